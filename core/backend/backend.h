@@ -1,0 +1,73 @@
+#ifndef NITI_CORE_BACKEND_BACKEND_H_
+#define NITI_CORE_BACKEND_BACKEND_H_
+
+#include <cstddef>
+#include <cstdint>
+#include <functional>
+#include <memory>
+#include <span>
+#include <string>
+
+#include "core/arith/loss.h"
+#include "core/arith/update.h"
+#include "core/backend/operands.h"
+
+namespace niti {
+
+// Memory of a back end, freed when the handle goes.
+using Buffer = std::unique_ptr<void, std::function<void(void*)>>;
+
+// The three products of one convolution. Must not outlive its back end.
+class Convolution {
+ public:
+  virtual ~Convolution() = default;
+
+  // `bias` may be null.
+  virtual void Forward(const Tensor& input, const Parameter& weights, const Parameter* bias,
+                       const Sums& output) = 0;
+  virtual void InputGradient(const Tensor& error, const Parameter& weights, const Sums& output) = 0;
+  virtual void WeightGradient(const Tensor& input, const Tensor& error, const Gradient& output) = 0;
+};
+
+// The layer operations of docs/arithmetic.md. Every back end gives the reference's results bit for
+// bit. Operations take effect in order, allocate nothing, and may still be running on a device
+// when they return. Not thread-safe.
+class Backend {
+ public:
+  virtual ~Backend() = default;
+
+  virtual std::string name() const = 0;
+
+  // Zeroed memory.
+  virtual Buffer Allocate(size_t bytes) = 0;
+  virtual void Upload(void* to, const void* from, size_t bytes) = 0;
+  virtual void Download(void* to, const void* from, size_t bytes) = 0;
+
+  virtual std::unique_ptr<Convolution> Plan(const ConvPlan& plan) = 0;
+
+  // Shifts and rounds to int8, then applies ReLU and `pooling` (which may be null).
+  virtual void Narrow(const Sums& input, const Narrowing& narrowing, const Pooling* pooling,
+                      const Tensor& output) = 0;
+  // Keeps the elements whose `gate` is positive: ReLU in both directions.
+  virtual void Gate(const Tensor& input, const int8_t* gate, const Tensor& output) = 0;
+  virtual void Pool(const Tensor& input, const Pooling& pooling, const Tensor& output) = 0;
+  // Sends each error to its window's winner, if `gate` (which may be null) is positive there.
+  virtual void Unpool(const Tensor& error, const int8_t* gate, const Pooling& pooling,
+                      const Tensor& output) = 0;
+  // Dropout in both directions.
+  virtual void Dropout(const Tensor& input, RandomKey key, const Tensor& output) = 0;
+  virtual void Add(const Tensor& a, const Tensor& b, const Sums& output) = 0;
+  // Global average pooling, and its gradient.
+  virtual void Average(const Tensor& input, const Sums& output) = 0;
+  virtual void Spread(const Tensor& error, const Sums& output) = 0;
+  virtual void LossGradient(const Tensor& logits, Softmax softmax, const Targets& targets,
+                            const Sums& output) = 0;
+  virtual void BiasGradient(const Tensor& error, const Gradient& output) = 0;
+  virtual void Update(const Gradient& gradient, const UpdateRule& rule,
+                      const Parameter& parameter) = 0;
+  virtual void Pull(const int8_t* anchor, int32_t share, RandomKey key, const Parameter& parameter) = 0;
+};
+
+}  // namespace niti
+
+#endif  // NITI_CORE_BACKEND_BACKEND_H_

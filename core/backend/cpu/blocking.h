@@ -1,0 +1,50 @@
+#ifndef NITI_CORE_BACKEND_CPU_BLOCKING_H_
+#define NITI_CORE_BACKEND_CPU_BLOCKING_H_
+
+#include <cstdint>
+
+#include "core/backend/cpu/kernels.h"
+
+// How the three convolutions cut their work.
+
+namespace niti::cpu {
+
+// Rows of A that meet one panel of B before the next panel is loaded.
+inline constexpr int kRowBlock = 480;
+
+// A narrow layer would leave most of a vector empty, so `pixels` neighbouring outputs are computed
+// as one output with that many times the filters, from a window wide enough for all of them. The
+// output's layout in memory does not change.
+struct Fold {
+  ConvShape original;
+  ConvShape shape;
+  int pixels = 1;
+
+  // Visits (folded index, original index) for the first filter of each original weight's copies.
+  template <typename Visit>
+  void ForEachCopy(const Visit& visit) const {
+    const int64_t channels = shape.input.channels;
+    const int64_t run = original.window.width * channels;
+    for (int64_t y = 0; y < shape.window.height; ++y) {
+      for (int64_t pixel = 0; pixel < pixels; ++pixel) {
+        const int64_t start = (y * shape.window.width + pixel * original.window.stride_x) * channels;
+        for (int64_t i = 0; i < run; ++i) {
+          visit((start + i) * shape.filters + pixel * original.filters, (y * run + i) * original.filters);
+        }
+      }
+    }
+  }
+};
+
+// The fold with the fewest vector products, when a window's row is read `granule` bytes at a time.
+Fold ChooseFold(const ConvShape& shape, const Kernels& kernels, int granule);
+
+// How many samples one task takes: enough rows to pay for loading B, and a task for every thread.
+int SamplesPerTask(int64_t rows_per_sample, int max_batch, int threads);
+
+// Runs a product of any depth in blocks whose part of B stays in the nearest caches.
+void MultiplyInBlocks(const Kernels& kernels, Product product);
+
+}  // namespace niti::cpu
+
+#endif  // NITI_CORE_BACKEND_CPU_BLOCKING_H_

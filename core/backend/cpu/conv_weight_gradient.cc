@@ -1,0 +1,199 @@
+#include "core/backend/cpu/conv_weight_gradient.h"
+
+#include <algorithm>
+#include <cstring>
+
+#include "core/backend/reference/ranges.h"
+
+namespace niti::cpu {
+namespace {
+
+// The batch is woven in chunks of about this size, so that memory does not grow with it.
+constexpr int64_t kChunkBytes = 4 << 20;
+constexpr int64_t kRangePiece = 1 << 15;
+
+// A power-of-two distance between pixels would put them all in a few sets of the cache.
+int64_t PixelBytes(int channels) {
+  const int64_t bytes = int64_t{channels} * kGroup;
+  return bytes % 128 == 0 ? bytes + 64 : bytes;
+}
+
+}  // namespace
+
+ConvWeightGradient::ConvWeightGradient(Context& context, const ConvPlan& plan)
+    : context_(context),
+      fold_(ChooseFold(plan.shape, context.kernels, 1)),
+      signed_(!plan.non_negative_input && context.kernels.has_signed),
+      offset_(plan.non_negative_input || signed_ ? 0 : 128),
+      pixel_bytes_(PixelBytes(plan.shape.input.channels)),
+      quad_bytes_(plan.shape.padded().pixels() * pixel_bytes_),
+      panels_(CeilDiv(fold_.shape.filters, context.kernels.panel)),
+      zeros_(std::max(plan.shape.input.size(), plan.shape.output().size())) {
+  const ConvShape& shape = fold_.shape;
+  const Shape padded = shape.padded();
+  const Shape out = shape.output();
+  const int64_t quads = CeilDiv(plan.max_batch, kGroup);
+  const int64_t chunks = CeilDiv(quads * (quad_bytes_ + out.size() * kGroup), kChunkBytes);
+  quads_per_chunk_ = CeilDiv(quads, chunks);
+  for (int64_t row = 0; row < shape.fan_in(); ++row) {
+    const int64_t tap = row / padded.channels;
+    const int64_t pixel = tap / shape.window.width * padded.width + tap % shape.window.width;
+    a_rows_.push_back(static_cast<int32_t>(pixel * pixel_bytes_ + row % padded.channels * kGroup));
+    output_rows_.push_back(static_cast<int32_t>(row * shape.filters));
+  }
+  for (int64_t i = 0; i < quads_per_chunk_ * out.pixels(); ++i) {
+    const int64_t pixel = i % out.pixels() / out.width * shape.window.stride_y * padded.width +
+                          i % out.width * shape.window.stride_x;
+    a_groups_.push_back(static_cast<int32_t>(i / out.pixels() * quad_bytes_ + pixel * pixel_bytes_));
+  }
+
+  const int64_t row_blocks = CeilDiv<int64_t>(shape.fan_in(), kRowBlock);
+  rows_per_block_ = static_cast<int>(RoundUp<int64_t>(CeilDiv(shape.fan_in(), row_blocks), 24));
+  blocks_ = CeilDiv<int64_t>(shape.fan_in(), rows_per_block_) * panels_;
+  for (int row = 0; row < rows_per_block_; ++row) block_rows_.push_back(row * context.kernels.panel);
+  const int64_t threads = context.pool.size();
+  if (blocks_ < 4 * threads && std::ssize(a_groups_) >= 128 * threads) splits_ = threads;
+  direct_ = splits_ == 1 && fold_.pixels == 1 && plan.max_batch * out.pixels() <= kMaxInt32Terms;
+
+  panel_bytes_ = std::ssize(a_groups_) * PanelStride(std::min(shape.filters, context.kernels.panel));
+  context.packed.Reserve(panel_bytes_ * panels_);
+  context.staged.Reserve(quads_per_chunk_ * quad_bytes_);
+  context.ReserveLocal(0, int64_t{rows_per_block_} * context.kernels.panel);
+  if (direct_) {
+    ranges_.resize(CeilDiv(shape.weights(), kRangePiece));
+  } else {
+    context.totals.Reserve(splits_ * shape.weights() * 8);
+    if (fold_.pixels > 1) unfolded_.resize(plan.shape.weights());
+  }
+}
+
+int64_t ConvWeightGradient::PanelStride(int columns) const {
+  // A lone panel is left dense, which lets a whole sample be woven in one run.
+  return int64_t{panels_ == 1 ? columns : RoundUp(columns, context_.kernels.lanes)} * kGroup;
+}
+
+void ConvWeightGradient::Stage(const Tensor& input, const Tensor& error, int64_t first,
+                               int64_t quad) const {
+  const Kernels& kernels = context_.kernels;
+  const auto weave_from = [&](const Tensor& tensor, int64_t at, Weave weave) {
+    for (int i = 0; i < kGroup; ++i) {
+      weave.from[i] = (first + i < tensor.batch ? tensor.sample(first + i) : zeros_.data()) + at;
+    }
+    kernels.weave(weave);
+  };
+  const ConvShape& shape = fold_.shape;
+  const Shape in = shape.input;
+  const Shape padded = shape.padded();
+  int8_t* staged = context_.staged.get() + quad * quad_bytes_;
+  if (padded != in) std::memset(staged, offset_, quad_bytes_);
+  const int lines = padded.width == in.width ? in.height : 1;
+  for (int64_t y = 0; y < in.height; y += lines) {
+    const int64_t pixel = (y + shape.window.pad_y) * padded.width + shape.window.pad_x;
+    weave_from(input, y * in.width * in.channels,
+               {.from_stride = in.channels, .to = staged + pixel * pixel_bytes_, .to_stride = pixel_bytes_,
+                .rows = int64_t{lines} * in.width, .columns = in.channels, .flip = static_cast<int8_t>(offset_)});
+  }
+  const int64_t pixels = shape.output().pixels();
+  for (int panel = 0; panel < panels_; ++panel) {
+    const int column = panel * kernels.panel;
+    const int columns = std::min(kernels.panel, shape.filters - column);
+    const int64_t stride = PanelStride(columns);
+    weave_from(error, column,
+               {.from_stride = shape.filters, .to = context_.packed.get() + panel * panel_bytes_ + quad * pixels * stride,
+                .to_stride = stride, .rows = pixels, .columns = columns});
+  }
+}
+
+Product ConvWeightGradient::Block(int64_t block, Stretch stretch) const {
+  const int64_t row = block / panels_ * rows_per_block_;
+  const auto panel = static_cast<int>(block % panels_);
+  const int width = context_.kernels.panel;
+  const int columns = std::min(width, fold_.shape.filters - panel * width);
+  return {.a = context_.staged.get(),
+          .a_rows = &a_rows_[row],
+          .a_groups = &a_groups_[stretch.first],
+          .a_signed = signed_,
+          .a_offset = offset_,
+          .b = context_.packed.get() + panel * panel_bytes_ + stretch.first * PanelStride(columns),
+          .b_stride = PanelStride(columns),
+          .c_rows = &output_rows_[row],
+          .rows = static_cast<int>(std::min<int64_t>(rows_per_block_, std::ssize(a_rows_) - row)),
+          .columns = columns,
+          .groups = static_cast<int>(stretch.count)};
+}
+
+void ConvWeightGradient::AddToTotals(int64_t block, Stretch stretch, int64_t* totals,
+                                     int thread) const {
+  constexpr int64_t kMaxGroups = kMaxInt32Terms / kGroup;
+  totals += block % panels_ * context_.kernels.panel;
+  for (int64_t done = 0; done < stretch.count; done += kMaxGroups) {
+    Product product = Block(block, {stretch.first + done, std::min(kMaxGroups, stretch.count - done)});
+    const int32_t* total_rows = product.c_rows;
+    product.c = context_.local[thread].sums.get<int32_t>();
+    product.c_rows = block_rows_.data();
+    MultiplyInBlocks(context_.kernels, product);
+    for (int row = 0; row < product.rows; ++row) {
+      const int32_t* from = product.c + block_rows_[row];
+      int64_t* to = totals + total_rows[row];
+      for (int i = 0; i < product.columns; ++i) to[i] += from[i];
+    }
+  }
+}
+
+void ConvWeightGradient::FinishTotals(int exponent, const Gradient& output) {
+  const int64_t size = fold_.shape.weights();
+  std::span<int64_t> totals(context_.totals.get<int64_t>(), size);
+  for (int64_t split = 1; split < splits_; ++split) {
+    const int64_t* part = totals.data() + split * size;
+    for (int64_t i = 0; i < size; ++i) totals[i] += part[i];
+  }
+  if (fold_.pixels > 1) {
+    std::ranges::fill(unfolded_, 0);
+    fold_.ForEachCopy([&](int64_t folded, int64_t original) {
+      for (int i = 0; i < fold_.original.filters; ++i) unfolded_[original + i] += totals[folded + i];
+    });
+    totals = unfolded_;
+  }
+  FinishGradient(totals, exponent, output);
+}
+
+void ConvWeightGradient::Run(const Tensor& input, const Tensor& error, const Gradient& output) {
+  const int64_t size = fold_.shape.weights();
+  auto* totals = context_.totals.get<int64_t>();
+  if (!direct_) std::fill_n(totals, splits_ * size, 0);
+  for (int64_t first = 0; first < input.batch; first += quads_per_chunk_ * kGroup) {
+    const int64_t quads = std::min(quads_per_chunk_, CeilDiv<int64_t>(input.batch - first, kGroup));
+    context_.ForPieces(quads, CeilDiv<int64_t>(16384, quad_bytes_), [&](int64_t start, int64_t count, int) {
+      for (int64_t quad = start; quad < start + count; ++quad) Stage(input, error, first + quad * kGroup, quad);
+    });
+    const int64_t groups = quads * fold_.shape.output().pixels();
+    context_.pool.For(splits_ * blocks_, [&](int64_t task, int thread) {
+      const int64_t split = task / blocks_;
+      const int64_t block = task % blocks_;
+      const int64_t start = groups * split / splits_;
+      const Stretch stretch{start, groups * (split + 1) / splits_ - start};
+      if (!direct_) {
+        AddToTotals(block, stretch, totals + split * size, thread);
+        return;
+      }
+      Product product = Block(block, stretch);
+      product.c = output.data + block % panels_ * context_.kernels.panel;
+      product.accumulate = first > 0;
+      MultiplyInBlocks(context_.kernels, product);
+    });
+  }
+
+  const int exponent = input.exponents[0] + error.exponents[0];
+  if (!direct_) {
+    FinishTotals(exponent, output);
+    return;
+  }
+  context_.ForPieces(size, kRangePiece, [&](int64_t first, int64_t count, int /*thread*/) {
+    ranges_[first / kRangePiece] = context_.kernels.range(output.data + first, count);
+  });
+  *output.exponent = exponent;
+  *output.range = 0;
+  for (const uint32_t range : ranges_) *output.range |= range;
+}
+
+}  // namespace niti::cpu

@@ -1,0 +1,178 @@
+#include "core/backend/cpu/cpu_backend.h"
+
+#include <algorithm>
+#include <cstring>
+#include <optional>
+
+#include "core/backend/cpu/context.h"
+#include "core/backend/cpu/conv_forward.h"
+#include "core/backend/cpu/conv_input_gradient.h"
+#include "core/backend/cpu/conv_weight_gradient.h"
+#include "core/backend/reference/ranges.h"
+
+namespace niti::cpu {
+namespace {
+
+constexpr int64_t kBytePiece = 1 << 15;
+
+class CpuConvolution : public Convolution {
+ public:
+  CpuConvolution(Context& context, const ConvPlan& plan) : forward_(context, plan) {
+    if (plan.input_gradient) input_gradient_ = std::make_unique<ConvInputGradient>(context, plan);
+    if (plan.weight_gradient) weight_gradient_ = std::make_unique<ConvWeightGradient>(context, plan);
+  }
+
+  void Forward(const Tensor& input, const Parameter& weights, const Parameter* bias,
+               const Sums& output) override {
+    forward_.Run(input, weights, bias, output);
+  }
+
+  void InputGradient(const Tensor& error, const Parameter& weights, const Sums& output) override {
+    input_gradient_->Run(error, weights, output);
+  }
+
+  void WeightGradient(const Tensor& input, const Tensor& error, const Gradient& output) override {
+    weight_gradient_->Run(input, error, output);
+  }
+
+ private:
+  ConvForward forward_;
+  std::unique_ptr<ConvInputGradient> input_gradient_;
+  std::unique_ptr<ConvWeightGradient> weight_gradient_;
+};
+
+// Spreads the kernels over threads. Memory, the loss and the global average, which take no
+// measurable time, are the reference's.
+class CpuBackend : public ReferenceBackend {
+ public:
+  CpuBackend(const Kernels& kernels, int threads) : kernels_(kernels), context_(kernels, threads) {}
+
+  std::string name() const override { return kernels_.name; }
+
+  std::unique_ptr<Convolution> Plan(const ConvPlan& plan) override {
+    return std::make_unique<CpuConvolution>(context_, plan);
+  }
+
+  void Narrow(const Sums& input, const Narrowing& narrowing, const Pooling* pooling,
+              const Tensor& output) override {
+    const int64_t size = input.shape.size();
+    const uint32_t batch_range = BatchRange(input);
+    if (pooling != nullptr) ReserveForPooling(input.shape);
+    context_.ForSamples(input.batch, input.shape, [&](int n, int thread) {
+      const int shift = NarrowingShift(narrowing, input.ranges[n], batch_range);
+      output.exponents[n] = input.exponents[n] + shift;
+      int8_t* narrow = pooling != nullptr ? context_.local[thread].bytes.get() : output.sample(n);
+      kernels_.narrow(input.sample(n), shift, narrowing, narrow, {n * size, size});
+      if (pooling != nullptr) PoolSample(narrow, input.shape, *pooling, output, n, thread);
+    });
+  }
+
+  void Gate(const Tensor& input, const int8_t* gate, const Tensor& output) override {
+    context_.ForPieces(input.size(), kBytePiece, [&](int64_t first, int64_t count, int) {
+      kernels_.gate(input.data + first, gate + first, output.data + first, count);
+    });
+    CopyExponents(input, output);
+  }
+
+  void Pool(const Tensor& input, const Pooling& pooling, const Tensor& output) override {
+    ReserveForPooling(input.shape);
+    context_.ForSamples(input.batch, input.shape, [&](int n, int thread) {
+      PoolSample(input.sample(n), input.shape, pooling, output, n, thread);
+    });
+    CopyExponents(input, output);
+  }
+
+  void Unpool(const Tensor& error, const int8_t* gate, const Pooling& pooling,
+              const Tensor& output) override {
+    ReserveForPooling(output.shape);
+    const int64_t pooled = error.shape.size();
+    context_.ForSamples(error.batch, output.shape, [&](int n, int thread) {
+      const Context::PerThread& local = context_.local[thread];
+      const int8_t* errors = error.sample(n);
+      if (gate != nullptr) {
+        kernels_.gate(errors, gate + n * pooled, local.rows.get(), pooled);
+        errors = local.rows.get();
+      }
+      kernels_.unpool(errors, pooling.winners + n * pooled, {output.shape, error.shape, pooling.window},
+                      local.sums.get<int16_t>(), local.bytes.get());
+      std::memcpy(output.sample(n), local.bytes.get(), output.shape.size());
+    });
+    CopyExponents(error, output);
+  }
+
+  void Dropout(const Tensor& input, RandomKey key, const Tensor& output) override {
+    context_.ForPieces(input.size(), kBytePiece, [&](int64_t first, int64_t count, int) {
+      kernels_.dropout(input.data + first, key, output.data + first, {first, count});
+    });
+    CopyExponents(input, output, 1);
+  }
+
+  void Add(const Tensor& a, const Tensor& b, const Sums& output) override {
+    context_.ForSamples(a.batch, a.shape, [&](int n, int) {
+      const int exponent = SumExponent(a.exponents[n], b.exponents[n]);
+      kernels_.add(a.sample(n), a.exponents[n] - exponent, b.sample(n), b.exponents[n] - exponent,
+                   output.sample(n), a.shape.size());
+      output.ranges[n] = kernels_.range(output.sample(n), a.shape.size());
+      output.exponents[n] = exponent;
+    });
+  }
+
+  void BiasGradient(const Tensor& error, const Gradient& output) override {
+    const int channels = error.shape.channels;
+    const int64_t rows = error.size() / channels;
+    if (rows > INT32_MAX / 127) {
+      ReferenceBackend::BiasGradient(error, output);
+      return;
+    }
+    // Several pixels are summed side by side, so that few channels still fill the vectors.
+    const int side_by_side = channels % 64 == 0 || rows < 256 ? 1 : 64;
+    const int columns = channels * side_by_side;
+    context_.ReserveLocal(0, columns);
+    auto* sums = context_.local[0].sums.get<int32_t>();
+    std::fill_n(sums, columns, 0);
+    const int64_t whole = rows / side_by_side;
+    kernels_.sum_rows(error.data, whole, columns, sums);
+    kernels_.sum_rows(error.data + whole * columns, rows % side_by_side, channels, sums);
+    std::copy_n(sums, channels, output.data);
+    for (int first = channels; first < columns; first += channels) {
+      for (int c = 0; c < channels; ++c) output.data[c] += sums[first + c];
+    }
+    *output.range = kernels_.range(output.data, channels);
+    *output.exponent = error.exponents[0];
+  }
+
+  void Update(const Gradient& gradient, const UpdateRule& rule, const Parameter& parameter) override {
+    const StepScale scale = PlanStep(rule, *gradient.range, *gradient.exponent - parameter.exponent);
+    context_.ForPieces(parameter.size, 8192, [&](int64_t first, int64_t count, int) {
+      kernels_.update(gradient.data, rule, scale, parameter, {first, count});
+    });
+  }
+
+ private:
+  void ReserveForPooling(const Shape& unpooled) {
+    const int64_t size = unpooled.size();
+    context_.ReserveLocal(size, CeilDiv<int64_t>(size, 2), CeilDiv<int64_t>(size, 4));
+  }
+
+  // Pools through scratch, since the kernel writes past its outputs and the next sample may be
+  // another thread's.
+  void PoolSample(const int8_t* sample, const Shape& shape, const Pooling& pooling,
+                  const Tensor& output, int n, int thread) {
+    const Context::PerThread& local = context_.local[thread];
+    const int64_t size = output.shape.size();
+    kernels_.pool(sample, {shape, output.shape, pooling.window}, local.sums.get(), local.rows.get<uint8_t>());
+    std::memcpy(output.sample(n), local.sums.get(), size);
+    std::memcpy(pooling.winners + n * size, local.rows.get(), size);
+  }
+
+  const Kernels& kernels_;
+  Context context_;
+};
+
+}  // namespace
+
+std::unique_ptr<Backend> MakeCpuBackend(const Kernels& kernels, int threads) {
+  return std::make_unique<CpuBackend>(kernels, threads);
+}
+
+}  // namespace niti::cpu

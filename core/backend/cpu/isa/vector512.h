@@ -1,0 +1,32 @@
+#ifndef NITI_CORE_BACKEND_CPU_ISA_VECTOR512_H_
+#define NITI_CORE_BACKEND_CPU_ISA_VECTOR512_H_
+
+#include <immintrin.h>
+
+#include <cstdint>
+
+#include "core/arith/bits.h"
+
+namespace niti::cpu {
+
+// What the instruction sets with 512-bit vectors share.
+struct Vector512 {
+  using Vector = __m512i;
+  static constexpr int kLanes = 16;
+
+  NITI_INLINE static Vector Splat(int32_t value) { return _mm512_set1_epi32(value); }
+  NITI_INLINE static Vector Add(Vector a, Vector b) { return _mm512_add_epi32(a, b); }
+  NITI_INLINE static Vector Subtract(Vector a, Vector b) { return _mm512_sub_epi32(a, b); }
+  NITI_INLINE static Vector Load(const void* from) { return _mm512_loadu_si512(from); }
+  NITI_INLINE static void Store(void* to, Vector value) { _mm512_storeu_si512(to, value); }
+  NITI_INLINE static Vector LoadFirst(const int32_t* from, int count) {
+    return _mm512_maskz_loadu_epi32((1U << count) - 1, from);
+  }
+  NITI_INLINE static void StoreFirst(int32_t* to, int count, Vector value) {
+    _mm512_mask_storeu_epi32(to, (1U << count) - 1, value);
+  }
+};
+
+}  // namespace niti::cpu
+
+#endif  // NITI_CORE_BACKEND_CPU_ISA_VECTOR512_H_

@@ -1,0 +1,39 @@
+#ifndef NITI_CORE_BACKEND_CPU_ISA_VECTOR_NEON_H_
+#define NITI_CORE_BACKEND_CPU_ISA_VECTOR_NEON_H_
+
+#include <arm_neon.h>
+
+#include <cstdint>
+
+#include "core/arith/bits.h"
+
+namespace niti::cpu {
+
+// What the Arm instruction sets share. All their products are of signed bytes.
+struct VectorNeon {
+  using Vector = int32x4_t;
+  static constexpr int kLanes = 4;
+  static constexpr int kUnsignedLimit = 127;
+  static constexpr bool kHasSigned = true;
+
+  NITI_INLINE static int8x16_t Bytes(Vector value) { return vreinterpretq_s8_s32(value); }
+  NITI_INLINE static Vector Splat(int32_t value) { return vdupq_n_s32(value); }
+  NITI_INLINE static Vector Add(Vector a, Vector b) { return vaddq_s32(a, b); }
+  NITI_INLINE static Vector Subtract(Vector a, Vector b) { return vsubq_s32(a, b); }
+  NITI_INLINE static Vector Load(const void* from) {
+    return vreinterpretq_s32_s8(vld1q_s8(static_cast<const int8_t*>(from)));
+  }
+  NITI_INLINE static void Store(int32_t* to, Vector value) { vst1q_s32(to, value); }
+  NITI_INLINE static Vector LoadFirst(const int32_t* from, int count) {
+    return Vector{from[0], count > 1 ? from[1] : 0, count > 2 ? from[2] : 0, 0};
+  }
+  NITI_INLINE static void StoreFirst(int32_t* to, int count, Vector value) {
+    to[0] = value[0];
+    if (count > 1) to[1] = value[1];
+    if (count > 2) to[2] = value[2];
+  }
+};
+
+}  // namespace niti::cpu
+
+#endif  // NITI_CORE_BACKEND_CPU_ISA_VECTOR_NEON_H_

@@ -1,0 +1,101 @@
+#ifndef NITI_CORE_BACKEND_CPU_KERNELS_H_
+#define NITI_CORE_BACKEND_CPU_KERNELS_H_
+
+#include <cstdint>
+
+#include "core/arith/update.h"
+#include "core/backend/operands.h"
+
+namespace niti::cpu {
+
+// Kernels multiply four neighbouring bytes at a time and sum them into one int32 lane.
+inline constexpr int kGroup = 4;
+
+// C (+)= A x B for one panel of columns. A is never copied into a matrix: group g of row r is the
+// four bytes at a + a_rows[r] + a_groups[g], which is what makes the convolutions implicit.
+struct Product {
+  const int8_t* a = nullptr;
+  const int32_t* a_rows = nullptr;
+  const int32_t* a_groups = nullptr;
+  // Unsigned bytes stand for their value minus `a_offset`, and are at most `unsigned_limit`.
+  bool a_signed = false;
+  int a_offset = 0;
+  // Group g of column j is the four bytes at b + g * b_stride + 4 * j. Whole vectors are read.
+  const int8_t* b = nullptr;
+  int64_t b_stride = 0;
+  // Row r is at c + c_rows[r]. Rows may overlap when accumulating.
+  int32_t* c = nullptr;
+  const int32_t* c_rows = nullptr;
+  bool accumulate = false;
+  int rows = 0;
+  int columns = 0;
+  int groups = 0;
+};
+
+// Weaves four byte matrices into one of groups: to[row][column][i] = from[i][row][column] ^ flip.
+struct Weave {
+  const int8_t* from[kGroup] = {};
+  int64_t from_stride = 0;
+  int8_t* to = nullptr;
+  int64_t to_stride = 0;
+  int64_t rows = 1;
+  int64_t columns = 0;
+  int8_t flip = 0;
+};
+
+// A stretch of a tensor. `first` is its first element's index, which names its random bits.
+struct Stretch {
+  int64_t first = 0;
+  int64_t count = 0;
+};
+
+// The two shapes of one sample's pooling.
+struct PoolShape {
+  Shape input;
+  Shape output;
+  Window window;
+};
+
+// One instruction set's inner loops. All work on one thread.
+struct Kernels {
+  const char* name;
+  int lanes;  // int32 values in a vector
+  int panel;  // the most columns of a Product
+  // The largest unsigned A that multiplies exactly; 127 where only signed bytes multiply.
+  int unsigned_limit;
+  bool has_signed;
+
+  void (*multiply)(const Product& product);
+  void (*weave)(const Weave& weave);
+  // to = clamp(from, -offset, offset) + offset.
+  void (*add_offset)(const int8_t* from, int offset, int8_t* to, int64_t count);
+  // The index of the first value beyond +-limit, or `count`.
+  int64_t (*find_beyond)(const int8_t* values, int limit, int64_t count);
+  uint32_t (*range)(const int32_t* values, int64_t count);
+  void (*add_bias)(const int8_t* bias, int shift, int32_t* sums, const Shape& shape);
+  void (*sum_rows)(const int8_t* values, int64_t rows, int columns, int32_t* sums);
+  void (*narrow)(const int32_t* from, int shift, Narrowing narrowing, int8_t* to, Stretch stretch);
+  void (*gate)(const int8_t* from, const int8_t* gate, int8_t* to, int64_t count);
+  void (*dropout)(const int8_t* from, RandomKey key, int8_t* to, Stretch stretch);
+  void (*add)(const int8_t* a, int a_shift, const int8_t* b, int b_shift, int32_t* to,
+              int64_t count);
+  // These two may write up to 16 bytes past their outputs. `sums` is scratch for `to`'s elements.
+  void (*pool)(const int8_t* from, PoolShape shape, int8_t* to, uint8_t* winners);
+  void (*unpool)(const int8_t* from, const uint8_t* winners, PoolShape shape, int16_t* sums,
+                 int8_t* to);
+  void (*update)(const int32_t* gradient, UpdateRule rule, StepScale scale, Parameter parameter,
+                 Stretch stretch);
+};
+
+// Each is defined by the file of its name, which alone is compiled for that instruction set.
+extern const Kernels kAvx2;
+extern const Kernels kAvxVnni;
+extern const Kernels kAvx512;
+extern const Kernels kAvx512Vnni;
+extern const Kernels kNeon;
+extern const Kernels kNeonDot;
+extern const Kernels kNeonI8mm;
+
+}  // namespace niti::cpu
+
+#endif  // NITI_CORE_BACKEND_CPU_KERNELS_H_

@@ -1,0 +1,83 @@
+#include "core/backend/cpu/thread_pool.h"
+
+#include <chrono>
+
+namespace niti {
+namespace {
+
+// Longer than the serial stretches inside a step, and far shorter than any real idleness.
+constexpr std::chrono::microseconds kPollTime(200);
+
+// Returns whether `done` came true within kPollTime.
+template <typename Done>
+bool Poll(const Done& done) {
+  const auto deadline = std::chrono::steady_clock::now() + kPollTime;
+  while (!done()) {
+    if (std::chrono::steady_clock::now() > deadline) return false;
+  }
+  return true;
+}
+
+}  // namespace
+
+ThreadPool::ThreadPool(int threads) : shares_(threads) {
+  for (int thread = 1; thread < threads; ++thread) {
+    threads_.emplace_back([this, thread] { Serve(thread); });
+  }
+}
+
+ThreadPool::~ThreadPool() {
+  {
+    const std::lock_guard lock(mutex_);
+    stopping_ = true;
+    ++generation_;
+  }
+  wake_.notify_all();
+  for (std::thread& thread : threads_) thread.join();
+}
+
+void ThreadPool::Run(int64_t tasks) {
+  for (int thread = 0; thread < size(); ++thread) {
+    shares_[thread].next.store(tasks * thread / size(), std::memory_order_relaxed);
+    shares_[thread].end = tasks * (thread + 1) / size();
+  }
+  open_ = true;
+  ++generation_;
+  if (sleeping_ > 0) {
+    const std::lock_guard lock(mutex_);
+    wake_.notify_all();
+  }
+  Drain(0);
+  // A thread that has not arrived by now finds the loop closed, so a busy machine delays nobody.
+  open_ = false;
+  while (!Poll([this] { return helping_ == 0; })) std::this_thread::yield();
+}
+
+void ThreadPool::Drain(int thread) {
+  for (int i = 0; i < size(); ++i) {
+    Share& share = shares_[(thread + i) % size()];
+    for (int64_t task = share.next++; task < share.end; task = share.next++) {
+      call_(body_, task, thread);
+    }
+  }
+}
+
+void ThreadPool::Serve(int thread) {
+  uint64_t seen = 0;
+  const auto changed = [&] { return generation_ != seen; };
+  while (true) {
+    if (!Poll(changed)) {
+      std::unique_lock lock(mutex_);
+      ++sleeping_;
+      wake_.wait(lock, changed);
+      --sleeping_;
+    }
+    seen = generation_;
+    if (stopping_) return;
+    ++helping_;
+    if (open_) Drain(thread);
+    --helping_;
+  }
+}
+
+}  // namespace niti

@@ -1,0 +1,48 @@
+#ifndef NITI_CORE_BACKEND_REFERENCE_RANGES_H_
+#define NITI_CORE_BACKEND_REFERENCE_RANGES_H_
+
+#include <cstdint>
+#include <span>
+
+#include "core/backend/operands.h"
+
+// The steps that begin and end operations on host memory.
+
+namespace niti {
+
+// Sets sample n's exponent, and finds its range.
+inline void FinishSample(const Sums& sums, int n, int exponent) {
+  uint32_t range = 0;
+  for (int64_t i = 0; i < sums.shape.size(); ++i) range |= Magnitude(sums.sample(n)[i]);
+  sums.ranges[n] = range;
+  sums.exponents[n] = exponent;
+}
+
+// Truncates exact totals to 31 bits.
+inline void FinishGradient(std::span<const int64_t> totals, int exponent, const Gradient& output) {
+  uint64_t range = 0;
+  for (const int64_t total : totals) range |= Magnitude(total);
+  const int shift = ShiftToFit(range, 31);
+  for (size_t i = 0; i < totals.size(); ++i) output.data[i] = TruncatingShift(totals[i], shift);
+  *output.range = static_cast<uint32_t>(range >> shift);
+  *output.exponent = exponent + shift;
+}
+
+inline uint32_t BatchRange(const Sums& sums) {
+  uint32_t range = 0;
+  for (int n = 0; n < sums.batch; ++n) range |= sums.ranges[n];
+  return range;
+}
+
+inline int NarrowingShift(const Narrowing& narrowing, uint32_t sample_range, uint32_t batch_range) {
+  if (narrowing.fixed_shift >= 0) return narrowing.fixed_shift;
+  return ShiftToFit(narrowing.per_sample ? sample_range : batch_range, 7);
+}
+
+inline void CopyExponents(const Tensor& from, const Tensor& to, int plus = 0) {
+  for (int n = 0; n < from.batch; ++n) to.exponents[n] = from.exponents[n] + plus;
+}
+
+}  // namespace niti
+
+#endif  // NITI_CORE_BACKEND_REFERENCE_RANGES_H_

@@ -1,0 +1,181 @@
+#include "core/backend/reference/reference_backend.h"
+
+#include <algorithm>
+#include <cstdlib>
+#include <cstring>
+
+#include "core/backend/reference/ranges.h"
+#include "core/base/error.h"
+
+namespace niti {
+namespace {
+
+// The index of the input at `place` in the window of pooled element `index`.
+int64_t PooledFrom(const Shape& in, const Shape& out, const Window& window, int64_t index,
+                   int place) {
+  const int64_t pixel = index % out.size() / out.channels;
+  const int64_t y = pixel / out.width * window.stride_y + place / window.width;
+  const int64_t x = pixel % out.width * window.stride_x + place % window.width;
+  return index / out.size() * in.size() + (y * in.width + x) * in.channels + index % in.channels;
+}
+
+}  // namespace
+
+Buffer ReferenceBackend::Allocate(size_t bytes) {
+  // calloc leaves large blocks untouched until they are used; the offset aligns to a cache line.
+  auto* block = static_cast<char*>(std::calloc(bytes + kBufferSlack + 64, 1));
+  if (block == nullptr) {
+    throw RunError("out of memory: a buffer needs ", bytes >> 20, " MiB; try a smaller --batch");
+  }
+  return {block + (-reinterpret_cast<uintptr_t>(block) & 63), [block](void*) { std::free(block); }};
+}
+
+void ReferenceBackend::Upload(void* to, const void* from, size_t bytes) {
+  if (bytes > 0) std::memcpy(to, from, bytes);
+}
+
+void ReferenceBackend::Download(void* to, const void* from, size_t bytes) {
+  Upload(to, from, bytes);
+}
+
+void ReferenceBackend::Narrow(const Sums& input, const Narrowing& narrowing, const Pooling* pooling,
+                              const Tensor& output) {
+  Tensor narrow{output.data, output.exponents, input.shape, input.batch};
+  if (pooling != nullptr) {
+    unpooled_.resize(input.size());
+    narrow.data = unpooled_.data();
+  }
+  const uint32_t batch_range = BatchRange(input);
+  for (int n = 0; n < input.batch; ++n) {
+    const int shift = NarrowingShift(narrowing, input.ranges[n], batch_range);
+    narrow.exponents[n] = input.exponents[n] + shift;
+    for (int64_t i = n * input.shape.size(); i < (n + 1) * input.shape.size(); ++i) {
+      const int8_t value = SaturateToInt8(
+          RoundingShift(input.data[i], shift, narrowing.rounding, narrowing.key.Bits(i)));
+      narrow.data[i] = narrowing.relu ? Max<int8_t>(value, 0) : value;
+    }
+  }
+  if (pooling != nullptr) Pool(narrow, *pooling, output);
+}
+
+void ReferenceBackend::Gate(const Tensor& input, const int8_t* gate, const Tensor& output) {
+  for (int64_t i = 0; i < input.size(); ++i) output.data[i] = gate[i] > 0 ? input.data[i] : int8_t{0};
+  CopyExponents(input, output);
+}
+
+void ReferenceBackend::Pool(const Tensor& input, const Pooling& pooling, const Tensor& output) {
+  const Window& window = pooling.window;
+  for (int64_t i = 0; i < output.size(); ++i) {
+    for (int place = 0; place < window.height * window.width; ++place) {
+      const int8_t value = input.data[PooledFrom(input.shape, output.shape, window, i, place)];
+      if (place == 0 || value > output.data[i]) {
+        output.data[i] = value;
+        pooling.winners[i] = static_cast<uint8_t>(place);
+      }
+    }
+  }
+  CopyExponents(input, output);
+}
+
+void ReferenceBackend::Unpool(const Tensor& error, const int8_t* gate, const Pooling& pooling,
+                              const Tensor& output) {
+  totals_.assign(output.size(), 0);
+  for (int64_t i = 0; i < error.size(); ++i) {
+    if (gate != nullptr && gate[i] <= 0) continue;
+    totals_[PooledFrom(output.shape, error.shape, pooling.window, i, pooling.winners[i])] +=
+        error.data[i];
+  }
+  for (int64_t i = 0; i < output.size(); ++i) {
+    output.data[i] = SaturateToInt8(static_cast<int32_t>(totals_[i]));
+  }
+  CopyExponents(error, output);
+}
+
+void ReferenceBackend::Dropout(const Tensor& input, RandomKey key, const Tensor& output) {
+  for (int64_t i = 0; i < input.size(); ++i) {
+    output.data[i] = DropoutKeeps(key, i) ? input.data[i] : int8_t{0};
+  }
+  CopyExponents(input, output, 1);
+}
+
+void ReferenceBackend::Add(const Tensor& a, const Tensor& b, const Sums& output) {
+  for (int n = 0; n < a.batch; ++n) {
+    const int exponent = SumExponent(a.exponents[n], b.exponents[n]);
+    for (int64_t i = 0; i < a.shape.size(); ++i) {
+      output.sample(n)[i] = Align(a.sample(n)[i], a.exponents[n] - exponent) +
+                            Align(b.sample(n)[i], b.exponents[n] - exponent);
+    }
+    FinishSample(output, n, exponent);
+  }
+}
+
+void ReferenceBackend::Average(const Tensor& input, const Sums& output) {
+  const int channels = input.shape.channels;
+  const int32_t factor = AverageFactor(input.shape.pixels());
+  std::fill_n(output.data, output.size(), 0);
+  for (int n = 0; n < input.batch; ++n) {
+    const int8_t* x = input.sample(n);
+    int32_t* y = output.sample(n);
+    for (int64_t i = 0; i < input.shape.size(); i += channels) {
+      for (int c = 0; c < channels; ++c) y[c] += x[i + c] * factor;
+    }
+    FinishSample(output, n, input.exponents[n] - kAverageBits);
+  }
+}
+
+void ReferenceBackend::Spread(const Tensor& error, const Sums& output) {
+  const int channels = output.shape.channels;
+  const int32_t factor = AverageFactor(output.shape.pixels());
+  for (int n = 0; n < error.batch; ++n) {
+    const int8_t* e = error.sample(n);
+    int32_t* dx = output.sample(n);
+    for (int64_t i = 0; i < output.shape.size(); i += channels) {
+      for (int c = 0; c < channels; ++c) dx[i + c] = e[c] * factor;
+    }
+    FinishSample(output, n, error.exponents[n] - kAverageBits);
+  }
+}
+
+void ReferenceBackend::LossGradient(const Tensor& logits, Softmax softmax, const Targets& targets,
+                                    const Sums& output) {
+  for (int n = 0; n < logits.batch; ++n) {
+    const Logits sample{logits.sample(n), logits.shape.channels, logits.exponents[n]};
+    if (targets.penalties != nullptr) {
+      AdjustedGradient(sample, targets.penalties, targets.labels[n], output.sample(n));
+    } else {
+      CrossEntropyGradient(softmax, sample, targets.labels[n], output.sample(n));
+    }
+    FinishSample(output, n, -ProbabilityBits(softmax));
+    targets.score->samples += 1;
+    targets.score->correct += Predicted(sample) == targets.labels[n] ? 1 : 0;
+    targets.score->loss += CrossEntropy(sample, targets.labels[n]);
+  }
+}
+
+void ReferenceBackend::BiasGradient(const Tensor& error, const Gradient& output) {
+  const int channels = error.shape.channels;
+  totals_.assign(channels, 0);
+  for (int64_t i = 0; i < error.size(); i += channels) {
+    for (int c = 0; c < channels; ++c) totals_[c] += error.data[i + c];
+  }
+  FinishGradient(totals_, error.exponents[0], output);
+}
+
+void ReferenceBackend::Update(const Gradient& gradient, const UpdateRule& rule,
+                              const Parameter& parameter) {
+  const StepScale scale = PlanStep(rule, *gradient.range, *gradient.exponent - parameter.exponent);
+  for (int64_t i = 0; i < parameter.size; ++i) {
+    int8_t& weight = parameter.data[i];
+    weight = parameter.carry == nullptr
+                 ? StepWeight(rule, scale, gradient.data[i], weight, i)
+                 : StepWeightWithCarry(rule, scale, gradient.data[i], weight, i, parameter.carry[i]);
+  }
+}
+
+void ReferenceBackend::Pull(const int8_t* anchor, int32_t share, RandomKey key, const Parameter& parameter) {
+  for (int64_t i = 0; i < parameter.size; ++i) {
+    parameter.data[i] = PullWeight(parameter.data[i], anchor[i], share, key.Bits(i));
+  }
+}
+
+}  // namespace niti

@@ -1,0 +1,49 @@
+#ifndef NITI_CORE_BACKEND_REFERENCE_REFERENCE_BACKEND_H_
+#define NITI_CORE_BACKEND_REFERENCE_REFERENCE_BACKEND_H_
+
+#include <cstdint>
+#include <memory>
+#include <span>
+#include <string>
+#include <vector>
+
+#include "core/backend/backend.h"
+
+namespace niti {
+
+// Bytes that belong to every host buffer past its end, so that kernels can load whole vectors.
+inline constexpr size_t kBufferSlack = 256;
+
+// The definition of every operation, as plain loops. Slow on purpose.
+class ReferenceBackend : public Backend {
+ public:
+  std::string name() const override { return "reference"; }
+  Buffer Allocate(size_t bytes) override;
+  void Upload(void* to, const void* from, size_t bytes) override;
+  void Download(void* to, const void* from, size_t bytes) override;
+  std::unique_ptr<Convolution> Plan(const ConvPlan& plan) override;
+  void Narrow(const Sums& input, const Narrowing& narrowing, const Pooling* pooling,
+              const Tensor& output) override;
+  void Gate(const Tensor& input, const int8_t* gate, const Tensor& output) override;
+  void Pool(const Tensor& input, const Pooling& pooling, const Tensor& output) override;
+  void Unpool(const Tensor& error, const int8_t* gate, const Pooling& pooling,
+              const Tensor& output) override;
+  void Dropout(const Tensor& input, RandomKey key, const Tensor& output) override;
+  void Add(const Tensor& a, const Tensor& b, const Sums& output) override;
+  void Average(const Tensor& input, const Sums& output) override;
+  void Spread(const Tensor& error, const Sums& output) override;
+  void LossGradient(const Tensor& logits, Softmax softmax, const Targets& targets,
+                    const Sums& output) override;
+  void BiasGradient(const Tensor& error, const Gradient& output) override;
+  void Update(const Gradient& gradient, const UpdateRule& rule,
+              const Parameter& parameter) override;
+  void Pull(const int8_t* anchor, int32_t share, RandomKey key, const Parameter& parameter) override;
+
+ private:
+  std::vector<int8_t> unpooled_;
+  std::vector<int64_t> totals_;
+};
+
+}  // namespace niti
+
+#endif  // NITI_CORE_BACKEND_REFERENCE_REFERENCE_BACKEND_H_

@@ -1,0 +1,81 @@
+#include <algorithm>
+#include <memory>
+#include <vector>
+
+#include "core/backend/reference/ranges.h"
+#include "core/backend/reference/reference_backend.h"
+
+namespace niti {
+namespace {
+
+class ReferenceConvolution : public Convolution {
+ public:
+  explicit ReferenceConvolution(const ConvPlan& plan)
+      : shape_(plan.shape), totals_(plan.weight_gradient ? plan.shape.weights() : 0) {}
+
+  void Forward(const Tensor& input, const Parameter& weights, const Parameter* bias,
+               const Sums& output) override {
+    for (int n = 0; n < input.batch; ++n) {
+      const int exponent = input.exponents[n] + weights.exponent;
+      const int8_t* x = input.sample(n);
+      int32_t* y = output.sample(n);
+      for (int64_t i = 0; i < output.shape.size(); ++i) {
+        y[i] = bias == nullptr ? 0 : Align(bias->data[i % shape_.filters], bias->exponent - exponent);
+      }
+      ForEachProduct([&](int64_t in, int64_t w, int64_t out) { y[out] += x[in] * weights.data[w]; });
+      FinishSample(output, n, exponent);
+    }
+  }
+
+  void InputGradient(const Tensor& error, const Parameter& weights, const Sums& output) override {
+    std::fill_n(output.data, output.size(), 0);
+    for (int n = 0; n < error.batch; ++n) {
+      const int8_t* e = error.sample(n);
+      int32_t* dx = output.sample(n);
+      ForEachProduct([&](int64_t in, int64_t w, int64_t out) { dx[in] += e[out] * weights.data[w]; });
+      FinishSample(output, n, error.exponents[n] + weights.exponent);
+    }
+  }
+
+  void WeightGradient(const Tensor& input, const Tensor& error, const Gradient& output) override {
+    std::ranges::fill(totals_, 0);
+    for (int n = 0; n < input.batch; ++n) {
+      const int8_t* x = input.sample(n);
+      const int8_t* e = error.sample(n);
+      ForEachProduct([&](int64_t in, int64_t w, int64_t out) { totals_[w] += int64_t{x[in]} * e[out]; });
+    }
+    FinishGradient(totals_, input.exponents[0] + error.exponents[0], output);
+  }
+
+ private:
+  // Visits the indices of every (input, weight, output) that meet in one sample.
+  template <typename Visit>
+  void ForEachProduct(Visit visit) const {
+    const auto [in, window, filters] = shape_;
+    const Shape out = shape_.output();
+    for (int64_t pixel = 0; pixel < out.pixels(); ++pixel) {
+      for (int64_t tap = 0; tap < int64_t{window.height} * window.width; ++tap) {
+        const int64_t y = pixel / out.width * window.stride_y + tap / window.width - window.pad_y;
+        const int64_t x = pixel % out.width * window.stride_x + tap % window.width - window.pad_x;
+        if (y < 0 || y >= in.height || x < 0 || x >= in.width) continue;
+        for (int c = 0; c < in.channels; ++c) {
+          for (int f = 0; f < filters; ++f) {
+            visit((y * in.width + x) * in.channels + c, (tap * in.channels + c) * filters + f,
+                  pixel * filters + f);
+          }
+        }
+      }
+    }
+  }
+
+  ConvShape shape_;
+  std::vector<int64_t> totals_;
+};
+
+}  // namespace
+
+std::unique_ptr<Convolution> ReferenceBackend::Plan(const ConvPlan& plan) {
+  return std::make_unique<ReferenceConvolution>(plan);
+}
+
+}  // namespace niti

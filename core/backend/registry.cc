@@ -1,0 +1,35 @@
+#include "core/backend/registry.h"
+
+#include "core/backend/cpu/cpu_backend.h"
+#include "core/backend/reference/reference_backend.h"
+#include "core/base/error.h"
+#include "core/base/resources.h"
+
+namespace niti {
+
+std::vector<BackendInfo> ListBackends() {
+  std::vector<BackendInfo> backends;
+  for (const auto& [kernels, usable] : cpu::InstructionSets()) backends.push_back({kernels->name, usable});
+  backends.push_back({"reference", true});
+  return backends;
+}
+
+std::unique_ptr<Backend> MakeBackend(const BackendOptions& options) {
+  const bool any = options.name == "auto";
+  for (const auto& [kernels, usable] : cpu::InstructionSets()) {
+    if (usable && (any || options.name == kernels->name)) {
+      return cpu::MakeCpuBackend(*kernels, options.threads > 0 ? options.threads : AvailableCores());
+    }
+  }
+  if (any || options.name == "reference") return std::make_unique<ReferenceBackend>();
+
+  std::string choices = "auto";
+  std::string cause = "is not in this build of niti";
+  for (const auto& [name, usable] : ListBackends()) {
+    if (usable) choices += ", " + name;
+    if (name == options.name) cause = "needs instructions that this CPU lacks";
+  }
+  throw InputError("back end '", options.name, "' ", cause, "; choose one of: ", choices);
+}
+
+}  // namespace niti

@@ -1,0 +1,31 @@
+#ifndef NITI_CORE_BACKEND_REGISTRY_H_
+#define NITI_CORE_BACKEND_REGISTRY_H_
+
+#include <memory>
+#include <string>
+#include <vector>
+
+#include "core/backend/backend.h"
+
+namespace niti {
+
+// Where to compute. These change speed only, never a result.
+struct BackendOptions {
+  std::string name = "auto";
+  int threads = 0;  // 0 is every core this process may use
+};
+
+struct BackendInfo {
+  std::string name;
+  bool usable;
+};
+
+// The back ends in this program, the fastest first.
+std::vector<BackendInfo> ListBackends();
+
+// Throws InputError for a back end that is unknown or that this machine cannot run.
+std::unique_ptr<Backend> MakeBackend(const BackendOptions& options);
+
+}  // namespace niti
+
+#endif  // NITI_CORE_BACKEND_REGISTRY_H_

@@ -1,0 +1,16 @@
+#ifndef NITI_CORE_BASE_RESOURCES_H_
+#define NITI_CORE_BASE_RESOURCES_H_
+
+#include <cstdint>
+
+namespace niti {
+
+// The cores this process may use: its affinity mask, capped by the container's CPU quota.
+int AvailableCores();
+
+// The bytes of memory this process may use: the machine's, capped by the container's limit.
+int64_t AvailableMemory();
+
+}  // namespace niti
+
+#endif  // NITI_CORE_BASE_RESOURCES_H_

@@ -1,0 +1,82 @@
+#include "core/nn/batch_loader.h"
+
+#include <algorithm>
+
+#include "core/nn/shuffle.h"
+
+namespace niti {
+
+void CopyMoved(const int8_t* from, const Shape& shape, int dy, int dx, bool flip, int8_t* to) {
+  const int64_t channels = shape.channels;
+  for (int y = 0; y < shape.height; ++y) {
+    const int8_t* line = from + channels * shape.width * Clamp(y + dy, 0, shape.height - 1);
+    for (int x = 0; x < shape.width; ++x) {
+      const int8_t* pixel = line + channels * Clamp((flip ? shape.width - 1 - x : x) + dx, 0, shape.width - 1);
+      for (int64_t c = 0; c < channels; ++c) *to++ = pixel[c];
+    }
+  }
+}
+
+BatchLoader::BatchLoader(const Dataset& data, const Recipe& recipe, RandomKey key, int64_t steps)
+    : data_(data), recipe_(recipe), key_(key) {
+  const int64_t cost = data.shape.size() * recipe.batch * (recipe.crop > 0 || recipe.flip ? 8 : 1);
+  if (cost >= 256 << 10) thread_ = std::thread([this, steps] { RunAhead(steps); });
+}
+
+BatchLoader::~BatchLoader() {
+  {
+    const std::lock_guard lock(mutex_);
+    stopping_ = true;
+  }
+  changed_.notify_all();
+  if (thread_.joinable()) thread_.join();
+}
+
+void BatchLoader::Assemble(int64_t step, Batch& batch) {
+  const auto per_pass = CeilDiv<int64_t>(data_.size(), recipe_.batch);
+  const int64_t first = step % per_pass * recipe_.batch;
+  if (first == 0) order_ = Permutation(data_.size(), key_.With(Purpose::kShuffle, step / per_pass));
+  const int64_t count = std::min<int64_t>(recipe_.batch, data_.size() - first);
+  const int64_t size = data_.shape.size();
+  batch.values.resize(count * size);
+  batch.labels.resize(count);
+  const RandomKey key = key_.With(Purpose::kAugment, step);
+  for (uint32_t n = 0; n < count; ++n) {
+    const uint32_t sample = order_[first + n];
+    batch.labels[n] = data_.labels[sample];
+    if (recipe_.crop == 0 && !recipe_.flip) {
+      std::copy_n(data_.sample(sample), size, &batch.values[n * size]);
+      continue;
+    }
+    const auto offset = [&](uint32_t axis) {
+      return static_cast<int>(key.Below(3 * n + axis, 2 * recipe_.crop + 1)) - recipe_.crop;
+    };
+    CopyMoved(data_.sample(sample), data_.shape, offset(0), offset(1), recipe_.flip && key.Below(3 * n + 2, 2) == 1,
+              &batch.values[n * size]);
+  }
+}
+
+void BatchLoader::RunAhead(int64_t steps) {
+  for (int64_t step = 0; step < steps; ++step) {
+    Assemble(step, batches_[step % 2]);
+    std::unique_lock lock(mutex_);
+    ++made_;
+    changed_.notify_all();
+    // Taking a batch gives the one before it back.
+    changed_.wait(lock, [&] { return stopping_ || taken_ == made_; });
+    if (stopping_) return;
+  }
+}
+
+const Batch& BatchLoader::Next() {
+  if (!thread_.joinable()) {
+    Assemble(taken_++, batches_[0]);
+    return batches_[0];
+  }
+  std::unique_lock lock(mutex_);
+  changed_.wait(lock, [&] { return made_ > taken_; });
+  changed_.notify_all();
+  return batches_[taken_++ % 2];
+}
+
+}  // namespace niti

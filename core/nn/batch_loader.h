@@ -1,0 +1,54 @@
+#ifndef NITI_CORE_NN_BATCH_LOADER_H_
+#define NITI_CORE_NN_BATCH_LOADER_H_
+
+#include <array>
+#include <condition_variable>
+#include <cstdint>
+#include <mutex>
+#include <thread>
+#include <vector>
+
+#include "core/nn/dataset.h"
+#include "core/nn/recipe.h"
+
+namespace niti {
+
+struct Batch {
+  std::vector<int8_t> values;
+  std::vector<int32_t> labels;
+};
+
+// Shuffles, augments and gathers the batches of one period. Every pass over the data has its own
+// order and may end with a short batch. Batches that are large enough to pay for the handover are
+// made ahead, on a thread of their own.
+class BatchLoader {
+ public:
+  BatchLoader(const Dataset& data, const Recipe& recipe, RandomKey key, int64_t steps);
+  ~BatchLoader();
+
+  // Valid until the next call.
+  const Batch& Next();
+
+ private:
+  void Assemble(int64_t step, Batch& batch);
+  void RunAhead(int64_t steps);
+
+  const Dataset& data_;
+  const Recipe& recipe_;
+  RandomKey key_;
+  std::vector<uint32_t> order_;
+  std::array<Batch, 2> batches_;
+  std::mutex mutex_;
+  std::condition_variable changed_;
+  int64_t made_ = 0;
+  int64_t taken_ = 0;
+  bool stopping_ = false;
+  std::thread thread_;
+};
+
+// Copies an image moved by (dy, dx), its edges repeated, and then mirrored if `flip`.
+void CopyMoved(const int8_t* from, const Shape& shape, int dy, int dx, bool flip, int8_t* to);
+
+}  // namespace niti
+
+#endif  // NITI_CORE_NN_BATCH_LOADER_H_

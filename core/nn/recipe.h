@@ -1,0 +1,65 @@
+#ifndef NITI_CORE_NN_RECIPE_H_
+#define NITI_CORE_NN_RECIPE_H_
+
+#include <cstdint>
+#include <vector>
+
+#include "core/arith/rounding.h"
+#include "core/arith/update.h"
+
+namespace niti {
+
+// Fractional settings are whole numbers of millionths, so that no float reaches training.
+inline constexpr int64_t kMillion = 1'000'000;
+
+enum class Initialisation : uint8_t { kUniform, kNormal };
+
+// The paper's m_u, from an epoch or round (counted from 0) onward.
+struct UpdateBits {
+  int from = 0;
+  int bits = 4;
+};
+
+// How a network trains. The defaults are the tuned recipe.
+struct Recipe {
+  bool paper = false;
+  int batch = 64;
+  Initialisation initialisation = Initialisation::kUniform;
+  Rounding activation_rounding = Rounding::kNearest;
+  Rounding error_rounding = Rounding::kStochastic;
+  Rounding gradient_rounding = Rounding::kStochastic;
+  bool carry = false;  // see StepWeightWithCarry
+  std::vector<UpdateBits> update_bits = {{0, 4}};
+  int64_t rate = 150'000;
+  int64_t final_rate = 3'000;
+  int64_t weight_decay = 0;
+  int64_t proximal = 0;  // FedProx's mu
+  bool adjust_logits = false;
+  int crop = 0;  // the largest shift of a random crop, in pixels
+  bool flip = false;
+  int freeze = 0;
+};
+
+// The paper's best settings.
+Recipe PaperRecipe();
+
+// A step's place in a run that is made of equal periods: epochs alone, rounds in a fleet.
+struct Position {
+  int64_t period = 0;
+  int64_t periods = 1;
+  int64_t step = 0;
+  int64_t steps = 1;
+};
+
+// The learning rate in millionths.
+int64_t RateAt(const Recipe& recipe, const Position& position);
+
+// The update of one step, without its key.
+UpdateRule RuleAt(const Recipe& recipe, const Position& position);
+
+// The share of the way, with 16 fraction bits, that FedProx pulls a weight back in one step.
+int32_t PullAt(const Recipe& recipe, const Position& position);
+
+}  // namespace niti
+
+#endif  // NITI_CORE_NN_RECIPE_H_

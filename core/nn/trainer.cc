@@ -1,0 +1,93 @@
+#include "core/nn/trainer.h"
+
+#include <algorithm>
+
+namespace niti {
+namespace {
+
+// The paper's loss gradient has 11 fraction bits, and loses 4 of them on the way to int8.
+constexpr int kPaperLossShift = 4;
+
+// How many bits rarer each class is than the commonest, counting one more sample in each.
+std::vector<int32_t> Penalties(const Dataset& data, int classes) {
+  std::vector<uint64_t> counts(classes, 1);
+  for (const int32_t label : data.labels) ++counts[label];
+  const int64_t most = Log2(std::ranges::max(counts));
+  std::vector<int32_t> penalties(classes);
+  for (int i = 0; i < classes; ++i) penalties[i] = static_cast<int32_t>(most - Log2(counts[i]));
+  return penalties;
+}
+
+}  // namespace
+
+RandomKey PeriodKey(uint64_t seed, std::string_view worker, int64_t index) {
+  return SeedKey(seed).With(Purpose::kWorker, index).WithText(worker);
+}
+
+Trainer::Trainer(Backend& backend, const Architecture& architecture, const Recipe& recipe)
+    : network_(backend, architecture, recipe, true),
+      workspace_(network_.workspace()),
+      error_(workspace_.arena.NewTensor({1, 1, architecture.classes()}, recipe.batch)),
+      labels_(workspace_.arena.New<int32_t>(recipe.batch)),
+      score_(workspace_.arena.New<Score>(1)) {
+  if (recipe.adjust_logits) penalties_ = workspace_.arena.New<int32_t>(architecture.classes());
+  if (recipe.proximal > 0) anchor_ = workspace_.arena.New<int8_t>(architecture.parameters());
+}
+
+void Trainer::Begin(const Weights& weights, const Dataset& data, RandomKey key) {
+  Backend& backend = workspace_.backend;
+  network_.Load(weights);
+  const Score zero;
+  backend.Upload(score_, &zero, sizeof zero);
+  if (anchor_ != nullptr) backend.Upload(anchor_, weights.values.data(), weights.values.size());
+  if (penalties_ != nullptr) {
+    const std::vector<int32_t> penalties = Penalties(data, error_.shape.channels);
+    backend.Upload(penalties_, penalties.data(), penalties.size() * sizeof(int32_t));
+  }
+  for (size_t tensor = 0; tensor < workspace_.parameters.size(); ++tensor) {
+    const Parameter& parameter = workspace_.parameters[tensor];
+    if (parameter.carry == nullptr) continue;
+    // Carries start at random, which makes every rounding unbiased.
+    const RandomKey carry_key = key.With(Purpose::kCarry, tensor);
+    std::vector<uint8_t> carry(parameter.size);
+    for (uint32_t i = 0; i < carry.size(); ++i) carry[i] = static_cast<uint8_t>(carry_key.Bits(i));
+    backend.Upload(parameter.carry, carry.data(), carry.size());
+  }
+}
+
+void Trainer::Step(const Batch& batch, const Position& position, RandomKey key) {
+  Backend& backend = workspace_.backend;
+  const Recipe& recipe = workspace_.recipe;
+  workspace_.key = key;
+  workspace_.rule = RuleAt(recipe, position);
+  backend.Upload(labels_, batch.labels.data(), batch.labels.size() * sizeof(int32_t));
+  const Tensor logits = network_.Forward(batch.values);
+
+  Sums sums = workspace_.sums;
+  sums.shape = logits.shape;
+  sums.batch = error_.batch = logits.batch;
+  backend.LossGradient(logits, recipe.paper ? Softmax::kPaper : Softmax::kFractional, {labels_, score_, penalties_}, sums);
+  backend.Narrow(sums, {.rounding = Rounding::kStochastic, .key = key.With(Purpose::kLoss), .fixed_shift = recipe.paper ? kPaperLossShift : -1},
+                 nullptr, error_);
+  network_.Backward(error_);
+
+  if (anchor_ == nullptr) return;
+  const std::vector<TensorInfo>& tensors = network_.architecture().tensors();
+  for (size_t i = workspace_.first_trainable; i < tensors.size(); ++i) {
+    backend.Pull(anchor_ + tensors[i].offset, PullAt(recipe, position), key.With(Purpose::kPull, i), workspace_.parameters[i]);
+  }
+}
+
+Score Trainer::Train(Weights& weights, const Dataset& data, const Period& period, const OnStep& on_step) {
+  Begin(weights, data, period.key);
+  BatchLoader loader(data, workspace_.recipe, period.key, period.steps);
+  for (int64_t step = 0; step < period.steps; ++step) {
+    const Batch& batch = loader.Next();
+    Step(batch, {period.index, period.count, step, period.steps}, period.key.With(Purpose::kStep, step));
+    if (on_step && !on_step(std::ssize(batch.labels))) break;
+  }
+  weights = network_.Save();
+  return workspace_.arena.Read(score_, 1).front();
+}
+
+}  // namespace niti

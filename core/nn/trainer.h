@@ -1,0 +1,50 @@
+#ifndef NITI_CORE_NN_TRAINER_H_
+#define NITI_CORE_NN_TRAINER_H_
+
+#include <cstdint>
+#include <functional>
+#include <vector>
+
+#include "core/nn/batch_loader.h"
+#include "core/nn/network.h"
+
+namespace niti {
+
+// An epoch of training alone, or a worker's part of a round.
+struct Period {
+  RandomKey key;
+  int64_t index = 0;
+  int64_t count = 1;  // periods in the whole run
+  int64_t steps = 1;
+};
+
+// The key of one epoch or round. Training alone has the empty id.
+RandomKey PeriodKey(uint64_t seed, std::string_view worker, int64_t index);
+
+// Trains one network. A period's result depends on nothing but its arguments.
+class Trainer {
+ public:
+  // Called after each step with the samples it took. Returning false ends the period early.
+  using OnStep = std::function<bool(int64_t samples)>;
+
+  Trainer(Backend& backend, const Architecture& architecture, const Recipe& recipe);
+
+  // Trains `weights` on data that is not empty, and returns the score of the samples on the way.
+  Score Train(Weights& weights, const Dataset& data, const Period& period, const OnStep& on_step = {});
+
+ private:
+  void Begin(const Weights& weights, const Dataset& data, RandomKey key);
+  void Step(const Batch& batch, const Position& position, RandomKey key);
+
+  Network network_;
+  Workspace& workspace_;
+  Tensor error_;
+  int32_t* labels_;
+  Score* score_;
+  int32_t* penalties_ = nullptr;
+  int8_t* anchor_ = nullptr;
+};
+
+}  // namespace niti
+
+#endif  // NITI_CORE_NN_TRAINER_H_

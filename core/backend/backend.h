@@ -7,6 +7,7 @@
 #include <memory>
 #include <span>
 #include <string>
+#include <vector>
 
 #include "core/arith/loss.h"
 #include "core/arith/update.h"
@@ -66,6 +67,9 @@ class Backend {
   virtual void Update(const Gradient& gradient, const UpdateRule& rule,
                       const Parameter& parameter) = 0;
   virtual void Pull(const int8_t* anchor, int32_t share, RandomKey key, const Parameter& parameter) = 0;
+
+  // For `niti bench` alone: the three products in a float32 library of the same device, if any.
+  virtual std::vector<std::function<void()>> FloatYardstick(const ConvPlan& /*plan*/) { return {}; }
 };
 
 }  // namespace niti

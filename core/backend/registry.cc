@@ -7,9 +7,9 @@
 
 namespace niti {
 
-std::vector<BackendInfo> ListBackends() {
+std::vector<BackendInfo> ListBackends(int /*gpu*/) {
   std::vector<BackendInfo> backends;
-  for (const auto& [kernels, usable] : cpu::InstructionSets()) backends.push_back({kernels->name, usable});
+  for (const auto& [kernels, usable] : cpu::InstructionSets()) backends.push_back({kernels->name, usable, usable ? "" : "this CPU lacks its instructions"});
   backends.push_back({"reference", true});
   return backends;
 }
@@ -25,7 +25,7 @@ std::unique_ptr<Backend> MakeBackend(const BackendOptions& options) {
 
   std::string choices = "auto";
   std::string cause = "is not in this build of niti";
-  for (const auto& [name, usable] : ListBackends()) {
+  for (const auto& [name, usable, detail] : ListBackends()) {
     if (usable) choices += ", " + name;
     if (name == options.name) cause = "needs instructions that this CPU lacks";
   }

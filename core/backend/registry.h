@@ -13,15 +13,17 @@ namespace niti {
 struct BackendOptions {
   std::string name = "auto";
   int threads = 0;  // 0 is every core this process may use
+  int gpu = 0;
 };
 
 struct BackendInfo {
   std::string name;
   bool usable;
+  std::string detail;  // why it is not usable, or which device it is
 };
 
 // The back ends in this program, the fastest first.
-std::vector<BackendInfo> ListBackends();
+std::vector<BackendInfo> ListBackends(int gpu = 0);
 
 // Throws InputError for a back end that is unknown or that this machine cannot run.
 std::unique_ptr<Backend> MakeBackend(const BackendOptions& options);

@@ -1,0 +1,57 @@
+#include "cli/convolution_bench.h"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+
+#include "cli/output.h"
+#include "core/backend/sample_convolution.h"
+
+namespace niti {
+namespace {
+
+double MedianSeconds(const std::function<void()>& work) {
+  work();
+  std::vector<double> times;
+  for (const Stopwatch total; times.size() < 3 || total.seconds() < 0.3;) {
+    const Stopwatch clock;
+    work();
+    times.push_back(clock.seconds());
+  }
+  std::ranges::sort(times);
+  return times[times.size() / 2];
+}
+
+}  // namespace
+
+void BenchConvolutions(Backend& backend, int batch, int largest, bool json) {
+  if (int64_t{batch} * largest * largest * 128 > INT32_MAX) throw InputError("--batch ", batch, " is too large for inputs of ", largest, "; lower it, or --largest");
+  nlohmann::json results;
+  std::vector<std::vector<std::string>> rows = {{"INPUT", "a (ms)", "e (ms)", "g (ms)"}};
+  for (int size = 14; size <= largest; size *= 2) {
+    const ConvPlan plan{.shape = {{size, size, 64}, {3, 3, 1, 1, 1, 1}, 128}, .max_batch = batch, .non_negative_input = true};
+    nlohmann::json result = {{"input", size}};
+    rows.push_back({Concat(size)});
+    const auto record = [&](const std::string& key, const std::function<void()>& work) {
+      const double seconds = MedianSeconds(work);
+      result[key + "_seconds"] = seconds;
+      rows.back().push_back(fmt::format("{:.2f}", 1000 * seconds));
+    };
+    {
+      SampleConvolution sample(backend, plan, 1);
+      record("forward", [&] { sample.Forward(); });
+      record("input_gradient", [&] { sample.InputGradient(); });
+      record("weight_gradient", [&] { sample.WeightGradient(); });
+    }
+    const std::vector<std::function<void()>> floats = backend.FloatYardstick(plan);
+    for (size_t i = 0; i < floats.size(); ++i) {
+      record(std::array{"float32_forward", "float32_input_gradient", "float32_weight_gradient"}.at(i), floats[i]);
+      if (size == 14) rows.front().push_back(Concat("float32 ", std::array{"a", "e", "g"}.at(i)));
+    }
+    results.push_back(result);
+  }
+  if (json) return PrintJson({{"backend", backend.name()}, {"batch", batch}, {"convolutions", results}});
+  PrintTable(rows, 0);
+}
+
+}  // namespace niti

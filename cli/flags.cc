@@ -1,0 +1,127 @@
+#include "cli/flags.h"
+
+#include <array>
+
+#include "core/io/model/model_spec.h"
+#include "core/io/values.h"
+
+namespace niti {
+
+void JobFlags::Add(Command& command, std::initializer_list<KeyGroup> groups) {
+  command.Text("job", "FILE", file_, "A TOML file of settings, whose keys are the flags below");
+  constexpr std::array kHeadings = {"Training", "Training", "Fleet", "Data"};
+  for (const JobKey& key : JobKeys()) {
+    if (std::ranges::count(groups, key.group) == 0) continue;
+    const std::string usual = key.get(Job());
+    const bool shown = !usual.empty() && usual != "0" && key.value_name != "BOOL";
+    command.Group(kHeadings[static_cast<int>(key.group)]);
+    command.Parsed(key.name, key.value_name, shown ? Concat(key.help, " [", usual, "]") : key.help, [this, &key](const std::string& text) {
+      Job checked;
+      key.set(checked, text);
+      flags_[key.name] = text;
+    });
+  }
+  command.Group("Options");
+}
+
+Settings JobFlags::Given() const {
+  Settings settings = flags_;
+  if (file_.empty()) return settings;
+  Settings file = ReadJobFile(file_);
+  if (settings.contains("local-epochs")) file.erase("local-steps");
+  if (settings.contains("local-steps")) file.erase("local-epochs");
+  settings.merge(file);
+  return settings;
+}
+
+void AddBackendFlags(Command& command, BackendOptions& options) {
+  command.Group("Speed (these never change a result)");
+  command.Text("backend", "NAME", options.name, "A back end that 'niti doctor' lists");
+  command.Parsed("threads", "N", "Threads to compute on [every core]", [&](const std::string& text) { options.threads = static_cast<int>(ParseFixed(text, 1, 1, 1024)); });
+  command.Parsed("gpu", "N", "The GPU that the cuda back end uses [0]", [&](const std::string& text) { options.gpu = static_cast<int>(ParseFixed(text, 1, 0, 1024)); });
+  command.Group("Options");
+}
+
+void AddReadFlags(Command& command, ReadOptions& options, bool with_columns) {
+  command.Group("Data");
+  if (with_columns) {
+    command.Text("label-column", "NAME|INDEX", options.label_column, "A table's label: a name, or an index from 0 (-1 is the last)");
+    command.Parsed("ignore-columns", "A,B,...", "Columns to leave out", [&](const std::string& text) { options.ignored_columns = ParseList(text); });
+  }
+  command.Text("data-key", "NAME", options.data_key, "The samples' array in an npz file");
+  command.Text("label-key", "NAME", options.label_key, "The labels' array in an npz file");
+  command.Text("labels", "FILE", options.labels_file, "The labels of an IDX or npy file");
+  command.Parsed("channels", "first|last", "Where an array has its channels", [&](const std::string& text) {
+    ParseChoice(text, {"first", "last"});
+    options.channels = text;
+  });
+  command.Group("Options");
+}
+
+void AddShapeFlag(Command& command, ReadOptions& options) {
+  command.Parsed("input-shape", "HxWxC", "The shape of a sample", [&](const std::string& text) { options.shape = ParseShape(text); });
+}
+
+void SizingFlags::Add(Command& command) {
+  AddShapeFlag(command, input_);
+  command.Number("class-count", classes_, 2, kMaxClasses, "How many classes there are [10; for alexnet, 1000]");
+  command.Number("batch", batch_, 1, 65536, "Samples in a step");
+}
+
+Architecture SizingFlags::Fit(const std::string& model) const {
+  Shape shape = model == "mlp" || model.starts_with("lenet") ? Shape{28, 28, 1} : Shape{32, 32, 3};
+  int classes = 10;
+  if (model == "alexnet") {
+    shape = {227, 227, 3};
+    classes = 1000;
+  }
+  return {LoadModelSpec(model), input_.shape.value_or(shape), classes_ > 0 ? static_cast<int>(classes_) : classes};
+}
+
+void AddTlsFlags(Command& command, TlsPaths& paths) {
+  command.Group("TLS");
+  command.Text("tls", "FOLDER", paths.folder, "Use mutual TLS, with a folder from 'niti certs'");
+  command.Text("tls-ca", "FILE", paths.ca, "The authority's certificate, in place of FOLDER/ca.pem");
+  command.Text("tls-cert", "FILE", paths.certificate, "Our certificate, in place of FOLDER/cert.pem");
+  command.Text("tls-key", "FILE", paths.key, "Our key, in place of FOLDER/key.pem");
+  command.Text("tls-crl", "FILE", paths.revocations, "The revocation list, in place of FOLDER/crl.pem");
+  command.Group("Options");
+}
+
+void EndpointFlags::Add(Command& command, const std::string& usual) {
+  address_ = usual;
+  command.Text("aggregator", "HOST:PORT", address_, "The aggregator, or a relay");
+  command.Text("proxy", "URL", proxy_, "Dial through this HTTP proxy; proxy variables are not used");
+  AddTlsFlags(command, tls_);
+}
+
+void EndpointFlags::AddGiveUp(Command& command) {
+  command.Parsed("give-up-after", "SECONDS", "Fail when the aggregator is away this long [never]",
+                 [this](const std::string& text) { give_up_ = std::chrono::milliseconds(ParseFixed(text, 1000, 0, INT32_MAX)); });
+}
+
+Endpoint EndpointFlags::Get() const { return {ParseAddress(address_), LoadTls(tls_), proxy_}; }
+
+std::optional<Address> ParseHttp(const std::string& text) {
+  return text == "off" ? std::nullopt : std::optional(ParseAddress(text, kDefaultHttpPort));
+}
+
+void AddServerFlags(Command& command, ServerOptions& options, HubLimits& limits) {
+  command.Group("Serving");
+  command.Parsed("listen", "HOST:PORT", Concat("Where workers connect; port 0 picks a free one [", ToString(options.listen), "]"),
+                 [&](const std::string& text) { options.listen = ParseAddress(text); });
+  command.Parsed("http", "HOST:PORT|off", Concat("Where the dashboard and /metrics are [", options.http ? ToString(*options.http) : "off", "]"),
+                 [&](const std::string& text) {
+                   options.http = ParseHttp(text);
+                   options.any_http_port = false;
+                 });
+  command.Switch("insecure", options.insecure, "Allow listening beyond loopback without TLS");
+  command.Number("max-workers", limits.workers, 1, 10'000'000, "The most workers at once, counting those behind relays");
+  command.Number("max-connections", options.max_connections, 1, 1'000'000, "The most connections at once");
+  command.Number("max-uploads", limits.uploads, 1, 100'000, "The most updates in transit at once [as fit 256 MiB]");
+  command.Group("Options");
+}
+
+void AddJsonFlag(Command& command, bool& json) { command.Switch("json", json, "Write the result to stdout as one JSON object"); }
+
+}  // namespace niti

@@ -1,0 +1,80 @@
+#ifndef NITI_CLI_FLAGS_H_
+#define NITI_CLI_FLAGS_H_
+
+#include <chrono>
+#include <initializer_list>
+#include <string>
+
+#include "cli/command.h"
+#include "core/backend/registry.h"
+#include "core/io/job.h"
+#include "proto/channel.h"
+#include "server/server.h"
+
+// Groups of flags that several commands share.
+namespace niti {
+
+// Job settings, from --job, NITI_* variables and flags, the later winning.
+class JobFlags {
+ public:
+  void Add(Command& command, std::initializer_list<KeyGroup> groups);
+  Settings Given() const;
+
+ private:
+  std::string file_;
+  Settings flags_;
+};
+
+void AddBackendFlags(Command& command, BackendOptions& options);
+
+// How this machine's files are read. `with_columns` is for commands that have no job settings.
+void AddReadFlags(Command& command, ReadOptions& options, bool with_columns);
+
+void AddShapeFlag(Command& command, ReadOptions& options);
+
+// The data that a model is sized for when there is none.
+class SizingFlags {
+ public:
+  void Add(Command& command);
+
+  int batch() const { return static_cast<int>(batch_); }
+
+  // Without flags, each built-in model gets the data that it is known for.
+  Architecture Fit(const std::string& model) const;
+
+ private:
+  ReadOptions input_;
+  int64_t classes_ = 0;
+  int64_t batch_ = Recipe().batch;
+};
+
+void AddTlsFlags(Command& command, TlsPaths& paths);
+
+// Where the aggregator is.
+class EndpointFlags {
+ public:
+  void Add(Command& command, const std::string& usual = "127.0.0.1:7700");
+  void AddGiveUp(Command& command);
+
+  bool is_set() const { return !address_.empty(); }
+  Endpoint Get() const;
+  std::chrono::milliseconds give_up() const { return give_up_; }
+
+ private:
+  std::string address_;
+  std::string proxy_;
+  TlsPaths tls_;
+  std::chrono::milliseconds give_up_{0};
+};
+
+// The value of --http: an address, or "off".
+std::optional<Address> ParseHttp(const std::string& text);
+
+// Where an aggregator or a relay listens, and its limits.
+void AddServerFlags(Command& command, ServerOptions& options, HubLimits& limits);
+
+void AddJsonFlag(Command& command, bool& json);
+
+}  // namespace niti
+
+#endif  // NITI_CLI_FLAGS_H_

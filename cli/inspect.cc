@@ -1,0 +1,60 @@
+#include "cli/commands.h"
+#include "cli/flags.h"
+#include "cli/output.h"
+#include "core/io/data/load.h"
+#include "core/io/data/open.h"
+#include "core/io/digest.h"
+#include "core/io/text.h"
+
+namespace niti {
+namespace {
+
+class InspectCommand {
+ public:
+  void Add(Command& command) {
+    command.Positional("path", path_, "A data file or folder");
+    command.Switch("unlabelled", unlabelled_, "Do not insist on labels");
+    AddJsonFlag(command, json_);
+    AddReadFlags(command, reading_, true);
+    AddShapeFlag(command, reading_);
+  }
+
+  void Run() {
+    reading_.needs_labels = !unlabelled_;
+    const auto source = OpenData(path_, reading_, DataSplit::kMain);
+    const Layout& layout = source->layout();
+    const Summary summary = Summarise(*source);
+    const Schema schema = AgreeSchema(std::array{summary});
+    const std::string sha256 = DataSha256(LoadDataset(*source, schema, !schema.classes.empty()));
+    reading_.labels_file.clear();
+    const auto test = OpenData(path_, OptionsFor(schema, reading_), DataSplit::kTest);
+    const int64_t test_samples = test ? Summarise(*test).samples : 0;
+    if (json_) {
+      return PrintJson({{"format", layout.format}, {"shape", {schema.shape.height, schema.shape.width, schema.shape.channels}}, {"samples", summary.samples},
+                        {"test_samples", test_samples}, {"classes", summary.classes}, {"columns", schema.columns}, {"label_column", schema.label_column},
+                        {"mean", schema.mean}, {"deviation", schema.deviation}, {"notes", layout.notes}, {"data_sha256", sha256}});
+    }
+    std::vector<std::vector<std::string>> rows = {{"format", layout.format}, {"shape", ToString(layout.shape)},
+                                                  {"samples", Concat(summary.samples, test ? Concat(", and ", test_samples, " in the test split") : "")}};
+    if (!layout.columns.empty()) rows.push_back({"columns", ListOf(layout.columns, 40)});
+    for (const std::string& note : layout.notes) rows.push_back({"note", note});
+    PrintTable(rows, 2);
+    rows = {{"CLASS", "SAMPLES"}};
+    for (const std::string& name : schema.classes) rows.push_back({Printable(name), Concat(summary.classes.at(name))});
+    if (rows.size() == 1) return;
+    PrintLine("");
+    PrintTable(rows);
+  }
+
+ private:
+  std::string path_;
+  bool unlabelled_ = false;
+  bool json_ = false;
+  ReadOptions reading_;
+};
+
+}  // namespace
+
+void AddInspect(Command& root) { root.Subcommand("inspect", "Show how niti understands some data").Runs<InspectCommand>(); }
+
+}  // namespace niti

@@ -1,0 +1,109 @@
+// `status`, and the three commands that answer with a status: `pause`, `resume` and `stop`.
+
+#include <fmt/core.h>
+#include <unistd.h>
+
+#include <cmath>
+#include <iostream>
+
+#include "cli/commands.h"
+#include "cli/flags.h"
+#include "cli/output.h"
+#include "cli/signals.h"
+#include "core/io/log.h"
+#include "core/io/text.h"
+#include "proto/json.h"
+#include "proto/persistence.h"
+#include "proto/uplink.h"
+
+namespace niti {
+namespace {
+
+constexpr int kShownWorkers = 20;
+
+void PrintWorkers(const v1::FleetStatus& status) {
+  std::vector<std::vector<std::string>> rows = {{"WORKER", "STATE", "BACK END", "LAST MISSED", "SAMPLES", "UPDATES", "SAMPLES/S", "ACCURACY", "SEEN"}};
+  for (const v1::WorkerStatus& worker : status.workers()) {
+    if (rows.size() > kShownWorkers) break;
+    rows.push_back({Printable(worker.id()), Printable(worker.state()), Printable(worker.backend()), Printable(worker.missed()), Concat(worker.samples()),
+                    Concat(worker.updates()), fmt::format("{:.0f}", worker.samples_per_second()), worker.has_accuracy() ? Percent(worker.accuracy()) : "-",
+                    fmt::format("{:.0f} s ago", worker.last_seen_seconds())});
+  }
+  PrintLine("");
+  PrintTable(rows, 4);
+  if (status.workers_size() > kShownWorkers) PrintLine("... and more, which --json lists");
+}
+
+void PrintStatus(const v1::FleetStatus& status) {
+  std::string progress = Concat(status.rounds(), " of ", status.rounds_planned(), " done");
+  if (status.expected() > 0) progress += Concat("; the next has ", status.reported(), " of ", status.expected(), " updates");
+  if (status.has_seconds_left()) progress += Concat("; about ", FormatSeconds(std::llround(status.seconds_left())), " left");
+  std::vector<std::string> workers;
+  for (const auto& [state, count] : std::map(status.workers_by_state().begin(), status.workers_by_state().end())) {
+    if (count > 0) workers.push_back(Concat(count, " ", state));
+  }
+  std::vector<std::vector<std::string>> rows = {
+      {Printable(status.role()), Concat("job ", Printable(status.job_id()), ", ", Printable(status.model()), ", ", status.parameters(), " weights")},
+      {"state", Concat(Printable(status.state()), status.waiting_for().empty() ? "" : ": ", Printable(status.waiting_for(), 300))},
+      {"rounds", progress},
+      {"workers", workers.empty() ? "none" : ListOf(workers)},
+      {"traffic", Concat(FormatBytes(status.bytes_up()), " up, ", FormatBytes(status.bytes_down()), " down")}};
+  if (status.has_accuracy()) rows.push_back({"accuracy", fmt::format("{}, loss {:.3f}", Percent(status.accuracy()), status.loss())});
+  PrintTable(rows, 2);
+  if (status.workers_size() > 0) PrintWorkers(status);
+  std::cout.flush();
+}
+
+template <v1::ControlRequest::Action kAction>
+class StatusCommand {
+ public:
+  void Add(Command& command) {
+    endpoint_.Add(command);
+    AddJsonFlag(command, json_);
+    if (kReadsOnly) command.Switch("watch", watch_, "Report every second, until the job is over");
+  }
+
+  void Run() {
+    const std::stop_token stop = watch_ ? StopOnSignals() : std::stop_token();
+    Uplink uplink(endpoint_.Get(), stop);
+    bool answered = false;
+    for (bool again = true; again; again = watch_ && SleepFor(std::chrono::seconds(1), stop)) {
+      try {
+        const v1::FleetStatus status = kReadsOnly ? uplink.GetStatus() : uplink.Control(kAction);
+        answered = true;
+        Show(status);
+        if (status.state() == "finished" || status.state() == "stopped") return;
+      } catch (const CallError& error) {
+        if (stop.stop_requested()) return;
+        if (!answered || error.is_final()) ThrowExplained(uplink.endpoint(), error);
+        LogInfo("the aggregator has gone: its job is over, or it was stopped");
+        return;
+      }
+    }
+  }
+
+ private:
+  static constexpr bool kReadsOnly = kAction == v1::ControlRequest::ACTION_UNSPECIFIED;
+
+  void Show(const v1::FleetStatus& status) const {
+    if (json_) return PrintJson(MessageToJson(status));
+    if (watch_) std::cout << (isatty(STDOUT_FILENO) != 0 ? "\033[H\033[2J" : "\n");
+    PrintStatus(status);
+  }
+
+  EndpointFlags endpoint_;
+  bool json_ = false;
+  bool watch_ = false;
+};
+
+}  // namespace
+
+void AddStatus(Command& root) {
+  using Request = v1::ControlRequest;
+  root.Subcommand("status", "Show a job and its workers").Runs<StatusCommand<Request::ACTION_UNSPECIFIED>>();
+  root.Subcommand("pause", "Let the open round finish, and start no more").Runs<StatusCommand<Request::PAUSE>>();
+  root.Subcommand("resume", "Go on with a paused job").Runs<StatusCommand<Request::RESUME>>();
+  root.Subcommand("stop", "End a job with its last committed model").Runs<StatusCommand<Request::STOP>>();
+}
+
+}  // namespace niti

@@ -1,0 +1,56 @@
+#include "client/worker.h"
+
+#include "cli/commands.h"
+#include "cli/flags.h"
+#include "cli/output.h"
+#include "cli/signals.h"
+#include "core/io/log.h"
+
+namespace niti {
+namespace {
+
+class WorkerCommand {
+ public:
+  void Add(Command& command) {
+    command.Required("data", "PATH", data_path_, "This device's data, which is read again when it changes");
+    command.Text("id", "NAME", id_, "A name that no other worker has [the certificate's, or the host's]");
+    endpoint_.Add(command);
+    endpoint_.AddGiveUp(command);
+    command.Parsed("http", "HOST:PORT|off", "Where /metrics is [off]", [this](const std::string& text) { http_ = ParseHttp(text); });
+    AddJsonFlag(command, json_);
+    AddReadFlags(command, reading_, true);
+    AddBackendFlags(command, backend_);
+  }
+
+  void Run() {
+    const std::stop_token stop = StopOnSignals();
+    FileSupply data(data_path_, reading_);
+    TrainerPool pool(backend_, 1);
+    Worker worker({.aggregator = endpoint_.Get(), .id = id_, .give_up = endpoint_.give_up()}, data, pool, stop);
+    std::optional<HttpServer> pages;
+    if (http_) {
+      pages.emplace(*http_, [&](const std::string& path) { return worker.Page(path); });
+      LogInfo("metrics at http://", ToString(pages->address()), "/metrics");
+    }
+    LogInfo(worker.Run() ? "the job is finished" : "stopped");
+    if (!json_) return;
+    const WorkerStats& stats = worker.stats();
+    PrintJson({{"backend", pool.backend_name()}, {"updates", stats.updates.load()}, {"bytes_up", stats.bytes_up.load()}, {"bytes_down", stats.bytes_down.load()},
+               {"samples_per_second", 1000 * static_cast<double>(stats.samples) / static_cast<double>(std::max<int64_t>(stats.training_ms, 1))}});
+  }
+
+ private:
+  std::string data_path_;
+  std::string id_;
+  EndpointFlags endpoint_;
+  std::optional<Address> http_;
+  bool json_ = false;
+  ReadOptions reading_;
+  BackendOptions backend_;
+};
+
+}  // namespace
+
+void AddWorker(Command& root) { root.Subcommand("worker", "Train on this device's data for an aggregator").Runs<WorkerCommand>(); }
+
+}  // namespace niti

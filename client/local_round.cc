@@ -1,0 +1,38 @@
+#include "client/local_round.h"
+
+#include <chrono>
+
+#include "proto/codec.h"
+
+namespace niti {
+
+std::optional<LocalResult> RunLocalRound(const LocalJob& local, const v1::Work& work, const Weights& global, TrainerPool& pool,
+                                         const std::stop_token& stop) {
+  const std::shared_ptr<Engine> engine = pool.Take(stop);
+  if (!engine) return std::nullopt;
+  engine->Prepare(local.offer.digest());
+  const Architecture& architecture = local.model.architecture;
+  const Job& job = local.job;
+  const auto& [training, validation] = local.data;
+  LocalResult result;
+  result.contribution.set_id(local.worker);
+  result.contribution.set_samples(training.size());
+  if (validation.size() > 0 && work.round() > 1) {
+    Predictor& predictor = engine->predictor(architecture);
+    predictor.Load(global);
+    *result.contribution.mutable_validation() = EncodeScore(predictor.Evaluate(validation));
+  }
+  if (work.kind() == v1::Work::EVALUATE) return result;
+
+  const auto began = std::chrono::steady_clock::now();
+  const Period period{PeriodKey(job.seed, local.worker, work.round() - 1), work.round() - 1, job.rounds, job.StepsFor(training.size())};
+  Weights trained = global;
+  const Score score = engine->trainer(architecture, job.recipe).Train(trained, training, period, [&](int64_t) { return !stop.stop_requested(); });
+  if (stop.stop_requested()) return std::nullopt;
+  result.update = EncodeUpdate(UpdateLayout(architecture, job.recipe.freeze), global, trained, period.key);
+  *result.contribution.mutable_training() = EncodeScore(score);
+  result.contribution.set_training_ms(std::chrono::ceil<std::chrono::milliseconds>(std::chrono::steady_clock::now() - began).count());
+  return result;
+}
+
+}  // namespace niti

@@ -1,0 +1,98 @@
+#ifndef NITI_CLIENT_WORKER_H_
+#define NITI_CLIENT_WORKER_H_
+
+#include <atomic>
+#include <chrono>
+#include <functional>
+#include <optional>
+#include <stop_token>
+#include <string>
+#include <vector>
+
+#include "client/data_supply.h"
+#include "client/local_round.h"
+#include "monitor/http_server.h"
+#include "proto/replica.h"
+#include "proto/uplink.h"
+
+namespace niti {
+
+// How a simulated worker misbehaves.
+struct Faults {
+  int64_t dropout = 0;   // the share of rounds that it declines, in millionths
+  int64_t slowdown = 1;  // how many times longer its training seems to take
+  bool hostile = false;  // it sends the opposite of its update, at the largest size
+};
+
+struct WorkerOptions {
+  Endpoint aggregator;
+  std::string id;  // by default the certificate's name, or else the host's
+  std::chrono::milliseconds give_up{0};
+  bool quiet = false;
+  Faults faults;
+};
+
+// Counts that any thread may read.
+struct WorkerStats {
+  std::atomic<bool> joined = false;
+  std::atomic<int64_t> round = 0;
+  std::atomic<int64_t> updates = 0;
+  std::atomic<int64_t> refused = 0;
+  std::atomic<int64_t> samples = 0;
+  std::atomic<int64_t> training_ms = 0;
+  std::atomic<int64_t> bytes_up = 0;
+  std::atomic<int64_t> bytes_down = 0;
+};
+
+// Dials an aggregator or a relay and trains for it, through any number of outages.
+class Worker {
+ public:
+  Worker(WorkerOptions options, DataSupply& data, TrainerPool& pool, std::stop_token stop);
+
+  // Returns true when the job is finished, or false on `stop`. Throws InputError if the worker
+  // cannot take part, and RunError if it is replaced or gives up.
+  bool Run();
+
+  const std::string& id() const { return local_.worker; }
+  const WorkerStats& stats() const { return stats_; }
+
+  // /metrics and /readyz. Thread-safe.
+  std::optional<HttpPage> Page(const std::string& path) const;
+
+ private:
+  // The last update, which is sent again, and not computed again, if it is asked for again.
+  struct Kept {
+    std::string work;
+    v1::UpdateHeader header;
+    std::vector<v1::UpdatePart> chunks;
+  };
+
+  bool Loop();
+  void Join();
+  void TakeOffer(const v1::JobOffer& offer);
+  void LoadData();
+  void Serve(const v1::Work& work);
+  bool Declines(const v1::Work& work);
+  bool Compute(const v1::Work& work, const std::stop_token& abandon);
+  void Send();
+  void Pulse(int64_t round, const std::stop_token& done, std::stop_source abandon);
+  void Say(const std::string& message) const;
+
+  WorkerOptions options_;
+  DataSupply& data_;
+  TrainerPool& pool_;
+  std::stop_token stop_;
+  Uplink uplink_;
+  LocalJob local_;
+  v1::JoinRequest join_;
+  Replica replica_;
+  Kept kept_;
+  std::chrono::milliseconds heartbeat_{};
+  int64_t declined_round_ = 0;
+  std::string waiting_for_;
+  WorkerStats stats_;
+};
+
+}  // namespace niti
+
+#endif  // NITI_CLIENT_WORKER_H_

@@ -1,0 +1,40 @@
+# niti_library(NAME [INTEGER_ONLY] [UNITY] SOURCES ... [LINKS ...])
+#
+# INTEGER_ONLY makes any use of floating point a compile error. Only GCC's -mgeneral-regs-only gives
+# that error; Clang would call a software library instead.
+# UNITY compiles the sources as one file, because the gRPC and JSON headers cost far more to read
+# than our code does.
+function(niti_library name)
+  cmake_parse_arguments(ARG "INTEGER_ONLY;UNITY" "" "SOURCES;LINKS" ${ARGN})
+  add_library(${name} STATIC ${ARG_SOURCES})
+  target_include_directories(${name} PUBLIC ${PROJECT_SOURCE_DIR})
+  target_link_libraries(${name} PUBLIC ${ARG_LINKS})
+  if(ARG_INTEGER_ONLY)
+    target_compile_options(${name} PRIVATE $<$<CXX_COMPILER_ID:GNU>:-mgeneral-regs-only>)
+  endif()
+  if(ARG_UNITY)
+    niti_unity(${name})
+  endif()
+endfunction()
+
+function(niti_unity target)
+  set_target_properties(${target} PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
+endfunction()
+
+# niti_embed(TARGET HEADER FILE...)
+#
+# Writes a header with one `{"name", "contents"},` line for each file, to include in an array.
+function(niti_embed target header)
+  set(text "")
+  foreach(path IN LISTS ARGN)
+    get_filename_component(path ${path} ABSOLUTE)
+    get_filename_component(name ${path} NAME)
+    set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${path})
+    file(READ ${path} hex HEX)
+    file(SIZE ${path} size)
+    string(REGEX REPLACE "(..)" "\\\\x\\1" escaped "${hex}")
+    string(APPEND text "{\"${name}\", {\"${escaped}\", ${size}}},\n")
+  endforeach()
+  file(CONFIGURE OUTPUT ${PROJECT_BINARY_DIR}/generated/${header} CONTENT "@text@" @ONLY)
+  target_include_directories(${target} SYSTEM PRIVATE ${PROJECT_BINARY_DIR}/generated)
+endfunction()

@@ -1,0 +1,7 @@
+niti_library(niti_base INTEGER_ONLY SOURCES base/resources.cc)
+add_subdirectory(backend)
+add_subdirectory(nn)
+add_subdirectory(federation)
+if(NOT NITI_CORE_ONLY)
+  add_subdirectory(io)
+endif()

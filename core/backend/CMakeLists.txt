@@ -1,0 +1,28 @@
+niti_library(niti_reference INTEGER_ONLY UNITY
+  SOURCES reference/reference_backend.cc reference/reference_convolution.cc)
+
+# Each instruction set is one file with its own flags, so one binary runs on any CPU.
+set(kernels "")
+macro(instruction_set name)
+  list(APPEND kernels cpu/isa/${name}.cc)
+  set_source_files_properties(cpu/isa/${name}.cc PROPERTIES
+    COMPILE_OPTIONS "-O3;${ARGN}" SKIP_UNITY_BUILD_INCLUSION ON)
+endmacro()
+if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
+  set(avx512 -mavx512f -mavx512bw -mavx512vl -mprefer-vector-width=512)
+  instruction_set(avx2 -mavx2)
+  instruction_set(avx_vnni -mavx2 -mavxvnni)
+  instruction_set(avx512 ${avx512})
+  instruction_set(avx512_vnni ${avx512} -mavx512vnni)
+elseif(CMAKE_SYSTEM_PROCESSOR MATCHES "aarch64|arm64")
+  instruction_set(neon)
+  instruction_set(neon_dot -march=armv8.2-a+dotprod)
+  instruction_set(neon_i8mm -march=armv8.2-a+dotprod+i8mm)
+endif()
+
+niti_library(niti_cpu UNITY
+  SOURCES ${kernels} cpu/blocking.cc cpu/conv_forward.cc cpu/conv_input_gradient.cc
+          cpu/conv_weight_gradient.cc cpu/cpu_backend.cc cpu/instruction_sets.cc cpu/thread_pool.cc
+  LINKS niti_reference Threads::Threads)
+
+niti_library(niti_backend INTEGER_ONLY SOURCES registry.cc LINKS niti_cpu niti_base)

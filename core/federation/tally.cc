@@ -1,0 +1,102 @@
+#include "core/federation/tally.h"
+
+#include <algorithm>
+#include <array>
+#include <numeric>
+
+#include "core/arith/rounding.h"
+#include "core/base/error.h"
+
+namespace niti {
+namespace {
+
+constexpr int64_t kWholeFactor = 1 << 16;
+constexpr int kMeanShift = 16 - kSumFractionBits;
+
+int32_t Term(int8_t code, int shift, int64_t factor) { return TruncatingShift(code * (factor << shift), kMeanShift); }
+
+// sum / count with kMeanShift more fraction bits, toward zero, without overflow.
+int32_t Quotient(int64_t sum, int64_t count) {
+  return static_cast<int32_t>(sum / count * (1 << kMeanShift) + sum % count * (1 << kMeanShift) / count);
+}
+
+}  // namespace
+
+int64_t Tally::ClipFactor(const Update& update) const {
+  if (rules_.clip == 0) return kWholeFactor;
+  uint64_t squares = 0;
+  const int8_t* code = update.codes.data();
+  for (size_t tensor = 0; tensor < layout_.sizes.size(); ++tensor) {
+    uint64_t sum = 0;
+    for (int64_t i = 0; i < layout_.sizes[tensor]; ++i, ++code) sum += static_cast<uint64_t>(*code * *code);
+    squares += sum << (2 * update.shifts[tensor]);
+  }
+  // Both root mean squares have 8 fraction bits.
+  const auto norm = static_cast<int64_t>(FloorSqrt((squares << 16) / layout_.size));
+  const int64_t limit = rules_.clip * 256 / kMillion;
+  return norm <= limit ? kWholeFactor : limit * kWholeFactor / norm;
+}
+
+bool Tally::Add(Update update, int64_t samples, int64_t staleness) {
+  const int64_t clip = ClipFactor(update);
+  // FedBuff's discount, 1 / sqrt(1 + staleness).
+  const auto fresh = static_cast<int64_t>(FloorSqrt((uint64_t{1} << 32) / (1 + staleness)));
+  const int64_t factor = clip * fresh / kWholeFactor;
+  const int64_t weight = WeightOf(samples);
+  weight_ += weight;
+  if (rules_.aggregation != Aggregation::kMean) {
+    kept_.push_back({std::move(update), factor});
+    return clip < kWholeFactor;
+  }
+  sums_.resize(layout_.size);
+  int64_t i = 0;
+  for (size_t tensor = 0; tensor < layout_.sizes.size(); ++tensor) {
+    std::array<int64_t, 2 * kMaxCode + 1> terms{};
+    for (int8_t code = -kMaxCode; code <= kMaxCode; ++code) terms[code + kMaxCode] = weight * Term(code, update.shifts[tensor], factor);
+    for (const int64_t end = i + layout_.sizes[tensor]; i < end; ++i) sums_[i] += terms[update.codes[i] + kMaxCode];
+  }
+  return clip < kWholeFactor;
+}
+
+void Tally::Merge(std::span<const int64_t> sums, int64_t weight) {
+  const int64_t most = weight * kMaxTerm;
+  if (std::ssize(sums) != layout_.size || std::ranges::any_of(sums, [&](int64_t sum) { return sum < -most || sum > most; })) {
+    throw InputError("the partial sum has the wrong size, or is larger than its workers could make it");
+  }
+  sums_.resize(layout_.size);
+  for (size_t i = 0; i < sums.size(); ++i) sums_[i] += sums[i];
+  weight_ += weight;
+}
+
+// Each update counts once here, whatever its samples: a claim must not buy influence.
+std::vector<int32_t> Tally::MiddleMean() const {
+  const int64_t count = std::ssize(kept_);
+  const int64_t most = (count - 1) / 2;
+  const int64_t dropped = rules_.aggregation == Aggregation::kMedian ? most : std::min(most, count * rules_.trim / kMillion);
+  std::vector<int32_t> result;
+  result.reserve(layout_.size);
+  std::vector<int32_t> terms(count);
+  for (size_t tensor = 0; tensor < layout_.sizes.size(); ++tensor) {
+    for (int64_t i = 0; i < layout_.sizes[tensor]; ++i) {
+      for (int64_t k = 0; k < count; ++k) terms[k] = Term(kept_[k].update.codes[result.size()], kept_[k].update.shifts[tensor], kept_[k].factor);
+      std::ranges::sort(terms);
+      result.push_back(Quotient(std::accumulate(terms.begin() + dropped, terms.end() - dropped, int64_t{0}), count - 2 * dropped));
+    }
+  }
+  return result;
+}
+
+std::vector<int32_t> Tally::Result() const {
+  if (!kept_.empty()) return MiddleMean();
+  std::vector<int32_t> result(sums_.size());
+  for (size_t i = 0; i < sums_.size(); ++i) result[i] = Quotient(sums_[i], weight_);
+  return result;
+}
+
+void Tally::Clear() {
+  sums_ = std::vector<int64_t>();
+  kept_.clear();
+  weight_ = 0;
+}
+
+}  // namespace niti

@@ -1,0 +1,78 @@
+#include "core/federation/update.h"
+
+#include <algorithm>
+
+#include "core/arith/rounding.h"
+#include "core/base/error.h"
+
+namespace niti {
+
+UpdateLayout::UpdateLayout(const Architecture& architecture, int frozen) {
+  const auto trainable = std::span(architecture.tensors()).subspan(architecture.FirstTrainable(frozen));
+  offset = trainable.front().offset;
+  size = architecture.parameters() - offset;
+  for (const TensorInfo& tensor : trainable) sizes.push_back(tensor.size);
+}
+
+Update EncodeUpdate(const UpdateLayout& layout, const Weights& before, const Weights& after, RandomKey key) {
+  Update update{std::vector<int8_t>(layout.size), {}};
+  const auto change = [&](int64_t i) { return after.values[layout.offset + i] - before.values[layout.offset + i]; };
+  int64_t first = 0;
+  for (const int64_t size : layout.sizes) {
+    uint32_t largest = 0;
+    for (int64_t i = 0; i < size; ++i) largest = Max(largest, Magnitude(change(first + i)));
+    int shift = 0;
+    while (largest > uint32_t{kMaxCode} << shift) ++shift;
+    const RandomKey tensor_key = key.With(Purpose::kEncode, update.shifts.size());
+    for (int64_t i = 0; i < size; ++i) {
+      update.codes[first + i] = static_cast<int8_t>(RoundingShift(change(first + i), shift, Rounding::kStochastic, tensor_key.Bits(i)));
+    }
+    update.shifts.push_back(shift);
+    first += size;
+  }
+  return update;
+}
+
+void CheckUpdate(const UpdateLayout& layout, const Update& update) {
+  if (std::ssize(update.codes) != layout.size || update.shifts.size() != layout.sizes.size()) {
+    throw InputError("the update has ", update.codes.size(), " codes in ", update.shifts.size(), " tensors, but the job trains ",
+                     layout.size, " in ", layout.sizes.size());
+  }
+  if (std::ranges::any_of(update.shifts, [](int32_t shift) { return shift < 0 || shift > kMaxShift; })) {
+    throw InputError("a shift is outside [0, ", kMaxShift, "]");
+  }
+  if (std::ranges::any_of(update.codes, [](int8_t code) { return code < -kMaxCode || code > kMaxCode; })) {
+    throw InputError("a code is outside [-15, 15]");
+  }
+}
+
+std::string PackCodes(std::span<const int8_t> codes) {
+  std::string bytes;
+  bytes.reserve(CeilDiv<size_t>(5 * codes.size(), 8));
+  uint32_t pending = 0;
+  int bits = 0;
+  for (const int8_t code : codes) {
+    pending |= static_cast<uint32_t>(code + kMaxCode) << bits;
+    for (bits += 5; bits >= 8; bits -= 8, pending >>= 8) bytes += static_cast<char>(pending);
+  }
+  if (bits > 0) bytes += static_cast<char>(pending);
+  return bytes;
+}
+
+void UnpackCodes(std::string_view bytes, std::span<int8_t> codes) {
+  if (bytes.size() != CeilDiv<size_t>(5 * codes.size(), 8)) throw InputError(bytes.size(), " bytes do not hold ", codes.size(), " packed codes");
+  uint32_t pending = 0;
+  int bits = 0;
+  size_t next = 0;
+  for (int8_t& code : codes) {
+    if (bits < 5) {
+      pending |= uint32_t{static_cast<uint8_t>(bytes[next++])} << bits;
+      bits += 8;
+    }
+    code = static_cast<int8_t>(static_cast<int>(pending & 31) - kMaxCode);
+    pending >>= 5;
+    bits -= 5;
+  }
+}
+
+}  // namespace niti

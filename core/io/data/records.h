@@ -1,0 +1,51 @@
+#ifndef NITI_CORE_IO_DATA_RECORDS_H_
+#define NITI_CORE_IO_DATA_RECORDS_H_
+
+#include <cstdint>
+#include <memory>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "core/io/data/encoding.h"
+#include "core/io/data/stream.h"
+
+namespace niti {
+
+// One row of a table: its trimmed cells as UTF-8, and the line where it starts.
+struct Record {
+  std::vector<std::string> cells;
+  int64_t line = 0;
+};
+
+// Splits delimited text into records, in any of the usual encodings and line endings.
+class RecordReader {
+ public:
+  RecordReader(const std::string& path, char delimiter);
+
+  // Reads the next record that is not blank. False at the end.
+  bool Next(Record& record);
+
+ private:
+  static constexpr int kEnd = -1;
+
+  int Peek();
+  int Get();
+  void ReadQuoted(std::string& cell, int64_t line);
+  bool ReadCell(std::string& cell, int64_t line);
+
+  std::unique_ptr<ByteStream> stream_;
+  char delimiter_;
+  std::optional<Recoder> recoder_;
+  std::string buffer_;
+  size_t at_ = 0;
+  int64_t line_ = 1;
+  int64_t bytes_ = 0;
+};
+
+// True if the start of a file could be text.
+bool LooksLikeText(std::string_view head);
+
+}  // namespace niti
+
+#endif  // NITI_CORE_IO_DATA_RECORDS_H_

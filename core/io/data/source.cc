@@ -1,0 +1,34 @@
+#include "core/io/data/source.h"
+
+#include <cmath>
+
+#include "core/base/error.h"
+
+namespace niti {
+
+std::string PlaceOf(const Sample& sample) {
+  return sample.row == 0 ? std::string(sample.file) : Concat(sample.file, ", row ", sample.row);
+}
+
+Shape Reshaped(const Shape& found, const ReadOptions& options, const std::string& path) {
+  if (!options.shape || *options.shape == found) return found;
+  if (options.shape->size() != found.size()) {
+    throw InputError(path, ": its samples are ", ToString(found), " (", found.size(), " values), but the model takes ",
+                     ToString(*options.shape), " (", options.shape->size(), "); check the file and --input-shape");
+  }
+  return *options.shape;
+}
+
+std::optional<std::string> ClassOfNumber(double label) {
+  if (label != std::floor(label) || std::abs(label) > 0x1p53) return std::nullopt;
+  return std::to_string(static_cast<int64_t>(label));
+}
+
+void MoveChannelsLast(std::span<const double> planes, int channels, std::span<double> pixels) {
+  const size_t plane = planes.size() / channels;
+  for (int c = 0; c < channels; ++c) {
+    for (size_t i = 0; i < plane; ++i) pixels[i * channels + c] = planes[c * plane + i];
+  }
+}
+
+}  // namespace niti

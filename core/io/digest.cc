@@ -1,0 +1,69 @@
+#include "core/io/digest.h"
+
+#include <fmt/core.h>
+#include <openssl/evp.h>
+#include <openssl/rand.h>
+
+#include <bit>
+#include <memory>
+
+#include "core/base/error.h"
+#include "core/io/files.h"
+
+namespace niti {
+namespace {
+
+static_assert(std::endian::native == std::endian::little, "stored integers are little-endian");
+
+class Hasher {
+ public:
+  Hasher() {
+    if (!context_ || EVP_DigestInit_ex(context_.get(), EVP_sha256(), nullptr) != 1) {
+      throw RunError("OpenSSL cannot compute SHA-256");
+    }
+  }
+
+  void Add(std::string_view bytes) { EVP_DigestUpdate(context_.get(), bytes.data(), bytes.size()); }
+
+  std::string Finish() {
+    std::string digest(32, '\0');
+    EVP_DigestFinal_ex(context_.get(), reinterpret_cast<unsigned char*>(digest.data()), nullptr);
+    return digest;
+  }
+
+ private:
+  std::unique_ptr<EVP_MD_CTX, decltype(&EVP_MD_CTX_free)> context_{EVP_MD_CTX_new(), EVP_MD_CTX_free};
+};
+
+}  // namespace
+
+std::string Sha256(std::initializer_list<std::string_view> parts) {
+  Hasher hasher;
+  for (const std::string_view part : parts) hasher.Add(part);
+  return hasher.Finish();
+}
+
+std::string Hex(std::string_view bytes) {
+  std::string hex;
+  for (const char byte : bytes) hex += fmt::format("{:02x}", static_cast<uint8_t>(byte));
+  return hex;
+}
+
+std::string ModelSha256(const Weights& weights) {
+  return Hex(Sha256({BytesOf(weights.values), BytesOf(weights.exponents)}));
+}
+
+std::string DataSha256(const Dataset& data) {
+  Hasher hasher;
+  for (int64_t n = 0; n < data.size(); ++n) hasher.Add(BytesOf(std::span(data.sample(n), data.shape.size())));
+  hasher.Add(BytesOf(data.labels));
+  return Hex(hasher.Finish());
+}
+
+std::string RandomBytes(int count) {
+  std::string bytes(count, '\0');
+  if (RAND_bytes(reinterpret_cast<unsigned char*>(bytes.data()), count) != 1) throw RunError("OpenSSL has no random bytes");
+  return bytes;
+}
+
+}  // namespace niti

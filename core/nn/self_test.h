@@ -1,0 +1,27 @@
+#ifndef NITI_CORE_NN_SELF_TEST_H_
+#define NITI_CORE_NN_SELF_TEST_H_
+
+#include <cstdint>
+
+#include "core/backend/backend.h"
+#include "core/nn/architecture.h"
+#include "core/nn/dataset.h"
+#include "core/nn/recipe.h"
+
+namespace niti {
+
+// Random samples with labels that can be learnt, the same on every machine.
+Dataset SyntheticData(const Shape& shape, int classes, int64_t samples, uint64_t seed);
+
+// A small network with every kind of layer.
+Architecture EveryLayerArchitecture();
+
+// Whether a few steps on `backend` give the same weights and scores as on `trusted`.
+bool TrainsAlike(Backend& backend, Backend& trusted, const Architecture& architecture, const Recipe& recipe, int64_t steps);
+
+// TrainsAlike with both recipes, against the reference back end.
+bool PassesSelfTest(Backend& backend);
+
+}  // namespace niti
+
+#endif  // NITI_CORE_NN_SELF_TEST_H_

@@ -1,0 +1,50 @@
+#ifndef NITI_MONITOR_HTTP_SERVER_H_
+#define NITI_MONITOR_HTTP_SERVER_H_
+
+#include <functional>
+#include <optional>
+#include <string>
+
+#include "proto/address.h"
+
+struct mg_context;
+struct mg_connection;
+
+namespace niti {
+
+inline constexpr int kDefaultHttpPort = 7701;
+
+struct HttpPage {
+  std::string body;
+  std::string type = "text/plain; charset=utf-8";
+  int status = 200;
+};
+
+// A read-only web server. It answers /healthz itself.
+class HttpServer {
+ public:
+  // Called on the server's threads. Nothing means 404.
+  using Handler = std::function<std::optional<HttpPage>(const std::string& path)>;
+
+  // Port 0 picks a free port. Throws RunError if the port is taken.
+  HttpServer(const Address& address, Handler handler);
+  HttpServer(const HttpServer&) = delete;
+  HttpServer& operator=(const HttpServer&) = delete;
+  ~HttpServer();
+
+  const Address& address() const { return address_; }
+
+ private:
+  HttpPage Answer(const mg_connection* connection) const;
+
+  Address address_;
+  Handler handler_;
+  mg_context* context_ = nullptr;
+};
+
+// The answer to /readyz.
+HttpPage Readiness(bool ready);
+
+}  // namespace niti
+
+#endif  // NITI_MONITOR_HTTP_SERVER_H_

@@ -1,0 +1,61 @@
+#ifndef NITI_PROTO_CODEC_H_
+#define NITI_PROTO_CODEC_H_
+
+#include <cstdint>
+#include <span>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "core/backend/operands.h"
+#include "core/io/job.h"
+#include "core/io/schema.h"
+#include "core/nn/weights.h"
+#include "niti/v1/federation.pb.h"
+
+// Our types to and from messages. Decoders check every field, write only into memory whose size the
+// job has fixed, and throw InputError.
+namespace niti {
+
+inline constexpr int64_t kShardBytes = 1 << 20;
+inline constexpr int64_t kCodesPerChunk = 1 << 20;
+inline constexpr int64_t kSumsPerChunk = 1 << 18;
+inline constexpr size_t kMaxIdBytes = 64;
+
+// Piece `index` of values that are cut into pieces of `size`.
+template <typename T>
+std::span<T> PieceOf(std::span<T> values, int64_t index, int64_t size) {
+  return values.subspan(index * size, std::min(size, std::ssize(values) - index * size));
+}
+
+// Each chunk is entropy-coded, or bit-packed if that is smaller.
+std::vector<v1::UpdatePart> EncodeCodes(std::span<const int8_t> codes);
+std::vector<int8_t> DecodeCodes(std::span<const v1::UpdatePart> chunks, int64_t count);
+
+std::vector<v1::UpdatePart> EncodeSums(std::span<const int64_t> sums);
+std::vector<int64_t> DecodeSums(std::span<const v1::UpdatePart> chunks, int64_t count);
+
+v1::Manifest ManifestOf(const Weights& weights);
+
+// A difference from `held`, unless that is empty.
+v1::Shard EncodeShard(std::span<const int8_t> shard, std::span<const int8_t> held);
+
+// Replaces `held` with the shard, but only if the result has the given hash.
+void ApplyShard(const v1::Shard& shard, std::string_view sha256, std::span<int8_t> held);
+
+v1::DataSummary EncodeSummary(const Summary& summary);
+Summary DecodeSummary(const v1::WorkerInfo& worker);
+
+v1::Scores EncodeScore(const Score& score);
+
+// Adds to a total. The message must have passed CheckContribution.
+void AddScore(const v1::Scores& scores, Score& total);
+
+Job JobOf(const v1::JobOffer& offer);
+
+void CheckId(const std::string& id);
+void CheckContribution(const v1::Contribution& contribution);
+
+}  // namespace niti
+
+#endif  // NITI_PROTO_CODEC_H_

@@ -5,6 +5,7 @@
 #include "cli/convolution_bench.h"
 #include "cli/flags.h"
 #include "cli/output.h"
+#include "core/io/log.h"
 #include "core/io/text.h"
 #include "core/io/values.h"
 #include "core/nn/self_test.h"
@@ -38,10 +39,10 @@ class BenchCommand {
   }
 
   void Run() {
-    const auto backend = MakeBackend(backend_options_);
-    if (convolutions_) return BenchConvolutions(*backend, sizing_.batch(), static_cast<int>(largest_), json_);
-    const Architecture architecture = sizing_.Fit(model_);
+    const Architecture architecture = convolutions_ ? EveryLayerArchitecture() : sizing_.Fit(model_);
     recipe_.batch = sizing_.batch();
+    const auto backend = ChooseBackend(backend_options_, architecture, recipe_, LogWarning<std::string>);
+    if (convolutions_) return BenchConvolutions(*backend, sizing_.batch(), static_cast<int>(largest_), json_);
     const double step = MedianStep(*backend, architecture);
     const double rate = recipe_.batch / step;
     const double gops = rate * static_cast<double>(OperationsPerSample(architecture)) / 1e9;

@@ -30,7 +30,7 @@ class SimulatedFleet {
   SimulatedFleet& operator=(const SimulatedFleet&) = delete;
   ~SimulatedFleet() { stop_.request_stop(); }
 
-  const std::string& backend_name() const { return pool_.backend_name(); }
+  std::string backend_name() const { return pool_.backend_name(); }
 
   // Requested when the caller's is, or when a worker fails.
   std::stop_token stop_token() const { return stop_.get_token(); }

@@ -15,6 +15,7 @@
 #include "core/io/scores.h"
 #include "core/io/text.h"
 #include "core/nn/predictor.h"
+#include "core/nn/self_test.h"
 #include "core/nn/trainer.h"
 
 namespace niti {
@@ -40,7 +41,7 @@ class TrainCommand {
     CheckWritable(out_);
     if (!checkpoint_path_.empty()) CheckWritable(checkpoint_path_);
     Prepare();
-    backend_ = MakeBackend(backend_options_);
+    backend_ = ChooseBackend(backend_options_, model().architecture, job_.recipe, LogWarning<std::string>);
     predictor_ = std::make_unique<Predictor>(*backend_, model().architecture);
     LogInfo("training ", model().architecture.model().name, " (", model().architecture.parameters(), " weights) on ", backend_->name(),
             "; classes ", ListOf(model().schema.classes));

@@ -8,9 +8,9 @@ namespace niti {
 
 std::optional<LocalResult> RunLocalRound(const LocalJob& local, const v1::Work& work, const Weights& global, TrainerPool& pool,
                                          const std::stop_token& stop) {
-  const std::shared_ptr<Engine> engine = pool.Take(stop);
+  const std::shared_ptr<Engine> engine = pool.Take(local.offer.digest(), local.model.architecture, local.job.recipe, stop);
   if (!engine) return std::nullopt;
-  engine->Prepare(local.offer.digest());
+
   const Architecture& architecture = local.model.architecture;
   const Job& job = local.job;
   const auto& [training, validation] = local.data;
@@ -27,7 +27,7 @@ std::optional<LocalResult> RunLocalRound(const LocalJob& local, const v1::Work& 
   const auto began = std::chrono::steady_clock::now();
   const Period period{PeriodKey(job.seed, local.worker, work.round() - 1), work.round() - 1, job.rounds, job.StepsFor(training.size())};
   Weights trained = global;
-  const Score score = engine->trainer(architecture, job.recipe).Train(trained, training, period, [&](int64_t) { return !stop.stop_requested(); });
+  const Score score = engine->trainer().Train(trained, training, period, [&](int64_t) { return !stop.stop_requested(); });
   if (stop.stop_requested()) return std::nullopt;
   result.update = EncodeUpdate(UpdateLayout(architecture, job.recipe.freeze), global, trained, period.key);
   *result.contribution.mutable_training() = EncodeScore(score);

@@ -1,40 +1,44 @@
 #include "client/trainer_pool.h"
 
+#include "core/io/log.h"
+#include "core/nn/self_test.h"
+
 namespace niti {
 
-void Engine::Prepare(const std::string& job) {
-  if (job == job_) return;
-  trainer_.reset();
-  predictor_.reset();
-  job_ = job;
-}
-
-Trainer& Engine::trainer(const Architecture& architecture, const Recipe& recipe) {
-  if (!trainer_) trainer_ = std::make_unique<Trainer>(*backend_, architecture, recipe);
-  return *trainer_;
-}
+Engine::Engine(const BackendOptions& options, std::string job, const Architecture& architecture, const Recipe& recipe)
+    : job_(std::move(job)), backend_(ChooseBackend(options, architecture, recipe, LogWarning<std::string>)), trainer_(*backend_, architecture, recipe) {}
 
 Predictor& Engine::predictor(const Architecture& architecture) {
   if (!predictor_) predictor_ = std::make_unique<Predictor>(*backend_, architecture);
   return *predictor_;
 }
 
-TrainerPool::TrainerPool(const BackendOptions& options, int size) {
-  for (int i = 0; i < size; ++i) idle_.push_back(engines_.emplace_back(std::make_unique<Engine>(options)).get());
-  backend_name_ = engines_.front()->backend_name();
+TrainerPool::TrainerPool(BackendOptions options, int size) : options_(std::move(options)), backend_name_(MakeBackend(options_)->name()), idle_(size) {}
+
+std::string TrainerPool::backend_name() const {
+  const std::lock_guard lock(mutex_);
+  return backend_name_;
 }
 
-std::shared_ptr<Engine> TrainerPool::Take(const std::stop_token& stop) {
+std::shared_ptr<Engine> TrainerPool::Take(const std::string& job, const Architecture& architecture, const Recipe& recipe, const std::stop_token& stop) {
   std::unique_lock lock(mutex_);
   if (!returned_.wait(lock, stop, [&] { return !idle_.empty(); })) return nullptr;
-  Engine* engine = idle_.back();
+  auto* taken = new std::unique_ptr<Engine>(std::move(idle_.back()));
   idle_.pop_back();
   lock.unlock();
-  return {engine, [this](Engine* used) {
-            const std::lock_guard guard(mutex_);
-            idle_.push_back(used);
-            returned_.notify_one();
-          }};
+  const std::shared_ptr<std::unique_ptr<Engine>> slot(taken, [this](std::unique_ptr<Engine>* used) {
+    const std::lock_guard guard(mutex_);
+    idle_.push_back(std::move(*used));
+    delete used;
+    returned_.notify_one();
+  });
+  if (!*slot || (*slot)->job() != job) {
+    slot->reset();
+    *slot = std::make_unique<Engine>(options_, job, architecture, recipe);
+    const std::lock_guard guard(mutex_);
+    backend_name_ = (*slot)->backend_name();
+  }
+  return {slot, slot->get()};
 }
 
 }  // namespace niti

@@ -18,20 +18,17 @@ namespace niti {
 // A back end with the buffers for one job.
 class Engine {
  public:
-  explicit Engine(const BackendOptions& options) : backend_(MakeBackend(options)) {}
+  Engine(const BackendOptions& options, std::string job, const Architecture& architecture, const Recipe& recipe);
 
+  const std::string& job() const { return job_; }
   std::string backend_name() const { return backend_->name(); }
-
-  // Drops the buffers if they were for another job.
-  void Prepare(const std::string& job);
-
-  Trainer& trainer(const Architecture& architecture, const Recipe& recipe);
+  Trainer& trainer() { return trainer_; }
   Predictor& predictor(const Architecture& architecture);
 
  private:
-  std::unique_ptr<Backend> backend_;
   std::string job_;
-  std::unique_ptr<Trainer> trainer_;
+  std::unique_ptr<Backend> backend_;
+  Trainer trainer_;
   std::unique_ptr<Predictor> predictor_;
 };
 
@@ -39,19 +36,21 @@ class Engine {
 // however many workers it has.
 class TrainerPool {
  public:
-  TrainerPool(const BackendOptions& options, int size);
+  // Throws InputError for a back end that this machine lacks.
+  TrainerPool(BackendOptions options, int size);
 
-  const std::string& backend_name() const { return backend_name_; }
+  // Of the newest engine.
+  std::string backend_name() const;
 
-  // Waits for an engine, which goes back when the handle does. Null on `stop`.
-  std::shared_ptr<Engine> Take(const std::stop_token& stop);
+  // Waits for an engine for the job with this digest. It goes back when the handle does. Null on `stop`.
+  std::shared_ptr<Engine> Take(const std::string& job, const Architecture& architecture, const Recipe& recipe, const std::stop_token& stop);
 
  private:
-  std::vector<std::unique_ptr<Engine>> engines_;
+  BackendOptions options_;
+  mutable std::mutex mutex_;
   std::string backend_name_;
-  std::mutex mutex_;
   std::condition_variable_any returned_;
-  std::vector<Engine*> idle_;
+  std::vector<std::unique_ptr<Engine>> idle_;  // null until first needed
 };
 
 }  // namespace niti

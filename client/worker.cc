@@ -87,10 +87,8 @@ void Worker::TakeOffer(const v1::JobOffer& offer) {
   info.set_samples(local_.data.training.size());
   info.clear_summary();
   // Buffers are set aside now, so that a device that is too small never holds a round up.
-  if (const std::shared_ptr<Engine> engine = options_.quiet ? nullptr : pool_.Take(stop_)) {
-    engine->Prepare(offer.digest());
-    engine->trainer(local_.model.architecture, local_.job.recipe);
-  }
+  pool_.Take(offer.digest(), local_.model.architecture, local_.job.recipe, stop_);
+  info.set_backend(pool_.backend_name());
 }
 
 void Worker::LoadData() {

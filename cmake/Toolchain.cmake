@@ -14,12 +14,15 @@ if(NOT CMAKE_BUILD_TYPE)
 endif()
 set(CMAKE_CXX_FLAGS_RELEASE "-O2 -DNDEBUG")
 
-# GCC 12 reports overlaps and overflows inside std::string that are not there (GCC bug 105329).
-add_compile_options(-Wall -Wextra -Wno-missing-field-initializers -Wno-sign-compare
-                    "$<$<CXX_COMPILER_ID:GNU>:-Wno-restrict;-Wno-stringop-overflow>")
-if(NITI_WERROR)
-  add_compile_options(-Werror)
+# GCC 12 reports faults inside std::string and std::optional that are not there.
+set(warnings -Wall -Wextra -Wno-missing-field-initializers -Wno-sign-compare)
+if(CMAKE_CXX_COMPILER_ID STREQUAL GNU)
+  list(APPEND warnings -Wno-restrict -Wno-stringop-overflow -Wno-maybe-uninitialized)
 endif()
+if(NITI_WERROR)
+  list(APPEND warnings -Werror)
+endif()
+add_compile_options("$<$<COMPILE_LANGUAGE:CXX>:${warnings}>")
 if(NITI_SANITIZE)
   add_compile_options(-fsanitize=${NITI_SANITIZE} -fno-sanitize-recover=all -g1)
   add_link_options(-fsanitize=${NITI_SANITIZE})

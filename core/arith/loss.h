@@ -127,6 +127,15 @@ NITI_INLINE constexpr void CrossEntropyGradient(Softmax softmax, const Logits& l
   gradient[label] -= sum;
 }
 
+// One of the two gradients above. `penalties` may be null.
+NITI_INLINE constexpr void SampleGradient(Softmax softmax, const Logits& logits, const int32_t* penalties, int label, int32_t* gradient) {
+  if (penalties != nullptr) {
+    AdjustedGradient(logits, penalties, label, gradient);
+  } else {
+    CrossEntropyGradient(softmax, logits, label, gradient);
+  }
+}
+
 // The cross-entropy in nats, with 16 fraction bits. For reports: training does not depend on it.
 NITI_INLINE constexpr int64_t CrossEntropy(const Logits& logits, int label) {
   const int top = int{logits.values[Predicted(logits)]};

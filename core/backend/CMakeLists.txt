@@ -25,4 +25,13 @@ niti_library(niti_cpu UNITY
           cpu/conv_weight_gradient.cc cpu/cpu_backend.cc cpu/instruction_sets.cc cpu/thread_pool.cc
   LINKS niti_reference Threads::Threads)
 
-niti_library(niti_backend INTEGER_ONLY SOURCES registry.cc LINKS niti_cpu niti_base)
+niti_library(niti_backend INTEGER_ONLY SOURCES cuda_module.cc registry.cc
+  LINKS niti_cpu niti_base ${CMAKE_DL_LIBS})
+
+if(NITI_CUDA AND NOT NITI_CORE_ONLY AND NOT NITI_SANITIZE)
+  include(CheckLanguage)
+  check_language(CUDA)
+  if(CMAKE_CUDA_COMPILER)
+    add_subdirectory(cuda)
+  endif()
+endif()

@@ -38,6 +38,8 @@ class Backend {
   virtual ~Backend() = default;
 
   virtual std::string name() const = 0;
+  // Which device it is, if that is not the CPU.
+  virtual std::string detail() const { return ""; }
 
   // Zeroed memory.
   virtual Buffer Allocate(size_t bytes) = 0;

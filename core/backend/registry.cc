@@ -1,20 +1,28 @@
 #include "core/backend/registry.h"
 
 #include "core/backend/cpu/cpu_backend.h"
+#include "core/backend/cuda_module.h"
 #include "core/backend/reference/reference_backend.h"
 #include "core/base/error.h"
 #include "core/base/resources.h"
 
 namespace niti {
 
-std::vector<BackendInfo> ListBackends(int /*gpu*/) {
+std::vector<BackendInfo> ListBackends(int gpu) {
   std::vector<BackendInfo> backends;
+  try {
+    backends.push_back({"cuda", true, OpenCudaBackend(gpu)->detail()});
+  } catch (const InputError& error) {
+    const std::string message = error.what();
+    backends.push_back({"cuda", false, message.substr(message.find(": ") + 2)});
+  }
   for (const auto& [kernels, usable] : cpu::InstructionSets()) backends.push_back({kernels->name, usable, usable ? "" : "this CPU lacks its instructions"});
-  backends.push_back({"reference", true});
+  backends.push_back({"reference", true, ""});
   return backends;
 }
 
 std::unique_ptr<Backend> MakeBackend(const BackendOptions& options) {
+  if (options.name == "cuda") return OpenCudaBackend(options.gpu);
   const bool any = options.name == "auto";
   for (const auto& [kernels, usable] : cpu::InstructionSets()) {
     if (usable && (any || options.name == kernels->name)) {
@@ -22,10 +30,9 @@ std::unique_ptr<Backend> MakeBackend(const BackendOptions& options) {
     }
   }
   if (any || options.name == "reference") return std::make_unique<ReferenceBackend>();
-
   std::string choices = "auto";
   std::string cause = "is not in this build of niti";
-  for (const auto& [name, usable, detail] : ListBackends()) {
+  for (const auto& [name, usable, detail] : ListBackends(options.gpu)) {
     if (usable) choices += ", " + name;
     if (name == options.name) cause = "needs instructions that this CPU lacks";
   }

@@ -28,11 +28,11 @@ struct Recipe {
   Rounding activation_rounding = Rounding::kNearest;
   Rounding error_rounding = Rounding::kStochastic;
   Rounding gradient_rounding = Rounding::kStochastic;
-  bool carry = false;  // see StepWeightWithCarry
+  bool carry = true;  // see StepWeightWithCarry
   std::vector<UpdateBits> update_bits = {{0, 4}};
   int64_t rate = 150'000;
   int64_t final_rate = 3'000;
-  int64_t weight_decay = 0;
+  int64_t weight_decay = 2'000;
   int64_t proximal = 0;  // FedProx's mu
   bool adjust_logits = false;
   int crop = 0;  // the largest shift of a random crop, in pixels

@@ -25,7 +25,7 @@ Spread PaperSpread(const ConvShape& shape) {
 
 // He's bound, sqrt(6 / fan-in), in units that leave the weights room to grow.
 Spread TunedSpread(const ConvShape& shape) {
-  static const int kLeast = getenv("AMP") ? atoi(getenv("AMP")) : 32;
+  constexpr int kLeast = 32;
   for (int bits = 0;; ++bits) {
     const auto amplitude = static_cast<int>(FloorSqrt((int64_t{6} << (2 * bits)) / shape.fan_in()));
     if (amplitude >= kLeast) return {amplitude, -bits};

@@ -29,7 +29,7 @@ int SamplesPerTask(int64_t rows_per_sample, int max_batch, int threads) {
 }
 
 void MultiplyInBlocks(const Kernels& kernels, Product product) {
-  static const int kBlockBytes = getenv("KB") ? atoi(getenv("KB")) * 1024 : 24 * 1024;
+  constexpr int kBlockBytes = 24 * 1024;
   const int groups = product.groups;
   const int most = kBlockBytes / (RoundUp(product.columns, kernels.lanes) * kGroup);
   const int block = CeilDiv(groups, CeilDiv(groups, most));

@@ -34,10 +34,7 @@ inline uint32_t BatchRange(const Sums& sums) {
   return range;
 }
 
-inline int NarrowingShift(const Narrowing& narrowing, uint32_t sample_range, uint32_t batch_range) {
-  if (narrowing.fixed_shift >= 0) return narrowing.fixed_shift;
-  return ShiftToFit(narrowing.per_sample ? sample_range : batch_range, 7);
-}
+
 
 inline void CopyExponents(const Tensor& from, const Tensor& to, int plus = 0) {
   for (int n = 0; n < from.batch; ++n) to.exponents[n] = from.exponents[n] + plus;

@@ -50,9 +50,7 @@ void ReferenceBackend::Narrow(const Sums& input, const Narrowing& narrowing, con
     const int shift = NarrowingShift(narrowing, input.ranges[n], batch_range);
     narrow.exponents[n] = input.exponents[n] + shift;
     for (int64_t i = n * input.shape.size(); i < (n + 1) * input.shape.size(); ++i) {
-      const int8_t value = SaturateToInt8(
-          RoundingShift(input.data[i], shift, narrowing.rounding, narrowing.key.Bits(i)));
-      narrow.data[i] = narrowing.relu ? Max<int8_t>(value, 0) : value;
+      narrow.data[i] = NarrowValue(narrowing, input.data[i], shift, i);
     }
   }
   if (pooling != nullptr) Pool(narrow, *pooling, output);
@@ -140,11 +138,7 @@ void ReferenceBackend::LossGradient(const Tensor& logits, Softmax softmax, const
                                     const Sums& output) {
   for (int n = 0; n < logits.batch; ++n) {
     const Logits sample{logits.sample(n), logits.shape.channels, logits.exponents[n]};
-    if (targets.penalties != nullptr) {
-      AdjustedGradient(sample, targets.penalties, targets.labels[n], output.sample(n));
-    } else {
-      CrossEntropyGradient(softmax, sample, targets.labels[n], output.sample(n));
-    }
+    SampleGradient(softmax, sample, targets.penalties, targets.labels[n], output.sample(n));
     FinishSample(output, n, -ProbabilityBits(softmax));
     targets.score->samples += 1;
     targets.score->correct += Predicted(sample) == targets.labels[n] ? 1 : 0;
@@ -164,12 +158,7 @@ void ReferenceBackend::BiasGradient(const Tensor& error, const Gradient& output)
 void ReferenceBackend::Update(const Gradient& gradient, const UpdateRule& rule,
                               const Parameter& parameter) {
   const StepScale scale = PlanStep(rule, *gradient.range, *gradient.exponent - parameter.exponent);
-  for (int64_t i = 0; i < parameter.size; ++i) {
-    int8_t& weight = parameter.data[i];
-    weight = parameter.carry == nullptr
-                 ? StepWeight(rule, scale, gradient.data[i], weight, i)
-                 : StepWeightWithCarry(rule, scale, gradient.data[i], weight, i, parameter.carry[i]);
-  }
+  for (int64_t i = 0; i < parameter.size; ++i) UpdateValue(rule, scale, gradient.data[i], parameter, i);
 }
 
 void ReferenceBackend::Pull(const int8_t* anchor, int32_t share, RandomKey key, const Parameter& parameter) {

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <array>
 #include <filesystem>
-#include <map>
+
 #include <optional>
 
 #include "core/base/error.h"
@@ -29,7 +29,8 @@ class ArraySource : public Source {
     layout_.path = places_.samples.path;
     layout_.format = LooksLikeIdx(HeadOf(layout_.path, 4)) ? "IDX" : "NumPy";
     layout_.shape = Reshaped(FindShape(samples, options), options, samples.name());
-    if (places_.columns) MatchColumns(options);
+    if (places_.columns) ReadColumns(*places_.columns);
+    order_ = MatchColumns(layout_, options);
     if (!places_.labels) return;
     const ArrayReader labels(*places_.labels);
     if (labels.rows() != samples.rows()) {
@@ -77,18 +78,10 @@ class ArraySource : public Source {
     return is_first ? first : last;
   }
 
-  void MatchColumns(const ReadOptions& options) {
-    ArrayReader names(places_.columns.value_or(ArrayPlace{}));
+  void ReadColumns(const ArrayPlace& place) {
+    ArrayReader names(place);
     if (!names.type().is_text() || names.rows() != layout_.shape.size()) return;
-    std::map<std::string, size_t> places;
-    for (int64_t i = 0; i < names.rows(); ++i) places[layout_.columns.emplace_back(names.ReadName())] = i;
-    if (options.columns.empty() || options.columns == layout_.columns) return;
-    if (options.columns.size() != layout_.columns.size()) throw InputError(layout_.path, " has other columns than the job: ", ListOf(layout_.columns));
-    for (const std::string& column : options.columns) {
-      if (!places.contains(column)) throw InputError(layout_.path, " has no column '", Printable(column), "'");
-      order_.push_back(places[column]);
-    }
-    layout_.columns = options.columns;
+    for (int64_t i = 0; i < names.rows(); ++i) layout_.columns.push_back(names.ReadName());
   }
 
   ArrayPlaces places_;

@@ -71,6 +71,10 @@ std::string PlaceOf(const Sample& sample);
 // The shape that the options give to samples of the same size.
 Shape Reshaped(const Shape& found, const ReadOptions& options, const std::string& path);
 
+// Gives the layout the options' order of columns, and returns where each is in the stored order.
+// Empty if there is nothing to move.
+std::vector<size_t> MatchColumns(Layout& layout, const ReadOptions& options);
+
 // The class name of a numeric label, or nothing if it is not a whole number.
 std::optional<std::string> ClassOfNumber(double label);
 

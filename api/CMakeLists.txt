@@ -1,0 +1,16 @@
+# libniti, which shows nothing but include/niti/niti.h.
+add_library(niti_api SHARED niti.cc)
+target_include_directories(niti_api PUBLIC
+  $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/include> $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
+target_compile_features(niti_api PUBLIC cxx_std_20)
+target_link_libraries(niti_api PRIVATE niti_client)
+target_link_options(niti_api PRIVATE LINKER:--exclude-libs,ALL)
+set_target_properties(niti_api PROPERTIES OUTPUT_NAME niti EXPORT_NAME niti SOVERSION 0)
+
+set(package_dir ${CMAKE_INSTALL_LIBDIR}/cmake/niti)
+include(CMakePackageConfigHelpers)
+write_basic_package_version_file(niti-config-version.cmake COMPATIBILITY AnyNewerVersion)
+install(TARGETS niti_api EXPORT niti LIBRARY DESTINATION ${CMAKE_INSTALL_LIBDIR})
+install(EXPORT niti NAMESPACE niti:: FILE niti-config.cmake DESTINATION ${package_dir})
+install(FILES ${CMAKE_CURRENT_BINARY_DIR}/niti-config-version.cmake DESTINATION ${package_dir})
+install(DIRECTORY include/niti TYPE INCLUDE)

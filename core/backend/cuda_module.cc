@@ -1,0 +1,43 @@
+#include "core/backend/cuda_module.h"
+
+#include <dlfcn.h>
+
+#include <cstdlib>
+#include <filesystem>
+
+#include "core/base/error.h"
+
+namespace niti {
+namespace {
+
+// The module is in lib/niti under the prefix of the program or the library that this code is in.
+std::string ModulePath() {
+  if (const char* named = std::getenv("NITI_CUDA_MODULE")) return named;
+  Dl_info self{};
+  const bool in_library = dladdr(reinterpret_cast<void*>(&ModulePath), &self) != 0 && std::string_view(self.dli_fname).find("libniti") != std::string_view::npos;
+  std::error_code error;
+  std::filesystem::path prefix = std::filesystem::canonical(in_library ? self.dli_fname : "/proc/self/exe", error).parent_path().parent_path();
+  if (prefix.filename() == "lib") prefix = prefix.parent_path();
+  const std::filesystem::path path = prefix / "lib/niti/libniti-cuda.so";
+  if (!std::filesystem::exists(path, error)) throw RunError("this niti was built or installed without CUDA");
+  return path;
+}
+
+}  // namespace
+
+bool MayHaveGpu() { return std::getenv("NITI_CUDA_MODULE") != nullptr || dlopen("libcuda.so.1", RTLD_LAZY) != nullptr; }
+
+std::unique_ptr<Backend> OpenCudaBackend(int gpu) {
+  try {
+    if (!MayHaveGpu()) throw RunError("this machine has no NVIDIA driver");
+    // The module stays loaded, since its code must outlive whatever it throws or returns.
+    void* module = dlopen(ModulePath().c_str(), RTLD_NOW);
+    void* entry = module == nullptr ? nullptr : dlsym(module, "NitiOpenCuda1");
+    if (entry == nullptr) throw RunError(dlerror());
+    return std::unique_ptr<Backend>(reinterpret_cast<decltype(&NitiOpenCuda1)>(entry)(gpu));
+  } catch (const std::runtime_error& error) {
+    throw InputError("the cuda back end cannot start: ", error.what());
+  }
+}
+
+}  // namespace niti

@@ -1,0 +1,22 @@
+#ifndef NITI_CORE_BACKEND_CUDA_MODULE_H_
+#define NITI_CORE_BACKEND_CUDA_MODULE_H_
+
+#include <memory>
+
+#include "core/backend/backend.h"
+
+// The module's entry point. Its number changes with the Backend interface. Throws RunError.
+extern "C" __attribute__((visibility("default"))) niti::Backend* NitiOpenCuda1(int gpu);
+
+namespace niti {
+
+// False on a machine that plainly has no NVIDIA GPU, where CUDA is not worth a word.
+bool MayHaveGpu();
+
+// Loads lib/niti/libniti-cuda.so, or the file that NITI_CUDA_MODULE names. Throws an InputError
+// that says why there is no cuda back end.
+std::unique_ptr<Backend> OpenCudaBackend(int gpu);
+
+}  // namespace niti
+
+#endif  // NITI_CORE_BACKEND_CUDA_MODULE_H_

@@ -1,0 +1,26 @@
+#!/usr/bin/env bash
+# Checks every source file, tests included. With --fix, formats them instead.
+set -euo pipefail
+cd "$(dirname "$0")/.."
+source scripts/setup.sh
+
+need build test bench lint
+python_environment build/venv tests/requirements.txt
+files() { git ls-files --cached --others --exclude-standard -- "$@"; }
+mapfile -t cpp < <(files '*.h' '*.cc')
+
+if [[ ${1:-} == --fix ]]; then
+  clang-format-19 -i "${cpp[@]}"
+  build/venv/bin/ruff format --quiet
+  exit
+fi
+
+clang-format-19 --dry-run --Werror "${cpp[@]}"
+files run .ci/run '*.sh' '*.bash' 'deploy/debian/*' | xargs shellcheck --external-sources
+build/venv/bin/ruff format --quiet --check
+build/venv/bin/ruff check --quiet
+build/venv/bin/mypy --no-error-summary bench scripts
+/usr/bin/eslint server/dashboard
+build release niti_messages
+build/venv/bin/python scripts/tidy.py "${cpp[@]}"
+echo "lint: clean"

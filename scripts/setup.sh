@@ -1,0 +1,54 @@
+# shellcheck shell=bash
+# How `run` gets its packages and builds. Sourced from the project's root.
+
+# need GROUP...: installs the missing packages of these groups in packages.txt.
+need() {
+  if ! command -v dpkg-query >/dev/null; then
+    echo "This is not Debian or Ubuntu: install your system's equivalents of packages.txt." >&2
+    return
+  fi
+  local group package missing=() sudo=()
+  for group in "$@"; do
+    while read -r package; do
+      [[ $(dpkg-query -W -f '${db:Status-Status}' "$package" 2>/dev/null) == installed* ]] ||
+        missing+=("$package")
+    done < <(sed -n "s/^$group: //p" packages.txt | tr ' ' '\n')
+  done
+  ((${#missing[@]})) || return 0
+  echo "Installing: ${missing[*]}" >&2
+  ((EUID == 0)) || sudo=(sudo)
+  "${sudo[@]}" apt-get update -qq >&2
+  "${sudo[@]}" env DEBIAN_FRONTEND=noninteractive \
+    apt-get install -y -qq --no-install-recommends "${missing[@]}" >/dev/null
+}
+
+# unpack PACKAGE: puts a package's files in build/tools. Installing it would start its service.
+unpack() {
+  [[ ! -e build/tools/usr/share/doc/$1 ]] || return 0
+  echo "Unpacking into build/tools: $1" >&2
+  mkdir -p build/tools
+  ((EUID != 0)) || apt-get update -qq >&2
+  (cd build/tools && apt-get download -qq -o APT::Sandbox::User=root "$1" && dpkg -x "$1"_*.deb . && rm "$1"_*.deb)
+}
+
+# python_environment FOLDER REQUIREMENTS
+python_environment() {
+  ! cmp -s "$2" "$1/requirements.txt" || return 0
+  echo "Installing into $1: $(grep -v '^#' "$2" | xargs)" >&2
+  /usr/bin/python3 -m venv "$1"
+  "$1/bin/pip" install --quiet --disable-pip-version-check -r "$2"
+  cp "$2" "$1/requirements.txt"
+}
+
+# build PRESET TARGET...
+build() {
+  local preset=$1 options=()
+  shift
+  [[ -z ${CI:-} ]] || options=(-DNITI_WERROR=ON)
+  cmake --preset "$preset" --log-level=WARNING "${options[@]}" >/dev/null
+  # The largest files take over a gigabyte each to compile, which matters on a small board.
+  local jobs=$(($(awk '/MemTotal/ {print $2}' /proc/meminfo) / 1500000))
+  ((jobs >= 1)) || jobs=1
+  ((jobs <= $(nproc))) || jobs=$(nproc)
+  cmake --build --preset "$preset" --parallel "$jobs" --target "$@" >&2
+}

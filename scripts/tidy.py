@@ -1,0 +1,67 @@
+"""Runs clang-tidy over the given C++ files, and fails if one of them is not covered.
+
+It reads the same joined translation units as the compiler, which is several times faster than a
+file at a time. Files outside the native build borrow a neighbour's flags.
+"""
+
+import json
+import os
+import re
+import shlex
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parent.parent
+GCC_ONLY = ("-mgeneral-regs-only", "-Wno-restrict", "-Wno-stringop-overflow", "-Wno-maybe-uninitialized")
+ARM = ["--target=aarch64-linux-gnu", "-march=armv8.2-a+dotprod+i8mm"]
+
+
+def members(unit: Path) -> set[Path]:
+    """The source files that a translation unit stands for."""
+    if "Unity" not in unit.parts:
+        return {unit}
+    return {Path(name).resolve() for name in re.findall(r'#include "(.+)"', unit.read_text())}
+
+
+def plan(sources: set[Path]) -> dict[Path, list[str]]:
+    """Translation units that cover the sources, each with its compiler flags."""
+    units: dict[Path, list[str]] = {}
+    left = set(sources)
+    flags_of: dict[Path, list[str]] = {}
+    for entry in json.loads((ROOT / "build/compile_commands.json").read_text()):
+        unit, words = Path(entry["file"]), shlex.split(entry["command"])
+        covered = members(unit) & left if unit.exists() else set()
+        # The cuda back end is checked as the tests build it, against the stand-in.
+        if covered and "niti_cuda.dir" not in entry["command"]:
+            units[unit] = [word for word in words[1 : words.index("-o")] if word not in GCC_ONLY]
+            flags_of |= dict.fromkeys(covered, units[unit])
+            left -= covered
+    for source in left:
+        like = "core/backend/cpu/blocking.cc" if source.name.startswith("neon") else "api/niti.cc"
+        units[source] = flags_of[ROOT / like] + (ARM if source.name.startswith("neon") else [])
+    return units
+
+
+def tidy(unit: Path, flags: list[str]) -> str:
+    result = subprocess.run(
+        ["clang-tidy-19", "--quiet", f"--config-file={ROOT}/.clang-tidy", f"--header-filter=^{ROOT}/", str(unit), "--", *flags],
+        capture_output=True,
+        text=True,
+        check=False,
+    )
+    return result.stdout + result.stderr if result.returncode else ""
+
+
+def main() -> int:
+    units = plan({ROOT / name for name in sys.argv[1:] if name.endswith(".cc")})
+    largest_first = sorted(units, key=lambda unit: -len(members(unit)))
+    with ThreadPoolExecutor(len(os.sched_getaffinity(0))) as pool:
+        findings = "".join(pool.map(lambda unit: tidy(unit, units[unit]), largest_first))
+    print(findings, end="")
+    return 1 if findings else 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())

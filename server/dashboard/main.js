@@ -1,0 +1,110 @@
+// Asks the server for news every second, and keeps the page in step with it.
+
+import { drawCharts } from "./charts.js";
+import { drawFleet } from "./fleet.js";
+import { byId, bytes, count, duration, element, percent } from "./format.js";
+
+const SATURATION_LIMIT = 0.05;
+const seen = { status: null, history: [], version: "", at: Date.now() };
+
+const put = (id, text) => (byId(id).textContent = text);
+
+function showState(state, notice) {
+  put("state", state);
+  put("notice", notice);
+  byId("notice").hidden = !notice;
+  byId("state").dataset.state = byId("notice").dataset.state = state;
+  document.body.classList.toggle("offline", state === "offline");
+  document.title = `niti: ${state}`;
+}
+
+function drawBars(id, bars) {
+  const cells = bars.flatMap(({ name, share, text, tone }) => {
+    const bar = Object.assign(element("progress", "", tone), { value: share || 0 });
+    bar.setAttribute("aria-label", name);
+    return [element("span", name), bar, element("span", text)];
+  });
+  byId(id).replaceChildren(...cells);
+}
+
+function drawTiles(status) {
+  put("job", `${status.role} · ${status.model} · ${count(status.parameters)} weights · job ${status.job_id}`);
+  put("accuracy", percent(status.accuracy));
+  const tested = seen.history.some((row) => "accuracy" in row);
+  const scored = `on ${tested ? "test" : "held-out"} data`;
+  put("accuracy-note", "loss" in status ? `${scored}, loss ${status.loss.toFixed(3)}` : "not measured yet");
+
+  put("rounds", `${count(status.rounds)} / ${count(status.rounds_planned)}`);
+  byId("progress").value = status.rounds / Math.max(1, status.rounds_planned);
+  const notes = [];
+  if (status.expected) notes.push(`${count(status.reported)} of ${count(status.expected)} updates in`);
+  if (status.state === "training" && "seconds_left" in status) notes.push(`about ${duration(status.seconds_left)} left`);
+  put("rounds-note", notes.join(", "));
+
+  const { training, idle, lost, left } = status.workers_by_state;
+  put("present", count(training + idle));
+  const states = Object.entries({ training, idle, lost, left }).filter(([, workers]) => workers);
+  const speed = status.samples_per_second ? [`${count(status.samples_per_second)} samples/s`] : [];
+  put("present-note", [...states.map(([state, workers]) => `${count(workers)} ${state}`), ...speed].join(", "));
+  drawFleet(status.workers, training + idle + lost + left);
+}
+
+function draw(status) {
+  const stalled = status.state === "stalled" ? "The job is stalled: " : "";
+  const reason = stalled + status.waiting_for;
+  showState(status.state, reason && `${reason[0].toUpperCase()}${reason.slice(1)}.`);
+  document.body.classList.toggle("relay", status.role === "relay");
+  drawTiles(status);
+  const most = Math.max(status.float32_bytes, status.bytes_up, status.bytes_down, 1);
+  const traffic = (name, size, tone) => ({ name, share: size / most, text: bytes(size), tone });
+  drawBars("traffic", [
+    traffic("up", status.bytes_up),
+    traffic("down", status.bytes_down),
+    traffic("float32", status.float32_bytes, "dim"),
+  ]);
+  drawBars("layers", status.layers.map((layer) => ({
+    name: layer.name.replace(".weight", ""),
+    share: (layer.rms * Math.sqrt(3)) / 127, // evenly spread weights fill the bar
+    text: percent(layer.saturated),
+    tone: layer.saturated > SATURATION_LIMIT ? "bad" : "",
+  })));
+}
+
+async function get(path) {
+  const response = await fetch(path, { signal: AbortSignal.timeout(8000) });
+  if (!response.ok) throw new Error(response.statusText);
+  return response.json();
+}
+
+function showOffline() {
+  const ago = duration((Date.now() - seen.at) / 1000);
+  const last = seen.status;
+  if (last && ["finished", "stopped"].includes(last.state)) {
+    showState(last.state, "The job is over and the server has exited. This is its last report.");
+  } else {
+    showState("offline", `This page lost the server ${ago} ago, and is trying again. What you see may be out of date.`);
+  }
+}
+
+async function refresh() {
+  let status;
+  let version;
+  try {
+    status = await get("api/status");
+    version = [status.job_id, status.rounds, status.state].join();
+    if (version !== seen.version) seen.history = await get("api/history");
+  } catch (error) {
+    showOffline();
+    return;
+  }
+  if (version !== seen.version) drawCharts(seen.history, status.rounds_planned);
+  Object.assign(seen, { status, version, at: Date.now() });
+  draw(status);
+}
+
+const poll = () => refresh().finally(() => setTimeout(poll, 1000));
+
+matchMedia("(prefers-color-scheme: dark)").onchange = () => {
+  if (seen.status) drawCharts(seen.history, seen.status.rounds_planned);
+};
+poll();

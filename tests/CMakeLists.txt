@@ -1,0 +1,62 @@
+add_executable(niti_golden golden/golden.cc)
+target_link_libraries(niti_golden PRIVATE niti_federation)
+add_test(NAME golden COMMAND niti_golden)
+if(NITI_CORE_ONLY)
+  return()
+endif()
+if(NITI_FUZZERS)
+  add_subdirectory(fuzz)
+  return()
+endif()
+
+find_package(GTest REQUIRED)
+include(GoogleTest)
+
+function(niti_test name)
+  cmake_parse_arguments(ARG "" "" "SOURCES;LINKS" ${ARGN})
+  add_executable(${name} ${ARG_SOURCES})
+  niti_unity(${name})
+  target_compile_options(${name} PRIVATE -O1)
+  target_link_libraries(${name} PRIVATE ${ARG_LINKS} GTest::gmock GTest::gtest_main)
+  gtest_discover_tests(${name} DISCOVERY_MODE PRE_TEST NO_PRETTY_VALUES PROPERTIES TIMEOUT 900)
+endfunction()
+
+niti_library(niti_emulated SOURCES core/emulated_kernels.cc)
+niti_test(niti_core_test
+  SOURCES core/arith_test.cc core/backend_test.cc core/federation_test.cc core/gradient_test.cc
+          core/training_test.cc
+  LINKS niti_emulated niti_io)
+niti_test(niti_server_test
+  SOURCES server/protocol_test.cc server/round_machine_test.cc server/schedule_test.cc
+  LINKS niti_server)
+
+# The cuda back end's own source on a stand-in for CUDA: once under AddressSanitizer, and once as a
+# module for the command line to load.
+if(NOT NITI_SANITIZE MATCHES thread)
+  file(GLOB on_stand_in CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/core/backend/cuda/*.cc cuda/stand_in/*.cc)
+  niti_library(niti_cuda_checked UNITY SOURCES ${on_stand_in})
+  target_include_directories(niti_cuda_checked PUBLIC cuda/stand_in)
+  target_compile_options(niti_cuda_checked PRIVATE -fsanitize=address,undefined -fno-sanitize-recover=all -g1)
+  target_link_options(niti_cuda_checked PUBLIC -fsanitize=address,undefined)
+  niti_test(niti_cuda_test SOURCES cuda/cuda_test.cc LINKS niti_cuda_checked niti_io)
+  target_compile_options(niti_cuda_test PRIVATE -fsanitize=address)
+
+  add_library(niti_cuda_stand_in MODULE ${on_stand_in})
+  niti_unity(niti_cuda_stand_in)
+  target_include_directories(niti_cuda_stand_in PRIVATE ${PROJECT_SOURCE_DIR} cuda/stand_in)
+endif()
+
+# The tests that run real processes are in Python. `./run test` makes their environment.
+set(NITI_TEST_PYTHON ${PROJECT_SOURCE_DIR}/build/venv/bin/python CACHE FILEPATH
+    "A Python with the packages of tests/requirements.txt")
+file(GLOB scripts CONFIGURE_DEPENDS system/test_*.py)
+foreach(script IN LISTS scripts)
+  get_filename_component(name ${script} NAME_WE)
+  string(REPLACE test_ system. name ${name})
+  add_test(NAME ${name} COMMAND ${NITI_TEST_PYTHON} -m pytest -q -rs -p no:cacheprovider ${script})
+  set_tests_properties(${name} PROPERTIES TIMEOUT 1500 LABELS system COST 100
+    ENVIRONMENT "BUILD_FOLDER=${PROJECT_BINARY_DIR};PYTHONDONTWRITEBYTECODE=1")
+  if(NOT EXISTS ${NITI_TEST_PYTHON})
+    set_tests_properties(${name} PROPERTIES DISABLED ON)
+  endif()
+endforeach()

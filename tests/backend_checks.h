@@ -1,0 +1,75 @@
+// The checks that every back end must pass against the reference: on a CPU, a GPU or a stand-in.
+
+#ifndef NITI_TESTS_BACKEND_CHECKS_H_
+#define NITI_TESTS_BACKEND_CHECKS_H_
+
+#include <gtest/gtest.h>
+
+#include "core/backend/reference/reference_backend.h"
+#include "core/backend/sample_convolution.h"
+#include "core/nn/self_test.h"
+
+namespace niti {
+
+inline ConvPlan RandomPlan(uint64_t seed) {
+  uint32_t index = 0;
+  const auto between = [&](int least, int most) { return least + static_cast<int>(SeedKey(seed).Below(index++, most - least + 1)); };
+  const auto channels = [&] { return std::array{1, 3, 6, 16, 20, 32, 70}[between(0, 6)]; };
+  const Window window{between(1, 5), between(1, 5), between(1, 3), between(1, 3), between(0, 2), between(0, 2)};
+  const Shape input{window.height + between(0, 7), window.width + between(0, 11), channels()};
+  return {{input, window, channels()}, between(1, 9), between(0, 1) == 1};
+}
+
+inline void ExpectProductsMatch(Backend& backend, const ConvPlan& plan, uint64_t seed, int batch) {
+  ReferenceBackend reference;
+  const auto results = [&](Backend& on) {
+    SampleConvolution sample(on, plan, seed);
+    sample.SetBatch(batch);
+    std::vector<std::vector<int32_t>> all;
+    sample.Forward(seed % 2 == 1);
+    all.push_back(sample.ReadSums());
+    sample.InputGradient();
+    all.push_back(sample.ReadSums());
+    sample.WeightGradient();
+    all.push_back(sample.ReadGradient());
+    return all;
+  };
+  const auto expected = results(reference);
+  const auto found = results(backend);
+  for (size_t product = 0; product < expected.size(); ++product) {
+    EXPECT_TRUE(found[product] == expected[product]) << "product " << product << ", seed " << seed << ", input " << ToString(plan.shape.input);
+  }
+}
+
+// Every third one has a short batch.
+inline void ExpectConvolutionsMatch(Backend& backend, int count) {
+  for (int seed = 0; seed < count; ++seed) {
+    const ConvPlan plan = RandomPlan(seed);
+    ExpectProductsMatch(backend, plan, seed, seed % 3 == 2 ? 1 + plan.max_batch / 2 : plan.max_batch);
+  }
+}
+
+// 147,456 products of 127 x 127 to each weight, and then 65,536 to each output.
+inline void ExpectHugeSumsMatch(Backend& backend) {
+  const ConvPlan pixels{{{192, 192, 1}, {}, 2}, 4};
+  ExpectProductsMatch(backend, pixels, 0, 4);
+  ExpectProductsMatch(backend, pixels, 1, 4);
+  ExpectProductsMatch(backend, {{{1, 1, 65536}, {}, 2}, 1}, 0, 1);
+}
+
+inline void ExpectTrainingMatches(Backend& backend) {
+  ReferenceBackend reference;
+  std::vector<Recipe> recipes = {{.carry = false, .proximal = 100'000, .adjust_logits = true, .crop = 2, .flip = true}, {.freeze = 2}};
+  for (const Rounding rounding : {Rounding::kNearest, Rounding::kStochastic, Rounding::kPseudoStochastic}) {
+    Recipe& recipe = recipes.emplace_back(PaperRecipe());
+    recipe.activation_rounding = recipe.error_rounding = recipe.gradient_rounding = rounding;
+  }
+  for (size_t i = 0; i < recipes.size(); ++i) {
+    recipes[i].batch = i == 1 ? 1 : 5;
+    EXPECT_TRUE(TrainsAlike(backend, reference, EveryLayerArchitecture(), recipes[i], 3)) << "recipe " << i;
+  }
+}
+
+}  // namespace niti
+
+#endif  // NITI_TESTS_BACKEND_CHECKS_H_

@@ -1,0 +1,73 @@
+#include "core/backend/cpu/cpu_backend.h"
+#include "core/backend/cpu/thread_pool.h"
+#include "core/backend/registry.h"
+#include "core/io/model/model_spec.h"
+#include "tests/backend_checks.h"
+#include "tests/core/emulated_kernels.h"
+#include "tests/errors.h"
+
+namespace niti {
+namespace {
+
+// A back end that this machine cannot run is reported as skipped.
+class EveryBackend : public testing::TestWithParam<std::tuple<std::string, int>> {
+ protected:
+  void SetUp() override {
+    const auto& [name, threads] = GetParam();
+    for (const cpu::Kernels* kernels : EmulatedKernels()) {
+      if (name == kernels->name) backend_ = cpu::MakeCpuBackend(*kernels, threads);
+    }
+    try {
+      if (!backend_) backend_ = MakeBackend({name, threads});
+    } catch (const InputError& error) {
+      GTEST_SKIP() << error.what();
+    }
+  }
+
+  std::unique_ptr<Backend> backend_;
+};
+
+TEST_P(EveryBackend, ConvolutionsMatchTheReference) { ExpectConvolutionsMatch(*backend_, 120); }
+
+TEST_P(EveryBackend, SumsPastInt32Match) { ExpectHugeSumsMatch(*backend_); }
+
+TEST_P(EveryBackend, TrainingMatches) {
+  ExpectTrainingMatches(*backend_);
+  ReferenceBackend reference;
+  EXPECT_TRUE(TrainsAlike(*backend_, reference, {LoadModelSpec("lenet5"), {28, 28, 1}, 10}, {.batch = 32}, 2));
+}
+
+std::vector<std::string> BackendNames() {
+  std::vector<std::string> names = {"cuda"};
+  for (const auto& [kernels, usable] : cpu::InstructionSets()) names.emplace_back(kernels->name);
+  for (const cpu::Kernels* kernels : EmulatedKernels()) names.emplace_back(kernels->name);
+  return names;
+}
+
+INSTANTIATE_TEST_SUITE_P(, EveryBackend, testing::Combine(testing::ValuesIn(BackendNames()), testing::Values(1, 3)), [](const auto& test) {
+  std::string name = Concat(std::get<0>(test.param), "_", std::get<1>(test.param));
+  std::ranges::replace(name, '-', '_');
+  return name;
+});
+
+TEST(Reference, AGradientPastInt32KeepsItsValue) {
+  ReferenceBackend reference;
+  SampleConvolution sample(reference, {{{192, 192, 1}, {}, 1}, 4}, 0);
+  sample.WeightGradient();
+  EXPECT_THAT(sample.ReadGradient(), testing::ElementsAre(int64_t{147456} * 127 * 127 / 2, 31, -3 + 1));
+}
+
+TEST(Registry, NamesTheChoices) {
+  EXPECT_THAT([] { MakeBackend({"tpu"}); }, Fails<InputError>("choose one of: auto"));
+}
+
+TEST(ThreadPool, RunsEveryTaskOnce) {
+  ThreadPool pool(4);
+  std::vector<int> runs(37);
+  for (int repeat = 0; repeat < 2000; ++repeat) pool.For(37, [&](int64_t task, int) { ++runs[task]; });
+  EXPECT_THAT(runs, testing::Each(2000));
+}
+
+}  // namespace
+
+}  // namespace niti

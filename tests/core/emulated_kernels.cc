@@ -1,0 +1,63 @@
+#include "tests/core/emulated_kernels.h"
+
+#include <array>
+#include <cstring>
+
+#include "core/backend/cpu/isa/make_kernels.h"
+#include "core/backend/cpu/isa/vnni.h"
+
+namespace niti {
+namespace {
+
+template <typename Layout, int kWidth>
+struct Emulated : Layout {
+  using Vector = std::array<uint32_t, kWidth>;
+  static constexpr int kLanes = kWidth;
+
+  static Vector Splat(int32_t value) {
+    Vector vector;
+    vector.fill(value);
+    return vector;
+  }
+
+  static Vector Add(Vector a, const Vector& b) {
+    for (int i = 0; i < kLanes; ++i) a[i] += b[i];
+    return a;
+  }
+
+  static Vector Subtract(Vector a, const Vector& b) {
+    for (int i = 0; i < kLanes; ++i) a[i] -= b[i];
+    return a;
+  }
+
+  static Vector LoadFirst(const void* from, int count) {
+    Vector vector{};
+    std::memcpy(vector.data(), from, count * sizeof(int32_t));
+    return vector;
+  }
+
+  static void StoreFirst(void* to, int count, const Vector& value) { std::memcpy(to, value.data(), count * sizeof(int32_t)); }
+  static Vector Load(const void* from) { return LoadFirst(from, kLanes); }
+  static void Store(void* to, const Vector& value) { StoreFirst(to, kLanes, value); }
+
+  // vpdpbusd: unsigned bytes of a times signed bytes of b, with a sum that wraps.
+  template <bool kSigned>
+  [[gnu::noinline]] static Vector Dot(Vector sums, const Vector& a, const Vector& b) {
+    for (int shift = 0; shift < 32; shift += 8) {
+      for (int i = 0; i < kLanes; ++i) sums[i] += static_cast<uint8_t>(a[i] >> shift) * static_cast<int8_t>(b[i] >> shift);
+    }
+    return sums;
+  }
+};
+
+struct Emulated256 : Emulated<cpu::Vnni256, 8> {};
+struct Emulated512 : Emulated<cpu::Vnni512, 16> {};
+
+constexpr cpu::Kernels kEmulated256 = cpu::MakeKernels<Emulated256>("emulated-avx-vnni");
+constexpr cpu::Kernels kEmulated512 = cpu::MakeKernels<Emulated512>("emulated-avx512-vnni");
+
+}  // namespace
+
+std::vector<const cpu::Kernels*> EmulatedKernels() { return {&kEmulated256, &kEmulated512}; }
+
+}  // namespace niti

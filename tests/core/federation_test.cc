@@ -1,0 +1,142 @@
+#include <numeric>
+#include <set>
+
+#include "core/federation/optimiser.h"
+#include "core/federation/partition.h"
+#include "core/federation/tally.h"
+#include "core/nn/self_test.h"
+#include "core/nn/shuffle.h"
+#include "tests/errors.h"
+
+namespace niti {
+namespace {
+
+using testing::ElementsAre;
+
+UpdateLayout LayoutOf(std::vector<int64_t> sizes) {
+  UpdateLayout layout;
+  layout.size = std::accumulate(sizes.begin(), sizes.end(), int64_t{0});
+  layout.sizes = std::move(sizes);
+  return layout;
+}
+
+Update RandomUpdate(int size, int seed) {
+  Update update{std::vector<int8_t>(size), {seed % 6}};
+  for (int i = 0; i < size; ++i) update.codes[i] = static_cast<int8_t>(static_cast<int>(SeedKey(seed).Below(i, 31)) - 15);
+  return update;
+}
+
+TEST(Updates, UseTheSmallestShiftThatFits) {
+  const Update update = EncodeUpdate(LayoutOf({2, 1, 1, 1}), {{0, 0, 0, -127, 5}}, {{15, -3, 16, 127, 5}}, SeedKey(1));
+  EXPECT_THAT(update.shifts, ElementsAre(0, 1, 5, 0));
+  EXPECT_THAT(update.codes, ElementsAre(15, -3, 8, testing::AnyOf(7, 8), 0));
+}
+
+TEST(Updates, AreUnbiased) {
+  constexpr int kSize = 40000;
+  const Update update = EncodeUpdate(LayoutOf({kSize}), {std::vector<int8_t>(kSize)}, {std::vector<int8_t>(kSize, -37)}, SeedKey(1));
+  EXPECT_NEAR(std::accumulate(update.codes.begin(), update.codes.end(), 0.0) * 4 / kSize, -37, 0.04);
+}
+
+TEST(Updates, PackIntoFiveBits) {
+  for (int size = 0; size < 20; ++size) {
+    const Update update = RandomUpdate(size, size);
+    const std::string bytes = PackCodes(update.codes);
+    EXPECT_EQ(bytes.size(), (5 * size + 7) / 8);
+    std::vector<int8_t> codes(size);
+    UnpackCodes(bytes, codes);
+    EXPECT_EQ(codes, update.codes);
+  }
+}
+
+TEST(Tally, GivesTheWeightedMeanWithCappedClaims) {
+  Tally tally(LayoutOf({2}), {.max_samples = 3});
+  tally.Add({{1, -2}, {2}}, 1'000'000);
+  tally.Add({{0, 3}, {0}}, 1);
+  EXPECT_THAT(tally.Result(), ElementsAre(3 << 16, -21 * (1 << 14)));
+}
+
+TEST(Tally, DependsOnNeitherOrderNorGrouping) {
+  const UpdateLayout layout = LayoutOf({100});
+  Tally flat(layout, {});
+  for (int n = 0; n < 12; ++n) flat.Add(RandomUpdate(100, n), 100 + n);
+  Tally root(layout, {});
+  Tally relay(layout, {});
+  for (const uint32_t n : Permutation(12, SeedKey(1))) (n % 3 == 0 ? root : relay).Add(RandomUpdate(100, static_cast<int>(n)), 100 + n);
+  root.Merge(relay.sums(), relay.weight());
+  EXPECT_EQ(root.Result(), flat.Result());
+  EXPECT_THAT([&] { root.Merge(std::vector<int64_t>(100, kMaxTerm + 1), 1); }, Fails<InputError>("larger than its workers could make it"));
+  EXPECT_EQ(root.Result(), flat.Result());
+}
+
+TEST(Tally, ClipsLargeUpdatesAndDiscountsStaleOnes) {
+  Tally tally(LayoutOf({2}), {.clip = 15 * kMillion});
+  EXPECT_TRUE(tally.Add({{15, -15}, {5}}, 1));
+  EXPECT_THAT(tally.Result(), ElementsAre(15 << 16, -(15 << 16)));
+  tally.Clear();
+  EXPECT_FALSE(tally.Add({{8, -2}, {0}}, 1, 3));
+  EXPECT_THAT(tally.Result(), ElementsAre(4 << 16, -(1 << 16)));
+}
+
+TEST(Tally, RobustMeansIgnoreOutliersWhateverTheyClaim) {
+  const auto result = [](Aggregation aggregation) {
+    Tally tally(LayoutOf({1}), {.aggregation = aggregation, .clip = 0});
+    for (const int8_t code : {1, 2, 6, 7}) tally.Add({{code}, {0}}, 1);
+    tally.Add({{-15}, {5}}, 100'000);
+    return tally.Result()[0] / 65536.0;
+  };
+  EXPECT_EQ(result(Aggregation::kMedian), 2);
+  EXPECT_EQ(result(Aggregation::kTrimmedMean), 3);
+}
+
+TEST(Optimiser, FollowsNesterovAndCarriesFractions) {
+  OptimiserState state;
+  std::vector<int8_t> weights = {0, 120};
+  double exact = 0;
+  double velocity = 0;
+  for (int round = 0; round < 100; ++round) {
+    ApplyRound(std::array{-(1 << 12), 1 << 20}, {.momentum = 750'000}, state, weights);
+    velocity = 0.75 * velocity - 1.0 / 16;
+    exact += -1.0 / 16 + 0.75 * velocity;
+    ASSERT_NEAR(weights[0] + state.carry[0] / 65536.0, exact, 0.01);
+  }
+  EXPECT_EQ(weights[1], 127);
+}
+
+TEST(Partition, DealsEverySampleOnceAndLeavesNoPartEmpty) {
+  using Kind = PartitionRule::Kind;
+  const std::vector<int32_t> labels = SyntheticData({}, 10, 500, 1).labels;
+  for (const PartitionRule rule : {PartitionRule{}, {Kind::kDirichlet, 1000}, {Kind::kDirichlet, 2'500'000}, {Kind::kClasses, 0, 2}}) {
+    for (const int parts : {5, 7, 500}) {
+      std::vector<int> dealt(500);
+      for (const auto& part : Partition(labels, parts, rule, 1)) {
+        EXPECT_FALSE(part.empty());
+        for (const uint32_t sample : part) ++dealt[sample];
+      }
+      EXPECT_THAT(dealt, testing::Each(1));
+    }
+  }
+  for (const auto& part : Partition(labels, 10, {Kind::kClasses, 0, 2}, 1)) {
+    std::set<int32_t> classes;
+    for (const uint32_t sample : part) classes.insert(labels[sample]);
+    EXPECT_EQ(classes.size(), 2);
+  }
+}
+
+// A share of Dirichlet(alpha) over k parts has variance (k - 1) / (k^2 (k alpha + 1)).
+TEST(Partition, DirichletSharesHaveTheRightSpread) {
+  const std::vector<int32_t> labels = SyntheticData({}, 400, 200'000, 1).labels;
+  for (const double alpha : {0.1, 0.5, 3.0}) {
+    double variance = 0;
+    for (const auto& part : Partition(labels, 10, {PartitionRule::Kind::kDirichlet, std::lround(alpha * kMillion)}, 1)) {
+      std::vector<double> shares(400);
+      for (const uint32_t sample : part) shares[labels[sample]] += 1.0 / 500;
+      for (const double share : shares) variance += (share - 0.1) * (share - 0.1) / 4000;
+    }
+    EXPECT_NEAR(variance / (0.09 / (10 * alpha + 1)), 1, 0.1) << alpha;
+  }
+}
+
+}  // namespace
+
+}  // namespace niti

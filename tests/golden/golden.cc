@@ -1,0 +1,90 @@
+// Pins the arithmetic: every back end, on every architecture, must reach these hashes. It needs only
+// the integer core, so it also runs cross-built under an emulator. A changed hash means that stored
+// jobs and mixed fleets would train differently: see docs/arithmetic.md.
+//
+// Usage: niti_golden [BACKEND], where BACKEND is the one that "auto" must pick.
+
+#include <iomanip>
+#include <iostream>
+
+#include "core/federation/optimiser.h"
+#include "core/federation/partition.h"
+#include "core/federation/tally.h"
+#include "core/nn/self_test.h"
+#include "core/nn/trainer.h"
+
+namespace niti {
+namespace {
+
+uint64_t HashOf(const Weights& weights) {
+  return RandomKey{}.WithText({reinterpret_cast<const char*>(weights.values.data()), weights.values.size()}).state;
+}
+
+uint64_t Alone(Backend& backend, const Architecture& architecture, Recipe recipe) {
+  recipe.batch = 9;
+  Weights weights = InitialWeights(architecture, recipe, 7);
+  Trainer trainer(backend, architecture, recipe);
+  const Dataset data = SyntheticData(architecture.input(), architecture.classes(), 14, 7);
+  for (int epoch = 0; epoch < 2; ++epoch) trainer.Train(weights, data, {PeriodKey(7, "", epoch), epoch, 3, 2});
+  return HashOf(weights);
+}
+
+uint64_t Fleet(Backend& backend, const Architecture& architecture) {
+  const Recipe recipe{.batch = 4, .proximal = 10'000, .adjust_logits = true};
+  const Dataset data = SyntheticData(architecture.input(), architecture.classes(), 30, 7);
+  const auto parts = Partition(data.labels, 3, {PartitionRule::Kind::kDirichlet, 500'000}, 7);
+  const UpdateLayout layout(architecture, 0);
+  Weights global = InitialWeights(architecture, recipe, 7);
+  Trainer trainer(backend, architecture, recipe);
+  OptimiserState optimiser;
+  for (int round = 0; round < 2; ++round) {
+    Tally tally(layout, {});
+    for (size_t n = 0; n < parts.size(); ++n) {
+      const Period period{PeriodKey(7, Concat("worker-", n), round), round, 3, 2};
+      Weights local = global;
+      trainer.Train(local, data.Subset(parts[n]), period);
+      tally.Add(EncodeUpdate(layout, global, local, period.key), std::ssize(parts[n]));
+    }
+    ApplyRound(tally.Result(), {}, optimiser, global.values);
+  }
+  return HashOf(global);
+}
+
+bool ReachesHashes(Backend& backend) {
+  const Architecture every = EveryLayerArchitecture();
+  const LayerSpec wide_conv{.kind = LayerKind::kConv, .outputs = 72, .window = {3, 3, 1, 1, 1, 1}};
+  const Architecture wide({.layers = {wide_conv, {.kind = LayerKind::kRelu}, wide_conv, {.kind = LayerKind::kDense}}}, {4, 4, 5}, 19);
+  Recipe paper = PaperRecipe();
+  paper.initialisation = Initialisation::kNormal;
+  paper.update_bits = {{0, 5}, {1, 3}};
+  const std::vector<std::tuple<const char*, uint64_t, uint64_t>> cases = {
+      {"tuned", Alone(backend, every, {.crop = 2, .flip = true}), 0x296d4bb7c1fac61d},
+      {"paper", Alone(backend, every, paper), 0x9f6831432639bdc3},
+      {"wide", Alone(backend, wide, {}), 0x4796ce30befd9cd0},
+      {"fleet", Fleet(backend, every), 0x37c3b3326f1f90f7},
+  };
+  bool all = true;
+  for (const auto& [name, found, pinned] : cases) {
+    std::cout << backend.name() << ' ' << name << " 0x" << std::hex << std::setw(16) << std::setfill('0') << found << (found == pinned ? " ok\n" : " WRONG\n");
+    all = all && found == pinned;
+  }
+  return all;
+}
+
+}  // namespace
+}  // namespace niti
+
+int main(int argc, char** argv) {
+  try {
+    const std::string chosen = niti::MakeBackend({})->name();
+    bool all = argc < 2 || chosen == argv[1];
+    std::cout << "auto picks " << chosen << '\n';
+    for (const niti::BackendInfo& info : niti::ListBackends()) {
+      if (info.usable) all = niti::ReachesHashes(*niti::MakeBackend({info.name, 2})) && all;
+    }
+    return all ? 0 : 1;
+  } catch (const std::exception& error) {
+    std::cerr << error.what() << '\n';
+    return 1;
+  }
+}

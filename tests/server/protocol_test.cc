@@ -1,0 +1,203 @@
+// The protocol's promises, against a real server on loopback.
+
+#include <grpcpp/generic/generic_stub.h>
+
+#include <future>
+
+#include "tests/errors.h"
+#include "tests/server/test_fleet.h"
+
+namespace niti {
+namespace {
+
+auto Refused(grpc::StatusCode code, const std::string& words) {
+  return testing::Throws<CallError>(testing::AllOf(testing::Property(&CallError::code, code), testing::Property(&CallError::what, testing::HasSubstr(words))));
+}
+
+// Two workers in an open round. Its model has three shards and three chunks.
+class Protocol : public testing::Test {
+ protected:
+  Protocol() {
+    a_.uplink.Join(a_.join);
+    b_.uplink.Join(b_.join);
+  }
+
+  // Finishes round 1 with codes of 4 and 2, and checks that these alone moved the model.
+  void ExpectOnlyHonestUpdatesCount() {
+    const Weights before = b_.Download();
+    a_.Send(1, 4);
+    b_.Send(1, 2);
+    Weights expected = before;
+    for (int8_t& value : expected.values) value += 3;
+    EXPECT_TRUE(b_.Download() == expected);
+    EXPECT_EQ(server_->Status().updates(), 2);
+  }
+
+  int64_t Refusals(const char* reason) { return server_->Status().updates_refused().at(reason); }
+
+  std::unique_ptr<Server> server_ = StartAggregator({{"min-workers", "2"}, {"input-shape", "17000"}, {"worker-timeout", "600"}}, {.workers = 3, .uploads = 1});
+  Puppet a_{server_->address(), "a"};
+  Puppet b_{server_->address(), "b"};
+};
+
+TEST_F(Protocol, ARepeatedUpdateCountsOnceEvenAfterARestart) {
+  EXPECT_FALSE(a_.Send(1, 4).duplicate());
+  EXPECT_TRUE(a_.Send(1, -15).duplicate());
+  Puppet restarted(server_->address(), "a");
+  EXPECT_TRUE(restarted.uplink.Join(restarted.join).replaced());
+  EXPECT_TRUE(restarted.Send(1, -15).duplicate());
+  EXPECT_THAT([&] { a_.Work(); }, Refused(grpc::ALREADY_EXISTS, "another worker has joined with the id 'a'"));
+  EXPECT_EQ(server_->Status().reported(), 1);
+}
+
+TEST_F(Protocol, UpdatesForAnotherRoundOrJobAreRefusedByName) {
+  ExpectOnlyHonestUpdatesCount();
+  EXPECT_THAT([&] { a_.Send(1, 1); }, Refused(grpc::ABORTED, "is for round 1, which is over"));
+  EXPECT_THAT([&] { a_.Send(3, 1); }, Refused(grpc::ABORTED, "was not asked"));
+  a_.offer.set_job_id("other");
+  EXPECT_THAT([&] { a_.Send(2, 1); }, Refused(grpc::NOT_FOUND, "is for job 'other'"));
+  for (const char* reason : {"old_round", "not_asked", "other_job"}) EXPECT_EQ(Refusals(reason), 1);
+}
+
+TEST_F(Protocol, HalfAnUpdateIsNeverApplied) {
+  std::vector<v1::UpdatePart> chunks = a_.Chunks(-15);
+  ASSERT_EQ(chunks.size(), 3);
+  EXPECT_THAT([&] { a_.uplink.SendUpdate(a_.Header(1), std::span(chunks).first(2)); }, Refused(grpc::ABORTED, "cut short"));
+  chunks.back() = a_.Chunks(16).back();
+  EXPECT_THAT([&] { a_.uplink.SendUpdate(a_.Header(1), chunks); }, Refused(grpc::INVALID_ARGUMENT, "a code is outside"));
+  ExpectOnlyHonestUpdatesCount();
+}
+
+TEST_F(Protocol, EveryFieldOfAnUpdateIsChecked) {
+  using Header = v1::UpdateHeader;
+  using Chunks = std::vector<v1::UpdatePart>;
+  const std::vector<std::pair<std::string, std::function<void(Header&, Chunks&)>>> faults = {
+      {"a shift is outside", [](Header& header, Chunks&) { header.set_shifts(0, 6); }},
+      {"a shift is outside", [](Header& header, Chunks&) { header.set_shifts(0, -1); }},
+      {"but the job trains", [](Header& header, Chunks&) { header.add_shifts(0); }},
+      {"must claim 1 to", [](Header& header, Chunks&) { header.mutable_contributions(0)->set_samples(0); }},
+      {"must claim 1 to", [](Header& header, Chunks&) { header.mutable_contributions(0)->set_samples(INT64_MAX); }},
+      {"scores are impossible", [](Header& header, Chunks&) { header.mutable_contributions(0)->mutable_validation()->set_correct(1); }},
+      {"another than its sender", [](Header& header, Chunks&) { header.mutable_contributions(0)->set_id("b"); }},
+      {"names no worker", [](Header& header, Chunks&) { header.clear_contributions(); }},
+      {"more, larger or other chunks", [](Header&, Chunks& chunks) { chunks.push_back(chunks.back()); }},
+      {"more, larger or other chunks", [](Header&, Chunks& chunks) { chunks[0].mutable_sums()->add_values(1); }},
+      {"does not hold exactly", [](Header&, Chunks& chunks) { chunks.back().set_deflated_codes(std::string(100, 'x')); }},
+      {"do not hold", [](Header&, Chunks& chunks) { chunks[0].set_packed_codes("short"); }},
+  };
+  for (const auto& [words, spoil] : faults) {
+    Header header = a_.Header(1);
+    Chunks chunks = a_.Chunks(-15);
+    spoil(header, chunks);
+    EXPECT_THAT([&] { a_.uplink.SendUpdate(header, chunks); }, Refused(grpc::INVALID_ARGUMENT, words));
+  }
+  ExpectOnlyHonestUpdatesCount();
+}
+
+TEST_F(Protocol, EveryFieldOfAJoinIsChecked) {
+  Puppet c(server_->address(), "c");
+  const auto joining = [&](const std::function<void(v1::WorkerInfo&)>& spoil) {
+    return [&c, spoil] {
+      v1::JoinRequest request = c.join;
+      spoil(*request.mutable_workers(0));
+      c.uplink.Join(request);
+    };
+  };
+  EXPECT_THAT(joining([](auto& info) { info.set_samples(0); }), Refused(grpc::FAILED_PRECONDITION, "has no samples"));
+  EXPECT_THAT(joining([](auto& info) { info.set_id(std::string(65, 'x')); }), Refused(grpc::INVALID_ARGUMENT, "1 to 64 bytes"));
+  EXPECT_THAT(joining([](auto& info) { info.set_id("new\nline"); }), Refused(grpc::INVALID_ARGUMENT, "control characters"));
+  EXPECT_THAT(joining([](auto& info) { info.set_backend(std::string(5 << 20, 'x')); }), Refused(grpc::RESOURCE_EXHAUSTED, "larger than max"));
+  EXPECT_THAT([&] { c.Work(); }, Refused(grpc::NOT_FOUND, "session is unknown"));
+  c.uplink.Join(c.join);
+  Puppet d(server_->address(), "d");
+  EXPECT_THAT([&] { d.uplink.Join(d.join); }, Refused(grpc::RESOURCE_EXHAUSTED, "limit of 3 workers"));
+}
+
+TEST_F(Protocol, AStalledUploadHoldsOneSlotUntilItIsCutOff) {
+  const std::string session(16, 's');
+  const auto stub = v1::Federation::NewStub(OpenChannel({server_->address()}));
+  grpc::ClientContext join_context;
+  v1::JoinReply joined;
+  a_.join.set_session(session);
+  ASSERT_TRUE(stub->Join(&join_context, a_.join, &joined).ok());
+  grpc::ClientContext context;
+  v1::UpdateReply reply;
+  const auto writer = stub->SendUpdate(&context, &reply);
+  v1::UpdatePart first;
+  *first.mutable_header() = a_.Header(1);
+  first.mutable_header()->set_session(session);
+  writer->Write(first);
+  writer->WaitForInitialMetadata();
+  writer->Write(a_.Chunks(-15)[0]);
+
+  EXPECT_THAT([&] { b_.Send(1, 1); }, Refused(grpc::RESOURCE_EXHAUSTED, "all 1 upload slots"));
+  context.TryCancel();
+  EXPECT_FALSE(writer->Finish().ok());
+  EXPECT_FALSE(b_.Send(1, 1).duplicate());
+  EXPECT_EQ(server_->Status().reported(), 1);
+  EXPECT_EQ(Refusals("busy"), 1);
+}
+
+TEST_F(Protocol, ADownloadResumesAtTheShardAndThenTakesDifferences) {
+  const v1::Manifest manifest = a_.Work().model();
+  const int64_t whole = Replica(a_.architecture).Sync(a_.uplink, manifest);
+  Replica replica(a_.architecture);
+  v1::Manifest broken = manifest;
+  broken.set_shards(2, "gone");
+  EXPECT_THAT([&] { replica.Sync(a_.uplink, broken); }, Refused(grpc::ABORTED, "moved on"));
+  EXPECT_LT(replica.Sync(a_.uplink, manifest), whole / 10);
+  EXPECT_TRUE(replica.weights() == a_.Download());
+  ExpectOnlyHonestUpdatesCount();
+  EXPECT_LT(replica.Sync(a_.uplink, a_.Work().model()), whole / 4);
+  EXPECT_TRUE(replica.weights() == a_.Download());
+}
+
+TEST_F(Protocol, ServesHealthAndReflection) {
+  const auto answer = [&](const std::string& method, const std::string& bytes) {
+    grpc::GenericStub stub(OpenChannel({server_->address()}));
+    const grpc::Slice slice(bytes);
+    const grpc::ByteBuffer request(&slice, 1);
+    grpc::ByteBuffer reply;
+    grpc::ClientContext context;
+    std::promise<void> done;
+    stub.UnaryCall(&context, method, {}, &request, &reply, [&](const grpc::Status&) { done.set_value(); });
+    done.get_future().wait();
+    grpc::Slice flat;
+    return reply.DumpToSingleSlice(&flat).ok() ? std::string(flat.begin(), flat.end()) : "failed";
+  };
+  EXPECT_EQ(answer("/grpc.health.v1.Health/Check", ""), "\x08\x01");  // SERVING
+  EXPECT_THAT(answer("/grpc.reflection.v1alpha.ServerReflection/ServerReflectionInfo", "\x3A\x01*"), testing::HasSubstr("niti.v1.Federation"));
+}
+
+TEST(Codec, AShardThatLiesChangesNothing) {
+  const std::vector<int8_t> shard(100, 7);
+  const std::string hash = ManifestOf({shard}).shards(0);
+  std::vector<int8_t> held(100, 1);
+  EXPECT_THAT([&] { ApplyShard(EncodeShard(std::vector<int8_t>(100, 8), {}), hash, held); }, Fails<InputError>("does not match its hash"));
+  EXPECT_THAT([&] { ApplyShard(EncodeShard(std::vector<int8_t>(1 << 24), {}), hash, held); }, Fails<InputError>("does not hold exactly 100"));
+  EXPECT_THAT(held, testing::Each(1));
+  ApplyShard(EncodeShard(shard, held), hash, held);
+  EXPECT_EQ(held, shard);
+}
+
+TEST(Codec, CodesNeverTakeMoreThanFiveBits) {
+  std::vector<int8_t> codes(200);
+  for (uint32_t i = 0; i < codes.size(); ++i) codes[i] = static_cast<int8_t>(static_cast<int>(SeedKey(1).Below(i, 31)) - 15);
+  EXPECT_EQ(EncodeCodes(codes).at(0).packed_codes().size(), 125);
+  EXPECT_EQ(DecodeCodes(EncodeCodes(codes), 200), codes);
+}
+
+TEST(Backoff, GrowsToACapWithJitter) {
+  std::set<int64_t> delays;
+  for (int seed = 0; seed < 100; ++seed) {
+    EXPECT_LE(BackoffDelay(0, SeedKey(seed)).count(), 100);
+    delays.insert(BackoffDelay(1000, SeedKey(seed)).count());
+  }
+  EXPECT_GT(delays.size(), 90);
+  EXPECT_GE(*delays.begin(), 2500);
+  EXPECT_LE(*delays.rbegin(), 5000);
+}
+
+}  // namespace
+
+}  // namespace niti

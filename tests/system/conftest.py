@@ -1,0 +1,34 @@
+import os
+
+import numpy as np
+import pytest
+from harness import Fleet, blobs, niti
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    """Each test works in a folder of its own, with no settings from outside."""
+    monkeypatch.chdir(tmp_path)
+    for name in [name for name in os.environ if name.startswith("NITI_")]:
+        monkeypatch.delenv(name)
+    return tmp_path
+
+
+@pytest.fixture
+def data(folder):
+    (folder / "blobs").mkdir()
+    np.savez("blobs/train.npz", **blobs(800, 1))
+    np.savez("blobs/test.npz", **blobs(400, 2))
+    return "blobs"
+
+
+@pytest.fixture
+def parts(data):
+    niti("partition", data=data, parts=4, out="parts")
+
+
+@pytest.fixture
+def fleet(folder):
+    started = Fleet()
+    yield started
+    started.close()

@@ -1,0 +1,80 @@
+"""The dashboard in headless Chromium, against live jobs."""
+
+import shutil
+
+import pytest
+from harness import PATIENCE, eventually, free_port
+from playwright.sync_api import expect, sync_playwright
+
+MARKUP = "<img src=x onerror=document.title='run'>"
+expect.set_options(timeout=PATIENCE * 1000)
+
+
+@pytest.fixture
+def page():
+    with sync_playwright() as playwright:
+        # No name resolves, so the browser can reach nothing but the job on loopback.
+        browser = playwright.chromium.launch(
+            executable_path=shutil.which("chromium"), args=["--no-proxy-server", "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"]
+        )
+        opened = browser.new_page()
+        opened.errors = []
+        opened.on("console", lambda message: message.type == "error" and opened.errors.append(message.text))
+        opened.on("pageerror", lambda error: opened.errors.append(str(error)))
+        yield opened
+        browser.close()
+
+
+def last_round(page, chart="accuracy-chart"):
+    return page.evaluate("id => Chart.getChart(id)?.data.datasets[0]?.data.at(-1).x ?? 0", chart)
+
+
+def test_it_follows_a_job_through_a_lost_worker_and_a_restart(parts, fleet, page):
+    job = {"listen": f"127.0.0.1:{free_port()}", "http": f"127.0.0.1:{free_port()}", "min_workers": 2, "rounds": 10**6, "local_steps": 200, "worker_timeout": 3}
+    aggregator = fleet.aggregator(**job)
+    page.goto(aggregator.url)
+    expect(page.locator("#notice")).to_contain_text("waiting for workers: 0 of 2")
+    fleet.worker(aggregator.address, 0, id=MARKUP)
+    victim = fleet.worker(aggregator.address, 1)
+    first = eventually(lambda: last_round(page))
+    eventually(lambda: min(last_round(page), last_round(page, "loss-chart")) > first)
+    expect(page.locator("#accuracy")).to_contain_text("%")
+    expect(page.get_by_role("cell", name=MARKUP)).to_be_visible()
+    assert page.locator("img").count() == 0
+
+    victim.kill()
+    expect(page.locator("#fleet tbody tr").first).to_contain_text("worker-1lost")
+    expect(page.locator("#notice")).to_contain_text("1 of 2 are here")
+    assert page.errors == []
+
+    rounds = aggregator.status()["rounds"]
+    aggregator.kill()
+    expect(page.locator("#notice")).to_contain_text("lost the server")
+    fleet.aggregator(**job)
+    expect(page.locator("#state")).to_have_text("waiting")
+    page.reload()
+    assert eventually(lambda: last_round(page)) == rounds
+
+
+def test_a_finished_job_of_a_thousand_workers_can_be_sorted_filtered_and_read_on_a_phone(fleet, page):
+    import numpy as np
+    from harness import blobs
+
+    np.savez("many.npz", **blobs(5000, 1))
+    job = fleet.niti("simulate", data="many.npz", workers=1000, rounds=2, http="127.0.0.1:0", keep_serving=True)
+    job.says("still serving")
+    page.set_viewport_size({"width": 375, "height": 700})
+    page.emulate_media(color_scheme="dark")
+    page.goto(job.url)
+    expect(page.locator("#state")).to_have_text("finished")
+    expect(page.locator("#fleet-note")).to_contain_text("25 of 1,000")
+    names = page.locator("#fleet tbody td:first-child")
+    page.get_by_role("button", name="Next").click()
+    expect(names.first).to_have_text("worker-25")
+    for _ in range(2):
+        page.get_by_role("button", name="Worker").click()
+    expect(names.first).to_have_text("worker-999")
+    page.get_by_label("Filter workers").fill("worker-777")
+    expect(names).to_have_text(["worker-777"])
+    assert page.evaluate("document.documentElement.scrollWidth") == 375
+    assert page.errors == []

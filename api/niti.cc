@@ -26,8 +26,11 @@ class ApplicationSource : public Source {
  public:
   ApplicationSource(const TrainingData& data, const ReadOptions& options) : data_(data) {
     layout_ = {.path = "the application's data", .format = "values", .columns = data.columns};
-    layout_.shape = Reshaped(ParseShape(ToString(Shape{data.shape.height, data.shape.width, data.shape.channels})), options, layout_.path);
-    if (!data.columns.empty() && std::ssize(data.columns) != layout_.shape.size()) throw InputError("the column names do not fit the samples' shape");
+    layout_.shape = Reshaped(
+        ParseShape(ToString(Shape{data.shape.height, data.shape.width, data.shape.channels})),
+        options, layout_.path);
+    if (!data.columns.empty() && std::ssize(data.columns) != layout_.shape.size())
+      throw InputError("the column names do not fit the samples' shape");
     order_ = MatchColumns(layout_, options);
   }
 
@@ -36,7 +39,9 @@ class ApplicationSource : public Source {
     int64_t row = 0;
     data_.for_each([&](std::span<const double> sample, const std::string& label) {
       ++row;
-      if (std::ssize(sample) != layout_.shape.size()) throw InputError("example ", row, " has ", sample.size(), " values, not ", layout_.shape.size());
+      if (std::ssize(sample) != layout_.shape.size())
+        throw InputError("example ", row, " has ", sample.size(), " values, not ",
+                         layout_.shape.size());
       for (size_t i = 0; i < order_.size(); ++i) moved[i] = sample[order_[i]];
       visit({order_.empty() ? sample : moved, label, layout_.path, row});
     });
@@ -51,8 +56,12 @@ class ApplicationSupply : public DataSupply {
  public:
   explicit ApplicationSupply(const TrainingData& data) : data_(data) {}
 
-  Summary Summarise(const Job& job) override { return niti::Summarise(ApplicationSource(data_, job.Reading({}))); }
-  Dataset Load(const Job& /*job*/, const Schema& schema) override { return LoadDataset(ApplicationSource(data_, OptionsFor(schema, {})), schema); }
+  Summary Summarise(const Job& job) override {
+    return niti::Summarise(ApplicationSource(data_, job.Reading({})));
+  }
+  Dataset Load(const Job& /*job*/, const Schema& schema) override {
+    return LoadDataset(ApplicationSource(data_, OptionsFor(schema, {})), schema);
+  }
   bool HasChanged() override { return data_.has_changed && data_.has_changed(); }
 
  private:
@@ -63,7 +72,9 @@ class ApplicationSupply : public DataSupply {
 
 struct Classifier::State {
   State(const std::string& path, const Hardware& hardware)
-      : model(ReadModel(path)), backend(MakeBackend({hardware.backend, hardware.threads})), predictor(*backend, model.architecture) {
+      : model(ReadModel(path)),
+        backend(MakeBackend({hardware.backend, hardware.threads})),
+        predictor(*backend, model.architecture) {
     predictor.Load(model.weights);
   }
 
@@ -89,28 +100,36 @@ const std::vector<std::string>& Classifier::columns() const { return state_->mod
 std::vector<Prediction> Classifier::Predict(std::span<const double> samples) {
   const Schema& schema = state_->model.schema;
   const size_t size = schema.shape.size();
-  if (samples.size() % size != 0) throw Error(Concat(samples.size(), " values are not whole samples of ", ToString(schema.shape)));
+  if (samples.size() % size != 0)
+    throw Error(
+        Concat(samples.size(), " values are not whole samples of ", ToString(schema.shape)));
   std::vector<Prediction> predictions;
   if (samples.empty()) return predictions;
   const TrainingData data{.shape = shape(), .for_each = [&](const AddExample& add) {
-                            for (size_t at = 0; at < samples.size(); at += size) add(samples.subspan(at, size), "");
+                            for (size_t at = 0; at < samples.size(); at += size)
+                              add(samples.subspan(at, size), "");
                           }};
   Translated([&] {
-    state_->predictor.ForEach(LoadDataset(ApplicationSource(data, {}), schema, false), [&](int64_t, const Logits& logits) {
-      const int index = Predicted(logits);
-      predictions.push_back({index, schema.classes[index], ProbabilityOf(logits, index)});
-    });
+    state_->predictor.ForEach(
+        LoadDataset(ApplicationSource(data, {}), schema, false),
+        [&](int64_t, const Logits& logits) {
+          const int index = Predicted(logits);
+          predictions.push_back({index, schema.classes[index], ProbabilityOf(logits, index)});
+        });
   });
   return predictions;
 }
 
-bool RunWorker(const WorkerSettings& settings, const TrainingData& data, const std::stop_token& stop) {
+bool RunWorker(const WorkerSettings& settings, const TrainingData& data,
+               const std::stop_token& stop) {
   if (!data.for_each) throw Error("TrainingData::for_each is not set");
   return Translated([&] {
     ApplicationSupply supply(data);
     TrainerPool pool({settings.hardware.backend, settings.hardware.threads}, 1);
-    const WorkerOptions options{.aggregator = {ParseAddress(settings.aggregator), LoadTls({settings.tls_folder})},
-                                .id = settings.id, .give_up = std::chrono::seconds(settings.give_up_seconds)};
+    const WorkerOptions options{
+        .aggregator = {ParseAddress(settings.aggregator), LoadTls({settings.tls_folder})},
+        .id = settings.id,
+        .give_up = std::chrono::seconds(settings.give_up_seconds)};
     return Worker(options, supply, pool, stop).Run();
   });
 }

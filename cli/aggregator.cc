@@ -28,6 +28,9 @@ class AggregatorCommand {
 
 }  // namespace
 
-void AddAggregator(Command& root) { root.Subcommand("aggregator", "Run a job's rounds for a fleet of workers").Runs<AggregatorCommand>(); }
+void AddAggregator(Command& root) {
+  root.Subcommand("aggregator", "Run a job's rounds for a fleet of workers")
+      .Runs<AggregatorCommand>();
+}
 
 }  // namespace niti

@@ -10,16 +10,24 @@ namespace {
 
 class CertsCommand {
  protected:
-  void AddFolder(Command& command) { command.Text("dir", "FOLDER", folder_, "The authority's folder"); }
+  void AddFolder(Command& command) {
+    command.Text("dir", "FOLDER", folder_, "The authority's folder");
+  }
 
   void AddTerms(Command& command) {
-    command.Texts("host", "NAME|IP", request_.hosts, "A name or address that others dial it by; may be repeated. Loopback always works");
-    command.Parsed("days", "N", "How long the certificate lasts [825]", [this](const std::string& text) { request_.days = static_cast<int>(ParseFixed(text, 1, 1, 7300)); });
+    command.Texts(
+        "host", "NAME|IP", request_.hosts,
+        "A name or address that others dial it by; may be repeated. Loopback always works");
+    command.Parsed("days", "N", "How long the certificate lasts [825]",
+                   [this](const std::string& text) {
+                     request_.days = static_cast<int>(ParseFixed(text, 1, 1, 7300));
+                   });
   }
 
   void Issue(bool renew) {
     const std::string bundle = Authority(folder_).Issue(request_, renew);
-    PrintLine(Concat(bundle, ": for the ", ToString(request_.identity.role), "; copy the folder to its machine, and give it as --tls"));
+    PrintLine(Concat(bundle, ": for the ", ToString(request_.identity.role),
+                     "; copy the folder to its machine, and give it as --tls"));
   }
 
   std::string folder_ = "certs";
@@ -49,9 +57,11 @@ class IssueCommand : CertsCommand {
  public:
   void Add(Command& command) {
     command.Positional("name", request_.identity.name, "The holder's name, which is a worker's id");
-    command.Parsed("role", "worker|relay|operator|aggregator", "What the holder may do [worker]", [this](const std::string& text) {
-      request_.identity.role = static_cast<Role>(ParseChoice(text, {"worker", "relay", "operator", "aggregator"}));
-    });
+    command.Parsed("role", "worker|relay|operator|aggregator", "What the holder may do [worker]",
+                   [this](const std::string& text) {
+                     request_.identity.role = static_cast<Role>(
+                         ParseChoice(text, {"worker", "relay", "operator", "aggregator"}));
+                   });
     command.Switch("renew", renew_, "Issue another certificate to a name that has one");
     AddFolder(command);
     AddTerms(command);
@@ -71,8 +81,11 @@ class RevokeCommand : CertsCommand {
   }
 
   void Run() {
-    for (const std::string& path : Authority(folder_).Revoke(request_.identity.name)) PrintLine("updated " + path);
-    PrintLine("An aggregator or a relay on another machine needs a copy of crl.pem in its --tls folder. None needs a restart.");
+    for (const std::string& path : Authority(folder_).Revoke(request_.identity.name))
+      PrintLine("updated " + path);
+    PrintLine(
+        "An aggregator or a relay on another machine needs a copy of crl.pem in its --tls folder. "
+        "None needs a restart.");
   }
 };
 
@@ -80,7 +93,9 @@ class RevokeCommand : CertsCommand {
 
 void AddCerts(Command& root) {
   Command certs = root.Subcommand("certs", "Make and revoke certificates for mutual TLS");
-  certs.Subcommand("init", "Make an authority, with certificates for the aggregator and an operator").Runs<InitCommand>();
+  certs
+      .Subcommand("init", "Make an authority, with certificates for the aggregator and an operator")
+      .Runs<InitCommand>();
   certs.Subcommand("issue", "Make a certificate").Runs<IssueCommand>();
   certs.Subcommand("revoke", "Revoke a name's certificates").Runs<RevokeCommand>();
 }

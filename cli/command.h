@@ -21,16 +21,22 @@ class Command {
 
   Command Subcommand(const std::string& name, const std::string& help);
 
-  void Text(const std::string& name, const std::string& value_name, std::string& value, const std::string& help);
-  void Required(const std::string& name, const std::string& value_name, std::string& value, const std::string& help);
-  void Texts(const std::string& name, const std::string& value_name, std::vector<std::string>& values, const std::string& help);
-  void Number(const std::string& name, int64_t& value, int64_t least, int64_t most, const std::string& help);
+  void Text(const std::string& name, const std::string& value_name, std::string& value,
+            const std::string& help);
+  void Required(const std::string& name, const std::string& value_name, std::string& value,
+                const std::string& help);
+  void Texts(const std::string& name, const std::string& value_name,
+             std::vector<std::string>& values, const std::string& help);
+  void Number(const std::string& name, int64_t& value, int64_t least, int64_t most,
+              const std::string& help);
   void Switch(const std::string& name, bool& value, const std::string& help);
-  void Positional(const std::string& name, std::string& value, const std::string& help, bool required = true);
+  void Positional(const std::string& name, std::string& value, const std::string& help,
+                  bool required = true);
 
   // A flag whose text goes to `take`, which throws InputError if it is bad. A value name of "BOOL"
   // makes the value optional.
-  void Parsed(const std::string& name, const std::string& value_name, const std::string& help, const std::function<void(const std::string&)>& take);
+  void Parsed(const std::string& name, const std::string& value_name, const std::string& help,
+              const std::function<void(const std::string&)>& take);
 
   // The heading in --help for the flags that follow.
   void Group(std::string heading) { group_ = std::move(heading); }

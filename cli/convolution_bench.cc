@@ -25,11 +25,15 @@ double MedianSeconds(const std::function<void()>& work) {
 }  // namespace
 
 void BenchConvolutions(Backend& backend, int batch, int largest, bool json) {
-  if (int64_t{batch} * largest * largest * 128 > INT32_MAX) throw InputError("--batch ", batch, " is too large for inputs of ", largest, "; lower it, or --largest");
+  if (int64_t{batch} * largest * largest * 128 > INT32_MAX)
+    throw InputError("--batch ", batch, " is too large for inputs of ", largest,
+                     "; lower it, or --largest");
   nlohmann::json results;
   std::vector<std::vector<std::string>> rows = {{"INPUT", "a (ms)", "e (ms)", "g (ms)"}};
   for (int size = 14; size <= largest; size *= 2) {
-    const ConvPlan plan{.shape = {{size, size, 64}, {3, 3, 1, 1, 1, 1}, 128}, .max_batch = batch, .non_negative_input = true};
+    const ConvPlan plan{.shape = {{size, size, 64}, {3, 3, 1, 1, 1, 1}, 128},
+                        .max_batch = batch,
+                        .non_negative_input = true};
     nlohmann::json result = {{"input", size}};
     rows.push_back({Concat(size)});
     const auto record = [&](const std::string& key, const std::function<void()>& work) {
@@ -45,12 +49,15 @@ void BenchConvolutions(Backend& backend, int batch, int largest, bool json) {
     }
     const std::vector<std::function<void()>> floats = backend.FloatYardstick(plan);
     for (size_t i = 0; i < floats.size(); ++i) {
-      record(std::array{"float32_forward", "float32_input_gradient", "float32_weight_gradient"}.at(i), floats[i]);
+      record(
+          std::array{"float32_forward", "float32_input_gradient", "float32_weight_gradient"}.at(i),
+          floats[i]);
       if (size == 14) rows.front().push_back(Concat("float32 ", std::array{"a", "e", "g"}.at(i)));
     }
     results.push_back(result);
   }
-  if (json) return PrintJson({{"backend", backend.name()}, {"batch", batch}, {"convolutions", results}});
+  if (json)
+    return PrintJson({{"backend", backend.name()}, {"batch", batch}, {"convolutions", results}});
   PrintTable(rows, 0);
 }
 

@@ -18,7 +18,8 @@ class DoctorCommand {
   }
 
   void Run() {
-    Note("machine", Concat(AvailableCores(), " cores, ", FormatBytes(AvailableMemory()), " of memory"));
+    Note("machine",
+         Concat(AvailableCores(), " cores, ", FormatBytes(AvailableMemory()), " of memory"));
     if (backend_options_.name != "auto") MakeBackend(backend_options_);
     for (const BackendInfo& info : ListBackends(backend_options_.gpu)) CheckBackend(info);
     if (endpoint_.is_set()) CheckAggregator();
@@ -41,23 +42,30 @@ class DoctorCommand {
     BackendOptions options = backend_options_;
     options.name = info.name;
     if (!PassesSelfTest(*MakeBackend(options))) {
-      failure_ = std::make_exception_ptr(RunError("back end ", info.name, " does not match the reference; avoid it with --backend, and report this"));
+      failure_ = std::make_exception_ptr(
+          RunError("back end ", info.name,
+                   " does not match the reference; avoid it with --backend, and report this"));
       return Note(info.name, "FAILS its self-test");
     }
     const bool first = !result_.contains("backend");
     if (first) result_["backend"] = info.name;
     result_["backends"].push_back(info.name);
-    Note(info.name, Concat(info.name == "reference" ? "usable" : "matches the reference", info.detail.empty() ? "" : "; ", info.detail, first ? " (the default)" : ""));
+    Note(info.name,
+         Concat(info.name == "reference" ? "usable" : "matches the reference",
+                info.detail.empty() ? "" : "; ", info.detail, first ? " (the default)" : ""));
   }
 
   void CheckAggregator() {
     Uplink uplink(endpoint_.Get(), {});
     const Tls& tls = uplink.endpoint().tls;
-    Note("tls", tls.enabled() ? Concat("we are '", Printable(tls.identity.name), "', with the role ", ToString(tls.identity.role)) : "off");
+    Note("tls", tls.enabled() ? Concat("we are '", Printable(tls.identity.name),
+                                       "', with the role ", ToString(tls.identity.role))
+                              : "off");
     result_["reachable"] = false;
     try {
       try {
-        Note("aggregator", Concat(ToString(uplink.endpoint().address), " answers, with job ", Printable(uplink.GetJob().job_id())));
+        Note("aggregator", Concat(ToString(uplink.endpoint().address), " answers, with job ",
+                                  Printable(uplink.GetJob().job_id())));
         result_["reachable"] = true;
       } catch (const CallError& error) {
         ThrowExplained(uplink.endpoint(), error);
@@ -77,6 +85,9 @@ class DoctorCommand {
 
 }  // namespace
 
-void AddDoctor(Command& root) { root.Subcommand("doctor", "Test this machine's back ends, and its way to an aggregator").Runs<DoctorCommand>(); }
+void AddDoctor(Command& root) {
+  root.Subcommand("doctor", "Test this machine's back ends, and its way to an aggregator")
+      .Runs<DoctorCommand>();
+}
 
 }  // namespace niti

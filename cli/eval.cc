@@ -21,7 +21,8 @@ class EvalCommand {
  public:
   void Add(Command& command) {
     command.Required("weights", "FILE", weights_path_, "A model file");
-    command.Required("test", "PATH", test_path_, "Labelled data; of a folder with splits, the test split");
+    command.Required("test", "PATH", test_path_,
+                     "Labelled data; of a folder with splits, the test split");
     AddJsonFlag(command, json_);
     AddReadFlags(command, reading_, true);
     AddBackendFlags(command, backend_options_);
@@ -29,7 +30,8 @@ class EvalCommand {
 
   void Run() {
     const Model model = ReadModel(weights_path_);
-    const auto source = OpenData(test_path_, OptionsFor(model.schema, reading_), DataSplit::kTestOrMain);
+    const auto source =
+        OpenData(test_path_, OptionsFor(model.schema, reading_), DataSplit::kTestOrMain);
     const Dataset data = LoadDataset(*source, model.schema);
     LogLayout(source->layout(), data.size());
     const auto backend = MakeBackend(backend_options_);
@@ -37,14 +39,24 @@ class EvalCommand {
     predictor.Load(model.weights);
     classes_ = model.schema.classes;
     by_class_.resize(classes_.size());
-    if (classes_.size() <= kWidestJsonMatrix) confusion_.assign(classes_.size(), std::vector<int64_t>(classes_.size()));
-    predictor.ForEach(data, [&](int64_t n, const Logits& logits) { Count(data.labels[n], logits); });
+    if (classes_.size() <= kWidestJsonMatrix)
+      confusion_.assign(classes_.size(), std::vector<int64_t>(classes_.size()));
+    predictor.ForEach(data,
+                      [&](int64_t n, const Logits& logits) { Count(data.labels[n], logits); });
     if (!json_) return Print();
-    nlohmann::json result = {{"accuracy", AccuracyOf(total_)}, {"loss", LossOf(total_)}, {"samples", total_.samples}, {"confusion", confusion_},
-                             {"model_sha256", ModelSha256(model.weights)}, {"parameters", model.architecture.parameters()}, {"backend", backend->name()}};
+    nlohmann::json result = {{"accuracy", AccuracyOf(total_)},
+                             {"loss", LossOf(total_)},
+                             {"samples", total_.samples},
+                             {"confusion", confusion_},
+                             {"model_sha256", ModelSha256(model.weights)},
+                             {"parameters", model.architecture.parameters()},
+                             {"backend", backend->name()}};
     for (size_t c = 0; c < classes_.size(); ++c) {
       const Score& score = by_class_[c];
-      result["classes"].push_back({{"name", classes_[c]}, {"samples", score.samples}, {"accuracy", score.samples > 0 ? nlohmann::json(AccuracyOf(score)) : nlohmann::json()}});
+      result["classes"].push_back(
+          {{"name", classes_[c]},
+           {"samples", score.samples},
+           {"accuracy", score.samples > 0 ? nlohmann::json(AccuracyOf(score)) : nlohmann::json()}});
     }
     PrintJson(result);
   }
@@ -61,12 +73,15 @@ class EvalCommand {
   }
 
   void Print() const {
-    PrintLine(fmt::format("accuracy {} ({} of {}), loss {:.3f}\n", Percent(AccuracyOf(total_)), total_.correct, total_.samples, LossOf(total_)));
+    PrintLine(fmt::format("accuracy {} ({} of {}), loss {:.3f}\n", Percent(AccuracyOf(total_)),
+                          total_.correct, total_.samples, LossOf(total_)));
     const bool matrix = classes_.size() <= kWidestShownMatrix;
-    std::vector<std::vector<std::string>> rows = {{"CLASS", "SAMPLES", "ACCURACY", matrix ? " TAKEN FOR:" : ""}};
+    std::vector<std::vector<std::string>> rows = {
+        {"CLASS", "SAMPLES", "ACCURACY", matrix ? " TAKEN FOR:" : ""}};
     for (size_t c = 0; c < classes_.size(); ++c) {
       const Score& score = by_class_[c];
-      rows.push_back({Printable(classes_[c]), Concat(score.samples), score.samples > 0 ? Percent(AccuracyOf(score)) : "-", ""});
+      rows.push_back({Printable(classes_[c]), Concat(score.samples),
+                      score.samples > 0 ? Percent(AccuracyOf(score)) : "-", ""});
       if (!matrix) continue;
       rows.front().push_back(Printable(classes_[c], 10));
       for (const int64_t count : confusion_[c]) rows.back().push_back(Concat(count));
@@ -87,6 +102,8 @@ class EvalCommand {
 
 }  // namespace
 
-void AddEval(Command& root) { root.Subcommand("eval", "Score a model on labelled data").Runs<EvalCommand>(); }
+void AddEval(Command& root) {
+  root.Subcommand("eval", "Score a model on labelled data").Runs<EvalCommand>();
+}
 
 }  // namespace niti

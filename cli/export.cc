@@ -17,20 +17,27 @@ class ExportCommand {
     command.Text("weights", "FILE", weights_path_, "A model file or a checkpoint");
     command.Text("state", "FOLDER", state_, "An aggregator's state, which may be in use");
     command.Parsed("format", "safetensors|onnx", "The format to write [by the name of --out]",
-                   [this](const std::string& text) { onnx_ = ParseChoice(text, {"safetensors", "onnx"}) == 1; });
+                   [this](const std::string& text) {
+                     onnx_ = ParseChoice(text, {"safetensors", "onnx"}) == 1;
+                   });
     command.Required("out", "FILE", out_, "The file to write");
     AddJsonFlag(command, json_);
   }
 
   void Run() {
-    if (weights_path_.empty() == state_.empty()) throw InputError("give either --weights or --state");
+    if (weights_path_.empty() == state_.empty())
+      throw InputError("give either --weights or --state");
     CheckDistinct(out_, state_.empty() ? weights_path_ : state_ + "/state.db");
     CheckWritable(out_);
     Model model = state_.empty() ? ReadModel(weights_path_) : FromState();
     model.extras.clear();
-    WriteFile(out_, onnx_.value_or(out_.ends_with(".onnx")) ? EncodeOnnx(model) : EncodeModel(model));
+    WriteFile(out_,
+              onnx_.value_or(out_.ends_with(".onnx")) ? EncodeOnnx(model) : EncodeModel(model));
     LogInfo("wrote ", out_);
-    if (json_) PrintJson({{"out", out_}, {"model_sha256", ModelSha256(model.weights)}, {"parameters", model.architecture.parameters()}});
+    if (json_)
+      PrintJson({{"out", out_},
+                 {"model_sha256", ModelSha256(model.weights)},
+                 {"parameters", model.architecture.parameters()}});
   }
 
  private:
@@ -52,6 +59,8 @@ class ExportCommand {
 
 }  // namespace
 
-void AddExport(Command& root) { root.Subcommand("export", "Write a model as safetensors or ONNX").Runs<ExportCommand>(); }
+void AddExport(Command& root) {
+  root.Subcommand("export", "Write a model as safetensors or ONNX").Runs<ExportCommand>();
+}
 
 }  // namespace niti

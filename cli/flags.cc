@@ -15,11 +15,12 @@ void JobFlags::Add(Command& command, std::initializer_list<KeyGroup> groups) {
     const std::string usual = key.get(Job());
     const bool shown = !usual.empty() && usual != "0" && key.value_name != "BOOL";
     command.Group(kHeadings[static_cast<int>(key.group)]);
-    command.Parsed(key.name, key.value_name, shown ? Concat(key.help, " [", usual, "]") : key.help, [this, &key](const std::string& text) {
-      Job checked;
-      key.set(checked, text);
-      flags_[key.name] = text;
-    });
+    command.Parsed(key.name, key.value_name, shown ? Concat(key.help, " [", usual, "]") : key.help,
+                   [this, &key](const std::string& text) {
+                     Job checked;
+                     key.set(checked, text);
+                     flags_[key.name] = text;
+                   });
   }
   command.Group("Options");
 }
@@ -37,34 +38,45 @@ Settings JobFlags::Given() const {
 void AddBackendFlags(Command& command, BackendOptions& options) {
   command.Group("Speed (these never change a result)");
   command.Text("backend", "NAME", options.name, "A back end that 'niti doctor' lists");
-  command.Parsed("threads", "N", "Threads to compute on [every core]", [&](const std::string& text) { options.threads = static_cast<int>(ParseFixed(text, 1, 1, 1024)); });
-  command.Parsed("gpu", "N", "The GPU that the cuda back end uses [0]", [&](const std::string& text) { options.gpu = static_cast<int>(ParseFixed(text, 1, 0, 1024)); });
+  command.Parsed("threads", "N", "Threads to compute on [every core]",
+                 [&](const std::string& text) {
+                   options.threads = static_cast<int>(ParseFixed(text, 1, 1, 1024));
+                 });
+  command.Parsed("gpu", "N", "The GPU that the cuda back end uses [0]",
+                 [&](const std::string& text) {
+                   options.gpu = static_cast<int>(ParseFixed(text, 1, 0, 1024));
+                 });
   command.Group("Options");
 }
 
 void AddReadFlags(Command& command, ReadOptions& options, bool with_columns) {
   command.Group("Data");
   if (with_columns) {
-    command.Text("label-column", "NAME|INDEX", options.label_column, "A table's label: a name, or an index from 0 (-1 is the last)");
-    command.Parsed("ignore-columns", "A,B,...", "Columns to leave out", [&](const std::string& text) { options.ignored_columns = ParseList(text); });
+    command.Text("label-column", "NAME|INDEX", options.label_column,
+                 "A table's label: a name, or an index from 0 (-1 is the last)");
+    command.Parsed("ignore-columns", "A,B,...", "Columns to leave out",
+                   [&](const std::string& text) { options.ignored_columns = ParseList(text); });
   }
   command.Text("data-key", "NAME", options.data_key, "The samples' array in an npz file");
   command.Text("label-key", "NAME", options.label_key, "The labels' array in an npz file");
   command.Text("labels", "FILE", options.labels_file, "The labels of an IDX or npy file");
-  command.Parsed("channels", "first|last", "Where an array has its channels", [&](const std::string& text) {
-    ParseChoice(text, {"first", "last"});
-    options.channels = text;
-  });
+  command.Parsed("channels", "first|last", "Where an array has its channels",
+                 [&](const std::string& text) {
+                   ParseChoice(text, {"first", "last"});
+                   options.channels = text;
+                 });
   command.Group("Options");
 }
 
 void AddShapeFlag(Command& command, ReadOptions& options) {
-  command.Parsed("input-shape", "HxWxC", "The shape of a sample", [&](const std::string& text) { options.shape = ParseShape(text); });
+  command.Parsed("input-shape", "HxWxC", "The shape of a sample",
+                 [&](const std::string& text) { options.shape = ParseShape(text); });
 }
 
 void SizingFlags::Add(Command& command) {
   AddShapeFlag(command, input_);
-  command.Number("class-count", classes_, 2, kMaxClasses, "How many classes there are [10; for alexnet, 1000]");
+  command.Number("class-count", classes_, 2, kMaxClasses,
+                 "How many classes there are [10; for alexnet, 1000]");
   command.Number("batch", batch_, 1, 65536, "Samples in a step");
 }
 
@@ -75,29 +87,36 @@ Architecture SizingFlags::Fit(const std::string& model) const {
     shape = {227, 227, 3};
     classes = 1000;
   }
-  return {LoadModelSpec(model), input_.shape.value_or(shape), classes_ > 0 ? static_cast<int>(classes_) : classes};
+  return {LoadModelSpec(model), input_.shape.value_or(shape),
+          classes_ > 0 ? static_cast<int>(classes_) : classes};
 }
 
 void AddTlsFlags(Command& command, TlsPaths& paths) {
   command.Group("TLS");
   command.Text("tls", "FOLDER", paths.folder, "Use mutual TLS, with a folder from 'niti certs'");
-  command.Text("tls-ca", "FILE", paths.ca, "The authority's certificate, in place of FOLDER/ca.pem");
-  command.Text("tls-cert", "FILE", paths.certificate, "Our certificate, in place of FOLDER/cert.pem");
+  command.Text("tls-ca", "FILE", paths.ca,
+               "The authority's certificate, in place of FOLDER/ca.pem");
+  command.Text("tls-cert", "FILE", paths.certificate,
+               "Our certificate, in place of FOLDER/cert.pem");
   command.Text("tls-key", "FILE", paths.key, "Our key, in place of FOLDER/key.pem");
-  command.Text("tls-crl", "FILE", paths.revocations, "The revocation list, in place of FOLDER/crl.pem");
+  command.Text("tls-crl", "FILE", paths.revocations,
+               "The revocation list, in place of FOLDER/crl.pem");
   command.Group("Options");
 }
 
 void EndpointFlags::Add(Command& command, const std::string& usual) {
   address_ = usual;
   command.Text("aggregator", "HOST:PORT", address_, "The aggregator, or a relay");
-  command.Text("proxy", "URL", proxy_, "Dial through this HTTP proxy; proxy variables are not used");
+  command.Text("proxy", "URL", proxy_,
+               "Dial through this HTTP proxy; proxy variables are not used");
   AddTlsFlags(command, tls_);
 }
 
 void EndpointFlags::AddGiveUp(Command& command) {
   command.Parsed("give-up-after", "SECONDS", "Fail when the aggregator is away this long [never]",
-                 [this](const std::string& text) { give_up_ = std::chrono::milliseconds(ParseFixed(text, 1000, 0, INT32_MAX)); });
+                 [this](const std::string& text) {
+                   give_up_ = std::chrono::milliseconds(ParseFixed(text, 1000, 0, INT32_MAX));
+                 });
 }
 
 Endpoint EndpointFlags::Get() const { return {ParseAddress(address_), LoadTls(tls_), proxy_}; }
@@ -108,20 +127,29 @@ std::optional<Address> ParseHttp(const std::string& text) {
 
 void AddServerFlags(Command& command, ServerOptions& options, HubLimits& limits) {
   command.Group("Serving");
-  command.Parsed("listen", "HOST:PORT", Concat("Where workers connect; port 0 picks a free one [", ToString(options.listen), "]"),
-                 [&](const std::string& text) { options.listen = ParseAddress(text); });
-  command.Parsed("http", "HOST:PORT|off", Concat("Where the dashboard and /metrics are [", options.http ? ToString(*options.http) : "off", "]"),
+  command.Parsed(
+      "listen", "HOST:PORT",
+      Concat("Where workers connect; port 0 picks a free one [", ToString(options.listen), "]"),
+      [&](const std::string& text) { options.listen = ParseAddress(text); });
+  command.Parsed("http", "HOST:PORT|off",
+                 Concat("Where the dashboard and /metrics are [",
+                        options.http ? ToString(*options.http) : "off", "]"),
                  [&](const std::string& text) {
                    options.http = ParseHttp(text);
                    options.any_http_port = false;
                  });
   command.Switch("insecure", options.insecure, "Allow listening beyond loopback without TLS");
-  command.Number("max-workers", limits.workers, 1, 10'000'000, "The most workers at once, counting those behind relays");
-  command.Number("max-connections", options.max_connections, 1, 1'000'000, "The most connections at once");
-  command.Number("max-uploads", limits.uploads, 1, 100'000, "The most updates in transit at once [as fit 256 MiB]");
+  command.Number("max-workers", limits.workers, 1, 10'000'000,
+                 "The most workers at once, counting those behind relays");
+  command.Number("max-connections", options.max_connections, 1, 1'000'000,
+                 "The most connections at once");
+  command.Number("max-uploads", limits.uploads, 1, 100'000,
+                 "The most updates in transit at once [as fit 256 MiB]");
   command.Group("Options");
 }
 
-void AddJsonFlag(Command& command, bool& json) { command.Switch("json", json, "Write the result to stdout as one JSON object"); }
+void AddJsonFlag(Command& command, bool& json) {
+  command.Switch("json", json, "Write the result to stdout as one JSON object");
+}
 
 }  // namespace niti

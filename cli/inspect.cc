@@ -30,17 +30,29 @@ class InspectCommand {
     const auto test = OpenData(path_, OptionsFor(schema, reading_), DataSplit::kTest);
     const int64_t test_samples = test ? Summarise(*test).samples : 0;
     if (json_) {
-      return PrintJson({{"format", layout.format}, {"shape", {schema.shape.height, schema.shape.width, schema.shape.channels}}, {"samples", summary.samples},
-                        {"test_samples", test_samples}, {"classes", summary.classes}, {"columns", schema.columns}, {"label_column", schema.label_column},
-                        {"mean", schema.mean}, {"deviation", schema.deviation}, {"notes", layout.notes}, {"data_sha256", sha256}});
+      return PrintJson({{"format", layout.format},
+                        {"shape", {schema.shape.height, schema.shape.width, schema.shape.channels}},
+                        {"samples", summary.samples},
+                        {"test_samples", test_samples},
+                        {"classes", summary.classes},
+                        {"columns", schema.columns},
+                        {"label_column", schema.label_column},
+                        {"mean", schema.mean},
+                        {"deviation", schema.deviation},
+                        {"notes", layout.notes},
+                        {"data_sha256", sha256}});
     }
-    std::vector<std::vector<std::string>> rows = {{"format", layout.format}, {"shape", ToString(layout.shape)},
-                                                  {"samples", Concat(summary.samples, test ? Concat(", and ", test_samples, " in the test split") : "")}};
+    std::vector<std::vector<std::string>> rows = {
+        {"format", layout.format},
+        {"shape", ToString(layout.shape)},
+        {"samples", Concat(summary.samples,
+                           test ? Concat(", and ", test_samples, " in the test split") : "")}};
     if (!layout.columns.empty()) rows.push_back({"columns", ListOf(layout.columns, 40)});
     for (const std::string& note : layout.notes) rows.push_back({"note", note});
     PrintTable(rows, 2);
     rows = {{"CLASS", "SAMPLES"}};
-    for (const std::string& name : schema.classes) rows.push_back({Printable(name), Concat(summary.classes.at(name))});
+    for (const std::string& name : schema.classes)
+      rows.push_back({Printable(name), Concat(summary.classes.at(name))});
     if (rows.size() == 1) return;
     PrintLine("");
     PrintTable(rows);
@@ -55,6 +67,8 @@ class InspectCommand {
 
 }  // namespace
 
-void AddInspect(Command& root) { root.Subcommand("inspect", "Show how niti understands some data").Runs<InspectCommand>(); }
+void AddInspect(Command& root) {
+  root.Subcommand("inspect", "Show how niti understands some data").Runs<InspectCommand>();
+}
 
 }  // namespace niti

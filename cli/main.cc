@@ -9,9 +9,10 @@ int main(int argc, char** argv) {
   std::signal(SIGXFSZ, SIG_IGN);
   niti::QuietenGrpc();
   return niti::RunCommandLine(argc, argv, [](niti::Command& root) {
-    for (const auto add : {niti::AddTrain, niti::AddSimulate, niti::AddPartition, niti::AddAggregator, niti::AddWorker, niti::AddRelay,
-                           niti::AddStatus, niti::AddEval, niti::AddPredict, niti::AddExport, niti::AddInspect, niti::AddModels,
-                           niti::AddBench, niti::AddDoctor, niti::AddCerts}) {
+    for (const auto add : {niti::AddTrain, niti::AddSimulate, niti::AddPartition,
+                           niti::AddAggregator, niti::AddWorker, niti::AddRelay, niti::AddStatus,
+                           niti::AddEval, niti::AddPredict, niti::AddExport, niti::AddInspect,
+                           niti::AddModels, niti::AddBench, niti::AddDoctor, niti::AddCerts}) {
       add(root);
     }
   });

@@ -13,7 +13,8 @@ namespace {
 class ModelsCommand {
  public:
   void Add(Command& command) {
-    command.Positional("model", name_, "A built-in model or a TOML file, to show layer by layer", false);
+    command.Positional("model", name_, "A built-in model or a TOML file, to show layer by layer",
+                       false);
     command.Switch("toml", toml_, "Write the model's TOML, as a start for your own");
     AddJsonFlag(command, json_);
     sizing_.Add(command);
@@ -28,18 +29,24 @@ class ModelsCommand {
 
  private:
   nlohmann::json Describe(const Architecture& architecture) const {
-    return {{"name", architecture.model().name}, {"description", architecture.model().description}, {"input_shape", ToString(architecture.input())},
-            {"classes", architecture.classes()}, {"parameters", architecture.parameters()}, {"training_bytes", TrainingBytes(architecture, sizing_.batch())}};
+    return {{"name", architecture.model().name},
+            {"description", architecture.model().description},
+            {"input_shape", ToString(architecture.input())},
+            {"classes", architecture.classes()},
+            {"parameters", architecture.parameters()},
+            {"training_bytes", TrainingBytes(architecture, sizing_.batch())}};
   }
 
   void List() const {
     nlohmann::json models;
-    std::vector<std::vector<std::string>> rows = {{"MODEL", "", "INPUT", "CLASSES", "WEIGHTS", Concat("MEMORY AT BATCH ", sizing_.batch())}};
+    std::vector<std::vector<std::string>> rows = {
+        {"MODEL", "", "INPUT", "CLASSES", "WEIGHTS", Concat("MEMORY AT BATCH ", sizing_.batch())}};
     for (const std::string& name : BuiltInModels()) {
       try {
         const Architecture architecture = sizing_.Fit(name);
         models.push_back(Describe(architecture));
-        rows.push_back({name, architecture.model().description, ToString(architecture.input()), Concat(architecture.classes()), Concat(architecture.parameters()),
+        rows.push_back({name, architecture.model().description, ToString(architecture.input()),
+                        Concat(architecture.classes()), Concat(architecture.parameters()),
                         FormatBytes(TrainingBytes(architecture, sizing_.batch()))});
       } catch (const InputError&) {
         rows.push_back({name, "does not fit this input"});
@@ -51,16 +58,22 @@ class ModelsCommand {
 
   void Show(const Architecture& architecture) const {
     nlohmann::json result = Describe(architecture);
-    std::vector<std::vector<std::string>> rows = {{"LAYER", "OUTPUT", "WEIGHTS"}, {"input", ToString(architecture.input())}};
+    std::vector<std::vector<std::string>> rows = {{"LAYER", "OUTPUT", "WEIGHTS"},
+                                                  {"input", ToString(architecture.input())}};
     for (const LayerInfo& layer : architecture.layers()) {
       int64_t weights = 0;
-      for (const int tensor : {layer.weights, layer.bias}) weights += tensor < 0 ? 0 : architecture.tensors()[tensor].size;
-      rows.push_back({std::string(size_t{2} * layer.depth, ' ') + layer.name, ToString(layer.output), weights > 0 ? Concat(weights) : ""});
-      result["layers"].push_back({{"name", layer.name}, {"output", ToString(layer.output)}, {"parameters", weights}});
+      for (const int tensor : {layer.weights, layer.bias})
+        weights += tensor < 0 ? 0 : architecture.tensors()[tensor].size;
+      rows.push_back({std::string(size_t{2} * layer.depth, ' ') + layer.name,
+                      ToString(layer.output), weights > 0 ? Concat(weights) : ""});
+      result["layers"].push_back(
+          {{"name", layer.name}, {"output", ToString(layer.output)}, {"parameters", weights}});
     }
     if (json_) return PrintJson(result);
     PrintTable(rows);
-    PrintLine(Concat("\n", architecture.parameters(), " weights; training at batch ", sizing_.batch(), " takes about ", FormatBytes(result["training_bytes"]), " besides the data"));
+    PrintLine(Concat("\n", architecture.parameters(), " weights; training at batch ",
+                     sizing_.batch(), " takes about ", FormatBytes(result["training_bytes"]),
+                     " besides the data"));
   }
 
   std::string name_;
@@ -71,6 +84,8 @@ class ModelsCommand {
 
 }  // namespace
 
-void AddModels(Command& root) { root.Subcommand("models", "List the built-in models, or show one").Runs<ModelsCommand>(); }
+void AddModels(Command& root) {
+  root.Subcommand("models", "List the built-in models, or show one").Runs<ModelsCommand>();
+}
 
 }  // namespace niti

@@ -22,10 +22,12 @@ size_t Characters(const std::string& text) {
 
 std::string Bar(double share, const std::string& text) {
   winsize size{};
-  const int columns = ioctl(STDERR_FILENO, TIOCGWINSZ, &size) == 0 && size.ws_col > 0 ? size.ws_col : 80;
+  const int columns =
+      ioctl(STDERR_FILENO, TIOCGWINSZ, &size) == 0 && size.ws_col > 0 ? size.ws_col : 80;
   const int width = std::clamp(columns - static_cast<int>(text.size()) - 4, 0, 30);
   const auto filled = static_cast<int>(std::clamp(share, 0.0, 1.0) * width);
-  return Concat("[", std::string(filled, '#'), std::string(width - filled, '.'), "] ", text).substr(0, columns - 1);
+  return Concat("[", std::string(filled, '#'), std::string(width - filled, '.'), "] ", text)
+      .substr(0, columns - 1);
 }
 
 }  // namespace
@@ -59,13 +61,15 @@ void PrintTable(const std::vector<std::vector<std::string>>& rows, size_t left) 
 
 std::string OutputPath(const std::string& asked) {
   std::string path = asked.empty() ? "model.safetensors" : asked;
-  for (int number = 2; asked.empty() && std::filesystem::exists(path); ++number) path = Concat("model-", number, ".safetensors");
+  for (int number = 2; asked.empty() && std::filesystem::exists(path); ++number)
+    path = Concat("model-", number, ".safetensors");
   return path;
 }
 
 void CheckDistinct(const std::string& out, const std::string& input) {
   std::error_code missing;
-  if (std::filesystem::equivalent(out, input, missing)) throw InputError("writing ", out, " would replace an input; choose another --out");
+  if (std::filesystem::equivalent(out, input, missing))
+    throw InputError("writing ", out, " would replace an input; choose another --out");
 }
 
 Progress::~Progress() { SetStatusLine(""); }
@@ -81,7 +85,10 @@ void Progress::Show(double share, const std::string& text, bool milestone) {
   shown_at_ = now;
   std::string line = text;
   if (share > first_share_ && share < 1) {
-    line += Concat(", ", FormatSeconds(std::llround((now - first_seconds_) / (share - first_share_) * (1 - share))), " left");
+    line += Concat(
+        ", ",
+        FormatSeconds(std::llround((now - first_seconds_) / (share - first_share_) * (1 - share))),
+        " left");
   }
   if (interactive) SetStatusLine(share < 1 ? Bar(share, line) : "");
   if (!interactive || share >= 1) LogInfo(line);

@@ -20,10 +20,12 @@ class PartitionCommand {
  public:
   void Add(Command& command) {
     command.Required("data", "PATH", data_path_, "The data to deal out");
-    command.Text("test", "PATH", test_path_, "Test data, to be written as test.npz [the data's own test split]");
+    command.Text("test", "PATH", test_path_,
+                 "Test data, to be written as test.npz [the data's own test split]");
     command.Required("out", "FOLDER", out_, "Where 0.npz, 1.npz... go");
     command.Number("parts", parts_, 1, 100'000, "Parts to make");
-    command.Text("partition", "iid|dirichlet:ALPHA|classes:N", partition_, "How the data is dealt out");
+    command.Text("partition", "iid|dirichlet:ALPHA|classes:N", partition_,
+                 "How the data is dealt out");
     command.Number("seed", seed_, 0, INT64_MAX, "Decides who gets what");
     AddJsonFlag(command, json_);
     AddReadFlags(command, reading_, true);
@@ -46,10 +48,14 @@ class PartitionCommand {
   }
 
  private:
-  std::string PathOf(const std::string& name) const { return std::filesystem::path(out_) / (name + ".npz"); }
+  std::string PathOf(const std::string& name) const {
+    return std::filesystem::path(out_) / (name + ".npz");
+  }
 
   void WriteTest(const Layout& like) {
-    ReadOptions options = OptionsFor({.shape = like.shape, .columns = like.columns, .label_column = like.label_column}, reading_);
+    ReadOptions options = OptionsFor(
+        {.shape = like.shape, .columns = like.columns, .label_column = like.label_column},
+        reading_);
     options.labels_file.clear();
     const auto source = OpenTestData(data_path_, test_path_, options);
     if (!source) return;
@@ -59,12 +65,14 @@ class PartitionCommand {
     Write(samples, "test", all);
   }
 
-  void Write(const RawSamples& samples, const std::string& name, const std::vector<uint32_t>& chosen) {
+  void Write(const RawSamples& samples, const std::string& name,
+             const std::vector<uint32_t>& chosen) {
     samples.WriteNpz(PathOf(name), chosen);
     std::set<int32_t> classes;
     for (const uint32_t n : chosen) classes.insert(samples.labels()[n]);
     rows_.push_back({PathOf(name), Concat(chosen.size()), Concat(classes.size())});
-    files_.push_back({{"path", PathOf(name)}, {"samples", chosen.size()}, {"classes", classes.size()}});
+    files_.push_back(
+        {{"path", PathOf(name)}, {"samples", chosen.size()}, {"classes", classes.size()}});
   }
 
   std::string data_path_;
@@ -81,6 +89,9 @@ class PartitionCommand {
 
 }  // namespace
 
-void AddPartition(Command& root) { root.Subcommand("partition", "Deal a data set out into a file for each worker").Runs<PartitionCommand>(); }
+void AddPartition(Command& root) {
+  root.Subcommand("partition", "Deal a data set out into a file for each worker")
+      .Runs<PartitionCommand>();
+}
 
 }  // namespace niti

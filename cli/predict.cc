@@ -26,7 +26,8 @@ class PredictCommand {
  public:
   void Add(Command& command) {
     command.Required("weights", "FILE", weights_path_, "A model file");
-    command.Required("data", "PATH", data_path_, "Samples, with or without labels; of a folder with splits, the test split");
+    command.Required("data", "PATH", data_path_,
+                     "Samples, with or without labels; of a folder with splits, the test split");
     AddJsonFlag(command, json_);
     AddReadFlags(command, reading_, true);
     AddBackendFlags(command, backend_options_);
@@ -35,7 +36,8 @@ class PredictCommand {
   void Run() {
     const Model model = ReadModel(weights_path_);
     reading_.needs_labels = false;
-    const auto source = OpenData(data_path_, OptionsFor(model.schema, reading_), DataSplit::kTestOrMain);
+    const auto source =
+        OpenData(data_path_, OptionsFor(model.schema, reading_), DataSplit::kTestOrMain);
     std::vector<std::string> files;
     std::vector<std::pair<size_t, int64_t>> places;
     const Dataset data = LoadDataset(*source, model.schema, false, [&](const Sample& sample) {
@@ -55,9 +57,11 @@ class PredictCommand {
       const std::string& name = model.schema.classes[predicted];
       const double confidence = ProbabilityOf(logits, predicted);
       if (json_) {
-        predictions.push_back({{"file", files[file]}, {"row", row}, {"class", name}, {"confidence", confidence}});
+        predictions.push_back(
+            {{"file", files[file]}, {"row", row}, {"class", name}, {"confidence", confidence}});
       } else {
-        PrintLine(fmt::format("{},{},{},{:.4f}", CsvCell(files[file]), row, CsvCell(name), confidence));
+        PrintLine(
+            fmt::format("{},{},{},{:.4f}", CsvCell(files[file]), row, CsvCell(name), confidence));
       }
     });
     if (json_) PrintJson({{"predictions", std::move(predictions)}, {"backend", backend->name()}});
@@ -73,6 +77,8 @@ class PredictCommand {
 
 }  // namespace
 
-void AddPredict(Command& root) { root.Subcommand("predict", "Classify samples, and write CSV to stdout").Runs<PredictCommand>(); }
+void AddPredict(Command& root) {
+  root.Subcommand("predict", "Classify samples, and write CSV to stdout").Runs<PredictCommand>();
+}
 
 }  // namespace niti

@@ -16,7 +16,8 @@ class RelayCommand {
   void Add(Command& command) {
     endpoint_.Add(command);
     endpoint_.AddGiveUp(command);
-    command.Text("id", "NAME", name_, "The relay's name in reports [the certificate's, or the host's]");
+    command.Text("id", "NAME", name_,
+                 "The relay's name in reports [the certificate's, or the host's]");
     serving_.listen.port = kDefaultPort + 10;
     AddServerFlags(command, serving_, limits_);
   }
@@ -27,7 +28,8 @@ class RelayCommand {
     CheckId(name_);
     serving_.tls = upstream.tls;
     Server server(serving_);
-    if (ToString(server.address()) == ToString(upstream.address)) throw InputError("a relay cannot be its own --aggregator");
+    if (ToString(server.address()) == ToString(upstream.address))
+      throw InputError("a relay cannot be its own --aggregator");
     auto hub = std::make_unique<Relay>(name_, limits_);
     Relay& relay = *hub;
     server.Serve(std::move(hub));
@@ -35,7 +37,9 @@ class RelayCommand {
 
     // Whichever of the two sides ends first stops the other.
     std::stop_source stop;
-    const auto stopper = [&] { return std::shared_ptr<void>(nullptr, [&](void*) { stop.request_stop(); }); };
+    const auto stopper = [&] {
+      return std::shared_ptr<void>(nullptr, [&](void*) { stop.request_stop(); });
+    };
     const std::stop_callback on_signal(StopOnSignals(), [&] { stop.request_stop(); });
     std::future<bool> serving = std::async(std::launch::async, [&] {
       const auto on_exit = stopper();
@@ -55,6 +59,9 @@ class RelayCommand {
 
 }  // namespace
 
-void AddRelay(Command& root) { root.Subcommand("relay", "Stand between a site's workers and the aggregator").Runs<RelayCommand>(); }
+void AddRelay(Command& root) {
+  root.Subcommand("relay", "Stand between a site's workers and the aggregator")
+      .Runs<RelayCommand>();
+}
 
 }  // namespace niti

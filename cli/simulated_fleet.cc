@@ -12,7 +12,9 @@ class LoadedSupply : public DataSupply {
  public:
   explicit LoadedSupply(const Dataset& data) : data_(data) {}
 
-  Summary Summarise(const Job& /*job*/) override { throw RunError("the simulated aggregator has no schema"); }
+  Summary Summarise(const Job& /*job*/) override {
+    throw RunError("the simulated aggregator has no schema");
+  }
   Dataset Load(const Job& /*job*/, const Schema& /*schema*/) override { return data_; }
 
  private:
@@ -29,13 +31,21 @@ TrainerPool PoolFor(BackendOptions backend, int workers) {
 
 }  // namespace
 
-SimulatedFleet::SimulatedFleet(const Address& aggregator, std::vector<Dataset> parts, const FleetFaults& faults, const BackendOptions& backend, const std::stop_token& stop)
-    : pool_(PoolFor(backend, static_cast<int>(parts.size()))), parts_(std::move(parts)), on_stop_(stop, [this] { stop_.request_stop(); }) {
+SimulatedFleet::SimulatedFleet(const Address& aggregator, std::vector<Dataset> parts,
+                               const FleetFaults& faults, const BackendOptions& backend,
+                               const std::stop_token& stop)
+    : pool_(PoolFor(backend, static_cast<int>(parts.size()))),
+      parts_(std::move(parts)),
+      on_stop_(stop, [this] { stop_.request_stop(); }) {
   const int64_t count = std::ssize(parts_);
   try {
     for (int64_t n = 0; n < count; ++n) {
-      const WorkerOptions options{.aggregator = {aggregator}, .id = Concat("worker-", n), .quiet = true,
-                                  .faults = {faults.dropout, n >= count - faults.slow.Of(count) ? faults.slowdown : 1, n < faults.hostile.Of(count)}};
+      const WorkerOptions options{
+          .aggregator = {aggregator},
+          .id = Concat("worker-", n),
+          .quiet = true,
+          .faults = {faults.dropout, n >= count - faults.slow.Of(count) ? faults.slowdown : 1,
+                     n < faults.hostile.Of(count)}};
       threads_.emplace_back([this, options, n] { RunWorker(options, parts_[n]); });
     }
   } catch (const std::system_error& error) {

@@ -25,7 +25,8 @@ struct FleetFaults {
 // data's memory and a pool of trainers. Worker n has the id "worker-n".
 class SimulatedFleet {
  public:
-  SimulatedFleet(const Address& aggregator, std::vector<Dataset> parts, const FleetFaults& faults, const BackendOptions& backend, const std::stop_token& stop);
+  SimulatedFleet(const Address& aggregator, std::vector<Dataset> parts, const FleetFaults& faults,
+                 const BackendOptions& backend, const std::stop_token& stop);
   SimulatedFleet(const SimulatedFleet&) = delete;
   SimulatedFleet& operator=(const SimulatedFleet&) = delete;
   ~SimulatedFleet() { stop_.request_stop(); }

@@ -22,11 +22,15 @@ namespace {
 constexpr int kShownWorkers = 20;
 
 void PrintWorkers(const v1::FleetStatus& status) {
-  std::vector<std::vector<std::string>> rows = {{"WORKER", "STATE", "BACK END", "LAST MISSED", "SAMPLES", "UPDATES", "SAMPLES/S", "ACCURACY", "SEEN"}};
+  std::vector<std::vector<std::string>> rows = {{"WORKER", "STATE", "BACK END", "LAST MISSED",
+                                                 "SAMPLES", "UPDATES", "SAMPLES/S", "ACCURACY",
+                                                 "SEEN"}};
   for (const v1::WorkerStatus& worker : status.workers()) {
     if (rows.size() > kShownWorkers) break;
-    rows.push_back({Printable(worker.id()), Printable(worker.state()), Printable(worker.backend()), Printable(worker.missed()), Concat(worker.samples()),
-                    Concat(worker.updates()), fmt::format("{:.0f}", worker.samples_per_second()), worker.has_accuracy() ? Percent(worker.accuracy()) : "-",
+    rows.push_back({Printable(worker.id()), Printable(worker.state()), Printable(worker.backend()),
+                    Printable(worker.missed()), Concat(worker.samples()), Concat(worker.updates()),
+                    fmt::format("{:.0f}", worker.samples_per_second()),
+                    worker.has_accuracy() ? Percent(worker.accuracy()) : "-",
                     fmt::format("{:.0f} s ago", worker.last_seen_seconds())});
   }
   PrintLine("");
@@ -36,19 +40,28 @@ void PrintWorkers(const v1::FleetStatus& status) {
 
 void PrintStatus(const v1::FleetStatus& status) {
   std::string progress = Concat(status.rounds(), " of ", status.rounds_planned(), " done");
-  if (status.expected() > 0) progress += Concat("; the next has ", status.reported(), " of ", status.expected(), " updates");
-  if (status.has_seconds_left()) progress += Concat("; about ", FormatSeconds(std::llround(status.seconds_left())), " left");
+  if (status.expected() > 0)
+    progress += Concat("; the next has ", status.reported(), " of ", status.expected(), " updates");
+  if (status.has_seconds_left())
+    progress += Concat("; about ", FormatSeconds(std::llround(status.seconds_left())), " left");
   std::vector<std::string> workers;
-  for (const auto& [state, count] : std::map(status.workers_by_state().begin(), status.workers_by_state().end())) {
+  for (const auto& [state, count] :
+       std::map(status.workers_by_state().begin(), status.workers_by_state().end())) {
     if (count > 0) workers.push_back(Concat(count, " ", state));
   }
   std::vector<std::vector<std::string>> rows = {
-      {Printable(status.role()), Concat("job ", Printable(status.job_id()), ", ", Printable(status.model()), ", ", status.parameters(), " weights")},
-      {"state", Concat(Printable(status.state()), status.waiting_for().empty() ? "" : ": ", Printable(status.waiting_for(), 300))},
+      {Printable(status.role()),
+       Concat("job ", Printable(status.job_id()), ", ", Printable(status.model()), ", ",
+              status.parameters(), " weights")},
+      {"state", Concat(Printable(status.state()), status.waiting_for().empty() ? "" : ": ",
+                       Printable(status.waiting_for(), 300))},
       {"rounds", progress},
       {"workers", workers.empty() ? "none" : ListOf(workers)},
-      {"traffic", Concat(FormatBytes(status.bytes_up()), " up, ", FormatBytes(status.bytes_down()), " down")}};
-  if (status.has_accuracy()) rows.push_back({"accuracy", fmt::format("{}, loss {:.3f}", Percent(status.accuracy()), status.loss())});
+      {"traffic",
+       Concat(FormatBytes(status.bytes_up()), " up, ", FormatBytes(status.bytes_down()), " down")}};
+  if (status.has_accuracy())
+    rows.push_back(
+        {"accuracy", fmt::format("{}, loss {:.3f}", Percent(status.accuracy()), status.loss())});
   PrintTable(rows, 2);
   if (status.workers_size() > 0) PrintWorkers(status);
   std::cout.flush();
@@ -100,10 +113,13 @@ class StatusCommand {
 
 void AddStatus(Command& root) {
   using Request = v1::ControlRequest;
-  root.Subcommand("status", "Show a job and its workers").Runs<StatusCommand<Request::ACTION_UNSPECIFIED>>();
-  root.Subcommand("pause", "Let the open round finish, and start no more").Runs<StatusCommand<Request::PAUSE>>();
+  root.Subcommand("status", "Show a job and its workers")
+      .Runs<StatusCommand<Request::ACTION_UNSPECIFIED>>();
+  root.Subcommand("pause", "Let the open round finish, and start no more")
+      .Runs<StatusCommand<Request::PAUSE>>();
   root.Subcommand("resume", "Go on with a paused job").Runs<StatusCommand<Request::RESUME>>();
-  root.Subcommand("stop", "End a job with its last committed model").Runs<StatusCommand<Request::STOP>>();
+  root.Subcommand("stop", "End a job with its last committed model")
+      .Runs<StatusCommand<Request::STOP>>();
 }
 
 }  // namespace niti

@@ -24,10 +24,12 @@ namespace {
 class TrainCommand {
  public:
   void Add(Command& command) {
-    command.Required("data", "PATH", data_path_, "Training data; a folder with a test split supplies both");
+    command.Required("data", "PATH", data_path_,
+                     "Training data; a folder with a test split supplies both");
     command.Text("test", "PATH", test_path_, "Test data");
     command.Text("out", "FILE", out_, "Where the model goes [model.safetensors, never replaced]");
-    command.Text("checkpoint", "FILE", checkpoint_path_, "Save here after each epoch, and resume from here if it exists");
+    command.Text("checkpoint", "FILE", checkpoint_path_,
+                 "Save here after each epoch, and resume from here if it exists");
     AddJsonFlag(command, json_);
     job_flags_.Add(command, {KeyGroup::kTraining, KeyGroup::kAlone, KeyGroup::kData});
     AddReadFlags(command, reading_, false);
@@ -41,10 +43,11 @@ class TrainCommand {
     CheckWritable(out_);
     if (!checkpoint_path_.empty()) CheckWritable(checkpoint_path_);
     Prepare();
-    backend_ = ChooseBackend(backend_options_, model().architecture, job_.recipe, LogWarning<std::string>);
+    backend_ =
+        ChooseBackend(backend_options_, model().architecture, job_.recipe, LogWarning<std::string>);
     predictor_ = std::make_unique<Predictor>(*backend_, model().architecture);
-    LogInfo("training ", model().architecture.model().name, " (", model().architecture.parameters(), " weights) on ", backend_->name(),
-            "; classes ", ListOf(model().schema.classes));
+    LogInfo("training ", model().architecture.model().name, " (", model().architecture.parameters(),
+            " weights) on ", backend_->name(), "; classes ", ListOf(model().schema.classes));
     Train();
     WriteModel(out_, model());
     Report();
@@ -59,8 +62,11 @@ class TrainCommand {
     if (resumed) {
       state_ = std::move(*resumed);
       job_ = ResumeJob(state_.settings, job_flags_.Given(), checkpoint_path_);
-      if (job_.epochs < state_.epochs_done) throw InputError(checkpoint_path_, " has done ", state_.epochs_done, " epochs, more than --epochs ", job_.epochs);
-      source = OpenData(data_path_, OptionsFor(model().schema, job_.Reading(reading_)), DataSplit::kMain);
+      if (job_.epochs < state_.epochs_done)
+        throw InputError(checkpoint_path_, " has done ", state_.epochs_done,
+                         " epochs, more than --epochs ", job_.epochs);
+      source = OpenData(data_path_, OptionsFor(model().schema, job_.Reading(reading_)),
+                        DataSplit::kMain);
     } else {
       job_ = ParseJob(job_flags_.Given());
       const StartingPoint start(job_);
@@ -73,9 +79,11 @@ class TrainCommand {
     LoadTest();
     if (checkpoint_path_.empty()) return;
     const std::string earlier = std::exchange(state_.data_sha256, DataSha256(all));
-    if (!earlier.empty() && earlier != state_.data_sha256) throw InputError(checkpoint_path_, " was made with other data; start from it with --init");
+    if (!earlier.empty() && earlier != state_.data_sha256)
+      throw InputError(checkpoint_path_, " was made with other data; start from it with --init");
     state_.settings = SettingsOf(job_);
-    if (state_.epochs_done > 0) LogInfo("resuming from ", checkpoint_path_, " after epoch ", state_.epochs_done);
+    if (state_.epochs_done > 0)
+      LogInfo("resuming from ", checkpoint_path_, " after epoch ", state_.epochs_done);
   }
 
   void LoadTest() {
@@ -103,13 +111,17 @@ class TrainCommand {
     for (int64_t& epoch = state_.epochs_done; epoch < job_.epochs;) {
       const std::string title = Concat("epoch ", epoch + 1, "/", job_.epochs);
       const Stopwatch clock;
-      const Score score = trainer.Train(model().weights, data_.training, {PeriodKey(job_.seed, "", epoch), epoch, job_.epochs, steps}, [&](int64_t samples) {
-        done += samples;
-        progress.Show(static_cast<double>(done - 1) / total, title + scores, false);
-        return !stop.stop_requested();
-      });
+      const Score score = trainer.Train(
+          model().weights, data_.training,
+          {PeriodKey(job_.seed, "", epoch), epoch, job_.epochs, steps}, [&](int64_t samples) {
+            done += samples;
+            progress.Show(static_cast<double>(done - 1) / total, title + scores, false);
+            return !stop.stop_requested();
+          });
       if (stop.stop_requested()) {
-        throw RunError("interrupted in ", title, checkpoint_path_.empty() ? "; with --checkpoint, a run can be resumed" : "; run the same command to resume");
+        throw RunError("interrupted in ", title,
+                       checkpoint_path_.empty() ? "; with --checkpoint, a run can be resumed"
+                                                : "; run the same command to resume");
       }
       seconds_ += clock.seconds();
       samples_ += score.samples;
@@ -117,21 +129,32 @@ class TrainCommand {
       if (!checkpoint_path_.empty()) WriteCheckpoint(checkpoint_path_, state_);
       const bool held = data_.validation.size() > 0;
       scores = fmt::format(": loss {:.3f}, training {}", LossOf(score), Percent(AccuracyOf(score)));
-      if (held || test_.size() > 0) scores += Concat(held ? ", validation " : ", test ", Percent(Accuracy(held ? data_.validation : test_)));
+      if (held || test_.size() > 0)
+        scores += Concat(held ? ", validation " : ", test ",
+                         Percent(Accuracy(held ? data_.validation : test_)));
       progress.Show(static_cast<double>(done) / total, title + scores, true);
     }
   }
 
   void Report() {
-    nlohmann::json result = {{"model_sha256", ModelSha256(model().weights)}, {"parameters", model().architecture.parameters()},
-                             {"backend", backend_->name()}, {"epochs", job_.epochs}, {"out", out_},
-                             {"samples_per_second", samples_ == 0 ? 0 : static_cast<double>(samples_) / seconds_}};
-    if (data_.validation.size() > 0) result["accuracy"] = result["validation_accuracy"] = Accuracy(data_.validation);
+    nlohmann::json result = {
+        {"model_sha256", ModelSha256(model().weights)},
+        {"parameters", model().architecture.parameters()},
+        {"backend", backend_->name()},
+        {"epochs", job_.epochs},
+        {"out", out_},
+        {"samples_per_second", samples_ == 0 ? 0 : static_cast<double>(samples_) / seconds_}};
+    if (data_.validation.size() > 0)
+      result["accuracy"] = result["validation_accuracy"] = Accuracy(data_.validation);
     if (test_.size() > 0) result["accuracy"] = Accuracy(test_);
     if (json_) return PrintJson(result);
-    PrintTable({{"accuracy", result.contains("accuracy") ? Concat(Percent(result["accuracy"]), test_.size() > 0 ? " on the test data" : " on the validation split")
-                                                         : "not measured; give --test or --validation-split 0.1"},
-                {"model", out_}}, 2);
+    PrintTable({{"accuracy",
+                 result.contains("accuracy")
+                     ? Concat(Percent(result["accuracy"]),
+                              test_.size() > 0 ? " on the test data" : " on the validation split")
+                     : "not measured; give --test or --validation-split 0.1"},
+                {"model", out_}},
+               2);
   }
 
   std::string data_path_;
@@ -155,6 +178,8 @@ class TrainCommand {
 
 }  // namespace
 
-void AddTrain(Command& root) { root.Subcommand("train", "Train a model on this machine alone").Runs<TrainCommand>(); }
+void AddTrain(Command& root) {
+  root.Subcommand("train", "Train a model on this machine alone").Runs<TrainCommand>();
+}
 
 }  // namespace niti

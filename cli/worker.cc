@@ -12,11 +12,14 @@ namespace {
 class WorkerCommand {
  public:
   void Add(Command& command) {
-    command.Required("data", "PATH", data_path_, "This device's data, which is read again when it changes");
-    command.Text("id", "NAME", id_, "A name that no other worker has [the certificate's, or the host's]");
+    command.Required("data", "PATH", data_path_,
+                     "This device's data, which is read again when it changes");
+    command.Text("id", "NAME", id_,
+                 "A name that no other worker has [the certificate's, or the host's]");
     endpoint_.Add(command);
     endpoint_.AddGiveUp(command);
-    command.Parsed("http", "HOST:PORT|off", "Where /metrics is [off]", [this](const std::string& text) { http_ = ParseHttp(text); });
+    command.Parsed("http", "HOST:PORT|off", "Where /metrics is [off]",
+                   [this](const std::string& text) { http_ = ParseHttp(text); });
     AddJsonFlag(command, json_);
     AddReadFlags(command, reading_, true);
     AddBackendFlags(command, backend_);
@@ -26,7 +29,8 @@ class WorkerCommand {
     const std::stop_token stop = StopOnSignals();
     FileSupply data(data_path_, reading_);
     TrainerPool pool(backend_, 1);
-    Worker worker({.aggregator = endpoint_.Get(), .id = id_, .give_up = endpoint_.give_up()}, data, pool, stop);
+    Worker worker({.aggregator = endpoint_.Get(), .id = id_, .give_up = endpoint_.give_up()}, data,
+                  pool, stop);
     std::optional<HttpServer> pages;
     if (http_) {
       pages.emplace(*http_, [&](const std::string& path) { return worker.Page(path); });
@@ -35,8 +39,13 @@ class WorkerCommand {
     LogInfo(worker.Run() ? "the job is finished" : "stopped");
     if (!json_) return;
     const WorkerStats& stats = worker.stats();
-    PrintJson({{"backend", pool.backend_name()}, {"updates", stats.updates.load()}, {"bytes_up", stats.bytes_up.load()}, {"bytes_down", stats.bytes_down.load()},
-               {"samples_per_second", 1000 * static_cast<double>(stats.samples) / static_cast<double>(std::max<int64_t>(stats.training_ms, 1))}});
+    PrintJson(
+        {{"backend", pool.backend_name()},
+         {"updates", stats.updates.load()},
+         {"bytes_up", stats.bytes_up.load()},
+         {"bytes_down", stats.bytes_down.load()},
+         {"samples_per_second", 1000 * static_cast<double>(stats.samples) /
+                                    static_cast<double>(std::max<int64_t>(stats.training_ms, 1))}});
   }
 
  private:
@@ -51,6 +60,8 @@ class WorkerCommand {
 
 }  // namespace
 
-void AddWorker(Command& root) { root.Subcommand("worker", "Train on this device's data for an aggregator").Runs<WorkerCommand>(); }
+void AddWorker(Command& root) {
+  root.Subcommand("worker", "Train on this device's data for an aggregator").Runs<WorkerCommand>();
+}
 
 }  // namespace niti

@@ -9,11 +9,15 @@
 namespace niti {
 
 // A wrong path shows at once, even while the aggregator is away.
-FileSupply::FileSupply(std::string path, ReadOptions options) : path_(std::move(path)), options_(std::move(options)) {
-  if (access(path_.c_str(), R_OK) != 0) throw InputError("cannot read ", path_, ": ", SystemError(), "; check --data");
+FileSupply::FileSupply(std::string path, ReadOptions options)
+    : path_(std::move(path)), options_(std::move(options)) {
+  if (access(path_.c_str(), R_OK) != 0)
+    throw InputError("cannot read ", path_, ": ", SystemError(), "; check --data");
 }
 
-Summary FileSupply::Summarise(const Job& job) { return niti::Summarise(*OpenData(path_, job.Reading(options_), DataSplit::kMain)); }
+Summary FileSupply::Summarise(const Job& job) {
+  return niti::Summarise(*OpenData(path_, job.Reading(options_), DataSplit::kMain));
+}
 
 Dataset FileSupply::Load(const Job& job, const Schema& schema) {
   fingerprint_ = DataFingerprint(path_);

@@ -6,9 +6,11 @@
 
 namespace niti {
 
-std::optional<LocalResult> RunLocalRound(const LocalJob& local, const v1::Work& work, const Weights& global, TrainerPool& pool,
+std::optional<LocalResult> RunLocalRound(const LocalJob& local, const v1::Work& work,
+                                         const Weights& global, TrainerPool& pool,
                                          const std::stop_token& stop) {
-  const std::shared_ptr<Engine> engine = pool.Take(local.offer.digest(), local.model.architecture, local.job.recipe, stop);
+  const std::shared_ptr<Engine> engine =
+      pool.Take(local.offer.digest(), local.model.architecture, local.job.recipe, stop);
   if (!engine) return std::nullopt;
 
   const Architecture& architecture = local.model.architecture;
@@ -25,13 +27,18 @@ std::optional<LocalResult> RunLocalRound(const LocalJob& local, const v1::Work& 
   if (work.kind() == v1::Work::EVALUATE) return result;
 
   const auto began = std::chrono::steady_clock::now();
-  const Period period{PeriodKey(job.seed, local.worker, work.round() - 1), work.round() - 1, job.rounds, job.StepsFor(training.size())};
+  const Period period{PeriodKey(job.seed, local.worker, work.round() - 1), work.round() - 1,
+                      job.rounds, job.StepsFor(training.size())};
   Weights trained = global;
-  const Score score = engine->trainer().Train(trained, training, period, [&](int64_t) { return !stop.stop_requested(); });
+  const Score score = engine->trainer().Train(trained, training, period,
+                                              [&](int64_t) { return !stop.stop_requested(); });
   if (stop.stop_requested()) return std::nullopt;
-  result.update = EncodeUpdate(UpdateLayout(architecture, job.recipe.freeze), global, trained, period.key);
+  result.update =
+      EncodeUpdate(UpdateLayout(architecture, job.recipe.freeze), global, trained, period.key);
   *result.contribution.mutable_training() = EncodeScore(score);
-  result.contribution.set_training_ms(std::chrono::ceil<std::chrono::milliseconds>(std::chrono::steady_clock::now() - began).count());
+  result.contribution.set_training_ms(
+      std::chrono::ceil<std::chrono::milliseconds>(std::chrono::steady_clock::now() - began)
+          .count());
   return result;
 }
 

@@ -30,7 +30,8 @@ struct LocalResult {
 
 // Scores the global model on the held-out share and, if the work says so, trains on the rest. The
 // update is a pure function of the job, the model, the worker's id and its data. Nothing on `stop`.
-std::optional<LocalResult> RunLocalRound(const LocalJob& local, const v1::Work& work, const Weights& global, TrainerPool& pool,
+std::optional<LocalResult> RunLocalRound(const LocalJob& local, const v1::Work& work,
+                                         const Weights& global, TrainerPool& pool,
                                          const std::stop_token& stop);
 
 }  // namespace niti

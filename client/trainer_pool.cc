@@ -5,22 +5,27 @@
 
 namespace niti {
 
-Engine::Engine(const BackendOptions& options, std::string job, const Architecture& architecture, const Recipe& recipe)
-    : job_(std::move(job)), backend_(ChooseBackend(options, architecture, recipe, LogWarning<std::string>)), trainer_(*backend_, architecture, recipe) {}
+Engine::Engine(const BackendOptions& options, std::string job, const Architecture& architecture,
+               const Recipe& recipe)
+    : job_(std::move(job)),
+      backend_(ChooseBackend(options, architecture, recipe, LogWarning<std::string>)),
+      trainer_(*backend_, architecture, recipe) {}
 
 Predictor& Engine::predictor(const Architecture& architecture) {
   if (!predictor_) predictor_ = std::make_unique<Predictor>(*backend_, architecture);
   return *predictor_;
 }
 
-TrainerPool::TrainerPool(BackendOptions options, int size) : options_(std::move(options)), backend_name_(MakeBackend(options_)->name()), idle_(size) {}
+TrainerPool::TrainerPool(BackendOptions options, int size)
+    : options_(std::move(options)), backend_name_(MakeBackend(options_)->name()), idle_(size) {}
 
 std::string TrainerPool::backend_name() const {
   const std::lock_guard lock(mutex_);
   return backend_name_;
 }
 
-std::shared_ptr<Engine> TrainerPool::Take(const std::string& job, const Architecture& architecture, const Recipe& recipe, const std::stop_token& stop) {
+std::shared_ptr<Engine> TrainerPool::Take(const std::string& job, const Architecture& architecture,
+                                          const Recipe& recipe, const std::stop_token& stop) {
   std::unique_lock lock(mutex_);
   if (!returned_.wait(lock, stop, [&] { return !idle_.empty(); })) return nullptr;
   auto* taken = new std::unique_ptr<Engine>(std::move(idle_.back()));

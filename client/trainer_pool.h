@@ -18,7 +18,8 @@ namespace niti {
 // A back end with the buffers for one job.
 class Engine {
  public:
-  Engine(const BackendOptions& options, std::string job, const Architecture& architecture, const Recipe& recipe);
+  Engine(const BackendOptions& options, std::string job, const Architecture& architecture,
+         const Recipe& recipe);
 
   const std::string& job() const { return job_; }
   std::string backend_name() const { return backend_->name(); }
@@ -42,8 +43,10 @@ class TrainerPool {
   // Of the newest engine.
   std::string backend_name() const;
 
-  // Waits for an engine for the job with this digest. It goes back when the handle does. Null on `stop`.
-  std::shared_ptr<Engine> Take(const std::string& job, const Architecture& architecture, const Recipe& recipe, const std::stop_token& stop);
+  // Waits for an engine for the job with this digest. It goes back when the handle does. Null on
+  // `stop`.
+  std::shared_ptr<Engine> Take(const std::string& job, const Architecture& architecture,
+                               const Recipe& recipe, const std::stop_token& stop);
 
  private:
   BackendOptions options_;

@@ -37,7 +37,7 @@ HEALTHCHECK --interval=10s --start-period=60s CMD ["/usr/local/lib/niti/healthch
 ENTRYPOINT ["niti"]
 
 FROM cpu AS demo
-USER root
+USER 0
 COPY docker/prepare-fleet.sh docker/claim-share.sh /usr/local/lib/niti/
 RUN /usr/local/lib/niti/install.sh dataset-fashion-mnist \
     && install -d -o 7700 -g 7700 /authority /identity /shares

@@ -1,3 +1,3 @@
 niti_library(niti_monitor UNITY
   SOURCES http_server.cc metric_page.cc
-  LINKS niti_proto prometheus-cpp::core civetweb::civetweb)
+  LINKS niti_proto prometheus-cpp::core PkgConfig::httplib)

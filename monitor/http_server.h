@@ -2,13 +2,16 @@
 #define NITI_MONITOR_HTTP_SERVER_H_
 
 #include <functional>
+#include <future>
+#include <memory>
 #include <optional>
 #include <string>
 
 #include "proto/address.h"
 
-struct mg_context;
-struct mg_connection;
+namespace httplib {
+class Server;
+}
 
 namespace niti {
 
@@ -27,7 +30,7 @@ class HttpServer {
   using Handler = std::function<std::optional<HttpPage>(const std::string& path)>;
 
   // Port 0 picks a free port. Throws RunError if the port is taken.
-  HttpServer(const Address& address, Handler handler);
+  HttpServer(Address address, Handler handler);
   HttpServer(const HttpServer&) = delete;
   HttpServer& operator=(const HttpServer&) = delete;
   ~HttpServer();
@@ -35,11 +38,9 @@ class HttpServer {
   const Address& address() const { return address_; }
 
  private:
-  HttpPage Answer(const mg_connection* connection) const;
-
   Address address_;
-  Handler handler_;
-  mg_context* context_ = nullptr;
+  std::unique_ptr<httplib::Server> server_;
+  std::future<void> listening_;
 };
 
 // The answer to /readyz.

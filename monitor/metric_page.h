@@ -23,10 +23,12 @@ class MetricPage {
 
   template <typename Number>
   void Counter(const std::string& name, const char* help, Number value, const Labels& labels = {}) {
-    Add(name, help, prometheus::MetricType::Counter, labels).counter.value = static_cast<double>(value);
+    Add(name, help, prometheus::MetricType::Counter, labels).counter.value =
+        static_cast<double>(value);
   }
 
-  void Histogram(const std::string& name, const char* help, const prometheus::ClientMetric& collected) {
+  void Histogram(const std::string& name, const char* help,
+                 const prometheus::ClientMetric& collected) {
     Add(name, help, prometheus::MetricType::Histogram, {}) = collected;
   }
 
@@ -35,7 +37,8 @@ class MetricPage {
 
  private:
   // The series of one name must be added one after another.
-  prometheus::ClientMetric& Add(const std::string& name, const char* help, prometheus::MetricType type, const Labels& labels);
+  prometheus::ClientMetric& Add(const std::string& name, const char* help,
+                                prometheus::MetricType type, const Labels& labels);
 
   std::vector<prometheus::MetricFamily> families_;
 };

@@ -15,7 +15,8 @@ struct Address {
   int port = 0;
 };
 
-// Reads HOST:PORT, [IPV6]:PORT, HOST, :PORT or PORT. The host defaults to loopback. Throws InputError.
+// Reads HOST:PORT, [IPV6]:PORT, HOST, :PORT or PORT. The host defaults to loopback. Throws
+// InputError.
 Address ParseAddress(const std::string& text, int default_port = kDefaultPort);
 
 std::string ToString(const Address& address);

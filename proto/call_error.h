@@ -14,14 +14,16 @@ namespace niti {
 class CallError : public std::runtime_error {
  public:
   template <typename... Parts>
-  explicit CallError(grpc::StatusCode code, const Parts&... parts) : std::runtime_error(Concat(parts...)), code_(code) {}
+  explicit CallError(grpc::StatusCode code, const Parts&... parts)
+      : std::runtime_error(Concat(parts...)), code_(code) {}
 
   grpc::StatusCode code() const { return code_; }
 
   // Whether the caller must stop, because trying again cannot help.
   bool is_final() const {
-    return code_ == grpc::ALREADY_EXISTS || code_ == grpc::INVALID_ARGUMENT || code_ == grpc::FAILED_PRECONDITION ||
-           code_ == grpc::PERMISSION_DENIED || code_ == grpc::UNAUTHENTICATED || code_ == grpc::UNIMPLEMENTED;
+    return code_ == grpc::ALREADY_EXISTS || code_ == grpc::INVALID_ARGUMENT ||
+           code_ == grpc::FAILED_PRECONDITION || code_ == grpc::PERMISSION_DENIED ||
+           code_ == grpc::UNAUTHENTICATED || code_ == grpc::UNIMPLEMENTED;
   }
 
  private:

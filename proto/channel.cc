@@ -38,7 +38,9 @@ std::shared_ptr<grpc::Channel> OpenChannel(const Endpoint& endpoint) {
   if (!endpoint.proxy.empty()) arguments.SetString(GRPC_ARG_HTTP_PROXY, endpoint.proxy);
   const Tls& tls = endpoint.tls;
   return grpc::CreateCustomChannel("dns:///" + ToString(endpoint.address),
-                                   tls.enabled() ? grpc::SslCredentials({tls.ca, tls.key, tls.certificate}) : grpc::InsecureChannelCredentials(),
+                                   tls.enabled()
+                                       ? grpc::SslCredentials({tls.ca, tls.key, tls.certificate})
+                                       : grpc::InsecureChannelCredentials(),
                                    arguments);
 }
 
@@ -58,14 +60,16 @@ void ConfigureServer(grpc::ServerBuilder& builder) {
 
 std::shared_ptr<grpc::ServerCredentials> ServerCredentials(const Tls& tls) {
   if (!tls.enabled()) return grpc::InsecureServerCredentials();
-  grpc::SslServerCredentialsOptions options(GRPC_SSL_REQUEST_AND_REQUIRE_CLIENT_CERTIFICATE_AND_VERIFY);
+  grpc::SslServerCredentialsOptions options(
+      GRPC_SSL_REQUEST_AND_REQUIRE_CLIENT_CERTIFICATE_AND_VERIFY);
   options.pem_root_certs = tls.ca;
   options.pem_key_cert_pairs.push_back({tls.key, tls.certificate});
   return grpc::SslServerCredentials(options);
 }
 
 void QuietenGrpc() {
-  gpr_set_log_function([](gpr_log_func_args* entry) { Log(LogLevel::kDebug, Concat("grpc: ", entry->message)); });
+  gpr_set_log_function(
+      [](gpr_log_func_args* entry) { Log(LogLevel::kDebug, Concat("grpc: ", entry->message)); });
 }
 
 }  // namespace niti

@@ -19,7 +19,8 @@ constexpr int kRawDeflate = -15;
 // Weights and codes have no repeats to find, so Huffman coding alone is both smaller and faster.
 std::string Deflate(std::span<const int8_t> values) {
   z_stream stream{};
-  if (deflateInit2(&stream, Z_BEST_SPEED, Z_DEFLATED, kRawDeflate, 7, Z_HUFFMAN_ONLY) != Z_OK) throw std::bad_alloc();
+  if (deflateInit2(&stream, Z_BEST_SPEED, Z_DEFLATED, kRawDeflate, 7, Z_HUFFMAN_ONLY) != Z_OK)
+    throw std::bad_alloc();
   std::string bytes(deflateBound(&stream, values.size()), '\0');
   stream.next_in = reinterpret_cast<const Bytef*>(values.data());
   stream.avail_in = values.size();
@@ -39,18 +40,21 @@ void Inflate(std::string_view bytes, std::span<int8_t> values) {
   stream.avail_in = bytes.size();
   stream.next_out = reinterpret_cast<Bytef*>(values.data());
   stream.avail_out = values.size();
-  const bool exact = inflate(&stream, Z_FINISH) == Z_STREAM_END && stream.avail_in == 0 && stream.avail_out == 0;
+  const bool exact =
+      inflate(&stream, Z_FINISH) == Z_STREAM_END && stream.avail_in == 0 && stream.avail_out == 0;
   inflateEnd(&stream);
   if (!exact) throw InputError("compressed data does not hold exactly ", values.size(), " values");
 }
 
 void CheckChunkCount(std::span<const v1::UpdatePart> chunks, int64_t count, int64_t size) {
-  if (std::ssize(chunks) != CeilDiv(count, size)) throw InputError("the update has ", chunks.size(), " of its ", CeilDiv(count, size), " chunks");
+  if (std::ssize(chunks) != CeilDiv(count, size))
+    throw InputError("the update has ", chunks.size(), " of its ", CeilDiv(count, size), " chunks");
 }
 
 bool IsSane(const v1::Scores& scores) {
-  return scores.samples() >= 0 && scores.samples() <= int64_t{1} << 40 && scores.correct() >= 0 && scores.correct() <= scores.samples() &&
-         scores.loss() >= -scores.samples() * 64 && scores.loss() <= scores.samples() << 22;
+  return scores.samples() >= 0 && scores.samples() <= int64_t{1} << 40 && scores.correct() >= 0 &&
+         scores.correct() <= scores.samples() && scores.loss() >= -scores.samples() * 64 &&
+         scores.loss() <= scores.samples() << 22;
 }
 
 }  // namespace
@@ -60,7 +64,8 @@ std::vector<v1::UpdatePart> EncodeCodes(std::span<const int8_t> codes) {
   for (int64_t i = 0; i < std::ssize(chunks); ++i) {
     const std::span<const int8_t> piece = PieceOf(codes, i, kCodesPerChunk);
     chunks[i].set_deflated_codes(Deflate(piece));
-    if (8 * chunks[i].deflated_codes().size() >= 5 * piece.size()) chunks[i].set_packed_codes(PackCodes(piece));
+    if (8 * chunks[i].deflated_codes().size() >= 5 * piece.size())
+      chunks[i].set_packed_codes(PackCodes(piece));
   }
   return chunks;
 }
@@ -93,7 +98,8 @@ std::vector<int64_t> DecodeSums(std::span<const v1::UpdatePart> chunks, int64_t 
   std::vector<int64_t> sums(count);
   for (int64_t i = 0; i < std::ssize(chunks); ++i) {
     const std::span<int64_t> piece = PieceOf(std::span(sums), i, kSumsPerChunk);
-    if (chunks[i].sums().values_size() != std::ssize(piece)) throw InputError("a chunk does not hold ", piece.size(), " sums");
+    if (chunks[i].sums().values_size() != std::ssize(piece))
+      throw InputError("a chunk does not hold ", piece.size(), " sums");
     std::ranges::copy(chunks[i].sums().values(), piece.begin());
   }
   return sums;
@@ -120,7 +126,8 @@ v1::Shard EncodeShard(std::span<const int8_t> shard, std::span<const int8_t> hel
 void ApplyShard(const v1::Shard& shard, std::string_view sha256, std::span<int8_t> held) {
   std::vector<int8_t> values(held.size());
   Inflate(shard.deflated(), values);
-  for (size_t i = 0; shard.difference() && i < held.size(); ++i) values[i] = static_cast<int8_t>(values[i] + held[i]);
+  for (size_t i = 0; shard.difference() && i < held.size(); ++i)
+    values[i] = static_cast<int8_t>(values[i] + held[i]);
   if (Sha256({BytesOf(values)}) != sha256) throw InputError("a shard does not match its hash");
   std::ranges::copy(values, held.begin());
 }
@@ -143,9 +150,13 @@ v1::DataSummary EncodeSummary(const Summary& summary) {
 
 Summary DecodeSummary(const v1::WorkerInfo& worker) {
   const v1::DataSummary& message = worker.summary();
-  Summary summary{ParseShape(message.shape()), {message.columns().begin(), message.columns().end()}, message.label_column(), worker.samples()};
+  Summary summary{ParseShape(message.shape()),
+                  {message.columns().begin(), message.columns().end()},
+                  message.label_column(),
+                  worker.samples()};
   for (const std::string& name : message.classes()) summary.classes[name] = 1;
-  for (const v1::ChannelMoments& channel : message.channels()) summary.channels.push_back({channel.mean(), channel.deviation(), channel.exponent()});
+  for (const v1::ChannelMoments& channel : message.channels())
+    summary.channels.push_back({channel.mean(), channel.deviation(), channel.exponent()});
   CheckSummary(summary);
   return summary;
 }
@@ -170,19 +181,23 @@ Job JobOf(const v1::JobOffer& offer) {
   try {
     return ParseJob({offer.settings().begin(), offer.settings().end()});
   } catch (const InputError& error) {
-    throw InputError("this niti cannot run the aggregator's job, and may need an upgrade: ", error.what());
+    throw InputError("this niti cannot run the aggregator's job, and may need an upgrade: ",
+                     error.what());
   }
 }
 
 void CheckId(const std::string& id) {
   if (id.empty() || id.size() > kMaxIdBytes || Printable(id, kMaxIdBytes) != id) {
-    throw InputError("id '", Printable(id), "' is not 1 to ", kMaxIdBytes, " bytes of UTF-8 without control characters");
+    throw InputError("id '", Printable(id), "' is not 1 to ", kMaxIdBytes,
+                     " bytes of UTF-8 without control characters");
   }
 }
 
 void CheckContribution(const v1::Contribution& contribution) {
-  if (contribution.samples() < 1 || contribution.samples() > kMaxSamples) throw InputError("an update must claim 1 to ", kMaxSamples, " samples");
-  if (!IsSane(contribution.training()) || !IsSane(contribution.validation()) || contribution.training_ms() < 0) {
+  if (contribution.samples() < 1 || contribution.samples() > kMaxSamples)
+    throw InputError("an update must claim 1 to ", kMaxSamples, " samples");
+  if (!IsSane(contribution.training()) || !IsSane(contribution.validation()) ||
+      contribution.training_ms() < 0) {
     throw InputError("an update's scores are impossible");
   }
 }

@@ -9,7 +9,7 @@ namespace niti {
 
 // Why a connection fails. gRPC reports every cause alike, so this connects by itself to find out.
 struct Diagnosis {
-  std::string problem;  // with the way out; empty if none was found
+  std::string problem;            // with the way out; empty if none was found
   bool is_misconfigured = false;  // waiting will not help
 };
 

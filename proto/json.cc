@@ -40,11 +40,14 @@ nlohmann::json MessageToJson(const google::protobuf::Message& message) {
   for (int i = 0; i < message.GetDescriptor()->field_count(); ++i) {
     const Field* field = message.GetDescriptor()->field(i);
     if (field->has_presence() && !message.GetReflection()->HasField(message, field)) continue;
-    object[field->name()] = field->is_repeated() ? ListToJson(message, field) : ValueToJson(message, field);
+    object[field->name()] =
+        field->is_repeated() ? ListToJson(message, field) : ValueToJson(message, field);
   }
   return object;
 }
 
-std::string DumpJson(const nlohmann::json& json) { return json.dump(-1, ' ', false, nlohmann::json::error_handler_t::replace); }
+std::string DumpJson(const nlohmann::json& json) {
+  return json.dump(-1, ' ', false, nlohmann::json::error_handler_t::replace);
+}
 
 }  // namespace niti

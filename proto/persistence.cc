@@ -26,7 +26,10 @@ std::chrono::milliseconds BackoffDelay(int failures, RandomKey key) {
 uint64_t RandomInstance() { return RandomKey{}.WithText(RandomBytes(16)).state; }
 
 Persistence::Persistence(Endpoint endpoint, std::chrono::milliseconds give_up, std::stop_token stop)
-    : endpoint_(std::move(endpoint)), give_up_(give_up), stop_(std::move(stop)), key_{RandomInstance()} {}
+    : endpoint_(std::move(endpoint)),
+      give_up_(give_up),
+      stop_(std::move(stop)),
+      key_{RandomInstance()} {}
 
 void Persistence::Succeeded() {
   Connected();
@@ -42,7 +45,8 @@ void Persistence::Connected() {
 
 void Persistence::Explain(const CallError& error) {
   try {
-    if (error.code() == grpc::RESOURCE_EXHAUSTED) throw RunError("the aggregator is busy: ", error.what());
+    if (error.code() == grpc::RESOURCE_EXHAUSTED)
+      throw RunError("the aggregator is busy: ", error.what());
     ThrowExplained(endpoint_, error);
   } catch (const InputError& cause) {
     // A fleet that has been running must outlive a mistake at the aggregator.
@@ -64,10 +68,12 @@ void Persistence::Failed(const CallError& error) {
     ++failures_;
     return;
   }
-  if (give_up_.count() > 0 && Clock::now() - failing_since_ >= give_up_) ThrowExplained(endpoint_, error);
+  if (give_up_.count() > 0 && Clock::now() - failing_since_ >= give_up_)
+    ThrowExplained(endpoint_, error);
   // One dropped connection is not worth a warning. A long outage gets one a minute. Before the
   // first contact the cause is sought again, since a server that comes up may want TLS.
-  const bool due = explained_at_ ? Clock::now() - *explained_at_ > std::chrono::minutes(1) : !ever_connected_ || failures_ >= 2;
+  const bool due = explained_at_ ? Clock::now() - *explained_at_ > std::chrono::minutes(1)
+                                 : !ever_connected_ || failures_ >= 2;
   if (due) {
     Explain(error);
   } else if (!ever_connected_ && Diagnose(endpoint_).is_misconfigured) {

@@ -6,7 +6,8 @@ namespace niti {
 
 int64_t Replica::Sync(Uplink& uplink, const v1::Manifest& manifest) {
   const int64_t shards = CeilDiv(architecture_.parameters(), kShardBytes);
-  if (shards == 0 || manifest.shards_size() != shards) throw InputError("the aggregator's shards do not fit its model");
+  if (shards == 0 || manifest.shards_size() != shards)
+    throw InputError("the aggregator's shards do not fit its model");
   weights_.values.resize(architecture_.parameters());
   hashes_.resize(shards);
   int64_t bytes = 0;

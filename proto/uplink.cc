@@ -15,7 +15,8 @@ constexpr std::chrono::seconds kOperatorPatience(15);
 
 }  // namespace
 
-Uplink::Uplink(Endpoint endpoint, std::stop_token stop) : endpoint_(std::move(endpoint)), stop_(std::move(stop)), session_(RandomBytes(16)) {}
+Uplink::Uplink(Endpoint endpoint, std::stop_token stop)
+    : endpoint_(std::move(endpoint)), stop_(std::move(stop)), session_(RandomBytes(16)) {}
 
 std::shared_ptr<Uplink::Stub> Uplink::Connection() {
   const std::lock_guard lock(mutex_);
@@ -34,8 +35,9 @@ void Uplink::Check(const grpc::Status& status) {
 }
 
 template <typename Request, typename Reply>
-Reply Uplink::Call(grpc::Status (Stub::*method)(grpc::ClientContext*, const Request&, Reply*), const Request& request,
-                   std::chrono::milliseconds patience, const std::stop_token& also_stop) {
+Reply Uplink::Call(grpc::Status (Stub::*method)(grpc::ClientContext*, const Request&, Reply*),
+                   const Request& request, std::chrono::milliseconds patience,
+                   const std::stop_token& also_stop) {
   grpc::ClientContext context;
   context.set_deadline(std::chrono::system_clock::now() + patience);
   const std::stop_callback on_stop(stop_, [&] { context.TryCancel(); });
@@ -73,9 +75,11 @@ v1::Shard Uplink::FetchShard(const std::string& sha256, const std::string& held_
   return Call(&Stub::FetchShard, request, kChunkPatience);
 }
 
-v1::UpdateReply Uplink::SendUpdate(v1::UpdateHeader header, std::span<const v1::UpdatePart> chunks) {
+v1::UpdateReply Uplink::SendUpdate(v1::UpdateHeader header,
+                                   std::span<const v1::UpdatePart> chunks) {
   grpc::ClientContext context;
-  context.set_deadline(std::chrono::system_clock::now() + kChunkPatience * (1 + std::ssize(chunks)));
+  context.set_deadline(std::chrono::system_clock::now() +
+                       kChunkPatience * (1 + std::ssize(chunks)));
   const std::stop_callback on_stop(stop_, [&] { context.TryCancel(); });
   v1::UpdateReply reply;
   const std::shared_ptr<Stub> stub = Connection();
@@ -93,12 +97,15 @@ v1::UpdateReply Uplink::SendUpdate(v1::UpdateHeader header, std::span<const v1::
   return reply;
 }
 
-v1::HeartbeatReply Uplink::Heartbeat(v1::HeartbeatRequest request, const std::stop_token& also_stop) {
+v1::HeartbeatReply Uplink::Heartbeat(v1::HeartbeatRequest request,
+                                     const std::stop_token& also_stop) {
   request.set_session(session_);
   return Call(&Stub::Heartbeat, request, kCallPatience, also_stop);
 }
 
-v1::FleetStatus Uplink::GetStatus() { return Call(&Stub::GetStatus, v1::GetStatusRequest(), kOperatorPatience); }
+v1::FleetStatus Uplink::GetStatus() {
+  return Call(&Stub::GetStatus, v1::GetStatusRequest(), kOperatorPatience);
+}
 
 v1::FleetStatus Uplink::Control(v1::ControlRequest::Action action) {
   v1::ControlRequest request;
@@ -119,10 +126,12 @@ void Uplink::Leave() {
 void ThrowExplained(const Endpoint& endpoint, const CallError& error) {
   const std::string where = ToString(endpoint.address);
   if (error.code() == grpc::ALREADY_EXISTS) throw RunError(error.what());
-  if (error.code() == grpc::UNIMPLEMENTED) throw InputError(where, " is not a niti aggregator or relay; check --aggregator");
+  if (error.code() == grpc::UNIMPLEMENTED)
+    throw InputError(where, " is not a niti aggregator or relay; check --aggregator");
   if (error.is_final()) throw InputError(where, " refused: ", error.what());
   const Diagnosis diagnosis = Diagnose(endpoint);
-  const std::string message = Concat("cannot reach the aggregator at ", where, ": ", diagnosis.problem.empty() ? error.what() : diagnosis.problem);
+  const std::string message = Concat("cannot reach the aggregator at ", where, ": ",
+                                     diagnosis.problem.empty() ? error.what() : diagnosis.problem);
   if (diagnosis.is_misconfigured) throw InputError(message);
   throw RunError(message);
 }

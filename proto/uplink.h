@@ -37,8 +37,9 @@ class Uplink {
   using Stub = v1::Federation::Stub;
 
   template <typename Request, typename Reply>
-  Reply Call(grpc::Status (Stub::*method)(grpc::ClientContext*, const Request&, Reply*), const Request& request,
-             std::chrono::milliseconds patience, const std::stop_token& also_stop = {});
+  Reply Call(grpc::Status (Stub::*method)(grpc::ClientContext*, const Request&, Reply*),
+             const Request& request, std::chrono::milliseconds patience,
+             const std::stop_token& also_stop = {});
   std::shared_ptr<Stub> Connection();
   void Check(const grpc::Status& status);
 

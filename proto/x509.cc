@@ -9,7 +9,9 @@ namespace {
 
 using Bio = Owned<BIO, BIO_free>;
 
-Bio BioOver(std::string_view text) { return Bio(BIO_new_mem_buf(text.data(), static_cast<int>(text.size()))); }
+Bio BioOver(std::string_view text) {
+  return Bio(BIO_new_mem_buf(text.data(), static_cast<int>(text.size())));
+}
 
 template <typename Write>
 std::string Written(Write write) {
@@ -28,7 +30,8 @@ int NoPassPhrase(char* /*buffer*/, int /*size*/, int /*writing*/, void* /*contex
 std::vector<Certificate> ParseCertificates(std::string_view pem, const std::string& source) {
   const Bio bio = BioOver(pem);
   std::vector<Certificate> certificates;
-  while (X509* next = PEM_read_bio_X509(bio.get(), nullptr, NoPassPhrase, nullptr)) certificates.emplace_back(next);
+  while (X509* next = PEM_read_bio_X509(bio.get(), nullptr, NoPassPhrase, nullptr))
+    certificates.emplace_back(next);
   ERR_clear_error();
   if (certificates.empty()) throw InputError(source, " is not a PEM certificate");
   return certificates;
@@ -53,7 +56,9 @@ std::string ToPem(const X509* certificate) {
 }
 
 std::string ToPem(const EVP_PKEY* key) {
-  return Written([&](BIO* bio) { return PEM_write_bio_PrivateKey(bio, key, nullptr, nullptr, 0, nullptr, nullptr); });
+  return Written([&](BIO* bio) {
+    return PEM_write_bio_PrivateKey(bio, key, nullptr, nullptr, 0, nullptr, nullptr);
+  });
 }
 
 std::string ToPem(const X509_CRL* list) {
@@ -64,7 +69,10 @@ std::string SubjectField(const X509* certificate, int field) {
   const X509_NAME* subject = X509_get_subject_name(certificate);
   const int index = X509_NAME_get_index_by_NID(subject, field, -1);
   unsigned char* bytes = nullptr;
-  const int size = index < 0 ? -1 : ASN1_STRING_to_UTF8(&bytes, X509_NAME_ENTRY_get_data(X509_NAME_get_entry(subject, index)));
+  const int size = index < 0
+                       ? -1
+                       : ASN1_STRING_to_UTF8(
+                             &bytes, X509_NAME_ENTRY_get_data(X509_NAME_get_entry(subject, index)));
   if (size < 0) return "";
   std::string text(reinterpret_cast<char*>(bytes), size);
   OPENSSL_free(bytes);
@@ -73,7 +81,9 @@ std::string SubjectField(const X509* certificate, int field) {
 
 const char* DateProblem(const X509* certificate) {
   if (X509_cmp_current_time(X509_get0_notAfter(certificate)) < 0) return "has expired";
-  return X509_cmp_current_time(X509_get0_notBefore(certificate)) > 0 ? "is not valid yet (check the clock)" : nullptr;
+  return X509_cmp_current_time(X509_get0_notBefore(certificate)) > 0
+             ? "is not valid yet (check the clock)"
+             : nullptr;
 }
 
 }  // namespace niti

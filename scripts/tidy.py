@@ -14,7 +14,12 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
-GCC_ONLY = ("-mgeneral-regs-only", "-Wno-restrict", "-Wno-stringop-overflow", "-Wno-maybe-uninitialized")
+GCC_ONLY = (
+    "-mgeneral-regs-only",
+    "-Wno-restrict",
+    "-Wno-stringop-overflow",
+    "-Wno-maybe-uninitialized",
+)
 ARM = ["--target=aarch64-linux-gnu", "-march=armv8.2-a+dotprod+i8mm"]
 
 
@@ -46,7 +51,15 @@ def plan(sources: set[Path]) -> dict[Path, list[str]]:
 
 def tidy(unit: Path, flags: list[str]) -> str:
     result = subprocess.run(
-        ["clang-tidy-19", "--quiet", f"--config-file={ROOT}/.clang-tidy", f"--header-filter=^{ROOT}/", str(unit), "--", *flags],
+        [
+            "clang-tidy-19",
+            "--quiet",
+            f"--config-file={ROOT}/.clang-tidy",
+            f"--header-filter=^{ROOT}/",
+            str(unit),
+            "--",
+            *flags,
+        ],
         capture_output=True,
         text=True,
         check=False,

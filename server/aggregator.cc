@@ -9,8 +9,6 @@
 namespace niti {
 namespace {
 
-
-
 double SecondsSince(std::chrono::steady_clock::time_point start) {
   return std::chrono::duration<double>(std::chrono::steady_clock::now() - start).count();
 }
@@ -21,11 +19,14 @@ void Aggregator::OnPresence(const Member& member) {
   machine_.SetPresent(member.info.id(), member.present());
   if (is_over()) return;
   // A large fleet's comings and goings would drown the log.
-  const LogLevel level = options_.quiet_joins || machine_.present() > 50 ? LogLevel::kDebug : LogLevel::kInfo;
+  const LogLevel level =
+      options_.simulated || machine_.present() > 50 ? LogLevel::kDebug : LogLevel::kInfo;
   if (member.present()) {
-    Log(level, Concat("worker '", member.info.id(), "' joined with ", member.info.samples(), " samples"));
+    Log(level,
+        Concat("worker '", member.info.id(), "' joined with ", member.info.samples(), " samples"));
   } else if (member.left) {
-    Log(phase_ == Phase::kAgreeing ? LogLevel::kDebug : level, Concat("worker '", member.info.id(), "' left"));
+    Log(phase_ == Phase::kAgreeing ? LogLevel::kDebug : level,
+        Concat("worker '", member.info.id(), "' left"));
   } else {
     LogWarning("worker '", member.info.id(), "' is lost");
   }
@@ -65,7 +66,8 @@ void Aggregator::ReportWaiting() {
   next_report_ = now_ + 1000;
   std::string waiting_for = machine_.WaitingFor(now_);
   if (waiting_for == waiting_for_ && now_ - reported_at_ < 60'000) return;
-  if (!waiting_for.empty()) Log(machine_.IsStalled(now_) ? LogLevel::kWarning : LogLevel::kInfo, waiting_for);
+  if (!waiting_for.empty())
+    Log(machine_.IsStalled(now_) ? LogLevel::kWarning : LogLevel::kInfo, waiting_for);
   waiting_for_ = std::move(waiting_for);
   reported_at_ = now_;
 }
@@ -74,7 +76,8 @@ Weights Aggregator::TrainedWeights(v1::RoundRecord& record) {
   Weights weights = shards_.weights();
   const std::vector<int32_t> change = tally_.Result();
   tally_.Clear();
-  ApplyRound(change, job_.merge, state_.optimiser, std::span(weights.values).subspan(layout_.offset));
+  ApplyRound(change, job_.merge, state_.optimiser,
+             std::span(weights.values).subspan(layout_.offset));
   record.set_round(++state_.rounds);
   record.set_updates(machine_.reported());
   record.set_training_accuracy(AccuracyOf(training_));
@@ -114,11 +117,13 @@ void Aggregator::CloseRound() {
   const int64_t round = machine_.round();
   for (const auto& [id, reason] : machine_.Committed()) {
     const auto member = roster_.members().find(id);
-    if (member != roster_.members().end()) member->second.record.set_missed(Concat("round ", round, ": ", reason));
+    if (member != roster_.members().end())
+      member->second.record.set_missed(Concat("round ", round, ": ", reason));
   }
   if (!state_.evaluated) {
     histograms_.round_seconds.Observe(record.seconds());
-    if (validated_.has_validation_accuracy()) record.set_validation_accuracy(validated_.validation_accuracy());
+    if (validated_.has_validation_accuracy())
+      record.set_validation_accuracy(validated_.validation_accuracy());
     if (options_.on_round) options_.on_round(record, job_.rounds);
   }
   ChoosePhase();
@@ -126,13 +131,15 @@ void Aggregator::CloseRound() {
 
 bool Aggregator::ReachedTarget() const {
   const double accuracy = examiner_ ? last_.accuracy() : last_.validation_accuracy();
-  return job_.target_accuracy > 0 && accuracy * kMillion + 0.001 >= static_cast<double>(job_.target_accuracy);
+  return job_.target_accuracy > 0 &&
+         accuracy * kMillion + 0.001 >= static_cast<double>(job_.target_accuracy);
 }
 
 void Aggregator::ChoosePhase() {
   phase_ = Phase::kTraining;
   if (state_.rounds < job_.rounds && !ReachedTarget()) return;
-  if (!options_.out.empty()) WriteModel(options_.out, {model_.architecture, model_.schema, shards_.weights()});
+  if (!options_.out.empty())
+    WriteModel(options_.out, {model_.architecture, model_.schema, shards_.weights()});
   if (job_.validation_split == 0 || state_.evaluated) return Finish(Phase::kFinished);
   phase_ = Phase::kEvaluating;
   machine_.AskEveryone();
@@ -141,25 +148,29 @@ void Aggregator::ChoosePhase() {
 void Aggregator::Finish(Phase phase) {
   phase_ = phase;
   finished_at_ = now_;
-  expected_goodbyes_ = std::max(machine_.present(), phase == Phase::kStopped ? 0 : job_.round.min_workers);
+  expected_goodbyes_ =
+      std::max(machine_.present(), phase == Phase::kStopped ? 0 : job_.round.min_workers);
   WakeWaiters();
 }
 
 bool Aggregator::IsDone() const {
   if (!is_over()) return false;
   const int64_t waited = now_ - finished_at_;
-  if (!roster_.sessions().empty()) return waited > job_.worker_timeout + kLingerMs;
+  if (options_.simulated) return true;
+  if (roster_.HasListeners()) return waited > job_.worker_timeout + kLingerMs;
   return goodbyes_ >= expected_goodbyes_ || waited > kLingerMs;
 }
 
 void Aggregator::Apply(v1::ControlRequest::Action action) {
   if (is_over()) throw CallError(grpc::FAILED_PRECONDITION, "the job is already over");
   if (action == v1::ControlRequest::STOP) {
-    if (!options_.out.empty() && !state_.model.empty()) WriteModel(options_.out, {model_.architecture, model_.schema, shards_.weights()});
+    if (!options_.out.empty() && !state_.model.empty())
+      WriteModel(options_.out, {model_.architecture, model_.schema, shards_.weights()});
     LogInfo("stopped by an operator after round ", state_.rounds);
     return Finish(Phase::kStopped);
   }
-  if (action != v1::ControlRequest::PAUSE && action != v1::ControlRequest::RESUME) throw InputError("the action is unknown");
+  if (action != v1::ControlRequest::PAUSE && action != v1::ControlRequest::RESUME)
+    throw InputError("the action is unknown");
   state_.paused = action == v1::ControlRequest::PAUSE;
   store_.Commit(state_, shards_.weights());
   machine_.SetPaused(state_.paused);
@@ -168,7 +179,8 @@ void Aggregator::Apply(v1::ControlRequest::Action action) {
 void Aggregator::Describe(v1::FleetStatus& status) {
   status.set_role("aggregator");
   status.set_state(machine_.paused() ? "paused" : "waiting");
-  if (machine_.is_open() && !machine_.paused()) status.set_state(machine_.IsStalled(now_) ? "stalled" : "training");
+  if (machine_.is_open() && !machine_.paused())
+    status.set_state(machine_.IsStalled(now_) ? "stalled" : "training");
   if (is_over()) status.set_state(phase_ == Phase::kStopped ? "stopped" : "finished");
   status.set_waiting_for(CurrentWork().waiting_for());
   status.set_model_sha256(model_sha256_);
@@ -182,11 +194,16 @@ void Aggregator::Describe(v1::FleetStatus& status) {
   if (state_.rounds == 0) return;
 
   const v1::Totals& totals = state_.totals;
-  if (!is_over()) status.set_seconds_left(totals.seconds() / static_cast<double>(state_.rounds) * static_cast<double>(job_.rounds - state_.rounds));
-  status.set_samples_per_second(is_over() ? static_cast<double>(totals.samples()) / totals.seconds() : last_.samples_per_second());
+  status.set_seconds_in_rounds(totals.seconds());
+  if (!is_over())
+    status.set_seconds_left(totals.seconds() / static_cast<double>(state_.rounds) *
+                            static_cast<double>(job_.rounds - state_.rounds));
+  status.set_samples_per_second(is_over() ? static_cast<double>(totals.samples()) / totals.seconds()
+                                          : last_.samples_per_second());
   status.set_training_loss(last_.training_loss());
   const v1::RoundRecord& validated = last_.has_validation_accuracy() ? last_ : validated_;
-  if (validated.has_validation_accuracy()) status.set_validation_accuracy(validated.validation_accuracy());
+  if (validated.has_validation_accuracy())
+    status.set_validation_accuracy(validated.validation_accuracy());
   if (last_.has_accuracy() || validated.has_validation_accuracy()) {
     status.set_accuracy(last_.has_accuracy() ? last_.accuracy() : validated.validation_accuracy());
     status.set_loss(last_.has_accuracy() ? last_.loss() : validated.validation_loss());

@@ -23,7 +23,7 @@ struct AggregatorOptions {
   std::function<Summary(const ReadOptions&)> summarise_fleet;
   BackendOptions backend;
   HubLimits limits;
-  bool quiet_joins = false;
+  bool simulated = false;  // its workers are the caller's own, and need no greeting or goodbye
   // Called on the event loop after each round.
   std::function<void(const v1::RoundRecord&, int64_t planned)> on_round;
 };
@@ -48,7 +48,9 @@ class Aggregator : public Hub {
   v1::Work CurrentWork() const override;
   bool HasWork(const std::string& id) const override { return !is_over() && machine_.HasWork(id); }
   bool IsObsolete(int64_t round) const override { return machine_.IsObsolete(round); }
-  Verdict Judge(const std::string& id, int64_t round) const override { return machine_.Judge(id, round); }
+  Verdict Judge(const std::string& id, int64_t round) const override {
+    return machine_.Judge(id, round);
+  }
   void Count(const v1::Contribution& contribution, int64_t round) override;
   void Decline(const std::string& id, int64_t round) override { machine_.Decline(id, round); }
   void OnPresence(const Member& member) override;
@@ -80,7 +82,7 @@ class Aggregator : public Hub {
   Score training_;  // of the open round
   Score validation_;
   std::chrono::steady_clock::time_point round_began_;
-  v1::RoundRecord last_;  // of the newest model
+  v1::RoundRecord last_;       // of the newest model
   v1::RoundRecord validated_;  // of the newest that the workers have scored
   std::string model_sha256_;
   std::vector<v1::LayerStatus> layers_;

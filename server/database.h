@@ -34,7 +34,8 @@ class Database {
   const std::string& path() const { return path_; }
 
   // Runs one statement. Text is bound as a blob.
-  void Run(const char* sql, std::initializer_list<Value> values = {}, const std::function<void(const Row&)>& visit = {});
+  void Run(const char* sql, std::initializer_list<Value> values = {},
+           const std::function<void(const Row&)>& visit = {});
 
   // The first column of the first row.
   int64_t Integer(const char* sql);

@@ -10,8 +10,12 @@ constexpr std::chrono::steady_clock::duration kLongestStep = 4 * kTick;
 
 }  // namespace
 
-EventLoop::EventLoop(std::function<void(int64_t)> before, std::function<void()> after, std::function<void()> tick)
-    : before_(std::move(before)), after_(std::move(after)), tick_(std::move(tick)), thread_([this] { Run(); }) {}
+EventLoop::EventLoop(std::function<void(int64_t)> before, std::function<void()> after,
+                     std::function<void()> tick)
+    : before_(std::move(before)),
+      after_(std::move(after)),
+      tick_(std::move(tick)),
+      thread_([this] { Run(); }) {}
 
 EventLoop::~EventLoop() {
   Post([this] { stopping_ = true; });

@@ -18,7 +18,8 @@ class EventLoop {
   // `before` and `after` run around every task, and `tick` about twenty times a second. None may
   // throw. `before` gets the milliseconds since the start, less any time for which the loop could
   // hear nobody, as in a long commit or on a suspended machine, so that no worker is blamed for it.
-  EventLoop(std::function<void(int64_t)> before, std::function<void()> after, std::function<void()> tick);
+  EventLoop(std::function<void(int64_t)> before, std::function<void()> after,
+            std::function<void()> tick);
 
   // Runs the tasks that are still queued.
   ~EventLoop();
@@ -33,8 +34,6 @@ class EventLoop {
     Post([packaged] { (*packaged)(); });
     return result.get();
   }
-
-  
 
  private:
   void Run();

@@ -8,7 +8,9 @@
 namespace niti {
 
 Examiner::Examiner(const Source& test, const Model& model, const BackendOptions& backend)
-    : data_(LoadDataset(test, model.schema)), backend_(MakeBackend(backend)), predictor_(*backend_, model.architecture) {
+    : data_(LoadDataset(test, model.schema)),
+      backend_(MakeBackend(backend)),
+      predictor_(*backend_, model.architecture) {
   LogLayout(test.layout(), data_.size());
 }
 

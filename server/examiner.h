@@ -28,7 +28,6 @@ class Examiner {
   Predictor predictor_;
 };
 
-
 // How much of each tensor's range is in use.
 std::vector<v1::LayerStatus> LayerHealth(const Architecture& architecture, const Weights& weights);
 

@@ -23,7 +23,8 @@ class Gatekeeper {
   // Throws CallError.
   Peer Identify(const grpc::AuthContext* context);
 
-  // Reads the revocation list again if it has changed. A bad or missing one leaves the last in force.
+  // Reads the revocation list again if it has changed. A bad or missing one leaves the last in
+  // force.
   void Refresh();
 
  private:

@@ -14,24 +14,32 @@ namespace {
 
 void RequireRole(const Peer& peer, std::initializer_list<Role> roles, const char* deed) {
   if (!peer || std::ranges::count(roles, peer->role) > 0) return;
-  throw CallError(grpc::PERMISSION_DENIED, "the certificate of '", Printable(peer->name), "' has the role ", ToString(peer->role), ", and it takes the role ",
+  throw CallError(grpc::PERMISSION_DENIED, "the certificate of '", Printable(peer->name),
+                  "' has the role ", ToString(peer->role), ", and it takes the role ",
                   ToString(*roles.begin()), " to ", deed);
 }
 
 }  // namespace
 
-Hub::Hub(const HubLimits& limits) : roster_(limits.workers, [this](const Member& member) { OnPresence(member); }), limits_(limits) {
-  for (const char* reason : {"busy", "duplicate", "incomplete", "malformed", "not_asked", "old_round", "other_job"}) refused_[reason] = 0;
+Hub::Hub(const HubLimits& limits)
+    : roster_(limits.workers, [this](const Member& member) { OnPresence(member); }),
+      limits_(limits) {
+  for (const char* reason :
+       {"busy", "duplicate", "incomplete", "malformed", "not_asked", "old_round", "other_job"})
+    refused_[reason] = 0;
 }
 
 void Hub::SetOffer(const v1::JobOffer& offer) {
   if (offer.digest() == offer_.digest()) return;
   job_ = JobOf(offer);
   model_ = offer.model().empty() ? Model() : ModelFromDescription(offer.model(), "the job's model");
-  layout_ = offer.model().empty() ? UpdateLayout() : UpdateLayout(model_.architecture, job_.recipe.freeze);
+  layout_ = offer.model().empty() ? UpdateLayout()
+                                  : UpdateLayout(model_.architecture, job_.recipe.freeze);
   tally_ = Tally(layout_, job_.merge);
   offer_ = offer;
-  uploads_.SetSlots(limits_.uploads > 0 ? limits_.uploads : std::clamp<int64_t>((256 << 20) / (layout_.size + 1), 2, 256));
+  uploads_.SetSlots(limits_.uploads > 0
+                        ? limits_.uploads
+                        : std::clamp<int64_t>((256 << 20) / (layout_.size + 1), 2, 256));
   roster_.Clear();
   WakeWaiters();
 }
@@ -39,41 +47,54 @@ void Hub::SetOffer(const v1::JobOffer& offer) {
 Session& Hub::SessionOf(const Peer& peer, const std::string& token) {
   if (closed_) throw CallError(grpc::UNAVAILABLE, "it is shutting down");
   Session* session = roster_.Find(token);
-  if (session == nullptr || session->owner != (peer ? peer->name : "")) throw CallError(grpc::NOT_FOUND, "the session is unknown; join again");
+  if (session == nullptr || session->owner != (peer ? peer->name : ""))
+    throw CallError(grpc::NOT_FOUND, "the session is unknown; join again");
   session->last_seen = now_;
   if (session->relay.empty() && !session->displaced.empty()) {
-    throw CallError(grpc::ALREADY_EXISTS, "another worker has joined with the id '", session->displaced.begin()->first,
+    throw CallError(grpc::ALREADY_EXISTS, "another worker has joined with the id '",
+                    session->displaced.begin()->first,
                     "' and replaces this one; give each worker its own --id or certificate");
   }
   return *session;
 }
 
 v1::JobOffer Hub::GetJob(const Peer& peer, const v1::GetJobRequest& request) {
-  RequireRole(peer, {Role::kWorker, Role::kRelay, Role::kOperator, Role::kAggregator}, "read the job");
+  RequireRole(peer, {Role::kWorker, Role::kRelay, Role::kOperator, Role::kAggregator},
+              "read the job");
   if (request.protocol_version() != kProtocolVersion) {
-    throw CallError(grpc::FAILED_PRECONDITION, "protocol version ", request.protocol_version(), " is not served here, only ", kProtocolVersion, "; upgrade the older side");
+    throw CallError(grpc::FAILED_PRECONDITION, "protocol version ", request.protocol_version(),
+                    " is not served here, only ", kProtocolVersion, "; upgrade the older side");
   }
-  if (!is_ready()) throw CallError(grpc::UNAVAILABLE, closed_ ? "it is shutting down" : "the relay has not reached its own aggregator yet");
+  if (!is_ready())
+    throw CallError(grpc::UNAVAILABLE, closed_
+                                           ? "it is shutting down"
+                                           : "the relay has not reached its own aggregator yet");
   return offer_;
 }
 
 void Hub::CheckJoin(const Peer& peer, const v1::JoinRequest& request) const {
   const bool relay = !request.relay().empty();
   RequireRole(peer, {relay ? Role::kRelay : Role::kWorker}, relay ? "relay" : "train");
-  if (request.session().size() != 16 || (!relay && request.workers_size() != 1)) throw InputError("a join needs a 16-byte session and one worker");
+  if (request.session().size() != 16 || (!relay && request.workers_size() != 1))
+    throw InputError("a join needs a 16-byte session and one worker");
   if (relay) CheckId(request.relay());
   if (relay && (job_.merge.aggregation != Aggregation::kMean || job_.round.buffer > 0)) {
-    throw CallError(grpc::FAILED_PRECONDITION, "this job needs single updates for ", job_.round.buffer > 0 ? "asynchronous training" : "its median or trimmed mean",
+    throw CallError(grpc::FAILED_PRECONDITION, "this job needs single updates for ",
+                    job_.round.buffer > 0 ? "asynchronous training" : "its median or trimmed mean",
                     ", and a relay sends only their sum; connect the workers directly");
   }
   std::set<std::string_view> ids;
   for (const v1::WorkerInfo& worker : request.workers()) {
     CheckId(worker.id());
-    if (!ids.insert(worker.id()).second || worker.backend().size() > 32 || worker.samples() > kMaxSamples) throw InputError("the join of '", worker.id(), "' is malformed");
+    if (!ids.insert(worker.id()).second || worker.backend().size() > 32 ||
+        worker.samples() > kMaxSamples)
+      throw InputError("the join of '", worker.id(), "' is malformed");
     if (peer && !relay && worker.id() != peer->name) {
-      throw CallError(grpc::PERMISSION_DENIED, "the id '", worker.id(), "' is not the certificate's name, '", Printable(peer->name), "'");
+      throw CallError(grpc::PERMISSION_DENIED, "the id '", worker.id(),
+                      "' is not the certificate's name, '", Printable(peer->name), "'");
     }
-    if (worker.samples() < 1) throw CallError(grpc::FAILED_PRECONDITION, "worker '", worker.id(), "' has no samples");
+    if (worker.samples() < 1)
+      throw CallError(grpc::FAILED_PRECONDITION, "worker '", worker.id(), "' has no samples");
     if (offer_.model().empty()) {
       DecodeSummary(worker);
     } else if (worker.has_summary()) {
@@ -83,17 +104,22 @@ void Hub::CheckJoin(const Peer& peer, const v1::JoinRequest& request) const {
 }
 
 v1::JoinReply Hub::Join(const Peer& peer, const v1::JoinRequest& request) {
-  if (!is_ready() || request.offer_digest() != offer_.digest()) throw CallError(grpc::NOT_FOUND, "the job has changed; get it again");
+  if (!is_ready() || request.offer_digest() != offer_.digest())
+    throw CallError(grpc::NOT_FOUND, "the job has changed; get it again");
   CheckJoin(peer, request);
   if (const Session* known = roster_.Find(request.session())) {
-    if (SessionOf(peer, request.session()).relay != request.relay()) throw InputError("the session belongs to '", known->relay, "'");
+    if (SessionOf(peer, request.session()).relay != request.relay())
+      throw InputError("the session belongs to '", known->relay, "'");
   }
-  if (!roster_.HasRoomFor(request)) throw CallError(grpc::RESOURCE_EXHAUSTED, "it has its limit of ", limits_.workers, " workers (--max-workers)");
+  if (!roster_.HasRoomFor(request))
+    throw CallError(grpc::RESOURCE_EXHAUSTED, "it has its limit of ", limits_.workers,
+                    " workers (--max-workers)");
   v1::JoinReply reply;
   reply.set_heartbeat_ms(heartbeat_ms());
   reply.set_replaced(roster_.Join(request, peer ? peer->name : "", now_) > 0);
   if (reply.replaced()) {
-    LogWarning(request.relay().empty() ? "worker '" + request.workers(0).id() + "'" : "a worker behind relay '" + request.relay() + "'",
+    LogWarning(request.relay().empty() ? "worker '" + request.workers(0).id() + "'"
+                                       : "a worker behind relay '" + request.relay() + "'",
                " replaces another with its id: it has restarted, or two workers share the id");
     WakeWaiters();
   }
@@ -137,7 +163,8 @@ void Hub::GetWork(const Peer& peer, const v1::GetWorkRequest& request, WorkReply
   if (auto earlier = waiters_.extract(request.session())) earlier.mapped().reply(Wait());
   if (const std::optional<v1::Work> news = NewsFor(request.session())) return reply(*news);
   if (request.wait_ms() <= 0) return reply(Wait());
-  waiters_[request.session()] = {std::move(reply), now_ + std::min(request.wait_ms(), heartbeat_ms())};
+  waiters_[request.session()] = {std::move(reply),
+                                 now_ + std::min(request.wait_ms(), heartbeat_ms())};
 }
 
 void Hub::WakeWaiters() {
@@ -188,7 +215,8 @@ void Hub::Tick() {
     return waiter.second.until <= now_;
   });
   refused_["busy"] += uploads_.Sweep(now_, [&](const Upload& upload) {
-    return !closed_ && roster_.Find(upload.header.session()) != nullptr && !IsObsolete(upload.header.round());
+    return !closed_ && roster_.Find(upload.header.session()) != nullptr &&
+           !IsObsolete(upload.header.round());
   });
 }
 

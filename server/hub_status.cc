@@ -13,7 +13,8 @@ constexpr size_t kMaxListedWorkers = 2000;
 
 // Workers name their own back end, and a metric's labels must be bounded.
 std::string KnownBackend(const std::string& name) {
-  constexpr std::array kKnown = {"reference", "avx2", "avx-vnni", "avx512", "avx512-vnni", "neon", "neon-dot", "neon-i8mm", "cuda"};
+  constexpr std::array kKnown = {"reference", "avx2",     "avx-vnni",  "avx512", "avx512-vnni",
+                                 "neon",      "neon-dot", "neon-i8mm", "cuda"};
   return std::ranges::find(kKnown, name) == kKnown.end() ? "other" : name;
 }
 
@@ -27,7 +28,8 @@ int Trouble(const Member& member) {
 v1::FleetStatus Hub::Status(bool with_workers) {
   v1::FleetStatus status;
   status.set_job_id(offer_.job_id());
-  status.set_model(offer_.model().empty() ? Printable(job_.model) : model_.architecture.model().name);
+  status.set_model(offer_.model().empty() ? Printable(job_.model)
+                                          : model_.architecture.model().name);
   status.set_parameters(model_.architecture.parameters());
   status.set_rounds_planned(job_.rounds);
   status.set_bytes_up(bytes_up);
@@ -46,10 +48,12 @@ v1::FleetStatus Hub::Status(bool with_workers) {
   std::vector<const Member*> listed;
   for (const auto& [id, member] : roster_.members()) {
     ++by_state[state_of(member)];
-    if (member.present()) ++(*status.mutable_workers_by_backend())[KnownBackend(member.info.backend())];
+    if (member.present())
+      ++(*status.mutable_workers_by_backend())[KnownBackend(member.info.backend())];
     if (with_workers) listed.push_back(&member);
   }
-  std::ranges::stable_sort(listed, std::greater(), [](const Member* member) { return Trouble(*member); });
+  std::ranges::stable_sort(listed, std::greater(),
+                           [](const Member* member) { return Trouble(*member); });
   listed.resize(std::min(listed.size(), kMaxListedWorkers));
   for (const Member* member : listed) {
     v1::WorkerStatus& worker = *status.add_workers() = member->record;
@@ -57,7 +61,8 @@ v1::FleetStatus Hub::Status(bool with_workers) {
     worker.set_state(state_of(*member));
     worker.set_backend(Printable(member->info.backend()));
     worker.set_samples(member->info.samples());
-    const int64_t seen = member->present() ? roster_.Find(member->session)->last_seen : member->last_seen;
+    const int64_t seen =
+        member->present() ? roster_.Find(member->session)->last_seen : member->last_seen;
     worker.set_last_seen_seconds(static_cast<double>(now_ - seen) / 1000);
   }
   return status;

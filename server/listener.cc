@@ -19,7 +19,9 @@ namespace {
 
 constexpr int64_t kSpareDescriptors = 64;
 
-void SetOption(int socket, int level, int option, int value) { setsockopt(socket, level, option, &value, sizeof value); }
+void SetOption(int socket, int level, int option, int value) {
+  setsockopt(socket, level, option, &value, sizeof value);
+}
 
 // The port is in the same place in IPv4 and IPv6 addresses.
 in_port_t& PortOf(sockaddr* address) { return reinterpret_cast<sockaddr_in*>(address)->sin_port; }
@@ -42,9 +44,11 @@ Listener::Listener(Address address) : address_(std::move(address)) {
   for (addrinfo* target = targets.get(); target != nullptr; target = target->ai_next) {
     const int listening = socket(target->ai_family, SOCK_STREAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0);
     if (listening >= 0) SetOption(listening, SOL_SOCKET, SO_REUSEADDR, 1);
-    if (listening >= 0 && target->ai_family == AF_INET6) SetOption(listening, IPPROTO_IPV6, IPV6_V6ONLY, 0);
+    if (listening >= 0 && target->ai_family == AF_INET6)
+      SetOption(listening, IPPROTO_IPV6, IPV6_V6ONLY, 0);
     PortOf(target->ai_addr) = htons(address_.port);
-    if (listening >= 0 && bind(listening, target->ai_addr, target->ai_addrlen) == 0 && listen(listening, SOMAXCONN) == 0 &&
+    if (listening >= 0 && bind(listening, target->ai_addr, target->ai_addrlen) == 0 &&
+        listen(listening, SOMAXCONN) == 0 &&
         getsockname(listening, target->ai_addr, &target->ai_addrlen) == 0) {
       address_.port = ntohs(PortOf(target->ai_addr));
       sockets_.push_back(listening);
@@ -56,7 +60,9 @@ Listener::Listener(Address address) : address_(std::move(address)) {
     if (listening >= 0) close(listening);
     if (taken && sockets_.empty()) break;
   }
-  if (sockets_.empty()) throw RunError("cannot listen on ", wanted, ": ", problem, "; choose another address with --listen");
+  if (sockets_.empty())
+    throw RunError("cannot listen on ", wanted, ": ", problem,
+                   "; choose another address with --listen");
 }
 
 Listener::~Listener() { Stop(); }
@@ -78,13 +84,16 @@ void Listener::Start(int64_t most, std::function<void(int, int)> take) {
 void Listener::Accept(int listening) {
   const int connection = accept4(listening, nullptr, nullptr, SOCK_CLOEXEC | SOCK_NONBLOCK);
   if (connection < 0) {
-    if (errno == EMFILE || errno == ENFILE) std::this_thread::sleep_for(std::chrono::milliseconds(100));
+    if (errno == EMFILE || errno == ENFILE)
+      std::this_thread::sleep_for(std::chrono::milliseconds(100));
   } else if (connection < most_) {
     SetOption(connection, IPPROTO_TCP, TCP_NODELAY, 1);
     take_(listening, connection);
   } else {
     close(connection);
-    if (!std::exchange(warned_, true)) LogWarning("refusing connections beyond about ", most_, "; raise --max-connections, or the limit on open files");
+    if (!std::exchange(warned_, true))
+      LogWarning("refusing connections beyond about ", most_,
+                 "; raise --max-connections, or the limit on open files");
   }
 }
 

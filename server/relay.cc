@@ -34,7 +34,8 @@ bool Relay::ShouldForward() {
     const auto member = roster_.members().find(id);
     return HasWork(id) && member != roster_.members().end() && member->second.present();
   };
-  return now_ >= deadline_ - kForwardMargin || job_.round.over_select.Of(1) > 0 || std::ranges::none_of(asked_, awaited);
+  return now_ >= deadline_ - kForwardMargin || job_.round.over_select.Of(1) > 0 ||
+         std::ranges::none_of(asked_, awaited);
 }
 
 Outbox Relay::TakeOutbox(bool with_roster) {
@@ -51,7 +52,8 @@ Outbox Relay::TakeOutbox(bool with_roster) {
   }
   // These workers get work again only if the aggregator asks again.
   std::set<std::string> sent(outbox.declined.declined().begin(), outbox.declined.declined().end());
-  for (const v1::Contribution& contribution : outbox.header.contributions()) sent.insert(contribution.id());
+  for (const v1::Contribution& contribution : outbox.header.contributions())
+    sent.insert(contribution.id());
   for (const std::string& id : sent) {
     asked_.erase(id);
     answered_.erase(id);
@@ -118,8 +120,8 @@ void Relay::OnPresence(const Member& member) {
 // A relay that has only just started also waits, for workers that may be in backoff.
 bool Relay::IsDone() const {
   if (work_.kind() != v1::Work::FINISHED) return false;
-  if (!roster_.sessions().empty()) return now_ - finished_at_ > job_.worker_timeout;
-  return (goodbyes_ > 0 && finished_at_ > kLingerMs) || goodbyes_ >= job_.round.min_workers || updates_ > 0 || now_ - finished_at_ > kLingerMs;
+  if (roster_.HasListeners()) return now_ - finished_at_ > job_.worker_timeout;
+  return now_ > kLingerMs || updates_ > 0;
 }
 
 void Relay::Apply(v1::ControlRequest::Action /*action*/) {

@@ -33,14 +33,18 @@ class Relay : public Hub {
   void Offer(const v1::JobOffer& offer);
   Outbox TakeOutbox(bool with_roster);
   void Assign(const v1::Work& work, std::optional<Weights> weights);
-  void Unreachable(const std::string& cause) { work_.set_waiting_for("the relay cannot reach its aggregator: " + cause); }
+  void Unreachable(const std::string& cause) {
+    work_.set_waiting_for("the relay cannot reach its aggregator: " + cause);
+  }
 
   void Advance() override {}
   bool IsDone() const override;
 
  private:
   v1::Work CurrentWork() const override;
-  bool HasWork(const std::string& id) const override { return asked_.contains(id) && !answered_.contains(id); }
+  bool HasWork(const std::string& id) const override {
+    return asked_.contains(id) && !answered_.contains(id);
+  }
   bool IsObsolete(int64_t round) const override { return round < work_.round(); }
   Verdict Judge(const std::string& id, int64_t round) const override;
   void Count(const v1::Contribution& contribution, int64_t round) override;
@@ -65,7 +69,8 @@ class Relay : public Hub {
 };
 
 // Keeps a relay in touch with its aggregator, until `stop`. Throws if that refuses it.
-void RunRelayUplink(Relay& relay, EventLoop& loop, const Endpoint& upstream, std::chrono::milliseconds give_up, const std::stop_token& stop);
+void RunRelayUplink(Relay& relay, EventLoop& loop, const Endpoint& upstream,
+                    std::chrono::milliseconds give_up, const std::stop_token& stop);
 
 }  // namespace niti
 

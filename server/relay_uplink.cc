@@ -25,7 +25,8 @@ class RelayUplink {
       } catch (const CallError& error) {
         if (finished_) break;
         if (error.code() != grpc::ABORTED) joined_ = false;
-        if (error.code() == grpc::UNAVAILABLE) loop_.Call([&] { relay_.Unreachable(error.what()); });
+        if (error.code() == grpc::UNAVAILABLE)
+          loop_.Call([&] { relay_.Unreachable(error.what()); });
         persistence.Failed(error);
       }
     }
@@ -36,7 +37,9 @@ class RelayUplink {
   void TakeOffer() {
     const v1::JobOffer offer = uplink_.GetJob();
     if (offer.digest() == digest_) return;
-    replica_ = offer.model().empty() ? Replica() : Replica(ModelFromDescription(offer.model(), "the job's model").architecture);
+    replica_ = offer.model().empty()
+                   ? Replica()
+                   : Replica(ModelFromDescription(offer.model(), "the job's model").architecture);
     published_.clear();
     loop_.Call([&] { relay_.Offer(offer); });
     digest_ = offer.digest();
@@ -46,7 +49,9 @@ class RelayUplink {
   void Exchange() {
     if (!joined_) TakeOffer();
     Outbox outbox = loop_.Call([&] { return relay_.TakeOutbox(!joined_); });
-    if (outbox.roster) heartbeat_ = std::chrono::milliseconds(uplink_.Join(std::move(*outbox.roster)).heartbeat_ms());
+    if (outbox.roster)
+      heartbeat_ =
+          std::chrono::milliseconds(uplink_.Join(std::move(*outbox.roster)).heartbeat_ms());
     joined_ = true;
     if (outbox.declined.declined_size() > 0) uplink_.Heartbeat(outbox.declined);
     const bool sends = outbox.header.contributions_size() > 0;
@@ -64,7 +69,8 @@ class RelayUplink {
     finished_ = work.kind() == v1::Work::FINISHED;
     busy_ = work.kind() != v1::Work::WAIT;
     std::optional<Weights> weights;
-    if (const std::string manifest = work.model().SerializeAsString(); work.workers_size() > 0 && manifest != published_) {
+    if (const std::string manifest = work.model().SerializeAsString();
+        work.workers_size() > 0 && manifest != published_) {
       const std::jthread pulse = Pulse();
       replica_.Sync(uplink_, work.model());
       weights = replica_.weights();
@@ -100,7 +106,8 @@ class RelayUplink {
 
 }  // namespace
 
-void RunRelayUplink(Relay& relay, EventLoop& loop, const Endpoint& upstream, std::chrono::milliseconds give_up, const std::stop_token& stop) {
+void RunRelayUplink(Relay& relay, EventLoop& loop, const Endpoint& upstream,
+                    std::chrono::milliseconds give_up, const std::stop_token& stop) {
   RelayUplink(relay, loop, upstream, stop).Run(give_up);
 }
 

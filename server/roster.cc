@@ -6,11 +6,13 @@
 namespace niti {
 
 bool Roster::HasRoomFor(const v1::JoinRequest& request) const {
-  const int64_t newcomers = std::ranges::count_if(request.workers(), [&](const v1::WorkerInfo& worker) {
-    const auto member = members_.find(worker.id());
-    return member == members_.end() || !member->second.present();
-  });
-  return present_ + newcomers <= capacity_ && (sessions_.contains(request.session()) || std::ssize(sessions_) < 2 * capacity_ + 16);
+  const int64_t newcomers =
+      std::ranges::count_if(request.workers(), [&](const v1::WorkerInfo& worker) {
+        const auto member = members_.find(worker.id());
+        return member == members_.end() || !member->second.present();
+      });
+  return present_ + newcomers <= capacity_ &&
+         (sessions_.contains(request.session()) || std::ssize(sessions_) < 2 * capacity_ + 16);
 }
 
 int Roster::Join(const v1::JoinRequest& request, const std::string& owner, int64_t now) {
@@ -25,7 +27,8 @@ int Roster::Join(const v1::JoinRequest& request, const std::string& owner, int64
     session.claimed[worker.id()] = worker.instance();
     // Listing a worker again does not win back an id that it has lost.
     const auto earlier = before.extract(worker.id());
-    if (earlier && earlier.mapped() == worker.instance() && session.displaced.contains(worker.id())) continue;
+    if (earlier && earlier.mapped() == worker.instance() && session.displaced.contains(worker.id()))
+      continue;
     session.displaced.erase(worker.id());
     Member& member = members_[worker.id()];
     if (member.present() && member.session != token) {
@@ -75,7 +78,9 @@ void Roster::ExpireBefore(int64_t time) {
 
 void Roster::Displace(const std::string& id, uint64_t instance) {
   const auto member = members_.find(id);
-  if (member == members_.end() || !member->second.present() || member->second.info.instance() != instance) return;
+  if (member == members_.end() || !member->second.present() ||
+      member->second.info.instance() != instance)
+    return;
   sessions_[member->second.session].displaced[id] = instance;
   Remove(member->second, true);
 }
@@ -94,6 +99,12 @@ void Roster::ForgetOldest() {
   for (const auto& [time, id] : gone) {
     if (std::ssize(members_) > capacity_) members_.erase(id);
   }
+}
+
+bool Roster::HasListeners() const {
+  return present_ > 0 || std::ranges::any_of(sessions_, [](const auto& session) {
+           return session.second.claimed.empty();
+         });
 }
 
 Session* Roster::Find(const std::string& token) {

@@ -37,7 +37,8 @@ class Roster {
   using Observer = std::function<void(const Member&)>;
 
   // Gone workers are forgotten, the oldest first, to keep within `capacity`.
-  Roster(int64_t capacity, Observer observer) : capacity_(capacity), observer_(std::move(observer)) {}
+  Roster(int64_t capacity, Observer observer)
+      : capacity_(capacity), observer_(std::move(observer)) {}
 
   // Whether the request would keep sessions and present workers within capacity.
   bool HasRoomFor(const v1::JoinRequest& request) const;
@@ -60,7 +61,9 @@ class Roster {
   Member* HeldBy(const std::string& token, const std::string& id);
 
   std::map<std::string, Member>& members() { return members_; }
-  const std::map<std::string, Session>& sessions() const { return sessions_; }
+
+  // Whether anyone is left to tell of the job's end. A session that has lost all its ids is not.
+  bool HasListeners() const;
 
  private:
   void End(const std::string& token, bool left);

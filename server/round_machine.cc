@@ -58,13 +58,15 @@ void RoundMachine::Open(int64_t now) {
   opened_at_ = now;
   next_draft_ = now;
   expected_ = asynchronous() ? std::min(rules_.buffer, present()) : rules_.sample.Of(present());
-  const int64_t extra = rules_.over_select.count > 0 ? rules_.over_select.count : rules_.over_select.Of(expected_);
+  const int64_t extra =
+      rules_.over_select.count > 0 ? rules_.over_select.count : rules_.over_select.Of(expected_);
   std::vector<std::string> asked = Ranked();
   if (!asynchronous()) asked.resize(std::min(present(), expected_ + extra));
   for (const std::string& id : asked) Ask(id);
 }
 
-// Asks as many more workers as the quorum lacks: newcomers, those not sampled, and those who declined.
+// Asks as many more workers as the quorum lacks: newcomers, those not sampled, and those who
+// declined.
 bool RoundMachine::Draft(int64_t now) {
   if (now < next_draft_) return false;
   int64_t lacking = quorum() - reported_;
@@ -89,7 +91,8 @@ RoundMachine::Event RoundMachine::Advance(int64_t now) {
     return helpless && Draft(now) ? Event::kAsked : Event::kNone;
   }
   if (!quorum_at_) quorum_at_ = now;
-  const bool late = now >= std::max(deadline(), *quorum_at_) + std::min(rules_.grace, rules_.timeout);
+  const bool late =
+      now >= std::max(deadline(), *quorum_at_) + std::min(rules_.grace, rules_.timeout);
   return reported_ >= expected_ || working_ == 0 || late ? Event::kComplete : Event::kNone;
 }
 
@@ -105,7 +108,8 @@ bool RoundMachine::IsObsolete(int64_t round) const {
 
 RoundMachine::Verdict RoundMachine::Judge(const std::string& id, int64_t round) const {
   if (IsObsolete(round)) return Verdict::kOldRound;
-  if (const auto counted = counted_.find(id); counted != counted_.end() && counted->second >= round) return Verdict::kDuplicate;
+  if (const auto counted = counted_.find(id); counted != counted_.end() && counted->second >= round)
+    return Verdict::kDuplicate;
   return round <= round_ && HasWork(id) ? Verdict::kCounts : Verdict::kNotAsked;
 }
 
@@ -136,16 +140,20 @@ std::vector<RoundMachine::Absence> RoundMachine::Committed() {
   return absences;
 }
 
-bool RoundMachine::IsStalled(int64_t now) const { return open_ && reported_ < quorum() && (working_ == 0 || now >= deadline()); }
+bool RoundMachine::IsStalled(int64_t now) const {
+  return open_ && reported_ < quorum() && (working_ == 0 || now >= deadline());
+}
 
 std::string RoundMachine::WaitingFor(int64_t now) const {
   if (IsStalled(now)) {
-    return Concat("round ", round_, " is below its quorum: it has ", reported_, " of the ", quorum(), " updates that it needs, and ", working_,
+    return Concat("round ", round_, " is below its quorum: it has ", reported_, " of the ",
+                  quorum(), " updates that it needs, and ", working_,
                   working_ == 1 ? " worker is" : " workers are", " still training");
   }
   if (open_) return "";
   if (paused_) return "paused by an operator; 'niti resume' goes on";
-  return Concat("round ", round_, " is waiting for workers: ", present(), " of ", rules_.min_workers, " are here");
+  return Concat("round ", round_, " is waiting for workers: ", present(), " of ",
+                rules_.min_workers, " are here");
 }
 
 }  // namespace niti

@@ -13,13 +13,19 @@ namespace {
 
 const Address& Permitted(const ServerOptions& options) {
   const Identity& identity = options.tls.identity;
-  if (options.tls.enabled() && (X509_get_extended_key_usage(ParseCertificates(options.tls.certificate, "the certificate").front().get()) & XKU_SSL_SERVER) == 0) {
-    throw InputError("the certificate of '", identity.name, "' cannot serve; issue one with --role aggregator or --role relay");
+  if (options.tls.enabled() &&
+      (X509_get_extended_key_usage(
+           ParseCertificates(options.tls.certificate, "the certificate").front().get()) &
+       XKU_SSL_SERVER) == 0) {
+    throw InputError("the certificate of '", identity.name,
+                     "' cannot serve; issue one with --role aggregator or --role relay");
   }
-  if (options.tls.enabled() || IsLoopback(options.listen) || !Resolve(options.listen)) return options.listen;
+  if (options.tls.enabled() || IsLoopback(options.listen) || !Resolve(options.listen))
+    return options.listen;
   if (!options.insecure) {
     throw InputError("without TLS, anyone who can reach ", ToString(options.listen),
-                     " could join, read the model or stop the job; give --tls (see 'niti certs init'), or --insecure on a network that you trust");
+                     " could join, read the model or stop the job; give --tls (see 'niti certs "
+                     "init'), or --insecure on a network that you trust");
   }
   LogWarning("listening beyond loopback without TLS");
   return options.listen;
@@ -27,7 +33,8 @@ const Address& Permitted(const ServerOptions& options) {
 
 }  // namespace
 
-Server::Server(ServerOptions options) : options_(std::move(options)), listener_(Permitted(options_)), gatekeeper_(options_.tls) {}
+Server::Server(ServerOptions options)
+    : options_(std::move(options)), listener_(Permitted(options_)), gatekeeper_(options_.tls) {}
 
 // Once a step has failed, the hub's memory may be ahead of its store, so it answers no more calls.
 void Server::Guarded(const std::function<void()>& step) {
@@ -44,7 +51,8 @@ void Server::Guarded(const std::function<void()>& step) {
 
 void Server::Serve(std::unique_ptr<Hub> hub) {
   hub_ = std::move(hub);
-  loop_ = std::make_unique<EventLoop>([this](int64_t now) { hub_->SetTime(now); }, [this] { Guarded([&] { hub_->Advance(); }); },
+  loop_ = std::make_unique<EventLoop>([this](int64_t now) { hub_->SetTime(now); },
+                                      [this] { Guarded([&] { hub_->Advance(); }); },
                                       [this] {
                                         gatekeeper_.Refresh();
                                         Guarded([&] { hub_->Tick(); });
@@ -56,13 +64,15 @@ void Server::Serve(std::unique_ptr<Hub> hub) {
   grpc::ServerBuilder builder;
   ConfigureServer(builder);
   builder.RegisterService(service_.get());
-  acceptor_ = builder.experimental().AddExternalConnectionAcceptor(grpc::ServerBuilder::experimental_type::ExternalConnectionType::FROM_FD,
-                                                                   ServerCredentials(options_.tls));
+  acceptor_ = builder.experimental().AddExternalConnectionAcceptor(
+      grpc::ServerBuilder::experimental_type::ExternalConnectionType::FROM_FD,
+      ServerCredentials(options_.tls));
   grpc_ = builder.BuildAndStart();
   if (!grpc_) throw RunError("gRPC cannot start; --log-level debug shows why");
   grpc_->GetHealthCheckService()->SetServingStatus(v1::Federation::service_full_name(), true);
   listener_.Start(options_.max_connections, [this](int listening, int connection) {
-    grpc::experimental::ExternalConnectionAcceptor::NewConnectionParameters parameters{.listener_fd = listening, .fd = connection};
+    grpc::experimental::ExternalConnectionAcceptor::NewConnectionParameters parameters{
+        .listener_fd = listening, .fd = connection};
     acceptor_->HandleNewConnection(&parameters);
   });
 }
@@ -78,7 +88,9 @@ void Server::StartHttp() {
   }
 }
 
-std::optional<Address> Server::http_address() const { return http_ ? std::optional(http_->address()) : std::nullopt; }
+std::optional<Address> Server::http_address() const {
+  return http_ ? std::optional(http_->address()) : std::nullopt;
+}
 
 bool Server::Wait(const std::stop_token& stop) {
   std::stop_source woken;
@@ -86,7 +98,8 @@ bool Server::Wait(const std::stop_token& stop) {
   const std::stop_callback on_end(ended_.get_token(), [&] { woken.request_stop(); });
   while (SleepFor(std::chrono::hours(1), woken.get_token())) {
   }
-  if (const std::exception_ptr failure = loop_->Call([&] { return failure_; })) std::rethrow_exception(failure);
+  if (const std::exception_ptr failure = loop_->Call([&] { return failure_; }))
+    std::rethrow_exception(failure);
   return ended_.stop_requested();
 }
 

@@ -37,7 +37,9 @@ class Server {
   const Address& address() const { return listener_.address(); }
   std::optional<Address> http_address() const;
   EventLoop& loop() { return *loop_; }
-  v1::FleetStatus Status() { return loop_->Call([&] { return hub_->Status(false); }); }
+  v1::FleetStatus Status() {
+    return loop_->Call([&] { return hub_->Status(false); });
+  }
 
   // Returns true when the job is over and the workers are told, or false on `stop`. Throws what
   // made the hub fail.

@@ -25,7 +25,8 @@ grpc::Status StatusOf(Body body) {
 // step runs at a time, on gRPC's threads or on the loop, and only the last calls Finish.
 class Service::UploadReactor : public grpc::ServerReadReactor<v1::UpdatePart> {
  public:
-  UploadReactor(Service& service, Context* context, v1::UpdateReply* reply) : service_(service), context_(context), reply_(reply) {
+  UploadReactor(Service& service, Context* context, v1::UpdateReply* reply)
+      : service_(service), context_(context), reply_(reply) {
     upload_.admit = [this] {
       admitted_ = true;
       context_->AddInitialMetadata("niti-proceed", "1");
@@ -40,11 +41,13 @@ class Service::UploadReactor : public grpc::ServerReadReactor<v1::UpdatePart> {
   void OnReadDone(bool received) override {
     if (received) service_.hub_.bytes_up += static_cast<int64_t>(part_.ByteSizeLong());
     if (!admitted_) {
-      if (!received || !part_.has_header()) return Finish({grpc::INVALID_ARGUMENT, "an update must start with its header"});
+      if (!received || !part_.has_header())
+        return Finish({grpc::INVALID_ARGUMENT, "an update must start with its header"});
       upload_.header.Swap(part_.mutable_header());
       return service_.loop_.Post([this] { Begin(); });
     }
-    if (!received || !Fits()) return service_.loop_.Post([this, excess = received] { End(excess); });
+    if (!received || !Fits())
+      return service_.loop_.Post([this, excess = received] { End(excess); });
     part_.DiscardUnknownFields();
     upload_.chunks.push_back(std::move(part_));
     StartRead(&part_);
@@ -58,12 +61,15 @@ class Service::UploadReactor : public grpc::ServerReadReactor<v1::UpdatePart> {
     const int64_t size = upload_.from_relay ? kSumsPerChunk : kCodesPerChunk;
     const int64_t most = std::min(size, upload_.values - std::ssize(upload_.chunks) * size);
     if (most <= 0 || part_.has_header() || part_.has_sums() != upload_.from_relay) return false;
-    return (upload_.from_relay ? part_.sums().values_size() : std::ssize(part_.packed_codes()) + std::ssize(part_.deflated_codes())) <= most;
+    return (upload_.from_relay
+                ? part_.sums().values_size()
+                : std::ssize(part_.packed_codes()) + std::ssize(part_.deflated_codes())) <= most;
   }
 
   void Begin() {
     bool queued = false;
-    const grpc::Status status = StatusOf([&] { queued = service_.hub_.BeginUpload(service_.PeerOf(context_), upload_); });
+    const grpc::Status status =
+        StatusOf([&] { queued = service_.hub_.BeginUpload(service_.PeerOf(context_), upload_); });
     if (queued) return;
     reply_->set_duplicate(true);
     Finish(status);
@@ -72,7 +78,8 @@ class Service::UploadReactor : public grpc::ServerReadReactor<v1::UpdatePart> {
   void End(bool excess) {
     service_.hub_.ReleaseUpload(upload_);
     const grpc::Status status = StatusOf([&] {
-      if (excess) throw InputError("the update has more, larger or other chunks than the job's model");
+      if (excess)
+        throw InputError("the update has more, larger or other chunks than the job's model");
       *reply_ = service_.hub_.FinishUpload(service_.PeerOf(context_), upload_);
     });
     upload_.chunks.clear();
@@ -87,18 +94,23 @@ class Service::UploadReactor : public grpc::ServerReadReactor<v1::UpdatePart> {
   std::atomic<bool> admitted_ = false;
 };
 
-Peer Service::PeerOf(const Context* context) { return gatekeeper_.Identify(context->auth_context().get()); }
+Peer Service::PeerOf(const Context* context) {
+  return gatekeeper_.Identify(context->auth_context().get());
+}
 
-void Service::CountBytes(const google::protobuf::Message& request, const google::protobuf::Message& reply) {
+void Service::CountBytes(const google::protobuf::Message& request,
+                         const google::protobuf::Message& reply) {
   hub_.bytes_up += static_cast<int64_t>(request.ByteSizeLong());
   hub_.bytes_down += static_cast<int64_t>(reply.ByteSizeLong());
 }
 
 template <typename Request, typename Reply>
-Service::Reactor* Service::Answer(Reply (Hub::*method)(const Peer&, const Request&), Context* context, const Request* request, Reply* reply) {
+Service::Reactor* Service::Answer(Reply (Hub::*method)(const Peer&, const Request&),
+                                  Context* context, const Request* request, Reply* reply) {
   Reactor* reactor = context->DefaultReactor();
   loop_.Post([=, this] {
-    const grpc::Status status = StatusOf([&] { *reply = (hub_.*method)(PeerOf(context), *request); });
+    const grpc::Status status =
+        StatusOf([&] { *reply = (hub_.*method)(PeerOf(context), *request); });
     // An operator's calls are not the job's traffic.
     if constexpr (!std::is_same_v<Reply, v1::FleetStatus>) CountBytes(*request, *reply);
     reactor->Finish(status);
@@ -106,7 +118,8 @@ Service::Reactor* Service::Answer(Reply (Hub::*method)(const Peer&, const Reques
   return reactor;
 }
 
-Service::Reactor* Service::GetWork(Context* context, const v1::GetWorkRequest* request, v1::Work* reply) {
+Service::Reactor* Service::GetWork(Context* context, const v1::GetWorkRequest* request,
+                                   v1::Work* reply) {
   Reactor* reactor = context->DefaultReactor();
   const auto answer = [=, this](const v1::Work& work) {
     *reply = work;
@@ -120,31 +133,38 @@ Service::Reactor* Service::GetWork(Context* context, const v1::GetWorkRequest* r
   return reactor;
 }
 
-grpc::ServerReadReactor<v1::UpdatePart>* Service::SendUpdate(Context* context, v1::UpdateReply* reply) {
+grpc::ServerReadReactor<v1::UpdatePart>* Service::SendUpdate(Context* context,
+                                                             v1::UpdateReply* reply) {
   return new UploadReactor(*this, context, reply);
 }
 
-Service::Reactor* Service::GetJob(Context* context, const v1::GetJobRequest* request, v1::JobOffer* reply) {
+Service::Reactor* Service::GetJob(Context* context, const v1::GetJobRequest* request,
+                                  v1::JobOffer* reply) {
   return Answer(&Hub::GetJob, context, request, reply);
 }
 
-Service::Reactor* Service::Join(Context* context, const v1::JoinRequest* request, v1::JoinReply* reply) {
+Service::Reactor* Service::Join(Context* context, const v1::JoinRequest* request,
+                                v1::JoinReply* reply) {
   return Answer(&Hub::Join, context, request, reply);
 }
 
-Service::Reactor* Service::FetchShard(Context* context, const v1::FetchShardRequest* request, v1::Shard* reply) {
+Service::Reactor* Service::FetchShard(Context* context, const v1::FetchShardRequest* request,
+                                      v1::Shard* reply) {
   return Answer(&Hub::FetchShard, context, request, reply);
 }
 
-Service::Reactor* Service::Heartbeat(Context* context, const v1::HeartbeatRequest* request, v1::HeartbeatReply* reply) {
+Service::Reactor* Service::Heartbeat(Context* context, const v1::HeartbeatRequest* request,
+                                     v1::HeartbeatReply* reply) {
   return Answer(&Hub::Heartbeat, context, request, reply);
 }
 
-Service::Reactor* Service::GetStatus(Context* context, const v1::GetStatusRequest* request, v1::FleetStatus* reply) {
+Service::Reactor* Service::GetStatus(Context* context, const v1::GetStatusRequest* request,
+                                     v1::FleetStatus* reply) {
   return Answer(&Hub::GetStatus, context, request, reply);
 }
 
-Service::Reactor* Service::Control(Context* context, const v1::ControlRequest* request, v1::FleetStatus* reply) {
+Service::Reactor* Service::Control(Context* context, const v1::ControlRequest* request,
+                                   v1::FleetStatus* reply) {
   return Answer(&Hub::Control, context, request, reply);
 }
 

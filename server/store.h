@@ -44,7 +44,8 @@ class Store {
   std::optional<StoredJob> Load();
 
   // Saves the job and the given rounds' records in one transaction.
-  void Commit(const JobState& state, const Weights& weights, const std::vector<v1::RoundRecord>& records = {});
+  void Commit(const JobState& state, const Weights& weights,
+              const std::vector<v1::RoundRecord>& records = {});
 
   // At most about `most` records, evenly spread and ending with the last.
   std::vector<v1::RoundRecord> History(int64_t most);

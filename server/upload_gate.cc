@@ -37,7 +37,8 @@ int64_t UploadGate::Sweep(int64_t now, const std::function<bool(const Upload&)>&
     if (!wanted(*waiter.upload)) {
       waiter.upload->refuse(CallError(grpc::ABORTED, "the round or the session has ended"));
     } else if (now - waiter.since >= kLongestWait) {
-      waiter.upload->refuse(CallError(grpc::RESOURCE_EXHAUSTED, "all ", slots_, " upload slots are in use"));
+      waiter.upload->refuse(
+          CallError(grpc::RESOURCE_EXHAUSTED, "all ", slots_, " upload slots are in use"));
       ++refused;
     } else {
       return false;

@@ -13,9 +13,12 @@ namespace niti {
 
 inline ConvPlan RandomPlan(uint64_t seed) {
   uint32_t index = 0;
-  const auto between = [&](int least, int most) { return least + static_cast<int>(SeedKey(seed).Below(index++, most - least + 1)); };
+  const auto between = [&](int least, int most) {
+    return least + static_cast<int>(SeedKey(seed).Below(index++, most - least + 1));
+  };
   const auto channels = [&] { return std::array{1, 3, 6, 16, 20, 32, 70}[between(0, 6)]; };
-  const Window window{between(1, 5), between(1, 5), between(1, 3), between(1, 3), between(0, 2), between(0, 2)};
+  const Window window{between(1, 5), between(1, 5), between(1, 3),
+                      between(1, 3), between(0, 2), between(0, 2)};
   const Shape input{window.height + between(0, 7), window.width + between(0, 11), channels()};
   return {{input, window, channels()}, between(1, 9), between(0, 1) == 1};
 }
@@ -37,7 +40,8 @@ inline void ExpectProductsMatch(Backend& backend, const ConvPlan& plan, uint64_t
   const auto expected = results(reference);
   const auto found = results(backend);
   for (size_t product = 0; product < expected.size(); ++product) {
-    EXPECT_TRUE(found[product] == expected[product]) << "product " << product << ", seed " << seed << ", input " << ToString(plan.shape.input);
+    EXPECT_TRUE(found[product] == expected[product])
+        << "product " << product << ", seed " << seed << ", input " << ToString(plan.shape.input);
   }
 }
 
@@ -45,7 +49,8 @@ inline void ExpectProductsMatch(Backend& backend, const ConvPlan& plan, uint64_t
 inline void ExpectConvolutionsMatch(Backend& backend, int count) {
   for (int seed = 0; seed < count; ++seed) {
     const ConvPlan plan = RandomPlan(seed);
-    ExpectProductsMatch(backend, plan, seed, seed % 3 == 2 ? 1 + plan.max_batch / 2 : plan.max_batch);
+    ExpectProductsMatch(backend, plan, seed,
+                        seed % 3 == 2 ? 1 + plan.max_batch / 2 : plan.max_batch);
   }
 }
 
@@ -59,14 +64,18 @@ inline void ExpectHugeSumsMatch(Backend& backend) {
 
 inline void ExpectTrainingMatches(Backend& backend) {
   ReferenceBackend reference;
-  std::vector<Recipe> recipes = {{.carry = false, .proximal = 100'000, .adjust_logits = true, .crop = 2, .flip = true}, {.freeze = 2}};
-  for (const Rounding rounding : {Rounding::kNearest, Rounding::kStochastic, Rounding::kPseudoStochastic}) {
+  std::vector<Recipe> recipes = {
+      {.carry = false, .proximal = 100'000, .adjust_logits = true, .crop = 2, .flip = true},
+      {.freeze = 2}};
+  for (const Rounding rounding :
+       {Rounding::kNearest, Rounding::kStochastic, Rounding::kPseudoStochastic}) {
     Recipe& recipe = recipes.emplace_back(PaperRecipe());
     recipe.activation_rounding = recipe.error_rounding = recipe.gradient_rounding = rounding;
   }
   for (size_t i = 0; i < recipes.size(); ++i) {
     recipes[i].batch = i == 1 ? 1 : 5;
-    EXPECT_TRUE(TrainsAlike(backend, reference, EveryLayerArchitecture(), recipes[i], 3)) << "recipe " << i;
+    EXPECT_TRUE(TrainsAlike(backend, reference, EveryLayerArchitecture(), recipes[i], 3))
+        << "recipe " << i;
   }
 }
 

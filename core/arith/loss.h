@@ -102,7 +102,8 @@ NITI_INLINE constexpr void AdjustedGradient(const Logits& logits, const int32_t*
   const int top = int{logits.values[Predicted(logits)]};
   int32_t least = INT32_MAX;
   for (int i = 0; i < logits.classes; ++i) {
-    gradient[i] = static_cast<int32_t>(GapInBits(top - logits.values[i], logits.exponent)) + penalties[i];
+    gradient[i] =
+        static_cast<int32_t>(GapInBits(top - logits.values[i], logits.exponent)) + penalties[i];
     least = Min(least, gradient[i]);
   }
   int64_t total = 0;
@@ -128,7 +129,8 @@ NITI_INLINE constexpr void CrossEntropyGradient(Softmax softmax, const Logits& l
 }
 
 // One of the two gradients above. `penalties` may be null.
-NITI_INLINE constexpr void SampleGradient(Softmax softmax, const Logits& logits, const int32_t* penalties, int label, int32_t* gradient) {
+NITI_INLINE constexpr void SampleGradient(Softmax softmax, const Logits& logits,
+                                          const int32_t* penalties, int label, int32_t* gradient) {
   if (penalties != nullptr) {
     AdjustedGradient(logits, penalties, label, gradient);
   } else {

@@ -68,7 +68,8 @@ class Backend {
   virtual void BiasGradient(const Tensor& error, const Gradient& output) = 0;
   virtual void Update(const Gradient& gradient, const UpdateRule& rule,
                       const Parameter& parameter) = 0;
-  virtual void Pull(const int8_t* anchor, int32_t share, RandomKey key, const Parameter& parameter) = 0;
+  virtual void Pull(const int8_t* anchor, int32_t share, RandomKey key,
+                    const Parameter& parameter) = 0;
 
   // For `niti bench` alone: the three products in a float32 library of the same device, if any.
   virtual std::vector<std::function<void()>> FloatYardstick(const ConvPlan& /*plan*/) { return {}; }

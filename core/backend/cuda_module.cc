@@ -14,18 +14,26 @@ namespace {
 std::string ModulePath() {
   if (const char* named = std::getenv("NITI_CUDA_MODULE")) return named;
   Dl_info self{};
-  const bool in_library = dladdr(reinterpret_cast<void*>(&ModulePath), &self) != 0 && std::string_view(self.dli_fname).find("libniti") != std::string_view::npos;
+  const bool in_library =
+      dladdr(reinterpret_cast<void*>(&ModulePath), &self) != 0 &&
+      std::string_view(self.dli_fname).find("libniti") != std::string_view::npos;
   std::error_code error;
-  std::filesystem::path prefix = std::filesystem::canonical(in_library ? self.dli_fname : "/proc/self/exe", error).parent_path().parent_path();
+  std::filesystem::path prefix =
+      std::filesystem::canonical(in_library ? self.dli_fname : "/proc/self/exe", error)
+          .parent_path()
+          .parent_path();
   if (prefix.filename() == "lib") prefix = prefix.parent_path();
   const std::filesystem::path path = prefix / "lib/niti/libniti-cuda.so";
-  if (!std::filesystem::exists(path, error)) throw RunError("this niti was built or installed without CUDA");
+  if (!std::filesystem::exists(path, error))
+    throw RunError("this niti was built or installed without CUDA");
   return path;
 }
 
 }  // namespace
 
-bool MayHaveGpu() { return std::getenv("NITI_CUDA_MODULE") != nullptr || dlopen("libcuda.so.1", RTLD_LAZY) != nullptr; }
+bool MayHaveGpu() {
+  return std::getenv("NITI_CUDA_MODULE") != nullptr || dlopen("libcuda.so.1", RTLD_LAZY) != nullptr;
+}
 
 std::unique_ptr<Backend> OpenCudaBackend(int gpu) {
   try {

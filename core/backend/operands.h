@@ -5,8 +5,8 @@
 
 #include "core/arith/loss.h"
 #include "core/arith/random.h"
-#include "core/arith/update.h"
 #include "core/arith/rounding.h"
+#include "core/arith/update.h"
 #include "core/base/shape.h"
 
 // The operands of back-end operations. None owns its memory, and every pointer is to the back
@@ -93,19 +93,26 @@ struct ConvPlan {
 
 // What every back end does to one value.
 
-NITI_INLINE constexpr int NarrowingShift(const Narrowing& narrowing, uint32_t sample_range, uint32_t batch_range) {
+NITI_INLINE constexpr int NarrowingShift(const Narrowing& narrowing, uint32_t sample_range,
+                                         uint32_t batch_range) {
   if (narrowing.fixed_shift >= 0) return narrowing.fixed_shift;
   return ShiftToFit(narrowing.per_sample ? sample_range : batch_range, 7);
 }
 
-NITI_INLINE constexpr int8_t NarrowValue(const Narrowing& narrowing, int32_t sum, int shift, uint32_t index) {
-  return static_cast<int8_t>(Clamp(RoundingShift(sum, shift, narrowing.rounding, narrowing.key.Bits(index)), narrowing.relu ? 0 : -127, 127));
+NITI_INLINE constexpr int8_t NarrowValue(const Narrowing& narrowing, int32_t sum, int shift,
+                                         uint32_t index) {
+  return static_cast<int8_t>(
+      Clamp(RoundingShift(sum, shift, narrowing.rounding, narrowing.key.Bits(index)),
+            narrowing.relu ? 0 : -127, 127));
 }
 
-NITI_INLINE constexpr void UpdateValue(const UpdateRule& rule, const StepScale& scale, int32_t gradient, const Parameter& parameter, uint32_t index) {
+NITI_INLINE constexpr void UpdateValue(const UpdateRule& rule, const StepScale& scale,
+                                       int32_t gradient, const Parameter& parameter,
+                                       uint32_t index) {
   int8_t& weight = parameter.data[index];
-  weight = parameter.carry == nullptr ? StepWeight(rule, scale, gradient, weight, index)
-                                      : StepWeightWithCarry(rule, scale, gradient, weight, index, parameter.carry[index]);
+  weight = parameter.carry == nullptr
+               ? StepWeight(rule, scale, gradient, weight, index)
+               : StepWeightWithCarry(rule, scale, gradient, weight, index, parameter.carry[index]);
 }
 
 }  // namespace niti

@@ -16,7 +16,8 @@ std::vector<BackendInfo> ListBackends(int gpu) {
     const std::string message = error.what();
     backends.push_back({"cuda", false, message.substr(message.find(": ") + 2)});
   }
-  for (const auto& [kernels, usable] : cpu::InstructionSets()) backends.push_back({kernels->name, usable, usable ? "" : "this CPU lacks its instructions"});
+  for (const auto& [kernels, usable] : cpu::InstructionSets())
+    backends.push_back({kernels->name, usable, usable ? "" : "this CPU lacks its instructions"});
   backends.push_back({"reference", true, ""});
   return backends;
 }
@@ -26,7 +27,8 @@ std::unique_ptr<Backend> MakeBackend(const BackendOptions& options) {
   const bool any = options.name == "auto";
   for (const auto& [kernels, usable] : cpu::InstructionSets()) {
     if (usable && (any || options.name == kernels->name)) {
-      return cpu::MakeCpuBackend(*kernels, options.threads > 0 ? options.threads : AvailableCores());
+      return cpu::MakeCpuBackend(*kernels,
+                                 options.threads > 0 ? options.threads : AvailableCores());
     }
   }
   if (any || options.name == "reference") return std::make_unique<ReferenceBackend>();

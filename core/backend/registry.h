@@ -25,7 +25,8 @@ struct BackendInfo {
 // The back ends in this program, the fastest first.
 std::vector<BackendInfo> ListBackends(int gpu = 0);
 
-// "auto" is the fastest on the CPU: see ChooseBackend for the GPU. Throws InputError for a back end that is unknown or that this machine cannot run.
+// "auto" is the fastest on the CPU: see ChooseBackend for the GPU. Throws InputError for a back end
+// that is unknown or that this machine cannot run.
 std::unique_ptr<Backend> MakeBackend(const BackendOptions& options);
 
 }  // namespace niti

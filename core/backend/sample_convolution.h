@@ -14,12 +14,18 @@ class SampleConvolution {
  public:
   // With a seed of 0 every value is 127, which makes the largest sums.
   SampleConvolution(Backend& backend, const ConvPlan& plan, uint64_t seed)
-      : arena_(backend), convolution_(backend.Plan(plan)), seed_(seed),
-        input_(RandomTensor(plan.shape.input, plan.max_batch, plan.non_negative_input ? 0 : -127, 1)),
+      : arena_(backend),
+        convolution_(backend.Plan(plan)),
+        seed_(seed),
+        input_(
+            RandomTensor(plan.shape.input, plan.max_batch, plan.non_negative_input ? 0 : -127, 1)),
         error_(RandomTensor(plan.shape.output(), plan.max_batch, -127, 2)),
-        weights_{RandomTensor({1, 1, static_cast<int>(plan.shape.weights())}, 1, -127, 3).data, nullptr, plan.shape.weights(), -9},
-        bias_{RandomTensor({1, 1, plan.shape.filters}, 1, -127, 4).data, nullptr, plan.shape.filters, -6},
-        sums_(arena_.NewSums(input_.size() > error_.size() ? input_.shape : error_.shape, plan.max_batch)),
+        weights_{RandomTensor({1, 1, static_cast<int>(plan.shape.weights())}, 1, -127, 3).data,
+                 nullptr, plan.shape.weights(), -9},
+        bias_{RandomTensor({1, 1, plan.shape.filters}, 1, -127, 4).data, nullptr,
+              plan.shape.filters, -6},
+        sums_(arena_.NewSums(input_.size() > error_.size() ? input_.shape : error_.shape,
+                             plan.max_batch)),
         gradient_(arena_.NewGradient(plan.shape.weights())) {}
 
   // Uses only the first samples from now on.
@@ -43,18 +49,24 @@ class SampleConvolution {
   }
 
   // The last results: the values, and then the bit widths of their ranges and their exponents.
-  std::vector<int32_t> ReadSums() const { return Read(sums_.data, sums_.size(), sums_.ranges, sums_.exponents, sums_.batch); }
-  std::vector<int32_t> ReadGradient() const { return Read(gradient_.data, weights_.size, gradient_.range, gradient_.exponent, 1); }
+  std::vector<int32_t> ReadSums() const {
+    return Read(sums_.data, sums_.size(), sums_.ranges, sums_.exponents, sums_.batch);
+  }
+  std::vector<int32_t> ReadGradient() const {
+    return Read(gradient_.data, weights_.size, gradient_.range, gradient_.exponent, 1);
+  }
 
  private:
   Tensor RandomTensor(const Shape& shape, int batch, int least, int part) {
     std::vector<int8_t> values(shape.size() * batch, 127);
     const RandomKey key = SeedKey(seed_).With(part);
-    for (uint32_t i = 0; seed_ != 0 && i < values.size(); ++i) values[i] = static_cast<int8_t>(least + static_cast<int>(key.Below(i, 128 - least)));
+    for (uint32_t i = 0; seed_ != 0 && i < values.size(); ++i)
+      values[i] = static_cast<int8_t>(least + static_cast<int>(key.Below(i, 128 - least)));
     return {arena_.Copy(values), arena_.Copy(std::vector<int32_t>(batch, -part)), shape, batch};
   }
 
-  std::vector<int32_t> Read(const int32_t* data, int64_t size, const uint32_t* ranges, const int32_t* exponents, int count) const {
+  std::vector<int32_t> Read(const int32_t* data, int64_t size, const uint32_t* ranges,
+                            const int32_t* exponents, int count) const {
     std::vector<int32_t> all = arena_.Read(data, size);
     for (const uint32_t range : arena_.Read(ranges, count)) all.push_back(BitWidth(range));
     for (const int32_t exponent : arena_.Read(exponents, count)) all.push_back(exponent);

@@ -30,7 +30,8 @@ struct Piece {
 
 [[gnu::noinline]] inline std::string Join(std::initializer_list<Piece> pieces) {
   std::string text;
-  for (const Piece& piece : pieces) text += piece.is_number ? std::to_string(piece.number) : piece.text;
+  for (const Piece& piece : pieces)
+    text += piece.is_number ? std::to_string(piece.number) : piece.text;
   return text;
 }
 

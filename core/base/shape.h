@@ -60,7 +60,9 @@ struct ConvShape {
   constexpr Shape padded() const {
     return {input.height + 2 * window.pad_y, input.width + 2 * window.pad_x, input.channels};
   }
-  constexpr int64_t fan_in() const { return int64_t{window.height} * window.width * input.channels; }
+  constexpr int64_t fan_in() const {
+    return int64_t{window.height} * window.width * input.channels;
+  }
   constexpr int64_t fan_out() const { return int64_t{window.height} * window.width * filters; }
   constexpr int64_t weights() const { return fan_in() * filters; }
 };

@@ -19,7 +19,8 @@ struct OptimiserState {
 
 // Takes a step of Nesterov momentum along a round's change. The whole part goes onto the weights,
 // and the fraction is carried to the next round. An empty state starts at rest.
-void ApplyRound(std::span<const int32_t> change, const MergeRules& rules, OptimiserState& state, std::span<int8_t> weights);
+void ApplyRound(std::span<const int32_t> change, const MergeRules& rules, OptimiserState& state,
+                std::span<int8_t> weights);
 
 }  // namespace niti
 

@@ -14,7 +14,9 @@ namespace {
 constexpr int64_t kUnit = 1 << 16;
 
 // -log2 of a uniform number, with 16 fraction bits.
-int64_t ExponentialDraw(RandomKey key, uint32_t index) { return 32 * kUnit - Log2(key.Bits(index) | 1); }
+int64_t ExponentialDraw(RandomKey key, uint32_t index) {
+  return 32 * kUnit - Log2(key.Bits(index) | 1);
+}
 
 // A gamma variate, up to a constant factor, with 32 fraction bits: a sum of exponentials for the
 // whole part of alpha, and Johnk's method for its fraction.
@@ -30,14 +32,16 @@ int64_t GammaDraw(int64_t alpha, RandomKey key) {
     // 2^-x / (2^-x + 2^-y), from terms that are scaled so that the larger is 1.
     const int64_t least = Min(x, y);
     const int64_t total = NegativePowerOfTwo(x - least) + NegativePowerOfTwo(y - least);
-    const int64_t share = (NegativePowerOfTwo((x - least) % kUnit) << 32) / total >> Min<int64_t>((x - least) / kUnit, 62);
+    const int64_t share = (NegativePowerOfTwo((x - least) % kUnit) << 32) / total >>
+                          Min<int64_t>((x - least) / kUnit, 62);
     return sum + share * ExponentialDraw(key, index) / kUnit;
   }
   return sum;
 }
 
 // Each part's share of one class, which is at `place` in a random order of all `classes`.
-std::vector<int64_t> SharesOf(const PartitionRule& rule, int parts, int64_t place, int64_t classes, RandomKey key) {
+std::vector<int64_t> SharesOf(const PartitionRule& rule, int parts, int64_t place, int64_t classes,
+                              RandomKey key) {
   std::vector<int64_t> shares(parts);
   for (int64_t part = 0; part < parts; ++part) {
     if (rule.kind == PartitionRule::Kind::kDirichlet) {
@@ -51,21 +55,25 @@ std::vector<int64_t> SharesOf(const PartitionRule& rule, int parts, int64_t plac
   return shares;
 }
 
-void Deal(std::span<const uint32_t> samples, std::span<const int64_t> shares, std::vector<std::vector<uint32_t>>& dealt) {
+void Deal(std::span<const uint32_t> samples, std::span<const int64_t> shares,
+          std::vector<std::vector<uint32_t>>& dealt) {
   const int64_t total = std::accumulate(shares.begin(), shares.end(), int64_t{0});
   const int shift = Max(0, BitWidth(total) - 31);
   int64_t running = 0;
   int64_t next = 0;
   for (size_t part = 0; part < dealt.size(); ++part) {
     running += shares[part];
-    for (; next < (running >> shift) * std::ssize(samples) / (total >> shift); ++next) dealt[part].push_back(samples[next]);
+    for (; next < (running >> shift) * std::ssize(samples) / (total >> shift); ++next)
+      dealt[part].push_back(samples[next]);
   }
 }
 
 }  // namespace
 
-std::vector<std::vector<uint32_t>> Partition(std::span<const int32_t> labels, int parts, const PartitionRule& rule, uint64_t seed) {
-  if (parts > std::ssize(labels)) throw InputError(labels.size(), " samples cannot be split into ", parts, " parts");
+std::vector<std::vector<uint32_t>> Partition(std::span<const int32_t> labels, int parts,
+                                             const PartitionRule& rule, uint64_t seed) {
+  if (parts > std::ssize(labels))
+    throw InputError(labels.size(), " samples cannot be split into ", parts, " parts");
   const RandomKey key = SeedKey(seed).With(Purpose::kPartition);
   const std::vector<uint32_t> shuffled = Permutation(std::ssize(labels), key);
   std::vector<std::vector<uint32_t>> dealt(parts);
@@ -76,13 +84,15 @@ std::vector<std::vector<uint32_t>> Partition(std::span<const int32_t> labels, in
     for (const uint32_t sample : shuffled) by_class[labels[sample]].push_back(sample);
     std::erase_if(by_class, [](const auto& samples) { return samples.empty(); });
     const int64_t classes = std::ssize(by_class);
-    if (rule.kind == PartitionRule::Kind::kClasses && (rule.classes > classes || rule.classes * parts < classes)) {
-      throw InputError("classes:", rule.classes, " cannot cover ", classes, " classes with ", parts, " parts; choose ",
-                       CeilDiv<int64_t>(classes, parts), " to ", classes);
+    if (rule.kind == PartitionRule::Kind::kClasses &&
+        (rule.classes > classes || rule.classes * parts < classes)) {
+      throw InputError("classes:", rule.classes, " cannot cover ", classes, " classes with ", parts,
+                       " parts; choose ", CeilDiv<int64_t>(classes, parts), " to ", classes);
     }
     const std::vector<uint32_t> order = Permutation(classes, key.With(0));
     for (int64_t place = 0; place < classes; ++place) {
-      Deal(by_class[order[place]], SharesOf(rule, parts, place, classes, key.With(1 + place)), dealt);
+      Deal(by_class[order[place]], SharesOf(rule, parts, place, classes, key.With(1 + place)),
+           dealt);
     }
   }
   for (std::vector<uint32_t>& part : dealt) {
@@ -98,7 +108,8 @@ std::vector<std::vector<uint32_t>> Partition(std::span<const int32_t> labels, in
 HeldOut HoldOut(const Dataset& data, int64_t share, RandomKey key) {
   std::vector<uint32_t> training;
   std::vector<uint32_t> validation;
-  for (uint32_t n = 0; n < data.size(); ++n) (key.Below(n, kMillion) < share ? validation : training).push_back(n);
+  for (uint32_t n = 0; n < data.size(); ++n)
+    (key.Below(n, kMillion) < share ? validation : training).push_back(n);
   if (training.empty()) std::swap(training, validation);
   return {data.Subset(training), data.Subset(validation)};
 }

@@ -21,7 +21,8 @@ struct PartitionRule {
 
 // The samples of each part, in order. Every sample is in one part, and no part is empty. Throws
 // InputError if that cannot be.
-std::vector<std::vector<uint32_t>> Partition(std::span<const int32_t> labels, int parts, const PartitionRule& rule, uint64_t seed);
+std::vector<std::vector<uint32_t>> Partition(std::span<const int32_t> labels, int parts,
+                                             const PartitionRule& rule, uint64_t seed);
 
 struct HeldOut {
   Dataset training;

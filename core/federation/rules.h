@@ -15,7 +15,9 @@ struct Portion {
   int64_t share = 0;
 
   // Rounded up, and at most `total`.
-  int64_t Of(int64_t total) const { return std::min(total, count > 0 ? count : CeilDiv(total * share, kMillion)); }
+  int64_t Of(int64_t total) const {
+    return std::min(total, count > 0 ? count : CeilDiv(total * share, kMillion));
+  }
 };
 
 // When rounds open and close, and who takes part. Times are in milliseconds.
@@ -35,9 +37,10 @@ enum class Aggregation : uint8_t { kMean, kMedian, kTrimmedMean };
 // How updates become the next model. Fractions are in millionths.
 struct MergeRules {
   Aggregation aggregation = Aggregation::kMean;
-  int64_t trim = 200'000;           // the share that a trimmed mean drops at each end
-  int64_t max_samples = 100'000;    // the most that one worker's update can weigh
-  int64_t clip = 16 * kMillion;     // the largest root-mean-square change, in int8 units; 0 is no limit
+  int64_t trim = 200'000;         // the share that a trimmed mean drops at each end
+  int64_t max_samples = 100'000;  // the most that one worker's update can weigh
+  int64_t clip =
+      16 * kMillion;  // the largest root-mean-square change, in int8 units; 0 is no limit
   int64_t momentum = 800'000;
   int64_t server_rate = kMillion;
 };

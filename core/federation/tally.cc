@@ -13,11 +13,14 @@ namespace {
 constexpr int64_t kWholeFactor = 1 << 16;
 constexpr int kMeanShift = 16 - kSumFractionBits;
 
-int32_t Term(int8_t code, int shift, int64_t factor) { return TruncatingShift(code * (factor << shift), kMeanShift); }
+int32_t Term(int8_t code, int shift, int64_t factor) {
+  return TruncatingShift(code * (factor << shift), kMeanShift);
+}
 
 // sum / count with kMeanShift more fraction bits, toward zero, without overflow.
 int32_t Quotient(int64_t sum, int64_t count) {
-  return static_cast<int32_t>(sum / count * (1 << kMeanShift) + sum % count * (1 << kMeanShift) / count);
+  return static_cast<int32_t>(sum / count * (1 << kMeanShift) +
+                              sum % count * (1 << kMeanShift) / count);
 }
 
 }  // namespace
@@ -28,7 +31,8 @@ int64_t Tally::ClipFactor(const Update& update) const {
   const int8_t* code = update.codes.data();
   for (size_t tensor = 0; tensor < layout_.sizes.size(); ++tensor) {
     uint64_t sum = 0;
-    for (int64_t i = 0; i < layout_.sizes[tensor]; ++i, ++code) sum += static_cast<uint64_t>(*code * *code);
+    for (int64_t i = 0; i < layout_.sizes[tensor]; ++i, ++code)
+      sum += static_cast<uint64_t>(*code * *code);
     squares += sum << (2 * update.shifts[tensor]);
   }
   // Both root mean squares have 8 fraction bits.
@@ -52,16 +56,20 @@ bool Tally::Add(Update update, int64_t samples, int64_t staleness) {
   int64_t i = 0;
   for (size_t tensor = 0; tensor < layout_.sizes.size(); ++tensor) {
     std::array<int64_t, 2 * kMaxCode + 1> terms{};
-    for (int8_t code = -kMaxCode; code <= kMaxCode; ++code) terms[code + kMaxCode] = weight * Term(code, update.shifts[tensor], factor);
-    for (const int64_t end = i + layout_.sizes[tensor]; i < end; ++i) sums_[i] += terms[update.codes[i] + kMaxCode];
+    for (int8_t code = -kMaxCode; code <= kMaxCode; ++code)
+      terms[code + kMaxCode] = weight * Term(code, update.shifts[tensor], factor);
+    for (const int64_t end = i + layout_.sizes[tensor]; i < end; ++i)
+      sums_[i] += terms[update.codes[i] + kMaxCode];
   }
   return clip < kWholeFactor;
 }
 
 void Tally::Merge(std::span<const int64_t> sums, int64_t weight) {
   const int64_t most = weight * kMaxTerm;
-  if (std::ssize(sums) != layout_.size || std::ranges::any_of(sums, [&](int64_t sum) { return sum < -most || sum > most; })) {
-    throw InputError("the partial sum has the wrong size, or is larger than its workers could make it");
+  if (std::ssize(sums) != layout_.size ||
+      std::ranges::any_of(sums, [&](int64_t sum) { return sum < -most || sum > most; })) {
+    throw InputError(
+        "the partial sum has the wrong size, or is larger than its workers could make it");
   }
   sums_.resize(layout_.size);
   for (size_t i = 0; i < sums.size(); ++i) sums_[i] += sums[i];
@@ -72,15 +80,21 @@ void Tally::Merge(std::span<const int64_t> sums, int64_t weight) {
 std::vector<int32_t> Tally::MiddleMean() const {
   const int64_t count = std::ssize(kept_);
   const int64_t most = (count - 1) / 2;
-  const int64_t dropped = rules_.aggregation == Aggregation::kMedian ? most : std::min(most, count * rules_.trim / kMillion);
+  const int64_t dropped = rules_.aggregation == Aggregation::kMedian
+                              ? most
+                              : std::min(most, count * rules_.trim / kMillion);
   std::vector<int32_t> result;
   result.reserve(layout_.size);
   std::vector<int32_t> terms(count);
   for (size_t tensor = 0; tensor < layout_.sizes.size(); ++tensor) {
     for (int64_t i = 0; i < layout_.sizes[tensor]; ++i) {
-      for (int64_t k = 0; k < count; ++k) terms[k] = Term(kept_[k].update.codes[result.size()], kept_[k].update.shifts[tensor], kept_[k].factor);
+      for (int64_t k = 0; k < count; ++k)
+        terms[k] = Term(kept_[k].update.codes[result.size()], kept_[k].update.shifts[tensor],
+                        kept_[k].factor);
       std::ranges::sort(terms);
-      result.push_back(Quotient(std::accumulate(terms.begin() + dropped, terms.end() - dropped, int64_t{0}), count - 2 * dropped));
+      result.push_back(
+          Quotient(std::accumulate(terms.begin() + dropped, terms.end() - dropped, int64_t{0}),
+                   count - 2 * dropped));
     }
   }
   return result;

@@ -8,15 +8,19 @@
 namespace niti {
 
 UpdateLayout::UpdateLayout(const Architecture& architecture, int frozen) {
-  const auto trainable = std::span(architecture.tensors()).subspan(architecture.FirstTrainable(frozen));
+  const auto trainable =
+      std::span(architecture.tensors()).subspan(architecture.FirstTrainable(frozen));
   offset = trainable.front().offset;
   size = architecture.parameters() - offset;
   for (const TensorInfo& tensor : trainable) sizes.push_back(tensor.size);
 }
 
-Update EncodeUpdate(const UpdateLayout& layout, const Weights& before, const Weights& after, RandomKey key) {
+Update EncodeUpdate(const UpdateLayout& layout, const Weights& before, const Weights& after,
+                    RandomKey key) {
   Update update{std::vector<int8_t>(layout.size), {}};
-  const auto change = [&](int64_t i) { return after.values[layout.offset + i] - before.values[layout.offset + i]; };
+  const auto change = [&](int64_t i) {
+    return after.values[layout.offset + i] - before.values[layout.offset + i];
+  };
   int64_t first = 0;
   for (const int64_t size : layout.sizes) {
     uint32_t largest = 0;
@@ -25,7 +29,8 @@ Update EncodeUpdate(const UpdateLayout& layout, const Weights& before, const Wei
     while (largest > uint32_t{kMaxCode} << shift) ++shift;
     const RandomKey tensor_key = key.With(Purpose::kEncode, update.shifts.size());
     for (int64_t i = 0; i < size; ++i) {
-      update.codes[first + i] = static_cast<int8_t>(RoundingShift(change(first + i), shift, Rounding::kStochastic, tensor_key.Bits(i)));
+      update.codes[first + i] = static_cast<int8_t>(
+          RoundingShift(change(first + i), shift, Rounding::kStochastic, tensor_key.Bits(i)));
     }
     update.shifts.push_back(shift);
     first += size;
@@ -35,13 +40,15 @@ Update EncodeUpdate(const UpdateLayout& layout, const Weights& before, const Wei
 
 void CheckUpdate(const UpdateLayout& layout, const Update& update) {
   if (std::ssize(update.codes) != layout.size || update.shifts.size() != layout.sizes.size()) {
-    throw InputError("the update has ", update.codes.size(), " codes in ", update.shifts.size(), " tensors, but the job trains ",
-                     layout.size, " in ", layout.sizes.size());
+    throw InputError("the update has ", update.codes.size(), " codes in ", update.shifts.size(),
+                     " tensors, but the job trains ", layout.size, " in ", layout.sizes.size());
   }
-  if (std::ranges::any_of(update.shifts, [](int32_t shift) { return shift < 0 || shift > kMaxShift; })) {
+  if (std::ranges::any_of(update.shifts,
+                          [](int32_t shift) { return shift < 0 || shift > kMaxShift; })) {
     throw InputError("a shift is outside [0, ", kMaxShift, "]");
   }
-  if (std::ranges::any_of(update.codes, [](int8_t code) { return code < -kMaxCode || code > kMaxCode; })) {
+  if (std::ranges::any_of(update.codes,
+                          [](int8_t code) { return code < -kMaxCode || code > kMaxCode; })) {
     throw InputError("a code is outside [-15, 15]");
   }
 }
@@ -60,7 +67,8 @@ std::string PackCodes(std::span<const int8_t> codes) {
 }
 
 void UnpackCodes(std::string_view bytes, std::span<int8_t> codes) {
-  if (bytes.size() != CeilDiv<size_t>(5 * codes.size(), 8)) throw InputError(bytes.size(), " bytes do not hold ", codes.size(), " packed codes");
+  if (bytes.size() != CeilDiv<size_t>(5 * codes.size(), 8))
+    throw InputError(bytes.size(), " bytes do not hold ", codes.size(), " packed codes");
   uint32_t pending = 0;
   int bits = 0;
   size_t next = 0;

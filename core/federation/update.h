@@ -33,7 +33,8 @@ struct Update {
 };
 
 // The difference in five bits, with each tensor's smallest shift and stochastic rounding.
-Update EncodeUpdate(const UpdateLayout& layout, const Weights& before, const Weights& after, RandomKey key);
+Update EncodeUpdate(const UpdateLayout& layout, const Weights& before, const Weights& after,
+                    RandomKey key);
 
 // Throws InputError unless the update fits the layout and all of it is in range.
 void CheckUpdate(const UpdateLayout& layout, const Update& update);

@@ -32,7 +32,8 @@ class Hasher {
   }
 
  private:
-  std::unique_ptr<EVP_MD_CTX, decltype(&EVP_MD_CTX_free)> context_{EVP_MD_CTX_new(), EVP_MD_CTX_free};
+  std::unique_ptr<EVP_MD_CTX, decltype(&EVP_MD_CTX_free)> context_{EVP_MD_CTX_new(),
+                                                                   EVP_MD_CTX_free};
 };
 
 }  // namespace
@@ -55,14 +56,16 @@ std::string ModelSha256(const Weights& weights) {
 
 std::string DataSha256(const Dataset& data) {
   Hasher hasher;
-  for (int64_t n = 0; n < data.size(); ++n) hasher.Add(BytesOf(std::span(data.sample(n), data.shape.size())));
+  for (int64_t n = 0; n < data.size(); ++n)
+    hasher.Add(BytesOf(std::span(data.sample(n), data.shape.size())));
   hasher.Add(BytesOf(data.labels));
   return Hex(hasher.Finish());
 }
 
 std::string RandomBytes(int count) {
   std::string bytes(count, '\0');
-  if (RAND_bytes(reinterpret_cast<unsigned char*>(bytes.data()), count) != 1) throw RunError("OpenSSL has no random bytes");
+  if (RAND_bytes(reinterpret_cast<unsigned char*>(bytes.data()), count) != 1)
+    throw RunError("OpenSSL has no random bytes");
   return bytes;
 }
 

@@ -26,7 +26,8 @@ std::string ReadFile(const std::filesystem::path& path) {
   if (error) throw InputError("cannot read ", path.string(), ": ", error.message());
   std::string contents(size, '\0');
   std::ifstream file(path, std::ios::binary);
-  if (!file.read(contents.data(), std::ssize(contents))) throw InputError("cannot read ", path.string(), ": ", SystemError());
+  if (!file.read(contents.data(), std::ssize(contents)))
+    throw InputError("cannot read ", path.string(), ": ", SystemError());
   return contents;
 }
 
@@ -45,7 +46,8 @@ void WriteFile(const std::filesystem::path& path, std::string_view contents, boo
   // A device or a pipe, such as /dev/null, must be written to and not replaced.
   const bool special = std::filesystem::is_other(path, ignored);
   const std::string draft = special ? path.string() : Concat(path.string(), ".", getpid(), ".part");
-  const int file = open(draft.c_str(), O_WRONLY | O_CREAT | O_TRUNC | O_CLOEXEC, secret ? 0600 : 0666);
+  const int file =
+      open(draft.c_str(), O_WRONLY | O_CREAT | O_TRUNC | O_CLOEXEC, secret ? 0600 : 0666);
   const bool written = file >= 0 && WriteAll(file, contents) &&
                        (special || (fsync(file) == 0 && rename(draft.c_str(), path.c_str()) == 0));
   const std::string cause = SystemError();
@@ -69,7 +71,8 @@ void CheckWritable(const std::filesystem::path& path) {
   }
   std::filesystem::create_directories(FolderOf(path), error);
   if (error) throw InputError("cannot write ", path.string(), ": ", error.message());
-  if (access(FolderOf(path).c_str(), W_OK) != 0) throw InputError("cannot write ", path.string(), ": ", SystemError());
+  if (access(FolderOf(path).c_str(), W_OK) != 0)
+    throw InputError("cannot write ", path.string(), ": ", SystemError());
 }
 
 }  // namespace niti

@@ -35,16 +35,24 @@ void CheckJob(const Job& job) {
     const Settings paper = SettingsOf({.recipe = PaperRecipe()});
     const Settings ours = SettingsOf(job);
     for (const char* name : {"rate", "final-rate", "weight-decay", "proximal", "adjust-logits"}) {
-      if (ours.at(name) != paper.at(name)) throw InputError("'", name, "' needs the tuned recipe; the paper's step is set by 'update-bits'");
+      if (ours.at(name) != paper.at(name))
+        throw InputError("'", name,
+                         "' needs the tuned recipe; the paper's step is set by 'update-bits'");
     }
     if (recipe.carry) throw InputError("carried rounding needs the tuned recipe");
   }
-  if (job.local_steps > 0 && job.local_epochs != 1) throw InputError("give 'local-epochs' or 'local-steps', not both");
-  if (job.round.sample.Of(1) == 0 || job.round.quorum.Of(1) == 0) throw InputError("'sample' and 'quorum' must be above zero");
-  if (job.round.buffer > 0 && (job.round.sample.share != kMillion || job.round.over_select.Of(1) > 0)) {
-    throw InputError("asynchronous training takes updates from every worker, so it has no 'sample' or 'over-select'");
+  if (job.local_steps > 0 && job.local_epochs != 1)
+    throw InputError("give 'local-epochs' or 'local-steps', not both");
+  if (job.round.sample.Of(1) == 0 || job.round.quorum.Of(1) == 0)
+    throw InputError("'sample' and 'quorum' must be above zero");
+  if (job.round.buffer > 0 &&
+      (job.round.sample.share != kMillion || job.round.over_select.Of(1) > 0)) {
+    throw InputError(
+        "asynchronous training takes updates from every worker, so it has no 'sample' or "
+        "'over-select'");
   }
-  if (job.mean.empty() != job.deviation.empty()) throw InputError("give both 'mean' and 'deviation', or neither");
+  if (job.mean.empty() != job.deviation.empty())
+    throw InputError("give both 'mean' and 'deviation', or neither");
 }
 
 }  // namespace
@@ -61,7 +69,8 @@ Job ParseJob(const Settings& settings) {
   for (const auto& [name, value] : settings) KeyNamed(name);
   Job job;
   for (const JobKey& key : JobKeys()) {
-    if (const auto setting = settings.find(key.name); setting != settings.end()) Apply(key, setting->second, job);
+    if (const auto setting = settings.find(key.name); setting != settings.end())
+      Apply(key, setting->second, job);
   }
   CheckJob(job);
   return job;
@@ -80,11 +89,14 @@ Settings ReadJobFile(const std::string& path) {
     for (const auto& [written, value] : table.items()) {
       std::string name = written;
       std::ranges::replace(name, '_', '-');
-      if (value.is_object()) throw InputError("it has a section [", Printable(name), "], but settings go at the top level");
+      if (value.is_object())
+        throw InputError("it has a section [", Printable(name),
+                         "], but settings go at the top level");
       const JobKey& key = KeyNamed(name);
       std::string text = value.is_string() ? value.get<std::string>() : value.dump();
       if (name == "input-shape" && value.is_array()) text = text.substr(1, text.size() - 2);
-      const bool is_path = !text.empty() && (name == "init" || (name == "model" && !IsBuiltInModel(text)));
+      const bool is_path =
+          !text.empty() && (name == "init" || (name == "model" && !IsBuiltInModel(text)));
       if (is_path) text = std::filesystem::path(path).parent_path() / text;
       Job checked;
       Apply(key, text, checked);
@@ -104,8 +116,9 @@ Job ResumeJob(const Settings& stored, const Settings& given, const std::string& 
     Job changed = before;
     Apply(key, value, changed);
     if (!key.may_change && key.get(changed) != key.get(before)) {
-      throw InputError(where, " holds a job with ", name, " = '", key.get(before), "', not '", Printable(value),
-                       "'; leave the setting out to continue that job, or start a new one somewhere else");
+      throw InputError(
+          where, " holds a job with ", name, " = '", key.get(before), "', not '", Printable(value),
+          "'; leave the setting out to continue that job, or start a new one somewhere else");
     }
     merged[name] = value;
   }

@@ -29,7 +29,8 @@ LogState& TheLog() {
 }
 
 spdlog::level::level_enum SpdlogLevel(LogLevel level) {
-  constexpr std::array kLevels = {spdlog::level::debug, spdlog::level::info, spdlog::level::warn, spdlog::level::err};
+  constexpr std::array kLevels = {spdlog::level::debug, spdlog::level::info, spdlog::level::warn,
+                                  spdlog::level::err};
   return kLevels[static_cast<int>(level)];
 }
 
@@ -42,8 +43,9 @@ void ConfigureLog(LogLevel least, bool json) {
   const std::lock_guard lock(log.mutex);
   log.json = json;
   log.logger.set_level(SpdlogLevel(least));
-  log.logger.set_pattern(json ? R"({"time":"%Y-%m-%dT%H:%M:%S.%eZ","level":"%l","message":%v})" : "%v",
-                         spdlog::pattern_time_type::utc);
+  log.logger.set_pattern(
+      json ? R"({"time":"%Y-%m-%dT%H:%M:%S.%eZ","level":"%l","message":%v})" : "%v",
+      spdlog::pattern_time_type::utc);
 }
 
 void Log(LogLevel level, std::string_view message) {
@@ -52,14 +54,16 @@ void Log(LogLevel level, std::string_view message) {
   if (!log.status.empty()) fmt::print(stderr, "{}", kEraseLine);
   constexpr std::array kPrefixes = {"", "", "warning: ", "error: "};
   log.logger.log(SpdlogLevel(level),
-                 log.json ? nlohmann::json(message).dump(-1, ' ', false, nlohmann::json::error_handler_t::replace)
+                 log.json ? nlohmann::json(message).dump(-1, ' ', false,
+                                                         nlohmann::json::error_handler_t::replace)
                           : Concat(kPrefixes[static_cast<int>(level)], message));
   if (!log.status.empty()) fmt::print(stderr, "{}", log.status);
 }
 
 bool LogIsInteractive() {
   const char* terminal = std::getenv("TERM");
-  return isatty(STDERR_FILENO) != 0 && !TheLog().json && TheLog().logger.should_log(spdlog::level::info) &&
+  return isatty(STDERR_FILENO) != 0 && !TheLog().json &&
+         TheLog().logger.should_log(spdlog::level::info) &&
          (terminal == nullptr || std::string_view(terminal) != "dumb");
 }
 

@@ -15,14 +15,16 @@ namespace {
 constexpr int kMaxMomentExponent = 400;  // squares must not overflow
 
 void CheckShape(const Shape& shape) {
-  if (std::min({shape.height, shape.width, shape.channels}) < 1 || shape.pixels() > kMaxSampleSize / shape.channels) {
+  if (std::min({shape.height, shape.width, shape.channels}) < 1 ||
+      shape.pixels() > kMaxSampleSize / shape.channels) {
     throw InputError("a sample must hold 1 to ", kMaxSampleSize, " values, not ", ToString(shape));
   }
 }
 
 void CheckName(const std::string& name, const char* kind) {
   if (name.empty() || name.size() > kMaxNameBytes || !IsUtf8(name)) {
-    throw InputError(kind, " name '", Printable(name), "' is not 1 to ", kMaxNameBytes, " bytes of UTF-8");
+    throw InputError(kind, " name '", Printable(name), "' is not 1 to ", kMaxNameBytes,
+                     " bytes of UTF-8");
   }
 }
 
@@ -30,7 +32,8 @@ void CheckNames(const std::vector<std::string>& names, const char* kind) {
   std::set<std::string_view> seen;
   for (const std::string& name : names) {
     CheckName(name, kind);
-    if (!seen.insert(name).second) throw InputError(kind, " '", Printable(name), "' is named twice");
+    if (!seen.insert(name).second)
+      throw InputError(kind, " '", Printable(name), "' is named twice");
   }
 }
 
@@ -57,7 +60,8 @@ std::string LayoutKey(const Summary& summary) {
 std::vector<Moments> ChannelsLike(const Summary& base, const Summary& summary) {
   if (summary.columns == base.columns) return summary.channels;
   std::map<std::string_view, Moments> by_name;
-  for (size_t c = 0; c < summary.columns.size(); ++c) by_name[summary.columns[c]] = summary.channels[c];
+  for (size_t c = 0; c < summary.columns.size(); ++c)
+    by_name[summary.columns[c]] = summary.channels[c];
   std::vector<Moments> channels;
   channels.reserve(base.columns.size());
   for (const std::string& column : base.columns) channels.push_back(by_name[column]);
@@ -77,11 +81,14 @@ Moments ToMoments(double mean, double deviation) {
 void CheckSchema(const Schema& schema) {
   CheckLayout(schema);
   CheckNames(schema.classes, "class");
-  if (std::ssize(schema.mean) != schema.shape.channels || schema.deviation.size() != schema.mean.size()) {
-    throw InputError("'mean' and 'deviation' need one value, or one for each of the ", schema.shape.channels, " channels");
+  if (std::ssize(schema.mean) != schema.shape.channels ||
+      schema.deviation.size() != schema.mean.size()) {
+    throw InputError("'mean' and 'deviation' need one value, or one for each of the ",
+                     schema.shape.channels, " channels");
   }
   for (size_t c = 0; c < schema.mean.size(); ++c) {
-    if (!std::isfinite(schema.mean[c]) || !std::isnormal(schema.deviation[c]) || schema.deviation[c] < 1e-200) {
+    if (!std::isfinite(schema.mean[c]) || !std::isnormal(schema.deviation[c]) ||
+        schema.deviation[c] < 1e-200) {
       throw InputError("each 'mean' must be a number, and each 'deviation' above zero");
     }
   }
@@ -91,10 +98,12 @@ void CheckSummary(const Summary& summary) {
   CheckLayout(summary);
   for (const auto& [name, count] : summary.classes) CheckName(name, "class");
   const auto sane = [](const Moments& moments) {
-    return moments.deviation >= 0 && moments.exponent >= -kMaxMomentExponent && moments.exponent <= kMaxMomentExponent;
+    return moments.deviation >= 0 && moments.exponent >= -kMaxMomentExponent &&
+           moments.exponent <= kMaxMomentExponent;
   };
   if (summary.samples < 1 || std::ssize(summary.classes) > kMaxClasses ||
-      std::ssize(summary.channels) != summary.shape.channels || !std::ranges::all_of(summary.channels, sane)) {
+      std::ssize(summary.channels) != summary.shape.channels ||
+      !std::ranges::all_of(summary.channels, sane)) {
     throw InputError("the data summary is malformed");
   }
 }
@@ -109,7 +118,9 @@ void SortClasses(std::vector<std::string>& classes) {
 Schema AgreeSchema(std::span<const Summary> summaries) {
   std::map<std::string, std::vector<const Summary*>> layouts;
   for (const Summary& summary : summaries) layouts[LayoutKey(summary)].push_back(&summary);
-  const auto& alike = std::ranges::max_element(layouts, {}, [](const auto& entry) { return entry.second.size(); })->second;
+  const auto& alike = std::ranges::max_element(layouts, {}, [](const auto& entry) {
+                        return entry.second.size();
+                      })->second;
   const Summary& base = *alike.front();
   Schema schema{.shape = base.shape, .columns = base.columns, .label_column = base.label_column};
 
@@ -135,7 +146,8 @@ Schema AgreeSchema(std::span<const Summary> summaries) {
       variance[c] = (1 - share) * (variance[c] + share * gap * gap) + share * deviation * deviation;
     }
   }
-  for (const double square : variance) schema.deviation.push_back(square > 0 ? std::sqrt(square) : 1);
+  for (const double square : variance)
+    schema.deviation.push_back(square > 0 ? std::sqrt(square) : 1);
   return schema;
 }
 
@@ -144,12 +156,16 @@ Shape ParseShape(std::string_view text) {
   std::ranges::replace(plain, ',', 'x');
   std::vector<int> sizes;
   for (const std::string& part : Split(plain, 'x')) {
-    sizes.push_back(static_cast<int>(std::clamp<int64_t>(ParseInteger(part).value_or(0), 0, kMaxSampleSize + 1)));
+    sizes.push_back(static_cast<int>(
+        std::clamp<int64_t>(ParseInteger(part).value_or(0), 0, kMaxSampleSize + 1)));
   }
   if (sizes.empty() || sizes.size() > 3 || std::ranges::min(sizes) == 0) {
-    throw InputError("'", Printable(text), "' is not a shape; write HEIGHTxWIDTHxCHANNELS, such as 28x28x1");
+    throw InputError("'", Printable(text),
+                     "' is not a shape; write HEIGHTxWIDTHxCHANNELS, such as 28x28x1");
   }
-  const Shape shape = sizes.size() == 1 ? Shape{1, 1, sizes[0]} : Shape{sizes[0], sizes[1], sizes.size() == 3 ? sizes[2] : 1};
+  const Shape shape = sizes.size() == 1
+                          ? Shape{1, 1, sizes[0]}
+                          : Shape{sizes[0], sizes[1], sizes.size() == 3 ? sizes[2] : 1};
   CheckShape(shape);
   return shape;
 }

@@ -10,19 +10,22 @@
 namespace niti {
 
 inline double AccuracyOf(const Score& score) {
-  return static_cast<double>(score.correct) / static_cast<double>(std::max<int64_t>(score.samples, 1));
+  return static_cast<double>(score.correct) /
+         static_cast<double>(std::max<int64_t>(score.samples, 1));
 }
 
 // The softmax of one class.
 inline double ProbabilityOf(const Logits& logits, int index) {
   const int top = int{logits.values[Predicted(logits)]};
-  return static_cast<double>(SoftmaxTerm(Softmax::kFractional, logits.values[index], top, logits.exponent)) /
+  return static_cast<double>(
+             SoftmaxTerm(Softmax::kFractional, logits.values[index], top, logits.exponent)) /
          static_cast<double>(SoftmaxTotal(Softmax::kFractional, logits, top));
 }
 
 // The mean cross-entropy, in nats.
 inline double LossOf(const Score& score) {
-  return static_cast<double>(score.loss) / 65536 / static_cast<double>(std::max<int64_t>(score.samples, 1));
+  return static_cast<double>(score.loss) / 65536 /
+         static_cast<double>(std::max<int64_t>(score.samples, 1));
 }
 
 }  // namespace niti

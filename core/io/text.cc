@@ -88,7 +88,8 @@ std::vector<std::string> Split(std::string_view text, char separator) {
 
 std::string ListOf(std::span<const std::string> items, size_t most) {
   std::string list;
-  for (size_t i = 0; i < std::min(items.size(), most); ++i) list += (i > 0 ? ", " : "") + Printable(items[i]);
+  for (size_t i = 0; i < std::min(items.size(), most); ++i)
+    list += (i > 0 ? ", " : "") + Printable(items[i]);
   return items.size() > most ? list + ", ..." : list;
 }
 
@@ -111,7 +112,9 @@ bool NaturalLess(std::string_view a, std::string_view b) {
 
 std::string Suggestion(std::string_view word, std::span<const std::string> choices) {
   if (choices.empty()) return "";
-  const auto distance = [&](const std::string& choice) { return EditDistance(word.substr(0, 64), choice); };
+  const auto distance = [&](const std::string& choice) {
+    return EditDistance(word.substr(0, 64), choice);
+  };
   return "; did you mean '" + Printable(*std::ranges::min_element(choices, {}, distance)) + "'?";
 }
 

@@ -19,7 +19,8 @@ nlohmann::json ParseToml(std::string_view text, const std::string& source) {
     json << toml::json_formatter(toml::parse(plain));
     return ParseJson(json.str(), source);
   } catch (const toml::parse_error& error) {
-    throw InputError(source, ", line ", error.source().begin.line, ": ", Printable(error.description(), 200));
+    throw InputError(source, ", line ", error.source().begin.line, ": ",
+                     Printable(error.description(), 200));
   }
 }
 

@@ -9,7 +9,8 @@
 #include "core/federation/rules.h"
 #include "core/nn/recipe.h"
 
-// The values of settings, to and from text. Each parser throws an InputError that says what it wants.
+// The values of settings, to and from text. Each parser throws an InputError that says what it
+// wants.
 namespace niti {
 
 // A decimal number as a whole count of 1 / `unit`, in [least, most]. With a unit of a million,

@@ -9,7 +9,8 @@
 namespace niti {
 
 const char* ToString(LayerKind kind) {
-  constexpr std::array kNames = {"conv", "dense", "relu", "maxpool", "globalpool", "dropout", "residual"};
+  constexpr std::array kNames = {"conv",       "dense",   "relu",    "maxpool",
+                                 "globalpool", "dropout", "residual"};
   return kNames[static_cast<int>(kind)];
 }
 
@@ -25,18 +26,20 @@ Architecture::Architecture(ModelSpec model, const Shape& input, int classes)
   }
   if (std::min({input.height, input.width, input.channels}) < 1 ||
       input.pixels() > kMaxSampleSize / input.channels) {
-    throw InputError("a sample must hold 1 to ", kMaxSampleSize, " values, and these are ", ToString(input));
+    throw InputError("a sample must hold 1 to ", kMaxSampleSize, " values, and these are ",
+                     ToString(input));
   }
   const Shape output = AddLayers(model_.layers, input, 0);
   if (tensors_.empty() || output != Shape{1, 1, classes}) {
-    throw InputError("model '", model_.name, "' ends with ", ToString(output), " outputs, but the data has ",
-                     classes, " classes; end it with a dense layer that has no 'units'");
+    throw InputError("model '", model_.name, "' ends with ", ToString(output),
+                     " outputs, but the data has ", classes,
+                     " classes; end it with a dense layer that has no 'units'");
   }
 }
 
 void Architecture::Refuse(const LayerInfo& layer, const std::string& cause) const {
-  throw InputError("model '", model_.name, "' does not fit ", ToString(input_), " data: layer ", layer.name,
-                   " gets ", ToString(layer.input), " and ", cause,
+  throw InputError("model '", model_.name, "' does not fit ", ToString(input_), " data: layer ",
+                   layer.name, " gets ", ToString(layer.input), " and ", cause,
                    "; choose another --model or --input-shape");
 }
 
@@ -49,7 +52,8 @@ void Architecture::FitWindow(Window& window, const LayerInfo& layer) const {
     }
     if (size > extent + 2 * pad) Refuse(layer, Concat("its window of ", size, " is larger"));
   };
-  if (model_.adapt && input_.pixels() == 1) Refuse(layer, "needs images or sensor windows (a table suits 'mlp')");
+  if (model_.adapt && input_.pixels() == 1)
+    Refuse(layer, "needs images or sensor windows (a table suits 'mlp')");
   fit(layer.input.height, window.height, window.stride_y, window.pad_y);
   fit(layer.input.width, window.width, window.stride_x, window.pad_x);
 }
@@ -57,9 +61,11 @@ void Architecture::FitWindow(Window& window, const LayerInfo& layer) const {
 int Architecture::AddTensor(int layer, const char* suffix, std::vector<int64_t> dimensions) {
   int64_t size = 1;
   for (const int64_t dimension : dimensions) size *= dimension;
-  tensors_.push_back({layers_[layer].name + suffix, std::move(dimensions), parameters_, size, layer});
+  tensors_.push_back(
+      {layers_[layer].name + suffix, std::move(dimensions), parameters_, size, layer});
   parameters_ += size;
-  if (parameters_ > kMaxWeights) Refuse(layers_[layer], Concat("takes the model past ", kMaxWeights, " weights"));
+  if (parameters_ > kMaxWeights)
+    Refuse(layers_[layer], Concat("takes the model past ", kMaxWeights, " weights"));
   return static_cast<int>(tensors_.size()) - 1;
 }
 
@@ -91,11 +97,13 @@ Shape Architecture::AddResidual(LayerSpec& spec, int index) {
   const int depth = layers_[index].depth + 1;
   const Shape output = AddLayers(spec.body, input, depth);
   layers_[index].body_end = static_cast<int>(layers_.size());
-  if (tensors_.empty() || tensors_.back().layer < index) Refuse(layers_[index], "has no weights in its body");
+  if (tensors_.empty() || tensors_.back().layer < index)
+    Refuse(layers_[index], "has no weights in its body");
   tensors_[layers_[tensors_.back().layer].weights].ends_branch = true;
   const Shape bypass = AddLayers(spec.shortcut, input, depth);
   if (bypass != output) {
-    Refuse(layers_[index], Concat("its body gives ", ToString(output), " but its shortcut ", ToString(bypass)));
+    Refuse(layers_[index],
+           Concat("its body gives ", ToString(output), " but its shortcut ", ToString(bypass)));
   }
   return output;
 }
@@ -104,8 +112,12 @@ Shape Architecture::AddLayers(std::vector<LayerSpec>& specs, Shape shape, int de
   for (LayerSpec& spec : specs) {
     const auto index = static_cast<int>(layers_.size());
     const int64_t number = std::ranges::count(layers_, spec.kind, &LayerInfo::kind) + 1;
-    layers_.push_back({.name = Concat(ToString(spec.kind), number), .kind = spec.kind, .input = shape, .depth = depth});
-    if (index >= kMaxLayers) Refuse(layers_.back(), Concat("is past the limit of ", kMaxLayers, " layers"));
+    layers_.push_back({.name = Concat(ToString(spec.kind), number),
+                       .kind = spec.kind,
+                       .input = shape,
+                       .depth = depth});
+    if (index >= kMaxLayers)
+      Refuse(layers_.back(), Concat("is past the limit of ", kMaxLayers, " layers"));
     switch (spec.kind) {
       case LayerKind::kConv:
       case LayerKind::kDense:
@@ -137,8 +149,8 @@ int Architecture::FirstTrainable(int frozen) const {
   for (const LayerInfo& layer : layers_) {
     if (layer.weights >= 0 && seen++ == frozen) return layer.weights;
   }
-  throw InputError("--freeze ", frozen, " leaves nothing to train: model '", model_.name, "' has ", seen,
-                   " layers with weights");
+  throw InputError("--freeze ", frozen, " leaves nothing to train: model '", model_.name, "' has ",
+                   seen, " layers with weights");
 }
 
 }  // namespace niti

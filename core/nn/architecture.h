@@ -44,10 +44,10 @@ struct LayerInfo {
   Shape input;
   Shape output;
   Window window;
-  int depth = 0;         // how many residual blocks enclose it
-  int body_end = 0;      // of a residual block: the index after its body's layers
-  int end = 0;           // the index after this layer and any that it encloses
-  int weights = -1;      // indices of its tensors, or -1
+  int depth = 0;     // how many residual blocks enclose it
+  int body_end = 0;  // of a residual block: the index after its body's layers
+  int end = 0;       // the index after this layer and any that it encloses
+  int weights = -1;  // indices of its tensors, or -1
   int bias = -1;
 
   // The product that a convolution or dense layer computes.

@@ -11,7 +11,8 @@ void CopyMoved(const int8_t* from, const Shape& shape, int dy, int dx, bool flip
   for (int y = 0; y < shape.height; ++y) {
     const int8_t* line = from + channels * shape.width * Clamp(y + dy, 0, shape.height - 1);
     for (int x = 0; x < shape.width; ++x) {
-      const int8_t* pixel = line + channels * Clamp((flip ? shape.width - 1 - x : x) + dx, 0, shape.width - 1);
+      const int8_t* pixel =
+          line + channels * Clamp((flip ? shape.width - 1 - x : x) + dx, 0, shape.width - 1);
       for (int64_t c = 0; c < channels; ++c) *to++ = pixel[c];
     }
   }
@@ -51,8 +52,8 @@ void BatchLoader::Assemble(int64_t step, Batch& batch) {
     const auto offset = [&](uint32_t axis) {
       return static_cast<int>(key.Below(3 * n + axis, 2 * recipe_.crop + 1)) - recipe_.crop;
     };
-    CopyMoved(data_.sample(sample), data_.shape, offset(0), offset(1), recipe_.flip && key.Below(3 * n + 2, 2) == 1,
-              &batch.values[n * size]);
+    CopyMoved(data_.sample(sample), data_.shape, offset(0), offset(1),
+              recipe_.flip && key.Below(3 * n + 2, 2) == 1, &batch.values[n * size]);
   }
 }
 

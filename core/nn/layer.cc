@@ -19,7 +19,8 @@ class Sequence : public Layer {
 
   Tensor Backward(const Tensor& error) override {
     Tensor tensor = error;
-    for (size_t i = layers_.size(); i > 0 && tensor.data != nullptr; --i) tensor = layers_[i - 1]->Backward(tensor);
+    for (size_t i = layers_.size(); i > 0 && tensor.data != nullptr; --i)
+      tensor = layers_[i - 1]->Backward(tensor);
     return tensor;
   }
 
@@ -34,17 +35,21 @@ std::unique_ptr<Layer> BuildLayers(Workspace& workspace, int first, int end, Inf
   std::vector<std::unique_ptr<Layer>> layers;
   int next = first;
   // Takes the next layer into the present one, if it is of this kind.
-  const auto fuse = [&](LayerKind kind) { return next < end && infos[next].kind == kind ? &infos[next++] : nullptr; };
+  const auto fuse = [&](LayerKind kind) {
+    return next < end && infos[next].kind == kind ? &infos[next++] : nullptr;
+  };
   while (next < end) {
     const int index = next;
     const LayerInfo& info = infos[index];
     next = info.end;
     if (info.weights >= 0) {
       const bool relu = fuse(LayerKind::kRelu) != nullptr;
-      layers.push_back(std::make_unique<ProductLayer>(workspace, index, inflow, relu, fuse(LayerKind::kMaxPool)));
+      layers.push_back(std::make_unique<ProductLayer>(workspace, index, inflow, relu,
+                                                      fuse(LayerKind::kMaxPool)));
       inflow = {relu, info.weights >= workspace.first_trainable};
     } else if (info.kind == LayerKind::kResidual) {
-      layers.push_back(std::make_unique<ResidualLayer>(workspace, index, inflow, fuse(LayerKind::kRelu) != nullptr));
+      layers.push_back(std::make_unique<ResidualLayer>(workspace, index, inflow,
+                                                       fuse(LayerKind::kRelu) != nullptr));
     } else if (info.kind != LayerKind::kDropout || workspace.training) {
       layers.push_back(std::make_unique<PlainLayer>(workspace, index, inflow.wants_error));
       if (info.kind == LayerKind::kRelu) inflow.non_negative = true;

@@ -3,7 +3,9 @@
 namespace niti {
 
 BufferedLayer::BufferedLayer(Workspace& workspace, int index, const Shape& output, bool wants_error)
-    : workspace_(workspace), index_(index), output_(workspace.arena.NewTensor(output, workspace.recipe.batch)) {
+    : workspace_(workspace),
+      index_(index),
+      output_(workspace.arena.NewTensor(output, workspace.recipe.batch)) {
   if (wants_error) error_ = workspace.arena.NewTensor(info().input, workspace.recipe.batch);
 }
 
@@ -17,9 +19,11 @@ Pooling BufferedLayer::NewPooling(const LayerInfo& pool) const {
 }
 
 Tensor BufferedLayer::NarrowOutput(const Sums& sums, bool relu, const Pooling* pooling) const {
-  const Rounding rounding = workspace_.training ? workspace_.recipe.activation_rounding : Rounding::kNearest;
+  const Rounding rounding =
+      workspace_.training ? workspace_.recipe.activation_rounding : Rounding::kNearest;
   const Tensor output = Output(sums.batch);
-  backend().Narrow(sums, {rounding, Key(Purpose::kActivation), !workspace_.training, relu}, pooling, output);
+  backend().Narrow(sums, {rounding, Key(Purpose::kActivation), !workspace_.training, relu}, pooling,
+                   output);
   return output;
 }
 
@@ -29,13 +33,16 @@ Tensor BufferedLayer::NarrowError(const Sums& sums) const {
   return error;
 }
 
-ProductLayer::ProductLayer(Workspace& workspace, int index, Inflow inflow, bool relu, const LayerInfo* pool)
-    : BufferedLayer(workspace, index, (pool != nullptr ? *pool : workspace.architecture.layers()[index]).output,
+ProductLayer::ProductLayer(Workspace& workspace, int index, Inflow inflow, bool relu,
+                           const LayerInfo* pool)
+    : BufferedLayer(workspace, index,
+                    (pool != nullptr ? *pool : workspace.architecture.layers()[index]).output,
                     inflow.wants_error),
       shape_(info().product()),
       relu_(relu),
       trains_(info().weights >= workspace.first_trainable),
-      convolution_(backend().Plan({shape_, workspace.recipe.batch, inflow.non_negative, trains_, inflow.wants_error})) {
+      convolution_(backend().Plan(
+          {shape_, workspace.recipe.batch, inflow.non_negative, trains_, inflow.wants_error})) {
   if (pool != nullptr) pooling_ = NewPooling(*pool);
 }
 
@@ -43,13 +50,15 @@ Tensor ProductLayer::Forward(const Tensor& input) {
   input_ = {input.data, input.exponents, shape_.input, input.batch};
   const std::vector<Parameter>& parameters = workspace().parameters;
   const Sums sums = Scratch(info().output, input.batch);
-  convolution_->Forward(input_, parameters[info().weights], info().bias >= 0 ? &parameters[info().bias] : nullptr, sums);
+  convolution_->Forward(input_, parameters[info().weights],
+                        info().bias >= 0 ? &parameters[info().bias] : nullptr, sums);
   return NarrowOutput(sums, relu_, pooling_ ? &*pooling_ : nullptr);
 }
 
 Tensor ProductLayer::ProductError(const Tensor& error) const {
   if (!relu_ && !pooling_) return error;
-  const Tensor result{workspace().error.data, workspace().error.exponents, info().output, error.batch};
+  const Tensor result{workspace().error.data, workspace().error.exponents, info().output,
+                      error.batch};
   const int8_t* gate = relu_ ? Output(error.batch).data : nullptr;
   if (pooling_) {
     backend().Unpool(error, gate, *pooling_, result);
@@ -124,12 +133,15 @@ Tensor PlainLayer::Backward(const Tensor& error) {
 }
 
 ResidualLayer::ResidualLayer(Workspace& workspace, int index, Inflow& inflow, bool relu)
-    : BufferedLayer(workspace, index, workspace.architecture.layers()[index].output, inflow.wants_error), relu_(relu) {
+    : BufferedLayer(workspace, index, workspace.architecture.layers()[index].output,
+                    inflow.wants_error),
+      relu_(relu) {
   Inflow bypass = inflow;
   body_ = BuildLayers(workspace, index + 1, info().body_end, inflow);
   shortcut_ = BuildLayers(workspace, info().body_end, info().end, bypass);
   inflow = {relu, inflow.wants_error || bypass.wants_error};
-  if (relu && inflow.wants_error) gated_ = workspace.arena.NewTensor(info().output, workspace.recipe.batch);
+  if (relu && inflow.wants_error)
+    gated_ = workspace.arena.NewTensor(info().output, workspace.recipe.batch);
 }
 
 Tensor ResidualLayer::Forward(const Tensor& input) {

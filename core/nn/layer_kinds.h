@@ -18,7 +18,9 @@ class BufferedLayer : public Layer {
 
   // The buffers, cut to a batch.
   Tensor Output(int batch) const { return {output_.data, output_.exponents, output_.shape, batch}; }
-  Tensor ErrorBuffer(int batch) const { return {error_.data, error_.exponents, error_.shape, batch}; }
+  Tensor ErrorBuffer(int batch) const {
+    return {error_.data, error_.exponents, error_.shape, batch};
+  }
   Sums Scratch(const Shape& shape, int batch) const;
 
   Tensor NarrowOutput(const Sums& sums, bool relu, const Pooling* pooling = nullptr) const;

@@ -11,7 +11,8 @@ namespace {
 
 int64_t LargestActivation(const Architecture& architecture) {
   int64_t largest = 0;
-  for (const LayerInfo& layer : architecture.layers()) largest = std::max({largest, layer.input.size(), layer.output.size()});
+  for (const LayerInfo& layer : architecture.layers())
+    largest = std::max({largest, layer.input.size(), layer.output.size()});
   return largest;
 }
 
@@ -23,18 +24,25 @@ int64_t LargestTensor(const Architecture& architecture) {
 
 Network::Network(Backend& backend, Architecture architecture, const Recipe& recipe, bool training)
     : architecture_(std::move(architecture)),
-      workspace_{.backend = backend, .arena = Arena(backend), .architecture = architecture_, .recipe = recipe,
-                 .training = training,
-                 .first_trainable = training ? architecture_.FirstTrainable(recipe.freeze) : INT32_MAX} {
+      workspace_{
+          .backend = backend,
+          .arena = Arena(backend),
+          .architecture = architecture_,
+          .recipe = recipe,
+          .training = training,
+          .first_trainable = training ? architecture_.FirstTrainable(recipe.freeze) : INT32_MAX} {
   const Shape largest{1, 1, static_cast<int>(LargestActivation(architecture_))};
   if (largest.size() * recipe.batch > INT32_MAX / 4) {
-    throw InputError("--batch ", recipe.batch, " is too large for model '", architecture_.model().name,
-                     "'; the most is ", INT32_MAX / 4 / largest.size());
+    throw InputError("--batch ", recipe.batch, " is too large for model '",
+                     architecture_.model().name, "'; the most is ", INT32_MAX / 4 / largest.size());
   }
   Arena& arena = workspace_.arena;
   for (const TensorInfo& tensor : architecture_.tensors()) {
-    const bool carries = recipe.carry && std::ssize(workspace_.parameters) >= workspace_.first_trainable;
-    workspace_.parameters.push_back({arena.New<int8_t>(tensor.size), carries ? arena.New<uint8_t>(tensor.size) : nullptr, tensor.size});
+    const bool carries =
+        recipe.carry && std::ssize(workspace_.parameters) >= workspace_.first_trainable;
+    workspace_.parameters.push_back({arena.New<int8_t>(tensor.size),
+                                     carries ? arena.New<uint8_t>(tensor.size) : nullptr,
+                                     tensor.size});
   }
   workspace_.sums = arena.NewSums(largest, recipe.batch);
   if (training) {
@@ -50,7 +58,8 @@ Network::Network(Backend& backend, Architecture architecture, const Recipe& reci
 void Network::Load(const Weights& weights) {
   for (size_t i = 0; i < workspace_.parameters.size(); ++i) {
     Parameter& parameter = workspace_.parameters[i];
-    workspace_.backend.Upload(parameter.data, weights.of(architecture_.tensors()[i]).data(), parameter.size);
+    workspace_.backend.Upload(parameter.data, weights.of(architecture_.tensors()[i]).data(),
+                              parameter.size);
     parameter.exponent = weights.exponents[i];
   }
 }
@@ -59,7 +68,8 @@ Weights Network::Save() const {
   Weights weights{std::vector<int8_t>(architecture_.parameters()), {}};
   for (size_t i = 0; i < workspace_.parameters.size(); ++i) {
     const Parameter& parameter = workspace_.parameters[i];
-    workspace_.backend.Download(weights.of(architecture_.tensors()[i]).data(), parameter.data, parameter.size);
+    workspace_.backend.Download(weights.of(architecture_.tensors()[i]).data(), parameter.data,
+                                parameter.size);
     weights.exponents.push_back(parameter.exponent);
   }
   return weights;

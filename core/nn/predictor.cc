@@ -17,7 +17,8 @@ Recipe ForPrediction(const Architecture& architecture) {
 Predictor::Predictor(Backend& backend, const Architecture& architecture)
     : network_(backend, architecture, ForPrediction(architecture), false) {}
 
-void Predictor::ForEach(const Dataset& data, const std::function<void(int64_t, const Logits&)>& visit) {
+void Predictor::ForEach(const Dataset& data,
+                        const std::function<void(int64_t, const Logits&)>& visit) {
   const Workspace& workspace = network_.workspace();
   const int classes = network_.architecture().classes();
   const int64_t size = data.shape.size();
@@ -25,11 +26,13 @@ void Predictor::ForEach(const Dataset& data, const std::function<void(int64_t, c
   for (int64_t first = 0; first < data.size(); first += workspace.recipe.batch) {
     const int64_t count = std::min<int64_t>(workspace.recipe.batch, data.size() - first);
     samples.resize(count * size);
-    for (int64_t n = 0; n < count; ++n) std::copy_n(data.sample(first + n), size, &samples[n * size]);
+    for (int64_t n = 0; n < count; ++n)
+      std::copy_n(data.sample(first + n), size, &samples[n * size]);
     const Tensor logits = network_.Forward(samples);
     const std::vector<int8_t> values = workspace.arena.Read(logits.data, logits.size());
     const std::vector<int32_t> exponents = workspace.arena.Read(logits.exponents, count);
-    for (int64_t n = 0; n < count; ++n) visit(first + n, {&values[n * classes], classes, exponents[n]});
+    for (int64_t n = 0; n < count; ++n)
+      visit(first + n, {&values[n * classes], classes, exponents[n]});
   }
 }
 

@@ -26,7 +26,8 @@ int64_t RateAt(const Recipe& recipe, const Position& position) {
   // Progress through the run has 20 fraction bits. The rate rises over its first 1/64.
   constexpr int64_t kWhole = 1 << 20;
   constexpr int64_t kWarmUp = kWhole / 64;
-  const int64_t progress = (position.period * kWhole + (position.step + 1) * kWhole / position.steps) / position.periods;
+  const int64_t progress =
+      (position.period * kWhole + (position.step + 1) * kWhole / position.steps) / position.periods;
   const int64_t rate = (recipe.rate * (kWhole - progress) + recipe.final_rate * progress) / kWhole;
   return rate * Min(progress, kWarmUp) / kWarmUp;
 }
@@ -41,14 +42,16 @@ UpdateRule RuleAt(const Recipe& recipe, const Position& position) {
   const int64_t rate = RateAt(recipe, position);
   const auto per_sample = static_cast<uint64_t>((rate << 38) / (kMillion * recipe.batch));
   const int shift = BitWidth(per_sample) - kRateBits;
-  rule.rate_multiplier = static_cast<uint32_t>(shift >= 0 ? per_sample >> shift : per_sample << -shift);
+  rule.rate_multiplier =
+      static_cast<uint32_t>(shift >= 0 ? per_sample >> shift : per_sample << -shift);
   rule.rate_exponent = shift - 38;
   rule.decay = static_cast<int32_t>(Min<int64_t>(ShareOf(rate, recipe.weight_decay), 1 << 22));
   return rule;
 }
 
 int32_t PullAt(const Recipe& recipe, const Position& position) {
-  return static_cast<int32_t>(Min<int64_t>(ShareOf(RateAt(recipe, position), recipe.proximal) >> 8, 1 << 16));
+  return static_cast<int32_t>(
+      Min<int64_t>(ShareOf(RateAt(recipe, position), recipe.proximal) >> 8, 1 << 16));
 }
 
 }  // namespace niti

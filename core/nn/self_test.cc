@@ -17,7 +17,8 @@ Dataset SyntheticData(const Shape& shape, int classes, int64_t samples, uint64_t
     const RandomKey pattern = SeedKey(0).With(n % classes);
     const RandomKey noise = SeedKey(seed).With(Purpose::kSample, n);
     for (uint32_t i = 0; i < shape.size(); ++i) {
-      (*values)[n * shape.size() + i] = static_cast<int8_t>(static_cast<int>(pattern.Below(i, 65) + noise.Below(i, 97)) - 80);
+      (*values)[n * shape.size() + i] =
+          static_cast<int8_t>(static_cast<int>(pattern.Below(i, 65) + noise.Below(i, 97)) - 80);
     }
   }
   return data;
@@ -26,22 +27,39 @@ Dataset SyntheticData(const Shape& shape, int classes, int64_t samples, uint64_t
 Architecture EveryLayerArchitecture() {
   const LayerSpec relu{.kind = LayerKind::kRelu};
   const auto conv = [](int filters, int size, int stride) {
-    return LayerSpec{.kind = LayerKind::kConv, .outputs = filters, .window = {size, size, stride, stride, size / 2, size / 2}, .bias = size == 3};
+    return LayerSpec{.kind = LayerKind::kConv,
+                     .outputs = filters,
+                     .window = {size, size, stride, stride, size / 2, size / 2},
+                     .bias = size == 3};
   };
   return {{.name = "every-layer",
-           .layers = {conv(6, 5, 1), relu, {.kind = LayerKind::kMaxPool, .window = {2, 2, 2, 2}},
-                      {.kind = LayerKind::kResidual, .body = {conv(20, 3, 2), relu, conv(20, 3, 1)}, .shortcut = {conv(20, 1, 2)}}, relu,
-                      {.kind = LayerKind::kResidual, .body = {conv(20, 3, 1)}}, {.kind = LayerKind::kMaxPool, .window = {3, 3, 1, 1}},
-                      {.kind = LayerKind::kGlobalPool}, {.kind = LayerKind::kDense, .outputs = 70}, relu, {.kind = LayerKind::kDropout},
+           .layers = {conv(6, 5, 1),
+                      relu,
+                      {.kind = LayerKind::kMaxPool, .window = {2, 2, 2, 2}},
+                      {.kind = LayerKind::kResidual,
+                       .body = {conv(20, 3, 2), relu, conv(20, 3, 1)},
+                       .shortcut = {conv(20, 1, 2)}},
+                      relu,
+                      {.kind = LayerKind::kResidual, .body = {conv(20, 3, 1)}},
+                      {.kind = LayerKind::kMaxPool, .window = {3, 3, 1, 1}},
+                      {.kind = LayerKind::kGlobalPool},
+                      {.kind = LayerKind::kDense, .outputs = 70},
+                      relu,
+                      {.kind = LayerKind::kDropout},
                       {.kind = LayerKind::kDense, .bias = true}}},
-          {18, 17, 3}, 5};
+          {18, 17, 3},
+          5};
 }
 
-bool TrainsAlike(Backend& backend, Backend& trusted, const Architecture& architecture, const Recipe& recipe, int64_t steps) {
-  const Dataset data = SyntheticData(architecture.input(), architecture.classes(), recipe.batch + recipe.batch / 2, 1);
+bool TrainsAlike(Backend& backend, Backend& trusted, const Architecture& architecture,
+                 const Recipe& recipe, int64_t steps) {
+  const Dataset data = SyntheticData(architecture.input(), architecture.classes(),
+                                     recipe.batch + recipe.batch / 2, 1);
   const auto outcome = [&](Backend& on) {
     Weights weights = InitialWeights(architecture, recipe, 1);
-    const Score trained = Trainer(on, architecture, recipe).Train(weights, data, {.key = SeedKey(1), .count = 2, .steps = steps});
+    const Score trained =
+        Trainer(on, architecture, recipe)
+            .Train(weights, data, {.key = SeedKey(1), .count = 2, .steps = steps});
     Predictor predictor(on, architecture);
     predictor.Load(weights);
     return std::tuple(weights, trained.loss, predictor.Evaluate(data).loss);
@@ -58,14 +76,17 @@ bool PassesSelfTest(Backend& backend) {
   return true;
 }
 
-std::unique_ptr<Backend> ChooseBackend(const BackendOptions& options, const Architecture& architecture, const Recipe& recipe,
+std::unique_ptr<Backend> ChooseBackend(const BackendOptions& options,
+                                       const Architecture& architecture, const Recipe& recipe,
                                        const std::function<void(const std::string&)>& explain) {
-  if (options.name != "cuda" && (options.name != "auto" || !MayHaveGpu())) return MakeBackend(options);
+  if (options.name != "cuda" && (options.name != "auto" || !MayHaveGpu()))
+    return MakeBackend(options);
   std::unique_ptr<Backend> cpu = MakeBackend({.threads = options.threads});
   try {
     std::unique_ptr<Backend> gpu = OpenCudaBackend(options.gpu);
     if (PassesSelfTest(*gpu) && TrainsAlike(*gpu, *cpu, architecture, recipe, 1)) return gpu;
-    throw InputError("the cuda back end fails its self-test: ", gpu->detail(), " gives wrong results; use CUDA 13.0 Update 1 or later");
+    throw InputError("the cuda back end fails its self-test: ", gpu->detail(),
+                     " gives wrong results; use CUDA 13.0 Update 1 or later");
   } catch (const std::runtime_error& error) {
     if (options.name == "cuda") throw;
     explain(Concat(error.what(), "; training on the CPU"));

@@ -17,7 +17,8 @@ Dataset SyntheticData(const Shape& shape, int classes, int64_t samples, uint64_t
 Architecture EveryLayerArchitecture();
 
 // Whether a few steps on `backend` give the same weights and scores as on `trusted`.
-bool TrainsAlike(Backend& backend, Backend& trusted, const Architecture& architecture, const Recipe& recipe, int64_t steps);
+bool TrainsAlike(Backend& backend, Backend& trusted, const Architecture& architecture,
+                 const Recipe& recipe, int64_t steps);
 
 // TrainsAlike with both recipes, against the reference back end.
 bool PassesSelfTest(Backend& backend);
@@ -25,7 +26,8 @@ bool PassesSelfTest(Backend& backend);
 // The back end to train this job on. A GPU must first pass the self-test, and then match the CPU
 // on the job's own shapes. If it fails, "cuda" throws InputError, and "auto" tells `explain` why
 // and takes the CPU.
-std::unique_ptr<Backend> ChooseBackend(const BackendOptions& options, const Architecture& architecture, const Recipe& recipe,
+std::unique_ptr<Backend> ChooseBackend(const BackendOptions& options,
+                                       const Architecture& architecture, const Recipe& recipe,
                                        const std::function<void(const std::string&)>& explain);
 
 }  // namespace niti

@@ -66,24 +66,31 @@ void Trainer::Step(const Batch& batch, const Position& position, RandomKey key) 
   Sums sums = workspace_.sums;
   sums.shape = logits.shape;
   sums.batch = error_.batch = logits.batch;
-  backend.LossGradient(logits, recipe.paper ? Softmax::kPaper : Softmax::kFractional, {labels_, score_, penalties_}, sums);
-  backend.Narrow(sums, {.rounding = Rounding::kStochastic, .key = key.With(Purpose::kLoss), .fixed_shift = recipe.paper ? kPaperLossShift : -1},
+  backend.LossGradient(logits, recipe.paper ? Softmax::kPaper : Softmax::kFractional,
+                       {labels_, score_, penalties_}, sums);
+  backend.Narrow(sums,
+                 {.rounding = Rounding::kStochastic,
+                  .key = key.With(Purpose::kLoss),
+                  .fixed_shift = recipe.paper ? kPaperLossShift : -1},
                  nullptr, error_);
   network_.Backward(error_);
 
   if (anchor_ == nullptr) return;
   const std::vector<TensorInfo>& tensors = network_.architecture().tensors();
   for (size_t i = workspace_.first_trainable; i < tensors.size(); ++i) {
-    backend.Pull(anchor_ + tensors[i].offset, PullAt(recipe, position), key.With(Purpose::kPull, i), workspace_.parameters[i]);
+    backend.Pull(anchor_ + tensors[i].offset, PullAt(recipe, position), key.With(Purpose::kPull, i),
+                 workspace_.parameters[i]);
   }
 }
 
-Score Trainer::Train(Weights& weights, const Dataset& data, const Period& period, const OnStep& on_step) {
+Score Trainer::Train(Weights& weights, const Dataset& data, const Period& period,
+                     const OnStep& on_step) {
   Begin(weights, data, period.key);
   BatchLoader loader(data, workspace_.recipe, period.key, period.steps);
   for (int64_t step = 0; step < period.steps; ++step) {
     const Batch& batch = loader.Next();
-    Step(batch, {period.index, period.count, step, period.steps}, period.key.With(Purpose::kStep, step));
+    Step(batch, {period.index, period.count, step, period.steps},
+         period.key.With(Purpose::kStep, step));
     if (on_step && !on_step(std::ssize(batch.labels))) break;
   }
   weights = network_.Save();

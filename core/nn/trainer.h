@@ -30,7 +30,8 @@ class Trainer {
   Trainer(Backend& backend, const Architecture& architecture, const Recipe& recipe);
 
   // Trains `weights` on data that is not empty, and returns the score of the samples on the way.
-  Score Train(Weights& weights, const Dataset& data, const Period& period, const OnStep& on_step = {});
+  Score Train(Weights& weights, const Dataset& data, const Period& period,
+              const OnStep& on_step = {});
 
  private:
   void Begin(const Weights& weights, const Dataset& data, RandomKey key);

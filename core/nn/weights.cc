@@ -45,7 +45,8 @@ int32_t Normal(RandomKey key, uint32_t index) {
 int Initialise(std::span<int8_t> values, Spread spread, const Recipe& recipe, RandomKey key) {
   if (recipe.initialisation == Initialisation::kUniform) {
     for (uint32_t i = 0; i < values.size(); ++i) {
-      values[i] = static_cast<int8_t>(static_cast<int>(key.Below(i, 2 * spread.amplitude + 1)) - spread.amplitude);
+      values[i] = static_cast<int8_t>(static_cast<int>(key.Below(i, 2 * spread.amplitude + 1)) -
+                                      spread.amplitude);
     }
     return spread.exponent;
   }
@@ -53,7 +54,8 @@ int Initialise(std::span<int8_t> values, Spread spread, const Recipe& recipe, Ra
   // one more bit for the tails.
   const int coarser = recipe.paper ? 1 : 0;
   for (uint32_t i = 0; i < values.size(); ++i) {
-    values[i] = SaturateToInt8(RoundingShift(Normal(key, i) * spread.amplitude * 148, 16 + coarser, Rounding::kNearest));
+    values[i] = SaturateToInt8(
+        RoundingShift(Normal(key, i) * spread.amplitude * 148, 16 + coarser, Rounding::kNearest));
   }
   return spread.exponent + coarser;
 }
@@ -73,7 +75,8 @@ Weights InitialWeights(const Architecture& architecture, const Recipe& recipe, u
     // Without normalisation layers, blocks must start close to the identity, and outputs small.
     const bool last = tensor.layer == architecture.tensors().back().layer;
     if (!recipe.paper && (tensor.ends_branch || last)) spread.amplitude /= 4;
-    weights.exponents.push_back(Initialise(weights.of(tensor), spread, recipe, SeedKey(seed).With(Purpose::kInitialise, index)));
+    weights.exponents.push_back(Initialise(weights.of(tensor), spread, recipe,
+                                           SeedKey(seed).With(Purpose::kInitialise, index)));
   }
   return weights;
 }
@@ -83,7 +86,8 @@ void CheckWeights(const Architecture& architecture, const Weights& weights) {
       weights.exponents.size() != architecture.tensors().size()) {
     throw InputError("the weights do not fit model '", architecture.model().name, "'");
   }
-  if (std::ranges::find(weights.values, -128) != weights.values.end()) throw InputError("a weight is -128, outside [-127, 127]");
+  if (std::ranges::find(weights.values, -128) != weights.values.end())
+    throw InputError("a weight is -128, outside [-127, 127]");
   for (const int32_t exponent : weights.exponents) {
     if (exponent < -kMaxWeightExponent || exponent > kMaxWeightExponent) {
       throw InputError("a tensor's exponent is ", exponent, ", beyond +-", kMaxWeightExponent);

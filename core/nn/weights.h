@@ -16,8 +16,12 @@ struct Weights {
   std::vector<int8_t> values;
   std::vector<int32_t> exponents;
 
-  std::span<int8_t> of(const TensorInfo& tensor) { return std::span(values).subspan(tensor.offset, tensor.size); }
-  std::span<const int8_t> of(const TensorInfo& tensor) const { return std::span(values).subspan(tensor.offset, tensor.size); }
+  std::span<int8_t> of(const TensorInfo& tensor) {
+    return std::span(values).subspan(tensor.offset, tensor.size);
+  }
+  std::span<const int8_t> of(const TensorInfo& tensor) const {
+    return std::span(values).subspan(tensor.offset, tensor.size);
+  }
   bool operator==(const Weights&) const = default;
 };
 

@@ -26,7 +26,8 @@ void ReadLog(const niti::AddExample& add) {
 void Judge(const std::string& model_file, double celsius, double humidity) {
   niti::Classifier classifier(model_file);
   std::vector<double> row;
-  for (const std::string& column : classifier.columns()) row.push_back(column == "celsius" ? celsius : humidity);
+  for (const std::string& column : classifier.columns())
+    row.push_back(column == "celsius" ? celsius : humidity);
   const niti::Prediction prediction = classifier.Predict(row).at(0);
   std::cout << prediction.name << ' ' << prediction.confidence << '\n';
 }
@@ -37,7 +38,9 @@ int main(int argc, char** argv) {
   try {
     const std::vector<std::string> words(argv + 1, argv + argc);
     if (words.size() == 3 && words[0] == "learn") {
-      niti::RunWorker({.aggregator = words[1], .id = words[2]}, {.shape = {1, 1, 2}, .columns = {"celsius", "humidity"}, .for_each = ReadLog});
+      niti::RunWorker(
+          {.aggregator = words[1], .id = words[2]},
+          {.shape = {1, 1, 2}, .columns = {"celsius", "humidity"}, .for_each = ReadLog});
     } else if (words.size() == 4 && words[0] == "judge") {
       Judge(words[1], std::stod(words[2]), std::stod(words[3]));
     } else {

@@ -34,7 +34,8 @@ TEST_P(EveryBackend, SumsPastInt32Match) { ExpectHugeSumsMatch(*backend_); }
 TEST_P(EveryBackend, TrainingMatches) {
   ExpectTrainingMatches(*backend_);
   ReferenceBackend reference;
-  EXPECT_TRUE(TrainsAlike(*backend_, reference, {LoadModelSpec("lenet5"), {28, 28, 1}, 10}, {.batch = 32}, 2));
+  EXPECT_TRUE(TrainsAlike(*backend_, reference, {LoadModelSpec("lenet5"), {28, 28, 1}, 10},
+                          {.batch = 32}, 2));
 }
 
 std::vector<std::string> BackendNames() {
@@ -44,17 +45,21 @@ std::vector<std::string> BackendNames() {
   return names;
 }
 
-INSTANTIATE_TEST_SUITE_P(, EveryBackend, testing::Combine(testing::ValuesIn(BackendNames()), testing::Values(1, 3)), [](const auto& test) {
-  std::string name = Concat(std::get<0>(test.param), "_", std::get<1>(test.param));
-  std::ranges::replace(name, '-', '_');
-  return name;
-});
+INSTANTIATE_TEST_SUITE_P(, EveryBackend,
+                         testing::Combine(testing::ValuesIn(BackendNames()), testing::Values(1, 3)),
+                         [](const auto& test) {
+                           std::string name =
+                               Concat(std::get<0>(test.param), "_", std::get<1>(test.param));
+                           std::ranges::replace(name, '-', '_');
+                           return name;
+                         });
 
 TEST(Reference, AGradientPastInt32KeepsItsValue) {
   ReferenceBackend reference;
   SampleConvolution sample(reference, {{{192, 192, 1}, {}, 1}, 4}, 0);
   sample.WeightGradient();
-  EXPECT_THAT(sample.ReadGradient(), testing::ElementsAre(int64_t{147456} * 127 * 127 / 2, 31, -3 + 1));
+  EXPECT_THAT(sample.ReadGradient(),
+              testing::ElementsAre(int64_t{147456} * 127 * 127 / 2, 31, -3 + 1));
 }
 
 TEST(Registry, NamesTheChoices) {
@@ -64,7 +69,8 @@ TEST(Registry, NamesTheChoices) {
 TEST(ThreadPool, RunsEveryTaskOnce) {
   ThreadPool pool(4);
   std::vector<int> runs(37);
-  for (int repeat = 0; repeat < 2000; ++repeat) pool.For(37, [&](int64_t task, int) { ++runs[task]; });
+  for (int repeat = 0; repeat < 2000; ++repeat)
+    pool.For(37, [&](int64_t task, int) { ++runs[task]; });
   EXPECT_THAT(runs, testing::Each(2000));
 }
 

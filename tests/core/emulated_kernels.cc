@@ -36,7 +36,9 @@ struct Emulated : Layout {
     return vector;
   }
 
-  static void StoreFirst(void* to, int count, const Vector& value) { std::memcpy(to, value.data(), count * sizeof(int32_t)); }
+  static void StoreFirst(void* to, int count, const Vector& value) {
+    std::memcpy(to, value.data(), count * sizeof(int32_t));
+  }
   static Vector Load(const void* from) { return LoadFirst(from, kLanes); }
   static void Store(void* to, const Vector& value) { StoreFirst(to, kLanes, value); }
 
@@ -44,7 +46,8 @@ struct Emulated : Layout {
   template <bool kSigned>
   [[gnu::noinline]] static Vector Dot(Vector sums, const Vector& a, const Vector& b) {
     for (int shift = 0; shift < 32; shift += 8) {
-      for (int i = 0; i < kLanes; ++i) sums[i] += static_cast<uint8_t>(a[i] >> shift) * static_cast<int8_t>(b[i] >> shift);
+      for (int i = 0; i < kLanes; ++i)
+        sums[i] += static_cast<uint8_t>(a[i] >> shift) * static_cast<int8_t>(b[i] >> shift);
     }
     return sums;
   }

@@ -22,20 +22,24 @@ UpdateLayout LayoutOf(std::vector<int64_t> sizes) {
 
 Update RandomUpdate(int size, int seed) {
   Update update{std::vector<int8_t>(size), {seed % 6}};
-  for (int i = 0; i < size; ++i) update.codes[i] = static_cast<int8_t>(static_cast<int>(SeedKey(seed).Below(i, 31)) - 15);
+  for (int i = 0; i < size; ++i)
+    update.codes[i] = static_cast<int8_t>(static_cast<int>(SeedKey(seed).Below(i, 31)) - 15);
   return update;
 }
 
 TEST(Updates, UseTheSmallestShiftThatFits) {
-  const Update update = EncodeUpdate(LayoutOf({2, 1, 1, 1}), {{0, 0, 0, -127, 5}}, {{15, -3, 16, 127, 5}}, SeedKey(1));
+  const Update update = EncodeUpdate(LayoutOf({2, 1, 1, 1}), {{0, 0, 0, -127, 5}},
+                                     {{15, -3, 16, 127, 5}}, SeedKey(1));
   EXPECT_THAT(update.shifts, ElementsAre(0, 1, 5, 0));
   EXPECT_THAT(update.codes, ElementsAre(15, -3, 8, testing::AnyOf(7, 8), 0));
 }
 
 TEST(Updates, AreUnbiased) {
   constexpr int kSize = 40000;
-  const Update update = EncodeUpdate(LayoutOf({kSize}), {std::vector<int8_t>(kSize)}, {std::vector<int8_t>(kSize, -37)}, SeedKey(1));
-  EXPECT_NEAR(std::accumulate(update.codes.begin(), update.codes.end(), 0.0) * 4 / kSize, -37, 0.04);
+  const Update update = EncodeUpdate(LayoutOf({kSize}), {std::vector<int8_t>(kSize)},
+                                     {std::vector<int8_t>(kSize, -37)}, SeedKey(1));
+  EXPECT_NEAR(std::accumulate(update.codes.begin(), update.codes.end(), 0.0) * 4 / kSize, -37,
+              0.04);
 }
 
 TEST(Updates, PackIntoFiveBits) {
@@ -62,10 +66,12 @@ TEST(Tally, DependsOnNeitherOrderNorGrouping) {
   for (int n = 0; n < 12; ++n) flat.Add(RandomUpdate(100, n), 100 + n);
   Tally root(layout, {});
   Tally relay(layout, {});
-  for (const uint32_t n : Permutation(12, SeedKey(1))) (n % 3 == 0 ? root : relay).Add(RandomUpdate(100, static_cast<int>(n)), 100 + n);
+  for (const uint32_t n : Permutation(12, SeedKey(1)))
+    (n % 3 == 0 ? root : relay).Add(RandomUpdate(100, static_cast<int>(n)), 100 + n);
   root.Merge(relay.sums(), relay.weight());
   EXPECT_EQ(root.Result(), flat.Result());
-  EXPECT_THAT([&] { root.Merge(std::vector<int64_t>(100, kMaxTerm + 1), 1); }, Fails<InputError>("larger than its workers could make it"));
+  EXPECT_THAT([&] { root.Merge(std::vector<int64_t>(100, kMaxTerm + 1), 1); },
+              Fails<InputError>("larger than its workers could make it"));
   EXPECT_EQ(root.Result(), flat.Result());
 }
 
@@ -106,7 +112,10 @@ TEST(Optimiser, FollowsNesterovAndCarriesFractions) {
 TEST(Partition, DealsEverySampleOnceAndLeavesNoPartEmpty) {
   using Kind = PartitionRule::Kind;
   const std::vector<int32_t> labels = SyntheticData({}, 10, 500, 1).labels;
-  for (const PartitionRule rule : {PartitionRule{}, {Kind::kDirichlet, 1000}, {Kind::kDirichlet, 2'500'000}, {Kind::kClasses, 0, 2}}) {
+  for (const PartitionRule rule : {PartitionRule{},
+                                   {Kind::kDirichlet, 1000},
+                                   {Kind::kDirichlet, 2'500'000},
+                                   {Kind::kClasses, 0, 2}}) {
     for (const int parts : {5, 7, 500}) {
       std::vector<int> dealt(500);
       for (const auto& part : Partition(labels, parts, rule, 1)) {
@@ -128,7 +137,8 @@ TEST(Partition, DirichletSharesHaveTheRightSpread) {
   const std::vector<int32_t> labels = SyntheticData({}, 400, 200'000, 1).labels;
   for (const double alpha : {0.1, 0.5, 3.0}) {
     double variance = 0;
-    for (const auto& part : Partition(labels, 10, {PartitionRule::Kind::kDirichlet, std::lround(alpha * kMillion)}, 1)) {
+    for (const auto& part : Partition(
+             labels, 10, {PartitionRule::Kind::kDirichlet, std::lround(alpha * kMillion)}, 1)) {
       std::vector<double> shares(400);
       for (const uint32_t sample : part) shares[labels[sample]] += 1.0 / 500;
       for (const double share : shares) variance += (share - 0.1) * (share - 0.1) / 4000;

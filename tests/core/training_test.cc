@@ -10,7 +10,8 @@
 namespace niti {
 namespace {
 
-double AccuracyAfter(const Architecture& architecture, const Recipe& recipe, const Dataset& data, int64_t steps, const Dataset& test) {
+double AccuracyAfter(const Architecture& architecture, const Recipe& recipe, const Dataset& data,
+                     int64_t steps, const Dataset& test) {
   const auto backend = MakeBackend({});
   Weights weights = InitialWeights(architecture, recipe, 1);
   Trainer(*backend, architecture, recipe).Train(weights, data, {.steps = steps});
@@ -21,7 +22,9 @@ double AccuracyAfter(const Architecture& architecture, const Recipe& recipe, con
 }
 
 TEST(Models, HaveThePublishedSizes) {
-  const auto weights = [](const char* name, Shape shape, int classes) { return Architecture(LoadModelSpec(name), shape, classes).parameters(); };
+  const auto weights = [](const char* name, Shape shape, int classes) {
+    return Architecture(LoadModelSpec(name), shape, classes).parameters();
+  };
   EXPECT_EQ(weights("lenet5", {28, 28, 1}, 10), 44'190);
   EXPECT_EQ(weights("lenet-wide", {28, 28, 1}, 10), 430'500);
   EXPECT_EQ(weights("vgg7", {32, 32, 3}, 10), 4'656'512);
@@ -33,26 +36,35 @@ TEST(Models, HaveThePublishedSizes) {
 TEST(Models, AdaptToSmallImagesAndSensorWindows) {
   for (const std::string& name : BuiltInModels()) {
     for (const Shape shape : {Shape{8, 8, 1}, Shape{1, 50, 3}}) {
-      EXPECT_EQ(Architecture(LoadModelSpec(name), shape, 7).layers().back().output, (Shape{1, 1, 7})) << name;
+      EXPECT_EQ(Architecture(LoadModelSpec(name), shape, 7).layers().back().output,
+                (Shape{1, 1, 7}))
+          << name;
     }
   }
-  EXPECT_THAT([] { Architecture(LoadModelSpec("lenet5"), {1, 1, 9}, 2); }, Fails<InputError>("a table suits 'mlp'"));
+  EXPECT_THAT([] { Architecture(LoadModelSpec("lenet5"), {1, 1, 9}, 2); },
+              Fails<InputError>("a table suits 'mlp'"));
 }
 
 TEST(Training, BothRecipesLearn) {
   const Architecture architecture(LoadModelSpec("lenet5"), {20, 20, 1}, 10);
   for (Recipe recipe : {Recipe(), PaperRecipe()}) {
     recipe.batch = 32;
-    EXPECT_GT(AccuracyAfter(architecture, recipe, SyntheticData({20, 20, 1}, 10, 4000, 1), 600, SyntheticData({20, 20, 1}, 10, 300, 2)), 0.9);
+    EXPECT_GT(AccuracyAfter(architecture, recipe, SyntheticData({20, 20, 1}, 10, 4000, 1), 600,
+                            SyntheticData({20, 20, 1}, 10, 300, 2)),
+              0.9);
   }
 }
 
 TEST(Training, LearnsTwoOrAThousandClassesAndWithABatchOfOne) {
   const Shape shape{1, 1, 200};
   const Dataset two = SyntheticData(shape, 2, 11, 1);
-  EXPECT_EQ(AccuracyAfter({LoadModelSpec("mlp"), shape, 2}, {.batch = 1, .rate = 20'000}, two, 100, two), 1);
+  EXPECT_EQ(
+      AccuracyAfter({LoadModelSpec("mlp"), shape, 2}, {.batch = 1, .rate = 20'000}, two, 100, two),
+      1);
   const Dataset thousand = SyntheticData(shape, 1000, 1000, 1);
-  EXPECT_GT(AccuracyAfter({LoadModelSpec("mlp"), shape, 1000}, {.rate = 300'000}, thousand, 600, thousand), 0.9);
+  EXPECT_GT(AccuracyAfter({LoadModelSpec("mlp"), shape, 1000}, {.rate = 300'000}, thousand, 600,
+                          thousand),
+            0.9);
 }
 
 TEST(Training, AllZeroInputsMoveNoWeight) {
@@ -92,11 +104,13 @@ TEST(Training, FrozenLayersStayAndTheProximalTermHoldsTheRestBack) {
   const auto backend = MakeBackend({});
   const auto distances = [&](const Recipe& recipe) {
     Weights weights = start;
-    Trainer(*backend, architecture, recipe).Train(weights, SyntheticData({1, 1, 30}, 4, 500, 1), {.steps = 50});
+    Trainer(*backend, architecture, recipe)
+        .Train(weights, SyntheticData({1, 1, 30}, 4, 500, 1), {.steps = 50});
     std::vector<int64_t> sums;
     for (const TensorInfo& tensor : architecture.tensors()) {
       int64_t& sum = sums.emplace_back();
-      for (int64_t i = 0; i < tensor.size; ++i) sum += std::abs(weights.of(tensor)[i] - start.of(tensor)[i]);
+      for (int64_t i = 0; i < tensor.size; ++i)
+        sum += std::abs(weights.of(tensor)[i] - start.of(tensor)[i]);
     }
     return sums;
   };

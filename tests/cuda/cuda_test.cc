@@ -25,7 +25,9 @@ class CudaTest : public testing::Test {
   void SetUp() override { TheControls() = {}; }
   void TearDown() override { EXPECT_EQ(stand_in::BytesInUse(), 0); }
 
-  static std::unique_ptr<Backend> Open(int gpu = 0) { return std::unique_ptr<Backend>(NitiOpenCuda1(gpu)); }
+  static std::unique_ptr<Backend> Open(int gpu = 0) {
+    return std::unique_ptr<Backend>(NitiOpenCuda1(gpu));
+  }
 
   ReferenceBackend reference_;
 };
@@ -37,8 +39,10 @@ TEST_F(CudaTest, GradientSumsPassInt32InSeveralChunks) { ExpectHugeSumsMatch(*Op
 TEST_F(CudaTest, EveryLayerAndSettingMatches) { ExpectTrainingMatches(*Open()); }
 
 TEST_F(CudaTest, WholeStepsOfBuiltInModelsMatch) {
-  EXPECT_TRUE(TrainsAlike(*Open(), reference_, {LoadModelSpec("lenet5"), {28, 28, 1}, 10}, {.batch = 4}, 2));
-  EXPECT_TRUE(TrainsAlike(*Open(), reference_, {LoadModelSpec("resnet"), {8, 8, 3}, 10}, {.batch = 2}, 2));
+  EXPECT_TRUE(TrainsAlike(*Open(), reference_, {LoadModelSpec("lenet5"), {28, 28, 1}, 10},
+                          {.batch = 4}, 2));
+  EXPECT_TRUE(
+      TrainsAlike(*Open(), reference_, {LoadModelSpec("resnet"), {8, 8, 3}, 10}, {.batch = 2}, 2));
   EXPECT_GT(TheControls().products, 0);
 }
 
@@ -82,7 +86,9 @@ TEST_F(CudaTest, TheSelfTestCatchesWrongProducts) {
 }
 
 TEST_F(CudaTest, EveryFailedCallIsReportedAndLeaksNothing) {
-  const Architecture tiny({.layers = {{.kind = LayerKind::kDense, .outputs = 3}, {.kind = LayerKind::kDense, .bias = true}}}, {1, 1, 4}, 2);
+  const Architecture tiny({.layers = {{.kind = LayerKind::kDense, .outputs = 3},
+                                      {.kind = LayerKind::kDense, .bias = true}}},
+                          {1, 1, 4}, 2);
   const auto train = [&] { TrainsAlike(*Open(), reference_, tiny, {.batch = 2}, 1); };
   train();
   const int64_t calls = TheControls().calls;
@@ -97,7 +103,8 @@ TEST_F(CudaTest, EveryFailedCallIsReportedAndLeaksNothing) {
 TEST_F(CudaTest, ExplainsAMissingOldOrFullGpu) {
   EXPECT_THAT([] { Open(1); }, Fails<RunError>("there is no GPU 1; this machine has 1"));
   TheControls().memory = 64 << 20;
-  EXPECT_THAT([] { Open()->Allocate(100 << 20); }, Fails<RunError>("needs 100 MiB, and 59 of 64 MiB are free"));
+  EXPECT_THAT([] { Open()->Allocate(100 << 20); },
+              Fails<RunError>("needs 100 MiB, and 59 of 64 MiB are free"));
   TheControls().version = 70;
   EXPECT_THAT([] { Open(); }, Fails<RunError>("older than sm_75"));
 }
@@ -113,7 +120,8 @@ TEST_F(CudaTest, TheStandInKeepsTheHostOutOfDeviceMemory) {
   const Buffer buffer = backend->Allocate(4);
   EXPECT_DEATH(*static_cast<volatile int*>(buffer.get()) = 1, "");
   int host = 0;
-  EXPECT_THAT([&] { backend->Upload(&host, &host, sizeof host); }, Fails<RunError>("invalid argument"));
+  EXPECT_THAT([&] { backend->Upload(&host, &host, sizeof host); },
+              Fails<RunError>("invalid argument"));
 }
 
 TEST_F(CudaTest, TheStandInRefusesWhatTheLibraryDoes) {
@@ -125,7 +133,8 @@ TEST_F(CudaTest, TheStandInRefusesWhatTheLibraryDoes) {
     cublasLtMatmulPreferenceOpaque_t preference{};
     cublasLtMatmulHeuristicResult_t result{};
     int count = 0;
-    return cublasLtMatmulAlgoGetHeuristic(nullptr, &operation, &a, &b, &c, &c, &preference, 1, &result, &count) == CUBLAS_STATUS_SUCCESS;
+    return cublasLtMatmulAlgoGetHeuristic(nullptr, &operation, &a, &b, &c, &c, &preference, 1,
+                                          &result, &count) == CUBLAS_STATUS_SUCCESS;
   };
   EXPECT_TRUE(accepts(4, 65536, 131068));
   EXPECT_FALSE(accepts(4, 1, 4, CUBLAS_OP_N));

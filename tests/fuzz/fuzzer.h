@@ -19,12 +19,14 @@ void Decode(std::string_view bytes);
 
 }  // namespace niti
 
-// NOLINTBEGIN(misc-definitions-in-headers,readability-non-const-parameter): libFuzzer's entry points
+// NOLINTBEGIN(misc-definitions-in-headers,readability-non-const-parameter): libFuzzer's entry
+// points
 extern "C" int LLVMFuzzerInitialize(int* argc, char*** argv) {
   niti::ConfigureLog(niti::LogLevel::kError, false);
   if (*argc < 2 || !std::filesystem::is_directory((*argv)[1])) return 0;
   int number = 0;
-  for (const std::string& example : niti::Examples()) niti::WriteFile(niti::Concat((*argv)[1], "/example-", number++), example);
+  for (const std::string& example : niti::Examples())
+    niti::WriteFile(niti::Concat((*argv)[1], "/example-", number++), example);
   return 0;
 }
 

@@ -10,10 +10,17 @@ namespace niti {
 namespace {
 
 Model SmallModel() {
-  const LayerSpec conv{.kind = LayerKind::kConv, .outputs = 2, .window = {3, 3, 1, 1, 1, 1}, .bias = true};
-  const Architecture architecture({.name = "small", .layers = {conv, {.kind = LayerKind::kResidual, .body = {conv}},
-                                                              {.kind = LayerKind::kMaxPool, .window = {2, 2, 2, 2}}, {.kind = LayerKind::kDense}}}, {2, 2, 1}, 2);
-  return {architecture, {{2, 2, 1}, {"a", "b"}, {}, "", {0.5}, {2}}, InitialWeights(architecture, {}, 1)};
+  const LayerSpec conv{
+      .kind = LayerKind::kConv, .outputs = 2, .window = {3, 3, 1, 1, 1, 1}, .bias = true};
+  const Architecture architecture({.name = "small",
+                                   .layers = {conv,
+                                              {.kind = LayerKind::kResidual, .body = {conv}},
+                                              {.kind = LayerKind::kMaxPool, .window = {2, 2, 2, 2}},
+                                              {.kind = LayerKind::kDense}}},
+                                  {2, 2, 1}, 2);
+  return {architecture,
+          {{2, 2, 1}, {"a", "b"}, {}, "", {0.5}, {2}},
+          InitialWeights(architecture, {}, 1)};
 }
 
 }  // namespace
@@ -21,10 +28,11 @@ Model SmallModel() {
 std::vector<std::string> Examples() {
   const std::string bytes(144, '<');
   const std::string_view floats = bytes;
-  return {EncodeModel(SmallModel()), EncodeSafetensors({.tensors = {{"0.weight", {"F32", {2, 1, 3, 3}, floats.substr(0, 72)}},
-                                                                    {"0.bias", {"BF16", {2}, floats.substr(0, 4)}},
-                                                                    {"1.weight", {"F16", {2, 2, 3, 3}, floats.substr(0, 72)}},
-                                                                    {"2.weight", {"F64", {2, 2}, floats.substr(0, 32)}}}})};
+  return {EncodeModel(SmallModel()),
+          EncodeSafetensors({.tensors = {{"0.weight", {"F32", {2, 1, 3, 3}, floats.substr(0, 72)}},
+                                         {"0.bias", {"BF16", {2}, floats.substr(0, 4)}},
+                                         {"1.weight", {"F16", {2, 2, 3, 3}, floats.substr(0, 72)}},
+                                         {"2.weight", {"F64", {2, 2}, floats.substr(0, 32)}}}})};
 }
 
 void Decode(std::string_view bytes) {

@@ -9,7 +9,9 @@ std::vector<std::string> Examples() {
   const std::vector<int8_t> shard(500, 7);
   v1::JobOffer offer;
   for (const auto& [name, value] : SettingsOf({})) (*offer.mutable_settings())[name] = value;
-  return {"S" + EncodeShard(shard, {}).SerializeAsString(), "S" + EncodeShard(shard, std::vector<int8_t>(500, 1)).SerializeAsString(), "J" + offer.SerializeAsString()};
+  return {"S" + EncodeShard(shard, {}).SerializeAsString(),
+          "S" + EncodeShard(shard, std::vector<int8_t>(500, 1)).SerializeAsString(),
+          "J" + offer.SerializeAsString()};
 }
 
 void Decode(std::string_view bytes) {

@@ -18,7 +18,8 @@ void Agree(const std::string& bytes) {
 }
 
 std::string Joined(const google::protobuf::Message& first, const v1::UpdatePart& chunk) {
-  return static_cast<char>(first.ByteSizeLong()) + first.SerializeAsString() + chunk.SerializeAsString();
+  return static_cast<char>(first.ByteSizeLong()) + first.SerializeAsString() +
+         chunk.SerializeAsString();
 }
 
 }  // namespace
@@ -33,8 +34,10 @@ std::vector<std::string> Examples() {
   v1::WorkerInfo worker;
   worker.set_id("a");
   worker.set_samples(3);
-  *worker.mutable_summary() = EncodeSummary({{1, 1, 2}, {"x", "y"}, "z", 3, {{"a", 1}}, {{1, 2, 3}, {4, 5, 6}}});
-  return {Joined(header, EncodeCodes(codes)[0]), Joined(header, EncodeCodes(std::vector<int8_t>(kCodes, 2))[0]),
+  *worker.mutable_summary() =
+      EncodeSummary({{1, 1, 2}, {"x", "y"}, "z", 3, {{"a", 1}}, {{1, 2, 3}, {4, 5, 6}}});
+  return {Joined(header, EncodeCodes(codes)[0]),
+          Joined(header, EncodeCodes(std::vector<int8_t>(kCodes, 2))[0]),
           Joined(header, EncodeSums(std::vector<int64_t>(kCodes, -999))[0]), Joined(worker, {})};
 }
 
@@ -46,18 +49,23 @@ void Decode(std::string_view bytes) {
   if (second.empty()) return Agree(first);
   v1::UpdateHeader header;
   std::array<v1::UpdatePart, 1> chunks;
-  if (!header.ParseFromString(first) || header.contributions_size() == 0 || !chunks[0].ParseFromString(second)) return;
+  if (!header.ParseFromString(first) || header.contributions_size() == 0 ||
+      !chunks[0].ParseFromString(second))
+    return;
   CheckContribution(header.contributions(0));
   UpdateLayout layout;
   layout.size = kCodes;
   layout.sizes = {kCodes - 7, 7};
-  const MergeRules rules{.aggregation = chunks[0].has_sums() ? Aggregation::kMean : static_cast<Aggregation>(bytes.size() % 3)};
+  const MergeRules rules{.aggregation = chunks[0].has_sums()
+                                            ? Aggregation::kMean
+                                            : static_cast<Aggregation>(bytes.size() % 3)};
   Tally tally(layout, rules);
   const int64_t samples = header.contributions(0).samples();
   if (chunks[0].has_sums()) {
     tally.Merge(DecodeSums(chunks, kCodes), tally.WeightOf(samples));
   } else {
-    const Update update{DecodeCodes(chunks, kCodes), {header.shifts().begin(), header.shifts().end()}};
+    const Update update{DecodeCodes(chunks, kCodes),
+                        {header.shifts().begin(), header.shifts().end()}};
     CheckUpdate(layout, update);
     tally.Add(update, samples);
   }

@@ -1,6 +1,6 @@
-// Pins the arithmetic: every back end, on every architecture, must reach these hashes. It needs only
-// the integer core, so it also runs cross-built under an emulator. A changed hash means that stored
-// jobs and mixed fleets would train differently: see docs/arithmetic.md.
+// Pins the arithmetic: every back end, on every architecture, must reach these hashes. It needs
+// only the integer core, so it also runs cross-built under an emulator. A changed hash means that
+// stored jobs and mixed fleets would train differently: see docs/arithmetic.md.
 //
 // Usage: niti_golden [BACKEND], where BACKEND is the one that "auto" must pick.
 
@@ -17,7 +17,9 @@ namespace niti {
 namespace {
 
 uint64_t HashOf(const Weights& weights) {
-  return RandomKey{}.WithText({reinterpret_cast<const char*>(weights.values.data()), weights.values.size()}).state;
+  return RandomKey{}
+      .WithText({reinterpret_cast<const char*>(weights.values.data()), weights.values.size()})
+      .state;
 }
 
 uint64_t Alone(Backend& backend, const Architecture& architecture, Recipe recipe) {
@@ -25,7 +27,8 @@ uint64_t Alone(Backend& backend, const Architecture& architecture, Recipe recipe
   Weights weights = InitialWeights(architecture, recipe, 7);
   Trainer trainer(backend, architecture, recipe);
   const Dataset data = SyntheticData(architecture.input(), architecture.classes(), 14, 7);
-  for (int epoch = 0; epoch < 2; ++epoch) trainer.Train(weights, data, {PeriodKey(7, "", epoch), epoch, 3, 2});
+  for (int epoch = 0; epoch < 2; ++epoch)
+    trainer.Train(weights, data, {PeriodKey(7, "", epoch), epoch, 3, 2});
   return HashOf(weights);
 }
 
@@ -53,7 +56,9 @@ uint64_t Fleet(Backend& backend, const Architecture& architecture) {
 bool ReachesHashes(Backend& backend) {
   const Architecture every = EveryLayerArchitecture();
   const LayerSpec wide_conv{.kind = LayerKind::kConv, .outputs = 72, .window = {3, 3, 1, 1, 1, 1}};
-  const Architecture wide({.layers = {wide_conv, {.kind = LayerKind::kRelu}, wide_conv, {.kind = LayerKind::kDense}}}, {4, 4, 5}, 19);
+  const Architecture wide(
+      {.layers = {wide_conv, {.kind = LayerKind::kRelu}, wide_conv, {.kind = LayerKind::kDense}}},
+      {4, 4, 5}, 19);
   Recipe paper = PaperRecipe();
   paper.initialisation = Initialisation::kNormal;
   paper.update_bits = {{0, 5}, {1, 3}};
@@ -65,7 +70,8 @@ bool ReachesHashes(Backend& backend) {
   };
   bool all = true;
   for (const auto& [name, found, pinned] : cases) {
-    std::cout << backend.name() << ' ' << name << " 0x" << std::hex << std::setw(16) << std::setfill('0') << found << (found == pinned ? " ok\n" : " WRONG\n");
+    std::cout << backend.name() << ' ' << name << " 0x" << std::hex << std::setw(16)
+              << std::setfill('0') << found << (found == pinned ? " ok\n" : " WRONG\n");
     all = all && found == pinned;
   }
   return all;

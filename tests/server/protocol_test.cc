@@ -11,7 +11,9 @@ namespace niti {
 namespace {
 
 auto Refused(grpc::StatusCode code, const std::string& words) {
-  return testing::Throws<CallError>(testing::AllOf(testing::Property(&CallError::code, code), testing::Property(&CallError::what, testing::HasSubstr(words))));
+  return testing::Throws<CallError>(
+      testing::AllOf(testing::Property(&CallError::code, code),
+                     testing::Property(&CallError::what, testing::HasSubstr(words))));
 }
 
 // Two workers in an open round. Its model has three shards and three chunks.
@@ -35,7 +37,9 @@ class Protocol : public testing::Test {
 
   int64_t Refusals(const char* reason) { return server_->Status().updates_refused().at(reason); }
 
-  std::unique_ptr<Server> server_ = StartAggregator({{"min-workers", "2"}, {"input-shape", "17000"}, {"worker-timeout", "600"}}, {.workers = 3, .uploads = 1});
+  std::unique_ptr<Server> server_ =
+      StartAggregator({{"min-workers", "2"}, {"input-shape", "17000"}, {"worker-timeout", "600"}},
+                      {.workers = 3, .uploads = 1});
   Puppet a_{server_->address(), "a"};
   Puppet b_{server_->address(), "b"};
 };
@@ -46,7 +50,8 @@ TEST_F(Protocol, ARepeatedUpdateCountsOnceEvenAfterARestart) {
   Puppet restarted(server_->address(), "a");
   EXPECT_TRUE(restarted.uplink.Join(restarted.join).replaced());
   EXPECT_TRUE(restarted.Send(1, -15).duplicate());
-  EXPECT_THAT([&] { a_.Work(); }, Refused(grpc::ALREADY_EXISTS, "another worker has joined with the id 'a'"));
+  EXPECT_THAT([&] { a_.Work(); },
+              Refused(grpc::ALREADY_EXISTS, "another worker has joined with the id 'a'"));
   EXPECT_EQ(server_->Status().reported(), 1);
 }
 
@@ -62,9 +67,11 @@ TEST_F(Protocol, UpdatesForAnotherRoundOrJobAreRefusedByName) {
 TEST_F(Protocol, HalfAnUpdateIsNeverApplied) {
   std::vector<v1::UpdatePart> chunks = a_.Chunks(-15);
   ASSERT_EQ(chunks.size(), 3);
-  EXPECT_THAT([&] { a_.uplink.SendUpdate(a_.Header(1), std::span(chunks).first(2)); }, Refused(grpc::ABORTED, "cut short"));
+  EXPECT_THAT([&] { a_.uplink.SendUpdate(a_.Header(1), std::span(chunks).first(2)); },
+              Refused(grpc::ABORTED, "cut short"));
   chunks.back() = a_.Chunks(16).back();
-  EXPECT_THAT([&] { a_.uplink.SendUpdate(a_.Header(1), chunks); }, Refused(grpc::INVALID_ARGUMENT, "a code is outside"));
+  EXPECT_THAT([&] { a_.uplink.SendUpdate(a_.Header(1), chunks); },
+              Refused(grpc::INVALID_ARGUMENT, "a code is outside"));
   ExpectOnlyHonestUpdatesCount();
 }
 
@@ -75,21 +82,31 @@ TEST_F(Protocol, EveryFieldOfAnUpdateIsChecked) {
       {"a shift is outside", [](Header& header, Chunks&) { header.set_shifts(0, 6); }},
       {"a shift is outside", [](Header& header, Chunks&) { header.set_shifts(0, -1); }},
       {"but the job trains", [](Header& header, Chunks&) { header.add_shifts(0); }},
-      {"must claim 1 to", [](Header& header, Chunks&) { header.mutable_contributions(0)->set_samples(0); }},
-      {"must claim 1 to", [](Header& header, Chunks&) { header.mutable_contributions(0)->set_samples(INT64_MAX); }},
-      {"scores are impossible", [](Header& header, Chunks&) { header.mutable_contributions(0)->mutable_validation()->set_correct(1); }},
-      {"another than its sender", [](Header& header, Chunks&) { header.mutable_contributions(0)->set_id("b"); }},
+      {"must claim 1 to",
+       [](Header& header, Chunks&) { header.mutable_contributions(0)->set_samples(0); }},
+      {"must claim 1 to",
+       [](Header& header, Chunks&) { header.mutable_contributions(0)->set_samples(INT64_MAX); }},
+      {"scores are impossible",
+       [](Header& header, Chunks&) {
+         header.mutable_contributions(0)->mutable_validation()->set_correct(1);
+       }},
+      {"another than its sender",
+       [](Header& header, Chunks&) { header.mutable_contributions(0)->set_id("b"); }},
       {"names no worker", [](Header& header, Chunks&) { header.clear_contributions(); }},
-      {"more, larger or other chunks", [](Header&, Chunks& chunks) { chunks.push_back(chunks.back()); }},
-      {"more, larger or other chunks", [](Header&, Chunks& chunks) { chunks[0].mutable_sums()->add_values(1); }},
-      {"does not hold exactly", [](Header&, Chunks& chunks) { chunks.back().set_deflated_codes(std::string(100, 'x')); }},
+      {"more, larger or other chunks",
+       [](Header&, Chunks& chunks) { chunks.push_back(chunks.back()); }},
+      {"more, larger or other chunks",
+       [](Header&, Chunks& chunks) { chunks[0].mutable_sums()->add_values(1); }},
+      {"does not hold exactly",
+       [](Header&, Chunks& chunks) { chunks.back().set_deflated_codes(std::string(100, 'x')); }},
       {"do not hold", [](Header&, Chunks& chunks) { chunks[0].set_packed_codes("short"); }},
   };
   for (const auto& [words, spoil] : faults) {
     Header header = a_.Header(1);
     Chunks chunks = a_.Chunks(-15);
     spoil(header, chunks);
-    EXPECT_THAT([&] { a_.uplink.SendUpdate(header, chunks); }, Refused(grpc::INVALID_ARGUMENT, words));
+    EXPECT_THAT([&] { a_.uplink.SendUpdate(header, chunks); },
+                Refused(grpc::INVALID_ARGUMENT, words));
   }
   ExpectOnlyHonestUpdatesCount();
 }
@@ -103,14 +120,19 @@ TEST_F(Protocol, EveryFieldOfAJoinIsChecked) {
       c.uplink.Join(request);
     };
   };
-  EXPECT_THAT(joining([](auto& info) { info.set_samples(0); }), Refused(grpc::FAILED_PRECONDITION, "has no samples"));
-  EXPECT_THAT(joining([](auto& info) { info.set_id(std::string(65, 'x')); }), Refused(grpc::INVALID_ARGUMENT, "1 to 64 bytes"));
-  EXPECT_THAT(joining([](auto& info) { info.set_id("new\nline"); }), Refused(grpc::INVALID_ARGUMENT, "control characters"));
-  EXPECT_THAT(joining([](auto& info) { info.set_backend(std::string(5 << 20, 'x')); }), Refused(grpc::RESOURCE_EXHAUSTED, "larger than max"));
+  EXPECT_THAT(joining([](auto& info) { info.set_samples(0); }),
+              Refused(grpc::FAILED_PRECONDITION, "has no samples"));
+  EXPECT_THAT(joining([](auto& info) { info.set_id(std::string(65, 'x')); }),
+              Refused(grpc::INVALID_ARGUMENT, "1 to 64 bytes"));
+  EXPECT_THAT(joining([](auto& info) { info.set_id("new\nline"); }),
+              Refused(grpc::INVALID_ARGUMENT, "control characters"));
+  EXPECT_THAT(joining([](auto& info) { info.set_backend(std::string(5 << 20, 'x')); }),
+              Refused(grpc::RESOURCE_EXHAUSTED, "larger than max"));
   EXPECT_THAT([&] { c.Work(); }, Refused(grpc::NOT_FOUND, "session is unknown"));
   c.uplink.Join(c.join);
   Puppet d(server_->address(), "d");
-  EXPECT_THAT([&] { d.uplink.Join(d.join); }, Refused(grpc::RESOURCE_EXHAUSTED, "limit of 3 workers"));
+  EXPECT_THAT([&] { d.uplink.Join(d.join); },
+              Refused(grpc::RESOURCE_EXHAUSTED, "limit of 3 workers"));
 }
 
 TEST_F(Protocol, AStalledUploadHoldsOneSlotUntilItIsCutOff) {
@@ -160,21 +182,25 @@ TEST_F(Protocol, ServesHealthAndReflection) {
     grpc::ByteBuffer reply;
     grpc::ClientContext context;
     std::promise<void> done;
-    stub.UnaryCall(&context, method, {}, &request, &reply, [&](const grpc::Status&) { done.set_value(); });
+    stub.UnaryCall(&context, method, {}, &request, &reply,
+                   [&](const grpc::Status&) { done.set_value(); });
     done.get_future().wait();
     grpc::Slice flat;
     return reply.DumpToSingleSlice(&flat).ok() ? std::string(flat.begin(), flat.end()) : "failed";
   };
   EXPECT_EQ(answer("/grpc.health.v1.Health/Check", ""), "\x08\x01");  // SERVING
-  EXPECT_THAT(answer("/grpc.reflection.v1alpha.ServerReflection/ServerReflectionInfo", "\x3A\x01*"), testing::HasSubstr("niti.v1.Federation"));
+  EXPECT_THAT(answer("/grpc.reflection.v1alpha.ServerReflection/ServerReflectionInfo", "\x3A\x01*"),
+              testing::HasSubstr("niti.v1.Federation"));
 }
 
 TEST(Codec, AShardThatLiesChangesNothing) {
   const std::vector<int8_t> shard(100, 7);
   const std::string hash = ManifestOf({shard}).shards(0);
   std::vector<int8_t> held(100, 1);
-  EXPECT_THAT([&] { ApplyShard(EncodeShard(std::vector<int8_t>(100, 8), {}), hash, held); }, Fails<InputError>("does not match its hash"));
-  EXPECT_THAT([&] { ApplyShard(EncodeShard(std::vector<int8_t>(1 << 24), {}), hash, held); }, Fails<InputError>("does not hold exactly 100"));
+  EXPECT_THAT([&] { ApplyShard(EncodeShard(std::vector<int8_t>(100, 8), {}), hash, held); },
+              Fails<InputError>("does not match its hash"));
+  EXPECT_THAT([&] { ApplyShard(EncodeShard(std::vector<int8_t>(1 << 24), {}), hash, held); },
+              Fails<InputError>("does not hold exactly 100"));
   EXPECT_THAT(held, testing::Each(1));
   ApplyShard(EncodeShard(shard, held), hash, held);
   EXPECT_EQ(held, shard);
@@ -182,7 +208,8 @@ TEST(Codec, AShardThatLiesChangesNothing) {
 
 TEST(Codec, CodesNeverTakeMoreThanFiveBits) {
   std::vector<int8_t> codes(200);
-  for (uint32_t i = 0; i < codes.size(); ++i) codes[i] = static_cast<int8_t>(static_cast<int>(SeedKey(1).Below(i, 31)) - 15);
+  for (uint32_t i = 0; i < codes.size(); ++i)
+    codes[i] = static_cast<int8_t>(static_cast<int>(SeedKey(1).Below(i, 31)) - 15);
   EXPECT_EQ(EncodeCodes(codes).at(0).packed_codes().size(), 125);
   EXPECT_EQ(DecodeCodes(EncodeCodes(codes), 200), codes);
 }

@@ -12,7 +12,10 @@ namespace {
 class Schedule {
  public:
   explicit Schedule(uint64_t seed) : key_(SeedKey(seed)), workers_(1 + Draw(7)) {
-    rules_ = {.min_workers = 1 + Draw(workers_), .quorum = {.share = 1 + Draw(kMillion)}, .timeout = 1 + Draw(400), .grace = Draw(100)};
+    rules_ = {.min_workers = 1 + Draw(workers_),
+              .quorum = {.share = 1 + Draw(kMillion)},
+              .timeout = 1 + Draw(400),
+              .grace = Draw(100)};
     if (Draw(3) == 0) {
       rules_.buffer = 1 + Draw(4);
       rules_.max_staleness = Draw(4);
@@ -96,7 +99,8 @@ class Schedule {
   }
 
   void Settle() {
-    for (RoundMachine::Event event{}; (event = machine_.Advance(now_)) != RoundMachine::Event::kNone;) {
+    for (RoundMachine::Event event{};
+         (event = machine_.Advance(now_)) != RoundMachine::Event::kNone;) {
       if (event != RoundMachine::Event::kComplete) continue;
       EXPECT_EQ(std::ssize(summed_), machine_.reported());
       EXPECT_GE(std::ssize(summed_), std::max<int64_t>(1, machine_.quorum()));

@@ -14,16 +14,24 @@
 namespace niti {
 
 // A real aggregator on a free loopback port, for a job that needs no data.
-inline std::unique_ptr<Server> StartAggregator(Settings settings, HubLimits limits = {}, const std::string& state = "") {
-  settings.merge(Settings{{"input-shape", "4"}, {"classes", "a,b"}, {"mean", "0"}, {"deviation", "1"}, {"validation-split", "0"}, {"momentum", "0"}});
+inline std::unique_ptr<Server> StartAggregator(Settings settings, HubLimits limits = {},
+                                               const std::string& state = "") {
+  settings.merge(Settings{{"input-shape", "4"},
+                          {"classes", "a,b"},
+                          {"mean", "0"},
+                          {"deviation", "1"},
+                          {"validation-split", "0"},
+                          {"momentum", "0"}});
   auto server = std::make_unique<Server>(ServerOptions{.listen = {"127.0.0.1", 0}});
-  server->Serve(std::make_unique<Aggregator>(AggregatorOptions{.settings = settings, .state = state, .limits = limits, .quiet_joins = true}));
+  server->Serve(std::make_unique<Aggregator>(AggregatorOptions{
+      .settings = settings, .state = state, .limits = limits, .simulated = true}));
   return server;
 }
 
 // A worker that makes each call by hand, so that it can make them wrongly.
 struct Puppet {
-  Puppet(const Address& address, const std::string& id) : uplink({address}, {}), offer(uplink.GetJob()) {
+  Puppet(const Address& address, const std::string& id)
+      : uplink({address}, {}), offer(uplink.GetJob()) {
     architecture = ModelFromDescription(offer.model(), "").architecture;
     join.set_offer_digest(offer.digest());
     v1::WorkerInfo& info = *join.add_workers();
@@ -42,9 +50,13 @@ struct Puppet {
     return header;
   }
 
-  std::vector<v1::UpdatePart> Chunks(int8_t code) const { return EncodeCodes(std::vector<int8_t>(architecture.parameters(), code)); }
+  std::vector<v1::UpdatePart> Chunks(int8_t code) const {
+    return EncodeCodes(std::vector<int8_t>(architecture.parameters(), code));
+  }
 
-  v1::UpdateReply Send(int64_t round, int8_t code) { return uplink.SendUpdate(Header(round), Chunks(code)); }
+  v1::UpdateReply Send(int64_t round, int8_t code) {
+    return uplink.SendUpdate(Header(round), Chunks(code));
+  }
   v1::Work Work() { return uplink.GetWork(std::chrono::seconds(5)); }
 
   Weights Download() {

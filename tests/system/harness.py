@@ -36,7 +36,15 @@ def words(*arguments, **flags):
 
 
 def run(*line, status=0, env=None, **options):
-    done = subprocess.run(words(*line), capture_output=True, text=True, timeout=3 * PATIENCE, env=os.environ | (env or {}), check=False, **options)
+    done = subprocess.run(
+        words(*line),
+        capture_output=True,
+        text=True,
+        timeout=3 * PATIENCE,
+        env=os.environ | (env or {}),
+        check=False,
+        **options,
+    )
     assert done.returncode == status, done.stdout + done.stderr
     return done
 
@@ -82,7 +90,9 @@ class Process:
     def __init__(self, line, name, env=None, **options):
         self.out, self.err = Path(f"{name}.out").absolute(), Path(f"{name}.err").absolute()
         with self.out.open("w") as out, self.err.open("w") as err:
-            self.child = subprocess.Popen(line, stdout=out, stderr=err, env=os.environ | (env or {}), **options)
+            self.child = subprocess.Popen(
+                line, stdout=out, stderr=err, env=os.environ | (env or {}), **options
+            )
 
     @property
     def log(self):
@@ -135,10 +145,18 @@ class Fleet:
         return self.processes[-1]
 
     def niti(self, command, env=None, **flags):
-        return self.start(NITI, *words(command, **{k: v for k, v in flags.items() if v is not None}), env=env)
+        return self.start(
+            NITI, *words(command, **{k: v for k, v in flags.items() if v is not None}), env=env
+        )
 
     def aggregator(self, **flags):
-        usual = {"listen": "127.0.0.1:0", "http": "127.0.0.1:0", "test": "parts/test.npz", "json": True, "threads": 1}
+        usual = {
+            "listen": "127.0.0.1:0",
+            "http": "127.0.0.1:0",
+            "test": "parts/test.npz",
+            "json": True,
+            "threads": 1,
+        }
         return self.niti("aggregator", **usual | flags)
 
     def worker(self, address, n, **flags):
@@ -149,7 +167,10 @@ class Fleet:
         return [self.worker(address, n, **flags) for n in numbers]
 
     def relay(self, address, **flags):
-        return self.niti("relay", **{"aggregator": address, "listen": "127.0.0.1:0", "http": "127.0.0.1:0"} | flags)
+        return self.niti(
+            "relay",
+            **{"aggregator": address, "listen": "127.0.0.1:0", "http": "127.0.0.1:0"} | flags,
+        )
 
     def close(self):
         for process in self.processes:

@@ -16,11 +16,18 @@ class Link(socketserver.ThreadingTCPServer):
     def __init__(self, target, delay=0.0, cut_chance=0.0, idle_limit=None, proxy=False):
         super().__init__(("127.0.0.1", 0), Carrier)
         self.target = ("127.0.0.1", int(target.rpartition(":")[2]))
-        self.delay, self.cut_chance, self.idle_limit, self.proxy = delay, cut_chance, idle_limit, proxy
+        self.delay, self.cut_chance, self.idle_limit, self.proxy = (
+            delay,
+            cut_chance,
+            idle_limit,
+            proxy,
+        )
         self.address = f"127.0.0.1:{self.server_address[1]}"
         self.random = random.Random(1)
         self.connections = self.cuts = self.bytes_down = 0
-        self.cut_after_down = self.cut_after_up = None  # once, when a connection has carried this much
+        self.cut_after_down = self.cut_after_up = (
+            None  # once, when a connection has carried this much
+        )
 
     def __enter__(self):
         threading.Thread(target=self.serve_forever, args=(0.05,), daemon=True).start()

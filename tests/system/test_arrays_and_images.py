@@ -25,7 +25,11 @@ def plain(**arrays):
 
 
 def idx(array, kind="u1"):
-    return bytes([0, 0, IDX_TYPES[kind], array.ndim]) + np.array(array.shape, ">u4").tobytes() + array.astype(f">{kind}").tobytes()
+    return (
+        bytes([0, 0, IDX_TYPES[kind], array.ndim])
+        + np.array(array.shape, ">u4").tobytes()
+        + array.astype(f">{kind}").tobytes()
+    )
 
 
 def write_images(name, x, y, suffix="png", convert=lambda image: image):
@@ -61,7 +65,11 @@ def test_every_idx_type(kind):
 @pytest.mark.parametrize("kind", ["<i2", ">i4", ">u8", "<f2", ">f2", ">f4", "<f8"])
 @pytest.mark.parametrize("order", "CF")
 def test_numpy_types_byte_orders_and_layouts(kind, order):
-    np.savez_compressed("odd.npz", X=np.asarray(COLOUR["x"].transpose(0, 3, 1, 2), kind, order=order), y=COLOUR["y"].astype(kind))
+    np.savez_compressed(
+        "odd.npz",
+        X=np.asarray(COLOUR["x"].transpose(0, 3, 1, 2), kind, order=order),
+        y=COLOUR["y"].astype(kind),
+    )
     assert tensors("odd.npz") == plain(**COLOUR)
 
 
@@ -78,7 +86,9 @@ def test_numpy_names_and_kinds_of_labels():
         assert tensors(name) == expected
     assert result("inspect", "keras.npz")["test_samples"] == 5
     assert "bée" in result("inspect", "words.npz")["classes"]
-    assert "pixels.npy, answer.npy; name the array to use with --data-key" in refusal("inspect", "own.npz")
+    assert "pixels.npy, answer.npy; name the array to use with --data-key" in refusal(
+        "inspect", "own.npz"
+    )
     assert tensors("own.npz", data_key="pixels", label_key="answer") == expected
 
 
@@ -100,10 +110,16 @@ def test_bad_arrays_are_explained(arrays, message):
 
 @pytest.mark.parametrize(
     ("sizes", "message"),
-    [((2**32 - 1, 28, 28), "claims 4294967295 samples"), ((1, 2**20, 2**20), "more than 16777216 values"), ((10**7, 28, 28), "is truncated")],
+    [
+        ((2**32 - 1, 28, 28), "claims 4294967295 samples"),
+        ((1, 2**20, 2**20), "more than 16777216 values"),
+        ((10**7, 28, 28), "is truncated"),
+    ],
 )
 def test_an_absurd_header_is_refused_at_once(sizes, message):
-    Path("huge").write_bytes(gzip.compress(b"\0\0\x08\x03" + struct.pack(">3I", *sizes) + bytes(1000)))
+    Path("huge").write_bytes(
+        gzip.compress(b"\0\0\x08\x03" + struct.pack(">3I", *sizes) + bytes(1000))
+    )
     assert message in refusal("inspect", "huge", unlabelled=True)
 
 
@@ -111,9 +127,15 @@ def test_an_absurd_header_is_refused_at_once(sizes, message):
 def test_cifar_folders(label_bytes):
     data = blobs(6, 1, (32, 32, 3), classes=3)
     y = data["y"] * (40 if label_bytes == 2 else 1)
-    records = np.c_[np.full((6, label_bytes - 1), 19), y, data["x"].transpose(0, 3, 1, 2).reshape(6, -1)].astype(np.uint8)
+    records = np.c_[
+        np.full((6, label_bytes - 1), 19), y, data["x"].transpose(0, 3, 1, 2).reshape(6, -1)
+    ].astype(np.uint8)
     Path("cifar/batches").mkdir(parents=True)
-    for name, rows in (("data_batch_1", records[:4]), ("data_batch_2", records[4:]), ("test_batch", records[:2])):
+    for name, rows in (
+        ("data_batch_1", records[:4]),
+        ("data_batch_2", records[4:]),
+        ("test_batch", records[:2]),
+    ):
         rows.tofile(f"cifar/batches/{name}.bin")
     Path("cifar/batches/batches.meta.txt").write_text("airplane\nautomobile\n")
     assert tensors("cifar") == plain(x=data["x"], y=y)
@@ -124,7 +146,10 @@ def test_cifar_folders(label_bytes):
 def test_png_colour_types(mode):
     write_images("pictures", **COLOUR, convert=lambda image: image.convert(mode))
     files = sorted(Path("pictures").glob("*/*"), key=lambda file: (file.parent, int(file.stem)))
-    x = [np.array(Image.open(file).convert("RGB" if mode in ("RGBA", "P") else "L")) for file in files]
+    x = [
+        np.array(Image.open(file).convert("RGB" if mode in ("RGBA", "P") else "L"))
+        for file in files
+    ]
     assert tensors("pictures") == plain(x=x, y=sorted(COLOUR["y"]))
 
 
@@ -147,7 +172,12 @@ def test_photos_of_mixed_sizes_train_and_one_is_predicted():
             image = Image.new("RGB", (150 + 7 * n, 140), colour)
             (image.convert("CMYK") if n == 3 else image).save(f"photos/{split}/{name}/{n}.jpg")
     assert "resized to 64x64x3" in niti("inspect", "photos").stdout
-    assert result("train", data="photos", input_shape="16x16x3", model="lenet5", epochs=60, out="m")["accuracy"] == 1
+    assert (
+        result("train", data="photos", input_shape="16x16x3", model="lenet5", epochs=60, out="m")[
+            "accuracy"
+        ]
+        == 1
+    )
     Image.new("RGBA", (9, 500), (210, 40, 20)).save("new.png")
     assert result("predict", weights="m", data="new.png")["predictions"][0]["class"] == "red"
     broken = Path("photos/train/red/1.jpg")
@@ -161,4 +191,6 @@ def test_data_over_the_memory_budget_is_mapped_from_a_cache(folder):
     assert "is cached in" in niti("inspect", "big.npz", env=small).stderr
     assert tensors("big.npz", env=small) == tensors("big.npz")
     assert [file.name for file in folder.iterdir()] == ["big.npz"]
-    assert "NITI_CACHE_DIR" in refusal("inspect", "big.npz", env=small | {"NITI_CACHE_DIR": "/absent"}, status=1)
+    assert "NITI_CACHE_DIR" in refusal(
+        "inspect", "big.npz", env=small | {"NITI_CACHE_DIR": "/absent"}, status=1
+    )

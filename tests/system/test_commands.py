@@ -15,28 +15,52 @@ from harness import BUILD, FASHION, NITI, blobs, niti, refusal, result, words
 def test_training_is_the_same_on_every_back_end_and_thread_count(data):
     backends = result("doctor")["backends"]
     assert "reference" in backends
-    runs = [result("train", data=data, epochs=2, backend=name, threads=threads) for name in backends for threads in (1, 3)]
+    runs = [
+        result("train", data=data, epochs=2, backend=name, threads=threads)
+        for name in backends
+        for threads in (1, 3)
+    ]
     assert {run["backend"] for run in runs} == set(backends)
     assert len({run["model_sha256"] for run in runs}) == 1
-    assert runs[0]["accuracy"] > 0.9 and runs[0]["samples_per_second"] > 0 and runs[0]["parameters"] == 11204
-    assert len({run["out"] for run in runs}) == len(runs), "a default name must never replace a model"
+    assert (
+        runs[0]["accuracy"] > 0.9
+        and runs[0]["samples_per_second"] > 0
+        and runs[0]["parameters"] == 11204
+    )
+    assert len({run["out"] for run in runs}) == len(runs), (
+        "a default name must never replace a model"
+    )
     assert result("train", data=data, epochs=2, seed=2)["model_sha256"] != runs[0]["model_sha256"]
 
 
 def test_flags_beat_variables_and_variables_beat_the_job_file(data):
     Path("job.toml").write_text("seed = 5\nepochs = 1\nweight_decay = 0.01\nflip = true\n")
-    hashes = [result("train", data=data, epochs=1, weight_decay=0.01, seed=seed)["model_sha256"] for seed in (5, 6, 7)]
+    hashes = [
+        result("train", data=data, epochs=1, weight_decay=0.01, seed=seed)["model_sha256"]
+        for seed in (5, 6, 7)
+    ]
     assert result("train", data=data, job="job.toml")["model_sha256"] == hashes[0]
-    assert result("train", data=data, job="job.toml", env={"NITI_SEED": "6"})["model_sha256"] == hashes[1]
-    assert result("train", data=data, job="job.toml", env={"NITI_SEED": "6"}, seed=7)["model_sha256"] == hashes[2]
+    assert (
+        result("train", data=data, job="job.toml", env={"NITI_SEED": "6"})["model_sha256"]
+        == hashes[1]
+    )
+    assert (
+        result("train", data=data, job="job.toml", env={"NITI_SEED": "6"}, seed=7)["model_sha256"]
+        == hashes[2]
+    )
 
 
 def test_unknown_names_suggest_the_nearest(data):
     Path("job.toml").write_text("local_epoch = 2\n")
-    assert "job.toml: unknown setting 'local-epoch'; did you mean 'local-epochs'?" in refusal("train", data=data, job="job.toml")
+    assert "job.toml: unknown setting 'local-epoch'; did you mean 'local-epochs'?" in refusal(
+        "train", data=data, job="job.toml"
+    )
     assert "did you mean '--epochs'?" in refusal("train", data=data, epohcs=1)
     assert "did you mean 'train'?" in refusal("trian")
-    assert "did you mean 'NITI_SEED'?" in niti("train", data=data, epochs=0, env={"NITI_SEDE": "1"}).stderr
+    assert (
+        "did you mean 'NITI_SEED'?"
+        in niti("train", data=data, epochs=0, env={"NITI_SEDE": "1"}).stderr
+    )
 
 
 @pytest.mark.parametrize(
@@ -82,7 +106,9 @@ def test_a_resumed_run_equals_an_uninterrupted_one(data, fleet, ending):
 
 def test_a_terminal_gets_a_bar_and_a_file_gets_lines(data):
     ours, theirs = pty.openpty()
-    with subprocess.Popen(words(NITI, "train", data=data, epochs=5), stderr=theirs, env=os.environ | {"TERM": "xterm"}):
+    with subprocess.Popen(
+        words(NITI, "train", data=data, epochs=5), stderr=theirs, env=os.environ | {"TERM": "xterm"}
+    ):
         os.close(theirs)
         shown = b""
         while b"epoch 5/5" not in shown:
@@ -95,7 +121,10 @@ def test_a_terminal_gets_a_bar_and_a_file_gets_lines(data):
 def test_eval_agrees_with_training_and_shows_each_class(data):
     trained = result("train", data=data, epochs=1, validation_split=0.2, out="m")
     scored = result("eval", weights="m", test=data)
-    assert (scored["accuracy"], scored["model_sha256"]) == (trained["accuracy"], trained["model_sha256"])
+    assert (scored["accuracy"], scored["model_sha256"]) == (
+        trained["accuracy"],
+        trained["model_sha256"],
+    )
     assert np.trace(scored["confusion"]) == round(400 * scored["accuracy"])
     assert [entry["samples"] for entry in scored["classes"]] == [100] * 4
     assert 0.5 < trained["validation_accuracy"] <= 1
@@ -105,20 +134,35 @@ def test_eval_agrees_with_training_and_shows_each_class(data):
 def test_a_users_own_model_and_its_mistakes():
     np.savez("images.npz", **blobs(200, 1, (12, 12)))
     Path("mine.toml").write_text(niti("models", "lenet5", toml=True).stdout)
-    hashes = {result("train", data="images.npz", model=name, epochs=1)["model_sha256"] for name in ("mine.toml", "lenet5")}
+    hashes = {
+        result("train", data="images.npz", model=name, epochs=1)["model_sha256"]
+        for name in ("mine.toml", "lenet5")
+    }
     assert len(hashes) == 1
     Path("bad.toml").write_text('layers = [{type = "relu"}, {type = "conv", filter = 3}]')
-    assert "bad.toml: layer 2: unknown key 'filter'; did you mean 'filters'?" in refusal("models", "bad.toml")
-    Path("big.toml").write_text('layers = [{type = "conv", filters = 3, kernel = 13}, {type = "dense"}]')
-    assert "layer conv1 gets 12x12x1 and its window of 13 is larger" in refusal("train", data="images.npz", model="big.toml")
+    assert "bad.toml: layer 2: unknown key 'filter'; did you mean 'filters'?" in refusal(
+        "models", "bad.toml"
+    )
+    Path("big.toml").write_text(
+        'layers = [{type = "conv", filters = 3, kernel = 13}, {type = "dense"}]'
+    )
+    assert "layer conv1 gets 12x12x1 and its window of 13 is larger" in refusal(
+        "train", data="images.npz", model="big.toml"
+    )
 
 
 def test_models_and_bench_report_sizes():
     listed = {model["name"]: model["parameters"] for model in result("models")["models"]}
     assert len(listed) == 9 and listed["lenet5"] == 44190
-    assert sum(layer["parameters"] for layer in result("models", "resnet")["layers"]) == listed["resnet"]
+    assert (
+        sum(layer["parameters"] for layer in result("models", "resnet")["layers"])
+        == listed["resnet"]
+    )
     assert result("bench", model="lenet5", seconds=0)["parameters"] == 44190
-    assert [row["input"] for row in result("bench", convolutions=True, batch=1, largest=14)["convolutions"]] == [14]
+    assert [
+        row["input"]
+        for row in result("bench", convolutions=True, batch=1, largest=14)["convolutions"]
+    ] == [14]
 
 
 def test_the_shell_can_complete_commands_and_flags():
@@ -126,7 +170,9 @@ def test_the_shell_can_complete_commands_and_flags():
     assert niti(env={"COMP_LINE": "niti certs issue --ro"}).stdout == "--role\n"
 
 
-@pytest.mark.skipif(not (BUILD / "lib/libniti_cuda_stand_in.so").exists(), reason="not in this build")
+@pytest.mark.skipif(
+    not (BUILD / "lib/libniti_cuda_stand_in.so").exists(), reason="not in this build"
+)
 class TestChoosingTheGpu:
     """The real cuda back end, loaded as a module, on the stand-in for CUDA."""
 
@@ -135,12 +181,19 @@ class TestChoosingTheGpu:
     def test_auto_takes_a_gpu_that_passes(self, data):
         on_gpu = result("train", data=data, epochs=1, env=self.module)
         assert on_gpu["backend"] == "cuda"
-        assert on_gpu["model_sha256"] == result("train", data=data, epochs=1, backend="reference")["model_sha256"]
+        assert (
+            on_gpu["model_sha256"]
+            == result("train", data=data, epochs=1, backend="reference")["model_sha256"]
+        )
         assert "on tensor cores" in result("doctor", env=self.module)["findings"]["cuda"]
 
     @pytest.mark.parametrize(
         ("env", "flags", "reason"),
-        [({"STAND_IN_MISCALCULATES": "1"}, {}, "fails its self-test"), ({}, {"gpu": 3}, "there is no GPU 3"), ({"NITI_CUDA_MODULE": "/absent.so"}, {}, "absent.so")],
+        [
+            ({"STAND_IN_MISCALCULATES": "1"}, {}, "fails its self-test"),
+            ({}, {"gpu": 3}, "there is no GPU 3"),
+            ({"NITI_CUDA_MODULE": "/absent.so"}, {}, "absent.so"),
+        ],
     )
     def test_auto_falls_back_and_cuda_fails(self, data, env, flags, reason):
         done = niti("train", data=data, epochs=1, env=self.module | env, **flags)
@@ -151,5 +204,8 @@ class TestChoosingTheGpu:
         aggregator = fleet.aggregator(min_workers=4, rounds=3)
         on_gpu = fleet.workers(aggregator.address, [0, 1], env=self.module, json=True)
         fleet.workers(aggregator.address, [2, 3])
-        assert aggregator.ends()["model_sha256"] == result("simulate", data="blobs", workers=4, rounds=3)["model_sha256"]
+        assert (
+            aggregator.ends()["model_sha256"]
+            == result("simulate", data="blobs", workers=4, rounds=3)["model_sha256"]
+        )
         assert [worker.ends()["backend"] for worker in on_gpu] == ["cuda"] * 2

@@ -15,11 +15,15 @@ def page():
     with sync_playwright() as playwright:
         # No name resolves, so the browser can reach nothing but the job on loopback.
         browser = playwright.chromium.launch(
-            executable_path=shutil.which("chromium"), args=["--no-proxy-server", "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"]
+            executable_path=shutil.which("chromium"),
+            args=["--no-proxy-server", "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"],
         )
         opened = browser.new_page()
         opened.errors = []
-        opened.on("console", lambda message: message.type == "error" and opened.errors.append(message.text))
+        opened.on(
+            "console",
+            lambda message: message.type == "error" and opened.errors.append(message.text),
+        )
         opened.on("pageerror", lambda error: opened.errors.append(str(error)))
         yield opened
         browser.close()
@@ -30,7 +34,14 @@ def last_round(page, chart="accuracy-chart"):
 
 
 def test_it_follows_a_job_through_a_lost_worker_and_a_restart(parts, fleet, page):
-    job = {"listen": f"127.0.0.1:{free_port()}", "http": f"127.0.0.1:{free_port()}", "min_workers": 2, "rounds": 10**6, "local_steps": 200, "worker_timeout": 3}
+    job = {
+        "listen": f"127.0.0.1:{free_port()}",
+        "http": f"127.0.0.1:{free_port()}",
+        "min_workers": 2,
+        "rounds": 10**6,
+        "local_steps": 200,
+        "worker_timeout": 3,
+    }
     aggregator = fleet.aggregator(**job)
     page.goto(aggregator.url)
     expect(page.locator("#notice")).to_contain_text("waiting for workers: 0 of 2")
@@ -56,12 +67,16 @@ def test_it_follows_a_job_through_a_lost_worker_and_a_restart(parts, fleet, page
     assert eventually(lambda: last_round(page)) == rounds
 
 
-def test_a_finished_job_of_a_thousand_workers_can_be_sorted_filtered_and_read_on_a_phone(fleet, page):
+def test_a_finished_job_of_a_thousand_workers_can_be_sorted_filtered_and_read_on_a_phone(
+    fleet, page
+):
     import numpy as np
     from harness import blobs
 
     np.savez("many.npz", **blobs(5000, 1))
-    job = fleet.niti("simulate", data="many.npz", workers=1000, rounds=2, http="127.0.0.1:0", keep_serving=True)
+    job = fleet.niti(
+        "simulate", data="many.npz", workers=1000, rounds=2, http="127.0.0.1:0", keep_serving=True
+    )
     job.says("still serving")
     page.set_viewport_size({"width": 375, "height": 700})
     page.emulate_media(color_scheme="dark")

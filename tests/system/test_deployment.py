@@ -14,16 +14,25 @@ BIN = Path(sys.executable).parent
 COMPOSE = ROOT / "docker/compose.yaml"
 KUBERNETES = ROOT / "deploy/kubernetes"
 ON_PATH = {"PATH": f"{BUILD}/bin:{os.environ['PATH']}"}
-plain_build = pytest.mark.skipif(BUILD.name != "build", reason="a sanitized build is not for installing")
+plain_build = pytest.mark.skipif(
+    BUILD.name != "build", reason="a sanitized build is not for installing"
+)
 
 
 def localised(text, paths):
     """Replaces a container's paths and addresses with the test's."""
-    return re.sub("|".join(rf"(?<![\w.]){re.escape(path)}" for path in paths), lambda match: str(paths[match[0]]), text)
+    return re.sub(
+        "|".join(rf"(?<![\w.]){re.escape(path)}" for path in paths),
+        lambda match: str(paths[match[0]]),
+        text,
+    )
 
 
 def test_the_files_match_their_schemas():
-    assert "ok" in run(BIN / "check-jsonschema", "--builtin-schema", "vendor.compose-spec", COMPOSE).stdout
+    assert (
+        "ok"
+        in run(BIN / "check-jsonschema", "--builtin-schema", "vendor.compose-spec", COMPOSE).stdout
+    )
     run(BIN / "hadolint", ROOT / "docker/Dockerfile")
     manifests = [path for path in KUBERNETES.glob("*/*.yaml") if path.name != "kustomization.yaml"]
     assert run(BIN / "kubernetes-validate", "--strict", *manifests).stdout.count("INFO") == 6
@@ -32,22 +41,34 @@ def test_the_files_match_their_schemas():
         names = listed["resources"] + [patch["path"] for patch in listed.get("patches", [])]
         assert all((path.parent / name).exists() for name in names)
     services = yaml.safe_load(COMPOSE.read_text())["services"].values()
-    assert all(port.startswith("127.0.0.1:") for service in services for port in service.get("ports", []))
+    assert all(
+        port.startswith("127.0.0.1:") for service in services for port in service.get("ports", [])
+    )
 
 
 def test_the_compose_files_own_commands_finish_a_job(fleet, folder):
     variables = {"SHARES": "3", "ROUNDS": "2", "MIN_WORKERS": "3"}
     address, http = f"127.0.0.1:{free_port()}", f"127.0.0.1:{free_port()}"
-    places = {name: folder / name[1:] for name in ("/authority", "/identity", "/shares", "/var/lib/niti")}
+    places = {
+        name: folder / name[1:] for name in ("/authority", "/identity", "/shares", "/var/lib/niti")
+    }
     for place in places.values():
         place.mkdir(parents=True)
-    places |= {"/usr/local/lib/niti": ROOT / "docker", "0.0.0.0:7700": address, "aggregator:7700": address}
+    places |= {
+        "/usr/local/lib/niti": ROOT / "docker",
+        "0.0.0.0:7700": address,
+        "aggregator:7700": address,
+    }
     text = re.sub(r"\$\{(\w+):-\w+\}", lambda match: variables[match[1]], COMPOSE.read_text())
     services = yaml.safe_load(localised(text, places))["services"]
 
     def start(name, **env):
         service = services[name]
-        return fleet.start(*service.get("entrypoint", ["niti"]), *service["command"], env=ON_PATH | service.get("environment", {}) | env)
+        return fleet.start(
+            *service.get("entrypoint", ["niti"]),
+            *service["command"],
+            env=ON_PATH | service.get("environment", {}) | env,
+        )
 
     start("init").ends()
     authority = Path("identity/ca.pem").read_text()
@@ -76,14 +97,36 @@ def test_the_kubernetes_pods_own_commands_finish_a_job(parts, fleet, folder):
     def start(name, places):
         *_, workload = yaml.safe_load_all((KUBERNETES / f"base/{name}.yaml").read_text())
         arguments = workload["spec"]["template"]["spec"]["containers"][0]["args"]
-        return fleet.start("niti", *[localised(word, places) for word in arguments], env=ON_PATH | {"NITI_HTTP": "127.0.0.1:0", "NITI_ROUNDS": "3"})
+        return fleet.start(
+            "niti",
+            *[localised(word, places) for word in arguments],
+            env=ON_PATH | {"NITI_HTTP": "127.0.0.1:0", "NITI_ROUNDS": "3"},
+        )
 
-    aggregator = start("aggregator", {"/job/": f"{KUBERNETES}/base/", "/var/lib/niti": folder, "/tls": "certs/aggregator", "0.0.0.0:7700": root})
+    aggregator = start(
+        "aggregator",
+        {
+            "/job/": f"{KUBERNETES}/base/",
+            "/var/lib/niti": folder,
+            "/tls": "certs/aggregator",
+            "0.0.0.0:7700": root,
+        },
+    )
     start("relay", {"/tls": "certs/relay", "aggregator:7700": root, "0.0.0.0:7700": relay})
     for n in range(2):
         niti("certs", "issue", f"node-{n}")
-        Path(f"node-{n}.pem").write_text("".join(Path(f"certs/node-{n}/{part}.pem").read_text() for part in ("cert", "key")))
-        start("worker", {"relay:7700": relay, "/data": f"parts/{n}.npz", "/tls/ca.pem": "certs/ca.pem", "/tls/own.pem": f"node-{n}.pem"})
+        Path(f"node-{n}.pem").write_text(
+            "".join(Path(f"certs/node-{n}/{part}.pem").read_text() for part in ("cert", "key"))
+        )
+        start(
+            "worker",
+            {
+                "relay:7700": relay,
+                "/data": f"parts/{n}.npz",
+                "/tls/ca.pem": "certs/ca.pem",
+                "/tls/own.pem": f"node-{n}.pem",
+            },
+        )
     eventually(lambda: aggregator.status()["state"] == "finished")
     assert aggregator.status()["updates"] == 6
 
@@ -109,7 +152,10 @@ def test_an_application_builds_against_the_installed_package(fleet, folder):
     for name in "ab":
         fleet.start("app/thermostat", "learn", aggregator.address, name)
     model = aggregator.ends()["out"]
-    assert [run("app/thermostat", "judge", model, celsius, 50).stdout.split()[0] for celsius in (12, 20, 29)] == ["cold", "fine", "hot"]
+    assert [
+        run("app/thermostat", "judge", model, celsius, 50).stdout.split()[0]
+        for celsius in (12, 20, 29)
+    ] == ["cold", "fine", "hot"]
     assert "cannot read absent" in run("app/thermostat", "judge", "absent", 1, 1, status=1).stderr
 
 
@@ -118,7 +164,13 @@ def test_the_package_has_its_files_and_dependencies(folder):
     run("cpack", "--config", BUILD / "CPackConfig.cmake", "-B", folder)
     (package,) = folder.glob("niti_*.deb")
     contents = run("dpkg-deb", "--contents", package).stdout
-    for name in ("bin/niti", "niti-worker.service", "completions/niti", "include/niti/niti.h", "niti-config.cmake"):
+    for name in (
+        "bin/niti",
+        "niti-worker.service",
+        "completions/niti",
+        "include/niti/niti.h",
+        "niti-config.cmake",
+    ):
         assert name in contents
     depends = run("dpkg-deb", "--field", package, "Depends").stdout
     assert "libgrpc++" in depends and "libsqlite3" in depends and "cublas" not in depends

@@ -15,7 +15,9 @@ pytestmark = pytest.mark.usefixtures("parts")
 
 
 def state_of(aggregator, n):
-    return next((worker for worker in aggregator.status()["workers"] if worker["id"] == f"worker-{n}"), {})
+    return next(
+        (worker for worker in aggregator.status()["workers"] if worker["id"] == f"worker-{n}"), {}
+    )
 
 
 @pytest.mark.parametrize("blow", [signal.SIGKILL, signal.SIGSTOP], ids=["dies", "freezes"])
@@ -43,7 +45,9 @@ def test_below_quorum_the_job_waits_and_says_what_for(fleet):
     fleet.workers(aggregator.address, range(3))
     aggregator.says("warning: round 1 is below its quorum: it has 3 of the 4 updates")
     status = result("status", aggregator=aggregator.address)
-    assert (status["state"], status["rounds"]) == ("stalled", 0) and "3 of the 4" in status["waiting_for"]
+    assert (status["state"], status["rounds"]) == ("stalled", 0) and "3 of the 4" in status[
+        "waiting_for"
+    ]
     fleet.worker(aggregator.address, 3)
     assert aggregator.ends()["model_sha256"] == undisturbed(rounds=3)
 
@@ -70,7 +74,10 @@ def test_an_aggregator_killed_fifty_times_ends_with_the_same_model(fleet):
         time.sleep(chance.uniform(0, 0.02))
         aggregator.kill()
     ended = fleet.aggregator(**job).ends()
-    assert (ended["model_sha256"], ended["updates"]) == (undisturbed(rounds=1200, local_steps=1), 4800)
+    assert (ended["model_sha256"], ended["updates"]) == (
+        undisturbed(rounds=1200, local_steps=1),
+        4800,
+    )
     for worker in workers:
         worker.ends()
 
@@ -99,7 +106,9 @@ def test_a_cut_download_resumes_at_its_shard_and_a_cut_upload_is_sent_again(flee
 
 
 def test_long_training_outlasts_idle_timeouts(fleet):
-    aggregator = fleet.aggregator(rounds=1, local_steps=40_000, worker_timeout=1.5, round_timeout=0.1)
+    aggregator = fleet.aggregator(
+        rounds=1, local_steps=40_000, worker_timeout=1.5, round_timeout=0.1
+    )
     with Link(aggregator.address, idle_limit=1.5) as link:
         fleet.worker(link.address, 0).ends()
     assert aggregator.ends()["updates"] == 1
@@ -130,7 +139,13 @@ def test_proxy_variables_are_ignored_unless_asked_for(fleet):
     aggregator = fleet.aggregator(min_workers=2, rounds=2)
     with Link(aggregator.address, proxy=True) as proxy:
         url = f"http://{proxy.address}"
-        variables = {"http_proxy": url, "https_proxy": url, "grpc_proxy": url, "no_proxy": "", "no_grpc_proxy": ""}
+        variables = {
+            "http_proxy": url,
+            "https_proxy": url,
+            "grpc_proxy": url,
+            "no_proxy": "",
+            "no_grpc_proxy": "",
+        }
         fleet.worker(aggregator.address, 0, env=variables).says("joined job")
         assert proxy.connections == 0
         fleet.worker(aggregator.address, 1, env=variables, proxy=url).ends()
@@ -144,7 +159,9 @@ def test_a_stored_job_refuses_a_rival_and_contradictions_and_can_go_on(fleet):
     assert "more than --rounds 2" in refusal("simulate", rounds=2, **job)
     aggregator = fleet.aggregator(rounds=5)
     assert aggregator.status()["model_sha256"] == first["model_sha256"]
-    assert "another aggregator is using niti-state" in refusal("aggregator", listen="127.0.0.1:0", status=1)
+    assert "another aggregator is using niti-state" in refusal(
+        "aggregator", listen="127.0.0.1:0", status=1
+    )
     fleet.workers(aggregator.address)
     assert aggregator.ends()["updates"] == 20
 
@@ -154,7 +171,11 @@ def test_a_damaged_store_is_refused_and_left_alone(damage):
     result("simulate", data="blobs", workers=2, rounds=1, state="state")
     whole = Path("state/state.db").read_bytes()
     at = whole.rindex(Path("state/model.safetensors").read_bytes()[-24:])
-    damaged = {"header": b"x" * 20 + whole[20:], "weights": whole[:at] + b"xxxx" + whole[at + 4 :], "truncated": whole[:9000]}[damage]
+    damaged = {
+        "header": b"x" * 20 + whole[20:],
+        "weights": whole[:at] + b"xxxx" + whole[at + 4 :],
+        "truncated": whole[:9000],
+    }[damage]
     Path("state/state.db").write_bytes(damaged)
     assert "state.db is damaged" in refusal("aggregator", state="state", listen="127.0.0.1:0")
     assert Path("state/state.db").read_bytes() == damaged
@@ -165,7 +186,9 @@ def test_a_full_disk_stops_the_aggregator_and_loses_nothing(fleet):
     job = {"listen": f"127.0.0.1:{free_port()}", "min_workers": 4, "rounds": 30}
     fleet.workers(job["listen"])
     line = words(NITI, "aggregator", test="parts/test.npz", http="off", **job)
-    cramped = fleet.start(*line, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (500_000, 500_000)))
+    cramped = fleet.start(
+        *line, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (500_000, 500_000))
+    )
     cramped.ends(1)
     assert "round 2/30" in cramped.log and "committed rounds are safe" in cramped.log
     assert fleet.aggregator(**job).ends()["model_sha256"] == undisturbed(rounds=30)

@@ -9,7 +9,9 @@ from harness import FASHION, eventually, free_port, niti, refusal, result, undis
 
 
 def test_the_demo_job_is_accurate_and_small_on_the_wire():
-    ended = result("simulate", model="lenet5", data=FASHION, workers=10, partition="dirichlet:0.5", rounds=30)
+    ended = result(
+        "simulate", model="lenet5", data=FASHION, workers=10, partition="dirichlet:0.5", rounds=30
+    )
     assert ended["accuracy"] >= 0.88
     assert (ended["rounds"], ended["updates"], ended["parameters"]) == (30, 300, 44190)
     weights_sent = ended["updates"] * ended["parameters"]
@@ -22,12 +24,24 @@ def test_processes_reach_the_simulated_hash_in_any_order(parts, fleet, order):
     aggregator = fleet.aggregator(min_workers=4, rounds=5)
     workers = []
     for n in order:
-        workers.append(fleet.worker(aggregator.address, n, threads=1 + n, backend="reference" if n == order[0] else "auto", json=True))
+        workers.append(
+            fleet.worker(
+                aggregator.address,
+                n,
+                threads=1 + n,
+                backend="reference" if n == order[0] else "auto",
+                json=True,
+            )
+        )
         workers[-1].says("joined job")
     ended = aggregator.ends()
     assert [worker.ends()["updates"] for worker in workers] == [5] * 4
     assert ended["model_sha256"] == undisturbed(rounds=5)
-    assert result("eval", weights=ended["out"], test="parts/test.npz")["accuracy"] == ended["accuracy"] > 0.9
+    assert (
+        result("eval", weights=ended["out"], test="parts/test.npz")["accuracy"]
+        == ended["accuracy"]
+        > 0.9
+    )
 
 
 @pytest.mark.parametrize(
@@ -50,11 +64,16 @@ def test_settings_learn_change_the_model_and_repeat(data, flags):
 
 
 def test_sampling_and_over_selection_count_what_was_asked(data):
-    assert result("simulate", data=data, workers=20, rounds=5, sample="25%", over_select=3)["updates"] == 25
+    assert (
+        result("simulate", data=data, workers=20, rounds=5, sample="25%", over_select=3)["updates"]
+        == 25
+    )
 
 
 def test_asynchronous_rounds_do_not_wait_for_slow_workers(data):
-    ended = result("simulate", data=data, workers=5, rounds=40, async_buffer=2, slow=1, slowdown=100_000)
+    ended = result(
+        "simulate", data=data, workers=5, rounds=40, async_buffer=2, slow=1, slowdown=100_000
+    )
     assert ended["updates"] == 80 and ended["accuracy"] > 0.9
 
 
@@ -64,7 +83,9 @@ def test_the_median_withstands_hostile_workers(data):
     assert result("simulate", clip=0, **job)["accuracy"] < 0.6
 
 
-@pytest.mark.parametrize("source", ["blobs", "blobs/train.npz"], ids=["test data", "held-out shares"])
+@pytest.mark.parametrize(
+    "source", ["blobs", "blobs/train.npz"], ids=["test data", "held-out shares"]
+)
 def test_a_job_stops_at_its_target(data, source):
     ended = result("simulate", data=source, workers=4, rounds=200, target_accuracy=0.9)
     assert ended["accuracy"] >= 0.9 and ended["rounds"] < 200
@@ -83,7 +104,10 @@ def test_an_operator_pauses_resumes_and_stops(parts, fleet):
     aggregator.reaches(3)
     assert result("pause", **at)["state"] == "paused"
     paused = eventually(lambda: (status := result("status", **at))["expected"] == 0 and status)
-    assert [(worker["id"], worker["state"]) for worker in paused["workers"]] == [("worker-0", "idle"), ("worker-1", "idle")]
+    assert [(worker["id"], worker["state"]) for worker in paused["workers"]] == [
+        ("worker-0", "idle"),
+        ("worker-1", "idle"),
+    ]
     assert all(0 < worker["accuracy"] <= 1 for worker in paused["workers"])
     assert result("export", state="niti-state", out="m")["model_sha256"] == paused["model_sha256"]
     eventually(lambda: '"paused"' in watcher.out.read_text())
@@ -112,14 +136,22 @@ def test_sigterm_stops_a_busy_worker_and_a_waiting_aggregator(parts, fleet):
 def test_a_busy_port_is_named(parts, fleet, flag):
     first = fleet.aggregator()
     taken = first.address if flag == "listen" else first.url.removeprefix("http://")
-    message = refusal("aggregator", state="other", status=1, **{"listen": "127.0.0.1:0", flag: taken})
+    message = refusal(
+        "aggregator", state="other", status=1, **{"listen": "127.0.0.1:0", flag: taken}
+    )
     assert taken in message and "in use" in message and f"--{flag}" in message
 
 
 def test_an_unreachable_aggregator_is_named(parts):
     nowhere = f"127.0.0.1:{free_port()}"
-    for command, flags in (("status", {}), ("doctor", {}), ("worker", {"data": "parts/0.npz", "give_up_after": 0.5})):
-        assert f"cannot reach the aggregator at {nowhere}: Connection refused" in refusal(command, aggregator=nowhere, status=1, **flags)
+    for command, flags in (
+        ("status", {}),
+        ("doctor", {}),
+        ("worker", {"data": "parts/0.npz", "give_up_after": 0.5}),
+    ):
+        assert f"cannot reach the aggregator at {nowhere}: Connection refused" in refusal(
+            command, aggregator=nowhere, status=1, **flags
+        )
 
 
 def has_ipv6():

@@ -48,7 +48,18 @@ def test_the_gpu_kernels_have_no_floats():
         if "-x cu" in entry["command"]:
             nvcc = entry["command"].split()[0]
             assert all(f"[sm_{sm}]" in entry["command"] for sm in (75, 80, 87, 90))
-            run(nvcc, "--ptx", "-x", "cu", "-std=c++20", "--expt-relaxed-constexpr", f"-I{ROOT}", entry["file"], "-o", "kernels.ptx")
+            run(
+                nvcc,
+                "--ptx",
+                "-x",
+                "cu",
+                "-std=c++20",
+                "--expt-relaxed-constexpr",
+                f"-I{ROOT}",
+                entry["file"],
+                "-o",
+                "kernels.ptx",
+            )
             ptx += Path("kernels.ptx").read_text()
     assert "UpdateKernel" in ptx and "GatherRows" in ptx and "PlainProduct" in ptx
     assert re.findall(PTX_FLOAT, ptx) == []

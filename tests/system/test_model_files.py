@@ -18,7 +18,9 @@ FIXTURES = ROOT / "tests/fixtures"
 
 
 def predicted(weights, data):
-    return np.array([int(row["class"]) for row in result("predict", weights=weights, data=data)["predictions"]])
+    return np.array(
+        [int(row["class"]) for row in result("predict", weights=weights, data=data)["predictions"]]
+    )
 
 
 def test_python_opens_a_model_file(data):
@@ -44,7 +46,9 @@ def test_damaged_and_newer_files_are_refused(data):
         assert message in refusal("eval", weights="bad", test=data)
 
 
-@pytest.mark.parametrize(("model", "shape"), [("mlp", (20,)), ("lenet5", (20, 16, 3)), ("resnet", (8, 8, 1))])
+@pytest.mark.parametrize(
+    ("model", "shape"), [("mlp", (20,)), ("lenet5", (20, 16, 3)), ("resnet", (8, 8, 1))]
+)
 def test_onnx_runtime_agrees(model, shape):
     np.savez("train.npz", **blobs(400, 1, shape))
     test = blobs(300, 2, shape)
@@ -52,26 +56,51 @@ def test_onnx_runtime_agrees(model, shape):
     niti("train", data="train.npz", model=model, epochs=3, batch=16, rate=0.03, out="m")
     niti("export", weights="m", format="onnx", out="m.onnx")
     onnx.checker.check_model("m.onnx", full_check=True)
-    (probabilities,) = onnxruntime.InferenceSession("m.onnx").run(["probabilities"], {"input": test["x"].astype(np.float32)})
+    (probabilities,) = onnxruntime.InferenceSession("m.onnx").run(
+        ["probabilities"], {"input": test["x"].astype(np.float32)}
+    )
     assert np.mean(probabilities.argmax(1) == predicted("m", "test.npz")) >= 0.99
-    confidences = [row["confidence"] for row in result("predict", weights="m", data="test.npz")["predictions"]]
+    confidences = [
+        row["confidence"] for row in result("predict", weights="m", data="test.npz")["predictions"]
+    ]
     assert np.abs(probabilities.max(1) - confidences).mean() < 0.02
 
 
 def test_pytorch_weights_are_imported_with_their_layout_and_biases():
     random = np.random.default_rng(1)
     shapes = {"features.0": (5, 3, 3, 3), "classifier.2": (9, 5 * 4 * 6), "classifier.10": (4, 9)}
-    state = {f"{name}.weight": random.normal(0, 0.2, shape).astype(np.float32) for name, shape in shapes.items()}
-    state |= {f"{name}.bias": random.normal(0, 0.3, shape[0]).astype(np.float32) for name, shape in shapes.items()}
+    state = {
+        f"{name}.weight": random.normal(0, 0.2, shape).astype(np.float32)
+        for name, shape in shapes.items()
+    }
+    state |= {
+        f"{name}.bias": random.normal(0, 0.3, shape[0]).astype(np.float32)
+        for name, shape in shapes.items()
+    }
     save_file(state, "torch.safetensors")
     x = random.integers(0, 256, (500, 3, 6, 8))
     windows = sliding_window_view((x - 128) / 64, (3, 3), axis=(2, 3))
-    hidden = np.einsum("ncyxij,fcij->nfyx", windows, state["features.0.weight"]) + state["features.0.bias"][:, None, None]
-    hidden = np.maximum(hidden, 0).reshape(500, -1) @ state["classifier.2.weight"].T + state["classifier.2.bias"]
+    hidden = (
+        np.einsum("ncyxij,fcij->nfyx", windows, state["features.0.weight"])
+        + state["features.0.bias"][:, None, None]
+    )
+    hidden = (
+        np.maximum(hidden, 0).reshape(500, -1) @ state["classifier.2.weight"].T
+        + state["classifier.2.bias"]
+    )
     y = (hidden @ state["classifier.10.weight"].T + state["classifier.10.bias"]).argmax(1)
     np.savez("data.npz", x=x, y=y)
-    Path("net.toml").write_text('layers = [{type = "conv", filters = 5}, {type = "relu"}, {type = "dense", units = 9}, {type = "dense"}]')
-    job = {"data": "data.npz", "test": "data.npz", "init": "torch.safetensors", "mean": 128, "deviation": 64, "epochs": 0}
+    Path("net.toml").write_text(
+        'layers = [{type = "conv", filters = 5}, {type = "relu"}, {type = "dense", units = 9}, {type = "dense"}]'
+    )
+    job = {
+        "data": "data.npz",
+        "test": "data.npz",
+        "init": "torch.safetensors",
+        "mean": 128,
+        "deviation": 64,
+        "epochs": 0,
+    }
     assert np.bincount(y).max() < 400
     assert result("train", model="net.toml", **job)["accuracy"] > 0.95
     assert "no tensor fits layer conv1" in refusal("train", model="lenet5", **job)
@@ -79,14 +108,20 @@ def test_pytorch_weights_are_imported_with_their_layout_and_biases():
 
 def test_fine_tuning_keeps_frozen_layers_and_does_not_send_them(data):
     first = result("train", data=data, epochs=2, out="first")
-    assert result("train", data=data, init="first", epochs=0)["model_sha256"] == first["model_sha256"]
+    assert (
+        result("train", data=data, init="first", epochs=0)["model_sha256"] == first["model_sha256"]
+    )
     np.savez("more.npz", **blobs(600, 3, classes=6))
     job = {"data": "more.npz", "init": "first", "workers": 2, "rounds": 10}
     frozen, whole = result("simulate", freeze=2, out="tuned", **job), result("simulate", **job)
     assert frozen["accuracy"] > 0.7 and frozen["bytes_up"] < whole["bytes_up"] / 2
     before, after = load_file("first"), load_file("tuned")
     assert after["dense3.weight"].shape == (64, 6)
-    assert all(np.array_equal(before[name], after[name]) for name in before if not name.startswith("dense3"))
+    assert all(
+        np.array_equal(before[name], after[name])
+        for name in before
+        if not name.startswith("dense3")
+    )
 
 
 class TestFormatVersion1:
@@ -103,11 +138,18 @@ class TestFormatVersion1:
         assert (scored["model_sha256"], scored["accuracy"]) == (self.expected["model"], 1)
 
     def test_the_checkpoint(self):
-        assert result("train", data="data.csv", checkpoint="checkpoint.safetensors", epochs=5)["model_sha256"] == self.expected["checkpoint_at_5"]
+        assert (
+            result("train", data="data.csv", checkpoint="checkpoint.safetensors", epochs=5)[
+                "model_sha256"
+            ]
+            == self.expected["checkpoint_at_5"]
+        )
 
     def test_the_store(self):
         assert result("export", state="state", out="m")["model_sha256"] == self.expected["model"]
-        resumed = result("simulate", data="data.csv", test="data.csv", workers=2, state="state", rounds=6)
+        resumed = result(
+            "simulate", data="data.csv", test="data.csv", workers=2, state="state", rounds=6
+        )
         assert (resumed["model_sha256"], resumed["updates"]) == (self.expected["store_at_6"], 12)
 
     def test_a_newer_store_is_left_alone(self):

@@ -16,14 +16,22 @@ DEPLOY = ROOT / "deploy"
 
 
 def test_the_configuration_and_the_alert_rules_pass_promtool():
-    assert "SUCCESS" in run(TOOLS / "promtool", "check", "config", DEPLOY / "prometheus/prometheus.yml").stdout
-    assert "SUCCESS" in run(TOOLS / "promtool", "test", "rules", DEPLOY / "prometheus/alerts_test.yml").stdout
+    assert (
+        "SUCCESS"
+        in run(TOOLS / "promtool", "check", "config", DEPLOY / "prometheus/prometheus.yml").stdout
+    )
+    assert (
+        "SUCCESS"
+        in run(TOOLS / "promtool", "test", "rules", DEPLOY / "prometheus/alerts_test.yml").stdout
+    )
 
 
 def queries():
     rules = yaml.safe_load((DEPLOY / "prometheus/alerts.yml").read_text())["groups"][0]["rules"]
     panels = json.loads((DEPLOY / "grafana/dashboards/niti.json").read_text())["panels"]
-    return [rule["expr"] for rule in rules] + [target["expr"] for panel in panels for target in panel["targets"]]
+    return [rule["expr"] for rule in rules] + [
+        target["expr"] for panel in panels for target in panel["targets"]
+    ]
 
 
 def test_prometheus_scrapes_a_fleet_and_every_query_has_its_series(parts, fleet):
@@ -37,15 +45,29 @@ def test_prometheus_scrapes_a_fleet_and_every_query_has_its_series(parts, fleet)
         checked = run(TOOLS / "promtool", "check", "metrics", input=fetch(url + "/metrics"))
         assert checked.stdout + checked.stderr == ""
         assert (fetch(url + "/healthz"), fetch(url + "/readyz")) == ("ok\n", "ready\n")
-    assert "worker-0" not in fetch(aggregator.url + "/metrics"), "labels must not grow with the fleet"
+    assert "worker-0" not in fetch(aggregator.url + "/metrics"), (
+        "labels must not grow with the fleet"
+    )
 
-    jobs = [{"job_name": f"niti-{name}", "static_configs": [{"targets": [url.removeprefix("http://")]}]} for name, url in urls.items()]
-    Path("prometheus.yml").write_text(yaml.dump({"global": {"scrape_interval": "1s"}, "scrape_configs": jobs}))
+    jobs = [
+        {"job_name": f"niti-{name}", "static_configs": [{"targets": [url.removeprefix("http://")]}]}
+        for name, url in urls.items()
+    ]
+    Path("prometheus.yml").write_text(
+        yaml.dump({"global": {"scrape_interval": "1s"}, "scrape_configs": jobs})
+    )
     address = f"127.0.0.1:{free_port()}"
-    fleet.start(TOOLS / "prometheus", "--config.file=prometheus.yml", "--storage.tsdb.path=series", f"--web.listen-address={address}").says("ready to receive")
+    fleet.start(
+        TOOLS / "prometheus",
+        "--config.file=prometheus.yml",
+        "--storage.tsdb.path=series",
+        f"--web.listen-address={address}",
+    ).says("ready to receive")
 
     def ask(query):
-        return json.loads(fetch(f"http://{address}/api/v1/query?query={urllib.parse.quote(query)}"))["data"]["result"]
+        return json.loads(
+            fetch(f"http://{address}/api/v1/query?query={urllib.parse.quote(query)}")
+        )["data"]["result"]
 
     eventually(lambda: len(ask("up == 1")) == 3)
     assert float(ask('niti_round{job="niti-aggregator"}')[0]["value"][1]) >= 3
@@ -59,5 +81,7 @@ def test_prometheus_scrapes_a_fleet_and_every_query_has_its_series(parts, fleet)
 def test_a_worker_is_alive_but_not_ready_without_its_aggregator(parts, fleet):
     url = fleet.worker(f"127.0.0.1:{free_port()}", 0, http="127.0.0.1:0").url
     assert "niti_worker_connected 0" in fetch(url + "/metrics")
-    with contextlib.closing(pytest.raises(urllib.error.HTTPError, fetch, url + "/readyz").value) as error:
+    with contextlib.closing(
+        pytest.raises(urllib.error.HTTPError, fetch, url + "/readyz").value
+    ) as error:
         assert error.code == 503

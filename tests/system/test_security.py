@@ -27,8 +27,35 @@ def secure_worker(fleet, address, n):
 def signed_by_openssl(name, subject, ca, days=30, extensions="subjectAltName=IP:127.0.0.1"):
     """Flags for a certificate from an operator's own tools, with its key in the same file."""
     Path("extensions").write_text(extensions)
-    run("openssl", "req", "-new", "-newkey", "rsa:2048", "-nodes", "-keyout", name, "-subj", subject, "-out", "request")
-    pem = run("openssl", "x509", "-req", "-in", "request", "-CA", f"{ca}.pem", "-CAkey", f"{ca}-key.pem", "-days", days, "-extfile", "extensions").stdout
+    run(
+        "openssl",
+        "req",
+        "-new",
+        "-newkey",
+        "rsa:2048",
+        "-nodes",
+        "-keyout",
+        name,
+        "-subj",
+        subject,
+        "-out",
+        "request",
+    )
+    pem = run(
+        "openssl",
+        "x509",
+        "-req",
+        "-in",
+        "request",
+        "-CA",
+        f"{ca}.pem",
+        "-CAkey",
+        f"{ca}-key.pem",
+        "-days",
+        days,
+        "-extfile",
+        "extensions",
+    ).stdout
     Path(name).write_text(pem + Path(name).read_text())
     return {"tls_ca": f"{ca}.pem", "tls_cert": name, "tls_key": name}
 
@@ -44,10 +71,32 @@ def test_a_fleet_with_a_relay_trains_over_tls(certs, fleet):
 
 
 def test_an_operators_own_authority_works(fleet):
-    run("openssl", "req", "-x509", "-newkey", "rsa:2048", "-nodes", "-keyout", "own-key.pem", "-out", "own.pem", "-subj", "/CN=Own")
+    run(
+        "openssl",
+        "req",
+        "-x509",
+        "-newkey",
+        "rsa:2048",
+        "-nodes",
+        "-keyout",
+        "own-key.pem",
+        "-out",
+        "own.pem",
+        "-subj",
+        "/CN=Own",
+    )
     aggregator = fleet.aggregator(rounds=2, **signed_by_openssl("server", "/CN=server", "own"))
-    assert result("status", aggregator=aggregator.address, **signed_by_openssl("admin", "/OU=niti-operator/CN=admin", "own"))["rounds"] == 0
-    fleet.worker(aggregator.address, 0, id=None, **signed_by_openssl("device", "/OU=Sales/CN=till-7", "own"))
+    assert (
+        result(
+            "status",
+            aggregator=aggregator.address,
+            **signed_by_openssl("admin", "/OU=niti-operator/CN=admin", "own"),
+        )["rounds"]
+        == 0
+    )
+    fleet.worker(
+        aggregator.address, 0, id=None, **signed_by_openssl("device", "/OU=Sales/CN=till-7", "own")
+    )
     assert aggregator.ends()["updates"] == 2
     assert "worker 'till-7' joined" in aggregator.log
 
@@ -57,15 +106,29 @@ def test_each_tls_mistake_is_named(certs, fleet):
     niti("certs", "issue", "stranger", dir="other")
     secure = fleet.aggregator(tls="certs/aggregator").address
     plain = fleet.aggregator(state="plain").address
-    misnamed = fleet.aggregator(state="misnamed", tls="certs/aggregator", listen="127.0.0.2:0").address
+    misnamed = fleet.aggregator(
+        state="misnamed", tls="certs/aggregator", listen="127.0.0.2:0"
+    ).address
     own = {"tls": "certs/worker-0"}
     for address, flags, message in (
         (secure, {}, "it wants TLS, and we speak plain text"),
         (plain, own, "it speaks plain text, and we were given TLS"),
-        (secure, {"tls": "other/stranger"}, "wrong CA: its certificate is not signed by our ca.pem"),
-        (secure, {"tls": "other/stranger", "tls_ca": "certs/ca.pem"}, "wrong CA: it does not trust"),
+        (
+            secure,
+            {"tls": "other/stranger"},
+            "wrong CA: its certificate is not signed by our ca.pem",
+        ),
+        (
+            secure,
+            {"tls": "other/stranger", "tls_ca": "certs/ca.pem"},
+            "wrong CA: it does not trust",
+        ),
         (misnamed, own, "wrong host name: its certificate is not for '127.0.0.2'"),
-        (secure, signed_by_openssl("old", "/CN=old", "certs/ca", days=-1), "the certificate old has expired"),
+        (
+            secure,
+            signed_by_openssl("old", "/CN=old", "certs/ca", days=-1),
+            "the certificate old has expired",
+        ),
         (secure, own | {"tls_key": "certs/worker-1/key.pem"}, "is not the key of"),
     ):
         assert message in refusal("worker", aggregator=address, data="parts/0.npz", **flags)
@@ -76,7 +139,9 @@ def test_a_server_with_an_expired_certificate_is_named(certs, fleet):
     signed_by_openssl("old", "/CN=old", "certs/ca", days=-1)
     server = fleet.start("openssl", "s_server", "-www", "-cert", "old", "-accept", "127.0.0.1:0")
     address = eventually(lambda: server.out.read_text().partition("ACCEPT ")[2].strip())
-    assert "its certificate has expired" in refusal("status", aggregator=address, tls="certs/operator")
+    assert "its certificate has expired" in refusal(
+        "status", aggregator=address, tls="certs/operator"
+    )
 
 
 def test_roles_are_kept_apart(certs, fleet):
@@ -84,10 +149,16 @@ def test_roles_are_kept_apart(certs, fleet):
     for command in ("status", "stop"):
         assert "takes the role operator" in refusal(command, tls="certs/worker-0", **at)
         assert "takes the role operator" in refusal(command, tls="certs/site", **at)
-    assert "takes the role worker" in refusal("worker", tls="certs/operator", data="parts/0.npz", **at)
-    assert "is its certificate's name" in refusal("worker", tls="certs/worker-0", id="worker-1", data="parts/0.npz", **at)
+    assert "takes the role worker" in refusal(
+        "worker", tls="certs/operator", data="parts/0.npz", **at
+    )
+    assert "is its certificate's name" in refusal(
+        "worker", tls="certs/worker-0", id="worker-1", data="parts/0.npz", **at
+    )
     assert "cannot serve" in refusal("relay", tls="certs/worker-0", listen="127.0.0.1:0", **at)
-    assert "takes the role relay" in refusal("relay", listen="127.0.0.1:0", **signed_by_openssl("any", "/CN=any", "certs/ca"), **at)
+    assert "takes the role relay" in refusal(
+        "relay", listen="127.0.0.1:0", **signed_by_openssl("any", "/CN=any", "certs/ca"), **at
+    )
     assert result("pause", tls="certs/operator", **at)["state"] == "paused"
 
 
@@ -101,7 +172,9 @@ def test_revocation_needs_no_restart(certs, fleet):
     assert "'worker-1' has been revoked" in revoked.log
     Path("certs/aggregator/crl.pem").write_text("half a copy")
     aggregator.says("the earlier revocations stay in force")
-    assert "has been revoked" in refusal("worker", aggregator=aggregator.address, tls="certs/worker-1", data="parts/1.npz")
+    assert "has been revoked" in refusal(
+        "worker", aggregator=aggregator.address, tls="certs/worker-1", data="parts/1.npz"
+    )
     niti("certs", "issue", "worker-1")
     secure_worker(fleet, aggregator.address, 1).says("trained on")
     assert kept.child.poll() is None
@@ -122,7 +195,11 @@ def test_plain_text_beyond_loopback_must_be_asked_for(command):
 def test_http_is_read_only_and_on_loopback(fleet):
     url = fleet.aggregator(http=None).url
     assert url.startswith("http://127.0.0.1:")
-    for path, method, code in (("/api/status", "POST", 405), ("/metrics", "DELETE", 405), ("/niti-state/state.db", "GET", 404)):
+    for path, method, code in (
+        ("/api/status", "POST", 405),
+        ("/metrics", "DELETE", 405),
+        ("/niti-state/state.db", "GET", 404),
+    ):
         with pytest.raises(urllib.error.HTTPError, match=str(code)):
             HTTP.open(urllib.request.Request(url + path, method=method))
 
@@ -130,7 +207,10 @@ def test_http_is_read_only_and_on_loopback(fleet):
 def test_connections_beyond_the_limit_are_closed_and_the_server_recovers(fleet):
     aggregator = fleet.aggregator(max_connections=5, rounds=1)
     with contextlib.ExitStack() as stack:
-        held = [stack.enter_context(socket.create_connection(aggregator.address.split(":"), timeout=60)) for _ in range(100)]
+        held = [
+            stack.enter_context(socket.create_connection(aggregator.address.split(":"), timeout=60))
+            for _ in range(100)
+        ]
         assert held[0].recv(1) != b"" and held[-1].recv(1) == b""
     aggregator.says("refusing connections")
     fleet.worker(aggregator.address, 0)

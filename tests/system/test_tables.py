@@ -10,7 +10,14 @@ from harness import niti, refusal, result
 
 RANDOM = np.random.default_rng(1)
 HEADER = ["température", "light", "room"]
-ROWS = [[f"{RANDOM.normal(15 + 9 * (n % 2)):.2f}", f"{RANDOM.uniform(0, 900):.1f}", ["café", "hall, east"][n % 2]] for n in range(60)]
+ROWS = [
+    [
+        f"{RANDOM.normal(15 + 9 * (n % 2)):.2f}",
+        f"{RANDOM.uniform(0, 900):.1f}",
+        ["café", "hall, east"][n % 2],
+    ]
+    for n in range(60)
+]
 
 
 def table(rows, **dialect):
@@ -32,17 +39,38 @@ ORDINARY = {
     "windows code page": CLEAN.encode("cp1252"),
     "utf-16 with tabs": table([HEADER, *ROWS], delimiter="\t").encode("utf-16"),
     "utf-16 without a mark": CLEAN.encode("utf-16-be"),
-    "semicolons and decimal commas": ("sep=;\n" + table(with_commas([HEADER, *ROWS]), delimiter=";")).encode(),
+    "semicolons and decimal commas": (
+        "sep=;\n" + table(with_commas([HEADER, *ROWS]), delimiter=";")
+    ).encode(),
     "quoted decimal commas": table(with_commas([HEADER, *ROWS])).encode(),
     "all quoted": table([HEADER, *ROWS], quoting=csv.QUOTE_ALL).encode(),
-    "titles, units and blank rows": table([["Report"], ["May 2024", "", ""], [], HEADER, ["°C", "lux", ""], *ROWS[:9], [], ["", "", ""], *ROWS[9:]]).encode(),
+    "titles, units and blank rows": table(
+        [
+            ["Report"],
+            ["May 2024", "", ""],
+            [],
+            HEADER,
+            ["°C", "lux", ""],
+            *ROWS[:9],
+            [],
+            ["", "", ""],
+            *ROWS[9:],
+        ]
+    ).encode(),
     "padded cells": CLEAN.replace("\n", " \n ").encode(),
     "trailing delimiters": table([HEADER, *[[*row, ""] for row in ROWS]]).encode(),
     "repeated header": table([HEADER, *ROWS[:30], HEADER, *ROWS[30:]]).encode(),
     "label first": table([row[2:] + row[:2] for row in [HEADER, *ROWS]]).encode(),
     "pandas index": table([["", *HEADER], *[[n, *row] for n, row in enumerate(ROWS)]]).encode(),
-    "R row names and dates": table([["when", *HEADER], *[[3 * n, f"2024-05-01 10:{n:02}", *row] for n, row in enumerate(ROWS)]]).encode(),
-    "id and unix time": table([["ID", "timestamp", *HEADER], *[[7 * n, 1714550000 + n, *row] for n, row in enumerate(ROWS)]]).encode(),
+    "R row names and dates": table(
+        [["when", *HEADER], *[[3 * n, f"2024-05-01 10:{n:02}", *row] for n, row in enumerate(ROWS)]]
+    ).encode(),
+    "id and unix time": table(
+        [
+            ["ID", "timestamp", *HEADER],
+            *[[7 * n, 1714550000 + n, *row] for n, row in enumerate(ROWS)],
+        ]
+    ).encode(),
 }
 
 
@@ -72,7 +100,10 @@ def test_what_was_understood_is_said():
         (["1.5", "inf", "café"], "row 12: column 'light' has 'inf'"),
         (["1.5", "2"], "row 12 has 2 cells, but the other rows have 3"),
         (["1.5", "2", ""], "row 12 has no label"),
-        (["1.5", "1,234", "café"], "row 12: the comma in column 'light' could mark decimals or thousands"),
+        (
+            ["1.5", "1,234", "café"],
+            "row 12: the comma in column 'light' could mark decimals or thousands",
+        ),
     ],
 )
 def test_a_bad_cell_is_named(row, message):
@@ -81,7 +112,9 @@ def test_a_bad_cell_is_named(row, message):
 
 
 def test_an_ambiguous_label_must_be_named():
-    Path("log.csv").write_text(table([["door", "heat", "busy"], *[[n % 2, n / 7, n % 3 * 5 - 5] for n in range(40)]]))
+    Path("log.csv").write_text(
+        table([["door", "heat", "busy"], *[[n % 2, n / 7, n % 3 * 5 - 5] for n in range(40)]])
+    )
     assert "could be column 'door' or column 'busy'" in refusal("inspect", "log.csv")
     for column in ("busy", "BUSY", 2, -1):
         assert set(result("inspect", "log.csv", label_column=column)["classes"]) == {"-5", "0", "5"}
@@ -92,9 +125,14 @@ def test_an_ambiguous_label_must_be_named():
 def test_predictions_follow_column_names_and_ignore_other_rows():
     Path("train.csv").write_text(CLEAN.replace("café", "=cmd()"))
     niti("train", data="train.csv", epochs=40, out="m")
-    Path("one.csv").write_text(table([["note", "light", "température"], ["x", ROWS[2][1], ROWS[2][0]]]))
+    Path("one.csv").write_text(
+        table([["note", "light", "température"], ["x", ROWS[2][1], ROWS[2][0]]])
+    )
     Path("bare.csv").write_text(table([row[:2] for row in ROWS]))
-    answers = {name: list(csv.reader(niti("predict", weights="m", data=name).stdout.splitlines())) for name in ("train.csv", "one.csv", "bare.csv")}
+    answers = {
+        name: list(csv.reader(niti("predict", weights="m", data=name).stdout.splitlines()))
+        for name in ("train.csv", "one.csv", "bare.csv")
+    }
     assert answers["train.csv"][0] == ["file", "row", "class", "confidence"]
     assert [row[2] for row in answers["train.csv"][1:]] == ["'=cmd()", "hall, east"] * 30
     assert answers["one.csv"][1] == ["one.csv", "2", *answers["train.csv"][3][2:]]
@@ -110,7 +148,9 @@ def test_workers_agree_on_classes_columns_and_scaling(fleet):
     for step in (1, -1):
         Path("a.csv").write_text(CLEAN)
         Path("b.csv").write_text(table([row[::step] for row in [HEADER, *ROWS[::2]]]))
-        aggregator = fleet.aggregator(test=None, state=f"state{step}", min_workers=2, rounds=20, batch=8)
+        aggregator = fleet.aggregator(
+            test=None, state=f"state{step}", min_workers=2, rounds=20, batch=8
+        )
         for name in "ab":
             fleet.worker(aggregator.address, name, data=f"{name}.csv")
         ended = aggregator.ends()

@@ -78,15 +78,16 @@ struct TrainingData {
 
 struct WorkerSettings {
   std::string aggregator = "127.0.0.1:7700";
-  std::string id;          // by default the certificate's name, or else the host's
-  std::string tls_folder;  // from `niti certs issue`; empty for plain text
+  std::string id;           // by default the certificate's name, or else the host's
+  std::string tls_folder;   // from `niti certs issue`; empty for plain text
   int give_up_seconds = 0;  // how long the aggregator may be away; 0 is for ever
   Hardware hardware;
 };
 
 // Does what `niti worker` does, logging to stderr. Returns true when the job is finished, or false
 // once `stop` is requested.
-NITI_API bool RunWorker(const WorkerSettings& settings, const TrainingData& data, const std::stop_token& stop = {});
+NITI_API bool RunWorker(const WorkerSettings& settings, const TrainingData& data,
+                        const std::stop_token& stop = {});
 
 }  // namespace niti
 

@@ -27,9 +27,11 @@ struct Fold {
     const int64_t run = original.window.width * channels;
     for (int64_t y = 0; y < shape.window.height; ++y) {
       for (int64_t pixel = 0; pixel < pixels; ++pixel) {
-        const int64_t start = (y * shape.window.width + pixel * original.window.stride_x) * channels;
+        const int64_t start =
+            (y * shape.window.width + pixel * original.window.stride_x) * channels;
         for (int64_t i = 0; i < run; ++i) {
-          visit((start + i) * shape.filters + pixel * original.filters, (y * run + i) * original.filters);
+          visit((start + i) * shape.filters + pixel * original.filters,
+                (y * run + i) * original.filters);
         }
       }
     }

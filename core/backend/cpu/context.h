@@ -62,9 +62,10 @@ struct Context {
   // Runs body(n, thread) for each sample, in pieces large enough to be worth a handover.
   template <typename Body>
   void ForSamples(int batch, const Shape& shape, const Body& body) {
-    ForPieces(batch, CeilDiv<int64_t>(8192, shape.size()), [&](int64_t first, int64_t count, int thread) {
-      for (int64_t n = first; n < first + count; ++n) body(static_cast<int>(n), thread);
-    });
+    ForPieces(batch, CeilDiv<int64_t>(8192, shape.size()),
+              [&](int64_t first, int64_t count, int thread) {
+                for (int64_t n = first; n < first + count; ++n) body(static_cast<int>(n), thread);
+              });
   }
 
   const Kernels& kernels;

@@ -10,7 +10,8 @@ ConvForward::ConvForward(Context& context, const ConvPlan& plan)
       fold_(ChooseFold(plan.shape, context.kernels, kGroup)),
       signed_(!plan.non_negative_input && context.kernels.has_signed),
       offset_(plan.non_negative_input || signed_ ? 0 : 128),
-      samples_per_task_(SamplesPerTask(fold_.shape.output().pixels(), plan.max_batch, context.pool.size())),
+      samples_per_task_(
+          SamplesPerTask(fold_.shape.output().pixels(), plan.max_batch, context.pool.size())),
       folded_weights_(fold_.pixels > 1 ? fold_.shape.weights() : 0),
       zeros_(context.kernels.panel) {
   const Window& window = fold_.shape.window;
@@ -75,7 +76,8 @@ const int8_t* ConvForward::Stage(const int8_t* samples, int64_t count, int threa
   const int64_t line = int64_t{in.width} * in.channels;
   for (int64_t n = 0; n < count; ++n) {
     for (int y = 0; y < in.height; ++y, samples += line) {
-      int8_t* to = staged + ((n * padded.height + y + window.pad_y) * padded.width + window.pad_x) * in.channels;
+      int8_t* to = staged + ((n * padded.height + y + window.pad_y) * padded.width + window.pad_x) *
+                                in.channels;
       if (offset_ == 0) {
         std::memcpy(to, samples, line);
       } else {
@@ -90,7 +92,10 @@ void ConvForward::Multiply(const int8_t* samples, int64_t count, int32_t* sums) 
   const Kernels& kernels = context_.kernels;
   const int filters = fold_.shape.filters;
   const auto rows = static_cast<int>(count * fold_.shape.output().pixels());
-  Product product{.a = samples, .a_groups = a_groups_.data(), .a_signed = signed_, .a_offset = offset_,
+  Product product{.a = samples,
+                  .a_groups = a_groups_.data(),
+                  .a_signed = signed_,
+                  .a_offset = offset_,
                   .groups = static_cast<int>(a_groups_.size())};
   for (int row = 0; row < rows; row += kRowBlock) {
     product.a_rows = &a_rows_[row];
@@ -116,7 +121,8 @@ void ConvForward::Run(const Tensor& input, const Parameter& weights, const Param
     for (int64_t n = first; n < first + count; ++n) {
       output.exponents[n] = input.exponents[n] + weights.exponent;
       if (bias != nullptr) {
-        kernels.add_bias(bias->data, bias->exponent - output.exponents[n], output.sample(n), output.shape);
+        kernels.add_bias(bias->data, bias->exponent - output.exponents[n], output.sample(n),
+                         output.shape);
       }
       output.ranges[n] = kernels.range(output.sample(n), output.shape.size());
     }

@@ -14,7 +14,8 @@ namespace niti::cpu {
 class ConvForward {
  public:
   ConvForward(Context& context, const ConvPlan& plan);
-  void Run(const Tensor& input, const Parameter& weights, const Parameter* bias, const Sums& output);
+  void Run(const Tensor& input, const Parameter& weights, const Parameter* bias,
+           const Sums& output);
 
  private:
   void PackWeights(const int8_t* weights);

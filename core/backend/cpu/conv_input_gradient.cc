@@ -19,7 +19,8 @@ ConvInputGradient::ConvInputGradient(Context& context, const ConvPlan& plan)
     : context_(context),
       shape_(plan.shape),
       offset_(ErrorOffset(context.kernels)),
-      samples_per_task_(SamplesPerTask(shape_.output().pixels(), plan.max_batch, context.pool.size())) {
+      samples_per_task_(
+          SamplesPerTask(shape_.output().pixels(), plan.max_batch, context.pool.size())) {
   const int width = context.kernels.panel;
   const Shape padded = shape_.padded();
   const Shape out = shape_.output();
@@ -28,7 +29,8 @@ ConvInputGradient::ConvInputGradient(Context& context, const ConvPlan& plan)
   const bool down = padded.channels < width;
   for (int64_t n = 0; n < samples_per_task_; ++n) {
     for (int64_t i = 0; i < out.pixels(); ++i) {
-      const int64_t pixel = n * out.pixels() + (down ? i % out.height * out.width + i / out.height : i);
+      const int64_t pixel =
+          n * out.pixels() + (down ? i % out.height * out.width + i / out.height : i);
       a_rows_.push_back(static_cast<int32_t>(pixel * out.channels));
       c_rows_.push_back(Corner(pixel));
     }
@@ -37,12 +39,13 @@ ConvInputGradient::ConvInputGradient(Context& context, const ConvPlan& plan)
   const int run = shape_.window.width * padded.channels;
   for (int y = 0; y < shape_.window.height; ++y) {
     for (int i = 0; i < run; i += width) {
-      panels_.push_back({(int64_t{y} * run + i) * out.channels, y * padded.width * padded.channels + i,
-                         std::min(width, run - i)});
+      panels_.push_back({(int64_t{y} * run + i) * out.channels,
+                         y * padded.width * padded.channels + i, std::min(width, run - i)});
     }
   }
   // Panels that add to the same channels follow each other, while those are in cache.
-  std::ranges::stable_sort(panels_, {}, [&](const Panel& p) { return p.c_offset % padded.channels; });
+  std::ranges::stable_sort(panels_, {},
+                           [&](const Panel& p) { return p.c_offset % padded.channels; });
   panel_bytes_ = std::ssize(a_groups_) * width * kGroup;
   context.packed.Reserve(panel_bytes_ * std::ssize(panels_));
   context.ReserveLocal(samples_per_task_ * out.size(), samples_per_task_ * padded.size(),
@@ -52,8 +55,10 @@ ConvInputGradient::ConvInputGradient(Context& context, const ConvPlan& plan)
 int32_t ConvInputGradient::Corner(int64_t pixel) const {
   const Shape padded = shape_.padded();
   const Shape out = shape_.output();
-  const int64_t y = pixel / out.pixels() * padded.height + pixel % out.pixels() / out.width * shape_.window.stride_y;
-  return static_cast<int32_t>((y * padded.width + pixel % out.width * shape_.window.stride_x) * padded.channels);
+  const int64_t y = pixel / out.pixels() * padded.height +
+                    pixel % out.pixels() / out.width * shape_.window.stride_y;
+  return static_cast<int32_t>((y * padded.width + pixel % out.width * shape_.window.stride_x) *
+                              padded.channels);
 }
 
 void ConvInputGradient::PackWeights(const int8_t* weights) {
@@ -116,7 +121,11 @@ Product ConvInputGradient::Remainders(const int8_t* errors, int64_t size, int th
       staged[at] = static_cast<int8_t>(errors[at] - staged[at] + 2 * kClampingOffset);
     }
   }
-  return {.a = staged, .a_rows = a_rows, .c = local.sums.get<int32_t>(), .c_rows = c_rows, .rows = rows};
+  return {.a = staged,
+          .a_rows = a_rows,
+          .c = local.sums.get<int32_t>(),
+          .c_rows = c_rows,
+          .rows = rows};
 }
 
 void ConvInputGradient::Run(const Tensor& error, const Parameter& weights, const Sums& output) {
@@ -131,8 +140,11 @@ void ConvInputGradient::Run(const Tensor& error, const Parameter& weights, const
     if (offset_ != 0) kernels.add_offset(errors, offset_, local.bytes.get(), count * out.size());
     auto* sums = local.sums.get<int32_t>();
     std::fill_n(sums, count * padded.size(), 0);
-    Scatter({.a = offset_ != 0 ? local.bytes.get() : errors, .a_rows = a_rows_.data(), .c = sums,
-             .c_rows = c_rows_.data(), .rows = static_cast<int>(count * out.pixels())});
+    Scatter({.a = offset_ != 0 ? local.bytes.get() : errors,
+             .a_rows = a_rows_.data(),
+             .c = sums,
+             .c_rows = c_rows_.data(),
+             .rows = static_cast<int>(count * out.pixels())});
     if (offset_ == kClampingOffset) Scatter(Remainders(errors, count * out.size(), thread));
 
     const int64_t line = int64_t{in.width} * in.channels;

@@ -44,18 +44,21 @@ ConvWeightGradient::ConvWeightGradient(Context& context, const ConvPlan& plan)
   for (int64_t i = 0; i < quads_per_chunk_ * out.pixels(); ++i) {
     const int64_t pixel = i % out.pixels() / out.width * shape.window.stride_y * padded.width +
                           i % out.width * shape.window.stride_x;
-    a_groups_.push_back(static_cast<int32_t>(i / out.pixels() * quad_bytes_ + pixel * pixel_bytes_));
+    a_groups_.push_back(
+        static_cast<int32_t>(i / out.pixels() * quad_bytes_ + pixel * pixel_bytes_));
   }
 
   const int64_t row_blocks = CeilDiv<int64_t>(shape.fan_in(), kRowBlock);
   rows_per_block_ = static_cast<int>(RoundUp<int64_t>(CeilDiv(shape.fan_in(), row_blocks), 24));
   blocks_ = CeilDiv<int64_t>(shape.fan_in(), rows_per_block_) * panels_;
-  for (int row = 0; row < rows_per_block_; ++row) block_rows_.push_back(row * context.kernels.panel);
+  for (int row = 0; row < rows_per_block_; ++row)
+    block_rows_.push_back(row * context.kernels.panel);
   const int64_t threads = context.pool.size();
   if (blocks_ < 4 * threads && std::ssize(a_groups_) >= 128 * threads) splits_ = threads;
   direct_ = splits_ == 1 && fold_.pixels == 1 && plan.max_batch * out.pixels() <= kMaxInt32Terms;
 
-  panel_bytes_ = std::ssize(a_groups_) * PanelStride(std::min(shape.filters, context.kernels.panel));
+  panel_bytes_ =
+      std::ssize(a_groups_) * PanelStride(std::min(shape.filters, context.kernels.panel));
   context.packed.Reserve(panel_bytes_ * panels_);
   context.staged.Reserve(quads_per_chunk_ * quad_bytes_);
   context.ReserveLocal(0, int64_t{rows_per_block_} * context.kernels.panel);
@@ -90,8 +93,12 @@ void ConvWeightGradient::Stage(const Tensor& input, const Tensor& error, int64_t
   for (int64_t y = 0; y < in.height; y += lines) {
     const int64_t pixel = (y + shape.window.pad_y) * padded.width + shape.window.pad_x;
     weave_from(input, y * in.width * in.channels,
-               {.from_stride = in.channels, .to = staged + pixel * pixel_bytes_, .to_stride = pixel_bytes_,
-                .rows = int64_t{lines} * in.width, .columns = in.channels, .flip = static_cast<int8_t>(offset_)});
+               {.from_stride = in.channels,
+                .to = staged + pixel * pixel_bytes_,
+                .to_stride = pixel_bytes_,
+                .rows = int64_t{lines} * in.width,
+                .columns = in.channels,
+                .flip = static_cast<int8_t>(offset_)});
   }
   const int64_t pixels = shape.output().pixels();
   for (int panel = 0; panel < panels_; ++panel) {
@@ -99,8 +106,11 @@ void ConvWeightGradient::Stage(const Tensor& input, const Tensor& error, int64_t
     const int columns = std::min(kernels.panel, shape.filters - column);
     const int64_t stride = PanelStride(columns);
     weave_from(error, column,
-               {.from_stride = shape.filters, .to = context_.packed.get() + panel * panel_bytes_ + quad * pixels * stride,
-                .to_stride = stride, .rows = pixels, .columns = columns});
+               {.from_stride = shape.filters,
+                .to = context_.packed.get() + panel * panel_bytes_ + quad * pixels * stride,
+                .to_stride = stride,
+                .rows = pixels,
+                .columns = columns});
   }
 }
 
@@ -127,7 +137,8 @@ void ConvWeightGradient::AddToTotals(int64_t block, Stretch stretch, int64_t* to
   constexpr int64_t kMaxGroups = kMaxInt32Terms / kGroup;
   totals += block % panels_ * context_.kernels.panel;
   for (int64_t done = 0; done < stretch.count; done += kMaxGroups) {
-    Product product = Block(block, {stretch.first + done, std::min(kMaxGroups, stretch.count - done)});
+    Product product =
+        Block(block, {stretch.first + done, std::min(kMaxGroups, stretch.count - done)});
     const int32_t* total_rows = product.c_rows;
     product.c = context_.local[thread].sums.get<int32_t>();
     product.c_rows = block_rows_.data();
@@ -150,7 +161,8 @@ void ConvWeightGradient::FinishTotals(int exponent, const Gradient& output) {
   if (fold_.pixels > 1) {
     std::ranges::fill(unfolded_, 0);
     fold_.ForEachCopy([&](int64_t folded, int64_t original) {
-      for (int i = 0; i < fold_.original.filters; ++i) unfolded_[original + i] += totals[folded + i];
+      for (int i = 0; i < fold_.original.filters; ++i)
+        unfolded_[original + i] += totals[folded + i];
     });
     totals = unfolded_;
   }
@@ -163,9 +175,11 @@ void ConvWeightGradient::Run(const Tensor& input, const Tensor& error, const Gra
   if (!direct_) std::fill_n(totals, splits_ * size, 0);
   for (int64_t first = 0; first < input.batch; first += quads_per_chunk_ * kGroup) {
     const int64_t quads = std::min(quads_per_chunk_, CeilDiv<int64_t>(input.batch - first, kGroup));
-    context_.ForPieces(quads, CeilDiv<int64_t>(16384, quad_bytes_), [&](int64_t start, int64_t count, int) {
-      for (int64_t quad = start; quad < start + count; ++quad) Stage(input, error, first + quad * kGroup, quad);
-    });
+    context_.ForPieces(quads, CeilDiv<int64_t>(16384, quad_bytes_),
+                       [&](int64_t start, int64_t count, int) {
+                         for (int64_t quad = start; quad < start + count; ++quad)
+                           Stage(input, error, first + quad * kGroup, quad);
+                       });
     const int64_t groups = quads * fold_.shape.output().pixels();
     context_.pool.For(splits_ * blocks_, [&](int64_t task, int thread) {
       const int64_t split = task / blocks_;

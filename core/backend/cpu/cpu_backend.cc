@@ -19,7 +19,8 @@ class CpuConvolution : public Convolution {
  public:
   CpuConvolution(Context& context, const ConvPlan& plan) : forward_(context, plan) {
     if (plan.input_gradient) input_gradient_ = std::make_unique<ConvInputGradient>(context, plan);
-    if (plan.weight_gradient) weight_gradient_ = std::make_unique<ConvWeightGradient>(context, plan);
+    if (plan.weight_gradient)
+      weight_gradient_ = std::make_unique<ConvWeightGradient>(context, plan);
   }
 
   void Forward(const Tensor& input, const Parameter& weights, const Parameter* bias,
@@ -93,8 +94,9 @@ class CpuBackend : public ReferenceBackend {
         kernels_.gate(errors, gate + n * pooled, local.rows.get(), pooled);
         errors = local.rows.get();
       }
-      kernels_.unpool(errors, pooling.winners + n * pooled, {output.shape, error.shape, pooling.window},
-                      local.sums.get<int16_t>(), local.bytes.get());
+      kernels_.unpool(errors, pooling.winners + n * pooled,
+                      {output.shape, error.shape, pooling.window}, local.sums.get<int16_t>(),
+                      local.bytes.get());
       std::memcpy(output.sample(n), local.bytes.get(), output.shape.size());
     });
     CopyExponents(error, output);
@@ -141,8 +143,10 @@ class CpuBackend : public ReferenceBackend {
     *output.exponent = error.exponents[0];
   }
 
-  void Update(const Gradient& gradient, const UpdateRule& rule, const Parameter& parameter) override {
-    const StepScale scale = PlanStep(rule, *gradient.range, *gradient.exponent - parameter.exponent);
+  void Update(const Gradient& gradient, const UpdateRule& rule,
+              const Parameter& parameter) override {
+    const StepScale scale =
+        PlanStep(rule, *gradient.range, *gradient.exponent - parameter.exponent);
     context_.ForPieces(parameter.size, 8192, [&](int64_t first, int64_t count, int) {
       kernels_.update(gradient.data, rule, scale, parameter, {first, count});
     });
@@ -160,7 +164,8 @@ class CpuBackend : public ReferenceBackend {
                   const Tensor& output, int n, int thread) {
     const Context::PerThread& local = context_.local[thread];
     const int64_t size = output.shape.size();
-    kernels_.pool(sample, {shape, output.shape, pooling.window}, local.sums.get(), local.rows.get<uint8_t>());
+    kernels_.pool(sample, {shape, output.shape, pooling.window}, local.sums.get(),
+                  local.rows.get<uint8_t>());
     std::memcpy(output.sample(n), local.sums.get(), size);
     std::memcpy(pooling.winners + n * size, local.rows.get(), size);
   }

@@ -22,7 +22,8 @@ struct Context {
 
 // Truncates the context's first `count` totals to 31 bits. Their exponent is the sum of the two
 // that are given on the device, of which the second may be null.
-void FinishTotals(Context& context, int64_t count, const int32_t* exponent, const int32_t* other_exponent, const Gradient& output);
+void FinishTotals(Context& context, int64_t count, const int32_t* exponent,
+                  const int32_t* other_exponent, const Gradient& output);
 
 std::unique_ptr<Convolution> PlanConvolution(Context& context, const ConvPlan& plan);
 

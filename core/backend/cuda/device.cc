@@ -19,12 +19,14 @@ void Check(cudaError_t status, const char* deed) {
 Device::Device(int index) : index_(index) {
   int count = 0;
   Check(cudaGetDeviceCount(&count), "find a GPU");
-  if (index >= count) throw RunError("there is no GPU ", index, "; this machine has ", count, ", counted from 0");
+  if (index >= count)
+    throw RunError("there is no GPU ", index, "; this machine has ", count, ", counted from 0");
   cudaDeviceProp properties{};
   Check(cudaGetDeviceProperties(&properties, index), "describe the GPU");
   major_version_ = properties.major;
   description_ = Concat(&properties.name[0], " (sm_", properties.major, properties.minor, ")");
-  if (properties.major * 10 + properties.minor < 75) throw RunError(description_, " is older than sm_75");
+  if (properties.major * 10 + properties.minor < 75)
+    throw RunError(description_, " is older than sm_75");
   Check(cudaSetDevice(index), "select the GPU");
   void* ring = nullptr;
   Check(cudaMallocHost(&ring, kRingBytes), "pin 32 MiB of host memory");
@@ -48,7 +50,8 @@ Buffer Device::Allocate(size_t bytes) const {
     size_t free = 0;
     size_t total = 0;
     Check(cudaMemGetInfo(&free, &total), "measure the GPU's memory");
-    throw RunError("the GPU is out of memory: a buffer needs ", CeilDiv<size_t>(bytes, 1 << 20), " MiB, and ", free >> 20, " of ", total >> 20,
+    throw RunError("the GPU is out of memory: a buffer needs ", CeilDiv<size_t>(bytes, 1 << 20),
+                   " MiB, and ", free >> 20, " of ", total >> 20,
                    " MiB are free; try a smaller --batch");
   }
   Check(status, "allocate memory");
@@ -57,7 +60,9 @@ Buffer Device::Allocate(size_t bytes) const {
   return buffer;
 }
 
-void Device::Zero(void* memory, size_t bytes) const { Check(cudaMemsetAsync(memory, 0, bytes, stream()), "clear memory"); }
+void Device::Zero(void* memory, size_t bytes) const {
+  Check(cudaMemsetAsync(memory, 0, bytes, stream()), "clear memory");
+}
 
 void Device::Upload(void* to, const void* from, size_t bytes) {
   for (size_t done = 0; done < bytes;) {
@@ -68,14 +73,17 @@ void Device::Upload(void* to, const void* from, size_t bytes) {
     const size_t count = std::min(bytes - done, kRingBytes - ring_used_);
     char* staged = static_cast<char*>(ring_.get()) + ring_used_;
     std::memcpy(staged, static_cast<const char*>(from) + done, count);
-    Check(cudaMemcpyAsync(static_cast<char*>(to) + done, staged, count, cudaMemcpyHostToDevice, stream()), "copy to the GPU");
+    Check(cudaMemcpyAsync(static_cast<char*>(to) + done, staged, count, cudaMemcpyHostToDevice,
+                          stream()),
+          "copy to the GPU");
     ring_used_ += RoundUp<size_t>(count, 256);
     done += count;
   }
 }
 
 void Device::Download(void* to, const void* from, size_t bytes) const {
-  if (bytes > 0) Check(cudaMemcpyAsync(to, from, bytes, cudaMemcpyDeviceToHost, stream()), "copy from the GPU");
+  if (bytes > 0)
+    Check(cudaMemcpyAsync(to, from, bytes, cudaMemcpyDeviceToHost, stream()), "copy from the GPU");
   Wait();
 }
 

@@ -13,7 +13,7 @@
 namespace niti::cuda {
 
 // Limits that keep every product within what cuBLASLt does exactly, on tensor cores.
-inline constexpr int64_t kPadding = 16;     // `columns` and `depth` are multiples of this
+inline constexpr int64_t kPadding = 16;  // `columns` and `depth` are multiples of this
 inline constexpr int64_t kMostRows = 65536;
 inline constexpr int64_t kMostDepth = 65536;
 

@@ -17,8 +17,11 @@ using Word = unsigned long long;  // NOLINT(google-runtime-int)
 
 template <typename Body>
 __global__ void GridKernel(Body body, uint32_t rows, uint32_t columns) {
-  for (uint32_t row = blockIdx.y * blockDim.y + threadIdx.y; row < rows; row += gridDim.y * blockDim.y) {
-    for (uint32_t column = blockIdx.x * blockDim.x + threadIdx.x; column < columns; column += gridDim.x * blockDim.x) body(row, column);
+  for (uint32_t row = blockIdx.y * blockDim.y + threadIdx.y; row < rows;
+       row += gridDim.y * blockDim.y) {
+    for (uint32_t column = blockIdx.x * blockDim.x + threadIdx.x; column < columns;
+         column += gridDim.x * blockDim.x)
+      body(row, column);
   }
 }
 
@@ -32,9 +35,12 @@ void Launch(const Device& device, int64_t rows, int64_t columns, const Body& bod
   const int64_t across = std::min(kMostBlocks, CeilDiv(columns, width));
   cudaLaunchConfig_t config{};
   config.blockDim = dim3(width, kThreads / width);
-  config.gridDim = dim3(across, std::min(CeilDiv(kMostBlocks, across), CeilDiv(rows, kThreads / width)));
+  config.gridDim =
+      dim3(across, std::min(CeilDiv(kMostBlocks, across), CeilDiv(rows, kThreads / width)));
   config.stream = device.stream();
-  Check(cudaLaunchKernelEx(&config, GridKernel<Body>, body, static_cast<uint32_t>(rows), static_cast<uint32_t>(columns)), "launch a kernel");
+  Check(cudaLaunchKernelEx(&config, GridKernel<Body>, body, static_cast<uint32_t>(rows),
+                           static_cast<uint32_t>(columns)),
+        "launch a kernel");
 }
 
 // Adds a magnitude to a range. A range soon has every bit, so nearly all threads only read it; a
@@ -44,7 +50,9 @@ __device__ __forceinline__ void Widen(T* range, T magnitude) {
   if ((magnitude & ~*range) != 0) atomicOr(range, magnitude);
 }
 
-__device__ __forceinline__ void AddTo(int64_t* total, int64_t value) { atomicAdd(reinterpret_cast<Word*>(total), static_cast<Word>(value)); }
+__device__ __forceinline__ void AddTo(int64_t* total, int64_t value) {
+  atomicAdd(reinterpret_cast<Word*>(total), static_cast<Word>(value));
+}
 
 }  // namespace niti::cuda
 

@@ -32,8 +32,12 @@ struct NarrowedValues {
   Narrowing narrowing;
   const uint32_t* batch_range;
 
-  __device__ int Shift(uint32_t n) const { return NarrowingShift(narrowing, input.ranges[n], *batch_range); }
-  __device__ int8_t At(int64_t index, int shift) const { return NarrowValue(narrowing, input.data[index], shift, index); }
+  __device__ int Shift(uint32_t n) const {
+    return NarrowingShift(narrowing, input.ranges[n], *batch_range);
+  }
+  __device__ int8_t At(int64_t index, int shift) const {
+    return NarrowValue(narrowing, input.data[index], shift, index);
+  }
 };
 
 // Max-pooling. Without winners it copies, which is how sums are narrowed with no pooling.
@@ -54,11 +58,16 @@ struct PoolKernel {
     const Window& window = pooling.window;
     const uint32_t pixel = i / in.channels;
     const int64_t top = int64_t{pixel / output.shape.width} * window.stride_y;
-    const int64_t corner = n * in.size() + (top * in.width + int64_t{pixel % output.shape.width} * window.stride_x) * in.channels + i % in.channels;
+    const int64_t corner =
+        n * in.size() +
+        (top * in.width + int64_t{pixel % output.shape.width} * window.stride_x) * in.channels +
+        i % in.channels;
     int best = INT32_MIN;
     int winner = 0;
     for (int place = 0; place < window.height * window.width; ++place) {
-      const int value{values.At(corner + (int64_t{place / window.width} * in.width + place % window.width) * in.channels, shift)};
+      const int value{values.At(
+          corner + (int64_t{place / window.width} * in.width + place % window.width) * in.channels,
+          shift)};
       winner = value > best ? place : winner;
       best = Max(best, value);
     }
@@ -80,11 +89,16 @@ struct UnpoolKernel {
     const auto y = static_cast<int>(i / pooled.channels / output.shape.width);
     const auto x = static_cast<int>(i / pooled.channels % output.shape.width);
     int32_t sum = 0;
-    for (int row = Min(y / window.stride_y, pooled.height - 1); row >= 0 && y - row * window.stride_y < window.height; --row) {
-      for (int column = Min(x / window.stride_x, pooled.width - 1); column >= 0 && x - column * window.stride_x < window.width; --column) {
-        const int64_t at = n * pooled.size() + (int64_t{row} * pooled.width + column) * pooled.channels + i % pooled.channels;
+    for (int row = Min(y / window.stride_y, pooled.height - 1);
+         row >= 0 && y - row * window.stride_y < window.height; --row) {
+      for (int column = Min(x / window.stride_x, pooled.width - 1);
+           column >= 0 && x - column * window.stride_x < window.width; --column) {
+        const int64_t at = n * pooled.size() +
+                           (int64_t{row} * pooled.width + column) * pooled.channels +
+                           i % pooled.channels;
         const int place = (y - row * window.stride_y) * window.width + x - column * window.stride_x;
-        if (pooling.winners[at] == place && (gate == nullptr || gate[at] > 0)) sum += error.data[at];
+        if (pooling.winners[at] == place && (gate == nullptr || gate[at] > 0))
+          sum += error.data[at];
       }
     }
     output.sample(n)[i] = SaturateToInt8(sum);
@@ -101,12 +115,14 @@ struct MaskKernel {
 
   __device__ void operator()(uint32_t n, uint32_t i) const {
     const int64_t at = n * input.shape.size() + i;
-    output.data[at] = (gate == nullptr ? DropoutKeeps(key, at) : gate[at] > 0) ? input.data[at] : int8_t{0};
+    output.data[at] =
+        (gate == nullptr ? DropoutKeeps(key, at) : gate[at] > 0) ? input.data[at] : int8_t{0};
     if (i == 0) output.exponents[n] = input.exponents[n] + (gate == nullptr ? 1 : 0);
   }
 };
 
-__device__ __forceinline__ void PutSum(const Sums& sums, uint32_t n, uint32_t i, int32_t value, int exponent) {
+__device__ __forceinline__ void PutSum(const Sums& sums, uint32_t n, uint32_t i, int32_t value,
+                                       int exponent) {
   sums.sample(n)[i] = value;
   Widen(&sums.ranges[n], Magnitude(value));
   if (i == 0) sums.exponents[n] = exponent;
@@ -120,7 +136,10 @@ struct AddKernel {
   __device__ void operator()(uint32_t n, uint32_t i) const {
     const int exponent = SumExponent(a.exponents[n], b.exponents[n]);
     const int64_t at = n * a.shape.size() + i;
-    PutSum(output, n, i, Align(a.data[at], a.exponents[n] - exponent) + Align(b.data[at], b.exponents[n] - exponent), exponent);
+    PutSum(
+        output, n, i,
+        Align(a.data[at], a.exponents[n] - exponent) + Align(b.data[at], b.exponents[n] - exponent),
+        exponent);
   }
 };
 
@@ -132,7 +151,8 @@ struct AverageKernel {
 
   __device__ void operator()(uint32_t n, uint32_t i) const {
     int32_t sum = 0;
-    for (int64_t at = i % input.shape.channels; at < input.shape.size(); at += input.shape.channels) sum += input.sample(n)[at];
+    for (int64_t at = i % input.shape.channels; at < input.shape.size(); at += input.shape.channels)
+      sum += input.sample(n)[at];
     PutSum(output, n, i, sum * factor, input.exponents[n] - kAverageBits);
   }
 };
@@ -169,7 +189,8 @@ struct BiasKernel {
     const int64_t channels = error.shape.channels;
     const int64_t end = Min(error.size(), (block + 1) * kPixels * channels);
     int32_t sum = 0;
-    for (int64_t at = block * kPixels * channels + channel; at < end; at += channels) sum += error.data[at];
+    for (int64_t at = block * kPixels * channels + channel; at < end; at += channels)
+      sum += error.data[at];
     AddTo(&totals[channel], sum);
   }
 };
@@ -181,7 +202,8 @@ struct UpdateKernel {
   Parameter parameter;
 
   __device__ void operator()(uint32_t /*row*/, uint32_t i) const {
-    UpdateValue(rule, PlanStep(rule, *gradient.range, *gradient.exponent - parameter.exponent), gradient.data[i], parameter, i);
+    UpdateValue(rule, PlanStep(rule, *gradient.range, *gradient.exponent - parameter.exponent),
+                gradient.data[i], parameter, i);
   }
 };
 
@@ -191,7 +213,9 @@ struct PullKernel {
   RandomKey key;
   int8_t* weights;
 
-  __device__ void operator()(uint32_t /*row*/, uint32_t i) const { weights[i] = PullWeight(weights[i], anchor[i], share, key.Bits(i)); }
+  __device__ void operator()(uint32_t /*row*/, uint32_t i) const {
+    weights[i] = PullWeight(weights[i], anchor[i], share, key.Bits(i));
+  }
 };
 
 }  // namespace niti::cuda

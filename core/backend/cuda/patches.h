@@ -49,7 +49,9 @@ struct Patches {
       x = x * window.stride_x + tap_x - window.pad_x;
     }
     if (y < 0 || y >= image.height || x < 0 || x >= image.width) return nullptr;
-    return images + ((int64_t{line / grid.height} * image.height + y) * image.width + x) * image.channels + column % image.channels;
+    return images +
+           ((int64_t{line / grid.height} * image.height + y) * image.width + x) * image.channels +
+           column % image.channels;
   }
 
   // A run of columns: one load where the channels allow it.
@@ -74,7 +76,9 @@ struct GatherRows {
   Sixteen* to;
   int64_t runs;
 
-  __device__ void operator()(uint32_t row, uint32_t run) const { to[row * runs + run] = patches.Load<Sixteen>(first + row, 16 * run); }
+  __device__ void operator()(uint32_t row, uint32_t run) const {
+    to[row * runs + run] = patches.Load<Sixteen>(first + row, 16 * run);
+  }
 };
 
 // The same, transposed. A thread turns a tile of sixteen rows and four columns in its registers.
@@ -102,9 +106,13 @@ struct SwapWeights {
   int64_t depth;
 
   __device__ void operator()(uint32_t channel, uint32_t column) const {
-    const bool inside = static_cast<int>(channel) < shape.input.channels && column < shape.fan_out();
+    const bool inside =
+        static_cast<int>(channel) < shape.input.channels && column < shape.fan_out();
     const int64_t tap = column / shape.filters;
-    to[channel * depth + column] = inside ? weights[(tap * shape.input.channels + channel) * shape.filters + column % shape.filters] : int8_t{0};
+    to[channel * depth + column] =
+        inside ? weights[(tap * shape.input.channels + channel) * shape.filters +
+                         column % shape.filters]
+               : int8_t{0};
   }
 };
 

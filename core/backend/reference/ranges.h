@@ -34,8 +34,6 @@ inline uint32_t BatchRange(const Sums& sums) {
   return range;
 }
 
-
-
 inline void CopyExponents(const Tensor& from, const Tensor& to, int plus = 0) {
   for (int n = 0; n < from.batch; ++n) to.exponents[n] = from.exponents[n] + plus;
 }

@@ -57,7 +57,8 @@ void ReferenceBackend::Narrow(const Sums& input, const Narrowing& narrowing, con
 }
 
 void ReferenceBackend::Gate(const Tensor& input, const int8_t* gate, const Tensor& output) {
-  for (int64_t i = 0; i < input.size(); ++i) output.data[i] = gate[i] > 0 ? input.data[i] : int8_t{0};
+  for (int64_t i = 0; i < input.size(); ++i)
+    output.data[i] = gate[i] > 0 ? input.data[i] : int8_t{0};
   CopyExponents(input, output);
 }
 
@@ -158,10 +159,12 @@ void ReferenceBackend::BiasGradient(const Tensor& error, const Gradient& output)
 void ReferenceBackend::Update(const Gradient& gradient, const UpdateRule& rule,
                               const Parameter& parameter) {
   const StepScale scale = PlanStep(rule, *gradient.range, *gradient.exponent - parameter.exponent);
-  for (int64_t i = 0; i < parameter.size; ++i) UpdateValue(rule, scale, gradient.data[i], parameter, i);
+  for (int64_t i = 0; i < parameter.size; ++i)
+    UpdateValue(rule, scale, gradient.data[i], parameter, i);
 }
 
-void ReferenceBackend::Pull(const int8_t* anchor, int32_t share, RandomKey key, const Parameter& parameter) {
+void ReferenceBackend::Pull(const int8_t* anchor, int32_t share, RandomKey key,
+                            const Parameter& parameter) {
   for (int64_t i = 0; i < parameter.size; ++i) {
     parameter.data[i] = PullWeight(parameter.data[i], anchor[i], share, key.Bits(i));
   }

@@ -37,7 +37,8 @@ class ReferenceBackend : public Backend {
   void BiasGradient(const Tensor& error, const Gradient& output) override;
   void Update(const Gradient& gradient, const UpdateRule& rule,
               const Parameter& parameter) override;
-  void Pull(const int8_t* anchor, int32_t share, RandomKey key, const Parameter& parameter) override;
+  void Pull(const int8_t* anchor, int32_t share, RandomKey key,
+            const Parameter& parameter) override;
 
  private:
   std::vector<int8_t> unpooled_;

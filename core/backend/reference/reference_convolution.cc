@@ -20,9 +20,11 @@ class ReferenceConvolution : public Convolution {
       const int8_t* x = input.sample(n);
       int32_t* y = output.sample(n);
       for (int64_t i = 0; i < output.shape.size(); ++i) {
-        y[i] = bias == nullptr ? 0 : Align(bias->data[i % shape_.filters], bias->exponent - exponent);
+        y[i] =
+            bias == nullptr ? 0 : Align(bias->data[i % shape_.filters], bias->exponent - exponent);
       }
-      ForEachProduct([&](int64_t in, int64_t w, int64_t out) { y[out] += x[in] * weights.data[w]; });
+      ForEachProduct(
+          [&](int64_t in, int64_t w, int64_t out) { y[out] += x[in] * weights.data[w]; });
       FinishSample(output, n, exponent);
     }
   }
@@ -32,7 +34,8 @@ class ReferenceConvolution : public Convolution {
     for (int n = 0; n < error.batch; ++n) {
       const int8_t* e = error.sample(n);
       int32_t* dx = output.sample(n);
-      ForEachProduct([&](int64_t in, int64_t w, int64_t out) { dx[in] += e[out] * weights.data[w]; });
+      ForEachProduct(
+          [&](int64_t in, int64_t w, int64_t out) { dx[in] += e[out] * weights.data[w]; });
       FinishSample(output, n, error.exponents[n] + weights.exponent);
     }
   }
@@ -42,7 +45,8 @@ class ReferenceConvolution : public Convolution {
     for (int n = 0; n < input.batch; ++n) {
       const int8_t* x = input.sample(n);
       const int8_t* e = error.sample(n);
-      ForEachProduct([&](int64_t in, int64_t w, int64_t out) { totals_[w] += int64_t{x[in]} * e[out]; });
+      ForEachProduct(
+          [&](int64_t in, int64_t w, int64_t out) { totals_[w] += int64_t{x[in]} * e[out]; });
     }
     FinishGradient(totals_, input.exponents[0] + error.exponents[0], output);
   }

@@ -27,13 +27,16 @@ T LoadElement(const char* bytes, bool big_endian) {
 
 template <typename T>
 void DecodeAs(std::string_view bytes, bool big_endian, std::span<double> values) {
-  for (size_t i = 0; i < values.size(); ++i) values[i] = static_cast<double>(LoadElement<T>(&bytes[i * sizeof(T)], big_endian));
+  for (size_t i = 0; i < values.size(); ++i)
+    values[i] = static_cast<double>(LoadElement<T>(&bytes[i * sizeof(T)], big_endian));
 }
 
 double HalfToDouble(uint32_t half) {
   const auto exponent = static_cast<int>(half >> 10 & 31);
   const uint32_t fraction = half & 1023;
-  const double magnitude = exponent == 31 ? NAN : std::ldexp(exponent == 0 ? 2 * fraction : 1024 + fraction, exponent - 25);
+  const double magnitude =
+      exponent == 31 ? NAN
+                     : std::ldexp(exponent == 0 ? 2 * fraction : 1024 + fraction, exponent - 25);
   return half >> 15 != 0 ? -magnitude : magnitude;
 }
 
@@ -46,8 +49,8 @@ std::string_view HeaderValue(std::string_view header, std::string_view key) {
 }  // namespace
 
 bool LooksLikeIdx(std::string_view head) {
-  return head.size() >= 4 && head[0] == 0 && head[1] == 0 && head[2] >= 8 && head[2] <= 14 && head[2] != 10 &&
-         head[3] >= 1 && head[3] <= 4;
+  return head.size() >= 4 && head[0] == 0 && head[1] == 0 && head[2] >= 8 && head[2] <= 14 &&
+         head[2] != 10 && head[3] >= 1 && head[3] <= 4;
 }
 
 bool LooksLikeNpy(std::string_view head) { return head.starts_with(kNpyMagic); }
@@ -58,7 +61,8 @@ void DecodeNumbers(std::string_view bytes, const ElementType& type, std::span<do
   if (type.bytes == 2) decode = is_signed ? DecodeAs<int16_t> : DecodeAs<uint16_t>;
   if (type.bytes == 4) decode = is_signed ? DecodeAs<int32_t> : DecodeAs<uint32_t>;
   if (type.bytes == 8) decode = is_signed ? DecodeAs<int64_t> : DecodeAs<uint64_t>;
-  if (type.kind == 'f' && type.bytes > 2) decode = type.bytes == 4 ? DecodeAs<float> : DecodeAs<double>;
+  if (type.kind == 'f' && type.bytes > 2)
+    decode = type.bytes == 4 ? DecodeAs<float> : DecodeAs<double>;
   decode(bytes, type.big_endian, values);
   if (type.kind == 'f' && type.bytes == 2) {
     for (double& value : values) value = HalfToDouble(static_cast<uint32_t>(value));
@@ -66,7 +70,8 @@ void DecodeNumbers(std::string_view bytes, const ElementType& type, std::span<do
 }
 
 ArrayReader::ArrayReader(const ArrayPlace& place)
-    : stream_(place.entry.empty() ? OpenStream(place.path) : OpenZipEntry(place.path, place.entry)) {
+    : stream_(place.entry.empty() ? OpenStream(place.path)
+                                  : OpenZipEntry(place.path, place.entry)) {
   const std::string magic = stream_->Take(4);
   if (LooksLikeIdx(magic)) {
     ReadIdxHeader(magic);
@@ -79,15 +84,18 @@ ArrayReader::ArrayReader(const ArrayPlace& place)
 }
 
 void ArrayReader::ReadIdxHeader(const std::string& magic) {
-  constexpr std::array<ElementType, 7> kTypes = {{{'u', 1}, {'i', 1}, {}, {'i', 2}, {'i', 4}, {'f', 4}, {'f', 8}}};
+  constexpr std::array<ElementType, 7> kTypes = {
+      {{'u', 1}, {'i', 1}, {}, {'i', 2}, {'i', 4}, {'f', 4}, {'f', 8}}};
   type_ = kTypes[magic[2] - 8];
   type_.big_endian = true;
-  for (int i = 0; i < magic[3]; ++i) dimensions_.push_back(LoadElement<uint32_t>(stream_->Take(4).data(), true));
+  for (int i = 0; i < magic[3]; ++i)
+    dimensions_.push_back(LoadElement<uint32_t>(stream_->Take(4).data(), true));
 }
 
 void ArrayReader::ReadNpyHeader() {
   const char version = stream_->Take(2)[0];
-  if (version < 1 || version > 3) throw InputError(name(), " has npy version ", int{version}, "; save it as version 1 to 3");
+  if (version < 1 || version > 3)
+    throw InputError(name(), " has npy version ", int{version}, "; save it as version 1 to 3");
   const uint32_t length = version == 1 ? LoadElement<uint16_t>(stream_->Take(2).data(), false)
                                        : LoadElement<uint32_t>(stream_->Take(4).data(), false);
   if (length > 1 << 16) throw InputError(name(), " has a damaged npy header");
@@ -96,12 +104,15 @@ void ArrayReader::ReadNpyHeader() {
   std::string_view type = HeaderValue(header, "descr");
   if (type.size() > 1) type = type.substr(1, type.find(type[0], 1) - 1);
   const int64_t width = type.size() < 3 ? 0 : ParseInteger(type.substr(2)).value_or(0);
-  if (width >= 1 && width <= 1024) type_ = {type[1], static_cast<int>(type[1] == 'U' ? 4 * width : width), type[0] == '>'};
-  const bool numeric = std::string_view("biuf").find(type_.kind) != std::string_view::npos && width <= 8 &&
-                       std::has_single_bit(static_cast<uint64_t>(width)) && (type_.kind != 'f' || width > 1);
+  if (width >= 1 && width <= 1024)
+    type_ = {type[1], static_cast<int>(type[1] == 'U' ? 4 * width : width), type[0] == '>'};
+  const bool numeric = std::string_view("biuf").find(type_.kind) != std::string_view::npos &&
+                       width <= 8 && std::has_single_bit(static_cast<uint64_t>(width)) &&
+                       (type_.kind != 'f' || width > 1);
   if (!numeric && !type_.is_text()) {
-    throw InputError(name(), " holds objects, records or another type that is not a plain number ('", Printable(type, 12),
-                     "'); save it with astype('float32'), or astype(str) for labels");
+    throw InputError(
+        name(), " holds objects, records or another type that is not a plain number ('",
+        Printable(type, 12), "'); save it with astype('float32'), or astype(str) for labels");
   }
   fortran_order_ = HeaderValue(header, "fortran_order").starts_with("True");
   const std::string_view shape = HeaderValue(header, "shape");
@@ -116,16 +127,19 @@ void ArrayReader::ReadNpyHeader() {
 void ArrayReader::CheckSize() {
   for (size_t i = 1; i < dimensions_.size(); ++i) {
     if (dimensions_[i] < 1 || dimensions_[i] > kMaxSampleSize / row_size_) {
-      throw InputError(name(), ": its header claims samples that are empty or hold more than ", kMaxSampleSize, " values");
+      throw InputError(name(), ": its header claims samples that are empty or hold more than ",
+                       kMaxSampleSize, " values");
     }
     row_size_ *= dimensions_[i];
   }
   const int64_t row_bytes = row_size_ * type_.bytes;
   if (rows() < 0 || rows() > std::min(kMaxSamples, kMaxDataBytes / row_bytes)) {
-    throw InputError(name(), ": its header claims ", rows(), " samples; the limits are ", kMaxSamples, " samples and 1 TiB");
+    throw InputError(name(), ": its header claims ", rows(), " samples; the limits are ",
+                     kMaxSamples, " samples and 1 TiB");
   }
   if (rows() * row_bytes > stream_->MostBytes()) {
-    throw InputError(name(), " is truncated: its header claims ", FormatBytes(rows() * row_bytes), "; copy or download it again");
+    throw InputError(name(), " is truncated: its header claims ", FormatBytes(rows() * row_bytes),
+                     "; copy or download it again");
   }
 }
 
@@ -138,7 +152,8 @@ void ArrayReader::GatherFortranRow() {
       place = place * dimensions_[axis] + rest % dimensions_[axis];
       rest /= dimensions_[axis];
     }
-    std::memcpy(&row_[i * type_.bytes], &whole_[(place * rows() + next_) * type_.bytes], type_.bytes);
+    std::memcpy(&row_[i * type_.bytes], &whole_[(place * rows() + next_) * type_.bytes],
+                type_.bytes);
   }
 }
 
@@ -173,22 +188,27 @@ std::string ArrayReader::ReadName() {
   ReadNumbers(values);
   if (row_size_ > 1) {
     if (std::ranges::count(values, 1.0) != 1 || std::ranges::count(values, 0.0) != row_size_ - 1) {
-      throw InputError(name(), ", row ", next_, ": a label with ", row_size_, " values must be one-hot");
+      throw InputError(name(), ", row ", next_, ": a label with ", row_size_,
+                       " values must be one-hot");
     }
     return std::to_string(std::ranges::find(values, 1.0) - values.begin());
   }
   const std::optional<std::string> label = ClassOfNumber(values[0]);
-  if (!label) throw InputError(name(), ", row ", next_, ": the label is not a whole number; niti trains classifiers");
+  if (!label)
+    throw InputError(name(), ", row ", next_,
+                     ": the label is not a whole number; niti trains classifiers");
   return *label;
 }
 
-std::string EncodeNpy(std::string_view type, std::span<const int64_t> dimensions, std::string_view bytes) {
+std::string EncodeNpy(std::string_view type, std::span<const int64_t> dimensions,
+                      std::string_view bytes) {
   std::string header = Concat("{'descr': '", type, "', 'fortran_order': False, 'shape': (");
   for (const int64_t size : dimensions) header += Concat(size, ", ");
   header += "), }";
   header.resize(RoundUp<size_t>(header.size() + 11, 64) - 11, ' ');
   header += '\n';
-  const std::string fields = {1, 0, static_cast<char>(header.size()), static_cast<char>(header.size() >> 8)};
+  const std::string fields = {1, 0, static_cast<char>(header.size()),
+                              static_cast<char>(header.size() >> 8)};
   return Concat(kNpyMagic, fields, header, bytes);
 }
 

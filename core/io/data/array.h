@@ -68,7 +68,8 @@ bool LooksLikeNpy(std::string_view head);
 void DecodeNumbers(std::string_view bytes, const ElementType& type, std::span<double> values);
 
 // An npy file, given a NumPy type such as "<f8".
-std::string EncodeNpy(std::string_view type, std::span<const int64_t> dimensions, std::string_view bytes);
+std::string EncodeNpy(std::string_view type, std::span<const int64_t> dimensions,
+                      std::string_view bytes);
 std::string EncodeNpy(std::span<const std::string> names);
 
 }  // namespace niti

@@ -3,7 +3,6 @@
 #include <algorithm>
 #include <array>
 #include <filesystem>
-
 #include <optional>
 
 #include "core/base/error.h"
@@ -13,7 +12,8 @@
 namespace niti {
 namespace {
 
-constexpr std::array kDataWords = {"images", "image", "imgs", "features", "inputs", "samples", "data", "x"};
+constexpr std::array kDataWords = {"images", "image",   "imgs", "features",
+                                   "inputs", "samples", "data", "x"};
 constexpr std::array kLabelWords = {"labels", "label", "targets", "target", "y"};
 
 struct ArrayPlaces {
@@ -34,7 +34,8 @@ class ArraySource : public Source {
     if (!places_.labels) return;
     const ArrayReader labels(*places_.labels);
     if (labels.rows() != samples.rows()) {
-      throw InputError(samples.name(), " has ", samples.rows(), " samples, but ", labels.name(), " has ", labels.rows(), " labels");
+      throw InputError(samples.name(), " has ", samples.rows(), " samples, but ", labels.name(),
+                       " has ", labels.rows(), " labels");
     }
     layout_.notes.push_back("labels from " + labels.name());
   }
@@ -43,7 +44,8 @@ class ArraySource : public Source {
     ArrayReader samples(places_.samples);
     std::optional<ArrayReader> labels;
     if (places_.labels) labels.emplace(*places_.labels);
-    if (samples.row_size() != layout_.shape.size() || (labels && labels->rows() != samples.rows())) {
+    if (samples.row_size() != layout_.shape.size() ||
+        (labels && labels->rows() != samples.rows())) {
       throw InputError(layout_.path, " changed while it was being read");
     }
     std::vector<double> stored(samples.row_size());
@@ -60,18 +62,23 @@ class ArraySource : public Source {
  private:
   Shape FindShape(const ArrayReader& array, const ReadOptions& options) {
     const std::vector<int> sizes(array.dimensions().begin() + 1, array.dimensions().end());
-    if (sizes.size() > 3) throw InputError(array.name(), " has ", sizes.size() + 1, " dimensions, and the most is 4");
+    if (sizes.size() > 3)
+      throw InputError(array.name(), " has ", sizes.size() + 1, " dimensions, and the most is 4");
     if (sizes.size() < 2) return {1, 1, static_cast<int>(array.row_size())};
     if (sizes.size() == 2 && options.channels != "first") return {sizes[0], sizes[1], 1};
-    const Shape first = sizes.size() == 2 ? Shape{1, sizes[1], sizes[0]} : Shape{sizes[1], sizes[2], sizes[0]};
+    const Shape first =
+        sizes.size() == 2 ? Shape{1, sizes[1], sizes[0]} : Shape{sizes[1], sizes[2], sizes[0]};
     const Shape last{sizes[0], sizes[1], sizes.back()};
     bool is_first = options.channels == "first";
     if (options.channels.empty() && options.shape != last) {
       const bool few_first = first.channels <= 4;
-      if (options.shape != first && few_first == (last.channels <= 4) && sizes[0] != sizes[1] && sizes[1] != sizes[2]) {
-        throw InputError(array.name(), ": samples of ", ToString(last), " could have their channels first or last; give --channels");
+      if (options.shape != first && few_first == (last.channels <= 4) && sizes[0] != sizes[1] &&
+          sizes[1] != sizes[2]) {
+        throw InputError(array.name(), ": samples of ", ToString(last),
+                         " could have their channels first or last; give --channels");
       }
-      is_first = options.shape == first || (sizes[0] != sizes[1] && sizes[1] == sizes[2]) || (few_first && last.channels > 4);
+      is_first = options.shape == first || (sizes[0] != sizes[1] && sizes[1] == sizes[2]) ||
+                 (few_first && last.channels > 4);
     }
     layout_.notes.emplace_back(is_first ? "channels first" : "channels last");
     if (is_first) planes_ = first.channels;
@@ -99,14 +106,17 @@ std::string PairingKey(const std::string& name, std::span<const char* const> wor
   for (const std::string& word : Split(plain, '-')) {
     const bool role = std::ranges::find(words, word) != words.end();
     found = found || role;
-    if (!word.starts_with("idx") && word != "gz" && word != "ubyte") key += (role ? "*" : word) + "-";
+    if (!word.starts_with("idx") && word != "gz" && word != "ubyte")
+      key += (role ? "*" : word) + "-";
   }
   return found ? key : "";
 }
 
-std::optional<std::string> LabelsFor(const std::string& name, const std::vector<std::string>& names) {
+std::optional<std::string> LabelsFor(const std::string& name,
+                                     const std::vector<std::string>& names) {
   const std::string key = PairingKey(name, kDataWords);
-  const auto match = std::ranges::find(names, key, [](const std::string& other) { return PairingKey(other, kLabelWords); });
+  const auto match = std::ranges::find(
+      names, key, [](const std::string& other) { return PairingKey(other, kLabelWords); });
   return key.empty() || match == names.end() ? std::nullopt : std::optional(*match);
 }
 
@@ -115,10 +125,12 @@ std::optional<std::string> FindSamples(const std::vector<std::string>& entries, 
   const std::vector<std::string> main = {"*-train-npy-", "train-*-npy-", "*-npy-"};
   const std::vector<std::string> held = {"*-test-npy-", "test-*-npy-", "*-val-npy-", "val-*-npy-"};
   for (const std::string& key : test ? held : main) {
-    const auto match = std::ranges::find(entries, key, [](const std::string& entry) { return PairingKey(entry, kDataWords); });
+    const auto match = std::ranges::find(
+        entries, key, [](const std::string& entry) { return PairingKey(entry, kDataWords); });
     if (match != entries.end()) return *match;
   }
-  if (!test && entries.size() <= 2 && std::ranges::count(entries, "arr_0.npy") > 0) return "arr_0.npy";
+  if (!test && entries.size() <= 2 && std::ranges::count(entries, "arr_0.npy") > 0)
+    return "arr_0.npy";
   return std::nullopt;
 }
 
@@ -133,14 +145,17 @@ std::unique_ptr<Source> OpenArrayFile(const std::string& path, const ReadOptions
   const std::filesystem::path file(path);
   std::vector<std::string> siblings;
   std::error_code ignored;
-  for (const auto& entry : std::filesystem::directory_iterator(file.parent_path() / ".", ignored)) siblings.push_back(entry.path().filename());
+  for (const auto& entry : std::filesystem::directory_iterator(file.parent_path() / ".", ignored))
+    siblings.push_back(entry.path().filename());
   std::ranges::sort(siblings);
   if (!options.labels_file.empty()) {
     places.labels = {options.labels_file, ""};
   } else if (const std::optional<std::string> labels = LabelsFor(file.filename(), siblings)) {
     places.labels = {file.parent_path() / *labels, ""};
   } else if (options.needs_labels) {
-    throw InputError(path, " has no labels file beside it, named with 'labels' for 'images' or 'y' for 'x'; name one with --labels");
+    throw InputError(path,
+                     " has no labels file beside it, named with 'labels' for 'images' or 'y' for "
+                     "'x'; name one with --labels");
   }
   return std::make_unique<ArraySource>(places, options);
 }
@@ -150,11 +165,14 @@ std::unique_ptr<Source> OpenNpz(const std::string& path, const ReadOptions& opti
   const auto has = [&](const std::string& entry) { return std::ranges::count(entries, entry) > 0; };
   const auto require = [&](const std::optional<std::string>& entry, const char* flag) {
     if (entry && has(*entry)) return ArrayPlace{path, *entry};
-    if (has("[Content_Types].xml") || has("mimetype")) throw InputError(path, " is a spreadsheet or document; save it as CSV");
-    throw InputError(path, " holds ", entries.empty() ? "nothing" : ListOf(entries), "; name the array to use with ", flag, ", without '.npy'");
+    if (has("[Content_Types].xml") || has("mimetype"))
+      throw InputError(path, " is a spreadsheet or document; save it as CSV");
+    throw InputError(path, " holds ", entries.empty() ? "nothing" : ListOf(entries),
+                     "; name the array to use with ", flag, ", without '.npy'");
   };
   std::optional<std::string> samples = FindSamples(entries, test);
-  if (test && (!samples || !options.data_key.empty() || !FindSamples(entries, false))) return nullptr;
+  if (test && (!samples || !options.data_key.empty() || !FindSamples(entries, false)))
+    return nullptr;
   if (!samples) samples = FindSamples(entries, true);
   if (!options.data_key.empty()) samples = options.data_key + ".npy";
   ArrayPlaces places{.samples = require(samples, "--data-key")};

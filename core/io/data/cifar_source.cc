@@ -12,8 +12,11 @@ constexpr Shape kCifarShape{32, 32, 3};
 
 class CifarSource : public Source {
  public:
-  CifarSource(const std::string& path, const ReadOptions& options) : label_bytes_(CifarLabelBytes(path)) {
-    layout_ = {.path = path, .format = label_bytes_ == 1 ? "CIFAR-10" : "CIFAR-100", .shape = Reshaped(kCifarShape, options, path)};
+  CifarSource(const std::string& path, const ReadOptions& options)
+      : label_bytes_(CifarLabelBytes(path)) {
+    layout_ = {.path = path,
+               .format = label_bytes_ == 1 ? "CIFAR-10" : "CIFAR-100",
+               .shape = Reshaped(kCifarShape, options, path)};
     if (label_bytes_ == 2) layout_.notes.emplace_back("the 100 fine labels");
   }
 
@@ -26,7 +29,8 @@ class CifarSource : public Source {
       stream->ReadExactly(std::span(record).subspan(1));
       DecodeNumbers(std::string_view(record).substr(label_bytes_), {}, planes);
       MoveChannelsLast(planes, kCifarShape.channels, pixels);
-      visit({pixels, std::to_string(static_cast<uint8_t>(record[label_bytes_ - 1])), layout_.path, row});
+      visit({pixels, std::to_string(static_cast<uint8_t>(record[label_bytes_ - 1])), layout_.path,
+             row});
     }
   }
 

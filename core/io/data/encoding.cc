@@ -9,7 +9,8 @@
 namespace niti {
 
 Recoder::Recoder(const char* from, const char* to) : converter_(iconv_open(to, from)) {
-  if (reinterpret_cast<intptr_t>(converter_) == -1) throw InputError("this system cannot read ", from, " text; save the file as UTF-8");
+  if (reinterpret_cast<intptr_t>(converter_) == -1)
+    throw InputError("this system cannot read ", from, " text; save the file as UTF-8");
 }
 
 std::string Recoder::Convert(std::string_view piece) {
@@ -19,7 +20,8 @@ std::string Recoder::Convert(std::string_view piece) {
   char* out = converted.data();
   size_t in_left = pending_.size();
   size_t out_left = converted.size();
-  while (iconv(converter_, &in, &in_left, &out, &out_left) == static_cast<size_t>(-1) && errno == EILSEQ) {
+  while (iconv(converter_, &in, &in_left, &out, &out_left) == static_cast<size_t>(-1) &&
+         errno == EILSEQ) {
     ++in;
     --in_left;
   }
@@ -28,7 +30,9 @@ std::string Recoder::Convert(std::string_view piece) {
   return converted;
 }
 
-std::string AsUtf8(std::string_view text) { return IsUtf8(text) ? std::string(text) : Recoder("WINDOWS-1252").Convert(text); }
+std::string AsUtf8(std::string_view text) {
+  return IsUtf8(text) ? std::string(text) : Recoder("WINDOWS-1252").Convert(text);
+}
 
 const char* WideEncodingOf(std::string_view head) {
   if (head.starts_with("\xFF\xFE")) return "UTF-16LE";

@@ -28,10 +28,13 @@ class ImageSource : public Source {
       files_.push_back({path, ""});
     }
     if (options.needs_labels) DropUnlabelled();
-    if (!strays_.empty()) layout_.notes.push_back(Concat("left out, not PNG or JPEG files in a class folder: ", ListOf(strays_, 3)));
+    if (!strays_.empty())
+      layout_.notes.push_back(
+          Concat("left out, not PNG or JPEG files in a class folder: ", ListOf(strays_, 3)));
     layout_.shape = options.shape ? *options.shape : CommonestShape();
     if (layout_.shape.channels != 1 && layout_.shape.channels != 3) {
-      throw InputError(path, ": images have 1 or 3 channels, but the model takes ", ToString(layout_.shape));
+      throw InputError(path, ": images have 1 or 3 channels, but the model takes ",
+                       ToString(layout_.shape));
     }
   }
 
@@ -51,7 +54,8 @@ class ImageSource : public Source {
 
   void AddFolder(const std::string& folder, const std::string& label, int depth) {
     std::vector<std::string> names;
-    for (const auto& entry : std::filesystem::directory_iterator(folder)) names.push_back(entry.path().filename());
+    for (const auto& entry : std::filesystem::directory_iterator(folder))
+      names.push_back(entry.path().filename());
     std::ranges::sort(names, NaturalLess);
     for (const std::string& name : names) {
       if (IsHiddenName(name)) continue;
@@ -71,7 +75,10 @@ class ImageSource : public Source {
       if (file.label.empty()) strays_.push_back(std::filesystem::path(file.path).filename());
     }
     std::erase_if(files_, [](const File& file) { return file.label.empty(); });
-    if (files_.empty()) throw InputError(layout_.path, " has no labelled images; put each class's images in a sub-folder named after it");
+    if (files_.empty())
+      throw InputError(
+          layout_.path,
+          " has no labelled images; put each class's images in a sub-folder named after it");
   }
 
   Shape CommonestShape() {
@@ -83,10 +90,14 @@ class ImageSource : public Source {
       channels = std::max(channels, shape.channels);
     }
     if (sizes.empty()) throw InputError(layout_.path, " has no PNG or JPEG images");
-    const auto [height, width] = std::ranges::max_element(sizes, {}, [](const auto& size) { return size.second; })->first;
+    const auto [height, width] =
+        std::ranges::max_element(sizes, {}, [](const auto& size) { return size.second; })->first;
     const bool large = std::max(height, width) > kLargestKeptSide;
-    const Shape shape = large ? Shape{kPhotoSide, kPhotoSide, channels} : Shape{height, width, channels};
-    if (large || sizes.size() > 1) layout_.notes.push_back(Concat("resized to ", ToString(shape), "; --input-shape chooses another size"));
+    const Shape shape =
+        large ? Shape{kPhotoSide, kPhotoSide, channels} : Shape{height, width, channels};
+    if (large || sizes.size() > 1)
+      layout_.notes.push_back(
+          Concat("resized to ", ToString(shape), "; --input-shape chooses another size"));
     return shape;
   }
 
@@ -96,7 +107,9 @@ class ImageSource : public Source {
 
 }  // namespace
 
-bool IsHiddenName(const std::string& name) { return name.starts_with('.') || name.starts_with("~$") || name == "__MACOSX"; }
+bool IsHiddenName(const std::string& name) {
+  return name.starts_with('.') || name.starts_with("~$") || name == "__MACOSX";
+}
 
 std::unique_ptr<Source> OpenImages(const std::string& path, const ReadOptions& options) {
   return std::make_unique<ImageSource>(path, options);

@@ -18,7 +18,8 @@ ReadOptions OptionsFor(const Schema& schema, ReadOptions options);
 
 // Scales and rounds the samples. With `labelled`, every sample must have one of the schema's
 // classes; without, labels are passed over. `observe` sees each raw sample.
-Dataset LoadDataset(const Source& source, const Schema& schema, bool labelled = true, const Source::Visit& observe = {});
+Dataset LoadDataset(const Source& source, const Schema& schema, bool labelled = true,
+                    const Source::Visit& observe = {});
 
 // Logs what a reader understood, so that no guess is silent.
 void LogLayout(const Layout& layout, int64_t samples);

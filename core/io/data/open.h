@@ -16,11 +16,14 @@ enum class DataSplit : uint8_t {
 };
 
 // Opens a file or a folder in any format that niti reads, knowing formats by their content.
-std::unique_ptr<Source> OpenData(const std::string& path, const ReadOptions& options, DataSplit split);
+std::unique_ptr<Source> OpenData(const std::string& path, const ReadOptions& options,
+                                 DataSplit split);
 
 // The data at `test`, or if that is empty, the test split of `data`, which may be null.
-inline std::unique_ptr<Source> OpenTestData(const std::string& data, const std::string& test, const ReadOptions& options) {
-  return test.empty() ? OpenData(data, options, DataSplit::kTest) : OpenData(test, options, DataSplit::kTestOrMain);
+inline std::unique_ptr<Source> OpenTestData(const std::string& data, const std::string& test,
+                                            const ReadOptions& options) {
+  return test.empty() ? OpenData(data, options, DataSplit::kTest)
+                      : OpenData(test, options, DataSplit::kTestOrMain);
 }
 
 // Changes when a file at the path is added, removed or written.

@@ -23,7 +23,9 @@ RawSamples::RawSamples(const Source& source) : layout_(source.layout()) {
 }
 
 void RawSamples::Append(std::span<const double> values) {
-  const auto is_byte = [](double value) { return value >= 0 && value <= 255 && value == std::floor(value); };
+  const auto is_byte = [](double value) {
+    return value >= 0 && value <= 255 && value == std::floor(value);
+  };
   if (doubles_.empty() && std::ranges::all_of(values, is_byte)) {
     bytes_.insert(bytes_.end(), values.begin(), values.end());
     return;
@@ -42,16 +44,22 @@ void RawSamples::WriteNpz(const std::string& path, std::span<const uint32_t> sam
   for (const uint32_t n : samples) {
     values += all.substr(n * row, row);
     const std::string& name = names.emplace_back(classes_[labels_[n]]);
-    if (const std::optional<int64_t> number = ParseInteger(name); number && ClassOfNumber(static_cast<double>(*number)) == name) numbers.push_back(*number);
+    if (const std::optional<int64_t> number = ParseInteger(name);
+        number && ClassOfNumber(static_cast<double>(*number)) == name)
+      numbers.push_back(*number);
   }
   const Shape& shape = layout_.shape;
-  std::vector<int64_t> dimensions = {std::ssize(samples), shape.height, shape.width, shape.channels};
+  std::vector<int64_t> dimensions = {std::ssize(samples), shape.height, shape.width,
+                                     shape.channels};
   if (shape.channels == 1) dimensions.pop_back();
   if (shape.pixels() == 1) dimensions = {std::ssize(samples), shape.channels};
   std::vector<std::pair<std::string, std::string>> entries = {
       {"x.npy", EncodeNpy(doubles_.empty() ? "|u1" : "<f8", dimensions, values)},
-      {"y.npy", numbers.size() == names.size() ? EncodeNpy("<i8", std::array{std::ssize(numbers)}, BytesOf(numbers)) : EncodeNpy(names)}};
-  if (!layout_.columns.empty()) entries.emplace_back("feature_names.npy", EncodeNpy(layout_.columns));
+      {"y.npy", numbers.size() == names.size()
+                    ? EncodeNpy("<i8", std::array{std::ssize(numbers)}, BytesOf(numbers))
+                    : EncodeNpy(names)}};
+  if (!layout_.columns.empty())
+    entries.emplace_back("feature_names.npy", EncodeNpy(layout_.columns));
   WriteZip(path, entries);
 }
 

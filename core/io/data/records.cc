@@ -20,7 +20,8 @@ bool LooksLikeText(std::string_view head) {
   return WideEncodingOf(head) != nullptr || std::ranges::none_of(head, binary);
 }
 
-RecordReader::RecordReader(const std::string& path, char delimiter) : stream_(OpenStream(path)), delimiter_(delimiter) {
+RecordReader::RecordReader(const std::string& path, char delimiter)
+    : stream_(OpenStream(path)), delimiter_(delimiter) {
   if (const char* encoding = WideEncodingOf(HeadOf(path, 8))) recoder_.emplace(encoding);
   if (Peek() != kEnd && buffer_.starts_with("\xEF\xBB\xBF")) at_ = 3;
 }
@@ -32,7 +33,8 @@ int RecordReader::Peek() {
     buffer_.resize(stream_->Read(buffer_));
     if (buffer_.empty()) return kEnd;
     bytes_ += std::ssize(buffer_);
-    if (bytes_ > kMaxDataBytes) throw InputError(stream_->name(), " is larger than the limit of 1 TiB");
+    if (bytes_ > kMaxDataBytes)
+      throw InputError(stream_->name(), " is larger than the limit of 1 TiB");
     if (recoder_) buffer_ = recoder_->Convert(buffer_);
   }
   return static_cast<unsigned char>(buffer_[at_]);
@@ -52,7 +54,8 @@ int RecordReader::Get() {
 void RecordReader::ReadQuoted(std::string& cell, int64_t line) {
   cell.clear();
   for (int c = Get(); c != '"' || Peek() == '"'; c = Get()) {
-    if (c == kEnd || cell.size() > kMaxCellBytes) throw InputError(stream_->name(), ", row ", line, ": a quote is never closed");
+    if (c == kEnd || cell.size() > kMaxCellBytes)
+      throw InputError(stream_->name(), ", row ", line, ": a quote is never closed");
     cell += static_cast<char>(c == '"' ? Get() : c);
   }
 }
@@ -67,14 +70,17 @@ bool RecordReader::ReadCell(std::string& cell, int64_t line) {
     } else if (c != kDosEndOfFile) {
       cell += static_cast<char>(c);
     }
-    if (cell.size() > kMaxCellBytes) throw InputError(stream_->name(), ", row ", line, ": a cell is longer than 1 MiB");
+    if (cell.size() > kMaxCellBytes)
+      throw InputError(stream_->name(), ", row ", line, ": a cell is longer than 1 MiB");
   }
   if (!IsUtf8(cell)) cell = AsUtf8(cell);
   // Spreadsheets pad cells with no-break spaces, and joined files have byte-order marks inside.
   for (const std::string_view blank : {"\xC2\xA0", "\xEF\xBB\xBF"}) {
-    for (size_t at = cell.find(blank); at != std::string::npos; at = cell.find(blank, at)) cell.replace(at, blank.size(), " ");
+    for (size_t at = cell.find(blank); at != std::string::npos; at = cell.find(blank, at))
+      cell.replace(at, blank.size(), " ");
   }
-  if (const std::string_view trimmed = Trim(cell); trimmed.size() != cell.size()) cell = std::string(trimmed);
+  if (const std::string_view trimmed = Trim(cell); trimmed.size() != cell.size())
+    cell = std::string(trimmed);
   return c == delimiter_;
 }
 
@@ -83,7 +89,9 @@ bool RecordReader::Next(Record& record) {
     record.line = line_;
     size_t count = 0;
     for (bool more = true; more; ++count) {
-      if (count == kMaxCells) throw InputError(stream_->name(), ", row ", record.line, " has more than ", kMaxCells, " cells");
+      if (count == kMaxCells)
+        throw InputError(stream_->name(), ", row ", record.line, " has more than ", kMaxCells,
+                         " cells");
       if (count == record.cells.size()) record.cells.emplace_back();
       more = ReadCell(record.cells[count], record.line);
     }

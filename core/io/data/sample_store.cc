@@ -30,7 +30,8 @@ size_t MemoryBudget() {
   const std::string text = Variable("NITI_DATA_MEMORY_MB", "");
   if (text.empty()) return AvailableMemory() / 2;
   const int64_t megabytes = ParseInteger(text).value_or(-1);
-  if (megabytes < 0 || megabytes > INT32_MAX) throw InputError("NITI_DATA_MEMORY_MB must be a whole number of megabytes");
+  if (megabytes < 0 || megabytes > INT32_MAX)
+    throw InputError("NITI_DATA_MEMORY_MB must be a whole number of megabytes");
   return megabytes * 1'000'000;
 }
 
@@ -45,9 +46,11 @@ SampleStore::~SampleStore() {
 
 // Remapping moves pages without copying them, and pages not yet written cost nothing.
 void SampleStore::Reserve(size_t bytes) {
-  void* memory = memory_ == nullptr ? mmap(nullptr, bytes, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0)
+  void* memory = memory_ == nullptr ? mmap(nullptr, bytes, PROT_READ | PROT_WRITE,
+                                           MAP_PRIVATE | MAP_ANONYMOUS, -1, 0)
                                     : mremap(memory_, capacity_, bytes, MREMAP_MAYMOVE);
-  if (memory == MAP_FAILED) throw RunError("out of memory for data; set NITI_DATA_MEMORY_MB lower to use a cache file");
+  if (memory == MAP_FAILED)
+    throw RunError("out of memory for data; set NITI_DATA_MEMORY_MB lower to use a cache file");
   memory_ = static_cast<int8_t*>(memory);
   capacity_ = bytes;
 }
@@ -62,14 +65,16 @@ void SampleStore::Spill() {
     }
   }
   if (file_ < 0 || !WriteAll(file_, BytesOf(std::span(memory_, held_)))) {
-    throw RunError("cannot cache data in ", CacheFolder(), ": ", SystemError(), "; choose a folder with NITI_CACHE_DIR");
+    throw RunError("cannot cache data in ", CacheFolder(), ": ", SystemError(),
+                   "; choose a folder with NITI_CACHE_DIR");
   }
   spilled_ += std::exchange(held_, 0);
   if (capacity_ > 4 * kSpillChunk) Reserve(2 * kSpillChunk);
 }
 
 void SampleStore::Append(std::span<const int8_t> sample) {
-  if (held_ + sample.size() > capacity_) Reserve(std::max(capacity_ + capacity_ / 2, held_ + sample.size()) + kSpillChunk);
+  if (held_ + sample.size() > capacity_)
+    Reserve(std::max(capacity_ + capacity_ / 2, held_ + sample.size()) + kSpillChunk);
   std::ranges::copy(sample, memory_ + held_);
   held_ += sample.size();
   if (held_ > (file_ < 0 ? budget_ : kSpillChunk)) Spill();
@@ -86,7 +91,8 @@ std::shared_ptr<const int8_t> SampleStore::Finish() {
     mapped = mmap(nullptr, size, PROT_READ, MAP_SHARED, file_, 0);
     if (mapped == MAP_FAILED) throw RunError("cannot map the data cache: ", SystemError());
   }
-  return {static_cast<const int8_t*>(mapped), [mapped, size](const int8_t*) { munmap(mapped, size); }};
+  return {static_cast<const int8_t*>(mapped),
+          [mapped, size](const int8_t*) { munmap(mapped, size); }};
 }
 
 }  // namespace niti

@@ -15,20 +15,25 @@ std::string PlaceOf(const Sample& sample) {
 Shape Reshaped(const Shape& found, const ReadOptions& options, const std::string& path) {
   if (!options.shape || *options.shape == found) return found;
   if (options.shape->size() != found.size()) {
-    throw InputError(path, ": its samples are ", ToString(found), " (", found.size(), " values), but the model takes ",
-                     ToString(*options.shape), " (", options.shape->size(), "); check the file and --input-shape");
+    throw InputError(path, ": its samples are ", ToString(found), " (", found.size(),
+                     " values), but the model takes ", ToString(*options.shape), " (",
+                     options.shape->size(), "); check the file and --input-shape");
   }
   return *options.shape;
 }
 
 std::vector<size_t> MatchColumns(Layout& layout, const ReadOptions& options) {
-  if (options.columns.empty() || layout.columns.empty() || options.columns == layout.columns) return {};
-  if (options.columns.size() != layout.columns.size()) throw InputError(layout.path, " has other columns than the job: ", ListOf(layout.columns));
+  if (options.columns.empty() || layout.columns.empty() || options.columns == layout.columns)
+    return {};
+  if (options.columns.size() != layout.columns.size())
+    throw InputError(layout.path, " has other columns than the job: ", ListOf(layout.columns));
   std::map<std::string_view, size_t> places;
   for (size_t i = 0; i < layout.columns.size(); ++i) places[layout.columns[i]] = i;
   std::vector<size_t> order;
   for (const std::string& column : options.columns) {
-    if (!places.contains(column)) throw InputError(layout.path, " has no column '", Printable(column), "', which the job names");
+    if (!places.contains(column))
+      throw InputError(layout.path, " has no column '", Printable(column),
+                       "', which the job names");
     order.push_back(places[column]);
   }
   layout.columns = options.columns;

@@ -27,8 +27,8 @@ struct ReadOptions {
   std::string usual_label_column;  // the job's, used where it exists
   std::string data_key;            // arrays in an npz file
   std::string label_key;
-  std::string labels_file;         // for an IDX or npy file
-  std::string channels;            // "first", "last" or empty
+  std::string labels_file;  // for an IDX or npy file
+  std::string channels;     // "first", "last" or empty
   bool needs_labels = true;
 };
 

@@ -30,7 +30,9 @@ class FileStream : public ByteStream {
     gzbuffer(file_.get(), 1 << 16);
   }
 
-  int64_t MostBytes() const override { return gzdirect(file_.get()) != 0 ? size_ : size_ * kBestDeflateRatio; }
+  int64_t MostBytes() const override {
+    return gzdirect(file_.get()) != 0 ? size_ : size_ * kBestDeflateRatio;
+  }
 
   size_t Read(std::span<char> buffer) override {
     const size_t count = gzfread(buffer.data(), 1, buffer.size(), file_.get());
@@ -38,7 +40,8 @@ class FileStream : public ByteStream {
     gzerror(file_.get(), &code);
     if (code == Z_ERRNO) throw InputError("cannot read ", name(), ": ", SystemError());
     if (code != Z_OK && count < buffer.size()) {
-      throw InputError(name(), code == Z_BUF_ERROR ? " is truncated" : " is a damaged gzip file", "; copy or download it again");
+      throw InputError(name(), code == Z_BUF_ERROR ? " is truncated" : " is a damaged gzip file",
+                       "; copy or download it again");
     }
     return count;
   }
@@ -59,13 +62,15 @@ Zip OpenZip(const std::string& path) {
 class ZipStream : public ByteStream {
  public:
   ZipStream(const std::string& path, const std::string& entry)
-      : ByteStream(Concat(path, " (", Printable(entry), ")")), zip_(OpenZip(path)),
+      : ByteStream(Concat(path, " (", Printable(entry), ")")),
+        zip_(OpenZip(path)),
         file_(zip_fopen(zip_.get(), entry.c_str(), 0), zip_fclose) {
     zip_stat_t stat;
     if (!file_ || zip_stat(zip_.get(), entry.c_str(), 0, &stat) != 0) {
       throw InputError("cannot read ", name(), ": ", zip_strerror(zip_.get()));
     }
-    size_ = static_cast<int64_t>(std::min<uint64_t>(stat.size, SizeOfFile(path) * kBestDeflateRatio));
+    size_ =
+        static_cast<int64_t>(std::min<uint64_t>(stat.size, SizeOfFile(path) * kBestDeflateRatio));
   }
 
   int64_t MostBytes() const override { return size_; }
@@ -85,7 +90,8 @@ class ZipStream : public ByteStream {
 }  // namespace
 
 void ByteStream::ReadExactly(std::span<char> buffer) {
-  if (Read(buffer) != buffer.size()) throw InputError(name_, " is truncated; copy or download it again");
+  if (Read(buffer) != buffer.size())
+    throw InputError(name_, " is truncated; copy or download it again");
 }
 
 std::string ByteStream::Take(size_t count) {
@@ -94,7 +100,9 @@ std::string ByteStream::Take(size_t count) {
   return bytes;
 }
 
-std::unique_ptr<ByteStream> OpenStream(const std::string& path) { return std::make_unique<FileStream>(path); }
+std::unique_ptr<ByteStream> OpenStream(const std::string& path) {
+  return std::make_unique<FileStream>(path);
+}
 
 std::string HeadOf(const std::string& path, size_t count) {
   std::string head(count, '\0');
@@ -115,12 +123,14 @@ std::unique_ptr<ByteStream> OpenZipEntry(const std::string& path, const std::str
   return std::make_unique<ZipStream>(path, entry);
 }
 
-void WriteZip(const std::string& path, std::span<const std::pair<std::string, std::string>> entries) {
+void WriteZip(const std::string& path,
+              std::span<const std::pair<std::string, std::string>> entries) {
   zip_t* zip = zip_open(path.c_str(), ZIP_CREATE | ZIP_TRUNCATE, nullptr);
   if (zip == nullptr) throw RunError("cannot write ", path, ": ", SystemError());
   bool added = true;
   for (const auto& [name, contents] : entries) {
-    const zip_int64_t index = zip_file_add(zip, name.c_str(), zip_source_buffer(zip, contents.data(), contents.size(), 0), 0);
+    const zip_int64_t index = zip_file_add(
+        zip, name.c_str(), zip_source_buffer(zip, contents.data(), contents.size(), 0), 0);
     added = added && index >= 0 && zip_set_file_compression(zip, index, ZIP_CM_STORE, 0) == 0;
   }
   if (added && zip_close(zip) == 0) return;

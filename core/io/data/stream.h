@@ -42,7 +42,8 @@ std::vector<std::string> ListZip(const std::string& path);
 std::unique_ptr<ByteStream> OpenZipEntry(const std::string& path, const std::string& entry);
 
 // Writes a zip file of (name, contents), without compression. Throws RunError.
-void WriteZip(const std::string& path, std::span<const std::pair<std::string, std::string>> entries);
+void WriteZip(const std::string& path,
+              std::span<const std::pair<std::string, std::string>> entries);
 
 }  // namespace niti
 

@@ -24,7 +24,9 @@ std::pair<size_t, size_t> CommonestWidth(const std::vector<Record>& records) {
   return best;
 }
 
-size_t FilledCells(const Record& record) { return record.cells.size() - std::ranges::count(record.cells, ""); }
+size_t FilledCells(const Record& record) {
+  return record.cells.size() - std::ranges::count(record.cells, "");
+}
 
 // Which columns hold numbers in most of the later rows.
 std::vector<bool> NumericColumns(const std::vector<Record>& records, size_t width) {
@@ -40,16 +42,22 @@ std::vector<bool> NumericColumns(const std::vector<Record>& records, size_t widt
 
 bool IsData(const Record& record, const std::vector<bool>& numeric) {
   const std::vector<std::string>& cells = record.cells;
-  if (cells[0].starts_with('#') || std::ranges::any_of(cells, [](const std::string& cell) { return cell.size() > 1 && Lowercase(cell).starts_with("label") && IsUsualLabelName(cell); })) return false;
+  if (cells[0].starts_with('#') || std::ranges::any_of(cells, [](const std::string& cell) {
+        return cell.size() > 1 && Lowercase(cell).starts_with("label") && IsUsualLabelName(cell);
+      }))
+    return false;
   // pandas names columns 0, 1, 2..., after an unnamed index and before any named ones.
   const size_t first = cells[0].empty() ? 1 : 0;
   size_t counted = first;
   while (counted < cells.size() && cells[counted] == std::to_string(counted - first)) ++counted;
   const bool named_last = counted + 1 == cells.size() && IsUsualLabelName(cells.back());
-  if (counted >= 2 + first && (named_last || (counted == cells.size() && counted >= 5))) return false;
+  if (counted >= 2 + first && (named_last || (counted == cells.size() && counted >= 5)))
+    return false;
   size_t numbers = 0;
-  for (size_t i = 0; i < std::min(cells.size(), numeric.size()); ++i) numbers += numeric[i] && CellNumber(cells[i]) ? 1 : 0;
-  return numbers > 0 && 2 * numbers >= std::ranges::count(numeric, true) && 2 * cells.size() > numeric.size();
+  for (size_t i = 0; i < std::min(cells.size(), numeric.size()); ++i)
+    numbers += numeric[i] && CellNumber(cells[i]) ? 1 : 0;
+  return numbers > 0 && 2 * numbers >= std::ranges::count(numeric, true) &&
+         2 * cells.size() > numeric.size();
 }
 
 }  // namespace
@@ -64,7 +72,8 @@ std::optional<double> CellNumber(std::string_view cell) {
 }
 
 bool IsUsualLabelName(std::string_view name) {
-  constexpr std::array kNames = {"label", "labels", "class", "target", "category", "outcome", "species", "activity", "y"};
+  constexpr std::array kNames = {"label",   "labels",  "class",    "target", "category",
+                                 "outcome", "species", "activity", "y"};
   return std::ranges::find(kNames, Lowercase(name)) != kNames.end();
 }
 
@@ -82,7 +91,8 @@ std::vector<Record> Table::ChooseDelimiter() {
     records.clear();
     RecordReader reader(path_, delimiter);
     size_t cells = 0;
-    for (Record record; records.size() < kSampledRows && cells < kSampledCells && reader.Next(record);) {
+    for (Record record;
+         records.size() < kSampledRows && cells < kSampledCells && reader.Next(record);) {
       cells += record.cells.size();
       records.push_back(record);
     }
@@ -94,27 +104,36 @@ std::vector<Record> Table::ChooseDelimiter() {
 
 void Table::FindHeader(const std::vector<Record>& records) {
   const std::vector<bool> numeric = NumericColumns(records, width_);
-  const auto data = std::ranges::find_if(records, [&](const Record& record) { return IsData(record, numeric); });
+  const auto data =
+      std::ranges::find_if(records, [&](const Record& record) { return IsData(record, numeric); });
   if (data == records.end()) {
-    throw InputError(path_, " has no rows of numbers separated by commas, semicolons or tabs, and is no other format that niti reads");
+    throw InputError(path_,
+                     " has no rows of numbers separated by commas, semicolons or tabs, and is no "
+                     "other format that niti reads");
   }
   first_line_ = data->line;
   auto titles = data - records.begin();
   // Of the rows above the data, the header is the first of the fullest: units may come after it.
   const auto header = std::ranges::max_element(records.begin(), data, {}, FilledCells);
-  if (header != data && header->cells.size() + 1 >= width_ && 2 * FilledCells(*header) >= width_ && FilledCells(*header) >= std::min<size_t>(2, width_)) {
+  if (header != data && header->cells.size() + 1 >= width_ && 2 * FilledCells(*header) >= width_ &&
+      FilledCells(*header) >= std::min<size_t>(2, width_)) {
     header_ = header_cells_ = header->cells;
-    if (header_[0].size() > 1 && header_[0][0] == '#') header_[0] = std::string(Trim(header_[0].substr(1)));
+    if (header_[0].size() > 1 && header_[0][0] == '#')
+      header_[0] = std::string(Trim(header_[0].substr(1)));
     while (header_.size() > width_ && header_.back().empty()) header_.pop_back();
     if (header_.size() > width_) {
-      throw InputError(path_, ", row ", header->line, ": the header has ", header_.size(), " names, but the rows have ", width_, " cells");
+      throw InputError(path_, ", row ", header->line, ": the header has ", header_.size(),
+                       " names, but the rows have ", width_, " cells");
     }
     // One name short: the rows end with a delimiter, or start with R's row names.
-    if (header_.size() < width_) header_.insert(data->cells.back().empty() ? header_.end() : header_.begin(), "");
+    if (header_.size() < width_)
+      header_.insert(data->cells.back().empty() ? header_.end() : header_.begin(), "");
     --titles;
   }
   if (header_.empty()) notes_.emplace_back("no header");
-  if (titles > 0) notes_.push_back(Concat("skipped ", titles, " title row", titles > 1 ? "s" : "", " above row ", first_line_));
+  if (titles > 0)
+    notes_.push_back(Concat("skipped ", titles, " title row", titles > 1 ? "s" : "", " above row ",
+                            first_line_));
 }
 
 void Table::ForEachRow(const std::function<void(const Record&)>& visit) const {
@@ -125,7 +144,8 @@ void Table::ForEachRow(const std::function<void(const Record&)>& visit) const {
     if (record.cells[0].starts_with('#') && FilledCells(record) < width_) continue;
     while (record.cells.size() > width_ && record.cells.back().empty()) record.cells.pop_back();
     if (record.cells.size() != width_) {
-      throw InputError(path_, ", row ", record.line, " has ", record.cells.size(), " cells, but the other rows have ", width_);
+      throw InputError(path_, ", row ", record.line, " has ", record.cells.size(),
+                       " cells, but the other rows have ", width_);
     }
     visit(record);
   }

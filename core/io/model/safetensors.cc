@@ -13,7 +13,9 @@ namespace niti {
 
 Safetensors DecodeSafetensors(std::string_view bytes, const std::string& source) {
   if (bytes.size() < 10 || bytes[8] != '{') {
-    throw InputError(source, " is not a safetensors file", bytes.starts_with("PK") ? "; save PyTorch weights with safetensors.torch.save_file" : "");
+    throw InputError(
+        source, " is not a safetensors file",
+        bytes.starts_with("PK") ? "; save PyTorch weights with safetensors.torch.save_file" : "");
   }
   uint64_t length = 0;
   std::memcpy(&length, bytes.data(), sizeof length);
@@ -30,12 +32,16 @@ Safetensors DecodeSafetensors(std::string_view bytes, const std::string& source)
       }
       const nlohmann::json& offsets = entry.at("data_offsets");
       const auto whole = [](const nlohmann::json& list) {
-        return std::all_of(list.begin(), list.end(), [](const nlohmann::json& item) { return item.is_number_unsigned(); });
+        return std::all_of(list.begin(), list.end(),
+                           [](const nlohmann::json& item) { return item.is_number_unsigned(); });
       };
-      if (!whole(offsets) || !whole(entry.at("shape"))) throw InputError(source, " has a damaged header");
+      if (!whole(offsets) || !whole(entry.at("shape")))
+        throw InputError(source, " has a damaged header");
       const auto [first, last] = offsets.get<std::array<uint64_t, 2>>();
-      if (first > last || last > bytes.size()) throw InputError(source, " is truncated; copy it again");
-      file.tensors[name] = {entry.at("dtype"), entry.at("shape"), bytes.substr(first, last - first)};
+      if (first > last || last > bytes.size())
+        throw InputError(source, " is truncated; copy it again");
+      file.tensors[name] = {entry.at("dtype"), entry.at("shape"),
+                            bytes.substr(first, last - first)};
     }
   } catch (const nlohmann::json::exception&) {
     throw InputError(source, " has a damaged header");
@@ -47,7 +53,9 @@ std::string EncodeSafetensors(const Safetensors& file) {
   nlohmann::json header = {{"__metadata__", file.metadata}};
   size_t offset = 0;
   for (const auto& [name, entry] : file.tensors) {
-    header[name] = {{"dtype", entry.type}, {"shape", entry.dimensions}, {"data_offsets", {offset, offset + entry.bytes.size()}}};
+    header[name] = {{"dtype", entry.type},
+                    {"shape", entry.dimensions},
+                    {"data_offsets", {offset, offset + entry.bytes.size()}}};
     offset += entry.bytes.size();
   }
   std::string text = header.dump();

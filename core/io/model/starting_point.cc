@@ -20,14 +20,17 @@ StartingPoint::StartingPoint(Job job) : job_(std::move(job)) {
       earlier_ = DecodeModel(file, job_.init);
       torch_bytes_.clear();
     } else if (job_.mean.empty()) {
-      LogWarning("inputs are standardised from the data; if ", job_.init, " was trained otherwise, give its --mean and --deviation");
+      LogWarning("inputs are standardised from the data; if ", job_.init,
+                 " was trained otherwise, give its --mean and --deviation");
     }
   }
   const bool named = job_.model != Job().model;
   if (!earlier_ || named) spec_ = LoadModelSpec(job_.model);
   if (!earlier_) return;
   const ModelSpec& held = earlier_->architecture.model();
-  if (named && spec_.name != held.name) throw InputError(job_.init, " holds model '", held.name, "', not '", spec_.name, "'; leave --model out");
+  if (named && spec_.name != held.name)
+    throw InputError(job_.init, " holds model '", held.name, "', not '", spec_.name,
+                     "'; leave --model out");
   spec_ = held;
 }
 
@@ -36,7 +39,8 @@ ReadOptions StartingPoint::Reading(const ReadOptions& own) const {
 }
 
 bool StartingPoint::NeedsData() const {
-  return !earlier_ && (job_.classes.empty() || job_.mean.empty() || (!job_.input_shape && job_.columns.empty()));
+  return !earlier_ &&
+         (job_.classes.empty() || job_.mean.empty() || (!job_.input_shape && job_.columns.empty()));
 }
 
 Schema StartingPoint::BuildSchema(std::span<const Summary> summaries) const {
@@ -45,7 +49,9 @@ Schema StartingPoint::BuildSchema(std::span<const Summary> summaries) const {
   if (earlier_) {
     const std::vector<std::string> seen = schema.classes;
     schema = earlier_->schema;
-    const auto known = [&](const std::string& name) { return std::ranges::count(earlier_->schema.classes, name) > 0; };
+    const auto known = [&](const std::string& name) {
+      return std::ranges::count(earlier_->schema.classes, name) > 0;
+    };
     if (!std::ranges::all_of(seen, known)) schema.classes = seen;
   } else if (summaries.empty()) {
     schema.shape = job_.input_shape.value_or(Shape{1, 1, static_cast<int>(job_.columns.size())});
@@ -53,7 +59,9 @@ Schema StartingPoint::BuildSchema(std::span<const Summary> summaries) const {
   if (!job_.columns.empty()) schema.columns = job_.columns;
   if (!job_.classes.empty()) schema.classes = job_.classes;
   if (!job_.mean.empty()) {
-    const auto spread = [&](const std::vector<double>& values) { return values.size() == 1 ? std::vector(schema.shape.channels, values[0]) : values; };
+    const auto spread = [&](const std::vector<double>& values) {
+      return values.size() == 1 ? std::vector(schema.shape.channels, values[0]) : values;
+    };
     schema.mean = spread(job_.mean);
     schema.deviation = spread(job_.deviation);
   }
@@ -66,15 +74,20 @@ Model StartingPoint::Build(std::span<const Summary> summaries) const {
   ModelSpec spec = spec_;
   const bool new_classes = earlier_ && earlier_->schema.classes != model.schema.classes;
   if (new_classes) spec.layers.back().outputs = 0;
-  model.architecture = Architecture(spec, model.schema.shape, static_cast<int>(model.schema.classes.size()));
+  model.architecture =
+      Architecture(spec, model.schema.shape, static_cast<int>(model.schema.classes.size()));
   model.architecture.FirstTrainable(job_.recipe.freeze);
   model.weights = InitialWeights(model.architecture, job_.recipe, job_.seed);
-  if (!torch_bytes_.empty()) ImportTorchWeights(DecodeSafetensors(torch_bytes_, job_.init), job_.init, model);
+  if (!torch_bytes_.empty())
+    ImportTorchWeights(DecodeSafetensors(torch_bytes_, job_.init), job_.init, model);
   if (!earlier_) return model;
 
   const std::vector<TensorInfo>& tensors = model.architecture.tensors();
-  if (new_classes) LogInfo("the last layer starts anew, for other classes than those of ", job_.init, ": ", ListOf(model.schema.classes));
-  for (size_t i = 0; i < tensors.size() && !(new_classes && tensors[i].layer == tensors.back().layer); ++i) {
+  if (new_classes)
+    LogInfo("the last layer starts anew, for other classes than those of ", job_.init, ": ",
+            ListOf(model.schema.classes));
+  for (size_t i = 0;
+       i < tensors.size() && !(new_classes && tensors[i].layer == tensors.back().layer); ++i) {
     std::ranges::copy(earlier_->weights.of(tensors[i]), model.weights.of(tensors[i]).begin());
     model.weights.exponents[i] = earlier_->weights.exponents[i];
   }

@@ -22,7 +22,8 @@ std::vector<int64_t> TorchDimensions(const LayerInfo& layer) {
 
 std::vector<double> FloatsOf(const Safetensors& file, const std::string& name, int64_t count) {
   const Safetensors::Entry& entry = file.tensors.at(name);
-  const std::map<std::string, ElementType> types = {{"F16", {'f', 2}}, {"BF16", {'u', 2}}, {"F32", {'f', 4}}, {"F64", {'f', 8}}};
+  const std::map<std::string, ElementType> types = {
+      {"F16", {'f', 2}}, {"BF16", {'u', 2}}, {"F32", {'f', 4}}, {"F64", {'f', 8}}};
   const auto type = types.find(entry.type);
   if (type == types.end() || std::ssize(entry.bytes) != count * type->second.bytes) {
     throw InputError("tensor ", Printable(name), " does not hold ", count, " floats");
@@ -31,13 +32,15 @@ std::vector<double> FloatsOf(const Safetensors& file, const std::string& name, i
   DecodeNumbers(entry.bytes, type->second, values);
   for (double& value : values) {
     if (entry.type == "BF16") value = std::bit_cast<float>(static_cast<uint32_t>(value) << 16);
-    if (!(std::abs(value) < 0x1p60)) throw InputError("tensor ", Printable(name), " holds NaN or an infinite value");
+    if (!(std::abs(value) < 0x1p60))
+      throw InputError("tensor ", Printable(name), " holds NaN or an infinite value");
   }
   return values;
 }
 
 // Rounds [outputs][channels][places] into [places][channels][outputs], and returns the exponent.
-int RoundInto(std::span<const double> floats, int64_t outputs, int64_t channels, std::span<int8_t> values) {
+int RoundInto(std::span<const double> floats, int64_t outputs, int64_t channels,
+              std::span<int8_t> values) {
   double largest = 0;
   for (const double value : floats) largest = std::max(largest, std::abs(value));
   int exponent = -7;
@@ -58,27 +61,36 @@ std::vector<std::string> MatchLayers(const Safetensors& file, const Architecture
     if (name.ends_with(".weight")) {
       spare.push_back(name);
     } else if (!name.ends_with(".bias")) {
-      throw InputError("it has tensor ", Printable(name), ", for which niti has no layer; fold batch normalisation into the weights first");
+      throw InputError(
+          "it has tensor ", Printable(name),
+          ", for which niti has no layer; fold batch normalisation into the weights first");
     }
   }
   std::ranges::sort(spare, NaturalLess);
   std::vector<std::string> stems;
   for (const LayerInfo& layer : architecture.layers()) {
     if (layer.weights < 0) continue;
-    const auto match = std::ranges::find(spare, TorchDimensions(layer), [&](const std::string& name) { return file.tensors.at(name).dimensions; });
+    const auto match = std::ranges::find(
+        spare, TorchDimensions(layer),
+        [&](const std::string& name) { return file.tensors.at(name).dimensions; });
     if (match != spare.end()) {
       stems.push_back(match->substr(0, match->rfind('.')));
       spare.erase(match);
-    } else if (&layer == &architecture.layers()[architecture.tensors().back().layer] && spare.size() <= 1 && !stems.empty()) {
-      LogInfo("layer ", layer.name, " starts anew: the file has none for ", layer.output.channels, " classes");
+    } else if (&layer == &architecture.layers()[architecture.tensors().back().layer] &&
+               spare.size() <= 1 && !stems.empty()) {
+      LogInfo("layer ", layer.name, " starts anew: the file has none for ", layer.output.channels,
+              " classes");
       stems.emplace_back();
       spare.clear();
     } else {
-      throw InputError("no tensor fits layer ", layer.name, " of model '", architecture.model().name, "', which turns ",
-                       ToString(layer.input), " into ", ToString(layer.output), "; check --model");
+      throw InputError("no tensor fits layer ", layer.name, " of model '",
+                       architecture.model().name, "', which turns ", ToString(layer.input),
+                       " into ", ToString(layer.output), "; check --model");
     }
   }
-  if (!spare.empty()) throw InputError("model '", architecture.model().name, "' has no layer for ", ListOf(spare), "; check --model");
+  if (!spare.empty())
+    throw InputError("model '", architecture.model().name, "' has no layer for ", ListOf(spare),
+                     "; check --model");
   return stems;
 }
 
@@ -107,12 +119,16 @@ void Import(const Safetensors& file, Model& model) {
     if (stem->empty()) {
       const LayerInfo& fresh = model.architecture.layers()[tensor.layer];
       const int index = bias ? fresh.bias : fresh.weights;
-      std::ranges::copy(model.weights.of(model.architecture.tensors()[index]), weights.of(tensor).begin());
+      std::ranges::copy(model.weights.of(model.architecture.tensors()[index]),
+                        weights.of(tensor).begin());
       weights.exponents.push_back(model.weights.exponents[index]);
     } else {
-      weights.exponents.push_back(RoundInto(FloatsOf(file, *stem + (bias ? ".bias" : ".weight"), tensor.size), layer.output.channels,
-                                            bias ? 1 : layer.input.channels, weights.of(tensor)));
-      if (!bias) LogInfo("layer ", layer.name, " starts from ", Printable(*stem), layer.bias >= 0 ? ", with its bias" : "");
+      weights.exponents.push_back(
+          RoundInto(FloatsOf(file, *stem + (bias ? ".bias" : ".weight"), tensor.size),
+                    layer.output.channels, bias ? 1 : layer.input.channels, weights.of(tensor)));
+      if (!bias)
+        LogInfo("layer ", layer.name, " starts from ", Printable(*stem),
+                layer.bias >= 0 ? ", with its bias" : "");
     }
     if (bias || layer.bias < 0) ++stem;
   }

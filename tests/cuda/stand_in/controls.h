@@ -12,10 +12,10 @@ struct Controls {
   int devices = 1;
   int version = 87;
   size_t memory = size_t{2} << 30;
-  int64_t failing_call = -1;    // the call with this number fails
-  bool refuses_plans = false;   // cuBLASLt offers no algorithm
-  bool refuses_runs = false;    // it offers one, and then refuses to run it
-  bool miscalculates = false;   // as releases before 13.0 Update 1 could
+  int64_t failing_call = -1;   // the call with this number fails
+  bool refuses_plans = false;  // cuBLASLt offers no algorithm
+  bool refuses_runs = false;   // it offers one, and then refuses to run it
+  bool miscalculates = false;  // as releases before 13.0 Update 1 could
 
   int64_t calls = 0;  // those that can fail
   int64_t allocations = 0;

@@ -1,5 +1,5 @@
-// A stand-in for the part of the CUDA runtime that niti uses. It runs kernels on the CPU, one thread
-// after another, and device memory cannot be touched from outside a kernel or a copy.
+// A stand-in for the part of the CUDA runtime that niti uses. It runs kernels on the CPU, one
+// thread after another, and device memory cannot be touched from outside a kernel or a copy.
 
 #ifndef NITI_TESTS_CUDA_STAND_IN_CUDA_RUNTIME_H_
 #define NITI_TESTS_CUDA_STAND_IN_CUDA_RUNTIME_H_
@@ -13,7 +13,13 @@
 #define __device__
 #define __forceinline__ inline
 
-enum cudaError_t { cudaSuccess, cudaErrorInvalidValue, cudaErrorMemoryAllocation, cudaErrorInvalidConfiguration, cudaErrorUnknown };
+enum cudaError_t {
+  cudaSuccess,
+  cudaErrorInvalidValue,
+  cudaErrorMemoryAllocation,
+  cudaErrorInvalidConfiguration,
+  cudaErrorUnknown
+};
 enum cudaMemcpyKind { cudaMemcpyHostToDevice, cudaMemcpyDeviceToHost };
 constexpr unsigned cudaStreamNonBlocking = 1;
 
@@ -51,12 +57,14 @@ cudaError_t cudaStreamCreateWithFlags(cudaStream_t* stream, unsigned flags);
 cudaError_t cudaStreamDestroy(cudaStream_t stream);
 cudaError_t cudaStreamSynchronize(cudaStream_t stream);
 cudaError_t cudaMemsetAsync(void* memory, int value, size_t bytes, cudaStream_t stream);
-cudaError_t cudaMemcpyAsync(void* to, const void* from, size_t bytes, cudaMemcpyKind kind, cudaStream_t stream);
+cudaError_t cudaMemcpyAsync(void* to, const void* from, size_t bytes, cudaMemcpyKind kind,
+                            cudaStream_t stream);
 
 cudaError_t StandInLaunch(const cudaLaunchConfig_t& config, std::function<void()> thread);
 
 template <typename... Parameters, typename... Arguments>
-cudaError_t cudaLaunchKernelEx(const cudaLaunchConfig_t* config, void (*kernel)(Parameters...), Arguments... arguments) {
+cudaError_t cudaLaunchKernelEx(const cudaLaunchConfig_t* config, void (*kernel)(Parameters...),
+                               Arguments... arguments) {
   return StandInLaunch(*config, [=] { kernel(arguments...); });
 }
 

@@ -17,7 +17,8 @@ constexpr size_t kAddressSpace = size_t{16} << 30;
 
 // Blocks are never reused while any is held, and the gaps between them are poisoned.
 struct Gpu {
-  char* base = static_cast<char*>(mmap(nullptr, kAddressSpace, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0));
+  char* base = static_cast<char*>(
+      mmap(nullptr, kAddressSpace, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0));
   size_t top = 0;
   std::map<const char*, size_t> blocks;
   std::vector<std::function<void()>> queue;
@@ -75,7 +76,9 @@ void Enqueue(std::function<void()> work) { TheGpu().queue.push_back(std::move(wo
 
 using namespace niti::stand_in;  // NOLINT(google-build-using-namespace)
 
-const char* cudaGetErrorString(cudaError_t status) { return status == cudaErrorUnknown ? "injected failure" : "invalid argument"; }
+const char* cudaGetErrorString(cudaError_t status) {
+  return status == cudaErrorUnknown ? "injected failure" : "invalid argument";
+}
 
 cudaError_t cudaGetLastError() { return cudaSuccess; }
 
@@ -150,13 +153,17 @@ cudaError_t cudaStreamSynchronize(cudaStream_t stream) {
 }
 
 cudaError_t cudaMemsetAsync(void* memory, int value, size_t bytes, cudaStream_t stream) {
-  return EnqueueIf(stream != nullptr && IsOnDevice(memory, bytes), [=] { std::memset(memory, value, bytes); });
+  return EnqueueIf(stream != nullptr && IsOnDevice(memory, bytes),
+                   [=] { std::memset(memory, value, bytes); });
 }
 
 // A copy to pageable host memory is over when the call returns.
-cudaError_t cudaMemcpyAsync(void* to, const void* from, size_t bytes, cudaMemcpyKind kind, cudaStream_t stream) {
+cudaError_t cudaMemcpyAsync(void* to, const void* from, size_t bytes, cudaMemcpyKind kind,
+                            cudaStream_t stream) {
   const bool upward = kind == cudaMemcpyHostToDevice;
-  const cudaError_t status = EnqueueIf(stream != nullptr && IsOnDevice(to, bytes) == upward && IsOnDevice(from, bytes) != upward, [=] { std::memcpy(to, from, bytes); });
+  const cudaError_t status = EnqueueIf(
+      stream != nullptr && IsOnDevice(to, bytes) == upward && IsOnDevice(from, bytes) != upward,
+      [=] { std::memcpy(to, from, bytes); });
   if (!upward) Drain();
   return status;
 }
@@ -165,7 +172,8 @@ cudaError_t cudaMemcpyAsync(void* to, const void* from, size_t bytes, cudaMemcpy
 cudaError_t StandInLaunch(const cudaLaunchConfig_t& config, std::function<void()> thread) {
   const dim3 grid = config.gridDim;
   const dim3 block = config.blockDim;
-  if (grid.x * grid.y == 0 || grid.y > 65535 || block.x * block.y == 0 || block.x * block.y > 1024) return cudaErrorInvalidConfiguration;
+  if (grid.x * grid.y == 0 || grid.y > 65535 || block.x * block.y == 0 || block.x * block.y > 1024)
+    return cudaErrorInvalidConfiguration;
   return EnqueueIf(config.stream != nullptr, [=, thread = std::move(thread)] {
     gridDim = grid;
     blockDim = block;

@@ -9,7 +9,9 @@ struct Avx2 : Vector256 {
   static constexpr int kVectors = 2;
   static constexpr int kUnsignedLimit = 128;
   static constexpr bool kHasSigned = true;
-  static constexpr int Rows(int vectors, bool is_signed) { return (vectors == 1 ? 8 : 5) - (is_signed ? 1 : 0); }
+  static constexpr int Rows(int vectors, bool is_signed) {
+    return (vectors == 1 ? 8 : 5) - (is_signed ? 1 : 0);
+  }
 
   template <bool kSigned>
   NITI_INLINE static Vector Dot(Vector sums, Vector a, Vector b) {

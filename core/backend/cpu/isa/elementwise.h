@@ -16,7 +16,8 @@ struct Elementwise {
                         int64_t count) {
     const auto high = static_cast<int8_t>(Min(offset, 127));
     const auto low = static_cast<int8_t>(-high);
-    for (int64_t i = 0; i < count; ++i) to[i] = static_cast<int8_t>(Clamp(from[i], low, high) + offset);
+    for (int64_t i = 0; i < count; ++i)
+      to[i] = static_cast<int8_t>(Clamp(from[i], low, high) + offset);
   }
 
   static int64_t FindBeyond(const int8_t* values, int limit, int64_t count) {
@@ -44,7 +45,8 @@ struct Elementwise {
     constexpr int kBlock = 512;
     const int channels = shape.channels;
     const int64_t size = int64_t{shape.height} * shape.width * channels;
-    const int64_t period = channels > kBlock ? channels : Min<int64_t>(size, kBlock - kBlock % channels);
+    const int64_t period =
+        channels > kBlock ? channels : Min<int64_t>(size, kBlock - kBlock % channels);
     int32_t aligned[kBlock];
     for (int64_t first = 0; first < period; first += kBlock) {
       const int64_t count = Min<int64_t>(kBlock, period - first);
@@ -89,7 +91,8 @@ struct Elementwise {
 
   static void Gate(const int8_t* __restrict from, const int8_t* __restrict gate,
                    int8_t* __restrict to, int64_t count) {
-    for (int64_t i = 0; i < count; ++i) to[i] = static_cast<int8_t>(from[i] & (gate[i] > 0 ? -1 : 0));
+    for (int64_t i = 0; i < count; ++i)
+      to[i] = static_cast<int8_t>(from[i] & (gate[i] > 0 ? -1 : 0));
   }
 
   static void Dropout(const int8_t* __restrict from, RandomKey key, int8_t* __restrict to,
@@ -143,7 +146,8 @@ struct Elementwise {
     if (parameter.carry != nullptr) {
       UpdateWithCarry(gradient, rule, scale, weights, parameter.carry + stretch.first, stretch);
     } else {
-      const auto update = rule.proportional ? UpdateFor<true>(rule.rounding) : UpdateFor<false>(rule.rounding);
+      const auto update =
+          rule.proportional ? UpdateFor<true>(rule.rounding) : UpdateFor<false>(rule.rounding);
       update(gradient, rule, scale, weights, stretch);
     }
   }

@@ -34,8 +34,9 @@ struct NeonI8mm : VectorNeon {
       }
 #pragma GCC unroll 4
       for (int r = 0; r < kRows; r += 2) {
-        const int8x16_t rows = Bytes(Vector{LoadGroup(a[r] + first), LoadGroup(a[r] + second),
-                                            LoadGroup(a[r + 1] + first), LoadGroup(a[r + 1] + second)});
+        const int8x16_t rows =
+            Bytes(Vector{LoadGroup(a[r] + first), LoadGroup(a[r] + second),
+                         LoadGroup(a[r + 1] + first), LoadGroup(a[r + 1] + second)});
 #pragma GCC unroll 2
         for (int v = 0; v < kWide; ++v) {
           blocks[r][v] = vmmlaq_s32(blocks[r][v], rows, left[v]);

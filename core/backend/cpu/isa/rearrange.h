@@ -27,11 +27,13 @@ struct Rearrange {
   }
 
   NITI_INLINE static Pairs ZipLow(Bytes a, Bytes b) {
-    return __builtin_bit_cast(Pairs, __builtin_shufflevector(a, b, 0, 16, 1, 17, 2, 18, 3, 19, 4, 20, 5, 21, 6, 22, 7, 23));
+    return __builtin_bit_cast(Pairs, __builtin_shufflevector(a, b, 0, 16, 1, 17, 2, 18, 3, 19, 4,
+                                                             20, 5, 21, 6, 22, 7, 23));
   }
 
   NITI_INLINE static Pairs ZipHigh(Bytes a, Bytes b) {
-    return __builtin_bit_cast(Pairs, __builtin_shufflevector(a, b, 8, 24, 9, 25, 10, 26, 11, 27, 12, 28, 13, 29, 14, 30, 15, 31));
+    return __builtin_bit_cast(Pairs, __builtin_shufflevector(a, b, 8, 24, 9, 25, 10, 26, 11, 27, 12,
+                                                             28, 13, 29, 14, 30, 15, 31));
   }
 
   NITI_INLINE static void StoreZipped(int8_t* to, Pairs a, Pairs b) {
@@ -132,7 +134,8 @@ struct Rearrange {
     for (int y = 0; y < s.output.height; ++y) {
       for (int x = 0; x < s.output.width; ++x, from += channels, winners += channels) {
         for (int place = 0; place < w.height * w.width; ++place) {
-          const int pixel = (y * w.stride_y + place / w.width) * s.input.width + x * w.stride_x + place % w.width;
+          const int pixel =
+              (y * w.stride_y + place / w.width) * s.input.width + x * w.stride_x + place % w.width;
           int16_t* sum = sums + pixel * channels;
           for (int64_t c = 0; c < channels; ++c) {
             sum[c] = static_cast<int16_t>(sum[c] + (from[c] & (winners[c] == place ? -1 : 0)));

@@ -1,0 +1,1 @@
+"""Measures niti beside its peers. `./run bench` starts it."""

@@ -1,0 +1,103 @@
+"""niti's models as PyTorch networks, built from the same TOML."""
+
+import tomllib
+from pathlib import Path
+from typing import Any
+
+import torch
+from torch import nn
+
+
+class Residual(nn.Module):  # type: ignore[misc]
+    def __init__(self, body: Any, shortcut: Any) -> None:
+        super().__init__()
+        self.body, self.shortcut = body, shortcut
+
+    def forward(self, x: Any) -> Any:
+        return self.body(x) + self.shortcut(x)
+
+
+def sequence(layers: list[dict[str, Any]], sample: Any, classes: int) -> Any:
+    """The layers, sized for a batch that is shaped like `sample`."""
+    modules = []
+    for layer in layers:
+        kind, bias = layer["type"], layer.get("bias", False)
+        if kind == "dense":
+            modules.append(nn.Flatten())
+            sample = sample.flatten(1)
+            module = nn.Linear(sample.shape[1], layer.get("units", classes), bias)
+        elif kind == "conv":
+            module = nn.Conv2d(
+                sample.shape[1],
+                layer["filters"],
+                layer.get("kernel", 3),
+                layer.get("stride", 1),
+                layer.get("padding", 0),
+                bias=bias,
+            )
+        elif kind == "maxpool":
+            module = nn.MaxPool2d(layer.get("kernel", 2), layer.get("stride"))
+        elif kind == "residual":
+            module = Residual(
+                *(
+                    sequence(layer.get(branch, []), sample, classes)
+                    for branch in ("body", "shortcut")
+                )
+            )
+        else:
+            module = {
+                "relu": nn.ReLU(inplace=True),
+                "dropout": nn.Dropout(),
+                "globalpool": nn.AdaptiveAvgPool2d(1),
+            }[kind]
+        modules.append(module)
+        sample = module(sample)
+    return nn.Sequential(*modules)
+
+
+def network(model_file: Path, shape: tuple[int, ...], classes: int = 10) -> Any:
+    """`shape` is a sample's channels, height and width. Weights start as He's do, like ours."""
+    with torch.no_grad():
+        built = sequence(
+            tomllib.loads(model_file.read_text())["layers"], torch.zeros(1, *shape), classes
+        )
+        weights = [tensor for tensor in built.parameters() if tensor.dim() > 1]
+        for tensor in weights:
+            nn.init.kaiming_uniform_(tensor, nonlinearity="relu")
+        weights[-1] /= 4
+    return built.to(memory_format=torch.channels_last)
+
+
+def as_tensors(arrays: Any, mean: Any, deviation: Any) -> tuple[Any, Any]:
+    """The images and labels of an npz file from `niti partition`, standardised."""
+    x = torch.from_numpy(arrays["x"]).float()
+    x = (x.reshape(*x.shape[:3], -1) - torch.tensor(mean)) / torch.tensor(deviation)
+    names = sorted(set(arrays["y"]))
+    labels = (
+        arrays["y"]
+        if arrays["y"].dtype.kind == "i"
+        else [names.index(name) for name in arrays["y"]]
+    )
+    return x.permute(0, 3, 1, 2), torch.as_tensor(labels)
+
+
+def train_epoch(
+    net: Any, optimiser: Any, data: tuple[Any, Any], rate: float, epoch: int, epochs: int
+) -> None:
+    """With niti's schedule: a rise over the first 1/64 of the run, and a straight fall to 1/50."""
+    x, y = data
+    batches = torch.randperm(len(y)).split(64)
+    net.train()
+    for step, batch in enumerate(batches):
+        done = (epoch + (step + 1) / len(batches)) / epochs
+        optimiser.param_groups[0]["lr"] = rate * (1 - 0.98 * done) * min(1, 64 * done)
+        optimiser.zero_grad()
+        (nn.functional.cross_entropy(net(x[batch]), y[batch], reduction="sum") / 64).backward()
+        optimiser.step()
+
+
+def accuracy(net: Any, data: tuple[Any, Any]) -> float:
+    net.eval()
+    with torch.no_grad():
+        answers = torch.cat([net(chunk).argmax(1) for chunk in data[0].split(500)])
+    return float((answers == data[1]).float().mean())

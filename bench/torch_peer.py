@@ -1,0 +1,104 @@
+"""PyTorch's side of the speed benchmark: a line of JSON in, and a line of JSON out."""
+
+import functools
+import json
+import resource
+import statistics
+import sys
+import time
+from collections.abc import Callable
+from typing import Any
+
+import torch
+
+from bench.common import ROOT
+from bench.networks import network
+
+
+def median_seconds(work: Callable[[], object]) -> float:
+    """After a call to warm up: one timing of long work, or the median of many of short work."""
+    work()
+    times: list[float] = []
+    while sum(times) < 0.5:
+        start = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - start)
+    return statistics.median(times)
+
+
+def images(batch: int, channels: int, side: int) -> Any:
+    return torch.randn(batch, channels, side, side).contiguous(memory_format=torch.channels_last)
+
+
+def stepper(model: str, batch: int, bfloat16: bool, compiled: bool) -> Callable[[], None]:
+    x, y = (
+        images(batch, *((1, 28) if model.startswith("lenet") else (3, 32))),
+        torch.randint(10, (batch,)),
+    )
+    net = network(ROOT / f"models/{model}.toml", x.shape[1:])
+    optimiser = torch.optim.SGD(net.parameters(), lr=1e-4, fused=True)
+
+    def loss() -> Any:
+        with torch.autocast("cpu", enabled=bfloat16):
+            return torch.nn.functional.cross_entropy(net(x), y)
+
+    forward = torch.compile(loss, dynamic=False) if compiled else loss
+
+    def step() -> None:
+        optimiser.zero_grad()
+        forward().backward()
+        optimiser.step()
+
+    return step
+
+
+@functools.cache
+def best_stepper(model: str, bfloat16: bool, threads: int) -> Callable[[], None]:
+    """The faster of eager and torch.compile, which compiles anew for each thread count."""
+    torch.compiler.reset()
+    return min(
+        (stepper(model, 64, bfloat16, compiled) for compiled in (False, True)), key=median_seconds
+    )
+
+
+def convolutions(side: int) -> list[float]:
+    x, error = images(64, 64, side), images(64, 128, side)
+    weights = images(128, 64, 3)
+    backward = functools.partial(
+        torch.ops.aten.convolution_backward,
+        error,
+        x,
+        weights,
+        None,
+        [1, 1],
+        [1, 1],
+        [1, 1],
+        False,
+        [0, 0],
+        1,
+    )
+    products: list[Callable[[], object]] = [
+        lambda: torch.conv2d(x, weights, padding=1),
+        lambda: backward([True, False, False]),
+        lambda: backward([False, True, False]),
+    ]
+    return [median_seconds(product) for product in products]
+
+
+def answer(request: dict[str, Any]) -> Any:
+    torch.set_num_threads(request["threads"])
+    if request["measure"] == "step":
+        return median_seconds(
+            best_stepper(request["model"], request.get("bfloat16", False), request["threads"])
+        )
+    if request["measure"] == "convolutions":
+        return convolutions(request["side"])
+    if request["measure"] == "memory":
+        stepper("vgg7", 256, bfloat16=False, compiled=False)()
+        return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024
+    return {"version": torch.__version__, "bfloat16": torch.ops.mkldnn._is_mkldnn_bf16_supported()}
+
+
+if __name__ == "__main__":
+    for line in sys.stdin:
+        print(json.dumps(answer(json.loads(line))), flush=True)

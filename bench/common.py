@@ -97,7 +97,8 @@ def machine() -> str:
         for field in ("Model name", "CPU family", "Model")
     )
     generation = f" (family {family[0]}, model {model[0]})" if family else ""
-    return f"{name[0]}{generation}, {len(os.sched_getaffinity(0))} cores, back end `{niti('doctor')['backend']}`"
+    cores, backend = len(os.sched_getaffinity(0)), niti("doctor")["backend"]
+    return f"{name[0]}{generation}, {cores} cores, back end `{backend}`"
 
 
 def publish(page: str, name: str, caption: str, rows: Sequence[Sequence[str]]) -> None:

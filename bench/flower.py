@@ -81,13 +81,15 @@ def write_app(port: int) -> None:
     Path("app/pyproject.toml").write_text(
         '[project]\nname = "yardstick"\nversion = "1.0.0"\ndescription = "FedAvgM"\n'
         '[tool.flwr.app]\npublisher = "niti"\n'
-        '[tool.flwr.app.components]\nserverapp = "bench.flower_app:server"\nclientapp = "bench.flower_app:client"\n'
+        '[tool.flwr.app.components]\nserverapp = "bench.flower_app:server"\n'
+        'clientapp = "bench.flower_app:client"\n'
         "[tool.flwr.app.config]\n"
         + "".join(f"{key} = {json.dumps(value)}\n" for key, value in job.items())
     )
     Path("home").mkdir()
     Path("home/config.toml").write_text(
-        f'[superlink]\ndefault = "own"\n[superlink.own]\naddress = "127.0.0.1:{port}"\ninsecure = true\n'
+        f'[superlink]\ndefault = "own"\n'
+        f'[superlink.own]\naddress = "127.0.0.1:{port}"\ninsecure = true\n'
     )
 
 

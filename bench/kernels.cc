@@ -69,9 +69,10 @@ BENCHMARK(OneDnnGemm)->Apply(ModelShapes);
 
 // One thread's int8 peak: the inner loop alone, on operands that stay in the first-level cache.
 void Peak(benchmark::State& state) {
-  const cpu::Kernels& kernels = *std::ranges::find_if(cpu::InstructionSets(), [](const auto& set) {
-                                   return set.usable;
-                                 })->kernels;
+  const std::vector<cpu::InstructionSet> sets = cpu::InstructionSets();
+  const auto best = std::ranges::find(sets, true, &cpu::InstructionSet::usable);
+  if (best == sets.end()) return state.SkipWithError("this CPU has no vector back end");
+  const cpu::Kernels& kernels = *best->kernels;
   constexpr int kRows = 120;
   const int groups = 4096 / kernels.panel;
   const auto backend = Fastest();

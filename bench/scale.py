@@ -10,7 +10,8 @@ from typing import Any
 
 from bench.common import BIN, free_port, last_json, machine, publish, started, wait_for_port, watch
 
-JOB = "--model lenet5 --input-shape 28x28 --classes 0,1,2,3,4,5,6,7,8,9 --mean 0 --deviation 1 --validation-split 0 --worker-timeout 300"
+JOB = """--model lenet5 --input-shape 28x28 --classes 0,1,2,3,4,5,6,7,8,9 --mean 0 --deviation 1
+         --validation-split 0 --worker-timeout 300"""
 HTTP = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 
 
@@ -73,7 +74,7 @@ def endurance() -> str:
                     time.sleep(0.05)
                 status = Path(f"/proc/{server.pid}/status").read_text()
                 sizes.append(int(re.findall(r"VmRSS:\s+(\d+)", status)[0]) * 1024 / 1e6)
-    return f"With 4 workers it holds {sizes[0]:.1f} MB after 200 rounds and {sizes[1]:.1f} MB after 2,000."
+    return "With 4 workers: {:.1f} MB after 200 rounds, and {:.1f} MB after 2,000.".format(*sizes)
 
 
 def main() -> None:

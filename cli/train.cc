@@ -68,7 +68,7 @@ class TrainCommand {
       source = OpenData(data_path_, OptionsFor(model().schema, job_.Reading(reading_)),
                         DataSplit::kMain);
     } else {
-      job_ = ParseJob(job_flags_.Given());
+      job_ = NewJob(job_flags_.Given());
       const StartingPoint start(job_);
       source = OpenData(data_path_, start.Reading(reading_), DataSplit::kMain);
       model() = start.Build(std::array{Summarise(*source)});

@@ -20,7 +20,7 @@ files run .ci/run '*.sh' '*.bash' 'deploy/debian/*' | xargs shellcheck --externa
 build/venv/bin/ruff format --quiet --check
 build/venv/bin/ruff check --quiet
 build/venv/bin/mypy --no-error-summary bench scripts
-/usr/bin/eslint server/dashboard
+NODE_PATH=/usr/share/nodejs:/usr/lib/nodejs /usr/bin/eslint --format unix server/dashboard
 build release niti_messages
 build/venv/bin/python scripts/tidy.py "${cpp[@]}"
 echo "lint: clean"

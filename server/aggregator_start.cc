@@ -42,7 +42,7 @@ void Aggregator::StartJob() {
   settings.merge(options_.defaults);
   // With no test data, the workers' held-out shares are the only way to know the accuracy.
   if (options_.test.empty()) settings.emplace("validation-split", "0.1");
-  job_ = ParseJob(settings);
+  job_ = NewJob(settings);
   state_ = {.job_id = Hex(RandomBytes(6)), .settings = SettingsOf(job_)};
   Offer();
 }

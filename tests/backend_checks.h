@@ -65,7 +65,7 @@ inline void ExpectHugeSumsMatch(Backend& backend) {
 inline void ExpectTrainingMatches(Backend& backend) {
   ReferenceBackend reference;
   std::vector<Recipe> recipes = {
-      {.carry = false, .proximal = 100'000, .adjust_logits = true, .crop = 2, .flip = true},
+      {.carry = false, .proximal = 100'000, .adjust_logits = kMillion, .crop = 2, .flip = true},
       {.freeze = 2}};
   for (const Rounding rounding :
        {Rounding::kNearest, Rounding::kStochastic, Rounding::kPseudoStochastic}) {

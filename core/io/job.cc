@@ -8,6 +8,7 @@
 #include "core/io/model/model_spec.h"
 #include "core/io/text.h"
 #include "core/io/toml_file.h"
+#include "core/io/values.h"
 
 namespace niti {
 namespace {
@@ -106,6 +107,22 @@ Settings ReadJobFile(const std::string& path) {
     throw InputError(path, ": ", error.what());
   }
   return settings;
+}
+
+Job NewJob(Settings given) {
+  Job job = ParseJob(given);
+  if (job.recipe.paper || (!job.init.empty() && !given.contains("model"))) return job;
+  const nlohmann::json defaults =
+      ParseToml(ModelToml(job.model), job.model).value("defaults", nlohmann::json::object());
+  try {
+    for (const auto& [name, value] : defaults.items()) {
+      ParseChoice(name, {"batch", "rate", "final-rate", "weight-decay"});
+      given.emplace(name, value.dump());
+    }
+    return ParseJob(given);
+  } catch (const InputError& error) {
+    throw InputError(job.model, ": in [defaults], ", error.what());
+  }
 }
 
 Job ResumeJob(const Settings& stored, const Settings& given, const std::string& where) {

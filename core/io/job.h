@@ -74,6 +74,9 @@ Settings SettingsOf(const Job& job);
 // The settings in a TOML file. Paths in it are relative to the file.
 Settings ReadJobFile(const std::string& path);
 
+// A new job. What is not given comes from its model's [defaults], if it uses the tuned recipe.
+Job NewJob(Settings given);
+
 // The job that continues `stored` with the `given` settings. Throws InputError if they contradict
 // it; `where` names the stored job for that message.
 Job ResumeJob(const Settings& stored, const Settings& given, const std::string& where);

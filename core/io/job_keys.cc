@@ -149,8 +149,8 @@ class KeyTable {
     Fixed("freeze", "Keep this many of the first layers with weights fixed",
           Number(NITI_FIELD(recipe.freeze), 1, 0, 512));
     Fixed("adjust-logits",
-          "Correct for classes that are rare or missing in a worker's data (tuned)",
-          Switch(NITI_FIELD(recipe.adjust_logits)));
+          "How far, from 0 to 1, to correct for classes that a worker has few of (tuned)",
+          Number(NITI_FIELD(recipe.adjust_logits), kMillion, 0, kMillion));
   }
 
   void AddFleetKeys() {

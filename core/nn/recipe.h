@@ -33,9 +33,9 @@ struct Recipe {
   int64_t rate = 150'000;
   int64_t final_rate = 3'000;
   int64_t weight_decay = 2'000;
-  int64_t proximal = 0;  // FedProx's mu
-  bool adjust_logits = false;
-  int crop = 0;  // the largest shift of a random crop, in pixels
+  int64_t proximal = 0;       // FedProx's mu
+  int64_t adjust_logits = 0;  // the strength of the correction for class counts
+  int crop = 0;               // the largest shift of a random crop, in pixels
   bool flip = false;
   int freeze = 0;
 };

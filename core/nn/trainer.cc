@@ -9,12 +9,13 @@ namespace {
 constexpr int kPaperLossShift = 4;
 
 // How many bits rarer each class is than the commonest, counting one more sample in each.
-std::vector<int32_t> Penalties(const Dataset& data, int classes) {
+std::vector<int32_t> Penalties(const Dataset& data, int classes, int64_t strength) {
   std::vector<uint64_t> counts(classes, 1);
   for (const int32_t label : data.labels) ++counts[label];
   const int64_t most = Log2(std::ranges::max(counts));
   std::vector<int32_t> penalties(classes);
-  for (int i = 0; i < classes; ++i) penalties[i] = static_cast<int32_t>(most - Log2(counts[i]));
+  for (int i = 0; i < classes; ++i)
+    penalties[i] = static_cast<int32_t>((most - Log2(counts[i])) * strength / kMillion);
   return penalties;
 }
 
@@ -30,7 +31,7 @@ Trainer::Trainer(Backend& backend, const Architecture& architecture, const Recip
       error_(workspace_.arena.NewTensor({1, 1, architecture.classes()}, recipe.batch)),
       labels_(workspace_.arena.New<int32_t>(recipe.batch)),
       score_(workspace_.arena.New<Score>(1)) {
-  if (recipe.adjust_logits) penalties_ = workspace_.arena.New<int32_t>(architecture.classes());
+  if (recipe.adjust_logits > 0) penalties_ = workspace_.arena.New<int32_t>(architecture.classes());
   if (recipe.proximal > 0) anchor_ = workspace_.arena.New<int8_t>(architecture.parameters());
 }
 
@@ -41,7 +42,8 @@ void Trainer::Begin(const Weights& weights, const Dataset& data, RandomKey key) 
   backend.Upload(score_, &zero, sizeof zero);
   if (anchor_ != nullptr) backend.Upload(anchor_, weights.values.data(), weights.values.size());
   if (penalties_ != nullptr) {
-    const std::vector<int32_t> penalties = Penalties(data, error_.shape.channels);
+    const std::vector<int32_t> penalties =
+        Penalties(data, error_.shape.channels, workspace_.recipe.adjust_logits);
     backend.Upload(penalties_, penalties.data(), penalties.size() * sizeof(int32_t));
   }
   for (size_t tensor = 0; tensor < workspace_.parameters.size(); ++tensor) {

@@ -38,7 +38,7 @@ function drawTiles(status) {
   byId("progress").value = status.rounds / Math.max(1, status.rounds_planned);
   const notes = [];
   if (status.expected) notes.push(`${count(status.reported)} of ${count(status.expected)} updates in`);
-  if (status.state === "training" && "seconds_left" in status) notes.push(`about ${duration(status.seconds_left)} left`);
+  if (status.state === "training" && "seconds_left" in status) notes.push(`${duration(status.seconds_left)} left`);
   put("rounds-note", notes.join(", "));
 
   const { training, idle, lost, left } = status.workers_by_state;
@@ -89,16 +89,17 @@ function showOffline() {
 async function refresh() {
   let status;
   let version;
+  let { history } = seen;
   try {
     status = await get("api/status");
     version = [status.job_id, status.rounds, status.state].join();
-    if (version !== seen.version) seen.history = await get("api/history");
+    if (version !== seen.version) history = await get("api/history");
   } catch (error) {
     showOffline();
     return;
   }
-  if (version !== seen.version) drawCharts(seen.history, status.rounds_planned);
-  Object.assign(seen, { status, version, at: Date.now() });
+  if (version !== seen.version) drawCharts(history, status.rounds_planned);
+  Object.assign(seen, { status, version, history, at: Date.now() });
   draw(status);
 }
 

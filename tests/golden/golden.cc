@@ -33,7 +33,7 @@ uint64_t Alone(Backend& backend, const Architecture& architecture, Recipe recipe
 }
 
 uint64_t Fleet(Backend& backend, const Architecture& architecture) {
-  const Recipe recipe{.batch = 4, .proximal = 10'000, .adjust_logits = true};
+  const Recipe recipe{.batch = 4, .proximal = 10'000, .adjust_logits = kMillion};
   const Dataset data = SyntheticData(architecture.input(), architecture.classes(), 30, 7);
   const auto parts = Partition(data.labels, 3, {PartitionRule::Kind::kDirichlet, 500'000}, 7);
   const UpdateLayout layout(architecture, 0);

@@ -139,6 +139,10 @@ def test_a_users_own_model_and_its_mistakes():
         for name in ("mine.toml", "lenet5")
     }
     assert len(hashes) == 1
+    Path("mine.toml").write_text(Path("mine.toml").read_text() + "[defaults]\nrate = 0.02\n")
+    job = {"data": "images.npz", "model": "mine.toml", "epochs": 1}
+    assert result("train", **job)["model_sha256"] not in hashes
+    assert result("train", rate=0.15, **job)["model_sha256"] in hashes
     Path("bad.toml").write_text('layers = [{type = "relu"}, {type = "conv", filter = 3}]')
     assert "bad.toml: layer 2: unknown key 'filter'; did you mean 'filters'?" in refusal(
         "models", "bad.toml"

@@ -48,7 +48,7 @@ def test_processes_reach_the_simulated_hash_in_any_order(parts, fleet, order):
     "flags",
     [
         {"recipe": "paper", "batch": 32},
-        {"proximal": 0.1, "adjust_logits": True, "partition": "classes:2"},
+        {"proximal": 0.1, "adjust_logits": 0.2, "partition": "classes:2"},
         {"aggregation": "trimmed-mean", "local_steps": 7},
         {"sample": 3},
         {"dropout": 0.3},

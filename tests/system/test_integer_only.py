@@ -2,14 +2,16 @@
 
 import json
 import re
-
 from pathlib import Path
 
 import pytest
 from harness import BUILD, ROOT, run
 
 # Moves, shuffles and bitwise operations on vector registers are not arithmetic.
-X86 = r"v?(add|sub|mul|div|sqrt|min|max|rcp|rsqrt|round|rndscale|hadd|cmp\w*|u?comi)[ps][sdh]|v?cvt\w+|vfn?m\w+|f(add|sub|mul|div|ld|ild)\w*"
+X86 = (
+    r"v?(add|sub|mul|div|sqrt|min|max|rcp|rsqrt|round|rndscale|hadd|cmp\w*|u?comi)[ps][sdh]"
+    r"|v?cvt\w+|vfn?m\w+|f(add|sub|mul|div|ld|ild)\w*"
+)
 ARM = r"f(add|sub|mul|div|sqrt|ml[as]|n?madd|n?msub|min|max|cmp|cvt|rint)\w*|[su]cvtf"
 PTX_FLOAT = r"\.(b?f16|f32|f64|tf32)\b"
 CONTROL = "void Scale(int* x) { for (int i = 0; i < 64; ++i) x[i] = x[i] * 0.3f; }\n"

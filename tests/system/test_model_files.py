@@ -91,7 +91,8 @@ def test_pytorch_weights_are_imported_with_their_layout_and_biases():
     y = (hidden @ state["classifier.10.weight"].T + state["classifier.10.bias"]).argmax(1)
     np.savez("data.npz", x=x, y=y)
     Path("net.toml").write_text(
-        'layers = [{type = "conv", filters = 5}, {type = "relu"}, {type = "dense", units = 9}, {type = "dense"}]'
+        'layers = [{type = "conv", filters = 5}, {type = "relu"},'
+        '{type = "dense", units = 9}, {type = "dense"}]'
     )
     job = {
         "data": "data.npz",

@@ -1,6 +1,5 @@
 """Metrics, with a real Prometheus, and the queries that deploy/ makes of them."""
 
-import contextlib
 import json
 import re
 import urllib.error
@@ -81,7 +80,5 @@ def test_prometheus_scrapes_a_fleet_and_every_query_has_its_series(parts, fleet)
 def test_a_worker_is_alive_but_not_ready_without_its_aggregator(parts, fleet):
     url = fleet.worker(f"127.0.0.1:{free_port()}", 0, http="127.0.0.1:0").url
     assert "niti_worker_connected 0" in fetch(url + "/metrics")
-    with contextlib.closing(
-        pytest.raises(urllib.error.HTTPError, fetch, url + "/readyz").value
-    ) as error:
-        assert error.code == 503
+    with pytest.raises(urllib.error.HTTPError, match="503"):
+        fetch(url + "/readyz")

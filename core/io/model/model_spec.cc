@@ -174,7 +174,7 @@ ModelSpec LoadModelSpec(const std::string& name_or_path) {
 ModelSpec ModelSpecFromJson(const Json& json, const std::string& source) {
   try {
     if (!json.is_object()) throw InputError("it has no model");
-    AllowKeys(json, {"name", "description", "adapt", "layers"});
+    AllowKeys(json, {"name", "description", "adapt", "layers", "defaults"});
     return {Words(json, "name"), Words(json, "description"), Flag(json, "adapt"),
             ParseLayers(json, "layers", 0)};
   } catch (const InputError& error) {

@@ -1,0 +1,35 @@
+#!/usr/bin/env bash
+# Proves the dependency lists in two minimal Debian roots: see docs/deployment.md. Needs root.
+#
+# usage: scripts/bare-root.sh FOLDER [MIRROR]
+set -euo pipefail
+project=$(cd "$(dirname "$0")/.." && pwd)
+folder=${1:?name a new folder for the roots}
+
+# inside ROOT COMMAND: its mounts are private, and go with the command.
+inside() {
+  # shellcheck disable=SC2016
+  unshare --mount sh -ec '
+    mount -t proc proc "$0/proc"; mount --rbind /dev "$0/dev"; mount --rbind /sys "$0/sys"
+    PATH=/usr/local/bin:/usr/sbin:/usr/bin HOME=/root exec chroot "$0" bash -euc "$1"' "$folder/$1" "$2"
+}
+
+if [[ ! -e $folder/runtime ]]; then
+  mkdir -p "$folder"
+  debootstrap --variant=minbase bookworm "$folder/build" ${2:+"$2"}
+  cp -a "$folder/build" "$folder/runtime"
+fi
+
+rm -rf "$folder/build/src"
+git clone --quiet "file://$project" "$folder/build/src"
+inside build 'cd /src && ./run package && cmake --install build >/dev/null && niti doctor'
+
+mkdir -p "$folder/runtime/packages" "$folder/runtime/usr/local/lib/niti"
+cp "$folder"/build/src/build/packages/niti_*.deb "$folder/runtime/packages"
+cp "$project"/docker/*.sh "$folder/runtime/usr/local/lib/niti"
+inside runtime '/usr/local/lib/niti/install.sh /packages/*.deb dataset-fashion-mnist >/dev/null
+  cd /var/lib/niti
+  setpriv --reuid 7700 --regid 7700 --clear-groups \
+    niti simulate --model lenet5 --data /usr/share/datasets/fashion-mnist --rounds 2'
+
+inside build 'cd /src && ./run demo && ./run test'

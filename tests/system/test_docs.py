@@ -1,0 +1,87 @@
+"""The docs' commands work as typed, and their lists are complete."""
+
+import os
+import re
+
+import pytest
+from harness import BUILD, ROOT, fetch, free_port, niti, run
+
+PAGES = [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]
+
+
+def as_typed(fleet, blocks):
+    """Only the port differs, since tests run side by side."""
+    address = f"127.0.0.1:{free_port()}"
+    script = "trap 'kill $(jobs -p) 2>/dev/null || true' EXIT\n" + "".join(blocks).replace(
+        "127.0.0.1:7700", address
+    )
+    env = {
+        "PATH": f"{BUILD}/bin:{os.environ['PATH']}",
+        "NITI_LISTEN": address,
+        "NITI_AGGREGATOR": address,
+    }
+    shell = fleet.start("bash", "-ec", script, env=env)
+    shell.ends()
+    return shell.out.read_text()
+
+
+def shell_blocks(page):
+    return re.findall(r"```sh\n(.*?)```", (ROOT / page).read_text(), re.S)
+
+
+def test_the_readmes_fleet(fleet):
+    said = as_typed(
+        fleet, [block for block in shell_blocks("README.md") if "niti partition" in block]
+    )
+    assert float(re.search(r"accuracy ([\d.]+)% \(\d+ of 10000\)", said)[1]) > 85
+
+
+def test_the_tutorial(fleet):
+    said = as_typed(fleet, shell_blocks("docs/tutorial.md"))
+    assert "now.csv,2,occupied," in said and "now.csv,3,empty," in said
+
+
+def test_the_example_model_and_job(data, folder):
+    for page, name in (("models", "model.toml"), ("commands", "job.toml")):
+        (folder / name).write_text(
+            re.search(r"```toml\n(.*?)```", (ROOT / f"docs/{page}.md").read_text(), re.S)[1]
+        )
+    assert "residual1" in niti("models", "model.toml").stdout
+    assert (
+        "is not one of the job's (cat, dog)"
+        in niti("train", data=data, job="job.toml", model="mlp", status=2).stderr
+    )
+
+
+def test_every_setting_and_metric_is_documented(parts, fleet):
+    settings = re.search(
+        r"^Training:.*?--data-key", niti("simulate", help=True).stdout, re.S | re.M
+    )[0]
+    names = set(re.findall(r"^  --([\w-]+)", settings, re.M)) - {"data-key"}
+    assert len(names) > 40
+    assert names <= set(re.findall(r"`([\w-]+)`", (ROOT / "docs/commands.md").read_text()))
+    aggregator = fleet.aggregator(rounds=10**6)
+    worker = fleet.worker(aggregator.address, 0, http="127.0.0.1:0")
+    aggregator.reaches(1)
+    metrics = set(
+        re.findall(
+            r"# TYPE (\w+)", fetch(aggregator.url + "/metrics") + fetch(worker.url + "/metrics")
+        )
+    )
+    assert metrics == set(
+        re.findall(r"`((?:niti|process)_\w+)", (ROOT / "docs/monitoring.md").read_text())
+    )
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+        target = page.parent / (path or page.name)
+        assert target.exists(), path
+        if anchor:
+            headings = re.findall(r"^#+ (.+)", target.read_text(), re.M)
+            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+
+
+def test_run_explains_itself():
+    assert "demo" in run(ROOT / "run", status=2).stderr

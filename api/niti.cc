@@ -39,9 +39,10 @@ class ApplicationSource : public Source {
     int64_t row = 0;
     data_.for_each([&](std::span<const double> sample, const std::string& label) {
       ++row;
-      if (std::ssize(sample) != layout_.shape.size())
+      if (std::ssize(sample) != layout_.shape.size()) {
         throw InputError("example ", row, " has ", sample.size(), " values, not ",
                          layout_.shape.size());
+      }
       for (size_t i = 0; i < order_.size(); ++i) moved[i] = sample[order_[i]];
       visit({order_.empty() ? sample : moved, label, layout_.path, row});
     });
@@ -100,9 +101,10 @@ const std::vector<std::string>& Classifier::columns() const { return state_->mod
 std::vector<Prediction> Classifier::Predict(std::span<const double> samples) {
   const Schema& schema = state_->model.schema;
   const size_t size = schema.shape.size();
-  if (samples.size() % size != 0)
+  if (samples.size() % size != 0) {
     throw Error(
         Concat(samples.size(), " values are not whole samples of ", ToString(schema.shape)));
+  }
   std::vector<Prediction> predictions;
   if (samples.empty()) return predictions;
   const TrainingData data{.shape = shape(), .for_each = [&](const AddExample& add) {

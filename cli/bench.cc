@@ -19,9 +19,10 @@ namespace {
 int64_t OperationsPerSample(const Architecture& architecture) {
   int64_t operations = 0;
   for (const LayerInfo& layer : architecture.layers()) {
-    if (layer.weights >= 0)
+    if (layer.weights >= 0) {
       operations +=
           (layer.weights == 0 ? 4 : 6) * layer.product().weights() * layer.output.pixels();
+    }
   }
   return operations;
 }

@@ -12,9 +12,10 @@ std::optional<Checkpoint> ReadCheckpoint(const std::string& path) {
   Checkpoint checkpoint{ReadModel(path)};
   auto extras = std::exchange(checkpoint.model.extras, {});
   checkpoint.epochs_done = ParseInteger(extras["epochs_done"]).value_or(-1);
-  if (checkpoint.epochs_done < 0)
+  if (checkpoint.epochs_done < 0) {
     throw InputError(
         path, " is a model and not a checkpoint; start from it with --init, or name a new file");
+  }
   checkpoint.data_sha256 = extras["data_sha256"];
   const nlohmann::json settings = ParseJson(extras["settings"], path);
   for (const auto& [name, value] : settings.items())

@@ -25,9 +25,10 @@ double MedianSeconds(const std::function<void()>& work) {
 }  // namespace
 
 void BenchConvolutions(Backend& backend, int batch, int largest, bool json) {
-  if (int64_t{batch} * largest * largest * 128 > INT32_MAX)
+  if (int64_t{batch} * largest * largest * 128 > INT32_MAX) {
     throw InputError("--batch ", batch, " is too large for inputs of ", largest,
                      "; lower it, or --largest");
+  }
   nlohmann::json results;
   std::vector<std::vector<std::string>> rows = {{"INPUT", "a (ms)", "e (ms)", "g (ms)"}};
   for (int size = 14; size <= largest; size *= 2) {

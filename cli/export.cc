@@ -34,10 +34,11 @@ class ExportCommand {
     WriteFile(out_,
               onnx_.value_or(out_.ends_with(".onnx")) ? EncodeOnnx(model) : EncodeModel(model));
     LogInfo("wrote ", out_);
-    if (json_)
+    if (json_) {
       PrintJson({{"out", out_},
                  {"model_sha256", ModelSha256(model.weights)},
                  {"parameters", model.architecture.parameters()}});
+    }
   }
 
  private:

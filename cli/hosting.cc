@@ -55,9 +55,10 @@ void Hosting::Add(Command& command) {
 
 Aggregator& Hosting::Start() {
   aggregator.settings = job.Given();
-  if (aggregator.out.empty())
+  if (aggregator.out.empty()) {
     aggregator.out =
         aggregator.state.empty() ? OutputPath("") : aggregator.state + "/model.safetensors";
+  }
   CheckDistinct(aggregator.out, aggregator.test);
   CheckDistinct(aggregator.out, aggregator.state + "/state.db");
   aggregator.on_round = [this](const v1::RoundRecord& record, int64_t planned) {
@@ -77,9 +78,10 @@ void Hosting::Finish(const std::stop_token& stop, nlohmann::json result) {
   SetStatusLine("");
   const v1::FleetStatus status = server->Status();
   const bool over = status.state() == "finished" || status.state() == "stopped";
-  if (!over)
+  if (!over) {
     LogInfo("interrupted after round ", status.rounds(),
             aggregator.state.empty() ? "" : "; run the same command to resume");
+  }
   if (json) {
     const nlohmann::json all = MessageToJson(status);
     for (const char* key : {"state", "accuracy", "validation_accuracy", "model_sha256",

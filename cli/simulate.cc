@@ -34,20 +34,23 @@ class SimulateCommand {
 
   void Run() {
     const PartitionRule rule = ParsePartition(partition_);
-    if (RaiseFileLimit() < 2 * workers_ + 200)
+    if (RaiseFileLimit() < 2 * workers_ + 200) {
       throw InputError(workers_, " workers need ", 2 * workers_ + 200,
                        " open files; raise 'ulimit -n'");
+    }
     Configure();
     const std::stop_token stop = StopOnSignals();
     Aggregator& aggregator = hosting_.Start();
     const auto [job, schema] = hosting_.server->loop().Call(
         [&] { return std::pair(aggregator.job(), aggregator.schema()); });
-    if (job.round.min_workers > workers_)
+    if (job.round.min_workers > workers_) {
       throw InputError("--min-workers ", job.round.min_workers, " is more than --workers ",
                        workers_);
-    if (schema.classes.empty())
+    }
+    if (schema.classes.empty()) {
       throw InputError(hosting_.aggregator.state,
                        " holds a job that has no data layout yet; choose another --state");
+    }
 
     const auto source =
         OpenData(data_path_, OptionsFor(schema, job.Reading(reading_)), DataSplit::kMain);

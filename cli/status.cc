@@ -59,9 +59,10 @@ void PrintStatus(const v1::FleetStatus& status) {
       {"workers", workers.empty() ? "none" : ListOf(workers)},
       {"traffic",
        Concat(FormatBytes(status.bytes_up()), " up, ", FormatBytes(status.bytes_down()), " down")}};
-  if (status.has_accuracy())
+  if (status.has_accuracy()) {
     rows.push_back(
         {"accuracy", fmt::format("{}, loss {:.3f}", Percent(status.accuracy()), status.loss())});
+  }
   PrintTable(rows, 2);
   if (status.workers_size() > 0) PrintWorkers(status);
   std::cout.flush();

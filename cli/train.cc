@@ -62,9 +62,10 @@ class TrainCommand {
     if (resumed) {
       state_ = std::move(*resumed);
       job_ = ResumeJob(state_.settings, job_flags_.Given(), checkpoint_path_);
-      if (job_.epochs < state_.epochs_done)
+      if (job_.epochs < state_.epochs_done) {
         throw InputError(checkpoint_path_, " has done ", state_.epochs_done,
                          " epochs, more than --epochs ", job_.epochs);
+      }
       source = OpenData(data_path_, OptionsFor(model().schema, job_.Reading(reading_)),
                         DataSplit::kMain);
     } else {
@@ -129,9 +130,10 @@ class TrainCommand {
       if (!checkpoint_path_.empty()) WriteCheckpoint(checkpoint_path_, state_);
       const bool held = data_.validation.size() > 0;
       scores = fmt::format(": loss {:.3f}, training {}", LossOf(score), Percent(AccuracyOf(score)));
-      if (held || test_.size() > 0)
+      if (held || test_.size() > 0) {
         scores += Concat(held ? ", validation " : ", test ",
                          Percent(Accuracy(held ? data_.validation : test_)));
+      }
       progress.Show(static_cast<double>(done) / total, title + scores, true);
     }
   }

@@ -115,9 +115,10 @@ void Worker::Join() {
   const v1::JoinReply reply = uplink_.Join(join_);
   heartbeat_ = std::chrono::milliseconds(reply.heartbeat_ms());
   stats_.joined = true;
-  if (reply.replaced())
+  if (reply.replaced()) {
     LogWarning("another worker had the id '", id(),
                "' and has been told to stop; unless this is a restart, give each its own --id");
+  }
   Say(Concat(
       "joined job ", Printable(local_.offer.job_id()), " as '", id(), "', on ",
       pool_.backend_name(),
@@ -126,7 +127,7 @@ void Worker::Join() {
 
 // Keeps the session alive while the worker is busy, through a restart of the aggregator too, and
 // abandons work that can no longer count.
-void Worker::Pulse(int64_t round, const std::stop_token& done, std::stop_source abandon) {
+void Worker::Pulse(int64_t round, const std::stop_token& done, const std::stop_source& abandon) {
   v1::HeartbeatRequest request;
   request.set_round(round);
   bool forgotten = false;

@@ -75,7 +75,7 @@ class Worker {
   bool Declines(const v1::Work& work);
   bool Compute(const v1::Work& work, const std::stop_token& abandon);
   void Send();
-  void Pulse(int64_t round, const std::stop_token& done, std::stop_source abandon);
+  void Pulse(int64_t round, const std::stop_token& done, const std::stop_source& abandon);
   void Say(const std::string& message) const;
 
   WorkerOptions options_;

@@ -72,15 +72,17 @@ Diagnosis Handshake(const Endpoint& endpoint, int connection) {
   const bool connected = SSL_connect(ssl.get()) == 1;
   if (SSL_get0_peer_certificate(ssl.get()) == nullptr) {
     const bool plain = ERR_GET_REASON(ERR_peek_error()) == SSL_R_WRONG_VERSION_NUMBER;
-    if (plain && tls.enabled())
+    if (plain && tls.enabled()) {
       return {"it speaks plain text, and we were given TLS; use --tls at both ends or at neither",
               true};
+    }
     return {};
   }
-  if (!tls.enabled())
+  if (!tls.enabled()) {
     return {
         "it wants TLS, and we speak plain text; give --tls with a folder from 'niti certs issue'",
         true};
+  }
   if (const int64_t result = SSL_get_verify_result(ssl.get()); result != X509_V_OK)
     return {ServerCertificateProblem(result, host), true};
   const X509* own = SSL_get_certificate(ssl.get());

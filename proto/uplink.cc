@@ -90,7 +90,7 @@ v1::UpdateReply Uplink::SendUpdate(v1::UpdateHeader header,
   bool open = writer->Write(first);
   if (open) writer->WaitForInitialMetadata();
   // A refusal also comes as initial metadata, but without the server's word to go ahead.
-  open = open && context.GetServerInitialMetadata().count("niti-proceed") > 0;
+  open = open && context.GetServerInitialMetadata().contains("niti-proceed");
   for (const v1::UpdatePart& chunk : chunks) open = open && writer->Write(chunk);
   if (open) writer->WritesDone();
   Check(writer->Finish());

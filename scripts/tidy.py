@@ -23,6 +23,10 @@ GCC_ONLY = (
 ARM = ["--target=aarch64-linux-gnu", "-march=armv8.2-a+dotprod+i8mm"]
 
 
+# libstdc++ 12's stable_sort calls a function that it has deprecated itself.
+QUIET = ["-Wno-deprecated-declarations"]
+
+
 def members(unit: Path) -> set[Path]:
     """The source files that a translation unit stands for."""
     if "Unity" not in unit.parts:
@@ -59,6 +63,7 @@ def tidy(unit: Path, flags: list[str]) -> str:
             str(unit),
             "--",
             *flags,
+            *QUIET,
         ],
         capture_output=True,
         text=True,

@@ -195,9 +195,10 @@ void Aggregator::Describe(v1::FleetStatus& status) {
 
   const v1::Totals& totals = state_.totals;
   status.set_seconds_in_rounds(totals.seconds());
-  if (!is_over())
+  if (!is_over()) {
     status.set_seconds_left(totals.seconds() / static_cast<double>(state_.rounds) *
                             static_cast<double>(job_.rounds - state_.rounds));
+  }
   status.set_samples_per_second(is_over() ? static_cast<double>(totals.samples()) / totals.seconds()
                                           : last_.samples_per_second());
   status.set_training_loss(last_.training_loss());

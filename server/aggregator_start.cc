@@ -50,9 +50,10 @@ void Aggregator::StartJob() {
 void Aggregator::ResumeJob(StoredJob stored) {
   state_ = std::move(stored.state);
   job_ = niti::ResumeJob(state_.settings, options_.settings, options_.state);
-  if (job_.rounds < state_.rounds)
+  if (job_.rounds < state_.rounds) {
     throw InputError(options_.state, " holds a job that has done ", state_.rounds,
                      " rounds, more than --rounds ", job_.rounds);
+  }
   state_.settings = SettingsOf(job_);
   bytes_up = state_.totals.bytes_up();
   bytes_down = state_.totals.bytes_down();
@@ -93,10 +94,11 @@ void Aggregator::Offer() {
   std::string settings;
   for (const auto& [name, value] : state_.settings) settings += Concat(name, "=", value, "\n");
   offer.set_digest(Sha256({state_.job_id, settings, state_.model}));
-  if (offer.ByteSizeLong() > kMaxMessageBytes)
+  if (offer.ByteSizeLong() > kMaxMessageBytes) {
     throw InputError(
         "the job's columns and classes take more than 4 MiB to describe; use --input-shape or "
         "fewer columns");
+  }
   SetOffer(offer);
 }
 

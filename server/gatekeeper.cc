@@ -64,9 +64,10 @@ Peer Gatekeeper::Identify(const grpc::AuthContext* context) {
   X509_REVOKED* entry = nullptr;
   if (revoked_ && X509_CRL_get0_by_cert(revoked_.get(), &entry, certificate.get()) == 1)
     problem = "has been revoked";
-  if (problem != nullptr)
+  if (problem != nullptr) {
     throw CallError(grpc::PERMISSION_DENIED, "the certificate of '", Printable(identity.name), "' ",
                     problem, "; ask for a new one");
+  }
   return identity;
 }
 

@@ -65,10 +65,11 @@ v1::JobOffer Hub::GetJob(const Peer& peer, const v1::GetJobRequest& request) {
     throw CallError(grpc::FAILED_PRECONDITION, "protocol version ", request.protocol_version(),
                     " is not served here, only ", kProtocolVersion, "; upgrade the older side");
   }
-  if (!is_ready())
+  if (!is_ready()) {
     throw CallError(grpc::UNAVAILABLE, closed_
                                            ? "it is shutting down"
                                            : "the relay has not reached its own aggregator yet");
+  }
   return offer_;
 }
 
@@ -111,9 +112,10 @@ v1::JoinReply Hub::Join(const Peer& peer, const v1::JoinRequest& request) {
     if (SessionOf(peer, request.session()).relay != request.relay())
       throw InputError("the session belongs to '", known->relay, "'");
   }
-  if (!roster_.HasRoomFor(request))
+  if (!roster_.HasRoomFor(request)) {
     throw CallError(grpc::RESOURCE_EXHAUSTED, "it has its limit of ", limits_.workers,
                     " workers (--max-workers)");
+  }
   v1::JoinReply reply;
   reply.set_heartbeat_ms(heartbeat_ms());
   reply.set_replaced(roster_.Join(request, peer ? peer->name : "", now_) > 0);

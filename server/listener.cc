@@ -60,9 +60,10 @@ Listener::Listener(Address address) : address_(std::move(address)) {
     if (listening >= 0) close(listening);
     if (taken && sockets_.empty()) break;
   }
-  if (sockets_.empty())
+  if (sockets_.empty()) {
     throw RunError("cannot listen on ", wanted, ": ", problem,
                    "; choose another address with --listen");
+  }
 }
 
 Listener::~Listener() { Stop(); }
@@ -91,9 +92,10 @@ void Listener::Accept(int listening) {
     take_(listening, connection);
   } else {
     close(connection);
-    if (!std::exchange(warned_, true))
+    if (!std::exchange(warned_, true)) {
       LogWarning("refusing connections beyond about ", most_,
                  "; raise --max-connections, or the limit on open files");
+    }
   }
 }
 

@@ -36,14 +36,16 @@ void AddJobMetrics(const v1::FleetStatus& status, MetricPage& page) {
   page.Gauge("niti_samples_per_second",
              "Samples that the fleet trained on per second, in the last round.",
              status.samples_per_second());
-  if (status.has_accuracy())
+  if (status.has_accuracy()) {
     page.Gauge("niti_accuracy_ratio", "Accuracy on test data, or else on held-out shares.",
                status.accuracy());
+  }
   if (status.has_loss())
     page.Gauge("niti_loss", "Mean cross-entropy on the same data, in nats.", status.loss());
-  if (status.has_training_loss())
+  if (status.has_training_loss()) {
     page.Gauge("niti_training_loss", "Mean cross-entropy of the last round's steps, in nats.",
                status.training_loss());
+  }
   for (const v1::LayerStatus& layer : status.layers()) {
     page.Gauge("niti_saturated_weights_ratio", "The share of a tensor's weights at +-127.",
                layer.saturated(), {{"layer", layer.name()}});
@@ -88,9 +90,10 @@ std::optional<HttpPage> PageOf(const std::string& path, Hub& hub, EventLoop& loo
   if (path == "/readyz") return Readiness(loop.Call([&] { return hub.is_ready(); }));
   if (path == "/metrics")
     return Metrics(loop.Call([&] { return hub.Status(false); }), hub.histograms());
-  if (path == "/api/status")
+  if (path == "/api/status") {
     return HttpPage{DumpJson(MessageToJson(loop.Call([&] { return hub.Status(true); }))),
                     "application/json"};
+  }
   if (path == "/api/history") {
     nlohmann::json history = nlohmann::json::array();
     for (const v1::RoundRecord& record : loop.Call([&] { return hub.History(); }))

@@ -49,9 +49,10 @@ class RelayUplink {
   void Exchange() {
     if (!joined_) TakeOffer();
     Outbox outbox = loop_.Call([&] { return relay_.TakeOutbox(!joined_); });
-    if (outbox.roster)
+    if (outbox.roster) {
       heartbeat_ =
           std::chrono::milliseconds(uplink_.Join(std::move(*outbox.roster)).heartbeat_ms());
+    }
     joined_ = true;
     if (outbox.declined.declined_size() > 0) uplink_.Heartbeat(outbox.declined);
     const bool sends = outbox.header.contributions_size() > 0;

@@ -4,7 +4,7 @@
 #include <sys/file.h>
 #include <unistd.h>
 
-#include <cstring>
+#include <algorithm>
 #include <filesystem>
 
 #include "core/base/error.h"
@@ -30,9 +30,10 @@ std::shared_ptr<void> LockFolder(const std::string& folder) {
   std::filesystem::create_directories(folder, error);
   const int file =
       error ? -1 : open((folder + "/lock").c_str(), O_RDWR | O_CREAT | O_CLOEXEC, 0666);
-  if (file < 0)
+  if (file < 0) {
     throw InputError("cannot keep state in ", folder, ": ", error ? error.message() : SystemError(),
                      "; choose another --state");
+  }
   std::shared_ptr<void> lock(nullptr, [file](void*) { close(file); });
   if (flock(file, LOCK_EX | LOCK_NB) != 0)
     throw RunError("another aggregator is using ", folder, "; stop it, or choose another --state");
@@ -68,8 +69,8 @@ Container GetPart(Database& database, std::string_view name) {
                [&](const Database::Row& row) {
                  const size_t count = row.Bytes(0).size() / kSize;
                  values.resize(values.size() + count);
-                 if (count > 0)
-                   std::memcpy(&values[values.size() - count], row.Bytes(0).data(), count * kSize);
+                 std::ranges::copy(row.Bytes(0).substr(0, count * kSize),
+                                   reinterpret_cast<char*>(values.data() + values.size() - count));
                });
   return values;
 }
@@ -121,10 +122,11 @@ StoredJob Store::Read(const std::string& folder) {
     Database database(DatabaseIn(folder), true);
     database.Transaction([&] { stored = LoadJob(database); });
   }
-  if (!stored || stored->state.model.empty())
+  if (!stored || stored->state.model.empty()) {
     throw InputError(
         folder,
         " holds no model; give the --state folder of an aggregator that has started training");
+  }
   return std::move(*stored);
 }
 
@@ -153,9 +155,10 @@ void Store::Commit(const JobState& state, const Weights& weights,
     PutPart(database_, "velocity", BytesOf(state.optimiser.velocity));
     PutPart(database_, "carry", BytesOf(state.optimiser.carry));
     PutPart(database_, "sha256", Checksum(job, totals, state.optimiser, weights));
-    for (const v1::RoundRecord& record : records)
+    for (const v1::RoundRecord& record : records) {
       database_.Run("REPLACE INTO rounds VALUES (?, ?)",
                     {record.round(), record.SerializeAsString()});
+    }
   });
 }
 

@@ -21,6 +21,13 @@ function(niti_test name)
   gtest_discover_tests(${name} DISCOVERY_MODE PRE_TEST NO_PRETTY_VALUES PROPERTIES TIMEOUT 900)
 endfunction()
 
+niti_test(niti_thread_test
+  SOURCES threads/thread_test.cc ../client/trainer_pool.cc ../server/event_loop.cc
+  LINKS niti_data)
+if(NITI_SANITIZE MATCHES thread)
+  return()
+endif()
+
 niti_library(niti_emulated SOURCES core/emulated_kernels.cc)
 niti_test(niti_core_test
   SOURCES core/arith_test.cc core/backend_test.cc core/federation_test.cc core/gradient_test.cc
@@ -32,19 +39,18 @@ niti_test(niti_server_test
 
 # The cuda back end's own source on a stand-in for CUDA: once under AddressSanitizer, and once as a
 # module for the command line to load.
-if(NOT NITI_SANITIZE MATCHES thread)
-  file(GLOB on_stand_in CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/core/backend/cuda/*.cc cuda/stand_in/*.cc)
-  niti_library(niti_cuda_checked UNITY SOURCES ${on_stand_in})
-  target_include_directories(niti_cuda_checked PUBLIC cuda/stand_in)
-  target_compile_options(niti_cuda_checked PRIVATE -fsanitize=address,undefined -fno-sanitize-recover=all -g1)
-  target_link_options(niti_cuda_checked PUBLIC -fsanitize=address,undefined)
-  niti_test(niti_cuda_test SOURCES cuda/cuda_test.cc LINKS niti_cuda_checked niti_io)
-  target_compile_options(niti_cuda_test PRIVATE -fsanitize=address)
 
-  add_library(niti_cuda_stand_in MODULE ${on_stand_in})
-  niti_unity(niti_cuda_stand_in)
-  target_include_directories(niti_cuda_stand_in PRIVATE ${PROJECT_SOURCE_DIR} cuda/stand_in)
-endif()
+file(GLOB on_stand_in CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/core/backend/cuda/*.cc cuda/stand_in/*.cc)
+niti_library(niti_cuda_checked UNITY SOURCES ${on_stand_in})
+target_include_directories(niti_cuda_checked PUBLIC cuda/stand_in)
+target_compile_options(niti_cuda_checked PRIVATE -fsanitize=address,undefined -fno-sanitize-recover=all -g1)
+target_link_options(niti_cuda_checked PUBLIC -fsanitize=address,undefined)
+niti_test(niti_cuda_test SOURCES cuda/cuda_test.cc LINKS niti_cuda_checked niti_io)
+target_compile_options(niti_cuda_test PRIVATE -fsanitize=address)
+
+add_library(niti_cuda_stand_in MODULE ${on_stand_in})
+niti_unity(niti_cuda_stand_in)
+target_include_directories(niti_cuda_stand_in PRIVATE ${PROJECT_SOURCE_DIR} cuda/stand_in)
 
 # The tests that run real processes are in Python. `./run test` makes their environment.
 set(NITI_TEST_PYTHON ${PROJECT_SOURCE_DIR}/build/venv/bin/python CACHE FILEPATH

@@ -88,9 +88,10 @@ std::vector<int32_t> Tally::MiddleMean() const {
   std::vector<int32_t> terms(count);
   for (size_t tensor = 0; tensor < layout_.sizes.size(); ++tensor) {
     for (int64_t i = 0; i < layout_.sizes[tensor]; ++i) {
-      for (int64_t k = 0; k < count; ++k)
+      for (int64_t k = 0; k < count; ++k) {
         terms[k] = Term(kept_[k].update.codes[result.size()], kept_[k].update.shifts[tensor],
                         kept_[k].factor);
+      }
       std::ranges::sort(terms);
       result.push_back(
           Quotient(std::accumulate(terms.begin() + dropped, terms.end() - dropped, int64_t{0}),

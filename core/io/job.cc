@@ -36,9 +36,10 @@ void CheckJob(const Job& job) {
     const Settings paper = SettingsOf({.recipe = PaperRecipe()});
     const Settings ours = SettingsOf(job);
     for (const char* name : {"rate", "final-rate", "weight-decay", "proximal", "adjust-logits"}) {
-      if (ours.at(name) != paper.at(name))
+      if (ours.at(name) != paper.at(name)) {
         throw InputError("'", name,
                          "' needs the tuned recipe; the paper's step is set by 'update-bits'");
+      }
     }
     if (recipe.carry) throw InputError("carried rounding needs the tuned recipe");
   }
@@ -90,9 +91,10 @@ Settings ReadJobFile(const std::string& path) {
     for (const auto& [written, value] : table.items()) {
       std::string name = written;
       std::ranges::replace(name, '_', '-');
-      if (value.is_object())
+      if (value.is_object()) {
         throw InputError("it has a section [", Printable(name),
                          "], but settings go at the top level");
+      }
       const JobKey& key = KeyNamed(name);
       std::string text = value.is_string() ? value.get<std::string>() : value.dump();
       if (name == "input-shape" && value.is_array()) text = text.substr(1, text.size() - 2);

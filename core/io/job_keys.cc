@@ -9,7 +9,7 @@
 #include "core/io/values.h"
 
 // Reaches one field of a Job, whether it is const or not.
-#define NITI_FIELD(path) [](auto& job) -> auto& { return job.path; }
+#define NITI_FIELD(path) ([](auto& job) -> auto& { return job.path; })
 
 namespace niti {
 namespace {
@@ -24,7 +24,7 @@ struct Access {
 };
 
 template <typename Field, typename Parse, typename Format>
-Access Value(std::string value_name, Field field, Parse parse, Format format) {
+Access Value(std::string value_name, Field field, const Parse& parse, const Format& format) {
   return {std::move(value_name),
           [=](Job& job, const std::string& text) {
             field(job) = static_cast<std::decay_t<decltype(field(job))>>(parse(text));

@@ -89,7 +89,7 @@ std::vector<std::string> ParseList(const std::string& text) {
   if (!text.starts_with('[')) return Split(text, ',');
   const auto array = nlohmann::json::parse(text, nullptr, false);
   const auto plain = [](const nlohmann::json& item) { return item.is_primitive(); };
-  if (!array.is_array() || !std::all_of(array.begin(), array.end(), plain))
+  if (!array.is_array() || !std::ranges::all_of(array, plain))
     throw InputError("'", Printable(text), "' is not a list");
   std::vector<std::string> items;
   for (const nlohmann::json& item : array)

@@ -1,5 +1,4 @@
 #include "core/backend/cpu/cpu_backend.h"
-#include "core/backend/cpu/thread_pool.h"
 #include "core/backend/registry.h"
 #include "core/io/model/model_spec.h"
 #include "tests/backend_checks.h"
@@ -64,14 +63,6 @@ TEST(Reference, AGradientPastInt32KeepsItsValue) {
 
 TEST(Registry, NamesTheChoices) {
   EXPECT_THAT([] { MakeBackend({"tpu"}); }, Fails<InputError>("choose one of: auto"));
-}
-
-TEST(ThreadPool, RunsEveryTaskOnce) {
-  ThreadPool pool(4);
-  std::vector<int> runs(37);
-  for (int repeat = 0; repeat < 2000; ++repeat)
-    pool.For(37, [&](int64_t task, int) { ++runs[task]; });
-  EXPECT_THAT(runs, testing::Each(2000));
 }
 
 }  // namespace

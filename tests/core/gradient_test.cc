@@ -73,10 +73,11 @@ class DoubleNetwork {
     } else {
       ForWindow(layer, layer.kind == LayerKind::kConv ? layer.window : whole, pixel,
                 [&](int tap, int at) {
-                  for (int c = 0; c < channels; ++c)
+                  for (int c = 0; c < channels; ++c) {
                     result +=
                         input[at * channels + c] *
                         tensors[layer.weights][(tap * channels + c) * layer.output.channels + own];
+                  }
                 });
     }
     return result;

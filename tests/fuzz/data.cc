@@ -4,6 +4,7 @@
 #include <unistd.h>
 
 #include "core/io/data/array.h"
+#include "core/io/data/encoding.h"
 #include "core/io/data/load.h"
 #include "core/io/data/open.h"
 #include "tests/fuzz/fuzzer.h"
@@ -21,17 +22,11 @@ std::vector<std::string> Examples() {
   std::filesystem::remove(archive);
   return {x,
           npz,
-          "\0\0\x08\x02\0\0\0\x02\0\0\0\x03"
-          "abcdef"s,
+          "\0\0\x08\x02\0\0\0\x02\0\0\0\x03uvwxyz"s,
           std::string(3073, '\2'),
           "Title\nid,when,a,\"b\",label\n1,2024-01-01 10:00,1.5,\"2,5\",x\n\n2,2024-01-02 "
           "10:00,3,4,y\n",
-          "\xFF\xFE"
-          "1\0;\0"
-          "2\0,\0"
-          "5\0\n\0"
-          "0\0;\0"
-          "3\0"s};
+          Recoder("UTF-8", "UTF-16").Convert("1;2,5\n0;3")};
 }
 
 void Decode(std::string_view bytes) {

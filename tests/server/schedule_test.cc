@@ -74,7 +74,7 @@ class Schedule {
   // Any message may come next, be lost, or come again later.
   void DeliverAny() {
     const auto chosen = in_flight_.begin() + Draw(std::ssize(in_flight_));
-    const Message message = *chosen;
+    const Message message(chosen->first, chosen->second);
     if (Draw(4) != 0) in_flight_.erase(chosen);
     if (Draw(6) != 0) Deliver(message);
   }

@@ -23,7 +23,7 @@ struct FindBatchRange {
 struct TensorValues {
   Tensor input;
 
-  __device__ int Shift(uint32_t /*n*/) const { return 0; }
+  __device__ static int Shift(uint32_t /*n*/) { return 0; }
   __device__ int8_t At(int64_t index, int /*shift*/) const { return input.data[index]; }
 };
 
@@ -115,8 +115,8 @@ struct MaskKernel {
 
   __device__ void operator()(uint32_t n, uint32_t i) const {
     const int64_t at = n * input.shape.size() + i;
-    output.data[at] =
-        (gate == nullptr ? DropoutKeeps(key, at) : gate[at] > 0) ? input.data[at] : int8_t{0};
+    const bool keeps = gate == nullptr ? DropoutKeeps(key, at) : gate[at] > 0;
+    output.data[at] = keeps ? input.data[at] : int8_t{0};
     if (i == 0) output.exponents[n] = input.exponents[n] + (gate == nullptr ? 1 : 0);
   }
 };

@@ -194,9 +194,10 @@ std::string ArrayReader::ReadName() {
     return std::to_string(std::ranges::find(values, 1.0) - values.begin());
   }
   const std::optional<std::string> label = ClassOfNumber(values[0]);
-  if (!label)
+  if (!label) {
     throw InputError(name(), ", row ", next_,
                      ": the label is not a whole number; niti trains classifiers");
+  }
   return *label;
 }
 

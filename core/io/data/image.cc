@@ -77,9 +77,10 @@ Image DecodePng(std::string_view bytes, bool header_only) {
     for (int64_t y = 0; y < image.shape.height; ++y)
       png_read_row(png, &image.pixels[y * image.shape.width * stored], nullptr);
   }
-  if (stored % 2 == 0)
+  if (stored % 2 == 0) {
     FoldLastChannel(image,
                     [](int value, int alpha) { return 255 - ((255 - value) * alpha + 127) / 255; });
+  }
   return image;
 }
 

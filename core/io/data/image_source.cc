@@ -28,9 +28,10 @@ class ImageSource : public Source {
       files_.push_back({path, ""});
     }
     if (options.needs_labels) DropUnlabelled();
-    if (!strays_.empty())
+    if (!strays_.empty()) {
       layout_.notes.push_back(
           Concat("left out, not PNG or JPEG files in a class folder: ", ListOf(strays_, 3)));
+    }
     layout_.shape = options.shape ? *options.shape : CommonestShape();
     if (layout_.shape.channels != 1 && layout_.shape.channels != 3) {
       throw InputError(path, ": images have 1 or 3 channels, but the model takes ",
@@ -75,10 +76,11 @@ class ImageSource : public Source {
       if (file.label.empty()) strays_.push_back(std::filesystem::path(file.path).filename());
     }
     std::erase_if(files_, [](const File& file) { return file.label.empty(); });
-    if (files_.empty())
+    if (files_.empty()) {
       throw InputError(
           layout_.path,
           " has no labelled images; put each class's images in a sub-folder named after it");
+    }
   }
 
   Shape CommonestShape() {
@@ -95,9 +97,10 @@ class ImageSource : public Source {
     const bool large = std::max(height, width) > kLargestKeptSide;
     const Shape shape =
         large ? Shape{kPhotoSide, kPhotoSide, channels} : Shape{height, width, channels};
-    if (large || sizes.size() > 1)
+    if (large || sizes.size() > 1) {
       layout_.notes.push_back(
           Concat("resized to ", ToString(shape), "; --input-shape chooses another size"));
+    }
     return shape;
   }
 

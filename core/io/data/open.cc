@@ -154,9 +154,10 @@ std::unique_ptr<Source> OpenFolder(const std::string& path, const ReadOptions& o
   if (images) return test ? nullptr : OpenImages(path, options);
   if (files.empty() && folders.size() == 1 && depth < 4)
     return OpenFolder(folders[0], options, test, depth + 1);
-  if (files.empty())
+  if (files.empty()) {
     throw InputError(path,
                      " holds no data: no CSV, TSV, IDX, npy, npz or CIFAR file, and no images");
+  }
   // Downloaders leave an archive beside its unpacked copy.
   const std::vector<std::string> all = files;
   std::erase_if(files, [&](const std::string& file) {

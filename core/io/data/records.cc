@@ -89,9 +89,10 @@ bool RecordReader::Next(Record& record) {
     record.line = line_;
     size_t count = 0;
     for (bool more = true; more; ++count) {
-      if (count == kMaxCells)
+      if (count == kMaxCells) {
         throw InputError(stream_->name(), ", row ", record.line, " has more than ", kMaxCells,
                          " cells");
+      }
       if (count == record.cells.size()) record.cells.emplace_back();
       more = ReadCell(record.cells[count], record.line);
     }

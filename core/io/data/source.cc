@@ -31,9 +31,10 @@ std::vector<size_t> MatchColumns(Layout& layout, const ReadOptions& options) {
   for (size_t i = 0; i < layout.columns.size(); ++i) places[layout.columns[i]] = i;
   std::vector<size_t> order;
   for (const std::string& column : options.columns) {
-    if (!places.contains(column))
+    if (!places.contains(column)) {
       throw InputError(layout.path, " has no column '", Printable(column),
                        "', which the job names");
+    }
     order.push_back(places[column]);
   }
   layout.columns = options.columns;

@@ -131,9 +131,10 @@ void Table::FindHeader(const std::vector<Record>& records) {
     --titles;
   }
   if (header_.empty()) notes_.emplace_back("no header");
-  if (titles > 0)
+  if (titles > 0) {
     notes_.push_back(Concat("skipped ", titles, " title row", titles > 1 ? "s" : "", " above row ",
                             first_line_));
+  }
 }
 
 void Table::ForEachRow(const std::function<void(const Record&)>& visit) const {

@@ -38,9 +38,10 @@ class TableSource : public Source {
     table_.ForEachRow([&](const Record& record) {
       for (size_t i = 0; i < values.size(); ++i) {
         const std::optional<double> number = CellNumber(record.cells[roles_.features[i]]);
-        if (!number)
+        if (!number) {
           Refuse(record, roles_.features[i],
                  "a number; mend the cell, or leave the column out with --ignore-columns");
+        }
         values[i] = *number;
       }
       visit(

@@ -73,9 +73,10 @@ bool IsNitiModel(const Safetensors& file) {
 }
 
 Model DecodeModel(const Safetensors& file, const std::string& source) {
-  if (!IsNitiModel(file))
+  if (!IsNitiModel(file)) {
     throw InputError(source,
                      " is not a niti model; import PyTorch weights with 'niti train --init'");
+  }
   std::map<std::string, std::string> metadata = file.metadata;
   metadata.erase("format");
   if (const std::string version = TakeMetadata(metadata, "format_version");

@@ -101,9 +101,10 @@ class GraphWriter {
     const int64_t channels = sizes.size() > 1 ? sizes[1] : 1;
     const int64_t places = std::ssize(values) / outputs / channels;
     std::vector<int8_t> moved(values.size());
-    for (int64_t i = 0; i < std::ssize(values); ++i)
+    for (int64_t i = 0; i < std::ssize(values); ++i) {
       moved[(i % outputs * channels + i / outputs % channels) * places + i / outputs / channels] =
           values[i];
+    }
     return Node("DequantizeLinear", {Constant(onnx::TensorProto::INT8, sizes, BytesOf(moved)),
                                      Scalar(std::ldexp(1.0, model_.weights.exponents[index]))});
   }

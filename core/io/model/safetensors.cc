@@ -32,8 +32,8 @@ Safetensors DecodeSafetensors(std::string_view bytes, const std::string& source)
       }
       const nlohmann::json& offsets = entry.at("data_offsets");
       const auto whole = [](const nlohmann::json& list) {
-        return std::all_of(list.begin(), list.end(),
-                           [](const nlohmann::json& item) { return item.is_number_unsigned(); });
+        return std::ranges::all_of(
+            list, [](const nlohmann::json& item) { return item.is_number_unsigned(); });
       };
       if (!whole(offsets) || !whole(entry.at("shape")))
         throw InputError(source, " has a damaged header");

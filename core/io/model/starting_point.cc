@@ -28,9 +28,10 @@ StartingPoint::StartingPoint(Job job) : job_(std::move(job)) {
   if (!earlier_ || named) spec_ = LoadModelSpec(job_.model);
   if (!earlier_) return;
   const ModelSpec& held = earlier_->architecture.model();
-  if (named && spec_.name != held.name)
+  if (named && spec_.name != held.name) {
     throw InputError(job_.init, " holds model '", held.name, "', not '", spec_.name,
                      "'; leave --model out");
+  }
   spec_ = held;
 }
 
@@ -83,11 +84,12 @@ Model StartingPoint::Build(std::span<const Summary> summaries) const {
   if (!earlier_) return model;
 
   const std::vector<TensorInfo>& tensors = model.architecture.tensors();
-  if (new_classes)
+  if (new_classes) {
     LogInfo("the last layer starts anew, for other classes than those of ", job_.init, ": ",
             ListOf(model.schema.classes));
-  for (size_t i = 0;
-       i < tensors.size() && !(new_classes && tensors[i].layer == tensors.back().layer); ++i) {
+  }
+  for (size_t i = 0; i < tensors.size(); ++i) {
+    if (new_classes && tensors[i].layer == tensors.back().layer) break;
     std::ranges::copy(earlier_->weights.of(tensors[i]), model.weights.of(tensors[i]).begin());
     model.weights.exponents[i] = earlier_->weights.exponents[i];
   }

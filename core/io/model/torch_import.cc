@@ -88,9 +88,10 @@ std::vector<std::string> MatchLayers(const Safetensors& file, const Architecture
                        " into ", ToString(layer.output), "; check --model");
     }
   }
-  if (!spare.empty())
+  if (!spare.empty()) {
     throw InputError("model '", architecture.model().name, "' has no layer for ", ListOf(spare),
                      "; check --model");
+  }
   return stems;
 }
 
@@ -126,9 +127,10 @@ void Import(const Safetensors& file, Model& model) {
       weights.exponents.push_back(
           RoundInto(FloatsOf(file, *stem + (bias ? ".bias" : ".weight"), tensor.size),
                     layer.output.channels, bias ? 1 : layer.input.channels, weights.of(tensor)));
-      if (!bias)
+      if (!bias) {
         LogInfo("layer ", layer.name, " starts from ", Printable(*stem),
                 layer.bias >= 0 ? ", with its bias" : "");
+      }
     }
     if (bias || layer.bias < 0) ++stem;
   }

@@ -96,7 +96,8 @@ struct Rearrange {
 
   static void Pool(const int8_t* from, PoolShape s, int8_t* to, uint8_t* winners) {
     const int side = s.window.height == s.window.width ? s.window.width : 0;
-    const auto pool = side == 2 ? PoolAs<2> : (side == 3 ? PoolAs<3> : PoolAs<0>);
+    auto pool = side == 2 ? PoolAs<2> : PoolAs<0>;
+    if (side == 3) pool = PoolAs<3>;
     pool(from, s, to, winners);
   }
 

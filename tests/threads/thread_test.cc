@@ -1,0 +1,71 @@
+// Our own threaded code, without gRPC, so that it can also run under ThreadSanitizer.
+
+#include <gmock/gmock.h>
+
+#include "client/trainer_pool.h"
+#include "core/backend/cpu/thread_pool.h"
+#include "core/nn/self_test.h"
+#include "server/event_loop.h"
+
+namespace niti {
+namespace {
+
+TEST(Threads, ThePoolRunsEveryTaskOnce) {
+  ThreadPool pool(4);
+  std::vector<int> runs(37);
+  for (int repeat = 0; repeat < 2000; ++repeat)
+    pool.For(37, [&](int64_t task, int) { ++runs[task]; });
+  EXPECT_THAT(runs, testing::Each(2000));
+}
+
+// The batch is large enough to be assembled on a thread of its own.
+TEST(Threads, FourTrainLikeOne) {
+  EXPECT_TRUE(TrainsAlike(*MakeBackend({.threads = 4}), *MakeBackend({.threads = 1}),
+                          EveryLayerArchitecture(), {.batch = 64, .crop = 2}, 5));
+}
+
+TEST(Threads, WorkersShareTrainersWithoutMixingTheirWork) {
+  const Architecture architecture = EveryLayerArchitecture();
+  const Dataset data = SyntheticData(architecture.input(), 5, 8, 1);
+  TrainerPool pool({.threads = 2}, 2);
+  std::vector<Weights> results(8, InitialWeights(architecture, {}, 1));
+  {
+    std::vector<std::jthread> workers;
+    workers.reserve(results.size());
+    for (Weights& weights : results) {
+      workers.emplace_back([&] {
+        pool.Take("job", architecture, {.batch = 4}, {})
+            ->trainer()
+            .Train(weights, data, {.steps = 3});
+      });
+    }
+  }
+  EXPECT_EQ(std::ranges::count(results, results[0]), 8);
+  EXPECT_FALSE(results[0] == InitialWeights(architecture, {}, 1));
+}
+
+TEST(Threads, TheEventLoopRunsCallsOneAtATimeAndHidesItsOwnStalls) {
+  int64_t now = 0;
+  int calls = 0;
+  EventLoop loop([&](int64_t time) { now = time; }, [] {}, [] {});
+  {
+    std::array<std::jthread, 4> callers;
+    for (std::jthread& caller : callers) {
+      caller = std::jthread([&] {
+        for (int i = 0; i < 500; ++i) loop.Call([&] { ++calls; });
+      });
+    }
+  }
+  EXPECT_EQ(loop.Call([&] { return calls; }), 2000);
+  int64_t after = 0;
+  const int64_t before = loop.Call([&] {
+    std::this_thread::sleep_for(std::chrono::seconds(1));
+    loop.Post([&] { after = now; });
+    return now;
+  });
+  EXPECT_LT(loop.Call([&] { return after; }) - before, 1000);
+}
+
+}  // namespace
+
+}  // namespace niti

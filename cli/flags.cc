@@ -57,6 +57,8 @@ void AddReadFlags(Command& command, ReadOptions& options, bool with_columns) {
     command.Parsed("ignore-columns", "A,B,...", "Columns to leave out",
                    [&](const std::string& text) { options.ignored_columns = ParseList(text); });
   }
+  command.Text("encoding", "NAME", options.encoding,
+               "A table's code page, such as CP1251, if it is not Unicode or CP1252");
   command.Text("data-key", "NAME", options.data_key, "The samples' array in an npz file");
   command.Text("label-key", "NAME", options.label_key, "The labels' array in an npz file");
   command.Text("labels", "FILE", options.labels_file, "The labels of an IDX or npy file");

@@ -55,9 +55,9 @@ def test_the_example_model_and_job(data, folder):
 
 def test_every_setting_and_metric_is_documented(parts, fleet):
     settings = re.search(
-        r"^Training:.*?--data-key", niti("simulate", help=True).stdout, re.S | re.M
+        r"^Training:.*?--encoding", niti("simulate", help=True).stdout, re.S | re.M
     )[0]
-    names = set(re.findall(r"^  --([\w-]+)", settings, re.M)) - {"data-key"}
+    names = set(re.findall(r"^  --([\w-]+)", settings, re.M)) - {"encoding"}
     assert len(names) > 40
     assert names <= set(re.findall(r"`([\w-]+)`", (ROOT / "docs/commands.md").read_text()))
     aggregator = fleet.aggregator(rounds=10**6)

@@ -98,6 +98,8 @@ def test_what_was_understood_is_said():
         (["1.5", "n/a", "café"], "row 12: column 'light' has 'n/a' in place of a number"),
         (["", "2", "café"], "row 12: column 'température' has nothing"),
         (["1.5", "inf", "café"], "row 12: column 'light' has 'inf'"),
+        (["#N/A", "", "café"], "row 12: column 'température' has '#N/A'"),
+        (["1.5", "1,234.5", "café"], "row 12: column 'light' has '1,234.5'"),
         (["1.5", "2"], "row 12 has 2 cells, but the other rows have 3"),
         (["1.5", "2", ""], "row 12 has no label"),
         (
@@ -109,6 +111,25 @@ def test_what_was_understood_is_said():
 def test_a_bad_cell_is_named(row, message):
     Path("log.csv").write_text(table([HEADER, *ROWS[:10], row, *ROWS[10:]]))
     assert f"log.csv, {message}" in refusal("train", data="log.csv")
+
+
+def test_no_column_or_row_is_dropped_for_being_malformed():
+    Path("log.csv").write_text(table([HEADER, ["#DIV/0!", "2", "café"], *ROWS]))
+    assert "row 2: column 'température' has '#DIV/0!'" in refusal("inspect", "log.csv")
+    Path("log.csv").write_text(
+        table([HEADER, *[[a, f"12 {n:03},5", c] for n, (a, _, c) in enumerate(ROWS)]])
+    )
+    assert "row 2: column 'light' has '12 000,5'" in refusal("inspect", "log.csv")
+    Path("log.csv").write_text(
+        table([*with_commas([HEADER, *ROWS]), ["1", "1.000", "café"]], delimiter=";")
+    )
+    assert "row 62: column 'light' has decimal commas" in refusal("inspect", "log.csv")
+
+
+def test_another_code_page_is_noticed_and_can_be_named():
+    Path("log.csv").write_bytes(table(ROWS).replace("café", "кухня").encode("cp1251"))
+    assert "--encoding names another" in niti("inspect", "log.csv").stdout
+    assert "кухня" in result("inspect", "log.csv", encoding="cp1251")["classes"]
 
 
 def test_an_ambiguous_label_must_be_named():

@@ -25,6 +25,7 @@ struct Profile {
   int64_t decimal_commas = 0;
   int64_t first_grouped_line = 0;
   int64_t points = 0;
+  int64_t first_point_line = 0;
   double last = NAN;
   bool varies = false;
 };
@@ -42,9 +43,23 @@ bool LooksLikeTime(std::string_view cell) {
   return separators >= 2;
 }
 
+// Like 1,234.5 or 1 234,5. These are refused, but must not pass for text and be left out.
+bool HasThousands(std::string_view cell) {
+  if (cell.size() < 5 || cell.find_first_not_of("+-0123456789.,' ") != std::string_view::npos)
+    return false;
+  const size_t mark = cell.find_first_of(".,' ");
+  return mark <= 4 && cell.find('-', 1) == std::string_view::npos &&
+         std::min(cell.find_first_of(".,' ", mark + 1), cell.size()) == mark + 4;
+}
+
 void Count(const std::string& cell, int64_t line, Profile& profile) {
   const std::optional<double> number = CellNumber(cell);
   if (!number) {
+    if (HasThousands(cell)) {
+      ++profile.numbers;
+      ++profile.fractions;
+      return;
+    }
     if (!cell.empty()) ++(LooksLikeTime(cell) ? profile.times : profile.texts);
     return;
   }
@@ -53,7 +68,7 @@ void Count(const std::string& cell, int64_t line, Profile& profile) {
   profile.fractions += *number != std::floor(*number) ? 1 : 0;
   profile.steps_of_one += *number == profile.last + 1 ? 1 : 0;
   profile.last = *number;
-  profile.points += cell.find('.') != std::string::npos ? 1 : 0;
+  if (cell.find('.') != std::string::npos && profile.points++ == 0) profile.first_point_line = line;
   if (const size_t comma = cell.find(','); comma != std::string::npos) {
     const bool grouped =
         cell.size() == comma + 4 && std::abs(*number) >= 1 && std::abs(*number) < 1000;
@@ -66,11 +81,14 @@ class Assigner {
  public:
   Assigner(const Table& table, const ReadOptions& options)
       : table_(table), options_(options), profiles_(table.width()) {
-    table.ForEachRow([&](const Record& record) {
+    const bool guessed = table.ForEachRow([&](const Record& record) {
       ++rows_;
       for (size_t i = 0; i < profiles_.size(); ++i)
         Count(record.cells[i], record.line, profiles_[i]);
     });
+    if (guessed)
+      roles_.notes.emplace_back(
+          "not UTF-8, so read as Windows-1252; --encoding names another code page");
     for (size_t i = 0; i < table.header().size(); ++i)
       by_name_.emplace(Lowercase(table.header()[i]), i);
   }
@@ -226,6 +244,12 @@ class Assigner {
         std::ranges::any_of(roles_.features, [&](size_t i) { return profiles_[i].points > 0; });
     bool any = decimal;
     for (const size_t i : roles_.features) {
+      if (profiles_[i].decimal_commas > 0 && profiles_[i].points > 0) {
+        throw InputError(table_.path(), ", row ", profiles_[i].first_point_line, ": ",
+                         ColumnTitle(table_, i),
+                         " has decimal commas, so the point here could mark thousands; use one "
+                         "decimal mark, and no thousands separators");
+      }
       if (profiles_[i].grouped == 0) continue;
       any = true;
       if (decimal || (!points && table_.delimiter() == ';')) continue;

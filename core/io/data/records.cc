@@ -20,9 +20,11 @@ bool LooksLikeText(std::string_view head) {
   return WideEncodingOf(head) != nullptr || std::ranges::none_of(head, binary);
 }
 
-RecordReader::RecordReader(const std::string& path, char delimiter)
+RecordReader::RecordReader(const std::string& path, char delimiter, const std::string& encoding)
     : stream_(OpenStream(path)), delimiter_(delimiter) {
-  if (const char* encoding = WideEncodingOf(HeadOf(path, 8))) recoder_.emplace(encoding);
+  const char* wide = WideEncodingOf(HeadOf(path, 8));
+  if (wide != nullptr || !encoding.empty())
+    recoder_.emplace(wide != nullptr ? wide : encoding.c_str());
   if (Peek() != kEnd && buffer_.starts_with("\xEF\xBB\xBF")) at_ = 3;
 }
 
@@ -73,7 +75,10 @@ bool RecordReader::ReadCell(std::string& cell, int64_t line) {
     if (cell.size() > kMaxCellBytes)
       throw InputError(stream_->name(), ", row ", line, ": a cell is longer than 1 MiB");
   }
-  if (!IsUtf8(cell)) cell = AsUtf8(cell);
+  if (!IsUtf8(cell)) {
+    cell = AsUtf8(cell);
+    guessed_encoding_ = true;
+  }
   // Spreadsheets pad cells with no-break spaces, and joined files have byte-order marks inside.
   for (const std::string_view blank : {"\xC2\xA0", "\xEF\xBB\xBF"}) {
     for (size_t at = cell.find(blank); at != std::string::npos; at = cell.find(blank, at))

@@ -21,7 +21,11 @@ struct Record {
 // Splits delimited text into records, in any of the usual encodings and line endings.
 class RecordReader {
  public:
-  RecordReader(const std::string& path, char delimiter);
+  // `encoding` may be empty.
+  RecordReader(const std::string& path, char delimiter, const std::string& encoding);
+
+  // Whether some text was not UTF-8, and was taken for Windows-1252.
+  bool guessed_encoding() const { return guessed_encoding_; }
 
   // Reads the next record that is not blank. False at the end.
   bool Next(Record& record);
@@ -41,6 +45,7 @@ class RecordReader {
   size_t at_ = 0;
   int64_t line_ = 1;
   int64_t bytes_ = 0;
+  bool guessed_encoding_ = false;
 };
 
 // True if the start of a file could be text.

@@ -29,6 +29,7 @@ struct ReadOptions {
   std::string label_key;
   std::string labels_file;  // for an IDX or npy file
   std::string channels;     // "first", "last" or empty
+  std::string encoding;     // of a table, by iconv's name for it
   bool needs_labels = true;
 };
 

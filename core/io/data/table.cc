@@ -42,10 +42,10 @@ std::vector<bool> NumericColumns(const std::vector<Record>& records, size_t widt
 
 bool IsData(const Record& record, const std::vector<bool>& numeric) {
   const std::vector<std::string>& cells = record.cells;
-  if (cells[0].starts_with('#') || std::ranges::any_of(cells, [](const std::string& cell) {
-        return cell.size() > 1 && Lowercase(cell).starts_with("label") && IsUsualLabelName(cell);
-      }))
-    return false;
+  const auto names_label = [](const std::string& cell) {
+    return Lowercase(cell) == "label" || Lowercase(cell) == "labels";
+  };
+  if (cells[0].starts_with("# ") || std::ranges::any_of(cells, names_label)) return false;
   // pandas names columns 0, 1, 2..., after an unnamed index and before any named ones.
   const size_t first = cells[0].empty() ? 1 : 0;
   size_t counted = first;
@@ -77,7 +77,8 @@ bool IsUsualLabelName(std::string_view name) {
   return std::ranges::find(kNames, Lowercase(name)) != kNames.end();
 }
 
-Table::Table(std::string path) : path_(std::move(path)) {
+Table::Table(std::string path, std::string encoding)
+    : path_(std::move(path)), encoding_(std::move(encoding)) {
   const std::vector<Record> records = ChooseDelimiter();
   if (records.empty()) throw InputError(path_, " is empty");
   FindHeader(records);
@@ -89,7 +90,7 @@ std::vector<Record> Table::ChooseDelimiter() {
   for (const char delimiter : {'\t', ';', '|', ','}) {
     delimiter_ = delimiter;
     records.clear();
-    RecordReader reader(path_, delimiter);
+    RecordReader reader(path_, delimiter, encoding_);
     size_t cells = 0;
     for (Record record;
          records.size() < kSampledRows && cells < kSampledCells && reader.Next(record);) {
@@ -137,12 +138,12 @@ void Table::FindHeader(const std::vector<Record>& records) {
   }
 }
 
-void Table::ForEachRow(const std::function<void(const Record&)>& visit) const {
-  RecordReader reader(path_, delimiter_);
+bool Table::ForEachRow(const std::function<void(const Record&)>& visit) const {
+  RecordReader reader(path_, delimiter_, encoding_);
   for (Record record; reader.Next(record);) {
     // A logger that restarts writes its header again.
     if (record.line < first_line_ || record.cells == header_cells_) continue;
-    if (record.cells[0].starts_with('#') && FilledCells(record) < width_) continue;
+    if (record.cells[0].starts_with("# ") && FilledCells(record) < width_) continue;
     while (record.cells.size() > width_ && record.cells.back().empty()) record.cells.pop_back();
     if (record.cells.size() != width_) {
       throw InputError(path_, ", row ", record.line, " has ", record.cells.size(),
@@ -150,6 +151,7 @@ void Table::ForEachRow(const std::function<void(const Record&)>& visit) const {
     }
     visit(record);
   }
+  return reader.guessed_encoding();
 }
 
 }  // namespace niti

@@ -15,7 +15,7 @@ namespace niti {
 // The frame of a CSV or TSV file, found from its first rows: its delimiter, header and width.
 class Table {
  public:
-  explicit Table(std::string path);
+  Table(std::string path, std::string encoding);
 
   const std::string& path() const { return path_; }
   char delimiter() const { return delimiter_; }
@@ -24,14 +24,15 @@ class Table {
   const std::vector<std::string>& header() const { return header_; }
   const std::vector<std::string>& notes() const { return notes_; }
 
-  // Visits the rows of data, each with width() cells.
-  void ForEachRow(const std::function<void(const Record&)>& visit) const;
+  // Visits the rows of data, each with width() cells. Returns whether it had to guess the encoding.
+  bool ForEachRow(const std::function<void(const Record&)>& visit) const;
 
  private:
   std::vector<Record> ChooseDelimiter();
   void FindHeader(const std::vector<Record>& records);
 
   std::string path_;
+  std::string encoding_;
   char delimiter_ = ',';
   size_t width_ = 0;
   int64_t first_line_ = 0;

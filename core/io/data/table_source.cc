@@ -12,7 +12,7 @@ namespace {
 class TableSource : public Source {
  public:
   TableSource(const std::string& path, const ReadOptions& options)
-      : table_(path), roles_(AssignColumns(table_, options)) {
+      : table_(path, options.encoding), roles_(AssignColumns(table_, options)) {
     layout_ = {.path = path,
                .format = table_.delimiter() == '\t' ? "TSV" : "CSV",
                .shape = Reshaped({1, 1, static_cast<int>(roles_.features.size())}, options, path),
@@ -40,7 +40,8 @@ class TableSource : public Source {
         const std::optional<double> number = CellNumber(record.cells[roles_.features[i]]);
         if (!number) {
           Refuse(record, roles_.features[i],
-                 "a number; mend the cell, or leave the column out with --ignore-columns");
+                 "a number; mend the cell (numbers take no units or thousands separators), or "
+                 "leave the column out with --ignore-columns");
         }
         values[i] = *number;
       }

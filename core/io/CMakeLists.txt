@@ -18,5 +18,8 @@ niti_embed(niti_io built_in_models.inc ${built_in_models})
 target_compile_definitions(niti_io PRIVATE ONNX_ML=1 ONNX_NAMESPACE=onnx)
 
 # A fused multiply-add rounds differently, and would make a machine's inputs differ from another's.
-target_compile_options(niti_data PRIVATE -ffp-contract=off $<$<NOT:$<BOOL:${NITI_SANITIZE}>>:-O3>)
+target_compile_options(niti_data PRIVATE -ffp-contract=off)
+if(NOT NITI_SANITIZE)
+  target_compile_options(niti_data PRIVATE -O3)
+endif()
 target_compile_options(niti_io PRIVATE -ffp-contract=off)

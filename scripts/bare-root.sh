@@ -17,6 +17,8 @@ inside() {
 if [[ ! -e $folder/runtime ]]; then
   mkdir -p "$folder"
   debootstrap --variant=minbase bookworm "$folder/build" ${2:+"$2"}
+  # A site may reach its package mirrors through authorities of its own.
+  cp -r /usr/local/share/ca-certificates "$folder/build/usr/local/share"
   cp -a "$folder/build" "$folder/runtime"
 fi
 

@@ -9,7 +9,11 @@ if(NITI_FUZZERS)
   return()
 endif()
 
-find_package(GTest REQUIRED)
+find_package(GTest CONFIG QUIET)
+if(NOT TARGET GTest::gmock)
+  message(STATUS "GoogleTest was not found, so only the golden hashes are tested")
+  return()
+endif()
 include(GoogleTest)
 
 function(niti_test name)

@@ -14,7 +14,8 @@ from flwr.serverapp.strategy import FedAvgM
 
 from bench.networks import accuracy, as_tensors, network, train_epoch
 
-client, server = ClientApp(), ServerApp()
+client = ClientApp()
+server = ServerApp()
 
 
 def load(job: Any, part: object) -> tuple[Any, tuple[Any, Any]]:

@@ -1,5 +1,7 @@
 #include "server/service.h"
 
+#include <functional>
+
 #include "proto/codec.h"
 
 namespace niti {
@@ -110,7 +112,7 @@ Service::Reactor* Service::Answer(Reply (Hub::*method)(const Peer&, const Reques
   Reactor* reactor = context->DefaultReactor();
   loop_.Post([=, this] {
     const grpc::Status status =
-        StatusOf([&] { *reply = (hub_.*method)(PeerOf(context), *request); });
+        StatusOf([&] { *reply = std::invoke(method, hub_, PeerOf(context), *request); });
     // An operator's calls are not the job's traffic.
     if constexpr (!std::is_same_v<Reply, v1::FleetStatus>) CountBytes(*request, *reply);
     reactor->Finish(status);

@@ -18,6 +18,7 @@ def as_typed(fleet, blocks):
     env = {
         "PATH": f"{BUILD}/bin:{os.environ['PATH']}",
         "NITI_LISTEN": address,
+        "NITI_GIVE_UP_AFTER": "120",
         "NITI_AGGREGATOR": address,
     }
     shell = fleet.start("bash", "-ec", script, env=env)

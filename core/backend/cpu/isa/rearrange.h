@@ -108,7 +108,8 @@ struct Rearrange {
     const int64_t channels = s.input.channels;
     const int width = kWidth != 0 ? kWidth : s.window.width;
     for (int y = 0; y < s.input.height; ++y) {
-      const Bytes first = Bytes{} + static_cast<int8_t>(y % s.window.height * width);
+      const auto first_place = static_cast<int8_t>(y % s.window.height * width);
+      const Bytes first = Bytes{} + first_place;
       int64_t at = channels * s.output.width * (y / s.window.height);
       for (int x = 0; x < s.output.width; ++x, at += channels) {
         Bytes place = first;

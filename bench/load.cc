@@ -5,6 +5,7 @@
 
 #include <atomic>
 #include <iostream>
+#include <list>
 #include <thread>
 
 #include "core/io/model/model_file.h"
@@ -29,35 +30,53 @@ class Load {
     chunks_ = EncodeCodes(codes);
   }
 
-  void RunWorker(int number) {
-    Uplink uplink(endpoint_, stop_);
-    Replica replica(architecture_);
-    v1::JoinRequest join;
-    join.set_offer_digest(offer_.digest());
-    join.add_workers()->set_id(Concat("load-", number));
-    join.mutable_workers(0)->set_samples(100);
-    bool joined = false;
-    for (int failures = 0; !stop_.stop_requested();) {
-      try {
-        if (!joined) uplink.Join(join);
-        joined = true;
-        const v1::Work work = uplink.GetWork(std::chrono::seconds(30));
-        if (work.kind() == v1::Work::FINISHED) break;
-        if (work.kind() != v1::Work::TRAIN) continue;
-        replica.Sync(uplink, work.model());
-        sent_ +=
-            uplink.SendUpdate(Header(join.workers(0), work.round()), chunks_).duplicate() ? 0 : 1;
-      } catch (const CallError& error) {
-        joined = joined && error.code() != grpc::NOT_FOUND;
-        SleepFor(BackoffDelay(failures++, SeedKey(number)), stop_);
-      }
+  // Takes turns among the workers `first`, `first + stride`... A thread for each would spend more
+  // time in the generator than in the aggregator.
+  void RunWorkers(int first, int stride, int count) {
+    std::list<Member> members;
+    for (int n = first; n < count; n += stride) members.emplace_back(*this, n);
+    while (!members.empty() && !stop_.stop_requested()) {
+      const int64_t before = sent_;
+      members.remove_if([&](const Member& member) { return member.finished; });
+      for (Member& member : members) Step(member);
+      if (sent_ == before) SleepFor(std::chrono::milliseconds(1), stop_);
     }
-    uplink.Leave();
   }
 
   int64_t sent() const { return sent_; }
 
  private:
+  struct Member {
+    Member(const Load& load, int number)
+        : uplink(load.endpoint_, load.stop_), replica(load.architecture_) {
+      join.set_offer_digest(load.offer_.digest());
+      join.add_workers()->set_id(Concat("load-", number));
+      join.mutable_workers(0)->set_samples(100);
+    }
+
+    Uplink uplink;
+    Replica replica;
+    v1::JoinRequest join;
+    bool joined = false;
+    bool finished = false;
+  };
+
+  void Step(Member& member) {
+    try {
+      if (!member.joined) member.uplink.Join(member.join);
+      member.joined = true;
+      const v1::Work work = member.uplink.GetWork({});
+      member.finished = work.kind() == v1::Work::FINISHED;
+      if (member.finished) member.uplink.Leave();
+      if (work.kind() != v1::Work::TRAIN) return;
+      member.replica.Sync(member.uplink, work.model());
+      const v1::UpdateHeader header = Header(member.join.workers(0), work.round());
+      sent_ += member.uplink.SendUpdate(header, chunks_).duplicate() ? 0 : 1;
+    } catch (const CallError& error) {
+      member.joined = member.joined && error.code() != grpc::NOT_FOUND;
+    }
+  }
+
   v1::UpdateHeader Header(const v1::WorkerInfo& worker, int64_t round) const {
     v1::UpdateHeader header;
     header.set_job_id(offer_.job_id());
@@ -88,10 +107,12 @@ int main(int argc, char** argv) {
       if (niti::SleepFor(std::chrono::minutes(10), done)) stop.request_stop();
     });
     niti::Load load(std::stoi(argv[1]), stop.get_token());
-    std::vector<std::jthread> workers(std::clamp(std::stoi(argv[2]), 1, 20'000));
-    for (size_t n = 0; n < workers.size(); ++n)
-      workers[n] = std::jthread([&load, n] { load.RunWorker(static_cast<int>(n)); });
-    workers.clear();
+    constexpr int kThreads = 16;
+    const int count = std::clamp(std::stoi(argv[2]), 1, 20'000);
+    std::vector<std::jthread> threads(kThreads);
+    for (int n = 0; n < kThreads; ++n)
+      threads[n] = std::jthread([&load, n, count] { load.RunWorkers(n, kThreads, count); });
+    threads.clear();
     std::cout << load.sent() << '\n';
   } catch (const std::exception& error) {
     std::cerr << error.what() << '\n';

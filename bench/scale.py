@@ -81,5 +81,5 @@ def main() -> None:
     _, most = resource.getrlimit(resource.RLIMIT_NOFILE)
     resource.setrlimit(resource.RLIMIT_NOFILE, (most, most))
     rows = [["Connections", "Updates per second", "Updates lost", "Threads", "Peak memory, MB"]]
-    rows += [under_load(workers, rounds) for workers, rounds in ((100, 30), (1000, 5), (10_000, 3))]
+    rows += [under_load(workers, rounds) for workers, rounds in ((100, 30), (1000, 5), (10_000, 2))]
     publish("performance.md", "scale", f"{machine()}. {endurance()}", rows)

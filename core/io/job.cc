@@ -112,6 +112,8 @@ Settings ReadJobFile(const std::string& path) {
 }
 
 Job NewJob(Settings given) {
+  // Momentum makes stale updates overshoot, and an asynchronous job then fails to converge.
+  if (ParseJob(given).round.buffer > 0) given.emplace("momentum", "0");
   Job job = ParseJob(given);
   if (job.recipe.paper || (!job.init.empty() && !given.contains("model"))) return job;
   const nlohmann::json defaults =

@@ -20,12 +20,14 @@ std::vector<std::string> Examples() {
                                std::pair("y.npy"s, EncodeNpy(std::array{"cat"s, "dog"s}))});
   const std::string npz = ReadFile(archive);
   std::filesystem::remove(archive);
+  const std::string table =
+      "Title\nid,when,a,\"b\",label\n1,2024-01-01 10:00,1.5,\"2,5\",x\n\n2,2024-01-02 "
+      "10:00,3,4,y\n";
   return {x,
           npz,
           "\0\0\x08\x02\0\0\0\x02\0\0\0\x03uvwxyz"s,
           std::string(3073, '\2'),
-          "Title\nid,when,a,\"b\",label\n1,2024-01-01 10:00,1.5,\"2,5\",x\n\n2,2024-01-02 "
-          "10:00,3,4,y\n",
+          table,
           Recoder("UTF-8", "UTF-16").Convert("1;2,5\n0;3")};
 }
 

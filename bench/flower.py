@@ -24,7 +24,7 @@ from bench.common import (
     watch,
 )
 
-WORKERS, ROUNDS = 10, 20
+WORKERS, ROUNDS = 10, 15
 Figures = dict[str, float]
 
 

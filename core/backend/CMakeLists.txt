@@ -6,11 +6,12 @@ set(kernels "")
 macro(instruction_set name)
   list(APPEND kernels cpu/isa/${name}.cc)
   set_source_files_properties(cpu/isa/${name}.cc PROPERTIES
-    COMPILE_OPTIONS "-O3;${ARGN}" SKIP_UNITY_BUILD_INCLUSION ON)
+    COMPILE_OPTIONS "-O3;-funroll-loops;${ARGN}" SKIP_UNITY_BUILD_INCLUSION ON)
 endmacro()
 if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
   set(avx512 -mavx512f -mavx512bw -mavx512vl -mprefer-vector-width=512)
   instruction_set(avx2 -mavx2)
+  instruction_set(avx2_winograd -mavx2)
   instruction_set(avx_vnni -mavx2 -mavxvnni)
   instruction_set(avx512 ${avx512})
   instruction_set(avx512_vnni ${avx512} -mavx512vnni)
@@ -23,6 +24,7 @@ endif()
 niti_library(niti_cpu UNITY
   SOURCES ${kernels} cpu/blocking.cc cpu/conv_forward.cc cpu/conv_input_gradient.cc
           cpu/conv_weight_gradient.cc cpu/cpu_backend.cc cpu/instruction_sets.cc cpu/thread_pool.cc
+          cpu/winograd_product.cc cpu/winograd_weight_gradient.cc
   LINKS niti_reference Threads::Threads)
 
 niti_library(niti_backend INTEGER_ONLY SOURCES cuda_module.cc registry.cc

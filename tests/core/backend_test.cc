@@ -28,6 +28,8 @@ class EveryBackend : public testing::TestWithParam<std::tuple<std::string, int>>
 
 TEST_P(EveryBackend, ConvolutionsMatchTheReference) { ExpectConvolutionsMatch(*backend_, 120); }
 
+TEST_P(EveryBackend, TiledConvolutionsMatch) { ExpectTiledConvolutionsMatch(*backend_); }
+
 TEST_P(EveryBackend, SumsPastInt32Match) { ExpectHugeSumsMatch(*backend_); }
 
 TEST_P(EveryBackend, TrainingMatches) {

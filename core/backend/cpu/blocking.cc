@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <cstdlib>
 
+#include "core/backend/cpu/tiling.h"
+
 namespace niti::cpu {
 
 Fold ChooseFold(const ConvShape& shape, const Kernels& kernels, int granule) {
@@ -40,6 +42,27 @@ void MultiplyInBlocks(const Kernels& kernels, Product product) {
     product.b += product.groups * product.b_stride;
     product.accumulate = true;
   }
+}
+
+bool PrefersWinograd(const ConvPlan& plan, const Kernels& kernels) {
+  const auto& [input, window, filters] = plan.shape;
+  if (kernels.winograd == nullptr || window.height != 3 || window.width != 3 ||
+      window.stride_y != 1 || window.stride_x != 1 || input.channels % kPanel != 0 ||
+      filters % kPanel != 0) {
+    return false;
+  }
+  // Evaluating the weights costs about as much as eight tiles, and the other transforms half as
+  // much again as the products.
+  const int64_t tiles = int64_t{plan.max_batch} * Tiling(plan.shape).per_sample() + 8;
+  return tiles * kPoints * 3 / 2 < plan.max_batch * plan.shape.output().pixels() * 9;
+}
+
+void FinishSums(const Kernels& kernels, int exponent, const Parameter* bias, const Sums& sums,
+                int64_t n) {
+  if (bias != nullptr)
+    kernels.add_bias(bias->data, bias->exponent - exponent, sums.sample(n), sums.shape);
+  sums.ranges[n] = kernels.range(sums.sample(n), sums.shape.size());
+  sums.exponents[n] = exponent;
 }
 
 }  // namespace niti::cpu

@@ -47,6 +47,13 @@ int SamplesPerTask(int64_t rows_per_sample, int max_batch, int threads);
 // Runs a product of any depth in blocks whose part of B stays in the nearest caches.
 void MultiplyInBlocks(const Kernels& kernels, Product product);
 
+// Whether Winograd's method applies, and saves more products than its transforms cost.
+bool PrefersWinograd(const ConvPlan& plan, const Kernels& kernels);
+
+// Ends a product for sample n while its sums are still in cache. `bias` may be null.
+void FinishSums(const Kernels& kernels, int exponent, const Parameter* bias, const Sums& sums,
+                int64_t n);
+
 }  // namespace niti::cpu
 
 #endif  // NITI_CORE_BACKEND_CPU_BLOCKING_H_

@@ -114,18 +114,10 @@ void ConvForward::Multiply(const int8_t* samples, int64_t count, int32_t* sums) 
 void ConvForward::Run(const Tensor& input, const Parameter& weights, const Parameter* bias,
                       const Sums& output) {
   PackWeights(weights.data);
-  const Kernels& kernels = context_.kernels;
   context_.ForPieces(input.batch, samples_per_task_, [&](int64_t first, int64_t count, int thread) {
     Multiply(Stage(input.sample(first), count, thread), count, output.sample(first));
-    // The bias and the range search run while the sums are still in cache.
-    for (int64_t n = first; n < first + count; ++n) {
-      output.exponents[n] = input.exponents[n] + weights.exponent;
-      if (bias != nullptr) {
-        kernels.add_bias(bias->data, bias->exponent - output.exponents[n], output.sample(n),
-                         output.shape);
-      }
-      output.ranges[n] = kernels.range(output.sample(n), output.shape.size());
-    }
+    for (int64_t n = first; n < first + count; ++n)
+      FinishSums(context_.kernels, input.exponents[n] + weights.exponent, bias, output, n);
   });
 }
 

@@ -153,8 +153,7 @@ void ConvInputGradient::Run(const Tensor& error, const Parameter& weights, const
         const int64_t pixel = (y + shape_.window.pad_y) * padded.width + shape_.window.pad_x;
         std::copy_n(sums + pixel * in.channels, line, output.sample(n) + y * line);
       }
-      output.ranges[n] = kernels.range(output.sample(n), in.size());
-      output.exponents[n] = error.exponents[n] + weights.exponent;
+      FinishSums(kernels, error.exponents[n] + weights.exponent, nullptr, output, n);
     }
   });
 }

@@ -8,6 +8,8 @@
 #include "core/backend/cpu/conv_forward.h"
 #include "core/backend/cpu/conv_input_gradient.h"
 #include "core/backend/cpu/conv_weight_gradient.h"
+#include "core/backend/cpu/winograd_product.h"
+#include "core/backend/cpu/winograd_weight_gradient.h"
 #include "core/backend/reference/ranges.h"
 
 namespace niti::cpu {
@@ -42,6 +44,37 @@ class CpuConvolution : public Convolution {
   std::unique_ptr<ConvWeightGradient> weight_gradient_;
 };
 
+class WinogradConvolution : public Convolution {
+ public:
+  WinogradConvolution(Context& context, const ConvPlan& plan)
+      : forward_(context, plan, WinogradProduct::Direction::kForward) {
+    if (plan.input_gradient) {
+      backward_ =
+          std::make_unique<WinogradProduct>(context, plan, WinogradProduct::Direction::kBackward);
+    }
+    if (plan.weight_gradient)
+      weight_gradient_ = std::make_unique<WinogradWeightGradient>(context, plan);
+  }
+
+  void Forward(const Tensor& input, const Parameter& weights, const Parameter* bias,
+               const Sums& output) override {
+    forward_.Run(input, weights, bias, output);
+  }
+
+  void InputGradient(const Tensor& error, const Parameter& weights, const Sums& output) override {
+    backward_->Run(error, weights, nullptr, output);
+  }
+
+  void WeightGradient(const Tensor& input, const Tensor& error, const Gradient& output) override {
+    weight_gradient_->Run(input, error, output);
+  }
+
+ private:
+  WinogradProduct forward_;
+  std::unique_ptr<WinogradProduct> backward_;
+  std::unique_ptr<WinogradWeightGradient> weight_gradient_;
+};
+
 // Spreads the kernels over threads. Memory, the loss and the global average, which take no
 // measurable time, are the reference's.
 class CpuBackend : public ReferenceBackend {
@@ -51,6 +84,8 @@ class CpuBackend : public ReferenceBackend {
   std::string name() const override { return kernels_.name; }
 
   std::unique_ptr<Convolution> Plan(const ConvPlan& plan) override {
+    if (PrefersWinograd(plan, kernels_))
+      return std::make_unique<WinogradConvolution>(context_, plan);
     return std::make_unique<CpuConvolution>(context_, plan);
   }
 

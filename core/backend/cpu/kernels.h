@@ -4,6 +4,7 @@
 #include <cstdint>
 
 #include "core/arith/update.h"
+#include "core/backend/cpu/winograd_kernels.h"
 #include "core/backend/operands.h"
 
 namespace niti::cpu {
@@ -64,6 +65,7 @@ struct Kernels {
   // The largest unsigned A that multiplies exactly; 127 where only signed bytes multiply.
   int unsigned_limit;
   bool has_signed;
+  const WinogradKernels* winograd;  // null where bytes multiply faster than int16
 
   void (*multiply)(const Product& product);
   void (*weave)(const Weave& weave);

@@ -41,8 +41,8 @@ class EvalCommand {
     by_class_.resize(classes_.size());
     if (classes_.size() <= kWidestJsonMatrix)
       confusion_.assign(classes_.size(), std::vector<int64_t>(classes_.size()));
-    predictor.ForEach(data,
-                      [&](int64_t n, const Logits& logits) { Count(data.labels[n], logits); });
+    total_ = predictor.Evaluate(
+        data, [&](int64_t n, const Logits& logits) { Count(data.labels[n], Predicted(logits)); });
     if (!json_) return Print();
     nlohmann::json result = {{"accuracy", AccuracyOf(total_)},
                              {"loss", LossOf(total_)},
@@ -62,13 +62,9 @@ class EvalCommand {
   }
 
  private:
-  void Count(int label, const Logits& logits) {
-    const int predicted = Predicted(logits);
-    for (Score* score : {&total_, &by_class_[label]}) {
-      ++score->samples;
-      score->correct += predicted == label ? 1 : 0;
-    }
-    total_.loss += CrossEntropy(logits, label);
+  void Count(int label, int predicted) {
+    ++by_class_[label].samples;
+    by_class_[label].correct += predicted == label ? 1 : 0;
     if (!confusion_.empty()) ++confusion_[label][predicted];
   }
 

@@ -17,8 +17,7 @@ Recipe ForPrediction(const Architecture& architecture) {
 Predictor::Predictor(Backend& backend, const Architecture& architecture)
     : network_(backend, architecture, ForPrediction(architecture), false) {}
 
-void Predictor::ForEach(const Dataset& data,
-                        const std::function<void(int64_t, const Logits&)>& visit) {
+void Predictor::ForEach(const Dataset& data, const Visit& visit) {
   const Workspace& workspace = network_.workspace();
   const int classes = network_.architecture().classes();
   const int64_t size = data.shape.size();
@@ -36,11 +35,12 @@ void Predictor::ForEach(const Dataset& data,
   }
 }
 
-Score Predictor::Evaluate(const Dataset& data) {
+Score Predictor::Evaluate(const Dataset& data, const Visit& visit) {
   Score score{.samples = data.size()};
   ForEach(data, [&](int64_t n, const Logits& logits) {
     score.correct += Predicted(logits) == data.labels[n] ? 1 : 0;
     score.loss += CrossEntropy(logits, data.labels[n]);
+    if (visit) visit(n, logits);
   });
   return score;
 }

@@ -16,11 +16,13 @@ class Predictor {
 
   void Load(const Weights& weights) { network_.Load(weights); }
 
-  // Calls visit(n, outputs) for each sample in order.
-  void ForEach(const Dataset& data, const std::function<void(int64_t, const Logits&)>& visit);
+  using Visit = std::function<void(int64_t, const Logits&)>;
 
-  // Scores labelled data.
-  Score Evaluate(const Dataset& data);
+  // Calls visit(n, outputs) for each sample in order.
+  void ForEach(const Dataset& data, const Visit& visit);
+
+  // Scores labelled data, and visits each sample too if asked.
+  Score Evaluate(const Dataset& data, const Visit& visit = nullptr);
 
  private:
   Network network_;

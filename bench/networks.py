@@ -81,6 +81,18 @@ def as_tensors(arrays: Any, mean: Any, deviation: Any) -> tuple[Any, Any]:
     return x.permute(0, 3, 1, 2), torch.as_tensor(labels)
 
 
+def augmented(x: Any, crop: int, flip: bool) -> Any:
+    """Shifts and mirrors each image at random, repeating its edges as niti does."""
+    count, _, height, width = x.shape
+    rows, columns = (torch.arange(side).expand(count, side) for side in (height, width))
+    if flip:
+        columns = torch.where(torch.rand(count, 1) < 0.5, columns, width - 1 - columns)
+    dy, dx = torch.randint(-crop, crop + 1, (2, count, 1))
+    rows, columns = (rows + dy).clamp(0, height - 1), (columns + dx).clamp(0, width - 1)
+    pixels = x[torch.arange(count)[:, None, None], :, rows[:, :, None], columns[:, None, :]]
+    return pixels.permute(0, 3, 1, 2)
+
+
 def train_epoch(
     net: Any, optimiser: Any, data: tuple[Any, Any], rate: float, epoch: int, epochs: int
 ) -> None:

@@ -11,7 +11,7 @@ import torch
 from safetensors.torch import save_file
 
 from bench.common import ROOT, niti
-from bench.networks import accuracy, as_tensors, network, train_epoch
+from bench.networks import accuracy, as_tensors, augmented, network, train_epoch
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("data", help="a folder with a training and a test split")
@@ -19,6 +19,8 @@ parser.add_argument("--model", default="lenet5")
 parser.add_argument("--epochs", type=int, default=20)
 parser.add_argument("--rate", type=float, default=0.15)
 parser.add_argument("--weight-decay", type=float, default=0.002)
+parser.add_argument("--crop", type=int, default=0)
+parser.add_argument("--flip", action="store_true")
 parser.add_argument("--seed", type=int, default=1)
 parser.add_argument(
     "--validate", action="store_true", help="score a fifth of the training data, for tuning"
@@ -40,7 +42,8 @@ if given.validate:
 net = network(ROOT / f"models/{given.model}.toml", training[0].shape[1:], len(seen["classes"]))
 optimiser = torch.optim.SGD(net.parameters(), weight_decay=given.weight_decay)
 for epoch in range(given.epochs):
-    train_epoch(net, optimiser, training, given.rate, epoch, given.epochs)
+    data = augmented(training[0], given.crop, given.flip), training[1]
+    train_epoch(net, optimiser, data, given.rate, epoch, given.epochs)
 print(f"{100 * accuracy(net, scored):.2f}")
 if given.out:
     save_file({name: tensor.contiguous() for name, tensor in net.state_dict().items()}, given.out)

@@ -6,7 +6,7 @@ set(kernels "")
 macro(instruction_set name)
   list(APPEND kernels cpu/isa/${name}.cc)
   set_source_files_properties(cpu/isa/${name}.cc PROPERTIES
-    COMPILE_OPTIONS "-O3;-funroll-loops;${ARGN}" SKIP_UNITY_BUILD_INCLUSION ON)
+    COMPILE_OPTIONS "-O3;${ARGN}" SKIP_UNITY_BUILD_INCLUSION ON)
 endmacro()
 if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
   set(avx512 -mavx512f -mavx512bw -mavx512vl -mprefer-vector-width=512)

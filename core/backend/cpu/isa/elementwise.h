@@ -35,6 +35,7 @@ struct Elementwise {
 
   static uint32_t Range(const int32_t* values, int64_t count) {
     uint32_t range = 0;
+#pragma GCC unroll 4
     for (int64_t i = 0; i < count; ++i) range |= Magnitude(values[i]);
     return range;
   }
@@ -78,9 +79,19 @@ struct Elementwise {
     }
   }
 
+  // The commonest narrowing. With ReLU first, rounding has no sign to restore.
+  static void NarrowPositive(const int32_t* __restrict from, int shift, int8_t* __restrict to,
+                             int64_t count) {
+    const uint32_t half = uint32_t{1} << shift >> 1;
+    for (int64_t i = 0; i < count; ++i)
+      to[i] = static_cast<int8_t>(Min((static_cast<uint32_t>(Max(from[i], 0)) + half) >> shift, 127U));
+  }
+
   static void Narrow(const int32_t* from, int shift, Narrowing narrowing, int8_t* to,
                      Stretch stretch) {
-    if (narrowing.rounding == Rounding::kNearest) {
+    if (narrowing.rounding == Rounding::kNearest && narrowing.relu) {
+      NarrowPositive(from, shift, to, stretch.count);
+    } else if (narrowing.rounding == Rounding::kNearest) {
       NarrowAs<Rounding::kNearest>(from, shift, narrowing, to, stretch);
     } else if (narrowing.rounding == Rounding::kStochastic) {
       NarrowAs<Rounding::kStochastic>(from, shift, narrowing, to, stretch);

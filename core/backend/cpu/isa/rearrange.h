@@ -68,8 +68,9 @@ struct Rearrange {
     }
   }
 
-  // kSide is the window's side where it is known to be square, and otherwise 0.
-  template <int kSide>
+  // kSide is the window's side where it is known to be square, and otherwise 0. kNarrow says that
+  // one vector holds a pixel.
+  template <int kSide, bool kNarrow = false>
   static void PoolAs(const int8_t* from, PoolShape s, int8_t* to, uint8_t* winners) {
     const int64_t channels = s.input.channels;
     const int64_t line = s.input.width * channels;
@@ -78,7 +79,7 @@ struct Rearrange {
     for (int y = 0; y < s.output.height; ++y) {
       const int8_t* corner = from + line * y * s.window.stride_y;
       for (int x = 0; x < s.output.width; ++x, to += channels, winners += channels) {
-        for (int64_t c = 0; c < channels; c += 16) {
+        for (int64_t c = 0; c < (kNarrow ? 1 : channels); c += 16) {
           Bytes best = Load(corner + c);
           Bytes winner = {};
           for (int place = 1; place < height * width; ++place) {
@@ -97,13 +98,14 @@ struct Rearrange {
   static void Pool(const int8_t* from, PoolShape s, int8_t* to, uint8_t* winners) {
     const int side = s.window.height == s.window.width ? s.window.width : 0;
     auto pool = side == 2 ? PoolAs<2> : PoolAs<0>;
+    if (side == 2 && s.input.channels <= 16) pool = PoolAs<2, true>;
     if (side == 3) pool = PoolAs<3>;
     pool(from, s, to, winners);
   }
 
   // Windows that tile the input exactly. Stores go in ascending order, so that what one vector
   // spills past its pixel is overwritten by the next.
-  template <int kWidth>
+  template <int kWidth, bool kNarrow = false>
   static void UnpoolTiled(const int8_t* from, const uint8_t* winners, PoolShape s, int8_t* to) {
     const int64_t channels = s.input.channels;
     const int width = kWidth != 0 ? kWidth : s.window.width;
@@ -114,7 +116,7 @@ struct Rearrange {
       for (int x = 0; x < s.output.width; ++x, at += channels) {
         Bytes place = first;
         for (int i = 0; i < width; ++i, to += channels, place += 1) {
-          for (int64_t c = 0; c < channels; c += 16) {
+          for (int64_t c = 0; c < (kNarrow ? 1 : channels); c += 16) {
             Store(to + c, Load(from + at + c) & (Load(winners + at + c) == place));
           }
         }
@@ -127,7 +129,9 @@ struct Rearrange {
     const Window w = s.window;
     if (w.height == w.stride_y && w.width == w.stride_x && s.input.height % w.height == 0 &&
         s.input.width % w.width == 0) {
-      (w.width == 2 ? UnpoolTiled<2> : UnpoolTiled<0>)(from, winners, s, to);
+      auto unpool = w.width == 2 ? UnpoolTiled<2> : UnpoolTiled<0>;
+      if (w.width == 2 && s.input.channels <= 16) unpool = UnpoolTiled<2, true>;
+      unpool(from, winners, s, to);
       return;
     }
     const int64_t channels = s.input.channels;

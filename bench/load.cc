@@ -101,7 +101,7 @@ class Load {
 int main(int argc, char** argv) {
   try {
     if (argc != 3) throw niti::InputError("usage: niti_load PORT WORKERS");
-    niti::QuietenGrpc();
+    niti::SetUpGrpc();
     std::stop_source stop;
     const std::jthread limit([&](const std::stop_token& done) {
       if (niti::SleepFor(std::chrono::minutes(10), done)) stop.request_stop();

@@ -1,5 +1,6 @@
 #include "proto/channel.h"
 
+#include <absl/synchronization/mutex.h>
 #include <grpc/support/log.h>
 #include <grpcpp/create_channel.h>
 #include <grpcpp/security/credentials.h>
@@ -67,7 +68,9 @@ std::shared_ptr<grpc::ServerCredentials> ServerCredentials(const Tls& tls) {
   return grpc::SslServerCredentials(options);
 }
 
-void QuietenGrpc() {
+void SetUpGrpc() {
+  // Debian builds Abseil with a deadlock detector, which slows with every connection's locks.
+  absl::SetMutexDeadlockDetectionMode(absl::OnDeadlockCycle::kIgnore);
   gpr_set_log_function(
       [](gpr_log_func_args* entry) { Log(LogLevel::kDebug, Concat("grpc: ", entry->message)); });
 }

@@ -29,8 +29,8 @@ std::shared_ptr<grpc::Channel> OpenChannel(const Endpoint& endpoint);
 void ConfigureServer(grpc::ServerBuilder& builder);
 std::shared_ptr<grpc::ServerCredentials> ServerCredentials(const Tls& tls);
 
-// Sends gRPC's own messages to our debug log, since we explain failures ourselves.
-void QuietenGrpc();
+// Settings for a whole process. gRPC's messages go to our debug log, since we explain failures.
+void SetUpGrpc();
 
 }  // namespace niti
 

@@ -51,7 +51,7 @@ class Backend {
   // Shifts and rounds to int8, then applies ReLU and `pooling` (which may be null).
   virtual void Narrow(const Sums& input, const Narrowing& narrowing, const Pooling* pooling,
                       const Tensor& output) = 0;
-  // Keeps the elements whose `gate` is positive: ReLU in both directions.
+  // Keeps the elements whose `gate` is positive: ReLU in both directions. `output` may be `input`.
   virtual void Gate(const Tensor& input, const int8_t* gate, const Tensor& output) = 0;
   virtual void Pool(const Tensor& input, const Pooling& pooling, const Tensor& output) = 0;
   // Sends each error to its window's winner, if `gate` (which may be null) is positive there.

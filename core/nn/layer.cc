@@ -34,6 +34,7 @@ std::unique_ptr<Layer> BuildLayers(Workspace& workspace, int first, int end, Inf
   const std::vector<LayerInfo>& infos = workspace.architecture.layers();
   std::vector<std::unique_ptr<Layer>> layers;
   int next = first;
+  int after_unpooled_product = -1;
   // Takes the next layer into the present one, if it is of this kind.
   const auto fuse = [&](LayerKind kind) {
     return next < end && infos[next].kind == kind ? &infos[next++] : nullptr;
@@ -44,14 +45,16 @@ std::unique_ptr<Layer> BuildLayers(Workspace& workspace, int first, int end, Inf
     next = info.end;
     if (info.weights >= 0) {
       const bool relu = fuse(LayerKind::kRelu) != nullptr;
-      layers.push_back(std::make_unique<ProductLayer>(workspace, index, inflow, relu,
-                                                      fuse(LayerKind::kMaxPool)));
+      const LayerInfo* pool = fuse(LayerKind::kMaxPool);
+      inflow.shares_error = index == after_unpooled_product;
+      layers.push_back(std::make_unique<ProductLayer>(workspace, index, inflow, relu, pool));
       inflow = {relu, info.weights >= workspace.first_trainable};
+      if (pool == nullptr) after_unpooled_product = next;
     } else if (info.kind == LayerKind::kResidual) {
       layers.push_back(std::make_unique<ResidualLayer>(workspace, index, inflow,
                                                        fuse(LayerKind::kRelu) != nullptr));
     } else if (info.kind != LayerKind::kDropout || workspace.training) {
-      layers.push_back(std::make_unique<PlainLayer>(workspace, index, inflow.wants_error));
+      layers.push_back(std::make_unique<PlainLayer>(workspace, index, inflow));
       if (info.kind == LayerKind::kRelu) inflow.non_negative = true;
     }
   }

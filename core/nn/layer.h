@@ -41,6 +41,9 @@ class Layer {
 struct Inflow {
   bool non_negative = false;
   bool wants_error = false;  // whether a layer before it trains
+  // Whether that error may go in the workspace's scratch, because the layer just before works on it
+  // there, in place. Never true across the edge of a residual block, which keeps errors for longer.
+  bool shares_error = false;
 };
 
 // The layers [first, end) of the workspace's architecture as one. Updates `inflow` to their output.

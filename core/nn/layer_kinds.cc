@@ -2,11 +2,14 @@
 
 namespace niti {
 
-BufferedLayer::BufferedLayer(Workspace& workspace, int index, const Shape& output, bool wants_error)
+BufferedLayer::BufferedLayer(Workspace& workspace, int index, const Shape& output, Inflow inflow)
     : workspace_(workspace),
       index_(index),
       output_(workspace.arena.NewTensor(output, workspace.recipe.batch)) {
-  if (wants_error) error_ = workspace.arena.NewTensor(info().input, workspace.recipe.batch);
+  if (!inflow.wants_error) return;
+  error_ = inflow.shares_error
+               ? Tensor{workspace.error.data, workspace.error.exponents, info().input}
+               : workspace.arena.NewTensor(info().input, workspace.recipe.batch);
 }
 
 Sums BufferedLayer::Scratch(const Shape& shape, int batch) const {
@@ -37,7 +40,7 @@ ProductLayer::ProductLayer(Workspace& workspace, int index, Inflow inflow, bool 
                            const LayerInfo* pool)
     : BufferedLayer(workspace, index,
                     (pool != nullptr ? *pool : workspace.architecture.layers()[index]).output,
-                    inflow.wants_error),
+                    inflow),
       shape_(info().product()),
       relu_(relu),
       trains_(info().weights >= workspace.first_trainable),
@@ -77,23 +80,20 @@ void ProductLayer::Step(int tensor) const {
 Tensor ProductLayer::Backward(const Tensor& error) {
   if (!trains_) return {};
   const Tensor own = ProductError(error);
-  Tensor input_error;
-  if (wants_error()) {
-    const Sums sums = Scratch(shape_.input, error.batch);
-    convolution_->InputGradient(own, workspace().parameters[info().weights], sums);
-    input_error = NarrowError(sums);
-  }
+  const Sums sums = Scratch(shape_.input, error.batch);
+  if (wants_error()) convolution_->InputGradient(own, workspace().parameters[info().weights], sums);
   convolution_->WeightGradient(input_, own, workspace().gradient);
   Step(info().weights);
   if (info().bias >= 0) {
     backend().BiasGradient(own, workspace().gradient);
     Step(info().bias);
   }
-  return input_error;
+  // Last, because it may overwrite `own`.
+  return wants_error() ? NarrowError(sums) : Tensor{};
 }
 
-PlainLayer::PlainLayer(Workspace& workspace, int index, bool wants_error)
-    : BufferedLayer(workspace, index, workspace.architecture.layers()[index].output, wants_error) {
+PlainLayer::PlainLayer(Workspace& workspace, int index, Inflow inflow)
+    : BufferedLayer(workspace, index, workspace.architecture.layers()[index].output, inflow) {
   if (info().kind == LayerKind::kMaxPool) pooling_ = NewPooling(info());
 }
 
@@ -133,8 +133,7 @@ Tensor PlainLayer::Backward(const Tensor& error) {
 }
 
 ResidualLayer::ResidualLayer(Workspace& workspace, int index, Inflow& inflow, bool relu)
-    : BufferedLayer(workspace, index, workspace.architecture.layers()[index].output,
-                    inflow.wants_error),
+    : BufferedLayer(workspace, index, workspace.architecture.layers()[index].output, inflow),
       relu_(relu) {
   Inflow bypass = inflow;
   body_ = BuildLayers(workspace, index + 1, info().body_end, inflow);

@@ -11,10 +11,10 @@
 
 namespace niti {
 
-// A layer with its own output, and its own input error where that is wanted.
+// A layer with its own output, and a place for its input error where that is wanted.
 class BufferedLayer : public Layer {
  protected:
-  BufferedLayer(Workspace& workspace, int index, const Shape& output, bool wants_error);
+  BufferedLayer(Workspace& workspace, int index, const Shape& output, Inflow inflow);
 
   // The buffers, cut to a batch.
   Tensor Output(int batch) const { return {output_.data, output_.exponents, output_.shape, batch}; }
@@ -63,7 +63,7 @@ class ProductLayer : public BufferedLayer {
 // A ReLU, max-pool, global average pool or dropout that stands alone.
 class PlainLayer : public BufferedLayer {
  public:
-  PlainLayer(Workspace& workspace, int index, bool wants_error);
+  PlainLayer(Workspace& workspace, int index, Inflow inflow);
   Tensor Forward(const Tensor& input) override;
   Tensor Backward(const Tensor& error) override;
 

@@ -82,14 +82,17 @@ Tensor Network::Forward(std::span<const int8_t> samples) {
 }
 
 int64_t TrainingBytes(const Architecture& architecture, int batch) {
-  // Shared sums and errors; then each layer's input and its error, and the winners of each pooling.
+  // Shared sums and errors; then each layer's input, its error unless that is the shared one, and
+  // the winners of each pooling.
   int64_t per_sample = 5 * LargestActivation(architecture);
+  bool after_product = false;
   for (const LayerInfo& layer : architecture.layers()) {
-    if (layer.kind == LayerKind::kMaxPool) {
-      per_sample += layer.output.size();
-    } else if (layer.kind != LayerKind::kRelu) {
-      per_sample += 2 * layer.input.size();
-    }
+    if (layer.kind == LayerKind::kRelu) continue;
+    const bool product = layer.weights >= 0;
+    per_sample += layer.kind == LayerKind::kMaxPool
+                      ? layer.output.size()
+                      : (product && after_product ? 1 : 2) * layer.input.size();
+    after_product = product;
   }
   // The weights here and with the caller, their carries, one gradient and one packed tensor.
   return per_sample * batch + 3 * architecture.parameters() + 5 * LargestTensor(architecture);

@@ -84,7 +84,8 @@ struct Elementwise {
                              int64_t count) {
     const uint32_t half = uint32_t{1} << shift >> 1;
     for (int64_t i = 0; i < count; ++i)
-      to[i] = static_cast<int8_t>(Min((static_cast<uint32_t>(Max(from[i], 0)) + half) >> shift, 127U));
+      to[i] =
+          static_cast<int8_t>(Min((static_cast<uint32_t>(Max(from[i], 0)) + half) >> shift, 127U));
   }
 
   static void Narrow(const int32_t* from, int shift, Narrowing narrowing, int8_t* to,
@@ -100,8 +101,7 @@ struct Elementwise {
     }
   }
 
-  static void Gate(const int8_t* __restrict from, const int8_t* __restrict gate,
-                   int8_t* __restrict to, int64_t count) {
+  static void Gate(const int8_t* from, const int8_t* __restrict gate, int8_t* to, int64_t count) {
     for (int64_t i = 0; i < count; ++i)
       to[i] = static_cast<int8_t>(from[i] & (gate[i] > 0 ? -1 : 0));
   }

@@ -59,11 +59,10 @@ inline void ExpectTiledConvolutionsMatch(Backend& backend) {
   const auto plan = [](Shape input, int pad_y, int pad_x, int filters, int batch) {
     return ConvPlan{{input, {3, 3, 1, 1, pad_y, pad_x}, filters}, batch};
   };
-  const std::array plans = {
-      plan({7, 7, 16}, 1, 1, 32, 9),   plan({13, 10, 48}, 0, 2, 16, 5),
-      plan({4, 9, 16}, 3, 0, 16, 11),  plan({33, 30, 16}, 1, 1, 16, 5),
-      plan({4, 4, 464}, 1, 1, 16, 13), plan({4, 4, 16}, 1, 1, 448, 13),
-      plan({4, 8, 144}, 1, 1, 160, 7)};
+  const std::array plans = {plan({7, 7, 16}, 1, 1, 32, 9),   plan({13, 10, 48}, 0, 2, 16, 5),
+                            plan({4, 9, 16}, 3, 0, 16, 11),  plan({33, 30, 16}, 1, 1, 16, 5),
+                            plan({4, 4, 464}, 1, 1, 16, 13), plan({4, 4, 16}, 1, 1, 448, 13),
+                            plan({4, 8, 144}, 1, 1, 160, 7)};
   for (const ConvPlan& tiled : plans) {
     ExpectProductsMatch(backend, tiled, 0, tiled.max_batch);
     ExpectProductsMatch(backend, tiled, 1, tiled.max_batch);

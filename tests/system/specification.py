@@ -132,7 +132,10 @@ class Trainer:
         backwards = []
         for layer in layers:
             self.next_layer += 1
-            layer = layer | {"number": self.next_layer - 1, "small": layer is layers[-1] and ends_small}
+            layer = layer | {
+                "number": self.next_layer - 1,
+                "small": layer is layers[-1] and ends_small,
+            }
             x, backward = getattr(self, layer["type"])(layer, *x)
             backwards.append(backward)
 

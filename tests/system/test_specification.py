@@ -25,10 +25,24 @@ LAYERS = [
     {"type": "globalpool"},
     {"type": "dense", "units": 3, "bias": True},
 ]
-TENSORS = ["conv1.weight", "conv1.bias", "conv2.weight", "conv3.weight", "dense1.weight", "dense1.bias"]
+TENSORS = [
+    "conv1.weight",
+    "conv1.bias",
+    "conv2.weight",
+    "conv3.weight",
+    "dense1.weight",
+    "dense1.bias",
+]
 COMMON = {"seed": 5, "epochs": 3, "batch": 8, "crop": 2, "mean": 120, "deviation": 70}
 MILLIONTHS = {"rate": 150_000, "final_rate": 3000, "weight_decay": 2000}
-KEYS = ("recipe", "update_bits", "initialisation", "activation_rounding", "error_rounding", "gradient_rounding")
+KEYS = (
+    "recipe",
+    "update_bits",
+    "initialisation",
+    "activation_rounding",
+    "error_rounding",
+    "gradient_rounding",
+)
 
 
 @pytest.mark.parametrize(

@@ -43,8 +43,9 @@ class Tiling {
       const unsigned width = top + y >= 0 && top + y < image.height ? image.width : 0;
 #pragma GCC unroll 6
       for (int x = 0; x < kSide; ++x) {
-        pixels[y * kSide + x] =
-            static_cast<unsigned>(left + x) < width ? sample + (line + x) * image.channels : outside;
+        pixels[y * kSide + x] = static_cast<unsigned>(left + x) < width
+                                    ? sample + (line + x) * image.channels
+                                    : outside;
       }
     }
     return pixels;

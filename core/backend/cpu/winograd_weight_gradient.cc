@@ -29,8 +29,8 @@ WinogradWeightGradient::WinogradWeightGradient(Context& context, const ConvPlan&
   const int channels = shape_.input.channels;
   for (int c = 0; c < channels; c += kBlockSide) {
     for (int f = 0; f < shape_.filters; f += kBlockSide) {
-      blocks_.push_back({c, std::min(kBlockSide, channels - c), f,
-                         std::min(kBlockSide, shape_.filters - f)});
+      blocks_.push_back(
+          {c, std::min(kBlockSide, channels - c), f, std::min(kBlockSide, shape_.filters - f)});
     }
   }
   const int64_t threads = context.pool.size();
@@ -63,9 +63,11 @@ void WinogradWeightGradient::Evaluate(const Tensor& input, const Tensor& error, 
     if (next == tile) next_errors.fill(zeros);
     int32_t* to = context_.local[thread].bytes.get<int32_t>() + int64_t{i / 2} * kPanel;
     for (int c = 0; c < block.channels; c += kPanel, to += kPanelStride)
-      kernels_.evaluate_inputs(inputs.data(), next_inputs.data(), block.channel + c, to, kPointStride);
+      kernels_.evaluate_inputs(inputs.data(), next_inputs.data(), block.channel + c, to,
+                               kPointStride);
     for (int f = 0; f < block.filters; f += kPanel, to += kPanelStride)
-      kernels_.evaluate_errors(errors.data(), next_errors.data(), block.filter + f, to, kPointStride);
+      kernels_.evaluate_errors(errors.data(), next_errors.data(), block.filter + f, to,
+                               kPointStride);
   }
 }
 

@@ -31,7 +31,8 @@ Buffer ReferenceBackend::Allocate(size_t bytes) {
   }
   // Huge pages spare the kernels many address translations. It is only advice, and may fail.
   constexpr size_t kHugePage = 2 << 20;
-  if (const size_t skip = -reinterpret_cast<uintptr_t>(block) % kHugePage; bytes >= skip + kHugePage)
+  if (const size_t skip = -reinterpret_cast<uintptr_t>(block) % kHugePage;
+      bytes >= skip + kHugePage)
     madvise(block + skip, (bytes - skip) / kHugePage * kHugePage, MADV_HUGEPAGE);
   return {block + (-reinterpret_cast<uintptr_t>(block) & 63), [block](void*) { std::free(block); }};
 }

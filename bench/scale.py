@@ -1,8 +1,10 @@
 """What one aggregator holds: 100 to 10,000 connections on loopback, and 2,000 rounds."""
 
+import contextlib
 import json
 import re
 import resource
+import tempfile
 import time
 import urllib.request
 from pathlib import Path
@@ -10,34 +12,15 @@ from typing import Any
 
 from bench.common import BIN, free_port, last_json, machine, publish, started, wait_for_port, watch
 
-JOB = """--model lenet5 --input-shape 28x28 --classes 0,1,2,3,4,5,6,7,8,9 --mean 0 --deviation 1
-         --validation-split 0 --worker-timeout 300"""
+JOB = """--input-shape 28x28 --classes 0,1,2,3,4,5,6,7,8,9 --mean 0 --deviation 1
+         --validation-split 0 --worker-timeout 300 --quorum 100% --json"""
 HTTP = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 
 
-def aggregator(workers: int, rounds: int, port: int, http: int) -> Any:
-    flags = [
-        "--min-workers",
-        workers,
-        "--quorum",
-        "100%",
-        "--rounds",
-        rounds,
-        "--state",
-        f"state-{workers}",
-    ]
-    return started(
-        "aggregator",
-        BIN / "niti",
-        "aggregator",
-        *JOB.split(),
-        *flags,
-        "--listen",
-        port,
-        "--http",
-        http,
-        "--json",
-    )
+def aggregator(workers: int, rounds: int, port: int, http: int, model: str = "lenet5") -> Any:
+    job = f"{JOB} --model {model} --min-workers {workers} --rounds {rounds}"
+    places = f"--state {tempfile.mkdtemp(dir='.')} --listen {port} --http {http}"
+    return started("aggregator", BIN / "niti", "aggregator", *job.split(), *places.split())
 
 
 def fetch(http: int, page: str) -> Any:
@@ -45,17 +28,26 @@ def fetch(http: int, page: str) -> Any:
         return json.load(reply)
 
 
-def under_load(workers: int, rounds: int) -> list[str]:
+def under_load(
+    workers: int, rounds: int, model: str = "lenet5", relayed: bool = False
+) -> list[str]:
     port, http = free_port(), free_port()
-    with aggregator(workers, rounds, port, http) as server:
+    with contextlib.ExitStack() as stack:
+        server = stack.enter_context(aggregator(workers, rounds, port, http, model))
         wait_for_port(http)
-        with started("load", BIN / "niti_load", port, workers) as load:
-            memory, threads = watch([server], "VmHWM", "Threads")
-            watch([load])
+        if relayed:
+            upstream, port = f"127.0.0.1:{port}", free_port()
+            flags = ["--aggregator", upstream, "--listen", port, "--http", "off"]
+            stack.enter_context(started("relay", BIN / "niti", "relay", *flags))
+            wait_for_port(port)
+        load = stack.enter_context(started("load", BIN / "niti_load", port, workers))
+        memory, threads = watch([server], "VmHWM", "Threads")
+        watch([load])
     ended, sent = last_json("aggregator"), last_json("load")
     lost = max(sent, workers * rounds) - ended["updates"]
     return [
-        f"{workers:,}",
+        f"{workers:,}" + " behind a relay" * relayed,
+        f"`{model}`",
         f"{ended['updates'] / ended['seconds_in_rounds']:,.0f}",
         str(lost),
         str(threads),
@@ -80,6 +72,10 @@ def endurance() -> str:
 def main() -> None:
     _, most = resource.getrlimit(resource.RLIMIT_NOFILE)
     resource.setrlimit(resource.RLIMIT_NOFILE, (most, most))
-    rows = [["Connections", "Updates per second", "Updates lost", "Threads", "Peak memory, MB"]]
+    rows = [
+        ["Workers", "Model", "Updates per second", "Updates lost", "Threads", "Peak memory, MB"]
+    ]
     rows += [under_load(workers, rounds) for workers, rounds in ((100, 30), (1000, 5), (10_000, 2))]
+    rows += [under_load(10_000, 2, relayed=True)]
+    rows += [under_load(workers, 2, "lenet-wide") for workers in (1000, 2000)]
     publish("performance.md", "scale", f"{machine()}. {endurance()}", rows)

@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 
 from bench.common import BIN, ROOT, Environment, machine, niti, output, publish
 
-TURNS = 3
+TURNS = 5
 THREADS = (1, 2)
 PRODUCTS = ("forward", "input_gradient", "weight_gradient")
 HELD_TO_AVX2 = {"ATEN_CPU_CAPABILITY": "avx2", "ONEDNN_MAX_CPU_ISA": "AVX2"}
@@ -106,7 +106,7 @@ def column(peer: Peer, threads: int) -> tuple[dict[str, list[float]], dict[str, 
     ]
     # A peak below what a library reaches would be a broken measurement.
     peak = max(threads * rates["Peak"][0], *rates["OneDnnGemm"], *rates["OurGemm"])
-    gops = our_step("vgg7", threads)["gops"]
+    gops = statistics.median(our_step("vgg7", threads)["gops"] for _ in range(3))
     return ratios, {
         "`vgg7` step, share of the int8 peak": f"{gops / peak:.0%} ({gops:.0f} of {peak:.0f} GOP/s)"
     }
@@ -118,27 +118,26 @@ def scaling() -> list[list[str]]:
     def rate(model: str, threads: int = 2, *flags: object) -> float:
         return float(our_step(model, threads, *flags)["samples_per_second"])
 
+    def turns(ratio: Callable[[], float], count: int = TURNS) -> str:
+        return spread([ratio() for _ in range(count)])
+
     with pytorch() as fresh:
-        theirs = fresh("memory", 2)
-    large, small = our_step("vgg7", 2, "--batch", 256), our_step("vgg7", 2, "--batch", 32)
-    data = [
-        rate("lenet5", 2, "--samples", 60_000) / rate("lenet5", 2, "--samples", 6_000)
-        for _ in range(TURNS)
-    ]
-    return [
-        ["`vgg7`, two threads against one", "", f"{rate('vgg7') / rate('vgg7', 1):.2f}x"],
-        [
-            "`vgg7` images per second, batch 320 against 32",
-            "",
-            f"{rate('vgg7', 2, '--batch', 320) / small['samples_per_second']:.2f}x",
-        ],
-        ["`lenet5` images per second, ten times the data", "", spread(data)],
-        [
-            "`vgg7` peak memory at batch 256, against float32",
-            "",
-            f"1/{theirs / large['peak_bytes']:.1f} ({large['peak_bytes'] / 1e6:.0f} MB)",
-        ],
-    ]
+        idle, theirs = fresh("memory", 2)
+    ours = our_step("vgg7", 2, "--batch", 256)["peak_bytes"]
+    figures = {
+        "`vgg7`, two threads against one": turns(lambda: rate("vgg7") / rate("vgg7", 1)),
+        "`vgg7` images per second, batch 320 against 32": turns(
+            lambda: rate("vgg7", 2, "--batch", 320) / rate("vgg7", 2, "--batch", 32), 3
+        ),
+        "`lenet5` images per second, ten times the data": turns(
+            lambda: rate("lenet5", 2, "--samples", 60_000) / rate("lenet5", 2, "--samples", 6_000)
+        ),
+        "`vgg7` peak memory at batch 256, against float32": (
+            f"1/{theirs / ours:.1f} ({ours / 1e6:.0f} of {theirs / 1e6:.0f} MB)"
+        ),
+        "The same, less what PyTorch takes to load": f"1/{(theirs - idle) / ours:.1f}",
+    }
+    return [[name, "", figure] for name, figure in figures.items()]
 
 
 def plot(columns: list[dict[str, list[float]]]) -> None:

@@ -85,6 +85,10 @@ def convolutions(side: int) -> list[float]:
     return [median_seconds(product) for product in products]
 
 
+def peak_bytes() -> int:
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024
+
+
 def answer(request: dict[str, Any]) -> Any:
     torch.set_num_threads(request["threads"])
     if request["measure"] == "step":
@@ -94,8 +98,9 @@ def answer(request: dict[str, Any]) -> Any:
     if request["measure"] == "convolutions":
         return convolutions(request["side"])
     if request["measure"] == "memory":
+        idle = peak_bytes()
         stepper("vgg7", 256, bfloat16=False, compiled=False)()
-        return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024
+        return idle, peak_bytes()
     return {"version": torch.__version__, "bfloat16": torch.ops.mkldnn._is_mkldnn_bf16_supported()}
 
 

@@ -3,8 +3,11 @@
 #include <absl/synchronization/mutex.h>
 #include <grpc/support/log.h>
 #include <grpcpp/create_channel.h>
+#include <grpcpp/grpcpp.h>
 #include <grpcpp/security/credentials.h>
 #include <grpcpp/security/server_credentials.h>
+
+#include <cstdlib>
 
 #include "core/io/log.h"
 
@@ -71,6 +74,8 @@ std::shared_ptr<grpc::ServerCredentials> ServerCredentials(const Tls& tls) {
 }
 
 void SetUpGrpc() {
+  // This experiment ignores the limit on read buffers. Other versions may not know its name.
+  if (grpc::Version().starts_with("1.51.")) setenv("GRPC_EXPERIMENTS", "-tcp_read_chunks", 0);
   // Debian builds Abseil with a deadlock detector, which slows with every connection's locks.
   absl::SetMutexDeadlockDetectionMode(absl::OnDeadlockCycle::kIgnore);
   gpr_set_log_function(

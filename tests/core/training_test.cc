@@ -67,6 +67,15 @@ TEST(Training, LearnsTwoOrAThousandClassesAndWithABatchOfOne) {
             0.9);
 }
 
+TEST(Training, AlexNetLearnsOneBatchByHeartAtFullSize) {
+  const Architecture architecture(LoadModelSpec("alexnet"), {227, 227, 3}, 1000);
+  Dataset data = SyntheticData(architecture.input(), 8, 8, 1);
+  for (int32_t& label : data.labels) label = 999 - 142 * label;
+  EXPECT_EQ(
+      AccuracyAfter(architecture, {.batch = 8, .rate = 5'000, .final_rate = 1'000}, data, 40, data),
+      1);
+}
+
 TEST(Training, AllZeroInputsMoveNoWeight) {
   const Architecture architecture(LoadModelSpec("lenet5"), {16, 16, 1}, 2);
   const std::vector<int8_t> zeros(256);

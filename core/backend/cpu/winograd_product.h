@@ -13,7 +13,7 @@ namespace niti::cpu {
 // the errors with the weights turned around. A's rows are tiles, and its depth is the channels.
 class WinogradProduct {
  public:
-  enum class Direction { kForward, kBackward };
+  enum class Direction : uint8_t { kForward, kBackward };
 
   WinogradProduct(Context& context, const ConvPlan& plan, Direction direction);
   void Run(const Tensor& input, const Parameter& weights, const Parameter* bias,

@@ -61,6 +61,7 @@ struct WinogradKernels {
 inline constexpr int64_t kSumsRow = int64_t{kPoints + 1} * kPanel;
 
 extern const WinogradKernels kAvx2Winograd;
+extern const WinogradKernels kAvx512Winograd;
 
 }  // namespace niti::cpu
 

@@ -1,135 +1,51 @@
-#include <immintrin.h>
-
-#include "core/arith/bits.h"
-#include "core/backend/cpu/winograd_kernels.h"
+#include "core/backend/cpu/isa/winograd.h"
 
 namespace niti::cpu {
 namespace {
 
-using Words = int16_t __attribute__((vector_size(32), may_alias, aligned(4)));
-using Wrapping = uint32_t __attribute__((vector_size(32), may_alias, aligned(4)));
-constexpr int kLanes = 8;
+struct Avx2Pairs {
+  using Words = int16_t __attribute__((vector_size(32)));
+  using Signed = int32_t __attribute__((vector_size(32)));
+  using Wrapping = uint32_t __attribute__((vector_size(32), may_alias, aligned(4)));
+  static constexpr int kLanes = 8;
 
-// One axis of a patch at the six points. Weights and errors carry the factors 6, -4, -4, 1, 1 and
-// 6; the last point needs 24, and gets the rest in Interpolated, where there is room.
-template <int kSide>
-NITI_INLINE void Evaluated(const Words* v, Words* at) {
-  if constexpr (kSide == 6) {
-    const Words even = v[4] - v[2];
-    const Words odd = v[3] - v[1];
-    const Words near_even = v[4] - (v[2] << 2);
-    const Words near_odd = v[3] - (v[1] << 2);
-    at[0] = ((v[0] - v[2]) << 2) + even;
-    at[1] = near_even + near_odd;
-    at[2] = near_even - near_odd;
-    at[3] = even + odd + odd;
-    at[4] = even - odd - odd;
-    at[5] = v[5] - v[3] - (odd << 2);
-  } else {
-    const Words cubic = kSide == 4 ? v[kSide - 1] : Words{};
-    const Words near_even = v[0] + v[2];
-    const Words near_odd = v[1] + cubic;
-    const Words even = v[0] + (v[2] << 2);
-    const Words odd = v[1] + v[1] + (cubic << 3);
-    at[0] = v[0] * 6;
-    at[1] = (near_even + near_odd) * -4;
-    at[2] = (near_odd - near_even) << 2;
-    at[3] = even + odd;
-    at[4] = even - odd;
-    at[5] = v[kSide - 1] * 6;
+  NITI_INLINE static Words Widen(const int8_t* bytes) {
+    return Words(_mm256_cvtepi8_epi16(_mm_loadu_si128(reinterpret_cast<const __m128i*>(bytes))));
   }
-}
-
-template <int kSide>
-NITI_INLINE void Interpolated(const Wrapping* at, Wrapping* v) {
-  const Wrapping near_even = at[1] + at[2];
-  const Wrapping near_odd = at[1] - at[2];
-  const Wrapping even = at[3] + at[4];
-  const Wrapping odd = at[3] - at[4];
-  v[0] = at[0] + near_even + even;
-  v[1] = near_odd + odd + odd;
-  if constexpr (kSide == 4) {
-    v[2] = near_even + (even << 2);
-    v[3] = near_odd + ((odd + odd + at[5]) << 2);
-  } else {
-    v[2] = near_even + ((even + at[5]) << 2);
+  NITI_INLINE static Words WidenPairs(const int8_t* a, const int8_t* b) {
+    return Words(_mm256_cvtepi8_epi16(_mm_unpacklo_epi8(_mm_loadu_si64(a), _mm_loadu_si64(b))));
   }
-}
 
-template <int kSide, typename Load>
-NITI_INLINE void EvaluateVector(const Load& load, int32_t* to, int64_t point_stride) {
-  Words across[kSide][6];
-#pragma GCC unroll 6
-  for (int y = 0; y < kSide; ++y) {
-    Words line[kSide];
-#pragma GCC unroll 6
-    for (int x = 0; x < kSide; ++x) line[x] = Words(_mm256_cvtepi8_epi16(load(y * kSide + x)));
-    Evaluated<kSide>(line, across[y]);
-  }
-  for (int x = 0; x < 6; ++x) {
-    Words line[kSide];
-    Words at[6];
-#pragma GCC unroll 6
-    for (int y = 0; y < kSide; ++y) line[y] = across[y][x];
-    Evaluated<kSide>(line, at);
-#pragma GCC unroll 6
-    for (int y = 0; y < 6; ++y, to += point_stride) *reinterpret_cast<Words*>(to) = at[y];
-  }
-}
-
-NITI_INLINE __m128i Load(const int8_t* bytes) {
-  return _mm_loadu_si128(reinterpret_cast<const __m128i*>(bytes));
-}
-
-void EvaluateChannels(Patch<const int8_t> patch, int first, int count, int32_t* to,
-                      int64_t point_stride) {
-  for (int64_t c = first; c < first + count; c += kPanel, to += kLanes) {
-    EvaluateVector<6>([&](int pixel) { return Load(patch[pixel] + c); }, to, point_stride);
-  }
-}
-
-template <int kSide>
-void EvaluatePair(Patch<const int8_t> a, Patch<const int8_t> b, int64_t first, int32_t* to,
-                  int64_t point_stride) {
-  for (int64_t c = first; c < first + kPanel; c += kLanes, to += kLanes) {
-    const auto load = [&](int pixel) {
-      return _mm_unpacklo_epi8(_mm_loadu_si64(a[pixel] + c), _mm_loadu_si64(b[pixel] + c));
-    };
-    EvaluateVector<kSide>(load, to, point_stride);
-  }
-}
-
-template <int kRows>
-NITI_INLINE void MultiplyTile(const int32_t* a, const PairMatrices& strides, const int32_t* b,
-                              int64_t depth, int32_t* sums) {
-  __m256i left[kRows] = {};
-  __m256i right[kRows] = {};
-  const int64_t row_stride = strides.row_stride;
-  const int64_t depth_stride = strides.depth_stride;
+  template <int kRows>
+  NITI_INLINE static void MultiplyTile(const int32_t* a, const PairMatrices& strides,
+                                       const int32_t* b, int64_t depth, int32_t* sums) {
+    __m256i left[kRows] = {};
+    __m256i right[kRows] = {};
+    const int64_t row_stride = strides.row_stride;
+    const int64_t depth_stride = strides.depth_stride;
 #pragma GCC unroll 2
-  for (const int32_t* const end = b + depth * kPanel; b != end; b += kPanel, a += depth_stride) {
-    const __m256i b_left = _mm256_loadu_si256(reinterpret_cast<const __m256i*>(b));
-    const __m256i b_right = _mm256_loadu_si256(reinterpret_cast<const __m256i*>(b + kLanes));
+    for (const int32_t* const end = b + depth * kPanel; b != end; b += kPanel, a += depth_stride) {
+      const __m256i b_left = _mm256_loadu_si256(reinterpret_cast<const __m256i*>(b));
+      const __m256i b_right = _mm256_loadu_si256(reinterpret_cast<const __m256i*>(b + kLanes));
 #pragma GCC unroll 6
-    for (int r = 0; r < kRows; ++r) {
-      __m256i pair = _mm256_set1_epi32(a[r * row_stride]);
-      __m256i product;
-      // As intrinsics, GCC reorders these and runs out of registers.
-      asm("vpmaddwd %4, %3, %2; vpaddd %2, %0, %0; vpmaddwd %5, %3, %3; vpaddd %3, %1, %1"
-          : "+x"(left[r]), "+x"(right[r]), "=&x"(product), "+&x"(pair)
-          : "x"(b_left), "x"(b_right));
+      for (int r = 0; r < kRows; ++r) {
+        __m256i pair = _mm256_set1_epi32(a[r * row_stride]);
+        __m256i product;
+        // As intrinsics, GCC reorders these and runs out of registers.
+        asm("vpmaddwd %4, %3, %2; vpaddd %2, %0, %0; vpmaddwd %5, %3, %3; vpaddd %3, %1, %1"
+            : "+x"(left[r]), "+x"(right[r]), "=&x"(product), "+&x"(pair)
+            : "x"(b_left), "x"(b_right));
+      }
+    }
+#pragma GCC unroll 6
+    for (int r = 0; r < kRows; ++r, sums += kSumsRow) {
+      _mm256_storeu_si256(reinterpret_cast<__m256i*>(sums), left[r]);
+      _mm256_storeu_si256(reinterpret_cast<__m256i*>(sums + kLanes), right[r]);
     }
   }
-#pragma GCC unroll 6
-  for (int r = 0; r < kRows; ++r, sums += kSumsRow) {
-    _mm256_storeu_si256(reinterpret_cast<__m256i*>(sums), left[r]);
-    _mm256_storeu_si256(reinterpret_cast<__m256i*>(sums + kLanes), right[r]);
-  }
-}
 
-void Multiply(PairMatrices a, const int32_t* b, int64_t b_point_stride, int rows, int depth,
-              int32_t* sums) {
-  for (int point = 0; point < kPoints; ++point) {
+  NITI_INLINE static void MultiplyPoint(const PairMatrices& a, const int32_t* b, int rows,
+                                        int depth, int32_t* sums) {
     int row = 0;
     for (; row + 6 <= rows; row += 6) {
       MultiplyTile<6>(a.data + row * a.row_stride, a, b, depth, sums + row * kSumsRow);
@@ -139,70 +55,11 @@ void Multiply(PairMatrices a, const int32_t* b, int64_t b_point_stride, int rows
     } else if (rows - row == 2) {
       MultiplyTile<2>(a.data + row * a.row_stride, a, b, depth, sums + row * kSumsRow);
     }
-    a.data += a.point_stride;
-    b += b_point_stride;
-    sums += kPanel;
   }
-}
-
-template <int kSide>
-void Interpolate(const int32_t* sums, Patch<int32_t> to, int64_t first, bool accumulate) {
-  constexpr uint32_t kInverseOf9 = 0x38E38E39;
-  for (int64_t c = first; c < first + kPanel; c += kLanes, sums += kLanes) {
-    Wrapping down[6][kSide];
-#pragma GCC unroll 6
-    for (int64_t x = 0; x < 6; ++x) {
-      Wrapping at[6];
-#pragma GCC unroll 6
-      for (int y = 0; y < 6; ++y)
-        at[y] = *reinterpret_cast<const Wrapping*>(sums + (x * 6 + y) * kPanel);
-      Interpolated<kSide>(at, down[x]);
-    }
-#pragma GCC unroll 4
-    for (int y = 0; y < kSide; ++y) {
-      Wrapping at[6];
-      Wrapping line[kSide];
-#pragma GCC unroll 6
-      for (int x = 0; x < 6; ++x) at[x] = down[x][y];
-      Interpolated<kSide>(at, line);
-#pragma GCC unroll 4
-      for (int x = 0; x < kSide; ++x) {
-        const auto value = Wrapping(_mm256_srai_epi32(__m256i(line[x] * kInverseOf9), 6));
-        auto* pixel = reinterpret_cast<Wrapping*>(to[y * kSide + x] + c);
-        *pixel = accumulate ? *pixel + value : value;
-      }
-    }
-  }
-}
-
-void Transpose(const int8_t* from, int64_t from_stride, int8_t* to, int64_t to_stride) {
-  __m128i rows[2][kPanel];
-#pragma GCC unroll 16
-  for (int i = 0; i < kPanel; ++i) rows[0][i] = Load(from + i * from_stride);
-#pragma GCC unroll 4
-  for (int pass = 0; pass < 4; ++pass) {
-    const __m128i* before = rows[pass % 2];
-    __m128i* after = rows[1 - pass % 2];
-#pragma GCC unroll 8
-    for (int64_t i = 0; i < kPanel / 2; ++i) {
-      after[2 * i] = _mm_unpacklo_epi8(before[i], before[i + kPanel / 2]);
-      after[2 * i + 1] = _mm_unpackhi_epi8(before[i], before[i + kPanel / 2]);
-    }
-  }
-#pragma GCC unroll 16
-  for (int i = 0; i < kPanel; ++i)
-    _mm_storeu_si128(reinterpret_cast<__m128i*>(to + i * to_stride), rows[0][i]);
-}
+};
 
 }  // namespace
 
-constinit const WinogradKernels kAvx2Winograd = {.evaluate_channels = EvaluateChannels,
-                                                 .evaluate_weights = EvaluatePair<3>,
-                                                 .evaluate_errors = EvaluatePair<4>,
-                                                 .evaluate_inputs = EvaluatePair<6>,
-                                                 .multiply = Multiply,
-                                                 .interpolate_outputs = Interpolate<4>,
-                                                 .interpolate_weights = Interpolate<3>,
-                                                 .transpose = Transpose};
+constinit const WinogradKernels kAvx2Winograd = Winograd<Avx2Pairs>::Make();
 
 }  // namespace niti::cpu

@@ -40,15 +40,36 @@ python_environment() {
   cp "$2" "$1/requirements.txt"
 }
 
+# The largest files take over a gigabyte each to compile, which matters on a small board.
+compile_jobs() {
+  local jobs=$(($(awk '/MemTotal/ {print $2}' /proc/meminfo) / 1500000))
+  ((jobs >= 1)) || jobs=1
+  ((jobs <= $(nproc))) || jobs=$(nproc)
+  echo "$jobs"
+}
+
 # build PRESET TARGET...
 build() {
   local preset=$1 options=()
   shift
   [[ -z ${CI:-} ]] || options=(-DNITI_WERROR=ON)
   cmake --preset "$preset" --log-level=WARNING "${options[@]}" >/dev/null
-  # The largest files take over a gigabyte each to compile, which matters on a small board.
-  local jobs=$(($(awk '/MemTotal/ {print $2}' /proc/meminfo) / 1500000))
-  ((jobs >= 1)) || jobs=1
-  ((jobs <= $(nproc))) || jobs=$(nproc)
-  cmake --build --preset "$preset" --parallel "$jobs" --target "$@" >&2
+  cmake --build --preset "$preset" --parallel "$(compile_jobs)" --target "$@" >&2
+}
+
+# build_release COMMIT: its source, and its files as installed, go in build/compat/COMMIT.
+build_release() {
+  local folder=build/compat/$1
+  [[ ! -e $folder/installed ]] || return 0
+  if ! git cat-file -e "$1^{commit}" 2>/dev/null; then
+    echo "Commit $1 is not in this checkout; 'git fetch --unshallow' brings the history." >&2
+    return 1
+  fi
+  mkdir -p "$folder/source"
+  git archive "$1" | tar -x -C "$folder/source"
+  cmake -S "$folder/source" -B "$folder/build" -G Ninja -DNITI_CUDA=OFF -DNITI_TESTS=OFF \
+    --log-level=WARNING >/dev/null
+  cmake --build "$folder/build" --parallel "$(compile_jobs)" --target niti_programs >&2
+  cmake --install "$folder/build" --prefix "$folder/usr" >/dev/null
+  touch "$folder/installed"
 }

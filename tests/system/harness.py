@@ -49,8 +49,8 @@ def run(*line, status=0, env=None, **options):
     return done
 
 
-def niti(*arguments, status=0, env=None, **flags):
-    return run(NITI, *words(*arguments, **flags), status=status, env=env)
+def niti(*arguments, status=0, env=None, program=NITI, **flags):
+    return run(program, *words(*arguments, **flags), status=status, env=env)
 
 
 def result(*arguments, **flags):
@@ -144,9 +144,9 @@ class Fleet:
         self.processes.append(Process(words(*line), f"process-{len(self.processes)}", **options))
         return self.processes[-1]
 
-    def niti(self, command, env=None, **flags):
+    def niti(self, command, env=None, program=NITI, **flags):
         return self.start(
-            NITI, *words(command, **{k: v for k, v in flags.items() if v is not None}), env=env
+            program, *words(command, **{k: v for k, v in flags.items() if v is not None}), env=env
         )
 
     def aggregator(self, **flags):

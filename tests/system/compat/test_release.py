@@ -1,0 +1,120 @@
+"""A release, built from the git history by `./run compat`, together with today's programs."""
+
+import os
+import re
+import shutil
+from pathlib import Path
+
+import pytest
+from harness import BUILD, NITI, free_port, niti, result, run
+
+RELEASE = Path(os.environ["RELEASE_FOLDER"])
+OLD = RELEASE / "usr/bin/niti"
+
+pytestmark = pytest.mark.usefixtures("parts")
+
+
+def released_hash(**job):
+    return result("simulate", program=OLD, data="blobs", workers=4, **job)["model_sha256"]
+
+
+@pytest.mark.parametrize(
+    "job",
+    [
+        {},
+        {"recipe": "paper", "batch": 32, "update_bits": "4,3@2", "freeze": 1},
+        {"clip": 0.5, "max_samples": 150, "local_steps": 5, "proximal": 0.1, "sample": 3},
+    ],
+    ids=["usual", "paper", "clipped"],
+)
+@pytest.mark.parametrize("root", [OLD, NITI], ids=["released root", "today's root"])
+def test_a_mixed_fleet_with_mixed_relays_ends_on_the_released_hash(fleet, root, job):
+    aggregator = fleet.aggregator(program=root, min_workers=4, rounds=5, **job)
+    upper = fleet.relay(aggregator.address, program=NITI if root == OLD else OLD, id="upper")
+    lower = fleet.relay(upper.address, program=root, id="lower")
+    other = NITI if root == OLD else OLD
+    workers = [
+        fleet.worker(aggregator.address, 0, program=other),
+        fleet.worker(upper.address, 1, program=root),
+        fleet.worker(lower.address, 2, program=other),
+        fleet.worker(lower.address, 3, program=root),
+    ]
+    assert aggregator.ends()["model_sha256"] == released_hash(rounds=5, **job)
+    for process in (*workers, lower, upper):
+        process.ends()
+
+
+def test_mixed_workers_agree_on_the_layout_over_tls_with_released_certificates(fleet):
+    niti("certs", "init", program=OLD)
+    for n in range(4):
+        niti("certs", "issue", f"worker-{n}", program=OLD)
+    niti("certs", "issue", "worker-0", renew=True)
+    ended = []
+    for root in (OLD, NITI):
+        job = {"test": None, "min_workers": 4, "rounds": 3, "state": f"state-{len(ended)}"}
+        aggregator = fleet.aggregator(program=root, tls="certs/aggregator", **job)
+        for operator in (OLD, NITI):
+            at = {"aggregator": aggregator.address, "tls": "certs/operator"}
+            assert result("status", program=operator, **at)["rounds_planned"] == 3
+        for n, program in enumerate([OLD, NITI] * 2):
+            fleet.worker(aggregator.address, n, program=program, id=None, tls=f"certs/worker-{n}")
+        ended.append(aggregator.ends())
+    for key in ("model_sha256", "accuracy", "updates"):
+        assert ended[0][key] == ended[1][key]
+
+
+def test_an_aggregator_is_upgraded_in_mid_job_under_released_workers(fleet):
+    job = {"listen": f"127.0.0.1:{free_port()}", "min_workers": 4, "rounds": 300}
+    workers = fleet.workers(job["listen"], program=OLD)
+    first = fleet.aggregator(program=OLD, **job)
+    first.says("round 5/")
+    first.kill()
+    second = fleet.aggregator(**job)
+    assert 5 <= int(second.says(r"resuming job .* after round (\d+)")[1]) < 300
+    ended = second.ends()
+    assert (ended["model_sha256"], ended["updates"]) == (released_hash(rounds=300), 1200)
+    for worker in workers:
+        worker.ends()
+
+
+def test_a_released_checkpoint_and_model_go_on_to_the_same_bits():
+    result("train", program=OLD, data="blobs", epochs=2, checkpoint="old", out="model")
+    shutil.copy("old", "new")
+    resumed = [
+        result("train", program=program, data="blobs", epochs=5, checkpoint=file)["model_sha256"]
+        for program, file in ((OLD, "old"), (NITI, "new"))
+    ]
+    assert resumed[0] == resumed[1]
+    for command, flag in (("eval", "test"), ("predict", "data")):
+        old, new = (
+            result(command, program=program, weights="model", **{flag: "blobs"})
+            for program in (OLD, NITI)
+        )
+        assert old.items() <= new.items()
+
+
+def test_every_released_command_and_flag_remains():
+    def words_of(program, *command):
+        text = niti(*command, help=True, program=program).stdout
+        return set(re.findall(r"^  (?:-\w,)?(--[\w-]+|[a-z]+(?=  ))", text, re.M))
+
+    commands = [[word] for word in words_of(OLD) if not word.startswith("-")]
+    assert len(commands) > 15
+    for command in [[], *commands, ["certs", "init"], ["certs", "issue"], ["certs", "revoke"]]:
+        assert words_of(OLD, *command) <= words_of(NITI, *command)
+
+
+@pytest.mark.parametrize("built_against", ["today's library", "its own library"])
+def test_the_released_example_runs_on_todays_library(fleet, folder, built_against):
+    run("cmake", "--install", BUILD, "--prefix", folder / "usr")
+    prefix = folder / "usr" if built_against == "today's library" else RELEASE / "usr"
+    source = RELEASE / "source/examples/thermostat"
+    flags = [f"-DCMAKE_PREFIX_PATH={prefix}", "-DCMAKE_SKIP_RPATH=ON"]
+    run("cmake", "-S", source, "-B", "app", *flags)
+    run("cmake", "--build", "app")
+    todays = {"LD_LIBRARY_PATH": str(next(folder.glob("usr/**/libniti.so")).parent)}
+    aggregator = fleet.aggregator(test=None, min_workers=2, rounds=10)
+    for name in "ab":
+        fleet.start("app/thermostat", "learn", aggregator.address, name, env=todays)
+    model = aggregator.ends()["out"]
+    assert run("app/thermostat", "judge", model, 12, 50, env=todays).stdout.startswith("cold ")

@@ -3,9 +3,9 @@
 #include <algorithm>
 
 #include "client/worker.h"
-#include "core/io/data/load.h"
-#include "core/io/scores.h"
-#include "core/io/text.h"
+#include "core/base/text.h"
+#include "core/data/load.h"
+#include "core/model/scores.h"
 
 namespace niti {
 namespace {

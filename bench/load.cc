@@ -8,7 +8,7 @@
 #include <list>
 #include <thread>
 
-#include "core/io/model/model_file.h"
+#include "core/model/model_file.h"
 #include "proto/codec.h"
 #include "proto/persistence.h"
 #include "proto/replica.h"

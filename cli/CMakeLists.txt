@@ -1,8 +1,8 @@
-niti_library(niti_command SOURCES command.cc LINKS niti_io CLI11::CLI11)
+niti_library(niti_command SOURCES command.cc LINKS niti_job CLI11::CLI11)
 target_compile_definitions(niti_command PRIVATE NITI_VERSION="${PROJECT_VERSION}")
 
 add_executable(niti
-  aggregator.cc bench.cc certs.cc checkpoint.cc convolution_bench.cc doctor.cc eval.cc export.cc
+  aggregator.cc bench.cc certs.cc convolution_bench.cc doctor.cc eval.cc export.cc
   flags.cc hosting.cc inspect.cc main.cc models.cc output.cc partition.cc predict.cc relay.cc
   signals.cc simulate.cc simulated_fleet.cc status.cc train.cc worker.cc)
 niti_unity(niti)

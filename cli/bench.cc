@@ -5,9 +5,9 @@
 #include "cli/convolution_bench.h"
 #include "cli/flags.h"
 #include "cli/output.h"
-#include "core/io/log.h"
-#include "core/io/text.h"
-#include "core/io/values.h"
+#include "core/base/log.h"
+#include "core/base/text.h"
+#include "core/job/values.h"
 #include "core/nn/self_test.h"
 #include "core/nn/trainer.h"
 

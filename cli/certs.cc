@@ -1,7 +1,8 @@
 #include "cli/commands.h"
 #include "cli/output.h"
-#include "core/io/log.h"
-#include "core/io/values.h"
+#include "core/base/log.h"
+#include "core/base/text.h"
+#include "core/job/values.h"
 #include "proto/address.h"
 #include "proto/authority.h"
 

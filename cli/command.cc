@@ -6,9 +6,9 @@
 #include <iostream>
 #include <set>
 
-#include "core/io/log.h"
-#include "core/io/text.h"
-#include "core/io/values.h"
+#include "core/base/log.h"
+#include "core/base/text.h"
+#include "core/job/values.h"
 
 namespace niti {
 namespace {

@@ -2,7 +2,7 @@
 #include "cli/flags.h"
 #include "cli/output.h"
 #include "core/base/resources.h"
-#include "core/io/text.h"
+#include "core/base/text.h"
 #include "core/nn/self_test.h"
 #include "proto/uplink.h"
 

@@ -1,11 +1,11 @@
 #include "cli/commands.h"
 #include "cli/flags.h"
 #include "cli/output.h"
-#include "core/io/digest.h"
-#include "core/io/files.h"
-#include "core/io/log.h"
-#include "core/io/model/onnx_export.h"
-#include "core/io/values.h"
+#include "core/base/digest.h"
+#include "core/base/files.h"
+#include "core/base/log.h"
+#include "core/base/text.h"
+#include "core/model/onnx_export.h"
 #include "server/store.h"
 
 namespace niti {

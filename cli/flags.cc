@@ -2,8 +2,9 @@
 
 #include <array>
 
-#include "core/io/model/model_spec.h"
-#include "core/io/values.h"
+#include "core/base/text.h"
+#include "core/job/values.h"
+#include "core/model/model_spec.h"
 
 namespace niti {
 

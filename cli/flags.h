@@ -7,7 +7,7 @@
 
 #include "cli/command.h"
 #include "core/backend/registry.h"
-#include "core/io/job.h"
+#include "core/job/job.h"
 #include "proto/channel.h"
 #include "server/server.h"
 

@@ -4,8 +4,8 @@
 
 #include <iostream>
 
-#include "core/io/log.h"
-#include "core/io/text.h"
+#include "core/base/log.h"
+#include "core/base/text.h"
 #include "proto/json.h"
 #include "proto/persistence.h"
 

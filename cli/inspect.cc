@@ -1,10 +1,10 @@
 #include "cli/commands.h"
 #include "cli/flags.h"
 #include "cli/output.h"
-#include "core/io/data/load.h"
-#include "core/io/data/open.h"
-#include "core/io/digest.h"
-#include "core/io/text.h"
+#include "core/base/digest.h"
+#include "core/base/text.h"
+#include "core/data/load.h"
+#include "core/data/open.h"
 
 namespace niti {
 namespace {

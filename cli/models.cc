@@ -3,8 +3,8 @@
 #include "cli/commands.h"
 #include "cli/flags.h"
 #include "cli/output.h"
-#include "core/io/model/model_spec.h"
-#include "core/io/text.h"
+#include "core/base/text.h"
+#include "core/model/model_spec.h"
 #include "core/nn/network.h"
 
 namespace niti {

@@ -9,8 +9,8 @@
 #include <filesystem>
 #include <iostream>
 
-#include "core/io/log.h"
-#include "core/io/text.h"
+#include "core/base/log.h"
+#include "core/base/text.h"
 #include "proto/json.h"
 
 namespace niti {

@@ -6,7 +6,7 @@
 #include <string>
 #include <vector>
 
-#include "core/io/schema.h"
+#include "core/data/schema.h"
 
 // What commands show to people and to scripts.
 namespace niti {

@@ -7,11 +7,11 @@
 #include "cli/commands.h"
 #include "cli/flags.h"
 #include "cli/output.h"
-#include "core/io/data/load.h"
-#include "core/io/data/open.h"
-#include "core/io/data/raw_samples.h"
-#include "core/io/files.h"
-#include "core/io/values.h"
+#include "core/base/files.h"
+#include "core/data/load.h"
+#include "core/data/open.h"
+#include "core/data/raw_samples.h"
+#include "core/job/values.h"
 
 namespace niti {
 namespace {

@@ -3,11 +3,11 @@
 #include "cli/commands.h"
 #include "cli/flags.h"
 #include "cli/output.h"
-#include "core/io/data/load.h"
-#include "core/io/data/open.h"
-#include "core/io/model/model_file.h"
-#include "core/io/scores.h"
-#include "core/io/text.h"
+#include "core/base/text.h"
+#include "core/data/load.h"
+#include "core/data/open.h"
+#include "core/model/model_file.h"
+#include "core/model/scores.h"
 #include "core/nn/predictor.h"
 
 namespace niti {

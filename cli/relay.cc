@@ -5,7 +5,7 @@
 #include "cli/commands.h"
 #include "cli/hosting.h"
 #include "cli/signals.h"
-#include "core/io/log.h"
+#include "core/base/log.h"
 #include "proto/codec.h"
 
 namespace niti {

@@ -2,10 +2,10 @@
 #include "cli/hosting.h"
 #include "cli/signals.h"
 #include "cli/simulated_fleet.h"
-#include "core/io/data/load.h"
-#include "core/io/data/open.h"
-#include "core/io/log.h"
-#include "core/io/values.h"
+#include "core/base/log.h"
+#include "core/data/load.h"
+#include "core/data/open.h"
+#include "core/job/values.h"
 
 namespace niti {
 namespace {

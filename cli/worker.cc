@@ -4,7 +4,7 @@
 #include "cli/flags.h"
 #include "cli/output.h"
 #include "cli/signals.h"
-#include "core/io/log.h"
+#include "core/base/log.h"
 
 namespace niti {
 namespace {

@@ -2,9 +2,9 @@
 
 #include <unistd.h>
 
-#include "core/io/data/load.h"
-#include "core/io/data/open.h"
-#include "core/io/files.h"
+#include "core/base/files.h"
+#include "core/data/load.h"
+#include "core/data/open.h"
 
 namespace niti {
 

@@ -5,9 +5,9 @@
 #include <memory>
 #include <string>
 
-#include "core/io/data/source.h"
-#include "core/io/job.h"
-#include "core/io/schema.h"
+#include "core/data/schema.h"
+#include "core/data/source.h"
+#include "core/job/job.h"
 #include "core/nn/dataset.h"
 
 namespace niti {

@@ -8,8 +8,8 @@
 #include "client/trainer_pool.h"
 #include "core/federation/partition.h"
 #include "core/federation/update.h"
-#include "core/io/job.h"
-#include "core/io/model/model_file.h"
+#include "core/job/job.h"
+#include "core/model/model_file.h"
 #include "niti/v1/federation.pb.h"
 
 namespace niti {

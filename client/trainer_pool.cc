@@ -1,6 +1,6 @@
 #include "client/trainer_pool.h"
 
-#include "core/io/log.h"
+#include "core/base/log.h"
 #include "core/nn/self_test.h"
 
 namespace niti {

@@ -2,8 +2,8 @@
 
 #include <thread>
 
-#include "core/io/log.h"
-#include "core/io/text.h"
+#include "core/base/log.h"
+#include "core/base/text.h"
 #include "proto/codec.h"
 #include "proto/persistence.h"
 

@@ -1,16 +1,21 @@
-# niti_library(NAME [INTEGER_ONLY] [UNITY] SOURCES ... [LINKS ...])
+# niti_library(NAME [INTEGER_ONLY] [EXACT_FLOATS] [UNITY] SOURCES ... [LINKS ...])
 #
 # INTEGER_ONLY makes any use of floating point a compile error. Only GCC's -mgeneral-regs-only gives
 # that error; Clang would call a software library instead.
+# EXACT_FLOATS forbids fused multiply-adds, which round differently, and would make one machine's
+# inputs differ from another's.
 # UNITY compiles the sources as one file, because the gRPC and JSON headers cost far more to read
 # than our code does.
 function(niti_library name)
-  cmake_parse_arguments(ARG "INTEGER_ONLY;UNITY" "" "SOURCES;LINKS" ${ARGN})
+  cmake_parse_arguments(ARG "INTEGER_ONLY;EXACT_FLOATS;UNITY" "" "SOURCES;LINKS" ${ARGN})
   add_library(${name} STATIC ${ARG_SOURCES})
   target_include_directories(${name} PUBLIC ${PROJECT_SOURCE_DIR})
   target_link_libraries(${name} PUBLIC ${ARG_LINKS})
   if(ARG_INTEGER_ONLY)
     target_compile_options(${name} PRIVATE $<$<CXX_COMPILER_ID:GNU>:-mgeneral-regs-only>)
+  endif()
+  if(ARG_EXACT_FLOATS)
+    target_compile_options(${name} PRIVATE -ffp-contract=off)
   endif()
   if(ARG_UNITY)
     niti_unity(${name})

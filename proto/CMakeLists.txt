@@ -15,4 +15,4 @@ target_include_directories(niti_messages SYSTEM PUBLIC ${out})
 niti_library(niti_proto UNITY
   SOURCES address.cc authority.cc channel.cc codec.cc diagnose.cc json.cc persistence.cc replica.cc
           tls.cc uplink.cc x509.cc
-  LINKS niti_io niti_messages OpenSSL::SSL absl::synchronization)
+  LINKS niti_job niti_messages OpenSSL::SSL absl::synchronization)

@@ -6,7 +6,7 @@
 #include <array>
 
 #include "core/base/error.h"
-#include "core/io/text.h"
+#include "core/base/text.h"
 
 namespace niti {
 

@@ -4,10 +4,10 @@
 
 #include <algorithm>
 
+#include "core/base/digest.h"
 #include "core/base/error.h"
-#include "core/io/digest.h"
-#include "core/io/files.h"
-#include "core/io/text.h"
+#include "core/base/files.h"
+#include "core/base/text.h"
 #include "proto/address.h"
 
 namespace niti {

@@ -9,7 +9,7 @@
 
 #include <cstdlib>
 
-#include "core/io/log.h"
+#include "core/base/log.h"
 
 namespace niti {
 namespace {

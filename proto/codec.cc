@@ -5,11 +5,11 @@
 
 #include <algorithm>
 
+#include "core/base/digest.h"
 #include "core/base/error.h"
+#include "core/base/files.h"
+#include "core/base/text.h"
 #include "core/federation/update.h"
-#include "core/io/digest.h"
-#include "core/io/files.h"
-#include "core/io/text.h"
 
 namespace niti {
 namespace {

@@ -8,8 +8,8 @@
 #include <vector>
 
 #include "core/backend/operands.h"
-#include "core/io/job.h"
-#include "core/io/schema.h"
+#include "core/data/schema.h"
+#include "core/job/job.h"
 #include "core/nn/weights.h"
 #include "niti/v1/federation.pb.h"
 

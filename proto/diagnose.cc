@@ -10,7 +10,7 @@
 #include <cstring>
 
 #include "core/base/error.h"
-#include "core/io/files.h"
+#include "core/base/files.h"
 
 namespace niti {
 namespace {

@@ -4,8 +4,8 @@
 #include <condition_variable>
 #include <mutex>
 
-#include "core/io/digest.h"
-#include "core/io/log.h"
+#include "core/base/digest.h"
+#include "core/base/log.h"
 #include "proto/diagnose.h"
 #include "proto/uplink.h"
 

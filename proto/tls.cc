@@ -3,8 +3,8 @@
 #include <array>
 
 #include "core/base/error.h"
-#include "core/io/files.h"
-#include "core/io/text.h"
+#include "core/base/files.h"
+#include "core/base/text.h"
 
 namespace niti {
 

@@ -1,7 +1,7 @@
 #include "proto/uplink.h"
 
-#include "core/io/digest.h"
-#include "core/io/text.h"
+#include "core/base/digest.h"
+#include "core/base/text.h"
 #include "proto/diagnose.h"
 
 namespace niti {

@@ -2,8 +2,8 @@
 
 #include "server/aggregator.h"
 
-#include "core/io/log.h"
-#include "core/io/scores.h"
+#include "core/base/log.h"
+#include "core/model/scores.h"
 #include "proto/codec.h"
 
 namespace niti {

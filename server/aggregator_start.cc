@@ -1,11 +1,11 @@
 // How an aggregator starts a job, resumes one, and agrees on the layout of the data.
 
-#include "core/io/data/load.h"
-#include "core/io/data/open.h"
-#include "core/io/digest.h"
-#include "core/io/files.h"
-#include "core/io/log.h"
-#include "core/io/text.h"
+#include "core/base/digest.h"
+#include "core/base/files.h"
+#include "core/base/log.h"
+#include "core/base/text.h"
+#include "core/data/load.h"
+#include "core/data/open.h"
 #include "proto/channel.h"
 #include "proto/codec.h"
 #include "server/aggregator.h"

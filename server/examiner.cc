@@ -2,8 +2,8 @@
 
 #include <cmath>
 
-#include "core/io/data/load.h"
-#include "core/io/scores.h"
+#include "core/data/load.h"
+#include "core/model/scores.h"
 
 namespace niti {
 

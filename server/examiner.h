@@ -8,7 +8,7 @@
 #include <vector>
 
 #include "core/backend/registry.h"
-#include "core/io/model/starting_point.h"
+#include "core/job/starting_point.h"
 #include "core/nn/predictor.h"
 #include "niti/v1/status.pb.h"
 

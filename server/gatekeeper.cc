@@ -4,9 +4,9 @@
 
 #include <algorithm>
 
-#include "core/io/files.h"
-#include "core/io/log.h"
-#include "core/io/text.h"
+#include "core/base/files.h"
+#include "core/base/log.h"
+#include "core/base/text.h"
 
 namespace niti {
 namespace {

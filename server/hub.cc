@@ -4,8 +4,8 @@
 
 #include <set>
 
-#include "core/io/log.h"
-#include "core/io/text.h"
+#include "core/base/log.h"
+#include "core/base/text.h"
 #include "proto/channel.h"
 #include "proto/codec.h"
 

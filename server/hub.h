@@ -11,8 +11,8 @@
 #include <vector>
 
 #include "core/federation/tally.h"
-#include "core/io/job.h"
-#include "core/io/model/model_file.h"
+#include "core/job/job.h"
+#include "core/model/model_file.h"
 #include "proto/tls.h"
 #include "server/roster.h"
 #include "server/round_machine.h"

@@ -11,8 +11,8 @@
 #include <cerrno>
 
 #include "core/base/error.h"
-#include "core/io/files.h"
-#include "core/io/log.h"
+#include "core/base/files.h"
+#include "core/base/log.h"
 
 namespace niti {
 namespace {

@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "core/io/log.h"
+#include "core/base/log.h"
 #include "proto/codec.h"
 
 namespace niti {

@@ -3,7 +3,7 @@
 #include <grpcpp/ext/proto_server_reflection_plugin.h>
 #include <grpcpp/health_check_service_interface.h>
 
-#include "core/io/log.h"
+#include "core/base/log.h"
 #include "proto/channel.h"
 #include "proto/persistence.h"
 #include "server/pages.h"

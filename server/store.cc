@@ -7,10 +7,10 @@
 #include <algorithm>
 #include <filesystem>
 
+#include "core/base/digest.h"
 #include "core/base/error.h"
-#include "core/io/digest.h"
-#include "core/io/files.h"
-#include "core/io/toml_file.h"
+#include "core/base/files.h"
+#include "core/base/toml_file.h"
 
 namespace niti {
 namespace {

@@ -7,7 +7,7 @@
 #include <vector>
 
 #include "core/federation/optimiser.h"
-#include "core/io/job.h"
+#include "core/job/job.h"
 #include "core/nn/weights.h"
 #include "niti/v1/status.pb.h"
 #include "server/database.h"

@@ -36,7 +36,7 @@ niti_library(niti_emulated SOURCES core/emulated_kernels.cc)
 niti_test(niti_core_test
   SOURCES core/arith_test.cc core/backend_test.cc core/federation_test.cc core/gradient_test.cc
           core/training_test.cc
-  LINKS niti_emulated niti_io)
+  LINKS niti_emulated niti_job)
 niti_test(niti_server_test
   SOURCES server/protocol_test.cc server/round_machine_test.cc server/schedule_test.cc
   LINKS niti_server)
@@ -49,7 +49,7 @@ niti_library(niti_cuda_checked UNITY SOURCES ${on_stand_in})
 target_include_directories(niti_cuda_checked PUBLIC cuda/stand_in)
 target_compile_options(niti_cuda_checked PRIVATE -fsanitize=address,undefined -fno-sanitize-recover=all -g1)
 target_link_options(niti_cuda_checked PUBLIC -fsanitize=address,undefined)
-niti_test(niti_cuda_test SOURCES cuda/cuda_test.cc LINKS niti_cuda_checked niti_io)
+niti_test(niti_cuda_test SOURCES cuda/cuda_test.cc LINKS niti_cuda_checked niti_job)
 target_compile_options(niti_cuda_test PRIVATE -fsanitize=address)
 
 add_library(niti_cuda_stand_in MODULE ${on_stand_in})

@@ -1,6 +1,6 @@
 #include "core/backend/cpu/cpu_backend.h"
 #include "core/backend/registry.h"
-#include "core/io/model/model_spec.h"
+#include "core/model/model_spec.h"
 #include "tests/backend_checks.h"
 #include "tests/core/emulated_kernels.h"
 #include "tests/errors.h"

@@ -1,6 +1,6 @@
 #include "core/backend/registry.h"
-#include "core/io/model/model_spec.h"
-#include "core/io/scores.h"
+#include "core/model/model_spec.h"
+#include "core/model/scores.h"
 #include "core/nn/batch_loader.h"
 #include "core/nn/predictor.h"
 #include "core/nn/self_test.h"

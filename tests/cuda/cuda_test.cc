@@ -8,7 +8,7 @@
 #include "core/backend/cuda_module.h"
 #include "core/backend/reference/reference_backend.h"
 #include "core/backend/registry.h"
-#include "core/io/model/model_spec.h"
+#include "core/model/model_spec.h"
 #include "core/nn/self_test.h"
 #include "core/nn/trainer.h"
 #include "tests/backend_checks.h"

@@ -3,10 +3,10 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
-#include "core/io/data/array.h"
-#include "core/io/data/encoding.h"
-#include "core/io/data/load.h"
-#include "core/io/data/open.h"
+#include "core/data/array.h"
+#include "core/data/encoding.h"
+#include "core/data/load.h"
+#include "core/data/open.h"
 #include "tests/fuzz/fuzzer.h"
 
 namespace niti {

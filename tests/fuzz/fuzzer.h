@@ -9,8 +9,8 @@
 #include <string_view>
 #include <vector>
 
-#include "core/io/files.h"
-#include "core/io/log.h"
+#include "core/base/files.h"
+#include "core/base/log.h"
 
 namespace niti {
 

@@ -1,8 +1,8 @@
 // A model file, or PyTorch's weights.
 
-#include "core/io/model/model_file.h"
-#include "core/io/model/onnx_export.h"
-#include "core/io/model/torch_import.h"
+#include "core/model/model_file.h"
+#include "core/model/onnx_export.h"
+#include "core/model/torch_import.h"
 #include "core/nn/self_test.h"
 #include "tests/fuzz/fuzzer.h"
 

@@ -4,7 +4,7 @@
 #include <memory>
 #include <string>
 
-#include "core/io/model/model_file.h"
+#include "core/model/model_file.h"
 #include "proto/codec.h"
 #include "proto/persistence.h"
 #include "proto/replica.h"

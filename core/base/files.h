@@ -1,0 +1,34 @@
+#ifndef NITI_CORE_BASE_FILES_H_
+#define NITI_CORE_BASE_FILES_H_
+
+#include <filesystem>
+#include <span>
+#include <string>
+#include <string_view>
+
+namespace niti {
+
+// The text of the last failed system call.
+std::string SystemError();
+
+// Throws InputError if the file cannot be read.
+std::string ReadFile(const std::filesystem::path& path);
+
+// Replaces the file in one step, so that a crash or a full disk leaves the old one whole. Makes its
+// folder if needed. Throws RunError.
+void WriteFile(const std::filesystem::path& path, std::string_view contents, bool secret = false);
+
+// Throws InputError unless WriteFile could make the file. Called before the work that fills it.
+void CheckWritable(const std::filesystem::path& path);
+
+// Writes everything, or returns false with errno set.
+bool WriteAll(int descriptor, std::string_view bytes);
+
+template <typename Range>
+std::string_view BytesOf(const Range& values) {
+  return {reinterpret_cast<const char*>(std::data(values)), std::span(values).size_bytes()};
+}
+
+}  // namespace niti
+
+#endif  // NITI_CORE_BASE_FILES_H_

@@ -1,0 +1,77 @@
+#include "core/base/log.h"
+
+#include <spdlog/logger.h>
+#include <spdlog/sinks/stdout_sinks.h>
+#include <unistd.h>
+
+#include <array>
+#include <cstdio>
+#include <cstdlib>
+#include <mutex>
+#include <nlohmann/json.hpp>
+
+namespace niti {
+namespace {
+
+struct LogState {
+  LogState() { logger.set_pattern("%v"); }
+
+  std::mutex mutex;
+  spdlog::logger logger{"niti", std::make_shared<spdlog::sinks::stderr_sink_st>()};
+  bool json = false;
+  std::string status;
+};
+
+// Never destroyed, because other threads may log while the process exits.
+LogState& TheLog() {
+  static auto* const state = new LogState;
+  return *state;
+}
+
+spdlog::level::level_enum SpdlogLevel(LogLevel level) {
+  constexpr std::array kLevels = {spdlog::level::debug, spdlog::level::info, spdlog::level::warn,
+                                  spdlog::level::err};
+  return kLevels[static_cast<int>(level)];
+}
+
+constexpr std::string_view kEraseLine = "\r\033[K";
+
+}  // namespace
+
+void ConfigureLog(LogLevel least, bool json) {
+  LogState& log = TheLog();
+  const std::lock_guard lock(log.mutex);
+  log.json = json;
+  log.logger.set_level(SpdlogLevel(least));
+  log.logger.set_pattern(
+      json ? R"({"time":"%Y-%m-%dT%H:%M:%S.%eZ","level":"%l","message":%v})" : "%v",
+      spdlog::pattern_time_type::utc);
+}
+
+void Log(LogLevel level, std::string_view message) {
+  LogState& log = TheLog();
+  const std::lock_guard lock(log.mutex);
+  if (!log.status.empty()) fmt::print(stderr, "{}", kEraseLine);
+  constexpr std::array kPrefixes = {"", "", "warning: ", "error: "};
+  log.logger.log(SpdlogLevel(level),
+                 log.json ? nlohmann::json(message).dump(-1, ' ', false,
+                                                         nlohmann::json::error_handler_t::replace)
+                          : Concat(kPrefixes[static_cast<int>(level)], message));
+  if (!log.status.empty()) fmt::print(stderr, "{}", log.status);
+}
+
+bool LogIsInteractive() {
+  const char* terminal = std::getenv("TERM");
+  return isatty(STDERR_FILENO) != 0 && !TheLog().json &&
+         TheLog().logger.should_log(spdlog::level::info) &&
+         (terminal == nullptr || std::string_view(terminal) != "dumb");
+}
+
+void SetStatusLine(std::string line) {
+  LogState& log = TheLog();
+  const std::lock_guard lock(log.mutex);
+  if (line != log.status) fmt::print(stderr, "{}{}", kEraseLine, line);
+  log.status = std::move(line);
+}
+
+}  // namespace niti

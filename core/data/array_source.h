@@ -1,0 +1,22 @@
+#ifndef NITI_CORE_DATA_ARRAY_SOURCE_H_
+#define NITI_CORE_DATA_ARRAY_SOURCE_H_
+
+#include <memory>
+#include <string>
+
+#include "core/data/source.h"
+
+namespace niti {
+
+// The samples of an IDX or npy file. Its labels are in the file with the matching name.
+std::unique_ptr<Source> OpenArrayFile(const std::string& path, const ReadOptions& options);
+
+// True for a file that is named like the labels of another.
+bool IsLabelsFile(const std::string& path);
+
+// The main samples of an npz file, or its test split. Null if it has no test split.
+std::unique_ptr<Source> OpenNpz(const std::string& path, const ReadOptions& options, bool test);
+
+}  // namespace niti
+
+#endif  // NITI_CORE_DATA_ARRAY_SOURCE_H_

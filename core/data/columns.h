@@ -1,0 +1,28 @@
+#ifndef NITI_CORE_DATA_COLUMNS_H_
+#define NITI_CORE_DATA_COLUMNS_H_
+
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "core/data/source.h"
+#include "core/data/table.h"
+
+namespace niti {
+
+// What each column of a table is for.
+struct ColumnRoles {
+  std::vector<size_t> features;
+  std::optional<size_t> label;
+  std::vector<std::string> notes;
+};
+
+// Reads the table once. Throws InputError where the roles are ambiguous.
+ColumnRoles AssignColumns(const Table& table, const ReadOptions& options);
+
+// A column's name in quotes, or else its index.
+std::string ColumnTitle(const Table& table, size_t column);
+
+}  // namespace niti
+
+#endif  // NITI_CORE_DATA_COLUMNS_H_

@@ -1,0 +1,196 @@
+#include "core/data/image.h"
+
+#include <libexif/exif-data.h>
+#include <png.h>
+
+#include <algorithm>
+#include <array>
+#include <cstdio>
+#include <cstring>
+#include <memory>
+
+#include "core/base/error.h"
+#include "core/base/files.h"
+
+// These need <cstdio> before them, and come in this order.
+#include <jpeglib.h>
+// clang-format off
+#include <jerror.h>
+// clang-format on
+
+namespace niti {
+namespace {
+
+constexpr std::string_view kPngMagic = "\x89PNG\r\n\x1A\n";
+constexpr std::string_view kJpegMagic = "\xFF\xD8\xFF";
+
+Shape CheckedShape(int64_t height, int64_t width, int channels) {
+  if (height * width > kMaxImagePixels)
+    throw InputError("it has more than ", kMaxImagePixels, " pixels");
+  return {static_cast<int>(height), static_cast<int>(width), channels};
+}
+
+// Drops each pixel's last channel, which `blend` mixes into the others.
+template <typename Blend>
+void FoldLastChannel(Image& image, Blend blend) {
+  const int channels = image.shape.channels;
+  for (int64_t pixel = 0; pixel < image.shape.pixels(); ++pixel) {
+    const int last = image.pixels[pixel * (channels + 1) + channels];
+    for (int c = 0; c < channels; ++c) {
+      image.pixels[pixel * channels + c] =
+          static_cast<uint8_t>(blend(image.pixels[pixel * (channels + 1) + c], last));
+    }
+  }
+  image.pixels.resize(image.shape.size());
+}
+
+// Both libraries need an error handler that does not return. Ours throw through their C frames,
+// which the unwind tables of x86-64 and AArch64 allow.
+Image DecodePng(std::string_view bytes, bool header_only) {
+  struct Reader {
+    png_structp png = png_create_read_struct(
+        PNG_LIBPNG_VER_STRING, nullptr,
+        [](png_structp, png_const_charp message) { throw InputError(message); },
+        [](png_structp, png_const_charp) {});
+    png_infop info = png_create_info_struct(png);
+    ~Reader() { png_destroy_read_struct(&png, &info, nullptr); }
+  } const reader;
+  png_structp png = reader.png;
+  png_set_read_fn(png, &bytes, [](png_structp self, png_bytep to, size_t count) {
+    auto& rest = *static_cast<std::string_view*>(png_get_io_ptr(self));
+    if (count > rest.size()) throw InputError("it is truncated");
+    std::memcpy(to, rest.data(), count);
+    rest.remove_prefix(count);
+  });
+  png_read_info(png, reader.info);
+  png_set_expand(png);
+  png_set_scale_16(png);
+  const int passes = png_set_interlace_handling(png);
+  png_read_update_info(png, reader.info);
+  const int stored = png_get_channels(png, reader.info);
+  Image image{CheckedShape(png_get_image_height(png, reader.info),
+                           png_get_image_width(png, reader.info), stored < 3 ? 1 : 3),
+              {}};
+  if (header_only) return image;
+  image.pixels.resize(image.shape.pixels() * stored);
+  for (int pass = 0; pass < passes; ++pass) {
+    for (int64_t y = 0; y < image.shape.height; ++y)
+      png_read_row(png, &image.pixels[y * image.shape.width * stored], nullptr);
+  }
+  if (stored % 2 == 0) {
+    FoldLastChannel(image,
+                    [](int value, int alpha) { return 255 - ((255 - value) * alpha + 127) / 255; });
+  }
+  return image;
+}
+
+[[noreturn]] void ThrowJpegError(j_common_ptr jpeg) {
+  std::array<char, JMSG_LENGTH_MAX> message{};
+  jpeg->err->format_message(jpeg, message.data());
+  throw InputError(message.data());
+}
+
+Image DecodeJpeg(std::string_view bytes, bool header_only) {
+  jpeg_error_mgr errors{};
+  jpeg_decompress_struct jpeg{};
+  jpeg.err = jpeg_std_error(&errors);
+  errors.error_exit = ThrowJpegError;
+  errors.emit_message = [](j_common_ptr self, int) {
+    if (self->err->msg_code == JWRN_JPEG_EOF) ThrowJpegError(self);
+  };
+  jpeg_create_decompress(&jpeg);
+  const std::unique_ptr<jpeg_decompress_struct, decltype(&jpeg_destroy_decompress)> owner(
+      &jpeg, jpeg_destroy_decompress);
+  jpeg_mem_src(&jpeg, reinterpret_cast<const unsigned char*>(bytes.data()), bytes.size());
+  jpeg_read_header(&jpeg, TRUE);
+  Image image{CheckedShape(jpeg.image_height, jpeg.image_width, jpeg.num_components == 1 ? 1 : 3),
+              {}};
+  if (header_only) return image;
+  if (jpeg.out_color_space == JCS_UNKNOWN) throw InputError("its colour space is unknown");
+  jpeg_start_decompress(&jpeg);
+  const int64_t line = int64_t{image.shape.width} * jpeg.output_components;
+  image.pixels.resize(line * image.shape.height);
+  while (jpeg.output_scanline < jpeg.output_height) {
+    JSAMPROW row = &image.pixels[line * jpeg.output_scanline];
+    jpeg_read_scanlines(&jpeg, &row, 1);
+  }
+  // Adobe's CMYK files store inverted inks.
+  if (jpeg.output_components == 4)
+    FoldLastChannel(image, [](int ink, int black) { return (ink * black + 127) / 255; });
+  return image;
+}
+
+int ExifOrientation(std::string_view bytes) {
+  const std::unique_ptr<ExifData, decltype(&exif_data_unref)> exif(
+      exif_data_new_from_data(reinterpret_cast<const unsigned char*>(bytes.data()), bytes.size()),
+      exif_data_unref);
+  const ExifEntry* entry =
+      exif ? exif_content_get_entry(exif->ifd[EXIF_IFD_0], EXIF_TAG_ORIENTATION) : nullptr;
+  return entry != nullptr && entry->size >= 2
+             ? exif_get_short(entry->data, exif_data_get_byte_order(exif.get()))
+             : 1;
+}
+
+Image Upright(Image stored, int orientation) {
+  if (orientation < 2 || orientation > 8) return stored;
+  const auto [height, width, channels] = stored.shape;
+  const bool transposed = orientation >= 5;
+  const bool mirror_x = orientation == 2 || orientation == 3 || orientation >= 7;
+  const bool mirror_y =
+      orientation == 3 || orientation == 4 || orientation == 6 || orientation == 7;
+  Image image{transposed ? Shape{width, height, channels} : stored.shape,
+              std::vector<uint8_t>(stored.pixels.size())};
+  for (int64_t i = 0; i * channels < std::ssize(stored.pixels); ++i) {
+    const int64_t y = mirror_y ? height - 1 - i / width : i / width;
+    const int64_t x = mirror_x ? width - 1 - i % width : i % width;
+    std::copy_n(&stored.pixels[i * channels], channels,
+                &image.pixels[(transposed ? x * height + y : y * width + x) * channels]);
+  }
+  return image;
+}
+
+// Calls visit(old index, overlap) for the old pixels under new pixel `at`. Overlaps sum to `from`.
+template <typename Visit>
+void ForEachCovered(int64_t at, int64_t from, int64_t to, Visit visit) {
+  for (int64_t old = at * from / to; old * to < (at + 1) * from; ++old) {
+    visit(old, std::min((old + 1) * to, (at + 1) * from) - std::max(old * to, at * from));
+  }
+}
+
+}  // namespace
+
+bool LooksLikeImage(std::string_view head) {
+  return head.starts_with(kPngMagic) || head.starts_with(kJpegMagic);
+}
+
+Image ReadImage(const std::string& path, bool header_only) {
+  const std::string bytes = ReadFile(path);
+  try {
+    if (bytes.starts_with(kPngMagic)) return DecodePng(bytes, header_only);
+    return Upright(DecodeJpeg(bytes, header_only), ExifOrientation(bytes));
+  } catch (const InputError& error) {
+    throw InputError("cannot read image ", path, ": ", error.what(), "; replace or remove it");
+  }
+}
+
+void Resample(const Image& image, const Shape& shape, std::span<double> values) {
+  const Shape& from = image.shape;
+  const auto area = static_cast<double>(from.pixels());
+  for (int64_t pixel = 0; pixel < shape.pixels(); ++pixel) {
+    std::array<int64_t, 3> sums{};
+    ForEachCovered(pixel / shape.width, from.height, shape.height, [&](int64_t y, int64_t rows) {
+      ForEachCovered(pixel % shape.width, from.width, shape.width, [&](int64_t x, int64_t columns) {
+        const uint8_t* old = &image.pixels[(y * from.width + x) * from.channels];
+        for (int c = 0; c < 3; ++c) sums[c] += rows * columns * old[from.channels == 1 ? 0 : c];
+      });
+    });
+    if (shape.channels == 1) {
+      values[pixel] =
+          static_cast<double>(299 * sums[0] + 587 * sums[1] + 114 * sums[2]) / (1000 * area);
+    } else {
+      for (int c = 0; c < 3; ++c) values[pixel * 3 + c] = static_cast<double>(sums[c]) / area;
+    }
+  }
+}
+
+}  // namespace niti

@@ -1,0 +1,33 @@
+#ifndef NITI_CORE_DATA_IMAGE_H_
+#define NITI_CORE_DATA_IMAGE_H_
+
+#include <cstdint>
+#include <span>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "core/base/shape.h"
+
+namespace niti {
+
+inline constexpr int64_t kMaxImagePixels = 1 << 27;
+
+// An upright picture with 1 or 3 channels of 8 bits. What was transparent is white.
+struct Image {
+  Shape shape;
+  std::vector<uint8_t> pixels;
+};
+
+bool LooksLikeImage(std::string_view head);
+
+// Decodes a PNG or JPEG file; with `header_only`, just its shape. Throws InputError.
+Image ReadImage(const std::string& path, bool header_only);
+
+// Stretches the image to `shape`, averaging the area that each new pixel covers, and converts
+// between grey and colour.
+void Resample(const Image& image, const Shape& shape, std::span<double> values);
+
+}  // namespace niti
+
+#endif  // NITI_CORE_DATA_IMAGE_H_

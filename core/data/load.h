@@ -1,0 +1,32 @@
+#ifndef NITI_CORE_DATA_LOAD_H_
+#define NITI_CORE_DATA_LOAD_H_
+
+#include <string>
+
+#include "core/data/schema.h"
+#include "core/data/source.h"
+#include "core/nn/dataset.h"
+
+// Where raw samples become int8. Nothing after this point is a float.
+namespace niti {
+
+// One pass over the samples. Throws InputError if there are none.
+Summary Summarise(const Source& source);
+
+// The options under which files are read for a job with this schema.
+ReadOptions OptionsFor(const Schema& schema, ReadOptions options);
+
+// Scales and rounds the samples. With `labelled`, every sample must have one of the schema's
+// classes; without, labels are passed over. `observe` sees each raw sample.
+Dataset LoadDataset(const Source& source, const Schema& schema, bool labelled = true,
+                    const Source::Visit& observe = {});
+
+// Logs what a reader understood, so that no guess is silent.
+void LogLayout(const Layout& layout, int64_t samples);
+
+// Of the samples and their labels, in hexadecimal.
+std::string DataSha256(const Dataset& data);
+
+}  // namespace niti
+
+#endif  // NITI_CORE_DATA_LOAD_H_

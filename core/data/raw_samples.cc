@@ -1,0 +1,66 @@
+#include "core/data/raw_samples.h"
+
+#include <algorithm>
+#include <cmath>
+#include <map>
+
+#include "core/base/files.h"
+#include "core/base/text.h"
+#include "core/data/array.h"
+#include "core/data/load.h"
+
+namespace niti {
+
+RawSamples::RawSamples(const Source& source) : layout_(source.layout()) {
+  classes_ = AgreeSchema(std::array{Summarise(source)}).classes;
+  std::map<std::string_view, int32_t> indices;
+  for (const std::string& name : classes_) indices.emplace(name, indices.size());
+  source.ForEach([&](const Sample& sample) {
+    if (!indices.contains(sample.label)) throw InputError(PlaceOf(sample), " has no label");
+    labels_.push_back(indices[sample.label]);
+    Append(sample.values);
+  });
+}
+
+void RawSamples::Append(std::span<const double> values) {
+  const auto is_byte = [](double value) {
+    return value >= 0 && value <= 255 && value == std::floor(value);
+  };
+  if (doubles_.empty() && std::ranges::all_of(values, is_byte)) {
+    bytes_.insert(bytes_.end(), values.begin(), values.end());
+    return;
+  }
+  if (doubles_.empty()) doubles_.assign(bytes_.begin(), bytes_.end());
+  bytes_ = std::vector<uint8_t>();
+  doubles_.insert(doubles_.end(), values.begin(), values.end());
+}
+
+void RawSamples::WriteNpz(const std::string& path, std::span<const uint32_t> samples) const {
+  const std::string_view all = doubles_.empty() ? BytesOf(bytes_) : BytesOf(doubles_);
+  const size_t row = all.size() / labels_.size();
+  std::string values;
+  std::vector<std::string> names;
+  std::vector<int64_t> numbers;
+  for (const uint32_t n : samples) {
+    values += all.substr(n * row, row);
+    const std::string& name = names.emplace_back(classes_[labels_[n]]);
+    if (const std::optional<int64_t> number = ParseInteger(name);
+        number && ClassOfNumber(static_cast<double>(*number)) == name)
+      numbers.push_back(*number);
+  }
+  const Shape& shape = layout_.shape;
+  std::vector<int64_t> dimensions = {std::ssize(samples), shape.height, shape.width,
+                                     shape.channels};
+  if (shape.channels == 1) dimensions.pop_back();
+  if (shape.pixels() == 1) dimensions = {std::ssize(samples), shape.channels};
+  std::vector<std::pair<std::string, std::string>> entries = {
+      {"x.npy", EncodeNpy(doubles_.empty() ? "|u1" : "<f8", dimensions, values)},
+      {"y.npy", numbers.size() == names.size()
+                    ? EncodeNpy("<i8", std::array{std::ssize(numbers)}, BytesOf(numbers))
+                    : EncodeNpy(names)}};
+  if (!layout_.columns.empty())
+    entries.emplace_back("feature_names.npy", EncodeNpy(layout_.columns));
+  WriteZip(path, entries);
+}
+
+}  // namespace niti

@@ -1,0 +1,56 @@
+#ifndef NITI_CORE_DATA_RECORDS_H_
+#define NITI_CORE_DATA_RECORDS_H_
+
+#include <cstdint>
+#include <memory>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "core/data/encoding.h"
+#include "core/data/stream.h"
+
+namespace niti {
+
+// One row of a table: its trimmed cells as UTF-8, and the line where it starts.
+struct Record {
+  std::vector<std::string> cells;
+  int64_t line = 0;
+};
+
+// Splits delimited text into records, in any of the usual encodings and line endings.
+class RecordReader {
+ public:
+  // `encoding` may be empty.
+  RecordReader(const std::string& path, char delimiter, const std::string& encoding);
+
+  // Whether some text was not UTF-8, and was taken for Windows-1252.
+  bool guessed_encoding() const { return guessed_encoding_; }
+
+  // Reads the next record that is not blank. False at the end.
+  bool Next(Record& record);
+
+ private:
+  static constexpr int kEnd = -1;
+
+  int Peek();
+  int Get();
+  void ReadQuoted(std::string& cell, int64_t line);
+  bool ReadCell(std::string& cell, int64_t line);
+
+  std::unique_ptr<ByteStream> stream_;
+  char delimiter_;
+  std::optional<Recoder> recoder_;
+  std::string buffer_;
+  size_t at_ = 0;
+  int64_t line_ = 1;
+  int64_t bytes_ = 0;
+  bool guessed_encoding_ = false;
+};
+
+// True if the start of a file could be text.
+bool LooksLikeText(std::string_view head);
+
+}  // namespace niti
+
+#endif  // NITI_CORE_DATA_RECORDS_H_

@@ -1,0 +1,63 @@
+#ifndef NITI_CORE_DATA_SCHEMA_H_
+#define NITI_CORE_DATA_SCHEMA_H_
+
+#include <cstdint>
+#include <map>
+#include <span>
+#include <string>
+#include <vector>
+
+#include "core/base/shape.h"
+
+namespace niti {
+
+inline constexpr size_t kMaxNameBytes = 256;  // of a class or a column
+
+// How raw samples become a model's int8 input. It belongs to the job, so all workers read alike.
+struct Schema {
+  Shape shape;
+  std::vector<std::string> classes;
+  std::vector<std::string> columns;  // the features of a table that has a header, in order
+  std::string label_column;          // its name, or else its index, in the table the job began with
+  std::vector<double> mean;          // of each channel, in the data's own units
+  std::vector<double> deviation;
+
+  bool operator==(const Schema&) const = default;
+};
+
+// A channel's mean and standard deviation, each an integer times 2^exponent.
+struct Moments {
+  int32_t mean = 0;
+  int32_t deviation = 0;
+  int32_t exponent = 0;
+};
+
+// What one pass over some data found.
+struct Summary {
+  Shape shape;
+  std::vector<std::string> columns;
+  std::string label_column;
+  int64_t samples = 0;
+  std::map<std::string, int64_t> classes;  // with their sample counts
+  std::vector<Moments> channels;
+};
+
+Moments ToMoments(double mean, double deviation);
+
+// These throw InputError for values that no reader produces.
+void CheckSchema(const Schema& schema);
+void CheckSummary(const Summary& summary);
+
+// Whole numbers by value, then other names alphabetically.
+void SortClasses(std::vector<std::string>& classes);
+
+// The schema for all the summaries' data: every class, the commonest layout, and the pooled scaling
+// of those that have this layout. There must be at least one.
+Schema AgreeSchema(std::span<const Summary> summaries);
+
+// Reads "28x28x1", "28x28" or "784". Throws InputError.
+Shape ParseShape(std::string_view text);
+
+}  // namespace niti
+
+#endif  // NITI_CORE_DATA_SCHEMA_H_

@@ -1,0 +1,149 @@
+#include "core/job/job.h"
+
+#include <algorithm>
+#include <filesystem>
+
+#include "core/base/error.h"
+#include "core/base/files.h"
+#include "core/base/text.h"
+#include "core/base/toml_file.h"
+#include "core/job/values.h"
+#include "core/model/model_spec.h"
+
+namespace niti {
+namespace {
+
+const JobKey& KeyNamed(const std::string& name) {
+  const auto key = std::ranges::find(JobKeys(), name, &JobKey::name);
+  if (key != JobKeys().end()) return *key;
+  std::vector<std::string> names;
+  for (const JobKey& known : JobKeys()) names.push_back(known.name);
+  throw InputError("unknown setting '", Printable(name), "'", Suggestion(name, names));
+}
+
+void Apply(const JobKey& key, const std::string& value, Job& job) {
+  try {
+    if (!IsUtf8(value)) throw InputError("'", Printable(value), "' is not UTF-8");
+    key.set(job, value);
+  } catch (const InputError& error) {
+    throw InputError(key.name, ": ", error.what());
+  }
+}
+
+void CheckJob(const Job& job) {
+  const Recipe& recipe = job.recipe;
+  if (recipe.paper) {
+    const Settings paper = SettingsOf({.recipe = PaperRecipe()});
+    const Settings ours = SettingsOf(job);
+    for (const char* name : {"rate", "final-rate", "weight-decay", "proximal", "adjust-logits"}) {
+      if (ours.at(name) != paper.at(name)) {
+        throw InputError("'", name,
+                         "' needs the tuned recipe; the paper's step is set by 'update-bits'");
+      }
+    }
+    if (recipe.carry) throw InputError("carried rounding needs the tuned recipe");
+  }
+  if (job.local_steps > 0 && job.local_epochs != 1)
+    throw InputError("give 'local-epochs' or 'local-steps', not both");
+  if (job.round.sample.Of(1) == 0 || job.round.quorum.Of(1) == 0)
+    throw InputError("'sample' and 'quorum' must be above zero");
+  if (job.round.buffer > 0 &&
+      (job.round.sample.share != kMillion || job.round.over_select.Of(1) > 0)) {
+    throw InputError(
+        "asynchronous training takes updates from every worker, so it has no 'sample' or "
+        "'over-select'");
+  }
+  if (job.mean.empty() != job.deviation.empty())
+    throw InputError("give both 'mean' and 'deviation', or neither");
+}
+
+}  // namespace
+
+ReadOptions Job::Reading(ReadOptions options) const {
+  if (!options.shape) options.shape = input_shape;
+  if (options.columns.empty()) options.columns = columns;
+  if (options.ignored_columns.empty()) options.ignored_columns = ignored_columns;
+  if (options.label_column.empty()) options.label_column = label_column;
+  return options;
+}
+
+Job ParseJob(const Settings& settings) {
+  for (const auto& [name, value] : settings) KeyNamed(name);
+  Job job;
+  for (const JobKey& key : JobKeys()) {
+    if (const auto setting = settings.find(key.name); setting != settings.end())
+      Apply(key, setting->second, job);
+  }
+  CheckJob(job);
+  return job;
+}
+
+Settings SettingsOf(const Job& job) {
+  Settings settings;
+  for (const JobKey& key : JobKeys()) settings[key.name] = key.get(job);
+  return settings;
+}
+
+Settings ReadJobFile(const std::string& path) {
+  const nlohmann::json table = ParseToml(ReadFile(path), path);
+  Settings settings;
+  try {
+    for (const auto& [written, value] : table.items()) {
+      std::string name = written;
+      std::ranges::replace(name, '_', '-');
+      if (value.is_object()) {
+        throw InputError("it has a section [", Printable(name),
+                         "], but settings go at the top level");
+      }
+      const JobKey& key = KeyNamed(name);
+      std::string text = value.is_string() ? value.get<std::string>() : value.dump();
+      if (name == "input-shape" && value.is_array()) text = text.substr(1, text.size() - 2);
+      const bool is_path =
+          !text.empty() && (name == "init" || (name == "model" && !IsBuiltInModel(text)));
+      if (is_path) text = std::filesystem::path(path).parent_path() / text;
+      Job checked;
+      Apply(key, text, checked);
+      if (!settings.emplace(name, text).second) throw InputError("'", name, "' is set twice");
+    }
+  } catch (const InputError& error) {
+    throw InputError(path, ": ", error.what());
+  }
+  return settings;
+}
+
+Job NewJob(Settings given) {
+  // Momentum makes stale updates overshoot, and an asynchronous job then fails to converge.
+  if (ParseJob(given).round.buffer > 0) given.emplace("momentum", "0");
+  Job job = ParseJob(given);
+  if (job.recipe.paper || (!job.init.empty() && !given.contains("model"))) return job;
+  const nlohmann::json defaults =
+      ParseToml(ModelToml(job.model), job.model).value("defaults", nlohmann::json::object());
+  try {
+    for (const auto& [name, value] : defaults.items()) {
+      ParseChoice(name, {"batch", "rate", "final-rate", "weight-decay"});
+      given.emplace(name, value.dump());
+    }
+    return ParseJob(given);
+  } catch (const InputError& error) {
+    throw InputError(job.model, ": in [defaults], ", error.what());
+  }
+}
+
+Job ResumeJob(const Settings& stored, const Settings& given, const std::string& where) {
+  const Job before = ParseJob(stored);
+  Settings merged = stored;
+  for (const auto& [name, value] : given) {
+    const JobKey& key = KeyNamed(name);
+    Job changed = before;
+    Apply(key, value, changed);
+    if (!key.may_change && key.get(changed) != key.get(before)) {
+      throw InputError(
+          where, " holds a job with ", name, " = '", key.get(before), "', not '", Printable(value),
+          "'; leave the setting out to continue that job, or start a new one somewhere else");
+    }
+    merged[name] = value;
+  }
+  return ParseJob(merged);
+}
+
+}  // namespace niti

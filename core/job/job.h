@@ -1,0 +1,86 @@
+#ifndef NITI_CORE_JOB_JOB_H_
+#define NITI_CORE_JOB_JOB_H_
+
+#include <cstdint>
+#include <functional>
+#include <map>
+#include <string>
+#include <vector>
+
+#include "core/data/source.h"
+#include "core/federation/rules.h"
+#include "core/nn/recipe.h"
+
+namespace niti {
+
+// Job settings as text, by key. This is how they are merged, stored and sent to workers.
+using Settings = std::map<std::string, std::string>;
+
+// Everything that decides a job's result. Fractions are in millionths, times in milliseconds.
+struct Job {
+  std::string model = "mlp";
+  std::string init;
+  int64_t seed = 1;
+  Recipe recipe;
+  int64_t epochs = 10;
+
+  int64_t rounds = 30;
+  int64_t local_epochs = 1;
+  int64_t local_steps = 0;  // replaces local_epochs when above zero
+  int64_t worker_timeout = 15'000;
+  int64_t target_accuracy = 0;
+  RoundRules round;
+  MergeRules merge;
+
+  std::optional<Shape> input_shape;
+  std::string label_column;
+  std::vector<std::string> columns;
+  std::vector<std::string> ignored_columns;
+  std::vector<std::string> classes;
+  std::vector<double> mean;
+  std::vector<double> deviation;
+  int64_t validation_split = 0;
+
+  // The steps of a worker's round.
+  int64_t StepsFor(int64_t samples) const {
+    return local_steps > 0 ? local_steps : local_epochs * CeilDiv<int64_t>(samples, recipe.batch);
+  }
+
+  // Adds the job's way of reading data to a device's own, which wins.
+  ReadOptions Reading(ReadOptions options) const;
+};
+
+// Which commands take a setting.
+enum class KeyGroup : uint8_t { kTraining, kAlone, kFleet, kData };
+
+struct JobKey {
+  std::string name;
+  KeyGroup group;
+  std::string value_name;  // for help; "BOOL" marks a switch
+  std::string help;
+  bool may_change;  // when a stored job is resumed
+  std::function<void(Job&, const std::string&)> set;
+  std::function<std::string(const Job&)> get;
+};
+
+const std::vector<JobKey>& JobKeys();
+
+// Throws InputError for a key that is unknown, a bad value, or settings that contradict each other.
+Job ParseJob(const Settings& settings);
+
+// Every setting in its canonical form, so that later defaults cannot change a stored job.
+Settings SettingsOf(const Job& job);
+
+// The settings in a TOML file. Paths in it are relative to the file.
+Settings ReadJobFile(const std::string& path);
+
+// A new job. What is not given comes from its model's [defaults], if it uses the tuned recipe.
+Job NewJob(Settings given);
+
+// The job that continues `stored` with the `given` settings. Throws InputError if they contradict
+// it; `where` names the stored job for that message.
+Job ResumeJob(const Settings& stored, const Settings& given, const std::string& where);
+
+}  // namespace niti
+
+#endif  // NITI_CORE_JOB_JOB_H_

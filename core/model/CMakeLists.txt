@@ -1,0 +1,7 @@
+niti_library(niti_model UNITY EXACT_FLOATS
+  SOURCES model_file.cc model_spec.cc onnx_export.cc safetensors.cc torch_import.cc
+  LINKS niti_data ${ONNX_PROTO_LIBRARY} protobuf::libprotobuf)
+target_compile_definitions(niti_model PRIVATE ONNX_ML=1 ONNX_NAMESPACE=onnx)
+
+file(GLOB built_in_models CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/models/*.toml)
+niti_embed(niti_model built_in_models.inc ${built_in_models})

@@ -1,0 +1,124 @@
+#include "core/model/model_file.h"
+
+#include <cstring>
+
+#include "core/base/digest.h"
+#include "core/base/error.h"
+#include "core/base/files.h"
+#include "core/base/text.h"
+#include "core/base/toml_file.h"
+#include "core/model/model_spec.h"
+
+namespace niti {
+namespace {
+
+constexpr int kModelFormatVersion = 1;
+
+std::string TakeMetadata(std::map<std::string, std::string>& metadata, const std::string& key) {
+  const auto entry = metadata.extract(key);
+  return entry ? entry.mapped() : "";
+}
+
+}  // namespace
+
+std::string DescribeModel(const Model& model) {
+  const Schema& schema = model.schema;
+  return nlohmann::json{{"architecture", ToJson(model.architecture.model())},
+                        {"input_shape", ToString(schema.shape)},
+                        {"classes", schema.classes},
+                        {"columns", schema.columns},
+                        {"label_column", schema.label_column},
+                        {"mean", schema.mean},
+                        {"deviation", schema.deviation}}
+      .dump();
+}
+
+Model ModelFromDescription(std::string_view description, const std::string& source) {
+  const nlohmann::json json = ParseJson(description, source);
+  try {
+    const Schema schema{ParseShape(json.at("input_shape").get<std::string>()),
+                        json.at("classes"),
+                        json.at("columns"),
+                        json.at("label_column"),
+                        json.at("mean"),
+                        json.at("deviation")};
+    CheckSchema(schema);
+    return {Architecture(ModelSpecFromJson(json.at("architecture"), "its architecture"),
+                         schema.shape, static_cast<int>(schema.classes.size())),
+            schema};
+  } catch (const InputError& error) {
+    throw InputError(source, " is damaged: ", error.what());
+  } catch (const nlohmann::json::exception&) {
+    throw InputError(source, " is damaged: its description of the model is incomplete");
+  }
+}
+
+std::string EncodeModel(const Model& model) {
+  Safetensors file{.metadata = model.extras};
+  const std::vector<TensorInfo>& tensors = model.architecture.tensors();
+  for (size_t i = 0; i < tensors.size(); ++i) {
+    file.tensors[tensors[i].name] = {"I8", tensors[i].dimensions,
+                                     BytesOf(model.weights.of(tensors[i]))};
+    file.metadata[tensors[i].name + ".exponent"] = std::to_string(model.weights.exponents[i]);
+  }
+  file.metadata["format"] = "niti";
+  file.metadata["format_version"] = std::to_string(kModelFormatVersion);
+  file.metadata["model"] = DescribeModel(model);
+  file.metadata["model_sha256"] = ModelSha256(model.weights);
+  return EncodeSafetensors(file);
+}
+
+bool IsNitiModel(const Safetensors& file) {
+  return file.metadata.contains("format") && file.metadata.at("format") == "niti";
+}
+
+Model DecodeModel(const Safetensors& file, const std::string& source) {
+  if (!IsNitiModel(file)) {
+    throw InputError(source,
+                     " is not a niti model; import PyTorch weights with 'niti train --init'");
+  }
+  std::map<std::string, std::string> metadata = file.metadata;
+  metadata.erase("format");
+  if (const std::string version = TakeMetadata(metadata, "format_version");
+      ParseInteger(version) != kModelFormatVersion) {
+    throw InputError(source, " has format version '", Printable(version),
+                     "', and this niti reads up to ", kModelFormatVersion, "; upgrade niti");
+  }
+  Model model = ModelFromDescription(TakeMetadata(metadata, "model"), source);
+  for (const TensorInfo& tensor : model.architecture.tensors()) {
+    const auto entry = file.tensors.find(tensor.name);
+    const int64_t exponent =
+        ParseInteger(TakeMetadata(metadata, tensor.name + ".exponent")).value_or(INT32_MAX);
+    if (entry == file.tensors.end() || entry->second.type != "I8" ||
+        entry->second.dimensions != tensor.dimensions ||
+        std::ssize(entry->second.bytes) != tensor.size || exponent < -kMaxWeightExponent ||
+        exponent > kMaxWeightExponent) {
+      throw InputError(source, " is damaged: tensor ", tensor.name,
+                       " is missing or does not fit the architecture");
+    }
+    model.weights.values.insert(model.weights.values.end(), entry->second.bytes.begin(),
+                                entry->second.bytes.end());
+    model.weights.exponents.push_back(static_cast<int32_t>(exponent));
+  }
+  if (TakeMetadata(metadata, "model_sha256") != ModelSha256(model.weights)) {
+    throw InputError(source, " is damaged: its weights do not match their checksum; copy it again");
+  }
+  CheckWeights(model.architecture, model.weights);
+  model.extras = std::move(metadata);
+  return model;
+}
+
+Model ReadModel(const std::string& path) {
+  const std::string bytes = ReadFile(path);
+  return DecodeModel(DecodeSafetensors(bytes, path), path);
+}
+
+void WriteModel(const std::string& path, const Model& model) {
+  WriteFile(path, EncodeModel(model));
+}
+
+std::string ModelSha256(const Weights& weights) {
+  return Hex(Sha256({BytesOf(weights.values), BytesOf(weights.exponents)}));
+}
+
+}  // namespace niti

@@ -1,0 +1,42 @@
+#ifndef NITI_CORE_MODEL_MODEL_FILE_H_
+#define NITI_CORE_MODEL_MODEL_FILE_H_
+
+#include <map>
+#include <string>
+#include <string_view>
+
+#include "core/data/schema.h"
+#include "core/model/safetensors.h"
+#include "core/nn/architecture.h"
+#include "core/nn/weights.h"
+
+namespace niti {
+
+// All that it takes to predict.
+struct Model {
+  Architecture architecture;
+  Schema schema;
+  Weights weights;
+  std::map<std::string, std::string> extras;  // more metadata, such as a checkpoint's
+};
+
+// A model's architecture and schema as JSON, without its weights.
+std::string DescribeModel(const Model& model);
+
+// The reverse. Throws an InputError that names `source`.
+Model ModelFromDescription(std::string_view description, const std::string& source);
+
+// Model files are safetensors: see docs/formats.md.
+std::string EncodeModel(const Model& model);
+bool IsNitiModel(const Safetensors& file);
+Model DecodeModel(const Safetensors& file, const std::string& source);
+
+Model ReadModel(const std::string& path);
+void WriteModel(const std::string& path, const Model& model);
+
+// `model_sha256`: of the values and then the little-endian 32-bit exponents, in hexadecimal.
+std::string ModelSha256(const Weights& weights);
+
+}  // namespace niti
+
+#endif  // NITI_CORE_MODEL_MODEL_FILE_H_

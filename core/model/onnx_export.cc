@@ -1,0 +1,182 @@
+#include "core/model/onnx_export.h"
+
+#include <onnx/onnx_pb.h>
+
+#include <cmath>
+#include <nlohmann/json.hpp>
+
+#include "core/base/digest.h"
+#include "core/base/files.h"
+#include "core/nn/dataset.h"
+
+namespace niti {
+namespace {
+
+using Sizes = std::vector<int64_t>;
+
+// Between layers, values are [batch, channels, height, width], as ONNX wants them.
+class GraphWriter {
+ public:
+  GraphWriter(const Model& model, onnx::GraphProto& graph) : model_(model), graph_(graph) {}
+
+  void Write() {
+    const Shape& shape = model_.schema.shape;
+    graph_.set_name(model_.architecture.model().name);
+    Declare(*graph_.add_input(), "input",
+            shape.pixels() == 1 ? Sizes{shape.channels}
+                                : Sizes{shape.height, shape.width, shape.channels});
+    Layers(0, static_cast<int>(model_.architecture.layers().size()), ScaledInput());
+    Node("Flatten", {last_});
+    graph_.mutable_node()->rbegin()->set_output(0, "logits");
+    Node("Softmax", {"logits"});
+    graph_.mutable_node()->rbegin()->set_output(0, "probabilities");
+    for (const char* name : {"logits", "probabilities"})
+      Declare(*graph_.add_output(), name, {model_.architecture.classes()});
+  }
+
+ private:
+  static void Declare(onnx::ValueInfoProto& value, const char* name, const Sizes& sizes) {
+    value.set_name(name);
+    onnx::TypeProto::Tensor& type = *value.mutable_type()->mutable_tensor_type();
+    type.set_elem_type(onnx::TensorProto::FLOAT);
+    type.mutable_shape()->add_dim()->set_dim_param("batch");
+    for (const int64_t size : sizes) type.mutable_shape()->add_dim()->set_dim_value(size);
+  }
+
+  std::string Constant(int type, const Sizes& sizes, std::string_view bytes) {
+    onnx::TensorProto& tensor = *graph_.add_initializer();
+    tensor.set_name(Concat("constant", graph_.initializer_size()));
+    tensor.set_data_type(type);
+    for (const int64_t size : sizes) tensor.add_dims(size);
+    tensor.set_raw_data(std::string(bytes));
+    return tensor.name();
+  }
+
+  std::string Floats(const std::vector<double>& values, bool scalar = false) {
+    return Constant(onnx::TensorProto::FLOAT, scalar ? Sizes{} : Sizes{std::ssize(values)},
+                    BytesOf(std::vector<float>(values.begin(), values.end())));
+  }
+
+  std::string Scalar(double value) { return Floats({value}, true); }
+
+  std::string Node(const char* operation, const std::vector<std::string>& inputs,
+                   const std::map<std::string, Sizes>& attributes = {}) {
+    onnx::NodeProto& node = *graph_.add_node();
+    node.set_op_type(operation);
+    for (const std::string& input : inputs) node.add_input(input);
+    for (const auto& [name, values] : attributes) {
+      onnx::AttributeProto& attribute = *node.add_attribute();
+      attribute.set_name(name);
+      attribute.set_type(onnx::AttributeProto::INTS);
+      for (const int64_t value : values) attribute.add_ints(value);
+    }
+    last_ = Concat(operation, graph_.node_size());
+    node.add_output(last_);
+    return last_;
+  }
+
+  std::string Reshape(const std::string& value, const Sizes& sizes) {
+    return Node("Reshape",
+                {value, Constant(onnx::TensorProto::INT64, {std::ssize(sizes)}, BytesOf(sizes))});
+  }
+
+  // Standardises, rounds and saturates, as niti does when it reads data.
+  std::string ScaledInput() {
+    const Schema& schema = model_.schema;
+    std::vector<double> scales = schema.deviation;
+    for (double& scale : scales) scale = (1 << -kInputExponent) / scale;
+    Node("Sub",
+         {Reshape("input", {-1, schema.shape.height, schema.shape.width, schema.shape.channels}),
+          Floats(schema.mean)});
+    Node("Round", {Node("Mul", {last_, Floats(scales)})});
+    Node("Clip", {last_, Scalar(-127), Scalar(127)});
+    Node("Mul", {last_, Scalar(std::ldexp(1.0, kInputExponent))});
+    return Node("Transpose", {last_}, {{"perm", {0, 3, 1, 2}}});
+  }
+
+  // Turns [places][channels][outputs] into ONNX's [outputs][channels][places].
+  std::string Dequantised(int index, const Sizes& sizes) {
+    const std::span<const int8_t> values = model_.weights.of(model_.architecture.tensors()[index]);
+    const int64_t outputs = sizes[0];
+    const int64_t channels = sizes.size() > 1 ? sizes[1] : 1;
+    const int64_t places = std::ssize(values) / outputs / channels;
+    std::vector<int8_t> moved(values.size());
+    for (int64_t i = 0; i < std::ssize(values); ++i) {
+      moved[(i % outputs * channels + i / outputs % channels) * places + i / outputs / channels] =
+          values[i];
+    }
+    return Node("DequantizeLinear", {Constant(onnx::TensorProto::INT8, sizes, BytesOf(moved)),
+                                     Scalar(std::ldexp(1.0, model_.weights.exponents[index]))});
+  }
+
+  // A dense layer is a convolution whose window is its whole input.
+  std::string Product(const LayerInfo& layer, const std::string& input) {
+    const Window window = layer.kind == LayerKind::kConv
+                              ? layer.window
+                              : Window{layer.input.height, layer.input.width};
+    std::vector<std::string> inputs = {
+        input, Dequantised(layer.weights, {layer.output.channels, layer.input.channels,
+                                           window.height, window.width})};
+    if (layer.bias >= 0) inputs.push_back(Dequantised(layer.bias, {layer.output.channels}));
+    return Node("Conv", inputs,
+                {{"strides", {window.stride_y, window.stride_x}},
+                 {"pads", {window.pad_y, window.pad_x, window.pad_y, window.pad_x}}});
+  }
+
+  std::string Layers(int first, int end, std::string value) {
+    for (int i = first; i < end; i = model_.architecture.layers()[i].end) {
+      const LayerInfo& layer = model_.architecture.layers()[i];
+      const Window& window = layer.window;
+      switch (layer.kind) {
+        case LayerKind::kConv:
+        case LayerKind::kDense:
+          value = Product(layer, value);
+          break;
+        case LayerKind::kRelu:
+          value = Node("Relu", {value});
+          break;
+        case LayerKind::kMaxPool:
+          value = Node("MaxPool", {value},
+                       {{"kernel_shape", {window.height, window.width}},
+                        {"strides", {window.stride_y, window.stride_x}}});
+          break;
+        case LayerKind::kGlobalPool:
+          value = Node("GlobalAveragePool", {value});
+          break;
+        case LayerKind::kResidual:
+          value = Node("Add", {Layers(i + 1, layer.body_end, value),
+                               Layers(layer.body_end, layer.end, value)});
+          break;
+        case LayerKind::kDropout:
+          break;
+      }
+    }
+    return value;
+  }
+
+  const Model& model_;
+  onnx::GraphProto& graph_;
+  std::string last_;
+};
+
+}  // namespace
+
+std::string EncodeOnnx(const Model& model) {
+  onnx::ModelProto file;
+  file.set_ir_version(7);
+  file.set_producer_name("niti");
+  file.add_opset_import()->set_version(13);
+  GraphWriter(model, *file.mutable_graph()).Write();
+  const std::map<std::string, std::string> metadata = {
+      {"classes", nlohmann::json(model.schema.classes).dump()},
+      {"columns", nlohmann::json(model.schema.columns).dump()},
+      {"model_sha256", ModelSha256(model.weights)}};
+  for (const auto& [key, value] : metadata) {
+    onnx::StringStringEntryProto& entry = *file.add_metadata_props();
+    entry.set_key(key);
+    entry.set_value(value);
+  }
+  return file.SerializeAsString();
+}
+
+}  // namespace niti

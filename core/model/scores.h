@@ -1,0 +1,33 @@
+#ifndef NITI_CORE_MODEL_SCORES_H_
+#define NITI_CORE_MODEL_SCORES_H_
+
+#include <algorithm>
+
+#include "core/arith/loss.h"
+#include "core/backend/operands.h"
+
+// Integer scores as the fractions that people read.
+namespace niti {
+
+inline double AccuracyOf(const Score& score) {
+  return static_cast<double>(score.correct) /
+         static_cast<double>(std::max<int64_t>(score.samples, 1));
+}
+
+// The softmax of one class.
+inline double ProbabilityOf(const Logits& logits, int index) {
+  const int top = int{logits.values[Predicted(logits)]};
+  return static_cast<double>(
+             SoftmaxTerm(Softmax::kFractional, logits.values[index], top, logits.exponent)) /
+         static_cast<double>(SoftmaxTotal(Softmax::kFractional, logits, top));
+}
+
+// The mean cross-entropy, in nats.
+inline double LossOf(const Score& score) {
+  return static_cast<double>(score.loss) / 65536 /
+         static_cast<double>(std::max<int64_t>(score.samples, 1));
+}
+
+}  // namespace niti
+
+#endif  // NITI_CORE_MODEL_SCORES_H_

@@ -2,7 +2,7 @@
 add_custom_target(niti_benchmarks)
 
 add_executable(niti_load EXCLUDE_FROM_ALL load.cc)
-target_link_libraries(niti_load PRIVATE niti_proto)
+target_link_libraries(niti_load PRIVATE niti_net)
 add_dependencies(niti_benchmarks niti_load)
 
 find_package(benchmark QUIET)

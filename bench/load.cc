@@ -9,9 +9,9 @@
 #include <thread>
 
 #include "core/model/model_file.h"
+#include "net/backoff.h"
+#include "net/replica.h"
 #include "proto/codec.h"
-#include "proto/persistence.h"
-#include "proto/replica.h"
 
 namespace niti {
 namespace {

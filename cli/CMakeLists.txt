@@ -4,7 +4,7 @@ target_compile_definitions(niti_command PRIVATE NITI_VERSION="${PROJECT_VERSION}
 add_executable(niti
   aggregator.cc bench.cc certs.cc convolution_bench.cc doctor.cc eval.cc export.cc
   flags.cc hosting.cc inspect.cc main.cc models.cc output.cc partition.cc predict.cc relay.cc
-  signals.cc simulate.cc simulated_fleet.cc status.cc train.cc worker.cc)
+  signals.cc simulate.cc ../api/simulated_fleet.cc status.cc train.cc worker.cc)
 niti_unity(niti)
 target_link_libraries(niti PRIVATE niti_client niti_command niti_server)
 

@@ -3,8 +3,8 @@
 #include "core/base/log.h"
 #include "core/base/text.h"
 #include "core/job/values.h"
-#include "proto/address.h"
-#include "proto/authority.h"
+#include "net/address.h"
+#include "net/authority.h"
 
 namespace niti {
 namespace {

@@ -4,7 +4,7 @@
 #include "core/base/resources.h"
 #include "core/base/text.h"
 #include "core/nn/self_test.h"
-#include "proto/uplink.h"
+#include "net/uplink.h"
 
 namespace niti {
 namespace {

@@ -6,7 +6,7 @@
 #include "core/base/log.h"
 #include "core/base/text.h"
 #include "core/model/onnx_export.h"
-#include "server/store.h"
+#include "server/store/store.h"
 
 namespace niti {
 namespace {

@@ -8,8 +8,8 @@
 #include "cli/command.h"
 #include "core/backend/registry.h"
 #include "core/job/job.h"
-#include "proto/channel.h"
-#include "server/server.h"
+#include "net/channel.h"
+#include "server/front/server.h"
 
 // Groups of flags that several commands share.
 namespace niti {

@@ -6,8 +6,8 @@
 
 #include "core/base/log.h"
 #include "core/base/text.h"
+#include "net/backoff.h"
 #include "proto/json.h"
-#include "proto/persistence.h"
 
 namespace niti {
 namespace {

@@ -8,7 +8,7 @@
 #include "cli/flags.h"
 #include "cli/output.h"
 #include "server/aggregator.h"
-#include "server/server.h"
+#include "server/front/server.h"
 
 namespace niti {
 

@@ -1,7 +1,7 @@
 #include <csignal>
 
 #include "cli/commands.h"
-#include "proto/channel.h"
+#include "net/channel.h"
 
 int main(int argc, char** argv) {
   // A closed socket or a file that is too large must be an error to report, and not a signal.

@@ -1,4 +1,4 @@
-#include "server/relay.h"
+#include "server/relay/relay.h"
 
 #include <future>
 

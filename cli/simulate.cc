@@ -1,7 +1,7 @@
+#include "api/simulated_fleet.h"
 #include "cli/commands.h"
 #include "cli/hosting.h"
 #include "cli/signals.h"
-#include "cli/simulated_fleet.h"
 #include "core/base/log.h"
 #include "core/data/load.h"
 #include "core/data/open.h"

@@ -12,9 +12,9 @@
 #include "cli/signals.h"
 #include "core/base/log.h"
 #include "core/base/text.h"
+#include "net/backoff.h"
+#include "net/uplink.h"
 #include "proto/json.h"
-#include "proto/persistence.h"
-#include "proto/uplink.h"
 
 namespace niti {
 namespace {

@@ -4,8 +4,8 @@
 
 #include "core/base/log.h"
 #include "core/base/text.h"
+#include "net/backoff.h"
 #include "proto/codec.h"
-#include "proto/persistence.h"
 
 namespace niti {
 namespace {

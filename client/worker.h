@@ -11,9 +11,9 @@
 
 #include "client/data_supply.h"
 #include "client/local_round.h"
-#include "monitor/http_server.h"
-#include "proto/replica.h"
-#include "proto/uplink.h"
+#include "net/http_server.h"
+#include "net/replica.h"
+#include "net/uplink.h"
 
 namespace niti {
 

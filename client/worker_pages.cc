@@ -1,7 +1,7 @@
 // What a worker serves on --http.
 
 #include "client/worker.h"
-#include "monitor/metric_page.h"
+#include "net/metric_page.h"
 
 namespace niti {
 

@@ -12,7 +12,4 @@ add_custom_command(
 niti_library(niti_messages SOURCES ${generated} LINKS gRPC::grpc++ protobuf::libprotobuf)
 target_include_directories(niti_messages SYSTEM PUBLIC ${out})
 
-niti_library(niti_proto UNITY
-  SOURCES address.cc authority.cc channel.cc codec.cc diagnose.cc json.cc persistence.cc replica.cc
-          tls.cc uplink.cc x509.cc
-  LINKS niti_job niti_messages OpenSSL::SSL absl::synchronization)
+niti_library(niti_proto UNITY SOURCES codec.cc json.cc LINKS niti_job niti_messages)

@@ -8,7 +8,7 @@
 
 #include "server/examiner.h"
 #include "server/hub.h"
-#include "server/store.h"
+#include "server/store/store.h"
 
 namespace niti {
 

@@ -6,7 +6,7 @@
 #include "core/base/text.h"
 #include "core/data/load.h"
 #include "core/data/open.h"
-#include "proto/channel.h"
+#include "net/channel.h"
 #include "proto/codec.h"
 #include "server/aggregator.h"
 

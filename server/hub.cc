@@ -6,7 +6,7 @@
 
 #include "core/base/log.h"
 #include "core/base/text.h"
-#include "proto/channel.h"
+#include "net/channel.h"
 #include "proto/codec.h"
 
 namespace niti {

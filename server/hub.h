@@ -13,11 +13,11 @@
 #include "core/federation/tally.h"
 #include "core/job/job.h"
 #include "core/model/model_file.h"
-#include "proto/tls.h"
-#include "server/roster.h"
-#include "server/round_machine.h"
-#include "server/shard_cache.h"
-#include "server/upload_gate.h"
+#include "net/tls.h"
+#include "server/front/roster.h"
+#include "server/front/shard_cache.h"
+#include "server/front/upload_gate.h"
+#include "server/rounds/round_machine.h"
 
 namespace niti {
 

@@ -1,4 +1,4 @@
-#include "server/round_machine.h"
+#include "server/rounds/round_machine.h"
 
 #include <gmock/gmock.h>
 

@@ -4,7 +4,7 @@
 
 #include "core/arith/random.h"
 #include "core/base/error.h"
-#include "server/round_machine.h"
+#include "server/rounds/round_machine.h"
 
 namespace niti {
 namespace {

@@ -5,11 +5,11 @@
 #include <string>
 
 #include "core/model/model_file.h"
+#include "net/backoff.h"
+#include "net/replica.h"
 #include "proto/codec.h"
-#include "proto/persistence.h"
-#include "proto/replica.h"
 #include "server/aggregator.h"
-#include "server/server.h"
+#include "server/front/server.h"
 
 namespace niti {
 

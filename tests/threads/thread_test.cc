@@ -5,7 +5,7 @@
 #include "client/trainer_pool.h"
 #include "core/backend/cpu/thread_pool.h"
 #include "core/nn/self_test.h"
-#include "server/event_loop.h"
+#include "server/front/event_loop.h"
 
 namespace niti {
 namespace {

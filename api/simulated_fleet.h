@@ -1,0 +1,56 @@
+#ifndef NITI_API_SIMULATED_FLEET_H_
+#define NITI_API_SIMULATED_FLEET_H_
+
+#include <chrono>
+#include <exception>
+#include <memory>
+#include <mutex>
+#include <stop_token>
+#include <thread>
+#include <vector>
+
+#include "client/worker.h"
+
+namespace niti {
+
+// Which simulated workers misbehave. The slow ones come last, and the hostile ones first.
+struct FleetFaults {
+  int64_t dropout = 0;
+  Portion slow;
+  int64_t slowdown = 10;
+  Portion hostile;
+};
+
+// Real workers in one process, each with a thread and a connection of its own. They share the
+// data's memory and a pool of trainers. Worker n has the id "worker-n".
+class SimulatedFleet {
+ public:
+  SimulatedFleet(const Address& aggregator, std::vector<Dataset> parts, const FleetFaults& faults,
+                 const BackendOptions& backend, const std::stop_token& stop);
+  SimulatedFleet(const SimulatedFleet&) = delete;
+  SimulatedFleet& operator=(const SimulatedFleet&) = delete;
+  ~SimulatedFleet() { stop_.request_stop(); }
+
+  std::string backend_name() const { return pool_.backend_name(); }
+
+  // Requested when the caller's is, or when a worker fails.
+  std::stop_token stop_token() const { return stop_.get_token(); }
+
+  // Throws the first worker's failure, if there was one.
+  void Check();
+
+ private:
+  void RunWorker(const WorkerOptions& options, const Dataset& part);
+
+  TrainerPool pool_;
+  std::vector<Dataset> parts_;
+  std::stop_source stop_;
+  std::stop_callback<std::function<void()>> on_stop_;
+  std::mutex mutex_;
+  std::exception_ptr failure_;
+  std::vector<std::jthread> threads_;
+};
+
+}  // namespace niti
+
+#endif  // NITI_API_SIMULATED_FLEET_H_

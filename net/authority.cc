@@ -1,0 +1,199 @@
+#include "net/authority.h"
+
+#include <openssl/ec.h>
+
+#include <algorithm>
+
+#include "core/base/digest.h"
+#include "core/base/error.h"
+#include "core/base/files.h"
+#include "core/base/text.h"
+#include "net/address.h"
+
+namespace niti {
+namespace {
+
+constexpr int kAuthorityDays = 20 * 365;
+
+void Must(bool succeeded) {
+  if (!succeeded) throw RunError("OpenSSL cannot make a certificate");
+}
+
+void CheckPlainName(const std::string& name, const char* kind, std::string_view marks,
+                    size_t most) {
+  const auto plain = [&](unsigned char c) {
+    return std::isalnum(c) != 0 || marks.find(static_cast<char>(c)) != std::string_view::npos;
+  };
+  if (name.empty() || name.size() > most || name[0] == '.' || name.ends_with(".pem") ||
+      !std::ranges::all_of(name, plain)) {
+    throw InputError("'", Printable(name), "' is not a usable ", kind, "; use up to ", most,
+                     " letters, digits and ", marks);
+  }
+}
+
+PrivateKey NewKey() {
+  PrivateKey key(EVP_PKEY_Q_keygen(nullptr, nullptr, "EC", "P-256"));
+  Must(key != nullptr);
+  return key;
+}
+
+// Valid from a day ago, because the clocks of small devices drift.
+Certificate Draft(const std::string& name, const std::string& unit, EVP_PKEY* key, int days) {
+  Certificate certificate(X509_new());
+  X509* draft = certificate.get();
+  const std::string serial = RandomBytes(16);
+  const Owned<BIGNUM, BN_free> number(
+      BN_bin2bn(reinterpret_cast<const unsigned char*>(serial.data()), 16, nullptr));
+  const auto add = [&](int field, const std::string& text) {
+    return X509_NAME_add_entry_by_NID(X509_get_subject_name(draft), field, MBSTRING_UTF8,
+                                      reinterpret_cast<const unsigned char*>(text.c_str()), -1, -1,
+                                      0) == 1;
+  };
+  Must(X509_set_version(draft, X509_VERSION_3) == 1 &&
+       BN_to_ASN1_INTEGER(number.get(), X509_get_serialNumber(draft)) != nullptr &&
+       X509_time_adj_ex(X509_getm_notBefore(draft), std::min(days, 0) - 1, 0, nullptr) != nullptr &&
+       X509_time_adj_ex(X509_getm_notAfter(draft), days, 0, nullptr) != nullptr &&
+       X509_set_pubkey(draft, key) == 1 && add(NID_organizationalUnitName, unit) &&
+       add(NID_commonName, name));
+  return certificate;
+}
+
+void Sign(X509* draft, X509* issuer, EVP_PKEY* issuer_key,
+          std::vector<std::pair<int, std::string>> extensions) {
+  Must(X509_set_issuer_name(draft, X509_get_subject_name(issuer)) == 1);
+  X509V3_CTX context{};
+  X509V3_set_ctx(&context, issuer, draft, nullptr, nullptr, 0);
+  extensions.emplace_back(NID_subject_key_identifier, "hash");
+  extensions.emplace_back(NID_authority_key_identifier, "keyid");
+  for (const auto& [kind, value] : extensions) {
+    const Owned<X509_EXTENSION, X509_EXTENSION_free> extension(
+        X509V3_EXT_conf_nid(nullptr, &context, kind, value.c_str()));
+    Must(extension && X509_add_ext(draft, extension.get(), -1) == 1);
+  }
+  Must(X509_sign(draft, issuer_key, EVP_sha256()) > 0);
+}
+
+std::string SignedList(X509_CRL* list, const X509* issuer, EVP_PKEY* key) {
+  const Owned<ASN1_TIME, ASN1_TIME_free> now(X509_gmtime_adj(nullptr, 0));
+  Must(X509_CRL_set_version(list, X509_CRL_VERSION_2) == 1 &&
+       X509_CRL_set_issuer_name(list, X509_get_subject_name(issuer)) == 1 &&
+       X509_CRL_set1_lastUpdate(list, now.get()) == 1 &&
+       X509_CRL_set1_nextUpdate(list, X509_get0_notAfter(issuer)) == 1 &&
+       X509_CRL_sort(list) == 1 && X509_CRL_sign(list, key, EVP_sha256()) > 0);
+  return ToPem(list);
+}
+
+bool IsListed(X509_CRL* list, X509* certificate) {
+  X509_REVOKED* entry = nullptr;
+  return X509_CRL_get0_by_cert(list, &entry, certificate) == 1;
+}
+
+}  // namespace
+
+void CheckHosts(const std::vector<std::string>& hosts) {
+  for (const std::string& host : hosts) {
+    if (!IsIpAddress(host)) CheckPlainName(host, "host, without a port", ".-_*", 253);
+  }
+}
+
+void Authority::Create(const std::filesystem::path& folder) {
+  if (std::filesystem::exists(folder / "ca-key.pem")) {
+    throw InputError(folder.string(),
+                     " already holds an authority, and replacing it would lock its fleet out; "
+                     "choose another --dir");
+  }
+  const PrivateKey key = NewKey();
+  const Certificate certificate =
+      Draft("niti CA " + Hex(RandomBytes(4)), "niti", key.get(), kAuthorityDays);
+  Sign(certificate.get(), certificate.get(), key.get(),
+       {{NID_basic_constraints, "critical,CA:TRUE,pathlen:0"},
+        {NID_key_usage, "critical,keyCertSign,cRLSign"}});
+  WriteFile(folder / "ca.pem", ToPem(certificate.get()));
+  WriteFile(folder / "crl.pem",
+            SignedList(RevocationList(X509_CRL_new()).get(), certificate.get(), key.get()));
+  WriteFile(folder / "ca-key.pem", ToPem(key.get()), true);
+}
+
+Authority::Authority(std::filesystem::path folder) : folder_(std::move(folder)) {
+  if (!std::filesystem::exists(folder_ / "ca-key.pem"))
+    throw InputError(folder_.string(), " holds no authority; make one with 'niti certs init'");
+  certificate_ =
+      std::move(ParseCertificates(ReadFile(folder_ / "ca.pem"), folder_ / "ca.pem").front());
+  key_ = ParseKey(ReadFile(folder_ / "ca-key.pem"), folder_ / "ca-key.pem");
+}
+
+// The authority keeps its own copies, since a holder's folder may be moved to its device.
+std::vector<Certificate> Authority::Issued(const std::string& name) const {
+  CheckPlainName(name, "name", "._-", 64);
+  const std::filesystem::path record = folder_ / ".issued" / (name + ".pem");
+  return std::filesystem::exists(record) ? ParseCertificates(ReadFile(record), record)
+                                         : std::vector<Certificate>();
+}
+
+RevocationList Authority::Revocations() const {
+  return ParseRevocationList(ReadFile(folder_ / "crl.pem"), folder_ / "crl.pem");
+}
+
+std::filesystem::path Authority::Issue(const CertificateRequest& request, bool renew) {
+  const auto& [name, role] = request.identity;
+  const RevocationList list = Revocations();
+  std::string record;
+  for (const Certificate& earlier : Issued(name)) {
+    if (!renew && !IsListed(list.get(), earlier.get()) && DateProblem(earlier.get()) == nullptr) {
+      throw InputError(
+          "'", name,
+          "' already has a certificate; revoke it first, or give --renew to keep both valid");
+    }
+    record += ToPem(earlier.get());
+  }
+  const bool serves = role == Role::kAggregator || role == Role::kRelay;
+  std::vector<std::pair<int, std::string>> extensions = {
+      {NID_basic_constraints, "critical,CA:FALSE"},
+      {NID_key_usage, "critical,digitalSignature"},
+      {NID_ext_key_usage, serves ? "serverAuth,clientAuth" : "clientAuth"}};
+  if (!serves && !request.hosts.empty())
+    throw InputError("--host is for the aggregator and relays; give --role");
+  std::string hosts = "DNS:localhost,IP:127.0.0.1,IP:::1";
+  CheckHosts(request.hosts);
+  for (const std::string& host : request.hosts)
+    hosts += (IsIpAddress(host) ? ",IP:" : ",DNS:") + host;
+  if (serves) extensions.emplace_back(NID_subject_alt_name, hosts);
+  const PrivateKey key = NewKey();
+  const Certificate certificate =
+      Draft(name, Concat("niti-", ToString(role)), key.get(), request.days);
+  Sign(certificate.get(), certificate_.get(), key_.get(), extensions);
+
+  std::filesystem::path bundle = folder_ / name;
+  WriteFile(folder_ / ".issued" / (name + ".pem"), record + ToPem(certificate.get()));
+  WriteFile(bundle / "ca.pem", ToPem(certificate_.get()));
+  WriteFile(bundle / "key.pem", ToPem(key.get()), true);
+  WriteFile(bundle / "cert.pem", ToPem(certificate.get()));
+  if (serves) WriteFile(bundle / "crl.pem", ToPem(list.get()));
+  return bundle;
+}
+
+std::vector<std::string> Authority::Revoke(const std::string& name) {
+  const std::vector<Certificate> issued = Issued(name);
+  if (issued.empty())
+    throw InputError(folder_.string(), " has issued no certificate to '", name, "'");
+  const RevocationList before = Revocations();
+  const RevocationList list = Revocations();
+  const Owned<ASN1_TIME, ASN1_TIME_free> now(X509_gmtime_adj(nullptr, 0));
+  for (const Certificate& certificate : issued) {
+    if (IsListed(before.get(), certificate.get())) continue;
+    X509_REVOKED* entry = X509_REVOKED_new();
+    Must(X509_REVOKED_set_serialNumber(entry, X509_get_serialNumber(certificate.get())) == 1 &&
+         X509_REVOKED_set_revocationDate(entry, now.get()) == 1 &&
+         X509_CRL_add0_revoked(list.get(), entry) == 1);
+  }
+  std::vector<std::string> paths = {folder_ / "crl.pem"};
+  for (const auto& entry : std::filesystem::directory_iterator(folder_)) {
+    if (entry.is_directory() && std::filesystem::exists(entry.path() / "crl.pem"))
+      paths.push_back(entry.path() / "crl.pem");
+  }
+  const std::string pem = SignedList(list.get(), certificate_.get(), key_.get());
+  for (const std::string& path : paths) WriteFile(path, pem);
+  return paths;
+}
+
+}  // namespace niti

@@ -1,0 +1,56 @@
+#ifndef NITI_NET_BACKOFF_H_
+#define NITI_NET_BACKOFF_H_
+
+#include <chrono>
+#include <cstdint>
+#include <optional>
+#include <stop_token>
+
+#include "core/arith/random.h"
+#include "net/channel.h"
+#include "proto/call_error.h"
+
+namespace niti {
+
+// Returns false if the sleep was cut short by `stop`.
+bool SleepFor(std::chrono::nanoseconds time, const std::stop_token& stop);
+
+// The wait after `failures` in a row: it doubles from 0.1 to 5 seconds, and is cut by up to half at
+// random, so that a fleet does not come back in step.
+std::chrono::milliseconds BackoffDelay(int failures, RandomKey key);
+
+// What a daemon does when a call fails: say why, wait, and try again, or else give up.
+class Persistence {
+ public:
+  // With a `give_up` of zero it tries for ever.
+  Persistence(Endpoint endpoint, std::chrono::milliseconds give_up, std::stop_token stop);
+
+  // The server has answered. Succeeded also ends the backoff: a whole exchange has worked.
+  void Connected();
+  void Succeeded();
+
+  // Returns when the caller should try again. Throws if it should not: the refusal is final, TLS
+  // was never set up right, or the time is up.
+  void Failed(const CallError& error);
+
+ private:
+  using Clock = std::chrono::steady_clock;
+
+  void Explain(const CallError& error);
+
+  Endpoint endpoint_;
+  std::chrono::milliseconds give_up_;
+  std::stop_token stop_;
+  RandomKey key_;
+  int failures_ = 0;
+  bool ever_connected_ = false;
+  Clock::time_point failing_since_;
+  std::optional<Clock::time_point> explained_at_;
+};
+
+// A number that no other process has.
+uint64_t RandomInstance();
+
+}  // namespace niti
+
+#endif  // NITI_NET_BACKOFF_H_

@@ -1,0 +1,37 @@
+#ifndef NITI_NET_CHANNEL_H_
+#define NITI_NET_CHANNEL_H_
+
+#include <grpcpp/channel.h>
+#include <grpcpp/server_builder.h>
+
+#include <memory>
+#include <string>
+
+#include "net/address.h"
+#include "net/tls.h"
+
+// The gRPC settings that both ends must agree on.
+namespace niti {
+
+inline constexpr uint32_t kProtocolVersion = 1;
+inline constexpr int kMaxMessageBytes = 4 << 20;
+
+// An aggregator or a relay, and how to reach it.
+struct Endpoint {
+  Address address;
+  Tls tls;
+  std::string proxy;  // an HTTP proxy's URL; the environment's proxy variables are never used
+};
+
+// A channel with a connection of its own.
+std::shared_ptr<grpc::Channel> OpenChannel(const Endpoint& endpoint);
+
+void ConfigureServer(grpc::ServerBuilder& builder);
+std::shared_ptr<grpc::ServerCredentials> ServerCredentials(const Tls& tls);
+
+// Settings for a whole process. gRPC's messages go to our debug log, since we explain failures.
+void SetUpGrpc();
+
+}  // namespace niti
+
+#endif  // NITI_NET_CHANNEL_H_

@@ -1,0 +1,31 @@
+#include "net/replica.h"
+
+#include "proto/codec.h"
+
+namespace niti {
+
+int64_t Replica::Sync(Uplink& uplink, const v1::Manifest& manifest) {
+  const int64_t shards = CeilDiv(architecture_.parameters(), kShardBytes);
+  if (shards == 0 || manifest.shards_size() != shards)
+    throw InputError("the aggregator's shards do not fit its model");
+  weights_.values.resize(architecture_.parameters());
+  hashes_.resize(shards);
+  int64_t bytes = 0;
+  for (int i = 0; i < shards; ++i) {
+    if (hashes_[i] == manifest.shards(i)) continue;
+    const v1::Shard shard = uplink.FetchShard(manifest.shards(i), hashes_[i]);
+    bytes += static_cast<int64_t>(shard.ByteSizeLong());
+    try {
+      ApplyShard(shard, manifest.shards(i), PieceOf(std::span(weights_.values), i, kShardBytes));
+    } catch (const InputError& error) {
+      hashes_[i].clear();
+      throw CallError(grpc::DATA_LOSS, error.what());
+    }
+    hashes_[i] = manifest.shards(i);
+  }
+  weights_.exponents.assign(manifest.exponents().begin(), manifest.exponents().end());
+  CheckWeights(architecture_, weights_);
+  return bytes;
+}
+
+}  // namespace niti

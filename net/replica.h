@@ -1,0 +1,34 @@
+#ifndef NITI_NET_REPLICA_H_
+#define NITI_NET_REPLICA_H_
+
+#include <string>
+#include <vector>
+
+#include "core/nn/architecture.h"
+#include "core/nn/weights.h"
+#include "net/uplink.h"
+
+namespace niti {
+
+// A copy of the aggregator's model, kept up to date one shard at a time.
+class Replica {
+ public:
+  Replica() = default;
+  explicit Replica(Architecture architecture) : architecture_(std::move(architecture)) {}
+
+  // Fetches the shards that differ, and returns their bytes on the wire. After a CallError, the
+  // next call goes on from the shard that failed. Throws InputError if the server sends nonsense.
+  int64_t Sync(Uplink& uplink, const v1::Manifest& manifest);
+
+  // Whole only after Sync has returned.
+  const Weights& weights() const { return weights_; }
+
+ private:
+  Architecture architecture_;
+  Weights weights_;
+  std::vector<std::string> hashes_;
+};
+
+}  // namespace niti
+
+#endif  // NITI_NET_REPLICA_H_

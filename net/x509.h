@@ -1,0 +1,44 @@
+#ifndef NITI_NET_X509_H_
+#define NITI_NET_X509_H_
+
+#include <openssl/pem.h>
+#include <openssl/x509v3.h>
+
+#include <memory>
+#include <string>
+#include <string_view>
+#include <vector>
+
+// Owning handles for OpenSSL's objects, and their PEM forms.
+namespace niti {
+
+template <auto Free>
+struct FreeWith {
+  void operator()(auto* object) const { Free(object); }
+};
+
+template <typename T, auto Free>
+using Owned = std::unique_ptr<T, FreeWith<Free>>;
+
+using Certificate = Owned<X509, X509_free>;
+using PrivateKey = Owned<EVP_PKEY, EVP_PKEY_free>;
+using RevocationList = Owned<X509_CRL, X509_CRL_free>;
+
+// These throw an InputError that names `source` unless the text holds at least one.
+std::vector<Certificate> ParseCertificates(std::string_view pem, const std::string& source);
+PrivateKey ParseKey(std::string_view pem, const std::string& source);
+RevocationList ParseRevocationList(std::string_view pem, const std::string& source);
+
+std::string ToPem(const X509* certificate);
+std::string ToPem(const EVP_PKEY* key);
+std::string ToPem(const X509_CRL* list);
+
+// A part of a certificate's subject, such as NID_commonName, or empty.
+std::string SubjectField(const X509* certificate, int field);
+
+// "has expired", "is not valid yet", or null.
+const char* DateProblem(const X509* certificate);
+
+}  // namespace niti
+
+#endif  // NITI_NET_X509_H_

@@ -1,0 +1,56 @@
+#include "server/front/event_loop.h"
+
+#include <algorithm>
+
+namespace niti {
+namespace {
+
+constexpr std::chrono::milliseconds kTick(50);
+constexpr std::chrono::steady_clock::duration kLongestStep = 4 * kTick;
+
+}  // namespace
+
+EventLoop::EventLoop(std::function<void(int64_t)> before, std::function<void()> after,
+                     std::function<void()> tick)
+    : before_(std::move(before)),
+      after_(std::move(after)),
+      tick_(std::move(tick)),
+      thread_([this] { Run(); }) {}
+
+EventLoop::~EventLoop() {
+  Post([this] { stopping_ = true; });
+  thread_.join();
+}
+
+void EventLoop::Post(std::function<void()> task) {
+  const std::lock_guard lock(mutex_);
+  tasks_.push_back(std::move(task));
+  posted_.notify_one();
+}
+
+void EventLoop::Run() {
+  auto last = std::chrono::steady_clock::now();
+  auto next_tick = last + kTick;
+  while (!stopping_) {
+    std::deque<std::function<void()>> batch;
+    {
+      std::unique_lock lock(mutex_);
+      posted_.wait_until(lock, next_tick, [&] { return !tasks_.empty(); });
+      batch.swap(tasks_);
+    }
+    if (std::chrono::steady_clock::now() >= next_tick) {
+      batch.push_back(tick_);
+      next_tick = std::chrono::steady_clock::now() + kTick;
+    }
+    for (; !batch.empty(); batch.pop_front()) {
+      const auto time = std::chrono::steady_clock::now();
+      elapsed_ += std::min(time - last, kLongestStep);
+      last = time;
+      before_(std::chrono::duration_cast<std::chrono::milliseconds>(elapsed_).count());
+      batch.front()();
+      after_();
+    }
+  }
+}
+
+}  // namespace niti

@@ -1,0 +1,106 @@
+#include "server/front/pages.h"
+
+#include <filesystem>
+#include <map>
+
+#include "net/metric_page.h"
+#include "proto/json.h"
+
+namespace niti {
+namespace {
+
+std::optional<HttpPage> DashboardFile(const std::string& name) {
+  static const auto* const files = new std::map<std::string, std::string_view>{
+#include "dashboard_files.inc"
+  };
+  const std::map<std::string, std::string> types = {
+      {".html", "text/html"}, {".css", "text/css"}, {".js", "text/javascript"}};
+  const auto file = files->find(name);
+  if (file == files->end()) return std::nullopt;
+  return HttpPage{std::string(file->second),
+                  types.at(std::filesystem::path(name).extension()) + "; charset=utf-8"};
+}
+
+void AddJobMetrics(const v1::FleetStatus& status, MetricPage& page) {
+  page.Gauge("niti_round", "Rounds committed.", status.rounds());
+  page.Gauge("niti_rounds_planned", "Rounds in the whole job.", status.rounds_planned());
+  for (const char* state : {"waiting", "training", "stalled", "paused", "finished", "stopped"}) {
+    page.Gauge("niti_job_state", "1 for the state that the job is in.", status.state() == state,
+               {{"state", state}});
+  }
+  page.Gauge("niti_round_updates", "Updates that the open round has.", status.reported());
+  if (status.role() != "aggregator") return;
+  page.Gauge("niti_round_quorum", "Updates that the open round needs.", status.quorum());
+  page.Gauge("niti_last_commit_age_seconds", "Time since the last commit, or since the start.",
+             status.seconds_since_commit());
+  page.Gauge("niti_samples_per_second",
+             "Samples that the fleet trained on per second, in the last round.",
+             status.samples_per_second());
+  if (status.has_accuracy()) {
+    page.Gauge("niti_accuracy_ratio", "Accuracy on test data, or else on held-out shares.",
+               status.accuracy());
+  }
+  if (status.has_loss())
+    page.Gauge("niti_loss", "Mean cross-entropy on the same data, in nats.", status.loss());
+  if (status.has_training_loss()) {
+    page.Gauge("niti_training_loss", "Mean cross-entropy of the last round's steps, in nats.",
+               status.training_loss());
+  }
+  for (const v1::LayerStatus& layer : status.layers()) {
+    page.Gauge("niti_saturated_weights_ratio", "The share of a tensor's weights at +-127.",
+               layer.saturated(), {{"layer", layer.name()}});
+  }
+}
+
+HttpPage Metrics(const v1::FleetStatus& status, const HubHistograms& histograms) {
+  MetricPage page;
+  page.Gauge("niti_info", "Always 1.", 1, {{"role", status.role()}, {"model", status.model()}});
+  AddJobMetrics(status, page);
+  for (const auto& [state, count] : status.workers_by_state())
+    page.Gauge("niti_workers", "Workers by state.", count, {{"state", state}});
+  for (const auto& [backend, count] : status.workers_by_backend()) {
+    page.Gauge("niti_backend_workers", "Workers present, by back end.", count,
+               {{"backend", backend}});
+  }
+  page.Counter("niti_updates_accepted_total", "Updates that counted.", status.updates());
+  page.Counter("niti_updates_clipped_total", "Updates that were scaled down to the limit.",
+               status.updates_clipped());
+  for (const auto& [reason, count] : status.updates_refused()) {
+    page.Counter("niti_updates_refused_total", "Updates that did not count, by reason.", count,
+                 {{"reason", reason}});
+  }
+  page.Counter("niti_received_bytes_total", "Serialized messages from workers.", status.bytes_up());
+  page.Counter("niti_sent_bytes_total", "Serialized messages to workers.", status.bytes_down());
+  page.Histogram("niti_training_duration_seconds", "A worker's training in one round.",
+                 histograms.training_seconds.Collect());
+  if (status.role() == "aggregator") {
+    page.Histogram("niti_round_duration_seconds", "From a round's start to its commit.",
+                   histograms.round_seconds.Collect());
+    page.Histogram("niti_commit_duration_seconds", "Writing a round to the store.",
+                   histograms.commit_seconds.Collect());
+    page.Histogram("niti_update_staleness_rounds", "How far an update's model lagged.",
+                   histograms.staleness.Collect());
+  }
+  return page.Finish();
+}
+
+}  // namespace
+
+std::optional<HttpPage> PageOf(const std::string& path, Hub& hub, EventLoop& loop) {
+  if (path == "/readyz") return Readiness(loop.Call([&] { return hub.is_ready(); }));
+  if (path == "/metrics")
+    return Metrics(loop.Call([&] { return hub.Status(false); }), hub.histograms());
+  if (path == "/api/status") {
+    return HttpPage{DumpJson(MessageToJson(loop.Call([&] { return hub.Status(true); }))),
+                    "application/json"};
+  }
+  if (path == "/api/history") {
+    nlohmann::json history = nlohmann::json::array();
+    for (const v1::RoundRecord& record : loop.Call([&] { return hub.History(); }))
+      history.push_back(MessageToJson(record));
+    return HttpPage{DumpJson(history), "application/json"};
+  }
+  return DashboardFile(path.size() <= 1 ? "index.html" : path.substr(1));
+}
+
+}  // namespace niti

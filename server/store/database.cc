@@ -1,0 +1,86 @@
+#include "server/store/database.h"
+
+#include <sqlite3.h>
+
+#include <system_error>
+
+#include "core/base/error.h"
+
+namespace niti {
+
+int64_t Database::Row::Integer(int column) const {
+  return sqlite3_column_int64(statement_, column);
+}
+
+std::string_view Database::Row::Bytes(int column) const {
+  const auto* bytes = static_cast<const char*>(sqlite3_column_blob(statement_, column));
+  return bytes == nullptr ? "" : std::string_view(bytes, sqlite3_column_bytes(statement_, column));
+}
+
+Database::Database(std::string path, bool read_only)
+    : path_(std::move(path)), handle_(nullptr, sqlite3_close) {
+  sqlite3* handle = nullptr;
+  const int code = sqlite3_open_v2(
+      path_.c_str(), &handle,
+      read_only ? SQLITE_OPEN_READONLY : SQLITE_OPEN_READWRITE | SQLITE_OPEN_CREATE, nullptr);
+  handle_.reset(handle);
+  Check(code);
+  sqlite3_busy_timeout(handle, 30'000);
+}
+
+void Database::ThrowDamaged(const std::string& cause) const {
+  throw InputError(
+      path_, " is damaged (", cause,
+      ") and was left as it is; restore it from a backup, or start anew with another --state");
+}
+
+void Database::Check(int code) const {
+  if (code == SQLITE_OK || code == SQLITE_DONE) return;
+  if (code == SQLITE_CORRUPT || code == SQLITE_NOTADB || code == SQLITE_ERROR)
+    ThrowDamaged(sqlite3_errstr(code));
+  const int cause = sqlite3_system_errno(handle_.get());
+  throw RunError(
+      "cannot use ", path_, ": ", sqlite3_errstr(code),
+      cause == 0 ? "" : " (" + std::generic_category().message(cause) + ")",
+      "; committed rounds are safe, so free some space or mend the disk, and start again");
+}
+
+void Database::Run(const char* sql, std::initializer_list<Value> values,
+                   const std::function<void(const Row&)>& visit) {
+  sqlite3_stmt* statement = nullptr;
+  Check(sqlite3_prepare_v2(handle_.get(), sql, -1, &statement, nullptr));
+  const std::unique_ptr<sqlite3_stmt, int (*)(sqlite3_stmt*)> owner(statement, sqlite3_finalize);
+  int index = 0;
+  for (const Value& value : values) {
+    const auto* bytes = std::get_if<std::string_view>(&value);
+    Check(bytes == nullptr
+              ? sqlite3_bind_int64(statement, ++index, std::get<int64_t>(value))
+              : sqlite3_bind_blob64(statement, ++index,
+                                    bytes->empty() ? "" : std::to_address(bytes->begin()),
+                                    bytes->size(), SQLITE_STATIC));
+  }
+  int code = sqlite3_step(statement);
+  for (; code == SQLITE_ROW; code = sqlite3_step(statement)) {
+    if (visit) visit(Row(statement));
+  }
+  Check(code);
+}
+
+int64_t Database::Integer(const char* sql) {
+  int64_t value = 0;
+  Run(sql, {}, [&](const Row& row) { value = row.Integer(0); });
+  return value;
+}
+
+void Database::Transaction(const std::function<void()>& body) {
+  Run("BEGIN");
+  try {
+    body();
+    Run("COMMIT");
+  } catch (...) {
+    sqlite3_exec(handle_.get(), "ROLLBACK", nullptr, nullptr, nullptr);
+    throw;
+  }
+}
+
+}  // namespace niti

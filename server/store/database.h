@@ -1,0 +1,57 @@
+#ifndef NITI_SERVER_STORE_DATABASE_H_
+#define NITI_SERVER_STORE_DATABASE_H_
+
+#include <cstdint>
+#include <functional>
+#include <initializer_list>
+#include <memory>
+#include <string>
+#include <string_view>
+#include <variant>
+
+struct sqlite3;
+struct sqlite3_stmt;
+
+namespace niti {
+
+// A SQLite file. A damaged one throws InputError, and any other failure RunError.
+class Database {
+ public:
+  using Value = std::variant<int64_t, std::string_view>;
+
+  class Row {
+   public:
+    explicit Row(sqlite3_stmt* statement) : statement_(statement) {}
+    int64_t Integer(int column) const;
+    std::string_view Bytes(int column) const;
+
+   private:
+    sqlite3_stmt* statement_;
+  };
+
+  Database(std::string path, bool read_only);
+
+  const std::string& path() const { return path_; }
+
+  // Runs one statement. Text is bound as a blob.
+  void Run(const char* sql, std::initializer_list<Value> values = {},
+           const std::function<void(const Row&)>& visit = {});
+
+  // The first column of the first row.
+  int64_t Integer(const char* sql);
+
+  // All of `body` takes effect, or none of it.
+  void Transaction(const std::function<void()>& body);
+
+  [[noreturn]] void ThrowDamaged(const std::string& cause) const;
+
+ private:
+  void Check(int code) const;
+
+  std::string path_;
+  std::unique_ptr<sqlite3, int (*)(sqlite3*)> handle_;
+};
+
+}  // namespace niti
+
+#endif  // NITI_SERVER_STORE_DATABASE_H_

@@ -1,0 +1,179 @@
+#include "server/store/store.h"
+
+#include <fcntl.h>
+#include <sys/file.h>
+#include <unistd.h>
+
+#include <algorithm>
+#include <filesystem>
+
+#include "core/base/digest.h"
+#include "core/base/error.h"
+#include "core/base/files.h"
+#include "core/base/toml_file.h"
+
+namespace niti {
+namespace {
+
+constexpr int64_t kApplicationId = 0x4E495449;  // "NITI"
+constexpr int64_t kStoreFormatVersion = 1;
+constexpr size_t kPieceBytes = 4 << 20;
+
+std::string DatabaseIn(const std::string& folder) {
+  return std::filesystem::absolute(folder) / "state.db";
+}
+
+// The kernel drops the lock when the process dies, however it dies.
+std::shared_ptr<void> LockFolder(const std::string& folder) {
+  if (folder.empty()) return nullptr;
+  std::error_code error;
+  std::filesystem::create_directories(folder, error);
+  const int file =
+      error ? -1 : open((folder + "/lock").c_str(), O_RDWR | O_CREAT | O_CLOEXEC, 0666);
+  if (file < 0) {
+    throw InputError("cannot keep state in ", folder, ": ", error ? error.message() : SystemError(),
+                     "; choose another --state");
+  }
+  std::shared_ptr<void> lock(nullptr, [file](void*) { close(file); });
+  if (flock(file, LOCK_EX | LOCK_NB) != 0)
+    throw RunError("another aggregator is using ", folder, "; stop it, or choose another --state");
+  return lock;
+}
+
+// False for a database that is still empty.
+bool CheckFormat(Database& database) {
+  const int64_t application = database.Integer("PRAGMA application_id");
+  if (application == 0 && database.Integer("SELECT count(*) FROM sqlite_master") == 0) return false;
+  if (application != kApplicationId)
+    throw InputError(database.path(), " is not niti's; choose another --state");
+  if (const int64_t version = database.Integer("PRAGMA user_version");
+      version != kStoreFormatVersion) {
+    throw InputError(database.path(), " has format version ", version,
+                     ", and this niti reads up to ", kStoreFormatVersion, "; upgrade niti");
+  }
+  return true;
+}
+
+void PutPart(Database& database, std::string_view name, std::string_view bytes) {
+  for (size_t at = 0; at < bytes.size(); at += kPieceBytes) {
+    database.Run("INSERT INTO parts VALUES (CAST(? AS TEXT), ?, ?)",
+                 {name, static_cast<int64_t>(at), bytes.substr(at, kPieceBytes)});
+  }
+}
+
+template <typename Container>
+Container GetPart(Database& database, std::string_view name) {
+  Container values;
+  constexpr size_t kSize = sizeof(typename Container::value_type);
+  database.Run("SELECT bytes FROM parts WHERE name = CAST(? AS TEXT) ORDER BY start", {name},
+               [&](const Database::Row& row) {
+                 const size_t count = row.Bytes(0).size() / kSize;
+                 values.resize(values.size() + count);
+                 std::ranges::copy(row.Bytes(0).substr(0, count * kSize),
+                                   reinterpret_cast<char*>(values.data() + values.size() - count));
+               });
+  return values;
+}
+
+std::string Checksum(std::string_view job, std::string_view totals, const OptimiserState& optimiser,
+                     const Weights& weights) {
+  return Sha256({job, totals, BytesOf(weights.values), BytesOf(weights.exponents),
+                 BytesOf(optimiser.velocity), BytesOf(optimiser.carry)});
+}
+
+std::optional<StoredJob> LoadJob(Database& database) {
+  if (!CheckFormat(database)) return std::nullopt;
+  StoredJob stored;
+  auto& [state, weights] = stored;
+  const auto job = GetPart<std::string>(database, "job");
+  const auto totals = GetPart<std::string>(database, "totals");
+  weights = {GetPart<std::vector<int8_t>>(database, "weights"),
+             GetPart<std::vector<int32_t>>(database, "exponents")};
+  state.optimiser = {GetPart<std::vector<int32_t>>(database, "velocity"),
+                     GetPart<std::vector<int16_t>>(database, "carry")};
+  if (GetPart<std::string>(database, "sha256") != Checksum(job, totals, state.optimiser, weights) ||
+      !state.totals.ParseFromString(totals)) {
+    database.ThrowDamaged("its checksum does not match");
+  }
+  const nlohmann::json json = ParseJson(job, database.path());
+  json.at("job_id").get_to(state.job_id);
+  json.at("settings").get_to(state.settings);
+  json.at("model").get_to(state.model);
+  json.at("rounds").get_to(state.rounds);
+  json.at("paused").get_to(state.paused);
+  json.at("evaluated").get_to(state.evaluated);
+  return stored;
+}
+
+}  // namespace
+
+Store::Store(const std::string& folder)
+    : lock_(LockFolder(folder)),
+      database_(folder.empty() ? ":memory:" : DatabaseIn(folder), false) {
+  if (!CheckFormat(database_)) database_.Run("PRAGMA journal_mode = WAL");
+  database_.Run("PRAGMA synchronous = FULL");
+  database_.Run("PRAGMA secure_delete = OFF");
+  database_.Run("PRAGMA cache_size = -256");
+}
+
+StoredJob Store::Read(const std::string& folder) {
+  std::optional<StoredJob> stored;
+  if (std::filesystem::exists(DatabaseIn(folder))) {
+    Database database(DatabaseIn(folder), true);
+    database.Transaction([&] { stored = LoadJob(database); });
+  }
+  if (!stored || stored->state.model.empty()) {
+    throw InputError(
+        folder,
+        " holds no model; give the --state folder of an aggregator that has started training");
+  }
+  return std::move(*stored);
+}
+
+std::optional<StoredJob> Store::Load() { return LoadJob(database_); }
+
+void Store::Commit(const JobState& state, const Weights& weights,
+                   const std::vector<v1::RoundRecord>& records) {
+  const std::string job = nlohmann::json{{"job_id", state.job_id}, {"settings", state.settings},
+                                         {"model", state.model},   {"rounds", state.rounds},
+                                         {"paused", state.paused}, {"evaluated", state.evaluated}}
+                              .dump();
+  const std::string totals = state.totals.SerializeAsString();
+  database_.Transaction([&] {
+    if (!CheckFormat(database_)) {
+      database_.Run(Concat("PRAGMA application_id = ", kApplicationId).c_str());
+      database_.Run(Concat("PRAGMA user_version = ", kStoreFormatVersion).c_str());
+      database_.Run(
+          "CREATE TABLE parts (name TEXT, start INTEGER, bytes BLOB, PRIMARY KEY (name, start))");
+      database_.Run("CREATE TABLE rounds (round INTEGER PRIMARY KEY, record BLOB)");
+    }
+    database_.Run("DELETE FROM parts");
+    PutPart(database_, "job", job);
+    PutPart(database_, "totals", totals);
+    PutPart(database_, "weights", BytesOf(weights.values));
+    PutPart(database_, "exponents", BytesOf(weights.exponents));
+    PutPart(database_, "velocity", BytesOf(state.optimiser.velocity));
+    PutPart(database_, "carry", BytesOf(state.optimiser.carry));
+    PutPart(database_, "sha256", Checksum(job, totals, state.optimiser, weights));
+    for (const v1::RoundRecord& record : records) {
+      database_.Run("REPLACE INTO rounds VALUES (?, ?)",
+                    {record.round(), record.SerializeAsString()});
+    }
+  });
+}
+
+std::vector<v1::RoundRecord> Store::History(int64_t most) {
+  const int64_t last = database_.Integer("SELECT max(round) FROM rounds");
+  const int64_t stride = last / most + 1;
+  std::vector<v1::RoundRecord> records;
+  for (int64_t round = (last - 1) % stride + 1; round <= last && last > 0; round += stride) {
+    database_.Run("SELECT record FROM rounds WHERE round = ?", {round},
+                  [&](const Database::Row& row) {
+                    if (!records.emplace_back().ParseFromString(std::string(row.Bytes(0))))
+                      records.pop_back();
+                  });
+  }
+  return records;
+}
+
+}  // namespace niti

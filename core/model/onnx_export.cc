@@ -5,8 +5,8 @@
 #include <cmath>
 #include <nlohmann/json.hpp>
 
-#include "core/base/digest.h"
 #include "core/base/files.h"
+#include "core/model/float_order.h"
 #include "core/nn/dataset.h"
 
 namespace niti {
@@ -80,6 +80,12 @@ class GraphWriter {
                 {value, Constant(onnx::TensorProto::INT64, {std::ssize(sizes)}, BytesOf(sizes))});
   }
 
+  // ONNX's own Round sends halves to the even neighbour.
+  std::string RoundHalvesAway(const std::string& value) {
+    const std::string size = Node("Floor", {Node("Add", {Node("Abs", {value}), Scalar(0.5)})});
+    return Node("Mul", {Node("Sign", {value}), size});
+  }
+
   // Standardises, rounds and saturates, as niti does when it reads data.
   std::string ScaledInput() {
     const Schema& schema = model_.schema;
@@ -88,23 +94,17 @@ class GraphWriter {
     Node("Sub",
          {Reshape("input", {-1, schema.shape.height, schema.shape.width, schema.shape.channels}),
           Floats(schema.mean)});
-    Node("Round", {Node("Mul", {last_, Floats(scales)})});
+    RoundHalvesAway(Node("Mul", {last_, Floats(scales)}));
     Node("Clip", {last_, Scalar(-127), Scalar(127)});
     Node("Mul", {last_, Scalar(std::ldexp(1.0, kInputExponent))});
     return Node("Transpose", {last_}, {{"perm", {0, 3, 1, 2}}});
   }
 
-  // Turns [places][channels][outputs] into ONNX's [outputs][channels][places].
   std::string Dequantised(int index, const Sizes& sizes) {
     const std::span<const int8_t> values = model_.weights.of(model_.architecture.tensors()[index]);
-    const int64_t outputs = sizes[0];
-    const int64_t channels = sizes.size() > 1 ? sizes[1] : 1;
-    const int64_t places = std::ssize(values) / outputs / channels;
+    const FloatOrder order{sizes[0], sizes.size() > 1 ? sizes[1] : 1, std::ssize(values)};
     std::vector<int8_t> moved(values.size());
-    for (int64_t i = 0; i < std::ssize(values); ++i) {
-      moved[(i % outputs * channels + i / outputs % channels) * places + i / outputs / channels] =
-          values[i];
-    }
+    for (int64_t i = 0; i < order.size; ++i) moved[i] = values[order.Ours(i)];
     return Node("DequantizeLinear", {Constant(onnx::TensorProto::INT8, sizes, BytesOf(moved)),
                                      Scalar(std::ldexp(1.0, model_.weights.exponents[index]))});
   }

@@ -10,6 +10,7 @@
 #include "core/base/log.h"
 #include "core/base/text.h"
 #include "core/data/array.h"
+#include "core/model/float_order.h"
 
 namespace niti {
 namespace {
@@ -38,7 +39,7 @@ std::vector<double> FloatsOf(const Safetensors& file, const std::string& name, i
   return values;
 }
 
-// Rounds [outputs][channels][places] into [places][channels][outputs], and returns the exponent.
+// Rounds PyTorch's weights into ours, and returns the exponent.
 int RoundInto(std::span<const double> floats, int64_t outputs, int64_t channels,
               std::span<int8_t> values) {
   double largest = 0;
@@ -46,11 +47,9 @@ int RoundInto(std::span<const double> floats, int64_t outputs, int64_t channels,
   int exponent = -7;
   if (largest > 0) std::frexp(largest / 127, &exponent);
   exponent = std::max(exponent, -kMaxWeightExponent);
-  const int64_t places = std::ssize(floats) / outputs / channels;
-  for (int64_t i = 0; i < std::ssize(floats); ++i) {
-    values[(i % places * channels + i / places % channels) * outputs + i / places / channels] =
-        static_cast<int8_t>(std::lround(std::ldexp(floats[i], -exponent)));
-  }
+  const FloatOrder order{outputs, channels, std::ssize(floats)};
+  for (int64_t i = 0; i < order.size; ++i)
+    values[order.Ours(i)] = static_cast<int8_t>(std::lround(std::ldexp(floats[i], -exponent)));
   return exponent;
 }
 

@@ -66,6 +66,19 @@ def test_onnx_runtime_agrees(model, shape):
     assert np.abs(probabilities.max(1) - confidences).mean() < 0.02
 
 
+def test_onnx_rounds_its_input_as_niti_does(data):
+    niti("train", data=data, epochs=0, mean=100, deviation=64, out="m")
+    niti("export", weights="m", out="m.onnx")
+    model = onnx.load("m.onnx")
+    scaled = next(node.output[0] for node in model.graph.node if node.op_type == "Clip")
+    model.graph.output.add(name=scaled)
+    halves = np.arange(-10, 10) + 0.5
+    (rounded,) = onnxruntime.InferenceSession(model.SerializeToString()).run(
+        [scaled], {"input": (100 + 2 * halves[None]).astype(np.float32)}
+    )
+    assert rounded.ravel().tolist() == [*range(-10, 0), *range(1, 11)]
+
+
 def test_pytorch_weights_are_imported_with_their_layout_and_biases():
     random = np.random.default_rng(1)
     shapes = {"features.0": (5, 3, 3, 3), "classifier.2": (9, 5 * 4 * 6), "classifier.10": (4, 9)}

@@ -1,6 +1,5 @@
 #include "core/data/image.h"
 
-#include <libexif/exif-data.h>
 #include <png.h>
 
 #include <algorithm>
@@ -11,6 +10,7 @@
 
 #include "core/base/error.h"
 #include "core/base/files.h"
+#include "core/data/orientation.h"
 
 // These need <cstdio> before them, and come in this order.
 #include <jpeglib.h>
@@ -120,35 +120,6 @@ Image DecodeJpeg(std::string_view bytes, bool header_only) {
   return image;
 }
 
-int ExifOrientation(std::string_view bytes) {
-  const std::unique_ptr<ExifData, decltype(&exif_data_unref)> exif(
-      exif_data_new_from_data(reinterpret_cast<const unsigned char*>(bytes.data()), bytes.size()),
-      exif_data_unref);
-  const ExifEntry* entry =
-      exif ? exif_content_get_entry(exif->ifd[EXIF_IFD_0], EXIF_TAG_ORIENTATION) : nullptr;
-  return entry != nullptr && entry->size >= 2
-             ? exif_get_short(entry->data, exif_data_get_byte_order(exif.get()))
-             : 1;
-}
-
-Image Upright(Image stored, int orientation) {
-  if (orientation < 2 || orientation > 8) return stored;
-  const auto [height, width, channels] = stored.shape;
-  const bool transposed = orientation >= 5;
-  const bool mirror_x = orientation == 2 || orientation == 3 || orientation >= 7;
-  const bool mirror_y =
-      orientation == 3 || orientation == 4 || orientation == 6 || orientation == 7;
-  Image image{transposed ? Shape{width, height, channels} : stored.shape,
-              std::vector<uint8_t>(stored.pixels.size())};
-  for (int64_t i = 0; i * channels < std::ssize(stored.pixels); ++i) {
-    const int64_t y = mirror_y ? height - 1 - i / width : i / width;
-    const int64_t x = mirror_x ? width - 1 - i % width : i % width;
-    std::copy_n(&stored.pixels[i * channels], channels,
-                &image.pixels[(transposed ? x * height + y : y * width + x) * channels]);
-  }
-  return image;
-}
-
 // Calls visit(old index, overlap) for the old pixels under new pixel `at`. Overlaps sum to `from`.
 template <typename Visit>
 void ForEachCovered(int64_t at, int64_t from, int64_t to, Visit visit) {
@@ -166,8 +137,9 @@ bool LooksLikeImage(std::string_view head) {
 Image ReadImage(const std::string& path, bool header_only) {
   const std::string bytes = ReadFile(path);
   try {
-    if (bytes.starts_with(kPngMagic)) return DecodePng(bytes, header_only);
-    return Upright(DecodeJpeg(bytes, header_only), ExifOrientation(bytes));
+    if (bytes.starts_with(kPngMagic))
+      return Upright(DecodePng(bytes, header_only), PngOrientation(bytes));
+    return Upright(DecodeJpeg(bytes, header_only), JpegOrientation(bytes));
   } catch (const InputError& error) {
     throw InputError("cannot read image ", path, ": ", error.what(), "; replace or remove it");
   }

@@ -153,15 +153,30 @@ def test_png_colour_types(mode):
     assert tensors("pictures") == plain(x=x, y=sorted(COLOUR["y"]))
 
 
+def after_a_comment(jpeg):
+    return jpeg[:2] + b"\xff\xfe\x00\x06note\xff\xe1\x00\x05xmp\xff" + jpeg[2:]
+
+
+def after_the_pixels(png):
+    start = png.index(b"eXIf") - 4
+    end = start + 12 + int.from_bytes(png[start : start + 4], "big")
+    return png[:start] + png[end:-12] + png[start:end] + png[-12:]
+
+
 @pytest.mark.parametrize("orientation", range(1, 9))
-def test_exif_orientation_is_applied(orientation):
+@pytest.mark.parametrize(
+    ("name", "move"),
+    [("a.jpg", bytes), ("b.jpg", after_a_comment), ("a.png", bytes), ("b.png", after_the_pixels)],
+)
+def test_exif_orientation_is_applied(name, move, orientation):
     from PIL import ImageOps
 
     exif = Image.Exif()
     exif[0x0112] = orientation
-    Image.fromarray(GREY["x"][0]).save("photo.jpg", exif=exif)
-    ImageOps.exif_transpose(Image.open("photo.jpg")).save("upright.png")
-    assert tensors("photo.jpg", unlabelled=True) == tensors("upright.png", unlabelled=True)
+    Image.fromarray(GREY["x"][0]).save(name, exif=exif)
+    ImageOps.exif_transpose(Image.open(name)).save("upright.png")
+    Path(name).write_bytes(move(Path(name).read_bytes()))
+    assert tensors(name, unlabelled=True) == tensors("upright.png", unlabelled=True)
 
 
 def test_photos_of_mixed_sizes_train_and_one_is_predicted():

@@ -1,9 +1,12 @@
+# What the commands do, as functions. The command line and libniti are their callers.
+niti_library(niti_calls UNITY SOURCES inference.cc train.cc LINKS niti_job)
+
 # libniti, which shows nothing but include/niti/niti.h.
 add_library(niti_api SHARED niti.cc)
 target_include_directories(niti_api PUBLIC
   $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/include> $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
 target_compile_features(niti_api PUBLIC cxx_std_20)
-target_link_libraries(niti_api PRIVATE niti_client)
+target_link_libraries(niti_api PRIVATE niti_calls niti_client)
 target_link_options(niti_api PRIVATE LINKER:--exclude-libs,ALL)
 set_target_properties(niti_api PROPERTIES OUTPUT_NAME niti EXPORT_NAME niti SOVERSION 0)
 

@@ -2,10 +2,10 @@
 
 #include <algorithm>
 
+#include "api/inference.h"
 #include "client/worker.h"
 #include "core/base/text.h"
 #include "core/data/load.h"
-#include "core/model/scores.h"
 
 namespace niti {
 namespace {
@@ -71,17 +71,9 @@ class ApplicationSupply : public DataSupply {
 
 }  // namespace
 
-struct Classifier::State {
+struct Classifier::State : Inference {
   State(const std::string& path, const Hardware& hardware)
-      : model(ReadModel(path)),
-        backend(MakeBackend({hardware.backend, hardware.threads})),
-        predictor(*backend, model.architecture) {
-    predictor.Load(model.weights);
-  }
-
-  Model model;
-  std::unique_ptr<Backend> backend;
-  Predictor predictor;
+      : Inference(ReadModel(path), {hardware.backend, hardware.threads}) {}
 };
 
 Classifier::Classifier(const std::string& model_file, const Hardware& hardware)
@@ -91,15 +83,19 @@ Classifier& Classifier::operator=(Classifier&&) noexcept = default;
 Classifier::~Classifier() = default;
 
 SampleShape Classifier::shape() const {
-  const Shape& shape = state_->model.schema.shape;
+  const Shape& shape = state_->model().schema.shape;
   return {shape.height, shape.width, shape.channels};
 }
 
-const std::vector<std::string>& Classifier::classes() const { return state_->model.schema.classes; }
-const std::vector<std::string>& Classifier::columns() const { return state_->model.schema.columns; }
+const std::vector<std::string>& Classifier::classes() const {
+  return state_->model().schema.classes;
+}
+const std::vector<std::string>& Classifier::columns() const {
+  return state_->model().schema.columns;
+}
 
 std::vector<Prediction> Classifier::Predict(std::span<const double> samples) {
-  const Schema& schema = state_->model.schema;
+  const Schema& schema = state_->model().schema;
   const size_t size = schema.shape.size();
   if (samples.size() % size != 0) {
     throw Error(
@@ -112,12 +108,9 @@ std::vector<Prediction> Classifier::Predict(std::span<const double> samples) {
                               add(samples.subspan(at, size), "");
                           }};
   Translated([&] {
-    state_->predictor.ForEach(
-        LoadDataset(ApplicationSource(data, {}), schema, false),
-        [&](int64_t, const Logits& logits) {
-          const int index = Predicted(logits);
-          predictions.push_back({index, schema.classes[index], ProbabilityOf(logits, index)});
-        });
+    state_->Predict(ApplicationSource(data, {}), [&](const Answer& answer) {
+      predictions.push_back({answer.index, schema.classes[answer.index], answer.confidence});
+    });
   });
   return predictions;
 }

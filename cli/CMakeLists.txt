@@ -6,7 +6,7 @@ add_executable(niti
   flags.cc hosting.cc inspect.cc main.cc models.cc output.cc partition.cc predict.cc relay.cc
   signals.cc simulate.cc ../api/simulated_fleet.cc status.cc train.cc worker.cc)
 niti_unity(niti)
-target_link_libraries(niti PRIVATE niti_client niti_command niti_server)
+target_link_libraries(niti PRIVATE niti_calls niti_client niti_command niti_server)
 
 # None of this code is hot, and it compiles much faster so.
 target_compile_options(niti PRIVATE -O1)

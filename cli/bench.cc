@@ -8,6 +8,7 @@
 #include "core/base/log.h"
 #include "core/base/text.h"
 #include "core/job/values.h"
+#include "core/nn/choose_backend.h"
 #include "core/nn/self_test.h"
 #include "core/nn/trainer.h"
 

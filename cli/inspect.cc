@@ -25,7 +25,8 @@ class InspectCommand {
     const Layout& layout = source->layout();
     const Summary summary = Summarise(*source);
     const Schema schema = AgreeSchema(std::array{summary});
-    const std::string sha256 = DataSha256(LoadDataset(*source, schema, !schema.classes.empty()));
+    const std::string sha256 =
+        DataSha256(LoadDataset(*source, schema, {.labelled = !schema.classes.empty()}));
     reading_.labels_file.clear();
     const auto test = OpenData(path_, OptionsFor(schema, reading_), DataSplit::kTest);
     const int64_t test_samples = test ? Summarise(*test).samples : 0;

@@ -1,12 +1,11 @@
 #ifndef NITI_CLI_OUTPUT_H_
 #define NITI_CLI_OUTPUT_H_
 
-#include <chrono>
 #include <nlohmann/json.hpp>
 #include <string>
 #include <vector>
 
-#include "core/data/schema.h"
+#include "core/base/time.h"
 
 // What commands show to people and to scripts.
 namespace niti {
@@ -26,16 +25,6 @@ std::string OutputPath(const std::string& asked);
 
 // Throws InputError if writing to `out` would replace `input`.
 void CheckDistinct(const std::string& out, const std::string& input);
-
-class Stopwatch {
- public:
-  double seconds() const {
-    return std::chrono::duration<double>(std::chrono::steady_clock::now() - start_).count();
-  }
-
- private:
-  std::chrono::steady_clock::time_point start_ = std::chrono::steady_clock::now();
-};
 
 // A bar with the time left on a terminal, and plain lines elsewhere.
 class Progress {

@@ -1,14 +1,12 @@
 #include <fmt/core.h>
 
+#include <utility>
+
 #include "cli/commands.h"
-#include "cli/flags.h"
+#include "cli/inference_flags.h"
 #include "cli/output.h"
 #include "core/base/text.h"
 #include "core/data/load.h"
-#include "core/data/open.h"
-#include "core/model/model_file.h"
-#include "core/model/scores.h"
-#include "core/nn/predictor.h"
 
 namespace niti {
 namespace {
@@ -24,55 +22,37 @@ std::string CsvCell(std::string text) {
 
 class PredictCommand {
  public:
-  void Add(Command& command) {
-    command.Required("weights", "FILE", weights_path_, "A model file");
-    command.Required("data", "PATH", data_path_,
-                     "Samples, with or without labels; of a folder with splits, the test split");
-    AddJsonFlag(command, json_);
-    AddReadFlags(command, reading_, true);
-    AddBackendFlags(command, backend_options_);
-  }
+  void Add(Command& command) { flags_.Add(command, "data", "Samples, with or without labels"); }
 
   void Run() {
-    const Model model = ReadModel(weights_path_);
-    reading_.needs_labels = false;
-    const auto source =
-        OpenData(data_path_, OptionsFor(model.schema, reading_), DataSplit::kTestOrMain);
-    std::vector<std::string> files;
-    std::vector<std::pair<size_t, int64_t>> places;
-    const Dataset data = LoadDataset(*source, model.schema, false, [&](const Sample& sample) {
-      if (files.empty() || files.back() != sample.file) files.emplace_back(sample.file);
-      places.emplace_back(files.size() - 1, std::max<int64_t>(sample.row, 1));
-    });
-    LogLayout(source->layout(), data.size());
-    const auto backend = MakeBackend(backend_options_);
-    Predictor predictor(*backend, model.architecture);
-    predictor.Load(model.weights);
-
-    nlohmann::json predictions = nlohmann::json::array();
-    if (!json_) PrintLine("file,row,class,confidence");
-    predictor.ForEach(data, [&](int64_t n, const Logits& logits) {
-      const auto& [file, row] = places[n];
-      const int predicted = Predicted(logits);
-      const std::string& name = model.schema.classes[predicted];
-      const double confidence = ProbabilityOf(logits, predicted);
-      if (json_) {
-        predictions.push_back(
-            {{"file", files[file]}, {"row", row}, {"class", name}, {"confidence", confidence}});
-      } else {
-        PrintLine(
-            fmt::format("{},{},{},{:.4f}", CsvCell(files[file]), row, CsvCell(name), confidence));
-      }
-    });
-    if (json_) PrintJson({{"predictions", std::move(predictions)}, {"backend", backend->name()}});
+    Inference inference = flags_.Load();
+    flags_.reading.needs_labels = false;
+    const auto source = inference.Open(flags_.data, flags_.reading);
+    LogLayout(source->layout(), inference.Predict(*source, [&](const Answer& answer) {
+      Write(answer, inference.model().schema.classes[answer.index]);
+    }));
+    if (flags_.json)
+      PrintJson({{"predictions", std::move(rows_)}, {"backend", inference.backend_name()}});
   }
 
  private:
-  std::string weights_path_;
-  std::string data_path_;
-  bool json_ = false;
-  ReadOptions reading_;
-  BackendOptions backend_options_;
+  void Write(const Answer& answer, const std::string& name) {
+    const std::string file(answer.file);
+    if (flags_.json) {
+      rows_.push_back({{"file", file},
+                       {"row", answer.row},
+                       {"class", name},
+                       {"confidence", answer.confidence}});
+      return;
+    }
+    if (!std::exchange(has_header_, true)) PrintLine("file,row,class,confidence");
+    PrintLine(fmt::format("{},{},{},{:.4f}", CsvCell(file), answer.row, CsvCell(name),
+                          answer.confidence));
+  }
+
+  InferenceFlags flags_;
+  nlohmann::json rows_ = nlohmann::json::array();
+  bool has_header_ = false;
 };
 
 }  // namespace

@@ -1,7 +1,7 @@
 #include "client/trainer_pool.h"
 
 #include "core/base/log.h"
-#include "core/nn/self_test.h"
+#include "core/nn/choose_backend.h"
 
 namespace niti {
 

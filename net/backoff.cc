@@ -11,13 +11,6 @@
 
 namespace niti {
 
-bool SleepFor(std::chrono::nanoseconds time, const std::stop_token& stop) {
-  std::mutex mutex;
-  std::unique_lock lock(mutex);
-  std::condition_variable_any().wait_for(lock, stop, time, [] { return false; });
-  return !stop.stop_requested();
-}
-
 std::chrono::milliseconds BackoffDelay(int failures, RandomKey key) {
   const uint32_t longest = std::min(5000, 100 << std::min(failures, 10));
   return std::chrono::milliseconds(longest - key.Below(failures, longest / 2));

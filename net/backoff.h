@@ -7,13 +7,11 @@
 #include <stop_token>
 
 #include "core/arith/random.h"
+#include "core/base/time.h"
 #include "net/channel.h"
 #include "proto/call_error.h"
 
 namespace niti {
-
-// Returns false if the sleep was cut short by `stop`.
-bool SleepFor(std::chrono::nanoseconds time, const std::stop_token& stop);
 
 // The wait after `failures` in a row: it doubles from 0.1 to 5 seconds, and is cut by up to half at
 // random, so that a fleet does not come back in step.

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <array>
 
+#include "core/backend/registry.h"
 #include "core/base/text.h"
 #include "server/hub.h"
 
@@ -13,9 +14,7 @@ constexpr size_t kMaxListedWorkers = 2000;
 
 // Workers name their own back end, and a metric's labels must be bounded.
 std::string KnownBackend(const std::string& name) {
-  constexpr std::array kKnown = {"reference", "avx2",     "avx-vnni",  "avx512", "avx512-vnni",
-                                 "neon",      "neon-dot", "neon-i8mm", "cuda"};
-  return std::ranges::find(kKnown, name) == kKnown.end() ? "other" : name;
+  return std::ranges::count(BackendNames(), name) == 0 ? "other" : name;
 }
 
 int Trouble(const Member& member) {

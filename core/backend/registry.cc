@@ -8,6 +8,12 @@
 
 namespace niti {
 
+std::vector<std::string> BackendNames() {
+  std::vector<std::string> names = {"cuda", "reference"};
+  for (const cpu::InstructionSet& set : cpu::InstructionSets()) names.emplace_back(set.name);
+  return names;
+}
+
 std::vector<BackendInfo> ListBackends(int gpu) {
   std::vector<BackendInfo> backends;
   try {
@@ -16,8 +22,10 @@ std::vector<BackendInfo> ListBackends(int gpu) {
     const std::string message = error.what();
     backends.push_back({"cuda", false, message.substr(message.find(": ") + 2)});
   }
-  for (const auto& [kernels, usable] : cpu::InstructionSets())
-    backends.push_back({kernels->name, usable, usable ? "" : "this CPU lacks its instructions"});
+  for (const auto& [name, kernels, usable] : cpu::InstructionSets()) {
+    if (kernels != nullptr)
+      backends.push_back({name, usable, usable ? "" : "this CPU lacks its instructions"});
+  }
   backends.push_back({"reference", true, ""});
   return backends;
 }
@@ -25,11 +33,9 @@ std::vector<BackendInfo> ListBackends(int gpu) {
 std::unique_ptr<Backend> MakeBackend(const BackendOptions& options) {
   if (options.name == "cuda") return OpenCudaBackend(options.gpu);
   const bool any = options.name == "auto";
-  for (const auto& [kernels, usable] : cpu::InstructionSets()) {
-    if (usable && (any || options.name == kernels->name)) {
-      return cpu::MakeCpuBackend(*kernels,
-                                 options.threads > 0 ? options.threads : AvailableCores());
-    }
+  for (const cpu::InstructionSet& set : cpu::InstructionSets()) {
+    if (set.usable && (any || options.name == set.name))
+      return cpu::MakeCpuBackend(set, options.threads > 0 ? options.threads : AvailableCores());
   }
   if (any || options.name == "reference") return std::make_unique<ReferenceBackend>();
   std::string choices = "auto";

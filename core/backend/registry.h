@@ -22,6 +22,9 @@ struct BackendInfo {
   std::string detail;  // why it is not usable, or which device it is
 };
 
+// Of every build of niti, whatever its architecture.
+std::vector<std::string> BackendNames();
+
 // The back ends in this program, the fastest first.
 std::vector<BackendInfo> ListBackends(int gpu = 0);
 

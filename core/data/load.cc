@@ -85,8 +85,7 @@ ReadOptions OptionsFor(const Schema& schema, ReadOptions options) {
   return options;
 }
 
-Dataset LoadDataset(const Source& source, const Schema& schema, bool labelled,
-                    const Source::Visit& observe) {
+Dataset LoadDataset(const Source& source, const Schema& schema, const LoadRules& rules) {
   Dataset data{.shape =
                    Reshaped(source.layout().shape, {.shape = schema.shape}, source.layout().path)};
   std::map<std::string_view, int32_t> classes;
@@ -99,13 +98,13 @@ Dataset LoadDataset(const Source& source, const Schema& schema, bool labelled,
     if (std::ssize(data.labels) == kMaxSamples)
       throw InputError(source.layout().path, " has more than ", kMaxSamples, " samples");
     const auto match = classes.find(sample.label);
-    if (labelled && match == classes.end()) {
+    if (rules.labelled && match == classes.end()) {
       if (sample.label.empty()) throw InputError(PlaceOf(sample), " has no label");
       throw InputError(PlaceOf(sample), " has class '", Printable(sample.label),
                        "', which is not one of the job's (", ListOf(schema.classes),
                        "); mend the label, or list every class in the job's 'classes'");
     }
-    data.labels.push_back(labelled ? match->second : -1);
+    data.labels.push_back(rules.labelled ? match->second : -1);
     for (size_t c = 0; c < channels; ++c) {
       const double mean = schema.mean[c];
       const double scale = (1 << -kInputExponent) / schema.deviation[c];
@@ -113,7 +112,7 @@ Dataset LoadDataset(const Source& source, const Schema& schema, bool labelled,
         row[i] = Quantise((sample.values[i] - mean) * scale);
     }
     store.Append(row);
-    if (observe) observe(sample);
+    if (rules.observe) rules.observe(sample);
   });
   if (data.labels.empty()) throw InputError(source.layout().path, " has no samples");
   data.values = store.Finish();

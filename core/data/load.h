@@ -16,10 +16,13 @@ Summary Summarise(const Source& source);
 // The options under which files are read for a job with this schema.
 ReadOptions OptionsFor(const Schema& schema, ReadOptions options);
 
-// Scales and rounds the samples. With `labelled`, every sample must have one of the schema's
-// classes; without, labels are passed over. `observe` sees each raw sample.
-Dataset LoadDataset(const Source& source, const Schema& schema, bool labelled = true,
-                    const Source::Visit& observe = {});
+struct LoadRules {
+  bool labelled = true;   // every sample must have one of the schema's classes
+  Source::Visit observe;  // sees each raw sample
+};
+
+// Scales and rounds the samples.
+Dataset LoadDataset(const Source& source, const Schema& schema, const LoadRules& rules = {});
 
 // Logs what a reader understood, so that no guess is silent.
 void LogLayout(const Layout& layout, int64_t samples);

@@ -1,6 +1,5 @@
 #include "core/nn/self_test.h"
 
-#include "core/backend/cuda_module.h"
 #include "core/backend/reference/reference_backend.h"
 #include "core/nn/predictor.h"
 #include "core/nn/trainer.h"
@@ -74,24 +73,6 @@ bool PassesSelfTest(Backend& backend) {
     if (!TrainsAlike(backend, reference, EveryLayerArchitecture(), recipe, 3)) return false;
   }
   return true;
-}
-
-std::unique_ptr<Backend> ChooseBackend(const BackendOptions& options,
-                                       const Architecture& architecture, const Recipe& recipe,
-                                       const std::function<void(const std::string&)>& explain) {
-  if (options.name != "cuda" && (options.name != "auto" || !MayHaveGpu()))
-    return MakeBackend(options);
-  std::unique_ptr<Backend> cpu = MakeBackend({.threads = options.threads});
-  try {
-    std::unique_ptr<Backend> gpu = OpenCudaBackend(options.gpu);
-    if (PassesSelfTest(*gpu) && TrainsAlike(*gpu, *cpu, architecture, recipe, 1)) return gpu;
-    throw InputError("the cuda back end fails its self-test: ", gpu->detail(),
-                     " gives wrong results; use CUDA 13.0 Update 1 or later");
-  } catch (const std::runtime_error& error) {
-    if (options.name == "cuda") throw;
-    explain(Concat(error.what(), "; training on the CPU"));
-  }
-  return cpu;
 }
 
 }  // namespace niti

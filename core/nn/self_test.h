@@ -23,13 +23,6 @@ bool TrainsAlike(Backend& backend, Backend& trusted, const Architecture& archite
 // TrainsAlike with both recipes, against the reference back end.
 bool PassesSelfTest(Backend& backend);
 
-// The back end to train this job on. A GPU must first pass the self-test, and then match the CPU
-// on the job's own shapes. If it fails, "cuda" throws InputError, and "auto" tells `explain` why
-// and takes the CPU.
-std::unique_ptr<Backend> ChooseBackend(const BackendOptions& options,
-                                       const Architecture& architecture, const Recipe& recipe,
-                                       const std::function<void(const std::string&)>& explain);
-
 }  // namespace niti
 
 #endif  // NITI_CORE_NN_SELF_TEST_H_

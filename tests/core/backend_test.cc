@@ -13,8 +13,8 @@ class EveryBackend : public testing::TestWithParam<std::tuple<std::string, int>>
  protected:
   void SetUp() override {
     const auto& [name, threads] = GetParam();
-    for (const cpu::Kernels* kernels : EmulatedKernels()) {
-      if (name == kernels->name) backend_ = cpu::MakeCpuBackend(*kernels, threads);
+    for (const cpu::InstructionSet& set : EmulatedSets()) {
+      if (name == set.name) backend_ = cpu::MakeCpuBackend(set, threads);
     }
     try {
       if (!backend_) backend_ = MakeBackend({name, threads});
@@ -39,15 +39,18 @@ TEST_P(EveryBackend, TrainingMatches) {
                           {.batch = 32}, 2));
 }
 
-std::vector<std::string> BackendNames() {
+std::vector<std::string> BackendsToTest() {
   std::vector<std::string> names = {"cuda"};
-  for (const auto& [kernels, usable] : cpu::InstructionSets()) names.emplace_back(kernels->name);
-  for (const cpu::Kernels* kernels : EmulatedKernels()) names.emplace_back(kernels->name);
+  for (const cpu::InstructionSet& set : cpu::InstructionSets()) {
+    if (set.kernels != nullptr) names.emplace_back(set.name);
+  }
+  for (const cpu::InstructionSet& set : EmulatedSets()) names.emplace_back(set.name);
   return names;
 }
 
 INSTANTIATE_TEST_SUITE_P(, EveryBackend,
-                         testing::Combine(testing::ValuesIn(BackendNames()), testing::Values(1, 3)),
+                         testing::Combine(testing::ValuesIn(BackendsToTest()),
+                                          testing::Values(1, 3)),
                          [](const auto& test) {
                            std::string name =
                                Concat(std::get<0>(test.param), "_", std::get<1>(test.param));

@@ -56,11 +56,14 @@ struct Emulated : Layout {
 struct Emulated256 : Emulated<cpu::Vnni256, 8> {};
 struct Emulated512 : Emulated<cpu::Vnni512, 16> {};
 
-constexpr cpu::Kernels kEmulated256 = cpu::MakeKernels<Emulated256>("emulated-avx-vnni");
-constexpr cpu::Kernels kEmulated512 = cpu::MakeKernels<Emulated512>("emulated-avx512-vnni");
+constexpr cpu::Kernels kEmulated256 = cpu::MakeKernels<Emulated256>();
+constexpr cpu::Kernels kEmulated512 = cpu::MakeKernels<Emulated512>();
 
 }  // namespace
 
-std::vector<const cpu::Kernels*> EmulatedKernels() { return {&kEmulated256, &kEmulated512}; }
+std::vector<cpu::InstructionSet> EmulatedSets() {
+  return {{"emulated-avx-vnni", &kEmulated256, true},
+          {"emulated-avx512-vnni", &kEmulated512, true}};
+}
 
 }  // namespace niti

@@ -3,13 +3,13 @@
 
 #include <vector>
 
-#include "core/backend/cpu/kernels.h"
+#include "core/backend/cpu/cpu_backend.h"
 
 namespace niti {
 
 // The VNNI back ends' tiles, panels and offsets, with the one instruction spelled out in portable
 // code. They test those layouts on a CPU that lacks VNNI.
-std::vector<const cpu::Kernels*> EmulatedKernels();
+std::vector<cpu::InstructionSet> EmulatedSets();
 
 }  // namespace niti
 

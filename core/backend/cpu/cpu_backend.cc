@@ -79,9 +79,10 @@ class WinogradConvolution : public Convolution {
 // measurable time, are the reference's.
 class CpuBackend : public ReferenceBackend {
  public:
-  CpuBackend(const Kernels& kernels, int threads) : kernels_(kernels), context_(kernels, threads) {}
+  CpuBackend(const InstructionSet& set, int threads)
+      : name_(set.name), kernels_(*set.kernels), context_(kernels_, threads) {}
 
-  std::string name() const override { return kernels_.name; }
+  std::string name() const override { return name_; }
 
   std::unique_ptr<Convolution> Plan(const ConvPlan& plan) override {
     if (PrefersWinograd(plan, kernels_))
@@ -205,14 +206,15 @@ class CpuBackend : public ReferenceBackend {
     std::memcpy(pooling.winners + n * size, local.rows.get(), size);
   }
 
+  const char* name_;
   const Kernels& kernels_;
   Context context_;
 };
 
 }  // namespace
 
-std::unique_ptr<Backend> MakeCpuBackend(const Kernels& kernels, int threads) {
-  return std::make_unique<CpuBackend>(kernels, threads);
+std::unique_ptr<Backend> MakeCpuBackend(const InstructionSet& set, int threads) {
+  return std::make_unique<CpuBackend>(set, threads);
 }
 
 }  // namespace niti::cpu

@@ -10,14 +10,15 @@
 namespace niti::cpu {
 
 struct InstructionSet {
-  const Kernels* kernels;
-  bool usable;  // on this CPU
+  const char* name;
+  const Kernels* kernels;  // null in a build for another architecture
+  bool usable;             // on this CPU
 };
 
-// The instruction sets of this architecture, the fastest first.
+// The instruction sets of every architecture, the fastest first.
 std::vector<InstructionSet> InstructionSets();
 
-std::unique_ptr<Backend> MakeCpuBackend(const Kernels& kernels, int threads);
+std::unique_ptr<Backend> MakeCpuBackend(const InstructionSet& set, int threads);
 
 }  // namespace niti::cpu
 

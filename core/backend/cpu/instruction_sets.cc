@@ -6,32 +6,35 @@
 
 #include "core/backend/cpu/cpu_backend.h"
 
+// A row's kernels and its test of the CPU exist only in a build for their architecture.
+#ifdef __x86_64__
+#define NITI_X86(kernels, usable) &(kernels), (usable)
+#else
+#define NITI_X86(kernels, usable) nullptr, false
+#endif
+#ifdef __aarch64__
+#define NITI_ARM(kernels, usable) &(kernels), (usable)
+#else
+#define NITI_ARM(kernels, usable) nullptr, false
+#endif
+
+// This also checks that the operating system saves the wide registers.
+#define NITI_HAS(name) (__builtin_cpu_supports(name) != 0)
+#define NITI_HAS_AVX512 (NITI_HAS("avx512bw") && NITI_HAS("avx512vl"))
+#define NITI_HAS_DOT ((getauxval(AT_HWCAP) & HWCAP_ASIMDDP) != 0)
+
 namespace niti::cpu {
 
-#if defined(__x86_64__)
-
 std::vector<InstructionSet> InstructionSets() {
-  // These also check that the operating system saves the wide registers.
-  const bool avx2 = __builtin_cpu_supports("avx2");
-  const bool avx512 = __builtin_cpu_supports("avx512bw") && __builtin_cpu_supports("avx512vl");
-  return {{&kAvx512Vnni, avx512 && __builtin_cpu_supports("avx512vnni")},
-          {&kAvxVnni, avx2 && __builtin_cpu_supports("avxvnni")},
-          {&kAvx512, avx512},
-          {&kAvx2, avx2}};
+  return {
+      {"avx512-vnni", NITI_X86(kAvx512Vnni, NITI_HAS_AVX512 && NITI_HAS("avx512vnni"))},
+      {"avx-vnni", NITI_X86(kAvxVnni, NITI_HAS("avx2") && NITI_HAS("avxvnni"))},
+      {"avx512", NITI_X86(kAvx512, NITI_HAS_AVX512)},
+      {"avx2", NITI_X86(kAvx2, NITI_HAS("avx2"))},
+      {"neon-i8mm", NITI_ARM(kNeonI8mm, NITI_HAS_DOT && (getauxval(AT_HWCAP2) & HWCAP2_I8MM) != 0)},
+      {"neon-dot", NITI_ARM(kNeonDot, NITI_HAS_DOT)},
+      {"neon", NITI_ARM(kNeon, true)},
+  };
 }
-
-#elif defined(__aarch64__)
-
-std::vector<InstructionSet> InstructionSets() {
-  const bool dot = (getauxval(AT_HWCAP) & HWCAP_ASIMDDP) != 0;
-  const bool i8mm = (getauxval(AT_HWCAP2) & HWCAP2_I8MM) != 0;
-  return {{&kNeonI8mm, dot && i8mm}, {&kNeonDot, dot}, {&kNeon, true}};
-}
-
-#else
-
-std::vector<InstructionSet> InstructionSets() { return {}; }
-
-#endif
 
 }  // namespace niti::cpu

@@ -59,7 +59,6 @@ struct PoolShape {
 
 // One instruction set's inner loops. All work on one thread.
 struct Kernels {
-  const char* name;
   int lanes;  // int32 values in a vector
   int panel;  // the most columns of a Product
   // The largest unsigned A that multiplies exactly; 127 where only signed bytes multiply.

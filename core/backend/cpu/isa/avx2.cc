@@ -28,6 +28,6 @@ struct Avx2 : Vector256 {
 
 }  // namespace
 
-constinit const Kernels kAvx2 = MakeKernels<Avx2>("avx2", &kAvx2Winograd);
+constinit const Kernels kAvx2 = MakeKernels<Avx2>(&kAvx2Winograd);
 
 }  // namespace niti::cpu

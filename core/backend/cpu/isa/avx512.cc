@@ -27,6 +27,6 @@ struct Avx512 : Vector512 {
 
 }  // namespace
 
-constinit const Kernels kAvx512 = MakeKernels<Avx512>("avx512", &kAvx512Winograd);
+constinit const Kernels kAvx512 = MakeKernels<Avx512>(&kAvx512Winograd);
 
 }  // namespace niti::cpu

@@ -16,6 +16,6 @@ struct Avx512Vnni : Vector512, Vnni512 {
 
 }  // namespace
 
-constinit const Kernels kAvx512Vnni = MakeKernels<Avx512Vnni>("avx512-vnni");
+constinit const Kernels kAvx512Vnni = MakeKernels<Avx512Vnni>();
 
 }  // namespace niti::cpu

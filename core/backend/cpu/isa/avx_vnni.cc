@@ -16,6 +16,6 @@ struct AvxVnni : Vector256, Vnni256 {
 
 }  // namespace
 
-constinit const Kernels kAvxVnni = MakeKernels<AvxVnni>("avx-vnni");
+constinit const Kernels kAvxVnni = MakeKernels<AvxVnni>();
 
 }  // namespace niti::cpu

@@ -10,10 +10,9 @@ namespace niti::cpu {
 
 // `Isa` must be in an unnamed namespace, so that nothing built from it leaves its file.
 template <typename Isa>
-constexpr Kernels MakeKernels(const char* name, const WinogradKernels* winograd = nullptr) {
+constexpr Kernels MakeKernels(const WinogradKernels* winograd = nullptr) {
   using Loops = Elementwise<Isa>;
-  return {.name = name,
-          .lanes = Isa::kLanes,
+  return {.lanes = Isa::kLanes,
           .panel = Isa::kLanes * Isa::kVectors,
           .unsigned_limit = Isa::kUnsignedLimit,
           .has_signed = Isa::kHasSigned,

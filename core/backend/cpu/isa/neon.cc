@@ -18,6 +18,6 @@ struct Neon : VectorNeon {
 
 }  // namespace
 
-constinit const Kernels kNeon = MakeKernels<Neon>("neon");
+constinit const Kernels kNeon = MakeKernels<Neon>();
 
 }  // namespace niti::cpu

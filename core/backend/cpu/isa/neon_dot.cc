@@ -16,6 +16,6 @@ struct NeonDot : VectorNeon {
 
 }  // namespace
 
-constinit const Kernels kNeonDot = MakeKernels<NeonDot>("neon-dot");
+constinit const Kernels kNeonDot = MakeKernels<NeonDot>();
 
 }  // namespace niti::cpu

@@ -57,6 +57,6 @@ struct NeonI8mm : VectorNeon {
 
 }  // namespace
 
-constinit const Kernels kNeonI8mm = MakeKernels<NeonI8mm>("neon-i8mm");
+constinit const Kernels kNeonI8mm = MakeKernels<NeonI8mm>();
 
 }  // namespace niti::cpu

@@ -1,0 +1,54 @@
+#ifndef NITI_API_TRAIN_H_
+#define NITI_API_TRAIN_H_
+
+#include <cstdint>
+#include <functional>
+#include <optional>
+#include <string>
+
+#include "core/backend/registry.h"
+#include "core/job/job.h"
+#include "core/model/model_file.h"
+
+namespace niti {
+
+struct EpochScores {
+  Score training;
+  // On the validation split, or failing that on the test data.
+  std::optional<double> validation_accuracy;
+  std::optional<double> test_accuracy;
+};
+
+struct TrainProgress {
+  int64_t epoch = 0;  // from 1
+  int64_t epochs = 0;
+  double share = 0;                   // of the whole run; 1 only when it is done
+  std::optional<EpochScores> scores;  // at the end of an epoch
+};
+
+struct TrainOptions {
+  Settings settings;  // only those that the user gave
+  std::string data;
+  std::string test;        // if empty, the test split of `data`, if it has one
+  std::string checkpoint;  // if not empty, saved after each epoch, and resumed from
+  ReadOptions reading;
+  BackendOptions backend;
+  // Called after each step and each epoch. Returning false from a step interrupts the run.
+  std::function<bool(const TrainProgress&)> on_progress = [](const TrainProgress&) { return true; };
+};
+
+struct TrainResult {
+  Model model;
+  std::string backend;
+  int64_t epochs = 0;
+  double samples_per_second = 0;
+  std::optional<double> validation_accuracy;
+  std::optional<double> test_accuracy;
+};
+
+// Trains on this machine alone. Throws InputError, or RunError if it is interrupted.
+TrainResult Train(const TrainOptions& options);
+
+}  // namespace niti
+
+#endif  // NITI_API_TRAIN_H_

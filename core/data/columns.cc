@@ -81,11 +81,12 @@ class Assigner {
  public:
   Assigner(const Table& table, const ReadOptions& options)
       : table_(table), options_(options), profiles_(table.width()) {
-    const bool guessed = table.ForEachRow([&](const Record& record) {
+    const auto [guessed, unfinished] = table.ForEachRow([&](const Record& record) {
       ++rows_;
       for (size_t i = 0; i < profiles_.size(); ++i)
         Count(record.cells[i], record.line, profiles_[i]);
     });
+    roles_.unfinished = unfinished;
     if (guessed)
       roles_.notes.emplace_back(
           "not UTF-8, so read as Windows-1252; --encoding names another code page");

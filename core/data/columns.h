@@ -15,6 +15,7 @@ struct ColumnRoles {
   std::vector<size_t> features;
   std::optional<size_t> label;
   std::vector<std::string> notes;
+  std::string unfinished;  // see Layout
 };
 
 // Reads the table once. Throws InputError where the roles are ambiguous.

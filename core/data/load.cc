@@ -92,6 +92,7 @@ Dataset LoadDataset(const Source& source, const Schema& schema, const LoadRules&
   for (const std::string& name : schema.classes) classes.emplace(name, classes.size());
   const size_t channels = schema.shape.channels;
   SampleStore store;
+  std::string stranger;  // the first sample of another class
   std::vector<int8_t> row(schema.shape.size());
   source.ForEach([&](const Sample& sample) {
     CheckValues(sample);
@@ -100,9 +101,13 @@ Dataset LoadDataset(const Source& source, const Schema& schema, const LoadRules&
     const auto match = classes.find(sample.label);
     if (rules.labelled && match == classes.end()) {
       if (sample.label.empty()) throw InputError(PlaceOf(sample), " has no label");
-      throw InputError(PlaceOf(sample), " has class '", Printable(sample.label),
-                       "', which is not one of the job's (", ListOf(schema.classes),
-                       "); mend the label, or list every class in the job's 'classes'");
+      if (stranger.empty()) {
+        stranger = Concat(PlaceOf(sample), " has class '", Printable(sample.label),
+                          "', which is not one of the job's (", ListOf(schema.classes),
+                          "); mend the label, or start a job that lists it in 'classes'");
+      }
+      if (!rules.leave_out) throw InputError(stranger);
+      return rules.leave_out(sample);
     }
     data.labels.push_back(rules.labelled ? match->second : -1);
     for (size_t c = 0; c < channels; ++c) {
@@ -114,6 +119,7 @@ Dataset LoadDataset(const Source& source, const Schema& schema, const LoadRules&
     store.Append(row);
     if (rules.observe) rules.observe(sample);
   });
+  if (data.labels.empty() && !stranger.empty()) throw InputError(stranger);
   if (data.labels.empty()) throw InputError(source.layout().path, " has no samples");
   data.values = store.Finish();
   data.rows.resize(data.labels.size());

@@ -19,6 +19,8 @@ ReadOptions OptionsFor(const Schema& schema, ReadOptions options);
 struct LoadRules {
   bool labelled = true;   // every sample must have one of the schema's classes
   Source::Visit observe;  // sees each raw sample
+  // If set, samples of other classes go here, and are an error only if there are no others.
+  Source::Visit leave_out;
 };
 
 // Scales and rounds the samples.

@@ -54,9 +54,18 @@ class JoinedSource : public Source {
   JoinedSource(const std::string& folder, const std::vector<std::string>& files,
                ReadOptions options) {
     std::vector<std::string> names;
+    std::string unfinished;
     for (const std::string& file : files) {
+      try {
+        parts_.push_back(OpenFile(file, options, false));
+      } catch (const NoRows&) {
+        // A logger has begun a new file.
+        if (!options.growing || (parts_.empty() && file == files.back())) throw;
+        unfinished = file + " has no whole row yet";
+        continue;
+      }
       names.push_back(fs::path(file).filename());
-      parts_.push_back(OpenFile(file, options, false));
+      if (unfinished.empty()) unfinished = parts_.back()->layout().unfinished;
       if (parts_.size() > 1) continue;
       layout_ = parts_[0]->layout();
       options.shape = layout_.shape;
@@ -64,6 +73,7 @@ class JoinedSource : public Source {
       options.usual_label_column = layout_.label_column;
     }
     layout_.path = folder;
+    layout_.unfinished = unfinished;
     layout_.notes.push_back("joined " + ListOf(names, 6));
   }
 

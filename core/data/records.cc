@@ -20,8 +20,9 @@ bool LooksLikeText(std::string_view head) {
   return WideEncodingOf(head) != nullptr || std::ranges::none_of(head, binary);
 }
 
-RecordReader::RecordReader(const std::string& path, char delimiter, const std::string& encoding)
-    : stream_(OpenStream(path)), delimiter_(delimiter) {
+RecordReader::RecordReader(const std::string& path, char delimiter, const std::string& encoding,
+                           bool growing)
+    : stream_(OpenStream(path)), delimiter_(delimiter), growing_(growing) {
   const char* wide = WideEncodingOf(HeadOf(path, 8));
   if (wide != nullptr || !encoding.empty())
     recoder_.emplace(wide != nullptr ? wide : encoding.c_str());
@@ -53,27 +54,29 @@ int RecordReader::Get() {
   return '\n';
 }
 
-void RecordReader::ReadQuoted(std::string& cell, int64_t line) {
+void RecordReader::ReadQuoted(std::string& cell, Record& record) {
   cell.clear();
   for (int c = Get(); c != '"' || Peek() == '"'; c = Get()) {
+    record.open_quote = c == kEnd && growing_ && line_ == record.line;
+    if (record.open_quote) return;
     if (c == kEnd || cell.size() > kMaxCellBytes)
-      throw InputError(stream_->name(), ", row ", line, ": a quote is never closed");
+      throw InputError(stream_->name(), ", row ", record.line, ": a quote is never closed");
     cell += static_cast<char>(c == '"' ? Get() : c);
   }
 }
 
 // Returns whether the record has more cells.
-bool RecordReader::ReadCell(std::string& cell, int64_t line) {
+bool RecordReader::ReadCell(std::string& cell, Record& record) {
   cell.clear();
   int c = Get();
   for (; c != kEnd && c != '\n' && c != delimiter_; c = Get()) {
     if (c == '"' && Trim(cell).empty()) {
-      ReadQuoted(cell, line);
+      ReadQuoted(cell, record);
     } else if (c != kDosEndOfFile) {
       cell += static_cast<char>(c);
     }
     if (cell.size() > kMaxCellBytes)
-      throw InputError(stream_->name(), ", row ", line, ": a cell is longer than 1 MiB");
+      throw InputError(stream_->name(), ", row ", record.line, ": a cell is longer than 1 MiB");
   }
   if (!IsUtf8(cell)) {
     cell = AsUtf8(cell);
@@ -86,12 +89,14 @@ bool RecordReader::ReadCell(std::string& cell, int64_t line) {
   }
   if (const std::string_view trimmed = Trim(cell); trimmed.size() != cell.size())
     cell = std::string(trimmed);
+  record.ended = c != kEnd;
   return c == delimiter_;
 }
 
 bool RecordReader::Next(Record& record) {
   while (Peek() != kEnd) {
     record.line = line_;
+    record.open_quote = false;
     size_t count = 0;
     for (bool more = true; more; ++count) {
       if (count == kMaxCells) {
@@ -99,7 +104,7 @@ bool RecordReader::Next(Record& record) {
                          " cells");
       }
       if (count == record.cells.size()) record.cells.emplace_back();
-      more = ReadCell(record.cells[count], record.line);
+      more = ReadCell(record.cells[count], record);
     }
     record.cells.resize(count);
     if (!std::ranges::all_of(record.cells, &std::string::empty)) return true;

@@ -16,13 +16,15 @@ namespace niti {
 struct Record {
   std::vector<std::string> cells;
   int64_t line = 0;
+  bool ended = true;        // false for a last line that has no line end
+  bool open_quote = false;  // such a line stops inside a quote
 };
 
 // Splits delimited text into records, in any of the usual encodings and line endings.
 class RecordReader {
  public:
-  // `encoding` may be empty.
-  RecordReader(const std::string& path, char delimiter, const std::string& encoding);
+  // `encoding` may be empty. Only a `growing` file may stop inside a quote.
+  RecordReader(const std::string& path, char delimiter, const std::string& encoding, bool growing);
 
   // Whether some text was not UTF-8, and was taken for Windows-1252.
   bool guessed_encoding() const { return guessed_encoding_; }
@@ -35,11 +37,12 @@ class RecordReader {
 
   int Peek();
   int Get();
-  void ReadQuoted(std::string& cell, int64_t line);
-  bool ReadCell(std::string& cell, int64_t line);
+  void ReadQuoted(std::string& cell, Record& record);
+  bool ReadCell(std::string& cell, Record& record);
 
   std::unique_ptr<ByteStream> stream_;
   char delimiter_;
+  bool growing_;
   std::optional<Recoder> recoder_;
   std::string buffer_;
   size_t at_ = 0;

@@ -10,6 +10,7 @@
 #include <string_view>
 #include <vector>
 
+#include "core/base/error.h"
 #include "core/base/shape.h"
 
 namespace niti {
@@ -31,6 +32,13 @@ struct ReadOptions {
   std::string channels;     // "first", "last" or empty
   std::string encoding;     // of a table, by iconv's name for it
   bool needs_labels = true;
+  bool growing = false;  // a logger may be writing: what it has not finished is left for later
+};
+
+// A file that has nothing to read yet.
+class NoRows : public InputError {
+ public:
+  using InputError::InputError;
 };
 
 // What a reader understood.
@@ -41,6 +49,7 @@ struct Layout {
   std::vector<std::string> columns;
   std::string label_column;
   std::vector<std::string> notes;  // each guess that it made and each thing that it left out
+  std::string unfinished;          // of growing data: the line that waits, and why
 };
 
 struct Sample {

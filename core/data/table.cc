@@ -6,6 +6,7 @@
 
 #include "core/base/error.h"
 #include "core/base/text.h"
+#include "core/data/last_line.h"
 
 namespace niti {
 namespace {
@@ -77,10 +78,10 @@ bool IsUsualLabelName(std::string_view name) {
   return std::ranges::find(kNames, Lowercase(name)) != kNames.end();
 }
 
-Table::Table(std::string path, std::string encoding)
-    : path_(std::move(path)), encoding_(std::move(encoding)) {
+Table::Table(std::string path, const ReadOptions& options)
+    : path_(std::move(path)), encoding_(options.encoding), growing_(options.growing) {
   const std::vector<Record> records = ChooseDelimiter();
-  if (records.empty()) throw InputError(path_, " is empty");
+  if (records.empty()) throw NoRows(path_, " is empty");
   FindHeader(records);
 }
 
@@ -90,13 +91,17 @@ std::vector<Record> Table::ChooseDelimiter() {
   for (const char delimiter : {'\t', ';', '|', ','}) {
     delimiter_ = delimiter;
     records.clear();
-    RecordReader reader(path_, delimiter, encoding_);
+    RecordReader reader(path_, delimiter, encoding_, growing_);
     size_t cells = 0;
     for (Record record;
          records.size() < kSampledRows && cells < kSampledCells && reader.Next(record);) {
       cells += record.cells.size();
       records.push_back(record);
     }
+    // A last line that may be unfinished must not decide the frame.
+    if (growing_ && records.size() > 1 && !records.back().ended &&
+        records.back().cells.size() < records.end()[-2].cells.size())
+      records.pop_back();
     width_ = CommonestWidth(records).first;
     if (width_ > 1) break;
   }
@@ -108,9 +113,9 @@ void Table::FindHeader(const std::vector<Record>& records) {
   const auto data =
       std::ranges::find_if(records, [&](const Record& record) { return IsData(record, numeric); });
   if (data == records.end()) {
-    throw InputError(path_,
-                     " has no rows of numbers separated by commas, semicolons or tabs, and is no "
-                     "other format that niti reads");
+    throw NoRows(path_,
+                 " has no rows of numbers separated by commas, semicolons or tabs, and is no "
+                 "other format that niti reads");
   }
   first_line_ = data->line;
   auto titles = data - records.begin();
@@ -138,20 +143,27 @@ void Table::FindHeader(const std::vector<Record>& records) {
   }
 }
 
-bool Table::ForEachRow(const std::function<void(const Record&)>& visit) const {
-  RecordReader reader(path_, delimiter_, encoding_);
+Table::Findings Table::ForEachRow(const std::function<void(const Record&)>& visit) const {
+  RecordReader reader(path_, delimiter_, encoding_, growing_);
+  LastLine last_line(width_);
   for (Record record; reader.Next(record);) {
     // A logger that restarts writes its header again.
     if (record.line < first_line_ || record.cells == header_cells_) continue;
     if (record.cells[0].starts_with("# ") && FilledCells(record) < width_) continue;
+    if (const std::string lack = growing_ && !record.ended ? last_line.Lack(record) : "";
+        !lack.empty()) {
+      return {reader.guessed_encoding(),
+              Concat(path_, ", row ", record.line, " ", lack, " and no line end yet")};
+    }
     while (record.cells.size() > width_ && record.cells.back().empty()) record.cells.pop_back();
     if (record.cells.size() != width_) {
       throw InputError(path_, ", row ", record.line, " has ", record.cells.size(),
                        " cells, but the other rows have ", width_);
     }
+    if (growing_) last_line.Follows(record);
     visit(record);
   }
-  return reader.guessed_encoding();
+  return {reader.guessed_encoding()};
 }
 
 }  // namespace niti

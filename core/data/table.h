@@ -9,13 +9,15 @@
 #include <vector>
 
 #include "core/data/records.h"
+#include "core/data/source.h"
 
 namespace niti {
 
 // The frame of a CSV or TSV file, found from its first rows: its delimiter, header and width.
 class Table {
  public:
-  Table(std::string path, std::string encoding);
+  // Throws NoRows if the file has none.
+  Table(std::string path, const ReadOptions& options);
 
   const std::string& path() const { return path_; }
   char delimiter() const { return delimiter_; }
@@ -24,8 +26,13 @@ class Table {
   const std::vector<std::string>& header() const { return header_; }
   const std::vector<std::string>& notes() const { return notes_; }
 
-  // Visits the rows of data, each with width() cells. Returns whether it had to guess the encoding.
-  bool ForEachRow(const std::function<void(const Record&)>& visit) const;
+  struct Findings {
+    bool guessed_encoding = false;
+    std::string unfinished;  // see Layout
+  };
+
+  // Visits the rows of data, each with width() cells.
+  Findings ForEachRow(const std::function<void(const Record&)>& visit) const;
 
  private:
   std::vector<Record> ChooseDelimiter();
@@ -33,6 +40,7 @@ class Table {
 
   std::string path_;
   std::string encoding_;
+  bool growing_;
   char delimiter_ = ',';
   size_t width_ = 0;
   int64_t first_line_ = 0;

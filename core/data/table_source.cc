@@ -12,11 +12,12 @@ namespace {
 class TableSource : public Source {
  public:
   TableSource(const std::string& path, const ReadOptions& options)
-      : table_(path, options.encoding), roles_(AssignColumns(table_, options)) {
+      : table_(path, options), roles_(AssignColumns(table_, options)) {
     layout_ = {.path = path,
                .format = table_.delimiter() == '\t' ? "TSV" : "CSV",
                .shape = Reshaped({1, 1, static_cast<int>(roles_.features.size())}, options, path),
-               .notes = table_.notes()};
+               .notes = table_.notes(),
+               .unfinished = roles_.unfinished};
     layout_.notes.insert(layout_.notes.end(), roles_.notes.begin(), roles_.notes.end());
     const std::vector<std::string>& header = table_.header();
     if (roles_.label) {

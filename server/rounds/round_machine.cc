@@ -113,11 +113,11 @@ RoundMachine::Verdict RoundMachine::Judge(const std::string& id, int64_t round) 
   return round <= round_ && HasWork(id) ? Verdict::kCounts : Verdict::kNotAsked;
 }
 
-// A worker whose update was stale keeps its seat: it has yet to train on the newest model.
+// Even a stale update takes its worker's seat, or one worker could fill a round with old models.
 void RoundMachine::Count(const std::string& id, int64_t round) {
   counted_[id] = round;
   ++reported_;
-  if (round == round_) Release(id, Seat::kReported);
+  Release(id, Seat::kReported);
 }
 
 void RoundMachine::Decline(const std::string& id, int64_t round) {

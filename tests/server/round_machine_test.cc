@@ -84,6 +84,20 @@ TEST(RoundMachine, SamplesBySeedAndRoundAndDoesNotWaitForTheExtras) {
   EXPECT_EQ(machine.Advance(0), Event::kComplete);
 }
 
+TEST(RoundMachine, AWorkerCountsOnceInARoundHoweverManyStaleUpdatesItHas) {
+  RoundMachine machine = Opened({.quorum = {.count = 1}, .timeout = 1, .buffer = 3}, 3);
+  for (int round = 1; round <= 5; ++round) {
+    machine.Count("0", round);
+    machine.Advance(100 * round);
+    ASSERT_EQ(machine.Advance(100 * round + 9), Event::kComplete);
+    machine.Committed();
+    machine.Advance(100 * round + 9);
+  }
+  ASSERT_EQ(machine.Judge("1", 1), Verdict::kCounts);
+  machine.Count("1", 1);
+  for (int round = 2; round <= 6; ++round) EXPECT_EQ(machine.Judge("1", round), Verdict::kNotAsked);
+}
+
 TEST(RoundMachine, AsynchronousRoundsTakeStaleUpdatesUpToTheBound) {
   RoundMachine machine = Opened({.buffer = 1, .max_staleness = 2}, 3);
   for (int round = 1; round <= 3; ++round) {

@@ -1,0 +1,24 @@
+#ifndef NITI_PROTO_LIMITS_H_
+#define NITI_PROTO_LIMITS_H_
+
+#include <cstddef>
+#include <cstdint>
+
+// The numbers that both ends of federation.proto must agree on.
+namespace niti {
+
+inline constexpr uint32_t kProtocolVersion = 1;
+inline constexpr int kMaxMessageBytes = 4 << 20;
+
+// The most that a list may take in a message, which leaves room for the other fields.
+inline constexpr int64_t kMaxListBytes = kMaxMessageBytes - 4096;
+
+inline constexpr int64_t kShardBytes = 1 << 20;
+inline constexpr int64_t kCodesPerChunk = 1 << 20;
+inline constexpr int64_t kSumsPerChunk = 1 << 18;
+inline constexpr int64_t kMaxOpeningBytes = 16 << 10;  // of a piece that has a header
+inline constexpr size_t kMaxIdBytes = 64;
+
+}  // namespace niti
+
+#endif  // NITI_PROTO_LIMITS_H_

@@ -1,0 +1,77 @@
+#include "proto/offer.h"
+
+#include <algorithm>
+#include <set>
+
+#include "core/base/digest.h"
+#include "core/base/error.h"
+#include "proto/codec.h"
+
+namespace niti {
+
+v1::JobOffer MakeOffer(const std::string& job_id, const Job& job, const std::string& model,
+                       std::span<const JobKey> keys) {
+  v1::JobOffer offer;
+  offer.set_job_id(job_id);
+  offer.set_model(model);
+  const Job usual;
+  std::set<std::string> features;
+  std::string binding;
+  for (const JobKey& key : keys) {
+    if (key.reach == Reach::kRoot) continue;
+    const std::string value = key.get(job);
+    if (!key.feature.empty() && value == key.get(usual)) continue;
+    if (!key.feature.empty()) features.insert(key.feature);
+    (*offer.mutable_settings())[key.name] = value;
+    // A timeout may change under work that is in progress.
+    if (key.reach == Reach::kWorkers || !key.may_change)
+      binding += Concat(key.name, "=", value, "\n");
+  }
+  offer.mutable_features()->Assign(features.begin(), features.end());
+  offer.set_digest(Sha256({job_id, binding, model}));
+  if (offer.ByteSizeLong() > kMaxMessageBytes) {
+    throw InputError(
+        "the job's columns and classes take more than 4 MiB to describe; use --input-shape or "
+        "fewer columns");
+  }
+  return offer;
+}
+
+Job JobOf(const v1::JobOffer& offer) {
+  try {
+    return ParseJob({offer.settings().begin(), offer.settings().end()});
+  } catch (const InputError& error) {
+    throw InputError("this niti cannot run the aggregator's job, and may need an upgrade: ",
+                     error.what());
+  }
+}
+
+v1::GetJobRequest JobRequest() {
+  v1::GetJobRequest request;
+  request.set_protocol_version(kProtocolVersion);
+  for (const JobKey& key : JobKeys()) {
+    if (!key.feature.empty() && std::ranges::count(request.features(), key.feature) == 0)
+      request.add_features(key.feature);
+  }
+  return request;
+}
+
+std::vector<std::string> LackingFeatures(const v1::JobOffer& offer,
+                                         const v1::GetJobRequest& request) {
+  std::vector<std::string> lacking;
+  for (const std::string& feature : offer.features()) {
+    if (std::ranges::count(request.features(), feature) == 0) lacking.push_back(feature);
+  }
+  return lacking;
+}
+
+v1::JobOffer OfferFor(const v1::JobOffer& offer, const v1::GetJobRequest& request) {
+  v1::JobOffer reply = offer;
+  if (request.limit() <= 0) return reply;
+  reply.clear_model();
+  reply.set_model_piece(PieceAt(offer.model(), request.offset(), request.limit()));
+  reply.set_model_size(std::ssize(offer.model()));
+  return reply;
+}
+
+}  // namespace niti

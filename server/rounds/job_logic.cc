@@ -1,0 +1,30 @@
+#include "server/rounds/job_logic.h"
+
+#include <utility>
+
+#include "core/base/text.h"
+
+namespace niti {
+
+Terms::Terms(v1::JobOffer offer, Job job) : offer(std::move(offer)), job(std::move(job)) {
+  if (this->offer.model().empty()) return;
+  model = ModelFromDescription(this->offer.model(), "the job's model");
+  layout = UpdateLayout(model.architecture, this->job.recipe.freeze);
+}
+
+bool AddToTally(Delivered& delivered, int64_t staleness, Tally& tally) {
+  if (const auto* sums = std::get_if<Delivered::Sums>(&delivered.change))
+    tally.Merge(sums->values, sums->weight);
+  Update* update = std::get_if<Update>(&delivered.change);
+  return update != nullptr &&
+         tally.Add(std::move(*update), delivered.header.contributions(0).samples(), staleness);
+}
+
+std::string Introduction(const Terms& terms) {
+  const Model& model = terms.model;
+  return Concat("job ", terms.offer.job_id(), ": ", model.architecture.model().name, ", ",
+                model.architecture.parameters(), " weights, input ", ToString(model.schema.shape),
+                ", classes ", ListOf(model.schema.classes));
+}
+
+}  // namespace niti

@@ -1,0 +1,37 @@
+#ifndef NITI_SERVER_STORE_JOB_STATE_H_
+#define NITI_SERVER_STORE_JOB_STATE_H_
+
+#include <cstdint>
+#include <memory>
+#include <string>
+
+#include "core/federation/optimiser.h"
+#include "core/job/job.h"
+#include "core/model/model_file.h"
+#include "niti/v1/status.pb.h"
+
+namespace niti {
+
+// All that an aggregator needs to go on after a crash. It is a value: copies share the large parts,
+// which never change, so the next state can be built and stored while this one is served.
+struct JobState {
+  std::string job_id;
+  Settings settings;
+  std::string model;  // see DescribeModel; empty until the data layout is agreed
+  int64_t rounds = 0;
+  bool paused = false;
+  bool evaluated = false;  // the workers have scored the newest model
+  v1::Totals totals;
+  std::shared_ptr<const Weights> weights = std::make_shared<Weights>();
+  std::shared_ptr<const OptimiserState> optimiser = std::make_shared<OptimiserState>();
+};
+
+// The state with its first model.
+JobState Begun(JobState state, Model model);
+
+// The state's model, with its weights. Throws an InputError that names `source`.
+Model ModelOf(const JobState& state, const std::string& source);
+
+}  // namespace niti
+
+#endif  // NITI_SERVER_STORE_JOB_STATE_H_

@@ -1,0 +1,60 @@
+#include "server/rounds/agreement.h"
+
+#include <algorithm>
+#include <utility>
+#include <vector>
+
+#include "core/base/error.h"
+#include "core/base/text.h"
+
+namespace niti {
+namespace {
+
+constexpr size_t kMostSuspects = 8;
+
+}  // namespace
+
+void Agreement::Add(const std::string& id, Summary summary) {
+  summaries_[id] = std::move(summary);
+  changed_ = true;
+}
+
+void Agreement::Remove(const std::string& id) {
+  summaries_.erase(id);
+  changed_ = true;
+}
+
+bool Agreement::Try(int64_t least, const std::function<void(std::span<const Summary>)>& attempt) {
+  if (!std::exchange(changed_, false)) return false;
+  problem_.clear();
+  if (std::ssize(summaries_) < least) return false;
+
+  // In a large fleet the commonest layout wins anyway, so only a worker's classes can spoil it.
+  std::vector<const Summary*> left_out;
+  if (std::ssize(summaries_) > least) {
+    for (const auto& [id, summary] : summaries_) left_out.push_back(&summary);
+    std::ranges::stable_sort(left_out, std::greater(),
+                             [](const Summary* summary) { return summary->classes.size(); });
+    left_out.resize(std::min(left_out.size(), kMostSuspects));
+  }
+  left_out.insert(left_out.begin(), nullptr);
+  for (const Summary* suspect : left_out) {
+    std::vector<Summary> rest;
+    for (const auto& [id, summary] : summaries_) {
+      if (&summary != suspect) rest.push_back(summary);
+    }
+    try {
+      attempt(rest);
+      return true;
+    } catch (const InputError& error) {
+      if (suspect != nullptr) continue;
+      problem_ = Concat(
+          "the job is waiting for more workers, or for other data, since what has "
+          "joined does not make a model: ",
+          Printable(error.what(), 300));
+    }
+  }
+  return false;
+}
+
+}  // namespace niti

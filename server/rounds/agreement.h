@@ -1,0 +1,36 @@
+#ifndef NITI_SERVER_ROUNDS_AGREEMENT_H_
+#define NITI_SERVER_ROUNDS_AGREEMENT_H_
+
+#include <cstdint>
+#include <functional>
+#include <map>
+#include <span>
+#include <string>
+
+#include "core/data/schema.h"
+
+namespace niti {
+
+// Finds a job's data layout in its first workers' summaries, when there is no test data. If they do
+// not make a job, it waits for others, or for other data.
+class Agreement {
+ public:
+  void Add(const std::string& id, Summary summary);
+  void Remove(const std::string& id);
+
+  // If anything has changed, offers `attempt` the summaries of at least `least` workers: all, and
+  // then all but one, until it throws no InputError. Returns whether that happened.
+  bool Try(int64_t least, const std::function<void(std::span<const Summary>)>& attempt);
+
+  // Why the workers that are here do not make a job. Empty if there are just too few.
+  const std::string& problem() const { return problem_; }
+
+ private:
+  std::map<std::string, Summary> summaries_;
+  bool changed_ = false;
+  std::string problem_;
+};
+
+}  // namespace niti
+
+#endif  // NITI_SERVER_ROUNDS_AGREEMENT_H_

@@ -1,0 +1,301 @@
+#include "server/rounds/root_job.h"
+
+#include <algorithm>
+#include <utility>
+
+#include "core/base/text.h"
+#include "core/model/scores.h"
+#include "proto/codec.h"
+#include "proto/offer.h"
+
+namespace niti {
+namespace {
+
+constexpr int64_t kMostGreeted = 50;  // a larger fleet's comings and goings would drown the log
+constexpr int64_t kMinute = 60'000;
+
+double Seconds(int64_t milliseconds) { return static_cast<double>(milliseconds) / 1000; }
+
+}  // namespace
+
+RootJob::RootJob(RootSetup setup)
+    : setup_(std::move(setup)),
+      state_(std::move(setup_.state)),
+      traffic_{state_.totals.bytes_up(), state_.totals.bytes_down()},
+      shown_traffic_(traffic_) {
+  scores_.Add(std::exchange(setup_.history, {}));
+  Offer();
+}
+
+// Serves the installed state, to workers who all have yet to join.
+void RootJob::Offer() {
+  const Job job = ParseJob(state_.settings);
+  terms_ = Terms(MakeOffer(state_.job_id, job, state_.model, setup_.keys), job);
+  machine_ = RoundMachine(job.round, job.seed, state_.rounds);
+  machine_.SetPaused(state_.paused);
+  if (state_.model.empty()) return;
+  CheckWeights(terms_.model.architecture, *state_.weights);
+  scores_.SetModel(terms_.model.architecture, *state_.weights);
+  sum_ = RoundSum(terms_);
+  agreement_ = {};
+  phase_ = Phase::kBetween;
+}
+
+Effects RootJob::Handle(Event event, int64_t now) {
+  now_ = now;
+  std::visit([this](auto& happened) { On(std::move(happened)); }, event);
+  return std::exchange(effects_, {});
+}
+
+void RootJob::On(const Arrived& arrived) {
+  const v1::WorkerInfo& info = arrived.info;
+  if (phase_ == Phase::kAgreeing) {
+    Summary summary = DecodeSummary(info);
+    summary.samples = terms_.job.merge.WeightOf(info.samples());
+    agreement_.Add(info.id(), std::move(summary));
+  }
+  const int64_t before = machine_.present();
+  machine_.SetPresent(info.id(), true);
+  if (machine_.present() == before || is_over()) return;
+  effects_.report.Note(setup_.quiet || before >= kMostGreeted ? LogLevel::kDebug : LogLevel::kInfo,
+                       "worker '", info.id(), "' joined with ", info.samples(), " samples");
+}
+
+void RootJob::On(const Departed& departed) {
+  agreement_.Remove(departed.id);
+  machine_.SetPresent(departed.id, false);
+  if (is_over()) return;
+  const bool quiet = setup_.quiet || machine_.present() > kMostGreeted;
+  const LogLevel of_goodbye = quiet ? LogLevel::kDebug : LogLevel::kInfo;
+  effects_.report.Note(departed.left ? of_goodbye : LogLevel::kWarning, "worker '", departed.id,
+                       departed.left ? "' left" : "' is lost");
+}
+
+void RootJob::On(Delivered delivered) {
+  for (const v1::Contribution& contribution : delivered.header.contributions())
+    machine_.Count(contribution.id(), delivered.header.round());
+  clipped_ += sum_.Add(std::move(delivered), machine_.round()) ? 1 : 0;
+}
+
+void RootJob::On(Settled) {
+  if (!IsBusy() && phase_ == Phase::kBetween) ChoosePhase();
+  for (; !IsBusy() && !commands_.empty(); commands_.pop_front()) Obey(commands_.front());
+  if (IsBusy() || is_over()) return;
+  shown_traffic_ = traffic_;
+  if (phase_ == Phase::kAgreeing) Agree();
+  while (phase_ == Phase::kTraining || phase_ == Phase::kEvaluating) {
+    const RoundMachine::Event event = machine_.Advance(now_);
+    if (event == RoundMachine::Event::kNone) break;
+    if (event == RoundMachine::Event::kComplete) CloseRound();
+    effects_.news = effects_.news || event == RoundMachine::Event::kAsked;
+    rejoining_until_ = 0;
+  }
+  if (now_ >= next_report_ && !IsBusy()) ReportWaiting();
+}
+
+void RootJob::Start(Task task, std::function<void(const TaskDone&)> then) {
+  effects_.report.task = std::move(task);
+  then_ = std::move(then);
+}
+
+void RootJob::On(const TaskDone& done) { std::exchange(then_, nullptr)(done); }
+
+// The only place where the state changes.
+void RootJob::Commit(JobState next, const std::vector<v1::RoundRecord>& records,
+                     std::function<void()> then) {
+  shown_traffic_ = traffic_;
+  next.totals.set_bytes_up(traffic_.up);
+  next.totals.set_bytes_down(traffic_.down);
+  Start({Task::Kind::kCommit, next, records},
+        [this, next, records, began = now_, then = std::move(then)](const TaskDone&) {
+          effects_.report.measures.push_back({Measure::Of::kCommitSeconds, Seconds(now_ - began)});
+          state_ = next;
+          const bool was_sound = scores_.Collapse().empty();
+          scores_.Add(records);
+          if (was_sound && !scores_.Collapse().empty())
+            effects_.report.Note(LogLevel::kWarning, scores_.Collapse());
+          then();
+        });
+}
+
+void RootJob::Export(const std::function<void()>& then) {
+  if (!setup_.exports || state_.model.empty()) return then();
+  Start({Task::Kind::kExport, state_}, [then](const TaskDone&) { then(); });
+}
+
+void RootJob::Agree() {
+  JobState next;
+  const auto attempt = [&](std::span<const Summary> summaries) {
+    next = Begun(state_, setup_.build(summaries));
+    MakeOffer(next.job_id, terms_.job, next.model);  // it must fit a message
+  };
+  if (!agreement_.Try(terms_.job.round.min_workers, attempt)) return;
+  Commit(std::move(next), {}, [this] {
+    Offer();
+    rejoining_until_ = now_ + kMinute;
+    effects_.report.Note(LogLevel::kInfo, Introduction(terms_));
+  });
+}
+
+bool RootJob::ReachedTarget(const v1::RoundRecord& record) const {
+  const double accuracy = setup_.examines ? record.accuracy() : record.validation_accuracy();
+  const int64_t target = terms_.job.target_accuracy;
+  return target > 0 && accuracy * kMillion + 0.001 >= static_cast<double>(target);
+}
+
+void RootJob::ChoosePhase() {
+  if (state_.rounds < terms_.job.rounds && !ReachedTarget(scores_.last())) {
+    phase_ = Phase::kTraining;
+    return;
+  }
+  Export([this] {
+    if (terms_.job.validation_split == 0 || state_.evaluated) return Finish(Phase::kFinished);
+    phase_ = Phase::kEvaluating;
+    machine_.AskEveryone();
+  });
+}
+
+// The workers' scores in a round are those of the model that the round started from. If that model
+// has reached the target, it is the final one, and the round's updates are dropped.
+void RootJob::CloseRound() {
+  const bool evaluation = std::exchange(phase_, Phase::kClosing) == Phase::kEvaluating;
+  RoundSum sum = std::exchange(sum_, RoundSum(terms_));
+  v1::RoundRecord before = scores_.last();
+  std::vector<v1::RoundRecord> records;
+  if (sum.validation().samples > 0 && state_.rounds > 0) {
+    before.set_validation_accuracy(AccuracyOf(sum.validation()));
+    before.set_validation_loss(LossOf(sum.validation()));
+    records.push_back(before);
+  }
+  JobState next = state_;
+  next.evaluated = evaluation || ReachedTarget(before);
+  if (next.evaluated) return CommitRound(std::move(next), std::move(records));
+  std::tie(next, records.emplace_back()) = std::move(sum).Apply(next, terms_);
+  if (!setup_.examines) return CommitRound(std::move(next), std::move(records));
+  Start({Task::Kind::kExamine, next}, [this, next, records](const TaskDone& done) mutable {
+    records.back().set_accuracy(AccuracyOf(done.score));
+    records.back().set_loss(LossOf(done.score));
+    CommitRound(std::move(next), std::move(records));
+  });
+}
+
+void RootJob::CommitRound(JobState next, std::vector<v1::RoundRecord> records) {
+  if (!next.evaluated) {
+    const double seconds = Seconds(std::max<int64_t>(now_ - machine_.opened_at(), 1));
+    const auto samples = static_cast<double>(next.totals.samples() - state_.totals.samples());
+    records.back().set_seconds(seconds);
+    records.back().set_samples_per_second(samples / seconds);
+    next.totals.set_seconds(next.totals.seconds() + seconds);
+  }
+  Commit(std::move(next), records, [this] {
+    phase_ = Phase::kBetween;
+    committed_at_ = now_;
+    const int64_t round = machine_.round();
+    for (const auto& [id, reason] : machine_.Committed())
+      effects_.missed[id] = Concat("round ", round, ": ", reason);
+    if (state_.evaluated) return;
+    scores_.SetModel(terms_.model.architecture, *state_.weights);
+    v1::RoundRecord& record = effects_.report.round.emplace(scores_.last());
+    if (scores_.validated().has_validation_accuracy())
+      record.set_validation_accuracy(scores_.validated().validation_accuracy());
+    effects_.report.measures.push_back({Measure::Of::kRoundSeconds, record.seconds()});
+  });
+}
+
+void RootJob::Obey(const Commanded& command) {
+  if (is_over()) {
+    effects_.commands.emplace_back(command.call,
+                                   CallError(grpc::FAILED_PRECONDITION, "the job is already over"));
+    return;
+  }
+  JobState next = state_;
+  if (command.action != v1::ControlRequest::STOP)
+    next.paused = command.action == v1::ControlRequest::PAUSE;
+  Commit(std::move(next), {}, [this, command] {
+    if (command.action != v1::ControlRequest::STOP) {
+      machine_.SetPaused(state_.paused);
+      effects_.commands.emplace_back(command.call, std::nullopt);
+      return;
+    }
+    Export([this, command] {
+      effects_.report.Note(LogLevel::kInfo, "stopped by an operator after round ", state_.rounds);
+      Finish(Phase::kStopped);
+      effects_.commands.emplace_back(command.call, std::nullopt);
+    });
+  });
+}
+
+void RootJob::Finish(Phase phase) {
+  phase_ = phase;
+  goodbyes_due_ =
+      std::max(machine_.present(), phase == Phase::kStopped ? 0 : terms_.job.round.min_workers);
+  effects_.news = true;
+}
+
+// Says what the job is waiting for when that changes, and again every minute.
+void RootJob::ReportWaiting() {
+  next_report_ = now_ + 1000;
+  std::string waiting_for = WaitingFor("", now_);
+  if (waiting_for == waiting_for_ && now_ - reported_at_ < kMinute) return;
+  const bool trouble = machine_.IsStalled(now_) || !agreement_.problem().empty();
+  if (!waiting_for.empty())
+    effects_.report.Note(trouble ? LogLevel::kWarning : LogLevel::kInfo, waiting_for);
+  waiting_for_ = std::move(waiting_for);
+  reported_at_ = now_;
+}
+
+v1::Work RootJob::CurrentWork(int64_t now) const {
+  v1::Work work;
+  work.set_kind(phase_ == Phase::kEvaluating ? v1::Work::EVALUATE : v1::Work::TRAIN);
+  if (is_over()) work.set_kind(v1::Work::FINISHED);
+  work.set_round(state_.rounds + 1);
+  work.set_remaining_ms(machine_.deadline() - now);
+  return work;
+}
+
+std::string RootJob::WaitingFor(const std::string& /*id*/, int64_t now) const {
+  if (!agreement_.problem().empty() && !is_over()) return agreement_.problem();
+  if (is_over() || (!machine_.paused() && !machine_.is_open() &&
+                    machine_.present() >= terms_.job.round.min_workers))
+    return "";
+  if (now < rejoining_until_ && !machine_.paused())
+    return "the classes and the scaling are agreed, and the workers are reading their data";
+  return machine_.WaitingFor(now);
+}
+
+bool RootJob::HasWork(const std::string& id) const {
+  return (phase_ == Phase::kTraining || phase_ == Phase::kEvaluating) && machine_.HasWork(id);
+}
+
+JobLogic::Verdict RootJob::Judge(const std::string& id, int64_t round) const {
+  return is_over() ? Verdict::kOldRound : machine_.Judge(id, round);
+}
+
+void RootJob::Describe(v1::FleetStatus& status, int64_t now) const {
+  status.set_role("aggregator");
+  status.set_state(machine_.paused() ? "paused" : "waiting");
+  if (machine_.is_open() && !machine_.paused())
+    status.set_state(machine_.IsStalled(now) ? "stalled" : "training");
+  if (is_over()) status.set_state(phase_ == Phase::kStopped ? "stopped" : "finished");
+  status.set_rounds(state_.rounds);
+  status.set_reported(machine_.reported());
+  status.set_expected(machine_.expected());
+  status.set_quorum(machine_.quorum());
+  status.set_seconds_since_commit(Seconds(now - committed_at_));
+  status.set_bytes_up(shown_traffic_.up);
+  status.set_bytes_down(shown_traffic_.down);
+  status.set_updates_clipped(clipped_);
+  const v1::Totals& totals = state_.totals;
+  status.set_updates(totals.updates());
+  scores_.Describe(status);
+  if (state_.rounds == 0) return;
+  status.set_seconds_in_rounds(totals.seconds());
+  if (is_over()) {
+    status.set_samples_per_second(static_cast<double>(totals.samples()) / totals.seconds());
+  } else {
+    status.set_seconds_left(totals.seconds() / static_cast<double>(state_.rounds) *
+                            static_cast<double>(terms_.job.rounds - state_.rounds));
+  }
+}
+
+}  // namespace niti

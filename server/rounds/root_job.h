@@ -1,0 +1,115 @@
+#ifndef NITI_SERVER_ROUNDS_ROOT_JOB_H_
+#define NITI_SERVER_ROUNDS_ROOT_JOB_H_
+
+#include <deque>
+#include <functional>
+#include <optional>
+#include <span>
+#include <string>
+#include <vector>
+
+#include "server/rounds/agreement.h"
+#include "server/rounds/job_logic.h"
+#include "server/rounds/round_sum.h"
+#include "server/rounds/scoreboard.h"
+
+namespace niti {
+
+struct RootSetup {
+  JobState state;  // as the storage holds it
+  std::vector<v1::RoundRecord> history;
+  bool examines = false;  // there is test data
+  bool exports = false;   // there is a place for the final model
+  bool quiet = false;     // workers' comings and goings are not worth a line
+  // The first model, if the state has none. Throws InputError if the data does not make one.
+  std::function<Model(std::span<const Summary>)> build;
+  std::span<const JobKey> keys = JobKeys();
+};
+
+// The root of a fleet. Every change of the job is built as a value, committed, and only then
+// installed, so nobody hears of what a crash could take back.
+class RootJob : public JobLogic {
+ public:
+  // Throws InputError.
+  explicit RootJob(RootSetup setup);
+
+  Effects Handle(Event event, int64_t now) override;
+
+  const Terms& terms() const override { return terms_; }
+  std::shared_ptr<const Weights> weights() const override { return state_.weights; }
+  v1::Work CurrentWork(int64_t now) const override;
+  std::string WaitingFor(const std::string& id, int64_t now) const override;
+  bool HasWork(const std::string& id) const override;
+  bool IsObsolete(int64_t round) const override { return is_over() || machine_.IsObsolete(round); }
+  Verdict Judge(const std::string& id, int64_t round) const override;
+  bool IsBusy() const override { return then_ != nullptr; }
+  std::optional<int64_t> GoodbyesDue() const override { return goodbyes_due_; }
+  void Describe(v1::FleetStatus& status, int64_t now) const override;
+
+ private:
+  enum class Phase : uint8_t {
+    kAgreeing,
+    kBetween,  // a model is installed, and what follows it is not yet chosen
+    kTraining,
+    kEvaluating,
+    kClosing,  // a round takes no more updates, and is being committed
+    kFinished,
+    kStopped,
+  };
+
+  void On(const Arrived& arrived);
+  void On(const Departed& departed);
+  void On(const Declined& declined) { machine_.Decline(declined.id, declined.round); }
+  void On(Delivered delivered);
+  void On(const Commanded& command) { commands_.push_back(command); }
+  void On(const Traffic& traffic) { traffic_ += traffic; }
+  void On(Settled);
+  void On(const TaskDone& done);
+  void On(TaskFailed) { effects_.failed = true; }
+
+  void Start(Task task, std::function<void(const TaskDone&)> then);
+  void Commit(JobState next, const std::vector<v1::RoundRecord>& records,
+              std::function<void()> then);
+  void Export(const std::function<void()>& then);
+
+  void Offer();
+  void Agree();
+  void ChoosePhase();
+  void CloseRound();
+  void CommitRound(JobState next, std::vector<v1::RoundRecord> records);
+  void Obey(const Commanded& command);
+  void Finish(Phase phase);
+  bool ReachedTarget(const v1::RoundRecord& record) const;
+  void ReportWaiting();
+
+  bool is_over() const { return phase_ >= Phase::kFinished; }
+
+  RootSetup setup_;
+  JobState state_;
+  Terms terms_;
+  Phase phase_ = Phase::kAgreeing;
+  Agreement agreement_;
+  RoundMachine machine_{{}, 0, 0};
+  RoundSum sum_;
+  Scoreboard scores_;
+  std::deque<Commanded> commands_;
+  // What follows the task that is under way. After a failure it stays, and so nothing more is done.
+  std::function<void(const TaskDone&)> then_;
+  std::optional<int64_t> goodbyes_due_;
+
+  int64_t now_ = 0;  // of the event in hand
+  Effects effects_;
+
+  Traffic traffic_;
+  Traffic shown_traffic_;  // stands still from a commit until the job is known to go on
+  int64_t clipped_ = 0;
+  int64_t committed_at_ = 0;
+  int64_t rejoining_until_ = 0;
+  std::string waiting_for_;
+  int64_t next_report_ = 1000;
+  int64_t reported_at_ = 0;
+};
+
+}  // namespace niti
+
+#endif  // NITI_SERVER_ROUNDS_ROOT_JOB_H_

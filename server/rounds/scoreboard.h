@@ -1,0 +1,47 @@
+#ifndef NITI_SERVER_ROUNDS_SCOREBOARD_H_
+#define NITI_SERVER_ROUNDS_SCOREBOARD_H_
+
+#include <cstdint>
+#include <optional>
+#include <span>
+#include <string>
+#include <vector>
+
+#include "core/nn/architecture.h"
+#include "core/nn/weights.h"
+#include "niti/v1/status.pb.h"
+
+namespace niti {
+
+// How good a job's committed models are, for people.
+class Scoreboard {
+ public:
+  // Takes committed records, the oldest first. A round comes again with the workers' scores.
+  void Add(std::span<const v1::RoundRecord> records);
+
+  void SetModel(const Architecture& architecture, const Weights& weights);
+
+  // Of the newest model.
+  const v1::RoundRecord& last() const { return last_; }
+  // Of the newest model that the workers have scored.
+  const v1::RoundRecord& validated() const { return validated_; }
+
+  // Says so while the model is far worse than an earlier one. Otherwise empty.
+  std::string Collapse() const;
+
+  void Describe(v1::FleetStatus& status) const;
+
+ private:
+  std::optional<double> Accuracy() const;
+
+  v1::RoundRecord last_;
+  v1::RoundRecord validated_;
+  double best_accuracy_ = 0;
+  int64_t best_round_ = 0;
+  std::string model_sha256_;
+  std::vector<v1::LayerStatus> layers_;
+};
+
+}  // namespace niti
+
+#endif  // NITI_SERVER_ROUNDS_SCOREBOARD_H_

@@ -1,0 +1,87 @@
+#include "server/front/admission.h"
+
+#include <algorithm>
+#include <set>
+
+#include "core/base/text.h"
+#include "proto/codec.h"
+#include "proto/offer.h"
+#include "server/front/calls.h"
+
+namespace niti {
+namespace {
+
+void CheckWorker(const v1::WorkerInfo& worker, const Terms& terms) {
+  CheckId(worker.id());
+  if (worker.backend().size() > 32 || worker.samples() > kMaxSamples)
+    throw InputError("the join of '", worker.id(), "' is malformed");
+  if (worker.samples() < 1)
+    throw CallError(grpc::FAILED_PRECONDITION, "worker '", worker.id(), "' has no samples");
+  if (terms.offer.model().empty()) {
+    DecodeSummary(worker);
+  } else if (worker.has_summary()) {
+    throw InputError("the job's data layout is already agreed");
+  }
+}
+
+void CheckRelay(const v1::JoinRequest& request, const Job& job) {
+  CheckId(request.relay());
+  if (job.merge.aggregation == Aggregation::kMean && job.round.buffer == 0) return;
+  throw CallError(grpc::FAILED_PRECONDITION, "this job needs single updates for ",
+                  job.round.buffer > 0 ? "asynchronous training" : "its median or trimmed mean",
+                  ", and a relay sends only their sum; connect the workers directly");
+}
+
+void CheckLoneWorker(const Peer& peer, const v1::JoinRequest& request) {
+  if (request.workers_size() != 1 || request.page() != 0 || request.more())
+    throw InputError("a worker's join must name one worker");
+  const v1::WorkerInfo& worker = request.workers(0);
+  if (peer && worker.id() != peer->name) {
+    throw CallError(grpc::PERMISSION_DENIED, "the id '", Printable(worker.id()),
+                    "' is not the certificate's name, '", Printable(peer->name), "'");
+  }
+  // A relay must be able to pass it on.
+  if (worker.ByteSizeLong() > kMaxListBytes) {
+    throw InputError(
+        "the data's columns and classes take more than 4 MiB to describe; use "
+        "--input-shape or fewer columns");
+  }
+}
+
+}  // namespace
+
+void RequireRole(const Peer& peer, std::initializer_list<Role> roles, const char* deed) {
+  if (!peer || std::ranges::count(roles, peer->role) > 0) return;
+  throw CallError(grpc::PERMISSION_DENIED, "the certificate of '", Printable(peer->name),
+                  "' has the role ", ToString(peer->role), ", and it takes the role ",
+                  ToString(*roles.begin()), " to ", deed);
+}
+
+void CheckGetJob(const v1::GetJobRequest& request, const Terms& terms) {
+  if (request.protocol_version() != kProtocolVersion) {
+    throw CallError(grpc::FAILED_PRECONDITION, "protocol version ", request.protocol_version(),
+                    " is not served here, only ", kProtocolVersion, "; upgrade the older side");
+  }
+  if (const auto lacking = LackingFeatures(terms.offer, request); !lacking.empty()) {
+    throw CallError(grpc::FAILED_PRECONDITION, "this job needs what this machine's niti lacks (",
+                    ListOf(lacking), "); upgrade niti here to take part");
+  }
+}
+
+void CheckJoin(const Peer& peer, const v1::JoinRequest& request, const Terms& terms) {
+  const bool relay = !request.relay().empty();
+  RequireRole(peer, {relay ? Role::kRelay : Role::kWorker}, relay ? "relay" : "train");
+  Refusing([&] {
+    if (request.session().size() != 16) throw InputError("a join needs a 16-byte session");
+    if (relay) CheckRelay(request, terms.job);
+    if (!relay) CheckLoneWorker(peer, request);
+    std::set<std::string_view> ids;
+    for (const v1::WorkerInfo& worker : request.workers()) {
+      CheckWorker(worker, terms);
+      if (!ids.insert(worker.id()).second)
+        throw InputError("the join names '", worker.id(), "' twice");
+    }
+  });
+}
+
+}  // namespace niti

@@ -1,0 +1,20 @@
+#ifndef NITI_SERVER_FRONT_ADMISSION_H_
+#define NITI_SERVER_FRONT_ADMISSION_H_
+
+#include <initializer_list>
+
+#include "server/front/peer.h"
+#include "server/rounds/job_logic.h"
+
+// Who may make which call. Each of these throws CallError.
+namespace niti {
+
+// `deed` ends the sentence "it takes the role ... to".
+void RequireRole(const Peer& peer, std::initializer_list<Role> roles, const char* deed);
+
+void CheckGetJob(const v1::GetJobRequest& request, const Terms& terms);
+void CheckJoin(const Peer& peer, const v1::JoinRequest& request, const Terms& terms);
+
+}  // namespace niti
+
+#endif  // NITI_SERVER_FRONT_ADMISSION_H_

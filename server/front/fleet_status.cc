@@ -1,0 +1,99 @@
+#include "server/front/fleet_status.h"
+
+#include <algorithm>
+#include <vector>
+
+#include "core/backend/registry.h"
+#include "core/base/text.h"
+
+namespace niti {
+namespace {
+
+constexpr size_t kMaxListedWorkers = 2000;
+
+std::string Joined(const std::string& first, const std::string& second) {
+  return Concat(first, first.empty() || second.empty() ? "" : "; and ", second);
+}
+
+// Workers name their own back end, and a metric's labels must be bounded.
+std::string KnownBackend(const std::string& name) {
+  static const auto* const known = new std::vector(BackendNames());
+  return std::ranges::count(*known, name) == 0 ? "other" : name;
+}
+
+struct Row {
+  const Member* member;
+  const char* state;
+  int64_t last_seen;
+  std::string warning;
+
+  int Trouble() const {
+    if (!member->present()) return member->left ? 0 : 4;
+    if (!warning.empty()) return 3;
+    return member->record.missed().empty() ? 1 : 2;
+  }
+};
+
+Row RowOf(const Member& member, const JobLogic& job, const Roster& roster) {
+  if (!member.present()) return {&member, member.left ? "left" : "lost", member.last_seen};
+  const Session& session = roster.sessions().at(member.session);
+  return {&member, job.HasWork(member.info.id()) ? "training" : "idle", session.last_seen,
+          Joined(member.info.warning(), session.relay.empty() ? session.warning : "")};
+}
+
+void List(std::vector<Row> rows, int64_t now, v1::FleetStatus& status) {
+  std::ranges::stable_sort(rows, std::greater(), &Row::Trouble);
+  rows.resize(std::min(rows.size(), kMaxListedWorkers));
+  for (const Row& row : rows) {
+    v1::WorkerStatus& worker = *status.add_workers() = row.member->record;
+    worker.set_id(row.member->info.id());
+    worker.set_state(row.state);
+    worker.set_backend(Printable(row.member->info.backend()));
+    worker.set_samples(row.member->info.samples());
+    worker.set_last_seen_seconds(static_cast<double>(now - row.last_seen) / 1000);
+    worker.set_warning(row.warning);
+  }
+}
+
+}  // namespace
+
+void AddWarning(const std::string& text, v1::FleetStatus& status) {
+  status.set_warning(Joined(status.warning(), text));
+}
+
+v1::FleetStatus StatusOf(const JobLogic& job, const Roster& roster, bool with_workers,
+                         int64_t now) {
+  const Terms& terms = job.terms();
+  v1::FleetStatus status;
+  status.set_job_id(terms.offer.job_id());
+  status.set_model(terms.offer.model().empty() ? Printable(terms.job.model)
+                                               : terms.model.architecture.model().name);
+  status.set_parameters(terms.model.architecture.parameters());
+  status.set_rounds_planned(terms.job.rounds);
+  status.set_waiting_for(job.WaitingFor("", now));
+  job.Describe(status, now);
+  status.set_float32_bytes(4 * terms.layout.size * status.updates());
+
+  auto& by_state = *status.mutable_workers_by_state();
+  for (const char* state : {"training", "idle", "lost", "left"}) by_state[state] = 0;
+  std::vector<Row> rows;
+  for (const auto& [id, member] : roster.members()) {
+    Row row = RowOf(member, job, roster);
+    ++by_state[row.state];
+    if (member.present())
+      ++(*status.mutable_workers_by_backend())[KnownBackend(member.info.backend())];
+    if (!row.warning.empty()) status.set_workers_warned(status.workers_warned() + 1);
+    if (with_workers) rows.push_back(std::move(row));
+  }
+  List(std::move(rows), now, status);
+
+  const auto warned_relay = std::ranges::find_if(roster.sessions(), [](const auto& entry) {
+    return !entry.second.relay.empty() && !entry.second.warning.empty();
+  });
+  if (warned_relay != roster.sessions().end())
+    AddWarning(Concat("relay '", warned_relay->second.relay, "': ", warned_relay->second.warning),
+               status);
+  return status;
+}
+
+}  // namespace niti

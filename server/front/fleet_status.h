@@ -1,0 +1,19 @@
+#ifndef NITI_SERVER_FRONT_FLEET_STATUS_H_
+#define NITI_SERVER_FRONT_FLEET_STATUS_H_
+
+#include <cstdint>
+
+#include "server/front/roster.h"
+#include "server/rounds/job_logic.h"
+
+namespace niti {
+
+// A job and its workers, as `niti status` shows them. The list of workers comes only if asked for.
+v1::FleetStatus StatusOf(const JobLogic& job, const Roster& roster, bool with_workers, int64_t now);
+
+// Adds to the status's warnings, unless the text is empty.
+void AddWarning(const std::string& text, v1::FleetStatus& status);
+
+}  // namespace niti
+
+#endif  // NITI_SERVER_FRONT_FLEET_STATUS_H_

@@ -1,0 +1,317 @@
+#include "server/front/front.h"
+
+#include <algorithm>
+#include <iterator>
+#include <utility>
+
+#include "proto/offer.h"
+#include "server/front/admission.h"
+#include "server/front/fleet_status.h"
+
+namespace niti {
+namespace {
+
+// How long a finished job waits for workers that may be in backoff, which lasts up to five seconds.
+constexpr int64_t kLingerMs = 6'000;
+
+// An operator's calls are not the job's traffic.
+template <typename... Kinds>
+int64_t TrafficOf(const std::variant<Kinds...>& message) {
+  return std::visit(
+      []<typename Kind>(const Kind& value) -> int64_t {
+        if constexpr (std::is_base_of_v<google::protobuf::Message, Kind> &&
+                      !std::is_same_v<Kind, v1::FleetStatus> &&
+                      !std::is_same_v<Kind, v1::ControlRequest>)
+          return static_cast<int64_t>(value.ByteSizeLong());
+        return 0;
+      },
+      message);
+}
+
+template <typename Item>
+void MoveInto(std::vector<Item>& to, std::vector<Item>& from) {
+  std::ranges::move(from, std::back_inserter(to));
+}
+
+std::string NameOf(const Session& session) {
+  return session.relay.empty() ? "worker '" + session.claimed.begin()->first + "'"
+                               : "relay '" + session.relay + "'";
+}
+
+}  // namespace
+
+Front::Front(JobLogic& job, const FrontOptions& options)
+    : job_(job),
+      options_(options),
+      roster_(options.workers),
+      intake_(job, roster_, output_, options.uploads),
+      desk_(job, roster_, output_, options.shard_bytes) {
+  Act({});
+}
+
+Output Front::Handle(Call call, int64_t now) {
+  now_ = now;
+  try {
+    if (closed_) throw CallError(grpc::UNAVAILABLE, "it is shutting down");
+    Tell(Traffic{.up = TrafficOf(call.request)});
+    std::visit([&](auto& request) { On(call, request); }, call.request);
+  } catch (const CallError& refusal) {
+    if (intake_.IsStreaming(call.id)) {
+      intake_.Abort(call.id, refusal);
+    } else {
+      output_.replies.push_back({call.id, refusal});
+    }
+  }
+  return Settle();
+}
+
+Output Front::Handle(Event event, int64_t now) {
+  return Apply(job_.Handle(std::move(event), now), now);
+}
+
+Output Front::Apply(Effects effects, int64_t now) {
+  now_ = now;
+  Act(std::move(effects));
+  return Settle();
+}
+
+Output Front::Tick(int64_t now) {
+  now_ = now;
+  intake_.Sweep(now);
+  roster_.ExpireSilent(now);
+  desk_.Dismiss(now, now);
+  return Settle();
+}
+
+Output Front::Close(int64_t now) {
+  now_ = now;
+  Shut();
+  return Settle();
+}
+
+void Front::Shut() {
+  closed_ = true;
+  const CallError closing(grpc::UNAVAILABLE, "it is shutting down");
+  intake_.AbortAll(closing);
+  desk_.Dismiss(INT64_MAX, now_);
+  for (const CallId call : std::exchange(commands_, {})) output_.replies.push_back({call, closing});
+}
+
+// Updates go in one at a time, since each may be the last that its round takes.
+Output Front::Settle() {
+  while (!closed_) {
+    for (Event& change : roster_.TakeChanges()) Tell(std::move(change));
+    Tell(Settled());
+    std::optional<Delivered> delivered = intake_.Next(now_);
+    if (!delivered) break;
+    Credit(delivered->header);
+    Tell(std::move(*delivered));
+  }
+  if (std::exchange(news_, false)) desk_.Wake(now_);
+  Traffic traffic;
+  for (const Reply& reply : output_.replies) traffic.down += TrafficOf(reply.response);
+  if (traffic.down > 0 && !closed_) Tell(traffic);
+  return std::exchange(output_, {});
+}
+
+void Front::Tell(Event event) {
+  if (const auto* arrived = std::get_if<Arrived>(&event);
+      arrived != nullptr && !arrived->info.warning().empty()) {
+    output_.report.Note(LogLevel::kWarning, "worker '", arrived->info.id(),
+                        "': ", arrived->info.warning());
+  }
+  Act(job_.Handle(std::move(event), now_));
+}
+
+void Front::Act(Effects effects) {
+  Report& report = output_.report;
+  MoveInto(report.notes, effects.report.notes);
+  MoveInto(report.measures, effects.report.measures);
+  if (effects.report.task) report.task = std::move(effects.report.task);
+  if (effects.report.round) report.round = std::move(effects.report.round);
+  if (effects.failed) return Shut();
+
+  news_ = news_ || effects.news;
+  if (job_.terms().offer.digest() != digest_) {
+    digest_ = job_.terms().offer.digest();
+    intake_.AbortAll(CallError(grpc::NOT_FOUND, "the job has changed; get it again"));
+    roster_ = Roster(options_.workers);
+    news_ = true;
+  }
+  desk_.Publish();
+  for (const auto& [id, instance] : effects.displaced) roster_.Displace(id, instance);
+  for (const auto& [id, missed] : effects.missed) {
+    if (Member* member = roster_.Named(id)) member->record.set_missed(missed);
+  }
+  for (const auto& [call, refusal] : effects.commands) {
+    if (commands_.erase(call) == 0) continue;
+    output_.replies.push_back({call, refusal ? Response(*refusal) : Status(false, now_)});
+  }
+  finished_at_ = job_.GoodbyesDue() ? std::optional(finished_at_.value_or(now_)) : std::nullopt;
+}
+
+void Front::Credit(const v1::UpdateHeader& header) {
+  const auto staleness = static_cast<double>(job_.CurrentWork(now_).round() - header.round());
+  for (const v1::Contribution& contribution : header.contributions()) {
+    Member* member = roster_.Named(contribution.id());
+    if (member == nullptr) continue;
+    member->info.set_samples(contribution.samples());
+    if (const v1::Scores& held = contribution.validation(); held.samples() > 0) {
+      member->record.set_accuracy(static_cast<double>(held.correct()) /
+                                  static_cast<double>(held.samples()));
+    }
+    const auto trained = static_cast<double>(contribution.training().samples());
+    if (trained == 0) continue;
+    const double seconds =
+        static_cast<double>(std::max<int64_t>(contribution.training_ms(), 1)) / 1000;
+    member->record.set_updates(member->record.updates() + 1);
+    member->record.set_samples_per_second(trained / seconds);
+    output_.report.measures.push_back({Measure::Of::kTrainingSeconds, seconds});
+    output_.report.measures.push_back({Measure::Of::kStaleness, staleness});
+  }
+}
+
+int64_t Front::heartbeat_ms() const {
+  return std::min<int64_t>(job_.terms().job.worker_timeout / 3, 30'000);
+}
+
+void Front::RequireReady() const {
+  if (!is_ready())
+    throw CallError(grpc::UNAVAILABLE, "the relay has not reached its own aggregator yet");
+}
+
+Session& Front::SessionOf(const Peer& peer, const std::string& token) {
+  Session* session = roster_.Find(token);
+  if (session == nullptr || session->owner != (peer ? peer->name : ""))
+    throw CallError(grpc::NOT_FOUND, "the session is unknown; join again");
+  if (session->is_ousted()) {
+    throw CallError(grpc::ALREADY_EXISTS, "another worker has joined with the id '",
+                    session->displaced.begin()->first,
+                    "' and replaces this one; give each worker its own --id or certificate");
+  }
+  session->Touch(now_);
+  if (peer && peer->warning != session->warning) {
+    session->warning = peer->warning;
+    if (!peer->warning.empty())
+      output_.report.Note(LogLevel::kWarning, NameOf(*session), ": ", peer->warning);
+  }
+  return *session;
+}
+
+void Front::On(const Call& call, const v1::GetJobRequest& request) {
+  CheckGetJob(request, job_.terms());
+  RequireReady();
+  output_.replies.push_back({call.id, OfferFor(job_.terms().offer, request)});
+}
+
+void Front::On(const Call& call, const v1::JoinRequest& request) {
+  RequireReady();
+  if (request.offer_digest() != digest_)
+    throw CallError(grpc::NOT_FOUND, "the job has changed; get it again");
+  CheckJoin(call.peer, request, job_.terms());
+  const Session* known = roster_.Find(request.session());
+  if (known != nullptr && SessionOf(call.peer, request.session()).relay != request.relay())
+    throw CallError(grpc::INVALID_ARGUMENT, "the session belongs to another");
+  if (request.page() != 0 && (known == nullptr || known->edition != request.edition() ||
+                              known->next_page != request.page()))
+    throw CallError(grpc::NOT_FOUND, "the earlier pages of the list are unknown; join again");
+  if (!roster_.HasRoomFor(request)) {
+    throw CallError(grpc::RESOURCE_EXHAUSTED, "it has its limit of ", roster_.capacity(),
+                    " workers (--max-workers)");
+  }
+  v1::JoinReply reply;
+  reply.set_heartbeat_ms(heartbeat_ms());
+  reply.set_takes_pieces(true);
+  Session& session = roster_.Join(request, now_, reply);
+  session.owner = call.peer ? call.peer->name : "";
+  session.timeout = job_.terms().job.worker_timeout;
+  NoteJoin(session, request, reply);
+  output_.replies.push_back({call.id, std::move(reply)});
+}
+
+void Front::NoteJoin(Session& session, const v1::JoinRequest& request, const v1::JoinReply& reply) {
+  if (reply.replaced()) {
+    output_.report.Note(
+        LogLevel::kWarning, session.relay.empty() ? "" : "a worker behind ", NameOf(session),
+        " replaces another with its id: it has restarted, or two workers share the id");
+    news_ = true;
+  }
+  if (reply.refused_size() > 0 && !session.short_of_room) {
+    output_.report.Note(LogLevel::kWarning, NameOf(session), " has workers beyond the limit of ",
+                        roster_.capacity(), " (--max-workers); they wait, and the others train");
+  }
+  if (reply.refused_size() > 0 || !request.more()) session.short_of_room = reply.refused_size() > 0;
+}
+
+void Front::On(const Call& call, const v1::GetWorkRequest& request) {
+  const Session& session = SessionOf(call.peer, request.session());
+  const int64_t wait =
+      std::clamp<int64_t>(request.wait_ms(), 0, std::min(heartbeat_ms(), session.timeout / 3));
+  desk_.GetWork(call.id, request.session(), now_ + wait, now_);
+}
+
+void Front::On(const Call& call, const v1::FetchShardRequest& request) {
+  Session& session = SessionOf(call.peer, request.session());
+  output_.replies.push_back({call.id, desk_.FetchShard(session, request, now_)});
+}
+
+void Front::On(const Call& call, v1::UpdatePiece& piece) {
+  const Session& session = SessionOf(call.peer, piece.session());
+  intake_.Take(call.id, session, std::move(piece), now_);
+}
+
+void Front::On(const Call& call, v1::UpdatePart& part) {
+  if (intake_.IsStreaming(call.id)) return intake_.AddChunk(call.id, std::move(part), now_);
+  if (!part.has_header()) return On(call, StreamEnd());
+  const Session& session = SessionOf(call.peer, part.header().session());
+  intake_.OpenStream(call.id, session, std::move(*part.mutable_header()), now_);
+}
+
+void Front::On(const Call& call, StreamEnd) {
+  if (!intake_.IsStreaming(call.id))
+    throw CallError(grpc::INVALID_ARGUMENT, "an update must start with its header");
+  intake_.EndStream(call.id);
+}
+
+void Front::On(const Call& call, const v1::HeartbeatRequest& request) {
+  const Session& session = SessionOf(call.peer, request.session());
+  v1::HeartbeatReply reply;
+  reply.set_obsolete(job_.IsObsolete(request.round()));
+  for (const std::string& id : request.declined()) {
+    if (roster_.HeldBy(request.session(), id) != nullptr) Tell(Declined{id, request.round()});
+  }
+  if (request.leaving()) {
+    if (finished_at_) goodbyes_ += std::ssize(session.claimed);
+    roster_.Leave(request.session());
+  }
+  output_.replies.push_back({call.id, reply});
+}
+
+void Front::On(const Call& call, const v1::GetStatusRequest& /*request*/) {
+  RequireRole(call.peer, {Role::kOperator, Role::kAggregator}, "see the status");
+  output_.replies.push_back({call.id, Status(true, now_)});
+}
+
+void Front::On(const Call& call, const v1::ControlRequest& request) {
+  RequireRole(call.peer, {Role::kOperator, Role::kAggregator}, "pause, resume or stop the job");
+  if (request.action() == v1::ControlRequest::ACTION_UNSPECIFIED ||
+      !v1::ControlRequest::Action_IsValid(request.action()))
+    throw CallError(grpc::INVALID_ARGUMENT, "the action is unknown");
+  commands_.insert(call.id);
+  Tell(Commanded{call.id, request.action()});
+}
+
+bool Front::IsDone(int64_t now) const {
+  if (!finished_at_ || !options_.lingers) return finished_at_.has_value();
+  const int64_t waited = now - *finished_at_;
+  if (roster_.HasListeners()) return waited > job_.terms().job.worker_timeout + kLingerMs;
+  return goodbyes_ >= job_.GoodbyesDue() || waited > kLingerMs;
+}
+
+v1::FleetStatus Front::Status(bool with_workers, int64_t now) const {
+  v1::FleetStatus status = StatusOf(job_, roster_, with_workers, now);
+  status.mutable_updates_refused()->insert(intake_.refused().begin(), intake_.refused().end());
+  return status;
+}
+
+}  // namespace niti

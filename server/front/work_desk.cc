@@ -1,0 +1,108 @@
+#include "server/front/work_desk.h"
+
+#include <vector>
+
+#include "proto/codec.h"
+
+namespace niti {
+namespace {
+
+// A longer list would not fit a message. The rest are asked as these report.
+constexpr int kMostAsked = kMaxListBytes / 2 / (kMaxIdBytes + 16);
+
+}  // namespace
+
+v1::Work WorkDesk::Wait(const std::string& token, int64_t now) {
+  const Session* session = roster_.Find(token);
+  const bool worker = session != nullptr && session->relay.empty();
+  v1::Work work;
+  work.set_round(job_.CurrentWork(now).round());
+  work.set_waiting_for(job_.WaitingFor(worker ? session->claimed.begin()->first : "", now));
+  if (session != nullptr) work.set_edition(session->edition);
+  return work;
+}
+
+// A session that has ended or lost its id is told to wait, and learns why from its next call.
+std::optional<v1::Work> WorkDesk::NewsFor(const std::string& token, int64_t now) {
+  Session* session = roster_.Find(token);
+  if (session == nullptr) return Wait(token, now);
+  v1::Work work = job_.CurrentWork(now);
+  if (work.kind() == v1::Work::FINISHED) return work;
+  for (const auto& [id, instance] : session->claimed) {
+    if (work.workers_size() < kMostAsked && job_.HasWork(id) && !session->displaced.contains(id))
+      work.add_workers(id);
+  }
+  if (work.workers().empty()) {
+    session->models.in_use = false;
+    if (session->displaced.empty()) return std::nullopt;
+    work = Wait(token, now);
+  } else {
+    session->models.Take(shards_.version());
+    *work.mutable_model() = shards_.manifest();
+    work.set_waiting_for(job_.WaitingFor("", now));
+    work.set_edition(session->edition);
+  }
+  if (session->relay.empty()) {
+    work.clear_workers();
+    return work;
+  }
+  for (const auto& [id, instance] : session->displaced) {
+    if (work.displaced_size() < kMostAsked) (*work.mutable_displaced())[id] = instance;
+  }
+  return work;
+}
+
+void WorkDesk::GetWork(CallId call, const std::string& token, int64_t until, int64_t now) {
+  if (const auto earlier = waiters_.extract(token))
+    output_.replies.push_back({earlier.mapped().call, Wait(token, now)});
+  if (std::optional<v1::Work> news = NewsFor(token, now))
+    return output_.replies.push_back({call, std::move(*news)});
+  if (until <= now) return output_.replies.push_back({call, Wait(token, now)});
+  waiters_[token] = {call, until};
+}
+
+void WorkDesk::Wake(int64_t now) {
+  std::erase_if(waiters_, [&](const auto& waiter) {
+    std::optional<v1::Work> news = NewsFor(waiter.first, now);
+    if (news) output_.replies.push_back({waiter.second.call, std::move(*news)});
+    return news.has_value();
+  });
+}
+
+void WorkDesk::Dismiss(int64_t time, int64_t now) {
+  std::erase_if(waiters_, [&](const auto& waiter) {
+    if (waiter.second.until > time) return false;
+    output_.replies.push_back({waiter.second.call, Wait(waiter.first, now)});
+    return true;
+  });
+}
+
+void WorkDesk::Publish() {
+  std::shared_ptr<const Weights> weights = job_.weights();
+  if (!weights || weights.get() == shards_.weights() || weights->values.empty()) return;
+  std::vector<ShardCache::Hold> holds;
+  holds.reserve(roster_.sessions().size());
+  for (const auto& [token, session] : roster_.sessions()) {
+    if (!session.is_ousted()) holds.push_back(session.models);
+  }
+  shards_.Publish(std::move(weights), holds);
+}
+
+v1::Shard WorkDesk::FetchShard(Session& session, const v1::FetchShardRequest& request,
+                               int64_t now) {
+  const v1::Shard* whole = shards_.Find(request.sha256(), request.held_sha256(), session.models);
+  if (whole == nullptr || job_.GoodbyesDue())
+    throw CallError(grpc::ABORTED, "the model has moved on");
+  const std::string& bytes = whole->deflated();
+  if (request.limit() <= 0) {
+    session.Excuse(std::ssize(bytes), now);
+    return *whole;
+  }
+  v1::Shard piece;
+  piece.set_deflated(PieceAt(bytes, request.offset(), request.limit()));
+  piece.set_difference(whole->difference());
+  piece.set_size(std::ssize(bytes));
+  return piece;
+}
+
+}  // namespace niti

@@ -1,0 +1,93 @@
+#ifndef NITI_SERVER_RELAY_RELAY_JOB_H_
+#define NITI_SERVER_RELAY_RELAY_JOB_H_
+
+#include <cstdint>
+#include <memory>
+#include <optional>
+#include <string>
+#include <variant>
+
+#include "proto/limits.h"
+#include "server/relay/site_roster.h"
+#include "server/relay/site_round.h"
+#include "server/rounds/job_logic.h"
+
+namespace niti {
+
+// A relay's calls to its own aggregator, each with what it comes back with. Any may also come back
+// with a CallError.
+struct AskJob {};   // v1::JobOffer
+struct AskWork {};  // v1::Work
+struct Download {   // the weights
+  v1::Manifest model;
+};
+struct Rest {};       // Completed, after a moment
+struct Completed {};  // also of a heartbeat or a sum
+using Errand = std::variant<AskJob, v1::JoinRequest, v1::HeartbeatRequest,
+                            std::shared_ptr<const PartialSum>, AskWork, Download, Rest>;
+using Outcome = std::variant<Completed, CallError, v1::JobOffer, v1::JoinReply, v1::Work,
+                             std::shared_ptr<const Weights>>;
+
+// A site's gateway. To its workers it is an aggregator; upstream it is one session that stands for
+// them all, and sends the exact sum of their updates. It stores nothing: the root alone knows what
+// has counted, and asks again for whatever a relay loses.
+class RelayJob : public JobLogic {
+ public:
+  explicit RelayJob(std::string name, int64_t page_bytes = kMaxListBytes)
+      : name_(std::move(name)), page_bytes_(page_bytes), roster_(page_bytes) {}
+
+  // One errand runs at a time, and ends with Conclude, whose effects go to the front. That throws
+  // InputError for an offer that it cannot serve.
+  Errand NextErrand(int64_t now);
+  Effects Conclude(Outcome outcome, int64_t now);
+
+  Effects Handle(Event event, int64_t now) override;
+
+  const Terms& terms() const override { return terms_; }
+  std::shared_ptr<const Weights> weights() const override { return weights_; }
+  v1::Work CurrentWork(int64_t now) const override;
+  std::string WaitingFor(const std::string& id, int64_t now) const override;
+  bool HasWork(const std::string& id) const override { return round_.HasWork(id); }
+  bool IsObsolete(int64_t round) const override { return is_over() || round < work_.round(); }
+  Verdict Judge(const std::string& id, int64_t round) const override;
+  bool IsBusy() const override { return false; }
+  std::optional<int64_t> GoodbyesDue() const override;
+  void Describe(v1::FleetStatus& status, int64_t now) const override;
+
+ private:
+  Errand ChooseErrand(int64_t now);
+  bool ShouldForward(int64_t now) const;
+  void TakeOffer(const v1::JobOffer& offer, Effects& effects);
+  void TakeWork(const v1::Work& work, int64_t now, Effects& effects);
+  void TakeFailure(const CallError& error);
+  void Release();
+  std::string Crowding() const;
+
+  bool is_over() const { return work_.kind() == v1::Work::FINISHED; }
+
+  std::string name_;
+  int64_t page_bytes_;
+  Terms terms_;
+  SiteRoster roster_;
+  SiteRound round_;
+  v1::Work work_;  // its kind, its round and what it waits for
+  int64_t deadline_ = 0;
+  std::shared_ptr<const Weights> weights_;
+  std::string held_model_;                    // the manifest of those weights
+  std::optional<v1::Manifest> wanted_model_;  // that is being fetched
+
+  Errand errand_;
+  bool knows_offer_ = false;
+  bool joined_ = false;
+  bool listed_ = false;  // a whole list has just gone up, so other errands come first
+  int64_t ask_at_ = 0;
+  int64_t heartbeat_ms_ = 0;
+
+  Traffic traffic_;
+  int64_t updates_ = 0;
+  int64_t clipped_ = 0;
+};
+
+}  // namespace niti
+
+#endif  // NITI_SERVER_RELAY_RELAY_JOB_H_

@@ -1,0 +1,56 @@
+#include "net/server_credentials.h"
+
+#include <absl/base/thread_annotations.h>
+#include <absl/synchronization/mutex.h>
+#include <grpc/grpc.h>
+#include <grpc/grpc_security.h>
+
+#include <utility>
+
+namespace niti {
+namespace {
+
+// gRPC's own file watcher would serve a key beside a certificate that is not yet its own, and only
+// its C interface can be handed files that we have checked.
+class RenewingCredentials : public grpc::ServerCredentials {
+ public:
+  explicit RenewingCredentials(Credentials tls) : tls_(std::move(tls)) {}
+
+  void SetAuthMetadataProcessor(const std::shared_ptr<grpc::AuthMetadataProcessor>&) override {}
+
+ private:
+  int AddPortToServer(const std::string& address, grpc_server* server) override {
+    grpc_server_credentials* credentials = grpc_ssl_server_credentials_create_with_options(
+        grpc_ssl_server_credentials_create_options_using_config_fetcher(
+            GRPC_SSL_REQUEST_AND_REQUIRE_CLIENT_CERTIFICATE_AND_VERIFY,
+            [](void* self, grpc_ssl_server_certificate_config** config) {
+              return static_cast<RenewingCredentials*>(self)->Fetch(*config);
+            },
+            this));
+    const int port = grpc_server_add_http2_port(server, address.c_str(), credentials);
+    grpc_server_credentials_release(credentials);
+    return port;
+  }
+
+  grpc_ssl_certificate_config_reload_status Fetch(grpc_ssl_server_certificate_config*& config) {
+    const absl::MutexLock lock(&mutex_);
+    if (std::exchange(served_, tls_.Current()) == served_)
+      return GRPC_SSL_CERTIFICATE_CONFIG_RELOAD_UNCHANGED;
+    const grpc_ssl_pem_key_cert_pair own{served_->key.c_str(), served_->certificate.c_str()};
+    config = grpc_ssl_server_certificate_config_create(served_->ca.c_str(), &own, 1);
+    return GRPC_SSL_CERTIFICATE_CONFIG_RELOAD_NEW;
+  }
+
+  const Credentials tls_;
+  absl::Mutex mutex_;
+  std::shared_ptr<const Tls> served_ ABSL_GUARDED_BY(mutex_);
+};
+
+}  // namespace
+
+std::shared_ptr<grpc::ServerCredentials> ServerCredentials(const Credentials& tls) {
+  if (!tls.enabled()) return grpc::InsecureServerCredentials();
+  return std::make_shared<RenewingCredentials>(tls);
+}
+
+}  // namespace niti

@@ -1,0 +1,73 @@
+#include "client/local_data.h"
+
+#include <utility>
+
+#include "core/base/log.h"
+#include "core/base/time.h"
+#include "proto/codec.h"
+
+namespace niti {
+namespace {
+
+constexpr int kMostFirstTries = 10;
+
+}  // namespace
+
+void LocalData::Read() {
+  if (schema_.classes.empty()) {
+    summary_ = supply_.Summarise(job_);
+    warning_.clear();
+    return;
+  }
+  Supplied supplied = supply_.Load(job_, schema_);
+  samples_ = HoldOut(supplied.data, job_.validation_split,
+                     SeedKey(job_.seed).With(Purpose::kSplit).WithText(worker_));
+  if (supplied.warning != warning_ && !supplied.warning.empty())
+    LogWarning("worker '", worker_, "': ", supplied.warning);
+  warning_ = std::move(supplied.warning);
+}
+
+void LocalData::ReadFor(const v1::JobOffer& offer, const Job& job, const Schema& schema,
+                        const std::stop_token& stop) {
+  if (std::exchange(read_for_, offer.job_id() + offer.model()) == read_for_) return;
+  job_ = job;
+  schema_ = schema;
+  summary_ = {};
+  samples_ = {};
+  // A file that is bad, and different a moment later, was being written.
+  for (int tries = 1;; ++tries) {
+    try {
+      return Read();
+    } catch (const InputError&) {
+      if (tries == kMostFirstTries || !SleepFor(std::chrono::seconds(1), stop) ||
+          !supply_.HasChanged())
+        throw;
+    }
+  }
+}
+
+void LocalData::Refresh() {
+  try {
+    if (!supply_.HasChanged()) return;
+    Read();
+    complaint_.clear();
+  } catch (const InputError& error) {
+    // The cause may quote a cell, so it stays on the device.
+    warning_ = "it cannot read its new data, and trains on what it had; its own log says why";
+    if (std::exchange(complaint_, error.what()) != complaint_)
+      LogWarning(complaint_, "; training on the data as it was");
+  }
+}
+
+void LocalData::Describe(v1::WorkerInfo& info) const {
+  info.set_warning(warning_);
+  if (schema_.classes.empty()) {
+    info.set_samples(summary_.samples);
+    *info.mutable_summary() = EncodeSummary(summary_);
+  } else {
+    info.set_samples(samples_.training.size());
+    info.clear_summary();
+  }
+}
+
+}  // namespace niti

@@ -1,0 +1,49 @@
+#ifndef NITI_CLIENT_LOCAL_DATA_H_
+#define NITI_CLIENT_LOCAL_DATA_H_
+
+#include <stop_token>
+#include <string>
+
+#include "client/data_supply.h"
+#include "core/federation/partition.h"
+#include "niti/v1/federation.pb.h"
+
+namespace niti {
+
+// A worker's data as one job reads it, kept up to date. Once it has been read, nothing that happens
+// to the files takes it away. Not thread-safe.
+class LocalData {
+ public:
+  // The supply must outlive it.
+  LocalData(DataSupply& supply, std::string worker) : supply_(supply), worker_(std::move(worker)) {}
+
+  // Reads the samples, or while the offer has no model their summary, unless it has them already.
+  // Throws InputError if they do not fit the job.
+  void ReadFor(const v1::JobOffer& offer, const Job& job, const Schema& schema,
+               const std::stop_token& stop);
+
+  // Reads again if there is a change. If that fails, what it had stays, with a warning.
+  void Refresh();
+
+  const HeldOut& samples() const { return samples_; }
+
+  // Sets the sample count, the summary and the warning.
+  void Describe(v1::WorkerInfo& info) const;
+
+ private:
+  void Read();
+
+  DataSupply& supply_;
+  std::string worker_;
+  std::string read_for_;  // the job's id and its model
+  Job job_;
+  Schema schema_;
+  Summary summary_;
+  HeldOut samples_;
+  std::string warning_;
+  std::string complaint_;  // why the last reading failed
+};
+
+}  // namespace niti
+
+#endif  // NITI_CLIENT_LOCAL_DATA_H_

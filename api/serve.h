@@ -1,0 +1,31 @@
+#ifndef NITI_API_SERVE_H_
+#define NITI_API_SERVE_H_
+
+#include <chrono>
+#include <memory>
+#include <stop_token>
+#include <string>
+
+#include "net/channel.h"
+#include "server/aggregator.h"
+#include "server/front/server.h"
+
+// The two servers, as functions. Both throw InputError or RunError.
+namespace niti {
+
+// Starts or resumes a job, and serves it until the result is destroyed.
+std::unique_ptr<Server> StartAggregator(const AggregatorOptions& job, const ServerOptions& serving);
+
+struct RelayOptions {
+  Endpoint upstream;  // its certificate serves the site too
+  std::string name;   // by default the certificate's, or else the host's
+  std::chrono::milliseconds give_up{0};
+  ServerOptions serving;
+};
+
+// Returns true when the job is finished, or false on `stop`.
+bool RunRelay(RelayOptions options, const std::stop_token& stop);
+
+}  // namespace niti
+
+#endif  // NITI_API_SERVE_H_

@@ -1,0 +1,77 @@
+#include "api/simulate.h"
+
+#include <algorithm>
+#include <utility>
+#include <vector>
+
+#include "core/base/log.h"
+#include "core/data/load.h"
+#include "core/data/open.h"
+#include "core/job/values.h"
+
+namespace niti {
+namespace {
+
+// `reading` is for the workers' data, whose file of labels is not the test data's.
+void FitToFleet(SimulateOptions& options, const ReadOptions& reading) {
+  AggregatorOptions& job = options.job;
+  job.reading.labels_file.clear();
+  if (job.test.empty() &&
+      OpenData(options.data, ParseJob(job.settings).Reading(job.reading), DataSplit::kTest))
+    job.test = options.data;
+  job.summarise_fleet = [&options, &reading](ReadOptions chosen) {
+    chosen.labels_file = reading.labels_file;
+    return Summarise(*OpenData(options.data, chosen, DataSplit::kMain));
+  };
+  // Every worker shares this machine's cores, so none is late through a fault of its own.
+  job.defaults = {{"min-workers", std::to_string(options.workers)},
+                  {"round-timeout", "604800"},
+                  {"worker-timeout", "120"}};
+  job.quiet = true;
+  ServerOptions& serving = options.serving;
+  serving.front.lingers = false;
+  serving.front.workers = std::max(serving.front.workers, options.workers);
+  serving.max_connections += 2 * options.workers;
+}
+
+std::vector<Dataset> DealOut(const SimulateOptions& options, const ReadOptions& reading,
+                             const PartitionRule& rule, const Terms& terms) {
+  if (terms.job.round.min_workers > options.workers) {
+    throw InputError("--min-workers ", terms.job.round.min_workers, " is more than --workers ",
+                     options.workers);
+  }
+  const Schema& schema = terms.model.schema;
+  const auto source =
+      OpenData(options.data, OptionsFor(schema, terms.job.Reading(reading)), DataSplit::kMain);
+  const Dataset data = LoadDataset(*source, schema);
+  LogLayout(source->layout(), data.size());
+  std::vector<Dataset> parts;
+  for (const std::vector<uint32_t>& part :
+       Partition(data.labels, static_cast<int>(options.workers), rule, terms.job.seed))
+    parts.push_back(data.Subset(part));
+  return parts;
+}
+
+}  // namespace
+
+Simulation Simulate(SimulateOptions options, const std::stop_token& stop) {
+  const PartitionRule rule = ParsePartition(options.partition);
+  if (const int64_t files = 2 * options.workers + 200; RaiseFileLimit() < files)
+    throw InputError(options.workers, " workers need ", files, " open files; raise 'ulimit -n'");
+  const ReadOptions reading = options.job.reading;
+  FitToFleet(options, reading);
+  Simulation simulation{.tested = !options.job.test.empty(),
+                        .server = StartAggregator(options.job, options.serving)};
+  Server& server = *simulation.server;
+  SimulatedFleet fleet(server.address(),
+                       DealOut(options, reading, rule, server.dispatcher().terms()), options.faults,
+                       options.job.backend, stop);
+  LogInfo("simulating ", options.workers, " workers (", options.partition, ") on ",
+          fleet.backend_name());
+  simulation.finished = server.Wait(fleet.stop_token());
+  fleet.Check();
+  simulation.backend = fleet.backend_name();
+  return simulation;
+}
+
+}  // namespace niti

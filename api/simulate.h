@@ -1,0 +1,34 @@
+#ifndef NITI_API_SIMULATE_H_
+#define NITI_API_SIMULATE_H_
+
+#include <memory>
+#include <stop_token>
+#include <string>
+
+#include "api/serve.h"
+#include "api/simulated_fleet.h"
+
+namespace niti {
+
+struct SimulateOptions {
+  std::string data;  // to deal out; if the job has no test data, its test split is that
+  int64_t workers = 10;
+  std::string partition = "iid";
+  FleetFaults faults;
+  AggregatorOptions job;
+  ServerOptions serving{.listen = {"127.0.0.1", 0}};
+};
+
+struct Simulation {
+  bool finished = false;  // or else it was stopped
+  bool tested = false;    // its accuracy is on test data, and not on held-out shares
+  std::string backend;
+  std::unique_ptr<Server> server;  // has the status, and serves until it is destroyed
+};
+
+// Runs a real aggregator and real workers over loopback. Throws InputError or RunError.
+Simulation Simulate(SimulateOptions options, const std::stop_token& stop);
+
+}  // namespace niti
+
+#endif  // NITI_API_SIMULATE_H_

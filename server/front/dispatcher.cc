@@ -1,0 +1,143 @@
+#include "server/front/dispatcher.h"
+
+#include <utility>
+
+#include "server/front/fleet_status.h"
+
+namespace niti {
+namespace {
+
+using Buckets = prometheus::Histogram::BucketBoundaries;
+
+prometheus::Histogram OfLongTimes() {
+  return prometheus::Histogram(Buckets{0.01, 0.1, 0.3, 1, 3, 10, 30, 100, 300, 1000, 3600});
+}
+
+}  // namespace
+
+Dispatcher::Dispatcher(ServedJob job, const FrontOptions& options, Gatekeeper gatekeeper,
+                       Credentials tls)
+    : tls_(std::move(tls)),
+      // In the order of Measure::Of.
+      histograms_{OfLongTimes(),
+                  prometheus::Histogram(Buckets{0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1, 3, 10, 30}),
+                  OfLongTimes(), prometheus::Histogram(Buckets{0, 1, 2, 4, 8, 16, 32, 64})},
+      job_(std::move(job)),
+      front_(*job_.logic, options),
+      gatekeeper_(std::move(gatekeeper)),
+      errands_(job_.perform ? std::make_unique<EventLoop>() : nullptr),
+      loop_([this] {
+        Guarded([&] {
+          gatekeeper_.Refresh();
+          return front_.Tick(loop_.now());
+        });
+      }) {}
+
+// After a failure the front may be half-changed, so it is not touched again.
+void Dispatcher::Guarded(const std::function<Output()>& step) {
+  if (failure_) return;
+  try {
+    CarryOut(step());
+    if (front_.IsDone(loop_.now())) ended_.request_stop();
+  } catch (...) {
+    Fail(std::current_exception());
+  }
+}
+
+void Dispatcher::Fail(const std::exception_ptr& failure) {
+  if (!failure_) failure_ = failure;
+  for (const auto& [call, respond] : std::exchange(open_, {}))
+    respond(CallError(grpc::UNAVAILABLE, "it is shutting down"));
+  ended_.request_stop();
+}
+
+void Dispatcher::CarryOut(Output output) {
+  Report& report = output.report;
+  if (report.task) Perform(std::move(*report.task));
+  for (const auto& [level, text] : report.notes) Log(level, text);
+  for (const auto& [of, value] : report.measures) histograms_[static_cast<int>(of)].Observe(value);
+  if (report.round && job_.on_round) job_.on_round(*report.round, job_.logic->terms().job.rounds);
+  for (auto& [call, response] : output.replies) {
+    if (auto* status = std::get_if<v1::FleetStatus>(&response)) AddOwnWarning(*status);
+    const Respond respond = open_.at(call);
+    if (!std::holds_alternative<Proceed>(response)) open_.erase(call);
+    respond(std::move(response));
+  }
+}
+
+void Dispatcher::Perform(Task task) {
+  errands_->Post([this, task = std::move(task)] {
+    TaskDone done;
+    std::exception_ptr failure;
+    try {
+      done = job_.perform(task);
+    } catch (...) {
+      failure = std::current_exception();
+    }
+    loop_.Post([this, done, failure] {
+      performing_ = false;
+      Guarded([&] { return front_.Handle(failure ? Event(TaskFailed()) : done, loop_.now()); });
+      if (failure) Fail(failure);
+    });
+  });
+  performing_ = true;
+}
+
+// A stream's caller is checked when it opens.
+void Dispatcher::Dispatch(CallId call, const grpc::AuthContext* caller, Request request,
+                          Respond respond) {
+  const bool opens = open_.try_emplace(call, std::move(respond)).second;
+  if (failure_) return Fail(failure_);
+  Guarded([&]() -> Output {
+    Peer peer;
+    try {
+      if (opens) peer = gatekeeper_.Identify(caller);
+    } catch (const CallError& refusal) {
+      return {{{call, refusal}}};
+    }
+    return front_.Handle(Call{call, std::move(peer), std::move(request)}, loop_.now());
+  });
+}
+
+void Dispatcher::Step(const std::function<Effects(int64_t)>& step) {
+  loop_.Call([&] { Guarded([&] { return front_.Apply(step(loop_.now()), loop_.now()); }); });
+}
+
+void Dispatcher::Close() {
+  loop_.Call([&] { Guarded([&] { return front_.Close(loop_.now()); }); });
+  while (loop_.Call([&] { return performing_; })) errands_->Call([] {});
+}
+
+void Dispatcher::AddOwnWarning(v1::FleetStatus& status) const {
+  const std::shared_ptr<const Tls> tls = tls_.Current();
+  if (const std::string warning = tls ? tls->own.Warning() : ""; !warning.empty())
+    AddWarning(Concat("the ", status.role(), "'s certificate ", warning), status);
+}
+
+v1::FleetStatus Dispatcher::Status(bool with_workers) {
+  v1::FleetStatus status = loop_.Call([&] { return front_.Status(with_workers, loop_.now()); });
+  AddOwnWarning(status);
+  return status;
+}
+
+Terms Dispatcher::terms() {
+  return loop_.Call([&] { return job_.logic->terms(); });
+}
+
+bool Dispatcher::is_ready() {
+  return loop_.Call([&] { return front_.is_ready() && !failure_; });
+}
+
+std::vector<v1::RoundRecord> Dispatcher::History() const {
+  return job_.history ? job_.history() : std::vector<v1::RoundRecord>();
+}
+
+std::optional<Validity> Dispatcher::FirstCallerToExpire() {
+  return loop_.Call([&] { return gatekeeper_.FirstToExpire(); });
+}
+
+std::exception_ptr Dispatcher::failure() {
+  return loop_.Call([&] { return failure_; });
+}
+
+}  // namespace niti

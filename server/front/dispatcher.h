@@ -1,0 +1,98 @@
+#ifndef NITI_SERVER_FRONT_DISPATCHER_H_
+#define NITI_SERVER_FRONT_DISPATCHER_H_
+
+#include <grpcpp/security/auth_context.h>
+#include <prometheus/histogram.h>
+
+#include <array>
+#include <atomic>
+#include <exception>
+#include <functional>
+#include <future>
+#include <memory>
+#include <stop_token>
+#include <unordered_map>
+#include <vector>
+
+#include "server/front/event_loop.h"
+#include "server/front/front.h"
+#include "server/front/gatekeeper.h"
+
+namespace niti {
+
+// A job's logic, with the parts of it that touch the world. Only `logic` is required.
+struct ServedJob {
+  std::unique_ptr<JobLogic> logic;
+  // Called on a thread of its own. An exception ends the server.
+  std::function<TaskDone(const Task&)> perform;
+  // Called on any thread.
+  std::function<std::vector<v1::RoundRecord>()> history;
+  // Called on the event loop after each round.
+  std::function<void(const v1::RoundRecord&, int64_t planned)> on_round;
+};
+
+// Gives a front its thread and its clock, and carries out what it asks for. The job's tasks run on
+// a second thread, so calls are answered during a commit. Thread-safe.
+class Dispatcher {
+ public:
+  // Called on the event loop, and must not block.
+  using Respond = std::function<void(Response)>;
+
+  Dispatcher(ServedJob job, const FrontOptions& options, Gatekeeper gatekeeper, Credentials tls);
+  ~Dispatcher() { Close(); }
+
+  CallId NewCall() { return ++calls_; }
+
+  // For a posted task only. `respond` stays in force until it gets a response other than Proceed.
+  void Dispatch(CallId call, const grpc::AuthContext* caller, Request request, Respond respond);
+
+  // Runs a step of the job's own on the event loop, and waits for it. It is skipped after a
+  // failure.
+  void Step(const std::function<Effects(int64_t now)>& step);
+
+  void Post(std::function<void()> task) { loop_.Post(std::move(task)); }
+
+  Terms terms();
+  bool is_ready();
+  v1::FleetStatus Status(bool with_workers);
+  std::vector<v1::RoundRecord> History() const;
+  std::optional<Validity> FirstCallerToExpire();
+  const Credentials& tls() const { return tls_; }
+  const prometheus::Histogram& histogram(Measure::Of of) const {
+    return histograms_[static_cast<int>(of)];
+  }
+
+  // Requested when the job is over and its workers are told, or on a failure.
+  std::stop_token ended() const { return ended_.get_token(); }
+  std::exception_ptr failure();
+
+  // Answers the open calls, refuses new ones, and waits for a commit that is under way.
+  void Close();
+
+ private:
+  void Guarded(const std::function<Output()>& step);
+  void CarryOut(Output output);
+  void Perform(Task task);
+  void Fail(const std::exception_ptr& failure);
+  void AddOwnWarning(v1::FleetStatus& status) const;
+
+  const Credentials tls_;
+  std::atomic<CallId> calls_ = 0;
+  std::array<prometheus::Histogram, 4> histograms_;
+  std::stop_source ended_;
+
+  // These belong to the event loop.
+  ServedJob job_;
+  Front front_;
+  Gatekeeper gatekeeper_;
+  std::unordered_map<CallId, Respond> open_;
+  std::exception_ptr failure_;
+  bool performing_ = false;
+
+  std::unique_ptr<EventLoop> errands_;
+  EventLoop loop_;
+};
+
+}  // namespace niti
+
+#endif  // NITI_SERVER_FRONT_DISPATCHER_H_

@@ -60,8 +60,8 @@ class ApplicationSupply : public DataSupply {
   Summary Summarise(const Job& job) override {
     return niti::Summarise(ApplicationSource(data_, job.Reading({})));
   }
-  Dataset Load(const Job& /*job*/, const Schema& schema) override {
-    return LoadDataset(ApplicationSource(data_, OptionsFor(schema, {})), schema);
+  Supplied Load(const Job& /*job*/, const Schema& schema) override {
+    return LoadKnownClasses(ApplicationSource(data_, OptionsFor(schema, {})), schema);
   }
   bool HasChanged() override { return data_.has_changed && data_.has_changed(); }
 
@@ -122,7 +122,7 @@ bool RunWorker(const WorkerSettings& settings, const TrainingData& data,
     ApplicationSupply supply(data);
     TrainerPool pool({settings.hardware.backend, settings.hardware.threads}, 1);
     const WorkerOptions options{
-        .aggregator = {ParseAddress(settings.aggregator), LoadTls({settings.tls_folder})},
+        .aggregator = {ParseAddress(settings.aggregator), Credentials({settings.tls_folder})},
         .id = settings.id,
         .give_up = std::chrono::seconds(settings.give_up_seconds)};
     return Worker(options, supply, pool, stop).Run();

@@ -1,8 +1,10 @@
 #include "api/simulated_fleet.h"
 
 #include <algorithm>
+#include <utility>
 
 #include "core/base/resources.h"
+#include "core/base/time.h"
 
 namespace niti {
 namespace {
@@ -15,10 +17,42 @@ class LoadedSupply : public DataSupply {
   Summary Summarise(const Job& /*job*/) override {
     throw RunError("the simulated aggregator has no schema");
   }
-  Dataset Load(const Job& /*job*/, const Schema& /*schema*/) override { return data_; }
+  Supplied Load(const Job& /*job*/, const Schema& /*schema*/) override { return {data_}; }
 
  private:
   const Dataset& data_;
+};
+
+class Misbehaviour : public Conduct {
+ public:
+  Misbehaviour(const FleetFaults& faults, int64_t n, int64_t count)
+      : dropout_(faults.dropout),
+        slowdown_(n >= count - faults.slow.Of(count) ? faults.slowdown : 1),
+        hostile_(n < faults.hostile.Of(count)) {}
+
+  // A worker that is asked a second time, because the quorum needs it, takes part.
+  bool Declines(const LocalJob& job, const v1::Work& work) override {
+    const RandomKey key = PeriodKey(job.job.seed, job.worker, work.round()).With(Purpose::kSample);
+    return work.kind() == v1::Work::TRAIN && key.Below(0, kMillion) < dropout_ &&
+           std::exchange(declined_round_, work.round()) != work.round();
+  }
+
+  bool Alter(LocalResult& result, const std::stop_token& abandon) override {
+    if (hostile_) {
+      for (int8_t& code : result.update.codes)
+        code = static_cast<int8_t>(std::clamp(-code * kMaxCode, -kMaxCode, kMaxCode));
+      std::ranges::fill(result.update.shifts, kMaxShift);
+    }
+    const int64_t took = result.contribution.training_ms();
+    result.contribution.set_training_ms(took * slowdown_);
+    return SleepFor(std::chrono::milliseconds(took * (slowdown_ - 1)), abandon);
+  }
+
+ private:
+  int64_t dropout_;
+  int64_t slowdown_;
+  bool hostile_;
+  int64_t declined_round_ = 0;
 };
 
 // Threads go first to training more workers at once, which scales best.
@@ -39,24 +73,20 @@ SimulatedFleet::SimulatedFleet(const Address& aggregator, std::vector<Dataset> p
       on_stop_(stop, [this] { stop_.request_stop(); }) {
   const int64_t count = std::ssize(parts_);
   try {
-    for (int64_t n = 0; n < count; ++n) {
-      const WorkerOptions options{
-          .aggregator = {aggregator},
-          .id = Concat("worker-", n),
-          .quiet = true,
-          .faults = {faults.dropout, n >= count - faults.slow.Of(count) ? faults.slowdown : 1,
-                     n < faults.hostile.Of(count)}};
-      threads_.emplace_back([this, options, n] { RunWorker(options, parts_[n]); });
-    }
+    for (int64_t n = 0; n < count; ++n)
+      threads_.emplace_back([=, this] { RunWorker(aggregator, faults, n); });
   } catch (const std::system_error& error) {
     stop_.request_stop();
     throw RunError("cannot start ", count, " workers: ", error.what(), "; choose fewer --workers");
   }
 }
 
-void SimulatedFleet::RunWorker(const WorkerOptions& options, const Dataset& part) {
+void SimulatedFleet::RunWorker(const Address& aggregator, const FleetFaults& faults, int64_t n) {
   try {
-    LoadedSupply supply(part);
+    LoadedSupply supply(parts_[n]);
+    Misbehaviour conduct(faults, n, std::ssize(parts_));
+    const WorkerOptions options{
+        .aggregator = {aggregator}, .id = Concat("worker-", n), .quiet = true, .conduct = &conduct};
     Worker(options, supply, pool_, stop_.get_token()).Run();
   } catch (...) {
     const std::lock_guard lock(mutex_);

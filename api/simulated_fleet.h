@@ -15,10 +15,10 @@ namespace niti {
 
 // Which simulated workers misbehave. The slow ones come last, and the hostile ones first.
 struct FleetFaults {
-  int64_t dropout = 0;
+  int64_t dropout = 0;  // the share of rounds that each declines, in millionths
   Portion slow;
   int64_t slowdown = 10;
-  Portion hostile;
+  Portion hostile;  // they send the opposite of their update, at the largest size
 };
 
 // Real workers in one process, each with a thread and a connection of its own. They share the
@@ -40,7 +40,7 @@ class SimulatedFleet {
   void Check();
 
  private:
-  void RunWorker(const WorkerOptions& options, const Dataset& part);
+  void RunWorker(const Address& aggregator, const FleetFaults& faults, int64_t n);
 
   TrainerPool pool_;
   std::vector<Dataset> parts_;

@@ -2,11 +2,14 @@ niti_library(niti_command SOURCES command.cc LINKS niti_job CLI11::CLI11)
 target_compile_definitions(niti_command PRIVATE NITI_VERSION="${PROJECT_VERSION}")
 
 add_executable(niti
-  aggregator.cc bench.cc certs.cc convolution_bench.cc doctor.cc eval.cc export.cc
+  aggregator.cc bench.cc certs.cc convolution_bench.cc doctor.cc eval.cc exhaustion.cc export.cc
   flags.cc hosting.cc inspect.cc main.cc models.cc output.cc partition.cc predict.cc relay.cc
-  signals.cc simulate.cc ../api/simulated_fleet.cc status.cc train.cc worker.cc)
+  signals.cc simulate.cc status.cc train.cc worker.cc)
 niti_unity(niti)
-target_link_libraries(niti PRIVATE niti_calls niti_client niti_command niti_server)
+target_link_libraries(niti PRIVATE niti_calls niti_command niti_fleet_calls)
+if(NITI_SANITIZE)
+  target_compile_definitions(niti PRIVATE NITI_SANITIZED)
+endif()
 
 # None of this code is hot, and it compiles much faster so.
 target_compile_options(niti PRIVATE -O1)

@@ -8,22 +8,24 @@ namespace {
 class AggregatorCommand {
  public:
   void Add(Command& command) {
-    hosting_.aggregator.state = "niti-state";
-    hosting_.serving.http = {"127.0.0.1", kDefaultHttpPort};
-    hosting_.serving.any_http_port = true;
     hosting_.Add(command);
-    AddTlsFlags(command, hosting_.tls);
+    AddTlsFlags(command, tls_);
   }
 
   void Run() {
     const std::stop_token stop = StopOnSignals();
-    hosting_.Start();
-    hosting_.server->Wait(stop);
-    hosting_.Finish(stop);
+    hosting_.Prepare();
+    serving_.tls = Credentials(tls_);
+    const std::unique_ptr<Server> server = StartAggregator(job_, serving_);
+    server->Wait(stop);
+    hosting_.Finish(*server, !job_.test.empty(), stop);
   }
 
  private:
-  Hosting hosting_;
+  AggregatorOptions job_{.state = "niti-state"};
+  ServerOptions serving_{.http = {{"127.0.0.1", kDefaultHttpPort}}, .any_http_port = true};
+  TlsPaths tls_;
+  Hosting hosting_{job_, serving_};
 };
 
 }  // namespace

@@ -26,9 +26,10 @@ class CertsCommand {
   }
 
   void Issue(bool renew) {
-    const std::string bundle = Authority(folder_).Issue(request_, renew);
-    PrintLine(Concat(bundle, ": for the ", ToString(request_.identity.role),
-                     "; copy the folder to its machine, and give it as --tls"));
+    const auto [bundle, role] = Authority(folder_).Issue(request_, renew);
+    PrintLine(Concat(bundle.string(), ": for the ", ToString(role),
+                     renew ? "; copy its files over the old ones, which needs no restart"
+                           : "; copy the folder to its machine, and give it as --tls"));
   }
 
   std::string folder_ = "certs";
@@ -46,9 +47,10 @@ class InitCommand : CertsCommand {
     if (request_.hosts.empty()) request_.hosts = {HostName()};
     CheckHosts(request_.hosts);
     Authority::Create(folder_);
-    request_.identity = {"aggregator", Role::kAggregator};
+    request_.name = "aggregator";
+    request_.role = Role::kAggregator;
     Issue(false);
-    request_ = {.identity = {"operator", Role::kOperator}, .days = request_.days};
+    request_ = {.name = "operator", .role = Role::kOperator, .days = request_.days};
     Issue(false);
     PrintLine(folder_ + "/ca-key.pem can admit anyone to the fleet: keep it off the devices");
   }
@@ -57,13 +59,15 @@ class InitCommand : CertsCommand {
 class IssueCommand : CertsCommand {
  public:
   void Add(Command& command) {
-    command.Positional("name", request_.identity.name, "The holder's name, which is a worker's id");
+    command.Positional("name", request_.name, "The holder's name, which is a worker's id");
     command.Parsed("role", "worker|relay|operator|aggregator", "What the holder may do [worker]",
                    [this](const std::string& text) {
-                     request_.identity.role = static_cast<Role>(
+                     request_.role = static_cast<Role>(
                          ParseChoice(text, {"worker", "relay", "operator", "aggregator"}));
                    });
-    command.Switch("renew", renew_, "Issue another certificate to a name that has one");
+    command.Switch(
+        "renew", renew_,
+        "Issue another certificate to a name that has one, with the same role and hosts");
     AddFolder(command);
     AddTerms(command);
   }
@@ -77,12 +81,12 @@ class IssueCommand : CertsCommand {
 class RevokeCommand : CertsCommand {
  public:
   void Add(Command& command) {
-    command.Positional("name", request_.identity.name, "The holder's name");
+    command.Positional("name", request_.name, "The holder's name");
     AddFolder(command);
   }
 
   void Run() {
-    for (const std::string& path : Authority(folder_).Revoke(request_.identity.name))
+    for (const std::string& path : Authority(folder_).Revoke(request_.name))
       PrintLine("updated " + path);
     PrintLine(
         "An aggregator or a relay on another machine needs a copy of crl.pem in its --tls folder. "

@@ -198,7 +198,8 @@ int RunCommandLine(int argc, char** argv, const std::function<void(Command&)>& a
     return 0;
   } catch (const std::bad_alloc&) {
     SetStatusLine("");
-    Log(LogLevel::kError, "out of memory; try a smaller --batch or --model");
+    Log(LogLevel::kError,
+        "out of memory; raise this process's limit, or try a smaller --batch or --model");
     return 1;
   } catch (const std::exception& error) {
     SetStatusLine("");

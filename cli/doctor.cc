@@ -4,6 +4,7 @@
 #include "core/base/resources.h"
 #include "core/base/text.h"
 #include "core/nn/self_test.h"
+#include "net/diagnose.h"
 #include "net/uplink.h"
 
 namespace niti {
@@ -57,10 +58,11 @@ class DoctorCommand {
 
   void CheckAggregator() {
     Uplink uplink(endpoint_.Get(), {});
-    const Tls& tls = uplink.endpoint().tls;
-    Note("tls", tls.enabled() ? Concat("we are '", Printable(tls.identity.name),
-                                       "', with the role ", ToString(tls.identity.role))
-                              : "off");
+    const std::shared_ptr<const Tls> tls = uplink.endpoint().tls.Current();
+    Note("tls", tls ? Concat("we are '", Printable(tls->identity.name), "', with the role ",
+                             ToString(tls->identity.role), "; our certificate ",
+                             tls->own.Problem() != nullptr ? tls->own.Problem() : tls->own.Expiry())
+                    : "off");
     result_["reachable"] = false;
     try {
       try {
@@ -68,7 +70,7 @@ class DoctorCommand {
                                   Printable(uplink.GetJob().job_id())));
         result_["reachable"] = true;
       } catch (const CallError& error) {
-        ThrowExplained(uplink.endpoint(), error);
+        Diagnose(uplink.endpoint(), error).Throw();
       }
     } catch (const std::runtime_error&) {
       failure_ = std::current_exception();

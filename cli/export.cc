@@ -6,7 +6,7 @@
 #include "core/base/log.h"
 #include "core/base/text.h"
 #include "core/model/onnx_export.h"
-#include "server/store/store.h"
+#include "server/store/sqlite_storage.h"
 
 namespace niti {
 namespace {
@@ -43,12 +43,9 @@ class ExportCommand {
 
  private:
   Model FromState() const {
-    StoredJob stored = Store::Read(state_);
-    Model model = ModelFromDescription(stored.state.model, state_);
-    model.weights = std::move(stored.weights);
-    CheckWeights(model.architecture, model.weights);
-    LogInfo("the model after round ", stored.state.rounds);
-    return model;
+    const JobState stored = SqliteStorage::Read(state_);
+    LogInfo("the model after round ", stored.rounds);
+    return ModelOf(stored, state_);
   }
 
   std::string weights_path_;

@@ -122,13 +122,13 @@ void EndpointFlags::AddGiveUp(Command& command) {
                  });
 }
 
-Endpoint EndpointFlags::Get() const { return {ParseAddress(address_), LoadTls(tls_), proxy_}; }
+Endpoint EndpointFlags::Get() const { return {ParseAddress(address_), Credentials(tls_), proxy_}; }
 
 std::optional<Address> ParseHttp(const std::string& text) {
   return text == "off" ? std::nullopt : std::optional(ParseAddress(text, kDefaultHttpPort));
 }
 
-void AddServerFlags(Command& command, ServerOptions& options, HubLimits& limits) {
+void AddServerFlags(Command& command, ServerOptions& options) {
   command.Group("Serving");
   command.Parsed(
       "listen", "HOST:PORT",
@@ -142,11 +142,11 @@ void AddServerFlags(Command& command, ServerOptions& options, HubLimits& limits)
                    options.any_http_port = false;
                  });
   command.Switch("insecure", options.insecure, "Allow listening beyond loopback without TLS");
-  command.Number("max-workers", limits.workers, 1, 10'000'000,
+  command.Number("max-workers", options.front.workers, 1, 10'000'000,
                  "The most workers at once, counting those behind relays");
   command.Number("max-connections", options.max_connections, 1, 1'000'000,
                  "The most connections at once");
-  command.Number("max-uploads", limits.uploads, 1, 100'000,
+  command.Number("max-uploads", options.front.uploads, 1, 100'000,
                  "The most updates in transit at once [as fit 256 MiB]");
   command.Group("Options");
 }

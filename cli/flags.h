@@ -71,7 +71,7 @@ class EndpointFlags {
 std::optional<Address> ParseHttp(const std::string& text);
 
 // Where an aggregator or a relay listens, and its limits.
-void AddServerFlags(Command& command, ServerOptions& options, HubLimits& limits);
+void AddServerFlags(Command& command, ServerOptions& options);
 
 void AddJsonFlag(Command& command, bool& json);
 

@@ -6,7 +6,6 @@
 
 #include "core/base/log.h"
 #include "core/base/text.h"
-#include "net/backoff.h"
 #include "proto/json.h"
 
 namespace niti {
@@ -22,7 +21,7 @@ std::string RoundText(const v1::RoundRecord& record, int64_t planned) {
              : text;
 }
 
-std::string Traffic(int64_t bytes, int64_t as_floats) {
+std::string TrafficText(int64_t bytes, int64_t as_floats) {
   if (as_floats == 0) return FormatBytes(bytes);
   const double share = static_cast<double>(bytes) / static_cast<double>(as_floats);
   return fmt::format("{} ({:.2f} bits per weight); float32 would have sent {}", FormatBytes(bytes),
@@ -31,81 +30,66 @@ std::string Traffic(int64_t bytes, int64_t as_floats) {
 
 }  // namespace
 
-void Announce(const Server& server) {
-  LogInfo("listening on ", ToString(server.address()));
-  if (const std::optional<Address> http = server.http_address())
-    LogInfo("dashboard at http://", ToString(*http), "/");
-}
-
 void Hosting::Add(Command& command) {
-  command.Text("test", "PATH", aggregator.test,
+  command.Text("test", "PATH", job_.test,
                "Data to score each round's model on, and to take the classes and scaling from");
-  command.Text("state", "FOLDER", aggregator.state, "Where the job is kept, and resumed from");
+  command.Text("state", "FOLDER", job_.state, "Where the job is kept, and resumed from");
   command.Text(
-      "out", "FILE", aggregator.out,
+      "out", "FILE", job_.out,
       "Where the final model goes [model.safetensors, in the state folder if there is one]");
-  command.Switch("keep-serving", keep_serving,
+  command.Switch("keep-serving", keep_serving_,
                  "Stay up when the job is finished, until interrupted");
-  AddJsonFlag(command, json);
-  job.Add(command, {KeyGroup::kTraining, KeyGroup::kFleet, KeyGroup::kData});
-  AddReadFlags(command, aggregator.reading, false);
-  AddServerFlags(command, serving, aggregator.limits);
-  AddBackendFlags(command, aggregator.backend);
+  AddJsonFlag(command, json_);
+  settings_.Add(command, {KeyGroup::kTraining, KeyGroup::kFleet, KeyGroup::kData});
+  AddReadFlags(command, job_.reading, false);
+  AddServerFlags(command, serving_);
+  AddBackendFlags(command, job_.backend);
 }
 
-Aggregator& Hosting::Start() {
-  aggregator.settings = job.Given();
-  if (aggregator.out.empty()) {
-    aggregator.out =
-        aggregator.state.empty() ? OutputPath("") : aggregator.state + "/model.safetensors";
-  }
-  CheckDistinct(aggregator.out, aggregator.test);
-  CheckDistinct(aggregator.out, aggregator.state + "/state.db");
-  aggregator.on_round = [this](const v1::RoundRecord& record, int64_t planned) {
-    progress.Show(static_cast<double>(record.round()) / static_cast<double>(planned),
-                  RoundText(record, planned), true);
+void Hosting::Prepare() {
+  job_.settings = settings_.Given();
+  if (job_.out.empty())
+    job_.out = job_.state.empty() ? OutputPath("") : job_.state + "/model.safetensors";
+  CheckDistinct(job_.out, job_.test);
+  CheckDistinct(job_.out, job_.state + "/state.db");
+  job_.on_round = [this](const v1::RoundRecord& record, int64_t planned) {
+    progress_.Show(static_cast<double>(record.round()) / static_cast<double>(planned),
+                   RoundText(record, planned), true);
   };
-  serving.tls = LoadTls(tls);
-  server = std::make_unique<Server>(serving);
-  auto hub = std::make_unique<Aggregator>(aggregator);
-  Aggregator& started = *hub;
-  server->Serve(std::move(hub));
-  Announce(*server);
-  return started;
 }
 
-void Hosting::Finish(const std::stop_token& stop, nlohmann::json result) {
+void Hosting::Finish(Server& server, bool tested, const std::stop_token& stop,
+                     nlohmann::json result) const {
   SetStatusLine("");
-  const v1::FleetStatus status = server->Status();
+  const v1::FleetStatus status = server.Status();
   const bool over = status.state() == "finished" || status.state() == "stopped";
   if (!over) {
     LogInfo("interrupted after round ", status.rounds(),
-            aggregator.state.empty() ? "" : "; run the same command to resume");
+            job_.state.empty() ? "" : "; run the same command to resume");
   }
-  if (json) {
+  if (json_) {
     const nlohmann::json all = MessageToJson(status);
     for (const char* key : {"state", "accuracy", "validation_accuracy", "model_sha256",
                             "parameters", "samples_per_second", "rounds", "updates", "bytes_up",
                             "bytes_down", "float32_bytes", "seconds_in_rounds"}) {
       if (all.contains(key)) result[key] = all[key];
     }
-    if (over) result["out"] = aggregator.out;
+    if (over) result["out"] = job_.out;
     PrintJson(result);
   } else if (over) {
-    const char* scored_on =
-        aggregator.test.empty() ? " on the workers' held-out data" : " on the test data";
+    const char* scored_on = tested ? " on the test data" : " on the workers' held-out data";
     PrintTable({{"accuracy", Concat(status.has_accuracy() ? Percent(status.accuracy()) + scored_on
                                                           : "not measured",
                                     ", after ", status.rounds(), " rounds")},
-                {"sent up", Traffic(status.bytes_up(), status.float32_bytes())},
-                {"sent down", Traffic(status.bytes_down(), status.float32_bytes())},
-                {"model", status.parameters() > 0 ? aggregator.out : "none"}},
+                {"sent up", TrafficText(status.bytes_up(), status.float32_bytes())},
+                {"sent down", TrafficText(status.bytes_down(), status.float32_bytes())},
+                {"model", status.parameters() > 0 ? job_.out : "none"}},
                2);
     std::cout.flush();
   }
-  if (keep_serving && over) LogInfo("still serving; press Ctrl-C to exit");
-  while (keep_serving && SleepFor(std::chrono::hours(1), stop)) {
-  }
+  if (over && !status.warning().empty()) LogWarning(status.warning());
+  if (keep_serving_ && over) LogInfo("still serving; press Ctrl-C to exit");
+  if (keep_serving_) SleepUntilStopped(stop);
 }
 
 }  // namespace niti

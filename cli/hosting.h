@@ -1,39 +1,38 @@
 #ifndef NITI_CLI_HOSTING_H_
 #define NITI_CLI_HOSTING_H_
 
-#include <memory>
 #include <stop_token>
 #include <string>
 
+#include "api/serve.h"
 #include "cli/flags.h"
 #include "cli/output.h"
-#include "server/aggregator.h"
-#include "server/front/server.h"
 
 namespace niti {
 
-// An aggregator run from the command line: the part that `aggregator` and `simulate` share.
-struct Hosting {
+// An aggregator's flags and its report: the part that `aggregator` and `simulate` share.
+class Hosting {
+ public:
+  // The flags fill these in. They must outlive it.
+  Hosting(AggregatorOptions& job, ServerOptions& serving) : job_(job), serving_(serving) {}
+
   void Add(Command& command);
 
-  // Starts or resumes the job, and serves it. The result may be read only on the server's loop.
-  Aggregator& Start();
+  // Completes the job's options once the flags are read.
+  void Prepare();
 
   // Prints the result, and with --keep-serving waits for `stop`.
-  void Finish(const std::stop_token& stop, nlohmann::json result = nlohmann::json::object());
+  void Finish(Server& server, bool tested, const std::stop_token& stop,
+              nlohmann::json result = nlohmann::json::object()) const;
 
-  JobFlags job;
-  AggregatorOptions aggregator;
-  ServerOptions serving;
-  TlsPaths tls;
-  bool keep_serving = false;
-  bool json = false;
-  Progress progress;
-  std::unique_ptr<Server> server;
+ private:
+  AggregatorOptions& job_;
+  ServerOptions& serving_;
+  JobFlags settings_;
+  bool keep_serving_ = false;
+  bool json_ = false;
+  Progress progress_;
 };
-
-// Logs where a server listens.
-void Announce(const Server& server);
 
 }  // namespace niti
 

@@ -12,7 +12,7 @@
 #include "cli/signals.h"
 #include "core/base/log.h"
 #include "core/base/text.h"
-#include "net/backoff.h"
+#include "net/diagnose.h"
 #include "net/uplink.h"
 #include "proto/json.h"
 
@@ -20,6 +20,7 @@ namespace niti {
 namespace {
 
 constexpr int kShownWorkers = 20;
+constexpr size_t kLongestText = 600;
 
 void PrintWorkers(const v1::FleetStatus& status) {
   std::vector<std::vector<std::string>> rows = {{"WORKER", "STATE", "BACK END", "LAST MISSED",
@@ -54,7 +55,7 @@ void PrintStatus(const v1::FleetStatus& status) {
        Concat("job ", Printable(status.job_id()), ", ", Printable(status.model()), ", ",
               status.parameters(), " weights")},
       {"state", Concat(Printable(status.state()), status.waiting_for().empty() ? "" : ": ",
-                       Printable(status.waiting_for(), 300))},
+                       Printable(status.waiting_for(), kLongestText))},
       {"rounds", progress},
       {"workers", workers.empty() ? "none" : ListOf(workers)},
       {"traffic",
@@ -62,6 +63,14 @@ void PrintStatus(const v1::FleetStatus& status) {
   if (status.has_accuracy()) {
     rows.push_back(
         {"accuracy", fmt::format("{}, loss {:.3f}", Percent(status.accuracy()), status.loss())});
+  }
+  if (!status.warning().empty())
+    rows.push_back({"warning", Printable(status.warning(), kLongestText)});
+  int warned = 0;
+  for (const v1::WorkerStatus& worker : status.workers()) {
+    if (worker.warning().empty() || ++warned > kShownWorkers) continue;
+    rows.push_back({"warning", Concat("worker '", Printable(worker.id()),
+                                      "': ", Printable(worker.warning(), kLongestText))});
   }
   PrintTable(rows, 2);
   if (status.workers_size() > 0) PrintWorkers(status);
@@ -89,7 +98,7 @@ class StatusCommand {
         if (status.state() == "finished" || status.state() == "stopped") return;
       } catch (const CallError& error) {
         if (stop.stop_requested()) return;
-        if (!answered || error.is_final()) ThrowExplained(uplink.endpoint(), error);
+        if (!answered || error.is_final()) Diagnose(uplink.endpoint(), error).Throw();
         LogInfo("the aggregator has gone: its job is over, or it was stopped");
         return;
       }

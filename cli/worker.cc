@@ -36,9 +36,11 @@ class WorkerCommand {
       pages.emplace(*http_, [&](const std::string& path) { return worker.Page(path); });
       LogInfo("metrics at http://", ToString(pages->address()), "/metrics");
     }
-    LogInfo(worker.Run() ? "the job is finished" : "stopped");
-    if (!json_) return;
+    const bool finished = worker.Run();
     const WorkerStats& stats = worker.stats();
+    LogInfo(finished ? "the job is finished" : "stopped",
+            finished && stats.samples == 0 ? ", and this worker trained nothing for it" : "");
+    if (!json_) return;
     PrintJson(
         {{"backend", pool.backend_name()},
          {"updates", stats.updates.load()},

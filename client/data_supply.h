@@ -2,7 +2,6 @@
 #define NITI_CLIENT_DATA_SUPPLY_H_
 
 #include <cstdint>
-#include <memory>
 #include <string>
 
 #include "core/data/schema.h"
@@ -12,17 +11,26 @@
 
 namespace niti {
 
+struct Supplied {
+  Dataset data;
+  std::string warning;  // for the operator: what was left out. It changes only with the cause
+};
+
 // A worker's own data. Failures are InputErrors.
 class DataSupply {
  public:
   virtual ~DataSupply() = default;
 
   virtual Summary Summarise(const Job& job) = 0;
-  virtual Dataset Load(const Job& job, const Schema& schema) = 0;
+  virtual Supplied Load(const Job& job, const Schema& schema) = 0;
 
-  // Whether loading again might give other samples.
+  // Whether reading again might give other samples.
   virtual bool HasChanged() { return false; }
 };
+
+// Loads the samples whose classes the job has. A device meets new classes, and they must not stop
+// the rest from training.
+Supplied LoadKnownClasses(const Source& source, const Schema& schema);
 
 // Data in a file or a folder, which may grow while the worker runs.
 class FileSupply : public DataSupply {
@@ -30,10 +38,12 @@ class FileSupply : public DataSupply {
   FileSupply(std::string path, ReadOptions options);
 
   Summary Summarise(const Job& job) override;
-  Dataset Load(const Job& job, const Schema& schema) override;
+  Supplied Load(const Job& job, const Schema& schema) override;
   bool HasChanged() override;
 
  private:
+  std::unique_ptr<Source> Open(const ReadOptions& options);
+
   std::string path_;
   ReadOptions options_;
   uint64_t fingerprint_ = 0;

@@ -6,16 +6,16 @@
 
 namespace niti {
 
-std::optional<LocalResult> RunLocalRound(const LocalJob& local, const v1::Work& work,
-                                         const Weights& global, TrainerPool& pool,
-                                         const std::stop_token& stop) {
+std::optional<LocalResult> RunLocalRound(const LocalJob& local, const HeldOut& data,
+                                         const v1::Work& work, const Weights& global,
+                                         TrainerPool& pool, const std::stop_token& stop) {
   const std::shared_ptr<Engine> engine =
       pool.Take(local.offer.digest(), local.model.architecture, local.job.recipe, stop);
   if (!engine) return std::nullopt;
 
   const Architecture& architecture = local.model.architecture;
   const Job& job = local.job;
-  const auto& [training, validation] = local.data;
+  const auto& [training, validation] = data;
   LocalResult result;
   result.contribution.set_id(local.worker);
   result.contribution.set_samples(training.size());

@@ -20,7 +20,6 @@ struct LocalJob {
   v1::JobOffer offer;
   Job job;
   Model model;  // without weights
-  HeldOut data;
 };
 
 struct LocalResult {
@@ -30,9 +29,9 @@ struct LocalResult {
 
 // Scores the global model on the held-out share and, if the work says so, trains on the rest. The
 // update is a pure function of the job, the model, the worker's id and its data. Nothing on `stop`.
-std::optional<LocalResult> RunLocalRound(const LocalJob& local, const v1::Work& work,
-                                         const Weights& global, TrainerPool& pool,
-                                         const std::stop_token& stop);
+std::optional<LocalResult> RunLocalRound(const LocalJob& local, const HeldOut& data,
+                                         const v1::Work& work, const Weights& global,
+                                         TrainerPool& pool, const std::stop_token& stop);
 
 }  // namespace niti
 

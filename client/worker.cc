@@ -1,46 +1,41 @@
 #include "client/worker.h"
 
-#include <thread>
+#include <utility>
 
 #include "core/base/log.h"
 #include "core/base/text.h"
 #include "net/backoff.h"
+#include "net/heartbeats.h"
 #include "proto/codec.h"
+#include "proto/offer.h"
 
 namespace niti {
 namespace {
 
 std::string IdOf(const WorkerOptions& options) {
-  const Tls& tls = options.aggregator.tls;
-  if (tls.enabled() && !options.id.empty() && options.id != tls.identity.name) {
-    throw InputError("a worker's id is its certificate's name, '", Printable(tls.identity.name),
+  const Credentials& tls = options.aggregator.tls;
+  if (tls.enabled() && !options.id.empty() && options.id != tls.identity().name) {
+    throw InputError("a worker's id is its certificate's name, '", Printable(tls.identity().name),
                      "'; leave --id out");
   }
-  std::string id = tls.enabled() ? tls.identity.name : options.id;
+  std::string id = tls.enabled() ? tls.identity().name : options.id;
   if (id.empty()) id = HostName();
   CheckId(id);
   return id;
-}
-
-void MakeHostile(Update& update) {
-  for (int8_t& code : update.codes)
-    code = static_cast<int8_t>(std::clamp(-code * kMaxCode, -kMaxCode, kMaxCode));
-  std::ranges::fill(update.shifts, kMaxShift);
 }
 
 }  // namespace
 
 Worker::Worker(WorkerOptions options, DataSupply& data, TrainerPool& pool, std::stop_token stop)
     : options_(std::move(options)),
-      data_(data),
       pool_(pool),
       stop_(std::move(stop)),
       uplink_(options_.aggregator, stop_),
-      local_{.worker = IdOf(options_)} {
+      local_{.worker = IdOf(options_)},
+      data_(data, id()) {
   v1::WorkerInfo& info = *join_.add_workers();
   info.set_id(id());
   info.set_instance(RandomInstance());
-  info.set_backend(pool.backend_name());
 }
 
 void Worker::Say(const std::string& message) const {
@@ -56,7 +51,7 @@ bool Worker::Run() {
 }
 
 bool Worker::Loop() {
-  Persistence persistence(options_.aggregator, options_.give_up, stop_);
+  Backoff backoff(uplink_, options_.give_up, stop_);
   bool knows_offer = false;
   while (!stop_.stop_requested()) {
     try {
@@ -64,21 +59,18 @@ bool Worker::Loop() {
         if (!knows_offer) TakeOffer(uplink_.GetJob());
         knows_offer = true;
         Join();
-        persistence.Connected();
+        backoff.Connected();
       }
-      const v1::Work work = uplink_.GetWork(heartbeat_);
-      if (work.kind() == v1::Work::FINISHED) return true;
-      if (work.waiting_for() != waiting_for_ && !work.waiting_for().empty())
-        Say(Printable(work.waiting_for(), 200));
-      waiting_for_ = work.waiting_for();
-      if (work.kind() == v1::Work::TRAIN || work.kind() == v1::Work::EVALUATE) Serve(work);
-      persistence.Succeeded();
+      if (!work_ && !AskForWork()) return true;
+      if (work_) Serve(*work_);
+      work_.reset();
+      backoff.Succeeded();
     } catch (const CallError& error) {
-      if (stop_.stop_requested()) break;
-      if (error.code() == grpc::NOT_FOUND || error.code() == grpc::UNAVAILABLE)
-        stats_.joined = false;
-      if (error.code() == grpc::NOT_FOUND) knows_offer = false;
-      persistence.Failed(error);
+      const grpc::StatusCode code = error.code();
+      if (code == grpc::NOT_FOUND || code == grpc::UNAVAILABLE) stats_.joined = false;
+      if (code == grpc::NOT_FOUND) knows_offer = false;
+      if (code == grpc::ABORTED || code == grpc::DATA_LOSS) work_.reset();
+      backoff.Failed(error);
     }
   }
   return false;
@@ -86,34 +78,23 @@ bool Worker::Loop() {
 
 void Worker::TakeOffer(const v1::JobOffer& offer) {
   if (offer.digest() == local_.offer.digest()) return;
+  const bool same_model = offer.model() == local_.offer.model();
   local_ = {.worker = local_.worker, .offer = offer, .job = JobOf(offer)};
-  join_.set_offer_digest(offer.digest());
-  v1::WorkerInfo& info = *join_.mutable_workers(0);
-  if (offer.model().empty()) {
-    const Summary summary = data_.Summarise(local_.job);
-    info.set_samples(summary.samples);
-    *info.mutable_summary() = EncodeSummary(summary);
-    return;
-  }
-  local_.model = ModelFromDescription(offer.model(), "the aggregator's model");
-  replica_ = Replica(local_.model.architecture);
-  LoadData();
-  info.set_samples(local_.data.training.size());
-  info.clear_summary();
+  work_.reset();
+  if (!offer.model().empty())
+    local_.model = ModelFromDescription(offer.model(), "the aggregator's model");
+  data_.ReadFor(offer, local_.job, local_.model.schema, stop_);
+  if (offer.model().empty()) return;
+  if (!same_model) replica_ = Replica(local_.model.architecture);
   // Buffers are set aside now, so that a device that is too small never holds a round up.
   pool_.Take(offer.digest(), local_.model.architecture, local_.job.recipe, stop_);
-  info.set_backend(pool_.backend_name());
-}
-
-void Worker::LoadData() {
-  const Job& job = local_.job;
-  local_.data = HoldOut(data_.Load(job, local_.model.schema), job.validation_split,
-                        SeedKey(job.seed).With(Purpose::kSplit).WithText(id()));
 }
 
 void Worker::Join() {
+  join_.set_offer_digest(local_.offer.digest());
+  join_.mutable_workers(0)->set_backend(pool_.backend_name());
+  data_.Describe(*join_.mutable_workers(0));
   const v1::JoinReply reply = uplink_.Join(join_);
-  heartbeat_ = std::chrono::milliseconds(reply.heartbeat_ms());
   stats_.joined = true;
   if (reply.replaced()) {
     LogWarning("another worker had the id '", id(),
@@ -125,45 +106,57 @@ void Worker::Join() {
       local_.offer.model().empty() ? "; the classes and the scaling are yet to be agreed" : ""));
 }
 
-// Keeps the session alive while the worker is busy, through a restart of the aggregator too, and
-// abandons work that can no longer count.
-void Worker::Pulse(int64_t round, const std::stop_token& done, const std::stop_source& abandon) {
-  v1::HeartbeatRequest request;
-  request.set_round(round);
-  bool forgotten = false;
-  while (SleepFor(heartbeat_, done)) {
-    try {
-      if (std::exchange(forgotten, false)) uplink_.Join(join_);
-      if (uplink_.Heartbeat(request, done).obsolete()) abandon.request_stop();
-    } catch (const CallError& error) {
-      forgotten = error.code() == grpc::NOT_FOUND || error.code() == grpc::UNAVAILABLE;
-      if (error.is_final()) abandon.request_stop();
-    }
+// Returns false when the job is finished.
+bool Worker::AskForWork() {
+  v1::Work work = uplink_.GetWork(uplink_.heartbeat());
+  if (work.waiting_for() != waiting_for_ && !work.waiting_for().empty())
+    Say(Printable(work.waiting_for(), 500));
+  waiting_for_ = work.waiting_for();
+  switch (work.kind()) {
+    case v1::Work::FINISHED:
+      return false;
+    case v1::Work::TRAIN:
+    case v1::Work::EVALUATE:
+      work_ = std::move(work);
+      break;
+    case v1::Work::WAIT:
+      // The job may be waiting for other data than this worker had.
+      if (local_.offer.model().empty()) RefreshData();
+      break;
+    default:
+      throw InputError("the aggregator asks for work that this niti does not know; upgrade it");
   }
+  return true;
 }
 
-bool Worker::Declines(const v1::Work& work) {
-  const RandomKey key = PeriodKey(local_.job.seed, id(), work.round()).With(Purpose::kSample);
-  if (key.Below(0, kMillion) >= options_.faults.dropout || declined_round_ == work.round() ||
-      work.kind() != v1::Work::TRAIN)
-    return false;
-  v1::HeartbeatRequest request;
-  request.set_round(work.round());
-  request.add_declined(id());
-  uplink_.Heartbeat(request);
-  declined_round_ = work.round();
-  return true;
+// The server hears of a new summary or warning at once. An update carries its own sample count.
+void Worker::RefreshData() {
+  data_.Refresh();
+  v1::JoinRequest join = join_;
+  v1::WorkerInfo& info = *join.mutable_workers(0);
+  data_.Describe(info);
+  const v1::WorkerInfo& told = join_.workers(0);
+  if (info.warning() == told.warning() &&
+      info.summary().SerializeAsString() == told.summary().SerializeAsString())
+    return;
+  uplink_.Join(join);
+  join_ = std::move(join);
 }
 
 void Worker::Serve(const v1::Work& work) {
   if (work.round() < 1 || work.round() > local_.job.rounds + 1)
     throw InputError("the aggregator asks for round ", work.round(), " of ", local_.job.rounds);
   stats_.round = work.round();
-  if (Declines(work)) return;
-  std::stop_source abandon;
+  if (options_.conduct != nullptr && options_.conduct->Declines(local_, work)) {
+    v1::HeartbeatRequest request;
+    request.set_round(work.round());
+    request.add_declined(id());
+    uplink_.Heartbeat(request);
+    return;
+  }
+  const std::stop_source abandon;
   const std::stop_callback on_stop(stop_, [&] { abandon.request_stop(); });
-  const std::jthread pulse(
-      [&](const std::stop_token& done) { Pulse(work.round(), done, abandon); });
+  const Heartbeats heartbeats(uplink_, {{work.round(), join_, abandon}});
   const std::string name = Concat(local_.offer.digest(), work.round(), "/",
                                   static_cast<int>(work.kind()), work.model().SerializeAsString());
   if (name != kept_.work) {
@@ -179,24 +172,14 @@ void Worker::Serve(const v1::Work& work) {
 }
 
 bool Worker::Compute(const v1::Work& work, const std::stop_token& abandon) {
-  try {
-    if (data_.HasChanged()) LoadData();
-  } catch (const InputError& error) {
-    LogWarning(error.what(), "; training on the data as it was");
-  }
   stats_.bytes_down += replica_.Sync(uplink_, work.model());
+  RefreshData();
   std::optional<LocalResult> result =
-      RunLocalRound(local_, work, replica_.weights(), pool_, abandon);
-  if (!result) return false;
-  v1::Contribution& contribution = result->contribution;
-  if (!SleepFor(
-          std::chrono::milliseconds(contribution.training_ms() * (options_.faults.slowdown - 1)),
-          abandon))
+      RunLocalRound(local_, data_.samples(), work, replica_.weights(), pool_, abandon);
+  if (!result || (options_.conduct != nullptr && !options_.conduct->Alter(*result, abandon)))
     return false;
-  contribution.set_training_ms(contribution.training_ms() * options_.faults.slowdown);
-  if (options_.faults.hostile) MakeHostile(result->update);
-  stats_.samples += contribution.training().samples();
-  stats_.training_ms += contribution.training_ms();
+  stats_.samples += result->contribution.training().samples();
+  stats_.training_ms += result->contribution.training_ms();
 
   kept_.chunks = EncodeCodes(result->update.codes);
   v1::UpdateHeader& header = kept_.header;
@@ -204,7 +187,7 @@ bool Worker::Compute(const v1::Work& work, const std::stop_token& abandon) {
   header.set_round(work.round());
   header.set_evaluation(work.kind() == v1::Work::EVALUATE);
   header.mutable_shifts()->Assign(result->update.shifts.begin(), result->update.shifts.end());
-  *header.add_contributions() = contribution;
+  *header.add_contributions() = result->contribution;
   return true;
 }
 

@@ -3,13 +3,12 @@
 
 #include <atomic>
 #include <chrono>
-#include <functional>
 #include <optional>
 #include <stop_token>
 #include <string>
 #include <vector>
 
-#include "client/data_supply.h"
+#include "client/local_data.h"
 #include "client/local_round.h"
 #include "net/http_server.h"
 #include "net/replica.h"
@@ -17,11 +16,14 @@
 
 namespace niti {
 
-// How a simulated worker misbehaves.
-struct Faults {
-  int64_t dropout = 0;   // the share of rounds that it declines, in millionths
-  int64_t slowdown = 1;  // how many times longer its training seems to take
-  bool hostile = false;  // it sends the opposite of its update, at the largest size
+// Lets a simulation make a worker misbehave. Called on the worker's thread.
+class Conduct {
+ public:
+  virtual ~Conduct() = default;
+
+  virtual bool Declines(const LocalJob& job, const v1::Work& work) = 0;
+  // Returns false if `abandon` cut it short.
+  virtual bool Alter(LocalResult& result, const std::stop_token& abandon) = 0;
 };
 
 struct WorkerOptions {
@@ -29,7 +31,7 @@ struct WorkerOptions {
   std::string id;  // by default the certificate's name, or else the host's
   std::chrono::milliseconds give_up{0};
   bool quiet = false;
-  Faults faults;
+  Conduct* conduct = nullptr;  // must outlive the worker
 };
 
 // Counts that any thread may read.
@@ -70,25 +72,24 @@ class Worker {
   bool Loop();
   void Join();
   void TakeOffer(const v1::JobOffer& offer);
-  void LoadData();
+  bool AskForWork();
+  void RefreshData();
   void Serve(const v1::Work& work);
-  bool Declines(const v1::Work& work);
   bool Compute(const v1::Work& work, const std::stop_token& abandon);
   void Send();
-  void Pulse(int64_t round, const std::stop_token& done, const std::stop_source& abandon);
   void Say(const std::string& message) const;
 
   WorkerOptions options_;
-  DataSupply& data_;
   TrainerPool& pool_;
   std::stop_token stop_;
   Uplink uplink_;
   LocalJob local_;
+  LocalData data_;
   v1::JoinRequest join_;
   Replica replica_;
+  // What it was last asked for. That outlives a cut, or a transfer would chase the newest round.
+  std::optional<v1::Work> work_;
   Kept kept_;
-  std::chrono::milliseconds heartbeat_{};
-  int64_t declined_round_ = 0;
   std::string waiting_for_;
   WorkerStats stats_;
 };

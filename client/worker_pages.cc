@@ -22,6 +22,7 @@ std::optional<HttpPage> Worker::Page(const std::string& path) const {
                static_cast<double>(stats_.training_ms) / 1000);
   page.Counter("niti_worker_sent_bytes_total", "Serialized updates.", stats_.bytes_up.load());
   page.Counter("niti_worker_received_bytes_total", "Serialized shards.", stats_.bytes_down.load());
+  page.Expiries(options_.aggregator.tls);
   return page.Finish();
 }
 

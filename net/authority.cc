@@ -83,9 +83,24 @@ std::string SignedList(X509_CRL* list, const X509* issuer, EVP_PKEY* key) {
   return ToPem(list);
 }
 
-bool IsListed(X509_CRL* list, X509* certificate) {
-  X509_REVOKED* entry = nullptr;
-  return X509_CRL_get0_by_cert(list, &entry, certificate) == 1;
+bool Serves(Role role) { return role == Role::kAggregator || role == Role::kRelay; }
+
+// Fills in what a renewal does not say from the newest certificate that has it.
+void KeepTerms(const std::vector<Certificate>& issued, CertificateRequest& request) {
+  for (auto earlier = issued.rbegin(); earlier != issued.rend(); ++earlier) {
+    if (!request.role) request.role = IdentityOf(earlier->get()).role;
+    if (request.hosts.empty() && Serves(*request.role)) request.hosts = HostsOf(earlier->get());
+  }
+}
+
+std::string AlternativeNames(std::vector<std::string> hosts) {
+  hosts.insert(hosts.begin(), {"localhost", "127.0.0.1", "::1"});
+  std::string names;
+  for (auto host = hosts.begin(); host != hosts.end(); ++host) {
+    if (std::find(hosts.begin(), host, *host) == host)
+      names += Concat(names.empty() ? "" : ",", IsIpAddress(*host) ? "IP:" : "DNS:", *host);
+  }
+  return names;
 }
 
 }  // namespace
@@ -130,34 +145,36 @@ std::vector<Certificate> Authority::Issued(const std::string& name) const {
                                          : std::vector<Certificate>();
 }
 
-RevocationList Authority::Revocations() const {
-  return ParseRevocationList(ReadFile(folder_ / "crl.pem"), folder_ / "crl.pem");
+RevocationList Authority::Revoked() const {
+  return std::move(
+      ParseRevocationLists(ReadFile(folder_ / "crl.pem"), folder_ / "crl.pem").front());
 }
 
-std::filesystem::path Authority::Issue(const CertificateRequest& request, bool renew) {
-  const auto& [name, role] = request.identity;
-  const RevocationList list = Revocations();
+Authority::Bundle Authority::Issue(CertificateRequest request, bool renew) {
+  const std::string& name = request.name;
+  const std::vector<Certificate> issued = Issued(name);
+  if (renew) KeepTerms(issued, request);
+  const Role role = request.role.value_or(Role::kWorker);
+  const RevocationList list = Revoked();
   std::string record;
-  for (const Certificate& earlier : Issued(name)) {
-    if (!renew && !IsListed(list.get(), earlier.get()) && DateProblem(earlier.get()) == nullptr) {
+  for (const Certificate& earlier : issued) {
+    if (!renew && !IsListed(list.get(), earlier.get()) &&
+        ValidityOf(earlier.get()).Problem() == nullptr) {
       throw InputError(
           "'", name,
           "' already has a certificate; revoke it first, or give --renew to keep both valid");
     }
     record += ToPem(earlier.get());
   }
-  const bool serves = role == Role::kAggregator || role == Role::kRelay;
+  const bool serves = Serves(role);
   std::vector<std::pair<int, std::string>> extensions = {
       {NID_basic_constraints, "critical,CA:FALSE"},
       {NID_key_usage, "critical,digitalSignature"},
       {NID_ext_key_usage, serves ? "serverAuth,clientAuth" : "clientAuth"}};
   if (!serves && !request.hosts.empty())
     throw InputError("--host is for the aggregator and relays; give --role");
-  std::string hosts = "DNS:localhost,IP:127.0.0.1,IP:::1";
   CheckHosts(request.hosts);
-  for (const std::string& host : request.hosts)
-    hosts += (IsIpAddress(host) ? ",IP:" : ",DNS:") + host;
-  if (serves) extensions.emplace_back(NID_subject_alt_name, hosts);
+  if (serves) extensions.emplace_back(NID_subject_alt_name, AlternativeNames(request.hosts));
   const PrivateKey key = NewKey();
   const Certificate certificate =
       Draft(name, Concat("niti-", ToString(role)), key.get(), request.days);
@@ -169,15 +186,15 @@ std::filesystem::path Authority::Issue(const CertificateRequest& request, bool r
   WriteFile(bundle / "key.pem", ToPem(key.get()), true);
   WriteFile(bundle / "cert.pem", ToPem(certificate.get()));
   if (serves) WriteFile(bundle / "crl.pem", ToPem(list.get()));
-  return bundle;
+  return {bundle, role};
 }
 
 std::vector<std::string> Authority::Revoke(const std::string& name) {
   const std::vector<Certificate> issued = Issued(name);
   if (issued.empty())
     throw InputError(folder_.string(), " has issued no certificate to '", name, "'");
-  const RevocationList before = Revocations();
-  const RevocationList list = Revocations();
+  const RevocationList before = Revoked();
+  const RevocationList list = Revoked();
   const Owned<ASN1_TIME, ASN1_TIME_free> now(X509_gmtime_adj(nullptr, 0));
   for (const Certificate& certificate : issued) {
     if (IsListed(before.get(), certificate.get())) continue;

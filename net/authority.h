@@ -2,6 +2,7 @@
 #define NITI_NET_AUTHORITY_H_
 
 #include <filesystem>
+#include <optional>
 #include <string>
 #include <vector>
 
@@ -10,8 +11,9 @@
 namespace niti {
 
 struct CertificateRequest {
-  Identity identity;
-  std::vector<std::string> hosts;  // the names and addresses that others dial, if it serves
+  std::string name;
+  std::optional<Role> role;        // a worker, unless a renewal keeps another
+  std::vector<std::string> hosts;  // that others dial, if it serves; a renewal keeps them if empty
   int days = 825;
 };
 
@@ -27,15 +29,20 @@ class Authority {
 
   explicit Authority(std::filesystem::path folder);
 
-  // Returns the sub-folder. A name that is in use must first be revoked or renewed.
-  std::filesystem::path Issue(const CertificateRequest& request, bool renew);
+  struct Bundle {
+    std::filesystem::path folder;
+    Role role;
+  };
+
+  // A name that is in use must first be revoked or renewed.
+  Bundle Issue(CertificateRequest request, bool renew);
 
   // Revokes every certificate of this name, and returns the revocation lists that it rewrote.
   std::vector<std::string> Revoke(const std::string& name);
 
  private:
   std::vector<Certificate> Issued(const std::string& name) const;
-  RevocationList Revocations() const;
+  RevocationList Revoked() const;
 
   std::filesystem::path folder_;
   Certificate certificate_;

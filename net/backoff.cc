@@ -1,15 +1,19 @@
 #include "net/backoff.h"
 
 #include <algorithm>
-#include <condition_variable>
-#include <mutex>
+#include <utility>
 
 #include "core/base/digest.h"
 #include "core/base/log.h"
 #include "net/diagnose.h"
-#include "net/uplink.h"
 
 namespace niti {
+namespace {
+
+// Daemons that are started together do not come up in order.
+constexpr std::chrono::seconds kStartingTime(3);
+
+}  // namespace
 
 std::chrono::milliseconds BackoffDelay(int failures, RandomKey key) {
   const uint32_t longest = std::min(5000, 100 << std::min(failures, 10));
@@ -18,61 +22,56 @@ std::chrono::milliseconds BackoffDelay(int failures, RandomKey key) {
 
 uint64_t RandomInstance() { return RandomKey{}.WithText(RandomBytes(16)).state; }
 
-Persistence::Persistence(Endpoint endpoint, std::chrono::milliseconds give_up, std::stop_token stop)
-    : endpoint_(std::move(endpoint)),
-      give_up_(give_up),
-      stop_(std::move(stop)),
-      key_{RandomInstance()} {}
+Backoff::Backoff(const Uplink& uplink, std::chrono::milliseconds give_up, std::stop_token stop)
+    : uplink_(uplink), give_up_(give_up), stop_(std::move(stop)), key_{RandomInstance()} {}
 
-void Persistence::Succeeded() {
+void Backoff::Succeeded() {
   Connected();
   failures_ = 0;
 }
 
-void Persistence::Connected() {
-  if (explained_at_) LogInfo("reached the aggregator at ", ToString(endpoint_.address));
-  explained_at_.reset();
-  failing_since_ = Clock::now();
+void Backoff::Connected() {
+  if (explained_) LogInfo("reached the aggregator at ", ToString(uplink_.endpoint().address));
+  explained_.reset();
+  failing_ = {};
   ever_connected_ = true;
 }
 
-void Persistence::Explain(const CallError& error) {
-  try {
-    if (error.code() == grpc::RESOURCE_EXHAUSTED)
-      throw RunError("the aggregator is busy: ", error.what());
-    ThrowExplained(endpoint_, error);
-  } catch (const InputError& cause) {
-    // A fleet that has been running must outlive a mistake at the aggregator.
-    if (!ever_connected_) throw;
-    LogWarning(cause.what(), "; still trying");
-  } catch (const RunError& cause) {
-    LogWarning(cause.what(), "; still trying");
+// One dropped connection is not worth a warning, and a long outage gets one a minute. Before the
+// first contact the cause is sought each time, since a server that comes up may want TLS.
+void Backoff::Explain(const CallError& error) {
+  using Cause = Diagnosis::Cause;
+  const bool late = give_up_.count() > 0 && failing_.elapsed() >= give_up_;
+  const bool lasting = ever_connected_ ? failures_ >= 2 : failing_.elapsed() >= kStartingTime;
+  const bool due = explained_ ? explained_->elapsed() > std::chrono::minutes(1) : lasting;
+  if (ever_connected_ && !due && !late && !error.is_final()) return;
+
+  const Diagnosis diagnosis = Diagnose(uplink_.endpoint(), error);
+  // A fleet that has been running must outlive a mistake at the aggregator.
+  if (diagnosis.cause == Cause::kRefused || diagnosis.cause == Cause::kReplaced ||
+      (diagnosis.cause == Cause::kSetUp && !ever_connected_))
+    diagnosis.Throw();
+  if (late) throw RunError(diagnosis.message);
+  if (due || (diagnosis.cause == Cause::kDates && !explained_)) {
+    LogWarning(diagnosis.message, "; still trying");
+    explained_.emplace();
+  } else if (failures_ == 0) {
+    LogInfo("waiting for the aggregator at ", ToString(uplink_.endpoint().address));
   }
-  explained_at_ = Clock::now();
 }
 
-void Persistence::Failed(const CallError& error) {
+void Backoff::Failed(const CallError& error) {
   if (stop_.stop_requested()) return;
-  if (error.is_final()) ThrowExplained(endpoint_, error);
-  if (failures_ == 0) failing_since_ = Clock::now();
+  // A transfer that is cut again and again, but gets further each time, is no outage.
+  if (std::exchange(progress_, uplink_.progress()) != progress_ &&
+      error.code() == grpc::UNAVAILABLE)
+    failures_ = 0;
+  if (failures_ == 0) failing_ = {};
   key_ = key_.With(failures_);
-  if (error.code() == grpc::NOT_FOUND || error.code() == grpc::ABORTED) {
-    if (failures_ > 0) SleepFor(BackoffDelay(failures_, key_), stop_);
-    ++failures_;
-    return;
-  }
-  if (give_up_.count() > 0 && Clock::now() - failing_since_ >= give_up_)
-    ThrowExplained(endpoint_, error);
-  // One dropped connection is not worth a warning. A long outage gets one a minute. Before the
-  // first contact the cause is sought again, since a server that comes up may want TLS.
-  const bool due = explained_at_ ? Clock::now() - *explained_at_ > std::chrono::minutes(1)
-                                 : !ever_connected_ || failures_ >= 2;
-  if (due) {
-    Explain(error);
-  } else if (!ever_connected_ && Diagnose(endpoint_).is_misconfigured) {
-    ThrowExplained(endpoint_, error);
-  }
-  SleepFor(BackoffDelay(failures_++, key_), stop_);
+  const bool routine = error.code() == grpc::NOT_FOUND || error.code() == grpc::ABORTED;
+  if (!routine) Explain(error);
+  if (!routine || failures_ > 0) SleepFor(BackoffDelay(failures_, key_), stop_);
+  ++failures_;
 }
 
 }  // namespace niti

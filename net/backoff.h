@@ -8,8 +8,7 @@
 
 #include "core/arith/random.h"
 #include "core/base/time.h"
-#include "net/channel.h"
-#include "proto/call_error.h"
+#include "net/uplink.h"
 
 namespace niti {
 
@@ -17,33 +16,33 @@ namespace niti {
 // random, so that a fleet does not come back in step.
 std::chrono::milliseconds BackoffDelay(int failures, RandomKey key);
 
-// What a daemon does when a call fails: say why, wait, and try again, or else give up.
-class Persistence {
+// What a daemon does when a call fails: say why, wait, and try again. It gives up only on what
+// waiting cannot cure. Not thread-safe.
+class Backoff {
  public:
-  // With a `give_up` of zero it tries for ever.
-  Persistence(Endpoint endpoint, std::chrono::milliseconds give_up, std::stop_token stop);
+  // With a `give_up` of zero it tries for ever. The uplink must outlive it.
+  Backoff(const Uplink& uplink, std::chrono::milliseconds give_up, std::stop_token stop);
 
   // The server has answered. Succeeded also ends the backoff: a whole exchange has worked.
   void Connected();
   void Succeeded();
 
-  // Returns when the caller should try again. Throws if it should not: the refusal is final, TLS
-  // was never set up right, or the time is up.
+  // Returns when the caller should try again. Throws if it should not: the server refuses it for
+  // good, the two ends have never fitted, or the time is up.
   void Failed(const CallError& error);
 
  private:
-  using Clock = std::chrono::steady_clock;
-
   void Explain(const CallError& error);
 
-  Endpoint endpoint_;
+  const Uplink& uplink_;
   std::chrono::milliseconds give_up_;
   std::stop_token stop_;
   RandomKey key_;
   int failures_ = 0;
+  int64_t progress_ = 0;
   bool ever_connected_ = false;
-  Clock::time_point failing_since_;
-  std::optional<Clock::time_point> explained_at_;
+  Stopwatch failing_;
+  std::optional<Stopwatch> explained_;
 };
 
 // A number that no other process has.

@@ -5,11 +5,11 @@
 #include <grpcpp/create_channel.h>
 #include <grpcpp/grpcpp.h>
 #include <grpcpp/security/credentials.h>
-#include <grpcpp/security/server_credentials.h>
 
 #include <cstdlib>
 
 #include "core/base/log.h"
+#include "proto/limits.h"
 
 namespace niti {
 namespace {
@@ -29,6 +29,10 @@ void SetKeepAlive(Set set) {
   set(GRPC_ARG_ENABLE_CHANNELZ, 0);
 }
 
+// Debian's gRPC would resolve with c-ares, which knows DNS and /etc/hosts but not the rest of NSS,
+// such as mDNS. The variable is its only switch, and is set as we load, before any thread reads it.
+[[gnu::constructor]] void UseTheSystemsResolver() { setenv("GRPC_DNS_RESOLVER", "native", 0); }
+
 }  // namespace
 
 std::shared_ptr<grpc::Channel> OpenChannel(const Endpoint& endpoint) {
@@ -40,10 +44,9 @@ std::shared_ptr<grpc::Channel> OpenChannel(const Endpoint& endpoint) {
   arguments.SetInt(GRPC_ARG_SERVICE_CONFIG_DISABLE_RESOLUTION, 1);
   arguments.SetInt(GRPC_ARG_ENABLE_HTTP_PROXY, endpoint.proxy.empty() ? 0 : 1);
   if (!endpoint.proxy.empty()) arguments.SetString(GRPC_ARG_HTTP_PROXY, endpoint.proxy);
-  const Tls& tls = endpoint.tls;
+  const std::shared_ptr<const Tls> tls = endpoint.tls.Current();
   return grpc::CreateCustomChannel("dns:///" + ToString(endpoint.address),
-                                   tls.enabled()
-                                       ? grpc::SslCredentials({tls.ca, tls.key, tls.certificate})
+                                   tls ? grpc::SslCredentials({tls->ca, tls->key, tls->certificate})
                                        : grpc::InsecureChannelCredentials(),
                                    arguments);
 }
@@ -62,15 +65,6 @@ void ConfigureServer(grpc::ServerBuilder& builder) {
   // We compress what is worth it, within limits. gRPC's own decompression has none.
   builder.SetCompressionAlgorithmSupportStatus(GRPC_COMPRESS_DEFLATE, false);
   builder.SetCompressionAlgorithmSupportStatus(GRPC_COMPRESS_GZIP, false);
-}
-
-std::shared_ptr<grpc::ServerCredentials> ServerCredentials(const Tls& tls) {
-  if (!tls.enabled()) return grpc::InsecureServerCredentials();
-  grpc::SslServerCredentialsOptions options(
-      GRPC_SSL_REQUEST_AND_REQUIRE_CLIENT_CERTIFICATE_AND_VERIFY);
-  options.pem_root_certs = tls.ca;
-  options.pem_key_cert_pairs.push_back({tls.key, tls.certificate});
-  return grpc::SslServerCredentials(options);
 }
 
 void SetUpGrpc() {

@@ -8,26 +8,22 @@
 #include <string>
 
 #include "net/address.h"
-#include "net/tls.h"
+#include "net/credentials.h"
 
 // The gRPC settings that both ends must agree on.
 namespace niti {
 
-inline constexpr uint32_t kProtocolVersion = 1;
-inline constexpr int kMaxMessageBytes = 4 << 20;
-
 // An aggregator or a relay, and how to reach it.
 struct Endpoint {
   Address address;
-  Tls tls;
+  Credentials tls;
   std::string proxy;  // an HTTP proxy's URL; the environment's proxy variables are never used
 };
 
-// A channel with a connection of its own.
+// A channel with a connection of its own, and the TLS files of this moment.
 std::shared_ptr<grpc::Channel> OpenChannel(const Endpoint& endpoint);
 
 void ConfigureServer(grpc::ServerBuilder& builder);
-std::shared_ptr<grpc::ServerCredentials> ServerCredentials(const Tls& tls);
 
 // Settings for a whole process. gRPC's messages go to our debug log, since we explain failures.
 void SetUpGrpc();

@@ -2,6 +2,7 @@
 
 #include <prometheus/text_serializer.h>
 
+#include <cmath>
 #include <fstream>
 
 namespace niti {
@@ -13,6 +14,18 @@ prometheus::ClientMetric& MetricPage::Add(const std::string& name, const char* h
   prometheus::ClientMetric& metric = families_.back().metric.emplace_back();
   for (const auto& [label, value] : labels) metric.label.push_back({label, value});
   return metric;
+}
+
+void MetricPage::Expiry(const char* of, const std::optional<Validity>& validity) {
+  Gauge("niti_certificate_expiry_seconds",
+        "Time until a certificate expires; +Inf if there is none.",
+        validity ? static_cast<double>(validity->SecondsLeft()) : HUGE_VAL, {{"of", of}});
+}
+
+void MetricPage::Expiries(const Credentials& tls) {
+  const std::shared_ptr<const Tls> current = tls.Current();
+  Expiry("own", current ? std::optional(current->own) : std::nullopt);
+  Expiry("authority", current ? std::optional(current->authority) : std::nullopt);
 }
 
 HttpPage MetricPage::Finish() {

@@ -4,9 +4,11 @@
 #include <prometheus/metric_family.h>
 
 #include <map>
+#include <optional>
 #include <string>
 #include <vector>
 
+#include "net/credentials.h"
 #include "net/http_server.h"
 
 namespace niti {
@@ -31,6 +33,10 @@ class MetricPage {
                  const prometheus::ClientMetric& collected) {
     Add(name, help, prometheus::MetricType::Histogram, {}) = collected;
   }
+
+  // The time left to our certificate and to its authority, and then perhaps to one more.
+  void Expiries(const Credentials& tls);
+  void Expiry(const char* of, const std::optional<Validity>& validity);
 
   // In Prometheus's text format, with the process's own memory and threads.
   HttpPage Finish();

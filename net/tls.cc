@@ -1,17 +1,12 @@
 #include "net/tls.h"
 
-#include <array>
+#include <algorithm>
+#include <tuple>
 
 #include "core/base/error.h"
 #include "core/base/files.h"
-#include "core/base/text.h"
 
 namespace niti {
-
-const char* ToString(Role role) {
-  constexpr std::array kNames = {"worker", "relay", "operator", "aggregator"};
-  return kNames[static_cast<int>(role)];
-}
 
 Identity IdentityOf(const X509* certificate) {
   Identity identity{SubjectField(certificate, NID_commonName)};
@@ -22,30 +17,39 @@ Identity IdentityOf(const X509* certificate) {
   return identity;
 }
 
-Tls LoadTls(const TlsPaths& paths) {
-  if (Concat(paths.folder, paths.ca, paths.certificate, paths.key, paths.revocations).empty())
-    return {};
-  const auto path = [&](const std::string& named, const char* usual) {
-    if (named.empty() && paths.folder.empty())
-      throw InputError("TLS needs --tls FOLDER, or all of --tls-ca, --tls-cert and --tls-key");
-    return named.empty() ? Concat(paths.folder, "/", usual) : named;
-  };
-  const std::string ca = path(paths.ca, "ca.pem");
-  const std::string own = path(paths.certificate, "cert.pem");
-  const std::string key = path(paths.key, "key.pem");
-  Tls tls{ReadFile(ca), ReadFile(own), ReadFile(key), paths.revocations,
-          !paths.revocations.empty()};
-  if (!paths.folder.empty()) tls.revocations_path = path(paths.revocations, "crl.pem");
-  ParseCertificates(tls.ca, ca);
-  const Certificate certificate = std::move(ParseCertificates(tls.certificate, own).front());
-  if (X509_check_private_key(certificate.get(), ParseKey(tls.key, key).get()) != 1)
+std::string TlsPaths::Or(const std::string& named, const char* usual) const {
+  if (named.empty() && folder.empty())
+    throw InputError("TLS needs --tls FOLDER, or all of --tls-ca, --tls-cert and --tls-key");
+  return named.empty() ? Concat(folder, "/", usual) : named;
+}
+
+Tls ReadTls(const TlsPaths& paths) {
+  const std::string ca = paths.Or(paths.ca, "ca.pem");
+  const std::string own = paths.Or(paths.certificate, "cert.pem");
+  const std::string key = paths.Or(paths.key, "key.pem");
+  return {ReadFile(ca), ReadFile(own), ReadFile(key)};
+}
+
+void CheckTls(const TlsPaths& paths, Tls& tls) {
+  const std::string own = paths.Or(paths.certificate, "cert.pem");
+  const std::string key = paths.Or(paths.key, "key.pem");
+  const std::vector<Certificate> authorities =
+      ParseCertificates(tls.ca, paths.Or(paths.ca, "ca.pem"));
+  const std::vector<Certificate> chain = ParseCertificates(tls.certificate, own);
+  if (X509_check_private_key(chain.front().get(), ParseKey(tls.key, key).get()) != 1)
     throw InputError(key, " is not the key of ", own);
-  if (const char* problem = DateProblem(certificate.get())) {
-    throw InputError("the certificate ", own, " ", problem,
-                     "; get a new one with 'niti certs issue'");
+  tls.identity = IdentityOf(chain.front().get());
+  tls.own = ValidityOf(chain.front().get());
+  if (tls.own.until < tls.own.from) {
+    throw InputError("the certificate ", own,
+                     " has expired before its own start; get a new one with 'niti certs issue'");
   }
-  tls.identity = IdentityOf(certificate.get());
-  return tls;
+  // Of several authorities, the one that matters signed our chain.
+  const auto signer = std::ranges::max_element(authorities, {}, [&](const Certificate& authority) {
+    return std::tuple(X509_check_issued(authority.get(), chain.back().get()) == X509_V_OK,
+                      ValidityOf(authority.get()).until);
+  });
+  tls.authority = ValidityOf(signer->get());
 }
 
 }  // namespace niti

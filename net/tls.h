@@ -1,22 +1,12 @@
 #ifndef NITI_NET_TLS_H_
 #define NITI_NET_TLS_H_
 
-#include <cstdint>
 #include <string>
 
+#include "net/identity.h"
 #include "net/x509.h"
 
 namespace niti {
-
-// What a certificate allows, from its organisational unit. Any other unit, or none, is a worker.
-enum class Role : uint8_t { kWorker, kRelay, kOperator, kAggregator };
-
-const char* ToString(Role role);
-
-struct Identity {
-  std::string name;  // the common name
-  Role role = Role::kWorker;
-};
 
 Identity IdentityOf(const X509* certificate);
 
@@ -28,22 +18,28 @@ struct TlsPaths {
   std::string certificate;
   std::string key;
   std::string revocations;
+
+  bool empty() const { return (folder + ca + certificate + key + revocations).empty(); }
+
+  // The named path, or else the usual file in the folder. Throws InputError if there is neither.
+  std::string Or(const std::string& named, const char* usual) const;
 };
 
-// Credentials as PEM text. All empty for plain text.
+// Credentials as they were read at one moment, in PEM text.
 struct Tls {
   std::string ca;
   std::string certificate;
   std::string key;
-  std::string revocations_path;
-  bool needs_revocations = false;  // the path was named, so it must exist
   Identity identity;
-
-  bool enabled() const { return !ca.empty(); }
+  Validity own;
+  Validity authority;
 };
 
-// Throws InputError if a file is missing, or the certificate is out of date or not the key's.
-Tls LoadTls(const TlsPaths& paths);
+// Reads the three texts, and nothing more. Throws InputError.
+Tls ReadTls(const TlsPaths& paths);
+
+// Fills in the rest. Throws InputError if the texts could never work, whatever the date.
+void CheckTls(const TlsPaths& paths, Tls& tls);
 
 }  // namespace niti
 

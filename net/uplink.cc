@@ -1,17 +1,24 @@
 #include "net/uplink.h"
 
+#include <algorithm>
+#include <utility>
+
 #include "core/base/digest.h"
 #include "core/base/text.h"
-#include "net/diagnose.h"
+#include "core/base/time.h"
+#include "proto/offer.h"
+#include "proto/update_body.h"
 
 namespace niti {
 namespace {
 
-// Generous, since a server may be committing a large model, and links are slow. Pings find a dead
-// connection sooner.
+// Generous, since links are slow. Pings find a dead connection sooner.
 constexpr std::chrono::minutes kCallPatience(2);
-constexpr std::chrono::minutes kChunkPatience(10);
+constexpr std::chrono::minutes kLargePatience(10);  // for a message of up to 4 MiB
 constexpr std::chrono::seconds kOperatorPatience(15);
+
+// How gRPC reports an answer that is HTTP but not gRPC.
+constexpr std::string_view kHttpStatus = "Received http2 header with status: ";
 
 }  // namespace
 
@@ -19,25 +26,39 @@ Uplink::Uplink(Endpoint endpoint, std::stop_token stop)
     : endpoint_(std::move(endpoint)), stop_(std::move(stop)), session_(RandomBytes(16)) {}
 
 std::shared_ptr<Uplink::Stub> Uplink::Connection() {
-  const std::lock_guard lock(mutex_);
-  if (!stub_) stub_ = v1::Federation::NewStub(OpenChannel(endpoint_));
+  const absl::MutexLock lock(&mutex_);
+  if (std::exchange(dialled_with_, endpoint_.tls.Current()) != dialled_with_ || !stub_)
+    stub_ = v1::Federation::NewStub(OpenChannel(endpoint_));
   return stub_;
 }
 
+// niti never says UNIMPLEMENTED or UNAUTHENTICATED. Where it has answered before, those come from
+// something in between, and so does a bare HTTP status: both are outages.
 void Uplink::Check(const grpc::Status& status) {
-  if (status.ok()) return;
+  if (status.ok()) {
+    answered_ = true;
+    return;
+  }
+  grpc::StatusCode code = status.error_code();
+  std::string message = Printable(status.error_message(), 400);
+  if (message.starts_with(kHttpStatus)) {
+    code = grpc::UNAVAILABLE;
+    message = "a proxy answers with HTTP status " + message.substr(kHttpStatus.size());
+  } else if (answered_ && (code == grpc::UNIMPLEMENTED || code == grpc::UNAUTHENTICATED)) {
+    code = grpc::UNAVAILABLE;
+    message = "something other than niti answers: " + message;
+  }
   // The next call dials afresh. A channel that has failed would add a backoff of its own to ours.
-  if (status.error_code() == grpc::UNAVAILABLE || status.error_code() == grpc::DEADLINE_EXCEEDED) {
-    const std::lock_guard lock(mutex_);
+  if (code == grpc::UNAVAILABLE || code == grpc::DEADLINE_EXCEEDED) {
+    const absl::MutexLock lock(&mutex_);
     stub_.reset();
   }
-  throw CallError(status.error_code(), Printable(status.error_message(), 400));
+  throw CallError(code, message);
 }
 
 template <typename Request, typename Reply>
-Reply Uplink::Call(grpc::Status (Stub::*method)(grpc::ClientContext*, const Request&, Reply*),
-                   const Request& request, std::chrono::milliseconds patience,
-                   const std::stop_token& also_stop) {
+Reply Uplink::Call(Method<Request, Reply> method, const Request& request,
+                   std::chrono::milliseconds patience, const std::stop_token& also_stop) {
   grpc::ClientContext context;
   context.set_deadline(std::chrono::system_clock::now() + patience);
   const std::stop_callback on_stop(stop_, [&] { context.TryCancel(); });
@@ -47,16 +68,49 @@ Reply Uplink::Call(grpc::Status (Stub::*method)(grpc::ClientContext*, const Requ
   return reply;
 }
 
-v1::JobOffer Uplink::GetJob() {
-  v1::GetJobRequest request;
-  request.set_protocol_version(kProtocolVersion);
-  return Call(&Stub::GetJob, request, 2 * kOperatorPatience);
+template <typename Request, typename Reply>
+Reply Uplink::Paced(Pace& pace, Method<Request, Reply> method, const Request& request,
+                    std::chrono::milliseconds patience) {
+  const Stopwatch clock;
+  try {
+    Reply reply = Call(method, request, patience);
+    const auto bytes = static_cast<int64_t>(request.ByteSizeLong() + reply.ByteSizeLong());
+    pace.Took(bytes, clock.elapsed());
+    progress_ += 2 * bytes >= Pace::kLeast ? 1 : 0;
+    return reply;
+  } catch (const CallError&) {
+    pace.Failed(clock.elapsed());
+    throw;
+  }
 }
 
-v1::JoinReply Uplink::Join(v1::JoinRequest request) {
+v1::JobOffer Uplink::GetJob() {
+  v1::GetJobRequest request = JobRequest();
+  while (true) {
+    request.set_offset(offer_.offset());
+    request.set_limit(down_.Next(heartbeat()));
+    v1::JobOffer offer = Paced(down_, &Stub::GetJob, request, 2 * kOperatorPatience);
+    if (offer.model_size() == 0) return offer;
+    if (!offer_.Add(offer.digest(), offer.model_size(), offer.model_piece())) continue;
+    offer.set_model(offer_.Take());
+    offer.clear_model_piece();
+    offer.clear_model_size();
+    return offer;
+  }
+}
+
+std::string Uplink::JobDigest(const std::stop_token& also_stop) {
+  v1::GetJobRequest request = JobRequest();
+  request.set_limit(1);
+  return Call(&Stub::GetJob, request, kCallPatience, also_stop).digest();
+}
+
+v1::JoinReply Uplink::Join(v1::JoinRequest request, const std::stop_token& also_stop) {
   request.set_session(session_);
-  v1::JoinReply reply = Call(&Stub::Join, request, kCallPatience);
+  v1::JoinReply reply = Call(&Stub::Join, request, kLargePatience, also_stop);
   reply.set_heartbeat_ms(std::clamp<int64_t>(reply.heartbeat_ms(), 50, 60'000));
+  heartbeat_ = std::chrono::milliseconds(reply.heartbeat_ms());
+  takes_pieces_ = reply.takes_pieces();
   return reply;
 }
 
@@ -72,21 +126,57 @@ v1::Shard Uplink::FetchShard(const std::string& sha256, const std::string& held_
   request.set_session(session_);
   request.set_sha256(sha256);
   request.set_held_sha256(held_sha256);
-  return Call(&Stub::FetchShard, request, kChunkPatience);
+  while (true) {
+    request.set_offset(shard_.offset());
+    request.set_limit(down_.Next(heartbeat()));
+    v1::Shard shard = Paced(down_, &Stub::FetchShard, request, kLargePatience);
+    if (shard.size() == 0) return shard;
+    const std::string name = Concat(sha256, shard.difference() ? held_sha256 : "", shard.size());
+    if (!shard_.Add(name, shard.size(), shard.deflated())) continue;
+    shard.set_deflated(shard_.Take());
+    shard.clear_size();
+    return shard;
+  }
 }
 
-v1::UpdateReply Uplink::SendUpdate(v1::UpdateHeader header,
+v1::UpdateReply Uplink::SendUpdate(const v1::UpdateHeader& header,
                                    std::span<const v1::UpdatePart> chunks) {
+  if (!takes_pieces_) return StreamUpdate(header, chunks);
+  const std::string body = BodyOf(chunks);
+  const int64_t size = std::ssize(body);
+  v1::UpdatePiece piece;
+  piece.set_session(session_);
+  piece.set_sha256(Sha256({body}));
+  piece.set_size(size);
+  *piece.mutable_header() = header;
+  if (size <= std::min(up_.Next(heartbeat()), kMaxOpeningBytes)) piece.set_bytes(body);
+  // The first call may wait for a slot, and says nothing of the link.
+  v1::PieceReply reply = Call(&Stub::SendPiece, piece, kLargePatience);
+  piece.clear_header();
+  while (reply.received() != size) {
+    if (reply.received() < 0 || reply.received() > size)
+      throw CallError(grpc::DATA_LOSS, "the server has more of an update than there is");
+    piece.set_offset(reply.received());
+    piece.set_bytes(body.substr(piece.offset(), up_.Next(heartbeat())));
+    reply = Paced(up_, &Stub::SendPiece, piece, kLargePatience);
+  }
+  v1::UpdateReply done;
+  done.set_duplicate(reply.duplicate());
+  return done;
+}
+
+v1::UpdateReply Uplink::StreamUpdate(const v1::UpdateHeader& header,
+                                     std::span<const v1::UpdatePart> chunks) {
   grpc::ClientContext context;
   context.set_deadline(std::chrono::system_clock::now() +
-                       kChunkPatience * (1 + std::ssize(chunks)));
+                       kLargePatience * (1 + std::ssize(chunks)));
   const std::stop_callback on_stop(stop_, [&] { context.TryCancel(); });
   v1::UpdateReply reply;
   const std::shared_ptr<Stub> stub = Connection();
   const auto writer = stub->SendUpdate(&context, &reply);
   v1::UpdatePart first;
-  header.set_session(session_);
-  *first.mutable_header() = std::move(header);
+  *first.mutable_header() = header;
+  first.mutable_header()->set_session(session_);
   bool open = writer->Write(first);
   if (open) writer->WaitForInitialMetadata();
   // A refusal also comes as initial metadata, but without the server's word to go ahead.
@@ -107,10 +197,11 @@ v1::FleetStatus Uplink::GetStatus() {
   return Call(&Stub::GetStatus, v1::GetStatusRequest(), kOperatorPatience);
 }
 
+// The answer waits for a commit, and that for the one before it.
 v1::FleetStatus Uplink::Control(v1::ControlRequest::Action action) {
   v1::ControlRequest request;
   request.set_action(action);
-  return Call(&Stub::Control, request, kOperatorPatience);
+  return Call(&Stub::Control, request, kCallPatience);
 }
 
 void Uplink::Leave() {
@@ -121,19 +212,6 @@ void Uplink::Leave() {
   context.set_deadline(std::chrono::system_clock::now() + std::chrono::seconds(1));
   v1::HeartbeatReply reply;
   Connection()->Heartbeat(&context, request, &reply);
-}
-
-void ThrowExplained(const Endpoint& endpoint, const CallError& error) {
-  const std::string where = ToString(endpoint.address);
-  if (error.code() == grpc::ALREADY_EXISTS) throw RunError(error.what());
-  if (error.code() == grpc::UNIMPLEMENTED)
-    throw InputError(where, " is not a niti aggregator or relay; check --aggregator");
-  if (error.is_final()) throw InputError(where, " refused: ", error.what());
-  const Diagnosis diagnosis = Diagnose(endpoint);
-  const std::string message = Concat("cannot reach the aggregator at ", where, ": ",
-                                     diagnosis.problem.empty() ? error.what() : diagnosis.problem);
-  if (diagnosis.is_misconfigured) throw InputError(message);
-  throw RunError(message);
 }
 
 }  // namespace niti

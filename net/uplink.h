@@ -1,34 +1,53 @@
 #ifndef NITI_NET_UPLINK_H_
 #define NITI_NET_UPLINK_H_
 
+#include <absl/base/thread_annotations.h>
+#include <absl/synchronization/mutex.h>
+
+#include <atomic>
 #include <chrono>
 #include <memory>
-#include <mutex>
 #include <span>
 #include <stop_token>
 
 #include "net/channel.h"
+#include "net/pace.h"
+#include "net/pieces.h"
 #include "niti/v1/federation.grpc.pb.h"
 #include "proto/call_error.h"
 
 namespace niti {
 
 // Blocking calls to an aggregator or a relay, for one session. A failed call throws CallError; all
-// calls but Leave fail once `stop` is requested. Thread-safe.
+// calls but Leave fail once `stop` is requested. Thread-safe, but for one transfer at a time.
 class Uplink {
  public:
   Uplink(Endpoint endpoint, std::stop_token stop);
 
   const Endpoint& endpoint() const { return endpoint_; }
 
-  v1::JobOffer GetJob();
-  v1::JoinReply Join(v1::JoinRequest request);
+  // As the last Join was told.
+  std::chrono::milliseconds heartbeat() const { return heartbeat_; }
+
+  // Grows with every piece of a transfer that arrives.
+  int64_t progress() const { return progress_; }
+
+  std::string JobDigest(const std::stop_token& also_stop);
+  v1::JoinReply Join(v1::JoinRequest request, const std::stop_token& also_stop = {});
   v1::Work GetWork(std::chrono::milliseconds wait);
-  v1::Shard FetchShard(const std::string& sha256, const std::string& held_sha256);
-  v1::UpdateReply SendUpdate(v1::UpdateHeader header, std::span<const v1::UpdatePart> chunks);
   v1::HeartbeatReply Heartbeat(v1::HeartbeatRequest request, const std::stop_token& also_stop = {});
   v1::FleetStatus GetStatus();
   v1::FleetStatus Control(v1::ControlRequest::Action action);
+
+  // The transfers. Made again after a failure, each goes on where it was cut, if the server can.
+  v1::JobOffer GetJob();
+  v1::Shard FetchShard(const std::string& sha256, const std::string& held_sha256);
+  v1::UpdateReply SendUpdate(const v1::UpdateHeader& header,
+                             std::span<const v1::UpdatePart> chunks);
+
+  // SendUpdate, as it is with a server that takes no pieces.
+  v1::UpdateReply StreamUpdate(const v1::UpdateHeader& header,
+                               std::span<const v1::UpdatePart> chunks);
 
   // Ends the session if the server can be told within a second.
   void Leave();
@@ -37,22 +56,35 @@ class Uplink {
   using Stub = v1::Federation::Stub;
 
   template <typename Request, typename Reply>
-  Reply Call(grpc::Status (Stub::*method)(grpc::ClientContext*, const Request&, Reply*),
-             const Request& request, std::chrono::milliseconds patience,
-             const std::stop_token& also_stop = {});
+  using Method = grpc::Status (Stub::*)(grpc::ClientContext*, const Request&, Reply*);
+
+  template <typename Request, typename Reply>
+  Reply Paced(Pace& pace, Method<Request, Reply> method, const Request& request,
+              std::chrono::milliseconds patience);
+  template <typename Request, typename Reply>
+  Reply Call(Method<Request, Reply> method, const Request& request,
+             std::chrono::milliseconds patience, const std::stop_token& also_stop = {});
   std::shared_ptr<Stub> Connection();
   void Check(const grpc::Status& status);
 
   const Endpoint endpoint_;
   const std::stop_token stop_;
   const std::string session_;
-  std::mutex mutex_;
-  std::shared_ptr<Stub> stub_;
-};
+  std::atomic<std::chrono::milliseconds> heartbeat_ = std::chrono::milliseconds(5000);
+  std::atomic<bool> takes_pieces_ = false;
+  std::atomic<bool> answered_ = false;
+  std::atomic<int64_t> progress_ = 0;
 
-// Throws what a command should end with after this failure: an InputError if settings are at
-// fault, and otherwise a RunError.
-[[noreturn]] void ThrowExplained(const Endpoint& endpoint, const CallError& error);
+  absl::Mutex mutex_;
+  std::shared_ptr<Stub> stub_ ABSL_GUARDED_BY(mutex_);
+  std::shared_ptr<const Tls> dialled_with_ ABSL_GUARDED_BY(mutex_);
+
+  // These belong to the thread that transfers.
+  Pace up_;
+  Pace down_;
+  Pieces offer_;
+  Pieces shard_;
+};
 
 }  // namespace niti
 

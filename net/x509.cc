@@ -1,6 +1,10 @@
 #include "net/x509.h"
 
+#include <arpa/inet.h>
 #include <openssl/err.h>
+
+#include <array>
+#include <ctime>
 
 #include "core/base/error.h"
 
@@ -25,6 +29,11 @@ std::string Written(Write write) {
 // Without this, OpenSSL would ask the terminal for a pass phrase.
 int NoPassPhrase(char* /*buffer*/, int /*size*/, int /*writing*/, void* /*context*/) { return -1; }
 
+int64_t SecondsOf(const ASN1_TIME* time) {
+  std::tm parts{};
+  return ASN1_TIME_to_tm(time, &parts) == 1 ? timegm(&parts) : 0;
+}
+
 }  // namespace
 
 std::vector<Certificate> ParseCertificates(std::string_view pem, const std::string& source) {
@@ -44,11 +53,16 @@ PrivateKey ParseKey(std::string_view pem, const std::string& source) {
   return key;
 }
 
-RevocationList ParseRevocationList(std::string_view pem, const std::string& source) {
-  RevocationList list(PEM_read_bio_X509_CRL(BioOver(pem).get(), nullptr, NoPassPhrase, nullptr));
+// A bundle that is cut short must not pass for its first lists.
+std::vector<RevocationList> ParseRevocationLists(std::string_view pem, const std::string& source) {
+  const Bio bio = BioOver(pem);
+  std::vector<RevocationList> lists;
+  while (X509_CRL* next = PEM_read_bio_X509_CRL(bio.get(), nullptr, NoPassPhrase, nullptr))
+    lists.emplace_back(next);
+  const bool whole = ERR_GET_REASON(ERR_peek_last_error()) == PEM_R_NO_START_LINE;
   ERR_clear_error();
-  if (!list) throw InputError(source, " is not a PEM revocation list");
-  return list;
+  if (lists.empty() || !whole) throw InputError(source, " is not a PEM revocation list");
+  return lists;
 }
 
 std::string ToPem(const X509* certificate) {
@@ -79,11 +93,37 @@ std::string SubjectField(const X509* certificate, int field) {
   return text;
 }
 
-const char* DateProblem(const X509* certificate) {
-  if (X509_cmp_current_time(X509_get0_notAfter(certificate)) < 0) return "has expired";
-  return X509_cmp_current_time(X509_get0_notBefore(certificate)) > 0
-             ? "is not valid yet (check the clock)"
-             : nullptr;
+std::vector<std::string> HostsOf(const X509* certificate) {
+  const Owned<GENERAL_NAMES, GENERAL_NAMES_free> names(static_cast<GENERAL_NAMES*>(
+      X509_get_ext_d2i(certificate, NID_subject_alt_name, nullptr, nullptr)));
+  std::vector<std::string> hosts;
+  for (int i = 0; i < sk_GENERAL_NAME_num(names.get()); ++i) {
+    int kind = 0;
+    const auto* value = static_cast<const ASN1_STRING*>(
+        GENERAL_NAME_get0_value(sk_GENERAL_NAME_value(names.get(), i), &kind));
+    if (kind != GEN_DNS && kind != GEN_IPADD) continue;
+    std::string host(reinterpret_cast<const char*>(value->data), value->length);
+    std::array<char, INET6_ADDRSTRLEN> text{};
+    if (kind == GEN_IPADD && (host.size() == 4 || host.size() == 16))
+      host =
+          inet_ntop(host.size() == 4 ? AF_INET : AF_INET6, host.data(), text.data(), text.size());
+    hosts.push_back(std::move(host));
+  }
+  return hosts;
+}
+
+Validity ValidityOf(const X509* certificate) {
+  return {SecondsOf(X509_get0_notBefore(certificate)), SecondsOf(X509_get0_notAfter(certificate))};
+}
+
+Validity ValidityOf(const X509_CRL* list) {
+  const ASN1_TIME* next = X509_CRL_get0_nextUpdate(list);
+  return {SecondsOf(X509_CRL_get0_lastUpdate(list)), next == nullptr ? INT64_MAX : SecondsOf(next)};
+}
+
+bool IsListed(X509_CRL* list, X509* certificate) {
+  X509_REVOKED* entry = nullptr;
+  return X509_CRL_get0_by_cert(list, &entry, certificate) == 1;
 }
 
 }  // namespace niti

@@ -9,6 +9,8 @@
 #include <string_view>
 #include <vector>
 
+#include "net/validity.h"
+
 // Owning handles for OpenSSL's objects, and their PEM forms.
 namespace niti {
 
@@ -27,7 +29,7 @@ using RevocationList = Owned<X509_CRL, X509_CRL_free>;
 // These throw an InputError that names `source` unless the text holds at least one.
 std::vector<Certificate> ParseCertificates(std::string_view pem, const std::string& source);
 PrivateKey ParseKey(std::string_view pem, const std::string& source);
-RevocationList ParseRevocationList(std::string_view pem, const std::string& source);
+std::vector<RevocationList> ParseRevocationLists(std::string_view pem, const std::string& source);
 
 std::string ToPem(const X509* certificate);
 std::string ToPem(const EVP_PKEY* key);
@@ -36,8 +38,13 @@ std::string ToPem(const X509_CRL* list);
 // A part of a certificate's subject, such as NID_commonName, or empty.
 std::string SubjectField(const X509* certificate, int field);
 
-// "has expired", "is not valid yet", or null.
-const char* DateProblem(const X509* certificate);
+// The host names and IP addresses among a certificate's alternative names.
+std::vector<std::string> HostsOf(const X509* certificate);
+
+Validity ValidityOf(const X509* certificate);
+Validity ValidityOf(const X509_CRL* list);
+
+bool IsListed(X509_CRL* list, X509* certificate);
 
 }  // namespace niti
 

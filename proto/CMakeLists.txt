@@ -12,4 +12,6 @@ add_custom_command(
 niti_library(niti_messages SOURCES ${generated} LINKS gRPC::grpc++ protobuf::libprotobuf)
 target_include_directories(niti_messages SYSTEM PUBLIC ${out})
 
-niti_library(niti_proto UNITY SOURCES codec.cc json.cc LINKS niti_job niti_messages)
+niti_library(niti_proto UNITY
+  SOURCES codec.cc json.cc offer.cc update_body.cc
+  LINKS niti_job niti_messages)

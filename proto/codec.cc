@@ -9,6 +9,7 @@
 #include "core/base/error.h"
 #include "core/base/files.h"
 #include "core/base/text.h"
+#include "core/data/source.h"
 #include "core/federation/update.h"
 
 namespace niti {
@@ -105,10 +106,10 @@ std::vector<int64_t> DecodeSums(std::span<const v1::UpdatePart> chunks, int64_t 
   return sums;
 }
 
-v1::Manifest ManifestOf(const Weights& weights) {
+v1::Manifest ManifestOf(const Weights& weights, int64_t shard_bytes) {
   v1::Manifest manifest;
-  for (int64_t i = 0; i * kShardBytes < std::ssize(weights.values); ++i) {
-    manifest.add_shards(Sha256({BytesOf(PieceOf(std::span(weights.values), i, kShardBytes))}));
+  for (int64_t i = 0; i * shard_bytes < std::ssize(weights.values); ++i) {
+    manifest.add_shards(Sha256({BytesOf(PieceOf(std::span(weights.values), i, shard_bytes))}));
   }
   manifest.mutable_exponents()->Add(weights.exponents.begin(), weights.exponents.end());
   return manifest;
@@ -177,15 +178,6 @@ void AddScore(const v1::Scores& scores, Score& total) {
   total.loss += scores.loss();
 }
 
-Job JobOf(const v1::JobOffer& offer) {
-  try {
-    return ParseJob({offer.settings().begin(), offer.settings().end()});
-  } catch (const InputError& error) {
-    throw InputError("this niti cannot run the aggregator's job, and may need an upgrade: ",
-                     error.what());
-  }
-}
-
 void CheckId(const std::string& id) {
   if (id.empty() || id.size() > kMaxIdBytes || Printable(id, kMaxIdBytes) != id) {
     throw InputError("id '", Printable(id), "' is not 1 to ", kMaxIdBytes,
@@ -200,6 +192,11 @@ void CheckContribution(const v1::Contribution& contribution) {
       contribution.training_ms() < 0) {
     throw InputError("an update's scores are impossible");
   }
+}
+
+std::string PieceAt(const std::string& bytes, int64_t offset, int64_t limit) {
+  return bytes.substr(std::clamp<int64_t>(offset, 0, std::ssize(bytes)),
+                      std::min(limit, kMaxListBytes));
 }
 
 }  // namespace niti

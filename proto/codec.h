@@ -9,18 +9,13 @@
 
 #include "core/backend/operands.h"
 #include "core/data/schema.h"
-#include "core/job/job.h"
 #include "core/nn/weights.h"
 #include "niti/v1/federation.pb.h"
+#include "proto/limits.h"
 
 // Our types to and from messages. Decoders check every field, write only into memory whose size the
 // job has fixed, and throw InputError.
 namespace niti {
-
-inline constexpr int64_t kShardBytes = 1 << 20;
-inline constexpr int64_t kCodesPerChunk = 1 << 20;
-inline constexpr int64_t kSumsPerChunk = 1 << 18;
-inline constexpr size_t kMaxIdBytes = 64;
 
 // Piece `index` of values that are cut into pieces of `size`.
 template <typename T>
@@ -35,7 +30,7 @@ std::vector<int8_t> DecodeCodes(std::span<const v1::UpdatePart> chunks, int64_t 
 std::vector<v1::UpdatePart> EncodeSums(std::span<const int64_t> sums);
 std::vector<int64_t> DecodeSums(std::span<const v1::UpdatePart> chunks, int64_t count);
 
-v1::Manifest ManifestOf(const Weights& weights);
+v1::Manifest ManifestOf(const Weights& weights, int64_t shard_bytes = kShardBytes);
 
 // A difference from `held`, unless that is empty.
 v1::Shard EncodeShard(std::span<const int8_t> shard, std::span<const int8_t> held);
@@ -51,10 +46,11 @@ v1::Scores EncodeScore(const Score& score);
 // Adds to a total. The message must have passed CheckContribution.
 void AddScore(const v1::Scores& scores, Score& total);
 
-Job JobOf(const v1::JobOffer& offer);
-
 void CheckId(const std::string& id);
 void CheckContribution(const v1::Contribution& contribution);
+
+// What a request for a piece gets. Any offset and any limit above zero are safe.
+std::string PieceAt(const std::string& bytes, int64_t offset, int64_t limit);
 
 }  // namespace niti
 

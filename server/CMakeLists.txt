@@ -1,11 +1,19 @@
 niti_library(niti_rounds INTEGER_ONLY SOURCES rounds/round_machine.cc)
 
+# All that a server decides. It has no I/O, threads or clock, so that tests can run any schedule.
+niti_library(niti_server_logic UNITY
+  SOURCES front/admission.cc front/fleet_status.cc front/front.cc front/intake.cc front/roster.cc
+          front/shard_cache.cc front/update_checks.cc front/upload_slots.cc front/work_desk.cc
+          relay/relay_job.cc relay/site_roster.cc relay/site_round.cc
+          rounds/agreement.cc rounds/job_logic.cc rounds/root_job.cc rounds/round_sum.cc
+          rounds/scoreboard.cc store/job_state.cc
+  LINKS niti_proto niti_rounds)
+
 niti_library(niti_server UNITY
-  SOURCES aggregator.cc aggregator_start.cc examiner.cc hub.cc hub_status.cc hub_uploads.cc
-          front/event_loop.cc front/gatekeeper.cc front/listener.cc front/pages.cc front/roster.cc
-          front/server.cc front/service.cc front/shard_cache.cc front/upload_gate.cc
-          relay/relay.cc relay/relay_uplink.cc store/database.cc store/store.cc
-  LINKS niti_net niti_rounds gRPC::grpc++_reflection SQLite::SQLite3)
+  SOURCES aggregator.cc examiner.cc front/dispatcher.cc front/event_loop.cc front/gatekeeper.cc
+          front/listener.cc front/pages.cc front/server.cc front/service.cc relay/relay_uplink.cc
+          store/database.cc store/sqlite_storage.cc
+  LINKS niti_net niti_server_logic gRPC::grpc++_reflection SQLite::SQLite3)
 
 configure_file(${CHART_JS} chart.js COPYONLY)
 file(GLOB dashboard CONFIGURE_DEPENDS dashboard/*)

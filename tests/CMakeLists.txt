@@ -38,8 +38,12 @@ niti_test(niti_core_test
           core/training_test.cc
   LINKS niti_emulated niti_job)
 niti_test(niti_server_test
-  SOURCES server/protocol_test.cc server/round_machine_test.cc server/schedule_test.cc
-  LINKS niti_server)
+  SOURCES server/protocol_test.cc server/round_machine_test.cc
+  LINKS niti_fleet_calls)
+
+# An aggregator whose job has a setting that no worker knows.
+add_executable(niti_later_aggregator server/later_aggregator.cc)
+target_link_libraries(niti_later_aggregator PRIVATE niti_server)
 
 # The cuda back end's own source on a stand-in for CUDA: once under AddressSanitizer, and once as a
 # module for the command line to load.

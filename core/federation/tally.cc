@@ -46,7 +46,7 @@ bool Tally::Add(Update update, int64_t samples, int64_t staleness) {
   // FedBuff's discount, 1 / sqrt(1 + staleness).
   const auto fresh = static_cast<int64_t>(FloorSqrt((uint64_t{1} << 32) / (1 + staleness)));
   const int64_t factor = clip * fresh / kWholeFactor;
-  const int64_t weight = WeightOf(samples);
+  const int64_t weight = rules_.WeightOf(samples);
   weight_ += weight;
   if (rules_.aggregation != Aggregation::kMean) {
     kept_.push_back({std::move(update), factor});
@@ -64,13 +64,16 @@ bool Tally::Add(Update update, int64_t samples, int64_t staleness) {
   return clip < kWholeFactor;
 }
 
-void Tally::Merge(std::span<const int64_t> sums, int64_t weight) {
+void CheckSums(const UpdateLayout& layout, std::span<const int64_t> sums, int64_t weight) {
   const int64_t most = weight * kMaxTerm;
-  if (std::ssize(sums) != layout_.size ||
+  if (std::ssize(sums) != layout.size ||
       std::ranges::any_of(sums, [&](int64_t sum) { return sum < -most || sum > most; })) {
     throw InputError(
         "the partial sum has the wrong size, or is larger than its workers could make it");
   }
+}
+
+void Tally::Merge(std::span<const int64_t> sums, int64_t weight) {
   sums_.resize(layout_.size);
   for (size_t i = 0; i < sums.size(); ++i) sums_[i] += sums[i];
   weight_ += weight;

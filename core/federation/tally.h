@@ -14,6 +14,9 @@ namespace niti {
 inline constexpr int kSumFractionBits = 4;
 inline constexpr int64_t kMaxTerm = int64_t{kMaxCode} << kMaxShift << kSumFractionBits;
 
+// Throws InputError unless updates of this total weight could make the sums.
+void CheckSums(const UpdateLayout& layout, std::span<const int64_t> sums, int64_t weight);
+
 // Gathers one round's updates. Every sum is exact, so their order and grouping cannot matter. The
 // mean takes eight bytes a weight, whatever the size of the fleet; the median and the trimmed mean
 // take a byte a weight for each update.
@@ -21,15 +24,11 @@ class Tally {
  public:
   Tally(UpdateLayout layout, const MergeRules& rules) : layout_(std::move(layout)), rules_(rules) {}
 
-  // What an update from so many samples weighs.
-  int64_t WeightOf(int64_t samples) const { return std::min(samples, rules_.max_samples); }
-
   // Adds a checked update that was trained on a model `staleness` versions old. Returns whether it
   // had to be clipped.
   bool Add(Update update, int64_t samples, int64_t staleness = 0);
 
-  // Adds another tally's sums() and weight(). Throws InputError, and adds nothing, if no updates
-  // of that weight could make these sums.
+  // Adds another tally's sums() and weight(), which have passed CheckSums.
   void Merge(std::span<const int64_t> sums, int64_t weight);
 
   std::span<const int64_t> sums() const { return sums_; }

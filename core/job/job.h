@@ -17,6 +17,8 @@ namespace niti {
 using Settings = std::map<std::string, std::string>;
 
 // Everything that decides a job's result. Fractions are in millionths, times in milliseconds.
+// These values stand for a setting that a stored job or an offer lacks, so they never change:
+// better defaults go in NewJob.
 struct Job {
   std::string model = "mlp";
   std::string init;
@@ -53,14 +55,21 @@ struct Job {
 // Which commands take a setting.
 enum class KeyGroup : uint8_t { kTraining, kAlone, kFleet, kData };
 
+// How far down a fleet a setting travels.
+enum class Reach : uint8_t { kRoot, kRelays, kWorkers };
+
 struct JobKey {
   std::string name;
   KeyGroup group;
+  Reach reach;
   std::string value_name;  // for help; "BOOL" marks a switch
   std::string help;
   bool may_change;  // when a stored job is resumed
   std::function<void(Job&, const std::string&)> set;
   std::function<std::string(const Job&)> get;
+  // For a setting that travels and that the first release lacks: what its receiver must have. It is
+  // sent, and the feature demanded, only when it differs from its value in `Job()`.
+  std::string feature;
 };
 
 const std::vector<JobKey>& JobKeys();

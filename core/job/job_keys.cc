@@ -99,7 +99,7 @@ class KeyTable {
   KeyTable() {
     AddTrainingKeys();
     group_ = KeyGroup::kAlone;
-    Changing("epochs", "Passes over the data", Number(NITI_FIELD(epochs), 1, 0, kMillion));
+    Changing("epochs", kRoot, "Passes over the data", Number(NITI_FIELD(epochs), 1, 0, kMillion));
     AddFleetKeys();
     AddDataKeys();
   }
@@ -107,48 +107,51 @@ class KeyTable {
   const std::vector<JobKey>& keys() const { return keys_; }
 
  private:
-  void Fixed(const char* name, const char* help, Access access) {
-    keys_.push_back({name, group_, std::move(access.value_name), help, false, std::move(access.set),
-                     std::move(access.get)});
+  using enum Reach;
+
+  JobKey& Fixed(const char* name, Reach reach, const char* help, Access access) {
+    return keys_.emplace_back(JobKey{name, group_, reach, std::move(access.value_name), help, false,
+                                     std::move(access.set), std::move(access.get)});
   }
 
-  void Changing(const char* name, const char* help, Access access) {
-    Fixed(name, help, std::move(access));
-    keys_.back().may_change = true;
+  void Changing(const char* name, Reach reach, const char* help, Access access) {
+    Fixed(name, reach, help, std::move(access)).may_change = true;
   }
 
   // The recipe comes before the keys whose defaults it sets.
   void AddTrainingKeys() {
-    Fixed("model", "A built-in model (see 'niti models') or a TOML file",
+    Fixed("model", kRelays, "A built-in model (see 'niti models') or a TOML file",
           Text("NAME|FILE", NITI_FIELD(model)));
-    Fixed("init", "Start from a niti model file, or from float safetensors saved by PyTorch",
+    Fixed("init", kRoot, "Start from a niti model file, or from float safetensors saved by PyTorch",
           Text("FILE", NITI_FIELD(init)));
-    Fixed("seed", "Decides every random choice", Number(NITI_FIELD(seed), 1, 0, INT64_MAX));
-    Fixed("recipe", "Our training recipe, or the NITI paper's", RecipeChoice());
-    Fixed("batch", "Samples in a step", Number(NITI_FIELD(recipe.batch), 1, 1, 65536));
-    Fixed("rate", "The learning rate at the start (tuned)",
+    Fixed("seed", kWorkers, "Decides every random choice",
+          Number(NITI_FIELD(seed), 1, 0, INT64_MAX));
+    Fixed("recipe", kWorkers, "Our training recipe, or the NITI paper's", RecipeChoice());
+    Fixed("batch", kWorkers, "Samples in a step", Number(NITI_FIELD(recipe.batch), 1, 1, 65536));
+    Fixed("rate", kWorkers, "The learning rate at the start (tuned)",
           Number(NITI_FIELD(recipe.rate), kMillion, 1, 10 * kMillion));
-    Fixed("final-rate", "The learning rate at the end (tuned)",
+    Fixed("final-rate", kWorkers, "The learning rate at the end (tuned)",
           Number(NITI_FIELD(recipe.final_rate), kMillion, 0, 10 * kMillion));
-    Fixed("weight-decay", "L2 weight decay (tuned)",
+    Fixed("weight-decay", kWorkers, "L2 weight decay (tuned)",
           Number(NITI_FIELD(recipe.weight_decay), kMillion, 0, kMillion));
     Fixed(
-        "update-bits",
+        "update-bits", kWorkers,
         "Bits of magnitude in a step, the paper's m_u; 5,4@100 changes after 100 epochs or rounds",
         Value("SCHEDULE", NITI_FIELD(recipe.update_bits), ParseUpdateBits, FormatUpdateBits));
-    Fixed("initialisation", "The distribution of the first weights",
+    Fixed("initialisation", kRoot, "The distribution of the first weights",
           Choice(NITI_FIELD(recipe.initialisation), {"uniform", "normal"}));
-    Fixed("activation-rounding", "How activations become int8",
+    Fixed("activation-rounding", kWorkers, "How activations become int8",
           Choice(NITI_FIELD(recipe.activation_rounding), Roundings()));
-    Fixed("error-rounding", "How errors become int8",
+    Fixed("error-rounding", kWorkers, "How errors become int8",
           Choice(NITI_FIELD(recipe.error_rounding), Roundings()));
-    Fixed("gradient-rounding", "How steps become whole numbers", GradientRounding());
-    Fixed("crop", "Shift each image by up to this many pixels, at random",
+    Fixed("gradient-rounding", kWorkers, "How steps become whole numbers", GradientRounding());
+    Fixed("crop", kWorkers, "Shift each image by up to this many pixels, at random",
           Number(NITI_FIELD(recipe.crop), 1, 0, 4096));
-    Fixed("flip", "Mirror half of the images, at random", Switch(NITI_FIELD(recipe.flip)));
-    Fixed("freeze", "Keep this many of the first layers with weights fixed",
+    Fixed("flip", kWorkers, "Mirror half of the images, at random",
+          Switch(NITI_FIELD(recipe.flip)));
+    Fixed("freeze", kWorkers, "Keep this many of the first layers with weights fixed",
           Number(NITI_FIELD(recipe.freeze), 1, 0, 512));
-    Fixed("adjust-logits",
+    Fixed("adjust-logits", kWorkers,
           "How far, from 0 to 1, to correct for classes that a worker has few of (tuned)",
           Number(NITI_FIELD(recipe.adjust_logits), kMillion, 0, kMillion));
   }
@@ -158,44 +161,46 @@ class KeyTable {
     const auto portion = [](auto field) {
       return Value("N|SHARE", field, ParsePortion, FormatPortion);
     };
-    Changing("rounds", "Rounds to train", Number(NITI_FIELD(rounds), 1, 1, 100 * kMillion));
-    Fixed("local-epochs", "A worker's passes over its data in a round",
+    Changing("rounds", kWorkers, "Rounds to train",
+             Number(NITI_FIELD(rounds), 1, 1, 100 * kMillion));
+    Fixed("local-epochs", kWorkers, "A worker's passes over its data in a round",
           Number(NITI_FIELD(local_epochs), 1, 1, 10000));
-    Fixed("local-steps", "A worker's steps in a round, in place of epochs",
+    Fixed("local-steps", kWorkers, "A worker's steps in a round, in place of epochs",
           Number(NITI_FIELD(local_steps), 1, 0, 1000 * kMillion));
-    Changing("min-workers", "Workers that a round waits for before it starts",
+    Changing("min-workers", kRoot, "Workers that a round waits for before it starts",
              Number(NITI_FIELD(round.min_workers), 1, 1, kMillion));
-    Changing("quorum", "Updates that a round needs, of those it asked for",
+    Changing("quorum", kRoot, "Updates that a round needs, of those it asked for",
              portion(NITI_FIELD(round.quorum)));
-    Changing("round-timeout", "When a round with a quorum stops waiting",
+    Changing("round-timeout", kRoot, "When a round with a quorum stops waiting",
              Number(NITI_FIELD(round.timeout), 1000, 1, kWeek));
-    Changing("grace", "Extra time for slow workers; at most the timeout",
+    Changing("grace", kRoot, "Extra time for slow workers; at most the timeout",
              Number(NITI_FIELD(round.grace), 1000, 0, kWeek));
-    Changing("worker-timeout", "The silence after which a worker is lost",
+    Changing("worker-timeout", kRelays, "The silence after which a worker is lost",
              Number(NITI_FIELD(worker_timeout), 1000, 300, kWeek));
-    Fixed("sample", "Workers that a round asks, of those present",
+    Fixed("sample", kRoot, "Workers that a round asks, of those present",
           portion(NITI_FIELD(round.sample)));
-    Fixed("over-select", "Extra workers to ask; the slowest are not waited for",
+    Fixed("over-select", kRelays, "Extra workers to ask; the slowest are not waited for",
           portion(NITI_FIELD(round.over_select)));
-    Fixed("async-buffer", "Train asynchronously, with this many updates to a round",
+    Fixed("async-buffer", kRelays, "Train asynchronously, with this many updates to a round",
           Number(NITI_FIELD(round.buffer), 1, 0, kMillion));
-    Fixed("max-staleness", "Rounds that an asynchronous update may lag",
+    Fixed("max-staleness", kRoot, "Rounds that an asynchronous update may lag",
           Number(NITI_FIELD(round.max_staleness), 1, 0, 10000));
-    Fixed("proximal", "FedProx's mu: the pull toward the global model (tuned)",
+    Fixed("proximal", kWorkers, "FedProx's mu: the pull toward the global model (tuned)",
           Number(NITI_FIELD(recipe.proximal), kMillion, 0, 10 * kMillion));
-    Fixed("aggregation", "How updates are combined",
+    Fixed("aggregation", kRelays, "How updates are combined",
           Choice(NITI_FIELD(merge.aggregation), {"mean", "median", "trimmed-mean"}));
-    Fixed("trim", "The share that the trimmed mean drops at each end",
+    Fixed("trim", kRoot, "The share that the trimmed mean drops at each end",
           Number(NITI_FIELD(merge.trim), kMillion, 0, kMillion / 2));
-    Fixed("max-samples", "The most samples that a worker's update can weigh",
+    Fixed("max-samples", kRelays, "The most samples that a worker's update can weigh",
           Number(NITI_FIELD(merge.max_samples), 1, 1, 10 * kMillion));
-    Fixed("clip", "An update's largest root-mean-square change, in int8 units; 0 is no limit",
+    Fixed("clip", kRelays,
+          "An update's largest root-mean-square change, in int8 units; 0 is no limit",
           Number(NITI_FIELD(merge.clip), kMillion, 0, 480 * kMillion));
-    Fixed("momentum", "The aggregator's Nesterov momentum",
+    Fixed("momentum", kRoot, "The aggregator's Nesterov momentum",
           Number(NITI_FIELD(merge.momentum), kMillion, 0, 990'000));
-    Fixed("server-rate", "The aggregator's step, as a multiple of the mean update",
+    Fixed("server-rate", kRoot, "The aggregator's step, as a multiple of the mean update",
           Number(NITI_FIELD(merge.server_rate), kMillion, 1000, 10 * kMillion));
-    Changing("target-accuracy", "Stop at this accuracy, from 0 to 1; 0 is never",
+    Changing("target-accuracy", kRoot, "Stop at this accuracy, from 0 to 1; 0 is never",
              Number(NITI_FIELD(target_accuracy), kMillion, 0, kMillion));
   }
 
@@ -205,17 +210,17 @@ class KeyTable {
     const auto numbers = [](auto field) {
       return Value("X,...", field, ParseNumbers, FormatNumbers);
     };
-    Fixed("input-shape", "Reshape rows, or resize images, to this", InputShape());
-    Fixed("label-column", "A table's label: a name, or an index from 0 (-1 is the last)",
+    Fixed("input-shape", kWorkers, "Reshape rows, or resize images, to this", InputShape());
+    Fixed("label-column", kWorkers, "A table's label: a name, or an index from 0 (-1 is the last)",
           Text("NAME|INDEX", NITI_FIELD(label_column)));
-    Fixed("columns", "A table's features, in order", names(NITI_FIELD(columns)));
-    Fixed("ignore-columns", "Columns to leave out", names(NITI_FIELD(ignored_columns)));
-    Fixed("classes", "The class names, in order", names(NITI_FIELD(classes)));
-    Fixed("mean", "Each channel's or column's mean, in the data's units",
+    Fixed("columns", kWorkers, "A table's features, in order", names(NITI_FIELD(columns)));
+    Fixed("ignore-columns", kWorkers, "Columns to leave out", names(NITI_FIELD(ignored_columns)));
+    Fixed("classes", kRoot, "The class names, in order", names(NITI_FIELD(classes)));
+    Fixed("mean", kRoot, "Each channel's or column's mean, in the data's units",
           numbers(NITI_FIELD(mean)));
-    Fixed("deviation", "Each channel's or column's standard deviation",
+    Fixed("deviation", kRoot, "Each channel's or column's standard deviation",
           numbers(NITI_FIELD(deviation)));
-    Fixed("validation-split", "The share of the training data to hold out and score",
+    Fixed("validation-split", kWorkers, "The share of the training data to hold out and score",
           Number(NITI_FIELD(validation_split), kMillion, 0, 900'000));
   }
 

@@ -10,12 +10,8 @@ constexpr std::chrono::steady_clock::duration kLongestStep = 4 * kTick;
 
 }  // namespace
 
-EventLoop::EventLoop(std::function<void(int64_t)> before, std::function<void()> after,
-                     std::function<void()> tick)
-    : before_(std::move(before)),
-      after_(std::move(after)),
-      tick_(std::move(tick)),
-      thread_([this] { Run(); }) {}
+EventLoop::EventLoop(std::function<void()> tick)
+    : tick_(std::move(tick)), thread_([this] { Run(); }) {}
 
 EventLoop::~EventLoop() {
   Post([this] { stopping_ = true; });
@@ -35,10 +31,12 @@ void EventLoop::Run() {
     std::deque<std::function<void()>> batch;
     {
       std::unique_lock lock(mutex_);
-      posted_.wait_until(lock, next_tick, [&] { return !tasks_.empty(); });
+      const auto has_tasks = [&] { return !tasks_.empty(); };
+      if (!tick_) posted_.wait(lock, has_tasks);
+      posted_.wait_until(lock, next_tick, has_tasks);
       batch.swap(tasks_);
     }
-    if (std::chrono::steady_clock::now() >= next_tick) {
+    if (tick_ && std::chrono::steady_clock::now() >= next_tick) {
       batch.push_back(tick_);
       next_tick = std::chrono::steady_clock::now() + kTick;
     }
@@ -46,9 +44,7 @@ void EventLoop::Run() {
       const auto time = std::chrono::steady_clock::now();
       elapsed_ += std::min(time - last, kLongestStep);
       last = time;
-      before_(std::chrono::duration_cast<std::chrono::milliseconds>(elapsed_).count());
       batch.front()();
-      after_();
     }
   }
 }

@@ -12,14 +12,11 @@
 
 namespace niti {
 
-// The one thread that owns a server's state. gRPC's threads hand it their calls, and never block.
+// One thread that runs tasks in order, and so owns whatever only they touch.
 class EventLoop {
  public:
-  // `before` and `after` run around every task, and `tick` about twenty times a second. None may
-  // throw. `before` gets the milliseconds since the start, less any time for which the loop could
-  // hear nobody, as in a long commit or on a suspended machine, so that no worker is blamed for it.
-  EventLoop(std::function<void(int64_t)> before, std::function<void()> after,
-            std::function<void()> tick);
+  // A `tick` runs about twenty times a second. Neither it nor a posted task may throw.
+  explicit EventLoop(std::function<void()> tick = nullptr);
 
   // Runs the tasks that are still queued.
   ~EventLoop();
@@ -35,17 +32,21 @@ class EventLoop {
     return result.get();
   }
 
+  // For the tasks of a loop that ticks: the milliseconds since its start, less any time for which
+  // it could hear nobody, as on a suspended machine, so that no worker is blamed for that.
+  int64_t now() const {
+    return std::chrono::duration_cast<std::chrono::milliseconds>(elapsed_).count();
+  }
+
  private:
   void Run();
 
-  std::function<void(int64_t)> before_;
-  std::function<void()> after_;
   std::function<void()> tick_;
   std::chrono::steady_clock::duration elapsed_{};
+  bool stopping_ = false;
   std::mutex mutex_;
   std::condition_variable posted_;
-  std::deque<std::function<void()>> tasks_;
-  bool stopping_ = false;
+  std::deque<std::function<void()>> tasks_;  // guarded by mutex_
   std::thread thread_;
 };
 

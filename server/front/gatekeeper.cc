@@ -2,46 +2,69 @@
 
 #include <grpc/grpc_security_constants.h>
 
-#include <algorithm>
+#include <utility>
 
 #include "core/base/files.h"
 #include "core/base/log.h"
 #include "core/base/text.h"
+#include "proto/call_error.h"
 
 namespace niti {
 namespace {
 
 constexpr size_t kMostParsed = 50'000;
 
+// A daemon calls at least twice a minute.
+constexpr std::chrono::minutes kRecent(2);
+
 }  // namespace
 
-Gatekeeper::Gatekeeper(const Tls& tls) : tls_(tls) {
-  if (tls.needs_revocations ||
-      (!tls.revocations_path.empty() && std::filesystem::exists(tls.revocations_path)))
-    LoadRevocations();
+Gatekeeper::Gatekeeper(Credentials tls) : tls_(std::move(tls)) {
+  if (!tls_.enabled()) return;
+  const TlsPaths& paths = tls_.paths();
+  if (paths.folder.empty() && paths.revocations.empty()) return;
+  revocations_path_ = paths.Or(paths.revocations, "crl.pem");
+  if (!paths.revocations.empty() || std::filesystem::exists(revocations_path_)) LoadRevocations();
 }
 
-// The list is the operator's own file, so it needs no signature check.
 void Gatekeeper::LoadRevocations() {
   std::error_code ignored;
-  read_version_ = std::filesystem::last_write_time(tls_.revocations_path, ignored);
-  read_size_ = std::filesystem::file_size(tls_.revocations_path, ignored);
-  revoked_ = ParseRevocationList(ReadFile(tls_.revocations_path), tls_.revocations_path);
+  read_version_ = std::filesystem::last_write_time(revocations_path_, ignored);
+  read_size_ = std::filesystem::file_size(revocations_path_, ignored);
+  read_with_ = tls_.Current();
+  for (const std::string& doubt :
+       revocations_.Take(ReadFile(revocations_path_), revocations_path_, *read_with_))
+    LogWarning(doubt);
 }
 
 void Gatekeeper::Refresh() {
-  if (tls_.revocations_path.empty()) return;
+  const bool renewed = tls_.Current() != read_with_;
+  if (revocations_path_.empty()) return;
   std::error_code missing;
-  const auto version = std::filesystem::last_write_time(tls_.revocations_path, missing);
-  if (missing || (version == read_version_ &&
-                  std::filesystem::file_size(tls_.revocations_path, missing) == read_size_))
+  const auto version = std::filesystem::last_write_time(revocations_path_, missing);
+  if (missing || (!renewed && version == read_version_ &&
+                  std::filesystem::file_size(revocations_path_, missing) == read_size_))
     return;
   try {
     LoadRevocations();
-    LogInfo("read the revocations in ", tls_.revocations_path);
+    LogInfo("read the revocations in ", revocations_path_);
   } catch (const InputError& error) {
     LogWarning(error.what(), "; the earlier revocations stay in force");
   }
+}
+
+Gatekeeper::Known& Gatekeeper::Parsed(std::string_view pem) {
+  if (const auto known = parsed_.find(pem); known != parsed_.end()) return known->second;
+  if (parsed_.size() == kMostParsed) parsed_.clear();
+  Known known;
+  try {
+    known.certificate = std::move(ParseCertificates(pem, "the caller's certificate").front());
+  } catch (const InputError& error) {
+    throw CallError(grpc::PERMISSION_DENIED, error.what());
+  }
+  known.identity = IdentityOf(known.certificate.get());
+  known.validity = ValidityOf(known.certificate.get());
+  return parsed_[std::string(pem)] = std::move(known);
 }
 
 Peer Gatekeeper::Identify(const grpc::AuthContext* context) {
@@ -50,25 +73,25 @@ Peer Gatekeeper::Identify(const grpc::AuthContext* context) {
       context == nullptr ? std::vector<grpc::string_ref>()
                          : context->FindPropertyValues(GRPC_X509_PEM_CERT_PROPERTY_NAME);
   if (found.empty()) throw CallError(grpc::PERMISSION_DENIED, "the call has no certificate");
-  const std::string_view pem(found[0].data(), found[0].size());
-  auto known = parsed_.find(pem);
-  if (known == parsed_.end()) {
-    if (parsed_.size() == kMostParsed) parsed_.clear();
-    Certificate certificate = std::move(ParseCertificates(pem, "the caller's certificate").front());
-    Identity identity = IdentityOf(certificate.get());
-    known =
-        parsed_.try_emplace(std::string(pem), std::move(certificate), std::move(identity)).first;
-  }
-  const auto& [certificate, identity] = known->second;
-  const char* problem = DateProblem(certificate.get());
-  X509_REVOKED* entry = nullptr;
-  if (revoked_ && X509_CRL_get0_by_cert(revoked_.get(), &entry, certificate.get()) == 1)
-    problem = "has been revoked";
+  Known& known = Parsed({found[0].data(), found[0].size()});
+  const char* problem =
+      revocations_.Revokes(known.certificate.get()) ? "has been revoked" : known.validity.Problem();
   if (problem != nullptr) {
-    throw CallError(grpc::PERMISSION_DENIED, "the certificate of '", Printable(identity.name), "' ",
-                    problem, "; ask for a new one");
+    throw CallError(grpc::PERMISSION_DENIED, "the certificate of '", Printable(known.identity.name),
+                    "' ", problem, "; ask for a new one");
   }
-  return identity;
+  known.since_call = {};
+  const std::string warning = known.validity.Warning();
+  return Caller{known.identity, warning.empty() ? "" : "its certificate " + warning};
+}
+
+std::optional<Validity> Gatekeeper::FirstToExpire() const {
+  std::optional<Validity> first;
+  for (const auto& [pem, known] : parsed_) {
+    if (known.since_call.elapsed() < kRecent && (!first || known.validity.until < first->until))
+      first = known.validity;
+  }
+  return first;
 }
 
 }  // namespace niti

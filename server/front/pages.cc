@@ -52,7 +52,8 @@ void AddJobMetrics(const v1::FleetStatus& status, MetricPage& page) {
   }
 }
 
-HttpPage Metrics(const v1::FleetStatus& status, const HubHistograms& histograms) {
+HttpPage Metrics(Dispatcher& server) {
+  const v1::FleetStatus status = server.Status(false);
   MetricPage page;
   page.Gauge("niti_info", "Always 1.", 1, {{"role", status.role()}, {"model", status.model()}});
   AddJobMetrics(status, page);
@@ -62,6 +63,10 @@ HttpPage Metrics(const v1::FleetStatus& status, const HubHistograms& histograms)
     page.Gauge("niti_backend_workers", "Workers present, by back end.", count,
                {{"backend", backend}});
   }
+  page.Gauge("niti_warned_workers", "Workers present that have a warning in the status.",
+             status.workers_warned());
+  page.Expiries(server.tls());
+  page.Expiry("callers", server.FirstCallerToExpire());
   page.Counter("niti_updates_accepted_total", "Updates that counted.", status.updates());
   page.Counter("niti_updates_clipped_total", "Updates that were scaled down to the limit.",
                status.updates_clipped());
@@ -72,32 +77,29 @@ HttpPage Metrics(const v1::FleetStatus& status, const HubHistograms& histograms)
   page.Counter("niti_received_bytes_total", "Serialized messages from workers.", status.bytes_up());
   page.Counter("niti_sent_bytes_total", "Serialized messages to workers.", status.bytes_down());
   page.Histogram("niti_training_duration_seconds", "A worker's training in one round.",
-                 histograms.training_seconds.Collect());
+                 server.histogram(Measure::Of::kTrainingSeconds).Collect());
   if (status.role() == "aggregator") {
     page.Histogram("niti_round_duration_seconds", "From a round's start to its commit.",
-                   histograms.round_seconds.Collect());
+                   server.histogram(Measure::Of::kRoundSeconds).Collect());
     page.Histogram("niti_commit_duration_seconds", "Writing a round to the store.",
-                   histograms.commit_seconds.Collect());
+                   server.histogram(Measure::Of::kCommitSeconds).Collect());
     page.Histogram("niti_update_staleness_rounds", "How far an update's model lagged.",
-                   histograms.staleness.Collect());
+                   server.histogram(Measure::Of::kStaleness).Collect());
   }
   return page.Finish();
 }
 
 }  // namespace
 
-std::optional<HttpPage> PageOf(const std::string& path, Hub& hub, EventLoop& loop) {
-  if (path == "/readyz") return Readiness(loop.Call([&] { return hub.is_ready(); }));
-  if (path == "/metrics")
-    return Metrics(loop.Call([&] { return hub.Status(false); }), hub.histograms());
+std::optional<HttpPage> PageOf(const std::string& path, Dispatcher& server) {
+  if (path == "/readyz") return Readiness(server.is_ready());
+  if (path == "/metrics") return Metrics(server);
   if (path == "/api/status") {
-    return HttpPage{DumpJson(MessageToJson(loop.Call([&] { return hub.Status(true); }))),
-                    "application/json"};
+    return HttpPage{DumpJson(MessageToJson(server.Status(true))), "application/json"};
   }
   if (path == "/api/history") {
     nlohmann::json history = nlohmann::json::array();
-    for (const v1::RoundRecord& record : loop.Call([&] { return hub.History(); }))
-      history.push_back(MessageToJson(record));
+    for (const v1::RoundRecord& record : server.History()) history.push_back(MessageToJson(record));
     return HttpPage{DumpJson(history), "application/json"};
   }
   return DashboardFile(path.size() <= 1 ? "index.html" : path.substr(1));

@@ -5,14 +5,13 @@
 #include <string>
 
 #include "net/http_server.h"
-#include "server/front/event_loop.h"
-#include "server/hub.h"
+#include "server/front/dispatcher.h"
 
 namespace niti {
 
-// A hub's web pages: the dashboard, /api/status, /api/history, /metrics and /readyz. Call it from
-// any thread but the loop's.
-std::optional<HttpPage> PageOf(const std::string& path, Hub& hub, EventLoop& loop);
+// A server's web pages: the dashboard, /api/status, /api/history, /metrics and /readyz. Call it
+// from any thread but the event loop's.
+std::optional<HttpPage> PageOf(const std::string& path, Dispatcher& server);
 
 }  // namespace niti
 

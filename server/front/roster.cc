@@ -1,62 +1,123 @@
 #include "server/front/roster.h"
 
 #include <algorithm>
-#include <vector>
+#include <utility>
+
+#include "core/base/text.h"
 
 namespace niti {
+namespace {
 
-bool Roster::HasRoomFor(const v1::JoinRequest& request) const {
-  const int64_t newcomers =
-      std::ranges::count_if(request.workers(), [&](const v1::WorkerInfo& worker) {
-        const auto member = members_.find(worker.id());
-        return member == members_.end() || !member->second.present();
-      });
-  return present_ + newcomers <= capacity_ &&
-         (sessions_.contains(request.session()) || std::ssize(sessions_) < 2 * capacity_ + 16);
+constexpr size_t kLongestWarning = 400;
+
+// What is worth keeping of a worker's word, in bounded memory.
+v1::WorkerInfo Kept(const v1::WorkerInfo& worker) {
+  v1::WorkerInfo info;
+  info.set_id(worker.id());
+  info.set_instance(worker.instance());
+  info.set_samples(worker.samples());
+  info.set_backend(worker.backend());
+  info.set_warning(Printable(worker.warning(), kLongestWarning));
+  return info;
 }
 
-int Roster::Join(const v1::JoinRequest& request, const std::string& owner, int64_t now) {
+}  // namespace
+
+// A second call means that the first one's answer got through.
+void Session::Touch(int64_t now) {
+  last_seen = now;
+  if (excused_until > 0 && ++calls_since_excuse == 2) excused_until = 0;
+}
+
+void Session::Excuse(int64_t bytes, int64_t now) {
+  excused_until = now + SlowTransferMs(bytes);
+  calls_since_excuse = 0;
+}
+
+bool Roster::HasRoomFor(const std::string& id) const {
+  const auto member = members_.find(id);
+  return present_ < capacity_ || (member != members_.end() && member->second.present());
+}
+
+bool Roster::HasRoomFor(const v1::JoinRequest& request) const {
+  return (sessions_.contains(request.session()) || std::ssize(sessions_) < 2 * capacity_ + 16) &&
+         (!request.relay().empty() || HasRoomFor(request.workers(0).id()));
+}
+
+Session& Roster::Join(const v1::JoinRequest& request, int64_t now, v1::JoinReply& reply) {
   const std::string& token = request.session();
   Session& session = sessions_[token];
-  session.owner = owner;
   session.relay = request.relay();
   session.last_seen = now;
-  std::map<std::string, uint64_t> before = std::exchange(session.claimed, {});
-  int replaced = 0;
+  session.edition = request.edition();
+  session.next_page = request.more() ? request.page() + 1 : 0;
+  if (request.page() == 0) session.listed.clear();
+  for (const v1::WorkerInfo& worker : request.workers()) session.listed.insert(worker.id());
+  if (!request.more()) DropUnlisted(token, session);
   for (const v1::WorkerInfo& worker : request.workers()) {
-    session.claimed[worker.id()] = worker.instance();
-    // Listing a worker again does not win back an id that it has lost.
-    const auto earlier = before.extract(worker.id());
-    if (earlier && earlier.mapped() == worker.instance() && session.displaced.contains(worker.id()))
-      continue;
-    session.displaced.erase(worker.id());
-    Member& member = members_[worker.id()];
-    if (member.present() && member.session != token) {
-      sessions_[member.session].displaced[worker.id()] = member.info.instance();
-      replaced += member.info.instance() != worker.instance() ? 1 : 0;
+    if (HasRoomFor(worker.id())) {
+      Seat(token, worker, reply);
+    } else {
+      reply.add_refused(worker.id());
+      session.listed.erase(worker.id());
     }
-    const bool arrives = !member.present();
-    member.info = worker;
-    member.session = token;
-    member.record.set_relay(request.relay());
-    present_ += arrives ? 1 : 0;
-    if (arrives) observer_(member);
-  }
-  for (const auto& [id, instance] : before) {
-    session.displaced.erase(id);
-    if (Member* member = HeldBy(token, id)) Remove(*member, false);
   }
   if (std::ssize(members_) > capacity_ + capacity_ / 8) ForgetOldest();
-  return replaced;
+  return session;
+}
+
+void Roster::DropUnlisted(const std::string& token, Session& session) {
+  std::erase_if(session.claimed, [&](const auto& claim) {
+    if (session.listed.contains(claim.first)) return false;
+    session.displaced.erase(claim.first);
+    if (Member* member = HeldBy(token, claim.first)) Remove(*member, false);
+    return true;
+  });
+  session.listed.clear();
+}
+
+void Roster::Seat(const std::string& token, const v1::WorkerInfo& worker, v1::JoinReply& reply) {
+  Session& session = sessions_.at(token);
+  // Listing a worker again does not win back an id that it has lost.
+  const auto lost = session.displaced.find(worker.id());
+  if (lost != session.displaced.end() && lost->second == worker.instance()) return;
+  session.displaced.erase(worker.id());
+  session.claimed[worker.id()] = worker.instance();
+
+  Member& member = members_[worker.id()];
+  if (member.present() && member.session != token) {
+    if (member.info.instance() != worker.instance()) reply.set_replaced(true);
+    Oust(member);
+  }
+  v1::WorkerInfo info = Kept(worker);
+  if (!member.present() || worker.has_summary() || info.instance() != member.info.instance() ||
+      info.warning() != member.info.warning()) {
+    Arrived arrived{info};
+    if (worker.has_summary()) *arrived.info.mutable_summary() = worker.summary();
+    changes_.emplace_back(std::move(arrived));
+  }
+  present_ += member.present() ? 0 : 1;
+  member.info = std::move(info);
+  member.session = token;
+  member.record.set_relay(session.relay);
+}
+
+// An id keeps one ousted session at most, however often it joins.
+void Roster::Oust(Member& member) {
+  const std::string& id = member.info.id();
+  const Session* earlier = Find(member.ousted);
+  if (earlier != nullptr && earlier->is_ousted() && earlier->displaced.contains(id))
+    sessions_.erase(member.ousted);
+  member.ousted = member.session;
+  sessions_.at(member.session).displaced[id] = member.info.instance();
 }
 
 void Roster::Remove(Member& member, bool left) {
-  member.last_seen = sessions_[member.session].last_seen;
+  member.last_seen = sessions_.at(member.session).last_seen;
   member.session.clear();
   member.left = left;
-  member.info.clear_summary();
   --present_;
-  observer_(member);
+  changes_.emplace_back(Departed{member.info.id(), left});
 }
 
 void Roster::End(const std::string& token, bool left) {
@@ -68,26 +129,20 @@ void Roster::End(const std::string& token, bool left) {
   sessions_.erase(session);
 }
 
-void Roster::ExpireBefore(int64_t time) {
+void Roster::ExpireSilent(int64_t now) {
   std::vector<std::string> silent;
   for (const auto& [token, session] : sessions_) {
-    if (session.last_seen < time) silent.push_back(token);
+    if (now - std::max(session.last_seen, session.excused_until) > session.timeout)
+      silent.push_back(token);
   }
   for (const std::string& token : silent) End(token, false);
 }
 
 void Roster::Displace(const std::string& id, uint64_t instance) {
-  const auto member = members_.find(id);
-  if (member == members_.end() || !member->second.present() ||
-      member->second.info.instance() != instance)
-    return;
-  sessions_[member->second.session].displaced[id] = instance;
-  Remove(member->second, true);
-}
-
-void Roster::Clear() {
-  while (!sessions_.empty()) Leave(std::string(sessions_.begin()->first));
-  members_.clear();
+  Member* member = Named(id);
+  if (member == nullptr || !member->present() || member->info.instance() != instance) return;
+  Oust(*member);
+  Remove(*member, true);
 }
 
 void Roster::ForgetOldest() {
@@ -112,9 +167,14 @@ Session* Roster::Find(const std::string& token) {
   return session == sessions_.end() ? nullptr : &session->second;
 }
 
-Member* Roster::HeldBy(const std::string& token, const std::string& id) {
+Member* Roster::Named(const std::string& id) {
   const auto member = members_.find(id);
-  return member != members_.end() && member->second.session == token ? &member->second : nullptr;
+  return member == members_.end() ? nullptr : &member->second;
+}
+
+Member* Roster::HeldBy(const std::string& token, const std::string& id) {
+  Member* member = Named(id);
+  return member != nullptr && member->session == token ? member : nullptr;
 }
 
 }  // namespace niti

@@ -4,20 +4,21 @@
 #include <grpcpp/health_check_service_interface.h>
 
 #include "core/base/log.h"
-#include "net/backoff.h"
+#include "core/base/time.h"
 #include "net/channel.h"
+#include "net/server_credentials.h"
 #include "server/front/pages.h"
+#include "server/front/service.h"
 
 namespace niti {
 namespace {
 
 const Address& Permitted(const ServerOptions& options) {
-  const Identity& identity = options.tls.identity;
   if (options.tls.enabled() &&
       (X509_get_extended_key_usage(
-           ParseCertificates(options.tls.certificate, "the certificate").front().get()) &
+           ParseCertificates(options.tls.Current()->certificate, "the certificate").front().get()) &
        XKU_SSL_SERVER) == 0) {
-    throw InputError("the certificate of '", identity.name,
+    throw InputError("the certificate of '", options.tls.identity().name,
                      "' cannot serve; issue one with --role aggregator or --role relay");
   }
   if (options.tls.enabled() || IsLoopback(options.listen) || !Resolve(options.listen))
@@ -36,37 +37,19 @@ const Address& Permitted(const ServerOptions& options) {
 Server::Server(ServerOptions options)
     : options_(std::move(options)), listener_(Permitted(options_)), gatekeeper_(options_.tls) {}
 
-// Once a step has failed, the hub's memory may be ahead of its store, so it answers no more calls.
-void Server::Guarded(const std::function<void()>& step) {
-  if (failure_) return;
-  try {
-    step();
-    if (hub_->IsDone()) ended_.request_stop();
-  } catch (...) {
-    failure_ = std::current_exception();
-    hub_->Close();
-    ended_.request_stop();
-  }
-}
-
-void Server::Serve(std::unique_ptr<Hub> hub) {
-  hub_ = std::move(hub);
-  loop_ = std::make_unique<EventLoop>([this](int64_t now) { hub_->SetTime(now); },
-                                      [this] { Guarded([&] { hub_->Advance(); }); },
-                                      [this] {
-                                        gatekeeper_.Refresh();
-                                        Guarded([&] { hub_->Tick(); });
-                                      });
+void Server::Serve(ServedJob job) {
+  dispatcher_ = std::make_unique<Dispatcher>(std::move(job), options_.front, std::move(gatekeeper_),
+                                             options_.tls);
   StartHttp();
-  service_ = std::make_unique<Service>(*hub_, *loop_, gatekeeper_);
+  service_ = std::make_unique<Service>(*dispatcher_);
+  credentials_ = ServerCredentials(options_.tls);
   grpc::EnableDefaultHealthCheckService(true);
   grpc::reflection::InitProtoReflectionServerBuilderPlugin();
   grpc::ServerBuilder builder;
   ConfigureServer(builder);
   builder.RegisterService(service_.get());
   acceptor_ = builder.experimental().AddExternalConnectionAcceptor(
-      grpc::ServerBuilder::experimental_type::ExternalConnectionType::FROM_FD,
-      ServerCredentials(options_.tls));
+      grpc::ServerBuilder::experimental_type::ExternalConnectionType::FROM_FD, credentials_);
   grpc_ = builder.BuildAndStart();
   if (!grpc_) throw RunError("gRPC cannot start; --log-level debug shows why");
   grpc_->GetHealthCheckService()->SetServingStatus(v1::Federation::service_full_name(), true);
@@ -75,11 +58,13 @@ void Server::Serve(std::unique_ptr<Hub> hub) {
         .listener_fd = listening, .fd = connection};
     acceptor_->HandleNewConnection(&parameters);
   });
+  LogInfo("listening on ", ToString(address()));
+  if (http_) LogInfo("dashboard at http://", ToString(http_->address()), "/");
 }
 
 void Server::StartHttp() {
   if (!options_.http) return;
-  const auto pages = [this](const std::string& path) { return PageOf(path, *hub_, *loop_); };
+  const auto pages = [this](const std::string& path) { return PageOf(path, *dispatcher_); };
   try {
     http_ = std::make_unique<HttpServer>(*options_.http, pages);
   } catch (const RunError&) {
@@ -88,25 +73,21 @@ void Server::StartHttp() {
   }
 }
 
-std::optional<Address> Server::http_address() const {
-  return http_ ? std::optional(http_->address()) : std::nullopt;
-}
-
 bool Server::Wait(const std::stop_token& stop) {
-  std::stop_source woken;
+  const std::stop_source woken;
   const std::stop_callback on_stop(stop, [&] { woken.request_stop(); });
-  const std::stop_callback on_end(ended_.get_token(), [&] { woken.request_stop(); });
-  while (SleepFor(std::chrono::hours(1), woken.get_token())) {
-  }
-  if (const std::exception_ptr failure = loop_->Call([&] { return failure_; }))
-    std::rethrow_exception(failure);
-  return ended_.stop_requested();
+  const std::stop_callback on_end(dispatcher_->ended(), [&] { woken.request_stop(); });
+  SleepUntilStopped(woken.get_token());
+  const bool ended = dispatcher_->ended().stop_requested();
+  if (!ended) dispatcher_->Close();
+  if (const std::exception_ptr failure = dispatcher_->failure()) std::rethrow_exception(failure);
+  return ended;
 }
 
 Server::~Server() {
   listener_.Stop();
   http_.reset();
-  if (loop_) loop_->Call([&] { hub_->Close(); });
+  if (dispatcher_) dispatcher_->Close();
   if (grpc_) grpc_->Shutdown(std::chrono::system_clock::now() + std::chrono::milliseconds(300));
 }
 

@@ -1,28 +1,31 @@
 #ifndef NITI_SERVER_FRONT_SERVER_H_
 #define NITI_SERVER_FRONT_SERVER_H_
 
-#include <atomic>
-#include <exception>
+#include <grpcpp/server_builder.h>
+
 #include <memory>
 #include <optional>
 #include <stop_token>
 
 #include "net/http_server.h"
+#include "server/front/dispatcher.h"
 #include "server/front/listener.h"
-#include "server/front/service.h"
 
 namespace niti {
+
+class Service;
 
 struct ServerOptions {
   Address listen{"127.0.0.1", kDefaultPort};
   std::optional<Address> http;
   bool any_http_port = false;  // take a free port if that one is in use
-  Tls tls;
+  Credentials tls;
   bool insecure = false;
   int64_t max_connections = 20'100;
+  FrontOptions front;
 };
 
-// Puts a hub on the network: gRPC with health and reflection, and the web pages.
+// Puts a job on the network: gRPC with health and reflection, and the web pages.
 class Server {
  public:
   // Takes the port, so that a mistake shows before any slow work. Throws InputError or RunError.
@@ -31,32 +34,26 @@ class Server {
   Server& operator=(const Server&) = delete;
   ~Server();
 
-  // Starts to answer calls. From now on the hub may be touched only on loop().
-  void Serve(std::unique_ptr<Hub> hub);
+  // Starts to answer calls, and logs where. Everything below needs this first.
+  void Serve(ServedJob job);
 
   const Address& address() const { return listener_.address(); }
-  std::optional<Address> http_address() const;
-  EventLoop& loop() { return *loop_; }
-  v1::FleetStatus Status() {
-    return loop_->Call([&] { return hub_->Status(false); });
-  }
+  Dispatcher& dispatcher() { return *dispatcher_; }
+  v1::FleetStatus Status() { return dispatcher_->Status(false); }
 
-  // Returns true when the job is over and the workers are told, or false on `stop`. Throws what
-  // made the hub fail.
+  // Returns true when the job is over and the workers are told. On `stop` it closes, and returns
+  // false. Throws what made the job fail.
   bool Wait(const std::stop_token& stop);
 
  private:
-  void Guarded(const std::function<void()>& step);
   void StartHttp();
 
   ServerOptions options_;
   Listener listener_;
-  Gatekeeper gatekeeper_;
-  std::unique_ptr<Hub> hub_;
-  std::exception_ptr failure_;
-  std::stop_source ended_;
-  std::unique_ptr<EventLoop> loop_;
+  Gatekeeper gatekeeper_;  // until the dispatcher takes it
+  std::unique_ptr<Dispatcher> dispatcher_;
   std::unique_ptr<Service> service_;
+  std::shared_ptr<grpc::ServerCredentials> credentials_;
   std::unique_ptr<grpc::experimental::ExternalConnectionAcceptor> acceptor_;
   std::unique_ptr<grpc::Server> grpc_;
   std::unique_ptr<HttpServer> http_;

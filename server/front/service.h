@@ -2,47 +2,58 @@
 #define NITI_SERVER_FRONT_SERVICE_H_
 
 #include "niti/v1/federation.grpc.pb.h"
-#include "server/front/event_loop.h"
-#include "server/front/gatekeeper.h"
-#include "server/hub.h"
+#include "server/front/dispatcher.h"
 
 namespace niti {
 
-// The gRPC shell around a hub. It holds no thread for a call: each goes to the event loop.
+// gRPC's calls, handed to a dispatcher. It holds no thread for a call.
 class Service : public v1::Federation::CallbackService {
  public:
   using Context = grpc::CallbackServerContext;
   using Reactor = grpc::ServerUnaryReactor;
 
-  Service(Hub& hub, EventLoop& loop, Gatekeeper& gatekeeper)
-      : hub_(hub), loop_(loop), gatekeeper_(gatekeeper) {}
+  explicit Service(Dispatcher& dispatcher) : dispatcher_(dispatcher) {}
 
-  Reactor* GetJob(Context* context, const v1::GetJobRequest* request, v1::JobOffer* reply) override;
-  Reactor* Join(Context* context, const v1::JoinRequest* request, v1::JoinReply* reply) override;
-  Reactor* GetWork(Context* context, const v1::GetWorkRequest* request, v1::Work* reply) override;
-  Reactor* FetchShard(Context* context, const v1::FetchShardRequest* request,
-                      v1::Shard* reply) override;
+#define NITI_UNARY(name, In, Out)                                                   \
+  Reactor* name(Context* context, const v1::In* request, v1::Out* reply) override { \
+    return Answer(context, request, reply);                                         \
+  }
+  NITI_UNARY(GetJob, GetJobRequest, JobOffer)
+  NITI_UNARY(Join, JoinRequest, JoinReply)
+  NITI_UNARY(GetWork, GetWorkRequest, Work)
+  NITI_UNARY(FetchShard, FetchShardRequest, Shard)
+  NITI_UNARY(SendPiece, UpdatePiece, PieceReply)
+  NITI_UNARY(Heartbeat, HeartbeatRequest, HeartbeatReply)
+  NITI_UNARY(GetStatus, GetStatusRequest, FleetStatus)
+  NITI_UNARY(Control, ControlRequest, FleetStatus)
+#undef NITI_UNARY
+
   grpc::ServerReadReactor<v1::UpdatePart>* SendUpdate(Context* context,
                                                       v1::UpdateReply* reply) override;
-  Reactor* Heartbeat(Context* context, const v1::HeartbeatRequest* request,
-                     v1::HeartbeatReply* reply) override;
-  Reactor* GetStatus(Context* context, const v1::GetStatusRequest* request,
-                     v1::FleetStatus* reply) override;
-  Reactor* Control(Context* context, const v1::ControlRequest* request,
-                   v1::FleetStatus* reply) override;
 
  private:
   class UploadReactor;
 
-  template <typename Request, typename Reply>
-  Reactor* Answer(Reply (Hub::*method)(const Peer&, const Request&), Context* context,
-                  const Request* request, Reply* reply);
-  Peer PeerOf(const Context* context);
-  void CountBytes(const google::protobuf::Message& request, const google::protobuf::Message& reply);
+  // Fills the reply in, unless the response is a refusal.
+  template <typename Message>
+  static grpc::Status StatusOf(Response& response, Message* reply) {
+    if (const auto* error = std::get_if<CallError>(&response))
+      return {error->code(), error->what()};
+    *reply = std::move(std::get<Message>(response));
+    return grpc::Status::OK;
+  }
 
-  Hub& hub_;
-  EventLoop& loop_;
-  Gatekeeper& gatekeeper_;
+  template <typename In, typename Out>
+  Reactor* Answer(Context* context, const In* request, Out* reply) {
+    Reactor* reactor = context->DefaultReactor();
+    dispatcher_.Post([=, this] {
+      dispatcher_.Dispatch(dispatcher_.NewCall(), context->auth_context().get(), *request,
+                           [=](Response response) { reactor->Finish(StatusOf(response, reply)); });
+    });
+    return reactor;
+  }
+
+  Dispatcher& dispatcher_;
 };
 
 }  // namespace niti

@@ -1,33 +1,59 @@
 #ifndef NITI_SERVER_FRONT_SHARD_CACHE_H_
 #define NITI_SERVER_FRONT_SHARD_CACHE_H_
 
-#include <optional>
+#include <cstdint>
+#include <map>
+#include <memory>
+#include <span>
 #include <string>
-#include <vector>
+#include <utility>
 
 #include "core/nn/weights.h"
 #include "niti/v1/federation.pb.h"
 
 namespace niti {
 
-// Serves the newest model in shards: whole, or as differences from the version before. Each is
-// compressed once, when it is first asked for.
+// Serves models in shards: whole, or as differences from the one that the caller had. Besides the
+// newest two it keeps those that sessions hold, so that a download may be slower than a round.
 class ShardCache {
  public:
-  void Publish(Weights weights);
+  // The versions that one session was last sent. They count from 1.
+  struct Hold {
+    void Take(int64_t newest) {
+      if (newest != version) earlier = std::exchange(version, newest);
+      in_use = true;
+    }
 
-  const Weights& weights() const { return weights_; }
-  const v1::Manifest& manifest() const { return manifest_; }
+    int64_t version = 0;
+    int64_t earlier = 0;
+    bool in_use = false;  // the session has not been told to wait since
+  };
 
-  // Null if the newest model has no such shard.
-  const v1::Shard* Find(const std::string& sha256, const std::string& held_sha256);
+  explicit ShardCache(int64_t shard_bytes) : shard_bytes_(shard_bytes) {}
+
+  void Publish(std::shared_ptr<const Weights> weights, std::span<const Hold> holds);
+
+  // These three are of the newest model. Only `manifest` needs there to be one.
+  int64_t version() const { return versions_.empty() ? 0 : versions_.rbegin()->first; }
+  const Weights* weights() const;
+  const v1::Manifest& manifest() const { return versions_.rbegin()->second.manifest; }
+
+  // Null unless the shard is in the session's model or the newest. Valid until the next Publish.
+  const v1::Shard* Find(const std::string& sha256, const std::string& held_sha256,
+                        const Hold& hold);
 
  private:
-  Weights weights_;
-  Weights earlier_;
-  v1::Manifest manifest_;
-  v1::Manifest earlier_manifest_;
-  std::vector<std::optional<v1::Shard>> encoded_;  // for each shard, the whole and the difference
+  struct Version {
+    std::shared_ptr<const Weights> weights;
+    v1::Manifest manifest;
+  };
+
+  void Evict(std::span<const Hold> holds);
+  std::span<const int8_t> Lookup(const std::string& sha256, int64_t version, int64_t other) const;
+
+  int64_t shard_bytes_;
+  std::map<int64_t, Version> versions_;
+  std::map<std::string, v1::Shard> encoded_;  // by hash, and for a difference the held one's too
 };
 
 }  // namespace niti

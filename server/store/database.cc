@@ -1,12 +1,26 @@
 #include "server/store/database.h"
 
 #include <sqlite3.h>
+#include <unistd.h>
 
+#include <filesystem>
 #include <system_error>
 
+#include "core/base/digest.h"
 #include "core/base/error.h"
 
 namespace niti {
+namespace {
+
+bool Exists(const std::string& path) { return access(path.c_str(), F_OK) == 0; }
+
+std::string UriOf(const std::string& path) {
+  std::string uri = "file://";
+  for (const char c : path) uri += c == '/' ? "/" : "%" + Hex({&c, 1});
+  return uri;
+}
+
+}  // namespace
 
 int64_t Database::Row::Integer(int column) const {
   return sqlite3_column_int64(statement_, column);
@@ -17,15 +31,22 @@ std::string_view Database::Row::Bytes(int column) const {
   return bytes == nullptr ? "" : std::string_view(bytes, sqlite3_column_bytes(statement_, column));
 }
 
-Database::Database(std::string path, bool read_only)
-    : path_(std::move(path)), handle_(nullptr, sqlite3_close) {
+// A reader of a write-ahead log shares an index with the writer, in a file that it must find or
+// make. Where it can do neither there is no writer, and it keeps the index to itself.
+Database::Database(std::string path, Access access)
+    : path_(std::move(path)), access_(access), handle_(nullptr, sqlite3_close) {
+  const bool alone = access == Access::kRead && !Exists(path_ + "-shm") &&
+                     ::access(std::filesystem::path(path_).parent_path().c_str(), W_OK) != 0;
+  const char* without_sharing = Exists(path_ + "-wal") ? "?vfs=unix-none" : "?immutable=1";
+  const int mode =
+      access == Access::kRead ? SQLITE_OPEN_READONLY : SQLITE_OPEN_READWRITE | SQLITE_OPEN_CREATE;
   sqlite3* handle = nullptr;
-  const int code = sqlite3_open_v2(
-      path_.c_str(), &handle,
-      read_only ? SQLITE_OPEN_READONLY : SQLITE_OPEN_READWRITE | SQLITE_OPEN_CREATE, nullptr);
+  const int code = sqlite3_open_v2((alone ? UriOf(path_) + without_sharing : path_).c_str(),
+                                   &handle, mode | SQLITE_OPEN_URI, nullptr);
   handle_.reset(handle);
   Check(code);
   sqlite3_busy_timeout(handle, 30'000);
+  if (alone) Run("PRAGMA locking_mode = EXCLUSIVE");
 }
 
 void Database::ThrowDamaged(const std::string& cause) const {
@@ -42,7 +63,9 @@ void Database::Check(int code) const {
   throw RunError(
       "cannot use ", path_, ": ", sqlite3_errstr(code),
       cause == 0 ? "" : " (" + std::generic_category().message(cause) + ")",
-      "; committed rounds are safe, so free some space or mend the disk, and start again");
+      access_ == Access::kRead
+          ? "; check that this user may read every file in its folder"
+          : "; committed rounds are safe, so free some space or mend the disk, and start again");
 }
 
 void Database::Run(const char* sql, std::initializer_list<Value> values,

@@ -29,7 +29,10 @@ class Database {
     sqlite3_stmt* statement_;
   };
 
-  Database(std::string path, bool read_only);
+  // Reading needs no right to write, not even to the folder.
+  enum class Access : uint8_t { kRead, kWrite };
+
+  Database(std::string path, Access access);
 
   const std::string& path() const { return path_; }
 
@@ -49,6 +52,7 @@ class Database {
   void Check(int code) const;
 
   std::string path_;
+  Access access_;
   std::unique_ptr<sqlite3, int (*)(sqlite3*)> handle_;
 };
 

@@ -70,9 +70,9 @@ TEST(Tally, DependsOnNeitherOrderNorGrouping) {
     (n % 3 == 0 ? root : relay).Add(RandomUpdate(100, static_cast<int>(n)), 100 + n);
   root.Merge(relay.sums(), relay.weight());
   EXPECT_EQ(root.Result(), flat.Result());
-  EXPECT_THAT([&] { root.Merge(std::vector<int64_t>(100, kMaxTerm + 1), 1); },
+  EXPECT_THAT([&] { CheckSums(layout, std::vector<int64_t>(100, kMaxTerm + 1), 1); },
               Fails<InputError>("larger than its workers could make it"));
-  EXPECT_EQ(root.Result(), flat.Result());
+  EXPECT_NO_THROW(CheckSums(layout, relay.sums(), relay.weight()));
 }
 
 TEST(Tally, ClipsLargeUpdatesAndDiscountsStaleOnes) {

@@ -62,7 +62,9 @@ void Decode(std::string_view bytes) {
   Tally tally(layout, rules);
   const int64_t samples = header.contributions(0).samples();
   if (chunks[0].has_sums()) {
-    tally.Merge(DecodeSums(chunks, kCodes), tally.WeightOf(samples));
+    const std::vector<int64_t> sums = DecodeSums(chunks, kCodes);
+    CheckSums(layout, sums, rules.WeightOf(samples));
+    tally.Merge(sums, rules.WeightOf(samples));
   } else {
     const Update update{DecodeCodes(chunks, kCodes),
                         {header.shifts().begin(), header.shifts().end()}};

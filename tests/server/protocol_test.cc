@@ -4,6 +4,8 @@
 
 #include <future>
 
+#include "core/base/digest.h"
+#include "proto/update_body.h"
 #include "tests/errors.h"
 #include "tests/server/test_fleet.h"
 
@@ -35,11 +37,20 @@ class Protocol : public testing::Test {
     EXPECT_EQ(server_->Status().updates(), 2);
   }
 
+  // Gives worker "a" a session that the test knows.
+  std::string JoinByHand(v1::Federation::Stub& stub) {
+    grpc::ClientContext context;
+    v1::JoinReply joined;
+    a_.join.set_session(std::string(16, 's'));
+    EXPECT_TRUE(stub.Join(&context, a_.join, &joined).ok());
+    return a_.join.session();
+  }
+
   int64_t Refusals(const char* reason) { return server_->Status().updates_refused().at(reason); }
 
   std::unique_ptr<Server> server_ =
-      StartAggregator({{"min-workers", "2"}, {"input-shape", "17000"}, {"worker-timeout", "600"}},
-                      {.workers = 3, .uploads = 1});
+      StartDataless({{"min-workers", "2"}, {"input-shape", "17000"}, {"worker-timeout", "600"}},
+                    {.workers = 3, .uploads = 1});
   Puppet a_{server_->address(), "a"};
   Puppet b_{server_->address(), "b"};
 };
@@ -64,18 +75,29 @@ TEST_F(Protocol, UpdatesForAnotherRoundOrJobAreRefusedByName) {
   for (const char* reason : {"old_round", "not_asked", "other_job"}) EXPECT_EQ(Refusals(reason), 1);
 }
 
-TEST_F(Protocol, HalfAnUpdateIsNeverApplied) {
+// An update's checks are the same whether it comes as a stream or in pieces.
+class EitherWay : public Protocol, public testing::WithParamInterface<bool> {
+ protected:
+  void Send(const v1::UpdateHeader& header, std::span<const v1::UpdatePart> chunks) {
+    GetParam() ? a_.uplink.SendUpdate(header, chunks) : a_.uplink.StreamUpdate(header, chunks);
+  }
+};
+
+INSTANTIATE_TEST_SUITE_P(, EitherWay, testing::Bool(),
+                         [](const auto& info) { return info.param ? "pieces" : "stream"; });
+
+TEST_P(EitherWay, HalfAnUpdateIsNeverApplied) {
   std::vector<v1::UpdatePart> chunks = a_.Chunks(-15);
   ASSERT_EQ(chunks.size(), 3);
-  EXPECT_THAT([&] { a_.uplink.SendUpdate(a_.Header(1), std::span(chunks).first(2)); },
+  EXPECT_THAT([&] { Send(a_.Header(1), std::span(chunks).first(2)); },
               Refused(grpc::ABORTED, "cut short"));
   chunks.back() = a_.Chunks(16).back();
-  EXPECT_THAT([&] { a_.uplink.SendUpdate(a_.Header(1), chunks); },
+  EXPECT_THAT([&] { Send(a_.Header(1), chunks); },
               Refused(grpc::INVALID_ARGUMENT, "a code is outside"));
   ExpectOnlyHonestUpdatesCount();
 }
 
-TEST_F(Protocol, EveryFieldOfAnUpdateIsChecked) {
+TEST_P(EitherWay, EveryFieldOfAnUpdateIsChecked) {
   using Header = v1::UpdateHeader;
   using Chunks = std::vector<v1::UpdatePart>;
   const std::vector<std::pair<std::string, std::function<void(Header&, Chunks&)>>> faults = {
@@ -105,10 +127,48 @@ TEST_F(Protocol, EveryFieldOfAnUpdateIsChecked) {
     Header header = a_.Header(1);
     Chunks chunks = a_.Chunks(-15);
     spoil(header, chunks);
-    EXPECT_THAT([&] { a_.uplink.SendUpdate(header, chunks); },
-                Refused(grpc::INVALID_ARGUMENT, words));
+    EXPECT_THAT([&] { Send(header, chunks); }, Refused(grpc::INVALID_ARGUMENT, words));
   }
   ExpectOnlyHonestUpdatesCount();
+}
+
+TEST_F(Protocol, EveryFieldOfAPieceIsChecked) {
+  const auto stub = v1::Federation::NewStub(OpenChannel({server_->address()}));
+  const std::string body = BodyOf(a_.Chunks(-15));
+  v1::UpdatePiece opening;
+  opening.set_session(JoinByHand(*stub));
+  opening.set_sha256(Sha256({body}));
+  opening.set_size(std::ssize(body));
+  *opening.mutable_header() = a_.Header(1);
+  v1::UpdatePiece rest = opening;
+  rest.clear_header();
+  rest.set_bytes(body);
+  using Piece = v1::UpdatePiece;
+  const auto sending = [&](Piece piece, const std::function<void(Piece&)>& spoil) {
+    spoil(piece);
+    grpc::ClientContext context;
+    v1::PieceReply reply;
+    const grpc::Status status = stub->SendPiece(&context, piece, &reply);
+    return status.ok() ? Concat("has ", reply.received()) : status.error_message();
+  };
+  using testing::HasSubstr;
+  EXPECT_THAT(sending(rest, [](Piece&) {}), HasSubstr("has been dropped"));
+  EXPECT_THAT(sending(opening, [](Piece& p) { p.set_size(1LL << 40); }), HasSubstr("does not fit"));
+  EXPECT_THAT(sending(opening, [](Piece& p) { p.set_size(-1); }), HasSubstr("does not fit"));
+  EXPECT_THAT(sending(opening, [](Piece& p) { p.clear_sha256(); }), HasSubstr("malformed"));
+  EXPECT_THAT(sending(opening, [&](Piece& p) { p.set_bytes(body); }), HasSubstr("malformed"));
+  EXPECT_EQ(sending(opening, [](Piece&) {}), "has 0");
+  EXPECT_EQ(sending(rest, [](Piece& p) { p.set_offset(-5); }), "has 0");
+  EXPECT_THAT(sending(rest, [&](Piece& p) { p.set_bytes(body + "x"); }), HasSubstr("larger than"));
+  EXPECT_EQ(sending(rest, [&](Piece& p) { p.set_bytes(body.substr(0, 9)); }), "has 9");
+  EXPECT_EQ(sending(opening, [](Piece&) {}), "has 9");
+  EXPECT_THAT(sending(rest,
+                      [&](Piece& p) {
+                        p.set_offset(9);
+                        p.set_bytes(std::string(body.size() - 9, 'x'));
+                      }),
+              HasSubstr("do not match its hash"));
+  EXPECT_EQ(server_->Status().reported(), 0);
 }
 
 TEST_F(Protocol, EveryFieldOfAJoinIsChecked) {
@@ -136,12 +196,8 @@ TEST_F(Protocol, EveryFieldOfAJoinIsChecked) {
 }
 
 TEST_F(Protocol, AStalledUploadHoldsOneSlotUntilItIsCutOff) {
-  const std::string session(16, 's');
   const auto stub = v1::Federation::NewStub(OpenChannel({server_->address()}));
-  grpc::ClientContext join_context;
-  v1::JoinReply joined;
-  a_.join.set_session(session);
-  ASSERT_TRUE(stub->Join(&join_context, a_.join, &joined).ok());
+  const std::string session = JoinByHand(*stub);
   grpc::ClientContext context;
   v1::UpdateReply reply;
   const auto writer = stub->SendUpdate(&context, &reply);
@@ -212,6 +268,27 @@ TEST(Codec, CodesNeverTakeMoreThanFiveBits) {
     codes[i] = static_cast<int8_t>(static_cast<int>(SeedKey(1).Below(i, 31)) - 15);
   EXPECT_EQ(EncodeCodes(codes).at(0).packed_codes().size(), 125);
   EXPECT_EQ(DecodeCodes(EncodeCodes(codes), 200), codes);
+}
+
+TEST(Pace, FindsTheLinksRateWithinItsBounds) {
+  using std::chrono::milliseconds;
+  constexpr milliseconds kHeartbeat(5000);
+  const auto settled = [&](int64_t bytes_a_second, int64_t round_trip_ms) {
+    Pace pace;
+    for (int piece = 0; piece < 20; ++piece) {
+      const int64_t bytes = pace.Next(kHeartbeat);
+      pace.Took(bytes, milliseconds(round_trip_ms + 1000 * bytes / bytes_a_second));
+    }
+    return pace.Next(kHeartbeat);
+  };
+  EXPECT_EQ(settled(1 << 30, 1), 128 << 10);
+  EXPECT_NEAR(settled(16'000, 0), 32'000, 1000);
+  EXPECT_GT(settled(16'000, 1200), 10'000) << "a satellite's round trip must not starve it";
+  EXPECT_EQ(settled(100, 0), 2 << 10);
+  Pace cut;
+  cut.Failed(milliseconds(900));
+  cut.Took(cut.Next(kHeartbeat), milliseconds(1));
+  EXPECT_EQ(cut.Next(kHeartbeat), 9 << 10);
 }
 
 TEST(Backoff, GrowsToACapWithJitter) {

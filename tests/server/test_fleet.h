@@ -4,28 +4,23 @@
 #include <memory>
 #include <string>
 
-#include "core/model/model_file.h"
+#include "api/serve.h"
 #include "net/backoff.h"
 #include "net/replica.h"
 #include "proto/codec.h"
-#include "server/aggregator.h"
-#include "server/front/server.h"
 
 namespace niti {
 
 // A real aggregator on a free loopback port, for a job that needs no data.
-inline std::unique_ptr<Server> StartAggregator(Settings settings, HubLimits limits = {},
-                                               const std::string& state = "") {
+inline std::unique_ptr<Server> StartDataless(Settings settings, const FrontOptions& limits = {}) {
   settings.merge(Settings{{"input-shape", "4"},
                           {"classes", "a,b"},
                           {"mean", "0"},
                           {"deviation", "1"},
                           {"validation-split", "0"},
                           {"momentum", "0"}});
-  auto server = std::make_unique<Server>(ServerOptions{.listen = {"127.0.0.1", 0}});
-  server->Serve(std::make_unique<Aggregator>(AggregatorOptions{
-      .settings = settings, .state = state, .limits = limits, .simulated = true}));
-  return server;
+  return StartAggregator({.settings = settings, .quiet = true},
+                         {.listen = {"127.0.0.1", 0}, .front = limits});
 }
 
 // A worker that makes each call by hand, so that it can make them wrongly.

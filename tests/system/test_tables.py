@@ -185,23 +185,13 @@ def test_a_worker_whose_data_does_not_fit_never_joins(fleet):
     Path("test.csv").write_text(CLEAN)
     aggregator = fleet.aggregator(test="test.csv")
     for text, message in (
-        (CLEAN + "1.5,2,attic\n", "row 62 has class 'attic', which is not one of the job's"),
+        (
+            CLEAN.replace("cold", "attic").replace("warm", "attic"),
+            "row 2 has class 'attic', which is not one of the job's",
+        ),
         (CLEAN.replace("light", "noise"), "has no column 'light'"),
         (table([HEADER]), "has no rows of numbers"),
     ):
         Path("own.csv").write_text(text)
         assert message in refusal("worker", aggregator=aggregator.address, data="own.csv")
     assert aggregator.status()["workers"] == []
-
-
-def test_a_worker_picks_up_new_rows_and_outlives_a_half_written_one(fleet):
-    Path("test.csv").write_text(CLEAN)
-    Path("logs").mkdir()
-    Path("logs/monday.csv").write_text(CLEAN)
-    aggregator = fleet.aggregator(test="test.csv", rounds=10**6)
-    worker = fleet.worker(aggregator.address, 0, data="logs")
-    worker.says("trained on 60 samples")
-    Path("logs/tuesday.csv").write_text(CLEAN + "1.5,")
-    worker.says("row 62 has 2 cells.*training on the data as it was")
-    Path("logs/tuesday.csv").write_text(CLEAN)
-    worker.says("trained on 120 samples")

@@ -45,9 +45,8 @@ TEST(Threads, WorkersShareTrainersWithoutMixingTheirWork) {
 }
 
 TEST(Threads, TheEventLoopRunsCallsOneAtATimeAndHidesItsOwnStalls) {
-  int64_t now = 0;
   int calls = 0;
-  EventLoop loop([&](int64_t time) { now = time; }, [] {}, [] {});
+  EventLoop loop([] {});
   {
     std::array<std::jthread, 4> callers;
     for (std::jthread& caller : callers) {
@@ -60,8 +59,8 @@ TEST(Threads, TheEventLoopRunsCallsOneAtATimeAndHidesItsOwnStalls) {
   int64_t after = 0;
   const int64_t before = loop.Call([&] {
     std::this_thread::sleep_for(std::chrono::seconds(1));
-    loop.Post([&] { after = now; });
-    return now;
+    loop.Post([&] { after = loop.now(); });
+    return loop.now();
   });
   EXPECT_LT(loop.Call([&] { return after; }) - before, 1000);
 }

@@ -1,4 +1,4 @@
-#include "server/store/store.h"
+#include "server/store/sqlite_storage.h"
 
 #include <fcntl.h>
 #include <sys/file.h>
@@ -75,23 +75,23 @@ Container GetPart(Database& database, std::string_view name) {
   return values;
 }
 
-std::string Checksum(std::string_view job, std::string_view totals, const OptimiserState& optimiser,
-                     const Weights& weights) {
-  return Sha256({job, totals, BytesOf(weights.values), BytesOf(weights.exponents),
-                 BytesOf(optimiser.velocity), BytesOf(optimiser.carry)});
+std::string Checksum(std::string_view job, std::string_view totals, const JobState& state) {
+  return Sha256({job, totals, BytesOf(state.weights->values), BytesOf(state.weights->exponents),
+                 BytesOf(state.optimiser->velocity), BytesOf(state.optimiser->carry)});
 }
 
-std::optional<StoredJob> LoadJob(Database& database) {
+std::optional<JobState> LoadJob(Database& database) {
   if (!CheckFormat(database)) return std::nullopt;
-  StoredJob stored;
-  auto& [state, weights] = stored;
+  JobState state;
   const auto job = GetPart<std::string>(database, "job");
   const auto totals = GetPart<std::string>(database, "totals");
-  weights = {GetPart<std::vector<int8_t>>(database, "weights"),
-             GetPart<std::vector<int32_t>>(database, "exponents")};
-  state.optimiser = {GetPart<std::vector<int32_t>>(database, "velocity"),
-                     GetPart<std::vector<int16_t>>(database, "carry")};
-  if (GetPart<std::string>(database, "sha256") != Checksum(job, totals, state.optimiser, weights) ||
+  state.weights =
+      std::make_shared<Weights>(Weights{GetPart<std::vector<int8_t>>(database, "weights"),
+                                        GetPart<std::vector<int32_t>>(database, "exponents")});
+  state.optimiser = std::make_shared<OptimiserState>(
+      OptimiserState{GetPart<std::vector<int32_t>>(database, "velocity"),
+                     GetPart<std::vector<int16_t>>(database, "carry")});
+  if (GetPart<std::string>(database, "sha256") != Checksum(job, totals, state) ||
       !state.totals.ParseFromString(totals)) {
     database.ThrowDamaged("its checksum does not match");
   }
@@ -102,27 +102,27 @@ std::optional<StoredJob> LoadJob(Database& database) {
   json.at("rounds").get_to(state.rounds);
   json.at("paused").get_to(state.paused);
   json.at("evaluated").get_to(state.evaluated);
-  return stored;
+  return state;
 }
 
 }  // namespace
 
-Store::Store(const std::string& folder)
+SqliteStorage::SqliteStorage(const std::string& folder)
     : lock_(LockFolder(folder)),
-      database_(folder.empty() ? ":memory:" : DatabaseIn(folder), false) {
+      database_(folder.empty() ? ":memory:" : DatabaseIn(folder), Database::Access::kWrite) {
   if (!CheckFormat(database_)) database_.Run("PRAGMA journal_mode = WAL");
   database_.Run("PRAGMA synchronous = FULL");
   database_.Run("PRAGMA secure_delete = OFF");
   database_.Run("PRAGMA cache_size = -256");
 }
 
-StoredJob Store::Read(const std::string& folder) {
-  std::optional<StoredJob> stored;
+JobState SqliteStorage::Read(const std::string& folder) {
+  std::optional<JobState> stored;
   if (std::filesystem::exists(DatabaseIn(folder))) {
-    Database database(DatabaseIn(folder), true);
+    Database database(DatabaseIn(folder), Database::Access::kRead);
     database.Transaction([&] { stored = LoadJob(database); });
   }
-  if (!stored || stored->state.model.empty()) {
+  if (!stored || stored->model.empty()) {
     throw InputError(
         folder,
         " holds no model; give the --state folder of an aggregator that has started training");
@@ -130,15 +130,18 @@ StoredJob Store::Read(const std::string& folder) {
   return std::move(*stored);
 }
 
-std::optional<StoredJob> Store::Load() { return LoadJob(database_); }
+std::optional<JobState> SqliteStorage::Load() {
+  const absl::MutexLock lock(&mutex_);
+  return LoadJob(database_);
+}
 
-void Store::Commit(const JobState& state, const Weights& weights,
-                   const std::vector<v1::RoundRecord>& records) {
+void SqliteStorage::Commit(const JobState& state, std::span<const v1::RoundRecord> records) {
   const std::string job = nlohmann::json{{"job_id", state.job_id}, {"settings", state.settings},
                                          {"model", state.model},   {"rounds", state.rounds},
                                          {"paused", state.paused}, {"evaluated", state.evaluated}}
                               .dump();
   const std::string totals = state.totals.SerializeAsString();
+  const absl::MutexLock lock(&mutex_);
   database_.Transaction([&] {
     if (!CheckFormat(database_)) {
       database_.Run(Concat("PRAGMA application_id = ", kApplicationId).c_str());
@@ -150,11 +153,11 @@ void Store::Commit(const JobState& state, const Weights& weights,
     database_.Run("DELETE FROM parts");
     PutPart(database_, "job", job);
     PutPart(database_, "totals", totals);
-    PutPart(database_, "weights", BytesOf(weights.values));
-    PutPart(database_, "exponents", BytesOf(weights.exponents));
-    PutPart(database_, "velocity", BytesOf(state.optimiser.velocity));
-    PutPart(database_, "carry", BytesOf(state.optimiser.carry));
-    PutPart(database_, "sha256", Checksum(job, totals, state.optimiser, weights));
+    PutPart(database_, "weights", BytesOf(state.weights->values));
+    PutPart(database_, "exponents", BytesOf(state.weights->exponents));
+    PutPart(database_, "velocity", BytesOf(state.optimiser->velocity));
+    PutPart(database_, "carry", BytesOf(state.optimiser->carry));
+    PutPart(database_, "sha256", Checksum(job, totals, state));
     for (const v1::RoundRecord& record : records) {
       database_.Run("REPLACE INTO rounds VALUES (?, ?)",
                     {record.round(), record.SerializeAsString()});
@@ -162,7 +165,8 @@ void Store::Commit(const JobState& state, const Weights& weights,
   });
 }
 
-std::vector<v1::RoundRecord> Store::History(int64_t most) {
+std::vector<v1::RoundRecord> SqliteStorage::History(int64_t most) {
+  const absl::MutexLock lock(&mutex_);
   const int64_t last = database_.Integer("SELECT max(round) FROM rounds");
   const int64_t stride = last / most + 1;
   std::vector<v1::RoundRecord> records;

@@ -40,6 +40,11 @@ niti_test(niti_core_test
 niti_test(niti_server_test
   SOURCES server/protocol_test.cc server/round_machine_test.cc
   LINKS niti_fleet_calls)
+niti_test(niti_schedule_test
+  SOURCES schedules/actors.cc schedules/network.cc schedules/oracle.cc schedules/scenario_test.cc
+          schedules/schedule.cc schedules/schedule_test.cc
+  LINKS niti_server_logic)
+target_compile_options(niti_schedule_test PRIVATE -O2)
 
 # An aggregator whose job has a setting that no worker knows.
 add_executable(niti_later_aggregator server/later_aggregator.cc)

@@ -1,0 +1,41 @@
+// Seeded schedules against the whole of a server's logic. SCHEDULES=FIRST:COUNT runs others,
+// and one alone prints its calls.
+
+#include "tests/schedules/schedule.h"
+
+#include <gtest/gtest.h>
+#include <malloc.h>
+
+#include <cstdlib>
+#include <iostream>
+
+#include "core/base/text.h"
+
+namespace niti {
+namespace {
+
+TEST(Schedules, TenThousandKeepTheInvariants) {
+  const char* asked = std::getenv("SCHEDULES");
+  const std::vector<std::string> range = Split(asked == nullptr ? "0:10000" : asked, ':');
+  const int64_t first = std::stoll(range.at(0));
+  const int64_t count = std::stoll(range.at(1));
+  mallopt(M_TRIM_THRESHOLD, 64 << 20);  // zlib's buffers would go back to the kernel each time
+  Tallies tallies;
+  for (int64_t seed = first; seed < first + count && !HasFailure(); ++seed) {
+    SCOPED_TRACE(Concat("SCHEDULES=", seed, ":1"));
+    Schedule schedule(seed, tallies, count == 1);
+    for (int step = 0; step < 400 && !HasFailure(); ++step) schedule.Disturb();
+    if (!HasFailure()) schedule.ExpectProgress();
+  }
+  if (HasFailure() || count < 1000) return;
+  for (const char* what :
+       {"rounds", "asynchronous rounds", "rounds with relays", "displacements", "crowded sites",
+        "stalled uploads", "late updates", "failed commits", "finished jobs"}) {
+    std::cout << tallies[what] << ' ' << what << '\n';
+    EXPECT_GT(tallies[what], count / 100)
+        << what << ": the schedules are too gentle to show anything";
+  }
+}
+
+}  // namespace
+}  // namespace niti

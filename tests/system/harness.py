@@ -14,8 +14,9 @@ import numpy as np
 ROOT = Path(__file__).resolve().parents[2]
 BUILD = Path(os.environ.get("BUILD_FOLDER", ROOT / "build"))
 NITI = BUILD / "bin/niti"
+TOOLS = ROOT / "build/tools/usr"
 FASHION = Path("/usr/share/datasets/fashion-mnist")
-PATIENCE = 180
+PATIENCE = int(os.environ.get("PATIENCE", "180"))  # seconds
 HTTP = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 
 
@@ -73,6 +74,16 @@ def free_port():
                 return port
 
 
+def preloading(library, **variables):
+    """The environment in which a program loads one of the system's test libraries first."""
+    path = next(Path("/usr/lib").glob(f"*/{library}"))
+    return {"LD_PRELOAD": str(path), "ASAN_OPTIONS": "verify_asan_link_order=0"} | variables
+
+
+def metric(url, series):
+    return float(re.search(rf"^{re.escape(series)} (\S+)", fetch(url + "/metrics"), re.M)[1])
+
+
 def fetch(url):
     with HTTP.open(url, timeout=PATIENCE) as reply:
         return reply.read().decode()
@@ -117,6 +128,12 @@ class Process:
 
     def status(self):
         return json.loads(fetch(self.url + "/api/status"))
+
+    def member(self, name):
+        return next((worker for worker in self.status()["workers"] if worker["id"] == name), {})
+
+    def goes_on(self, rounds=3):
+        return self.reaches(self.status()["rounds"] + rounds)
 
     def reaches(self, rounds):
         return eventually(lambda: self.status()["rounds"] >= rounds, f"round {rounds}")

@@ -1,6 +1,7 @@
-"""A loopback TCP link that delays, cuts and watches its connections."""
+"""A TCP link to a loopback port, which delays, throttles, cuts and watches its connections."""
 
 import contextlib
+import math
 import random
 import select
 import socket
@@ -13,8 +14,18 @@ class Link(socketserver.ThreadingTCPServer):
     daemon_threads = True
     request_queue_size = 64
 
-    def __init__(self, target, delay=0.0, cut_chance=0.0, idle_limit=None, proxy=False):
-        super().__init__(("127.0.0.1", 0), Carrier)
+    def __init__(
+        self,
+        target,
+        delay=0.0,
+        cut_chance=0.0,
+        idle_limit=None,
+        proxy=False,
+        rate=None,
+        lifetime=None,
+        host="127.0.0.1",
+    ):
+        super().__init__((host, 0), Carrier)
         self.target = ("127.0.0.1", int(target.rpartition(":")[2]))
         self.delay, self.cut_chance, self.idle_limit, self.proxy = (
             delay,
@@ -22,9 +33,10 @@ class Link(socketserver.ThreadingTCPServer):
             idle_limit,
             proxy,
         )
-        self.address = f"127.0.0.1:{self.server_address[1]}"
+        self.address = f"{host}:{self.server_address[1]}"
         self.random = random.Random(1)
-        self.connections = self.cuts = self.bytes_down = 0
+        self.connections = self.cuts = self.bytes_up = self.bytes_down = 0
+        self.rate, self.lifetime = rate, lifetime  # bytes a second, and a connection's seconds
         self.cut_after_down = self.cut_after_up = (
             None  # once, when a connection has carried this much
         )
@@ -37,12 +49,12 @@ class Link(socketserver.ThreadingTCPServer):
         self.shutdown()
         self.server_close()
 
-    def cuts_now(self, up, down):
+    def cuts_now(self, up, down, age):
         if self.cut_after_down and down > self.cut_after_down:
             self.cut_after_down = None
         elif self.cut_after_up and up > self.cut_after_up:
             self.cut_after_up = None
-        elif self.random.random() >= self.cut_chance:
+        elif self.random.random() >= self.cut_chance and age < (self.lifetime or math.inf):
             return False
         self.cuts += 1
         return True
@@ -56,16 +68,20 @@ class Carrier(socketserver.BaseRequestHandler):
             if link.proxy:
                 assert near.recv(4096).startswith(b"CONNECT ")
                 near.sendall(b"HTTP/1.0 200 OK\r\n\r\n")
-            carried = {near: 0, far: 0}
+            carried, began = {near: 0, far: 0}, time.monotonic()
             for end in carried:
                 end.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
             while ready := select.select([near, far], [], [], link.idle_limit)[0]:
                 for source in ready:
-                    chunk = source.recv(65536)
+                    chunk = source.recv(link.rate // 20 if link.rate else 65536)
                     carried[source] += len(chunk)
-                    if not chunk or link.cuts_now(carried[near], carried[far]):
+                    age = time.monotonic() - began
+                    if not chunk or link.cuts_now(carried[near], carried[far], age):
                         return
-                    time.sleep(link.random.uniform(0, link.delay))
+                    time.sleep(
+                        link.random.uniform(0, link.delay) + len(chunk) / (link.rate or math.inf)
+                    )
+                    link.bytes_up += len(chunk) if source is near else 0
                     link.bytes_down += len(chunk) if source is far else 0
                     (far if source is near else near).sendall(chunk)
             link.cuts += 1

@@ -67,6 +67,20 @@ def test_it_follows_a_job_through_a_lost_worker_and_a_restart(parts, fleet, page
     assert eventually(lambda: last_round(page)) == rounds
 
 
+def test_a_workers_warning_is_shown_as_text_until_it_is_mended(fleet, page, folder):
+    rows = "heat,label\n" + "1.5,cold\n9.5,warm\n" * 20
+    (folder / "test.csv").write_text(rows)
+    (folder / "log.csv").write_text(rows + "5.5,<img src=x>\n")
+    aggregator = fleet.aggregator(test="test.csv", rounds=10**6, local_steps=200)
+    fleet.worker(aggregator.address, 0, data="log.csv")
+    page.goto(aggregator.url)
+    expect(page.get_by_label("Warnings")).to_contain_text("samples of class '<img src=x>'")
+    assert page.locator("img").count() == 0
+    (folder / "log.csv").write_text(rows)
+    expect(page.get_by_label("Warnings")).to_be_hidden()
+    assert page.errors == []
+
+
 def test_a_finished_job_of_a_thousand_workers_can_be_sorted_filtered_and_read_on_a_phone(
     fleet, page
 ):

@@ -40,6 +40,8 @@ def test_the_readmes_fleet(fleet):
 def test_the_tutorial(fleet):
     said = as_typed(fleet, shell_blocks("docs/tutorial.md"))
     assert "now.csv,2,occupied," in said and "now.csv,3,empty," in said
+    log = fleet.processes[0].log
+    assert "warning" not in log and "0 of 3 are here" not in log.partition("joined job")[2]
 
 
 def test_the_example_model_and_job(data, folder):

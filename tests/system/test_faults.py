@@ -1,5 +1,7 @@
 """Fleets of real processes, when things go wrong."""
 
+import json
+import os
 import random
 import resource
 import signal
@@ -8,16 +10,26 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from harness import NITI, blobs, eventually, free_port, refusal, result, undisturbed, words
+from harness import (
+    BUILD,
+    NITI,
+    blobs,
+    eventually,
+    free_port,
+    niti,
+    refusal,
+    result,
+    run,
+    undisturbed,
+    words,
+)
 from link import Link
 
 pytestmark = pytest.mark.usefixtures("parts")
 
 
 def state_of(aggregator, n):
-    return next(
-        (worker for worker in aggregator.status()["workers"] if worker["id"] == f"worker-{n}"), {}
-    )
+    return aggregator.member(f"worker-{n}")
 
 
 @pytest.mark.parametrize("blow", [signal.SIGKILL, signal.SIGSTOP], ids=["dies", "freezes"])
@@ -92,7 +104,7 @@ def test_a_link_that_delays_and_cuts_changes_nothing(fleet):
     assert (status["model_sha256"], status["updates"]) == (undisturbed(rounds=15), 60)
 
 
-def test_a_cut_download_resumes_at_its_shard_and_a_cut_upload_is_sent_again(fleet):
+def test_a_cut_download_and_a_cut_upload_go_on_where_they_were(fleet):
     np.savez("wide.npz", **blobs(8, 1, (50_000,)))
     job = {"test": "wide.npz", "rounds": 1, "rate": 0.01, "final_rate": 0.01}
     clean = result("simulate", data="wide.npz", workers=1, **job)
@@ -101,7 +113,8 @@ def test_a_cut_download_resumes_at_its_shard_and_a_cut_upload_is_sent_again(flee
         link.cut_after_down, link.cut_after_up = 0.7 * clean["bytes_down"], 0.5 * clean["bytes_up"]
         fleet.worker(link.address, 0, data="wide.npz").ends()
     assert link.cuts == 2
-    assert link.bytes_down < clean["bytes_down"] + 2**20
+    assert link.bytes_down < clean["bytes_down"] + 2**18
+    assert link.bytes_up < clean["bytes_up"] + 2**18
     assert aggregator.ends()["model_sha256"] == clean["model_sha256"]
 
 
@@ -192,3 +205,89 @@ def test_a_full_disk_stops_the_aggregator_and_loses_nothing(fleet):
     cramped.ends(1)
     assert "round 2/30" in cramped.log and "committed rounds are safe" in cramped.log
     assert fleet.aggregator(**job).ends()["model_sha256"] == undisturbed(rounds=30)
+
+
+@pytest.mark.skipif(BUILD.name != "build", reason="a sanitizer needs more memory than this")
+def test_a_worker_that_lacks_memory_says_so_and_never_hangs(fleet):
+    aggregator = fleet.aggregator(rounds=10**6)
+    outcomes = set()
+    for megabytes in (*range(20, 130, 10), 4000):
+        line = words(NITI, "worker", aggregator=aggregator.address, data="parts/0.npz", threads=2)
+        worker = fleet.start("prlimit", f"--data={megabytes << 20}", *line)
+        outcomes.add(worker.says("trained on|error: .*(memory|thread)")[0].split()[0])
+        if "trained on" in worker.log:
+            worker.kill()
+        else:
+            worker.ends(1)
+    assert outcomes == {"trained", "error:"}
+
+
+@pytest.mark.parametrize("left_by", ["an exit", "a crash", "a copy of a crash"])
+def test_a_read_only_state_folder_is_exported(fleet, left_by):
+    state = Path("odd ?#%41 name")
+    aggregator = fleet.aggregator(state=state, rounds=10**6)
+    fleet.worker(aggregator.address, 0)
+    aggregator.reaches(3)
+    niti("pause", aggregator=aggregator.address)
+    paused = eventually(lambda: (status := aggregator.status())["expected"] == 0 and status)
+    aggregator.signal(signal.SIGTERM if left_by == "an exit" else signal.SIGKILL)
+    aggregator.child.wait()
+    if left_by == "a copy of a crash":
+        (state / "state.db-shm").unlink()
+    for path in (*state.iterdir(), state):
+        path.chmod(0o555)
+    unprivileged = (
+        ["setpriv", "--bounding-set=-all", "--inh-caps=-all"] if os.geteuid() == 0 else []
+    )
+    run(*unprivileged, "touch", state / "control", status=1)
+    exported = run(*unprivileged, NITI, *words("export", state=state, out="m", json=True))
+    assert json.loads(exported.stdout)["model_sha256"] == paused["model_sha256"]
+
+
+@pytest.mark.parametrize("change", [{"round_timeout": 900}, {"worker_timeout": 1}], ids=str)
+def test_a_busy_worker_outlives_a_restart_with_other_timeouts(fleet, change):
+    job = {"listen": f"127.0.0.1:{free_port()}", "rounds": 1, "local_steps": 60_000}
+    first = fleet.aggregator(worker_timeout=3, **job)
+    worker = fleet.worker(first.address, 0)
+    eventually(lambda: first.member("worker-0").get("state") == "training")
+    worker.signal(signal.SIGSTOP)
+    first.kill()
+    second = fleet.aggregator(**job | change)
+    second.says("listening")
+    worker.signal(signal.SIGCONT)
+    assert second.ends()["updates"] == 1 and "is lost" not in second.log
+    worker.ends()
+    assert worker.log.count("joined job") == 1
+
+
+def test_a_busy_worker_starts_again_at_once_when_the_schedule_changes(fleet):
+    job = {"listen": f"127.0.0.1:{free_port()}", "local_steps": 10**9, "worker_timeout": 1}
+    first = fleet.aggregator(rounds=1, **job)
+    worker = fleet.worker(first.address, 0)
+    eventually(lambda: first.member("worker-0").get("state") == "training")
+    first.kill()
+    fleet.aggregator(rounds=2, **job).says("'worker-0' joined")
+    assert "went on without this worker" in worker.log
+
+
+def test_a_collapse_of_the_model_is_warned_of(fleet):
+    aggregator = fleet.aggregator(rounds=10**6)
+    fleet.worker(aggregator.address, 0)
+    eventually(lambda: aggregator.status().get("accuracy", 0) > 0.9)
+    assert "warning" not in aggregator.log
+    part = np.load("parts/0.npz")
+    np.savez("swapped.npz", x=part["x"], y=(part["y"].astype(int) + 1) % 4)
+    Path("swapped.npz").rename("parts/0.npz")
+    aggregator.says(r"warning: accuracy has fallen to [\d.]+%, from (9\d|100)\.\d% after round")
+    assert "accuracy has fallen" in niti("status", aggregator=aggregator.address).stdout
+
+
+def test_a_finished_job_that_is_opened_again_says_so_and_keeps_its_totals(fleet):
+    ended = []
+    for _ in range(2):
+        aggregator = fleet.aggregator(test=None, min_workers=2, rounds=3)
+        workers = fleet.workers(aggregator.address, range(2))
+        ended.append(aggregator.ends())
+    assert ended[0] == ended[1]
+    assert "nothing will be trained; raise --rounds" in aggregator.log
+    workers[0].says("trained nothing")

@@ -8,20 +8,23 @@ from pathlib import Path
 
 import pytest
 import yaml
-from harness import ROOT, eventually, fetch, free_port, run
+from harness import ROOT, TOOLS, eventually, fetch, free_port, run
 
-TOOLS = ROOT / "build/tools/usr/bin"
 DEPLOY = ROOT / "deploy"
 
 
 def test_the_configuration_and_the_alert_rules_pass_promtool():
     assert (
         "SUCCESS"
-        in run(TOOLS / "promtool", "check", "config", DEPLOY / "prometheus/prometheus.yml").stdout
+        in run(
+            TOOLS / "bin/promtool", "check", "config", DEPLOY / "prometheus/prometheus.yml"
+        ).stdout
     )
     assert (
         "SUCCESS"
-        in run(TOOLS / "promtool", "test", "rules", DEPLOY / "prometheus/alerts_test.yml").stdout
+        in run(
+            TOOLS / "bin/promtool", "test", "rules", DEPLOY / "prometheus/alerts_test.yml"
+        ).stdout
     )
 
 
@@ -41,7 +44,7 @@ def test_prometheus_scrapes_a_fleet_and_every_query_has_its_series(parts, fleet)
     aggregator.reaches(3)
     urls = {"aggregator": aggregator.url, "relay": relay.url, "worker": worker.url}
     for url in urls.values():
-        checked = run(TOOLS / "promtool", "check", "metrics", input=fetch(url + "/metrics"))
+        checked = run(TOOLS / "bin/promtool", "check", "metrics", input=fetch(url + "/metrics"))
         assert checked.stdout + checked.stderr == ""
         assert (fetch(url + "/healthz"), fetch(url + "/readyz")) == ("ok\n", "ready\n")
     assert "worker-0" not in fetch(aggregator.url + "/metrics"), (
@@ -57,7 +60,7 @@ def test_prometheus_scrapes_a_fleet_and_every_query_has_its_series(parts, fleet)
     )
     address = f"127.0.0.1:{free_port()}"
     fleet.start(
-        TOOLS / "prometheus",
+        TOOLS / "bin/prometheus",
         "--config.file=prometheus.yml",
         "--storage.tsdb.path=series",
         f"--web.listen-address={address}",

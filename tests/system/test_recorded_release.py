@@ -6,7 +6,7 @@ from collections import defaultdict, deque
 import grpc
 import pytest
 from google.protobuf import descriptor_pb2
-from harness import ROOT, eventually
+from harness import BUILD, ROOT, eventually
 from protocol import DESCRIPTORS, FINISHED, WAIT, Caller, serving, v1
 from recording import JOB, exchanges
 
@@ -108,3 +108,12 @@ def test_a_worker_answers_a_released_aggregators_messages_as_the_release_did(fle
     with serving(list(replies), answer) as address:
         fleet.worker(address, 0, data=FIXTURES / "data.csv").ends()
     assert sent == expected
+
+
+def test_a_released_request_is_told_to_upgrade_only_for_a_job_that_uses_something_new(fleet):
+    request, offer = next((e.requests[0], e.reply) for e in exchanges(RECORDED["worker"]))
+    later = BUILD / "bin/niti_later_aggregator"
+    served = Caller(fleet.start(later, "unused").address).GetJob(request)
+    assert served.settings.keys() <= offer.settings.keys()
+    with pytest.raises(grpc.RpcError, match=r"(?s)FAILED_PRECONDITION.*telepathy.*upgrade niti"):
+        Caller(fleet.start(later, "used").address).GetJob(request)

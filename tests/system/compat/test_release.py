@@ -5,8 +5,10 @@ import re
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
-from harness import BUILD, NITI, free_port, niti, result, run
+from harness import BUILD, NITI, blobs, free_port, niti, refusal, result, run
+from link import Link
 
 RELEASE = Path(os.environ["RELEASE_FOLDER"])
 OLD = RELEASE / "usr/bin/niti"
@@ -75,6 +77,27 @@ def test_an_aggregator_is_upgraded_in_mid_job_under_released_workers(fleet):
     assert (ended["model_sha256"], ended["updates"]) == (released_hash(rounds=300), 1200)
     for worker in workers:
         worker.ends()
+
+
+@pytest.mark.parametrize("program", [OLD, NITI], ids=["released", "today's"])
+def test_a_new_job_key_locks_out_only_the_jobs_that_use_it(fleet, program):
+    later = BUILD / "bin/niti_later_aggregator"
+    worker = fleet.worker(fleet.start(later, "unused").address, 0, program=program, json=True)
+    assert worker.ends()["updates"] == 2
+    at = {"aggregator": fleet.start(later, "used").address, "program": program}
+    for message in (
+        refusal("worker", data="parts/0.npz", **at),
+        refusal("relay", listen="127.0.0.1:0", **at),
+    ):
+        assert "telepathy" in message and "upgrade niti" in message
+
+
+def test_a_released_worker_finishes_over_a_slow_link(fleet):
+    np.savez("wide.npz", **blobs(8, 1, (500,)))
+    aggregator = fleet.aggregator(test="wide.npz", rounds=1, worker_timeout=1)
+    with Link(aggregator.address, rate=16_000) as link:
+        fleet.worker(link.address, 0, program=OLD, data="wide.npz").ends()
+    assert aggregator.ends()["updates"] == 1 and "is lost" not in aggregator.log
 
 
 def test_a_released_checkpoint_and_model_go_on_to_the_same_bits():

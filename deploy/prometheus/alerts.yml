@@ -33,6 +33,21 @@ groups:
         annotations:
           summary: Over a fifth of the updates are refused.
 
+      # Lower the limit if your certificates last under two months.
+      - alert: NitiCertificateExpiring
+        expr: niti_certificate_expiry_seconds < 14 * 24 * 3600
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: A certificate expires within two weeks. `niti status` says whose.
+
+      - alert: NitiWorkerWarnings
+        expr: niti_warned_workers > 0
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: A worker leaves data out, or its certificate is near its end. `niti status` says which.
+
       - alert: NitiAccuracyFalling
         expr: max_over_time(niti_accuracy_ratio[1h]) - niti_accuracy_ratio > 0.05
         for: 10m

@@ -5,6 +5,7 @@ import { drawFleet } from "./fleet.js";
 import { byId, bytes, count, duration, element, percent } from "./format.js";
 
 const SATURATION_LIMIT = 0.05;
+const SHOWN_WARNINGS = 3;
 const seen = { status: null, history: [], version: "", at: Date.now() };
 
 const put = (id, text) => (byId(id).textContent = text);
@@ -16,6 +17,18 @@ function showState(state, notice) {
   byId("state").dataset.state = byId("notice").dataset.state = state;
   document.body.classList.toggle("offline", state === "offline");
   document.title = `niti: ${state}`;
+}
+
+function drawWarnings(status) {
+  const warned = status.workers.filter((worker) => worker.warning).slice(0, SHOWN_WARNINGS);
+  const more = status.workers_warned - warned.length;
+  const lines = [
+    status.warning && `${status.warning[0].toUpperCase()}${status.warning.slice(1)}.`,
+    ...warned.map((worker) => `Worker ${worker.id}: ${worker.warning}.`),
+    more > 0 && `${count(more)} more ${more === 1 ? "has a warning" : "have warnings"}; niti status lists them.`,
+  ].filter(Boolean);
+  byId("warnings").replaceChildren(...lines.map((line) => element("li", line)));
+  byId("warnings").hidden = !lines.length;
 }
 
 function drawBars(id, bars) {
@@ -54,6 +67,7 @@ function draw(status) {
   const reason = stalled + status.waiting_for;
   showState(status.state, reason && `${reason[0].toUpperCase()}${reason.slice(1)}.`);
   document.body.classList.toggle("relay", status.role === "relay");
+  drawWarnings(status);
   drawTiles(status);
   const most = Math.max(status.float32_bytes, status.bytes_up, status.bytes_down, 1);
   const traffic = (name, size, tone) => ({ name, share: size / most, text: bytes(size), tone });

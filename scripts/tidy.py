@@ -1,7 +1,8 @@
 """Runs clang-tidy over the given C++ files, and fails if one of them is not covered.
 
 It reads the same joined translation units as the compiler, which is several times faster than a
-file at a time. Files outside the native build borrow a neighbour's flags.
+file at a time. Files outside the native build borrow a neighbour's flags. Joining hides a missing
+include, so each joined file must also get through the compiler alone.
 """
 
 import json
@@ -53,8 +54,17 @@ def plan(sources: set[Path]) -> dict[Path, list[str]]:
     return units
 
 
+def complaints(command: list[str]) -> str:
+    result = subprocess.run(command, capture_output=True, text=True, check=False)
+    return result.stdout + result.stderr if result.returncode else ""
+
+
+def alone(source: Path, flags: list[str]) -> str:
+    return complaints(["c++", *flags, "-fsyntax-only", "-w", str(source)])
+
+
 def tidy(unit: Path, flags: list[str]) -> str:
-    result = subprocess.run(
+    return complaints(
         [
             "clang-tidy-19",
             "--quiet",
@@ -64,12 +74,8 @@ def tidy(unit: Path, flags: list[str]) -> str:
             "--",
             *flags,
             *QUIET,
-        ],
-        capture_output=True,
-        text=True,
-        check=False,
+        ]
     )
-    return result.stdout + result.stderr if result.returncode else ""
 
 
 def main() -> int:
@@ -77,6 +83,8 @@ def main() -> int:
     largest_first = sorted(units, key=lambda unit: -len(members(unit)))
     with ThreadPoolExecutor(len(os.sched_getaffinity(0))) as pool:
         findings = "".join(pool.map(lambda unit: tidy(unit, units[unit]), largest_first))
+        joined = [(file, units[unit]) for unit in units for file in members(unit) - {unit}]
+        findings += "".join(pool.map(lambda pair: alone(*pair), joined))
     print(findings, end="")
     return 1 if findings else 0
 

@@ -172,7 +172,8 @@ void Worker::Serve(const v1::Work& work) {
 }
 
 bool Worker::Compute(const v1::Work& work, const std::stop_token& abandon) {
-  stats_.bytes_down += replica_.Sync(uplink_, work.model());
+  replica_.Sync(uplink_, work.model());
+  stats_.bytes_down += replica_.TakeTraffic();
   RefreshData();
   std::optional<LocalResult> result =
       RunLocalRound(local_, data_.samples(), work, replica_.weights(), pool_, abandon);

@@ -3,6 +3,7 @@
 #include <openssl/ec.h>
 
 #include <algorithm>
+#include <ranges>
 
 #include "core/base/digest.h"
 #include "core/base/error.h"
@@ -87,9 +88,9 @@ bool Serves(Role role) { return role == Role::kAggregator || role == Role::kRela
 
 // Fills in what a renewal does not say from the newest certificate that has it.
 void KeepTerms(const std::vector<Certificate>& issued, CertificateRequest& request) {
-  for (auto earlier = issued.rbegin(); earlier != issued.rend(); ++earlier) {
-    if (!request.role) request.role = IdentityOf(earlier->get()).role;
-    if (request.hosts.empty() && Serves(*request.role)) request.hosts = HostsOf(earlier->get());
+  for (const Certificate& earlier : std::views::reverse(issued)) {
+    if (!request.role) request.role = IdentityOf(earlier.get()).role;
+    if (request.hosts.empty() && Serves(*request.role)) request.hosts = HostsOf(earlier.get());
   }
 }
 

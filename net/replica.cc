@@ -10,11 +10,11 @@ int64_t Replica::Sync(Uplink& uplink, const v1::Manifest& manifest) {
     throw InputError("the aggregator's shards do not fit its model");
   weights_.values.resize(architecture_.parameters());
   hashes_.resize(shards);
-  int64_t bytes = 0;
+  const int64_t before = traffic_;
   for (int i = 0; i < shards; ++i) {
     if (hashes_[i] == manifest.shards(i)) continue;
     const v1::Shard shard = uplink.FetchShard(manifest.shards(i), hashes_[i]);
-    bytes += static_cast<int64_t>(shard.ByteSizeLong());
+    traffic_ += static_cast<int64_t>(shard.ByteSizeLong());
     try {
       ApplyShard(shard, manifest.shards(i), PieceOf(std::span(weights_.values), i, kShardBytes));
     } catch (const InputError& error) {
@@ -25,7 +25,7 @@ int64_t Replica::Sync(Uplink& uplink, const v1::Manifest& manifest) {
   }
   weights_.exponents.assign(manifest.exponents().begin(), manifest.exponents().end());
   CheckWeights(architecture_, weights_);
-  return bytes;
+  return traffic_ - before;
 }
 
 }  // namespace niti

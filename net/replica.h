@@ -2,6 +2,7 @@
 #define NITI_NET_REPLICA_H_
 
 #include <string>
+#include <utility>
 #include <vector>
 
 #include "core/nn/architecture.h"
@@ -20,6 +21,9 @@ class Replica {
   // next call goes on from the shard that failed. Throws InputError if the server sends nonsense.
   int64_t Sync(Uplink& uplink, const v1::Manifest& manifest);
 
+  // The bytes on the wire since the last call, those of a Sync that failed included.
+  int64_t TakeTraffic() { return std::exchange(traffic_, 0); }
+
   // Whole only after Sync has returned.
   const Weights& weights() const { return weights_; }
 
@@ -27,6 +31,7 @@ class Replica {
   Architecture architecture_;
   Weights weights_;
   std::vector<std::string> hashes_;
+  int64_t traffic_ = 0;
 };
 
 }  // namespace niti

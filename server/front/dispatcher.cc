@@ -85,8 +85,8 @@ void Dispatcher::Perform(Task task) {
 
 // A stream's caller is checked when it opens.
 void Dispatcher::Dispatch(CallId call, const grpc::AuthContext* caller, Request request,
-                          Respond respond) {
-  const bool opens = open_.try_emplace(call, std::move(respond)).second;
+                          const Respond& respond) {
+  const bool opens = open_.try_emplace(call, respond).second;
   if (failure_) return Fail(failure_);
   Guarded([&]() -> Output {
     Peer peer;

@@ -44,7 +44,8 @@ class Dispatcher {
   CallId NewCall() { return ++calls_; }
 
   // For a posted task only. `respond` stays in force until it gets a response other than Proceed.
-  void Dispatch(CallId call, const grpc::AuthContext* caller, Request request, Respond respond);
+  void Dispatch(CallId call, const grpc::AuthContext* caller, Request request,
+                const Respond& respond);
 
   // Runs a step of the job's own on the event loop, and waits for it. It is skipped after a
   // failure.

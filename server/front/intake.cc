@@ -60,7 +60,7 @@ bool Intake::Counts(const v1::UpdateHeader& header, const Session& session) {
 void Intake::Open(Upload upload, const Session& session, int64_t now) {
   upload.header.DiscardUnknownFields();
   if (!Counts(upload.header, session))
-    return output_.replies.push_back({*upload.call, Done(upload, true)});
+    return output_.replies.push_back({upload.call, Done(upload, true)});
   upload.sender = SenderOf(session, upload.header.session());
   upload.shape = {upload.header.evaluation() ? 0 : job_.terms().layout.size,
                   !session.relay.empty()};
@@ -80,7 +80,7 @@ void Intake::Open(Upload upload, const Session& session, int64_t now) {
     End(*last, CallError(grpc::ABORTED, "a newer upload of its sender has taken its place"));
   }
   Upload& queued = slots_.Enqueue(std::move(upload));
-  if (queued.is_stream()) streams_[*queued.call] = &queued;
+  if (queued.is_stream()) streams_[queued.call] = &queued;
 }
 
 void Intake::Take(CallId call, const Session& session, v1::UpdatePiece piece, int64_t now) {
@@ -135,7 +135,7 @@ void Intake::EndStream(CallId call) {
 // Asks an admitted upload for more, unless it is whole.
 void Intake::GoOn(Upload& upload, int64_t now) {
   if (Session* session = roster_.Find(upload.header.session())) session->last_seen = now;
-  if (upload.is_stream()) return output_.replies.push_back({*upload.call, Proceed()});
+  if (upload.is_stream()) return output_.replies.push_back({upload.call, Proceed()});
   if (std::ssize(upload.body) == upload.size) {
     upload.stage = Stage::kWhole;
     ++whole_;
@@ -143,7 +143,7 @@ void Intake::GoOn(Upload& upload, int64_t now) {
   }
   v1::PieceReply reply;
   reply.set_received(std::ssize(upload.body));
-  output_.replies.push_back({*std::exchange(upload.call, std::nullopt), reply});
+  output_.replies.push_back({std::exchange(upload.call, 0), reply});
 }
 
 std::optional<Delivered> Intake::Next(int64_t now) {
@@ -187,7 +187,7 @@ std::optional<CallError> Intake::WhyEnd(const Upload& upload, int64_t now) {
   if (upload.stage == Stage::kWhole) return std::nullopt;
   const Session* session = roster_.Find(upload.header.session());
   if (job_.IsObsolete(upload.header.round()) ||
-      (upload.call && (session == nullptr || session->is_ousted())))
+      (upload.call != 0 && (session == nullptr || session->is_ousted())))
     return CallError(grpc::ABORTED, "the round or the session has ended");
   const int64_t still = now - upload.moved_at;
   if (upload.stage == Stage::kQueued && still >= kLongestQueueMs) {
@@ -220,9 +220,9 @@ void Intake::Sweep(int64_t now) {
 }
 
 void Intake::End(const Upload& upload, Response response) {
-  if (upload.call) {
-    streams_.erase(*upload.call);
-    output_.replies.push_back({*upload.call, std::move(response)});
+  if (upload.call != 0) {
+    streams_.erase(upload.call);
+    output_.replies.push_back({upload.call, std::move(response)});
   }
   whole_ -= upload.stage == Stage::kWhole ? 1 : 0;
   slots_.Remove(upload);

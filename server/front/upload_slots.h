@@ -4,7 +4,6 @@
 #include <cstdint>
 #include <list>
 #include <map>
-#include <optional>
 #include <string>
 
 #include "proto/update_body.h"
@@ -22,8 +21,8 @@ struct Upload {
   std::string sha256;  // of its body, if it comes in pieces; empty for a stream
   int64_t size = 0;    // of its body; for a stream, the most that it could be
   std::string body;
-  int64_t chunks = 0;          // of a stream, so far
-  std::optional<CallId> call;  // that is open; between pieces there is none
+  int64_t chunks = 0;  // of a stream, so far
+  CallId call = 0;     // that is open; between pieces there is none
   Stage stage = Stage::kQueued;
   int64_t moved_at = 0;  // when it entered its stage, or last made progress
   int64_t bytes = 0;     // that it sets aside

@@ -18,7 +18,7 @@
 // What goes into a job's logic, and what comes out.
 namespace niti {
 
-// Names an open call, so that it can be answered later.
+// Names an open call, so that it can be answered later. Never 0.
 using CallId = int64_t;
 
 // A worker is here, or has news of itself.

@@ -40,7 +40,7 @@ void Decode(std::string_view bytes) {
                                {.needs_labels = bytes.size() % 4 == 0}, DataSplit::kTestOrMain);
   if (source->layout().shape.size() > 1 << 16) return;  // legal, but too slow to be worth the time
   const Schema schema = AgreeSchema(std::array{Summarise(*source)});
-  LoadDataset(*source, schema, !schema.classes.empty());
+  LoadDataset(*source, schema, {.labelled = !schema.classes.empty()});
 }
 
 }  // namespace niti

@@ -1,6 +1,7 @@
 // What a worker is sent: a shard, or a job.
 
 #include "proto/codec.h"
+#include "proto/offer.h"
 #include "tests/fuzz/fuzzer.h"
 
 namespace niti {

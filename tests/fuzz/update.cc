@@ -3,6 +3,7 @@
 #include "core/federation/optimiser.h"
 #include "core/federation/tally.h"
 #include "proto/codec.h"
+#include "proto/update_body.h"
 #include "tests/fuzz/fuzzer.h"
 
 namespace niti {
@@ -38,15 +39,20 @@ std::vector<std::string> Examples() {
       EncodeSummary({{1, 1, 2}, {"x", "y"}, "z", 3, {{"a", 1}}, {{1, 2, 3}, {4, 5, 6}}});
   return {Joined(header, EncodeCodes(codes)[0]),
           Joined(header, EncodeCodes(std::vector<int8_t>(kCodes, 2))[0]),
-          Joined(header, EncodeSums(std::vector<int64_t>(kCodes, -999))[0]), Joined(worker, {})};
+          Joined(header, EncodeSums(std::vector<int64_t>(kCodes, -999))[0]), Joined(worker, {}),
+          '\0' + BodyOf(EncodeCodes(codes))};
 }
 
-// The first byte is the length of the first message.
+// The first byte is the length of the first message. With none, the rest is a body of chunks.
 void Decode(std::string_view bytes) {
   if (bytes.empty()) return;
   const std::string first(bytes.substr(1, static_cast<uint8_t>(bytes[0])));
   const std::string second(bytes.substr(1 + first.size()));
   if (second.empty()) return Agree(first);
+  if (first.empty()) {
+    SplitBody(second, {.values = kCodes, .sums = bytes.size() % 2 == 0});
+    return;
+  }
   v1::UpdateHeader header;
   std::array<v1::UpdatePart, 1> chunks;
   if (!header.ParseFromString(first) || header.contributions_size() == 0 ||

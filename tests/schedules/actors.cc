@@ -66,9 +66,15 @@ class Transferrer : public Actor {
     session = NewSession(dice);
   }
 
+  // A late call for work takes the newest model in place of the one that is being fetched.
   void OnLateCall() override { pinned_ = false; }
 
  protected:
+  Request AskForWork(int64_t wait) {
+    pinned_ = true;
+    return WorkRequest(session, wait);
+  }
+
   // The next call for the model, or nothing if it is all here.
   std::optional<Request> Fetch(const v1::Manifest& model) {
     weights_.exponents.assign(model.exponents().begin(), model.exponents().end());
@@ -87,7 +93,7 @@ class Transferrer : public Actor {
     return std::nullopt;
   }
 
-  void Hear(const v1::Shard& piece) {
+  void AddPiece(const v1::Shard& piece) {
     fetching_ = false;
     if (!shard_.deflated().empty() && piece.difference() != shard_.difference())
       return shard_.Clear();
@@ -130,7 +136,7 @@ class Transferrer : public Actor {
 
   // Takes the response to a transfer's call. Returns whether an upload has ended well.
   bool Transferred(const Response& response) {
-    if (const auto* piece = std::get_if<v1::Shard>(&response)) Hear(*piece);
+    if (const auto* piece = std::get_if<v1::Shard>(&response)) AddPiece(*piece);
     const auto* progress = std::get_if<v1::PieceReply>(&response);
     if (progress != nullptr) offset_ = progress->received();
     const bool done =
@@ -172,7 +178,7 @@ class ModelWorker : public Transferrer {
   std::optional<Request> Next(int64_t /*now*/) override {
     if (!knows_offer_) return JobRequest();
     if (!joined_) return JoinOf(traits_, session, offer_);
-    if (!work_) return WorkRequest(session, 1000);
+    if (!work_) return AskForWork(1000);
     if (declines_) {
       v1::HeartbeatRequest request;
       request.set_session(session);
@@ -197,7 +203,6 @@ class ModelWorker : public Transferrer {
       knows_offer_ = true;
     } else if (auto* work = std::get_if<v1::Work>(&response)) {
       told = work->kind() == v1::Work::FINISHED;
-      pinned_ = work->has_model();
       declines_ = dice_.OneIn(12);
       if (work->has_model()) work_ = std::move(*work);
     } else if (std::holds_alternative<v1::JoinReply>(response)) {
@@ -275,7 +280,7 @@ class ModelUplink : public Transferrer {
   std::optional<Request> Next(int64_t now) override {
     if (!errand_) errand_ = relay_.NextErrand(now);
     if (std::holds_alternative<AskJob>(*errand_)) return JobRequest();
-    if (std::holds_alternative<AskWork>(*errand_)) return WorkRequest(session, 100);
+    if (std::holds_alternative<AskWork>(*errand_)) return AskForWork(100);
     if (auto* join = std::get_if<v1::JoinRequest>(&*errand_)) {
       join->set_session(session);
       return *join;
@@ -305,7 +310,6 @@ class ModelUplink : public Transferrer {
       pinned_ = false;  // the session may be a new one
       Conclude(*joined, now);
     } else if (const auto* work = std::get_if<v1::Work>(&response)) {
-      pinned_ = work->has_model();
       Conclude(*work, now);
     } else if (Transferred(response) || std::holds_alternative<v1::HeartbeatReply>(response)) {
       Conclude(Completed(), now);

@@ -48,7 +48,9 @@ class Oracle::WatchedRoot : public RootJob {
   Oracle& oracle_;
 };
 
-Oracle::Oracle(JobState first) : job_(ParseJob(first.settings)) { Oracle::Commit(first, {}); }
+Oracle::Oracle(const JobState& first) : job_(ParseJob(first.settings)) {
+  Oracle::Commit(first, {});
+}
 
 std::optional<JobState> Oracle::Load() { return stored_; }
 

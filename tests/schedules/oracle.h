@@ -28,7 +28,7 @@ class Oracle : public Storage {
  public:
   enum class Fault : uint8_t { kNone, kBeforeWriting, kAfterWriting };
 
-  explicit Oracle(JobState first);
+  explicit Oracle(const JobState& first);
 
   std::optional<JobState> Load() override;
   void Commit(const JobState& state, std::span<const v1::RoundRecord> records) override;

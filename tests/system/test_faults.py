@@ -111,8 +111,8 @@ def test_a_cut_download_and_a_cut_upload_go_on_where_they_were(fleet):
     aggregator = fleet.aggregator(**job)
     with Link(aggregator.address) as link:
         link.cut_after_down, link.cut_after_up = 0.7 * clean["bytes_down"], 0.5 * clean["bytes_up"]
-        fleet.worker(link.address, 0, data="wide.npz").ends()
-    assert link.cuts == 2
+        counted = fleet.worker(link.address, 0, data="wide.npz", json=True).ends()
+    assert link.cuts == 2 and counted["bytes_down"] > 0.7 * clean["bytes_down"]
     assert link.bytes_down < clean["bytes_down"] + 2**18
     assert link.bytes_up < clean["bytes_up"] + 2**18
     assert aggregator.ends()["model_sha256"] == clean["model_sha256"]

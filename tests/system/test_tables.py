@@ -186,7 +186,7 @@ def test_a_worker_whose_data_does_not_fit_never_joins(fleet):
     aggregator = fleet.aggregator(test="test.csv")
     for text, message in (
         (
-            CLEAN.replace("cold", "attic").replace("warm", "attic"),
+            CLEAN.replace("café", "attic").replace("hall, east", "attic"),
             "row 2 has class 'attic', which is not one of the job's",
         ),
         (CLEAN.replace("light", "noise"), "has no column 'light'"),

@@ -16,6 +16,7 @@ from harness import (
     blobs,
     eventually,
     free_port,
+    metric,
     niti,
     refusal,
     result,
@@ -248,8 +249,8 @@ def test_a_read_only_state_folder_is_exported(fleet, left_by):
 def test_a_busy_worker_outlives_a_restart_with_other_timeouts(fleet, change):
     job = {"listen": f"127.0.0.1:{free_port()}", "rounds": 1, "local_steps": 60_000}
     first = fleet.aggregator(worker_timeout=3, **job)
-    worker = fleet.worker(first.address, 0)
-    eventually(lambda: first.member("worker-0").get("state") == "training")
+    worker = fleet.worker(first.address, 0, http="127.0.0.1:0")
+    eventually(lambda: metric(worker.url, "niti_worker_received_bytes_total") > 0, "the model")
     worker.signal(signal.SIGSTOP)
     first.kill()
     second = fleet.aggregator(**job | change)

@@ -26,6 +26,8 @@ enum class Purpose : uint8_t {
   kSample = 14,
   kSplit = 15,
   kPull = 16,
+  kJunction = 17,
+  kScaledError = 18,
 };
 
 // Names a set of random bits. Bits are a hash of the key and an index, never a stream, so they do

@@ -48,16 +48,21 @@ class Backend {
 
   virtual std::unique_ptr<Convolution> Plan(const ConvPlan& plan) = 0;
 
+  // Works in place.
+  virtual void Scale(const Sums& sums, const Scaling& scaling) = 0;
+  virtual void Widen(const Tensor& input, const Widening& widening, const Sums& output) = 0;
   // Shifts and rounds to int8, then applies ReLU and `pooling` (which may be null).
   virtual void Narrow(const Sums& input, const Narrowing& narrowing, const Pooling* pooling,
                       const Tensor& output) = 0;
   // Keeps the elements whose `gate` is positive: ReLU in both directions. `output` may be `input`.
   virtual void Gate(const Tensor& input, const int8_t* gate, const Tensor& output) = 0;
+  // Keeps the errors where `gate` is between 0 and 6. `output` may be `error`.
+  virtual void GateSix(const Tensor& error, const Tensor& gate, const Tensor& output) = 0;
   virtual void Pool(const Tensor& input, const Pooling& pooling, const Tensor& output) = 0;
   // Sends each error to its window's winner, if `gate` (which may be null) is positive there.
   virtual void Unpool(const Tensor& error, const int8_t* gate, const Pooling& pooling,
                       const Tensor& output) = 0;
-  // Dropout in both directions.
+  // Dropout of one half, in both directions.
   virtual void Dropout(const Tensor& input, RandomKey key, const Tensor& output) = 0;
   virtual void Add(const Tensor& a, const Tensor& b, const Sums& output) = 0;
   // Global average pooling, and its gradient.
@@ -66,6 +71,8 @@ class Backend {
   virtual void LossGradient(const Tensor& logits, Softmax softmax, const Targets& targets,
                             const Sums& output) = 0;
   virtual void BiasGradient(const Tensor& error, const Gradient& output) = 0;
+  // Takes each filter's mean from a gradient of `rows` rows of filters, in place.
+  virtual void Centre(const Gradient& gradient, int64_t rows, int filters) = 0;
   virtual void Update(const Gradient& gradient, const UpdateRule& rule,
                       const Parameter& parameter) = 0;
   virtual void Pull(const int8_t* anchor, int32_t share, RandomKey key,

@@ -6,6 +6,7 @@
 #include "core/arith/loss.h"
 #include "core/arith/random.h"
 #include "core/arith/rounding.h"
+#include "core/arith/scaling.h"
 #include "core/arith/update.h"
 #include "core/base/shape.h"
 
@@ -61,8 +62,29 @@ struct Narrowing {
   int fixed_shift = -1;  // replaces the range search when not negative
 };
 
-// Max-pooling. `winners` has, for each output, the row-major place in the window of its first
-// largest input.
+// What happens to sums before they are narrowed: a multiplier and an offset for each channel, and
+// then a clamp.
+struct Scaling {
+  const int32_t* multipliers = nullptr;  // from 0 to kUnitMultiplier; null to clamp alone
+  int multiplier_exponent = -kMultiplierBits;
+  const int32_t* offsets = nullptr;  // up to +-kMaxOffset; may be null
+  int offset_exponent = 0;
+  Limit limit = Limit::kNone;
+  bool per_sample = false;     // otherwise one shift covers the batch
+  ScalePlan* plans = nullptr;  // scratch, one for each sample
+};
+
+// How int8 values become sums, at an exponent kMultiplierBits lower: times their channel's
+// multiplier, or with no multipliers, times `factor` if they are kept.
+struct Widening {
+  const int32_t* multipliers = nullptr;
+  int32_t factor = kUnitMultiplier;
+  RandomKey key;
+  uint32_t drop_below = 0;  // of an element's random bits
+};
+
+// Max-pooling, in which padding never wins. `winners` has, for each output, the row-major place in
+// the window of its first largest input.
 struct Pooling {
   Window window;
   uint8_t* winners = nullptr;
@@ -104,6 +126,44 @@ NITI_INLINE constexpr int8_t NarrowValue(const Narrowing& narrowing, int32_t sum
   return static_cast<int8_t>(
       Clamp(RoundingShift(sum, shift, narrowing.rounding, narrowing.key.Bits(index)),
             narrowing.relu ? 0 : -127, 127));
+}
+
+NITI_INLINE constexpr ScalePlan PlanScale(const Scaling& scaling, int exponent,
+                                          uint32_t sample_range, uint32_t batch_range) {
+  ScalePlan plan{.exponent = exponent};
+  if (scaling.multipliers != nullptr) {
+    plan.before = ShiftToFit(scaling.per_sample ? sample_range : batch_range, 16);
+    const int product = exponent + plan.before + scaling.multiplier_exponent;
+    plan.exponent =
+        scaling.offsets == nullptr ? product : Max(product, scaling.offset_exponent - 14);
+    plan.after = Min(plan.exponent - product, 31);
+    plan.offset_shift = scaling.offset_exponent - plan.exponent;
+  }
+  plan.low = scaling.limit == Limit::kNone ? -INT32_MAX : 0;
+  plan.high = scaling.limit == Limit::kRelu6 ? SixAt(plan.exponent) : INT32_MAX;
+  return plan;
+}
+
+NITI_INLINE constexpr int32_t OffsetOf(const Scaling& scaling, const ScalePlan& plan,
+                                       int64_t channel) {
+  return scaling.offsets == nullptr ? 0 : Align(scaling.offsets[channel], plan.offset_shift);
+}
+
+NITI_INLINE constexpr int32_t ScaleValue(const Scaling& scaling, const ScalePlan& plan, int32_t sum,
+                                         int64_t channel) {
+  if (scaling.multipliers != nullptr)
+    sum = ScaleSum(plan, sum, scaling.multipliers[channel]) + OffsetOf(scaling, plan, channel);
+  return Clamp(sum, plan.low, plan.high);
+}
+
+NITI_INLINE constexpr int32_t KeptFactor(const Widening& widening, uint32_t index) {
+  return widening.key.Bits(index) >= widening.drop_below ? widening.factor : 0;
+}
+
+NITI_INLINE constexpr int32_t WidenValue(const Widening& widening, int32_t value, uint32_t index,
+                                         int64_t channel) {
+  return value * (widening.multipliers != nullptr ? widening.multipliers[channel]
+                                                  : KeptFactor(widening, index));
 }
 
 NITI_INLINE constexpr void UpdateValue(const UpdateRule& rule, const StepScale& scale,

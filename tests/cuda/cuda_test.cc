@@ -26,7 +26,7 @@ class CudaTest : public testing::Test {
   void TearDown() override { EXPECT_EQ(stand_in::BytesInUse(), 0); }
 
   static std::unique_ptr<Backend> Open(int gpu = 0) {
-    return std::unique_ptr<Backend>(NitiOpenCuda1(gpu));
+    return std::unique_ptr<Backend>(NitiOpenCuda2(gpu));
   }
 
   ReferenceBackend reference_;

@@ -45,10 +45,10 @@ void MultiplyInBlocks(const Kernels& kernels, Product product) {
 }
 
 bool PrefersWinograd(const ConvPlan& plan, const Kernels& kernels) {
-  const auto& [input, window, filters] = plan.shape;
+  const auto& [input, window, filters, groups] = plan.shape;
   if (kernels.winograd == nullptr || window.height != 3 || window.width != 3 ||
-      window.stride_y != 1 || window.stride_x != 1 || input.channels % kPanel != 0 ||
-      filters % kPanel != 0) {
+      window.stride_y != 1 || window.stride_x != 1 || !window.is_symmetric() ||
+      input.channels % kPanel != 0 || filters % kPanel != 0) {
     return false;
   }
   // Evaluating the weights costs about as much as eight tiles, and the other transforms half as

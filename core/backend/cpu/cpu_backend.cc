@@ -1,13 +1,14 @@
 #include "core/backend/cpu/cpu_backend.h"
 
 #include <algorithm>
-#include <cstring>
 #include <optional>
 
 #include "core/backend/cpu/context.h"
 #include "core/backend/cpu/conv_forward.h"
 #include "core/backend/cpu/conv_input_gradient.h"
 #include "core/backend/cpu/conv_weight_gradient.h"
+#include "core/backend/cpu/grouped_convolution.h"
+#include "core/backend/cpu/pooling.h"
 #include "core/backend/cpu/winograd_product.h"
 #include "core/backend/cpu/winograd_weight_gradient.h"
 #include "core/backend/reference/ranges.h"
@@ -85,22 +86,45 @@ class CpuBackend : public ReferenceBackend {
   std::string name() const override { return name_; }
 
   std::unique_ptr<Convolution> Plan(const ConvPlan& plan) override {
+    if (plan.shape.groups > 1) return PlanGrouped(context_, plan);
     if (PrefersWinograd(plan, kernels_))
       return std::make_unique<WinogradConvolution>(context_, plan);
     return std::make_unique<CpuConvolution>(context_, plan);
+  }
+
+  void Scale(const Sums& sums, const Scaling& scaling) override {
+    const uint32_t batch_range = BatchRange(sums);
+    context_.ReserveLocal(0, sums.shape.channels);
+    context_.ForSamples(sums.batch, sums.shape, [&](int n, int thread) {
+      const ScalePlan plan = PlanScale(scaling, sums.exponents[n], sums.ranges[n], batch_range);
+      sums.ranges[n] = kernels_.scale(scaling, plan, sums.sample(n), sums.shape,
+                                      context_.local[thread].sums.get<int32_t>());
+      sums.exponents[n] = plan.exponent;
+    });
+  }
+
+  void Widen(const Tensor& input, const Widening& widening, const Sums& output) override {
+    const int64_t size = input.shape.size();
+    context_.ForSamples(input.batch, input.shape, [&](int n, int) {
+      kernels_.widen(input.sample(n), widening, output.sample(n), input.shape.channels,
+                     {n * size, size});
+      output.ranges[n] = kernels_.range(output.sample(n), size);
+      output.exponents[n] = input.exponents[n] - kMultiplierBits;
+    });
   }
 
   void Narrow(const Sums& input, const Narrowing& narrowing, const Pooling* pooling,
               const Tensor& output) override {
     const int64_t size = input.shape.size();
     const uint32_t batch_range = BatchRange(input);
-    if (pooling != nullptr) ReserveForPooling(input.shape);
+    if (pooling != nullptr) ReserveForPooling(context_, input.shape, pooling->window);
     context_.ForSamples(input.batch, input.shape, [&](int n, int thread) {
       const int shift = NarrowingShift(narrowing, input.ranges[n], batch_range);
       output.exponents[n] = input.exponents[n] + shift;
       int8_t* narrow = pooling != nullptr ? context_.local[thread].bytes.get() : output.sample(n);
       kernels_.narrow(input.sample(n), shift, narrowing, narrow, {n * size, size});
-      if (pooling != nullptr) PoolSample(narrow, input.shape, *pooling, output, n, thread);
+      if (pooling != nullptr)
+        PoolSample(context_, thread, narrow, input.shape, *pooling, output, n);
     });
   }
 
@@ -111,29 +135,27 @@ class CpuBackend : public ReferenceBackend {
     CopyExponents(input, output);
   }
 
+  void GateSix(const Tensor& error, const Tensor& gate, const Tensor& output) override {
+    context_.ForSamples(error.batch, error.shape, [&](int n, int) {
+      kernels_.gate_six(error.sample(n), gate.sample(n), SixAt(gate.exponents[n]), output.sample(n),
+                        error.shape.size());
+    });
+    CopyExponents(error, output);
+  }
+
   void Pool(const Tensor& input, const Pooling& pooling, const Tensor& output) override {
-    ReserveForPooling(input.shape);
+    ReserveForPooling(context_, input.shape, pooling.window);
     context_.ForSamples(input.batch, input.shape, [&](int n, int thread) {
-      PoolSample(input.sample(n), input.shape, pooling, output, n, thread);
+      PoolSample(context_, thread, input.sample(n), input.shape, pooling, output, n);
     });
     CopyExponents(input, output);
   }
 
   void Unpool(const Tensor& error, const int8_t* gate, const Pooling& pooling,
               const Tensor& output) override {
-    ReserveForPooling(output.shape);
-    const int64_t pooled = error.shape.size();
+    ReserveForPooling(context_, output.shape, pooling.window);
     context_.ForSamples(error.batch, output.shape, [&](int n, int thread) {
-      const Context::PerThread& local = context_.local[thread];
-      const int8_t* errors = error.sample(n);
-      if (gate != nullptr) {
-        kernels_.gate(errors, gate + n * pooled, local.rows.get(), pooled);
-        errors = local.rows.get();
-      }
-      kernels_.unpool(errors, pooling.winners + n * pooled,
-                      {output.shape, error.shape, pooling.window}, local.sums.get<int16_t>(),
-                      local.bytes.get());
-      std::memcpy(output.sample(n), local.bytes.get(), output.shape.size());
+      UnpoolSample(context_, thread, error, gate, pooling, output, n);
     });
     CopyExponents(error, output);
   }
@@ -179,6 +201,13 @@ class CpuBackend : public ReferenceBackend {
     *output.exponent = error.exponents[0];
   }
 
+  void Centre(const Gradient& gradient, int64_t rows, int filters) override {
+    if (BitWidth(*gradient.range) > 30) return ReferenceBackend::Centre(gradient, rows, filters);
+    context_.ReserveLocal(0, int64_t{2} * filters);
+    *gradient.range =
+        kernels_.centre(gradient.data, rows, filters, context_.local[0].sums.get<int64_t>());
+  }
+
   void Update(const Gradient& gradient, const UpdateRule& rule,
               const Parameter& parameter) override {
     const StepScale scale =
@@ -189,23 +218,6 @@ class CpuBackend : public ReferenceBackend {
   }
 
  private:
-  void ReserveForPooling(const Shape& unpooled) {
-    const int64_t size = unpooled.size();
-    context_.ReserveLocal(size, CeilDiv<int64_t>(size, 2), CeilDiv<int64_t>(size, 4));
-  }
-
-  // Pools through scratch, since the kernel writes past its outputs and the next sample may be
-  // another thread's.
-  void PoolSample(const int8_t* sample, const Shape& shape, const Pooling& pooling,
-                  const Tensor& output, int n, int thread) {
-    const Context::PerThread& local = context_.local[thread];
-    const int64_t size = output.shape.size();
-    kernels_.pool(sample, {shape, output.shape, pooling.window}, local.sums.get(),
-                  local.rows.get<uint8_t>());
-    std::memcpy(output.sample(n), local.sums.get(), size);
-    std::memcpy(pooling.winners + n * size, local.rows.get(), size);
-  }
-
   const char* name_;
   const Kernels& kernels_;
   Context context_;

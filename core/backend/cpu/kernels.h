@@ -4,6 +4,7 @@
 #include <cstdint>
 
 #include "core/arith/update.h"
+#include "core/backend/cpu/grouped_kernels.h"
 #include "core/backend/cpu/winograd_kernels.h"
 #include "core/backend/operands.h"
 
@@ -50,7 +51,7 @@ struct Stretch {
   int64_t count = 0;
 };
 
-// The two shapes of one sample's pooling.
+// The two shapes of one sample's pooling. The input has its padding already.
 struct PoolShape {
   Shape input;
   Shape output;
@@ -65,6 +66,7 @@ struct Kernels {
   int unsigned_limit;
   bool has_signed;
   const WinogradKernels* winograd;  // null where bytes multiply faster than int16
+  GroupedKernels grouped;
 
   void (*multiply)(const Product& product);
   void (*weave)(const Weave& weave);
@@ -75,8 +77,13 @@ struct Kernels {
   uint32_t (*range)(const int32_t* values, int64_t count);
   void (*add_bias)(const int8_t* bias, int shift, int32_t* sums, const Shape& shape);
   void (*sum_rows)(const int8_t* values, int64_t rows, int columns, int32_t* sums);
+  // Returns the new range. `offsets` is scratch for one pixel.
+  uint32_t (*scale)(const Scaling& scaling, ScalePlan plan, int32_t* sums, const Shape& shape,
+                    int32_t* offsets);
+  void (*widen)(const int8_t* from, Widening widening, int32_t* to, int channels, Stretch stretch);
   void (*narrow)(const int32_t* from, int shift, Narrowing narrowing, int8_t* to, Stretch stretch);
   void (*gate)(const int8_t* from, const int8_t* gate, int8_t* to, int64_t count);
+  void (*gate_six)(const int8_t* from, const int8_t* gate, int32_t six, int8_t* to, int64_t count);
   void (*dropout)(const int8_t* from, RandomKey key, int8_t* to, Stretch stretch);
   void (*add)(const int8_t* a, int a_shift, const int8_t* b, int b_shift, int32_t* to,
               int64_t count);
@@ -84,6 +91,8 @@ struct Kernels {
   void (*pool)(const int8_t* from, PoolShape shape, int8_t* to, uint8_t* winners);
   void (*unpool)(const int8_t* from, const uint8_t* winners, PoolShape shape, int16_t* sums,
                  int8_t* to);
+  // For values of at most 30 bits. Returns the new range. `sums` is scratch for a row.
+  uint32_t (*centre)(int32_t* values, int64_t rows, int columns, int64_t* sums);
   void (*update)(const int32_t* gradient, UpdateRule rule, StepScale scale, Parameter parameter,
                  Stretch stretch);
 };

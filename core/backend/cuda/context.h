@@ -26,6 +26,8 @@ void FinishTotals(Context& context, int64_t count, const int32_t* exponent,
                   const int32_t* other_exponent, const Gradient& output);
 
 std::unique_ptr<Convolution> PlanConvolution(Context& context, const ConvPlan& plan);
+// For a plan with more than one group.
+std::unique_ptr<Convolution> PlanGrouped(Context& context, const ConvPlan& plan);
 
 // The same three matrix products in float32, without the cost of gathering their operands.
 std::vector<std::function<void()>> PlanFloatProducts(Context& context, const ConvPlan& plan);

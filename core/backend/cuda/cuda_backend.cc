@@ -1,5 +1,6 @@
 #include "core/backend/cuda/context.h"
 #include "core/backend/cuda/layer_kernels.h"
+#include "core/backend/cuda/scaling_kernels.h"
 #include "core/backend/cuda_module.h"
 
 namespace niti::cuda {
@@ -29,17 +30,24 @@ class CudaBackend : public Backend {
   }
 
   std::unique_ptr<Convolution> Plan(const ConvPlan& plan) override {
-    return PlanConvolution(context_, plan);
+    return plan.shape.groups > 1 ? PlanGrouped(context_, plan) : PlanConvolution(context_, plan);
   }
   std::vector<std::function<void()>> FloatYardstick(const ConvPlan& plan) override {
     return PlanFloatProducts(context_, plan);
   }
 
+  void Scale(const Sums& sums, const Scaling& scaling) override {
+    Launch(device_, 1, sums.batch, PlanScaleKernel{sums, scaling, BatchRangeOf(sums)});
+    Fill(device_, sums, ScaleKernel{sums, scaling});
+  }
+
+  void Widen(const Tensor& input, const Widening& widening, const Sums& output) override {
+    Fill(device_, output, WidenKernel{input, widening, output});
+  }
+
   void Narrow(const Sums& input, const Narrowing& narrowing, const Pooling* pooling,
               const Tensor& output) override {
-    auto* range = context_.range.get<uint32_t>();
-    device_.Zero(range, sizeof *range);
-    Launch(device_, 1, input.batch, FindBatchRange{input.ranges, range});
+    const uint32_t* range = BatchRangeOf(input);
     Launch(device_, input.batch, (pooling == nullptr ? input.shape : output.shape).size(),
            PoolKernel<NarrowedValues>{
                {input, narrowing, range}, pooling == nullptr ? Pooling() : *pooling, output});
@@ -47,6 +55,10 @@ class CudaBackend : public Backend {
 
   void Gate(const Tensor& input, const int8_t* gate, const Tensor& output) override {
     Launch(device_, input.batch, input.shape.size(), MaskKernel{input, gate, {}, output});
+  }
+
+  void GateSix(const Tensor& error, const Tensor& gate, const Tensor& output) override {
+    Launch(device_, error.batch, error.shape.size(), GateSixKernel{error, gate, output});
   }
 
   void Pool(const Tensor& input, const Pooling& pooling, const Tensor& output) override {
@@ -64,16 +76,16 @@ class CudaBackend : public Backend {
   }
 
   void Add(const Tensor& a, const Tensor& b, const Sums& output) override {
-    Fill(output, AddKernel{a, b, output});
+    Fill(device_, output, AddKernel{a, b, output});
   }
 
   void Average(const Tensor& input, const Sums& output) override {
-    Fill(output, AverageKernel{input, AverageFactor(input.shape.pixels()), output});
+    Fill(device_, output, AverageKernel{input, AverageFactor(input.shape.pixels()), output});
   }
 
   void Spread(const Tensor& error, const Sums& output) override {
     const Tensor flat{error.data, error.exponents, {1, 1, output.shape.channels}, error.batch};
-    Fill(output, AverageKernel{flat, AverageFactor(output.shape.pixels()), output});
+    Fill(device_, output, AverageKernel{flat, AverageFactor(output.shape.pixels()), output});
   }
 
   void LossGradient(const Tensor& logits, Softmax softmax, const Targets& targets,
@@ -91,6 +103,13 @@ class CudaBackend : public Backend {
     FinishTotals(context_, channels, error.exponents, nullptr, output);
   }
 
+  void Centre(const Gradient& gradient, int64_t rows, int filters) override {
+    context_.totals.Reserve(device_, 8 * rows * filters);
+    Launch(device_, 1, filters,
+           CentreKernel{gradient.data, rows, filters, context_.totals.get<int64_t>()});
+    FinishTotals(context_, rows * filters, gradient.exponent, nullptr, gradient);
+  }
+
   void Update(const Gradient& gradient, const UpdateRule& rule,
               const Parameter& parameter) override {
     Launch(device_, 1, parameter.size, UpdateKernel{gradient, rule, parameter});
@@ -102,10 +121,11 @@ class CudaBackend : public Backend {
   }
 
  private:
-  template <typename Body>
-  void Fill(const Sums& output, const Body& body) {
-    device_.Zero(output.ranges, output.batch * sizeof(uint32_t));
-    Launch(device_, output.batch, output.shape.size(), body);
+  const uint32_t* BatchRangeOf(const Sums& sums) {
+    auto* range = context_.range.get<uint32_t>();
+    device_.Zero(range, sizeof *range);
+    Launch(device_, 1, sums.batch, FindBatchRange{sums.ranges, range});
+    return range;
   }
 
   Context context_;
@@ -116,4 +136,4 @@ class CudaBackend : public Backend {
 }  // namespace
 }  // namespace niti::cuda
 
-niti::Backend* NitiOpenCuda1(int gpu) { return new niti::cuda::CudaBackend(gpu); }
+niti::Backend* NitiOpenCuda2(int gpu) { return new niti::cuda::CudaBackend(gpu); }

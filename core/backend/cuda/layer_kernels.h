@@ -56,18 +56,12 @@ struct PoolKernel {
       return;
     }
     const Window& window = pooling.window;
-    const uint32_t pixel = i / in.channels;
-    const int64_t top = int64_t{pixel / output.shape.width} * window.stride_y;
-    const int64_t corner =
-        n * in.size() +
-        (top * in.width + int64_t{pixel % output.shape.width} * window.stride_x) * in.channels +
-        i % in.channels;
     int best = INT32_MIN;
     int winner = 0;
-    for (int place = 0; place < window.height * window.width; ++place) {
-      const int value{values.At(
-          corner + (int64_t{place / window.width} * in.width + place % window.width) * in.channels,
-          shift)};
+    for (int place = 0; place < window.places(); ++place) {
+      const int64_t pixel = window.Source(in, output.shape, i / in.channels, place);
+      if (pixel < 0) continue;
+      const int value{values.At(n * in.size() + pixel * in.channels + i % in.channels, shift)};
       winner = value > best ? place : winner;
       best = Max(best, value);
     }
@@ -76,7 +70,23 @@ struct PoolKernel {
   }
 };
 
-// Each input looks at the windows that cover it, so that no two threads write one value.
+// Calls visit(output pixel, place in its window) for the windows that cover an input pixel. That is
+// how an error goes back with no two threads writing one value.
+template <typename Visit>
+__device__ __forceinline__ void ForEachCover(const Window& window, const Shape& input,
+                                             const Shape& output, uint32_t pixel, Visit visit) {
+  const int y = static_cast<int>(pixel / input.width) + window.pad_y;
+  const int x = static_cast<int>(pixel % input.width) + window.pad_x;
+  for (int row = Min(y / window.stride_y, output.height - 1);
+       row >= 0 && y - row * window.stride_y < window.height; --row) {
+    for (int column = Min(x / window.stride_x, output.width - 1);
+         column >= 0 && x - column * window.stride_x < window.width; --column) {
+      visit(int64_t{row} * output.width + column,
+            (y - row * window.stride_y) * window.width + x - column * window.stride_x);
+    }
+  }
+}
+
 struct UnpoolKernel {
   Tensor error;
   const int8_t* gate;
@@ -84,23 +94,14 @@ struct UnpoolKernel {
   Tensor output;
 
   __device__ void operator()(uint32_t n, uint32_t i) const {
-    const Window& window = pooling.window;
     const Shape& pooled = error.shape;
-    const auto y = static_cast<int>(i / pooled.channels / output.shape.width);
-    const auto x = static_cast<int>(i / pooled.channels % output.shape.width);
     int32_t sum = 0;
-    for (int row = Min(y / window.stride_y, pooled.height - 1);
-         row >= 0 && y - row * window.stride_y < window.height; --row) {
-      for (int column = Min(x / window.stride_x, pooled.width - 1);
-           column >= 0 && x - column * window.stride_x < window.width; --column) {
-        const int64_t at = n * pooled.size() +
-                           (int64_t{row} * pooled.width + column) * pooled.channels +
-                           i % pooled.channels;
-        const int place = (y - row * window.stride_y) * window.width + x - column * window.stride_x;
-        if (pooling.winners[at] == place && (gate == nullptr || gate[at] > 0))
-          sum += error.data[at];
-      }
-    }
+    ForEachCover(
+        pooling.window, output.shape, pooled, i / pooled.channels, [&](int64_t pixel, int place) {
+          const int64_t at = n * pooled.size() + pixel * pooled.channels + i % pooled.channels;
+          if (pooling.winners[at] == place && (gate == nullptr || gate[at] > 0))
+            sum += error.data[at];
+        });
     output.sample(n)[i] = SaturateToInt8(sum);
     if (i == 0) output.exponents[n] = error.exponents[n];
   }
@@ -126,6 +127,13 @@ __device__ __forceinline__ void PutSum(const Sums& sums, uint32_t n, uint32_t i,
   sums.sample(n)[i] = value;
   Widen(&sums.ranges[n], Magnitude(value));
   if (i == 0) sums.exponents[n] = exponent;
+}
+
+// Runs a kernel that calls PutSum for each of the sums.
+template <typename Body>
+void Fill(Device& device, const Sums& output, const Body& body) {
+  device.Zero(output.ranges, output.batch * sizeof(uint32_t));
+  Launch(device, output.batch, output.shape.size(), body);
 }
 
 struct AddKernel {
@@ -192,6 +200,21 @@ struct BiasKernel {
     for (int64_t at = block * kPixels * channels + channel; at < end; at += channels)
       sum += error.data[at];
     AddTo(&totals[channel], sum);
+  }
+};
+
+// One row, and a column for each filter.
+struct CentreKernel {
+  const int32_t* gradient;
+  int64_t rows;
+  int64_t filters;
+  int64_t* totals;
+
+  __device__ void operator()(uint32_t /*row*/, uint32_t filter) const {
+    int64_t sum = 0;
+    for (int64_t at = filter; at < rows * filters; at += filters) sum += gradient[at];
+    for (int64_t at = filter; at < rows * filters; at += filters)
+      totals[at] = gradient[at] - sum / rows;
   }
 };
 

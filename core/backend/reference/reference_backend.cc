@@ -12,13 +12,12 @@
 namespace niti {
 namespace {
 
-// The index of the input at `place` in the window of pooled element `index`.
+// The index of the input at `place` in the window of pooled element `index`, or -1 in the padding.
 int64_t PooledFrom(const Shape& in, const Shape& out, const Window& window, int64_t index,
                    int place) {
-  const int64_t pixel = index % out.size() / out.channels;
-  const int64_t y = pixel / out.width * window.stride_y + place / window.width;
-  const int64_t x = pixel % out.width * window.stride_x + place % window.width;
-  return index / out.size() * in.size() + (y * in.width + x) * in.channels + index % in.channels;
+  const int64_t pixel = window.Source(in, out, index % out.size() / out.channels, place);
+  return pixel < 0 ? -1
+                   : index / out.size() * in.size() + pixel * in.channels + index % in.channels;
 }
 
 }  // namespace
@@ -45,6 +44,23 @@ void ReferenceBackend::Download(void* to, const void* from, size_t bytes) {
   Upload(to, from, bytes);
 }
 
+void ReferenceBackend::Scale(const Sums& sums, const Scaling& scaling) {
+  const uint32_t batch_range = BatchRange(sums);
+  for (int n = 0; n < sums.batch; ++n) {
+    const ScalePlan plan = PlanScale(scaling, sums.exponents[n], sums.ranges[n], batch_range);
+    for (int64_t i = 0; i < sums.shape.size(); ++i)
+      sums.sample(n)[i] = ScaleValue(scaling, plan, sums.sample(n)[i], i % sums.shape.channels);
+    FinishSample(sums, n, plan.exponent);
+  }
+}
+
+void ReferenceBackend::Widen(const Tensor& input, const Widening& widening, const Sums& output) {
+  for (int64_t i = 0; i < input.size(); ++i)
+    output.data[i] = WidenValue(widening, input.data[i], i, i % input.shape.channels);
+  for (int n = 0; n < input.batch; ++n)
+    FinishSample(output, n, input.exponents[n] - kMultiplierBits);
+}
+
 void ReferenceBackend::Narrow(const Sums& input, const Narrowing& narrowing, const Pooling* pooling,
                               const Tensor& output) {
   Tensor narrow{output.data, output.exponents, input.shape, input.batch};
@@ -69,13 +85,22 @@ void ReferenceBackend::Gate(const Tensor& input, const int8_t* gate, const Tenso
   CopyExponents(input, output);
 }
 
+void ReferenceBackend::GateSix(const Tensor& error, const Tensor& gate, const Tensor& output) {
+  for (int64_t i = 0; i < error.size(); ++i) {
+    const int32_t six = SixAt(gate.exponents[i / error.shape.size()]);
+    output.data[i] = PassesSix(gate.data[i], six) ? error.data[i] : int8_t{0};
+  }
+  CopyExponents(error, output);
+}
+
 void ReferenceBackend::Pool(const Tensor& input, const Pooling& pooling, const Tensor& output) {
   const Window& window = pooling.window;
   for (int64_t i = 0; i < output.size(); ++i) {
-    for (int place = 0; place < window.height * window.width; ++place) {
-      const int8_t value = input.data[PooledFrom(input.shape, output.shape, window, i, place)];
-      if (place == 0 || value > output.data[i]) {
-        output.data[i] = value;
+    output.data[i] = INT8_MIN;
+    for (int place = 0; place < window.places(); ++place) {
+      const int64_t from = PooledFrom(input.shape, output.shape, window, i, place);
+      if (from >= 0 && input.data[from] > output.data[i]) {
+        output.data[i] = input.data[from];
         pooling.winners[i] = static_cast<uint8_t>(place);
       }
     }
@@ -161,6 +186,16 @@ void ReferenceBackend::BiasGradient(const Tensor& error, const Gradient& output)
     for (int c = 0; c < channels; ++c) totals_[c] += error.data[i + c];
   }
   FinishGradient(totals_, error.exponents[0], output);
+}
+
+void ReferenceBackend::Centre(const Gradient& gradient, int64_t rows, int filters) {
+  totals_.assign(gradient.data, gradient.data + rows * filters);
+  for (int f = 0; f < filters; ++f) {
+    int64_t sum = 0;
+    for (int64_t row = 0; row < rows; ++row) sum += totals_[row * filters + f];
+    for (int64_t row = 0; row < rows; ++row) totals_[row * filters + f] -= sum / rows;
+  }
+  FinishGradient(totals_, *gradient.exponent, gradient);
 }
 
 void ReferenceBackend::Update(const Gradient& gradient, const UpdateRule& rule,

@@ -22,9 +22,12 @@ class ReferenceBackend : public Backend {
   void Upload(void* to, const void* from, size_t bytes) override;
   void Download(void* to, const void* from, size_t bytes) override;
   std::unique_ptr<Convolution> Plan(const ConvPlan& plan) override;
+  void Scale(const Sums& sums, const Scaling& scaling) override;
+  void Widen(const Tensor& input, const Widening& widening, const Sums& output) override;
   void Narrow(const Sums& input, const Narrowing& narrowing, const Pooling* pooling,
               const Tensor& output) override;
   void Gate(const Tensor& input, const int8_t* gate, const Tensor& output) override;
+  void GateSix(const Tensor& error, const Tensor& gate, const Tensor& output) override;
   void Pool(const Tensor& input, const Pooling& pooling, const Tensor& output) override;
   void Unpool(const Tensor& error, const int8_t* gate, const Pooling& pooling,
               const Tensor& output) override;
@@ -35,6 +38,7 @@ class ReferenceBackend : public Backend {
   void LossGradient(const Tensor& logits, Softmax softmax, const Targets& targets,
                     const Sums& output) override;
   void BiasGradient(const Tensor& error, const Gradient& output) override;
+  void Centre(const Gradient& gradient, int64_t rows, int filters) override;
   void Update(const Gradient& gradient, const UpdateRule& rule,
               const Parameter& parameter) override;
   void Pull(const int8_t* anchor, int32_t share, RandomKey key,

@@ -55,18 +55,19 @@ class ReferenceConvolution : public Convolution {
   // Visits the indices of every (input, weight, output) that meet in one sample.
   template <typename Visit>
   void ForEachProduct(Visit visit) const {
-    const auto [in, window, filters] = shape_;
+    const auto [in, window, filters, groups] = shape_;
     const Shape out = shape_.output();
+    const int64_t depth = shape_.group_inputs();
+    const int64_t share = shape_.group_filters();
     for (int64_t pixel = 0; pixel < out.pixels(); ++pixel) {
-      for (int64_t tap = 0; tap < int64_t{window.height} * window.width; ++tap) {
-        const int64_t y = pixel / out.width * window.stride_y + tap / window.width - window.pad_y;
-        const int64_t x = pixel % out.width * window.stride_x + tap % window.width - window.pad_x;
-        if (y < 0 || y >= in.height || x < 0 || x >= in.width) continue;
+      for (int tap = 0; tap < window.places(); ++tap) {
+        const int64_t source = window.Source(in, out, pixel, tap);
+        if (source < 0) continue;
         for (int c = 0; c < in.channels; ++c) {
-          for (int f = 0; f < filters; ++f) {
-            visit((y * in.width + x) * in.channels + c, (tap * in.channels + c) * filters + f,
-                  pixel * filters + f);
-          }
+          const int64_t first = c / depth * share;
+          const int64_t weights = (tap * depth + c % depth) * filters;
+          for (int64_t f = first; f < first + share; ++f)
+            visit(source * in.channels + c, weights + f, pixel * filters + f);
         }
       }
     }

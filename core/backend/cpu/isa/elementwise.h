@@ -123,6 +123,19 @@ struct Elementwise {
     }
   }
 
+  static uint32_t Centre(int32_t* __restrict values, int64_t rows, int columns,
+                         int64_t* __restrict sums) {
+    for (int i = 0; i < columns; ++i) sums[i] = 0;
+    for (int64_t at = 0; at < rows * columns; at += columns) {
+      for (int i = 0; i < columns; ++i) sums[i] += values[at + i];
+    }
+    for (int i = 0; i < columns; ++i) sums[i] /= rows;
+    for (int64_t at = 0; at < rows * columns; at += columns) {
+      for (int i = 0; i < columns; ++i) values[at + i] -= static_cast<int32_t>(sums[i]);
+    }
+    return Range(values, rows * columns);
+  }
+
   template <bool kProportional, Rounding kRounding>
   static void UpdateAs(const int32_t* __restrict gradient, UpdateRule rule, StepScale scale,
                        int8_t* __restrict weights, Stretch stretch) {

@@ -61,13 +61,15 @@ class ModelsCommand {
     std::vector<std::vector<std::string>> rows = {{"LAYER", "OUTPUT", "WEIGHTS"},
                                                   {"input", ToString(architecture.input())}};
     for (const LayerInfo& layer : architecture.layers()) {
+      if (layer.is_closer) continue;
+      const Shape& output = (layer.closer < 0 ? layer : architecture.layers()[layer.closer]).output;
       int64_t weights = 0;
       for (const int tensor : {layer.weights, layer.bias})
         weights += tensor < 0 ? 0 : architecture.tensors()[tensor].size;
-      rows.push_back({std::string(size_t{2} * layer.depth, ' ') + layer.name,
-                      ToString(layer.output), weights > 0 ? Concat(weights) : ""});
+      rows.push_back({std::string(size_t{2} * layer.depth, ' ') + layer.name, ToString(output),
+                      weights > 0 ? Concat(weights) : ""});
       result["layers"].push_back(
-          {{"name", layer.name}, {"output", ToString(layer.output)}, {"parameters", weights}});
+          {{"name", layer.name}, {"output", ToString(output)}, {"parameters", weights}});
     }
     if (json_) return PrintJson(result);
     PrintTable(rows);

@@ -145,8 +145,31 @@ Image ReadImage(const std::string& path, bool header_only) {
   }
 }
 
+Image CentreOf(Image image, const Shape& shape) {
+  const Shape& from = image.shape;
+  const auto fit = [](int64_t own, int64_t other, int64_t wanted, int64_t wanted_other) {
+    return static_cast<int>(
+        std::clamp<int64_t>((other * wanted + wanted_other / 2) / wanted_other, 1, own));
+  };
+  Image centre{{fit(from.height, from.width, shape.height, shape.width),
+                fit(from.width, from.height, shape.width, shape.height), from.channels}};
+  if (centre.shape == from) return image;
+  const int64_t top = (from.height - centre.shape.height) / 2;
+  const int64_t left = (from.width - centre.shape.width) / 2;
+  for (int64_t y = top; y < top + centre.shape.height; ++y) {
+    const uint8_t* line = &image.pixels[(y * from.width + left) * from.channels];
+    centre.pixels.insert(centre.pixels.end(), line,
+                         line + int64_t{centre.shape.width} * from.channels);
+  }
+  return centre;
+}
+
 void Resample(const Image& image, const Shape& shape, std::span<double> values) {
   const Shape& from = image.shape;
+  if (from == shape) {
+    std::ranges::copy(image.pixels, values.begin());
+    return;
+  }
   const auto area = static_cast<double>(from.pixels());
   for (int64_t pixel = 0; pixel < shape.pixels(); ++pixel) {
     std::array<int64_t, 3> sums{};

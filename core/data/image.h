@@ -24,6 +24,9 @@ bool LooksLikeImage(std::string_view head);
 // Decodes a PNG or JPEG file; with `header_only`, just its shape. Throws InputError.
 Image ReadImage(const std::string& path, bool header_only);
 
+// The largest middle part that has the proportions of `shape`.
+Image CentreOf(Image image, const Shape& shape);
+
 // Stretches the image to `shape`, averaging the area that each new pixel covers, and converts
 // between grey and colour.
 void Resample(const Image& image, const Shape& shape, std::span<double> values);

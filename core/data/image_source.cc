@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <filesystem>
 #include <map>
+#include <utility>
 
 #include "core/base/error.h"
 #include "core/base/text.h"
@@ -20,7 +21,7 @@ constexpr int kDeepestFolder = 8;  // ends a loop of symbolic links
 
 class ImageSource : public Source {
  public:
-  ImageSource(const std::string& path, const ReadOptions& options) {
+  ImageSource(const std::string& path, const ReadOptions& options) : crops_(options.centre_crop) {
     layout_ = {.path = path, .format = "images"};
     if (std::filesystem::is_directory(path)) {
       AddFolder(path, "", 0);
@@ -42,7 +43,9 @@ class ImageSource : public Source {
   void ForEach(const Visit& visit) const override {
     std::vector<double> values(layout_.shape.size());
     for (const File& file : files_) {
-      Resample(ReadImage(file.path, false), layout_.shape, values);
+      Image image = ReadImage(file.path, false);
+      if (crops_) image = CentreOf(std::move(image), layout_.shape);
+      Resample(image, layout_.shape, values);
       visit({values, file.label, file.path, 0});
     }
   }
@@ -104,6 +107,7 @@ class ImageSource : public Source {
     return shape;
   }
 
+  bool crops_;
   std::vector<File> files_;
   std::vector<std::string> strays_;
 };

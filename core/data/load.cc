@@ -11,6 +11,7 @@
 #include "core/base/text.h"
 #include "core/data/sample_store.h"
 #include "core/nn/architecture.h"
+#include "core/nn/feature_cache.h"
 
 namespace niti {
 namespace {
@@ -29,6 +30,22 @@ void CheckValues(const Sample& sample) {
 int8_t Quantise(double value) {
   const double clamped = std::clamp(value, -127.0, 127.0);
   return static_cast<int8_t>(clamped + std::copysign(0.5, clamped));
+}
+
+// The least at which every value is within 128 units, so that at most the last unit saturates.
+int ExponentOf(const Sample& sample, const Schema& schema) {
+  constexpr int kWidest = 20;
+  const size_t channels = schema.shape.channels;
+  double largest = 0;
+  for (size_t c = 0; c < channels; ++c) {
+    double gap = 0;
+    for (size_t i = c; i < sample.values.size(); i += channels)
+      gap = std::max(gap, std::abs(sample.values[i] - schema.mean[c]));
+    largest = std::max(largest, gap / schema.deviation[c]);
+  }
+  int exponent = -kWidest;
+  while (exponent < kWidest && largest > std::ldexp(128, exponent)) ++exponent;
+  return exponent;
 }
 
 }  // namespace
@@ -80,6 +97,7 @@ Summary Summarise(const Source& source) {
 
 ReadOptions OptionsFor(const Schema& schema, ReadOptions options) {
   options.shape = schema.shape;
+  options.centre_crop = schema.imported;
   options.columns = schema.columns;
   options.usual_label_column = schema.label_column;
   return options;
@@ -92,6 +110,7 @@ Dataset LoadDataset(const Source& source, const Schema& schema, const LoadRules&
   for (const std::string& name : schema.classes) classes.emplace(name, classes.size());
   const size_t channels = schema.shape.channels;
   SampleStore store;
+  std::vector<int8_t> exponents;
   std::string stranger;  // the first sample of another class
   std::vector<int8_t> row(schema.shape.size());
   source.ForEach([&](const Sample& sample) {
@@ -110,9 +129,12 @@ Dataset LoadDataset(const Source& source, const Schema& schema, const LoadRules&
       return rules.leave_out(sample);
     }
     data.labels.push_back(rules.labelled ? match->second : -1);
+    const int exponent = schema.imported ? ExponentOf(sample, schema) : kInputExponent;
+    if (schema.imported) exponents.push_back(static_cast<int8_t>(exponent));
+    const double units = std::ldexp(1, -exponent);
     for (size_t c = 0; c < channels; ++c) {
       const double mean = schema.mean[c];
-      const double scale = (1 << -kInputExponent) / schema.deviation[c];
+      const double scale = units / schema.deviation[c];
       for (size_t i = c; i < row.size(); i += channels)
         row[i] = Quantise((sample.values[i] - mean) * scale);
     }
@@ -121,6 +143,8 @@ Dataset LoadDataset(const Source& source, const Schema& schema, const LoadRules&
   });
   if (data.labels.empty() && !stranger.empty()) throw InputError(stranger);
   if (data.labels.empty()) throw InputError(source.layout().path, " has no samples");
+  data.features = std::make_shared<FeatureCache>(store.spare_bytes());
+  if (schema.imported) data.exponents = std::make_shared<std::vector<int8_t>>(std::move(exponents));
   data.values = store.Finish();
   data.rows.resize(data.labels.size());
   std::iota(data.rows.begin(), data.rows.end(), 0);
@@ -140,6 +164,7 @@ std::string DataSha256(const Dataset& data) {
   for (int64_t n = 0; n < data.size(); ++n)
     hasher.Add(BytesOf(std::span(data.sample(n), data.shape.size())));
   hasher.Add(BytesOf(data.labels));
+  if (data.exponents) hasher.Add(BytesOf(*data.exponents));
   return Hex(hasher.Finish());
 }
 

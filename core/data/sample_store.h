@@ -22,6 +22,11 @@ class SampleStore {
   // Throws RunError when memory or the disk is full.
   void Append(std::span<const int8_t> sample);
 
+  // What the samples leave of the budget.
+  int64_t spare_bytes() const {
+    return static_cast<int64_t>(file_ < 0 ? budget_ - held_ : budget_);
+  }
+
   // Hands over everything appended, of which there must be some.
   std::shared_ptr<const int8_t> Finish();
 

@@ -108,6 +108,21 @@ void CheckSummary(const Summary& summary) {
   }
 }
 
+void SetMeanAndDeviation(Schema& schema, const std::vector<double>& mean,
+                         const std::vector<double>& deviation) {
+  const auto spread = [&](const std::vector<double>& values) {
+    return values.size() == 1 ? std::vector(schema.shape.channels, values[0]) : values;
+  };
+  schema.mean = spread(mean);
+  schema.deviation = spread(deviation);
+}
+
+std::vector<std::string> NumberedClasses(int count) {
+  std::vector<std::string> names(count);
+  for (int i = 0; i < count; ++i) names[i] = std::to_string(i);
+  return names;
+}
+
 void SortClasses(std::vector<std::string>& classes) {
   std::ranges::sort(classes, {}, [](const std::string& name) {
     const std::optional<int64_t> number = ParseInteger(name);

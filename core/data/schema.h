@@ -21,6 +21,9 @@ struct Schema {
   std::string label_column;          // its name, or else its index, in the table the job began with
   std::vector<double> mean;          // of each channel, in the data's own units
   std::vector<double> deviation;
+  // For an imported network, whose range of inputs is not known: each sample has its own exponent,
+  // and a photo is cropped to the middle instead of stretched.
+  bool imported = false;
 
   bool operator==(const Schema&) const = default;
 };
@@ -47,6 +50,13 @@ Moments ToMoments(double mean, double deviation);
 // These throw InputError for values that no reader produces.
 void CheckSchema(const Schema& schema);
 void CheckSummary(const Summary& summary);
+
+// A single value stands for every channel.
+void SetMeanAndDeviation(Schema& schema, const std::vector<double>& mean,
+                         const std::vector<double>& deviation);
+
+// 0, 1, 2 and so on.
+std::vector<std::string> NumberedClasses(int count);
 
 // Whole numbers by value, then other names alphabetically.
 void SortClasses(std::vector<std::string>& classes);

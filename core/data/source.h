@@ -32,7 +32,8 @@ struct ReadOptions {
   std::string channels;     // "first", "last" or empty
   std::string encoding;     // of a table, by iconv's name for it
   bool needs_labels = true;
-  bool growing = false;  // a logger may be writing: what it has not finished is left for later
+  bool centre_crop = false;  // of an image with other proportions, which is otherwise stretched
+  bool growing = false;      // a logger may be writing: what it has not finished is left for later
 };
 
 // A file that has nothing to read yet.

@@ -12,7 +12,7 @@
 namespace niti {
 namespace {
 
-constexpr int kModelFormatVersion = 1;
+constexpr int kNewestFormat = 2;
 
 std::string TakeMetadata(std::map<std::string, std::string>& metadata, const std::string& key) {
   const auto entry = metadata.extract(key);
@@ -23,29 +23,35 @@ std::string TakeMetadata(std::map<std::string, std::string>& metadata, const std
 
 std::string DescribeModel(const Model& model) {
   const Schema& schema = model.schema;
-  return nlohmann::json{{"architecture", ToJson(model.architecture.model())},
-                        {"input_shape", ToString(schema.shape)},
-                        {"classes", schema.classes},
-                        {"columns", schema.columns},
-                        {"label_column", schema.label_column},
-                        {"mean", schema.mean},
-                        {"deviation", schema.deviation}}
-      .dump();
+  nlohmann::json json = {{"architecture", ToJson(model.architecture.model())},
+                         {"input_shape", ToString(schema.shape)},
+                         {"classes", schema.classes},
+                         {"columns", schema.columns},
+                         {"label_column", schema.label_column},
+                         {"mean", schema.mean},
+                         {"deviation", schema.deviation}};
+  if (model.architecture.is_extended()) json["version"] = 2;
+  return json.dump();
+}
+
+// The keys are written in order.
+int FormatVersionOf(std::string_view description) {
+  return description.ends_with(R"("version":2})") ? 2 : 1;
 }
 
 Model ModelFromDescription(std::string_view description, const std::string& source) {
   const nlohmann::json json = ParseJson(description, source);
   try {
+    const ModelSpec spec = ModelSpecFromJson(json.at("architecture"), "its architecture");
     const Schema schema{ParseShape(json.at("input_shape").get<std::string>()),
                         json.at("classes"),
                         json.at("columns"),
                         json.at("label_column"),
                         json.at("mean"),
-                        json.at("deviation")};
+                        json.at("deviation"),
+                        IsPretrained(spec)};
     CheckSchema(schema);
-    return {Architecture(ModelSpecFromJson(json.at("architecture"), "its architecture"),
-                         schema.shape, static_cast<int>(schema.classes.size())),
-            schema};
+    return {Architecture(spec, schema.shape, static_cast<int>(schema.classes.size())), schema};
   } catch (const InputError& error) {
     throw InputError(source, " is damaged: ", error.what());
   } catch (const nlohmann::json::exception&) {
@@ -62,8 +68,10 @@ std::string EncodeModel(const Model& model) {
     file.metadata[tensors[i].name + ".exponent"] = std::to_string(model.weights.exponents[i]);
   }
   file.metadata["format"] = "niti";
-  file.metadata["format_version"] = std::to_string(kModelFormatVersion);
-  file.metadata["model"] = DescribeModel(model);
+  file.metadata["format_version"] = model.architecture.is_extended() ? "2" : "1";
+  const std::string& description = file.metadata["model"] = DescribeModel(model);
+  if (model.architecture.is_extended())
+    file.metadata["description_sha256"] = Hex(Sha256({description}));
   file.metadata["model_sha256"] = ModelSha256(model.weights);
   return EncodeSafetensors(file);
 }
@@ -79,12 +87,19 @@ Model DecodeModel(const Safetensors& file, const std::string& source) {
   }
   std::map<std::string, std::string> metadata = file.metadata;
   metadata.erase("format");
-  if (const std::string version = TakeMetadata(metadata, "format_version");
-      ParseInteger(version) != kModelFormatVersion) {
+  const std::string version = TakeMetadata(metadata, "format_version");
+  if (const int64_t number = ParseInteger(version).value_or(0);
+      number < 1 || number > kNewestFormat) {
     throw InputError(source, " has format version '", Printable(version),
-                     "', and this niti reads up to ", kModelFormatVersion, "; upgrade niti");
+                     "', and this niti reads up to ", kNewestFormat, "; upgrade niti");
   }
-  Model model = ModelFromDescription(TakeMetadata(metadata, "model"), source);
+  const std::string description = TakeMetadata(metadata, "model");
+  Model model = ModelFromDescription(description, source);
+  // It holds the multipliers, which are as much the model as its weights are.
+  if (model.architecture.is_extended() &&
+      TakeMetadata(metadata, "description_sha256") != Hex(Sha256({description}))) {
+    throw InputError(source, " is damaged: its layers do not match their checksum; copy it again");
+  }
   for (const TensorInfo& tensor : model.architecture.tensors()) {
     const auto entry = file.tensors.find(tensor.name);
     const int64_t exponent =

@@ -23,7 +23,10 @@ struct Model {
 // A model's architecture and schema as JSON, without its weights.
 std::string DescribeModel(const Model& model);
 
-// The reverse. Throws an InputError that names `source`.
+// Of the files and stores that hold a model so described: 2 if it is extended, and otherwise 1.
+int FormatVersionOf(std::string_view description);
+
+// The reverse of DescribeModel. Throws an InputError that names `source`.
 Model ModelFromDescription(std::string_view description, const std::string& source);
 
 // Model files are safetensors: see docs/formats.md.

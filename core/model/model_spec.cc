@@ -1,6 +1,7 @@
 #include "core/model/model_spec.h"
 
 #include <algorithm>
+#include <cmath>
 #include <filesystem>
 #include <map>
 
@@ -8,14 +9,15 @@
 #include "core/base/files.h"
 #include "core/base/text.h"
 #include "core/base/toml_file.h"
+#include "core/nn/ops/operations.h"
+#include "core/nn/weights.h"
 
 namespace niti {
 namespace {
 
 using Json = nlohmann::json;
 
-constexpr int kMaxWindow = 1024;
-constexpr int kMaxPoolPlaces = 256;  // a winner is stored in a byte
+constexpr double kMostDropped = 0.99;
 constexpr int kMaxNesting = 4;
 
 const std::map<std::string, std::string_view>& ModelFiles() {
@@ -64,48 +66,83 @@ Window ParseWindow(const Json& table, bool pool) {
   const auto [height, width] = Pair(table, "kernel", {usual, usual}, 1);
   const auto [stride_y, stride_x] =
       Pair(table, "stride", pool ? std::pair(height, width) : std::pair(1, 1), 1);
-  const auto [pad_y, pad_x] = table.value("padding", Json()) == "same"
-                                  ? std::pair(height / 2, width / 2)
-                                  : Pair(table, "padding", {0, 0}, 0);
-  if (pool && height * width > kMaxPoolPlaces)
-    throw InputError("a pooling window holds at most ", kMaxPoolPlaces, " values");
+  const Json padding = table.value("padding", Json());
+  if (padding.is_array() && padding.size() == 4) {
+    const auto side = [&](int i) { return WholeNumber(padding[i], "padding", 0, kMaxWindow); };
+    return {height,  width,   stride_y,          stride_x,
+            side(0), side(1), side(2) - side(0), side(3) - side(1)};
+  }
+  const auto [pad_y, pad_x] =
+      padding == "same" ? std::pair(height / 2, width / 2) : Pair(table, "padding", {0, 0}, 0);
   return {height, width, stride_y, stride_x, pad_y, pad_x};
 }
+
+std::vector<int32_t> Numbers(const Json& table, const char* key, int least, int most) {
+  const Json list = table.value(key, Json::array());
+  if (!list.is_array()) throw InputError("'", key, "' must be a list");
+  std::vector<int32_t> numbers;
+  for (const Json& number : list) numbers.push_back(WholeNumber(number, key, least, most));
+  return numbers;
+}
+
+ChannelScales ParseScales(const Json& table) {
+  if (!table.is_object() || table.value("multipliers", Json()).empty())
+    throw InputError("'scales' must have 'multipliers'");
+  AllowKeys(table, {"multipliers", "offsets", "offset_exponent"});
+  return {Numbers(table, "multipliers", 1, kUnitMultiplier),
+          Numbers(table, "offsets", -kMaxOffset, kMaxOffset),
+          WholeNumber(table.value("offset_exponent", Json(0)), "offset_exponent",
+                      -kMaxWeightExponent, kMaxWeightExponent)};
+}
+
+int64_t ParseRate(const Json& value) {
+  if (!value.is_number() || value < 0 || value > kMostDropped)
+    throw InputError("'rate' must be a number from 0 to 0.99");
+  return std::llround(value.get<double>() * kMillion);
+}
+
+std::vector<std::string> ParseInputs(const Json& table) {
+  const Json list = table.value("inputs", Json::array());
+  if (!list.is_array() || !std::ranges::all_of(list, &Json::is_string))
+    throw InputError("'inputs' must be a list of layers' names");
+  std::vector<std::string> names;
+  for (const Json& name : list) names.push_back(Printable(name.get<std::string>(), 200));
+  return names;
+}
+
+std::vector<std::string> KeysOf(LayerKind kind) {
+  std::vector<std::string> keys = Split(Concat("type name inputs ", OperationOf(kind).keys), ' ');
+  std::erase(keys, "");
+  return keys;
+}
+
+bool Takes(LayerKind kind, const char* key) { return std::ranges::count(KeysOf(kind), key) > 0; }
 
 std::vector<LayerSpec> ParseLayers(const Json& table, const char* key, int depth);
 
 LayerSpec ParseLayer(const Json& table, int depth) {
   if (!table.is_object() || !table.contains("type")) throw InputError("it needs a 'type'");
   std::vector<std::string> kinds;
-  for (int kind = 0; kind <= static_cast<int>(LayerKind::kResidual); ++kind)
-    kinds.emplace_back(ToString(static_cast<LayerKind>(kind)));
-  LayerSpec layer{.kind = static_cast<LayerKind>(ParseChoice(Words(table, "type"), kinds))};
-  switch (layer.kind) {
-    case LayerKind::kConv:
-      AllowKeys(table, {"type", "filters", "kernel", "stride", "padding", "bias"});
-      layer.outputs = WholeNumber(table.value("filters", Json()), "filters", 1, kMaxFan);
-      layer.window = ParseWindow(table, false);
-      break;
-    case LayerKind::kDense:
-      AllowKeys(table, {"type", "units", "bias"});
-      if (table.contains("units")) layer.outputs = WholeNumber(table["units"], "units", 1, kMaxFan);
-      break;
-    case LayerKind::kMaxPool:
-      AllowKeys(table, {"type", "kernel", "stride"});
-      layer.window = ParseWindow(table, true);
-      break;
-    case LayerKind::kResidual:
-      AllowKeys(table, {"type", "body", "shortcut"});
-      if (depth == kMaxNesting)
-        throw InputError("residual blocks nest at most ", kMaxNesting, " deep");
-      layer.body = ParseLayers(table, "body", depth + 1);
-      if (!table.value("shortcut", Json::array()).empty())
-        layer.shortcut = ParseLayers(table, "shortcut", depth + 1);
-      break;
-    default:
-      AllowKeys(table, {"type"});
-  }
-  layer.bias = Flag(table, "bias");
+  for (const Operation& operation : Operations()) kinds.emplace_back(operation.name);
+  const auto kind = static_cast<LayerKind>(ParseChoice(Words(table, "type"), kinds));
+  AllowKeys(table, KeysOf(kind));
+  LayerSpec layer{.kind = kind,
+                  .bias = Flag(table, "bias"),
+                  .name = Words(table, "name"),
+                  .inputs = ParseInputs(table),
+                  .source = Words(table, "source")};
+  if (Takes(kind, "filters"))
+    layer.outputs = WholeNumber(table.value("filters", Json()), "filters", 1, kMaxFan);
+  if (Takes(kind, "kernel")) layer.window = ParseWindow(table, !Takes(kind, "bias"));
+  if (table.contains("units")) layer.outputs = WholeNumber(table["units"], "units", 1, kMaxFan);
+  if (table.contains("groups")) layer.groups = WholeNumber(table["groups"], "groups", 1, kMaxFan);
+  if (table.contains("rate")) layer.rate = ParseRate(table["rate"]);
+  if (table.contains("scales")) layer.scales = ParseScales(table["scales"]);
+  if (!Takes(kind, "body")) return layer;
+  if (depth == kMaxNesting) throw InputError("residual blocks nest at most ", kMaxNesting, " deep");
+  layer.body = ParseLayers(table, "body", depth + 1);
+  if (!table.value("shortcut", Json::array()).empty())
+    layer.shortcut = ParseLayers(table, "shortcut", depth + 1);
   return layer;
 }
 
@@ -128,13 +165,26 @@ Json LayersToJson(const std::vector<LayerSpec>& layers) {
   for (const LayerSpec& layer : layers) {
     Json& table = list.emplace_back(Json{{"type", ToString(layer.kind)}});
     const Window& window = layer.window;
-    if (layer.kind == LayerKind::kConv || layer.kind == LayerKind::kMaxPool) {
+    if (Takes(layer.kind, "kernel")) {
       table["kernel"] = {window.height, window.width};
       table["stride"] = {window.stride_y, window.stride_x};
     }
-    if (layer.kind == LayerKind::kConv) table["padding"] = {window.pad_y, window.pad_x};
-    if (layer.outputs > 0)
-      table[layer.kind == LayerKind::kConv ? "filters" : "units"] = layer.outputs;
+    if (layer.kind == LayerKind::kConv || window.is_padded())
+      table["padding"] = {window.pad_y, window.pad_x};
+    if (!window.is_symmetric()) {
+      table["padding"].push_back(window.pad_y + window.extra_y);
+      table["padding"].push_back(window.pad_x + window.extra_x);
+    }
+    if (layer.outputs > 0) table[Takes(layer.kind, "units") ? "units" : "filters"] = layer.outputs;
+    if (layer.groups > 1) table["groups"] = layer.groups;
+    if (layer.rate != LayerSpec().rate) table["rate"] = static_cast<double>(layer.rate) / kMillion;
+    if (!layer.name.empty()) table["name"] = layer.name;
+    if (!layer.inputs.empty()) table["inputs"] = layer.inputs;
+    if (const ChannelScales& scales = layer.scales; !scales.empty()) {
+      table["scales"] = {{"multipliers", scales.multipliers},
+                         {"offsets", scales.offsets},
+                         {"offset_exponent", scales.offset_exponent}};
+    }
     if (layer.bias) table["bias"] = true;
     if (!layer.body.empty()) table["body"] = LayersToJson(layer.body);
     if (!layer.shortcut.empty()) table["shortcut"] = LayersToJson(layer.shortcut);
@@ -173,16 +223,18 @@ ModelSpec LoadModelSpec(const std::string& name_or_path) {
 ModelSpec ModelSpecFromJson(const Json& json, const std::string& source) {
   try {
     if (!json.is_object()) throw InputError("it has no model");
-    AllowKeys(json, {"name", "description", "adapt", "layers", "defaults"});
+    AllowKeys(json, {"name", "description", "adapt", "centred", "layers", "defaults"});
     return {Words(json, "name"), Words(json, "description"), Flag(json, "adapt"),
-            ParseLayers(json, "layers", 0)};
+            ParseLayers(json, "layers", 0), Flag(json, "centred")};
   } catch (const InputError& error) {
     throw InputError(source, ": ", error.what());
   }
 }
 
 Json ToJson(const ModelSpec& model) {
-  return {{"name", model.name}, {"layers", LayersToJson(model.layers)}};
+  Json json = {{"name", model.name}, {"layers", LayersToJson(model.layers)}};
+  if (model.centred) json["centred"] = true;
+  return json;
 }
 
 }  // namespace niti

@@ -5,6 +5,7 @@
 #include <cmath>
 #include <nlohmann/json.hpp>
 
+#include "core/arith/scaling.h"
 #include "core/base/files.h"
 #include "core/model/float_order.h"
 #include "core/nn/dataset.h"
@@ -25,8 +26,11 @@ class GraphWriter {
     Declare(*graph_.add_input(), "input",
             shape.pixels() == 1 ? Sizes{shape.channels}
                                 : Sizes{shape.height, shape.width, shape.channels});
-    Layers(0, static_cast<int>(model_.architecture.layers().size()), ScaledInput());
-    Node("Flatten", {last_});
+    std::vector<std::string> values = {ScaledInput()};
+    for (const LayerInfo& layer : model_.architecture.layers())
+      values.push_back(
+          Output(layer, values[layer.inputs.front() + 1], values[layer.inputs.back() + 1]));
+    Node("Flatten", {values.back()});
     graph_.mutable_node()->rbegin()->set_output(0, "logits");
     Node("Softmax", {"logits"});
     graph_.mutable_node()->rbegin()->set_output(0, "probabilities");
@@ -86,27 +90,61 @@ class GraphWriter {
     return Node("Mul", {Node("Sign", {value}), size});
   }
 
-  // Standardises, rounds and saturates, as niti does when it reads data.
+  // Standardises, rounds and saturates, as niti does when it reads data. An imported model's
+  // samples have exponents of their own, so it only standardises.
   std::string ScaledInput() {
     const Schema& schema = model_.schema;
     std::vector<double> scales = schema.deviation;
-    for (double& scale : scales) scale = (1 << -kInputExponent) / scale;
+    for (double& scale : scales) scale = (schema.imported ? 1 : 1 << -kInputExponent) / scale;
     Node("Sub",
          {Reshape("input", {-1, schema.shape.height, schema.shape.width, schema.shape.channels}),
           Floats(schema.mean)});
-    RoundHalvesAway(Node("Mul", {last_, Floats(scales)}));
-    Node("Clip", {last_, Scalar(-127), Scalar(127)});
-    Node("Mul", {last_, Scalar(std::ldexp(1.0, kInputExponent))});
+    const std::string scaled = Node("Mul", {last_, Floats(scales)});
+    if (!schema.imported) {
+      Node("Clip", {RoundHalvesAway(scaled), Scalar(-127), Scalar(127)});
+      Node("Mul", {last_, Scalar(std::ldexp(1.0, kInputExponent))});
+    }
     return Node("Transpose", {last_}, {{"perm", {0, 3, 1, 2}}});
   }
 
-  std::string Dequantised(int index, const Sizes& sizes) {
+  // Adds a whole-number attribute to the last node.
+  std::string With(const char* name, int64_t value) {
+    onnx::AttributeProto& attribute = *graph_.mutable_node()->rbegin()->add_attribute();
+    attribute.set_name(name);
+    attribute.set_type(onnx::AttributeProto::INT);
+    attribute.set_i(value);
+    return last_;
+  }
+
+  std::string Dequantised(const LayerInfo& layer, int index, const Sizes& sizes) {
     const std::span<const int8_t> values = model_.weights.of(model_.architecture.tensors()[index]);
     const FloatOrder order{sizes[0], sizes.size() > 1 ? sizes[1] : 1, std::ssize(values)};
     std::vector<int8_t> moved(values.size());
     for (int64_t i = 0; i < order.size; ++i) moved[i] = values[order.Ours(i)];
-    return Node("DequantizeLinear", {Constant(onnx::TensorProto::INT8, sizes, BytesOf(moved)),
-                                     Scalar(std::ldexp(1.0, model_.weights.exponents[index]))});
+    const int exponent = model_.weights.exponents[index];
+    std::vector<double> units(layer.scales.multipliers.begin(), layer.scales.multipliers.end());
+    for (double& unit : units) unit = std::ldexp(unit, exponent - kMultiplierBits);
+    Node("DequantizeLinear", {Constant(onnx::TensorProto::INT8, sizes, BytesOf(moved)),
+                              units.empty() ? Scalar(std::ldexp(1.0, exponent)) : Floats(units)});
+    return units.empty() ? last_ : With("axis", 0);
+  }
+
+  // Empty if the layer has neither a bias nor offsets.
+  std::string Bias(const LayerInfo& layer) {
+    std::string bias =
+        layer.bias < 0 ? "" : Dequantised(layer, layer.bias, {layer.output.channels});
+    std::vector<double> offsets(layer.scales.offsets.begin(), layer.scales.offsets.end());
+    for (double& offset : offsets) offset = std::ldexp(offset, layer.scales.offset_exponent);
+    if (offsets.empty()) return bias;
+    return bias.empty() ? Floats(offsets) : Node("Add", {bias, Floats(offsets)});
+  }
+
+  std::string Slide(const char* operation, const std::vector<std::string>& inputs,
+                    const Window& w) {
+    return Node(operation, inputs,
+                {{"kernel_shape", {w.height, w.width}},
+                 {"strides", {w.stride_y, w.stride_x}},
+                 {"pads", {w.pad_y, w.pad_x, w.pad_y + w.extra_y, w.pad_x + w.extra_x}}});
   }
 
   // A dense layer is a convolution whose window is its whole input.
@@ -115,43 +153,41 @@ class GraphWriter {
                               ? layer.window
                               : Window{layer.input.height, layer.input.width};
     std::vector<std::string> inputs = {
-        input, Dequantised(layer.weights, {layer.output.channels, layer.input.channels,
-                                           window.height, window.width})};
-    if (layer.bias >= 0) inputs.push_back(Dequantised(layer.bias, {layer.output.channels}));
-    return Node("Conv", inputs,
-                {{"strides", {window.stride_y, window.stride_x}},
-                 {"pads", {window.pad_y, window.pad_x, window.pad_y, window.pad_x}}});
+        input,
+        Dequantised(layer, layer.weights,
+                    {layer.output.channels, layer.input.channels / layer.groups, window.height,
+                     window.width}),
+        Bias(layer)};
+    std::erase(inputs, "");
+    Slide("Conv", inputs, window);
+    return With("group", layer.groups);
   }
 
-  std::string Layers(int first, int end, std::string value) {
-    for (int i = first; i < end; i = model_.architecture.layers()[i].end) {
-      const LayerInfo& layer = model_.architecture.layers()[i];
-      const Window& window = layer.window;
-      switch (layer.kind) {
-        case LayerKind::kConv:
-        case LayerKind::kDense:
-          value = Product(layer, value);
-          break;
-        case LayerKind::kRelu:
-          value = Node("Relu", {value});
-          break;
-        case LayerKind::kMaxPool:
-          value = Node("MaxPool", {value},
-                       {{"kernel_shape", {window.height, window.width}},
-                        {"strides", {window.stride_y, window.stride_x}}});
-          break;
-        case LayerKind::kGlobalPool:
-          value = Node("GlobalAveragePool", {value});
-          break;
-        case LayerKind::kResidual:
-          value = Node("Add", {Layers(i + 1, layer.body_end, value),
-                               Layers(layer.body_end, layer.end, value)});
-          break;
-        case LayerKind::kDropout:
-          break;
-      }
+  std::string Output(const LayerInfo& layer, const std::string& input, const std::string& other) {
+    switch (layer.kind) {
+      case LayerKind::kConv:
+      case LayerKind::kConv1d:
+      case LayerKind::kDense:
+      case LayerKind::kDepthwise:
+        return Product(layer, input);
+      case LayerKind::kRelu:
+        return Node("Relu", {input});
+      case LayerKind::kRelu6:
+        return Node("Clip", {input, Scalar(0), Scalar(6)});
+      case LayerKind::kMaxPool:
+        return Slide("MaxPool", {input}, layer.window);
+      case LayerKind::kAvgPool:
+        Slide("AveragePool", {input}, layer.window);
+        return With("count_include_pad", 1);
+      case LayerKind::kGlobalPool:
+        return Node("GlobalAveragePool", {input});
+      case LayerKind::kAdd:
+        return Node("Add", {input, other});
+      case LayerKind::kResidual:
+      case LayerKind::kDropout:
+        break;
     }
-    return value;
+    return input;
   }
 
   const Model& model_;

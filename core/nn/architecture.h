@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "core/base/shape.h"
+#include "core/nn/graph.h"
 
 namespace niti {
 
@@ -14,45 +15,7 @@ inline constexpr int64_t kMaxFan = 65536;
 inline constexpr int64_t kMaxSampleSize = 1 << 24;
 inline constexpr int64_t kMaxWeights = 1 << 29;
 inline constexpr int kMaxClasses = 10000;
-inline constexpr int kMaxLayers = 512;
-
-enum class LayerKind : uint8_t { kConv, kDense, kRelu, kMaxPool, kGlobalPool, kDropout, kResidual };
-
-struct LayerSpec {
-  LayerKind kind = LayerKind::kRelu;
-  int outputs = 0;  // filters or units; 0 stands for the number of classes
-  Window window;
-  bool bias = false;
-  // A residual block adds its two branches. An empty shortcut is the identity.
-  std::vector<LayerSpec> body;
-  std::vector<LayerSpec> shortcut;
-};
-
-// A network as its author wrote it, before it meets data.
-struct ModelSpec {
-  std::string name;
-  std::string description;
-  bool adapt = false;  // shrink windows that do not fit, instead of failing
-  std::vector<LayerSpec> layers;
-};
-
-// One layer of a network that is fitted to its data. A residual block is followed by the layers of
-// its body and then by those of its shortcut.
-struct LayerInfo {
-  std::string name;
-  LayerKind kind = LayerKind::kRelu;
-  Shape input;
-  Shape output;
-  Window window;
-  int depth = 0;     // how many residual blocks enclose it
-  int body_end = 0;  // of a residual block: the index after its body's layers
-  int end = 0;       // the index after this layer and any that it encloses
-  int weights = -1;  // indices of its tensors, or -1
-  int bias = -1;
-
-  // The product that a convolution or dense layer computes.
-  ConvShape product() const;
-};
+inline constexpr int kMaxWindow = 1024;
 
 // One trainable tensor, and its place among all the network's values.
 struct TensorInfo {
@@ -79,17 +42,21 @@ class Architecture {
   const std::vector<TensorInfo>& tensors() const { return tensors_; }
   int64_t parameters() const { return parameters_; }
 
+  bool is_extended() const { return extended_; }
+
   // The first tensor that trains when the first `frozen` layers with weights do not. Throws
   // InputError if none is left.
   int FirstTrainable(int frozen) const;
 
+  // How many values at the start are stored and sent apart from the rest, because they are frozen.
+  int64_t KeptApart(int frozen) const {
+    return extended_ ? tensors_[FirstTrainable(frozen)].offset : 0;
+  }
+
  private:
-  Shape AddLayers(std::vector<LayerSpec>& specs, Shape shape, int depth);
-  Shape AddProduct(LayerSpec& spec, int index);
-  Shape AddResidual(LayerSpec& spec, int index);
-  void FitWindow(Window& window, const LayerInfo& layer) const;
+  void FitLayer(LayerSpec* spec, int index);
   int AddTensor(int layer, const char* suffix, std::vector<int64_t> dimensions);
-  [[noreturn]] void Refuse(const LayerInfo& layer, const std::string& cause) const;
+  void MarkBranchEnd(int block);
 
   ModelSpec model_;
   Shape input_;
@@ -97,10 +64,18 @@ class Architecture {
   std::vector<LayerInfo> layers_;
   std::vector<TensorInfo> tensors_;
   int64_t parameters_ = 0;
+  bool extended_ = false;
 };
 
 // The word for a kind of layer in model files.
 const char* ToString(LayerKind kind);
+
+// Whether it has anything that format version 1 lacks. Such a model also clamps before it finds a
+// range, and runs its frozen part as in prediction.
+bool IsExtended(const ModelSpec& model);
+
+// Whether any layer was imported with multipliers.
+bool IsPretrained(const ModelSpec& model);
 
 }  // namespace niti
 

@@ -38,21 +38,16 @@ void BatchLoader::Assemble(int64_t step, Batch& batch) {
   const int64_t first = step % per_pass * recipe_.batch;
   if (first == 0) order_ = Permutation(data_.size(), key_.With(Purpose::kShuffle, step / per_pass));
   const int64_t count = std::min<int64_t>(recipe_.batch, data_.size() - first);
+  data_.Gather(std::span(order_).subspan(first, count), batch);
+  if (recipe_.crop == 0 && !recipe_.flip) return;
+  batch.rows.clear();
   const int64_t size = data_.shape.size();
-  batch.values.resize(count * size);
-  batch.labels.resize(count);
   const RandomKey key = key_.With(Purpose::kAugment, step);
   for (uint32_t n = 0; n < count; ++n) {
-    const uint32_t sample = order_[first + n];
-    batch.labels[n] = data_.labels[sample];
-    if (recipe_.crop == 0 && !recipe_.flip) {
-      std::copy_n(data_.sample(sample), size, &batch.values[n * size]);
-      continue;
-    }
     const auto offset = [&](uint32_t axis) {
       return static_cast<int>(key.Below(3 * n + axis, 2 * recipe_.crop + 1)) - recipe_.crop;
     };
-    CopyMoved(data_.sample(sample), data_.shape, offset(0), offset(1),
+    CopyMoved(data_.sample(order_[first + n]), data_.shape, offset(0), offset(1),
               recipe_.flip && key.Below(3 * n + 2, 2) == 1, &batch.values[n * size]);
   }
 }

@@ -13,11 +13,6 @@
 
 namespace niti {
 
-struct Batch {
-  std::vector<int8_t> values;
-  std::vector<int32_t> labels;
-};
-
 // Shuffles, augments and gathers the batches of one period. Every pass over the data has its own
 // order and may end with a short batch. Batches that are large enough to pay for the handover are
 // made ahead, on a thread of their own.

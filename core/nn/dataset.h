@@ -13,18 +13,48 @@ namespace niti {
 // Inputs are standardised, so that a deviation is 32 units.
 inline constexpr int kInputExponent = -5;
 
+class FeatureCache;
+
+// Samples that lie end to end, each with its exponent.
+struct Batch {
+  std::vector<int8_t> values;
+  std::vector<int32_t> exponents;
+  std::vector<int32_t> labels;
+  std::vector<uint32_t> rows;  // their places in the data's values; empty if they were altered
+
+  int64_t size() const { return std::ssize(exponents); }
+};
+
 // Samples as int8, ready to train on. Copies and subsets share the values.
 struct Dataset {
   Shape shape;
   std::shared_ptr<const int8_t> values;
   std::vector<uint32_t> rows;   // each sample's place in `values`
   std::vector<int32_t> labels;  // each sample's class, or -1 where it has none
+  std::shared_ptr<const std::vector<int8_t>> exponents;  // by place; null if all are kInputExponent
+  std::shared_ptr<FeatureCache> features;                // may be null
 
   int64_t size() const { return std::ssize(rows); }
   const int8_t* sample(int64_t n) const { return values.get() + rows[n] * shape.size(); }
 
+  int exponent(int64_t n) const { return exponents ? (*exponents)[rows[n]] : kInputExponent; }
+
+  // Makes a batch of these samples.
+  void Gather(std::span<const uint32_t> samples, Batch& batch) const {
+    batch.values.clear();
+    batch.exponents.clear();
+    batch.labels.clear();
+    batch.rows.clear();
+    for (const uint32_t n : samples) {
+      batch.values.insert(batch.values.end(), sample(n), sample(n) + shape.size());
+      batch.exponents.push_back(exponent(n));
+      batch.labels.push_back(labels[n]);
+      batch.rows.push_back(rows[n]);
+    }
+  }
+
   Dataset Subset(std::span<const uint32_t> samples) const {
-    Dataset subset{shape, values, {}, {}};
+    Dataset subset{shape, values, {}, {}, exponents, features};
     subset.rows.reserve(samples.size());
     subset.labels.reserve(samples.size());
     for (const uint32_t n : samples) {

@@ -1,64 +1,57 @@
 #include "core/nn/layer.h"
 
-#include <utility>
-
-#include "core/nn/layer_kinds.h"
-
 namespace niti {
-namespace {
 
-class Sequence : public Layer {
- public:
-  explicit Sequence(std::vector<std::unique_ptr<Layer>> layers) : layers_(std::move(layers)) {}
+BufferedLayer::BufferedLayer(Workspace& workspace, const Step& step, bool buffers_error)
+    : workspace_(workspace),
+      step_(step),
+      output_(workspace.arena.NewTensor(workspace.architecture.layers()[step.last].output,
+                                        workspace.recipe.batch)) {
+  if (!step.wants_error || !buffers_error) return;
+  error_ = step.shares_error ? Tensor{workspace.error.data, workspace.error.exponents, info().input}
+                             : workspace.arena.NewTensor(info().input, workspace.recipe.batch);
+}
 
-  Tensor Forward(const Tensor& input) override {
-    Tensor tensor = input;
-    for (const auto& layer : layers_) tensor = layer->Forward(tensor);
-    return tensor;
+Sums BufferedLayer::Scratch(const Shape& shape, int batch) const {
+  const Sums& sums = workspace_.sums;
+  return {sums.data, sums.exponents, sums.ranges, shape, batch};
+}
+
+Pooling BufferedLayer::NewPooling(const LayerInfo& pool) const {
+  return {pool.window, workspace_.arena.New<uint8_t>(pool.output.size() * workspace_.recipe.batch)};
+}
+
+Tensor BufferedLayer::NarrowOutput(const Sums& sums, Scaling scaling,
+                                   const Pooling* pooling) const {
+  const bool per_sample = !workspace_.training;
+  const bool clamps = step_.limit != Limit::kNone;
+  if (scaling.multipliers != nullptr || (clamps && workspace_.architecture.is_extended())) {
+    scaling.limit = step_.limit;
+    scaling.per_sample = per_sample;
+    scaling.plans = workspace_.plans;
+    backend().Scale(sums, scaling);
   }
+  const Rounding rounding = per_sample ? Rounding::kNearest : workspace_.recipe.activation_rounding;
+  const Tensor output = Output(sums.batch);
+  backend().Narrow(sums, {rounding, Key(Purpose::kActivation), per_sample, clamps}, pooling,
+                   output);
+  return output;
+}
 
-  Tensor Backward(const Tensor& error) override {
-    Tensor tensor = error;
-    for (size_t i = layers_.size(); i > 0 && tensor.data != nullptr; --i)
-      tensor = layers_[i - 1]->Backward(tensor);
-    return tensor;
+Tensor BufferedLayer::NarrowError(const Sums& sums) const {
+  const Tensor error = ErrorBuffer(sums.batch);
+  backend().Narrow(sums, {workspace_.recipe.error_rounding, Key(Purpose::kError)}, nullptr, error);
+  return error;
+}
+
+Tensor BufferedLayer::Gated(const Tensor& error, const Tensor& place) const {
+  if (step_.limit == Limit::kNone) return error;
+  if (step_.limit == Limit::kRelu) {
+    backend().Gate(error, Output(error.batch).data, place);
+  } else {
+    backend().GateSix(error, Output(error.batch), place);
   }
-
- private:
-  std::vector<std::unique_ptr<Layer>> layers_;
-};
-
-}  // namespace
-
-std::unique_ptr<Layer> BuildLayers(Workspace& workspace, int first, int end, Inflow& inflow) {
-  const std::vector<LayerInfo>& infos = workspace.architecture.layers();
-  std::vector<std::unique_ptr<Layer>> layers;
-  int next = first;
-  int after_unpooled_product = -1;
-  // Takes the next layer into the present one, if it is of this kind.
-  const auto fuse = [&](LayerKind kind) {
-    return next < end && infos[next].kind == kind ? &infos[next++] : nullptr;
-  };
-  while (next < end) {
-    const int index = next;
-    const LayerInfo& info = infos[index];
-    next = info.end;
-    if (info.weights >= 0) {
-      const bool relu = fuse(LayerKind::kRelu) != nullptr;
-      const LayerInfo* pool = fuse(LayerKind::kMaxPool);
-      inflow.shares_error = index == after_unpooled_product;
-      layers.push_back(std::make_unique<ProductLayer>(workspace, index, inflow, relu, pool));
-      inflow = {relu, info.weights >= workspace.first_trainable};
-      if (pool == nullptr) after_unpooled_product = next;
-    } else if (info.kind == LayerKind::kResidual) {
-      layers.push_back(std::make_unique<ResidualLayer>(workspace, index, inflow,
-                                                       fuse(LayerKind::kRelu) != nullptr));
-    } else if (info.kind != LayerKind::kDropout || workspace.training) {
-      layers.push_back(std::make_unique<PlainLayer>(workspace, index, inflow));
-      if (info.kind == LayerKind::kRelu) inflow.non_negative = true;
-    }
-  }
-  return std::make_unique<Sequence>(std::move(layers));
+  return place;
 }
 
 }  // namespace niti

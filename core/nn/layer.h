@@ -1,11 +1,12 @@
 #ifndef NITI_CORE_NN_LAYER_H_
 #define NITI_CORE_NN_LAYER_H_
 
-#include <memory>
+#include <span>
 #include <vector>
 
 #include "core/backend/arena.h"
 #include "core/nn/architecture.h"
+#include "core/nn/fusion.h"
 #include "core/nn/recipe.h"
 
 namespace niti {
@@ -21,33 +22,58 @@ struct Workspace {
   std::vector<Parameter> parameters;
   // Scratch that one layer at a time uses.
   Sums sums;
+  ScalePlan* plans = nullptr;
   Tensor error;
   Gradient gradient;
   // Of the step in progress.
   RandomKey key;
   UpdateRule rule;
+  UpdateRule pretrained_rule;  // for layers with multipliers
 };
 
 // A layer keeps its output until its next forward pass, and may keep a view of its input.
 class Layer {
  public:
   virtual ~Layer() = default;
-  virtual Tensor Forward(const Tensor& input) = 0;
-  // Updates the layer's weights, and returns its input's error if an earlier layer trains.
+  virtual Tensor Forward(std::span<const Tensor> inputs) = 0;
+  // Only for a step that gets an error. Updates the layer's weights, and returns the error of each
+  // of its inputs if the step wants that.
   virtual Tensor Backward(const Tensor& error) = 0;
 };
 
-// What is known of the input of a run of layers.
-struct Inflow {
-  bool non_negative = false;
-  bool wants_error = false;  // whether a layer before it trains
-  // Whether that error may go in the workspace's scratch, because the layer just before works on it
-  // there, in place. Never true across the edge of a residual block, which keeps errors for longer.
-  bool shares_error = false;
-};
+// A layer with its own output, and a place for its input's error where that is wanted.
+class BufferedLayer : public Layer {
+ public:
+  BufferedLayer(Workspace& workspace, const Step& step, bool buffers_error = true);
 
-// The layers [first, end) of the workspace's architecture as one. Updates `inflow` to their output.
-std::unique_ptr<Layer> BuildLayers(Workspace& workspace, int first, int end, Inflow& inflow);
+ protected:
+  // The buffers, cut to a batch.
+  Tensor Output(int batch) const { return {output_.data, output_.exponents, output_.shape, batch}; }
+  Tensor ErrorBuffer(int batch) const {
+    return {error_.data, error_.exponents, error_.shape, batch};
+  }
+  Sums Scratch(const Shape& shape, int batch) const;
+  Pooling NewPooling(const LayerInfo& pool) const;
+
+  // Applies the scaling's multipliers and offsets, the step's clamp, and the pooling.
+  Tensor NarrowOutput(const Sums& sums, Scaling scaling = {},
+                      const Pooling* pooling = nullptr) const;
+  Tensor NarrowError(const Sums& sums) const;
+  // The error before the step's clamp. It is in `place`, unless there is no clamp.
+  Tensor Gated(const Tensor& error, const Tensor& place) const;
+
+  Workspace& workspace() const { return workspace_; }
+  Backend& backend() const { return workspace_.backend; }
+  const Step& step() const { return step_; }
+  const LayerInfo& info() const { return workspace_.architecture.layers()[step_.node]; }
+  RandomKey Key(Purpose purpose) const { return workspace_.key.With(purpose, info().number); }
+
+ private:
+  Workspace& workspace_;
+  Step step_;
+  Tensor output_;
+  Tensor error_;
+};
 
 }  // namespace niti
 

@@ -3,18 +3,26 @@
 
 #include <cstdint>
 #include <functional>
+#include <memory>
 
 #include "core/nn/dataset.h"
-#include "core/nn/network.h"
+#include "core/nn/trunk.h"
 
 namespace niti {
 
 // Runs a network forward. A sample's outputs never depend on the other samples.
 class Predictor {
  public:
-  Predictor(Backend& backend, const Architecture& architecture);
+  // With `frozen`, the outputs of those layers come from the data's cache. The results are the
+  // same.
+  Predictor(Backend& backend, const Architecture& architecture, int frozen = 0);
+  // Saves memory by sharing a trainer's trunk, so the two must have the same frozen weights.
+  Predictor(Backend& backend, const Architecture& architecture, std::shared_ptr<Trunk> trunk);
 
-  void Load(const Weights& weights) { network_.Load(weights); }
+  void Load(const Weights& weights) {
+    trunk_->Load(weights);
+    network_.Load(weights);
+  }
 
   using Visit = std::function<void(int64_t, const Logits&)>;
 
@@ -25,6 +33,7 @@ class Predictor {
   Score Evaluate(const Dataset& data, const Visit& visit = nullptr);
 
  private:
+  std::shared_ptr<Trunk> trunk_;
   Network network_;
 };
 

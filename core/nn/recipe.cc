@@ -32,14 +32,14 @@ int64_t RateAt(const Recipe& recipe, const Position& position) {
   return rate * Min(progress, kWarmUp) / kWarmUp;
 }
 
-UpdateRule RuleAt(const Recipe& recipe, const Position& position) {
+UpdateRule RuleAt(const Recipe& recipe, const Position& position, int64_t share) {
   UpdateRule rule{.proportional = !recipe.paper, .rounding = recipe.gradient_rounding};
   for (const UpdateBits& stage : recipe.update_bits) {
     if (stage.from <= position.period) rule.max_bits = stage.bits;
   }
   if (recipe.paper) return rule;
   // A short last batch is divided by the full size too, so that every sample weighs the same.
-  const int64_t rate = RateAt(recipe, position);
+  const int64_t rate = RateAt(recipe, position) * share / kMillion;
   const auto per_sample = static_cast<uint64_t>((rate << 38) / (kMillion * recipe.batch));
   const int shift = BitWidth(per_sample) - kRateBits;
   rule.rate_multiplier =

@@ -38,6 +38,7 @@ struct Recipe {
   int crop = 0;               // the largest shift of a random crop, in pixels
   bool flip = false;
   int freeze = 0;
+  int64_t pretrained_rate = 100'000;  // the share of the rate that imported layers take
 };
 
 // The paper's best settings.
@@ -54,8 +55,8 @@ struct Position {
 // The learning rate in millionths.
 int64_t RateAt(const Recipe& recipe, const Position& position);
 
-// The update of one step, without its key.
-UpdateRule RuleAt(const Recipe& recipe, const Position& position);
+// The update of one step at a share of the rate, without its key.
+UpdateRule RuleAt(const Recipe& recipe, const Position& position, int64_t share = kMillion);
 
 // The share of the way, with 16 fraction bits, that FedProx pulls a weight back in one step.
 int32_t PullAt(const Recipe& recipe, const Position& position);

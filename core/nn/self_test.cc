@@ -50,6 +50,40 @@ Architecture EveryLayerArchitecture() {
           5};
 }
 
+Architecture ExtendedArchitecture() {
+  using enum LayerKind;
+  const auto scaled = [](LayerSpec layer) {
+    for (uint32_t i = 0; i < static_cast<uint32_t>(layer.outputs); ++i) {
+      const RandomKey key = SeedKey(layer.outputs).With(i);
+      layer.scales.multipliers.push_back(1 + static_cast<int32_t>(key.Below(0, kUnitMultiplier)));
+      layer.scales.offsets.push_back(static_cast<int32_t>(key.Below(1, kMaxOffset)) - 9000);
+    }
+    layer.scales.offset_exponent = -12;
+    return layer;
+  };
+  return {{.name = "extended",
+           .layers = {scaled({.kind = kConv, .outputs = 12, .window = {3, 3, 2, 2, 0, 0, 1, 1}}),
+                      {.kind = kRelu},
+                      {.kind = kMaxPool, .window = {3, 3, 1, 1, 1, 1}},
+                      scaled({.kind = kConv, .outputs = 36, .bias = true}),
+                      {.kind = kRelu6, .name = "fork"},
+                      scaled({.kind = kDepthwise, .outputs = 36, .window = {3, 3, 1, 1, 1, 1}}),
+                      {.kind = kAdd, .inputs = {"conv3", "fork"}},
+                      {.kind = kRelu6},
+                      {.kind = kDropout, .rate = 200'000},
+                      {.kind = kAdd, .inputs = {"fork", "dropout1"}},
+                      {.kind = kAvgPool, .window = {3, 2, 2, 2, 1, 0}},
+                      {.kind = kRelu6},
+                      {.kind = kConv1d, .outputs = 20, .window = {1, 2}, .bias = true, .groups = 4},
+                      {.kind = kRelu},
+                      {.kind = kDropout, .rate = 0},
+                      {.kind = kMaxPool, .window = {2, 2, 2, 2, 1, 0, -1, 1}},
+                      {.kind = kDense, .bias = true}},
+           .centred = true},
+          {18, 15, 3},
+          5};
+}
+
 bool TrainsAlike(Backend& backend, Backend& trusted, const Architecture& architecture,
                  const Recipe& recipe, int64_t steps) {
   const Dataset data = SyntheticData(architecture.input(), architecture.classes(),
@@ -72,7 +106,7 @@ bool PassesSelfTest(Backend& backend) {
     recipe.batch = 6;
     if (!TrainsAlike(backend, reference, EveryLayerArchitecture(), recipe, 3)) return false;
   }
-  return true;
+  return TrainsAlike(backend, reference, ExtendedArchitecture(), {.batch = 4}, 2);
 }
 
 }  // namespace niti

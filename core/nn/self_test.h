@@ -16,6 +16,9 @@ Dataset SyntheticData(const Shape& shape, int classes, int64_t samples, uint64_t
 // A small network with every kind of layer.
 Architecture EveryLayerArchitecture();
 
+// The same for all that format version 1 lacks.
+Architecture ExtendedArchitecture();
+
 // Whether a few steps on `backend` give the same weights and scores as on `trusted`.
 bool TrainsAlike(Backend& backend, Backend& trusted, const Architecture& architecture,
                  const Recipe& recipe, int64_t steps);

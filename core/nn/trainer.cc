@@ -26,7 +26,8 @@ RandomKey PeriodKey(uint64_t seed, std::string_view worker, int64_t index) {
 }
 
 Trainer::Trainer(Backend& backend, const Architecture& architecture, const Recipe& recipe)
-    : network_(backend, architecture, recipe, true),
+    : trunk_(std::make_shared<Trunk>(backend, architecture, recipe.freeze)),
+      network_(backend, architecture, trunk_->rest(), recipe, true),
       workspace_(network_.workspace()),
       error_(workspace_.arena.NewTensor({1, 1, architecture.classes()}, recipe.batch)),
       labels_(workspace_.arena.New<int32_t>(recipe.batch)),
@@ -37,6 +38,7 @@ Trainer::Trainer(Backend& backend, const Architecture& architecture, const Recip
 
 void Trainer::Begin(const Weights& weights, const Dataset& data, RandomKey key) {
   Backend& backend = workspace_.backend;
+  trunk_->Load(weights);
   network_.Load(weights);
   const Score zero;
   backend.Upload(score_, &zero, sizeof zero);
@@ -57,13 +59,15 @@ void Trainer::Begin(const Weights& weights, const Dataset& data, RandomKey key) 
   }
 }
 
-void Trainer::Step(const Batch& batch, const Position& position, RandomKey key) {
+void Trainer::TakeStep(const Dataset& data, const Batch& batch, const Position& position,
+                       RandomKey key) {
   Backend& backend = workspace_.backend;
   const Recipe& recipe = workspace_.recipe;
   workspace_.key = key;
   workspace_.rule = RuleAt(recipe, position);
+  workspace_.pretrained_rule = RuleAt(recipe, position, recipe.pretrained_rate);
   backend.Upload(labels_, batch.labels.data(), batch.labels.size() * sizeof(int32_t));
-  const Tensor logits = network_.Forward(batch.values);
+  const Tensor logits = trunk_->Feed(data, batch, network_);
 
   Sums sums = workspace_.sums;
   sums.shape = logits.shape;
@@ -91,11 +95,11 @@ Score Trainer::Train(Weights& weights, const Dataset& data, const Period& period
   BatchLoader loader(data, workspace_.recipe, period.key, period.steps);
   for (int64_t step = 0; step < period.steps; ++step) {
     const Batch& batch = loader.Next();
-    Step(batch, {period.index, period.count, step, period.steps},
-         period.key.With(Purpose::kStep, step));
+    TakeStep(data, batch, {period.index, period.count, step, period.steps},
+             period.key.With(Purpose::kStep, step));
     if (on_step && !on_step(std::ssize(batch.labels))) break;
   }
-  weights = network_.Save();
+  network_.Save(weights);
   return workspace_.arena.Read(score_, 1).front();
 }
 

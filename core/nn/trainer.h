@@ -3,10 +3,11 @@
 
 #include <cstdint>
 #include <functional>
+#include <memory>
 #include <vector>
 
 #include "core/nn/batch_loader.h"
-#include "core/nn/network.h"
+#include "core/nn/trunk.h"
 
 namespace niti {
 
@@ -33,10 +34,13 @@ class Trainer {
   Score Train(Weights& weights, const Dataset& data, const Period& period,
               const OnStep& on_step = {});
 
+  const std::shared_ptr<Trunk>& trunk() const { return trunk_; }
+
  private:
   void Begin(const Weights& weights, const Dataset& data, RandomKey key);
-  void Step(const Batch& batch, const Position& position, RandomKey key);
+  void TakeStep(const Dataset& data, const Batch& batch, const Position& position, RandomKey key);
 
+  std::shared_ptr<Trunk> trunk_;
   Network network_;
   Workspace& workspace_;
   Tensor error_;

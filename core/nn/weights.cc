@@ -60,6 +60,19 @@ int Initialise(std::span<int8_t> values, Spread spread, const Recipe& recipe, Ra
   return spread.exponent + coarser;
 }
 
+// Each weight in turn gives up its share of what is left of its filter's sum.
+void CentreFilters(std::span<int8_t> values, int64_t filters) {
+  for (int64_t filter = 0; filter < filters; ++filter) {
+    int64_t sum = 0;
+    for (int64_t i = filter; i < std::ssize(values); i += filters) sum += values[i];
+    for (int64_t left = std::ssize(values) / filters, i = filter; left > 0; --left, i += filters) {
+      const int64_t share = sum / left;
+      sum -= share;
+      values[i] = SaturateToInt8(static_cast<int32_t>(values[i] - share));
+    }
+  }
+}
+
 }  // namespace
 
 Weights InitialWeights(const Architecture& architecture, const Recipe& recipe, uint64_t seed) {
@@ -77,8 +90,15 @@ Weights InitialWeights(const Architecture& architecture, const Recipe& recipe, u
     if (!recipe.paper && (tensor.ends_branch || last)) spread.amplitude /= 4;
     weights.exponents.push_back(Initialise(weights.of(tensor), spread, recipe,
                                            SeedKey(seed).With(Purpose::kInitialise, index)));
+    if (layer.centred) CentreFilters(weights.of(tensor), layer.output.channels);
   }
   return weights;
+}
+
+void ZeroLastLayer(const Architecture& architecture, Weights& weights) {
+  const LayerInfo& last = architecture.layers()[architecture.tensors().back().layer];
+  std::ranges::fill(weights.of(architecture.tensors()[last.weights]), 0);
+  weights.exponents[last.weights] = TunedSpread(last.product()).exponent + 1;
 }
 
 void CheckWeights(const Architecture& architecture, const Weights& weights) {

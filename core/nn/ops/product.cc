@@ -1,0 +1,168 @@
+// Convolutions and dense layers, with the clamp and the max-pool that may follow.
+
+#include <algorithm>
+#include <optional>
+
+#include "core/nn/ops/operations.h"
+
+namespace niti {
+namespace {
+
+// A weight stands for more where its channel's multiplier is larger, so its step is divided by
+// that. Channels far below the median are nearly dead, and would get huge steps.
+Scaling StepScaling(const ChannelScales& scales, Arena& arena) {
+  std::vector<int32_t> inverses = scales.multipliers;
+  const auto middle = inverses.begin() + std::ssize(inverses) / 2;
+  std::ranges::nth_element(inverses, middle);
+  const int floor_bits = Max(0, BitWidth(*middle) - 2);
+  std::ranges::transform(scales.multipliers, inverses.begin(), [&](int32_t multiplier) {
+    return (kUnitMultiplier << floor_bits) / Max(multiplier, 1 << floor_bits);
+  });
+  return {.multipliers = arena.Copy(inverses),
+          .multiplier_exponent = -floor_bits,
+          .plans = arena.New<ScalePlan>(1)};
+}
+
+class ProductLayer : public BufferedLayer {
+ public:
+  ProductLayer(Workspace& workspace, const Step& step)
+      : BufferedLayer(workspace, step),
+        shape_(info().product()),
+        trains_(info().weights >= workspace.first_trainable),
+        convolution_(backend().Plan(
+            {shape_, workspace.recipe.batch, step.non_negative_input, trains_, step.wants_error})) {
+    if (step.pool >= 0) pooling_ = NewPooling(workspace.architecture.layers()[step.pool]);
+    const ChannelScales& scales = info().scales;
+    if (scales.empty()) return;
+    scaling_.multipliers = workspace.arena.Copy(scales.multipliers);
+    if (!scales.offsets.empty()) scaling_.offsets = workspace.arena.Copy(scales.offsets);
+    scaling_.offset_exponent = scales.offset_exponent;
+    if (trains_) step_scaling_ = StepScaling(scales, workspace.arena);
+  }
+
+  Tensor Forward(std::span<const Tensor> inputs) override {
+    input_ = {inputs[0].data, inputs[0].exponents, shape_.input, inputs[0].batch};
+    const std::vector<Parameter>& parameters = workspace().parameters;
+    const Sums sums = Scratch(info().output, input_.batch);
+    convolution_->Forward(input_, parameters[info().weights],
+                          info().bias >= 0 ? &parameters[info().bias] : nullptr, sums);
+    return NarrowOutput(sums, scaling_, pooling_ ? &*pooling_ : nullptr);
+  }
+
+  Tensor Backward(const Tensor& error) override {
+    const Tensor own = ProductError(error);
+    if (info().bias >= 0) {
+      backend().BiasGradient(own, workspace().gradient);
+      Update(info().bias);
+    }
+    convolution_->WeightGradient(input_, own, workspace().gradient);
+    const Sums sums = Scratch(shape_.input, error.batch);
+    if (step().wants_error)
+      convolution_->InputGradient(Scaled(own), workspace().parameters[info().weights], sums);
+    if (info().centred) backend().Centre(workspace().gradient, shape_.fan_in(), shape_.filters);
+    Update(info().weights);
+    // Last, because it may overwrite `own`.
+    return step().wants_error ? NarrowError(sums) : Tensor{};
+  }
+
+ private:
+  Tensor SharedError(int batch) const {
+    return {workspace().error.data, workspace().error.exponents, info().output, batch};
+  }
+
+  // The error before the clamp and the pooling.
+  Tensor ProductError(const Tensor& error) const {
+    if (!pooling_) return Gated(error, SharedError(error.batch));
+    const int8_t* gate = step().limit == Limit::kRelu ? Output(error.batch).data : nullptr;
+    backend().Unpool(error, gate, *pooling_, SharedError(error.batch));
+    return SharedError(error.batch);
+  }
+
+  // The error before the multipliers too.
+  Tensor Scaled(const Tensor& error) const {
+    if (scaling_.multipliers == nullptr) return error;
+    const Sums sums = Scratch(info().output, error.batch);
+    backend().Widen(error, {scaling_.multipliers}, sums);
+    backend().Narrow(sums, {workspace().recipe.error_rounding, Key(Purpose::kScaledError)}, nullptr,
+                     SharedError(error.batch));
+    return SharedError(error.batch);
+  }
+
+  void Update(int tensor) const {
+    const Gradient& gradient = workspace().gradient;
+    const Parameter& parameter = workspace().parameters[tensor];
+    UpdateRule rule = step_scaling_ ? workspace().pretrained_rule : workspace().rule;
+    rule.key = workspace().key.With(Purpose::kUpdate, tensor);
+    if (step_scaling_) {
+      const Shape rows{1, static_cast<int>(parameter.size / shape_.filters), shape_.filters};
+      backend().Scale({gradient.data, gradient.exponent, gradient.range, rows, 1}, *step_scaling_);
+    }
+    backend().Update(gradient, rule, parameter);
+  }
+
+  ConvShape shape_;
+  bool trains_;
+  std::unique_ptr<Convolution> convolution_;
+  std::optional<Pooling> pooling_;
+  Scaling scaling_;
+  std::optional<Scaling> step_scaling_;
+  Tensor input_;
+};
+
+void CheckProduct(Fitting& fitting) {
+  LayerInfo& layer = fitting.layer;
+  layer.non_negative = false;
+  const ConvShape product = layer.product();
+  // The data has no mean to ignore, and a filter of one channel must be able to average it.
+  layer.centred =
+      fitting.model.centred && layer.inputs.front() != kNetworkInput && product.group_inputs() > 1;
+  if (std::max(product.fan_in(), product.fan_out()) > kMaxFan)
+    fitting.Refuse(Concat("would sum more than ", kMaxFan, " products"));
+  for (const auto* list : {&layer.scales.multipliers, &layer.scales.offsets}) {
+    if (!list->empty() && std::ssize(*list) != product.filters)
+      fitting.Refuse(Concat("has scales for ", list->size(), " channels"));
+  }
+}
+
+}  // namespace
+
+void FitConv(Fitting& fitting) {
+  LayerSpec& spec = fitting.spec;
+  const int channels = fitting.layer.input.channels;
+  if (spec.outputs == 0) spec.outputs = fitting.classes;
+  if (channels % spec.groups != 0 || spec.outputs % spec.groups != 0)
+    fitting.Refuse(Concat("cannot part that and its filters into ", spec.groups, " groups"));
+  fitting.layer.groups = spec.groups;
+  fitting.Slide(spec.outputs);
+  CheckProduct(fitting);
+  fitting.weights = {spec.window.height, spec.window.width, channels / spec.groups, spec.outputs};
+}
+
+void FitDepthwise(Fitting& fitting) {
+  fitting.spec.outputs = fitting.spec.groups = fitting.layer.input.channels;
+  FitConv(fitting);
+}
+
+// It slides along the longer side, and covers the other.
+void FitConv1d(Fitting& fitting) {
+  const Shape& input = fitting.layer.input;
+  const Window w = fitting.spec.window;
+  fitting.spec.window =
+      input.height > input.width
+          ? Window{w.width, input.width, w.stride_x, 1, w.pad_x, 0, w.extra_x, 0}
+          : Window{input.height, w.width, 1, w.stride_x, 0, w.pad_x, 0, w.extra_x};
+  FitConv(fitting);
+}
+
+void FitDense(Fitting& fitting) {
+  if (fitting.spec.outputs == 0) fitting.spec.outputs = fitting.classes;
+  fitting.layer.output = {1, 1, fitting.spec.outputs};
+  CheckProduct(fitting);
+  fitting.weights = {fitting.layer.input.size(), fitting.spec.outputs};
+}
+
+std::unique_ptr<Layer> BuildProduct(Workspace& workspace, const Step& step) {
+  return std::make_unique<ProductLayer>(workspace, step);
+}
+
+}  // namespace niti

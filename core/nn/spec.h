@@ -1,0 +1,82 @@
+#ifndef NITI_CORE_NN_SPEC_H_
+#define NITI_CORE_NN_SPEC_H_
+
+#include <cstdint>
+#include <string>
+#include <vector>
+
+#include "core/base/shape.h"
+#include "core/nn/recipe.h"
+
+// A network as its author wrote it, before it meets data.
+
+namespace niti {
+
+// In the order of the table in ops/operations.cc.
+enum class LayerKind : uint8_t {
+  kConv,
+  kDense,
+  kRelu,
+  kMaxPool,
+  kGlobalPool,
+  kDropout,
+  kResidual,
+  kDepthwise,
+  kConv1d,
+  kAvgPool,
+  kRelu6,
+  kAdd,
+};
+
+// What an imported layer does to each channel's sums. It never trains.
+struct ChannelScales {
+  std::vector<int32_t> multipliers;  // from 1 to kUnitMultiplier, which stands for 1
+  std::vector<int32_t> offsets;      // may be empty
+  int offset_exponent = 0;
+
+  bool empty() const { return multipliers.empty(); }
+};
+
+// What `inputs` calls the network's own.
+inline constexpr const char* kInputName = "input";
+
+struct LayerSpec {
+  LayerKind kind = LayerKind::kRelu;
+  int outputs = 0;  // filters or units; 0 stands for the number of classes
+  Window window;
+  bool bias = false;
+  // A residual block adds its two branches. An empty shortcut is the identity.
+  std::vector<LayerSpec> body;
+  std::vector<LayerSpec> shortcut;
+  int groups = 1;
+  int64_t rate = kMillion / 2;      // the share that a dropout drops
+  std::string name;                 // for `inputs`, which also knows names such as "conv2"
+  std::vector<std::string> inputs;  // if empty, the layer before
+  std::string source;               // the name of its tensors in a PyTorch file
+  ChannelScales scales;
+};
+
+struct ModelSpec {
+  std::string name;
+  std::string description;
+  bool adapt = false;  // shrink windows that do not fit, instead of failing
+  std::vector<LayerSpec> layers;
+  // Keeps each filter's weights summing to zero, which does most of what batch norm does for
+  // learning from scratch. From Huang and others, "Centered Weight Normalization", 2017, and Yong
+  // and others, "Gradient Centralization", 2020.
+  bool centred = false;
+};
+
+// Visits the layers in the order of their numbers: a residual block, its body, its shortcut.
+template <typename Layers, typename Visit>
+void ForEachLayer(Layers& layers, const Visit& visit) {
+  for (auto& layer : layers) {
+    visit(layer);
+    ForEachLayer(layer.body, visit);
+    ForEachLayer(layer.shortcut, visit);
+  }
+}
+
+}  // namespace niti
+
+#endif  // NITI_CORE_NN_SPEC_H_

@@ -1,0 +1,68 @@
+#include "core/nn/trunk.h"
+
+#include <algorithm>
+
+#include "core/nn/feature_cache.h"
+
+namespace niti {
+
+Trunk::Trunk(Backend& backend, const Architecture& architecture, int frozen)
+    : rest_{0, static_cast<int>(architecture.layers().size())} {
+  if (architecture.KeptApart(frozen) == 0) return;
+  const int trains = architecture.tensors()[architecture.FirstTrainable(frozen)].layer;
+  rest_.first = LastCutBefore(architecture.layers(), trains) + 1;
+  if (rest_.first == 0) return;
+  size_ = architecture.layers()[rest_.first - 1].output.size();
+  network_ = std::make_unique<Network>(backend, architecture, Part{0, rest_.first},
+                                       ForPrediction(architecture), false);
+}
+
+void Trunk::Load(const Weights& weights) {
+  if (!network_) return;
+  network_->Load(weights);
+  RandomKey stamp = SeedKey(rest_.first);
+  const std::vector<TensorInfo>& tensors = network_->architecture().tensors();
+  for (size_t i = 0; tensors[i].layer < rest_.first; ++i) {
+    const auto* bytes = reinterpret_cast<const char*>(weights.of(tensors[i]).data());
+    stamp =
+        stamp.With(weights.exponents[i]).WithText({bytes, static_cast<size_t>(tensors[i].size)});
+  }
+  stamp_ = stamp.state;
+}
+
+Tensor Trunk::Feed(const Dataset& data, const Batch& batch, Network& rest) {
+  if (!network_) return rest.Forward(batch);
+  FeatureCache* cache = batch.rows.empty() ? nullptr : data.features.get();
+  const int64_t size = data.shape.size();
+  outputs_.values.resize(batch.size() * size_);
+  outputs_.exponents.resize(batch.size());
+  for (uint32_t n = 0; n < batch.size(); ++n) {
+    if (cache != nullptr &&
+        cache->Find(stamp_, batch.rows[n], &outputs_.values[n * size_], outputs_.exponents[n]))
+      continue;
+    const int8_t* sample = &batch.values[n * size];
+    waiting_.values.insert(waiting_.values.end(), sample, sample + size);
+    waiting_.exponents.push_back(batch.exponents[n]);
+    waiting_.rows.push_back(n);
+    if (waiting_.size() == network_->workspace().recipe.batch) Flush(cache, batch);
+  }
+  if (waiting_.size() > 0) Flush(cache, batch);
+  return rest.Forward(outputs_);
+}
+
+void Trunk::Flush(FeatureCache* cache, const Batch& batch) {
+  const Tensor result = network_->Forward(waiting_);
+  const Workspace& workspace = network_->workspace();
+  const std::vector<int8_t> values = workspace.arena.Read(result.data, result.size());
+  const std::vector<int32_t> exponents = workspace.arena.Read(result.exponents, result.batch);
+  for (int i = 0; i < result.batch; ++i) {
+    const uint32_t n = waiting_.rows[i];
+    const std::span<const int8_t> sample(&values[i * size_], size_);
+    std::ranges::copy(sample, &outputs_.values[n * size_]);
+    outputs_.exponents[n] = exponents[i];
+    if (cache != nullptr) cache->Keep(stamp_, batch.rows[n], sample, exponents[i]);
+  }
+  waiting_ = {};
+}
+
+}  // namespace niti

@@ -23,6 +23,21 @@ inline ConvPlan RandomPlan(uint64_t seed) {
   return {{input, window, channels()}, between(1, 9), between(0, 1) == 1};
 }
 
+// With uneven padding, and in turn ordinary, depthwise, and in groups of other kinds.
+inline ConvPlan RandomGroupedPlan(uint64_t seed) {
+  ConvPlan plan = RandomPlan(seed);
+  auto& [input, window, filters, groups] = plan.shape;
+  const RandomKey key = SeedKey(seed).With(1);
+  window.extra_y = static_cast<int>(key.Below(0, 4)) - window.pad_y;
+  window.extra_x = static_cast<int>(key.Below(1, 4)) - window.pad_x;
+  if (seed % 4 == 1) groups = filters = input.channels;
+  if (seed % 4 < 2) return plan;
+  groups = 2 + static_cast<int>(key.Below(2, 3));
+  input.channels = seed % 4 == 2 ? groups : groups * std::min(input.channels, 20);
+  filters = groups * std::min(filters, 20);
+  return plan;
+}
+
 inline void ExpectProductsMatch(Backend& backend, const ConvPlan& plan, uint64_t seed, int batch) {
   ReferenceBackend reference;
   const auto results = [&](Backend& on) {
@@ -51,6 +66,8 @@ inline void ExpectConvolutionsMatch(Backend& backend, int count) {
     const ConvPlan plan = RandomPlan(seed);
     ExpectProductsMatch(backend, plan, seed,
                         seed % 3 == 2 ? 1 + plan.max_batch / 2 : plan.max_batch);
+    if (2 * seed < count)
+      ExpectProductsMatch(backend, RandomGroupedPlan(seed), seed, plan.max_batch);
   }
 }
 
@@ -68,6 +85,7 @@ inline void ExpectTiledConvolutionsMatch(Backend& backend) {
     ExpectProductsMatch(backend, tiled, 1, tiled.max_batch);
     ExpectProductsMatch(backend, tiled, 2, 1);
   }
+  ExpectProductsMatch(backend, {{{9, 9, 16}, {3, 3, 1, 1, 1, 0, -1, 2}, 16}, 9}, 1, 9);
   // A weight gradient past int32.
   ExpectProductsMatch(backend, plan({64, 64, 16}, 1, 1, 16, 35), 0, 35);
 }
@@ -78,9 +96,22 @@ inline void ExpectHugeSumsMatch(Backend& backend) {
   ExpectProductsMatch(backend, pixels, 0, 4);
   ExpectProductsMatch(backend, pixels, 1, 4);
   ExpectProductsMatch(backend, {{{1, 1, 65536}, {}, 2}, 1}, 0, 1);
+  ExpectProductsMatch(backend, {{{370, 370, 2}, {}, 2, 2}, 1}, 0, 1);
+}
+
+// The first filter's mean takes a value past 31 bits.
+inline void ExpectHugeGradientsAreCentred(Backend& backend) {
+  Arena arena(backend);
+  const Gradient gradient{arena.Copy<int32_t>({INT32_MAX, 6, -INT32_MAX, -2, -INT32_MAX, 2}),
+                          arena.Copy<int32_t>({-3}), arena.Copy<uint32_t>({INT32_MAX})};
+  backend.Centre(gradient, 3, 2);
+  EXPECT_EQ(arena.Read(gradient.data, 6),
+            (std::vector{1'431'655'764, 2, -715'827'882, -2, -715'827'882, 0}));
+  EXPECT_EQ(arena.Read(gradient.exponent, 1).front(), -2);
 }
 
 inline void ExpectTrainingMatches(Backend& backend) {
+  ExpectHugeGradientsAreCentred(backend);
   ReferenceBackend reference;
   std::vector<Recipe> recipes = {
       {.carry = false, .proximal = 100'000, .adjust_logits = kMillion, .crop = 2, .flip = true},
@@ -94,6 +125,8 @@ inline void ExpectTrainingMatches(Backend& backend) {
     recipes[i].batch = i == 1 ? 1 : 5;
     EXPECT_TRUE(TrainsAlike(backend, reference, EveryLayerArchitecture(), recipes[i], 3))
         << "recipe " << i;
+    EXPECT_TRUE(TrainsAlike(backend, reference, ExtendedArchitecture(), recipes[i], 3))
+        << "extended, recipe " << i;
   }
 }
 

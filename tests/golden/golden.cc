@@ -67,6 +67,8 @@ bool ReachesHashes(Backend& backend) {
       {"paper", Alone(backend, every, paper), 0x9f6831432639bdc3},
       {"wide", Alone(backend, wide, {}), 0x4796ce30befd9cd0},
       {"fleet", Fleet(backend, every), 0x37c3b3326f1f90f7},
+      {"extended", Alone(backend, ExtendedArchitecture(), {}), 0xddaf73c17c918d83},
+      {"frozen", Alone(backend, ExtendedArchitecture(), {.freeze = 1}), 0x0f3f500feef4c694},
   };
   bool all = true;
   for (const auto& [name, found, pinned] : cases) {

@@ -4,6 +4,8 @@ import math
 
 import numpy as np
 
+SUMMING = ("conv", "dense", "add", "residual")
+
 
 def with_(key, *parts):
     for part in parts:
@@ -41,6 +43,10 @@ def shifted(v, n):
     return v << n if n >= 0 else v >> -n
 
 
+def quotient(v, n):
+    return np.sign(v) * (np.abs(v) // n)
+
+
 def rounded(v, s, mode="nearest", key=0):
     m = np.abs(v)
     if mode == "pseudo-stochastic":
@@ -63,10 +69,49 @@ def added(*branches):
     return sum(align(v, exponent - s) for v, exponent in branches), s
 
 
-def windows(x, side, stride):
-    """Views of x, one for each place in the window."""
-    down, across = ((size - side) // stride * stride + 1 for size in x.shape[1:3])
-    return [x[:, i : i + down : stride, j : j + across : stride] for i, j in np.ndindex(side, side)]
+def six(s):
+    return 2**31 - 1 if s < -28 else shifted(6, -s)
+
+
+def scaled(v, s, multipliers, s_multipliers=-14, offsets=None, s_offsets=0):
+    k = max(0, width(v) - 16)
+    v, s = rounded(v, k) * np.array(multipliers), s + k + s_multipliers
+    if offsets is None:
+        return v, s
+    t = max(s, s_offsets - 14)
+    return (v >> min(t - s, 31)) + align(np.array(offsets), s_offsets - t), t
+
+
+def together(samples):
+    """Samples with their own exponents, as one batch."""
+    s = max(exponent for _, exponent in samples)
+    return np.concatenate([align(v, exponent - s) for v, exponent in samples]), s
+
+
+class Window:
+    def __init__(self, layer, shape):
+        self.sides = np.broadcast_to(layer["kernel"], 2)
+        self.stride, self.shape = layer.get("stride", 1), shape
+        self.top, self.left, bottom, right = np.broadcast_to(layer.get("padding", 0), 4)
+        self.pads = [(0, 0), (self.top, bottom), (self.left, right), (0, 0)]
+
+    def views(self, padded):
+        """One for each place in the window."""
+        step = self.stride
+        down, across = (padded.shape[1:3] - self.sides) // step * step + 1
+        return [
+            padded[:, i : i + down : step, j : j + across : step]
+            for i, j in np.ndindex(*self.sides)
+        ]
+
+    def gather(self, x, fill=0):
+        return np.array(self.views(np.pad(x, self.pads, constant_values=fill)))
+
+    def scatter(self, parts):
+        sums = np.pad(np.zeros(self.shape, np.int64), self.pads)
+        for view, part in zip(self.views(sums), parts, strict=True):
+            view += part
+        return sums[:, self.top : self.top + self.shape[1], self.left : self.left + self.shape[2]]
 
 
 def loss_terms(a, s, paper):
@@ -89,16 +134,22 @@ class Trainer:
     A layer's method returns its output, and a function from the output's error to the input's.
     """
 
-    def __init__(self, layers, job):
-        self.layers, self.job = layers, job
+    def __init__(self, layers, job, extended=False, trunk=0):
+        """An extended model is centred too. The first `trunk` layers are frozen."""
+        self.layers, self.job, self.extended, self.trunk = layers, job, extended, trunk
         self.paper = job["recipe"] == "paper"
         self.root = with_(0, job["seed"])
         self.weights, self.exponents = {}, {}
 
     def train(self, raw, labels):
         job = self.job
-        scaled = np.clip((raw - job["mean"]) * (32 / job["deviation"]), -127, 127)
-        samples = (np.sign(scaled) * np.floor(np.abs(scaled) + 0.5)).astype(np.int64)
+        exponents = np.full(len(raw), -5)
+        if any("scales" in layer for layer in self.layers):
+            largest = np.abs(raw - job["mean"]).max((1, 2, 3)) / job["deviation"]
+            exponents = np.clip(np.ceil(np.log2(largest / 128)), -20, 20).astype(int)
+        units = 2.0 ** -exponents[:, None, None, None]
+        exact = np.clip((raw - job["mean"]) * (units / job["deviation"]), -127, 127)
+        samples = (np.sign(exact) * np.floor(np.abs(exact) + 0.5)).astype(np.int64)
         for epoch in range(job["epochs"]):
             self.period, self.carries = with_(self.root, 2, epoch, 0), {}
             order = permutation(with_(self.period, 3, 0), len(labels))
@@ -108,7 +159,7 @@ class Trainer:
                 rate = job["rate"] * (2**20 - done) + job["final_rate"] * done >> 20
                 self.rate = rate * min(done, 2**14) >> 14
                 self.key = with_(self.period, 4, step)
-                self.step(self.augmented(samples[batch], step), labels[batch])
+                self.step(self.augmented(samples[batch], step), exponents[batch], labels[batch])
 
     def augmented(self, batch, step):
         crop, draws = self.job["crop"], bits(with_(self.period, 10, step), len(batch), 3)
@@ -119,9 +170,15 @@ class Trainer:
             image[:] = image.take(y + dy, 0, mode="clip").take(x + dx, 1, mode="clip")
         return batch
 
-    def step(self, batch, labels):
-        self.next_layer = self.next_tensor = 0
-        (a, s), backward = self.sequence(self.layers, (batch, -5), ends_small=True)
+    def step(self, batch, exponents, labels):
+        self.predicts, outputs = True, []
+        for sample, s in zip(batch, exponents, strict=True):
+            self.next_layer = self.next_tensor = 0
+            outputs.append(
+                self.sequence(self.layers[: self.trunk], (sample[None], int(s)), False)[0]
+            )
+        self.predicts = False
+        (a, s), backward = self.sequence(self.layers[self.trunk :], together(outputs), True)
         t, b = loss_terms(a.reshape(len(a), -1), s, self.paper), 11 if self.paper else 15
         p = (t << b) // t.sum(1, keepdims=True)
         p[np.arange(len(p)), labels] -= p.sum(1)
@@ -129,25 +186,52 @@ class Trainer:
         backward(narrow(p.reshape(a.shape), -b, "stochastic", key, 4 if self.paper else None))
 
     def sequence(self, layers, x, ends_small):
-        backwards = []
-        for layer in layers:
+        places = {layer.get("name"): i + 1 for i, layer in enumerate(layers)}
+        reads = [
+            [places[name] for name in layer.get("inputs", [])] or [i]
+            for i, layer in enumerate(layers)
+        ]
+        values, backwards, numbers, fused = [x], [], [None], False
+        for i, layer in enumerate(layers):
+            numbers.append(self.next_layer)
             self.next_layer += 1
+            alone = [j for j, read in enumerate(reads) if i + 1 in read] == [i + 1]
+            fuses = self.extended and alone and layer["type"] in SUMMING
             layer = layer | {
-                "number": self.next_layer - 1,
-                "small": layer is layers[-1] and ends_small,
+                "number": numbers[-1],
+                "small": i + 1 == len(layers) and ends_small,
+                "clamp": layers[i + 1]["type"] if fuses else None,
+                "fused": fused,
             }
-            x, backward = getattr(self, layer["type"])(layer, *x)
+            fused = fuses
+            y, backward = getattr(self, layer["type"])(
+                layer, *(part for j in reads[i] for part in values[j])
+            )
+            values.append(y)
             backwards.append(backward)
 
         def backward(error):
-            for one in reversed(backwards):
-                error = one(*error)
-            return error
+            errors = [[] for _ in layers] + [[error]]
+            for i in reversed(range(len(layers))):
+                before = backwards[i](*self.junction(errors[i + 1], numbers[i + 1]))
+                for j in reads[i]:
+                    errors[j].append(before)
+            return errors[0][0]
 
-        return x, backward
+        return values[-1], backward
+
+    def junction(self, errors, number):
+        total, key = errors[0], with_(self.key, 17, number)
+        for count, error in enumerate(errors[1:], 2):
+            own = key if count == 2 else with_(key, count)
+            total = narrow(*added(total, error), self.job["error_rounding"], own)
+        return total
 
     def output(self, layer, v, s):
-        return narrow(v, s, self.job["activation_rounding"], with_(self.key, 5, layer["number"]))
+        if layer["clamp"] in ("relu", "relu6"):
+            v = np.clip(v, 0, six(s) if layer["clamp"] == "relu6" else None)
+        mode = "nearest" if self.predicts else self.job["activation_rounding"]
+        return narrow(v, s, mode, with_(self.key, 5, layer["number"]))
 
     def error(self, layer, v, s):
         return narrow(v, s, self.job["error_rounding"], with_(self.key, 6, layer["number"]))
@@ -155,20 +239,42 @@ class Trainer:
     def relu(self, layer, x, s):
         return (np.maximum(x, 0), s), lambda e, se: (e * (x > 0), se)
 
+    def relu6(self, layer, x, s):
+        if not layer["fused"]:
+            x, s = self.output(layer | {"clamp": "relu6"}, x << 14, s - 14)
+        return (x, s), lambda e, se: (e * (x > 0) * (x < six(s)), se)
+
     def dropout(self, layer, x, s):
-        keep = bits(with_(self.key, 8, layer["number"]), *x.shape) >> 31
-        return (x * keep, s + 1), lambda e, se: (e * keep, se + 1)
+        if self.predicts:
+            return (x, s), None
+        rate = round(layer.get("rate", 0.5) * 10**6)
+        keep = bits(with_(self.key, 8, layer["number"]), *x.shape) >= (rate << 32) // 10**6
+        if rate == 500_000:
+            return (x * keep, s + 1), lambda e, se: (e * keep, se + 1)
+        factors = keep * ((10**6 << 14) // (10**6 - rate))
+        return (
+            self.output(layer, x * factors, s - 14),
+            lambda e, se: self.error(layer, e * factors, se - 14),
+        )
 
     def maxpool(self, layer, x, s):
-        places = np.array(windows(x, layer["kernel"], layer["stride"]))
+        window = Window(layer, x.shape)
+        places = window.gather(x, -128)
+        won = [places.argmax(0) == place for place in range(len(places))]
+        return (places.max(0), s), lambda e, se: (sat(window.scatter(e * np.array(won))), se)
 
-        def backward(e, se):
-            sums = np.zeros_like(x)
-            for place, view in enumerate(windows(sums, layer["kernel"], layer["stride"])):
-                view += e * (places.argmax(0) == place)
-            return sat(sums), se
+    def avgpool(self, layer, x, s):
+        window = Window(layer, x.shape)
+        places = window.gather(x)
+        b = 13 + len(places).bit_length()
+        share = (2**b + len(places) // 2) // len(places), -b
+        return (
+            self.output(layer, *scaled(places.sum(0), s, *share)),
+            lambda e, se: self.error(layer, *scaled(window.scatter([e] * len(places)), se, *share)),
+        )
 
-        return (places.max(0), s), backward
+    def add(self, layer, a, s_a, b, s_b):
+        return self.output(layer, *added((a, s_a), (b, s_b))), lambda *e: e
 
     def globalpool(self, layer, x, s):
         pixels = x.shape[1] * x.shape[2]
@@ -191,35 +297,60 @@ class Trainer:
         return self.conv(as_conv, x.reshape(len(x), 1, 1, -1), s, x.shape)
 
     def conv(self, layer, x, s, shape=None):
-        side, stride, pad = layer["kernel"], layer.get("stride", 1), layer.get("padding", 0)
+        window, groups = Window(layer, x.shape), layer.get("groups", 1)
+        patches = window.gather(x)
+        patches = patches.reshape(*patches.shape[:4], groups, -1)
         tensor, biased = self.next_tensor, layer.get("bias", False)
         self.next_tensor += 1 + biased
+        centred = self.extended and layer["number"] > 0 and x.shape[3] > groups
         if tensor not in self.weights:
-            self.initialise(tensor, (side * side, x.shape[3], layer["filters"]), layer["small"])
+            sizes = len(patches), x.shape[3] // groups, groups, layer["filters"] // groups
+            self.initialise(tensor, sizes, layer["small"])
+            if centred:
+                self.centre(self.weights[tensor].reshape(-1, layer["filters"]))
             if biased:
                 self.weights[tensor + 1] = np.zeros(layer["filters"], np.int64)
                 self.exponents[tensor + 1] = -6
         w, sw = self.weights[tensor], self.exponents[tensor]
-        padded = np.pad(x, [(0, 0), (pad, pad), (pad, pad), (0, 0)])
-        patches = np.array(windows(padded, side, stride))
-        sums = np.einsum("pnyxc,pcf->nyxf", patches, w)
+        sums = np.einsum("pnyxgc,pcgf->nyxgf", patches, w)
+        sums = sums.reshape(*sums.shape[:3], -1), s + sw
         if biased:
-            sums += align(self.weights[tensor + 1], self.exponents[tensor + 1] - s - sw)
+            sums[0][:] += align(self.weights[tensor + 1], self.exponents[tensor + 1] - s - sw)
+        if scales := layer.get("scales"):
+            m = np.array(scales["multipliers"])
+            sums = scaled(*sums, m, -14, scales.get("offsets"), scales.get("offset_exponent"))
+
+        def step(tensor, g, sg):
+            if not scales:
+                return self.update(tensor, g, sg, self.rate)
+            b = max(0, width(np.sort(m)[len(m) // 2]) - 2)
+            divided, sg = scaled(g.reshape(-1, len(m)), sg, (2**14 << b) // np.maximum(m, 2**b), -b)
+            return self.update(tensor, divided.reshape(g.shape), sg, self.rate // 10)
 
         def backward(e, se):
-            self.update(tensor, np.einsum("pnyxc,nyxf->pcf", patches, e), s + se)
+            grouped = *e.shape[:3], groups, -1
+            g = np.einsum("pnyxgc,nyxgf->pcgf", patches, e.reshape(grouped))
+            step(tensor, g - centred * quotient(g.sum((0, 1)), len(g) * g.shape[1]), s + se)
             if biased:
-                self.update(tensor + 1, e.sum((0, 1, 2)), se)
-            spread = np.zeros_like(padded)
-            for view, tap in zip(windows(spread, side, stride), w, strict=True):
-                view += e @ tap.T
-            inside = spread[:, pad : pad + x.shape[1], pad : pad + x.shape[2]]
+                step(tensor + 1, e.sum((0, 1, 2)), se)
+            if scales:
+                key = with_(self.key, 18, layer["number"])
+                e, se = narrow(e * m, se - 14, self.job["error_rounding"], key)
+            parts = np.einsum("nyxgf,pcgf->pnyxgc", e.reshape(grouped), w)
+            inside = window.scatter(parts.reshape(*parts.shape[:4], -1))
             return self.error(layer, inside.reshape(shape or x.shape), se + sw)
 
-        return self.output(layer, sums, s + sw), backward
+        return self.output(layer, *sums), backward
+
+    @staticmethod
+    def centre(rows):
+        total = rows.sum(0)
+        for done, row in enumerate(rows):
+            share = quotient(total, len(rows) - done)
+            row[:], total = sat(row - share), total - share
 
     def initialise(self, tensor, shape, small):
-        fan_in, fan_out = shape[0] * shape[1], shape[0] * shape[2]
+        fan_in, fan_out = shape[0] * shape[1], shape[0] * shape[3]
         if self.paper:
             a, n = 127, 7 + max(t for t in range(20) if 6 * 4**t <= fan_in + fan_out)
         else:
@@ -233,15 +364,15 @@ class Trainer:
             w, n = sat(rounded(z * a * 148, 16 + self.paper)), n - self.paper
         self.weights[tensor], self.exponents[tensor] = w, -n
 
-    def update(self, tensor, g, sg):
+    def update(self, tensor, g, sg, rate):
         job, w, key = self.job, self.weights[tensor], with_(self.key, 7, tensor)
         m, mode = job["update_bits"], job["gradient_rounding"]
         if self.paper:
             self.weights[tensor] = sat(w - rounded(g, max(0, width(g) - m), mode, key))
             return
-        q = (self.rate << 38) // (10**6 * job["batch"])
+        q = (rate << 38) // (10**6 * job["batch"])
         multiplier, s_rate = shifted(q, 14 - width(q)), width(q) - 14 - 38
-        decay = min((self.rate * job["weight_decay"] // 1000 << 24) // 10**9, 2**22)
+        decay = min((rate * job["weight_decay"] // 1000 << 24) // 10**9, 2**22)
         x = width(g) - 16
         n = -(sg - self.exponents[tensor] + x + s_rate + 16)
         if n < 14 - m and multiplier != 0:

@@ -25,13 +25,38 @@ LAYERS = [
     {"type": "globalpool"},
     {"type": "dense", "units": 3, "bias": True},
 ]
-TENSORS = [
-    "conv1.weight",
-    "conv1.bias",
-    "conv2.weight",
-    "conv3.weight",
-    "dense1.weight",
-    "dense1.bias",
+
+
+def scales(filters, exponent):
+    random = np.random.default_rng(filters)
+    return {
+        "multipliers": (2 ** random.uniform(8, 14, filters)).astype(int).tolist(),
+        "offsets": random.integers(-9000, 32767, filters).tolist(),
+        "offset_exponent": exponent,
+    }
+
+
+def conv(filters, kernel, **more):
+    return {"type": "conv", "filters": filters, "kernel": kernel} | more
+
+
+EXTENDED = [
+    conv(12, 3, stride=2, padding=[0, 0, 1, 2], scales=scales(12, -12)),
+    {"type": "relu6"},
+    {"type": "dropout", "rate": 0.1},
+    {"type": "maxpool", "kernel": 3, "stride": 1, "padding": 1},
+    conv(24, 1, bias=True, scales={"multipliers": scales(24, 0)["multipliers"]}),
+    {"type": "relu", "name": "fork"},
+    conv(24, 3, padding=1, groups=24, scales=scales(24, -13), name="deep"),
+    {"type": "add", "inputs": ["deep", "fork"]},
+    {"type": "relu6"},
+    {"type": "dropout", "rate": 0.3, "name": "dropped"},
+    {"type": "add", "inputs": ["fork", "dropped"]},
+    {"type": "avgpool", "kernel": 3, "stride": 2, "padding": [1, 0, 0, 1]},
+    {"type": "relu6"},
+    {"type": "residual", "body": [conv(24, [1, 3], groups=4, padding=[0, 1, 0, 1], bias=True)]},
+    RELU,
+    {"type": "dense", "units": 3, "bias": True},
 ]
 COMMON = {"seed": 5, "epochs": 3, "batch": 8, "crop": 2, "mean": 120, "deviation": 70}
 MILLIONTHS = {"rate": 150_000, "final_rate": 3000, "weight_decay": 2000}
@@ -54,17 +79,25 @@ KEYS = (
         ("paper", 5, "normal", "stochastic", "pseudo-stochastic", "nearest"),
     ],
 )
-def test_the_page_defines_training(settings):
+@pytest.mark.parametrize(
+    ("layers", "freeze", "trunk"),
+    [(LAYERS, 0, 0), (EXTENDED, 0, 0), (EXTENDED, 1, 4)],
+    ids=["version 1", "extended", "frozen"],
+)
+def test_the_page_defines_training(settings, layers, freeze, trunk):
     job = COMMON | dict(zip(KEYS, settings, strict=True))
     random = np.random.default_rng(1)
     x, y = random.integers(256, size=(29, 15, 13, 3), dtype=np.uint8), np.arange(29) % 3
+    x[::3] = x[::3] // 4 + 90
     np.savez("data.npz", x=x, y=y)
-    Path("model.toml").write_text("layers = " + re.sub(r'"(\w+)":', r"\1 =", json.dumps(LAYERS)))
-    niti("train", model="model.toml", data="data.npz", flip=True, out="out.safetensors", **job)
+    toml = "layers = " + re.sub(r'"(\w+)":', r"\1 =", json.dumps(layers))
+    Path("model.toml").write_text(toml + "\ncentred = true" * (layers is EXTENDED))
+    niti("train", model="model.toml", data="data.npz", flip=True, freeze=freeze, out="m", **job)
 
-    trainer = Trainer(LAYERS, job | MILLIONTHS)
+    trainer = Trainer(layers, job | MILLIONTHS, layers is EXTENDED, trunk)
     trainer.train(x.astype(float), y)
-    saved = load_file("out.safetensors")
-    assert sorted(saved) == sorted(TENSORS)
-    for tensor, name in enumerate(TENSORS):
+    saved = load_file("m")
+    names = sorted(saved, key=lambda name: (name.partition(".")[0], name.endswith("bias")))
+    assert len(names) == len(trainer.weights)
+    for tensor, name in enumerate(names):
         assert saved[name].ravel().tolist() == trainer.weights[tensor].ravel().tolist(), name

@@ -3,25 +3,23 @@
 #include <algorithm>
 #include <bit>
 #include <cmath>
-#include <functional>
-#include <numeric>
+#include <utility>
 
 #include "core/base/error.h"
 #include "core/base/log.h"
 #include "core/base/text.h"
 #include "core/data/array.h"
 #include "core/model/float_order.h"
+#include "core/model/quantise.h"
+#include "core/model/torch_names.h"
 
 namespace niti {
 namespace {
 
-// PyTorch's dimensions for a layer's weights: [filters, channels, y, x] or [outputs, inputs].
-std::vector<int64_t> TorchDimensions(const LayerInfo& layer) {
-  if (layer.kind == LayerKind::kDense) return {layer.output.channels, layer.input.size()};
-  return {layer.output.channels, layer.input.channels, layer.window.height, layer.window.width};
-}
+constexpr size_t kMostLogged = 16;
 
 std::vector<double> FloatsOf(const Safetensors& file, const std::string& name, int64_t count) {
+  if (!file.tensors.contains(name)) throw InputError("it lacks tensor ", Printable(name));
   const Safetensors::Entry& entry = file.tensors.at(name);
   const std::map<std::string, ElementType> types = {
       {"F16", {'f', 2}}, {"BF16", {'u', 2}}, {"F32", {'f', 4}}, {"F64", {'f', 8}}};
@@ -39,109 +37,99 @@ std::vector<double> FloatsOf(const Safetensors& file, const std::string& name, i
   return values;
 }
 
-// Rounds PyTorch's weights into ours, and returns the exponent.
-int RoundInto(std::span<const double> floats, int64_t outputs, int64_t channels,
-              std::span<int8_t> values) {
+FloatLayer ReadLayer(const Safetensors& file, const TorchLayer& names, const LayerInfo& layer) {
+  if (names.stem.empty()) return {};
+  const int64_t filters = layer.output.channels;
+  const FloatOrder order{filters, layer.input.channels / layer.groups, layer.product().weights()};
+  const std::vector<double> theirs = FloatsOf(file, names.stem + ".weight", order.size);
+  FloatLayer floats{std::vector<double>(order.size), std::vector<double>(filters)};
+  for (int64_t i = 0; i < order.size; ++i) floats.weights[order.Ours(i)] = theirs[i];
+  const auto list = [&](const std::string& name, double absent) {
+    return file.tensors.contains(name) ? FloatsOf(file, name, filters)
+                                       : std::vector(filters, absent);
+  };
+  floats.bias = list(names.stem + ".bias", 0);
+  if (names.norm.empty()) return floats;
+  std::vector<double> gains = list(names.norm + ".weight", 1);
+  std::vector<double> shifts = list(names.norm + ".bias", 0);
+  NormaliseWith(FloatsOf(file, names.norm + ".running_mean", filters),
+                FloatsOf(file, names.norm + ".running_var", filters), kUsualEpsilon, gains, shifts);
+  floats.Follow(gains, shifts);
+  return floats;
+}
+
+// Appends a tensor at the finest exponent that holds it.
+void AppendRounded(const std::vector<double>& floats, Weights& weights) {
   double largest = 0;
   for (const double value : floats) largest = std::max(largest, std::abs(value));
   int exponent = -7;
   if (largest > 0) std::frexp(largest / 127, &exponent);
   exponent = std::max(exponent, -kMaxWeightExponent);
-  const FloatOrder order{outputs, channels, std::ssize(floats)};
-  for (int64_t i = 0; i < order.size; ++i)
-    values[order.Ours(i)] = static_cast<int8_t>(std::lround(std::ldexp(floats[i], -exponent)));
-  return exponent;
+  for (const double value : floats)
+    weights.values.push_back(static_cast<int8_t>(std::lround(std::ldexp(value, -exponent))));
+  weights.exponents.push_back(exponent);
 }
 
-// The file's name for each layer with weights, without ".weight". Empty for a new last layer.
-std::vector<std::string> MatchLayers(const Safetensors& file, const Architecture& architecture) {
-  std::vector<std::string> spare;
-  for (const auto& [name, entry] : file.tensors) {
-    if (name.ends_with(".weight")) {
-      spare.push_back(name);
-    } else if (!name.ends_with(".bias")) {
-      throw InputError(
-          "it has tensor ", Printable(name),
-          ", for which niti has no layer; fold batch normalisation into the weights first");
+// With a power of two for each tensor, which keeps the model in format version 1.
+void RoundPlainly(const Safetensors& file, const std::vector<TorchLayer>& names,
+                  const std::vector<FloatLayer>& floats, Model& model) {
+  ModelSpec spec = model.architecture.model();
+  Weights weights;
+  size_t i = 0;
+  ForEachLayer(spec.layers, [&](LayerSpec& layer) {
+    if (layer.kind != LayerKind::kConv && layer.kind != LayerKind::kDense) return;
+    if (!names[i].stem.empty()) {
+      layer.bias = file.tensors.contains(names[i].stem + ".bias");
+      AppendRounded(floats[i].weights, weights);
+      if (layer.bias) AppendRounded(floats[i].bias, weights);
     }
+    ++i;
+  });
+  const std::vector<TensorInfo>& tensors = model.architecture.tensors();
+  for (size_t t = 0; names.back().stem.empty() && t < tensors.size(); ++t) {
+    if (tensors[t].layer != tensors.back().layer) continue;
+    const std::span<const int8_t> fresh = model.weights.of(tensors[t]);
+    weights.values.insert(weights.values.end(), fresh.begin(), fresh.end());
+    weights.exponents.push_back(model.weights.exponents[t]);
   }
-  std::ranges::sort(spare, NaturalLess);
-  std::vector<std::string> stems;
+  model.architecture = Architecture(spec, model.schema.shape, model.architecture.classes());
+  model.weights = std::move(weights);
+}
+
+bool Import(const Safetensors& file, Model& model) {
+  const Architecture& architecture = model.architecture;
+  const std::vector<TorchLayer> names = MatchLayers(file, architecture);
+  std::vector<FloatLayer> floats;
   for (const LayerInfo& layer : architecture.layers()) {
     if (layer.weights < 0) continue;
-    const auto match = std::ranges::find(
-        spare, TorchDimensions(layer),
-        [&](const std::string& name) { return file.tensors.at(name).dimensions; });
-    if (match != spare.end()) {
-      stems.push_back(match->substr(0, match->rfind('.')));
-      spare.erase(match);
-    } else if (&layer == &architecture.layers()[architecture.tensors().back().layer] &&
-               spare.size() <= 1 && !stems.empty()) {
-      LogInfo("layer ", layer.name, " starts anew: the file has none for ", layer.output.channels,
-              " classes");
-      stems.emplace_back();
-      spare.clear();
-    } else {
-      throw InputError("no tensor fits layer ", layer.name, " of model '",
-                       architecture.model().name, "', which turns ", ToString(layer.input),
-                       " into ", ToString(layer.output), "; check --model");
-    }
+    const TorchLayer& name = names[floats.size()];
+    floats.push_back(ReadLayer(file, name, layer));
+    if (name.stem.empty()) continue;
+    Log(names.size() > kMostLogged ? LogLevel::kDebug : LogLevel::kInfo,
+        Concat("layer ", layer.name, " starts from ", Printable(name.stem),
+               file.tensors.contains(name.stem + ".bias") ? ", with its bias" : "",
+               name.norm.empty() ? "" : ", and then batch norm " + Printable(name.norm)));
   }
-  if (!spare.empty()) {
-    throw InputError("model '", architecture.model().name, "' has no layer for ", ListOf(spare),
-                     "; check --model");
+  if (NeedsMultipliers(file, architecture.model())) {
+    Quantised rounded =
+        Quantise(architecture.model(), floats, model.schema.shape, architecture.classes());
+    model.architecture = std::move(rounded.architecture);
+    model.weights = std::move(rounded.weights);
+  } else {
+    RoundPlainly(file, names, floats, model);
   }
-  return stems;
-}
-
-void ForEachProduct(std::vector<LayerSpec>& layers, const std::function<void(LayerSpec&)>& visit) {
-  for (LayerSpec& layer : layers) {
-    if (layer.kind == LayerKind::kConv || layer.kind == LayerKind::kDense) visit(layer);
-    ForEachProduct(layer.body, visit);
-    ForEachProduct(layer.shortcut, visit);
-  }
-}
-
-void Import(const Safetensors& file, Model& model) {
-  const std::vector<std::string> stems = MatchLayers(file, model.architecture);
-  ModelSpec spec = model.architecture.model();
-  auto stem = stems.begin();
-  ForEachProduct(spec.layers, [&](LayerSpec& layer) {
-    if (!stem->empty()) layer.bias = file.tensors.contains(*stem + ".bias");
-    ++stem;
-  });
-  const Architecture architecture(spec, model.schema.shape, model.architecture.classes());
-  Weights weights{std::vector<int8_t>(architecture.parameters()), {}};
-  stem = stems.begin();
-  for (const TensorInfo& tensor : architecture.tensors()) {
-    const LayerInfo& layer = architecture.layers()[tensor.layer];
-    const bool bias = std::ssize(weights.exponents) == layer.bias;
-    if (stem->empty()) {
-      const LayerInfo& fresh = model.architecture.layers()[tensor.layer];
-      const int index = bias ? fresh.bias : fresh.weights;
-      std::ranges::copy(model.weights.of(model.architecture.tensors()[index]),
-                        weights.of(tensor).begin());
-      weights.exponents.push_back(model.weights.exponents[index]);
-    } else {
-      weights.exponents.push_back(
-          RoundInto(FloatsOf(file, *stem + (bias ? ".bias" : ".weight"), tensor.size),
-                    layer.output.channels, bias ? 1 : layer.input.channels, weights.of(tensor)));
-      if (!bias) {
-        LogInfo("layer ", layer.name, " starts from ", Printable(*stem),
-                layer.bias >= 0 ? ", with its bias" : "");
-      }
-    }
-    if (bias || layer.bias < 0) ++stem;
-  }
-  model.architecture = architecture;
-  model.weights = std::move(weights);
+  return !names.back().stem.empty();
 }
 
 }  // namespace
 
-void ImportTorchWeights(const Safetensors& file, const std::string& source, Model& model) {
+bool NeedsMultipliers(const Safetensors& file, const ModelSpec& model) {
+  return HasBatchNorm(file) || IsExtended(model);
+}
+
+bool ImportTorchWeights(const Safetensors& file, const std::string& source, Model& model) {
   try {
-    Import(file, model);
+    return Import(file, model);
   } catch (const InputError& error) {
     throw InputError(source, ": ", error.what());
   }

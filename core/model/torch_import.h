@@ -7,11 +7,13 @@
 
 namespace niti {
 
-// Replaces a new model's weights with the float ones of a PyTorch state dictionary, rounded to
-// int8. Tensors are matched by shape, in the order of their names, and layers gain the biases that
-// the file has. A last layer for another number of classes keeps its new weights.
-// Throws an InputError that names `source`.
-void ImportTorchWeights(const Safetensors& file, const std::string& source, Model& model);
+// Whether the import gives each filter a multiplier, which makes the model an extended one.
+bool NeedsMultipliers(const Safetensors& file, const ModelSpec& model);
+
+// Replaces a new model's weights with the float ones of a PyTorch state dictionary, with batch norm
+// folded in and rounded to int8. Layers gain the biases that the file has. Returns false if the
+// last layer starts anew, for another number of classes. Throws an InputError that names `source`.
+bool ImportTorchWeights(const Safetensors& file, const std::string& source, Model& model);
 
 }  // namespace niti
 

@@ -1,0 +1,143 @@
+#include "core/model/quantise.h"
+
+#include <algorithm>
+#include <cmath>
+#include <nlohmann/json.hpp>
+#include <span>
+#include <utility>
+
+#include "core/arith/scaling.h"
+#include "core/base/error.h"
+#include "core/model/model_spec.h"
+
+namespace niti {
+namespace {
+
+constexpr double kLargestWeight = 112;  // leaves room to grow
+
+// The least exponent at which the magnitude is at most `limit`.
+int ExponentToFit(double magnitude, double limit) {
+  if (!(magnitude < 0x1p60)) throw InputError("a weight is NaN, infinite or huge");
+  int exponent = -kMaxWeightExponent;
+  if (magnitude > 0 && std::frexp(magnitude / limit, &exponent) == 0.5) --exponent;
+  return std::max(exponent, -kMaxWeightExponent);
+}
+
+double Larger(double largest, double value) {
+  return std::isnan(value) ? HUGE_VAL : std::max(largest, std::abs(value));
+}
+
+// Rounds some weights the other way, the nearest to a half first, until the errors of those at
+// `first`, `first + stride` and so on nearly cancel. Inputs share their sign after a ReLU, and
+// neighbouring pixels are alike, so the sum of the errors matters most. From Guo and others,
+// "SQuant", 2022.
+void CancelErrors(const std::vector<double>& exact, size_t first, size_t stride,
+                  std::vector<int8_t>& values) {
+  double total = 0;
+  for (size_t i = first; i < exact.size(); i += stride) total += values[i] - exact[i];
+  const int sign = total > 0 ? 1 : -1;
+  const int64_t flips = std::llround(std::abs(total));
+  if (flips == 0) return;
+  std::vector<std::pair<double, size_t>> costs;
+  for (size_t i = first; i < exact.size(); i += stride)
+    costs.emplace_back(sign * (exact[i] - values[i]), i);
+  std::ranges::partial_sort(costs, costs.begin() + flips);
+  for (const auto& [cost, i] : std::span(costs).first(flips))
+    values[i] = static_cast<int8_t>(values[i] - sign);
+}
+
+// Returns the weights' exponent. `places` is the size of the window.
+int RoundLayer(const FloatLayer& layer, size_t places, ChannelScales& scales,
+               std::vector<int8_t>& values) {
+  const size_t filters = layer.bias.size();
+  std::vector<double> units(filters);
+  for (size_t i = 0; i < layer.weights.size(); ++i)
+    units[i % filters] = Larger(units[i % filters], layer.weights[i]);
+  const int exponent = ExponentToFit(std::ranges::max(units), kLargestWeight);
+  scales = {};
+  for (double& unit : units) {
+    const double exact = std::ldexp(unit / kLargestWeight, kMultiplierBits - exponent);
+    scales.multipliers.push_back(std::clamp<int32_t>(std::ceil(exact), 1, kUnitMultiplier));
+    unit = std::ldexp(scales.multipliers.back(), exponent - kMultiplierBits);
+  }
+  std::vector<double> exact = layer.weights;
+  for (size_t i = 0; i < exact.size(); ++i) {
+    exact[i] /= units[i % filters];
+    values.push_back(static_cast<int8_t>(std::lround(exact[i])));
+  }
+  for (const size_t stride : {exact.size() / places, filters}) {
+    for (size_t first = 0; first < stride; ++first) CancelErrors(exact, first, stride, values);
+  }
+
+  double largest = 0;
+  for (const double bias : layer.bias) largest = Larger(largest, bias);
+  if (largest == 0) return exponent;
+  scales.offset_exponent = ExponentToFit(largest, kMaxOffset);
+  for (const double bias : layer.bias) {
+    scales.offsets.push_back(
+        static_cast<int32_t>(std::lround(std::ldexp(bias, -scales.offset_exponent))));
+  }
+  return exponent;
+}
+
+std::vector<LayerSpec*> ProductsOf(ModelSpec& model) {
+  std::vector<LayerSpec*> products;
+  ForEachLayer(model.layers, [&](LayerSpec& layer) {
+    if (layer.kind == LayerKind::kConv || layer.kind == LayerKind::kDense)
+      products.push_back(&layer);
+  });
+  return products;
+}
+
+}  // namespace
+
+void FloatLayer::Follow(const std::vector<double>& gains, const std::vector<double>& shifts) {
+  for (size_t i = 0; i < weights.size(); ++i) weights[i] *= gains[i % gains.size()];
+  for (size_t i = 0; i < bias.size(); ++i) bias[i] = bias[i] * gains[i] + shifts[i];
+}
+
+void NormaliseWith(const std::vector<double>& means, const std::vector<double>& variances,
+                   double epsilon, std::vector<double>& gains, std::vector<double>& shifts) {
+  for (size_t c = 0; c < gains.size(); ++c) {
+    gains[c] /= std::sqrt(variances[c] + epsilon);
+    shifts[c] -= gains[c] * means[c];
+  }
+}
+
+void ForgetLastLayer(ModelSpec& model) {
+  LayerSpec& last = *ProductsOf(model).back();
+  last.outputs = 0;
+  last.scales = {};
+}
+
+Quantised Quantise(ModelSpec model, const std::vector<FloatLayer>& layers, const Shape& input,
+                   int classes) {
+  model.centred = false;
+  const std::vector<LayerSpec*> products = ProductsOf(model);
+  std::vector<std::vector<int8_t>> values(layers.size());
+  std::vector<int> exponents(layers.size());
+  for (size_t i = 0; i < layers.size(); ++i) {
+    // The offsets hold the file's biases. Only the last layer has one that trains.
+    products[i]->bias = i + 1 == layers.size();
+    if (!layers[i].weights.empty())
+      exponents[i] =
+          RoundLayer(layers[i], products[i]->window.places(), products[i]->scales, values[i]);
+  }
+  // What cannot be read back from a model file is refused now.
+  Quantised result{{ModelSpecFromJson(ToJson(model), "its graph"), input, classes}};
+  result.weights = InitialWeights(result.architecture, {}, 0);
+  size_t i = 0;
+  for (const LayerInfo& layer : result.architecture.layers()) {
+    if (layer.weights < 0) continue;
+    if (!layer.scales.empty()) {
+      std::ranges::copy(values[i],
+                        result.weights.of(result.architecture.tensors()[layer.weights]).begin());
+      result.weights.exponents[layer.weights] = exponents[i];
+    }
+    ++i;
+  }
+  if (layers.back().weights.empty()) ZeroLastLayer(result.architecture, result.weights);
+  return result;
+}
+
+}  // namespace niti

@@ -1,0 +1,42 @@
+#ifndef NITI_CORE_MODEL_QUANTISE_H_
+#define NITI_CORE_MODEL_QUANTISE_H_
+
+#include <vector>
+
+#include "core/nn/architecture.h"
+#include "core/nn/weights.h"
+
+namespace niti {
+
+// A convolution or dense layer in floats. Its weights are in niti's order, so filters vary fastest.
+struct FloatLayer {
+  // Makes it give gain * output + shift, with one of each for every filter. This folds batch norm.
+  void Follow(const std::vector<double>& gains, const std::vector<double>& shifts);
+
+  std::vector<double> weights;  // empty for a last layer that starts anew
+  std::vector<double> bias;     // one for each filter
+};
+
+inline constexpr double kUsualEpsilon = 1e-5;
+
+// Turns a batch norm's weights and biases into the gains and shifts that it applies in prediction.
+void NormaliseWith(const std::vector<double>& means, const std::vector<double>& variances,
+                   double epsilon, std::vector<double>& gains, std::vector<double>& shifts);
+
+struct Quantised {
+  Architecture architecture;
+  Weights weights;
+};
+
+// Rounds to int8 with a multiplier and an offset for each filter. `layers` has one for each of the
+// model's layers with weights, which must fit them. Throws InputError.
+Quantised Quantise(ModelSpec model, const std::vector<FloatLayer>& layers, const Shape& input,
+                   int classes);
+
+// Gives a model's last layer with weights a size of its own choosing, and nothing that it has
+// learnt.
+void ForgetLastLayer(ModelSpec& model);
+
+}  // namespace niti
+
+#endif  // NITI_CORE_MODEL_QUANTISE_H_

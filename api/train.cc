@@ -33,7 +33,7 @@ class TrainingRun {
     if (!options.checkpoint.empty()) PrepareCheckpoint(all);
     backend_ =
         ChooseBackend(options.backend, model().architecture, job_.recipe, LogWarning<std::string>);
-    predictor_ = std::make_unique<Predictor>(*backend_, model().architecture);
+    predictor_ = std::make_unique<Predictor>(*backend_, model().architecture, job_.recipe.freeze);
   }
 
   TrainResult Run() && {
@@ -70,7 +70,10 @@ class TrainingRun {
     job_ = NewJob(options_.settings);
     const StartingPoint start(job_);
     auto source = OpenData(options_.data, start.Reading(options_.reading), DataSplit::kMain);
-    model() = start.Build(std::array{Summarise(*source)});
+    const Summary summary = Summarise(*source);
+    model() = start.Build(std::array{summary});
+    if (model().schema.imported && !options_.settings.contains("epochs"))
+      job_.epochs = FineTuningEpochs(summary.samples, job_.recipe.batch);
     return source;
   }
 

@@ -12,6 +12,7 @@ void AddCerts(Command& root);
 void AddDoctor(Command& root);
 void AddEval(Command& root);
 void AddExport(Command& root);
+void AddImport(Command& root);
 void AddInspect(Command& root);
 void AddModels(Command& root);
 void AddPartition(Command& root);

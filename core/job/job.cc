@@ -7,6 +7,7 @@
 #include "core/base/files.h"
 #include "core/base/text.h"
 #include "core/base/toml_file.h"
+#include "core/job/init_file.h"
 #include "core/job/values.h"
 #include "core/model/model_spec.h"
 
@@ -41,6 +42,8 @@ void CheckJob(const Job& job) {
                          "' needs the tuned recipe; the paper's step is set by 'update-bits'");
       }
     }
+    if (ours.contains("pretrained-rate"))
+      throw InputError("'pretrained-rate' needs the tuned recipe");
     if (recipe.carry) throw InputError("carried rounding needs the tuned recipe");
   }
   if (job.local_steps > 0 && job.local_epochs != 1)
@@ -80,7 +83,9 @@ Job ParseJob(const Settings& settings) {
 
 Settings SettingsOf(const Job& job) {
   Settings settings;
-  for (const JobKey& key : JobKeys()) settings[key.name] = key.get(job);
+  for (const JobKey& key : JobKeys()) {
+    if (key.feature.empty() || key.get(job) != key.get(Job())) settings[key.name] = key.get(job);
+  }
   return settings;
 }
 
@@ -115,7 +120,14 @@ Job NewJob(Settings given) {
   // Momentum makes stale updates overshoot, and an asynchronous job then fails to converge.
   if (ParseJob(given).round.buffer > 0) given.emplace("momentum", "0");
   Job job = ParseJob(given);
-  if (job.recipe.paper || (!job.init.empty() && !given.contains("model"))) return job;
+  if (job.recipe.paper) return job;
+  if (!job.init.empty()) {
+    Settings tuning = InitFile(job).Defaults();
+    if (!tuning.empty() || !given.contains("model")) {
+      given.merge(tuning);
+      return ParseJob(given);
+    }
+  }
   const nlohmann::json defaults =
       ParseToml(ModelToml(job.model), job.model).value("defaults", nlohmann::json::object());
   try {

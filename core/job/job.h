@@ -58,6 +58,9 @@ enum class KeyGroup : uint8_t { kTraining, kAlone, kFleet, kData };
 // How far down a fleet a setting travels.
 enum class Reach : uint8_t { kRoot, kRelays, kWorkers };
 
+// What a worker or a relay must have for an extended model.
+inline constexpr const char* kGraphsFeature = "graphs";
+
 struct JobKey {
   std::string name;
   KeyGroup group;
@@ -77,13 +80,16 @@ const std::vector<JobKey>& JobKeys();
 // Throws InputError for a key that is unknown, a bad value, or settings that contradict each other.
 Job ParseJob(const Settings& settings);
 
-// Every setting in its canonical form, so that later defaults cannot change a stored job.
+// Every setting in its canonical form, so that later defaults cannot change a stored job. One that
+// the first release lacks is left out while it has its value in `Job()`, so that release can read
+// it.
 Settings SettingsOf(const Job& job);
 
 // The settings in a TOML file. Paths in it are relative to the file.
 Settings ReadJobFile(const std::string& path);
 
-// A new job. What is not given comes from its model's [defaults], if it uses the tuned recipe.
+// A new job. With the tuned recipe, what is not given suits its pretrained network, or else comes
+// from its model's [defaults].
 Job NewJob(Settings given);
 
 // The job that continues `stored` with the `given` settings. Throws InputError if they contradict

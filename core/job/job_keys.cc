@@ -122,7 +122,8 @@ class KeyTable {
   void AddTrainingKeys() {
     Fixed("model", kRelays, "A built-in model (see 'niti models') or a TOML file",
           Text("NAME|FILE", NITI_FIELD(model)));
-    Fixed("init", kRoot, "Start from a niti model file, or from float safetensors saved by PyTorch",
+    Fixed("init", kRoot,
+          "Start from a niti model file, an ONNX file, or safetensors saved by PyTorch",
           Text("FILE", NITI_FIELD(init)));
     Fixed("seed", kWorkers, "Decides every random choice",
           Number(NITI_FIELD(seed), 1, 0, INT64_MAX));
@@ -151,6 +152,9 @@ class KeyTable {
           Switch(NITI_FIELD(recipe.flip)));
     Fixed("freeze", kWorkers, "Keep this many of the first layers with weights fixed",
           Number(NITI_FIELD(recipe.freeze), 1, 0, 512));
+    Fixed("pretrained-rate", kWorkers, "The share of the rate that imported layers take (tuned)",
+          Number(NITI_FIELD(recipe.pretrained_rate), kMillion, 0, kMillion))
+        .feature = kGraphsFeature;
     Fixed("adjust-logits", kWorkers,
           "How far, from 0 to 1, to correct for classes that a worker has few of (tuned)",
           Number(NITI_FIELD(recipe.adjust_logits), kMillion, 0, kMillion));

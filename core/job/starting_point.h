@@ -1,10 +1,11 @@
 #ifndef NITI_CORE_JOB_STARTING_POINT_H_
 #define NITI_CORE_JOB_STARTING_POINT_H_
 
-#include <optional>
 #include <span>
 #include <string>
+#include <vector>
 
+#include "core/job/init_file.h"
 #include "core/job/job.h"
 #include "core/model/model_file.h"
 
@@ -26,13 +27,17 @@ class StartingPoint {
   // The model before training. Throws InputError if it does not fit the data.
   Model Build(std::span<const Summary> summaries) const;
 
+  // The model as its file has it, with no data. Throws InputError if that leaves anything open.
+  Model Convert() const;
+
  private:
   Schema BuildSchema(std::span<const Summary> summaries) const;
+  std::vector<std::string> ClassesFor(const Model& earlier,
+                                      const std::vector<std::string>& seen) const;
+  void Continue(const Model& earlier, Model& model) const;
 
   Job job_;
-  ModelSpec spec_;
-  std::optional<Model> earlier_;
-  std::string torch_bytes_;
+  InitFile init_;
 };
 
 }  // namespace niti

@@ -1,0 +1,57 @@
+#include "cli/commands.h"
+#include "cli/flags.h"
+#include "cli/output.h"
+#include "core/base/files.h"
+#include "core/base/log.h"
+#include "core/job/starting_point.h"
+
+namespace niti {
+namespace {
+
+class ImportCommand {
+ public:
+  void Add(Command& command) {
+    command.Positional("network", path_, "An ONNX file", true);
+    for (const JobKey& key : JobKeys()) {
+      if (key.name != "mean" && key.name != "deviation" && key.name != "input-shape" &&
+          key.name != "classes")
+        continue;
+      command.Parsed(key.name, key.value_name, key.help,
+                     [this, &key](const std::string& text) { settings_[key.name] = text; });
+    }
+    command.Required("out", "FILE", out_, "The model file to write");
+    AddJsonFlag(command, json_);
+  }
+
+  void Run() {
+    CheckDistinct(out_, path_);
+    CheckWritable(out_);
+    settings_["init"] = path_;
+    const Model model = StartingPoint(ParseJob(settings_)).Convert();
+    WriteModel(out_, model);
+    const Architecture& architecture = model.architecture;
+    LogInfo("wrote ", out_, ": ", architecture.parameters(), " weights, input ",
+            ToString(architecture.input()), ", ", architecture.classes(), " classes");
+    if (json_) {
+      PrintJson({{"out", out_},
+                 {"model_sha256", ModelSha256(model.weights)},
+                 {"parameters", architecture.parameters()},
+                 {"input_shape", ToString(architecture.input())},
+                 {"classes", architecture.classes()}});
+    }
+  }
+
+ private:
+  std::string path_;
+  Settings settings_;
+  std::string out_;
+  bool json_ = false;
+};
+
+}  // namespace
+
+void AddImport(Command& root) {
+  root.Subcommand("import", "Turn an ONNX network into a model file").Runs<ImportCommand>();
+}
+
+}  // namespace niti

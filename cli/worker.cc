@@ -29,8 +29,11 @@ class WorkerCommand {
     const std::stop_token stop = StopOnSignals();
     FileSupply data(data_path_, reading_);
     TrainerPool pool(backend_, 1);
-    Worker worker({.aggregator = endpoint_.Get(), .id = id_, .give_up = endpoint_.give_up()}, data,
-                  pool, stop);
+    Worker worker({.aggregator = endpoint_.Get(),
+                   .id = id_,
+                   .give_up = endpoint_.give_up(),
+                   .shard_folder = ShardFolder::UsualPath()},
+                  data, pool, stop);
     std::optional<HttpServer> pages;
     if (http_) {
       pages.emplace(*http_, [&](const std::string& path) { return worker.Page(path); });

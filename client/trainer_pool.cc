@@ -12,7 +12,8 @@ Engine::Engine(const BackendOptions& options, std::string job, const Architectur
       trainer_(*backend_, architecture, recipe) {}
 
 Predictor& Engine::predictor(const Architecture& architecture) {
-  if (!predictor_) predictor_ = std::make_unique<Predictor>(*backend_, architecture);
+  if (!predictor_)
+    predictor_ = std::make_unique<Predictor>(*backend_, architecture, trainer_.trunk());
   return *predictor_;
 }
 

@@ -78,14 +78,17 @@ bool Worker::Loop() {
 
 void Worker::TakeOffer(const v1::JobOffer& offer) {
   if (offer.digest() == local_.offer.digest()) return;
-  const bool same_model = offer.model() == local_.offer.model();
+  const bool same_model =
+      offer.model() == local_.offer.model() && offer.job_id() == local_.offer.job_id();
   local_ = {.worker = local_.worker, .offer = offer, .job = JobOf(offer)};
   work_.reset();
   if (!offer.model().empty())
     local_.model = ModelFromDescription(offer.model(), "the aggregator's model");
   data_.ReadFor(offer, local_.job, local_.model.schema, stop_);
   if (offer.model().empty()) return;
-  if (!same_model) replica_ = Replica(local_.model.architecture);
+  if (!same_model)
+    replica_ = Replica(local_.model.architecture, local_.job.recipe.freeze,
+                       ShardFolder(options_.shard_folder));
   // Buffers are set aside now, so that a device that is too small never holds a round up.
   pool_.Take(offer.digest(), local_.model.architecture, local_.job.recipe, stop_);
 }

@@ -30,6 +30,7 @@ struct WorkerOptions {
   Endpoint aggregator;
   std::string id;  // by default the certificate's name, or else the host's
   std::chrono::milliseconds give_up{0};
+  std::string shard_folder;  // where frozen weights outlive a restart, if anywhere
   bool quiet = false;
   Conduct* conduct = nullptr;  // must outlive the worker
 };

@@ -7,7 +7,9 @@
 
 #include "core/nn/architecture.h"
 #include "core/nn/weights.h"
+#include "net/shard_folder.h"
 #include "net/uplink.h"
+#include "proto/sharding.h"
 
 namespace niti {
 
@@ -15,7 +17,11 @@ namespace niti {
 class Replica {
  public:
   Replica() = default;
-  explicit Replica(Architecture architecture) : architecture_(std::move(architecture)) {}
+  // `frozen` is the job's count of frozen layers, whose shards the folder keeps.
+  explicit Replica(Architecture architecture, int frozen = 0, ShardFolder folder = ShardFolder())
+      : architecture_(std::move(architecture)),
+        sharding_{.frozen = architecture_.KeptApart(frozen)},
+        folder_(std::move(folder)) {}
 
   // Fetches the shards that differ, and returns their bytes on the wire. After a CallError, the
   // next call goes on from the shard that failed. Throws InputError if the server sends nonsense.
@@ -29,6 +35,8 @@ class Replica {
 
  private:
   Architecture architecture_;
+  Sharding sharding_;
+  ShardFolder folder_;
   Weights weights_;
   std::vector<std::string> hashes_;
   int64_t traffic_ = 0;

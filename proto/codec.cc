@@ -106,10 +106,10 @@ std::vector<int64_t> DecodeSums(std::span<const v1::UpdatePart> chunks, int64_t 
   return sums;
 }
 
-v1::Manifest ManifestOf(const Weights& weights, int64_t shard_bytes) {
+v1::Manifest ManifestOf(const Weights& weights, const Sharding& sharding) {
   v1::Manifest manifest;
-  for (int64_t i = 0; i * shard_bytes < std::ssize(weights.values); ++i) {
-    manifest.add_shards(Sha256({BytesOf(PieceOf(std::span(weights.values), i, shard_bytes))}));
+  for (int64_t i = 0; i < sharding.Count(std::ssize(weights.values)); ++i) {
+    manifest.add_shards(Sha256({BytesOf(sharding.Shard(std::span(weights.values), i))}));
   }
   manifest.mutable_exponents()->Add(weights.exponents.begin(), weights.exponents.end());
   return manifest;

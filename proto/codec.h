@@ -12,6 +12,7 @@
 #include "core/nn/weights.h"
 #include "niti/v1/federation.pb.h"
 #include "proto/limits.h"
+#include "proto/sharding.h"
 
 // Our types to and from messages. Decoders check every field, write only into memory whose size the
 // job has fixed, and throw InputError.
@@ -30,7 +31,7 @@ std::vector<int8_t> DecodeCodes(std::span<const v1::UpdatePart> chunks, int64_t 
 std::vector<v1::UpdatePart> EncodeSums(std::span<const int64_t> sums);
 std::vector<int64_t> DecodeSums(std::span<const v1::UpdatePart> chunks, int64_t count);
 
-v1::Manifest ManifestOf(const Weights& weights, int64_t shard_bytes = kShardBytes);
+v1::Manifest ManifestOf(const Weights& weights, const Sharding& sharding = {});
 
 // A difference from `held`, unless that is empty.
 v1::Shard EncodeShard(std::span<const int8_t> shard, std::span<const int8_t> held);

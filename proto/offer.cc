@@ -5,6 +5,7 @@
 
 #include "core/base/digest.h"
 #include "core/base/error.h"
+#include "core/model/model_file.h"
 #include "proto/codec.h"
 
 namespace niti {
@@ -16,6 +17,7 @@ v1::JobOffer MakeOffer(const std::string& job_id, const Job& job, const std::str
   offer.set_model(model);
   const Job usual;
   std::set<std::string> features;
+  if (FormatVersionOf(model) > 1) features.insert(kGraphsFeature);
   std::string binding;
   for (const JobKey& key : keys) {
     if (key.reach == Reach::kRoot) continue;

@@ -77,7 +77,7 @@ std::shared_ptr<Examiner> MakeExaminer(const AggregatorOptions& options, const J
   const Model model = ModelOf(state, options.state);
   const auto test = OpenData(options.test, OptionsFor(model.schema, job.Reading(options.reading)),
                              DataSplit::kTestOrMain);
-  return std::make_shared<Examiner>(*test, model, options.backend);
+  return std::make_shared<Examiner>(*test, model, job.recipe.freeze, options.backend);
 }
 
 }  // namespace

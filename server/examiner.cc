@@ -4,10 +4,11 @@
 
 namespace niti {
 
-Examiner::Examiner(const Source& test, const Model& model, const BackendOptions& backend)
+Examiner::Examiner(const Source& test, const Model& model, int frozen,
+                   const BackendOptions& backend)
     : data_(LoadDataset(test, model.schema)),
       backend_(MakeBackend(backend)),
-      predictor_(*backend_, model.architecture) {
+      predictor_(*backend_, model.architecture, frozen) {
   LogLayout(test.layout(), data_.size());
 }
 

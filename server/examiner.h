@@ -13,7 +13,7 @@ namespace niti {
 // An aggregator's test data, and the means to score a model on it. Not thread-safe.
 class Examiner {
  public:
-  Examiner(const Source& test, const Model& model, const BackendOptions& backend);
+  Examiner(const Source& test, const Model& model, int frozen, const BackendOptions& backend);
 
   Score Examine(const Weights& weights);
 

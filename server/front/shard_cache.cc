@@ -19,9 +19,11 @@ const Weights* ShardCache::weights() const {
   return versions_.empty() ? nullptr : versions_.rbegin()->second.weights.get();
 }
 
-void ShardCache::Publish(std::shared_ptr<const Weights> weights, std::span<const Hold> holds) {
-  v1::Manifest manifest = ManifestOf(*weights, shard_bytes_);
-  versions_.emplace(version() + 1, Version{std::move(weights), std::move(manifest)});
+void ShardCache::Publish(std::shared_ptr<const Weights> weights, int64_t frozen,
+                         std::span<const Hold> holds) {
+  const Sharding sharding{shard_bytes_, frozen};
+  v1::Manifest manifest = ManifestOf(*weights, sharding);
+  versions_.emplace(version() + 1, Version{std::move(weights), std::move(manifest), sharding});
   encoded_.clear();
   Evict(holds);
 }
@@ -50,7 +52,7 @@ std::span<const int8_t> ShardCache::Lookup(const std::string& sha256, int64_t ve
     const auto& hashes = kept->second.manifest.shards();
     const int64_t index = std::ranges::find(hashes, sha256) - hashes.begin();
     if (index < hashes.size())
-      return PieceOf(std::span(kept->second.weights->values), index, shard_bytes_);
+      return kept->second.sharding.Shard(std::span(kept->second.weights->values), index);
   }
   return {};
 }

@@ -10,6 +10,7 @@
 
 #include "core/nn/weights.h"
 #include "niti/v1/federation.pb.h"
+#include "proto/sharding.h"
 
 namespace niti {
 
@@ -31,7 +32,8 @@ class ShardCache {
 
   explicit ShardCache(int64_t shard_bytes) : shard_bytes_(shard_bytes) {}
 
-  void Publish(std::shared_ptr<const Weights> weights, std::span<const Hold> holds);
+  // `frozen` is as in Sharding.
+  void Publish(std::shared_ptr<const Weights> weights, int64_t frozen, std::span<const Hold> holds);
 
   // These three are of the newest model. Only `manifest` needs there to be one.
   int64_t version() const { return versions_.empty() ? 0 : versions_.rbegin()->first; }
@@ -46,6 +48,7 @@ class ShardCache {
   struct Version {
     std::shared_ptr<const Weights> weights;
     v1::Manifest manifest;
+    Sharding sharding;
   };
 
   void Evict(std::span<const Hold> holds);

@@ -85,7 +85,9 @@ void WorkDesk::Publish() {
   for (const auto& [token, session] : roster_.sessions()) {
     if (!session.is_ousted()) holds.push_back(session.models);
   }
-  shards_.Publish(std::move(weights), holds);
+  const Terms& terms = job_.terms();
+  shards_.Publish(std::move(weights), terms.model.architecture.KeptApart(terms.job.recipe.freeze),
+                  holds);
 }
 
 v1::Shard WorkDesk::FetchShard(Session& session, const v1::FetchShardRequest& request,

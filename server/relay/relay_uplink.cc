@@ -5,6 +5,7 @@
 #include "net/backoff.h"
 #include "net/heartbeats.h"
 #include "net/replica.h"
+#include "proto/offer.h"
 
 namespace niti {
 namespace {
@@ -20,8 +21,10 @@ class Errands {
 
   Outcome operator()(AskJob) {
     v1::JobOffer offer = uplink_.GetJob();
-    if (std::exchange(model_, offer.model()) != model_ && !model_.empty())
-      replica_ = Replica(ModelFromDescription(model_, "the job's model").architecture);
+    if (std::exchange(model_, offer.job_id() + offer.model()) != model_ && !offer.model().empty()) {
+      replica_ = Replica(ModelFromDescription(offer.model(), "the job's model").architecture,
+                         JobOf(offer).recipe.freeze, ShardFolder(ShardFolder::UsualPath()));
+    }
     return offer;
   }
 

@@ -6,6 +6,7 @@ namespace niti {
 
 JobState Begun(JobState state, Model model) {
   state.model = DescribeModel(model);
+  state.frozen = model.architecture.KeptApart(ParseJob(state.settings).recipe.freeze);
   state.weights = std::make_shared<Weights>(std::move(model.weights));
   return state;
 }

@@ -17,7 +17,8 @@ namespace niti {
 struct JobState {
   std::string job_id;
   Settings settings;
-  std::string model;  // see DescribeModel; empty until the data layout is agreed
+  std::string model;   // see DescribeModel; empty until the data layout is agreed
+  int64_t frozen = 0;  // how many of the first weights never change, and are stored apart
   int64_t rounds = 0;
   bool paused = false;
   bool evaluated = false;  // the workers have scored the newest model

@@ -16,7 +16,7 @@ namespace niti {
 namespace {
 
 constexpr int64_t kApplicationId = 0x4E495449;  // "NITI"
-constexpr int64_t kStoreFormatVersion = 1;
+constexpr int64_t kNewestStore = 2;
 constexpr size_t kPieceBytes = 4 << 20;
 
 std::string DatabaseIn(const std::string& folder) {
@@ -47,9 +47,9 @@ bool CheckFormat(Database& database) {
   if (application != kApplicationId)
     throw InputError(database.path(), " is not niti's; choose another --state");
   if (const int64_t version = database.Integer("PRAGMA user_version");
-      version != kStoreFormatVersion) {
+      version < 1 || version > kNewestStore) {
     throw InputError(database.path(), " has format version ", version,
-                     ", and this niti reads up to ", kStoreFormatVersion, "; upgrade niti");
+                     ", and this niti reads up to ", kNewestStore, "; upgrade niti");
   }
   return true;
 }
@@ -75,8 +75,12 @@ Container GetPart(Database& database, std::string_view name) {
   return values;
 }
 
+// Version 2 has the description and the frozen weights in parts that are written once.
+bool IsSplit(const JobState& state) { return FormatVersionOf(state.model) > 1; }
+
 std::string Checksum(std::string_view job, std::string_view totals, const JobState& state) {
-  return Sha256({job, totals, BytesOf(state.weights->values), BytesOf(state.weights->exponents),
+  return Sha256({job, totals, IsSplit(state) ? state.model : std::string_view(),
+                 BytesOf(state.weights->values), BytesOf(state.weights->exponents),
                  BytesOf(state.optimiser->velocity), BytesOf(state.optimiser->carry)});
 }
 
@@ -85,9 +89,13 @@ std::optional<JobState> LoadJob(Database& database) {
   JobState state;
   const auto job = GetPart<std::string>(database, "job");
   const auto totals = GetPart<std::string>(database, "totals");
-  state.weights =
-      std::make_shared<Weights>(Weights{GetPart<std::vector<int8_t>>(database, "weights"),
-                                        GetPart<std::vector<int32_t>>(database, "exponents")});
+  state.model = GetPart<std::string>(database, "model");
+  auto values = GetPart<std::vector<int8_t>>(database, "frozen");
+  state.frozen = std::ssize(values);
+  const auto trained = GetPart<std::vector<int8_t>>(database, "weights");
+  values.insert(values.end(), trained.begin(), trained.end());
+  state.weights = std::make_shared<Weights>(
+      Weights{std::move(values), GetPart<std::vector<int32_t>>(database, "exponents")});
   state.optimiser = std::make_shared<OptimiserState>(
       OptimiserState{GetPart<std::vector<int32_t>>(database, "velocity"),
                      GetPart<std::vector<int16_t>>(database, "carry")});
@@ -98,7 +106,7 @@ std::optional<JobState> LoadJob(Database& database) {
   const nlohmann::json json = ParseJson(job, database.path());
   json.at("job_id").get_to(state.job_id);
   json.at("settings").get_to(state.settings);
-  json.at("model").get_to(state.model);
+  if (state.model.empty()) json.at("model").get_to(state.model);
   json.at("rounds").get_to(state.rounds);
   json.at("paused").get_to(state.paused);
   json.at("evaluated").get_to(state.evaluated);
@@ -136,24 +144,33 @@ std::optional<JobState> SqliteStorage::Load() {
 }
 
 void SqliteStorage::Commit(const JobState& state, std::span<const v1::RoundRecord> records) {
-  const std::string job = nlohmann::json{{"job_id", state.job_id}, {"settings", state.settings},
-                                         {"model", state.model},   {"rounds", state.rounds},
-                                         {"paused", state.paused}, {"evaluated", state.evaluated}}
-                              .dump();
+  const std::string job = nlohmann::json{
+      {"job_id", state.job_id},
+      {"settings", state.settings},
+      {"model", IsSplit(state) ? "" : state.model},
+      {"rounds", state.rounds},
+      {"paused", state.paused},
+      {"evaluated",
+       state.evaluated}}.dump();
   const std::string totals = state.totals.SerializeAsString();
   const absl::MutexLock lock(&mutex_);
   database_.Transaction([&] {
     if (!CheckFormat(database_)) {
       database_.Run(Concat("PRAGMA application_id = ", kApplicationId).c_str());
-      database_.Run(Concat("PRAGMA user_version = ", kStoreFormatVersion).c_str());
+      database_.Run("PRAGMA user_version = 1");
       database_.Run(
           "CREATE TABLE parts (name TEXT, start INTEGER, bytes BLOB, PRIMARY KEY (name, start))");
       database_.Run("CREATE TABLE rounds (round INTEGER PRIMARY KEY, record BLOB)");
     }
-    database_.Run("DELETE FROM parts");
+    if (IsSplit(state) && database_.Integer("PRAGMA user_version") == 1) {
+      database_.Run("PRAGMA user_version = 2");
+      PutPart(database_, "model", state.model);
+      PutPart(database_, "frozen", BytesOf(state.weights->values).substr(0, state.frozen));
+    }
+    database_.Run("DELETE FROM parts WHERE name NOT IN ('model', 'frozen')");
     PutPart(database_, "job", job);
     PutPart(database_, "totals", totals);
-    PutPart(database_, "weights", BytesOf(state.weights->values));
+    PutPart(database_, "weights", BytesOf(state.weights->values).substr(state.frozen));
     PutPart(database_, "exponents", BytesOf(state.weights->exponents));
     PutPart(database_, "velocity", BytesOf(state.optimiser->velocity));
     PutPart(database_, "carry", BytesOf(state.optimiser->carry));

@@ -107,7 +107,7 @@ void Oracle::Commit(const JobState& state, std::span<const v1::RoundRecord> reco
   }
   if (!state.model.empty() && std::ssize(models_) == state.rounds) {
     models_.push_back(*state.weights);
-    manifests_.push_back(ManifestOf(*state.weights, kTinyShardBytes).SerializeAsString());
+    manifests_.push_back(ManifestOf(*state.weights, {kTinyShardBytes}).SerializeAsString());
   }
   stored_ = state;
   for (const v1::RoundRecord& record : records) {

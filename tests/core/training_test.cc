@@ -2,6 +2,7 @@
 #include "core/model/model_spec.h"
 #include "core/model/scores.h"
 #include "core/nn/batch_loader.h"
+#include "core/nn/feature_cache.h"
 #include "core/nn/predictor.h"
 #include "core/nn/self_test.h"
 #include "core/nn/trainer.h"
@@ -31,6 +32,9 @@ TEST(Models, HaveThePublishedSizes) {
   EXPECT_EQ(weights("vgg8", {32, 32, 3}, 10), 4'803'968);
   EXPECT_EQ(weights("vgg9", {32, 32, 3}, 10), 5'393'792);
   EXPECT_EQ(weights("alexnet", {227, 227, 3}, 1000), 62'367'776);
+  // The published counts, less one of batch norm's two values for each channel.
+  EXPECT_EQ(weights("resnet18", {224, 224, 3}, 1000), 11'689'512 - 4'800);
+  EXPECT_EQ(weights("mobilenetv2", {224, 224, 3}, 1000), 3'504'872 - 17'056);
 }
 
 TEST(Models, AdaptToSmallImagesAndSensorWindows) {
@@ -126,6 +130,44 @@ TEST(Training, FrozenLayersStayAndTheProximalTermHoldsTheRestBack) {
   using testing::Gt;
   EXPECT_THAT(distances({.freeze = 1}), testing::ElementsAre(0, 0, Gt(0), Gt(0), Gt(0), Gt(0)));
   EXPECT_LT(distances({.proximal = kMillion})[4], distances({})[4] * 3 / 4);
+}
+
+TEST(Training, TheCacheOfFrozenOutputsChangesNothingAndKeepsToItsBudget) {
+  const Architecture architecture = ExtendedArchitecture();
+  const auto backend = MakeBackend({});
+  Dataset data = SyntheticData(architecture.input(), 5, 40, 1);
+  const auto outcome = [&](uint64_t seed) {
+    Weights weights = InitialWeights(architecture, {}, seed);
+    Trainer(*backend, architecture, {.batch = 8, .freeze = 1}).Train(weights, data, {.steps = 12});
+    Predictor predictor(*backend, architecture, data.features ? 1 : 0);
+    predictor.Load(weights);
+    return std::pair(weights, predictor.Evaluate(data).loss);
+  };
+  const std::array expected = {outcome(1), outcome(2)};
+  for (const auto& [budget, rows] : {std::pair(10'000, 11), {1'000'000, 40}}) {
+    data.features = std::make_shared<FeatureCache>(budget);
+    EXPECT_TRUE(outcome(1) == expected[0]);
+    EXPECT_TRUE(outcome(2) == expected[1]);
+    EXPECT_EQ(data.features->rows(), rows);
+  }
+}
+
+TEST(Graphs, ThatAreNotJoinedUpAreRefused) {
+  using enum LayerKind;
+  const LayerSpec dense{.kind = kDense, .outputs = 2};
+  const std::vector<std::pair<LayerSpec, const char*>> cases = {
+      {{.kind = kAdd}, "needs 2 'inputs'"},
+      {{.kind = kAdd, .inputs = {"dense1", "later"}}, "reads 'later', which is no earlier layer"},
+      {{.kind = kAdd, .inputs = {"dense1", "input"}}, "cannot add 1x1x3"},
+      {{.kind = kDense, .inputs = {"input"}}, "dense1 leads nowhere"},
+      {{.kind = kRelu, .name = "dense1"}, "has the name of another"},
+      {{.kind = kConv, .outputs = 3, .groups = 2}, "into 2 groups"},
+      {{.kind = kMaxPool, .window = {1, 1, 1, 1, 1, 0}}, "padding is not smaller"},
+      {{.kind = kDense, .scales = {{1, 2, 3}}}, "has scales for 3 channels"}};
+  for (const auto& refused : cases) {
+    const auto fit = [&] { Architecture({.layers = {dense, refused.first}}, {1, 1, 3}, 2); };
+    EXPECT_THAT(fit, Fails<InputError>(refused.second));
+  }
 }
 
 TEST(Batches, APassHasEverySampleOnceAndAShortLastBatch) {

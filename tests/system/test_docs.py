@@ -4,6 +4,7 @@ import os
 import re
 
 import pytest
+from graphs import photos, pretrained
 from harness import BUILD, ROOT, fetch, free_port, niti, run
 
 PAGES = [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]
@@ -42,6 +43,17 @@ def test_the_tutorial(fleet):
     assert "now.csv,2,occupied," in said and "now.csv,3,empty," in said
     log = fleet.processes[0].log
     assert "warning" not in log and "0 of 3 are here" not in log.partition("joined job")[2]
+
+
+def test_the_walk_through_for_photos(fleet):
+    pretrained()
+    for n in range(3):
+        photos(f"pi-{n}", 30, n)
+    photos("new-photos", 3, 9)
+    said = as_typed(fleet, shell_blocks("docs/pretrained.md"))
+    assert re.findall(r"new-photos/(\w+)/.*,1,(\w+),", said) == [
+        (c, c) for c in ("blue", "green", "red")
+    ]
 
 
 def test_the_example_model_and_job(data, folder):

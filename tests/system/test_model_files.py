@@ -168,8 +168,31 @@ class TestFormatVersion1:
 
     def test_a_newer_store_is_left_alone(self):
         database = sqlite3.connect("state/state.db")
-        database.execute("PRAGMA user_version = 2")
+        database.execute("PRAGMA user_version = 9")
         database.close()
         before = Path("state/state.db").read_bytes()
         assert "upgrade niti" in refusal("aggregator", state="state", listen="127.0.0.1:0")
         assert Path("state/state.db").read_bytes() == before
+
+
+class TestFormatVersion2:
+    """An imported network with a frozen part."""
+
+    expected = json.loads((FIXTURES / "version-2/expected.json").read_text())
+
+    @pytest.fixture(autouse=True)
+    def copies(self, folder):
+        shutil.copytree(FIXTURES / "version-2", folder, dirs_exist_ok=True)
+
+    def test_the_model_file(self):
+        scored = result("eval", weights="model.safetensors", test="data.npz")
+        assert [scored["model_sha256"], scored["accuracy"]] == self.expected["model"]
+
+    def test_the_checkpoint(self):
+        resumed = result("train", data="data.npz", checkpoint="checkpoint.safetensors", epochs=5)
+        assert resumed["model_sha256"] == self.expected["checkpoint_at_5"]
+
+    def test_the_store(self):
+        assert result("export", state="state", out="m")["model_sha256"] == self.expected["model"][0]
+        job = {"data": "data.npz", "test": "data.npz", "workers": 2, "state": "state", "rounds": 6}
+        assert result("simulate", **job)["model_sha256"] == self.expected["store_at_6"]

@@ -46,6 +46,28 @@ def test_a_mixed_fleet_with_mixed_relays_ends_on_the_released_hash(fleet, root, 
         process.ends()
 
 
+def test_only_an_extended_model_turns_a_release_away(fleet):
+    Path("new.toml").write_text('layers = [{type = "relu6"}, {type = "dense"}]')
+    aggregator = fleet.aggregator(model="new.toml", rounds=2, out="new")
+    assert "upgrade" in refusal("worker", program=OLD, aggregator=aggregator.address, data="blobs")
+    fleet.worker(aggregator.address, 0)
+    aggregator.ends()
+    assert "upgrade" in refusal("eval", program=OLD, weights="new", test="blobs")
+
+
+@pytest.mark.parametrize("freeze", [0, 2, 3])
+def test_nested_blocks_train_as_they_did(freeze):
+    conv = '{type = "conv", filters = 4, padding = 1}'
+    inner = f'{{type = "residual", body = [{conv}, {{type = "dropout"}}]}}'
+    Path("nested.toml").write_text(
+        f'layers = [{conv}, {{type = "residual", body = [{inner}, {{type = "relu"}}, {conv}],'
+        f' shortcut = [{inner}]}}, {inner}, {{type = "maxpool"}}, {{type = "dense"}}]'
+    )
+    job = {"data": "blobs", "model": "nested.toml", "input_shape": "4x5x1", "freeze": freeze}
+    old, new = (result("train", program=program, **job) for program in (OLD, NITI))
+    assert old["model_sha256"] == new["model_sha256"]
+
+
 def test_mixed_workers_agree_on_the_layout_over_tls_with_released_certificates(fleet):
     niti("certs", "init", program=OLD)
     for n in range(4):

@@ -62,7 +62,6 @@ Settings InitFile::Defaults() const {
   if (!pretrained) return {};
   return {{"batch", "32"},     {"rate", "0.05"},
           {"final-rate", "0"}, {"weight-decay", "0"},
-
           {"rounds", "10"},    {"freeze", std::to_string(LayersBeforeLastStage(spec))}};
 }
 

@@ -109,10 +109,10 @@ ServedJob OpenRootJob(const AggregatorOptions& options, int64_t max_workers) {
   storage->Commit(state, {});
   if (is_new && !state.model.empty()) LogInfo(Introduction(logic->terms()));
 
-  const auto perform = [storage, examiner, out = options.out](const Task& task) -> TaskDone {
-    if (task.kind == Task::Kind::kExamine) return {examiner->Examine(*task.state.weights)};
-    if (task.kind == Task::Kind::kCommit) storage->Commit(task.state, task.records);
-    if (task.kind == Task::Kind::kExport) WriteModel(out, ModelOf(task.state, out));
+  const auto perform = [storage, examiner, out = options.out](const Chore& chore) -> ChoreDone {
+    if (chore.kind == Chore::Kind::kExamine) return {examiner->Examine(*chore.state.weights)};
+    if (chore.kind == Chore::Kind::kCommit) storage->Commit(chore.state, chore.records);
+    if (chore.kind == Chore::Kind::kExport) WriteModel(out, ModelOf(chore.state, out));
     return {};
   };
   return {std::move(logic), perform, [storage] { return storage->History(kChartedRounds); },

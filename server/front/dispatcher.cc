@@ -53,7 +53,7 @@ void Dispatcher::Fail(const std::exception_ptr& failure) {
 
 void Dispatcher::CarryOut(Output output) {
   Report& report = output.report;
-  if (report.task) Perform(std::move(*report.task));
+  if (report.chore) Perform(std::move(*report.chore));
   for (const auto& [level, text] : report.notes) Log(level, text);
   for (const auto& [of, value] : report.measures) histograms_[static_cast<int>(of)].Observe(value);
   if (report.round && job_.on_round) job_.on_round(*report.round, job_.logic->terms().job.rounds);
@@ -65,18 +65,18 @@ void Dispatcher::CarryOut(Output output) {
   }
 }
 
-void Dispatcher::Perform(Task task) {
-  errands_->Post([this, task = std::move(task)] {
-    TaskDone done;
+void Dispatcher::Perform(Chore chore) {
+  errands_->Post([this, chore = std::move(chore)] {
+    ChoreDone done;
     std::exception_ptr failure;
     try {
-      done = job_.perform(task);
+      done = job_.perform(chore);
     } catch (...) {
       failure = std::current_exception();
     }
     loop_.Post([this, done, failure] {
       performing_ = false;
-      Guarded([&] { return front_.Handle(failure ? Event(TaskFailed()) : done, loop_.now()); });
+      Guarded([&] { return front_.Handle(failure ? Event(ChoreFailed()) : done, loop_.now()); });
       if (failure) Fail(failure);
     });
   });

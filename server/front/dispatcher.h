@@ -24,14 +24,14 @@ namespace niti {
 struct ServedJob {
   std::unique_ptr<JobLogic> logic;
   // Called on a thread of its own. An exception ends the server.
-  std::function<TaskDone(const Task&)> perform;
+  std::function<ChoreDone(const Chore&)> perform;
   // Called on any thread.
   std::function<std::vector<v1::RoundRecord>()> history;
   // Called on the event loop after each round.
   std::function<void(const v1::RoundRecord&, int64_t planned)> on_round;
 };
 
-// Gives a front its thread and its clock, and carries out what it asks for. The job's tasks run on
+// Gives a front its thread and its clock, and carries out what it asks for. The job's chores run on
 // a second thread, so calls are answered during a commit. Thread-safe.
 class Dispatcher {
  public:
@@ -43,7 +43,7 @@ class Dispatcher {
 
   CallId NewCall() { return ++calls_; }
 
-  // For a posted task only. `respond` stays in force until it gets a response other than Proceed.
+  // For a posted chore only. `respond` stays in force until it gets a response other than Proceed.
   void Dispatch(CallId call, const grpc::AuthContext* caller, Request request,
                 const Respond& respond);
 
@@ -51,7 +51,7 @@ class Dispatcher {
   // failure.
   void Step(const std::function<Effects(int64_t now)>& step);
 
-  void Post(std::function<void()> task) { loop_.Post(std::move(task)); }
+  void Post(std::function<void()> chore) { loop_.Post(std::move(chore)); }
 
   Terms terms();
   bool is_ready();
@@ -73,7 +73,7 @@ class Dispatcher {
  private:
   void Guarded(const std::function<Output()>& step);
   void CarryOut(Output output);
-  void Perform(Task task);
+  void Perform(Chore chore);
   void Fail(const std::exception_ptr& failure);
   void AddOwnWarning(v1::FleetStatus& status) const;
 

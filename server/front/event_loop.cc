@@ -18,9 +18,9 @@ EventLoop::~EventLoop() {
   thread_.join();
 }
 
-void EventLoop::Post(std::function<void()> task) {
+void EventLoop::Post(std::function<void()> chore) {
   const std::lock_guard lock(mutex_);
-  tasks_.push_back(std::move(task));
+  tasks_.push_back(std::move(chore));
   posted_.notify_one();
 }
 

@@ -12,27 +12,27 @@
 
 namespace niti {
 
-// One thread that runs tasks in order, and so owns whatever only they touch.
+// One thread that runs chores in order, and so owns whatever only they touch.
 class EventLoop {
  public:
-  // A `tick` runs about twenty times a second. Neither it nor a posted task may throw.
+  // A `tick` runs about twenty times a second. Neither it nor a posted chore may throw.
   explicit EventLoop(std::function<void()> tick = nullptr);
 
-  // Runs the tasks that are still queued.
+  // Runs the chores that are still queued.
   ~EventLoop();
 
-  void Post(std::function<void()> task);
+  void Post(std::function<void()> chore);
 
-  // Runs a task from another thread, and returns its result or throws its exception.
-  template <typename Task>
-  auto Call(Task task) {
-    auto packaged = std::make_shared<std::packaged_task<decltype(task())()>>(std::move(task));
+  // Runs a chore from another thread, and returns its result or throws its exception.
+  template <typename Chore>
+  auto Call(Chore chore) {
+    auto packaged = std::make_shared<std::packaged_task<decltype(chore())()>>(std::move(chore));
     auto result = packaged->get_future();
     Post([packaged] { (*packaged)(); });
     return result.get();
   }
 
-  // For the tasks of a loop that ticks: the milliseconds since its start, less any time for which
+  // For the chores of a loop that ticks: the milliseconds since its start, less any time for which
   // it could hear nobody, as on a suspended machine, so that no worker is blamed for that.
   int64_t now() const {
     return std::chrono::duration_cast<std::chrono::milliseconds>(elapsed_).count();

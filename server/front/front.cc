@@ -127,7 +127,7 @@ void Front::Act(Effects effects) {
   Report& report = output_.report;
   MoveInto(report.notes, effects.report.notes);
   MoveInto(report.measures, effects.report.measures);
-  if (effects.report.task) report.task = std::move(effects.report.task);
+  if (effects.report.chore) report.chore = std::move(effects.report.chore);
   if (effects.report.round) report.round = std::move(effects.report.round);
   if (effects.failed) return Shut();
 

@@ -36,13 +36,13 @@ class Front {
   Front& operator=(const Front&) = delete;
 
   Output Handle(Call call, int64_t now);
-  // For the results of the job's tasks.
+  // For the results of the job's chores.
   Output Handle(Event event, int64_t now);
   // For what a relay's job has made of its own aggregator's answers.
   Output Apply(Effects effects, int64_t now);
   // Call this many times a second.
   Output Tick(int64_t now);
-  // Answers every open call, and refuses new ones. A task that is under way may still finish.
+  // Answers every open call, and refuses new ones. A chore that is under way may still finish.
   Output Close(int64_t now);
 
   bool is_ready() const { return !job_.terms().offer.job_id().empty() && !closed_; }

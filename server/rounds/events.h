@@ -66,18 +66,18 @@ struct Traffic {
 // Follows each batch of the other events, and each tick. Rounds open and close only on this.
 struct Settled {};
 
-struct TaskDone {
+struct ChoreDone {
   Score score;  // of an Examine
 };
 
-struct TaskFailed {};
+struct ChoreFailed {};
 
 using Event = std::variant<Arrived, Departed, Declined, Delivered, Commanded, Traffic, Settled,
-                           TaskDone, TaskFailed>;
+                           ChoreDone, ChoreFailed>;
 
-// Slow work, done away from the event loop and answered with TaskDone or TaskFailed. A job has one
-// at a time.
-struct Task {
+// Slow work, done away from the event loop and answered with ChoreDone or ChoreFailed. A job has
+// one at a time.
+struct Chore {
   enum class Kind : uint8_t {
     kExamine,  // score the state's weights on the test data
     kCommit,   // store the state and the records
@@ -99,7 +99,7 @@ struct Measure {
 
 // What the world outside should do, or hear of.
 struct Report {
-  std::optional<Task> task;
+  std::optional<Chore> chore;
   std::vector<std::pair<LogLevel, std::string>> notes;
   std::vector<Measure> measures;
   std::optional<v1::RoundRecord> round;  // just committed

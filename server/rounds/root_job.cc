@@ -93,12 +93,12 @@ void RootJob::On(Settled) {
   if (now_ >= next_report_ && !IsBusy()) ReportWaiting();
 }
 
-void RootJob::Start(Task task, std::function<void(const TaskDone&)> then) {
-  effects_.report.task = std::move(task);
+void RootJob::Start(Chore chore, std::function<void(const ChoreDone&)> then) {
+  effects_.report.chore = std::move(chore);
   then_ = std::move(then);
 }
 
-void RootJob::On(const TaskDone& done) { std::exchange(then_, nullptr)(done); }
+void RootJob::On(const ChoreDone& done) { std::exchange(then_, nullptr)(done); }
 
 // The only place where the state changes.
 void RootJob::Commit(JobState next, const std::vector<v1::RoundRecord>& records,
@@ -106,8 +106,8 @@ void RootJob::Commit(JobState next, const std::vector<v1::RoundRecord>& records,
   shown_traffic_ = traffic_;
   next.totals.set_bytes_up(traffic_.up);
   next.totals.set_bytes_down(traffic_.down);
-  Start({Task::Kind::kCommit, next, records},
-        [this, next, records, began = now_, then = std::move(then)](const TaskDone&) {
+  Start({Chore::Kind::kCommit, next, records},
+        [this, next, records, began = now_, then = std::move(then)](const ChoreDone&) {
           effects_.report.measures.push_back({Measure::Of::kCommitSeconds, Seconds(now_ - began)});
           state_ = next;
           const bool was_sound = scores_.Collapse().empty();
@@ -120,7 +120,7 @@ void RootJob::Commit(JobState next, const std::vector<v1::RoundRecord>& records,
 
 void RootJob::Export(const std::function<void()>& then) {
   if (!setup_.exports || state_.model.empty()) return then();
-  Start({Task::Kind::kExport, state_}, [then](const TaskDone&) { then(); });
+  Start({Chore::Kind::kExport, state_}, [then](const ChoreDone&) { then(); });
 }
 
 void RootJob::Agree() {
@@ -172,7 +172,7 @@ void RootJob::CloseRound() {
   if (next.evaluated) return CommitRound(std::move(next), std::move(records));
   std::tie(next, records.emplace_back()) = std::move(sum).Apply(next, terms_);
   if (!setup_.examines) return CommitRound(std::move(next), std::move(records));
-  Start({Task::Kind::kExamine, next}, [this, next, records](const TaskDone& done) mutable {
+  Start({Chore::Kind::kExamine, next}, [this, next, records](const ChoreDone& done) mutable {
     records.back().set_accuracy(AccuracyOf(done.score));
     records.back().set_loss(LossOf(done.score));
     CommitRound(std::move(next), std::move(records));

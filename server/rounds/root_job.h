@@ -64,10 +64,10 @@ class RootJob : public JobLogic {
   void On(const Commanded& command) { commands_.push_back(command); }
   void On(const Traffic& traffic) { traffic_ += traffic; }
   void On(Settled);
-  void On(const TaskDone& done);
-  void On(TaskFailed) { effects_.failed = true; }
+  void On(const ChoreDone& done);
+  void On(ChoreFailed) { effects_.failed = true; }
 
-  void Start(Task task, std::function<void(const TaskDone&)> then);
+  void Start(Chore chore, std::function<void(const ChoreDone&)> then);
   void Commit(JobState next, const std::vector<v1::RoundRecord>& records,
               std::function<void()> then);
   void Export(const std::function<void()>& then);
@@ -93,8 +93,9 @@ class RootJob : public JobLogic {
   RoundSum sum_;
   Scoreboard scores_;
   std::deque<Commanded> commands_;
-  // What follows the task that is under way. After a failure it stays, and so nothing more is done.
-  std::function<void(const TaskDone&)> then_;
+  // What follows the chore that is under way. After a failure it stays, and so nothing more is
+  // done.
+  std::function<void(const ChoreDone&)> then_;
   std::optional<int64_t> goodbyes_due_;
 
   int64_t now_ = 0;  // of the event in hand

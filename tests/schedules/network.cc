@@ -131,9 +131,9 @@ void Network::Track(Node& node, const Reply& reply) {
 
 void Network::Carry(int server, Output output) {
   Node& node = nodes_.at(server);
-  if (output.report.task) {
-    EXPECT_FALSE(node.task) << "two tasks at once";
-    node.task = std::move(output.report.task);
+  if (output.report.chore) {
+    EXPECT_FALSE(node.chore) << "two chores at once";
+    node.chore = std::move(output.report.chore);
   }
   for (Reply& reply : output.replies) {
     const auto open = node.open.find(reply.call);

@@ -24,9 +24,9 @@ class Scenario : public testing::Test {
   Node& root() { return network_.node(0); }
   v1::FleetStatus Status() { return root().front->Status(true, network_.now()); }
 
-  // Lets a worker call until the root has a task, or nothing more happens.
+  // Lets a worker call until the root has a chore, or nothing more happens.
   void Run(const std::shared_ptr<Actor>& worker) {
-    for (int call = 0; call < 100 && !root().task; ++call) {
+    for (int call = 0; call < 100 && !root().chore; ++call) {
       network_.Act(worker, false);
       network_.Pass(10);
       network_.DeliverAll();
@@ -34,9 +34,9 @@ class Scenario : public testing::Test {
   }
 
   void EndTask(const Event& result) {
-    const Task task = std::exchange(root().task, std::nullopt).value_or(Task());
-    if (std::holds_alternative<TaskDone>(result) && task.kind == Task::Kind::kCommit)
-      oracle_->Commit(task.state, task.records);
+    const Chore chore = std::exchange(root().chore, std::nullopt).value_or(Chore());
+    if (std::holds_alternative<ChoreDone>(result) && chore.kind == Chore::Kind::kCommit)
+      oracle_->Commit(chore.state, chore.records);
     network_.Carry(0, root().front->Handle(result, network_.now()));
   }
 
@@ -58,9 +58,9 @@ TEST_F(Scenario, APauseWaitsForTheCommitBeforeItAndIsStoredWithTheNewModel) {
   Run(MakeWorker({"a"}, dice_));
   Pause();
   EXPECT_EQ(Status().rounds(), 0) << "nobody hears of a round before it is stored";
-  EndTask(TaskDone());
+  EndTask(ChoreDone());
   EXPECT_TRUE(std::holds_alternative<Proceed>(last_)) << "nor of the pause";
-  EndTask(TaskDone());
+  EndTask(ChoreDone());
   EXPECT_EQ(std::get<v1::FleetStatus>(last_).state(), "paused");
   EXPECT_EQ(oracle_->stored().rounds, 1);
   EXPECT_TRUE(oracle_->stored().paused);
@@ -70,10 +70,10 @@ TEST_F(Scenario, APauseBehindAFailedCommitStoresNothing) {
   Start({});
   Run(MakeWorker({"a"}, dice_));
   Pause();
-  EndTask(TaskFailed());
+  EndTask(ChoreFailed());
   EXPECT_EQ(std::get<CallError>(last_).code(), grpc::UNAVAILABLE);
   network_.Pass(1000);
-  EXPECT_FALSE(root().task);
+  EXPECT_FALSE(root().chore);
   EXPECT_EQ(Status().rounds(), 0);
 }
 
@@ -86,7 +86,7 @@ TEST_F(Scenario, CallsAreAnsweredDuringACommit) {
     network_.Pass(100);
     network_.DeliverAll();
   }
-  ASSERT_TRUE(root().task);
+  ASSERT_TRUE(root().chore);
   EXPECT_EQ(Status().workers(0).state(), "idle");
   EXPECT_LT(Status().workers(0).last_seen_seconds(), 1);
 }
@@ -94,10 +94,10 @@ TEST_F(Scenario, CallsAreAnsweredDuringACommit) {
 TEST_F(Scenario, DataThatMakesNoModelIsWaitedOut) {
   Start({}, false);
   Run(MakeWorker({.id = "a", .one_class = true}, dice_));
-  EXPECT_FALSE(root().task);
+  EXPECT_FALSE(root().chore);
   EXPECT_THAT(Status().waiting_for(), HasSubstr("waiting for more workers, or for other data"));
   Run(MakeWorker({"b"}, dice_));
-  EndTask(TaskDone());
+  EndTask(ChoreDone());
   EXPECT_EQ(Status().parameters(), 12);
   EXPECT_THAT(Status().waiting_for(), HasSubstr("the workers are reading their data"));
 }

@@ -106,19 +106,19 @@ void Schedule::Beat(const Actor& actor) {
 // A root that has failed is left running for a while, as the real one is until its process ends.
 void Schedule::RunTask(Oracle::Fault fault) {
   Node& root = network_.node(0);
-  const std::optional<Task> task = std::exchange(root.task, std::nullopt);
-  if (!task) return;
-  Event result = TaskDone{{10, dice_.Below(11), 1000}};
+  const std::optional<Chore> chore = std::exchange(root.chore, std::nullopt);
+  if (!chore) return;
+  Event result = ChoreDone{{10, dice_.Below(11), 1000}};
   try {
-    oracle_.FailNext(task->kind == Task::Kind::kCommit ? fault : Oracle::Fault::kNone);
-    if (task->kind == Task::Kind::kCommit) oracle_.Commit(task->state, task->records);
+    oracle_.FailNext(chore->kind == Chore::Kind::kCommit ? fault : Oracle::Fault::kNone);
+    if (chore->kind == Chore::Kind::kCommit) oracle_.Commit(chore->state, chore->records);
   } catch (const RunError&) {
-    result = TaskFailed();
+    result = ChoreFailed();
     root_failed_ = true;
     ++tallies_["failed commits"];
   }
-  if (task->kind == Task::Kind::kExport) {
-    EXPECT_TRUE(*task->state.weights == *oracle_.stored().weights) << "exported an unstored model";
+  if (chore->kind == Chore::Kind::kExport) {
+    EXPECT_TRUE(*chore->state.weights == *oracle_.stored().weights) << "exported an unstored model";
   }
   network_.Carry(0, root.front->Handle(std::move(result), network_.now()));
 }
@@ -182,7 +182,7 @@ bool Schedule::HasProgressed(int64_t goal) {
 
 void Schedule::ExpectProgress() {
   for (const std::shared_ptr<Actor>& zombie : std::exchange(zombies_, {})) Kill(zombie);
-  while (network_.node(0).task) RunTask(Oracle::Fault::kNone);
+  while (network_.node(0).chore) RunTask(Oracle::Fault::kNone);
   if (root_failed_ || network_.node(0).job->GoodbyesDue()) StartRoot();
   Command(v1::ControlRequest::RESUME);
   tallies_[asynchronous_ ? "asynchronous rounds" : "rounds"] += oracle_.stored().rounds;
@@ -197,7 +197,7 @@ void Schedule::ExpectProgress() {
       for (int calls = 0; calls < 3; ++calls) network_.Act(actor, false);
       if (turn % 3 == 0 && actor->awaits) Beat(*actor);
     }
-    while (network_.node(0).task) RunTask(Oracle::Fault::kNone);
+    while (network_.node(0).chore) RunTask(Oracle::Fault::kNone);
     network_.Pass(100);
     network_.DeliverAll();
   }

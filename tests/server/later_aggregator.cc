@@ -28,7 +28,7 @@ int main(int argc, char** argv) {
                                              niti::StartingPoint(job).Build({}));
     niti::Server server({.listen = {"127.0.0.1", 0}});
     server.Serve({std::make_unique<niti::RootJob>(niti::RootSetup{.state = state, .keys = keys}),
-                  [](const niti::Task&) { return niti::TaskDone(); }});
+                  [](const niti::Chore&) { return niti::ChoreDone(); }});
     server.Wait({});
   } catch (const std::exception& error) {
     std::cerr << error.what() << '\n';

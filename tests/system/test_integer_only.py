@@ -36,7 +36,7 @@ def test_the_compiler_forbids_floats_in_the_core():
         if "-mgeneral-regs-only" in entry["command"]:
             included = re.findall(r'#include "(/.+\.cc)"', Path(entry["file"]).read_text())
             forbidden |= {Path(name) for name in [entry["file"], *included]}
-    folders = ["core/nn", "core/federation", "core/backend/reference"]
+    folders = ["core/dsp", "core/nn", "core/federation", "core/backend/reference"]
     sources = {source for name in folders for source in (ROOT / name).glob("*.cc")}
     assert len(sources) > 10 and sources <= forbidden
     Path("control.cc").write_text(CONTROL)

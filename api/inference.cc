@@ -30,7 +30,8 @@ Evaluation Inference::Evaluate(const Source& labelled) {
   const size_t classes = model_.schema.classes.size();
   Evaluation result{.by_class = std::vector<Score>(classes)};
   if (classes <= kWidestConfusion) result.confusion.assign(classes, std::vector<int64_t>(classes));
-  result.total = predictor_.Evaluate(data, [&](int64_t n, const Logits& logits) {
+  result.total = predictor_.Evaluate(data, [&](int64_t n, const Predictor::Outputs& outputs) {
+    const Logits& logits = outputs.logits;
     const int label = data.labels[n];
     const int predicted = Predicted(logits);
     ++result.by_class[label].samples;
@@ -49,7 +50,8 @@ int64_t Inference::Predict(const Source& source, const std::function<void(const 
   };
   const Dataset data =
       LoadDataset(source, model_.schema, {.labelled = false, .observe = note_place});
-  predictor_.ForEach(data, [&](int64_t n, const Logits& logits) {
+  predictor_.ForEach(data, [&](int64_t n, const Predictor::Outputs& outputs) {
+    const Logits& logits = outputs.logits;
     const int index = Predicted(logits);
     visit({files[places[n].first], places[n].second, index, ProbabilityOf(logits, index)});
   });

@@ -84,7 +84,7 @@ class BenchCommand {
     const int64_t batches = samples_ == 0 ? 4 : CeilDiv<int64_t>(samples_, recipe_.batch);
     Trainer trainer(backend, architecture, recipe_);
     const Dataset data =
-        SyntheticData(architecture.input(), architecture.classes(), batches * recipe_.batch, 1);
+        SyntheticData(architecture.input(), architecture.outputs(), batches * recipe_.batch, 1);
     Weights weights = InitialWeights(architecture, recipe_, 1);
     const auto time_steps = [&](int64_t steps) {
       const Stopwatch clock;

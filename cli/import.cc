@@ -31,13 +31,13 @@ class ImportCommand {
     WriteModel(out_, model);
     const Architecture& architecture = model.architecture;
     LogInfo("wrote ", out_, ": ", architecture.parameters(), " weights, input ",
-            ToString(architecture.input()), ", ", architecture.classes(), " classes");
+            ToString(architecture.input()), ", ", architecture.outputs(), " classes");
     if (json_) {
       PrintJson({{"out", out_},
                  {"model_sha256", ModelSha256(model.weights)},
                  {"parameters", architecture.parameters()},
                  {"input_shape", ToString(architecture.input())},
-                 {"classes", architecture.classes()}});
+                 {"classes", architecture.outputs()}});
     }
   }
 

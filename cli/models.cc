@@ -32,7 +32,7 @@ class ModelsCommand {
     return {{"name", architecture.model().name},
             {"description", architecture.model().description},
             {"input_shape", ToString(architecture.input())},
-            {"classes", architecture.classes()},
+            {"classes", architecture.outputs()},
             {"parameters", architecture.parameters()},
             {"training_bytes", TrainingBytes(architecture, sizing_.batch())}};
   }
@@ -46,7 +46,7 @@ class ModelsCommand {
         const Architecture architecture = sizing_.Fit(name);
         models.push_back(Describe(architecture));
         rows.push_back({name, architecture.model().description, ToString(architecture.input()),
-                        Concat(architecture.classes()), Concat(architecture.parameters()),
+                        Concat(architecture.outputs()), Concat(architecture.parameters()),
                         FormatBytes(TrainingBytes(architecture, sizing_.batch()))});
       } catch (const InputError&) {
         rows.push_back({name, "does not fit this input"});

@@ -1,5 +1,5 @@
 add_executable(niti_golden golden/golden.cc)
-target_link_libraries(niti_golden PRIVATE niti_federation)
+target_link_libraries(niti_golden PRIVATE niti_dsp niti_federation)
 add_test(NAME golden COMMAND niti_golden)
 if(NITI_CORE_ONLY)
   return()

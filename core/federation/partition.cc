@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <numeric>
+#include <utility>
 
 #include "core/arith/loss.h"
 #include "core/base/error.h"
@@ -105,13 +106,56 @@ std::vector<std::vector<uint32_t>> Partition(std::span<const int32_t> labels, in
   return dealt;
 }
 
+std::vector<std::vector<uint32_t>> Partition(const Dataset& data, int parts,
+                                             const PartitionRule& rule, uint64_t seed) {
+  if (data.stretches.empty()) return Partition(data.labels, parts, rule, seed);
+  std::vector<uint32_t> starts;
+  std::vector<int32_t> labels;
+  for (uint32_t n = 0; n < data.size(); ++n) {
+    if (n > 0 && data.stretches[n] == data.stretches[n - 1]) continue;
+    starts.push_back(n);
+    labels.push_back(data.labels[n]);
+  }
+  if (parts > std::ssize(starts))
+    throw InputError(starts.size(), " stretches of recording cannot be split into ", parts,
+                     " parts");
+  starts.push_back(data.size());
+  std::vector<std::vector<uint32_t>> dealt = Partition(labels, parts, rule, seed);
+  for (std::vector<uint32_t>& part : dealt) {
+    for (const uint32_t stretch : std::exchange(part, {})) {
+      for (uint32_t n = starts[stretch]; n < starts[stretch + 1]; ++n) part.push_back(n);
+    }
+  }
+  return dealt;
+}
+
 HeldOut HoldOut(const Dataset& data, int64_t share, RandomKey key) {
+  const std::vector<uint32_t>& stretches = data.stretches;
   std::vector<uint32_t> training;
   std::vector<uint32_t> validation;
   for (uint32_t n = 0; n < data.size(); ++n)
-    (key.Below(n, kMillion) < share ? validation : training).push_back(n);
+    (key.Below(stretches.empty() ? n : stretches[n], kMillion) < share ? validation : training)
+        .push_back(n);
   if (training.empty()) std::swap(training, validation);
-  return {data.Subset(training), data.Subset(validation)};
+  if (stretches.empty() || share == 0) return {data.Subset(training), data.Subset(validation)};
+  if (validation.empty() && stretches.front() != stretches.back()) {
+    const auto last =
+        training.begin() + (std::ranges::find(stretches, stretches.back()) - stretches.begin());
+    validation.assign(last, training.end());
+    training.erase(last, training.end());
+  }
+  const auto overlap = [&](uint32_t first, uint32_t second) {
+    return data.sample(second) < data.sample(first) + data.shape.size();
+  };
+  std::vector<uint32_t> apart;
+  for (const uint32_t n : training) {
+    const auto next = std::ranges::lower_bound(validation, n);
+    if ((next == validation.end() || !overlap(n, *next)) &&
+        (next == validation.begin() || !overlap(next[-1], n)))
+      apart.push_back(n);
+  }
+  if (apart.empty()) return {data, data.Subset({})};
+  return {data.Subset(apart), data.Subset(validation)};
 }
 
 }  // namespace niti

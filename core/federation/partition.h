@@ -24,13 +24,18 @@ struct PartitionRule {
 std::vector<std::vector<uint32_t>> Partition(std::span<const int32_t> labels, int parts,
                                              const PartitionRule& rule, uint64_t seed);
 
+// The same, but a stretch of a recording stays whole.
+std::vector<std::vector<uint32_t>> Partition(const Dataset& data, int parts,
+                                             const PartitionRule& rule, uint64_t seed);
+
 struct HeldOut {
   Dataset training;
   Dataset validation;
 };
 
 // Holds out about `share` millionths of the samples, but never all. A sample stays on its side
-// when more are appended.
+// when more are appended. Recordings are held out by whole stretches, at least one of two, and a
+// window that shares a row with those is on neither side.
 HeldOut HoldOut(const Dataset& data, int64_t share, RandomKey key);
 
 }  // namespace niti

@@ -17,7 +17,7 @@ namespace {
 bool HasUnnamedClasses(const Model& model) {
   const Architecture& architecture = model.architecture;
   return !architecture.layers()[architecture.tensors().back().layer].scales.empty() &&
-         model.schema.classes == NumberedClasses(architecture.classes());
+         model.schema.classes == NumberedClasses(architecture.outputs());
 }
 
 // niti orders numbers by value. torchvision's ImageFolder and Keras order them as text.
@@ -87,7 +87,7 @@ void StartingPoint::Continue(const Model& earlier, Model& model) const {
   // Names are guessed for its outputs only when nothing is to be trained.
   const bool named_now = HasUnnamedClasses(earlier) &&
                          (job_.epochs == 0 || !job_.classes.empty()) &&
-                         std::ssize(classes) == earlier.architecture.classes();
+                         std::ssize(classes) == earlier.architecture.outputs();
   const bool new_classes = earlier.schema.classes != classes && !named_now;
   ModelSpec spec = init_.spec;
   if (new_classes) {

@@ -35,7 +35,7 @@ class GraphWriter {
     Node("Softmax", {"logits"});
     graph_.mutable_node()->rbegin()->set_output(0, "probabilities");
     for (const char* name : {"logits", "probabilities"})
-      Declare(*graph_.add_output(), name, {model_.architecture.classes()});
+      Declare(*graph_.add_output(), name, {model_.architecture.outputs()});
   }
 
  private:

@@ -92,7 +92,7 @@ void RoundPlainly(const Safetensors& file, const std::vector<TorchLayer>& names,
     weights.values.insert(weights.values.end(), fresh.begin(), fresh.end());
     weights.exponents.push_back(model.weights.exponents[t]);
   }
-  model.architecture = Architecture(spec, model.schema.shape, model.architecture.classes());
+  model.architecture = Architecture(spec, model.schema.shape, model.architecture.outputs());
   model.weights = std::move(weights);
 }
 
@@ -112,7 +112,7 @@ bool Import(const Safetensors& file, Model& model) {
   }
   if (NeedsMultipliers(file, architecture.model())) {
     Quantised rounded =
-        Quantise(architecture.model(), floats, model.schema.shape, architecture.classes());
+        Quantise(architecture.model(), floats, model.schema.shape, architecture.outputs());
     model.architecture = std::move(rounded.architecture);
     model.weights = std::move(rounded.weights);
   } else {

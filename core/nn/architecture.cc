@@ -34,11 +34,13 @@ bool IsPretrained(const ModelSpec& model) {
   return scaled;
 }
 
-Architecture::Architecture(ModelSpec model, const Shape& input, int classes)
-    : model_(std::move(model)), input_(input), classes_(classes) {
-  if (classes < 2 || classes > kMaxClasses) {
-    throw InputError("a model needs 2 to ", kMaxClasses, " classes, and the data has ", classes);
-  }
+Architecture::Architecture(ModelSpec model, const Shape& input, int outputs, Task task)
+    : model_(std::move(model)), input_(input), outputs_(outputs), task_(task) {
+  const bool classifies = task == Task::kClassify;
+  if (classifies && (outputs < 2 || outputs > kMaxClasses))
+    throw InputError("a model needs 2 to ", kMaxClasses, " classes, and the data has ", outputs);
+  if (outputs < 1 || outputs > kMaxFan)
+    throw InputError("a model has 1 to ", kMaxFan, " outputs, and this task needs ", outputs);
   if (std::min({input.height, input.width, input.channels}) < 1 ||
       input.pixels() > kMaxSampleSize / input.channels) {
     throw InputError("a sample must hold 1 to ", kMaxSampleSize, " values, and these are ",
@@ -50,19 +52,22 @@ Architecture::Architecture(ModelSpec model, const Shape& input, int classes)
   for (int i = 0; i < std::ssize(layers_); ++i) {
     if (layers_[i].closer >= 0) MarkBranchEnd(i);
   }
-  extended_ = IsExtended(model_);
+  extended_ = IsExtended(model_) || !classifies;
   const Shape output = layers_.empty() ? input : layers_.back().output;
-  if (tensors_.empty() || output != Shape{1, 1, classes}) {
+  // Numbers are read from the last layer's sums, since int8 is too coarse an answer.
+  if (tensors_.empty() || output != Shape{1, 1, outputs} ||
+      (!classifies && layers_.back().weights < 0)) {
     throw InputError("model '", model_.name, "' ends with ", ToString(output),
-                     " outputs, but the data has ", classes,
-                     " classes; end it with a dense layer that has no 'units'");
+                     " outputs, but the data has ", outputs,
+                     classifies ? " classes" : " numbers to predict",
+                     "; end it with a dense layer that has no 'units'");
   }
 }
 
 void Architecture::FitLayer(LayerSpec* spec, int index) {
   LayerInfo& layer = layers_[index];
   LayerSpec closer{.kind = LayerKind::kAdd};
-  Fitting fitting{model_, input_, classes_, spec != nullptr ? *spec : closer, layer};
+  Fitting fitting{model_, input_, outputs_, spec != nullptr ? *spec : closer, layer};
   layer.non_negative = true;
   for (const int input : layer.inputs) {
     fitting.inputs.push_back(input == kNetworkInput ? input_ : layers_[input].output);

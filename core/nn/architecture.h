@@ -7,6 +7,7 @@
 
 #include "core/base/shape.h"
 #include "core/nn/graph.h"
+#include "core/nn/task.h"
 
 namespace niti {
 
@@ -27,17 +28,18 @@ struct TensorInfo {
   bool ends_branch = false;  // the last weights in a residual block's body
 };
 
-// A network fitted to an input shape and a class count.
+// A network fitted to an input shape and a task.
 class Architecture {
  public:
   Architecture() = default;
   // Throws InputError, naming the layer, if the model does not fit.
-  Architecture(ModelSpec model, const Shape& input, int classes);
+  Architecture(ModelSpec model, const Shape& input, int outputs, Task task = Task::kClassify);
 
-  // The model with its windows and class count settled.
+  // The model with its windows and outputs settled.
   const ModelSpec& model() const { return model_; }
   const Shape& input() const { return input_; }
-  int classes() const { return classes_; }
+  int outputs() const { return outputs_; }
+  Task task() const { return task_; }
   const std::vector<LayerInfo>& layers() const { return layers_; }
   const std::vector<TensorInfo>& tensors() const { return tensors_; }
   int64_t parameters() const { return parameters_; }
@@ -60,7 +62,8 @@ class Architecture {
 
   ModelSpec model_;
   Shape input_;
-  int classes_ = 0;
+  int outputs_ = 0;
+  Task task_ = Task::kClassify;
   std::vector<LayerInfo> layers_;
   std::vector<TensorInfo> tensors_;
   int64_t parameters_ = 0;

@@ -6,6 +6,12 @@
 
 namespace niti {
 
+namespace {
+
+bool Augments(const Recipe& recipe) { return recipe.crop > 0 || recipe.flip || recipe.shift > 0; }
+
+}  // namespace
+
 void CopyMoved(const int8_t* from, const Shape& shape, int dy, int dx, bool flip, int8_t* to) {
   const int64_t channels = shape.channels;
   for (int y = 0; y < shape.height; ++y) {
@@ -20,7 +26,7 @@ void CopyMoved(const int8_t* from, const Shape& shape, int dy, int dx, bool flip
 
 BatchLoader::BatchLoader(const Dataset& data, const Recipe& recipe, RandomKey key, int64_t steps)
     : data_(data), recipe_(recipe), key_(key) {
-  const int64_t cost = data.shape.size() * recipe.batch * (recipe.crop > 0 || recipe.flip ? 8 : 1);
+  const int64_t cost = data.shape.size() * recipe.batch * (Augments(recipe) ? 8 : 1);
   if (cost >= 256 << 10) thread_ = std::thread([this, steps] { RunAhead(steps); });
 }
 
@@ -39,13 +45,15 @@ void BatchLoader::Assemble(int64_t step, Batch& batch) {
   if (first == 0) order_ = Permutation(data_.size(), key_.With(Purpose::kShuffle, step / per_pass));
   const int64_t count = std::min<int64_t>(recipe_.batch, data_.size() - first);
   data_.Gather(std::span(order_).subspan(first, count), batch);
-  if (recipe_.crop == 0 && !recipe_.flip) return;
+  if (!Augments(recipe_)) return;
   batch.rows.clear();
   const int64_t size = data_.shape.size();
   const RandomKey key = key_.With(Purpose::kAugment, step);
+  const uint32_t time_axis = data_.shape.height > 1 ? 0 : 1;
   for (uint32_t n = 0; n < count; ++n) {
     const auto offset = [&](uint32_t axis) {
-      return static_cast<int>(key.Below(3 * n + axis, 2 * recipe_.crop + 1)) - recipe_.crop;
+      const int most = recipe_.crop + (axis == time_axis ? recipe_.shift : 0);
+      return static_cast<int>(key.Below(3 * n + axis, 2 * most + 1)) - most;
     };
     CopyMoved(data_.sample(order_[first + n]), data_.shape, offset(0), offset(1),
               recipe_.flip && key.Below(3 * n + 2, 2) == 1, &batch.values[n * size]);

@@ -1,7 +1,9 @@
 #ifndef NITI_CORE_NN_DATASET_H_
 #define NITI_CORE_NN_DATASET_H_
 
+#include <algorithm>
 #include <cstdint>
+#include <iterator>
 #include <memory>
 #include <span>
 #include <vector>
@@ -20,6 +22,7 @@ struct Batch {
   std::vector<int8_t> values;
   std::vector<int32_t> exponents;
   std::vector<int32_t> labels;
+  std::vector<int32_t> targets;
   std::vector<uint32_t> rows;  // their places in the data's values; empty if they were altered
 
   int64_t size() const { return std::ssize(exponents); }
@@ -33,9 +36,18 @@ struct Dataset {
   std::vector<int32_t> labels;  // each sample's class, or -1 where it has none
   std::shared_ptr<const std::vector<int8_t>> exponents;  // by place; null if all are kInputExponent
   std::shared_ptr<FeatureCache> features;                // may be null
+  std::vector<int32_t> targets;  // for regression: each sample's, end to end
+  // For recordings: the run of neighbouring samples that each is in. These are too alike to part.
+  std::vector<uint32_t> stretches;
+  // The values from one place to the next. Windows that overlap share rows, so it is then a row's.
+  int64_t pitch = shape.size();
 
   int64_t size() const { return std::ssize(rows); }
-  const int8_t* sample(int64_t n) const { return values.get() + rows[n] * shape.size(); }
+  const int8_t* sample(int64_t n) const { return values.get() + rows[n] * pitch; }
+  std::span<const int32_t> targets_of(int64_t n) const {
+    const size_t count = targets.size() / rows.size();
+    return std::span(targets).subspan(n * count, count);
+  }
 
   int exponent(int64_t n) const { return exponents ? (*exponents)[rows[n]] : kInputExponent; }
 
@@ -44,22 +56,26 @@ struct Dataset {
     batch.values.clear();
     batch.exponents.clear();
     batch.labels.clear();
+    batch.targets.clear();
     batch.rows.clear();
     for (const uint32_t n : samples) {
       batch.values.insert(batch.values.end(), sample(n), sample(n) + shape.size());
       batch.exponents.push_back(exponent(n));
       batch.labels.push_back(labels[n]);
+      std::ranges::copy(targets_of(n), std::back_inserter(batch.targets));
       batch.rows.push_back(rows[n]);
     }
   }
 
   Dataset Subset(std::span<const uint32_t> samples) const {
-    Dataset subset{shape, values, {}, {}, exponents, features};
+    Dataset subset{shape, values, {}, {}, exponents, features, {}, {}, pitch};
     subset.rows.reserve(samples.size());
     subset.labels.reserve(samples.size());
     for (const uint32_t n : samples) {
       subset.rows.push_back(rows[n]);
       subset.labels.push_back(labels[n]);
+      std::ranges::copy(targets_of(n), std::back_inserter(subset.targets));
+      if (!stretches.empty()) subset.stretches.push_back(stretches[n]);
     }
     return subset;
   }

@@ -5,6 +5,7 @@
 #include <span>
 #include <utility>
 
+#include "core/arith/gaps.h"
 #include "core/base/error.h"
 #include "core/nn/ops/operations.h"
 
@@ -123,6 +124,15 @@ Tensor Network::Forward(const Batch& batch) {
     ValueOf(steps_[i].last).output = layers_[i]->Forward(std::span(inputs).first(from.size()));
   }
   return ValueOf(steps_.back().last).output;
+}
+
+std::vector<int32_t> Network::Numbers(int64_t batch) const {
+  const int outputs = architecture_.outputs();
+  const std::vector<int32_t> exponents = workspace_.arena.Read(workspace_.sums.exponents, batch);
+  std::vector<int32_t> numbers = workspace_.arena.Read(workspace_.sums.data, batch * outputs);
+  for (size_t i = 0; i < numbers.size(); ++i)
+    numbers[i] = OutputOf(numbers[i], exponents[i / outputs]);
+  return numbers;
 }
 
 void Network::Backward(const Tensor& error) {

@@ -35,6 +35,9 @@ class Network {
 
   // Returns the outputs for up to a batch of samples.
   Tensor Forward(const Batch& batch);
+  // The outputs of the last forward pass, as numbers with kTargetBits fraction bits.
+  std::vector<int32_t> Numbers(int64_t batch) const;
+
   // Takes the outputs' error and updates the weights.
   void Backward(const Tensor& error);
 

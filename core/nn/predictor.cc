@@ -34,40 +34,69 @@ Predictor::Predictor(Backend& backend, const Architecture& architecture,
     : trunk_(std::move(trunk)),
       network_(backend, architecture, trunk_->rest(), ForPrediction(architecture), false) {}
 
-void Predictor::ForEach(const Dataset& data, const Visit& visit) {
+void Predictor::TakeLogits(const Batch& batch, const Tensor& logits, const Visit& visit,
+                           Marks* marks) {
   const Workspace& workspace = network_.workspace();
   const Architecture& architecture = network_.architecture();
-  const int classes = architecture.classes();
-  Batch batch;
-  for (int64_t first = 0; first < data.size(); first += workspace.recipe.batch) {
-    const int64_t count = std::min<int64_t>(workspace.recipe.batch, data.size() - first);
-    std::vector<uint32_t> samples(count);
-    std::iota(samples.begin(), samples.end(), first);
-    data.Gather(samples, batch);
-    const Tensor logits = trunk_->Feed(data, batch, network_);
-    std::vector<int8_t> values = workspace.arena.Read(logits.data, logits.size());
-    std::vector<int32_t> exponents = workspace.arena.Read(logits.exponents, count);
-    if (architecture.is_extended() && architecture.layers().back().weights >= 0) {
-      const std::vector<int32_t> sums = workspace.arena.Read(workspace.sums.data, logits.size());
-      exponents = workspace.arena.Read(workspace.sums.exponents, count);
-      for (int64_t n = 0; n < count; ++n) {
-        MeasureGaps(&sums[n * classes], std::exchange(exponents[n], kGapExponent),
-                    std::span(values).subspan(n * classes, classes));
-      }
+  const int classes = architecture.outputs();
+  std::vector<int8_t> values = workspace.arena.Read(logits.data, logits.size());
+  std::vector<int32_t> exponents = workspace.arena.Read(logits.exponents, batch.size());
+  if (architecture.is_extended() && architecture.layers().back().weights >= 0) {
+    const std::vector<int32_t> sums = workspace.arena.Read(workspace.sums.data, logits.size());
+    exponents = workspace.arena.Read(workspace.sums.exponents, batch.size());
+    for (int64_t n = 0; n < batch.size(); ++n) {
+      MeasureGaps(&sums[n * classes], std::exchange(exponents[n], kGapExponent),
+                  std::span(values).subspan(n * classes, classes));
     }
-    for (int64_t n = 0; n < count; ++n)
-      visit(first + n, {&values[n * classes], classes, exponents[n]});
+  }
+  for (int64_t n = 0; n < batch.size(); ++n) {
+    const Logits own{&values[n * classes], classes, exponents[n]};
+    visit(n, {own});
+    if (marks == nullptr) continue;
+    ++marks->samples;
+    marks->correct += Predicted(own) == batch.labels[n] ? 1 : 0;
+    marks->loss += CrossEntropy(own, batch.labels[n]);
   }
 }
 
-Score Predictor::Evaluate(const Dataset& data, const Visit& visit) {
-  Score score{.samples = data.size()};
-  ForEach(data, [&](int64_t n, const Logits& logits) {
-    score.correct += Predicted(logits) == data.labels[n] ? 1 : 0;
-    score.loss += CrossEntropy(logits, data.labels[n]);
-    if (visit) visit(n, logits);
-  });
-  return score;
+void Predictor::TakeNumbers(const Batch& batch, const Visit& visit, Marks* marks) {
+  const Task task = network_.architecture().task();
+  const int outputs = network_.architecture().outputs();
+  const std::vector<int32_t> values = network_.Numbers(batch.size());
+  std::vector<int32_t> gaps = values;
+  if (task == Task::kAnomaly || marks != nullptr) SubtractTargets(task, batch, gaps);
+  for (int64_t n = 0; n < batch.size(); ++n) {
+    const std::span<const int32_t> own = std::span(gaps).subspan(n * outputs, outputs);
+    if (marks != nullptr) MarkGaps(task, own, *marks);
+    visit(n, task == Task::kAnomaly
+                 ? Outputs{.score = ScoreOfGaps(own)}
+                 : Outputs{.values = std::span(values).subspan(n * outputs, outputs)});
+  }
+}
+
+void Predictor::Run(const Dataset& data, const Visit& visit, Marks* marks) {
+  const int64_t most = network_.workspace().recipe.batch;
+  Batch batch;
+  for (int64_t first = 0; first < data.size(); first += most) {
+    std::vector<uint32_t> samples(std::min(most, data.size() - first));
+    std::iota(samples.begin(), samples.end(), first);
+    data.Gather(samples, batch);
+    const Tensor outputs = trunk_->Feed(data, batch, network_);
+    const Visit in_batch = [&](int64_t n, const Outputs& own) {
+      if (visit) visit(first + n, own);
+    };
+    if (network_.architecture().task() == Task::kClassify) {
+      TakeLogits(batch, outputs, in_batch, marks);
+    } else {
+      TakeNumbers(batch, in_batch, marks);
+    }
+  }
+}
+
+Marks Predictor::Evaluate(const Dataset& data, const Visit& visit) {
+  Marks marks;
+  Run(data, visit, &marks);
+  return marks;
 }
 
 }  // namespace niti

@@ -24,15 +24,26 @@ class Predictor {
     network_.Load(weights);
   }
 
-  using Visit = std::function<void(int64_t, const Logits&)>;
+  // What a network makes of one sample. Each task sets its own part.
+  struct Outputs {
+    Logits logits{};
+    std::span<const int32_t> values;  // regression's, with kTargetBits fraction bits
+    int64_t score = 0;                // of an anomaly: see ScoreOfGaps
+  };
+  using Visit = std::function<void(int64_t, const Outputs&)>;
 
   // Calls visit(n, outputs) for each sample in order.
-  void ForEach(const Dataset& data, const Visit& visit);
+  void ForEach(const Dataset& data, const Visit& visit) { Run(data, visit, nullptr); }
 
-  // Scores labelled data, and visits each sample too if asked.
-  Score Evaluate(const Dataset& data, const Visit& visit = nullptr);
+  // Marks data that has its labels or targets, and visits each sample too if asked.
+  Marks Evaluate(const Dataset& data, const Visit& visit = nullptr);
 
  private:
+  // `visit` and `marks` may be null.
+  void Run(const Dataset& data, const Visit& visit, Marks* marks);
+  void TakeLogits(const Batch& batch, const Tensor& logits, const Visit& visit, Marks* marks);
+  void TakeNumbers(const Batch& batch, const Visit& visit, Marks* marks);
+
   std::shared_ptr<Trunk> trunk_;
   Network network_;
 };

@@ -37,6 +37,7 @@ struct Recipe {
   int64_t adjust_logits = 0;  // the strength of the correction for class counts
   int crop = 0;               // the largest shift of a random crop, in pixels
   bool flip = false;
+  int shift = 0;  // the largest random move in time, in rows or frames
   int freeze = 0;
   int64_t pretrained_rate = 100'000;  // the share of the rate that imported layers take
 };

@@ -86,7 +86,7 @@ Architecture ExtendedArchitecture() {
 
 bool TrainsAlike(Backend& backend, Backend& trusted, const Architecture& architecture,
                  const Recipe& recipe, int64_t steps) {
-  const Dataset data = SyntheticData(architecture.input(), architecture.classes(),
+  const Dataset data = SyntheticData(architecture.input(), architecture.outputs(),
                                      recipe.batch + recipe.batch / 2, 1);
   const auto outcome = [&](Backend& on) {
     Weights weights = InitialWeights(architecture, recipe, 1);

@@ -42,7 +42,7 @@ inline constexpr const char* kInputName = "input";
 
 struct LayerSpec {
   LayerKind kind = LayerKind::kRelu;
-  int outputs = 0;  // filters or units; 0 stands for the number of classes
+  int outputs = 0;  // filters or units; 0 stands for as many as the task needs
   Window window;
   bool bias = false;
   // A residual block adds its two branches. An empty shortcut is the identity.

@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "core/arith/gaps.h"
+
 namespace niti {
 namespace {
 
@@ -29,10 +31,10 @@ Trainer::Trainer(Backend& backend, const Architecture& architecture, const Recip
     : trunk_(std::make_shared<Trunk>(backend, architecture, recipe.freeze)),
       network_(backend, architecture, trunk_->rest(), recipe, true),
       workspace_(network_.workspace()),
-      error_(workspace_.arena.NewTensor({1, 1, architecture.classes()}, recipe.batch)),
+      error_(workspace_.arena.NewTensor({1, 1, architecture.outputs()}, recipe.batch)),
       labels_(workspace_.arena.New<int32_t>(recipe.batch)),
       score_(workspace_.arena.New<Score>(1)) {
-  if (recipe.adjust_logits > 0) penalties_ = workspace_.arena.New<int32_t>(architecture.classes());
+  if (recipe.adjust_logits > 0) penalties_ = workspace_.arena.New<int32_t>(architecture.outputs());
   if (recipe.proximal > 0) anchor_ = workspace_.arena.New<int8_t>(architecture.parameters());
 }
 
@@ -40,6 +42,7 @@ void Trainer::Begin(const Weights& weights, const Dataset& data, RandomKey key) 
   Backend& backend = workspace_.backend;
   trunk_->Load(weights);
   network_.Load(weights);
+  marks_ = {};
   const Score zero;
   backend.Upload(score_, &zero, sizeof zero);
   if (anchor_ != nullptr) backend.Upload(anchor_, weights.values.data(), weights.values.size());
@@ -59,6 +62,44 @@ void Trainer::Begin(const Weights& weights, const Dataset& data, RandomKey key) 
   }
 }
 
+void Trainer::FindClassError(const Batch& batch, const Tensor& logits, RandomKey key) {
+  Backend& backend = workspace_.backend;
+  const bool paper = workspace_.recipe.paper;
+  backend.Upload(labels_, batch.labels.data(), batch.labels.size() * sizeof(int32_t));
+  Sums sums = workspace_.sums;
+  sums.shape = logits.shape;
+  sums.batch = logits.batch;
+  backend.LossGradient(logits, paper ? Softmax::kPaper : Softmax::kFractional,
+                       {labels_, score_, penalties_}, sums);
+  backend.Narrow(
+      sums,
+      {.rounding = Rounding::kStochastic, .key = key, .fixed_shift = paper ? kPaperLossShift : -1},
+      nullptr, error_);
+}
+
+// There are few outputs, so this is done here once, and not in each back end.
+void Trainer::FindGapError(const Batch& batch, RandomKey key) {
+  const Task task = network_.architecture().task();
+  const int outputs = error_.shape.channels;
+  std::vector<int32_t> gaps = network_.Numbers(batch.size());
+  SubtractTargets(task, batch, gaps);
+  for (int64_t n = 0; n < batch.size(); ++n)
+    MarkGaps(task, std::span(gaps).subspan(n * outputs, outputs), marks_);
+  uint32_t range = 0;
+  for (int32_t& gap : gaps) {
+    gap = Clamp(gap, -kMaxPull, kMaxPull);
+    range |= Magnitude(gap);
+  }
+  const int shift = ShiftToFit(range, 7);
+  std::vector<int8_t> error(gaps.size());
+  for (uint32_t i = 0; i < gaps.size(); ++i)
+    error[i] = NarrowValue({Rounding::kStochastic, key}, gaps[i], shift, i);
+  // Nearly a mean over the outputs, so that one rate suits any number of them.
+  const std::vector<int32_t> exponents(batch.size(), shift - kTargetBits - (BitWidth(outputs) - 1));
+  workspace_.backend.Upload(error_.data, error.data(), error.size());
+  workspace_.backend.Upload(error_.exponents, exponents.data(), exponents.size() * sizeof(int32_t));
+}
+
 void Trainer::TakeStep(const Dataset& data, const Batch& batch, const Position& position,
                        RandomKey key) {
   Backend& backend = workspace_.backend;
@@ -66,19 +107,13 @@ void Trainer::TakeStep(const Dataset& data, const Batch& batch, const Position& 
   workspace_.key = key;
   workspace_.rule = RuleAt(recipe, position);
   workspace_.pretrained_rule = RuleAt(recipe, position, recipe.pretrained_rate);
-  backend.Upload(labels_, batch.labels.data(), batch.labels.size() * sizeof(int32_t));
-  const Tensor logits = trunk_->Feed(data, batch, network_);
-
-  Sums sums = workspace_.sums;
-  sums.shape = logits.shape;
-  sums.batch = error_.batch = logits.batch;
-  backend.LossGradient(logits, recipe.paper ? Softmax::kPaper : Softmax::kFractional,
-                       {labels_, score_, penalties_}, sums);
-  backend.Narrow(sums,
-                 {.rounding = Rounding::kStochastic,
-                  .key = key.With(Purpose::kLoss),
-                  .fixed_shift = recipe.paper ? kPaperLossShift : -1},
-                 nullptr, error_);
+  const Tensor outputs = trunk_->Feed(data, batch, network_);
+  error_.batch = outputs.batch;
+  if (network_.architecture().task() == Task::kClassify) {
+    FindClassError(batch, outputs, key.With(Purpose::kLoss));
+  } else {
+    FindGapError(batch, key.With(Purpose::kLoss));
+  }
   network_.Backward(error_);
 
   if (anchor_ == nullptr) return;
@@ -89,7 +124,7 @@ void Trainer::TakeStep(const Dataset& data, const Batch& batch, const Position& 
   }
 }
 
-Score Trainer::Train(Weights& weights, const Dataset& data, const Period& period,
+Marks Trainer::Train(Weights& weights, const Dataset& data, const Period& period,
                      const OnStep& on_step) {
   Begin(weights, data, period.key);
   BatchLoader loader(data, workspace_.recipe, period.key, period.steps);
@@ -100,7 +135,8 @@ Score Trainer::Train(Weights& weights, const Dataset& data, const Period& period
     if (on_step && !on_step(std::ssize(batch.labels))) break;
   }
   network_.Save(weights);
-  return workspace_.arena.Read(score_, 1).front();
+  if (network_.architecture().task() != Task::kClassify) return marks_;
+  return {workspace_.arena.Read(score_, 1).front()};
 }
 
 }  // namespace niti

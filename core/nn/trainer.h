@@ -30,8 +30,8 @@ class Trainer {
 
   Trainer(Backend& backend, const Architecture& architecture, const Recipe& recipe);
 
-  // Trains `weights` on data that is not empty, and returns the score of the samples on the way.
-  Score Train(Weights& weights, const Dataset& data, const Period& period,
+  // Trains `weights` on data that is not empty, and returns the marks of the samples on the way.
+  Marks Train(Weights& weights, const Dataset& data, const Period& period,
               const OnStep& on_step = {});
 
   const std::shared_ptr<Trunk>& trunk() const { return trunk_; }
@@ -39,13 +39,16 @@ class Trainer {
  private:
   void Begin(const Weights& weights, const Dataset& data, RandomKey key);
   void TakeStep(const Dataset& data, const Batch& batch, const Position& position, RandomKey key);
+  void FindClassError(const Batch& batch, const Tensor& logits, RandomKey key);
+  void FindGapError(const Batch& batch, RandomKey key);
 
   std::shared_ptr<Trunk> trunk_;
   Network network_;
   Workspace& workspace_;
   Tensor error_;
   int32_t* labels_;
-  Score* score_;
+  Score* score_;  // of classes, which the back end keeps
+  Marks marks_;
   int32_t* penalties_ = nullptr;
   int8_t* anchor_ = nullptr;
 };

@@ -142,7 +142,7 @@ class RecordingBackend : public ReferenceBackend {
 void ExpectGradientsNear(const Architecture& architecture, const Recipe& recipe, double tolerance) {
   // One class is absent. With equal classes, the biases' gradients would cancel to nearly nothing.
   const Dataset data =
-      SyntheticData(architecture.input(), architecture.classes() - 1, recipe.batch, 3);
+      SyntheticData(architecture.input(), architecture.outputs() - 1, recipe.batch, 3);
   Weights weights = InitialWeights(architecture, recipe, 2);
   RecordingBackend backend;
   const Score score = Trainer(backend, architecture, recipe).Train(weights, data, {});

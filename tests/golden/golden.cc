@@ -7,6 +7,8 @@
 #include <iomanip>
 #include <iostream>
 
+#include "core/dsp/log_mel.h"
+#include "core/dsp/sine.h"
 #include "core/federation/optimiser.h"
 #include "core/federation/partition.h"
 #include "core/federation/tally.h"
@@ -22,19 +24,55 @@ uint64_t HashOf(const Weights& weights) {
       .state;
 }
 
-uint64_t Alone(Backend& backend, const Architecture& architecture, Recipe recipe) {
+uint64_t Trained(Backend& backend, const Architecture& architecture, Recipe recipe,
+                 const Dataset& data) {
   recipe.batch = 9;
   Weights weights = InitialWeights(architecture, recipe, 7);
   Trainer trainer(backend, architecture, recipe);
-  const Dataset data = SyntheticData(architecture.input(), architecture.classes(), 14, 7);
   for (int epoch = 0; epoch < 2; ++epoch)
     trainer.Train(weights, data, {PeriodKey(7, "", epoch), epoch, 3, 2});
   return HashOf(weights);
 }
 
+uint64_t Alone(Backend& backend, const Architecture& architecture, const Recipe& recipe) {
+  Dataset data = SyntheticData(architecture.input(), architecture.outputs(), 14, 7);
+  if (architecture.task() == Task::kRegress) {
+    for (int i = 0; i < data.size() * architecture.outputs(); ++i)
+      data.targets.push_back(static_cast<int32_t>(SeedKey(7).Below(i, 80'000)) - 40'000);
+  }
+  return Trained(backend, architecture, recipe, data);
+}
+
+// Overlapping windows of a rising tone in noise. Every bit of the front end reaches the hash.
+uint64_t Sound(Backend& backend, int from, int rate) {
+  std::vector<int32_t> levels(from / 2);
+  for (int64_t i = 0; i < std::ssize(levels); ++i) {
+    levels[i] =
+        static_cast<int32_t>(Sine(i * i / 4 % from, from) / 256 + SeedKey(7).Below(i, 9999));
+  }
+  std::vector<int32_t> bands;
+  LogMel(from, rate).Add(levels, true, bands);
+  const auto values = std::make_shared<std::vector<int8_t>>();
+  RandomKey hash;
+  for (const int32_t band : bands) {
+    values->push_back(SaturateToInt8((band - 2 * kSilentBand) / 64));
+    hash = hash.With(band);
+  }
+  Dataset data{.shape = {10, kBands, 1}, .values = {values, values->data()}, .pitch = kBands};
+  for (int n = 0; n < 14; ++n) {
+    data.rows.push_back(n);
+    data.labels.push_back(n / 7);
+  }
+  const Architecture architecture(
+      {.layers = {{.kind = LayerKind::kConv, .outputs = 4, .window = {3, 3}},
+                  {.kind = LayerKind::kDense}}},
+      data.shape, 2);
+  return hash.With(Trained(backend, architecture, {.shift = 2}, data)).state;
+}
+
 uint64_t Fleet(Backend& backend, const Architecture& architecture) {
   const Recipe recipe{.batch = 4, .proximal = 10'000, .adjust_logits = kMillion};
-  const Dataset data = SyntheticData(architecture.input(), architecture.classes(), 30, 7);
+  const Dataset data = SyntheticData(architecture.input(), architecture.outputs(), 30, 7);
   const auto parts = Partition(data.labels, 3, {PartitionRule::Kind::kDirichlet, 500'000}, 7);
   const UpdateLayout layout(architecture, 0);
   Weights global = InitialWeights(architecture, recipe, 7);
@@ -59,6 +97,9 @@ bool ReachesHashes(Backend& backend) {
   const Architecture wide(
       {.layers = {wide_conv, {.kind = LayerKind::kRelu}, wide_conv, {.kind = LayerKind::kDense}}},
       {4, 4, 5}, 19);
+  const ModelSpec dense{.layers = {{.kind = LayerKind::kDense, .outputs = 5, .bias = true},
+                                   {.kind = LayerKind::kRelu},
+                                   {.kind = LayerKind::kDense, .bias = true}}};
   Recipe paper = PaperRecipe();
   paper.initialisation = Initialisation::kNormal;
   paper.update_bits = {{0, 5}, {1, 3}};
@@ -69,6 +110,10 @@ bool ReachesHashes(Backend& backend) {
       {"fleet", Fleet(backend, every), 0x37c3b3326f1f90f7},
       {"extended", Alone(backend, ExtendedArchitecture(), {}), 0xddaf73c17c918d83},
       {"frozen", Alone(backend, ExtendedArchitecture(), {.freeze = 1}), 0x0f3f500feef4c694},
+      {"regress", Alone(backend, {dense, {1, 4, 3}, 3, Task::kRegress}, {}), 0x8f969f8cb60c594c},
+      {"anomaly", Alone(backend, {dense, {1, 4, 3}, 12, Task::kAnomaly}, {}), 0xde08b14eb7298e31},
+      {"sound down", Sound(backend, 44100, 16000), 0x0055ec66a538dae8},
+      {"sound up", Sound(backend, 6000, 8000), 0x42a014afc8c4b7dc},
   };
   bool all = true;
   for (const auto& [name, found, pinned] : cases) {

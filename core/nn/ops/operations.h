@@ -24,7 +24,7 @@ struct Fitting {
 
   const ModelSpec& model;
   const Shape& data;
-  int classes;
+  int outputs;  // of the whole network
   LayerSpec& spec;
   LayerInfo& layer;
   std::vector<Shape> inputs;

@@ -129,7 +129,7 @@ void CheckProduct(Fitting& fitting) {
 void FitConv(Fitting& fitting) {
   LayerSpec& spec = fitting.spec;
   const int channels = fitting.layer.input.channels;
-  if (spec.outputs == 0) spec.outputs = fitting.classes;
+  if (spec.outputs == 0) spec.outputs = fitting.outputs;
   if (channels % spec.groups != 0 || spec.outputs % spec.groups != 0)
     fitting.Refuse(Concat("cannot part that and its filters into ", spec.groups, " groups"));
   fitting.layer.groups = spec.groups;
@@ -155,7 +155,7 @@ void FitConv1d(Fitting& fitting) {
 }
 
 void FitDense(Fitting& fitting) {
-  if (fitting.spec.outputs == 0) fitting.spec.outputs = fitting.classes;
+  if (fitting.spec.outputs == 0) fitting.spec.outputs = fitting.outputs;
   fitting.layer.output = {1, 1, fitting.spec.outputs};
   CheckProduct(fitting);
   fitting.weights = {fitting.layer.input.size(), fitting.spec.outputs};

@@ -1,0 +1,49 @@
+#ifndef NITI_CORE_ARITH_GAPS_H_
+#define NITI_CORE_ARITH_GAPS_H_
+
+#include <cstdint>
+
+#include "core/arith/bits.h"
+
+// The arithmetic of tasks whose outputs are numbers. Targets and outputs are in deviations of the
+// data, and a gap is an output less its target.
+namespace niti {
+
+inline constexpr int kTargetBits = 12;                 // of fraction
+inline constexpr int32_t kMaxTarget = (1 << 20) - 1;   // 256 deviations
+inline constexpr int32_t kMaxPull = 8 << kTargetBits;  // a wider gap teaches no more: Huber's loss
+inline constexpr int kScoreBits = 2 * kTargetBits;     // of fraction, in a mean of squared gaps
+inline constexpr int kScoreBins = 624;
+
+// One of the last layer's sums as an output, to nearest.
+constexpr int32_t OutputOf(int32_t sum, int exponent) {
+  const int shift = Clamp(exponent + kTargetBits, -40, 21);
+  const uint64_t size = Magnitude(sum);
+  const uint64_t moved = shift >= 0 ? size << shift : ((size >> (-shift - 1)) + 1) >> 1;
+  return WithSignOf(sum, static_cast<uint32_t>(Min<uint64_t>(moved, kMaxTarget)));
+}
+
+// What a compressed input stands for. Up to 2 deviations each is 32 units, and beyond that, z
+// deviations are 128 - 128 / z.
+constexpr int32_t Expanded(int32_t input) {
+  const uint32_t size = Magnitude(input);
+  return WithSignOf(input,
+                    size <= 64 ? size << (kTargetBits - 5) : (128U << kTargetBits) / (128 - size));
+}
+
+// Scores are counted in 16 bins to each doubling.
+constexpr int BinOfScore(int64_t score) {
+  const int shift = Max(0, BitWidth(score) - 5);
+  return 16 * shift + static_cast<int>(score >> shift);
+}
+
+constexpr int64_t LargestScoreIn(int bin) {
+  const int shift = Max(0, bin / 16 - 1);
+  return (int64_t{bin - 16 * shift + 1} << shift) - 1;
+}
+
+static_assert(BinOfScore(int64_t{4} * kMaxTarget * kMaxTarget) == kScoreBins - 1);
+
+}  // namespace niti
+
+#endif  // NITI_CORE_ARITH_GAPS_H_

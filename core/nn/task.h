@@ -1,0 +1,42 @@
+#ifndef NITI_CORE_NN_TASK_H_
+#define NITI_CORE_NN_TASK_H_
+
+#include <cstdint>
+#include <span>
+#include <vector>
+
+#include "core/backend/operands.h"
+#include "core/nn/dataset.h"
+
+namespace niti {
+
+// What a network's outputs are: a score for each class, the targets, or its own input again.
+enum class Task : uint8_t { kClassify, kRegress, kAnomaly };
+
+// How a model did on some samples. It is all sums, so the marks of many workers add up exactly.
+struct Marks : Score {
+  // Regression: each target's total of squared gaps, and then of their sizes. Anomalies: how many
+  // scores fell in each bin.
+  std::vector<int64_t> details;
+};
+
+// The length of `details`, unless there are none.
+int64_t DetailCount(Task task, int outputs);
+
+// Stops growing before it would overflow.
+void AddDetail(int64_t more, int64_t& total);
+
+// Turns the outputs for a batch into their gaps.
+void SubtractTargets(Task task, const Batch& batch, std::span<int32_t> outputs);
+
+// The mean of one sample's squared gaps, with kScoreBits fraction bits.
+int64_t ScoreOfGaps(std::span<const int32_t> gaps);
+
+void MarkGaps(Task task, std::span<const int32_t> gaps, Marks& marks);
+
+// The score that at most `share` millionths of an anomaly model's marked samples are above.
+int64_t ThresholdOf(const Marks& marks, int64_t share);
+
+}  // namespace niti
+
+#endif  // NITI_CORE_NN_TASK_H_

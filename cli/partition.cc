@@ -8,9 +8,9 @@
 #include "cli/flags.h"
 #include "cli/output.h"
 #include "core/base/files.h"
+#include "core/data/arrays/raw_samples.h"
 #include "core/data/load.h"
 #include "core/data/open.h"
-#include "core/data/raw_samples.h"
 #include "core/job/values.h"
 
 namespace niti {

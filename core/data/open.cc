@@ -7,13 +7,13 @@
 #include "core/arith/random.h"
 #include "core/base/error.h"
 #include "core/base/text.h"
-#include "core/data/array.h"
-#include "core/data/array_source.h"
-#include "core/data/cifar_source.h"
-#include "core/data/image.h"
-#include "core/data/image_source.h"
-#include "core/data/records.h"
-#include "core/data/table_source.h"
+#include "core/data/arrays/array.h"
+#include "core/data/arrays/array_source.h"
+#include "core/data/arrays/cifar_source.h"
+#include "core/data/images/image.h"
+#include "core/data/images/image_source.h"
+#include "core/data/tables/records.h"
+#include "core/data/tables/table_source.h"
 
 namespace niti {
 namespace {

@@ -8,7 +8,7 @@
 #include "core/base/error.h"
 #include "core/base/log.h"
 #include "core/base/text.h"
-#include "core/data/array.h"
+#include "core/data/arrays/array.h"
 #include "core/model/float_order.h"
 #include "core/model/quantise.h"
 #include "core/model/torch_names.h"

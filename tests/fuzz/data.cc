@@ -3,7 +3,7 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
-#include "core/data/array.h"
+#include "core/data/arrays/array.h"
 #include "core/data/encoding.h"
 #include "core/data/load.h"
 #include "core/data/open.h"

@@ -8,7 +8,7 @@
 
 #include "core/base/error.h"
 #include "core/base/text.h"
-#include "core/data/array.h"
+#include "core/data/arrays/array.h"
 #include "core/model/onnx/arrays.h"
 
 namespace niti::onnx_import {

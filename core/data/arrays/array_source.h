@@ -1,5 +1,5 @@
-#ifndef NITI_CORE_DATA_ARRAY_SOURCE_H_
-#define NITI_CORE_DATA_ARRAY_SOURCE_H_
+#ifndef NITI_CORE_DATA_ARRAYS_ARRAY_SOURCE_H_
+#define NITI_CORE_DATA_ARRAYS_ARRAY_SOURCE_H_
 
 #include <memory>
 #include <string>
@@ -19,4 +19,4 @@ std::unique_ptr<Source> OpenNpz(const std::string& path, const ReadOptions& opti
 
 }  // namespace niti
 
-#endif  // NITI_CORE_DATA_ARRAY_SOURCE_H_
+#endif  // NITI_CORE_DATA_ARRAYS_ARRAY_SOURCE_H_

@@ -1,4 +1,4 @@
-#include "core/data/image.h"
+#include "core/data/images/image.h"
 
 #include <png.h>
 
@@ -10,7 +10,7 @@
 
 #include "core/base/error.h"
 #include "core/base/files.h"
-#include "core/data/orientation.h"
+#include "core/data/images/orientation.h"
 
 // These need <cstdio> before them, and come in this order.
 #include <jpeglib.h>

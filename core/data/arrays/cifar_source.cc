@@ -1,9 +1,9 @@
-#include "core/data/cifar_source.h"
+#include "core/data/arrays/cifar_source.h"
 
 #include <vector>
 
 #include "core/base/error.h"
-#include "core/data/array.h"
+#include "core/data/arrays/array.h"
 
 namespace niti {
 namespace {

@@ -1,5 +1,5 @@
-#ifndef NITI_CORE_DATA_RECORDS_H_
-#define NITI_CORE_DATA_RECORDS_H_
+#ifndef NITI_CORE_DATA_TABLES_RECORDS_H_
+#define NITI_CORE_DATA_TABLES_RECORDS_H_
 
 #include <cstdint>
 #include <memory>
@@ -56,4 +56,4 @@ bool LooksLikeText(std::string_view head);
 
 }  // namespace niti
 
-#endif  // NITI_CORE_DATA_RECORDS_H_
+#endif  // NITI_CORE_DATA_TABLES_RECORDS_H_

@@ -1,4 +1,4 @@
-#include "core/data/table.h"
+#include "core/data/tables/table.h"
 
 #include <algorithm>
 #include <array>
@@ -6,7 +6,7 @@
 
 #include "core/base/error.h"
 #include "core/base/text.h"
-#include "core/data/last_line.h"
+#include "core/data/tables/last_line.h"
 
 namespace niti {
 namespace {

@@ -1,4 +1,4 @@
-#include "core/data/records.h"
+#include "core/data/tables/records.h"
 
 #include <algorithm>
 

@@ -1,5 +1,5 @@
-#ifndef NITI_CORE_DATA_RAW_SAMPLES_H_
-#define NITI_CORE_DATA_RAW_SAMPLES_H_
+#ifndef NITI_CORE_DATA_ARRAYS_RAW_SAMPLES_H_
+#define NITI_CORE_DATA_ARRAYS_RAW_SAMPLES_H_
 
 #include <cstdint>
 #include <span>
@@ -35,4 +35,4 @@ class RawSamples {
 
 }  // namespace niti
 
-#endif  // NITI_CORE_DATA_RAW_SAMPLES_H_
+#endif  // NITI_CORE_DATA_ARRAYS_RAW_SAMPLES_H_

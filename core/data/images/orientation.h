@@ -1,9 +1,9 @@
-#ifndef NITI_CORE_DATA_ORIENTATION_H_
-#define NITI_CORE_DATA_ORIENTATION_H_
+#ifndef NITI_CORE_DATA_IMAGES_ORIENTATION_H_
+#define NITI_CORE_DATA_IMAGES_ORIENTATION_H_
 
 #include <string_view>
 
-#include "core/data/image.h"
+#include "core/data/images/image.h"
 
 // Cameras store pixels as the sensor saw them, with an EXIF orientation from 1 to 8 that says how
 // to turn them.
@@ -17,4 +17,4 @@ Image Upright(Image stored, int orientation);
 
 }  // namespace niti
 
-#endif  // NITI_CORE_DATA_ORIENTATION_H_
+#endif  // NITI_CORE_DATA_IMAGES_ORIENTATION_H_

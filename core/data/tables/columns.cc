@@ -1,4 +1,4 @@
-#include "core/data/columns.h"
+#include "core/data/tables/columns.h"
 
 #include <algorithm>
 #include <array>

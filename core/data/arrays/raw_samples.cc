@@ -1,4 +1,4 @@
-#include "core/data/raw_samples.h"
+#include "core/data/arrays/raw_samples.h"
 
 #include <algorithm>
 #include <cmath>
@@ -6,7 +6,7 @@
 
 #include "core/base/files.h"
 #include "core/base/text.h"
-#include "core/data/array.h"
+#include "core/data/arrays/array.h"
 #include "core/data/load.h"
 
 namespace niti {

@@ -1,5 +1,5 @@
-#ifndef NITI_CORE_DATA_CIFAR_SOURCE_H_
-#define NITI_CORE_DATA_CIFAR_SOURCE_H_
+#ifndef NITI_CORE_DATA_ARRAYS_CIFAR_SOURCE_H_
+#define NITI_CORE_DATA_ARRAYS_CIFAR_SOURCE_H_
 
 #include <memory>
 #include <string>
@@ -16,4 +16,4 @@ std::unique_ptr<Source> OpenCifar(const std::string& path, const ReadOptions& op
 
 }  // namespace niti
 
-#endif  // NITI_CORE_DATA_CIFAR_SOURCE_H_
+#endif  // NITI_CORE_DATA_ARRAYS_CIFAR_SOURCE_H_

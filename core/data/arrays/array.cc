@@ -1,4 +1,4 @@
-#include "core/data/array.h"
+#include "core/data/arrays/array.h"
 
 #include <algorithm>
 #include <array>

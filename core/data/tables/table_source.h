@@ -1,5 +1,5 @@
-#ifndef NITI_CORE_DATA_TABLE_SOURCE_H_
-#define NITI_CORE_DATA_TABLE_SOURCE_H_
+#ifndef NITI_CORE_DATA_TABLES_TABLE_SOURCE_H_
+#define NITI_CORE_DATA_TABLES_TABLE_SOURCE_H_
 
 #include <memory>
 #include <string>
@@ -13,4 +13,4 @@ std::unique_ptr<Source> OpenTable(const std::string& path, const ReadOptions& op
 
 }  // namespace niti
 
-#endif  // NITI_CORE_DATA_TABLE_SOURCE_H_
+#endif  // NITI_CORE_DATA_TABLES_TABLE_SOURCE_H_

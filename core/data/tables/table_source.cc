@@ -1,10 +1,10 @@
-#include "core/data/table_source.h"
+#include "core/data/tables/table_source.h"
 
 #include <set>
 
 #include "core/base/error.h"
 #include "core/base/text.h"
-#include "core/data/columns.h"
+#include "core/data/tables/columns.h"
 
 namespace niti {
 namespace {

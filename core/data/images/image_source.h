@@ -1,5 +1,5 @@
-#ifndef NITI_CORE_DATA_IMAGE_SOURCE_H_
-#define NITI_CORE_DATA_IMAGE_SOURCE_H_
+#ifndef NITI_CORE_DATA_IMAGES_IMAGE_SOURCE_H_
+#define NITI_CORE_DATA_IMAGES_IMAGE_SOURCE_H_
 
 #include <memory>
 #include <string>
@@ -16,4 +16,4 @@ bool IsHiddenName(const std::string& name);
 
 }  // namespace niti
 
-#endif  // NITI_CORE_DATA_IMAGE_SOURCE_H_
+#endif  // NITI_CORE_DATA_IMAGES_IMAGE_SOURCE_H_

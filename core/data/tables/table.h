@@ -1,5 +1,5 @@
-#ifndef NITI_CORE_DATA_TABLE_H_
-#define NITI_CORE_DATA_TABLE_H_
+#ifndef NITI_CORE_DATA_TABLES_TABLE_H_
+#define NITI_CORE_DATA_TABLES_TABLE_H_
 
 #include <cstdint>
 #include <functional>
@@ -8,8 +8,8 @@
 #include <string_view>
 #include <vector>
 
-#include "core/data/records.h"
 #include "core/data/source.h"
+#include "core/data/tables/records.h"
 
 namespace niti {
 
@@ -57,4 +57,4 @@ bool IsUsualLabelName(std::string_view name);
 
 }  // namespace niti
 
-#endif  // NITI_CORE_DATA_TABLE_H_
+#endif  // NITI_CORE_DATA_TABLES_TABLE_H_

@@ -1,8 +1,8 @@
-#include "core/data/last_line.h"
+#include "core/data/tables/last_line.h"
 
 #include "core/base/error.h"
 #include "core/base/text.h"
-#include "core/data/table.h"
+#include "core/data/tables/table.h"
 #include "core/nn/architecture.h"
 
 namespace niti {

@@ -1,5 +1,5 @@
-#ifndef NITI_CORE_DATA_ARRAY_H_
-#define NITI_CORE_DATA_ARRAY_H_
+#ifndef NITI_CORE_DATA_ARRAYS_ARRAY_H_
+#define NITI_CORE_DATA_ARRAYS_ARRAY_H_
 
 #include <cstdint>
 #include <memory>
@@ -74,4 +74,4 @@ std::string EncodeNpy(std::span<const std::string> names);
 
 }  // namespace niti
 
-#endif  // NITI_CORE_DATA_ARRAY_H_
+#endif  // NITI_CORE_DATA_ARRAYS_ARRAY_H_

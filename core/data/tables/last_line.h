@@ -1,10 +1,10 @@
-#ifndef NITI_CORE_DATA_LAST_LINE_H_
-#define NITI_CORE_DATA_LAST_LINE_H_
+#ifndef NITI_CORE_DATA_TABLES_LAST_LINE_H_
+#define NITI_CORE_DATA_TABLES_LAST_LINE_H_
 
 #include <set>
 #include <string>
 
-#include "core/data/records.h"
+#include "core/data/tables/records.h"
 
 namespace niti {
 
@@ -28,4 +28,4 @@ class LastLine {
 
 }  // namespace niti
 
-#endif  // NITI_CORE_DATA_LAST_LINE_H_
+#endif  // NITI_CORE_DATA_TABLES_LAST_LINE_H_

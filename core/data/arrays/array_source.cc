@@ -1,4 +1,4 @@
-#include "core/data/array_source.h"
+#include "core/data/arrays/array_source.h"
 
 #include <algorithm>
 #include <array>
@@ -7,7 +7,7 @@
 
 #include "core/base/error.h"
 #include "core/base/text.h"
-#include "core/data/array.h"
+#include "core/data/arrays/array.h"
 
 namespace niti {
 namespace {

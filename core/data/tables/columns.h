@@ -1,12 +1,12 @@
-#ifndef NITI_CORE_DATA_COLUMNS_H_
-#define NITI_CORE_DATA_COLUMNS_H_
+#ifndef NITI_CORE_DATA_TABLES_COLUMNS_H_
+#define NITI_CORE_DATA_TABLES_COLUMNS_H_
 
 #include <optional>
 #include <string>
 #include <vector>
 
 #include "core/data/source.h"
-#include "core/data/table.h"
+#include "core/data/tables/table.h"
 
 namespace niti {
 
@@ -26,4 +26,4 @@ std::string ColumnTitle(const Table& table, size_t column);
 
 }  // namespace niti
 
-#endif  // NITI_CORE_DATA_COLUMNS_H_
+#endif  // NITI_CORE_DATA_TABLES_COLUMNS_H_

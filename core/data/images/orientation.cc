@@ -1,4 +1,4 @@
-#include "core/data/orientation.h"
+#include "core/data/images/orientation.h"
 
 #include <libexif/exif-data.h>
 

@@ -1,4 +1,4 @@
-#include "core/data/image_source.h"
+#include "core/data/images/image_source.h"
 
 #include <algorithm>
 #include <filesystem>
@@ -8,7 +8,7 @@
 #include "core/base/error.h"
 #include "core/base/text.h"
 #include "core/data/encoding.h"
-#include "core/data/image.h"
+#include "core/data/images/image.h"
 #include "core/data/stream.h"
 
 namespace niti {

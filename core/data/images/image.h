@@ -1,5 +1,5 @@
-#ifndef NITI_CORE_DATA_IMAGE_H_
-#define NITI_CORE_DATA_IMAGE_H_
+#ifndef NITI_CORE_DATA_IMAGES_IMAGE_H_
+#define NITI_CORE_DATA_IMAGES_IMAGE_H_
 
 #include <cstdint>
 #include <span>
@@ -33,4 +33,4 @@ void Resample(const Image& image, const Shape& shape, std::span<double> values);
 
 }  // namespace niti
 
-#endif  // NITI_CORE_DATA_IMAGE_H_
+#endif  // NITI_CORE_DATA_IMAGES_IMAGE_H_

@@ -7,6 +7,8 @@
 
 namespace niti {
 
+inline constexpr int kMaxNesting = 32;  // in any file
+
 // TOML text as JSON. Throws an InputError that names `source` and the line.
 nlohmann::json ParseToml(std::string_view text, const std::string& source);
 

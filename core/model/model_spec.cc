@@ -18,7 +18,7 @@ namespace {
 using Json = nlohmann::json;
 
 constexpr double kMostDropped = 0.99;
-constexpr int kMaxNesting = 4;
+constexpr int kDeepestBlock = 4;
 
 const std::map<std::string, std::string_view>& ModelFiles() {
   static const auto* const files = new std::map<std::string, std::string_view>{
@@ -139,7 +139,8 @@ LayerSpec ParseLayer(const Json& table, int depth) {
   if (table.contains("rate")) layer.rate = ParseRate(table["rate"]);
   if (table.contains("scales")) layer.scales = ParseScales(table["scales"]);
   if (!Takes(kind, "body")) return layer;
-  if (depth == kMaxNesting) throw InputError("residual blocks nest at most ", kMaxNesting, " deep");
+  if (depth == kDeepestBlock)
+    throw InputError("residual blocks nest at most ", kDeepestBlock, " deep");
   layer.body = ParseLayers(table, "body", depth + 1);
   if (!table.value("shortcut", Json::array()).empty())
     layer.shortcut = ParseLayers(table, "shortcut", depth + 1);

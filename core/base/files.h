@@ -24,6 +24,13 @@ void CheckWritable(const std::filesystem::path& path);
 // Writes everything, or returns false with errno set.
 bool WriteAll(int descriptor, std::string_view bytes);
 
+// The number in up to four bytes, the lowest first.
+constexpr uint32_t LittleEndian(std::string_view bytes) {
+  uint32_t number = 0;
+  for (size_t i = bytes.size(); i-- > 0;) number = number << 8 | static_cast<uint8_t>(bytes[i]);
+  return number;
+}
+
 template <typename Range>
 std::string_view BytesOf(const Range& values) {
   return {reinterpret_cast<const char*>(std::data(values)), std::span(values).size_bytes()};

@@ -1,6 +1,7 @@
 #include "core/data/images/image.h"
 
 #include <png.h>
+#include <webp/decode.h>
 
 #include <algorithm>
 #include <array>
@@ -10,6 +11,7 @@
 
 #include "core/base/error.h"
 #include "core/base/files.h"
+#include "core/data/images/bmp.h"
 #include "core/data/images/orientation.h"
 
 // These need <cstdio> before them, and come in this order.
@@ -23,12 +25,6 @@ namespace {
 
 constexpr std::string_view kPngMagic = "\x89PNG\r\n\x1A\n";
 constexpr std::string_view kJpegMagic = "\xFF\xD8\xFF";
-
-Shape CheckedShape(int64_t height, int64_t width, int channels) {
-  if (height * width > kMaxImagePixels)
-    throw InputError("it has more than ", kMaxImagePixels, " pixels");
-  return {static_cast<int>(height), static_cast<int>(width), channels};
-}
 
 // Drops each pixel's last channel, which `blend` mixes into the others.
 template <typename Blend>
@@ -77,10 +73,7 @@ Image DecodePng(std::string_view bytes, bool header_only) {
     for (int64_t y = 0; y < image.shape.height; ++y)
       png_read_row(png, &image.pixels[y * image.shape.width * stored], nullptr);
   }
-  if (stored % 2 == 0) {
-    FoldLastChannel(image,
-                    [](int value, int alpha) { return 255 - ((255 - value) * alpha + 127) / 255; });
-  }
+  if (stored % 2 == 0) FoldLastChannel(image, OverWhite);
   return image;
 }
 
@@ -120,6 +113,26 @@ Image DecodeJpeg(std::string_view bytes, bool header_only) {
   return image;
 }
 
+bool LooksLikeWebp(std::string_view head) {
+  return head.size() >= 12 && head.starts_with("RIFF") && head.substr(8, 4) == "WEBP";
+}
+
+Image DecodeWebp(std::string_view bytes, bool header_only) {
+  const auto* data = reinterpret_cast<const uint8_t*>(bytes.data());
+  WebPBitstreamFeatures features;
+  if (WebPGetFeatures(data, bytes.size(), &features) != VP8_STATUS_OK)
+    throw InputError("it is damaged");
+  if (features.has_animation != 0) throw InputError("it is an animation");
+  Image image{CheckedShape(features.height, features.width, 3)};
+  if (header_only) return image;
+  image.pixels.resize(image.shape.pixels() * 4);
+  if (WebPDecodeRGBAInto(data, bytes.size(), image.pixels.data(), image.pixels.size(),
+                         features.width * 4) == nullptr)
+    throw InputError("it is truncated or damaged");
+  FoldLastChannel(image, OverWhite);
+  return image;
+}
+
 // Calls visit(old index, overlap) for the old pixels under new pixel `at`. Overlaps sum to `from`.
 template <typename Visit>
 void ForEachCovered(int64_t at, int64_t from, int64_t to, Visit visit) {
@@ -130,8 +143,15 @@ void ForEachCovered(int64_t at, int64_t from, int64_t to, Visit visit) {
 
 }  // namespace
 
+Shape CheckedShape(int64_t height, int64_t width, int channels) {
+  if (height * width > kMaxImagePixels)
+    throw InputError("it has more than ", kMaxImagePixels, " pixels");
+  return {static_cast<int>(height), static_cast<int>(width), channels};
+}
+
 bool LooksLikeImage(std::string_view head) {
-  return head.starts_with(kPngMagic) || head.starts_with(kJpegMagic);
+  return head.starts_with(kPngMagic) || head.starts_with(kJpegMagic) || LooksLikeWebp(head) ||
+         LooksLikeBmp(head);
 }
 
 Image ReadImage(const std::string& path, bool header_only) {
@@ -139,6 +159,9 @@ Image ReadImage(const std::string& path, bool header_only) {
   try {
     if (bytes.starts_with(kPngMagic))
       return Upright(DecodePng(bytes, header_only), PngOrientation(bytes));
+    if (LooksLikeWebp(bytes))
+      return Upright(DecodeWebp(bytes, header_only), WebpOrientation(bytes));
+    if (LooksLikeBmp(bytes)) return DecodeBmp(bytes, header_only);
     return Upright(DecodeJpeg(bytes, header_only), JpegOrientation(bytes));
   } catch (const InputError& error) {
     throw InputError("cannot read image ", path, ": ", error.what(), "; replace or remove it");

@@ -19,9 +19,16 @@ struct Image {
   std::vector<uint8_t> pixels;
 };
 
+// Throws InputError beyond kMaxImagePixels.
+Shape CheckedShape(int64_t height, int64_t width, int channels);
+
+constexpr uint8_t OverWhite(int value, int alpha) {
+  return static_cast<uint8_t>(255 - ((255 - value) * alpha + 127) / 255);
+}
+
 bool LooksLikeImage(std::string_view head);
 
-// Decodes a PNG or JPEG file; with `header_only`, just its shape. Throws InputError.
+// Decodes a PNG, JPEG, WebP or BMP file; with `header_only`, just its shape. Throws InputError.
 Image ReadImage(const std::string& path, bool header_only);
 
 // The largest middle part that has the proportions of `shape`.

@@ -66,7 +66,7 @@ class ImageSource : public Source {
       const std::filesystem::path path = std::filesystem::path(folder) / name;
       if (std::filesystem::is_directory(path) && depth < kDeepestFolder) {
         AddFolder(path, depth == 0 ? AsUtf8(name) : label, depth + 1);
-      } else if (std::filesystem::is_regular_file(path) && LooksLikeImage(HeadOf(path, 8))) {
+      } else if (std::filesystem::is_regular_file(path) && LooksLikeImage(HeadOf(path, 32))) {
         files_.push_back({path, label});
       } else {
         strays_.push_back(name);

@@ -6,6 +6,8 @@
 #include <memory>
 #include <string>
 
+#include "core/base/files.h"
+
 namespace niti {
 namespace {
 
@@ -54,6 +56,16 @@ int PngOrientation(std::string_view file) {
     const std::string_view contents = file.substr(at + 8, BigEndianSize(file.substr(at, 4)));
     if (file.substr(at + 4, 4) == "eXIf") return OrientationIn(contents);
     at += contents.size() + 12;
+  }
+  return 1;
+}
+
+// Each chunk is a name, a size, and its contents filled out to an even length.
+int WebpOrientation(std::string_view file) {
+  for (size_t at = 12; at < file.size() && file.size() - at >= 8;) {
+    const std::string_view contents = file.substr(at + 8, LittleEndian(file.substr(at + 4, 4)));
+    if (file.substr(at, 4) == "EXIF") return OrientationIn(contents);
+    at += 8 + RoundUp<size_t>(contents.size(), 2);
   }
   return 1;
 }

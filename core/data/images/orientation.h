@@ -12,6 +12,7 @@ namespace niti {
 // Of a whole file. 1, for upright, if it has none.
 int JpegOrientation(std::string_view file);
 int PngOrientation(std::string_view file);
+int WebpOrientation(std::string_view file);
 
 Image Upright(Image stored, int orientation);
 

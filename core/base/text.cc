@@ -13,8 +13,6 @@
 namespace niti {
 namespace {
 
-bool IsDigit(char c) { return c >= '0' && c <= '9'; }
-
 template <typename T>
 std::optional<T> ParseWhole(std::string_view text) {
   if (text.starts_with('+') && !text.starts_with("+-")) text.remove_prefix(1);
@@ -63,6 +61,37 @@ std::string_view TakeToken(std::string_view& text) {
 }
 
 }  // namespace
+
+bool IsOneOf(std::string_view word, std::initializer_list<std::string_view> words) {
+  return std::ranges::find(words, word) != words.end();
+}
+
+std::string Replaced(std::string_view text, std::string_view part, std::string_view with) {
+  std::string result;
+  for (size_t at = text.find(part); at != std::string_view::npos; at = text.find(part)) {
+    result.append(text.substr(0, at)).append(with);
+    text.remove_prefix(at + part.size());
+  }
+  return result.append(text);
+}
+
+std::vector<std::string> WordsOf(std::string_view name) {
+  std::string spaced;
+  char before = 0;
+  for (const char c : name) {
+    if (before >= 'a' && before <= 'z' && c >= 'A' && c <= 'Z') spaced += ' ';
+    spaced += (c & 0x80) == 0 && std::isalnum(c) == 0 ? ' ' : c;
+    before = c;
+  }
+  std::vector<std::string> words = Split(Lowercase(spaced), ' ');
+  std::erase(words, "");
+  return words;
+}
+
+bool HasWord(std::string_view name, std::initializer_list<std::string_view> words) {
+  return std::ranges::any_of(WordsOf(name),
+                             [&](const std::string& word) { return IsOneOf(word, words); });
+}
 
 std::string_view Trim(std::string_view text) {
   const size_t first = text.find_first_not_of(" \t\r\n");

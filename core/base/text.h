@@ -10,6 +10,14 @@
 
 namespace niti {
 
+constexpr bool IsDigit(char c) { return c >= '0' && c <= '9'; }
+bool IsOneOf(std::string_view word, std::initializer_list<std::string_view> words);
+std::string Replaced(std::string_view text, std::string_view part, std::string_view with);
+
+// The words of a name in lower case: "myTest_3.csv" has my, test, 3 and csv.
+std::vector<std::string> WordsOf(std::string_view name);
+bool HasWord(std::string_view name, std::initializer_list<std::string_view> words);
+
 std::string_view Trim(std::string_view text);
 std::string Lowercase(std::string_view text);
 

@@ -12,8 +12,9 @@
 #include "core/data/arrays/cifar_source.h"
 #include "core/data/images/image.h"
 #include "core/data/images/image_source.h"
-#include "core/data/tables/records.h"
+#include "core/data/tables/json_table.h"
 #include "core/data/tables/table_source.h"
+#include "core/data/tables/workbook.h"
 
 namespace niti {
 namespace {
@@ -25,7 +26,8 @@ enum class Format : uint8_t { kUnknown, kTable, kArray, kNpz, kCifar, kImage };
 Format FormatOf(const std::string& path) {
   const std::string head = HeadOf(path, 4096);
   if (LooksLikeImage(head)) return Format::kImage;
-  if (head.starts_with("PK\3\4") || head.starts_with("PK\5\6")) return Format::kNpz;
+  if (LooksLikeZip(head)) return IsWorkbook(ListZip(path)) ? Format::kTable : Format::kNpz;
+  if (LooksLikeCbor(head)) return Format::kTable;
   if (LooksLikeNpy(head)) return Format::kArray;
   // A CIFAR record of a dark picture can start like an IDX header, but with an absurd count.
   const bool idx = LooksLikeIdx(head);
@@ -85,14 +87,6 @@ class JoinedSource : public Source {
   std::vector<std::unique_ptr<Source>> parts_;
 };
 
-bool HasWord(const std::string& name, std::initializer_list<const char*> words) {
-  std::string plain = Lowercase(name);
-  std::ranges::replace_if(plain, [](char c) { return c == '_' || c == '.' || c == ' '; }, '-');
-  return std::ranges::any_of(Split(plain, '-'), [&](const std::string& word) {
-    return std::ranges::find(words, word) != words.end();
-  });
-}
-
 bool IsTrainName(const std::string& name) {
   return Lowercase(name).find("train") != std::string::npos || HasWord(name, {"tra"});
 }
@@ -116,7 +110,7 @@ bool IsDataFile(const fs::path& path, Format format) {
 bool HasImage(const fs::path& folder) {
   return std::ranges::any_of(
       fs::recursive_directory_iterator(folder), [](const fs::directory_entry& entry) {
-        return entry.is_regular_file() && LooksLikeImage(HeadOf(entry.path(), 8));
+        return entry.is_regular_file() && LooksLikeImage(HeadOf(entry.path(), 32));
       });
 }
 
@@ -152,7 +146,7 @@ std::unique_ptr<Source> OpenFolder(const std::string& path, const ReadOptions& o
   // A folder named "train" is a class, like "car", unless it has a test folder or nothing beside
   // it.
   const auto train = std::ranges::find_if(folders, [](const fs::path& folder) {
-    return HasWord(folder.filename(), {"train", "training"});
+    return HasWord(folder.filename().string(), {"train", "training"});
   });
   const std::vector<std::string> held = OfSplit(folders, true);
   if (train != folders.end() && (!held.empty() || folders.size() == 1) && depth < 4) {

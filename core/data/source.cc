@@ -8,6 +8,11 @@
 
 namespace niti {
 
+bool ReadOptions::Names(const std::string& column) const {
+  return !column.empty() && (column == label_column || column == usual_label_column ||
+                             std::ranges::count(columns, column) > 0);
+}
+
 std::string PlaceOf(const Sample& sample) {
   return sample.row == 0 ? std::string(sample.file) : Concat(sample.file, ", row ", sample.row);
 }

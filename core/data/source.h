@@ -34,6 +34,9 @@ struct ReadOptions {
   bool needs_labels = true;
   bool centre_crop = false;  // of an image with other proportions, which is otherwise stretched
   bool growing = false;      // a logger may be writing: what it has not finished is left for later
+
+  // Whether the user or the job has named a column so.
+  bool Names(const std::string& column) const;
 };
 
 // A file that has nothing to read yet.

@@ -55,7 +55,7 @@ using Zip = std::unique_ptr<zip_t, decltype(&zip_discard)>;
 
 Zip OpenZip(const std::string& path) {
   Zip zip(zip_open(path.c_str(), ZIP_RDONLY, nullptr), zip_discard);
-  if (!zip) throw InputError(path, " is a truncated or damaged npz file; copy it again");
+  if (!zip) throw InputError(path, " is a truncated or damaged npz or xlsx file; copy it again");
   return zip;
 }
 
@@ -108,6 +108,10 @@ std::string HeadOf(const std::string& path, size_t count) {
   std::string head(count, '\0');
   head.resize(FileStream(path).Read(head));
   return head;
+}
+
+bool LooksLikeZip(std::string_view head) {
+  return head.starts_with("PK\3\4") || head.starts_with("PK\5\6");
 }
 
 std::vector<std::string> ListZip(const std::string& path) {

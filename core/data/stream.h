@@ -38,6 +38,7 @@ std::unique_ptr<ByteStream> OpenStream(const std::string& path);
 // The first bytes of such a stream.
 std::string HeadOf(const std::string& path, size_t count);
 
+bool LooksLikeZip(std::string_view head);
 std::vector<std::string> ListZip(const std::string& path);
 std::unique_ptr<ByteStream> OpenZipEntry(const std::string& path, const std::string& entry);
 

@@ -8,6 +8,7 @@
 
 #include "core/base/error.h"
 #include "core/base/text.h"
+#include "core/data/tables/cells.h"
 
 namespace niti {
 namespace {
@@ -29,19 +30,6 @@ struct Profile {
   double last = NAN;
   bool varies = false;
 };
-
-// Digits with the separators of a date or a time, such as 2015-02-04, 4/2/15 or 17:51.
-bool LooksLikeTime(std::string_view cell) {
-  int separators = 0;
-  for (size_t i = 1; i + 1 < cell.size(); ++i) {
-    if (std::isdigit(static_cast<unsigned char>(cell[i - 1])) == 0 ||
-        std::isdigit(static_cast<unsigned char>(cell[i + 1])) == 0)
-      continue;
-    if (cell[i] == ':') separators += 2;
-    if (cell[i] == '-' || cell[i] == '/' || cell[i] == '.') separators += 1;
-  }
-  return separators >= 2;
-}
 
 // Like 1,234.5 or 1 234,5. These are refused, but must not pass for text and be left out.
 bool HasThousands(std::string_view cell) {
@@ -113,7 +101,7 @@ class Assigner {
       if (reason == nullptr) {
         roles_.features.push_back(i);
       } else {
-        left_out.push_back(Concat(ColumnTitle(table_, i), " (", reason, ")"));
+        left_out.push_back(Concat(table_.Title(i), " (", reason, ")"));
       }
     }
     if (roles_.features.empty())
@@ -224,18 +212,18 @@ class Assigner {
     if (found.empty() && !options_.needs_labels) return;
     throw InputError(table_.path(), ": ",
                      found.empty() ? "no column looks like a label"
-                                   : Concat("the label could be ", ColumnTitle(table_, found[0]),
-                                            " or ", ColumnTitle(table_, found[1])),
+                                   : Concat("the label could be ", table_.Title(found[0]), " or ",
+                                            table_.Title(found[1])),
                      "; give its name or index with --label-column");
   }
 
   void SetLabel(size_t column, const char* why) {
     if (std::ranges::count(roles_.features, column) > 0) {
-      throw InputError(table_.path(), ": ", ColumnTitle(table_, column),
+      throw InputError(table_.path(), ": ", table_.Title(column),
                        " is one of the job's features, so it cannot be the label");
     }
     roles_.label = column;
-    roles_.notes.push_back(Concat("the label is ", ColumnTitle(table_, column), why));
+    roles_.notes.push_back(Concat("the label is ", table_.Title(column), why));
   }
 
   void CheckCommas() {
@@ -247,7 +235,7 @@ class Assigner {
     for (const size_t i : roles_.features) {
       if (profiles_[i].decimal_commas > 0 && profiles_[i].points > 0) {
         throw InputError(table_.path(), ", row ", profiles_[i].first_point_line, ": ",
-                         ColumnTitle(table_, i),
+                         table_.Title(i),
                          " has decimal commas, so the point here could mark thousands; use one "
                          "decimal mark, and no thousands separators");
       }
@@ -256,7 +244,7 @@ class Assigner {
       if (decimal || (!points && table_.delimiter() == ';')) continue;
       throw InputError(
           table_.path(), ", row ", profiles_[i].first_grouped_line, ": the comma in ",
-          ColumnTitle(table_, i),
+          table_.Title(i),
           " could mark decimals or thousands; save numbers without thousands separators");
     }
     if (any) roles_.notes.emplace_back("decimal commas");
@@ -275,11 +263,6 @@ class Assigner {
 
 ColumnRoles AssignColumns(const Table& table, const ReadOptions& options) {
   return Assigner(table, options).Assign();
-}
-
-std::string ColumnTitle(const Table& table, size_t column) {
-  if (table.header().empty() || table.header()[column].empty()) return Concat("column ", column);
-  return Concat("column '", Printable(table.header()[column], 40), "'");
 }
 
 }  // namespace niti

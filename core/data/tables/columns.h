@@ -21,9 +21,6 @@ struct ColumnRoles {
 // Reads the table once. Throws InputError where the roles are ambiguous.
 ColumnRoles AssignColumns(const Table& table, const ReadOptions& options);
 
-// A column's name in quotes, or else its index.
-std::string ColumnTitle(const Table& table, size_t column);
-
 }  // namespace niti
 
 #endif  // NITI_CORE_DATA_TABLES_COLUMNS_H_

@@ -2,7 +2,7 @@
 
 #include "core/base/error.h"
 #include "core/base/text.h"
-#include "core/data/tables/table.h"
+#include "core/data/tables/cells.h"
 #include "core/nn/architecture.h"
 
 namespace niti {
@@ -13,7 +13,7 @@ void LastLine::Follows(const Record& row) {
 }
 
 std::string LastLine::Lack(const Record& line) const {
-  if (line.open_quote) return "has an open quote";
+  if (line.left_open) return "has an open quote or bracket";
   if (line.cells.size() < width_)
     return Concat("has ", line.cells.size(), line.cells.size() == 1 ? " cell" : " cells");
   const std::string& cell = line.cells[width_ - 1];

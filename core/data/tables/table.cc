@@ -1,12 +1,17 @@
 #include "core/data/tables/table.h"
 
 #include <algorithm>
-#include <array>
 #include <map>
 
-#include "core/base/error.h"
+#include "core/base/files.h"
 #include "core/base/text.h"
+#include "core/data/tables/arff.h"
+#include "core/data/tables/cells.h"
+#include "core/data/tables/delimited.h"
+#include "core/data/tables/first_row.h"
+#include "core/data/tables/json_table.h"
 #include "core/data/tables/last_line.h"
+#include "core/data/tables/workbook.h"
 
 namespace niti {
 namespace {
@@ -29,96 +34,139 @@ size_t FilledCells(const Record& record) {
   return record.cells.size() - std::ranges::count(record.cells, "");
 }
 
-// Which columns hold numbers in most of the later rows.
-std::vector<bool> NumericColumns(const std::vector<Record>& records, size_t width) {
-  std::vector<int> votes(width);
-  for (size_t row = records.size() / 2; row < records.size(); ++row) {
-    if (records[row].cells.size() != width) continue;
-    for (size_t i = 0; i < width; ++i) votes[i] += CellNumber(records[row].cells[i]) ? 1 : -1;
-  }
-  std::vector<bool> numeric(width);
-  for (size_t i = 0; i < width; ++i) numeric[i] = votes[i] > 0;
-  return numeric;
-}
-
-bool IsData(const Record& record, const std::vector<bool>& numeric) {
-  const std::vector<std::string>& cells = record.cells;
-  const auto names_label = [](const std::string& cell) {
-    return Lowercase(cell) == "label" || Lowercase(cell) == "labels";
-  };
-  if (cells[0].starts_with("# ") || std::ranges::any_of(cells, names_label)) return false;
-  // pandas names columns 0, 1, 2..., after an unnamed index and before any named ones.
-  const size_t first = cells[0].empty() ? 1 : 0;
-  size_t counted = first;
-  while (counted < cells.size() && cells[counted] == std::to_string(counted - first)) ++counted;
-  const bool named_last = counted + 1 == cells.size() && IsUsualLabelName(cells.back());
-  if (counted >= 2 + first && (named_last || (counted == cells.size() && counted >= 5)))
-    return false;
-  size_t numbers = 0;
-  for (size_t i = 0; i < std::min(cells.size(), numeric.size()); ++i)
-    numbers += numeric[i] && CellNumber(cells[i]) ? 1 : 0;
-  return numbers > 0 && 2 * numbers >= std::ranges::count(numeric, true) &&
-         2 * cells.size() > numeric.size();
-}
-
 }  // namespace
 
-std::optional<double> CellNumber(std::string_view cell) {
-  if (const std::optional<double> number = ParseNumber(cell)) return number;
-  std::string plain = Lowercase(cell);
-  if (plain == "true" || plain == "false") return plain == "true" ? 1 : 0;
-  if (plain.starts_with("\xE2\x88\x92")) plain.replace(0, 3, "-");  // a typographic minus
-  std::ranges::replace(plain, ',', '.');
-  return ParseNumber(plain);
-}
-
-bool IsUsualLabelName(std::string_view name) {
-  constexpr std::array kNames = {"label",   "labels",  "class",    "target", "category",
-                                 "outcome", "species", "activity", "y"};
-  return std::ranges::find(kNames, Lowercase(name)) != kNames.end();
-}
-
-Table::Table(std::string path, const ReadOptions& options)
-    : path_(std::move(path)), encoding_(options.encoding), growing_(options.growing) {
-  const std::vector<Record> records = ChooseDelimiter();
-  if (records.empty()) throw NoRows(path_, " is empty");
-  FindHeader(records);
-}
-
-// Tabs and semicolons come first, because their tables may have decimal commas.
-std::vector<Record> Table::ChooseDelimiter() {
-  std::vector<Record> records;
-  for (const char delimiter : {'\t', ';', '|', ','}) {
-    delimiter_ = delimiter;
-    records.clear();
-    RecordReader reader(path_, delimiter, encoding_, growing_);
-    size_t cells = 0;
-    for (Record record;
-         records.size() < kSampledRows && cells < kSampledCells && reader.Next(record);) {
-      cells += record.cells.size();
-      records.push_back(record);
-    }
-    // A last line that may be unfinished must not decide the frame.
-    if (growing_ && records.size() > 1 && !records.back().ended &&
-        records.back().cells.size() < records.end()[-2].cells.size())
-      records.pop_back();
-    width_ = CommonestWidth(records).first;
-    if (width_ > 1) break;
+Table::Table(const std::string& path, const ReadOptions& options)
+    : path_(path), growing_(options.growing) {
+  const std::string head = HeadOf(path, 16);
+  if (LooksLikeZip(head)) {
+    FrameWorkbook(options);
+  } else if (LooksLikeCbor(head)) {
+    const auto json = std::make_shared<JsonTable>(ReadFile(path), path);
+    format_ = json->format();
+    read_ = [json] { return json->Read(nullptr); };
+    FrameDeclared(json->header(), 0);
+  } else {
+    FrameText([path] { return OpenStream(path); }, options);
   }
+}
+
+Table::Table(std::string name, const Opener& open, const ReadOptions& options)
+    : path_(std::move(name)), growing_(options.growing) {
+  FrameText(open, options);
+}
+
+void Table::FrameText(const Opener& open, const ReadOptions& options) {
+  std::string head(8, '\0');
+  head.resize(open()->Read(head));
+  const char* wide = WideEncodingOf(head);
+  const TextOpener text = [open, encoding = wide != nullptr ? wide : options.encoding] {
+    return std::make_unique<TextReader>(open(), encoding);
+  };
+  if (LooksLikeJson(*text())) {
+    const auto json = std::make_shared<JsonTable>(*text(), growing_);
+    format_ = json->format();
+    read_ = [json, text] { return json->Read(text); };
+    FrameDeclared(json->header(), 0);
+  } else if (LooksLikeArff(*text())) {
+    format_ = "ARFF";
+    read_ = [text] { return ReadArff(text()); };
+    Record names;
+    if (!read_()->Next(names)) throw NoRows(path_, " has no @attribute or no @data line");
+    FrameDeclared(names.cells, names.line + 1);
+  } else {
+    FrameDelimited(text, options);
+  }
+}
+
+void Table::FrameDeclared(std::vector<std::string> header, int64_t first_line) {
+  if (header.empty()) throw NoRows(path_, " has no columns");
+  header_ = std::move(header);
+  width_ = header_.size();
+  first_line_ = first_line;
+}
+
+std::vector<Record> Table::FirstRecords() const {
+  std::vector<Record> records;
+  const std::unique_ptr<RecordReader> reader = read_();
+  size_t cells = 0;
+  for (Record record; records.size() < kSampledRows &&
+                      (cells < kSampledCells || records.size() < 3) && reader->Next(record);) {
+    cells += record.cells.size();
+    records.push_back(record);
+  }
+  // A last line that may be unfinished must not decide the frame.
+  if (growing_ && records.size() > 1 && !records.back().ended &&
+      records.back().cells.size() < records.end()[-2].cells.size())
+    records.pop_back();
   return records;
 }
 
-void Table::FindHeader(const std::vector<Record>& records) {
-  const std::vector<bool> numeric = NumericColumns(records, width_);
-  const auto data =
-      std::ranges::find_if(records, [&](const Record& record) { return IsData(record, numeric); });
+// Tabs and semicolons come first, because their tables may have decimal commas. A comma is last as
+// well, for a table of one column.
+void Table::FrameDelimited(const TextOpener& text, const ReadOptions& options) {
+  std::vector<Record> records;
+  for (const char delimiter : {'\t', ';', '|', ',', ' ', ','}) {
+    delimiter_ = delimiter;
+    read_ = [text, delimiter, growing = growing_] {
+      return ReadDelimited(text(), delimiter, growing);
+    };
+    try {
+      records = FirstRecords();
+    } catch (const InputError&) {
+      // With the wrong delimiter, a whole row is one cell.
+      if (delimiter == ',') throw;
+      continue;
+    }
+    width_ = CommonestWidth(records).first;
+    const auto full =
+        std::ranges::find_if(records.rbegin(), records.rend(),
+                             [&](const Record& row) { return row.cells.size() == width_; });
+    // Spaces part the words of prose too.
+    if (width_ > 1 &&
+        (delimiter != ' ' || std::ranges::any_of(full->cells, [](const std::string& cell) {
+           return CellNumber(cell).has_value();
+         })))
+      break;
+  }
+  if (records.empty()) throw NoRows(path_, " is empty");
+  format_ = delimiter_ == '\t' ? "TSV" : "CSV";
+  if (delimiter_ == ' ') format_ = "columns between spaces";
+  TakeHeader(records, options);
+}
+
+// The table is on the sheet with the most cells, since others tend to be covers and notes.
+void Table::FrameWorkbook(const ReadOptions& options) {
+  format_ = "xlsx";
+  const auto book = std::make_shared<Workbook>(path_);
+  const Workbook::Sheet* fullest = nullptr;
+  size_t most = 0;
+  for (const Workbook::Sheet& sheet : book->sheets()) {
+    const std::unique_ptr<RecordReader> reader = book->Read(sheet, 0);
+    size_t cells = 0;
+    size_t width = 0;
+    for (Record record; reader->Next(record); cells += FilledCells(record))
+      width = std::max(width, record.cells.size());
+    if (cells > most) std::tie(fullest, most, width_) = std::tuple(&sheet, cells, width);
+  }
+  if (fullest == nullptr) throw NoRows(path_, " is empty");
+  if (book->sheets().size() > 1)
+    notes_.push_back(Concat("of ", book->sheets().size(), " sheets, read only '",
+                            Printable(fullest->name), "', the fullest"));
+  read_ = [book, fullest, width = width_] { return book->Read(*fullest, width); };
+  TakeHeader(FirstRecords(), options);
+}
+
+void Table::TakeHeader(const std::vector<Record>& records, const ReadOptions& options) {
+  auto titles = static_cast<int64_t>(FirstRowOfData(records, width_, options));
+  const auto data = records.begin() + titles;
   if (data == records.end()) {
-    throw NoRows(path_,
-                 " has no rows of numbers separated by commas, semicolons or tabs, and is no "
-                 "other format that niti reads");
+    throw NoRows(
+        path_,
+        " has no rows of numbers separated by commas, semicolons, tabs or spaces, and is no "
+        "other format that niti reads");
   }
   first_line_ = data->line;
-  auto titles = data - records.begin();
   // Of the rows above the data, the header is the first of the fullest: units may come after it.
   const auto header = std::ranges::max_element(records.begin(), data, {}, FilledCells);
   if (header != data && header->cells.size() + 1 >= width_ && 2 * FilledCells(*header) >= width_ &&
@@ -143,27 +191,48 @@ void Table::FindHeader(const std::vector<Record>& records) {
   }
 }
 
-Table::Findings Table::ForEachRow(const std::function<void(const Record&)>& visit) const {
-  RecordReader reader(path_, delimiter_, encoding_, growing_);
+std::string Table::Title(size_t column) const {
+  if (header_.empty() || header_[column].empty()) return Concat("column ", column);
+  return Concat("column '", Printable(header_[column], 40), "'");
+}
+
+bool Table::IsRow(Record& record) const {
+  // A logger that restarts writes its header again.
+  if (record.line < first_line_ || record.cells == header_cells_) return false;
+  if (record.cells[0].starts_with("# ") && FilledCells(record) < width_) return false;
+  while (record.cells.size() > width_ && record.cells.back().empty()) record.cells.pop_back();
+  return true;
+}
+
+Table::Findings Table::ForEachRow(const std::function<void(const Record&)>& visit,
+                                  const std::function<void(const InputError&)>& skip) const {
+  const std::unique_ptr<RecordReader> reader = read_();
   LastLine last_line(width_);
-  for (Record record; reader.Next(record);) {
-    // A logger that restarts writes its header again.
-    if (record.line < first_line_ || record.cells == header_cells_) continue;
-    if (record.cells[0].starts_with("# ") && FilledCells(record) < width_) continue;
-    if (const std::string lack = growing_ && !record.ended ? last_line.Lack(record) : "";
-        !lack.empty()) {
-      return {reader.guessed_encoding(),
-              Concat(path_, ", row ", record.line, " ", lack, " and no line end yet")};
+  bool broken = false;
+  for (Record record;;) {
+    try {
+      if (!reader->Next(record)) return {reader->guessed_encoding()};
+      const bool restarts = record.cells == header_cells_;
+      record.after_blank = record.after_blank || broken;
+      broken = record.after_blank || restarts;
+      if (!IsRow(record)) continue;
+      if (const std::string lack = growing_ && !record.ended ? last_line.Lack(record) : "";
+          !lack.empty()) {
+        return {reader->guessed_encoding(),
+                Concat(path_, ", row ", record.line, " ", lack, " and no line end yet")};
+      }
+      if (record.cells.size() != width_) {
+        throw InputError(path_, ", row ", record.line, " has ", record.cells.size(),
+                         " cells, but the other rows have ", width_);
+      }
+      if (growing_) last_line.Follows(record);
+      visit(record);
+      broken = false;
+    } catch (const InputError& error) {
+      if (!skip) throw;
+      skip(error);
     }
-    while (record.cells.size() > width_ && record.cells.back().empty()) record.cells.pop_back();
-    if (record.cells.size() != width_) {
-      throw InputError(path_, ", row ", record.line, " has ", record.cells.size(),
-                       " cells, but the other rows have ", width_);
-    }
-    if (growing_) last_line.Follows(record);
-    visit(record);
   }
-  return {reader.guessed_encoding()};
 }
 
 }  // namespace niti

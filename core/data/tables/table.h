@@ -3,44 +3,61 @@
 
 #include <cstdint>
 #include <functional>
-#include <optional>
+#include <memory>
 #include <string>
-#include <string_view>
 #include <vector>
 
 #include "core/data/source.h"
 #include "core/data/tables/records.h"
+#include "core/data/tables/text_reader.h"
 
 namespace niti {
 
-// The frame of a CSV or TSV file, found from its first rows: its delimiter, header and width.
+// The frame of a table in any format, found from its first rows: its header and its width.
 class Table {
  public:
+  using Opener = std::function<std::unique_ptr<ByteStream>()>;
+
   // Throws NoRows if the file has none.
-  Table(std::string path, const ReadOptions& options);
+  Table(const std::string& path, const ReadOptions& options);
+  // Text that is not in a file.
+  Table(std::string name, const Opener& open, const ReadOptions& options);
 
   const std::string& path() const { return path_; }
+  const std::string& format() const { return format_; }
   char delimiter() const { return delimiter_; }
   size_t width() const { return width_; }
   // One name for each column, or none if the table has no header.
   const std::vector<std::string>& header() const { return header_; }
   const std::vector<std::string>& notes() const { return notes_; }
 
+  // A column's name in quotes, or else its index.
+  std::string Title(size_t column) const;
+
   struct Findings {
     bool guessed_encoding = false;
     std::string unfinished;  // see Layout
   };
 
-  // Visits the rows of data, each with width() cells.
-  Findings ForEachRow(const std::function<void(const Record&)>& visit) const;
+  // Visits the rows of data, each with width() cells. With `skip`, a row that fails goes there.
+  Findings ForEachRow(const std::function<void(const Record&)>& visit,
+                      const std::function<void(const InputError&)>& skip = nullptr) const;
 
  private:
-  std::vector<Record> ChooseDelimiter();
-  void FindHeader(const std::vector<Record>& records);
+  using TextOpener = std::function<std::unique_ptr<TextReader>()>;
+
+  void FrameText(const Opener& open, const ReadOptions& options);
+  void FrameDelimited(const TextOpener& text, const ReadOptions& options);
+  void FrameWorkbook(const ReadOptions& options);
+  void FrameDeclared(std::vector<std::string> header, int64_t first_line);
+  std::vector<Record> FirstRecords() const;
+  void TakeHeader(const std::vector<Record>& records, const ReadOptions& options);
+  bool IsRow(Record& record) const;
 
   std::string path_;
-  std::string encoding_;
+  std::string format_;
   bool growing_;
+  std::function<std::unique_ptr<RecordReader>()> read_;
   char delimiter_ = ',';
   size_t width_ = 0;
   int64_t first_line_ = 0;
@@ -48,12 +65,6 @@ class Table {
   std::vector<std::string> header_cells_;
   std::vector<std::string> notes_;
 };
-
-// A cell's number, with a decimal point or comma. True and false count as 1 and 0.
-std::optional<double> CellNumber(std::string_view cell);
-
-// True for "label", "class", "target" and the like.
-bool IsUsualLabelName(std::string_view name);
 
 }  // namespace niti
 

@@ -4,6 +4,7 @@
 
 #include "core/base/error.h"
 #include "core/base/text.h"
+#include "core/data/tables/cells.h"
 #include "core/data/tables/columns.h"
 
 namespace niti {
@@ -14,7 +15,7 @@ class TableSource : public Source {
   TableSource(const std::string& path, const ReadOptions& options)
       : table_(path, options), roles_(AssignColumns(table_, options)) {
     layout_ = {.path = path,
-               .format = table_.delimiter() == '\t' ? "TSV" : "CSV",
+               .format = table_.format(),
                .shape = Reshaped({1, 1, static_cast<int>(roles_.features.size())}, options, path),
                .notes = table_.notes(),
                .unfinished = roles_.unfinished};
@@ -54,9 +55,9 @@ class TableSource : public Source {
  private:
   [[noreturn]] void Refuse(const Record& record, size_t column, const char* wanted) const {
     const std::string& cell = record.cells[column];
-    throw InputError(layout_.path, ", row ", record.line, ": ", ColumnTitle(table_, column),
-                     " has ", cell.empty() ? "nothing" : Concat("'", Printable(cell), "'"),
-                     " in place of ", wanted);
+    throw InputError(layout_.path, ", row ", record.line, ": ", table_.Title(column), " has ",
+                     cell.empty() ? "nothing" : Concat("'", Printable(cell), "'"), " in place of ",
+                     wanted);
   }
 
   // "3", "3.0" and "3,0" are one class.

@@ -1,0 +1,72 @@
+#include "core/data/tables/cells.h"
+
+#include <algorithm>
+#include <chrono>
+#include <string>
+
+#include "core/base/text.h"
+
+namespace niti {
+
+std::optional<double> CellNumber(std::string_view cell) {
+  if (const std::optional<double> number = ParseNumber(cell)) return number;
+  std::string plain = Lowercase(cell);
+  if (plain == "true" || plain == "false") return plain == "true" ? 1 : 0;
+  if (plain.starts_with("\xE2\x88\x92")) plain.replace(0, 3, "-");  // a typographic minus
+  std::ranges::replace(plain, ',', '.');
+  return ParseNumber(plain);
+}
+
+bool IsMissingWord(std::string_view cell) {
+  return cell.size() <= 4 &&
+         IsOneOf(Lowercase(cell), {"", "?", "nan", "na", "n/a", "#n/a", "<na>", "null"});
+}
+
+bool IsMissingNumber(std::string_view cell) {
+  if (cell.starts_with('#') && (cell.ends_with('!') || cell.ends_with('?'))) return true;
+  if (cell.starts_with('-') || cell.starts_with('+')) cell.remove_prefix(1);
+  return IsMissingWord(cell) ||
+         IsOneOf(Lowercase(cell), {"inf", "infinity", "\xE2\x88\x9E", "ovf", "none", "-", "."});
+}
+
+bool LooksLikeTime(std::string_view cell) {
+  int separators = 0;
+  for (size_t i = 1; i + 1 < cell.size(); ++i) {
+    if (!IsDigit(cell[i - 1]) || !IsDigit(cell[i + 1])) continue;
+    if (cell[i] == ':') separators += 2;
+    if (cell[i] == '-' || cell[i] == '/' || cell[i] == '.') separators += 1;
+  }
+  return separators >= 2;
+}
+
+std::optional<double> ClockReading(std::string_view cell) {
+  if (const std::optional<double> number = CellNumber(cell)) return number;
+  const auto digits = [&](size_t at, size_t count) {
+    return static_cast<int>(
+        ParseInteger(cell.substr(std::min(at, cell.size()), count)).value_or(0));
+  };
+  std::optional<double> seconds;
+  if (cell.size() >= 10 && digits(0, 4) >= 1000 && !IsDigit(cell[4]) && cell[7] == cell[4]) {
+    const std::chrono::sys_days day = std::chrono::year(digits(0, 4)) / digits(5, 2) / digits(8, 2);
+    seconds = 86400 * static_cast<double>(day.time_since_epoch().count());
+  }
+  const size_t colon = cell.find(':');
+  if (colon == 0 || colon == std::string_view::npos) return seconds;
+  int hours = colon > 1 && IsDigit(cell[colon - 2]) ? digits(colon - 2, 2) : digits(colon - 1, 1);
+  if (const std::string half = Lowercase(cell.substr(cell.size() - 2));
+      half == "am" || half == "pm")
+    hours = hours % 12 + (half == "pm" ? 12 : 0);
+  double time = seconds.value_or(0) + 3600 * hours + 60 * digits(colon + 1, 2);
+  if (colon + 4 < cell.size() && cell[colon + 3] == ':') {
+    const std::string_view rest = cell.substr(colon + 4);
+    time += CellNumber(rest.substr(0, rest.find_first_not_of("0123456789.,"))).value_or(0);
+  }
+  return time;
+}
+
+bool IsUsualLabelName(std::string_view name) {
+  return IsOneOf(Lowercase(name), {"label", "labels", "class", "target", "category", "outcome",
+                                   "species", "activity", "y"});
+}
+
+}  // namespace niti

@@ -1,0 +1,31 @@
+#ifndef NITI_CORE_DATA_TABLES_CELLS_H_
+#define NITI_CORE_DATA_TABLES_CELLS_H_
+
+#include <optional>
+#include <string_view>
+
+// What the text of one cell stands for.
+namespace niti {
+
+// A number, with a decimal point or comma. True and false count as 1 and 0.
+std::optional<double> CellNumber(std::string_view cell);
+
+// True for "", "?", "NaN", "N/A" and the like, which are never a class or a category.
+bool IsMissingWord(std::string_view cell);
+
+// Those, and what stands in for a number that is not there, such as "inf", "-" and "#DIV/0!".
+bool IsMissingNumber(std::string_view cell);
+
+// Digits with the separators of a date or a time, such as 2015-02-04, 4/2/15 or 17:51.
+bool LooksLikeTime(std::string_view cell);
+
+// A clock's reading: its number, or the seconds of a time. A date counts only if it starts with its
+// year, since the order of the others is not known.
+std::optional<double> ClockReading(std::string_view cell);
+
+// True for "label", "class", "target" and the like.
+bool IsUsualLabelName(std::string_view name);
+
+}  // namespace niti
+
+#endif  // NITI_CORE_DATA_TABLES_CELLS_H_

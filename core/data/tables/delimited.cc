@@ -1,0 +1,107 @@
+#include "core/data/tables/delimited.h"
+
+#include <algorithm>
+
+#include "core/base/error.h"
+#include "core/base/text.h"
+
+namespace niti {
+namespace {
+
+class DelimitedReader : public RecordReader {
+ public:
+  DelimitedReader(std::unique_ptr<TextReader> text, char delimiter, bool growing)
+      : text_(std::move(text)), delimiter_(delimiter), growing_(growing) {}
+
+  bool guessed_encoding() const override { return guessed_encoding_; }
+
+  bool Next(Record& record) override {
+    for (record.after_blank = false; text_->Peek() != kEnd; record.after_blank = true) {
+      record.line = text_->line();
+      record.left_open = false;
+      SkipSpaces();
+      size_t count = 0;
+      for (bool more = true; more; ++count) {
+        if (count == kMaxCells) Refuse(record, Concat(" has more than ", kMaxCells, " cells"));
+        if (count == record.cells.size()) record.cells.emplace_back();
+        more = ReadCell(record.cells[count], record);
+        Tidy(record.cells[count]);
+      }
+      record.cells.resize(count);
+      if (!std::ranges::all_of(record.cells, &std::string::empty)) return true;
+    }
+    return false;
+  }
+
+ private:
+  static constexpr int kEnd = TextReader::kEnd;
+  static constexpr char kDosEndOfFile = 0x1A;
+
+  [[noreturn]] void Refuse(const Record& record, const std::string& cause) const {
+    throw InputError(text_->name(), ", row ", record.line, cause);
+  }
+
+  bool Delimits(int c) const { return c == delimiter_ || (delimiter_ == ' ' && c == '\t'); }
+
+  void SkipSpaces() {
+    while (delimiter_ == ' ' && Delimits(text_->Peek())) text_->Get();
+  }
+
+  void ReadQuoted(std::string& cell, Record& record) {
+    cell.clear();
+    for (int c = text_->Get(); c != '"' || text_->Peek() == '"'; c = text_->Get()) {
+      record.left_open = c == kEnd && growing_ && text_->line() == record.line;
+      if (record.left_open) return;
+      if (c == kEnd || cell.size() > kMaxCellBytes) Refuse(record, ": a quote is never closed");
+      cell += static_cast<char>(c == '"' ? text_->Get() : c);
+    }
+  }
+
+  // Returns whether the record has more cells.
+  bool ReadCell(std::string& cell, Record& record) {
+    cell.clear();
+    bool blank = true;
+    int c = text_->Get();
+    for (; c != kEnd && c != '\n' && !Delimits(c); c = text_->Get()) {
+      if (c == '"' && blank) {
+        ReadQuoted(cell, record);
+        blank = Trim(cell).empty();
+      } else if (c != kDosEndOfFile) {
+        cell += static_cast<char>(c);
+        blank = blank && (c == ' ' || c == '\t');
+      }
+      if (cell.size() > kMaxCellBytes) Refuse(record, ": a cell is longer than 1 MiB");
+    }
+    if (delimiter_ == ' ' && Delimits(c)) {
+      SkipSpaces();
+      if (const int next = text_->Peek(); next == kEnd || next == '\r' || next == '\n')
+        c = text_->Get();
+    }
+    record.ended = c != kEnd;
+    return Delimits(c);
+  }
+
+  void Tidy(std::string& cell) {
+    if (std::ranges::any_of(cell, [](char c) { return (c & 0x80) != 0; })) {
+      guessed_encoding_ = guessed_encoding_ || !IsUtf8(cell);
+      // Spreadsheets pad cells with no-break spaces, and joined files have byte-order marks inside.
+      cell = Replaced(Replaced(AsUtf8(cell), "\xC2\xA0", " "), "\xEF\xBB\xBF", " ");
+    }
+    if (const std::string_view trimmed = Trim(cell); trimmed.size() != cell.size())
+      cell = std::string(trimmed);
+  }
+
+  std::unique_ptr<TextReader> text_;
+  char delimiter_;
+  bool growing_;
+  bool guessed_encoding_ = false;
+};
+
+}  // namespace
+
+std::unique_ptr<RecordReader> ReadDelimited(std::unique_ptr<TextReader> text, char delimiter,
+                                            bool growing) {
+  return std::make_unique<DelimitedReader>(std::move(text), delimiter, growing);
+}
+
+}  // namespace niti

@@ -1,0 +1,57 @@
+#ifndef NITI_CORE_DATA_TABLES_TEXT_READER_H_
+#define NITI_CORE_DATA_TABLES_TEXT_READER_H_
+
+#include <cstdint>
+#include <memory>
+#include <optional>
+#include <string>
+
+#include "core/data/encoding.h"
+#include "core/data/stream.h"
+
+namespace niti {
+
+// The characters of a text file, in any of the usual encodings and line endings.
+class TextReader {
+ public:
+  static constexpr int kEnd = -1;
+
+  // `encoding` is iconv's name for it. If it is empty, bytes come out as they are.
+  TextReader(std::unique_ptr<ByteStream> stream, const std::string& encoding);
+
+  const std::string& name() const { return stream_->name(); }
+  int64_t line() const { return line_; }
+
+  int Peek() { return at_ < buffer_.size() ? static_cast<unsigned char>(buffer_[at_]) : Refill(); }
+
+  // Every kind of line ending comes out as '\n'.
+  int Get() {
+    const int c = Peek();
+    if (c == kEnd) return c;
+    ++at_;
+    if (c != '\r' && c != '\n') return c;
+    if (c == '\r' && Peek() == '\n') ++at_;
+    ++line_;
+    return '\n';
+  }
+
+  // Reads the rest of the line as UTF-8, and returns whether it has a line end.
+  bool ReadLine(std::string& text);
+
+ private:
+  int Refill();
+
+  std::unique_ptr<ByteStream> stream_;
+  std::optional<Recoder> recoder_;
+  std::string buffer_;
+  size_t at_ = 0;
+  int64_t line_ = 1;
+  int64_t bytes_ = 0;
+};
+
+// True if the start of a file could be text.
+bool LooksLikeText(std::string_view head);
+
+}  // namespace niti
+
+#endif  // NITI_CORE_DATA_TABLES_TEXT_READER_H_

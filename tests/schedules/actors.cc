@@ -274,7 +274,7 @@ class Hoarder : public Actor {
 
 class ModelUplink : public Transferrer {
  public:
-  ModelUplink(RelayJob& relay, int own, int upstream, Network& network, Dice& dice)
+  ModelUplink(RelayJob& relay, int own, int upstream, Switchboard& network, Dice& dice)
       : Transferrer(upstream, dice.OneIn(3), dice), relay_(relay), own_(own), network_(network) {}
 
   std::optional<Request> Next(int64_t now) override {
@@ -325,7 +325,7 @@ class ModelUplink : public Transferrer {
 
   RelayJob& relay_;
   int own_;
-  Network& network_;
+  Switchboard& network_;
   std::optional<Errand> errand_;
 };
 
@@ -339,7 +339,7 @@ std::shared_ptr<Actor> MakeHoarder(int server, Dice& dice) {
   return std::make_shared<Hoarder>(server, dice);
 }
 
-std::shared_ptr<Actor> MakeUplink(RelayJob& relay, int own, int upstream, Network& network,
+std::shared_ptr<Actor> MakeUplink(RelayJob& relay, int own, int upstream, Switchboard& network,
                                   Dice& dice) {
   return std::make_shared<ModelUplink>(relay, own, upstream, network, dice);
 }

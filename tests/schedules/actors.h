@@ -25,7 +25,7 @@ std::shared_ptr<Actor> MakeWorker(const WorkerTraits& traits, Dice& dice);
 std::shared_ptr<Actor> MakeHoarder(int server, Dice& dice);
 
 // Runs the errands of the relay that is server `own`.
-std::shared_ptr<Actor> MakeUplink(RelayJob& relay, int own, int upstream, Network& network,
+std::shared_ptr<Actor> MakeUplink(RelayJob& relay, int own, int upstream, Switchboard& network,
                                   Dice& dice);
 
 }  // namespace niti

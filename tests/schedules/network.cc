@@ -8,7 +8,7 @@
 namespace niti {
 
 template <typename Content>
-void Network::Trace(int server, CallId call, const Content& content) const {
+void Switchboard::Trace(int server, CallId call, const Content& content) const {
   if (!traces_) return;
   std::cout << now_ << " ms, server " << server << ", call " << call << ": ";
   std::visit(
@@ -24,7 +24,7 @@ void Network::Trace(int server, CallId call, const Content& content) const {
       content);
 }
 
-void Network::Start(int server, std::unique_ptr<JobLogic> job, const FrontOptions& options) {
+void Switchboard::Start(int server, std::unique_ptr<JobLogic> job, const FrontOptions& options) {
   Node& node = nodes_[server];
   for (const auto& [call, actor] : node.open) {
     if (actor)
@@ -35,7 +35,7 @@ void Network::Start(int server, std::unique_ptr<JobLogic> job, const FrontOption
   node.front = std::make_unique<Front>(*node.job, options);
 }
 
-void Network::Act(const std::shared_ptr<Actor>& actor, bool held) {
+void Switchboard::Act(const std::shared_ptr<Actor>& actor, bool held) {
   if (!actor->alive || actor->awaits) return;
   std::optional<Request> request = actor->Next(now_);
   if (!request) return;
@@ -55,11 +55,11 @@ void Network::Act(const std::shared_ptr<Actor>& actor, bool held) {
   Deliver(std::move(message));
 }
 
-void Network::Send(int server, Request request) {
+void Switchboard::Send(int server, Request request) {
   Deliver({server, ++calls_, nullptr, std::move(request)});
 }
 
-void Network::DeliverAny(Dice& dice) {
+void Switchboard::DeliverAny(Dice& dice) {
   if (in_flight_.empty()) return;
   const auto chosen = in_flight_.begin() + dice.Below(std::ssize(in_flight_));
   Message message = std::move(*chosen);
@@ -67,13 +67,13 @@ void Network::DeliverAny(Dice& dice) {
   Deliver(std::move(message));
 }
 
-void Network::DeliverAll() {
+void Switchboard::DeliverAll() {
   while (!in_flight_.empty()) {
     for (Message& message : std::exchange(in_flight_, {})) Deliver(std::move(message));
   }
 }
 
-void Network::Cut(const std::shared_ptr<Actor>& actor) {
+void Switchboard::Cut(const std::shared_ptr<Actor>& actor) {
   const std::optional<CallId> call = actor->awaits ? actor->awaits : actor->stream;
   actor->awaits = actor->stream = std::nullopt;
   if (!call) return;
@@ -81,7 +81,7 @@ void Network::Cut(const std::shared_ptr<Actor>& actor) {
   if (actor->alive) actor->Hear(CallError(grpc::UNAVAILABLE, "cut"), now_);
 }
 
-void Network::Deliver(Message message) {
+void Switchboard::Deliver(Message message) {
   if (std::holds_alternative<Request>(message.content)) return Serve(std::move(message));
   Actor& actor = *message.actor;
   auto& response = std::get<Response>(message.content);
@@ -94,7 +94,7 @@ void Network::Deliver(Message message) {
 }
 
 // As in the real server, a stream's next message is read only when the front has asked for it.
-void Network::Serve(Message message) {
+void Switchboard::Serve(Message message) {
   Node& node = nodes_.at(message.server);
   auto& request = std::get<Request>(message.content);
   if (message.actor && message.actor->awaits != message.call) message.actor->OnLateCall();
@@ -114,7 +114,7 @@ void Network::Serve(Message message) {
   Carry(message.server, node.front->Handle(Call{message.call, {}, std::move(request)}, now_));
 }
 
-void Network::Track(Node& node, const Reply& reply) {
+void Switchboard::Track(Node& node, const Reply& reply) {
   const auto sender = node.senders.find(reply.call);
   if (sender == node.senders.end()) return;
   if (std::holds_alternative<Proceed>(reply.response)) {
@@ -129,7 +129,7 @@ void Network::Track(Node& node, const Reply& reply) {
   node.senders.erase(sender);
 }
 
-void Network::Carry(int server, Output output) {
+void Switchboard::Carry(int server, Output output) {
   Node& node = nodes_.at(server);
   if (output.report.chore) {
     EXPECT_FALSE(node.chore) << "two chores at once";
@@ -148,12 +148,12 @@ void Network::Carry(int server, Output output) {
   }
 }
 
-void Network::Pass(int64_t milliseconds) {
+void Switchboard::Pass(int64_t milliseconds) {
   now_ += milliseconds;
   for (auto& [server, node] : nodes_) Carry(server, node.front->Tick(now_));
 }
 
-void Network::Close() {
+void Switchboard::Close() {
   for (auto& [server, node] : nodes_) {
     Carry(server, node.front->Close(now_));
     EXPECT_TRUE(node.open.empty()) << "a call was never answered";

@@ -48,10 +48,10 @@ struct Node {
 };
 
 // Servers, and the messages between them and their callers, which may be held, reordered or cut.
-class Network {
+class Switchboard {
  public:
   // Larger joins are refused, as gRPC refuses large messages. A trace goes to stdout.
-  explicit Network(int64_t largest_join, bool traces = false)
+  explicit Switchboard(int64_t largest_join, bool traces = false)
       : largest_join_(largest_join), traces_(traces) {}
 
   // Starts a server, in place of any that had this number.

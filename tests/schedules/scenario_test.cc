@@ -49,7 +49,7 @@ class Scenario : public testing::Test {
 
   Dice dice_{1};
   std::unique_ptr<Oracle> oracle_;
-  Network network_{kMaxMessageBytes};
+  Switchboard network_{kMaxMessageBytes};
   Response last_;
 };
 

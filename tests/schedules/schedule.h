@@ -48,7 +48,7 @@ class Schedule {
   int64_t fleet_;
   FrontOptions root_options_;
   Oracle oracle_;
-  Network network_;
+  Switchboard network_;
   bool root_failed_ = false;
   std::vector<WorkerTraits> traits_;
   std::vector<std::shared_ptr<Actor>> workers_;  // in the order of their traits

@@ -1,0 +1,64 @@
+#include "core/data/class_names.h"
+
+#include <algorithm>
+#include <tuple>
+
+#include "core/base/error.h"
+#include "core/base/text.h"
+
+namespace niti {
+
+std::vector<std::string> NumberedClasses(int count) {
+  std::vector<std::string> names(count);
+  for (int i = 0; i < count; ++i) names[i] = std::to_string(i);
+  return names;
+}
+
+void SortClasses(std::vector<std::string>& classes) {
+  std::ranges::sort(classes, {}, [](const std::string& name) {
+    const std::optional<int64_t> number = ParseInteger(name);
+    return std::tuple(!number, number.value_or(0), std::string_view(name));
+  });
+}
+
+std::string FoldedName(std::string_view name) {
+  std::string folded =
+      Lowercase(name.size() > 1 && name.ends_with('.') ? name.substr(0, name.size() - 1) : name);
+  // A sign, as in -1 or A-, is part of the name.
+  for (size_t i = 1; i + 1 < folded.size(); ++i) {
+    if (folded[i] == '_' || folded[i] == '-') folded[i] = ' ';
+  }
+  return folded;
+}
+
+std::string LookalikeWarning(std::span<const std::string> classes) {
+  std::map<std::string, std::vector<std::string>> kinds;
+  for (const std::string& name : classes) {
+    // Among letters, a and A are different classes.
+    if (name.size() > 1) kinds[Replaced(FoldedName(name), " ", "")].push_back("'" + name + "'");
+  }
+  std::string groups;
+  for (const auto& [folded, names] : kinds) {
+    if (names.size() > 1 && groups.size() < 200)
+      groups += (groups.empty() ? "" : "; ") + ListOf(names);
+  }
+  return groups.empty() ? ""
+                        : Concat("these classes are nearly alike: ", groups,
+                                 "; if they are one, mend the labels");
+}
+
+ClassFinder::ClassFinder(std::span<const std::string> classes) {
+  for (int32_t i = 0; i < std::ssize(classes); ++i) {
+    exact_.emplace(classes[i], i);
+    const auto [entry, is_new] = folded_.emplace(FoldedName(classes[i]), i);
+    if (!is_new) entry->second.reset();
+  }
+}
+
+std::optional<int32_t> ClassFinder::Find(std::string_view label) const {
+  if (const auto match = exact_.find(label); match != exact_.end()) return match->second;
+  const auto match = folded_.find(FoldedName(label));
+  return match == folded_.end() || label.size() < 2 ? std::nullopt : match->second;
+}
+
+}  // namespace niti

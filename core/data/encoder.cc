@@ -1,0 +1,94 @@
+#include "core/data/encoder.h"
+
+#include <algorithm>
+#include <cmath>
+
+#include "core/arith/gaps.h"
+#include "core/nn/dataset.h"
+
+namespace niti {
+namespace {
+
+constexpr double kLargestValue = 1e100;
+
+// To nearest, with halves away from zero.
+int8_t Quantise(double value) {
+  const double clamped = std::isnan(value) ? 0 : std::clamp(value, -127.0, 127.0);
+  return static_cast<int8_t>(clamped + std::copysign(0.5, clamped));
+}
+
+// The reverse of Expanded.
+double Compressed(double units) {
+  return std::abs(units) > 64 ? std::copysign(128 - 4096 / std::abs(units), units) : units;
+}
+
+}  // namespace
+
+void CheckValues(const Sample& sample, const Layout& layout) {
+  const auto usable = [may_lack = layout.may_lack](double value) {
+    return std::abs(value) <= kLargestValue || (may_lack && std::isnan(value));
+  };
+  if (!std::ranges::all_of(sample.values.subspan(sample.shared), usable) ||
+      !std::ranges::all_of(sample.targets,
+                           [](double value) { return std::abs(value) <= kLargestValue; })) {
+    throw InputError(PlaceOf(sample),
+                     " has a value that is NaN, infinite or beyond 1e100; mend or remove it");
+  }
+}
+
+Encoder::Encoder(const Schema& schema)
+    : schema_(schema), mean_(schema.mean), deviation_(schema.deviation) {
+  mean_.resize(schema.shape.channels, 0);
+  deviation_.resize(schema.shape.channels, 1);
+}
+
+// The least at which every value is within 128 units, so that at most the last unit saturates.
+int Encoder::ExponentOf(std::span<const double> values) const {
+  constexpr int kWidest = 20;
+  double largest = 0;
+  for (size_t c = 0; c < mean_.size(); ++c) {
+    double gap = 0;
+    for (size_t i = c; i < values.size(); i += mean_.size())
+      gap = std::max(gap, std::abs(values[i] - mean_[c]));
+    largest = std::max(largest, gap / deviation_[c]);
+  }
+  int exponent = -kWidest;
+  while (exponent < kWidest && largest > std::ldexp(128, exponent)) ++exponent;
+  return exponent;
+}
+
+int Encoder::Encode(std::span<const double> values, std::span<int8_t> inputs) const {
+  const int exponent = schema_.imported ? ExponentOf(values) : kInputExponent;
+  const double units = std::ldexp(1, -exponent);
+  const size_t channels = mean_.size();
+  const bool compresses = schema_.compressed;
+  for (size_t c = 0; c < channels; ++c) {
+    const double mean = mean_[c];
+    const double scale = units / deviation_[c];
+    for (size_t i = c; i < values.size(); i += channels) {
+      const double scaled = (values[i] - mean) * scale;
+      inputs[i] = Quantise(compresses ? Compressed(scaled) : scaled);
+    }
+  }
+  return exponent;
+}
+
+void Encoder::AppendTargets(const Sample& sample, std::vector<int32_t>& targets) const {
+  if (sample.targets.size() != schema_.target_mean.size()) {
+    throw InputError(PlaceOf(sample), " has ", sample.targets.size(), " targets, but the job has ",
+                     schema_.target_mean.size());
+  }
+  for (size_t i = 0; i < sample.targets.size(); ++i) {
+    const double scaled =
+        (sample.targets[i] - schema_.target_mean[i]) / schema_.target_deviation[i];
+    targets.push_back(static_cast<int32_t>(
+        std::lround(std::clamp<double>(std::ldexp(scaled, kTargetBits), -kMaxTarget, kMaxTarget))));
+  }
+}
+
+double Encoder::Decode(int32_t output, size_t target) const {
+  return schema_.target_mean[target] +
+         std::ldexp(output, -kTargetBits) * schema_.target_deviation[target];
+}
+
+}  // namespace niti

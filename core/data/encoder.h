@@ -1,0 +1,41 @@
+#ifndef NITI_CORE_DATA_ENCODER_H_
+#define NITI_CORE_DATA_ENCODER_H_
+
+#include <cstdint>
+#include <span>
+#include <vector>
+
+#include "core/data/schema.h"
+#include "core/data/source.h"
+
+// Where raw samples become integers. Nothing after this point is a float.
+namespace niti {
+
+// Throws InputError for a value that is neither usable nor one that the layout may lack.
+void CheckValues(const Sample& sample, const Layout& layout);
+
+class Encoder {
+ public:
+  // The schema must outlive it.
+  explicit Encoder(const Schema& schema);
+
+  // Scales and rounds whole rows or pixels, and returns their exponent. NaN stands for the mean.
+  int Encode(std::span<const double> values, std::span<int8_t> inputs) const;
+
+  // Throws InputError if the sample has another number of them than the schema.
+  void AppendTargets(const Sample& sample, std::vector<int32_t>& targets) const;
+
+  // A regression's output, in its target's units.
+  double Decode(int32_t output, size_t target) const;
+
+ private:
+  int ExponentOf(std::span<const double> values) const;
+
+  const Schema& schema_;
+  std::vector<double> mean_;  // of every channel, indicators too
+  std::vector<double> deviation_;
+};
+
+}  // namespace niti
+
+#endif  // NITI_CORE_DATA_ENCODER_H_

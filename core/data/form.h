@@ -1,0 +1,60 @@
+#ifndef NITI_CORE_DATA_FORM_H_
+#define NITI_CORE_DATA_FORM_H_
+
+#include <nlohmann/json_fwd.hpp>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "core/nn/task.h"
+
+namespace niti {
+
+inline constexpr size_t kMaxCategoryValues = 256;
+inline constexpr int kMaxRowsInWindow = 1 << 16;
+
+// A column of words. Each value is an input of its own, which is 1 or 0.
+struct Category {
+  std::string column;  // empty in a table with no header
+  int place = 0;       // there, its index once the label is taken out
+  std::vector<std::string> values;
+
+  bool operator==(const Category&) const = default;
+};
+
+// What samples are made of, and what they are for. The first release knew only the plain form.
+struct Form {
+  Task task = Task::kClassify;
+  std::vector<std::string> targets;  // of a regression
+  std::string normal;                // the label of what is no anomaly, if it is not a usual one
+  std::vector<Category> categories;  // their inputs come after the numbers
+  int window = 0;                    // rows or frames in a sample; 0 unless these are recordings
+  int stride = 0;
+  std::string series_column;
+  std::string clock_column;
+  int sample_rate = 0;  // at which sound is analysed; 0 unless this is sound
+
+  bool operator==(const Form&) const = default;
+  bool is_plain() const { return *this == Form(); }
+
+  // How many inputs the categories make in a row.
+  int Indicators() const;
+};
+
+// In the order of Task.
+std::vector<std::string> TaskNames();
+
+// The columns, and then "column=value" for each indicator. Empty if the columns have no names.
+std::vector<std::string> InputNames(const std::vector<std::string>& columns, const Form& form);
+
+// Whether a label says that a sample is no anomaly.
+bool IsNormalLabel(std::string_view label, const Form& form);
+
+nlohmann::json ToJson(const Form& form);
+
+// Throws InputError.
+Form FormFromJson(const nlohmann::json& json);
+
+}  // namespace niti
+
+#endif  // NITI_CORE_DATA_FORM_H_

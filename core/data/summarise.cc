@@ -1,0 +1,222 @@
+#include "core/data/summarise.h"
+
+#include <algorithm>
+#include <cmath>
+#include <set>
+
+#include "core/base/log.h"
+#include "core/data/class_names.h"
+#include "core/data/encoder.h"
+#include "core/nn/architecture.h"
+
+namespace niti {
+namespace {
+
+// Sums are taken about a channel's first value, which keeps them exact for whole numbers.
+class MomentSums {
+ public:
+  // Of rows that are `width` wide, the first `channels` count.
+  MomentSums(size_t channels, size_t width) : sums_(channels), width_(width) {}
+
+  bool is_empty() const { return is_empty_; }
+
+  void Add(std::span<const double> values) {
+    is_empty_ = false;
+    for (size_t c = 0; c < sums_.size(); ++c) {
+      Channel own{.origin = sums_[c].origin};
+      for (size_t i = c; i < values.size(); i += width_) {
+        if (std::isnan(values[i])) continue;
+        if (std::isnan(own.origin)) own.origin = values[i];
+        const double gap = values[i] - own.origin;
+        own.sum += gap;
+        own.squares += gap * gap;
+        ++own.count;
+      }
+      sums_[c] = {own.origin, sums_[c].sum + own.sum, sums_[c].squares + own.squares,
+                  sums_[c].count + own.count};
+    }
+  }
+
+  std::vector<Moments> Result() const {
+    std::vector<Moments> moments;
+    for (const auto& [origin, sum, squares, count] : sums_) {
+      const double gap = sum / static_cast<double>(count);
+      const double variance = std::max(0.0, squares / static_cast<double>(count) - gap * gap);
+      moments.push_back(count == 0 ? Moments{} : ToMoments(origin + gap, std::sqrt(variance)));
+    }
+    return moments;
+  }
+
+ private:
+  struct Channel {
+    double origin = NAN;
+    double sum = 0;
+    double squares = 0;
+    int64_t count = 0;
+  };
+
+  std::vector<Channel> sums_;
+  size_t width_;
+  bool is_empty_ = true;
+};
+
+// Chan's pairwise update of means and variances.
+class MomentPool {
+ public:
+  void Add(const std::vector<Moments>& moments, int64_t samples) {
+    mean_.resize(moments.size());
+    variance_.resize(moments.size());
+    total_ += static_cast<double>(samples);
+    const double share = static_cast<double>(samples) / total_;
+    for (size_t c = 0; c < moments.size(); ++c) {
+      const double gap = std::ldexp(moments[c].mean, moments[c].exponent) - mean_[c];
+      const double deviation = std::ldexp(moments[c].deviation, moments[c].exponent);
+      mean_[c] += share * gap;
+      variance_[c] =
+          (1 - share) * (variance_[c] + share * gap * gap) + share * deviation * deviation;
+    }
+  }
+
+  void Finish(std::vector<double>& mean, std::vector<double>& deviation) const {
+    mean = mean_;
+    for (const double square : variance_) deviation.push_back(square > 0 ? std::sqrt(square) : 1);
+  }
+
+ private:
+  std::vector<double> mean_;
+  std::vector<double> variance_;
+  double total_ = 0;
+};
+
+// Equal for data that differs at most in its categories, its window, and the order of its columns.
+std::string LayoutKey(const Summary& summary) {
+  const Form& form = summary.form;
+  Shape shape = summary.shape;
+  shape.channels -= form.Indicators();
+  if (form.window > 0) shape.height = shape.width = form.sample_rate > 0 ? 0 : -1;
+  std::vector<std::string> columns = summary.columns;
+  if (shape.pixels() == 1) std::ranges::sort(columns);
+  std::string key = ToString(shape);
+  for (const std::string& column : columns) key += '\0' + column;
+  return Concat(key, std::string(form.targets.size(), '\0'));
+}
+
+// The summary's channels in the order of `base`.
+std::vector<Moments> ChannelsLike(const Summary& base, const Summary& summary) {
+  if (summary.columns == base.columns) return summary.channels;
+  std::map<std::string_view, Moments> by_name;
+  for (size_t c = 0; c < summary.columns.size(); ++c)
+    by_name[summary.columns[c]] = summary.channels[c];
+  std::vector<Moments> channels;
+  channels.reserve(base.columns.size());
+  for (const std::string& column : base.columns) channels.push_back(by_name[column]);
+  return channels;
+}
+
+// Adds the values that `more` has in the same columns. With `drops`, a column that it lacks goes.
+void JoinCategories(const Form& more, bool drops, Form& form) {
+  std::map<std::pair<std::string, int>, const Category*> others;
+  for (const Category& other : more.categories) others[{other.column, other.place}] = &other;
+  for (Category& category : form.categories) {
+    const Category* other = others[{category.column, category.place}];
+    std::set values(category.values.begin(), category.values.end());
+    for (size_t i = 0;
+         other != nullptr && i < other->values.size() && values.size() < kMaxCategoryValues; ++i)
+      values.insert(other->values[i]);
+    if (other == nullptr && drops) values.clear();
+    category.values.assign(values.begin(), values.end());
+  }
+  std::erase_if(form.categories, [](const Category& category) { return category.values.empty(); });
+}
+
+}  // namespace
+
+Summary Summarise(const Source& source) {
+  const Layout& layout = source.layout();
+  const Form& form = layout.form;
+  for (const std::string& warning : layout.warnings) LogWarning(layout.path, ": ", warning);
+  Summary summary{.shape = layout.shape,
+                  .columns = layout.columns,
+                  .label_column = layout.label_column,
+                  .form = form};
+  MomentSums inputs(layout.shape.channels - form.Indicators(), layout.shape.channels);
+  MomentSums anomalies = inputs;
+  MomentSums targets(form.targets.size(), form.targets.size());
+  int64_t with_labels = 0;
+  source.ForEach([&](const Sample& sample) {
+    CheckValues(sample, layout);
+    const bool labelled = !sample.label.empty();
+    const bool odd = form.task == Task::kAnomaly && labelled && !IsNormalLabel(sample.label, form);
+    (odd ? anomalies : inputs).Add(sample.values.subspan(sample.shared));
+    targets.Add(sample.targets);
+    ++summary.samples;
+    with_labels += labelled || !sample.targets.empty() ? 1 : 0;
+    if (labelled && form.task == Task::kClassify) ++summary.classes[std::string(sample.label)];
+    if (std::ssize(summary.classes) > kMaxClasses) {
+      throw InputError(PlaceOf(sample), ": there are more than ", kMaxClasses,
+                       " classes; check which column or array is the label");
+    }
+  });
+  if (summary.samples == 0) throw InputError(layout.path, " has no samples");
+  if (with_labels > 0 && layout.may_lack && form.task != Task::kAnomaly)
+    summary.samples = with_labels;
+  summary.channels = (inputs.is_empty() ? anomalies : inputs).Result();
+  summary.targets = targets.Result();
+  try {
+    CheckSummary(summary);
+  } catch (const InputError& error) {
+    throw InputError(layout.path, ": ", error.what());
+  }
+  return summary;
+}
+
+Schema AgreeSchema(std::span<const Summary> summaries) {
+  std::map<std::string, std::vector<const Summary*>> layouts;
+  std::set<std::string> classes;
+  for (const Summary& summary : summaries) {
+    layouts[LayoutKey(summary)].push_back(&summary);
+    for (const auto& [name, count] : summary.classes) classes.insert(name);
+  }
+  auto& alike = std::ranges::max_element(layouts, {}, [](const auto& entry) {
+                  return entry.second.size();
+                })->second;
+  // Workers that chose their own windows get the middle one.
+  std::ranges::stable_sort(alike, {}, [](const Summary* summary) { return summary->form.window; });
+  const Summary& base = *alike[alike.front()->form.window > 0 ? (alike.size() - 1) / 2 : 0];
+  Schema schema{.shape = base.shape,
+                .classes = {classes.begin(), classes.end()},
+                .columns = base.columns,
+                .label_column = base.label_column,
+                .form = base.form};
+  SortClasses(schema.classes);
+  MomentPool inputs;
+  MomentPool targets;
+  for (const Summary* summary : alike) {
+    inputs.Add(ChannelsLike(base, *summary), summary->samples);
+    targets.Add(summary->targets, summary->samples);
+    JoinCategories(summary->form, true, schema.form);
+  }
+  inputs.Finish(schema.mean, schema.deviation);
+  targets.Finish(schema.target_mean, schema.target_deviation);
+  std::erase_if(schema.form.categories,
+                [](const Category& category) { return category.values.size() < 2; });
+  schema.shape.channels += schema.form.Indicators() - base.form.Indicators();
+  // Log-mel bands have no long tails, but an anomaly is one wherever it is.
+  schema.compressed = !schema.form.is_plain() &&
+                      (schema.form.sample_rate == 0 || schema.form.task == Task::kAnomaly);
+  return schema;
+}
+
+void WidenSummary(const Summary& more, Summary& summary) {
+  std::vector<std::string> names;
+  for (const auto& [name, count] : more.classes) names.push_back(name);
+  const ClassFinder finder(names);
+  std::erase_if(summary.classes,
+                [&](const auto& own) { return finder.Find(own.first).has_value(); });
+  summary.classes.insert(more.classes.begin(), more.classes.end());
+  summary.shape.channels -= summary.form.Indicators();
+  JoinCategories(more.form, false, summary.form);
+  summary.shape.channels += summary.form.Indicators();
+}
+
+}  // namespace niti

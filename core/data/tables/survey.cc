@@ -1,0 +1,130 @@
+#include "core/data/tables/survey.h"
+
+#include <algorithm>
+
+#include "core/base/text.h"
+#include "core/data/tables/cells.h"
+
+namespace niti {
+namespace {
+
+// Like 1,234.5 or 1 234,5. These are refused, but must not pass for text and be left out.
+bool HasThousands(std::string_view cell) {
+  if (cell.size() < 5 || cell.find_first_not_of("+-0123456789.,' ") != std::string_view::npos)
+    return false;
+  const size_t mark = cell.find_first_of(".,' ");
+  return mark <= 4 && cell.find('-', 1) == std::string_view::npos &&
+         std::min(cell.find_first_of(".,' ", mark + 1), cell.size()) == mark + 4;
+}
+
+void CountStep(double value, Profile& profile) {
+  profile.rises += value > profile.last ? 1 : 0;
+  profile.falls += value < profile.last ? 1 : 0;
+  profile.steps_of_one += value == profile.last + 1 ? 1 : 0;
+  profile.last = value;
+  profile.least = std::min(profile.least, value);
+  profile.most = std::max(profile.most, value);
+}
+
+void CountMark(const std::string& cell, double number, int64_t line, Profile& profile) {
+  const auto mark = std::ranges::find_if(cell, [](char c) { return c == '.' || c == ','; });
+  if (mark == cell.end()) return;
+  const bool groups = cell.end() - mark == 4 && std::abs(number) >= 1 && std::abs(number) < 1000;
+  int64_t& of_comma = groups ? profile.grouping_comma_line : profile.decimal_comma_line;
+  int64_t& first = *mark == '.' ? profile.point_line : of_comma;
+  if (first == 0) first = line;
+  profile.has_decimal_point = profile.has_decimal_point || (*mark == '.' && !groups);
+}
+
+void Count(const std::string& cell, int64_t line, bool counts_numbers, Profile& profile) {
+  bool is_value = false;
+  if (const std::optional<double> number = CellNumber(cell)) {
+    const bool whole = *number == std::floor(*number);
+    ++profile.numbers;
+    profile.fractions += whole ? 0 : 1;
+    CountStep(*number, profile);
+    CountMark(cell, *number, line, profile);
+    is_value = whole && counts_numbers;
+  } else if (IsMissingNumber(cell)) {
+    profile.gaps += cell.empty() ? 0 : 1;
+    is_value = !IsMissingWord(cell);
+  } else if (HasThousands(cell)) {
+    ++profile.numbers;
+    ++profile.fractions;
+  } else if (LooksLikeTime(cell)) {
+    ++profile.times;
+    if (const std::optional<double> reading = ClockReading(cell)) CountStep(*reading, profile);
+  } else {
+    ++profile.texts;
+    is_value = true;
+  }
+  if (is_value && profile.values.size() <= kMostCountedValues) profile.values.insert(cell);
+}
+
+}  // namespace
+
+Survey::Survey(const Table& table) : table_(table), profiles_(table.width()) {
+  const size_t width = table.width();
+  for (size_t i = 0; i < table.header().size(); ++i)
+    by_name_.emplace(Lowercase(table.header()[i]), i);
+  const size_t y = Find("y").value_or(0);
+  findings_ = table.ForEachRow([&](const Record& record) {
+    ++rows_;
+    for (size_t i = 0; i < width; ++i) {
+      Count(record.cells[i], record.line,
+            width <= kWidestStudiedTable || i < 8 || i + 8 >= width || i == y, profiles_[i]);
+    }
+  });
+}
+
+std::string_view Survey::NameOf(size_t column) const {
+  return table_.header().empty() ? std::string_view() : table_.header()[column];
+}
+
+std::optional<size_t> Survey::Find(const std::string& name) const {
+  const auto [first, last] = by_name_.equal_range(Lowercase(name));
+  for (auto match = first; match != last; ++match) {
+    if (table_.header()[match->second] == name) return match->second;
+  }
+  if (first != last) return first->second;
+  const auto width = static_cast<int64_t>(table_.width());
+  const int64_t index = ParseInteger(name).value_or(width);
+  return index >= -width && index < width ? std::optional<size_t>((index + width) % width)
+                                          : std::nullopt;
+}
+
+size_t Survey::Require(const std::string& name, const char* asker) const {
+  if (const std::optional<size_t> column = Find(name)) return *column;
+  throw InputError(
+      table_.path(), " has no column '", Printable(name), "', which ", asker, " names",
+      table_.header().empty()
+          ? Concat("; it has no header, so give an index from 0 to ", table_.width() - 1)
+          : Suggestion(name, table_.header()));
+}
+
+bool Survey::HasDecimalCommas(const std::vector<size_t>& columns) const {
+  const auto any = [&](int64_t Profile::* line) {
+    return std::ranges::any_of(columns, [&](size_t i) { return profiles_[i].*line > 0; });
+  };
+  const bool grouping = any(&Profile::grouping_comma_line);
+  const bool decimal = any(&Profile::decimal_comma_line) ||
+                       (grouping && table_.delimiter() == ';' && !any(&Profile::point_line));
+  for (const size_t i : columns) {
+    const Profile& profile = profiles_[i];
+    const bool own = profile.decimal_comma_line > 0;
+    if (profile.point_line > 0 && (own || (decimal && !profile.has_decimal_point))) {
+      throw InputError(table_.path(), ", row ", profile.point_line, ": ", table_.Title(i),
+                       own ? " has" : " is beside",
+                       " decimal commas, so the point here could mark thousands; use one "
+                       "decimal mark, and no thousands separators");
+    }
+    if (profile.grouping_comma_line > 0 && !decimal) {
+      throw InputError(
+          table_.path(), ", row ", profile.grouping_comma_line, ": the comma in ", table_.Title(i),
+          " could mark decimals or thousands; save numbers without thousands separators");
+    }
+  }
+  return decimal;
+}
+
+}  // namespace niti

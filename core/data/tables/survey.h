@@ -1,0 +1,83 @@
+#ifndef NITI_CORE_DATA_TABLES_SURVEY_H_
+#define NITI_CORE_DATA_TABLES_SURVEY_H_
+
+#include <cmath>
+#include <cstdint>
+#include <map>
+#include <optional>
+#include <string>
+#include <unordered_set>
+#include <vector>
+
+#include "core/data/tables/table.h"
+
+namespace niti {
+
+inline constexpr size_t kMostCountedValues = 1000;
+inline constexpr size_t kWidestStudiedTable = 256;  // a wider one holds pixels or spectra
+
+// What a column's cells look like.
+struct Profile {
+  int64_t numbers = 0;
+  int64_t fractions = 0;
+  int64_t texts = 0;
+  int64_t times = 0;
+  int64_t gaps = 0;  // missing cells that are not empty
+
+  // Of its numbers and times, each against the one above.
+  int64_t rises = 0;
+  int64_t falls = 0;
+  int64_t steps_of_one = 0;
+  double last = NAN;
+  double least = INFINITY;
+  double most = -INFINITY;
+
+  // Its words and whole numbers, up to one more than kMostCountedValues. In a wide table, numbers
+  // are counted only at either end.
+  std::unordered_set<std::string> values;
+
+  // The first line with each kind of mark, or 0.
+  int64_t decimal_comma_line = 0;
+  int64_t grouping_comma_line = 0;  // like 1,234, where the comma may separate thousands
+  int64_t point_line = 0;
+  bool has_decimal_point = false;  // one that cannot separate thousands
+
+  bool is_text() const { return texts > numbers; }
+  int64_t changes() const { return rises + falls; }
+};
+
+// One pass over a table, on which every guess about its columns rests.
+class Survey {
+ public:
+  // The table must outlive it.
+  explicit Survey(const Table& table);
+
+  const Table& table() const { return table_; }
+  int64_t rows() const { return rows_; }
+  const Profile& operator[](size_t column) const { return profiles_[column]; }
+  const Table::Findings& findings() const { return findings_; }
+
+  // Empty if the table has no header.
+  std::string_view NameOf(size_t column) const;
+
+  // A name, or an index from 0, or from the end if negative.
+  std::optional<size_t> Find(const std::string& name) const;
+
+  // The same, or an InputError that says who asked.
+  size_t Require(const std::string& name, const char* asker) const;
+
+  // Whether these columns of numbers have decimal commas. Throws InputError if a comma or a point
+  // in them could separate thousands.
+  bool HasDecimalCommas(const std::vector<size_t>& columns) const;
+
+ private:
+  const Table& table_;
+  std::vector<Profile> profiles_;
+  std::multimap<std::string, size_t> by_name_;
+  int64_t rows_ = 0;
+  Table::Findings findings_;
+};
+
+}  // namespace niti
+
+#endif  // NITI_CORE_DATA_TABLES_SURVEY_H_

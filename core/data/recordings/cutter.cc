@@ -1,0 +1,70 @@
+#include "core/data/recordings/cutter.h"
+
+#include <algorithm>
+#include <map>
+
+namespace niti {
+
+void Cutter::Add(const Sample& row) {
+  const Form& form = common_.form;
+  if (breaks_.IsBefore(row)) End();
+  if (rows_++ == 0) {
+    width_ = row.values.size();
+    recording_ = common_.recordings++;
+    file_ = row.file;
+    owner_ = row.owner;
+  }
+  const auto size = static_cast<int64_t>(form.window * width_);
+  if (std::ssize(values_) == 2 * size) values_.erase(values_.begin(), values_.begin() + size);
+  for (const double value : row.values)
+    values_.push_back(std::isnan(value) && rows_ > 1 ? values_[values_.size() - width_] : value);
+  labels_.emplace_back(row.label);
+  if (std::ssize(labels_) > form.window) labels_.pop_front();
+  targets_.assign(row.targets.begin(), row.targets.end());
+  line_ = row.row;
+  if (rows_ >= form.window && (rows_ - form.window) % form.stride == 0) Emit();
+}
+
+void Cutter::End() {
+  const int window = common_.form.window;
+  if (2 * rows_ < window) {
+    common_.short_rows += rows_;
+  } else if (rows_ < window) {
+    std::vector<double> whole((window - rows_) * width_);
+    for (size_t i = 0; i < whole.size(); ++i) whole[i] = values_[i % width_];
+    values_.insert(values_.begin(), whole.begin(), whole.end());
+    ++common_.padded;
+    Emit();
+  }
+  rows_ = 0;
+  values_.clear();
+  labels_.clear();
+}
+
+// The label that most rows have, or the latest of those. One anomalous row makes the window so.
+std::string_view Cutter::Label() const {
+  if (std::ranges::count(labels_, labels_.back()) == std::ssize(labels_)) return labels_.back();
+  std::map<std::string_view, int64_t> counts;
+  std::string_view most;
+  for (const std::string& label : labels_) {
+    if (label.empty()) continue;
+    if (common_.form.task == Task::kAnomaly && !IsNormalLabel(label, common_.form)) return label;
+    if (++counts[label] >= counts[most]) most = label;
+  }
+  return most;
+}
+
+void Cutter::Emit() {
+  const Form& form = common_.form;
+  const int64_t overlap = rows_ > form.window ? std::max(form.window - form.stride, 0) : 0;
+  common_.visit({.values = std::span(values_).last(form.window * width_),
+                 .label = Label(),
+                 .file = file_,
+                 .row = line_,
+                 .targets = targets_,
+                 .owner = owner_,
+                 .recording = recording_,
+                 .shared = overlap * static_cast<int64_t>(width_)});
+}
+
+}  // namespace niti

@@ -1,0 +1,86 @@
+#include "core/data/recordings/sound_source.h"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+
+#include "core/base/text.h"
+#include "core/data/recordings/sound.h"
+
+namespace niti {
+namespace {
+
+constexpr int kLongestSoundWindow = 60 * kFramesPerSecond;
+
+class SoundSource : public Source {
+ public:
+  SoundSource(const FileSet& files, const ReadOptions& options)
+      : files_(files), labels_(LabelFiles(files, options, FileKind::kSounds)) {
+    layout_ = {.path = files.root, .format = "sound", .form = options.form};
+    Form& form = layout_.form;
+    if (options.settled && form.sample_rate == 0)
+      throw InputError(files.root, " is sound, but the job is not for sound");
+    if (form.window > kLongestSoundWindow) {
+      throw InputError("for sound, --window counts frames of 20 ms, and is at most ",
+                       kLongestSoundWindow);
+    }
+    labels_.KeepLabelled(files_, options, layout_);
+    if (form.sample_rate == 0 || form.window == 0) Choose(form);
+    if (form.stride == 0) form.stride = std::max(1, form.window / 2);
+    layout_.shape = Reshaped({form.window, kBands, 1}, options, files.root);
+    Note(
+        fmt::format("windows of {} frames ({} s) of {} log-mel bands, at {} Hz; --window and "
+                    "--sample-rate choose others",
+                    form.window, static_cast<double>(form.window) / kFramesPerSecond, kBands,
+                    form.sample_rate));
+  }
+
+  void ForEach(const Visit& visit) const override {
+    std::vector<std::string> empty;
+    for (size_t file = 0; file < files_.paths.size(); ++file) {
+      const std::string& path = files_.paths[file];
+      bool heard = false;
+      SoundCutter cutter(ReadSoundInfo(path).rate, layout_.form, [&](Sample& sample) {
+        heard = true;
+        sample.file = path;
+        sample.recording = static_cast<int64_t>(file);
+        labels_.Label(file, sample);
+        visit(sample);
+      });
+      ReadSound(path, [&](std::span<const int32_t> levels) { cutter.Add(levels, false); });
+      cutter.Add({}, true);
+      if (!heard) empty.push_back(path);
+    }
+    if (!empty.empty()) Note("left out, with no sound in them: " + ListOf(empty, 3));
+  }
+
+ private:
+  // A window holds nineteen clips in twenty whole. Longer sounds are not clips, and are cut up.
+  void Choose(Form& form) const {
+    std::vector<int64_t> lengths;
+    size_t narrow = 0;
+    for (const std::string& path : files_.paths) {
+      const SoundInfo info = ReadSoundInfo(path);
+      lengths.push_back(CeilDiv<int64_t>(
+          std::min<int64_t>(info.length, INT32_MAX) * kFramesPerSecond, info.rate));
+      narrow += info.rate < 16000 ? 1 : 0;
+    }
+    std::ranges::sort(lengths);
+    const int64_t usual = lengths[lengths.size() * 19 / 20];
+    if (form.sample_rate == 0) form.sample_rate = 2 * narrow >= lengths.size() ? 8000 : 16000;
+    if (form.window == 0)
+      form.window = usual > int64_t{2} * kFramesPerSecond ? kFramesPerSecond
+                                                          : std::max(static_cast<int>(usual), 10);
+  }
+
+  FileSet files_;
+  FileLabels labels_;
+};
+
+}  // namespace
+
+std::unique_ptr<Source> OpenSounds(const FileSet& files, const ReadOptions& options) {
+  return std::make_unique<SoundSource>(files, options);
+}
+
+}  // namespace niti

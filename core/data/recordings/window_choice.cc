@@ -1,0 +1,103 @@
+#include "core/data/recordings/window_choice.h"
+
+#include <algorithm>
+#include <map>
+
+#include "core/data/recordings/breaks.h"
+
+namespace niti {
+namespace {
+
+// The lengths of some rows' recordings, and whether a row follows from the one before.
+class RecordingSurvey {
+ public:
+  void Add(const Sample& row) {
+    if (row.file != file_) series_.clear();
+    file_ = row.file;
+    Series& series = series_[std::string(row.series)];
+    const bool breaks = series.breaks.IsBefore(row);
+    has_blank_lines_ = has_blank_lines_ || (breaks && row.after_blank);
+    if (breaks || series.last.empty()) {
+      series.recording = lengths_.size();
+      lengths_.push_back(0);
+      series.last.assign(row.values.begin(), row.values.end());
+      series.mean = series.last;
+    }
+    const auto count = static_cast<double>(++lengths_[series.recording]);
+    steps_.resize(row.values.size());
+    spreads_.resize(row.values.size());
+    for (size_t c = 0; c < row.values.size(); ++c) {
+      const double value = row.values[c];
+      const double step = value - std::exchange(series.last[c], value);
+      if (std::isnan(series.mean[c])) series.mean[c] = value;
+      if (std::isnan(step)) continue;
+      const double gap = value - series.mean[c];
+      series.mean[c] += gap / count;
+      steps_[c] += step * step;
+      spreads_[c] += gap * (value - series.mean[c]);
+    }
+    ++rows_;
+  }
+
+  bool has_blank_lines() const { return has_blank_lines_; }
+
+  // Von Neumann's ratio: independent rows have squared steps of twice their variance.
+  bool HasOrder() const {
+    for (size_t c = 0; c < steps_.size(); ++c) {
+      if (rows_ >= 50 && std::abs(steps_[c] - 2 * spreads_[c]) > spreads_[c]) return true;
+    }
+    return false;
+  }
+
+  // Three quarters of the rows are in recordings at least this long.
+  int64_t UsualLength() {
+    std::ranges::sort(lengths_);
+    int64_t rows = 0;
+    for (const int64_t length : lengths_) {
+      rows += length;
+      if (4 * rows > rows_) return length;
+    }
+    return 1;
+  }
+
+ private:
+  struct Series {
+    Breaks breaks;
+    size_t recording = 0;
+    std::vector<double> last;
+    std::vector<double> mean;
+  };
+
+  std::string file_;
+  std::map<std::string, Series> series_;
+  std::vector<int64_t> lengths_;
+  std::vector<double> steps_;
+  std::vector<double> spreads_;
+  int64_t rows_ = 0;
+  bool has_blank_lines_ = false;
+};
+
+}  // namespace
+
+int ChooseWindow(const Source& rows, const RowsOfLog& kind, const ReadOptions& options) {
+  const Task task = options.form.task;
+  const bool asked = !options.form.series_column.empty() || options.form.stride > 0;
+  if (!asked && !kind.labelled_by_file && !(task == Task::kAnomaly && kind.has_clock)) return 1;
+  RecordingSurvey survey;
+  rows.ForEach([&](const Sample& row) { survey.Add(row); });
+  const int64_t length = survey.UsualLength();
+  // A few rows are enough to tell noise from a change, and keep the alarm prompt.
+  if (task == Task::kAnomaly) return (asked || survey.HasOrder()) && length >= 32 ? 8 : 1;
+  if (!asked && !kind.has_clock && !survey.has_blank_lines() && !survey.HasOrder()) return 1;
+  if (!kind.labelled_by_file && task == Task::kRegress)
+    return static_cast<int>(std::min<int64_t>(length, 32));
+  // A short recording is one example, such as a gesture.
+  return length <= 256 ? static_cast<int>(length) : 128;
+}
+
+int UsualStride(int window, Task task, bool labelled_by_file) {
+  const bool by_row = task == Task::kAnomaly || (task == Task::kRegress && !labelled_by_file);
+  return std::max(1, window / (by_row ? 16 : 2));
+}
+
+}  // namespace niti

@@ -1,0 +1,148 @@
+#include "core/data/recordings/windows.h"
+
+#include <algorithm>
+#include <map>
+
+#include "core/base/text.h"
+#include "core/data/recordings/cutter.h"
+#include "core/data/recordings/window_choice.h"
+#include "core/nn/architecture.h"
+
+namespace niti {
+namespace {
+
+// A row that outlives its visit.
+class KeptRow {
+ public:
+  explicit KeptRow(const Sample& row)
+      : values_(row.values.begin(), row.values.end()),
+        targets_(row.targets.begin(), row.targets.end()),
+        label_(row.label),
+        line_(row.row),
+        time_(row.time),
+        after_blank_(row.after_blank) {}
+
+  Sample In(std::string_view file, std::string_view owner) const {
+    return {.values = values_,
+            .label = label_,
+            .file = file,
+            .row = line_,
+            .targets = targets_,
+            .owner = owner,
+            .time = time_,
+            .after_blank = after_blank_};
+  }
+
+ private:
+  std::vector<double> values_;
+  std::vector<double> targets_;
+  std::string label_;
+  int64_t line_;
+  double time_;
+  bool after_blank_;
+};
+
+// The rows of one file. Its series may be interleaved, and windows share memory only with the one
+// before. So unless answers are wanted at once, rows wait, and each series is cut in one go.
+class FileCutter {
+ public:
+  FileCutter(Cutter::Common& common, bool waits) : common_(common), waits_(waits) {}
+
+  void Add(const Sample& row) {
+    if (row.file != file_) End();
+    file_ = row.file;
+    const auto [place, is_new] =
+        places_.try_emplace({std::string(row.owner), std::string(row.series)}, series_.size());
+    if (is_new) series_.push_back({Cutter(common_), std::string(row.owner)});
+    Series& series = series_[place->second];
+    if (waits_) {
+      series.rows.emplace_back(row);
+    } else {
+      series.cutter.Add(row);
+    }
+  }
+
+  void End() {
+    for (Series& series : series_) {
+      for (const KeptRow& row : series.rows) series.cutter.Add(row.In(file_, series.owner));
+      series.cutter.End();
+    }
+    series_.clear();
+    places_.clear();
+  }
+
+ private:
+  struct Series {
+    Cutter cutter;
+    std::string owner;
+    std::deque<KeptRow> rows;
+  };
+
+  Cutter::Common& common_;
+  bool waits_;
+  std::string file_;
+  std::map<std::pair<std::string, std::string>, size_t> places_;
+  std::deque<Series> series_;
+};
+
+class WindowSource : public Source {
+ public:
+  WindowSource(std::unique_ptr<Source> rows, const RowsOfLog& kind, int window,
+               const ReadOptions& options)
+      : rows_(std::move(rows)), waits_(kind.has_series && !kind.live) {
+    layout_ = rows_->layout();
+    Form& form = layout_.form;
+    form.task = options.form.task;
+    form.normal = options.form.normal;
+    form.window = window;
+    form.stride = options.form.stride > 0
+                      ? options.form.stride
+                      : UsualStride(window, options.form.task, kind.labelled_by_file);
+    if (int64_t{window} * layout_.shape.channels > kMaxSampleSize)
+      throw InputError(layout_.path, ": a window may hold ", kMaxSampleSize,
+                       " values; give a shorter --window");
+    layout_.shape = Reshaped({1, window, layout_.shape.channels}, options, layout_.path);
+    Note(Concat("windows of ", window, " rows, ", form.stride,
+                " apart; --window and --stride choose others"));
+  }
+
+  void ForEach(const Visit& visit) const override {
+    int64_t windows = 0;
+    const Visit counted = [&](const Sample& window) {
+      ++windows;
+      visit(window);
+    };
+    Cutter::Common common{layout_.form, counted};
+    FileCutter cutter(common, waits_);
+    rows_->ForEach([&](const Sample& row) { cutter.Add(row); });
+    cutter.End();
+    if (windows == 0) {
+      throw InputError(layout_.path, " has no recording of even half a window of ",
+                       layout_.form.window,
+                       " rows; blank lines, a new series and gaps in time each end one");
+    }
+    for (const std::string& note : rows_->layout().notes) Note(note);
+    Note(Concat(Counted(common.recordings, "recording"),
+                common.padded > 0 ? Concat("; ", common.padded, " filled out to a window") : "",
+                common.short_rows > 0 ? Concat("; left out, in ones of under half a window: ",
+                                               Counted(common.short_rows, "row"))
+                                      : ""));
+  }
+
+ private:
+  std::unique_ptr<Source> rows_;
+  bool waits_;
+};
+
+}  // namespace
+
+std::unique_ptr<Source> CutWindows(std::unique_ptr<Source> rows, const RowsOfLog& kind,
+                                   const ReadOptions& options) {
+  int window = options.form.window;
+  if (window == 0 && !options.settled && !options.shape)
+    window = ChooseWindow(*rows, kind, options);
+  if (window <= 1) return rows;
+  return std::make_unique<WindowSource>(std::move(rows), kind, window, options);
+}
+
+}  // namespace niti

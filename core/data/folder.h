@@ -1,0 +1,38 @@
+#ifndef NITI_CORE_DATA_FOLDER_H_
+#define NITI_CORE_DATA_FOLDER_H_
+
+#include <cstdint>
+#include <string>
+#include <vector>
+
+// What a folder holds, and which of it is data.
+namespace niti {
+
+inline constexpr int kDeepestFolder = 8;  // ends a loop of symbolic links
+
+enum class Format : uint8_t { kUnknown, kTable, kArray, kNpz, kCifar, kImage, kSound, kParquet };
+
+// By the file's content.
+Format FormatOf(const std::string& path);
+
+struct FoundFile {
+  std::string path;
+  Format format;
+  int depth;  // 0 in the folder itself
+
+  // How sure its name makes it that this is data, and not notes: 3, 2, 1, or 0 for not at all.
+  int Rank() const;
+};
+
+// Without what file managers and archivers leave behind. Both are in natural order.
+std::vector<FoundFile> FilesUnder(const std::string& folder, int deepest = kDeepestFolder);
+std::vector<std::string> FoldersIn(const std::string& folder);
+
+bool IsTrainFolder(const std::string& path);
+
+// The paths of one split. A validation split serves where there is no test split.
+std::vector<std::string> OfSplit(const std::vector<std::string>& paths, bool test);
+
+}  // namespace niti
+
+#endif  // NITI_CORE_DATA_FOLDER_H_

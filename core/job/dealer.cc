@@ -1,0 +1,67 @@
+#include "core/job/dealer.h"
+
+#include <algorithm>
+
+#include "core/base/text.h"
+#include "core/data/file_names.h"
+#include "core/job/values.h"
+
+namespace niti {
+
+Dealer::Dealer(const std::string& partition) : by_folder_(partition == "folder") {
+  const size_t colon = std::min(partition.find(':'), partition.size());
+  const std::string kind = partition.substr(0, colon);
+  const std::string value = partition.substr(std::min(colon + 1, partition.size()));
+  try {
+    if (kind == "dirichlet" && !value.empty()) {
+      rule_ = {.kind = PartitionRule::Kind::kDirichlet,
+               .alpha = ParseFixed(value, kMillion, 1000, 1000 * kMillion)};
+    } else if (kind == "classes" && !value.empty()) {
+      rule_ = {.kind = PartitionRule::Kind::kClasses, .classes = ParseFixed(value, 1, 1, 10000)};
+    } else if (kind == "column" && !value.empty()) {
+      column_ = value;
+    } else if (partition != "iid" && !by_folder_) {
+      throw InputError("'", Printable(partition),
+                       "' is not iid, dirichlet:ALPHA, classes:N, folder or column:NAME");
+    }
+  } catch (const InputError& error) {
+    throw InputError("--partition: ", error.what());
+  }
+}
+
+ReadOptions Dealer::Reading(ReadOptions options) const {
+  options.owner_column = column_;
+  return options;
+}
+
+void Dealer::Observe(const Sample& sample, const Layout& layout) {
+  if (!is_by_owner()) return;
+  const std::string owner =
+      by_folder_ ? TopFolderOf(std::string(sample.file), layout.path) : std::string(sample.owner);
+  if (by_folder_ && owner.empty())
+    throw InputError("--partition folder needs a sub-folder for each worker, and ", sample.file,
+                     " is in none");
+  samples_[owner].push_back(observed_++);
+}
+
+std::vector<std::vector<uint32_t>> Dealer::Deal(const Dataset& data, Task task, int64_t parts,
+                                                uint64_t seed) const {
+  if (task != Task::kClassify && rule_.kind != PartitionRule::Kind::kIid)
+    throw InputError(
+        "this task has no classes to deal out by; give --partition iid, folder or column:NAME");
+  if (!is_by_owner()) return Partition(data, static_cast<int>(parts), rule_, seed);
+  if (parts > owners()) {
+    throw InputError("--partition finds ", Counted(owners(), by_folder_ ? "folder" : "value"),
+                     ", too few for ", parts, " parts");
+  }
+  std::vector<std::string> names;
+  for (const auto& [owner, samples] : samples_) names.push_back(owner);
+  std::ranges::stable_sort(names, NaturalLess);
+  std::vector<std::vector<uint32_t>> dealt(parts);
+  for (size_t i = 0; i < names.size(); ++i)
+    std::ranges::copy(samples_.at(names[i]), std::back_inserter(dealt[i % parts]));
+  for (std::vector<uint32_t>& part : dealt) std::ranges::sort(part);
+  return dealt;
+}
+
+}  // namespace niti

@@ -1,0 +1,95 @@
+#include "core/model/metrics.h"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <cmath>
+
+#include "core/arith/gaps.h"
+#include "core/base/text.h"
+#include "core/model/scores.h"
+
+namespace niti {
+namespace {
+
+// The chance that an anomaly scores above a normal sample, counting ties as half.
+std::optional<double> AreaUnderCurve(std::array<std::vector<int64_t>, 2> scores) {
+  auto& [normal, odd] = scores;
+  if (normal.empty() || odd.empty()) return std::nullopt;
+  std::ranges::sort(normal);
+  int64_t halves = 0;
+  for (const int64_t score : odd) {
+    const auto ties = std::ranges::equal_range(normal, score);
+    halves += 2 * (ties.begin() - normal.begin()) + std::ssize(ties);
+  }
+  return static_cast<double>(halves) / static_cast<double>(2 * normal.size() * odd.size());
+}
+
+std::string ValueText(const MetricKind& kind, double value) {
+  if (kind.is_share) return Percent(value);
+  if (IsOneOf(kind.key, {"loss", "auc"})) return fmt::format("{:.3f}", value);
+  return value < 1000 ? fmt::format("{:.4g}", value) : fmt::format("{:.0f}", value);
+}
+
+}  // namespace
+
+Metrics MetricsOfTarget(const Marks& marks, const Schema& schema, size_t target) {
+  const auto mean = [&](size_t detail) {
+    return static_cast<double>(marks.details[detail]) / static_cast<double>(marks.samples);
+  };
+  const double unit = std::ldexp(schema.target_deviation[target], -kTargetBits);
+  return {{"rmse", std::sqrt(mean(target)) * unit},
+          {"mae", mean(schema.form.targets.size() + target) * unit}};
+}
+
+Metrics MetricsOf(const Marks& marks, const Schema& schema) {
+  if (marks.samples == 0) return {};
+  Metrics metrics = {{"loss", LossOf(marks)}};
+  if (schema.form.task == Task::kClassify) metrics["accuracy"] = AccuracyOf(marks);
+  const size_t targets = schema.form.targets.size();
+  for (size_t target = 0; target < targets && marks.details.size() == 2 * targets; ++target) {
+    Metrics own = MetricsOfTarget(marks, schema, target);
+    metrics["rmse"] = std::hypot(metrics["rmse"], own["rmse"] / std::sqrt(targets));
+    metrics["mae"] += own["mae"] / static_cast<double>(targets);
+  }
+  return metrics;
+}
+
+Metrics Examine(Predictor& predictor, const Dataset& data, const Schema& schema,
+                const Predictor::Visit& visit) {
+  std::array<std::vector<int64_t>, 2> scores;
+  const Marks marks = predictor.Evaluate(data, [&](int64_t n, const Predictor::Outputs& outputs) {
+    if (schema.form.task == Task::kAnomaly && data.labels[n] >= 0)
+      scores[data.labels[n]].push_back(outputs.score);
+    if (visit) visit(n, outputs);
+  });
+  Metrics metrics = MetricsOf(marks, schema);
+  if (const std::optional<double> auc = AreaUnderCurve(std::move(scores))) metrics["auc"] = *auc;
+  return metrics;
+}
+
+double ScoreAsNumber(int64_t score) { return std::ldexp(static_cast<double>(score), -kScoreBits); }
+
+std::string Percent(double share) { return fmt::format("{:.2f}%", 100 * share); }
+
+std::pair<std::string, std::string> Headline(const Metrics& metrics) {
+  const MetricKind& kind = *std::ranges::find_if(
+      kMetricKinds, [&](const MetricKind& any) { return metrics.contains(any.key); });
+  return {kind.title, ValueText(kind, metrics.at(kind.key))};
+}
+
+std::string BriefText(const Metrics& metrics) {
+  const auto [title, value] = Headline(metrics);
+  return title == "accuracy" ? value : Concat(title, " ", value);
+}
+
+std::string FullText(const Metrics& metrics) {
+  std::vector<std::string> parts;
+  for (const MetricKind& kind : kMetricKinds) {
+    if (metrics.contains(kind.key))
+      parts.push_back(Concat(kind.title, " ", ValueText(kind, metrics.at(kind.key))));
+  }
+  return ListOf(parts);
+}
+
+}  // namespace niti

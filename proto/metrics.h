@@ -1,0 +1,22 @@
+#ifndef NITI_PROTO_METRICS_H_
+#define NITI_PROTO_METRICS_H_
+
+#include <google/protobuf/message.h>
+
+#include <string>
+
+#include "core/model/metrics.h"
+
+// The messages of status.proto hold metrics in fields that are named for their keys, after a prefix
+// such as "validation_".
+namespace niti {
+
+// Those that the message has no field for are left out.
+void PutMetrics(const Metrics& metrics, const std::string& prefix,
+                google::protobuf::Message& message);
+
+Metrics MetricsIn(const google::protobuf::Message& message, const std::string& prefix);
+
+}  // namespace niti
+
+#endif  // NITI_PROTO_METRICS_H_

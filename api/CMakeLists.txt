@@ -5,7 +5,8 @@ niti_library(niti_fleet_calls UNITY
   LINKS niti_client niti_server)
 
 # libniti, which shows nothing but include/niti/niti.h.
-add_library(niti_api SHARED niti.cc)
+add_library(niti_api SHARED application_data.cc niti.cc)
+niti_unity(niti_api)
 target_include_directories(niti_api PUBLIC
   $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/include> $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
 target_compile_features(niti_api PUBLIC cxx_std_20)

@@ -1,39 +1,52 @@
 #ifndef NITI_API_INFERENCE_H_
 #define NITI_API_INFERENCE_H_
 
-#include <cstdint>
 #include <functional>
 #include <memory>
 #include <string>
 #include <vector>
 
 #include "core/backend/registry.h"
+#include "core/data/encoder.h"
 #include "core/data/source.h"
+#include "core/model/metrics.h"
 #include "core/model/model_file.h"
 #include "core/nn/predictor.h"
 
 namespace niti {
 
 struct Evaluation {
-  Score total;
+  int64_t samples = 0;
+  Metrics metrics;
+  std::vector<Metrics> by_target;
+  // For anomalies, the classes are the normal samples, the others, and those with no label. One is
+  // correct if it is flagged.
   std::vector<Score> by_class;
   // [true class][predicted class]. Empty beyond a thousand classes.
   std::vector<std::vector<int64_t>> confusion;
 };
 
-// What a model says of one sample.
+// What a model says of one sample. Each task sets its own part.
 struct Answer {
   std::string_view file;
-  int64_t row;  // from 1
-  int index;    // among the model's classes
-  double confidence;
+  int64_t row = 0;     // from 1
+  double seconds = 0;  // where a window of sound starts
+  int index = 0;       // among the model's classes
+  double confidence = 0;
+  std::vector<double> values;
+  double score = 0;
+  bool anomaly = false;
 };
 
 // A model on a back end, ready for samples. Use one from one thread at a time. Failures are
 // InputErrors.
 class Inference {
  public:
+  using Visit = std::function<void(const Answer&)>;
+
   Inference(Model model, const BackendOptions& backend);
+  Inference(const Inference&) = delete;
+  Inference& operator=(const Inference&) = delete;
 
   const Model& model() const { return model_; }
   std::string backend_name() const { return backend_->name(); }
@@ -44,10 +57,16 @@ class Inference {
   Evaluation Evaluate(const Source& labelled);
 
   // Reads every sample, and then visits their answers in order. Returns how many there were.
-  int64_t Predict(const Source& source, const std::function<void(const Answer&)>& visit);
+  int64_t Predict(const Source& source, const Visit& visit);
+
+  // The same for a table that arrives on a descriptor. Each answer comes as soon as it can.
+  void Follow(int descriptor, const ReadOptions& reading, const Visit& visit);
 
  private:
+  Answer AnswerOf(const Predictor::Outputs& outputs) const;
+
   Model model_;
+  Encoder encoder_;
   std::unique_ptr<Backend> backend_;
   Predictor predictor_;
 };

@@ -1,11 +1,10 @@
 #include "niti/niti.h"
 
-#include <algorithm>
-
+#include "api/application_data.h"
 #include "api/inference.h"
 #include "client/worker.h"
 #include "core/base/text.h"
-#include "core/data/load.h"
+#include "core/data/recordings/sound.h"
 
 namespace niti {
 namespace {
@@ -22,102 +21,8 @@ auto Translated(Body body) {
   }
 }
 
-class ApplicationSource : public Source {
- public:
-  ApplicationSource(const TrainingData& data, const ReadOptions& options) : data_(data) {
-    layout_ = {.path = "the application's data", .format = "values", .columns = data.columns};
-    layout_.shape = Reshaped(
-        ParseShape(ToString(Shape{data.shape.height, data.shape.width, data.shape.channels})),
-        options, layout_.path);
-    if (!data.columns.empty() && std::ssize(data.columns) != layout_.shape.size())
-      throw InputError("the column names do not fit the samples' shape");
-    order_ = MatchColumns(layout_, options);
-  }
-
-  void ForEach(const Visit& visit) const override {
-    std::vector<double> moved(order_.size());
-    int64_t row = 0;
-    data_.for_each([&](std::span<const double> sample, const std::string& label) {
-      ++row;
-      if (std::ssize(sample) != layout_.shape.size()) {
-        throw InputError("example ", row, " has ", sample.size(), " values, not ",
-                         layout_.shape.size());
-      }
-      for (size_t i = 0; i < order_.size(); ++i) moved[i] = sample[order_[i]];
-      visit({order_.empty() ? sample : moved, label, layout_.path, row});
-    });
-  }
-
- private:
-  const TrainingData& data_;
-  std::vector<size_t> order_;
-};
-
-class ApplicationSupply : public DataSupply {
- public:
-  explicit ApplicationSupply(const TrainingData& data) : data_(data) {}
-
-  Summary Summarise(const Job& job) override {
-    return niti::Summarise(ApplicationSource(data_, job.Reading({})));
-  }
-  Supplied Load(const Job& /*job*/, const Schema& schema) override {
-    return LoadKnownClasses(ApplicationSource(data_, OptionsFor(schema, {})), schema);
-  }
-  bool HasChanged() override { return data_.has_changed && data_.has_changed(); }
-
- private:
-  const TrainingData& data_;
-};
-
-}  // namespace
-
-struct Classifier::State : Inference {
-  State(const std::string& path, const Hardware& hardware)
-      : Inference(ReadModel(path), {hardware.backend, hardware.threads}) {}
-};
-
-Classifier::Classifier(const std::string& model_file, const Hardware& hardware)
-    : state_(Translated([&] { return std::make_unique<State>(model_file, hardware); })) {}
-Classifier::Classifier(Classifier&&) noexcept = default;
-Classifier& Classifier::operator=(Classifier&&) noexcept = default;
-Classifier::~Classifier() = default;
-
-SampleShape Classifier::shape() const {
-  const Shape& shape = state_->model().schema.shape;
-  return {shape.height, shape.width, shape.channels};
-}
-
-const std::vector<std::string>& Classifier::classes() const {
-  return state_->model().schema.classes;
-}
-const std::vector<std::string>& Classifier::columns() const {
-  return state_->model().schema.columns;
-}
-
-std::vector<Prediction> Classifier::Predict(std::span<const double> samples) {
-  const Schema& schema = state_->model().schema;
-  const size_t size = schema.shape.size();
-  if (samples.size() % size != 0) {
-    throw Error(
-        Concat(samples.size(), " values are not whole samples of ", ToString(schema.shape)));
-  }
-  std::vector<Prediction> predictions;
-  if (samples.empty()) return predictions;
-  const TrainingData data{.shape = shape(), .for_each = [&](const AddExample& add) {
-                            for (size_t at = 0; at < samples.size(); at += size)
-                              add(samples.subspan(at, size), "");
-                          }};
-  Translated([&] {
-    state_->Predict(ApplicationSource(data, {}), [&](const Answer& answer) {
-      predictions.push_back({answer.index, schema.classes[answer.index], answer.confidence});
-    });
-  });
-  return predictions;
-}
-
-bool RunWorker(const WorkerSettings& settings, const TrainingData& data,
-               const std::stop_token& stop) {
-  if (!data.for_each) throw Error("TrainingData::for_each is not set");
+bool Work(const WorkerSettings& settings, const ApplicationData& data,
+          const std::stop_token& stop) {
   return Translated([&] {
     ApplicationSupply supply(data);
     TrainerPool pool({settings.hardware.backend, settings.hardware.threads}, 1);
@@ -127,6 +32,139 @@ bool RunWorker(const WorkerSettings& settings, const TrainingData& data,
         .give_up = std::chrono::seconds(settings.give_up_seconds)};
     return Worker(options, supply, pool, stop).Run();
   });
+}
+
+}  // namespace
+
+struct TrainedModel::State : Inference {
+  State(const std::string& path, const Hardware& hardware)
+      : Inference(ReadModel(path), {hardware.backend, hardware.threads}),
+        columns(InputNames(schema().columns, schema().form)) {}
+
+  const Schema& schema() const { return model().schema; }
+
+  void Require(Task task) const {
+    constexpr std::array kClasses = {"niti::Classifier", "niti::Regressor",
+                                     "niti::AnomalyDetector"};
+    if (schema().form.task != task)
+      throw Error(Concat("this model is for ", kClasses[static_cast<int>(schema().form.task)]));
+  }
+
+  void Answers(std::span<const double> samples, const Visit& visit) {
+    const Shape& shape = schema().shape;
+    const size_t size = shape.size();
+    if (samples.size() % size != 0)
+      throw Error(Concat(samples.size(), " values are not whole samples of ", ToString(shape)));
+    if (samples.empty()) return;
+    const ApplicationData data{.shape = {shape.height, shape.width, shape.channels},
+                               .for_each = [&](const ApplicationData::Add& add) {
+                                 for (size_t at = 0; at < samples.size(); at += size)
+                                   add(samples.subspan(at, size), "", {});
+                               }};
+    Translated([&] { Predict(ApplicationSource(data, {}), visit); });
+  }
+
+  std::vector<std::string> columns;
+};
+
+TrainedModel::TrainedModel(const std::string& model_file, const Hardware& hardware)
+    : state_(Translated([&] { return std::make_unique<State>(model_file, hardware); })) {}
+
+TrainedModel::TrainedModel(TrainedModel&&) noexcept = default;
+TrainedModel& TrainedModel::operator=(TrainedModel&&) noexcept = default;
+TrainedModel::~TrainedModel() = default;
+
+SampleShape TrainedModel::shape() const {
+  const Shape& shape = state_->schema().shape;
+  return {shape.height, shape.width, shape.channels};
+}
+
+const std::vector<std::string>& TrainedModel::columns() const { return state_->columns; }
+
+std::vector<double> TrainedModel::SamplesOfSound(std::span<const int16_t> sound, int rate) const {
+  const Form& form = state_->schema().form;
+  if (form.sample_rate == 0) throw Error("this model is not for sound");
+  if (rate < kLeastRate || rate > kMostRate)
+    throw Error(Concat("a rate must be from ", kLeastRate, " to ", kMostRate, " Hz"));
+  std::vector<int32_t> levels(sound.begin(), sound.end());
+  for (int32_t& level : levels) level = std::max(level * 256, -kMaxLevel);
+  std::vector<double> samples;
+  SoundCutter(rate, form, [&](const Sample& window) {
+    samples.insert(samples.end(), window.values.begin(), window.values.end());
+  }).Add(levels, true);
+  return samples;
+}
+
+Classifier::Classifier(const std::string& model_file, const Hardware& hardware)
+    : TrainedModel(model_file, hardware) {
+  state().Require(Task::kClassify);
+}
+
+Classifier::Classifier(Classifier&&) noexcept = default;
+Classifier& Classifier::operator=(Classifier&&) noexcept = default;
+Classifier::~Classifier() = default;
+SampleShape Classifier::shape() const { return TrainedModel::shape(); }
+const std::vector<std::string>& Classifier::columns() const { return TrainedModel::columns(); }
+
+const std::vector<std::string>& Classifier::classes() const { return state().schema().classes; }
+
+std::vector<Prediction> Classifier::Predict(std::span<const double> samples) {
+  std::vector<Prediction> predictions;
+  state().Answers(samples, [&](const Answer& answer) {
+    predictions.push_back({answer.index, classes()[answer.index], answer.confidence});
+  });
+  return predictions;
+}
+
+Regressor::Regressor(const std::string& model_file, const Hardware& hardware)
+    : TrainedModel(model_file, hardware) {
+  state().Require(Task::kRegress);
+}
+
+const std::vector<std::string>& Regressor::targets() const { return state().schema().form.targets; }
+
+std::vector<double> Regressor::Predict(std::span<const double> samples) {
+  std::vector<double> values;
+  state().Answers(samples, [&](const Answer& answer) {
+    values.insert(values.end(), answer.values.begin(), answer.values.end());
+  });
+  return values;
+}
+
+AnomalyDetector::AnomalyDetector(const std::string& model_file, const Hardware& hardware)
+    : TrainedModel(model_file, hardware) {
+  state().Require(Task::kAnomaly);
+}
+
+double AnomalyDetector::threshold() const { return ScoreAsNumber(state().model().threshold); }
+
+std::vector<AnomalyScore> AnomalyDetector::Predict(std::span<const double> samples) {
+  std::vector<AnomalyScore> scores;
+  state().Answers(samples,
+                  [&](const Answer& answer) { scores.push_back({answer.score, answer.anomaly}); });
+  return scores;
+}
+
+bool RunWorker(const WorkerSettings& settings, const TrainingData& data,
+               const std::stop_token& stop) {
+  if (!data.for_each) throw Error("TrainingData::for_each is not set");
+  const auto for_each = [&](const ApplicationData::Add& add) {
+    data.for_each(
+        [&](std::span<const double> sample, const std::string& label) { add(sample, label, {}); });
+  };
+  return Work(settings, {data.shape, data.columns, {}, for_each, data.has_changed}, stop);
+}
+
+bool RunRegressionWorker(const WorkerSettings& settings, const RegressionData& data,
+                         const std::stop_token& stop) {
+  if (!data.for_each || data.targets.empty())
+    throw Error("RegressionData needs `for_each` and `targets`");
+  const auto for_each = [&](const ApplicationData::Add& add) {
+    data.for_each([&](std::span<const double> sample, std::span<const double> targets) {
+      add(sample, "", targets);
+    });
+  };
+  return Work(settings, {data.shape, data.columns, data.targets, for_each, data.has_changed}, stop);
 }
 
 }  // namespace niti

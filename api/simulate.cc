@@ -7,7 +7,8 @@
 #include "core/base/log.h"
 #include "core/data/load.h"
 #include "core/data/open.h"
-#include "core/job/values.h"
+#include "core/data/summarise.h"
+#include "core/job/dealer.h"
 
 namespace niti {
 namespace {
@@ -34,20 +35,32 @@ void FitToFleet(SimulateOptions& options, const ReadOptions& reading) {
   serving.max_connections += 2 * options.workers;
 }
 
+// One for each owner, which takes a reading of its own, since the job must know before it starts.
+int64_t UsualWorkers(const SimulateOptions& options, Dealer dealer) {
+  if (!dealer.is_by_owner()) return 10;
+  const ReadOptions reading = ParseJob(options.job.settings).Reading(options.job.reading);
+  const auto source = OpenData(options.data, dealer.Reading(reading), DataSplit::kMain);
+  source->ForEach([&](const Sample& sample) { dealer.Observe(sample, source->layout()); });
+  return std::max<int64_t>(dealer.owners(), 1);
+}
+
 std::vector<Dataset> DealOut(const SimulateOptions& options, const ReadOptions& reading,
-                             const PartitionRule& rule, const Terms& terms) {
+                             Dealer dealer, const Terms& terms) {
   if (terms.job.round.min_workers > options.workers) {
     throw InputError("--min-workers ", terms.job.round.min_workers, " is more than --workers ",
                      options.workers);
   }
   const Schema& schema = terms.model.schema;
   const auto source =
-      OpenData(options.data, OptionsFor(schema, terms.job.Reading(reading)), DataSplit::kMain);
-  const Dataset data = LoadDataset(*source, schema);
+      OpenData(options.data, dealer.Reading(OptionsFor(schema, terms.job.Reading(reading))),
+               DataSplit::kMain);
+  const Dataset data = LoadDataset(*source, schema, {.observe = [&](const Sample& sample) {
+    dealer.Observe(sample, source->layout());
+  }});
   LogLayout(source->layout(), data.size());
   std::vector<Dataset> parts;
   for (const std::vector<uint32_t>& part :
-       Partition(data.labels, static_cast<int>(options.workers), rule, terms.job.seed))
+       dealer.Deal(data, schema.form.task, options.workers, terms.job.seed))
     parts.push_back(data.Subset(part));
   return parts;
 }
@@ -55,7 +68,8 @@ std::vector<Dataset> DealOut(const SimulateOptions& options, const ReadOptions& 
 }  // namespace
 
 Simulation Simulate(SimulateOptions options, const std::stop_token& stop) {
-  const PartitionRule rule = ParsePartition(options.partition);
+  const Dealer dealer(options.partition);
+  if (options.workers == 0) options.workers = UsualWorkers(options, dealer);
   if (const int64_t files = 2 * options.workers + 200; RaiseFileLimit() < files)
     throw InputError(options.workers, " workers need ", files, " open files; raise 'ulimit -n'");
   const ReadOptions reading = options.job.reading;
@@ -64,8 +78,8 @@ Simulation Simulate(SimulateOptions options, const std::stop_token& stop) {
                         .server = StartAggregator(options.job, options.serving)};
   Server& server = *simulation.server;
   SimulatedFleet fleet(server.address(),
-                       DealOut(options, reading, rule, server.dispatcher().terms()), options.faults,
-                       options.job.backend, stop);
+                       DealOut(options, reading, dealer, server.dispatcher().terms()),
+                       options.faults, options.job.backend, stop);
   LogInfo("simulating ", options.workers, " workers (", options.partition, ") on ",
           fleet.backend_name());
   simulation.finished = server.Wait(fleet.stop_token());

@@ -11,8 +11,8 @@
 namespace niti {
 
 struct SimulateOptions {
-  std::string data;  // to deal out; if the job has no test data, its test split is that
-  int64_t workers = 10;
+  std::string data;     // to deal out; if the job has no test data, its test split is that
+  int64_t workers = 0;  // 0 is ten, or one for each folder or value of the partition
   std::string partition = "iid";
   FleetFaults faults;
   AggregatorOptions job;

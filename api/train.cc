@@ -10,10 +10,9 @@
 #include "core/base/time.h"
 #include "core/data/load.h"
 #include "core/data/open.h"
-#include "core/federation/partition.h"
+#include "core/data/summarise.h"
 #include "core/job/checkpoint.h"
 #include "core/job/starting_point.h"
-#include "core/model/scores.h"
 #include "core/nn/choose_backend.h"
 #include "core/nn/predictor.h"
 #include "core/nn/trainer.h"
@@ -28,7 +27,7 @@ class TrainingRun {
     const std::unique_ptr<Source> source = StartOrResume();
     const Dataset all = LoadDataset(*source, model().schema);
     LogLayout(source->layout(), all.size());
-    data_ = HoldOut(all, job_.validation_split, SeedKey(job_.seed).With(Purpose::kSplit));
+    data_ = job_.Split(all, SeedKey(job_.seed).With(Purpose::kSplit));
     LoadTest();
     if (!options.checkpoint.empty()) PrepareCheckpoint(all);
     backend_ =
@@ -38,15 +37,16 @@ class TrainingRun {
 
   TrainResult Run() && {
     LogInfo("training ", model().architecture.model().name, " (", model().architecture.parameters(),
-            " weights) on ", backend_->name(), "; classes ", ListOf(model().schema.classes));
+            " weights) on ", backend_->name(), "; ", Purport(model().schema));
     Trainer trainer(*backend_, model().architecture, job_.recipe);
     while (state_.epochs_done < job_.epochs) TrainEpoch(trainer);
+    SetThreshold();
     TrainResult result{
         .backend = backend_->name(),
         .epochs = job_.epochs,
         .samples_per_second = samples_ == 0 ? 0 : static_cast<double>(samples_) / seconds_,
-        .validation_accuracy = AccuracyOn(data_.validation),
-        .test_accuracy = AccuracyOn(test_)};
+        .validation = MetricsOn(data_.validation),
+        .test = MetricsOn(test_)};
     result.model = std::move(model());
     return result;
   }
@@ -67,14 +67,14 @@ class TrainingRun {
       }
       return OpenData(options_.data, Reading(), DataSplit::kMain);
     }
-    job_ = NewJob(options_.settings);
-    const StartingPoint start(job_);
+    const StartingPoint start(options_.settings);
     auto source = OpenData(options_.data, start.Reading(options_.reading), DataSplit::kMain);
     const Summary summary = Summarise(*source);
-    model() = start.Build(std::array{summary});
-    if (model().schema.imported && !options_.settings.contains("epochs"))
-      job_.epochs = FineTuningEpochs(summary.samples, job_.recipe.batch);
-    return source;
+    Start built = start.Build(std::array{summary}, summary.samples);
+    job_ = std::move(built.job);
+    model() = std::move(built.model);
+    if (summary.form.categories == model().schema.form.categories) return source;
+    return OpenData(options_.data, Reading(), DataSplit::kMain);
   }
 
   void LoadTest() {
@@ -96,10 +96,17 @@ class TrainingRun {
       LogInfo("resuming from ", path, " after epoch ", state_.epochs_done);
   }
 
-  std::optional<double> AccuracyOn(const Dataset& data) {
-    if (data.size() == 0) return std::nullopt;
+  Metrics MetricsOn(const Dataset& data) {
+    if (data.size() == 0) return {};
     predictor_->Load(model().weights);
-    return AccuracyOf(predictor_->Evaluate(data));
+    return Examine(*predictor_, data, model().schema);
+  }
+
+  void SetThreshold() {
+    if (model().schema.form.task != Task::kAnomaly) return;
+    predictor_->Load(model().weights);
+    const Dataset& scored = data_.validation.size() > 0 ? data_.validation : data_.training;
+    model().threshold = ThresholdOf(predictor_->Evaluate(scored), job_.false_alarms);
   }
 
   void TrainEpoch(Trainer& trainer) {
@@ -112,7 +119,7 @@ class TrainingRun {
     int64_t done = epoch * size;
     bool going = true;
     const Stopwatch clock;
-    const Score score =
+    const Marks score =
         trainer.Train(model().weights, data_.training, period, [&](int64_t samples) {
           done += samples;
           progress.share = static_cast<double>(done - 1) / total;
@@ -127,9 +134,13 @@ class TrainingRun {
     seconds_ += clock.seconds();
     samples_ += score.samples;
     ++state_.epochs_done;
-    if (!options_.checkpoint.empty()) WriteCheckpoint(options_.checkpoint, state_);
-    EpochScores& scores = progress.scores.emplace(score, AccuracyOn(data_.validation));
-    if (!scores.validation_accuracy) scores.test_accuracy = AccuracyOn(test_);
+    if (!options_.checkpoint.empty()) {
+      SetThreshold();
+      WriteCheckpoint(options_.checkpoint, state_);
+    }
+    EpochScores& scores =
+        progress.scores.emplace(MetricsOf(score, model().schema), MetricsOn(data_.validation));
+    if (scores.validation.empty()) scores.test = MetricsOn(test_);
     progress.share = static_cast<double>(done) / total;
     options_.on_progress(progress);
   }

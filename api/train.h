@@ -8,15 +8,16 @@
 
 #include "core/backend/registry.h"
 #include "core/job/job.h"
+#include "core/model/metrics.h"
 #include "core/model/model_file.h"
 
 namespace niti {
 
 struct EpochScores {
-  Score training;
-  // On the validation split, or failing that on the test data.
-  std::optional<double> validation_accuracy;
-  std::optional<double> test_accuracy;
+  Metrics training;
+  // On the validation split, or failing that on the test data. The other is empty.
+  Metrics validation;
+  Metrics test;
 };
 
 struct TrainProgress {
@@ -42,8 +43,8 @@ struct TrainResult {
   std::string backend;
   int64_t epochs = 0;
   double samples_per_second = 0;
-  std::optional<double> validation_accuracy;
-  std::optional<double> test_accuracy;
+  Metrics validation;  // empty where there is no such data
+  Metrics test;
 };
 
 // Trains on this machine alone. Throws InputError, or RunError if it is interrupted.

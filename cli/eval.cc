@@ -12,10 +12,15 @@ namespace {
 
 constexpr size_t kWidestShownMatrix = 30;
 
-void PrintEvaluation(const Evaluation& result, const std::vector<std::string>& classes) {
-  const Score& total = result.total;
-  PrintLine(fmt::format("accuracy {} ({} of {}), loss {:.3f}\n", Percent(AccuracyOf(total)),
-                        total.correct, total.samples, LossOf(total)));
+constexpr std::array kVerdicts = {"normal", "anomaly", "unlabelled"};
+
+void PrintClasses(const Evaluation& result, const std::vector<std::string>& classes) {
+  int64_t correct = 0;
+  for (const Score& score : result.by_class) correct += score.correct;
+  Metrics rest = result.metrics;
+  const double accuracy = rest.extract("accuracy").mapped();
+  PrintLine(fmt::format("accuracy {} ({} of {}), {}\n", Percent(accuracy), correct, result.samples,
+                        FullText(rest)));
   const bool matrix = classes.size() <= kWidestShownMatrix;
   std::vector<std::vector<std::string>> rows = {
       {"CLASS", "SAMPLES", "ACCURACY", matrix ? " TAKEN FOR:" : ""}};
@@ -30,36 +35,65 @@ void PrintEvaluation(const Evaluation& result, const std::vector<std::string>& c
   PrintTable(rows);
 }
 
+void PrintNumbers(const Evaluation& result, const Model& model) {
+  PrintLine(Concat(FullText(result.metrics), ", on ", Counted(result.samples, "sample")));
+  std::vector<std::vector<std::string>> rows;
+  for (size_t i = 0; i < result.by_target.size() && result.by_target.size() > 1; ++i)
+    rows.push_back({Printable(model.schema.form.targets[i]), FullText(result.by_target[i])});
+  for (size_t i = 0; i < result.by_class.size(); ++i) {
+    const Score& score = result.by_class[i];
+    if (score.samples == 0) continue;
+    rows.push_back(
+        {kVerdicts[i],
+         fmt::format("{} of {} ({}) are above the threshold of {:.4g}", score.correct,
+                     score.samples, Percent(AccuracyOf(score)), ScoreAsNumber(model.threshold))});
+  }
+  PrintTable(rows, 2);
+}
+
 nlohmann::json EvaluationJson(const Evaluation& result, const Inference& inference) {
   const Model& model = inference.model();
-  nlohmann::json json = {{"accuracy", AccuracyOf(result.total)},
-                         {"loss", LossOf(result.total)},
-                         {"samples", result.total.samples},
-                         {"confusion", result.confusion},
-                         {"model_sha256", ModelSha256(model.weights)},
-                         {"parameters", model.architecture.parameters()},
-                         {"backend", inference.backend_name()}};
+  const Task task = model.schema.form.task;
+  nlohmann::json json = result.metrics;
+  json.update({{"samples", result.samples},
+               {"model_sha256", ModelSha256(model.weights)},
+               {"parameters", model.architecture.parameters()},
+               {"backend", inference.backend_name()}});
+  if (task == Task::kClassify) json["confusion"] = result.confusion;
+  if (task == Task::kAnomaly) json["threshold"] = ScoreAsNumber(model.threshold);
+  for (size_t i = 0; i < result.by_target.size(); ++i)
+    json["targets"].emplace_back(result.by_target[i])["name"] = model.schema.form.targets[i];
   for (size_t c = 0; c < result.by_class.size(); ++c) {
     const Score& score = result.by_class[c];
     json["classes"].push_back(
-        {{"name", model.schema.classes[c]},
+        {{"name", task == Task::kAnomaly ? kVerdicts[c] : model.schema.classes[c]},
          {"samples", score.samples},
-         {"accuracy", score.samples > 0 ? nlohmann::json(AccuracyOf(score)) : nlohmann::json()}});
+         {task == Task::kAnomaly ? "flagged" : "accuracy",
+          score.samples > 0 ? nlohmann::json(AccuracyOf(score)) : nlohmann::json()}});
   }
   return json;
 }
 
 class EvalCommand {
  public:
-  void Add(Command& command) { flags_.Add(command, "test", "Labelled data"); }
+  void Add(Command& command) {
+    flags_.Add(command, "test", "Labelled data");
+    command.Text("normal", "LABEL", flags_.reading.form.normal,
+                 "The label of samples that are no anomaly [the model's]");
+  }
 
   void Run() const {
     Inference inference = flags_.Load();
     const auto source = inference.Open(flags_.data, flags_.reading);
     const Evaluation result = inference.Evaluate(*source);
-    LogLayout(source->layout(), result.total.samples);
+    LogLayout(source->layout(), result.samples);
+    if (inference.model().schema.form.task == Task::kAnomaly && result.by_class[0].samples == 0 &&
+        result.by_class[1].samples > 0)
+      LogWarning("no sample is labelled as normal; if some are, name their label with --normal");
     if (flags_.json) return PrintJson(EvaluationJson(result, inference));
-    PrintEvaluation(result, inference.model().schema.classes);
+    const Model& model = inference.model();
+    if (model.schema.form.task != Task::kClassify) return PrintNumbers(result, model);
+    PrintClasses(result, model.schema.classes);
   }
 
  private:
@@ -69,7 +103,7 @@ class EvalCommand {
 }  // namespace
 
 void AddEval(Command& root) {
-  root.Subcommand("eval", "Score a model on labelled data").Runs<EvalCommand>();
+  root.Subcommand("eval", "Score a model on test data").Runs<EvalCommand>();
 }
 
 }  // namespace niti

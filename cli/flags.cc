@@ -57,17 +57,38 @@ void AddReadFlags(Command& command, ReadOptions& options, bool with_columns) {
                  "A table's label: a name, or an index from 0 (-1 is the last)");
     command.Parsed("ignore-columns", "A,B,...", "Columns to leave out",
                    [&](const std::string& text) { options.ignored_columns = ParseList(text); });
+    AddFormFlags(command, options, {"label-from", "series-column", "missing"});
+    command.Group("Data");
   }
   command.Text("encoding", "NAME", options.encoding,
                "A table's code page, such as CP1251, if it is not Unicode or CP1252");
   command.Text("data-key", "NAME", options.data_key, "The samples' array in an npz file");
   command.Text("label-key", "NAME", options.label_key, "The labels' array in an npz file");
-  command.Text("labels", "FILE", options.labels_file, "The labels of an IDX or npy file");
+  command.Text("labels", "FILE", options.labels_file,
+               "The labels of an IDX or npy file, or a table that lists images or sounds");
   command.Parsed("channels", "first|last", "Where an array has its channels",
                  [&](const std::string& text) {
                    ParseChoice(text, {"first", "last"});
                    options.channels = text;
                  });
+  command.Group("Options");
+}
+
+void AddFormFlags(Command& command, ReadOptions& options,
+                  std::initializer_list<std::string_view> names) {
+  command.Group("Data");
+  for (const JobKey& key : JobKeys()) {
+    if (!IsOneOf(key.name, names)) continue;
+    command.Parsed(key.name, key.value_name, key.help, [&](const std::string& text) {
+      Job job{.form = options.form,
+              .label_from = options.label_from,
+              .category_columns = options.category_columns};
+      key.set(job, text);
+      options.form = {};
+      options.label_from.clear();
+      options = job.Reading(options);
+    });
+  }
   command.Group("Options");
 }
 
@@ -89,6 +110,10 @@ Architecture SizingFlags::Fit(const std::string& model) const {
   if (model == "alexnet") {
     shape = {227, 227, 3};
     classes = 1000;
+  }
+  if (model == "autoencoder") {
+    const Shape input = input_.shape.value_or(Shape{1, 8, 8});
+    return {LoadModelSpec(model), input, static_cast<int>(input.size()), Task::kAnomaly};
   }
   return {LoadModelSpec(model), input_.shape.value_or(shape),
           classes_ > 0 ? static_cast<int>(classes_) : classes};

@@ -30,6 +30,9 @@ void AddBackendFlags(Command& command, BackendOptions& options);
 // How this machine's files are read. `with_columns` is for commands that have no job settings.
 void AddReadFlags(Command& command, ReadOptions& options, bool with_columns);
 
+// For the same commands: the flags of these job settings, which are about how data is read.
+void AddFormFlags(Command& command, ReadOptions& options,
+                  std::initializer_list<std::string_view> names);
 void AddShapeFlag(Command& command, ReadOptions& options);
 
 // The data that a model is sized for when there is none.

@@ -7,6 +7,7 @@
 #include "core/base/log.h"
 #include "core/base/text.h"
 #include "proto/json.h"
+#include "proto/metrics.h"
 
 namespace niti {
 namespace {
@@ -15,9 +16,9 @@ std::string RoundText(const v1::RoundRecord& record, int64_t planned) {
   std::string text =
       fmt::format("round {}/{}: {} update{}, loss {:.3f}", record.round(), planned,
                   record.updates(), record.updates() == 1 ? "" : "s", record.training_loss());
-  if (record.has_accuracy()) return text + ", test " + Percent(record.accuracy());
-  return record.has_validation_accuracy()
-             ? text + ", held out " + Percent(record.validation_accuracy())
+  if (record.has_loss()) return text + ", test " + BriefText(MetricsIn(record, ""));
+  return record.has_validation_loss()
+             ? text + ", held out " + BriefText(MetricsIn(record, "validation_"))
              : text;
 }
 
@@ -69,18 +70,22 @@ void Hosting::Finish(Server& server, bool tested, const std::stop_token& stop,
   }
   if (json_) {
     const nlohmann::json all = MessageToJson(status);
-    for (const char* key : {"state", "accuracy", "validation_accuracy", "model_sha256",
-                            "parameters", "samples_per_second", "rounds", "updates", "bytes_up",
-                            "bytes_down", "float32_bytes", "seconds_in_rounds"}) {
+    for (const char* key : {"state", "validation_accuracy", "validation_rmse", "threshold",
+                            "model_sha256", "parameters", "samples_per_second", "rounds", "updates",
+                            "bytes_up", "bytes_down", "float32_bytes", "seconds_in_rounds"}) {
       if (all.contains(key)) result[key] = all[key];
     }
+    for (const auto& [key, value] : MetricsIn(status, "")) result[key] = value;
     if (over) result["out"] = job_.out;
     PrintJson(result);
   } else if (over) {
-    const char* scored_on = tested ? " on the test data" : " on the workers' held-out data";
-    PrintTable({{"accuracy", Concat(status.has_accuracy() ? Percent(status.accuracy()) + scored_on
-                                                          : "not measured",
-                                    ", after ", status.rounds(), " rounds")},
+    const auto task = static_cast<Task>(ParseChoice(status.task(), TaskNames()));
+    std::vector<std::string> score = ResultRow(
+        MetricsIn(status, ""), task, tested ? "the test data" : "the workers' held-out data", "");
+    score[1] += Concat(", after ", status.rounds(), " rounds");
+    if (status.has_threshold())
+      score[1] += fmt::format("; the threshold is {:.4g}", status.threshold());
+    PrintTable({score,
                 {"sent up", TrafficText(status.bytes_up(), status.float32_bytes())},
                 {"sent down", TrafficText(status.bytes_down(), status.float32_bytes())},
                 {"model", status.parameters() > 0 ? job_.out : "none"}},

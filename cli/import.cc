@@ -27,7 +27,7 @@ class ImportCommand {
     CheckDistinct(out_, path_);
     CheckWritable(out_);
     settings_["init"] = path_;
-    const Model model = StartingPoint(ParseJob(settings_)).Convert();
+    const Model model = StartingPoint(settings_).Convert();
     WriteModel(out_, model);
     const Architecture& architecture = model.architecture;
     LogInfo("wrote ", out_, ": ", architecture.parameters(), " weights, input ",

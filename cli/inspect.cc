@@ -2,9 +2,12 @@
 #include "cli/flags.h"
 #include "cli/output.h"
 #include "core/base/digest.h"
+#include "core/base/log.h"
 #include "core/base/text.h"
+#include "core/data/class_names.h"
 #include "core/data/load.h"
 #include "core/data/open.h"
+#include "core/data/summarise.h"
 
 namespace niti {
 namespace {
@@ -16,17 +19,24 @@ class InspectCommand {
     command.Switch("unlabelled", unlabelled_, "Do not insist on labels");
     AddJsonFlag(command, json_);
     AddReadFlags(command, reading_, true);
+    AddFormFlags(command, reading_,
+                 {"task", "window", "stride", "categories", "sample-rate", "normal"});
     AddShapeFlag(command, reading_);
   }
 
   void Run() {
     reading_.needs_labels = !unlabelled_;
-    const auto source = OpenData(path_, reading_, DataSplit::kMain);
-    const Layout& layout = source->layout();
+    auto source = OpenData(path_, reading_, DataSplit::kMain);
     const Summary summary = Summarise(*source);
     const Schema schema = AgreeSchema(std::array{summary});
+    std::vector<std::string> warnings = source->layout().warnings;
+    if (const std::string warning = LookalikeWarning(schema.classes); !warning.empty())
+      LogWarning(warnings.emplace_back(warning));
+    if (summary.form.categories != schema.form.categories)
+      source = OpenData(path_, OptionsFor(schema, reading_), DataSplit::kMain);
+    const Layout& layout = source->layout();
     const std::string sha256 =
-        DataSha256(LoadDataset(*source, schema, {.labelled = !schema.classes.empty()}));
+        DataSha256(LoadDataset(*source, schema, {.labelled = schema.Outputs() > 0}));
     reading_.labels_file.clear();
     const auto test = OpenData(path_, OptionsFor(schema, reading_), DataSplit::kTest);
     const int64_t test_samples = test ? Summarise(*test).samples : 0;
@@ -41,6 +51,8 @@ class InspectCommand {
                         {"mean", schema.mean},
                         {"deviation", schema.deviation},
                         {"notes", layout.notes},
+                        {"warnings", warnings},
+                        {"form", ToJson(schema.form)},
                         {"data_sha256", sha256}});
     }
     std::vector<std::vector<std::string>> rows = {

@@ -32,8 +32,6 @@ std::string Bar(double share, const std::string& text) {
 
 }  // namespace
 
-std::string Percent(double share) { return fmt::format("{:.2f}%", 100 * share); }
-
 void PrintLine(const std::string& line) {
   if (!(std::cout << line << '\n')) throw RunError("cannot write to stdout");
 }
@@ -57,6 +55,14 @@ void PrintTable(const std::vector<std::vector<std::string>>& rows, size_t left) 
     }
     PrintLine(line.substr(0, line.find_last_not_of(' ') + 1));
   }
+}
+
+std::vector<std::string> ResultRow(const Metrics& metrics, Task task, const std::string& where,
+                                   const std::string& advice) {
+  if (metrics.empty())
+    return {task == Task::kClassify ? "accuracy" : "error", "not measured" + advice};
+  const auto [title, value] = Headline(metrics);
+  return {title, Concat(value, " on ", where)};
 }
 
 std::string OutputPath(const std::string& asked) {

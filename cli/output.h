@@ -6,12 +6,10 @@
 #include <vector>
 
 #include "core/base/time.h"
+#include "core/model/metrics.h"
 
 // What commands show to people and to scripts.
 namespace niti {
-
-// "88.42%".
-std::string Percent(double share);
 
 // Writes a line to stdout. Throws RunError if nobody is reading.
 void PrintLine(const std::string& line);
@@ -19,6 +17,10 @@ void PrintJson(const nlohmann::json& result);
 
 // Aligns the columns: the first `left` to the left, and the others to the right.
 void PrintTable(const std::vector<std::vector<std::string>>& rows, size_t left = 1);
+
+// A row of a result's table, such as "accuracy", "88.42% on the test data".
+std::vector<std::string> ResultRow(const Metrics& metrics, Task task, const std::string& where,
+                                   const std::string& advice);
 
 // `asked`, or else the first of model.safetensors, model-2.safetensors... that does not exist.
 std::string OutputPath(const std::string& asked);

@@ -1,4 +1,3 @@
-#include "core/federation/partition.h"
 
 #include <filesystem>
 #include <numeric>
@@ -11,6 +10,7 @@
 #include "core/data/arrays/raw_samples.h"
 #include "core/data/load.h"
 #include "core/data/open.h"
+#include "core/job/dealer.h"
 #include "core/job/values.h"
 
 namespace niti {
@@ -23,24 +23,28 @@ class PartitionCommand {
     command.Text("test", "PATH", test_path_,
                  "Test data, to be written as test.npz [the data's own test split]");
     command.Required("out", "FOLDER", out_, "Where 0.npz, 1.npz... go");
-    command.Number("parts", parts_, 1, 100'000, "Parts to make");
-    command.Text("partition", "iid|dirichlet:ALPHA|classes:N", partition_,
-                 "How the data is dealt out");
+    command.Parsed("parts", "N",
+                   "Parts to make [4, or one for each folder or value of --partition]",
+                   [this](const std::string& text) { parts_ = ParseFixed(text, 1, 1, 100'000); });
+    command.Text("partition", kPartitionChoices, partition_, "How the data is dealt out");
     command.Number("seed", seed_, 0, INT64_MAX, "Decides who gets what");
     AddJsonFlag(command, json_);
     AddReadFlags(command, reading_, true);
+    AddFormFlags(command, reading_, {"task", "categories"});
     AddShapeFlag(command, reading_);
   }
 
   void Run() {
-    const PartitionRule rule = ParsePartition(partition_);
+    Dealer dealer(partition_);
     CheckDistinct(out_, data_path_);
     CheckWritable(PathOf("test"));
-    for (int64_t part = 0; part < parts_; ++part) CheckDistinct(PathOf(Concat(part)), data_path_);
-    const auto source = OpenData(data_path_, reading_, DataSplit::kMain);
-    const RawSamples samples(*source);
+    const auto source = OpenData(data_path_, dealer.Reading(reading_), DataSplit::kMain);
+    const RawSamples samples(
+        *source, [&](const Sample& sample) { dealer.Observe(sample, source->layout()); });
     LogLayout(source->layout(), samples.size());
-    const auto parts = Partition(samples.labels(), static_cast<int>(parts_), rule, seed_);
+    if (parts_ == 0) parts_ = dealer.is_by_owner() ? dealer.owners() : 4;
+    for (int64_t part = 0; part < parts_; ++part) CheckDistinct(PathOf(Concat(part)), data_path_);
+    const auto parts = dealer.Deal({.labels = samples.labels()}, reading_.form.task, parts_, seed_);
     WriteTest(source->layout());
     for (size_t part = 0; part < parts.size(); ++part) Write(samples, Concat(part), parts[part]);
     if (json_) return PrintJson({{"files", files_}});
@@ -53,9 +57,11 @@ class PartitionCommand {
   }
 
   void WriteTest(const Layout& like) {
-    ReadOptions options = OptionsFor(
-        {.shape = like.shape, .columns = like.columns, .label_column = like.label_column},
-        reading_);
+    ReadOptions options = OptionsFor({.shape = like.shape,
+                                      .columns = like.columns,
+                                      .label_column = like.label_column,
+                                      .form = like.form},
+                                     reading_);
     options.labels_file.clear();
     const auto source = OpenTestData(data_path_, test_path_, options);
     if (!source) return;
@@ -78,7 +84,7 @@ class PartitionCommand {
   std::string data_path_;
   std::string test_path_;
   std::string out_;
-  int64_t parts_ = 4;
+  int64_t parts_ = 0;
   std::string partition_ = "iid";
   int64_t seed_ = Job().seed;
   bool json_ = false;

@@ -1,5 +1,7 @@
 #include <fmt/core.h>
+#include <unistd.h>
 
+#include <iostream>
 #include <utility>
 
 #include "cli/commands.h"
@@ -20,34 +22,65 @@ std::string CsvCell(std::string text) {
   return quoted + '"';
 }
 
+// One answer, by column.
+nlohmann::ordered_json FieldsOf(const Answer& answer, const Schema& schema) {
+  nlohmann::ordered_json fields = {{"file", std::string(answer.file)}, {"row", answer.row}};
+  if (schema.form.task == Task::kClassify) {
+    fields["class"] = schema.classes[answer.index];
+    fields["confidence"] = answer.confidence;
+  } else if (schema.form.task == Task::kAnomaly) {
+    fields["score"] = answer.score;
+    fields["anomaly"] = answer.anomaly;
+  }
+  for (size_t i = 0; i < answer.values.size(); ++i)
+    fields[answer.values.size() == 1 ? "value" : "value_" + schema.form.targets[i]] =
+        answer.values[i];
+  if (schema.form.sample_rate > 0) fields["seconds"] = answer.seconds;
+  return fields;
+}
+
+std::string CellOf(const std::string& column, const nlohmann::ordered_json& value) {
+  if (value.is_string()) return CsvCell(value);
+  if (value.is_boolean()) return value ? "1" : "0";
+  if (!value.is_number_float()) return value.dump();
+  const auto number = value.get<double>();
+  return column == "confidence" ? fmt::format("{:.4f}", number) : fmt::format("{:.9g}", number);
+}
+
 class PredictCommand {
  public:
-  void Add(Command& command) { flags_.Add(command, "data", "Samples, with or without labels"); }
+  void Add(Command& command) {
+    flags_.Add(command, "data", "Samples, with or without labels, or - to follow a log on stdin");
+  }
 
   void Run() {
     Inference inference = flags_.Load();
     flags_.reading.needs_labels = false;
-    const auto source = inference.Open(flags_.data, flags_.reading);
-    LogLayout(source->layout(), inference.Predict(*source, [&](const Answer& answer) {
-      Write(answer, inference.model().schema.classes[answer.index]);
-    }));
+    const auto write = [&](const Answer& answer) {
+      Write(FieldsOf(answer, inference.model().schema));
+    };
+    if (flags_.data == "-") {
+      inference.Follow(STDIN_FILENO, flags_.reading, write);
+    } else {
+      const auto source = inference.Open(flags_.data, flags_.reading);
+      LogLayout(source->layout(), inference.Predict(*source, write));
+    }
     if (flags_.json)
       PrintJson({{"predictions", std::move(rows_)}, {"backend", inference.backend_name()}});
   }
 
  private:
-  void Write(const Answer& answer, const std::string& name) {
-    const std::string file(answer.file);
-    if (flags_.json) {
-      rows_.push_back({{"file", file},
-                       {"row", answer.row},
-                       {"class", name},
-                       {"confidence", answer.confidence}});
-      return;
+  void Write(const nlohmann::ordered_json& fields) {
+    if (flags_.json) return rows_.push_back(nlohmann::json(fields));
+    std::string header;
+    std::string line;
+    for (const auto& [column, value] : fields.items()) {
+      if (!has_header_) header += "," + CsvCell(column);
+      line += "," + CellOf(column, value);
     }
-    if (!std::exchange(has_header_, true)) PrintLine("file,row,class,confidence");
-    PrintLine(fmt::format("{},{},{},{:.4f}", CsvCell(file), answer.row, CsvCell(name),
-                          answer.confidence));
+    if (!std::exchange(has_header_, true)) PrintLine(header.substr(1));
+    PrintLine(line.substr(1));
+    if (flags_.data == "-" && !std::cout.flush()) throw RunError("cannot write to stdout");
   }
 
   InferenceFlags flags_;
@@ -58,7 +91,8 @@ class PredictCommand {
 }  // namespace
 
 void AddPredict(Command& root) {
-  root.Subcommand("predict", "Classify samples, and write CSV to stdout").Runs<PredictCommand>();
+  root.Subcommand("predict", "Predict for each sample, and write CSV to stdout")
+      .Runs<PredictCommand>();
 }
 
 }  // namespace niti

@@ -3,6 +3,7 @@
 #include "cli/commands.h"
 #include "cli/hosting.h"
 #include "cli/signals.h"
+#include "core/job/dealer.h"
 #include "core/job/values.h"
 
 namespace niti {
@@ -13,9 +14,10 @@ class SimulateCommand {
   void Add(Command& command) {
     command.Required("data", "PATH", options_.data,
                      "Data to deal out to the workers; a folder with a test split supplies both");
-    command.Number("workers", options_.workers, 1, 100'000, "Workers to run");
-    command.Text("partition", "iid|dirichlet:ALPHA|classes:N", options_.partition,
-                 "How the data is dealt out");
+    command.Parsed(
+        "workers", "N", "Workers to run [10, or one for each folder or value of --partition]",
+        [this](const std::string& text) { options_.workers = ParseFixed(text, 1, 1, 100'000); });
+    command.Text("partition", kPartitionChoices, options_.partition, "How the data is dealt out");
     hosting_.Add(command);
     command.Group("Faults");
     command.Parsed("dropout", "SHARE", "The chance that a worker sits a round out",

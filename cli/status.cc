@@ -15,6 +15,7 @@
 #include "net/diagnose.h"
 #include "net/uplink.h"
 #include "proto/json.h"
+#include "proto/metrics.h"
 
 namespace niti {
 namespace {
@@ -23,15 +24,18 @@ constexpr int kShownWorkers = 20;
 constexpr size_t kLongestText = 600;
 
 void PrintWorkers(const v1::FleetStatus& status) {
+  const char* scored = status.task() == "regress" ? "RMSE" : "ACCURACY";
+  if (status.task() == "anomaly") scored = "LOSS";
   std::vector<std::vector<std::string>> rows = {{"WORKER", "STATE", "BACK END", "LAST MISSED",
-                                                 "SAMPLES", "UPDATES", "SAMPLES/S", "ACCURACY",
+                                                 "SAMPLES", "UPDATES", "SAMPLES/S", scored,
                                                  "SEEN"}};
   for (const v1::WorkerStatus& worker : status.workers()) {
     if (rows.size() > kShownWorkers) break;
+    const Metrics metrics = MetricsIn(worker, "");
     rows.push_back({Printable(worker.id()), Printable(worker.state()), Printable(worker.backend()),
                     Printable(worker.missed()), Concat(worker.samples()), Concat(worker.updates()),
                     fmt::format("{:.0f}", worker.samples_per_second()),
-                    worker.has_accuracy() ? Percent(worker.accuracy()) : "-",
+                    metrics.empty() ? "-" : Headline(metrics).second,
                     fmt::format("{:.0f} s ago", worker.last_seen_seconds())});
   }
   PrintLine("");
@@ -60,10 +64,12 @@ void PrintStatus(const v1::FleetStatus& status) {
       {"workers", workers.empty() ? "none" : ListOf(workers)},
       {"traffic",
        Concat(FormatBytes(status.bytes_up()), " up, ", FormatBytes(status.bytes_down()), " down")}};
-  if (status.has_accuracy()) {
-    rows.push_back(
-        {"accuracy", fmt::format("{}, loss {:.3f}", Percent(status.accuracy()), status.loss())});
+  if (const Metrics metrics = MetricsIn(status, ""); !metrics.empty()) {
+    const std::string title = Headline(metrics).first;
+    rows.push_back({title, FullText(metrics).substr(title.size() + 1)});
   }
+  if (status.has_threshold())
+    rows.push_back({"threshold", fmt::format("{:.4g}", status.threshold())});
   if (!status.warning().empty())
     rows.push_back({"warning", Printable(status.warning(), kLongestText)});
   int warned = 0;

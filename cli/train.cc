@@ -7,17 +7,15 @@
 #include "cli/output.h"
 #include "cli/signals.h"
 #include "core/base/files.h"
-#include "core/model/scores.h"
 
 namespace niti {
 namespace {
 
 std::string ScoresText(const EpochScores& scores) {
-  const std::string text = fmt::format(": loss {:.3f}, training {}", LossOf(scores.training),
-                                       Percent(AccuracyOf(scores.training)));
-  if (scores.validation_accuracy)
-    return text + ", validation " + Percent(*scores.validation_accuracy);
-  return scores.test_accuracy ? text + ", test " + Percent(*scores.test_accuracy) : text;
+  std::string text = fmt::format(": loss {:.3f}", scores.training.at("loss"));
+  if (scores.training.size() > 1) text += ", training " + BriefText(scores.training);
+  if (!scores.validation.empty()) return text + ", validation " + BriefText(scores.validation);
+  return scores.test.empty() ? text : text + ", test " + BriefText(scores.test);
 }
 
 class TrainCommand {
@@ -64,17 +62,21 @@ class TrainCommand {
                            {"epochs", result.epochs},
                            {"out", out_},
                            {"samples_per_second", result.samples_per_second}};
-    std::string accuracy = "not measured; give --test or --validation-split 0.1";
-    if (result.validation_accuracy) {
-      json["accuracy"] = json["validation_accuracy"] = *result.validation_accuracy;
-      accuracy = Percent(*result.validation_accuracy) + " on the validation split";
-    }
-    if (result.test_accuracy) {
-      json["accuracy"] = *result.test_accuracy;
-      accuracy = Percent(*result.test_accuracy) + " on the test data";
+    const bool tested = !result.test.empty();
+    const Metrics& metrics = tested ? result.test : result.validation;
+    for (const auto& [key, value] : metrics) json[key] = value;
+    for (const auto& [key, value] : result.validation) json["validation_" + key] = value;
+    const Task task = result.model.schema.form.task;
+    std::vector<std::vector<std::string>> rows = {
+        ResultRow(metrics, task, tested ? "the test data" : "the validation split",
+                  "; give --test or --validation-split 0.1")};
+    if (task == Task::kAnomaly) {
+      json["threshold"] = ScoreAsNumber(result.model.threshold);
+      rows.push_back({"threshold", fmt::format("{:.4g}", ScoreAsNumber(result.model.threshold))});
     }
     if (json_) return PrintJson(json);
-    PrintTable({{"accuracy", accuracy}, {"model", out_}}, 2);
+    rows.push_back({"model", out_});
+    PrintTable(rows, 2);
   }
 
   TrainOptions options_;

@@ -9,6 +9,7 @@
 #include "core/base/text.h"
 #include "core/data/load.h"
 #include "core/data/open.h"
+#include "core/data/summarise.h"
 
 namespace niti {
 namespace {

@@ -14,14 +14,14 @@ constexpr int kMostFirstTries = 10;
 }  // namespace
 
 void LocalData::Read() {
-  if (schema_.classes.empty()) {
+  if (!has_model_) {
     summary_ = supply_.Summarise(job_);
     warning_.clear();
     return;
   }
   Supplied supplied = supply_.Load(job_, schema_);
-  samples_ = HoldOut(supplied.data, job_.validation_split,
-                     SeedKey(job_.seed).With(Purpose::kSplit).WithText(worker_));
+  samples_ = job_.Split(std::move(supplied.data),
+                        SeedKey(job_.seed).With(Purpose::kSplit).WithText(worker_));
   if (supplied.warning != warning_ && !supplied.warning.empty())
     LogWarning("worker '", worker_, "': ", supplied.warning);
   warning_ = std::move(supplied.warning);
@@ -30,6 +30,7 @@ void LocalData::Read() {
 void LocalData::ReadFor(const v1::JobOffer& offer, const Job& job, const Schema& schema,
                         const std::stop_token& stop) {
   if (std::exchange(read_for_, offer.job_id() + offer.model()) == read_for_) return;
+  has_model_ = !offer.model().empty();
   job_ = job;
   schema_ = schema;
   summary_ = {};
@@ -61,7 +62,7 @@ void LocalData::Refresh() {
 
 void LocalData::Describe(v1::WorkerInfo& info) const {
   info.set_warning(warning_);
-  if (schema_.classes.empty()) {
+  if (!has_model_) {
     info.set_samples(summary_.samples);
     *info.mutable_summary() = EncodeSummary(summary_);
   } else {

@@ -36,6 +36,7 @@ class LocalData {
   DataSupply& supply_;
   std::string worker_;
   std::string read_for_;  // the job's id and its model
+  bool has_model_ = false;
   Job job_;
   Schema schema_;
   Summary summary_;

@@ -19,10 +19,13 @@ std::optional<LocalResult> RunLocalRound(const LocalJob& local, const HeldOut& d
   LocalResult result;
   result.contribution.set_id(local.worker);
   result.contribution.set_samples(training.size());
-  if (validation.size() > 0 && work.round() > 1) {
+  // A threshold needs some scores, even if they flatter the model.
+  const bool detects = architecture.task() == Task::kAnomaly;
+  const Dataset& scored = detects && validation.size() == 0 ? training : validation;
+  if (scored.size() > 0 && work.round() > 1) {
     Predictor& predictor = engine->predictor(architecture);
     predictor.Load(global);
-    *result.contribution.mutable_validation() = EncodeScore(predictor.Evaluate(validation));
+    *result.contribution.mutable_validation() = EncodeScore(predictor.Evaluate(scored));
   }
   if (work.kind() == v1::Work::EVALUATE) return result;
 
@@ -30,11 +33,12 @@ std::optional<LocalResult> RunLocalRound(const LocalJob& local, const HeldOut& d
   const Period period{PeriodKey(job.seed, local.worker, work.round() - 1), work.round() - 1,
                       job.rounds, job.StepsFor(training.size())};
   Weights trained = global;
-  const Score score = engine->trainer().Train(trained, training, period,
-                                              [&](int64_t) { return !stop.stop_requested(); });
+  Marks score = engine->trainer().Train(trained, training, period,
+                                        [&](int64_t) { return !stop.stop_requested(); });
   if (stop.stop_requested()) return std::nullopt;
   result.update =
       EncodeUpdate(UpdateLayout(architecture, job.recipe.freeze), global, trained, period.key);
+  if (detects) score.details.clear();
   *result.contribution.mutable_training() = EncodeScore(score);
   result.contribution.set_training_ms(
       std::chrono::ceil<std::chrono::milliseconds>(std::chrono::steady_clock::now() - began)

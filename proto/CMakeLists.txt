@@ -13,5 +13,5 @@ niti_library(niti_messages SOURCES ${generated} LINKS gRPC::grpc++ protobuf::lib
 target_include_directories(niti_messages SYSTEM PUBLIC ${out})
 
 niti_library(niti_proto UNITY
-  SOURCES codec.cc json.cc offer.cc update_body.cc
+  SOURCES codec.cc json.cc metrics.cc offer.cc update_body.cc
   LINKS niti_job niti_messages)

@@ -4,11 +4,13 @@
 #include <zlib.h>
 
 #include <algorithm>
+#include <nlohmann/json.hpp>
 
 #include "core/base/digest.h"
 #include "core/base/error.h"
 #include "core/base/files.h"
 #include "core/base/text.h"
+#include "core/base/toml_file.h"
 #include "core/data/source.h"
 #include "core/federation/update.h"
 
@@ -52,10 +54,38 @@ void CheckChunkCount(std::span<const v1::UpdatePart> chunks, int64_t count, int6
     throw InputError("the update has ", chunks.size(), " of its ", CeilDiv(count, size), " chunks");
 }
 
-bool IsSane(const v1::Scores& scores) {
-  return scores.samples() >= 0 && scores.samples() <= int64_t{1} << 40 && scores.correct() >= 0 &&
-         scores.correct() <= scores.samples() && scores.loss() >= -scores.samples() * 64 &&
-         scores.loss() <= scores.samples() << 22;
+bool IsSane(const v1::Scores& scores, const Architecture& architecture) {
+  const int64_t samples = scores.samples();
+  if (samples < 0 || samples > int64_t{1} << 40 || scores.correct() < 0 ||
+      scores.correct() > samples || scores.loss() < -samples * 64 ||
+      scores.loss() > samples * kMaxLoss)
+    return false;
+  int64_t total = 0;
+  for (const int64_t detail : scores.details()) {
+    if (detail < 0) return false;
+    AddDetail(detail, total);
+  }
+  return scores.details().empty() ||
+         (scores.details_size() == DetailCount(architecture.task(), architecture.outputs()) &&
+          (architecture.task() != Task::kAnomaly || total == samples));
+}
+
+void EncodeMoments(const std::vector<Moments>& list,
+                   google::protobuf::RepeatedPtrField<v1::ChannelMoments>& messages) {
+  for (const Moments& moments : list) {
+    v1::ChannelMoments& message = *messages.Add();
+    message.set_mean(moments.mean);
+    message.set_deviation(moments.deviation);
+    message.set_exponent(moments.exponent);
+  }
+}
+
+std::vector<Moments> DecodeMoments(
+    const google::protobuf::RepeatedPtrField<v1::ChannelMoments>& messages) {
+  std::vector<Moments> list;
+  for (const v1::ChannelMoments& message : messages)
+    list.push_back({message.mean(), message.deviation(), message.exponent()});
+  return list;
 }
 
 }  // namespace
@@ -140,12 +170,9 @@ v1::DataSummary EncodeSummary(const Summary& summary) {
   message.mutable_columns()->Assign(summary.columns.begin(), summary.columns.end());
   message.set_label_column(summary.label_column);
   for (const auto& [name, count] : summary.classes) message.add_classes(name);
-  for (const Moments& moments : summary.channels) {
-    v1::ChannelMoments& channel = *message.add_channels();
-    channel.set_mean(moments.mean);
-    channel.set_deviation(moments.deviation);
-    channel.set_exponent(moments.exponent);
-  }
+  EncodeMoments(summary.channels, *message.mutable_channels());
+  EncodeMoments(summary.targets, *message.mutable_targets());
+  if (!summary.form.is_plain()) message.set_form(ToJson(summary.form).dump());
   return message;
 }
 
@@ -156,26 +183,31 @@ Summary DecodeSummary(const v1::WorkerInfo& worker) {
                   message.label_column(),
                   worker.samples()};
   for (const std::string& name : message.classes()) summary.classes[name] = 1;
-  for (const v1::ChannelMoments& channel : message.channels())
-    summary.channels.push_back({channel.mean(), channel.deviation(), channel.exponent()});
+  summary.channels = DecodeMoments(message.channels());
+  summary.targets = DecodeMoments(message.targets());
+  if (!message.form().empty())
+    summary.form = FormFromJson(ParseJson(message.form(), "the data summary"));
   CheckSummary(summary);
   return summary;
 }
 
-v1::Scores EncodeScore(const Score& score) {
+v1::Scores EncodeScore(const Marks& score) {
   v1::Scores message;
   message.set_samples(score.samples);
   message.set_correct(score.correct);
   message.set_loss(score.loss);
+  message.mutable_details()->Assign(score.details.begin(), score.details.end());
   return message;
 }
 
-// Scores are only reported, so a total that would overflow just stops growing.
-void AddScore(const v1::Scores& scores, Score& total) {
+// A total that would overflow just stops growing.
+void AddScore(const v1::Scores& scores, Marks& total) {
   if (total.samples + scores.samples() > int64_t{1} << 40) return;
   total.samples += scores.samples();
   total.correct += scores.correct();
   total.loss += scores.loss();
+  total.details.resize(std::max<size_t>(total.details.size(), scores.details_size()));
+  for (int i = 0; i < scores.details_size(); ++i) AddDetail(scores.details(i), total.details[i]);
 }
 
 void CheckId(const std::string& id) {
@@ -185,11 +217,11 @@ void CheckId(const std::string& id) {
   }
 }
 
-void CheckContribution(const v1::Contribution& contribution) {
+void CheckContribution(const v1::Contribution& contribution, const Architecture& architecture) {
   if (contribution.samples() < 1 || contribution.samples() > kMaxSamples)
     throw InputError("an update must claim 1 to ", kMaxSamples, " samples");
-  if (!IsSane(contribution.training()) || !IsSane(contribution.validation()) ||
-      contribution.training_ms() < 0) {
+  if (!IsSane(contribution.training(), architecture) ||
+      !IsSane(contribution.validation(), architecture) || contribution.training_ms() < 0) {
     throw InputError("an update's scores are impossible");
   }
 }

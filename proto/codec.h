@@ -42,13 +42,13 @@ void ApplyShard(const v1::Shard& shard, std::string_view sha256, std::span<int8_
 v1::DataSummary EncodeSummary(const Summary& summary);
 Summary DecodeSummary(const v1::WorkerInfo& worker);
 
-v1::Scores EncodeScore(const Score& score);
+v1::Scores EncodeScore(const Marks& score);
 
 // Adds to a total. The message must have passed CheckContribution.
-void AddScore(const v1::Scores& scores, Score& total);
+void AddScore(const v1::Scores& scores, Marks& total);
 
 void CheckId(const std::string& id);
-void CheckContribution(const v1::Contribution& contribution);
+void CheckContribution(const v1::Contribution& contribution, const Architecture& architecture);
 
 // What a request for a piece gets. Any offset and any limit above zero are safe.
 std::string PieceAt(const std::string& bytes, int64_t offset, int64_t limit);

@@ -9,8 +9,9 @@
 #include "core/base/log.h"
 #include "core/data/load.h"
 #include "core/data/open.h"
+#include "core/data/summarise.h"
 #include "core/job/starting_point.h"
-#include "core/model/scores.h"
+#include "proto/metrics.h"
 #include "server/examiner.h"
 #include "server/rounds/root_job.h"
 #include "server/store/sqlite_storage.h"
@@ -25,7 +26,7 @@ JobState NewState(const AggregatorOptions& options) {
   settings.insert(options.defaults.begin(), options.defaults.end());
   // With no test data, the workers' held-out shares are the only way to know the accuracy.
   if (options.test.empty()) settings.emplace("validation-split", "0.1");
-  return {.job_id = Hex(RandomBytes(6)), .settings = SettingsOf(NewJob(settings))};
+  return {.job_id = Hex(RandomBytes(6)), .settings = settings};
 }
 
 JobState Resumed(JobState state, const AggregatorOptions& options) {
@@ -34,8 +35,11 @@ JobState Resumed(JobState state, const AggregatorOptions& options) {
     throw InputError(options.state, " holds a job that has done ", state.rounds,
                      " rounds, more than --rounds ", job.rounds);
   }
+  if (state.model.empty()) {
+    for (const auto& [name, value] : options.settings) state.settings[name] = value;
+    return state;
+  }
   state.settings = SettingsOf(job);
-  if (state.model.empty()) return state;
   LogInfo("resuming job ", state.job_id, " from ", options.state, " after round ", state.rounds,
           " of ", job.rounds);
   if (job.rounds == state.rounds) {
@@ -54,13 +58,14 @@ std::vector<Summary> OwnSummaries(const AggregatorOptions& options, const Starti
   if (!options.summarise_fleet) return summaries;
   Summary fleet = options.summarise_fleet(reading);
   if (summaries.empty()) return {std::move(fleet)};
-  summaries[0].classes.merge(fleet.classes);
+  WidenSummary(fleet, summaries[0]);
   return summaries;
 }
 
 // Builds the first model from what is known so far, or else leaves that to the workers' summaries.
 void Begin(const AggregatorOptions& options, const Job& job, RootSetup& setup) {
-  const auto start = std::make_shared<StartingPoint>(job);
+  const auto start = std::make_shared<StartingPoint>(setup.state.settings);
+  setup.state.settings = start->given();
   const std::vector<Summary> summaries = OwnSummaries(options, *start);
   if (summaries.empty() && start->NeedsData()) {
     LogInfo("with no --test data, the classes and the scaling are agreed from the first ",
@@ -71,9 +76,9 @@ void Begin(const AggregatorOptions& options, const Job& job, RootSetup& setup) {
   setup.state = Begun(std::move(setup.state), start->Build(summaries));
 }
 
-std::shared_ptr<Examiner> MakeExaminer(const AggregatorOptions& options, const Job& job,
-                                       const JobState& state) {
+std::shared_ptr<Examiner> MakeExaminer(const AggregatorOptions& options, const JobState& state) {
   if (options.test.empty()) return nullptr;
+  const Job job = ParseJob(state.settings);
   const Model model = ModelOf(state, options.state);
   const auto test = OpenData(options.test, OptionsFor(model.schema, job.Reading(options.reading)),
                              DataSplit::kTestOrMain);
@@ -98,13 +103,10 @@ ServedJob OpenRootJob(const AggregatorOptions& options, int64_t max_workers) {
   if (is_new) Begin(options, job, setup);
 
   const JobState state = setup.state;
-  const std::shared_ptr<Examiner> examiner = MakeExaminer(options, job, state);
+  const std::shared_ptr<Examiner> examiner = MakeExaminer(options, state);
   if (state.rounds > 0) setup.history = storage->History(kChartedRounds);
-  if (examiner && !setup.history.empty()) {
-    const Score score = examiner->Examine(*state.weights);
-    setup.history.back().set_accuracy(AccuracyOf(score));
-    setup.history.back().set_loss(LossOf(score));
-  }
+  if (examiner && !setup.history.empty())
+    PutMetrics(examiner->Examine(*state.weights), "", setup.history.back());
   auto logic = std::make_unique<RootJob>(std::move(setup));
   storage->Commit(state, {});
   if (is_new && !state.model.empty()) LogInfo(Introduction(logic->terms()));

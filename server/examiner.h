@@ -5,8 +5,8 @@
 
 #include "core/backend/registry.h"
 #include "core/data/source.h"
+#include "core/model/metrics.h"
 #include "core/model/model_file.h"
-#include "core/nn/predictor.h"
 
 namespace niti {
 
@@ -15,9 +15,10 @@ class Examiner {
  public:
   Examiner(const Source& test, const Model& model, int frozen, const BackendOptions& backend);
 
-  Score Examine(const Weights& weights);
+  Metrics Examine(const Weights& weights);
 
  private:
+  Schema schema_;
   Dataset data_;
   std::unique_ptr<Backend> backend_;
   Predictor predictor_;

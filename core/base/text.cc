@@ -117,11 +117,15 @@ std::vector<std::string> Split(std::string_view text, char separator) {
   return parts;
 }
 
-std::string ListOf(std::span<const std::string> items, size_t most) {
+std::string ListOf(std::span<const std::string> items, size_t most, size_t longest) {
   std::string list;
   for (size_t i = 0; i < std::min(items.size(), most); ++i)
-    list += (i > 0 ? ", " : "") + Printable(items[i]);
+    list += (i > 0 ? ", " : "") + Printable(items[i], longest);
   return items.size() > most ? list + ", ..." : list;
+}
+
+std::string Counted(int64_t count, std::string_view noun) {
+  return Concat(count, " ", noun, count == 1 ? "" : "s");
 }
 
 std::optional<int64_t> ParseInteger(std::string_view text) { return ParseWhole<int64_t>(text); }

@@ -25,7 +25,10 @@ std::string Lowercase(std::string_view text);
 std::vector<std::string> Split(std::string_view text, char separator);
 
 // Joins with ", ", and ends with "..." after `most` items.
-std::string ListOf(std::span<const std::string> items, size_t most = 12);
+std::string ListOf(std::span<const std::string> items, size_t most = 12, size_t longest = 64);
+
+// "1 row", or "2 rows".
+std::string Counted(int64_t count, std::string_view noun);
 
 // These take the whole text or nothing, whatever the locale. Numbers are finite.
 std::optional<int64_t> ParseInteger(std::string_view text);

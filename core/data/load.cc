@@ -1,160 +1,164 @@
 #include "core/data/load.h"
 
 #include <algorithm>
-#include <cmath>
-#include <numeric>
+#include <bit>
+#include <set>
+#include <utility>
 
 #include "core/base/digest.h"
 #include "core/base/error.h"
 #include "core/base/files.h"
 #include "core/base/log.h"
 #include "core/base/text.h"
+#include "core/data/class_names.h"
+#include "core/data/encoder.h"
 #include "core/data/sample_store.h"
-#include "core/nn/architecture.h"
 #include "core/nn/feature_cache.h"
 
 namespace niti {
 namespace {
 
-constexpr double kLargestValue = 1e100;
-
-void CheckValues(const Sample& sample) {
-  const auto usable = [](double value) { return std::abs(value) <= kLargestValue; };
-  if (!std::ranges::all_of(sample.values, usable)) {
-    throw InputError(PlaceOf(sample),
-                     " has a value that is NaN, infinite or beyond 1e100; mend or remove it");
+// Turns each sample's recording into its stretch. Recordings stay whole where there are many. A
+// long one is cut into stretches of at least four windows' length, so that little is lost between
+// them.
+void CutStretches(const Form& form, std::vector<uint32_t>& recordings) {
+  constexpr size_t kEnoughStretches = 32;
+  const size_t least = CeilDiv(4 * form.window, std::max(form.stride, 1));
+  const size_t length = std::max(least, std::bit_floor(recordings.size() / kEnoughStretches));
+  uint32_t stretch = 0;
+  for (auto first = recordings.begin(); first != recordings.end(); ++stretch) {
+    const auto end = std::upper_bound(first, recordings.end(), *first);
+    for (size_t count = 0; first != end; ++first) {
+      if (count++ == length && std::cmp_greater_equal(end - first, length)) {
+        count = 1;
+        ++stretch;
+      }
+      *first = stretch;
+    }
   }
 }
 
-// To nearest, with halves away from zero.
-int8_t Quantise(double value) {
-  const double clamped = std::clamp(value, -127.0, 127.0);
-  return static_cast<int8_t>(clamped + std::copysign(0.5, clamped));
-}
-
-// The least at which every value is within 128 units, so that at most the last unit saturates.
-int ExponentOf(const Sample& sample, const Schema& schema) {
-  constexpr int kWidest = 20;
-  const size_t channels = schema.shape.channels;
-  double largest = 0;
-  for (size_t c = 0; c < channels; ++c) {
-    double gap = 0;
-    for (size_t i = c; i < sample.values.size(); i += channels)
-      gap = std::max(gap, std::abs(sample.values[i] - schema.mean[c]));
-    largest = std::max(largest, gap / schema.deviation[c]);
+class Loader {
+ public:
+  Loader(const Source& source, const Schema& schema, const LoadRules& rules)
+      : source_(source),
+        schema_(schema),
+        rules_(rules),
+        classes_(schema.classes),
+        encoder_(schema),
+        data_{.shape =
+                  Reshaped(source.layout().shape, {.shape = schema.shape}, source.layout().path)},
+        inputs_(schema.shape.size()) {
+    if (schema.form.window > 0) data_.pitch /= schema.imported ? 1 : schema.form.window;
   }
-  int exponent = -kWidest;
-  while (exponent < kWidest && largest > std::ldexp(128, exponent)) ++exponent;
-  return exponent;
-}
+
+  Dataset Load() && {
+    source_.ForEach([this](const Sample& sample) { Take(sample); });
+    if (data_.rows.empty() && !stranger_.empty()) throw InputError(stranger_);
+    if (data_.rows.empty())
+      throw InputError(source_.layout().path, " has no samples",
+                       unlabelled_ > 0 ? " with a label" : "");
+    if (unlabelled_ > 0)
+      source_.Note(Concat("left out, with no label: ", Counted(unlabelled_, "sample")));
+    data_.features = std::make_shared<FeatureCache>(store_.spare_bytes());
+    if (schema_.imported)
+      data_.exponents = std::make_shared<std::vector<int8_t>>(std::move(exponents_));
+    if (!data_.stretches.empty()) CutStretches(schema_.form, data_.stretches);
+    data_.values = store_.Finish();
+    return std::move(data_);
+  }
+
+ private:
+  void Take(const Sample& sample) {
+    CheckValues(sample, source_.layout());
+    const int64_t size = std::ssize(inputs_);
+    unstored_ = schema_.imported ? size : std::min(size, unstored_ + size - sample.shared);
+    const std::optional<int32_t> label = LabelOf(sample);
+    if (!label) return;
+    const std::span<int8_t> inputs = std::span(inputs_).first(std::exchange(unstored_, 0));
+    const int exponent = encoder_.Encode(sample.values.last(inputs.size()), inputs);
+    if (schema_.imported) exponents_.push_back(static_cast<int8_t>(exponent));
+    store_.Append(inputs);
+    stored_ += std::ssize(inputs);
+    if (stored_ / data_.pitch > kMaxSamples)
+      throw InputError(source_.layout().path, " has more than ", kMaxSamples, " samples or rows");
+    data_.rows.push_back((stored_ - size) / data_.pitch);
+    data_.labels.push_back(*label);
+    if (sample.recording >= 0) data_.stretches.push_back(sample.recording);
+    if (rules_.observe) rules_.observe(sample);
+  }
+
+  // Nothing for a sample that is left out.
+  std::optional<int32_t> LabelOf(const Sample& sample) {
+    const Task task = schema_.form.task;
+    if (!rules_.labelled || (task == Task::kAnomaly && sample.label.empty())) return -1;
+    if (task == Task::kAnomaly) return IsNormalLabel(sample.label, source_.layout().form) ? 0 : 1;
+    if (task == Task::kRegress && !sample.targets.empty()) {
+      encoder_.AppendTargets(sample, data_.targets);
+      return -1;
+    }
+    if (task == Task::kClassify && !sample.label.empty()) return ClassOf(sample);
+    if (!source_.layout().may_lack) throw InputError(PlaceOf(sample), " has no label");
+    ++unlabelled_;
+    return std::nullopt;
+  }
+
+  std::optional<int32_t> ClassOf(const Sample& sample) {
+    const std::optional<int32_t> match = classes_.Find(sample.label);
+    if (match && schema_.classes[*match] != sample.label && respelt_.emplace(sample.label).second) {
+      source_.Note(Concat("class '", Printable(sample.label), "' is taken for the job's '",
+                          Printable(schema_.classes[*match]), "'"));
+    }
+    if (match) return match;
+    if (stranger_.empty()) {
+      stranger_ = Concat(PlaceOf(sample), " has class '", Printable(sample.label),
+                         "', which is not one of the job's (", ListOf(schema_.classes),
+                         "); mend the label, or start a job that lists it in 'classes'");
+    }
+    if (!rules_.leave_out) throw InputError(stranger_);
+    rules_.leave_out(sample);
+    return std::nullopt;
+  }
+
+  const Source& source_;
+  const Schema& schema_;
+  const LoadRules& rules_;
+  ClassFinder classes_;
+  Encoder encoder_;
+  Dataset data_;
+  SampleStore store_;
+  std::vector<int8_t> inputs_;
+  std::vector<int8_t> exponents_;
+  int64_t stored_ = 0;
+  int64_t unstored_ = 0;  // how many of the newest sample's last values the store lacks
+  int64_t unlabelled_ = 0;
+  std::set<std::string> respelt_;
+  std::string stranger_;  // the first sample of another class
+};
 
 }  // namespace
 
-Summary Summarise(const Source& source) {
-  const Layout& layout = source.layout();
-  Summary summary{
-      .shape = layout.shape, .columns = layout.columns, .label_column = layout.label_column};
-  // Sums are taken about the first value, which keeps them exact for whole numbers.
-  const size_t channels = layout.shape.channels;
-  std::vector<double> origins;
-  std::vector<double> sums(channels);
-  std::vector<double> squares(channels);
-  source.ForEach([&](const Sample& sample) {
-    CheckValues(sample);
-    if (summary.samples++ == 0)
-      origins.assign(sample.values.data(), sample.values.data() + channels);
-    for (size_t c = 0; c < channels; ++c) {
-      double sum = 0;
-      double square = 0;
-      for (size_t i = c; i < sample.values.size(); i += channels) {
-        const double gap = sample.values[i] - origins[c];
-        sum += gap;
-        square += gap * gap;
-      }
-      sums[c] += sum;
-      squares[c] += square;
-    }
-    if (!sample.label.empty()) ++summary.classes[std::string(sample.label)];
-    if (std::ssize(summary.classes) > kMaxClasses) {
-      throw InputError(PlaceOf(sample), ": there are more than ", kMaxClasses,
-                       " classes; check which column or array is the label");
-    }
-  });
-  if (summary.samples == 0) throw InputError(layout.path, " has no samples");
-  const auto count = static_cast<double>(summary.samples * layout.shape.pixels());
-  for (size_t c = 0; c < channels; ++c) {
-    const double gap = sums[c] / count;
-    summary.channels.push_back(
-        ToMoments(origins[c] + gap, std::sqrt(std::max(0.0, squares[c] / count - gap * gap))));
-  }
-  try {
-    CheckSummary(summary);
-  } catch (const InputError& error) {
-    throw InputError(layout.path, ": ", error.what());
-  }
-  return summary;
-}
-
 ReadOptions OptionsFor(const Schema& schema, ReadOptions options) {
+  const Form own = std::exchange(options.form, schema.form);
+  if (own.stride > 0 && schema.form.window > 0) options.form.stride = own.stride;
+  if (!own.series_column.empty()) options.form.series_column = own.series_column;
+  if (!own.normal.empty()) options.form.normal = own.normal;
+  options.settled = true;
   options.shape = schema.shape;
   options.centre_crop = schema.imported;
   options.columns = schema.columns;
+  options.classes = schema.classes;
   options.usual_label_column = schema.label_column;
   return options;
 }
 
 Dataset LoadDataset(const Source& source, const Schema& schema, const LoadRules& rules) {
-  Dataset data{.shape =
-                   Reshaped(source.layout().shape, {.shape = schema.shape}, source.layout().path)};
-  std::map<std::string_view, int32_t> classes;
-  for (const std::string& name : schema.classes) classes.emplace(name, classes.size());
-  const size_t channels = schema.shape.channels;
-  SampleStore store;
-  std::vector<int8_t> exponents;
-  std::string stranger;  // the first sample of another class
-  std::vector<int8_t> row(schema.shape.size());
-  source.ForEach([&](const Sample& sample) {
-    CheckValues(sample);
-    if (std::ssize(data.labels) == kMaxSamples)
-      throw InputError(source.layout().path, " has more than ", kMaxSamples, " samples");
-    const auto match = classes.find(sample.label);
-    if (rules.labelled && match == classes.end()) {
-      if (sample.label.empty()) throw InputError(PlaceOf(sample), " has no label");
-      if (stranger.empty()) {
-        stranger = Concat(PlaceOf(sample), " has class '", Printable(sample.label),
-                          "', which is not one of the job's (", ListOf(schema.classes),
-                          "); mend the label, or start a job that lists it in 'classes'");
-      }
-      if (!rules.leave_out) throw InputError(stranger);
-      return rules.leave_out(sample);
-    }
-    data.labels.push_back(rules.labelled ? match->second : -1);
-    const int exponent = schema.imported ? ExponentOf(sample, schema) : kInputExponent;
-    if (schema.imported) exponents.push_back(static_cast<int8_t>(exponent));
-    const double units = std::ldexp(1, -exponent);
-    for (size_t c = 0; c < channels; ++c) {
-      const double mean = schema.mean[c];
-      const double scale = units / schema.deviation[c];
-      for (size_t i = c; i < row.size(); i += channels)
-        row[i] = Quantise((sample.values[i] - mean) * scale);
-    }
-    store.Append(row);
-    if (rules.observe) rules.observe(sample);
-  });
-  if (data.labels.empty() && !stranger.empty()) throw InputError(stranger);
-  if (data.labels.empty()) throw InputError(source.layout().path, " has no samples");
-  data.features = std::make_shared<FeatureCache>(store.spare_bytes());
-  if (schema.imported) data.exponents = std::make_shared<std::vector<int8_t>>(std::move(exponents));
-  data.values = store.Finish();
-  data.rows.resize(data.labels.size());
-  std::iota(data.rows.begin(), data.rows.end(), 0);
-  return data;
+  return Loader(source, schema, rules).Load();
 }
 
 void LogLayout(const Layout& layout, int64_t samples) {
   const Shape& shape = layout.shape;
-  LogInfo(layout.path, ": ", layout.format, ", ", samples,
-          samples == 1 ? " sample of " : " samples of ",
+  LogInfo(layout.path, ": ", layout.format, ", ", Counted(samples, "sample"), " of ",
           shape.pixels() == 1 ? Concat(shape.channels, " features") : ToString(shape));
   for (const std::string& note : layout.notes) LogInfo("  ", note);
 }
@@ -164,6 +168,7 @@ std::string DataSha256(const Dataset& data) {
   for (int64_t n = 0; n < data.size(); ++n)
     hasher.Add(BytesOf(std::span(data.sample(n), data.shape.size())));
   hasher.Add(BytesOf(data.labels));
+  hasher.Add(BytesOf(data.targets));
   if (data.exponents) hasher.Add(BytesOf(*data.exponents));
   return Hex(hasher.Finish());
 }

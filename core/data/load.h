@@ -7,23 +7,20 @@
 #include "core/data/source.h"
 #include "core/nn/dataset.h"
 
-// Where raw samples become int8. Nothing after this point is a float.
 namespace niti {
-
-// One pass over the samples. Throws InputError if there are none.
-Summary Summarise(const Source& source);
 
 // The options under which files are read for a job with this schema.
 ReadOptions OptionsFor(const Schema& schema, ReadOptions options);
 
 struct LoadRules {
-  bool labelled = true;   // every sample must have one of the schema's classes
-  Source::Visit observe;  // sees each raw sample
+  bool labelled = true;   // every sample must have one of the schema's classes, or its targets
+  Source::Visit observe;  // sees each raw sample that is kept
   // If set, samples of other classes go here, and are an error only if there are no others.
   Source::Visit leave_out;
 };
 
-// Scales and rounds the samples.
+// Scales and rounds the samples. For anomalies, a label is 0 if normal, 1 if not, and -1 if
+// unknown.
 Dataset LoadDataset(const Source& source, const Schema& schema, const LoadRules& rules = {});
 
 // Logs what a reader understood, so that no guess is silent.

@@ -1,81 +1,62 @@
 #include "core/data/open.h"
 
 #include <algorithm>
-#include <array>
 #include <filesystem>
+#include <set>
 
 #include "core/arith/random.h"
 #include "core/base/error.h"
 #include "core/base/text.h"
-#include "core/data/arrays/array.h"
 #include "core/data/arrays/array_source.h"
 #include "core/data/arrays/cifar_source.h"
-#include "core/data/images/image.h"
+#include "core/data/file_list.h"
+#include "core/data/file_names.h"
+#include "core/data/folder.h"
 #include "core/data/images/image_source.h"
-#include "core/data/tables/json_table.h"
+#include "core/data/recordings/sound_source.h"
 #include "core/data/tables/table_source.h"
-#include "core/data/tables/workbook.h"
 
 namespace niti {
 namespace {
 
 namespace fs = std::filesystem;
 
-enum class Format : uint8_t { kUnknown, kTable, kArray, kNpz, kCifar, kImage };
-
-Format FormatOf(const std::string& path) {
-  const std::string head = HeadOf(path, 4096);
-  if (LooksLikeImage(head)) return Format::kImage;
-  if (LooksLikeZip(head)) return IsWorkbook(ListZip(path)) ? Format::kTable : Format::kNpz;
-  if (LooksLikeCbor(head)) return Format::kTable;
-  if (LooksLikeNpy(head)) return Format::kArray;
-  // A CIFAR record of a dark picture can start like an IDX header, but with an absurd count.
-  const bool idx = LooksLikeIdx(head);
-  if (idx && head.size() > 4 && head[4] == 0) return Format::kArray;
-  if (!idx && LooksLikeText(head)) return Format::kTable;
-  if (CifarLabelBytes(path) > 0) return Format::kCifar;
-  return idx ? Format::kArray : Format::kUnknown;
-}
+constexpr int kMostWrappers = 4;
+constexpr const char* kFormats =
+    "CSV, TSV, ARFF, JSON Lines, xlsx, IDX, npy, npz, CIFAR binary, PNG, JPEG, BMP, WebP, WAV or "
+    "FLAC";
 
 std::unique_ptr<Source> OpenFile(const std::string& path, const ReadOptions& options, bool test) {
   const Format format = FormatOf(path);
   if (format == Format::kNpz) return OpenNpz(path, options, test);
   if (test) return nullptr;
-  if (format == Format::kTable) return OpenTable(path, options);
+  if (format == Format::kTable) return OpenTables({path, {path}}, options);
   if (format == Format::kArray) return OpenArrayFile(path, options);
   if (format == Format::kCifar) return OpenCifar(path, options);
-  if (format == Format::kImage) return OpenImages(path, options);
-  throw InputError(path,
-                   " is damaged, or in none of the formats that niti reads: CSV, TSV, IDX, npy, "
-                   "npz, CIFAR binary, PNG and JPEG");
+  if (format == Format::kImage) return OpenImages({path, {path}}, options);
+  if (format == Format::kSound) return OpenSounds({path, {path}}, options);
+  if (format == Format::kParquet) {
+    throw InputError(
+        path,
+        " is Parquet, which niti does not read; convert it with: python3 -c 'import pandas, sys; "
+        "pandas.read_parquet(sys.argv[1]).to_csv(sys.argv[2], index=False)' IN.parquet OUT.csv");
+  }
+  throw InputError(path, " is damaged, or in none of the formats that niti reads: ", kFormats);
 }
 
 // Several files, one after another, each read like the first.
 class JoinedSource : public Source {
  public:
-  JoinedSource(const std::string& folder, const std::vector<std::string>& files,
-               ReadOptions options) {
+  JoinedSource(const FileSet& files, ReadOptions options) {
     std::vector<std::string> names;
-    std::string unfinished;
-    for (const std::string& file : files) {
-      try {
-        parts_.push_back(OpenFile(file, options, false));
-      } catch (const NoRows&) {
-        // A logger has begun a new file.
-        if (!options.growing || (parts_.empty() && file == files.back())) throw;
-        unfinished = file + " has no whole row yet";
-        continue;
-      }
-      names.push_back(fs::path(file).filename());
-      if (unfinished.empty()) unfinished = parts_.back()->layout().unfinished;
+    for (const std::string& file : files.paths) {
+      parts_.push_back(OpenFile(file, options, false));
+      names.push_back(fs::path(file).lexically_relative(files.root));
       if (parts_.size() > 1) continue;
       layout_ = parts_[0]->layout();
-      options.shape = layout_.shape;
-      options.columns = layout_.columns;
-      options.usual_label_column = layout_.label_column;
+      options = OptionsLike(layout_, options);
     }
-    layout_.path = folder;
-    layout_.unfinished = unfinished;
+    layout_.path = files.root;
     layout_.notes.push_back("joined " + ListOf(names, 6));
   }
 
@@ -87,103 +68,172 @@ class JoinedSource : public Source {
   std::vector<std::unique_ptr<Source>> parts_;
 };
 
-bool IsTrainName(const std::string& name) {
-  return Lowercase(name).find("train") != std::string::npos || HasWord(name, {"tra"});
-}
-bool IsTestName(const std::string& name) {
-  return HasWord(name, {"test", "testing", "t10k", "tes", "datatest", "testset"});
-}
-bool IsValidationName(const std::string& name) {
-  return HasWord(name, {"val", "valid", "validation"});
-}
+// One folder on the way down to the data.
+class FolderOpener {
+ public:
+  // `lists` are the tables in the folders above.
+  FolderOpener(std::string path, const ReadOptions& options, std::vector<std::string> lists,
+               int depth)
+      : path_(std::move(path)),
+        options_(options),
+        lists_(std::move(lists)),
+        depth_(depth),
+        folders_(FoldersIn(path_)) {}
 
-// In a folder, notes and licences are text too, so a table must be named like one.
-bool IsDataFile(const fs::path& path, Format format) {
-  const std::string name = path.filename();
-  if (format == Format::kArray) return !IsLabelsFile(path);
-  if (format != Format::kTable)
-    return format != Format::kUnknown || HasWord(name, {"bin", "ubyte", "npz", "npy", "csv"});
-  return HasWord(name, {"csv", "tsv", "data", "tra", "tes", "ubyte", "npz"}) ||
-         (HasWord(name, {"txt"}) && (IsTrainName(name) || IsTestName(name)));
-}
-
-bool HasImage(const fs::path& folder) {
-  return std::ranges::any_of(
-      fs::recursive_directory_iterator(folder), [](const fs::directory_entry& entry) {
-        return entry.is_regular_file() && LooksLikeImage(HeadOf(entry.path(), 32));
-      });
-}
-
-// The paths of one split. A validation split serves where there is no test split.
-std::vector<std::string> OfSplit(const std::vector<std::string>& paths, bool test) {
-  std::array<std::vector<std::string>, 3> splits;
-  for (const std::string& path : paths) {
-    const std::string name = fs::path(path).filename();
-    if (IsTrainName(name) || !(IsTestName(name) || IsValidationName(name))) {
-      splits[0].push_back(path);
-    } else {
-      splits[IsTestName(name) ? 1 : 2].push_back(path);
+  std::unique_ptr<Source> Open(bool test) {
+    // A folder named "train" is a class, like "car", unless it has a test folder or nothing beside
+    // it.
+    const auto train = std::ranges::find_if(folders_, IsTrainFolder);
+    const std::vector<std::string> held = OfSplit(folders_, true);
+    if (train != folders_.end() && (!held.empty() || folders_.size() == 1) &&
+        depth_ < kMostWrappers) {
+      found_ = FilesUnder(path_, 0);
+      if (test && held.empty()) return nullptr;
+      return Descend(test ? held[0] : *train, OfSplitOrAll(Tables(), test), false);
     }
+    found_ = FilesUnder(path_);
+    FileSet data = BestData();
+    for (const Format format : {Format::kSound, Format::kImage}) {
+      FileSet media = Media(format);
+      if (IsTheData(media, format, data)) return OpenMedia(std::move(media), format, test);
+    }
+    const bool nested = !data.paths.empty() && !TopFolderOf(data.paths[0], path_).empty();
+    if (nested && folders_.size() == 1 && depth_ < kMostWrappers)
+      return Descend(folders_[0], {}, test);
+    if (data.paths.empty()) throw InputError(path_, " holds no data: no ", kFormats, " file");
+    return OpenFiles(std::move(data), test);
   }
-  const std::vector<std::string>& held = splits[1].empty() ? splits[2] : splits[1];
-  if (splits[0].empty()) return test ? splits[0] : held;
-  return test ? held : splits[0];
-}
 
-std::unique_ptr<Source> OpenFolder(const std::string& path, const ReadOptions& options, bool test,
-                                   int depth) {
-  std::vector<std::string> files;
-  std::vector<std::string> folders;
-  for (const fs::directory_entry& entry : fs::directory_iterator(path)) {
-    if (IsHiddenName(entry.path().filename())) continue;
-    if (entry.is_directory()) folders.push_back(entry.path());
-    if (!entry.is_regular_file()) continue;
-    const Format format = FormatOf(entry.path());
-    if (format != Format::kImage && IsDataFile(entry.path(), format)) files.push_back(entry.path());
+ private:
+  static std::vector<std::string> OfSplitOrAll(const std::vector<std::string>& paths, bool test) {
+    const std::vector<std::string> own = OfSplit(paths, test);
+    return own.empty() ? paths : own;
   }
-  std::ranges::sort(files, NaturalLess);
-  std::ranges::sort(folders, NaturalLess);
-  // A folder named "train" is a class, like "car", unless it has a test folder or nothing beside
-  // it.
-  const auto train = std::ranges::find_if(folders, [](const fs::path& folder) {
-    return HasWord(folder.filename().string(), {"train", "training"});
-  });
-  const std::vector<std::string> held = OfSplit(folders, true);
-  if (train != folders.end() && (!held.empty() || folders.size() == 1) && depth < 4) {
-    if (!test) return OpenFolder(*train, options, false, depth + 1);
-    return held.empty() ? nullptr : OpenFolder(held[0], options, false, depth + 1);
+
+  std::unique_ptr<Source> Descend(const std::string& folder, std::vector<std::string> lists,
+                                  bool test) const {
+    lists.insert(lists.end(), lists_.begin(), lists_.end());
+    return FolderOpener(folder, options_, std::move(lists), depth_ + 1).Open(test);
   }
-  const bool images =
-      folders.empty() ? files.empty() && HasImage(path) : std::ranges::any_of(folders, HasImage);
-  if (images) return test ? nullptr : OpenImages(path, options);
-  if (files.empty() && folders.size() == 1 && depth < 4)
-    return OpenFolder(folders[0], options, test, depth + 1);
-  if (files.empty()) {
-    throw InputError(path,
-                     " holds no data: no CSV, TSV, IDX, npy, npz or CIFAR file, and no images");
+
+  template <typename Test>
+  std::vector<std::string> Paths(const Test& test) const {
+    std::vector<std::string> paths;
+    for (const FoundFile& file : found_) {
+      if (test(file)) paths.push_back(file.path);
+    }
+    return paths;
   }
-  // Downloaders leave an archive beside its unpacked copy.
-  const std::vector<std::string> all = files;
-  std::erase_if(files, [&](const std::string& file) {
-    return file.ends_with(".gz") && std::ranges::count(all, file.substr(0, file.size() - 3)) > 0;
-  });
-  if (files.size() == 1) return OpenFile(files[0], options, test);
-  files = OfSplit(files, test);
-  if (files.size() < 2) return files.empty() ? nullptr : OpenFile(files[0], options, false);
-  return std::make_unique<JoinedSource>(path, files, options);
-}
+
+  std::vector<std::string> Tables() const {
+    constexpr size_t kMostLists = 16;
+    std::vector<std::string> paths = Paths(
+        [](const FoundFile& file) { return file.format == Format::kTable && file.Rank() > 1; });
+    return paths.size() > kMostLists ? std::vector<std::string>{} : paths;
+  }
+
+  // Those that are most surely data: in the folder itself, or failing that below it.
+  FileSet BestData() const {
+    for (int rank = 3; rank > 0; --rank) {
+      for (const bool nested : {false, true}) {
+        FileSet data{path_, Paths([&](const FoundFile& file) {
+                       return (file.depth > 0) == nested && file.Rank() == rank;
+                     })};
+        if (!data.paths.empty()) return data;
+      }
+    }
+    return {};
+  }
+
+  FileSet Media(Format format) const {
+    FileSet media{path_, Paths([&](const FoundFile& file) { return file.format == format; }),
+                  Tables()};
+    for (const FoundFile& file : found_) {
+      if (file.format != format && std::ranges::count(media.lists, file.path) == 0)
+        media.strays.push_back(fs::path(file.path).filename());
+    }
+    return media;
+  }
+
+  // Plots lie beside logs, and notes and lists of labels beside photos.
+  bool IsTheData(const FileSet& media, Format format, const FileSet& data) const {
+    const auto count = [&](Format other) {
+      return std::ranges::count(found_, other, &FoundFile::format);
+    };
+    if (media.paths.empty() || (format == Format::kSound && count(Format::kImage) > count(format)))
+      return false;
+    const auto sure = Paths([](const FoundFile& file) { return file.Rank() == 3; });
+    if (sure.empty() && 2 * media.paths.size() >= data.paths.size()) return true;
+    if (!TopFolderOf(media.paths.back(), path_).empty() ||
+        !TopFolderOf(media.paths.front(), path_).empty()) {
+      if (media.paths.size() > sure.size() && folders_.size() > 1) return true;
+      if (sure.empty()) return false;
+    }
+    if (format == Format::kSound && media.paths.size() > sure.size()) return true;
+    return !options_.labels_file.empty() ||
+           std::ranges::any_of(media.lists, [&](const std::string& list) {
+             return ListsFiles(list, media, options_);
+           });
+  }
+
+  std::unique_ptr<Source> OpenMedia(FileSet media, Format format, bool test) const {
+    const auto is_below = [&](const std::string& path) {
+      return !TopFolderOf(path, path_).empty();
+    };
+    if (folders_.size() == 1 && depth_ < kMostWrappers &&
+        std::ranges::all_of(media.paths, is_below) && !FoldersIn(folders_[0]).empty() &&
+        std::ranges::count(options_.classes, TopFolderOf(media.paths[0], path_)) == 0) {
+      std::erase_if(media.lists, is_below);
+      return Descend(folders_[0], media.lists, test);
+    }
+    // Lists that are named for their splits part the files. Folders of classes are never parted.
+    std::erase_if(media.lists,
+                  [&](const std::string& list) { return !ListsFiles(list, media, options_); });
+    media.lists = OfSplit(media.lists, test);
+    if (test && (media.lists.empty() || !options_.labels_file.empty())) return nullptr;
+    media.lists.insert(media.lists.end(), lists_.begin(), lists_.end());
+    return format == Format::kImage ? OpenImages(media, options_) : OpenSounds(media, options_);
+  }
+
+  std::unique_ptr<Source> OpenFiles(FileSet data, bool test) const {
+    // Downloaders leave an archive beside its unpacked copy.
+    const std::set all(data.paths.begin(), data.paths.end());
+    std::erase_if(data.paths, [&](const std::string& file) {
+      return file == options_.labels_file ||
+             (file.ends_with(".gz") && all.contains(file.substr(0, file.size() - 3)));
+    });
+    const auto is_table = [](const std::string& path) { return FormatOf(path) == Format::kTable; };
+    if (data.paths.size() == 1 && !is_table(data.paths[0]))
+      return OpenFile(data.paths[0], options_, test);
+    data.paths = OfSplit(data.paths, test);
+    if (data.paths.empty() && !test) throw InputError(path_, " holds no data besides its labels");
+    if (data.paths.empty()) return nullptr;
+    if (std::ranges::all_of(data.paths, is_table)) return OpenTables(data, options_);
+    if (data.paths.size() == 1) return OpenFile(data.paths[0], options_, false);
+    return std::make_unique<JoinedSource>(data, options_);
+  }
+
+  std::string path_;
+  const ReadOptions& options_;
+  std::vector<std::string> lists_;
+  int depth_;
+  std::vector<std::string> folders_;
+  std::vector<FoundFile> found_;
+};
 
 }  // namespace
 
-std::unique_ptr<Source> OpenData(const std::string& path, const ReadOptions& options,
-                                 DataSplit split) {
+std::unique_ptr<Source> OpenData(const std::string& path, ReadOptions options, DataSplit split) {
+  options.needs_labels = options.needs_labels && options.form.task != Task::kAnomaly;
   try {
     const auto open = [&](bool test) {
-      return fs::is_directory(path) ? OpenFolder(path, options, test, 0)
+      return fs::is_directory(path) ? FolderOpener(path, options, {}, 0).Open(test)
                                     : OpenFile(path, options, test);
     };
     std::unique_ptr<Source> source = open(split != DataSplit::kMain);
-    return source || split == DataSplit::kTest ? std::move(source) : open(false);
+    if (!source && split != DataSplit::kTest) source = open(false);
+    if (source) source->TakeTask(options);
+    return source;
   } catch (const fs::filesystem_error& error) {
     throw InputError("cannot read ", error.path1().empty() ? path : error.path1().string(), ": ",
                      error.code().message());

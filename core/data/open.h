@@ -16,8 +16,7 @@ enum class DataSplit : uint8_t {
 };
 
 // Opens a file or a folder in any format that niti reads, knowing formats by their content.
-std::unique_ptr<Source> OpenData(const std::string& path, const ReadOptions& options,
-                                 DataSplit split);
+std::unique_ptr<Source> OpenData(const std::string& path, ReadOptions options, DataSplit split);
 
 // The data at `test`, or if that is empty, the test split of `data`, which may be null.
 inline std::unique_ptr<Source> OpenTestData(const std::string& data, const std::string& test,

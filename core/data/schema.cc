@@ -7,6 +7,7 @@
 
 #include "core/base/error.h"
 #include "core/base/text.h"
+#include "core/dsp/log_mel.h"
 #include "core/nn/architecture.h"
 
 namespace niti {
@@ -37,35 +38,45 @@ void CheckNames(const std::vector<std::string>& names, const char* kind) {
   }
 }
 
+void CheckForm(const Form& form, const Shape& shape) {
+  CheckNames(form.targets, "target");
+  for (const Category& category : form.categories) CheckNames(category.values, "category");
+  const bool sound = form.sample_rate > 0;
+  const bool windows_fit = form.window == 0 ? !sound
+                                            : form.window <= kMaxRowsInWindow && form.stride >= 1 &&
+                                                  form.stride <= kMaxRowsInWindow &&
+                                                  (sound ? shape == Shape{form.window, kBands, 1}
+                                                         : shape.pixels() == form.window);
+  if (!windows_fit || (sound && !IsAnalysisRate(form.sample_rate)))
+    throw InputError("windows of ", form.window, " do not make samples of ", ToString(shape));
+  if (form.Indicators() > shape.channels ||
+      (form.Indicators() > 0 && shape.pixels() != std::max(form.window, 1)))
+    throw InputError("the categories do not fit samples of ", ToString(shape));
+  if (form.targets.empty() == (form.task == Task::kRegress))
+    throw InputError("a regression needs its targets, and no other task has any");
+}
+
 template <typename Described>
 void CheckLayout(const Described& data) {
   CheckShape(data.shape);
+  CheckForm(data.form, data.shape);
   CheckNames(data.columns, "column");
   if (!data.label_column.empty()) CheckName(data.label_column, "column");
-  if (!data.columns.empty() && std::ssize(data.columns) != data.shape.size()) {
+  const int64_t row = data.shape.size() / std::max(data.form.window, 1);
+  if (!data.columns.empty() && std::ssize(data.columns) != row - data.form.Indicators()) {
     throw InputError(data.columns.size(), " columns do not make samples of ", ToString(data.shape));
   }
 }
 
-// Equal for data that differs at most in the order of its columns.
-std::string LayoutKey(const Summary& summary) {
-  std::vector<std::string> columns = summary.columns;
-  if (summary.shape.pixels() == 1) std::ranges::sort(columns);
-  std::string key = ToString(summary.shape);
-  for (const std::string& column : columns) key += '\0' + column;
-  return key;
-}
-
-// The summary's channels in the order of `base`.
-std::vector<Moments> ChannelsLike(const Summary& base, const Summary& summary) {
-  if (summary.columns == base.columns) return summary.channels;
-  std::map<std::string_view, Moments> by_name;
-  for (size_t c = 0; c < summary.columns.size(); ++c)
-    by_name[summary.columns[c]] = summary.channels[c];
-  std::vector<Moments> channels;
-  channels.reserve(base.columns.size());
-  for (const std::string& column : base.columns) channels.push_back(by_name[column]);
-  return channels;
+void CheckScaling(const std::vector<double>& mean, const std::vector<double>& deviation,
+                  size_t count) {
+  if (mean.size() != count || deviation.size() != count)
+    throw InputError("'mean' and 'deviation' need one value, or one for each of the ", count,
+                     " channels");
+  for (size_t c = 0; c < count; ++c) {
+    if (!std::isfinite(mean[c]) || !std::isnormal(deviation[c]) || deviation[c] < 1e-200)
+      throw InputError("each 'mean' must be a number, and each 'deviation' above zero");
+  }
 }
 
 }  // namespace
@@ -81,17 +92,16 @@ Moments ToMoments(double mean, double deviation) {
 void CheckSchema(const Schema& schema) {
   CheckLayout(schema);
   CheckNames(schema.classes, "class");
-  if (std::ssize(schema.mean) != schema.shape.channels ||
-      schema.deviation.size() != schema.mean.size()) {
-    throw InputError("'mean' and 'deviation' need one value, or one for each of the ",
-                     schema.shape.channels, " channels");
-  }
-  for (size_t c = 0; c < schema.mean.size(); ++c) {
-    if (!std::isfinite(schema.mean[c]) || !std::isnormal(schema.deviation[c]) ||
-        schema.deviation[c] < 1e-200) {
-      throw InputError("each 'mean' must be a number, and each 'deviation' above zero");
-    }
-  }
+  CheckScaling(schema.mean, schema.deviation, schema.Numbers());
+  CheckScaling(schema.target_mean, schema.target_deviation, schema.form.targets.size());
+  if (schema.form.task == Task::kAnomaly ? !schema.compressed || schema.imported
+                                         : schema.compressed && schema.imported)
+    throw InputError("an imported network can neither take compressed inputs nor find anomalies");
+}
+
+int Schema::Outputs() const {
+  if (form.task == Task::kAnomaly) return static_cast<int>(shape.size());
+  return static_cast<int>((form.task == Task::kRegress ? form.targets : classes).size());
 }
 
 void CheckSummary(const Summary& summary) {
@@ -102,8 +112,9 @@ void CheckSummary(const Summary& summary) {
            moments.exponent <= kMaxMomentExponent;
   };
   if (summary.samples < 1 || std::ssize(summary.classes) > kMaxClasses ||
-      std::ssize(summary.channels) != summary.shape.channels ||
-      !std::ranges::all_of(summary.channels, sane)) {
+      std::ssize(summary.channels) != summary.shape.channels - summary.form.Indicators() ||
+      summary.targets.size() != summary.form.targets.size() ||
+      !std::ranges::all_of(summary.targets, sane) || !std::ranges::all_of(summary.channels, sane)) {
     throw InputError("the data summary is malformed");
   }
 }
@@ -111,59 +122,16 @@ void CheckSummary(const Summary& summary) {
 void SetMeanAndDeviation(Schema& schema, const std::vector<double>& mean,
                          const std::vector<double>& deviation) {
   const auto spread = [&](const std::vector<double>& values) {
-    return values.size() == 1 ? std::vector(schema.shape.channels, values[0]) : values;
+    return values.size() == 1 ? std::vector(std::max(schema.Numbers(), 0), values[0]) : values;
   };
   schema.mean = spread(mean);
   schema.deviation = spread(deviation);
 }
 
-std::vector<std::string> NumberedClasses(int count) {
-  std::vector<std::string> names(count);
-  for (int i = 0; i < count; ++i) names[i] = std::to_string(i);
-  return names;
-}
-
-void SortClasses(std::vector<std::string>& classes) {
-  std::ranges::sort(classes, {}, [](const std::string& name) {
-    const std::optional<int64_t> number = ParseInteger(name);
-    return std::tuple(!number, number.value_or(0), std::string_view(name));
-  });
-}
-
-Schema AgreeSchema(std::span<const Summary> summaries) {
-  std::map<std::string, std::vector<const Summary*>> layouts;
-  for (const Summary& summary : summaries) layouts[LayoutKey(summary)].push_back(&summary);
-  const auto& alike = std::ranges::max_element(layouts, {}, [](const auto& entry) {
-                        return entry.second.size();
-                      })->second;
-  const Summary& base = *alike.front();
-  Schema schema{.shape = base.shape, .columns = base.columns, .label_column = base.label_column};
-
-  std::set<std::string> classes;
-  for (const Summary& summary : summaries) {
-    for (const auto& [name, count] : summary.classes) classes.insert(name);
-  }
-  schema.classes.assign(classes.begin(), classes.end());
-  SortClasses(schema.classes);
-
-  // Chan's pairwise update of the mean and variance.
-  schema.mean.assign(base.shape.channels, 0);
-  std::vector<double> variance(base.shape.channels);
-  double total = 0;
-  for (const Summary* summary : alike) {
-    total += static_cast<double>(summary->samples);
-    const double share = static_cast<double>(summary->samples) / total;
-    const std::vector<Moments> channels = ChannelsLike(base, *summary);
-    for (size_t c = 0; c < channels.size(); ++c) {
-      const double gap = std::ldexp(channels[c].mean, channels[c].exponent) - schema.mean[c];
-      const double deviation = std::ldexp(channels[c].deviation, channels[c].exponent);
-      schema.mean[c] += share * gap;
-      variance[c] = (1 - share) * (variance[c] + share * gap * gap) + share * deviation * deviation;
-    }
-  }
-  for (const double square : variance)
-    schema.deviation.push_back(square > 0 ? std::sqrt(square) : 1);
-  return schema;
+std::string Purport(const Schema& schema) {
+  if (schema.form.task == Task::kAnomaly) return "anomalies";
+  return schema.form.task == Task::kRegress ? "targets " + ListOf(schema.form.targets)
+                                            : "classes " + ListOf(schema.classes);
 }
 
 Shape ParseShape(std::string_view text) {

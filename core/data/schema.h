@@ -1,6 +1,7 @@
 #ifndef NITI_CORE_DATA_SCHEMA_H_
 #define NITI_CORE_DATA_SCHEMA_H_
 
+#include <algorithm>
 #include <cstdint>
 #include <map>
 #include <span>
@@ -8,6 +9,7 @@
 #include <vector>
 
 #include "core/base/shape.h"
+#include "core/data/form.h"
 
 namespace niti {
 
@@ -17,13 +19,23 @@ inline constexpr size_t kMaxNameBytes = 256;  // of a class or a column
 struct Schema {
   Shape shape;
   std::vector<std::string> classes;
-  std::vector<std::string> columns;  // the features of a table that has a header, in order
+  std::vector<std::string> columns;  // a table's columns of numbers in order, if it has a header
   std::string label_column;          // its name, or else its index, in the table the job began with
   std::vector<double> mean;          // of each channel, in the data's own units
   std::vector<double> deviation;
   // For an imported network, whose range of inputs is not known: each sample has its own exponent,
   // and a photo is cropped to the middle instead of stretched.
   bool imported = false;
+  Form form;
+  // Inputs beyond two deviations are squeezed, where they would otherwise be cut off at four.
+  bool compressed = false;
+  std::vector<double> target_mean;
+  std::vector<double> target_deviation;
+
+  // The channels that are not indicators. Only these have a mean and a deviation.
+  int Numbers() const { return shape.channels - form.Indicators(); }
+  int64_t RowSize() const { return shape.size() / std::max(form.window, 1); }
+  int Outputs() const;
 
   bool operator==(const Schema&) const = default;
 };
@@ -43,6 +55,8 @@ struct Summary {
   int64_t samples = 0;
   std::map<std::string, int64_t> classes;  // with their sample counts
   std::vector<Moments> channels;
+  Form form;
+  std::vector<Moments> targets;
 };
 
 Moments ToMoments(double mean, double deviation);
@@ -55,15 +69,8 @@ void CheckSummary(const Summary& summary);
 void SetMeanAndDeviation(Schema& schema, const std::vector<double>& mean,
                          const std::vector<double>& deviation);
 
-// 0, 1, 2 and so on.
-std::vector<std::string> NumberedClasses(int count);
-
-// Whole numbers by value, then other names alphabetically.
-void SortClasses(std::vector<std::string>& classes);
-
-// The schema for all the summaries' data: every class, the commonest layout, and the pooled scaling
-// of those that have this layout. There must be at least one.
-Schema AgreeSchema(std::span<const Summary> summaries);
+// What a model is for: "classes a, b", "targets a, b" or "anomalies".
+std::string Purport(const Schema& schema);
 
 // Reads "28x28x1", "28x28" or "784". Throws InputError.
 Shape ParseShape(std::string_view text);

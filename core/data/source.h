@@ -1,6 +1,7 @@
 #ifndef NITI_CORE_DATA_SOURCE_H_
 #define NITI_CORE_DATA_SOURCE_H_
 
+#include <cmath>
 #include <cstdint>
 #include <functional>
 #include <memory>
@@ -12,6 +13,7 @@
 
 #include "core/base/error.h"
 #include "core/base/shape.h"
+#include "core/data/form.h"
 
 namespace niti {
 
@@ -24,14 +26,21 @@ struct ReadOptions {
   std::optional<Shape> shape;
   std::vector<std::string> columns;  // the features to take from a table, in order
   std::vector<std::string> ignored_columns;
-  std::string label_column;        // a name or an index that must exist
+  std::vector<std::string> category_columns;  // whatever their cells look like
+  std::string label_column;        // a name or an index that must exist; several for a regression
   std::string usual_label_column;  // the job's, used where it exists
+  std::string label_from;          // "column", "file", "folder", "folder:N" or empty
+  std::string owner_column;        // says which worker a row is for
   std::string data_key;            // arrays in an npz file
   std::string label_key;
-  std::string labels_file;  // for an IDX or npy file
+  std::string labels_file;  // for an IDX or npy file, or a table that lists files
   std::string channels;     // "first", "last" or empty
   std::string encoding;     // of a table, by iconv's name for it
+  Form form;
+  std::vector<std::string> classes;  // the job's, if it has them yet
+  bool settled = false;              // the form is a job's, so nothing about it is to be chosen
   bool needs_labels = true;
+  bool refuses_missing = false;
   bool centre_crop = false;  // of an image with other proportions, which is otherwise stretched
   bool growing = false;      // a logger may be writing: what it has not finished is left for later
 
@@ -52,15 +61,29 @@ struct Layout {
   Shape shape;
   std::vector<std::string> columns;
   std::string label_column;
-  std::vector<std::string> notes;  // each guess that it made and each thing that it left out
-  std::string unfinished;          // of growing data: the line that waits, and why
+  std::vector<std::string> notes;     // each guess that it made and each thing that it left out
+  std::string unfinished;             // of growing data: the line that waits, and why
+  std::vector<std::string> warnings;  // of what may make a score false
+  Form form;
+  bool may_lack = false;  // a value may be NaN, to be filled, and a sample may lack its label
 };
 
 struct Sample {
   std::span<const double> values;  // in the data's own units, channels last
   std::string_view label;          // empty if it has none
   std::string_view file;
-  int64_t row = 0;  // counted from 1; 0 when the file is one sample
+  int64_t row = 0;  // counted from 1; 0 when the file is one sample. A window's last
+  std::span<const double> targets;  // of a regression; empty if it lacks any
+  std::string_view owner;           // its cell in the options' `owner_column`
+
+  // Of a row in a log.
+  std::string_view series;
+  double time = NAN;  // its clock's reading; for sound, the seconds before the window
+  bool after_blank = false;
+
+  // Of a window.
+  int64_t recording = -1;  // numbers the unbroken runs of rows
+  int64_t shared = 0;      // how many of its first values were the last of the sample before
 };
 
 // Samples in one or more files, read as a stream. Any failure is an InputError that names the file.
@@ -75,12 +98,22 @@ class Source {
   // Reads the samples in order. May be called again.
   virtual void ForEach(const Visit& visit) const = 0;
 
+  // Adds to the layout's notes what only a reading can find, unless it is there already.
+  void Note(const std::string& note) const;
+
+  // Gives the layout those parts of the options' form that no file decides. Throws InputError if
+  // the options ask for windows or targets that this kind of data does not have.
+  void TakeTask(const ReadOptions& options);
+
  protected:
-  Layout layout_;
+  mutable Layout layout_;
 };
 
 // "train.csv, row 7".
 std::string PlaceOf(const Sample& sample);
+
+// The options under which more files are read like one with this layout.
+ReadOptions OptionsLike(const Layout& layout, ReadOptions options);
 
 // The shape that the options give to samples of the same size.
 Shape Reshaped(const Shape& found, const ReadOptions& options, const std::string& path);
@@ -91,6 +124,9 @@ std::vector<size_t> MatchColumns(Layout& layout, const ReadOptions& options);
 
 // The class name of a numeric label, or nothing if it is not a whole number.
 std::optional<std::string> ClassOfNumber(double label);
+
+// What targets with no names of their own are called.
+std::vector<std::string> UnnamedTargets(int64_t count);
 
 // Copies samples whose channels come first to channels last.
 void MoveChannelsLast(std::span<const double> planes, int channels, std::span<double> pixels);

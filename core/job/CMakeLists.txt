@@ -1,3 +1,3 @@
 niti_library(niti_job UNITY EXACT_FLOATS
-  SOURCES checkpoint.cc init_file.cc job.cc job_keys.cc starting_point.cc values.cc
+  SOURCES checkpoint.cc dealer.cc defaults.cc init_file.cc job.cc job_keys.cc starting_point.cc values.cc
   LINKS niti_federation niti_model)

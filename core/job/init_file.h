@@ -14,18 +14,12 @@ struct InitFile {
   // Throws InputError.
   explicit InitFile(const Job& job);
 
-  // What suits fine-tuning, if the network is pretrained. Otherwise nothing.
-  Settings Defaults() const;
-
   ModelSpec spec;
   std::optional<Model> earlier;  // a niti model, or one from ONNX
   bool from_onnx = false;
   std::string torch_bytes;  // a state dictionary, which waits for the data's shape
   bool pretrained = false;  // whether the model has multipliers, or will have
 };
-
-// For a pretrained network that trains alone. Few samples need more passes to make enough steps.
-int64_t FineTuningEpochs(int64_t samples, int64_t batch);
 
 }  // namespace niti
 

@@ -7,7 +7,6 @@
 #include "core/base/files.h"
 #include "core/base/text.h"
 #include "core/base/toml_file.h"
-#include "core/job/init_file.h"
 #include "core/job/values.h"
 #include "core/model/model_spec.h"
 
@@ -56,6 +55,9 @@ void CheckJob(const Job& job) {
         "asynchronous training takes updates from every worker, so it has no 'sample' or "
         "'over-select'");
   }
+  if (job.form.task != Task::kClassify &&
+      (job.target_accuracy > 0 || recipe.adjust_logits > 0 || !job.classes.empty()))
+    throw InputError("'target-accuracy', 'adjust-logits' and 'classes' are for --task classify");
   if (job.mean.empty() != job.deviation.empty())
     throw InputError("give both 'mean' and 'deviation', or neither");
 }
@@ -67,7 +69,22 @@ ReadOptions Job::Reading(ReadOptions options) const {
   if (options.columns.empty()) options.columns = columns;
   if (options.ignored_columns.empty()) options.ignored_columns = ignored_columns;
   if (options.label_column.empty()) options.label_column = label_column;
+  if (options.label_from.empty()) options.label_from = label_from;
+  options.category_columns = category_columns;
+  options.refuses_missing = options.refuses_missing || refuses_missing;
+  if (options.classes.empty()) options.classes = classes;
+  const std::string own_series = std::exchange(options.form, form).series_column;
+  if (!own_series.empty()) options.form.series_column = own_series;
   return options;
+}
+
+HeldOut Job::Split(Dataset data, RandomKey key) const {
+  std::vector<uint32_t> normal;
+  for (uint32_t n = 0; n < data.size() && form.task == Task::kAnomaly; ++n) {
+    if (data.labels[n] <= 0) normal.push_back(n);
+  }
+  if (!normal.empty()) data = data.Subset(normal);
+  return HoldOut(data, validation_split, key);
 }
 
 Job ParseJob(const Settings& settings) {
@@ -114,31 +131,6 @@ Settings ReadJobFile(const std::string& path) {
     throw InputError(path, ": ", error.what());
   }
   return settings;
-}
-
-Job NewJob(Settings given) {
-  // Momentum makes stale updates overshoot, and an asynchronous job then fails to converge.
-  if (ParseJob(given).round.buffer > 0) given.emplace("momentum", "0");
-  Job job = ParseJob(given);
-  if (job.recipe.paper) return job;
-  if (!job.init.empty()) {
-    Settings tuning = InitFile(job).Defaults();
-    if (!tuning.empty() || !given.contains("model")) {
-      given.merge(tuning);
-      return ParseJob(given);
-    }
-  }
-  const nlohmann::json defaults =
-      ParseToml(ModelToml(job.model), job.model).value("defaults", nlohmann::json::object());
-  try {
-    for (const auto& [name, value] : defaults.items()) {
-      ParseChoice(name, {"batch", "rate", "final-rate", "weight-decay"});
-      given.emplace(name, value.dump());
-    }
-    return ParseJob(given);
-  } catch (const InputError& error) {
-    throw InputError(job.model, ": in [defaults], ", error.what());
-  }
 }
 
 Job ResumeJob(const Settings& stored, const Settings& given, const std::string& where) {

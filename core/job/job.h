@@ -8,6 +8,7 @@
 #include <vector>
 
 #include "core/data/source.h"
+#include "core/federation/partition.h"
 #include "core/federation/rules.h"
 #include "core/nn/recipe.h"
 
@@ -18,7 +19,7 @@ using Settings = std::map<std::string, std::string>;
 
 // Everything that decides a job's result. Fractions are in millionths, times in milliseconds.
 // These values stand for a setting that a stored job or an offer lacks, so they never change:
-// better defaults go in NewJob.
+// better defaults go in defaults.cc.
 struct Job {
   std::string model = "mlp";
   std::string init;
@@ -42,6 +43,11 @@ struct Job {
   std::vector<double> mean;
   std::vector<double> deviation;
   int64_t validation_split = 0;
+  Form form;  // what the user says of it
+  std::string label_from;
+  std::vector<std::string> category_columns;
+  bool refuses_missing = false;
+  int64_t false_alarms = 10'000;
 
   // The steps of a worker's round.
   int64_t StepsFor(int64_t samples) const {
@@ -50,6 +56,10 @@ struct Job {
 
   // Adds the job's way of reading data to a device's own, which wins.
   ReadOptions Reading(ReadOptions options) const;
+
+  // What trains and what is held out. Samples that are labelled as anomalies do neither, unless all
+  // are.
+  HeldOut Split(Dataset data, RandomKey key) const;
 };
 
 // Which commands take a setting.
@@ -60,6 +70,8 @@ enum class Reach : uint8_t { kRoot, kRelays, kWorkers };
 
 // What a worker or a relay must have for an extended model.
 inline constexpr const char* kGraphsFeature = "graphs";
+// The same for a form that is not plain.
+inline constexpr const char* kFormsFeature = "forms";
 
 struct JobKey {
   std::string name;
@@ -87,10 +99,6 @@ Settings SettingsOf(const Job& job);
 
 // The settings in a TOML file. Paths in it are relative to the file.
 Settings ReadJobFile(const std::string& path);
-
-// A new job. With the tuned recipe, what is not given suits its pretrained network, or else comes
-// from its model's [defaults].
-Job NewJob(Settings given);
 
 // The job that continues `stored` with the `given` settings. Throws InputError if they contradict
 // it; `where` names the stored job for that message.

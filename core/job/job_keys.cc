@@ -4,6 +4,7 @@
 #include <type_traits>
 
 #include "core/base/text.h"
+#include "core/data/file_labels.h"
 #include "core/data/schema.h"
 #include "core/job/job.h"
 #include "core/job/values.h"
@@ -102,6 +103,7 @@ class KeyTable {
     Changing("epochs", kRoot, "Passes over the data", Number(NITI_FIELD(epochs), 1, 0, kMillion));
     AddFleetKeys();
     AddDataKeys();
+    AddFormKeys();
   }
 
   const std::vector<JobKey>& keys() const { return keys_; }
@@ -150,6 +152,10 @@ class KeyTable {
           Number(NITI_FIELD(recipe.crop), 1, 0, 4096));
     Fixed("flip", kWorkers, "Mirror half of the images, at random",
           Switch(NITI_FIELD(recipe.flip)));
+    Fixed("shift", kWorkers,
+          "Move each window in time by up to this many rows or frames, at random",
+          Number(NITI_FIELD(recipe.shift), 1, 0, 4096))
+        .feature = kFormsFeature;
     Fixed("freeze", kWorkers, "Keep this many of the first layers with weights fixed",
           Number(NITI_FIELD(recipe.freeze), 1, 0, 512));
     Fixed("pretrained-rate", kWorkers, "The share of the rate that imported layers take (tuned)",
@@ -215,7 +221,9 @@ class KeyTable {
       return Value("X,...", field, ParseNumbers, FormatNumbers);
     };
     Fixed("input-shape", kWorkers, "Reshape rows, or resize images, to this", InputShape());
-    Fixed("label-column", kWorkers, "A table's label: a name, or an index from 0 (-1 is the last)",
+    Fixed("label-column", kWorkers,
+          "A table's label: a name, or an index from 0 (-1 is the last); a regression may list "
+          "several",
           Text("NAME|INDEX", NITI_FIELD(label_column)));
     Fixed("columns", kWorkers, "A table's features, in order", names(NITI_FIELD(columns)));
     Fixed("ignore-columns", kWorkers, "Columns to leave out", names(NITI_FIELD(ignored_columns)));
@@ -226,6 +234,38 @@ class KeyTable {
           numbers(NITI_FIELD(deviation)));
     Fixed("validation-split", kWorkers, "The share of the training data to hold out and score",
           Number(NITI_FIELD(validation_split), kMillion, 0, 900'000));
+  }
+
+  void AddFormKeys() {
+    const size_t first = keys_.size();
+    Fixed("task", kWorkers, "Predict a class or numbers, or find the unusual",
+          Choice(NITI_FIELD(form.task), TaskNames()));
+    Fixed("window", kWorkers, "Rows of a log in a sample; for sound, frames of 20 ms",
+          Number(NITI_FIELD(form.window), 1, 0, kMaxRowsInWindow));
+    Fixed("stride", kWorkers, "Rows or frames from one window to the next",
+          Number(NITI_FIELD(form.stride), 1, 0, kMaxRowsInWindow));
+    Fixed("series-column", kWorkers,
+          "The column that names each row's recording; no window crosses two",
+          Text("NAME|INDEX", NITI_FIELD(form.series_column)));
+    Fixed("label-from", kWorkers, "Where labels are; folder:2 is the folder above a file's own",
+          Value("column|file|folder", NITI_FIELD(label_from), ParseLabelFrom, std::identity()));
+    Fixed("categories", kWorkers, "Columns that are categories, whatever their cells look like",
+          Value("A,B,...", NITI_FIELD(category_columns), ParseList, FormatList));
+    Fixed("missing", kWorkers, "What becomes of a missing cell or label",
+          Choice(NITI_FIELD(refuses_missing), {"fill", "refuse"}));
+    Fixed("sample-rate", kWorkers, "The rate at which sound is analysed",
+          Value(
+              "8000|16000|32000", NITI_FIELD(form.sample_rate),
+              [](const std::string& text) {
+                return text == "0" ? 0 : 8000 << ParseChoice(text, {"8000", "16000", "32000"});
+              },
+              [](int rate) { return std::to_string(rate); }));
+    Fixed("normal", kWorkers,
+          "The label of samples that are no anomaly, if it is not 0, normal, ok or the like",
+          Text("LABEL", NITI_FIELD(form.normal)));
+    Changing("false-alarms", kRoot, "The share of held-out samples that an anomaly threshold flags",
+             Number(NITI_FIELD(false_alarms), kMillion, 0, kMillion / 2));
+    for (JobKey& key : std::span(keys_).subspan(first)) key.feature = kFormsFeature;
   }
 
   KeyGroup group_ = KeyGroup::kTraining;

@@ -6,7 +6,11 @@
 #include "core/base/error.h"
 #include "core/base/log.h"
 #include "core/base/text.h"
+#include "core/data/class_names.h"
 #include "core/data/load.h"
+#include "core/data/summarise.h"
+#include "core/job/defaults.h"
+#include "core/model/model_spec.h"
 #include "core/model/quantise.h"
 #include "core/model/torch_import.h"
 
@@ -16,7 +20,8 @@ namespace {
 // Whether its last layer is still the imported one, whose classes nobody has named.
 bool HasUnnamedClasses(const Model& model) {
   const Architecture& architecture = model.architecture;
-  return !architecture.layers()[architecture.tensors().back().layer].scales.empty() &&
+  return architecture.task() == Task::kClassify &&
+         !architecture.layers()[architecture.tensors().back().layer].scales.empty() &&
          model.schema.classes == NumberedClasses(architecture.outputs());
 }
 
@@ -32,74 +37,142 @@ void WarnOfOrder(std::vector<std::string> classes) {
 
 }  // namespace
 
-StartingPoint::StartingPoint(Job job) : job_(std::move(job)), init_(job_) {}
+StartingPoint::StartingPoint(Settings given)
+    : given_(std::move(given)), job_(ParseJob(given_)), init_(job_) {
+  if (given_.contains("model")) ModelDefaults(job_.model);
+  if (!init_.earlier || init_.earlier->schema.form.task == Task::kClassify) return;
+  given_.emplace("task", TaskNames()[static_cast<int>(init_.earlier->schema.form.task)]);
+  job_ = ParseJob(given_);
+}
+
+bool StartingPoint::KeepsTask() const {
+  return init_.earlier && init_.earlier->schema.form.task == job_.form.task &&
+         (job_.form.task != Task::kRegress || job_.label_column.empty());
+}
 
 ReadOptions StartingPoint::Reading(const ReadOptions& own) const {
-  ReadOptions options = init_.earlier ? OptionsFor(init_.earlier->schema, own) : own;
+  ReadOptions options = job_.Reading(own);
+  if (init_.earlier) {
+    options = OptionsFor(init_.earlier->schema, options);
+    if (options.columns.empty()) options.columns = job_.columns;
+    Form& form = options.form;
+    form.task = job_.form.task;
+    if (!job_.form.normal.empty()) form.normal = job_.form.normal;
+    if (!KeepsTask()) form.targets.clear();
+    if (!KeepsTask() || HasUnnamedClasses(*init_.earlier)) options.classes.clear();
+    if (form.window == 0) {
+      form.window = job_.form.window;
+      form.stride = job_.form.stride;
+      form.sample_rate = job_.form.sample_rate;
+    }
+  }
+  if (!job_.classes.empty()) options.classes = job_.classes;
   options.centre_crop = init_.pretrained;
   if (init_.pretrained && job_.input_shape) options.shape = job_.input_shape;
-  return job_.Reading(options);
+  return options;
 }
 
 bool StartingPoint::NeedsData() const {
   if (init_.earlier) {
-    return init_.earlier->schema.mean.empty() ||
+    return init_.earlier->schema.mean.empty() || !KeepsTask() || job_.form.window > 0 ||
            (job_.classes.empty() && HasUnnamedClasses(*init_.earlier));
   }
-  return job_.classes.empty() || job_.mean.empty() || (!job_.input_shape && job_.columns.empty());
+  return job_.classes.empty() || job_.mean.empty() || (!job_.input_shape && job_.columns.empty()) ||
+         !job_.form.is_plain() || !job_.category_columns.empty();
 }
 
 // Numbers in the data are not an imported network's own, unless it is only to be scored.
 std::vector<std::string> StartingPoint::ClassesFor(const Model& earlier,
                                                    const std::vector<std::string>& seen) const {
   const std::vector<std::string>& own = earlier.schema.classes;
-  const auto known = [&](const std::string& name) { return std::ranges::count(own, name) > 0; };
+  const ClassFinder finder(own);
+  const auto known = [&](const std::string& name) { return finder.Find(name).has_value(); };
   const bool foreign = HasUnnamedClasses(earlier) && job_.epochs > 0 && !seen.empty();
   return std::ranges::all_of(seen, known) && !foreign ? own : seen;
 }
 
+Schema StartingPoint::SchemaAfter(const Model& earlier, const Schema& seen) const {
+  Schema schema = earlier.schema;
+  Form& form = schema.form;
+  if (form.task != job_.form.task ||
+      (!seen.form.targets.empty() && seen.form.targets != form.targets)) {
+    form.task = job_.form.task;
+    form.targets = seen.form.targets;
+    schema.classes = seen.classes;
+    schema.label_column = seen.label_column;
+    schema.target_mean = seen.target_mean;
+    schema.target_deviation = seen.target_deviation;
+  } else {
+    schema.classes = ClassesFor(earlier, seen.classes);
+  }
+  if (form.window == 0 || seen.form.window == form.window) {
+    form.window = seen.form.window;
+    form.stride = seen.form.stride;
+    form.series_column = seen.form.series_column;
+    form.clock_column = seen.form.clock_column;
+    form.sample_rate = seen.form.sample_rate;
+  }
+  if (!job_.form.normal.empty()) form.normal = job_.form.normal;
+  if (init_.pretrained) schema.shape = job_.input_shape.value_or(schema.shape);
+  if (schema.mean.empty()) SetMeanAndDeviation(schema, seen.mean, seen.deviation);
+  if ((init_.pretrained && schema.columns.empty() && seen.shape == schema.shape) ||
+      form.window != earlier.schema.form.window) {
+    schema.columns = seen.columns;
+    schema.label_column = seen.label_column;
+  }
+  return schema;
+}
+
 Schema StartingPoint::BuildSchema(std::span<const Summary> summaries) const {
+  for (const Summary& summary : summaries) {
+    if (summary.form.task != job_.form.task)
+      throw InputError("a worker has read its data for another task");
+  }
   Schema schema;
   if (!summaries.empty()) schema = AgreeSchema(summaries);
   if (init_.earlier) {
-    const Schema seen = std::exchange(schema, init_.earlier->schema);
-    schema.classes = ClassesFor(*init_.earlier, seen.classes);
-    if (init_.pretrained) schema.shape = job_.input_shape.value_or(schema.shape);
-    if (schema.mean.empty()) SetMeanAndDeviation(schema, seen.mean, seen.deviation);
-    if (init_.pretrained && schema.columns.empty() && seen.shape == schema.shape) {
-      schema.columns = seen.columns;
-      schema.label_column = seen.label_column;
-    }
+    schema = SchemaAfter(*init_.earlier, schema);
   } else if (summaries.empty()) {
     schema.shape = job_.input_shape.value_or(Shape{1, 1, static_cast<int>(job_.columns.size())});
   }
-  if (!job_.columns.empty()) schema.columns = job_.columns;
+  // PyTorch's weights were trained on inputs as they are.
+  if (!init_.torch_bytes.empty()) schema.compressed = schema.form.task == Task::kAnomaly;
+  if (std::ssize(job_.columns) == schema.RowSize() - schema.form.Indicators() ||
+      (summaries.empty() && !job_.columns.empty()))
+    schema.columns = job_.columns;
   if (!job_.classes.empty()) schema.classes = job_.classes;
   // The ONNX importer has joined these to the graph's own scaling.
   if (!job_.mean.empty() && !init_.from_onnx)
     SetMeanAndDeviation(schema, job_.mean, job_.deviation);
   CheckSchema(schema);
+  if (const std::string warning = LookalikeWarning(schema.classes); !warning.empty())
+    LogWarning(warning);
   return schema;
 }
 
-void StartingPoint::Continue(const Model& earlier, Model& model) const {
+void StartingPoint::Continue(const Model& earlier, Start& start) const {
+  Model& model = start.model;
   const std::vector<std::string>& classes = model.schema.classes;
   // Names are guessed for its outputs only when nothing is to be trained.
   const bool named_now = HasUnnamedClasses(earlier) &&
                          (job_.epochs == 0 || !job_.classes.empty()) &&
                          std::ssize(classes) == earlier.architecture.outputs();
-  const bool new_classes = earlier.schema.classes != classes && !named_now;
+  const bool same_task = earlier.schema.form.task == model.schema.form.task &&
+                         earlier.schema.form.targets == model.schema.form.targets;
+  const bool new_classes = !same_task || (earlier.schema.classes != classes && !named_now);
   ModelSpec spec = init_.spec;
   if (new_classes) {
     ForgetLastLayer(spec);
-    LogInfo("the last layer starts anew, for other classes than those of ", job_.init, ": ",
-            ListOf(classes));
+    LogInfo("the last layer starts anew, for other ", same_task ? "classes" : "outputs",
+            " than those of ", job_.init, ": ",
+            ListOf(classes.empty() ? model.schema.form.targets : classes));
   } else if (job_.classes.empty() && classes != earlier.schema.classes) {
     LogWarning("the outputs of ", job_.init, " are taken to mean ", ListOf(classes),
                ", in that order; if they do not, give --classes");
   }
-  model.architecture = Architecture(spec, model.schema.shape, static_cast<int>(classes.size()));
-  model.weights = InitialWeights(model.architecture, job_.recipe, job_.seed);
+  model.architecture = FitTo(model.schema, spec);
+  model.weights = InitialWeights(model.architecture, start.job.recipe, job_.seed);
+  model.threshold = earlier.threshold;
   if (new_classes && init_.pretrained) ZeroLastLayer(model.architecture, model.weights);
   const std::vector<TensorInfo>& tensors = model.architecture.tensors();
   for (size_t i = 0; i < tensors.size(); ++i) {
@@ -115,18 +188,20 @@ void StartingPoint::Continue(const Model& earlier, Model& model) const {
   }
 }
 
-Model StartingPoint::Build(std::span<const Summary> summaries) const {
-  Model model{.schema = BuildSchema(summaries)};
+Start StartingPoint::Build(std::span<const Summary> summaries, int64_t samples) const {
+  Start start{.model = {.schema = BuildSchema(summaries)}};
+  Model& model = start.model;
+  start.job = ParseJob(WithDefaults(given_, init_, model.schema, samples));
   if (!job_.init.empty() && job_.mean.empty() &&
       (!init_.earlier || init_.earlier->schema.mean.empty())) {
     LogWarning("inputs are standardised from the data; if ", job_.init,
                " was trained otherwise, give its --mean and --deviation");
   }
   if (init_.earlier) {
-    Continue(*init_.earlier, model);
+    Continue(*init_.earlier, start);
   } else {
-    model.architecture =
-        Architecture(init_.spec, model.schema.shape, static_cast<int>(model.schema.classes.size()));
+    model.architecture = FitTo(
+        model.schema, start.job.model == job_.model ? init_.spec : LoadModelSpec(start.job.model));
     model.weights = InitialWeights(model.architecture, job_.recipe, job_.seed);
   }
   bool kept_last = init_.earlier && HasUnnamedClasses(model);
@@ -134,9 +209,10 @@ Model StartingPoint::Build(std::span<const Summary> summaries) const {
     kept_last =
         ImportTorchWeights(DecodeSafetensors(init_.torch_bytes, job_.init), job_.init, model);
   if (kept_last && job_.classes.empty() && !summaries.empty()) WarnOfOrder(model.schema.classes);
-  model.architecture.FirstTrainable(job_.recipe.freeze);
+  model.architecture.FirstTrainable(start.job.recipe.freeze);
   model.schema.imported = IsPretrained(model.architecture.model());
-  return model;
+  CheckSchema(model.schema);
+  return start;
 }
 
 Model StartingPoint::Convert() const {
@@ -149,7 +225,7 @@ Model StartingPoint::Convert() const {
     throw InputError("give the --mean and --deviation that ", job_.init,
                      " was trained with, in the data's units; 0 and 1 if it takes raw values");
   }
-  return Build({});
+  return Build({}).model;
 }
 
 }  // namespace niti

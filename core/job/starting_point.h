@@ -1,22 +1,27 @@
 #ifndef NITI_CORE_JOB_STARTING_POINT_H_
 #define NITI_CORE_JOB_STARTING_POINT_H_
 
-#include <span>
-#include <string>
-#include <vector>
-
 #include "core/job/init_file.h"
 #include "core/job/job.h"
 #include "core/model/model_file.h"
 
 namespace niti {
 
+// A new job with every setting chosen, and its model before training.
+struct Start {
+  Job job;
+  Model model;
+};
+
 // What a job starts from. Its schema comes from the job's own settings first, then from the model
 // that it fine-tunes, and last from data.
 class StartingPoint {
  public:
-  // Reads the job's model and init files. Throws InputError.
-  explicit StartingPoint(Job job);
+  // Takes the settings that the user gave, and reads their model and init files. Throws InputError.
+  explicit StartingPoint(Settings given);
+
+  // Those, with the task of the model that they start from.
+  const Settings& given() const { return given_; }
 
   // The options under which to read data before the model exists.
   ReadOptions Reading(const ReadOptions& own) const;
@@ -24,18 +29,23 @@ class StartingPoint {
   // False when the job says all there is to say about its data.
   bool NeedsData() const;
 
-  // The model before training. Throws InputError if it does not fit the data.
-  Model Build(std::span<const Summary> summaries) const;
+  // `samples` is how many will train, or 0 if that is not known. Throws InputError if the model
+  // does not fit the data.
+  Start Build(std::span<const Summary> summaries, int64_t samples = 0) const;
 
   // The model as its file has it, with no data. Throws InputError if that leaves anything open.
   Model Convert() const;
 
  private:
+  // Whether the earlier model's outputs may mean what this job's do.
+  bool KeepsTask() const;
   Schema BuildSchema(std::span<const Summary> summaries) const;
+  Schema SchemaAfter(const Model& earlier, const Schema& seen) const;
   std::vector<std::string> ClassesFor(const Model& earlier,
                                       const std::vector<std::string>& seen) const;
-  void Continue(const Model& earlier, Model& model) const;
+  void Continue(const Model& earlier, Start& start) const;
 
+  Settings given_;
   Job job_;
   InitFile init_;
 };

@@ -108,20 +108,4 @@ std::string FormatNumbers(const std::vector<double>& numbers) {
   return fmt::format("{}", fmt::join(numbers, ","));
 }
 
-PartitionRule ParsePartition(const std::string& text) {
-  const std::vector<std::string> parts = Split(text, ':');
-  try {
-    if (text == "iid") return {};
-    if (parts.size() == 2 && parts[0] == "dirichlet") {
-      return {.kind = PartitionRule::Kind::kDirichlet,
-              .alpha = ParseFixed(parts[1], kMillion, 1000, 1000 * kMillion)};
-    }
-    if (parts.size() == 2 && parts[0] == "classes")
-      return {.kind = PartitionRule::Kind::kClasses, .classes = ParseFixed(parts[1], 1, 1, 10000)};
-    throw InputError("'", Printable(text), "' is not iid, dirichlet:ALPHA or classes:N");
-  } catch (const InputError& error) {
-    throw InputError("--partition: ", error.what());
-  }
-}
-
 }  // namespace niti

@@ -5,7 +5,6 @@
 #include <string>
 #include <vector>
 
-#include "core/federation/partition.h"
 #include "core/federation/rules.h"
 #include "core/nn/recipe.h"
 
@@ -34,9 +33,6 @@ std::string FormatList(const std::vector<std::string>& items);
 
 std::vector<double> ParseNumbers(const std::string& text);
 std::string FormatNumbers(const std::vector<double>& numbers);
-
-// "iid", "dirichlet:ALPHA" or "classes:N".
-PartitionRule ParsePartition(const std::string& text);
 
 }  // namespace niti
 

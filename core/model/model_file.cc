@@ -12,7 +12,7 @@
 namespace niti {
 namespace {
 
-constexpr int kNewestFormat = 2;
+constexpr int kNewestFormat = 3;
 
 std::string TakeMetadata(std::map<std::string, std::string>& metadata, const std::string& key) {
   const auto entry = metadata.extract(key);
@@ -20,6 +20,10 @@ std::string TakeMetadata(std::map<std::string, std::string>& metadata, const std
 }
 
 }  // namespace
+
+Architecture FitTo(const Schema& schema, ModelSpec spec) {
+  return {std::move(spec), schema.shape, schema.Outputs(), schema.form.task};
+}
 
 std::string DescribeModel(const Model& model) {
   const Schema& schema = model.schema;
@@ -31,11 +35,18 @@ std::string DescribeModel(const Model& model) {
                          {"mean", schema.mean},
                          {"deviation", schema.deviation}};
   if (model.architecture.is_extended()) json["version"] = 2;
+  if (schema.form.is_plain()) return json.dump();
+  json.update({{"form", ToJson(schema.form)},
+               {"compressed", schema.compressed},
+               {"target_mean", schema.target_mean},
+               {"target_deviation", schema.target_deviation},
+               {"version", 3}});
   return json.dump();
 }
 
 // The keys are written in order.
 int FormatVersionOf(std::string_view description) {
+  if (description.ends_with(R"("version":3})")) return 3;
   return description.ends_with(R"("version":2})") ? 2 : 1;
 }
 
@@ -43,15 +54,21 @@ Model ModelFromDescription(std::string_view description, const std::string& sour
   const nlohmann::json json = ParseJson(description, source);
   try {
     const ModelSpec spec = ModelSpecFromJson(json.at("architecture"), "its architecture");
-    const Schema schema{ParseShape(json.at("input_shape").get<std::string>()),
-                        json.at("classes"),
-                        json.at("columns"),
-                        json.at("label_column"),
-                        json.at("mean"),
-                        json.at("deviation"),
-                        IsPretrained(spec)};
+    Schema schema{ParseShape(json.at("input_shape").get<std::string>()),
+                  json.at("classes"),
+                  json.at("columns"),
+                  json.at("label_column"),
+                  json.at("mean"),
+                  json.at("deviation"),
+                  IsPretrained(spec)};
+    if (json.contains("form")) {
+      schema.form = FormFromJson(json["form"]);
+      json.at("compressed").get_to(schema.compressed);
+      json.at("target_mean").get_to(schema.target_mean);
+      json.at("target_deviation").get_to(schema.target_deviation);
+    }
     CheckSchema(schema);
-    return {Architecture(spec, schema.shape, static_cast<int>(schema.classes.size())), schema};
+    return {FitTo(schema, spec), schema};
   } catch (const InputError& error) {
     throw InputError(source, " is damaged: ", error.what());
   } catch (const nlohmann::json::exception&) {
@@ -68,10 +85,13 @@ std::string EncodeModel(const Model& model) {
     file.metadata[tensors[i].name + ".exponent"] = std::to_string(model.weights.exponents[i]);
   }
   file.metadata["format"] = "niti";
-  file.metadata["format_version"] = model.architecture.is_extended() ? "2" : "1";
   const std::string& description = file.metadata["model"] = DescribeModel(model);
-  if (model.architecture.is_extended())
-    file.metadata["description_sha256"] = Hex(Sha256({description}));
+  const std::string threshold =
+      model.schema.form.task == Task::kAnomaly ? std::to_string(model.threshold) : "";
+  if (!threshold.empty()) file.metadata["threshold"] = threshold;
+  file.metadata["format_version"] = std::to_string(FormatVersionOf(description));
+  if (FormatVersionOf(description) > 1)
+    file.metadata["description_sha256"] = Hex(Sha256({description, threshold}));
   file.metadata["model_sha256"] = ModelSha256(model.weights);
   return EncodeSafetensors(file);
 }
@@ -95,9 +115,11 @@ Model DecodeModel(const Safetensors& file, const std::string& source) {
   }
   const std::string description = TakeMetadata(metadata, "model");
   Model model = ModelFromDescription(description, source);
+  const std::string threshold = TakeMetadata(metadata, "threshold");
+  model.threshold = ParseInteger(threshold).value_or(kUsualThreshold);
   // It holds the multipliers, which are as much the model as its weights are.
-  if (model.architecture.is_extended() &&
-      TakeMetadata(metadata, "description_sha256") != Hex(Sha256({description}))) {
+  if ((model.architecture.is_extended() || !model.schema.form.is_plain()) &&
+      TakeMetadata(metadata, "description_sha256") != Hex(Sha256({description, threshold}))) {
     throw InputError(source, " is damaged: its layers do not match their checksum; copy it again");
   }
   for (const TensorInfo& tensor : model.architecture.tensors()) {

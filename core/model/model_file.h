@@ -5,6 +5,7 @@
 #include <string>
 #include <string_view>
 
+#include "core/arith/gaps.h"
 #include "core/data/schema.h"
 #include "core/model/safetensors.h"
 #include "core/nn/architecture.h"
@@ -12,18 +13,26 @@
 
 namespace niti {
 
+// Until scores have set one: a gap of one deviation.
+inline constexpr int64_t kUsualThreshold = int64_t{1} << kScoreBits;
+
 // All that it takes to predict.
 struct Model {
   Architecture architecture;
   Schema schema;
   Weights weights;
   std::map<std::string, std::string> extras;  // more metadata, such as a checkpoint's
+  int64_t threshold = kUsualThreshold;        // a higher score is an anomaly
 };
+
+// Throws InputError if the model does not fit.
+Architecture FitTo(const Schema& schema, ModelSpec spec);
 
 // A model's architecture and schema as JSON, without its weights.
 std::string DescribeModel(const Model& model);
 
-// Of the files and stores that hold a model so described: 2 if it is extended, and otherwise 1.
+// Of the files and stores that hold a model so described: 3 if its form is not plain, or else 2 if
+// it is extended, and otherwise 1.
 int FormatVersionOf(std::string_view description);
 
 // The reverse of DescribeModel. Throws an InputError that names `source`.

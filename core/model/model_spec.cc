@@ -134,7 +134,12 @@ LayerSpec ParseLayer(const Json& table, int depth) {
   if (Takes(kind, "filters"))
     layer.outputs = WholeNumber(table.value("filters", Json()), "filters", 1, kMaxFan);
   if (Takes(kind, "kernel")) layer.window = ParseWindow(table, !Takes(kind, "bias"));
-  if (table.contains("units")) layer.outputs = WholeNumber(table["units"], "units", 1, kMaxFan);
+  if (const Json units = table.value("units", Json());
+      units.is_number_float() && units >= 0.001 && units < 1) {
+    layer.share = std::llround(units.get<double>() * kMillion);
+  } else if (!units.is_null()) {
+    layer.outputs = WholeNumber(units, "units", 1, kMaxFan);
+  }
   if (table.contains("groups")) layer.groups = WholeNumber(table["groups"], "groups", 1, kMaxFan);
   if (table.contains("rate")) layer.rate = ParseRate(table["rate"]);
   if (table.contains("scales")) layer.scales = ParseScales(table["scales"]);

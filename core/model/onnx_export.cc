@@ -8,6 +8,7 @@
 #include "core/arith/scaling.h"
 #include "core/base/files.h"
 #include "core/model/float_order.h"
+#include "core/model/metrics.h"
 #include "core/nn/dataset.h"
 
 namespace niti {
@@ -31,18 +32,60 @@ class GraphWriter {
       values.push_back(
           Output(layer, values[layer.inputs.front() + 1], values[layer.inputs.back() + 1]));
     Node("Flatten", {values.back()});
-    graph_.mutable_node()->rbegin()->set_output(0, "logits");
-    Node("Softmax", {"logits"});
-    graph_.mutable_node()->rbegin()->set_output(0, "probabilities");
-    for (const char* name : {"logits", "probabilities"})
-      Declare(*graph_.add_output(), name, {model_.architecture.outputs()});
+    switch (model_.schema.form.task) {
+      case Task::kClassify:
+        Node("Softmax", {Give("logits", model_.architecture.outputs())});
+        Give("probabilities", model_.architecture.outputs());
+        break;
+      case Task::kRegress:
+        GiveValue();
+        break;
+      case Task::kAnomaly:
+        GiveScore();
+        break;
+    }
   }
 
  private:
-  static void Declare(onnx::ValueInfoProto& value, const char* name, const Sizes& sizes) {
+  // Makes the last node's output one of the graph's.
+  std::string Give(const char* name, int64_t size, int type = onnx::TensorProto::FLOAT) {
+    graph_.mutable_node()->rbegin()->set_output(0, name);
+    Declare(*graph_.add_output(), name, {size}, type);
+    return name;
+  }
+
+  void GiveValue() {
+    const std::string scaled = Node("Mul", {last_, Floats(model_.schema.target_deviation)});
+    Node("Add", {scaled, Floats(model_.schema.target_mean)});
+    Give("value", model_.architecture.outputs());
+  }
+
+  // The outputs are compared with what the compressed inputs stand for.
+  void GiveScore() {
+    const std::string outputs = last_;
+    const std::string units = Node("Flatten", {rounded_});
+    const std::string size = Node("Abs", {units});
+    const std::string far = Node("Div", {Scalar(128), Node("Sub", {Scalar(128), size})});
+    const std::string near = Node("Div", {size, Scalar(32)});
+    const std::string wanted = Node("Where", {Node("Greater", {size, Scalar(64)}), far, near});
+    const std::string gaps = Node("Sub", {outputs, Node("Mul", {wanted, Node("Sign", {units})})});
+    Node("ReduceMean", {Node("Mul", {gaps, gaps})}, {{"axes", {1}}});
+    Node("Greater", {Give("score", 1), Scalar(ScoreAsNumber(model_.threshold))});
+    Give("anomaly", 1, onnx::TensorProto::BOOL);
+  }
+
+  std::string Compress(const std::string& units) {
+    const std::string size = Node("Abs", {units});
+    const std::string far = Node("Sub", {Scalar(128), Node("Div", {Scalar(4096), size})});
+    const std::string squeezed = Node("Mul", {far, Node("Sign", {units})});
+    return Node("Where", {Node("Greater", {size, Scalar(64)}), squeezed, units});
+  }
+
+  static void Declare(onnx::ValueInfoProto& value, const char* name, const Sizes& sizes,
+                      int element = onnx::TensorProto::FLOAT) {
     value.set_name(name);
     onnx::TypeProto::Tensor& type = *value.mutable_type()->mutable_tensor_type();
-    type.set_elem_type(onnx::TensorProto::FLOAT);
+    type.set_elem_type(element);
     type.mutable_shape()->add_dim()->set_dim_param("batch");
     for (const int64_t size : sizes) type.mutable_shape()->add_dim()->set_dim_value(size);
   }
@@ -94,14 +137,21 @@ class GraphWriter {
   // samples have exponents of their own, so it only standardises.
   std::string ScaledInput() {
     const Schema& schema = model_.schema;
+    std::vector<double> means = schema.mean;
     std::vector<double> scales = schema.deviation;
+    means.resize(schema.shape.channels, 0);
+    scales.resize(schema.shape.channels, 1);
     for (double& scale : scales) scale = (schema.imported ? 1 : 1 << -kInputExponent) / scale;
     Node("Sub",
          {Reshape("input", {-1, schema.shape.height, schema.shape.width, schema.shape.channels}),
-          Floats(schema.mean)});
-    const std::string scaled = Node("Mul", {last_, Floats(scales)});
+          Floats(means)});
+    std::string scaled = Node("Mul", {last_, Floats(scales)});
     if (!schema.imported) {
-      Node("Clip", {RoundHalvesAway(scaled), Scalar(-127), Scalar(127)});
+      // A value that is NaN or infinite is missing, and stands for the mean.
+      scaled = Node("Where",
+                    {Node("Less", {Node("Abs", {scaled}), Scalar(INFINITY)}), scaled, Scalar(0)});
+      if (schema.compressed) scaled = Compress(scaled);
+      rounded_ = Node("Clip", {RoundHalvesAway(scaled), Scalar(-127), Scalar(127)});
       Node("Mul", {last_, Scalar(std::ldexp(1.0, kInputExponent))});
     }
     return Node("Transpose", {last_}, {{"perm", {0, 3, 1, 2}}});
@@ -193,6 +243,7 @@ class GraphWriter {
   const Model& model_;
   onnx::GraphProto& graph_;
   std::string last_;
+  std::string rounded_;  // the int8 input, as floats
 };
 
 }  // namespace
@@ -205,7 +256,8 @@ std::string EncodeOnnx(const Model& model) {
   GraphWriter(model, *file.mutable_graph()).Write();
   const std::map<std::string, std::string> metadata = {
       {"classes", nlohmann::json(model.schema.classes).dump()},
-      {"columns", nlohmann::json(model.schema.columns).dump()},
+      {"columns", nlohmann::json(InputNames(model.schema.columns, model.schema.form)).dump()},
+      {"form", ToJson(model.schema.form).dump()},
       {"model_sha256", ModelSha256(model.weights)}};
   for (const auto& [key, value] : metadata) {
     onnx::StringStringEntryProto& entry = *file.add_metadata_props();

@@ -92,7 +92,7 @@ void RoundPlainly(const Safetensors& file, const std::vector<TorchLayer>& names,
     weights.values.insert(weights.values.end(), fresh.begin(), fresh.end());
     weights.exponents.push_back(model.weights.exponents[t]);
   }
-  model.architecture = Architecture(spec, model.schema.shape, model.architecture.outputs());
+  model.architecture = FitTo(model.schema, spec);
   model.weights = std::move(weights);
 }
 

@@ -54,6 +54,8 @@ struct LayerSpec {
   std::vector<std::string> inputs;  // if empty, the layer before
   std::string source;               // the name of its tensors in a PyTorch file
   ChannelScales scales;
+  int64_t share = 0;  // in place of `outputs`: millionths of a sample's size, up to a quarter of
+                      // the layer's inputs
 };
 
 struct ModelSpec {

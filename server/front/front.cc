@@ -4,6 +4,8 @@
 #include <iterator>
 #include <utility>
 
+#include "proto/codec.h"
+#include "proto/metrics.h"
 #include "proto/offer.h"
 #include "server/front/admission.h"
 #include "server/front/fleet_status.h"
@@ -156,10 +158,9 @@ void Front::Credit(const v1::UpdateHeader& header) {
     Member* member = roster_.Named(contribution.id());
     if (member == nullptr) continue;
     member->info.set_samples(contribution.samples());
-    if (const v1::Scores& held = contribution.validation(); held.samples() > 0) {
-      member->record.set_accuracy(static_cast<double>(held.correct()) /
-                                  static_cast<double>(held.samples()));
-    }
+    Marks held;
+    AddScore(contribution.validation(), held);
+    PutMetrics(MetricsOf(held, job_.terms().model.schema), "", member->record);
     const auto trained = static_cast<double>(contribution.training().samples());
     if (trained == 0) continue;
     const double seconds =

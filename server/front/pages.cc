@@ -12,6 +12,7 @@ namespace {
 std::optional<HttpPage> DashboardFile(const std::string& name) {
   static const auto* const files = new std::map<std::string, std::string_view>{
 #include "dashboard_files.inc"
+#include "proto/metrics.h"
   };
   const std::map<std::string, std::string> types = {
       {".html", "text/html"}, {".css", "text/css"}, {".js", "text/javascript"}};
@@ -36,14 +37,14 @@ void AddJobMetrics(const v1::FleetStatus& status, MetricPage& page) {
   page.Gauge("niti_samples_per_second",
              "Samples that the fleet trained on per second, in the last round.",
              status.samples_per_second());
-  if (status.has_accuracy()) {
-    page.Gauge("niti_accuracy_ratio", "Accuracy on test data, or else on held-out shares.",
-               status.accuracy());
+  const Metrics metrics = MetricsIn(status, "");
+  for (const MetricKind& kind : kMetricKinds) {
+    if (metrics.contains(kind.key)) page.Gauge(kind.gauge, kind.help, metrics.at(kind.key));
   }
-  if (status.has_loss())
-    page.Gauge("niti_loss", "Mean cross-entropy on the same data, in nats.", status.loss());
+  if (status.has_threshold())
+    page.Gauge("niti_anomaly_threshold", "A higher score is an anomaly.", status.threshold());
   if (status.has_training_loss()) {
-    page.Gauge("niti_training_loss", "Mean cross-entropy of the last round's steps, in nats.",
+    page.Gauge("niti_training_loss", "The same loss, of the last round's steps.",
                status.training_loss());
   }
   for (const v1::LayerStatus& layer : status.layers()) {
@@ -52,7 +53,7 @@ void AddJobMetrics(const v1::FleetStatus& status, MetricPage& page) {
   }
 }
 
-HttpPage Metrics(Dispatcher& server) {
+HttpPage MetricsPage(Dispatcher& server) {
   const v1::FleetStatus status = server.Status(false);
   MetricPage page;
   page.Gauge("niti_info", "Always 1.", 1, {{"role", status.role()}, {"model", status.model()}});
@@ -93,7 +94,7 @@ HttpPage Metrics(Dispatcher& server) {
 
 std::optional<HttpPage> PageOf(const std::string& path, Dispatcher& server) {
   if (path == "/readyz") return Readiness(server.is_ready());
-  if (path == "/metrics") return Metrics(server);
+  if (path == "/metrics") return MetricsPage(server);
   if (path == "/api/status") {
     return HttpPage{DumpJson(MessageToJson(server.Status(true))), "application/json"};
   }

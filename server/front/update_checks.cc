@@ -34,7 +34,7 @@ bool CheckHeader(const v1::UpdateHeader& header, const Session& session, const J
     const std::string& id = contribution.id();
     const bool claimed = session.claimed.contains(id);
     try {
-      CheckContribution(contribution);
+      CheckContribution(contribution, job.terms().model.architecture);
     } catch (const InputError& error) {
       throw Malformed(id, error.what());
     }

@@ -8,9 +8,9 @@
 #include <variant>
 #include <vector>
 
-#include "core/backend/operands.h"
 #include "core/base/log.h"
 #include "core/federation/update.h"
+#include "core/model/metrics.h"
 #include "niti/v1/federation.pb.h"
 #include "proto/call_error.h"
 #include "server/store/job_state.h"
@@ -67,7 +67,7 @@ struct Traffic {
 struct Settled {};
 
 struct ChoreDone {
-  Score score;  // of an Examine
+  Metrics metrics;  // of an Examine
 };
 
 struct ChoreFailed {};

@@ -24,7 +24,7 @@ std::string Introduction(const Terms& terms) {
   const Model& model = terms.model;
   return Concat("job ", terms.offer.job_id(), ": ", model.architecture.model().name, ", ",
                 model.architecture.parameters(), " weights, input ", ToString(model.schema.shape),
-                ", classes ", ListOf(model.schema.classes));
+                ", ", Purport(model.schema));
 }
 
 }  // namespace niti

@@ -4,8 +4,8 @@
 #include <utility>
 
 #include "core/base/text.h"
-#include "core/model/scores.h"
 #include "proto/codec.h"
+#include "proto/metrics.h"
 #include "proto/offer.h"
 
 namespace niti {
@@ -127,7 +127,7 @@ void RootJob::Agree() {
   JobState next;
   const auto attempt = [&](std::span<const Summary> summaries) {
     next = Begun(state_, setup_.build(summaries));
-    MakeOffer(next.job_id, terms_.job, next.model);  // it must fit a message
+    MakeOffer(next.job_id, ParseJob(next.settings), next.model);  // it must fit a message
   };
   if (!agreement_.Try(terms_.job.round.min_workers, attempt)) return;
   Commit(std::move(next), {}, [this] {
@@ -149,7 +149,8 @@ void RootJob::ChoosePhase() {
     return;
   }
   Export([this] {
-    if (terms_.job.validation_split == 0 || state_.evaluated) return Finish(Phase::kFinished);
+    const bool scored = terms_.job.validation_split > 0 || terms_.job.form.task == Task::kAnomaly;
+    if (!scored || state_.evaluated) return Finish(Phase::kFinished);
     phase_ = Phase::kEvaluating;
     machine_.AskEveryone();
   });
@@ -163,18 +164,18 @@ void RootJob::CloseRound() {
   v1::RoundRecord before = scores_.last();
   std::vector<v1::RoundRecord> records;
   if (sum.validation().samples > 0 && state_.rounds > 0) {
-    before.set_validation_accuracy(AccuracyOf(sum.validation()));
-    before.set_validation_loss(LossOf(sum.validation()));
+    PutMetrics(MetricsOf(sum.validation(), terms_.model.schema), "validation_", before);
     records.push_back(before);
   }
   JobState next = state_;
+  if (terms_.job.form.task == Task::kAnomaly && !sum.validation().details.empty())
+    next.threshold = ThresholdOf(sum.validation(), terms_.job.false_alarms);
   next.evaluated = evaluation || ReachedTarget(before);
   if (next.evaluated) return CommitRound(std::move(next), std::move(records));
   std::tie(next, records.emplace_back()) = std::move(sum).Apply(next, terms_);
   if (!setup_.examines) return CommitRound(std::move(next), std::move(records));
   Start({Chore::Kind::kExamine, next}, [this, next, records](const ChoreDone& done) mutable {
-    records.back().set_accuracy(AccuracyOf(done.score));
-    records.back().set_loss(LossOf(done.score));
+    PutMetrics(done.metrics, "", records.back());
     CommitRound(std::move(next), std::move(records));
   });
 }
@@ -196,8 +197,7 @@ void RootJob::CommitRound(JobState next, std::vector<v1::RoundRecord> records) {
     if (state_.evaluated) return;
     scores_.SetModel(terms_.model.architecture, *state_.weights);
     v1::RoundRecord& record = effects_.report.round.emplace(scores_.last());
-    if (scores_.validated().has_validation_accuracy())
-      record.set_validation_accuracy(scores_.validated().validation_accuracy());
+    PutMetrics(MetricsIn(scores_.validated(), "validation_"), "validation_", record);
     effects_.report.measures.push_back({Measure::Of::kRoundSeconds, record.seconds()});
   });
 }
@@ -289,6 +289,7 @@ void RootJob::Describe(v1::FleetStatus& status, int64_t now) const {
   status.set_updates(totals.updates());
   scores_.Describe(status);
   if (state_.rounds == 0) return;
+  if (terms_.job.form.task == Task::kAnomaly) status.set_threshold(ScoreAsNumber(state_.threshold));
   status.set_seconds_in_rounds(totals.seconds());
   if (is_over()) {
     status.set_samples_per_second(static_cast<double>(totals.samples()) / totals.seconds());

@@ -21,8 +21,9 @@ struct RootSetup {
   bool examines = false;  // there is test data
   bool exports = false;   // there is a place for the final model
   bool quiet = false;     // workers' comings and goings are not worth a line
-  // The first model, if the state has none. Throws InputError if the data does not make one.
-  std::function<Model(std::span<const Summary>)> build;
+  // The settings and the first model, if the state has none. Throws InputError if the data does not
+  // make one.
+  std::function<Start(std::span<const Summary>)> build;
   std::span<const JobKey> keys = JobKeys();
 };
 

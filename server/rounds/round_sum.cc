@@ -3,8 +3,8 @@
 #include <algorithm>
 #include <utility>
 
-#include "core/model/scores.h"
 #include "proto/codec.h"
+#include "proto/metrics.h"
 
 namespace niti {
 
@@ -33,8 +33,7 @@ std::pair<JobState, v1::RoundRecord> RoundSum::Apply(JobState state, const Terms
   v1::RoundRecord record;
   record.set_round(++state.rounds);
   record.set_updates(updates_);
-  record.set_training_accuracy(AccuracyOf(training_));
-  record.set_training_loss(LossOf(training_));
+  PutMetrics(MetricsOf(training_, terms.model.schema), "training_", record);
   return {std::move(state), std::move(record)};
 }
 

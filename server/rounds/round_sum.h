@@ -18,7 +18,7 @@ class RoundSum {
   bool Add(Delivered delivered, int64_t open_round);
 
   // The workers' scores of the model that the round started from.
-  const Score& validation() const { return validation_; }
+  const Marks& validation() const { return validation_; }
 
   // The state after the round, and its record, both without the time that it took. This uses the
   // sums up, so that they and the next state are never in memory together.
@@ -27,8 +27,8 @@ class RoundSum {
  private:
   Tally tally_{{}, {}};
   int64_t updates_ = 0;
-  Score training_;
-  Score validation_;
+  Marks training_;
+  Marks validation_;
 };
 
 }  // namespace niti

@@ -5,6 +5,7 @@
 #include <cmath>
 
 #include "core/model/model_file.h"
+#include "proto/metrics.h"
 
 namespace niti {
 namespace {
@@ -17,7 +18,7 @@ constexpr double kCollapse = 0.2;
 void Scoreboard::Add(std::span<const v1::RoundRecord> records) {
   for (const v1::RoundRecord& record : records) {
     last_ = record;
-    if (record.has_validation_accuracy()) validated_ = record;
+    if (record.has_validation_loss()) validated_ = record;
     if (Accuracy() <= best_accuracy_) continue;
     best_accuracy_ = Accuracy().value_or(0);
     best_round_ = record.round();
@@ -61,12 +62,9 @@ void Scoreboard::Describe(v1::FleetStatus& status) const {
   if (last_.round() == 0) return;
   status.set_samples_per_second(last_.samples_per_second());
   status.set_training_loss(last_.training_loss());
-  if (validated_.has_validation_accuracy())
-    status.set_validation_accuracy(validated_.validation_accuracy());
-  if (const std::optional<double> accuracy = Accuracy()) {
-    status.set_accuracy(*accuracy);
-    status.set_loss(last_.has_accuracy() ? last_.loss() : validated_.validation_loss());
-  }
+  const Metrics held_out = MetricsIn(validated_, "validation_");
+  PutMetrics(held_out, "validation_", status);
+  PutMetrics(last_.has_loss() ? MetricsIn(last_, "") : held_out, "", status);
 }
 
 }  // namespace niti

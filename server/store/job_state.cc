@@ -4,9 +4,12 @@
 
 namespace niti {
 
-JobState Begun(JobState state, Model model) {
+JobState Begun(JobState state, Start start) {
+  Model& model = start.model;
+  state.settings = SettingsOf(start.job);
   state.model = DescribeModel(model);
-  state.frozen = model.architecture.KeptApart(ParseJob(state.settings).recipe.freeze);
+  state.frozen = model.architecture.KeptApart(start.job.recipe.freeze);
+  state.threshold = model.threshold;
   state.weights = std::make_shared<Weights>(std::move(model.weights));
   return state;
 }
@@ -14,6 +17,7 @@ JobState Begun(JobState state, Model model) {
 Model ModelOf(const JobState& state, const std::string& source) {
   Model model = ModelFromDescription(state.model, source);
   model.weights = *state.weights;
+  model.threshold = state.threshold;
   CheckWeights(model.architecture, model.weights);
   return model;
 }

@@ -7,6 +7,7 @@
 
 #include "core/federation/optimiser.h"
 #include "core/job/job.h"
+#include "core/job/starting_point.h"
 #include "core/model/model_file.h"
 #include "niti/v1/status.pb.h"
 
@@ -16,19 +17,20 @@ namespace niti {
 // which never change, so the next state can be built and stored while this one is served.
 struct JobState {
   std::string job_id;
-  Settings settings;
+  Settings settings;   // until there is a model, only those that were given
   std::string model;   // see DescribeModel; empty until the data layout is agreed
   int64_t frozen = 0;  // how many of the first weights never change, and are stored apart
   int64_t rounds = 0;
   bool paused = false;
   bool evaluated = false;  // the workers have scored the newest model
+  int64_t threshold = kUsualThreshold;
   v1::Totals totals;
   std::shared_ptr<const Weights> weights = std::make_shared<Weights>();
   std::shared_ptr<const OptimiserState> optimiser = std::make_shared<OptimiserState>();
 };
 
-// The state with its first model.
-JobState Begun(JobState state, Model model);
+// The state with all its settings, and its first model.
+JobState Begun(JobState state, Start start);
 
 // The state's model, with its weights. Throws an InputError that names `source`.
 Model ModelOf(const JobState& state, const std::string& source);

@@ -16,7 +16,7 @@ namespace niti {
 namespace {
 
 constexpr int64_t kApplicationId = 0x4E495449;  // "NITI"
-constexpr int64_t kNewestStore = 2;
+constexpr int64_t kNewestStore = 3;
 constexpr size_t kPieceBytes = 4 << 20;
 
 std::string DatabaseIn(const std::string& folder) {
@@ -75,7 +75,8 @@ Container GetPart(Database& database, std::string_view name) {
   return values;
 }
 
-// Version 2 has the description and the frozen weights in parts that are written once.
+// From version 2, a store has the description and the frozen weights in parts that are written
+// once.
 bool IsSplit(const JobState& state) { return FormatVersionOf(state.model) > 1; }
 
 std::string Checksum(std::string_view job, std::string_view totals, const JobState& state) {
@@ -110,6 +111,7 @@ std::optional<JobState> LoadJob(Database& database) {
   json.at("rounds").get_to(state.rounds);
   json.at("paused").get_to(state.paused);
   json.at("evaluated").get_to(state.evaluated);
+  state.threshold = json.value("threshold", kUsualThreshold);
   return state;
 }
 
@@ -150,6 +152,7 @@ void SqliteStorage::Commit(const JobState& state, std::span<const v1::RoundRecor
       {"model", IsSplit(state) ? "" : state.model},
       {"rounds", state.rounds},
       {"paused", state.paused},
+      {"threshold", state.threshold},
       {"evaluated",
        state.evaluated}}.dump();
   const std::string totals = state.totals.SerializeAsString();
@@ -163,7 +166,7 @@ void SqliteStorage::Commit(const JobState& state, std::span<const v1::RoundRecor
       database_.Run("CREATE TABLE rounds (round INTEGER PRIMARY KEY, record BLOB)");
     }
     if (IsSplit(state) && database_.Integer("PRAGMA user_version") == 1) {
-      database_.Run("PRAGMA user_version = 2");
+      database_.Run(Concat("PRAGMA user_version = ", FormatVersionOf(state.model)).c_str());
       PutPart(database_, "model", state.model);
       PutPart(database_, "frozen", BytesOf(state.weights->values).substr(0, state.frozen));
     }

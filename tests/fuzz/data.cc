@@ -7,28 +7,73 @@
 #include "core/data/encoding.h"
 #include "core/data/load.h"
 #include "core/data/open.h"
+#include "core/data/summarise.h"
 #include "tests/fuzz/fuzzer.h"
 
 namespace niti {
 
+namespace {
+
+std::string Zipped(const std::vector<std::pair<std::string, std::string>>& entries) {
+  const std::string archive =
+      std::filesystem::temp_directory_path() / Concat("niti-fuzz-", getpid());
+  WriteZip(archive, entries);
+  std::string bytes = ReadFile(archive);
+  std::filesystem::remove(archive);
+  return bytes;
+}
+
+// Every byte is the file's, so its size chooses how it is read.
+ReadOptions OptionsOfSize(size_t size) {
+  ReadOptions options{.needs_labels = size % 4 == 0, .growing = size % 5 == 0};
+  options.form.task = static_cast<Task>(size / 4 % 3);
+  options.form.window = size % 7 < 2 ? 3 : 0;
+  if (options.form.task == Task::kRegress) options.label_column = "-1";
+  return options;
+}
+
+}  // namespace
+
 std::vector<std::string> Examples() {
   using namespace std::string_literals;
   const std::string x = EncodeNpy("<f4", std::array<int64_t, 4>{2, 3, 2, 2}, std::string(96, '='));
-  const std::string archive =
-      std::filesystem::temp_directory_path() / Concat("niti-fuzz-", getpid());
-  WriteZip(archive, std::array{std::pair("x.npy"s, x),
-                               std::pair("y.npy"s, EncodeNpy(std::array{"cat"s, "dog"s}))});
-  const std::string npz = ReadFile(archive);
-  std::filesystem::remove(archive);
+  const std::string npz = Zipped({{"x.npy", x}, {"y.npy", EncodeNpy(std::array{"cat"s, "dog"s})}});
+  const std::string xlsx =
+      Zipped({{"xl/workbook.xml", "<w><sheet name='a' r:id='1'/></w>"},
+              {"xl/_rels/workbook.xml.rels",
+               "<R><R Id='1' Type='/worksheet' Target='s'/><R Type='/sharedStrings' Target='t'/><R "
+               "Type='/styles' Target='/xl/f'/></R>"},
+              {"xl/t", "<t><si><t>label</t></si></t>"},
+              {"xl/f",
+               "<f><numFmt numFmtId='99' formatCode='[h]d'/><cellXfs><xf/><xf "
+               "numFmtId='99'/></cellXfs></f>"},
+              {"xl/s",
+               "<s><row r='1'><c r='A1'><t>a</t></c><c><t>b</t></c><c t='s'><v>0</v></c></row>"
+               "<row><c s='1'><v>4.5</v></c><c><v>2</v></c><c t='b'><v>1</v></c></row></s>"}});
   const std::string table =
       "Title\nid,when,a,\"b\",label\n1,2024-01-01 10:00,1.5,\"2,5\",x\n\n2,2024-01-02 "
       "10:00,3,4,y\n";
-  return {x,
-          npz,
-          "\0\0\x08\x02\0\0\0\x02\0\0\0\x03uvwxyz"s,
-          std::string(3073, '\2'),
-          table,
-          Recoder("UTF-8", "UTF-16").Convert("1;2,5\n0;3")};
+  return {
+      x,
+      npz,
+      xlsx,
+      "% r\n@relation r\n@attribute a real\n@attribute 'b c' {x,'y'}\n@attribute class "
+      "{p,q}\n@data\n1,x,p\n?,'y',q\n{0 2, 2 q}\n",
+      R"({"t": 1, "v": [1, {"w": NaN}], "c": "x", "label": 0})"
+      "\n\n"
+      R"({"t": 2, "v": [3], "label": "a"})",
+      R"({"payload": {"sensors": [{"name": "x"}], "values": [[1, 2], [3, 4], [5, 6]]}})",
+      "\xA2iprotected\xA0gpayload\xA1"
+      "fvalues\x82\x82\x01\x02\x82\x03\x04"s,
+      "millis  a  id label\n1 2.5 x a\n2 NaN x a\n3 1 y b\n\n90 4 y b\n91 5 x ?\n",
+      "RIFF\x34\0\0\0WAVEfmt \x10\0\0\0\1\0\2\0\x22\x56\0\0\x88\x58\1\0\4\0\x10\0data\x10\0\0\0sixteen bytes..."s,
+      "BM\0\0\0\0\0\0\0\0\x3E\0\0\0\x28\0\0\0\2\0\0\0\2\0\0\0\1\0\x08\0\1\0\0\0"s +
+          std::string(12, '\0') + "\2\0\0\0\0\0\0\0rgb.RGB.\2\1\0\0\0\3\1\0\1\0\0\1"s,
+      "RIFF\x1A\0\0\0WEBPVP8L\x0D\0\0\0\x2F\0\0\0\x10\x07\x10\x11\x11\x88\x88\xFE\x07\0"s,
+      "\0\0\x08\x02\0\0\0\x02\0\0\0\x03uvwxyz"s,
+      std::string(3073, '\2'),
+      table,
+      Recoder("UTF-8", "UTF-16").Convert("1;2,5\n0;3")};
 }
 
 void Decode(std::string_view bytes) {
@@ -36,11 +81,14 @@ void Decode(std::string_view bytes) {
   if (ftruncate(kFile, 0) != 0 ||
       pwrite(kFile, std::to_address(bytes.begin()), bytes.size(), 0) < 0)
     std::abort();
-  const auto source = OpenData(Concat("/proc/self/fd/", kFile),
-                               {.needs_labels = bytes.size() % 4 == 0}, DataSplit::kTestOrMain);
+  const std::string path = Concat("/proc/self/fd/", kFile);
+  const ReadOptions options = OptionsOfSize(bytes.size());
+  const auto source = OpenData(path, options, DataSplit::kTestOrMain);
   if (source->layout().shape.size() > 1 << 16) return;  // legal, but too slow to be worth the time
   const Schema schema = AgreeSchema(std::array{Summarise(*source)});
-  LoadDataset(*source, schema, {.labelled = !schema.classes.empty()});
+  CheckSchema(schema);
+  LoadDataset(*OpenData(path, OptionsFor(schema, options), DataSplit::kTestOrMain), schema,
+              {.labelled = schema.Outputs() > 0});
 }
 
 }  // namespace niti

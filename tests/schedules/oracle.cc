@@ -3,6 +3,7 @@
 #include <gtest/gtest.h>
 
 #include "core/base/files.h"
+#include "core/data/summarise.h"
 #include "proto/codec.h"
 
 namespace niti {
@@ -58,11 +59,15 @@ std::vector<v1::RoundRecord> Oracle::History(int64_t /*most*/) { return records_
 
 std::unique_ptr<RootJob> Oracle::StartRoot(bool examines) {
   taken_.clear();
-  auto root = std::make_unique<WatchedRoot>(RootSetup{.state = Load().value_or(JobState()),
+  const JobState state = Load().value_or(JobState());
+  const auto build = [job = ParseJob(state.settings)](std::span<const Summary> summaries) {
+    return Start{job, TinyModel(summaries)};
+  };
+  auto root = std::make_unique<WatchedRoot>(RootSetup{.state = state,
                                                       .history = History(INT64_MAX),
                                                       .examines = examines,
                                                       .exports = true,
-                                                      .build = TinyModel},
+                                                      .build = build},
                                             *this);
   root_ = root.get();
   return root;

@@ -16,7 +16,9 @@ class Scenario : public testing::Test {
   void Start(const Settings& settings, bool has_model = true) {
     const JobState state{.job_id = "job", .settings = SettingsOf(ParseJob(settings))};
     oracle_ = std::make_unique<Oracle>(
-        has_model ? Begun(state, TinyModel(std::array{TinySummary({"a", "b"})})) : state);
+        has_model
+            ? Begun(state, {ParseJob(settings), TinyModel(std::array{TinySummary({"a", "b"})})})
+            : state);
     network_.Start(0, oracle_->StartRoot(false), {.shard_bytes = kTinyShardBytes});
     network_.on_response = [this](int, const Response& response) { last_ = response; };
   }

@@ -58,7 +58,8 @@ JobState Schedule::DrawJob() {
   }
   if (relays_ == 0 && dice_.OneIn(3)) job.merge.aggregation = Aggregation::kMedian;
   const JobState state{.job_id = "job", .settings = SettingsOf(job)};
-  return dice_.OneIn(4) ? state : Begun(state, TinyModel(std::array{TinySummary({"a", "b"})}));
+  return dice_.OneIn(4) ? state
+                        : Begun(state, {job, TinyModel(std::array{TinySummary({"a", "b"})})});
 }
 
 void Schedule::StartRoot() {
@@ -108,7 +109,7 @@ void Schedule::RunTask(Oracle::Fault fault) {
   Node& root = network_.node(0);
   const std::optional<Chore> chore = std::exchange(root.chore, std::nullopt);
   if (!chore) return;
-  Event result = ChoreDone{{10, dice_.Below(11), 1000}};
+  Event result = ChoreDone{{{"accuracy", static_cast<double>(dice_.Below(11)) / 10}, {"loss", 1}}};
   try {
     oracle_.FailNext(chore->kind == Chore::Kind::kCommit ? fault : Oracle::Fault::kNone);
     if (chore->kind == Chore::Kind::kCommit) oracle_.Commit(chore->state, chore->records);

@@ -19,13 +19,12 @@ int main(int argc, char** argv) {
                     .reach = niti::Reach::kWorkers,
                     .get = [=](const Job& job) { return used && job.rounds == 2 ? "on" : "off"; },
                     .feature = "telepathy"});
-    const Job job = niti::NewJob({{"rounds", "2"},
-                                  {"input-shape", "20"},
-                                  {"classes", "0,1,2,3"},
-                                  {"mean", "128"},
-                                  {"deviation", "40"}});
-    const niti::JobState state = niti::Begun({.job_id = "later", .settings = SettingsOf(job)},
-                                             niti::StartingPoint(job).Build({}));
+    const niti::StartingPoint start({{"rounds", "2"},
+                                     {"input-shape", "20"},
+                                     {"classes", "0,1,2,3"},
+                                     {"mean", "128"},
+                                     {"deviation", "40"}});
+    const niti::JobState state = niti::Begun({.job_id = "later"}, start.Build({}));
     niti::Server server({.listen = {"127.0.0.1", 0}});
     server.Serve({std::make_unique<niti::RootJob>(niti::RootSetup{.state = state, .keys = keys}),
                   [](const niti::Chore&) { return niti::ChoreDone(); }});

@@ -110,12 +110,15 @@ def test_what_was_understood_is_said():
 )
 def test_a_bad_cell_is_named(row, message):
     Path("log.csv").write_text(table([HEADER, *ROWS[:10], row, *ROWS[10:]]))
-    assert f"log.csv, {message}" in refusal("train", data="log.csv")
+    assert f"log.csv, {message}" in refusal("train", data="log.csv", missing="refuse")
 
 
 def test_no_column_or_row_is_dropped_for_being_malformed():
     Path("log.csv").write_text(table([HEADER, ["#DIV/0!", "2", "café"], *ROWS]))
-    assert "row 2: column 'température' has '#DIV/0!'" in refusal("inspect", "log.csv")
+    assert "row 2: column 'température' has '#DIV/0!'" in refusal(
+        "inspect", "log.csv", missing="refuse"
+    )
+    assert result("inspect", "log.csv")["samples"] == 61
     Path("log.csv").write_text(
         table([HEADER, *[[a, f"12 {n:03},5", c] for n, (a, _, c) in enumerate(ROWS)]])
     )

@@ -42,30 +42,79 @@ struct Prediction {
   double confidence = 0;
 };
 
-// A trained model. Use one from one thread at a time.
-class NITI_API Classifier {
+// What models of every task have. Use one from one thread at a time.
+//
+// Each `Predict` takes samples that lie end to end, and an answer does not depend on the other
+// samples. A value that is NaN is missing, and stands for the mean.
+class NITI_API TrainedModel {
  public:
-  explicit Classifier(const std::string& model_file, const Hardware& hardware = {});
-  Classifier(Classifier&&) noexcept;
-  Classifier& operator=(Classifier&&) noexcept;
-  ~Classifier();
-
+  // A window of a log is 1 x rows x columns, the oldest row first.
   SampleShape shape() const;
-  const std::vector<std::string>& classes() const;
-  // The order of a row's values. Empty unless the model was trained on named columns.
+
+  // The order of a row's values. Empty unless the model was trained on named columns. Each value of
+  // a category is a column such as "valve=open", which is 1 or 0.
   const std::vector<std::string>& columns() const;
 
-  // Classifies samples that lie end to end. An answer does not depend on the other samples.
-  std::vector<Prediction> Predict(std::span<const double> samples);
+  // For a model of sound: the samples that niti would make of a file with this one channel.
+  std::vector<double> SamplesOfSound(std::span<const int16_t> sound, int rate) const;
+
+ protected:
+  struct State;
+
+  TrainedModel(const std::string& model_file, const Hardware& hardware);
+  TrainedModel(TrainedModel&&) noexcept;
+  TrainedModel& operator=(TrainedModel&&) noexcept;
+  ~TrainedModel();
+
+  State& state() const { return *state_; }
 
  private:
-  struct State;
   std::unique_ptr<State> state_;
 };
 
-using AddExample = std::function<void(std::span<const double> sample, const std::string& label)>;
+class NITI_API Classifier : public TrainedModel {
+ public:
+  explicit Classifier(const std::string& model_file, const Hardware& hardware = {});
+  // Programs that were linked with the first release look for these here.
+  Classifier(Classifier&&) noexcept;
+  Classifier& operator=(Classifier&&) noexcept;
+  ~Classifier();
+  SampleShape shape() const;
+  const std::vector<std::string>& columns() const;
 
-// An application's training data. Both functions are called on RunWorker's thread.
+  const std::vector<std::string>& classes() const;
+  std::vector<Prediction> Predict(std::span<const double> samples);
+};
+
+class NITI_API Regressor : public TrainedModel {
+ public:
+  explicit Regressor(const std::string& model_file, const Hardware& hardware = {});
+
+  const std::vector<std::string>& targets() const;
+
+  // A value for each target of each sample, in the target's units.
+  std::vector<double> Predict(std::span<const double> samples);
+};
+
+struct AnomalyScore {
+  double score = 0;
+  bool anomaly = false;  // the score is above the threshold
+};
+
+class NITI_API AnomalyDetector : public TrainedModel {
+ public:
+  explicit AnomalyDetector(const std::string& model_file, const Hardware& hardware = {});
+
+  double threshold() const;
+  std::vector<AnomalyScore> Predict(std::span<const double> samples);
+};
+
+// For anomalies, the label may be empty.
+using AddExample = std::function<void(std::span<const double> sample, const std::string& label)>;
+using AddMeasured =
+    std::function<void(std::span<const double> sample, std::span<const double> targets)>;
+
+// An application's training data. Its functions are called on RunWorker's thread.
 struct TrainingData {
   SampleShape shape;
   // Optional names for a row's values. With them, the order need not be the job's.
@@ -73,6 +122,15 @@ struct TrainingData {
   // Calls `add` once for each example. It may be called more than once.
   std::function<void(const AddExample& add)> for_each;
   // Optional. Asked before each round; true makes the worker read the examples again.
+  std::function<bool()> has_changed;
+};
+
+// The same for a regression.
+struct RegressionData {
+  SampleShape shape;
+  std::vector<std::string> columns;
+  std::vector<std::string> targets;  // their names, in the job's order
+  std::function<void(const AddMeasured& add)> for_each;
   std::function<bool()> has_changed;
 };
 
@@ -88,6 +146,8 @@ struct WorkerSettings {
 // once `stop` is requested.
 NITI_API bool RunWorker(const WorkerSettings& settings, const TrainingData& data,
                         const std::stop_token& stop = {});
+NITI_API bool RunRegressionWorker(const WorkerSettings& settings, const RegressionData& data,
+                                  const std::stop_token& stop = {});
 
 }  // namespace niti
 

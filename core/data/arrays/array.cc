@@ -196,7 +196,7 @@ std::string ArrayReader::ReadName() {
   const std::optional<std::string> label = ClassOfNumber(values[0]);
   if (!label) {
     throw InputError(name(), ", row ", next_,
-                     ": the label is not a whole number; niti trains classifiers");
+                     ": the label is not a whole number; to predict numbers, give --task regress");
   }
   return *label;
 }

@@ -3,11 +3,14 @@
 #include <algorithm>
 #include <array>
 #include <filesystem>
+#include <nlohmann/json.hpp>
 #include <optional>
 
 #include "core/base/error.h"
 #include "core/base/text.h"
+#include "core/base/toml_file.h"
 #include "core/data/arrays/array.h"
+#include "core/nn/architecture.h"
 
 namespace niti {
 namespace {
@@ -20,15 +23,18 @@ struct ArrayPlaces {
   ArrayPlace samples;
   std::optional<ArrayPlace> labels;
   std::optional<ArrayPlace> columns;
+  bool has_form = false;  // it was dealt out from a table
 };
 
 class ArraySource : public Source {
  public:
-  ArraySource(ArrayPlaces places, const ReadOptions& options) : places_(std::move(places)) {
+  ArraySource(ArrayPlaces places, const ReadOptions& options)
+      : places_(std::move(places)), regresses_(options.form.task == Task::kRegress) {
     const ArrayReader samples(places_.samples);
     layout_.path = places_.samples.path;
     layout_.format = LooksLikeIdx(HeadOf(layout_.path, 4)) ? "IDX" : "NumPy";
     layout_.shape = Reshaped(FindShape(samples, options), options, samples.name());
+    if (places_.has_form) ReadForm(options);
     if (places_.columns) ReadColumns(*places_.columns);
     order_ = MatchColumns(layout_, options);
     if (!places_.labels) return;
@@ -37,6 +43,8 @@ class ArraySource : public Source {
       throw InputError(samples.name(), " has ", samples.rows(), " samples, but ", labels.name(),
                        " has ", labels.rows(), " labels");
     }
+    if (regresses_ && std::ssize(layout_.form.targets) != labels.row_size())
+      layout_.form.targets = UnnamedTargets(std::min(labels.row_size(), kMaxFan + 1));
     layout_.notes.push_back("labels from " + labels.name());
   }
 
@@ -51,11 +59,14 @@ class ArraySource : public Source {
     std::vector<double> stored(samples.row_size());
     const bool moves = planes_ > 1 || !order_.empty();
     std::vector<double> moved(moves ? stored.size() : 0);
+    std::vector<double> targets(labels && regresses_ ? labels->row_size() : 0);
     for (int64_t row = 1; row <= samples.rows(); ++row) {
       samples.ReadNumbers(stored);
       if (planes_ > 1) MoveChannelsLast(stored, planes_, moved);
       for (size_t i = 0; i < order_.size(); ++i) moved[i] = stored[order_[i]];
-      visit({moves ? moved : stored, labels ? labels->ReadName() : "", layout_.path, row});
+      if (labels && regresses_) labels->ReadNumbers(targets);
+      visit({moves ? moved : stored, labels && !regresses_ ? labels->ReadName() : "", layout_.path,
+             row, targets});
     }
   }
 
@@ -85,13 +96,26 @@ class ArraySource : public Source {
     return is_first ? first : last;
   }
 
+  void ReadForm(const ReadOptions& options) {
+    const std::unique_ptr<ByteStream> stream = OpenZipEntry(layout_.path, kFormEntry);
+    const Form form = FormFromJson(
+        ParseJson(stream->Take(std::min<int64_t>(stream->MostBytes(), 1 << 24)), stream->name()));
+    if (form.Indicators() > layout_.shape.channels)
+      throw InputError(stream->name(), " does not fit the samples");
+    layout_.form.categories = form.categories;
+    if (regresses_) layout_.form.targets = form.targets;
+    layout_.may_lack = !options.refuses_missing;
+  }
+
   void ReadColumns(const ArrayPlace& place) {
     ArrayReader names(place);
-    if (!names.type().is_text() || names.rows() != layout_.shape.size()) return;
+    if (!names.type().is_text() || names.rows() != layout_.shape.size() - layout_.form.Indicators())
+      return;
     for (int64_t i = 0; i < names.rows(); ++i) layout_.columns.push_back(names.ReadName());
   }
 
   ArrayPlaces places_;
+  bool regresses_;
   int planes_ = 1;
   std::vector<size_t> order_;
 };
@@ -166,7 +190,7 @@ std::unique_ptr<Source> OpenNpz(const std::string& path, const ReadOptions& opti
   const auto require = [&](const std::optional<std::string>& entry, const char* flag) {
     if (entry && has(*entry)) return ArrayPlace{path, *entry};
     if (has("[Content_Types].xml") || has("mimetype"))
-      throw InputError(path, " is a spreadsheet or document; save it as CSV");
+      throw InputError(path, " is a spreadsheet or document; save it as CSV or xlsx");
     throw InputError(path, " holds ", entries.empty() ? "nothing" : ListOf(entries),
                      "; name the array to use with ", flag, ", without '.npy'");
   };
@@ -182,6 +206,7 @@ std::unique_ptr<Source> OpenNpz(const std::string& path, const ReadOptions& opti
   if (!test && !options.label_key.empty()) labels = options.label_key + ".npy";
   if (labels || options.needs_labels) places.labels = require(labels, "--label-key");
   if (has("feature_names.npy")) places.columns = {path, "feature_names.npy"};
+  places.has_form = has(kFormEntry);
   return std::make_unique<ArraySource>(places, options);
 }
 

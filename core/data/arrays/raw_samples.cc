@@ -3,22 +3,38 @@
 #include <algorithm>
 #include <cmath>
 #include <map>
+#include <nlohmann/json.hpp>
 
 #include "core/base/files.h"
 #include "core/base/text.h"
 #include "core/data/arrays/array.h"
-#include "core/data/load.h"
+#include "core/data/arrays/array_source.h"
+#include "core/data/summarise.h"
 
 namespace niti {
 
-RawSamples::RawSamples(const Source& source) : layout_(source.layout()) {
+RawSamples::RawSamples(const Source& source, const Source::Visit& observe)
+    : layout_(source.layout()) {
+  const Task task = layout_.form.task;
+  if (layout_.form.window > 0) {
+    throw InputError(layout_.path,
+                     " holds recordings, which stay whole; give each worker its own files, "
+                     "or try 'niti simulate --partition folder'");
+  }
   classes_ = AgreeSchema(std::array{Summarise(source)}).classes;
-  std::map<std::string_view, int32_t> indices;
+  std::map<std::string, int32_t, std::less<>> indices;
   for (const std::string& name : classes_) indices.emplace(name, indices.size());
   source.ForEach([&](const Sample& sample) {
-    if (!indices.contains(sample.label)) throw InputError(PlaceOf(sample), " has no label");
-    labels_.push_back(indices[sample.label]);
+    if (task != Task::kAnomaly && sample.label.empty() && sample.targets.empty()) {
+      if (!layout_.may_lack) throw InputError(PlaceOf(sample), " has no label");
+      return source.Note("samples with no label are left out");
+    }
+    const auto [entry, is_new] = indices.emplace(sample.label, indices.size());
+    if (is_new) classes_.emplace_back(sample.label);
+    labels_.push_back(entry->second);
+    targets_.insert(targets_.end(), sample.targets.begin(), sample.targets.end());
     Append(sample.values);
+    if (observe) observe(sample);
   });
 }
 
@@ -39,10 +55,13 @@ void RawSamples::WriteNpz(const std::string& path, std::span<const uint32_t> sam
   const std::string_view all = doubles_.empty() ? BytesOf(bytes_) : BytesOf(doubles_);
   const size_t row = all.size() / labels_.size();
   std::string values;
+  std::string targets;
+  const size_t width = layout_.form.targets.size();
   std::vector<std::string> names;
   std::vector<int64_t> numbers;
   for (const uint32_t n : samples) {
     values += all.substr(n * row, row);
+    targets += BytesOf(std::span(targets_).subspan(n * width, width));
     const std::string& name = names.emplace_back(classes_[labels_[n]]);
     if (const std::optional<int64_t> number = ParseInteger(name);
         number && ClassOfNumber(static_cast<double>(*number)) == name)
@@ -58,6 +77,12 @@ void RawSamples::WriteNpz(const std::string& path, std::span<const uint32_t> sam
       {"y.npy", numbers.size() == names.size()
                     ? EncodeNpy("<i8", std::array{std::ssize(numbers)}, BytesOf(numbers))
                     : EncodeNpy(names)}};
+  if (width > 0)
+    entries[1].second =
+        EncodeNpy("<f8", std::array{std::ssize(samples), static_cast<int64_t>(width)}, targets);
+  if (!layout_.form.is_plain() ||
+      std::ranges::any_of(doubles_, [](double value) { return std::isnan(value); }))
+    entries.emplace_back(kFormEntry, ToJson(layout_.form).dump());
   if (!layout_.columns.empty())
     entries.emplace_back("feature_names.npy", EncodeNpy(layout_.columns));
   WriteZip(path, entries);

@@ -14,7 +14,8 @@ namespace niti {
 // while all values are bytes, and otherwise eight.
 class RawSamples {
  public:
-  explicit RawSamples(const Source& source);
+  // `observe` sees those that are kept.
+  explicit RawSamples(const Source& source, const Source::Visit& observe = nullptr);
 
   int64_t size() const { return std::ssize(labels_); }
   const std::vector<std::string>& classes() const { return classes_; }
@@ -31,6 +32,7 @@ class RawSamples {
   std::vector<double> doubles_;
   std::vector<std::string> classes_;  // sorted as a job's are
   std::vector<int32_t> labels_;
+  std::vector<double> targets_;
 };
 
 }  // namespace niti

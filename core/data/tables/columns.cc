@@ -1,268 +1,295 @@
 #include "core/data/tables/columns.h"
 
 #include <algorithm>
-#include <array>
-#include <cmath>
-#include <map>
 #include <set>
 
-#include "core/base/error.h"
 #include "core/base/text.h"
-#include "core/data/tables/cells.h"
+#include "core/data/tables/bystanders.h"
+#include "core/data/tables/leaks.h"
 
 namespace niti {
 namespace {
 
-constexpr size_t kMostGuessedClasses = 1000;
-
-// Counts of what a column's cells look like.
-struct Profile {
-  int64_t numbers = 0;
-  int64_t fractions = 0;
-  int64_t texts = 0;
-  int64_t times = 0;
-  int64_t steps_of_one = 0;
-  int64_t grouped = 0;  // like 1,234, where the comma may separate thousands
-  int64_t decimal_commas = 0;
-  int64_t first_grouped_line = 0;
-  int64_t points = 0;
-  int64_t first_point_line = 0;
-  double last = NAN;
-  bool varies = false;
-};
-
-// Like 1,234.5 or 1 234,5. These are refused, but must not pass for text and be left out.
-bool HasThousands(std::string_view cell) {
-  if (cell.size() < 5 || cell.find_first_not_of("+-0123456789.,' ") != std::string_view::npos)
-    return false;
-  const size_t mark = cell.find_first_of(".,' ");
-  return mark <= 4 && cell.find('-', 1) == std::string_view::npos &&
-         std::min(cell.find_first_of(".,' ", mark + 1), cell.size()) == mark + 4;
-}
-
-void Count(const std::string& cell, int64_t line, Profile& profile) {
-  const std::optional<double> number = CellNumber(cell);
-  if (!number) {
-    if (HasThousands(cell)) {
-      ++profile.numbers;
-      ++profile.fractions;
-      return;
-    }
-    if (!cell.empty()) ++(LooksLikeTime(cell) ? profile.times : profile.texts);
-    return;
-  }
-  profile.varies = profile.varies || (profile.numbers > 0 && *number != profile.last);
-  ++profile.numbers;
-  profile.fractions += *number != std::floor(*number) ? 1 : 0;
-  profile.steps_of_one += *number == profile.last + 1 ? 1 : 0;
-  profile.last = *number;
-  if (cell.find('.') != std::string::npos && profile.points++ == 0) profile.first_point_line = line;
-  if (const size_t comma = cell.find(','); comma != std::string::npos) {
-    const bool grouped =
-        cell.size() == comma + 4 && std::abs(*number) >= 1 && std::abs(*number) < 1000;
-    if (grouped && profile.grouped == 0) profile.first_grouped_line = line;
-    ++(grouped ? profile.grouped : profile.decimal_commas);
-  }
-}
+constexpr size_t kMostIndicators = 4096;
 
 class Assigner {
  public:
-  Assigner(const Table& table, const ReadOptions& options)
-      : table_(table), options_(options), profiles_(table.width()) {
-    const auto [guessed, unfinished] = table.ForEachRow([&](const Record& record) {
-      ++rows_;
-      for (size_t i = 0; i < profiles_.size(); ++i)
-        Count(record.cells[i], record.line, profiles_[i]);
-    });
-    roles_.unfinished = unfinished;
-    if (guessed)
+  Assigner(const Table& table, const ReadOptions& options, OtherLabels others)
+      : table_(table),
+        options_(options),
+        others_(others),
+        survey_(table),
+        reasons_(table.width()),
+        taken_(table.width()) {
+    const std::vector<Category>& known = options.form.categories;
+    const bool job_names = !options.columns.empty() || (!known.empty() && !known[0].column.empty());
+    by_name_ = job_names && !table.header().empty();
+    roles_.by_position = !by_name_ && (options.settled || !HasDistinctNames());
+    roles_.unfinished = survey_.findings().unfinished;
+    if (survey_.findings().guessed_encoding)
       roles_.notes.emplace_back(
           "not UTF-8, so read as Windows-1252; --encoding names another code page");
-    for (size_t i = 0; i < table.header().size(); ++i)
-      by_name_.emplace(Lowercase(table.header()[i]), i);
   }
 
-  ColumnRoles Assign() {
-    for (const std::string& name : options_.ignored_columns)
-      ignored_.insert(Require(name, "--ignore-columns"));
-    const bool by_name = !options_.columns.empty() && !table_.header().empty();
-    if (by_name) {
-      for (const std::string& name : options_.columns)
-        roles_.features.push_back(Require(name, "the job"));
-    }
-    FindLabel(by_name);
-    std::vector<std::string> left_out;
-    const std::set<size_t> chosen(roles_.features.begin(), roles_.features.end());
-    for (size_t i = 0; i < table_.width(); ++i) {
-      if (i == roles_.label || chosen.contains(i)) continue;
-      const char* reason = WhyLeftOut(i);
-      if (reason == nullptr && IsText(i)) reason = "text";
-      if (reason == nullptr && by_name) reason = "not in the job";
-      if (reason == nullptr) {
-        roles_.features.push_back(i);
-      } else {
-        left_out.push_back(Concat(table_.Title(i), " (", reason, ")"));
-      }
-    }
-    if (roles_.features.empty())
+  ColumnRoles Assign() && {
+    TakeNamed();
+    SetBystandersAside();
+    TakeLabel();
+    if (options_.settled && !by_name_) TakeCategoriesByPosition();
+    TakeTheRest();
+    if (options_.settled && !by_name_) FitPositions();
+    if (!options_.settled) LookForLeaks();
+    if (roles_.numbers.empty() && roles_.categories.empty())
       throw InputError(table_.path(), " has no column of numbers to learn from");
-    if (!left_out.empty()) roles_.notes.push_back("left out: " + ListOf(left_out));
-    CheckCommas();
-    return roles_;
+    Describe();
+    return std::move(roles_);
   }
 
  private:
-  bool IsText(size_t i) const { return profiles_[i].texts > profiles_[i].numbers; }
-
-  // A name, or an index from 0, or from the end if negative.
-  std::optional<size_t> Find(const std::string& name) const {
-    const auto [first, last] = by_name_.equal_range(Lowercase(name));
-    for (auto match = first; match != last; ++match) {
-      if (table_.header()[match->second] == name) return match->second;
+  // R's row names come first, and a last delimiter makes an empty column.
+  bool HasDistinctNames() const {
+    std::set<std::string_view> names;
+    for (size_t i = 0; i < table_.header().size(); ++i) {
+      const std::string_view name = survey_.NameOf(i);
+      if (name.empty() ? i > 0 && survey_[i].numbers > 0 : !names.insert(name).second) return false;
     }
-    if (first != last) return first->second;
-    const auto width = static_cast<int64_t>(table_.width());
-    const int64_t index = ParseInteger(name).value_or(width);
-    return index >= -width && index < width ? std::optional<size_t>((index + width) % width)
-                                            : std::nullopt;
+    return !names.empty();
   }
 
-  size_t Require(const std::string& name, const char* asker) const {
-    if (const std::optional<size_t> column = Find(name)) return *column;
-    throw InputError(
-        table_.path(), " has no column '", Printable(name), "', which ", asker, " names",
-        table_.header().empty()
-            ? Concat("; it has no header, so give an index from 0 to ", table_.width() - 1)
-            : Suggestion(name, table_.header()));
+  bool IsSpare(size_t i) const { return !taken_[i] && reasons_[i] == nullptr; }
+
+  void TakeNumbers(size_t i) {
+    roles_.numbers.push_back(i);
+    taken_[i] = true;
   }
 
-  const char* WhyLeftOut(size_t i) const {
-    constexpr std::array kRowNames = {"id", "index", "idx", "row", "rowid",     "row_id",
-                                      "no", "no.",   "nr",  "#",   "unnamed: 0"};
-    constexpr std::array kTimeNames = {"time",     "timestamp", "time_stamp", "date",
-                                       "datetime", "ts",        "unix_time"};
-    const Profile& profile = profiles_[i];
-    const bool named = !table_.header().empty();
-    const std::string name = named ? Lowercase(table_.header()[i]) : "";
-    if (ignored_.contains(i)) return "ignored";
-    if (profile.numbers + profile.texts + profile.times == 0 && (name.empty() || rows_ > 1))
-      return "empty";
-    if (profile.times > profile.numbers + profile.texts || std::ranges::count(kTimeNames, name) > 0)
-      return "timestamps";
-    const bool counts = rows_ >= 12 && profile.steps_of_one == rows_ - 1;
-    if (std::ranges::count(kRowNames, name) > 0 || (i == 0 && (counts || (named && name.empty()))))
-      return "row numbers";
-    return nullptr;
+  void TakeWords(std::optional<size_t> i, Category category) {
+    roles_.words.push_back(i);
+    roles_.categories.push_back(std::move(category));
+    if (i) taken_[*i] = true;
   }
 
-  // Whether a column has few enough distinct words or whole numbers to be classes.
-  bool CouldBeLabel(size_t i) const {
-    if (!IsText(i) && (profiles_[i].fractions > 0 || !profiles_[i].varies)) return false;
-    std::set<std::string> values;
-    table_.ForEachRow([&](const Record& record) {
-      if (values.size() <= kMostGuessedClasses) values.insert(record.cells[i]);
-    });
-    return values.size() <= std::min<size_t>(kMostGuessedClasses, std::max<int64_t>(10, rows_ / 2));
+  // Where a column would be in a table with no label.
+  int PlaceOf(size_t i) const {
+    return static_cast<int>(
+        i - std::ranges::count_if(roles_.label.columns, [i](size_t label) { return label < i; }));
   }
 
-  // Words beat numbers, and numbers are labels only in the first or the last column.
-  std::vector<size_t> GuessLabel(const std::vector<size_t>& spare) const {
-    std::vector<size_t> found;
-    std::ranges::copy_if(spare, std::back_inserter(found),
-                         [&](size_t i) { return IsText(i) && CouldBeLabel(i); });
-    if (spare.empty() ||
-        (!found.empty() && (found.front() == spare.front() || found.back() == spare.back()) &&
-         found.back() == spare.back()))
-      return found;
-    for (const size_t i : std::set{spare.front(), spare.back()}) {
-      if (!IsText(i) && CouldBeLabel(i)) found.push_back(i);
+  void TakeWords(size_t i) {
+    indicators_ += survey_[i].values.size();
+    TakeWords(i, roles_.by_position ? Category{.place = PlaceOf(i)} : Category{table_.header()[i]});
+  }
+
+  void TakeNamed() {
+    for (const std::string& name : options_.ignored_columns)
+      reasons_[survey_.Require(name, "--ignore-columns")] = "ignored";
+    if (!options_.owner_column.empty())
+      roles_.owner = survey_.Require(options_.owner_column, "--partition");
+    if (const std::string& name = options_.form.series_column; !name.empty())
+      roles_.series =
+          options_.settled ? survey_.Find(name) : survey_.Require(name, "--series-column");
+    if (!options_.settled) {
+      for (const std::string& name : options_.category_columns)
+        forced_.insert(survey_.Require(name, "--categories"));
     }
-    return found;
-  }
-
-  void FindLabel(bool by_name) {
-    if (!options_.label_column.empty())
-      return SetLabel(Require(options_.label_column, "--label-column"), "");
-    std::vector<size_t> spare;
-    const std::set<size_t> taken(roles_.features.begin(), roles_.features.end());
-    for (size_t i = 0; i < table_.width(); ++i) {
-      if (WhyLeftOut(i) == nullptr && !taken.contains(i)) spare.push_back(i);
-    }
-    const bool all_features =
-        by_name ? spare.empty() : options_.shape && std::ssize(spare) == options_.shape->size();
-    if (!options_.needs_labels && all_features) return;
-    const std::optional<size_t> usual = Find(options_.usual_label_column);
-    if (usual && std::ranges::count(spare, *usual) > 0) return SetLabel(*usual, ", as in the job");
-
-    // "y" is also an axis, so it gives way to other names, and must look like classes.
-    std::vector<size_t> found;
-    for (const size_t i : spare) {
-      if (!table_.header().empty() && IsUsualLabelName(table_.header()[i]) &&
-          table_.header()[i].size() > 1)
-        found.push_back(i);
-    }
-    const std::optional<size_t> y = Find("y");
-    if (found.empty() && y && !Find("z") && !taken.contains(*y) && CouldBeLabel(*y))
-      found.push_back(*y);
-    if (found.size() == 1) return SetLabel(found[0], ", by its name");
-    if (by_name && !options_.needs_labels) return;
-    if (found.empty()) found = by_name && spare.size() == 1 ? spare : GuessLabel(spare);
-    if (found.size() == 1)
-      return SetLabel(found[0], ", as it looks like classes; --label-column chooses another");
-    if (found.empty() && !options_.needs_labels) return;
-    throw InputError(table_.path(), ": ",
-                     found.empty() ? "no column looks like a label"
-                                   : Concat("the label could be ", table_.Title(found[0]), " or ",
-                                            table_.Title(found[1])),
-                     "; give its name or index with --label-column");
-  }
-
-  void SetLabel(size_t column, const char* why) {
-    if (std::ranges::count(roles_.features, column) > 0) {
-      throw InputError(table_.path(), ": ", table_.Title(column),
-                       " is one of the job's features, so it cannot be the label");
-    }
-    roles_.label = column;
-    roles_.notes.push_back(Concat("the label is ", table_.Title(column), why));
-  }
-
-  void CheckCommas() {
-    const bool decimal = std::ranges::any_of(
-        roles_.features, [&](size_t i) { return profiles_[i].decimal_commas > 0; });
-    const bool points =
-        std::ranges::any_of(roles_.features, [&](size_t i) { return profiles_[i].points > 0; });
-    bool any = decimal;
-    for (const size_t i : roles_.features) {
-      if (profiles_[i].decimal_commas > 0 && profiles_[i].points > 0) {
-        throw InputError(table_.path(), ", row ", profiles_[i].first_point_line, ": ",
-                         table_.Title(i),
-                         " has decimal commas, so the point here could mark thousands; use one "
-                         "decimal mark, and no thousands separators");
+    if (!by_name_) return;
+    for (const std::string& name : options_.columns) {
+      const size_t i = survey_.Require(name, "the job");
+      if (!options_.settled && IsCategory(i)) {
+        TakeWords(i);
+      } else {
+        TakeNumbers(i);
       }
-      if (profiles_[i].grouped == 0) continue;
-      any = true;
-      if (decimal || (!points && table_.delimiter() == ';')) continue;
-      throw InputError(
-          table_.path(), ", row ", profiles_[i].first_grouped_line, ": the comma in ",
-          table_.Title(i),
-          " could mark decimals or thousands; save numbers without thousands separators");
     }
-    if (any) roles_.notes.emplace_back("decimal commas");
+    for (const Category& category : options_.form.categories) {
+      TakeWords(options_.refuses_missing ? survey_.Require(category.column, "the job")
+                                         : survey_.Find(category.column),
+                category);
+      if (!roles_.words.back())
+        roles_.notes.push_back(Concat("there is no column '", Printable(category.column),
+                                      "', so it counts as missing"));
+    }
   }
+
+  void SetBystandersAside() {
+    const bool recordings = options_.form.window > 1 || others_ != OtherLabels::kNone;
+    for (size_t i = 0; i < table_.width(); ++i) {
+      if (taken_[i] || forced_.contains(i)) continue;
+      if (recordings && !options_.settled && !roles_.by_position && !roles_.series &&
+          LooksLikeSeries(survey_, i))
+        roles_.series = i;
+      // A few rows, such as the first of a log that is followed, cannot show a clock by themselves.
+      const bool is_jobs_clock =
+          by_name_ && !survey_.NameOf(i).empty() && survey_.NameOf(i) == options_.form.clock_column;
+      const Bystander kind = is_jobs_clock
+                                 ? Bystander::kClock
+                                 : BystanderOf(survey_, i, roles_.by_position, options_.form.task);
+      const Profile& profile = survey_[i];
+      if (kind == Bystander::kClock &&
+          (!roles_.clock || profile.changes() > survey_[*roles_.clock].changes()))
+        roles_.clock = i;
+      if (reasons_[i] != nullptr) continue;
+      constexpr std::array<const char*, 4> kReasons = {nullptr, "timestamps", "row numbers", "ids"};
+      reasons_[i] = i == roles_.series ? "the series" : kReasons[static_cast<int>(kind)];
+      const bool named = !survey_.NameOf(i).empty();
+      if (reasons_[i] == nullptr && profile.numbers + profile.texts + profile.gaps == 0 &&
+          (!named || survey_.rows() > 1))
+        reasons_[i] = kEmpty;
+    }
+  }
+
+  size_t JobsNumbers() const {
+    return options_.shape.value_or(Shape{}).size() - options_.form.Indicators();
+  }
+
+  void TakeLabel() {
+    std::vector<size_t> spare;
+    for (size_t i = 0; i < table_.width(); ++i) {
+      if (IsSpare(i)) spare.push_back(i);
+    }
+    const bool complete =
+        by_name_
+            ? spare.empty()
+            : options_.shape && spare.size() == JobsNumbers() + options_.form.categories.size();
+    roles_.label = ChooseLabel(survey_, spare, options_, others_, complete);
+    std::vector<std::string> titles;
+    for (const size_t i : roles_.label.columns) {
+      if (std::exchange(taken_[i], true)) {
+        throw InputError(table_.path(), ": ", table_.Title(i),
+                         " is one of the job's features, so it cannot be the label");
+      }
+      titles.push_back(table_.Title(i));
+    }
+    if (others_ == OtherLabels::kCertain && !options_.label_from.empty()) {
+      for (const size_t i : std::exchange(roles_.label.columns, {})) SetAside(i, "another label");
+    } else if (!titles.empty()) {
+      roles_.notes.push_back(Concat(titles.size() > 1 ? "the labels are " : "the label is ",
+                                    ListOf(titles), roles_.label.why));
+    }
+  }
+
+  void SetAside(size_t i, const char* reason) {
+    taken_[i] = false;
+    reasons_[i] = reason;
+  }
+
+  // A job that knows its categories by name finds them, in a table with no header, by their order.
+  void TakeCategoriesByPosition() {
+    size_t i = 0;
+    for (const Category& category : options_.form.categories) {
+      const auto is_it = [&] {
+        return !taken_[i] && (category.column.empty() ? PlaceOf(i) == category.place
+                                                      : IsSpare(i) && survey_[i].is_text());
+      };
+      while (i < table_.width() && !is_it()) ++i;
+      if (i == table_.width())
+        throw InputError(table_.path(), " has fewer columns of words than the job's ",
+                         options_.form.categories.size());
+      TakeWords(i, category);
+    }
+  }
+
+  bool IsCategory(size_t i) const {
+    const size_t count = survey_[i].values.size();
+    return forced_.contains(i) ||
+           (survey_[i].is_text() && !options_.shape && indicators_ + count <= kMostIndicators &&
+            count <= std::clamp<size_t>(survey_.rows() / 2, 12, kMaxCategoryValues) &&
+            (table_.header().empty() || !survey_.NameOf(i).empty()));
+  }
+
+  void TakeTheRest() {
+    for (size_t i = 0; i < table_.width(); ++i) {
+      if (!IsSpare(i)) continue;
+      if (!options_.settled && !by_name_ && IsCategory(i)) {
+        TakeWords(i);
+      } else if (survey_[i].is_text()) {
+        reasons_[i] = "text";
+      } else if (by_name_) {
+        reasons_[i] = "not in the job";
+      } else if (survey_[i].numbers == 0) {
+        reasons_[i] = kEmpty;
+      } else {
+        TakeNumbers(i);
+      }
+    }
+  }
+
+  // Whether a column that is all or mostly missing is one of the job's shows only in the count.
+  void FitPositions() {
+    for (size_t i = 0; i < table_.width() && roles_.numbers.size() < JobsNumbers(); ++i) {
+      if (reasons_[i] == kEmpty && !taken_[i] && (survey_[i].gaps > 0 || i + 1 < table_.width()))
+        TakeNumbers(i);
+    }
+    std::ranges::sort(roles_.numbers);
+    if (roles_.numbers.size() <= JobsNumbers()) return;
+    for (const size_t i : roles_.numbers) {
+      if (survey_[i].gaps > survey_[i].numbers) SetAside(i, "mostly missing");
+    }
+    std::erase_if(roles_.numbers, [&](size_t i) { return !taken_[i]; });
+  }
+
+  void Warn(size_t i, const char* cause) {
+    constexpr size_t kMostWarnings = 5;
+    if (roles_.warnings.size() < kMostWarnings)
+      roles_.warnings.push_back(LeakWarning(table_, i, cause));
+  }
+
+  void LookForLeaks() {
+    std::vector<size_t> inputs = roles_.numbers;
+    for (const std::optional<size_t>& i : roles_.words) inputs.push_back(i.value_or(0));
+    for (const size_t i : roles_.numbers) {
+      const char* doubt =
+          by_name_ || options_.form.task == Task::kRegress ? nullptr : DoubtAbout(survey_, i);
+      if (doubt != nullptr) Warn(i, doubt);
+    }
+    if (roles_.label.columns.empty()) return;
+    for (const auto& [i, is_named_so] :
+         FindLeaks(survey_, inputs, roles_.label.columns[0], options_.form.task)) {
+      if (!is_named_so || by_name_ || roles_.by_position || forced_.contains(i)) {
+        Warn(i, "gives the label away");
+        continue;
+      }
+      SetAside(i, "the label again; --columns can keep it");
+      std::erase(roles_.numbers, i);
+      std::erase(roles_.words, i);
+      std::erase_if(roles_.categories, [&, i = i](const Category& category) {
+        return category.column == survey_.NameOf(i);
+      });
+    }
+  }
+
+  void Describe() {
+    std::vector<std::string> left_out;
+    for (size_t i = 0; i < table_.width(); ++i) {
+      if (!taken_[i]) left_out.push_back(Concat(table_.Title(i), " (", reasons_[i], ")"));
+    }
+    if (!left_out.empty()) roles_.notes.push_back("left out: " + ListOf(left_out, 12, 100));
+    for (const size_t i : roles_.numbers)
+      roles_.constants.push_back(survey_[i].changes() == 0 ? survey_[i].last : NAN);
+    std::vector<size_t> numeric = roles_.numbers;
+    if (options_.form.task == Task::kRegress)
+      numeric.insert(numeric.end(), roles_.label.columns.begin(), roles_.label.columns.end());
+    if (survey_.HasDecimalCommas(numeric)) roles_.notes.emplace_back("decimal commas");
+  }
+
+  static constexpr const char* kEmpty = "empty";
 
   const Table& table_;
   const ReadOptions& options_;
-  std::vector<Profile> profiles_;
-  std::multimap<std::string, size_t> by_name_;
-  std::set<size_t> ignored_;
-  int64_t rows_ = 0;
+  OtherLabels others_;
+  Survey survey_;
+  std::vector<const char*> reasons_;  // why a column is left out, unless it is taken
+  std::vector<char> taken_;
+  std::set<size_t> forced_;  // to be categories
+  bool by_name_ = false;     // the job or the user names the inputs
+  size_t indicators_ = 0;
   ColumnRoles roles_;
 };
 
 }  // namespace
 
-ColumnRoles AssignColumns(const Table& table, const ReadOptions& options) {
-  return Assigner(table, options).Assign();
+ColumnRoles AssignColumns(const Table& table, const ReadOptions& options, OtherLabels others) {
+  return Assigner(table, options, others).Assign();
 }
 
 }  // namespace niti

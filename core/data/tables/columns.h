@@ -6,20 +6,29 @@
 #include <vector>
 
 #include "core/data/source.h"
+#include "core/data/tables/label_choice.h"
 #include "core/data/tables/table.h"
 
 namespace niti {
 
 // What each column of a table is for.
 struct ColumnRoles {
-  std::vector<size_t> features;
-  std::optional<size_t> label;
+  std::vector<size_t> numbers;
+  std::vector<Category> categories;          // with no values, unless they are the job's
+  std::vector<std::optional<size_t>> words;  // each category's column, if the table has it
+  LabelChoice label;
+  std::optional<size_t> clock;
+  std::optional<size_t> series;
+  std::optional<size_t> owner;
+  std::vector<double> constants;  // for each of `numbers`, its only value, or else NaN
+  bool by_position = false;       // its columns have no names that a job could keep
   std::vector<std::string> notes;
+  std::vector<std::string> warnings;
   std::string unfinished;  // see Layout
 };
 
-// Reads the table once. Throws InputError where the roles are ambiguous.
-ColumnRoles AssignColumns(const Table& table, const ReadOptions& options);
+// Reads the table, at most twice. Throws InputError where the roles are ambiguous.
+ColumnRoles AssignColumns(const Table& table, const ReadOptions& options, OtherLabels others);
 
 }  // namespace niti
 

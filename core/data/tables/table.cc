@@ -231,6 +231,7 @@ Table::Findings Table::ForEachRow(const std::function<void(const Record&)>& visi
     } catch (const InputError& error) {
       if (!skip) throw;
       skip(error);
+      broken = true;
     }
   }
 }

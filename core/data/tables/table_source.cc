@@ -1,86 +1,228 @@
 #include "core/data/tables/table_source.h"
 
-#include <set>
+#include <algorithm>
+#include <filesystem>
 
-#include "core/base/error.h"
+#include "core/base/log.h"
 #include "core/base/text.h"
+#include "core/data/recordings/windows.h"
+#include "core/data/schema.h"
 #include "core/data/tables/cells.h"
-#include "core/data/tables/columns.h"
+#include "core/data/tables/leaks.h"
+#include "core/data/tables/pipe.h"
+#include "core/data/tables/row_decoder.h"
 
 namespace niti {
 namespace {
 
+// The options for the rows from which a job's windows are cut.
+ReadOptions ForRows(ReadOptions options, const std::string& path) {
+  if (options.form.sample_rate > 0) throw InputError(path, " is a table, but the job is for sound");
+  if (options.form.window > 1 && options.shape)
+    options.shape = Shape{1, 1, options.shape->channels};
+  return options;
+}
+
 class TableSource : public Source {
  public:
-  TableSource(const std::string& path, const ReadOptions& options)
-      : table_(path, options), roles_(AssignColumns(table_, options)) {
-    layout_ = {.path = path,
-               .format = table_.format(),
-               .shape = Reshaped({1, 1, static_cast<int>(roles_.features.size())}, options, path),
-               .notes = table_.notes(),
-               .unfinished = roles_.unfinished};
-    layout_.notes.insert(layout_.notes.end(), roles_.notes.begin(), roles_.notes.end());
-    const std::vector<std::string>& header = table_.header();
-    if (roles_.label) {
-      const bool named = !header.empty() && !header[*roles_.label].empty();
-      layout_.label_column = named ? header[*roles_.label] : std::to_string(*roles_.label);
+  TableSource(const FileSet& files, const ReadOptions& options)
+      : options_(ForRows(options, files.root)) {
+    const FileLabels named = LabelFiles(files, options, FileKind::kTables);
+    AddParts(files, named);
+    layout_.path = files.paths.size() > 1 ? files.root : files.paths[0];
+    if (parts_[0].roles.label.columns.empty() && !named.is_empty()) TakeLabelsFromFiles(named);
+    Finish();
+  }
+
+  TableSource(Table table, const ReadOptions& options)
+      : options_(ForRows(options, table.path())), live_(true) {
+    Add(std::move(table), options_, OtherLabels::kCertain, 0);
+    Finish();
+  }
+
+  RowsOfLog Kind() const {
+    const ColumnRoles& roles = parts_[0].roles;
+    return {.labelled_by_file = !files_.is_empty(),
+            .has_clock = roles.clock.has_value(),
+            .has_series = roles.series || roles.owner,
+            .live = live_};
+  }
+
+  void ForEach(const Visit& visit) const override {
+    RowDecoder decoder(layout_.form.categories, options_);
+    const auto skip = [](const InputError& error) { LogWarning(error.what(), "; skipped"); };
+    for (const Part& part : parts_) {
+      const auto take = [&](const Record& record) {
+        Sample sample = decoder.Decode(part.table, part.roles, record);
+        if (!files_.is_empty()) files_.Label(part.file, sample);
+        visit(sample);
+      };
+      live_ ? part.table.ForEachRow(take, skip) : part.table.ForEachRow(take);
     }
-    if (header.empty()) return;
-    for (const size_t column : roles_.features) layout_.columns.push_back(header[column]);
-    const std::set<std::string> distinct(layout_.columns.begin(), layout_.columns.end());
-    if (distinct.size() < layout_.columns.size() || distinct.contains("")) {
-      layout_.columns.clear();
+    for (const std::string& note : decoder.Notes()) Note(note);
+  }
+
+ private:
+  struct Part {
+    Table table;
+    ColumnRoles roles;
+    size_t file;
+  };
+
+  void AddParts(const FileSet& files, const FileLabels& named) {
+    OtherLabels others = named.is_empty() ? OtherLabels::kNone : OtherLabels::kPossible;
+    if (!named.is_empty() &&
+        (!options_.label_from.empty() ||
+         (options_.settled && options_.form.window > 0 && options_.usual_label_column.empty())))
+      others = OtherLabels::kCertain;
+    ReadOptions options = options_;
+    std::string unfinished;
+    std::vector<std::string> names;
+    for (size_t file = 0; file < files.paths.size(); ++file) {
+      const std::string& path = files.paths[file];
+      try {
+        Add(Table(path, options), options, others, file);
+      } catch (const NoRows&) {
+        // A logger has begun a new file.
+        if (!options.growing || (parts_.empty() && file + 1 == files.paths.size())) throw;
+        unfinished = path + " has no whole row yet";
+        continue;
+      }
+      names.push_back(std::filesystem::path(path).lexically_relative(files.root));
+      if (unfinished.empty()) unfinished = parts_.back().roles.unfinished;
+      if (parts_.size() > 1) continue;
+      const LabelChoice& label = parts_[0].roles.label;
+      if (label.guessed && named.from_folders) {
+        throw InputError(files.root, ": the label could be ",
+                         parts_[0].table.Title(label.columns[0]),
+                         " or the folder's name; give --label-column or --label-from");
+      }
+      if (others != OtherLabels::kNone)
+        others = label.columns.empty() ? OtherLabels::kCertain : OtherLabels::kNone;
+      options = OptionsLike(layout_, options);
+    }
+    layout_.unfinished = unfinished;
+    if (files.paths.size() > 1) layout_.notes.push_back("joined " + ListOf(names, 6));
+  }
+
+  void Add(Table table, const ReadOptions& options, OtherLabels others, size_t file) {
+    ColumnRoles roles = AssignColumns(table, options, others);
+    const int inputs = static_cast<int>(roles.numbers.size()) + options.form.Indicators();
+    const Shape shape = Reshaped({1, 1, inputs}, options, table.path());
+    parts_.push_back({std::move(table), std::move(roles), file});
+    if (parts_.size() == 1) Describe(parts_[0].table, parts_[0].roles, shape);
+  }
+
+  void Describe(const Table& table, const ColumnRoles& roles, const Shape& shape) {
+    const auto name_of = [&](size_t column) {
+      return table.header().empty() || table.header()[column].empty() ? std::to_string(column)
+                                                                      : table.header()[column];
+    };
+    layout_ = {.path = table.path(),
+               .format = table.format(),
+               .shape = shape,
+               .notes = table.notes(),
+               .warnings = roles.warnings,
+               .form = {.categories = roles.categories},
+               .may_lack = !options_.refuses_missing};
+    layout_.notes.insert(layout_.notes.end(), roles.notes.begin(), roles.notes.end());
+    for (const size_t column : roles.label.columns) {
+      (options_.form.task == Task::kRegress ? layout_.form.targets.emplace_back()
+                                            : layout_.label_column) = name_of(column);
+    }
+    if (roles.clock && !roles.by_position) layout_.form.clock_column = name_of(*roles.clock);
+    if (roles.series) layout_.form.series_column = name_of(*roles.series);
+    if (!roles.by_position) {
+      std::ranges::transform(roles.numbers, std::back_inserter(layout_.columns), name_of);
+    } else if (!table.header().empty() && !options_.settled) {
       layout_.notes.emplace_back(
           "some column names are blank or repeated, so columns are matched by position");
     }
   }
 
-  void ForEach(const Visit& visit) const override {
-    std::vector<double> values(roles_.features.size());
-    table_.ForEachRow([&](const Record& record) {
-      for (size_t i = 0; i < values.size(); ++i) {
-        const std::optional<double> number = CellNumber(record.cells[roles_.features[i]]);
-        if (!number) {
-          Refuse(record, roles_.features[i],
-                 "a number; mend the cell (numbers take no units or thousands separators), or "
-                 "leave the column out with --ignore-columns");
+  void TakeLabelsFromFiles(const FileLabels& named) {
+    files_ = named;
+    files_.Describe(layout_);
+    for (size_t i = 0; i < parts_[0].roles.numbers.size() && !options_.settled; ++i) {
+      std::map<double, std::string_view> classes;
+      const auto tells = [&](const Part& part) {
+        const std::string_view label = files_.labels[part.file];
+        return !std::isnan(part.roles.constants[i]) &&
+               classes.emplace(part.roles.constants[i], label).first->second == label;
+      };
+      if (!std::ranges::all_of(parts_, tells) || classes.size() < 2) continue;
+      layout_.warnings.push_back(
+          LeakWarning(parts_[0].table, parts_[0].roles.numbers[i], "gives the label away"));
+    }
+  }
+
+  // The commonest of each column's values, in order.
+  void FindValues() {
+    std::vector<std::map<std::string, int64_t>> counts(layout_.form.categories.size());
+    for (const Part& part : parts_) {
+      part.table.ForEachRow([&](const Record& record) {
+        for (size_t i = 0; i < counts.size(); ++i) {
+          const std::optional<size_t> column = part.roles.words[i];
+          if (!column || IsMissingWord(record.cells[*column]) ||
+              record.cells[*column].size() > kMaxNameBytes)
+            continue;
+          ++counts[i][record.cells[*column]];
         }
-        values[i] = *number;
-      }
-      visit(
-          {values, roles_.label ? LabelOf(record, *roles_.label) : "", layout_.path, record.line});
-    });
+      });
+    }
+    for (size_t i = 0; i < counts.size(); ++i) {
+      std::vector<std::string>& values = layout_.form.categories[i].values;
+      for (const auto& [value, count] : counts[i]) values.push_back(value);
+      std::ranges::stable_sort(values, std::greater(),
+                               [&](const std::string& value) { return counts[i][value]; });
+      values.resize(std::min(values.size(), kMaxCategoryValues));
+      std::ranges::sort(values);
+    }
+    layout_.shape.channels += layout_.form.Indicators();
   }
 
- private:
-  [[noreturn]] void Refuse(const Record& record, size_t column, const char* wanted) const {
-    const std::string& cell = record.cells[column];
-    throw InputError(layout_.path, ", row ", record.line, ": ", table_.Title(column), " has ",
-                     cell.empty() ? "nothing" : Concat("'", Printable(cell), "'"), " in place of ",
-                     wanted);
+  void Finish() {
+    if (layout_.form.categories.empty()) return;
+    if (!options_.settled) FindValues();
+    std::vector<std::string> titles;
+    for (size_t i = 0; i < layout_.form.categories.size(); ++i) {
+      if (const std::optional<size_t> column = parts_[0].roles.words[i])
+        titles.push_back(Concat(parts_[0].table.Title(*column), " (",
+                                layout_.form.categories[i].values.size(), ")"));
+    }
+    if (!titles.empty()) layout_.notes.push_back("categories: " + ListOf(titles));
   }
 
-  // "3", "3.0" and "3,0" are one class.
-  std::string LabelOf(const Record& record, size_t column) const {
-    const std::string& cell = record.cells[column];
-    if (const std::optional<int64_t> integer = ParseInteger(cell)) return std::to_string(*integer);
-    const std::optional<double> number = CellNumber(cell);
-    if (!number) return cell;
-    if (std::string word = Lowercase(cell); word == "true" || word == "false") return word;
-    const std::optional<std::string> label = ClassOfNumber(*number);
-    if (!label)
-      Refuse(record, column, "a class, which is text or a whole number; check --label-column");
-    return *label;
-  }
-
-  Table table_;
-  ColumnRoles roles_;
+  ReadOptions options_;
+  bool live_ = false;
+  std::vector<Part> parts_;
+  FileLabels files_;  // empty if the labels are in a column
 };
 
 }  // namespace
 
-std::unique_ptr<Source> OpenTable(const std::string& path, const ReadOptions& options) {
-  return std::make_unique<TableSource>(path, options);
+std::unique_ptr<Source> OpenTables(const FileSet& files, const ReadOptions& options) {
+  auto rows = std::make_unique<TableSource>(files, options);
+  const RowsOfLog kind = rows->Kind();
+  return CutWindows(std::move(rows), kind, options);
+}
+
+// The frame is taken from as few lines as fit the job, so that the first answer does not wait.
+std::unique_ptr<Source> FollowTable(int descriptor, const ReadOptions& options) {
+  constexpr int kMostHeadLines = 50;
+  const auto pipe = std::make_shared<Pipe>(descriptor, "standard input");
+  for (int lines = 1;; ++lines) {
+    const bool more = pipe->HoldLine();
+    try {
+      auto rows = std::make_unique<TableSource>(
+          Table(pipe->name(), [pipe] { return pipe->Open(); }, options), options);
+      const RowsOfLog kind = rows->Kind();
+      pipe->Release();
+      return CutWindows(std::move(rows), kind, options);
+    } catch (const InputError&) {
+      if (!more || lines == kMostHeadLines) throw;
+    }
+  }
 }
 
 }  // namespace niti

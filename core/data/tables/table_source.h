@@ -4,12 +4,17 @@
 #include <memory>
 #include <string>
 
+#include "core/data/file_labels.h"
 #include "core/data/source.h"
 
 namespace niti {
 
-// The rows of a CSV or TSV file.
-std::unique_ptr<Source> OpenTable(const std::string& path, const ReadOptions& options);
+// The rows of some tables, or the windows that are cut from them. Each is read like the first.
+std::unique_ptr<Source> OpenTables(const FileSet& files, const ReadOptions& options);
+
+// The same for a table that arrives on a descriptor, under a job's options. It can be read once,
+// and each sample is visited as soon as its last row is in. A bad row is logged and skipped.
+std::unique_ptr<Source> FollowTable(int descriptor, const ReadOptions& options);
 
 }  // namespace niti
 

@@ -7,6 +7,7 @@
 #include <set>
 
 #include "core/base/text.h"
+#include "core/data/class_names.h"
 #include "core/model/onnx/builder.h"
 
 namespace niti {

@@ -41,6 +41,9 @@ void Fitting::Slide(int channels) {
       stride = 1;
       pad = extra = 0;
     }
+    // So wide a window is meant to cover everything, so it takes equal parts.
+    if (model.adapt && size >= 255 && size == stride)
+      size = stride = extent / CeilDiv(extent, size);
     if (size > extent + 2 * pad + extra) Refuse(Concat("its window of ", size, " is larger"));
   };
   if (model.adapt && data.pixels() == 1)

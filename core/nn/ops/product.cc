@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <optional>
+#include <utility>
 
 #include "core/nn/ops/operations.h"
 
@@ -155,6 +156,11 @@ void FitConv1d(Fitting& fitting) {
 }
 
 void FitDense(Fitting& fitting) {
+  if (const int64_t share = std::exchange(fitting.spec.share, 0); share > 0) {
+    const int64_t units = CeilDiv(fitting.data.size() * share, kMillion);
+    fitting.spec.outputs =
+        static_cast<int>(Clamp<int64_t>(fitting.layer.input.size() / 4, 1, units));
+  }
   if (fitting.spec.outputs == 0) fitting.spec.outputs = fitting.outputs;
   fitting.layer.output = {1, 1, fitting.spec.outputs};
   CheckProduct(fitting);

@@ -1,11 +1,5 @@
-// Accuracy and loss by round.
-
-import { byId, percent } from "./format.js";
-
-const CHARTS = [
-  { id: "accuracy-chart", key: "accuracy", label: percent, tick: (value) => `${+(100 * value).toFixed(1)}%` },
-  { id: "loss-chart", key: "loss", label: (value) => value.toFixed(3), tick: (value) => +value.toFixed(3) },
-];
+// A model's most telling figure, and its loss, by round.
+import { byId, headline } from "./format.js";
 
 const SERIES = [
   { label: "test", prefix: "", colour: "--blue", borderWidth: 2.5 },
@@ -15,7 +9,8 @@ const SERIES = [
 
 const colour = (name) => getComputedStyle(document.documentElement).getPropertyValue(name).trim();
 
-function options({ label, tick }, planned) {
+function options({ key, format }, planned) {
+  const tick = (value) => (key === "accuracy" ? `${+(100 * value).toFixed(1)}%` : +value.toPrecision(4));
   const grid = { color: colour("--line"), borderColor: colour("--line") };
   const color = colour("--muted");
   return {
@@ -31,16 +26,20 @@ function options({ label, tick }, planned) {
       tooltip: {
         callbacks: {
           title: (items) => `round ${items[0].parsed.x}`,
-          label: (item) => `${item.dataset.label}: ${label(item.parsed.y)}`,
+          label: (item) => `${item.dataset.label}: ${format(item.parsed.y)}`,
         },
       },
     },
   };
 }
 
-export function drawCharts(history, planned) {
+export function drawCharts(history, status) {
+  const main = { id: "accuracy-chart", ...headline(status) };
+  byId("accuracy-chart-title").textContent = `${main.title} by round`;
+  byId(main.id).setAttribute("aria-label", `${main.title} by round`);
+  byId(main.id).closest("section").hidden = main.key === "loss";
   const last = history.length ? history[history.length - 1].round : 0;
-  for (const spec of CHARTS) {
+  for (const spec of [main, { id: "loss-chart", key: "loss", format: (value) => value.toFixed(3) }]) {
     const chart = Chart.getChart(spec.id) || new Chart(byId(spec.id), { type: "line" });
     const datasets = SERIES.map((series) => {
       const key = series.prefix + spec.key;
@@ -52,7 +51,7 @@ export function drawCharts(history, planned) {
     });
     chart.data.datasets = datasets.filter((dataset) => dataset.data.length);
     // A long job's first rounds would be a speck on an axis that ran to its end.
-    chart.options = options(spec, Math.min(planned, Math.max(10, 2 * last)));
+    chart.options = options(spec, Math.min(status.rounds_planned, Math.max(10, 2 * last)));
     chart.update();
   }
 }

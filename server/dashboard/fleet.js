@@ -1,6 +1,6 @@
 // The table of workers: sorted, filtered and shown a page at a time.
 
-import { byId, count, duration, element, percent } from "./format.js";
+import { byId, count, duration, element, figure, percent } from "./format.js";
 
 const PAGE = 25;
 const COLUMNS = [
@@ -12,6 +12,8 @@ const COLUMNS = [
   { key: "samples_per_second", title: "Samples/s", format: count },
   { key: "updates", title: "Updates", format: count },
   { key: "accuracy", title: "Accuracy", format: percent },
+  { key: "rmse", title: "RMSE", format: figure },
+  { key: "loss", title: "Mean score", format: figure },
   { key: "last_seen_seconds", title: "Last seen", format: (seconds) => `${duration(seconds)} ago` },
   { key: "missed", title: "Last missed" },
 ];
@@ -40,7 +42,9 @@ function row(worker, columns) {
 }
 
 function render() {
-  const unused = ({ key }) => (key === "relay" || key === "accuracy") && !view.workers.some((worker) => worker[key]);
+  const unused = ({ key }) =>
+    (key === "loss" && view.task !== "anomaly") ||
+    (["relay", "accuracy", "rmse", "loss"].includes(key) && !view.workers.some((worker) => worker[key]));
   for (const column of COLUMNS) {
     column.header.hidden = unused(column);
     const order = view.direction > 0 ? "ascending" : "descending";
@@ -81,7 +85,7 @@ byId("filter").oninput = change(() => (view.page = 0));
 byId("previous").onclick = change(() => view.page--);
 byId("next").onclick = change(() => view.page++);
 
-export function drawFleet(workers, total) {
-  Object.assign(view, { workers, total });
+export function drawFleet({ workers, task }, total) {
+  Object.assign(view, { workers, task, total });
   render();
 }

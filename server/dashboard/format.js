@@ -4,6 +4,15 @@ export const count = (value) => Math.round(value).toLocaleString("en-US");
 
 export const percent = (share) => (share === undefined ? "–" : `${(100 * share).toFixed(2)}%`);
 
+export const figure = (value) => (value === undefined ? "–" : `${Number(value.toPrecision(4))}`);
+
+// What tells most about a model of each task. Without labels, anomalies have only their loss.
+export function headline(status) {
+  if (status.task === "regress") return { key: "rmse", title: "RMSE", format: figure };
+  if (status.task !== "anomaly") return { key: "accuracy", title: "Accuracy", format: percent };
+  return "auc" in status ? { key: "auc", title: "AUC", format: figure } : { key: "loss", title: "Mean score", format: figure };
+}
+
 export function bytes(size) {
   const power = Math.min(4, Math.floor(Math.log10(Math.max(size, 1)) / 3));
   return `${(size / 1000 ** power).toFixed(power ? 1 : 0)} ${["B", "kB", "MB", "GB", "TB"][power]}`;

@@ -2,7 +2,7 @@
 
 import { drawCharts } from "./charts.js";
 import { drawFleet } from "./fleet.js";
-import { byId, bytes, count, duration, element, percent } from "./format.js";
+import { byId, bytes, count, duration, element, figure, headline, percent } from "./format.js";
 
 const SATURATION_LIMIT = 0.05;
 const SHOWN_WARNINGS = 3;
@@ -40,12 +40,20 @@ function drawBars(id, bars) {
   byId(id).replaceChildren(...cells);
 }
 
+function drawScore(status) {
+  const { key, title, format } = headline(status);
+  put("accuracy-title", title);
+  put("accuracy", format(status[key]));
+  const notes = [`on ${seen.history.some((row) => "loss" in row) ? "test" : "held-out"} data`];
+  if ("mae" in status) notes.push(`MAE ${figure(status.mae)}`);
+  if ("loss" in status && key !== "loss") notes.push(`loss ${status.loss.toFixed(3)}`);
+  if ("threshold" in status) notes.push(`threshold ${figure(status.threshold)}`);
+  put("accuracy-note", "loss" in status ? notes.join(", ") : "not measured yet");
+}
+
 function drawTiles(status) {
   put("job", `${status.role} · ${status.model} · ${count(status.parameters)} weights · job ${status.job_id}`);
-  put("accuracy", percent(status.accuracy));
-  const tested = seen.history.some((row) => "accuracy" in row);
-  const scored = `on ${tested ? "test" : "held-out"} data`;
-  put("accuracy-note", "loss" in status ? `${scored}, loss ${status.loss.toFixed(3)}` : "not measured yet");
+  drawScore(status);
 
   put("rounds", `${count(status.rounds)} / ${count(status.rounds_planned)}`);
   byId("progress").value = status.rounds / Math.max(1, status.rounds_planned);
@@ -59,7 +67,7 @@ function drawTiles(status) {
   const states = Object.entries({ training, idle, lost, left }).filter(([, workers]) => workers);
   const speed = status.samples_per_second ? [`${count(status.samples_per_second)} samples/s`] : [];
   put("present-note", [...states.map(([state, workers]) => `${count(workers)} ${state}`), ...speed].join(", "));
-  drawFleet(status.workers, training + idle + lost + left);
+  drawFleet(status, training + idle + lost + left);
 }
 
 function draw(status) {
@@ -112,7 +120,7 @@ async function refresh() {
     showOffline();
     return;
   }
-  if (version !== seen.version) drawCharts(history, status.rounds_planned);
+  if (version !== seen.version) drawCharts(history, status);
   Object.assign(seen, { status, version, history, at: Date.now() });
   draw(status);
 }
@@ -120,6 +128,6 @@ async function refresh() {
 const poll = () => refresh().finally(() => setTimeout(poll, 1000));
 
 matchMedia("(prefers-color-scheme: dark)").onchange = () => {
-  if (seen.status) drawCharts(seen.history, seen.status.rounds_planned);
+  if (seen.status) drawCharts(seen.history, seen.status);
 };
 poll();

@@ -46,6 +46,9 @@ niti_test(niti_schedule_test
   LINKS niti_server_logic)
 target_compile_options(niti_schedule_test PRIVATE -O2)
 
+add_executable(niti_library_user api/library_user.cc)
+target_link_libraries(niti_library_user PRIVATE niti_api)
+
 # An aggregator whose job has a setting that no worker knows.
 add_executable(niti_later_aggregator server/later_aggregator.cc)
 target_link_libraries(niti_later_aggregator PRIVATE niti_server)

@@ -149,6 +149,10 @@ class Trainer:
             exponents = np.clip(np.ceil(np.log2(largest / 128)), -20, 20).astype(int)
         units = 2.0 ** -exponents[:, None, None, None]
         exact = np.clip((raw - job["mean"]) * (units / job["deviation"]), -127, 127)
+        if job.get("task"):
+            exact = (raw - job["mean"]) * (32 / job["deviation"])
+            squeezed = np.sign(exact) * (128 - 4096 / np.maximum(np.abs(exact), 1))
+            exact = np.clip(np.where(np.abs(exact) > 64, squeezed, exact), -127, 127)
         samples = (np.sign(exact) * np.floor(np.abs(exact) + 0.5)).astype(np.int64)
         for epoch in range(job["epochs"]):
             self.period, self.carries = with_(self.root, 2, epoch, 0), {}
@@ -164,7 +168,8 @@ class Trainer:
     def augmented(self, batch, step):
         crop, draws = self.job["crop"], bits(with_(self.period, 10, step), len(batch), 3)
         for image, draw in zip(batch, draws, strict=True):
-            dy, dx = (draw[:2] * (2 * crop + 1) >> 32) - crop
+            most = np.array([crop + self.job.get("shift", 0), crop])
+            dy, dx = (draw[:2] * (2 * most + 1) >> 32) - most
             y, x = (np.arange(size) for size in image.shape[:2])
             x = x[::-1] if draw[2] >> 31 else x
             image[:] = image.take(y + dy, 0, mode="clip").take(x + dx, 1, mode="clip")
@@ -179,11 +184,26 @@ class Trainer:
             )
         self.predicts = False
         (a, s), backward = self.sequence(self.layers[self.trunk :], together(outputs), True)
+        key = with_(self.key, 9, 0)
+        if self.job.get("task"):
+            return backward(self.gap_error(batch, labels, key))
         t, b = loss_terms(a.reshape(len(a), -1), s, self.paper), 11 if self.paper else 15
         p = (t << b) // t.sum(1, keepdims=True)
         p[np.arange(len(p)), labels] -= p.sum(1)
-        key = with_(self.key, 9, 0)
-        backward(narrow(p.reshape(a.shape), -b, "stochastic", key, 4 if self.paper else None))
+        return backward(
+            narrow(p.reshape(a.shape), -b, "stochastic", key, 4 if self.paper else None)
+        )
+
+    def gap_error(self, batch, targets, key):
+        sums, s = self.last_sums
+        outputs = np.clip(
+            sums << s + 12 if s >= -12 else rounded(sums, -12 - s), 1 - 2**20, 2**20 - 1
+        )
+        if self.job["task"] == "anomaly":
+            m = np.abs(batch)
+            targets = np.sign(batch) * np.where(m <= 64, m << 7, 2**19 // (128 - m))
+        gaps = np.clip(outputs - targets.reshape(outputs.shape), -(2**15), 2**15)
+        return narrow(gaps, -11 - width(outputs.shape[3]), "stochastic", key)
 
     def sequence(self, layers, x, ends_small):
         places = {layer.get("name"): i + 1 for i, layer in enumerate(layers)}
@@ -340,6 +360,7 @@ class Trainer:
             inside = window.scatter(parts.reshape(*parts.shape[:4], -1))
             return self.error(layer, inside.reshape(shape or x.shape), se + sw)
 
+        self.last_sums = sums
         return self.output(layer, *sums), backward
 
     @staticmethod

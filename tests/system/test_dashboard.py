@@ -4,6 +4,7 @@ import shutil
 
 import pytest
 from harness import PATIENCE, eventually, free_port
+from made_up import PUMP, pump, write
 from playwright.sync_api import expect, sync_playwright
 
 MARKUP = "<img src=x onerror=document.title='run'>"
@@ -106,4 +107,27 @@ def test_a_finished_job_of_a_thousand_workers_can_be_sorted_filtered_and_read_on
     page.get_by_label("Filter workers").fill("worker-777")
     expect(names).to_have_text(["worker-777"])
     assert page.evaluate("document.documentElement.scrollWidth") == 375
+    assert page.errors == []
+
+
+@pytest.mark.parametrize(
+    ("task", "test", "title", "note", "column"),
+    [
+        ("regress", None, "RMSE", "MAE", "RMSE"),
+        ("anomaly", "pump.csv", "AUC", "threshold", "Mean score"),
+        ("anomaly", None, "Mean score", "threshold", "Mean score"),
+    ],
+)
+def test_it_shows_the_figures_of_each_task(fleet, page, task, test, title, note, column):
+    write("pump.csv", PUMP, pump(400, 1, faults=40))
+    job = {"label_column": "heat"} if task == "regress" else {}
+    aggregator = fleet.aggregator(test=test, task=task, rounds=10**6, local_steps=500, **job)
+    fleet.worker(aggregator.address, 0, data="pump.csv")
+    page.goto(aggregator.url)
+    expect(page.locator("#accuracy-title")).to_have_text(title)
+    expect(page.locator("#accuracy")).to_contain_text("0.")
+    expect(page.locator("#accuracy-note")).to_contain_text(note)
+    expect(page.get_by_role("columnheader", name=column)).to_be_visible()
+    expect(page.get_by_role("columnheader", name="Accuracy")).to_be_hidden()
+    eventually(lambda: last_round(page))
     assert page.errors == []

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from harness import niti
+from safetensors import safe_open
 from safetensors.numpy import load_file
 from specification import Trainer
 
@@ -68,12 +69,25 @@ KEYS = (
     "error_rounding",
     "gradient_rounding",
 )
+TUNED = ("tuned", 4, "uniform", "nearest", "stochastic", "carried")
+
+
+def as_toml(layers):
+    return "layers = " + re.sub(r'"(\w+)":', r"\1 =", json.dumps(layers))
+
+
+def check_weights(trainer):
+    saved = load_file("m")
+    names = sorted(saved, key=lambda name: (name.partition(".")[0], name.endswith("bias")))
+    assert len(names) == len(trainer.weights)
+    for tensor, name in enumerate(names):
+        assert saved[name].ravel().tolist() == trainer.weights[tensor].ravel().tolist(), name
 
 
 @pytest.mark.parametrize(
     "settings",
     [
-        ("tuned", 4, "uniform", "nearest", "stochastic", "carried"),
+        TUNED,
         ("tuned", 1, "normal", "pseudo-stochastic", "nearest", "stochastic"),
         ("paper", 3, "uniform", "nearest", "nearest", "pseudo-stochastic"),
         ("paper", 5, "normal", "stochastic", "pseudo-stochastic", "nearest"),
@@ -90,14 +104,42 @@ def test_the_page_defines_training(settings, layers, freeze, trunk):
     x, y = random.integers(256, size=(29, 15, 13, 3), dtype=np.uint8), np.arange(29) % 3
     x[::3] = x[::3] // 4 + 90
     np.savez("data.npz", x=x, y=y)
-    toml = "layers = " + re.sub(r'"(\w+)":', r"\1 =", json.dumps(layers))
-    Path("model.toml").write_text(toml + "\ncentred = true" * (layers is EXTENDED))
+    Path("model.toml").write_text(as_toml(layers) + "\ncentred = true" * (layers is EXTENDED))
     niti("train", model="model.toml", data="data.npz", flip=True, freeze=freeze, out="m", **job)
 
     trainer = Trainer(layers, job | MILLIONTHS, layers is EXTENDED, trunk)
     trainer.train(x.astype(float), y)
-    saved = load_file("m")
-    names = sorted(saved, key=lambda name: (name.partition(".")[0], name.endswith("bias")))
-    assert len(names) == len(trainer.weights)
-    for tensor, name in enumerate(names):
-        assert saved[name].ravel().tolist() == trainer.weights[tensor].ravel().tolist(), name
+    check_weights(trainer)
+
+
+@pytest.mark.parametrize(("task", "outputs"), [("regress", 3), ("anomaly", 24)])
+def test_the_page_defines_tasks_with_numbers(task, outputs):
+    job = COMMON | dict(zip(KEYS, TUNED, strict=True)) | {"task": task, "shift": 1, "deviation": 20}
+    random = np.random.default_rng(1)
+    x, y = random.integers(256, size=(29, 4, 3, 2)), random.normal(50, 9, (29, 3))
+    y[0, 0] = 1e4
+    np.savez("data.npz", x=x, **{"y": y} if task == "regress" else {})
+    layers = [
+        {"type": "dense", "units": 9},
+        RELU,
+        {"type": "dense", "units": outputs, "bias": True},
+    ]
+    Path("model.toml").write_text(as_toml(layers) + "\ncentred = true")
+    rates = {name: value / 10**6 for name, value in MILLIONTHS.items()}
+    niti(
+        "train",
+        model="model.toml",
+        data="data.npz",
+        channels="last",
+        flip=True,
+        validation_split=0,
+        out="m",
+        **job | rates,
+    )
+
+    with safe_open("m", "numpy") as file:
+        model = json.loads(file.metadata()["model"])
+    exact = (y - (model["target_mean"] or 0)) / (model["target_deviation"] or 1) * 4096
+    trainer = Trainer(layers, job | MILLIONTHS, extended=True)
+    trainer.train(x.astype(float), (np.sign(exact) * np.floor(np.abs(exact) + 0.5)).astype(int))
+    check_weights(trainer)

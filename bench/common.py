@@ -90,6 +90,10 @@ def wait_for_port(port: int) -> None:
     raise RuntimeError(f"nothing listens on port {port}")
 
 
+def cores() -> int:
+    return len(os.sched_getaffinity(0))
+
+
 def machine() -> str:
     details = output("lscpu")
     name, family, model = (
@@ -97,8 +101,8 @@ def machine() -> str:
         for field in ("Model name", "CPU family", "Model")
     )
     generation = f" (family {family[0]}, model {model[0]})" if family else ""
-    cores, backend = len(os.sched_getaffinity(0)), niti("doctor")["backend"]
-    return f"{name[0]}{generation}, {cores} cores, back end `{backend}`"
+    backend = niti("doctor")["backend"]
+    return f"{name[0]}{generation}, {cores()} cores, back end `{backend}`"
 
 
 def publish(page: str, name: str, caption: str, rows: Sequence[Sequence[str]]) -> None:

@@ -6,6 +6,7 @@ import re
 import pytest
 from graphs import photos, pretrained
 from harness import BUILD, ROOT, fetch, free_port, niti, run
+from made_up import PUMP, pump, write
 
 PAGES = [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]
 
@@ -56,6 +57,16 @@ def test_the_walk_through_for_photos(fleet):
     ]
 
 
+def test_the_recipes(fleet):
+    said = as_typed(fleet, shell_blocks("docs/recipes.md"))
+    assert re.search(r"^stdin,\d+,shake,", said, re.M) and "heard.wav,1,whistle," in said
+    assert float(re.search(r"^engine-3.csv,31,([\d.]+)$", said, re.M)[1]) == pytest.approx(
+        100, abs=12
+    )
+    assert re.findall(r"^today.csv,(\d+),[\d.]+,1$", said, re.M)[-1] == "61"
+    assert "warning" not in fleet.processes[0].log
+
+
 def test_the_example_model_and_job(data, folder):
     for page, name in (("models", "model.toml"), ("commands", "job.toml")):
         (folder / name).write_text(
@@ -78,11 +89,17 @@ def test_every_setting_and_metric_is_documented(parts, fleet):
     aggregator = fleet.aggregator(rounds=10**6)
     worker = fleet.worker(aggregator.address, 0, http="127.0.0.1:0")
     aggregator.reaches(1)
-    metrics = set(
-        re.findall(
-            r"# TYPE (\w+)", fetch(aggregator.url + "/metrics") + fetch(worker.url + "/metrics")
+    servers = [aggregator, worker]
+    write("pump.csv", PUMP, pump(200, 1, faults=20))
+    for task in ("regress", "anomaly"):
+        servers.append(
+            fleet.aggregator(
+                test="pump.csv", task=task, label_column="anomaly", state=task, rounds=10**6
+            )
         )
-    )
+        fleet.worker(servers[-1].address, 0, data="pump.csv")
+        servers[-1].reaches(1)
+    metrics = set(re.findall(r"# TYPE (\w+)", "".join(fetch(s.url + "/metrics") for s in servers)))
     assert metrics == set(
         re.findall(r"`((?:niti|process)_\w+)", (ROOT / "docs/monitoring.md").read_text())
     )

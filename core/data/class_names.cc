@@ -8,6 +8,32 @@
 
 namespace niti {
 
+namespace {
+
+// What a reader sees of a name: without accents, spaces, control characters or full-width forms.
+std::string LookOf(std::string_view name) {
+  constexpr std::string_view kLatin =
+      "aaaaaaaceeeeiiiidnoooooxouuuuytsaaaaaaaceeeeiiiidnooooo/ouuuuyty";
+  std::string look;
+  for (size_t i = 0; i < name.size(); ++i) {
+    const auto byte = [&](size_t ahead) {
+      return i + ahead < name.size() ? static_cast<uint8_t>(name[i + ahead]) : 0;
+    };
+    if (byte(0) == 0xC3 || byte(0) == 0xCC) {
+      if (byte(0) == 0xC3) look += kLatin[byte(1) % 64];
+      ++i;
+    } else if (byte(0) == 0xEF && (byte(1) == 0xBC || byte(1) == 0xBD)) {
+      look += static_cast<char>(' ' + byte(1) % 2 * 64 + byte(2) % 64);
+      i += 2;
+    } else if (byte(0) >= ' ') {
+      look += name[i];
+    }
+  }
+  return Replaced(FoldedName(look), " ", "");
+}
+
+}  // namespace
+
 std::vector<std::string> NumberedClasses(int count) {
   std::vector<std::string> names(count);
   for (int i = 0; i < count; ++i) names[i] = std::to_string(i);
@@ -35,7 +61,7 @@ std::string LookalikeWarning(std::span<const std::string> classes) {
   std::map<std::string, std::vector<std::string>> kinds;
   for (const std::string& name : classes) {
     // Among letters, a and A are different classes.
-    if (name.size() > 1) kinds[Replaced(FoldedName(name), " ", "")].push_back("'" + name + "'");
+    if (name.size() > 1) kinds[LookOf(name)].push_back("'" + name + "'");
   }
   std::string groups;
   for (const auto& [folded, names] : kinds) {

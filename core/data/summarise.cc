@@ -140,14 +140,17 @@ Summary Summarise(const Source& source) {
                   .label_column = layout.label_column,
                   .form = form};
   MomentSums inputs(layout.shape.channels - form.Indicators(), layout.shape.channels);
-  MomentSums anomalies = inputs;
+  MomentSums spare = inputs;  // of samples that will not train
   MomentSums targets(form.targets.size(), form.targets.size());
   int64_t with_labels = 0;
   source.ForEach([&](const Sample& sample) {
     CheckValues(sample, layout);
     const bool labelled = !sample.label.empty();
     const bool odd = form.task == Task::kAnomaly && labelled && !IsNormalLabel(sample.label, form);
-    (odd ? anomalies : inputs).Add(sample.values.subspan(sample.shared));
+    // A row of totals has no label.
+    const bool stray =
+        form.task != Task::kAnomaly && !labelled && sample.targets.empty() && sample.recording < 0;
+    (odd || stray ? spare : inputs).Add(sample.values.subspan(sample.shared));
     targets.Add(sample.targets);
     ++summary.samples;
     with_labels += labelled || !sample.targets.empty() ? 1 : 0;
@@ -160,7 +163,7 @@ Summary Summarise(const Source& source) {
   if (summary.samples == 0) throw InputError(layout.path, " has no samples");
   if (with_labels > 0 && layout.may_lack && form.task != Task::kAnomaly)
     summary.samples = with_labels;
-  summary.channels = (inputs.is_empty() ? anomalies : inputs).Result();
+  summary.channels = (inputs.is_empty() ? spare : inputs).Result();
   summary.targets = targets.Result();
   try {
     CheckSummary(summary);

@@ -23,6 +23,14 @@ Dataset SyntheticData(const Shape& shape, int classes, int64_t samples, uint64_t
   return data;
 }
 
+Dataset SyntheticData(const Architecture& architecture, int64_t samples, uint64_t seed) {
+  Dataset data = SyntheticData(architecture.input(), architecture.outputs(), samples, seed);
+  if (architecture.task() != Task::kRegress) return data;
+  for (int i = 0; i < samples * architecture.outputs(); ++i)
+    data.targets.push_back(static_cast<int32_t>(SeedKey(seed).Below(i, 80'000)) - 40'000);
+  return data;
+}
+
 Architecture EveryLayerArchitecture() {
   const LayerSpec relu{.kind = LayerKind::kRelu};
   const auto conv = [](int filters, int size, int stride) {
@@ -86,8 +94,7 @@ Architecture ExtendedArchitecture() {
 
 bool TrainsAlike(Backend& backend, Backend& trusted, const Architecture& architecture,
                  const Recipe& recipe, int64_t steps) {
-  const Dataset data = SyntheticData(architecture.input(), architecture.outputs(),
-                                     recipe.batch + recipe.batch / 2, 1);
+  const Dataset data = SyntheticData(architecture, recipe.batch + recipe.batch / 2, 1);
   const auto outcome = [&](Backend& on) {
     Weights weights = InitialWeights(architecture, recipe, 1);
     const Score trained =

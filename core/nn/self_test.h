@@ -12,6 +12,8 @@ namespace niti {
 
 // Random samples with labels that can be learnt, the same on every machine.
 Dataset SyntheticData(const Shape& shape, int classes, int64_t samples, uint64_t seed);
+// The same for any task. Targets are noise.
+Dataset SyntheticData(const Architecture& architecture, int64_t samples, uint64_t seed);
 
 // A small network with every kind of layer.
 Architecture EveryLayerArchitecture();

@@ -35,12 +35,7 @@ uint64_t Trained(Backend& backend, const Architecture& architecture, Recipe reci
 }
 
 uint64_t Alone(Backend& backend, const Architecture& architecture, const Recipe& recipe) {
-  Dataset data = SyntheticData(architecture.input(), architecture.outputs(), 14, 7);
-  if (architecture.task() == Task::kRegress) {
-    for (int i = 0; i < data.size() * architecture.outputs(); ++i)
-      data.targets.push_back(static_cast<int32_t>(SeedKey(7).Below(i, 80'000)) - 40'000);
-  }
-  return Trained(backend, architecture, recipe, data);
+  return Trained(backend, architecture, recipe, SyntheticData(architecture, 14, 7));
 }
 
 // Overlapping windows of a rising tone in noise. Every bit of the front end reaches the hash.

@@ -83,6 +83,11 @@ def test_missing_labels_are_no_classes_and_near_names_are_warned_of():
     found = inspected(ax=noise(), label=labels)
     assert list(found["classes"]) == ["Idle", "idle", "idle.", "run", "walk"]
     assert "nearly alike: 'Idle', 'idle', 'idle.'" in niti("train", data="t.csv", epochs=0).stderr
+    for pair in (["caf\u00e9", "cafe\u0301"], ["ok", "\uff4f\uff4b"], ["sit down", "SitDown"]):
+        assert "nearly alike" in inspected(ax=noise(), label=pair * (N // 2))["warnings"][0]
+    assert (
+        inspected(ax=noise(), label=["-1", "1", "A+", "A-", "a", "A"] * (N // 6))["warnings"] == []
+    )
     table(ax=noise(), label=["NA", "EU"] * (N // 2))
     assert f"{N} samples" in niti("train", data="t.csv", classes="NA,EU", epochs=0).stderr
 
@@ -97,6 +102,14 @@ def test_test_labels_may_be_spelt_a_little_differently(command):
     )
     done = niti(command, data="set", batch=8)
     assert "class 'Idle.' is taken for the job's 'idle'" in done.stderr and "100.00%" in done.stdout
+
+
+def test_a_row_of_totals_changes_nothing():
+    values = noise()
+    assert (
+        inspected(ax=[*values, 1e6], label=[*STATE, ""])["data_sha256"]
+        == inspected(ax=values, label=STATE)["data_sha256"]
+    )
 
 
 def test_a_point_beside_decimal_commas_is_refused():

@@ -196,3 +196,23 @@ class TestFormatVersion2:
         assert result("export", state="state", out="m")["model_sha256"] == self.expected["model"][0]
         job = {"data": "data.npz", "test": "data.npz", "workers": 2, "state": "state", "rounds": 6}
         assert result("simulate", **job)["model_sha256"] == self.expected["store_at_6"]
+
+
+@pytest.mark.parametrize("task", ["regress", "anomaly"])
+class TestFormatVersion3:
+    """Windows of a log that has a category."""
+
+    @pytest.fixture(autouse=True)
+    def copies(self, folder, task):
+        shutil.copytree(FIXTURES / "version-3", folder, dirs_exist_ok=True)
+        self.expected = json.loads(Path("expected.json").read_text())[task]
+
+    def test_the_checkpoint_is_a_model_and_resumes(self, task):
+        answers = result("predict", weights=f"{task}.safetensors", data="data.csv")["predictions"]
+        assert answers[-1] == self.expected["answer"]
+        resumed = result("train", data="data.csv", checkpoint=f"{task}.safetensors", epochs=5)
+        assert resumed["model_sha256"] == self.expected["checkpoint_at_5"]
+
+    def test_the_store(self, task):
+        resumed = result("simulate", data="data.csv", workers=2, state=task, rounds=6)
+        assert [resumed["model_sha256"], resumed.get("threshold")] == self.expected["store_at_6"]

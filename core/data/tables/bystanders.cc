@@ -69,7 +69,8 @@ Bystander BystanderOf(const Survey& survey, size_t column, bool by_position, Tas
 }
 
 const char* DoubtAbout(const Survey& survey, size_t column) {
-  if (OnlyRises(survey, column)) return "only ever rises, like a clock";
+  if (survey[column].falls == 0 && survey[column].rises >= 19)
+    return "only ever rises, like a clock";
   if (IsShuffledCount(survey, column)) return "never repeats a value, like an id";
   return HasIdName(survey.NameOf(column)) && survey[column].fractions == 0 ? "is named like an id"
                                                                            : nullptr;

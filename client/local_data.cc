@@ -20,7 +20,7 @@ void LocalData::Read() {
     return;
   }
   Supplied supplied = supply_.Load(job_, schema_);
-  samples_ = job_.Split(std::move(supplied.data),
+  samples_ = job_.Split(supplied.data,
                         SeedKey(job_.seed).With(Purpose::kSplit).WithText(worker_));
   if (supplied.warning != warning_ && !supplied.warning.empty())
     LogWarning("worker '", worker_, "': ", supplied.warning);

@@ -78,13 +78,13 @@ ReadOptions Job::Reading(ReadOptions options) const {
   return options;
 }
 
-HeldOut Job::Split(Dataset data, RandomKey key) const {
+HeldOut Job::Split(const Dataset& data, RandomKey key) const {
   std::vector<uint32_t> normal;
   for (uint32_t n = 0; n < data.size() && form.task == Task::kAnomaly; ++n) {
     if (data.labels[n] <= 0) normal.push_back(n);
   }
-  if (!normal.empty()) data = data.Subset(normal);
-  return HoldOut(data, validation_split, key);
+  if (normal.empty()) return HoldOut(data, validation_split, key);
+  return HoldOut(data.Subset(normal), validation_split, key);
 }
 
 Job ParseJob(const Settings& settings) {

@@ -59,7 +59,7 @@ struct Job {
 
   // What trains and what is held out. Samples that are labelled as anomalies do neither, unless all
   // are.
-  HeldOut Split(Dataset data, RandomKey key) const;
+  HeldOut Split(const Dataset& data, RandomKey key) const;
 };
 
 // Which commands take a setting.

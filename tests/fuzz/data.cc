@@ -9,6 +9,7 @@
 #include "core/data/open.h"
 #include "core/data/summarise.h"
 #include "tests/fuzz/fuzzer.h"
+#include "core/data/images/image.h"
 
 namespace niti {
 
@@ -82,9 +83,11 @@ void Decode(std::string_view bytes) {
       pwrite(kFile, std::to_address(bytes.begin()), bytes.size(), 0) < 0)
     std::abort();
   const std::string path = Concat("/proc/self/fd/", kFile);
+  // Large samples are legal, but too slow to be worth the time.
+  if (LooksLikeImage(bytes) && ReadImage(path, true).shape.size() > 1 << 16) return;
   const ReadOptions options = OptionsOfSize(bytes.size());
   const auto source = OpenData(path, options, DataSplit::kTestOrMain);
-  if (source->layout().shape.size() > 1 << 16) return;  // legal, but too slow to be worth the time
+  if (source->layout().shape.size() > 1 << 16) return;
   const Schema schema = AgreeSchema(std::array{Summarise(*source)});
   CheckSchema(schema);
   LoadDataset(*OpenData(path, OptionsFor(schema, options), DataSplit::kTestOrMain), schema,

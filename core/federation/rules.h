@@ -43,6 +43,7 @@ struct MergeRules {
       16 * kMillion;  // the largest root-mean-square change, in int8 units; 0 is no limit
   int64_t momentum = 800'000;
   int64_t server_rate = kMillion;
+  bool damped = false;  // see ApplyRound
 
   // What an update from so many samples weighs.
   int64_t WeightOf(int64_t samples) const { return std::min(samples, max_samples); }

@@ -149,4 +149,19 @@ TEST(Partition, DirichletSharesHaveTheRightSpread) {
 
 }  // namespace
 
+TEST(DampedMomentum, CarriesShortStepsOnAndStopsAfterALongOneOrATurn) {
+  const auto moves = [](std::initializer_list<int32_t> changes) {
+    OptimiserState state;
+    std::vector<int8_t> weights = {60, -80};  // of size 100
+    for (const int32_t change : changes)
+      ApplyRound(std::array{change << 16, 0}, {.damped = true}, state, weights);
+    return weights[0] - 60;
+  };
+  EXPECT_EQ(moves({5}), 9);
+  EXPECT_EQ(moves({5, 5}), 21);
+  EXPECT_EQ(moves({20}), 26);  // at 0.4 of the momentum
+  EXPECT_EQ(moves({30, 0}), 30);
+  EXPECT_EQ(moves({5, -4, 0}), 5);
+}
+
 }  // namespace niti

@@ -65,8 +65,9 @@ uint64_t Sound(Backend& backend, int from, int rate) {
   return hash.With(Trained(backend, architecture, {.shift = 2}, data)).state;
 }
 
-uint64_t Fleet(Backend& backend, const Architecture& architecture) {
-  const Recipe recipe{.batch = 4, .proximal = 10'000, .adjust_logits = kMillion};
+uint64_t Fleet(Backend& backend, const Architecture& architecture, int64_t rate,
+               const MergeRules& rules) {
+  const Recipe recipe{.batch = 4, .rate = rate, .proximal = 10'000, .adjust_logits = kMillion};
   const Dataset data = SyntheticData(architecture.input(), architecture.outputs(), 30, 7);
   const auto parts = Partition(data.labels, 3, {PartitionRule::Kind::kDirichlet, 500'000}, 7);
   const UpdateLayout layout(architecture, 0);
@@ -81,7 +82,7 @@ uint64_t Fleet(Backend& backend, const Architecture& architecture) {
       trainer.Train(local, data.Subset(parts[n]), period);
       tally.Add(EncodeUpdate(layout, global, local, period.key), std::ssize(parts[n]));
     }
-    ApplyRound(tally.Result(), {}, optimiser, global.values);
+    ApplyRound(tally.Result(), rules, optimiser, global.values);
   }
   return HashOf(global);
 }
@@ -102,7 +103,8 @@ bool ReachesHashes(Backend& backend) {
       {"tuned", Alone(backend, every, {.crop = 2, .flip = true}), 0x296d4bb7c1fac61d},
       {"paper", Alone(backend, every, paper), 0x9f6831432639bdc3},
       {"wide", Alone(backend, wide, {}), 0x4796ce30befd9cd0},
-      {"fleet", Fleet(backend, every), 0x37c3b3326f1f90f7},
+      {"fleet", Fleet(backend, every, Recipe().rate, {}), 0x37c3b3326f1f90f7},
+      {"damped", Fleet(backend, every, 3 * kMillion, {.damped = true}), 0x8ae6a3f1b0eec5bb},
       {"extended", Alone(backend, ExtendedArchitecture(), {}), 0xddaf73c17c918d83},
       {"frozen", Alone(backend, ExtendedArchitecture(), {.freeze = 1}), 0x0f3f500feef4c694},
       {"regress", Alone(backend, {dense, {1, 4, 3}, 3, Task::kRegress}, {}), 0x8f969f8cb60c594c},

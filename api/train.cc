@@ -13,6 +13,7 @@
 #include "core/data/summarise.h"
 #include "core/job/checkpoint.h"
 #include "core/job/starting_point.h"
+#include "core/model/health.h"
 #include "core/nn/choose_backend.h"
 #include "core/nn/predictor.h"
 #include "core/nn/trainer.h"
@@ -29,6 +30,8 @@ class TrainingRun {
     LogLayout(source->layout(), all.size());
     data_ = job_.Split(all, SeedKey(job_.seed).With(Purpose::kSplit));
     LoadTest();
+    amount_.Add(data_.training.size(), EvennessOf(data_.training, model().schema));
+    job_ = ChooseByAmount(open_, job_, model(), amount_);
     if (!options.checkpoint.empty()) PrepareCheckpoint(all);
     backend_ =
         ChooseBackend(options.backend, model().architecture, job_.recipe, LogWarning<std::string>);
@@ -38,6 +41,7 @@ class TrainingRun {
   TrainResult Run() && {
     LogInfo("training ", model().architecture.model().name, " (", model().architecture.parameters(),
             " weights) on ", backend_->name(), "; ", Purport(model().schema));
+    LogInfo(ChoicesText(job_, amount_, false));
     Trainer trainer(*backend_, model().architecture, job_.recipe);
     while (state_.epochs_done < job_.epochs) TrainEpoch(trainer);
     SetThreshold();
@@ -47,6 +51,10 @@ class TrainingRun {
         .samples_per_second = samples_ == 0 ? 0 : static_cast<double>(samples_) / seconds_,
         .validation = MetricsOn(data_.validation),
         .test = MetricsOn(test_)};
+    const Metrics& scored = result.test.empty() ? result.validation : result.test;
+    const std::string warning =
+        decline_.Warning("epoch").empty() ? UselessWarning(scored) : decline_.Warning("epoch");
+    if (!warning.empty() && job_.epochs > 0) LogWarning(warning);
     result.model = std::move(model());
     return result;
   }
@@ -70,8 +78,9 @@ class TrainingRun {
     const StartingPoint start(options_.settings);
     auto source = OpenData(options_.data, start.Reading(options_.reading), DataSplit::kMain);
     const Summary summary = Summarise(*source);
-    Start built = start.Build(std::array{summary}, summary.samples);
+    Start built = start.Build(std::array{summary}, false);
     job_ = std::move(built.job);
+    open_ = std::move(built.open);
     model() = std::move(built.model);
     if (summary.form.categories == model().schema.form.categories) return source;
     return OpenData(options_.data, Reading(), DataSplit::kMain);
@@ -141,17 +150,21 @@ class TrainingRun {
     EpochScores& scores =
         progress.scores.emplace(MetricsOf(score, model().schema), MetricsOn(data_.validation));
     if (scores.validation.empty()) scores.test = MetricsOn(test_);
+    decline_.Add(scores.validation.empty() ? scores.test : scores.validation, progress.epoch);
     progress.share = static_cast<double>(done) / total;
     options_.on_progress(progress);
   }
 
   const TrainOptions& options_;
   Job job_;
+  OpenChoices open_;
+  Amount amount_;
   Checkpoint state_;
   HeldOut data_;
   Dataset test_;
   std::unique_ptr<Backend> backend_;
   std::unique_ptr<Predictor> predictor_;
+  Decline decline_;
   int64_t samples_ = 0;
   double seconds_ = 0;
 };

@@ -5,6 +5,7 @@
 #include "cli/output.h"
 #include "core/base/text.h"
 #include "core/data/load.h"
+#include "core/model/health.h"
 #include "core/model/scores.h"
 
 namespace niti {
@@ -90,6 +91,8 @@ class EvalCommand {
     if (inference.model().schema.form.task == Task::kAnomaly && result.by_class[0].samples == 0 &&
         result.by_class[1].samples > 0)
       LogWarning("no sample is labelled as normal; if some are, name their label with --normal");
+    if (const std::string warning = UselessWarning(result.metrics); !warning.empty())
+      LogWarning(warning);
     if (flags_.json) return PrintJson(EvaluationJson(result, inference));
     const Model& model = inference.model();
     if (model.schema.form.task != Task::kClassify) return PrintNumbers(result, model);

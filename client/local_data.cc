@@ -4,6 +4,7 @@
 
 #include "core/base/log.h"
 #include "core/base/time.h"
+#include "core/job/defaults.h"
 #include "proto/codec.h"
 
 namespace niti {
@@ -20,8 +21,7 @@ void LocalData::Read() {
     return;
   }
   Supplied supplied = supply_.Load(job_, schema_);
-  samples_ = job_.Split(supplied.data,
-                        SeedKey(job_.seed).With(Purpose::kSplit).WithText(worker_));
+  samples_ = job_.Split(supplied.data, SeedKey(job_.seed).With(Purpose::kSplit).WithText(worker_));
   if (supplied.warning != warning_ && !supplied.warning.empty())
     LogWarning("worker '", worker_, "': ", supplied.warning);
   warning_ = std::move(supplied.warning);
@@ -67,6 +67,7 @@ void LocalData::Describe(v1::WorkerInfo& info) const {
     *info.mutable_summary() = EncodeSummary(summary_);
   } else {
     info.set_samples(samples_.training.size());
+    info.set_evenness(EvennessOf(samples_.training, schema_));
     info.clear_summary();
   }
 }

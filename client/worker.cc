@@ -81,6 +81,7 @@ void Worker::TakeOffer(const v1::JobOffer& offer) {
   const bool same_model =
       offer.model() == local_.offer.model() && offer.job_id() == local_.offer.job_id();
   local_ = {.worker = local_.worker, .offer = offer, .job = JobOf(offer)};
+  only_settings_changed_ = same_model && !offer.model().empty() && stats_.updates == 0;
   work_.reset();
   if (!offer.model().empty())
     local_.model = ModelFromDescription(offer.model(), "the aggregator's model");
@@ -103,6 +104,8 @@ void Worker::Join() {
     LogWarning("another worker had the id '", id(),
                "' and has been told to stop; unless this is a restart, give each its own --id");
   }
+  if (std::exchange(only_settings_changed_, false))
+    return Say("took up the settings that suit the fleet's data");
   Say(Concat(
       "joined job ", Printable(local_.offer.job_id()), " as '", id(), "', on ",
       pool_.backend_name(),
@@ -211,9 +214,11 @@ void Worker::Send() {
   stats_.bytes_up += bytes;
   ++stats_.updates;
   const v1::Contribution& sent = header.contributions(0);
+  const int64_t passes = sent.training().samples() / sent.samples();
   Say(Concat("round ", header.round(), "/", local_.job.rounds, ": trained on ",
-             sent.training().samples(), " samples in ", sent.training_ms(), " ms, sent ",
-             FormatBytes(bytes)));
+             std::min(sent.training().samples(), sent.samples()), " samples",
+             passes > 1 ? Concat(", ", passes, " times,") : "", " in ", sent.training_ms(),
+             " ms, sent ", FormatBytes(bytes)));
 }
 
 }  // namespace niti

@@ -90,6 +90,7 @@ class Worker {
   Replica replica_;
   // What it was last asked for. That outlives a cut, or a transfer would chase the newest round.
   std::optional<v1::Work> work_;
+  bool only_settings_changed_ = false;  // before its first round
   Kept kept_;
   std::string waiting_for_;
   WorkerStats stats_;

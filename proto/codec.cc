@@ -65,9 +65,15 @@ bool IsSane(const v1::Scores& scores, const Architecture& architecture) {
     if (detail < 0) return false;
     AddDetail(detail, total);
   }
-  return scores.details().empty() ||
-         (scores.details_size() == DetailCount(architecture.task(), architecture.outputs()) &&
-          (architecture.task() != Task::kAnomaly || total == samples));
+  if (scores.details().empty()) return true;
+  const Task task = architecture.task();
+  const int outputs = architecture.outputs();
+  if (scores.details_size() != DetailCount(task, outputs)) return false;
+  for (int i = 0; i < outputs && task == Task::kClassify; ++i) {
+    if (scores.details(outputs + i) > scores.details(i)) return false;
+  }
+  return task == Task::kRegress ||
+         total == samples + (task == Task::kClassify ? scores.correct() : 0);
 }
 
 void EncodeMoments(const std::vector<Moments>& list,
@@ -172,6 +178,7 @@ v1::DataSummary EncodeSummary(const Summary& summary) {
   for (const auto& [name, count] : summary.classes) message.add_classes(name);
   EncodeMoments(summary.channels, *message.mutable_channels());
   EncodeMoments(summary.targets, *message.mutable_targets());
+  message.set_independence(summary.independence);
   if (!summary.form.is_plain()) message.set_form(ToJson(summary.form).dump());
   return message;
 }
@@ -185,6 +192,7 @@ Summary DecodeSummary(const v1::WorkerInfo& worker) {
   for (const std::string& name : message.classes()) summary.classes[name] = 1;
   summary.channels = DecodeMoments(message.channels());
   summary.targets = DecodeMoments(message.targets());
+  if (message.has_independence()) summary.independence = message.independence();
   if (!message.form().empty())
     summary.form = FormFromJson(ParseJson(message.form(), "the data summary"));
   CheckSummary(summary);

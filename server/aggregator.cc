@@ -30,6 +30,11 @@ JobState NewState(const AggregatorOptions& options) {
 }
 
 JobState Resumed(JobState state, const AggregatorOptions& options) {
+  // What was left open may still be given.
+  for (const auto& [name, value] : options.settings) {
+    if (std::erase(state.open.keys, name == "local-steps" ? "local-epochs" : name) > 0)
+      state.settings[name] = value;
+  }
   const Job job = ResumeJob(state.settings, options.settings, options.state);
   if (job.rounds < state.rounds) {
     throw InputError(options.state, " holds a job that has done ", state.rounds,
@@ -70,10 +75,10 @@ void Begin(const AggregatorOptions& options, const Job& job, RootSetup& setup) {
   if (summaries.empty() && start->NeedsData()) {
     LogInfo("with no --test data, the classes and the scaling are agreed from the first ",
             job.round.min_workers, " workers");
-    setup.build = [start](std::span<const Summary> agreed) { return start->Build(agreed); };
+    setup.build = [start](std::span<const Summary> agreed) { return start->Build(agreed, true); };
     return;
   }
-  setup.state = Begun(std::move(setup.state), start->Build(summaries));
+  setup.state = Begun(std::move(setup.state), start->Build(summaries, true));
 }
 
 std::shared_ptr<Examiner> MakeExaminer(const AggregatorOptions& options, const JobState& state) {

@@ -111,7 +111,8 @@ void CheckSummary(const Summary& summary) {
     return moments.deviation >= 0 && moments.exponent >= -kMaxMomentExponent &&
            moments.exponent <= kMaxMomentExponent;
   };
-  if (summary.samples < 1 || std::ssize(summary.classes) > kMaxClasses ||
+  if (summary.samples < 1 || summary.independence < 1 || summary.independence > 1'000'000 ||
+      std::ssize(summary.classes) > kMaxClasses ||
       std::ssize(summary.channels) != summary.shape.channels - summary.form.Indicators() ||
       summary.targets.size() != summary.form.targets.size() ||
       !std::ranges::all_of(summary.targets, sane) || !std::ranges::all_of(summary.channels, sane)) {

@@ -57,6 +57,8 @@ struct Summary {
   std::vector<Moments> channels;
   Form form;
   std::vector<Moments> targets;
+  // How many independent samples a million of these are worth. Neighbours in a log are much alike.
+  int64_t independence = 1'000'000;
 };
 
 Moments ToMoments(double mean, double deviation);

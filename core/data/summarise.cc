@@ -60,6 +60,38 @@ class MomentSums {
   bool is_empty_ = true;
 };
 
+// Von Neumann's ratio: the squared steps between independent rows are twice their variance, and
+// between rows that drift they are far less.
+class StepSums {
+ public:
+  void Add(std::span<const double> row) {
+    squares_.resize(row.size());
+    for (size_t c = 0; c < last_.size(); ++c) {
+      if (const double step = row[c] - last_[c]; !std::isnan(step)) squares_[c] += step * step;
+    }
+    last_.assign(row.begin(), row.end());
+    ++rows_;
+  }
+
+  // The mean over the channels that vary, in millionths.
+  int64_t Independence(const std::vector<Moments>& channels) const {
+    double total = 0;
+    double count = 0;
+    for (size_t c = 0; c < channels.size() && rows_ > 1; ++c) {
+      const double deviation = std::ldexp(channels[c].deviation, channels[c].exponent);
+      if (deviation == 0) continue;
+      total += std::min(1.0, squares_[c] / (2 * (rows_ - 1) * deviation * deviation));
+      ++count;
+    }
+    return count == 0 ? kMillion : std::max<int64_t>(std::llround(kMillion * total / count), 1);
+  }
+
+ private:
+  std::vector<double> last_;
+  std::vector<double> squares_;
+  double rows_ = 0;
+};
+
 // Chan's pairwise update of means and variances.
 class MomentPool {
  public:
@@ -142,6 +174,7 @@ Summary Summarise(const Source& source) {
   MomentSums inputs(layout.shape.channels - form.Indicators(), layout.shape.channels);
   MomentSums spare = inputs;  // of samples that will not train
   MomentSums targets(form.targets.size(), form.targets.size());
+  StepSums steps;
   int64_t with_labels = 0;
   source.ForEach([&](const Sample& sample) {
     CheckValues(sample, layout);
@@ -152,6 +185,7 @@ Summary Summarise(const Source& source) {
         form.task != Task::kAnomaly && !labelled && sample.targets.empty() && sample.recording < 0;
     (odd || stray ? spare : inputs).Add(sample.values.subspan(sample.shared));
     targets.Add(sample.targets);
+    if (layout.shape.pixels() == 1 && !odd && !stray) steps.Add(sample.values);
     ++summary.samples;
     with_labels += labelled || !sample.targets.empty() ? 1 : 0;
     if (labelled && form.task == Task::kClassify) ++summary.classes[std::string(sample.label)];
@@ -165,6 +199,9 @@ Summary Summarise(const Source& source) {
     summary.samples = with_labels;
   summary.channels = (inputs.is_empty() ? spare : inputs).Result();
   summary.targets = targets.Result();
+  summary.independence = steps.Independence(summary.channels);
+  // A window is worth the share of its rows that are new.
+  if (form.window > form.stride) summary.independence = kMillion * form.stride / form.window;
   try {
     CheckSummary(summary);
   } catch (const InputError& error) {

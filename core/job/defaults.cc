@@ -1,13 +1,24 @@
 #include "core/job/defaults.h"
 
 #include <nlohmann/json.hpp>
+#include <ranges>
 
 #include "core/base/text.h"
 #include "core/base/toml_file.h"
+#include "core/job/values.h"
 #include "core/model/model_spec.h"
 
 namespace niti {
 namespace {
+
+constexpr int64_t kSteps = 2500;
+constexpr int64_t kFineTuningSteps = 400;
+// A dense network's steps cost little.
+constexpr int64_t kDenseSteps = 10'000;
+constexpr int64_t kDenseRoundSteps = 200;
+// Its decay is a prior belief that weights are small, which independent samples outweigh.
+constexpr int64_t kPrior = 6 * kMillion;
+constexpr int64_t kMostDecay = 20'000;
 
 std::string UsualModel(const Form& form) {
   if (form.task == Task::kAnomaly) return "autoencoder";
@@ -38,10 +49,31 @@ Settings FineTuningDefaults(const ModelSpec& spec, Task task) {
           {"rounds", "10"},    {"freeze", std::to_string(LayersBeforeLastStage(spec))}};
 }
 
-// Few samples need more passes to make enough steps.
-std::string EpochsFor(int64_t steps, int64_t samples, const Job& job, int64_t least, int64_t most) {
-  return std::to_string(
-      std::clamp(CeilDiv(steps, CeilDiv<int64_t>(samples, job.recipe.batch)), least, most));
+// The model whose [defaults] apply, if any.
+std::string ModelOfDefaults(const Settings& given, const InitFile& init, const Form& form) {
+  if (given.contains("model")) return given.at("model");
+  return !form.is_plain() && IsBuiltInModel(init.spec.name) ? init.spec.name : "";
+}
+
+bool HasEvenClasses(std::span<const Summary> summaries) {
+  if (summaries.size() != 1 || summaries[0].classes.empty()) return false;
+  const auto [least, most] = std::ranges::minmax(summaries[0].classes | std::views::values);
+  // A worker's summary names its classes without counting them.
+  return least > 1 && 2 * most <= 3 * least;
+}
+
+int64_t IndependenceOf(std::span<const Summary> summaries) {
+  int64_t total = 0;
+  for (const Summary& summary : summaries) total += summary.independence;
+  return summaries.empty() ? kMillion : total / std::ssize(summaries);
+}
+
+// A squared gap pulls harder than a cross-entropy, for which the built-in rates are.
+void AddRates(const std::string& model, Task task, Settings& given) {
+  const Settings of_gaps = {{"rate", "0.1"}, {"final-rate", "0"}};
+  if (task == Task::kRegress && IsBuiltInModel(model)) given.merge(Settings(of_gaps));
+  if (!model.empty()) given.merge(ModelDefaults(model));
+  if (task != Task::kClassify) given.merge(Settings(of_gaps));
 }
 
 }  // namespace
@@ -62,35 +94,102 @@ Settings ModelDefaults(const std::string& model) {
   }
 }
 
-Settings WithDefaults(Settings given, const InitFile& init, const Schema& schema, int64_t samples) {
+Chosen ChooseByKind(Settings given, bool is_fleet, const InitFile& init, const Schema& schema,
+                    std::span<const Summary> summaries) {
   const Form& form = schema.form;
   const Job asked = ParseJob(given);
+  const bool had_decay = given.contains("weight-decay");
   // Momentum makes stale updates overshoot, and an asynchronous job then fails to converge.
   if (asked.round.buffer > 0) given.emplace("momentum", "0");
+  if (asked.balanced) given.emplace("adjust-logits", "1");
   if (form.task == Task::kAnomaly) given.emplace("validation-split", "0.1");
   if (form.sample_rate > 0 && form.task != Task::kAnomaly)
     given.emplace("shift", std::to_string(form.window / 8));
   if (asked.init.empty()) given.emplace("model", UsualModel(form));
+  const std::string model = ModelOfDefaults(given, init, form);
   if (!asked.recipe.paper && init.pretrained && !asked.init.empty()) {
     given.merge(FineTuningDefaults(init.spec, form.task));
   } else if (!asked.recipe.paper) {
-    std::string model = given.contains("model") ? given["model"] : "";
-    if (model.empty() && !form.is_plain() && IsBuiltInModel(init.spec.name)) model = init.spec.name;
-    // A squared gap pulls harder than a cross-entropy, for which the built-in rates are.
-    const Settings of_gaps = {
-        {"rate", "0.1"}, {"final-rate", "0"}, {"weight-decay", form.window > 0 ? "0.01" : "0.001"}};
-    const bool keeps_own =
-        form.task == Task::kClassify || !IsBuiltInModel(model) || model == "autoencoder";
-    if (!keeps_own) given.merge(Settings(of_gaps));
-    if (!model.empty()) given.merge(ModelDefaults(model));
-    if (form.task != Task::kClassify) given.merge(Settings(of_gaps));
+    AddRates(model, form.task, given);
   }
-  if (samples > 0 && init.pretrained)
-    given.emplace("epochs", EpochsFor(400, samples, ParseJob(given), 5, 50));
-  if (samples > 0 && !form.is_plain())
-    given.emplace("epochs", EpochsFor(form.task == Task::kRegress ? 8000 : 2500, samples,
-                                      ParseJob(given), 10, 200));
-  return given;
+  OpenChoices open{.independence = IndependenceOf(summaries)};
+  if (is_fleet && !given.contains("momentum") && !given.contains("damping"))
+    open.keys.emplace_back("damping");
+  const bool tuned = !asked.recipe.paper;
+  // A model of the user's own may say what its decay is, and that stands.
+  const bool own_decay =
+      !model.empty() && !IsBuiltInModel(model) && ModelDefaults(model).contains("weight-decay");
+  if (tuned && !had_decay && !own_decay && (is_fleet || model == "mlp"))
+    open.keys.emplace_back("weight-decay");
+  if (tuned && is_fleet && !had_decay && !given.contains("adjust-logits") &&
+      HasEvenClasses(summaries))
+    open.keys.emplace_back("adjust-logits");
+  if (!is_fleet && !given.contains("epochs")) open.keys.emplace_back("epochs");
+  if (is_fleet && model == "mlp" && !given.contains("local-epochs") &&
+      !given.contains("local-steps"))
+    open.keys.emplace_back("local-epochs");
+  return {std::move(given), std::move(open)};
+}
+
+void Amount::Add(int64_t samples, int64_t evenness) {
+  samples = std::clamp<int64_t>(samples, 1, 10 * kMillion);
+  samples_ += samples;
+  ++holders_;
+  weighted_evenness_ += samples * std::clamp<int64_t>(evenness, 0, kMillion) / 1000;
+  is_known_ = is_known_ && evenness > 0;
+}
+
+int64_t EvennessOf(const Dataset& data, const Schema& schema) {
+  if (schema.form.task != Task::kClassify || data.size() == 0) return kMillion;
+  std::vector<int64_t> counts(schema.classes.size());
+  for (const int32_t label : data.labels) ++counts[label];
+  // The chance that two samples are of one class.
+  double alike = 0;
+  for (const int64_t count : counts) alike += static_cast<double>(count * (count - 1));
+  alike /= static_cast<double>(std::max<int64_t>(data.size() * (data.size() - 1), 1));
+  return std::llround(kMillion / std::max(1.0, alike * static_cast<double>(counts.size())));
+}
+
+Job ChooseByAmount(const OpenChoices& open, const Job& job, const Model& model,
+                   const Amount& amount) {
+  if (!amount.is_known()) return job;
+  const Schema& schema = model.schema;
+  const bool dense = model.architecture.model().name == "mlp" && !schema.imported;
+  const int64_t steps =
+      CeilDiv<int64_t>(CeilDiv(amount.samples(), amount.holders()), job.recipe.batch);
+  const auto passes = [&](int64_t wanted, int64_t least, int64_t most) {
+    return std::to_string(std::clamp(CeilDiv(wanted, steps), least, most));
+  };
+  const bool even = amount.evenness() > 900'000;
+  const int64_t independent = std::max<int64_t>(amount.samples() * open.independence / kMillion, 1);
+  const int64_t decay =
+      dense ? std::min(kPrior / independent, kMostDecay) : job.recipe.weight_decay;
+  const bool has_several = amount.evenness() * std::ssize(schema.classes) > 5 * kMillion / 2;
+  const Settings all = {
+      {"weight-decay", FormatFixed(even ? decay : decay * amount.evenness() / kMillion, kMillion)},
+      {"adjust-logits", !even && has_several ? "0.5" : "0"},
+      {"damping", "true"},
+      {"local-epochs", passes(kDenseRoundSteps, 1, 30)},
+      {"epochs", job.init.empty() ? passes(dense ? kDenseSteps : kSteps, 10, 200)
+                                  : passes(kFineTuningSteps, schema.imported ? 5 : 10, 50)}};
+  Settings chosen;
+  for (const std::string& key : open.keys) {
+    if (all.contains(key)) chosen[key] = all.at(key);
+  }
+  return Changed(job, chosen);
+}
+
+std::string ChoicesText(const Job& job, const Amount& amount, bool is_fleet) {
+  const Settings all = SettingsOf(job);
+  std::vector<std::string> keys = {is_fleet ? "local-epochs" : "epochs", "batch"};
+  if (is_fleet && job.local_steps > 0) keys[0] = "local-steps";
+  if (!job.recipe.paper) keys.insert(keys.end(), {"rate", "weight-decay"});
+  if (job.recipe.adjust_logits > 0) keys.emplace_back("adjust-logits");
+  if (is_fleet) keys.emplace_back("momentum");
+  std::string text = Concat("for ", Counted(amount.samples(), "sample"),
+                            is_fleet ? " on " + Counted(amount.holders(), "worker") : "", ":");
+  for (const std::string& key : keys) text += Concat(" --", key, " ", all.at(key));
+  return text + (job.merge.damped ? " --damping" : "");
 }
 
 }  // namespace niti

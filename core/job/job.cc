@@ -43,6 +43,7 @@ void CheckJob(const Job& job) {
     }
     if (ours.contains("pretrained-rate"))
       throw InputError("'pretrained-rate' needs the tuned recipe");
+    if (job.balanced) throw InputError("'class-weights' needs the tuned recipe");
     if (recipe.carry) throw InputError("carried rounding needs the tuned recipe");
   }
   if (job.local_steps > 0 && job.local_epochs != 1)
@@ -56,8 +57,10 @@ void CheckJob(const Job& job) {
         "'over-select'");
   }
   if (job.form.task != Task::kClassify &&
-      (job.target_accuracy > 0 || recipe.adjust_logits > 0 || !job.classes.empty()))
-    throw InputError("'target-accuracy', 'adjust-logits' and 'classes' are for --task classify");
+      (job.target_accuracy > 0 || recipe.adjust_logits > 0 || job.balanced || !job.classes.empty()))
+    throw InputError(
+        "'target-accuracy', 'adjust-logits', 'class-weights' and 'classes' are for --task "
+        "classify");
   if (job.mean.empty() != job.deviation.empty())
     throw InputError("give both 'mean' and 'deviation', or neither");
 }
@@ -131,6 +134,11 @@ Settings ReadJobFile(const std::string& path) {
     throw InputError(path, ": ", error.what());
   }
   return settings;
+}
+
+Job Changed(const Job& job, Settings changes) {
+  changes.merge(SettingsOf(job));
+  return ParseJob(changes);
 }
 
 Job ResumeJob(const Settings& stored, const Settings& given, const std::string& where) {

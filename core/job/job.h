@@ -48,6 +48,7 @@ struct Job {
   std::vector<std::string> category_columns;
   bool refuses_missing = false;
   int64_t false_alarms = 10'000;
+  bool balanced = false;
 
   // The steps of a worker's round.
   int64_t StepsFor(int64_t samples) const {
@@ -82,8 +83,8 @@ struct JobKey {
   bool may_change;  // when a stored job is resumed
   std::function<void(Job&, const std::string&)> set;
   std::function<std::string(const Job&)> get;
-  // For a setting that travels and that the first release lacks: what its receiver must have. It is
-  // sent, and the feature demanded, only when it differs from its value in `Job()`.
+  // For a setting that the first release lacks: what its receiver must have, if it travels. It is
+  // stored and sent, and the feature demanded, only when it differs from its value in `Job()`.
   std::string feature;
 };
 
@@ -99,6 +100,9 @@ Settings SettingsOf(const Job& job);
 
 // The settings in a TOML file. Paths in it are relative to the file.
 Settings ReadJobFile(const std::string& path);
+
+// The job with these settings in place of its own. Throws InputError.
+Job Changed(const Job& job, Settings changes);
 
 // The job that continues `stored` with the `given` settings. Throws InputError if they contradict
 // it; `where` names the stored job for that message.

@@ -164,6 +164,10 @@ class KeyTable {
     Fixed("adjust-logits", kWorkers,
           "How far, from 0 to 1, to correct for classes that a worker has few of (tuned)",
           Number(NITI_FIELD(recipe.adjust_logits), kMillion, 0, kMillion));
+    Fixed("class-weights", kRoot,
+          "With balanced, each class's recall counts alike, however rare it is (tuned)",
+          Choice(NITI_FIELD(balanced), {"none", "balanced"}))
+        .feature = kFormsFeature;
   }
 
   void AddFleetKeys() {
@@ -208,6 +212,9 @@ class KeyTable {
           Number(NITI_FIELD(merge.clip), kMillion, 0, 480 * kMillion));
     Fixed("momentum", kRoot, "The aggregator's Nesterov momentum",
           Number(NITI_FIELD(merge.momentum), kMillion, 0, 990'000));
+    Fixed("damping", kRoot, "Cut the momentum when it overshoots; on unless --momentum is given",
+          Switch(NITI_FIELD(merge.damped)))
+        .feature = kFormsFeature;
     Fixed("server-rate", kRoot, "The aggregator's step, as a multiple of the mean update",
           Number(NITI_FIELD(merge.server_rate), kMillion, 1000, 10 * kMillion));
     Changing("target-accuracy", kRoot, "Stop at this accuracy, from 0 to 1; 0 is never",
@@ -264,7 +271,7 @@ class KeyTable {
           "The label of samples that are no anomaly, if it is not 0, normal, ok or the like",
           Text("LABEL", NITI_FIELD(form.normal)));
     Changing("false-alarms", kRoot, "The share of held-out samples that an anomaly threshold flags",
-             Number(NITI_FIELD(false_alarms), kMillion, 0, kMillion / 2));
+             Number(NITI_FIELD(false_alarms), kMillion, 0, kMillion));
     for (JobKey& key : std::span(keys_).subspan(first)) key.feature = kFormsFeature;
   }
 

@@ -188,10 +188,12 @@ void StartingPoint::Continue(const Model& earlier, Start& start) const {
   }
 }
 
-Start StartingPoint::Build(std::span<const Summary> summaries, int64_t samples) const {
+Start StartingPoint::Build(std::span<const Summary> summaries, bool is_fleet) const {
   Start start{.model = {.schema = BuildSchema(summaries)}};
   Model& model = start.model;
-  start.job = ParseJob(WithDefaults(given_, init_, model.schema, samples));
+  Chosen chosen = ChooseByKind(given_, is_fleet, init_, model.schema, summaries);
+  start.job = ParseJob(chosen.settings);
+  start.open = std::move(chosen.open);
   if (!job_.init.empty() && job_.mean.empty() &&
       (!init_.earlier || init_.earlier->schema.mean.empty())) {
     LogWarning("inputs are standardised from the data; if ", job_.init,
@@ -225,7 +227,7 @@ Model StartingPoint::Convert() const {
     throw InputError("give the --mean and --deviation that ", job_.init,
                      " was trained with, in the data's units; 0 and 1 if it takes raw values");
   }
-  return Build({}).model;
+  return Build({}, false).model;
 }
 
 }  // namespace niti

@@ -1,16 +1,18 @@
 #ifndef NITI_CORE_JOB_STARTING_POINT_H_
 #define NITI_CORE_JOB_STARTING_POINT_H_
 
+#include "core/job/defaults.h"
 #include "core/job/init_file.h"
 #include "core/job/job.h"
 #include "core/model/model_file.h"
 
 namespace niti {
 
-// A new job with every setting chosen, and its model before training.
+// A new job, and its model before training.
 struct Start {
   Job job;
   Model model;
+  OpenChoices open;
 };
 
 // What a job starts from. Its schema comes from the job's own settings first, then from the model
@@ -29,9 +31,8 @@ class StartingPoint {
   // False when the job says all there is to say about its data.
   bool NeedsData() const;
 
-  // `samples` is how many will train, or 0 if that is not known. Throws InputError if the model
-  // does not fit the data.
-  Start Build(std::span<const Summary> summaries, int64_t samples = 0) const;
+  // Throws InputError if the model does not fit the data.
+  Start Build(std::span<const Summary> summaries, bool is_fleet) const;
 
   // The model as its file has it, with no data. Throws InputError if that leaves anything open.
   Model Convert() const;

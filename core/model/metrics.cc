@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <numeric>
 
 #include "core/arith/gaps.h"
 #include "core/base/text.h"
@@ -23,6 +24,22 @@ std::optional<double> AreaUnderCurve(std::array<std::vector<int64_t>, 2> scores)
     halves += 2 * (ties.begin() - normal.begin()) + std::ssize(ties);
   }
   return static_cast<double>(halves) / static_cast<double>(2 * normal.size() * odd.size());
+}
+
+// Of the classes that have samples.
+void AddClassMetrics(const std::vector<int64_t>& details, Metrics& metrics) {
+  const size_t classes = details.size() / 2;
+  std::vector<double> counts;
+  double recalls = 0;
+  for (size_t c = 0; c < classes; ++c) {
+    if (details[c] > 0)
+      recalls += static_cast<double>(details[classes + c]) / counts.emplace_back(details[c]);
+  }
+  if (counts.size() < 2) return;
+  const auto [least, most] = std::ranges::minmax(counts);
+  metrics["balanced_accuracy"] = recalls / static_cast<double>(counts.size());
+  metrics["commonest_share"] = most / std::accumulate(counts.begin(), counts.end(), 0.0);
+  metrics["imbalance"] = most / least;
 }
 
 std::string ValueText(const MetricKind& kind, double value) {
@@ -45,7 +62,10 @@ Metrics MetricsOfTarget(const Marks& marks, const Schema& schema, size_t target)
 Metrics MetricsOf(const Marks& marks, const Schema& schema) {
   if (marks.samples == 0) return {};
   Metrics metrics = {{"loss", LossOf(marks)}};
-  if (schema.form.task == Task::kClassify) metrics["accuracy"] = AccuracyOf(marks);
+  if (schema.form.task == Task::kClassify) {
+    metrics["accuracy"] = AccuracyOf(marks);
+    AddClassMetrics(marks.details, metrics);
+  }
   const size_t targets = schema.form.targets.size();
   for (size_t target = 0; target < targets && marks.details.size() == 2 * targets; ++target) {
     Metrics own = MetricsOfTarget(marks, schema, target);
@@ -70,12 +90,18 @@ Metrics Examine(Predictor& predictor, const Dataset& data, const Schema& schema,
 
 double ScoreAsNumber(int64_t score) { return std::ldexp(static_cast<double>(score), -kScoreBits); }
 
+bool HasUnevenClasses(const Metrics& metrics) {
+  return metrics.contains("imbalance") && metrics.at("imbalance") >= 2;
+}
+
 std::string Percent(double share) { return fmt::format("{:.2f}%", 100 * share); }
 
 std::pair<std::string, std::string> Headline(const Metrics& metrics) {
   const MetricKind& kind = *std::ranges::find_if(
       kMetricKinds, [&](const MetricKind& any) { return metrics.contains(any.key); });
-  return {kind.title, ValueText(kind, metrics.at(kind.key))};
+  const std::string value = ValueText(kind, metrics.at(kind.key));
+  if (!HasUnevenClasses(metrics)) return {kind.title, value};
+  return {kind.title, Concat(value, " (balanced ", Percent(metrics.at("balanced_accuracy")), ")")};
 }
 
 std::string BriefText(const Metrics& metrics) {
@@ -86,6 +112,9 @@ std::string BriefText(const Metrics& metrics) {
 std::string FullText(const Metrics& metrics) {
   std::vector<std::string> parts;
   for (const MetricKind& kind : kMetricKinds) {
+    if (kind.title == nullptr ||
+        (std::string_view(kind.key) == "balanced_accuracy" && !HasUnevenClasses(metrics)))
+      continue;
     if (metrics.contains(kind.key))
       parts.push_back(Concat(kind.title, " ", ValueText(kind, metrics.at(kind.key))));
   }

@@ -16,10 +16,10 @@ namespace niti {
 using Metrics = std::map<std::string, double>;
 
 struct MetricKind {
-  const char* key;  // in JSON and in the status
-  const char* title;
+  const char* key;    // in JSON and in the status
+  const char* title;  // null if it is not shown
   bool is_share;      // shown as a percentage
-  const char* gauge;  // for Prometheus
+  const char* gauge;  // for Prometheus; may be null
   const char* help;
 };
 
@@ -27,6 +27,12 @@ struct MetricKind {
 inline constexpr std::array kMetricKinds = {
     MetricKind{"accuracy", "accuracy", true, "niti_accuracy_ratio",
                "Accuracy on test data, or else on held-out shares."},
+    MetricKind{"balanced_accuracy", "balanced", true, "niti_balanced_accuracy_ratio",
+               "The mean of the classes' recalls, on the same data."},
+    MetricKind{"commonest_share", nullptr, true, nullptr,
+               "The accuracy of always giving the commonest class."},
+    MetricKind{"imbalance", nullptr, false, nullptr,
+               "The commonest class's samples over the rarest's."},
     MetricKind{"rmse", "RMSE", false, "niti_rmse",
                "Root-mean-square error on the same data, in the targets' units."},
     MetricKind{"mae", "MAE", false, "niti_mae",
@@ -50,10 +56,14 @@ Metrics Examine(Predictor& predictor, const Dataset& data, const Schema& schema,
 // An anomaly score or a threshold: the mean squared gap, in deviations.
 double ScoreAsNumber(int64_t score);
 
+// Whether accuracy alone would mislead.
+bool HasUnevenClasses(const Metrics& metrics);
+
 // "88.42%".
 std::string Percent(double share);
 
-// The most telling metric's title, and its value: "accuracy" and "88.42%". There must be one.
+// The most telling metric's title, and its value: "accuracy" and "88.42%", or for
+// uneven classes "96.50% (balanced 17.00%)". There must be one.
 std::pair<std::string, std::string> Headline(const Metrics& metrics);
 
 // "88.42%", or with the title of any other metric, "RMSE 14.21".

@@ -52,10 +52,7 @@ void Predictor::TakeLogits(const Batch& batch, const Tensor& logits, const Visit
   for (int64_t n = 0; n < batch.size(); ++n) {
     const Logits own{&values[n * classes], classes, exponents[n]};
     visit(n, {own});
-    if (marks == nullptr) continue;
-    ++marks->samples;
-    marks->correct += Predicted(own) == batch.labels[n] ? 1 : 0;
-    marks->loss += CrossEntropy(own, batch.labels[n]);
+    if (marks != nullptr) MarkClass(own, batch.labels[n], *marks);
   }
 }
 

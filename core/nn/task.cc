@@ -7,10 +7,21 @@ namespace niti {
 
 int64_t DetailCount(Task task, int outputs) {
   if (task == Task::kAnomaly) return kScoreBins;
-  return task == Task::kRegress ? int64_t{2} * outputs : 0;
+  return task == Task::kRegress || outputs <= kMostMarkedClasses ? int64_t{2} * outputs : 0;
 }
 
 void AddDetail(int64_t more, int64_t& total) { total += Min(more, INT64_MAX - total); }
+
+void MarkClass(const Logits& logits, int label, Marks& marks) {
+  const int right = Predicted(logits) == label ? 1 : 0;
+  ++marks.samples;
+  marks.correct += right;
+  marks.loss += CrossEntropy(logits, label);
+  marks.details.resize(DetailCount(Task::kClassify, logits.classes));
+  if (marks.details.empty()) return;
+  ++marks.details[label];
+  marks.details[logits.classes + label] += right;
+}
 
 void SubtractTargets(Task task, const Batch& batch, std::span<int32_t> outputs) {
   for (size_t i = 0; i < outputs.size(); ++i)

@@ -15,16 +15,21 @@ enum class Task : uint8_t { kClassify, kRegress, kAnomaly };
 
 // How a model did on some samples. It is all sums, so the marks of many workers add up exactly.
 struct Marks : Score {
+  // Classes, in prediction: the samples of each, and then how many of each were right.
   // Regression: each target's total of squared gaps, and then of their sizes. Anomalies: how many
   // scores fell in each bin.
   std::vector<int64_t> details;
 };
+
+inline constexpr int kMostMarkedClasses = 256;
 
 // The length of `details`, unless there are none.
 int64_t DetailCount(Task task, int outputs);
 
 // Stops growing before it would overflow.
 void AddDetail(int64_t more, int64_t& total);
+
+void MarkClass(const Logits& logits, int label, Marks& marks);
 
 // Turns the outputs for a batch into their gaps.
 void SubtractTargets(Task task, const Batch& batch, std::span<int32_t> outputs);

@@ -45,6 +45,7 @@ function drawScore(status) {
   put("accuracy-title", title);
   put("accuracy", format(status[key]));
   const notes = [`on ${seen.history.some((row) => "loss" in row) ? "test" : "held-out"} data`];
+  if (status.imbalance >= 2) notes.push(`balanced ${percent(status.balanced_accuracy)}`);
   if ("mae" in status) notes.push(`MAE ${figure(status.mae)}`);
   if ("loss" in status && key !== "loss") notes.push(`loss ${status.loss.toFixed(3)}`);
   if ("threshold" in status) notes.push(`threshold ${figure(status.threshold)}`);

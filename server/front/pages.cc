@@ -39,7 +39,8 @@ void AddJobMetrics(const v1::FleetStatus& status, MetricPage& page) {
              status.samples_per_second());
   const Metrics metrics = MetricsIn(status, "");
   for (const MetricKind& kind : kMetricKinds) {
-    if (metrics.contains(kind.key)) page.Gauge(kind.gauge, kind.help, metrics.at(kind.key));
+    if (kind.gauge != nullptr && metrics.contains(kind.key))
+      page.Gauge(kind.gauge, kind.help, metrics.at(kind.key));
   }
   if (status.has_threshold())
     page.Gauge("niti_anomaly_threshold", "A higher score is an anomaly.", status.threshold());

@@ -17,6 +17,7 @@ v1::WorkerInfo Kept(const v1::WorkerInfo& worker) {
   info.set_instance(worker.instance());
   info.set_samples(worker.samples());
   info.set_backend(worker.backend());
+  info.set_evenness(worker.evenness());
   info.set_warning(Printable(worker.warning(), kLongestWarning));
   return info;
 }

@@ -33,6 +33,7 @@ void RootJob::Offer() {
   terms_ = Terms(MakeOffer(state_.job_id, job, state_.model, setup_.keys), job);
   machine_ = RoundMachine(job.round, job.seed, state_.rounds);
   machine_.SetPaused(state_.paused);
+  samples_.clear();
   if (state_.model.empty()) return;
   CheckWeights(terms_.model.architecture, *state_.weights);
   scores_.SetModel(terms_.model.architecture, *state_.weights);
@@ -54,6 +55,7 @@ void RootJob::On(const Arrived& arrived) {
     summary.samples = terms_.job.merge.WeightOf(info.samples());
     agreement_.Add(info.id(), std::move(summary));
   }
+  if (!state_.open.keys.empty()) samples_[info.id()] = {info.samples(), info.evenness()};
   const int64_t before = machine_.present();
   machine_.SetPresent(info.id(), true);
   if (machine_.present() == before || is_over()) return;
@@ -63,6 +65,7 @@ void RootJob::On(const Arrived& arrived) {
 
 void RootJob::On(const Departed& departed) {
   agreement_.Remove(departed.id);
+  samples_.erase(departed.id);
   machine_.SetPresent(departed.id, false);
   if (is_over()) return;
   const bool quiet = setup_.quiet || machine_.present() > kMostGreeted;
@@ -83,7 +86,8 @@ void RootJob::On(Settled) {
   if (IsBusy() || is_over()) return;
   shown_traffic_ = traffic_;
   if (phase_ == Phase::kAgreeing) Agree();
-  while (phase_ == Phase::kTraining || phase_ == Phase::kEvaluating) {
+  if (phase_ == Phase::kTraining && !state_.open.keys.empty()) Choose();
+  while ((phase_ == Phase::kTraining && state_.open.keys.empty()) || phase_ == Phase::kEvaluating) {
     const RoundMachine::Event event = machine_.Advance(now_);
     if (event == RoundMachine::Event::kNone) break;
     if (event == RoundMachine::Event::kComplete) CloseRound();
@@ -134,6 +138,25 @@ void RootJob::Agree() {
     Offer();
     rejoining_until_ = now_ + kMinute;
     effects_.report.Note(LogLevel::kInfo, Introduction(terms_));
+  });
+}
+
+// The first workers show how much data there is. If that changes the offer, they all join again.
+void RootJob::Choose() {
+  if (std::ssize(samples_) < terms_.job.round.min_workers || state_.paused) return;
+  Amount amount;
+  for (const auto& [id, own] : samples_) amount.Add(own.first, own.second);
+  const Job job = ChooseByAmount(state_.open, terms_.job, terms_.model, amount);
+  JobState next = state_;
+  next.settings = SettingsOf(job);
+  next.open = {};
+  Commit(std::move(next), {}, [this, job, amount] {
+    effects_.report.Note(LogLevel::kInfo, ChoicesText(job, amount, true));
+    terms_.job = job;
+    if (MakeOffer(state_.job_id, job, state_.model, setup_.keys).digest() == terms_.offer.digest())
+      return;
+    Offer();
+    rejoining_until_ = now_ + kMinute;
   });
 }
 
@@ -259,7 +282,7 @@ std::string RootJob::WaitingFor(const std::string& /*id*/, int64_t now) const {
                     machine_.present() >= terms_.job.round.min_workers))
     return "";
   if (now < rejoining_until_ && !machine_.paused())
-    return "the classes and the scaling are agreed, and the workers are reading their data";
+    return "the job is settled, and the workers are reading their data";
   return machine_.WaitingFor(now);
 }
 
@@ -287,7 +310,8 @@ void RootJob::Describe(v1::FleetStatus& status, int64_t now) const {
   status.set_updates_clipped(clipped_);
   const v1::Totals& totals = state_.totals;
   status.set_updates(totals.updates());
-  scores_.Describe(status);
+  scores_.Describe(status,
+                   is_over() || 2 * state_.rounds >= terms_.job.rounds || state_.rounds >= 30);
   if (state_.rounds == 0) return;
   if (terms_.job.form.task == Task::kAnomaly) status.set_threshold(ScoreAsNumber(state_.threshold));
   status.set_seconds_in_rounds(totals.seconds());

@@ -75,6 +75,7 @@ class RootJob : public JobLogic {
 
   void Offer();
   void Agree();
+  void Choose();
   void ChoosePhase();
   void CloseRound();
   void CommitRound(JobState next, std::vector<v1::RoundRecord> records);
@@ -90,6 +91,8 @@ class RootJob : public JobLogic {
   Terms terms_;
   Phase phase_ = Phase::kAgreeing;
   Agreement agreement_;
+  // While choices are open: the count and the evenness of each present worker's.
+  std::map<std::string, std::pair<int64_t, int64_t>> samples_;
   RoundMachine machine_{{}, 0, 0};
   RoundSum sum_;
   Scoreboard scores_;

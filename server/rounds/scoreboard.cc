@@ -8,20 +8,11 @@
 #include "proto/metrics.h"
 
 namespace niti {
-namespace {
-
-// Skewed fleets swing by ten points between rounds when all is well.
-constexpr double kCollapse = 0.2;
-
-}  // namespace
-
 void Scoreboard::Add(std::span<const v1::RoundRecord> records) {
   for (const v1::RoundRecord& record : records) {
     last_ = record;
     if (record.has_validation_loss()) validated_ = record;
-    if (Accuracy() <= best_accuracy_) continue;
-    best_accuracy_ = Accuracy().value_or(0);
-    best_round_ = record.round();
+    decline_.Add(Newest(), record.has_loss() ? record.round() : validated_.round());
   }
 }
 
@@ -40,31 +31,19 @@ void Scoreboard::SetModel(const Architecture& architecture, const Weights& weigh
   }
 }
 
-std::optional<double> Scoreboard::Accuracy() const {
-  if (last_.has_accuracy()) return last_.accuracy();
-  if (validated_.has_validation_accuracy()) return validated_.validation_accuracy();
-  return std::nullopt;
+Metrics Scoreboard::Newest() const {
+  return last_.has_loss() ? MetricsIn(last_, "") : MetricsIn(validated_, "validation_");
 }
 
-std::string Scoreboard::Collapse() const {
-  const double accuracy = Accuracy().value_or(best_accuracy_);
-  if (accuracy >= best_accuracy_ - kCollapse) return "";
-  return fmt::format(
-      "accuracy has fallen to {:.1f}%, from {:.1f}% after round {}; look for a worker whose labels "
-      "have changed, or start anew with a lower rate or momentum",
-      100 * accuracy, 100 * best_accuracy_, best_round_);
-}
-
-void Scoreboard::Describe(v1::FleetStatus& status) const {
+void Scoreboard::Describe(v1::FleetStatus& status, bool due) const {
   status.set_model_sha256(model_sha256_);
   status.mutable_layers()->Assign(layers_.begin(), layers_.end());
-  status.set_warning(Collapse());
+  status.set_warning(Collapse().empty() && due ? UselessWarning(Newest()) : Collapse());
   if (last_.round() == 0) return;
   status.set_samples_per_second(last_.samples_per_second());
   status.set_training_loss(last_.training_loss());
-  const Metrics held_out = MetricsIn(validated_, "validation_");
-  PutMetrics(held_out, "validation_", status);
-  PutMetrics(last_.has_loss() ? MetricsIn(last_, "") : held_out, "", status);
+  PutMetrics(MetricsIn(validated_, "validation_"), "validation_", status);
+  PutMetrics(Newest(), "", status);
 }
 
 }  // namespace niti

@@ -7,6 +7,7 @@
 #include <string>
 #include <vector>
 
+#include "core/model/health.h"
 #include "core/nn/architecture.h"
 #include "core/nn/weights.h"
 #include "niti/v1/status.pb.h"
@@ -27,17 +28,18 @@ class Scoreboard {
   const v1::RoundRecord& validated() const { return validated_; }
 
   // Says so while the model is far worse than an earlier one. Otherwise empty.
-  std::string Collapse() const;
+  std::string Collapse() const { return decline_.Warning("round"); }
 
-  void Describe(v1::FleetStatus& status) const;
+  // A model may be useless for a while, so that is warned of only once it is `due` to be better.
+  void Describe(v1::FleetStatus& status, bool due) const;
 
  private:
-  std::optional<double> Accuracy() const;
+  // On test data, or else on held-out shares.
+  Metrics Newest() const;
 
   v1::RoundRecord last_;
   v1::RoundRecord validated_;
-  double best_accuracy_ = 0;
-  int64_t best_round_ = 0;
+  Decline decline_;
   std::string model_sha256_;
   std::vector<v1::LayerStatus> layers_;
 };

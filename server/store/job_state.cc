@@ -7,6 +7,7 @@ namespace niti {
 JobState Begun(JobState state, Start start) {
   Model& model = start.model;
   state.settings = SettingsOf(start.job);
+  state.open = std::move(start.open);
   state.model = DescribeModel(model);
   state.frozen = model.architecture.KeptApart(start.job.recipe.freeze);
   state.threshold = model.threshold;

@@ -17,7 +17,8 @@ namespace niti {
 // which never change, so the next state can be built and stored while this one is served.
 struct JobState {
   std::string job_id;
-  Settings settings;   // until there is a model, only those that were given
+  Settings settings;  // until there is a model, only those that were given
+  OpenChoices open;
   std::string model;   // see DescribeModel; empty until the data layout is agreed
   int64_t frozen = 0;  // how many of the first weights never change, and are stored apart
   int64_t rounds = 0;

@@ -111,6 +111,8 @@ std::optional<JobState> LoadJob(Database& database) {
   json.at("rounds").get_to(state.rounds);
   json.at("paused").get_to(state.paused);
   json.at("evaluated").get_to(state.evaluated);
+  state.open = {json.value("open", std::vector<std::string>()),
+                json.value("independence", kMillion)};
   state.threshold = json.value("threshold", kUsualThreshold);
   return state;
 }
@@ -153,6 +155,8 @@ void SqliteStorage::Commit(const JobState& state, std::span<const v1::RoundRecor
       {"rounds", state.rounds},
       {"paused", state.paused},
       {"threshold", state.threshold},
+      {"open", state.open.keys},
+      {"independence", state.open.independence},
       {"evaluated",
        state.evaluated}}.dump();
   const std::string totals = state.totals.SerializeAsString();

@@ -24,7 +24,7 @@ int main(int argc, char** argv) {
                                      {"classes", "0,1,2,3"},
                                      {"mean", "128"},
                                      {"deviation", "40"}});
-    const niti::JobState state = niti::Begun({.job_id = "later"}, start.Build({}));
+    const niti::JobState state = niti::Begun({.job_id = "later"}, start.Build({}, true));
     niti::Server server({.listen = {"127.0.0.1", 0}});
     server.Serve({std::make_unique<niti::RootJob>(niti::RootSetup{.state = state, .keys = keys}),
                   [](const niti::Chore&) { return niti::ChoreDone(); }});

@@ -17,6 +17,8 @@ NITI = BUILD / "bin/niti"
 TOOLS = ROOT / "build/tools/usr"
 FASHION = Path("/usr/share/datasets/fashion-mnist")
 PATIENCE = int(os.environ.get("PATIENCE", "180"))  # seconds
+# With these given, a job has nothing to choose when its workers come, so they join only once.
+SETTLED = {"weight_decay": 0.01, "local_epochs": 1}
 HTTP = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 
 

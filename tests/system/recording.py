@@ -16,7 +16,7 @@ from harness import Fleet
 from protocol import WAIT, Caller, compiled, reply_type, request_type, serving
 
 # With no test data, the job also agrees on its layout, and ends with an evaluation.
-# The first release chose this rate and decay by itself. Defaults for new jobs may change.
+# The release offered its default rate and decay before it had a model. Now they come with that.
 JOB = {"test": None, "rounds": 2, "validation_split": 0.3, "rate": 0.3, "weight_decay": 0.01}
 
 

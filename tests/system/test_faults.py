@@ -13,6 +13,7 @@ import pytest
 from harness import (
     BUILD,
     NITI,
+    SETTLED,
     blobs,
     eventually,
     free_port,
@@ -51,7 +52,7 @@ def test_rounds_go_on_without_a_worker_and_take_it_back(fleet, blow):
 
 
 def test_below_quorum_the_job_waits_and_says_what_for(fleet):
-    aggregator = fleet.aggregator(min_workers=4, quorum=4, rounds=3, round_timeout=0.2)
+    aggregator = fleet.aggregator(min_workers=4, quorum=4, rounds=3, round_timeout=0.2, **SETTLED)
     victim = fleet.worker(aggregator.address, 3)
     victim.says("joined job")
     victim.kill()
@@ -62,7 +63,7 @@ def test_below_quorum_the_job_waits_and_says_what_for(fleet):
         "waiting_for"
     ]
     fleet.worker(aggregator.address, 3)
-    assert aggregator.ends()["model_sha256"] == undisturbed(rounds=3)
+    assert aggregator.ends()["model_sha256"] == undisturbed(rounds=3, **SETTLED)
 
 
 def test_two_workers_with_one_id_are_both_told(fleet):
@@ -107,7 +108,7 @@ def test_a_link_that_delays_and_cuts_changes_nothing(fleet):
 
 def test_a_cut_download_and_a_cut_upload_go_on_where_they_were(fleet):
     np.savez("wide.npz", **blobs(8, 1, (50_000,)))
-    job = {"test": "wide.npz", "rounds": 1, "rate": 0.01, "final_rate": 0.01}
+    job = {"test": "wide.npz", "rounds": 1, "rate": 0.01, "final_rate": 0.01} | SETTLED
     clean = result("simulate", data="wide.npz", workers=1, **job)
     aggregator = fleet.aggregator(**job)
     with Link(aggregator.address) as link:
@@ -279,7 +280,7 @@ def test_a_collapse_of_the_model_is_warned_of(fleet):
     part = np.load("parts/0.npz")
     np.savez("swapped.npz", x=part["x"], y=(part["y"].astype(int) + 1) % 4)
     Path("swapped.npz").rename("parts/0.npz")
-    aggregator.says(r"warning: accuracy has fallen to [\d.]+%, from (9\d|100)\.\d% after round")
+    aggregator.says(r"warning: accuracy has fallen to [\d.]+%, from (9\d|100)\.\d+% after round")
     assert "accuracy has fallen" in niti("status", aggregator=aggregator.address).stdout
 
 

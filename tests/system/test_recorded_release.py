@@ -85,6 +85,10 @@ def essence(update):
     header = update[0].header
     (contribution,) = header.contributions
     contribution.ClearField("training_ms")
+    if contribution.HasField("validation"):
+        contribution.validation.ClearField(
+            "details"
+        )  # the release passes over fields that it lacks
     return header.round, header.evaluation, list(header.shifts), contribution, update[1:]
 
 

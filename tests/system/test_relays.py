@@ -3,7 +3,7 @@
 import signal
 
 import pytest
-from harness import eventually, free_port, refusal, undisturbed
+from harness import SETTLED, eventually, free_port, refusal, undisturbed
 
 pytestmark = pytest.mark.usefixtures("parts")
 
@@ -56,7 +56,13 @@ def test_a_relay_outlives_its_aggregator(fleet):
 
 def test_a_frozen_worker_does_not_hold_its_neighbours_updates_back(fleet):
     aggregator = fleet.aggregator(
-        min_workers=3, rounds=2, round_timeout=3, grace=0, worker_timeout=600, keep_serving=True
+        **SETTLED,
+        min_workers=3,
+        rounds=2,
+        round_timeout=3,
+        grace=0,
+        worker_timeout=600,
+        keep_serving=True,
     )
     relay = fleet.relay(aggregator.address)
     frozen = fleet.worker(relay.address, 2)

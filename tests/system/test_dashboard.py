@@ -1,5 +1,6 @@
 """The dashboard in headless Chromium, against live jobs."""
 
+import re
 import shutil
 
 import pytest
@@ -125,9 +126,18 @@ def test_it_shows_the_figures_of_each_task(fleet, page, task, test, title, note,
     fleet.worker(aggregator.address, 0, data="pump.csv")
     page.goto(aggregator.url)
     expect(page.locator("#accuracy-title")).to_have_text(title)
-    expect(page.locator("#accuracy")).to_contain_text("0.")
+    expect(page.locator("#accuracy")).to_have_text(re.compile(r"^[\d.]+$"))
     expect(page.locator("#accuracy-note")).to_contain_text(note)
     expect(page.get_by_role("columnheader", name=column)).to_be_visible()
     expect(page.get_by_role("columnheader", name="Accuracy")).to_be_hidden()
     eventually(lambda: last_round(page))
     assert page.errors == []
+
+
+def test_it_shows_balanced_accuracy_and_says_when_a_model_is_no_use(fleet, page):
+    write("skewed.csv", ["x", "label"], [[n % 7 / 2, "ab"[n % 10 == 0]] for n in range(700)])
+    aggregator = fleet.aggregator(test="skewed.csv", rounds=10**6)
+    fleet.worker(aggregator.address, 0, data="skewed.csv")
+    page.goto(aggregator.url)
+    expect(page.locator("#accuracy-note")).to_contain_text("balanced 50.00%")
+    expect(page.locator("#warnings")).to_contain_text("always giving the commonest class")

@@ -1,0 +1,163 @@
+"""Defaults that follow from the job, and warnings of models that are no use."""
+
+import re
+
+import numpy as np
+import pytest
+from harness import blobs, fetch, niti, refusal, result
+from made_up import write
+
+
+def chosen(log):
+    """The logged settings, as flags."""
+    line = re.search(r"^for \d+ samples.*?: (.*)", log, re.M)[1]
+    return {
+        name.replace("-", "_"): value or True
+        for name, value in re.findall(r"--([\w-]+) ?([\d.]*)", line)
+    }
+
+
+def faults(count, seed):
+    """Four rows in a hundred are hot or worn."""
+    x = np.random.default_rng(seed).normal(size=(count, 5))
+    y = np.where(
+        (x[:, 0] > 1) & (x[:, 1] < -1),
+        "hot",
+        np.where((x[:, 2] > 1.1) & (x[:, 3] > 1.1), "worn", "ok"),
+    )
+    return [[*row.round(3), label] for row, label in zip(x, y, strict=True)]
+
+
+@pytest.fixture
+def rare(folder):
+    for name, count, seed in (("train", 5000, 1), ("test", 3000, 2)):
+        write(f"rare/{name}.csv", [*"abcde", "label"], faults(count, seed))
+    return "rare"
+
+
+@pytest.mark.parametrize("command", ["train", "simulate"])
+def test_rare_classes_are_learnt_and_the_logged_settings_give_the_same_model(rare, command):
+    workers = {"workers": 4} if command == "simulate" else {}
+    done = niti(command, data=rare, out="m", **workers)
+    scored = result("eval", weights="m", test=rare)
+    assert scored["balanced_accuracy"] == pytest.approx(
+        np.mean([c["accuracy"] for c in scored["classes"]])
+    )
+    assert scored["balanced_accuracy"] > 0.85 and "warning" not in done.stderr
+    shown = f"balanced {scored['balanced_accuracy']:.2%}"
+    assert shown in done.stdout and shown in niti("eval", weights="m", test=rare).stdout
+    assert (
+        result(command, data=rare, **workers, **chosen(done.stderr))["model_sha256"]
+        == scored["model_sha256"]
+    )
+
+
+def test_less_data_gets_more_passes_and_more_decay_and_so_does_data_that_drifts():
+    def settings(name, x):
+        np.savez(name, x=x, y=np.arange(len(x)) % 2)
+        found = chosen(niti("train", data=name, batch=4096).stderr)
+        return float(found["weight_decay"])
+
+    noise = np.random.default_rng(0).normal(size=(6000, 3))
+    assert settings("many.npz", noise) == pytest.approx(0.001, rel=0.05)
+    assert settings("few.npz", noise[:600]) == pytest.approx(0.01, rel=0.1)
+    assert settings("drift.npz", noise.cumsum(0)) == 0.02
+    assert [
+        chosen(niti("train", data=name).stderr)["epochs"] for name in ("few.npz", "many.npz")
+    ] == ["200", "107"]
+
+
+def test_the_fewer_classes_a_worker_has_the_less_decay():
+    np.savez("ten.npz", **blobs(1000, 1, (16, 16), classes=10))
+    job = {"data": "ten.npz", "test": "ten.npz", "model": "lenet5", "rounds": 1}
+    iid, some, two = (
+        chosen(niti("simulate", partition=rule, **job).stderr)
+        for rule in ("iid", "classes:5", "classes:2")
+    )
+    assert [float(found["weight_decay"]) for found in (iid, some, two)] == pytest.approx(
+        [0.002, 0.001, 0.0004], rel=0.1
+    )
+    assert [found.get("adjust_logits") for found in (iid, some, two)] == [None, "0.5", None]
+    given = chosen(
+        niti(
+            "simulate",
+            partition="classes:5",
+            weight_decay=0.002,
+            momentum=0.8,
+            **job,
+        ).stderr
+    )
+    assert given["weight_decay"] == "0.002" and "damping" not in given and iid["damping"]
+
+
+def test_choices_are_made_once_and_outlive_the_aggregator(parts, fleet):
+    early = fleet.aggregator(min_workers=2, rounds=10**6)
+    early.says("0 of 2")
+    early.kill()
+    first = fleet.aggregator(weight_decay=0.003)
+    workers = fleet.workers(first.address, range(2))
+    first.reaches(1)
+    assert (
+        chosen(first.log)["weight_decay"] == "0.003" and chosen(first.log)["local_epochs"] == "30"
+    )
+    for process in (first, *workers):
+        process.kill()
+    assert "local-epochs = '30'" in refusal("aggregator", local_epochs=1, listen="127.0.0.1:0")
+    second = fleet.aggregator()
+    fleet.workers(second.address)
+    second.goes_on()
+    assert "samples on" not in second.log
+
+
+def accuracies(**job):
+    log = niti("simulate", data="two", workers=2, rounds=6, **job).stderr
+    return [float(value) for value in re.findall(r"test ([\d.]+)%", log)]
+
+
+@pytest.mark.parametrize("epochs", [1, 20, 200])
+def test_long_local_training_does_not_wreck_a_round(epochs):
+    for name, seed in (("train", 1), ("test", 2)):
+        random = np.random.default_rng(seed)
+        y = random.random(1200) < 0.4
+        write(
+            f"two/{name}.csv",
+            ["a", "b", "label"],
+            np.c_[y + 1.5 * random.random(1200), 2 * y + 3 * random.random(1200), y],
+        )
+    damped = accuracies(local_epochs=epochs)
+    assert min(np.diff(damped)) > -10 and damped[-1] > 92
+    if epochs == 200:
+        assert min(accuracies(local_epochs=epochs, momentum=0.8, weight_decay=0.01)) < 80
+
+
+def test_a_model_that_gives_only_the_commonest_class_is_warned_of(rare, fleet):
+    job = {"weight_decay": 0.2}
+    warning = "no better than always giving the commonest class"
+    assert warning in niti("train", data=rare, epochs=3, out="m", **job).stderr
+    assert warning in niti("eval", weights="m", test=rare).stderr
+    aggregator = fleet.aggregator(test=None, rounds=4, keep_serving=True, **job)
+    fleet.worker(aggregator.address, 0, data="rare/train.csv")
+    aggregator.says(f"warning: the model is {warning}")
+    said = niti("status", aggregator=aggregator.address).stdout
+    assert warning in said and "balanced 33.33%" in said
+    assert "niti_balanced_accuracy_ratio 0.33" in fetch(aggregator.url + "/metrics")
+    write("noise.csv", ["x", "target"], np.random.default_rng(0).normal(size=(4000, 2)))
+    assert (
+        "always giving the mean"
+        in niti("train", data="noise.csv", test="noise.csv", task="regress", epochs=1).stderr
+    )
+
+
+def test_training_that_gets_much_worse_is_warned_of(data):
+    log = niti("train", data=data, epochs=60, rate=0.01, final_rate=10, weight_decay=0.3).stderr
+    assert re.search(r"warning: accuracy has fallen to .*, from .* after epoch", log)
+
+
+def test_balanced_weights_buy_recall():
+    random = np.random.default_rng(0)
+    y = random.random(8000) < 0.05
+    np.savez("overlap.npz", x=random.normal(size=(8000, 2)) + y[:, None], y=y.astype(int))
+    job = {"data": "overlap.npz", "test": "overlap.npz", "epochs": 10}
+    plain, balanced = result("train", **job), result("train", class_weights="balanced", **job)
+    assert plain["balanced_accuracy"] < 0.6 and balanced["balanced_accuracy"] > 0.73
+    assert "warning" not in niti("train", class_weights="balanced", **job).stderr

@@ -170,7 +170,7 @@ Job ChooseByAmount(const OpenChoices& open, const Job& job, const Model& model,
       {"adjust-logits", !even && has_several ? "0.5" : "0"},
       {"damping", "true"},
       {"local-epochs", passes(kDenseRoundSteps, 1, 30)},
-      {"epochs", job.init.empty() ? passes(dense ? kDenseSteps : kSteps, 10, 200)
+      {"epochs", dense || job.init.empty() ? passes(dense ? kDenseSteps : kSteps, 10, 200)
                                   : passes(kFineTuningSteps, schema.imported ? 5 : 10, 50)}};
   Settings chosen;
   for (const std::string& key : open.keys) {

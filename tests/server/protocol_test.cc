@@ -24,6 +24,7 @@ class Protocol : public testing::Test {
   Protocol() {
     a_.uplink.Join(a_.join);
     b_.uplink.Join(b_.join);
+    b_.Work();
   }
 
   // Finishes round 1 with codes of 4 and 2, and checks that these alone moved the model.

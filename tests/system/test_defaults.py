@@ -78,16 +78,11 @@ def test_the_fewer_classes_a_worker_has_the_less_decay():
         [0.002, 0.001, 0.0004], rel=0.1
     )
     assert [found.get("adjust_logits") for found in (iid, some, two)] == [None, "0.5", None]
-    given = chosen(
-        niti(
-            "simulate",
-            partition="classes:5",
-            weight_decay=0.002,
-            momentum=0.8,
-            **job,
-        ).stderr
+    decay, momentum = (
+        chosen(niti("simulate", partition="classes:5", **given, **job).stderr)
+        for given in ({"weight_decay": 0.002}, {"momentum": 0.8})
     )
-    assert given["weight_decay"] == "0.002" and "damping" not in given and iid["damping"]
+    assert decay["weight_decay"] == "0.002" and "damping" not in momentum and iid["damping"]
 
 
 def test_choices_are_made_once_and_outlive_the_aggregator(parts, fleet):

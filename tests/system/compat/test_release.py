@@ -64,6 +64,7 @@ def test_nested_blocks_train_as_they_did(freeze):
         f' shortcut = [{inner}]}}, {inner}, {{type = "maxpool"}}, {{type = "dense"}}]'
     )
     job = {"data": "blobs", "model": "nested.toml", "input_shape": "4x5x1", "freeze": freeze}
+    job["epochs"] = 10  # the release's default
     old, new = (result("train", program=program, **job) for program in (OLD, NITI))
     assert old["model_sha256"] == new["model_sha256"]
 

@@ -6,23 +6,42 @@ import tempfile
 from collections.abc import Callable
 from pathlib import Path
 
-from bench import devices, flower, scale, speed
+from bench import devices, fleets, flower, scale, speed, tables, torch_accuracy
 
-USUAL = {"speed": speed.main, "flower": flower.main, "scale": scale.main}
+USUAL = ["speed", "loop", "flower", "scale"]
+ACCURACY = ["tables", "fleets", "floats"]
 
 parser = argparse.ArgumentParser(prog="./run bench", description=__doc__)
 parser.add_argument(
-    "names", nargs="*", metavar="speed|flower|scale|devices", help="by default, the first three"
+    "names",
+    nargs="*",
+    help=f"by default {', '.join(USUAL)}; or devices; or accuracy, which is {', '.join(ACCURACY)}",
 )
 parser.add_argument("--data", type=Path, metavar="FOLDER", help="the public data for `devices`")
-arguments = parser.parse_args()
-benchmarks: dict[str, Callable[[], None]] = dict(USUAL)
-if arguments.data:
-    data = arguments.data.resolve()
-    benchmarks["devices"] = lambda: devices.main(data)
-names = arguments.names or list(USUAL)
+parser.add_argument(
+    "--table", action="append", default=[], metavar="'PATH [FLAGS]'", help="one more for `tables`"
+)
+parser.add_argument("--seed", type=int, default=1, help="the first of the seeds for `accuracy`")
+given = parser.parse_args()
+lines = [os.path.join(os.getcwd(), line) for line in given.table]
+data = given.data and given.data.resolve()
+benchmarks: dict[str, Callable[[], None]] = {
+    "speed": speed.main,
+    "loop": fleets.beside_a_loop,
+    "flower": flower.main,
+    "scale": scale.main,
+    "tables": lambda: tables.main(lines, range(given.seed, given.seed + 3)),
+    "fleets": lambda: fleets.accuracies(given.seed),
+    "floats": lambda: torch_accuracy.compare(given.seed),
+    "devices": lambda: devices.main(data),
+}
+names = [
+    part for name in given.names or USUAL for part in (ACCURACY if name == "accuracy" else [name])
+]
 if unknown := set(names) - set(benchmarks):
-    parser.error(f"{unknown.pop()} is no benchmark, or needs --data")
+    parser.error(f"unknown benchmark {unknown.pop()}")
+if "devices" in names and not data:
+    parser.error("devices needs --data")
 for name in names:
     with tempfile.TemporaryDirectory() as folder:
         os.chdir(folder)

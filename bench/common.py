@@ -6,6 +6,7 @@ import os
 import re
 import signal
 import socket
+import statistics
 import subprocess
 import time
 from collections.abc import Iterator, Sequence
@@ -103,6 +104,14 @@ def machine() -> str:
     generation = f" (family {family[0]}, model {model[0]})" if family else ""
     backend = niti("doctor")["backend"]
     return f"{name[0]}{generation}, {cores()} cores, back end `{backend}`"
+
+
+def spread(values: Sequence[float], digits: int = 2) -> str:
+    """The mean and the range."""
+    mean, least, most = (
+        f"{value:.{digits}f}" for value in (statistics.mean(values), min(values), max(values))
+    )
+    return f"{mean} ({least} to {most})"
 
 
 def publish(page: str, name: str, caption: str, rows: Sequence[Sequence[str]]) -> None:

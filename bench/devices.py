@@ -8,7 +8,7 @@ import statistics
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-from bench.common import cores, niti, publish
+from bench.common import cores, niti, publish, spread
 
 SEEDS = (1, 2, 3)
 LONGEST_LIFE = 125
@@ -61,10 +61,8 @@ def over_seeds(key: str, *lines: str) -> str:
 
     with ThreadPoolExecutor(cores()) as pool:
         values = [value * (100 if key == "accuracy" else 1) for value in pool.map(run, SEEDS)]
-    digits = 3 if key == "auc" else 2
-    mean, least, most = (f"{f(values):.{digits}f}" for f in (statistics.mean, min, max))
-    print(lines[0], mean, flush=True)
-    return f"{mean} ({least} to {most})"
+    print(lines[0], values, flush=True)
+    return spread(values, 3 if key == "auc" else 2)
 
 
 def main(data: Path) -> None:

@@ -31,6 +31,7 @@ Figures = dict[str, float]
 def run_niti() -> Figures:
     address = f"127.0.0.1:{free_port()}"
     job = ["--model", "lenet5", "--test", "test.npz", "--rounds", ROUNDS, "--min-workers", WORKERS]
+    job += ["--weight-decay", 0.002, "--adjust-logits", 0, "--momentum", 0.8]  # as the peer has
     start = time.monotonic()
     with contextlib.ExitStack() as stack:
         aggregator = stack.enter_context(

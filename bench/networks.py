@@ -17,7 +17,7 @@ class Residual(nn.Module):  # type: ignore[misc]
         return self.body(x) + self.shortcut(x)
 
 
-def sequence(layers: list[dict[str, Any]], sample: Any, classes: int) -> Any:
+def sequence(layers: list[dict[str, Any]], sample: Any, classes: int, normed: bool) -> Any:
     """The layers, sized for a batch that is shaped like `sample`."""
     modules = []
     for layer in layers:
@@ -40,7 +40,7 @@ def sequence(layers: list[dict[str, Any]], sample: Any, classes: int) -> Any:
         elif kind == "residual":
             module = Residual(
                 *(
-                    sequence(layer.get(branch, []), sample, classes)
+                    sequence(layer.get(branch, []), sample, classes, normed)
                     for branch in ("body", "shortcut")
                 )
             )
@@ -52,14 +52,21 @@ def sequence(layers: list[dict[str, Any]], sample: Any, classes: int) -> Any:
             }[kind]
         modules.append(module)
         sample = module(sample)
+        if normed and kind == "conv":
+            modules.append(nn.BatchNorm2d(sample.shape[1]))
     return nn.Sequential(*modules)
 
 
-def network(model_file: Path, shape: tuple[int, ...], classes: int = 10) -> Any:
-    """`shape` is a sample's channels, height and width. Weights start as He's do, like ours."""
+def network(
+    model_file: Path, shape: tuple[int, ...], classes: int = 10, normed: bool = False
+) -> Any:
+    """`shape` is a sample's channels, height and width. Weights start as He's do, like ours.
+
+    With `normed`, batch norm follows each convolution.
+    """
     with torch.no_grad():
         built = sequence(
-            tomllib.loads(model_file.read_text())["layers"], torch.zeros(1, *shape), classes
+            tomllib.loads(model_file.read_text())["layers"], torch.zeros(2, *shape), classes, normed
         )
         weights = [tensor for tensor in built.parameters() if tensor.dim() > 1]
         for tensor in weights:

@@ -1,49 +1,64 @@
-"""Trains a built-in model in PyTorch float32, as a yardstick for accuracy.
+"""A built-in model in float32, as a PyTorch user would train it: with batch norm and AdamW.
 
-build/peers/bin/python -m bench.torch_accuracy DATA --rate 0.15 [--validate] [--out FILE]
+build/peers/bin/python -m bench.torch_accuracy DATA [--model lenet5] [--epochs 20]
 """
 
 import argparse
 import tempfile
+from importlib.metadata import version
 
 import numpy as np
 import torch
-from safetensors.torch import save_file
 
-from bench.common import ROOT, niti
-from bench.networks import accuracy, as_tensors, augmented, network, train_epoch
+from bench.common import FASHION, ROOT, niti, publish, spread
+from bench.networks import accuracy, as_tensors, augmented, network
 
-parser = argparse.ArgumentParser(description=__doc__)
-parser.add_argument("data", help="a folder with a training and a test split")
-parser.add_argument("--model", default="lenet5")
-parser.add_argument("--epochs", type=int, default=20)
-parser.add_argument("--rate", type=float, default=0.15)
-parser.add_argument("--weight-decay", type=float, default=0.002)
-parser.add_argument("--crop", type=int, default=0)
-parser.add_argument("--flip", action="store_true")
-parser.add_argument("--seed", type=int, default=1)
-parser.add_argument(
-    "--validate", action="store_true", help="score a fifth of the training data, for tuning"
-)
-parser.add_argument("--out", help="save the weights, for `niti train --init`")
-given = parser.parse_args()
+BATCH, PEAK_RATE, DECAY = 128, 0.003, 0.05
+EPOCHS = 10
 
-seen = niti("inspect", given.data)
-with tempfile.TemporaryDirectory() as folder:
-    niti("partition", "--data", given.data, "--parts", 1, "--out", folder)
-    training, scored = (
-        as_tensors(dict(np.load(f"{folder}/{name}.npz")), seen["mean"], seen["deviation"])
-        for name in ("0", "test")
+
+def peer(data: str, model: str, epochs: int, seed: int, crop: int = 0, flip: bool = False) -> float:
+    seen = niti("inspect", data)
+    with tempfile.TemporaryDirectory() as folder:
+        niti("partition", "--data", data, "--parts", 1, "--out", folder)
+        (x, y), test = (
+            as_tensors(dict(np.load(f"{folder}/{name}.npz")), seen["mean"], seen["deviation"])
+            for name in ("0", "test")
+        )
+    torch.manual_seed(seed)
+    net = network(ROOT / f"models/{model}.toml", x.shape[1:], len(seen["classes"]), normed=True)
+    optimiser = torch.optim.AdamW(net.parameters(), weight_decay=DECAY, fused=True)
+    schedule = torch.optim.lr_scheduler.OneCycleLR(
+        optimiser, PEAK_RATE, epochs * -(-len(y) // BATCH)
     )
-torch.manual_seed(given.seed)
-if given.validate:
-    held = torch.rand(len(training[1])) < 0.2
-    training, scored = ((training[0][side], training[1][side]) for side in (~held, held))
-net = network(ROOT / f"models/{given.model}.toml", training[0].shape[1:], len(seen["classes"]))
-optimiser = torch.optim.SGD(net.parameters(), weight_decay=given.weight_decay)
-for epoch in range(given.epochs):
-    data = augmented(training[0], given.crop, given.flip), training[1]
-    train_epoch(net, optimiser, data, given.rate, epoch, given.epochs)
-print(f"{100 * accuracy(net, scored):.2f}")
-if given.out:
-    save_file({name: tensor.contiguous() for name, tensor in net.state_dict().items()}, given.out)
+    for _ in range(epochs):
+        images = augmented(x, crop, flip) if crop or flip else x
+        for batch in torch.randperm(len(y)).split(BATCH):
+            optimiser.zero_grad()
+            torch.nn.functional.cross_entropy(net(images[batch]), y[batch]).backward()
+            optimiser.step()
+            schedule.step()
+    return 100 * accuracy(net, test)
+
+
+def compare(first_seed: int) -> None:
+    seeds = range(first_seed, first_seed + 2)
+    line = ("train", "--model", "lenet5", "--data", FASHION, "--epochs", EPOCHS, "--out", "model")
+    ours = [100 * niti(*line, "--seed", seed)["accuracy"] for seed in seeds]
+    theirs = [peer(FASHION, "lenet5", EPOCHS, seed) for seed in seeds]
+    rows = [
+        ["Data", "Flags", "niti", "PyTorch"],
+        ["Fashion-MNIST", f"`--model lenet5 --epochs {EPOCHS}`", spread(ours), spread(theirs)],
+    ]
+    publish("accuracy.md", "floats", f"Two seeds; PyTorch {version('torch')}.", rows)
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("data", help="a folder with a training and a test split")
+    parser.add_argument("--model", default="lenet5")
+    parser.add_argument("--epochs", type=int, default=20)
+    parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--crop", type=int, default=0)
+    parser.add_argument("--flip", action="store_true")
+    print(f"{peer(**vars(parser.parse_args())):.2f}")

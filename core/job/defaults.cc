@@ -15,9 +15,13 @@ constexpr int64_t kSteps = 2500;
 constexpr int64_t kFineTuningSteps = 400;
 // A dense network's steps cost little.
 constexpr int64_t kDenseSteps = 10'000;
-constexpr int64_t kDenseRoundSteps = 200;
+// In a round, of the whole fleet; but each worker's are within these limits.
+constexpr int64_t kDenseRoundSteps = 800;
+constexpr int64_t kLeastOwnSteps = 50;
+constexpr int64_t kMostOwnSteps = 200;
 // Its decay is a prior belief that weights are small, which independent samples outweigh.
 constexpr int64_t kPrior = 6 * kMillion;
+constexpr int64_t kLeastDecay = 1000;  // keeps weights from growing until they saturate
 constexpr int64_t kMostDecay = 20'000;
 
 std::string UsualModel(const Form& form) {
@@ -163,15 +167,18 @@ Job ChooseByAmount(const OpenChoices& open, const Job& job, const Model& model,
   const bool even = amount.evenness() > 900'000;
   const int64_t independent = std::max<int64_t>(amount.samples() * open.independence / kMillion, 1);
   const int64_t decay =
-      dense ? std::min(kPrior / independent, kMostDecay) : job.recipe.weight_decay;
+      dense ? std::clamp(kPrior / independent, kLeastDecay, kMostDecay) : job.recipe.weight_decay;
   const bool has_several = amount.evenness() * std::ssize(schema.classes) > 5 * kMillion / 2;
+  const int64_t own_steps =
+      std::clamp(kDenseRoundSteps / amount.holders(), kLeastOwnSteps, kMostOwnSteps);
   const Settings all = {
       {"weight-decay", FormatFixed(even ? decay : decay * amount.evenness() / kMillion, kMillion)},
       {"adjust-logits", !even && has_several ? "0.5" : "0"},
       {"damping", "true"},
-      {"local-epochs", passes(kDenseRoundSteps, 1, 30)},
-      {"epochs", dense || job.init.empty() ? passes(dense ? kDenseSteps : kSteps, 10, 200)
-                                  : passes(kFineTuningSteps, schema.imported ? 5 : 10, 50)}};
+      {"local-epochs", std::to_string(std::clamp<int64_t>(own_steps / steps, 1, 30))},
+      {"epochs", dense || job.init.empty()
+                     ? passes(dense ? kDenseSteps : kSteps, 10, 200)
+                     : passes(kFineTuningSteps, schema.imported ? 5 : 10, 50)}};
   Settings chosen;
   for (const std::string& key : open.keys) {
     if (all.contains(key)) chosen[key] = all.at(key);

@@ -5,6 +5,7 @@
 
 #include "net/metric_page.h"
 #include "proto/json.h"
+#include "proto/metrics.h"
 
 namespace niti {
 namespace {
@@ -12,7 +13,6 @@ namespace {
 std::optional<HttpPage> DashboardFile(const std::string& name) {
   static const auto* const files = new std::map<std::string, std::string_view>{
 #include "dashboard_files.inc"
-#include "proto/metrics.h"
   };
   const std::map<std::string, std::string> types = {
       {".html", "text/html"}, {".css", "text/css"}, {".js", "text/javascript"}};

@@ -5,11 +5,11 @@
 
 #include "core/data/arrays/array.h"
 #include "core/data/encoding.h"
+#include "core/data/images/image.h"
 #include "core/data/load.h"
 #include "core/data/open.h"
 #include "core/data/summarise.h"
 #include "tests/fuzz/fuzzer.h"
-#include "core/data/images/image.h"
 
 namespace niti {
 

@@ -60,11 +60,23 @@ def test_less_data_gets_more_passes_and_more_decay_and_so_does_data_that_drifts(
 
     noise = np.random.default_rng(0).normal(size=(6000, 3))
     assert settings("many.npz", noise) == pytest.approx(0.001, rel=0.05)
+    assert settings("more.npz", np.random.default_rng(1).normal(size=(30_000, 3))) == 0.001
     assert settings("few.npz", noise[:600]) == pytest.approx(0.01, rel=0.1)
     assert settings("drift.npz", noise.cumsum(0)) == 0.02
     assert [
         chosen(niti("train", data=name).stderr)["epochs"] for name in ("few.npz", "many.npz")
     ] == ["200", "107"]
+
+
+def test_the_workers_of_a_large_fleet_take_fewer_steps():
+    np.savez(
+        "rows.npz", x=np.random.default_rng(0).normal(size=(12_800, 3)), y=np.arange(12_800) % 2
+    )
+    job = {"data": "rows.npz", "test": "rows.npz", "rounds": 1}
+    assert [
+        chosen(niti("simulate", workers=workers, **job).stderr)["local_epochs"]
+        for workers in (2, 4, 8, 40)
+    ] == ["2", "4", "4", "10"]
 
 
 def test_the_fewer_classes_a_worker_has_the_less_decay():

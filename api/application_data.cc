@@ -25,10 +25,11 @@ ApplicationSource::ApplicationSource(const ApplicationData& data, const ReadOpti
   if (!data.columns.empty() &&
       std::ssize(data.columns) != layout_.shape.size() / std::max(form.window, 1))
     throw InputError("the column names do not fit the samples' shape");
-  if ((asked.task == Task::kRegress) == data.targets.empty())
+  if ((asked.task == Task::kRegress) == data.targets.empty()) {
     throw InputError(
         "a regression, and no other job, takes RunRegressionWorker; this job's task is ",
         TaskNames()[static_cast<int>(asked.task)]);
+  }
   if (options.settled && data.targets != asked.targets)
     throw InputError("the job's targets are ", ListOf(asked.targets), ", in that order, and not ",
                      ListOf(data.targets));

@@ -45,8 +45,7 @@ Evaluation Inference::Evaluate(const Source& labelled) {
         const int predicted = Predicted(outputs.logits);
         Score& score = label < 0 ? result.by_class.back() : result.by_class[label];
         ++score.samples;
-        score.correct +=
-            (classifies ? predicted == label : outputs.score > model_.threshold) ? 1 : 0;
+        if (classifies ? predicted == label : outputs.score > model_.threshold) ++score.correct;
         if (!result.confusion.empty()) ++result.confusion[label][predicted];
       });
   return result;

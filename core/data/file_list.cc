@@ -74,9 +74,9 @@ class ListReader {
     const Survey survey(table);
     std::vector<size_t> spare;
     for (size_t i = 0; i < table.width(); ++i) {
-      if (i != names &&
-          !(i == 0 && survey.NameOf(0).empty() && survey[0].steps_of_one + 1 == survey.rows()))
-        spare.push_back(i);
+      const bool numbers_rows =
+          i == 0 && survey.NameOf(0).empty() && survey[0].steps_of_one + 1 == survey.rows();
+      if (i != names && !numbers_rows) spare.push_back(i);
     }
     const auto is_flag = [&](size_t i) {
       return survey[i].numbers == survey.rows() && survey[i].fractions == 0 &&

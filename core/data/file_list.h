@@ -7,7 +7,7 @@ namespace niti {
 
 // The files' labels in the options' `labels_file`, or in the tables near them. Empty if none of
 // those has a column of their names. Throws InputError if one has, but its labels are not clear.
-FileLabels ReadFileList(const FileSet& files, const ReadOptions& options);
+FileLabels ReadFileList(const FileSet& files, const ReadOptions& given);
 
 // Whether a table has such a column.
 bool ListsFiles(const std::string& table, const FileSet& files, const ReadOptions& options);

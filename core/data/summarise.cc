@@ -249,6 +249,7 @@ Schema AgreeSchema(std::span<const Summary> summaries) {
 
 void WidenSummary(const Summary& more, Summary& summary) {
   std::vector<std::string> names;
+  names.reserve(more.classes.size());
   for (const auto& [name, count] : more.classes) names.push_back(name);
   const ClassFinder finder(names);
   std::erase_if(summary.classes,

@@ -55,6 +55,7 @@ std::vector<std::vector<uint32_t>> Dealer::Deal(const Dataset& data, Task task, 
                      ", too few for ", parts, " parts");
   }
   std::vector<std::string> names;
+  names.reserve(samples_.size());
   for (const auto& [owner, samples] : samples_) names.push_back(owner);
   std::ranges::stable_sort(names, NaturalLess);
   std::vector<std::vector<uint32_t>> dealt(parts);

@@ -56,11 +56,12 @@ void CheckJob(const Job& job) {
         "asynchronous training takes updates from every worker, so it has no 'sample' or "
         "'over-select'");
   }
-  if (job.form.task != Task::kClassify &&
-      (job.target_accuracy > 0 || recipe.adjust_logits > 0 || job.balanced || !job.classes.empty()))
+  if (job.form.task != Task::kClassify && (job.target_accuracy > 0 || recipe.adjust_logits > 0 ||
+                                           job.balanced || !job.classes.empty())) {
     throw InputError(
         "'target-accuracy', 'adjust-logits', 'class-weights' and 'classes' are for --task "
         "classify");
+  }
   if (job.mean.empty() != job.deviation.empty())
     throw InputError("give both 'mean' and 'deviation', or neither");
 }

@@ -10,7 +10,8 @@ export const figure = (value) => (value === undefined ? "–" : `${Number(value.
 export function headline(status) {
   if (status.task === "regress") return { key: "rmse", title: "RMSE", format: figure };
   if (status.task !== "anomaly") return { key: "accuracy", title: "Accuracy", format: percent };
-  return "auc" in status ? { key: "auc", title: "AUC", format: figure } : { key: "loss", title: "Mean score", format: figure };
+  if ("auc" in status) return { key: "auc", title: "AUC", format: figure };
+  return { key: "loss", title: "Mean score", format: figure };
 }
 
 export function bytes(size) {

@@ -54,15 +54,18 @@ std::vector<std::string> Examples() {
   const std::string table =
       "Title\nid,when,a,\"b\",label\n1,2024-01-01 10:00,1.5,\"2,5\",x\n\n2,2024-01-02 "
       "10:00,3,4,y\n";
+  const std::string lines = R"({"t": 1, "v": [1, {"w": NaN}], "c": "x", "label": 0})"
+                            "\n\n"
+                            R"({"t": 2, "v": [3], "label": "a"})";
+  const std::string arff =
+      "% r\n@relation r\n@attribute a real\n@attribute 'b c' {x,'y'}\n@attribute class "
+      "{p,q}\n@data\n1,x,p\n?,'y',q\n{0 2, 2 q}\n";
   return {
       x,
       npz,
       xlsx,
-      "% r\n@relation r\n@attribute a real\n@attribute 'b c' {x,'y'}\n@attribute class "
-      "{p,q}\n@data\n1,x,p\n?,'y',q\n{0 2, 2 q}\n",
-      R"({"t": 1, "v": [1, {"w": NaN}], "c": "x", "label": 0})"
-      "\n\n"
-      R"({"t": 2, "v": [3], "label": "a"})",
+      arff,
+      lines,
       R"({"payload": {"sensors": [{"name": "x"}], "values": [[1, 2], [3, 4], [5, 6]]}})",
       "\xA2iprotected\xA0gpayload\xA1"
       "fvalues\x82\x82\x01\x02\x82\x03\x04"s,

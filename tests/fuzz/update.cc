@@ -1,5 +1,6 @@
 // An update's header and chunk, a partial sum, or a data summary, on to the weights or the schema.
 
+#include "core/data/summarise.h"
 #include "core/federation/optimiser.h"
 #include "core/federation/tally.h"
 #include "proto/codec.h"
@@ -58,7 +59,8 @@ void Decode(std::string_view bytes) {
   if (!header.ParseFromString(first) || header.contributions_size() == 0 ||
       !chunks[0].ParseFromString(second))
     return;
-  CheckContribution(header.contributions(0));
+  const Architecture architecture({.layers = {{.kind = LayerKind::kDense}}}, {1, 1, 2}, 2);
+  CheckContribution(header.contributions(0), architecture);
   UpdateLayout layout;
   layout.size = kCodes;
   layout.sizes = {kCodes - 7, 7};

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <map>
+#include <utility>
 
 #include "core/data/recordings/breaks.h"
 
@@ -82,7 +83,7 @@ class RecordingSurvey {
 int ChooseWindow(const Source& rows, const RowsOfLog& kind, const ReadOptions& options) {
   const Task task = options.form.task;
   const bool asked = !options.form.series_column.empty() || options.form.stride > 0;
-  if (!asked && !kind.labelled_by_file && !(task == Task::kAnomaly && kind.has_clock)) return 1;
+  if (!asked && !kind.labelled_by_file && (task != Task::kAnomaly || !kind.has_clock)) return 1;
   RecordingSurvey survey;
   rows.ForEach([&](const Sample& row) { survey.Add(row); });
   const int64_t length = survey.UsualLength();

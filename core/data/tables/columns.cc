@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <set>
+#include <utility>
 
 #include "core/base/text.h"
 #include "core/data/tables/bystanders.h"
@@ -154,7 +155,9 @@ class Assigner {
     roles_.label = ChooseLabel(survey_, spare, options_, others_, complete);
     std::vector<std::string> titles;
     for (const size_t i : roles_.label.columns) {
-      if (std::exchange(taken_[i], true)) {
+      const bool was_taken = taken_[i];
+      taken_[i] = true;
+      if (was_taken) {
         throw InputError(table_.path(), ": ", table_.Title(i),
                          " is one of the job's features, so it cannot be the label");
       }
@@ -279,7 +282,7 @@ class Assigner {
   OtherLabels others_;
   Survey survey_;
   std::vector<const char*> reasons_;  // why a column is left out, unless it is taken
-  std::vector<char> taken_;
+  std::vector<bool> taken_;
   std::set<size_t> forced_;  // to be categories
   bool by_name_ = false;     // the job or the user names the inputs
   size_t indicators_ = 0;

@@ -174,3 +174,10 @@ def test_a_workbook_may_declare_no_entities():
                 name, b'<!DOCTYPE a [<!ENTITY b "c">]><a/>' if "sheet2" in name else good.read(name)
             )
     assert "declares a document type" in refusal("inspect", "bad.xlsx")
+
+
+@pytest.mark.parametrize("mark", ["//", "#"])
+def test_json_under_a_comment_is_not_read_as_csv(folder, mark):
+    rows = "".join(f'{{"a": {n}, "b": {n % 3}, "label": {n % 2}}}\n' for n in range(20))
+    (folder / "rows.jsonl").write_text(f"{mark} exported today\n{rows}")
+    assert "JSON" in refusal("inspect", "rows.jsonl")

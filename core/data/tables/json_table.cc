@@ -19,7 +19,10 @@ int NextMark(TextReader& text) {
 
 // A log's lines may start with "[12:00:01]", and a header with "[time]".
 bool LooksLikeJson(TextReader& text) {
-  const int first = NextMark(text);
+  int first = NextMark(text);
+  // JSON has no comments. It is better refused for them than read as CSV.
+  for (std::string comment; first == '#' || first == '/'; first = NextMark(text))
+    text.ReadLine(comment);
   int next = NextMark(text);
   if (first == '{') return next == '"' || next == '}';
   if (first != '[' || next == '{' || next == '[') return first == '[';

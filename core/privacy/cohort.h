@@ -1,0 +1,37 @@
+#ifndef NITI_CORE_PRIVACY_COHORT_H_
+#define NITI_CORE_PRIVACY_COHORT_H_
+
+#include <cstdint>
+#include <vector>
+
+namespace niti {
+
+inline constexpr int64_t kLeastCohort = 3;  // of two, each would know the other's update
+inline constexpr int64_t kLargestCohort = 1'000'000;
+
+// The workers of one attempt at a masked round, by their places from 0. A worker's circle is itself
+// and those with whom it has masks, and holds the shares of its secrets. Up to 100 workers are all
+// one circle. More stand in a ring, in random order, and a circle is a stretch of it (Bell and
+// others, "Secure Single-Server Aggregation with (Poly)Logarithmic Overhead", 2020).
+struct Cohort {
+  int64_t size = 0;
+  int64_t least = 0;  // the fewest whose sum may be unmasked
+
+  // More than two thirds.
+  static int64_t MostOf(int64_t count) { return 2 * count / 3 + 1; }
+
+  int64_t CircleSize() const;
+  // The shares that make a secret.
+  int64_t Threshold() const { return MostOf(CircleSize()); }
+
+  std::vector<int64_t> CircleOf(int64_t place) const;
+  // Where `member` is in the circle of `place`.
+  int64_t SeatOf(int64_t member, int64_t place) const;
+
+  // The fewest in a sum that keep their secrets, if one in twenty does not.
+  int64_t Honest() const { return least - size / 20; }
+};
+
+}  // namespace niti
+
+#endif  // NITI_CORE_PRIVACY_COHORT_H_

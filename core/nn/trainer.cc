@@ -21,6 +21,14 @@ std::vector<int32_t> Penalties(const Dataset& data, int classes, int64_t strengt
   return penalties;
 }
 
+// Carries start at random, which makes every rounding unbiased.
+std::vector<uint8_t> FirstCarries(RandomKey key, size_t tensor, int64_t size) {
+  const RandomKey own = key.With(Purpose::kCarry, tensor);
+  std::vector<uint8_t> carries(size);
+  for (uint32_t i = 0; i < carries.size(); ++i) carries[i] = static_cast<uint8_t>(own.Bits(i));
+  return carries;
+}
+
 }  // namespace
 
 RandomKey PeriodKey(uint64_t seed, std::string_view worker, int64_t index) {
@@ -54,10 +62,7 @@ void Trainer::Begin(const Weights& weights, const Dataset& data, RandomKey key) 
   for (size_t tensor = 0; tensor < workspace_.parameters.size(); ++tensor) {
     const Parameter& parameter = workspace_.parameters[tensor];
     if (parameter.carry == nullptr) continue;
-    // Carries start at random, which makes every rounding unbiased.
-    const RandomKey carry_key = key.With(Purpose::kCarry, tensor);
-    std::vector<uint8_t> carry(parameter.size);
-    for (uint32_t i = 0; i < carry.size(); ++i) carry[i] = static_cast<uint8_t>(carry_key.Bits(i));
+    const std::vector<uint8_t> carry = FirstCarries(key, tensor, parameter.size);
     backend.Upload(parameter.carry, carry.data(), carry.size());
   }
 }
@@ -137,6 +142,22 @@ Marks Trainer::Train(Weights& weights, const Dataset& data, const Period& period
   network_.Save(weights);
   if (network_.architecture().task() != Task::kClassify) return marks_;
   return {workspace_.arena.Read(score_, 1).front()};
+}
+
+std::vector<int32_t> Trainer::FineChange(const Weights& before, const Weights& after,
+                                         RandomKey key) const {
+  const std::vector<TensorInfo>& tensors = network_.architecture().tensors();
+  std::vector<int32_t> change;
+  for (size_t tensor = workspace_.first_trainable; tensor < tensors.size(); ++tensor) {
+    const int64_t size = tensors[tensor].size;
+    const uint8_t* carries = workspace_.parameters[tensor].carry;
+    const std::vector<uint8_t> first = FirstCarries(key, tensor, size);
+    const std::vector<uint8_t> last =
+        carries == nullptr ? first : workspace_.arena.Read(carries, size);
+    for (int64_t i = 0, at = tensors[tensor].offset; i < size; ++i, ++at)
+      change.push_back((after.values[at] - before.values[at]) * 256 + last[i] - first[i]);
+  }
+  return change;
 }
 
 }  // namespace niti

@@ -34,6 +34,10 @@ class Trainer {
   Marks Train(Weights& weights, const Dataset& data, const Period& period,
               const OnStep& on_step = {});
 
+  // How far the period that has just been trained moved each trainable weight, with 8 fraction
+  // bits, which come from the carries.
+  std::vector<int32_t> FineChange(const Weights& before, const Weights& after, RandomKey key) const;
+
   const std::shared_ptr<Trunk>& trunk() const { return trunk_; }
 
  private:

@@ -10,7 +10,7 @@ namespace niti {
 
 void JobFlags::Add(Command& command, std::initializer_list<KeyGroup> groups) {
   command.Text("job", "FILE", file_, "A TOML file of settings, whose keys are the flags below");
-  constexpr std::array kHeadings = {"Training", "Training", "Fleet", "Data"};
+  constexpr std::array kHeadings = {"Training", "Training", "Fleet", "Data", "Privacy"};
   for (const JobKey& key : JobKeys()) {
     if (std::ranges::count(groups, key.group) == 0) continue;
     const std::string usual = key.get(Job());

@@ -30,6 +30,7 @@ struct RoundRules {
   int64_t grace = 10'000;
   int64_t buffer = 0;  // above zero: asynchronous, with this many updates to a round
   int64_t max_staleness = 20;
+  int64_t floor = 0;  // the fewest in a round, whatever the other rules say
 };
 
 enum class Aggregation : uint8_t { kMean, kMedian, kTrimmedMean };

@@ -5,6 +5,7 @@
 
 #include "core/base/text.h"
 #include "core/base/toml_file.h"
+#include "core/job/privacy.h"
 #include "core/job/values.h"
 #include "core/model/model_spec.h"
 
@@ -103,6 +104,9 @@ Chosen ChooseByKind(Settings given, bool is_fleet, const InitFile& init, const S
   const Form& form = schema.form;
   const Job asked = ParseJob(given);
   const bool had_decay = given.contains("weight-decay");
+  if (!is_fleet && asked.privacy.is_noisy())
+    throw InputError("'privacy-epsilon' hides one worker among many, and so needs a fleet");
+  if (asked.privacy.is_noisy()) AddPrivateDefaults(given);
   // Momentum makes stale updates overshoot, and an asynchronous job then fails to converge.
   if (asked.round.buffer > 0) given.emplace("momentum", "0");
   if (asked.balanced) given.emplace("adjust-logits", "1");
@@ -116,6 +120,8 @@ Chosen ChooseByKind(Settings given, bool is_fleet, const InitFile& init, const S
   } else if (!asked.recipe.paper) {
     AddRates(model, form.task, given);
   }
+  // Nothing but the noisy sums may depend on the workers' data.
+  if (asked.privacy.is_noisy()) return {std::move(given), {}};
   OpenChoices open{.independence = IndependenceOf(summaries)};
   if (is_fleet && !given.contains("momentum") && !given.contains("damping"))
     open.keys.emplace_back("damping");
@@ -141,6 +147,15 @@ void Amount::Add(int64_t samples, int64_t evenness) {
   ++holders_;
   weighted_evenness_ += samples * std::clamp<int64_t>(evenness, 0, kMillion) / 1000;
   is_known_ = is_known_ && evenness > 0;
+}
+
+Amount Amount::InAll(int64_t holders, int64_t samples, int64_t evenness) {
+  Amount amount;
+  amount.is_known_ = holders > 0 && evenness > 0;
+  amount.holders_ = std::max<int64_t>(holders, 1);
+  amount.samples_ = std::clamp<int64_t>(samples, 1, amount.holders_ * 10 * kMillion);
+  amount.weighted_evenness_ = amount.samples_ * (std::clamp<int64_t>(evenness, 0, kMillion) / 1000);
+  return amount;
 }
 
 int64_t EvennessOf(const Dataset& data, const Schema& schema) {

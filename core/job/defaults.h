@@ -34,6 +34,9 @@ Chosen ChooseByKind(Settings given, bool is_fleet, const InitFile& init, const S
 // The data that trains, on this machine alone or on each worker.
 class Amount {
  public:
+  // From a sum that hides each holder's part. With no holders, it is not known.
+  static Amount InAll(int64_t holders, int64_t samples, int64_t evenness);
+
   // A worker from the first release gives an evenness of 0.
   void Add(int64_t samples, int64_t evenness);
 

@@ -7,6 +7,7 @@
 #include "core/base/files.h"
 #include "core/base/text.h"
 #include "core/base/toml_file.h"
+#include "core/job/privacy.h"
 #include "core/job/values.h"
 #include "core/model/model_spec.h"
 
@@ -64,6 +65,7 @@ void CheckJob(const Job& job) {
   }
   if (job.mean.empty() != job.deviation.empty())
     throw InputError("give both 'mean' and 'deviation', or neither");
+  CheckPrivacy(job);
 }
 
 }  // namespace

@@ -11,11 +11,23 @@
 #include "core/federation/partition.h"
 #include "core/federation/rules.h"
 #include "core/nn/recipe.h"
+#include "core/privacy/accountant.h"
+#include "core/privacy/noisy_code.h"
 
 namespace niti {
 
 // Job settings as text, by key. This is how they are merged, stored and sent to workers.
 using Settings = std::map<std::string, std::string>;
+
+struct PrivacyRules {
+  bool secure = false;
+  int64_t min_cohort = kLeastCohort;
+  Budget budget;
+  NoiseRules noise;
+
+  bool is_noisy() const { return budget.epsilon > 0; }
+  bool is_masked() const { return secure || is_noisy(); }
+};
 
 // Everything that decides a job's result. Fractions are in millionths, times in milliseconds.
 // These values stand for a setting that a stored job or an offer lacks, so they never change:
@@ -34,6 +46,7 @@ struct Job {
   int64_t target_accuracy = 0;
   RoundRules round;
   MergeRules merge;
+  PrivacyRules privacy;
 
   std::optional<Shape> input_shape;
   std::string label_column;
@@ -64,7 +77,7 @@ struct Job {
 };
 
 // Which commands take a setting.
-enum class KeyGroup : uint8_t { kTraining, kAlone, kFleet, kData };
+enum class KeyGroup : uint8_t { kTraining, kAlone, kFleet, kData, kPrivacy };
 
 // How far down a fleet a setting travels.
 enum class Reach : uint8_t { kRoot, kRelays, kWorkers };
@@ -73,6 +86,8 @@ enum class Reach : uint8_t { kRoot, kRelays, kWorkers };
 inline constexpr const char* kGraphsFeature = "graphs";
 // The same for a form that is not plain.
 inline constexpr const char* kFormsFeature = "forms";
+// The same for masked rounds.
+inline constexpr const char* kMasksFeature = "masks";
 
 struct JobKey {
   std::string name;

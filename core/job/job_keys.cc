@@ -1,5 +1,7 @@
 // The table of job settings, from which flags, variables, file keys and help all come.
 
+#include <fmt/core.h>
+
 #include <algorithm>
 #include <type_traits>
 
@@ -102,6 +104,7 @@ class KeyTable {
     group_ = KeyGroup::kAlone;
     Changing("epochs", kRoot, "Passes over the data", Number(NITI_FIELD(epochs), 1, 0, kMillion));
     AddFleetKeys();
+    AddPrivacyKeys();
     AddDataKeys();
     AddFormKeys();
   }
@@ -219,6 +222,28 @@ class KeyTable {
           Number(NITI_FIELD(merge.server_rate), kMillion, 1000, 10 * kMillion));
     Changing("target-accuracy", kRoot, "Stop at this accuracy, from 0 to 1; 0 is never",
              Number(NITI_FIELD(target_accuracy), kMillion, 0, kMillion));
+  }
+
+  void AddPrivacyKeys() {
+    group_ = KeyGroup::kPrivacy;
+    const size_t first = keys_.size();
+    const auto shortest = [](double number) { return fmt::format("{}", number); };
+    Fixed("secure-aggregation", kWorkers, "Mask the updates, so that only their sum can be read",
+          Switch(NITI_FIELD(privacy.secure)));
+    Fixed("min-cohort", kWorkers, "The fewest workers whose sum is ever unmasked",
+          Number(NITI_FIELD(privacy.min_cohort), 1, kLeastCohort, kLargestCohort));
+    Fixed("privacy-epsilon", kWorkers,
+          "Add noise under the masks, for this much differential privacy over the whole job",
+          Value("X", NITI_FIELD(privacy.budget.epsilon), ParseEpsilon, shortest));
+    Fixed("privacy-delta", kWorkers, "The chance that the bound of epsilon fails",
+          Value("X", NITI_FIELD(privacy.budget.delta), ParseDelta, shortest));
+    Fixed("privacy-clip", kWorkers, "The longest change of a worker's, in the weights' real units",
+          Number(NITI_FIELD(privacy.noise.clip), kMillion, 1000, 1000 * kMillion));
+    Fixed("privacy-noise", kWorkers,
+          "The noise multiplier; by default the least that the rounds need",
+          Number(NITI_FIELD(privacy.noise.multiplier), 1000, 0, kMostNoise))
+        .value_name = "X";
+    for (JobKey& key : std::span(keys_).subspan(first)) key.feature = kMasksFeature;
   }
 
   void AddDataKeys() {

@@ -43,6 +43,16 @@ bool ParseSwitch(const std::string& text) {
   throw InputError("'", Printable(text), "' is not true or false");
 }
 
+double ParseEpsilon(const std::string& text) {
+  return static_cast<double>(ParseFixed(text, kMillion, 0, 1000 * kMillion)) / kMillion;
+}
+
+double ParseDelta(const std::string& text) {
+  const std::optional<double> delta = ParseNumber(text);
+  if (delta && *delta >= 1e-30 && *delta <= 0.1) return *delta;
+  throw InputError("'", Printable(text), "' is not a number from 1e-30 to 0.1");
+}
+
 Portion ParsePortion(const std::string& text) {
   if (ParseInteger(text)) return {.count = ParseFixed(text, 1, 0, kMillion)};
   return {.share = ParseFixed(text, kMillion, 0, kMillion)};

@@ -19,6 +19,10 @@ std::string FormatFixed(int64_t value, int64_t unit);
 
 bool ParseSwitch(const std::string& text);
 
+// Of differential privacy. An epsilon of 0 is none.
+double ParseEpsilon(const std::string& text);
+double ParseDelta(const std::string& text);
+
 // "3" is a count; "0.5" and "50%" are shares.
 Portion ParsePortion(const std::string& text);
 std::string FormatPortion(const Portion& portion);

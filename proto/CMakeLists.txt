@@ -1,10 +1,11 @@
 set(out ${PROJECT_BINARY_DIR}/generated)
-set(protos niti/v1/federation.proto niti/v1/status.proto)
-set(generated ${out}/niti/v1/federation.pb.cc ${out}/niti/v1/federation.grpc.pb.cc
-              ${out}/niti/v1/status.pb.cc)
+set(names federation masks status stored)
+list(TRANSFORM names REPLACE ".+" "niti/v1/\\0.proto" OUTPUT_VARIABLE protos)
+list(TRANSFORM names REPLACE ".+" "${out}/niti/v1/\\0.pb.cc" OUTPUT_VARIABLE generated)
+list(APPEND generated ${out}/niti/v1/federation.grpc.pb.cc)
+list(TRANSFORM generated REPLACE "cc$" "h" OUTPUT_VARIABLE headers)
 add_custom_command(
-  OUTPUT ${generated} ${out}/niti/v1/federation.pb.h ${out}/niti/v1/federation.grpc.pb.h
-         ${out}/niti/v1/status.pb.h
+  OUTPUT ${generated} ${headers}
   COMMAND protobuf::protoc --cpp_out=${out} --grpc_out=${out} --experimental_allow_proto3_optional
           --plugin=protoc-gen-grpc=$<TARGET_FILE:gRPC::grpc_cpp_plugin> ${protos}
   WORKING_DIRECTORY ${CMAKE_CURRENT_SOURCE_DIR}
@@ -13,5 +14,5 @@ niti_library(niti_messages SOURCES ${generated} LINKS gRPC::grpc++ protobuf::lib
 target_include_directories(niti_messages SYSTEM PUBLIC ${out})
 
 niti_library(niti_proto UNITY
-  SOURCES codec.cc json.cc metrics.cc offer.cc update_body.cc
+  SOURCES codec.cc json.cc masks.cc metrics.cc offer.cc update_body.cc
   LINKS niti_job niti_messages)

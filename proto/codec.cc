@@ -54,28 +54,6 @@ void CheckChunkCount(std::span<const v1::UpdatePart> chunks, int64_t count, int6
     throw InputError("the update has ", chunks.size(), " of its ", CeilDiv(count, size), " chunks");
 }
 
-bool IsSane(const v1::Scores& scores, const Architecture& architecture) {
-  const int64_t samples = scores.samples();
-  if (samples < 0 || samples > int64_t{1} << 40 || scores.correct() < 0 ||
-      scores.correct() > samples || scores.loss() < -samples * 64 ||
-      scores.loss() > samples * kMaxLoss)
-    return false;
-  int64_t total = 0;
-  for (const int64_t detail : scores.details()) {
-    if (detail < 0) return false;
-    AddDetail(detail, total);
-  }
-  if (scores.details().empty()) return true;
-  const Task task = architecture.task();
-  const int outputs = architecture.outputs();
-  if (scores.details_size() != DetailCount(task, outputs)) return false;
-  for (int i = 0; i < outputs && task == Task::kClassify; ++i) {
-    if (scores.details(outputs + i) > scores.details(i)) return false;
-  }
-  return task == Task::kRegress ||
-         total == samples + (task == Task::kClassify ? scores.correct() : 0);
-}
-
 void EncodeMoments(const std::vector<Moments>& list,
                    google::protobuf::RepeatedPtrField<v1::ChannelMoments>& messages) {
   for (const Moments& moments : list) {
@@ -225,13 +203,37 @@ void CheckId(const std::string& id) {
   }
 }
 
+bool IsPossible(const v1::Scores& scores, const Architecture& architecture) {
+  const int64_t samples = scores.samples();
+  if (samples < 0 || samples > int64_t{1} << 40 || scores.correct() < 0 ||
+      scores.correct() > samples || scores.loss() < -samples * 64 ||
+      scores.loss() > samples * kMaxLoss)
+    return false;
+  int64_t total = 0;
+  for (const int64_t detail : scores.details()) {
+    if (detail < 0) return false;
+    AddDetail(detail, total);
+  }
+  if (scores.details().empty()) return true;
+  const Task task = architecture.task();
+  const int outputs = architecture.outputs();
+  if (scores.details_size() != DetailCount(task, outputs)) return false;
+  for (int i = 0; i < outputs && task == Task::kClassify; ++i) {
+    if (scores.details(outputs + i) > scores.details(i)) return false;
+  }
+  return task == Task::kRegress ||
+         total == samples + (task == Task::kClassify ? scores.correct() : 0);
+}
+
 void CheckContribution(const v1::Contribution& contribution, const Architecture& architecture) {
   if (contribution.samples() < 1 || contribution.samples() > kMaxSamples)
     throw InputError("an update must claim 1 to ", kMaxSamples, " samples");
-  if (!IsSane(contribution.training(), architecture) ||
-      !IsSane(contribution.validation(), architecture) || contribution.training_ms() < 0) {
+  if (!IsPossible(contribution.training(), architecture) ||
+      !IsPossible(contribution.validation(), architecture) || contribution.training_ms() < 0) {
     throw InputError("an update's scores are impossible");
   }
+  if (contribution.answer().ByteSizeLong() > kMaxAnswerBytes)
+    throw InputError("an update's keys or shares are too large");
 }
 
 std::string PieceAt(const std::string& bytes, int64_t offset, int64_t limit) {

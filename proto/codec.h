@@ -47,6 +47,8 @@ v1::Scores EncodeScore(const Marks& score);
 // Adds to a total. The message must have passed CheckContribution.
 void AddScore(const v1::Scores& scores, Marks& total);
 
+bool IsPossible(const v1::Scores& scores, const Architecture& architecture);
+
 void CheckId(const std::string& id);
 void CheckContribution(const v1::Contribution& contribution, const Architecture& architecture);
 

@@ -12,6 +12,8 @@ nlohmann::json ValueToJson(const google::protobuf::Message& message, const Field
       return reflection.GetInt64(message, field);
     case Field::CPPTYPE_DOUBLE:
       return reflection.GetDouble(message, field);
+    case Field::CPPTYPE_BOOL:
+      return reflection.GetBool(message, field);
     case Field::CPPTYPE_STRING:
       return reflection.GetString(message, field);
     default:

@@ -16,13 +16,16 @@ namespace {
 constexpr int64_t kLongestVarint = 10;
 constexpr int64_t kChunkFraming = 32;
 
-int64_t ChunkSize(const BodyShape& shape) { return shape.sums ? kSumsPerChunk : kCodesPerChunk; }
+int64_t ChunkSize(const BodyShape& shape) {
+  return shape.sums || shape.bits > 0 ? kSumsPerChunk : kCodesPerChunk;
+}
 
 }  // namespace
 
 int64_t BodyShape::chunks() const { return CeilDiv(values, ChunkSize(*this)); }
 
 int64_t BodyShape::MostBytes() const {
+  if (bits > 0) return CeilDiv<int64_t>(values * bits, 8) + chunks() * kChunkFraming;
   return values * (sums ? kLongestVarint : 1) + chunks() * kChunkFraming;
 }
 
@@ -30,7 +33,11 @@ void BodyShape::Check(const v1::UpdatePart& chunk, int64_t index) const {
   const int64_t most = std::min(ChunkSize(*this), values - index * ChunkSize(*this));
   const int64_t held = sums ? chunk.sums().values_size()
                             : std::ssize(chunk.packed_codes()) + std::ssize(chunk.deflated_codes());
-  if (most <= 0 || chunk.has_header() || chunk.has_sums() != sums || held > most)
+  const bool fits =
+      bits > 0
+          ? chunk.has_masked() && std::ssize(chunk.masked()) <= CeilDiv<int64_t>(most * bits, 8)
+          : !chunk.has_header() && !chunk.has_masked() && chunk.has_sums() == sums && held <= most;
+  if (most <= 0 || !fits)
     throw InputError("the update has more, larger or other chunks than the job's model");
 }
 

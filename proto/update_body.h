@@ -13,10 +13,17 @@
 // it does on the wire.
 namespace niti {
 
+// An update, ready to send.
+struct Parcel {
+  v1::UpdateHeader header;
+  std::vector<v1::UpdatePart> chunks;
+};
+
 // What the job allows a body to hold.
 struct BodyShape {
   int64_t values = 0;
   bool sums = false;  // from a relay; else codes
+  int bits = 0;       // above zero, both are masked values of this size
 
   int64_t chunks() const;
   int64_t MostBytes() const;

@@ -14,6 +14,7 @@ Heartbeats::Heartbeats(Uplink& uplink, std::optional<Work> work)
 bool Heartbeats::IsWorkWanted(const std::stop_token& done) {
   v1::HeartbeatRequest request;
   request.set_round(work_ ? work_->round : 0);
+  if (work_ && work_->step.phase() != v1::MaskStep::NONE) *request.mutable_step() = work_->step;
   try {
     return !uplink_.Heartbeat(request, done).obsolete();
   } catch (const CallError& error) {

@@ -19,6 +19,7 @@ class Heartbeats {
     int64_t round;
     v1::JoinRequest join;      // to make again if the server restarts
     std::stop_source abandon;  // requested once the work can no longer count
+    v1::MaskStep step;
   };
 
   explicit Heartbeats(Uplink& uplink, std::optional<Work> work = std::nullopt);

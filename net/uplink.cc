@@ -114,8 +114,7 @@ v1::JoinReply Uplink::Join(v1::JoinRequest request, const std::stop_token& also_
   return reply;
 }
 
-v1::Work Uplink::GetWork(std::chrono::milliseconds wait) {
-  v1::GetWorkRequest request;
+v1::Work Uplink::GetWork(std::chrono::milliseconds wait, v1::GetWorkRequest request) {
   request.set_session(session_);
   request.set_wait_ms(wait.count());
   return Call(&Stub::GetWork, request, wait + kCallPatience);

@@ -34,7 +34,7 @@ class Uplink {
 
   std::string JobDigest(const std::stop_token& also_stop);
   v1::JoinReply Join(v1::JoinRequest request, const std::stop_token& also_stop = {});
-  v1::Work GetWork(std::chrono::milliseconds wait);
+  v1::Work GetWork(std::chrono::milliseconds wait, v1::GetWorkRequest request = {});
   v1::HeartbeatReply Heartbeat(v1::HeartbeatRequest request, const std::stop_token& also_stop = {});
   v1::FleetStatus GetStatus();
   v1::FleetStatus Control(v1::ControlRequest::Action action);

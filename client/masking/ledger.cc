@@ -1,0 +1,101 @@
+#include "client/masking/ledger.h"
+
+#include <fcntl.h>
+#include <google/protobuf/util/json_util.h>
+#include <sys/file.h>
+#include <unistd.h>
+
+#include <algorithm>
+#include <cctype>
+#include <cstdlib>
+#include <utility>
+
+#include "core/base/digest.h"
+#include "core/base/error.h"
+#include "core/base/files.h"
+
+namespace niti {
+namespace {
+
+constexpr int kLedgerVersion = 1;
+
+// An id may hold anything, and a file's name may not.
+std::string LedgerName(const std::string& worker) {
+  std::string name;
+  for (const char& c : worker) {
+    const bool plain = std::isalnum(static_cast<unsigned char>(c)) != 0 || c == '-' || c == '.';
+    name += plain ? std::string(1, c) : "_" + Hex({&c, 1});
+  }
+  return Concat("ledger-", name, ".json");
+}
+
+}  // namespace
+
+Ledger::Ledger(const std::string& folder, const std::string& worker)
+    : path_(folder.empty() ? "" : std::filesystem::path(folder) / LedgerName(worker)) {}
+
+std::string Ledger::UsualFolder() {
+  for (const auto& [variable, within] : {std::pair("NITI_LEDGER", ""),
+                                         {"XDG_STATE_HOME", "/niti"},
+                                         {"HOME", "/.local/state/niti"}}) {
+    if (const char* folder = std::getenv(variable); folder != nullptr && *folder != 0)
+      return Concat(folder, within);
+  }
+  return "niti-ledger";
+}
+
+std::shared_ptr<void> Ledger::Lock() const {
+  if (path_.empty()) return nullptr;
+  std::error_code error;
+  std::filesystem::create_directories(path_.parent_path(), error);
+  const int file =
+      error ? -1 : open((path_.string() + ".lock").c_str(), O_RDWR | O_CREAT | O_CLOEXEC, 0600);
+  if (file < 0) {
+    throw InputError("a masked job needs a ledger, and ", path_.string(),
+                     " cannot be written: ", error ? error.message() : SystemError(),
+                     "; give another --ledger folder");
+  }
+  std::shared_ptr<void> lock(nullptr, [file](void*) { close(file); });
+  while (flock(file, LOCK_EX) != 0) {
+    if (errno != EINTR) throw RunError("cannot lock ", path_.string(), ": ", SystemError());
+  }
+  return lock;
+}
+
+v1::Ledger Ledger::Load() const {
+  if (path_.empty()) return in_memory_;
+  v1::Ledger ledger;
+  if (!std::filesystem::exists(path_)) return ledger;
+  if (!google::protobuf::util::JsonStringToMessage(ReadFile(path_), &ledger).ok() ||
+      ledger.format_version() != kLedgerVersion ||
+      !std::ranges::all_of(ledger.jobs(), [](const auto& job) { return job.second.cost() >= 0; })) {
+    throw InputError("the ledger ", path_.string(),
+                     " is damaged, or from a newer niti; removing it forgets the privacy that this "
+                     "device has spent");
+  }
+  return ledger;
+}
+
+v1::Ledger Ledger::Read() {
+  const std::shared_ptr<void> lock = Lock();
+  return Load();
+}
+
+void Ledger::Change(const std::function<void(v1::Ledger&)>& change) {
+  const std::shared_ptr<void> lock = Lock();
+  v1::Ledger ledger = Load();
+  change(ledger);
+  ledger.set_format_version(kLedgerVersion);
+  if (path_.empty()) {
+    in_memory_ = std::move(ledger);
+    return;
+  }
+  google::protobuf::util::JsonPrintOptions options;
+  options.add_whitespace = options.preserve_proto_field_names = true;
+  std::string text;
+  if (!google::protobuf::util::MessageToJsonString(ledger, &text, options).ok())
+    throw RunError("cannot write ", path_.string(), " as JSON");
+  WriteFile(path_, text, true);
+}
+
+}  // namespace niti

@@ -1,0 +1,20 @@
+#include "client/masking/notary.h"
+
+#include "net/signature.h"
+
+namespace niti {
+
+Notary NotaryOf(const Credentials& tls) {
+  if (!tls.enabled()) return {};
+  return {[tls](const std::string& statement, v1::Advert& advert) {
+            const Signature signature = Sign(*tls.Current(), statement);
+            advert.set_certificate(signature.certificate);
+            advert.set_signature(signature.bytes);
+          },
+          [tls](const std::string& statement, const v1::Advert& advert) {
+            return IsSignedBy(advert.id(), {advert.certificate(), advert.signature()}, statement,
+                              *tls.Current());
+          }};
+}
+
+}  // namespace niti

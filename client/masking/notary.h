@@ -1,0 +1,14 @@
+#ifndef NITI_CLIENT_MASKING_NOTARY_H_
+#define NITI_CLIENT_MASKING_NOTARY_H_
+
+#include "client/masking/masker.h"
+#include "net/credentials.h"
+
+namespace niti {
+
+// Signs with the worker's certificate, and accepts what its authority's workers have signed.
+Notary NotaryOf(const Credentials& tls);
+
+}  // namespace niti
+
+#endif  // NITI_CLIENT_MASKING_NOTARY_H_

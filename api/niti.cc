@@ -21,15 +21,44 @@ auto Translated(Body body) {
   }
 }
 
-bool Work(const WorkerSettings& settings, const ApplicationData& data,
-          const std::stop_token& stop) {
+Demands DemandsOf(const PrivacyDemands& given) {
+  const bool sound = given.max_epsilon >= 0 && given.max_delta > 0 && given.max_delta < 1;
+  if (!sound)
+    throw Error("max_epsilon must not be negative, and max_delta must be between 0 and 1");
+  return {true, given.min_cohort, {given.max_epsilon, given.max_delta}};
+}
+
+ApplicationData DataOf(const TrainingData& data) {
+  if (!data.for_each) throw Error("TrainingData::for_each is not set");
+  const auto for_each = [&](const ApplicationData::Add& add) {
+    data.for_each(
+        [&](std::span<const double> sample, const std::string& label) { add(sample, label, {}); });
+  };
+  return {data.shape, data.columns, {}, for_each, data.has_changed};
+}
+
+ApplicationData DataOf(const RegressionData& data) {
+  if (!data.for_each || data.targets.empty())
+    throw Error("RegressionData needs `for_each` and `targets`");
+  const auto for_each = [&](const ApplicationData::Add& add) {
+    data.for_each([&](std::span<const double> sample, std::span<const double> targets) {
+      add(sample, "", targets);
+    });
+  };
+  return {data.shape, data.columns, data.targets, for_each, data.has_changed};
+}
+
+bool Work(const WorkerSettings& settings, const Demands& demands, const std::string& ledger_folder,
+          const ApplicationData& data, const std::stop_token& stop) {
   return Translated([&] {
     ApplicationSupply supply(data);
     TrainerPool pool({settings.hardware.backend, settings.hardware.threads}, 1);
     const WorkerOptions options{
         .aggregator = {ParseAddress(settings.aggregator), Credentials({settings.tls_folder})},
         .id = settings.id,
-        .give_up = std::chrono::seconds(settings.give_up_seconds)};
+        .give_up = std::chrono::seconds(settings.give_up_seconds),
+        .demands = demands,
+        .ledger_folder = ledger_folder.empty() ? Ledger::UsualFolder() : ledger_folder};
     return Worker(options, supply, pool, stop).Run();
   });
 }
@@ -147,24 +176,22 @@ std::vector<AnomalyScore> AnomalyDetector::Predict(std::span<const double> sampl
 
 bool RunWorker(const WorkerSettings& settings, const TrainingData& data,
                const std::stop_token& stop) {
-  if (!data.for_each) throw Error("TrainingData::for_each is not set");
-  const auto for_each = [&](const ApplicationData::Add& add) {
-    data.for_each(
-        [&](std::span<const double> sample, const std::string& label) { add(sample, label, {}); });
-  };
-  return Work(settings, {data.shape, data.columns, {}, for_each, data.has_changed}, stop);
+  return Work(settings, {}, "", DataOf(data), stop);
 }
 
 bool RunRegressionWorker(const WorkerSettings& settings, const RegressionData& data,
                          const std::stop_token& stop) {
-  if (!data.for_each || data.targets.empty())
-    throw Error("RegressionData needs `for_each` and `targets`");
-  const auto for_each = [&](const ApplicationData::Add& add) {
-    data.for_each([&](std::span<const double> sample, std::span<const double> targets) {
-      add(sample, "", targets);
-    });
-  };
-  return Work(settings, {data.shape, data.columns, data.targets, for_each, data.has_changed}, stop);
+  return Work(settings, {}, "", DataOf(data), stop);
+}
+
+bool RunPrivateWorker(const WorkerSettings& settings, const PrivacyDemands& demands,
+                      const TrainingData& data, const std::stop_token& stop) {
+  return Work(settings, DemandsOf(demands), demands.ledger_folder, DataOf(data), stop);
+}
+
+bool RunPrivateRegressionWorker(const WorkerSettings& settings, const PrivacyDemands& demands,
+                                const RegressionData& data, const std::stop_token& stop) {
+  return Work(settings, DemandsOf(demands), demands.ledger_folder, DataOf(data), stop);
 }
 
 }  // namespace niti

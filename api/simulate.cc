@@ -50,6 +50,10 @@ std::vector<Dataset> DealOut(const SimulateOptions& options, const ReadOptions& 
     throw InputError("--min-workers ", terms.job.round.min_workers, " is more than --workers ",
                      options.workers);
   }
+  if (terms.job.privacy.is_masked() && terms.job.privacy.min_cohort > options.workers) {
+    throw InputError("masks need at least ", terms.job.privacy.min_cohort,
+                     " workers (--min-cohort), and --workers is ", options.workers);
+  }
   const Schema& schema = terms.model.schema;
   const auto source =
       OpenData(options.data, dealer.Reading(OptionsFor(schema, terms.job.Reading(reading))),
@@ -79,7 +83,8 @@ Simulation Simulate(SimulateOptions options, const std::stop_token& stop) {
   Server& server = *simulation.server;
   SimulatedFleet fleet(server.address(),
                        DealOut(options, reading, dealer, server.dispatcher().terms()),
-                       options.faults, options.job.backend, stop);
+                       options.faults, options.job.backend,
+                       options.job.state.empty() ? "" : options.job.state + "/ledgers", stop);
   LogInfo("simulating ", options.workers, " workers (", options.partition, ") on ",
           fleet.backend_name());
   simulation.finished = server.Wait(fleet.stop_token());

@@ -42,6 +42,7 @@ class Misbehaviour : public Conduct {
       for (int8_t& code : result.update.codes)
         code = static_cast<int8_t>(std::clamp(-code * kMaxCode, -kMaxCode, kMaxCode));
       std::ranges::fill(result.update.shifts, kMaxShift);
+      for (int32_t& change : result.findings.change) change = std::clamp(-change, -254, 254) * 256;
     }
     const int64_t took = result.contribution.training_ms();
     result.contribution.set_training_ms(took * slowdown_);
@@ -67,9 +68,10 @@ TrainerPool PoolFor(BackendOptions backend, int workers) {
 
 SimulatedFleet::SimulatedFleet(const Address& aggregator, std::vector<Dataset> parts,
                                const FleetFaults& faults, const BackendOptions& backend,
-                               const std::stop_token& stop)
+                               std::string ledger_folder, const std::stop_token& stop)
     : pool_(PoolFor(backend, static_cast<int>(parts.size()))),
       parts_(std::move(parts)),
+      ledger_folder_(std::move(ledger_folder)),
       on_stop_(stop, [this] { stop_.request_stop(); }) {
   const int64_t count = std::ssize(parts_);
   try {
@@ -85,8 +87,11 @@ void SimulatedFleet::RunWorker(const Address& aggregator, const FleetFaults& fau
   try {
     LoadedSupply supply(parts_[n]);
     Misbehaviour conduct(faults, n, std::ssize(parts_));
-    const WorkerOptions options{
-        .aggregator = {aggregator}, .id = Concat("worker-", n), .quiet = true, .conduct = &conduct};
+    const WorkerOptions options{.aggregator = {aggregator},
+                                .id = Concat("worker-", n),
+                                .ledger_folder = ledger_folder_,
+                                .quiet = true,
+                                .conduct = &conduct};
     Worker(options, supply, pool_, stop_.get_token()).Run();
   } catch (...) {
     const std::lock_guard lock(mutex_);

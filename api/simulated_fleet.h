@@ -26,7 +26,8 @@ struct FleetFaults {
 class SimulatedFleet {
  public:
   SimulatedFleet(const Address& aggregator, std::vector<Dataset> parts, const FleetFaults& faults,
-                 const BackendOptions& backend, const std::stop_token& stop);
+                 const BackendOptions& backend, std::string ledger_folder,
+                 const std::stop_token& stop);
   SimulatedFleet(const SimulatedFleet&) = delete;
   SimulatedFleet& operator=(const SimulatedFleet&) = delete;
   ~SimulatedFleet() { stop_.request_stop(); }
@@ -44,6 +45,7 @@ class SimulatedFleet {
 
   TrainerPool pool_;
   std::vector<Dataset> parts_;
+  std::string ledger_folder_;
   std::stop_source stop_;
   std::stop_callback<std::function<void()>> on_stop_;
   std::mutex mutex_;

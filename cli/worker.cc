@@ -5,6 +5,7 @@
 #include "cli/output.h"
 #include "cli/signals.h"
 #include "core/base/log.h"
+#include "core/job/values.h"
 
 namespace niti {
 namespace {
@@ -21,6 +22,7 @@ class WorkerCommand {
     command.Parsed("http", "HOST:PORT|off", "Where /metrics is [off]",
                    [this](const std::string& text) { http_ = ParseHttp(text); });
     AddJsonFlag(command, json_);
+    AddDemands(command);
     AddReadFlags(command, reading_, true);
     AddBackendFlags(command, backend_);
   }
@@ -32,7 +34,9 @@ class WorkerCommand {
     Worker worker({.aggregator = endpoint_.Get(),
                    .id = id_,
                    .give_up = endpoint_.give_up(),
-                   .shard_folder = ShardFolder::UsualPath()},
+                   .shard_folder = ShardFolder::UsualPath(),
+                   .demands = demands_,
+                   .ledger_folder = ledger_.empty() ? Ledger::UsualFolder() : ledger_},
                   data, pool, stop);
     std::optional<HttpServer> pages;
     if (http_) {
@@ -54,6 +58,27 @@ class WorkerCommand {
   }
 
  private:
+  void AddDemands(Command& command) {
+    command.Group("Privacy (a job that offers less is refused)");
+    command.Switch("require-secure-aggregation", demands_.masks, "Send nothing but masked updates");
+    command.Parsed("min-cohort", "N", "The fewest workers whose sum this one helps to unmask",
+                   [this](const std::string& text) {
+                     demands_.min_cohort = ParseFixed(text, 1, kLeastCohort, kLargestCohort);
+                   });
+    command.Parsed("max-epsilon", "X", "The most differential privacy to spend, over all jobs",
+                   [this](const std::string& text) {
+                     demands_.most.epsilon = ParseEpsilon(text);
+                     if (demands_.most.epsilon == 0)
+                       throw InputError("no job can train with an epsilon of 0");
+                   });
+    command.Parsed("max-delta", "X", "The delta that goes with --max-epsilon [1e-05]",
+                   [this](const std::string& text) { demands_.most.delta = ParseDelta(text); });
+    command.Text("ledger", "FOLDER", ledger_,
+                 "Where it keeps what it has given away [~/.local/state/niti]");
+  }
+
+  Demands demands_;
+  std::string ledger_;
   std::string data_path_;
   std::string id_;
   EndpointFlags endpoint_;

@@ -70,6 +70,14 @@ void LocalData::Describe(v1::WorkerInfo& info) const {
     info.set_evenness(EvennessOf(samples_.training, schema_));
     info.clear_summary();
   }
+  if (!job_.privacy.is_masked()) return;
+  info.set_samples(std::min<int64_t>(info.samples(), 1));
+  info.clear_evenness();
+  if (!warning_.empty() && !job_.privacy.is_noisy()) {
+    info.set_warning("it does not train on all its data; its own log says why");
+  } else {
+    info.clear_warning();
+  }
 }
 
 }  // namespace niti

@@ -27,7 +27,7 @@ class LocalData {
 
   const HeldOut& samples() const { return samples_; }
 
-  // Sets the sample count, the summary and the warning.
+  // Sets the sample count, the summary and the warning, but for what a masked job hides.
   void Describe(v1::WorkerInfo& info) const;
 
  private:

@@ -2,6 +2,7 @@
 
 #include <chrono>
 
+#include "core/job/defaults.h"
 #include "proto/codec.h"
 
 namespace niti {
@@ -25,8 +26,11 @@ std::optional<LocalResult> RunLocalRound(const LocalJob& local, const HeldOut& d
   if (scored.size() > 0 && work.round() > 1) {
     Predictor& predictor = engine->predictor(architecture);
     predictor.Load(global);
-    *result.contribution.mutable_validation() = EncodeScore(predictor.Evaluate(scored));
+    result.findings.validation = predictor.Evaluate(scored);
+    *result.contribution.mutable_validation() = EncodeScore(result.findings.validation);
   }
+  result.findings.samples = training.size();
+  if (job.privacy.is_masked()) result.findings.evenness = EvennessOf(training, local.model.schema);
   if (work.kind() == v1::Work::EVALUATE) return result;
 
   const auto began = std::chrono::steady_clock::now();
@@ -36,9 +40,14 @@ std::optional<LocalResult> RunLocalRound(const LocalJob& local, const HeldOut& d
   Marks score = engine->trainer().Train(trained, training, period,
                                         [&](int64_t) { return !stop.stop_requested(); });
   if (stop.stop_requested()) return std::nullopt;
-  result.update =
-      EncodeUpdate(UpdateLayout(architecture, job.recipe.freeze), global, trained, period.key);
+  if (job.privacy.is_masked()) {
+    result.findings.change = engine->trainer().FineChange(global, trained, period.key);
+  } else {
+    result.update =
+        EncodeUpdate(UpdateLayout(architecture, job.recipe.freeze), global, trained, period.key);
+  }
   if (detects) score.details.clear();
+  result.findings.training = score;
   *result.contribution.mutable_training() = EncodeScore(score);
   result.contribution.set_training_ms(
       std::chrono::ceil<std::chrono::milliseconds>(std::chrono::steady_clock::now() - began)

@@ -5,26 +5,18 @@
 #include <stop_token>
 #include <string>
 
+#include "client/local_job.h"
 #include "client/trainer_pool.h"
 #include "core/federation/partition.h"
 #include "core/federation/update.h"
-#include "core/job/job.h"
-#include "core/model/model_file.h"
-#include "niti/v1/federation.pb.h"
+#include "core/privacy/sum_code.h"
 
 namespace niti {
 
-// A job as one worker holds it.
-struct LocalJob {
-  std::string worker;
-  v1::JobOffer offer;
-  Job job;
-  Model model;  // without weights
-};
-
 struct LocalResult {
   v1::Contribution contribution;
-  Update update;  // empty for an evaluation
+  Update update;      // empty for an evaluation, and in a masked job
+  Findings findings;  // what a masked job sums
 };
 
 // Scores the global model on the held-out share and, if the work says so, trains on the rest. The

@@ -2,11 +2,13 @@
 
 #include <utility>
 
+#include "client/masking/notary.h"
 #include "core/base/log.h"
 #include "core/base/text.h"
 #include "net/backoff.h"
 #include "net/heartbeats.h"
 #include "proto/codec.h"
+#include "proto/masks.h"
 #include "proto/offer.h"
 
 namespace niti {
@@ -32,7 +34,9 @@ Worker::Worker(WorkerOptions options, DataSupply& data, TrainerPool& pool, std::
       stop_(std::move(stop)),
       uplink_(options_.aggregator, stop_),
       local_{.worker = IdOf(options_)},
-      data_(data, id()) {
+      data_(data, id()),
+      ledger_(options_.ledger_folder, id()),
+      masker_(options_.demands, ledger_, NotaryOf(options_.aggregator.tls)) {
   v1::WorkerInfo& info = *join_.add_workers();
   info.set_id(id());
   info.set_instance(RandomInstance());
@@ -77,10 +81,11 @@ bool Worker::Loop() {
 }
 
 void Worker::TakeOffer(const v1::JobOffer& offer) {
-  if (offer.digest() == local_.offer.digest()) return;
+  if (!offer.digest().empty() && offer.digest() == local_.offer.digest()) return;
   const bool same_model =
       offer.model() == local_.offer.model() && offer.job_id() == local_.offer.job_id();
   local_ = {.worker = local_.worker, .offer = offer, .job = JobOf(offer)};
+  masker_.Accept(local_);
   only_settings_changed_ = same_model && !offer.model().empty() && stats_.updates == 0;
   work_.reset();
   if (!offer.model().empty())
@@ -153,55 +158,70 @@ void Worker::Serve(const v1::Work& work) {
   if (work.round() < 1 || work.round() > local_.job.rounds + 1)
     throw InputError("the aggregator asks for round ", work.round(), " of ", local_.job.rounds);
   stats_.round = work.round();
-  if (options_.conduct != nullptr && options_.conduct->Declines(local_, work)) {
-    v1::HeartbeatRequest request;
-    request.set_round(work.round());
-    request.add_declined(id());
-    uplink_.Heartbeat(request);
-    return;
-  }
+  if (options_.conduct != nullptr && options_.conduct->Declines(local_, work)) return Decline(work);
   const std::stop_source abandon;
   const std::stop_callback on_stop(stop_, [&] { abandon.request_stop(); });
-  const Heartbeats heartbeats(uplink_, {{work.round(), join_, abandon}});
-  const std::string name = Concat(local_.offer.digest(), work.round(), "/",
-                                  static_cast<int>(work.kind()), work.model().SerializeAsString());
-  if (name != kept_.work) {
+  const Heartbeats heartbeats(uplink_, {{work.round(), join_, abandon, work.step()}});
+  const std::string name =
+      Concat(local_.offer.digest(), work.round(), "/", static_cast<int>(work.kind()),
+             work.model().SerializeAsString(), work.step().SerializeAsString());
+  // Shares come from the ledger, which looks at who is said to have survived.
+  if (name != kept_.work || work.step().phase() == v1::MaskStep::UNMASK) {
     kept_ = {};
-    if (!Compute(work, abandon.get_token())) {
-      if (!stop_.stop_requested())
-        Say(Concat("round ", work.round(), " went on without this worker"));
-      return;
+    try {
+      if (Compute(work, abandon.get_token())) kept_.work = name;
+    } catch (const Objection& objection) {
+      LogWarning("worker '", id(), "' declines round ", work.round(), ": ", objection.what());
+      return Decline(work);
     }
-    kept_.work = name;
   }
-  Send();
+  if (!kept_.work.empty()) return Send();
+  if (!stop_.stop_requested()) Say(Concat("round ", work.round(), " went on without this worker"));
 }
 
+void Worker::Decline(const v1::Work& work) {
+  v1::HeartbeatRequest request;
+  request.set_round(work.round());
+  if (work.has_step()) *request.mutable_step() = work.step();
+  request.add_declined(id());
+  uplink_.Heartbeat(request);
+}
+
+// Whether to mask follows from the job that was accepted, and never from the work.
 bool Worker::Compute(const v1::Work& work, const std::stop_token& abandon) {
+  const bool masked = local_.job.privacy.is_masked();
+  if (masked && work.step().phase() != v1::MaskStep::UPLOAD) {
+    kept_.parcel = masker_.Answer(local_, work);
+    return true;
+  }
   replica_.Sync(uplink_, work.model());
   stats_.bytes_down += replica_.TakeTraffic();
+  if (masked) masker_.CheckUpload(local_, work, replica_.weights());
   RefreshData();
   std::optional<LocalResult> result =
       RunLocalRound(local_, data_.samples(), work, replica_.weights(), pool_, abandon);
   if (!result || (options_.conduct != nullptr && !options_.conduct->Alter(*result, abandon)))
     return false;
-  stats_.samples += result->contribution.training().samples();
-  stats_.training_ms += result->contribution.training_ms();
-
-  kept_.chunks = EncodeCodes(result->update.codes);
-  v1::UpdateHeader& header = kept_.header;
-  header.set_job_id(local_.offer.job_id());
-  header.set_round(work.round());
-  header.set_evaluation(work.kind() == v1::Work::EVALUATE);
-  header.mutable_shifts()->Assign(result->update.shifts.begin(), result->update.shifts.end());
-  *header.add_contributions() = result->contribution;
+  kept_.own = result->contribution;
+  stats_.samples += kept_.own.training().samples();
+  stats_.training_ms += kept_.own.training_ms();
+  if (masked) {
+    // Masking can cost as much as training, so a simulation's workers take turns at it too.
+    const auto turn =
+        pool_.Take(local_.offer.digest(), local_.model.architecture, local_.job.recipe, abandon);
+    if (turn) kept_.parcel = masker_.Upload(local_, work, replica_.weights(), result->findings);
+    return turn != nullptr;
+  }
+  const Update& update = result->update;
+  kept_.parcel = {HeaderFor(local_, work, kept_.own), EncodeCodes(update.codes)};
+  kept_.parcel.header.mutable_shifts()->Assign(update.shifts.begin(), update.shifts.end());
   return true;
 }
 
 void Worker::Send() {
-  const v1::UpdateHeader& header = kept_.header;
+  const auto& [header, chunks] = kept_.parcel;
   try {
-    if (uplink_.SendUpdate(header, kept_.chunks).duplicate() || header.evaluation()) return;
+    if (uplink_.SendUpdate(header, chunks).duplicate() || header.evaluation()) return;
   } catch (const CallError& error) {
     if (error.code() != grpc::ABORTED) throw;
     ++stats_.refused;
@@ -209,11 +229,11 @@ void Worker::Send() {
     throw;
   }
   auto bytes = static_cast<int64_t>(header.ByteSizeLong());
-  for (const v1::UpdatePart& chunk : kept_.chunks)
-    bytes += static_cast<int64_t>(chunk.ByteSizeLong());
+  for (const v1::UpdatePart& chunk : chunks) bytes += static_cast<int64_t>(chunk.ByteSizeLong());
   stats_.bytes_up += bytes;
+  if (!HasChange(header)) return;
   ++stats_.updates;
-  const v1::Contribution& sent = header.contributions(0);
+  const v1::Contribution& sent = kept_.own;
   const int64_t passes = sent.training().samples() / sent.samples();
   Say(Concat("round ", header.round(), "/", local_.job.rounds, ": trained on ",
              std::min(sent.training().samples(), sent.samples()), " samples",

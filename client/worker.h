@@ -10,6 +10,7 @@
 
 #include "client/local_data.h"
 #include "client/local_round.h"
+#include "client/masking/masker.h"
 #include "net/http_server.h"
 #include "net/replica.h"
 #include "net/uplink.h"
@@ -31,6 +32,8 @@ struct WorkerOptions {
   std::string id;  // by default the certificate's name, or else the host's
   std::chrono::milliseconds give_up{0};
   std::string shard_folder;  // where frozen weights outlive a restart, if anywhere
+  Demands demands;
+  std::string ledger_folder;  // empty keeps the ledger in memory
   bool quiet = false;
   Conduct* conduct = nullptr;  // must outlive the worker
 };
@@ -66,8 +69,8 @@ class Worker {
   // The last update, which is sent again, and not computed again, if it is asked for again.
   struct Kept {
     std::string work;
-    v1::UpdateHeader header;
-    std::vector<v1::UpdatePart> chunks;
+    Parcel parcel;
+    v1::Contribution own;  // as it would be without masks
   };
 
   bool Loop();
@@ -77,6 +80,7 @@ class Worker {
   void RefreshData();
   void Serve(const v1::Work& work);
   bool Compute(const v1::Work& work, const std::stop_token& abandon);
+  void Decline(const v1::Work& work);
   void Send();
   void Say(const std::string& message) const;
 
@@ -86,6 +90,8 @@ class Worker {
   Uplink uplink_;
   LocalJob local_;
   LocalData data_;
+  Ledger ledger_;
+  Masker masker_;
   v1::JoinRequest join_;
   Replica replica_;
   // What it was last asked for. That outlives a cut, or a transfer would chase the newest round.

@@ -149,6 +149,21 @@ NITI_API bool RunWorker(const WorkerSettings& settings, const TrainingData& data
 NITI_API bool RunRegressionWorker(const WorkerSettings& settings, const RegressionData& data,
                                   const std::stop_token& stop = {});
 
+// The worker's flags of the same names. A job that offers less is refused with an Error. Masks are
+// always demanded.
+struct PrivacyDemands {
+  int min_cohort = 3;
+  double max_epsilon = 0;  // 0 accepts a job without differential privacy
+  double max_delta = 1e-5;
+  std::string ledger_folder;  // by default ~/.local/state/niti
+};
+
+NITI_API bool RunPrivateWorker(const WorkerSettings& settings, const PrivacyDemands& demands,
+                               const TrainingData& data, const std::stop_token& stop = {});
+NITI_API bool RunPrivateRegressionWorker(const WorkerSettings& settings,
+                                         const PrivacyDemands& demands, const RegressionData& data,
+                                         const std::stop_token& stop = {});
+
 }  // namespace niti
 
 #endif  // NITI_API_INCLUDE_NITI_NITI_H_

@@ -1,0 +1,23 @@
+#ifndef NITI_SERVER_MASKS_READING_H_
+#define NITI_SERVER_MASKS_READING_H_
+
+#include <cstdint>
+
+#include "core/privacy/sum_code.h"
+#include "server/masks/unmasking.h"
+#include "server/rounds/harvest.h"
+
+// Between a masked job's stored state and its sums.
+namespace niti {
+
+// What the workers are to code by. The first round's is a guess.
+SharedScale ScaleOf(const v1::MaskState& state, const Terms& terms);
+
+// What an unmasked sum says, and the state that follows from it. With no sum, nothing changes but
+// that the round is over.
+Harvest HarvestOf(const std::optional<Findings>& sum, int64_t workers, bool is_census,
+                  const v1::MaskState& state, const Terms& terms);
+
+}  // namespace niti
+
+#endif  // NITI_SERVER_MASKS_READING_H_

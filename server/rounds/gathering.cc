@@ -1,0 +1,36 @@
+#include "server/rounds/gathering.h"
+
+namespace niti {
+namespace {
+
+RoundRules RulesOf(const Job& job) {
+  RoundRules rules = job.round;
+  rules.floor = job.privacy.is_masked() ? job.privacy.min_cohort : 0;
+  return rules;
+}
+
+}  // namespace
+
+Gathering::Gathering(const Terms& terms, const JobState& state)
+    : terms_(terms), machine_(RulesOf(terms.job), terms.job.seed, state.rounds) {
+  machine_.SetPaused(state.paused);
+}
+
+std::string Gathering::WaitingFor(int64_t now) const {
+  return !machine_.is_open() && machine_.CanOpen() ? "" : machine_.WaitingFor(now);
+}
+
+void Gathering::Describe(v1::Work& work, int64_t now) const {
+  work.set_remaining_ms(machine_.deadline() - now);
+}
+
+void Gathering::Describe(v1::FleetStatus& status, int64_t now) const {
+  status.set_state(machine_.paused() ? "paused" : "waiting");
+  if (machine_.is_open() && !machine_.paused())
+    status.set_state(IsStalled(now) ? "stalled" : "training");
+  status.set_reported(machine_.reported());
+  status.set_expected(machine_.expected());
+  status.set_quorum(machine_.quorum());
+}
+
+}  // namespace niti

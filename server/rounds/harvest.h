@@ -1,0 +1,32 @@
+#ifndef NITI_SERVER_ROUNDS_HARVEST_H_
+#define NITI_SERVER_ROUNDS_HARVEST_H_
+
+#include <cstdint>
+#include <memory>
+#include <utility>
+#include <vector>
+
+#include "core/job/defaults.h"
+#include "server/rounds/job_logic.h"
+
+namespace niti {
+
+// What came of a round.
+struct Harvest {
+  std::vector<int32_t> change;  // with 16 fraction bits; empty if nothing is to change
+  int64_t updates = 0;
+  Marks training;
+  Marks validation;  // the workers' scores of the model that the round started from
+
+  // Of a masked round.
+  std::shared_ptr<const v1::MaskState> masks;  // to commit with it
+  Amount amount;                               // if it was the census
+};
+
+// The state after a round of training, and its record, both without the time that it took.
+std::pair<JobState, v1::RoundRecord> Apply(const Harvest& harvest, JobState state,
+                                           const Terms& terms);
+
+}  // namespace niti
+
+#endif  // NITI_SERVER_ROUNDS_HARVEST_H_

@@ -1,0 +1,36 @@
+#include "server/rounds/open_gathering.h"
+
+#include <utility>
+
+#include "proto/codec.h"
+
+namespace niti {
+
+void OpenGathering::Begin(Aim aim) {
+  if (aim != Aim::kTraining) machine_.AskEveryone();
+}
+
+Gathering::Turn OpenGathering::Advance(int64_t now, Report& /*report*/) {
+  const RoundMachine::Event event = machine_.Advance(now);
+  return {event == RoundMachine::Event::kAsked, event == RoundMachine::Event::kComplete};
+}
+
+bool OpenGathering::Add(Delivered delivered) {
+  const int64_t staleness = machine_.round() - delivered.header.round();
+  for (const v1::Contribution& contribution : delivered.header.contributions()) {
+    machine_.Count(contribution.id(), delivered.header.round());
+    ++harvest_.updates;
+    AddScore(contribution.training(), harvest_.training);
+    if (staleness == 0) AddScore(contribution.validation(), harvest_.validation);
+  }
+  return AddToTally(delivered, staleness, tally_);
+}
+
+// The sums are used up, so that they and the next state are never in memory together.
+Harvest OpenGathering::Reap() {
+  harvest_.change = tally_.Result();
+  tally_.Clear();
+  return std::exchange(harvest_, {});
+}
+
+}  // namespace niti

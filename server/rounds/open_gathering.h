@@ -1,0 +1,38 @@
+#ifndef NITI_SERVER_ROUNDS_OPEN_GATHERING_H_
+#define NITI_SERVER_ROUNDS_OPEN_GATHERING_H_
+
+#include <cstdint>
+#include <string>
+#include <vector>
+
+#include "core/federation/tally.h"
+#include "server/rounds/gathering.h"
+
+namespace niti {
+
+// Rounds whose updates the root reads as they come.
+class OpenGathering : public Gathering {
+ public:
+  OpenGathering(const Terms& terms, const JobState& state)
+      : Gathering(terms, state), tally_(terms.layout, terms.job.merge) {}
+
+  void Begin(Aim aim) override;
+  Turn Advance(int64_t now, Report& report) override;
+  bool Add(Delivered delivered) override;
+  void Decline(const std::string& id, int64_t round) override { machine_.Decline(id, round); }
+  Harvest Reap() override;
+  std::vector<RoundMachine::Absence> Committed() override { return machine_.Committed(); }
+
+  bool HasWork(const std::string& id) const override { return machine_.HasWork(id); }
+  RoundMachine::Verdict Judge(const std::string& id, int64_t round) const override {
+    return machine_.Judge(id, round);
+  }
+
+ private:
+  Tally tally_;
+  Harvest harvest_;
+};
+
+}  // namespace niti
+
+#endif  // NITI_SERVER_ROUNDS_OPEN_GATHERING_H_

@@ -4,9 +4,11 @@ niti_library(niti_rounds INTEGER_ONLY SOURCES rounds/round_machine.cc)
 niti_library(niti_server_logic UNITY
   SOURCES front/admission.cc front/fleet_status.cc front/front.cc front/intake.cc front/roster.cc
           front/shard_cache.cc front/update_checks.cc front/upload_slots.cc front/work_desk.cc
+          masks/attempt.cc masks/masked_gathering.cc masks/reading.cc masks/roll.cc
+          masks/spending.cc masks/unmasking.cc
           relay/relay_job.cc relay/site_roster.cc relay/site_round.cc
-          rounds/agreement.cc rounds/job_logic.cc rounds/root_job.cc rounds/round_sum.cc
-          rounds/scoreboard.cc store/job_state.cc
+          rounds/agreement.cc rounds/gathering.cc rounds/harvest.cc rounds/job_logic.cc
+          rounds/open_gathering.cc rounds/root_job.cc rounds/scoreboard.cc store/job_state.cc
   LINKS niti_proto niti_rounds)
 
 niti_library(niti_server UNITY

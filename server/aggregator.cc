@@ -7,10 +7,13 @@
 #include "core/base/digest.h"
 #include "core/base/files.h"
 #include "core/base/log.h"
+#include "core/base/text.h"
 #include "core/data/load.h"
 #include "core/data/open.h"
 #include "core/data/summarise.h"
+#include "core/job/privacy.h"
 #include "core/job/starting_point.h"
+#include "core/job/values.h"
 #include "proto/metrics.h"
 #include "server/examiner.h"
 #include "server/rounds/root_job.h"
@@ -25,7 +28,8 @@ JobState NewState(const AggregatorOptions& options) {
   Settings settings = options.settings;
   settings.insert(options.defaults.begin(), options.defaults.end());
   // With no test data, the workers' held-out shares are the only way to know the accuracy.
-  if (options.test.empty()) settings.emplace("validation-split", "0.1");
+  if (options.test.empty() && !ParseJob(settings).privacy.is_noisy())
+    settings.emplace("validation-split", "0.1");
   return {.job_id = Hex(RandomBytes(6)), .settings = settings};
 }
 
@@ -39,6 +43,11 @@ JobState Resumed(JobState state, const AggregatorOptions& options) {
   if (job.rounds < state.rounds) {
     throw InputError(options.state, " holds a job that has done ", state.rounds,
                      " rounds, more than --rounds ", job.rounds);
+  }
+  if (job.rounds == state.rounds && state.masks->has_frozen() &&
+      !state.masks->frozen().evaluation()) {
+    throw InputError(options.state, " holds a job that is unmasking round ", state.rounds + 1,
+                     ", beyond --rounds ", job.rounds);
   }
   if (state.model.empty()) {
     for (const auto& [name, value] : options.settings) state.settings[name] = value;
@@ -55,12 +64,13 @@ JobState Resumed(JobState state, const AggregatorOptions& options) {
   return state;
 }
 
-std::vector<Summary> OwnSummaries(const AggregatorOptions& options, const StartingPoint& start) {
+std::vector<Summary> OwnSummaries(const AggregatorOptions& options, const Job& job,
+                                  const StartingPoint& start) {
   const ReadOptions reading = start.Reading(options.reading);
   std::vector<Summary> summaries;
   if (!options.test.empty())
     summaries.push_back(Summarise(*OpenData(options.test, reading, DataSplit::kTestOrMain)));
-  if (!options.summarise_fleet) return summaries;
+  if (!options.summarise_fleet || job.privacy.is_noisy()) return summaries;
   Summary fleet = options.summarise_fleet(reading);
   if (summaries.empty()) return {std::move(fleet)};
   WidenSummary(fleet, summaries[0]);
@@ -71,8 +81,15 @@ std::vector<Summary> OwnSummaries(const AggregatorOptions& options, const Starti
 void Begin(const AggregatorOptions& options, const Job& job, RootSetup& setup) {
   const auto start = std::make_shared<StartingPoint>(setup.state.settings);
   setup.state.settings = start->given();
-  const std::vector<Summary> summaries = OwnSummaries(options, *start);
+  const std::vector<Summary> summaries = OwnSummaries(options, job, *start);
   if (summaries.empty() && start->NeedsData()) {
+    if (job.privacy.is_noisy()) {
+      throw InputError(
+          "the workers' class names and column statistics have no noise, so --privacy-epsilon "
+          "needs "
+          "--test data to take them from; or give --classes, --mean, --deviation, and --columns or "
+          "--input-shape");
+    }
     LogInfo("with no --test data, the classes and the scaling are agreed from the first ",
             job.round.min_workers, " workers");
     setup.build = [start](std::span<const Summary> agreed) { return start->Build(agreed, true); };
@@ -90,6 +107,17 @@ std::shared_ptr<Examiner> MakeExaminer(const AggregatorOptions& options, const J
   return std::make_shared<Examiner>(*test, model, job.recipe.freeze, options.backend);
 }
 
+void SayPrivacy(const Terms& terms) {
+  const PrivacyRules& rules = terms.job.privacy;
+  if (!rules.is_noisy()) return;
+  LogInfo("an epsilon of ", PrivacyFigure(rules.budget.epsilon), " at a delta of ",
+          PrivacyFigure(rules.budget.delta), " covers ",
+          Counted(ReleasesWithin(rules.budget, rules.noise.multiplier), "round"),
+          " with --privacy-noise ", FormatFixed(rules.noise.multiplier, 1000));
+  if (const std::string warning = SmallFleetWarning(terms.job, terms.layout.size); !warning.empty())
+    LogWarning(warning);
+}
+
 }  // namespace
 
 ServedJob OpenRootJob(const AggregatorOptions& options, int64_t max_workers) {
@@ -102,6 +130,8 @@ ServedJob OpenRootJob(const AggregatorOptions& options, int64_t max_workers) {
                   .quiet = options.quiet};
   const Job job = ParseJob(setup.state.settings);
   if (job.round.min_workers > max_workers) throw InputError("--min-workers is above --max-workers");
+  if (job.privacy.is_masked() && job.privacy.min_cohort > max_workers)
+    throw InputError("--min-cohort is above --max-workers");
   if (job.target_accuracy > 0 && !setup.examines && job.validation_split == 0)
     throw InputError("--target-accuracy needs --test or --validation-split");
   const bool is_new = setup.state.model.empty();
@@ -115,11 +145,13 @@ ServedJob OpenRootJob(const AggregatorOptions& options, int64_t max_workers) {
   auto logic = std::make_unique<RootJob>(std::move(setup));
   storage->Commit(state, {});
   if (is_new && !state.model.empty()) LogInfo(Introduction(logic->terms()));
+  SayPrivacy(logic->terms());
 
   const auto perform = [storage, examiner, out = options.out](const Chore& chore) -> ChoreDone {
     if (chore.kind == Chore::Kind::kExamine) return {examiner->Examine(*chore.state.weights)};
     if (chore.kind == Chore::Kind::kCommit) storage->Commit(chore.state, chore.records);
     if (chore.kind == Chore::Kind::kExport) WriteModel(out, ModelOf(chore.state, out));
+    if (chore.kind == Chore::Kind::kCompute) chore.compute();
     return {};
   };
   return {std::move(logic), perform, [storage] { return storage->History(kChartedRounds); },

@@ -2,6 +2,7 @@
 #define NITI_SERVER_ROUNDS_EVENTS_H_
 
 #include <cstdint>
+#include <functional>
 #include <map>
 #include <optional>
 #include <string>
@@ -11,6 +12,7 @@
 #include "core/base/log.h"
 #include "core/federation/update.h"
 #include "core/model/metrics.h"
+#include "core/privacy/masks.h"
 #include "niti/v1/federation.pb.h"
 #include "proto/call_error.h"
 #include "server/store/job_state.h"
@@ -44,7 +46,7 @@ struct Delivered {
   };
 
   v1::UpdateHeader header;
-  std::variant<std::monostate, Update, Sums> change;  // none for an evaluation
+  std::variant<std::monostate, Update, Sums, Residues> change;  // none for an evaluation
 };
 
 struct Commanded {
@@ -82,11 +84,13 @@ struct Chore {
     kExamine,  // score the state's weights on the test data
     kCommit,   // store the state and the records
     kExport,   // write the state's model file
+    kCompute,  // call `compute`
   };
 
   Kind kind;
   JobState state;
   std::vector<v1::RoundRecord> records;
+  std::function<void()> compute;
 };
 
 // One value for a histogram.

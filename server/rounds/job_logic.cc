@@ -3,6 +3,7 @@
 #include <utility>
 
 #include "core/base/text.h"
+#include "proto/masks.h"
 
 namespace niti {
 
@@ -10,6 +11,11 @@ Terms::Terms(v1::JobOffer offer, Job job) : offer(std::move(offer)), job(std::mo
   if (this->offer.model().empty()) return;
   model = ModelFromDescription(this->offer.model(), "the job's model");
   layout = UpdateLayout(model.architecture, this->job.recipe.freeze);
+}
+
+bool JobLogic::IsPast(int64_t round, const v1::MaskStep& step) const {
+  return IsObsolete(round) || !IsSameStep(step, CurrentWork(0).step()) ||
+         (terms().job.privacy.is_masked() && step.phase() == v1::MaskStep::NONE);
 }
 
 bool AddToTally(Delivered& delivered, int64_t staleness, Tally& tally) {

@@ -9,6 +9,7 @@
 #include "core/federation/tally.h"
 #include "core/job/job.h"
 #include "core/model/model_file.h"
+#include "core/privacy/sum_code.h"
 #include "server/rounds/events.h"
 #include "server/rounds/round_machine.h"
 
@@ -19,6 +20,8 @@ struct Terms {
   Terms() = default;
   // Throws InputError.
   Terms(v1::JobOffer offer, Job job);
+
+  SumCode sum_code() const { return {model.architecture, layout, job.merge, job.privacy.noise}; }
 
   v1::JobOffer offer;
   Job job;
@@ -42,12 +45,16 @@ class JobLogic {
   // The model that work starts from, or null.
   virtual std::shared_ptr<const Weights> weights() const = 0;
 
-  // The kind, the round and the deadline, as for a worker that is asked.
+  // The kind, the round, the step and the deadline, as for a worker that is asked.
   virtual v1::Work CurrentWork(int64_t now) const = 0;
   // What holds this worker up, or with no id the whole job. Empty if nothing does.
   virtual std::string WaitingFor(const std::string& id, int64_t now) const = 0;
   virtual bool HasWork(const std::string& id) const = 0;
+  // What goes with a worker's work, if its step needs a letter.
+  virtual std::optional<v1::Letter> LetterFor(const std::string& id) const = 0;
   virtual bool IsObsolete(int64_t round) const = 0;
+  // The same of one step of a round, which is empty unless the job is masked.
+  bool IsPast(int64_t round, const v1::MaskStep& step) const;
   virtual Verdict Judge(const std::string& id, int64_t round) const = 0;
   // While this is true, whole updates must wait to be judged and delivered.
   virtual bool IsBusy() const = 0;

@@ -7,9 +7,14 @@
 #include "proto/codec.h"
 #include "proto/metrics.h"
 #include "proto/offer.h"
+#include "server/masks/masked_gathering.h"
+#include "server/masks/spending.h"
+#include "server/rounds/open_gathering.h"
 
 namespace niti {
 namespace {
+
+using Aim = Gathering::Aim;
 
 constexpr int64_t kMostGreeted = 50;  // a larger fleet's comings and goings would drown the log
 constexpr int64_t kMinute = 60'000;
@@ -31,13 +36,15 @@ RootJob::RootJob(RootSetup setup)
 void RootJob::Offer() {
   const Job job = ParseJob(state_.settings);
   terms_ = Terms(MakeOffer(state_.job_id, job, state_.model, setup_.keys), job);
-  machine_ = RoundMachine(job.round, job.seed, state_.rounds);
-  machine_.SetPaused(state_.paused);
+  if (job.privacy.is_masked()) {
+    gathering_ = std::make_unique<MaskedGathering>(terms_, state_, setup_.entropy);
+  } else {
+    gathering_ = std::make_unique<OpenGathering>(terms_, state_);
+  }
   samples_.clear();
   if (state_.model.empty()) return;
   CheckWeights(terms_.model.architecture, *state_.weights);
   scores_.SetModel(terms_.model.architecture, *state_.weights);
-  sum_ = RoundSum(terms_);
   agreement_ = {};
   phase_ = Phase::kBetween;
 }
@@ -56,29 +63,27 @@ void RootJob::On(const Arrived& arrived) {
     agreement_.Add(info.id(), std::move(summary));
   }
   if (!state_.open.keys.empty()) samples_[info.id()] = {info.samples(), info.evenness()};
-  const int64_t before = machine_.present();
-  machine_.SetPresent(info.id(), true);
-  if (machine_.present() == before || is_over()) return;
-  effects_.report.Note(setup_.quiet || before >= kMostGreeted ? LogLevel::kDebug : LogLevel::kInfo,
-                       "worker '", info.id(), "' joined with ", info.samples(), " samples");
+  const int64_t before = machine().present();
+  gathering_->SetPresent(info.id(), true);
+  if (machine().present() == before || is_over()) return;
+  effects_.report.Note(
+      setup_.quiet || before >= kMostGreeted ? LogLevel::kDebug : LogLevel::kInfo, "worker '",
+      info.id(), "' joined",
+      terms_.job.privacy.is_masked() ? "" : Concat(" with ", info.samples(), " samples"));
 }
 
 void RootJob::On(const Departed& departed) {
   agreement_.Remove(departed.id);
   samples_.erase(departed.id);
-  machine_.SetPresent(departed.id, false);
+  gathering_->SetPresent(departed.id, false);
   if (is_over()) return;
-  const bool quiet = setup_.quiet || machine_.present() > kMostGreeted;
+  const bool quiet = setup_.quiet || machine().present() > kMostGreeted;
   const LogLevel of_goodbye = quiet ? LogLevel::kDebug : LogLevel::kInfo;
   effects_.report.Note(departed.left ? of_goodbye : LogLevel::kWarning, "worker '", departed.id,
                        departed.left ? "' left" : "' is lost");
 }
 
-void RootJob::On(Delivered delivered) {
-  for (const v1::Contribution& contribution : delivered.header.contributions())
-    machine_.Count(contribution.id(), delivered.header.round());
-  clipped_ += sum_.Add(std::move(delivered), machine_.round()) ? 1 : 0;
-}
+void RootJob::On(Delivered delivered) { clipped_ += gathering_->Add(std::move(delivered)) ? 1 : 0; }
 
 void RootJob::On(Settled) {
   if (!IsBusy() && phase_ == Phase::kBetween) ChoosePhase();
@@ -86,15 +91,36 @@ void RootJob::On(Settled) {
   if (IsBusy() || is_over()) return;
   shown_traffic_ = traffic_;
   if (phase_ == Phase::kAgreeing) Agree();
-  if (phase_ == Phase::kTraining && !state_.open.keys.empty()) Choose();
-  while ((phase_ == Phase::kTraining && state_.open.keys.empty()) || phase_ == Phase::kEvaluating) {
-    const RoundMachine::Event event = machine_.Advance(now_);
-    if (event == RoundMachine::Event::kNone) break;
-    if (event == RoundMachine::Event::kComplete) CloseRound();
-    effects_.news = effects_.news || event == RoundMachine::Event::kAsked;
-    rejoining_until_ = 0;
+  if (phase_ == Phase::kGathering && aim_ == Aim::kTraining && !state_.open.keys.empty()) {
+    ChooseByWorkers();
+  } else {
+    Gather();
   }
   if (now_ >= next_report_ && !IsBusy()) ReportWaiting();
+}
+
+void RootJob::Gather() {
+  while (phase_ == Phase::kGathering && !IsBusy()) {
+    if (gathering_->IsSpent()) {
+      phase_ = Phase::kBetween;
+      return;
+    }
+    Gathering::Turn turn = gathering_->Advance(now_, effects_.report);
+    if (turn.complete) {
+      CloseRound();
+    } else if (turn.store) {
+      JobState next = state_;
+      next.masks = std::move(turn.store);
+      Commit(std::move(next), {}, [] {});
+    } else if (turn.compute) {
+      Start({.kind = Chore::Kind::kCompute, .compute = std::move(turn.compute)},
+            [](const ChoreDone&) {});
+    } else if (!turn.asked) {
+      return;
+    }
+    effects_.news = effects_.news || turn.asked;
+    rejoining_until_ = 0;
+  }
 }
 
 void RootJob::Start(Chore chore, std::function<void(const ChoreDone&)> then) {
@@ -141,18 +167,23 @@ void RootJob::Agree() {
   });
 }
 
-// The first workers show how much data there is. If that changes the offer, they all join again.
-void RootJob::Choose() {
+// The first workers show how much data there is.
+void RootJob::ChooseByWorkers() {
   if (std::ssize(samples_) < terms_.job.round.min_workers || state_.paused) return;
   Amount amount;
   for (const auto& [id, own] : samples_) amount.Add(own.first, own.second);
+  Choose(state_, amount);
+}
+
+// If the choices change the offer, the workers all join again.
+void RootJob::Choose(JobState next, const Amount& amount) {
   const Job job = ChooseByAmount(state_.open, terms_.job, terms_.model, amount);
-  JobState next = state_;
   next.settings = SettingsOf(job);
-  next.open = {};
-  Commit(std::move(next), {}, [this, job, amount] {
-    effects_.report.Note(LogLevel::kInfo, ChoicesText(job, amount, true));
+  const bool was_open = !std::exchange(next.open, {}).keys.empty();
+  Commit(std::move(next), {}, [this, job, amount, was_open] {
+    if (was_open) effects_.report.Note(LogLevel::kInfo, ChoicesText(job, amount, true));
     terms_.job = job;
+    if (aim_ == Aim::kCensus) EndRound();
     if (MakeOffer(state_.job_id, job, state_.model, setup_.keys).digest() == terms_.offer.digest())
       return;
     Offer();
@@ -167,35 +198,41 @@ bool RootJob::ReachedTarget(const v1::RoundRecord& record) const {
 }
 
 void RootJob::ChoosePhase() {
-  if (state_.rounds < terms_.job.rounds && !ReachedTarget(scores_.last())) {
-    phase_ = Phase::kTraining;
-    return;
-  }
+  if (const std::optional<Aim> due = gathering_->Due()) return Begin(*due);
+  if (state_.rounds < terms_.job.rounds && !ReachedTarget(scores_.last()) && !gathering_->IsSpent())
+    return Begin(Aim::kTraining);
   Export([this] {
     const bool scored = terms_.job.validation_split > 0 || terms_.job.form.task == Task::kAnomaly;
     if (!scored || state_.evaluated) return Finish(Phase::kFinished);
-    phase_ = Phase::kEvaluating;
-    machine_.AskEveryone();
+    Begin(Aim::kEvaluation);
   });
+}
+
+void RootJob::Begin(Aim aim) {
+  phase_ = Phase::kGathering;
+  aim_ = aim;
+  gathering_->Begin(aim);
 }
 
 // The workers' scores in a round are those of the model that the round started from. If that model
 // has reached the target, it is the final one, and the round's updates are dropped.
 void RootJob::CloseRound() {
-  const bool evaluation = std::exchange(phase_, Phase::kClosing) == Phase::kEvaluating;
-  RoundSum sum = std::exchange(sum_, RoundSum(terms_));
+  phase_ = Phase::kClosing;
+  const Harvest harvest = gathering_->Reap();
+  JobState next = state_;
+  if (harvest.masks) next.masks = harvest.masks;
+  if (aim_ == Aim::kCensus) return Choose(std::move(next), harvest.amount);
   v1::RoundRecord before = scores_.last();
   std::vector<v1::RoundRecord> records;
-  if (sum.validation().samples > 0 && state_.rounds > 0) {
-    PutMetrics(MetricsOf(sum.validation(), terms_.model.schema), "validation_", before);
+  if (harvest.validation.samples > 0 && state_.rounds > 0) {
+    PutMetrics(MetricsOf(harvest.validation, terms_.model.schema), "validation_", before);
     records.push_back(before);
   }
-  JobState next = state_;
-  if (terms_.job.form.task == Task::kAnomaly && !sum.validation().details.empty())
-    next.threshold = ThresholdOf(sum.validation(), terms_.job.false_alarms);
-  next.evaluated = evaluation || ReachedTarget(before);
+  if (terms_.job.form.task == Task::kAnomaly && !harvest.validation.details.empty())
+    next.threshold = ThresholdOf(harvest.validation, terms_.job.false_alarms);
+  next.evaluated = aim_ == Aim::kEvaluation || ReachedTarget(before);
   if (next.evaluated) return CommitRound(std::move(next), std::move(records));
-  std::tie(next, records.emplace_back()) = std::move(sum).Apply(next, terms_);
+  std::tie(next, records.emplace_back()) = Apply(harvest, next, terms_);
   if (!setup_.examines) return CommitRound(std::move(next), std::move(records));
   Start({Chore::Kind::kExamine, next}, [this, next, records](const ChoreDone& done) mutable {
     PutMetrics(done.metrics, "", records.back());
@@ -205,24 +242,28 @@ void RootJob::CloseRound() {
 
 void RootJob::CommitRound(JobState next, std::vector<v1::RoundRecord> records) {
   if (!next.evaluated) {
-    const double seconds = Seconds(std::max<int64_t>(now_ - machine_.opened_at(), 1));
+    const double seconds = Seconds(std::max<int64_t>(now_ - gathering_->opened_at(), 1));
     const auto samples = static_cast<double>(next.totals.samples() - state_.totals.samples());
     records.back().set_seconds(seconds);
     records.back().set_samples_per_second(samples / seconds);
     next.totals.set_seconds(next.totals.seconds() + seconds);
   }
   Commit(std::move(next), records, [this] {
-    phase_ = Phase::kBetween;
-    committed_at_ = now_;
-    const int64_t round = machine_.round();
-    for (const auto& [id, reason] : machine_.Committed())
-      effects_.missed[id] = Concat("round ", round, ": ", reason);
+    EndRound();
     if (state_.evaluated) return;
     scores_.SetModel(terms_.model.architecture, *state_.weights);
     v1::RoundRecord& record = effects_.report.round.emplace(scores_.last());
     PutMetrics(MetricsIn(scores_.validated(), "validation_"), "validation_", record);
     effects_.report.measures.push_back({Measure::Of::kRoundSeconds, record.seconds()});
   });
+}
+
+void RootJob::EndRound() {
+  phase_ = Phase::kBetween;
+  committed_at_ = now_;
+  const int64_t round = machine().round();
+  for (const auto& [id, reason] : gathering_->Committed())
+    effects_.missed[id] = Concat("round ", round, ": ", reason);
 }
 
 void RootJob::Obey(const Commanded& command) {
@@ -236,7 +277,7 @@ void RootJob::Obey(const Commanded& command) {
     next.paused = command.action == v1::ControlRequest::PAUSE;
   Commit(std::move(next), {}, [this, command] {
     if (command.action != v1::ControlRequest::STOP) {
-      machine_.SetPaused(state_.paused);
+      gathering_->SetPaused(state_.paused);
       effects_.commands.emplace_back(command.call, std::nullopt);
       return;
     }
@@ -251,7 +292,7 @@ void RootJob::Obey(const Commanded& command) {
 void RootJob::Finish(Phase phase) {
   phase_ = phase;
   goodbyes_due_ =
-      std::max(machine_.present(), phase == Phase::kStopped ? 0 : terms_.job.round.min_workers);
+      std::max(machine().present(), phase == Phase::kStopped ? 0 : terms_.job.round.min_workers);
   effects_.news = true;
 }
 
@@ -260,7 +301,7 @@ void RootJob::ReportWaiting() {
   next_report_ = now_ + 1000;
   std::string waiting_for = WaitingFor("", now_);
   if (waiting_for == waiting_for_ && now_ - reported_at_ < kMinute) return;
-  const bool trouble = machine_.IsStalled(now_) || !agreement_.problem().empty();
+  const bool trouble = gathering_->IsStalled(now_) || !agreement_.problem().empty();
   if (!waiting_for.empty())
     effects_.report.Note(trouble ? LogLevel::kWarning : LogLevel::kInfo, waiting_for);
   waiting_for_ = std::move(waiting_for);
@@ -269,41 +310,35 @@ void RootJob::ReportWaiting() {
 
 v1::Work RootJob::CurrentWork(int64_t now) const {
   v1::Work work;
-  work.set_kind(phase_ == Phase::kEvaluating ? v1::Work::EVALUATE : v1::Work::TRAIN);
+  const bool evaluates = phase_ == Phase::kGathering && aim_ != Aim::kTraining;
+  work.set_kind(evaluates ? v1::Work::EVALUATE : v1::Work::TRAIN);
   if (is_over()) work.set_kind(v1::Work::FINISHED);
   work.set_round(state_.rounds + 1);
-  work.set_remaining_ms(machine_.deadline() - now);
+  gathering_->Describe(work, now);
   return work;
 }
 
 std::string RootJob::WaitingFor(const std::string& /*id*/, int64_t now) const {
   if (!agreement_.problem().empty() && !is_over()) return agreement_.problem();
-  if (is_over() || (!machine_.paused() && !machine_.is_open() &&
-                    machine_.present() >= terms_.job.round.min_workers))
-    return "";
-  if (now < rejoining_until_ && !machine_.paused())
+  std::string waiting = is_over() ? "" : gathering_->WaitingFor(now);
+  if (!waiting.empty() && now < rejoining_until_ && !machine().paused())
     return "the job is settled, and the workers are reading their data";
-  return machine_.WaitingFor(now);
+  return waiting;
 }
 
 bool RootJob::HasWork(const std::string& id) const {
-  return (phase_ == Phase::kTraining || phase_ == Phase::kEvaluating) && machine_.HasWork(id);
+  return phase_ == Phase::kGathering && gathering_->HasWork(id);
 }
 
 JobLogic::Verdict RootJob::Judge(const std::string& id, int64_t round) const {
-  return is_over() ? Verdict::kOldRound : machine_.Judge(id, round);
+  return is_over() ? Verdict::kOldRound : gathering_->Judge(id, round);
 }
 
 void RootJob::Describe(v1::FleetStatus& status, int64_t now) const {
   status.set_role("aggregator");
-  status.set_state(machine_.paused() ? "paused" : "waiting");
-  if (machine_.is_open() && !machine_.paused())
-    status.set_state(machine_.IsStalled(now) ? "stalled" : "training");
+  gathering_->Describe(status, now);
   if (is_over()) status.set_state(phase_ == Phase::kStopped ? "stopped" : "finished");
   status.set_rounds(state_.rounds);
-  status.set_reported(machine_.reported());
-  status.set_expected(machine_.expected());
-  status.set_quorum(machine_.quorum());
   status.set_seconds_since_commit(Seconds(now - committed_at_));
   status.set_bytes_up(shown_traffic_.up);
   status.set_bytes_down(shown_traffic_.down);
@@ -312,6 +347,7 @@ void RootJob::Describe(v1::FleetStatus& status, int64_t now) const {
   status.set_updates(totals.updates());
   scores_.Describe(status,
                    is_over() || 2 * state_.rounds >= terms_.job.rounds || state_.rounds >= 30);
+  DescribeSpending(terms_, state_, status);
   if (state_.rounds == 0) return;
   if (terms_.job.form.task == Task::kAnomaly) status.set_threshold(ScoreAsNumber(state_.threshold));
   status.set_seconds_in_rounds(totals.seconds());

@@ -8,9 +8,10 @@
 #include <string>
 #include <vector>
 
+#include "core/base/digest.h"
 #include "server/rounds/agreement.h"
+#include "server/rounds/gathering.h"
 #include "server/rounds/job_logic.h"
-#include "server/rounds/round_sum.h"
 #include "server/rounds/scoreboard.h"
 
 namespace niti {
@@ -25,6 +26,7 @@ struct RootSetup {
   // make one.
   std::function<Start(std::span<const Summary>)> build;
   std::span<const JobKey> keys = JobKeys();
+  Entropy entropy = RandomBytes;
 };
 
 // The root of a fleet. Every change of the job is built as a value, committed, and only then
@@ -33,6 +35,8 @@ class RootJob : public JobLogic {
  public:
   // Throws InputError.
   explicit RootJob(RootSetup setup);
+  RootJob(const RootJob&) = delete;
+  RootJob& operator=(const RootJob&) = delete;
 
   Effects Handle(Event event, int64_t now) override;
 
@@ -41,7 +45,10 @@ class RootJob : public JobLogic {
   v1::Work CurrentWork(int64_t now) const override;
   std::string WaitingFor(const std::string& id, int64_t now) const override;
   bool HasWork(const std::string& id) const override;
-  bool IsObsolete(int64_t round) const override { return is_over() || machine_.IsObsolete(round); }
+  std::optional<v1::Letter> LetterFor(const std::string& id) const override {
+    return gathering_->LetterFor(id);
+  }
+  bool IsObsolete(int64_t round) const override { return is_over() || machine().IsObsolete(round); }
   Verdict Judge(const std::string& id, int64_t round) const override;
   bool IsBusy() const override { return then_ != nullptr; }
   std::optional<int64_t> GoodbyesDue() const override { return goodbyes_due_; }
@@ -51,8 +58,7 @@ class RootJob : public JobLogic {
   enum class Phase : uint8_t {
     kAgreeing,
     kBetween,  // a model is installed, and what follows it is not yet chosen
-    kTraining,
-    kEvaluating,
+    kGathering,
     kClosing,  // a round takes no more updates, and is being committed
     kFinished,
     kStopped,
@@ -60,7 +66,7 @@ class RootJob : public JobLogic {
 
   void On(const Arrived& arrived);
   void On(const Departed& departed);
-  void On(const Declined& declined) { machine_.Decline(declined.id, declined.round); }
+  void On(const Declined& declined) { gathering_->Decline(declined.id, declined.round); }
   void On(Delivered delivered);
   void On(const Commanded& command) { commands_.push_back(command); }
   void On(const Traffic& traffic) { traffic_ += traffic; }
@@ -75,15 +81,20 @@ class RootJob : public JobLogic {
 
   void Offer();
   void Agree();
-  void Choose();
+  void ChooseByWorkers();
+  void Choose(JobState next, const Amount& amount);
   void ChoosePhase();
+  void Begin(Gathering::Aim aim);
+  void Gather();
   void CloseRound();
   void CommitRound(JobState next, std::vector<v1::RoundRecord> records);
+  void EndRound();
   void Obey(const Commanded& command);
   void Finish(Phase phase);
   bool ReachedTarget(const v1::RoundRecord& record) const;
   void ReportWaiting();
 
+  const RoundMachine& machine() const { return gathering_->machine(); }
   bool is_over() const { return phase_ >= Phase::kFinished; }
 
   RootSetup setup_;
@@ -93,8 +104,8 @@ class RootJob : public JobLogic {
   Agreement agreement_;
   // While choices are open: the count and the evenness of each present worker's.
   std::map<std::string, std::pair<int64_t, int64_t>> samples_;
-  RoundMachine machine_{{}, 0, 0};
-  RoundSum sum_;
+  std::unique_ptr<Gathering> gathering_;
+  Gathering::Aim aim_ = Gathering::Aim::kTraining;  // of the last round that began
   Scoreboard scores_;
   std::deque<Commanded> commands_;
   // What follows the chore that is under way. After a failure it stays, and so nothing more is

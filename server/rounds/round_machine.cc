@@ -15,11 +15,6 @@ constexpr int64_t kDraftInterval = 100;
 RoundMachine::RoundMachine(const RoundRules& rules, uint64_t seed, int64_t committed)
     : rules_(rules), seed_(seed), first_round_(committed + 1), round_(first_round_) {}
 
-void RoundMachine::AskEveryone() {
-  rules_.sample = {.share = kMillion};
-  rules_.buffer = 0;
-}
-
 void RoundMachine::SetPresent(const std::string& id, bool present) {
   const bool changed = present ? present_.insert(id).second : present_.erase(id) > 0;
   if (!changed || !open_) return;
@@ -58,6 +53,7 @@ void RoundMachine::Open(int64_t now) {
   opened_at_ = now;
   next_draft_ = now;
   expected_ = asynchronous() ? std::min(rules_.buffer, present()) : rules_.sample.Of(present());
+  expected_ = everyone_ ? present() : std::max(expected_, rules_.floor);
   const int64_t extra =
       rules_.over_select.count > 0 ? rules_.over_select.count : rules_.over_select.Of(expected_);
   std::vector<std::string> asked = Ranked();
@@ -82,7 +78,7 @@ bool RoundMachine::Draft(int64_t now) {
 
 RoundMachine::Event RoundMachine::Advance(int64_t now) {
   if (!open_) {
-    if (paused_ || present() < rules_.min_workers) return Event::kNone;
+    if (!CanOpen()) return Event::kNone;
     Open(now);
     return Event::kAsked;
   }
@@ -124,20 +120,30 @@ void RoundMachine::Decline(const std::string& id, int64_t round) {
   if (round == round_ && HasWork(id)) Release(id, Seat::kDeclined);
 }
 
-std::vector<RoundMachine::Absence> RoundMachine::Committed() {
+std::vector<RoundMachine::Absence> RoundMachine::Close() {
   std::vector<Absence> absences;
   for (const auto& [id, seat] : seats_) {
     if (seat == Seat::kDeclined) absences.push_back({id, "it declined"});
     if (seat != Seat::kWorking || asynchronous()) continue;
     absences.push_back({id, present_.contains(id) ? "it was too slow" : "it was gone"});
   }
-  ++round_;
-  open_ = false;
+  open_ = everyone_ = false;
   seats_.clear();
-  std::erase_if(counted_, [&](const auto& counted) { return IsObsolete(counted.second); });
   working_ = reported_ = expected_ = drafted_until_ = 0;
   quorum_at_.reset();
   return absences;
+}
+
+std::vector<RoundMachine::Absence> RoundMachine::Committed() {
+  std::vector<Absence> absences = Close();
+  ++round_;
+  std::erase_if(counted_, [&](const auto& counted) { return IsObsolete(counted.second); });
+  return absences;
+}
+
+std::vector<RoundMachine::Absence> RoundMachine::Reopen() {
+  counted_.clear();
+  return Close();
 }
 
 bool RoundMachine::IsStalled(int64_t now) const {
@@ -153,7 +159,7 @@ std::string RoundMachine::WaitingFor(int64_t now) const {
   if (open_) return "";
   if (paused_) return "paused by an operator; 'niti resume' goes on";
   return Concat("round ", round_, " is waiting for workers: ", present(), " of ",
-                rules_.min_workers, " are here");
+                std::max(rules_.min_workers, rules_.floor), " are here");
 }
 
 }  // namespace niti

@@ -34,8 +34,8 @@ class RoundMachine {
   void SetPresent(const std::string& id, bool present);
   void SetPaused(bool paused) { paused_ = paused; }
 
-  // Makes the rounds that follow ask everyone and wait for them, as an evaluation does.
-  void AskEveryone();
+  // Makes the next round ask everyone and wait for them, as an evaluation does.
+  void AskEveryone() { everyone_ = true; }
 
   // Call after every change, and as time passes.
   Event Advance(int64_t now);
@@ -50,14 +50,22 @@ class RoundMachine {
 
   // Moves to the next round, and returns those who were asked and did not report.
   std::vector<Absence> Committed();
+  // The same, but this round is to open again, as if nobody had reported.
+  std::vector<Absence> Reopen();
 
   int64_t round() const { return round_; }
   bool is_open() const { return open_; }
+  bool CanOpen() const {
+    return !paused_ && present() >= std::max(rules_.min_workers, rules_.floor);
+  }
+  bool IsPresent(const std::string& id) const { return present_.contains(id); }
   bool paused() const { return paused_; }
   int64_t present() const { return std::ssize(present_); }
   int64_t reported() const { return reported_; }
   int64_t expected() const { return expected_; }
-  int64_t quorum() const { return rules_.quorum.Of(expected_); }
+  int64_t quorum() const {
+    return std::max(rules_.quorum.Of(expected_), std::min(rules_.floor, expected_));
+  }
   int64_t opened_at() const { return opened_at_; }
   int64_t deadline() const { return opened_at_ + rules_.timeout; }
 
@@ -70,12 +78,13 @@ class RoundMachine {
  private:
   enum class Seat : uint8_t { kWorking, kReported, kDeclined };
 
-  bool asynchronous() const { return rules_.buffer > 0; }
+  bool asynchronous() const { return rules_.buffer > 0 && !everyone_; }
   std::vector<std::string> Ranked() const;
   void Open(int64_t now);
   void Ask(const std::string& id);
   void Release(const std::string& id, Seat seat);
   bool Draft(int64_t now);
+  std::vector<Absence> Close();
 
   RoundRules rules_;
   uint64_t seed_;
@@ -83,6 +92,7 @@ class RoundMachine {
   int64_t round_;
   bool open_ = false;
   bool paused_ = false;
+  bool everyone_ = false;
   std::set<std::string> present_;
   std::map<std::string, Seat> seats_;
   std::map<std::string, int64_t> counted_;  // the newest round that each worker trained in

@@ -41,7 +41,8 @@ void Scoreboard::Describe(v1::FleetStatus& status, bool due) const {
   status.set_warning(Collapse().empty() && due ? UselessWarning(Newest()) : Collapse());
   if (last_.round() == 0) return;
   status.set_samples_per_second(last_.samples_per_second());
-  status.set_training_loss(last_.training_loss());
+  // With noise, workers tell no scores.
+  if (!last_.has_epsilon()) status.set_training_loss(last_.training_loss());
   PutMetrics(MetricsIn(validated_, "validation_"), "validation_", status);
   PutMetrics(Newest(), "", status);
 }

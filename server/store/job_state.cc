@@ -1,6 +1,10 @@
 #include "server/store/job_state.h"
 
+#include <fmt/core.h>
+
 #include <utility>
+
+#include "core/job/privacy.h"
 
 namespace niti {
 
@@ -19,6 +23,10 @@ Model ModelOf(const JobState& state, const std::string& source) {
   Model model = ModelFromDescription(state.model, source);
   model.weights = *state.weights;
   model.threshold = state.threshold;
+  if (const Job job = ParseJob(state.settings); job.privacy.is_noisy()) {
+    model.extras["epsilon"] = fmt::format("{}", EpsilonAfter(job, state.masks->releases()));
+    model.extras["delta"] = fmt::format("{}", job.privacy.budget.delta);
+  }
   CheckWeights(model.architecture, model.weights);
   return model;
 }

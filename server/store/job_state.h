@@ -10,6 +10,7 @@
 #include "core/job/starting_point.h"
 #include "core/model/model_file.h"
 #include "niti/v1/status.pb.h"
+#include "niti/v1/stored.pb.h"
 
 namespace niti {
 
@@ -28,12 +29,14 @@ struct JobState {
   v1::Totals totals;
   std::shared_ptr<const Weights> weights = std::make_shared<Weights>();
   std::shared_ptr<const OptimiserState> optimiser = std::make_shared<OptimiserState>();
+  std::shared_ptr<const v1::MaskState> masks = std::make_shared<v1::MaskState>();
 };
 
 // The state with all its settings, and its first model.
 JobState Begun(JobState state, Start start);
 
-// The state's model, with its weights. Throws an InputError that names `source`.
+// The state's model, with its weights and the privacy that it has spent. Throws an InputError that
+// names `source`.
 Model ModelOf(const JobState& state, const std::string& source);
 
 }  // namespace niti

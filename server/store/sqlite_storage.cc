@@ -16,7 +16,8 @@ namespace niti {
 namespace {
 
 constexpr int64_t kApplicationId = 0x4E495449;  // "NITI"
-constexpr int64_t kNewestStore = 3;
+constexpr int64_t kMaskedStore = 4;
+constexpr int64_t kNewestStore = kMaskedStore;
 constexpr size_t kPieceBytes = 4 << 20;
 
 std::string DatabaseIn(const std::string& folder) {
@@ -79,10 +80,11 @@ Container GetPart(Database& database, std::string_view name) {
 // once.
 bool IsSplit(const JobState& state) { return FormatVersionOf(state.model) > 1; }
 
-std::string Checksum(std::string_view job, std::string_view totals, const JobState& state) {
+std::string Checksum(std::string_view job, std::string_view totals, std::string_view masks,
+                     const JobState& state) {
   return Sha256({job, totals, IsSplit(state) ? state.model : std::string_view(),
                  BytesOf(state.weights->values), BytesOf(state.weights->exponents),
-                 BytesOf(state.optimiser->velocity), BytesOf(state.optimiser->carry)});
+                 BytesOf(state.optimiser->velocity), BytesOf(state.optimiser->carry), masks});
 }
 
 std::optional<JobState> LoadJob(Database& database) {
@@ -90,6 +92,9 @@ std::optional<JobState> LoadJob(Database& database) {
   JobState state;
   const auto job = GetPart<std::string>(database, "job");
   const auto totals = GetPart<std::string>(database, "totals");
+  const auto masks = GetPart<std::string>(database, "masks");
+  const auto mask_state = std::make_shared<v1::MaskState>();
+  state.masks = mask_state;
   state.model = GetPart<std::string>(database, "model");
   auto values = GetPart<std::vector<int8_t>>(database, "frozen");
   state.frozen = std::ssize(values);
@@ -100,8 +105,8 @@ std::optional<JobState> LoadJob(Database& database) {
   state.optimiser = std::make_shared<OptimiserState>(
       OptimiserState{GetPart<std::vector<int32_t>>(database, "velocity"),
                      GetPart<std::vector<int16_t>>(database, "carry")});
-  if (GetPart<std::string>(database, "sha256") != Checksum(job, totals, state) ||
-      !state.totals.ParseFromString(totals)) {
+  if (GetPart<std::string>(database, "sha256") != Checksum(job, totals, masks, state) ||
+      !state.totals.ParseFromString(totals) || !mask_state->ParseFromString(masks)) {
     database.ThrowDamaged("its checksum does not match");
   }
   const nlohmann::json json = ParseJson(job, database.path());
@@ -160,6 +165,7 @@ void SqliteStorage::Commit(const JobState& state, std::span<const v1::RoundRecor
       {"evaluated",
        state.evaluated}}.dump();
   const std::string totals = state.totals.SerializeAsString();
+  const std::string masks = state.masks->SerializeAsString();
   const absl::MutexLock lock(&mutex_);
   database_.Transaction([&] {
     if (!CheckFormat(database_)) {
@@ -174,14 +180,16 @@ void SqliteStorage::Commit(const JobState& state, std::span<const v1::RoundRecor
       PutPart(database_, "model", state.model);
       PutPart(database_, "frozen", BytesOf(state.weights->values).substr(0, state.frozen));
     }
+    if (!masks.empty()) database_.Run(Concat("PRAGMA user_version = ", kMaskedStore).c_str());
     database_.Run("DELETE FROM parts WHERE name NOT IN ('model', 'frozen')");
     PutPart(database_, "job", job);
     PutPart(database_, "totals", totals);
+    PutPart(database_, "masks", masks);
     PutPart(database_, "weights", BytesOf(state.weights->values).substr(state.frozen));
     PutPart(database_, "exponents", BytesOf(state.weights->exponents));
     PutPart(database_, "velocity", BytesOf(state.optimiser->velocity));
     PutPart(database_, "carry", BytesOf(state.optimiser->carry));
-    PutPart(database_, "sha256", Checksum(job, totals, state));
+    PutPart(database_, "sha256", Checksum(job, totals, masks, state));
     for (const v1::RoundRecord& record : records) {
       database_.Run("REPLACE INTO rounds VALUES (?, ?)",
                     {record.round(), record.SerializeAsString()});

@@ -49,7 +49,7 @@ void List(std::vector<Row> rows, int64_t now, v1::FleetStatus& status) {
     worker.set_id(row.member->info.id());
     worker.set_state(row.state);
     worker.set_backend(Printable(row.member->info.backend()));
-    worker.set_samples(row.member->info.samples());
+    if (!status.secure_aggregation()) worker.set_samples(row.member->info.samples());
     worker.set_last_seen_seconds(static_cast<double>(now - row.last_seen) / 1000);
     worker.set_warning(row.warning);
   }
@@ -72,6 +72,12 @@ v1::FleetStatus StatusOf(const JobLogic& job, const Roster& roster, bool with_wo
   status.set_parameters(terms.model.architecture.parameters());
   status.set_rounds_planned(terms.job.rounds);
   status.set_waiting_for(job.WaitingFor("", now));
+  const PrivacyRules& privacy = terms.job.privacy;
+  status.set_secure_aggregation(privacy.is_masked());
+  if (privacy.is_noisy()) {
+    status.set_epsilon_budget(privacy.budget.epsilon);
+    status.set_delta(privacy.budget.delta);
+  }
   job.Describe(status, now);
   status.set_float32_bytes(4 * terms.layout.size * status.updates());
 

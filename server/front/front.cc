@@ -5,6 +5,7 @@
 #include <utility>
 
 #include "proto/codec.h"
+#include "proto/masks.h"
 #include "proto/metrics.h"
 #include "proto/offer.h"
 #include "server/front/admission.h"
@@ -157,6 +158,10 @@ void Front::Credit(const v1::UpdateHeader& header) {
   for (const v1::Contribution& contribution : header.contributions()) {
     Member* member = roster_.Named(contribution.id());
     if (member == nullptr) continue;
+    if (job_.terms().job.privacy.is_masked()) {
+      member->record.set_updates(member->record.updates() + (HasChange(header) ? 1 : 0));
+      continue;
+    }
     member->info.set_samples(contribution.samples());
     Marks held;
     AddScore(contribution.validation(), held);
@@ -248,7 +253,7 @@ void Front::On(const Call& call, const v1::GetWorkRequest& request) {
   const Session& session = SessionOf(call.peer, request.session());
   const int64_t wait =
       std::clamp<int64_t>(request.wait_ms(), 0, std::min(heartbeat_ms(), session.timeout / 3));
-  desk_.GetWork(call.id, request.session(), now_ + wait, now_);
+  desk_.GetWork(call.id, request, now_ + wait, now_);
 }
 
 void Front::On(const Call& call, const v1::FetchShardRequest& request) {
@@ -277,9 +282,10 @@ void Front::On(const Call& call, StreamEnd) {
 void Front::On(const Call& call, const v1::HeartbeatRequest& request) {
   const Session& session = SessionOf(call.peer, request.session());
   v1::HeartbeatReply reply;
-  reply.set_obsolete(job_.IsObsolete(request.round()));
+  reply.set_obsolete(job_.IsPast(request.round(), request.step()));
   for (const std::string& id : request.declined()) {
-    if (roster_.HeldBy(request.session(), id) != nullptr) Tell(Declined{id, request.round()});
+    if (!reply.obsolete() && roster_.HeldBy(request.session(), id) != nullptr)
+      Tell(Declined{id, request.round()});
   }
   if (request.leaving()) {
     if (finished_at_) goodbyes_ += std::ssize(session.claimed);

@@ -4,6 +4,7 @@
 #include <utility>
 
 #include "proto/limits.h"
+#include "proto/masks.h"
 
 namespace niti {
 namespace {
@@ -62,8 +63,8 @@ void Intake::Open(Upload upload, const Session& session, int64_t now) {
   if (!Counts(upload.header, session))
     return output_.replies.push_back({upload.call, Done(upload, true)});
   upload.sender = SenderOf(session, upload.header.session());
-  upload.shape = {upload.header.evaluation() ? 0 : job_.terms().layout.size,
-                  !session.relay.empty()};
+  upload.shape = {HasChange(upload.header) ? job_.terms().layout.size : 0, !session.relay.empty(),
+                  upload.header.step().bits()};
   if (upload.is_stream()) upload.size = upload.shape.MostBytes();
   if (upload.size > upload.shape.MostBytes() || upload.size < std::ssize(upload.body))
     throw CallError(grpc::INVALID_ARGUMENT, "the update's size does not fit the job's model");
@@ -186,7 +187,7 @@ std::optional<Delivered> Intake::Finish(Upload& upload) {
 std::optional<CallError> Intake::WhyEnd(const Upload& upload, int64_t now) {
   if (upload.stage == Stage::kWhole) return std::nullopt;
   const Session* session = roster_.Find(upload.header.session());
-  if (job_.IsObsolete(upload.header.round()) ||
+  if (job_.IsPast(upload.header.round(), upload.header.step()) ||
       (upload.call != 0 && (session == nullptr || session->is_ousted())))
     return CallError(grpc::ABORTED, "the round or the session has ended");
   const int64_t still = now - upload.moved_at;

@@ -42,6 +42,11 @@ void AddJobMetrics(const v1::FleetStatus& status, MetricPage& page) {
     if (kind.gauge != nullptr && metrics.contains(kind.key))
       page.Gauge(kind.gauge, kind.help, metrics.at(kind.key));
   }
+  if (status.has_epsilon()) {
+    page.Gauge("niti_privacy_epsilon", "The privacy that the job has spent.", status.epsilon());
+    page.Gauge("niti_privacy_epsilon_budget", "The most that it may spend.",
+               status.epsilon_budget());
+  }
   if (status.has_threshold())
     page.Gauge("niti_anomaly_threshold", "A higher score is an anomaly.", status.threshold());
   if (status.has_training_loss()) {

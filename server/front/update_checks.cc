@@ -6,6 +6,7 @@
 #include "core/base/digest.h"
 #include "core/base/text.h"
 #include "proto/codec.h"
+#include "proto/masks.h"
 
 namespace niti {
 namespace {
@@ -41,6 +42,10 @@ bool CheckHeader(const v1::UpdateHeader& header, const Session& session, const J
     if (!ids.insert(id).second || (!claimed && session.relay.empty()))
       throw Malformed(id, "it names a worker twice, or another than its sender");
     const Verdict verdict = job.Judge(id, header.round());
+    if (job.IsPast(header.round(), header.step()) && !job.IsObsolete(header.round())) {
+      throw UpdateRefusal("old_round", grpc::ABORTED, "the update of '", Printable(id),
+                          "' is for a step of round ", header.round(), " that is over");
+    }
     if (verdict == Verdict::kOldRound) {
       throw UpdateRefusal("old_round", grpc::ABORTED, "the update of '", Printable(id),
                           "' is for round ", header.round(), ", which is over");
@@ -72,8 +77,14 @@ Delivered Unpack(Upload& upload, const Terms& terms) {
         SplitBody(std::exchange(upload.body, {}), upload.shape);
     if (std::ssize(chunks) < upload.shape.chunks())
       throw UpdateRefusal("incomplete", grpc::ABORTED, "the update of '", id, "' was cut short");
-    if (header.evaluation()) return delivered;
-    if (upload.shape.sums) {
+    if (header.step().phase() == v1::MaskStep::UPLOAD) {
+      if (header.masked_counts_size() != terms.sum_code().counts())
+        throw InputError("it has more or fewer counts than the job");
+      delivered.change = Residues{DecodeResidues(chunks, upload.shape.bits, upload.shape.values),
+                                  {header.masked_counts().begin(), header.masked_counts().end()}};
+    } else if (!HasChange(header)) {
+      return delivered;
+    } else if (upload.shape.sums) {
       Delivered::Sums sums{DecodeSums(chunks, terms.layout.size), 0};
       for (const v1::Contribution& contribution : header.contributions())
         sums.weight += terms.job.merge.WeightOf(contribution.samples());

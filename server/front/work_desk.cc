@@ -1,37 +1,61 @@
 #include "server/front/work_desk.h"
 
+#include <set>
 #include <vector>
 
 #include "proto/codec.h"
+#include "proto/masks.h"
 
 namespace niti {
 namespace {
 
 // A longer list would not fit a message. The rest are asked as these report.
 constexpr int kMostAsked = kMaxListBytes / 2 / (kMaxIdBytes + 16);
+constexpr int64_t kMostLetterBytes = 256 << 10;  // and then one more
 
 }  // namespace
 
 v1::Work WorkDesk::Wait(const std::string& token, int64_t now) {
   const Session* session = roster_.Find(token);
   const bool worker = session != nullptr && session->relay.empty();
+  const v1::Work current = job_.CurrentWork(now);
   v1::Work work;
-  work.set_round(job_.CurrentWork(now).round());
+  work.set_round(current.round());
+  if (current.has_step() && !worker) *work.mutable_step() = current.step();
   work.set_waiting_for(job_.WaitingFor(worker ? session->claimed.begin()->first : "", now));
   if (session != nullptr) work.set_edition(session->edition);
   return work;
 }
 
+void WorkDesk::ListAsked(Session& session, const v1::GetWorkRequest& request, v1::Work& work,
+                         int64_t now) {
+  std::set<std::string_view> lettered;
+  if (IsSameStep(request.step(), work.step()))
+    lettered.insert(request.lettered().begin(), request.lettered().end());
+  int64_t bytes = 0;
+  for (const auto& [id, instance] : session.claimed) {
+    if (work.workers_size() == kMostAsked || !job_.HasWork(id) || session.displaced.contains(id))
+      continue;
+    if (NeedsLetter(work.step()) && !lettered.contains(id)) {
+      std::optional<v1::Letter> letter =
+          bytes < kMostLetterBytes ? job_.LetterFor(id) : std::nullopt;
+      if (!letter) continue;
+      bytes += static_cast<int64_t>(letter->ByteSizeLong() + id.size());
+      (*work.mutable_letters())[id] = std::move(*letter);
+    }
+    work.add_workers(id);
+  }
+  if (bytes > kMaxOpeningBytes) session.Excuse(bytes, now);
+}
+
 // A session that has ended or lost its id is told to wait, and learns why from its next call.
-std::optional<v1::Work> WorkDesk::NewsFor(const std::string& token, int64_t now) {
+std::optional<v1::Work> WorkDesk::NewsFor(const v1::GetWorkRequest& request, int64_t now) {
+  const std::string& token = request.session();
   Session* session = roster_.Find(token);
   if (session == nullptr) return Wait(token, now);
   v1::Work work = job_.CurrentWork(now);
   if (work.kind() == v1::Work::FINISHED) return work;
-  for (const auto& [id, instance] : session->claimed) {
-    if (work.workers_size() < kMostAsked && job_.HasWork(id) && !session->displaced.contains(id))
-      work.add_workers(id);
-  }
+  ListAsked(*session, request, work, now);
   if (work.workers().empty()) {
     session->models.in_use = false;
     if (session->displaced.empty()) return std::nullopt;
@@ -52,18 +76,19 @@ std::optional<v1::Work> WorkDesk::NewsFor(const std::string& token, int64_t now)
   return work;
 }
 
-void WorkDesk::GetWork(CallId call, const std::string& token, int64_t until, int64_t now) {
+void WorkDesk::GetWork(CallId call, const v1::GetWorkRequest& request, int64_t until, int64_t now) {
+  const std::string& token = request.session();
   if (const auto earlier = waiters_.extract(token))
     output_.replies.push_back({earlier.mapped().call, Wait(token, now)});
-  if (std::optional<v1::Work> news = NewsFor(token, now))
+  if (std::optional<v1::Work> news = NewsFor(request, now))
     return output_.replies.push_back({call, std::move(*news)});
   if (until <= now) return output_.replies.push_back({call, Wait(token, now)});
-  waiters_[token] = {call, until};
+  waiters_[token] = {call, until, request};
 }
 
 void WorkDesk::Wake(int64_t now) {
   std::erase_if(waiters_, [&](const auto& waiter) {
-    std::optional<v1::Work> news = NewsFor(waiter.first, now);
+    std::optional<v1::Work> news = NewsFor(waiter.second.request, now);
     if (news) output_.replies.push_back({waiter.second.call, std::move(*news)});
     return news.has_value();
   });

@@ -21,7 +21,7 @@ class WorkDesk {
       : job_(job), roster_(roster), output_(output), shards_(shard_bytes) {}
 
   // Answers in the output, now or at `until` at the latest.
-  void GetWork(CallId call, const std::string& token, int64_t until, int64_t now);
+  void GetWork(CallId call, const v1::GetWorkRequest& request, int64_t until, int64_t now);
 
   // Throws CallError.
   v1::Shard FetchShard(Session& session, const v1::FetchShardRequest& request, int64_t now);
@@ -37,9 +37,11 @@ class WorkDesk {
   struct Waiter {
     CallId call;
     int64_t until;
+    v1::GetWorkRequest request;
   };
 
-  std::optional<v1::Work> NewsFor(const std::string& token, int64_t now);
+  std::optional<v1::Work> NewsFor(const v1::GetWorkRequest& request, int64_t now);
+  void ListAsked(Session& session, const v1::GetWorkRequest& request, v1::Work& work, int64_t now);
   v1::Work Wait(const std::string& token, int64_t now);
 
   const JobLogic& job_;

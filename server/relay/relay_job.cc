@@ -4,6 +4,7 @@
 #include <utility>
 
 #include "core/base/text.h"
+#include "proto/masks.h"
 #include "proto/offer.h"
 
 namespace niti {
@@ -30,7 +31,7 @@ Effects RelayJob::Handle(Event event, int64_t /*now*/) {
   } else if (const auto* declined = std::get_if<Declined>(&event)) {
     if (declined->round == work_.round()) round_.Decline(declined->id);
   } else if (auto* delivered = std::get_if<Delivered>(&event)) {
-    if (!delivered->header.evaluation()) updates_ += delivered->header.contributions_size();
+    if (HasChange(delivered->header)) updates_ += delivered->header.contributions_size();
     clipped_ += round_.Add(std::move(*delivered)) ? 1 : 0;
   } else if (const auto* command = std::get_if<Commanded>(&event)) {
     effects.commands.emplace_back(
@@ -66,13 +67,18 @@ Errand RelayJob::ChooseErrand(int64_t now) {
   if (const std::vector<std::string>& ids = round_.declined(); !ids.empty()) {
     v1::HeartbeatRequest request;
     request.set_round(work_.round());
+    if (work_.has_step()) *request.mutable_step() = work_.step();
     for (size_t i = 0; i < std::min(ids.size(), kMostDeclined); ++i) request.add_declined(ids[i]);
     return request;
   }
   if (!round_.sealed() && round_.gathered() > 0 && ShouldForward(now)) round_.Seal();
   if (round_.sealed()) return round_.sealed();
   if (wanted_model_) return Download{*wanted_model_};
-  return now < ask_at_ ? Errand(Rest()) : AskWork();
+  if (now < ask_at_) return Rest();
+  AskWork ask;
+  for (const auto& [id, letter] : round_.letters()) ask.request.add_lettered(id);
+  if (!round_.letters().empty()) *ask.request.mutable_step() = work_.step();
+  return ask;
 }
 
 Effects RelayJob::Conclude(Outcome outcome, int64_t now) {
@@ -103,7 +109,7 @@ Effects RelayJob::Conclude(Outcome outcome, int64_t now) {
 void RelayJob::Release() {
   if (const auto* told = std::get_if<v1::HeartbeatRequest>(&errand_)) {
     round_.ReleaseDeclined(told->declined_size());
-  } else if (std::holds_alternative<std::shared_ptr<const PartialSum>>(errand_)) {
+  } else if (std::holds_alternative<std::shared_ptr<const Parcel>>(errand_)) {
     round_.ReleaseSealed();
   } else if (std::holds_alternative<Download>(errand_)) {
     wanted_model_.reset();
@@ -149,17 +155,25 @@ void RelayJob::TakeWork(const v1::Work& work, int64_t now, Effects& effects) {
   const bool has_kind = work.kind() != v1::Work::WAIT && v1::Work::Kind_IsValid(work.kind());
   if (has_kind && work.workers_size() > 0 && work.model().SerializeAsString() != held_model_)
     wanted_model_ = work.model();
-  if (wanted_model_ || work.round() != work_.round() || (has_kind && work.kind() != work_.kind()))
+  if (wanted_model_ || work.round() != work_.round() || (has_kind && work.kind() != work_.kind()) ||
+      !IsSameStep(work.step(), work_.step()))
     round_ = SiteRound(terms_);
+  if (work.step().phase() == v1::MaskStep::UPLOAD &&
+      (work.step().bits() < 1 || work.step().bits() > 32))
+    throw InputError("the aggregator asks for masked values of ", work.step().bits(), " bits");
+  work_.clear_step();
+  if (work.has_step()) *work_.mutable_step() = work.step();
   // A job that was stopped may go on.
   if (has_kind || is_over()) work_.set_kind(has_kind ? work.kind() : v1::Work::WAIT);
   work_.set_round(work.round());
   work_.set_waiting_for(work.waiting_for());
   deadline_ = now + std::clamp<int64_t>(work.remaining_ms(), 0, INT32_MAX);
-  round_.Ask(has_kind && !wanted_model_ ? std::set(work.workers().begin(), work.workers().end())
-                                        : std::set<std::string>());
+  round_.Ask(has_kind && !wanted_model_ ? work : v1::Work());
   const bool idle = work.kind() == v1::Work::WAIT;
-  ask_at_ = idle ? 0 : now + std::min(kBusyAskMs, terms_.job.worker_timeout / 3);
+  // There may be more letters than a message holds.
+  ask_at_ = idle || (!work.letters().empty() && !wanted_model_)
+                ? 0
+                : now + std::min(kBusyAskMs, terms_.job.worker_timeout / 3);
   roster_.Confirm(work.edition());
   effects.displaced.insert(work.displaced().begin(), work.displaced().end());
   effects.news = true;
@@ -169,8 +183,14 @@ v1::Work RelayJob::CurrentWork(int64_t now) const {
   v1::Work work;
   work.set_kind(work_.kind());
   work.set_round(work_.round());
+  if (work_.has_step()) *work.mutable_step() = work_.step();
   work.set_remaining_ms(deadline_ - kForwardMargin - now);
   return work;
+}
+
+std::optional<v1::Letter> RelayJob::LetterFor(const std::string& id) const {
+  const auto letter = round_.letters().find(id);
+  return letter == round_.letters().end() ? std::nullopt : std::optional(letter->second);
 }
 
 std::string RelayJob::Crowding() const {

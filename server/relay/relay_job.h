@@ -16,15 +16,17 @@ namespace niti {
 
 // A relay's calls to its own aggregator, each with what it comes back with. Any may also come back
 // with a CallError.
-struct AskJob {};   // v1::JobOffer
-struct AskWork {};  // v1::Work
-struct Download {   // the weights
+struct AskJob {};              // v1::JobOffer
+struct AskWork {               // v1::Work
+  v1::GetWorkRequest request;  // without its session and its wait
+};
+struct Download {  // the weights
   v1::Manifest model;
 };
 struct Rest {};       // Completed, after a moment
 struct Completed {};  // also of a heartbeat or a sum
 using Errand = std::variant<AskJob, v1::JoinRequest, v1::HeartbeatRequest,
-                            std::shared_ptr<const PartialSum>, AskWork, Download, Rest>;
+                            std::shared_ptr<const Parcel>, AskWork, Download, Rest>;
 using Outcome = std::variant<Completed, CallError, v1::JobOffer, v1::JoinReply, v1::Work,
                              std::shared_ptr<const Weights>>;
 
@@ -48,6 +50,7 @@ class RelayJob : public JobLogic {
   v1::Work CurrentWork(int64_t now) const override;
   std::string WaitingFor(const std::string& id, int64_t now) const override;
   bool HasWork(const std::string& id) const override { return round_.HasWork(id); }
+  std::optional<v1::Letter> LetterFor(const std::string& id) const override;
   bool IsObsolete(int64_t round) const override { return is_over() || round < work_.round(); }
   Verdict Judge(const std::string& id, int64_t round) const override;
   bool IsBusy() const override { return false; }
@@ -70,7 +73,7 @@ class RelayJob : public JobLogic {
   Terms terms_;
   SiteRoster roster_;
   SiteRound round_;
-  v1::Work work_;  // its kind, its round and what it waits for
+  v1::Work work_;  // its kind, its round, its step and what it waits for
   int64_t deadline_ = 0;
   std::shared_ptr<const Weights> weights_;
   std::string held_model_;                    // the manifest of those weights

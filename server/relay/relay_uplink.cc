@@ -35,14 +35,14 @@ class Errands {
     return Completed();
   }
 
-  Outcome operator()(const std::shared_ptr<const PartialSum>& sum) {
+  Outcome operator()(const std::shared_ptr<const Parcel>& sum) {
     const Heartbeats heartbeats(uplink_);
     uplink_.SendUpdate(sum->header, sum->chunks);
     return Completed();
   }
 
-  Outcome operator()(AskWork) {
-    v1::Work work = uplink_.GetWork(kIdlePoll);
+  Outcome operator()(const AskWork& ask) {
+    v1::Work work = uplink_.GetWork(kIdlePoll, ask.request);
     finished_ = work.kind() == v1::Work::FINISHED;
     return work;
   }

@@ -3,16 +3,28 @@
 #include <utility>
 
 #include "proto/codec.h"
+#include "proto/masks.h"
 
 namespace niti {
 
+void SiteRound::Ask(const v1::Work& work) {
+  asked_.clear();
+  letters_.insert(work.letters().begin(), work.letters().end());
+  for (const std::string& id : work.workers()) {
+    if (!NeedsLetter(work.step()) || letters_.contains(id)) asked_.insert(id);
+  }
+  std::erase_if(letters_, [&](const auto& letter) { return !asked_.contains(letter.first); });
+}
+
 bool SiteRound::Add(Delivered delivered) {
   const auto bytes = static_cast<int64_t>(delivered.header.ByteSizeLong());
-  if (header_bytes_ + bytes > kMaxListBytes) Seal();
+  if (header_bytes_ + bytes > kMaxListBytes - kMaxOpeningBytes) Seal();
   header_bytes_ += bytes;
   header_.set_job_id(delivered.header.job_id());
   header_.set_round(delivered.header.round());
   header_.set_evaluation(delivered.header.evaluation());
+  if (delivered.header.has_step()) *header_.mutable_step() = delivered.header.step();
+  if (const auto* masked = std::get_if<Residues>(&delivered.change)) masked_ += *masked;
   for (const v1::Contribution& contribution : delivered.header.contributions()) {
     answered_.insert(contribution.id());
     *header_.add_contributions() = contribution;
@@ -28,18 +40,24 @@ void SiteRound::Decline(const std::string& id) {
 
 void SiteRound::Seal() {
   if (gathered() == 0) return;
-  sealed_.push_back(std::make_shared<PartialSum>(
-      PartialSum{std::exchange(header_, {}), EncodeSums(tally_.sums())}));
+  const Residues masked = std::exchange(masked_, {});
+  header_.mutable_masked_counts()->Assign(masked.counts.begin(), masked.counts.end());
+  std::vector<v1::UpdatePart> chunks = masked.values.empty()
+                                           ? EncodeSums(tally_.sums())
+                                           : EncodeResidues(masked.values, header_.step().bits());
+  sealed_.push_back(
+      std::make_shared<Parcel>(Parcel{std::exchange(header_, {}), std::move(chunks)}));
   header_bytes_ = 0;
   tally_.Clear();
 }
 
-std::shared_ptr<const PartialSum> SiteRound::sealed() const {
+std::shared_ptr<const Parcel> SiteRound::sealed() const {
   return sealed_.empty() ? nullptr : sealed_.front();
 }
 
 void SiteRound::Release(const std::string& id) {
   asked_.erase(id);
+  letters_.erase(id);
   answered_.erase(id);
 }
 

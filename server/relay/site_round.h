@@ -3,29 +3,28 @@
 
 #include <cstdint>
 #include <deque>
+#include <map>
 #include <memory>
 #include <set>
 #include <string>
 #include <vector>
 
+#include "proto/update_body.h"
 #include "server/rounds/job_logic.h"
 
 namespace niti {
 
-// The exact sum of some workers' updates, ready to go upstream.
-struct PartialSum {
-  v1::UpdateHeader header;
-  std::vector<v1::UpdatePart> chunks;
-};
-
-// A relay's part in one round: who is asked, and the answers that have yet to reach the root. Once
-// an answer has gone, or been refused, its worker gets work again only if the root asks again.
+// A relay's part in one round, or in one step of it: who is asked, and the answers that have yet to
+// reach the root. Once an answer has gone, or been refused, its worker gets work again only if the
+// root asks again.
 class SiteRound {
  public:
   SiteRound() = default;
   explicit SiteRound(const Terms& terms) : tally_(terms.layout, terms.job.merge) {}
 
-  void Ask(std::set<std::string> ids) { asked_ = std::move(ids); }
+  // The workers that the work names, but for any whose letter is missing.
+  void Ask(const v1::Work& work);
+  const std::map<std::string, v1::Letter>& letters() const { return letters_; }
   const std::set<std::string>& asked() const { return asked_; }
   bool HasAnswered(const std::string& id) const { return answered_.contains(id); }
   bool HasWork(const std::string& id) const { return asked_.contains(id) && !HasAnswered(id); }
@@ -39,7 +38,7 @@ class SiteRound {
   void Seal();
 
   // What is next to go upstream: null or empty if nothing is. Each stays until it is released.
-  std::shared_ptr<const PartialSum> sealed() const;
+  std::shared_ptr<const Parcel> sealed() const;
   const std::vector<std::string>& declined() const { return declined_; }
   void ReleaseSealed();
   void ReleaseDeclined(size_t count);
@@ -49,10 +48,12 @@ class SiteRound {
 
   std::set<std::string> asked_;
   std::set<std::string> answered_;
+  std::map<std::string, v1::Letter> letters_;  // of the asked
   Tally tally_{{}, {}};
+  Residues masked_;
   v1::UpdateHeader header_;
   int64_t header_bytes_ = 0;
-  std::deque<std::shared_ptr<const PartialSum>> sealed_;
+  std::deque<std::shared_ptr<const Parcel>> sealed_;
   std::vector<std::string> declined_;
 };
 

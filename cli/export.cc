@@ -30,7 +30,9 @@ class ExportCommand {
     CheckDistinct(out_, state_.empty() ? weights_path_ : state_ + "/state.db");
     CheckWritable(out_);
     Model model = state_.empty() ? ReadModel(weights_path_) : FromState();
-    model.extras.clear();
+    std::erase_if(model.extras, [](const auto& extra) {
+      return extra.first != "epsilon" && extra.first != "delta";
+    });
     WriteFile(out_,
               onnx_.value_or(out_.ends_with(".onnx")) ? EncodeOnnx(model) : EncodeModel(model));
     LogInfo("wrote ", out_);

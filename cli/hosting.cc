@@ -4,8 +4,10 @@
 
 #include <iostream>
 
+#include "cli/privacy_text.h"
 #include "core/base/log.h"
 #include "core/base/text.h"
+#include "core/job/privacy.h"
 #include "proto/json.h"
 #include "proto/metrics.h"
 
@@ -14,8 +16,9 @@ namespace {
 
 std::string RoundText(const v1::RoundRecord& record, int64_t planned) {
   std::string text =
-      fmt::format("round {}/{}: {} update{}, loss {:.3f}", record.round(), planned,
-                  record.updates(), record.updates() == 1 ? "" : "s", record.training_loss());
+      Concat("round ", record.round(), "/", planned, ": ", Counted(record.updates(), "update"),
+             record.has_epsilon() ? ", epsilon " + PrivacyFigure(record.epsilon())
+                                  : fmt::format(", loss {:.3f}", record.training_loss()));
   if (record.has_loss()) return text + ", test " + BriefText(MetricsIn(record, ""));
   return record.has_validation_loss()
              ? text + ", held out " + BriefText(MetricsIn(record, "validation_"))
@@ -41,7 +44,8 @@ void Hosting::Add(Command& command) {
   command.Switch("keep-serving", keep_serving_,
                  "Stay up when the job is finished, until interrupted");
   AddJsonFlag(command, json_);
-  settings_.Add(command, {KeyGroup::kTraining, KeyGroup::kFleet, KeyGroup::kData});
+  settings_.Add(command,
+                {KeyGroup::kTraining, KeyGroup::kFleet, KeyGroup::kPrivacy, KeyGroup::kData});
   AddReadFlags(command, job_.reading, false);
   AddServerFlags(command, serving_);
   AddBackendFlags(command, job_.backend);
@@ -70,9 +74,10 @@ void Hosting::Finish(Server& server, bool tested, const std::stop_token& stop,
   }
   if (json_) {
     const nlohmann::json all = MessageToJson(status);
-    for (const char* key : {"state", "validation_accuracy", "validation_rmse", "threshold",
-                            "model_sha256", "parameters", "samples_per_second", "rounds", "updates",
-                            "bytes_up", "bytes_down", "float32_bytes", "seconds_in_rounds"}) {
+    for (const char* key :
+         {"state", "validation_accuracy", "validation_rmse", "threshold", "model_sha256",
+          "parameters", "samples_per_second", "rounds", "updates", "bytes_up", "bytes_down",
+          "float32_bytes", "seconds_in_rounds", "epsilon", "delta"}) {
       if (all.contains(key)) result[key] = all[key];
     }
     for (const auto& [key, value] : MetricsIn(status, "")) result[key] = value;
@@ -85,11 +90,14 @@ void Hosting::Finish(Server& server, bool tested, const std::stop_token& stop,
     score[1] += Concat(", after ", status.rounds(), " rounds");
     if (status.has_threshold())
       score[1] += fmt::format("; the threshold is {:.4g}", status.threshold());
-    PrintTable({score,
-                {"sent up", TrafficText(status.bytes_up(), status.float32_bytes())},
-                {"sent down", TrafficText(status.bytes_down(), status.float32_bytes())},
-                {"model", status.parameters() > 0 ? job_.out : "none"}},
-               2);
+    std::vector<std::vector<std::string>> rows = {
+        score,
+        {"sent up", TrafficText(status.bytes_up(), status.float32_bytes())},
+        {"sent down", TrafficText(status.bytes_down(), status.float32_bytes())},
+        {"model", status.parameters() > 0 ? job_.out : "none"}};
+    if (status.secure_aggregation())
+      rows.insert(rows.begin() + 1, {"privacy", PrivacyText(status)});
+    PrintTable(rows, 2);
     std::cout.flush();
   }
   if (over && !status.warning().empty()) LogWarning(status.warning());

@@ -9,6 +9,7 @@
 #include "cli/commands.h"
 #include "cli/flags.h"
 #include "cli/output.h"
+#include "cli/privacy_text.h"
 #include "cli/signals.h"
 #include "core/base/log.h"
 #include "core/base/text.h"
@@ -29,12 +30,14 @@ void PrintWorkers(const v1::FleetStatus& status) {
   std::vector<std::vector<std::string>> rows = {{"WORKER", "STATE", "BACK END", "LAST MISSED",
                                                  "SAMPLES", "UPDATES", "SAMPLES/S", scored,
                                                  "SEEN"}};
+  const bool hidden = status.secure_aggregation();
   for (const v1::WorkerStatus& worker : status.workers()) {
     if (rows.size() > kShownWorkers) break;
     const Metrics metrics = MetricsIn(worker, "");
     rows.push_back({Printable(worker.id()), Printable(worker.state()), Printable(worker.backend()),
-                    Printable(worker.missed()), Concat(worker.samples()), Concat(worker.updates()),
-                    fmt::format("{:.0f}", worker.samples_per_second()),
+                    Printable(worker.missed()), hidden ? "-" : Concat(worker.samples()),
+                    Concat(worker.updates()),
+                    hidden ? "-" : fmt::format("{:.0f}", worker.samples_per_second()),
                     metrics.empty() ? "-" : Headline(metrics).second,
                     fmt::format("{:.0f} s ago", worker.last_seen_seconds())});
   }
@@ -68,6 +71,7 @@ void PrintStatus(const v1::FleetStatus& status) {
     const std::string title = Headline(metrics).first;
     rows.push_back({title, FullText(metrics).substr(title.size() + 1)});
   }
+  if (status.secure_aggregation()) rows.push_back({"privacy", PrivacyText(status)});
   if (status.has_threshold())
     rows.push_back({"threshold", fmt::format("{:.4g}", status.threshold())});
   if (!status.warning().empty())

@@ -41,7 +41,9 @@ export function drawCharts(history, status) {
   const last = history.length ? history[history.length - 1].round : 0;
   for (const spec of [main, { id: "loss-chart", key: "loss", format: (value) => value.toFixed(3) }]) {
     const chart = Chart.getChart(spec.id) || new Chart(byId(spec.id), { type: "line" });
-    const datasets = SERIES.map((series) => {
+    // With noise, workers tell no scores of their training.
+    const shown = SERIES.filter((series) => series.prefix !== "training_" || !("epsilon" in status));
+    const datasets = shown.map((series) => {
       const key = series.prefix + spec.key;
       const data = history.filter((row) => key in row).map((row) => ({ x: row.round, y: row[key] }));
       const old = chart.data.datasets.find((dataset) => dataset.label === series.label) || {};

@@ -44,6 +44,7 @@ function row(worker, columns) {
 function render() {
   const unused = ({ key }) =>
     (key === "loss" && view.task !== "anomaly") ||
+    (key.startsWith("samples") && view.masked) ||
     (["relay", "accuracy", "rmse", "loss"].includes(key) && !view.workers.some((worker) => worker[key]));
   for (const column of COLUMNS) {
     column.header.hidden = unused(column);
@@ -85,7 +86,7 @@ byId("filter").oninput = change(() => (view.page = 0));
 byId("previous").onclick = change(() => view.page--);
 byId("next").onclick = change(() => view.page++);
 
-export function drawFleet({ workers, task }, total) {
-  Object.assign(view, { workers, task, total });
+export function drawFleet({ workers, task, secure_aggregation: masked }, total) {
+  Object.assign(view, { workers, task, masked, total });
   render();
 }

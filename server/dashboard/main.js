@@ -52,7 +52,18 @@ function drawScore(status) {
   put("accuracy-note", "loss" in status ? notes.join(", ") : "not measured yet");
 }
 
+function drawPrivacy(status) {
+  const parts = ["secure aggregation"];
+  if ("epsilon_budget" in status) {
+    const spent = "epsilon" in status ? `${status.epsilon.toFixed(2)} of ` : "";
+    parts.push(`epsilon ${spent}${status.epsilon_budget}`, `delta ${status.delta}`);
+  }
+  put("privacy", parts.join(" · "));
+  byId("privacy").hidden = !status.secure_aggregation;
+}
+
 function drawTiles(status) {
+  drawPrivacy(status);
   put("job", `${status.role} · ${status.model} · ${count(status.parameters)} weights · job ${status.job_id}`);
   drawScore(status);
 

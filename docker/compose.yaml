@@ -46,7 +46,7 @@ services:
     environment:
       NITI_AGGREGATOR: "aggregator:7700"
       NITI_THREADS: "1"
-    volumes: ["shares:/shares:ro"]
+    volumes: ["shares:/shares:ro", /var/lib/niti]  # the second is its own, for a ledger
     deploy: {replicas: 4}
     restart: "on-failure:5"
     depends_on:

@@ -17,7 +17,7 @@ spec:
       containers:
         - name: worker
           image: niti
-          args: [worker, "--aggregator=relay:7700", --data=/data, --tls-ca=/tls/ca.pem, --tls-cert=/tls/own.pem, --tls-key=/tls/own.pem, --log-format=json]
+          args: [worker, "--aggregator=relay:7700", --data=/data, --ledger=/ledger, --tls-ca=/tls/ca.pem, --tls-cert=/tls/own.pem, --tls-key=/tls/own.pem, --log-format=json]
           env:
             - {name: NODE, valueFrom: {fieldRef: {fieldPath: spec.nodeName}}}
           ports:
@@ -32,9 +32,12 @@ spec:
           volumeMounts:
             - {name: data, mountPath: /data, readOnly: true}
             - {name: cache, mountPath: /var/tmp}
+            - {name: ledger, mountPath: /ledger}
             - {name: tls, mountPath: /tls/ca.pem, subPath: ca.pem}
             - {name: tls, mountPath: /tls/own.pem, subPathExpr: $(NODE).pem}
       volumes:
         - {name: data, hostPath: {path: /srv/niti/data, type: Directory}}
         - {name: cache, emptyDir: {}}
+        # For masked jobs, user 7700 must own it.
+        - {name: ledger, hostPath: {path: /srv/niti/ledger, type: DirectoryOrCreate}}
         - {name: tls, secret: {secretName: worker-tls, defaultMode: 288}}

@@ -41,10 +41,16 @@ niti_test(niti_server_test
   SOURCES server/protocol_test.cc server/round_machine_test.cc
   LINKS niti_fleet_calls)
 niti_test(niti_schedule_test
-  SOURCES schedules/actors.cc schedules/network.cc schedules/oracle.cc schedules/scenario_test.cc
-          schedules/schedule.cc schedules/schedule_test.cc
-  LINKS niti_server_logic)
+  SOURCES schedules/actors.cc schedules/mask_auditor.cc schedules/network.cc schedules/oracle.cc
+          schedules/scenario_test.cc schedules/schedule.cc schedules/schedule_test.cc
+  LINKS niti_masking niti_server_logic)
 target_compile_options(niti_schedule_test PRIVATE -O2)
+
+niti_test(niti_masks_test
+  SOURCES masks/primitives_test.cc masks/rounds_test.cc
+  LINKS niti_masking niti_server_logic)
+add_executable(niti_accountant_probe masks/accountant_probe.cc)
+target_link_libraries(niti_accountant_probe PRIVATE niti_accountant)
 
 add_executable(niti_library_user api/library_user.cc)
 target_link_libraries(niti_library_user PRIVATE niti_api)

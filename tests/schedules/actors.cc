@@ -4,10 +4,12 @@
 
 #include <utility>
 
+#include "client/masking/masker.h"
 #include "core/base/digest.h"
 #include "proto/codec.h"
 #include "proto/offer.h"
 #include "proto/update_body.h"
+#include "tests/masks/made_up.h"
 #include "tests/schedules/oracle.h"
 
 namespace niti {
@@ -41,9 +43,9 @@ v1::JoinRequest JoinOf(const WorkerTraits& traits, const std::string& session,
   return join;
 }
 
-PartialSum ParcelOf(const std::string& id, const v1::JobOffer& offer, const v1::Work& work,
-                    const Weights& weights) {
-  PartialSum parcel;
+Parcel ParcelOf(const std::string& id, const v1::JobOffer& offer, const v1::Work& work,
+                const Weights& weights) {
+  Parcel parcel;
   parcel.header.set_job_id(offer.job_id());
   parcel.header.set_round(work.round());
   parcel.header.set_evaluation(work.kind() == v1::Work::EVALUATE);
@@ -70,9 +72,10 @@ class Transferrer : public Actor {
   void OnLateCall() override { pinned_ = false; }
 
  protected:
-  Request AskForWork(int64_t wait) {
+  Request AskForWork(int64_t wait, v1::GetWorkRequest request = {}) {
     pinned_ = true;
-    return WorkRequest(session, wait);
+    request.MergeFrom(WorkRequest(session, wait));
+    return request;
   }
 
   // The next call for the model, or nothing if it is all here.
@@ -109,7 +112,7 @@ class Transferrer : public Actor {
     shard_.Clear();
   }
 
-  Request Upload(const PartialSum& parcel) {
+  Request Upload(const Parcel& parcel) {
     if (streams_) {
       if (sent_ > std::ssize(parcel.chunks)) return StreamEnd();
       if (sent_ > 0) return parcel.chunks[sent_ - 1];
@@ -173,21 +176,22 @@ class Transferrer : public Actor {
 class ModelWorker : public Transferrer {
  public:
   ModelWorker(WorkerTraits traits, Dice& dice)
-      : Transferrer(traits.server, traits.streams, dice), traits_(std::move(traits)) {}
+      : Transferrer(traits.server, traits.streams, dice),
+        traits_(std::move(traits)),
+        masker_({}, *traits_.ledger, {}, SeededEntropy(SeedKey(0).WithText(session).state)) {}
 
   std::optional<Request> Next(int64_t /*now*/) override {
     if (!knows_offer_) return JobRequest();
     if (!joined_) return JoinOf(traits_, session, offer_);
     if (!work_) return AskForWork(1000);
-    if (declines_) {
-      v1::HeartbeatRequest request;
-      request.set_session(session);
-      request.set_round(work_->round());
-      request.add_declined(traits_.id);
-      return request;
-    }
+    if (declines_) return Decline(*work_);
     if (std::optional<Request> fetch = Fetch(work_->model())) return fetch;
-    return Upload(ParcelOf(traits_.id, offer_, *work_, weights_));
+    if (!work_->has_step()) return Upload(ParcelOf(traits_.id, offer_, *work_, weights_));
+    try {
+      return Upload(Masked(*work_));
+    } catch (const Objection&) {
+      return Decline(*work_);
+    }
   }
 
   void Hear(Response response, int64_t /*now*/) override {
@@ -203,7 +207,7 @@ class ModelWorker : public Transferrer {
       knows_offer_ = true;
     } else if (auto* work = std::get_if<v1::Work>(&response)) {
       told = work->kind() == v1::Work::FINISHED;
-      declines_ = dice_.OneIn(12);
+      declines_ = dice_.OneIn(work->has_step() ? 40 : 12);
       if (work->has_model()) work_ = std::move(*work);
     } else if (std::holds_alternative<v1::JoinReply>(response)) {
       joined_ = true;
@@ -213,7 +217,33 @@ class ModelWorker : public Transferrer {
   }
 
  private:
+  Request Decline(const v1::Work& work) const {
+    v1::HeartbeatRequest request;
+    request.set_session(session);
+    request.set_round(work.round());
+    if (work.has_step()) *request.mutable_step() = work.step();
+    request.add_declined(traits_.id);
+    return request;
+  }
+
+  const Parcel& Masked(const v1::Work& work) {
+    const std::string step = work.step().SerializeAsString();
+    if (step == kept_step_) return kept_;
+    const Terms terms(offer_, JobOf(offer_));
+    const LocalJob local{traits_.id, offer_, terms.job, terms.model};
+    kept_ = work.step().phase() == v1::MaskStep::UPLOAD
+                ? masker_.Upload(local, work, weights_,
+                                 FindingsOf(traits_.id, work.round(), weights_,
+                                            work.kind() == v1::Work::TRAIN))
+                : masker_.Answer(local, work);
+    kept_step_ = step;
+    return kept_;
+  }
+
   WorkerTraits traits_;
+  Masker masker_;
+  std::string kept_step_;
+  Parcel kept_;
   v1::JobOffer offer_;
   bool knows_offer_ = false;
   bool joined_ = false;
@@ -280,7 +310,7 @@ class ModelUplink : public Transferrer {
   std::optional<Request> Next(int64_t now) override {
     if (!errand_) errand_ = relay_.NextErrand(now);
     if (std::holds_alternative<AskJob>(*errand_)) return JobRequest();
-    if (std::holds_alternative<AskWork>(*errand_)) return AskForWork(100);
+    if (const auto* ask = std::get_if<AskWork>(&*errand_)) return AskForWork(100, ask->request);
     if (auto* join = std::get_if<v1::JoinRequest>(&*errand_)) {
       join->set_session(session);
       return *join;
@@ -289,7 +319,7 @@ class ModelUplink : public Transferrer {
       declined->set_session(session);
       return *declined;
     }
-    if (const auto* sum = std::get_if<std::shared_ptr<const PartialSum>>(&*errand_))
+    if (const auto* sum = std::get_if<std::shared_ptr<const Parcel>>(&*errand_))
       return Upload(**sum);
     if (const auto* download = std::get_if<Download>(&*errand_)) {
       if (std::optional<Request> fetch = Fetch(download->model)) return fetch;

@@ -4,6 +4,7 @@
 #include <memory>
 #include <string>
 
+#include "client/masking/ledger.h"
 #include "server/relay/relay_job.h"
 #include "tests/schedules/network.h"
 
@@ -15,6 +16,7 @@ struct WorkerTraits {
   int server = 0;
   bool streams = false;  // as a released worker does, and takes its shards whole
   bool one_class = false;
+  std::shared_ptr<Ledger> ledger = std::make_shared<Ledger>();  // outlives its restarts
 };
 
 // Trains when it is asked, and now and then declines.

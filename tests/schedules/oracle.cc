@@ -5,6 +5,7 @@
 #include "core/base/files.h"
 #include "core/data/summarise.h"
 #include "proto/codec.h"
+#include "tests/masks/made_up.h"
 
 namespace niti {
 
@@ -39,6 +40,7 @@ class Oracle::WatchedRoot : public RootJob {
 
   Effects Handle(Event event, int64_t now) override {
     if (const auto* delivered = std::get_if<Delivered>(&event)) {
+      oracle_.masks_.Saw(delivered->header);
       for (const v1::Contribution& contribution : delivered->header.contributions())
         oracle_.taken_.emplace_back(contribution.id(), delivered->header.round());
     }
@@ -49,7 +51,7 @@ class Oracle::WatchedRoot : public RootJob {
   Oracle& oracle_;
 };
 
-Oracle::Oracle(const JobState& first) : job_(ParseJob(first.settings)) {
+Oracle::Oracle(const JobState& first) : job_(ParseJob(first.settings)), entropy_(SeededEntropy(0)) {
   Oracle::Commit(first, {});
 }
 
@@ -67,7 +69,8 @@ std::unique_ptr<RootJob> Oracle::StartRoot(bool examines) {
                                                       .history = History(INT64_MAX),
                                                       .examines = examines,
                                                       .exports = true,
-                                                      .build = build},
+                                                      .build = build,
+                                                      .entropy = entropy_},
                                             *this);
   root_ = root.get();
   return root;
@@ -98,7 +101,9 @@ void Oracle::CheckRound(const JobState& next) {
 
 void Oracle::Commit(const JobState& state, std::span<const v1::RoundRecord> records) {
   const bool is_round = state.rounds == stored_.rounds + 1;
-  if (is_round) CheckRound(state);
+  if (job_.privacy.is_masked() && root_ != nullptr)
+    masks_.CheckCommit(stored_, state, root_->terms());
+  if (is_round && !job_.privacy.is_masked()) CheckRound(state);
   if (!is_round && !stored_.model.empty()) {
     EXPECT_EQ(state.rounds, stored_.rounds) << "a round was lost or skipped";
     EXPECT_TRUE(*state.weights == *stored_.weights && *state.optimiser == *stored_.optimiser);
@@ -115,6 +120,7 @@ void Oracle::Commit(const JobState& state, std::span<const v1::RoundRecord> reco
     manifests_.push_back(ManifestOf(*state.weights, {kTinyShardBytes}).SerializeAsString());
   }
   stored_ = state;
+  masks_.Stored(state);
   for (const v1::RoundRecord& record : records) {
     records_.resize(std::max(std::ssize(records_), record.round()));
     records_[record.round() - 1] = record;
@@ -122,7 +128,8 @@ void Oracle::Commit(const JobState& state, std::span<const v1::RoundRecord> reco
   if (fault == Fault::kAfterWriting) throw RunError("the disk did not confirm the write");
 }
 
-void Oracle::CheckWork(const v1::Work& work) const {
+void Oracle::CheckWork(const v1::Work& work) {
+  masks_.CheckWork(work, stored_, job_);
   ASSERT_LE(work.round(), stored_.rounds + 1) << "heard of a round before it was stored";
   if (work.has_model()) {
     EXPECT_TRUE(work.model().SerializeAsString() == manifests_.at(work.round() - 1));

@@ -8,6 +8,7 @@
 
 #include "server/rounds/root_job.h"
 #include "server/store/storage.h"
+#include "tests/schedules/mask_auditor.h"
 
 namespace niti {
 
@@ -41,7 +42,9 @@ class Oracle : public Storage {
   std::unique_ptr<RootJob> StartRoot(bool examines);
 
   // Nobody may hear of a model that is not stored.
-  void CheckWork(const v1::Work& work) const;
+  void CheckWork(const v1::Work& work);
+
+  const MaskAuditor& masks() const { return masks_; }
 
  private:
   class WatchedRoot;
@@ -58,6 +61,8 @@ class Oracle : public Storage {
   const RootJob* root_ = nullptr;
   std::vector<Mark> taken_;  // in the open round
   std::set<Mark> applied_;
+  MaskAuditor masks_;
+  Entropy entropy_;
 };
 
 }  // namespace niti

@@ -13,14 +13,15 @@ constexpr int64_t kLargestJoin = 200;
 
 }  // namespace
 
-Schedule::Schedule(uint64_t seed, Tallies& tallies, bool traces)
+Schedule::Schedule(uint64_t seed, bool masked, Tallies& tallies, bool traces)
     : dice_(seed),
       tallies_(tallies),
-      asynchronous_(dice_.OneIn(3)),
+      masked_(masked),
+      asynchronous_(!masked && dice_.OneIn(3)),
       relays_(asynchronous_ ? 0 : dice_.Below(3)),
       hoards_(dice_.OneIn(3)),
-      fleet_(1 + dice_.Below(6)),
-      root_options_{.workers = dice_.OneIn(3) ? 2 + dice_.Below(fleet_) : 100,
+      fleet_((masked ? kLeastCohort : 1) + dice_.Below(masked ? 5 : 6)),
+      root_options_{.workers = !masked && dice_.OneIn(3) ? 2 + dice_.Below(fleet_) : 100,
                     .uploads = dice_.Below(3),
                     .shard_bytes = kTinyShardBytes},
       oracle_(DrawJob()),
@@ -57,9 +58,21 @@ JobState Schedule::DrawJob() {
     job.round.over_select = {.count = dice_.Below(3)};
   }
   if (relays_ == 0 && dice_.OneIn(3)) job.merge.aggregation = Aggregation::kMedian;
+  if (masked_) DrawPrivacy(job);
   const JobState state{.job_id = "job", .settings = SettingsOf(job)};
-  return dice_.OneIn(4) ? state
-                        : Begun(state, {job, TinyModel(std::array{TinySummary({"a", "b"})})});
+  return dice_.OneIn(4) && !job.privacy.is_noisy()
+             ? state
+             : Begun(state, {job, TinyModel(std::array{TinySummary({"a", "b"})})});
+}
+
+void Schedule::DrawPrivacy(Job& job) {
+  job.merge.aggregation = Aggregation::kMean;
+  job.round.over_select = {};
+  job.privacy = {.secure = true, .min_cohort = kLeastCohort + dice_.Below(fleet_ / 4 + 1)};
+  if (!dice_.OneIn(3)) return;
+  job.validation_split = 0;
+  job.privacy.budget.epsilon = 8;
+  job.privacy.noise.multiplier = 1000 + dice_.Below(1500);
 }
 
 void Schedule::StartRoot() {
@@ -118,6 +131,7 @@ void Schedule::RunTask(Oracle::Fault fault) {
     root_failed_ = true;
     ++tallies_["failed commits"];
   }
+  if (chore->kind == Chore::Kind::kCompute) chore->compute();
   if (chore->kind == Chore::Kind::kExport) {
     EXPECT_TRUE(*chore->state.weights == *oracle_.stored().weights) << "exported an unstored model";
   }
@@ -154,6 +168,11 @@ void Schedule::Disturb() {
   using Request = v1::ControlRequest;
   const std::vector<std::shared_ptr<Actor>> actors = Actors();
   const std::shared_ptr<Actor>& actor = actors[dice_.Below(std::ssize(actors))];
+  // A masked round takes several times the calls, and would seldom end between two faults.
+  for (int calm = 0; masked_ && calm < 8; ++calm) {
+    network_.Act(actors[dice_.Below(std::ssize(actors))], false);
+    network_.DeliverAny(dice_);
+  }
   int64_t roll = dice_.Below(1000);
   const auto comes = [&](int64_t chance) {
     return std::exchange(roll, roll - chance) >= 0 && roll < 0;
@@ -188,6 +207,10 @@ void Schedule::ExpectProgress() {
   Command(v1::ControlRequest::RESUME);
   tallies_[asynchronous_ ? "asynchronous rounds" : "rounds"] += oracle_.stored().rounds;
   if (relays_ > 0) tallies_["rounds with relays"] += oracle_.stored().rounds;
+  tallies_["frozen sums"] += oracle_.masks().frozen_sums();
+  tallies_["lost uploads"] += oracle_.masks().uploads_asked() - oracle_.masks().frozen_sums();
+  tallies_["noisy sums"] += oracle_.stored().masks->releases();
+  tallies_["updates"] += oracle_.stored().totals.updates();
 
   const int64_t goal = oracle_.stored().rounds + 2;
   for (int turn = 0; turn < 2000 && !HasProgressed(goal); ++turn) {

@@ -19,7 +19,7 @@ using Tallies = std::map<std::string, int64_t>;
 // root, and the others are relays.
 class Schedule {
  public:
-  Schedule(uint64_t seed, Tallies& tallies, bool traces);
+  Schedule(uint64_t seed, bool masked, Tallies& tallies, bool traces);
 
   // One thing happens, for good or ill.
   void Disturb();
@@ -29,6 +29,7 @@ class Schedule {
 
  private:
   JobState DrawJob();
+  void DrawPrivacy(Job& job);
   void StartRoot();
   void StartRelay(int server);
   void RestartWorker(bool old_one_dies);
@@ -42,6 +43,7 @@ class Schedule {
 
   Dice dice_;
   Tallies& tallies_;
+  bool masked_;
   bool asynchronous_;
   int64_t relays_;
   bool hoards_;

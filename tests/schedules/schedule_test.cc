@@ -14,27 +14,39 @@
 namespace niti {
 namespace {
 
-TEST(Schedules, TenThousandKeepTheInvariants) {
+void RunSchedules(const char* usual, bool masked, int steps,
+                  const std::vector<std::string>& events) {
   const char* asked = std::getenv("SCHEDULES");
-  const std::vector<std::string> range = Split(asked == nullptr ? "0:10000" : asked, ':');
+  const std::vector<std::string> range = Split(asked == nullptr ? usual : asked, ':');
   const int64_t first = std::stoll(range.at(0));
   const int64_t count = std::stoll(range.at(1));
   mallopt(M_TRIM_THRESHOLD, 64 << 20);  // zlib's buffers would go back to the kernel each time
   Tallies tallies;
-  for (int64_t seed = first; seed < first + count && !HasFailure(); ++seed) {
+  for (int64_t seed = first; seed < first + count && !testing::Test::HasFailure(); ++seed) {
     SCOPED_TRACE(Concat("SCHEDULES=", seed, ":1"));
-    Schedule schedule(seed, tallies, count == 1);
-    for (int step = 0; step < 400 && !HasFailure(); ++step) schedule.Disturb();
-    if (!HasFailure()) schedule.ExpectProgress();
+    Schedule schedule(seed, masked, tallies, count == 1);
+    for (int step = 0; step < steps && !testing::Test::HasFailure(); ++step) schedule.Disturb();
+    if (!testing::Test::HasFailure()) schedule.ExpectProgress();
   }
-  if (HasFailure() || count < 1000) return;
-  for (const char* what :
-       {"rounds", "asynchronous rounds", "rounds with relays", "displacements", "crowded sites",
-        "stalled uploads", "late updates", "failed commits", "finished jobs"}) {
+  if (testing::Test::HasFailure() || count < 1000) return;
+  for (const std::string& what : events) {
     std::cout << tallies[what] << ' ' << what << '\n';
     EXPECT_GT(tallies[what], count / 100)
         << what << ": the schedules are too gentle to show anything";
   }
+}
+
+TEST(Schedules, TenThousandKeepTheInvariants) {
+  RunSchedules(
+      "0:10000", false, 400,
+      {"rounds", "asynchronous rounds", "rounds with relays", "displacements", "crowded sites",
+       "stalled uploads", "late updates", "failed commits", "finished jobs"});
+}
+
+TEST(Schedules, AThousandWithMasksKeepTheirs) {
+  RunSchedules("0:1000", true, 600,
+               {"rounds", "rounds with relays", "updates", "frozen sums", "lost uploads",
+                "noisy sums", "displacements", "failed commits", "finished jobs"});
 }
 
 }  // namespace

@@ -1,6 +1,7 @@
 // A program that uses the public API for the tasks that examples/thermostat leaves out.
 //
 //   learn regress|anomaly ADDRESS
+//   private ADDRESS ID MAX_EPSILON
 //   regress|anomaly MODEL X Y
 //   sound MODEL RATE, with 16-bit samples on stdin
 
@@ -33,6 +34,15 @@ void Learn(const std::string& task, const niti::WorkerSettings& settings) {
   niti::RunWorker(settings, {shape, {"x", "y"}, for_each, nullptr});
 }
 
+void LearnPrivately(const niti::WorkerSettings& settings, double max_epsilon) {
+  const auto for_each = [](const niti::AddExample& add) {
+    ForEachRow(
+        [&](const auto& row, const auto& /*level*/) { add(row, row[0] > row[1] ? "a" : "b"); });
+  };
+  niti::RunPrivateWorker(settings, {.max_epsilon = max_epsilon},
+                         {{1, 1, 2}, {"x", "y"}, for_each, nullptr});
+}
+
 void Listen(niti::Classifier classifier, int rate) {
   std::vector<int16_t> sound;
   for (int16_t level = 0; std::cin.read(reinterpret_cast<char*>(&level), sizeof level);)
@@ -48,6 +58,8 @@ int main(int argc, char** argv) {
     const std::vector<std::string> words(argv + 1, argv + argc);
     const auto row = [&] { return std::array{std::stod(words.at(2)), std::stod(words.at(3))}; };
     if (words.at(0) == "learn") Learn(words.at(1), {.aggregator = words.at(2)});
+    if (words[0] == "private")
+      LearnPrivately({.aggregator = words.at(1), .id = words.at(2)}, std::stod(words.at(3)));
     if (words[0] == "sound") Listen(niti::Classifier(words.at(1)), std::stoi(words.at(2)));
     if (words[0] == "regress") std::cout << niti::Regressor(words.at(1)).Predict(row())[0];
     if (words[0] == "anomaly")

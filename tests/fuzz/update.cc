@@ -4,6 +4,7 @@
 #include "core/federation/optimiser.h"
 #include "core/federation/tally.h"
 #include "proto/codec.h"
+#include "proto/masks.h"
 #include "proto/update_body.h"
 #include "tests/fuzz/fuzzer.h"
 
@@ -40,7 +41,9 @@ std::vector<std::string> Examples() {
       EncodeSummary({{1, 1, 2}, {"x", "y"}, "z", 3, {{"a", 1}}, {{1, 2, 3}, {4, 5, 6}}});
   return {Joined(header, EncodeCodes(codes)[0]),
           Joined(header, EncodeCodes(std::vector<int8_t>(kCodes, 2))[0]),
-          Joined(header, EncodeSums(std::vector<int64_t>(kCodes, -999))[0]), Joined(worker, {}),
+          Joined(header, EncodeSums(std::vector<int64_t>(kCodes, -999))[0]),
+          Joined(worker, {}),
+          Joined(header, EncodeResidues(std::vector<uint32_t>(kCodes), 1)[0]),
           '\0' + BodyOf(EncodeCodes(codes))};
 }
 
@@ -61,6 +64,10 @@ void Decode(std::string_view bytes) {
     return;
   const Architecture architecture({.layers = {{.kind = LayerKind::kDense}}}, {1, 1, 2}, 2);
   CheckContribution(header.contributions(0), architecture);
+  if (chunks[0].has_masked()) {
+    DecodeResidues(chunks, 1 + static_cast<int>(header.round() & 31), kCodes);
+    return;
+  }
   UpdateLayout layout;
   layout.size = kCodes;
   layout.sizes = {kCodes - 7, 7};

@@ -12,6 +12,7 @@ def folder(tmp_path, monkeypatch):
     for name in [name for name in os.environ if name.startswith("NITI_")]:
         monkeypatch.delenv(name)
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
+    monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path / "home-state"))
     return tmp_path
 
 

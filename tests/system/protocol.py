@@ -59,7 +59,7 @@ class Caller:
 
 
 @contextlib.contextmanager
-def serving(calls, answer):
+def serving(calls, answer, threads=4):
     """Serves these calls on loopback by answer(call, requests, context), and gives the address."""
 
     def handler(call):
@@ -75,7 +75,7 @@ def serving(calls, answer):
         )
 
     handlers = grpc.method_handlers_generic_handler(SERVICE, {c: handler(c) for c in calls})
-    server = grpc.server(ThreadPoolExecutor(4), [handlers])
+    server = grpc.server(ThreadPoolExecutor(threads), [handlers])
     port = server.add_insecure_port("127.0.0.1:0")
     server.start()
     try:

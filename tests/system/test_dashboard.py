@@ -141,3 +141,14 @@ def test_it_shows_balanced_accuracy_and_says_when_a_model_is_no_use(fleet, page)
     page.goto(aggregator.url)
     expect(page.locator("#accuracy-note")).to_contain_text("balanced 50.00%")
     expect(page.locator("#warnings")).to_contain_text("always giving the commonest class")
+
+
+def test_it_shows_the_privacy_that_is_spent(parts, fleet, page):
+    aggregator = fleet.aggregator(privacy_epsilon=8, rounds=3, keep_serving=True)
+    page.goto(aggregator.url)
+    expect(page.locator("#privacy")).to_contain_text("secure aggregation · epsilon 0.00 of 8")
+    fleet.workers(aggregator.address, range(3))
+    expect(page.locator("#privacy")).to_contain_text(re.compile(r"epsilon (7\.99|8\.00) of 8"))
+    expect(page.locator("#warnings")).to_contain_text("too small to learn")
+    expect(page.get_by_role("columnheader", name="Samples/s")).to_be_hidden()
+    assert page.errors == []

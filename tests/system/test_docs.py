@@ -39,6 +39,12 @@ def test_the_readmes_fleet(fleet):
     assert float(re.search(r"accuracy ([\d.]+)% \(\d+ of 10000\)", said)[1]) > 85
 
 
+def test_the_masked_fleet(fleet):
+    assert re.search(
+        r"^privacy +secure aggregation$", as_typed(fleet, shell_blocks("docs/privacy.md")), re.M
+    )
+
+
 def test_the_tutorial(fleet):
     said = as_typed(fleet, shell_blocks("docs/tutorial.md"))
     assert "now.csv,2,occupied," in said and "now.csv,3,empty," in said
@@ -89,7 +95,7 @@ def test_every_setting_and_metric_is_documented(parts, fleet):
     aggregator = fleet.aggregator(rounds=10**6)
     worker = fleet.worker(aggregator.address, 0, http="127.0.0.1:0")
     aggregator.reaches(1)
-    servers = [aggregator, worker]
+    servers = [aggregator, worker, fleet.aggregator(privacy_epsilon=8, state="noisy")]
     write("pump.csv", PUMP, pump(200, 1, faults=20))
     for task in ("regress", "anomaly"):
         servers.append(

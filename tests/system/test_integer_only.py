@@ -38,6 +38,7 @@ def test_the_compiler_forbids_floats_in_the_core():
             forbidden |= {Path(name) for name in [entry["file"], *included]}
     folders = ["core/dsp", "core/nn", "core/federation", "core/backend/reference"]
     sources = {source for name in folders for source in (ROOT / name).glob("*.cc")}
+    sources |= set((ROOT / "core/privacy").glob("*.cc")) - {ROOT / "core/privacy/accountant.cc"}
     assert len(sources) > 10 and sources <= forbidden
     Path("control.cc").write_text(CONTROL)
     assert "error" in run("c++", "-O2", "-mgeneral-regs-only", "-c", "control.cc", status=1).stderr

@@ -216,3 +216,13 @@ class TestFormatVersion3:
     def test_the_store(self, task):
         resumed = result("simulate", data="data.csv", workers=2, state=task, rounds=6)
         assert [resumed["model_sha256"], resumed.get("threshold")] == self.expected["store_at_6"]
+
+
+def test_a_masked_store_of_version_4_resumes_with_its_ledgers(folder):
+    shutil.copytree(FIXTURES / "version-4", folder, dirs_exist_ok=True)
+    expected = json.loads(Path("expected.json").read_text())
+    data = FIXTURES / "version-1/data.csv"
+    resumed = result("simulate", data=data, test=data, workers=3, state="state", rounds=6)
+    assert (resumed["model_sha256"], resumed["updates"]) == (expected["store_at_6"], 18)
+    ledger = json.loads(Path("state/ledgers/ledger-worker-0.json").read_text())
+    assert [job["unmasked_turn"] for job in ledger["jobs"].values()] == ["13"]

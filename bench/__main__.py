@@ -6,18 +6,20 @@ import tempfile
 from collections.abc import Callable
 from pathlib import Path
 
-from bench import devices, fleets, flower, scale, speed, tables, torch_accuracy
+from bench import devices, fleets, flower, privacy, scale, speed, tables, torch_accuracy
 
-USUAL = ["speed", "loop", "flower", "scale"]
+USUAL = ["speed", "loop", "flower", "scale", "masks"]
 ACCURACY = ["tables", "fleets", "floats"]
 
 parser = argparse.ArgumentParser(prog="./run bench", description=__doc__)
 parser.add_argument(
     "names",
     nargs="*",
-    help=f"by default {', '.join(USUAL)}; or devices; or accuracy, which is {', '.join(ACCURACY)}",
+    help=f"by default {', '.join(USUAL)}; or devices, noise, or accuracy ({', '.join(ACCURACY)})",
 )
-parser.add_argument("--data", type=Path, metavar="FOLDER", help="the public data for `devices`")
+parser.add_argument(
+    "--data", type=Path, metavar="FOLDER", help="the public data for `devices` and `noise`"
+)
 parser.add_argument(
     "--table", action="append", default=[], metavar="'PATH [FLAGS]'", help="one more for `tables`"
 )
@@ -30,6 +32,8 @@ benchmarks: dict[str, Callable[[], None]] = {
     "loop": fleets.beside_a_loop,
     "flower": flower.main,
     "scale": scale.main,
+    "masks": privacy.masks,
+    "noise": lambda: privacy.noise(data),
     "tables": lambda: tables.main(lines, range(given.seed, given.seed + 3)),
     "fleets": lambda: fleets.accuracies(given.seed),
     "floats": lambda: torch_accuracy.compare(given.seed),
@@ -40,8 +44,8 @@ names = [
 ]
 if unknown := set(names) - set(benchmarks):
     parser.error(f"unknown benchmark {unknown.pop()}")
-if "devices" in names and not data:
-    parser.error("devices needs --data")
+if {"devices", "noise"} & set(names) and not data:
+    parser.error("devices and noise need --data")
 for name in names:
     with tempfile.TemporaryDirectory() as folder:
         os.chdir(folder)

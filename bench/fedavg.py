@@ -28,12 +28,16 @@ def as_vector(tensors: list[torch.Tensor]) -> torch.Tensor:
     return parameters_to_vector(tensor.detach().contiguous() for tensor in tensors)
 
 
-def main(folder: Path, rounds: int) -> None:
+def load_parts(folder: Path) -> dict[str, tuple[torch.Tensor, torch.Tensor]]:
     seen = niti("inspect", folder / "test.npz")
-    parts = {
+    return {
         path.stem: as_tensors(dict(np.load(path)), seen["mean"], seen["deviation"])
         for path in sorted(folder.glob("*.npz"))
     }
+
+
+def main(folder: Path, rounds: int) -> None:
+    parts = load_parts(folder)
     test = parts.pop("test")
     total = sum(len(y) for _, y in parts.values())
     torch.manual_seed(1)

@@ -172,6 +172,7 @@ Gathering::Turn MaskedGathering::GatherUploads() {
 Gathering::Turn MaskedGathering::AskForSecrets() {
   unmasking_ = std::make_shared<Unmasking>(state_.masks, terms_.layout.size);
   step_.set_attempt(stored().frozen().attempt());
+  failures_ = 0;
   trouble_.clear();
   return Ask(Stage::kUnmask, unmasking_->Survivors());
 }
@@ -285,7 +286,8 @@ std::optional<v1::Letter> MaskedGathering::LetterFor(const std::string& id) cons
 }
 
 bool MaskedGathering::IsStalled(int64_t now) const {
-  if (!trouble_.empty() || machine_.IsStalled(now)) return true;
+  // A second attempt that is under way is no stall, but a third is.
+  if (failures_ > (stage_ == Stage::kKeys ? 0 : 1) || machine_.IsStalled(now)) return true;
   const bool late = now >= asked_at_ + terms_.job.round.timeout;
   return has_roll() && roll_.answered() + (late ? 0 : roll_.working()) < Needed();
 }

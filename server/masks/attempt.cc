@@ -81,11 +81,11 @@ bool Attempt::AddShares(int64_t place, const v1::MaskAnswer& answer) {
   return true;
 }
 
-v1::Letter Attempt::SharesFor(int64_t place) const {
+v1::Letter Attempt::SharesFor(int64_t reader) const {
   v1::Letter letter;
-  for (const int64_t other : cohort_.CircleOf(place)) {
-    const std::vector<std::string>& sealed = members_[other].sealed;
-    letter.add_sealed(sealed.empty() ? "" : sealed[cohort_.SeatOf(place, other)]);
+  for (const int64_t sender : cohort_.CircleOf(reader)) {
+    const std::vector<std::string>& sealed = members_[sender].sealed;
+    letter.add_sealed(sealed.empty() ? "" : sealed[cohort_.SeatOf(reader, sender)]);
   }
   return letter;
 }

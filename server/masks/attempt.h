@@ -33,7 +33,7 @@ class Attempt {
 
   v1::Letter KeysFor(int64_t place) const;
   bool AddShares(int64_t place, const v1::MaskAnswer& answer);
-  v1::Letter SharesFor(int64_t place) const;
+  v1::Letter SharesFor(int64_t reader) const;
 
   void AddSum(const Residues& masked) { sum_ += masked; }
   void AddSurvivor(int64_t place) { members_[place].survived = true; }

@@ -304,7 +304,7 @@ std::string MaskedGathering::WaitingFor(int64_t now) const {
 // A relay should pass shares on as they come, since the first that are enough end the round.
 void MaskedGathering::Describe(v1::Work& work, int64_t now) const {
   Gathering::Describe(work, now);
-  if (!has_roll() && !(stage_ == Stage::kKeys && machine_.is_open())) return;
+  if (!has_roll() && (stage_ != Stage::kKeys || !machine_.is_open())) return;
   v1::MaskStep& step = *work.mutable_step() = step_;
   step.set_phase(v1::MaskStep::KEYS);
   if (!has_roll()) return;

@@ -56,10 +56,10 @@ def test_ten_workers_send_under_ten_bits_a_weight():
 
 
 def test_nothing_in_the_open_tells_of_one_workers_data(parts, fleet):
-    root = fleet.aggregator(validation_split=0.1, **ENDLESS)
+    root = fleet.aggregator(validation_split=0.1, **ENDLESS | {"rounds": 20_000})
     with go_between(root.address) as between:
         fleet.workers(between.address)
-        root.reaches(3)
+        eventually(lambda: root.status().get("validation_accuracy", 0) > 0.8)
         status = root.status()
     assert {(info.samples, info.evenness, info.HasField("summary")) for info in between.joins} == {
         (1, 0, False)
@@ -67,7 +67,7 @@ def test_nothing_in_the_open_tells_of_one_workers_data(parts, fleet):
     told = {field.name for h in between.headers for field, _ in h.contributions[0].ListFields()}
     assert told == {"id", "samples", "answer"} and not any(h.shifts for h in between.headers)
     assert min(min(h.masked_counts) for h in between.sent_by("worker-0", UPLOAD)) > 2**24
-    assert status["secure_aggregation"] and status["validation_accuracy"] > 0.5
+    assert status["secure_aggregation"] is True
     assert {(w["samples"], "accuracy" in w) for w in status["workers"]} == {(0, False)}
 
 

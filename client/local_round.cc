@@ -30,7 +30,8 @@ std::optional<LocalResult> RunLocalRound(const LocalJob& local, const HeldOut& d
     *result.contribution.mutable_validation() = EncodeScore(result.findings.validation);
   }
   result.findings.samples = training.size();
-  if (job.privacy.is_masked()) result.findings.evenness = EvennessOf(training, local.model.schema);
+  if (job.privacy.is_masked() && work.kind() == v1::Work::EVALUATE)
+    result.findings.evenness = EvennessOf(training, local.model.schema);
   if (work.kind() == v1::Work::EVALUATE) return result;
 
   const auto began = std::chrono::steady_clock::now();

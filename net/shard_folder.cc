@@ -2,10 +2,10 @@
 
 #include <algorithm>
 #include <chrono>
-#include <cstdlib>
 #include <filesystem>
 
 #include "core/base/digest.h"
+#include "core/base/environment.h"
 #include "core/base/error.h"
 #include "core/base/files.h"
 #include "core/base/log.h"
@@ -23,13 +23,10 @@ std::filesystem::path ShardFile(const std::string& folder, const std::string& sh
 }  // namespace
 
 std::string ShardFolder::UsualPath() {
-  for (const auto& [variable, within] : {std::pair("NITI_CACHE_DIR", "/shards"),
-                                         {"XDG_CACHE_HOME", "/niti/shards"},
-                                         {"HOME", "/.cache/niti/shards"}}) {
-    if (const char* folder = std::getenv(variable); folder != nullptr && *folder != 0)
-      return Concat(folder, within);
-  }
-  return "";
+  return FolderFrom({{"NITI_CACHE_DIR", "/shards"},
+                     {"XDG_CACHE_HOME", "/niti/shards"},
+                     {"HOME", "/.cache/niti/shards"}})
+      .value_or("");
 }
 
 bool ShardFolder::Fetch(const std::string& sha256, std::span<int8_t> shard) const {

@@ -7,10 +7,10 @@
 
 #include <algorithm>
 #include <cctype>
-#include <cstdlib>
 #include <utility>
 
 #include "core/base/digest.h"
+#include "core/base/environment.h"
 #include "core/base/error.h"
 #include "core/base/files.h"
 
@@ -35,13 +35,9 @@ Ledger::Ledger(const std::string& folder, const std::string& worker)
     : path_(folder.empty() ? "" : std::filesystem::path(folder) / LedgerName(worker)) {}
 
 std::string Ledger::UsualFolder() {
-  for (const auto& [variable, within] : {std::pair("NITI_LEDGER", ""),
-                                         {"XDG_STATE_HOME", "/niti"},
-                                         {"HOME", "/.local/state/niti"}}) {
-    if (const char* folder = std::getenv(variable); folder != nullptr && *folder != 0)
-      return Concat(folder, within);
-  }
-  return "niti-ledger";
+  return FolderFrom(
+             {{"NITI_LEDGER", ""}, {"XDG_STATE_HOME", "/niti"}, {"HOME", "/.local/state/niti"}})
+      .value_or("niti-ledger");
 }
 
 std::shared_ptr<void> Ledger::Lock() const {

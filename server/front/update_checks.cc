@@ -29,6 +29,8 @@ bool CheckHeader(const v1::UpdateHeader& header, const Session& session, const J
   if (header.contributions_size() == 0)
     throw UpdateRefusal("malformed", grpc::INVALID_ARGUMENT, "the update names no worker");
   const bool evaluating = job.CurrentWork(0).kind() == v1::Work::EVALUATE;
+  const bool step_is_over =
+      job.IsPast(header.round(), header.step()) && !job.IsObsolete(header.round());
   std::set<std::string_view> ids;
   int64_t duplicates = 0;
   for (const v1::Contribution& contribution : header.contributions()) {
@@ -42,7 +44,7 @@ bool CheckHeader(const v1::UpdateHeader& header, const Session& session, const J
     if (!ids.insert(id).second || (!claimed && session.relay.empty()))
       throw Malformed(id, "it names a worker twice, or another than its sender");
     const Verdict verdict = job.Judge(id, header.round());
-    if (job.IsPast(header.round(), header.step()) && !job.IsObsolete(header.round())) {
+    if (step_is_over) {
       throw UpdateRefusal("old_round", grpc::ABORTED, "the update of '", Printable(id),
                           "' is for a step of round ", header.round(), " that is over");
     }

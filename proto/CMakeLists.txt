@@ -1,5 +1,5 @@
 set(out ${PROJECT_BINARY_DIR}/generated)
-set(names federation masks status stored)
+set(names enrolment federation jobs masks status stored)
 list(TRANSFORM names REPLACE ".+" "niti/v1/\\0.proto" OUTPUT_VARIABLE protos)
 list(TRANSFORM names REPLACE ".+" "${out}/niti/v1/\\0.pb.cc" OUTPUT_VARIABLE generated)
 list(APPEND generated ${out}/niti/v1/federation.grpc.pb.cc)

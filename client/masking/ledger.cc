@@ -1,9 +1,6 @@
 #include "client/masking/ledger.h"
 
-#include <fcntl.h>
 #include <google/protobuf/util/json_util.h>
-#include <sys/file.h>
-#include <unistd.h>
 
 #include <algorithm>
 #include <cctype>
@@ -12,6 +9,7 @@
 #include "core/base/digest.h"
 #include "core/base/environment.h"
 #include "core/base/error.h"
+#include "core/base/file_lock.h"
 #include "core/base/files.h"
 
 namespace niti {
@@ -42,20 +40,12 @@ std::string Ledger::UsualFolder() {
 
 std::shared_ptr<void> Ledger::Lock() const {
   if (path_.empty()) return nullptr;
-  std::error_code error;
-  std::filesystem::create_directories(path_.parent_path(), error);
-  const int file =
-      error ? -1 : open((path_.string() + ".lock").c_str(), O_RDWR | O_CREAT | O_CLOEXEC, 0600);
-  if (file < 0) {
+  try {
+    return LockFile(path_.string() + ".lock", IfLocked::kWait);
+  } catch (const InputError& error) {
     throw InputError("a masked job needs a ledger, and ", path_.string(),
-                     " cannot be written: ", error ? error.message() : SystemError(),
-                     "; give another --ledger folder");
+                     " cannot be written: ", error.what(), "; give another --ledger folder");
   }
-  std::shared_ptr<void> lock(nullptr, [file](void*) { close(file); });
-  while (flock(file, LOCK_EX) != 0) {
-    if (errno != EINTR) throw RunError("cannot lock ", path_.string(), ": ", SystemError());
-  }
-  return lock;
 }
 
 v1::Ledger Ledger::Load() const {

@@ -8,6 +8,7 @@
 #include "core/base/log.h"
 #include "core/base/text.h"
 #include "core/job/privacy.h"
+#include "core/job/values.h"
 #include "proto/json.h"
 #include "proto/metrics.h"
 
@@ -41,6 +42,13 @@ void Hosting::Add(Command& command) {
   command.Text(
       "out", "FILE", job_.out,
       "Where the final model goes [model.safetensors, in the state folder if there is one]");
+  command.Number("keep-models", job_.keep_models, 0, 10'000,
+                 "How many of a job's last models to keep, besides its best");
+  command.Parsed("disk-budget", "MB",
+                 Concat("The most that the state folder should take [", job_.disk_megabytes, "]"),
+                 [this](const std::string& text) {
+                   job_.disk_megabytes = ParseFixed(text, 1, 32, 1'000'000'000);
+                 });
   command.Switch("keep-serving", keep_serving_,
                  "Stay up when the job is finished, until interrupted");
   AddJsonFlag(command, json_);

@@ -6,6 +6,7 @@
 #include <string>
 
 #include "core/model/metrics.h"
+#include "niti/v1/status.pb.h"
 
 // The messages of status.proto hold metrics in fields that are named for their keys, after a prefix
 // such as "validation_".
@@ -16,6 +17,11 @@ void PutMetrics(const Metrics& metrics, const std::string& prefix,
                 google::protobuf::Message& message);
 
 Metrics MetricsIn(const google::protobuf::Message& message, const std::string& prefix);
+
+// Of a round's model: on test data, or else on held-out shares.
+inline Metrics ScoresOf(const v1::RoundRecord& record) {
+  return MetricsIn(record, record.has_loss() ? "" : "validation_");
+}
 
 }  // namespace niti
 

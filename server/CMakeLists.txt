@@ -14,7 +14,7 @@ niti_library(niti_server_logic UNITY
 niti_library(niti_server UNITY
   SOURCES aggregator.cc examiner.cc front/dispatcher.cc front/event_loop.cc front/gatekeeper.cc
           front/listener.cc front/pages.cc front/server.cc front/service.cc relay/relay_uplink.cc
-          store/database.cc store/sqlite_storage.cc
+          store/database.cc store/sqlite_storage.cc store/versions.cc
   LINKS niti_net niti_server_logic gRPC::grpc++_reflection SQLite::SQLite3)
 
 configure_file(${CHART_JS} chart.js COPYONLY)

@@ -121,7 +121,9 @@ void SayPrivacy(const Terms& terms) {
 }  // namespace
 
 ServedJob OpenRootJob(const AggregatorOptions& options, int64_t max_workers) {
-  const auto storage = std::make_shared<SqliteStorage>(options.state);
+  const std::shared_ptr<void> lock = LockStateFolder(options.state);
+  const auto storage = std::make_shared<SqliteStorage>(
+      options.state, VersionRules{options.keep_models, options.disk_megabytes * kMillion / 4});
   if (!options.out.empty()) CheckWritable(options.out);
   std::optional<JobState> stored = storage->Load();
   RootSetup setup{.state = stored ? Resumed(std::move(*stored), options) : NewState(options),
@@ -147,7 +149,8 @@ ServedJob OpenRootJob(const AggregatorOptions& options, int64_t max_workers) {
   if (is_new && !state.model.empty()) LogInfo(Introduction(logic->terms()));
   SayPrivacy(logic->terms());
 
-  const auto perform = [storage, examiner, out = options.out](const Chore& chore) -> ChoreDone {
+  const auto perform = [lock, storage, examiner,
+                        out = options.out](const Chore& chore) -> ChoreDone {
     if (chore.kind == Chore::Kind::kExamine) return {examiner->Examine(*chore.state.weights)};
     if (chore.kind == Chore::Kind::kCommit) storage->Commit(chore.state, chore.records);
     if (chore.kind == Chore::Kind::kExport) WriteModel(out, ModelOf(chore.state, out));

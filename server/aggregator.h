@@ -16,6 +16,8 @@ struct AggregatorOptions {
   std::string state;  // empty keeps the state in memory
   std::string out;    // where the final model goes; may be empty
   std::string test;   // may be empty
+  int64_t keep_models = 5;
+  int64_t disk_megabytes = 1024;
   ReadOptions reading;
   // More data to take the classes from, and the scaling too if there is no test data.
   std::function<Summary(const ReadOptions&)> summarise_fleet;

@@ -8,14 +8,13 @@ namespace {
 // Skewed fleets swing by ten points between rounds when all is well.
 constexpr double kCollapse = 0.2;
 
-// Higher is better, and 1 is perfect. For a regression it is the share of the variance explained.
+}  // namespace
+
 std::optional<double> Merit(const Metrics& metrics) {
   if (metrics.contains("accuracy")) return metrics.at("accuracy");
   if (metrics.contains("rmse")) return 1 - metrics.at("loss");
   return std::nullopt;
 }
-
-}  // namespace
 
 std::string UselessWarning(const Metrics& metrics) {
   if (metrics.contains("rmse") && metrics.at("loss") > 0.98)

@@ -2,11 +2,16 @@
 #define NITI_CORE_MODEL_HEALTH_H_
 
 #include <cstdint>
+#include <optional>
 #include <string>
 
 #include "core/model/metrics.h"
 
 namespace niti {
+
+// Higher is better, and 1 is perfect. For a regression it is the share of the variance explained.
+// Anomaly scores have none.
+std::optional<double> Merit(const Metrics& metrics);
 
 // A warning if the model does no better than one that ignores its input. Otherwise empty.
 std::string UselessWarning(const Metrics& metrics);

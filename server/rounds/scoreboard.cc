@@ -35,6 +35,11 @@ Metrics Scoreboard::Newest() const {
   return last_.has_loss() ? MetricsIn(last_, "") : MetricsIn(validated_, "validation_");
 }
 
+std::string Scoreboard::Collapse() const {
+  const std::string warning = decline_.Warning("round");
+  return warning.empty() ? "" : warning + "; 'niti export --best' gives the better model";
+}
+
 void Scoreboard::Describe(v1::FleetStatus& status, bool due) const {
   status.set_model_sha256(model_sha256_);
   status.mutable_layers()->Assign(layers_.begin(), layers_.end());

@@ -28,7 +28,7 @@ class Scoreboard {
   const v1::RoundRecord& validated() const { return validated_; }
 
   // Says so while the model is far worse than an earlier one. Otherwise empty.
-  std::string Collapse() const { return decline_.Warning("round"); }
+  std::string Collapse() const;
 
   // A model may be useless for a while, so that is warned of only once it is `due` to be better.
   void Describe(v1::FleetStatus& status, bool due) const;

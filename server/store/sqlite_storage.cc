@@ -1,14 +1,11 @@
 #include "server/store/sqlite_storage.h"
 
-#include <fcntl.h>
-#include <sys/file.h>
-#include <unistd.h>
-
 #include <algorithm>
 #include <filesystem>
 
 #include "core/base/digest.h"
 #include "core/base/error.h"
+#include "core/base/file_lock.h"
 #include "core/base/files.h"
 #include "core/base/toml_file.h"
 
@@ -22,23 +19,6 @@ constexpr size_t kPieceBytes = 4 << 20;
 
 std::string DatabaseIn(const std::string& folder) {
   return std::filesystem::absolute(folder) / "state.db";
-}
-
-// The kernel drops the lock when the process dies, however it dies.
-std::shared_ptr<void> LockFolder(const std::string& folder) {
-  if (folder.empty()) return nullptr;
-  std::error_code error;
-  std::filesystem::create_directories(folder, error);
-  const int file =
-      error ? -1 : open((folder + "/lock").c_str(), O_RDWR | O_CREAT | O_CLOEXEC, 0666);
-  if (file < 0) {
-    throw InputError("cannot keep state in ", folder, ": ", error ? error.message() : SystemError(),
-                     "; choose another --state");
-  }
-  std::shared_ptr<void> lock(nullptr, [file](void*) { close(file); });
-  if (flock(file, LOCK_EX | LOCK_NB) != 0)
-    throw RunError("another aggregator is using ", folder, "; stop it, or choose another --state");
-  return lock;
 }
 
 // False for a database that is still empty.
@@ -124,8 +104,19 @@ std::optional<JobState> LoadJob(Database& database) {
 
 }  // namespace
 
-SqliteStorage::SqliteStorage(const std::string& folder)
-    : lock_(LockFolder(folder)),
+std::shared_ptr<void> LockStateFolder(const std::string& folder) {
+  if (folder.empty()) return nullptr;
+  try {
+    if (auto lock = LockFile(folder + "/lock", IfLocked::kGiveUp)) return lock;
+  } catch (const InputError& error) {
+    throw InputError("cannot keep state in ", folder, ": ", error.what(),
+                     "; choose another --state");
+  }
+  throw RunError("another aggregator is using ", folder, "; stop it, or choose another --state");
+}
+
+SqliteStorage::SqliteStorage(const std::string& folder, const VersionRules& versions)
+    : versions_(folder.empty() ? VersionRules() : versions),
       database_(folder.empty() ? ":memory:" : DatabaseIn(folder), Database::Access::kWrite) {
   if (!CheckFormat(database_)) database_.Run("PRAGMA journal_mode = WAL");
   database_.Run("PRAGMA synchronous = FULL");
@@ -133,11 +124,14 @@ SqliteStorage::SqliteStorage(const std::string& folder)
   database_.Run("PRAGMA cache_size = -256");
 }
 
-JobState SqliteStorage::Read(const std::string& folder) {
+JobState SqliteStorage::Read(const std::string& folder, const VersionChoice& choice) {
   std::optional<JobState> stored;
   if (std::filesystem::exists(DatabaseIn(folder))) {
     Database database(DatabaseIn(folder), Database::Access::kRead);
-    database.Transaction([&] { stored = LoadJob(database); });
+    database.Transaction([&] {
+      stored = LoadJob(database);
+      if (stored && !stored->model.empty()) stored = WithVersion(database, *stored, choice);
+    });
   }
   if (!stored || stored->model.empty()) {
     throw InputError(
@@ -194,7 +188,13 @@ void SqliteStorage::Commit(const JobState& state, std::span<const v1::RoundRecor
       database_.Run("REPLACE INTO rounds VALUES (?, ?)",
                     {record.round(), record.SerializeAsString()});
     }
+    KeepVersions(database_, state, versions_);
   });
+}
+
+int64_t SqliteStorage::BestRound(const JobState& state) {
+  const absl::MutexLock lock(&mutex_);
+  return niti::BestRound(database_, state);
 }
 
 std::vector<v1::RoundRecord> SqliteStorage::History(int64_t most) {

@@ -9,24 +9,31 @@
 
 #include "server/store/database.h"
 #include "server/store/storage.h"
+#include "server/store/versions.h"
 
 namespace niti {
 
-// An aggregator's state folder: see docs/formats.md.
+// Takes an aggregator's state folder for this process alone, while the result lives.
+std::shared_ptr<void> LockStateFolder(const std::string& folder);
+
+// One job's folder: see docs/formats.md.
 class SqliteStorage : public Storage {
  public:
-  // Takes the folder for this process alone. An empty name keeps everything in memory.
-  explicit SqliteStorage(const std::string& folder);
+  // The folder must exist. An empty name keeps everything in memory, without earlier models.
+  SqliteStorage(const std::string& folder, const VersionRules& versions);
 
-  // Reads a folder that may be in use, or read-only. Throws InputError if it holds no model.
-  static JobState Read(const std::string& folder);
+  // Reads a folder that may be in use, or read-only. Throws InputError if it lacks the model.
+  static JobState Read(const std::string& folder, const VersionChoice& choice = {});
 
   std::optional<JobState> Load() override;
   void Commit(const JobState& state, std::span<const v1::RoundRecord> records) override;
   std::vector<v1::RoundRecord> History(int64_t most) override;
 
+  // Of the committed state. 0 if no model has a score.
+  int64_t BestRound(const JobState& state);
+
  private:
-  std::shared_ptr<void> lock_;
+  const VersionRules versions_;
   absl::Mutex mutex_;
   Database database_ ABSL_GUARDED_BY(mutex_);
 };

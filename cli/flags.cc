@@ -16,14 +16,23 @@ void JobFlags::Add(Command& command, std::initializer_list<KeyGroup> groups) {
     const std::string usual = key.get(Job());
     const bool shown = !usual.empty() && usual != "0" && key.value_name != "BOOL";
     command.Group(kHeadings[static_cast<int>(key.group)]);
-    command.Parsed(key.name, key.value_name, shown ? Concat(key.help, " [", usual, "]") : key.help,
-                   [this, &key](const std::string& text) {
-                     Job checked;
-                     key.set(checked, text);
-                     flags_[key.name] = text;
-                   });
+    AddKey(command, key, shown ? Concat(key.help, " [", usual, "]") : key.help);
   }
   command.Group("Options");
+}
+
+void JobFlags::AddLive(Command& command) {
+  for (const JobKey& key : JobKeys()) {
+    if (std::ranges::count(kLiveKeys, key.name) > 0) AddKey(command, key, key.help);
+  }
+}
+
+void JobFlags::AddKey(Command& command, const JobKey& key, const std::string& help) {
+  command.Parsed(key.name, key.value_name, help, [this, &key](const std::string& text) {
+    Job checked;
+    key.set(checked, text);
+    flags_[key.name] = text;
+  });
 }
 
 Settings JobFlags::Given() const {

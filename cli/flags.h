@@ -18,9 +18,13 @@ namespace niti {
 class JobFlags {
  public:
   void Add(Command& command, std::initializer_list<KeyGroup> groups);
+  // Only those that may change while a job runs.
+  void AddLive(Command& command);
   Settings Given() const;
 
  private:
+  void AddKey(Command& command, const JobKey& key, const std::string& help);
+
   std::string file_;
   Settings flags_;
 };

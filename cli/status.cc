@@ -1,4 +1,4 @@
-// `status`, and the three commands that answer with a status: `pause`, `resume` and `stop`.
+// `status`, and the commands that answer with a status: `pause`, `resume`, `stop` and `set`.
 
 #include <fmt/core.h>
 #include <unistd.h>
@@ -94,15 +94,19 @@ class StatusCommand {
     endpoint_.Add(command);
     AddJsonFlag(command, json_);
     if (kReadsOnly) command.Switch("watch", watch_, "Report every second, until the job is over");
+    if (kChanges) changes_.AddLive(command);
   }
 
   void Run() {
+    if (kChanges && changes_.Given().empty())
+      throw InputError("give a setting to change (see 'niti set --help')");
     const std::stop_token stop = watch_ ? StopOnSignals() : std::stop_token();
     Uplink uplink(endpoint_.Get(), stop);
     bool answered = false;
     for (bool again = true; again; again = watch_ && SleepFor(std::chrono::seconds(1), stop)) {
       try {
-        const v1::FleetStatus status = kReadsOnly ? uplink.GetStatus() : uplink.Control(kAction);
+        const v1::FleetStatus status =
+            kReadsOnly ? uplink.GetStatus() : uplink.Control(kAction, changes_.Given());
         answered = true;
         Show(status);
         if (status.state() == "finished" || status.state() == "stopped") return;
@@ -117,6 +121,7 @@ class StatusCommand {
 
  private:
   static constexpr bool kReadsOnly = kAction == v1::ControlRequest::ACTION_UNSPECIFIED;
+  static constexpr bool kChanges = kAction == v1::ControlRequest::CHANGE;
 
   void Show(const v1::FleetStatus& status) const {
     if (json_) return PrintJson(MessageToJson(status));
@@ -125,6 +130,7 @@ class StatusCommand {
   }
 
   EndpointFlags endpoint_;
+  JobFlags changes_;
   bool json_ = false;
   bool watch_ = false;
 };
@@ -140,6 +146,8 @@ void AddStatus(Command& root) {
   root.Subcommand("resume", "Go on with a paused job").Runs<StatusCommand<Request::RESUME>>();
   root.Subcommand("stop", "End a job with its last committed model")
       .Runs<StatusCommand<Request::STOP>>();
+  root.Subcommand("set", "Change the timeouts or the quorum of a running job")
+      .Runs<StatusCommand<Request::CHANGE>>();
 }
 
 }  // namespace niti

@@ -197,9 +197,10 @@ v1::FleetStatus Uplink::GetStatus() {
 }
 
 // The answer waits for a commit, and that for the one before it.
-v1::FleetStatus Uplink::Control(v1::ControlRequest::Action action) {
+v1::FleetStatus Uplink::Control(v1::ControlRequest::Action action, const Settings& changes) {
   v1::ControlRequest request;
   request.set_action(action);
+  request.mutable_settings()->insert(changes.begin(), changes.end());
   return Call(&Stub::Control, request, kCallPatience);
 }
 

@@ -10,6 +10,7 @@
 #include <span>
 #include <stop_token>
 
+#include "core/job/job.h"
 #include "net/channel.h"
 #include "net/pace.h"
 #include "net/pieces.h"
@@ -37,7 +38,7 @@ class Uplink {
   v1::Work GetWork(std::chrono::milliseconds wait, v1::GetWorkRequest request = {});
   v1::HeartbeatReply Heartbeat(v1::HeartbeatRequest request, const std::stop_token& also_stop = {});
   v1::FleetStatus GetStatus();
-  v1::FleetStatus Control(v1::ControlRequest::Action action);
+  v1::FleetStatus Control(v1::ControlRequest::Action action, const Settings& changes = {});
 
   // The transfers. Made again after a failure, each goes on where it was cut, if the server can.
   v1::JobOffer GetJob();

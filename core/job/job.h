@@ -1,6 +1,7 @@
 #ifndef NITI_CORE_JOB_JOB_H_
 #define NITI_CORE_JOB_JOB_H_
 
+#include <array>
 #include <cstdint>
 #include <functional>
 #include <map>
@@ -118,6 +119,10 @@ Settings ReadJobFile(const std::string& path);
 
 // The job with these settings in place of its own. Throws InputError.
 Job Changed(const Job& job, Settings changes);
+
+// The settings that may change while a job runs. They say only whom and how long it waits for.
+inline constexpr std::array kLiveKeys = {"min-workers", "quorum", "round-timeout", "grace",
+                                         "worker-timeout"};
 
 // The job that continues `stored` with the `given` settings. Throws InputError if they contradict
 // it; `where` names the stored job for that message.

@@ -57,6 +57,29 @@ void RequireRole(const Peer& peer, std::initializer_list<Role> roles, const char
                   ToString(*roles.begin()), " to ", deed);
 }
 
+void RequireOperator(const Peer& peer, const char* deed) {
+  RequireRole(peer, {Role::kOperator, Role::kAggregator}, deed);
+}
+
+Settings CheckControl(const Peer& peer, const v1::ControlRequest& request, int64_t max_workers) {
+  const bool changes = request.action() == v1::ControlRequest::CHANGE;
+  RequireOperator(peer, changes ? "change the job" : "pause, resume or stop the job");
+  return Refusing([&] {
+    if (request.action() == v1::ControlRequest::ACTION_UNSPECIFIED ||
+        !v1::ControlRequest::Action_IsValid(request.action()))
+      throw InputError("the action is unknown");
+    if (!changes) return Settings();
+    Settings settings(request.settings().begin(), request.settings().end());
+    for (const auto& [name, value] : settings) {
+      if (std::ranges::count(kLiveKeys, name) == 0)
+        throw InputError("'", Printable(name), "' cannot change while a job runs");
+    }
+    if (ParseJob(settings).round.min_workers > max_workers)
+      throw InputError("--min-workers is above the aggregator's --max-workers");
+    return settings;
+  });
+}
+
 void CheckGetJob(const v1::GetJobRequest& request, const Terms& terms) {
   if (request.protocol_version() != kProtocolVersion) {
     throw CallError(grpc::FAILED_PRECONDITION, "protocol version ", request.protocol_version(),

@@ -12,6 +12,11 @@ namespace niti {
 // `deed` ends the sentence "it takes the role ... to".
 void RequireRole(const Peer& peer, std::initializer_list<Role> roles, const char* deed);
 
+void RequireOperator(const Peer& peer, const char* deed);
+
+// Returns the settings that it changes.
+Settings CheckControl(const Peer& peer, const v1::ControlRequest& request, int64_t max_workers);
+
 void CheckGetJob(const v1::GetJobRequest& request, const Terms& terms);
 void CheckJoin(const Peer& peer, const v1::JoinRequest& request, const Terms& terms);
 

@@ -251,6 +251,8 @@ void Front::NoteJoin(Session& session, const v1::JoinRequest& request, const v1:
 
 void Front::On(const Call& call, const v1::GetWorkRequest& request) {
   const Session& session = SessionOf(call.peer, request.session());
+  if (session.timeout != job_.terms().job.worker_timeout)
+    throw CallError(grpc::NOT_FOUND, "the job's timeouts have changed; join again");
   const int64_t wait =
       std::clamp<int64_t>(request.wait_ms(), 0, std::min(heartbeat_ms(), session.timeout / 3));
   desk_.GetWork(call.id, request, now_ + wait, now_);
@@ -295,17 +297,14 @@ void Front::On(const Call& call, const v1::HeartbeatRequest& request) {
 }
 
 void Front::On(const Call& call, const v1::GetStatusRequest& /*request*/) {
-  RequireRole(call.peer, {Role::kOperator, Role::kAggregator}, "see the status");
+  RequireOperator(call.peer, "see the status");
   output_.replies.push_back({call.id, Status(true, now_)});
 }
 
 void Front::On(const Call& call, const v1::ControlRequest& request) {
-  RequireRole(call.peer, {Role::kOperator, Role::kAggregator}, "pause, resume or stop the job");
-  if (request.action() == v1::ControlRequest::ACTION_UNSPECIFIED ||
-      !v1::ControlRequest::Action_IsValid(request.action()))
-    throw CallError(grpc::INVALID_ARGUMENT, "the action is unknown");
+  const Settings changes = CheckControl(call.peer, request, options_.workers);
   commands_.insert(call.id);
-  Tell(Commanded{call.id, request.action()});
+  Tell(Commanded{call.id, request.action(), changes});
 }
 
 bool Front::IsDone(int64_t now) const {

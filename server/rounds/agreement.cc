@@ -25,6 +25,7 @@ void Agreement::Remove(const std::string& id) {
 }
 
 bool Agreement::Try(int64_t least, const std::function<void(std::span<const Summary>)>& attempt) {
+  if (std::exchange(least_, least) != least) changed_ = true;
   if (!std::exchange(changed_, false)) return false;
   problem_.clear();
   if (std::ssize(summaries_) < least) return false;

@@ -27,6 +27,7 @@ class Agreement {
 
  private:
   std::map<std::string, Summary> summaries_;
+  int64_t least_ = 0;
   bool changed_ = false;
   std::string problem_;
 };

@@ -52,6 +52,7 @@ struct Delivered {
 struct Commanded {
   CallId call;
   v1::ControlRequest::Action action;
+  Settings changes;  // for CHANGE
 };
 
 // Bytes of serialized messages.
@@ -85,6 +86,8 @@ struct Chore {
     kCommit,   // store the state and the records
     kExport,   // write the state's model file
     kCompute,  // call `compute`
+    kFinish,   // put on record that the job has finished with this state
+    kStop,     // the same, for one that an operator has stopped
   };
 
   Kind kind;

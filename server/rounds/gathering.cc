@@ -16,6 +16,8 @@ Gathering::Gathering(const Terms& terms, const JobState& state)
   machine_.SetPaused(state.paused);
 }
 
+void Gathering::TakeRules() { machine_.SetRules(RulesOf(terms_.job)); }
+
 std::string Gathering::WaitingFor(int64_t now) const {
   return !machine_.is_open() && machine_.CanOpen() ? "" : machine_.WaitingFor(now);
 }

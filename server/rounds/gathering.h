@@ -33,6 +33,8 @@ class Gathering {
   // Its rules say when a round opens, and who is asked.
   const RoundMachine& machine() const { return machine_; }
   virtual void SetPresent(const std::string& id, bool present) { machine_.SetPresent(id, present); }
+  // After the terms have changed under it.
+  void TakeRules();
   void SetPaused(bool paused) { machine_.SetPaused(paused); }
 
   // A round that must come next, whatever else the job would do.

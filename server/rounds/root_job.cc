@@ -30,6 +30,7 @@ RootJob::RootJob(RootSetup setup)
       shown_traffic_(traffic_) {
   scores_.Add(std::exchange(setup_.history, {}));
   Offer();
+  if (setup_.stopped) Finish(Phase::kStopped);
 }
 
 // Serves the installed state, to workers who all have yet to join.
@@ -156,7 +157,13 @@ void RootJob::Export(const std::function<void()>& then) {
 void RootJob::Agree() {
   JobState next;
   const auto attempt = [&](std::span<const Summary> summaries) {
-    next = Begun(state_, setup_.build(summaries));
+    niti::Start start = setup_.build(summaries);
+    Settings live;
+    for (const char* key : kLiveKeys) {
+      if (state_.settings.contains(key)) live[key] = state_.settings.at(key);
+    }
+    start.job = Changed(start.job, live);
+    next = Begun(state_, std::move(start));
     MakeOffer(next.job_id, ParseJob(next.settings), next.model);  // it must fit a message
   };
   if (!agreement_.Try(terms_.job.round.min_workers, attempt)) return;
@@ -203,7 +210,7 @@ void RootJob::ChoosePhase() {
     return Begin(Aim::kTraining);
   Export([this] {
     const bool scored = terms_.job.validation_split > 0 || terms_.job.form.task == Task::kAnomaly;
-    if (!scored || state_.evaluated) return Finish(Phase::kFinished);
+    if (!scored || state_.evaluated) return Conclude(Phase::kFinished);
     Begin(Aim::kEvaluation);
   });
 }
@@ -272,6 +279,7 @@ void RootJob::Obey(const Commanded& command) {
                                    CallError(grpc::FAILED_PRECONDITION, "the job is already over"));
     return;
   }
+  if (command.action == v1::ControlRequest::CHANGE) return Change(command);
   JobState next = state_;
   if (command.action != v1::ControlRequest::STOP)
     next.paused = command.action == v1::ControlRequest::PAUSE;
@@ -283,10 +291,34 @@ void RootJob::Obey(const Commanded& command) {
     }
     Export([this, command] {
       effects_.report.Note(LogLevel::kInfo, "stopped by an operator after round ", state_.rounds);
-      Finish(Phase::kStopped);
-      effects_.commands.emplace_back(command.call, std::nullopt);
+      Conclude(Phase::kStopped,
+               [this, command] { effects_.commands.emplace_back(command.call, std::nullopt); });
     });
   });
+}
+
+// None of these settings is in the offer's digest, so work that is under way still counts.
+void RootJob::Change(const Commanded& command) {
+  JobState next = state_;
+  for (const auto& [name, value] : command.changes) next.settings[name] = value;
+  if (!next.model.empty()) next.settings = SettingsOf(ParseJob(next.settings));
+  Commit(std::move(next), {}, [this, command] {
+    terms_.job = ParseJob(state_.settings);
+    terms_.offer = MakeOffer(state_.job_id, terms_.job, state_.model, setup_.keys);
+    gathering_->TakeRules();
+    for (const auto& [name, value] : command.changes)
+      effects_.report.Note(LogLevel::kInfo, "an operator has set --", name, " to ", value);
+    effects_.commands.emplace_back(command.call, std::nullopt);
+  });
+}
+
+void RootJob::Conclude(Phase phase, std::function<void()> then) {
+  const auto finish = [this, phase, then = std::move(then)](const ChoreDone&) {
+    Finish(phase);
+    if (then) then();
+  };
+  if (!setup_.concludes) return finish({});
+  Start({phase == Phase::kStopped ? Chore::Kind::kStop : Chore::Kind::kFinish, state_}, finish);
 }
 
 void RootJob::Finish(Phase phase) {

@@ -19,9 +19,11 @@ namespace niti {
 struct RootSetup {
   JobState state;  // as the storage holds it
   std::vector<v1::RoundRecord> history;
-  bool examines = false;  // there is test data
-  bool exports = false;   // there is a place for the final model
-  bool quiet = false;     // workers' comings and goings are not worth a line
+  bool examines = false;   // there is test data
+  bool exports = false;    // there is a place for the final model
+  bool quiet = false;      // workers' comings and goings are not worth a line
+  bool concludes = false;  // its end is put on record
+  bool stopped = false;    // and the record says that it was stopped
   // The settings and the first model, if the state has none. Throws InputError if the data does not
   // make one.
   std::function<Start(std::span<const Summary>)> build;
@@ -90,6 +92,8 @@ class RootJob : public JobLogic {
   void CommitRound(JobState next, std::vector<v1::RoundRecord> records);
   void EndRound();
   void Obey(const Commanded& command);
+  void Change(const Commanded& command);
+  void Conclude(Phase phase, std::function<void()> then = nullptr);
   void Finish(Phase phase);
   bool ReachedTarget(const v1::RoundRecord& record) const;
   void ReportWaiting();

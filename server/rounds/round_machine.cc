@@ -15,6 +15,12 @@ constexpr int64_t kDraftInterval = 100;
 RoundMachine::RoundMachine(const RoundRules& rules, uint64_t seed, int64_t committed)
     : rules_(rules), seed_(seed), first_round_(committed + 1), round_(first_round_) {}
 
+void RoundMachine::SetRules(const RoundRules& rules) {
+  if (drafted_until_ > 0) drafted_until_ += rules.timeout - rules_.timeout;
+  rules_ = rules;
+  if (reported_ < quorum()) quorum_at_.reset();
+}
+
 void RoundMachine::SetPresent(const std::string& id, bool present) {
   const bool changed = present ? present_.insert(id).second : present_.erase(id) > 0;
   if (!changed || !open_) return;

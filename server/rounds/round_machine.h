@@ -32,6 +32,8 @@ class RoundMachine {
   RoundMachine(const RoundRules& rules, uint64_t seed, int64_t committed);
 
   void SetPresent(const std::string& id, bool present);
+  // Only the counts and the times that a round waits for may differ.
+  void SetRules(const RoundRules& rules);
   void SetPaused(bool paused) { paused_ = paused; }
 
   // Makes the next round ask everyone and wait for them, as an evaluation does.

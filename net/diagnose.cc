@@ -129,7 +129,9 @@ Diagnosis Diagnose(const Endpoint& endpoint, const CallError& error) {
   if (error.code() == grpc::RESOURCE_EXHAUSTED)
     return {Cause::kOutage, Concat("the aggregator is busy: ", error.what())};
   if (error.code() == grpc::UNIMPLEMENTED || error.code() == grpc::UNAUTHENTICATED)
-    return {Cause::kSetUp, where + " is not a niti aggregator or relay; check --aggregator"};
+    return {
+        Cause::kSetUp,
+        where + " is not a niti aggregator or relay, or is too old for this; check --aggregator"};
   if (error.is_final()) {
     return {BlamesDates(error.what()) ? Cause::kDates : Cause::kRefused,
             Concat(where, " refused: ", error.what())};

@@ -13,6 +13,9 @@ namespace niti {
 // A download, as far as it has come. It outlives a failed call.
 class Pieces {
  public:
+  explicit Pieces(int64_t most = kMaxMessageBytes) : most_(most) {}
+
+  const std::string& name() const { return name_; }
   int64_t offset() const { return std::ssize(bytes_); }
 
   // Takes what came for offset(), of a whole that has this name and size, and returns true once
@@ -24,7 +27,7 @@ class Pieces {
     }
     bytes_ += piece;
     if (offset() == size) return true;
-    if (!piece.empty() && offset() < size && size <= kMaxMessageBytes) return false;
+    if (!piece.empty() && offset() < size && size <= most_) return false;
     bytes_.clear();
     throw CallError(grpc::DATA_LOSS, "the pieces of a download make no sense");
   }
@@ -32,6 +35,7 @@ class Pieces {
   std::string Take() { return std::exchange(bytes_, {}); }
 
  private:
+  int64_t most_;
   std::string name_;
   std::string bytes_;
 };

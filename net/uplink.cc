@@ -6,6 +6,7 @@
 #include "core/base/digest.h"
 #include "core/base/text.h"
 #include "core/base/time.h"
+#include "proto/codec.h"
 #include "proto/offer.h"
 #include "proto/update_body.h"
 
@@ -20,6 +21,12 @@ constexpr std::chrono::seconds kOperatorPatience(15);
 // How gRPC reports an answer that is HTTP but not gRPC.
 constexpr std::string_view kHttpStatus = "Received http2 header with status: ";
 
+// Whether the first release lacks it.
+template <typename Request>
+bool IsLaterCall() {
+  return Request::descriptor()->file() != v1::JobOffer::descriptor()->file();
+}
+
 }  // namespace
 
 Uplink::Uplink(Endpoint endpoint, std::stop_token stop)
@@ -32,9 +39,10 @@ std::shared_ptr<Uplink::Stub> Uplink::Connection() {
   return stub_;
 }
 
-// niti never says UNIMPLEMENTED or UNAUTHENTICATED. Where it has answered before, those come from
-// something in between, and so does a bare HTTP status: both are outages.
-void Uplink::Check(const grpc::Status& status) {
+// niti never says UNAUTHENTICATED, nor UNIMPLEMENTED but of a call that it `may_lack`. Where it has
+// answered before, those come from something in between, and so does a bare HTTP status: both are
+// outages.
+void Uplink::Check(const grpc::Status& status, bool may_lack) {
   if (status.ok()) {
     answered_ = true;
     return;
@@ -44,7 +52,8 @@ void Uplink::Check(const grpc::Status& status) {
   if (message.starts_with(kHttpStatus)) {
     code = grpc::UNAVAILABLE;
     message = "a proxy answers with HTTP status " + message.substr(kHttpStatus.size());
-  } else if (answered_ && (code == grpc::UNIMPLEMENTED || code == grpc::UNAUTHENTICATED)) {
+  } else if (answered_ &&
+             ((code == grpc::UNIMPLEMENTED && !may_lack) || code == grpc::UNAUTHENTICATED)) {
     code = grpc::UNAVAILABLE;
     message = "something other than niti answers: " + message;
   }
@@ -64,7 +73,7 @@ Reply Uplink::Call(Method<Request, Reply> method, const Request& request,
   const std::stop_callback on_stop(stop_, [&] { context.TryCancel(); });
   const std::stop_callback on_also_stop(also_stop, [&] { context.TryCancel(); });
   Reply reply;
-  Check((Connection().get()->*method)(&context, request, &reply));
+  Check((Connection().get()->*method)(&context, request, &reply), IsLaterCall<Request>());
   return reply;
 }
 
@@ -202,6 +211,69 @@ v1::FleetStatus Uplink::Control(v1::ControlRequest::Action action, const Setting
   request.set_action(action);
   request.mutable_settings()->insert(changes.begin(), changes.end());
   return Call(&Stub::Control, request, kCallPatience);
+}
+
+v1::Notice Uplink::StandBy(const v1::StandByRequest& request) {
+  try {
+    return Call(&Stub::StandBy, request, kCallPatience);
+  } catch (const CallError& error) {
+    if (error.code() != grpc::UNIMPLEMENTED) throw;
+  }
+  v1::Notice notice;
+  notice.set_digest(JobDigest({}));
+  if (notice.digest() != request.seen().digest()) return notice;
+  SleepFor(std::chrono::seconds(2), stop_);
+  return request.seen();
+}
+
+v1::ModelFile Uplink::FetchModel(v1::ModelRequest request) {
+  while (true) {
+    request.set_sha256(model_.name());
+    request.set_offset(model_.offset());
+    request.set_limit(down_.Next(heartbeat()));
+    v1::ModelFile file = Paced(down_, &Stub::FetchModel, request, kLargePatience);
+    if (file.size() == 0) return file;
+    if (!model_.Add(file.sha256(), file.size(), file.bytes())) continue;
+    file.set_bytes(model_.Take());
+    if (Sha256({file.bytes()}) != file.sha256())
+      throw CallError(grpc::DATA_LOSS, "the model file does not match its checksum");
+    return file;
+  }
+}
+
+v1::JobSummary Uplink::Submit(const std::string& key, const v1::Submission& submission) {
+  const std::string whole = submission.SerializeAsString();
+  v1::SubmitRequest piece;
+  piece.set_key(key);
+  piece.set_size(std::ssize(whole));
+  while (true) {
+    piece.set_bytes(PieceAt(whole, piece.offset(), up_.Next(heartbeat())));
+    const v1::SubmitReply reply = Paced(up_, &Stub::Submit, piece, kLargePatience);
+    if (reply.has_job()) return reply.job();
+    piece.set_offset(reply.received());
+  }
+}
+
+v1::JobList Uplink::ListJobs(const std::string& job) {
+  v1::ListJobsRequest request;
+  request.set_job(job);
+  return Call(&Stub::ListJobs, request, kCallPatience);
+}
+
+v1::JobSummary Uplink::Cancel(const std::string& job) {
+  v1::CancelRequest request;
+  request.set_job(job);
+  return Call(&Stub::Cancel, request, kCallPatience);
+}
+
+v1::CertificateReply Uplink::Enrol(const v1::EnrolRequest& request) {
+  return Call(&Stub::Enrol, request, 2 * kOperatorPatience);
+}
+
+v1::CertificateReply Uplink::Renew(const std::string& certificate) {
+  v1::RenewRequest request;
+  request.set_certificate(certificate);
+  return Call(&Stub::Renew, request, 2 * kOperatorPatience);
 }
 
 void Uplink::Leave() {

@@ -40,11 +40,24 @@ class Uplink {
   v1::FleetStatus GetStatus();
   v1::FleetStatus Control(v1::ControlRequest::Action action, const Settings& changes = {});
 
+  // Of a released server, which lacks the call, the notice has only the digest.
+  v1::Notice StandBy(const v1::StandByRequest& request);
+
+  // A released server answers these with UNIMPLEMENTED.
+  v1::JobList ListJobs(const std::string& job);
+  v1::JobSummary Cancel(const std::string& job);
+  v1::CertificateReply Enrol(const v1::EnrolRequest& request);
+  v1::CertificateReply Renew(const std::string& certificate);
+
   // The transfers. Made again after a failure, each goes on where it was cut, if the server can.
   v1::JobOffer GetJob();
   v1::Shard FetchShard(const std::string& sha256, const std::string& held_sha256);
   v1::UpdateReply SendUpdate(const v1::UpdateHeader& header,
                              std::span<const v1::UpdatePart> chunks);
+
+  // The whole file, checked. It has no bytes if there is none, or the caller holds it.
+  v1::ModelFile FetchModel(v1::ModelRequest request);
+  v1::JobSummary Submit(const std::string& key, const v1::Submission& submission);
 
   // SendUpdate, as it is with a server that takes no pieces.
   v1::UpdateReply StreamUpdate(const v1::UpdateHeader& header,
@@ -66,7 +79,7 @@ class Uplink {
   Reply Call(Method<Request, Reply> method, const Request& request,
              std::chrono::milliseconds patience, const std::stop_token& also_stop = {});
   std::shared_ptr<Stub> Connection();
-  void Check(const grpc::Status& status);
+  void Check(const grpc::Status& status, bool may_lack = false);
 
   const Endpoint endpoint_;
   const std::stop_token stop_;
@@ -85,6 +98,7 @@ class Uplink {
   Pace down_;
   Pieces offer_;
   Pieces shard_;
+  Pieces model_{kMaxModelFileBytes};
 };
 
 }  // namespace niti

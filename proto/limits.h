@@ -18,6 +18,8 @@ inline constexpr int64_t kCodesPerChunk = 1 << 20;
 inline constexpr int64_t kSumsPerChunk = 1 << 18;
 inline constexpr int64_t kMaxOpeningBytes = 16 << 10;  // of a piece that has a header
 inline constexpr size_t kMaxIdBytes = 64;
+inline constexpr size_t kMaxReasonBytes = 300;  // for sitting a job out
+inline constexpr int64_t kMaxModelFileBytes = int64_t{1} << 30;
 inline constexpr size_t kMaxAdvertBytes = 16 << 10;  // a hundred must fit a message
 inline constexpr size_t kMaxAnswerBytes = 32 << 10;
 

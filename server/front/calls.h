@@ -16,12 +16,14 @@ namespace niti {
 struct StreamEnd {};
 struct Proceed {};
 
-using Request = std::variant<v1::GetJobRequest, v1::JoinRequest, v1::GetWorkRequest,
-                             v1::FetchShardRequest, v1::UpdatePiece, v1::UpdatePart, StreamEnd,
-                             v1::HeartbeatRequest, v1::GetStatusRequest, v1::ControlRequest>;
+using Request =
+    std::variant<v1::GetJobRequest, v1::JoinRequest, v1::GetWorkRequest, v1::FetchShardRequest,
+                 v1::UpdatePiece, v1::UpdatePart, StreamEnd, v1::HeartbeatRequest,
+                 v1::GetStatusRequest, v1::ControlRequest, v1::StandByRequest>;
 
-using Response = std::variant<Proceed, CallError, v1::JobOffer, v1::JoinReply, v1::Work, v1::Shard,
-                              v1::PieceReply, v1::UpdateReply, v1::HeartbeatReply, v1::FleetStatus>;
+using Response =
+    std::variant<Proceed, CallError, v1::JobOffer, v1::JoinReply, v1::Work, v1::Shard,
+                 v1::PieceReply, v1::UpdateReply, v1::HeartbeatReply, v1::FleetStatus, v1::Notice>;
 
 struct Call {
   CallId id;

@@ -13,32 +13,68 @@ prometheus::Histogram OfLongTimes() {
   return prometheus::Histogram(Buckets{0.01, 0.1, 0.3, 1, 3, 10, 30, 100, 300, 1000, 3600});
 }
 
+bool WantsAJob(const Request& request) {
+  const auto* command = std::get_if<v1::ControlRequest>(&request);
+  return std::holds_alternative<v1::GetJobRequest>(request) ||
+         (command != nullptr && command->action() != v1::ControlRequest::CHANGE);
+}
+
 }  // namespace
 
 Dispatcher::Dispatcher(ServedJob job, const FrontOptions& options, Gatekeeper gatekeeper,
                        Credentials tls)
     : tls_(std::move(tls)),
+      options_(options),
       // In the order of Measure::Of.
       histograms_{OfLongTimes(),
                   prometheus::Histogram(Buckets{0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1, 3, 10, 30}),
                   OfLongTimes(), prometheus::Histogram(Buckets{0, 1, 2, 4, 8, 16, 32, 64})},
       job_(std::move(job)),
-      front_(*job_.logic, options),
+      front_(std::make_unique<Front>(*job_.logic, options)),
       gatekeeper_(std::move(gatekeeper)),
-      errands_(job_.perform ? std::make_unique<EventLoop>() : nullptr),
-      loop_([this] {
-        Guarded([&] {
-          gatekeeper_.Refresh();
-          return front_.Tick(loop_.now());
-        });
-      }) {}
+      loop_([this] { Guarded([&] { return Tick(); }); }) {}
+
+Output Dispatcher::Tick() {
+  gatekeeper_.Refresh();
+  if (holds_ > 0 && job_.is_last) front_->Linger(now());
+  if (!job_.cancelled.stop_requested()) return front_->Tick(now());
+  job_.cancelled = {};
+  return front_->Handle(Commanded{0, v1::ControlRequest::STOP}, now());
+}
+
+void Dispatcher::Replace(ServedJob job) {
+  loop_.Call([&] {
+    Guarded([&] { return front_->Close(now()); });
+    if (failure_) return;
+    front_ = std::make_unique<Front>(*job.logic, options_);
+    std::swap(job_, job);
+    began_ = loop_.now();
+    ended_ = {};
+    for (Call& call : std::exchange(held_, {}))
+      Guarded([&] { return front_->Handle(std::move(call), now()); });
+  });
+}
+
+std::shared_ptr<void> Dispatcher::HoldOpen() {
+  ++holds_;
+  return {nullptr, [this](void*) {
+            Post([this] {
+              if (job_.is_last) front_->Linger(now());
+              --holds_;
+            });
+          }};
+}
+
+std::stop_token Dispatcher::ended() {
+  return loop_.Call([&] { return ended_.get_token(); });
+}
 
 // After a failure the front may be half-changed, so it is not touched again.
 void Dispatcher::Guarded(const std::function<Output()>& step) {
   if (failure_) return;
   try {
     CarryOut(step());
-    if (front_.IsDone(loop_.now())) ended_.request_stop();
+    if (front_->IsDone(now())) ended_.request_stop();
   } catch (...) {
     Fail(std::current_exception());
   }
@@ -66,7 +102,7 @@ void Dispatcher::CarryOut(Output output) {
 }
 
 void Dispatcher::Perform(Chore chore) {
-  errands_->Post([this, chore = std::move(chore)] {
+  errands_.Post([this, chore = std::move(chore)] {
     ChoreDone done;
     std::exception_ptr failure;
     try {
@@ -76,7 +112,7 @@ void Dispatcher::Perform(Chore chore) {
     }
     loop_.Post([this, done, failure] {
       performing_ = false;
-      Guarded([&] { return front_.Handle(failure ? Event(ChoreFailed()) : done, loop_.now()); });
+      Guarded([&] { return front_->Handle(failure ? Event(ChoreFailed()) : done, now()); });
       if (failure) Fail(failure);
     });
   });
@@ -95,17 +131,27 @@ void Dispatcher::Dispatch(CallId call, const grpc::AuthContext* caller, Request 
     } catch (const CallError& refusal) {
       return {{{call, refusal}}};
     }
-    return front_.Handle(Call{call, std::move(peer), std::move(request)}, loop_.now());
+    Call whole{call, std::move(peer), std::move(request)};
+    if (!job_.on_demand || !WantsAJob(whole.request))
+      return front_->Handle(std::move(whole), now());
+    held_.push_back(std::move(whole));
+    job_.on_demand();
+    return {};
   });
 }
 
 void Dispatcher::Step(const std::function<Effects(int64_t)>& step) {
-  loop_.Call([&] { Guarded([&] { return front_.Apply(step(loop_.now()), loop_.now()); }); });
+  loop_.Call([&] { Guarded([&] { return front_->Apply(step(now()), now()); }); });
 }
 
 void Dispatcher::Close() {
-  loop_.Call([&] { Guarded([&] { return front_.Close(loop_.now()); }); });
-  while (loop_.Call([&] { return performing_; })) errands_->Call([] {});
+  loop_.Call([&] {
+    Guarded([&] { return front_->Close(now()); });
+    job_.on_demand = nullptr;
+    for (Call& call : std::exchange(held_, {}))
+      Guarded([&] { return front_->Handle(std::move(call), now()); });
+  });
+  while (loop_.Call([&] { return performing_; })) errands_.Call([] {});
 }
 
 void Dispatcher::AddOwnWarning(v1::FleetStatus& status) const {
@@ -115,7 +161,7 @@ void Dispatcher::AddOwnWarning(v1::FleetStatus& status) const {
 }
 
 v1::FleetStatus Dispatcher::Status(bool with_workers) {
-  v1::FleetStatus status = loop_.Call([&] { return front_.Status(with_workers, loop_.now()); });
+  v1::FleetStatus status = loop_.Call([&] { return front_->Status(with_workers, now()); });
   AddOwnWarning(status);
   return status;
 }
@@ -125,11 +171,23 @@ Terms Dispatcher::terms() {
 }
 
 bool Dispatcher::is_ready() {
-  return loop_.Call([&] { return front_.is_ready() && !failure_; });
+  return loop_.Call([&] { return front_->is_ready() && !failure_; });
 }
 
-std::vector<v1::RoundRecord> Dispatcher::History() const {
-  return job_.history ? job_.history() : std::vector<v1::RoundRecord>();
+std::vector<v1::RoundRecord> Dispatcher::History() {
+  const auto history = loop_.Call([&] { return job_.history; });
+  return history ? history() : std::vector<v1::RoundRecord>();
+}
+
+std::vector<v1::Bystander> Dispatcher::Bystanders() {
+  return loop_.Call([&] {
+    std::vector<v1::Bystander> bystanders;
+    for (const auto& [id, guest] : front_->lobby().guests()) {
+      bystanders.emplace_back().set_id(id);
+      bystanders.back().set_reason(guest.reason);
+    }
+    return bystanders;
+  });
 }
 
 std::optional<Validity> Dispatcher::FirstCallerToExpire() {

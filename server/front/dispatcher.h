@@ -29,6 +29,12 @@ struct ServedJob {
   std::function<std::vector<v1::RoundRecord>()> history;
   // Called on the event loop after each round.
   std::function<void(const v1::RoundRecord&, int64_t planned)> on_round;
+
+  std::stop_token cancelled;  // stops the job as an operator would
+  bool is_last = true;        // the server ends with it, and so waits for its model to be fetched
+
+  // If there is one, a call that wants a job is held for the next, and this is told.
+  std::function<void()> on_demand;
 };
 
 // Gives a front its thread and its clock, and carries out what it asks for. The job's chores run on
@@ -47,6 +53,16 @@ class Dispatcher {
   void Dispatch(CallId call, const grpc::AuthContext* caller, Request request,
                 const Respond& respond);
 
+  // For a posted chore only. Throws CallError.
+  Peer Identify(const grpc::AuthContext* caller) { return gatekeeper_.Identify(caller); }
+
+  // Serves another job from now on, to workers who must all join again. The one before must have no
+  // chore under way.
+  void Replace(ServedJob job);
+
+  // While the result lives, and for a moment after, a last job does not end.
+  std::shared_ptr<void> HoldOpen();
+
   // Runs a step of the job's own on the event loop, and waits for it. It is skipped after a
   // failure.
   void Step(const std::function<Effects(int64_t now)>& step);
@@ -56,7 +72,8 @@ class Dispatcher {
   Terms terms();
   bool is_ready();
   v1::FleetStatus Status(bool with_workers);
-  std::vector<v1::RoundRecord> History() const;
+  std::vector<v1::RoundRecord> History();
+  std::vector<v1::Bystander> Bystanders();
   std::optional<Validity> FirstCallerToExpire();
   const Credentials& tls() const { return tls_; }
   const prometheus::Histogram& histogram(Measure::Of of) const {
@@ -64,13 +81,15 @@ class Dispatcher {
   }
 
   // Requested when the job is over and its workers are told, or on a failure.
-  std::stop_token ended() const { return ended_.get_token(); }
+  std::stop_token ended();
   std::exception_ptr failure();
 
   // Answers the open calls, refuses new ones, and waits for a commit that is under way.
   void Close();
 
  private:
+  int64_t now() const { return loop_.now() - began_; }
+  Output Tick();
   void Guarded(const std::function<Output()>& step);
   void CarryOut(Output output);
   void Perform(Chore chore);
@@ -78,19 +97,23 @@ class Dispatcher {
   void AddOwnWarning(v1::FleetStatus& status) const;
 
   const Credentials tls_;
+  const FrontOptions options_;
   std::atomic<CallId> calls_ = 0;
   std::array<prometheus::Histogram, 4> histograms_;
-  std::stop_source ended_;
+  std::atomic<int> holds_ = 0;
 
   // These belong to the event loop.
   ServedJob job_;
-  Front front_;
+  std::unique_ptr<Front> front_;
+  int64_t began_ = 0;  // each job has a clock of its own
+  std::stop_source ended_;
+  std::vector<Call> held_;  // for the next job
   Gatekeeper gatekeeper_;
   std::unordered_map<CallId, Respond> open_;
   std::exception_ptr failure_;
   bool performing_ = false;
 
-  std::unique_ptr<EventLoop> errands_;
+  EventLoop errands_;
   EventLoop loop_;
 };
 

@@ -22,22 +22,34 @@ std::string KnownBackend(const std::string& name) {
 }
 
 struct Row {
-  const Member* member;
-  const char* state;
+  const std::string* id;
+  const Member* member;  // null if it has never joined this job
+  std::string_view state;
   int64_t last_seen;
   std::string warning;
 
   int Trouble() const {
-    if (!member->present()) return member->left ? 0 : 4;
+    if (state == "lost") return 4;
     if (!warning.empty()) return 3;
+    if (state == "left" || state == "standby") return 0;
     return member->record.missed().empty() ? 1 : 2;
   }
 };
 
-Row RowOf(const Member& member, const JobLogic& job, const Roster& roster) {
-  if (!member.present()) return {&member, member.left ? "left" : "lost", member.last_seen};
+Row RowOf(const std::string& id, const Member* member, const Lobby::Guest& guest) {
+  if (guest.reason.empty()) return {&id, member, "standby", guest.last_seen};
+  return {&id, member, "sitting-out", guest.last_seen, "it sits this job out: " + guest.reason};
+}
+
+Row RowOf(const Member& member, const JobLogic& job, const Roster& roster, const Lobby& lobby) {
+  const std::string& id = member.info.id();
+  if (!member.present()) {
+    const auto guest = lobby.guests().find(id);
+    if (guest != lobby.guests().end()) return RowOf(id, &member, guest->second);
+    return {&id, &member, member.left ? "left" : "lost", member.last_seen};
+  }
   const Session& session = roster.sessions().at(member.session);
-  return {&member, job.HasWork(member.info.id()) ? "training" : "idle", session.last_seen,
+  return {&id, &member, job.HasWork(id) ? "training" : "idle", session.last_seen,
           Joined(member.info.warning(), session.relay.empty() ? session.warning : "")};
 }
 
@@ -45,11 +57,14 @@ void List(std::vector<Row> rows, int64_t now, v1::FleetStatus& status) {
   std::ranges::stable_sort(rows, std::greater(), &Row::Trouble);
   rows.resize(std::min(rows.size(), kMaxListedWorkers));
   for (const Row& row : rows) {
-    v1::WorkerStatus& worker = *status.add_workers() = row.member->record;
-    worker.set_id(row.member->info.id());
-    worker.set_state(row.state);
-    worker.set_backend(Printable(row.member->info.backend()));
-    if (!status.secure_aggregation()) worker.set_samples(row.member->info.samples());
+    v1::WorkerStatus& worker = *status.add_workers();
+    if (row.member != nullptr) {
+      worker = row.member->record;
+      worker.set_backend(Printable(row.member->info.backend()));
+      if (!status.secure_aggregation()) worker.set_samples(row.member->info.samples());
+    }
+    worker.set_id(*row.id);
+    worker.set_state(std::string(row.state));
     worker.set_last_seen_seconds(static_cast<double>(now - row.last_seen) / 1000);
     worker.set_warning(row.warning);
   }
@@ -61,8 +76,8 @@ void AddWarning(const std::string& text, v1::FleetStatus& status) {
   status.set_warning(Joined(status.warning(), text));
 }
 
-v1::FleetStatus StatusOf(const JobLogic& job, const Roster& roster, bool with_workers,
-                         int64_t now) {
+v1::FleetStatus StatusOf(const JobLogic& job, const Roster& roster, const Lobby& lobby,
+                         bool with_workers, int64_t now) {
   const Terms& terms = job.terms();
   v1::FleetStatus status;
   status.set_job_id(terms.offer.job_id());
@@ -84,13 +99,18 @@ v1::FleetStatus StatusOf(const JobLogic& job, const Roster& roster, bool with_wo
   auto& by_state = *status.mutable_workers_by_state();
   for (const char* state : {"training", "idle", "lost", "left"}) by_state[state] = 0;
   std::vector<Row> rows;
-  for (const auto& [id, member] : roster.members()) {
-    Row row = RowOf(member, job, roster);
-    ++by_state[row.state];
-    if (member.present())
-      ++(*status.mutable_workers_by_backend())[KnownBackend(member.info.backend())];
+  const auto add = [&](Row row) {
+    ++by_state[std::string(row.state)];
     if (!row.warning.empty()) status.set_workers_warned(status.workers_warned() + 1);
     if (with_workers) rows.push_back(std::move(row));
+  };
+  for (const auto& [id, member] : roster.members()) {
+    add(RowOf(member, job, roster, lobby));
+    if (member.present())
+      ++(*status.mutable_workers_by_backend())[KnownBackend(member.info.backend())];
+  }
+  for (const auto& [id, guest] : lobby.guests()) {
+    if (!roster.members().contains(id)) add(RowOf(id, nullptr, guest));
   }
   List(std::move(rows), now, status);
 

@@ -3,13 +3,15 @@
 
 #include <cstdint>
 
+#include "server/front/lobby.h"
 #include "server/front/roster.h"
 #include "server/rounds/job_logic.h"
 
 namespace niti {
 
 // A job and its workers, as `niti status` shows them. The list of workers comes only if asked for.
-v1::FleetStatus StatusOf(const JobLogic& job, const Roster& roster, bool with_workers, int64_t now);
+v1::FleetStatus StatusOf(const JobLogic& job, const Roster& roster, const Lobby& lobby,
+                         bool with_workers, int64_t now);
 
 // Adds to the status's warnings, unless the text is empty.
 void AddWarning(const std::string& text, v1::FleetStatus& status);

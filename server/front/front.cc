@@ -17,14 +17,16 @@ namespace {
 // How long a finished job waits for workers that may be in backoff, which lasts up to five seconds.
 constexpr int64_t kLingerMs = 6'000;
 
-// An operator's calls are not the job's traffic.
+// The calls of operators and bystanders are not the job's traffic.
 template <typename... Kinds>
 int64_t TrafficOf(const std::variant<Kinds...>& message) {
   return std::visit(
       []<typename Kind>(const Kind& value) -> int64_t {
         if constexpr (std::is_base_of_v<google::protobuf::Message, Kind> &&
                       !std::is_same_v<Kind, v1::FleetStatus> &&
-                      !std::is_same_v<Kind, v1::ControlRequest>)
+                      !std::is_same_v<Kind, v1::ControlRequest> &&
+                      !std::is_same_v<Kind, v1::StandByRequest> &&
+                      !std::is_same_v<Kind, v1::Notice>)
           return static_cast<int64_t>(value.ByteSizeLong());
         return 0;
       },
@@ -48,7 +50,8 @@ Front::Front(JobLogic& job, const FrontOptions& options)
       options_(options),
       roster_(options.workers),
       intake_(job, roster_, output_, options.uploads),
-      desk_(job, roster_, output_, options.shard_bytes) {
+      desk_(job, roster_, output_, options.shard_bytes),
+      lobby_(job, output_, options.workers) {
   Act({});
 }
 
@@ -83,6 +86,7 @@ Output Front::Tick(int64_t now) {
   intake_.Sweep(now);
   roster_.ExpireSilent(now);
   desk_.Dismiss(now, now);
+  lobby_.Dismiss(now);
   return Settle();
 }
 
@@ -97,6 +101,7 @@ void Front::Shut() {
   const CallError closing(grpc::UNAVAILABLE, "it is shutting down");
   intake_.AbortAll(closing);
   desk_.Dismiss(INT64_MAX, now_);
+  lobby_.Dismiss(INT64_MAX);
   for (const CallId call : std::exchange(commands_, {})) output_.replies.push_back({call, closing});
 }
 
@@ -111,6 +116,7 @@ Output Front::Settle() {
     Tell(std::move(*delivered));
   }
   if (std::exchange(news_, false)) desk_.Wake(now_);
+  lobby_.Wake();
   Traffic traffic;
   for (const Reply& reply : output_.replies) traffic.down += TrafficOf(reply.response);
   if (traffic.down > 0 && !closed_) Tell(traffic);
@@ -118,8 +124,9 @@ Output Front::Settle() {
 }
 
 void Front::Tell(Event event) {
-  if (const auto* arrived = std::get_if<Arrived>(&event);
-      arrived != nullptr && !arrived->info.warning().empty()) {
+  const auto* arrived = std::get_if<Arrived>(&event);
+  if (arrived != nullptr) lobby_.Forget(arrived->info.id());
+  if (arrived != nullptr && !arrived->info.warning().empty()) {
     output_.report.Note(LogLevel::kWarning, "worker '", arrived->info.id(),
                         "': ", arrived->info.warning());
   }
@@ -181,8 +188,9 @@ int64_t Front::heartbeat_ms() const {
   return std::min<int64_t>(job_.terms().job.worker_timeout / 3, 30'000);
 }
 
-void Front::RequireReady() const {
-  if (!is_ready())
+void Front::RequireOffer() const {
+  if (job_.IsIdle()) throw CallError(grpc::UNAVAILABLE, job_.WaitingFor("", now_));
+  if (!has_offer())
     throw CallError(grpc::UNAVAILABLE, "the relay has not reached its own aggregator yet");
 }
 
@@ -206,12 +214,12 @@ Session& Front::SessionOf(const Peer& peer, const std::string& token) {
 
 void Front::On(const Call& call, const v1::GetJobRequest& request) {
   CheckGetJob(request, job_.terms());
-  RequireReady();
+  RequireOffer();
   output_.replies.push_back({call.id, OfferFor(job_.terms().offer, request)});
 }
 
 void Front::On(const Call& call, const v1::JoinRequest& request) {
-  RequireReady();
+  RequireOffer();
   if (request.offer_digest() != digest_)
     throw CallError(grpc::NOT_FOUND, "the job has changed; get it again");
   CheckJoin(call.peer, request, job_.terms());
@@ -307,6 +315,10 @@ void Front::On(const Call& call, const v1::ControlRequest& request) {
   Tell(Commanded{call.id, request.action(), changes});
 }
 
+void Front::On(const Call& call, const v1::StandByRequest& request) {
+  lobby_.StandBy(call, request, now_);
+}
+
 bool Front::IsDone(int64_t now) const {
   if (!finished_at_ || !options_.lingers) return finished_at_.has_value();
   const int64_t waited = now - *finished_at_;
@@ -315,7 +327,7 @@ bool Front::IsDone(int64_t now) const {
 }
 
 v1::FleetStatus Front::Status(bool with_workers, int64_t now) const {
-  v1::FleetStatus status = StatusOf(job_, roster_, with_workers, now);
+  v1::FleetStatus status = StatusOf(job_, roster_, lobby_, with_workers, now);
   status.mutable_updates_refused()->insert(intake_.refused().begin(), intake_.refused().end());
   return status;
 }

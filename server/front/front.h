@@ -9,6 +9,7 @@
 #include "proto/limits.h"
 #include "server/front/calls.h"
 #include "server/front/intake.h"
+#include "server/front/lobby.h"
 #include "server/front/roster.h"
 #include "server/front/work_desk.h"
 #include "server/rounds/job_logic.h"
@@ -45,7 +46,13 @@ class Front {
   // Answers every open call, and refuses new ones. A chore that is under way may still finish.
   Output Close(int64_t now);
 
-  bool is_ready() const { return !job_.terms().offer.job_id().empty() && !closed_; }
+  // Starts anew the time for which a finished job waits for its workers.
+  void Linger(int64_t now) {
+    if (finished_at_) finished_at_ = now;
+  }
+
+  bool is_ready() const { return (has_offer() || job_.IsIdle()) && !closed_; }
+  const Lobby& lobby() const { return lobby_; }
   // True once the job is over and the workers have been told.
   bool IsDone(int64_t now) const;
   v1::FleetStatus Status(bool with_workers, int64_t now) const;
@@ -61,9 +68,11 @@ class Front {
   void On(const Call& call, const v1::HeartbeatRequest& request);
   void On(const Call& call, const v1::GetStatusRequest& request);
   void On(const Call& call, const v1::ControlRequest& request);
+  void On(const Call& call, const v1::StandByRequest& request);
 
   Session& SessionOf(const Peer& peer, const std::string& token);
-  void RequireReady() const;
+  bool has_offer() const { return !job_.terms().offer.job_id().empty(); }
+  void RequireOffer() const;
   int64_t heartbeat_ms() const;
   void NoteJoin(Session& session, const v1::JoinRequest& request, const v1::JoinReply& reply);
   void Credit(const v1::UpdateHeader& header);
@@ -79,6 +88,7 @@ class Front {
   Roster roster_;
   Intake intake_;
   WorkDesk desk_;
+  Lobby lobby_;
   std::string digest_;  // of the offer that the sessions are for
   std::set<CallId> commands_;
   bool news_ = false;

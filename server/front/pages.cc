@@ -25,7 +25,8 @@ std::optional<HttpPage> DashboardFile(const std::string& name) {
 void AddJobMetrics(const v1::FleetStatus& status, MetricPage& page) {
   page.Gauge("niti_round", "Rounds committed.", status.rounds());
   page.Gauge("niti_rounds_planned", "Rounds in the whole job.", status.rounds_planned());
-  for (const char* state : {"waiting", "training", "stalled", "paused", "finished", "stopped"}) {
+  for (const char* state :
+       {"waiting", "training", "stalled", "paused", "finished", "stopped", "idle"}) {
     page.Gauge("niti_job_state", "1 for the state that the job is in.", status.state() == state,
                {{"state", state}});
   }
@@ -59,11 +60,31 @@ void AddJobMetrics(const v1::FleetStatus& status, MetricPage& page) {
   }
 }
 
-HttpPage MetricsPage(Dispatcher& server) {
+void AddQueueMetrics(const v1::JobList& list, MetricPage& page) {
+  for (const char* state : {"queued", "running", "finished", "stopped", "cancelled", "failed"}) {
+    page.Gauge("niti_jobs", "Jobs on record, by state.",
+               std::ranges::count(list.jobs(), state, &v1::JobSummary::state), {{"state", state}});
+  }
+}
+
+// The last that have begun or ended, and the first that wait.
+HttpPage JobsPage(const v1::JobList& list) {
+  constexpr int64_t kMostOfEach = 100;
+  const auto waiting = std::ranges::find(list.jobs(), "queued", &v1::JobSummary::state);
+  const int64_t at = waiting - list.jobs().begin();
+  nlohmann::json jobs = nlohmann::json::array();
+  for (int64_t i = std::max<int64_t>(at - kMostOfEach, 0);
+       i < std::min<int64_t>(at + kMostOfEach, list.jobs_size()); ++i)
+    jobs.push_back(MessageToJson(list.jobs(static_cast<int>(i))));
+  return {DumpJson(jobs), "application/json"};
+}
+
+HttpPage MetricsPage(Dispatcher& server, Office& office) {
   const v1::FleetStatus status = server.Status(false);
   MetricPage page;
   page.Gauge("niti_info", "Always 1.", 1, {{"role", status.role()}, {"model", status.model()}});
   AddJobMetrics(status, page);
+  if (status.role() == "aggregator") AddQueueMetrics(office.Jobs(), page);
   for (const auto& [state, count] : status.workers_by_state())
     page.Gauge("niti_workers", "Workers by state.", count, {{"state", state}});
   for (const auto& [backend, count] : status.workers_by_backend()) {
@@ -98,12 +119,13 @@ HttpPage MetricsPage(Dispatcher& server) {
 
 }  // namespace
 
-std::optional<HttpPage> PageOf(const std::string& path, Dispatcher& server) {
+std::optional<HttpPage> PageOf(const std::string& path, Dispatcher& server, Office& office) {
   if (path == "/readyz") return Readiness(server.is_ready());
-  if (path == "/metrics") return MetricsPage(server);
+  if (path == "/metrics") return MetricsPage(server, office);
   if (path == "/api/status") {
     return HttpPage{DumpJson(MessageToJson(server.Status(true))), "application/json"};
   }
+  if (path == "/api/jobs") return JobsPage(office.Jobs());
   if (path == "/api/history") {
     nlohmann::json history = nlohmann::json::array();
     for (const v1::RoundRecord& record : server.History()) history.push_back(MessageToJson(record));

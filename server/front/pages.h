@@ -6,12 +6,13 @@
 
 #include "net/http_server.h"
 #include "server/front/dispatcher.h"
+#include "server/front/office.h"
 
 namespace niti {
 
 // A server's web pages: the dashboard, /api/status, /api/history, /metrics and /readyz. Call it
 // from any thread but the event loop's.
-std::optional<HttpPage> PageOf(const std::string& path, Dispatcher& server);
+std::optional<HttpPage> PageOf(const std::string& path, Dispatcher& server, Office& office);
 
 }  // namespace niti
 

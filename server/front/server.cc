@@ -37,11 +37,12 @@ const Address& Permitted(const ServerOptions& options) {
 Server::Server(ServerOptions options)
     : options_(std::move(options)), listener_(Permitted(options_)), gatekeeper_(options_.tls) {}
 
-void Server::Serve(ServedJob job) {
+void Server::Serve(ServedJob job, std::shared_ptr<Office> office) {
+  office_ = std::move(office);
   dispatcher_ = std::make_unique<Dispatcher>(std::move(job), options_.front, std::move(gatekeeper_),
                                              options_.tls);
   StartHttp();
-  service_ = std::make_unique<Service>(*dispatcher_);
+  service_ = std::make_unique<Service>(*dispatcher_, *office_);
   credentials_ = ServerCredentials(options_.tls);
   grpc::EnableDefaultHealthCheckService(true);
   grpc::reflection::InitProtoReflectionServerBuilderPlugin();
@@ -64,7 +65,9 @@ void Server::Serve(ServedJob job) {
 
 void Server::StartHttp() {
   if (!options_.http) return;
-  const auto pages = [this](const std::string& path) { return PageOf(path, *dispatcher_); };
+  const auto pages = [this](const std::string& path) {
+    return PageOf(path, *dispatcher_, *office_);
+  };
   try {
     http_ = std::make_unique<HttpServer>(*options_.http, pages);
   } catch (const RunError&) {

@@ -10,6 +10,7 @@
 #include "net/http_server.h"
 #include "server/front/dispatcher.h"
 #include "server/front/listener.h"
+#include "server/front/office.h"
 
 namespace niti {
 
@@ -35,7 +36,7 @@ class Server {
   ~Server();
 
   // Starts to answer calls, and logs where. Everything below needs this first.
-  void Serve(ServedJob job);
+  void Serve(ServedJob job, std::shared_ptr<Office> office = std::make_shared<Office>());
 
   const Address& address() const { return listener_.address(); }
   Dispatcher& dispatcher() { return *dispatcher_; }
@@ -51,6 +52,7 @@ class Server {
   ServerOptions options_;
   Listener listener_;
   Gatekeeper gatekeeper_;  // until the dispatcher takes it
+  std::shared_ptr<Office> office_;
   std::unique_ptr<Dispatcher> dispatcher_;
   std::unique_ptr<Service> service_;
   std::shared_ptr<grpc::ServerCredentials> credentials_;

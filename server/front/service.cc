@@ -3,6 +3,9 @@
 #include <optional>
 #include <utility>
 
+#include "core/base/log.h"
+#include "core/base/text.h"
+
 namespace niti {
 
 // Reads a stream one message at a time, as the front asks for them. Its state belongs to the event
@@ -53,6 +56,81 @@ class Service::UploadReactor : public grpc::ServerReadReactor<v1::UpdatePart> {
 grpc::ServerReadReactor<v1::UpdatePart>* Service::SendUpdate(Context* context,
                                                              v1::UpdateReply* reply) {
   return new UploadReactor(dispatcher_, context, reply);
+}
+
+Visitor Service::VisitorOf(const Context& context, Needs needs) {
+  // "ipv4:10.0.0.7:51234", or "ipv6:%5B::1%5D:51234".
+  const std::string peer = context.peer();
+  const size_t start = peer.find(':') + 1;
+  const std::string host = peer.substr(start, peer.rfind(':') - start);
+  Visitor visitor{.address = Replaced(Replaced(host, "%5B", ""), "%5D", "")};
+  try {
+    visitor.peer = dispatcher_.Identify(context.auth_context().get());
+  } catch (const CallError&) {
+    if (needs == Needs::kCertificate) throw;
+  }
+  return visitor;
+}
+
+Service::Reactor* Service::Visit(Context* context, Needs needs,
+                                 const std::function<void(const Visitor&)>& serve) {
+  Reactor* reactor = context->DefaultReactor();
+  const auto outcome = [serve](const Visitor& visitor) -> grpc::Status {
+    try {
+      serve(visitor);
+      return grpc::Status::OK;
+    } catch (const CallError& refusal) {
+      return {refusal.code(), refusal.what()};
+    } catch (const InputError& error) {
+      return {grpc::INVALID_ARGUMENT, error.what()};
+    } catch (const std::exception& failure) {
+      LogWarning(failure.what());
+      return {grpc::FAILED_PRECONDITION, failure.what()};
+    }
+  };
+  dispatcher_.Post([=, this] {
+    try {
+      desk_.Post([=, visitor = VisitorOf(*context, needs)] { reactor->Finish(outcome(visitor)); });
+    } catch (const CallError& refusal) {
+      reactor->Finish({refusal.code(), refusal.what()});
+    }
+  });
+  return reactor;
+}
+
+Service::Reactor* Service::Control(Context* context, const v1::ControlRequest* request,
+                                   v1::FleetStatus* reply) {
+  return Answer(context, request, reply, [=, this](const grpc::Status& status) {
+    const Visitor visitor = VisitorOf(*context, Needs::kNothing);
+    if (!visitor.peer && dispatcher_.tls().enabled()) return;
+    desk_.Post([this, visitor, command = *request, refusal = status.error_message()] {
+      office_.Witness(visitor, command, refusal);
+    });
+  });
+}
+
+Service::Reactor* Service::StandBy(Context* context, const v1::StandByRequest* request,
+                                   v1::Notice* reply) {
+  return Answer(context, request, reply,
+                [=, this](const grpc::Status&) { office_.Complete(*reply); });
+}
+
+Service::Reactor* Service::FetchModel(Context* context, const v1::ModelRequest* request,
+                                      v1::ModelFile* reply) {
+  return Visit(context, Needs::kCertificate, [=, this](const Visitor& visitor) {
+    const std::shared_ptr<void> hold = dispatcher_.HoldOpen();
+    *reply = office_.FetchModel(visitor, *request);
+  });
+}
+
+Service::Reactor* Service::GetAuthority(Context* context,
+                                        const v1::GetAuthorityRequest* /*request*/,
+                                        v1::CertificateReply* reply) {
+  return Visit(context, Needs::kNothing, [=, this](const Visitor&) {
+    const std::shared_ptr<const Tls> tls = dispatcher_.tls().Current();
+    if (!tls) throw CallError(grpc::FAILED_PRECONDITION, "it has no TLS");
+    reply->set_certificate(tls->ca);
+  });
 }
 
 }  // namespace niti

@@ -1,18 +1,22 @@
 #ifndef NITI_SERVER_FRONT_SERVICE_H_
 #define NITI_SERVER_FRONT_SERVICE_H_
 
+#include <functional>
+
 #include "niti/v1/federation.grpc.pb.h"
 #include "server/front/dispatcher.h"
+#include "server/front/office.h"
 
 namespace niti {
 
-// gRPC's calls, handed to a dispatcher. It holds no thread for a call.
+// gRPC's calls, handed to a dispatcher or to an office. It holds no thread for a call.
 class Service : public v1::Federation::CallbackService {
  public:
   using Context = grpc::CallbackServerContext;
   using Reactor = grpc::ServerUnaryReactor;
 
-  explicit Service(Dispatcher& dispatcher) : dispatcher_(dispatcher) {}
+  // Both must outlive it.
+  Service(Dispatcher& dispatcher, Office& office) : dispatcher_(dispatcher), office_(office) {}
 
 #define NITI_UNARY(name, In, Out)                                                   \
   Reactor* name(Context* context, const v1::In* request, v1::Out* reply) override { \
@@ -25,14 +29,33 @@ class Service : public v1::Federation::CallbackService {
   NITI_UNARY(SendPiece, UpdatePiece, PieceReply)
   NITI_UNARY(Heartbeat, HeartbeatRequest, HeartbeatReply)
   NITI_UNARY(GetStatus, GetStatusRequest, FleetStatus)
-  NITI_UNARY(Control, ControlRequest, FleetStatus)
 #undef NITI_UNARY
+
+#define NITI_AT_OFFICE(name, In, Out, needs)                                               \
+  Reactor* name(Context* context, const v1::In* request, v1::Out* reply) override {        \
+    return Visit(context, Needs::needs,                                                    \
+                 [=, this](const Visitor& who) { *reply = office_.name(who, *request); }); \
+  }
+  NITI_AT_OFFICE(Submit, SubmitRequest, SubmitReply, kCertificate)
+  NITI_AT_OFFICE(ListJobs, ListJobsRequest, JobList, kCertificate)
+  NITI_AT_OFFICE(Cancel, CancelRequest, JobSummary, kCertificate)
+  NITI_AT_OFFICE(Enrol, EnrolRequest, CertificateReply, kNothing)
+  NITI_AT_OFFICE(Renew, RenewRequest, CertificateReply, kCertificate)
+#undef NITI_AT_OFFICE
 
   grpc::ServerReadReactor<v1::UpdatePart>* SendUpdate(Context* context,
                                                       v1::UpdateReply* reply) override;
+  Reactor* Control(Context* context, const v1::ControlRequest* request,
+                   v1::FleetStatus* reply) override;
+  Reactor* StandBy(Context* context, const v1::StandByRequest* request, v1::Notice* reply) override;
+  Reactor* FetchModel(Context* context, const v1::ModelRequest* request,
+                      v1::ModelFile* reply) override;
+  Reactor* GetAuthority(Context* context, const v1::GetAuthorityRequest* request,
+                        v1::CertificateReply* reply) override;
 
  private:
   class UploadReactor;
+  enum class Needs : bool { kNothing, kCertificate };
 
   // Fills the reply in, unless the response is a refusal.
   template <typename Message>
@@ -43,17 +66,29 @@ class Service : public v1::Federation::CallbackService {
     return grpc::Status::OK;
   }
 
+  // `then` sees the outcome on the event loop, before it is sent.
   template <typename In, typename Out>
-  Reactor* Answer(Context* context, const In* request, Out* reply) {
+  Reactor* Answer(Context* context, const In* request, Out* reply,
+                  const std::function<void(const grpc::Status&)>& then = nullptr) {
     Reactor* reactor = context->DefaultReactor();
     dispatcher_.Post([=, this] {
       dispatcher_.Dispatch(dispatcher_.NewCall(), context->auth_context().get(), *request,
-                           [=](Response response) { reactor->Finish(StatusOf(response, reply)); });
+                           [=](Response response) {
+                             const grpc::Status status = StatusOf(response, reply);
+                             if (then) then(status);
+                             reactor->Finish(status);
+                           });
     });
     return reactor;
   }
 
+  Reactor* Visit(Context* context, Needs needs, const std::function<void(const Visitor&)>& serve);
+  // On the event loop. Throws CallError.
+  Visitor VisitorOf(const Context& context, Needs needs);
+
   Dispatcher& dispatcher_;
+  Office& office_;
+  EventLoop desk_;  // the office's thread
 };
 
 }  // namespace niti

@@ -58,6 +58,9 @@ class JobLogic {
   virtual Verdict Judge(const std::string& id, int64_t round) const = 0;
   // While this is true, whole updates must wait to be judged and delivered.
   virtual bool IsBusy() const = 0;
+  // True of what stands in for a job while there is none.
+  virtual bool IsIdle() const { return false; }
+
   // Once the job is over: how many workers are known to need telling.
   virtual std::optional<int64_t> GoodbyesDue() const = 0;
   virtual void Describe(v1::FleetStatus& status, int64_t now) const = 0;

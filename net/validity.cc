@@ -22,13 +22,15 @@ const char* Validity::Problem() const {
   return std::time(nullptr) < from ? kNotYet : nullptr;
 }
 
-std::string Validity::Expiry() const {
-  const std::time_t time = until;
+std::string FormatDate(int64_t seconds, const char* format) {
+  const std::time_t time = seconds;
   std::tm parts{};
   std::array<char, 64> text{};
-  std::strftime(text.data(), text.size(), "%F at %R UTC", gmtime_r(&time, &parts));
-  return Concat("expires on ", text.data());
+  if (gmtime_r(&time, &parts) != nullptr) std::strftime(text.data(), text.size(), format, &parts);
+  return text.data();
 }
+
+std::string Validity::Expiry() const { return "expires on " + FormatDate(until, "%F at %R UTC"); }
 
 std::string Validity::Warning() const {
   if (const char* problem = Problem()) return problem;

@@ -7,6 +7,9 @@
 
 namespace niti {
 
+// Seconds since 1970, in UTC, by a format of strftime's.
+std::string FormatDate(int64_t seconds, const char* format);
+
 // When a certificate is valid, in seconds since 1970. It is judged by this machine's clock.
 struct Validity {
   int64_t from = 0;

@@ -95,6 +95,19 @@ int64_t Database::Integer(const char* sql) {
   return value;
 }
 
+bool Database::HasFormat(int64_t application_id, int64_t newest_version) {
+  const int64_t application = Integer("PRAGMA application_id");
+  if (application == 0 && Integer("SELECT count(*) FROM sqlite_master") == 0) return false;
+  if (application != application_id)
+    throw InputError(path_, " is not niti's; choose another --state");
+  if (const int64_t version = Integer("PRAGMA user_version");
+      version < 1 || version > newest_version) {
+    throw InputError(path_, " has format version ", version, ", and this niti reads up to ",
+                     newest_version, "; upgrade niti");
+  }
+  return true;
+}
+
 void Database::Transaction(const std::function<void()>& body) {
   Run("BEGIN");
   try {

@@ -43,6 +43,9 @@ class Database {
   // The first column of the first row.
   int64_t Integer(const char* sql);
 
+  // False while the file is empty. Throws InputError if it is another kind, or of a newer version.
+  bool HasFormat(int64_t application_id, int64_t newest_version);
+
   // All of `body` takes effect, or none of it.
   void Transaction(const std::function<void()>& body);
 

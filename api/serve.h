@@ -16,6 +16,12 @@ namespace niti {
 // Starts or resumes a job, and serves it until the result is destroyed.
 std::unique_ptr<Server> StartAggregator(const AggregatorOptions& job, const ServerOptions& serving);
 
+// Serves the job, and if it `takes_jobs` those that follow, until `stop`. `on_end` hears of each
+// that ends or is interrupted, with that job's own options.
+void RunAggregator(const AggregatorOptions& job, const ServerOptions& serving,
+                   const std::function<void(Server&, const AggregatorOptions&)>& on_end,
+                   const std::stop_token& stop);
+
 struct RelayOptions {
   Endpoint upstream;  // its certificate serves the site too
   std::string name;   // by default the certificate's, or else the host's

@@ -16,9 +16,11 @@ class AggregatorCommand {
     const std::stop_token stop = StopOnSignals();
     hosting_.Prepare();
     serving_.tls = Credentials(tls_);
-    const std::unique_ptr<Server> server = StartAggregator(job_, serving_);
-    server->Wait(stop);
-    hosting_.Finish(*server, !job_.test.empty(), stop);
+    job_.takes_jobs = hosting_.keeps_serving();
+    const auto report = [&](Server& server, const AggregatorOptions& job) {
+      hosting_.Report(server, job.out, !job.test.empty());
+    };
+    RunAggregator(job_, serving_, report, stop);
   }
 
  private:
@@ -31,7 +33,7 @@ class AggregatorCommand {
 }  // namespace
 
 void AddAggregator(Command& root) {
-  root.Subcommand("aggregator", "Run a job's rounds for a fleet of workers")
+  root.Subcommand("aggregator", "Run jobs' rounds for a fleet of workers")
       .Runs<AggregatorCommand>();
 }
 

@@ -65,13 +65,12 @@ class DoctorCommand {
                     : "off");
     result_["reachable"] = false;
     try {
-      try {
-        Note("aggregator", Concat(ToString(uplink.endpoint().address), " answers, with job ",
-                                  Printable(uplink.GetJob().job_id())));
-        result_["reachable"] = true;
-      } catch (const CallError& error) {
-        Diagnose(uplink.endpoint(), error).Throw();
-      }
+      const std::string job = Explained(uplink.endpoint(), [&] {
+        if (uplink.StandBy({}).digest().empty()) return std::string("no job");
+        return "job " + Printable(uplink.GetJob().job_id());
+      });
+      Note("aggregator", Concat(ToString(uplink.endpoint().address), " answers, with ", job));
+      result_["reachable"] = true;
     } catch (const std::runtime_error&) {
       failure_ = std::current_exception();
     }

@@ -49,8 +49,9 @@ void Hosting::Add(Command& command) {
                  [this](const std::string& text) {
                    job_.disk_megabytes = ParseFixed(text, 1, 32, 1'000'000'000);
                  });
-  command.Switch("keep-serving", keep_serving_,
-                 "Stay up when the job is finished, until interrupted");
+  command.Switch(
+      "keep-serving", keep_serving_,
+      "Stay up when the job is finished; an aggregator then runs jobs from 'niti submit'");
   AddJsonFlag(command, json_);
   settings_.Add(command,
                 {KeyGroup::kTraining, KeyGroup::kFleet, KeyGroup::kPrivacy, KeyGroup::kData});
@@ -61,19 +62,19 @@ void Hosting::Add(Command& command) {
 
 void Hosting::Prepare() {
   job_.settings = settings_.Given();
+  job_.shares_out = !job_.out.empty();
   if (job_.out.empty())
     job_.out = job_.state.empty() ? OutputPath("") : job_.state + "/model.safetensors";
   CheckDistinct(job_.out, job_.test);
   CheckDistinct(job_.out, job_.state + "/state.db");
   job_.on_round = [this](const v1::RoundRecord& record, int64_t planned) {
-    progress_.Show(static_cast<double>(record.round()) / static_cast<double>(planned),
-                   RoundText(record, planned), true);
+    progress_->Show(static_cast<double>(record.round()) / static_cast<double>(planned),
+                    RoundText(record, planned), true);
   };
 }
 
-void Hosting::Finish(Server& server, bool tested, const std::stop_token& stop,
-                     nlohmann::json result) const {
-  SetStatusLine("");
+void Hosting::Report(Server& server, const std::string& out, bool tested, nlohmann::json result) {
+  progress_.emplace();
   const v1::FleetStatus status = server.Status();
   const bool over = status.state() == "finished" || status.state() == "stopped";
   if (!over) {
@@ -89,7 +90,7 @@ void Hosting::Finish(Server& server, bool tested, const std::stop_token& stop,
       if (all.contains(key)) result[key] = all[key];
     }
     for (const auto& [key, value] : MetricsIn(status, "")) result[key] = value;
-    if (over) result["out"] = job_.out;
+    if (over) result["out"] = out;
     PrintJson(result);
   } else if (over) {
     const auto task = static_cast<Task>(ParseChoice(status.task(), TaskNames()));
@@ -102,7 +103,7 @@ void Hosting::Finish(Server& server, bool tested, const std::stop_token& stop,
         score,
         {"sent up", TrafficText(status.bytes_up(), status.float32_bytes())},
         {"sent down", TrafficText(status.bytes_down(), status.float32_bytes())},
-        {"model", status.parameters() > 0 ? job_.out : "none"}};
+        {"model", status.parameters() > 0 ? out : "none"}};
     if (status.secure_aggregation())
       rows.insert(rows.begin() + 1, {"privacy", PrivacyText(status)});
     PrintTable(rows, 2);
@@ -110,7 +111,6 @@ void Hosting::Finish(Server& server, bool tested, const std::stop_token& stop,
   }
   if (over && !status.warning().empty()) LogWarning(status.warning());
   if (keep_serving_ && over) LogInfo("still serving; press Ctrl-C to exit");
-  if (keep_serving_) SleepUntilStopped(stop);
 }
 
 }  // namespace niti

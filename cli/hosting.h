@@ -21,9 +21,11 @@ class Hosting {
   // Completes the job's options once the flags are read.
   void Prepare();
 
-  // Prints the result, and with --keep-serving waits for `stop`.
-  void Finish(Server& server, bool tested, const std::stop_token& stop,
-              nlohmann::json result = nlohmann::json::object()) const;
+  bool keeps_serving() const { return keep_serving_; }
+
+  // Prints the result of the job that is served, whose model is in `out`.
+  void Report(Server& server, const std::string& out, bool tested,
+              nlohmann::json result = nlohmann::json::object());
 
  private:
   AggregatorOptions& job_;
@@ -31,7 +33,7 @@ class Hosting {
   JobFlags settings_;
   bool keep_serving_ = false;
   bool json_ = false;
-  Progress progress_;
+  std::optional<Progress> progress_{std::in_place};
 };
 
 }  // namespace niti

@@ -38,7 +38,9 @@ class SimulateCommand {
     hosting_.Prepare();
     CheckDistinct(options_.job.out, options_.data);
     const Simulation simulation = Simulate(options_, stop);
-    hosting_.Finish(*simulation.server, simulation.tested, stop, {{"backend", simulation.backend}});
+    hosting_.Report(*simulation.server, options_.job.out, simulation.tested,
+                    {{"backend", simulation.backend}});
+    if (hosting_.keeps_serving()) SleepUntilStopped(stop);
     if (!simulation.finished) throw RunError("the simulation was interrupted");
   }
 

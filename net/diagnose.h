@@ -29,6 +29,16 @@ struct Diagnosis {
 // gRPC reports every failure to connect alike, so this may connect by itself to find out.
 Diagnosis Diagnose(const Endpoint& endpoint, const CallError& error);
 
+// Makes a command's call. If that fails, throws its diagnosis.
+template <typename Call>
+auto Explained(const Endpoint& endpoint, Call call) {
+  try {
+    return call();
+  } catch (const CallError& error) {
+    Diagnose(endpoint, error).Throw();
+  }
+}
+
 }  // namespace niti
 
 #endif  // NITI_NET_DIAGNOSE_H_

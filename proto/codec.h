@@ -55,6 +55,9 @@ void CheckContribution(const v1::Contribution& contribution, const Architecture&
 // What a request for a piece gets. Any offset and any limit above zero are safe.
 std::string PieceAt(const std::string& bytes, int64_t offset, int64_t limit);
 
+// The piece of a whole file that is asked for.
+v1::ModelFile PieceOf(const v1::ModelFile& whole, const v1::ModelRequest& request);
+
 }  // namespace niti
 
 #endif  // NITI_PROTO_CODEC_H_

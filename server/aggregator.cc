@@ -33,7 +33,7 @@ JobState NewState(const AggregatorOptions& options) {
   return {.job_id = Hex(RandomBytes(6)), .settings = settings};
 }
 
-JobState Resumed(JobState state, const AggregatorOptions& options) {
+JobState Resumed(JobState state, const AggregatorOptions& options, const Opening& opening) {
   // What was left open may still be given.
   for (const auto& [name, value] : options.settings) {
     if (std::erase(state.open.keys, name == "local-steps" ? "local-epochs" : name) > 0)
@@ -56,7 +56,7 @@ JobState Resumed(JobState state, const AggregatorOptions& options) {
   state.settings = SettingsOf(job);
   LogInfo("resuming job ", state.job_id, " from ", options.state, " after round ", state.rounds,
           " of ", job.rounds);
-  if (job.rounds == state.rounds) {
+  if (job.rounds == state.rounds && !opening.submitted) {
     LogWarning(
         "this job has done all its rounds, so nothing will be trained; raise --rounds to go "
         "on, or give another --state to start a new job");
@@ -120,16 +120,19 @@ void SayPrivacy(const Terms& terms) {
 
 }  // namespace
 
-ServedJob OpenRootJob(const AggregatorOptions& options, int64_t max_workers) {
-  const std::shared_ptr<void> lock = LockStateFolder(options.state);
+OpenedJob OpenRootJob(const AggregatorOptions& options, const Opening& opening) {
+  const int64_t max_workers = opening.max_workers;
   const auto storage = std::make_shared<SqliteStorage>(
       options.state, VersionRules{options.keep_models, options.disk_megabytes * kMillion / 4});
   if (!options.out.empty()) CheckWritable(options.out);
   std::optional<JobState> stored = storage->Load();
-  RootSetup setup{.state = stored ? Resumed(std::move(*stored), options) : NewState(options),
-                  .examines = !options.test.empty(),
-                  .exports = !options.out.empty(),
-                  .quiet = options.quiet};
+  RootSetup setup{
+      .state = stored ? Resumed(std::move(*stored), options, opening) : NewState(options),
+      .examines = !options.test.empty(),
+      .exports = !options.out.empty(),
+      .quiet = options.quiet,
+      .concludes = true,
+      .stopped = opening.stopped};
   const Job job = ParseJob(setup.state.settings);
   if (job.round.min_workers > max_workers) throw InputError("--min-workers is above --max-workers");
   if (job.privacy.is_masked() && job.privacy.min_cohort > max_workers)
@@ -149,16 +152,17 @@ ServedJob OpenRootJob(const AggregatorOptions& options, int64_t max_workers) {
   if (is_new && !state.model.empty()) LogInfo(Introduction(logic->terms()));
   SayPrivacy(logic->terms());
 
-  const auto perform = [lock, storage, examiner,
-                        out = options.out](const Chore& chore) -> ChoreDone {
+  const auto perform = [storage, examiner, out = options.out](const Chore& chore) -> ChoreDone {
     if (chore.kind == Chore::Kind::kExamine) return {examiner->Examine(*chore.state.weights)};
     if (chore.kind == Chore::Kind::kCommit) storage->Commit(chore.state, chore.records);
     if (chore.kind == Chore::Kind::kExport) WriteModel(out, ModelOf(chore.state, out));
     if (chore.kind == Chore::Kind::kCompute) chore.compute();
     return {};
   };
-  return {std::move(logic), perform, [storage] { return storage->History(kChartedRounds); },
-          options.on_round};
+  return {{std::move(logic), perform, [storage] { return storage->History(kChartedRounds); },
+           options.on_round},
+          storage,
+          state};
 }
 
 }  // namespace niti

@@ -2,20 +2,24 @@
 #define NITI_SERVER_AGGREGATOR_H_
 
 #include <functional>
+#include <memory>
 #include <string>
 
 #include "core/backend/registry.h"
 #include "core/data/schema.h"
 #include "server/front/dispatcher.h"
+#include "server/store/sqlite_storage.h"
 
 namespace niti {
 
 struct AggregatorOptions {
-  Settings settings;  // only those that the user gave
-  Settings defaults;  // for a new job, in place of the usual ones
-  std::string state;  // empty keeps the state in memory
-  std::string out;    // where the final model goes; may be empty
-  std::string test;   // may be empty
+  Settings settings;        // only those that the user gave
+  Settings defaults;        // for a new job, in place of the usual ones
+  std::string state;        // empty keeps the state in memory
+  std::string out;          // where the final model goes; may be empty
+  std::string test;         // may be empty
+  bool takes_jobs = false;  // it outlives its job, and runs those that are submitted
+  bool shares_out = false;  // and their models go to `out` too, and not to their own folders
   int64_t keep_models = 5;
   int64_t disk_megabytes = 1024;
   ReadOptions reading;
@@ -27,9 +31,21 @@ struct AggregatorOptions {
   std::function<void(const v1::RoundRecord&, int64_t planned)> on_round;
 };
 
+struct Opening {
+  int64_t max_workers;
+  bool stopped = false;    // it is only to tell workers so
+  bool submitted = false;  // the command line has no say in it
+};
+
+struct OpenedJob {
+  ServedJob served;
+  std::shared_ptr<SqliteStorage> storage;
+  JobState state;
+};
+
 // Starts a job, or resumes the one in the state folder, and joins its logic to its storage, its
 // test data and its model file. Throws InputError or RunError.
-ServedJob OpenRootJob(const AggregatorOptions& options, int64_t max_workers);
+OpenedJob OpenRootJob(const AggregatorOptions& options, const Opening& opening);
 
 }  // namespace niti
 

@@ -13,6 +13,8 @@ namespace niti {
 struct Visitor {
   Peer peer;            // also empty for the two calls that need no certificate
   std::string address;  // without its port
+
+  const std::string& name() const { return peer ? peer->name : address; }
 };
 
 // The calls of federation.proto that belong to no one job. They come one at a time, on a thread
@@ -34,7 +36,8 @@ class Office {
   }
 
   // Hears of a command that the job has obeyed, or with a `refusal` has not.
-  virtual void Witness(const Visitor&, const v1::ControlRequest&, const std::string& /*refusal*/) {}
+  virtual void Witness(const Visitor&, const v1::ControlRequest&, const std::string& /*job_id*/,
+                       const std::string& /*refusal*/) {}
 
   // These two are quick, and come on any thread. The first sets the notice's `model_sha256` and
   // `enrols`.

@@ -103,9 +103,9 @@ Service::Reactor* Service::Control(Context* context, const v1::ControlRequest* r
   return Answer(context, request, reply, [=, this](const grpc::Status& status) {
     const Visitor visitor = VisitorOf(*context, Needs::kNothing);
     if (!visitor.peer && dispatcher_.tls().enabled()) return;
-    desk_.Post([this, visitor, command = *request, refusal = status.error_message()] {
-      office_.Witness(visitor, command, refusal);
-    });
+    desk_.Post(
+        [this, visitor, command = *request, job_id = reply->job_id(),
+         refusal = status.error_message()] { office_.Witness(visitor, command, job_id, refusal); });
   });
 }
 

@@ -22,18 +22,7 @@ std::string DatabaseIn(const std::string& folder) {
 }
 
 // False for a database that is still empty.
-bool CheckFormat(Database& database) {
-  const int64_t application = database.Integer("PRAGMA application_id");
-  if (application == 0 && database.Integer("SELECT count(*) FROM sqlite_master") == 0) return false;
-  if (application != kApplicationId)
-    throw InputError(database.path(), " is not niti's; choose another --state");
-  if (const int64_t version = database.Integer("PRAGMA user_version");
-      version < 1 || version > kNewestStore) {
-    throw InputError(database.path(), " has format version ", version,
-                     ", and this niti reads up to ", kNewestStore, "; upgrade niti");
-  }
-  return true;
-}
+bool CheckFormat(Database& database) { return database.HasFormat(kApplicationId, kNewestStore); }
 
 void PutPart(Database& database, std::string_view name, std::string_view bytes) {
   for (size_t at = 0; at < bytes.size(); at += kPieceBytes) {
@@ -139,6 +128,17 @@ JobState SqliteStorage::Read(const std::string& folder, const VersionChoice& cho
         " holds no model; give the --state folder of an aggregator that has started training");
   }
   return std::move(*stored);
+}
+
+bool SqliteStorage::HoldsJob(const std::string& folder) {
+  if (folder.empty() || !std::filesystem::exists(DatabaseIn(folder))) return false;
+  Database database(DatabaseIn(folder), Database::Access::kWrite);
+  return CheckFormat(database);
+}
+
+JobState SqliteStorage::Version(const VersionChoice& choice) {
+  const absl::MutexLock lock(&mutex_);
+  return WithVersion(database_, LoadJob(database_).value_or(JobState()), choice);
 }
 
 std::optional<JobState> SqliteStorage::Load() {

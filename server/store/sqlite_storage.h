@@ -25,9 +25,15 @@ class SqliteStorage : public Storage {
   // Reads a folder that may be in use, or read-only. Throws InputError if it lacks the model.
   static JobState Read(const std::string& folder, const VersionChoice& choice = {});
 
+  // For the holder of the state folder.
+  static bool HoldsJob(const std::string& folder);
+
   std::optional<JobState> Load() override;
   void Commit(const JobState& state, std::span<const v1::RoundRecord> records) override;
   std::vector<v1::RoundRecord> History(int64_t most) override;
+
+  // The committed state, with the chosen model. Throws InputError if that is not kept.
+  JobState Version(const VersionChoice& choice);
 
   // Of the committed state. 0 if no model has a score.
   int64_t BestRound(const JobState& state);

@@ -1,0 +1,358 @@
+#include "server/jobs/job_host.h"
+
+#include <unistd.h>
+
+#include <algorithm>
+#include <ctime>
+#include <filesystem>
+#include <ranges>
+
+#include "core/base/files.h"
+#include "core/base/log.h"
+#include "core/base/text.h"
+#include "server/jobs/housekeeping.h"
+#include "server/jobs/job_reports.h"
+#include "server/jobs/submission.h"
+#include "server/rounds/no_job.h"
+
+namespace niti {
+namespace {
+
+// A job that kills the aggregator as it opens, as one too large for its memory does, must not keep
+// the queue from ever running again.
+constexpr int64_t kMostTries = 3;
+
+bool IsLive(const Settings::value_type& setting) {
+  return std::ranges::count(kLiveKeys, setting.first) > 0;
+}
+
+// Data that is away for now is no fault of any job's.
+void CheckTestIsThere(const std::string& test) {
+  if (!test.empty() && access(test.c_str(), R_OK) != 0)
+    throw InputError("cannot read ", test, ": ", SystemError(), "; check --test");
+}
+
+}  // namespace
+
+JobHost::JobHost(AggregatorOptions options, int64_t max_workers)
+    : options_(std::move(options)),
+      max_workers_(max_workers),
+      folder_lock_(LockStateFolder(options_.state)),
+      queue_(options_.state, takes_jobs()) {}
+
+ServedJob JobHost::First() {
+  std::optional<v1::QueueEntry> last;
+  bool is_new = false;
+  {
+    const std::lock_guard lock(mutex_);
+    const std::vector<v1::QueueEntry> all = queue_.All();
+    for (const v1::QueueEntry& entry : all) {
+      if (HasBegun(entry)) last = entry;
+    }
+    const bool has_own = !takes_jobs() || !std::ranges::all_of(options_.settings, IsLive) ||
+                         SqliteStorage::HoldsJob(options_.state);
+    if (has_own && std::ranges::none_of(all, &v1::QueueEntry::own)) {
+      QueueOwnJob();
+    } else if (has_own && last && !last->own()) {
+      LogInfo("the command line's job is not started again, since others have followed it");
+    }
+    is_new = all.empty();
+  }
+  FindDelivered();
+  if (std::optional<ServedJob> job = last ? Reopen(*last) : std::nullopt) return std::move(*job);
+  if (std::optional<ServedJob> job = BeginQueued()) return std::move(*job);
+
+  CheckTestIsThere(options_.test);
+  if (ParseJob(options_.settings).round.min_workers > max_workers_)
+    throw InputError("--min-workers is above --max-workers");
+  ServedJob idle{std::make_unique<NoJob>("aggregator", "it waits for a job from 'niti submit'")};
+  // The first release ran a job of the usual settings here, and its users still get that.
+  if (is_new) {
+    idle.on_demand = [this] {
+      const std::lock_guard lock(mutex_);
+      demanded_ = true;
+      news_.notify_all();
+    };
+  }
+  return idle;
+}
+
+std::optional<ServedJob> JobHost::Next(const std::stop_token& stop) {
+  while (true) {
+    {
+      std::unique_lock lock(mutex_);
+      news_.wait(lock, stop, [&] { return FirstQueued() || (demanded_ && current_.number == 0); });
+      if (stop.stop_requested()) return std::nullopt;
+      if (!FirstQueued()) {
+        LogInfo("a caller without --stay wants a job, so one of the usual settings begins");
+        QueueOwnJob();
+      }
+    }
+    if (std::optional<ServedJob> job = BeginQueued()) return job;
+  }
+}
+
+std::optional<v1::QueueEntry> JobHost::FirstQueued() {
+  const std::vector<v1::QueueEntry> all = queue_.All();
+  const auto first = std::ranges::find_if(all, IsQueued);
+  return first == all.end() ? std::nullopt : std::optional(*first);
+}
+
+void JobHost::QueueOwnJob() {
+  v1::QueueEntry entry;
+  entry.set_own(true);
+  entry.mutable_summary()->set_number(queue_.NextNumber());
+  entry.mutable_summary()->set_state("queued");
+  entry.mutable_summary()->set_submitted_at(std::time(nullptr));
+  queue_.Put(entry);
+}
+
+void JobHost::FindDelivered() {
+  std::unique_lock lock(mutex_);
+  const std::vector<v1::QueueEntry> all = queue_.All();
+  const auto entry = std::find_if(all.rbegin(), all.rend(), IsDelivered);
+  if (entry == all.rend()) return;
+  try {
+    auto file =
+        std::make_shared<v1::ModelFile>(ModelFileOf(SqliteStorage::Read(queue_.FolderOf(*entry))));
+    const std::lock_guard inner(delivered_mutex_);
+    delivered_ = std::move(file);
+  } catch (const InputError& error) {
+    LogWarning("devices cannot have the model of job ", entry->summary().number(), ": ",
+               error.what());
+  }
+}
+
+// A worker that was away at a job's end comes back to hear of it. The command line's job goes on
+// after a stop, as in the first release, unless others wait behind it.
+std::optional<ServedJob> JobHost::Reopen(const v1::QueueEntry& entry) {
+  const std::string& state = entry.summary().state();
+  std::unique_lock lock(mutex_);
+  const bool resumes = entry.own() && !FirstQueued();
+  const bool is_there = SqliteStorage::HoldsJob(queue_.FolderOf(entry));
+  lock.unlock();
+  try {
+    if (!is_there && !entry.own()) {
+      throw InputError(queue_.FolderOf(entry), " has lost job ", entry.summary().number(),
+                       "; restore it from a backup");
+    }
+    return Open(entry, state == "cancelled" || (state == "stopped" && !resumes));
+  } catch (const InputError& error) {
+    if (entry.own() || (state == "running" && is_there)) throw;
+    LogWarning(error.what());
+    lock.lock();
+    if (state == "running") Fail(entry, error.what());
+    return std::nullopt;
+  }
+}
+
+std::optional<ServedJob> JobHost::BeginQueued() {
+  while (true) {
+    std::unique_lock lock(mutex_);
+    std::optional<v1::QueueEntry> entry = FirstQueued();
+    if (!entry) return std::nullopt;
+    const int64_t number = entry->summary().number();
+    if (!entry->own()) {
+      if (!entry->untested()) CheckTestIsThere(options_.test);
+      if (entry->tries() >= kMostTries) {
+        Fail(*entry, "the aggregator died each time that it began; it may need more memory");
+        continue;
+      }
+      entry->set_tries(entry->tries() + 1);
+      queue_.Put(*entry);
+    }
+    opening_ = number;
+    lock.unlock();
+    try {
+      return Open(*entry, false);
+    } catch (const std::exception& error) {
+      lock.lock();
+      opening_ = 0;
+      if (entry->own()) {
+        queue_.Erase(number);
+        throw;
+      }
+      v1::QueueEntry tried = queue_.At(number);
+      tried.set_tries(0);
+      queue_.Put(tried);
+      if (dynamic_cast<const RunError*>(&error) != nullptr) throw;
+      Fail(tried, error.what());
+    }
+  }
+}
+
+void JobHost::Fail(v1::QueueEntry entry, const std::string& problem) {
+  LogWarning("job ", entry.summary().number(), " cannot run: ", problem);
+  entry.clear_submission();
+  entry.mutable_summary()->set_state("failed");
+  entry.mutable_summary()->set_problem(Printable(problem, 600));
+  entry.mutable_summary()->set_ended_at(std::time(nullptr));
+  queue_.Put(entry);
+  KeepHouse(queue_, options_.state, budget(), current_.number);
+}
+
+// What the command line says of waiting for workers holds for any job that does not say.
+AggregatorOptions JobHost::OptionsOf(const v1::QueueEntry& entry) {
+  AggregatorOptions options = options_;
+  if (entry.own()) return options;
+  options.state = queue_.FolderOf(entry);
+  if (!options.shares_out) options.out = options.state + "/model.safetensors";
+  if (entry.untested()) options.test.clear();
+  std::ranges::copy_if(options_.settings, std::inserter(options.defaults, options.defaults.end()),
+                       IsLive);
+  options.settings.clear();
+  if (SqliteStorage::HoldsJob(options.state)) return options;
+
+  std::filesystem::create_directories(options.state);
+  options.settings = SettingsFor(entry, options.state);
+  if (entry.summary().from() > 0) {
+    const v1::QueueEntry source = queue_.At(entry.summary().from());
+    CheckHasModel(source);
+    const std::string folder = queue_.FolderOf(source);
+    const JobState from = SqliteStorage::Read(folder, {.best = entry.submission().from_best()});
+    WriteModel(options.settings["init"] = InitIn(options.state), ModelOf(from, folder));
+  }
+  return options;
+}
+
+ServedJob JobHost::Open(v1::QueueEntry entry, bool stopped) {
+  std::unique_lock lock(mutex_);
+  const AggregatorOptions options = OptionsOf(entry);
+  lock.unlock();
+  if (!entry.own() && IsQueued(entry)) LogInfo("job ", entry.summary().number(), " begins");
+  OpenedJob opened = OpenRootJob(options, {max_workers_, stopped, !entry.own()});
+
+  lock.lock();
+  entry = queue_.At(entry.summary().number());
+  v1::JobSummary& summary = *entry.mutable_summary();
+  current_ = {summary.number(), options, opened.storage, opened.state};
+  opening_ = 0;
+  if (summary.state() == "cancelled" && !stopped) current_.cancelled.request_stop();
+  if (IsQueued(entry) || (entry.own() && !stopped)) summary.set_state("running");
+  DescribeProgress(opened.state, *opened.storage, summary);
+  entry.clear_submission();
+  queue_.Put(entry);
+
+  ServedJob& job = opened.served;
+  job.cancelled = current_.cancelled.get_token();
+  job.is_last = !options_.takes_jobs;
+  job.perform = [this, perform = std::move(job.perform)](const Chore& chore) {
+    return Perform(chore, perform);
+  };
+  return std::move(job);
+}
+
+ChoreDone JobHost::Perform(const Chore& chore,
+                           const std::function<ChoreDone(const Chore&)>& perform) {
+  using enum Chore::Kind;
+  if (chore.kind == kExport) {
+    const std::lock_guard lock(mutex_);
+    if (current_.cancelled.stop_requested()) return {};
+  }
+  if (chore.kind == kFinish || chore.kind == kStop) Conclude(chore.state, chore.kind == kStop);
+  ChoreDone done = perform(chore);
+  if (chore.kind == kCommit) {
+    const std::lock_guard lock(mutex_);
+    current_.state = chore.state;
+  }
+  return done;
+}
+
+void JobHost::Conclude(const JobState& state, bool stopped) {
+  const std::lock_guard lock(mutex_);
+  v1::QueueEntry entry = queue_.At(current_.number);
+  v1::JobSummary& summary = *entry.mutable_summary();
+  if (summary.state() != "cancelled") summary.set_state(stopped ? "stopped" : "finished");
+  const std::string sha256 = state.model.empty() ? "" : ModelSha256(*state.weights);
+  if (summary.ended_at() == 0 || summary.model_sha256() != sha256)
+    summary.set_ended_at(std::time(nullptr));
+  summary.set_model_sha256(sha256);
+  DescribeProgress(state, *current_.storage, summary);
+  queue_.Put(entry);
+
+  if (IsDelivered(entry)) {
+    auto file = std::make_shared<v1::ModelFile>(ModelFileOf(state));
+    const std::lock_guard inner(delivered_mutex_);
+    delivered_ = std::move(file);
+  }
+  KeepHouse(queue_, options_.state, budget(), current_.number);
+}
+
+AggregatorOptions JobHost::current_options() {
+  const std::lock_guard lock(mutex_);
+  return current_.options;
+}
+
+std::optional<v1::JobSummary> JobHost::Submitted(const std::string& key) {
+  const std::lock_guard lock(mutex_);
+  for (const v1::QueueEntry& entry : queue_.All()) {
+    if (!entry.own() && entry.key() == key) return entry.summary();
+  }
+  return std::nullopt;
+}
+
+v1::JobSummary JobHost::Submit(v1::Submission submission, const std::string& key,
+                               const std::string& who) {
+  const std::lock_guard lock(mutex_);
+  CheckRoom(queue_, budget(), std::ssize(submission.init()) + std::ssize(submission.model_toml()));
+  v1::QueueEntry entry;
+  entry.set_key(key);
+  v1::JobSummary& summary = *entry.mutable_summary();
+  summary.set_number(queue_.NextNumber());
+  summary.set_state("queued");
+  summary.set_submitted_by(who);
+  summary.set_submitted_at(std::time(nullptr));
+  if (!submission.from().empty()) {
+    const v1::QueueEntry source = queue_.Find(submission.from());
+    CheckHasModel(source);
+    summary.set_from(source.summary().number());
+  }
+  Unpack(std::move(submission), queue_.FolderOf(entry), entry);
+  queue_.Put(entry);
+  news_.notify_all();
+  return summary;
+}
+
+v1::JobSummary JobHost::Cancel(const std::string& job) {
+  const std::lock_guard lock(mutex_);
+  v1::QueueEntry entry = queue_.Find(job);
+  v1::JobSummary& summary = *entry.mutable_summary();
+  if (summary.state() == "cancelled") return summary;
+  if (!IsOneOf(summary.state(), {"queued", "running"}))
+    throw InputError("job ", summary.number(), " is over: it is ", summary.state());
+  summary.set_state("cancelled");
+  summary.set_ended_at(std::time(nullptr));
+  entry.clear_submission();
+  queue_.Put(entry);
+  if (summary.number() == current_.number) current_.cancelled.request_stop();
+  if (opening_ == 0) KeepHouse(queue_, options_.state, budget(), current_.number);
+  return summary;
+}
+
+v1::JobList JobHost::List(const std::string& job) {
+  const std::lock_guard lock(mutex_);
+  v1::JobList list;
+  for (v1::QueueEntry& entry : job.empty() ? queue_.All() : std::vector{queue_.Find(job)}) {
+    v1::JobSummary& summary = *list.add_jobs() = std::move(*entry.mutable_summary());
+    if (summary.state() == "running" && summary.number() == current_.number)
+      DescribeProgress(current_.state, *current_.storage, summary);
+  }
+  return list;
+}
+
+std::shared_ptr<const v1::ModelFile> JobHost::delivered() {
+  const std::lock_guard lock(delivered_mutex_);
+  return delivered_;
+}
+
+JobState JobHost::Read(const std::string& job, const VersionChoice& choice) {
+  const std::lock_guard lock(mutex_);
+  if (job.empty() && current_.number == 0) throw InputError("there is no job, and so no model");
+  const v1::QueueEntry entry = job.empty() ? queue_.At(current_.number) : queue_.Find(job);
+  CheckHasModel(entry);
+  if (!HasBegun(entry)) throw InputError("job ", entry.summary().number(), " has not begun");
+  if (entry.summary().number() == current_.number) return current_.storage->Version(choice);
+  return SqliteStorage::Read(queue_.FolderOf(entry), choice);
+}
+
+}  // namespace niti

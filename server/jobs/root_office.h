@@ -1,0 +1,45 @@
+#ifndef NITI_SERVER_JOBS_ROOT_OFFICE_H_
+#define NITI_SERVER_JOBS_ROOT_OFFICE_H_
+
+#include <memory>
+#include <string>
+
+#include "net/audit_log.h"
+#include "server/front/office.h"
+#include "server/front/rate_limit.h"
+#include "server/jobs/job_host.h"
+#include "server/jobs/submission.h"
+
+namespace niti {
+
+// The aggregator's office. It checks each caller's role, and puts operators' deeds on record.
+class RootOffice : public Office {
+ public:
+  RootOffice(std::shared_ptr<JobHost> host, const std::string& state);
+
+  v1::ModelFile FetchModel(const Visitor& visitor, const v1::ModelRequest& request) override;
+  v1::SubmitReply Submit(const Visitor& visitor, const v1::SubmitRequest& request) override;
+  v1::JobList ListJobs(const Visitor& visitor, const v1::ListJobsRequest& request) override;
+  v1::JobSummary Cancel(const Visitor& visitor, const v1::CancelRequest& request) override;
+  void Witness(const Visitor& visitor, const v1::ControlRequest& request, const std::string& job_id,
+               const std::string& refusal) override;
+  void Complete(v1::Notice& notice) override;
+  v1::JobList Jobs() override { return host_->List(""); }
+
+ private:
+  // Runs an operator's deed, and records it if it is refused.
+  template <typename Deed>
+  auto AsOperator(const Visitor& visitor, const char* action, const char* words, Deed deed);
+  void Record(const Visitor& visitor, const std::string& action, const std::string& subject,
+              const std::string& refusal = "");
+
+  std::shared_ptr<JobHost> host_;
+  AuditLog audit_;
+  RateLimit refusals_;  // so that no caller can flood the record
+  Inbox inbox_;
+  v1::ModelFile exported_;  // while an operator fetches it
+};
+
+}  // namespace niti
+
+#endif  // NITI_SERVER_JOBS_ROOT_OFFICE_H_

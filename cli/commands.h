@@ -14,12 +14,14 @@ void AddEval(Command& root);
 void AddExport(Command& root);
 void AddImport(Command& root);
 void AddInspect(Command& root);
+void AddJobs(Command& root);
 void AddModels(Command& root);
 void AddPartition(Command& root);
 void AddPredict(Command& root);
 void AddRelay(Command& root);
 void AddSimulate(Command& root);
 void AddStatus(Command& root);
+void AddSubmit(Command& root);
 void AddTrain(Command& root);
 void AddWorker(Command& root);
 

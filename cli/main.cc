@@ -13,9 +13,9 @@ int main(int argc, char** argv) {
   return niti::RunCommandLine(argc, argv, [](niti::Command& root) {
     for (const auto add :
          {niti::AddTrain, niti::AddSimulate, niti::AddPartition, niti::AddAggregator,
-          niti::AddWorker, niti::AddRelay, niti::AddStatus, niti::AddEval, niti::AddPredict,
-          niti::AddImport, niti::AddExport, niti::AddInspect, niti::AddModels, niti::AddBench,
-          niti::AddDoctor, niti::AddCerts}) {
+          niti::AddWorker, niti::AddRelay, niti::AddSubmit, niti::AddJobs, niti::AddStatus,
+          niti::AddEval, niti::AddPredict, niti::AddImport, niti::AddExport, niti::AddInspect,
+          niti::AddModels, niti::AddBench, niti::AddDoctor, niti::AddCerts}) {
       add(root);
     }
   });

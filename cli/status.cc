@@ -67,6 +67,10 @@ void PrintStatus(const v1::FleetStatus& status) {
       {"workers", workers.empty() ? "none" : ListOf(workers)},
       {"traffic",
        Concat(FormatBytes(status.bytes_up()), " up, ", FormatBytes(status.bytes_down()), " down")}};
+  if (status.state() == "idle") {
+    rows[0][1] = "no job";
+    rows = {rows[0], rows[1], rows[3]};
+  }
   if (const Metrics metrics = MetricsIn(status, ""); !metrics.empty()) {
     const std::string title = Headline(metrics).first;
     rows.push_back({title, FullText(metrics).substr(title.size() + 1)});

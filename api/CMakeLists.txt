@@ -1,7 +1,7 @@
 # What the commands do, as functions. The command line and libniti are their callers.
 niti_library(niti_calls UNITY SOURCES inference.cc train.cc LINKS niti_job)
 niti_library(niti_fleet_calls UNITY
-  SOURCES serve.cc simulate.cc simulated_fleet.cc submit.cc
+  SOURCES relay.cc serve.cc simulate.cc simulated_fleet.cc submit.cc
   LINKS niti_client niti_server)
 
 # libniti, which shows nothing but include/niti/niti.h.

@@ -2,13 +2,10 @@
 
 #include <malloc.h>
 
-#include <future>
 #include <utility>
 
 #include "core/base/log.h"
-#include "proto/codec.h"
 #include "server/jobs/root_office.h"
-#include "server/relay/relay_uplink.h"
 
 namespace niti {
 
@@ -49,32 +46,6 @@ void RunAggregator(const AggregatorOptions& job, const ServerOptions& serving,
     // Jobs differ in size, and the heap would otherwise stay as large as the largest made it.
     malloc_trim(0);
   }
-}
-
-bool RunRelay(RelayOptions options, const std::stop_token& stop) {
-  const Credentials& tls = options.serving.tls = options.upstream.tls;
-  if (options.name.empty()) options.name = tls.enabled() ? tls.identity().name : HostName();
-  CheckId(options.name);
-  Server server(options.serving);
-  if (ToString(server.address()) == ToString(options.upstream.address))
-    throw InputError("a relay cannot be its own --aggregator");
-  auto job = std::make_unique<RelayJob>(options.name);
-  RelayJob& relay = *job;
-  server.Serve({std::move(job)});
-
-  // Whichever of the two sides ends first stops the other.
-  const std::stop_source ending;
-  const auto stopper = [&] {
-    return std::shared_ptr<void>(nullptr, [&](void*) { ending.request_stop(); });
-  };
-  const std::stop_callback on_stop(stop, [&] { ending.request_stop(); });
-  std::future<bool> serving = std::async(std::launch::async, [&] {
-    const auto on_exit = stopper();
-    return server.Wait(ending.get_token());
-  });
-  const auto on_failure = stopper();
-  RunRelayUplink(relay, server.dispatcher(), options.upstream, options.give_up, ending.get_token());
-  return serving.get();
 }
 
 }  // namespace niti

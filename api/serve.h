@@ -1,16 +1,15 @@
 #ifndef NITI_API_SERVE_H_
 #define NITI_API_SERVE_H_
 
-#include <chrono>
+#include <functional>
 #include <memory>
 #include <stop_token>
 #include <string>
 
-#include "net/channel.h"
 #include "server/aggregator.h"
 #include "server/front/server.h"
 
-// The two servers, as functions. Both throw InputError or RunError.
+// The aggregator, as functions. They throw InputError or RunError.
 namespace niti {
 
 // Starts or resumes a job, and serves it until the result is destroyed.
@@ -21,16 +20,6 @@ std::unique_ptr<Server> StartAggregator(const AggregatorOptions& job, const Serv
 void RunAggregator(const AggregatorOptions& job, const ServerOptions& serving,
                    const std::function<void(Server&, const AggregatorOptions&)>& on_end,
                    const std::stop_token& stop);
-
-struct RelayOptions {
-  Endpoint upstream;  // its certificate serves the site too
-  std::string name;   // by default the certificate's, or else the host's
-  std::chrono::milliseconds give_up{0};
-  ServerOptions serving;
-};
-
-// Returns true when the job is finished, or false on `stop`.
-bool RunRelay(RelayOptions options, const std::stop_token& stop);
 
 }  // namespace niti
 

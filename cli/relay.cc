@@ -1,4 +1,5 @@
-#include "api/serve.h"
+#include "api/relay.h"
+
 #include "cli/commands.h"
 #include "cli/flags.h"
 #include "cli/signals.h"
@@ -14,6 +15,8 @@ class RelayCommand {
     endpoint_.AddGiveUp(command);
     command.Text("id", "NAME", options_.name,
                  "The relay's name in reports [the certificate's, or the host's]");
+    command.Switch("stay", options_.stays,
+                   "Wait for the next job, and sit out one that it cannot serve");
     options_.serving.listen.port = kDefaultPort + 10;
     AddServerFlags(command, options_.serving);
   }

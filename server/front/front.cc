@@ -219,6 +219,7 @@ void Front::On(const Call& call, const v1::GetJobRequest& request) {
 }
 
 void Front::On(const Call& call, const v1::JoinRequest& request) {
+  if (job_.IsIdle()) throw CallError(grpc::NOT_FOUND, "there is no job");
   RequireOffer();
   if (request.offer_digest() != digest_)
     throw CallError(grpc::NOT_FOUND, "the job has changed; get it again");

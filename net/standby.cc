@@ -1,0 +1,38 @@
+#include "net/standby.h"
+
+#include "core/base/text.h"
+#include "proto/limits.h"
+
+namespace niti {
+
+bool Standby::Ask() {
+  v1::StandByRequest request;
+  if (waits_) *request.mutable_seen() = notice_;
+  if (self_.role == Role::kWorker || is_sitting_out()) {
+    v1::Bystander& self = *request.add_bystanders();
+    self.set_id(self_.name);
+    self.set_reason(reason_);
+  }
+  const v1::Notice notice = uplink_.StandBy(request);
+  if (notice.digest() != notice_.digest()) reason_.clear();
+  notice_ = notice;
+  waits_ = notice.digest().empty() || notice.over() || is_sitting_out();
+  return !waits_;
+}
+
+void Standby::Finished() {
+  notice_.set_over(true);
+  waits_ = true;
+}
+
+void Standby::SitOut(const std::string& reason) {
+  reason_ = Printable(reason, kMaxReasonBytes);
+  waits_ = true;
+}
+
+void Standby::Reconsider() {
+  reason_.clear();
+  waits_ = false;
+}
+
+}  // namespace niti

@@ -1,0 +1,36 @@
+#ifndef NITI_SERVER_RELAY_RELAY_OFFICE_H_
+#define NITI_SERVER_RELAY_RELAY_OFFICE_H_
+
+#include <memory>
+#include <mutex>
+#include <stop_token>
+
+#include "net/uplink.h"
+#include "server/front/dispatcher.h"
+#include "server/front/office.h"
+
+namespace niti {
+
+// A relay's office, which asks its own aggregator. A model crosses the site's link once.
+class RelayOffice : public Office {
+ public:
+  // Its calls upstream fail once `stop` is requested.
+  RelayOffice(const Endpoint& upstream, const std::stop_token& stop) : uplink_(upstream, stop) {}
+
+  // Tells the aggregator of the site's bystanders, and keeps its notice, until `stop`.
+  void PassNotices(Dispatcher& server, const std::stop_token& stop);
+
+  v1::ModelFile FetchModel(const Visitor& visitor, const v1::ModelRequest& request) override;
+  void Complete(v1::Notice& notice) override;
+
+ private:
+  Uplink uplink_;
+  v1::ModelFile model_;
+
+  std::mutex mutex_;
+  v1::Notice notice_;  // guarded by mutex_
+};
+
+}  // namespace niti
+
+#endif  // NITI_SERVER_RELAY_RELAY_OFFICE_H_

@@ -19,6 +19,11 @@ class WorkerCommand {
                  "A name that no other worker has [the certificate's, or the host's]");
     endpoint_.Add(command);
     endpoint_.AddGiveUp(command);
+    command.Switch("stay", stays_,
+                   "Wait for the next job, and sit out one that the data does not fit");
+    command.Text("out", "FILE", keeping_.out, "Write each finished job's model here");
+    command.Switch("personalise", keeping_.personalises,
+                   "Tune that model on this device's data, if held-out data shows a gain");
     command.Parsed("http", "HOST:PORT|off", "Where /metrics is [off]",
                    [this](const std::string& text) { http_ = ParseHttp(text); });
     AddJsonFlag(command, json_);
@@ -30,13 +35,16 @@ class WorkerCommand {
   void Run() {
     const std::stop_token stop = StopOnSignals();
     FileSupply data(data_path_, reading_);
+    CheckDistinct(keeping_.out, data_path_);
     TrainerPool pool(backend_, 1);
     Worker worker({.aggregator = endpoint_.Get(),
                    .id = id_,
                    .give_up = endpoint_.give_up(),
                    .shard_folder = ShardFolder::UsualPath(),
                    .demands = demands_,
-                   .ledger_folder = ledger_.empty() ? Ledger::UsualFolder() : ledger_},
+                   .ledger_folder = ledger_.empty() ? Ledger::UsualFolder() : ledger_,
+                   .stays = stays_,
+                   .keeping = keeping_},
                   data, pool, stop);
     std::optional<HttpServer> pages;
     if (http_) {
@@ -47,14 +55,20 @@ class WorkerCommand {
     const WorkerStats& stats = worker.stats();
     LogInfo(finished ? "the job is finished" : "stopped",
             finished && stats.samples == 0 ? ", and this worker trained nothing for it" : "");
+    if (finished && !worker.keeper().refusal().empty()) throw RunError(worker.keeper().refusal());
     if (!json_) return;
-    PrintJson(
-        {{"backend", pool.backend_name()},
-         {"updates", stats.updates.load()},
-         {"bytes_up", stats.bytes_up.load()},
-         {"bytes_down", stats.bytes_down.load()},
-         {"samples_per_second", 1000 * static_cast<double>(stats.samples) /
-                                    static_cast<double>(std::max<int64_t>(stats.training_ms, 1))}});
+    nlohmann::json result = {
+        {"backend", pool.backend_name()},
+        {"updates", stats.updates.load()},
+        {"bytes_up", stats.bytes_up.load()},
+        {"bytes_down", stats.bytes_down.load()},
+        {"samples_per_second", 1000 * static_cast<double>(stats.samples) /
+                                   static_cast<double>(std::max<int64_t>(stats.training_ms, 1))}};
+    if (const std::optional<Personal>& personal = worker.keeper().personal()) {
+      result["personalised"] = {
+          {"kept", personal->IsBetter()}, {"before", personal->before}, {"after", personal->after}};
+    }
+    PrintJson(result);
   }
 
  private:
@@ -77,6 +91,8 @@ class WorkerCommand {
                  "Where it keeps what it has given away [~/.local/state/niti]");
   }
 
+  bool stays_ = false;
+  KeepingOptions keeping_;
   Demands demands_;
   std::string ledger_;
   std::string data_path_;

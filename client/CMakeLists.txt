@@ -4,6 +4,6 @@ niti_library(niti_masking UNITY
   LINKS niti_proto)
 
 niti_library(niti_client UNITY
-  SOURCES data_supply.cc local_data.cc local_round.cc masking/notary.cc trainer_pool.cc worker.cc
-          worker_pages.cc
+  SOURCES data_supply.cc excuse.cc local_data.cc local_round.cc masking/notary.cc model_keeper.cc
+          personalise.cc trainer_pool.cc worker.cc worker_between_jobs.cc worker_pages.cc
   LINKS niti_masking niti_net)

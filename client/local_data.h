@@ -25,6 +25,13 @@ class LocalData {
   // Reads again if there is a change. If that fails, what it had stays, with a warning.
   void Refresh();
 
+  // Lets go of the samples, so that any job reads them anew.
+  void Forget() {
+    read_for_.clear();
+    samples_ = {};
+  }
+
+  bool HasChanged() { return supply_.HasChanged(); }
   const HeldOut& samples() const { return samples_; }
 
   // Sets the sample count, the summary and the warning, but for what a masked job hides.

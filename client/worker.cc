@@ -2,6 +2,7 @@
 
 #include <utility>
 
+#include "client/excuse.h"
 #include "client/masking/notary.h"
 #include "core/base/log.h"
 #include "core/base/text.h"
@@ -36,7 +37,9 @@ Worker::Worker(WorkerOptions options, DataSupply& data, TrainerPool& pool, std::
       local_{.worker = IdOf(options_)},
       data_(data, id()),
       ledger_(options_.ledger_folder, id()),
-      masker_(options_.demands, ledger_, NotaryOf(options_.aggregator.tls)) {
+      masker_(options_.demands, ledger_, NotaryOf(options_.aggregator.tls)),
+      standby_(uplink_, {id()}),
+      keeper_(options_.keeping, id(), data, pool) {
   v1::WorkerInfo& info = *join_.add_workers();
   info.set_id(id());
   info.set_instance(RandomInstance());
@@ -48,30 +51,52 @@ void Worker::Say(const std::string& message) const {
 
 bool Worker::Run() {
   // However the worker ends, it says so, and no round waits for it.
-  const std::shared_ptr<void> goodbye(nullptr, [this](void*) {
-    if (stats_.joined.exchange(false)) uplink_.Leave();
-  });
-  return Loop();
+  const std::shared_ptr<void> goodbye(nullptr, [this](void*) { Leave(); });
+  Backoff backoff(uplink_, options_.give_up, stop_);
+  while (true) {
+    try {
+      if (!Loop(backoff)) return false;
+      EndJob();
+      if (!options_.stays) return true;
+    } catch (const InputError& error) {
+      if (!options_.stays || in_lobby_) throw;
+      SitOut(error);
+    }
+  }
 }
 
-bool Worker::Loop() {
-  Backoff backoff(uplink_, options_.give_up, stop_);
+void Worker::Leave() {
+  if (stats_.joined.exchange(false)) uplink_.Leave();
+}
+
+// Returns true when a job is finished.
+bool Worker::Loop(Backoff& backoff) {
   bool knows_offer = false;
   while (!stop_.stop_requested()) {
     try {
       if (!stats_.joined) {
+        if (!knows_offer && !FindJob()) {
+          backoff.Succeeded();
+          continue;
+        }
         if (!knows_offer) TakeOffer(uplink_.GetJob());
         knows_offer = true;
         Join();
         backoff.Connected();
       }
-      if (!work_ && !AskForWork()) return true;
+      if (!work_ && !AskForWork()) {
+        // The session keeps a server that has no other job from going before its model is here.
+        const Heartbeats heartbeats(uplink_);
+        keeper_.Fetch(uplink_);
+        return true;
+      }
       if (work_) Serve(*work_);
       work_.reset();
       backoff.Succeeded();
     } catch (const CallError& error) {
       const grpc::StatusCode code = error.code();
-      if (code == grpc::NOT_FOUND || code == grpc::UNAVAILABLE) stats_.joined = false;
+      if (code == grpc::NOT_FOUND || code == grpc::UNAVAILABLE)
+        stats_.joined = stats_.standing_by = false;
       if (code == grpc::NOT_FOUND) knows_offer = false;
       if (code == grpc::ABORTED || code == grpc::DATA_LOSS) work_.reset();
       backoff.Failed(error);
@@ -86,11 +111,18 @@ void Worker::TakeOffer(const v1::JobOffer& offer) {
       offer.model() == local_.offer.model() && offer.job_id() == local_.offer.job_id();
   local_ = {.worker = local_.worker, .offer = offer, .job = JobOf(offer)};
   masker_.Accept(local_);
-  only_settings_changed_ = same_model && !offer.model().empty() && stats_.updates == 0;
+  only_settings_changed_ =
+      same_model && !offer.model().empty() && stats_.updates == updates_before_;
   work_.reset();
   if (!offer.model().empty())
     local_.model = ModelFromDescription(offer.model(), "the aggregator's model");
-  data_.ReadFor(offer, local_.job, local_.model.schema, stop_);
+  try {
+    data_.ReadFor(offer, local_.job, local_.model.schema, stop_);
+  } catch (const InputError& error) {
+    excuse_ = local_.job.privacy.is_masked() ? "its data does not fit; its own log says why"
+                                             : Discreet(error.what(), offer);
+    throw;
+  }
   if (offer.model().empty()) return;
   if (!same_model)
     replica_ = Replica(local_.model.architecture, local_.job.recipe.freeze,

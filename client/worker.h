@@ -11,8 +11,11 @@
 #include "client/local_data.h"
 #include "client/local_round.h"
 #include "client/masking/masker.h"
+#include "client/model_keeper.h"
+#include "net/backoff.h"
 #include "net/http_server.h"
 #include "net/replica.h"
+#include "net/standby.h"
 #include "net/uplink.h"
 
 namespace niti {
@@ -34,6 +37,8 @@ struct WorkerOptions {
   std::string shard_folder;  // where frozen weights outlive a restart, if anywhere
   Demands demands;
   std::string ledger_folder;  // empty keeps the ledger in memory
+  bool stays = false;         // for the next job, and through one that it cannot take part in
+  KeepingOptions keeping;
   bool quiet = false;
   Conduct* conduct = nullptr;  // must outlive the worker
 };
@@ -41,6 +46,7 @@ struct WorkerOptions {
 // Counts that any thread may read.
 struct WorkerStats {
   std::atomic<bool> joined = false;
+  std::atomic<bool> standing_by = false;
   std::atomic<int64_t> round = 0;
   std::atomic<int64_t> updates = 0;
   std::atomic<int64_t> refused = 0;
@@ -56,11 +62,14 @@ class Worker {
   Worker(WorkerOptions options, DataSupply& data, TrainerPool& pool, std::stop_token stop);
 
   // Returns true when the job is finished, or false on `stop`. Throws InputError if the worker
-  // cannot take part, and RunError if it is replaced or gives up.
+  // cannot take part, and RunError if it is replaced or gives up. One that stays never returns
+  // true, and throws InputError only if the server will not have it at all.
   bool Run();
 
   const std::string& id() const { return local_.worker; }
   const WorkerStats& stats() const { return stats_; }
+
+  const ModelKeeper& keeper() const { return keeper_; }
 
   // /metrics and /readyz. Thread-safe.
   std::optional<HttpPage> Page(const std::string& path) const;
@@ -73,7 +82,16 @@ class Worker {
     v1::Contribution own;  // as it would be without masks
   };
 
-  bool Loop();
+  bool Loop(Backoff& backoff);
+  void Leave();
+
+  // Between jobs.
+  bool FindJob();
+  void EndJob();
+  void SitOut(const InputError& error);
+  void ForgetJob();
+  void InstallModel();
+
   void Join();
   void TakeOffer(const v1::JobOffer& offer);
   bool AskForWork();
@@ -92,11 +110,17 @@ class Worker {
   LocalData data_;
   Ledger ledger_;
   Masker masker_;
+  Standby standby_;
+  ModelKeeper keeper_;
   v1::JoinRequest join_;
   Replica replica_;
   // What it was last asked for. That outlives a cut, or a transfer would chase the newest round.
   std::optional<v1::Work> work_;
   bool only_settings_changed_ = false;  // before its first round
+  int64_t updates_before_ = 0;          // of earlier jobs
+  bool in_lobby_ = false;               // its calls are about no job
+  std::string excuse_;                  // for the operator, if the data has failed
+  std::string complaint_;               // the last that it logged between jobs
   Kept kept_;
   std::string waiting_for_;
   WorkerStats stats_;

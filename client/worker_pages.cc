@@ -6,11 +6,12 @@
 namespace niti {
 
 std::optional<HttpPage> Worker::Page(const std::string& path) const {
-  if (path == "/readyz") return Readiness(stats_.joined);
+  const bool connected = stats_.joined || stats_.standing_by;
+  if (path == "/readyz") return Readiness(connected);
   if (path != "/metrics") return std::nullopt;
   MetricPage page;
   page.Gauge("niti_worker_info", "Always 1.", 1, {{"backend", pool_.backend_name()}});
-  page.Gauge("niti_worker_connected", "1 while the worker has a session.", stats_.joined.load());
+  page.Gauge("niti_worker_connected", "1 while the worker has a session, or stands by.", connected);
   page.Gauge("niti_worker_round", "The last round that the worker was asked for.",
              stats_.round.load());
   page.Counter("niti_worker_updates_total", "Updates sent, by result.", stats_.updates.load(),

@@ -5,6 +5,7 @@
 #include <openssl/rand.h>
 
 #include <bit>
+#include <charconv>
 #include <memory>
 
 #include "core/base/error.h"
@@ -38,6 +39,18 @@ std::string Hex(std::string_view bytes) {
   std::string hex;
   for (const char byte : bytes) hex += fmt::format("{:02x}", static_cast<uint8_t>(byte));
   return hex;
+}
+
+std::optional<std::string> FromHex(std::string_view text) {
+  std::string bytes;
+  for (; text.size() >= 2; text.remove_prefix(2)) {
+    uint8_t byte = 0;
+    const char* end = std::to_address(text.begin() + 2);
+    if (std::from_chars(std::to_address(text.begin()), end, byte, 16).ptr != end)
+      return std::nullopt;
+    bytes += static_cast<char>(byte);
+  }
+  return text.empty() ? std::optional(bytes) : std::nullopt;
 }
 
 std::string RandomBytes(int count) {

@@ -3,6 +3,7 @@
 
 #include <initializer_list>
 #include <memory>
+#include <optional>
 #include <string>
 #include <string_view>
 
@@ -26,6 +27,8 @@ class Hasher {
 std::string Sha256(std::initializer_list<std::string_view> parts);
 
 std::string Hex(std::string_view bytes);
+// Nothing unless the text is pairs of hexadecimal digits.
+std::optional<std::string> FromHex(std::string_view text);
 
 // Unpredictable bytes, for names that must not collide. Never for training.
 std::string RandomBytes(int count);

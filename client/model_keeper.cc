@@ -1,0 +1,134 @@
+#include "client/model_keeper.h"
+
+#include <filesystem>
+
+#include "core/base/digest.h"
+#include "core/base/files.h"
+#include "core/base/log.h"
+#include "core/base/text.h"
+
+namespace niti {
+namespace {
+
+constexpr const char* kPersonalKey = "personalised_from";
+
+Model ModelIn(const std::string& bytes, const std::string& source) {
+  return DecodeModel(DecodeSafetensors(bytes, source), source);
+}
+
+// The SHA-256 of the server's file that this one is, or that it was tuned from. Empty if it must be
+// fetched again, since it is not as the options would have it.
+std::string OriginOf(const KeepingOptions& options) {
+  if (!std::filesystem::is_regular_file(options.out)) return "";
+  try {
+    const std::string bytes = ReadFile(options.out);
+    if (!options.personalises) return Sha256({bytes});
+    return FromHex(ModelIn(bytes, options.out).extras[kPersonalKey]).value_or("");
+  } catch (const InputError&) {
+    return "";
+  }
+}
+
+std::string Verdict(const Personal& personal) {
+  if (personal.after.empty()) return "there is too little data to judge a personalised model";
+  return Concat("on held-out data, the personalised model has ", FullText(personal.after),
+                ", and the fleet's ", FullText(personal.before), "; keeping the ",
+                personal.IsBetter() ? "personalised one" : "fleet's");
+}
+
+}  // namespace
+
+ModelKeeper::ModelKeeper(KeepingOptions options, std::string worker, DataSupply& data,
+                         TrainerPool& pool)
+    : options_(std::move(options)), worker_(std::move(worker)), data_(data), pool_(pool) {
+  if (options_.out.empty()) {
+    if (options_.personalises) throw InputError("--personalise needs --out, to write the model to");
+    return;
+  }
+  CheckWritable(options_.out);
+  held_sha256_ = OriginOf(options_);
+}
+
+bool ModelKeeper::Lacks(const v1::Notice& notice) const {
+  return !notice.model_sha256().empty() && notice.model_sha256() != held_sha256_;
+}
+
+void ModelKeeper::Fetch(Uplink& uplink) {
+  if (options_.out.empty()) return;
+  v1::ModelRequest request;
+  request.set_held_sha256(held_sha256_);
+  try {
+    v1::ModelFile file = uplink.FetchModel(request);
+    refusal_.clear();
+    if (file.size() == 0) return;
+    held_sha256_ = file.sha256();
+    fetched_ = std::move(file);
+    chosen_ = false;
+  } catch (const CallError& error) {
+    if (error.code() != grpc::UNIMPLEMENTED && error.code() != grpc::FAILED_PRECONDITION) throw;
+    const std::string refusal =
+        Concat("no model can be had for ", options_.out, ": ",
+               error.code() == grpc::UNIMPLEMENTED ? "the aggregator or a relay needs an upgrade"
+                                                   : error.what());
+    if (std::exchange(refusal_, refusal) != refusal) LogWarning(refusal);
+  }
+}
+
+std::optional<Dataset> ModelKeeper::DataFor(const Model& model, const Job& job) {
+  try {
+    return data_.Load(job, model.schema).data;
+  } catch (const InputError& error) {
+    Log(LogLevel::kDebug, error.what());
+    return std::nullopt;
+  }
+}
+
+bool ModelKeeper::HoldsFittingModel() {
+  try {
+    const Model held = ReadModel(options_.out);
+    return DataFor(held, {.form = held.schema.form}).has_value();
+  } catch (const InputError&) {
+    return false;
+  }
+}
+
+// Returns false if nothing is to be written.
+bool ModelKeeper::Choose(bool is_known_to_fit, const std::stop_token& stop) {
+  const Model global = ModelIn(fetched_->bytes(), "the aggregator's model");
+  if (!options_.personalises && (is_known_to_fit || !std::filesystem::exists(options_.out)))
+    return true;
+  const Job job = ParseJob({fetched_->settings().begin(), fetched_->settings().end()});
+  const std::optional<Dataset> data = DataFor(global, job);
+  if (!data && !is_known_to_fit && HoldsFittingModel()) {
+    LogWarning(options_.out,
+               " stays as it is: this device's data fits it, and not the model of job ",
+               Printable(fetched_->job_id()));
+    return false;
+  }
+  if (!options_.personalises) return true;
+  if (!data)
+    LogWarning("the model cannot be personalised, since this device's data does not fit it");
+  personal_ = data ? Personalise(global, job, *data, worker_, pool_, stop) : std::nullopt;
+  if (!personal_) return true;
+  LogInfo(Verdict(*personal_));
+  personal_->model.extras[kPersonalKey] = Hex(fetched_->sha256());
+  if (personal_->IsBetter()) fetched_->set_bytes(EncodeModel(personal_->model));
+  personal_->model = {};
+  return true;
+}
+
+void ModelKeeper::Install(const std::string& trained_job, const std::stop_token& stop) {
+  if (!fetched_) return;
+  try {
+    chosen_ = chosen_ || Choose(fetched_->job_id() == trained_job, stop);
+  } catch (const InputError& error) {
+    LogWarning(options_.out, " stays as it is: ", error.what());
+  }
+  if (chosen_) {
+    WriteFile(options_.out, fetched_->bytes());
+    LogInfo("wrote the model of job ", Printable(fetched_->job_id()), " to ", options_.out);
+  }
+  fetched_.reset();
+}
+
+}  // namespace niti

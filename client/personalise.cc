@@ -1,0 +1,66 @@
+#include "client/personalise.h"
+
+#include <algorithm>
+
+#include "core/base/digest.h"
+
+namespace niti {
+namespace {
+
+constexpr int64_t kPersonalShare = kMillion / 5;  // that is held out, at least
+constexpr int64_t kFewestJudges = 10;
+constexpr int64_t kPersonalEpochs = 3;
+constexpr int64_t kFewestPersonalSteps = 50;
+constexpr int64_t kMostPersonalSteps = 2000;
+
+}  // namespace
+
+// A model that only gives up on the device's rare classes is no better.
+bool Personal::IsBetter() const {
+  if (after.empty() || after.at("loss") >= before.at("loss")) return false;
+  return !after.contains("accuracy") ||
+         (after.at("accuracy") > before.at("accuracy") &&
+          after.at("balanced_accuracy") >= before.at("balanced_accuracy"));
+}
+
+// The split has the job's own key, so it holds out all that the job did.
+std::optional<Personal> Personalise(const Model& global, Job job, const Dataset& data,
+                                    const std::string& worker, TrainerPool& pool,
+                                    const std::stop_token& stop) {
+  Personal personal{global};
+  job.validation_split = std::max(job.validation_split, kPersonalShare);
+  const auto [training, held_out] =
+      job.Split(data, SeedKey(job.seed).With(Purpose::kSplit).WithText(worker));
+  if (held_out.size() < kFewestJudges) return personal;
+
+  // The corrections that keep a worker near the fleet would here undo the point.
+  Recipe recipe = job.recipe;
+  recipe.adjust_logits = recipe.proximal = 0;
+  recipe.rate = std::max<int64_t>(recipe.rate / 4, 1);
+  recipe.final_rate = std::min(recipe.final_rate, recipe.rate);
+  const std::shared_ptr<Engine> engine =
+      pool.Take("personal " + RandomBytes(8), global.architecture, recipe, stop);
+  if (!engine) return std::nullopt;
+
+  const int64_t steps =
+      std::clamp(kPersonalEpochs * CeilDiv<int64_t>(training.size(), recipe.batch),
+                 kFewestPersonalSteps, kMostPersonalSteps);
+  engine->trainer().Train(personal.model.weights, training,
+                          {PeriodKey(job.seed, worker, job.rounds), 0, 1, steps},
+                          [&](int64_t) { return !stop.stop_requested(); });
+  if (stop.stop_requested()) return std::nullopt;
+
+  Predictor& predictor = engine->predictor(global.architecture);
+  predictor.Load(global.weights);
+  personal.before = MetricsOf(predictor.Evaluate(held_out), global.schema);
+  predictor.Load(personal.model.weights);
+  const Marks marks = predictor.Evaluate(held_out);
+  personal.after = MetricsOf(marks, global.schema);
+  if (job.form.task == Task::kAnomaly)
+    personal.model.threshold = ThresholdOf(marks, job.false_alarms);
+  // It has seen this device's data without noise.
+  personal.model.extras.clear();
+  return personal;
+}
+
+}  // namespace niti

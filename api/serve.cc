@@ -13,8 +13,9 @@ namespace {
 
 std::shared_ptr<JobHost> Host(const AggregatorOptions& job, const ServerOptions& serving,
                               Server& server) {
+  auto registrar = std::make_unique<Registrar>(job.authority, serving.tls);
   const auto host = std::make_shared<JobHost>(job, serving.front.workers);
-  server.Serve(host->First(), std::make_shared<RootOffice>(host, job.state));
+  server.Serve(host->First(), std::make_shared<RootOffice>(host, std::move(registrar), job.state));
   return host;
 }
 

@@ -10,6 +10,9 @@ class AggregatorCommand {
   void Add(Command& command) {
     hosting_.Add(command);
     AddTlsFlags(command, tls_);
+    command.Group("TLS");
+    command.Text("authority", "FOLDER", job_.authority,
+                 "The authority whose tokens enrol devices [the folder above --tls, if it is one]");
   }
 
   void Run() {

@@ -1,10 +1,13 @@
 #include "cli/commands.h"
 #include "cli/output.h"
+#include "core/base/digest.h"
 #include "core/base/log.h"
 #include "core/base/text.h"
 #include "core/job/values.h"
 #include "net/address.h"
+#include "net/audit_log.h"
 #include "net/authority.h"
+#include "net/tokens.h"
 
 namespace niti {
 namespace {
@@ -25,8 +28,13 @@ class CertsCommand {
                    });
   }
 
+  void Record(const std::string& action, const std::string& subject) const {
+    AuditLog(folder_).Record({.action = action, .who = LocalUser(), .subject = subject});
+  }
+
   void Issue(bool renew) {
     const auto [bundle, role] = Authority(folder_).Issue(request_, renew);
+    Record("issue", Concat(request_.name, " (", ToString(role), ")"));
     PrintLine(Concat(bundle.string(), ": for the ", ToString(role),
                      renew ? "; copy its files over the old ones, which needs no restart"
                            : "; copy the folder to its machine, and give it as --tls"));
@@ -88,10 +96,61 @@ class RevokeCommand : CertsCommand {
   void Run() {
     for (const std::string& path : Authority(folder_).Revoke(request_.name))
       PrintLine("updated " + path);
+    Record("revoke", request_.name);
     PrintLine(
         "An aggregator or a relay on another machine needs a copy of crl.pem in its --tls folder. "
         "None needs a restart.");
   }
+};
+
+class TokenCommand : CertsCommand {
+ public:
+  void Add(Command& command) {
+    command.Number("uses", uses_, 1, kMillion, "How many devices it enrols");
+    command.Parsed("hours", "X", "How long it lasts [24]",
+                   [this](const std::string& text) { seconds_ = SecondsIn(text, 3600, 30 * 24); });
+    command.Parsed("days", "X", "How long its certificates last; each renews itself halfway [365]",
+                   [this](const std::string& text) {
+                     certificate_seconds_ = SecondsIn(text, kSecondsInDay, 7300);
+                   });
+    command.Text("withdraw", "TOKEN", withdrawn_, "End this token, and make none");
+    AddFolder(command);
+  }
+
+  void Run() {
+    const Authority authority(folder_);
+    const std::shared_ptr<void> lock = authority.Lock();
+    const TokenBook book(folder_);
+    v1::Tokens tokens = book.Read();
+    if (!withdrawn_.empty()) {
+      const std::string name = TokenName(ParseToken(withdrawn_).secret);
+      if (tokens.mutable_tokens()->erase(name) == 0)
+        throw InputError(folder_, " has no such token");
+      book.Write(tokens);
+      return Record("withdraw", "token " + name.substr(0, 8));
+    }
+    const Token token{PinOf(authority.certificate()), RandomBytes(16)};
+    v1::Tokens::Token& terms = (*tokens.mutable_tokens())[TokenName(token.secret)];
+    terms.set_uses_left(uses_);
+    terms.set_expires_at(std::time(nullptr) + seconds_);
+    terms.set_certificate_seconds(certificate_seconds_);
+    book.Write(tokens);
+    const std::string scope = Concat("enrols ", Counted(uses_, "device"), " until ",
+                                     FormatDate(terms.expires_at(), "%F at %R UTC"));
+    Record("token", Concat("token ", TokenName(token.secret).substr(0, 8), ", which ", scope));
+    PrintLine(ToString(token));
+    LogInfo("it ", scope, "; on each, run 'niti worker --enrol TOKEN --tls FOLDER ...'");
+  }
+
+ private:
+  static int64_t SecondsIn(const std::string& text, int64_t unit, int64_t most) {
+    return CeilDiv(ParseFixed(text, kMillion, 1, most * kMillion) * unit, kMillion);
+  }
+
+  int64_t uses_ = 1;
+  int64_t seconds_ = kSecondsInDay;
+  int64_t certificate_seconds_ = 365 * kSecondsInDay;
+  std::string withdrawn_;
 };
 
 }  // namespace
@@ -102,6 +161,8 @@ void AddCerts(Command& root) {
       .Subcommand("init", "Make an authority, with certificates for the aggregator and an operator")
       .Runs<InitCommand>();
   certs.Subcommand("issue", "Make a certificate").Runs<IssueCommand>();
+  certs.Subcommand("token", "Make a token with which devices enrol themselves")
+      .Runs<TokenCommand>();
   certs.Subcommand("revoke", "Revoke a name's certificates").Runs<RevokeCommand>();
 }
 

@@ -158,6 +158,10 @@ void EndpointFlags::AddGiveUp(Command& command) {
 
 Endpoint EndpointFlags::Get() const { return {ParseAddress(address_), Credentials(tls_), proxy_}; }
 
+EnrolOptions EndpointFlags::Enrolling(const std::string& token, const std::string& name) const {
+  return {token, name, tls_, {ParseAddress(address_), {}, proxy_}, give_up_};
+}
+
 std::optional<Address> ParseHttp(const std::string& text) {
   return text == "off" ? std::nullopt : std::optional(ParseAddress(text, kDefaultHttpPort));
 }

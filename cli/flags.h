@@ -9,6 +9,7 @@
 #include "core/backend/registry.h"
 #include "core/job/job.h"
 #include "net/channel.h"
+#include "net/enrolment.h"
 #include "server/front/server.h"
 
 // Groups of flags that several commands share.
@@ -65,6 +66,8 @@ class EndpointFlags {
 
   bool is_set() const { return !address_.empty(); }
   Endpoint Get() const;
+  // For a device that may have no certificate yet.
+  EnrolOptions Enrolling(const std::string& token, const std::string& name) const;
   std::chrono::milliseconds give_up() const { return give_up_; }
 
  private:

@@ -19,6 +19,8 @@ class WorkerCommand {
                  "A name that no other worker has [the certificate's, or the host's]");
     endpoint_.Add(command);
     endpoint_.AddGiveUp(command);
+    command.Text("enrol", "TOKEN", token_,
+                 "Get a certificate for --tls with this token, unless it has one in date");
     command.Switch("stay", stays_,
                    "Wait for the next job, and sit out one that the data does not fit");
     command.Text("out", "FILE", keeping_.out, "Write each finished job's model here");
@@ -37,6 +39,8 @@ class WorkerCommand {
     FileSupply data(data_path_, reading_);
     CheckDistinct(keeping_.out, data_path_);
     TrainerPool pool(backend_, 1);
+    if (!token_.empty() && !Enrol(endpoint_.Enrolling(token_, id_), stop))
+      return LogInfo("stopped");
     Worker worker({.aggregator = endpoint_.Get(),
                    .id = id_,
                    .give_up = endpoint_.give_up(),
@@ -91,6 +95,7 @@ class WorkerCommand {
                  "Where it keeps what it has given away [~/.local/state/niti]");
   }
 
+  std::string token_;
   bool stays_ = false;
   KeepingOptions keeping_;
   Demands demands_;

@@ -7,6 +7,7 @@
 #include "core/base/log.h"
 #include "core/base/text.h"
 #include "net/backoff.h"
+#include "net/enrolment.h"
 #include "net/heartbeats.h"
 #include "proto/codec.h"
 #include "proto/masks.h"
@@ -52,6 +53,7 @@ void Worker::Say(const std::string& message) const {
 bool Worker::Run() {
   // However the worker ends, it says so, and no round waits for it.
   const std::shared_ptr<void> goodbye(nullptr, [this](void*) { Leave(); });
+  const std::jthread renewing = KeepRenewed(options_.aggregator);
   Backoff backoff(uplink_, options_.give_up, stop_);
   while (true) {
     try {

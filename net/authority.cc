@@ -3,10 +3,12 @@
 #include <openssl/ec.h>
 
 #include <algorithm>
+#include <ctime>
 #include <ranges>
 
 #include "core/base/digest.h"
 #include "core/base/error.h"
+#include "core/base/file_lock.h"
 #include "core/base/files.h"
 #include "core/base/text.h"
 #include "net/address.h"
@@ -14,7 +16,8 @@
 namespace niti {
 namespace {
 
-constexpr int kAuthorityDays = 20 * 365;
+constexpr int64_t kAuthoritySeconds = 20 * 365 * kSecondsInDay;
+constexpr const char* kEnrolledTitle = "enrolled";
 
 void Must(bool succeeded) {
   if (!succeeded) throw RunError("OpenSSL cannot make a certificate");
@@ -32,30 +35,29 @@ void CheckPlainName(const std::string& name, const char* kind, std::string_view 
   }
 }
 
-PrivateKey NewKey() {
-  PrivateKey key(EVP_PKEY_Q_keygen(nullptr, nullptr, "EC", "P-256"));
-  Must(key != nullptr);
-  return key;
+void AddToSubject(X509* draft, int field, const std::string& text) {
+  Must(X509_NAME_add_entry_by_NID(X509_get_subject_name(draft), field, MBSTRING_UTF8,
+                                  reinterpret_cast<const unsigned char*>(text.c_str()), -1, -1,
+                                  0) == 1);
 }
 
 // Valid from a day ago, because the clocks of small devices drift.
-Certificate Draft(const std::string& name, const std::string& unit, EVP_PKEY* key, int days) {
+Certificate Draft(const std::string& name, const std::string& unit, EVP_PKEY* key,
+                  int64_t seconds) {
+  std::time_t now = std::time(nullptr);
   Certificate certificate(X509_new());
   X509* draft = certificate.get();
   const std::string serial = RandomBytes(16);
   const Owned<BIGNUM, BN_free> number(
       BN_bin2bn(reinterpret_cast<const unsigned char*>(serial.data()), 16, nullptr));
-  const auto add = [&](int field, const std::string& text) {
-    return X509_NAME_add_entry_by_NID(X509_get_subject_name(draft), field, MBSTRING_UTF8,
-                                      reinterpret_cast<const unsigned char*>(text.c_str()), -1, -1,
-                                      0) == 1;
-  };
   Must(X509_set_version(draft, X509_VERSION_3) == 1 &&
        BN_to_ASN1_INTEGER(number.get(), X509_get_serialNumber(draft)) != nullptr &&
-       X509_time_adj_ex(X509_getm_notBefore(draft), std::min(days, 0) - 1, 0, nullptr) != nullptr &&
-       X509_time_adj_ex(X509_getm_notAfter(draft), days, 0, nullptr) != nullptr &&
-       X509_set_pubkey(draft, key) == 1 && add(NID_organizationalUnitName, unit) &&
-       add(NID_commonName, name));
+       X509_time_adj_ex(X509_getm_notBefore(draft), -1, 0, &now) != nullptr &&
+       X509_time_adj_ex(X509_getm_notAfter(draft), static_cast<int>(seconds / kSecondsInDay),
+                        static_cast<int>(seconds % kSecondsInDay), &now) != nullptr &&
+       X509_set_pubkey(draft, key) == 1);
+  AddToSubject(draft, NID_organizationalUnitName, unit);
+  AddToSubject(draft, NID_commonName, name);
   return certificate;
 }
 
@@ -82,6 +84,20 @@ std::string SignedList(X509_CRL* list, const X509* issuer, EVP_PKEY* key) {
        X509_CRL_set1_nextUpdate(list, X509_get0_notAfter(issuer)) == 1 &&
        X509_CRL_sort(list) == 1 && X509_CRL_sign(list, key, EVP_sha256()) > 0);
   return ToPem(list);
+}
+
+Certificate SelfSigned(EVP_PKEY* key) {
+  Certificate certificate = Draft("niti CA " + Hex(RandomBytes(4)), "niti", key, kAuthoritySeconds);
+  Sign(certificate.get(), certificate.get(), key,
+       {{NID_basic_constraints, "critical,CA:TRUE,pathlen:0"},
+        {NID_key_usage, "critical,keyCertSign,cRLSign"}});
+  return certificate;
+}
+
+std::vector<std::pair<int, std::string>> HolderExtensions(bool serves) {
+  return {{NID_basic_constraints, "critical,CA:FALSE"},
+          {NID_key_usage, "critical,digitalSignature"},
+          {NID_ext_key_usage, serves ? "serverAuth,clientAuth" : "clientAuth"}};
 }
 
 bool Serves(Role role) { return role == Role::kAggregator || role == Role::kRelay; }
@@ -112,6 +128,23 @@ void CheckHosts(const std::vector<std::string>& hosts) {
   }
 }
 
+void CheckHolderName(const std::string& name) { CheckPlainName(name, "name", "._-", 64); }
+
+bool IsEnrolled(const X509* certificate) {
+  return SubjectField(certificate, NID_title) == kEnrolledTitle;
+}
+
+int64_t LifeOf(const X509* certificate) {
+  const Validity validity = ValidityOf(certificate);
+  return validity.until - validity.from - kSecondsInDay;
+}
+
+bool IsDueForRenewal(const X509* certificate) {
+  return ValidityOf(certificate).SecondsLeft() <= LifeOf(certificate) / 2;
+}
+
+std::string ThrowawayAuthority() { return ToPem(SelfSigned(NewKey().get()).get()); }
+
 void Authority::Create(const std::filesystem::path& folder) {
   if (std::filesystem::exists(folder / "ca-key.pem")) {
     throw InputError(folder.string(),
@@ -119,11 +152,7 @@ void Authority::Create(const std::filesystem::path& folder) {
                      "choose another --dir");
   }
   const PrivateKey key = NewKey();
-  const Certificate certificate =
-      Draft("niti CA " + Hex(RandomBytes(4)), "niti", key.get(), kAuthorityDays);
-  Sign(certificate.get(), certificate.get(), key.get(),
-       {{NID_basic_constraints, "critical,CA:TRUE,pathlen:0"},
-        {NID_key_usage, "critical,keyCertSign,cRLSign"}});
+  const Certificate certificate = SelfSigned(key.get());
   WriteFile(folder / "ca.pem", ToPem(certificate.get()));
   WriteFile(folder / "crl.pem",
             SignedList(RevocationList(X509_CRL_new()).get(), certificate.get(), key.get()));
@@ -139,9 +168,13 @@ Authority::Authority(std::filesystem::path folder) : folder_(std::move(folder)) 
 }
 
 // The authority keeps its own copies, since a holder's folder may be moved to its device.
+std::filesystem::path Authority::RecordOf(const std::string& name) const {
+  CheckHolderName(name);
+  return folder_ / ".issued" / (name + ".pem");
+}
+
 std::vector<Certificate> Authority::Issued(const std::string& name) const {
-  CheckPlainName(name, "name", "._-", 64);
-  const std::filesystem::path record = folder_ / ".issued" / (name + ".pem");
+  const std::filesystem::path record = RecordOf(name);
   return std::filesystem::exists(record) ? ParseCertificates(ReadFile(record), record)
                                          : std::vector<Certificate>();
 }
@@ -151,7 +184,29 @@ RevocationList Authority::Revoked() const {
       ParseRevocationLists(ReadFile(folder_ / "crl.pem"), folder_ / "crl.pem").front());
 }
 
+std::shared_ptr<void> Authority::Lock() const {
+  try {
+    return LockFile(folder_ / ".lock", IfLocked::kWait);
+  } catch (const InputError& error) {
+    throw InputError("cannot change ", folder_.string(), ": ", error.what());
+  }
+}
+
+// What has expired needs no revoking, and so leaves the record.
+std::string Authority::Certify(const std::string& name, EVP_PKEY* key, int64_t seconds) {
+  const Certificate certificate = Draft(name, "niti-worker", key, seconds);
+  AddToSubject(certificate.get(), NID_title, kEnrolledTitle);
+  Sign(certificate.get(), certificate_.get(), key_.get(), HolderExtensions(false));
+  std::string record;
+  for (const Certificate& earlier : Issued(name)) {
+    if (ValidityOf(earlier.get()).SecondsLeft() > 0) record += ToPem(earlier.get());
+  }
+  WriteFile(RecordOf(name), record + ToPem(certificate.get()));
+  return ToPem(certificate.get());
+}
+
 Authority::Bundle Authority::Issue(CertificateRequest request, bool renew) {
+  const std::shared_ptr<void> lock = Lock();
   const std::string& name = request.name;
   const std::vector<Certificate> issued = Issued(name);
   if (renew) KeepTerms(issued, request);
@@ -168,21 +223,18 @@ Authority::Bundle Authority::Issue(CertificateRequest request, bool renew) {
     record += ToPem(earlier.get());
   }
   const bool serves = Serves(role);
-  std::vector<std::pair<int, std::string>> extensions = {
-      {NID_basic_constraints, "critical,CA:FALSE"},
-      {NID_key_usage, "critical,digitalSignature"},
-      {NID_ext_key_usage, serves ? "serverAuth,clientAuth" : "clientAuth"}};
+  std::vector<std::pair<int, std::string>> extensions = HolderExtensions(serves);
   if (!serves && !request.hosts.empty())
     throw InputError("--host is for the aggregator and relays; give --role");
   CheckHosts(request.hosts);
   if (serves) extensions.emplace_back(NID_subject_alt_name, AlternativeNames(request.hosts));
   const PrivateKey key = NewKey();
   const Certificate certificate =
-      Draft(name, Concat("niti-", ToString(role)), key.get(), request.days);
+      Draft(name, Concat("niti-", ToString(role)), key.get(), request.days * kSecondsInDay);
   Sign(certificate.get(), certificate_.get(), key_.get(), extensions);
 
   std::filesystem::path bundle = folder_ / name;
-  WriteFile(folder_ / ".issued" / (name + ".pem"), record + ToPem(certificate.get()));
+  WriteFile(RecordOf(name), record + ToPem(certificate.get()));
   WriteFile(bundle / "ca.pem", ToPem(certificate_.get()));
   WriteFile(bundle / "key.pem", ToPem(key.get()), true);
   WriteFile(bundle / "cert.pem", ToPem(certificate.get()));
@@ -191,6 +243,7 @@ Authority::Bundle Authority::Issue(CertificateRequest request, bool renew) {
 }
 
 std::vector<std::string> Authority::Revoke(const std::string& name) {
+  const std::shared_ptr<void> lock = Lock();
   const std::vector<Certificate> issued = Issued(name);
   if (issued.empty())
     throw InputError(folder_.string(), " has issued no certificate to '", name, "'");

@@ -9,6 +9,7 @@
 #include <cstdlib>
 
 #include "core/base/log.h"
+#include "net/authority.h"
 #include "proto/limits.h"
 
 namespace niti {
@@ -33,6 +34,27 @@ void SetKeepAlive(Set set) {
 // such as mDNS. The variable is its only switch, and is set as we load, before any thread reads it.
 [[gnu::constructor]] void UseTheSystemsResolver() { setenv("GRPC_DNS_RESOLVER", "native", 0); }
 
+// gRPC wants some authority even when it checks none, and a device may have no system ones.
+std::shared_ptr<grpc::ChannelCredentials> TrustingAnybody() {
+  namespace tls = grpc::experimental;
+  tls::TlsChannelCredentialsOptions options;
+  options.set_certificate_provider(
+      std::make_shared<tls::StaticDataCertificateProvider>(ThrowawayAuthority()));
+  options.watch_root_certs();
+  options.set_verify_server_certs(false);
+  options.set_check_call_host(false);
+  options.set_certificate_verifier(std::make_shared<tls::NoOpCertificateVerifier>());
+  return tls::TlsCredentials(options);
+}
+
+std::shared_ptr<grpc::ChannelCredentials> CredentialsFor(const Endpoint& endpoint) {
+  if (const std::optional<std::string>& ca = endpoint.stranger_trusts)
+    return ca->empty() ? TrustingAnybody() : grpc::SslCredentials({*ca, "", ""});
+  const std::shared_ptr<const Tls> tls = endpoint.tls.Current();
+  return tls ? grpc::SslCredentials({tls->ca, tls->key, tls->certificate})
+             : grpc::InsecureChannelCredentials();
+}
+
 }  // namespace
 
 std::shared_ptr<grpc::Channel> OpenChannel(const Endpoint& endpoint) {
@@ -44,10 +66,7 @@ std::shared_ptr<grpc::Channel> OpenChannel(const Endpoint& endpoint) {
   arguments.SetInt(GRPC_ARG_SERVICE_CONFIG_DISABLE_RESOLUTION, 1);
   arguments.SetInt(GRPC_ARG_ENABLE_HTTP_PROXY, endpoint.proxy.empty() ? 0 : 1);
   if (!endpoint.proxy.empty()) arguments.SetString(GRPC_ARG_HTTP_PROXY, endpoint.proxy);
-  const std::shared_ptr<const Tls> tls = endpoint.tls.Current();
-  return grpc::CreateCustomChannel("dns:///" + ToString(endpoint.address),
-                                   tls ? grpc::SslCredentials({tls->ca, tls->key, tls->certificate})
-                                       : grpc::InsecureChannelCredentials(),
+  return grpc::CreateCustomChannel("dns:///" + ToString(endpoint.address), CredentialsFor(endpoint),
                                    arguments);
 }
 

@@ -5,6 +5,7 @@
 #include <grpcpp/server_builder.h>
 
 #include <memory>
+#include <optional>
 #include <string>
 
 #include "net/address.h"
@@ -18,6 +19,10 @@ struct Endpoint {
   Address address;
   Credentials tls;
   std::string proxy;  // an HTTP proxy's URL; the environment's proxy variables are never used
+
+  // For TLS without a certificate of our own: the authority to trust, in PEM. If that is empty,
+  // anybody may answer.
+  std::optional<std::string> stranger_trusts;
 };
 
 // A channel with a connection of its own, and the TLS files of this moment.

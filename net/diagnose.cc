@@ -36,9 +36,10 @@ int Dial(const addrinfo* targets) {
 Owned<SSL_CTX, SSL_CTX_free> ContextFor(const Tls* tls) {
   Owned<SSL_CTX, SSL_CTX_free> context(SSL_CTX_new(TLS_client_method()));
   SSL_CTX_set_alpn_protos(context.get(), reinterpret_cast<const unsigned char*>("\2h2"), 3);
-  if (tls == nullptr) return context;
+  if (tls == nullptr || tls->ca.empty()) return context;
   for (const Certificate& ca : ParseCertificates(tls->ca, "the CA"))
     X509_STORE_add_cert(SSL_CTX_get_cert_store(context.get()), ca.get());
+  if (tls->certificate.empty()) return context;
   const std::vector<Certificate> chain = ParseCertificates(tls->certificate, "the certificate");
   SSL_CTX_use_certificate(context.get(), chain.front().get());
   for (size_t i = 1; i < chain.size(); ++i) SSL_CTX_add1_chain_cert(context.get(), chain[i].get());
@@ -83,15 +84,23 @@ Diagnosis Handshake(const std::string& host, const Tls* tls, int connection) {
         Cause::kSetUp,
         "it wants TLS, and we speak plain text; give --tls with a folder from 'niti certs issue'"};
   }
-  if (const int64_t result = SSL_get_verify_result(ssl.get()); result != X509_V_OK)
+  if (const int64_t result = SSL_get_verify_result(ssl.get());
+      result != X509_V_OK && !tls->ca.empty())
     return ServerCertificateProblem(result, host);
-  if (const char* problem = tls->own.Problem()) {
-    return {Cause::kDates, Concat("our certificate ", problem,
-                                  "; if the date is right, renew it with 'niti certs issue'")};
+  const bool is_stranger = tls->certificate.empty();
+  if (const char* problem = is_stranger ? nullptr : tls->own.Problem()) {
+    return {Cause::kDates,
+            Concat("our certificate ", problem,
+                   "; if the date is right, renew it with 'niti certs issue', or --enrol anew")};
   }
   // A server that accepts our certificate goes on to send its HTTP/2 settings.
   std::array<char, 1> byte{};
   if (connected && SSL_read(ssl.get(), byte.data(), 1) == 1) return {};
+  if (is_stranger) {
+    return {Cause::kSetUp,
+            "it knows no token: this one is wrong or has long expired, or the aggregator lacks "
+            "--authority, or a relay lacks --stay"};
+  }
   const Owned<X509_STORE_CTX, X509_STORE_CTX_free> check(X509_STORE_CTX_new());
   X509_STORE_CTX_init(check.get(), SSL_CTX_get_cert_store(SSL_get_SSL_CTX(ssl.get())),
                       SSL_get_certificate(ssl.get()), nullptr);
@@ -110,7 +119,10 @@ Diagnosis Probe(const Endpoint& endpoint) {
   const int connection = Dial(targets.get());
   if (connection < 0)
     return {Cause::kOutage, SystemError() + "; check that it is running, and its --listen address"};
-  Diagnosis diagnosis = Handshake(endpoint.address.host, endpoint.tls.Current().get(), connection);
+  const std::shared_ptr<const Tls> tls = endpoint.stranger_trusts
+                                             ? std::make_shared<Tls>(Tls{*endpoint.stranger_trusts})
+                                             : endpoint.tls.Current();
+  Diagnosis diagnosis = Handshake(endpoint.address.host, tls.get(), connection);
   ERR_clear_error();
   close(connection);
   return diagnosis;

@@ -14,7 +14,8 @@ namespace {
 // its C interface can be handed files that we have checked.
 class RenewingCredentials : public grpc::ServerCredentials {
  public:
-  explicit RenewingCredentials(Credentials tls) : tls_(std::move(tls)) {}
+  RenewingCredentials(Credentials tls, bool admits_strangers)
+      : tls_(std::move(tls)), admits_strangers_(admits_strangers) {}
 
   void SetAuthMetadataProcessor(const std::shared_ptr<grpc::AuthMetadataProcessor>&) override {}
 
@@ -22,7 +23,8 @@ class RenewingCredentials : public grpc::ServerCredentials {
   int AddPortToServer(const std::string& address, grpc_server* server) override {
     grpc_server_credentials* credentials = grpc_ssl_server_credentials_create_with_options(
         grpc_ssl_server_credentials_create_options_using_config_fetcher(
-            GRPC_SSL_REQUEST_AND_REQUIRE_CLIENT_CERTIFICATE_AND_VERIFY,
+            admits_strangers_ ? GRPC_SSL_REQUEST_CLIENT_CERTIFICATE_AND_VERIFY
+                              : GRPC_SSL_REQUEST_AND_REQUIRE_CLIENT_CERTIFICATE_AND_VERIFY,
             [](void* self, grpc_ssl_server_certificate_config** config) {
               return static_cast<RenewingCredentials*>(self)->Fetch(*config);
             },
@@ -42,15 +44,17 @@ class RenewingCredentials : public grpc::ServerCredentials {
   }
 
   const Credentials tls_;
+  const bool admits_strangers_;
   absl::Mutex mutex_;
   std::shared_ptr<const Tls> served_ ABSL_GUARDED_BY(mutex_);
 };
 
 }  // namespace
 
-std::shared_ptr<grpc::ServerCredentials> ServerCredentials(const Credentials& tls) {
+std::shared_ptr<grpc::ServerCredentials> ServerCredentials(const Credentials& tls,
+                                                           bool admits_strangers) {
   if (!tls.enabled()) return grpc::InsecureServerCredentials();
-  return std::make_shared<RenewingCredentials>(tls);
+  return std::make_shared<RenewingCredentials>(tls, admits_strangers);
 }
 
 }  // namespace niti

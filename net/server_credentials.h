@@ -10,8 +10,9 @@
 namespace niti {
 
 // Mutual TLS in which each handshake uses the newest files, or else plain text. The result must
-// outlive the server.
-std::shared_ptr<grpc::ServerCredentials> ServerCredentials(const Credentials& tls);
+// outlive the server. If it `admits_strangers`, a caller may come without any certificate.
+std::shared_ptr<grpc::ServerCredentials> ServerCredentials(const Credentials& tls,
+                                                           bool admits_strangers = false);
 
 }  // namespace niti
 

@@ -266,6 +266,10 @@ v1::JobSummary Uplink::Cancel(const std::string& job) {
   return Call(&Stub::Cancel, request, kCallPatience);
 }
 
+v1::CertificateReply Uplink::GetAuthority() {
+  return Call(&Stub::GetAuthority, v1::GetAuthorityRequest(), 2 * kOperatorPatience);
+}
+
 v1::CertificateReply Uplink::Enrol(const v1::EnrolRequest& request) {
   return Call(&Stub::Enrol, request, 2 * kOperatorPatience);
 }

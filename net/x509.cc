@@ -65,6 +65,26 @@ std::vector<RevocationList> ParseRevocationLists(std::string_view pem, const std
   return lists;
 }
 
+PrivateKey ParsePublicKey(std::string_view pem) {
+  PrivateKey key(PEM_read_bio_PUBKEY(BioOver(pem).get(), nullptr, NoPassPhrase, nullptr));
+  std::array<char, 32> curve{};
+  if (key) EVP_PKEY_get_group_name(key.get(), curve.data(), curve.size(), nullptr);
+  ERR_clear_error();
+  if (std::string_view(curve.data()) != SN_X9_62_prime256v1)
+    throw InputError("the key is not a PEM public key on the curve P-256");
+  return key;
+}
+
+PrivateKey NewKey() {
+  PrivateKey key(EVP_PKEY_Q_keygen(nullptr, nullptr, "EC", "P-256"));
+  if (!key) throw RunError("OpenSSL cannot make a key");
+  return key;
+}
+
+std::string PublicPem(const EVP_PKEY* key) {
+  return Written([&](BIO* bio) { return PEM_write_bio_PUBKEY(bio, key); });
+}
+
 std::string ToPem(const X509* certificate) {
   return Written([&](BIO* bio) { return PEM_write_bio_X509(bio, certificate); });
 }

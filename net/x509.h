@@ -31,6 +31,13 @@ std::vector<Certificate> ParseCertificates(std::string_view pem, const std::stri
 PrivateKey ParseKey(std::string_view pem, const std::string& source);
 std::vector<RevocationList> ParseRevocationLists(std::string_view pem, const std::string& source);
 
+// Throws InputError unless the text holds a public key on the curve P-256.
+PrivateKey ParsePublicKey(std::string_view pem);
+
+// On the curve P-256.
+PrivateKey NewKey();
+
+std::string PublicPem(const EVP_PKEY* key);
 std::string ToPem(const X509* certificate);
 std::string ToPem(const EVP_PKEY* key);
 std::string ToPem(const X509_CRL* list);

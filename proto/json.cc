@@ -1,5 +1,9 @@
 #include "proto/json.h"
 
+#include <google/protobuf/util/json_util.h>
+
+#include "core/base/error.h"
+
 namespace niti {
 namespace {
 
@@ -46,6 +50,19 @@ nlohmann::json MessageToJson(const google::protobuf::Message& message) {
         field->is_repeated() ? ListToJson(message, field) : ValueToJson(message, field);
   }
   return object;
+}
+
+std::string StoredJson(const google::protobuf::Message& message) {
+  google::protobuf::util::JsonPrintOptions options;
+  options.add_whitespace = options.preserve_proto_field_names = true;
+  std::string text;
+  if (!google::protobuf::util::MessageToJsonString(message, &text, options).ok())
+    throw RunError("cannot write a ", message.GetTypeName(), " as JSON");
+  return text;
+}
+
+bool ParseStoredJson(const std::string& text, google::protobuf::Message& message) {
+  return google::protobuf::util::JsonStringToMessage(text, &message).ok();
 }
 
 std::string DumpJson(const nlohmann::json& json) {

@@ -11,6 +11,10 @@ namespace niti {
 // leaves out only optional fields that are not set.
 nlohmann::json MessageToJson(const google::protobuf::Message& message);
 
+// Protobuf's own mapping, with field names, for files. The second returns false for bad text.
+std::string StoredJson(const google::protobuf::Message& message);
+bool ParseStoredJson(const std::string& text, google::protobuf::Message& message);
+
 // One line of JSON, whatever bytes its strings hold.
 std::string DumpJson(const nlohmann::json& json);
 

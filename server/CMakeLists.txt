@@ -12,7 +12,7 @@ niti_library(niti_server_logic UNITY
   LINKS niti_proto niti_rounds)
 
 niti_library(niti_server UNITY
-  SOURCES aggregator.cc examiner.cc front/dispatcher.cc front/event_loop.cc front/gatekeeper.cc
+  SOURCES aggregator.cc enrolment/registrar.cc examiner.cc front/dispatcher.cc front/event_loop.cc front/gatekeeper.cc
           front/listener.cc front/pages.cc front/server.cc front/service.cc jobs/housekeeping.cc
           jobs/job_host.cc jobs/job_queue.cc jobs/job_reports.cc jobs/root_office.cc
           jobs/submission.cc relay/relay_office.cc relay/relay_uplink.cc

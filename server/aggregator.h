@@ -18,6 +18,7 @@ struct AggregatorOptions {
   std::string state;        // empty keeps the state in memory
   std::string out;          // where the final model goes; may be empty
   std::string test;         // may be empty
+  std::string authority;    // the folder whose tokens it takes; see Registrar
   bool takes_jobs = false;  // it outlives its job, and runs those that are submitted
   bool shares_out = false;  // and their models go to `out` too, and not to their own folders
   int64_t keep_models = 5;

@@ -1,7 +1,5 @@
 #include "client/masking/ledger.h"
 
-#include <google/protobuf/util/json_util.h>
-
 #include <algorithm>
 #include <cctype>
 #include <utility>
@@ -11,6 +9,7 @@
 #include "core/base/error.h"
 #include "core/base/file_lock.h"
 #include "core/base/files.h"
+#include "proto/json.h"
 
 namespace niti {
 namespace {
@@ -52,8 +51,7 @@ v1::Ledger Ledger::Load() const {
   if (path_.empty()) return in_memory_;
   v1::Ledger ledger;
   if (!std::filesystem::exists(path_)) return ledger;
-  if (!google::protobuf::util::JsonStringToMessage(ReadFile(path_), &ledger).ok() ||
-      ledger.format_version() != kLedgerVersion ||
+  if (!ParseStoredJson(ReadFile(path_), ledger) || ledger.format_version() != kLedgerVersion ||
       !std::ranges::all_of(ledger.jobs(), [](const auto& job) { return job.second.cost() >= 0; })) {
     throw InputError("the ledger ", path_.string(),
                      " is damaged, or from a newer niti; removing it forgets the privacy that this "
@@ -76,12 +74,7 @@ void Ledger::Change(const std::function<void(v1::Ledger&)>& change) {
     in_memory_ = std::move(ledger);
     return;
   }
-  google::protobuf::util::JsonPrintOptions options;
-  options.add_whitespace = options.preserve_proto_field_names = true;
-  std::string text;
-  if (!google::protobuf::util::MessageToJsonString(ledger, &text, options).ok())
-    throw RunError("cannot write ", path_.string(), " as JSON");
-  WriteFile(path_, text, true);
+  WriteFile(path_, StoredJson(ledger), true);
 }
 
 }  // namespace niti

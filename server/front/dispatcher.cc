@@ -13,10 +13,11 @@ prometheus::Histogram OfLongTimes() {
   return prometheus::Histogram(Buckets{0.01, 0.1, 0.3, 1, 3, 10, 30, 100, 300, 1000, 3600});
 }
 
-bool WantsAJob(const Request& request) {
-  const auto* command = std::get_if<v1::ControlRequest>(&request);
-  return std::holds_alternative<v1::GetJobRequest>(request) ||
-         (command != nullptr && command->action() != v1::ControlRequest::CHANGE);
+bool WantsAJob(const Call& call) {
+  const auto* command = std::get_if<v1::ControlRequest>(&call.request);
+  if (command == nullptr) return std::holds_alternative<v1::GetJobRequest>(call.request);
+  return command->action() != v1::ControlRequest::CHANGE &&
+         (!call.peer || call.peer->role == Role::kOperator || call.peer->role == Role::kAggregator);
 }
 
 }  // namespace
@@ -132,8 +133,7 @@ void Dispatcher::Dispatch(CallId call, const grpc::AuthContext* caller, Request 
       return {{{call, refusal}}};
     }
     Call whole{call, std::move(peer), std::move(request)};
-    if (!job_.on_demand || !WantsAJob(whole.request))
-      return front_->Handle(std::move(whole), now());
+    if (!job_.on_demand || !WantsAJob(whole)) return front_->Handle(std::move(whole), now());
     held_.push_back(std::move(whole));
     job_.on_demand();
     return {};

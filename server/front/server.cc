@@ -43,21 +43,25 @@ void Server::Serve(ServedJob job, std::shared_ptr<Office> office) {
                                              options_.tls);
   StartHttp();
   service_ = std::make_unique<Service>(*dispatcher_, *office_);
-  credentials_ = ServerCredentials(options_.tls);
   grpc::EnableDefaultHealthCheckService(true);
   grpc::reflection::InitProtoReflectionServerBuilderPlugin();
   grpc::ServerBuilder builder;
   ConfigureServer(builder);
   builder.RegisterService(service_.get());
-  acceptor_ = builder.experimental().AddExternalConnectionAcceptor(
-      grpc::ServerBuilder::experimental_type::ExternalConnectionType::FROM_FD, credentials_);
+  for (Door* door : {&members_, &strangers_}) {
+    door->credentials = ServerCredentials(options_.tls, door == &strangers_);
+    door->acceptor = builder.experimental().AddExternalConnectionAcceptor(
+        grpc::ServerBuilder::experimental_type::ExternalConnectionType::FROM_FD, door->credentials);
+  }
   grpc_ = builder.BuildAndStart();
   if (!grpc_) throw RunError("gRPC cannot start; --log-level debug shows why");
   grpc_->GetHealthCheckService()->SetServingStatus(v1::Federation::service_full_name(), true);
   listener_.Start(options_.max_connections, [this](int listening, int connection) {
     grpc::experimental::ExternalConnectionAcceptor::NewConnectionParameters parameters{
         .listener_fd = listening, .fd = connection};
-    acceptor_->HandleNewConnection(&parameters);
+    v1::Notice notice;
+    office_->Complete(notice);
+    (notice.enrols() ? strangers_ : members_).acceptor->HandleNewConnection(&parameters);
   });
   LogInfo("listening on ", ToString(address()));
   if (http_) LogInfo("dashboard at http://", ToString(http_->address()), "/");

@@ -47,6 +47,11 @@ class Server {
   bool Wait(const std::stop_token& stop);
 
  private:
+  struct Door {
+    std::shared_ptr<grpc::ServerCredentials> credentials;
+    std::unique_ptr<grpc::experimental::ExternalConnectionAcceptor> acceptor;
+  };
+
   void StartHttp();
 
   ServerOptions options_;
@@ -55,8 +60,8 @@ class Server {
   std::shared_ptr<Office> office_;
   std::unique_ptr<Dispatcher> dispatcher_;
   std::unique_ptr<Service> service_;
-  std::shared_ptr<grpc::ServerCredentials> credentials_;
-  std::unique_ptr<grpc::experimental::ExternalConnectionAcceptor> acceptor_;
+  Door members_;
+  Door strangers_;  // in place of the other while devices may enrol
   std::unique_ptr<grpc::Server> grpc_;
   std::unique_ptr<HttpServer> http_;
 };

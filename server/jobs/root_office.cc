@@ -10,8 +10,10 @@
 
 namespace niti {
 
-RootOffice::RootOffice(std::shared_ptr<JobHost> host, const std::string& state)
+RootOffice::RootOffice(std::shared_ptr<JobHost> host, std::unique_ptr<Registrar> registrar,
+                       const std::string& state)
     : host_(std::move(host)),
+      registrar_(std::move(registrar)),
       audit_(state),
       inbox_(std::min(host_->budget() / 4, kMaxModelFileBytes)) {}
 
@@ -89,6 +91,18 @@ v1::JobSummary RootOffice::Cancel(const Visitor& visitor, const v1::CancelReques
   });
 }
 
+v1::CertificateReply RootOffice::Enrol(const Visitor& visitor, const v1::EnrolRequest& request) {
+  v1::CertificateReply reply;
+  reply.set_certificate(registrar_->Enrol(visitor, request));
+  return reply;
+}
+
+v1::CertificateReply RootOffice::Renew(const Visitor& visitor, const v1::RenewRequest& request) {
+  v1::CertificateReply reply;
+  reply.set_certificate(registrar_->Renew(visitor, request));
+  return reply;
+}
+
 void RootOffice::Witness(const Visitor& visitor, const v1::ControlRequest& request,
                          const std::string& job_id, const std::string& refusal) {
   std::string subject = job_id.empty() ? "" : "job " + job_id;
@@ -101,6 +115,7 @@ void RootOffice::Witness(const Visitor& visitor, const v1::ControlRequest& reque
 
 void RootOffice::Complete(v1::Notice& notice) {
   if (const auto file = host_->delivered()) notice.set_model_sha256(file->sha256());
+  notice.set_enrols(registrar_->IsOpen());
 }
 
 }  // namespace niti

@@ -5,6 +5,7 @@
 #include <string>
 
 #include "net/audit_log.h"
+#include "server/enrolment/registrar.h"
 #include "server/front/office.h"
 #include "server/front/rate_limit.h"
 #include "server/jobs/job_host.h"
@@ -15,12 +16,15 @@ namespace niti {
 // The aggregator's office. It checks each caller's role, and puts operators' deeds on record.
 class RootOffice : public Office {
  public:
-  RootOffice(std::shared_ptr<JobHost> host, const std::string& state);
+  RootOffice(std::shared_ptr<JobHost> host, std::unique_ptr<Registrar> registrar,
+             const std::string& state);
 
   v1::ModelFile FetchModel(const Visitor& visitor, const v1::ModelRequest& request) override;
   v1::SubmitReply Submit(const Visitor& visitor, const v1::SubmitRequest& request) override;
   v1::JobList ListJobs(const Visitor& visitor, const v1::ListJobsRequest& request) override;
   v1::JobSummary Cancel(const Visitor& visitor, const v1::CancelRequest& request) override;
+  v1::CertificateReply Enrol(const Visitor& visitor, const v1::EnrolRequest& request) override;
+  v1::CertificateReply Renew(const Visitor& visitor, const v1::RenewRequest& request) override;
   void Witness(const Visitor& visitor, const v1::ControlRequest& request, const std::string& job_id,
                const std::string& refusal) override;
   void Complete(v1::Notice& notice) override;
@@ -34,6 +38,7 @@ class RootOffice : public Office {
               const std::string& refusal = "");
 
   std::shared_ptr<JobHost> host_;
+  std::unique_ptr<Registrar> registrar_;
   AuditLog audit_;
   RateLimit refusals_;  // so that no caller can flood the record
   Inbox inbox_;

@@ -56,6 +56,17 @@ v1::ModelFile RelayOffice::FetchModel(const Visitor& /*visitor*/, const v1::Mode
   return PieceOf(model_, request);
 }
 
+v1::CertificateReply RelayOffice::Enrol(const Visitor& visitor, const v1::EnrolRequest& request) {
+  v1::EnrolRequest passed = request;
+  if (!visitor.peer || visitor.peer->role != Role::kRelay) passed.set_address(visitor.address);
+  return Forwarded([&] { return uplink_.Enrol(passed); });
+}
+
+v1::CertificateReply RelayOffice::Renew(const Visitor& /*visitor*/,
+                                        const v1::RenewRequest& request) {
+  return Forwarded([&] { return uplink_.Renew(request.certificate()); });
+}
+
 void RelayOffice::Complete(v1::Notice& notice) {
   const std::lock_guard lock(mutex_);
   notice.set_model_sha256(notice_.model_sha256());

@@ -21,6 +21,8 @@ class RelayOffice : public Office {
   void PassNotices(Dispatcher& server, const std::stop_token& stop);
 
   v1::ModelFile FetchModel(const Visitor& visitor, const v1::ModelRequest& request) override;
+  v1::CertificateReply Enrol(const Visitor& visitor, const v1::EnrolRequest& request) override;
+  v1::CertificateReply Renew(const Visitor& visitor, const v1::RenewRequest& request) override;
   void Complete(v1::Notice& notice) override;
 
  private:

@@ -1,0 +1,45 @@
+#ifndef NITI_SERVER_ENROLMENT_REGISTRAR_H_
+#define NITI_SERVER_ENROLMENT_REGISTRAR_H_
+
+#include <atomic>
+#include <filesystem>
+#include <mutex>
+#include <string>
+
+#include "core/base/time.h"
+#include "net/audit_log.h"
+#include "net/authority.h"
+#include "net/credentials.h"
+#include "server/front/office.h"
+#include "server/front/rate_limit.h"
+
+namespace niti {
+
+// The aggregator's side of enrolment.proto. It reads the authority's folder anew for each call, so
+// `niti certs` may work beside it. Refusals are CallErrors. Only IsOpen is thread-safe.
+class Registrar {
+ public:
+  // With no folder named, it is the one above the TLS files, if that is their authority's. Throws
+  // InputError if one that is named cannot be used.
+  Registrar(const std::string& folder, const Credentials& tls);
+
+  // Whether there is any token to be tried, or to be told the fate of.
+  bool IsOpen();
+
+  std::string Enrol(const Visitor& visitor, const v1::EnrolRequest& request);
+  std::string Renew(const Visitor& visitor, const v1::RenewRequest& request);
+
+ private:
+  std::string Attempt(AuditLog::Entry entry, const std::function<std::string(Authority&)>& deed);
+
+  std::filesystem::path folder_;  // empty if it has no authority
+  RateLimit failures_;
+
+  std::mutex mutex_;  // for these two
+  std::optional<Stopwatch> since_look_;
+  bool open_ = false;
+};
+
+}  // namespace niti
+
+#endif  // NITI_SERVER_ENROLMENT_REGISTRAR_H_

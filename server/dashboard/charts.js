@@ -7,9 +7,9 @@ const SERIES = [
   { label: "training", prefix: "training_", colour: "--muted", borderWidth: 1, borderDash: [4, 3] },
 ];
 
-const colour = (name) => getComputedStyle(document.documentElement).getPropertyValue(name).trim();
+export const colour = (name) => getComputedStyle(document.documentElement).getPropertyValue(name).trim();
 
-function options({ key, format }, planned) {
+export function options({ key, format }, planned) {
   const tick = (value) => (key === "accuracy" ? `${+(100 * value).toFixed(1)}%` : +value.toPrecision(4));
   const grid = { color: colour("--line"), borderColor: colour("--line") };
   const color = colour("--muted");

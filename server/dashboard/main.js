@@ -2,11 +2,13 @@
 
 import { drawCharts } from "./charts.js";
 import { drawFleet } from "./fleet.js";
+import { drawJobs } from "./jobs.js";
 import { byId, bytes, count, duration, element, figure, headline, percent } from "./format.js";
 
 const SATURATION_LIMIT = 0.05;
 const SHOWN_WARNINGS = 3;
-const seen = { status: null, history: [], version: "", at: Date.now() };
+const JOBS_INTERVAL_MS = 3000;
+const seen = { status: null, history: [], jobs: [], jobsAt: 0, version: "", at: Date.now() };
 
 const put = (id, text) => (byId(id).textContent = text);
 
@@ -64,7 +66,8 @@ function drawPrivacy(status) {
 
 function drawTiles(status) {
   drawPrivacy(status);
-  put("job", `${status.role} · ${status.model} · ${count(status.parameters)} weights · job ${status.job_id}`);
+  const job = `${status.model} · ${count(status.parameters)} weights · job ${status.job_id}`;
+  put("job", `${status.role} · ${status.state === "idle" ? "no job" : job}`);
   drawScore(status);
 
   put("rounds", `${count(status.rounds)} / ${count(status.rounds_planned)}`);
@@ -74,12 +77,12 @@ function drawTiles(status) {
   if (status.state === "training" && "seconds_left" in status) notes.push(`${duration(status.seconds_left)} left`);
   put("rounds-note", notes.join(", "));
 
-  const { training, idle, lost, left } = status.workers_by_state;
+  const { training, idle, lost, left, ...others } = status.workers_by_state;
   put("present", count(training + idle));
-  const states = Object.entries({ training, idle, lost, left }).filter(([, workers]) => workers);
+  const states = Object.entries({ training, idle, lost, left, ...others }).filter(([, workers]) => workers);
   const speed = status.samples_per_second ? [`${count(status.samples_per_second)} samples/s`] : [];
   put("present-note", [...states.map(([state, workers]) => `${count(workers)} ${state}`), ...speed].join(", "));
-  drawFleet(status, training + idle + lost + left);
+  drawFleet(status, states.reduce((sum, [, workers]) => sum + workers, 0));
 }
 
 function draw(status) {
@@ -87,6 +90,7 @@ function draw(status) {
   const reason = stalled + status.waiting_for;
   showState(status.state, reason && `${reason[0].toUpperCase()}${reason.slice(1)}.`);
   document.body.classList.toggle("relay", status.role === "relay");
+  document.body.classList.toggle("idle", status.state === "idle");
   drawWarnings(status);
   drawTiles(status);
   const most = Math.max(status.float32_bytes, status.bytes_up, status.bytes_down, 1);
@@ -128,6 +132,10 @@ async function refresh() {
     status = await get("api/status");
     version = [status.job_id, status.rounds, status.state].join();
     if (version !== seen.version) history = await get("api/history");
+    if (version !== seen.version || Date.now() - seen.jobsAt > JOBS_INTERVAL_MS) {
+      Object.assign(seen, { jobs: await get("api/jobs"), jobsAt: Date.now() });
+      drawJobs(seen.jobs, status);
+    }
   } catch (error) {
     showOffline();
     return;
@@ -140,6 +148,8 @@ async function refresh() {
 const poll = () => refresh().finally(() => setTimeout(poll, 1000));
 
 matchMedia("(prefers-color-scheme: dark)").onchange = () => {
-  if (seen.status) drawCharts(seen.history, seen.status);
+  if (!seen.status) return;
+  drawCharts(seen.history, seen.status);
+  drawJobs(seen.jobs, seen.status);
 };
 poll();

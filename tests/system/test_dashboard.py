@@ -5,6 +5,7 @@ import shutil
 
 import pytest
 from harness import PATIENCE, eventually, free_port
+from hub import Hub
 from made_up import PUMP, pump, write
 from playwright.sync_api import expect, sync_playwright
 
@@ -151,4 +152,50 @@ def test_it_shows_the_privacy_that_is_spent(parts, fleet, page):
     expect(page.locator("#privacy")).to_contain_text(re.compile(r"epsilon (7\.99|8\.00) of 8"))
     expect(page.locator("#warnings")).to_contain_text("too small to learn")
     expect(page.get_by_role("columnheader", name="Samples/s")).to_be_hidden()
+    assert page.errors == []
+
+
+def test_jobs_are_listed_and_their_curves_compared(parts, fleet, page, folder):
+    def curves():
+        return page.evaluate(
+            "Object.fromEntries(Chart.getChart('jobs-chart').data.datasets"
+            ".map((curve) => [curve.label, curve.data.at(-1)]))"
+        )
+
+    hub = Hub(fleet, min_workers=2)
+    hub.workers(range(2))
+    page.goto(hub.process.url)
+    expect(page.locator("#state")).to_have_text("idle")
+    expect(page.locator("#jobs-note")).to_be_visible()
+    expect(page.locator("#fleet tbody tr")).to_contain_text(["standby", "standby"])
+    page.screenshot(path="idle.png", full_page=True)
+
+    (folder / "odd.csv").write_text("a,label\n" + "1,0\n2,1\n" * 20)
+    hub.workers([9], data="odd.csv")
+    (folder / "own.toml").write_text(f'name = "{MARKUP}"\nlayers = [{{type = "dense"}}]')
+    hub.submit(rounds=20, model="own.toml", local_steps=1)
+    hub.submit(rounds=30, local_steps=2)
+    hub.submit(rounds=5, input_shape=7)
+    hub.submit(rounds=12, **{"from": 2})
+    hub.submit(rounds=5, min_workers=5)
+    hub.submit(rounds=5)
+    rows = page.locator("#jobs tbody tr")
+    expect(rows).to_contain_text(["6queued", "5running", "4finishedmlp from job 2", "3failed"])
+    expect(rows.last).to_contain_text(MARKUP)
+    expect(page.locator("#warnings")).to_contain_text("Worker worker-9: it sits this job out")
+    assert page.locator("img").count() == 0
+    jobs = hub.jobs()
+    assert curves() == {
+        f"job {n}": {"x": jobs[n - 1]["rounds"], "y": jobs[n - 1]["accuracy"]} for n in (1, 2, 4)
+    }
+    page.screenshot(path="jobs.png", full_page=True)
+
+    page.get_by_label("Compare job 2").uncheck()
+    hub.submit(rounds=1)
+    expect(rows).to_have_count(7)
+    assert set(curves()) == {"job 1", "job 4"}
+    page.set_viewport_size({"width": 390, "height": 800})
+    page.emulate_media(color_scheme="dark")
+    eventually(lambda: page.evaluate("document.documentElement.scrollWidth") <= 390, "the layout")
+    page.screenshot(path="phone.png", full_page=True)
     assert page.errors == []

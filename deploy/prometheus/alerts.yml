@@ -1,8 +1,12 @@
+# An aggregator is known by its own niti_info, so the scrape jobs may have any names.
 groups:
   - name: niti
     rules:
+      # A target that is discovered, as a pod is, may vanish and never be seen down.
       - alert: NitiAggregatorDown
-        expr: up{job="niti-aggregator"} == 0
+        expr: >
+          (up == 0 and on (job, instance) max_over_time(niti_info{role="aggregator"}[7d]))
+          or on () absent(niti_info{role="aggregator"})
         for: 2m
         labels: {severity: critical}
         annotations:
@@ -18,7 +22,9 @@ groups:
           summary: No round has been committed for half an hour. `niti status` says why.
 
       - alert: NitiBelowQuorum
-        expr: sum by (instance) (niti_job_state{job="niti-aggregator", state=~"waiting|stalled"}) > 0
+        expr: >
+          sum by (instance) (niti_job_state{state=~"waiting|stalled"}
+          and on (job, instance) niti_info{role="aggregator"}) > 0
         for: 5m
         labels: {severity: warning}
         annotations:
@@ -46,10 +52,19 @@ groups:
         for: 15m
         labels: {severity: warning}
         annotations:
-          summary: A worker leaves data out, or its certificate is near its end. `niti status` says which.
+          summary: A worker sits a job out, leaves data out, or its certificate is near its end. `niti status` says which.
 
+      - alert: NitiJobFailed
+        expr: delta(niti_jobs{state="failed"}[1h]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: A submitted job could not begin. `niti jobs` says why.
+
+      # A new job starts its rounds again, and is not held to the last one's accuracy.
       - alert: NitiAccuracyFalling
-        expr: max_over_time(niti_accuracy_ratio[1h]) - niti_accuracy_ratio > 0.05
+        expr: >
+          max_over_time(niti_accuracy_ratio[1h]) - niti_accuracy_ratio > 0.05
+          unless on (job, instance) resets(niti_round[1h]) > 0
         for: 10m
         labels: {severity: warning}
         annotations:

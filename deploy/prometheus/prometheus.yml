@@ -1,5 +1,4 @@
-# The names are those of docker/compose.yaml. Keep the job names: the alerts and the Grafana
-# dashboard use them.
+# The names are those of docker/compose.yaml.
 global:
   scrape_interval: 5s
   evaluation_interval: 15s

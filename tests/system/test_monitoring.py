@@ -51,10 +51,8 @@ def test_prometheus_scrapes_a_fleet_and_every_query_has_its_series(parts, fleet)
         "labels must not grow with the fleet"
     )
 
-    jobs = [
-        {"job_name": f"niti-{name}", "static_configs": [{"targets": [url.removeprefix("http://")]}]}
-        for name, url in urls.items()
-    ]
+    targets = [url.removeprefix("http://") for url in urls.values()]
+    jobs = [{"job_name": "kubernetes-pods", "static_configs": [{"targets": targets}]}]
     Path("prometheus.yml").write_text(
         yaml.dump({"global": {"scrape_interval": "1s"}, "scrape_configs": jobs})
     )
@@ -72,7 +70,8 @@ def test_prometheus_scrapes_a_fleet_and_every_query_has_its_series(parts, fleet)
         )["data"]["result"]
 
     eventually(lambda: len(ask("up == 1")) == 3)
-    assert float(ask('niti_round{job="niti-aggregator"}')[0]["value"][1]) >= 3
+    (rounds,) = ask(next(query for query in queries() if query.startswith("niti_round ")))
+    assert rounds["metric"]["instance"] == targets[0] and float(rounds["value"][1]) >= 3
     assert len(queries()) > 15
     for query in queries():
         ask(query)

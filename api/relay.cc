@@ -44,6 +44,7 @@ class Relay {
   ServedJob NewJob() {
     auto job = std::make_unique<RelayJob>(options_.name);
     job_ = job.get();
+    if (options_.stays) job->ExpectNoStragglers();
     return {.logic = std::move(job), .is_last = !options_.stays};
   }
 

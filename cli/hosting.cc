@@ -110,7 +110,8 @@ void Hosting::Report(Server& server, const std::string& out, bool tested, nlohma
     std::cout.flush();
   }
   if (over && !status.warning().empty()) LogWarning(status.warning());
-  if (keep_serving_ && over) LogInfo("still serving; press Ctrl-C to exit");
+  if (keep_serving_ && over)
+    LogInfo("still serving", job_.takes_jobs ? ", for any next job" : "", "; press Ctrl-C to exit");
 }
 
 }  // namespace niti

@@ -215,7 +215,7 @@ JobLogic::Verdict RelayJob::Judge(const std::string& id, int64_t round) const {
 // A relay that has only just started does not know who is coming, so it waits for a while.
 std::optional<int64_t> RelayJob::GoodbyesDue() const {
   if (!is_over()) return std::nullopt;
-  return updates_ > 0 ? 0 : INT64_MAX;
+  return updates_ > 0 || !expects_stragglers_ ? 0 : INT64_MAX;
 }
 
 void RelayJob::Describe(v1::FleetStatus& status, int64_t /*now*/) const {

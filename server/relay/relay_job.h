@@ -38,6 +38,9 @@ class RelayJob : public JobLogic {
   explicit RelayJob(std::string name, int64_t page_bytes = kMaxListBytes)
       : name_(std::move(name)), page_bytes_(page_bytes), roster_(page_bytes) {}
 
+  // The relay stays, so a worker that is away at the end can be told later.
+  void ExpectNoStragglers() { expects_stragglers_ = false; }
+
   // One errand runs at a time, and ends with Conclude, whose effects go to the front. That throws
   // InputError for an offer that it cannot serve.
   Errand NextErrand(int64_t now);
@@ -80,6 +83,7 @@ class RelayJob : public JobLogic {
   std::optional<v1::Manifest> wanted_model_;  // that is being fetched
 
   Errand errand_;
+  bool expects_stragglers_ = true;
   bool knows_offer_ = false;
   bool joined_ = false;
   bool listed_ = false;  // a whole list has just gone up, so other errands come first

@@ -1,6 +1,7 @@
 # A fleet on one machine, with mutual TLS, Prometheus and Grafana.
 #
-#   docker compose -f docker/compose.yaml up --build --scale worker=8
+#   docker compose -f docker/compose.yaml up --build
+#   docker compose -f docker/compose.yaml run --rm operator submit --from last --rounds 20
 #
 # The dashboard is on http://127.0.0.1:7701, Grafana on port 3000 and Prometheus on port 9090.
 name: niti
@@ -34,7 +35,7 @@ services:
       NITI_TLS: /identity
       NITI_LISTEN: "0.0.0.0:7700"
     volumes: ["state:/var/lib/niti", "identity:/identity:ro", "shares:/shares:ro"]
-    ports: ["127.0.0.1:7701:7701"]
+    ports: ["127.0.0.1:${DASHBOARD_PORT:-7701}:7701"]
     restart: unless-stopped
     depends_on:
       init: {condition: service_completed_successfully}
@@ -42,15 +43,25 @@ services:
   worker:
     <<: *niti
     entrypoint: [/usr/local/lib/niti/claim-share.sh]
-    command: [/shares]
+    command: [/shares, --stay, --out, /var/lib/niti/model.safetensors]
     environment:
       NITI_AGGREGATOR: "aggregator:7700"
       NITI_THREADS: "1"
-    volumes: ["shares:/shares:ro", /var/lib/niti]  # the second is its own, for a ledger
-    deploy: {replicas: 4}
-    restart: "on-failure:5"
+    volumes: ["shares:/shares:ro", /var/lib/niti]  # the second is its own
+    deploy:
+      replicas: ${SHARES:-16}
+    restart: unless-stopped
     depends_on:
       aggregator: {condition: service_healthy}
+
+  operator:
+    <<: *niti
+    profiles: [operator]
+    environment:
+      NITI_AGGREGATOR: "aggregator:7700"
+      NITI_TLS: /authority/operator
+    volumes: ["authority:/authority:ro"]
+    healthcheck: {disable: true}
 
   prometheus:
     image: prom/prometheus:v3.5.0

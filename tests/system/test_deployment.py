@@ -47,7 +47,7 @@ def test_the_files_match_their_schemas():
 
 
 def test_the_compose_files_own_commands_finish_a_job(fleet, folder):
-    variables = {"SHARES": "3", "ROUNDS": "2", "MIN_WORKERS": "3"}
+    variables = {"SHARES": "3", "ROUNDS": "2", "MIN_WORKERS": "3", "DASHBOARD_PORT": "1"}
     address, http = f"127.0.0.1:{free_port()}", f"127.0.0.1:{free_port()}"
     places = {
         name: folder / name[1:] for name in ("/authority", "/identity", "/shares", "/var/lib/niti")
@@ -81,11 +81,13 @@ def test_the_compose_files_own_commands_finish_a_job(fleet, folder):
     start("worker").ends(2)
     aggregator = start("aggregator", NITI_HTTP=http)
     for worker in workers:
-        worker.ends()
+        worker.says("wrote the model of job")
     status = aggregator.status()
     assert (status["state"], status["updates"]) == ("finished", 6)
     assert sum(worker["samples"] for worker in status["workers"]) == 60_000
     run(ROOT / "docker/healthcheck.sh", env={"NITI_HTTP": http})
+    niti("submit", rounds=1, wait=True, env=services["operator"]["environment"])
+    assert aggregator.status()["updates"] == 3
     assert "DNS:aggregator" in run("openssl", "x509", "-text", "-in", "identity/cert.pem").stdout
 
 
@@ -129,6 +131,8 @@ def test_the_kubernetes_pods_own_commands_finish_a_job(parts, fleet, folder):
         )
     eventually(lambda: aggregator.status()["state"] == "finished")
     assert aggregator.status()["updates"] == 6
+    niti("submit", aggregator=root, tls="certs/operator", rounds=1, min_workers=2, wait=True)
+    assert aggregator.status()["updates"] == 2
 
 
 @plain_build

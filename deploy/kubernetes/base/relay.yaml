@@ -25,7 +25,7 @@ spec:
       containers:
         - name: relay
           image: niti
-          args: [relay, "--aggregator=aggregator:7700", --tls=/tls, "--listen=0.0.0.0:7700", --log-format=json]
+          args: [relay, --stay, "--aggregator=aggregator:7700", --tls=/tls, "--listen=0.0.0.0:7700", --log-format=json]
           env:
             - {name: NITI_ID, valueFrom: {fieldRef: {fieldPath: metadata.name}}}
           ports:

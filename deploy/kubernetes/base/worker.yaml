@@ -17,7 +17,7 @@ spec:
       containers:
         - name: worker
           image: niti
-          args: [worker, "--aggregator=relay:7700", --data=/data, --ledger=/ledger, --tls-ca=/tls/ca.pem, --tls-cert=/tls/own.pem, --tls-key=/tls/own.pem, --log-format=json]
+          args: [worker, --stay, "--aggregator=relay:7700", --data=/data, --ledger=/ledger, --tls-ca=/tls/ca.pem, --tls-cert=/tls/own.pem, --tls-key=/tls/own.pem, --log-format=json]
           env:
             - {name: NODE, valueFrom: {fieldRef: {fieldPath: spec.nodeName}}}
           ports:

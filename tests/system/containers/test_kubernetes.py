@@ -1,0 +1,62 @@
+"""The Kubernetes files, on a real API server and under a real kubelet."""
+
+import json
+import os
+import re
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+from harness import ROOT, blobs, run
+
+HERE = Path(__file__).parent
+PROGRAMS = ["containerd", "ctr", "runc", "etcd", "coredns", "ip", "kubectl", "kubelet"] + [
+    f"kube-{part}" for part in ("apiserver", "controller-manager", "scheduler", "proxy")
+]
+LACKING = [program for program in PROGRAMS if not shutil.which(program)]
+
+
+def certs(*line):
+    folder = ["--user=0", "--volume", f"{Path.cwd()}:/work", "--workdir=/work"]
+    run("docker", "run", "--rm", "--network=none", *folder, "niti", "certs", *line)
+
+
+@pytest.fixture(autouse=True)
+def no_cgroups_left(folder):
+    """The cluster's end kills its containers, and nothing is there to tidy up after them."""
+    yield
+    log = folder / "containerd.log"
+    for name in set(re.findall(r"[0-9a-f]{64}", log.read_text() if log.exists() else "")):
+        for pattern in ("k8s.io/", "*/k8s.io/"):
+            for group in Path("/sys/fs/cgroup").glob(pattern + name):
+                group.rmdir()
+
+
+@pytest.mark.skipif(
+    os.geteuid() != 0 or bool(LACKING), reason=f"it needs root, and lacks {LACKING}"
+)
+def test_the_pods_train_three_jobs_through_the_loss_of_the_aggregator():
+    run("docker", "tag", "niti", "niti:0.1.0")
+    draft = run("docker", "create", "--entrypoint=sleep", "niti", "infinity").stdout.strip()
+    run("docker", "commit", draft, "niti-pause")
+    run("docker", "rm", draft)
+    run("docker", "save", "--output", "images.tar", "niti:0.1.0", "niti-pause")
+    run("docker", "rmi", "niti-pause")
+
+    certs("init", "--host", "aggregator")
+    certs("issue", "relay", "--role", "relay", "--host", "relay")
+    certs("issue", "node-a")
+    Path("nodes").mkdir()
+    shutil.copy("certs/ca.pem", "nodes")
+    Path("nodes/node-a.pem").write_text(
+        "".join(Path(f"certs/node-a/{part}.pem").read_text() for part in ("cert", "key"))
+    )
+    np.savez("data.npz", **blobs(800, 1))
+
+    said = run(HERE / "cluster.sh", "images.tar", HERE / "in-cluster.sh", ROOT, "data.npz").stdout
+    listed, restarts = said.splitlines()
+    jobs = json.loads(listed)["jobs"]
+    assert [(job["state"], job["rounds"]) for job in jobs] == [("finished", n) for n in (100, 5, 3)]
+    assert jobs[-1]["accuracy"] > 0.9
+    assert restarts.split() == ["0"] * 4

@@ -16,7 +16,6 @@
 #include "core/job/values.h"
 #include "proto/metrics.h"
 #include "server/examiner.h"
-#include "server/rounds/root_job.h"
 #include "server/store/sqlite_storage.h"
 
 namespace niti {
@@ -132,7 +131,7 @@ OpenedJob OpenRootJob(const AggregatorOptions& options, const Opening& opening) 
       .exports = !options.out.empty(),
       .quiet = options.quiet,
       .concludes = true,
-      .stopped = opening.stopped};
+      .ending = opening.ending};
   const Job job = ParseJob(setup.state.settings);
   if (job.round.min_workers > max_workers) throw InputError("--min-workers is above --max-workers");
   if (job.privacy.is_masked() && job.privacy.min_cohort > max_workers)

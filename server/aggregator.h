@@ -8,6 +8,7 @@
 #include "core/backend/registry.h"
 #include "core/data/schema.h"
 #include "server/front/dispatcher.h"
+#include "server/rounds/root_job.h"
 #include "server/store/sqlite_storage.h"
 
 namespace niti {
@@ -34,7 +35,7 @@ struct AggregatorOptions {
 
 struct Opening {
   int64_t max_workers;
-  bool stopped = false;    // it is only to tell workers so
+  Ending ending = Ending::kNone;
   bool submitted = false;  // the command line has no say in it
 };
 

@@ -136,7 +136,9 @@ std::optional<ServedJob> JobHost::Reopen(const v1::QueueEntry& entry) {
       throw InputError(queue_.FolderOf(entry), " has lost job ", entry.summary().number(),
                        "; restore it from a backup");
     }
-    return Open(entry, state == "cancelled" || (state == "stopped" && !resumes));
+    if (state == "cancelled" || (state == "stopped" && !resumes))
+      return Open(entry, Ending::kStopped);
+    return Open(entry, state == "finished" && !entry.own() ? Ending::kFinished : Ending::kNone);
   } catch (const InputError& error) {
     if (entry.own() || (state == "running" && is_there)) throw;
     LogWarning(error.what());
@@ -164,7 +166,7 @@ std::optional<ServedJob> JobHost::BeginQueued() {
     opening_ = number;
     lock.unlock();
     try {
-      return Open(*entry, false);
+      return Open(*entry, Ending::kNone);
     } catch (const std::exception& error) {
       lock.lock();
       opening_ = 0;
@@ -215,20 +217,21 @@ AggregatorOptions JobHost::OptionsOf(const v1::QueueEntry& entry) {
   return options;
 }
 
-ServedJob JobHost::Open(v1::QueueEntry entry, bool stopped) {
+ServedJob JobHost::Open(v1::QueueEntry entry, Ending ending) {
+  const bool goes_on = ending == Ending::kNone;
   std::unique_lock lock(mutex_);
   const AggregatorOptions options = OptionsOf(entry);
   lock.unlock();
   if (!entry.own() && IsQueued(entry)) LogInfo("job ", entry.summary().number(), " begins");
-  OpenedJob opened = OpenRootJob(options, {max_workers_, stopped, !entry.own()});
+  OpenedJob opened = OpenRootJob(options, {max_workers_, ending, !entry.own()});
 
   lock.lock();
   entry = queue_.At(entry.summary().number());
   v1::JobSummary& summary = *entry.mutable_summary();
   current_ = {summary.number(), options, opened.storage, opened.state};
   opening_ = 0;
-  if (summary.state() == "cancelled" && !stopped) current_.cancelled.request_stop();
-  if (IsQueued(entry) || (entry.own() && !stopped)) summary.set_state("running");
+  if (summary.state() == "cancelled" && goes_on) current_.cancelled.request_stop();
+  if (IsQueued(entry) || (entry.own() && goes_on)) summary.set_state("running");
   DescribeProgress(opened.state, *opened.storage, summary);
   entry.clear_submission();
   queue_.Put(entry);
@@ -281,78 +284,6 @@ void JobHost::Conclude(const JobState& state, bool stopped) {
 AggregatorOptions JobHost::current_options() {
   const std::lock_guard lock(mutex_);
   return current_.options;
-}
-
-std::optional<v1::JobSummary> JobHost::Submitted(const std::string& key) {
-  const std::lock_guard lock(mutex_);
-  for (const v1::QueueEntry& entry : queue_.All()) {
-    if (!entry.own() && entry.key() == key) return entry.summary();
-  }
-  return std::nullopt;
-}
-
-v1::JobSummary JobHost::Submit(v1::Submission submission, const std::string& key,
-                               const std::string& who) {
-  const std::lock_guard lock(mutex_);
-  CheckRoom(queue_, budget(), std::ssize(submission.init()) + std::ssize(submission.model_toml()));
-  v1::QueueEntry entry;
-  entry.set_key(key);
-  v1::JobSummary& summary = *entry.mutable_summary();
-  summary.set_number(queue_.NextNumber());
-  summary.set_state("queued");
-  summary.set_submitted_by(who);
-  summary.set_submitted_at(std::time(nullptr));
-  if (!submission.from().empty()) {
-    const v1::QueueEntry source = queue_.Find(submission.from());
-    CheckHasModel(source);
-    summary.set_from(source.summary().number());
-  }
-  Unpack(std::move(submission), queue_.FolderOf(entry), entry);
-  queue_.Put(entry);
-  news_.notify_all();
-  return summary;
-}
-
-v1::JobSummary JobHost::Cancel(const std::string& job) {
-  const std::lock_guard lock(mutex_);
-  v1::QueueEntry entry = queue_.Find(job);
-  v1::JobSummary& summary = *entry.mutable_summary();
-  if (summary.state() == "cancelled") return summary;
-  if (!IsOneOf(summary.state(), {"queued", "running"}))
-    throw InputError("job ", summary.number(), " is over: it is ", summary.state());
-  summary.set_state("cancelled");
-  summary.set_ended_at(std::time(nullptr));
-  entry.clear_submission();
-  queue_.Put(entry);
-  if (summary.number() == current_.number) current_.cancelled.request_stop();
-  if (opening_ == 0) KeepHouse(queue_, options_.state, budget(), current_.number);
-  return summary;
-}
-
-v1::JobList JobHost::List(const std::string& job) {
-  const std::lock_guard lock(mutex_);
-  v1::JobList list;
-  for (v1::QueueEntry& entry : job.empty() ? queue_.All() : std::vector{queue_.Find(job)}) {
-    v1::JobSummary& summary = *list.add_jobs() = std::move(*entry.mutable_summary());
-    if (summary.state() == "running" && summary.number() == current_.number)
-      DescribeProgress(current_.state, *current_.storage, summary);
-  }
-  return list;
-}
-
-std::shared_ptr<const v1::ModelFile> JobHost::delivered() {
-  const std::lock_guard lock(delivered_mutex_);
-  return delivered_;
-}
-
-JobState JobHost::Read(const std::string& job, const VersionChoice& choice) {
-  const std::lock_guard lock(mutex_);
-  if (job.empty() && current_.number == 0) throw InputError("there is no job, and so no model");
-  const v1::QueueEntry entry = job.empty() ? queue_.At(current_.number) : queue_.Find(job);
-  CheckHasModel(entry);
-  if (!HasBegun(entry)) throw InputError("job ", entry.summary().number(), " has not begun");
-  if (entry.summary().number() == current_.number) return current_.storage->Version(choice);
-  return SqliteStorage::Read(queue_.FolderOf(entry), choice);
 }
 
 }  // namespace niti

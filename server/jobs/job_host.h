@@ -63,7 +63,7 @@ class JobHost {
   void FindDelivered();
   std::optional<ServedJob> Reopen(const v1::QueueEntry& entry);
   std::optional<ServedJob> BeginQueued();
-  ServedJob Open(v1::QueueEntry entry, bool stopped);
+  ServedJob Open(v1::QueueEntry entry, Ending ending);
   ChoreDone Perform(const Chore& chore, const std::function<ChoreDone(const Chore&)>& perform);
   void Conclude(const JobState& state, bool stopped);
 

@@ -30,7 +30,8 @@ RootJob::RootJob(RootSetup setup)
       shown_traffic_(traffic_) {
   scores_.Add(std::exchange(setup_.history, {}));
   Offer();
-  if (setup_.stopped) Finish(Phase::kStopped);
+  if (setup_.ending != Ending::kNone)
+    Finish(setup_.ending == Ending::kStopped ? Phase::kStopped : Phase::kFinished);
 }
 
 // Serves the installed state, to workers who all have yet to join.

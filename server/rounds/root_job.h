@@ -16,6 +16,9 @@
 
 namespace niti {
 
+// What is on record of a job that is opened only to tell its workers so.
+enum class Ending : uint8_t { kNone, kFinished, kStopped };
+
 struct RootSetup {
   JobState state;  // as the storage holds it
   std::vector<v1::RoundRecord> history;
@@ -23,7 +26,7 @@ struct RootSetup {
   bool exports = false;    // there is a place for the final model
   bool quiet = false;      // workers' comings and goings are not worth a line
   bool concludes = false;  // its end is put on record
-  bool stopped = false;    // and the record says that it was stopped
+  Ending ending = Ending::kNone;
   // The settings and the first model, if the state has none. Throws InputError if the data does not
   // make one.
   std::function<Start(std::span<const Summary>)> build;

@@ -18,7 +18,7 @@
 namespace niti {
 namespace {
 
-constexpr uintmax_t kLongestAuditLog = 2 << 20;
+constexpr uintmax_t kLongestAuditLog = 1 << 20;
 
 }  // namespace
 
@@ -30,15 +30,16 @@ void AuditLog::Record(const Entry& entry) const {
   if (!entry.address.empty()) json["address"] = Printable(entry.address, 200);
   if (!entry.refusal.empty()) json["refused"] = Printable(entry.refusal, 300);
   Log(LogLevel::kDebug, "audit: " + DumpJson(json));
-  if (path_.empty()) return;
+  if (folder_.empty()) return;
+  const std::filesystem::path path =
+      folder_ / (entry.refusal.empty() ? "audit.log" : "refused.log");
 
   std::error_code missing;
-  if (std::filesystem::file_size(path_, missing) > kLongestAuditLog && !missing)
-    std::filesystem::rename(path_, path_.string() + ".1", missing);
-  const int file = open(path_.c_str(), O_WRONLY | O_APPEND | O_CREAT | O_CLOEXEC, 0666);
+  if (std::filesystem::file_size(path, missing) > kLongestAuditLog && !missing)
+    std::filesystem::rename(path, path.string() + ".1", missing);
+  const int file = open(path.c_str(), O_WRONLY | O_APPEND | O_CREAT | O_CLOEXEC, 0666);
   if (file < 0 || !WriteAll(file, DumpJson(json) + "\n") || fdatasync(file) != 0)
-    LogWarning("cannot add to ", path_.string(), ": ", SystemError(), "; it lacks ",
-               DumpJson(json));
+    LogWarning("cannot add to ", path.string(), ": ", SystemError(), "; it lacks ", DumpJson(json));
   if (file >= 0) close(file);
 }
 

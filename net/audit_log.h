@@ -3,11 +3,12 @@
 
 #include <filesystem>
 #include <string>
+#include <utility>
 
 namespace niti {
 
-// Who did what: `audit.log` in a folder, a JSON object to a line. Safe across threads and
-// processes.
+// Who did what: `audit.log` in a folder, a JSON object to a line. Refusals go to `refused.log`, so
+// that no flood of them can push a deed out. Safe across threads and processes.
 class AuditLog {
  public:
   struct Entry {
@@ -19,14 +20,13 @@ class AuditLog {
   };
 
   // With no folder, entries go only to the debug log.
-  explicit AuditLog(const std::filesystem::path& folder)
-      : path_(folder.empty() ? "" : folder / "audit.log") {}
+  explicit AuditLog(std::filesystem::path folder) : folder_(std::move(folder)) {}
 
   // A failure is only warned of, since the deed is done.
   void Record(const Entry& entry) const;
 
  private:
-  std::filesystem::path path_;
+  std::filesystem::path folder_;
 };
 
 // "anna@hub": who runs this process, through sudo or not.

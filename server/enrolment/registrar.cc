@@ -83,19 +83,18 @@ bool Registrar::IsOpen() {
 }
 
 // A caller learns nothing of the authority's own troubles.
-std::string Registrar::Attempt(AuditLog::Entry entry,
-                               const std::function<std::string(Authority&)>& deed) {
+std::string Registrar::Attempt(AuditLog::Entry entry, const std::string& caller,
+                               const std::function<Grant(Authority&)>& deed) {
   if (folder_.empty())
     Deny("it has no authority to issue certificates with; start it with --authority");
-  const std::string caller = entry.action + entry.address;
   if (failures_.IsSpent(caller))
     throw CallError(grpc::RESOURCE_EXHAUSTED, "too many tries from this address have failed");
   try {
     Authority authority(folder_);
     const std::shared_ptr<void> lock = authority.Lock();
-    std::string certificate = deed(authority);
-    AuditLog(folder_).Record(entry);
-    return certificate;
+    Grant grant = deed(authority);
+    if (grant.is_new) AuditLog(folder_).Record(entry);
+    return std::move(grant.certificate);
   } catch (const CallError& refusal) {
     failures_.Strike(caller);
     entry.refusal = refusal.what();
@@ -117,7 +116,7 @@ std::string Registrar::Enrol(const Visitor& visitor, const v1::EnrolRequest& req
   if (visitor.peer && visitor.peer->role == Role::kRelay)
     address = Concat(Printable(request.address()), " behind ", visitor.peer->name);
 
-  const auto enrol = [&](Authority& authority) {
+  const auto enrol = [&](Authority& authority) -> Grant {
     const TokenBook book(folder_);
     v1::Tokens tokens = book.Read();
     if (tokens.tokens().count(token_name) == 0)
@@ -130,7 +129,8 @@ std::string Registrar::Enrol(const Visitor& visitor, const v1::EnrolRequest& req
     const PrivateKey key = FromCaller([&] { return ParsePublicKey(request.public_key()); });
     // A token that is used up tells nothing of the names in use.
     try {
-      if (std::string own = CheckName(authority, name, key.get()); !own.empty()) return own;
+      if (std::string own = CheckName(authority, name, key.get()); !own.empty())
+        return {own, false};
     } catch (const CallError&) {
       if (token.uses_left() > 0) throw;
     }
@@ -138,9 +138,9 @@ std::string Registrar::Enrol(const Visitor& visitor, const v1::EnrolRequest& req
     token.set_uses_left(token.uses_left() - 1);
     book.Write(tokens);
     LogInfo("enrolling '", name, "' from ", address);
-    return authority.Certify(name, key.get(), token.certificate_seconds());
+    return {authority.Certify(name, key.get(), token.certificate_seconds())};
   };
-  return Attempt({"enrol", "token " + token_name.substr(0, 8), address, name}, enrol);
+  return Attempt({"enrol", "token " + token_name.substr(0, 8), address, name}, address, enrol);
 }
 
 // The key stays the same, so a new certificate is of no use to any but its holder, and a relay may
@@ -151,7 +151,7 @@ std::string Registrar::Renew(const Visitor& visitor, const v1::RenewRequest& req
       [&] { return std::move(ParseCertificates(request.certificate(), "the request").front()); });
   const std::string name = IdentityOf(held.get()).name;
 
-  const auto renew = [&](Authority& authority) {
+  const auto renew = [&](Authority& authority) -> Grant {
     if (visitor.peer->role != Role::kRelay && visitor.peer->name != name)
       Deny("a certificate is renewed only by its holder");
     if (!IsEnrolled(held.get()) ||
@@ -164,11 +164,11 @@ std::string Registrar::Renew(const Visitor& visitor, const v1::RenewRequest& req
     const std::vector<Certificate> issued = authority.Issued(name);
     if (!issued.empty() && !IsDueForRenewal(issued.back().get()) &&
         EVP_PKEY_eq(X509_get0_pubkey(issued.back().get()), key) == 1)
-      return ToPem(issued.back().get());
-    return authority.Certify(name, key, LifeOf(held.get()));
+      return {ToPem(issued.back().get()), false};
+    return {authority.Certify(name, key, LifeOf(held.get()))};
   };
-  const std::string from = Concat(visitor.address, " as ", name);
-  return Attempt({"renew", visitor.peer->name, from, name}, renew);
+  return Attempt({"renew", visitor.name(), visitor.address, name}, "holder " + visitor.name(),
+                 renew);
 }
 
 }  // namespace niti

@@ -1,9 +1,10 @@
 #ifndef NITI_SERVER_ENROLMENT_REGISTRAR_H_
 #define NITI_SERVER_ENROLMENT_REGISTRAR_H_
 
-#include <atomic>
 #include <filesystem>
+#include <functional>
 #include <mutex>
+#include <optional>
 #include <string>
 
 #include "core/base/time.h"
@@ -30,7 +31,14 @@ class Registrar {
   std::string Renew(const Visitor& visitor, const v1::RenewRequest& request);
 
  private:
-  std::string Attempt(AuditLog::Entry entry, const std::function<std::string(Authority&)>& deed);
+  struct Grant {
+    std::string certificate;
+    bool is_new = true;
+  };
+
+  // Failures count against the `caller`.
+  std::string Attempt(AuditLog::Entry entry, const std::string& caller,
+                      const std::function<Grant(Authority&)>& deed);
 
   std::filesystem::path folder_;  // empty if it has no authority
   RateLimit failures_;

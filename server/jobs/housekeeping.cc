@@ -13,17 +13,29 @@ namespace {
 constexpr int64_t kMostQueued = 1000;
 constexpr int64_t kMostRemembered = 1000;
 
-// In whole blocks, as a disk counts them.
-int64_t BytesIn(const std::string& folder) {
+// In whole blocks, as a disk counts them. A folder takes one.
+int64_t BytesOfFile(const std::filesystem::path& path) {
   constexpr int64_t kBlock = 4096;
+  std::error_code no_file;
+  const auto size = static_cast<int64_t>(std::filesystem::file_size(path, no_file));
+  return no_file ? kBlock : (size + kBlock - 1) / kBlock * kBlock;
+}
+
+int64_t BytesIn(const std::string& folder) {
   int64_t bytes = 0;
   std::error_code error;
   for (std::filesystem::recursive_directory_iterator entry(folder, error), end;
-       !error && entry != end; entry.increment(error)) {
-    std::error_code no_file;
-    const uintmax_t size = entry->file_size(no_file);
-    bytes += no_file ? kBlock : (static_cast<int64_t>(size) + kBlock - 1) / kBlock * kBlock;
-  }
+       !error && entry != end; entry.increment(error))
+    bytes += BytesOfFile(entry->path());
+  return bytes;
+}
+
+// Whatever else a user keeps in the folder is no reason to remove a model.
+int64_t BytesOfState(const std::string& state) {
+  int64_t bytes = BytesIn(state + "/jobs");
+  for (const char* name : {"state.db", "state.db-wal", "model.safetensors", "queue.db", "audit.log",
+                           "audit.log.1", "refused.log", "refused.log.1"})
+    bytes += BytesOfFile(std::filesystem::path(state) / name);
   return bytes;
 }
 
@@ -47,7 +59,7 @@ void KeepHouse(JobQueue& queue, const std::string& state, int64_t budget, int64_
   std::vector<v1::QueueEntry> all = queue.All();
   if (std::ranges::all_of(all, &v1::QueueEntry::own)) return;
   const std::set<int64_t> spared = Spared(all, current);
-  int64_t excess = BytesIn(state) - budget / 2;
+  int64_t excess = BytesOfState(state) - budget / 2;
   int64_t surplus = std::ssize(all) - std::ranges::count_if(all, IsQueued) - kMostRemembered;
 
   for (v1::QueueEntry& entry : all) {

@@ -6,8 +6,8 @@ from pathlib import Path
 from harness import eventually, free_port, result
 
 
-def audit(folder):
-    return [json.loads(line) for line in Path(folder, "audit.log").read_text().splitlines()]
+def audit(folder, name="audit.log"):
+    return [json.loads(line) for line in Path(folder, name).read_text().splitlines()]
 
 
 def hash_of(model):

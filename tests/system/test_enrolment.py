@@ -1,5 +1,7 @@
 """Tokens, devices' own keys, and certificates that renew themselves."""
 
+import hashlib
+import json
 import ssl
 import stat
 import time
@@ -108,7 +110,7 @@ def test_a_used_expired_or_wrong_token_is_refused_by_name(hub):
     niti("certs", "init", dir="others")
     assert "another authority; its secret was not sent" in refused(hub, token(dir="others"))
     assert not Path("device/cert.pem").exists()
-    assert len([entry for entry in audit("certs") if "refused" in entry]) == 5
+    assert len(audit("certs", "refused.log")) == 5
 
 
 def test_without_tokens_a_stranger_gets_no_connection(hub):
@@ -152,7 +154,9 @@ def test_a_token_yields_no_name_in_use_and_no_other_role(hub):
         message = refusal(command, **device | flags)
         assert "'worker-0' has the role worker, and it takes the role operator" in message
     assert hub.jobs() == []
-    assert {"action": "submit", "who": "worker-0"}.items() <= audit("state")[0].items()
+    assert {"action": "submit", "who": "worker-0"}.items() <= audit("state", "refused.log")[
+        0
+    ].items()
     assert next(entry for entry in audit("certs") if entry["action"] == "revoke")["who"]
 
 
@@ -205,3 +209,14 @@ def test_only_an_enrolled_holder_in_good_standing_renews(hub):
         renew("certs/site", "tls-0")
     worker.ends(2)
     assert "has been revoked" in worker.log
+
+
+def test_a_book_of_tokens_of_version_1_is_honoured(hub):
+    made = token()
+    name = hashlib.sha256(bytes.fromhex(made[-32:])).hexdigest()
+    terms = {"uses_left": "1", "expires_at": "99999999999", "certificate_seconds": "864000"}
+    Path("certs/.tokens").write_text(json.dumps({"format_version": 1, "tokens": {name: terms}}))
+    enrolled(hub, 0, made)
+    assert expiry("tls-0") == pytest.approx(time.time() + 864_000, abs=3600)
+    Path("certs/.tokens").write_text('{"format_version": 2}')
+    assert "from a newer niti" in refusal("certs", "token")

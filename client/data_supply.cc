@@ -31,8 +31,8 @@ Supplied LoadKnownClasses(const Source& source, const Schema& schema) {
   supplied.warning =
       Concat("it leaves out its samples of class ",
              ListOf(std::vector(names.begin(), names.end()), kMostNamedClasses),
-             ", which the job lacks; mend the labels, or start a new job with every class in "
-             "--classes, by 'niti submit --from last' or with --state NEW --init MODEL");
+             ", which the job lacks; mend the labels, or start a new job with --state NEW --init "
+             "MODEL, or by 'niti submit --from last', and every class in --classes");
   LogInfo(count, count == 1 ? " sample is" : " samples are", " not of the job's classes (",
           ListOf(schema.classes), "), the first at ", first);
   return supplied;

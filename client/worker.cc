@@ -1,5 +1,6 @@
 #include "client/worker.h"
 
+#include <new>
 #include <utility>
 
 #include "client/excuse.h"
@@ -63,6 +64,9 @@ bool Worker::Run() {
     } catch (const InputError& error) {
       if (!options_.stays || in_lobby_) throw;
       SitOut(error);
+    } catch (const std::bad_alloc&) {
+      if (!options_.stays || in_lobby_) throw;
+      SitOut(InputError("this device has too little memory for the job"));
     }
   }
 }

@@ -9,8 +9,9 @@ bool Worker::FindJob() {
   in_lobby_ = true;
   bool has_job = true;
   if (options_.stays) {
-    if (standby_.is_sitting_out() && data_.HasChanged() && !excuse_.empty()) standby_.Reconsider();
     has_job = standby_.Ask();
+    if (standby_.is_sitting_out() && !excuse_.empty() && data_.HasChanged())
+      has_job = standby_.Reconsider();
     if (!has_job && !stats_.standing_by && !standby_.is_sitting_out()) Say("waiting for a job");
     stats_.standing_by = !has_job;
   }

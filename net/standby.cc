@@ -30,9 +30,11 @@ void Standby::SitOut(const std::string& reason) {
   waits_ = true;
 }
 
-void Standby::Reconsider() {
+bool Standby::Reconsider() {
+  if (notice_.over()) return false;
   reason_.clear();
   waits_ = false;
+  return true;
 }
 
 }  // namespace niti

@@ -24,7 +24,8 @@ class Standby {
   void Finished();
   void SitOut(const std::string& reason);
   bool is_sitting_out() const { return !reason_.empty(); }
-  void Reconsider();
+  // Ends the sitting out, and returns whether that job is still to be had.
+  bool Reconsider();
 
  private:
   Uplink& uplink_;

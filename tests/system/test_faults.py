@@ -185,10 +185,10 @@ def test_a_stored_job_refuses_a_rival_and_contradictions_and_can_go_on(fleet):
 def test_a_damaged_store_is_refused_and_left_alone(damage):
     result("simulate", data="blobs", workers=2, rounds=1, state="state")
     whole = Path("state/state.db").read_bytes()
-    at = whole.rindex(Path("state/model.safetensors").read_bytes()[-24:])
+    some = Path("state/model.safetensors").read_bytes()[-24:]
     damaged = {
         "header": b"x" * 20 + whole[20:],
-        "weights": whole[:at] + b"xxxx" + whole[at + 4 :],
+        "weights": whole.replace(some, b"xxxx" + some[4:]),
         "truncated": whole[:9000],
     }[damage]
     Path("state/state.db").write_bytes(damaged)

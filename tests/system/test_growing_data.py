@@ -81,7 +81,7 @@ def test_a_new_class_stops_no_other_rows_and_the_advice_works(fleet):
     fleet.worker(relay.address, 0, data="log.csv").says("trained on 120 samples")
 
     niti("stop", aggregator=aggregator.address)
-    assert re.findall(r"--\w+", advice) == ["--state", "--init", "--classes"]
+    assert re.findall(r"--\w+", advice) == ["--state", "--init", "--from", "--classes"]
     second = fleet.aggregator(test=None, state="new", init="model", classes="cold,warm,fault")
     fleet.worker(second.address, 0, data="log.csv")
     scored = result("eval", weights=second.ends()["out"], test="log.csv")

@@ -141,6 +141,21 @@ def test_a_worker_sits_out_a_job_that_its_data_does_not_fit(fleet, relayed):
     assert "round 2/2: trained" in odd.log
 
 
+def test_a_reason_quotes_no_cell_and_is_told_while_the_data_keeps_changing(fleet):
+    hub = Hub(fleet, test=None)
+    Path("log.csv").write_text("a,b,label\n" + "1,2,0\n3,4,1\n" * 20 + "Mrs O'Hara,4,1\n")
+    worker = fleet.worker(hub.address, 0, data="log.csv", stay=True)
+    hub.submit(columns="a,b", classes="0,1", mean=2, deviation=1)
+
+    def told():
+        with Path("log.csv").open("a") as log:
+            log.write("1,2,0\n")
+        return hub.process.member("worker-0").get("warning")
+
+    reason = eventually(told, "the reason")
+    assert "O'Hara" in worker.log and "Hara" not in reason and "'a'" in reason
+
+
 def test_a_worker_takes_part_once_its_data_is_mended(fleet):
     hub = Hub(fleet)
     np.savez("own.npz", **blobs(100, 1, shape=(7,)))
@@ -195,6 +210,18 @@ def test_a_released_store_becomes_the_first_job(fleet):
     assert Path("after.safetensors").read_bytes() == Path("before.safetensors").read_bytes()
 
 
+def test_a_queue_of_version_1_goes_on_to_the_same_models(fleet):
+    fixtures = ROOT / "tests/fixtures/queue-1"
+    shutil.copytree(fixtures / "state", "state")
+    hub = Hub(fleet, test=None)
+    assert [job["state"] for job in hub.jobs()] == ["finished", "running", "queued"]
+    niti("set", aggregator=hub.address, min_workers=1)
+    fleet.worker(hub.address, 0, data=fixtures.parent / "version-1/data.csv", stay=True)
+    hub.ended(3)
+    expected = json.loads((fixtures / "expected.json").read_text())
+    assert [job["model_sha256"] for job in hub.jobs()] == expected
+
+
 def test_one_job_aggregators_take_no_jobs_and_leave_a_queue_alone(fleet, hub):
     assert "--keep-serving" in refusal("submit", aggregator=fleet.aggregator(state="one").address)
     hub.submit(rounds=1)
@@ -233,7 +260,7 @@ def test_a_submission_names_no_path(hub):
         with pytest.raises(grpc.RpcError, match=message):
             send(hub.address, **fields)
     assert hub.jobs() == []
-    assert set(Path().rglob("*")) - before <= {Path("state/audit.log"), Path("state/jobs")}
+    assert set(Path().rglob("*")) - before <= {Path("state/refused.log"), Path("state/jobs")}
 
 
 def test_the_command_converts_onnx_and_sends_that(fleet):
@@ -245,11 +272,6 @@ def test_the_command_converts_onnx_and_sends_that(fleet):
     alone = fleet.aggregator(test="photos", state="alone", **job)
     fleet.worker(alone.address, 0, data="photos")
     assert hub.submit(wait=True, **job)["model_sha256"] == alone.ends()["model_sha256"]
-
-
-def resident_kilobytes(process):
-    status = Path(f"/proc/{process.child.pid}/status").read_text()
-    return int(status.split("VmRSS:")[1].split()[0])
 
 
 def test_the_disk_stays_within_its_budget_and_the_newest_models_stay(fleet):

@@ -6,16 +6,16 @@ import tempfile
 from collections.abc import Callable
 from pathlib import Path
 
-from bench import devices, fleets, flower, privacy, scale, speed, tables, torch_accuracy
+from bench import devices, fleets, flower, jobs, privacy, scale, speed, tables, torch_accuracy
 
-USUAL = ["speed", "loop", "flower", "scale", "masks"]
+USUAL = ["speed", "loop", "flower", "scale", "masks", "months"]
 ACCURACY = ["tables", "fleets", "floats"]
 
 parser = argparse.ArgumentParser(prog="./run bench", description=__doc__)
 parser.add_argument(
     "names",
     nargs="*",
-    help=f"by default {', '.join(USUAL)}; or devices, noise, or accuracy ({', '.join(ACCURACY)})",
+    help=f"by default {', '.join(USUAL)}; or devices, noise, personal, or accuracy ({', '.join(ACCURACY)})",
 )
 parser.add_argument(
     "--data", type=Path, metavar="FOLDER", help="the public data for `devices` and `noise`"
@@ -23,7 +23,9 @@ parser.add_argument(
 parser.add_argument(
     "--table", action="append", default=[], metavar="'PATH [FLAGS]'", help="one more for `tables`"
 )
-parser.add_argument("--seed", type=int, default=1, help="the first of the seeds for `accuracy`")
+parser.add_argument(
+    "--seed", type=int, default=1, help="the first of the seeds for `accuracy` and `personal`"
+)
 given = parser.parse_args()
 lines = [os.path.join(os.getcwd(), line) for line in given.table]
 data = given.data and given.data.resolve()
@@ -33,6 +35,8 @@ benchmarks: dict[str, Callable[[], None]] = {
     "flower": flower.main,
     "scale": scale.main,
     "masks": privacy.masks,
+    "months": jobs.months,
+    "personal": lambda: jobs.personal(range(given.seed, given.seed + 3)),
     "noise": lambda: privacy.noise(data),
     "tables": lambda: tables.main(lines, range(given.seed, given.seed + 3)),
     "fleets": lambda: fleets.accuracies(given.seed),

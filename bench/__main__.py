@@ -15,7 +15,8 @@ parser = argparse.ArgumentParser(prog="./run bench", description=__doc__)
 parser.add_argument(
     "names",
     nargs="*",
-    help=f"by default {', '.join(USUAL)}; or devices, noise, personal, or accuracy ({', '.join(ACCURACY)})",
+    help=f"by default {', '.join(USUAL)}; or devices, noise, personal, "
+    f"or accuracy ({', '.join(ACCURACY)})",
 )
 parser.add_argument(
     "--data", type=Path, metavar="FOLDER", help="the public data for `devices` and `noise`"

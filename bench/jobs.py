@@ -1,4 +1,4 @@
-"""A fleet that outlives its jobs: what two hundred of them leave behind, and personalised models."""
+"""A fleet that outlives its jobs: what two hundred leave behind, and personalised models."""
 
 import contextlib
 import re
@@ -86,6 +86,7 @@ def personal_fleet(seed: int) -> list[tuple[float, float]]:
                 **{key: share[key][rows] if key in "xy" else share[key] for key in share},
             )
     address = f"127.0.0.1:{free_port()}"
+    worker = ["worker", "--aggregator", address, "--personalise"]
     job = [
         "--model",
         "lenet5",
@@ -97,8 +98,7 @@ def personal_fleet(seed: int) -> list[tuple[float, float]]:
         f"state-{seed}",
     ]
     lines = [["aggregator", *job, "--listen", address, "--http", "off", "--out", "fleet.model"]] + [
-        ["worker", "--aggregator", address, "--id", n, "--data", f"own-{n}.npz"]
-        + ["--personalise", "--out", f"{n}.model"]
+        [*worker, "--id", n, "--data", f"own-{n}.npz", "--out", f"{n}.model"]
         for n in range(DEVICES)
     ]
     with contextlib.ExitStack() as stack:

@@ -93,16 +93,16 @@ bool ModelKeeper::HoldsFittingModel() {
 }
 
 // Returns false if nothing is to be written.
-bool ModelKeeper::Choose(bool is_known_to_fit, const std::stop_token& stop) {
-  const Model global = ModelIn(fetched_->bytes(), "the aggregator's model");
+bool ModelKeeper::Choose(v1::ModelFile& file, bool is_known_to_fit, const std::stop_token& stop) {
+  const Model global = ModelIn(file.bytes(), "the aggregator's model");
   if (!options_.personalises && (is_known_to_fit || !std::filesystem::exists(options_.out)))
     return true;
-  const Job job = ParseJob({fetched_->settings().begin(), fetched_->settings().end()});
+  const Job job = ParseJob({file.settings().begin(), file.settings().end()});
   const std::optional<Dataset> data = DataFor(global, job);
   if (!data && !is_known_to_fit && HoldsFittingModel()) {
     LogWarning(options_.out,
                " stays as it is: this device's data fits it, and not the model of job ",
-               Printable(fetched_->job_id()));
+               Printable(file.job_id()));
     return false;
   }
   if (!options_.personalises) return true;
@@ -111,8 +111,8 @@ bool ModelKeeper::Choose(bool is_known_to_fit, const std::stop_token& stop) {
   personal_ = data ? Personalise(global, job, *data, worker_, pool_, stop) : std::nullopt;
   if (!personal_) return true;
   LogInfo(Verdict(*personal_));
-  personal_->model.extras[kPersonalKey] = Hex(fetched_->sha256());
-  if (personal_->IsBetter()) fetched_->set_bytes(EncodeModel(personal_->model));
+  personal_->model.extras[kPersonalKey] = Hex(file.sha256());
+  if (personal_->IsBetter()) file.set_bytes(EncodeModel(personal_->model));
   personal_->model = {};
   return true;
 }
@@ -120,7 +120,7 @@ bool ModelKeeper::Choose(bool is_known_to_fit, const std::stop_token& stop) {
 void ModelKeeper::Install(const std::string& trained_job, const std::stop_token& stop) {
   if (!fetched_) return;
   try {
-    chosen_ = chosen_ || Choose(fetched_->job_id() == trained_job, stop);
+    chosen_ = chosen_ || Choose(*fetched_, fetched_->job_id() == trained_job, stop);
   } catch (const InputError& error) {
     LogWarning(options_.out, " stays as it is: ", error.what());
   }

@@ -39,7 +39,7 @@ class ModelKeeper {
   const std::optional<Personal>& personal() const { return personal_; }
 
  private:
-  bool Choose(bool is_known_to_fit, const std::stop_token& stop);
+  bool Choose(v1::ModelFile& file, bool is_known_to_fit, const std::stop_token& stop);
   std::optional<Dataset> DataFor(const Model& model, const Job& job);
   bool HoldsFittingModel();
 

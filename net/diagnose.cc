@@ -140,10 +140,11 @@ Diagnosis Diagnose(const Endpoint& endpoint, const CallError& error) {
   if (error.code() == grpc::ALREADY_EXISTS) return {Cause::kReplaced, error.what()};
   if (error.code() == grpc::RESOURCE_EXHAUSTED)
     return {Cause::kOutage, Concat("the aggregator is busy: ", error.what())};
-  if (error.code() == grpc::UNIMPLEMENTED || error.code() == grpc::UNAUTHENTICATED)
+  if (error.code() == grpc::UNIMPLEMENTED || error.code() == grpc::UNAUTHENTICATED) {
     return {
         Cause::kSetUp,
         where + " is not a niti aggregator or relay, or is too old for this; check --aggregator"};
+  }
   if (error.is_final()) {
     return {BlamesDates(error.what()) ? Cause::kDates : Cause::kRefused,
             Concat(where, " refused: ", error.what())};

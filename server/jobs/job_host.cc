@@ -110,7 +110,7 @@ void JobHost::QueueOwnJob() {
 void JobHost::FindDelivered() {
   std::unique_lock lock(mutex_);
   const std::vector<v1::QueueEntry> all = queue_.All();
-  const auto entry = std::find_if(all.rbegin(), all.rend(), IsDelivered);
+  const auto entry = std::ranges::find_if(all.rbegin(), all.rend(), IsDelivered);
   if (entry == all.rend()) return;
   try {
     auto file =

@@ -34,7 +34,8 @@ class JobHost {
 
   // The job that was submitted with this key, if any was.
   std::optional<v1::JobSummary> Submitted(const std::string& key);
-  v1::JobSummary Submit(v1::Submission submission, const std::string& key, const std::string& who);
+  v1::JobSummary Submit(const v1::Submission& submission, const std::string& key,
+                        const std::string& who);
   v1::JobSummary Cancel(const std::string& job);
   // All the jobs, unless one is named.
   v1::JobList List(const std::string& job);

@@ -18,7 +18,7 @@ std::optional<v1::JobSummary> JobHost::Submitted(const std::string& key) {
   return std::nullopt;
 }
 
-v1::JobSummary JobHost::Submit(v1::Submission submission, const std::string& key,
+v1::JobSummary JobHost::Submit(const v1::Submission& submission, const std::string& key,
                                const std::string& who) {
   const std::lock_guard lock(mutex_);
   CheckRoom(queue_, budget(), std::ssize(submission.init()) + std::ssize(submission.model_toml()));
@@ -34,7 +34,7 @@ v1::JobSummary JobHost::Submit(v1::Submission submission, const std::string& key
     CheckHasModel(source);
     summary.set_from(source.summary().number());
   }
-  Unpack(std::move(submission), queue_.FolderOf(entry), entry);
+  Unpack(submission, queue_.FolderOf(entry), entry);
   queue_.Put(entry);
   news_.notify_all();
   return summary;

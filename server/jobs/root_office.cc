@@ -68,7 +68,7 @@ v1::SubmitReply RootOffice::Submit(const Visitor& visitor, const v1::SubmitReque
     std::optional<v1::JobSummary> job = host_->Submitted(request.key());
     int64_t received = request.size();
     if (std::optional<v1::Submission> whole = job ? std::nullopt : inbox_.Take(request, received)) {
-      job = host_->Submit(std::move(*whole), request.key(), visitor.name());
+      job = host_->Submit(*whole, request.key(), visitor.name());
       LogInfo("job ", job->number(), " is queued by ", Printable(visitor.name()));
       Record(visitor, "submit", Concat("job ", job->number()));
     }

@@ -60,7 +60,7 @@ std::optional<v1::Submission> Inbox::Take(const v1::SubmitRequest& piece, int64_
   return submission;
 }
 
-void Unpack(v1::Submission submission, const std::string& folder, v1::QueueEntry& entry) {
+void Unpack(const v1::Submission& submission, const std::string& folder, v1::QueueEntry& entry) {
   CheckNamesNoPath(submission);
   if (!submission.init().empty() && !submission.from().empty())
     throw InputError("give --init or --from, not both");

@@ -33,7 +33,7 @@ class Inbox {
 
 // Puts the submission's files in the job's folder, and the rest in its entry. Throws InputError if
 // it names a path or could never run, and then leaves no folder.
-void Unpack(v1::Submission submission, const std::string& folder, v1::QueueEntry& entry);
+void Unpack(const v1::Submission& submission, const std::string& folder, v1::QueueEntry& entry);
 
 // Where a job's folder has the model that it starts from.
 inline std::string InitIn(const std::string& folder) { return folder + "/init.safetensors"; }

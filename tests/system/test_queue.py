@@ -222,6 +222,32 @@ def test_a_queue_of_version_1_goes_on_to_the_same_models(fleet):
     assert [job["model_sha256"] for job in hub.jobs()] == expected
 
 
+def test_a_job_that_has_killed_the_aggregator_three_times_is_given_up(hub):
+    for _ in range(3):
+        hub.submit(rounds=1)
+    hub.process.kill()
+    with closing(sqlite3.connect("state/queue.db")) as queue, queue:
+        (entry,) = queue.execute("SELECT entry FROM jobs WHERE number = 2").fetchone()
+        three_tries = bytes([8 << 3, 3])
+        queue.execute("UPDATE jobs SET entry = ? WHERE number = 2", [entry + three_tries])
+    hub.start()
+    hub.workers()
+    assert hub.ended(3)["state"] == "finished"
+    assert "died each time" in hub.jobs()[1]["problem"]
+
+
+def test_a_finished_job_stays_finished_after_a_restart(fleet):
+    hub = Hub(fleet)
+    hub.workers([0])
+    done = hub.submit(rounds=50, target_accuracy=0.5, wait=True)
+    hub.flags["test"] = "noise.npz"
+    np.savez("noise.npz", x=blobs(400, 2)["x"], y=np.arange(400) // 100)
+    hub.restart()
+    fleet.worker(hub.address, 1, out="late.safetensors", env={"NITI_STAY": "false"}).ends()
+    hub.reaches_devices(done, "late.safetensors")
+    assert hub.jobs()[0]["rounds"] == done["rounds"] < 50
+
+
 def test_one_job_aggregators_take_no_jobs_and_leave_a_queue_alone(fleet, hub):
     assert "--keep-serving" in refusal("submit", aggregator=fleet.aggregator(state="one").address)
     hub.submit(rounds=1)

@@ -8,10 +8,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 from harness import BUILD, NITI, blobs, free_port, niti, refusal, result, run
+from hub import Hub
 from link import Link
 
 RELEASE = Path(os.environ["RELEASE_FOLDER"])
 OLD = RELEASE / "usr/bin/niti"
+AS_RELEASED = {"weight_decay": 0.01, "local_epochs": 1, "momentum": 0.8, "adjust_logits": 0}
 
 pytestmark = pytest.mark.usefixtures("parts")
 
@@ -164,3 +166,28 @@ def test_the_released_example_runs_on_todays_library(fleet, folder, built_agains
         fleet.start("app/thermostat", "learn", aggregator.address, name, env=todays)
     model = aggregator.ends()["out"]
     assert run("app/thermostat", "judge", model, 12, 50, env=todays).stdout.startswith("cold ")
+
+
+def test_released_workers_and_relays_take_part_in_a_submitted_job(fleet):
+    hub = Hub(fleet, min_workers=4)
+    hub.submit(rounds=5, **AS_RELEASED)
+    relay = fleet.relay(hub.address, program=OLD)
+    for worker in fleet.workers(relay.address, range(2), program=OLD) + fleet.workers(
+        hub.address, range(2, 4), program=OLD
+    ):
+        worker.ends()
+    assert hub.jobs()[0]["model_sha256"] == released_hash(rounds=5, **AS_RELEASED)
+
+
+def test_a_worker_and_a_relay_stay_from_one_released_aggregator_to_the_next(fleet):
+    address = f"127.0.0.1:{free_port()}"
+    relay = fleet.relay(address, stay=True)
+    workers = [
+        fleet.worker(address, 0, stay=True, out="m"),
+        fleet.worker(relay.address, 1, stay=True),
+    ]
+    for state in ("first", "second"):
+        job = {"listen": address, "state": state, "min_workers": 2, "rounds": 2}
+        assert fleet.aggregator(program=OLD, **job).ends()["updates"] == 4
+    assert all(process.child.poll() is None for process in [relay, *workers])
+    assert "needs an upgrade" in workers[0].log

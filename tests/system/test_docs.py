@@ -45,6 +45,12 @@ def test_the_masked_fleet(fleet):
     )
 
 
+def test_one_fleet_with_many_jobs(fleet):
+    said = as_typed(fleet, shell_blocks("docs/jobs.md"))
+    assert re.search(r"^1 +finished +lenet5 .*\n2 +finished +lenet5 .* 1 +2/2", said, re.M)
+    assert os.path.exists("best.safetensors") and os.path.exists("pi-2/model.safetensors")
+
+
 def test_the_tutorial(fleet):
     said = as_typed(fleet, shell_blocks("docs/tutorial.md"))
     assert "now.csv,2,occupied," in said and "now.csv,3,empty," in said

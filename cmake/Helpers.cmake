@@ -1,7 +1,8 @@
 # niti_library(NAME [INTEGER_ONLY] [EXACT_FLOATS] [UNITY] SOURCES ... [LINKS ...])
 #
 # INTEGER_ONLY makes any use of floating point a compile error. Only GCC's -mgeneral-regs-only gives
-# that error; Clang would call a software library instead.
+# that error; Clang would call a software library instead. On 32-bit Arm the standard headers do not
+# compile with it.
 # EXACT_FLOATS forbids fused multiply-adds, which round differently, and would make one machine's
 # inputs differ from another's.
 # UNITY compiles the sources as one file, because the gRPC and JSON headers cost far more to read
@@ -11,7 +12,7 @@ function(niti_library name)
   add_library(${name} STATIC ${ARG_SOURCES})
   target_include_directories(${name} PUBLIC ${PROJECT_SOURCE_DIR})
   target_link_libraries(${name} PUBLIC ${ARG_LINKS})
-  if(ARG_INTEGER_ONLY)
+  if(ARG_INTEGER_ONLY AND CMAKE_SIZEOF_VOID_P EQUAL 8 AND CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|aarch64")
     target_compile_options(${name} PRIVATE $<$<CXX_COMPILER_ID:GNU>:-mgeneral-regs-only>)
   endif()
   if(ARG_EXACT_FLOATS)

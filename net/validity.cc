@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <array>
+#include <chrono>
 #include <ctime>
 
 #include "core/base/error.h"
@@ -23,10 +24,20 @@ const char* Validity::Problem() const {
 }
 
 std::string FormatDate(int64_t seconds, const char* format) {
-  const std::time_t time = seconds;
-  std::tm parts{};
+  // Not by gmtime, which ends in 2038 on a 32-bit system.
+  namespace time = std::chrono;
+  const time::sys_seconds moment{time::seconds(seconds)};
+  const auto day = time::floor<time::days>(moment);
+  const time::year_month_day date(day);
+  const auto rest = static_cast<int>((moment - day).count());
+  const std::tm parts{.tm_sec = rest % 60,
+                      .tm_min = rest / 60 % 60,
+                      .tm_hour = rest / 3600,
+                      .tm_mday = static_cast<int>(unsigned{date.day()}),
+                      .tm_mon = static_cast<int>(unsigned{date.month()}) - 1,
+                      .tm_year = int{date.year()} - 1900};
   std::array<char, 64> text{};
-  if (gmtime_r(&time, &parts) != nullptr) std::strftime(text.data(), text.size(), format, &parts);
+  std::strftime(text.data(), text.size(), format, &parts);
   return text.data();
 }
 

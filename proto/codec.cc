@@ -75,7 +75,7 @@ std::vector<Moments> DecodeMoments(
 }  // namespace
 
 std::vector<v1::UpdatePart> EncodeCodes(std::span<const int8_t> codes) {
-  std::vector<v1::UpdatePart> chunks(CeilDiv(std::ssize(codes), kCodesPerChunk));
+  std::vector<v1::UpdatePart> chunks(CeilDiv<int64_t>(std::ssize(codes), kCodesPerChunk));
   for (int64_t i = 0; i < std::ssize(chunks); ++i) {
     const std::span<const int8_t> piece = PieceOf(codes, i, kCodesPerChunk);
     chunks[i].set_deflated_codes(Deflate(piece));
@@ -100,7 +100,7 @@ std::vector<int8_t> DecodeCodes(std::span<const v1::UpdatePart> chunks, int64_t 
 }
 
 std::vector<v1::UpdatePart> EncodeSums(std::span<const int64_t> sums) {
-  std::vector<v1::UpdatePart> chunks(CeilDiv(std::ssize(sums), kSumsPerChunk));
+  std::vector<v1::UpdatePart> chunks(CeilDiv<int64_t>(std::ssize(sums), kSumsPerChunk));
   for (int64_t i = 0; i < std::ssize(chunks); ++i) {
     const std::span<const int64_t> piece = PieceOf(sums, i, kSumsPerChunk);
     chunks[i].mutable_sums()->mutable_values()->Add(piece.begin(), piece.end());

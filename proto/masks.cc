@@ -23,7 +23,7 @@ std::string BindingOf(const v1::JobOffer& offer, const v1::Work& work) {
 }
 
 std::vector<v1::UpdatePart> EncodeResidues(std::span<const uint32_t> values, int bits) {
-  std::vector<v1::UpdatePart> chunks(CeilDiv(std::ssize(values), kSumsPerChunk));
+  std::vector<v1::UpdatePart> chunks(CeilDiv<int64_t>(std::ssize(values), kSumsPerChunk));
   for (int64_t i = 0; i < std::ssize(chunks); ++i)
     chunks[i].set_masked(PackResidues(PieceOf(values, i, kSumsPerChunk), bits));
   return chunks;

@@ -55,7 +55,8 @@ int AvailableCores() {
 }
 
 int64_t AvailableMemory() {
-  int64_t bytes = sysconf(_SC_PHYS_PAGES) * sysconf(_SC_PAGESIZE);
+  int64_t bytes =
+      std::min<int64_t>(int64_t{sysconf(_SC_PHYS_PAGES)} * sysconf(_SC_PAGESIZE), PTRDIFF_MAX);
   const auto cap = [&bytes](int64_t limit) {
     if (limit > 0) bytes = std::min(bytes, limit);
   };

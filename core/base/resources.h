@@ -8,7 +8,8 @@ namespace niti {
 // The cores this process may use: its affinity mask, capped by the container's CPU quota.
 int AvailableCores();
 
-// The bytes of memory this process may use: the machine's, capped by the container's limit.
+// The bytes of memory this process may use: the machine's, capped by the container's limit and by
+// what a 32-bit process can address.
 int64_t AvailableMemory();
 
 }  // namespace niti

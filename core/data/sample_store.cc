@@ -32,7 +32,7 @@ size_t MemoryBudget() {
   const int64_t megabytes = ParseInteger(text).value_or(-1);
   if (megabytes < 0 || megabytes > INT32_MAX)
     throw InputError("NITI_DATA_MEMORY_MB must be a whole number of megabytes");
-  return megabytes * 1'000'000;
+  return std::min<int64_t>(megabytes * 1'000'000, PTRDIFF_MAX);
 }
 
 }  // namespace
@@ -68,6 +68,7 @@ void SampleStore::Spill() {
     throw RunError("cannot cache data in ", CacheFolder(), ": ", SystemError(),
                    "; choose a folder with NITI_CACHE_DIR");
   }
+  if (held_ > SIZE_MAX - spilled_) throw RunError("the data is too large for a 32-bit system");
   spilled_ += std::exchange(held_, 0);
   if (capacity_ > 4 * kSpillChunk) Reserve(2 * kSpillChunk);
 }

@@ -55,7 +55,7 @@ void Resampler::Add(std::span<const int32_t> input, bool last, std::vector<int32
   const int64_t known = (first_held_ + std::ssize(held_)) * to_ - (last ? 0 : reach_);
   for (; made_ * from_ < known; ++made_) output.push_back(Level(made_));
   const int64_t spent =
-      Clamp((made_ * from_ - reach_) / to_ - first_held_, int64_t{0}, std::ssize(held_));
+      Clamp<int64_t>((made_ * from_ - reach_) / to_ - first_held_, int64_t{0}, std::ssize(held_));
   held_.erase(held_.begin(), held_.begin() + spent);
   first_held_ += spent;
 }

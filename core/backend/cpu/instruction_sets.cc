@@ -1,4 +1,4 @@
-#ifdef __aarch64__
+#if defined(__aarch64__) || defined(__arm__)
 #include <sys/auxv.h>
 #endif
 
@@ -17,6 +17,11 @@
 #else
 #define NITI_ARM(kernels, usable) nullptr, false
 #endif
+#ifdef __arm__
+#define NITI_ARM32(kernels, usable) &(kernels), (usable)
+#else
+#define NITI_ARM32(kernels, usable) nullptr, false
+#endif
 
 // This also checks that the operating system saves the wide registers.
 #define NITI_HAS(name) (__builtin_cpu_supports(name) != 0)
@@ -34,6 +39,7 @@ std::vector<InstructionSet> InstructionSets() {
       {"neon-i8mm", NITI_ARM(kNeonI8mm, NITI_HAS_DOT && (getauxval(AT_HWCAP2) & HWCAP2_I8MM) != 0)},
       {"neon-dot", NITI_ARM(kNeonDot, NITI_HAS_DOT)},
       {"neon", NITI_ARM(kNeon, true)},
+      {"neon32", NITI_ARM32(kNeon32, (getauxval(AT_HWCAP) & HWCAP_ARM_NEON) != 0)},
   };
 }
 

@@ -103,6 +103,7 @@ extern const Kernels kAvxVnni;
 extern const Kernels kAvx512;
 extern const Kernels kAvx512Vnni;
 extern const Kernels kNeon;
+extern const Kernels kNeon32;
 extern const Kernels kNeonDot;
 extern const Kernels kNeonI8mm;
 

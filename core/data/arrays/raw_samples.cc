@@ -75,11 +75,11 @@ void RawSamples::WriteNpz(const std::string& path, std::span<const uint32_t> sam
   std::vector<std::pair<std::string, std::string>> entries = {
       {"x.npy", EncodeNpy(doubles_.empty() ? "|u1" : "<f8", dimensions, values)},
       {"y.npy", numbers.size() == names.size()
-                    ? EncodeNpy("<i8", std::array{std::ssize(numbers)}, BytesOf(numbers))
+                    ? EncodeNpy("<i8", std::array{int64_t{std::ssize(numbers)}}, BytesOf(numbers))
                     : EncodeNpy(names)}};
   if (width > 0)
     entries[1].second =
-        EncodeNpy("<f8", std::array{std::ssize(samples), static_cast<int64_t>(width)}, targets);
+        EncodeNpy("<f8", std::array{dimensions[0], static_cast<int64_t>(width)}, targets);
   if (!layout_.form.is_plain() ||
       std::ranges::any_of(doubles_, [](double value) { return std::isnan(value); }))
     entries.emplace_back(kFormEntry, ToJson(layout_.form).dump());

@@ -3,19 +3,22 @@
 #   docker buildx build -f docker/Dockerfile --target cpu --platform linux/amd64,linux/arm64 -t niti .
 #   docker build -f docker/Dockerfile --target cuda -t niti:cuda .
 #
-# The `demo` target adds Fashion-MNIST and the scripts of compose.yaml.
+# The `demo` target adds Fashion-MNIST and the scripts of compose.yaml. For a driver that is too old
+# for CUDA 13, add --build-arg CUDA=12.6.3.
+
+ARG CUDA=13.0.1
 
 FROM debian:12-slim AS build
 WORKDIR /src
 COPY . .
-RUN ./run package
+RUN ./run package deb
 
-FROM nvidia/cuda:13.0.1-devel-ubuntu24.04 AS build-cuda
+FROM nvidia/cuda:${CUDA}-devel-ubuntu24.04 AS build-cuda
 WORKDIR /src
 COPY . .
-RUN ./run package
+RUN ./run package deb
 
-FROM nvidia/cuda:13.0.1-runtime-ubuntu24.04 AS cuda
+FROM nvidia/cuda:${CUDA}-runtime-ubuntu24.04 AS cuda
 COPY --from=build-cuda /src/build/packages/*.deb /packages/
 COPY docker/install.sh docker/healthcheck.sh /usr/local/lib/niti/
 RUN /usr/local/lib/niti/install.sh /packages/*.deb

@@ -53,6 +53,7 @@ build() {
   local preset=$1 options=()
   shift
   [[ -z ${CI:-} ]] || options=(-DNITI_WERROR=ON)
+  [[ -z ${NITI_CUDA:-} ]] || options+=("-DNITI_CUDA=$NITI_CUDA")
   cmake --preset "$preset" --log-level=WARNING "${options[@]}" >/dev/null
   cmake --build --preset "$preset" --parallel "$(compile_jobs)" --target "$@" >&2
 }

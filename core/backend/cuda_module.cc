@@ -16,17 +16,20 @@ std::string ModulePath() {
   Dl_info self{};
   const bool in_library =
       dladdr(reinterpret_cast<void*>(&ModulePath), &self) != 0 &&
-      std::string_view(self.dli_fname).find("libniti") != std::string_view::npos;
+      std::filesystem::path(self.dli_fname).filename().string().find(".so") != std::string::npos;
   std::error_code error;
   std::filesystem::path prefix =
-      std::filesystem::canonical(in_library ? self.dli_fname : "/proc/self/exe", error)
-          .parent_path()
-          .parent_path();
-  if (prefix.filename() == "lib") prefix = prefix.parent_path();
-  const std::filesystem::path path = prefix / "lib/niti/libniti-cuda.so";
-  if (!std::filesystem::exists(path, error))
-    throw RunError("this niti was built or installed without CUDA");
-  return path;
+      std::filesystem::canonical(in_library ? self.dli_fname : "/proc/self/exe", error);
+  // Python's module is in the prefix itself, and a library may be in lib/x86_64-linux-gnu. Nothing
+  // above the prefix is looked at, since anybody may be able to write there.
+  for (bool inside = true; inside;) {
+    prefix = prefix.parent_path();
+    const std::filesystem::path path = prefix / "lib/niti/libniti-cuda.so";
+    if (std::filesystem::exists(path, error)) return path;
+    inside = prefix.filename() == "bin" || prefix.filename().string().starts_with("lib") ||
+             prefix.parent_path().filename() == "lib";
+  }
+  throw RunError("this niti was built or installed without CUDA");
 }
 
 }  // namespace

@@ -138,12 +138,29 @@ def test_the_kubernetes_pods_own_commands_finish_a_job(parts, fleet, folder):
 @plain_build
 def test_the_installed_units_verify_and_are_hardened(folder):
     run("cmake", "--install", BUILD, "--prefix", folder / "usr")
-    units = list((folder / "usr/lib/systemd/system").iterdir())
+    units = list((folder / "usr/lib/systemd/system").glob("*.service"))
     assert len(units) == 3
     for unit in units:
         unit.write_text(unit.read_text().replace("ExecStart=", f"ExecStart={folder}/usr/bin/"))
         assert unit.name not in run("systemd-analyze", "verify", unit).stderr
         run("systemd-analyze", "security", "--offline=true", "--threshold=30", unit)
+
+
+@plain_build
+def test_the_cuda_drop_in_opens_the_worker_to_the_gpu_alone(folder):
+    run("cmake", "--install", BUILD, "--prefix", folder / "usr", "--component", "main")
+    unit = folder / "usr/lib/systemd/system/niti-worker.service"
+    unit.write_text(unit.read_text().replace("ExecStart=", f"ExecStart={folder}/usr/bin/"))
+
+    def devices():
+        said = run("systemd-analyze", "security", "--offline=true", "--threshold=30", unit).stdout
+        return re.search(r"DeviceAllow=.*", said)[0]
+
+    assert "nvidia" not in devices()
+    Path(f"{unit}.d").mkdir()
+    shutil.copy(ROOT / "deploy/systemd/cuda.conf", f"{unit}.d")
+    assert "cuda.conf" not in run("systemd-analyze", "verify", unit).stderr
+    assert "char-nvidia*" in devices()
 
 
 @plain_build

@@ -30,3 +30,5 @@ set_target_properties(niti_cuda PROPERTIES
   INSTALL_RPATH_USE_LINK_PATH ON)
 target_compile_options(niti_cuda PRIVATE $<$<COMPILE_LANGUAGE:CUDA>:--expt-relaxed-constexpr>)
 install(TARGETS niti_cuda LIBRARY DESTINATION lib/niti COMPONENT cuda)
+install(FILES ${PROJECT_SOURCE_DIR}/deploy/systemd/cuda.conf
+        DESTINATION lib/systemd/system/niti-worker.service.d COMPONENT cuda)

@@ -1,7 +1,6 @@
 #include "api/inference.h"
 
 #include "core/data/load.h"
-#include "core/data/open.h"
 #include "core/data/tables/table_source.h"
 #include "core/model/scores.h"
 
@@ -20,8 +19,8 @@ Inference::Inference(Model model, const BackendOptions& backend)
   predictor_.Load(model_.weights);
 }
 
-std::unique_ptr<Source> Inference::Open(const std::string& path, const ReadOptions& reading) const {
-  return OpenData(path, OptionsFor(model_.schema, reading), DataSplit::kTestOrMain);
+std::unique_ptr<Source> Inference::Open(const DataPlace& data, const ReadOptions& reading) const {
+  return OpenData(data, OptionsFor(model_.schema, reading), DataSplit::kTestOrMain);
 }
 
 Evaluation Inference::Evaluate(const Source& labelled) {
@@ -56,6 +55,7 @@ Answer Inference::AnswerOf(const Predictor::Outputs& outputs) const {
   for (size_t i = 0; i < outputs.values.size(); ++i)
     answer.values.push_back(encoder_.Decode(outputs.values[i], i));
   if (outputs.logits.classes == 0) return answer;
+  answer.logits = outputs.logits;
   answer.index = Predicted(outputs.logits);
   answer.confidence = ProbabilityOf(outputs.logits, answer.index);
   return answer;
@@ -71,6 +71,7 @@ int64_t Inference::Predict(const Source& source, const Visit& visit) {
   const Dataset data =
       LoadDataset(source, model_.schema, {.labelled = false, .observe = note_place});
   predictor_.ForEach(data, [&](int64_t n, const Predictor::Outputs& outputs) {
+    CheckNotStopped(source.layout().stop);
     Answer answer = AnswerOf(outputs);
     const auto [file, row, seconds] = places[n];
     std::tie(answer.file, answer.row, answer.seconds) = std::tie(files[file], row, seconds);

@@ -8,6 +8,7 @@
 
 #include "core/backend/registry.h"
 #include "core/data/encoder.h"
+#include "core/data/open.h"
 #include "core/data/source.h"
 #include "core/model/metrics.h"
 #include "core/model/model_file.h"
@@ -33,6 +34,7 @@ struct Answer {
   double seconds = 0;  // where a window of sound starts
   int index = 0;       // among the model's classes
   double confidence = 0;
+  Logits logits{};  // only while it is visited
   std::vector<double> values;
   double score = 0;
   bool anomaly = false;
@@ -52,7 +54,7 @@ class Inference {
   std::string backend_name() const { return backend_->name(); }
 
   // Opens data as the model reads it. Of a folder with splits, this is the test split.
-  std::unique_ptr<Source> Open(const std::string& path, const ReadOptions& reading) const;
+  std::unique_ptr<Source> Open(const DataPlace& data, const ReadOptions& reading) const;
 
   Evaluation Evaluate(const Source& labelled);
 

@@ -17,12 +17,16 @@ namespace {
 void FitToFleet(SimulateOptions& options, const ReadOptions& reading) {
   AggregatorOptions& job = options.job;
   job.reading.labels_file.clear();
-  if (job.test.empty() &&
+  if (job.test.empty() && options.shares.empty() &&
       OpenData(options.data, ParseJob(job.settings).Reading(job.reading), DataSplit::kTest))
     job.test = options.data;
   job.summarise_fleet = [&options, &reading](ReadOptions chosen) {
     chosen.labels_file = reading.labels_file;
-    return Summarise(*OpenData(options.data, chosen, DataSplit::kMain));
+    std::vector<Summary> summaries;
+    for (const DataPlace& data :
+         options.shares.empty() ? std::vector{options.data} : options.shares)
+      summaries.push_back(Summarise(*OpenData(data, chosen, DataSplit::kMain)));
+    return summaries;
   };
   // Every worker shares this machine's cores, so none is late through a fault of its own.
   job.defaults = {{"min-workers", std::to_string(options.workers)},
@@ -44,8 +48,7 @@ int64_t UsualWorkers(const SimulateOptions& options, Dealer dealer) {
   return std::max<int64_t>(dealer.owners(), 1);
 }
 
-std::vector<Dataset> DealOut(const SimulateOptions& options, const ReadOptions& reading,
-                             Dealer dealer, const Terms& terms) {
+void CheckWorkersAreEnough(const SimulateOptions& options, const Terms& terms) {
   if (terms.job.round.min_workers > options.workers) {
     throw InputError("--min-workers ", terms.job.round.min_workers, " is more than --workers ",
                      options.workers);
@@ -54,6 +57,22 @@ std::vector<Dataset> DealOut(const SimulateOptions& options, const ReadOptions& 
     throw InputError("masks need at least ", terms.job.privacy.min_cohort,
                      " workers (--min-cohort), and --workers is ", options.workers);
   }
+}
+
+std::vector<Dataset> LoadShares(const std::vector<DataPlace>& shares, const ReadOptions& reading,
+                                const Terms& terms) {
+  const Schema& schema = terms.model.schema;
+  std::vector<Dataset> parts;
+  for (const DataPlace& share : shares) {
+    const auto source =
+        OpenData(share, OptionsFor(schema, terms.job.Reading(reading)), DataSplit::kMain);
+    LogLayout(source->layout(), parts.emplace_back(LoadDataset(*source, schema)).size());
+  }
+  return parts;
+}
+
+std::vector<Dataset> DealOut(const SimulateOptions& options, const ReadOptions& reading,
+                             Dealer dealer, const Terms& terms) {
   const Schema& schema = terms.model.schema;
   const auto source =
       OpenData(options.data, dealer.Reading(OptionsFor(schema, terms.job.Reading(reading))),
@@ -73,6 +92,7 @@ std::vector<Dataset> DealOut(const SimulateOptions& options, const ReadOptions& 
 
 Simulation Simulate(SimulateOptions options, const std::stop_token& stop) {
   const Dealer dealer(options.partition);
+  if (!options.shares.empty()) options.workers = std::ssize(options.shares);
   if (options.workers == 0) options.workers = UsualWorkers(options, dealer);
   if (const int64_t files = 2 * options.workers + 200; RaiseFileLimit() < files)
     throw InputError(options.workers, " workers need ", files, " open files; raise 'ulimit -n'");
@@ -81,11 +101,15 @@ Simulation Simulate(SimulateOptions options, const std::stop_token& stop) {
   Simulation simulation{.tested = !options.job.test.empty(),
                         .server = StartAggregator(options.job, options.serving)};
   Server& server = *simulation.server;
+  const Terms terms = server.dispatcher().terms();
+  CheckWorkersAreEnough(options, terms);
   SimulatedFleet fleet(server.address(),
-                       DealOut(options, reading, dealer, server.dispatcher().terms()),
+                       options.shares.empty() ? DealOut(options, reading, dealer, terms)
+                                              : LoadShares(options.shares, reading, terms),
                        options.faults, options.job.backend,
                        options.job.state.empty() ? "" : options.job.state + "/ledgers", stop);
-  LogInfo("simulating ", options.workers, " workers (", options.partition, ") on ",
+  LogInfo("simulating ", options.workers, " workers (",
+          options.shares.empty() ? options.partition : "their own shares", ") on ",
           fleet.backend_name());
   simulation.finished = server.Wait(fleet.stop_token());
   fleet.Check();

@@ -4,6 +4,7 @@
 #include <memory>
 #include <stop_token>
 #include <string>
+#include <vector>
 
 #include "api/serve.h"
 #include "api/simulated_fleet.h"
@@ -11,9 +12,10 @@
 namespace niti {
 
 struct SimulateOptions {
-  std::string data;     // to deal out; if the job has no test data, its test split is that
+  DataPlace data;       // to deal out; if the job has no test data, its test split is that
   int64_t workers = 0;  // 0 is ten, or one for each folder or value of the partition
   std::string partition = "iid";
+  std::vector<DataPlace> shares;  // one for each worker, in place of those three
   FleetFaults faults;
   AggregatorOptions job;
   ServerOptions serving{.listen = {"127.0.0.1", 0}};

@@ -7,6 +7,7 @@
 #include <string>
 
 #include "core/backend/registry.h"
+#include "core/data/open.h"
 #include "core/job/job.h"
 #include "core/model/metrics.h"
 #include "core/model/model_file.h"
@@ -29,8 +30,8 @@ struct TrainProgress {
 
 struct TrainOptions {
   Settings settings;  // only those that the user gave
-  std::string data;
-  std::string test;        // if empty, the test split of `data`, if it has one
+  DataPlace data;
+  DataPlace test;          // if empty, the test split of `data`, if it has one
   std::string checkpoint;  // if not empty, saved after each epoch, and resumed from
   ReadOptions reading;
   BackendOptions backend;

@@ -12,7 +12,7 @@ namespace niti {
 struct InferenceFlags {
   void Add(Command& command, const std::string& data_flag, const std::string& data_help) {
     command.Required("weights", "FILE", weights, "A model file");
-    command.Required(data_flag, "PATH", data,
+    command.Required(data_flag, "PATH", data.path,
                      data_help + "; of a folder with splits, the test split");
     AddJsonFlag(command, json);
     AddReadFlags(command, reading, true);
@@ -23,7 +23,7 @@ struct InferenceFlags {
   Inference Load() const { return {ReadModel(weights), backend}; }
 
   std::string weights;
-  std::string data;
+  DataPlace data;
   bool json = false;
   ReadOptions reading;
   BackendOptions backend;

@@ -26,19 +26,19 @@ class InspectCommand {
 
   void Run() {
     reading_.needs_labels = !unlabelled_;
-    auto source = OpenData(path_, reading_, DataSplit::kMain);
+    auto source = OpenData({path_}, reading_, DataSplit::kMain);
     const Summary summary = Summarise(*source);
     const Schema schema = AgreeSchema(std::array{summary});
     std::vector<std::string> warnings = source->layout().warnings;
     if (const std::string warning = LookalikeWarning(schema.classes); !warning.empty())
       LogWarning(warnings.emplace_back(warning));
     if (summary.form.categories != schema.form.categories)
-      source = OpenData(path_, OptionsFor(schema, reading_), DataSplit::kMain);
+      source = OpenData({path_}, OptionsFor(schema, reading_), DataSplit::kMain);
     const Layout& layout = source->layout();
     const std::string sha256 =
         DataSha256(LoadDataset(*source, schema, {.labelled = schema.Outputs() > 0}));
     reading_.labels_file.clear();
-    const auto test = OpenData(path_, OptionsFor(schema, reading_), DataSplit::kTest);
+    const auto test = OpenData({path_}, OptionsFor(schema, reading_), DataSplit::kTest);
     const int64_t test_samples = test ? Summarise(*test).samples : 0;
     if (json_) {
       return PrintJson({{"format", layout.format},

@@ -38,7 +38,7 @@ class PartitionCommand {
     Dealer dealer(partition_);
     CheckDistinct(out_, data_path_);
     CheckWritable(PathOf("test"));
-    const auto source = OpenData(data_path_, dealer.Reading(reading_), DataSplit::kMain);
+    const auto source = OpenData({data_path_}, dealer.Reading(reading_), DataSplit::kMain);
     const RawSamples samples(
         *source, [&](const Sample& sample) { dealer.Observe(sample, source->layout()); });
     LogLayout(source->layout(), samples.size());
@@ -63,7 +63,7 @@ class PartitionCommand {
                                       .form = like.form},
                                      reading_);
     options.labels_file.clear();
-    const auto source = OpenTestData(data_path_, test_path_, options);
+    const auto source = OpenTestData({data_path_}, {test_path_}, options);
     if (!source) return;
     const RawSamples samples(*source);
     std::vector<uint32_t> all(samples.size());

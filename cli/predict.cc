@@ -59,7 +59,7 @@ class PredictCommand {
     const auto write = [&](const Answer& answer) {
       Write(FieldsOf(answer, inference.model().schema));
     };
-    if (flags_.data == "-") {
+    if (flags_.data.path == "-") {
       inference.Follow(STDIN_FILENO, flags_.reading, write);
     } else {
       const auto source = inference.Open(flags_.data, flags_.reading);
@@ -80,7 +80,7 @@ class PredictCommand {
     }
     if (!std::exchange(has_header_, true)) PrintLine(header.substr(1));
     PrintLine(line.substr(1));
-    if (flags_.data == "-" && !std::cout.flush()) throw RunError("cannot write to stdout");
+    if (flags_.data.path == "-" && !std::cout.flush()) throw RunError("cannot write to stdout");
   }
 
   InferenceFlags flags_;

@@ -12,7 +12,7 @@ namespace {
 class SimulateCommand {
  public:
   void Add(Command& command) {
-    command.Required("data", "PATH", options_.data,
+    command.Required("data", "PATH", options_.data.path,
                      "Data to deal out to the workers; a folder with a test split supplies both");
     command.Parsed(
         "workers", "N", "Workers to run [10, or one for each folder or value of --partition]",
@@ -36,7 +36,7 @@ class SimulateCommand {
   void Run() {
     const std::stop_token stop = StopOnSignals();
     hosting_.Prepare();
-    CheckDistinct(options_.job.out, options_.data);
+    CheckDistinct(options_.job.out, options_.data.path);
     const Simulation simulation = Simulate(options_, stop);
     hosting_.Report(*simulation.server, options_.job.out, simulation.tested,
                     {{"backend", simulation.backend}});

@@ -21,9 +21,9 @@ std::string ScoresText(const EpochScores& scores) {
 class TrainCommand {
  public:
   void Add(Command& command) {
-    command.Required("data", "PATH", options_.data,
+    command.Required("data", "PATH", options_.data.path,
                      "Training data; a folder with a test split supplies both");
-    command.Text("test", "PATH", options_.test, "Test data");
+    command.Text("test", "PATH", options_.test.path, "Test data");
     command.Text("out", "FILE", out_, "Where the model goes [model.safetensors, never replaced]");
     command.Text("checkpoint", "FILE", options_.checkpoint,
                  "Save here after each epoch, and resume from here if it exists");
@@ -35,8 +35,8 @@ class TrainCommand {
 
   void Run() {
     out_ = OutputPath(out_);
-    CheckDistinct(out_, options_.data);
-    CheckDistinct(out_, options_.test);
+    CheckDistinct(out_, options_.data.path);
+    CheckDistinct(out_, options_.test.path);
     CheckWritable(out_);
     options_.settings = job_flags_.Given();
     options_.on_progress = [this](const TrainProgress& progress) { return Show(progress); };

@@ -8,7 +8,6 @@
 #include "core/base/log.h"
 #include "core/base/text.h"
 #include "core/data/load.h"
-#include "core/data/open.h"
 #include "core/data/summarise.h"
 
 namespace niti {
@@ -39,32 +38,32 @@ Supplied LoadKnownClasses(const Source& source, const Schema& schema) {
 }
 
 // A wrong path shows at once, even while the aggregator is away.
-FileSupply::FileSupply(std::string path, ReadOptions options)
-    : path_(std::move(path)), options_(std::move(options)) {
-  if (access(path_.c_str(), R_OK) != 0)
-    throw InputError("cannot read ", path_, ": ", SystemError(), "; check --data");
+PlacedSupply::PlacedSupply(DataPlace place, ReadOptions options)
+    : place_(std::move(place)), options_(std::move(options)) {
+  if (place_.held == nullptr && access(place_.path.c_str(), R_OK) != 0)
+    throw InputError("cannot read ", place_.path, ": ", SystemError(), "; check --data");
   options_.growing = true;
 }
 
-std::unique_ptr<Source> FileSupply::Open(const ReadOptions& options) {
-  fingerprint_ = DataFingerprint(path_);
-  std::unique_ptr<Source> source = OpenData(path_, options, DataSplit::kMain);
+std::unique_ptr<Source> PlacedSupply::Open(const ReadOptions& options) {
+  fingerprint_ = DataFingerprint(place_.path);
+  std::unique_ptr<Source> source = OpenData(place_, options, DataSplit::kMain);
   if (const std::string& unfinished = source->layout().unfinished; !unfinished.empty())
     LogInfo(unfinished, "; training on the data as it was before that line");
   return source;
 }
 
-Summary FileSupply::Summarise(const Job& job) {
+Summary PlacedSupply::Summarise(const Job& job) {
   return niti::Summarise(*Open(job.Reading(options_)));
 }
 
-Supplied FileSupply::Load(const Job& job, const Schema& schema) {
+Supplied PlacedSupply::Load(const Job& job, const Schema& schema) {
   const auto source = Open(OptionsFor(schema, job.Reading(options_)));
   Supplied supplied = LoadKnownClasses(*source, schema);
   LogLayout(source->layout(), supplied.data.size());
   return supplied;
 }
 
-bool FileSupply::HasChanged() { return DataFingerprint(path_) != fingerprint_; }
+bool PlacedSupply::HasChanged() { return DataFingerprint(place_.path) != fingerprint_; }
 
 }  // namespace niti

@@ -4,6 +4,7 @@
 #include <cstdint>
 #include <string>
 
+#include "core/data/open.h"
 #include "core/data/schema.h"
 #include "core/data/source.h"
 #include "core/job/job.h"
@@ -32,10 +33,10 @@ class DataSupply {
 // the rest from training.
 Supplied LoadKnownClasses(const Source& source, const Schema& schema);
 
-// Data in a file or a folder, which may grow while the worker runs.
-class FileSupply : public DataSupply {
+// Data at a place. A file or a folder may grow while the worker runs.
+class PlacedSupply : public DataSupply {
  public:
-  FileSupply(std::string path, ReadOptions options);
+  PlacedSupply(DataPlace place, ReadOptions options);
 
   Summary Summarise(const Job& job) override;
   Supplied Load(const Job& job, const Schema& schema) override;
@@ -44,7 +45,7 @@ class FileSupply : public DataSupply {
  private:
   std::unique_ptr<Source> Open(const ReadOptions& options);
 
-  std::string path_;
+  DataPlace place_;
   ReadOptions options_;
   uint64_t fingerprint_ = 0;
 };

@@ -70,9 +70,9 @@ std::vector<Summary> OwnSummaries(const AggregatorOptions& options, const Job& j
   if (!options.test.empty())
     summaries.push_back(Summarise(*OpenData(options.test, reading, DataSplit::kTestOrMain)));
   if (!options.summarise_fleet || job.privacy.is_noisy()) return summaries;
-  Summary fleet = options.summarise_fleet(reading);
-  if (summaries.empty()) return {std::move(fleet)};
-  WidenSummary(fleet, summaries[0]);
+  std::vector<Summary> fleet = options.summarise_fleet(reading);
+  if (summaries.empty()) return fleet;
+  for (const Summary& share : fleet) WidenSummary(share, summaries[0]);
   return summaries;
 }
 

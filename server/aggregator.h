@@ -4,8 +4,10 @@
 #include <functional>
 #include <memory>
 #include <string>
+#include <vector>
 
 #include "core/backend/registry.h"
+#include "core/data/open.h"
 #include "core/data/schema.h"
 #include "server/front/dispatcher.h"
 #include "server/rounds/root_job.h"
@@ -18,7 +20,7 @@ struct AggregatorOptions {
   Settings defaults;        // for a new job, in place of the usual ones
   std::string state;        // empty keeps the state in memory
   std::string out;          // where the final model goes; may be empty
-  std::string test;         // may be empty
+  DataPlace test;           // may be empty
   std::string authority;    // the folder whose tokens it takes; see Registrar
   bool takes_jobs = false;  // it outlives its job, and runs those that are submitted
   bool shares_out = false;  // and their models go to `out` too, and not to their own folders
@@ -26,7 +28,7 @@ struct AggregatorOptions {
   int64_t disk_megabytes = 1024;
   ReadOptions reading;
   // More data to take the classes from, and the scaling too if there is no test data.
-  std::function<Summary(const ReadOptions&)> summarise_fleet;
+  std::function<std::vector<Summary>(const ReadOptions&)> summarise_fleet;
   BackendOptions backend;
   bool quiet = false;  // its workers are the caller's own, and need no greeting
   // Called on the event loop after each round.

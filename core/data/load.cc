@@ -70,6 +70,7 @@ class Loader {
 
  private:
   void Take(const Sample& sample) {
+    CheckNotStopped(source_.layout().stop);
     CheckValues(sample, source_.layout());
     const int64_t size = std::ssize(inputs_);
     unstored_ = schema_.imported ? size : std::min(size, unstored_ + size - sample.shared);

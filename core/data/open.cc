@@ -12,6 +12,7 @@
 #include "core/data/file_list.h"
 #include "core/data/file_names.h"
 #include "core/data/folder.h"
+#include "core/data/held.h"
 #include "core/data/images/image_source.h"
 #include "core/data/recordings/sound_source.h"
 #include "core/data/tables/table_source.h"
@@ -223,10 +224,12 @@ class FolderOpener {
 
 }  // namespace
 
-std::unique_ptr<Source> OpenData(const std::string& path, ReadOptions options, DataSplit split) {
+std::unique_ptr<Source> OpenData(const DataPlace& place, ReadOptions options, DataSplit split) {
+  const std::string& path = place.path;
   options.needs_labels = options.needs_labels && options.form.task != Task::kAnomaly;
   try {
     const auto open = [&](bool test) {
+      if (place.held != nullptr) return test ? nullptr : OpenHeld(*place.held, options);
       return fs::is_directory(path) ? FolderOpener(path, options, {}, 0).Open(test)
                                     : OpenFile(path, options, test);
     };

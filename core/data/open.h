@@ -15,11 +15,21 @@ enum class DataSplit : uint8_t {
   kTestOrMain,  // the test split, or all there is
 };
 
-// Opens a file or a folder in any format that niti reads, knowing formats by their content.
-std::unique_ptr<Source> OpenData(const std::string& path, ReadOptions options, DataSplit split);
+struct HeldData;
+
+// Where data is: in a file or a folder, or else in the caller's memory.
+struct DataPlace {
+  std::string path;
+  const HeldData* held = nullptr;
+
+  bool empty() const { return path.empty() && held == nullptr; }
+};
+
+// Opens data in any format that niti reads, knowing formats by their content.
+std::unique_ptr<Source> OpenData(const DataPlace& place, ReadOptions options, DataSplit split);
 
 // The data at `test`, or if that is empty, the test split of `data`, which may be null.
-inline std::unique_ptr<Source> OpenTestData(const std::string& data, const std::string& test,
+inline std::unique_ptr<Source> OpenTestData(const DataPlace& data, const DataPlace& test,
                                             const ReadOptions& options) {
   return test.empty() ? OpenData(data, options, DataSplit::kTest)
                       : OpenData(test, options, DataSplit::kTestOrMain);

@@ -18,6 +18,7 @@ void Source::Note(const std::string& note) const {
 }
 
 void Source::TakeTask(const ReadOptions& options) {
+  layout_.stop = options.stop;
   Form& form = layout_.form;
   const Form& asked = options.form;
   form.task = asked.task;

@@ -7,6 +7,7 @@
 #include <memory>
 #include <optional>
 #include <span>
+#include <stop_token>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -43,6 +44,7 @@ struct ReadOptions {
   bool refuses_missing = false;
   bool centre_crop = false;  // of an image with other proportions, which is otherwise stretched
   bool growing = false;      // a logger may be writing: what it has not finished is left for later
+  std::stop_token stop;      // ends a reading with a RunError
 
   // Whether the user or the job has named a column so.
   bool Names(const std::string& column) const;
@@ -66,7 +68,12 @@ struct Layout {
   std::vector<std::string> warnings;  // of what may make a score false
   Form form;
   bool may_lack = false;  // a value may be NaN, to be filled, and a sample may lack its label
+  std::stop_token stop;
 };
+
+inline void CheckNotStopped(const std::stop_token& stop) {
+  if (stop.stop_requested()) throw RunError("interrupted");
+}
 
 struct Sample {
   std::span<const double> values;  // in the data's own units, channels last

@@ -177,6 +177,7 @@ Summary Summarise(const Source& source) {
   StepSums steps;
   int64_t with_labels = 0;
   source.ForEach([&](const Sample& sample) {
+    CheckNotStopped(layout.stop);
     CheckValues(sample, layout);
     const bool labelled = !sample.label.empty();
     const bool odd = form.task == Task::kAnomaly && labelled && !IsNormalLabel(sample.label, form);

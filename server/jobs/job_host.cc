@@ -62,7 +62,7 @@ ServedJob JobHost::First() {
   if (std::optional<ServedJob> job = last ? Reopen(*last) : std::nullopt) return std::move(*job);
   if (std::optional<ServedJob> job = BeginQueued()) return std::move(*job);
 
-  CheckTestIsThere(options_.test);
+  CheckTestIsThere(options_.test.path);
   if (ParseJob(options_.settings).round.min_workers > max_workers_)
     throw InputError("--min-workers is above --max-workers");
   ServedJob idle{std::make_unique<NoJob>("aggregator", "it waits for a job from 'niti submit'")};
@@ -155,7 +155,7 @@ std::optional<ServedJob> JobHost::BeginQueued() {
     if (!entry) return std::nullopt;
     const int64_t number = entry->summary().number();
     if (!entry->own()) {
-      if (!entry->untested()) CheckTestIsThere(options_.test);
+      if (!entry->untested()) CheckTestIsThere(options_.test.path);
       if (entry->tries() >= kMostTries) {
         Fail(*entry, "the aggregator died each time that it began; it may need more memory");
         continue;
@@ -199,7 +199,7 @@ AggregatorOptions JobHost::OptionsOf(const v1::QueueEntry& entry) {
   if (entry.own()) return options;
   options.state = queue_.FolderOf(entry);
   if (!options.shares_out) options.out = options.state + "/model.safetensors";
-  if (entry.untested()) options.test.clear();
+  if (entry.untested()) options.test = {};
   std::ranges::copy_if(options_.settings, std::inserter(options.defaults, options.defaults.end()),
                        IsLive);
   options.settings.clear();

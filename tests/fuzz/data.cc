@@ -89,11 +89,11 @@ void Decode(std::string_view bytes) {
   // Large samples are legal, but too slow to be worth the time.
   if (LooksLikeImage(bytes) && ReadImage(path, true).shape.size() > 1 << 16) return;
   const ReadOptions options = OptionsOfSize(bytes.size());
-  const auto source = OpenData(path, options, DataSplit::kTestOrMain);
+  const auto source = OpenData({path}, options, DataSplit::kTestOrMain);
   if (source->layout().shape.size() > 1 << 16) return;
   const Schema schema = AgreeSchema(std::array{Summarise(*source)});
   CheckSchema(schema);
-  LoadDataset(*OpenData(path, OptionsFor(schema, options), DataSplit::kTestOrMain), schema,
+  LoadDataset(*OpenData({path}, OptionsFor(schema, options), DataSplit::kTestOrMain), schema,
               {.labelled = schema.Outputs() > 0});
 }
 

@@ -46,6 +46,38 @@ std::string_view HeaderValue(std::string_view header, std::string_view key) {
   return colon == std::string_view::npos ? "" : Trim(header.substr(colon + 1));
 }
 
+// The npy file that a held array would be.
+class HeldStream : public ByteStream {
+ public:
+  HeldStream(std::string name, const HeldArray& array)
+      : ByteStream(std::move(name)),
+        header_(EncodeNpy(array.type, array.dimensions, "")),
+        size_(std::ssize(header_) + int64_t{std::ssize(array.bytes)}),
+        left_{header_, array.bytes} {}
+
+  int64_t MostBytes() const override { return size_; }
+
+  size_t Read(std::span<char> buffer) override {
+    size_t filled = 0;
+    for (std::string_view& part : left_) {
+      const size_t count = part.copy(buffer.data() + filled, buffer.size() - filled);
+      part.remove_prefix(count);
+      filled += count;
+    }
+    return filled;
+  }
+
+ private:
+  std::string header_;
+  int64_t size_;
+  std::array<std::string_view, 2> left_;
+};
+
+std::unique_ptr<ByteStream> OpenPlace(const ArrayPlace& place) {
+  if (place.held != nullptr) return std::make_unique<HeldStream>(place.path, *place.held);
+  return place.entry.empty() ? OpenStream(place.path) : OpenZipEntry(place.path, place.entry);
+}
+
 }  // namespace
 
 bool LooksLikeIdx(std::string_view head) {
@@ -69,9 +101,7 @@ void DecodeNumbers(std::string_view bytes, const ElementType& type, std::span<do
   }
 }
 
-ArrayReader::ArrayReader(const ArrayPlace& place)
-    : stream_(place.entry.empty() ? OpenStream(place.path)
-                                  : OpenZipEntry(place.path, place.entry)) {
+ArrayReader::ArrayReader(const ArrayPlace& place) : stream_(OpenPlace(place)) {
   const std::string magic = stream_->Take(4);
   if (LooksLikeIdx(magic)) {
     ReadIdxHeader(magic);
@@ -223,7 +253,7 @@ std::string EncodeNpy(std::span<const std::string> names) {
     wide.resize(4 * longest);
     bytes += wide;
   }
-  return EncodeNpy(Concat("<U", longest), std::array{std::ssize(names)}, bytes);
+  return EncodeNpy(Concat("<U", longest), std::array{int64_t{std::ssize(names)}}, bytes);
 }
 
 }  // namespace niti

@@ -20,10 +20,18 @@ struct ElementType {
   bool is_text() const { return kind == 'S' || kind == 'U'; }
 };
 
-// An IDX or npy array: a file, or an entry of an npz file.
+// An array in its owner's memory, in C order.
+struct HeldArray {
+  std::string type;  // NumPy's name for it, such as "<f8"
+  std::vector<int64_t> dimensions;
+  std::string_view bytes;
+};
+
+// An IDX or npy array: a file, or an entry of an npz file. If it is `held`, the path only names it.
 struct ArrayPlace {
   std::string path;
   std::string entry;
+  const HeldArray* held = nullptr;
 };
 
 // Reads an array one row (all that shares a first index) at a time.

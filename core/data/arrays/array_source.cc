@@ -32,7 +32,9 @@ class ArraySource : public Source {
       : places_(std::move(places)), regresses_(options.form.task == Task::kRegress) {
     const ArrayReader samples(places_.samples);
     layout_.path = places_.samples.path;
-    layout_.format = LooksLikeIdx(HeadOf(layout_.path, 4)) ? "IDX" : "NumPy";
+    const bool held = places_.samples.held != nullptr;
+    layout_.format = !held && LooksLikeIdx(HeadOf(layout_.path, 4)) ? "IDX" : "NumPy";
+    layout_.may_lack = held && !options.refuses_missing;
     layout_.shape = Reshaped(FindShape(samples, options), options, samples.name());
     if (places_.has_form) ReadForm(options);
     if (places_.columns) ReadColumns(*places_.columns);
@@ -45,7 +47,7 @@ class ArraySource : public Source {
     }
     if (regresses_ && std::ssize(layout_.form.targets) != labels.row_size())
       layout_.form.targets = UnnamedTargets(std::min(labels.row_size(), kMaxFan + 1));
-    layout_.notes.push_back("labels from " + labels.name());
+    if (!held) layout_.notes.push_back("labels from " + labels.name());
   }
 
   void ForEach(const Visit& visit) const override {
@@ -182,6 +184,12 @@ std::unique_ptr<Source> OpenArrayFile(const std::string& path, const ReadOptions
                      "'x'; name one with --labels");
   }
   return std::make_unique<ArraySource>(places, options);
+}
+
+std::unique_ptr<Source> OpenArrays(const ArrayPlace& samples,
+                                   const std::optional<ArrayPlace>& labels,
+                                   const ReadOptions& options) {
+  return std::make_unique<ArraySource>(ArrayPlaces{samples, labels}, options);
 }
 
 std::unique_ptr<Source> OpenNpz(const std::string& path, const ReadOptions& options, bool test) {

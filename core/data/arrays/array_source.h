@@ -2,8 +2,10 @@
 #define NITI_CORE_DATA_ARRAYS_ARRAY_SOURCE_H_
 
 #include <memory>
+#include <optional>
 #include <string>
 
+#include "core/data/arrays/array.h"
 #include "core/data/source.h"
 
 namespace niti {
@@ -13,6 +15,10 @@ inline constexpr const char* kFormEntry = "form.json";
 
 // The samples of an IDX or npy file. Its labels are in the file with the matching name.
 std::unique_ptr<Source> OpenArrayFile(const std::string& path, const ReadOptions& options);
+
+std::unique_ptr<Source> OpenArrays(const ArrayPlace& samples,
+                                   const std::optional<ArrayPlace>& labels,
+                                   const ReadOptions& options);
 
 // True for a file that is named like the labels of another.
 bool IsLabelsFile(const std::string& path);

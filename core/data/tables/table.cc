@@ -37,7 +37,7 @@ size_t FilledCells(const Record& record) {
 }  // namespace
 
 Table::Table(const std::string& path, const ReadOptions& options)
-    : path_(path), growing_(options.growing) {
+    : path_(path), growing_(options.growing), stop_(options.stop) {
   const std::string head = HeadOf(path, 16);
   if (LooksLikeZip(head)) {
     FrameWorkbook(options);
@@ -52,9 +52,20 @@ Table::Table(const std::string& path, const ReadOptions& options)
 }
 
 Table::Table(std::string name, const Opener& open, const ReadOptions& options)
-    : path_(std::move(name)), growing_(options.growing) {
+    : path_(std::move(name)), growing_(options.growing), stop_(options.stop) {
   FrameText(open, options);
 }
+
+Table::Table(std::string name, std::vector<std::string> header, size_t width,
+             std::function<std::unique_ptr<RecordReader>()> read, const ReadOptions& options)
+    : path_(std::move(name)),
+      format_("table"),
+      growing_(false),
+      has_comments_(false),
+      stop_(options.stop),
+      read_(std::move(read)),
+      width_(width),
+      header_(std::move(header)) {}
 
 void Table::FrameText(const Opener& open, const ReadOptions& options) {
   std::string head(8, '\0');
@@ -199,7 +210,8 @@ std::string Table::Title(size_t column) const {
 bool Table::IsRow(Record& record) const {
   // A logger that restarts writes its header again.
   if (record.line < first_line_ || record.cells == header_cells_) return false;
-  if (record.cells[0].starts_with("# ") && FilledCells(record) < width_) return false;
+  if (has_comments_ && record.cells[0].starts_with("# ") && FilledCells(record) < width_)
+    return false;
   while (record.cells.size() > width_ && record.cells.back().empty()) record.cells.pop_back();
   return true;
 }
@@ -210,6 +222,7 @@ Table::Findings Table::ForEachRow(const std::function<void(const Record&)>& visi
   LastLine last_line(width_);
   bool broken = false;
   for (Record record;;) {
+    CheckNotStopped(stop_);
     try {
       if (!reader->Next(record)) return {reader->guessed_encoding()};
       const bool restarts = record.cells == header_cells_;

@@ -22,6 +22,9 @@ class Table {
   Table(const std::string& path, const ReadOptions& options);
   // Text that is not in a file.
   Table(std::string name, const Opener& open, const ReadOptions& options);
+  // Rows that are cells already. The header may be empty.
+  Table(std::string name, std::vector<std::string> header, size_t width,
+        std::function<std::unique_ptr<RecordReader>()> read, const ReadOptions& options);
 
   const std::string& path() const { return path_; }
   const std::string& format() const { return format_; }
@@ -57,6 +60,8 @@ class Table {
   std::string path_;
   std::string format_;
   bool growing_;
+  bool has_comments_ = true;
+  std::stop_token stop_;
   std::function<std::unique_ptr<RecordReader>()> read_;
   char delimiter_ = ',';
   size_t width_ = 0;

@@ -34,9 +34,9 @@ class TableSource : public Source {
     Finish();
   }
 
-  TableSource(Table table, const ReadOptions& options)
-      : options_(ForRows(options, table.path())), live_(true) {
-    Add(std::move(table), options_, OtherLabels::kCertain, 0);
+  TableSource(Table table, const ReadOptions& options, bool live)
+      : options_(ForRows(options, table.path())), live_(live) {
+    Add(std::move(table), options_, live ? OtherLabels::kCertain : OtherLabels::kNone, 0);
     Finish();
   }
 
@@ -207,6 +207,12 @@ std::unique_ptr<Source> OpenTables(const FileSet& files, const ReadOptions& opti
   return CutWindows(std::move(rows), kind, options);
 }
 
+std::unique_ptr<Source> OpenTable(Table table, const ReadOptions& options) {
+  auto rows = std::make_unique<TableSource>(std::move(table), options, false);
+  const RowsOfLog kind = rows->Kind();
+  return CutWindows(std::move(rows), kind, options);
+}
+
 // The frame is taken from as few lines as fit the job, so that the first answer does not wait.
 std::unique_ptr<Source> FollowTable(int descriptor, const ReadOptions& options) {
   constexpr int kMostHeadLines = 50;
@@ -215,7 +221,7 @@ std::unique_ptr<Source> FollowTable(int descriptor, const ReadOptions& options) 
     const bool more = pipe->HoldLine();
     try {
       auto rows = std::make_unique<TableSource>(
-          Table(pipe->name(), [pipe] { return pipe->Open(); }, options), options);
+          Table(pipe->name(), [pipe] { return pipe->Open(); }, options), options, true);
       const RowsOfLog kind = rows->Kind();
       pipe->Release();
       return CutWindows(std::move(rows), kind, options);

@@ -6,11 +6,13 @@
 
 #include "core/data/file_labels.h"
 #include "core/data/source.h"
+#include "core/data/tables/table.h"
 
 namespace niti {
 
 // The rows of some tables, or the windows that are cut from them. Each is read like the first.
 std::unique_ptr<Source> OpenTables(const FileSet& files, const ReadOptions& options);
+std::unique_ptr<Source> OpenTable(Table table, const ReadOptions& options);
 
 // The same for a table that arrives on a descriptor, under a job's options. It can be read once,
 // and each sample is visited as soon as its last row is in. A bad row is logged and skipped.

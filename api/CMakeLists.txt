@@ -1,7 +1,7 @@
 # What the commands do, as functions. The command line and libniti are their callers.
 niti_library(niti_calls UNITY SOURCES inference.cc train.cc LINKS niti_job)
 niti_library(niti_fleet_calls UNITY
-  SOURCES relay.cc serve.cc simulate.cc simulated_fleet.cc submit.cc
+  SOURCES relay.cc serve.cc simulate.cc simulated_fleet.cc submit.cc work.cc
   LINKS niti_client niti_server)
 
 # libniti, which shows nothing but include/niti/niti.h.
@@ -21,3 +21,5 @@ install(TARGETS niti_api EXPORT niti LIBRARY DESTINATION ${CMAKE_INSTALL_LIBDIR}
 install(EXPORT niti NAMESPACE niti:: FILE niti-config.cmake DESTINATION ${package_dir})
 install(FILES ${CMAKE_CURRENT_BINARY_DIR}/niti-config-version.cmake DESTINATION ${package_dir})
 install(DIRECTORY include/niti TYPE INCLUDE)
+
+add_subdirectory(python)

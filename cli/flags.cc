@@ -35,15 +35,7 @@ void JobFlags::AddKey(Command& command, const JobKey& key, const std::string& he
   });
 }
 
-Settings JobFlags::Given() const {
-  Settings settings = flags_;
-  if (file_.empty()) return settings;
-  Settings file = ReadJobFile(file_);
-  if (settings.contains("local-epochs")) file.erase("local-steps");
-  if (settings.contains("local-steps")) file.erase("local-epochs");
-  settings.merge(file);
-  return settings;
-}
+Settings JobFlags::Given() const { return OverJobFile(flags_, file_); }
 
 void AddBackendFlags(Command& command, BackendOptions& options) {
   command.Group("Speed (these never change a result)");

@@ -9,7 +9,6 @@
 #include "core/base/text.h"
 #include "core/job/privacy.h"
 #include "core/job/values.h"
-#include "proto/json.h"
 #include "proto/metrics.h"
 
 namespace niti {
@@ -36,7 +35,7 @@ std::string TrafficText(int64_t bytes, int64_t as_floats) {
 }  // namespace
 
 void Hosting::Add(Command& command) {
-  command.Text("test", "PATH", job_.test,
+  command.Text("test", "PATH", job_.test.path,
                "Data to score each round's model on, and to take the classes and scaling from");
   command.Text("state", "FOLDER", job_.state, "Where the job is kept, and resumed from");
   command.Text(
@@ -65,7 +64,7 @@ void Hosting::Prepare() {
   job_.shares_out = !job_.out.empty();
   if (job_.out.empty())
     job_.out = job_.state.empty() ? OutputPath("") : job_.state + "/model.safetensors";
-  CheckDistinct(job_.out, job_.test);
+  CheckDistinct(job_.out, job_.test.path);
   CheckDistinct(job_.out, job_.state + "/state.db");
   job_.on_round = [this](const v1::RoundRecord& record, int64_t planned) {
     progress_->Show(static_cast<double>(record.round()) / static_cast<double>(planned),
@@ -82,14 +81,7 @@ void Hosting::Report(Server& server, const std::string& out, bool tested, nlohma
             job_.state.empty() ? "" : "; run the same command to resume");
   }
   if (json_) {
-    const nlohmann::json all = MessageToJson(status);
-    for (const char* key :
-         {"state", "validation_accuracy", "validation_rmse", "threshold", "model_sha256",
-          "parameters", "samples_per_second", "rounds", "updates", "bytes_up", "bytes_down",
-          "float32_bytes", "seconds_in_rounds", "epsilon", "delta"}) {
-      if (all.contains(key)) result[key] = all[key];
-    }
-    for (const auto& [key, value] : MetricsIn(status, "")) result[key] = value;
+    result.update(ResultOf(status));
     if (over) result["out"] = out;
     PrintJson(result);
   } else if (over) {

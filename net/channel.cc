@@ -89,6 +89,10 @@ void ConfigureServer(grpc::ServerBuilder& builder) {
 void SetUpGrpc() {
   // This experiment ignores the limit on read buffers. Other versions may not know its name.
   if (grpc::Version().starts_with("1.51.")) setenv("GRPC_EXPERIMENTS", "-tcp_read_chunks", 0);
+  SetUpOwnGrpc();
+}
+
+void SetUpOwnGrpc() {
   // Debian builds Abseil with a deadlock detector, which slows with every connection's locks.
   absl::SetMutexDeadlockDetectionMode(absl::OnDeadlockCycle::kIgnore);
   gpr_set_log_function(

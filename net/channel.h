@@ -33,6 +33,9 @@ void ConfigureServer(grpc::ServerBuilder& builder);
 // Settings for a whole process. gRPC's messages go to our debug log, since we explain failures.
 void SetUpGrpc();
 
+// Those of them that cannot reach another copy of gRPC in the process, such as grpcio's.
+void SetUpOwnGrpc();
+
 }  // namespace niti
 
 #endif  // NITI_NET_CHANNEL_H_

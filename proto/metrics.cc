@@ -1,5 +1,7 @@
 #include "proto/metrics.h"
 
+#include "proto/json.h"
+
 namespace niti {
 
 void PutMetrics(const Metrics& metrics, const std::string& prefix,
@@ -18,6 +20,18 @@ Metrics MetricsIn(const google::protobuf::Message& message, const std::string& p
       metrics[kind.key] = message.GetReflection()->GetDouble(message, field);
   }
   return metrics;
+}
+
+nlohmann::json ResultOf(const v1::FleetStatus& status) {
+  const nlohmann::json all = MessageToJson(status);
+  nlohmann::json result = MetricsIn(status, "");
+  for (const char* key :
+       {"state", "validation_accuracy", "validation_rmse", "threshold", "model_sha256",
+        "parameters", "samples_per_second", "rounds", "updates", "bytes_up", "bytes_down",
+        "float32_bytes", "seconds_in_rounds", "epsilon", "delta"}) {
+    if (all.contains(key)) result.emplace(key, all[key]);
+  }
+  return result;
 }
 
 }  // namespace niti

@@ -3,6 +3,7 @@
 
 #include <google/protobuf/message.h>
 
+#include <nlohmann/json_fwd.hpp>
 #include <string>
 
 #include "core/model/metrics.h"
@@ -17,6 +18,9 @@ void PutMetrics(const Metrics& metrics, const std::string& prefix,
                 google::protobuf::Message& message);
 
 Metrics MetricsIn(const google::protobuf::Message& message, const std::string& prefix);
+
+// The keys with which a job's end is reported.
+nlohmann::json ResultOf(const v1::FleetStatus& status);
 
 // Of a round's model: on test data, or else on held-out shares.
 inline Metrics ScoresOf(const v1::RoundRecord& record) {

@@ -18,6 +18,7 @@ struct LogState {
 
   std::mutex mutex;
   spdlog::logger logger{"niti", std::make_shared<spdlog::sinks::stderr_sink_st>()};
+  void (*sink)(LogLevel, std::string_view) = nullptr;
   bool json = false;
   std::string status;
 };
@@ -48,9 +49,16 @@ void ConfigureLog(LogLevel least, bool json) {
       spdlog::pattern_time_type::utc);
 }
 
+void RedirectLog(void (*sink)(LogLevel level, std::string_view message)) {
+  LogState& log = TheLog();
+  const std::lock_guard lock(log.mutex);
+  log.sink = sink;
+}
+
 void Log(LogLevel level, std::string_view message) {
   LogState& log = TheLog();
   const std::lock_guard lock(log.mutex);
+  if (log.sink != nullptr) return log.sink(level, message);
   if (!log.status.empty()) fmt::print(stderr, "{}", kEraseLine);
   constexpr std::array kPrefixes = {"", "", "warning: ", "error: "};
   log.logger.log(SpdlogLevel(level),

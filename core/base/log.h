@@ -14,6 +14,9 @@ enum class LogLevel : uint8_t { kDebug, kInfo, kWarning, kError };
 // With `json`, each message is one JSON object.
 void ConfigureLog(LogLevel least, bool json);
 
+// Messages go to this function in place of stderr. It is called on any thread, one call at a time.
+void RedirectLog(void (*sink)(LogLevel level, std::string_view message));
+
 void Log(LogLevel level, std::string_view message);
 
 // True when stderr is a terminal that gets plain text.

@@ -139,6 +139,15 @@ Settings ReadJobFile(const std::string& path) {
   return settings;
 }
 
+Settings OverJobFile(Settings settings, const std::string& path) {
+  if (path.empty()) return settings;
+  Settings file = ReadJobFile(path);
+  if (settings.contains("local-epochs")) file.erase("local-steps");
+  if (settings.contains("local-steps")) file.erase("local-epochs");
+  settings.merge(file);
+  return settings;
+}
+
 Job Changed(const Job& job, Settings changes) {
   changes.merge(SettingsOf(job));
   return ParseJob(changes);

@@ -117,6 +117,9 @@ Settings SettingsOf(const Job& job);
 // The settings in a TOML file. Paths in it are relative to the file.
 Settings ReadJobFile(const std::string& path);
 
+// These settings, and those of the file that they leave open. The path may be empty.
+Settings OverJobFile(Settings settings, const std::string& path);
+
 // The job with these settings in place of its own. Throws InputError.
 Job Changed(const Job& job, Settings changes);
 

@@ -47,6 +47,12 @@ double ParseEpsilon(const std::string& text) {
   return static_cast<double>(ParseFixed(text, kMillion, 0, 1000 * kMillion)) / kMillion;
 }
 
+double ParseMostEpsilon(const std::string& text) {
+  const double epsilon = ParseEpsilon(text);
+  if (epsilon == 0) throw InputError("no job can train with an epsilon of 0");
+  return epsilon;
+}
+
 double ParseDelta(const std::string& text) {
   const std::optional<double> delta = ParseNumber(text);
   if (delta && *delta >= 1e-30 && *delta <= 0.1) return *delta;

@@ -21,6 +21,7 @@ bool ParseSwitch(const std::string& text);
 
 // Of differential privacy. An epsilon of 0 is none.
 double ParseEpsilon(const std::string& text);
+double ParseMostEpsilon(const std::string& text);  // a device's limit, which cannot be 0
 double ParseDelta(const std::string& text);
 
 // "3" is a count; "0.5" and "50%" are shares.

@@ -2,6 +2,7 @@
 #define NITI_CORE_MODEL_SCORES_H_
 
 #include <algorithm>
+#include <vector>
 
 #include "core/arith/loss.h"
 #include "core/backend/operands.h"
@@ -20,6 +21,15 @@ inline double ProbabilityOf(const Logits& logits, int index) {
   return static_cast<double>(
              SoftmaxTerm(Softmax::kFractional, logits.values[index], top, logits.exponent)) /
          static_cast<double>(SoftmaxTotal(Softmax::kFractional, logits, top));
+}
+
+inline void AppendProbabilities(const Logits& logits, std::vector<double>& probabilities) {
+  const int top = int{logits.values[Predicted(logits)]};
+  const auto total = static_cast<double>(SoftmaxTotal(Softmax::kFractional, logits, top));
+  for (int i = 0; i < logits.classes; ++i) {
+    const int64_t term = SoftmaxTerm(Softmax::kFractional, logits.values[i], top, logits.exponent);
+    probabilities.push_back(static_cast<double>(term) / total);
+  }
 }
 
 // The mean cross-entropy, in nats.

@@ -3,11 +3,13 @@ project(niti VERSION 0.1.0 DESCRIPTION "Federated training of int8 neural networ
 
 option(NITI_CORE_ONLY "Build only the integer core, which needs no libraries" OFF)
 option(NITI_CUDA "Build the cuda back end if a CUDA toolkit is found" ON)
+option(NITI_PORTABLE "Build for an archive or a wheel that carries its libraries" OFF)
 option(NITI_TESTS "Build the tests" ${PROJECT_IS_TOP_LEVEL})
-
 option(NITI_FUZZERS "Build the libFuzzer targets (needs Clang)" OFF)
 option(NITI_WERROR "Treat compiler warnings as errors" OFF)
 set(NITI_SANITIZE "" CACHE STRING "Sanitizers to build with, such as address,undefined")
+set(NITI_TEST_PYTHON ${PROJECT_SOURCE_DIR}/build/venv/bin/python CACHE FILEPATH
+    "A Python with the packages of tests/requirements.txt")
 
 list(APPEND CMAKE_MODULE_PATH ${PROJECT_SOURCE_DIR}/cmake)
 set(CMAKE_INSTALL_DEFAULT_COMPONENT_NAME main)

@@ -75,8 +75,6 @@ niti_unity(niti_cuda_stand_in)
 target_include_directories(niti_cuda_stand_in PRIVATE ${PROJECT_SOURCE_DIR} cuda/stand_in)
 
 # The tests that run real processes are in Python. `./run test` makes their environment.
-set(NITI_TEST_PYTHON ${PROJECT_SOURCE_DIR}/build/venv/bin/python CACHE FILEPATH
-    "A Python with the packages of tests/requirements.txt")
 file(GLOB scripts CONFIGURE_DEPENDS system/test_*.py)
 foreach(script IN LISTS scripts)
   get_filename_component(name ${script} NAME_WE)
@@ -84,7 +82,7 @@ foreach(script IN LISTS scripts)
   add_test(NAME ${name} COMMAND ${NITI_TEST_PYTHON} -m pytest -q -rs -p no:cacheprovider ${script})
   set_tests_properties(${name} PROPERTIES TIMEOUT 1500 LABELS system COST 100
     ENVIRONMENT "BUILD_FOLDER=${PROJECT_BINARY_DIR};PYTHONDONTWRITEBYTECODE=1")
-  if(NOT EXISTS ${NITI_TEST_PYTHON})
+  if(NOT EXISTS ${NITI_TEST_PYTHON} OR (NITI_SANITIZE AND name MATCHES python))
     set_tests_properties(${name} PROPERTIES DISABLED ON)
   endif()
 endforeach()

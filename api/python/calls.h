@@ -1,0 +1,33 @@
+#ifndef NITI_API_PYTHON_CALLS_H_
+#define NITI_API_PYTHON_CALLS_H_
+
+#include <string>
+#include <vector>
+
+#include "api/python/watch.h"
+#include "core/data/open.h"
+#include "core/job/job.h"
+
+// The commands that Python has, each with its keywords in place of flags. They throw InputError,
+// RunError or UnknownKeyword.
+namespace niti {
+
+struct Outcome {
+  std::string model;   // a model file's bytes
+  std::string report;  // JSON
+};
+
+Outcome TrainWith(const DataPlace& data, const DataPlace& test, Settings keywords, Watch& watch);
+
+// `data` is dealt out, unless there are `shares`. The model is left in the file that "out" names.
+std::string SimulateWith(const DataPlace& data, std::vector<DataPlace> shares,
+                         const DataPlace& test, Settings keywords, Watch& watch);
+
+std::string WorkWith(const DataPlace& data, Settings keywords, Watch& watch);
+
+// The model file of the network that the setting "init" names.
+std::string ImportWith(Settings settings);
+
+}  // namespace niti
+
+#endif  // NITI_API_PYTHON_CALLS_H_

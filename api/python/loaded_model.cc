@@ -1,0 +1,121 @@
+#include "api/python/loaded_model.h"
+
+#include <unistd.h>
+
+#include <nlohmann/json.hpp>
+#include <utility>
+
+#include "api/python/keywords.h"
+#include "core/base/files.h"
+#include "core/base/log.h"
+#include "core/data/load.h"
+#include "core/model/onnx_export.h"
+#include "core/model/scores.h"
+#include "proto/json.h"
+
+namespace niti {
+namespace {
+
+ReadOptions ReadingOf(Settings keywords, const std::stop_token& stop) {
+  ReadOptions reading;
+  // A row at a time is the commonest use, and has no keywords.
+  if (!keywords.empty()) {
+    Keywords given(std::move(keywords));
+    reading = given.TakeReading(
+        {"label-column", "ignore-columns", "label-from", "series-column", "missing", "stride"});
+    given.CheckAllTaken();
+  }
+  reading.stop = stop;
+  return reading;
+}
+
+}  // namespace
+
+struct LoadedModel::Engine {
+  Engine(const Model& model, const BackendOptions& backend) : inference(model, backend) {}
+
+  pid_t process = getpid();
+  std::mutex mutex;
+  Inference inference;
+};
+
+LoadedModel::LoadedModel(std::string_view file, const std::string& name, Settings keywords)
+    : model_(DecodeModel(DecodeSafetensors(file, name), name)) {
+  Keywords given(std::move(keywords));
+  backend_ = given.TakeBackend();
+  given.CheckAllTaken();
+}
+
+// A child has none of its parent's threads, so it can neither use its engine nor destroy it.
+LoadedModel::~LoadedModel() {
+  if (engine_ && engine_->process != getpid()) std::ignore = engine_.release();
+}
+
+LoadedModel::Engine& LoadedModel::OwnEngine() {
+  const std::lock_guard lock(mutex_);
+  if (engine_ && engine_->process != getpid()) std::ignore = engine_.release();
+  if (!engine_) engine_ = std::make_unique<Engine>(model_, backend_);
+  return *engine_;
+}
+
+std::string LoadedModel::Describe() const {
+  const Schema& schema = model_.schema;
+  std::vector<std::string> columns = schema.columns;
+  for (const Category& category : schema.form.categories) {
+    if (!category.column.empty()) columns.push_back(category.column);
+  }
+  return DumpJson(
+      {{"name", model_.architecture.model().name},
+       {"task", TaskNames()[static_cast<int>(schema.form.task)]},
+       {"sha256", ModelSha256(model_.weights)},
+       {"parameters", model_.architecture.parameters()},
+       {"input_shape", {schema.shape.height, schema.shape.width, schema.shape.channels}},
+       {"classes", schema.classes},
+       {"columns", columns},
+       {"targets", schema.form.targets},
+       {"threshold", ScoreAsNumber(model_.threshold)}});
+}
+
+void LoadedModel::Save(const std::string& path) const {
+  WriteFile(path, path.ends_with(".onnx") ? EncodeOnnx(model_) : Encode());
+}
+
+std::vector<double> LoadedModel::Predict(const DataPlace& data, bool probabilities,
+                                         Settings keywords, const std::stop_token& stop) {
+  ReadOptions reading = ReadingOf(std::move(keywords), stop);
+  reading.needs_labels = false;
+  const Task task = model_.schema.form.task;
+  std::vector<double> numbers;
+  Engine& engine = OwnEngine();
+  const std::lock_guard lock(engine.mutex);
+  const std::unique_ptr<Source> source = engine.inference.Open(data, reading);
+  const int64_t samples = engine.inference.Predict(*source, [&](const Answer& answer) {
+    if (task == Task::kRegress) {
+      numbers.insert(numbers.end(), answer.values.begin(), answer.values.end());
+    } else if (task == Task::kAnomaly) {
+      numbers.push_back(answer.score);
+    } else if (probabilities) {
+      AppendProbabilities(answer.logits, numbers);
+    } else {
+      numbers.push_back(answer.index);
+    }
+  });
+  if (source->layout().format != "NumPy") LogLayout(source->layout(), samples);
+  return numbers;
+}
+
+std::string LoadedModel::Evaluate(const DataPlace& data, Settings keywords,
+                                  const std::stop_token& stop) {
+  const ReadOptions reading = ReadingOf(std::move(keywords), stop);
+  Engine& engine = OwnEngine();
+  const std::lock_guard lock(engine.mutex);
+  const std::unique_ptr<Source> source = engine.inference.Open(data, reading);
+  const Evaluation result = engine.inference.Evaluate(*source);
+  LogLayout(source->layout(), result.samples);
+  nlohmann::json report = result.metrics;
+  report["samples"] = result.samples;
+  if (model_.schema.form.task == Task::kClassify) report["confusion"] = result.confusion;
+  return DumpJson(report);
+}
+
+}  // namespace niti

@@ -1,0 +1,52 @@
+#ifndef NITI_API_PYTHON_LOADED_MODEL_H_
+#define NITI_API_PYTHON_LOADED_MODEL_H_
+
+#include <memory>
+#include <mutex>
+#include <stop_token>
+#include <string>
+#include <vector>
+
+#include "api/inference.h"
+#include "core/job/job.h"
+
+namespace niti {
+
+// A model for any of Python's threads, and for a child that it forks.
+class LoadedModel {
+ public:
+  // The keywords choose the back end. Throws InputError or UnknownKeyword.
+  LoadedModel(std::string_view file, const std::string& name, Settings keywords);
+  LoadedModel(const LoadedModel&) = delete;
+  LoadedModel& operator=(const LoadedModel&) = delete;
+  ~LoadedModel();
+
+  // JSON.
+  std::string Describe() const;
+
+  std::string Encode() const { return EncodeModel(model_); }
+  // As ONNX if the name ends so.
+  void Save(const std::string& path) const;
+
+  // For each sample: the index of its class, its targets, or its anomaly score. With
+  // `probabilities`, those of all classes.
+  std::vector<double> Predict(const DataPlace& data, bool probabilities, Settings keywords,
+                              const std::stop_token& stop);
+
+  // JSON.
+  std::string Evaluate(const DataPlace& data, Settings keywords, const std::stop_token& stop);
+
+ private:
+  struct Engine;
+
+  Engine& OwnEngine();
+
+  Model model_;
+  BackendOptions backend_;
+  std::mutex mutex_;  // for engine_ itself
+  std::unique_ptr<Engine> engine_;
+};
+
+}  // namespace niti
+
+#endif  // NITI_API_PYTHON_LOADED_MODEL_H_

@@ -1,9 +1,9 @@
 """niti's models as PyTorch networks, built from the same TOML."""
 
-import tomllib
 from pathlib import Path
 from typing import Any
 
+import tomllib
 import torch
 from torch import nn
 

@@ -1,8 +1,13 @@
 import os
+import sys
 
 import numpy as np
 import pytest
-from harness import Fleet, blobs, niti
+from harness import BUILD, Fleet, blobs, niti
+
+sys.path.insert(0, str(BUILD / "python"))
+# Without this, scikit-learn skips one of its checks.
+os.environ["SCIPY_ARRAY_API"] = "1"
 
 
 @pytest.fixture(autouse=True)

@@ -6,8 +6,8 @@ list(APPEND generated ${out}/niti/v1/federation.grpc.pb.cc)
 list(TRANSFORM generated REPLACE "cc$" "h" OUTPUT_VARIABLE headers)
 add_custom_command(
   OUTPUT ${generated} ${headers}
-  COMMAND protobuf::protoc --cpp_out=${out} --grpc_out=${out} --experimental_allow_proto3_optional
-          --plugin=protoc-gen-grpc=$<TARGET_FILE:gRPC::grpc_cpp_plugin> ${protos}
+  COMMAND ${PROTOC} --cpp_out=${out} --grpc_out=${out} --experimental_allow_proto3_optional
+          --plugin=protoc-gen-grpc=${GRPC_PLUGIN} ${protos}
   WORKING_DIRECTORY ${CMAKE_CURRENT_SOURCE_DIR}
   DEPENDS ${protos})
 niti_library(niti_messages SOURCES ${generated} LINKS gRPC::grpc++ protobuf::libprotobuf)

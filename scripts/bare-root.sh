@@ -1,7 +1,7 @@
 #!/usr/bin/env bash
 # Proves the dependency lists in two minimal Debian roots: see docs/deployment.md. Needs root.
 #
-# usage: scripts/bare-root.sh FOLDER [MIRROR]
+# usage: [SUITE=trixie] scripts/bare-root.sh FOLDER [MIRROR]
 set -euo pipefail
 project=$(cd "$(dirname "$0")/.." && pwd)
 folder=${1:?name a new folder for the roots}
@@ -16,7 +16,7 @@ inside() {
 
 if [[ ! -e $folder/runtime ]]; then
   mkdir -p "$folder"
-  debootstrap --variant=minbase bookworm "$folder/build" ${2:+"$2"}
+  debootstrap --variant=minbase "${SUITE:-bookworm}" "$folder/build" ${2:+"$2"}
   # A site may reach its package mirrors through authorities of its own.
   cp -r /usr/local/share/ca-certificates "$folder/build/usr/local/share"
   cp -a "$folder/build" "$folder/runtime"
@@ -24,7 +24,7 @@ fi
 
 rm -rf "$folder/build/src"
 git clone --quiet "file://$project" "$folder/build/src"
-inside build 'cd /src && ./run package && cmake --install build >/dev/null && niti doctor'
+inside build 'cd /src && ./run package deb && cmake --install build >/dev/null && niti doctor'
 
 mkdir -p "$folder/runtime/packages" "$folder/runtime/usr/local/lib/niti"
 cp "$folder"/build/src/build/packages/niti_*.deb "$folder/runtime/packages"

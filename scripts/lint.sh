@@ -1,5 +1,6 @@
 #!/usr/bin/env bash
-# Checks every source file, tests included. With --fix, formats them instead.
+# Checks every source file, tests included. With --fix, formats them instead. With --includes,
+# compiles each C++ file alone instead.
 set -euo pipefail
 cd "$(dirname "$0")/.."
 source scripts/setup.sh
@@ -13,13 +14,16 @@ if [[ ${1:-} == --fix ]]; then
   clang-format-19 -i "${cpp[@]}"
   build/venv/bin/ruff format --quiet
   exit
+elif [[ ${1:-} == --includes ]]; then
+  build release niti_messages
+  exec build/venv/bin/python scripts/tidy.py --alone "${cpp[@]}"
 fi
 
 clang-format-19 --dry-run --Werror "${cpp[@]}"
 files run .ci/run '*.sh' '*.bash' 'deploy/debian/*' | xargs shellcheck --external-sources
 build/venv/bin/ruff format --quiet --check
 build/venv/bin/ruff check --quiet
-build/venv/bin/mypy --no-error-summary bench scripts
+build/venv/bin/mypy --no-error-summary api/python bench scripts
 NODE_PATH=/usr/share/nodejs:/usr/lib/nodejs /usr/bin/eslint --format unix server/dashboard
 build release niti_messages
 build/venv/bin/python scripts/tidy.py "${cpp[@]}"

@@ -2,7 +2,7 @@
 
 It reads the same joined translation units as the compiler, which is several times faster than a
 file at a time. Files outside the native build borrow a neighbour's flags. Joining hides a missing
-include, so each joined file must also get through the compiler alone.
+include, so with --alone each joined file must get through the compiler by itself instead.
 """
 
 import json
@@ -22,6 +22,7 @@ GCC_ONLY = (
     "-Wno-maybe-uninitialized",
 )
 ARM = ["--target=aarch64-linux-gnu", "-march=armv8.2-a+dotprod+i8mm"]
+ARM32 = ["--target=arm-linux-gnueabihf", "-march=armv7-a", "-mfpu=neon"]
 
 
 # libstdc++ 12's stable_sort calls a function that it has deprecated itself.
@@ -50,7 +51,8 @@ def plan(sources: set[Path]) -> dict[Path, list[str]]:
             left -= covered
     for source in left:
         like = "core/backend/cpu/blocking.cc" if source.name.startswith("neon") else "api/niti.cc"
-        units[source] = flags_of[ROOT / like] + (ARM if source.name.startswith("neon") else [])
+        target = ARM32 if source.stem == "neon32" else ARM if source.name.startswith("neon") else []
+        units[source] = flags_of[ROOT / like] + target
     return units
 
 
@@ -82,9 +84,11 @@ def main() -> int:
     units = plan({ROOT / name for name in sys.argv[1:] if name.endswith(".cc")})
     largest_first = sorted(units, key=lambda unit: -len(members(unit)))
     with ThreadPoolExecutor(len(os.sched_getaffinity(0))) as pool:
-        findings = "".join(pool.map(lambda unit: tidy(unit, units[unit]), largest_first))
-        joined = [(file, units[unit]) for unit in units for file in members(unit) - {unit}]
-        findings += "".join(pool.map(lambda pair: alone(*pair), joined))
+        if "--alone" in sys.argv:
+            joined = [(file, units[unit]) for unit in units for file in members(unit) - {unit}]
+            findings = "".join(pool.map(lambda pair: alone(*pair), joined))
+        else:
+            findings = "".join(pool.map(lambda unit: tidy(unit, units[unit]), largest_first))
     print(findings, end="")
     return 1 if findings else 0
 

@@ -38,12 +38,12 @@ def words(*arguments, **flags):
     return line
 
 
-def run(*line, status=0, env=None, **options):
+def run(*line, status=0, env=None, timeout=3 * PATIENCE, **options):
     done = subprocess.run(
         words(*line),
         capture_output=True,
         text=True,
-        timeout=3 * PATIENCE,
+        timeout=timeout,
         env=os.environ | (env or {}),
         check=False,
         **options,

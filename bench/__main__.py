@@ -6,9 +6,20 @@ import tempfile
 from collections.abc import Callable
 from pathlib import Path
 
-from bench import devices, fleets, flower, jobs, privacy, scale, speed, tables, torch_accuracy
+from bench import (
+    devices,
+    fleets,
+    flower,
+    jobs,
+    privacy,
+    python_rows,
+    scale,
+    speed,
+    tables,
+    torch_accuracy,
+)
 
-USUAL = ["speed", "loop", "flower", "scale", "masks", "months"]
+USUAL = ["speed", "loop", "flower", "scale", "masks", "months", "python"]
 ACCURACY = ["tables", "fleets", "floats"]
 
 parser = argparse.ArgumentParser(prog="./run bench", description=__doc__)
@@ -37,6 +48,7 @@ benchmarks: dict[str, Callable[[], None]] = {
     "scale": scale.main,
     "masks": privacy.masks,
     "months": jobs.months,
+    "python": python_rows.main,
     "personal": lambda: jobs.personal(range(given.seed, given.seed + 3)),
     "noise": lambda: privacy.noise(data),
     "tables": lambda: tables.main(lines, range(given.seed, given.seed + 3)),

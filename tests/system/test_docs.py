@@ -2,6 +2,7 @@
 
 import os
 import re
+import sys
 
 import pytest
 from graphs import photos, pretrained
@@ -49,6 +50,14 @@ def test_one_fleet_with_many_jobs(fleet):
     said = as_typed(fleet, shell_blocks("docs/jobs.md"))
     assert re.search(r"^1 +finished +lenet5 .*\n2 +finished +lenet5 .* 1 +2/2", said, re.M)
     assert os.path.exists("best.safetensors") and os.path.exists("pi-2/model.safetensors")
+
+
+@pytest.mark.skipif(BUILD.name != "build", reason="a sanitized build has no Python package")
+def test_the_python_page():
+    blocks = re.findall(r"```python\n(.*?)```", (ROOT / "docs/python.md").read_text(), re.S)
+    said = run(sys.executable, "-c", "".join(blocks), env={"PYTHONPATH": f"{BUILD}/python"}).stdout
+    scores = [float(score) for score in re.findall(r"0\.\d+", said)]
+    assert len(scores) == 3 and min(scores) > 0.88
 
 
 def test_the_tutorial(fleet):

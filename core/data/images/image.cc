@@ -18,6 +18,7 @@
 #include <jpeglib.h>
 // clang-format off
 #include <jerror.h>
+#include <csetjmp>
 // clang-format on
 
 namespace niti {
@@ -40,73 +41,110 @@ void FoldLastChannel(Image& image, Blend blend) {
   image.pixels.resize(image.shape.size());
 }
 
-// Both libraries need an error handler that does not return. Ours throw through their C frames,
-// which the unwind tables of x86-64 and AArch64 allow.
+// Both libraries need an error handler that does not return. On 32-bit Arm no exception can pass
+// through their C frames, so ours jump over them.
+class Trap {
+ public:
+  // The body must own nothing that needs a destructor. Throws InputError if the trap is sprung.
+  template <typename Body>
+  void Run(const Body& body) {
+    if (setjmp(place_) != 0) throw InputError(message_.data());
+    body();
+  }
+
+  [[noreturn]] void Spring(const char* message) {
+    std::snprintf(message_.data(), message_.size(), "%s", message);
+    std::longjmp(place_, 1);
+  }
+
+ private:
+  std::jmp_buf place_{};
+  std::array<char, JMSG_LENGTH_MAX> message_{};
+};
+
+void ReadPngBytes(png_structp png, png_bytep to, size_t count) {
+  auto& rest = *static_cast<std::string_view*>(png_get_io_ptr(png));
+  if (count > rest.size()) png_error(png, "it is truncated");
+  std::memcpy(to, rest.data(), count);
+  rest.remove_prefix(count);
+}
+
+void OnPngError(png_structp png, png_const_charp message) {
+  static_cast<Trap*>(png_get_error_ptr(png))->Spring(message);
+}
+
 Image DecodePng(std::string_view bytes, bool header_only) {
+  Trap trap;
   struct Reader {
-    png_structp png = png_create_read_struct(
-        PNG_LIBPNG_VER_STRING, nullptr,
-        [](png_structp, png_const_charp message) { throw InputError(message); },
-        [](png_structp, png_const_charp) {});
-    png_infop info = png_create_info_struct(png);
+    png_structp png = nullptr;
+    png_infop info = nullptr;
     ~Reader() { png_destroy_read_struct(&png, &info, nullptr); }
-  } const reader;
-  png_structp png = reader.png;
-  png_set_read_fn(png, &bytes, [](png_structp self, png_bytep to, size_t count) {
-    auto& rest = *static_cast<std::string_view*>(png_get_io_ptr(self));
-    if (count > rest.size()) throw InputError("it is truncated");
-    std::memcpy(to, rest.data(), count);
-    rest.remove_prefix(count);
+  } reader;
+  png_structp& png = reader.png;
+  int passes = 0;
+  trap.Run([&] {
+    png = png_create_read_struct(PNG_LIBPNG_VER_STRING, &trap, OnPngError,
+                                 [](png_structp, png_const_charp) {});
+    reader.info = png_create_info_struct(png);
+    png_set_read_fn(png, &bytes, ReadPngBytes);
+    png_read_info(png, reader.info);
+    png_set_expand(png);
+    png_set_scale_16(png);
+    passes = png_set_interlace_handling(png);
+    png_read_update_info(png, reader.info);
   });
-  png_read_info(png, reader.info);
-  png_set_expand(png);
-  png_set_scale_16(png);
-  const int passes = png_set_interlace_handling(png);
-  png_read_update_info(png, reader.info);
   const int stored = png_get_channels(png, reader.info);
   Image image{CheckedShape(png_get_image_height(png, reader.info),
                            png_get_image_width(png, reader.info), stored < 3 ? 1 : 3),
               {}};
   if (header_only) return image;
   image.pixels.resize(image.shape.pixels() * stored);
-  for (int pass = 0; pass < passes; ++pass) {
-    for (int64_t y = 0; y < image.shape.height; ++y)
-      png_read_row(png, &image.pixels[y * image.shape.width * stored], nullptr);
-  }
+  trap.Run([&] {
+    for (int pass = 0; pass < passes; ++pass) {
+      for (int64_t y = 0; y < image.shape.height; ++y)
+        png_read_row(png, &image.pixels[y * image.shape.width * stored], nullptr);
+    }
+  });
   if (stored % 2 == 0) FoldLastChannel(image, OverWhite);
   return image;
 }
 
-[[noreturn]] void ThrowJpegError(j_common_ptr jpeg) {
+[[noreturn]] void OnJpegError(j_common_ptr jpeg) {
   std::array<char, JMSG_LENGTH_MAX> message{};
   jpeg->err->format_message(jpeg, message.data());
-  throw InputError(message.data());
+  static_cast<Trap*>(jpeg->client_data)->Spring(message.data());
 }
 
 Image DecodeJpeg(std::string_view bytes, bool header_only) {
+  Trap trap;
   jpeg_error_mgr errors{};
   jpeg_decompress_struct jpeg{};
+  jpeg.client_data = &trap;
   jpeg.err = jpeg_std_error(&errors);
-  errors.error_exit = ThrowJpegError;
+  errors.error_exit = OnJpegError;
   errors.emit_message = [](j_common_ptr self, int) {
-    if (self->err->msg_code == JWRN_JPEG_EOF) ThrowJpegError(self);
+    if (self->err->msg_code == JWRN_JPEG_EOF) OnJpegError(self);
   };
-  jpeg_create_decompress(&jpeg);
   const std::unique_ptr<jpeg_decompress_struct, decltype(&jpeg_destroy_decompress)> owner(
       &jpeg, jpeg_destroy_decompress);
-  jpeg_mem_src(&jpeg, reinterpret_cast<const unsigned char*>(bytes.data()), bytes.size());
-  jpeg_read_header(&jpeg, TRUE);
+  trap.Run([&] {
+    jpeg_create_decompress(&jpeg);
+    jpeg_mem_src(&jpeg, reinterpret_cast<const unsigned char*>(bytes.data()), bytes.size());
+    jpeg_read_header(&jpeg, TRUE);
+  });
   Image image{CheckedShape(jpeg.image_height, jpeg.image_width, jpeg.num_components == 1 ? 1 : 3),
               {}};
   if (header_only) return image;
   if (jpeg.out_color_space == JCS_UNKNOWN) throw InputError("its colour space is unknown");
-  jpeg_start_decompress(&jpeg);
+  trap.Run([&] { jpeg_start_decompress(&jpeg); });
   const int64_t line = int64_t{image.shape.width} * jpeg.output_components;
   image.pixels.resize(line * image.shape.height);
-  while (jpeg.output_scanline < jpeg.output_height) {
-    JSAMPROW row = &image.pixels[line * jpeg.output_scanline];
-    jpeg_read_scanlines(&jpeg, &row, 1);
-  }
+  trap.Run([&] {
+    while (jpeg.output_scanline < jpeg.output_height) {
+      JSAMPROW row = &image.pixels[line * jpeg.output_scanline];
+      jpeg_read_scanlines(&jpeg, &row, 1);
+    }
+  });
   // Adobe's CMYK files store inverted inks.
   if (jpeg.output_components == 4)
     FoldLastChannel(image, [](int ink, int black) { return (ink * black + 127) / 255; });

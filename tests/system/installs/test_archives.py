@@ -6,7 +6,8 @@ from pathlib import Path
 
 import pytest
 from bare import FLEET, PACKAGES, bare_root, inside
-from harness import FASHION, ROOT, niti, preloading, result, run, undisturbed
+from harness import FASHION, ROOT, niti, preloading, refusal, result, run, undisturbed
+from PIL import Image
 
 EMULATORS = {
     "arm64": ["qemu-aarch64", "-cpu", "cortex-a72", "-L", "/usr/aarch64-linux-gnu"],
@@ -60,6 +61,15 @@ def test_arm_workers_join_an_x86_aggregator_and_reach_its_hash(folder, fleet):
 def test_an_arm_aggregator_reaches_the_x86_hash(data, architecture):
     theirs = result("simulate", data=data, workers=4, rounds=3, program=emulated(architecture))
     assert theirs["model_sha256"] == undisturbed(rounds=3)
+
+
+@pytest.mark.parametrize("architecture", EMULATORS)
+@pytest.mark.parametrize("name", ["cut.jpg", "cut.png"])
+def test_a_damaged_image_is_refused_on_arm(architecture, name):
+    Image.effect_noise((64, 64), 50).save(name)
+    Path(name).write_bytes(Path(name).read_bytes()[:1000])
+    said = refusal("inspect", name, task="anomaly", program=emulated(architecture))
+    assert f"cannot read image {name}" in said
 
 
 def test_a_name_that_only_nss_knows_resolves(parts, fleet):

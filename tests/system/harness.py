@@ -16,6 +16,7 @@ BUILD = Path(os.environ.get("BUILD_FOLDER", ROOT / "build"))
 NITI = BUILD / "bin/niti"
 TOOLS = ROOT / "build/tools/usr"
 FASHION = Path("/usr/share/datasets/fashion-mnist")
+FAKETIME = "faketime/libfaketimeMT.so.1"
 PATIENCE = int(os.environ.get("PATIENCE", "180"))  # seconds
 # With these given, a job has nothing to choose when its workers come, so they join only once.
 SETTLED = {"weight_decay": 0.01, "local_epochs": 1}
@@ -127,6 +128,11 @@ class Process:
     @property
     def url(self):
         return self.says(r"(http://[^/]+)/")[1]
+
+    @property
+    def cpu_seconds(self):
+        fields = Path(f"/proc/{self.child.pid}/stat").read_text().rpartition(")")[2].split()
+        return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
 
     def status(self):
         return json.loads(fetch(self.url + "/api/status"))

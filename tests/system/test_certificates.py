@@ -6,11 +6,10 @@ import shutil
 from pathlib import Path
 
 import pytest
-from harness import eventually, metric, niti, preloading, refusal, result, run
+from harness import FAKETIME, eventually, metric, niti, preloading, refusal, result, run
 
 pytestmark = pytest.mark.usefixtures("parts")
 
-FAKETIME = "faketime/libfaketimeMT.so.1"
 DAY = 86_400
 
 

@@ -252,6 +252,9 @@ def test_a_busy_worker_outlives_a_restart_with_other_timeouts(fleet, change):
     first = fleet.aggregator(worker_timeout=3, **job)
     worker = fleet.worker(first.address, 0, http="127.0.0.1:0")
     eventually(lambda: metric(worker.url, "niti_worker_received_bytes_total") > 0, "the model")
+    # Its first bytes come before the last call of a download, and only training takes CPU time.
+    idle = worker.cpu_seconds
+    eventually(lambda: worker.cpu_seconds > idle + 0.1, "training")
     worker.signal(signal.SIGSTOP)
     first.kill()
     second = fleet.aggregator(**job | change)

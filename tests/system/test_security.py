@@ -7,7 +7,7 @@ import urllib.request
 from pathlib import Path
 
 import pytest
-from harness import HTTP, eventually, niti, refusal, result, run, undisturbed
+from harness import FAKETIME, HTTP, eventually, niti, preloading, refusal, result, run, undisturbed
 
 pytestmark = pytest.mark.usefixtures("parts")
 
@@ -24,7 +24,7 @@ def secure_worker(fleet, address, n):
     return fleet.worker(address, n, id=None, tls=f"certs/worker-{n}")
 
 
-def signed_by_openssl(name, subject, ca, days=30, extensions="subjectAltName=IP:127.0.0.1"):
+def signed_by_openssl(name, subject, ca, expired=False, extensions="subjectAltName=IP:127.0.0.1"):
     """Flags for a certificate from an operator's own tools, with its key in the same file."""
     Path("extensions").write_text(extensions)
     run(
@@ -52,9 +52,10 @@ def signed_by_openssl(name, subject, ca, days=30, extensions="subjectAltName=IP:
         "-CAkey",
         f"{ca}-key.pem",
         "-days",
-        days,
+        30,
         "-extfile",
         "extensions",
+        env=preloading(FAKETIME, FAKETIME="-31d") if expired else None,
     ).stdout
     Path(name).write_text(pem + Path(name).read_text())
     return {"tls_ca": f"{ca}.pem", "tls_cert": name, "tls_key": name}
@@ -126,7 +127,7 @@ def test_each_tls_mistake_is_named(certs, fleet):
         (misnamed, own, "wrong host name: its certificate is not for '127.0.0.2'"),
         (
             secure,
-            signed_by_openssl("old", "/CN=old", "certs/ca", days=-1),
+            signed_by_openssl("old", "/CN=old", "certs/ca", expired=True),
             "the certificate old has expired",
         ),
         (secure, own | {"tls_key": "certs/worker-1/key.pem"}, "is not the key of"),
@@ -136,7 +137,7 @@ def test_each_tls_mistake_is_named(certs, fleet):
 
 
 def test_a_server_with_an_expired_certificate_is_named(certs, fleet):
-    signed_by_openssl("old", "/CN=old", "certs/ca", days=-1)
+    signed_by_openssl("old", "/CN=old", "certs/ca", expired=True)
     server = fleet.start("openssl", "s_server", "-www", "-cert", "old", "-accept", "127.0.0.1:0")
     address = eventually(lambda: server.out.read_text().partition("ACCEPT ")[2].strip())
     assert "its certificate has expired" in refusal(

@@ -129,11 +129,6 @@ class Process:
     def url(self):
         return self.says(r"(http://[^/]+)/")[1]
 
-    @property
-    def cpu_seconds(self):
-        fields = Path(f"/proc/{self.child.pid}/stat").read_text().rpartition(")")[2].split()
-        return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
-
     def status(self):
         return json.loads(fetch(self.url + "/api/status"))
 

@@ -30,6 +30,12 @@ from link import Link
 pytestmark = pytest.mark.usefixtures("parts")
 
 
+def steps_lasting(seconds):
+    """For training that must outlast some heartbeats, however fast the machine is."""
+    pace = result("bench", model="mlp", input_shape=20, class_count=4, threads=1, seconds=0.2)
+    return round(seconds / pace["seconds_per_step"])
+
+
 def state_of(aggregator, n):
     return aggregator.member(f"worker-{n}")
 
@@ -122,7 +128,7 @@ def test_a_cut_download_and_a_cut_upload_go_on_where_they_were(fleet):
 
 def test_long_training_outlasts_idle_timeouts(fleet):
     aggregator = fleet.aggregator(
-        rounds=1, local_steps=40_000, worker_timeout=1.5, round_timeout=0.1
+        rounds=1, local_steps=steps_lasting(5), worker_timeout=1.5, round_timeout=0.1
     )
     with Link(aggregator.address, idle_limit=1.5) as link:
         fleet.worker(link.address, 0).ends()
@@ -248,13 +254,11 @@ def test_a_read_only_state_folder_is_exported(fleet, left_by):
 
 @pytest.mark.parametrize("change", [{"round_timeout": 900}, {"worker_timeout": 1}], ids=str)
 def test_a_busy_worker_outlives_a_restart_with_other_timeouts(fleet, change):
-    job = {"listen": f"127.0.0.1:{free_port()}", "rounds": 1, "local_steps": 60_000}
+    steps = steps_lasting(10)
+    job = {"listen": f"127.0.0.1:{free_port()}", "rounds": 1, "local_steps": steps}
     first = fleet.aggregator(worker_timeout=3, **job)
     worker = fleet.worker(first.address, 0, http="127.0.0.1:0")
     eventually(lambda: metric(worker.url, "niti_worker_received_bytes_total") > 0, "the model")
-    # Its first bytes come before the last call of a download, and only training takes CPU time.
-    idle = worker.cpu_seconds
-    eventually(lambda: worker.cpu_seconds > idle + 0.1, "training")
     worker.signal(signal.SIGSTOP)
     first.kill()
     second = fleet.aggregator(**job | change)

@@ -1,7 +1,9 @@
 """Mutual TLS, roles and limits, against servers that the tests start on loopback."""
 
 import contextlib
+import re
 import socket
+import ssl
 import urllib.error
 import urllib.request
 from pathlib import Path
@@ -59,6 +61,17 @@ def signed_by_openssl(name, subject, ca, expired=False, extensions="subjectAltNa
     ).stdout
     Path(name).write_text(pem + Path(name).read_text())
     return {"tls_ca": f"{ca}.pem", "tls_cert": name, "tls_key": name}
+
+
+def with_dates_swapped(flags):
+    """A certificate that ends before it starts, which only older OpenSSLs will make."""
+    path = Path(flags["tls_cert"])
+    pem, end, key = path.read_text().partition(ssl.PEM_FOOTER)
+    der = re.sub(
+        rb"(\x17\x0d\d{12}Z)(\x17\x0d\d{12}Z)", rb"\2\1", ssl.PEM_cert_to_DER_cert(pem + end)
+    )
+    path.write_text(ssl.DER_cert_to_PEM_cert(der) + key)
+    return flags
 
 
 def test_a_fleet_with_a_relay_trains_over_tls(certs, fleet):
@@ -127,7 +140,7 @@ def test_each_tls_mistake_is_named(certs, fleet):
         (misnamed, own, "wrong host name: its certificate is not for '127.0.0.2'"),
         (
             secure,
-            signed_by_openssl("old", "/CN=old", "certs/ca", expired=True),
+            with_dates_swapped(signed_by_openssl("old", "/CN=old", "certs/ca")),
             "the certificate old has expired",
         ),
         (secure, own | {"tls_key": "certs/worker-1/key.pem"}, "is not the key of"),

@@ -10,6 +10,8 @@
 #else
 #define NITI_INLINE [[gnu::always_inline]] inline
 #endif
+// The same for a lambda.
+#define NITI_INLINED __attribute__((always_inline))
 
 namespace niti {
 
@@ -47,14 +49,14 @@ NITI_INLINE constexpr int32_t WithSignOf(int32_t value, uint32_t magnitude) {
 // The paper's effective bit width: 0 for 0, 7 for 127, 8 for 128. A tensor's width is that of the
 // bitwise OR of its magnitudes, which the code calls its range.
 NITI_INLINE constexpr int BitWidth(uint64_t magnitude) {
+#ifdef __CUDA_ARCH__
+  if (!__builtin_is_constant_evaluated()) return 64 - __clzll(static_cast<int64_t>(magnitude));
   int width = 0;
-  for (int step = 32; step > 0; step /= 2) {
-    if (magnitude >> step != 0) {
-      magnitude >>= step;
-      width += step;
-    }
-  }
-  return width + static_cast<int>(magnitude);
+  while (width < 64 && magnitude >> width != 0) ++width;
+  return width;
+#else
+  return magnitude == 0 ? 0 : 64 - __builtin_clzll(magnitude);
+#endif
 }
 
 NITI_INLINE constexpr int8_t SaturateToInt8(int32_t value) {

@@ -54,8 +54,12 @@ struct RandomKey {
   }
 
   // 32 bits for an element. Only 32-bit operations, so that it vectorises.
-  NITI_INLINE constexpr uint32_t Bits(uint32_t index) const {
-    uint32_t x = index + static_cast<uint32_t>(state);
+  NITI_INLINE constexpr uint32_t Bits(uint32_t index) const { return BitsOf(index); }
+
+  // The same for a uint32, or for a vector of them.
+  template <typename Words>
+  NITI_INLINE constexpr Words BitsOf(const Words& index) const {
+    Words x = index + static_cast<uint32_t>(state);
     x = (x ^ (x >> 16)) * 0x7FEB352DU;
     x ^= static_cast<uint32_t>(state >> 32);
     x = (x ^ (x >> 15)) * 0x846CA68BU;

@@ -18,6 +18,8 @@ namespace niti {
 // Memory of a back end, freed when the handle goes.
 using Buffer = std::unique_ptr<void, std::function<void(void*)>>;
 
+enum class FloatFormat : uint8_t { kFloat32, kTensorFloat32, kFloat16 };
+
 // The three products of one convolution. Must not outlive its back end.
 class Convolution {
  public:
@@ -78,8 +80,47 @@ class Backend {
   virtual void Pull(const int8_t* anchor, int32_t share, RandomKey key,
                     const Parameter& parameter) = 0;
 
-  // For `niti bench` alone: the three products in a float32 library of the same device, if any.
-  virtual std::vector<std::function<void()>> FloatYardstick(const ConvPlan& /*plan*/) { return {}; }
+  // Operations with their epilogues, which a back end may fuse. A product's output must not be its
+  // input.
+  virtual void ScaleAndNarrow(const Epilogue& epilogue) {
+    if (epilogue.scaling != nullptr) Scale(epilogue.sums, *epilogue.scaling);
+    Narrow(epilogue.sums, epilogue.narrowing, epilogue.pooling, epilogue.output);
+    if (epilogue.gating == Limit::kRelu) Gate(epilogue.output, epilogue.gate.data, epilogue.output);
+    if (epilogue.gating == Limit::kRelu6) GateSix(epilogue.output, epilogue.gate, epilogue.output);
+  }
+  virtual void ForwardAndNarrow(Convolution& convolution, const Tensor& input,
+                                const Parameter& weights, const Parameter* bias,
+                                const Epilogue& epilogue) {
+    convolution.Forward(input, weights, bias, epilogue.sums);
+    ScaleAndNarrow(epilogue);
+  }
+  virtual void InputGradientAndNarrow(Convolution& convolution, const Tensor& error,
+                                      const Parameter& weights, const Epilogue& epilogue) {
+    convolution.InputGradient(error, weights, epilogue.sums);
+    ScaleAndNarrow(epilogue);
+  }
+  virtual void AddAndNarrow(const Tensor& a, const Tensor& b, const Epilogue& epilogue) {
+    Add(a, b, epilogue.sums);
+    ScaleAndNarrow(epilogue);
+  }
+  virtual void WidenAndNarrow(const Tensor& input, const Widening& widening,
+                              const Epilogue& epilogue) {
+    Widen(input, widening, epilogue.sums);
+    ScaleAndNarrow(epilogue);
+  }
+  virtual void SpreadAndNarrow(const Tensor& error, const Epilogue& epilogue) {
+    Spread(error, epilogue.sums);
+    ScaleAndNarrow(epilogue);
+  }
+
+  // What has become slower than it should be since the last call, for the log.
+  virtual std::vector<std::string> TakeWarnings() { return {}; }
+
+  // For `niti bench` alone: the three products in a float library of the same device, if any.
+  virtual std::vector<std::function<void()>> FloatYardstick(const ConvPlan& /*plan*/,
+                                                            FloatFormat /*format*/) {
+    return {};
+  }
 };
 
 }  // namespace niti

@@ -43,9 +43,9 @@ std::unique_ptr<Backend> OpenCudaBackend(int gpu) {
     if (!MayHaveGpu()) throw RunError("this machine has no NVIDIA driver");
     // The module stays loaded, since its code must outlive whatever it throws or returns.
     void* module = dlopen(ModulePath().c_str(), RTLD_NOW);
-    void* entry = module == nullptr ? nullptr : dlsym(module, "NitiOpenCuda2");
+    void* entry = module == nullptr ? nullptr : dlsym(module, "NitiOpenCuda3");
     if (entry == nullptr) throw RunError(dlerror());
-    return std::unique_ptr<Backend>(reinterpret_cast<decltype(&NitiOpenCuda2)>(entry)(gpu));
+    return std::unique_ptr<Backend>(reinterpret_cast<decltype(&NitiOpenCuda3)>(entry)(gpu));
   } catch (const std::runtime_error& error) {
     throw InputError("the cuda back end cannot start: ", error.what());
   }

@@ -6,7 +6,7 @@
 #include "core/backend/backend.h"
 
 // The module's entry point. Its number changes with the Backend interface. Throws RunError.
-extern "C" __attribute__((visibility("default"))) niti::Backend* NitiOpenCuda2(int gpu);
+extern "C" __attribute__((visibility("default"))) niti::Backend* NitiOpenCuda3(int gpu);
 
 namespace niti {
 

@@ -51,6 +51,8 @@ struct Parameter {
   uint8_t* carry = nullptr;
   int64_t size = 0;
   int exponent = 0;
+  // If not 0, it differs whenever values that do not train do, so a back end may keep them packed.
+  int64_t edition = 0;
 };
 
 // How sums become int8.
@@ -88,6 +90,19 @@ struct Widening {
 struct Pooling {
   Window window;
   uint8_t* winners = nullptr;
+};
+
+// The way from an operation's sums to int8: Scale, and then Narrow. A back end may take it with the
+// operation, and never write the sums.
+struct Epilogue {
+  Sums sums;                         // scratch
+  const Scaling* scaling = nullptr;  // if it has a limit, the narrowing must have ReLU
+  Narrowing narrowing;
+  const Pooling* pooling = nullptr;
+  Tensor output;
+  // For an error with no pooling: the clamp that it then goes back through, and that one's output.
+  Limit gating = Limit::kNone;
+  Tensor gate;
 };
 
 inline constexpr int64_t kMaxLoss = int64_t{64} << 16;  // of one sample

@@ -14,7 +14,10 @@ std::unique_ptr<Backend> ChooseBackend(const BackendOptions& options,
   std::unique_ptr<Backend> cpu = MakeBackend({.threads = options.threads});
   try {
     std::unique_ptr<Backend> gpu = OpenCudaBackend(options.gpu);
-    if (PassesSelfTest(*gpu) && TrainsAlike(*gpu, *cpu, architecture, recipe, 1)) return gpu;
+    if (PassesSelfTest(*gpu) && TrainsAlike(*gpu, *cpu, architecture, recipe, 1)) {
+      for (const std::string& warning : gpu->TakeWarnings()) explain(warning);
+      return gpu;
+    }
     throw InputError("the cuda back end fails its self-test: ", gpu->detail(),
                      " gives wrong results; use CUDA 13.0 Update 1 or later");
   } catch (const std::runtime_error& error) {

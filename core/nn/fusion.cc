@@ -38,6 +38,10 @@ std::vector<Step> Fuse(const Architecture& architecture, int first, int end, int
     step.gets_error = step.wants_error || node.weights >= first_trainable;
     step.shares_error =
         product && follows(i) && nodes[steps.back().node].weights >= 0 && steps.back().pool < 0;
+    if (step.shares_error) {
+      step.input_limit = steps.back().limit;
+      steps.back().is_gated = true;
+    }
     gets_error[step.last] = step.gets_error;
     steps.push_back(step);
   }

@@ -18,8 +18,11 @@ struct Step {
   bool wants_error = false;  // whether a layer before it trains
   bool gets_error = false;   // whether it, or a layer before it, trains
   // Whether its input's error may go in the workspace's scratch, because the step just before is a
-  // product that works on it there, in place.
+  // product, which is done with it before any other step runs.
   bool shares_error = false;
+  // It then also takes that error through the clamp of the step before, which is gated already.
+  Limit input_limit = Limit::kNone;
+  bool is_gated = false;
 };
 
 // The steps of the nodes [first, end), in which tensors train from `first_trainable` on.

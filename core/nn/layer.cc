@@ -7,9 +7,16 @@ BufferedLayer::BufferedLayer(Workspace& workspace, const Step& step, bool buffer
       step_(step),
       output_(workspace.arena.NewTensor(workspace.architecture.layers()[step.last].output,
                                         workspace.recipe.batch)) {
-  if (!step.wants_error || !buffers_error) return;
-  error_ = step.shares_error ? Tensor{workspace.error.data, workspace.error.exponents, info().input}
-                             : workspace.arena.NewTensor(info().input, workspace.recipe.batch);
+  SetScaling({});
+  if (step.wants_error && buffers_error)
+    error_ = workspace.arena.NewTensor(info().input, workspace.recipe.batch);
+}
+
+void BufferedLayer::SetScaling(const Scaling& scaling) {
+  scaling_ = scaling;
+  scaling_.limit = step_.limit;
+  scaling_.per_sample = !workspace_.training;
+  scaling_.plans = workspace_.plans;
 }
 
 Sums BufferedLayer::Scratch(const Shape& shape, int batch) const {
@@ -21,26 +28,34 @@ Pooling BufferedLayer::NewPooling(const LayerInfo& pool) const {
   return {pool.window, workspace_.arena.New<uint8_t>(pool.output.size() * workspace_.recipe.batch)};
 }
 
-Tensor BufferedLayer::NarrowOutput(const Sums& sums, Scaling scaling,
-                                   const Pooling* pooling) const {
+Epilogue BufferedLayer::OutputEpilogue(int batch, const Pooling* pooling) const {
   const bool per_sample = !workspace_.training;
   const bool clamps = step_.limit != Limit::kNone;
-  if (scaling.multipliers != nullptr || (clamps && workspace_.architecture.is_extended())) {
-    scaling.limit = step_.limit;
-    scaling.per_sample = per_sample;
-    scaling.plans = workspace_.plans;
-    backend().Scale(sums, scaling);
-  }
+  const bool scales = has_multipliers() || (clamps && workspace_.architecture.is_extended());
   const Rounding rounding = per_sample ? Rounding::kNearest : workspace_.recipe.activation_rounding;
-  const Tensor output = Output(sums.batch);
-  backend().Narrow(sums, {rounding, Key(Purpose::kActivation), per_sample, clamps}, pooling,
-                   output);
-  return output;
+  return {Scratch(info().output, batch),
+          scales ? &scaling_ : nullptr,
+          {rounding, Key(Purpose::kActivation), per_sample, clamps},
+          pooling,
+          Output(batch)};
+}
+
+Epilogue BufferedLayer::ErrorEpilogue(const Tensor& error) const {
+  return {.sums = Scratch(error.shape, error.batch),
+          .narrowing = {workspace_.recipe.error_rounding, Key(Purpose::kError)},
+          .output = error};
+}
+
+Tensor BufferedLayer::NarrowOutput(const Sums& sums, const Pooling* pooling) const {
+  const Epilogue epilogue = OutputEpilogue(sums.batch, pooling);
+  if (epilogue.scaling != nullptr) backend().Scale(sums, *epilogue.scaling);
+  backend().Narrow(sums, epilogue.narrowing, pooling, epilogue.output);
+  return epilogue.output;
 }
 
 Tensor BufferedLayer::NarrowError(const Sums& sums) const {
   const Tensor error = ErrorBuffer(sums.batch);
-  backend().Narrow(sums, {workspace_.recipe.error_rounding, Key(Purpose::kError)}, nullptr, error);
+  backend().Narrow(sums, ErrorEpilogue(error).narrowing, nullptr, error);
   return error;
 }
 

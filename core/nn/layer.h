@@ -1,6 +1,7 @@
 #ifndef NITI_CORE_NN_LAYER_H_
 #define NITI_CORE_NN_LAYER_H_
 
+#include <array>
 #include <span>
 #include <vector>
 
@@ -23,7 +24,7 @@ struct Workspace {
   // Scratch that one layer at a time uses.
   Sums sums;
   ScalePlan* plans = nullptr;
-  Tensor error;
+  std::array<Tensor, 2> errors;
   Gradient gradient;
   // Of the step in progress.
   RandomKey key;
@@ -53,17 +54,24 @@ class BufferedLayer : public Layer {
     return {error_.data, error_.exponents, error_.shape, batch};
   }
   Sums Scratch(const Shape& shape, int batch) const;
+  void SetScaling(const Scaling& scaling);
+  bool has_multipliers() const { return scaling_.multipliers != nullptr; }
+  const Scaling& scaling() const { return scaling_; }
   Pooling NewPooling(const LayerInfo& pool) const;
 
-  // Applies the scaling's multipliers and offsets, the step's clamp, and the pooling.
-  Tensor NarrowOutput(const Sums& sums, Scaling scaling = {},
-                      const Pooling* pooling = nullptr) const;
+  // The ways from the scratch sums to the output, through the multipliers and offsets, the step's
+  // clamp and the pooling; and to the input's error.
+  Epilogue OutputEpilogue(int batch, const Pooling* pooling = nullptr) const;
+  Epilogue ErrorEpilogue(const Tensor& error) const;
+  // The same for sums that are made already. They stay, scaled, as the last layer's must.
+  Tensor NarrowOutput(const Sums& sums, const Pooling* pooling = nullptr) const;
   Tensor NarrowError(const Sums& sums) const;
   // The error before the step's clamp. It is in `place`, unless there is no clamp.
   Tensor Gated(const Tensor& error, const Tensor& place) const;
 
   Workspace& workspace() const { return workspace_; }
   Backend& backend() const { return workspace_.backend; }
+  bool is_last() const { return step_.last + 1 == std::ssize(workspace_.architecture.layers()); }
   const Step& step() const { return step_; }
   const LayerInfo& info() const { return workspace_.architecture.layers()[step_.node]; }
   RandomKey Key(Purpose purpose) const { return workspace_.key.With(purpose, info().number); }
@@ -71,6 +79,7 @@ class BufferedLayer : public Layer {
  private:
   Workspace& workspace_;
   Step step_;
+  Scaling scaling_;
   Tensor output_;
   Tensor error_;
 };

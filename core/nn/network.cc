@@ -61,7 +61,7 @@ Network::Network(Backend& backend, Architecture architecture, Part part, const R
   workspace_.sums = arena.NewSums(largest, recipe.batch);
   workspace_.plans = arena.New<ScalePlan>(recipe.batch);
   if (training) {
-    workspace_.error = arena.NewTensor(largest, recipe.batch);
+    for (Tensor& error : workspace_.errors) error = arena.NewTensor(largest, recipe.batch);
     workspace_.gradient = arena.NewGradient(LargestTensor(architecture_));
   }
   const std::vector<LayerInfo>& nodes = architecture_.layers();
@@ -84,6 +84,7 @@ void Network::Load(const Weights& weights) {
     workspace_.backend.Upload(parameter.data, weights.of(architecture_.tensors()[i]).data(),
                               parameter.size);
     parameter.exponent = weights.exponents[i];
+    ++parameter.edition;
   }
 }
 
@@ -160,8 +161,9 @@ void Network::AddError(int node, const Tensor& error) {
   Sums sums = workspace_.sums;
   sums.shape = info.output;
   sums.batch = value.total.batch = error.batch;
-  workspace_.backend.Add(value.error, error, sums);
-  workspace_.backend.Narrow(sums, {workspace_.recipe.error_rounding, key}, nullptr, value.total);
+  workspace_.backend.AddAndNarrow(
+      value.error, error,
+      {.sums = sums, .narrowing = {workspace_.recipe.error_rounding, key}, .output = value.total});
   value.error = value.total;
 }
 
@@ -175,7 +177,7 @@ Recipe ForPrediction(const Architecture& architecture) {
 int64_t TrainingBytes(const Architecture& architecture, int batch) {
   // Shared sums and errors; then each layer's input, its error unless that is the shared one, and
   // the winners of each pooling.
-  int64_t per_sample = 5 * LargestActivation(architecture, Whole(architecture));
+  int64_t per_sample = 6 * LargestActivation(architecture, Whole(architecture));
   bool after_product = false;
   for (const LayerInfo& layer : architecture.layers()) {
     if (layer.kind == LayerKind::kRelu || layer.kind == LayerKind::kRelu6 || layer.is_closer)

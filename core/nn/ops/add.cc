@@ -10,9 +10,13 @@ class AddLayer : public BufferedLayer {
       : BufferedLayer(workspace, step, step.limit != Limit::kNone) {}
 
   Tensor Forward(std::span<const Tensor> inputs) override {
-    const Sums sums = Scratch(info().output, inputs[0].batch);
-    backend().Add(inputs[0], inputs[1], sums);
-    return NarrowOutput(sums);
+    const Epilogue epilogue = OutputEpilogue(inputs[0].batch);
+    if (is_last()) {
+      backend().Add(inputs[0], inputs[1], epilogue.sums);
+      return NarrowOutput(epilogue.sums);
+    }
+    backend().AddAndNarrow(inputs[0], inputs[1], epilogue);
+    return epilogue.output;
   }
 
   Tensor Backward(const Tensor& error) override { return Gated(error, ErrorBuffer(error.batch)); }

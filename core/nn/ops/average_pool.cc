@@ -16,28 +16,30 @@ class AvgPoolLayer : public BufferedLayer {
     const int places = info().window.places();
     const int bits = kMultiplierBits + BitWidth(places) - 1;
     const std::vector<int32_t> share(info().output.channels, ((1 << bits) + places / 2) / places);
-    scaling_ = {workspace.arena.Copy(share), -bits};
-    scaling_.plans = workspace.plans;
+    share_ = {.multipliers = workspace.arena.Copy(share),
+              .multiplier_exponent = -bits,
+              .plans = workspace.plans};
+    SetScaling(share_);
   }
 
   Tensor Forward(std::span<const Tensor> inputs) override {
     const Sums sums = Scratch(info().output, inputs[0].batch);
     convolution_->Forward(inputs[0], ones_, nullptr, sums);
-    return NarrowOutput(sums, scaling_);
+    return NarrowOutput(sums);
   }
 
   Tensor Backward(const Tensor& error) override {
     const Sums sums = Scratch(info().input, error.batch);
     convolution_->InputGradient({error.data, error.exponents, info().output, error.batch}, ones_,
                                 sums);
-    backend().Scale(sums, scaling_);
+    backend().Scale(sums, share_);
     return NarrowError(sums);
   }
 
  private:
   std::unique_ptr<Convolution> convolution_;
   Parameter ones_;
-  Scaling scaling_;
+  Scaling share_;
 };
 
 }  // namespace

@@ -14,9 +14,8 @@ class GlobalPoolLayer : public BufferedLayer {
   }
 
   Tensor Backward(const Tensor& error) override {
-    const Sums sums = Scratch(info().input, error.batch);
-    backend().Spread(error, sums);
-    return NarrowError(sums);
+    backend().SpreadAndNarrow(error, ErrorEpilogue(ErrorBuffer(error.batch)));
+    return ErrorBuffer(error.batch);
   }
 };
 

@@ -27,7 +27,7 @@ Scaling StepScaling(const ChannelScales& scales, Arena& arena) {
 class ProductLayer : public BufferedLayer {
  public:
   ProductLayer(Workspace& workspace, const Step& step)
-      : BufferedLayer(workspace, step),
+      : BufferedLayer(workspace, step, !step.shares_error),
         shape_(info().product()),
         trains_(info().weights >= workspace.first_trainable),
         convolution_(backend().Plan(
@@ -35,19 +35,24 @@ class ProductLayer : public BufferedLayer {
     if (step.pool >= 0) pooling_ = NewPooling(workspace.architecture.layers()[step.pool]);
     const ChannelScales& scales = info().scales;
     if (scales.empty()) return;
-    scaling_.multipliers = workspace.arena.Copy(scales.multipliers);
-    if (!scales.offsets.empty()) scaling_.offsets = workspace.arena.Copy(scales.offsets);
-    scaling_.offset_exponent = scales.offset_exponent;
+    SetScaling({.multipliers = workspace.arena.Copy(scales.multipliers),
+                .offsets = scales.offsets.empty() ? nullptr : workspace.arena.Copy(scales.offsets),
+                .offset_exponent = scales.offset_exponent});
     if (trains_) step_scaling_ = StepScaling(scales, workspace.arena);
   }
 
   Tensor Forward(std::span<const Tensor> inputs) override {
     input_ = {inputs[0].data, inputs[0].exponents, shape_.input, inputs[0].batch};
     const std::vector<Parameter>& parameters = workspace().parameters;
-    const Sums sums = Scratch(info().output, input_.batch);
-    convolution_->Forward(input_, parameters[info().weights],
-                          info().bias >= 0 ? &parameters[info().bias] : nullptr, sums);
-    return NarrowOutput(sums, scaling_, pooling_ ? &*pooling_ : nullptr);
+    const Parameter& weights = parameters[info().weights];
+    const Parameter* bias = info().bias >= 0 ? &parameters[info().bias] : nullptr;
+    const Epilogue epilogue = OutputEpilogue(input_.batch, pooling_ ? &*pooling_ : nullptr);
+    if (is_last()) {
+      convolution_->Forward(input_, weights, bias, epilogue.sums);
+      return NarrowOutput(epilogue.sums, epilogue.pooling);
+    }
+    backend().ForwardAndNarrow(*convolution_, input_, weights, bias, epilogue);
+    return epilogue.output;
   }
 
   Tensor Backward(const Tensor& error) override {
@@ -57,36 +62,50 @@ class ProductLayer : public BufferedLayer {
       Update(info().bias);
     }
     convolution_->WeightGradient(input_, own, workspace().gradient);
-    const Sums sums = Scratch(shape_.input, error.batch);
-    if (step().wants_error)
-      convolution_->InputGradient(Scaled(own), workspace().parameters[info().weights], sums);
+    const Tensor before = step().wants_error ? ErrorOfInput(Scaled(own)) : Tensor{};
     if (info().centred) backend().Centre(workspace().gradient, shape_.fan_in(), shape_.filters);
     Update(info().weights);
-    // Last, because it may overwrite `own`.
-    return step().wants_error ? NarrowError(sums) : Tensor{};
+    return before;
   }
 
  private:
-  Tensor SharedError(int batch) const {
-    return {workspace().error.data, workspace().error.exponents, info().output, batch};
+  // One of the two shared buffers, which does not hold `busy`.
+  Tensor Beside(const Tensor& busy, const Shape& shape) const {
+    const auto& [first, second] = workspace().errors;
+    const Tensor& spare = busy.data == first.data ? second : first;
+    return {spare.data, spare.exponents, shape, busy.batch};
   }
 
   // The error before the clamp and the pooling.
   Tensor ProductError(const Tensor& error) const {
-    if (!pooling_) return Gated(error, SharedError(error.batch));
+    const Tensor spare = Beside(error, info().output);
+    if (!pooling_) {
+      const Tensor shaped{error.data, error.exponents, info().output, error.batch};
+      return step().is_gated ? shaped : Gated(shaped, spare);
+    }
     const int8_t* gate = step().limit == Limit::kRelu ? Output(error.batch).data : nullptr;
-    backend().Unpool(error, gate, *pooling_, SharedError(error.batch));
-    return SharedError(error.batch);
+    backend().Unpool(error, gate, *pooling_, spare);
+    return spare;
   }
 
   // The error before the multipliers too.
   Tensor Scaled(const Tensor& error) const {
-    if (scaling_.multipliers == nullptr) return error;
-    const Sums sums = Scratch(info().output, error.batch);
-    backend().Widen(error, {scaling_.multipliers}, sums);
-    backend().Narrow(sums, {workspace().recipe.error_rounding, Key(Purpose::kScaledError)}, nullptr,
-                     SharedError(error.batch));
-    return SharedError(error.batch);
+    if (!has_multipliers()) return error;
+    Epilogue epilogue = ErrorEpilogue(Beside(error, info().output));
+    epilogue.narrowing.key = Key(Purpose::kScaledError);
+    backend().WidenAndNarrow(error, {scaling().multipliers}, epilogue);
+    return epilogue.output;
+  }
+
+  Tensor ErrorOfInput(const Tensor& error) const {
+    const Tensor before =
+        step().shares_error ? Beside(error, info().input) : ErrorBuffer(error.batch);
+    Epilogue epilogue = ErrorEpilogue({before.data, before.exponents, shape_.input, before.batch});
+    epilogue.gating = step().input_limit;
+    epilogue.gate = input_;
+    backend().InputGradientAndNarrow(*convolution_, error, workspace().parameters[info().weights],
+                                     epilogue);
+    return before;
   }
 
   void Update(int tensor) const {
@@ -105,7 +124,6 @@ class ProductLayer : public BufferedLayer {
   bool trains_;
   std::unique_ptr<Convolution> convolution_;
   std::optional<Pooling> pooling_;
-  Scaling scaling_;
   std::optional<Scaling> step_scaling_;
   Tensor input_;
 };

@@ -42,6 +42,13 @@ struct Emulated : Layout {
   static Vector Load(const void* from) { return LoadFirst(from, kLanes); }
   static void Store(void* to, const Vector& value) { StoreFirst(to, kLanes, value); }
 
+  static void StoreBytes(int8_t* to, const Vector (&vectors)[4], int8_t floor) {
+    for (const Vector& vector : vectors) {
+      for (const uint32_t value : vector)
+        *to++ = static_cast<int8_t>(Clamp<int32_t>(static_cast<int32_t>(value), floor, 127));
+    }
+  }
+
   // vpdpbusd: unsigned bytes of a times signed bytes of b, with a sum that wraps.
   template <bool kSigned>
   [[gnu::noinline]] static Vector Dot(Vector sums, const Vector& a, const Vector& b) {

@@ -34,6 +34,35 @@ struct Product {
   int groups = 0;
 };
 
+// Groups of a depthwise convolution, in which each channel meets only its own. Channel c of a tap's
+// pixel p is the group at taps[tap] + p * step + 4 * c. Signs and offsets are as in Product.
+struct ChannelTaps {
+  const int8_t* const* taps = nullptr;
+  int count = 0;
+  int64_t step = 0;
+  bool is_signed = false;
+  int offset = 0;
+  int pixels = 0;
+  int channels = 0;
+};
+
+// to[p * to_step + c] = the sum over the taps of a[tap][p][c] . weights[tap][c].
+struct ChannelProduct {
+  ChannelTaps a;
+  const int8_t* const* weights = nullptr;
+  int32_t* to = nullptr;
+  int64_t to_step = 0;
+};
+
+// to[tap * to_step + c] += the sum over the pixels of a[tap][p][c] . b[p][c]. Whole vectors are
+// added.
+struct ChannelSums {
+  ChannelTaps a;
+  const int8_t* b = nullptr;
+  int32_t* to = nullptr;
+  int64_t to_step = 0;
+};
+
 // Weaves four byte matrices into one of groups: to[row][column][i] = from[i][row][column] ^ flip.
 struct Weave {
   const int8_t* from[kGroup] = {};
@@ -49,6 +78,20 @@ struct Weave {
 struct Stretch {
   int64_t first = 0;
   int64_t count = 0;
+};
+
+// The least and the most of some sums and zero.
+struct Extremes {
+  int32_t low = 0;
+  int32_t high = 0;
+
+  NITI_INLINE constexpr uint32_t range() const { return Magnitude(low) | Magnitude(high); }
+};
+
+// A value for each channel, repeated over enough pixels to fill whole vectors, or over all of them.
+struct Tiled {
+  const int32_t* values = nullptr;
+  int64_t period = 0;
 };
 
 // The two shapes of one sample's pooling. The input has its padding already.
@@ -69,19 +112,31 @@ struct Kernels {
   GroupedKernels grouped;
 
   void (*multiply)(const Product& product);
+  void (*multiply_channels)(const ChannelProduct& product);
+  void (*sum_channels)(const ChannelSums& sums);
   void (*weave)(const Weave& weave);
+  // Transposes a matrix of groups: to[group][row] = from[row][group]. Strides count bytes.
+  void (*turn)(const int8_t* from, int64_t from_stride, int8_t* to, int64_t to_stride, int rows,
+               int groups);
   // to = clamp(from, -offset, offset) + offset.
   void (*add_offset)(const int8_t* from, int offset, int8_t* to, int64_t count);
   // The index of the first value beyond +-limit, or `count`.
   int64_t (*find_beyond)(const int8_t* values, int limit, int64_t count);
   uint32_t (*range)(const int32_t* values, int64_t count);
-  void (*add_bias)(const int8_t* bias, int shift, int32_t* sums, const Shape& shape);
+  // Align, of each value.
+  void (*align_bytes)(const int8_t* from, int shift, int32_t* to, int64_t count);
+  void (*align)(const int32_t* from, int shift, int32_t* to, int64_t count);
+  // Adds the bias first, if it has values.
+  Extremes (*measure)(int32_t* sums, int64_t count, Tiled bias);
+  // Adds to `sums`.
   void (*sum_rows)(const int8_t* values, int64_t rows, int columns, int32_t* sums);
-  // Returns the new range. `offsets` is scratch for one pixel.
-  uint32_t (*scale)(const Scaling& scaling, ScalePlan plan, int32_t* sums, const Shape& shape,
-                    int32_t* offsets);
+  // Without multipliers it only clamps. The offsets have their period.
+  Extremes (*scale)(int32_t* sums, int64_t count, ScalePlan plan, Tiled multipliers,
+                    const int32_t* offsets);
   void (*widen)(const int8_t* from, Widening widening, int32_t* to, int channels, Stretch stretch);
-  void (*narrow)(const int32_t* from, int shift, Narrowing narrowing, int8_t* to, Stretch stretch);
+  // Sums above the ceiling count as that.
+  void (*narrow)(const int32_t* from, int32_t ceiling, int shift, const Narrowing& narrowing,
+                 int8_t* to, Stretch stretch);
   void (*gate)(const int8_t* from, const int8_t* gate, int8_t* to, int64_t count);
   void (*gate_six)(const int8_t* from, const int8_t* gate, int32_t six, int8_t* to, int64_t count);
   void (*dropout)(const int8_t* from, RandomKey key, int8_t* to, Stretch stretch);
@@ -91,8 +146,10 @@ struct Kernels {
   void (*pool)(const int8_t* from, PoolShape shape, int8_t* to, uint8_t* winners);
   void (*unpool)(const int8_t* from, const uint8_t* winners, PoolShape shape, int16_t* sums,
                  int8_t* to);
-  // For values of at most 30 bits. Returns the new range. `sums` is scratch for a row.
-  uint32_t (*centre)(int32_t* values, int64_t rows, int columns, int64_t* sums);
+  // Adds to `sums`. Of more than one row, values have at most 30 bits.
+  void (*sum_columns)(const int32_t* values, int64_t rows, int columns, int64_t* sums);
+  // Returns the new range.
+  uint32_t (*subtract_row)(int32_t* values, int64_t rows, int columns, const int32_t* row);
   void (*update)(const int32_t* gradient, UpdateRule rule, StepScale scale, Parameter parameter,
                  Stretch stretch);
 };

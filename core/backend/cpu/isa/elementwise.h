@@ -40,65 +40,50 @@ struct Elementwise {
     return range;
   }
 
-  static void AddBias(const int8_t* __restrict bias, int shift, int32_t* __restrict sums,
-                      const Shape& shape) {
-    // A block of whole pixels fills the vectors even when a pixel has few channels.
-    constexpr int kBlock = 512;
-    const int channels = shape.channels;
-    const int64_t size = int64_t{shape.height} * shape.width * channels;
-    const int64_t period =
-        channels > kBlock ? channels : Min<int64_t>(size, kBlock - kBlock % channels);
-    int32_t aligned[kBlock];
-    for (int64_t first = 0; first < period; first += kBlock) {
-      const int64_t count = Min<int64_t>(kBlock, period - first);
-      const int64_t distinct = Min<int64_t>(count, channels);
-      for (int64_t i = 0; i < distinct; ++i) aligned[i] = Align(bias[first + i], shift);
-      for (int64_t i = distinct; i < count; ++i) aligned[i] = aligned[i - distinct];
-      for (int64_t at = first; at < size; at += period) {
-        const int64_t run = Min(count, size - at);
-        for (int64_t i = 0; i < run; ++i) sums[at + i] += aligned[i];
+  template <typename T>
+  static void AlignAll(const T* __restrict from, int shift, int32_t* __restrict to, int64_t count) {
+    for (int64_t i = 0; i < count; ++i) to[i] = Align(from[i], shift);
+  }
+
+  // 256 bytes sum within an int16, of which a vector holds twice as many.
+  static void SumRows(const int8_t* __restrict values, int64_t rows, int columns,
+                      int32_t* __restrict sums) {
+    constexpr int kRows = 256;
+    constexpr int kColumns = 64;
+    for (int64_t first = 0; first < rows; first += kRows) {
+      const int8_t* block = values + first * columns;
+      const int64_t end = Min<int64_t>(kRows, rows - first) * columns;
+      for (int column = 0; column < columns; column += kColumns) {
+        // What is read past the last column is not used.
+        int16_t part[kColumns] = {};
+        for (int64_t at = column; at < end; at += columns) {
+          for (int i = 0; i < kColumns; ++i)
+            part[i] = static_cast<int16_t>(part[i] + block[at + i]);
+        }
+        for (int i = 0; i < Min(kColumns, columns - column); ++i) sums[column + i] += part[i];
       }
     }
   }
 
-  static void SumRows(const int8_t* __restrict values, int64_t rows, int columns,
-                      int32_t* __restrict sums) {
-    for (int64_t row = 0; row < rows; ++row, values += columns) {
-      for (int i = 0; i < columns; ++i) sums[i] += values[i];
+  static void Widen(const int8_t* __restrict from, Widening widening, int32_t* __restrict to,
+                    int channels, Stretch stretch) {
+    if (const int32_t* __restrict multipliers = widening.multipliers) {
+      for (int64_t at = 0; at < stretch.count; at += channels) {
+        for (int c = 0; c < channels; ++c) to[at + c] = from[at + c] * multipliers[c];
+      }
+      return;
     }
-  }
-
-  template <Rounding kRounding>
-  static void NarrowAs(const int32_t* __restrict from, int shift, Narrowing narrowing,
-                       int8_t* __restrict to, Stretch stretch) {
-    const int32_t low = narrowing.relu ? 0 : -127;
     auto index = static_cast<uint32_t>(stretch.first);
-    for (int64_t i = 0; i < stretch.count; ++i, ++index) {
-      const int32_t value = RoundingShift(from[i], shift, kRounding, narrowing.key.Bits(index));
-      to[i] = static_cast<int8_t>(Clamp(value, low, 127));
-    }
+    for (int64_t i = 0; i < stretch.count; ++i, ++index)
+      to[i] = from[i] * KeptFactor(widening, index);
   }
 
-  // The commonest narrowing. With ReLU first, rounding has no sign to restore.
-  static void NarrowPositive(const int32_t* __restrict from, int shift, int8_t* __restrict to,
-                             int64_t count) {
-    const uint32_t half = uint32_t{1} << shift >> 1;
+  // PassesSix, in bytes.
+  static void GateSix(const int8_t* from, const int8_t* __restrict gate, int32_t six, int8_t* to,
+                      int64_t count) {
+    const auto passing = static_cast<uint8_t>(Clamp(six, 1, 128) - 1);
     for (int64_t i = 0; i < count; ++i)
-      to[i] =
-          static_cast<int8_t>(Min((static_cast<uint32_t>(Max(from[i], 0)) + half) >> shift, 127U));
-  }
-
-  static void Narrow(const int32_t* from, int shift, Narrowing narrowing, int8_t* to,
-                     Stretch stretch) {
-    if (narrowing.rounding == Rounding::kNearest && narrowing.relu) {
-      NarrowPositive(from, shift, to, stretch.count);
-    } else if (narrowing.rounding == Rounding::kNearest) {
-      NarrowAs<Rounding::kNearest>(from, shift, narrowing, to, stretch);
-    } else if (narrowing.rounding == Rounding::kStochastic) {
-      NarrowAs<Rounding::kStochastic>(from, shift, narrowing, to, stretch);
-    } else {
-      NarrowAs<Rounding::kPseudoStochastic>(from, shift, narrowing, to, stretch);
-    }
+      to[i] = static_cast<int8_t>(from[i] & (static_cast<uint8_t>(gate[i] - 1) < passing ? -1 : 0));
   }
 
   static void Gate(const int8_t* from, const int8_t* __restrict gate, int8_t* to, int64_t count) {
@@ -123,15 +108,20 @@ struct Elementwise {
     }
   }
 
-  static uint32_t Centre(int32_t* __restrict values, int64_t rows, int columns,
+  static void SumColumns(const int32_t* __restrict values, int64_t rows, int columns,
                          int64_t* __restrict sums) {
-    for (int i = 0; i < columns; ++i) sums[i] = 0;
-    for (int64_t at = 0; at < rows * columns; at += columns) {
-      for (int i = 0; i < columns; ++i) sums[i] += values[at + i];
+    int64_t row = 0;
+    // Two values of 30 bits sum within an int32.
+    for (; row + 2 <= rows; row += 2, values += 2 * columns) {
+      for (int i = 0; i < columns; ++i) sums[i] += values[i] + values[columns + i];
     }
-    for (int i = 0; i < columns; ++i) sums[i] /= rows;
+    for (int i = 0; i < columns && row < rows; ++i) sums[i] += values[i];
+  }
+
+  static uint32_t SubtractRow(int32_t* __restrict values, int64_t rows, int columns,
+                              const int32_t* __restrict row) {
     for (int64_t at = 0; at < rows * columns; at += columns) {
-      for (int i = 0; i < columns; ++i) values[at + i] -= static_cast<int32_t>(sums[i]);
+      for (int i = 0; i < columns; ++i) values[at + i] -= row[i];
     }
     return Range(values, rows * columns);
   }

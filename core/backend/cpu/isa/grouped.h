@@ -6,7 +6,7 @@
 #include "core/arith/bits.h"
 #include "core/backend/cpu/grouped_kernels.h"
 
-// Depthwise and grouped convolutions, as loops along the channels that the compiler vectorises. The
+// Grouped convolutions, as loops along the channels that the compiler vectorises. The
 // template parameter only keeps each instruction set's copy apart.
 
 namespace niti::cpu {
@@ -26,8 +26,6 @@ struct Grouped {
                  1),
           width((in.width + 2 * window.pad_x + window.extra_x - window.width) / window.stride_x +
                 1) {}
-
-    bool depthwise() const { return depth == 1 && share == 1; }
 
     // Calls visit(input, weight, count) for each row of an output pixel's window: the places of its
     // first value and weight, and how many of its pixels are inside the image.
@@ -65,20 +63,6 @@ struct Grouped {
     int width;
   };
 
-  NITI_INLINE static void AddProducts(const int8_t* __restrict a, const int8_t* __restrict b,
-                                      int32_t* __restrict to, int64_t count) {
-    for (int64_t i = 0; i < count; ++i) to[i] += static_cast<int16_t>(a[i] * b[i]);
-  }
-
-  // Three neighbouring pixels at once. Two products fit int16.
-  NITI_INLINE static void AddThree(const int8_t* __restrict a, const int8_t* __restrict b,
-                                   int32_t* __restrict to, int64_t count) {
-    for (int64_t i = 0; i < count; ++i) {
-      to[i] += static_cast<int16_t>(a[i] * b[i] + a[count + i] * b[count + i]) +
-               static_cast<int16_t>(a[2 * count + i] * b[2 * count + i]);
-    }
-  }
-
   NITI_INLINE static void AddMultiple(int8_t a, const int8_t* __restrict b, int32_t* __restrict to,
                                       int64_t count) {
     for (int64_t i = 0; i < count; ++i) to[i] += static_cast<int16_t>(a * b[i]);
@@ -90,14 +74,9 @@ struct Grouped {
     for (int pixel = 0; pixel < s.height * s.width; ++pixel, sums += n) {
       __builtin_memset(sums, 0, n * sizeof *sums);
       s.ForEachRow(pixel / s.width, pixel % s.width, [&](int64_t in, int64_t weight, int count) {
-        if (!s.depthwise()) {
-          return s.ForEachInput(in, weight, count, [&](int64_t i, int64_t k, int64_t filter) {
-            AddMultiple(x[i], w + k, sums + filter, s.share);
-          });
-        }
-        int i = 0;
-        for (; i + 3 <= count; i += 3) AddThree(x + in + i * n, w + weight + i * n, sums, n);
-        for (; i < count; ++i) AddProducts(x + in + i * n, w + weight + i * n, sums, n);
+        s.ForEachInput(in, weight, count, [&](int64_t i, int64_t k, int64_t filter) {
+          AddMultiple(x[i], w + k, sums + filter, s.share);
+        });
       });
     }
   }
@@ -109,14 +88,11 @@ struct Grouped {
     __builtin_memset(sums, 0, sizeof *sums * s.in.height * s.in.width * s.in.channels);
     for (int pixel = 0; pixel < s.height * s.width; ++pixel, e += n) {
       s.ForEachRow(pixel / s.width, pixel % s.width, [&](int64_t in, int64_t weight, int count) {
-        if (!s.depthwise()) {
-          return s.ForEachInput(in, weight, count, [&](int64_t i, int64_t k, int64_t filter) {
-            int32_t sum = 0;
-            for (int64_t f = 0; f < s.share; ++f) sum += e[filter + f] * w[k + f];
-            sums[i] += sum;
-          });
-        }
-        for (int i = 0; i < count; ++i) AddProducts(e, w + weight + i * n, sums + in + i * n, n);
+        s.ForEachInput(in, weight, count, [&](int64_t i, int64_t k, int64_t filter) {
+          int32_t sum = 0;
+          for (int64_t f = 0; f < s.share; ++f) sum += e[filter + f] * w[k + f];
+          sums[i] += sum;
+        });
       });
     }
   }
@@ -128,12 +104,9 @@ struct Grouped {
     for (auto pixel = static_cast<int>(first); pixel < end; ++pixel) {
       const int8_t* e = error + pixel * n;
       s.ForEachRow(pixel / s.width, pixel % s.width, [&](int64_t in, int64_t weight, int count) {
-        if (!s.depthwise()) {
-          return s.ForEachInput(in, weight, count, [&](int64_t i, int64_t k, int64_t filter) {
-            AddMultiple(x[i], e + filter, sums + k, s.share);
-          });
-        }
-        for (int i = 0; i < count; ++i) AddProducts(e, x + in + i * n, sums + weight + i * n, n);
+        s.ForEachInput(in, weight, count, [&](int64_t i, int64_t k, int64_t filter) {
+          AddMultiple(x[i], e + filter, sums + k, s.share);
+        });
       });
     }
   }

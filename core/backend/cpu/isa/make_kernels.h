@@ -1,11 +1,13 @@
 #ifndef NITI_CORE_BACKEND_CPU_ISA_MAKE_KERNELS_H_
 #define NITI_CORE_BACKEND_CPU_ISA_MAKE_KERNELS_H_
 
+#include "core/backend/cpu/isa/channelwise.h"
 #include "core/backend/cpu/isa/elementwise.h"
 #include "core/backend/cpu/isa/grouped.h"
 #include "core/backend/cpu/isa/multiply.h"
-#include "core/backend/cpu/isa/rearrange.h"
-#include "core/backend/cpu/isa/scaling.h"
+#include "core/backend/cpu/isa/narrowing.h"
+#include "core/backend/cpu/isa/pooler.h"
+#include "core/backend/cpu/isa/weave.h"
 #include "core/backend/cpu/kernels.h"
 
 namespace niti::cpu {
@@ -22,22 +24,28 @@ constexpr Kernels MakeKernels(const WinogradKernels* winograd = nullptr) {
       .winograd = winograd,
       .grouped = {Grouped<Isa>::Forward, Grouped<Isa>::InputGradient, Grouped<Isa>::WeightGradient},
       .multiply = Multiply<Isa>,
-      .weave = Rearrange<Isa>::WeaveRows,
+      .multiply_channels = Channelwise<Isa>::Multiply,
+      .sum_channels = Channelwise<Isa>::Sum,
+      .weave = Weaver<Isa>::Run,
+      .turn = Weaver<Isa>::Turn,
       .add_offset = Loops::AddOffset,
       .find_beyond = Loops::FindBeyond,
       .range = Loops::Range,
-      .add_bias = Loops::AddBias,
+      .align_bytes = Loops::template AlignAll<int8_t>,
+      .align = Loops::template AlignAll<int32_t>,
+      .measure = Narrower<Isa>::Measure,
       .sum_rows = Loops::SumRows,
-      .scale = ScalingLoops<Isa>::Scale,
-      .widen = ScalingLoops<Isa>::Widen,
-      .narrow = Loops::Narrow,
+      .scale = Narrower<Isa>::Scale,
+      .widen = Loops::Widen,
+      .narrow = Narrower<Isa>::Narrow,
       .gate = Loops::Gate,
-      .gate_six = ScalingLoops<Isa>::GateSix,
+      .gate_six = Loops::GateSix,
       .dropout = Loops::Dropout,
       .add = Loops::Add,
-      .pool = Rearrange<Isa>::Pool,
-      .unpool = Rearrange<Isa>::Unpool,
-      .centre = Loops::Centre,
+      .pool = Pooler<Isa>::Pool,
+      .unpool = Pooler<Isa>::Unpool,
+      .sum_columns = Loops::SumColumns,
+      .subtract_row = Loops::SubtractRow,
       .update = Loops::Update};
 }
 

@@ -32,6 +32,14 @@ struct Vector256 {
   NITI_INLINE static void StoreFirst(int32_t* to, int count, Vector value) {
     _mm256_maskstore_epi32(to, First(count), value);
   }
+
+  // Stores four vectors as bytes, from `floor` to 127.
+  NITI_INLINE static void StoreBytes(int8_t* to, const Vector (&v)[4], int8_t floor) {
+    const Vector bytes =
+        _mm256_packs_epi16(_mm256_packs_epi32(v[0], v[1]), _mm256_packs_epi32(v[2], v[3]));
+    const Vector order = _mm256_setr_epi32(0, 4, 1, 5, 2, 6, 3, 7);
+    Store(to, _mm256_max_epi8(_mm256_permutevar8x32_epi32(bytes, order), _mm256_set1_epi8(floor)));
+  }
 };
 
 }  // namespace niti::cpu

@@ -25,6 +25,15 @@ struct Vector512 {
   NITI_INLINE static void StoreFirst(int32_t* to, int count, Vector value) {
     _mm512_mask_storeu_epi32(to, (1U << count) - 1, value);
   }
+
+  // Stores four vectors as bytes, from `floor` to 127.
+  NITI_INLINE static void StoreBytes(int8_t* to, const Vector (&v)[4], int8_t floor) {
+    const Vector bytes =
+        _mm512_packs_epi16(_mm512_packs_epi32(v[0], v[1]), _mm512_packs_epi32(v[2], v[3]));
+    const Vector order = _mm512_setr_epi32(0, 4, 8, 12, 1, 5, 9, 13, 2, 6, 10, 14, 3, 7, 11, 15);
+    Store(to, _mm512_max_epi8(_mm512_maskz_permutexvar_epi32(0xFFFF, order, bytes),
+                              _mm512_set1_epi8(floor)));
+  }
 };
 
 }  // namespace niti::cpu

@@ -32,6 +32,13 @@ struct VectorNeon {
     if (count > 1) to[1] = value[1];
     if (count > 2) to[2] = value[2];
   }
+
+  // Stores four vectors as bytes, from `floor` to 127.
+  NITI_INLINE static void StoreBytes(int8_t* to, const Vector (&v)[4], int8_t floor) {
+    const int8x8_t low = vqmovn_s16(vcombine_s16(vqmovn_s32(v[0]), vqmovn_s32(v[1])));
+    const int8x8_t high = vqmovn_s16(vcombine_s16(vqmovn_s32(v[2]), vqmovn_s32(v[3])));
+    vst1q_s8(to, vmaxq_s8(vcombine_s8(low, high), vdupq_n_s8(floor)));
+  }
 };
 
 }  // namespace niti::cpu

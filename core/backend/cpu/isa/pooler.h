@@ -1,19 +1,18 @@
-#ifndef NITI_CORE_BACKEND_CPU_ISA_REARRANGE_H_
-#define NITI_CORE_BACKEND_CPU_ISA_REARRANGE_H_
+#ifndef NITI_CORE_BACKEND_CPU_ISA_POOLER_H_
+#define NITI_CORE_BACKEND_CPU_ISA_POOLER_H_
 
 #include <cstdint>
 
 #include "core/backend/cpu/kernels.h"
 
-// Weaving and pooling on 16-byte vectors, which both architectures have. The template parameter
+// Pooling on 16-byte vectors, which both architectures have. The template parameter
 // only keeps each instruction set's copy apart.
 
 namespace niti::cpu {
 
 template <typename Isa>
-struct Rearrange {
+struct Pooler {
   using Bytes = int8_t __attribute__((vector_size(16)));
-  using Pairs = int16_t __attribute__((vector_size(16)));
 
   NITI_INLINE static Bytes Load(const void* from) {
     Bytes bytes;
@@ -24,48 +23,6 @@ struct Rearrange {
   template <typename Vector>
   NITI_INLINE static void Store(void* to, Vector vector) {
     __builtin_memcpy(to, &vector, sizeof vector);
-  }
-
-  NITI_INLINE static Pairs ZipLow(Bytes a, Bytes b) {
-    return __builtin_bit_cast(Pairs, __builtin_shufflevector(a, b, 0, 16, 1, 17, 2, 18, 3, 19, 4,
-                                                             20, 5, 21, 6, 22, 7, 23));
-  }
-
-  NITI_INLINE static Pairs ZipHigh(Bytes a, Bytes b) {
-    return __builtin_bit_cast(Pairs, __builtin_shufflevector(a, b, 8, 24, 9, 25, 10, 26, 11, 27, 12,
-                                                             28, 13, 29, 14, 30, 15, 31));
-  }
-
-  NITI_INLINE static void StoreZipped(int8_t* to, Pairs a, Pairs b) {
-    Store(to, __builtin_shufflevector(a, b, 0, 8, 1, 9, 2, 10, 3, 11));
-    Store(to + 16, __builtin_shufflevector(a, b, 4, 12, 5, 13, 6, 14, 7, 15));
-  }
-
-  static void WeaveRows(const Weave& request) {
-    Weave w = request;
-    if (w.from_stride == w.columns && w.to_stride == w.columns * kGroup) {
-      w.columns *= w.rows;
-      w.rows = 1;
-    }
-    for (int64_t row = 0; row < w.rows; ++row) {
-      const int64_t at = row * w.from_stride;
-      int8_t* to = w.to + row * w.to_stride;
-      if (w.columns < 16) {
-        for (int64_t i = 0; i < w.columns * kGroup; ++i) {
-          to[i] = static_cast<int8_t>(w.from[i % kGroup][at + i / kGroup] ^ w.flip);
-        }
-        continue;
-      }
-      for (int64_t next = 0; next < w.columns; next += 16) {
-        const int64_t i = Min(next, w.columns - 16);  // the last vector overlaps the one before
-        const Bytes a = Load(w.from[0] + at + i) ^ w.flip;
-        const Bytes b = Load(w.from[1] + at + i) ^ w.flip;
-        const Bytes c = Load(w.from[2] + at + i) ^ w.flip;
-        const Bytes d = Load(w.from[3] + at + i) ^ w.flip;
-        StoreZipped(to + i * kGroup, ZipLow(a, b), ZipLow(c, d));
-        StoreZipped(to + i * kGroup + 32, ZipHigh(a, b), ZipHigh(c, d));
-      }
-    }
   }
 
   // kSide is the window's side where it is known to be square, and otherwise 0. kNarrow says that
@@ -155,4 +112,4 @@ struct Rearrange {
 
 }  // namespace niti::cpu
 
-#endif  // NITI_CORE_BACKEND_CPU_ISA_REARRANGE_H_
+#endif  // NITI_CORE_BACKEND_CPU_ISA_POOLER_H_

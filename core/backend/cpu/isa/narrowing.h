@@ -1,0 +1,181 @@
+#ifndef NITI_CORE_BACKEND_CPU_ISA_NARROWING_H_
+#define NITI_CORE_BACKEND_CPU_ISA_NARROWING_H_
+
+#include <cstdint>
+
+#include "core/backend/cpu/kernels.h"
+
+// The way from sums to int8, in whole vectors. It is core/arith's arithmetic, with the sign folded
+// into the rounding, and the few values that do not fill a vector go through core/arith itself.
+
+namespace niti::cpu {
+
+template <typename Isa>
+class Narrower {
+ public:
+  static Extremes Measure(int32_t* sums, int64_t count, Tiled bias) {
+    if (bias.values == nullptr) {
+      return Map<false>(
+          sums, count, count, [](const Ints& sum, int64_t) NITI_INLINED { return sum; },
+          [](int32_t sum, int64_t) { return sum; });
+    }
+    const int32_t* values = bias.values;
+    return Map<true>(
+        sums, count, bias.period,
+        [=](const Ints& sum, int64_t i) NITI_INLINED { return sum + Load(values + i); },
+        [=](int32_t sum, int64_t i) { return sum + values[i]; });
+  }
+
+  static Extremes Scale(int32_t* sums, int64_t count, ScalePlan plan, Tiled multipliers,
+                        const int32_t* offsets) {
+    const auto clamped = [=](const Ints& sum) NITI_INLINED {
+      return Least(Most(sum, Ints{} + plan.low), Ints{} + plan.high);
+    };
+    const int32_t* factors = multipliers.values;
+    if (factors == nullptr) {
+      return Map<true>(
+          sums, count, count, [=](const Ints& sum, int64_t) NITI_INLINED { return clamped(sum); },
+          [=](int32_t sum, int64_t) { return Clamp(sum, plan.low, plan.high); });
+    }
+    const auto one = [=](int32_t sum, int64_t i) {
+      return Clamp(ScaleSum(plan, sum, factors[i]) + offsets[i], plan.low, plan.high);
+    };
+    const Ints after = Ints{} + plan.after;
+    const auto scaled = [=](const Ints& sum, int64_t i) NITI_INLINED {
+      return clamped((sum * Load(factors + i) >> after) + Load(offsets + i));
+    };
+    if (plan.before == 0) return Map<true>(sums, count, multipliers.period, scaled, one);
+    // Halving last leaves room for the nudge, whatever the sum.
+    const Ints before = Ints{} + (plan.before - 1);
+    const auto shifted = [=](const Ints& sum, int64_t i) NITI_INLINED {
+      return scaled((((sum + (sum >> 31)) >> before) + 1) >> 1, i);
+    };
+    return Map<true>(sums, count, multipliers.period, shifted, one);
+  }
+
+  static void Narrow(const int32_t* from, int32_t ceiling, int shift, const Narrowing& narrowing,
+                     int8_t* to, Stretch stretch) {
+    // A nudge could take a sum of 31 bits past int32.
+    const bool has_room = shift < 24 && narrowing.fixed_shift < 0;
+    int64_t done = 0;
+    if (has_room && narrowing.rounding != Rounding::kPseudoStochastic)
+      done = NarrowVectors(from, ceiling, shift, narrowing, to, stretch);
+    const auto rest = narrowing.rounding == Rounding::kNearest ? NarrowAs<Rounding::kNearest>
+                      : narrowing.rounding == Rounding::kStochastic
+                          ? NarrowAs<Rounding::kStochastic>
+                          : NarrowAs<Rounding::kPseudoStochastic>;
+    if (done < stretch.count)
+      rest(from + done, ceiling, shift, narrowing, to + done,
+           {stretch.first + done, stretch.count - done});
+  }
+
+ private:
+  static constexpr int kLanes = Isa::kLanes;
+  // NOLINTBEGIN(modernize-use-using): GCC drops a size that depends on a template from an alias
+  typedef int32_t Ints __attribute__((vector_size(4 * kLanes)));
+  typedef uint32_t Words __attribute__((vector_size(4 * kLanes)));
+  // NOLINTEND(modernize-use-using)
+
+  NITI_INLINE static Ints Load(const int32_t* from) {
+    Ints values;
+    __builtin_memcpy(&values, from, sizeof values);
+    return values;
+  }
+  NITI_INLINE static Ints Least(const Ints& a, const Ints& b) { return a < b ? a : b; }
+  NITI_INLINE static Ints Most(const Ints& a, const Ints& b) { return a > b ? a : b; }
+
+  // Takes each sum, with its place in the period, through `many` or `one`.
+  template <bool kStores, typename Many, typename One>
+  NITI_INLINE static Extremes Map(int32_t* sums, int64_t count, int64_t period, const Many& many,
+                                  const One& one) {
+    Ints lows[2] = {};
+    Ints highs[2] = {};
+    Extremes found;
+    const auto take = [&](int64_t i, int half) NITI_INLINED {
+      const Ints values = many(Load(sums + i), i);
+      if constexpr (kStores) __builtin_memcpy(sums + i, &values, sizeof values);
+      lows[half] = Least(lows[half], values);
+      highs[half] = Most(highs[half], values);
+    };
+    for (; count > 0; count -= period, sums += period) {
+      const int64_t run = Min(period, count);
+      int64_t i = 0;
+      for (; i + 2 * kLanes <= run; i += 2 * kLanes) {
+        take(i, 0);
+        take(i + kLanes, 1);
+      }
+      for (; i + kLanes <= run; i += kLanes) take(i, 0);
+      for (; i < run; ++i) {
+        const int32_t value = one(sums[i], i);
+        if constexpr (kStores) sums[i] = value;
+        found = {Min(found.low, value), Max(found.high, value)};
+      }
+    }
+    int32_t lanes[2][kLanes];
+    const Ints both[2] = {Least(lows[0], lows[1]), Most(highs[0], highs[1])};
+    __builtin_memcpy(lanes, both, sizeof lanes);
+#pragma GCC unroll 1
+    for (int i = 0; i < kLanes; ++i)
+      found = {Min(found.low, lanes[0][i]), Max(found.high, lanes[1][i])};
+    return found;
+  }
+
+  // Returns how many it has done.
+  template <typename Nudged>
+  NITI_INLINE static int64_t Pack(const int32_t* from, int shift, bool relu, int8_t* to,
+                                  int64_t count, const Nudged& nudged) {
+    const Ints shifts = Ints{} + shift;
+    const int8_t floor = relu ? 0 : -127;
+    int64_t at = 0;
+    for (; at + 4 * kLanes <= count; at += 4 * kLanes) {
+      typename Isa::Vector parts[4];
+#pragma GCC unroll 4
+      for (int i = 0; i < 4; ++i)
+        parts[i] = __builtin_bit_cast(typename Isa::Vector,
+                                      nudged(Load(from + at + i * kLanes)) >> shifts);
+      Isa::StoreBytes(to + at, parts, floor);
+    }
+    return at;
+  }
+
+  // Rounding a negative sum's magnitude with the nudge n is rounding the sum itself with ~n.
+  static int64_t NarrowVectors(const int32_t* from, int32_t ceiling, int shift, Narrowing narrowing,
+                               int8_t* to, Stretch stretch) {
+    const Ints top = Ints{} + ceiling;
+    const int32_t half = 1 << shift >> 1;
+    const int32_t mask = (1 << shift) - 1;
+    const bool relu = narrowing.relu;
+    if (shift == 0 || (relu && narrowing.rounding == Rounding::kNearest)) {
+      return Pack(from, shift, relu, to, stretch.count,
+                  [&](const Ints& sum) NITI_INLINED { return Least(sum, top) + half; });
+    }
+    if (narrowing.rounding == Rounding::kNearest) {
+      return Pack(from, shift, relu, to, stretch.count,
+                  [&](const Ints& sum) NITI_INLINED { return sum + half + (sum >> 31); });
+    }
+    uint32_t first[kLanes];
+    for (int i = 0; i < kLanes; ++i) first[i] = static_cast<uint32_t>(stretch.first + i);
+    Words index = __builtin_bit_cast(Words, first);
+    const auto stochastic = [&](const Ints& sum) NITI_INLINED {
+      const Ints bits = __builtin_bit_cast(Ints, narrowing.key.BitsOf(index));
+      index += kLanes;
+      return sum + ((bits ^ (sum >> 31)) & mask);
+    };
+    if (!relu) return Pack(from, shift, relu, to, stretch.count, stochastic);
+    return Pack(from, shift, relu, to, stretch.count,
+                [&](const Ints& sum) NITI_INLINED { return stochastic(Least(sum, top)); });
+  }
+
+  template <Rounding kRounding>
+  static void NarrowAs(const int32_t* __restrict from, int32_t ceiling, int shift,
+                       Narrowing narrowing, int8_t* __restrict to, Stretch stretch) {
+    narrowing.rounding = kRounding;
+    auto index = static_cast<uint32_t>(stretch.first);
+    for (int64_t i = 0; i < stretch.count; ++i, ++index)
+      to[i] = NarrowValue(narrowing, Min(from[i], ceiling), shift, index);
+  }
+};
+
+}  // namespace niti::cpu
+
+#endif  // NITI_CORE_BACKEND_CPU_ISA_NARROWING_H_

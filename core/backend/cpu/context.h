@@ -39,6 +39,7 @@ struct Context {
     Scratch bytes;
     Scratch sums;
     Scratch rows;
+    Scratch block;  // sums on their way to int8
   };
 
   Context(const Kernels& isa, int threads) : kernels(isa), pool(threads), local(threads) {}

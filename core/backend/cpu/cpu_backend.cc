@@ -1,16 +1,14 @@
 #include "core/backend/cpu/cpu_backend.h"
 
 #include <algorithm>
+#include <atomic>
+#include <numeric>
 #include <optional>
 
 #include "core/backend/cpu/context.h"
-#include "core/backend/cpu/conv_forward.h"
-#include "core/backend/cpu/conv_input_gradient.h"
-#include "core/backend/cpu/conv_weight_gradient.h"
-#include "core/backend/cpu/grouped_convolution.h"
+#include "core/backend/cpu/cpu_convolution.h"
+#include "core/backend/cpu/layer_fillers.h"
 #include "core/backend/cpu/pooling.h"
-#include "core/backend/cpu/winograd_product.h"
-#include "core/backend/cpu/winograd_weight_gradient.h"
 #include "core/backend/reference/ranges.h"
 
 namespace niti::cpu {
@@ -18,114 +16,63 @@ namespace {
 
 constexpr int64_t kBytePiece = 1 << 15;
 
-class CpuConvolution : public Convolution {
- public:
-  CpuConvolution(Context& context, const ConvPlan& plan) : forward_(context, plan) {
-    if (plan.input_gradient) input_gradient_ = std::make_unique<ConvInputGradient>(context, plan);
-    if (plan.weight_gradient)
-      weight_gradient_ = std::make_unique<ConvWeightGradient>(context, plan);
-  }
-
-  void Forward(const Tensor& input, const Parameter& weights, const Parameter* bias,
-               const Sums& output) override {
-    forward_.Run(input, weights, bias, output);
-  }
-
-  void InputGradient(const Tensor& error, const Parameter& weights, const Sums& output) override {
-    input_gradient_->Run(error, weights, output);
-  }
-
-  void WeightGradient(const Tensor& input, const Tensor& error, const Gradient& output) override {
-    weight_gradient_->Run(input, error, output);
-  }
-
- private:
-  ConvForward forward_;
-  std::unique_ptr<ConvInputGradient> input_gradient_;
-  std::unique_ptr<ConvWeightGradient> weight_gradient_;
-};
-
-class WinogradConvolution : public Convolution {
- public:
-  WinogradConvolution(Context& context, const ConvPlan& plan)
-      : forward_(context, plan, WinogradProduct::Direction::kForward) {
-    if (plan.input_gradient) {
-      backward_ =
-          std::make_unique<WinogradProduct>(context, plan, WinogradProduct::Direction::kBackward);
-    }
-    if (plan.weight_gradient)
-      weight_gradient_ = std::make_unique<WinogradWeightGradient>(context, plan);
-  }
-
-  void Forward(const Tensor& input, const Parameter& weights, const Parameter* bias,
-               const Sums& output) override {
-    forward_.Run(input, weights, bias, output);
-  }
-
-  void InputGradient(const Tensor& error, const Parameter& weights, const Sums& output) override {
-    backward_->Run(error, weights, nullptr, output);
-  }
-
-  void WeightGradient(const Tensor& input, const Tensor& error, const Gradient& output) override {
-    weight_gradient_->Run(input, error, output);
-  }
-
- private:
-  WinogradProduct forward_;
-  std::unique_ptr<WinogradProduct> backward_;
-  std::unique_ptr<WinogradWeightGradient> weight_gradient_;
-};
-
-// Spreads the kernels over threads. Memory, the loss and the global average, which take no
-// measurable time, are the reference's.
+// Spreads the kernels over threads. Memory and the loss, which takes no measurable time, are the
+// reference's.
 class CpuBackend : public ReferenceBackend {
  public:
   CpuBackend(const InstructionSet& set, int threads)
-      : name_(set.name), kernels_(*set.kernels), context_(kernels_, threads) {}
+      : name_(set.name), kernels_(*set.kernels), context_(kernels_, threads), finisher_(context_) {}
 
   std::string name() const override { return name_; }
 
   std::unique_ptr<Convolution> Plan(const ConvPlan& plan) override {
-    if (plan.shape.groups > 1) return PlanGrouped(context_, plan);
-    if (PrefersWinograd(plan, kernels_))
-      return std::make_unique<WinogradConvolution>(context_, plan);
-    return std::make_unique<CpuConvolution>(context_, plan);
+    return std::make_unique<CpuConvolution>(context_, finisher_, plan);
   }
 
-  void Scale(const Sums& sums, const Scaling& scaling) override {
-    const uint32_t batch_range = BatchRange(sums);
-    context_.ReserveLocal(0, sums.shape.channels);
-    context_.ForSamples(sums.batch, sums.shape, [&](int n, int thread) {
-      const ScalePlan plan = PlanScale(scaling, sums.exponents[n], sums.ranges[n], batch_range);
-      sums.ranges[n] = kernels_.scale(scaling, plan, sums.sample(n), sums.shape,
-                                      context_.local[thread].sums.get<int32_t>());
-      sums.exponents[n] = plan.exponent;
-    });
+  void ForwardAndNarrow(Convolution& convolution, const Tensor& input, const Parameter& weights,
+                        const Parameter* bias, const Epilogue& epilogue) override {
+    finisher_.Run(static_cast<CpuConvolution&>(convolution).BeginForward(input, weights), bias,
+                  epilogue);
   }
 
-  void Widen(const Tensor& input, const Widening& widening, const Sums& output) override {
-    const int64_t size = input.shape.size();
-    context_.ForSamples(input.batch, input.shape, [&](int n, int) {
-      kernels_.widen(input.sample(n), widening, output.sample(n), input.shape.channels,
-                     {n * size, size});
-      output.ranges[n] = kernels_.range(output.sample(n), size);
-      output.exponents[n] = input.exponents[n] - kMultiplierBits;
-    });
+  void InputGradientAndNarrow(Convolution& convolution, const Tensor& error,
+                              const Parameter& weights, const Epilogue& epilogue) override {
+    finisher_.Run(static_cast<CpuConvolution&>(convolution).BeginInputGradient(error, weights),
+                  nullptr, epilogue);
   }
+
+  void Scale(const Sums& sums, const Scaling& scaling) override { finisher_.Scale(sums, scaling); }
 
   void Narrow(const Sums& input, const Narrowing& narrowing, const Pooling* pooling,
               const Tensor& output) override {
-    const int64_t size = input.shape.size();
-    const uint32_t batch_range = BatchRange(input);
-    if (pooling != nullptr) ReserveForPooling(context_, input.shape, pooling->window);
-    context_.ForSamples(input.batch, input.shape, [&](int n, int thread) {
-      const int shift = NarrowingShift(narrowing, input.ranges[n], batch_range);
-      output.exponents[n] = input.exponents[n] + shift;
-      int8_t* narrow = pooling != nullptr ? context_.local[thread].bytes.get() : output.sample(n);
-      kernels_.narrow(input.sample(n), shift, narrowing, narrow, {n * size, size});
-      if (pooling != nullptr)
-        PoolSample(context_, thread, narrow, input.shape, *pooling, output, n);
-    });
+    finisher_.Narrow({input, nullptr, narrowing, pooling, output});
+  }
+
+  void Widen(const Tensor& input, const Widening& widening, const Sums& output) override {
+    finisher_.Store(WidenFiller(context_, input, widening, output), nullptr, output);
+  }
+
+  void WidenAndNarrow(const Tensor& input, const Widening& widening,
+                      const Epilogue& epilogue) override {
+    finisher_.Run(WidenFiller(context_, input, widening, epilogue.sums), nullptr, epilogue,
+                  epilogue.output.data == input.data);
+  }
+
+  void Add(const Tensor& a, const Tensor& b, const Sums& output) override {
+    finisher_.Store(AddFiller(context_, a, b, output), nullptr, output);
+  }
+
+  void AddAndNarrow(const Tensor& a, const Tensor& b, const Epilogue& epilogue) override {
+    finisher_.Run(AddFiller(context_, a, b, epilogue.sums), nullptr, epilogue,
+                  epilogue.output.data == a.data || epilogue.output.data == b.data);
+  }
+
+  void Average(const Tensor& input, const Sums& output) override {
+    finisher_.Store(AverageFiller(context_, input, output), nullptr, output);
+  }
+
+  void SpreadAndNarrow(const Tensor& error, const Epilogue& epilogue) override {
+    finisher_.Run(SpreadFiller(context_, error, epilogue.sums), nullptr, epilogue);
   }
 
   void Gate(const Tensor& input, const int8_t* gate, const Tensor& output) override {
@@ -167,35 +114,29 @@ class CpuBackend : public ReferenceBackend {
     CopyExponents(input, output, 1);
   }
 
-  void Add(const Tensor& a, const Tensor& b, const Sums& output) override {
-    context_.ForSamples(a.batch, a.shape, [&](int n, int) {
-      const int exponent = SumExponent(a.exponents[n], b.exponents[n]);
-      kernels_.add(a.sample(n), a.exponents[n] - exponent, b.sample(n), b.exponents[n] - exponent,
-                   output.sample(n), a.shape.size());
-      output.ranges[n] = kernels_.range(output.sample(n), a.shape.size());
-      output.exponents[n] = exponent;
-    });
-  }
-
   void BiasGradient(const Tensor& error, const Gradient& output) override {
     const int channels = error.shape.channels;
     const int64_t rows = error.size() / channels;
-    if (rows > INT32_MAX / 127) {
-      ReferenceBackend::BiasGradient(error, output);
-      return;
-    }
+    if (rows > INT32_MAX / 127) return ReferenceBackend::BiasGradient(error, output);
     // Several pixels are summed side by side, so that few channels still fill the vectors.
-    const int side_by_side = channels % 64 == 0 || rows < 256 ? 1 : 64;
+    const int side_by_side = rows < 1024 || channels > 256 ? 1 : 64 / std::gcd(channels, 64);
     const int columns = channels * side_by_side;
     context_.ReserveLocal(0, columns);
-    auto* sums = context_.local[0].sums.get<int32_t>();
-    std::fill_n(sums, columns, 0);
+    for (Context::PerThread& local : context_.local)
+      std::fill_n(local.sums.get<int32_t>(), columns, 0);
     const int64_t whole = rows / side_by_side;
-    kernels_.sum_rows(error.data, whole, columns, sums);
-    kernels_.sum_rows(error.data + whole * columns, rows % side_by_side, channels, sums);
-    std::copy_n(sums, channels, output.data);
-    for (int first = channels; first < columns; first += channels) {
-      for (int c = 0; c < channels; ++c) output.data[c] += sums[first + c];
+    context_.ForPieces(whole, std::max<int64_t>(kBytePiece / columns, 128),
+                       [&](int64_t first, int64_t count, int thread) {
+                         kernels_.sum_rows(error.data + first * columns, count, columns,
+                                           context_.local[thread].sums.get<int32_t>());
+                       });
+    std::fill_n(output.data, channels, 0);
+    kernels_.sum_rows(error.data + whole * columns, rows % side_by_side, channels, output.data);
+    for (const Context::PerThread& local : context_.local) {
+      const auto* sums = local.sums.get<int32_t>();
+      for (int first = 0; first < columns; first += channels) {
+        for (int c = 0; c < channels; ++c) output.data[c] += sums[first + c];
+      }
     }
     *output.range = kernels_.range(output.data, channels);
     *output.exponent = error.exponents[0];
@@ -203,9 +144,24 @@ class CpuBackend : public ReferenceBackend {
 
   void Centre(const Gradient& gradient, int64_t rows, int filters) override {
     if (BitWidth(*gradient.range) > 30) return ReferenceBackend::Centre(gradient, rows, filters);
-    context_.ReserveLocal(0, int64_t{2} * filters);
-    *gradient.range =
-        kernels_.centre(gradient.data, rows, filters, context_.local[0].sums.get<int64_t>());
+    const int threads = context_.pool.size();
+    context_.totals.Reserve(int64_t{8} * filters * threads);
+    context_.ReserveLocal(0, filters);
+    auto* totals = context_.totals.get<int64_t>();
+    std::fill_n(totals, filters * threads, 0);
+    const int64_t piece = CeilDiv<int64_t>(kBlockSums, filters);
+    context_.ForPieces(rows, piece, [&](int64_t first, int64_t count, int thread) {
+      kernels_.sum_columns(gradient.data + first * filters, count, filters,
+                           totals + thread * filters);
+    });
+    auto* means = context_.local[0].sums.get<int32_t>();
+    std::ranges::transform(Gathered(totals, filters, threads), means,
+                           [rows](int64_t total) { return static_cast<int32_t>(total / rows); });
+    std::atomic<uint32_t> range = 0;
+    context_.ForPieces(rows, piece, [&](int64_t first, int64_t count, int) {
+      range |= kernels_.subtract_row(gradient.data + first * filters, count, filters, means);
+    });
+    *gradient.range = range;
   }
 
   void Update(const Gradient& gradient, const UpdateRule& rule,
@@ -221,6 +177,7 @@ class CpuBackend : public ReferenceBackend {
   const char* name_;
   const Kernels& kernels_;
   Context context_;
+  Finisher finisher_;
 };
 
 }  // namespace

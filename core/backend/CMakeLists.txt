@@ -27,11 +27,9 @@ elseif(CMAKE_SYSTEM_PROCESSOR MATCHES "aarch64|arm64")
   instruction_set(neon_i8mm -march=armv8.2-a+dotprod+i8mm)
 endif()
 
+file(GLOB products CONFIGURE_DEPENDS cpu/*.cc)
 niti_library(niti_cpu UNITY
-  SOURCES ${kernels} cpu/blocking.cc cpu/conv_forward.cc cpu/conv_input_gradient.cc
-          cpu/conv_weight_gradient.cc cpu/cpu_backend.cc cpu/grouped_convolution.cc
-          cpu/instruction_sets.cc cpu/pooling.cc cpu/thread_pool.cc cpu/winograd_product.cc
-          cpu/winograd_weight_gradient.cc
+  SOURCES ${kernels} ${products}
   LINKS niti_reference Threads::Threads)
 
 niti_library(niti_backend INTEGER_ONLY SOURCES cuda_module.cc registry.cc

@@ -46,7 +46,7 @@ void MultiplyInBlocks(const Kernels& kernels, Product product) {
 
 bool PrefersWinograd(const ConvPlan& plan, const Kernels& kernels) {
   const auto& [input, window, filters, groups] = plan.shape;
-  if (kernels.winograd == nullptr || window.height != 3 || window.width != 3 ||
+  if (kernels.winograd == nullptr || groups > 1 || window.height != 3 || window.width != 3 ||
       window.stride_y != 1 || window.stride_x != 1 || !window.is_symmetric() ||
       input.channels % kPanel != 0 || filters % kPanel != 0) {
     return false;
@@ -57,12 +57,29 @@ bool PrefersWinograd(const ConvPlan& plan, const Kernels& kernels) {
   return tiles * kPoints * 3 / 2 < plan.max_batch * plan.shape.output().pixels() * 9;
 }
 
-void FinishSums(const Kernels& kernels, int exponent, const Parameter* bias, const Sums& sums,
-                int64_t n) {
-  if (bias != nullptr)
-    kernels.add_bias(bias->data, bias->exponent - exponent, sums.sample(n), sums.shape);
-  sums.ranges[n] = kernels.range(sums.sample(n), sums.shape.size());
-  sums.exponents[n] = exponent;
+ConvShape Turned(const ConvShape& shape) {
+  const Window& w = shape.window;
+  return {shape.output(),
+          {w.height, w.width, 1, 1, w.height - 1 - w.pad_y, w.width - 1 - w.pad_x, -w.extra_y,
+           -w.extra_x},
+          shape.input.channels};
+}
+
+Cut CutOfProduct(const Shape& output, int64_t depth, int max_batch, const Context& context) {
+  const int threads = context.pool.size();
+  // Weights that do not stay in the first-level cache need many rows to pay for their loading.
+  const bool heavy = depth * output.channels > 24 * 1024;
+  Cut cut = CutOf(output, max_batch, threads, heavy ? 192 : 24);
+  cut.is_cheap = depth <= 12 * context.kernels.lanes;
+  cut.shares = heavy && output.channels >= threads * context.kernels.panel;
+  return cut;
+}
+
+std::span<int64_t> Gathered(int64_t* totals, int64_t size, int64_t parts) {
+  for (int64_t part = 1; part < parts; ++part) {
+    for (int64_t i = 0; i < size; ++i) totals[i] += totals[part * size + i];
+  }
+  return {totals, totals + size};
 }
 
 }  // namespace niti::cpu

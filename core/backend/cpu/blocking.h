@@ -2,12 +2,26 @@
 #define NITI_CORE_BACKEND_CPU_BLOCKING_H_
 
 #include <cstdint>
+#include <span>
 
+#include "core/backend/cpu/filler.h"
 #include "core/backend/cpu/kernels.h"
 
 // How the three convolutions cut their work.
 
 namespace niti::cpu {
+
+enum class Direction : uint8_t { kForward, kBackward };
+
+class WeightGradientProduct {
+ public:
+  virtual ~WeightGradientProduct() = default;
+  virtual void Run(const Tensor& input, const Tensor& error, const Gradient& output) = 0;
+};
+
+// The convolution whose forward product, with the weights turned around, is the input gradient of
+// this one, if that has no stride.
+ConvShape Turned(const ConvShape& shape);
 
 // Rows of A that meet one panel of B before the next panel is loaded.
 inline constexpr int kRowBlock = 480;
@@ -50,9 +64,19 @@ void MultiplyInBlocks(const Kernels& kernels, Product product);
 // Whether Winograd's method applies, and saves more products than its transforms cost.
 bool PrefersWinograd(const ConvPlan& plan, const Kernels& kernels);
 
-// Ends a product for sample n while its sums are still in cache. `bias` may be null.
-void FinishSums(const Kernels& kernels, int exponent, const Parameter* bias, const Sums& sums,
-                int64_t n);
+// The blocks of a product with `depth` terms in each sum.
+Cut CutOfProduct(const Shape& output, int64_t depth, int max_batch, const Context& context);
+
+// Calls body(panel) for each, on the pool if the thread is kEveryThread.
+template <typename Body>
+void ForPanels(Context& context, int panels, int thread, const Body& body) {
+  if (thread == kEveryThread)
+    return context.pool.For(panels, [&](int64_t panel, int) { body(static_cast<int>(panel)); });
+  for (int panel = 0; panel < panels; ++panel) body(panel);
+}
+
+// Adds the parts of some totals, which lie end to end, into the first.
+std::span<int64_t> Gathered(int64_t* totals, int64_t size, int64_t parts);
 
 }  // namespace niti::cpu
 

@@ -5,35 +5,33 @@
 #include <vector>
 
 #include "core/backend/cpu/blocking.h"
-#include "core/backend/cpu/context.h"
+#include "core/backend/cpu/weight_panels.h"
 
 namespace niti::cpu {
 
-// The forward product. A's rows are output pixels, and its groups run along the rows of their
+// The forward product, or an input gradient that is the forward product of the errors with the
+// weights turned around. A's rows are output pixels, and its groups run along the rows of their
 // windows in the input; B is the weights.
-class ConvForward {
+class ConvForward : public ProductFiller {
  public:
-  ConvForward(Context& context, const ConvPlan& plan);
-  void Run(const Tensor& input, const Parameter& weights, const Parameter* bias,
-           const Sums& output);
+  ConvForward(Context& context, const ConvPlan& plan, Direction direction);
+
+  void Fill(const Block& block, int32_t* to, int thread) const override;
 
  private:
-  void PackWeights(const int8_t* weights);
-  // The samples as A needs them: themselves, or a padded and offset copy.
-  const int8_t* Stage(const int8_t* samples, int64_t count, int thread) const;
-  void Multiply(const int8_t* samples, int64_t count, int32_t* sums) const;
+  void Pack(const int8_t* weights) override;
+  // The block's input as A needs it: itself, or a padded and offset copy.
+  const int8_t* Stage(const Block& block, int thread) const;
 
-  Context& context_;
+  Direction direction_;
   Fold fold_;
-  bool signed_;
-  int offset_;
-  int samples_per_task_;
-  int64_t panel_bytes_ = 0;
+  Signs signs_;
+  WeightPanels panels_;
   std::vector<int32_t> a_rows_;
   std::vector<int32_t> a_groups_;
   std::vector<int32_t> c_rows_;
+  std::vector<int8_t> turned_weights_;
   std::vector<int8_t> folded_weights_;
-  std::vector<int8_t> zeros_;
 };
 
 }  // namespace niti::cpu

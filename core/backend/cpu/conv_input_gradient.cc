@@ -16,18 +16,19 @@ int ErrorOffset(const Kernels& kernels) {
 }  // namespace
 
 ConvInputGradient::ConvInputGradient(Context& context, const ConvPlan& plan)
-    : context_(context),
+    : ProductFiller(context, !plan.weight_gradient),
       shape_(plan.shape),
-      offset_(ErrorOffset(context.kernels)),
-      samples_per_task_(
-          SamplesPerTask(shape_.output().pixels(), plan.max_batch, context.pool.size())) {
+      offset_(ErrorOffset(context.kernels)) {
+  cut_ = {.samples = SamplesPerTask(shape_.output().pixels(), plan.max_batch, context.pool.size()),
+          .lines = shape_.input.height,
+          .shares = true};
   const int width = context.kernels.panel;
   const Shape padded = shape_.padded();
   const Shape out = shape_.output();
   // Where neighbouring pixels' products overlap, go down the image rather than across: a load
   // that overlaps a recent store stalls.
   const bool down = padded.channels < width;
-  for (int64_t n = 0; n < samples_per_task_; ++n) {
+  for (int64_t n = 0; n < cut_.samples; ++n) {
     for (int64_t i = 0; i < out.pixels(); ++i) {
       const int64_t pixel =
           n * out.pixels() + (down ? i % out.height * out.width + i / out.height : i);
@@ -47,8 +48,8 @@ ConvInputGradient::ConvInputGradient(Context& context, const ConvPlan& plan)
   std::ranges::stable_sort(panels_, {},
                            [&](const Panel& p) { return p.c_offset % padded.channels; });
   panel_bytes_ = std::ssize(a_groups_) * width * kGroup;
-  context.packed.Reserve(panel_bytes_ * std::ssize(panels_));
-  context.ReserveLocal(samples_per_task_ * out.size(), samples_per_task_ * padded.size(),
+  ReservePacked(panel_bytes_ * std::ssize(panels_));
+  context.ReserveLocal(cut_.samples * out.size(), cut_.samples * padded.size(),
                        2 * std::ssize(a_rows_));
 }
 
@@ -61,25 +62,23 @@ int32_t ConvInputGradient::Corner(int64_t pixel) const {
                               padded.channels);
 }
 
-void ConvInputGradient::PackWeights(const int8_t* weights) {
+void ConvInputGradient::Pack(const int8_t* weights) {
   const int64_t filters = shape_.filters;
   const auto pack = [&](int64_t first, int64_t count, int /*thread*/) {
     for (int64_t index = first; index < first + count; ++index) {
       const Panel panel = panels_[index];
-      const int64_t stride = int64_t{RoundUp(panel.columns, context_.kernels.lanes)} * kGroup;
-      int8_t* const packed = context_.packed.get() + index * panel_bytes_;
-      for (int64_t column = 0; column < panel.columns; ++column) {
-        const int8_t* from = weights + panel.first_weight + column * filters;
-        int8_t* to = packed + column * kGroup;
-        for (int64_t g = 0; g < filters / kGroup; ++g, from += kGroup, to += stride) {
-          std::memcpy(to, from, kGroup);
-        }
-        if (filters % kGroup == 0) continue;
-        for (int i = 0; i < kGroup; ++i) to[i] = i < filters % kGroup ? from[i] : int8_t{0};
+      const int64_t stride = int64_t{RoundUp(panel.columns, kernels().lanes)} * kGroup;
+      int8_t* const to = packed() + index * panel_bytes_;
+      const int8_t* from = weights + panel.first_weight;
+      const int whole = shape_.filters / kGroup;
+      kernels().turn(from, filters, to, stride, panel.columns, whole);
+      for (int64_t i = 0; filters % kGroup != 0 && i < panel.columns * kGroup; ++i) {
+        const int64_t filter = whole * kGroup + i % kGroup;
+        to[whole * stride + i] = filter < filters ? from[i / kGroup * filters + filter] : int8_t{0};
       }
     }
   };
-  context_.ForPieces(std::ssize(panels_), CeilDiv<int64_t>(16384, panel_bytes_), pack);
+  context().ForPieces(std::ssize(panels_), CeilDiv<int64_t>(16384, panel_bytes_), pack);
 }
 
 void ConvInputGradient::Scatter(const Product& rows) const {
@@ -88,31 +87,31 @@ void ConvInputGradient::Scatter(const Product& rows) const {
   product.groups = static_cast<int>(a_groups_.size());
   product.a_signed = offset_ == 0;
   product.a_offset = offset_;
-  product.accumulate = true;
   for (int row = 0; row < rows.rows; row += kRowBlock) {
     product.a_rows = rows.a_rows + row;
     product.c_rows = rows.c_rows + row;
     product.rows = std::min(kRowBlock, rows.rows - row);
-    product.b = context_.packed.get();
+    product.b = packed();
     for (const Panel& panel : panels_) {
       product.columns = panel.columns;
-      product.b_stride = int64_t{RoundUp(panel.columns, context_.kernels.lanes)} * kGroup;
+      product.b_stride = int64_t{RoundUp(panel.columns, kernels().lanes)} * kGroup;
       product.c = rows.c + panel.c_offset;
-      MultiplyInBlocks(context_.kernels, product);
+      MultiplyInBlocks(kernels(), product);
       product.b += panel_bytes_;
     }
   }
 }
 
-Product ConvInputGradient::Remainders(const int8_t* errors, int64_t size, int thread) const {
-  const Context::PerThread& local = context_.local[thread];
+Product ConvInputGradient::Remainders(const int8_t* errors, int64_t size, int32_t* sums,
+                                      int thread) const {
+  const Context::PerThread& local = context().local[thread];
   int8_t* staged = local.bytes.get();
   auto* a_rows = local.rows.get<int32_t>();
   int32_t* c_rows = a_rows + a_rows_.size();
   const int64_t filters = shape_.filters;
   int rows = 0;
   for (int64_t at = 0;; ++rows) {
-    at += context_.kernels.find_beyond(errors + at, kClampingOffset, size - at);
+    at += kernels().find_beyond(errors + at, kClampingOffset, size - at);
     if (at == size) break;
     at -= at % filters;
     a_rows[rows] = static_cast<int32_t>(at);
@@ -121,41 +120,37 @@ Product ConvInputGradient::Remainders(const int8_t* errors, int64_t size, int th
       staged[at] = static_cast<int8_t>(errors[at] - staged[at] + 2 * kClampingOffset);
     }
   }
-  return {.a = staged,
-          .a_rows = a_rows,
-          .c = local.sums.get<int32_t>(),
-          .c_rows = c_rows,
-          .rows = rows};
+  return {
+      .a = staged, .a_rows = a_rows, .c = sums, .c_rows = c_rows, .accumulate = true, .rows = rows};
 }
 
-void ConvInputGradient::Run(const Tensor& error, const Parameter& weights, const Sums& output) {
-  PackWeights(weights.data);
+void ConvInputGradient::Fill(const Block& block, int32_t* to, int thread) const {
+  thread = std::max(thread, 0);
   const Shape in = shape_.input;
   const Shape padded = shape_.padded();
   const Shape out = shape_.output();
-  const Kernels& kernels = context_.kernels;
-  context_.ForPieces(error.batch, samples_per_task_, [&](int64_t first, int64_t count, int thread) {
-    const Context::PerThread& local = context_.local[thread];
-    const int8_t* errors = error.sample(first);
-    if (offset_ != 0) kernels.add_offset(errors, offset_, local.bytes.get(), count * out.size());
-    auto* sums = local.sums.get<int32_t>();
-    std::fill_n(sums, count * padded.size(), 0);
-    Scatter({.a = offset_ != 0 ? local.bytes.get() : errors,
-             .a_rows = a_rows_.data(),
-             .c = sums,
-             .c_rows = c_rows_.data(),
-             .rows = static_cast<int>(count * out.pixels())});
-    if (offset_ == kClampingOffset) Scatter(Remainders(errors, count * out.size(), thread));
-
-    const int64_t line = int64_t{in.width} * in.channels;
-    for (int64_t n = first; n < first + count; ++n, sums += padded.size()) {
-      for (int64_t y = 0; y < in.height; ++y) {
-        const int64_t pixel = (y + shape_.window.pad_y) * padded.width + shape_.window.pad_x;
-        std::copy_n(sums + pixel * in.channels, line, output.sample(n) + y * line);
-      }
-      FinishSums(kernels, error.exponents[n] + weights.exponent, nullptr, output, n);
+  const Context::PerThread& local = context().local[thread];
+  const int8_t* errors = input().sample(block.sample);
+  const int64_t count = block.samples;
+  if (offset_ != 0) kernels().add_offset(errors, offset_, local.bytes.get(), count * out.size());
+  int32_t* sums = padded == in ? to : local.sums.get<int32_t>();
+  const bool is_pointwise = shape_.window.places() == 1 && out.pixels() == padded.pixels();
+  if (!is_pointwise) std::fill_n(sums, count * padded.size(), 0);
+  Scatter({.a = offset_ != 0 ? local.bytes.get() : errors,
+           .a_rows = a_rows_.data(),
+           .c = sums,
+           .c_rows = c_rows_.data(),
+           .accumulate = !is_pointwise,
+           .rows = static_cast<int>(count * out.pixels())});
+  if (offset_ == kClampingOffset) Scatter(Remainders(errors, count * out.size(), sums, thread));
+  if (padded == in) return;
+  const int64_t line = int64_t{in.width} * in.channels;
+  for (int64_t n = 0; n < count; ++n, sums += padded.size()) {
+    for (int64_t y = 0; y < in.height; ++y, to += line) {
+      const int64_t pixel = (y + shape_.window.pad_y) * padded.width + shape_.window.pad_x;
+      std::copy_n(sums + pixel * in.channels, line, to);
     }
-  });
+  }
 }
 
 }  // namespace niti::cpu

@@ -9,17 +9,19 @@
 
 namespace niti::cpu {
 
-// The input gradient. A's rows are the error's pixels and B's columns run along a row of the
-// window, so each product adds to the stretch of the input that the window row covered. No stride
-// or padding wastes a product, and few channels still fill a vector.
+// An input gradient that is no forward product, as with a stride or without padding. A's rows are
+// the error's pixels and B's columns run along a row of the window, so each product adds to the
+// stretch of the input that the window row covered. No stride or padding wastes a product, and few
+// channels still fill a vector.
 //
 // Errors are signed, and x86 wants A unsigned. VNNI takes them plus 128. Without it only [0, 128]
 // multiplies exactly, so errors are clamped to +-64 and offset by 64, and the few pixels that were
 // clamped are multiplied a second time for what they lost.
-class ConvInputGradient {
+class ConvInputGradient : public ProductFiller {
  public:
   ConvInputGradient(Context& context, const ConvPlan& plan);
-  void Run(const Tensor& error, const Parameter& weights, const Sums& output);
+
+  void Fill(const Block& block, int32_t* to, int thread) const override;
 
  private:
   struct Panel {
@@ -28,18 +30,16 @@ class ConvInputGradient {
     int columns;
   };
 
-  void PackWeights(const int8_t* weights);
+  void Pack(const int8_t* weights) override;
   // Adds the products of `rows` (A, and the row tables) with every panel to `rows.c`.
   void Scatter(const Product& rows) const;
   // The product for what clamping took from these errors.
-  Product Remainders(const int8_t* errors, int64_t size, int thread) const;
+  Product Remainders(const int8_t* errors, int64_t size, int32_t* sums, int thread) const;
   // Where the window of an error pixel starts in the padded input.
   int32_t Corner(int64_t pixel) const;
 
-  Context& context_;
   ConvShape shape_;
   int offset_;
-  int samples_per_task_;
   int64_t panel_bytes_ = 0;
   std::vector<Panel> panels_;
   std::vector<int32_t> a_rows_;

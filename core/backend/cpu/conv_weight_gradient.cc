@@ -23,8 +23,7 @@ int64_t PixelBytes(int channels) {
 ConvWeightGradient::ConvWeightGradient(Context& context, const ConvPlan& plan)
     : context_(context),
       fold_(ChooseFold(plan.shape, context.kernels, 1)),
-      signed_(!plan.non_negative_input && context.kernels.has_signed),
-      offset_(plan.non_negative_input || signed_ ? 0 : 128),
+      signs_(plan.non_negative_input, context.kernels),
       pixel_bytes_(PixelBytes(plan.shape.input.channels)),
       quad_bytes_(plan.shape.padded().pixels() * pixel_bytes_),
       panels_(CeilDiv(fold_.shape.filters, context.kernels.panel)),
@@ -88,7 +87,7 @@ void ConvWeightGradient::Stage(const Tensor& input, const Tensor& error, int64_t
   const Shape in = shape.input;
   const Shape padded = shape.padded();
   int8_t* staged = context_.staged.get() + quad * quad_bytes_;
-  if (padded != in) std::memset(staged, offset_, quad_bytes_);
+  if (padded != in) std::memset(staged, signs_.offset, quad_bytes_);
   const int lines = padded.width == in.width ? in.height : 1;
   for (int64_t y = 0; y < in.height; y += lines) {
     const int64_t pixel = (y + shape.window.pad_y) * padded.width + shape.window.pad_x;
@@ -98,7 +97,7 @@ void ConvWeightGradient::Stage(const Tensor& input, const Tensor& error, int64_t
                 .to_stride = pixel_bytes_,
                 .rows = int64_t{lines} * in.width,
                 .columns = in.channels,
-                .flip = static_cast<int8_t>(offset_)});
+                .flip = static_cast<int8_t>(signs_.offset)});
   }
   const int64_t pixels = shape.output().pixels();
   for (int panel = 0; panel < panels_; ++panel) {
@@ -114,7 +113,7 @@ void ConvWeightGradient::Stage(const Tensor& input, const Tensor& error, int64_t
   }
 }
 
-Product ConvWeightGradient::Block(int64_t block, Stretch stretch) const {
+Product ConvWeightGradient::ProductOf(int64_t block, Stretch stretch) const {
   const int64_t row = block / panels_ * rows_per_block_;
   const auto panel = static_cast<int>(block % panels_);
   const int width = context_.kernels.panel;
@@ -122,8 +121,8 @@ Product ConvWeightGradient::Block(int64_t block, Stretch stretch) const {
   return {.a = context_.staged.get(),
           .a_rows = &a_rows_[row],
           .a_groups = &a_groups_[stretch.first],
-          .a_signed = signed_,
-          .a_offset = offset_,
+          .a_signed = signs_.is_signed,
+          .a_offset = signs_.offset,
           .b = context_.packed.get() + panel * panel_bytes_ + stretch.first * PanelStride(columns),
           .b_stride = PanelStride(columns),
           .c_rows = &output_rows_[row],
@@ -138,26 +137,21 @@ void ConvWeightGradient::AddToTotals(int64_t block, Stretch stretch, int64_t* to
   totals += block % panels_ * context_.kernels.panel;
   for (int64_t done = 0; done < stretch.count; done += kMaxGroups) {
     Product product =
-        Block(block, {stretch.first + done, std::min(kMaxGroups, stretch.count - done)});
+        ProductOf(block, {stretch.first + done, std::min(kMaxGroups, stretch.count - done)});
     const int32_t* total_rows = product.c_rows;
     product.c = context_.local[thread].sums.get<int32_t>();
     product.c_rows = block_rows_.data();
     MultiplyInBlocks(context_.kernels, product);
     for (int row = 0; row < product.rows; ++row) {
-      const int32_t* from = product.c + block_rows_[row];
-      int64_t* to = totals + total_rows[row];
-      for (int i = 0; i < product.columns; ++i) to[i] += from[i];
+      context_.kernels.sum_columns(product.c + block_rows_[row], 1, product.columns,
+                                   totals + total_rows[row]);
     }
   }
 }
 
 void ConvWeightGradient::FinishTotals(int exponent, const Gradient& output) {
-  const int64_t size = fold_.shape.weights();
-  std::span<int64_t> totals(context_.totals.get<int64_t>(), size);
-  for (int64_t split = 1; split < splits_; ++split) {
-    const int64_t* part = totals.data() + split * size;
-    for (int64_t i = 0; i < size; ++i) totals[i] += part[i];
-  }
+  std::span<int64_t> totals =
+      Gathered(context_.totals.get<int64_t>(), fold_.shape.weights(), splits_);
   if (fold_.pixels > 1) {
     std::ranges::fill(unfolded_, 0);
     fold_.ForEachCopy([&](int64_t folded, int64_t original) {
@@ -190,7 +184,7 @@ void ConvWeightGradient::Run(const Tensor& input, const Tensor& error, const Gra
         AddToTotals(block, stretch, totals + split * size, thread);
         return;
       }
-      Product product = Block(block, stretch);
+      Product product = ProductOf(block, stretch);
       product.c = output.data + block % panels_ * context_.kernels.panel;
       product.accumulate = first > 0;
       MultiplyInBlocks(context_.kernels, product);

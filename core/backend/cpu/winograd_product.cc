@@ -10,12 +10,6 @@ namespace {
 // Tiles whose evaluated inputs stay in the second-level cache while the weights pass by.
 constexpr int kTileBlock = 36;
 
-ConvShape Turned(const ConvShape& shape) {
-  return {shape.output(),
-          {3, 3, 1, 1, 2 - shape.window.pad_y, 2 - shape.window.pad_x},
-          shape.input.channels};
-}
-
 int ChannelsPerPart(int channels) {
   const int panels = channels / kPanel;
   return kPanel * CeilDiv(panels, CeilDiv(panels, kWinogradTerms / 9 / kPanel));
@@ -24,39 +18,43 @@ int ChannelsPerPart(int channels) {
 }  // namespace
 
 WinogradProduct::WinogradProduct(Context& context, const ConvPlan& plan, Direction direction)
-    : context_(context),
+    : ProductFiller(context, false),  // evaluated weights take eight times the memory
       kernels_(*context.kernels.winograd),
       direction_(direction),
       shape_(direction == Direction::kForward ? plan.shape : Turned(plan.shape)),
       tiling_(shape_),
       part_(ChannelsPerPart(shape_.input.channels)),
-      samples_per_task_(std::clamp(kTileBlock / tiling_.per_sample(), 1,
-                                   CeilDiv(plan.max_batch, context.pool.size()))),
       // A spare cache line keeps the points out of each other's sets.
       weights_stride_(int64_t{part_ / 2 + 1} * kPanel),
       inputs_stride_(int64_t{part_ / 2} * kTileBlock + kPanel),
       zeros_(shape_.input.channels) {
+  const int samples = std::clamp(kTileBlock / tiling_.per_sample(), 1,
+                                 CeilDiv(plan.max_batch, context.pool.size()));
+  // Even shares, and as many for each thread.
+  const int blocks = RoundUp(CeilDiv(plan.max_batch, samples), context.pool.size());
+  cut_ = {
+      .samples = CeilDiv(plan.max_batch, blocks), .lines = shape_.output().height, .shares = true};
   const int parts = CeilDiv(shape_.input.channels, part_);
-  context.packed.Reserve(weights_stride_ * kPoints * parts * (shape_.filters / kPanel) * 4);
+  ReservePacked(weights_stride_ * kPoints * parts * (shape_.filters / kPanel) * 4);
   context.ReserveLocal(std::max(inputs_stride_ * kPoints * 4, shape_.fan_in() * kPanel),
                        kTileBlock * kSumsRow, shape_.filters);
 }
 
 int32_t* WinogradProduct::Weights(int first, int filter) const {
   const int panel = (first / part_ * shape_.filters + filter) / kPanel;
-  return context_.packed.get<int32_t>() + weights_stride_ * kPoints * panel +
+  return packed<int32_t>() + weights_stride_ * kPoints * panel +
          int64_t{first % part_ / 2} * kPanel;
 }
 
-void WinogradProduct::EvaluateWeights(const int8_t* weights) {
+void WinogradProduct::Pack(const int8_t* weights) {
   const int64_t channels = shape_.input.channels;
   const int64_t filters = shape_.filters;
-  context_.pool.For(filters / kPanel, [&](int64_t panel, int thread) {
+  context().pool.For(filters / kPanel, [&](int64_t panel, int thread) {
     const auto filter = static_cast<int>(panel * kPanel);
     const int8_t* from = weights + filter;
     int64_t stride = filters;
     if (direction_ == Direction::kBackward) {
-      int8_t* turned = context_.local[thread].bytes.get();
+      int8_t* turned = context().local[thread].bytes.get();
       for (int64_t tap = 0; tap < 9; ++tap) {
         for (int64_t c = 0; c < channels; c += kPanel) {
           kernels_.transpose(weights + ((8 - tap) * filters + filter) * channels + c, channels,
@@ -79,9 +77,9 @@ void WinogradProduct::EvaluateWeights(const int8_t* weights) {
   });
 }
 
-void WinogradProduct::MultiplyTiles(const int8_t* input, int first, int count, int32_t* output,
+void WinogradProduct::MultiplyTiles(const int8_t* samples, int first, int count, int32_t* output,
                                     int thread) const {
-  const Context::PerThread& local = context_.local[thread];
+  const Context::PerThread& local = context().local[thread];
   const PairMatrices a{local.bytes.get<int32_t>(), inputs_stride_, part_ / 2, 1};
   auto* sums = local.sums.get<int32_t>();
   std::array<std::array<int32_t*, 16>, kTileBlock> outputs;
@@ -90,7 +88,7 @@ void WinogradProduct::MultiplyTiles(const int8_t* input, int first, int count, i
   for (int c = 0; c < shape_.input.channels; c += part_) {
     const int channels = std::min(part_, shape_.input.channels - c);
     for (int i = 0; i < count; ++i) {
-      kernels_.evaluate_channels(tiling_.Inputs(input, first + i, zeros_.data()).data(), c,
+      kernels_.evaluate_channels(tiling_.Inputs(samples, first + i, zeros_.data()).data(), c,
                                  channels, a.data + i * a.row_stride, a.point_stride);
     }
     for (int filter = 0; filter < shape_.filters; filter += kPanel) {
@@ -102,23 +100,18 @@ void WinogradProduct::MultiplyTiles(const int8_t* input, int first, int count, i
   }
 }
 
-void WinogradProduct::Run(const Tensor& input, const Parameter& weights, const Parameter* bias,
-                          const Sums& output) {
-  EvaluateWeights(weights.data);
-  const int64_t tasks = RoundUp(CeilDiv(input.batch, samples_per_task_), context_.pool.size());
-  context_.pool.For(tasks, [&](int64_t task, int thread) {
-    const int64_t first = input.batch * task / tasks;
-    const int64_t end = input.batch * (task + 1) / tasks;
-    const auto tiles = static_cast<int>(end - first) * tiling_.per_sample();
-    if (tiles == 0) return;
-    const int block = RoundUp(CeilDiv(tiles, CeilDiv(tiles, kTileBlock)), 6);
-    for (int tile = 0; tile < tiles; tile += block) {
-      MultiplyTiles(input.sample(first), tile, std::min(block, tiles - tile), output.sample(first),
-                    thread);
-    }
-    for (int64_t n = first; n < end; ++n)
-      FinishSums(context_.kernels, input.exponents[n] + weights.exponent, bias, output, n);
-  });
+void WinogradProduct::Fill(const Block& block, int32_t* to, int thread) const {
+  const int tiles = block.samples * tiling_.per_sample();
+  const int parts =
+      RoundUp(CeilDiv(tiles, kTileBlock), thread == kEveryThread ? context().pool.size() : 1);
+  const int most = RoundUp(CeilDiv(tiles, parts), 6);
+  const auto multiply = [&](int64_t first, int64_t count, int own) {
+    MultiplyTiles(input().sample(block.sample), static_cast<int>(first), static_cast<int>(count),
+                  to, own);
+  };
+  if (thread == kEveryThread) return context().ForPieces(tiles, most, multiply);
+  for (int tile = 0; tile < tiles; tile += most)
+    multiply(tile, std::min(most, tiles - tile), thread);
 }
 
 }  // namespace niti::cpu

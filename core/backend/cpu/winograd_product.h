@@ -4,6 +4,7 @@
 #include <cstdint>
 #include <vector>
 
+#include "core/backend/cpu/blocking.h"
 #include "core/backend/cpu/context.h"
 #include "core/backend/cpu/tiling.h"
 
@@ -11,27 +12,24 @@ namespace niti::cpu {
 
 // The forward product by Winograd's method, or the input gradient, which is a forward product of
 // the errors with the weights turned around. A's rows are tiles, and its depth is the channels.
-class WinogradProduct {
+class WinogradProduct : public ProductFiller {
  public:
-  enum class Direction : uint8_t { kForward, kBackward };
-
   WinogradProduct(Context& context, const ConvPlan& plan, Direction direction);
-  void Run(const Tensor& input, const Parameter& weights, const Parameter* bias,
-           const Sums& output);
+
+  void Fill(const Block& block, int32_t* to, int thread) const override;
 
  private:
-  void EvaluateWeights(const int8_t* weights);
-  void MultiplyTiles(const int8_t* input, int first, int count, int32_t* output, int thread) const;
+  void Pack(const int8_t* weights) override;
+  void MultiplyTiles(const int8_t* samples, int first, int count, int32_t* output,
+                     int thread) const;
   // The evaluated weights of a panel of filters, from channel `first` to the end of its part.
   int32_t* Weights(int first, int filter) const;
 
-  Context& context_;
   const WinogradKernels& kernels_;
   Direction direction_;
   ConvShape shape_;
   Tiling tiling_;
   int part_;  // the channels are summed in parts of this many, to keep within kWinogradTerms
-  int samples_per_task_;
   int64_t weights_stride_;
   int64_t inputs_stride_;
   std::vector<int8_t> zeros_;

@@ -4,6 +4,7 @@
 #include <cstdint>
 #include <vector>
 
+#include "core/backend/cpu/blocking.h"
 #include "core/backend/cpu/context.h"
 #include "core/backend/cpu/tiling.h"
 
@@ -11,10 +12,10 @@ namespace niti::cpu {
 
 // The weight gradient by Winograd's method. A's rows are channels, and its depth is the tiles.
 // A task sums one split of the tiles for one block of channels and filters.
-class WinogradWeightGradient {
+class WinogradWeightGradient : public WeightGradientProduct {
  public:
   WinogradWeightGradient(Context& context, const ConvPlan& plan);
-  void Run(const Tensor& input, const Tensor& error, const Gradient& output);
+  void Run(const Tensor& input, const Tensor& error, const Gradient& output) override;
 
  private:
   struct Block {

@@ -99,6 +99,126 @@ inline void ExpectHugeSumsMatch(Backend& backend) {
   ExpectProductsMatch(backend, {{{370, 370, 2}, {}, 2, 2}, 1}, 0, 1);
 }
 
+// Operations with their epilogues, on sums whose largest come late, and so many that they leave the
+// caches.
+class EpilogueCase {
+ public:
+  EpilogueCase(Backend& backend, uint32_t seed) : backend_(backend), arena_(backend), seed_(seed) {}
+
+  std::vector<int32_t> Run() {
+    const int channels = std::array{16, 20, 6, 64}[Pick(4)];
+    const int side = seed_ % 4 == 0 ? 70 + Pick(3) : 5 + Pick(9);
+    const int batch = seed_ % 4 == 0 ? 4 + 400 / channels : 1 + Pick(6);
+    const Shape shape{side, side + Pick(2), channels};
+    const bool per_sample = Pick(3) == 0;
+    const auto limit = static_cast<Limit>(Pick(3));
+    Scaling scaling{
+        .limit = limit, .per_sample = per_sample, .plans = arena_.New<ScalePlan>(batch)};
+    if (Pick(2) == 0) {
+      scaling.multipliers = arena_.Copy(Numbers<int32_t>(channels, 0, kUnitMultiplier));
+      scaling.offsets = arena_.Copy(Numbers<int32_t>(channels, -kMaxOffset, kMaxOffset));
+      scaling.offset_exponent = -14 - Pick(8);
+    }
+    const int operation = static_cast<int>(seed_ / 4 % 6);
+    const Pooling pooling{Pick(2) == 0 ? Window{2, 2, 2, 2} : Window{3, 3, 2, 2, 1, 1},
+                          arena_.New<uint8_t>(batch * shape.size())};
+    const bool pools = operation < 2 && Pick(2) == 0;
+    const Tensor a = Growing(shape, batch, per_sample);
+    const Tensor b = Growing(shape, batch, per_sample);
+    Epilogue epilogue{
+        arena_.NewSums(shape, batch),
+        Pick(4) == 0 || operation == 4 ? nullptr : &scaling,
+        {per_sample ? Rounding::kNearest : static_cast<Rounding>(Pick(3)), SeedKey(seed_),
+         per_sample, limit != Limit::kNone},
+        pools ? &pooling : nullptr,
+        operation == 4
+            ? a
+            : arena_.NewTensor(pools ? pooling.window.Output(shape, channels) : shape, batch)};
+    if (!pools && !per_sample && operation != 4) {
+      epilogue.gating = static_cast<Limit>(Pick(3));
+      epilogue.gate = b;
+    }
+    if (operation < 3) {
+      Convolve(operation, a, epilogue);
+    } else if (operation < 5) {
+      backend_.AddAndNarrow(a, b, epilogue);
+    } else {
+      backend_.WidenAndNarrow(a, {arena_.Copy(Numbers<int32_t>(channels, 0, kUnitMultiplier))},
+                              epilogue);
+    }
+    std::vector<int32_t> found = arena_.Read(epilogue.output.exponents, batch);
+    for (const int8_t value : arena_.Read(epilogue.output.data, epilogue.output.size()))
+      found.push_back(value);
+    for (const uint8_t winner : arena_.Read(pooling.winners, epilogue.output.size()))
+      found.push_back(winner);
+    return found;
+  }
+
+ private:
+  int Pick(int count) { return static_cast<int>(SeedKey(seed_).Below(index_++, count)); }
+
+  template <typename T>
+  std::vector<T> Numbers(int64_t count, int least, int most) {
+    std::vector<T> numbers(count);
+    for (T& number : numbers) number = static_cast<T>(least + Pick(most - least + 1));
+    return numbers;
+  }
+
+  Tensor Growing(const Shape& shape, int batch, bool per_sample) {
+    std::vector<int8_t> values = Numbers<int8_t>(shape.size() * batch, -127, 127);
+    for (size_t i = 0; i < values.size(); ++i)
+      values[i] = static_cast<int8_t>(values[i] / (1 << (3 - 4 * i / values.size())));
+    const int exponent = -3 - Pick(4);
+    return {arena_.Copy(values),
+            arena_.Copy(Numbers<int32_t>(batch, exponent - (per_sample ? 2 : 0), exponent)), shape,
+            batch};
+  }
+
+  // Pointwise, depthwise, and the depthwise input gradient.
+  void Convolve(int operation, const Tensor& input, const Epilogue& epilogue) {
+    const int channels = input.shape.channels;
+    const ConvShape shape = operation == 0
+                                ? ConvShape{input.shape, {}, channels}
+                                : ConvShape{input.shape, {3, 3, 1, 1, 1, 1}, channels, channels};
+    const auto convolution = backend_.Plan({shape, input.batch});
+    const Parameter weights{arena_.Copy(Numbers<int8_t>(shape.weights(), -127, 127)), nullptr,
+                            shape.weights(), -7};
+    const Parameter bias{arena_.Copy(Numbers<int8_t>(channels, -127, 127)), nullptr, channels, -8};
+    operation == 2 ? backend_.InputGradientAndNarrow(*convolution, input, weights, epilogue)
+                   : backend_.ForwardAndNarrow(*convolution, input, weights, &bias, epilogue);
+    arena_.Read(epilogue.output.exponents, 1);
+  }
+
+  Backend& backend_;
+  Arena arena_;
+  uint32_t seed_;
+  uint32_t index_ = 0;
+};
+
+inline void ExpectEpiloguesMatch(Backend& backend, uint32_t count) {
+  ReferenceBackend reference;
+  for (uint32_t seed = 0; seed < count; ++seed)
+    EXPECT_TRUE(EpilogueCase(backend, seed).Run() == EpilogueCase(reference, seed).Run())
+        << "seed " << seed;
+}
+
+// Deep layers on small images, whose padding is skipped, and images of many bands.
+inline void ExpectShapedConvolutionsMatch(Backend& backend) {
+  const std::array<ConvPlan, 8> plans = {
+      {{{{5, 4, 132}, {3, 3, 1, 1, 1, 1}, 136}, 5},
+       {{{7, 6, 128}, {3, 3, 2, 2, 1, 1}, 128}, 3, true},
+       {{{5, 5, 72}, {1, 1, 2, 2}, 128}, 2},
+       {{{2, 1, 128}, {3, 5, 1, 1, 2, 2, -1, 1}, 200}, 1, true, false},
+       {{{61, 50, 3}, {7, 7, 2, 2, 3, 3}, 24}, 2},
+       {{{41, 32, 16}, {3, 3, 1, 1, 0, 1, 2, 0}, 16}, 1},
+       {{{45, 37, 24}, {3, 3, 2, 2, 0, 0, 1, 1}, 24, 24}, 5, true},
+       {{{45, 37, 24}, {7, 5, 1, 1, 3, 2}, 24, 24}, 1}}};
+  for (const ConvPlan& plan : plans) {
+    ExpectProductsMatch(backend, plan, 0, plan.max_batch);
+    ExpectProductsMatch(backend, plan, 1, plan.max_batch);
+  }
+}
+
 // The first filter's mean takes a value past 31 bits.
 inline void ExpectHugeGradientsAreCentred(Backend& backend) {
   Arena arena(backend);

@@ -1,6 +1,7 @@
 #include "core/backend/cpu/cpu_backend.h"
 #include "core/backend/registry.h"
 #include "core/model/model_spec.h"
+#include "core/nn/predictor.h"
 #include "tests/backend_checks.h"
 #include "tests/core/emulated_kernels.h"
 #include "tests/errors.h"
@@ -29,6 +30,23 @@ class EveryBackend : public testing::TestWithParam<std::tuple<std::string, int>>
 TEST_P(EveryBackend, ConvolutionsMatchTheReference) { ExpectConvolutionsMatch(*backend_, 120); }
 
 TEST_P(EveryBackend, TiledConvolutionsMatch) { ExpectTiledConvolutionsMatch(*backend_); }
+
+TEST_P(EveryBackend, ShapedConvolutionsMatch) { ExpectShapedConvolutionsMatch(*backend_); }
+
+TEST_P(EveryBackend, EpiloguesMatch) { ExpectEpiloguesMatch(*backend_, 96); }
+
+TEST_P(EveryBackend, PackedWeightsFollowALoad) {
+  const Architecture architecture = ExtendedArchitecture();
+  const Dataset data = SyntheticData(architecture, 3, 1);
+  ReferenceBackend reference;
+  Predictor ours(*backend_, architecture);
+  Predictor theirs(reference, architecture);
+  for (const uint64_t seed : {1, 2}) {
+    for (Predictor* predictor : {&ours, &theirs})
+      predictor->Load(InitialWeights(architecture, {}, seed));
+    EXPECT_EQ(ours.Evaluate(data).loss, theirs.Evaluate(data).loss);
+  }
+}
 
 TEST_P(EveryBackend, SumsPastInt32Match) { ExpectHugeSumsMatch(*backend_); }
 

@@ -42,7 +42,8 @@ class DoctorCommand {
     if (!info.usable) return Note(info.name, "not usable: " + info.detail);
     BackendOptions options = backend_options_;
     options.name = info.name;
-    if (!PassesSelfTest(*MakeBackend(options))) {
+    const std::unique_ptr<Backend> backend = MakeBackend(options);
+    if (!PassesSelfTest(*backend)) {
       failure_ = std::make_exception_ptr(
           RunError("back end ", info.name,
                    " does not match the reference; avoid it with --backend, and report this"));
@@ -54,6 +55,10 @@ class DoctorCommand {
     Note(info.name,
          Concat(info.name == "reference" ? "usable" : "matches the reference",
                 info.detail.empty() ? "" : "; ", info.detail, first ? " (the default)" : ""));
+    for (const std::string& warning : backend->TakeWarnings()) {
+      rows_.push_back({"", "SLOW: " + warning});
+      result_["warnings"].push_back(warning);
+    }
   }
 
   void CheckAggregator() {

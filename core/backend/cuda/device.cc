@@ -12,11 +12,7 @@ constexpr size_t kRingBytes = 32 << 20;
 
 }  // namespace
 
-void Check(cudaError_t status, const char* deed) {
-  if (status != cudaSuccess) throw RunError("CUDA cannot ", deed, ": ", cudaGetErrorString(status));
-}
-
-Device::Device(int index) : index_(index) {
+Device::Device(int index) {
   int count = 0;
   Check(cudaGetDeviceCount(&count), "find a GPU");
   if (index >= count)
@@ -27,22 +23,15 @@ Device::Device(int index) : index_(index) {
   description_ = Concat(&properties.name[0], " (sm_", properties.major, properties.minor, ")");
   if (properties.major * 10 + properties.minor < 75)
     throw RunError(description_, " is older than sm_75");
-  Check(cudaSetDevice(index), "select the GPU");
+  queue_ = std::make_shared<Queue>(index);
   void* ring = nullptr;
   Check(cudaMallocHost(&ring, kRingBytes), "pin 32 MiB of host memory");
   ring_.reset(ring, cudaFreeHost);
-  cudaStream_t stream = nullptr;
-  Check(cudaStreamCreateWithFlags(&stream, cudaStreamNonBlocking), "make a stream");
-  stream_.reset(stream, cudaStreamDestroy);
-}
-
-cudaStream_t Device::stream() const {
-  Check(cudaSetDevice(index_), "select the GPU");
-  return stream_.get();
 }
 
 Buffer Device::Allocate(size_t bytes) const {
-  Check(cudaSetDevice(index_), "select the GPU");
+  queue_->Flush();
+  CUstream_st* const stream = queue_->stream();
   void* memory = nullptr;
   const cudaError_t status = cudaMalloc(&memory, std::max<size_t>(bytes, 1));
   if (status == cudaErrorMemoryAllocation) {
@@ -55,16 +44,24 @@ Buffer Device::Allocate(size_t bytes) const {
                    " MiB are free; try a smaller --batch");
   }
   Check(status, "allocate memory");
-  Buffer buffer(memory, cudaFree);
-  Zero(memory, bytes);
+  // Tasks that are still held may use it.
+  Buffer buffer(memory, [queue = std::weak_ptr(queue_)](void* own) {
+    if (const std::shared_ptr<Queue> alive = queue.lock()) alive->FlushQuietly();
+    cudaFree(own);
+  });
+  Check(cudaMemsetAsync(memory, 0, bytes, stream), "clear memory");
   return buffer;
 }
 
 void Device::Zero(void* memory, size_t bytes) const {
-  Check(cudaMemsetAsync(memory, 0, bytes, stream()), "clear memory");
+  Call(std::array<uintptr_t, 3>{0, reinterpret_cast<uintptr_t>(memory), bytes},
+       [=, queue = queue_.get()] {
+         Check(cudaMemsetAsync(memory, 0, bytes, queue->stream()), "clear memory");
+       });
 }
 
 void Device::Upload(void* to, const void* from, size_t bytes) {
+  queue_->Flush();
   for (size_t done = 0; done < bytes;) {
     if (ring_used_ == kRingBytes) {
       Wait();
@@ -74,7 +71,7 @@ void Device::Upload(void* to, const void* from, size_t bytes) {
     char* staged = static_cast<char*>(ring_.get()) + ring_used_;
     std::memcpy(staged, static_cast<const char*>(from) + done, count);
     Check(cudaMemcpyAsync(static_cast<char*>(to) + done, staged, count, cudaMemcpyHostToDevice,
-                          stream()),
+                          queue_->stream()),
           "copy to the GPU");
     ring_used_ += RoundUp<size_t>(count, 256);
     done += count;
@@ -82,11 +79,16 @@ void Device::Upload(void* to, const void* from, size_t bytes) {
 }
 
 void Device::Download(void* to, const void* from, size_t bytes) const {
+  queue_->Flush();
   if (bytes > 0)
-    Check(cudaMemcpyAsync(to, from, bytes, cudaMemcpyDeviceToHost, stream()), "copy from the GPU");
+    Check(cudaMemcpyAsync(to, from, bytes, cudaMemcpyDeviceToHost, queue_->stream()),
+          "copy from the GPU");
   Wait();
 }
 
-void Device::Wait() const { Check(cudaStreamSynchronize(stream()), "finish its work"); }
+void Device::Wait() const {
+  queue_->Flush();
+  Check(cudaStreamSynchronize(queue_->stream()), "finish its work");
+}
 
 }  // namespace niti::cuda

@@ -4,15 +4,15 @@
 #include <cuda_runtime.h>
 
 #include <cstdint>
+#include <cstring>
 #include <memory>
 #include <string>
+#include <utility>
 
 #include "core/backend/backend.h"
+#include "core/backend/cuda/queue.h"
 
 namespace niti::cuda {
-
-// Throws a RunError that names the deed.
-void Check(cudaError_t status, const char* deed);
 
 // One GPU, with one stream on which all work is queued in order.
 class Device {
@@ -23,8 +23,15 @@ class Device {
   const std::string& description() const { return description_; }
   int major_version() const { return major_version_; }
 
-  // Also makes this the calling thread's GPU, since a back end may move between threads.
-  cudaStream_t stream() const;
+  Queue& queue() const { return *queue_; }
+
+  // Queues a call to a library. Two with equal signatures must do the same.
+  template <typename Signature>
+  void Call(const Signature& signature, std::function<void()> call) const {
+    Task& task = queue_->Add();
+    std::memcpy(task.bytes.data(), &signature, sizeof signature);
+    task.call = std::move(call);
+  }
 
   // Zeroed, and aligned to 256 bytes.
   Buffer Allocate(size_t bytes) const;
@@ -36,19 +43,20 @@ class Device {
   void Wait() const;
 
  private:
-  int index_;
   int major_version_ = 0;
   std::string description_;
   std::shared_ptr<void> ring_;
   size_t ring_used_ = 0;
-  std::shared_ptr<CUstream_st> stream_;
+  std::shared_ptr<Queue> queue_;
 };
 
-// Device memory that operations share. It grows while layers are planned, and never in a step.
+// Device memory that operations share. It grows while layers are planned, or at most in the first
+// step.
 class Scratch {
  public:
   void Reserve(const Device& device, int64_t bytes) {
     if (bytes <= size_) return;
+    device.queue().Flush();
     buffer_.reset();
     size_ = 0;
     buffer_ = device.Allocate(bytes);

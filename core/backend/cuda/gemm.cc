@@ -2,37 +2,52 @@
 
 #include <array>
 
-#include "core/backend/cuda/launch.h"
 #include "core/base/error.h"
 
 namespace niti::cuda {
 namespace {
+
+struct Types {
+  cudaDataType in;
+  cudaDataType out;
+  cublasComputeType_t compute;
+};
+
+// By a shape's `floats`.
+constexpr std::array<Types, 4> kTypes = {{{CUDA_R_8I, CUDA_R_32I, CUBLAS_COMPUTE_32I},
+                                          {CUDA_R_32F, CUDA_R_32F, CUBLAS_COMPUTE_32F},
+                                          {CUDA_R_32F, CUDA_R_32F, CUBLAS_COMPUTE_32F_FAST_TF32},
+                                          {CUDA_R_16F, CUDA_R_16F, CUBLAS_COMPUTE_32F}}};
 
 void CheckBlas(cublasStatus_t status, const char* deed) {
   if (status != CUBLAS_STATUS_SUCCESS)
     throw RunError("cuBLASLt cannot ", deed, ": ", cublasLtGetStatusString(status));
 }
 
-std::shared_ptr<cublasLtMatrixLayoutOpaque_t> DenseLayout(cudaDataType type, int64_t rows,
-                                                          int64_t columns) {
+std::shared_ptr<cublasLtMatrixLayoutOpaque_t> LayoutOf(cudaDataType type, int64_t rows,
+                                                       int64_t columns, int64_t stride,
+                                                       int64_t parts, int64_t part_stride) {
   cublasLtMatrixLayout_t layout = nullptr;
-  CheckBlas(cublasLtMatrixLayoutCreate(&layout, type, rows, columns, rows), "describe a matrix");
-  return {layout, cublasLtMatrixLayoutDestroy};
+  CheckBlas(cublasLtMatrixLayoutCreate(&layout, type, rows, columns, stride), "describe a matrix");
+  std::shared_ptr<cublasLtMatrixLayoutOpaque_t> owner(layout, cublasLtMatrixLayoutDestroy);
+  if (parts == 1) return owner;
+  const auto count = static_cast<int32_t>(parts);
+  CheckBlas(cublasLtMatrixLayoutSetAttribute(layout, CUBLASLT_MATRIX_LAYOUT_BATCH_COUNT, &count,
+                                             sizeof count),
+            "describe a matrix");
+  CheckBlas(cublasLtMatrixLayoutSetAttribute(layout, CUBLASLT_MATRIX_LAYOUT_STRIDED_BATCH_OFFSET,
+                                             &part_stride, sizeof part_stride),
+            "describe a matrix");
+  return owner;
 }
 
-struct PlainProduct {
-  const int8_t* a;
-  const int8_t* b;
-  int32_t* c;
-  int64_t columns;
-  int64_t depth;
-
-  __device__ void operator()(uint32_t row, uint32_t column) const {
-    int32_t sum = 0;
-    for (int64_t k = 0; k < depth; ++k) sum += a[row * depth + k] * b[column * depth + k];
-    c[row * columns + column] = sum;
-  }
-};
+std::shared_ptr<CUevent_st> Stamp(cudaStream_t stream) {
+  cudaEvent_t event = nullptr;
+  Check(cudaEventCreate(&event), "time a product");
+  std::shared_ptr<CUevent_st> owner(event, cudaEventDestroy);
+  Check(cudaEventRecord(event, stream), "time a product");
+  return owner;
+}
 
 }  // namespace
 
@@ -49,11 +64,10 @@ Gemm::Gemm(const Device& device)
 // tensor cores need.
 Gemm::Plan& Gemm::PlanFor(const GemmShape& shape) {
   if (const auto known = plans_.find(shape); known != plans_.end()) return known->second;
-  const cudaDataType in = shape.floats ? CUDA_R_32F : CUDA_R_8I;
-  const cudaDataType out = shape.floats ? CUDA_R_32F : CUDA_R_32I;
+  const Types& types = kTypes.at(shape.floats);
   cublasLtMatmulDesc_t operation = nullptr;
-  CheckBlas(cublasLtMatmulDescCreate(&operation,
-                                     shape.floats ? CUBLAS_COMPUTE_32F : CUBLAS_COMPUTE_32I, out),
+  CheckBlas(cublasLtMatmulDescCreate(&operation, types.compute,
+                                     shape.floats == 0 ? CUDA_R_32I : CUDA_R_32F),
             "describe a product");
   Plan plan;
   plan.operation.reset(operation, cublasLtMatmulDescDestroy);
@@ -61,59 +75,113 @@ Gemm::Plan& Gemm::PlanFor(const GemmShape& shape) {
   CheckBlas(cublasLtMatmulDescSetAttribute(operation, CUBLASLT_MATMUL_DESC_TRANSA, &transpose,
                                            sizeof transpose),
             "describe a product");
-  plan.a = DenseLayout(in, shape.depth, shape.columns);
-  plan.b = DenseLayout(in, shape.depth, shape.rows);
-  plan.c = DenseLayout(out, shape.columns, shape.rows);
-  ChooseAlgorithm(plan);
+  plan.a = LayoutOf(types.in, shape.depth, shape.columns, shape.depth * shape.parts, shape.parts,
+                    shape.depth);
+  plan.b = LayoutOf(types.in, shape.depth, shape.rows, shape.a_stride, shape.parts, shape.depth);
+  plan.c = LayoutOf(types.out, shape.columns, shape.rows, shape.c_stride, shape.parts,
+                    shape.rows * shape.c_stride);
+  ChooseAlgorithm(shape, plan);
   return plans_[shape] = plan;
 }
 
-void Gemm::ChooseAlgorithm(Plan& plan) const {
+std::vector<cublasLtMatmulAlgo_t> Gemm::Candidates(const Plan& plan) const {
   cublasLtMatmulPreference_t preference = nullptr;
   CheckBlas(cublasLtMatmulPreferenceCreate(&preference), "choose an algorithm");
   const std::shared_ptr<void> owner(preference, cublasLtMatmulPreferenceDestroy);
-  CheckBlas(
-      cublasLtMatmulPreferenceSetAttribute(preference, CUBLASLT_MATMUL_PREF_MAX_WORKSPACE_BYTES,
-                                           &workspace_bytes_, sizeof workspace_bytes_),
-      "choose an algorithm");
-  std::array<cublasLtMatmulHeuristicResult_t, 4> results{};
+  const auto prefer = [&](cublasLtMatmulPreferenceAttributes_t attribute, auto value) {
+    CheckBlas(cublasLtMatmulPreferenceSetAttribute(preference, attribute, &value, sizeof value),
+              "choose an algorithm");
+  };
+  prefer(CUBLASLT_MATMUL_PREF_MAX_WORKSPACE_BYTES, uint64_t{workspace_bytes_});
+  for (const auto operand :
+       {CUBLASLT_MATMUL_PREF_MIN_ALIGNMENT_B_BYTES, CUBLASLT_MATMUL_PREF_MIN_ALIGNMENT_C_BYTES,
+        CUBLASLT_MATMUL_PREF_MIN_ALIGNMENT_D_BYTES})
+    prefer(operand, uint32_t{16});
+  std::array<cublasLtMatmulHeuristicResult_t, 6> results{};
   int count = 0;
   const cublasStatus_t status = cublasLtMatmulAlgoGetHeuristic(
       handle_.get(), plan.operation.get(), plan.a.get(), plan.b.get(), plan.c.get(), plan.c.get(),
       preference, results.size(), results.data(), &count);
-  if (status == CUBLAS_STATUS_NOT_SUPPORTED) return;
+  if (status == CUBLAS_STATUS_NOT_SUPPORTED) return {};
   CheckBlas(status, "choose an algorithm");
-  for (int i = 0; i < count && !plan.accepted; ++i) {
-    if (results[i].state != CUBLAS_STATUS_SUCCESS || results[i].workspaceSize > workspace_bytes_)
-      continue;
-    plan.algorithm = results[i].algo;
-    plan.accepted = true;
-    uint64_t flags = 0;
-    size_t written = 0;
-    CheckBlas(
-        cublasLtMatmulAlgoCapGetAttribute(&plan.algorithm, CUBLASLT_ALGO_CAP_NUMERICAL_IMPL_FLAGS,
-                                          &flags, sizeof flags, &written),
-        "describe an algorithm");
-    plan.tensor_cores = (flags & CUBLASLT_NUMERICAL_IMPL_FLAGS_IMMA) != 0;
+  std::vector<cublasLtMatmulAlgo_t> usable;
+  for (int i = 0; i < count; ++i) {
+    if (results[i].state == CUBLAS_STATUS_SUCCESS && results[i].workspaceSize <= workspace_bytes_)
+      usable.push_back(results[i].algo);
   }
+  return usable;
+}
+
+cublasStatus_t Gemm::Call(const GemmShape& shape, const Plan& plan,
+                          const Operands& operands) const {
+  const uint32_t one = shape.floats == 0 ? 1 : 0x3F800000;  // the bits of 1.0f
+  const uint32_t zero = 0;
+  return cublasLtMatmul(handle_.get(), plan.operation.get(), &one, operands.b, plan.a.get(),
+                        operands.a, plan.b.get(), &zero, operands.c, plan.c.get(), operands.c,
+                        plan.c.get(), &plan.algorithm, workspace_.get(), workspace_bytes_,
+                        device_.queue().stream());
+}
+
+int64_t Gemm::TimeOf(const GemmShape& shape, const Plan& plan, const Operands& operands) const {
+  const cublasStatus_t first = Call(shape, plan, operands);
+  if (first == CUBLAS_STATUS_NOT_SUPPORTED) return -1;
+  CheckBlas(first, "multiply");
+  const auto start = Stamp(device_.queue().stream());
+  for (int turn = 0; turn < 3; ++turn) CheckBlas(Call(shape, plan, operands), "multiply");
+  const auto end = Stamp(device_.queue().stream());
+  device_.Wait();
+  float milliseconds = 0;
+  Check(cudaEventElapsedTime(&milliseconds, start.get(), end.get()), "time a product");
+  return static_cast<int64_t>(1000 * milliseconds);
+}
+
+void Gemm::ChooseAlgorithm(const GemmShape& shape, Plan& plan) const {
+  const std::vector<cublasLtMatmulAlgo_t> candidates = Candidates(plan);
+  if (candidates.empty()) return;
+  const int64_t bytes = shape.floats == 0 ? 1 : 4;
+  const Buffer a = device_.Allocate(bytes * shape.rows * shape.a_stride);
+  const Buffer b = device_.Allocate(bytes * shape.columns * shape.depth * shape.parts);
+  const Buffer c = device_.Allocate(4 * shape.rows * shape.c_stride * shape.parts);
+  int64_t best = INT64_MAX;
+  Plan trial = plan;
+  for (const cublasLtMatmulAlgo_t& candidate : candidates) {
+    trial.algorithm = candidate;
+    const int64_t time = TimeOf(shape, trial, {a.get(), b.get(), c.get()});
+    if (time < 0 || time >= best) continue;
+    best = time;
+    plan.algorithm = candidate;
+    plan.accepted = true;
+  }
+  if (!plan.accepted) return;
+  uint64_t flags = 0;
+  size_t written = 0;
+  CheckBlas(
+      cublasLtMatmulAlgoCapGetAttribute(&plan.algorithm, CUBLASLT_ALGO_CAP_NUMERICAL_IMPL_FLAGS,
+                                        &flags, sizeof flags, &written),
+      "describe an algorithm");
+  plan.tensor_cores = (flags & CUBLASLT_NUMERICAL_IMPL_FLAGS_IMMA) != 0;
+}
+
+bool Gemm::Prepare(const GemmShape& shape) {
+  Plan& plan = PlanFor(shape);
+  if (!plan.accepted && shape.floats != 0) throw RunError("cuBLASLt refuses a product of floats");
+  if (!plan.accepted && !std::exchange(plan.told, true)) {
+    warnings_.push_back(Concat("cuBLASLt refuses the int8 product of ", shape.rows, " x ",
+                               shape.depth, " by ", shape.depth, " x ", shape.columns,
+                               ", so a plain kernel does it, far more slowly"));
+  }
+  return plan.tensor_cores;
 }
 
 void Gemm::Multiply(const GemmShape& shape, const void* a, const void* b, void* c) {
-  Plan& plan = PlanFor(shape);
-  if (plan.accepted) {
-    const uint32_t one = shape.floats ? 0x3F800000 : 1;  // the bits of 1.0f
-    const uint32_t zero = 0;
-    const cublasStatus_t status =
-        cublasLtMatmul(handle_.get(), plan.operation.get(), &one, b, plan.a.get(), a, plan.b.get(),
-                       &zero, c, plan.c.get(), c, plan.c.get(), &plan.algorithm, workspace_.get(),
-                       workspace_bytes_, device_.stream());
-    if (status != CUBLAS_STATUS_NOT_SUPPORTED) return CheckBlas(status, "multiply");
-    plan.accepted = plan.tensor_cores = false;
+  const Plan& plan = PlanFor(shape);
+  if (!plan.accepted) {
+    return MultiplyPlainly(device_, shape, static_cast<const int8_t*>(a),
+                           static_cast<const int8_t*>(b), static_cast<int32_t*>(c));
   }
-  if (shape.floats) throw RunError("cuBLASLt refuses a float32 product");
-  Launch(device_, shape.rows, shape.columns,
-         PlainProduct{static_cast<const int8_t*>(a), static_cast<const int8_t*>(b),
-                      static_cast<int32_t*>(c), shape.columns, shape.depth});
+  const Operands operands{a, b, c};
+  device_.Call(std::array<const void*, 4>{&plan, a, b, c},
+               [=, this, &plan] { CheckBlas(Call(shape, plan, operands), "multiply"); });
 }
 
 }  // namespace niti::cuda

@@ -6,36 +6,54 @@
 #include <cstdint>
 #include <map>
 #include <memory>
-#include <tuple>
+#include <string>
+#include <utility>
+#include <vector>
 
 #include "core/backend/cuda/device.h"
 
 namespace niti::cuda {
 
 // Limits that keep every product within what cuBLASLt does exactly, on tensor cores.
-inline constexpr int64_t kPadding = 16;  // `columns` and `depth` are multiples of this
+inline constexpr int64_t kPadding = 16;  // `depth` is a multiple of this, and `columns` of 4
 inline constexpr int64_t kMostRows = 65536;
 inline constexpr int64_t kMostDepth = 65536;
+// Tiles of a result that keep a large GPU busy.
+inline constexpr int64_t kEnoughTiles = 96;
 
-// c[rows][columns] = a[rows][depth] x b[columns][depth], all dense and aligned to 256 bytes.
+// c[rows][columns] = a[rows][depth] x b[columns][depth]. Rows start at multiples of 16 bytes. With
+// several parts, those lie side by side along the depth of both, and each has a result of its own.
 struct GemmShape {
   int64_t rows = 0;
   int64_t columns = 0;
   int64_t depth = 0;
-  bool floats = false;  // float32, as a yardstick for benchmarks; otherwise int8 to int32
+  int64_t a_stride = 0;
+  int64_t c_stride = 0;
+  int64_t parts = 1;
+  int64_t floats = 0;  // 0 for int8 to int32; for a yardstick, one more than its FloatFormat
 
   auto operator<=>(const GemmShape&) const = default;
 };
+
+// By a kernel of ours, for a shape of one part.
+void MultiplyPlainly(const Device& device, const GemmShape& shape, const int8_t* a, const int8_t* b,
+                     int32_t* c);
 
 // Matrix products through cuBLASLt. A plain kernel of ours serves the shapes that it refuses.
 class Gemm {
  public:
   explicit Gemm(const Device& device);
 
-  // Finds the shape's algorithm, once. Returns whether it uses tensor cores.
-  bool Prepare(const GemmShape& shape) { return PlanFor(shape).tensor_cores; }
+  // Whether the library has an algorithm for the shape.
+  bool Offers(const GemmShape& shape) { return PlanFor(shape).accepted; }
+
+  // Finds the fastest of the shape's algorithms, once. Returns whether it uses tensor cores.
+  bool Prepare(const GemmShape& shape);
 
   void Multiply(const GemmShape& shape, const void* a, const void* b, void* c);
+
+  // One for each shape that is slower than it should be.
+  std::vector<std::string> TakeWarnings() { return std::exchange(warnings_, {}); }
 
  private:
   struct Plan {
@@ -44,16 +62,29 @@ class Gemm {
     cublasLtMatmulAlgo_t algorithm{};
     bool accepted = false;
     bool tensor_cores = false;
+    bool told = false;
+  };
+
+  struct Operands {
+    const void* a;
+    const void* b;
+    void* c;
   };
 
   Plan& PlanFor(const GemmShape& shape);
-  void ChooseAlgorithm(Plan& plan) const;
+  std::vector<cublasLtMatmulAlgo_t> Candidates(const Plan& plan) const;
+  // These try them on zeros, since the library may offer an algorithm and then refuse to run it.
+  void ChooseAlgorithm(const GemmShape& shape, Plan& plan) const;
+  // In microseconds, or -1 if it is refused.
+  int64_t TimeOf(const GemmShape& shape, const Plan& plan, const Operands& operands) const;
+  cublasStatus_t Call(const GemmShape& shape, const Plan& plan, const Operands& operands) const;
 
   const Device& device_;
   size_t workspace_bytes_;
   Buffer workspace_;
   std::shared_ptr<cublasLtContext> handle_;
   std::map<GemmShape, Plan> plans_;
+  std::vector<std::string> warnings_;
 };
 
 }  // namespace niti::cuda

@@ -1,116 +1,165 @@
-// A convolution in groups. Its products are too thin for a GEMM, so each thread makes one sum.
+// A convolution in groups. Its products are too thin for a GEMM, so each thread makes its own sums:
+// four channels of a depthwise one, or else one.
 
-#include "core/backend/cuda/context.h"
-#include "core/backend/cuda/layer_kernels.h"
+#include "core/backend/cuda/narrowing.h"
+#include "core/backend/cuda/windows.h"
 
 namespace niti::cuda {
 namespace {
 
-// A row for each sample, and a column for each output.
-struct GroupedForward {
-  ConvShape shape;
-  Tensor input;
-  Parameter weights;
-  Parameter bias;
-  Sums output;
+// A width above 1 is depthwise.
+template <int kRun>
+struct GroupedValues : ProductTerms {
+  static constexpr int kWidth = kRun;
+  const int8_t* images;
+  const int8_t* weights;
+  Slide slide;
+  bool backward;
+  Divisor depth;  // a group's inputs
+  Divisor share;  // a group's filters
 
-  __device__ void operator()(uint32_t n, uint32_t i) const {
-    const int64_t filter = i % shape.filters;
-    const int64_t depth = shape.group_inputs();
-    const int exponent = input.exponents[n] + weights.exponent;
-    int32_t sum = bias.data == nullptr ? 0 : Align(bias.data[filter], bias.exponent - exponent);
-    for (int tap = 0; tap < shape.window.places(); ++tap) {
-      const int64_t pixel = shape.window.Source(shape.input, output.shape, i / shape.filters, tap);
-      if (pixel < 0) continue;
-      const int8_t* x =
-          input.sample(n) + pixel * shape.input.channels + filter / shape.group_filters() * depth;
-      for (int c = 0; c < depth; ++c)
-        sum += x[c] * weights.data[(tap * depth + c) * shape.filters + filter];
+  __device__ auto At(const Spot& spot) const {
+    Run<int32_t, kWidth> sums{};
+    const Shape& from = backward ? slide.output : slide.input;
+    const int8_t* sample = images + spot.sample * from.size();
+    const auto add = [&](int pixel, int tap) {
+      const int8_t* w = weights + int64_t{tap} * depth.value() * slide.output.channels;
+      AddTap(sample + int64_t{pixel} * from.channels, w, spot.channel, sums);
+    };
+    backward ? slide.ForEachCover(spot.pixel, add) : slide.ForEachSource(spot.pixel, add);
+    AddBias(spot, sums);
+    return sums;
+  }
+
+  __device__ void AddTap(const int8_t* pixel, const int8_t* tap, uint32_t channel,
+                         Run<int32_t, kWidth>& sums) const {
+    const int64_t filters = slide.output.channels;
+    if constexpr (kWidth > 1) {
+      const auto x = LoadRun<kWidth>(pixel + channel);
+      const auto w = LoadRun<kWidth>(tap + channel);
+      for (int i = 0; i < kWidth; ++i) sums.at[i] += x.at[i] * w.at[i];
+    } else if (backward) {
+      const auto [group, own] = depth.Of(channel);
+      for (uint32_t f = group * share.value(); f < (group + 1) * share.value(); ++f)
+        sums.at[0] += pixel[f] * tap[own * filters + f];
+    } else {
+      const uint32_t first = share.Of(channel).quotient * depth.value();
+      for (uint32_t c = 0; c < depth.value(); ++c)
+        sums.at[0] += pixel[first + c] * tap[c * filters + channel];
     }
-    PutSum(output, n, i, sum, exponent);
   }
 };
 
-// A row for each sample, and a column for each input.
-struct GroupedInputGradient {
-  ConvShape shape;
-  Tensor error;
-  Parameter weights;
-  Sums output;
-
-  __device__ void operator()(uint32_t n, uint32_t i) const {
-    const int64_t depth = shape.group_inputs();
-    const int64_t channel = i % shape.input.channels;
-    const int64_t first = channel / depth * shape.group_filters();
-    int32_t sum = 0;
-    ForEachCover(shape.window, shape.input, error.shape, i / shape.input.channels,
-                 [&](int64_t pixel, int tap) {
-                   const int8_t* e = error.sample(n) + pixel * shape.filters;
-                   const int8_t* w = weights.data + (tap * depth + channel % depth) * shape.filters;
-                   for (int64_t f = first; f < first + shape.group_filters(); ++f)
-                     sum += e[f] * w[f];
-                 });
-    PutSum(output, n, i, sum, error.exponents[n] + weights.exponent);
-  }
-};
-
-// A row for each sample, and a column for each weight.
+// A row for each band of lines of each sample, and a column for each run of weights.
+template <int kWidth>
 struct GroupedWeightGradient {
-  ConvShape shape;
   Tensor input;
   Tensor error;
+  Slide slide;
+  Divisor depth;
+  Divisor share;
+  Divisor filters;
+  Divisor window_width;
+  Divisor bands;
+  int lines;
   int64_t* totals;
 
-  __device__ void operator()(uint32_t n, uint32_t i) const {
-    const int64_t depth = shape.group_inputs();
-    const int64_t filter = i % shape.filters;
-    const int64_t channel = filter / shape.group_filters() * depth + i / shape.filters % depth;
-    const auto tap = static_cast<int>(i / shape.filters / depth);
-    int64_t sum = 0;
-    for (int64_t out = 0; out < error.shape.pixels(); ++out) {
-      const int64_t pixel = shape.window.Source(shape.input, error.shape, out, tap);
-      if (pixel < 0) continue;
-      sum += int64_t{input.sample(n)[pixel * shape.input.channels + channel]} *
-             error.sample(n)[out * shape.filters + filter];
+  __device__ void operator()(uint32_t row, uint32_t run) const {
+    const Window& window = slide.window;
+    const auto [n, band] = bands.Of(row);
+    const auto [term, filter] = filters.Of(run * kWidth);
+    const auto [tap, own] = depth.Of(term);
+    const auto [tap_y, tap_x] = window_width.Of(tap);
+    const int8_t* inputs = input.sample(n) + share.Of(filter).quotient * depth.value() + own;
+    Run<int64_t, kWidth> sums{};
+    const int first = static_cast<int>(band) * lines;
+    for (int line = first; line < Min(first + lines, slide.output.height); ++line) {
+      const int y = line * window.stride_y + static_cast<int>(tap_y) - window.pad_y;
+      if (y < 0 || y >= slide.input.height) continue;
+      for (int column = 0; column < slide.output.width; ++column) {
+        const int x = column * window.stride_x + static_cast<int>(tap_x) - window.pad_x;
+        if (x < 0 || x >= slide.input.width) continue;
+        const auto a = LoadRun<kWidth>(inputs + (y * slide.input.width + x) * slide.input.channels);
+        const auto e = LoadRun<kWidth>(
+            error.sample(n) + (line * slide.output.width + column) * filters.value() + filter);
+        for (int i = 0; i < kWidth; ++i) sums.at[i] += a.at[i] * e.at[i];
+      }
     }
-    AddTo(&totals[i], sum);
+    for (int i = 0; i < kWidth; ++i) AddTo(&totals[run * kWidth + i], sums.at[i]);
   }
 };
 
-class GroupedConvolution : public Convolution {
+template <int kWidth>
+class GroupedConvolution : public CudaConvolution {
  public:
   GroupedConvolution(Context& context, const ConvPlan& plan)
-      : context_(context), shape_(plan.shape) {
+      : context_(context),
+        shape_(plan.shape),
+        slide_(shape_.window, shape_.input, shape_.output()) {
     if (plan.weight_gradient) context.totals.Reserve(context.device, 8 * shape_.weights());
   }
 
   void Forward(const Tensor& input, const Parameter& weights, const Parameter* bias,
                const Sums& output) override {
-    Fill(context_.device, output,
-         GroupedForward{shape_, input, weights, bias == nullptr ? Parameter() : *bias, output});
+    Store(context_.device, ValuesFor(input, weights, bias, false), output);
+  }
+
+  void ForwardAndNarrow(const Tensor& input, const Parameter& weights, const Parameter* bias,
+                        const Epilogue& epilogue) override {
+    Finish(ValuesFor(input, weights, bias, false), epilogue);
   }
 
   void InputGradient(const Tensor& error, const Parameter& weights, const Sums& output) override {
-    Fill(context_.device, output, GroupedInputGradient{shape_, error, weights, output});
+    Store(context_.device, ValuesFor(error, weights, nullptr, true), output);
+  }
+
+  void InputGradientAndNarrow(const Tensor& error, const Parameter& weights,
+                              const Epilogue& epilogue) override {
+    Finish(ValuesFor(error, weights, nullptr, true), epilogue);
   }
 
   void WeightGradient(const Tensor& input, const Tensor& error, const Gradient& output) override {
+    constexpr int kPixels = 256;  // for each atomic
     auto* totals = context_.totals.get<int64_t>();
+    const int lines = CeilDiv(kPixels, slide_.output.width);
+    const int bands = CeilDiv(slide_.output.height, lines);
     context_.device.Zero(totals, 8 * shape_.weights());
-    Launch(context_.device, input.batch, shape_.weights(),
-           GroupedWeightGradient{shape_, input, error, totals});
+    Launch(context_.device, int64_t{input.batch} * bands, shape_.weights() / kWidth,
+           GroupedWeightGradient<kWidth>{input, error, slide_, shape_.group_inputs(),
+                                         shape_.group_filters(), shape_.filters,
+                                         shape_.window.width, bands, lines, totals});
     FinishTotals(context_, shape_.weights(), input.exponents, error.exponents, output);
   }
 
  private:
+  GroupedValues<kWidth> ValuesFor(const Tensor& images, const Parameter& weights,
+                                  const Parameter* bias, bool backward) const {
+    return {TermsOf(images, weights, bias), images.data,           weights.data, slide_, backward,
+            shape_.group_inputs(),          shape_.group_filters()};
+  }
+
+  // A depthwise sum costs less to make again than to store.
+  void Finish(const GroupedValues<kWidth>& values, const Epilogue& epilogue) const {
+    if constexpr (kWidth > 1) {
+      if (epilogue.pooling == nullptr) return Narrow(context_, values, epilogue);
+    }
+    const Sums& sums = epilogue.sums;
+    Store(context_.device, values, sums);
+    NarrowProduct(context_, {sums.exponents}, sums.data, sums.shape.channels, epilogue);
+  }
+
   Context& context_;
   ConvShape shape_;
+  Slide slide_;
 };
 
 }  // namespace
 
-std::unique_ptr<Convolution> PlanGrouped(Context& context, const ConvPlan& plan) {
-  return std::make_unique<GroupedConvolution>(context, plan);
+std::unique_ptr<CudaConvolution> PlanGrouped(Context& context, const ConvPlan& plan) {
+  const ConvShape& shape = plan.shape;
+  if (shape.group_inputs() == 1 && shape.group_filters() == 1 && shape.filters % 4 == 0)
+    return std::make_unique<GroupedConvolution<4>>(context, plan);
+  return std::make_unique<GroupedConvolution<1>>(context, plan);
 }
 
 }  // namespace niti::cuda

@@ -33,6 +33,7 @@ if(NITI_SANITIZE MATCHES thread)
 endif()
 
 niti_library(niti_emulated SOURCES core/emulated_kernels.cc)
+target_compile_options(niti_emulated PRIVATE -Wno-psabi)
 niti_test(niti_core_test
   SOURCES core/arith_test.cc core/backend_test.cc core/federation_test.cc core/gradient_test.cc
           core/training_test.cc
@@ -61,11 +62,14 @@ target_link_libraries(niti_later_aggregator PRIVATE niti_server)
 
 # The cuda back end's own source on a stand-in for CUDA: once under AddressSanitizer, and once as a
 # module for the command line to load.
-
-file(GLOB on_stand_in CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/core/backend/cuda/*.cc cuda/stand_in/*.cc)
-niti_library(niti_cuda_checked UNITY SOURCES ${on_stand_in})
+find_library(BOOST_CONTEXT boost_context REQUIRED)
+niti_library(niti_stand_in_blocks SOURCES cuda/stand_in/blocks.cc LINKS ${BOOST_CONTEXT})
+file(GLOB kernels CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/core/backend/cuda/*.cc)
+set(stand_in cuda/stand_in/blas.cc cuda/stand_in/runtime.cc)
+set(on_stand_in ${kernels} ${stand_in})
+niti_library(niti_cuda_checked UNITY SOURCES ${on_stand_in} LINKS niti_stand_in_blocks)
 target_include_directories(niti_cuda_checked PUBLIC cuda/stand_in)
-target_compile_options(niti_cuda_checked PRIVATE -fsanitize=address,undefined -fno-sanitize-recover=all -g1)
+target_compile_options(niti_cuda_checked PRIVATE -O1 -fno-strict-aliasing -fsanitize=address,undefined -fno-sanitize-recover=all -g1)
 target_link_options(niti_cuda_checked PUBLIC -fsanitize=address,undefined)
 niti_test(niti_cuda_test SOURCES cuda/cuda_test.cc LINKS niti_cuda_checked niti_job)
 target_compile_options(niti_cuda_test PRIVATE -fsanitize=address)
@@ -73,6 +77,18 @@ target_compile_options(niti_cuda_test PRIVATE -fsanitize=address)
 add_library(niti_cuda_stand_in MODULE ${on_stand_in})
 niti_unity(niti_cuda_stand_in)
 target_include_directories(niti_cuda_stand_in PRIVATE ${PROJECT_SOURCE_DIR} cuda/stand_in)
+target_compile_options(niti_cuda_stand_in PRIVATE -fno-strict-aliasing)
+target_link_libraries(niti_cuda_stand_in PRIVATE niti_stand_in_blocks)
+
+# For `./run bench traffic`. These flags make every load and store of a kernel call a function.
+niti_library(niti_cuda_counted UNITY SOURCES ${kernels})
+target_include_directories(niti_cuda_counted PUBLIC cuda/stand_in)
+target_compile_options(niti_cuda_counted PRIVATE -fno-strict-aliasing -fsanitize=kernel-address
+                       --param=asan-instrumentation-with-call-threshold=0)
+add_executable(niti_cuda_traffic cuda/traffic.cc ${stand_in})
+target_link_libraries(niti_cuda_traffic PRIVATE niti_cuda_counted niti_model niti_stand_in_blocks)
+set_target_properties(niti_cuda_counted niti_cuda_traffic PROPERTIES EXCLUDE_FROM_ALL ON)
+add_dependencies(niti_benchmarks niti_cuda_traffic)
 
 # The tests that run real processes are in Python. `./run test` makes their environment.
 file(GLOB scripts CONFIGURE_DEPENDS system/test_*.py)

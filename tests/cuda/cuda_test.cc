@@ -5,6 +5,7 @@
 
 #include <numeric>
 
+#include "core/backend/cuda/launch.h"
 #include "core/backend/cuda_module.h"
 #include "core/backend/reference/reference_backend.h"
 #include "core/backend/registry.h"
@@ -26,7 +27,7 @@ class CudaTest : public testing::Test {
   void TearDown() override { EXPECT_EQ(stand_in::BytesInUse(), 0); }
 
   static std::unique_ptr<Backend> Open(int gpu = 0) {
-    return std::unique_ptr<Backend>(NitiOpenCuda2(gpu));
+    return std::unique_ptr<Backend>(NitiOpenCuda3(gpu));
   }
 
   ReferenceBackend reference_;
@@ -44,6 +45,73 @@ TEST_F(CudaTest, WholeStepsOfBuiltInModelsMatch) {
   EXPECT_TRUE(
       TrainsAlike(*Open(), reference_, {LoadModelSpec("resnet"), {8, 8, 3}, 10}, {.batch = 2}, 2));
   EXPECT_GT(TheControls().products, 0);
+}
+
+// Large enough for spans of pixels, with and without folding, and for sums in parts.
+TEST_F(CudaTest, LargeLayersMatch) {
+  const ConvPlan narrow{{{64, 64, 16}, {3, 3, 1, 1, 1, 1}, 4}, 13};
+  ExpectProductsMatch(*Open(), narrow, 1, 7);
+  EXPECT_GT(TheControls().most_parts, 8);
+  ExpectProductsMatch(*Open(), {{{90, 90, 16}, {1, 3, 1, 2, 0, 1}, 132}, 5}, 1, 5);
+  ExpectProductsMatch(*Open(), {{{100, 111, 16}, {}, 16}, 7}, 1, 7);
+  TheControls() = {.refuses_parts = true};
+  const auto backend = Open();
+  ExpectProductsMatch(*backend, narrow, 2, 13);
+  EXPECT_EQ(TheControls().most_parts, 1);
+  EXPECT_THAT(backend->TakeWarnings(), testing::IsEmpty());
+}
+
+TEST_F(CudaTest, EpiloguesMatch) { ExpectEpiloguesMatch(*Open(), 24); }
+
+TEST_F(CudaTest, APointwiseProductGathersOnlyItsWeights) {
+  const auto backend = Open();
+  SampleConvolution sample(*backend, {{{8, 8, 32}, {}, 16}, 2}, 1);
+  sample.Forward();
+  const int64_t before = TheControls().launches;
+  sample.Forward();
+  // The weights, the product, clearing and finding the ranges, and reading one.
+  EXPECT_EQ(TheControls().launches - before, 5);
+}
+
+TEST_F(CudaTest, EveryBarrierIsNeeded) {
+  const auto matches = [&] {
+    return TrainsAlike(*Open(), reference_, {LoadModelSpec("resnet8"), {16, 16, 3}, 10},
+                       {.batch = 2}, 1);
+  };
+  ASSERT_TRUE(matches());
+  const std::set<std::string> barriers = TheControls().barriers;
+  EXPECT_EQ(barriers.size(), 4);
+  for (const std::string& barrier : barriers) {
+    TheControls() = {.removed_barrier = barrier};
+    EXPECT_FALSE(matches()) << barrier;
+  }
+}
+
+TEST_F(CudaTest, LaterStepsReplayGraphsOfTheFastestAlgorithms) {
+  const auto backend = Open();
+  const Architecture architecture{LoadModelSpec("lenet5"), {28, 28, 1}, 10};
+  Trainer trainer(*backend, architecture, {.batch = 2});
+  Weights weights = InitialWeights(architecture, {}, 1);
+  const int64_t slow = TheControls().slow_products;
+  std::vector<int64_t> submissions;
+  trainer.Train(weights, SyntheticData(architecture, 8, 1), {.steps = 4}, [&](int64_t) {
+    submissions.push_back(TheControls().submissions);
+    return true;
+  });
+  // Samples and labels go up, each after a graph.
+  EXPECT_EQ(submissions[3] - submissions[2], 4);
+  EXPECT_GT(slow, 0);
+  EXPECT_EQ(TheControls().slow_products, slow);
+  EXPECT_TRUE(TrainsAlike(*backend, reference_, architecture, {.batch = 2}, 8));
+}
+
+TEST(Divisor, DividesExactly) {
+  for (const uint32_t by : {1U, 2U, 3U, 7U, 641U, 65535U, 65536U, 1U << 30, uint32_t{INT32_MAX}}) {
+    for (const uint32_t number : {0U, by - 1, by, INT32_MAX / by * by - 1, uint32_t{INT32_MAX}}) {
+      const auto [quotient, remainder] = cuda::Divisor(by).Of(number);
+      EXPECT_EQ(std::pair(quotient, remainder), std::pair(number / by, number % by));
+    }
+  }
 }
 
 TEST_F(CudaTest, AStepNeitherAllocatesNorPlansNorWaits) {
@@ -72,12 +140,17 @@ TEST_F(CudaTest, UploadsLargerThanTheRingArriveWhole) {
 
 TEST_F(CudaTest, OurKernelServesWhatTheLibraryRefuses) {
   EXPECT_THAT(Open()->detail(), testing::HasSubstr("(sm_87), on tensor cores"));
-  TheControls().refuses_runs = true;
-  EXPECT_TRUE(PassesSelfTest(*Open()));
-  TheControls().refuses_plans = true;
-  EXPECT_TRUE(PassesSelfTest(*Open()));
-  EXPECT_THAT(Open()->detail(), testing::HasSubstr("WITHOUT tensor cores"));
-  EXPECT_EQ(TheControls().products, 0);
+  for (bool stand_in::Controls::* refusal :
+       {&stand_in::Controls::refuses_runs, &stand_in::Controls::refuses_plans}) {
+    TheControls() = {};
+    TheControls().*refusal = true;
+    const auto backend = Open();
+    EXPECT_TRUE(PassesSelfTest(*backend));
+    EXPECT_THAT(backend->detail(), testing::HasSubstr("WITHOUT tensor cores"));
+    EXPECT_THAT(backend->TakeWarnings(),
+                testing::Contains(testing::HasSubstr("a plain kernel")).Times(testing::Gt(10)));
+    EXPECT_EQ(TheControls().products, 0);
+  }
 }
 
 TEST_F(CudaTest, TheSelfTestCatchesWrongProducts) {
@@ -89,7 +162,7 @@ TEST_F(CudaTest, EveryFailedCallIsReportedAndLeaksNothing) {
   const Architecture tiny({.layers = {{.kind = LayerKind::kDense, .outputs = 3},
                                       {.kind = LayerKind::kDense, .bias = true}}},
                           {1, 1, 4}, 2);
-  const auto train = [&] { TrainsAlike(*Open(), reference_, tiny, {.batch = 2}, 1); };
+  const auto train = [&] { TrainsAlike(*Open(), reference_, tiny, {.batch = 2}, 5); };
   train();
   const int64_t calls = TheControls().calls;
   ASSERT_GT(calls, 100);
@@ -111,8 +184,13 @@ TEST_F(CudaTest, ExplainsAMissingOldOrFullGpu) {
 
 TEST_F(CudaTest, TheFloatYardstickRunsThreeProducts) {
   const auto backend = Open();
-  for (const auto& run : backend->FloatYardstick({{{4, 4, 3}, {3, 3}, 5}, 2})) run();
-  EXPECT_EQ(TheControls().products, 3);
+  for (const FloatFormat format :
+       {FloatFormat::kFloat32, FloatFormat::kTensorFloat32, FloatFormat::kFloat16}) {
+    const auto runs = backend->FloatYardstick({{{4, 4, 3}, {3, 3}, 5}, 2}, format);
+    const int64_t before = TheControls().products;
+    for (const auto& run : runs) run();
+    EXPECT_EQ(TheControls().products - before, 3);
+  }
 }
 
 TEST_F(CudaTest, TheStandInKeepsTheHostOutOfDeviceMemory) {

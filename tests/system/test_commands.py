@@ -204,6 +204,19 @@ class TestChoosingTheGpu:
         assert reason in done.stderr and "training on the CPU" in done.stderr
         assert reason in refusal("train", data=data, backend="cuda", env=self.module | env, **flags)
 
+    def test_a_fall_back_to_the_plain_kernel_is_told(self, data):
+        env = self.module | {"STAND_IN_REFUSES": "1"}
+        assert "so a plain kernel does it" in niti("train", data=data, epochs=1, env=env).stderr
+        assert "a plain kernel" in result("doctor", env=env)["warnings"][0]
+        assert "warnings" not in result("doctor", env=self.module)
+
+    def test_the_convolutions_are_timed_beside_three_formats_of_floats(self):
+        timed = result(
+            "bench", convolutions=True, largest=14, batch=1, backend="cuda", env=self.module
+        )
+        keys = {f"{name}_forward_seconds" for name in ("float32", "tf32", "float16")}
+        assert keys <= set(timed["convolutions"][0])
+
     def test_a_mixed_fleet_reaches_the_cpu_hash(self, parts, fleet):
         aggregator = fleet.aggregator(min_workers=4, rounds=3)
         on_gpu = fleet.workers(aggregator.address, [0, 1], env=self.module, json=True)

@@ -15,6 +15,13 @@ X86 = (
 ARM = r"f(add|sub|mul|div|sqrt|ml[as]|n?madd|n?msub|min|max|cmp|cvt|rint)\w*|[su]cvtf"
 PTX_FLOAT = r"\.(b?f16|f32|f64|tf32)\b"
 CONTROL = "void Scale(int* x) { for (int i = 0; i < 64; ++i) x[i] = x[i] * 0.3f; }\n"
+INDEXED = "void Turn(int* x) { int a[64]; for (int i = 0; i < 64; ++i) a[x[i]] = i; *x = a[*x]; }"
+
+
+def stack_bytes(nvcc, ptx):
+    """Each kernel's frame and spills."""
+    said = run(nvcc, "--cubin", "-arch=sm_86", "-Xptxas=-v", ptx).stderr
+    return [int(size) for size in re.findall(r"(\d+) bytes (?:stack frame|spill)", said)]
 
 
 def float_instructions(path):
@@ -45,8 +52,9 @@ def test_the_compiler_forbids_floats_in_the_core():
 
 
 @pytest.mark.skipif(not (BUILD / "lib/niti/libniti-cuda.so").exists(), reason="built without CUDA")
-def test_the_gpu_kernels_have_no_floats():
+def test_the_gpu_kernels_have_no_floats_and_no_stacks():
     ptx = ""
+    stacks = []
     for entry in json.loads((BUILD / "compile_commands.json").read_text()):
         if "-x cu" in entry["command"]:
             nvcc = entry["command"].split()[0]
@@ -64,11 +72,14 @@ def test_the_gpu_kernels_have_no_floats():
                 "kernels.ptx",
             )
             ptx += Path("kernels.ptx").read_text()
+            stacks += stack_bytes(nvcc, "kernels.ptx")
     assert "UpdateKernel" in ptx and "GatherRows" in ptx and "PlainProduct" in ptx
     assert re.findall(PTX_FLOAT, ptx) == []
-    Path("control.cu").write_text("__global__ " + CONTROL)
+    assert len(stacks) > 100 and max(stacks) == 0
+    Path("control.cu").write_text(f"__global__ {CONTROL} __global__ {INDEXED}")
     run(nvcc, "--ptx", "control.cu")
     assert re.findall(PTX_FLOAT, Path("control.ptx").read_text())
+    assert max(stack_bytes(nvcc, "control.ptx")) > 0
 
 
 def test_the_program_needs_no_cuda_library():

@@ -1,5 +1,6 @@
 #include <cublasLt.h>
 
+#include <algorithm>
 #include <cstring>
 
 #include "tests/cuda/stand_in/controls.h"
@@ -41,29 +42,69 @@ bool IsSupported(const cublasLtMatmulDescOpaque_t& operation, const Matrix& a, c
   if (operation.transa != CUBLAS_OP_T || a.rows != b.rows || a.columns != c.rows ||
       b.columns != c.columns)
     return false;
-  if (operation.compute == CUBLAS_COMPUTE_32F)
-    return a.type == CUDA_R_32F && b.type == CUDA_R_32F && c.type == CUDA_R_32F;
+  if (a.batch != c.batch || b.batch != c.batch || (c.batch > 1 && TheControls().refuses_parts))
+    return false;
+  if (operation.compute != CUBLAS_COMPUTE_32I)
+    return a.type == c.type && b.type == c.type && (c.type == CUDA_R_32F || c.type == CUDA_R_16F);
   const bool types = operation.scale == CUDA_R_32I && a.type == CUDA_R_8I && b.type == CUDA_R_8I &&
                      c.type == CUDA_R_32I;
-  const bool aligned = (c.rows | a.rows | a.leading | b.leading | c.leading) % 4 == 0;
+  const bool aligned =
+      (c.rows | a.rows | a.leading | b.leading | c.leading | a.batch_stride | b.batch_stride) % 4 ==
+      0;
   return types && aligned && c.columns <= 65536 && a.rows <= 131071;
 }
 
-bool Holds(const void* memory, const Matrix& matrix) {
-  return reinterpret_cast<uintptr_t>(memory) % 256 == 0 &&
-         IsOnDevice(memory, matrix.leading * matrix.columns * (matrix.type == CUDA_R_8I ? 1 : 4));
+size_t BytesOf(const Matrix& matrix) {
+  const int64_t count = (matrix.batch - 1) * matrix.batch_stride +
+                        (matrix.columns - 1) * matrix.leading + matrix.rows;
+  return count * (matrix.type == CUDA_R_8I ? 1 : 2) *
+         (matrix.type == CUDA_R_32F || matrix.type == CUDA_R_32I ? 2 : 1);
 }
 
-template <typename In, typename Out>
-void Product(const void* a, Matrix a_layout, const void* b, Matrix b_layout, void* c,
-             Matrix c_layout) {
-  for (int64_t n = 0; n < c_layout.columns; ++n) {
-    for (int64_t m = 0; m < c_layout.rows; ++m) {
-      const In* x = static_cast<const In*>(a) + m * a_layout.leading;
-      const In* y = static_cast<const In*>(b) + n * b_layout.leading;
-      Out sum = TheControls().miscalculates && n == 1 ? 5000 : 0;
-      for (int64_t k = 0; k < a_layout.rows; ++k) sum += x[k] * y[k];
-      static_cast<Out*>(c)[n * c_layout.leading + m] = sum;
+bool Holds(const void* memory, const Matrix& matrix, uint32_t alignment = 256) {
+  return reinterpret_cast<uintptr_t>(memory) % alignment == 0 &&
+         IsOnDevice(memory, BytesOf(matrix));
+}
+
+template <typename T>
+struct Operand {
+  T* data;
+  Matrix layout;
+
+  T* Column(int64_t part, int64_t column) const {
+    return data + part * layout.batch_stride + column * layout.leading;
+  }
+
+  void Touch(bool writes) const {
+    for (int64_t i = 0; i < layout.batch * layout.columns; ++i)
+      niti::stand_in::Touch(Column(i / layout.columns, i % layout.columns), layout.rows * sizeof(T),
+                            writes);
+  }
+};
+
+// Its operands have been checked whole.
+[[gnu::no_sanitize("address", "undefined"), gnu::target_clones("avx2", "default"),
+  gnu::optimize("O3")]]
+int32_t DotOf(const int8_t* x, const int8_t* y, int64_t count) {
+  int32_t sum = 0;
+  for (int64_t k = 0; k < count; ++k) sum += x[k] * y[k];
+  return sum;
+}
+
+void Product(const Operand<const int8_t>& a, const Operand<const int8_t>& b,
+             const Operand<int32_t>& c) {
+  a.Touch(false);
+  b.Touch(false);
+  c.Touch(true);
+  // Algorithms are timed on zeros.
+  const bool zeros =
+      std::all_of(a.data, a.data + BytesOf(a.layout), [](int8_t value) { return value == 0; });
+  for (int64_t part = 0; part < c.layout.batch; ++part) {
+    for (int64_t n = 0; n < c.layout.columns; ++n) {
+      const int32_t fault = TheControls().miscalculates && n == 1 ? 5000 : 0;
+      int32_t* sums = c.Column(part, n);
+      for (int64_t m = 0; m < c.layout.rows; ++m)
+        sums[m] = zeros ? 0 : fault + DotOf(a.Column(part, m), b.Column(part, n), a.layout.rows);
     }
   }
 }
@@ -106,10 +147,20 @@ cublasStatus_t cublasLtMatrixLayoutCreate(cublasLtMatrixLayout_t* layout, cudaDa
                 rows > 0 && columns > 0 && leading >= static_cast<int64_t>(rows));
 }
 
-cublasStatus_t cublasLtMatmulPreferenceSetAttribute(
-    cublasLtMatmulPreference_t preference, cublasLtMatmulPreferenceAttributes_t /*attribute*/,
-    const void* value, size_t size) {
-  return Set(preference->workspace, value, size);
+cublasStatus_t cublasLtMatrixLayoutSetAttribute(cublasLtMatrixLayout_t layout,
+                                                cublasLtMatrixLayoutAttribute_t attribute,
+                                                const void* value, size_t size) {
+  return attribute == CUBLASLT_MATRIX_LAYOUT_BATCH_COUNT ? Set(layout->batch, value, size)
+                                                         : Set(layout->batch_stride, value, size);
+}
+
+cublasStatus_t cublasLtMatmulPreferenceSetAttribute(cublasLtMatmulPreference_t preference,
+                                                    cublasLtMatmulPreferenceAttributes_t attribute,
+                                                    const void* value, size_t size) {
+  if (attribute == CUBLASLT_MATMUL_PREF_MAX_WORKSPACE_BYTES)
+    return Set(preference->workspace, value, size);
+  return Set(preference->alignment[attribute - CUBLASLT_MATMUL_PREF_MIN_ALIGNMENT_B_BYTES], value,
+             size);
 }
 
 cublasStatus_t cublasLtMatmulAlgoCapGetAttribute(const cublasLtMatmulAlgo_t* /*algorithm*/,
@@ -119,7 +170,7 @@ cublasStatus_t cublasLtMatmulAlgoCapGetAttribute(const cublasLtMatmulAlgo_t* /*a
   return Set(*static_cast<uint64_t*>(value), &CUBLASLT_NUMERICAL_IMPL_FLAGS_IMMA, size);
 }
 
-// The first result is never usable, so a caller must check each one's state.
+// The first result is never usable, so a caller must check each one's state. The second is slow.
 cublasStatus_t cublasLtMatmulAlgoGetHeuristic(
     cublasLtHandle_t /*handle*/, cublasLtMatmulDesc_t operation, cublasLtMatrixLayout_t a,
     cublasLtMatrixLayout_t b, cublasLtMatrixLayout_t c, cublasLtMatrixLayout_t /*d*/,
@@ -130,8 +181,11 @@ cublasStatus_t cublasLtMatmulAlgoGetHeuristic(
   if (TheControls().refuses_plans || !IsSupported(*operation, *a, *b, *c))
     return CUBLAS_STATUS_NOT_SUPPORTED;
   results[(*count)++] = {{false, 0}, 0, CUBLAS_STATUS_NOT_SUPPORTED};
-  if (most > 1 && preference->workspace >= kWantedWorkspace)
-    results[(*count)++] = {{true, kWantedWorkspace}, kWantedWorkspace, CUBLAS_STATUS_SUCCESS};
+  for (const bool slow : {true, false}) {
+    if (most > *count && preference->workspace >= kWantedWorkspace)
+      results[(*count)++] = {
+          {true, kWantedWorkspace, slow, *preference}, kWantedWorkspace, CUBLAS_STATUS_SUCCESS};
+  }
   return BlasOutcome(true);
 }
 
@@ -144,19 +198,28 @@ cublasStatus_t cublasLtMatmul(cublasLtHandle_t /*handle*/, cublasLtMatmulDesc_t 
                               size_t workspace_bytes, cudaStream_t stream) {
   if (TheControls().refuses_runs || !IsSupported(*operation, *a_layout, *b_layout, *d_layout))
     return CUBLAS_STATUS_NOT_SUPPORTED;
-  const bool floats = operation->compute == CUBLAS_COMPUTE_32F;
+  const bool floats = operation->compute != CUBLAS_COMPUTE_32I;
+  const auto& alignment = algorithm->assumed.alignment;
   const bool scales =
       *static_cast<const int32_t*>(alpha) == (floats ? __builtin_bit_cast(int32_t, 1.0F) : 1) &&
       *static_cast<const int32_t*>(beta) == 0;
   const bool room = workspace_bytes >= algorithm->workspace &&
-                    Holds(workspace, {CUDA_R_8I, 1, 1, static_cast<int64_t>(workspace_bytes)});
+                    Holds(workspace, {CUDA_R_8I, static_cast<int64_t>(workspace_bytes), 1, 0});
   const cublasStatus_t status =
       BlasOutcome(algorithm->usable && scales && room && stream != nullptr && c == d &&
-                  Holds(a, *a_layout) && Holds(b, *b_layout) && Holds(d, *d_layout));
+                  Holds(a, *a_layout) && Holds(b, *b_layout, alignment[0]) &&
+                  Holds(d, *d_layout, std::max(alignment[1], alignment[2])));
   if (status != CUBLAS_STATUS_SUCCESS) return status;
-  ++TheControls().products;
-  const auto product = floats ? Product<float, float> : Product<int8_t, int32_t>;
-  niti::stand_in::Enqueue(
-      [=, x = *a_layout, y = *b_layout, z = *d_layout] { product(a, x, b, y, d, z); });
+  niti::stand_in::Enqueue([=, slow = algorithm->slow, x = *a_layout, y = *b_layout, z = *d_layout] {
+    niti::stand_in::Controls& controls = TheControls();
+    ++controls.products;
+    controls.slow_products += slow ? 1 : 0;
+    controls.microseconds += slow ? 20 : 10;
+    controls.most_parts = std::max<int64_t>(controls.most_parts, z.batch);
+    // Nobody reads a yardstick's result.
+    if (!floats)
+      Product({static_cast<const int8_t*>(a), x}, {static_cast<const int8_t*>(b), y},
+              {static_cast<int32_t*>(d), z});
+  });
   return status;
 }

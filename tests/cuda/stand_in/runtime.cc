@@ -2,13 +2,28 @@
 #include <sanitizer/asan_interface.h>
 #include <sys/mman.h>
 
+#include <array>
 #include <cstdlib>
 #include <cstring>
 #include <map>
+#include <memory>
 #include <utility>
 #include <vector>
 
 #include "tests/cuda/stand_in/controls.h"
+
+// NOLINTBEGIN: the names are CUDA's
+struct CUevent_st {
+  int64_t microseconds = -1;
+};
+
+// A chain: niti makes no other graphs.
+struct CUgraph_st {
+  std::vector<std::function<void()>> nodes;
+};
+
+struct CUgraphExec_st : CUgraph_st {};
+// NOLINTEND
 
 namespace niti::stand_in {
 namespace {
@@ -22,6 +37,11 @@ struct Gpu {
   size_t top = 0;
   std::map<const char*, size_t> blocks;
   std::vector<std::function<void()>> queue;
+  std::unique_ptr<CUgraph_st> captured;
+  std::map<const void*, StandInBinder> kernels;
+  // For each sector, the last launch that read it, and the last that wrote it.
+  std::array<uint16_t*, 2> touched{};
+  uint16_t launch = 0;
 };
 
 Gpu& TheGpu() {
@@ -47,10 +67,79 @@ cudaError_t EnqueueIf(bool valid, std::function<void()> work) {
   return status;
 }
 
+std::function<void()> AsLaunch(std::function<void()> work) {
+  return [work = std::move(work)] {
+    ++TheControls().launches;
+    ++TheGpu().launch;
+    work();
+  };
+}
+
+// Empty if it cannot be launched.
+std::function<void()> WorkOf(const cudaKernelNodeParams& node) {
+  const dim3 grid = node.gridDim;
+  const dim3 block = node.blockDim;
+  const auto kernel = TheGpu().kernels.find(node.func);
+  if (kernel == TheGpu().kernels.end() || grid.x * grid.y == 0 || grid.y > 65535 ||
+      block.x * block.y == 0 || block.x * block.y > 1024)
+    return nullptr;
+  return [=, thread = kernel->second(node.func, node.kernelParams[0])] {
+    RunGrid(grid, block, thread);
+  };
+}
+
+// A node's handle is its place in the chain, from 1.
+cudaError_t AddNode(cudaGraphNode_t* node, cudaGraph_t graph, const cudaGraphNode_t* before,
+                    size_t count, std::function<void()> work) {
+  const size_t last = count == 0 ? 0 : reinterpret_cast<size_t>(*before);
+  const cudaError_t status = Outcome(work && count <= 1 && last == graph->nodes.size());
+  if (status != cudaSuccess) return status;
+  graph->nodes.push_back(std::move(work));
+  *node = reinterpret_cast<cudaGraphNode_t>(last + 1);  // NOLINT(performance-no-int-to-ptr)
+  return status;
+}
+
+std::function<void()> AllOf(const CUgraph_st& graph) {
+  return [nodes = graph.nodes] {
+    for (const auto& work : nodes) work();
+  };
+}
+
+template <typename T>
+cudaError_t Make(T** handle, T value) {
+  const cudaError_t status = Outcome(true);
+  if (status == cudaSuccess) *handle = new T(std::move(value));
+  return status;
+}
+
+template <typename T>
+cudaError_t Unmake(T* handle) {
+  delete handle;
+  return cudaSuccess;
+}
+
 }  // namespace
 
+Traffic& TheTraffic() {
+  static Traffic traffic;
+  return traffic;
+}
+
+void Touch(const void* memory, size_t bytes, bool writes) {
+  constexpr size_t kSector = 32;
+  static Gpu& gpu = TheGpu();
+  static Traffic& traffic = TheTraffic();
+  const size_t at = reinterpret_cast<uintptr_t>(memory) - reinterpret_cast<uintptr_t>(gpu.base);
+  if (at >= kAddressSpace || !traffic.counts || bytes == 0) return;
+  uint16_t*& touched = gpu.touched[writes ? 1 : 0];
+  if (touched == nullptr) touched = static_cast<uint16_t*>(std::calloc(kAddressSpace / kSector, 2));
+  for (size_t sector = at / kSector; sector <= (at + bytes - 1) / kSector; ++sector)
+    traffic.bytes += std::exchange(touched[sector], gpu.launch) == gpu.launch ? 0 : kSector;
+}
+
 Controls& TheControls() {
-  static Controls controls{.miscalculates = std::getenv("STAND_IN_MISCALCULATES") != nullptr};
+  static Controls controls{.refuses_plans = std::getenv("STAND_IN_REFUSES") != nullptr,
+                           .miscalculates = std::getenv("STAND_IN_MISCALCULATES") != nullptr};
   return controls;
 }
 
@@ -70,7 +159,11 @@ size_t BytesInUse() {
   return bytes;
 }
 
-void Enqueue(std::function<void()> work) { TheGpu().queue.push_back(std::move(work)); }
+void Enqueue(std::function<void()> work) {
+  Gpu& gpu = TheGpu();
+  TheControls().submissions += gpu.captured ? 0 : 1;
+  (gpu.captured ? gpu.captured->nodes : gpu.queue).push_back(AsLaunch(std::move(work)));
+}
 
 }  // namespace niti::stand_in
 
@@ -149,12 +242,14 @@ cudaError_t cudaStreamDestroy(cudaStream_t /*stream*/) { return cudaSuccess; }
 cudaError_t cudaStreamSynchronize(cudaStream_t stream) {
   ++TheControls().waits;
   Drain();
-  return Outcome(stream != nullptr);
+  return Outcome(stream != nullptr && !TheGpu().captured);
 }
 
 cudaError_t cudaMemsetAsync(void* memory, int value, size_t bytes, cudaStream_t stream) {
-  return EnqueueIf(stream != nullptr && IsOnDevice(memory, bytes),
-                   [=] { std::memset(memory, value, bytes); });
+  return EnqueueIf(stream != nullptr && IsOnDevice(memory, bytes), [=] {
+    Touch(memory, bytes, true);
+    std::memset(memory, value, bytes);
+  });
 }
 
 // A copy to pageable host memory is over when the call returns.
@@ -168,21 +263,78 @@ cudaError_t cudaMemcpyAsync(void* to, const void* from, size_t bytes, cudaMemcpy
   return status;
 }
 
-// Blocks run in reverse, since a kernel may not depend on their order.
-cudaError_t StandInLaunch(const cudaLaunchConfig_t& config, std::function<void()> thread) {
-  const dim3 grid = config.gridDim;
-  const dim3 block = config.blockDim;
-  if (grid.x * grid.y == 0 || grid.y > 65535 || block.x * block.y == 0 || block.x * block.y > 1024)
-    return cudaErrorInvalidConfiguration;
-  return EnqueueIf(config.stream != nullptr, [=, thread = std::move(thread)] {
-    gridDim = grid;
-    blockDim = block;
-    for (unsigned b = grid.x * grid.y; b-- > 0;) {
-      blockIdx = {b % grid.x, b / grid.x};
-      for (unsigned t = 0; t < block.x * block.y; ++t) {
-        threadIdx = {t % block.x, t / block.x};
-        thread();
-      }
-    }
-  });
+cudaError_t StandInLoad(const void* kernel, StandInBinder bind) {
+  TheGpu().kernels[kernel] = bind;
+  return Outcome(true);
+}
+
+cudaError_t cudaLaunchKernel(const void* kernel, dim3 grid, dim3 block, void** arguments,
+                             size_t /*shared*/, cudaStream_t stream) {
+  const std::function<void()> work = WorkOf({const_cast<void*>(kernel), grid, block, arguments});
+  return work ? EnqueueIf(stream != nullptr, work) : cudaErrorInvalidConfiguration;
+}
+
+cudaError_t cudaEventCreate(cudaEvent_t* event) { return Make(event, {}); }
+
+cudaError_t cudaEventDestroy(cudaEvent_t event) {
+  Drain();
+  return Unmake(event);
+}
+
+cudaError_t cudaEventRecord(cudaEvent_t event, cudaStream_t stream) {
+  return EnqueueIf(stream != nullptr, [=] { event->microseconds = TheControls().microseconds; });
+}
+
+cudaError_t cudaEventElapsedTime(float* milliseconds, cudaEvent_t start, cudaEvent_t end) {
+  *milliseconds = static_cast<float>(end->microseconds - start->microseconds) / 1000;
+  return Outcome(start->microseconds >= 0 && end->microseconds >= 0);
+}
+
+cudaError_t cudaStreamBeginCapture(cudaStream_t stream, cudaStreamCaptureMode /*mode*/) {
+  const cudaError_t status = Outcome(stream != nullptr && !TheGpu().captured);
+  if (status == cudaSuccess) TheGpu().captured = std::make_unique<CUgraph_st>();
+  return status;
+}
+
+cudaError_t cudaStreamEndCapture(cudaStream_t /*stream*/, cudaGraph_t* graph) {
+  const std::unique_ptr<CUgraph_st> captured = std::move(TheGpu().captured);
+  return captured ? Make(graph, *captured) : cudaErrorInvalidValue;
+}
+
+cudaError_t cudaGraphCreate(cudaGraph_t* graph, unsigned /*flags*/) { return Make(graph, {}); }
+cudaError_t cudaGraphDestroy(cudaGraph_t graph) { return Unmake(graph); }
+cudaError_t cudaGraphExecDestroy(cudaGraphExec_t runnable) { return Unmake(runnable); }
+
+cudaError_t cudaGraphAddKernelNode(cudaGraphNode_t* node, cudaGraph_t graph,
+                                   const cudaGraphNode_t* before, size_t count,
+                                   const cudaKernelNodeParams* kernel) {
+  const std::function<void()> work = WorkOf(*kernel);
+  return AddNode(node, graph, before, count, work ? AsLaunch(work) : nullptr);
+}
+
+cudaError_t cudaGraphAddChildGraphNode(cudaGraphNode_t* node, cudaGraph_t graph,
+                                       const cudaGraphNode_t* before, size_t count,
+                                       cudaGraph_t child) {
+  return AddNode(node, graph, before, count, AllOf(*child));
+}
+
+cudaError_t cudaGraphInstantiate(cudaGraphExec_t* runnable, cudaGraph_t graph,
+                                 unsigned long long /*flags*/) {  // NOLINT(google-runtime-int)
+  return Make(runnable, {*graph});
+}
+
+// Launches that are queued already keep what they had.
+cudaError_t cudaGraphExecKernelNodeSetParams(cudaGraphExec_t runnable, cudaGraphNode_t node,
+                                             const cudaKernelNodeParams* kernel) {
+  const std::function<void()> work = WorkOf(*kernel);
+  if (work) runnable->nodes.at(reinterpret_cast<size_t>(node) - 1) = AsLaunch(work);
+  return Outcome(work != nullptr);
+}
+
+cudaError_t cudaGraphLaunch(cudaGraphExec_t runnable, cudaStream_t stream) {
+  const cudaError_t status = Outcome(stream != nullptr && !TheGpu().captured);
+  if (status != cudaSuccess) return status;
+  ++TheControls().submissions;
+  TheGpu().queue.push_back(AllOf(*runnable));
+  return status;
 }

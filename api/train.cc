@@ -76,13 +76,18 @@ class TrainingRun {
       return OpenData(options_.data, Reading(), DataSplit::kMain);
     }
     const StartingPoint start(options_.settings);
-    auto source = OpenData(options_.data, start.Reading(options_.reading), DataSplit::kMain);
+    ReadOptions reading = start.Reading(options_.reading);
+    reading.labels_only = start.HasScaling();
+    auto source = OpenData(options_.data, reading, DataSplit::kMain);
     const Summary summary = Summarise(*source);
     Start built = start.Build(std::array{summary}, false);
     job_ = std::move(built.job);
     open_ = std::move(built.open);
     model() = std::move(built.model);
-    if (summary.form.categories == model().schema.form.categories) return source;
+    if (summary.form.categories == model().schema.form.categories)
+      return reading.labels_only
+                 ? OpenData(options_.data, start.Reading(options_.reading), DataSplit::kMain)
+                 : std::move(source);
     return OpenData(options_.data, Reading(), DataSplit::kMain);
   }
 

@@ -45,12 +45,21 @@ Encoder::Encoder(const Schema& schema)
 // The least at which every value is within 128 units, so that at most the last unit saturates.
 int Encoder::ExponentOf(std::span<const double> values) const {
   constexpr int kWidest = 20;
+  // Several pixels side by side, so that no step waits for the one before.
+  const size_t channels = mean_.size();
+  const size_t width = channels * CeilDiv<size_t>(24, channels);
+  std::vector<double> lows(width, INFINITY);
+  std::vector<double> highs(width, -INFINITY);
+  for (size_t at = 0; at < values.size(); at += width) {
+    for (size_t i = 0; i < std::min(width, values.size() - at); ++i) {
+      lows[i] = values[at + i] < lows[i] ? values[at + i] : lows[i];
+      highs[i] = values[at + i] > highs[i] ? values[at + i] : highs[i];
+    }
+  }
   double largest = 0;
-  for (size_t c = 0; c < mean_.size(); ++c) {
-    double gap = 0;
-    for (size_t i = c; i < values.size(); i += mean_.size())
-      gap = std::max(gap, std::abs(values[i] - mean_[c]));
-    largest = std::max(largest, gap / deviation_[c]);
+  for (size_t i = 0; i < width; ++i) {
+    const size_t c = i % channels;
+    largest = std::max(largest, std::max(highs[i] - mean_[c], mean_[c] - lows[i]) / deviation_[c]);
   }
   int exponent = -kWidest;
   while (exponent < kWidest && largest > std::ldexp(128, exponent)) ++exponent;

@@ -43,6 +43,7 @@ struct ReadOptions {
   bool needs_labels = true;
   bool refuses_missing = false;
   bool centre_crop = false;  // of an image with other proportions, which is otherwise stretched
+  bool labels_only = false;  // where it saves time, samples may come without their values
   bool growing = false;      // a logger may be writing: what it has not finished is left for later
   std::stop_token stop;      // ends a reading with a RunError
 

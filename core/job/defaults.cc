@@ -207,6 +207,7 @@ std::string ChoicesText(const Job& job, const Amount& amount, bool is_fleet) {
   if (is_fleet && job.local_steps > 0) keys[0] = "local-steps";
   if (!job.recipe.paper) keys.insert(keys.end(), {"rate", "weight-decay"});
   if (job.recipe.adjust_logits > 0) keys.emplace_back("adjust-logits");
+  if (job.recipe.freeze > 0) keys.emplace_back("freeze");
   if (is_fleet) keys.emplace_back("momentum");
   std::string text = Concat("for ", Counted(amount.samples(), "sample"),
                             is_fleet ? " on " + Counted(amount.holders(), "worker") : "", ":");

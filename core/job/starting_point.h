@@ -28,6 +28,9 @@ class StartingPoint {
   // The options under which to read data before the model exists.
   ReadOptions Reading(const ReadOptions& own) const;
 
+  // Whether it has its inputs' scaling already, so that a summary needs only the labels.
+  bool HasScaling() const { return init_.earlier && !init_.earlier->schema.mean.empty(); }
+
   // False when the job says all there is to say about its data.
   bool NeedsData() const;
 

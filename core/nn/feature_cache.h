@@ -1,8 +1,8 @@
 #ifndef NITI_CORE_NN_FEATURE_CACHE_H_
 #define NITI_CORE_NN_FEATURE_CACHE_H_
 
-#include <algorithm>
 #include <cstdint>
+#include <cstring>
 #include <mutex>
 #include <span>
 #include <unordered_map>
@@ -20,7 +20,7 @@ class FeatureCache {
     const std::lock_guard lock(mutex_);
     const auto entry = entries_.find(row);
     if (stamp != stamp_ || entry == entries_.end()) return false;
-    std::ranges::copy(entry->second.values, values);
+    std::memcpy(values, entry->second.values.data(), entry->second.values.size());
     exponent = entry->second.exponent;
     return true;
   }

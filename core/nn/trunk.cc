@@ -1,6 +1,7 @@
 #include "core/nn/trunk.h"
 
 #include <algorithm>
+#include <cstring>
 
 #include "core/nn/feature_cache.h"
 
@@ -41,7 +42,8 @@ Tensor Trunk::Feed(const Dataset& data, const Batch& batch, Network& rest) {
         cache->Find(stamp_, batch.rows[n], &outputs_.values[n * size_], outputs_.exponents[n]))
       continue;
     const int8_t* sample = &batch.values[n * size];
-    waiting_.values.insert(waiting_.values.end(), sample, sample + size);
+    waiting_.values.resize(waiting_.values.size() + size);
+    std::memcpy(&waiting_.values[waiting_.size() * size], sample, size);
     waiting_.exponents.push_back(batch.exponents[n]);
     waiting_.rows.push_back(n);
     if (waiting_.size() == network_->workspace().recipe.batch) Flush(cache, batch);
@@ -58,7 +60,7 @@ void Trunk::Flush(FeatureCache* cache, const Batch& batch) {
   for (int i = 0; i < result.batch; ++i) {
     const uint32_t n = waiting_.rows[i];
     const std::span<const int8_t> sample(&values[i * size_], size_);
-    std::ranges::copy(sample, &outputs_.values[n * size_]);
+    std::memcpy(&outputs_.values[n * size_], sample.data(), sample.size());
     outputs_.exponents[n] = exponents[i];
     if (cache != nullptr) cache->Keep(stamp_, batch.rows[n], sample, exponents[i]);
   }

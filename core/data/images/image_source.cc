@@ -19,6 +19,7 @@ class ImageSource : public Source {
  public:
   ImageSource(const FileSet& files, const ReadOptions& options)
       : crops_(options.centre_crop),
+        decodes_(!options.labels_only),
         files_(files),
         labels_(LabelFiles(files, options, FileKind::kImages)) {
     layout_ = {.path = files.root, .format = "images"};
@@ -32,11 +33,13 @@ class ImageSource : public Source {
   }
 
   void ForEach(const Visit& visit) const override {
-    std::vector<double> values(layout_.shape.size());
+    std::vector<double> values(decodes_ ? layout_.shape.size() : 0);
     for (size_t file = 0; file < files_.paths.size(); ++file) {
-      Image image = ReadImage(files_.paths[file], false);
-      if (crops_) image = CentreOf(std::move(image), layout_.shape);
-      Resample(image, layout_.shape, values);
+      if (decodes_) {
+        Image image = ReadImage(files_.paths[file], false);
+        if (crops_) image = CentreOf(std::move(image), layout_.shape);
+        Resample(image, layout_.shape, values);
+      }
       Sample sample{.values = values, .file = files_.paths[file]};
       labels_.Label(file, sample);
       visit(sample);
@@ -65,6 +68,7 @@ class ImageSource : public Source {
   }
 
   bool crops_;
+  bool decodes_;
   FileSet files_;
   FileLabels labels_;
 };

@@ -13,24 +13,26 @@ from bench import (
     jobs,
     privacy,
     python_rows,
+    real_networks,
     scale,
     speed,
     tables,
     torch_accuracy,
+    traffic,
 )
 
 USUAL = ["speed", "loop", "flower", "scale", "masks", "months", "python"]
-ACCURACY = ["tables", "fleets", "floats"]
+GROUPS = {"speed": ["steps", "networks"], "accuracy": ["tables", "fleets", "floats"]}
 
 parser = argparse.ArgumentParser(prog="./run bench", description=__doc__)
 parser.add_argument(
     "names",
     nargs="*",
-    help=f"by default {', '.join(USUAL)}; or devices, noise, personal, "
-    f"or accuracy ({', '.join(ACCURACY)})",
+    help=f"by default {', '.join(USUAL)}; or devices, noise, personal, traffic or accuracy. "
+    + "; ".join(f"{group} is {', '.join(parts)}" for group, parts in GROUPS.items()),
 )
 parser.add_argument(
-    "--data", type=Path, metavar="FOLDER", help="the public data for `devices` and `noise`"
+    "--data", type=Path, metavar="FOLDER", help="the public data for `devices`, `noise` and `speed`"
 )
 parser.add_argument(
     "--table", action="append", default=[], metavar="'PATH [FLAGS]'", help="one more for `tables`"
@@ -42,7 +44,9 @@ given = parser.parse_args()
 lines = [os.path.join(os.getcwd(), line) for line in given.table]
 data = given.data and given.data.resolve()
 benchmarks: dict[str, Callable[[], None]] = {
-    "speed": speed.main,
+    "steps": speed.main,
+    "networks": lambda: real_networks.main(data),
+    "traffic": traffic.main,
     "loop": fleets.beside_a_loop,
     "flower": flower.main,
     "scale": scale.main,
@@ -56,9 +60,7 @@ benchmarks: dict[str, Callable[[], None]] = {
     "floats": lambda: torch_accuracy.compare(given.seed),
     "devices": lambda: devices.main(data),
 }
-names = [
-    part for name in given.names or USUAL for part in (ACCURACY if name == "accuracy" else [name])
-]
+names = [part for name in given.names or USUAL for part in GROUPS.get(name, [name])]
 if unknown := set(names) - set(benchmarks):
     parser.error(f"unknown benchmark {unknown.pop()}")
 if {"devices", "noise"} & set(names) and not data:

@@ -16,6 +16,17 @@ from typing import Any
 ROOT = Path(__file__).resolve().parent.parent
 BIN = ROOT / "build/bin"
 FASHION = "/usr/share/datasets/fashion-mnist"
+# The height, width and channels at which each model is timed.
+SHAPES = {
+    "vgg7": (32, 32, 3),
+    "lenet5": (28, 28, 1),
+    "lenet-wide": (28, 28, 1),
+    "resnet18": (160, 160, 3),
+    "mobilenetv2": (160, 160, 3),
+    "ds-cnn": (50, 32, 1),
+    "resnet8": (32, 32, 3),
+    "conv1d": (1, 128, 6),
+}
 Environment = dict[str, str]
 
 

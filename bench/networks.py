@@ -17,43 +17,60 @@ class Residual(nn.Module):  # type: ignore[misc]
         return self.body(x) + self.shortcut(x)
 
 
+def pair(value: Any) -> tuple[int, int]:
+    return (value, value) if isinstance(value, int) else tuple(value)
+
+
+def convolution(layer: dict[str, Any], sample: Any) -> list[Any]:
+    """Its padding is a module of its own only where the sides differ."""
+    channels, kind = sample.shape[1], layer["type"]
+    kernel, stride = pair(layer.get("kernel", 3)), pair(layer.get("stride", 1))
+    padding = layer.get("padding", 0)
+    top, left, bottom, right = padding if isinstance(padding, list) else [padding] * 4
+    if kind == "conv1d":
+        kernel, stride, top, bottom = (1, kernel[1]), (1, stride[1]), 0, 0
+    even = (top, left) == (bottom, right)
+    module = nn.Conv2d(
+        channels,
+        layer.get("filters", channels),
+        kernel,
+        stride,
+        (top, left) if even else 0,
+        groups=channels if kind == "depthwise" else 1,
+        bias=layer.get("bias", False),
+    )
+    return [module] if even else [nn.ZeroPad2d((left, right, top, bottom)), module]
+
+
+def modules_of(layer: dict[str, Any], sample: Any, classes: int, normed: bool) -> list[Any]:
+    kind = layer["type"]
+    if kind == "dense":
+        units = layer.get("units", classes)
+        return [nn.Flatten(), nn.Linear(sample[0].numel(), units, layer.get("bias", False))]
+    if kind in ("conv", "conv1d", "depthwise"):
+        modules = convolution(layer, sample)
+        return modules + [nn.BatchNorm2d(modules[-1].out_channels)] * normed
+    if kind == "maxpool":
+        kernel = tuple(map(min, pair(layer.get("kernel", 2)), sample.shape[2:]))
+        return [nn.MaxPool2d(kernel, layer.get("stride"), layer.get("padding", 0))]
+    if kind == "residual":
+        branches = (layer.get(branch, []) for branch in ("body", "shortcut"))
+        return [Residual(*(sequence(branch, sample, classes, normed) for branch in branches))]
+    if kind == "dropout":
+        return [nn.Dropout(layer.get("rate", 0.5))]
+    if kind == "globalpool":
+        return [nn.AdaptiveAvgPool2d(1)]
+    return [{"relu": nn.ReLU, "relu6": nn.ReLU6}[kind](inplace=True)]
+
+
 def sequence(layers: list[dict[str, Any]], sample: Any, classes: int, normed: bool) -> Any:
     """The layers, sized for a batch that is shaped like `sample`."""
     modules = []
     for layer in layers:
-        kind, bias = layer["type"], layer.get("bias", False)
-        if kind == "dense":
-            modules.append(nn.Flatten())
-            sample = sample.flatten(1)
-            module = nn.Linear(sample.shape[1], layer.get("units", classes), bias)
-        elif kind == "conv":
-            module = nn.Conv2d(
-                sample.shape[1],
-                layer["filters"],
-                layer.get("kernel", 3),
-                layer.get("stride", 1),
-                layer.get("padding", 0),
-                bias=bias,
-            )
-        elif kind == "maxpool":
-            module = nn.MaxPool2d(layer.get("kernel", 2), layer.get("stride"))
-        elif kind == "residual":
-            module = Residual(
-                *(
-                    sequence(layer.get(branch, []), sample, classes, normed)
-                    for branch in ("body", "shortcut")
-                )
-            )
-        else:
-            module = {
-                "relu": nn.ReLU(inplace=True),
-                "dropout": nn.Dropout(),
-                "globalpool": nn.AdaptiveAvgPool2d(1),
-            }[kind]
-        modules.append(module)
-        sample = module(sample)
-        if normed and kind == "conv":
-            modules.append(nn.BatchNorm2d(sample.shape[1]))
+        for module in modules_of(layer, sample, classes, normed):
+            modules.append(module)
+            if not isinstance(module, nn.BatchNorm2d):
+                sample = module(sample)
     return nn.Sequential(*modules)
 
 

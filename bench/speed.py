@@ -1,68 +1,25 @@
 """Training speed and memory beside PyTorch and oneDNN. Ours and the peer's are measured in turn."""
 
-import contextlib
-import json
-import os
 import statistics
-import subprocess
-import sys
-from collections.abc import Callable, Iterator
-from typing import Any
+from collections.abc import Callable
 
 from matplotlib.figure import Figure
 
-from bench.common import BIN, ROOT, Environment, machine, niti, output, publish
+from bench.common import ROOT, machine, niti, publish
+from bench.peer import (
+    THREADS,
+    TURNS,
+    Peer,
+    kernel_rates,
+    our_step,
+    pytorch,
+    ratios_of,
+    spread,
+    step_turns,
+)
 
-TURNS = 5
-THREADS = (1, 2)
 PRODUCTS = ("forward", "input_gradient", "weight_gradient")
 HELD_TO_AVX2 = {"ATEN_CPU_CAPABILITY": "avx2", "ONEDNN_MAX_CPU_ISA": "AVX2"}
-Peer = Callable[..., Any]
-
-
-@contextlib.contextmanager
-def pytorch(env: Environment | None = None) -> Iterator[Peer]:
-    line = [sys.executable, "-m", "bench.torch_peer"]
-    with subprocess.Popen(
-        line,
-        cwd=ROOT,
-        env=os.environ | (env or {}),
-        stdin=subprocess.PIPE,
-        stdout=subprocess.PIPE,
-        text=True,
-    ) as child:
-
-        def ask(measure: str, threads: int = 1, **details: object) -> Any:
-            assert child.stdin and child.stdout
-            print(
-                json.dumps({"measure": measure, "threads": threads, **details}),
-                file=child.stdin,
-                flush=True,
-            )
-            return json.loads(child.stdout.readline())
-
-        yield ask
-
-
-def our_step(model: str, threads: int, *flags: object) -> Any:
-    return niti("bench", "--model", model, "--threads", threads, "--seconds", 0.7, *flags)
-
-
-def spread(ratios: list[float]) -> str:
-    return f"{statistics.median(ratios):.2f}x ({min(ratios):.2f} to {max(ratios):.2f})"
-
-
-def step_ratios(
-    peer: Peer, model: str, threads: int, bfloat16: bool = False, backend: str = "auto"
-) -> list[float]:
-    turns = (
-        (
-            peer("step", threads, model=model, bfloat16=bfloat16),
-            our_step(model, threads, "--backend", backend),
-        )
-        for _ in range(TURNS)
-    )
-    return [theirs / ours["seconds_per_step"] for theirs, ours in turns]
 
 
 def convolution_ratios(peer: Peer, threads: int) -> dict[str, list[float]]:
@@ -76,28 +33,20 @@ def convolution_ratios(peer: Peer, threads: int) -> dict[str, list[float]]:
     }
 
 
-def kernel_rates(threads: int) -> dict[str, list[float]]:
-    flags = ["--benchmark_format=json", "--benchmark_filter=Gemm|Peak", "--benchmark_min_time=0.3"]
-    rates: dict[str, list[float]] = {}
-    for run in json.loads(
-        output(BIN / "niti_kernels", *flags, env={"OMP_NUM_THREADS": str(threads)})
-    )["benchmarks"]:
-        rates.setdefault(run["name"].partition("/")[0], []).append(run["ops"] / 1e9)
-    return rates
-
-
 def column(peer: Peer, threads: int) -> tuple[dict[str, list[float]], dict[str, str]]:
     """The ratios to peers, and the other figures, at one thread count."""
     ratios = {
-        f"`{model}` step against float32": step_ratios(peer, model, threads)
+        f"`{model}` step against float32": ratios_of(step_turns(peer, model, threads))
         for model in ("vgg7", "lenet5", "lenet-wide")
     }
     if peer("facts")["bfloat16"]:
-        ratios["`vgg7` step against bfloat16"] = step_ratios(peer, "vgg7", threads, bfloat16=True)
+        ratios["`vgg7` step against bfloat16"] = ratios_of(
+            step_turns(peer, "vgg7", threads, bfloat16=True)
+        )
     if "avx2" in niti("doctor")["backends"][1:]:
         with pytorch(HELD_TO_AVX2) as held:
-            ratios["`vgg7` step, both held to AVX2"] = step_ratios(
-                held, "vgg7", threads, backend="avx2"
+            ratios["`vgg7` step, both held to AVX2"] = ratios_of(
+                step_turns(held, "vgg7", threads, backend="avx2")
             )
     ratios |= convolution_ratios(peer, threads)
     rates = kernel_rates(threads)
@@ -122,7 +71,7 @@ def scaling() -> list[list[str]]:
         return spread([ratio() for _ in range(count)])
 
     with pytorch() as fresh:
-        idle, theirs = fresh("memory", 2)
+        idle, theirs = fresh("memory", 2, model="vgg7", batch=256)
     ours = our_step("vgg7", 2, "--batch", 256)["peak_bytes"]
     figures = {
         "`vgg7`, two threads against one": turns(lambda: rate("vgg7") / rate("vgg7", 1)),

@@ -1,4 +1,4 @@
-"""PyTorch's side of the speed benchmark: a line of JSON in, and a line of JSON out."""
+"""The peers' side of the speed benchmark: a line of JSON in, and a line of JSON out."""
 
 import functools
 import json
@@ -7,12 +7,15 @@ import statistics
 import sys
 import time
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
+import onnxruntime
 import torch
 
-from bench.common import ROOT
+from bench.common import ROOT, SHAPES
 from bench.networks import network
+from bench.onnx_peer import predictors
 
 
 def median_seconds(work: Callable[[], object]) -> float:
@@ -31,10 +34,9 @@ def images(batch: int, channels: int, side: int) -> Any:
 
 
 def stepper(model: str, batch: int, bfloat16: bool, compiled: bool) -> Callable[[], None]:
-    x, y = (
-        images(batch, *((1, 28) if model.startswith("lenet") else (3, 32))),
-        torch.randint(10, (batch,)),
-    )
+    height, width, channels = SHAPES[model]
+    x = torch.randn(batch, channels, height, width).contiguous(memory_format=torch.channels_last)
+    y = torch.randint(10, (batch,))
     net = network(ROOT / f"models/{model}.toml", x.shape[1:])
     optimiser = torch.optim.SGD(net.parameters(), lr=1e-4, fused=True)
 
@@ -52,12 +54,13 @@ def stepper(model: str, batch: int, bfloat16: bool, compiled: bool) -> Callable[
     return step
 
 
-@functools.cache
-def best_stepper(model: str, bfloat16: bool, threads: int) -> Callable[[], None]:
+@functools.lru_cache(1)
+def best_stepper(model: str, batch: int, bfloat16: bool, threads: int) -> Callable[[], None]:
     """The faster of eager and torch.compile, which compiles anew for each thread count."""
     torch.compiler.reset()
     return min(
-        (stepper(model, 64, bfloat16, compiled) for compiled in (False, True)), key=median_seconds
+        (stepper(model, batch, bfloat16, compiled) for compiled in (False, True)),
+        key=median_seconds,
     )
 
 
@@ -92,18 +95,26 @@ def peak_bytes() -> int:
 def answer(request: dict[str, Any]) -> Any:
     torch.set_num_threads(request["threads"])
     if request["measure"] == "step":
-        return median_seconds(
-            best_stepper(request["model"], request.get("bfloat16", False), request["threads"])
-        )
+        how = (request[key] for key in ("model", "batch", "bfloat16", "threads"))
+        return median_seconds(best_stepper(*how))
     if request["measure"] == "convolutions":
         return convolutions(request["side"])
     if request["measure"] == "memory":
         idle = peak_bytes()
-        stepper("vgg7", 256, bfloat16=False, compiled=False)()
+        stepper(request["model"], request["batch"], bfloat16=False, compiled=False)()
         return idle, peak_bytes()
-    return {"version": torch.__version__, "bfloat16": torch.ops.mkldnn._is_mkldnn_bf16_supported()}
+    if request["measure"] == "latency":
+        both = predictors(request["model"], Path(request["path"]), request["threads"])
+        return [median_seconds(predict) for predict in both]
+    return {
+        "version": torch.__version__,
+        "onnxruntime": onnxruntime.__version__,
+        "bfloat16": torch.ops.mkldnn._is_mkldnn_bf16_supported(),
+    }
 
 
 if __name__ == "__main__":
+    # Gradients that fade through many layers would be slow as denormals.
+    torch.set_flush_denormal(True)
     for line in sys.stdin:
         print(json.dumps(answer(json.loads(line))), flush=True)

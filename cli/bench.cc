@@ -8,7 +8,9 @@
 #include "core/base/log.h"
 #include "core/base/text.h"
 #include "core/job/values.h"
+#include "core/model/model_file.h"
 #include "core/nn/choose_backend.h"
+#include "core/nn/predictor.h"
 #include "core/nn/self_test.h"
 #include "core/nn/trainer.h"
 
@@ -17,12 +19,13 @@ namespace {
 
 // Multiplications and additions in a sample's three products. The first layer has no input
 // gradient.
-int64_t OperationsPerSample(const Architecture& architecture) {
+int64_t OperationsPerSample(const Architecture& architecture, bool forward_only) {
   int64_t operations = 0;
   for (const LayerInfo& layer : architecture.layers()) {
     if (layer.weights >= 0) {
-      operations +=
-          (layer.weights == 0 ? 4 : 6) * layer.product().weights() * layer.output.pixels();
+      const int64_t gradients = layer.weights == 0 ? 1 : 2;
+      const int64_t products = forward_only ? 1 : 1 + gradients;
+      operations += 2 * products * layer.product().weights() * layer.output.pixels();
     }
   }
   return operations;
@@ -32,6 +35,10 @@ class BenchCommand {
  public:
   void Add(Command& command) {
     command.Text("model", "NAME|FILE", model_, "The model whose training steps are timed");
+    command.Text("weights", "FILE", weights_path_,
+                 "A model file, whose network is timed in its place");
+    command.Switch("predict", predicts_,
+                   "Time predictions of one sample instead of training steps");
     command.Parsed("recipe", "tuned|paper", "The recipe [tuned]", [this](const std::string& text) {
       recipe_ = ParseJob({{"recipe", text}}).recipe;
     });
@@ -50,16 +57,23 @@ class BenchCommand {
   }
 
   void Run() {
-    const Architecture architecture =
-        convolutions_ ? EveryLayerArchitecture() : sizing_.Fit(model_);
+    std::optional<Model> file;
+    if (!weights_path_.empty()) file = ReadModel(weights_path_);
+    const Architecture architecture = convolutions_ ? EveryLayerArchitecture()
+                                      : file        ? file->architecture
+                                                    : sizing_.Fit(model_);
     recipe_.batch = sizing_.batch();
     const auto backend =
         ChooseBackend(backend_options_, architecture, recipe_, LogWarning<std::string>);
     if (convolutions_)
       return BenchConvolutions(*backend, sizing_.batch(), static_cast<int>(largest_), json_);
-    const double step = MedianStep(*backend, architecture);
+    Weights weights = file ? std::move(file->weights) : InitialWeights(architecture, recipe_, 1);
+    if (predicts_) recipe_.batch = 1;
+    const double step = predicts_ ? MedianPrediction(*backend, architecture, weights)
+                                  : MedianStep(*backend, architecture, weights);
     const double rate = recipe_.batch / step;
-    const double gops = rate * static_cast<double>(OperationsPerSample(architecture)) / 1e9;
+    const double gops =
+        rate * static_cast<double>(OperationsPerSample(architecture, predicts_)) / 1e9;
     rusage usage{};
     getrusage(RUSAGE_SELF, &usage);
     if (json_) {
@@ -79,26 +93,45 @@ class BenchCommand {
   }
 
  private:
-  // Steps are timed in groups that last a while, since a device may run behind its host.
-  double MedianStep(Backend& backend, const Architecture& architecture) const {
-    const int64_t batches = samples_ == 0 ? 4 : CeilDiv<int64_t>(samples_, recipe_.batch);
-    Trainer trainer(backend, architecture, recipe_);
-    const Dataset data =
-        SyntheticData(architecture.input(), architecture.outputs(), batches * recipe_.batch, 1);
-    Weights weights = InitialWeights(architecture, recipe_, 1);
-    const auto time_steps = [&](int64_t steps) {
+  // Work is timed in groups that last a while, since a device may run behind its host.
+  double Median(const std::function<void(int64_t count)>& work) const {
+    const auto seconds_of = [&](int64_t count) {
       const Stopwatch clock;
-      trainer.Train(weights, data, {.key = SeedKey(1), .index = 1, .count = 2, .steps = steps});
-      return clock.seconds() / static_cast<double>(steps);
+      work(count);
+      return clock.seconds();
     };
-    const auto group = std::max<int64_t>(1, std::llround(seconds_ / 5 / time_steps(1)));
+    seconds_of(1);
+    // What a group takes besides its steps, such as loading and saving the weights.
+    const double around = std::min(seconds_of(0), seconds_of(0));
+    const auto group = std::max<int64_t>(1, std::llround(seconds_ / 5 / seconds_of(1)));
     std::vector<double> times;
     for (const Stopwatch clock; times.size() < 3 || clock.seconds() < seconds_;)
-      times.push_back(time_steps(group));
+      times.push_back(std::max(seconds_of(group) - around, 1e-9) / static_cast<double>(group));
     std::ranges::sort(times);
     return times[times.size() / 2];
   }
 
+  double MedianStep(Backend& backend, const Architecture& architecture, Weights& weights) const {
+    const int64_t batches = samples_ == 0 ? 4 : CeilDiv<int64_t>(samples_, recipe_.batch);
+    Trainer trainer(backend, architecture, recipe_);
+    const Dataset data = SyntheticData(architecture, batches * recipe_.batch, 1);
+    return Median([&](int64_t steps) {
+      trainer.Train(weights, data, {.key = SeedKey(1), .index = 1, .count = 2, .steps = steps});
+    });
+  }
+
+  double MedianPrediction(Backend& backend, const Architecture& architecture,
+                          const Weights& weights) const {
+    Predictor predictor(backend, architecture);
+    predictor.Load(weights);
+    const Dataset one = SyntheticData(architecture, 1, 1);
+    return Median([&](int64_t count) {
+      while (count-- > 0) predictor.ForEach(one, nullptr);
+    });
+  }
+
+  std::string weights_path_;
+  bool predicts_ = false;
   std::string model_ = "vgg7";
   Recipe recipe_;
   SizingFlags sizing_;

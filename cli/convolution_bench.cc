@@ -10,6 +10,10 @@
 namespace niti {
 namespace {
 
+constexpr std::array kFloatFormats = {std::pair{"float32", FloatFormat::kFloat32},
+                                      std::pair{"tf32", FloatFormat::kTensorFloat32},
+                                      std::pair{"float16", FloatFormat::kFloat16}};
+
 double MedianSeconds(const std::function<void()>& work) {
   work();
   std::vector<double> times;
@@ -48,12 +52,13 @@ void BenchConvolutions(Backend& backend, int batch, int largest, bool json) {
       record("input_gradient", [&] { sample.InputGradient(); });
       record("weight_gradient", [&] { sample.WeightGradient(); });
     }
-    const std::vector<std::function<void()>> floats = backend.FloatYardstick(plan);
-    for (size_t i = 0; i < floats.size(); ++i) {
-      record(
-          std::array{"float32_forward", "float32_input_gradient", "float32_weight_gradient"}.at(i),
-          floats[i]);
-      if (size == 14) rows.front().push_back(Concat("float32 ", std::array{"a", "e", "g"}.at(i)));
+    for (const auto& [name, format] : kFloatFormats) {
+      const std::vector<std::function<void()>> floats = backend.FloatYardstick(plan, format);
+      for (size_t i = 0; i < floats.size(); ++i) {
+        record(Concat(name, std::array{"_forward", "_input_gradient", "_weight_gradient"}.at(i)),
+               floats[i]);
+        if (size == 14) rows.front().push_back(Concat(name, std::array{" a", " e", " g"}.at(i)));
+      }
     }
     results.push_back(result);
   }

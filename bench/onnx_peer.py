@@ -1,0 +1,58 @@
+"""ONNX Runtime's time for one sample, in float and quantised to int8."""
+
+import contextlib
+import functools
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import onnxruntime
+import torch
+from onnxruntime import quantization
+
+from bench.common import ROOT, SHAPES
+from bench.networks import network
+
+
+class Samples(quantization.CalibrationDataReader):  # type: ignore[misc]
+    def __init__(self, shape: tuple[int, ...]) -> None:
+        self.left = [{"x": torch.randn(shape).numpy()} for _ in range(8)]
+
+    def get_next(self) -> Any:
+        return self.left.pop() if self.left else None
+
+
+@functools.lru_cache(1)
+def predictors(model: str, path: Path, threads: int) -> list[Callable[[], object]]:
+    """Writes the float network to `path`. Its int8 form suits x86: unsigned values, signed weights."""
+    height, width, channels = SHAPES[model]
+    shape = (1, channels, height, width)
+    prepared, quantised = (path.with_suffix(f".{kind}.onnx") for kind in ("prepared", "int8"))
+    if not path.exists():
+        net = network(ROOT / f"models/{model}.toml", shape[1:], 1000 if channels == 3 else 10)
+        with contextlib.redirect_stdout(sys.stderr):
+            plain = net.to(memory_format=torch.contiguous_format).eval()
+            torch.onnx.export(
+                plain,
+                (torch.zeros(shape),),
+                path,
+                input_names=["x"],
+                external_data=False,
+                verbose=False,
+            )
+            quantization.quant_pre_process(path, prepared, skip_symbolic_shape=True)
+            quantization.quantize_static(
+                prepared,
+                quantised,
+                Samples(shape),
+                per_channel=True,
+                activation_type=quantization.QuantType.QUInt8,
+            )
+    onnxruntime.disable_telemetry_events()
+    options = onnxruntime.SessionOptions()
+    options.intra_op_num_threads = threads
+    sample = {"x": np.ones(shape, np.float32)}
+    sessions = (onnxruntime.InferenceSession(file, options) for file in (path, quantised))
+    return [functools.partial(session.run, None, sample) for session in sessions]

@@ -2,7 +2,6 @@
 
 import functools
 import json
-import resource
 import statistics
 import sys
 import time
@@ -89,7 +88,8 @@ def convolutions(side: int) -> list[float]:
 
 
 def peak_bytes() -> int:
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024
+    """From /proc, since `getrusage` counts the program that started this one too."""
+    return 1024 * int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0])
 
 
 def answer(request: dict[str, Any]) -> Any:

@@ -1,11 +1,11 @@
 #include <fmt/core.h>
-#include <sys/resource.h>
 
 #include "cli/commands.h"
 #include "cli/convolution_bench.h"
 #include "cli/flags.h"
 #include "cli/output.h"
 #include "core/base/log.h"
+#include "core/base/resources.h"
 #include "core/base/text.h"
 #include "core/job/values.h"
 #include "core/model/model_file.h"
@@ -74,8 +74,6 @@ class BenchCommand {
     const double rate = recipe_.batch / step;
     const double gops =
         rate * static_cast<double>(OperationsPerSample(architecture, predicts_)) / 1e9;
-    rusage usage{};
-    getrusage(RUSAGE_SELF, &usage);
     if (json_) {
       return PrintJson({{"model", architecture.model().name},
                         {"parameters", architecture.parameters()},
@@ -84,12 +82,12 @@ class BenchCommand {
                         {"seconds_per_step", step},
                         {"samples_per_second", rate},
                         {"gops", gops},
-                        {"peak_bytes", usage.ru_maxrss * 1024}});
+                        {"peak_bytes", PeakMemory()}});
     }
     PrintLine(fmt::format(
         "{} on {}, batch {}: {:.2f} ms a step, {:.0f} samples/s, {:.0f} GOP/s, {} at most",
         architecture.model().name, backend->name(), recipe_.batch, 1000 * step, rate, gops,
-        FormatBytes(usage.ru_maxrss * 1024)));
+        FormatBytes(PeakMemory())));
   }
 
  private:

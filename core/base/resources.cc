@@ -65,4 +65,13 @@ int64_t AvailableMemory() {
   return bytes;
 }
 
+int64_t PeakMemory() {
+  std::ifstream status("/proc/self/status");
+  int64_t kibibytes = 0;
+  for (std::string word; status >> word;) {
+    if (word == "VmHWM:") status >> kibibytes;
+  }
+  return kibibytes * 1024;
+}
+
 }  // namespace niti

@@ -12,6 +12,10 @@ int AvailableCores();
 // what a 32-bit process can address.
 int64_t AvailableMemory();
 
+// The most bytes that this program has had resident, or 0 if the system does not say. Unlike
+// getrusage's figure, it leaves out the program that started this one.
+int64_t PeakMemory();
+
 }  // namespace niti
 
 #endif  // NITI_CORE_BASE_RESOURCES_H_

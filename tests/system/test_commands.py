@@ -169,6 +169,11 @@ def test_models_and_bench_report_sizes():
     ] == [14]
 
 
+def test_bench_reports_its_own_memory_and_not_its_parents():
+    ballast = b"x" * 300_000_000
+    assert 1_000_000 < result("bench", model="lenet5", seconds=0)["peak_bytes"] < len(ballast)
+
+
 def test_the_shell_can_complete_commands_and_flags():
     assert niti(env={"COMP_LINE": "niti sim"}).stdout == "simulate\n"
     assert niti(env={"COMP_LINE": "niti certs issue --ro"}).stdout == "--role\n"

@@ -19,7 +19,12 @@ from bench.peer import (
 )
 
 PRODUCTS = ("forward", "input_gradient", "weight_gradient")
-HELD_TO_AVX2 = {"ATEN_CPU_CAPABILITY": "avx2", "ONEDNN_MAX_CPU_ISA": "AVX2"}
+# torch.compile's cache does not tell instruction sets apart.
+HELD_TO_AVX2 = {
+    "ATEN_CPU_CAPABILITY": "avx2",
+    "ONEDNN_MAX_CPU_ISA": "AVX2",
+    "TORCHINDUCTOR_CACHE_DIR": str(ROOT / "build/torch-avx2"),
+}
 
 
 def convolution_ratios(peer: Peer, threads: int) -> dict[str, list[float]]:

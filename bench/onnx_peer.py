@@ -26,7 +26,7 @@ class Samples(quantization.CalibrationDataReader):  # type: ignore[misc]
 
 @functools.lru_cache(1)
 def predictors(model: str, path: Path, threads: int) -> list[Callable[[], object]]:
-    """Writes the float network to `path`. Its int8 form suits x86: unsigned values, signed weights."""
+    """Writes the float network to `path`. Its int8 form has unsigned values, as x86 likes."""
     height, width, channels = SHAPES[model]
     shape = (1, channels, height, width)
     prepared, quantised = (path.with_suffix(f".{kind}.onnx") for kind in ("prepared", "int8"))

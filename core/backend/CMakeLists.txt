@@ -32,7 +32,7 @@ niti_library(niti_cpu UNITY
   SOURCES ${kernels} ${products}
   LINKS niti_reference Threads::Threads)
 
-niti_library(niti_backend INTEGER_ONLY SOURCES cuda_module.cc registry.cc
+niti_library(niti_backend INTEGER_ONLY SOURCES modules.cc registry.cc
   LINKS niti_cpu niti_base ${CMAKE_DL_LIBS})
 
 if(NITI_CUDA AND NOT NITI_SANITIZE AND NOT NITI_PORTABLE AND NOT CMAKE_CROSSCOMPILING)

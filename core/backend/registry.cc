@@ -1,7 +1,7 @@
 #include "core/backend/registry.h"
 
 #include "core/backend/cpu/cpu_backend.h"
-#include "core/backend/cuda_module.h"
+#include "core/backend/modules.h"
 #include "core/backend/reference/reference_backend.h"
 #include "core/base/error.h"
 #include "core/base/resources.h"

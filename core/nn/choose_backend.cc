@@ -1,6 +1,6 @@
 #include "core/nn/choose_backend.h"
 
-#include "core/backend/cuda_module.h"
+#include "core/backend/modules.h"
 #include "core/base/error.h"
 #include "core/nn/self_test.h"
 

@@ -6,7 +6,7 @@
 #include <numeric>
 
 #include "core/backend/cuda/launch.h"
-#include "core/backend/cuda_module.h"
+#include "core/backend/modules.h"
 #include "core/backend/reference/reference_backend.h"
 #include "core/backend/registry.h"
 #include "core/model/model_spec.h"

@@ -3,7 +3,7 @@
 #include <iostream>
 
 #include "controls.h"
-#include "core/backend/cuda_module.h"
+#include "core/backend/modules.h"
 #include "core/data/schema.h"
 #include "core/model/model_spec.h"
 #include "core/nn/self_test.h"

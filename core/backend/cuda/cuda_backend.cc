@@ -1,7 +1,7 @@
 #include "core/backend/cuda/gradient_kernels.h"
 #include "core/backend/cuda/layer_kernels.h"
 #include "core/backend/cuda/narrowing.h"
-#include "core/backend/cuda_module.h"
+#include "core/backend/modules.h"
 
 namespace niti::cuda {
 namespace {

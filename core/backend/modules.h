@@ -1,5 +1,5 @@
-#ifndef NITI_CORE_BACKEND_CUDA_MODULE_H_
-#define NITI_CORE_BACKEND_CUDA_MODULE_H_
+#ifndef NITI_CORE_BACKEND_MODULES_H_
+#define NITI_CORE_BACKEND_MODULES_H_
 
 #include <memory>
 
@@ -19,4 +19,4 @@ std::unique_ptr<Backend> OpenCudaBackend(int gpu);
 
 }  // namespace niti
 
-#endif  // NITI_CORE_BACKEND_CUDA_MODULE_H_
+#endif  // NITI_CORE_BACKEND_MODULES_H_

@@ -1,4 +1,4 @@
-#include "core/backend/cuda_module.h"
+#include "core/backend/modules.h"
 
 #include <dlfcn.h>
 

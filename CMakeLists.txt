@@ -7,6 +7,7 @@ option(NITI_PORTABLE "Build for an archive or a wheel that carries its libraries
 option(NITI_TESTS "Build the tests" ${PROJECT_IS_TOP_LEVEL})
 option(NITI_FUZZERS "Build the libFuzzer targets (needs Clang)" OFF)
 option(NITI_WERROR "Treat compiler warnings as errors" OFF)
+set(NITI_FPGA_SIDE "" CACHE STRING "Build the fpga-sim back end, with an array of this side (needs Verilator)")
 set(NITI_SANITIZE "" CACHE STRING "Sanitizers to build with, such as address,undefined")
 set(NITI_TEST_PYTHON ${PROJECT_SOURCE_DIR}/build/venv/bin/python CACHE FILEPATH
     "A Python with the packages of tests/requirements.txt")

@@ -1,6 +1,7 @@
 #include "cli/commands.h"
 #include "cli/flags.h"
 #include "cli/output.h"
+#include "core/backend/modules.h"
 #include "core/base/resources.h"
 #include "core/base/text.h"
 #include "core/nn/self_test.h"
@@ -21,8 +22,10 @@ class DoctorCommand {
   void Run() {
     Note("machine",
          Concat(AvailableCores(), " cores, ", FormatBytes(AvailableMemory()), " of memory"));
-    if (backend_options_.name != "auto") MakeBackend(backend_options_);
+    const std::string detail =
+        backend_options_.name == "auto" ? "" : MakeBackend(backend_options_)->detail();
     for (const BackendInfo& info : ListBackends(backend_options_.gpu)) CheckBackend(info);
+    if (backend_options_.name == kFpgaName) CheckBackend({kFpgaName, true, detail});
     if (endpoint_.is_set()) CheckAggregator();
     if (json_) {
       PrintJson(result_);
@@ -43,7 +46,7 @@ class DoctorCommand {
     BackendOptions options = backend_options_;
     options.name = info.name;
     const std::unique_ptr<Backend> backend = MakeBackend(options);
-    if (!PassesSelfTest(*backend)) {
+    if (!(info.name == kFpgaName ? PassesDenseSelfTest(*backend) : PassesSelfTest(*backend))) {
       failure_ = std::make_exception_ptr(
           RunError("back end ", info.name,
                    " does not match the reference; avoid it with --backend, and report this"));

@@ -46,3 +46,7 @@ if(NITI_CUDA AND NOT NITI_SANITIZE AND NOT NITI_PORTABLE AND NOT CMAKE_CROSSCOMP
     add_subdirectory(cuda)
   endif()
 endif()
+
+if(NITI_FPGA_SIDE)
+  add_subdirectory(fpga)
+endif()

@@ -85,6 +85,9 @@ class Backend {
   virtual void ScaleAndNarrow(const Epilogue& epilogue) {
     if (epilogue.scaling != nullptr) Scale(epilogue.sums, *epilogue.scaling);
     Narrow(epilogue.sums, epilogue.narrowing, epilogue.pooling, epilogue.output);
+    GateOutput(epilogue);
+  }
+  void GateOutput(const Epilogue& epilogue) {
     if (epilogue.gating == Limit::kRelu) Gate(epilogue.output, epilogue.gate.data, epilogue.output);
     if (epilogue.gating == Limit::kRelu6) GateSix(epilogue.output, epilogue.gate, epilogue.output);
   }

@@ -10,9 +10,9 @@
 namespace niti {
 namespace {
 
-// The module is in lib/niti under the prefix of the program or the library that this code is in.
-std::string ModulePath() {
-  if (const char* named = std::getenv("NITI_CUDA_MODULE")) return named;
+// A module is in lib/niti under the prefix of the program or the library that this code is in.
+std::string ModulePath(const char* variable, const char* file, const char* lack) {
+  if (const char* named = std::getenv(variable)) return named;
   Dl_info self{};
   const bool in_library =
       dladdr(reinterpret_cast<void*>(&ModulePath), &self) != 0 &&
@@ -24,12 +24,21 @@ std::string ModulePath() {
   // above the prefix is looked at, since anybody may be able to write there.
   for (bool inside = true; inside;) {
     prefix = prefix.parent_path();
-    const std::filesystem::path path = prefix / "lib/niti/libniti-cuda.so";
+    const std::filesystem::path path = prefix / "lib/niti" / file;
     if (std::filesystem::exists(path, error)) return path;
     inside = prefix.filename() == "bin" || prefix.filename().string().starts_with("lib") ||
              prefix.parent_path().filename() == "lib";
   }
-  throw RunError("this niti was built or installed without CUDA");
+  throw RunError(lack);
+}
+
+// The module stays loaded, since its code must outlive whatever it throws or returns.
+template <typename Entry>
+Entry* EntryOf(const std::string& path, const char* name) {
+  void* module = dlopen(path.c_str(), RTLD_NOW);
+  void* entry = module == nullptr ? nullptr : dlsym(module, name);
+  if (entry == nullptr) throw RunError(dlerror());
+  return reinterpret_cast<Entry*>(entry);
 }
 
 }  // namespace
@@ -41,13 +50,22 @@ bool MayHaveGpu() {
 std::unique_ptr<Backend> OpenCudaBackend(int gpu) {
   try {
     if (!MayHaveGpu()) throw RunError("this machine has no NVIDIA driver");
-    // The module stays loaded, since its code must outlive whatever it throws or returns.
-    void* module = dlopen(ModulePath().c_str(), RTLD_NOW);
-    void* entry = module == nullptr ? nullptr : dlsym(module, "NitiOpenCuda3");
-    if (entry == nullptr) throw RunError(dlerror());
-    return std::unique_ptr<Backend>(reinterpret_cast<decltype(&NitiOpenCuda3)>(entry)(gpu));
+    const std::string path = ModulePath("NITI_CUDA_MODULE", "libniti-cuda.so",
+                                        "this niti was built or installed without CUDA");
+    return std::unique_ptr<Backend>(EntryOf<decltype(NitiOpenCuda3)>(path, "NitiOpenCuda3")(gpu));
   } catch (const std::runtime_error& error) {
     throw InputError("the cuda back end cannot start: ", error.what());
+  }
+}
+
+std::unique_ptr<Backend> OpenFpgaBackend() {
+  try {
+    const std::string path =
+        ModulePath("NITI_FPGA_MODULE", "libniti-fpga.so",
+                   "build its module with './run fpga', and name it in NITI_FPGA_MODULE");
+    return std::unique_ptr<Backend>(EntryOf<decltype(NitiOpenFpga1)>(path, "NitiOpenFpga1")());
+  } catch (const std::runtime_error& error) {
+    throw InputError("the ", kFpgaName, " back end cannot start: ", error.what());
   }
 }
 

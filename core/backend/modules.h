@@ -5,10 +5,13 @@
 
 #include "core/backend/backend.h"
 
-// The module's entry point. Its number changes with the Backend interface. Throws RunError.
+// The modules' entry points. Their numbers change with the Backend interface. They throw RunError.
 extern "C" __attribute__((visibility("default"))) niti::Backend* NitiOpenCuda3(int gpu);
+extern "C" __attribute__((visibility("default"))) niti::Backend* NitiOpenFpga1();
 
 namespace niti {
+
+inline constexpr const char* kFpgaName = "fpga-sim";
 
 // False on a machine that plainly has no NVIDIA GPU, where CUDA is not worth a word.
 bool MayHaveGpu();
@@ -16,6 +19,9 @@ bool MayHaveGpu();
 // Loads lib/niti/libniti-cuda.so, or the file that NITI_CUDA_MODULE names. Throws an InputError
 // that says why there is no cuda back end.
 std::unique_ptr<Backend> OpenCudaBackend(int gpu);
+
+// The same for libniti-fpga.so and NITI_FPGA_MODULE.
+std::unique_ptr<Backend> OpenFpgaBackend();
 
 }  // namespace niti
 

@@ -9,7 +9,7 @@
 namespace niti {
 
 std::vector<std::string> BackendNames() {
-  std::vector<std::string> names = {"cuda", "reference"};
+  std::vector<std::string> names = {"cuda", kFpgaName, "reference"};
   for (const cpu::InstructionSet& set : cpu::InstructionSets()) names.emplace_back(set.name);
   return names;
 }
@@ -32,6 +32,7 @@ std::vector<BackendInfo> ListBackends(int gpu) {
 
 std::unique_ptr<Backend> MakeBackend(const BackendOptions& options) {
   if (options.name == "cuda") return OpenCudaBackend(options.gpu);
+  if (options.name == kFpgaName) return OpenFpgaBackend();
   const bool any = options.name == "auto";
   for (const cpu::InstructionSet& set : cpu::InstructionSets()) {
     if (set.usable && (any || options.name == set.name))

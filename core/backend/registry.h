@@ -25,7 +25,7 @@ struct BackendInfo {
 // Of every build of niti, whatever its architecture.
 std::vector<std::string> BackendNames();
 
-// The back ends in this program, the fastest first.
+// The back ends in this program, the fastest first. The simulated FPGA is not among them.
 std::vector<BackendInfo> ListBackends(int gpu = 0);
 
 // "auto" is the fastest on the CPU: see ChooseBackend for the GPU. Throws InputError for a back end

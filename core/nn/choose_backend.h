@@ -13,7 +13,7 @@ namespace niti {
 
 // The back end to train this job on. A GPU must first pass the self-test, and then match the CPU
 // on the job's own shapes. If it fails, "cuda" throws InputError, and "auto" tells `explain` why
-// and takes the CPU.
+// and takes the CPU. "fpga-sim" throws InputError for a job that the design cannot do.
 std::unique_ptr<Backend> ChooseBackend(const BackendOptions& options,
                                        const Architecture& architecture, const Recipe& recipe,
                                        const std::function<void(const std::string&)>& explain);

@@ -116,4 +116,16 @@ bool PassesSelfTest(Backend& backend) {
   return TrainsAlike(backend, reference, ExtendedArchitecture(), {.batch = 4}, 2);
 }
 
+bool PassesDenseSelfTest(Backend& backend) {
+  const Architecture dense({.layers = {{.kind = LayerKind::kDense, .outputs = 37, .bias = true},
+                                       {.kind = LayerKind::kRelu},
+                                       {.kind = LayerKind::kDropout},
+                                       {.kind = LayerKind::kDense}}},
+                           {1, 1, 50}, 5);
+  Recipe recipe = PaperRecipe();
+  recipe.batch = 6;
+  ReferenceBackend reference;
+  return TrainsAlike(backend, reference, dense, recipe, 3);
+}
+
 }  // namespace niti

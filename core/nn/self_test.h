@@ -28,6 +28,9 @@ bool TrainsAlike(Backend& backend, Backend& trusted, const Architecture& archite
 // TrainsAlike with both recipes, against the reference back end.
 bool PassesSelfTest(Backend& backend);
 
+// The same for a back end that has only dense layers and the paper's recipe.
+bool PassesDenseSelfTest(Backend& backend);
+
 }  // namespace niti
 
 #endif  // NITI_CORE_NN_SELF_TEST_H_

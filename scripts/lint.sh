@@ -5,7 +5,7 @@ set -euo pipefail
 cd "$(dirname "$0")/.."
 source scripts/setup.sh
 
-need build test bench lint
+need build test bench fpga lint
 python_environment build/venv tests/requirements.txt
 files() { git ls-files --cached --others --exclude-standard -- "$@"; }
 mapfile -t cpp < <(files '*.h' '*.cc')
@@ -16,6 +16,7 @@ if [[ ${1:-} == --fix ]]; then
   exit
 elif [[ ${1:-} == --includes ]]; then
   build release niti_messages
+  build fpga-small niti_card
   exec build/venv/bin/python scripts/tidy.py --alone "${cpp[@]}"
 fi
 
@@ -26,5 +27,6 @@ build/venv/bin/ruff check --quiet
 build/venv/bin/mypy --no-error-summary api/python bench scripts
 NODE_PATH=/usr/share/nodejs:/usr/lib/nodejs /usr/bin/eslint --format unix server/dashboard
 build release niti_messages
+build fpga-small niti_card
 build/venv/bin/python scripts/tidy.py "${cpp[@]}"
 echo "lint: clean"

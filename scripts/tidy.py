@@ -41,7 +41,8 @@ def plan(sources: set[Path]) -> dict[Path, list[str]]:
     units: dict[Path, list[str]] = {}
     left = set(sources)
     flags_of: dict[Path, list[str]] = {}
-    for entry in json.loads((ROOT / "build/compile_commands.json").read_text()):
+    listings = (ROOT / folder / "compile_commands.json" for folder in ("build", "build-fpga-small"))
+    for entry in (entry for path in listings for entry in json.loads(path.read_text())):
         unit, words = Path(entry["file"]), shlex.split(entry["command"])
         covered = members(unit) & left if unit.exists() else set()
         # The cuda back end is checked as the tests build it, against the stand-in.

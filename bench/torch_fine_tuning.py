@@ -27,7 +27,8 @@ def run(nodes: list[Any], values: dict[str, Any], x: Any) -> Any:
     """A chain of blocks of convolutions, clamps and sums."""
     values = values | {nodes[0].input[0]: x}
     for node in nodes:
-        x, *others = (values.get(name) for name in node.input)
+        inputs: list[Any] = [values.get(name) for name in node.input]
+        x, *others = inputs
         given = {item.name: onnx.helper.get_attribute_value(item) for item in node.attribute}
         if node.op_type == "Conv":
             top, left, bottom, right = given.get("pads", [0] * 4)

@@ -48,6 +48,7 @@ inline void ExpectProductsMatch(Backend& backend, const ConvPlan& plan, uint64_t
     all.push_back(sample.ReadSums());
     sample.InputGradient();
     all.push_back(sample.ReadSums());
+    if (!plan.weight_gradient) return all;
     sample.WeightGradient();
     all.push_back(sample.ReadGradient());
     return all;

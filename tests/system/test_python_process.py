@@ -134,7 +134,8 @@ niti.simulate((x, y), workers=3, rounds=2, secure_aggregation=True).save("model.
 onnx.checker.check_model("model.onnx")
 channel = grpc.insecure_channel(f"127.0.0.1:{port}", [("grpc.enable_http_proxy", 0)])
 print(channel.unary_unary("/a/b")(b"echo", timeout=60))
-server.stop(0).wait()
+channel.close()
+server.stop(60).wait()
 """
     whole = (START + others if first else others + START) + script
     done = run(sys.executable, "-c", whole, env=ENVIRONMENT)

@@ -84,11 +84,10 @@ class TrainingRun {
     job_ = std::move(built.job);
     open_ = std::move(built.open);
     model() = std::move(built.model);
-    if (summary.form.categories == model().schema.form.categories)
-      return reading.labels_only
-                 ? OpenData(options_.data, start.Reading(options_.reading), DataSplit::kMain)
-                 : std::move(source);
-    return OpenData(options_.data, Reading(), DataSplit::kMain);
+    if (summary.form.categories != model().schema.form.categories)
+      return OpenData(options_.data, Reading(), DataSplit::kMain);
+    if (!reading.labels_only) return source;
+    return OpenData(options_.data, start.Reading(options_.reading), DataSplit::kMain);
   }
 
   void LoadTest() {

@@ -59,9 +59,8 @@ class BenchCommand {
   void Run() {
     std::optional<Model> file;
     if (!weights_path_.empty()) file = ReadModel(weights_path_);
-    const Architecture architecture = convolutions_ ? EveryLayerArchitecture()
-                                      : file        ? file->architecture
-                                                    : sizing_.Fit(model_);
+    const auto named = [&] { return file ? file->architecture : sizing_.Fit(model_); };
+    const Architecture architecture = convolutions_ ? EveryLayerArchitecture() : named();
     recipe_.batch = sizing_.batch();
     const auto backend =
         ChooseBackend(backend_options_, architecture, recipe_, LogWarning<std::string>);

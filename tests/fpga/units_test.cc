@@ -144,11 +144,10 @@ TEST(Array, IsBusyOverALargeProduct) {
   Driver driver;
   const int size = 6 * driver.side();
   const std::vector<int8_t> zeros(size_t{1} * size * size);
-  for (const bool turned : {false, true})
-    EXPECT_LT(
-        driver.Run({size, size, Product{zeros.data(), turned, zeros.data(), turned, size}}).cycles *
-            0.8,
-        36 * size);
+  for (const bool turned : {false, true}) {
+    const Product product{zeros.data(), turned, zeros.data(), turned, size};
+    EXPECT_LT(driver.Run({size, size, product}).cycles * 0.8, 36 * size);
+  }
 }
 
 TEST(Registers, TakeBytesAndRefuseWhatCannotBeDone) {

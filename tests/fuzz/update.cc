@@ -31,7 +31,7 @@ std::vector<std::string> Examples() {
   v1::UpdateHeader header;
   header.mutable_shifts()->Resize(2, 5);
   header.add_contributions()->set_samples(9);
-  *header.mutable_contributions(0)->mutable_training() = EncodeScore({9, 3, 100});
+  *header.mutable_contributions(0)->mutable_training() = EncodeScore({{9, 3, 100}});
   std::vector<int8_t> codes(kCodes);
   for (int i = 0; i < kCodes; ++i) codes[i] = static_cast<int8_t>(i % 31 - 15);
   v1::WorkerInfo worker;

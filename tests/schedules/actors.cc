@@ -52,7 +52,7 @@ Parcel ParcelOf(const std::string& id, const v1::JobOffer& offer, const v1::Work
   v1::Contribution& contribution = *parcel.header.add_contributions();
   contribution.set_id(id);
   contribution.set_samples(SamplesOf(id));
-  *contribution.mutable_validation() = EncodeScore({4, work.round() % 5, 100});
+  *contribution.mutable_validation() = EncodeScore({{4, work.round() % 5, 100}});
   if (parcel.header.evaluation()) return parcel;
   const Update update = UpdateOf(id, work.round(), weights);
   parcel.header.add_shifts(update.shifts[0]);

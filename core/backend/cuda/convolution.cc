@@ -8,8 +8,7 @@ namespace {
 
 class GemmConvolution : public CudaConvolution {
  public:
-  GemmConvolution(Context& context, const ConvPlan& plan)
-      : context_(context), forward_(context, plan, false) {
+  GemmConvolution(Context& context, const ConvPlan& plan) : forward_(context, plan, false) {
     if (plan.input_gradient) backward_ = std::make_unique<ImageProduct>(context, plan, true);
     if (plan.weight_gradient) gradient_ = std::make_unique<GradientProduct>(context, plan);
   }
@@ -38,7 +37,6 @@ class GemmConvolution : public CudaConvolution {
   }
 
  private:
-  Context& context_;
   ImageProduct forward_;
   std::unique_ptr<ImageProduct> backward_;
   std::unique_ptr<GradientProduct> gradient_;

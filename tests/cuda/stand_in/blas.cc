@@ -83,8 +83,10 @@ struct Operand {
 };
 
 // Its operands have been checked whole.
+#ifndef __clang__
 [[gnu::no_sanitize("address", "undefined"), gnu::target_clones("avx2", "default"),
   gnu::optimize("O3")]]
+#endif
 int32_t DotOf(const int8_t* x, const int8_t* y, int64_t count) {
   int32_t sum = 0;
   for (int64_t k = 0; k < count; ++k) sum += x[k] * y[k];

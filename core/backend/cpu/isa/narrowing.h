@@ -60,10 +60,10 @@ class Narrower {
     int64_t done = 0;
     if (has_room && narrowing.rounding != Rounding::kPseudoStochastic)
       done = NarrowVectors(from, ceiling, shift, narrowing, to, stretch);
-    const auto rest = narrowing.rounding == Rounding::kNearest ? NarrowAs<Rounding::kNearest>
-                      : narrowing.rounding == Rounding::kStochastic
-                          ? NarrowAs<Rounding::kStochastic>
-                          : NarrowAs<Rounding::kPseudoStochastic>;
+    auto rest = NarrowAs<Rounding::kNearest>;
+    if (narrowing.rounding == Rounding::kStochastic) rest = NarrowAs<Rounding::kStochastic>;
+    if (narrowing.rounding == Rounding::kPseudoStochastic)
+      rest = NarrowAs<Rounding::kPseudoStochastic>;
     if (done < stretch.count)
       rest(from + done, ceiling, shift, narrowing, to + done,
            {stretch.first + done, stretch.count - done});

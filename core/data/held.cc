@@ -4,6 +4,7 @@
 #include <array>
 #include <charconv>
 #include <cmath>
+#include <utility>
 
 #include "core/data/arrays/array_source.h"
 #include "core/data/tables/table_source.h"

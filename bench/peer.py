@@ -21,8 +21,7 @@ def pytorch(env: Environment | None = None) -> Iterator[Peer]:
     line = [sys.executable, "-m", "bench.torch_peer"]
     with subprocess.Popen(
         line,
-        cwd=ROOT,
-        env=os.environ | (env or {}),
+        env=os.environ | {"PYTHONPATH": str(ROOT)} | (env or {}),
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
         text=True,

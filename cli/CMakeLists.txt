@@ -1,4 +1,4 @@
-niti_library(niti_command SOURCES command.cc LINKS niti_job CLI11::CLI11)
+niti_library(niti_command COLD SOURCES command.cc LINKS niti_job CLI11::CLI11)
 target_compile_definitions(niti_command PRIVATE NITI_VERSION="${PROJECT_VERSION}")
 
 add_executable(niti
@@ -13,4 +13,3 @@ endif()
 
 # None of this code is hot, and it compiles much faster so.
 target_compile_options(niti PRIVATE -O1)
-target_compile_options(niti_command PRIVATE -O1)

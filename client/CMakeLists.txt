@@ -3,7 +3,7 @@ niti_library(niti_masking UNITY
   SOURCES masking/demands.cc masking/ledger.cc masking/masker.cc masking/round_keys.cc
   LINKS niti_proto)
 
-niti_library(niti_client UNITY
+niti_library(niti_client UNITY COLD
   SOURCES data_supply.cc excuse.cc local_data.cc local_round.cc masking/notary.cc model_keeper.cc
           personalise.cc trainer_pool.cc worker.cc worker_between_jobs.cc worker_pages.cc
   LINKS niti_masking niti_net)

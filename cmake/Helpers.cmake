@@ -1,4 +1,4 @@
-# niti_library(NAME [INTEGER_ONLY] [EXACT_FLOATS] [UNITY] SOURCES ... [LINKS ...])
+# niti_library(NAME [INTEGER_ONLY] [EXACT_FLOATS] [UNITY] [COLD] SOURCES ... [LINKS ...])
 #
 # INTEGER_ONLY makes any use of floating point a compile error. Only GCC's -mgeneral-regs-only gives
 # that error; Clang would call a software library instead. On 32-bit Arm the standard headers do not
@@ -7,8 +7,9 @@
 # inputs differ from another's.
 # UNITY compiles the sources as one file, because the gRPC and JSON headers cost far more to read
 # than our code does.
+# COLD is for code that has no hot loop. It is optimised less, which shortens the first build.
 function(niti_library name)
-  cmake_parse_arguments(ARG "INTEGER_ONLY;EXACT_FLOATS;UNITY" "" "SOURCES;LINKS" ${ARGN})
+  cmake_parse_arguments(ARG "INTEGER_ONLY;EXACT_FLOATS;UNITY;COLD" "" "SOURCES;LINKS" ${ARGN})
   add_library(${name} STATIC ${ARG_SOURCES})
   target_include_directories(${name} PUBLIC ${PROJECT_SOURCE_DIR})
   target_link_libraries(${name} PUBLIC ${ARG_LINKS})
@@ -17,6 +18,9 @@ function(niti_library name)
   endif()
   if(ARG_EXACT_FLOATS)
     target_compile_options(${name} PRIVATE -ffp-contract=off)
+  endif()
+  if(ARG_COLD)
+    target_compile_options(${name} PRIVATE -O1)
   endif()
   if(ARG_UNITY)
     niti_unity(${name})

@@ -10,7 +10,7 @@ add_custom_command(
           --plugin=protoc-gen-grpc=${GRPC_PLUGIN} ${protos}
   WORKING_DIRECTORY ${CMAKE_CURRENT_SOURCE_DIR}
   DEPENDS ${protos})
-niti_library(niti_messages SOURCES ${generated} LINKS gRPC::grpc++ protobuf::libprotobuf)
+niti_library(niti_messages COLD SOURCES ${generated} LINKS gRPC::grpc++ protobuf::libprotobuf)
 target_include_directories(niti_messages SYSTEM PUBLIC ${out})
 
 niti_library(niti_proto UNITY

@@ -11,7 +11,7 @@ niti_library(niti_server_logic UNITY
           store/job_state.cc
   LINKS niti_proto niti_rounds)
 
-niti_library(niti_server UNITY
+niti_library(niti_server UNITY COLD
   SOURCES aggregator.cc enrolment/registrar.cc examiner.cc front/dispatcher.cc front/event_loop.cc
           front/gatekeeper.cc front/listener.cc front/pages.cc front/server.cc front/service.cc
           jobs/housekeeping.cc jobs/job_host.cc jobs/job_host_requests.cc jobs/job_queue.cc

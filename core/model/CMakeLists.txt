@@ -1,5 +1,5 @@
 file(GLOB onnx_import CONFIGURE_DEPENDS onnx/*.cc)
-niti_library(niti_model UNITY EXACT_FLOATS
+niti_library(niti_model UNITY COLD EXACT_FLOATS
   SOURCES health.cc metrics.cc model_file.cc model_spec.cc onnx_export.cc quantise.cc safetensors.cc torch_import.cc
           torch_names.cc ${onnx_import}
   LINKS niti_data ${ONNX_PROTO_LIBRARY} protobuf::libprotobuf)

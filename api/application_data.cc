@@ -9,10 +9,10 @@ namespace niti {
 ApplicationSource::ApplicationSource(const ApplicationData& data, const ReadOptions& options)
     : data_(data) {
   const Form& asked = options.form;
-  layout_ = {.path = "the application's data",
-             .format = "values",
-             .columns = data.columns,
-             .may_lack = !options.refuses_missing};
+  layout_.path = "the application's data";
+  layout_.format = "values";
+  layout_.columns = data.columns;
+  layout_.may_lack = !options.refuses_missing;
   layout_.shape = Reshaped(
       ParseShape(ToString(Shape{data.shape.height, data.shape.width, data.shape.channels})),
       options, layout_.path);
@@ -63,9 +63,9 @@ Summary ApplicationSupply::Summarise(const Job& job) {
 }
 
 Supplied ApplicationSupply::Load(const Job& job, const Schema& schema) {
-  return LoadKnownClasses(
-      ApplicationSource(data_, OptionsFor(schema, {.refuses_missing = job.refuses_missing})),
-      schema);
+  ReadOptions options;
+  options.refuses_missing = job.refuses_missing;
+  return LoadKnownClasses(ApplicationSource(data_, OptionsFor(schema, options)), schema);
 }
 
 }  // namespace niti

@@ -53,12 +53,12 @@ bool Work(const WorkerSettings& settings, const Demands& demands, const std::str
   return Translated([&] {
     ApplicationSupply supply(data);
     TrainerPool pool({settings.hardware.backend, settings.hardware.threads}, 1);
-    const WorkerOptions options{
-        .aggregator = {ParseAddress(settings.aggregator), Credentials({settings.tls_folder})},
-        .id = settings.id,
-        .give_up = std::chrono::seconds(settings.give_up_seconds),
-        .demands = demands,
-        .ledger_folder = ledger_folder.empty() ? Ledger::UsualFolder() : ledger_folder};
+    WorkerOptions options;
+    options.aggregator = {ParseAddress(settings.aggregator), Credentials({settings.tls_folder})};
+    options.id = settings.id;
+    options.give_up = std::chrono::seconds(settings.give_up_seconds);
+    options.demands = demands;
+    options.ledger_folder = ledger_folder.empty() ? Ledger::UsualFolder() : ledger_folder;
     return Worker(options, supply, pool, stop).Run();
   });
 }

@@ -87,11 +87,12 @@ void SimulatedFleet::RunWorker(const Address& aggregator, const FleetFaults& fau
   try {
     LoadedSupply supply(parts_[n]);
     Misbehaviour conduct(faults, n, std::ssize(parts_));
-    const WorkerOptions options{.aggregator = {aggregator},
-                                .id = Concat("worker-", n),
-                                .ledger_folder = ledger_folder_,
-                                .quiet = true,
-                                .conduct = &conduct};
+    WorkerOptions options;
+    options.aggregator.address = aggregator;
+    options.id = Concat("worker-", n);
+    options.ledger_folder = ledger_folder_;
+    options.quiet = true;
+    options.conduct = &conduct;
     Worker(options, supply, pool_, stop_.get_token()).Run();
   } catch (...) {
     const std::lock_guard lock(mutex_);

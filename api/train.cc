@@ -45,12 +45,12 @@ class TrainingRun {
     Trainer trainer(*backend_, model().architecture, job_.recipe);
     while (state_.epochs_done < job_.epochs) TrainEpoch(trainer);
     SetThreshold();
-    TrainResult result{
-        .backend = backend_->name(),
-        .epochs = job_.epochs,
-        .samples_per_second = samples_ == 0 ? 0 : static_cast<double>(samples_) / seconds_,
-        .validation = MetricsOn(data_.validation),
-        .test = MetricsOn(test_)};
+    TrainResult result;
+    result.backend = backend_->name();
+    result.epochs = job_.epochs;
+    result.samples_per_second = samples_ == 0 ? 0 : static_cast<double>(samples_) / seconds_;
+    result.validation = MetricsOn(data_.validation);
+    result.test = MetricsOn(test_);
     const Metrics& scored = result.test.empty() ? result.validation : result.test;
     const std::string warning =
         decline_.Warning("epoch").empty() ? UselessWarning(scored) : decline_.Warning("epoch");

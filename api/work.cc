@@ -34,16 +34,17 @@ std::optional<nlohmann::json> Work(const WorkOptions& options, const std::stop_t
     return std::nullopt;
   }
   const std::string& ledger = options.ledger_folder;
-  Worker worker({.aggregator = {joining.aggregator.address, Credentials(joining.files),
-                                joining.aggregator.proxy},
-                 .id = joining.name,
-                 .give_up = joining.give_up,
-                 .shard_folder = ShardFolder::UsualPath(),
-                 .demands = options.demands,
-                 .ledger_folder = ledger.empty() ? Ledger::UsualFolder() : ledger,
-                 .stays = options.stays,
-                 .keeping = options.keeping},
-                data, pool, stop);
+  WorkerOptions own;
+  own.aggregator = {joining.aggregator.address, Credentials(joining.files),
+                    joining.aggregator.proxy};
+  own.id = joining.name;
+  own.give_up = joining.give_up;
+  own.shard_folder = ShardFolder::UsualPath();
+  own.demands = options.demands;
+  own.ledger_folder = ledger.empty() ? Ledger::UsualFolder() : ledger;
+  own.stays = options.stays;
+  own.keeping = options.keeping;
+  Worker worker(std::move(own), data, pool, stop);
   std::optional<HttpServer> pages;
   if (options.http) {
     pages.emplace(*options.http, [&](const std::string& path) { return worker.Page(path); });

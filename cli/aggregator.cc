@@ -8,6 +8,9 @@ namespace {
 class AggregatorCommand {
  public:
   void Add(Command& command) {
+    job_.state = "niti-state";
+    serving_.http = Address{"127.0.0.1", kDefaultHttpPort};
+    serving_.any_http_port = true;
     hosting_.Add(command);
     AddTlsFlags(command, tls_);
     command.Group("TLS");
@@ -27,8 +30,8 @@ class AggregatorCommand {
   }
 
  private:
-  AggregatorOptions job_{.state = "niti-state"};
-  ServerOptions serving_{.http = {{"127.0.0.1", kDefaultHttpPort}}, .any_http_port = true};
+  AggregatorOptions job_;
+  ServerOptions serving_;
   TlsPaths tls_;
   Hosting hosting_{job_, serving_};
 };

@@ -81,9 +81,10 @@ void AddFormFlags(Command& command, ReadOptions& options,
   for (const JobKey& key : JobKeys()) {
     if (!IsOneOf(key.name, names)) continue;
     command.Parsed(key.name, key.value_name, key.help, [&](const std::string& text) {
-      Job job{.form = options.form,
-              .label_from = options.label_from,
-              .category_columns = options.category_columns};
+      Job job;
+      job.form = options.form;
+      job.label_from = options.label_from;
+      job.category_columns = options.category_columns;
       key.set(job, text);
       options.form = {};
       options.label_from.clear();
@@ -151,7 +152,8 @@ void EndpointFlags::AddGiveUp(Command& command) {
 Endpoint EndpointFlags::Get() const { return {ParseAddress(address_), Credentials(tls_), proxy_}; }
 
 EnrolOptions EndpointFlags::Enrolling(const std::string& token, const std::string& name) const {
-  return {token, name, tls_, {ParseAddress(address_), {}, proxy_}, give_up_};
+  const Endpoint aggregator{ParseAddress(address_), {}, proxy_};
+  return {token, name, tls_, aggregator, give_up_};
 }
 
 std::optional<Address> ParseHttp(const std::string& text) {

@@ -18,6 +18,12 @@ struct LocalJob {
   Model model;  // without weights
 };
 
+inline LocalJob JoblessWorker(const std::string& id) {
+  LocalJob local;
+  local.worker = id;
+  return local;
+}
+
 inline v1::UpdateHeader HeaderFor(const LocalJob& local, const v1::Work& work,
                                   const v1::Contribution& contribution) {
   v1::UpdateHeader header;

@@ -86,7 +86,9 @@ std::optional<Dataset> ModelKeeper::DataFor(const Model& model, const Job& job) 
 bool ModelKeeper::HoldsFittingModel() {
   try {
     const Model held = ReadModel(options_.out);
-    return DataFor(held, {.form = held.schema.form}).has_value();
+    Job job;
+    job.form = held.schema.form;
+    return DataFor(held, job).has_value();
   } catch (const InputError&) {
     return false;
   }
@@ -113,7 +115,7 @@ bool ModelKeeper::Choose(v1::ModelFile& file, bool is_known_to_fit, const std::s
   LogInfo(Verdict(*personal_));
   personal_->model.extras[kPersonalKey] = Hex(file.sha256());
   if (personal_->IsBetter()) file.set_bytes(EncodeModel(personal_->model));
-  personal_->model = {};
+  personal_->model = Model();
   return true;
 }
 

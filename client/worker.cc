@@ -36,7 +36,7 @@ Worker::Worker(WorkerOptions options, DataSupply& data, TrainerPool& pool, std::
       pool_(pool),
       stop_(std::move(stop)),
       uplink_(options_.aggregator, stop_),
-      local_{.worker = IdOf(options_)},
+      local_(JoblessWorker(IdOf(options_))),
       data_(data, id()),
       ledger_(options_.ledger_folder, id()),
       masker_(options_.demands, ledger_, NotaryOf(options_.aggregator.tls)),
@@ -115,7 +115,7 @@ void Worker::TakeOffer(const v1::JobOffer& offer) {
   if (!offer.digest().empty() && offer.digest() == local_.offer.digest()) return;
   const bool same_model =
       offer.model() == local_.offer.model() && offer.job_id() == local_.offer.job_id();
-  local_ = {.worker = local_.worker, .offer = offer, .job = JobOf(offer)};
+  local_ = {local_.worker, offer, JobOf(offer), Model()};
   masker_.Accept(local_);
   only_settings_changed_ =
       same_model && !offer.model().empty() && stats_.updates == updates_before_;
@@ -205,7 +205,7 @@ void Worker::Serve(const v1::Work& work) {
              work.model().SerializeAsString(), work.step().SerializeAsString());
   // Shares come from the ledger, which looks at who is said to have survived.
   if (name != kept_.work || work.step().phase() == v1::MaskStep::UNMASK) {
-    kept_ = {};
+    kept_ = Kept();
     try {
       if (Compute(work, abandon.get_token())) kept_.work = name;
     } catch (const Objection& objection) {

@@ -39,11 +39,11 @@ void Worker::SitOut(const InputError& error) {
 }
 
 void Worker::ForgetJob() {
-  local_ = {.worker = local_.worker};
+  local_ = JoblessWorker(local_.worker);
   data_.Forget();
   replica_ = {};
   work_.reset();
-  kept_ = {};
+  kept_ = Kept();
   updates_before_ = stats_.updates;
 }
 

@@ -158,10 +158,9 @@ OpenedJob OpenRootJob(const AggregatorOptions& options, const Opening& opening) 
     if (chore.kind == Chore::Kind::kCompute) chore.compute();
     return {};
   };
-  return {{std::move(logic), perform, [storage] { return storage->History(kChartedRounds); },
-           options.on_round},
-          storage,
-          state};
+  ServedJob served{std::move(logic), perform,
+                   [storage] { return storage->History(kChartedRounds); }, options.on_round};
+  return {std::move(served), storage, state};
 }
 
 }  // namespace niti

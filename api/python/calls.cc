@@ -42,12 +42,12 @@ Demands TakeDemands(Keywords& given) {
 }
 
 EnrolOptions TakeJoining(Keywords& given) {
-  EnrolOptions joining{
-      .token = given.Text("enrol"),
-      .name = given.Text("id"),
-      .files = {given.Text("tls"), given.Text("tls-ca"), given.Text("tls-cert"),
-                given.Text("tls-key"), given.Text("tls-crl")},
-      .aggregator = {ParseAddress(given.Text("aggregator")), {}, given.Text("proxy")}};
+  EnrolOptions joining;
+  joining.token = given.Text("enrol");
+  joining.name = given.Text("id");
+  joining.files = {given.Text("tls"), given.Text("tls-ca"), given.Text("tls-cert"),
+                   given.Text("tls-key"), given.Text("tls-crl")};
+  joining.aggregator = {ParseAddress(given.Text("aggregator")), {}, given.Text("proxy")};
   given.Number("give-up-after", joining.give_up, 0, INT32_MAX, 1000);
   return joining;
 }
@@ -122,14 +122,15 @@ std::string SimulateWith(const DataPlace& data, std::vector<DataPlace> shares,
 std::string WorkWith(const DataPlace& data, Settings keywords, Watch& watch) {
   SetUpOwnGrpc();
   Keywords given(std::move(keywords));
-  WorkOptions options{.data = data,
-                      .reading = given.TakeReading({"label-column", "ignore-columns", "label-from",
-                                                    "series-column", "missing"}),
-                      .backend = given.TakeBackend(),
-                      .joining = TakeJoining(given),
-                      .keeping = {given.Text("out")},
-                      .demands = TakeDemands(given),
-                      .ledger_folder = given.Text("ledger")};
+  WorkOptions options;
+  options.data = data;
+  options.reading = given.TakeReading(
+      {"label-column", "ignore-columns", "label-from", "series-column", "missing"});
+  options.backend = given.TakeBackend();
+  options.joining = TakeJoining(given);
+  options.keeping.out = given.Text("out");
+  options.demands = TakeDemands(given);
+  options.ledger_folder = given.Text("ledger");
   given.Take("stay", options.stays, ParseSwitch);
   given.Take("personalise", options.keeping.personalises, ParseSwitch);
   given.Take("http", options.http, HttpAddress);

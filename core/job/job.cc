@@ -34,7 +34,9 @@ void Apply(const JobKey& key, const std::string& value, Job& job) {
 void CheckJob(const Job& job) {
   const Recipe& recipe = job.recipe;
   if (recipe.paper) {
-    const Settings paper = SettingsOf({.recipe = PaperRecipe()});
+    Job of_paper;
+    of_paper.recipe = PaperRecipe();
+    const Settings paper = SettingsOf(of_paper);
     const Settings ours = SettingsOf(job);
     for (const char* name : {"rate", "final-rate", "weight-decay", "proximal", "adjust-logits"}) {
       if (ours.at(name) != paper.at(name)) {

@@ -189,8 +189,9 @@ void StartingPoint::Continue(const Model& earlier, Start& start) const {
 }
 
 Start StartingPoint::Build(std::span<const Summary> summaries, bool is_fleet) const {
-  Start start{.model = {.schema = BuildSchema(summaries)}};
+  Start start;
   Model& model = start.model;
+  model.schema = BuildSchema(summaries);
   Chosen chosen = ChooseByKind(given_, is_fleet, init_, model.schema, summaries);
   start.job = ParseJob(chosen.settings);
   start.open = std::move(chosen.open);

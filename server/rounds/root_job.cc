@@ -115,8 +115,9 @@ void RootJob::Gather() {
       next.masks = std::move(turn.store);
       Commit(std::move(next), {}, [] {});
     } else if (turn.compute) {
-      Start({.kind = Chore::Kind::kCompute, .compute = std::move(turn.compute)},
-            [](const ChoreDone&) {});
+      Start(
+          {.kind = Chore::Kind::kCompute, .state = JobState(), .compute = std::move(turn.compute)},
+          [](const ChoreDone&) {});
     } else if (!turn.asked) {
       return;
     }

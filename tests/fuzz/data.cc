@@ -26,7 +26,9 @@ std::string Zipped(const std::vector<std::pair<std::string, std::string>>& entri
 
 // Every byte is the file's, so its size chooses how it is read.
 ReadOptions OptionsOfSize(size_t size) {
-  ReadOptions options{.needs_labels = size % 4 == 0, .growing = size % 5 == 0};
+  ReadOptions options;
+  options.needs_labels = size % 4 == 0;
+  options.growing = size % 5 == 0;
   options.form.task = static_cast<Task>(size / 4 % 3);
   options.form.window = size % 7 < 2 ? 3 : 0;
   if (options.form.task == Task::kRegress) options.label_column = "-1";

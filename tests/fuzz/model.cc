@@ -18,9 +18,8 @@ Model SmallModel() {
                                               {.kind = LayerKind::kMaxPool, .window = {2, 2, 2, 2}},
                                               {.kind = LayerKind::kDense}}},
                                   {2, 2, 1}, 2);
-  return {architecture,
-          {{2, 2, 1}, {"a", "b"}, {}, "", {0.5}, {2}},
-          InitialWeights(architecture, {}, 1)};
+  const Schema schema{{2, 2, 1}, {"a", "b"}, {}, "", {0.5}, {2}};
+  return {architecture, schema, InitialWeights(architecture, {}, 1)};
 }
 
 }  // namespace

@@ -9,7 +9,7 @@ namespace niti {
 std::vector<std::string> Examples() {
   const std::vector<int8_t> shard(500, 7);
   v1::JobOffer offer;
-  for (const auto& [name, value] : SettingsOf({})) (*offer.mutable_settings())[name] = value;
+  for (const auto& [name, value] : SettingsOf(Job())) (*offer.mutable_settings())[name] = value;
   return {"S" + EncodeShard(shard, {}).SerializeAsString(),
           "S" + EncodeShard(shard, std::vector<int8_t>(500, 1)).SerializeAsString(),
           "J" + offer.SerializeAsString()};

@@ -19,8 +19,13 @@ inline std::unique_ptr<Server> StartDataless(Settings settings, const FrontOptio
                           {"deviation", "1"},
                           {"validation-split", "0"},
                           {"momentum", "0"}});
-  return StartAggregator({.settings = settings, .quiet = true},
-                         {.listen = {"127.0.0.1", 0}, .front = limits});
+  AggregatorOptions job;
+  job.settings = settings;
+  job.quiet = true;
+  ServerOptions serving;
+  serving.listen = {"127.0.0.1", 0};
+  serving.front = limits;
+  return StartAggregator(job, serving);
 }
 
 // A worker that makes each call by hand, so that it can make them wrongly.

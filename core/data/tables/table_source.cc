@@ -123,8 +123,9 @@ class TableSource : public Source {
                .shape = shape,
                .notes = table.notes(),
                .warnings = roles.warnings,
-               .form = {.categories = roles.categories},
+               .form = Form(),
                .may_lack = !options_.refuses_missing};
+    layout_.form.categories = roles.categories;
     layout_.notes.insert(layout_.notes.end(), roles.notes.begin(), roles.notes.end());
     for (const size_t column : roles.label.columns) {
       (options_.form.task == Task::kRegress ? layout_.form.targets.emplace_back()

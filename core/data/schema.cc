@@ -99,6 +99,18 @@ void CheckSchema(const Schema& schema) {
     throw InputError("an imported network can neither take compressed inputs nor find anomalies");
 }
 
+void CheckGivenSchema(const std::vector<std::string>& classes,
+                      const std::vector<std::string>& columns, const std::vector<double>& mean,
+                      const std::vector<double>& deviation) {
+  CheckNames(classes, "class");
+  CheckNames(columns, "column");
+  if (classes.size() == 1 || std::ssize(classes) > kMaxClasses)
+    throw InputError("'classes' must name 2 to ", kMaxClasses, " classes, not ", classes.size());
+  if (std::min(mean.size(), deviation.size()) > 1 && mean.size() != deviation.size())
+    throw InputError("'mean' has ", mean.size(), " values, and 'deviation' ", deviation.size());
+  CheckScaling(std::vector<double>(deviation.size()), deviation, deviation.size());
+}
+
 int Schema::Outputs() const {
   if (form.task == Task::kAnomaly) return static_cast<int>(shape.size());
   return static_cast<int>((form.task == Task::kRegress ? form.targets : classes).size());

@@ -65,6 +65,11 @@ Moments ToMoments(double mean, double deviation);
 
 // These throw InputError for values that no reader produces.
 void CheckSchema(const Schema& schema);
+
+// The part of that which needs no data, for what a user has given. Any of these may be empty.
+void CheckGivenSchema(const std::vector<std::string>& classes,
+                      const std::vector<std::string>& columns, const std::vector<double>& mean,
+                      const std::vector<double>& deviation);
 void CheckSummary(const Summary& summary);
 
 // A single value stands for every channel.

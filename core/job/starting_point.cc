@@ -40,6 +40,12 @@ void WarnOfOrder(std::vector<std::string> classes) {
 StartingPoint::StartingPoint(Settings given)
     : given_(std::move(given)), job_(ParseJob(given_)), init_(job_) {
   if (given_.contains("model")) ModelDefaults(job_.model);
+  CheckGivenSchema(job_.classes, job_.columns, job_.mean, job_.deviation);
+  if (init_.pretrained && job_.form.task == Task::kAnomaly) {
+    throw InputError(job_.init,
+                     " is an imported network, and those cannot find anomalies; leave --init out, "
+                     "or start from a model that niti trained from scratch");
+  }
   if (!init_.earlier || init_.earlier->schema.form.task == Task::kClassify) return;
   given_.emplace("task", TaskNames()[static_cast<int>(init_.earlier->schema.form.task)]);
   job_ = ParseJob(given_);
@@ -113,6 +119,9 @@ Schema StartingPoint::SchemaAfter(const Model& earlier, const Schema& seen) cons
     form.sample_rate = seen.form.sample_rate;
   }
   if (!job_.form.normal.empty()) form.normal = job_.form.normal;
+  // An anomaly is measured on compressed inputs, and a plain form's file cannot say that it has
+  // them.
+  schema.compressed = form.task == Task::kAnomaly || (schema.compressed && !form.is_plain());
   if (init_.pretrained) schema.shape = job_.input_shape.value_or(schema.shape);
   if (schema.mean.empty()) SetMeanAndDeviation(schema, seen.mean, seen.deviation);
   if ((init_.pretrained && schema.columns.empty() && seen.shape == schema.shape) ||

@@ -1,6 +1,5 @@
 #include "client/worker.h"
 
-#include <new>
 #include <utility>
 
 #include "client/excuse.h"
@@ -64,8 +63,8 @@ bool Worker::Run() {
     } catch (const InputError& error) {
       if (!options_.stays || in_lobby_) throw;
       SitOut(error);
-    } catch (const std::bad_alloc&) {
-      if (!options_.stays || in_lobby_) throw;
+    } catch (const std::exception& error) {
+      if (!options_.stays || in_lobby_ || !IsOutOfMemory(error)) throw;
       SitOut(InputError("this device has too little memory for the job"));
     }
   }

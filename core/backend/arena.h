@@ -17,8 +17,11 @@ class Arena {
   template <typename T>
   T* New(int64_t count) {
     buffers_.push_back(backend_.Allocate(count * sizeof(T)));
+    bytes_ += count * static_cast<int64_t>(sizeof(T));
     return static_cast<T*>(buffers_.back().get());
   }
+
+  int64_t bytes() const { return bytes_; }
 
   template <typename T>
   T* Copy(const std::vector<T>& values) {
@@ -50,6 +53,7 @@ class Arena {
  private:
   Backend& backend_;
   std::vector<Buffer> buffers_;
+  int64_t bytes_ = 0;
 };
 
 }  // namespace niti

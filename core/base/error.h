@@ -3,6 +3,7 @@
 
 #include <cstdint>
 #include <initializer_list>
+#include <new>
 #include <stdexcept>
 #include <string>
 #include <string_view>
@@ -56,6 +57,17 @@ class RunError : public std::runtime_error {
   template <typename... Parts>
   explicit RunError(const Parts&... parts) : std::runtime_error(Concat(parts...)) {}
 };
+
+// The job is too large for this machine or its GPU. A smaller one may well run.
+class OutOfMemory : public RunError {
+ public:
+  using RunError::RunError;
+};
+
+inline bool IsOutOfMemory(const std::exception& error) {
+  return dynamic_cast<const OutOfMemory*>(&error) != nullptr ||
+         dynamic_cast<const std::bad_alloc*>(&error) != nullptr;
+}
 
 }  // namespace niti
 

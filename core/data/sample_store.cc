@@ -50,7 +50,7 @@ void SampleStore::Reserve(size_t bytes) {
                                            MAP_PRIVATE | MAP_ANONYMOUS, -1, 0)
                                     : mremap(memory_, capacity_, bytes, MREMAP_MAYMOVE);
   if (memory == MAP_FAILED)
-    throw RunError("out of memory for data; set NITI_DATA_MEMORY_MB lower to use a cache file");
+    throw OutOfMemory("out of memory for data; set NITI_DATA_MEMORY_MB lower to use a cache file");
   memory_ = static_cast<int8_t*>(memory);
   capacity_ = bytes;
 }

@@ -31,6 +31,7 @@ class Trainer {
   Trainer(Backend& backend, const Architecture& architecture, const Recipe& recipe);
 
   // Trains `weights` on data that is not empty, and returns the marks of the samples on the way.
+  // Throws OutOfMemory if a step would not fit this machine.
   Marks Train(Weights& weights, const Dataset& data, const Period& period,
               const OnStep& on_step = {});
 

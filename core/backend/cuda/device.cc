@@ -39,9 +39,9 @@ Buffer Device::Allocate(size_t bytes) const {
     size_t free = 0;
     size_t total = 0;
     Check(cudaMemGetInfo(&free, &total), "measure the GPU's memory");
-    throw RunError("the GPU is out of memory: a buffer needs ", CeilDiv<size_t>(bytes, 1 << 20),
-                   " MiB, and ", free >> 20, " of ", total >> 20,
-                   " MiB are free; try a smaller --batch");
+    throw OutOfMemory("the GPU is out of memory: a buffer needs ", CeilDiv<size_t>(bytes, 1 << 20),
+                      " MiB, and ", free >> 20, " of ", total >> 20,
+                      " MiB are free; try a smaller --batch");
   }
   Check(status, "allocate memory");
   // Tasks that are still held may use it.

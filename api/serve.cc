@@ -19,6 +19,18 @@ std::shared_ptr<JobHost> Host(const AggregatorOptions& job, const ServerOptions&
   return host;
 }
 
+// Whether the job ended before `stop`. Nothing if it failed, and the server goes on without it.
+std::optional<bool> WaitOrRecover(Server& server, JobHost& host, const std::stop_token& stop) {
+  try {
+    return server.Wait(stop);
+  } catch (const std::exception& error) {
+    std::optional<ServedJob> idle = host.FailServed(error);
+    if (!idle) throw;
+    server.dispatcher().Recover(std::move(*idle));
+    return std::nullopt;
+  }
+}
+
 }  // namespace
 
 std::unique_ptr<Server> StartAggregator(const AggregatorOptions& job,
@@ -37,9 +49,10 @@ void RunAggregator(const AggregatorOptions& job, const ServerOptions& serving,
     LogInfo(status.waiting_for());
   while (true) {
     if (server.Status().state() != "idle") {
-      const bool ended = server.Wait(stop);
-      on_end(server, host->current_options());
-      if (!ended || !job.takes_jobs) return;
+      if (const std::optional<bool> ended = WaitOrRecover(server, *host, stop)) {
+        on_end(server, host->current_options());
+        if (!*ended || !job.takes_jobs) return;
+      }
     }
     std::optional<ServedJob> next = host->Next(stop);
     if (!next) return;

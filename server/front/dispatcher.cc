@@ -43,16 +43,28 @@ Output Dispatcher::Tick() {
   return front_->Handle(Commanded{0, v1::ControlRequest::STOP}, now());
 }
 
+// The job before is left in `job`, to be destroyed off the event loop.
+void Dispatcher::Install(ServedJob& job) {
+  front_ = std::make_unique<Front>(*job.logic, options_);
+  std::swap(job_, job);
+  began_ = loop_.now();
+  ended_ = {};
+  for (Call& call : std::exchange(held_, {}))
+    Guarded([&] { return front_->Handle(std::move(call), now()); });
+}
+
 void Dispatcher::Replace(ServedJob job) {
   loop_.Call([&] {
     Guarded([&] { return front_->Close(now()); });
-    if (failure_) return;
-    front_ = std::make_unique<Front>(*job.logic, options_);
-    std::swap(job_, job);
-    began_ = loop_.now();
-    ended_ = {};
-    for (Call& call : std::exchange(held_, {}))
-      Guarded([&] { return front_->Handle(std::move(call), now()); });
+    if (!failure_) Install(job);
+  });
+}
+
+void Dispatcher::Recover(ServedJob job) {
+  Close();
+  loop_.Call([&] {
+    failure_ = nullptr;
+    Install(job);
   });
 }
 

@@ -23,7 +23,7 @@ namespace niti {
 // A job's logic, with the parts of it that touch the world. Only `logic` is required.
 struct ServedJob {
   std::unique_ptr<JobLogic> logic;
-  // Called on a thread of its own. An exception ends the server.
+  // Called on a thread of its own. An exception is a failure.
   std::function<ChoreDone(const Chore&)> perform;
   // Called on any thread.
   std::function<std::vector<v1::RoundRecord>()> history;
@@ -60,6 +60,9 @@ class Dispatcher {
   // chore under way.
   void Replace(ServedJob job);
 
+  // The same after a failure, which is then forgotten.
+  void Recover(ServedJob job);
+
   // While the result lives, and for a moment after, a last job does not end.
   std::shared_ptr<void> HoldOpen();
 
@@ -90,6 +93,7 @@ class Dispatcher {
  private:
   int64_t now() const { return loop_.now() - began_; }
   Output Tick();
+  void Install(ServedJob& job);
   void Guarded(const std::function<Output()>& step);
   void CarryOut(Output output);
   void Perform(Chore chore);

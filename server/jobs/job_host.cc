@@ -32,6 +32,21 @@ void CheckTestIsThere(const std::string& test) {
     throw InputError("cannot read ", test, ": ", SystemError(), "; check --test");
 }
 
+// A full disk would fail the next job too.
+bool IsJobsFault(const std::exception& error) {
+  return dynamic_cast<const RunError*>(&error) == nullptr || IsOutOfMemory(error);
+}
+
+std::string ReasonOf(const std::exception& error) {
+  return dynamic_cast<const std::bad_alloc*>(&error) != nullptr
+             ? "the aggregator has too little memory for it"
+             : error.what();
+}
+
+ServedJob Idle() {
+  return {std::make_unique<NoJob>("aggregator", "it waits for a job from 'niti submit'")};
+}
+
 }  // namespace
 
 JobHost::JobHost(AggregatorOptions options, int64_t max_workers)
@@ -65,7 +80,7 @@ ServedJob JobHost::First() {
   CheckTestIsThere(options_.test.path);
   if (ParseJob(options_.settings).round.min_workers > max_workers_)
     throw InputError("--min-workers is above --max-workers");
-  ServedJob idle{std::make_unique<NoJob>("aggregator", "it waits for a job from 'niti submit'")};
+  ServedJob idle = Idle();
   // The first release ran a job of the usual settings here, and its users still get that.
   if (is_new) {
     idle.on_demand = [this] {
@@ -127,6 +142,7 @@ void JobHost::FindDelivered() {
 // after a stop, as in the first release, unless others wait behind it.
 std::optional<ServedJob> JobHost::Reopen(const v1::QueueEntry& entry) {
   const std::string& state = entry.summary().state();
+  if (state == "failed") return std::nullopt;
   std::unique_lock lock(mutex_);
   const bool resumes = entry.own() && !FirstQueued();
   const bool is_there = SqliteStorage::HoldsJob(queue_.FolderOf(entry));
@@ -140,7 +156,10 @@ std::optional<ServedJob> JobHost::Reopen(const v1::QueueEntry& entry) {
       return Open(entry, Ending::kStopped);
     return Open(entry, state == "finished" && !entry.own() ? Ending::kFinished : Ending::kNone);
   } catch (const InputError& error) {
-    if (entry.own() || (state == "running" && is_there)) throw;
+    // A job that has a model has work to lose, so it waits for whatever is wrong to be mended.
+    if (entry.own() ||
+        (state == "running" && is_there && SqliteStorage::HoldsModel(queue_.FolderOf(entry))))
+      throw;
     LogWarning(error.what());
     lock.lock();
     if (state == "running") Fail(entry, error.what());
@@ -177,10 +196,24 @@ std::optional<ServedJob> JobHost::BeginQueued() {
       v1::QueueEntry tried = queue_.At(number);
       tried.set_tries(0);
       queue_.Put(tried);
-      if (dynamic_cast<const RunError*>(&error) != nullptr) throw;
-      Fail(tried, error.what());
+      if (!IsJobsFault(error)) throw;
+      Fail(tried, ReasonOf(error));
     }
   }
+}
+
+std::optional<ServedJob> JobHost::FailServed(const std::exception& error) {
+  const std::lock_guard lock(mutex_);
+  if (current_.number == 0 || !IsJobsFault(error)) return std::nullopt;
+  v1::QueueEntry entry = queue_.At(current_.number);
+  if (entry.own()) return std::nullopt;
+  if (entry.summary().state() == "running") {
+    DescribeProgress(current_.state, *current_.storage, *entry.mutable_summary());
+    Fail(entry, ReasonOf(error));
+  } else {
+    LogWarning("job ", current_.number, " is over, but: ", ReasonOf(error));
+  }
+  return Idle();
 }
 
 void JobHost::Fail(v1::QueueEntry entry, const std::string& problem) {

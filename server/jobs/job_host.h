@@ -26,6 +26,9 @@ class JobHost {
   ServedJob First();
   // Waits for a job that can begin. Nothing on `stop`.
   std::optional<ServedJob> Next(const std::stop_token& stop);
+  // Ends the served job as failed, and returns what to serve in its place. Nothing if the job was
+  // not submitted, or if the error is the machine's and would fail every job.
+  std::optional<ServedJob> FailServed(const std::exception& error);
   // Those of the job that is served, with its own `out` and `test`.
   AggregatorOptions current_options();
 

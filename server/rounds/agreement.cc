@@ -1,6 +1,7 @@
 #include "server/rounds/agreement.h"
 
 #include <algorithm>
+#include <set>
 #include <utility>
 #include <vector>
 
@@ -27,7 +28,7 @@ void Agreement::Remove(const std::string& id) {
 bool Agreement::Try(int64_t least, const std::function<void(std::span<const Summary>)>& attempt) {
   if (std::exchange(least_, least) != least) changed_ = true;
   if (!std::exchange(changed_, false)) return false;
-  problem_.clear();
+  cause_.clear();
   if (std::ssize(summaries_) < least) return false;
 
   // In a large fleet the commonest layout wins anyway, so only a worker's classes can spoil it.
@@ -48,14 +49,28 @@ bool Agreement::Try(int64_t least, const std::function<void(std::span<const Summ
       attempt(rest);
       return true;
     } catch (const InputError& error) {
-      if (suspect != nullptr) continue;
-      problem_ = Concat(
-          "the job is waiting for more workers, or for other data, since what has "
-          "joined does not make a model: ",
-          Printable(error.what(), 300));
+      if (suspect == nullptr) cause_ = Printable(error.what(), 300);
     }
   }
   return false;
+}
+
+std::string Agreement::problem() const {
+  if (cause_.empty()) return "";
+  return Concat(
+      "the job is waiting for more workers, or for other data, since what has joined does not make "
+      "a model: ",
+      cause_);
+}
+
+bool Agreement::LacksClasses() const {
+  std::set<std::string_view> classes;
+  for (const auto& [id, summary] : summaries_) {
+    if (summary.form.task != Task::kClassify) return false;
+    for (const auto& [name, count] : summary.classes) classes.insert(name);
+    if (classes.size() > 1) return false;
+  }
+  return true;
 }
 
 }  // namespace niti

@@ -23,13 +23,18 @@ class Agreement {
   bool Try(int64_t least, const std::function<void(std::span<const Summary>)>& attempt);
 
   // Why the workers that are here do not make a job. Empty if there are just too few.
-  const std::string& problem() const { return problem_; }
+  std::string problem() const;
+  // The error behind that.
+  const std::string& cause() const { return cause_; }
+
+  // Whether they have fewer than two classes among them, which any new sample may change.
+  bool LacksClasses() const;
 
  private:
   std::map<std::string, Summary> summaries_;
   int64_t least_ = 0;
   bool changed_ = false;
-  std::string problem_;
+  std::string cause_;
 };
 
 }  // namespace niti

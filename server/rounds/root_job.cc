@@ -63,6 +63,7 @@ void RootJob::On(const Arrived& arrived) {
     Summary summary = DecodeSummary(info);
     summary.samples = terms_.job.merge.WeightOf(info.samples());
     agreement_.Add(info.id(), std::move(summary));
+    summaries_changed_at_ = now_;
   }
   if (!state_.open.keys.empty()) samples_[info.id()] = {info.samples(), info.evenness()};
   const int64_t before = machine().present();
@@ -168,12 +169,21 @@ void RootJob::Agree() {
     next = Begun(state_, std::move(start));
     MakeOffer(next.job_id, ParseJob(next.settings), next.model);  // it must fit a message
   };
-  if (!agreement_.Try(terms_.job.round.min_workers, attempt)) return;
+  if (!agreement_.Try(terms_.job.round.min_workers, attempt)) return FailIfHopeless();
   Commit(std::move(next), {}, [this] {
     Offer();
     rejoining_until_ = now_ + kMinute;
     effects_.report.Note(LogLevel::kInfo, Introduction(terms_));
   });
+}
+
+// The first worker may be an odd one, so the others get as long to come as they would to answer.
+void RootJob::FailIfHopeless() const {
+  if (!setup_.may_fail || agreement_.cause().empty() || state_.paused ||
+      now_ - summaries_changed_at_ < terms_.job.worker_timeout ||
+      (terms_.job.classes.empty() && agreement_.LacksClasses()))
+    return;
+  throw InputError("its settings do not fit the workers' data: ", agreement_.cause());
 }
 
 // The first workers show how much data there is.

@@ -27,6 +27,8 @@ struct RootSetup {
   bool quiet = false;      // workers' comings and goings are not worth a line
   bool concludes = false;  // its end is put on record
   Ending ending = Ending::kNone;
+  // Others may wait behind it, so Handle throws InputError if its workers' data makes no model.
+  bool may_fail = false;
   // The settings and the first model, if the state has none. Throws InputError if the data does not
   // make one.
   std::function<Start(std::span<const Summary>)> build;
@@ -86,6 +88,7 @@ class RootJob : public JobLogic {
 
   void Offer();
   void Agree();
+  void FailIfHopeless() const;
   void ChooseByWorkers();
   void Choose(JobState next, const Amount& amount);
   void ChoosePhase();
@@ -109,6 +112,7 @@ class RootJob : public JobLogic {
   Terms terms_;
   Phase phase_ = Phase::kAgreeing;
   Agreement agreement_;
+  int64_t summaries_changed_at_ = 0;
   // While choices are open: the count and the evenness of each present worker's.
   std::map<std::string, std::pair<int64_t, int64_t>> samples_;
   std::unique_ptr<Gathering> gathering_;

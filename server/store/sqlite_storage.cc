@@ -136,6 +136,11 @@ bool SqliteStorage::HoldsJob(const std::string& folder) {
   return CheckFormat(database);
 }
 
+bool SqliteStorage::HoldsModel(const std::string& folder) {
+  Database database(DatabaseIn(folder), Database::Access::kWrite);
+  return !LoadJob(database).value_or(JobState()).model.empty();
+}
+
 JobState SqliteStorage::Version(const VersionChoice& choice) {
   const absl::MutexLock lock(&mutex_);
   return WithVersion(database_, LoadJob(database_).value_or(JobState()), choice);

@@ -27,6 +27,8 @@ class SqliteStorage : public Storage {
 
   // For the holder of the state folder.
   static bool HoldsJob(const std::string& folder);
+  // Of a folder that holds a job: whether that has got as far as a first model.
+  static bool HoldsModel(const std::string& folder);
 
   std::optional<JobState> Load() override;
   void Commit(const JobState& state, std::span<const v1::RoundRecord> records) override;

@@ -5,7 +5,7 @@
 #include "core/base/files.h"
 #include "core/base/log.h"
 #include "core/base/text.h"
-#include "core/model/onnx_export.h"
+#include "core/model/file_format.h"
 #include "net/diagnose.h"
 #include "net/uplink.h"
 #include "server/jobs/job_queue.h"
@@ -25,7 +25,7 @@ class ExportCommand {
     command.Number("round", version_.round, 1, INT64_MAX, "The model after this round");
     command.Parsed("format", "safetensors|onnx", "The format to write [by the name of --out]",
                    [this](const std::string& text) {
-                     onnx_ = ParseChoice(text, {"safetensors", "onnx"}) == 1;
+                     format_ = static_cast<FileFormat>(ParseChoice(text, {"safetensors", "onnx"}));
                    });
     command.Required("out", "FILE", out_, "The file to write");
     AddJsonFlag(command, json_);
@@ -39,13 +39,13 @@ class ExportCommand {
     if (!weights_path_.empty() && (version_.best || version_.round > 0 || !job_.empty()))
       throw InputError("a model file holds one model; give --state or --aggregator to choose one");
     CheckDistinct(out_, state_.empty() ? weights_path_ : state_ + "/state.db");
+    const FileFormat format = format_ ? *format_ : FormatOfName(out_);
     CheckWritable(out_);
     Model model = Read();
     std::erase_if(model.extras, [](const auto& extra) {
       return extra.first != "epsilon" && extra.first != "delta";
     });
-    WriteFile(out_,
-              onnx_.value_or(out_.ends_with(".onnx")) ? EncodeOnnx(model) : EncodeModel(model));
+    WriteFile(out_, EncodeAs(format, model));
     LogInfo("wrote ", out_);
     if (json_) {
       result_.update({{"out", out_},
@@ -91,7 +91,7 @@ class ExportCommand {
   EndpointFlags endpoint_;
   std::string job_;
   VersionChoice version_;
-  std::optional<bool> onnx_;
+  std::optional<FileFormat> format_;
   std::string out_;
   bool json_ = false;
   nlohmann::json result_ = nlohmann::json::object();

@@ -9,6 +9,7 @@
 #include "core/base/text.h"
 #include "core/job/privacy.h"
 #include "core/job/values.h"
+#include "core/model/file_format.h"
 #include "proto/metrics.h"
 
 namespace niti {
@@ -66,6 +67,7 @@ void Hosting::Prepare() {
     job_.out = job_.state.empty() ? OutputPath("") : job_.state + "/model.safetensors";
   CheckDistinct(job_.out, job_.test.path);
   CheckDistinct(job_.out, job_.state + "/state.db");
+  if (job_.shares_out) CheckModelPath(job_.out);
   job_.on_round = [this](const v1::RoundRecord& record, int64_t planned) {
     progress_->Show(static_cast<double>(record.round()) / static_cast<double>(planned),
                     RoundText(record, planned), true);

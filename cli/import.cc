@@ -1,9 +1,9 @@
 #include "cli/commands.h"
 #include "cli/flags.h"
 #include "cli/output.h"
-#include "core/base/files.h"
 #include "core/base/log.h"
 #include "core/job/starting_point.h"
+#include "core/model/file_format.h"
 
 namespace niti {
 namespace {
@@ -25,7 +25,7 @@ class ImportCommand {
 
   void Run() {
     CheckDistinct(out_, path_);
-    CheckWritable(out_);
+    CheckModelPath(out_);
     settings_["init"] = path_;
     const Model model = StartingPoint(settings_).Convert();
     WriteModel(out_, model);

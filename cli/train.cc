@@ -6,7 +6,7 @@
 #include "cli/flags.h"
 #include "cli/output.h"
 #include "cli/signals.h"
-#include "core/base/files.h"
+#include "core/model/file_format.h"
 
 namespace niti {
 namespace {
@@ -37,7 +37,7 @@ class TrainCommand {
     out_ = OutputPath(out_);
     CheckDistinct(out_, options_.data.path);
     CheckDistinct(out_, options_.test.path);
-    CheckWritable(out_);
+    CheckModelPath(out_);
     options_.settings = job_flags_.Given();
     options_.on_progress = [this](const TrainProgress& progress) { return Show(progress); };
     const TrainResult result = Train(options_);

@@ -6,6 +6,7 @@
 #include "core/base/files.h"
 #include "core/base/log.h"
 #include "core/base/text.h"
+#include "core/model/file_format.h"
 
 namespace niti {
 namespace {
@@ -45,7 +46,7 @@ ModelKeeper::ModelKeeper(KeepingOptions options, std::string worker, DataSupply&
     if (options_.personalises) throw InputError("--personalise needs --out, to write the model to");
     return;
   }
-  CheckWritable(options_.out);
+  CheckModelPath(options_.out);
   held_sha256_ = OriginOf(options_);
 }
 

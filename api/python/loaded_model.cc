@@ -9,7 +9,7 @@
 #include "core/base/files.h"
 #include "core/base/log.h"
 #include "core/data/load.h"
-#include "core/model/onnx_export.h"
+#include "core/model/file_format.h"
 #include "core/model/scores.h"
 #include "proto/json.h"
 
@@ -77,7 +77,7 @@ std::string LoadedModel::Describe() const {
 }
 
 void LoadedModel::Save(const std::string& path) const {
-  WriteFile(path, path.ends_with(".onnx") ? EncodeOnnx(model_) : Encode());
+  WriteFile(path, EncodeAs(FormatOfName(path), model_));
 }
 
 std::vector<double> LoadedModel::Predict(const DataPlace& data, bool probabilities,

@@ -1,10 +1,24 @@
 #include "api/python/keywords.h"
 
 #include <algorithm>
+#include <cstdlib>
 
+#include "core/base/resources.h"
 #include "core/base/text.h"
 
 namespace niti {
+namespace {
+
+// joblib and the like share the cores out among their processes through this variable. Of a list,
+// the first is for the outermost threads. 0 if it gives no number.
+int ThreadsOfOpenMp() {
+  const char* variable = std::getenv("OMP_NUM_THREADS");
+  const std::vector<std::string> levels = Split(variable == nullptr ? "" : variable, ',');
+  const int64_t threads = levels.empty() ? 0 : ParseInteger(levels[0]).value_or(0);
+  return threads < 1 ? 0 : static_cast<int>(std::min<int64_t>(threads, AvailableCores()));
+}
+
+}  // namespace
 
 std::string Keywords::Text(const std::string& name, const std::string& usual) {
   std::string text = usual;
@@ -23,7 +37,7 @@ Settings Keywords::TakeJob(std::initializer_list<KeyGroup> groups) {
 }
 
 BackendOptions Keywords::TakeBackend() {
-  BackendOptions options{.name = Text("backend", "auto")};
+  BackendOptions options{.name = Text("backend", "auto"), .threads = ThreadsOfOpenMp()};
   Number("threads", options.threads, 1, 1024);
   Number("gpu", options.gpu, 0, 1024);
   return options;

@@ -21,7 +21,7 @@ constexpr std::chrono::seconds kOperatorPatience(15);
 // How gRPC reports an answer that is HTTP but not gRPC.
 constexpr std::string_view kHttpStatus = "Received http2 header with status: ";
 
-// Whether the first release lacks it.
+// Whether release 0.1 lacks it.
 template <typename Request>
 bool IsLaterCall() {
   return Request::descriptor()->file() != v1::JobOffer::descriptor()->file();

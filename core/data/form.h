@@ -22,7 +22,7 @@ struct Category {
   bool operator==(const Category&) const = default;
 };
 
-// What samples are made of, and what they are for. The first release knew only the plain form.
+// What samples are made of, and what they are for. Release 0.1 knew only the plain form.
 struct Form {
   Task task = Task::kClassify;
   std::vector<std::string> targets;  // of a regression

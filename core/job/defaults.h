@@ -37,7 +37,7 @@ class Amount {
   // From a sum that hides each holder's part. With no holders, it is not known.
   static Amount InAll(int64_t holders, int64_t samples, int64_t evenness);
 
-  // A worker from the first release gives an evenness of 0.
+  // A worker of release 0.1 gives an evenness of 0.
   void Add(int64_t samples, int64_t evenness);
 
   bool is_known() const { return is_known_; }
@@ -56,8 +56,8 @@ class Amount {
 // Simpson's index. It is a million for data with no classes.
 int64_t EvennessOf(const Dataset& data, const Schema& schema);
 
-// The job with its open settings chosen. If the amount is not known they stay as the first release
-// had them, so its workers see nothing new.
+// The job with its open settings chosen. If the amount is not known they stay as release 0.1 had
+// them, so its workers see nothing new.
 Job ChooseByAmount(const OpenChoices& open, const Job& job, const Model& model,
                    const Amount& amount);
 

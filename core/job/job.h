@@ -99,7 +99,7 @@ struct JobKey {
   bool may_change;  // when a stored job is resumed
   std::function<void(Job&, const std::string&)> set;
   std::function<std::string(const Job&)> get;
-  // For a setting that the first release lacks: what its receiver must have, if it travels. It is
+  // For a setting that release 0.1 lacks: what its receiver must have, if it travels. It is
   // stored and sent, and the feature demanded, only when it differs from its value in `Job()`.
   std::string feature;
 };
@@ -110,8 +110,7 @@ const std::vector<JobKey>& JobKeys();
 Job ParseJob(const Settings& settings);
 
 // Every setting in its canonical form, so that later defaults cannot change a stored job. One that
-// the first release lacks is left out while it has its value in `Job()`, so that release can read
-// it.
+// release 0.1 lacks is left out while it has its value in `Job()`, so that release can read it.
 Settings SettingsOf(const Job& job);
 
 // The settings in a TOML file. Paths in it are relative to the file.

@@ -81,7 +81,7 @@ ServedJob JobHost::First() {
   if (ParseJob(options_.settings).round.min_workers > max_workers_)
     throw InputError("--min-workers is above --max-workers");
   ServedJob idle = Idle();
-  // The first release ran a job of the usual settings here, and its users still get that.
+  // Release 0.1 ran a job of the usual settings here, and its users still get that.
   if (is_new) {
     idle.on_demand = [this] {
       const std::lock_guard lock(mutex_);
@@ -139,7 +139,7 @@ void JobHost::FindDelivered() {
 }
 
 // A worker that was away at a job's end comes back to hear of it. The command line's job goes on
-// after a stop, as in the first release, unless others wait behind it.
+// after a stop, as in release 0.1, unless others wait behind it.
 std::optional<ServedJob> JobHost::Reopen(const v1::QueueEntry& entry) {
   const std::string& state = entry.summary().state();
   if (state == "failed") return std::nullopt;

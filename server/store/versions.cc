@@ -14,7 +14,7 @@
 namespace niti {
 namespace {
 
-// A store of the first release has no such table until it is next written.
+// A store of release 0.1 has no such table until it is next written.
 bool HasVersions(Database& database) {
   return database.Integer("SELECT count(*) FROM sqlite_master WHERE name = 'versions'") > 0;
 }

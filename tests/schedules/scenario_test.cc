@@ -142,8 +142,8 @@ TEST(Roster, OneIdKeepsTwoSessionsHoweverOftenItJoins) {
   EXPECT_EQ(roster.sessions().size(), 2);
 }
 
-// The first release refuses any other key, so a new one that travels must name a feature.
-TEST(Offers, HaveNoKeyThatTheFirstReleaseLacksUnlessItNamesAFeature) {
+// Release 0.1 refuses any other key, so a new one that travels must name a feature.
+TEST(Offers, HaveNoKeyThatRelease01LacksUnlessItNamesAFeature) {
   std::string travelling;
   for (const JobKey& key : JobKeys()) {
     if (key.reach != Reach::kRoot && key.feature.empty()) travelling += key.name + " ";

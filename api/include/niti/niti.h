@@ -75,7 +75,7 @@ class NITI_API TrainedModel {
 class NITI_API Classifier : public TrainedModel {
  public:
   explicit Classifier(const std::string& model_file, const Hardware& hardware = {});
-  // Programs that were linked with the first release look for these here.
+  // Programs that were linked with niti 0.1 look for these here.
   Classifier(Classifier&&) noexcept;
   Classifier& operator=(Classifier&&) noexcept;
   ~Classifier();

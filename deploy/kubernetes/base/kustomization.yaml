@@ -4,7 +4,7 @@ kind: Kustomization
 namespace: niti
 resources: [aggregator.yaml, relay.yaml, worker.yaml]
 images:
-  - {name: niti, newName: niti, newTag: 0.1.0}
+  - {name: niti, newName: niti, newTag: 0.3.0}
 configMapGenerator:
   - name: job
     files: [job.toml]

@@ -11,7 +11,7 @@ spec:
         - {key: nvidia.com/gpu, operator: Exists, effect: NoSchedule}
       containers:
         - name: worker
-          image: niti:0.1.0-cuda
+          image: niti:0.3.0-cuda
           env:
             - {name: NITI_BACKEND, value: cuda}
           resources:

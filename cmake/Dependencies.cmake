@@ -1,5 +1,12 @@
 # The libraries beyond the integer core. `packages.txt` names their Debian packages.
 
+# Conda and the like put a protoc and libraries of their own on the PATH, and those do not fit the
+# system's. So the system's come first, after any prefix that the user names.
+if(EXISTS /usr/bin/grpc_cpp_plugin)
+  cmake_path(CONVERT "$ENV{CMAKE_PREFIX_PATH}" TO_CMAKE_PATH_LIST named)
+  list(APPEND CMAKE_PREFIX_PATH ${named} /usr)
+endif()
+
 find_package(PkgConfig QUIET)
 find_program(GRPC_PLUGIN grpc_cpp_plugin)
 if(NOT PKG_CONFIG_FOUND OR NOT GRPC_PLUGIN)

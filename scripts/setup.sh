@@ -68,9 +68,15 @@ build_release() {
   fi
   mkdir -p "$folder/source"
   git archive "$1" | tar -x -C "$folder/source"
-  cmake -S "$folder/source" -B "$folder/build" -G Ninja -DNITI_CUDA=OFF -DNITI_TESTS=OFF \
+  # Outside pip, the Python package is configured only with the tests.
+  local targets=(niti_programs) options=(-DNITI_TESTS=OFF)
+  if [[ -d $folder/source/api/python ]]; then
+    targets+=(niti_python)
+    options=(-DNITI_TESTS=ON "-DNITI_TEST_PYTHON=$PWD/build/venv/bin/python")
+  fi
+  cmake -S "$folder/source" -B "$folder/source/build" -G Ninja -DNITI_CUDA=OFF "${options[@]}" \
     --log-level=WARNING >/dev/null
-  cmake --build "$folder/build" --parallel "$(compile_jobs)" --target niti_programs >&2
-  cmake --install "$folder/build" --prefix "$folder/usr" >/dev/null
+  cmake --build "$folder/source/build" --parallel "$(compile_jobs)" --target "${targets[@]}" >&2
+  cmake --install "$folder/source/build" --prefix "$folder/usr" >/dev/null
   touch "$folder/installed"
 }

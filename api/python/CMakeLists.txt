@@ -2,16 +2,17 @@
 if(SKBUILD)
   find_package(Python 3.10 REQUIRED COMPONENTS Interpreter Development.Module ${SKBUILD_SABI_COMPONENT})
   find_package(nanobind CONFIG REQUIRED)
-elseif(NITI_TESTS AND NOT NITI_SANITIZE AND EXISTS ${NITI_TEST_PYTHON})
-  set(Python_EXECUTABLE ${NITI_TEST_PYTHON})
-  find_package(Python 3.10 QUIET COMPONENTS Interpreter Development.Module)
-  execute_process(COMMAND ${NITI_TEST_PYTHON} -m nanobind --cmake_dir
+elseif(NITI_TESTS AND NOT NITI_FUZZERS AND NOT NITI_SANITIZE MATCHES thread)
+  execute_process(COMMAND ${NITI_TEST_PYTHON} -m nanobind --cmake_dir RESULT_VARIABLE failed
                   OUTPUT_VARIABLE nanobind_ROOT OUTPUT_STRIP_TRAILING_WHITESPACE ERROR_QUIET)
-  if(Python_FOUND)
-    find_package(nanobind CONFIG QUIET)
+  if(failed)
+    message(FATAL_ERROR "The tests need a Python with the packages of tests/requirements.txt, and "
+                        "${NITI_TEST_PYTHON} is not one. './run test' makes it.")
   endif()
-endif()
-if(NOT nanobind_FOUND)
+  set(Python_EXECUTABLE ${NITI_TEST_PYTHON})
+  find_package(Python 3.10 REQUIRED COMPONENTS Interpreter Development.Module)
+  find_package(nanobind CONFIG REQUIRED)
+else()
   return()
 endif()
 

@@ -52,10 +52,12 @@ def test_one_fleet_with_many_jobs(fleet):
     assert os.path.exists("best.safetensors") and os.path.exists("pi-2/model.safetensors")
 
 
-@pytest.mark.skipif(BUILD.name != "build", reason="a sanitized build has no Python package")
 def test_the_python_page():
     blocks = re.findall(r"```python\n(.*?)```", (ROOT / "docs/python.md").read_text(), re.S)
-    said = run(sys.executable, "-c", "".join(blocks), env={"PYTHONPATH": f"{BUILD}/python"}).stdout
+    python = [sys.executable, "-c", "".join(blocks)]
+    if BUILD.name != "build":
+        python.insert(0, ROOT / "tests/system/with-sanitizer.sh")
+    said = run(*python, env={"PYTHONPATH": f"{BUILD}/python"}).stdout
     scores = [float(score) for score in re.findall(r"0\.\d+", said)]
     assert len(scores) == 3 and min(scores) > 0.88
 

@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Proves the dependency lists in two minimal Debian roots: see docs/deployment.md. Needs root.
+# Proves the dependency lists in minimal Debian roots: see docs/deployment.md. Needs root.
 #
 # usage: [SUITE=trixie] scripts/bare-root.sh FOLDER [MIRROR]
 set -euo pipefail
@@ -19,12 +19,15 @@ if [[ ! -e $folder/runtime ]]; then
   debootstrap --variant=minbase "${SUITE:-bookworm}" "$folder/build" ${2:+"$2"}
   # A site may reach its package mirrors through authorities of its own.
   cp -r /usr/local/share/ca-certificates "$folder/build/usr/local/share"
+  cp -a "$folder/build" "$folder/developer"
   cp -a "$folder/build" "$folder/runtime"
 fi
 
-rm -rf "$folder/build/src"
-git clone --quiet "file://$project" "$folder/build/src"
-inside build 'cd /src && ./run package deb && cmake --install build >/dev/null && niti doctor'
+for root in build developer; do
+  rm -rf "${folder:?}/$root/src"
+  git clone --quiet "file://$project" "$folder/$root/src"
+done
+inside build 'cd /src && ./run demo && ./run package deb && cmake --install build >/dev/null && niti doctor'
 
 mkdir -p "$folder/runtime/packages" "$folder/runtime/usr/local/lib/niti"
 cp "$folder"/build/src/build/packages/niti_*.deb "$folder/runtime/packages"
@@ -34,4 +37,5 @@ inside runtime '/usr/local/lib/niti/install.sh /packages/*.deb dataset-fashion-m
   setpriv --reuid 7700 --regid 7700 --clear-groups \
     niti simulate --model lenet5 --data /usr/share/datasets/fashion-mnist --rounds 2'
 
-inside build 'cd /src && ./run demo && ./run test'
+inside developer 'apt-get update -qq && apt-get install -y -qq libgtest-dev libgmock-dev >/dev/null
+  cd /src && ./run demo && ./run test'

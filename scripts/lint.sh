@@ -4,6 +4,7 @@
 set -euo pipefail
 cd "$(dirname "$0")/.."
 source scripts/setup.sh
+export PYTHONDONTWRITEBYTECODE=1
 
 need build test bench fpga lint
 python_environment build/venv tests/requirements.txt
@@ -15,7 +16,7 @@ if [[ ${1:-} == --fix ]]; then
   build/venv/bin/ruff format --quiet
   exit
 elif [[ ${1:-} == --includes ]]; then
-  build release niti_messages
+  build tests niti_messages
   build fpga-small niti_card
   exec build/venv/bin/python scripts/tidy.py --alone "${cpp[@]}"
 fi
@@ -26,7 +27,8 @@ build/venv/bin/ruff format --quiet --check
 build/venv/bin/ruff check --quiet
 build/venv/bin/mypy --no-error-summary api/python bench scripts
 NODE_PATH=/usr/share/nodejs:/usr/lib/nodejs /usr/bin/eslint --format unix server/dashboard
-build release niti_messages
+build tests niti_messages
 build fpga-small niti_card
 build/venv/bin/python scripts/tidy.py "${cpp[@]}"
+build/venv/bin/python scripts/initialisers.py "${cpp[@]}"
 echo "lint: clean"

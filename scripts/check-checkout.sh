@@ -1,0 +1,27 @@
+#!/usr/bin/env bash
+# Runs a command, and fails if that changes the checkout outside the build folders, or if a tracked
+# file is over 1 MiB. Ignored files count too, since a stray model or state folder is one.
+#
+# usage: scripts/check-checkout.sh COMMAND...
+set -euo pipefail
+MOST_BYTES=$((1 << 20))
+
+# Each file that is not as committed, with its checksum.
+changes() {
+  git ls-files -z --modified --others --deduplicate --exclude='/build*/' |
+    { xargs -0 -r cksum 2>&1 || true; }
+}
+
+large=$(git ls-files -z | xargs -0 -r sh -c 'find "$@" -prune -size +"$0"c' $MOST_BYTES 2>/dev/null || true)
+if [[ -n $large ]]; then
+  printf 'These tracked files are over 1 MiB, and do not belong in the project:\n%s\n' "$large" >&2
+  exit 1
+fi
+
+before=$(changes)
+"$@"
+after=$(changes)
+if ! difference=$(diff <(echo "$before") <(echo "$after")); then
+  printf 'The checkout has changed. Tests and benchmarks write only to scratch folders:\n%s\n' "$difference" >&2
+  exit 1
+fi

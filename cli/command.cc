@@ -44,8 +44,8 @@ void CollectVariables(const CLI::App& app, std::set<std::string>& names) {
 
 // Only a warning, since Kubernetes makes up variables from the names of services.
 void WarnOfUnknownVariables(const CLI::App& app) {
-  std::set<std::string> known = {"NITI_CACHE_DIR", "NITI_DATA_MEMORY_MB", "NITI_CUDA",
-                                 "NITI_CUDA_MODULE", "NITI_FPGA_MODULE"};
+  std::set<std::string> known = {"NITI_CACHE_DIR",   "NITI_DATA_MEMORY_MB", "NITI_CUDA",
+                                 "NITI_CUDA_GRAPHS", "NITI_CUDA_MODULE",    "NITI_FPGA_MODULE"};
   CollectVariables(app, known);
   for (char** entry = environ; *entry != nullptr; ++entry) {
     const std::string name = Split(*entry, '=').at(0);

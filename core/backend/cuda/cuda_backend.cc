@@ -45,7 +45,12 @@ class CudaBackend : public Backend {
                                                     FloatFormat format) override {
     return PlanFloatProducts(context_, plan, format);
   }
-  std::vector<std::string> TakeWarnings() override { return context_.gemm.TakeWarnings(); }
+  std::vector<std::string> TakeWarnings() override {
+    std::vector<std::string> warnings = context_.gemm.TakeWarnings();
+    if (std::string own = device_.queue().TakeWarning(); !own.empty())
+      warnings.push_back(std::move(own));
+    return warnings;
+  }
 
   void ForwardAndNarrow(Convolution& convolution, const Tensor& input, const Parameter& weights,
                         const Parameter* bias, const Epilogue& epilogue) override {

@@ -26,7 +26,10 @@ Device::Device(int index) {
   queue_ = std::make_shared<Queue>(index);
   void* ring = nullptr;
   Check(cudaMallocHost(&ring, kRingBytes), "pin 32 MiB of host memory");
-  ring_.reset(ring, cudaFreeHost);
+  ring_.reset(ring, [](void* own) {
+    const auto lock = CaptureLock();
+    cudaFreeHost(own);
+  });
 }
 
 Buffer Device::Allocate(size_t bytes) const {
@@ -44,9 +47,9 @@ Buffer Device::Allocate(size_t bytes) const {
                       " MiB are free; try a smaller --batch");
   }
   Check(status, "allocate memory");
-  // Tasks that are still held may use it.
   Buffer buffer(memory, [queue = std::weak_ptr(queue_)](void* own) {
-    if (const std::shared_ptr<Queue> alive = queue.lock()) alive->FlushQuietly();
+    if (const std::shared_ptr<Queue> alive = queue.lock()) alive->LetGoOfMemory();
+    const auto lock = CaptureLock();
     cudaFree(own);
   });
   Check(cudaMemsetAsync(memory, 0, bytes, stream), "clear memory");

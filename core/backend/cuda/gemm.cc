@@ -2,6 +2,7 @@
 
 #include <array>
 
+#include "core/backend/cuda/trial.h"
 #include "core/base/error.h"
 
 namespace niti::cuda {
@@ -26,12 +27,13 @@ void CheckBlas(cublasStatus_t status, const char* deed) {
 
 std::shared_ptr<cublasLtMatrixLayoutOpaque_t> LayoutOf(cudaDataType type, int64_t rows,
                                                        int64_t columns, int64_t stride,
-                                                       int64_t parts, int64_t part_stride) {
+                                                       int64_t parts) {
   cublasLtMatrixLayout_t layout = nullptr;
   CheckBlas(cublasLtMatrixLayoutCreate(&layout, type, rows, columns, stride), "describe a matrix");
   std::shared_ptr<cublasLtMatrixLayoutOpaque_t> owner(layout, cublasLtMatrixLayoutDestroy);
   if (parts == 1) return owner;
   const auto count = static_cast<int32_t>(parts);
+  const int64_t part_stride = columns * stride;
   CheckBlas(cublasLtMatrixLayoutSetAttribute(layout, CUBLASLT_MATRIX_LAYOUT_BATCH_COUNT, &count,
                                              sizeof count),
             "describe a matrix");
@@ -57,7 +59,10 @@ Gemm::Gemm(const Device& device)
       workspace_(device.Allocate(workspace_bytes_)) {
   cublasLtHandle_t handle = nullptr;
   CheckBlas(cublasLtCreate(&handle), "start");
-  handle_.reset(handle, cublasLtDestroy);
+  handle_.reset(handle, [](cublasLtHandle_t own) {
+    const auto lock = CaptureLock();
+    cublasLtDestroy(own);
+  });
 }
 
 // cuBLASLt is column-major, so our b is its transposed A, and our a is its B: the TN form that
@@ -75,11 +80,9 @@ Gemm::Plan& Gemm::PlanFor(const GemmShape& shape) {
   CheckBlas(cublasLtMatmulDescSetAttribute(operation, CUBLASLT_MATMUL_DESC_TRANSA, &transpose,
                                            sizeof transpose),
             "describe a product");
-  plan.a = LayoutOf(types.in, shape.depth, shape.columns, shape.depth * shape.parts, shape.parts,
-                    shape.depth);
-  plan.b = LayoutOf(types.in, shape.depth, shape.rows, shape.a_stride, shape.parts, shape.depth);
-  plan.c = LayoutOf(types.out, shape.columns, shape.rows, shape.c_stride, shape.parts,
-                    shape.rows * shape.c_stride);
+  plan.a = LayoutOf(types.in, shape.depth, shape.columns, shape.depth, shape.parts);
+  plan.b = LayoutOf(types.in, shape.depth, shape.rows, shape.a_stride, shape.parts);
+  plan.c = LayoutOf(types.out, shape.columns, shape.rows, shape.c_stride, shape.parts);
   ChooseAlgorithm(shape, plan);
   return plans_[shape] = plan;
 }
@@ -135,22 +138,26 @@ int64_t Gemm::TimeOf(const GemmShape& shape, const Plan& plan, const Operands& o
   return static_cast<int64_t>(1000 * milliseconds);
 }
 
-void Gemm::ChooseAlgorithm(const GemmShape& shape, Plan& plan) const {
+void Gemm::ChooseAlgorithm(const GemmShape& shape, Plan& plan) {
   const std::vector<cublasLtMatmulAlgo_t> candidates = Candidates(plan);
   if (candidates.empty()) return;
-  const int64_t bytes = shape.floats == 0 ? 1 : 4;
-  const Buffer a = device_.Allocate(bytes * shape.rows * shape.a_stride);
-  const Buffer b = device_.Allocate(bytes * shape.columns * shape.depth * shape.parts);
-  const Buffer c = device_.Allocate(4 * shape.rows * shape.c_stride * shape.parts);
+  const Trial trial(device_, shape);
   int64_t best = INT64_MAX;
-  Plan trial = plan;
+  Plan tried = plan;
   for (const cublasLtMatmulAlgo_t& candidate : candidates) {
-    trial.algorithm = candidate;
-    const int64_t time = TimeOf(shape, trial, {a.get(), b.get(), c.get()});
+    tried.algorithm = candidate;
+    trial.ClearResult();
+    const int64_t time = TimeOf(shape, tried, {trial.a(), trial.b(), trial.c()});
     if (time < 0 || time >= best) continue;
-    best = time;
-    plan.algorithm = candidate;
-    plan.accepted = true;
+    if (trial.HasRightResult()) {
+      best = time;
+      plan.algorithm = candidate;
+      plan.accepted = true;
+    } else if (!std::exchange(met_wrong_algorithm_, true)) {
+      warnings_.emplace_back(
+          "some of cuBLASLt's int8 algorithms give wrong results here, and are not used; CUDA 13.0 "
+          "Update 1 mends known faults");
+    }
   }
   if (!plan.accepted) return;
   uint64_t flags = 0;
@@ -162,12 +169,22 @@ void Gemm::ChooseAlgorithm(const GemmShape& shape, Plan& plan) const {
   plan.tensor_cores = (flags & CUBLASLT_NUMERICAL_IMPL_FLAGS_IMMA) != 0;
 }
 
+bool Gemm::TakesParts(const GemmShape& shape) {
+  Plan& plan = PlanFor(shape);
+  if (!plan.accepted && !std::exchange(plan.told, true)) {
+    warnings_.push_back(Concat("cuBLASLt has no algorithm for a batch of ", shape.parts,
+                               " int8 products, so a weight gradient of ", shape.rows, " x ",
+                               shape.columns, " is summed in one part, more slowly"));
+  }
+  return plan.accepted;
+}
+
 bool Gemm::Prepare(const GemmShape& shape) {
   Plan& plan = PlanFor(shape);
   if (!plan.accepted && shape.floats != 0) throw RunError("cuBLASLt refuses a product of floats");
   if (!plan.accepted && !std::exchange(plan.told, true)) {
-    warnings_.push_back(Concat("cuBLASLt refuses the int8 product of ", shape.rows, " x ",
-                               shape.depth, " by ", shape.depth, " x ", shape.columns,
+    warnings_.push_back(Concat("cuBLASLt has no algorithm for the int8 product of ", shape.rows,
+                               " x ", shape.depth, " by ", shape.depth, " x ", shape.columns,
                                ", so a plain kernel does it, far more slowly"));
   }
   return plan.tensor_cores;

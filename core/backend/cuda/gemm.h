@@ -21,8 +21,9 @@ inline constexpr int64_t kMostDepth = 65536;
 // Tiles of a result that keep a large GPU busy.
 inline constexpr int64_t kEnoughTiles = 96;
 
-// c[rows][columns] = a[rows][depth] x b[columns][depth]. Rows start at multiples of 16 bytes. With
-// several parts, those lie side by side along the depth of both, and each has a result of its own.
+// c[rows][columns] = a[rows][depth] x b[columns][depth]. Rows start at multiples of 16 bytes.
+// Several parts are so many products of that shape, whose matrices follow one another. They never
+// interleave, since on sm_120 cuBLASLt may then read out of bounds.
 struct GemmShape {
   int64_t rows = 0;
   int64_t columns = 0;
@@ -39,15 +40,16 @@ struct GemmShape {
 void MultiplyPlainly(const Device& device, const GemmShape& shape, const int8_t* a, const int8_t* b,
                      int32_t* c);
 
-// Matrix products through cuBLASLt. A plain kernel of ours serves the shapes that it refuses.
+// Matrix products through cuBLASLt. A plain kernel of ours serves the shapes that it refuses, or
+// gets wrong.
 class Gemm {
  public:
   explicit Gemm(const Device& device);
 
-  // Whether the library has an algorithm for the shape.
-  bool Offers(const GemmShape& shape) { return PlanFor(shape).accepted; }
+  // Whether the library has a sound algorithm for a shape of several parts. Warns if it has none.
+  bool TakesParts(const GemmShape& shape);
 
-  // Finds the fastest of the shape's algorithms, once. Returns whether it uses tensor cores.
+  // Finds the fastest of the shape's sound algorithms, once. Returns whether it uses tensor cores.
   bool Prepare(const GemmShape& shape);
 
   void Multiply(const GemmShape& shape, const void* a, const void* b, void* c);
@@ -73,8 +75,8 @@ class Gemm {
 
   Plan& PlanFor(const GemmShape& shape);
   std::vector<cublasLtMatmulAlgo_t> Candidates(const Plan& plan) const;
-  // These try them on zeros, since the library may offer an algorithm and then refuse to run it.
-  void ChooseAlgorithm(const GemmShape& shape, Plan& plan) const;
+  // Tries each, since the library may offer one and then refuse to run it, or get it wrong.
+  void ChooseAlgorithm(const GemmShape& shape, Plan& plan);
   // In microseconds, or -1 if it is refused.
   int64_t TimeOf(const GemmShape& shape, const Plan& plan, const Operands& operands) const;
   cublasStatus_t Call(const GemmShape& shape, const Plan& plan, const Operands& operands) const;
@@ -85,6 +87,7 @@ class Gemm {
   std::shared_ptr<cublasLtContext> handle_;
   std::map<GemmShape, Plan> plans_;
   std::vector<std::string> warnings_;
+  bool met_wrong_algorithm_ = false;
 };
 
 }  // namespace niti::cuda

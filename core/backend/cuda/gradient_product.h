@@ -75,13 +75,13 @@ class GradientProduct {
     const int64_t tiles = CeilDiv(rows, kTileSide) * CeilDiv(columns, kTileSide);
     const auto in_parts = [&](int64_t parts) {
       const int64_t depth = RoundUp(CeilDiv(chunk, parts), kPadding);
-      return GemmShape{rows, columns, depth, depth * parts, columns, parts};
+      return GemmShape{rows, columns, depth, depth, columns, parts};
     };
     shape_ =
         in_parts(std::clamp<int64_t>(std::min(kEnoughTiles / tiles, chunk / 512), 1, kEnoughTiles));
-    if (shape_.parts > 1 && !context.gemm.Offers(shape_)) shape_ = in_parts(1);
-    context.a.Reserve(context.device, rows * shape_.a_stride);
-    context.b.Reserve(context.device, columns * shape_.a_stride);
+    if (shape_.parts > 1 && !context.gemm.TakesParts(shape_)) shape_ = in_parts(1);
+    context.a.Reserve(context.device, rows * shape_.depth * shape_.parts);
+    context.b.Reserve(context.device, columns * shape_.depth * shape_.parts);
     context.c.Reserve(context.device, 4 * rows * columns * shape_.parts);
     if (terms > kMaxInt32Terms) context.totals.Reserve(context.device, 8 * own_.weights());
     context.gemm.Prepare(shape_);
@@ -92,12 +92,12 @@ class GradientProduct {
     const Device& device = context_.device;
     const Patches inputs = inputs_.Of(input);
     const Patches errors = errors_.Of(error);
-    const int64_t chunk = shape_.a_stride;
+    const int64_t chunk = shape_.depth * shape_.parts;
     int64_t* const totals = inputs.rows > kMaxInt32Terms ? context_.totals.get<int64_t>() : nullptr;
     if (totals == nullptr) device.Zero(output.range, sizeof *output.range);
     for (int64_t first = 0; first < inputs.rows; first += chunk) {
-      GatherTurned(device, inputs, first, chunk, shape_.rows, context_.a);
-      GatherTurned(device, errors, first, chunk, shape_.columns, context_.b);
+      GatherTurned(device, inputs, first, chunk, shape_.rows, context_.a, shape_.parts);
+      GatherTurned(device, errors, first, chunk, shape_.columns, context_.b, shape_.parts);
       context_.gemm.Multiply(shape_, context_.a.get<void>(), context_.b.get<void>(),
                              context_.c.get<void>());
       LaunchBlocks(device, CeilDiv<int64_t>(own_.weights(), kThreads),

@@ -129,7 +129,7 @@ struct GatherRows {
 };
 
 // The same, transposed. A block turns a square in shared memory, so that it both reads and writes
-// whole runs.
+// whole runs. The rows may be cut into parts, and each is then transposed into a matrix of its own.
 template <typename Matrix>
 struct GatherColumns {
   static constexpr uint32_t kSide = 64;
@@ -140,6 +140,7 @@ struct GatherColumns {
   uint32_t rows;  // of the matrix, in whole runs
   uint32_t columns;
   Divisor across;
+  Divisor part_rows;
 
   __device__ void operator()() const {
     // The spare word puts a column's words in different banks.
@@ -159,7 +160,8 @@ struct GatherColumns {
     NITI_UNROLL
     for (int i = 0; i < 16; ++i)
       turned.at[i / 4] |= (square[16 * run + i][line / 4] >> line % 4 * 8 & 0xFF) << i % 4 * 8;
-    to[(int64_t{column} * rows + row) / 16] = turned;
+    const auto [part, own_row] = part_rows.Of(row);
+    to[((int64_t{part} * columns + column) * part_rows.value() + own_row) / 16] = turned;
   }
 };
 
@@ -173,13 +175,13 @@ void Gather(const Device& device, const Matrix& matrix, int64_t first, int64_t r
 
 template <typename Matrix>
 void GatherTurned(const Device& device, const Matrix& matrix, int64_t first, int64_t rows,
-                  int64_t columns, const Scratch& to) {
+                  int64_t columns, const Scratch& to, int64_t parts = 1) {
   constexpr int64_t kSide = GatherColumns<Matrix>::kSide;
   const int64_t across = CeilDiv(columns, kSide);
-  LaunchBlocks(
-      device, across * CeilDiv(rows, kSide),
-      GatherColumns<Matrix>{matrix, static_cast<uint32_t>(first), to.get<Sixteen>(),
-                            static_cast<uint32_t>(rows), static_cast<uint32_t>(columns), across});
+  LaunchBlocks(device, across * CeilDiv(rows, kSide),
+               GatherColumns<Matrix>{matrix, static_cast<uint32_t>(first), to.get<Sixteen>(),
+                                     static_cast<uint32_t>(rows), static_cast<uint32_t>(columns),
+                                     across, rows / parts});
 }
 
 }  // namespace niti::cuda

@@ -1,6 +1,8 @@
 #include "core/backend/cuda/queue.h"
 
 #include <algorithm>
+#include <cstdlib>
+#include <string_view>
 #include <utility>
 
 #include "core/base/error.h"
@@ -28,13 +30,26 @@ cudaKernelNodeParams NodeOf(const Task& task, void** argument) {
   return node;
 }
 
+bool GraphsAreOn() {
+  const char* variable = std::getenv("NITI_CUDA_GRAPHS");
+  const std::string_view word = variable == nullptr ? "" : variable;
+  if (word == "off" || word == "false" || word == "no" || word == "0") return false;
+  if (word.empty() || word == "on" || word == "true" || word == "yes" || word == "1") return true;
+  throw RunError("NITI_CUDA_GRAPHS is neither on nor off");
+}
+
 }  // namespace
+
+std::unique_lock<std::mutex> CaptureLock() {
+  static std::mutex mutex;
+  return std::unique_lock(mutex);
+}
 
 void Check(cudaError_t status, const char* deed) {
   if (status != cudaSuccess) throw RunError("CUDA cannot ", deed, ": ", cudaGetErrorString(status));
 }
 
-Queue::Queue(int gpu) : gpu_(gpu) {
+Queue::Queue(int gpu) : gpu_(gpu), uses_graphs_(GraphsAreOn()) {
   Check(cudaSetDevice(gpu), "select the GPU");
   cudaStream_t stream = nullptr;
   Check(cudaStreamCreateWithFlags(&stream, cudaStreamNonBlocking), "make a stream");
@@ -60,6 +75,7 @@ void Queue::Run(std::span<Task> tasks) const {
 }
 
 std::shared_ptr<CUgraph_st> Queue::Captured(const Task& task) const {
+  const auto lock = CaptureLock();
   Check(cudaStreamBeginCapture(stream(), cudaStreamCaptureModeRelaxed), "record a graph");
   std::exception_ptr failure;
   try {
@@ -117,25 +133,36 @@ void Queue::Flush() {
   if (failure_) std::rethrow_exception(std::exchange(failure_, nullptr));
   if (tasks.empty()) return;
   tasks_.reserve(tasks.size());
-  if (tasks.size() < kLeastTasks) return Run(tasks);
+  if (!uses_graphs_ || tasks.size() < kLeastTasks) return Run(tasks);
   const auto known = std::ranges::find_if(replays_, [&](const Replay& replay) {
     return std::ranges::equal(replay.tasks, tasks, AreAlike);
   });
-  if (known != replays_.end()) {
-    std::rotate(known, known + 1, replays_.end());
-    return Again(replays_.back(), tasks);
+  if (known == replays_.end()) {
+    Run(tasks);
+    if (replays_.size() == kMostReplays) replays_.erase(replays_.begin());
+    replays_.push_back({std::move(tasks)});
+    return;
   }
-  Run(tasks);
-  if (replays_.size() == kMostReplays) replays_.erase(replays_.begin());
-  replays_.push_back({std::move(tasks)});
+  std::rotate(known, known + 1, replays_.end());
+  try {
+    Again(replays_.back(), tasks);
+  } catch (const RunError& error) {
+    // Launching is the last thing that can fail, so none of the tasks has run.
+    cudaGetLastError();  // clears it
+    uses_graphs_ = false;
+    replays_.clear();
+    warning_ = Concat(error.what(), "; the GPU goes on without graphs, which slows small models");
+    Run(tasks);
+  }
 }
 
-void Queue::FlushQuietly() noexcept {
+void Queue::LetGoOfMemory() noexcept {
   try {
     Flush();
   } catch (...) {
     failure_ = std::current_exception();
   }
+  replays_.clear();
 }
 
 }  // namespace niti::cuda

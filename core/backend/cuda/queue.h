@@ -8,14 +8,21 @@
 #include <exception>
 #include <functional>
 #include <memory>
+#include <mutex>
 #include <set>
 #include <span>
+#include <string>
+#include <utility>
 #include <vector>
 
 namespace niti::cuda {
 
 // Throws a RunError that names the deed.
 void Check(cudaError_t status, const char* deed);
+
+// Held during a capture, and by any call that waits for the whole device, since that would break a
+// capture on another thread.
+std::unique_lock<std::mutex> CaptureLock();
 
 // A kernel with its one argument, or else a call that queues work of a library's.
 struct Task {
@@ -31,7 +38,8 @@ struct Task {
 
 // Work for a stream, which is held until the host needs it done. A small model's step is bound by
 // the cost of launching, so a run of tasks that comes a second time becomes a graph, and from then
-// on is one launch. Only the arguments that have changed, such as random keys, are set anew.
+// on is one launch. Only the arguments that have changed, such as random keys, are set anew. There
+// are no graphs once one has failed, or with NITI_CUDA_GRAPHS=off.
 class Queue {
  public:
   explicit Queue(int gpu);
@@ -46,8 +54,12 @@ class Queue {
 
   // Hands the tasks to the stream.
   void Flush();
-  // For a destructor. A failure is thrown by the next Flush.
-  void FlushQuietly() noexcept;
+  // Before memory is freed: flushes the tasks, and drops the graphs, which hold addresses. A
+  // failure is thrown by the next Flush.
+  void LetGoOfMemory() noexcept;
+
+  // Why it has stopped using graphs, once. Otherwise empty.
+  std::string TakeWarning() { return std::exchange(warning_, ""); }
 
  private:
   struct Replay {
@@ -63,6 +75,8 @@ class Queue {
   void Again(Replay& replay, std::span<Task> tasks) const;
 
   int gpu_;
+  bool uses_graphs_;
+  std::string warning_;
   std::shared_ptr<CUstream_st> stream_;
   std::set<const void*> kernels_;
   std::vector<Task> tasks_;

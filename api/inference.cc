@@ -1,8 +1,10 @@
 #include "api/inference.h"
 
+#include "core/base/log.h"
 #include "core/data/load.h"
 #include "core/data/tables/table_source.h"
 #include "core/model/scores.h"
+#include "core/nn/choose_backend.h"
 
 namespace niti {
 namespace {
@@ -14,7 +16,7 @@ constexpr size_t kWidestConfusion = 1000;
 Inference::Inference(Model model, const BackendOptions& backend)
     : model_(std::move(model)),
       encoder_(model_.schema),
-      backend_(MakeBackend(backend)),
+      backend_(ChoosePredictionBackend(backend, model_.architecture, LogWarning<std::string>)),
       predictor_(*backend_, model_.architecture) {
   predictor_.Load(model_.weights);
 }

@@ -5,6 +5,7 @@
 
 #include "core/base/resources.h"
 #include "core/base/time.h"
+#include "core/nn/choose_backend.h"
 
 namespace niti {
 namespace {
@@ -56,10 +57,11 @@ class Misbehaviour : public Conduct {
   int64_t declined_round_ = 0;
 };
 
-// Threads go first to training more workers at once, which scales best.
+// Threads go first to training more workers at once, which scales best. A GPU gets one engine: more
+// would multiply its memory, and one of cuBLASLt's algorithms can go wrong beside another kernel.
 TrainerPool PoolFor(BackendOptions backend, int workers) {
   const int threads = backend.threads > 0 ? backend.threads : AvailableCores();
-  const int engines = std::min(threads, workers);
+  const int engines = FindsGpu(backend) ? 1 : std::min(threads, workers);
   backend.threads = threads / engines;
   return {backend, engines};
 }

@@ -145,6 +145,7 @@ class TrainingRun {
                                                  : "; run the same command to resume");
     }
     seconds_ += clock.seconds();
+    ExplainSlowness(*backend_, LogWarning<std::string>);
     samples_ += score.samples;
     ++state_.epochs_done;
     if (!options_.checkpoint.empty()) {

@@ -11,6 +11,8 @@ Engine::Engine(const BackendOptions& options, std::string job, const Architectur
       backend_(ChooseBackend(options, architecture, recipe, LogWarning<std::string>)),
       trainer_(*backend_, architecture, recipe) {}
 
+void Engine::WarnOfSlowness() { ExplainSlowness(*backend_, LogWarning<std::string>); }
+
 Predictor& Engine::predictor(const Architecture& architecture) {
   if (!predictor_)
     predictor_ = std::make_unique<Predictor>(*backend_, architecture, trainer_.trunk());
@@ -44,6 +46,7 @@ std::shared_ptr<Engine> TrainerPool::Take(const std::string& job, const Architec
     const std::lock_guard guard(mutex_);
     backend_name_ = (*slot)->backend_name();
   }
+  (*slot)->WarnOfSlowness();
   return {slot, slot->get()};
 }
 

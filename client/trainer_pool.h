@@ -23,6 +23,7 @@ class Engine {
 
   const std::string& job() const { return job_; }
   std::string backend_name() const { return backend_->name(); }
+  void WarnOfSlowness();
   Trainer& trainer() { return trainer_; }
   Predictor& predictor(const Architecture& architecture);
 
@@ -33,8 +34,8 @@ class Engine {
   std::unique_ptr<Predictor> predictor_;
 };
 
-// Engines that workers take turns with. A daemon has one; a simulation has one for each core,
-// however many workers it has.
+// Engines that workers take turns with. A daemon has one; a simulation has one for each core, or
+// one for a GPU, however many workers it has.
 class TrainerPool {
  public:
   // Throws InputError for a back end that this machine lacks.

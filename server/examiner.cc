@@ -1,6 +1,8 @@
 #include "server/examiner.h"
 
+#include "core/base/log.h"
 #include "core/data/load.h"
+#include "core/nn/choose_backend.h"
 
 namespace niti {
 
@@ -8,7 +10,7 @@ Examiner::Examiner(const Source& test, const Model& model, int frozen,
                    const BackendOptions& backend)
     : schema_(model.schema),
       data_(LoadDataset(test, model.schema)),
-      backend_(MakeBackend(backend)),
+      backend_(ChoosePredictionBackend(backend, model.architecture, LogWarning<std::string>)),
       predictor_(*backend_, model.architecture, frozen) {
   LogLayout(test.layout(), data_.size());
 }

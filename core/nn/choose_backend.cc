@@ -22,28 +22,63 @@ void CheckFitsFpga(const Architecture& architecture, const Recipe& recipe) {
     throw InputError(lead, "has no multipliers, centred filters, or dropout other than one half");
 }
 
+bool WantsGpu(const BackendOptions& options) {
+  return options.name == "cuda" || (options.name == "auto" && MayHaveGpu());
+}
+
+using Comparison = std::function<bool(Backend& gpu, Backend& cpu)>;
+
+std::unique_ptr<Backend> TestedGpu(const BackendOptions& options, const Comparison& matches,
+                                   const Explain& explain) {
+  std::unique_ptr<Backend> gpu = OpenCudaBackend(options.gpu);
+  if (!PassesSelfTest(*gpu) || !matches(*gpu, *MakeBackend({.threads = options.threads}))) {
+    throw InputError("the cuda back end fails its self-test: ", gpu->detail(),
+                     " gives wrong results; try NITI_CUDA_GRAPHS=off, or a newer CUDA");
+  }
+  ExplainSlowness(*gpu, explain);
+  return gpu;
+}
+
 }  // namespace
 
 std::unique_ptr<Backend> ChooseBackend(const BackendOptions& options,
                                        const Architecture& architecture, const Recipe& recipe,
-                                       const std::function<void(const std::string&)>& explain) {
+                                       const Explain& explain) {
   if (options.name == kFpgaName) CheckFitsFpga(architecture, recipe);
-  if (options.name != "cuda" && (options.name != "auto" || !MayHaveGpu()))
-    return MakeBackend(options);
-  std::unique_ptr<Backend> cpu = MakeBackend({.threads = options.threads});
+  if (!WantsGpu(options)) return MakeBackend(options);
+  const auto matches = [&](Backend& gpu, Backend& cpu) {
+    return TrainsAlike(gpu, cpu, architecture, recipe, kStepsToReplay) &&
+           PredictsAlike(gpu, cpu, architecture);
+  };
   try {
-    std::unique_ptr<Backend> gpu = OpenCudaBackend(options.gpu);
-    if (PassesSelfTest(*gpu) && TrainsAlike(*gpu, *cpu, architecture, recipe, 1)) {
-      for (const std::string& warning : gpu->TakeWarnings()) explain(warning);
-      return gpu;
-    }
-    throw InputError("the cuda back end fails its self-test: ", gpu->detail(),
-                     " gives wrong results; use CUDA 13.0 Update 1 or later");
+    return TestedGpu(options, matches, explain);
   } catch (const std::runtime_error& error) {
     if (options.name == "cuda") throw;
     explain(Concat(error.what(), "; training on the CPU"));
   }
-  return cpu;
+  return MakeBackend({.threads = options.threads});
+}
+
+std::unique_ptr<Backend> ChoosePredictionBackend(const BackendOptions& options,
+                                                 const Architecture& architecture,
+                                                 const Explain& explain) {
+  if (options.name != "cuda") return MakeBackend(options);
+  const auto matches = [&](Backend& gpu, Backend& cpu) {
+    return PredictsAlike(gpu, cpu, architecture);
+  };
+  return TestedGpu(options, matches, explain);
+}
+
+bool FindsGpu(const BackendOptions& options) {
+  try {
+    return WantsGpu(options) && OpenCudaBackend(options.gpu) != nullptr;
+  } catch (const InputError&) {
+    return false;
+  }
+}
+
+void ExplainSlowness(Backend& backend, const Explain& explain) {
+  for (const std::string& warning : backend.TakeWarnings()) explain(warning);
 }
 
 }  // namespace niti

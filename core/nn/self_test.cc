@@ -107,13 +107,32 @@ bool TrainsAlike(Backend& backend, Backend& trusted, const Architecture& archite
   return outcome(backend) == outcome(trusted);
 }
 
+bool PredictsAlike(Backend& backend, Backend& trusted, const Architecture& architecture) {
+  const Dataset data = SyntheticData(architecture, 3 * ForPrediction(architecture).batch, 1);
+  const Weights weights = InitialWeights(architecture, {}, 1);
+  const auto outputs = [&](Backend& on) {
+    std::vector<int64_t> all;
+    Predictor predictor(on, architecture);
+    predictor.Load(weights);
+    predictor.ForEach(data, [&](int64_t, const Predictor::Outputs& own) {
+      const Logits& logits = own.logits;
+      all.insert(all.end(), logits.values, logits.values + logits.classes);
+      all.insert(all.end(), own.values.begin(), own.values.end());
+      all.insert(all.end(), {logits.exponent, own.score});
+    });
+    return all;
+  };
+  return outputs(backend) == outputs(trusted);
+}
+
 bool PassesSelfTest(Backend& backend) {
   ReferenceBackend reference;
   for (Recipe recipe : {Recipe(), PaperRecipe()}) {
     recipe.batch = 6;
-    if (!TrainsAlike(backend, reference, EveryLayerArchitecture(), recipe, 3)) return false;
+    if (!TrainsAlike(backend, reference, EveryLayerArchitecture(), recipe, kStepsToReplay))
+      return false;
   }
-  return TrainsAlike(backend, reference, ExtendedArchitecture(), {.batch = 4}, 2);
+  return TrainsAlike(backend, reference, ExtendedArchitecture(), {.batch = 4}, kStepsToReplay);
 }
 
 bool PassesDenseSelfTest(Backend& backend) {

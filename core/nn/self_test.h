@@ -25,6 +25,13 @@ Architecture ExtendedArchitecture();
 bool TrainsAlike(Backend& backend, Backend& trusted, const Architecture& architecture,
                  const Recipe& recipe, int64_t steps);
 
+// Enough for a GPU to run a whole batch three times: plainly, as a new graph, and as that graph
+// with other arguments. TrainsAlike's batches are whole and half by turns.
+inline constexpr int64_t kStepsToReplay = 5;
+
+// Whether three whole batches give the same outputs on both.
+bool PredictsAlike(Backend& backend, Backend& trusted, const Architecture& architecture);
+
 // TrainsAlike with both recipes, against the reference back end.
 bool PassesSelfTest(Backend& backend);
 

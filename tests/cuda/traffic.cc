@@ -2,12 +2,12 @@
 
 #include <iostream>
 
-#include "controls.h"
 #include "core/backend/modules.h"
 #include "core/data/schema.h"
 #include "core/model/model_spec.h"
 #include "core/nn/self_test.h"
 #include "core/nn/trainer.h"
+#include "tests/cuda/stand_in/controls.h"
 
 // NOLINTBEGIN: the names are the compiler's
 #define NITI_COUNT(size)                                  \

@@ -2,18 +2,22 @@
 
 #include <algorithm>
 #include <cstring>
+#include <tuple>
 
-#include "tests/cuda/stand_in/controls.h"
+#include "tests/cuda/stand_in/driver.h"
 
 namespace {
 
+using niti::stand_in::AllocationAt;
 using niti::stand_in::IsOnDevice;
+using niti::stand_in::Lock;
 using niti::stand_in::TheControls;
 using Matrix = cublasLtMatrixLayoutOpaque_t;
 
 constexpr size_t kWantedWorkspace = 1 << 20;
 
 cublasStatus_t BlasOutcome(bool valid) {
+  const auto lock = Lock();
   if (niti::stand_in::NextCallFails()) return CUBLAS_STATUS_EXECUTION_FAILED;
   return valid ? CUBLAS_STATUS_SUCCESS : CUBLAS_STATUS_INVALID_VALUE;
 }
@@ -61,8 +65,13 @@ size_t BytesOf(const Matrix& matrix) {
          (matrix.type == CUDA_R_32F || matrix.type == CUDA_R_32I ? 2 : 1);
 }
 
+// On sm_120, the library may read beyond a batch whose matrices interleave.
+bool Interleaves(const Matrix& matrix) {
+  return matrix.batch > 1 && matrix.batch_stride < matrix.columns * matrix.leading;
+}
+
 bool Holds(const void* memory, const Matrix& matrix, uint32_t alignment = 256) {
-  return reinterpret_cast<uintptr_t>(memory) % alignment == 0 &&
+  return reinterpret_cast<uintptr_t>(memory) % alignment == 0 && !Interleaves(matrix) &&
          IsOnDevice(memory, BytesOf(matrix));
 }
 
@@ -93,22 +102,31 @@ int32_t DotOf(const int8_t* x, const int8_t* y, int64_t count) {
   return sum;
 }
 
+// A wrong product has one row that is a little off, and only where the right one is not zero.
 void Product(const Operand<const int8_t>& a, const Operand<const int8_t>& b,
-             const Operand<int32_t>& c) {
+             const Operand<int32_t>& c, bool wrong) {
   a.Touch(false);
   b.Touch(false);
   c.Touch(true);
-  // Algorithms are timed on zeros.
-  const bool zeros =
-      std::all_of(a.data, a.data + BytesOf(a.layout), [](int8_t value) { return value == 0; });
   for (int64_t part = 0; part < c.layout.batch; ++part) {
     for (int64_t n = 0; n < c.layout.columns; ++n) {
-      const int32_t fault = TheControls().miscalculates && n == 1 ? 5000 : 0;
+      const bool off =
+          wrong && part == c.layout.batch - 1 && n == std::min<int64_t>(1, c.layout.columns - 1);
       int32_t* sums = c.Column(part, n);
-      for (int64_t m = 0; m < c.layout.rows; ++m)
-        sums[m] = zeros ? 0 : fault + DotOf(a.Column(part, m), b.Column(part, n), a.layout.rows);
+      for (int64_t m = 0; m < c.layout.rows; ++m) {
+        sums[m] = DotOf(a.Column(part, m), b.Column(part, n), a.layout.rows);
+        if (off && sums[m] != 0) sums[m] += 5000;
+      }
     }
   }
+}
+
+// Timing repeats a product with nothing in between, and it need be computed only once.
+bool RepeatsLast(const void* layout, const void* result, bool wrong) {
+  static std::tuple<int64_t, const void*, const void*, bool> last;
+  const int64_t launch = TheControls().launches;
+  return std::exchange(last, {launch, layout, result, wrong}) ==
+         std::tuple(launch - 1, layout, result, wrong);
 }
 
 }  // namespace
@@ -118,7 +136,10 @@ const char* cublasLtGetStatusString(cublasStatus_t status) {
 }
 
 cublasStatus_t cublasLtCreate(cublasLtHandle_t* handle) { return Create(handle, {}); }
-cublasStatus_t cublasLtDestroy(cublasLtHandle_t handle) { return Destroy(handle); }
+cublasStatus_t cublasLtDestroy(cublasLtHandle_t handle) {
+  cudaDeviceSynchronize();
+  return Destroy(handle);
+}
 cublasStatus_t cublasLtMatmulDescDestroy(cublasLtMatmulDesc_t operation) {
   return Destroy(operation);
 }
@@ -178,6 +199,7 @@ cublasStatus_t cublasLtMatmulAlgoGetHeuristic(
     cublasLtMatrixLayout_t b, cublasLtMatrixLayout_t c, cublasLtMatrixLayout_t /*d*/,
     cublasLtMatmulPreference_t preference, int most, cublasLtMatmulHeuristicResult_t* results,
     int* count) {
+  const auto lock = Lock();
   ++TheControls().plans;
   *count = 0;
   if (TheControls().refuses_plans || !IsSupported(*operation, *a, *b, *c))
@@ -198,6 +220,7 @@ cublasStatus_t cublasLtMatmul(cublasLtHandle_t /*handle*/, cublasLtMatmulDesc_t 
                               cublasLtMatrixLayout_t d_layout,
                               const cublasLtMatmulAlgo_t* algorithm, void* workspace,
                               size_t workspace_bytes, cudaStream_t stream) {
+  const auto lock = Lock();
   if (TheControls().refuses_runs || !IsSupported(*operation, *a_layout, *b_layout, *d_layout))
     return CUBLAS_STATUS_NOT_SUPPORTED;
   const bool floats = operation->compute != CUBLAS_COMPUTE_32I;
@@ -208,20 +231,27 @@ cublasStatus_t cublasLtMatmul(cublasLtHandle_t /*handle*/, cublasLtMatmulDesc_t 
   const bool room = workspace_bytes >= algorithm->workspace &&
                     Holds(workspace, {CUDA_R_8I, static_cast<int64_t>(workspace_bytes), 1, 0});
   const cublasStatus_t status =
-      BlasOutcome(algorithm->usable && scales && room && stream != nullptr && c == d &&
-                  Holds(a, *a_layout) && Holds(b, *b_layout, alignment[0]) &&
+      BlasOutcome(algorithm->usable && scales && room && niti::stand_in::TakesWork(stream) &&
+                  c == d && Holds(a, *a_layout) && Holds(b, *b_layout, alignment[0]) &&
                   Holds(d, *d_layout, std::max(alignment[1], alignment[2])));
   if (status != CUBLAS_STATUS_SUCCESS) return status;
-  niti::stand_in::Enqueue([=, slow = algorithm->slow, x = *a_layout, y = *b_layout, z = *d_layout] {
+  const auto run = [=, slow = algorithm->slow, x = *a_layout, y = *b_layout,
+                    z = *d_layout](bool replayed) {
+    using enum niti::stand_in::Wrong;
     niti::stand_in::Controls& controls = TheControls();
     ++controls.products;
     controls.slow_products += slow ? 1 : 0;
     controls.microseconds += slow ? 20 : 10;
     controls.most_parts = std::max<int64_t>(controls.most_parts, z.batch);
+    const bool wrong = controls.wrong_algorithms == kAll ||
+                       (controls.wrong_algorithms == kFastest && !slow) ||
+                       (replayed && x.rows >= controls.wrong_in_graphs_from);
     // Nobody reads a yardstick's result.
-    if (!floats)
-      Product({static_cast<const int8_t*>(a), x}, {static_cast<const int8_t*>(b), y},
-              {static_cast<int32_t*>(d), z});
-  });
+    if (floats || RepeatsLast(d_layout, d, wrong)) return;
+    Product({static_cast<const int8_t*>(a), x}, {static_cast<const int8_t*>(b), y},
+            {static_cast<int32_t*>(d), z}, wrong);
+  };
+  niti::stand_in::Enqueue(
+      stream, {run, {AllocationAt(a), AllocationAt(b), AllocationAt(d), AllocationAt(workspace)}});
   return status;
 }

@@ -1,6 +1,6 @@
 // A block's threads as fibers. They start, and leave each barrier, in a new random order, so a
-// thread that reads too early or writes too late gives a wrong result. Blocks run in reverse, since
-// a kernel may not depend on their order either.
+// thread that reads too early or writes too late gives a wrong result. Blocks run in a random order
+// too, one at a time.
 
 #include <algorithm>
 #include <boost/context/fiber.hpp>
@@ -9,7 +9,7 @@
 #include <random>
 #include <vector>
 
-#include "controls.h"
+#include "tests/cuda/stand_in/driver.h"
 
 namespace niti::stand_in {
 namespace {
@@ -97,7 +97,11 @@ void RunGrid(const dim3& grid, const dim3& block, const std::function<void()>& t
   gridDim = grid;
   blockDim = block;
   barriers_met.clear();
-  for (unsigned b = grid.x * grid.y; b-- > 0;) {
+  static std::minstd_rand random;
+  std::vector<unsigned> order(size_t{grid.x} * grid.y);
+  std::iota(order.begin(), order.end(), 0);
+  std::ranges::shuffle(order, random);
+  for (const unsigned b : order) {
     blockIdx = {b % grid.x, b / grid.x};
     TheBlock().Run(thread);
   }

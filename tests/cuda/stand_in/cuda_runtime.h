@@ -23,13 +23,14 @@ enum cudaError_t {
   cudaErrorInvalidValue,
   cudaErrorMemoryAllocation,
   cudaErrorInvalidConfiguration,
+  cudaErrorIllegalAddress,
+  cudaErrorStreamCaptureInvalidated,
   cudaErrorUnknown
 };
 enum cudaMemcpyKind { cudaMemcpyHostToDevice, cudaMemcpyDeviceToHost };
 constexpr unsigned cudaStreamNonBlocking = 1;
 
-struct CUstream_st {};
-using cudaStream_t = CUstream_st*;
+using cudaStream_t = struct CUstream_st*;
 
 struct dim3 {
   dim3(unsigned x = 1, unsigned y = 1) : x(x), y(y) {}
@@ -62,6 +63,7 @@ cudaError_t cudaGetLastError();
 cudaError_t cudaGetDeviceCount(int* count);
 cudaError_t cudaGetDeviceProperties(cudaDeviceProp* properties, int device);
 cudaError_t cudaSetDevice(int device);
+cudaError_t cudaDeviceSynchronize();
 cudaError_t cudaMemGetInfo(size_t* free, size_t* total);
 cudaError_t cudaMalloc(void** memory, size_t bytes);
 cudaError_t cudaFree(void* memory);
@@ -101,16 +103,18 @@ cudaError_t cudaGraphLaunch(cudaGraphExec_t runnable, cudaStream_t stream);
 
 // Makes one thread's work of a copy of the argument.
 using StandInBinder = std::function<void()> (*)(const void* kernel, const void* argument);
-cudaError_t StandInLoad(const void* kernel, StandInBinder bind);
+cudaError_t StandInLoad(const void* kernel, StandInBinder bind, size_t argument_bytes);
 
 template <typename Argument>
 cudaError_t cudaFuncGetAttributes(cudaFuncAttributes*, void (*kernel)(Argument)) {
   return StandInLoad(
-      reinterpret_cast<const void*>(kernel), [](const void* own, const void* argument) {
+      reinterpret_cast<const void*>(kernel),
+      [](const void* own, const void* argument) {
         return std::function<void()>([own, copy = *static_cast<const Argument*>(argument)] {
           reinterpret_cast<void (*)(Argument)>(const_cast<void*>(own))(copy);
         });
-      });
+      },
+      sizeof(Argument));
 }
 
 void StandInBarrier(const char* file, int line);

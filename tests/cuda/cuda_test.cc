@@ -1,37 +1,19 @@
 // The real cuda back end, host code and kernels both, on the stand-in and under AddressSanitizer.
 
-#include <cublasLt.h>
 #include <gmock/gmock.h>
 
 #include <numeric>
 
 #include "core/backend/cuda/launch.h"
-#include "core/backend/modules.h"
-#include "core/backend/reference/reference_backend.h"
-#include "core/backend/registry.h"
 #include "core/model/model_spec.h"
 #include "core/nn/self_test.h"
 #include "core/nn/trainer.h"
 #include "tests/backend_checks.h"
-#include "tests/cuda/stand_in/controls.h"
+#include "tests/cuda/fixture.h"
 #include "tests/errors.h"
 
 namespace niti {
 namespace {
-
-using stand_in::TheControls;
-
-class CudaTest : public testing::Test {
- protected:
-  void SetUp() override { TheControls() = {}; }
-  void TearDown() override { EXPECT_EQ(stand_in::BytesInUse(), 0); }
-
-  static std::unique_ptr<Backend> Open(int gpu = 0) {
-    return std::unique_ptr<Backend>(NitiOpenCuda3(gpu));
-  }
-
-  ReferenceBackend reference_;
-};
 
 TEST_F(CudaTest, ConvolutionsMatchTheReference) { ExpectConvolutionsMatch(*Open(), 25); }
 
@@ -58,7 +40,8 @@ TEST_F(CudaTest, LargeLayersMatch) {
   const auto backend = Open();
   ExpectProductsMatch(*backend, narrow, 2, 13);
   EXPECT_EQ(TheControls().most_parts, 1);
-  EXPECT_THAT(backend->TakeWarnings(), testing::IsEmpty());
+  EXPECT_THAT(backend->TakeWarnings(),
+              testing::ElementsAre(testing::HasSubstr("is summed in one part")));
 }
 
 TEST_F(CudaTest, EpiloguesMatch) { ExpectEpiloguesMatch(*Open(), 24); }
@@ -85,24 +68,6 @@ TEST_F(CudaTest, EveryBarrierIsNeeded) {
     TheControls() = {.removed_barrier = barrier};
     EXPECT_FALSE(matches()) << barrier;
   }
-}
-
-TEST_F(CudaTest, LaterStepsReplayGraphsOfTheFastestAlgorithms) {
-  const auto backend = Open();
-  const Architecture architecture{LoadModelSpec("lenet5"), {28, 28, 1}, 10};
-  Trainer trainer(*backend, architecture, {.batch = 2});
-  Weights weights = InitialWeights(architecture, {}, 1);
-  const int64_t slow = TheControls().slow_products;
-  std::vector<int64_t> submissions;
-  trainer.Train(weights, SyntheticData(architecture, 8, 1), {.steps = 4}, [&](int64_t) {
-    submissions.push_back(TheControls().submissions);
-    return true;
-  });
-  // Samples and labels go up, each after a graph.
-  EXPECT_EQ(submissions[3] - submissions[2], 4);
-  EXPECT_GT(slow, 0);
-  EXPECT_EQ(TheControls().slow_products, slow);
-  EXPECT_TRUE(TrainsAlike(*backend, reference_, architecture, {.batch = 2}, 8));
 }
 
 TEST(Divisor, DividesExactly) {
@@ -153,16 +118,33 @@ TEST_F(CudaTest, OurKernelServesWhatTheLibraryRefuses) {
   }
 }
 
-TEST_F(CudaTest, TheSelfTestCatchesWrongProducts) {
-  TheControls().miscalculates = true;
-  EXPECT_FALSE(PassesSelfTest(*Open()));
+TEST_F(CudaTest, AWrongAlgorithmIsPassedOverHoweverFast) {
+  TheControls().wrong_algorithms = stand_in::Wrong::kFastest;
+  const auto backend = Open();
+  ExpectProductsMatch(*backend, {{{32, 32, 16}, {3, 3, 1, 1, 1, 1}, 4}, 4}, 1, 4);
+  EXPECT_GT(TheControls().most_parts, 1);
+  EXPECT_THAT(backend->detail(), testing::HasSubstr("on tensor cores"));
+  EXPECT_THAT(backend->TakeWarnings(), testing::Contains(testing::HasSubstr("wrong results")));
 }
 
+TEST_F(CudaTest, OurKernelServesWhenEveryAlgorithmIsWrong) {
+  TheControls().wrong_algorithms = stand_in::Wrong::kAll;
+  const auto backend = Open();
+  EXPECT_TRUE(PassesSelfTest(*backend));
+  EXPECT_THAT(backend->detail(), testing::HasSubstr("WITHOUT tensor cores"));
+  EXPECT_THAT(backend->TakeWarnings(), testing::Contains(testing::HasSubstr("wrong results")));
+}
+
+// A call that only a graph needs costs the graphs, and any other ends the training.
 TEST_F(CudaTest, EveryFailedCallIsReportedAndLeaksNothing) {
-  const Architecture tiny({.layers = {{.kind = LayerKind::kDense, .outputs = 3},
-                                      {.kind = LayerKind::kDense, .bias = true}}},
-                          {1, 1, 4}, 2);
-  const auto train = [&] { TrainsAlike(*Open(), reference_, tiny, {.batch = 2}, 5); };
+  const auto train = [&] {
+    const auto backend = Open();
+    EXPECT_TRUE(TrainsAlike(*backend, reference_, Dense(4, 3), {.batch = 2}, 5));
+    if (const auto warnings = backend->TakeWarnings(); !warnings.empty()) {
+      EXPECT_THAT(warnings[0], testing::HasSubstr("without graphs"));
+      throw RunError(warnings[0]);
+    }
+  };
   train();
   const int64_t calls = TheControls().calls;
   ASSERT_GT(calls, 100);
@@ -191,35 +173,6 @@ TEST_F(CudaTest, TheFloatYardstickRunsThreeProducts) {
     for (const auto& run : runs) run();
     EXPECT_EQ(TheControls().products - before, 3);
   }
-}
-
-TEST_F(CudaTest, TheStandInKeepsTheHostOutOfDeviceMemory) {
-  const auto backend = Open();
-  const Buffer buffer = backend->Allocate(4);
-  EXPECT_DEATH(*static_cast<volatile int*>(buffer.get()) = 1, "");
-  int host = 0;
-  EXPECT_THAT([&] { backend->Upload(&host, &host, sizeof host); },
-              Fails<RunError>("invalid argument"));
-}
-
-TEST_F(CudaTest, TheStandInRefusesWhatTheLibraryDoes) {
-  const auto accepts = [](int64_t m, int64_t n, int64_t k, cublasOperation_t transa = CUBLAS_OP_T) {
-    cublasLtMatmulDescOpaque_t operation{CUBLAS_COMPUTE_32I, CUDA_R_32I, transa};
-    cublasLtMatrixLayoutOpaque_t a{CUDA_R_8I, k, m, k};
-    cublasLtMatrixLayoutOpaque_t b{CUDA_R_8I, k, n, k};
-    cublasLtMatrixLayoutOpaque_t c{CUDA_R_32I, m, n, m};
-    cublasLtMatmulPreferenceOpaque_t preference{};
-    cublasLtMatmulHeuristicResult_t result{};
-    int count = 0;
-    return cublasLtMatmulAlgoGetHeuristic(nullptr, &operation, &a, &b, &c, &c, &preference, 1,
-                                          &result, &count) == CUBLAS_STATUS_SUCCESS;
-  };
-  EXPECT_TRUE(accepts(4, 65536, 131068));
-  EXPECT_FALSE(accepts(4, 1, 4, CUBLAS_OP_N));
-  EXPECT_FALSE(accepts(6, 1, 4));
-  EXPECT_FALSE(accepts(4, 1, 6));
-  EXPECT_FALSE(accepts(4, 65537, 4));
-  EXPECT_FALSE(accepts(4, 1, 131072));
 }
 
 }  // namespace

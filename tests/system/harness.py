@@ -49,7 +49,7 @@ def run(*line, status=0, env=None, timeout=3 * PATIENCE, **options):
         check=False,
         **options,
     )
-    assert done.returncode == status, done.stdout + done.stderr
+    assert status in (done.returncode, None), done.stdout + done.stderr
     return done
 
 

@@ -79,6 +79,20 @@ def test_onnx_rounds_its_input_as_niti_does(data):
     assert rounded.ravel().tolist() == [*range(-10, 0), *range(1, 11)]
 
 
+def test_no_name_promises_another_format_than_its_file_has(data):
+    niti("train", data=data, epochs=0, out="m.bin")
+    for name in ("m.tflite", "m.c", "M.PT"):
+        assert "niti does not write" in refusal("export", weights="m.bin", out=name)
+    for command in ("train", "simulate", "worker"):
+        assert "writes a niti model" in refusal(command, data=data, out="m.onnx")
+    assert "writes a niti model" in refusal("import", "net.onnx", out="m.tflite")
+    assert {path.name for path in Path().glob("[mM].*")} == {"m.bin"}
+    niti("export", weights="m.bin", out="M.ONNX")
+    onnx.checker.check_model("M.ONNX")
+    niti("export", weights="m.bin", format="safetensors", out="m.pt")
+    assert "warning: the name m.pt says" in niti("train", data=data, epochs=1, out="m.pt").stderr
+
+
 def test_pytorch_weights_are_imported_with_their_layout_and_biases():
     random = np.random.default_rng(1)
     shapes = {"features.0": (5, 3, 3, 3), "classifier.2": (9, 5 * 4 * 6), "classifier.10": (4, 9)}

@@ -317,3 +317,11 @@ def test_guesses_and_warnings_are_logged(caplog):
     )
     said = json.dumps([(record.levelname, record.message) for record in caplog.records])
     assert "left out: column 'id'" in said and re.search(r'"WARNING", "[^"]*gives the label', said)
+
+
+def test_save_refuses_the_name_of_a_format_that_it_does_not_write():
+    model = niti.train(*pair(40, 1), epochs=0)
+    for name in ("m.tflite", "m.c", "m.pt"):
+        with pytest.raises(niti.InputError, match="niti does not write"):
+            model.save(name)
+        assert not Path(name).exists()

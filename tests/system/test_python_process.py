@@ -79,6 +79,31 @@ def test_threads_share_a_model():
     assert rows == model.predict_proba(x).tolist()
 
 
+@pytest.mark.skipif(len(os.sched_getaffinity(0)) < 2, reason="it needs two cores")
+@pytest.mark.parametrize(
+    ("variable", "keyword", "more"), [("1", None, 0), ("2,1", None, 1), ("1", 2, 1)]
+)
+def test_threads_follow_openmps_variable_unless_they_are_given(variable, keyword, more):
+    script = f"""
+import os
+niti.train(x, y, epochs=0, threads=1).save("m")
+os.environ["OMP_NUM_THREADS"] = "{variable}"
+before = set(os.listdir("/proc/self/task"))
+model = niti.load("m", threads={keyword})
+model.predict(x[0])
+print(len(set(os.listdir("/proc/self/task")) - before))
+"""
+    assert int(python(script).stdout) == more
+
+
+@pytest.mark.parametrize(
+    "mistake", ["classes=['x', 'y', 'x']", "mean=0, deviation=0", "mean=[1, 2], deviation=1"]
+)
+def test_a_mistake_does_not_end_the_interpreter(mistake):
+    script = f"try: niti.train(x, y, {mistake})\nexcept niti.InputError: print('refused')"
+    assert python(script).stdout == "refused\n"
+
+
 def test_a_forked_child_predicts_with_its_parents_model():
     script = """
 import os

@@ -163,6 +163,19 @@ def test_a_classifier_becomes_a_regressor():
     assert tuned["rmse"] < 0.1
 
 
+@pytest.mark.parametrize("first", ["classify", "regress", "anomaly"])
+def test_any_task_starts_from_a_model_of_any_other(first):
+    write("log/train.csv", PUMP, pump(1200, 1, faults=400))
+    write("log/test.csv", PUMP, pump(300, 2, faults=100))
+    job = {"data": "log", "label_column": "anomaly", "epochs": 20}
+    niti("train", task=first, out="first", **job)
+    for task, score, least in (("classify", "accuracy", 0.95), ("anomaly", "auc", 0.95)):
+        trained = result("train", init="first", task=task, out="m", **job)
+        assert trained[score] == result("eval", weights="m", test="log")[score] > least
+    trained = result("train", init="first", task="regress", out="m", **job)
+    assert trained["rmse"] == result("eval", weights="m", test="log")["rmse"] < 0.25
+
+
 def test_onnx_reads_and_answers_alike():
     rows = houses(50, 3)
     rows[0][0], rows[1][1], rows[2][2] = np.nan, 900, "wood"

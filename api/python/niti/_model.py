@@ -109,7 +109,10 @@ class Model:
         return dict(json.loads(report))
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Writes a model file in one step, or ONNX if the name ends in `.onnx`."""
+        """Writes a model file in one step, or ONNX if the name ends in `.onnx`.
+
+        A name that stands for another format, such as `.tflite`, raises `InputError`.
+        """
         try:
             self._model.save(os.fsencode(path))
         except _core.RunError as error:

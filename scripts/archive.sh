@@ -21,9 +21,9 @@ work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
 top=$work/$name
 
-# bundle FILE: copies the libraries that it needs, and theirs, each with its licence.
+# bundle FILE: copies the libraries that it needs, and theirs.
 bundle() {
-  local library source package
+  local library source
   for library in $(readelf --dynamic "$1" | sed -n 's/.*(NEEDED).*\[\(.*\)\]/\1/p'); do
     case $library in
       libc.so.* | libm.so.* | ld-linux* | libstdc++.so.* | libgcc_s.so.*) continue ;;
@@ -32,8 +32,6 @@ bundle() {
     source=$sysroot/usr/lib/$triplet/$library
     [[ -e $source ]] || source=$sysroot/lib/$triplet/$library
     install -D -m 644 "$source" "$top/lib/niti/$library"
-    package=$(dpkg-query --search "*/$library" | sed -n '1s/:.*//p')
-    install -D -m 644 "/usr/share/doc/$package/copyright" "$top/share/doc/niti/licences/$package"
     bundle "$source"
   done
 }
@@ -41,9 +39,8 @@ bundle() {
 cmake --install "$build" --prefix "$top" --component main --strip >/dev/null
 bundle "$top/bin/niti"
 bundle "$top/lib/libniti.so"
-for package in libexpat1-dev libcli11-dev nlohmann-json3-dev libjs-chart.js; do
-  install -m 644 "/usr/share/doc/$package/copyright" "$top/share/doc/niti/licences/$package"
-done
+libraries=("$top"/lib/niti/*)
+"$(dirname "$0")/licences.sh" "$top/share/doc/niti/licences" "${libraries[@]##*/}"
 
 needed=$(readelf --wide --version-info "$top/bin/niti" "$top/lib/libniti.so" "$top"/lib/niti/* |
   sed -n 's/.*Name: GLIBC_\([0-9.]*\) .*/\1/p' | sort -V | tail -1)

@@ -39,9 +39,28 @@ for versions in 3.10 3.11 "3.12 3.13 3.14"; do
   fi
 done
 
+# add_licences WHEEL: writes it to the out folder, with those of the libraries that it carries.
+add_licences() {
+  "$tools/wheel" unpack --dest "$work/unpacked" "$1" >/dev/null
+  local top=("$work"/unpacked/*) libraries
+  local info=("${top[0]}"/*.dist-info)
+  mapfile -t libraries < <(find "${top[0]}/niti.libs" -type f -printf '%f\n' | sed -E 's/-[0-9a-f]{8}\././')
+  scripts/licences.sh "${info[0]}/licenses/bundled" "${libraries[@]}"
+  # nanobind and its hash map are compiled in, and come from pip.
+  local site=("$tools"/../lib/python*/site-packages)
+  install -m 644 "${site[0]}"/nanobind-*.dist-info/licenses/LICENSE "${info[0]}/licenses/bundled/nanobind"
+  sed '/\*\//q' "${site[0]}/nanobind/ext/robin_map/include/tsl/robin_map.h" >"${info[0]}/licenses/bundled/robin-map"
+  "$tools/wheel" pack --dest-dir "$out" "${top[0]}" >/dev/null
+  rm -r "$work/unpacked"
+}
+
 # The libraries get names of their own, so they never stand in for another package's.
 for wheel in "$work"/*.whl; do
   PATH=$tools:$PATH auditwheel repair --plat "manylinux_2_35_$(uname -m)" --only-plat \
-    --wheel-dir "$out" "$wheel" 2>"$work/log" || { cat "$work/log" >&2 && exit 1; }
+    --wheel-dir "$work/repaired" "$wheel" 2>"$work/log" || { cat "$work/log" >&2 && exit 1; }
+done
+mkdir -p "$out"
+for wheel in "$work"/repaired/*.whl; do
+  add_licences "$wheel"
 done
 du -k "$out"/*.whl

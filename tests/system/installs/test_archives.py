@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 from bare import FLEET, PACKAGES, bare_root, inside
 from harness import FASHION, ROOT, niti, preloading, refusal, result, run, undisturbed
+from licences import check_licences
 from PIL import Image
 
 EMULATORS = {
@@ -91,3 +92,10 @@ def test_the_archives_library_serves_an_application(folder):
     libraries = run("ldd", "app/thermostat").stdout
     assert f"{folder}/opt/" in next(line for line in libraries.splitlines() if "libgrpc++" in line)
     assert "cannot read absent" in run("app/thermostat", "judge", "absent", 1, 1, status=1).stderr
+
+
+@pytest.mark.parametrize("architecture", ["x86_64", *EMULATORS])
+def test_the_archive_has_its_libraries_licences(architecture):
+    top = unpacked(architecture)
+    libraries = [path.name for path in (top / "lib/niti").iterdir()]
+    check_licences(top / "share/doc/niti/licences", libraries)

@@ -1,11 +1,14 @@
 """The Python package as users get it. `./run installs` builds the wheels, and runs this."""
 
+import re
 import sys
+import zipfile
 from pathlib import Path
 
 import pytest
 from bare import FLEET, PACKAGES, bare_root, inside, isolated
 from harness import BUILD, ROOT, run, undisturbed
+from licences import check_licences
 
 FROM_PYTHON = """
 python -c '
@@ -67,3 +70,16 @@ def test_a_pytorch_module_comes_in_and_a_fleet_tunes_it(order):
         "-c",
         f"import {order}\n" + Path(__file__).with_name("beside_torch.py").read_text(),
     )
+
+
+def test_every_wheel_has_its_libraries_licences():
+    wheels = list(PACKAGES.glob("*.whl"))
+    assert wheels
+    for wheel in wheels:
+        top = Path(wheel.stem)
+        with zipfile.ZipFile(wheel) as files:
+            files.extractall(top)
+        (folder,) = top.glob("*.dist-info/licenses/bundled")
+        libraries = [re.sub(r"-[0-9a-f]{8}\.", ".", path.name) for path in top.glob("niti.libs/*")]
+        check_licences(folder, libraries)
+        assert all("Copyright" in (folder / name).read_text() for name in ("nanobind", "robin-map"))

@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 import yaml
 from harness import BUILD, ROOT, eventually, free_port, niti, run
+from licences import check_licences
 
 BIN = Path(sys.executable).parent
 COMPOSE = ROOT / "docker/compose.yaml"
@@ -26,6 +27,11 @@ def localised(text, paths):
         lambda match: str(paths[match[0]]),
         text,
     )
+
+
+def pod_of(name):
+    *_, workload = yaml.safe_load_all((KUBERNETES / f"base/{name}.yaml").read_text())
+    return workload["spec"]["template"]["spec"]
 
 
 def test_the_files_match_their_schemas():
@@ -97,8 +103,7 @@ def test_the_kubernetes_pods_own_commands_finish_a_job(parts, fleet, folder):
     root, relay = f"127.0.0.1:{free_port()}", f"127.0.0.1:{free_port()}"
 
     def start(name, places):
-        *_, workload = yaml.safe_load_all((KUBERNETES / f"base/{name}.yaml").read_text())
-        arguments = workload["spec"]["template"]["spec"]["containers"][0]["args"]
+        arguments = pod_of(name)["containers"][0]["args"]
         return fleet.start(
             "niti",
             *[localised(word, places) for word in arguments],
@@ -115,24 +120,54 @@ def test_the_kubernetes_pods_own_commands_finish_a_job(parts, fleet, folder):
         },
     )
     start("relay", {"/tls": "certs/relay", "aggregator:7700": root, "0.0.0.0:7700": relay})
+    Path("secret").mkdir()
+    shutil.copy("certs/ca.pem", "secret")
+
+    def put_in_secret(node, **flags):
+        niti("certs", "issue", node, **flags)
+        both = "".join(Path(f"certs/{node}/{part}.pem").read_text() for part in ("cert", "key"))
+        Path("next").write_text(both)
+        Path("next").rename(f"secret/{node}.pem")
+
+    workers = []
     for n in range(2):
-        niti("certs", "issue", f"node-{n}")
-        Path(f"node-{n}.pem").write_text(
-            "".join(Path(f"certs/node-{n}/{part}.pem").read_text() for part in ("cert", "key"))
-        )
-        start(
-            "worker",
-            {
-                "relay:7700": relay,
-                "/data": f"parts/{n}.npz",
-                "/tls/ca.pem": "certs/ca.pem",
-                "/tls/own.pem": f"node-{n}.pem",
-            },
-        )
+        put_in_secret(f"node-{n}")
+        Path(f"tls-{n}").mkdir()
+        (sidecar,) = pod_of("worker")["initContainers"]
+        places = {"/secret": "secret", "/tls": f"tls-{n}"}
+        fleet.start(*[localised(w, places) for w in sidecar["command"]], env={"NODE": f"node-{n}"})
+        eventually(Path(f"tls-{n}/own.pem").exists)
+        workers.append(start("worker", places | {"relay:7700": relay, "/data": f"parts/{n}.npz"}))
     eventually(lambda: aggregator.status()["state"] == "finished")
     assert aggregator.status()["updates"] == 6
     niti("submit", aggregator=root, tls="certs/operator", rounds=1, min_workers=2, wait=True)
     assert aggregator.status()["updates"] == 2
+
+    put_in_secret("node-0", renew=True)
+    workers[0].says("took up new TLS files")
+    assert sorted(path.name for path in Path("tls-0").iterdir()) == ["ca.pem", "own.pem"]
+
+
+def test_no_pod_mounts_a_file_that_would_never_be_updated():
+    manifests = list(KUBERNETES.glob("*/*.yaml"))
+    assert len(manifests) > 3
+    assert [path for path in manifests if re.search(r"subPath\w*:", path.read_text())] == []
+
+
+def test_the_cuda_drop_in_makes_every_device_file():
+    text = (ROOT / "deploy/systemd/cuda.conf").read_text()
+    made = set()
+    for flags in re.findall(r"^ExecStartPre=.*nvidia-modprobe (.*)", text, re.M):
+        driver = "nvidia-uvm" if "-u" in flags.split() else "nvidia"
+        made |= {(driver, minor) for minor in re.findall(r"-c=(\d+)", flags)}
+    assert made == {("nvidia-uvm", "0"), ("nvidia", "0"), ("nvidia", "255")}
+
+
+def test_the_licences_of_the_programs_libraries_can_be_gathered(folder):
+    libraries = re.findall(r"(lib\S+) =>", run("ldd", BUILD / "bin/niti").stdout)
+    run(ROOT / "scripts/licences.sh", "licences", *libraries)
+    check_licences(folder / "licences", libraries)
+    run(ROOT / "scripts/licences.sh", "others", "libunheard-of.so.1", status=1)
 
 
 @plain_build

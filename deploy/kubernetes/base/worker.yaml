@@ -14,12 +14,35 @@ spec:
       automountServiceAccountToken: false
       enableServiceLinks: false
       securityContext: {runAsNonRoot: true, runAsUser: 7700, fsGroup: 7700, seccompProfile: {type: RuntimeDefault}}
+      # The secret has every node's key, and the worker should see only its own. A subPath would do
+      # that, but is never updated, so this sidecar copies the node's two files whenever they change.
+      initContainers:
+        - name: certificate
+          image: niti
+          restartPolicy: Always
+          command:
+            - sh
+            - -c
+            - |
+              trap exit TERM
+              copy() { cmp -s "/secret/$1" "/tls/$2" || { cp -f "/secret/$1" /tls/next && mv -f /tls/next "/tls/$2"; }; }
+              while :; do
+                copy ca.pem ca.pem && copy "$NODE.pem" own.pem
+                sleep 5 & wait
+              done
+          env:
+            - {name: NODE, valueFrom: {fieldRef: {fieldPath: spec.nodeName}}}
+          startupProbe: {exec: {command: [test, -s, /tls/own.pem]}, periodSeconds: 1, failureThreshold: 60}
+          resources:
+            requests: {cpu: 5m, memory: 8Mi}
+          securityContext: {readOnlyRootFilesystem: true, allowPrivilegeEscalation: false, capabilities: {drop: [ALL]}}
+          volumeMounts:
+            - {name: secret, mountPath: /secret}
+            - {name: tls, mountPath: /tls}
       containers:
         - name: worker
           image: niti
           args: [worker, --stay, "--aggregator=relay:7700", --data=/data, --ledger=/ledger, --tls-ca=/tls/ca.pem, --tls-cert=/tls/own.pem, --tls-key=/tls/own.pem, --log-format=json]
-          env:
-            - {name: NODE, valueFrom: {fieldRef: {fieldPath: spec.nodeName}}}
           ports:
             - {name: http, containerPort: 7701}
           startupProbe: {httpGet: {path: /healthz, port: http}, failureThreshold: 30}
@@ -28,16 +51,15 @@ spec:
           resources:
             requests: {cpu: "1", memory: 256Mi}
           securityContext: {readOnlyRootFilesystem: true, allowPrivilegeEscalation: false, capabilities: {drop: [ALL]}}
-          # Of the secret, a pod sees only its own node's certificate and key.
           volumeMounts:
             - {name: data, mountPath: /data, readOnly: true}
             - {name: cache, mountPath: /var/tmp}
             - {name: ledger, mountPath: /ledger}
-            - {name: tls, mountPath: /tls/ca.pem, subPath: ca.pem}
-            - {name: tls, mountPath: /tls/own.pem, subPathExpr: $(NODE).pem}
+            - {name: tls, mountPath: /tls, readOnly: true}
       volumes:
         - {name: data, hostPath: {path: /srv/niti/data, type: Directory}}
         - {name: cache, emptyDir: {}}
         # For masked jobs, user 7700 must own it.
         - {name: ledger, hostPath: {path: /srv/niti/ledger, type: DirectoryOrCreate}}
-        - {name: tls, secret: {secretName: worker-tls, defaultMode: 288}}
+        - {name: tls, emptyDir: {medium: Memory, sizeLimit: 1Mi}}
+        - {name: secret, secret: {secretName: worker-tls, defaultMode: 288}}

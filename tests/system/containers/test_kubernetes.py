@@ -37,11 +37,11 @@ def no_cgroups_left(folder):
     os.geteuid() != 0 or bool(LACKING), reason=f"it needs root, and lacks {LACKING}"
 )
 def test_the_pods_train_three_jobs_through_the_loss_of_the_aggregator():
-    run("docker", "tag", "niti", "niti:0.1.0")
+    run("docker", "tag", "niti", "niti:0.3.0")
     draft = run("docker", "create", "--entrypoint=sleep", "niti", "infinity").stdout.strip()
     run("docker", "commit", draft, "niti-pause")
     run("docker", "rm", draft)
-    run("docker", "save", "--output", "images.tar", "niti:0.1.0", "niti-pause")
+    run("docker", "save", "--output", "images.tar", "niti:0.3.0", "niti-pause")
     run("docker", "rmi", "niti-pause")
 
     certs("init", "--host", "aggregator")

@@ -1,6 +1,5 @@
 """A release, built from the git history by `./run compat`, together with today's programs."""
 
-import os
 import re
 import shutil
 from pathlib import Path
@@ -10,16 +9,11 @@ import pytest
 from harness import BUILD, NITI, blobs, free_port, niti, refusal, result, run
 from hub import Hub
 from link import Link
+from release import IS_0_1, OLD, RELEASE, released_hash
 
-RELEASE = Path(os.environ["RELEASE_FOLDER"])
-OLD = RELEASE / "usr/bin/niti"
-AS_RELEASED = {"weight_decay": 0.01, "local_epochs": 1, "momentum": 0.8, "adjust_logits": 0}
+AS_IN_0_1 = {"weight_decay": 0.01, "local_epochs": 1, "momentum": 0.8, "adjust_logits": 0}
 
 pytestmark = pytest.mark.usefixtures("parts")
-
-
-def released_hash(**job):
-    return result("simulate", program=OLD, data="blobs", workers=4, **job)["model_sha256"]
 
 
 @pytest.mark.parametrize(
@@ -48,13 +42,18 @@ def test_a_mixed_fleet_with_mixed_relays_ends_on_the_released_hash(fleet, root, 
         process.ends()
 
 
-def test_only_an_extended_model_turns_a_release_away(fleet):
+def test_an_extended_model_turns_only_release_0_1_away(fleet):
     Path("new.toml").write_text('layers = [{type = "relu6"}, {type = "dense"}]')
     aggregator = fleet.aggregator(model="new.toml", rounds=2, out="new")
-    assert "upgrade" in refusal("worker", program=OLD, aggregator=aggregator.address, data="blobs")
-    fleet.worker(aggregator.address, 0)
-    aggregator.ends()
-    assert "upgrade" in refusal("eval", program=OLD, weights="new", test="blobs")
+    old = {"program": OLD, "aggregator": aggregator.address, "data": "blobs"}
+    if IS_0_1:
+        assert "upgrade" in refusal("worker", **old)
+    fleet.worker(aggregator.address, 0, program=NITI if IS_0_1 else OLD)
+    ended, old = aggregator.ends(), {"program": OLD, "weights": "new", "test": "blobs"}
+    if IS_0_1:
+        assert "upgrade" in refusal("eval", **old)
+    else:
+        assert result("eval", **old)["accuracy"] == ended["accuracy"]
 
 
 @pytest.mark.parametrize("freeze", [0, 2, 3])
@@ -66,7 +65,7 @@ def test_nested_blocks_train_as_they_did(freeze):
         f' shortcut = [{inner}]}}, {inner}, {{type = "maxpool"}}, {{type = "dense"}}]'
     )
     job = {"data": "blobs", "model": "nested.toml", "input_shape": "4x5x1", "freeze": freeze}
-    job["epochs"] = 10  # the release's default
+    job["epochs"] = 10  # the default of 0.1
     old, new = (result("train", program=program, **job) for program in (OLD, NITI))
     assert old["model_sha256"] == new["model_sha256"]
 
@@ -120,7 +119,8 @@ def test_a_new_job_key_locks_out_only_the_jobs_that_use_it(fleet, program):
 def test_a_released_worker_finishes_over_a_slow_link(fleet):
     np.savez("wide.npz", **blobs(8, 1, (500,)))
     aggregator = fleet.aggregator(test="wide.npz", rounds=1, worker_timeout=1)
-    with Link(aggregator.address, rate=16_000) as link:
+    # From 0.2 on, a worker's first piece has 16 KiB, and must cross within the timeout.
+    with Link(aggregator.address, rate=16_000 if IS_0_1 else 40_000) as link:
         fleet.worker(link.address, 0, program=OLD, data="wide.npz").ends()
     assert aggregator.ends()["updates"] == 1 and "is lost" not in aggregator.log
 
@@ -148,7 +148,9 @@ def test_every_released_command_and_flag_remains():
 
     commands = [[word] for word in words_of(OLD) if not word.startswith("-")]
     assert len(commands) > 15
-    for command in [[], *commands, ["certs", "init"], ["certs", "issue"], ["certs", "revoke"]]:
+    commands += [["certs", word] for word in words_of(OLD, "certs") if not word.startswith("-")]
+    assert ["certs", "revoke"] in commands
+    for command in [[], *commands]:
         assert words_of(OLD, *command) <= words_of(NITI, *command)
 
 
@@ -170,13 +172,13 @@ def test_the_released_example_runs_on_todays_library(fleet, folder, built_agains
 
 def test_released_workers_and_relays_take_part_in_a_submitted_job(fleet):
     hub = Hub(fleet, min_workers=4)
-    hub.submit(rounds=5, **AS_RELEASED)
+    hub.submit(rounds=5, **AS_IN_0_1)
     relay = fleet.relay(hub.address, program=OLD)
     for worker in fleet.workers(relay.address, range(2), program=OLD) + fleet.workers(
         hub.address, range(2, 4), program=OLD
     ):
         worker.ends()
-    assert hub.jobs()[0]["model_sha256"] == released_hash(rounds=5, **AS_RELEASED)
+    assert hub.jobs()[0]["model_sha256"] == released_hash(rounds=5, **AS_IN_0_1)
 
 
 def test_a_worker_and_a_relay_stay_from_one_released_aggregator_to_the_next(fleet):
@@ -190,4 +192,4 @@ def test_a_worker_and_a_relay_stay_from_one_released_aggregator_to_the_next(flee
         job = {"listen": address, "state": state, "min_workers": 2, "rounds": 2}
         assert fleet.aggregator(program=OLD, **job).ends()["updates"] == 4
     assert all(process.child.poll() is None for process in [relay, *workers])
-    assert "needs an upgrade" in workers[0].log
+    assert ("needs an upgrade" in workers[0].log) == IS_0_1 != Path("m").exists()

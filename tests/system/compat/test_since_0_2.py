@@ -1,0 +1,84 @@
+"""What came with release 0.2, mixed with today's programs: queues, masks, enrolment and tasks."""
+
+import sys
+from pathlib import Path
+
+import pytest
+from harness import BUILD, NITI, SETTLED, eventually, niti, result, run
+from hub import Hub
+from made_up import HOUSE, PUMP, houses, pump, write
+from release import IS_0_1, OLD, RELEASE, released_hash
+
+pytestmark = [
+    pytest.mark.skipif(IS_0_1, reason="release 0.1 has none of this"),
+    pytest.mark.usefixtures("parts"),
+]
+both_ways = pytest.mark.parametrize(
+    ("root", "other"), [(OLD, NITI), (NITI, OLD)], ids=["released root", "today's root"]
+)
+
+
+@both_ways
+def test_enrolled_devices_serve_a_queue_with_masks_and_get_its_models(fleet, root, other):
+    niti("certs", "init", program=other)
+    niti("certs", "issue", "site", role="relay", program=root)
+    token = niti("certs", "token", uses=4, program=other).stdout.strip()
+    hub = Hub(fleet, "certs/operator", program=root, tls="certs/aggregator", min_workers=4)
+    relay = fleet.relay(hub.address, program=other, tls="certs/site", stay=True)
+    for n, program in enumerate([root, other] * 2):
+        address = hub.address if n < 2 else relay.address
+        hub.workers([n], address, program=program, enrol=token, tls=f"tls-{n}")
+    for job in ({"rounds": 3}, {"rounds": 3, "secure_aggregation": True}):
+        ended = hub.submit(program=other, wait=True, **job | SETTLED)
+        assert ended["model_sha256"] == released_hash(**job | SETTLED)
+        hub.reaches_devices(ended, *[f"device-{n}.safetensors" for n in range(4)])
+    listed = [result("jobs", program=program, **hub.operator) for program in (OLD, NITI)]
+    for old, new in zip(*(listing["jobs"] for listing in listed), strict=True):
+        assert old.items() <= new.items()
+
+
+def test_a_queue_and_its_devices_are_upgraded_in_a_masked_job(fleet):
+    job = {"rounds": 150, "secure_aggregation": True} | SETTLED
+    hub = Hub(fleet, program=OLD, min_workers=4, quorum=4)
+    workers = hub.workers(program=OLD)
+    hub.submit(program=OLD, **job)
+    hub.submit(program=OLD, rounds=2, **{"from": "last"})
+    eventually(lambda: hub.jobs()[0]["rounds"] > 3, "the first rounds")
+    for worker in workers[:2]:
+        worker.kill()
+    hub.flags["program"] = NITI
+    hub.restart()
+    assert hub.jobs()[0]["rounds"] < 150
+    hub.workers(range(2))
+    hub.reaches_devices(hub.ended(2), *[f"device-{n}.safetensors" for n in range(4)])
+    assert hub.jobs()[0]["model_sha256"] == released_hash(**job)
+
+
+@pytest.mark.parametrize(
+    ("table", "job"),
+    [
+        ((HOUSE, houses(300, 1)), {"task": "regress", "label_column": "price"}),
+        ((PUMP, pump(600, 1)), {"task": "anomaly"}),
+        ((PUMP, pump(600, 1)), {"task": "regress", "label_column": "heat", "window": 16}),
+    ],
+    ids=["regress", "anomaly", "windows"],
+)
+def test_other_tasks_train_and_answer_as_they_did(table, job):
+    write("data.csv", *table)
+    old, new = (
+        result("train", program=program, data="data.csv", epochs=3, out=name, **job)
+        for program, name in ((OLD, "old"), (NITI, "new"))
+    )
+    assert old["model_sha256"] == new["model_sha256"] and old.keys() <= new.keys()
+    old, new = (niti("predict", program=p, weights="old", data="data.csv") for p in (OLD, NITI))
+    assert old.stdout == new.stdout
+
+
+def test_the_released_python_page_runs_on_todays_package():
+    page = (RELEASE / "source/docs/python.md").read_text().split("```python\n")[1:]
+    Path("page.py").write_text("".join(block.partition("```")[0] for block in page))
+    old, new = (
+        run(sys.executable, "page.py", env={"PYTHONPATH": str(build / "python")}).stdout
+        for build in (RELEASE / "source/build", BUILD)
+    )
+    assert old == new and len(old.splitlines()) == 3

@@ -8,11 +8,13 @@ from typing import Any
 
 import numpy as np
 
+from ._core import InputError
+
 
 def as_flags(keywords: Mapping[str, Any]) -> dict[str, str]:
     """None leaves a keyword to its default."""
     return {
-        name.replace("_", "-"): _text_of(name, value)
+        name.replace("_", "-"): _unicode(name, _text_of(name, value))
         for name, value in keywords.items()
         if value is not None
     }
@@ -27,6 +29,15 @@ def in_pythons_words(message: str) -> str:
         lambda match: match[1].replace("-", "_") if match[1] else match[0],
         message,
     )
+
+
+def _unicode(name: str, text: str) -> str:
+    """Python reads bytes that are not UTF-8, as in a file's name, as lone surrogates."""
+    try:
+        text.encode()
+    except UnicodeEncodeError:
+        raise InputError(f"{name} is not valid Unicode: {text!a}") from None
+    return text
 
 
 def _text_of(name: str, value: object) -> str:

@@ -24,10 +24,12 @@ and its licence. Where that refers to /usr/share/common-licenses, the text is in
 keeps every version. Those under the LGPL are shared libraries, which you may replace with your own.
 
 TEXT
-printf '%-24s %-24s %s\n' PACKAGE SOURCE VERSION >>"$folder/README"
+ROW='%-32s %-24s %s\n'
+# shellcheck disable=SC2059
+printf "$ROW" PACKAGE SOURCE VERSION >>"$folder/README"
 for package in $(sort -u <<<"$packages"); do
   install -m 644 "/usr/share/doc/$package/copyright" "$folder/$package"
   # shellcheck disable=SC2016
-  dpkg-query --show --showformat '${Package;-24} ${source:Package;-24} ${source:Version}\n' "$package" |
-    sort -u >>"$folder/README"
+  dpkg-query --show --showformat '${Package} ${source:Package} ${source:Version}\n' "$package" |
+    sort -u | xargs printf "$ROW" >>"$folder/README"
 done

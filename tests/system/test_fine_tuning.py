@@ -54,7 +54,7 @@ def test_numbered_folders_are_not_taken_for_the_networks_own_classes():
 
 
 def test_it_can_learn_numbers_but_not_anomalies():
-    x = np.random.default_rng(1).integers(0, 256, (64, 16, 16, 3), np.uint8)
+    x = np.random.default_rng(1).integers(0, 256, (64, 12, 12, 3), np.uint8)
     np.savez("numbers.npz", x=x, y=x.mean(axis=(1, 2, 3)))
     niti("train", data="numbers.npz", task="regress", epochs=1, out="m", **JOB)
     assert load_file("m")["dense1.weight"].shape == (32, 1)

@@ -109,7 +109,8 @@ def test_prediction_on_a_gpu_is_tested_first(wide):
         said = refusal(command, backend="cuda", env=WRONG_FOR_WIDE, **flags)
         assert "fails its self-test" in said
     asked = {"weights": "m", "data": "wide.npz"}
-    assert result("predict", backend="cuda", env=MODULE, **asked) == result("predict", **asked)
+    on_gpu = result("predict", backend="cuda", env=MODULE, **asked)
+    assert on_gpu == result("predict", **asked) | {"backend": "cuda"}
 
 
 def test_a_simulation_opens_one_engine_on_a_gpu(wide):

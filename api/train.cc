@@ -13,6 +13,7 @@
 #include "core/data/summarise.h"
 #include "core/job/checkpoint.h"
 #include "core/job/starting_point.h"
+#include "core/model/file_format.h"
 #include "core/model/health.h"
 #include "core/nn/choose_backend.h"
 #include "core/nn/predictor.h"
@@ -24,7 +25,7 @@ namespace {
 class TrainingRun {
  public:
   explicit TrainingRun(const TrainOptions& options) : options_(options) {
-    if (!options.checkpoint.empty()) CheckWritable(options.checkpoint);
+    if (!options.checkpoint.empty()) CheckModelPath(options.checkpoint);
     const std::unique_ptr<Source> source = StartOrResume();
     const Dataset all = LoadDataset(*source, model().schema);
     LogLayout(source->layout(), all.size());
@@ -145,7 +146,7 @@ class TrainingRun {
                                                  : "; run the same command to resume");
     }
     seconds_ += clock.seconds();
-    ExplainSlowness(*backend_, LogWarning<std::string>);
+    ReportWarnings(*backend_, LogWarning<std::string>);
     samples_ += score.samples;
     ++state_.epochs_done;
     if (!options_.checkpoint.empty()) {

@@ -40,7 +40,7 @@ class ExportCommand {
       throw InputError("a model file holds one model; give --state or --aggregator to choose one");
     CheckDistinct(out_, state_.empty() ? weights_path_ : state_ + "/state.db");
     const FileFormat format = format_ ? *format_ : FormatOfName(out_);
-    CheckWritable(out_);
+    CheckModelPath(out_, format);
     Model model = Read();
     std::erase_if(model.extras, [](const auto& extra) {
       return extra.first != "epsilon" && extra.first != "delta";

@@ -37,38 +37,28 @@ std::string FormatNamedBy(const std::string& path) {
   return "";
 }
 
-bool HoldsNitiModel(const std::string& path) {
-  try {
-    const std::string bytes = ReadFile(path);
-    return IsNitiModel(DecodeSafetensors(bytes, path));
-  } catch (const InputError&) {
-    return false;
-  }
-}
-
 }  // namespace
 
 FileFormat FormatOfName(const std::string& path) {
   const std::string named = FormatNamedBy(path);
   if (named.empty()) return FileFormat::kSafetensors;
   if (named == "ONNX") return FileFormat::kOnnx;
-  throw InputError(path, " names a ", named,
-                   " file, which niti does not write; end the name in .safetensors or .onnx");
+  throw InputError("niti does not write ", named, " files, as the name ", path,
+                   " asks for; end it in .safetensors or .onnx");
 }
 
 std::string EncodeAs(FileFormat format, const Model& model) {
   return format == FileFormat::kOnnx ? EncodeOnnx(model) : EncodeModel(model);
 }
 
-// Releases 0.1 and 0.2 wrote under any name, and a daemon that has done so must still start.
-void CheckModelPath(const std::string& path) {
-  if (const std::string named = FormatNamedBy(path); !named.empty()) {
-    const std::string problem =
-        Concat("the name ", path, " says ", named,
-               ", but this writes a niti model; end it in .safetensors, and see 'niti export' for "
-               "ONNX");
-    if (!HoldsNitiModel(path)) throw InputError(problem);
-    LogWarning(problem);
+// Only a warning, since scripts for releases 0.1 and 0.2 may write under any name.
+void CheckModelPath(const std::string& path, FileFormat format) {
+  const bool is_onnx = format == FileFormat::kOnnx;
+  std::string named = FormatNamedBy(path);
+  if (is_onnx && path.ends_with(".safetensors")) named = "safetensors";
+  if (!named.empty() && (!is_onnx || named != "ONNX")) {
+    LogWarning(path, " is named as ", named, " files are, but will hold ",
+               is_onnx ? "ONNX" : "a niti model, in safetensors; 'niti export' converts one");
   }
   CheckWritable(path);
 }

@@ -15,9 +15,9 @@ FileFormat FormatOfName(const std::string& path);
 
 std::string EncodeAs(FileFormat format, const Model& model);
 
-// Throws InputError unless a niti model file can be written here, under a name that promises no
-// other format. Called before the work that makes the model.
-void CheckModelPath(const std::string& path);
+// Throws InputError unless a file can be written here, and warns if its name stands for another
+// format. Called before the work that makes the model.
+void CheckModelPath(const std::string& path, FileFormat format = FileFormat::kSafetensors);
 
 }  // namespace niti
 

@@ -79,18 +79,27 @@ def test_onnx_rounds_its_input_as_niti_does(data):
     assert rounded.ravel().tolist() == [*range(-10, 0), *range(1, 11)]
 
 
-def test_no_name_promises_another_format_than_its_file_has(data):
+def test_export_refuses_the_name_of_a_format_that_it_does_not_write(data):
     niti("train", data=data, epochs=0, out="m.bin")
     for name in ("m.tflite", "m.c", "M.PT"):
         assert "niti does not write" in refusal("export", weights="m.bin", out=name)
-    for command in ("train", "simulate", "worker"):
-        assert "writes a niti model" in refusal(command, data=data, out="m.onnx")
-    assert "writes a niti model" in refusal("import", "net.onnx", out="m.tflite")
     assert {path.name for path in Path().glob("[mM].*")} == {"m.bin"}
-    niti("export", weights="m.bin", out="M.ONNX")
+    assert "warning" not in niti("export", weights="m.bin", out="M.ONNX").stderr
     onnx.checker.check_model("M.ONNX")
-    niti("export", weights="m.bin", format="safetensors", out="m.pt")
-    assert "warning: the name m.pt says" in niti("train", data=data, epochs=1, out="m.pt").stderr
+
+
+def test_a_script_may_still_write_a_model_under_any_name_and_is_warned(data):
+    for command, flags in (
+        ("train", {"data": data, "epochs": 1, "out": "a.pt"}),
+        ("train", {"data": data, "epochs": 1, "checkpoint": "b.onnx"}),
+        ("simulate", {"data": data, "rounds": 1, "out": "c.tflite"}),
+        ("export", {"weights": "a.pt", "format": "safetensors", "out": "d.onnx"}),
+    ):
+        *_, name = flags.values()
+        assert f"warning: {name} is named as" in niti(command, **flags).stderr
+        assert result("eval", weights=name, test=data)["model_sha256"]
+    said = niti("export", weights="a.pt", format="onnx", out="e.safetensors").stderr
+    assert "but will hold ONNX" in said
 
 
 def test_pytorch_weights_are_imported_with_their_layout_and_biases():

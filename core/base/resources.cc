@@ -1,14 +1,17 @@
 #include "core/base/resources.h"
 
 #include <sched.h>
+#include <sys/sysinfo.h>
 #include <unistd.h>
 
 #include <algorithm>
+#include <atomic>
 #include <filesystem>
 #include <fstream>
 #include <string>
 #include <vector>
 
+#include "core/base/error.h"
 #include "core/base/shape.h"
 
 namespace niti {
@@ -37,6 +40,13 @@ std::vector<std::filesystem::path> ControlGroups() {
   return groups;
 }
 
+int64_t SwapBytes() {
+  struct sysinfo machine{};
+  return sysinfo(&machine) == 0 ? static_cast<int64_t>(machine.totalswap) * machine.mem_unit : 0;
+}
+
+std::atomic<int64_t> reserved_bytes = 0;
+
 }  // namespace
 
 int AvailableCores() {
@@ -63,6 +73,20 @@ int64_t AvailableMemory() {
   for (const auto& group : ControlGroups()) cap(ReadNumber(group / "memory.max"));
   cap(ReadNumber("/sys/fs/cgroup/memory/memory.limit_in_bytes"));
   return bytes;
+}
+
+MemoryReservation::~MemoryReservation() { reserved_bytes -= bytes_; }
+
+void MemoryReservation::GrowTo(int64_t bytes) {
+  static const int64_t limit = AvailableMemory() + SwapBytes();
+  const int64_t more = std::max<int64_t>(bytes - bytes_, 0);
+  if (const int64_t before = reserved_bytes.fetch_add(more); before + more > limit) {
+    reserved_bytes -= more;
+    throw OutOfMemory("out of memory: a step needs ", bytes >> 20, " MiB, and this process has ",
+                      (limit - before + bytes_) >> 20,
+                      " MiB left; try a smaller batch or model, or fewer threads in a simulation");
+  }
+  bytes_ += more;
 }
 
 int64_t PeakMemory() {

@@ -3,8 +3,6 @@
 #include <algorithm>
 
 #include "core/arith/gaps.h"
-#include "core/base/error.h"
-#include "core/base/resources.h"
 
 namespace niti {
 namespace {
@@ -29,17 +27,6 @@ std::vector<uint8_t> FirstCarries(RandomKey key, size_t tensor, int64_t size) {
   std::vector<uint8_t> carries(size);
   for (uint32_t i = 0; i < carries.size(); ++i) carries[i] = static_cast<uint8_t>(own.Bits(i));
   return carries;
-}
-
-// Linux lends memory that it does not have, and kills the process that then uses it. Only the part
-// of the buffers that a batch fills is ever used.
-void CheckMemory(const Workspace& workspace, int64_t samples) {
-  static const int64_t available = AvailableMemory();
-  const int64_t batch = workspace.recipe.batch;
-  const int64_t needed = workspace.arena.bytes() / batch * std::min(batch, samples);
-  if (needed <= available || !workspace.backend.detail().empty()) return;
-  throw OutOfMemory("out of memory: a step needs ", needed >> 20, " MiB, and this process may use ",
-                    available >> 20, " MiB; try a smaller --batch or --model");
 }
 
 }  // namespace
@@ -144,7 +131,9 @@ void Trainer::TakeStep(const Dataset& data, const Batch& batch, const Position& 
 
 Marks Trainer::Train(Weights& weights, const Dataset& data, const Period& period,
                      const OnStep& on_step) {
-  CheckMemory(workspace_, data.size());
+  // A GPU refuses memory that it lacks. Of the host's, only the part that a batch fills is used.
+  if (const int64_t batch = workspace_.recipe.batch; workspace_.backend.name() != "cuda")
+    memory_.GrowTo(workspace_.arena.bytes() / batch * std::min(batch, data.size()));
   Begin(weights, data, period.key);
   BatchLoader loader(data, workspace_.recipe, period.key, period.steps);
   for (int64_t step = 0; step < period.steps; ++step) {

@@ -6,6 +6,7 @@
 #include <memory>
 #include <vector>
 
+#include "core/base/resources.h"
 #include "core/nn/batch_loader.h"
 #include "core/nn/trunk.h"
 
@@ -56,6 +57,7 @@ class Trainer {
   Marks marks_;
   int32_t* penalties_ = nullptr;
   int8_t* anchor_ = nullptr;
+  MemoryReservation memory_;
 };
 
 }  // namespace niti

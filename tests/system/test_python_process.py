@@ -181,3 +181,18 @@ def test_the_stubs_match_the_module():
     declared = set(re.findall(r"^\s*(?:def|class) ([a-zA-Z]\w*)", stubs, re.M)) | {"version"}
     owners = (niti._core, niti._core.Model, niti._core.Watch, niti._core.Data)
     assert declared == {name for owner in owners for name in vars(owner) if name[0] != "_"}
+
+
+@pytest.mark.skipif(BUILD.name != "build", reason="a sanitizer needs more memory than this")
+def test_threads_that_cannot_start_are_an_error(data):
+    program = """if True:
+        import resource, niti
+        used = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
+        resource.setrlimit(resource.RLIMIT_AS, (used + (1 << 30), resource.RLIM_INFINITY))
+        try:
+            niti.train("blobs", epochs=1, threads=1000)
+        except niti.RunError as error:
+            print(error)
+    """
+    said = run(sys.executable, "-c", program, env={"PYTHONPATH": f"{BUILD}/python"}).stdout
+    assert "cannot start 1000 threads" in said

@@ -2,6 +2,8 @@
 
 #include <chrono>
 
+#include "core/base/error.h"
+
 namespace niti {
 namespace {
 
@@ -21,12 +23,19 @@ bool Poll(const Done& done) {
 }  // namespace
 
 ThreadPool::ThreadPool(int threads) : shares_(threads) {
-  for (int thread = 1; thread < threads; ++thread) {
-    threads_.emplace_back([this, thread] { Serve(thread); });
+  threads_.reserve(threads);
+  try {
+    for (int thread = 1; thread < threads; ++thread) {
+      threads_.emplace_back([this, thread] { Serve(thread); });
+    }
+  } catch (const std::exception&) {
+    Stop();
+    throw RunError("cannot start ", threads,
+                   " threads; try fewer, or raise this process's limits of memory and threads");
   }
 }
 
-ThreadPool::~ThreadPool() {
+void ThreadPool::Stop() {
   {
     const std::lock_guard lock(mutex_);
     stopping_ = true;

@@ -15,9 +15,9 @@ namespace niti {
 // a thread polls for a fraction of a millisecond and then sleeps.
 class ThreadPool {
  public:
-  // The calling thread is one of the `threads`.
+  // The calling thread is one of the `threads`. Throws RunError if the others cannot start.
   explicit ThreadPool(int threads);
-  ~ThreadPool();
+  ~ThreadPool() { Stop(); }
 
   int size() const { return static_cast<int>(shares_.size()); }
 
@@ -41,6 +41,7 @@ class ThreadPool {
     int64_t end = 0;
   };
 
+  void Stop();
   void Run(int64_t tasks);
   void Drain(int thread);
   void Serve(int thread);

@@ -26,7 +26,8 @@ Buffer ReferenceBackend::Allocate(size_t bytes) {
   // calloc leaves large blocks untouched until they are used; the offset aligns to a cache line.
   auto* block = static_cast<char*>(std::calloc(bytes + kBufferSlack + 64, 1));
   if (block == nullptr) {
-    throw OutOfMemory("out of memory: a buffer needs ", bytes >> 20, " MiB; try a smaller --batch");
+    throw OutOfMemory("out of memory: a buffer needs ", bytes >> 20,
+                      " MiB; try a smaller --batch or --model");
   }
   // Huge pages spare the kernels many address translations. It is only advice, and may fail.
   constexpr size_t kHugePage = 2 << 20;

@@ -60,6 +60,11 @@ class Loader {
                        unlabelled_ > 0 ? " with a label" : "");
     if (unlabelled_ > 0)
       source_.Note(Concat("left out, with no label: ", Counted(unlabelled_, "sample")));
+    if (const std::string& normal = source_.layout().form.normal;
+        !normal.empty() && rules_.labelled && std::ranges::count(data_.labels, 0) == 0) {
+      LogWarning("no sample of ", source_.layout().path, " has the label '", Printable(normal),
+                 "' that 'normal' names; check its spelling, and 'label-column'");
+    }
     data_.features = std::make_shared<FeatureCache>(store_.spare_bytes());
     if (schema_.imported)
       data_.exponents = std::make_shared<std::vector<int8_t>>(std::move(exponents_));

@@ -125,6 +125,8 @@ Settings ReadJobFile(const std::string& path) {
         throw InputError("it has a section [", Printable(name),
                          "], but settings go at the top level");
       }
+      if (IsOneOf(name, {"data", "test", "out", "state", "threads", "backend"}))
+        throw InputError("'", name, "' is no setting of a job; give it as a flag or a keyword");
       const JobKey& key = KeyNamed(name);
       std::string text = value.is_string() ? value.get<std::string>() : value.dump();
       if (name == "input-shape" && value.is_array()) text = text.substr(1, text.size() - 2);

@@ -215,6 +215,8 @@ std::string ModelToml(const std::string& name_or_path) {
     throw InputError("model '", Printable(name_or_path, 200), "' is neither a file nor built in (",
                      ListOf(BuiltInModels()), ")");
   }
+  if (name_or_path.ends_with(".onnx") || name_or_path.ends_with(".safetensors"))
+    throw InputError(name_or_path, " holds weights, and 'model' takes TOML; give it as 'init'");
   return ReadFile(name_or_path);
 }
 

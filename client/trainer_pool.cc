@@ -11,7 +11,7 @@ Engine::Engine(const BackendOptions& options, std::string job, const Architectur
       backend_(ChooseBackend(options, architecture, recipe, LogWarning<std::string>)),
       trainer_(*backend_, architecture, recipe) {}
 
-void Engine::WarnOfSlowness() { ExplainSlowness(*backend_, LogWarning<std::string>); }
+void Engine::LogWarnings() { ReportWarnings(*backend_, LogWarning<std::string>); }
 
 Predictor& Engine::predictor(const Architecture& architecture) {
   if (!predictor_)
@@ -46,7 +46,7 @@ std::shared_ptr<Engine> TrainerPool::Take(const std::string& job, const Architec
     const std::lock_guard guard(mutex_);
     backend_name_ = (*slot)->backend_name();
   }
-  (*slot)->WarnOfSlowness();
+  (*slot)->LogWarnings();
   return {slot, slot->get()};
 }
 

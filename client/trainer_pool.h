@@ -23,7 +23,7 @@ class Engine {
 
   const std::string& job() const { return job_; }
   std::string backend_name() const { return backend_->name(); }
-  void WarnOfSlowness();
+  void LogWarnings();
   Trainer& trainer() { return trainer_; }
   Predictor& predictor(const Architecture& architecture);
 

@@ -58,6 +58,12 @@ class RunError : public std::runtime_error {
   explicit RunError(const Parts&... parts) : std::runtime_error(Concat(parts...)) {}
 };
 
+// The back end that was asked for does not work on this machine, whatever the job.
+class BackendError : public InputError {
+ public:
+  using InputError::InputError;
+};
+
 // The job is too large for this machine or its GPU. A smaller one may well run.
 class OutOfMemory : public RunError {
  public:

@@ -32,10 +32,10 @@ std::unique_ptr<Backend> TestedGpu(const BackendOptions& options, const Comparis
                                    const Explain& explain) {
   std::unique_ptr<Backend> gpu = OpenCudaBackend(options.gpu);
   if (!PassesSelfTest(*gpu) || !matches(*gpu, *MakeBackend({.threads = options.threads}))) {
-    throw InputError("the cuda back end fails its self-test: ", gpu->detail(),
-                     " gives wrong results; try NITI_CUDA_GRAPHS=off, or a newer CUDA");
+    throw BackendError("the cuda back end fails its self-test: ", gpu->detail(),
+                       " gives wrong results; try NITI_CUDA_GRAPHS=off, or a newer CUDA");
   }
-  ExplainSlowness(*gpu, explain);
+  ReportWarnings(*gpu, explain);
   return gpu;
 }
 
@@ -77,7 +77,7 @@ bool FindsGpu(const BackendOptions& options) {
   }
 }
 
-void ExplainSlowness(Backend& backend, const Explain& explain) {
+void ReportWarnings(Backend& backend, const Explain& explain) {
   for (const std::string& warning : backend.TakeWarnings()) explain(warning);
 }
 

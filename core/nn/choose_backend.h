@@ -29,7 +29,7 @@ std::unique_ptr<Backend> ChoosePredictionBackend(const BackendOptions& options,
 bool FindsGpu(const BackendOptions& options);
 
 // Tells of whatever has become slower than it should be since the last call.
-void ExplainSlowness(Backend& backend, const Explain& explain);
+void ReportWarnings(Backend& backend, const Explain& explain);
 
 }  // namespace niti
 

@@ -48,7 +48,7 @@ Buffer Device::Allocate(size_t bytes) const {
   }
   Check(status, "allocate memory");
   Buffer buffer(memory, [queue = std::weak_ptr(queue_)](void* own) {
-    if (const std::shared_ptr<Queue> alive = queue.lock()) alive->LetGoOfMemory();
+    if (const std::shared_ptr<Queue> alive = queue.lock()) alive->BeforeFree();
     const auto lock = CaptureLock();
     cudaFree(own);
   });

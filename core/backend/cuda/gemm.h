@@ -46,10 +46,11 @@ class Gemm {
  public:
   explicit Gemm(const Device& device);
 
-  // Whether the library has a sound algorithm for a shape of several parts. Warns if it has none.
+  // Whether the library has a correct algorithm for a shape of several parts. Warns if it has none.
   bool TakesParts(const GemmShape& shape);
 
-  // Finds the fastest of the shape's sound algorithms, once. Returns whether it uses tensor cores.
+  // Finds the fastest of the shape's correct algorithms, once. Returns whether it uses tensor
+  // cores.
   bool Prepare(const GemmShape& shape);
 
   void Multiply(const GemmShape& shape, const void* a, const void* b, void* c);

@@ -156,7 +156,7 @@ void Queue::Flush() {
   }
 }
 
-void Queue::LetGoOfMemory() noexcept {
+void Queue::BeforeFree() noexcept {
   try {
     Flush();
   } catch (...) {

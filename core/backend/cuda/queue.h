@@ -56,7 +56,7 @@ class Queue {
   void Flush();
   // Before memory is freed: flushes the tasks, and drops the graphs, which hold addresses. A
   // failure is thrown by the next Flush.
-  void LetGoOfMemory() noexcept;
+  void BeforeFree() noexcept;
 
   // Why it has stopped using graphs, once. Otherwise empty.
   std::string TakeWarning() { return std::exchange(warning_, ""); }

@@ -5,6 +5,7 @@
 #include <utility>
 
 #include "core/base/log.h"
+#include "core/base/time.h"
 #include "server/jobs/root_office.h"
 
 namespace niti {
@@ -19,10 +20,35 @@ std::shared_ptr<JobHost> Host(const AggregatorOptions& job, const ServerOptions&
   return host;
 }
 
+// Fails the served job once it has been blocked in the same way for its timeout. Returns whether it
+// did so before `done`.
+bool FailIfBlocked(Dispatcher& dispatcher, JobHost& host, const std::stop_token& done) {
+  std::optional<Blockage> seen;
+  Stopwatch since;
+  while (SleepFor(std::chrono::milliseconds(250), done)) {
+    const std::optional<Blockage> blockage = dispatcher.blockage();
+    if (std::exchange(seen, blockage) != blockage) {
+      since = {};
+      host.NoteBlockage(blockage ? blockage->reason : "");
+    }
+    if (!blockage || since.elapsed() < std::chrono::milliseconds(blockage->timeout_ms)) continue;
+    if (!host.FailBlocked(*blockage)) continue;
+    dispatcher.FailJob(blockage->reason);
+    return true;
+  }
+  return false;
+}
+
 // Whether the job ended before `stop`. Nothing if it failed, and the server goes on without it.
 std::optional<bool> WaitOrRecover(Server& server, JobHost& host, const std::stop_token& stop) {
   try {
-    return server.Wait(stop);
+    const std::stop_source done;
+    const std::stop_callback on_stop(stop, [&] { done.request_stop(); });
+    const std::stop_callback on_end(server.dispatcher().ended(), [&] { done.request_stop(); });
+    const bool failed =
+        host.takes_jobs() && FailIfBlocked(server.dispatcher(), host, done.get_token());
+    const bool ended = server.Wait(stop);
+    return failed ? std::nullopt : std::optional(ended);
   } catch (const std::exception& error) {
     std::optional<ServedJob> idle = host.FailServed(error);
     if (!idle) throw;
@@ -57,6 +83,9 @@ void RunAggregator(const AggregatorOptions& job, const ServerOptions& serving,
     std::optional<ServedJob> next = host->Next(stop);
     if (!next) return;
     server.dispatcher().Replace(std::move(*next));
+    // A failure between two jobs is the fault of neither.
+    if (const std::exception_ptr failure = server.dispatcher().failure())
+      std::rethrow_exception(failure);
     // Jobs differ in size, and the heap would otherwise stay as large as the largest made it.
     malloc_trim(0);
   }

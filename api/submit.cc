@@ -4,6 +4,7 @@
 
 #include "core/base/digest.h"
 #include "core/base/files.h"
+#include "core/base/log.h"
 #include "core/base/text.h"
 #include "core/base/toml_file.h"
 #include "core/job/starting_point.h"
@@ -101,7 +102,10 @@ v1::JobSummary AwaitEnd(const Endpoint& aggregator, v1::JobSummary job,
                         const std::stop_token& stop) {
   Uplink uplink(aggregator, stop);
   int64_t rounds = 0;
+  std::string waiting_for;
   const auto settled = [&](const v1::JobSummary& seen) {
+    if (std::exchange(waiting_for, seen.waiting_for()) != waiting_for && !waiting_for.empty())
+      LogWarning("job ", seen.number(), " cannot start: ", Printable(waiting_for, 600));
     if (std::exchange(rounds, seen.rounds()) != seen.rounds()) on_news(seen);
     return !IsOneOf(seen.state(), {"queued", "running"});
   };

@@ -52,6 +52,8 @@ void PrintJobs(const v1::JobList& list) {
   for (const v1::JobSummary& job : list.jobs()) {
     if (!job.problem().empty())
       PrintLine(Concat("job ", job.number(), " failed: ", Printable(job.problem(), 600)));
+    if (!job.waiting_for().empty())
+      PrintLine(Concat("job ", job.number(), " cannot start: ", Printable(job.waiting_for(), 600)));
   }
 }
 

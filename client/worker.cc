@@ -162,6 +162,7 @@ bool Worker::AskForWork() {
   waiting_for_ = work.waiting_for();
   switch (work.kind()) {
     case v1::Work::FINISHED:
+      failure_ = Printable(work.failure(), 600);
       return false;
     case v1::Work::TRAIN:
     case v1::Work::EVALUATE:

@@ -62,8 +62,8 @@ class Worker {
   Worker(WorkerOptions options, DataSupply& data, TrainerPool& pool, std::stop_token stop);
 
   // Returns true when the job is finished, or false on `stop`. Throws InputError if the worker
-  // cannot take part, and RunError if it is replaced or gives up. One that stays never returns
-  // true, and throws InputError only if the server will not have it at all.
+  // cannot take part, and RunError if it is replaced or gives up, or the job fails. One that stays
+  // never returns true, and throws InputError only if the server will not have it at all.
   bool Run();
 
   const std::string& id() const { return local_.worker; }
@@ -123,6 +123,7 @@ class Worker {
   std::string complaint_;               // the last that it logged between jobs
   Kept kept_;
   std::string waiting_for_;
+  std::string failure_;  // of the job that has ended, if it failed
   WorkerStats stats_;
 };
 

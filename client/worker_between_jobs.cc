@@ -26,7 +26,9 @@ void Worker::EndJob() {
   Leave();
   standby_.Finished();
   complaint_.clear();
-  if (options_.stays) Say("the job is finished");
+  if (!failure_.empty() && !options_.stays) throw RunError("the job has failed: ", failure_);
+  if (options_.stays)
+    Say(failure_.empty() ? "the job is finished" : "the job has failed: " + failure_);
   InstallModel();
 }
 

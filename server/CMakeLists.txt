@@ -2,9 +2,9 @@ niti_library(niti_rounds INTEGER_ONLY SOURCES rounds/round_machine.cc)
 
 # All that a server decides. It has no I/O, threads or clock, so that tests can run any schedule.
 niti_library(niti_server_logic UNITY
-  SOURCES front/admission.cc front/fleet_status.cc front/front.cc front/intake.cc front/lobby.cc
-          front/roster.cc front/shard_cache.cc front/update_checks.cc front/upload_slots.cc
-          front/work_desk.cc masks/attempt.cc masks/masked_gathering.cc masks/reading.cc
+  SOURCES front/admission.cc front/blockage.cc front/fleet_status.cc front/front.cc front/intake.cc
+          front/lobby.cc front/roster.cc front/shard_cache.cc front/update_checks.cc
+          front/upload_slots.cc front/work_desk.cc masks/attempt.cc masks/masked_gathering.cc masks/reading.cc
           masks/roll.cc masks/spending.cc masks/unmasking.cc relay/relay_job.cc relay/site_roster.cc
           relay/site_round.cc rounds/agreement.cc rounds/gathering.cc rounds/harvest.cc
           rounds/job_logic.cc rounds/open_gathering.cc rounds/root_job.cc rounds/scoreboard.cc

@@ -131,8 +131,7 @@ OpenedJob OpenRootJob(const AggregatorOptions& options, const Opening& opening) 
       .exports = !options.out.empty(),
       .quiet = options.quiet,
       .concludes = true,
-      .ending = opening.ending,
-      .may_fail = opening.submitted};
+      .ending = opening.ending};
   const Job job = ParseJob(setup.state.settings);
   if (job.round.min_workers > max_workers) throw InputError("--min-workers is above --max-workers");
   if (job.privacy.is_masked() && job.privacy.min_cohort > max_workers)

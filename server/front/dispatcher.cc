@@ -68,6 +68,11 @@ void Dispatcher::Recover(ServedJob job) {
   });
 }
 
+void Dispatcher::FailJob(const std::string& reason) {
+  const Commanded stop{0, v1::ControlRequest::STOP, {}, reason};
+  loop_.Call([&] { Guarded([&] { return front_->Handle(stop, now()); }); });
+}
+
 std::shared_ptr<void> Dispatcher::HoldOpen() {
   ++holds_;
   return {nullptr, [this](void*) {
@@ -200,6 +205,11 @@ std::vector<v1::Bystander> Dispatcher::Bystanders() {
     }
     return bystanders;
   });
+}
+
+std::optional<Blockage> Dispatcher::blockage() {
+  return loop_.Call(
+      [&] { return FindBlockage(*job_.logic, front_->Status(false, now()), front_->lobby()); });
 }
 
 std::optional<Validity> Dispatcher::FirstCallerToExpire() {

@@ -14,6 +14,7 @@
 #include <unordered_map>
 #include <vector>
 
+#include "server/front/blockage.h"
 #include "server/front/event_loop.h"
 #include "server/front/front.h"
 #include "server/front/gatekeeper.h"
@@ -63,6 +64,9 @@ class Dispatcher {
   // The same after a failure, which is then forgotten.
   void Recover(ServedJob job);
 
+  // Stops the job, and tells its workers that it has failed.
+  void FailJob(const std::string& reason);
+
   // While the result lives, and for a moment after, a last job does not end.
   std::shared_ptr<void> HoldOpen();
 
@@ -77,6 +81,7 @@ class Dispatcher {
   v1::FleetStatus Status(bool with_workers);
   std::vector<v1::RoundRecord> History();
   std::vector<v1::Bystander> Bystanders();
+  std::optional<Blockage> blockage();
   std::optional<Validity> FirstCallerToExpire();
   const Credentials& tls() const { return tls_; }
   const prometheus::Histogram& histogram(Measure::Of of) const {

@@ -6,10 +6,12 @@
 #include <ctime>
 #include <filesystem>
 #include <ranges>
+#include <system_error>
 
 #include "core/base/files.h"
 #include "core/base/log.h"
 #include "core/base/text.h"
+#include "core/data/encoding.h"
 #include "server/jobs/housekeeping.h"
 #include "server/jobs/job_reports.h"
 #include "server/jobs/submission.h"
@@ -32,9 +34,18 @@ void CheckTestIsThere(const std::string& test) {
     throw InputError("cannot read ", test, ": ", SystemError(), "; check --test");
 }
 
-// A full disk would fail the next job too.
+// A mistake on the aggregator's own command line must not fail the jobs that wait.
+void CheckOwnOptions(const AggregatorOptions& options) {
+  if (options.test.empty() || !options.takes_jobs) return;
+  MakeBackend(options.backend);
+  if (!options.reading.encoding.empty()) Recoder(options.reading.encoding.c_str()).Convert("");
+}
+
+// A full disk or a faulty GPU would fail the next job too.
 bool IsJobsFault(const std::exception& error) {
-  return dynamic_cast<const RunError*>(&error) == nullptr || IsOutOfMemory(error);
+  return IsOutOfMemory(error) || (dynamic_cast<const RunError*>(&error) == nullptr &&
+                                  dynamic_cast<const BackendError*>(&error) == nullptr &&
+                                  dynamic_cast<const std::system_error*>(&error) == nullptr);
 }
 
 std::string ReasonOf(const std::exception& error) {
@@ -74,6 +85,7 @@ ServedJob JobHost::First() {
     is_new = all.empty();
   }
   FindDelivered();
+  CheckOwnOptions(options_);
   if (std::optional<ServedJob> job = last ? Reopen(*last) : std::nullopt) return std::move(*job);
   if (std::optional<ServedJob> job = BeginQueued()) return std::move(*job);
 
@@ -147,6 +159,7 @@ std::optional<ServedJob> JobHost::Reopen(const v1::QueueEntry& entry) {
   const bool resumes = entry.own() && !FirstQueued();
   const bool is_there = SqliteStorage::HoldsJob(queue_.FolderOf(entry));
   lock.unlock();
+  if (state == "running" && !entry.own() && !entry.untested()) CheckTestIsThere(options_.test.path);
   try {
     if (!is_there && !entry.own()) {
       throw InputError(queue_.FolderOf(entry), " has lost job ", entry.summary().number(),
@@ -175,6 +188,7 @@ std::optional<ServedJob> JobHost::BeginQueued() {
     const int64_t number = entry->summary().number();
     if (!entry->own()) {
       if (!entry->untested()) CheckTestIsThere(options_.test.path);
+      if (options_.shares_out) CheckWritable(options_.out);
       if (entry->tries() >= kMostTries) {
         Fail(*entry, "the aggregator died each time that it began; it may need more memory");
         continue;
@@ -204,20 +218,34 @@ std::optional<ServedJob> JobHost::BeginQueued() {
 
 std::optional<ServedJob> JobHost::FailServed(const std::exception& error) {
   const std::lock_guard lock(mutex_);
-  if (current_.number == 0 || !IsJobsFault(error)) return std::nullopt;
-  v1::QueueEntry entry = queue_.At(current_.number);
-  if (entry.own()) return std::nullopt;
-  if (entry.summary().state() == "running") {
-    DescribeProgress(current_.state, *current_.storage, *entry.mutable_summary());
-    Fail(entry, ReasonOf(error));
-  } else {
-    LogWarning("job ", current_.number, " is over, but: ", ReasonOf(error));
-  }
+  if (current_.number == 0 || current_.state.rounds > 0 || !IsJobsFault(error)) return std::nullopt;
+  const v1::QueueEntry entry = queue_.At(current_.number);
+  if (entry.own() || entry.summary().state() != "running") return std::nullopt;
+  Fail(entry, ReasonOf(error));
   return Idle();
 }
 
+void JobHost::NoteBlockage(std::string reason) {
+  const std::lock_guard lock(mutex_);
+  current_.blockage = std::move(reason);
+}
+
+bool JobHost::FailBlocked(const Blockage& blockage) {
+  const std::lock_guard lock(mutex_);
+  const v1::QueueEntry entry = queue_.At(current_.number);
+  if (entry.summary().state() != "running") return false;
+  const auto could_run = [&](const v1::QueueEntry& other) {
+    const int64_t from = other.summary().from();
+    return IsQueued(other) && from < current_.number;
+  };
+  if ((blockage.may_pass || entry.own()) && std::ranges::none_of(queue_.All(), could_run))
+    return false;
+  Fail(entry, blockage.reason);
+  return true;
+}
+
 void JobHost::Fail(v1::QueueEntry entry, const std::string& problem) {
-  LogWarning("job ", entry.summary().number(), " cannot run: ", problem);
+  LogWarning("job ", entry.summary().number(), " has failed: ", problem);
   entry.clear_submission();
   entry.mutable_summary()->set_state("failed");
   entry.mutable_summary()->set_problem(Printable(problem, 600));
@@ -298,6 +326,7 @@ void JobHost::Conclude(const JobState& state, bool stopped) {
   const std::lock_guard lock(mutex_);
   v1::QueueEntry entry = queue_.At(current_.number);
   v1::JobSummary& summary = *entry.mutable_summary();
+  if (summary.state() == "failed") return;
   if (summary.state() != "cancelled") summary.set_state(stopped ? "stopped" : "finished");
   const std::string sha256 = state.model.empty() ? "" : ModelSha256(*state.weights);
   if (summary.ended_at() == 0 || summary.model_sha256() != sha256)

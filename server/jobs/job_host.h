@@ -26,9 +26,15 @@ class JobHost {
   ServedJob First();
   // Waits for a job that can begin. Nothing on `stop`.
   std::optional<ServedJob> Next(const std::stop_token& stop);
-  // Ends the served job as failed, and returns what to serve in its place. Nothing if the job was
-  // not submitted, or if the error is the machine's and would fail every job.
+  // Records the served job as failed, and returns what to serve in its place. Nothing if the job
+  // was not submitted or has rounds to lose, or if the error is the machine's and would fail every
+  // job.
   std::optional<ServedJob> FailServed(const std::exception& error);
+  // For the list of jobs. Empty once nothing blocks the served one.
+  void NoteBlockage(std::string reason);
+  // Records the served job as failed, and returns whether it did. The command line's job, and one
+  // whose blockage may pass, fail only if they keep another job waiting.
+  bool FailBlocked(const Blockage& blockage);
   // Those of the job that is served, with its own `out` and `test`.
   AggregatorOptions current_options();
 
@@ -55,6 +61,7 @@ class JobHost {
     std::shared_ptr<SqliteStorage> storage;
     JobState state;  // as last committed
     std::stop_source cancelled;
+    std::string blockage;
   };
 
   // These need the mutex.

@@ -61,8 +61,10 @@ v1::JobList JobHost::List(const std::string& job) {
   v1::JobList list;
   for (v1::QueueEntry& entry : job.empty() ? queue_.All() : std::vector{queue_.Find(job)}) {
     v1::JobSummary& summary = *list.add_jobs() = std::move(*entry.mutable_summary());
-    if (summary.state() == "running" && summary.number() == current_.number)
+    if (summary.state() == "running" && summary.number() == current_.number) {
       DescribeProgress(current_.state, *current_.storage, summary);
+      summary.set_waiting_for(current_.blockage);
+    }
   }
   return list;
 }

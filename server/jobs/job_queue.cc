@@ -118,7 +118,7 @@ bool IsDelivered(const v1::QueueEntry& entry) {
 
 void CheckHasModel(const v1::QueueEntry& entry) {
   const v1::JobSummary& job = entry.summary();
-  if (!HasBegun(entry) && !IsQueued(entry)) {
+  if ((!HasBegun(entry) && !IsQueued(entry)) || (job.state() == "failed" && job.rounds() == 0)) {
     throw InputError("job ", job.number(), job.state() == "failed" ? " failed" : " was cancelled",
                      ", and has no model");
   }

@@ -167,6 +167,7 @@ void RelayJob::TakeWork(const v1::Work& work, int64_t now, Effects& effects) {
   if (has_kind || is_over()) work_.set_kind(has_kind ? work.kind() : v1::Work::WAIT);
   work_.set_round(work.round());
   work_.set_waiting_for(work.waiting_for());
+  work_.set_failure(work.failure());
   deadline_ = now + std::clamp<int64_t>(work.remaining_ms(), 0, INT32_MAX);
   round_.Ask(has_kind && !wanted_model_ ? work : v1::Work());
   const bool idle = work.kind() == v1::Work::WAIT;
@@ -182,6 +183,7 @@ void RelayJob::TakeWork(const v1::Work& work, int64_t now, Effects& effects) {
 v1::Work RelayJob::CurrentWork(int64_t now) const {
   v1::Work work;
   work.set_kind(work_.kind());
+  work.set_failure(work_.failure());
   work.set_round(work_.round());
   if (work_.has_step()) *work.mutable_step() = work_.step();
   work.set_remaining_ms(deadline_ - kForwardMargin - now);

@@ -63,6 +63,13 @@ std::string Agreement::problem() const {
       cause_);
 }
 
+std::string Agreement::Workers() const {
+  if (summaries_.size() > 3) return Concat(summaries_.size(), " workers");
+  std::string ids;
+  for (const auto& [id, summary] : summaries_) ids += Concat(ids.empty() ? "'" : ", '", id, "'");
+  return ids;
+}
+
 bool Agreement::LacksClasses() const {
   std::set<std::string_view> classes;
   for (const auto& [id, summary] : summaries_) {

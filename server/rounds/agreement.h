@@ -27,6 +27,9 @@ class Agreement {
   // The error behind that.
   const std::string& cause() const { return cause_; }
 
+  // Their ids, or their number if they are many.
+  std::string Workers() const;
+
   // Whether they have fewer than two classes among them, which any new sample may change.
   bool LacksClasses() const;
 

@@ -52,7 +52,8 @@ struct Delivered {
 struct Commanded {
   CallId call;
   v1::ControlRequest::Action action;
-  Settings changes;  // for CHANGE
+  Settings changes;     // for CHANGE
+  std::string failure;  // for STOP: why the job fails, if no operator asked for it
 };
 
 // Bytes of serialized messages.

@@ -29,6 +29,12 @@ struct Terms {
   UpdateLayout layout;
 };
 
+// Why the data of the workers that have joined makes no model.
+struct DataProblem {
+  std::string reason;
+  bool lacks_classes = false;  // which any new sample may mend
+};
+
 // What stands behind a server's sessions: the root's rounds, or a relay's share of them. It does no
 // I/O and reads no clock; times are in milliseconds. Not thread-safe.
 class JobLogic {
@@ -49,6 +55,7 @@ class JobLogic {
   virtual v1::Work CurrentWork(int64_t now) const = 0;
   // What holds this worker up, or with no id the whole job. Empty if nothing does.
   virtual std::string WaitingFor(const std::string& id, int64_t now) const = 0;
+  virtual std::optional<DataProblem> data_problem() const { return std::nullopt; }
   virtual bool HasWork(const std::string& id) const = 0;
   // What goes with a worker's work, if its step needs a letter.
   virtual std::optional<v1::Letter> LetterFor(const std::string& id) const = 0;

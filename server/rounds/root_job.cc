@@ -63,7 +63,6 @@ void RootJob::On(const Arrived& arrived) {
     Summary summary = DecodeSummary(info);
     summary.samples = terms_.job.merge.WeightOf(info.samples());
     agreement_.Add(info.id(), std::move(summary));
-    summaries_changed_at_ = now_;
   }
   if (!state_.open.keys.empty()) samples_[info.id()] = {info.samples(), info.evenness()};
   const int64_t before = machine().present();
@@ -169,7 +168,7 @@ void RootJob::Agree() {
     next = Begun(state_, std::move(start));
     MakeOffer(next.job_id, ParseJob(next.settings), next.model);  // it must fit a message
   };
-  if (!agreement_.Try(terms_.job.round.min_workers, attempt)) return FailIfHopeless();
+  if (!agreement_.Try(terms_.job.round.min_workers, attempt)) return;
   Commit(std::move(next), {}, [this] {
     Offer();
     rejoining_until_ = now_ + kMinute;
@@ -177,13 +176,11 @@ void RootJob::Agree() {
   });
 }
 
-// The first worker may be an odd one, so the others get as long to come as they would to answer.
-void RootJob::FailIfHopeless() const {
-  if (!setup_.may_fail || agreement_.cause().empty() || state_.paused ||
-      now_ - summaries_changed_at_ < terms_.job.worker_timeout ||
-      (terms_.job.classes.empty() && agreement_.LacksClasses()))
-    return;
-  throw InputError("its settings do not fit the workers' data: ", agreement_.cause());
+std::optional<DataProblem> RootJob::data_problem() const {
+  if (agreement_.cause().empty()) return std::nullopt;
+  return DataProblem{Concat("its settings do not fit the data of ", agreement_.Workers(), ": ",
+                            agreement_.cause()),
+                     terms_.job.classes.empty() && agreement_.LacksClasses()};
 }
 
 // The first workers show how much data there is.
@@ -292,6 +289,8 @@ void RootJob::Obey(const Commanded& command) {
     return;
   }
   if (command.action == v1::ControlRequest::CHANGE) return Change(command);
+  failure_ = command.failure;
+  if (!failure_.empty()) return Conclude(Phase::kStopped);
   JobState next = state_;
   if (command.action != v1::ControlRequest::STOP)
     next.paused = command.action == v1::ControlRequest::PAUSE;
@@ -357,6 +356,7 @@ v1::Work RootJob::CurrentWork(int64_t now) const {
   const bool evaluates = phase_ == Phase::kGathering && aim_ != Aim::kTraining;
   work.set_kind(evaluates ? v1::Work::EVALUATE : v1::Work::TRAIN);
   if (is_over()) work.set_kind(v1::Work::FINISHED);
+  work.set_failure(failure_);
   work.set_round(state_.rounds + 1);
   gathering_->Describe(work, now);
   return work;
@@ -365,7 +365,8 @@ v1::Work RootJob::CurrentWork(int64_t now) const {
 std::string RootJob::WaitingFor(const std::string& /*id*/, int64_t now) const {
   if (!agreement_.problem().empty() && !is_over()) return agreement_.problem();
   std::string waiting = is_over() ? "" : gathering_->WaitingFor(now);
-  if (!waiting.empty() && now < rejoining_until_ && !machine().paused())
+  if (!waiting.empty() && now < rejoining_until_ && !machine().paused() &&
+      machine().present() < terms_.job.round.min_workers)
     return "the job is settled, and the workers are reading their data";
   return waiting;
 }

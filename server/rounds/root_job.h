@@ -27,8 +27,6 @@ struct RootSetup {
   bool quiet = false;      // workers' comings and goings are not worth a line
   bool concludes = false;  // its end is put on record
   Ending ending = Ending::kNone;
-  // Others may wait behind it, so Handle throws InputError if its workers' data makes no model.
-  bool may_fail = false;
   // The settings and the first model, if the state has none. Throws InputError if the data does not
   // make one.
   std::function<Start(std::span<const Summary>)> build;
@@ -51,6 +49,7 @@ class RootJob : public JobLogic {
   std::shared_ptr<const Weights> weights() const override { return state_.weights; }
   v1::Work CurrentWork(int64_t now) const override;
   std::string WaitingFor(const std::string& id, int64_t now) const override;
+  std::optional<DataProblem> data_problem() const override;
   bool HasWork(const std::string& id) const override;
   std::optional<v1::Letter> LetterFor(const std::string& id) const override {
     return gathering_->LetterFor(id);
@@ -88,7 +87,6 @@ class RootJob : public JobLogic {
 
   void Offer();
   void Agree();
-  void FailIfHopeless() const;
   void ChooseByWorkers();
   void Choose(JobState next, const Amount& amount);
   void ChoosePhase();
@@ -112,7 +110,6 @@ class RootJob : public JobLogic {
   Terms terms_;
   Phase phase_ = Phase::kAgreeing;
   Agreement agreement_;
-  int64_t summaries_changed_at_ = 0;
   // While choices are open: the count and the evenness of each present worker's.
   std::map<std::string, std::pair<int64_t, int64_t>> samples_;
   std::unique_ptr<Gathering> gathering_;
@@ -123,6 +120,7 @@ class RootJob : public JobLogic {
   // done.
   std::function<void(const ChoreDone&)> then_;
   std::optional<int64_t> goodbyes_due_;
+  std::string failure_;
 
   int64_t now_ = 0;  // of the event in hand
   Effects effects_;

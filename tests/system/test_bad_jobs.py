@@ -1,13 +1,15 @@
 """A job that cannot run gets its reason, and its aggregator and its workers go on."""
 
 import os
+import re
 import time
 from pathlib import Path
 
 import numpy as np
 import pytest
-from harness import blobs, eventually, niti, refusal, result
+from harness import blobs, eventually, niti, refusal
 from hub import Hub
+from made_up import PUMP, pump, write
 
 pytestmark = pytest.mark.usefixtures("parts")
 MISTAKES = [
@@ -64,15 +66,111 @@ def test_a_job_waits_for_a_second_class_however_long_that_takes(fleet):
     assert hub.ended(1)["state"] == "finished"
 
 
+def test_a_job_that_its_workers_sit_out_fails_once_it_holds_another_up(fleet):
+    write("pump.csv", PUMP, pump(48, 1, faults=12))
+    hub = Hub(fleet, test=None, min_workers=2, worker_timeout=2)
+    relay = fleet.relay(hub.address, stay=True)
+    for n, address in enumerate([hub.address, relay.address]):
+        hub.workers([n], address, data="pump.csv")
+    hub.submit(label_column="anomally")
+    hub.submit(**{"from": 1})
+    eventually(lambda: hub.process.status()["workers_by_state"].get("sitting-out") == 2)
+    time.sleep(4)  # twice the timeout
+    assert [job["state"] for job in hub.jobs()] == ["running", "queued"]
+    assert re.search("job 1 cannot start: .*'anomally'", niti("jobs", **hub.operator).stdout)
+    assert hub.submit(rounds=1, label_column="anomaly", wait=True)["state"] == "finished"
+    first, second, _ = hub.jobs()
+    assert "'anomally'" in first["problem"] and second["problem"].startswith("job 1 failed")
+
+
+def test_a_paused_job_does_not_fail_and_workers_that_do_not_stay_hear_why_it_does(fleet):
+    hub = Hub(fleet, test=None, min_workers=2, worker_timeout=2)
+    hub.submit(mean="1,2", deviation=1)
+    hub.process.says("agreed from the first 2")
+    eventually(lambda: niti("pause", status=None, **hub.operator).returncode == 0)
+    relay = fleet.relay(hub.address)
+    workers = [fleet.worker(hub.address, 0), fleet.worker(relay.address, 1)]
+    hub.process.says("does not make a model")
+    time.sleep(4)  # twice the timeout
+    assert hub.jobs()[0]["state"] == "running"
+    niti("resume", **hub.operator)
+    for worker in workers:
+        worker.ends(status=1)
+        assert "error: the job has failed: its settings do not fit" in worker.log
+        assert "the data of 'worker-0', 'worker-1'" in worker.log
+
+
+def test_a_fault_of_the_machine_fails_no_job(fleet):
+    hub = Hub(fleet, out="models/m.safetensors")
+    Path("models").rmdir()
+    Path("models").touch()
+    hub.submit(rounds=1)
+    hub.process.ends(status=2)
+    Path("models").unlink()
+    hub.start()
+    hub.workers([0])
+    assert hub.ended(1)["state"] == "finished"
+
+
+@pytest.mark.parametrize("slip", [{"backend": "avx3"}, {"encoding": "XX"}, {"test": "absent"}])
+def test_a_slip_in_the_aggregators_own_flags_fails_no_job(fleet, slip):
+    hub = Hub(fleet, test=None)
+    for _ in range(2):
+        hub.submit(rounds=1)
+    hub.process.kill()
+    fleet.aggregator(**hub.flags | {"test": "parts/test.npz"} | slip).ends(status=2)
+    hub.start()
+    assert [job["state"] for job in hub.jobs()] == ["running", "queued"]
+
+
+def test_the_command_lines_job_fails_only_when_another_waits(fleet):
+    hub = Hub(fleet, test=None, mean="1,2", deviation=1, worker_timeout=1.5)
+    hub.workers([0])
+    eventually(lambda: hub.jobs()[0].get("waiting_for"))
+    time.sleep(3)  # twice the timeout
+    assert hub.jobs()[0]["state"] == "running"
+    assert hub.submit(rounds=1, wait=True)["state"] == "finished"
+    assert hub.jobs()[0]["state"] == "failed"
+
+
+def test_a_cohort_that_is_too_small_is_given_as_the_reason(fleet):
+    hub = Hub(fleet, test=None, min_workers=3)
+    hub.workers(range(3))
+    hub.submit(secure_aggregation=True, min_cohort=4)
+    hub.process.says(r"job \w+: mlp")
+    eventually(lambda: hub.process.status()["workers_by_state"]["idle"] == 3)
+    assert "3 of 4" in hub.process.status()["waiting_for"]
+
+
 def test_a_step_that_cannot_fit_is_refused_before_it_is_taken(vast):
     assert "a step needs" in refusal("train", data="images.npz", status=1, **VAST)
 
 
 def test_a_worker_sits_out_a_job_that_it_has_no_memory_for(fleet, vast):
-    hub = Hub(fleet, test=None)
+    hub = Hub(fleet, test=None, worker_timeout=3)
     (worker,) = hub.workers([0], data="images.npz")
     hub.submit(**VAST)
     hub.process.says("worker-0. sits this job out: .*too little memory")
-    result("cancel", 1, **hub.operator)
     assert hub.submit(rounds=1, wait=True)["state"] == "finished"
+    assert "too little memory" in hub.jobs()[0]["problem"]
     assert worker.child.poll() is None
+
+
+@pytest.mark.parametrize(
+    ("flags", "advice"),
+    [
+        ({"lr": 0.1}, "did you mean '--rate'?"),
+        ({"model": "net.onnx"}, "give it as 'init'"),
+        ({"job": "job.toml"}, "give it as a flag"),
+    ],
+)
+def test_a_common_slip_gets_the_right_advice(flags, advice):
+    Path("net.onnx").write_bytes(b"\x08\x09")
+    Path("job.toml").write_text('data = "blobs"')
+    assert advice in refusal("train", data="blobs", **flags)
+
+
+def test_a_mistyped_normal_label_is_warned_of():
+    job = {"data": "blobs", "task": "anomaly", "epochs": 1}
+    assert "has the label 'O'" in niti("train", normal="O", **job).stderr
+    assert "has the label" not in niti("train", normal="0", **job).stderr

@@ -1,0 +1,35 @@
+#include "server/front/blockage.h"
+
+#include <algorithm>
+
+#include "core/base/text.h"
+
+namespace niti {
+
+std::optional<Blockage> FindBlockage(const JobLogic& job, const v1::FleetStatus& status,
+                                     const Lobby& lobby) {
+  if (status.rounds() > 0 || !IsOneOf(status.state(), {"waiting", "stalled"})) return std::nullopt;
+  const auto count = [&](const char* state) {
+    const auto found = status.workers_by_state().find(state);
+    return found == status.workers_by_state().end() ? 0 : found->second;
+  };
+  const Job& settings = job.terms().job;
+  const int64_t joined = count("idle") + count("training");
+  Blockage blockage{.workers = joined + count("sitting-out"),
+                    .timeout_ms = settings.worker_timeout};
+  if (const std::optional<DataProblem> problem = job.data_problem()) {
+    blockage.reason = problem->reason;
+    blockage.may_pass = problem->lacks_classes;
+    return blockage;
+  }
+  // A worker on standby is about to try the job.
+  const int64_t needed = settings.round.min_workers;
+  if (joined >= needed || blockage.workers < needed || count("standby") > 0) return std::nullopt;
+  const auto first = std::ranges::find_if(
+      lobby.guests(), [](const auto& guest) { return !guest.second.reason.empty(); });
+  blockage.reason = Concat("too few workers can take part; '", first->first,
+                           "' sits it out: ", first->second.reason);
+  return blockage;
+}
+
+}  // namespace niti

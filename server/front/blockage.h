@@ -1,0 +1,27 @@
+#ifndef NITI_SERVER_FRONT_BLOCKAGE_H_
+#define NITI_SERVER_FRONT_BLOCKAGE_H_
+
+#include <cstdint>
+#include <optional>
+#include <string>
+
+#include "server/front/lobby.h"
+
+namespace niti {
+
+// Why a job cannot start its first round, although enough workers have come.
+struct Blockage {
+  std::string reason;
+  bool may_pass = true;  // when the workers get more data, or other data
+  int64_t workers = 0;
+  int64_t timeout_ms = 0;  // how long other workers should be given to come
+
+  bool operator==(const Blockage&) const = default;
+};
+
+std::optional<Blockage> FindBlockage(const JobLogic& job, const v1::FleetStatus& status,
+                                     const Lobby& lobby);
+
+}  // namespace niti
+
+#endif  // NITI_SERVER_FRONT_BLOCKAGE_H_

@@ -11,7 +11,15 @@ import pytest
 from harness import NITI, PATIENCE, ROOT, SETTLED, result
 from hub import Hub
 from protocol import Caller, v1
-from wrong_settings import LONG_ENOUGH, SCENES, cases, check_reason, keys_of, make_files
+from wrong_settings import (
+    BASES,
+    cases,
+    check_reason,
+    keys_of,
+    make_files,
+    may_be_long,
+    patience_for,
+)
 
 
 @pytest.fixture(autouse=True)
@@ -25,8 +33,9 @@ def outcome(case, *line):
     with subprocess.Popen([NITI, *line, *case.flags()], **streams) as child:
         try:
             try:
-                allowed, (_, log) = (0, 1, 2), child.communicate(timeout=LONG_ENOUGH)
+                allowed, (_, log) = (0, 1, 2), child.communicate(timeout=patience_for(case))
             except subprocess.TimeoutExpired:
+                assert may_be_long(case), f"it hangs: {case}"
                 child.send_signal(signal.SIGINT)
                 allowed, (_, log) = (0, 1, 2, -signal.SIGINT), child.communicate(timeout=PATIENCE)
         finally:
@@ -58,24 +67,27 @@ def test_the_keys_are_those_of_the_table():
     ids=lambda line: line[0],
 )
 def test_training(line):
-    seen = Counter(outcome(case, *line, "--out=out") for case in cases(line[0], SCENES, line[0]))
+    seen = Counter(outcome(case, *line, "--out=out") for case in cases(line[0], BASES, line[0]))
     assert min(seen["ran"], seen["refused"]) > 40
 
 
 def test_import():
-    scene = {"mean": "0", "deviation": "1"}
+    base = {"mean": "0", "deviation": "1"}
     seen = Counter(
         outcome(case, "import", "net.onnx", "--out=out")
-        for case in cases("import", [scene], "import")
+        for case in cases("import", [base], "import")
     )
     assert seen["ran"] > 0 and seen["refused"] > 20
 
 
 def end_of(caller, case):
     """Waits for the newest job, and cancels it if it does not end by itself."""
-    deadline = time.monotonic() + LONG_ENOUGH / 2
+    deadline = time.monotonic() + patience_for(case)
     while (job := caller.ListJobs(v1.ListJobsRequest()).jobs[-1]).state in ("queued", "running"):
-        if time.monotonic() > deadline:
+        # A blockage that new data could mend lasts until it holds another job up.
+        mendable = re.search("sits it out|class", job.waiting_for)
+        if mendable or time.monotonic() > deadline:
+            assert mendable or may_be_long(case), f"it holds the queue: {case}"
             try:
                 caller.Cancel(v1.CancelRequest(job=str(job.number)))
             except grpc.RpcError as refusal:
@@ -100,18 +112,18 @@ def send_unchecked(caller, case, key):
 
 @pytest.mark.parametrize("test", ["pump.csv", None], ids=["with test data", "without"])
 def test_submit(fleet, test):
-    hub = Hub(fleet, test=test, min_workers=3, worker_timeout=60)
+    hub = Hub(fleet, test=test, min_workers=3, worker_timeout=3)
     hub.workers(range(3), data="pump.csv")
     good = {"rounds": 2, **SETTLED}
     before = hub.submit(wait=True, **good)["model_sha256"]
-    scenes = [
-        {"rounds": "1", "local-epochs": "1"} | {k: v for k, v in scene.items() if k != "data"}
-        for scene in SCENES
-        if scene["data"] == "pump.csv"
+    bases = [
+        {"rounds": "1", "local-epochs": "1"} | {k: v for k, v in base.items() if k != "data"}
+        for base in BASES
+        if base["data"] == "pump.csv"
     ]
     caller, seen = Caller(hub.address), Counter()
     # Each kind of aggregator gets every other case.
-    for n, case in list(enumerate(cases("submit", scenes, "submit")))[bool(test) :: 2]:
+    for n, case in list(enumerate(cases("submit", bases, "submit")))[bool(test) :: 2]:
         jobs = len(caller.ListJobs(v1.ListJobsRequest()).jobs)
         said = outcome(case, "submit", f"--aggregator={hub.address}")
         is_new = len(caller.ListJobs(v1.ListJobsRequest()).jobs) > jobs

@@ -7,7 +7,7 @@ import threading
 from collections import Counter
 
 import pytest
-from wrong_settings import LONG_ENOUGH, SCENES, cases, check_reason, make_files
+from wrong_settings import BASES, cases, check_reason, make_files, may_be_long, patience_for
 
 import niti
 
@@ -20,9 +20,9 @@ def files(folder):
     signal.signal(signal.SIGINT, usual)
 
 
-def briefly(call):
+def within(seconds, call):
     """The call's result, or None if it had to be interrupted."""
-    timer = threading.Timer(LONG_ENOUGH, _thread.interrupt_main)
+    timer = threading.Timer(seconds, _thread.interrupt_main)
     try:
         try:
             timer.start()
@@ -38,12 +38,13 @@ def outcome(case, function, usual):
     keywords = usual | {name.replace("-", "_"): value for name, value in case.settings.items()}
     data = keywords.pop("data")
     try:
-        model = briefly(lambda: function(data, threads=1, **keywords))
+        model = within(patience_for(case), lambda: function(data, threads=1, **keywords))
     except (niti.InputError, niti.RunError) as error:
         assert isinstance(error, niti.InputError) or "out of memory" in str(error), case
         check_reason(str(error), case)
         return "refused"
     if model is None:
+        assert may_be_long(case), f"it hangs: {case}"
         return "interrupted"
     model.save("out")
     reading = {name: keywords.get(name) for name in ("label_column", "ignore_columns")}
@@ -61,7 +62,7 @@ def outcome(case, function, usual):
 )
 def test_training(function, usual, capfd):
     seen = Counter()
-    for case in cases(function.__name__, SCENES, f"python {function.__name__}"):
+    for case in cases(function.__name__, BASES, f"python {function.__name__}"):
         # If the interpreter dies, the last of these says why.
         with capfd.disabled():
             print(case, file=sys.stderr)

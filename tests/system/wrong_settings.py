@@ -14,14 +14,14 @@ from pathlib import Path
 import numpy as np
 import soundfile
 from graphs import photos, pretrained
-from harness import blobs, niti, refusal
+from harness import PATIENCE, blobs, niti, refusal
 from made_up import HOUSE, PUMP, houses, pump, tone, write
 from safetensors.numpy import save_file
 
 SEED, COMBINATIONS = map(int, os.environ.get("WRONG_SETTINGS", "1:60").split(":"))
-# A job may be sound and endless, or wait for workers. It is interrupted after so many seconds.
-LONG_ENOUGH = 3
 ENDLESS = ("epochs", "rounds", "local-epochs", "local-steps")
+# With these keys a valid job may be endless, or wait for workers that never come.
+SLOW = {*ENDLESS, "min-workers", "min-cohort", "quorum", "input-shape"}
 # What the C++ library says when niti has not checked an input itself.
 UNEXPLAINED = re.compile(
     r"std::|::at|_M_|basic_string|json\.exception|bad_|Sanitizer|runtime error"
@@ -48,7 +48,7 @@ VALUES = {
     "column|file|folder": ["column", "file", "folder", "folder:2", "folder:9"],
 }
 # Each kind of data and of start, with settings under which it trains.
-SCENES = [
+BASES = [
     {"data": "pump.csv"},
     {"data": "pump.csv", "task": "anomaly"},
     {"data": "pump.csv", "window": "4", "label-column": "anomaly"},
@@ -65,8 +65,13 @@ SCENES = [
 
 @dataclass
 class Case:
-    settings: dict
+    base: dict
+    drawn: dict
     is_nonsense: bool = False
+
+    @property
+    def settings(self):
+        return self.base | self.drawn
 
     def __str__(self):
         return " ".join(f"--{name}={value[:40]!a}" for name, value in self.settings.items())
@@ -117,13 +122,13 @@ def values_of(name, kind):
     return [least, *(["1", "2", "3", "5"] if kind == "N" else ["0.5", "1"]), most]
 
 
-def cases(command, scenes, route):
+def cases(command, bases, route):
     """For each key, nonsense and two of its values; then combinations of keys."""
     keys, dice = keys_of(command), random.Random(f"{SEED} {route}")
     for name, kind in keys.items():
-        yield Case(dice.choice(scenes) | {name: dice.choice(NONSENSE)}, is_nonsense=True)
+        yield Case(dice.choice(bases), {name: dice.choice(NONSENSE)}, is_nonsense=True)
         for value in dice.sample(values_of(name, kind), 2):
-            yield Case(dice.choice(scenes) | {name: value})
+            yield Case(dice.choice(bases), {name: value})
     # Keys that describe the data are the likeliest to clash, so each combination has some.
     of_data = [name for name in keys if keys[name] in VALUES and keys[name] not in ("", "N|SHARE")]
     of_data += [name for name in ("task", "window", "stride", "freeze") if name in keys]
@@ -138,7 +143,16 @@ def cases(command, scenes, route):
                 drawn.setdefault(other, dice.choice(NUMBERS))
         if any(name.startswith("privacy-") or name == "min-cohort" for name in drawn):
             drawn.setdefault("privacy-epsilon", "8")
-        yield Case(dice.choice(scenes) | drawn)
+        yield Case(dice.choice(bases), drawn)
+
+
+def may_be_long(case):
+    return not SLOW.isdisjoint(case.drawn)
+
+
+def patience_for(case):
+    """In seconds. A job that may be long is then interrupted, and any other has hung."""
+    return 2 if may_be_long(case) else PATIENCE
 
 
 def check_reason(reason, case):

@@ -12,7 +12,7 @@ changes() {
     { xargs -0 -r cksum 2>&1 || true; }
 }
 
-large=$(git ls-files -z | xargs -0 -r sh -c 'find "$@" -prune -size +"$0"c' $MOST_BYTES 2>/dev/null || true)
+large=$(git ls-files -z | xargs -0 -r sh -c 'for file; do [ ! -f "$file" ] || find "./$file" -size +"$0"c; done' $MOST_BYTES)
 if [[ -n $large ]]; then
   printf 'These tracked files are over 1 MiB, and do not belong in the project:\n%s\n' "$large" >&2
   exit 1

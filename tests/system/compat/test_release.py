@@ -192,4 +192,5 @@ def test_a_worker_and_a_relay_stay_from_one_released_aggregator_to_the_next(flee
         job = {"listen": address, "state": state, "min_workers": 2, "rounds": 2}
         assert fleet.aggregator(program=OLD, **job).ends()["updates"] == 4
     assert all(process.child.poll() is None for process in [relay, *workers])
-    assert ("needs an upgrade" in workers[0].log) == IS_0_1 != Path("m").exists()
+    assert ("needs an upgrade" in workers[0].log) == IS_0_1
+    assert Path("m").exists() != IS_0_1

@@ -12,6 +12,7 @@ changes() {
     { xargs -0 -r cksum 2>&1 || true; }
 }
 
+# shellcheck disable=SC2016
 large=$(git ls-files -z | xargs -0 -r sh -c 'for file; do [ ! -f "$file" ] || find "./$file" -size +"$0"c; done' $MOST_BYTES)
 if [[ -n $large ]]; then
   printf 'These tracked files are over 1 MiB, and do not belong in the project:\n%s\n' "$large" >&2

@@ -36,7 +36,7 @@ def packages_of(groups: list[str]) -> set[str]:
 
 
 def in_real_folder(path: str) -> Path:
-    """A link itself stays as it is, since libfoo.so and libfoo.so.1 come from different packages."""
+    """A link stays as it is, since libfoo.so and libfoo.so.1 come from different packages."""
     return Path(os.path.realpath(os.path.dirname(path)), os.path.basename(path))
 
 

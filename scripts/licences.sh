@@ -27,7 +27,7 @@ TEXT
 ROW='%-32s %-24s %s\n'
 # shellcheck disable=SC2059
 printf "$ROW" PACKAGE SOURCE VERSION >>"$folder/README"
-for package in $(sort -u <<<"$packages"); do
+sort -u <<<"$packages" | while read -r package; do
   install -m 644 "/usr/share/doc/$package/copyright" "$folder/$package"
   # shellcheck disable=SC2016
   dpkg-query --show --showformat '${Package} ${source:Package} ${source:Version}\n' "$package" |

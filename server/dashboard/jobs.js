@@ -60,7 +60,8 @@ function fill(tr, job, isTicked) {
     job.model + (job.from ? ` from job ${job.from}` : ""),
     `${count(job.rounds)} / ${count(job.rounds_planned)}`,
     format(job[key]),
-    job.problem || job.waiting_for || (job.dropped ? "its models have gone" : job.submitted_by && `by ${job.submitted_by}`),
+    job.problem || job.waiting_for ||
+      (job.dropped ? "its models have gone" : job.submitted_by && `by ${job.submitted_by}`),
   ];
   texts.forEach((text, i) => Object.assign(tr.cells[i + 1], { textContent: text, title: text }));
   tr.cells[2].dataset.state = job.state;

@@ -1,6 +1,7 @@
 """Has a release leave a queue, ledgers, an authority and Python's files on disk, as fixtures.
 
-After `./run compat`: build/venv/bin/python tests/system/stored_files.py build/compat/COMMIT FIXTURES
+After `./run compat`:
+    build/venv/bin/python tests/system/stored_files.py build/compat/COMMIT FIXTURES
 The authority's keys are for these tests alone.
 """
 

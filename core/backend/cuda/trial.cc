@@ -45,8 +45,8 @@ struct CompareRow {
   uint32_t* wrong;
   GemmShape shape;
 
-  __device__ void operator()(uint32_t part, uint32_t own_row) const {
-    const int64_t row = part * shape.rows + own_row;
+  __device__ void operator()(uint32_t part, uint32_t line) const {
+    const int64_t row = part * shape.rows + line;
     uint64_t difference = 0;
     for (int64_t k = 0; k < shape.depth; ++k)
       difference += folded[part * shape.depth + k] * a[row * shape.a_stride + k];

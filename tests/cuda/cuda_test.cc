@@ -145,14 +145,20 @@ TEST_F(CudaTest, EveryFailedCallIsReportedAndLeaksNothing) {
       throw RunError(warnings[0]);
     }
   };
-  train();
-  const int64_t calls = TheControls().calls;
-  ASSERT_GT(calls, 100);
-  for (int64_t call = 0; call < calls; ++call) {
+  // The number of calls varies a little with the addresses that the allocations get.
+  int64_t call = 0;
+  for (;; ++call) {
     TheControls() = {.failing_call = call};
-    ASSERT_THAT(train, Fails<RunError>("injected failure")) << "call " << call;
+    try {
+      train();
+      break;
+    } catch (const RunError& error) {
+      ASSERT_THAT(error.what(), testing::HasSubstr("injected failure")) << "call " << call;
+    }
     ASSERT_EQ(stand_in::BytesInUse(), 0);
   }
+  EXPECT_LE(TheControls().calls, call) << "a failed call was passed over";
+  EXPECT_GT(call, 100);
 }
 
 TEST_F(CudaTest, ExplainsAMissingOldOrFullGpu) {

@@ -272,8 +272,8 @@ def test_a_busy_worker_outlives_a_restart_with_other_timeouts(fleet, change):
 def test_a_busy_worker_starts_again_at_once_when_the_schedule_changes(fleet):
     job = {"listen": f"127.0.0.1:{free_port()}", "local_steps": 10**9, "worker_timeout": 1}
     first = fleet.aggregator(rounds=1, **job)
-    worker = fleet.worker(first.address, 0)
-    eventually(lambda: first.member("worker-0").get("state") == "training")
+    worker = fleet.worker(first.address, 0, http="127.0.0.1:0")
+    eventually(lambda: metric(worker.url, "niti_worker_received_bytes_total"), "its download")
     first.kill()
     fleet.aggregator(rounds=2, **job).says("'worker-0' joined")
     assert "went on without this worker" in worker.log

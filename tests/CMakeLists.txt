@@ -64,7 +64,7 @@ target_link_libraries(niti_later_aggregator PRIVATE niti_server)
 
 # The cuda back end's own source on a stand-in for CUDA: once under AddressSanitizer, and once as a
 # module for the command line to load.
-find_library(BOOST_CONTEXT boost_context REQUIRED)
+find_library(BOOST_CONTEXT boost_context NO_CACHE REQUIRED)
 niti_library(niti_stand_in_blocks SOURCES cuda/stand_in/blocks.cc LINKS ${BOOST_CONTEXT})
 target_include_directories(niti_stand_in_blocks PRIVATE cuda/stand_in)
 file(GLOB kernels CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/core/backend/cuda/*.cc)

@@ -72,6 +72,8 @@ def test_a_file_from_another_groups_package_is_found_out():
     configure("--preset=tests", TEST_PYTHON)
     said = run(*check, status=1).stdout
     assert "libboost_context.so is used" in said and "GTestConfig.cmake is used" in said
+    configure("--preset=release")
+    assert "are accounted for" in run(*check).stdout
 
 
 def test_the_initialiser_check_agrees_with_what_the_compiler_does():

@@ -54,7 +54,7 @@ std::unique_ptr<Backend> OpenCudaBackend(int gpu) {
                                         "this niti was built or installed without CUDA");
     return std::unique_ptr<Backend>(EntryOf<decltype(NitiOpenCuda3)>(path, "NitiOpenCuda3")(gpu));
   } catch (const std::runtime_error& error) {
-    throw InputError("the cuda back end cannot start: ", error.what());
+    throw BackendError("the cuda back end cannot start: ", error.what());
   }
 }
 
@@ -65,7 +65,7 @@ std::unique_ptr<Backend> OpenFpgaBackend() {
                    "build its module with './run fpga', and name it in NITI_FPGA_MODULE");
     return std::unique_ptr<Backend>(EntryOf<decltype(NitiOpenFpga1)>(path, "NitiOpenFpga1")());
   } catch (const std::runtime_error& error) {
-    throw InputError("the ", kFpgaName, " back end cannot start: ", error.what());
+    throw BackendError("the ", kFpgaName, " back end cannot start: ", error.what());
   }
 }
 

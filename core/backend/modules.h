@@ -16,7 +16,7 @@ inline constexpr const char* kFpgaName = "fpga-sim";
 // False on a machine that plainly has no NVIDIA GPU, where CUDA is not worth a word.
 bool MayHaveGpu();
 
-// Loads lib/niti/libniti-cuda.so, or the file that NITI_CUDA_MODULE names. Throws an InputError
+// Loads lib/niti/libniti-cuda.so, or the file that NITI_CUDA_MODULE names. Throws a BackendError
 // that says why there is no cuda back end.
 std::unique_ptr<Backend> OpenCudaBackend(int gpu);
 

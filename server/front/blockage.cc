@@ -19,7 +19,7 @@ std::optional<Blockage> FindBlockage(const JobLogic& job, const v1::FleetStatus&
                     .timeout_ms = settings.worker_timeout};
   if (const std::optional<DataProblem> problem = job.data_problem()) {
     blockage.reason = problem->reason;
-    blockage.may_pass = problem->lacks_classes;
+    blockage.transient = problem->lacks_classes;
     return blockage;
   }
   // A worker on standby is about to try the job.

@@ -12,7 +12,7 @@ namespace niti {
 // Why a job cannot start its first round, although enough workers have come.
 struct Blockage {
   std::string reason;
-  bool may_pass = true;  // when the workers get more data, or other data
+  bool transient = true;  // when the workers get more data, or other data
   int64_t workers = 0;
   int64_t timeout_ms = 0;  // how long other workers should be given to come
 

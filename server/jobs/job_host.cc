@@ -38,7 +38,13 @@ void CheckTestIsThere(const std::string& test) {
 void CheckOwnOptions(const AggregatorOptions& options) {
   if (options.test.empty() || !options.takes_jobs) return;
   MakeBackend(options.backend);
-  if (!options.reading.encoding.empty()) Recoder(options.reading.encoding.c_str()).Convert("");
+  const ReadOptions& reading = options.reading;
+  if (!reading.encoding.empty()) Recoder(reading.encoding.c_str()).Convert("");
+  if (!reading.labels_file.empty() && access(reading.labels_file.c_str(), R_OK) != 0)
+    throw InputError("cannot read ", reading.labels_file, ": ", SystemError(), "; check --labels");
+  // These name arrays, which open without any job's settings.
+  if (!reading.data_key.empty() || !reading.label_key.empty())
+    OpenData(options.test, reading, DataSplit::kTestOrMain);
 }
 
 // A full disk or a faulty GPU would fail the next job too.
@@ -238,7 +244,7 @@ bool JobHost::FailBlocked(const Blockage& blockage) {
     const int64_t from = other.summary().from();
     return IsQueued(other) && from < current_.number;
   };
-  if ((blockage.may_pass || entry.own()) && std::ranges::none_of(queue_.All(), could_run))
+  if ((blockage.transient || entry.own()) && std::ranges::none_of(queue_.All(), could_run))
     return false;
   Fail(entry, blockage.reason);
   return true;

@@ -1,4 +1,5 @@
 #include "core/backend/cpu/cpu_backend.h"
+#include "core/backend/modules.h"
 #include "core/backend/registry.h"
 #include "core/model/model_spec.h"
 #include "core/nn/predictor.h"
@@ -82,6 +83,11 @@ TEST(Reference, AGradientPastInt32KeepsItsValue) {
   sample.WeightGradient();
   EXPECT_THAT(sample.ReadGradient(),
               testing::ElementsAre(int64_t{147456} * 127 * 127 / 2, 31, -3 + 1));
+}
+
+// An aggregator tells the machine's faults from a job's by this type.
+TEST(Registry, ABackEndThatCannotStartIsTheMachinesFault) {
+  EXPECT_THAT([] { OpenCudaBackend(1'000'000); }, Fails<BackendError>("cannot start"));
 }
 
 TEST(Registry, NamesTheChoices) {

@@ -2,12 +2,13 @@
 
 import os
 import re
+import resource
 import time
 from pathlib import Path
 
 import numpy as np
 import pytest
-from harness import blobs, eventually, niti, refusal
+from harness import BUILD, blobs, eventually, niti, refusal
 from hub import Hub
 from made_up import PUMP, pump, write
 
@@ -112,13 +113,13 @@ def test_a_fault_of_the_machine_fails_no_job(fleet):
     assert hub.ended(1)["state"] == "finished"
 
 
-@pytest.mark.parametrize("slip", [{"backend": "avx3"}, {"encoding": "XX"}, {"test": "absent"}])
-def test_a_slip_in_the_aggregators_own_flags_fails_no_job(fleet, slip):
+@pytest.mark.parametrize("flag", ["backend", "encoding", "test", "labels", "data_key", "label_key"])
+def test_a_slip_in_the_aggregators_own_flags_fails_no_job(fleet, flag):
     hub = Hub(fleet, test=None)
     for _ in range(2):
         hub.submit(rounds=1)
     hub.process.kill()
-    fleet.aggregator(**hub.flags | {"test": "parts/test.npz"} | slip).ends(status=2)
+    fleet.aggregator(**hub.flags | {"test": "parts/test.npz"} | {flag: "absent"}).ends(status=2)
     hub.start()
     assert [job["state"] for job in hub.jobs()] == ["running", "queued"]
 
@@ -140,6 +141,19 @@ def test_a_cohort_that_is_too_small_is_given_as_the_reason(fleet):
     hub.process.says(r"job \w+: mlp")
     eventually(lambda: hub.process.status()["workers_by_state"]["idle"] == 3)
     assert "3 of 4" in hub.process.status()["waiting_for"]
+
+
+@pytest.mark.skipif(BUILD.name != "build", reason="a sanitizer needs more memory than this")
+def test_a_job_whose_model_outgrows_the_aggregator_once_it_is_agreed_fails(fleet):
+    Path("wide.toml").write_text('layers = [{type = "dense", units = 50000}, {type = "dense"}]')
+    np.savez("wide.npz", **blobs(40, 1, (10_000,)))
+    hub = Hub(fleet, test=None)
+    resource.prlimit(hub.process.child.pid, resource.RLIMIT_DATA, (450 << 20, 450 << 20))
+    hub.submit(model="wide.toml")
+    hub.submit(rounds=1)
+    hub.workers([0], data="wide.npz")
+    assert hub.ended(2)["state"] == "finished"
+    assert "the aggregator has too little memory" in hub.jobs()[0]["problem"]
 
 
 def test_a_step_that_cannot_fit_is_refused_before_it_is_taken(vast):

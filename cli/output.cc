@@ -60,7 +60,7 @@ void PrintTable(const std::vector<std::vector<std::string>>& rows, size_t left) 
 std::vector<std::string> ResultRow(const Metrics& metrics, Task task, const std::string& where,
                                    const std::string& advice) {
   if (metrics.empty())
-    return {task == Task::kClassify ? "accuracy" : "error", "not measured" + advice};
+    return {task == Task::kClassify ? "accuracy" : "score", "not measured" + advice};
   const auto [title, value] = Headline(metrics);
   return {title, Concat(value, " on ", where)};
 }

@@ -27,7 +27,7 @@ std::string FormatNamedBy(const std::string& path) {
       {"pickle", "pkl pickle joblib"},
       {"source code", "c cc cpp h hpp ino py"},
       {"text", "csv json xml yaml toml"},
-      {"compressed", "gz zip"}};
+      {"compressed", "gz tar zip"}};
   const std::string own = Lowercase(std::filesystem::path(path).extension().string());
   for (const auto& [format, list] : extensions) {
     for (const std::string& extension : Split(list, ' ')) {

@@ -28,12 +28,12 @@ class Relay {
   bool Run() {
     if (ToString(server_.address()) == ToString(options_.upstream.address))
       throw InputError("a relay cannot be its own --aggregator");
-    const auto office = std::make_shared<RelayOffice>(options_.upstream, stop());
-    server_.Serve(NewJob(), office);
+    office_ = std::make_shared<RelayOffice>(options_.upstream, stop());
+    server_.Serve(NewJob(), office_);
     std::jthread notices;
     const std::shared_ptr<void> on_exit = StopsOnExit(leaving_);
     if (!options_.stays) return RelayOneJob();
-    notices = std::jthread([&] { office->PassNotices(server_.dispatcher(), stop()); });
+    notices = std::jthread([&] { office_->PassNotices(server_.dispatcher(), stop()); });
     Stay();
     return false;
   }
@@ -98,6 +98,7 @@ class Relay {
       if (const auto failure = server_.dispatcher().failure()) std::rethrow_exception(failure);
       LogWarning("sitting this job out: ", error.what());
       standby.SitOut(error.what());
+      office_->SitOut(standby.notice().digest(), error.what());
       Idle(Concat("the relay sits a job out: ", error.what()));
     }
   }
@@ -106,6 +107,7 @@ class Relay {
   std::stop_source leaving_;
   std::stop_callback<std::function<void()>> on_stop_;
   Server server_;
+  std::shared_ptr<RelayOffice> office_;
   RelayJob* job_ = nullptr;  // the server's
 };
 

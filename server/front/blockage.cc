@@ -23,7 +23,8 @@ std::optional<Blockage> FindBlockage(const JobLogic& job, const v1::FleetStatus&
     return blockage;
   }
   // A worker on standby is about to try the job.
-  const int64_t needed = settings.round.min_workers;
+  const int64_t needed = std::max(settings.round.min_workers,
+                                  settings.privacy.is_masked() ? settings.privacy.min_cohort : 0);
   if (joined >= needed || blockage.workers < needed || count("standby") > 0) return std::nullopt;
   const auto first = std::ranges::find_if(
       lobby.guests(), [](const auto& guest) { return !guest.second.reason.empty(); });

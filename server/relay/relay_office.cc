@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "core/base/text.h"
 #include "core/base/time.h"
 #include "proto/codec.h"
 
@@ -28,6 +29,12 @@ void RelayOffice::PassNotices(Dispatcher& server, const std::stop_token& stop) {
   v1::StandByRequest request;
   do {
     std::vector<v1::Bystander> bystanders = server.Bystanders();
+    // A reason holds only for the job that it was given for.
+    if (server.terms().offer.digest() != request.seen().digest()) {
+      const std::lock_guard lock(mutex_);
+      for (v1::Bystander& one : bystanders)
+        one.set_reason(sat_out_ == request.seen().digest() ? reason_ : "");
+    }
     std::ranges::stable_partition(bystanders,
                                   [](const auto& one) { return !one.reason().empty(); });
     bystanders.resize(std::min(bystanders.size(), kMostListed));
@@ -41,6 +48,12 @@ void RelayOffice::PassNotices(Dispatcher& server, const std::stop_token& stop) {
       SleepFor(std::chrono::seconds(2), stop);
     }
   } while (!stop.stop_requested());
+}
+
+void RelayOffice::SitOut(const std::string& digest, const std::string& reason) {
+  const std::lock_guard lock(mutex_);
+  sat_out_ = digest;
+  reason_ = Printable("its relay cannot serve the job: " + reason, kMaxReasonBytes);
 }
 
 v1::ModelFile RelayOffice::FetchModel(const Visitor& /*visitor*/, const v1::ModelRequest& request) {

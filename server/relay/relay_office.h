@@ -19,6 +19,8 @@ class RelayOffice : public Office {
 
   // Tells the aggregator of the site's bystanders, and keeps its notice, until `stop`.
   void PassNotices(Dispatcher& server, const std::stop_token& stop);
+  // The relay cannot serve the offer with this digest, so its workers sit that job out too.
+  void SitOut(const std::string& digest, const std::string& reason);
 
   v1::ModelFile FetchModel(const Visitor& visitor, const v1::ModelRequest& request) override;
   v1::CertificateReply Enrol(const Visitor& visitor, const v1::EnrolRequest& request) override;
@@ -29,8 +31,10 @@ class RelayOffice : public Office {
   Uplink uplink_;
   v1::ModelFile model_;
 
-  std::mutex mutex_;
-  v1::Notice notice_;  // guarded by mutex_
+  std::mutex mutex_;  // for the rest
+  v1::Notice notice_;
+  std::string sat_out_;
+  std::string reason_;
 };
 
 }  // namespace niti

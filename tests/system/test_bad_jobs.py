@@ -84,6 +84,23 @@ def test_a_job_that_its_workers_sit_out_fails_once_it_holds_another_up(fleet):
     assert "'anomally'" in first["problem"] and second["problem"].startswith("job 1 failed")
 
 
+def test_a_job_that_no_relay_can_serve_fails_once_it_holds_another_up(fleet):
+    hub = Hub(fleet, worker_timeout=1)
+    hub.workers([0], fleet.relay(hub.address, stay=True).address)
+    hub.submit(aggregation="median")
+    assert hub.submit(rounds=1, wait=True)["state"] == "finished"
+    assert "needs single updates" in hub.jobs()[0]["problem"]
+
+
+def test_a_masked_job_fails_when_those_who_sit_it_out_leave_no_cohort(fleet):
+    np.savez("parts/2.npz", **blobs(100, 1, shape=(7,)))
+    hub = Hub(fleet, worker_timeout=1)
+    hub.workers(range(3))
+    hub.submit(secure_aggregation=True)
+    assert hub.submit(rounds=1, wait=True)["state"] == "finished"
+    assert "'worker-2' sits it out" in hub.jobs()[0]["problem"]
+
+
 def test_a_paused_job_does_not_fail_and_workers_that_do_not_stay_hear_why_it_does(fleet):
     hub = Hub(fleet, test=None, min_workers=2, worker_timeout=2)
     hub.submit(mean="1,2", deviation=1)

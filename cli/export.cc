@@ -9,7 +9,7 @@
 #include "net/diagnose.h"
 #include "net/uplink.h"
 #include "server/jobs/job_queue.h"
-#include "server/store/sqlite_storage.h"
+#include "server/store/job_database.h"
 
 namespace niti {
 namespace {
@@ -62,7 +62,7 @@ class ExportCommand {
     const std::string folder = JobQueue::FindFolder(state_, job_);
     CheckDistinct(out_, folder + "/state.db");
     CheckDistinct(out_, state_ + "/queue.db");
-    const JobState stored = SqliteStorage::Read(folder, version_);
+    const JobState stored = JobDatabase::Read(folder, version_);
     Tell(stored.job_id, stored.rounds);
     return ModelOf(stored, folder);
   }

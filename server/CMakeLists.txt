@@ -16,7 +16,7 @@ niti_library(niti_server UNITY COLD
           front/gatekeeper.cc front/listener.cc front/pages.cc front/server.cc front/service.cc
           jobs/housekeeping.cc jobs/job_host.cc jobs/job_host_requests.cc jobs/job_queue.cc
           jobs/job_reports.cc jobs/root_office.cc jobs/submission.cc relay/relay_office.cc
-          relay/relay_uplink.cc store/database.cc store/sqlite_storage.cc store/versions.cc
+          relay/relay_uplink.cc store/database.cc store/job_database.cc store/versions.cc
   LINKS niti_net niti_server_logic gRPC::grpc++_reflection SQLite::SQLite3)
 
 configure_file(${CHART_JS} chart.js COPYONLY)

@@ -16,7 +16,7 @@
 #include "core/job/values.h"
 #include "proto/metrics.h"
 #include "server/examiner.h"
-#include "server/store/sqlite_storage.h"
+#include "server/store/job_database.h"
 
 namespace niti {
 namespace {
@@ -121,7 +121,7 @@ void SayPrivacy(const Terms& terms) {
 
 OpenedJob OpenRootJob(const AggregatorOptions& options, const Opening& opening) {
   const int64_t max_workers = opening.max_workers;
-  const auto storage = std::make_shared<SqliteStorage>(
+  const auto storage = std::make_shared<JobDatabase>(
       options.state, VersionRules{options.keep_models, options.disk_megabytes * kMillion / 4});
   if (!options.out.empty()) CheckWritable(options.out);
   std::optional<JobState> stored = storage->Load();

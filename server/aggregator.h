@@ -11,7 +11,7 @@
 #include "core/data/schema.h"
 #include "server/front/dispatcher.h"
 #include "server/rounds/root_job.h"
-#include "server/store/sqlite_storage.h"
+#include "server/store/job_database.h"
 
 namespace niti {
 
@@ -43,7 +43,7 @@ struct Opening {
 
 struct OpenedJob {
   ServedJob served;
-  std::shared_ptr<SqliteStorage> storage;
+  std::shared_ptr<JobDatabase> storage;
   JobState state;
 };
 

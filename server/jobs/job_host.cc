@@ -82,7 +82,7 @@ ServedJob JobHost::First() {
       if (HasBegun(entry)) last = entry;
     }
     const bool has_own = !takes_jobs() || !std::ranges::all_of(options_.settings, IsLive) ||
-                         SqliteStorage::HoldsJob(options_.state);
+                         JobDatabase::HoldsJob(options_.state);
     if (has_own && std::ranges::none_of(all, &v1::QueueEntry::own)) {
       QueueOwnJob();
     } else if (has_own && last && !last->own()) {
@@ -147,7 +147,7 @@ void JobHost::FindDelivered() {
   if (entry == all.rend()) return;
   try {
     auto file =
-        std::make_shared<v1::ModelFile>(ModelFileOf(SqliteStorage::Read(queue_.FolderOf(*entry))));
+        std::make_shared<v1::ModelFile>(ModelFileOf(JobDatabase::Read(queue_.FolderOf(*entry))));
     const std::lock_guard inner(delivered_mutex_);
     delivered_ = std::move(file);
   } catch (const InputError& error) {
@@ -163,7 +163,7 @@ std::optional<ServedJob> JobHost::Reopen(const v1::QueueEntry& entry) {
   if (state == "failed") return std::nullopt;
   std::unique_lock lock(mutex_);
   const bool resumes = entry.own() && !FirstQueued();
-  const bool is_there = SqliteStorage::HoldsJob(queue_.FolderOf(entry));
+  const bool is_there = JobDatabase::HoldsJob(queue_.FolderOf(entry));
   lock.unlock();
   if (state == "running" && !entry.own() && !entry.untested()) CheckTestIsThere(options_.test.path);
   try {
@@ -177,7 +177,7 @@ std::optional<ServedJob> JobHost::Reopen(const v1::QueueEntry& entry) {
   } catch (const InputError& error) {
     // A job that has a model has work to lose, so it waits for whatever is wrong to be mended.
     if (entry.own() ||
-        (state == "running" && is_there && SqliteStorage::HoldsModel(queue_.FolderOf(entry))))
+        (state == "running" && is_there && JobDatabase::HoldsModel(queue_.FolderOf(entry))))
       throw;
     LogWarning(error.what());
     lock.lock();
@@ -270,7 +270,7 @@ AggregatorOptions JobHost::OptionsOf(const v1::QueueEntry& entry) {
   std::ranges::copy_if(options_.settings, std::inserter(options.defaults, options.defaults.end()),
                        IsLive);
   options.settings.clear();
-  if (SqliteStorage::HoldsJob(options.state)) return options;
+  if (JobDatabase::HoldsJob(options.state)) return options;
 
   std::filesystem::create_directories(options.state);
   options.settings = SettingsFor(entry, options.state);
@@ -278,7 +278,7 @@ AggregatorOptions JobHost::OptionsOf(const v1::QueueEntry& entry) {
     const v1::QueueEntry source = queue_.At(entry.summary().from());
     CheckHasModel(source);
     const std::string folder = queue_.FolderOf(source);
-    const JobState from = SqliteStorage::Read(folder, {.best = entry.submission().from_best()});
+    const JobState from = JobDatabase::Read(folder, {.best = entry.submission().from_best()});
     WriteModel(options.settings["init"] = InitIn(options.state), ModelOf(from, folder));
   }
   return options;

@@ -58,7 +58,7 @@ class JobHost {
   struct Current {
     int64_t number = 0;
     AggregatorOptions options;
-    std::shared_ptr<SqliteStorage> storage;
+    std::shared_ptr<JobDatabase> storage;
     JobState state;  // as last committed
     std::stop_source cancelled;
     std::string blockage;

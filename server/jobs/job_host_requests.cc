@@ -81,7 +81,7 @@ JobState JobHost::Read(const std::string& job, const VersionChoice& choice) {
   CheckHasModel(entry);
   if (!HasBegun(entry)) throw InputError("job ", entry.summary().number(), " has not begun");
   if (entry.summary().number() == current_.number) return current_.storage->Version(choice);
-  return SqliteStorage::Read(queue_.FolderOf(entry), choice);
+  return JobDatabase::Read(queue_.FolderOf(entry), choice);
 }
 
 }  // namespace niti

@@ -8,7 +8,7 @@
 
 namespace niti {
 
-void DescribeProgress(const JobState& state, SqliteStorage& storage, v1::JobSummary& summary) {
+void DescribeProgress(const JobState& state, JobDatabase& storage, v1::JobSummary& summary) {
   constexpr int64_t kCurvePoints = 40;
   const Job job = ParseJob(state.settings);
   summary.set_job_id(state.job_id);

@@ -1,4 +1,4 @@
-#include "server/store/sqlite_storage.h"
+#include "server/store/job_database.h"
 
 #include <algorithm>
 #include <filesystem>
@@ -104,7 +104,7 @@ std::shared_ptr<void> LockStateFolder(const std::string& folder) {
   throw RunError("another aggregator is using ", folder, "; stop it, or choose another --state");
 }
 
-SqliteStorage::SqliteStorage(const std::string& folder, const VersionRules& versions)
+JobDatabase::JobDatabase(const std::string& folder, const VersionRules& versions)
     : versions_(folder.empty() ? VersionRules() : versions),
       database_(folder.empty() ? ":memory:" : DatabaseIn(folder), Database::Access::kWrite) {
   if (!CheckFormat(database_)) database_.Run("PRAGMA journal_mode = WAL");
@@ -113,7 +113,7 @@ SqliteStorage::SqliteStorage(const std::string& folder, const VersionRules& vers
   database_.Run("PRAGMA cache_size = -256");
 }
 
-JobState SqliteStorage::Read(const std::string& folder, const VersionChoice& choice) {
+JobState JobDatabase::Read(const std::string& folder, const VersionChoice& choice) {
   std::optional<JobState> stored;
   if (std::filesystem::exists(DatabaseIn(folder))) {
     Database database(DatabaseIn(folder), Database::Access::kRead);
@@ -130,28 +130,28 @@ JobState SqliteStorage::Read(const std::string& folder, const VersionChoice& cho
   return std::move(*stored);
 }
 
-bool SqliteStorage::HoldsJob(const std::string& folder) {
+bool JobDatabase::HoldsJob(const std::string& folder) {
   if (folder.empty() || !std::filesystem::exists(DatabaseIn(folder))) return false;
   Database database(DatabaseIn(folder), Database::Access::kWrite);
   return CheckFormat(database);
 }
 
-bool SqliteStorage::HoldsModel(const std::string& folder) {
+bool JobDatabase::HoldsModel(const std::string& folder) {
   Database database(DatabaseIn(folder), Database::Access::kWrite);
   return !LoadJob(database).value_or(JobState()).model.empty();
 }
 
-JobState SqliteStorage::Version(const VersionChoice& choice) {
+JobState JobDatabase::Version(const VersionChoice& choice) {
   const absl::MutexLock lock(&mutex_);
   return WithVersion(database_, LoadJob(database_).value_or(JobState()), choice);
 }
 
-std::optional<JobState> SqliteStorage::Load() {
+std::optional<JobState> JobDatabase::Load() {
   const absl::MutexLock lock(&mutex_);
   return LoadJob(database_);
 }
 
-void SqliteStorage::Commit(const JobState& state, std::span<const v1::RoundRecord> records) {
+void JobDatabase::Commit(const JobState& state, std::span<const v1::RoundRecord> records) {
   const std::string job = nlohmann::json{
       {"job_id", state.job_id},
       {"settings", state.settings},
@@ -197,12 +197,12 @@ void SqliteStorage::Commit(const JobState& state, std::span<const v1::RoundRecor
   });
 }
 
-int64_t SqliteStorage::BestRound(const JobState& state) {
+int64_t JobDatabase::BestRound(const JobState& state) {
   const absl::MutexLock lock(&mutex_);
   return niti::BestRound(database_, state);
 }
 
-std::vector<v1::RoundRecord> SqliteStorage::History(int64_t most) {
+std::vector<v1::RoundRecord> JobDatabase::History(int64_t most) {
   const absl::MutexLock lock(&mutex_);
   const int64_t last = database_.Integer("SELECT max(round) FROM rounds");
   const int64_t stride = last / most + 1;

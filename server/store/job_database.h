@@ -1,5 +1,5 @@
-#ifndef NITI_SERVER_STORE_SQLITE_STORAGE_H_
-#define NITI_SERVER_STORE_SQLITE_STORAGE_H_
+#ifndef NITI_SERVER_STORE_JOB_DATABASE_H_
+#define NITI_SERVER_STORE_JOB_DATABASE_H_
 
 #include <absl/base/thread_annotations.h>
 #include <absl/synchronization/mutex.h>
@@ -17,10 +17,10 @@ namespace niti {
 std::shared_ptr<void> LockStateFolder(const std::string& folder);
 
 // One job's folder: see docs/formats.md.
-class SqliteStorage : public Storage {
+class JobDatabase : public Storage {
  public:
   // The folder must exist. An empty name keeps everything in memory, without earlier models.
-  SqliteStorage(const std::string& folder, const VersionRules& versions);
+  JobDatabase(const std::string& folder, const VersionRules& versions);
 
   // Reads a folder that may be in use, or read-only. Throws InputError if it lacks the model.
   static JobState Read(const std::string& folder, const VersionChoice& choice = {});
@@ -48,4 +48,4 @@ class SqliteStorage : public Storage {
 
 }  // namespace niti
 
-#endif  // NITI_SERVER_STORE_SQLITE_STORAGE_H_
+#endif  // NITI_SERVER_STORE_JOB_DATABASE_H_

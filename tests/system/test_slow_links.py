@@ -38,7 +38,7 @@ def test_transfers_arrive_though_every_connection_is_cut_first(fleet, clean, sen
 
 def test_a_slow_worker_counts_in_an_asynchronous_job_that_races_ahead(fleet):
     np.savez("wide.npz", **blobs(8, 1, (9000,)))  # two shards
-    job = JOB | {"rounds": 10**6, "async_buffer": 1, "max_staleness": 10_000}
+    job = JOB | {"rounds": 10**6, "async_buffer": 1, "max_staleness": 10_000, "local_epochs": 1}
     aggregator = fleet.aggregator(**job)
     fleet.worker(aggregator.address, 0, data="wide.npz")
     aggregator.reaches(2)

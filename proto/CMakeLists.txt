@@ -1,5 +1,5 @@
 set(out ${PROJECT_BINARY_DIR}/generated)
-set(names enrolment federation jobs masks status stored)
+set(names devices enrolment federation jobs masks status stored)
 list(TRANSFORM names REPLACE ".+" "niti/v1/\\0.proto" OUTPUT_VARIABLE protos)
 list(TRANSFORM names REPLACE ".+" "${out}/niti/v1/\\0.pb.cc" OUTPUT_VARIABLE generated)
 list(APPEND generated ${out}/niti/v1/federation.grpc.pb.cc)
@@ -14,5 +14,5 @@ niti_library(niti_messages COLD SOURCES ${generated} LINKS gRPC::grpc++ protobuf
 target_include_directories(niti_messages SYSTEM PUBLIC ${out})
 
 niti_library(niti_proto UNITY
-  SOURCES codec.cc json.cc masks.cc metrics.cc offer.cc update_body.cc
+  SOURCES codec.cc devices.cc json.cc masks.cc metrics.cc offer.cc update_body.cc
   LINKS niti_job niti_messages)

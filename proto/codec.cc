@@ -244,7 +244,9 @@ std::string PieceAt(const std::string& bytes, int64_t offset, int64_t limit) {
 v1::ModelFile PieceOf(const v1::ModelFile& whole, const v1::ModelRequest& request) {
   v1::ModelFile piece;
   piece.set_sha256(whole.sha256());
-  if (request.held_sha256() == whole.sha256()) return piece;
+  if (request.held_sha256() == whole.sha256() ||
+      std::ranges::count(request.cached_sha256(), whole.sha256()) > 0)
+    return piece;
   piece.set_size(whole.size());
   const int64_t limit = std::clamp<int64_t>(request.limit(), 1, kShardBytes);
   piece.set_bytes(PieceAt(whole.bytes(), request.offset(), limit));

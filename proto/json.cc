@@ -20,6 +20,8 @@ nlohmann::json ValueToJson(const google::protobuf::Message& message, const Field
       return reflection.GetBool(message, field);
     case Field::CPPTYPE_STRING:
       return reflection.GetString(message, field);
+    case Field::CPPTYPE_MESSAGE:
+      return MessageToJson(reflection.GetMessage(message, field));
     default:
       return nullptr;  // status.proto has no other scalars
   }
@@ -29,7 +31,9 @@ nlohmann::json ListToJson(const google::protobuf::Message& message, const Field*
   const google::protobuf::Reflection& reflection = *message.GetReflection();
   nlohmann::json list = field->is_map() ? nlohmann::json::object() : nlohmann::json::array();
   for (int i = 0; i < reflection.FieldSize(message, field); ++i) {
-    nlohmann::json item = MessageToJson(reflection.GetRepeatedMessage(message, field, i));
+    nlohmann::json item = field->cpp_type() == Field::CPPTYPE_STRING
+                              ? nlohmann::json(reflection.GetRepeatedString(message, field, i))
+                              : MessageToJson(reflection.GetRepeatedMessage(message, field, i));
     if (field->is_map()) {
       list[item.value("key", "")] = item.value("value", int64_t{0});
     } else {

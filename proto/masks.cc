@@ -2,6 +2,7 @@
 
 #include "core/base/digest.h"
 #include "core/base/error.h"
+#include "core/job/job.h"
 #include "proto/codec.h"
 
 namespace niti {
@@ -20,6 +21,19 @@ std::string BindingOf(const v1::JobOffer& offer, const v1::Work& work) {
   return Sha256({Concat("niti masks ", Hex(offer.digest()), " ", work.round(), " ",
                         static_cast<int>(work.kind()), " ", work.step().attempt(), " ",
                         work.step().model_sha256())});
+}
+
+std::string MaskBindingOf(int version, const v1::JobOffer& offer, const v1::Work& work,
+                          const Cohort& cohort, const SharedScale& scale) {
+  if (version < 2) return BindingOf(offer, work);
+  std::string terms =
+      Concat(Hex(offer.job_id()), " ", Hex(Sha256({offer.model()})), " ", work.step().bits(), " ",
+             cohort.size, " ", cohort.least, " ", scale.reference);
+  for (const int32_t shift : scale.shifts) terms += Concat(" ", shift);
+  for (const auto& [name, value] : Settings(offer.settings().begin(), offer.settings().end())) {
+    if (std::ranges::count(kLiveKeys, name) == 0) terms += Concat(" ", Hex(name), "=", Hex(value));
+  }
+  return Sha256({"niti masks 2 ", BindingOf(offer, work), terms});
 }
 
 std::vector<v1::UpdatePart> EncodeResidues(std::span<const uint32_t> values, int bits) {

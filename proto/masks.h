@@ -6,7 +6,9 @@
 #include <string>
 #include <vector>
 
+#include "core/privacy/cohort.h"
 #include "core/privacy/masks.h"
+#include "core/privacy/weighted_code.h"
 #include "niti/v1/federation.pb.h"
 
 // What both ends of masks.proto must agree on.
@@ -22,6 +24,15 @@ bool HasChange(const v1::UpdateHeader& header);
 
 // What ties keys and masks to one attempt at one round of one job, on one model.
 std::string BindingOf(const v1::JobOffer& offer, const v1::Work& work);
+
+// From version 2, masks also depend on all that a worker was told of the sum. Workers that were
+// told different things then add masks that do not cancel, so nobody can be singled out by its
+// terms.
+inline constexpr int kMaskVersion = 2;
+
+// The binding that the masks of this version come from.
+std::string MaskBindingOf(int version, const v1::JobOffer& offer, const v1::Work& work,
+                          const Cohort& cohort, const SharedScale& scale);
 
 std::vector<v1::UpdatePart> EncodeResidues(std::span<const uint32_t> values, int bits);
 

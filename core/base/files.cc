@@ -3,17 +3,62 @@
 #include <fcntl.h>
 #include <unistd.h>
 
+#include <algorithm>
 #include <cerrno>
+#include <csignal>
 #include <fstream>
 #include <system_error>
 
 #include "core/base/error.h"
+#include "core/base/text.h"
 
 namespace niti {
 namespace {
 
 std::filesystem::path FolderOf(const std::filesystem::path& path) {
   return path.has_parent_path() ? path.parent_path() : ".";
+}
+
+constexpr std::string_view kDraftSuffix = ".part";
+
+bool Fill(int file, std::string_view contents, bool syncs) {
+  return file >= 0 && WriteAll(file, contents) && (!syncs || fsync(file) == 0);
+}
+
+void CloseKeepingError(int file) {
+  const int cause = errno;
+  if (file >= 0) close(file);
+  errno = cause;
+}
+
+// Where the file system allows, a draft has no name until it is whole, so a kill leaves nothing.
+bool WriteDraft(const std::string& draft, std::string_view contents, mode_t mode) {
+  int file = open(FolderOf(draft).c_str(), O_WRONLY | O_TMPFILE | O_CLOEXEC, mode);
+  unlink(draft.c_str());
+  const bool linked =
+      Fill(file, contents, true) && linkat(AT_FDCWD, Concat("/proc/self/fd/", file).c_str(),
+                                           AT_FDCWD, draft.c_str(), AT_SYMLINK_FOLLOW) == 0;
+  CloseKeepingError(file);
+  if (linked) return true;
+  file = open(draft.c_str(), O_WRONLY | O_CREAT | O_TRUNC | O_CLOEXEC, mode);
+  const bool written = Fill(file, contents, true);
+  CloseKeepingError(file);
+  return written;
+}
+
+// Those of processes that have gone.
+void RemoveDrafts(const std::filesystem::path& path) {
+  const std::string prefix = path.filename().string() + ".";
+  std::error_code error;
+  for (std::filesystem::directory_iterator entry(FolderOf(path), error), end;
+       !error && entry != end; entry.increment(error)) {
+    const std::string name = entry->path().filename();
+    if (!name.starts_with(prefix) || !name.ends_with(kDraftSuffix)) continue;
+    const auto writer = ParseInteger(entry->path().stem().string().substr(
+        std::min(prefix.size(), name.size() - kDraftSuffix.size())));
+    if (writer > 0 && kill(static_cast<pid_t>(*writer), 0) != 0 && errno == ESRCH)
+      unlink(entry->path().c_str());
+  }
 }
 
 }  // namespace
@@ -44,16 +89,18 @@ void WriteFile(const std::filesystem::path& path, std::string_view contents, boo
   std::error_code ignored;
   std::filesystem::create_directories(FolderOf(path), ignored);
   // A device or a pipe, such as /dev/null, must be written to and not replaced.
-  const bool special = std::filesystem::is_other(path, ignored);
-  const std::string draft = special ? path.string() : Concat(path.string(), ".", getpid(), ".part");
-  const int file =
-      open(draft.c_str(), O_WRONLY | O_CREAT | O_TRUNC | O_CLOEXEC, secret ? 0600 : 0666);
-  const bool written = file >= 0 && WriteAll(file, contents) &&
-                       (special || (fsync(file) == 0 && rename(draft.c_str(), path.c_str()) == 0));
-  const std::string cause = SystemError();
-  if (file >= 0) close(file);
-  if (!written) {
-    if (!special) unlink(draft.c_str());
+  if (std::filesystem::is_other(path, ignored)) {
+    const int file = open(path.c_str(), O_WRONLY | O_CLOEXEC);
+    const bool written = Fill(file, contents, false);
+    CloseKeepingError(file);
+    if (!written) throw RunError("cannot write ", path.string(), ": ", SystemError());
+    return;
+  }
+  const std::string draft = Concat(path.string(), ".", getpid(), kDraftSuffix);
+  if (!WriteDraft(draft, contents, secret ? 0600 : 0666) ||
+      rename(draft.c_str(), path.c_str()) != 0) {
+    const std::string cause = SystemError();
+    unlink(draft.c_str());
     throw RunError("cannot write ", path.string(), ": ", cause);
   }
   const int folder = open(FolderOf(path).c_str(), O_RDONLY | O_CLOEXEC);
@@ -73,6 +120,7 @@ void CheckWritable(const std::filesystem::path& path) {
   if (error) throw InputError("cannot write ", path.string(), ": ", error.message());
   if (access(FolderOf(path).c_str(), W_OK) != 0)
     throw InputError("cannot write ", path.string(), ": ", SystemError());
+  RemoveDrafts(path);
 }
 
 }  // namespace niti

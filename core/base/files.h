@@ -19,6 +19,7 @@ std::string ReadFile(const std::filesystem::path& path);
 void WriteFile(const std::filesystem::path& path, std::string_view contents, bool secret = false);
 
 // Throws InputError unless WriteFile could make the file. Called before the work that fills it.
+// It also removes any draft of the file that a killed process left.
 void CheckWritable(const std::filesystem::path& path);
 
 // Writes everything, or returns false with errno set.

@@ -28,8 +28,8 @@ struct Cohort {
   // Where `member` is in the circle of `place`.
   int64_t SeatOf(int64_t member, int64_t place) const;
 
-  // The fewest in a sum that keep their secrets, if one in twenty does not.
-  int64_t Honest() const { return least - size / 20; }
+  // The fewest in a sum that keep their secrets, if one in twenty does not, or one of fewer.
+  int64_t Honest() const { return least - (size + 19) / 20; }
 };
 
 }  // namespace niti

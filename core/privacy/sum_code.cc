@@ -79,7 +79,7 @@ Findings SumCode::Decode(const Residues& sum, const SumTerms& terms, int64_t wor
   ForEachCount(all, [&](int64_t& count) { count = static_cast<int64_t>(*next++); });
   all.evenness /= Max<int64_t>(all.samples, 1);
   if (sum.values.empty()) return all;
-  const int spare = 32 - Bits(terms.cohort);
+  const int spare = 32 - (terms.bits > 0 ? terms.bits : Bits(terms.cohort));
   std::vector<int32_t> sums;
   sums.reserve(sum.values.size());
   for (const uint32_t value : sum.values)

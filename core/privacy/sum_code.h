@@ -33,6 +33,7 @@ struct SumTerms {
   Cohort cohort;
   SharedScale scale;               // unless there is noise
   std::vector<int32_t> exponents;  // of all the model's tensors
+  int bits = 0;                    // of a stored sum, if another release may have sized it
 };
 
 // Findings as numbers that can be summed under masks. With noise there is nothing but the change.

@@ -140,9 +140,11 @@ TEST(NoisyCode, NoChangeIsLongerThanTheNoiseIsSizedFor) {
       const std::array exponents = {static_cast<int>(seed % 41) - 30, -8};
       EXPECT_LE(Squares(code.Encode(change, exponents, key)), code.most_squares());
     }
-    for (const Cohort cohort : {Cohort{3, 3}, {10, 7}, {1000, 667}}) {
+    // Of each cohort's fewest, one in twenty is curious, and at least one.
+    for (const auto& [cohort, honest] :
+         {std::pair{Cohort{3, 3}, 2}, {{10, 7}, 6}, {{21, 15}, 13}, {{1000, 667}, 617}}) {
       const auto deviation = static_cast<double>(code.Deviation(cohort));
-      EXPECT_GE(deviation * deviation * static_cast<double>(cohort.Honest()),
+      EXPECT_GE(deviation * deviation * honest,
                 2.854 * 2.854 * static_cast<double>(code.most_squares()));
     }
   }

@@ -51,9 +51,10 @@ std::string PlaceOf(const Sample& sample) {
 Shape Reshaped(const Shape& found, const ReadOptions& options, const std::string& path) {
   if (!options.shape || *options.shape == found) return found;
   if (options.shape->size() != found.size()) {
-    throw InputError(path, ": its samples are ", ToString(found), " (", found.size(),
-                     " values), but the model takes ", ToString(*options.shape), " (",
-                     options.shape->size(), "); check the file and --input-shape");
+    throw LayoutError("", false,
+                      Concat(path, ": its samples are ", ToString(found), " (", found.size(),
+                             " values), but the model takes ", ToString(*options.shape), " (",
+                             options.shape->size(), "); check the file and --input-shape"));
   }
   return *options.shape;
 }
@@ -63,14 +64,16 @@ std::vector<size_t> MatchColumns(Layout& layout, const ReadOptions& options) {
   const std::vector<std::string> own = InputNames(layout.columns, layout.form);
   if (wanted.empty() || own.empty()) return {};
   if (wanted.size() != own.size())
-    throw InputError(layout.path, " has other columns than the job: ", ListOf(own));
+    throw LayoutError("", false,
+                      Concat(layout.path, " has other columns than the job: ", ListOf(own)));
   std::map<std::string_view, size_t> places;
   for (size_t i = 0; i < own.size(); ++i) places[own[i]] = i;
   std::vector<size_t> order;
   for (const std::string& column : wanted) {
     if (!places.contains(column)) {
-      throw InputError(layout.path, " has no column '", Printable(column),
-                       "', which the job names");
+      throw LayoutError(
+          column, false,
+          Concat(layout.path, " has no column '", Printable(column), "', which the job names"));
     }
     order.push_back(places[column]);
   }

@@ -10,6 +10,7 @@
 #include <stop_token>
 #include <string>
 #include <string_view>
+#include <utility>
 #include <vector>
 
 #include "core/base/error.h"
@@ -55,6 +56,16 @@ struct ReadOptions {
 class NoRows : public InputError {
  public:
   using InputError::InputError;
+};
+
+// Data that lacks a column or the shape that is asked for.
+class LayoutError : public InputError {
+ public:
+  LayoutError(std::string column, bool depends_on_rows, const std::string& message)
+      : InputError(message), column(std::move(column)), depends_on_rows(depends_on_rows) {}
+
+  std::string column;    // empty for the shape
+  bool depends_on_rows;  // other rows under the same header might have given another outcome
 };
 
 // What a reader understood.

@@ -125,7 +125,8 @@ Settings ReadJobFile(const std::string& path) {
         throw InputError("it has a section [", Printable(name),
                          "], but settings go at the top level");
       }
-      if (IsOneOf(name, {"data", "test", "out", "state", "threads", "backend"}))
+      if (IsOneOf(name,
+                  {"data", "test", "out", "state", "threads", "backend", "devices", "deliver"}))
         throw InputError("'", name, "' is no setting of a job; give it as a flag or a keyword");
       const JobKey& key = KeyNamed(name);
       std::string text = value.is_string() ? value.get<std::string>() : value.dump();

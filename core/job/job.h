@@ -45,6 +45,7 @@ struct Job {
   int64_t local_steps = 0;  // replaces local_epochs when above zero
   int64_t worker_timeout = 15'000;
   int64_t target_accuracy = 0;
+  bool evaluates = false;  // it scores `init` on the workers' data, and trains nothing
   RoundRules round;
   MergeRules merge;
   PrivacyRules privacy;
@@ -89,6 +90,8 @@ inline constexpr const char* kGraphsFeature = "graphs";
 inline constexpr const char* kFormsFeature = "forms";
 // The same for masked rounds.
 inline constexpr const char* kMasksFeature = "masks";
+// The same for a job that only scores a model.
+inline constexpr const char* kEvaluationFeature = "evaluation";
 
 struct JobKey {
   std::string name;

@@ -222,6 +222,10 @@ class KeyTable {
           Number(NITI_FIELD(merge.server_rate), kMillion, 1000, 10 * kMillion));
     Changing("target-accuracy", kRoot, "Stop at this accuracy, from 0 to 1; 0 is never",
              Number(NITI_FIELD(target_accuracy), kMillion, 0, kMillion));
+    Fixed("evaluate", kWorkers,
+          "Score the model of --init or --from on the workers' data, and train nothing",
+          Switch(NITI_FIELD(evaluates)))
+        .feature = kEvaluationFeature;
   }
 
   void AddPrivacyKeys() {

@@ -33,6 +33,11 @@ void CheckMasked(const Job& job) {
 }
 
 void CheckNoisy(const Job& job) {
+  if (job.evaluates) {
+    throw InputError(
+        "scores have no noise, so 'evaluate' cannot have 'privacy-epsilon'; "
+        "'secure-aggregation' shows only their sum");
+  }
   if (job.form.task == Task::kAnomaly) {
     throw InputError(
         "an anomaly threshold comes from the workers' scores, which have no noise; use "

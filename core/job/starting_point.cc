@@ -25,6 +25,16 @@ bool HasUnnamedClasses(const Model& model) {
          model.schema.classes == NumberedClasses(architecture.outputs());
 }
 
+std::optional<Budget> ClaimOf(const Job& job, const std::optional<Model>& earlier) {
+  if (job.init.empty()) return Budget{0, 0};
+  if (!earlier || !earlier->extras.contains("epsilon") || !earlier->extras.contains("delta"))
+    return std::nullopt;
+  const std::optional<double> epsilon = ParseNumber(earlier->extras.at("epsilon"));
+  const std::optional<double> delta = ParseNumber(earlier->extras.at("delta"));
+  if (!epsilon || !delta || *epsilon < 0 || *delta < 0) return std::nullopt;
+  return Budget{*epsilon, *delta};
+}
+
 // niti orders numbers by value. torchvision's ImageFolder and Keras order them as text.
 void WarnOfOrder(std::vector<std::string> classes) {
   if (std::ranges::is_sorted(classes)) return;
@@ -204,6 +214,7 @@ Start StartingPoint::Build(std::span<const Summary> summaries, bool is_fleet) co
   Chosen chosen = ChooseByKind(given_, is_fleet, init_, model.schema, summaries);
   start.job = ParseJob(chosen.settings);
   start.open = std::move(chosen.open);
+  start.spent = ClaimOf(job_, init_.earlier);
   if (!job_.init.empty() && job_.mean.empty() &&
       (!init_.earlier || init_.earlier->schema.mean.empty())) {
     LogWarning("inputs are standardised from the data; if ", job_.init,
@@ -238,6 +249,30 @@ Model StartingPoint::Convert() const {
                      " was trained with, in the data's units; 0 and 1 if it takes raw values");
   }
   return Build({}, false).model;
+}
+
+Start StartingPoint::ForEvaluation() const {
+  if (job_.init.empty())
+    throw InputError("'evaluate' needs a model to score; give --from or --init");
+  Start start;
+  start.model = Convert();
+  if (!init_.from_onnx && init_.earlier) {
+    const Schema& own = init_.earlier->schema;
+    const Schema& asked = start.model.schema;
+    if (start.model.weights != init_.earlier->weights || asked.classes != own.classes ||
+        asked.shape != own.shape || asked.mean != own.mean || asked.deviation != own.deviation ||
+        asked.columns != own.columns ||
+        (job_.form.window > 0 && job_.form.window != own.form.window)) {
+      throw InputError(
+          "'evaluate' scores a model as it is, and these settings would change its task, its "
+          "classes or its inputs; leave them out");
+    }
+    start.model = *init_.earlier;
+  }
+  // A worker sets buffers aside for a batch, whether or not it trains.
+  start.job = Changed(job_, {{"rounds", "1"}, {"batch", "8"}, {"async-buffer", "0"}});
+  start.spent = ClaimOf(job_, init_.earlier);
+  return start;
 }
 
 }  // namespace niti

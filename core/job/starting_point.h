@@ -1,6 +1,8 @@
 #ifndef NITI_CORE_JOB_STARTING_POINT_H_
 #define NITI_CORE_JOB_STARTING_POINT_H_
 
+#include <optional>
+
 #include "core/job/defaults.h"
 #include "core/job/init_file.h"
 #include "core/job/job.h"
@@ -13,6 +15,8 @@ struct Start {
   Job job;
   Model model;
   OpenChoices open;
+  // The privacy that the first weights have spent. Nothing if they come with no claim.
+  std::optional<Budget> spent = Budget{0, 0};
 };
 
 // What a job starts from. Its schema comes from the job's own settings first, then from the model
@@ -39,6 +43,9 @@ class StartingPoint {
 
   // The model as its file has it, with no data. Throws InputError if that leaves anything open.
   Model Convert() const;
+
+  // For `evaluate`: the model exactly as it is. Throws InputError if a setting would change it.
+  Start ForEvaluation() const;
 
  private:
   // Whether the earlier model's outputs may mean what this job's do.

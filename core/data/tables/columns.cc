@@ -19,7 +19,7 @@ class Assigner {
       : table_(table),
         options_(options),
         others_(others),
-        survey_(table),
+        survey_(table, options),
         reasons_(table.width()),
         taken_(table.width()) {
     const std::vector<Category>& known = options.form.categories;

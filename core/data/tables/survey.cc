@@ -63,10 +63,12 @@ void Count(const std::string& cell, int64_t line, bool counts_numbers, Profile& 
 
 }  // namespace
 
-Survey::Survey(const Table& table) : table_(table), profiles_(table.width()) {
+Survey::Survey(const Table& table, const ReadOptions& options)
+    : table_(table), profiles_(table.width()) {
   const size_t width = table.width();
   for (size_t i = 0; i < table.header().size(); ++i)
     by_name_.emplace(Lowercase(table.header()[i]), i);
+  RequireNamed(options);
   const size_t y = Find("y").value_or(0);
   findings_ = table.ForEachRow([&](const Record& record) {
     ++rows_;
@@ -75,6 +77,20 @@ Survey::Survey(const Table& table) : table_(table), profiles_(table.width()) {
             width <= kWidestStudiedTable || i < 8 || i + 8 >= width || i == y, profiles_[i]);
     }
   });
+}
+
+// Before any row is read, so that no row has a say in it.
+void Survey::RequireNamed(const ReadOptions& options) const {
+  try {
+    for (const std::string& name : options.columns) {
+      if (!table_.header().empty()) Require(name, "the job");
+    }
+    if (options.form.task == Task::kClassify && !options.label_column.empty())
+      Require(options.label_column, "--label-column");
+  } catch (LayoutError& error) {
+    error.depends_on_rows = false;
+    throw;
+  }
 }
 
 std::string_view Survey::NameOf(size_t column) const {
@@ -95,11 +111,12 @@ std::optional<size_t> Survey::Find(const std::string& name) const {
 
 size_t Survey::Require(const std::string& name, const char* asker) const {
   if (const std::optional<size_t> column = Find(name)) return *column;
-  throw InputError(
-      table_.path(), " has no column '", Printable(name), "', which ", asker, " names",
-      table_.header().empty()
-          ? Concat("; it has no header, so give an index from 0 to ", table_.width() - 1)
-          : Suggestion(name, table_.header()));
+  throw LayoutError(
+      name, true,
+      Concat(table_.path(), " has no column '", Printable(name), "', which ", asker, " names",
+             table_.header().empty()
+                 ? Concat("; it has no header, so give an index from 0 to ", table_.width() - 1)
+                 : Suggestion(name, table_.header())));
 }
 
 bool Survey::HasDecimalCommas(const std::vector<size_t>& columns) const {

@@ -49,8 +49,8 @@ struct Profile {
 // One pass over a table, on which every guess about its columns rests.
 class Survey {
  public:
-  // The table must outlive it.
-  explicit Survey(const Table& table);
+  // The table must outlive it. Throws LayoutError if it lacks a column that the options name.
+  explicit Survey(const Table& table, const ReadOptions& options = {});
 
   const Table& table() const { return table_; }
   int64_t rows() const { return rows_; }
@@ -71,6 +71,8 @@ class Survey {
   bool HasDecimalCommas(const std::vector<size_t>& columns) const;
 
  private:
+  void RequireNamed(const ReadOptions& options) const;
+
   const Table& table_;
   std::vector<Profile> profiles_;
   std::multimap<std::string, size_t> by_name_;

@@ -108,7 +108,13 @@ class TableSource : public Source {
   void Add(Table table, const ReadOptions& options, OtherLabels others, size_t file) {
     ColumnRoles roles = AssignColumns(table, options, others);
     const int inputs = static_cast<int>(roles.numbers.size()) + options.form.Indicators();
-    const Shape shape = Reshaped({1, 1, inputs}, options, table.path());
+    Shape shape;
+    try {
+      shape = Reshaped({1, 1, inputs}, options, table.path());
+    } catch (LayoutError& error) {
+      error.depends_on_rows = true;  // their cells say which columns are inputs
+      throw;
+    }
     parts_.push_back({std::move(table), std::move(roles), file});
     if (parts_.size() == 1) Describe(parts_[0].table, parts_[0].roles, shape);
   }

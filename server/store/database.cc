@@ -3,11 +3,14 @@
 #include <sqlite3.h>
 #include <unistd.h>
 
+#include <cerrno>
 #include <filesystem>
 #include <system_error>
+#include <utility>
 
 #include "core/base/digest.h"
 #include "core/base/error.h"
+#include "server/store/store.h"
 
 namespace niti {
 namespace {
@@ -50,7 +53,7 @@ Database::Database(std::string path, Access access)
 }
 
 void Database::ThrowDamaged(const std::string& cause) const {
-  throw InputError(
+  throw DamagedStore(
       path_, " is damaged (", cause,
       ") and was left as it is; restore it from a backup, or start anew with another --state");
 }
@@ -60,6 +63,13 @@ void Database::Check(int code) const {
   if (code == SQLITE_CORRUPT || code == SQLITE_NOTADB || code == SQLITE_ERROR)
     ThrowDamaged(sqlite3_errstr(code));
   const int cause = sqlite3_system_errno(handle_.get());
+  std::error_code unknown;
+  if (code == SQLITE_FULL || cause == ENOSPC || cause == EDQUOT ||
+      std::filesystem::space(std::filesystem::path(path_).parent_path(), unknown).available == 0) {
+    throw RunError(
+        "cannot use ", path_,
+        ": the disk is full; committed rounds are safe, so free some space and start again");
+  }
   throw RunError(
       "cannot use ", path_, ": ", sqlite3_errstr(code),
       cause == 0 ? "" : " (" + std::generic_category().message(cause) + ")",
@@ -106,6 +116,27 @@ bool Database::HasFormat(int64_t application_id, int64_t newest_version) {
                      newest_version, "; upgrade niti");
   }
   return true;
+}
+
+// SQLite takes the missing end of a page for zeros.
+void Database::CheckWhole() {
+  const int64_t bytes = Integer("PRAGMA page_count") * Integer("PRAGMA page_size");
+  std::error_code in_memory;
+  if (const auto size = std::filesystem::file_size(path_, in_memory);
+      !in_memory && std::cmp_less(size, bytes))
+    ThrowDamaged("its end is missing");
+  Run("PRAGMA quick_check(1)", {}, [&](const Row& row) {
+    if (row.Bytes(0) != "ok") ThrowDamaged("its pages do not agree");
+  });
+}
+
+void Database::CopyTo(const std::string& path) {
+  Database copy(path, Access::kWrite);
+  sqlite3_backup* backup = sqlite3_backup_init(copy.handle_.get(), "main", handle_.get(), "main");
+  if (backup == nullptr) return copy.Check(sqlite3_errcode(copy.handle_.get()));
+  const int code = sqlite3_backup_step(backup, -1);
+  sqlite3_backup_finish(backup);
+  (code == SQLITE_CORRUPT || code == SQLITE_NOTADB ? *this : copy).Check(code);
 }
 
 void Database::Transaction(const std::function<void()>& body) {

@@ -46,6 +46,12 @@ class Database {
   // False while the file is empty. Throws InputError if it is another kind, or of a newer version.
   bool HasFormat(int64_t application_id, int64_t newest_version);
 
+  // For a file with no write-ahead log: throws if any of it is missing or unsound.
+  void CheckWhole();
+
+  // Writes a new file that holds this one as it was at one moment, even while it is in use.
+  void CopyTo(const std::string& path);
+
   // All of `body` takes effect, or none of it.
   void Transaction(const std::function<void()>& body);
 

@@ -5,7 +5,6 @@
 
 #include "core/base/digest.h"
 #include "core/base/error.h"
-#include "core/base/file_lock.h"
 #include "core/base/files.h"
 #include "core/base/toml_file.h"
 
@@ -88,21 +87,17 @@ std::optional<JobState> LoadJob(Database& database) {
   state.open = {json.value("open", std::vector<std::string>()),
                 json.value("independence", kMillion)};
   state.threshold = json.value("threshold", kUsualThreshold);
+  state.deliver = json.value("deliver", "");
+  // Release 0.2 did not record what a job's first model had spent.
+  if (json.contains("spent")) {
+    state.spent = Budget{json.at("spent").at(0), json.at("spent").at(1)};
+  } else if (state.settings.contains("init") && !state.settings.at("init").empty()) {
+    state.spent.reset();
+  }
   return state;
 }
 
 }  // namespace
-
-std::shared_ptr<void> LockStateFolder(const std::string& folder) {
-  if (folder.empty()) return nullptr;
-  try {
-    if (auto lock = LockFile(folder + "/lock", IfLocked::kGiveUp)) return lock;
-  } catch (const InputError& error) {
-    throw InputError("cannot keep state in ", folder, ": ", error.what(),
-                     "; choose another --state");
-  }
-  throw RunError("another aggregator is using ", folder, "; stop it, or choose another --state");
-}
 
 JobDatabase::JobDatabase(const std::string& folder, const VersionRules& versions)
     : versions_(folder.empty() ? VersionRules() : versions),
@@ -130,20 +125,20 @@ JobState JobDatabase::Read(const std::string& folder, const VersionChoice& choic
   return std::move(*stored);
 }
 
-bool JobDatabase::HoldsJob(const std::string& folder) {
-  if (folder.empty() || !std::filesystem::exists(DatabaseIn(folder))) return false;
-  Database database(DatabaseIn(folder), Database::Access::kWrite);
-  return CheckFormat(database);
-}
-
-bool JobDatabase::HoldsModel(const std::string& folder) {
-  Database database(DatabaseIn(folder), Database::Access::kWrite);
-  return !LoadJob(database).value_or(JobState()).model.empty();
+bool JobDatabase::HoldsJob() {
+  const absl::MutexLock lock(&mutex_);
+  return CheckFormat(database_);
 }
 
 JobState JobDatabase::Version(const VersionChoice& choice) {
   const absl::MutexLock lock(&mutex_);
-  return WithVersion(database_, LoadJob(database_).value_or(JobState()), choice);
+  JobState newest;
+  database_.Transaction([&] {
+    newest = LoadJob(database_).value_or(JobState());
+    if (newest.model.empty()) throw InputError("the job has no model yet");
+    newest = WithVersion(database_, newest, choice);
+  });
+  return newest;
 }
 
 std::optional<JobState> JobDatabase::Load() {
@@ -152,17 +147,18 @@ std::optional<JobState> JobDatabase::Load() {
 }
 
 void JobDatabase::Commit(const JobState& state, std::span<const v1::RoundRecord> records) {
-  const std::string job = nlohmann::json{
-      {"job_id", state.job_id},
-      {"settings", state.settings},
-      {"model", IsSplit(state) ? "" : state.model},
-      {"rounds", state.rounds},
-      {"paused", state.paused},
-      {"threshold", state.threshold},
-      {"open", state.open.keys},
-      {"independence", state.open.independence},
-      {"evaluated",
-       state.evaluated}}.dump();
+  nlohmann::json fields = {{"job_id", state.job_id},
+                           {"settings", state.settings},
+                           {"model", IsSplit(state) ? "" : state.model},
+                           {"rounds", state.rounds},
+                           {"paused", state.paused},
+                           {"threshold", state.threshold},
+                           {"open", state.open.keys},
+                           {"independence", state.open.independence},
+                           {"deliver", state.deliver},
+                           {"evaluated", state.evaluated}};
+  if (state.spent) fields["spent"] = {state.spent->epsilon, state.spent->delta};
+  const std::string job = fields.dump();
   const std::string totals = state.totals.SerializeAsString();
   const std::string masks = state.masks->SerializeAsString();
   const absl::MutexLock lock(&mutex_);
@@ -204,6 +200,7 @@ int64_t JobDatabase::BestRound(const JobState& state) {
 
 std::vector<v1::RoundRecord> JobDatabase::History(int64_t most) {
   const absl::MutexLock lock(&mutex_);
+  if (!CheckFormat(database_)) return {};
   const int64_t last = database_.Integer("SELECT max(round) FROM rounds");
   const int64_t stride = last / most + 1;
   std::vector<v1::RoundRecord> records;

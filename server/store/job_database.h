@@ -4,20 +4,18 @@
 #include <absl/base/thread_annotations.h>
 #include <absl/synchronization/mutex.h>
 
-#include <memory>
+#include <optional>
+#include <span>
 #include <string>
+#include <vector>
 
 #include "server/store/database.h"
-#include "server/store/storage.h"
 #include "server/store/versions.h"
 
 namespace niti {
 
-// Takes an aggregator's state folder for this process alone, while the result lives.
-std::shared_ptr<void> LockStateFolder(const std::string& folder);
-
-// One job's folder: see docs/formats.md.
-class JobDatabase : public Storage {
+// One job's state.db: see docs/formats.md. Thread-safe. Its calls are those of a Store.
+class JobDatabase {
  public:
   // The folder must exist. An empty name keeps everything in memory, without earlier models.
   JobDatabase(const std::string& folder, const VersionRules& versions);
@@ -25,19 +23,11 @@ class JobDatabase : public Storage {
   // Reads a folder that may be in use, or read-only. Throws InputError if it lacks the model.
   static JobState Read(const std::string& folder, const VersionChoice& choice = {});
 
-  // For the holder of the state folder.
-  static bool HoldsJob(const std::string& folder);
-  // Of a folder that holds a job: whether that has got as far as a first model.
-  static bool HoldsModel(const std::string& folder);
-
-  std::optional<JobState> Load() override;
-  void Commit(const JobState& state, std::span<const v1::RoundRecord> records) override;
-  std::vector<v1::RoundRecord> History(int64_t most) override;
-
-  // The committed state, with the chosen model. Throws InputError if that is not kept.
+  bool HoldsJob();
+  std::optional<JobState> Load();
+  void Commit(const JobState& state, std::span<const v1::RoundRecord> records);
+  std::vector<v1::RoundRecord> History(int64_t most);
   JobState Version(const VersionChoice& choice);
-
-  // Of the committed state. 0 if no model has a score.
   int64_t BestRound(const JobState& state);
 
  private:

@@ -15,6 +15,7 @@ JobState Begun(JobState state, Start start) {
   state.model = DescribeModel(model);
   state.frozen = model.architecture.KeptApart(start.job.recipe.freeze);
   state.threshold = model.threshold;
+  state.spent = start.spent;
   state.weights = std::make_shared<Weights>(std::move(model.weights));
   return state;
 }
@@ -23,9 +24,16 @@ Model ModelOf(const JobState& state, const std::string& source) {
   Model model = ModelFromDescription(state.model, source);
   model.weights = *state.weights;
   model.threshold = state.threshold;
-  if (const Job job = ParseJob(state.settings); job.privacy.is_noisy()) {
-    model.extras["epsilon"] = fmt::format("{}", EpsilonAfter(job, state.masks->releases()));
-    model.extras["delta"] = fmt::format("{}", job.privacy.budget.delta);
+  // A claim covers all the training that the weights have had, or is not made.
+  const Job job = ParseJob(state.settings);
+  if (state.spent && (job.privacy.is_noisy() || (job.evaluates && state.spent->epsilon > 0))) {
+    Budget total = *state.spent;
+    if (job.privacy.is_noisy()) {
+      total.epsilon += EpsilonAfter(job, state.masks->releases());
+      total.delta += job.privacy.budget.delta;
+    }
+    model.extras["epsilon"] = fmt::format("{}", total.epsilon);
+    model.extras["delta"] = fmt::format("{}", total.delta);
   }
   CheckWeights(model.architecture, model.weights);
   return model;

@@ -3,6 +3,7 @@
 
 #include <cstdint>
 #include <memory>
+#include <optional>
 #include <string>
 
 #include "core/federation/optimiser.h"
@@ -26,6 +27,8 @@ struct JobState {
   bool paused = false;
   bool evaluated = false;  // the workers have scored the newest model
   int64_t threshold = kUsualThreshold;
+  std::string deliver;  // of the command line's job; empty if an older release began it
+  std::optional<Budget> spent = Budget{0, 0};  // see Start
   v1::Totals totals;
   std::shared_ptr<const Weights> weights = std::make_shared<Weights>();
   std::shared_ptr<const OptimiserState> optimiser = std::make_shared<OptimiserState>();
@@ -35,8 +38,8 @@ struct JobState {
 // The state with all its settings, and its first model.
 JobState Begun(JobState state, Start start);
 
-// The state's model, with its weights and the privacy that it has spent. Throws an InputError that
-// names `source`.
+// The state's model, with its weights and the privacy that it has spent in all. Throws an
+// InputError that names `source`.
 Model ModelOf(const JobState& state, const std::string& source);
 
 }  // namespace niti

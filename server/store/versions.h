@@ -7,6 +7,7 @@
 
 #include "server/store/database.h"
 #include "server/store/job_state.h"
+#include "server/store/store.h"
 
 namespace niti {
 
@@ -14,12 +15,6 @@ namespace niti {
 struct VersionRules {
   int64_t last = 0;           // 0 keeps none, and no best either
   int64_t bytes = INT64_MAX;  // that they may take; the best and the newest stay whatever this is
-};
-
-// Which of a job's models is meant.
-struct VersionChoice {
-  bool best = false;
-  int64_t round = 0;  // 0 is the newest
 };
 
 // Adds the state's model, takes the scores from the stored records, and drops what the rules do not

@@ -1,0 +1,54 @@
+#include "server/store/catalog.h"
+
+#include <utility>
+
+namespace niti {
+
+Catalog::Catalog(std::shared_ptr<Store> store)
+    : store_(std::move(store)),
+      fence_(store_->AcquireLease()),
+      records_(std::make_shared<Records>(store_->LoadRecords())) {}
+
+std::shared_ptr<const Records> Catalog::records() const {
+  const std::lock_guard lock(mutex_);
+  return records_;
+}
+
+void Catalog::Publish(Records records) {
+  std::shared_ptr<const Records> next = std::make_shared<Records>(std::move(records));
+  const std::lock_guard lock(mutex_);
+  records_.swap(next);
+  changed_.notify_all();
+}
+
+Changes Catalog::Update(const std::function<Changes(const Records&)>& decide) {
+  const std::lock_guard lock(writing_);
+  if (in_doubt_) Publish(store_->LoadRecords());
+  in_doubt_ = false;
+  const std::shared_ptr<const Records> before = records();
+  Changes changes = decide(*before);
+  if (changes.empty()) return changes;
+  in_doubt_ = true;
+  store_->Write(fence_, changes);
+  if (changes.touches_records()) {
+    Records after = *before;
+    changes.ApplyTo(after);
+    Publish(std::move(after));
+  }
+  in_doubt_ = false;
+  changes.files.clear();
+  return changes;
+}
+
+bool Catalog::Await(const std::function<bool(const Records&)>& ready, const std::stop_token& stop) {
+  std::unique_lock lock(mutex_);
+  changed_.wait(lock, stop, [&] { return ready(*records_); });
+  return !stop.stop_requested();
+}
+
+void Catalog::Wake() {
+  const std::lock_guard lock(mutex_);
+  changed_.notify_all();
+}
+
+}  // namespace niti

@@ -1,0 +1,225 @@
+#include "server/store/sqlite_store.h"
+
+#include <algorithm>
+#include <ctime>
+#include <filesystem>
+#include <utility>
+
+#include "core/base/file_lock.h"
+#include "core/base/log.h"
+#include "server/jobs/job_scheduler.h"
+
+namespace niti {
+namespace {
+
+std::shared_ptr<void> LockStateFolder(const std::string& folder) {
+  if (folder.empty()) return nullptr;
+  try {
+    if (auto lock = LockFile(folder + "/lock", IfLocked::kGiveUp)) return lock;
+  } catch (const InputError& error) {
+    throw InputError("cannot keep state in ", folder, ": ", error.what(),
+                     "; choose another --state");
+  }
+  throw RunError("another aggregator is using ", folder, "; stop it, or choose another --state");
+}
+
+// The folder of the queue, or empty for one in memory. A new queue would forget the jobs there.
+std::string QueueFolder(const std::string& state, bool has_queue) {
+  if (state.empty()) return "";
+  const std::string path = QueueDatabase::PathIn(state);
+  std::error_code missing;
+  if (std::filesystem::file_size(path, missing) > 0 && !missing) return state;
+  for (std::filesystem::directory_iterator job(state + "/jobs", missing), end;
+       !missing && job != end; job.increment(missing)) {
+    if (!std::filesystem::exists(job->path() / "state.db")) continue;
+    throw DamagedStore(
+        path, " is missing or empty, although ", job->path().string(),
+        " holds a job; restore it from a backup, or start anew with another --state");
+  }
+  return has_queue ? state : "";
+}
+
+// In whole blocks, as a disk counts them. A folder takes one.
+int64_t BytesOfFile(const std::filesystem::path& path) {
+  constexpr int64_t kBlock = 4096;
+  std::error_code no_file;
+  const auto size = static_cast<int64_t>(std::filesystem::file_size(path, no_file));
+  return no_file ? kBlock : (size + kBlock - 1) / kBlock * kBlock;
+}
+
+int64_t BytesIn(const std::string& folder) {
+  int64_t bytes = 0;
+  std::error_code error;
+  for (std::filesystem::recursive_directory_iterator entry(folder, error), end;
+       !error && entry != end; entry.increment(error))
+    bytes += BytesOfFile(entry->path());
+  return bytes;
+}
+
+}  // namespace
+
+std::string FolderOfJob(const std::string& state, const v1::QueueEntry& entry) {
+  return entry.own() || state.empty() ? state : Concat(state, "/jobs/", entry.summary().number());
+}
+
+std::string FindFolderOfJob(const std::string& state, const std::string& job) {
+  if (!std::filesystem::exists(QueueDatabase::PathIn(state))) {
+    if (job.empty() || job == "1" || job == "last") return state;
+    throw InputError(state, " holds one job at most; leave --from out");
+  }
+  const Records records = QueueDatabase::Read(QueueDatabase::PathIn(state));
+  const JobScheduler scheduler(records);
+  const v1::QueueEntry* entry =
+      job.empty() ? scheduler.LastBegun() : &scheduler.Find(job, JobScheduler::Last::kTraining);
+  if (entry == nullptr) return state;
+  CheckHasModel(*entry);
+  return FolderOfJob(state, *entry);
+}
+
+SqliteStore::SqliteStore(std::string state, bool has_queue, const VersionRules& versions)
+    : state_(std::move(state)),
+      versions_(versions),
+      folder_lock_(LockStateFolder(state_)),
+      queue_(QueueFolder(state_, has_queue)) {
+  AdoptOwnJob();
+}
+
+void SqliteStore::AdoptOwnJob() {
+  const absl::MutexLock lock(&queue_mutex_);
+  const Records records = queue_.LoadRecords();
+  for (const auto& [number, entry] : records.jobs) {
+    if (entry.own()) own_job_ = number;
+  }
+  if (own_job_ > 0 || state_.empty() || !std::filesystem::exists(state_ + "/state.db") ||
+      !JobDatabase(state_, versions_).HoldsJob())
+    return;
+  own_job_ = records.jobs.empty() ? 1 : records.jobs.rbegin()->first + 1;
+  Changes changes;
+  v1::QueueEntry& entry = changes.jobs.emplace_back();
+  entry.set_own(true);
+  entry.mutable_summary()->set_number(own_job_);
+  entry.mutable_summary()->set_state("queued");
+  entry.mutable_summary()->set_submitted_at(std::time(nullptr));
+  queue_.Write(changes);
+}
+
+Fence SqliteStore::AcquireLease() {
+  const absl::MutexLock lock(&queue_mutex_);
+  return fence_ = queue_.AcquireLease();
+}
+
+void SqliteStore::CheckFence(Fence fence) const {
+  if (fence == 0 || fence != fence_) throw LeaseLost();
+}
+
+Records SqliteStore::LoadRecords() {
+  const absl::MutexLock lock(&queue_mutex_);
+  return queue_.LoadRecords();
+}
+
+std::vector<v1::DeviceRecord> SqliteStore::LoadDevices() {
+  const absl::MutexLock lock(&queue_mutex_);
+  return queue_.LoadDevices();
+}
+
+std::optional<std::string> SqliteStore::LoadFile(const std::string& name) {
+  const absl::MutexLock lock(&queue_mutex_);
+  return queue_.LoadFile(name);
+}
+
+void SqliteStore::Write(Fence fence, const Changes& changes) {
+  const absl::MutexLock lock(&queue_mutex_);
+  CheckFence(fence);
+  queue_.Write(changes);
+  for (const v1::QueueEntry& entry : changes.jobs) {
+    if (entry.own()) own_job_ = entry.summary().number();
+  }
+  if (std::ranges::count(changes.erased_jobs, own_job_.load()) > 0) own_job_ = 0;
+}
+
+std::string SqliteStore::FolderOf(int64_t job) const {
+  v1::QueueEntry entry;
+  entry.set_own(job == own_job_);
+  entry.mutable_summary()->set_number(job);
+  return FolderOfJob(state_, entry);
+}
+
+std::shared_ptr<JobDatabase> SqliteStore::Reader(int64_t job) {
+  const absl::MutexLock lock(&open_mutex_);
+  if (job == open_job_) return open_;
+  if (state_.empty() || !std::filesystem::exists(FolderOf(job) + "/state.db")) return nullptr;
+  return std::make_shared<JobDatabase>(FolderOf(job), versions_);
+}
+
+std::shared_ptr<JobDatabase> SqliteStore::Writer(int64_t job) {
+  const absl::MutexLock lock(&open_mutex_);
+  if (job == open_job_) return open_;
+  std::error_code error;
+  if (!state_.empty()) std::filesystem::create_directories(FolderOf(job), error);
+  if (error) throw RunError("cannot make ", FolderOf(job), ": ", error.message());
+  open_ = std::make_shared<JobDatabase>(FolderOf(job), versions_);
+  open_job_ = job;
+  return open_;
+}
+
+bool SqliteStore::HoldsJob(int64_t job) {
+  const std::shared_ptr<JobDatabase> database = Reader(job);
+  return database && database->HoldsJob();
+}
+
+std::optional<JobState> SqliteStore::LoadJob(int64_t job) {
+  const std::shared_ptr<JobDatabase> database = Reader(job);
+  return database ? database->Load() : std::nullopt;
+}
+
+void SqliteStore::Commit(int64_t job, Fence fence, const JobState& state,
+                         std::span<const v1::RoundRecord> records) {
+  CheckFence(fence);
+  Writer(job)->Commit(state, records);
+}
+
+std::vector<v1::RoundRecord> SqliteStore::History(int64_t job, int64_t most) {
+  const std::shared_ptr<JobDatabase> database = Reader(job);
+  return database ? database->History(most) : std::vector<v1::RoundRecord>();
+}
+
+JobState SqliteStore::LoadVersion(int64_t job, const VersionChoice& choice) {
+  const std::shared_ptr<JobDatabase> database = Reader(job);
+  if (!database) throw InputError(state_, " has lost job ", job, "; restore it from a backup");
+  return database->Version(choice);
+}
+
+int64_t SqliteStore::BestRound(int64_t job, const JobState& state) {
+  const std::shared_ptr<JobDatabase> database = Reader(job);
+  return database ? database->BestRound(state) : 0;
+}
+
+// The command line's job shares its folder with the queue, and is never dropped.
+void SqliteStore::DropJob(int64_t job, Fence fence) {
+  CheckFence(fence);
+  if (job == own_job_ || state_.empty()) return;
+  const absl::MutexLock lock(&open_mutex_);
+  if (job == open_job_) {
+    open_.reset();
+    open_job_ = 0;
+  }
+  std::error_code error;
+  std::filesystem::remove_all(FolderOf(job), error);
+  if (error) LogWarning("cannot remove ", FolderOf(job), ": ", error.message());
+}
+
+int64_t SqliteStore::BytesOfJob(int64_t job) {
+  return job == own_job_ || state_.empty() ? 0 : BytesIn(FolderOf(job));
+}
+
+// Whatever else a user keeps in the folder is no reason to remove a model.
+int64_t SqliteStore::BytesInAll() {
+  if (state_.empty()) return 0;
+  int64_t bytes = BytesIn(state_ + "/jobs");
+  for (const char* name : {"state.db", "state.db-wal", "model.safetensors", "queue.db", "audit.log",
+                           "audit.log.1", "refused.log", "refused.log.1"})
+    bytes += BytesOfFile(std::filesystem::path(state_) / name);
+  return bytes;
+}
+
+}  // namespace niti

@@ -1,0 +1,75 @@
+#ifndef NITI_SERVER_STORE_SQLITE_STORE_H_
+#define NITI_SERVER_STORE_SQLITE_STORE_H_
+
+#include <absl/synchronization/mutex.h>
+
+#include <atomic>
+#include <memory>
+#include <string>
+
+#include "server/store/job_database.h"
+#include "server/store/queue_database.h"
+#include "server/store/store.h"
+
+namespace niti {
+
+// Where a job's state.db is in a state folder. Empty if the state is in memory.
+std::string FolderOfJob(const std::string& state, const v1::QueueEntry& entry);
+
+// The same by a job's name, or with none of the job that began last. The state may be in use, or
+// read-only. Throws InputError unless the job has a model.
+std::string FindFolderOfJob(const std::string& state, const std::string& job);
+
+// The store in an aggregator's state folder: see docs/formats.md. A lock on the folder keeps other
+// processes out while it lives.
+class SqliteStore : public Store {
+ public:
+  // An empty name keeps everything in memory. So it does with all but the job's own state, unless
+  // the folder `has_queue` already or is to have one. A job that is in the folder itself and in no
+  // queue, as those of release 0.1 are, is queued as the command line's.
+  SqliteStore(std::string state, bool has_queue, const VersionRules& versions);
+
+  Fence AcquireLease() override;
+  Records LoadRecords() override;
+  std::vector<v1::DeviceRecord> LoadDevices() override;
+  std::optional<std::string> LoadFile(const std::string& name) override;
+  void Write(Fence fence, const Changes& changes) override;
+
+  bool HoldsJob(int64_t job) override;
+  std::optional<JobState> LoadJob(int64_t job) override;
+  void Commit(int64_t job, Fence fence, const JobState& state,
+              std::span<const v1::RoundRecord> records) override;
+  std::vector<v1::RoundRecord> History(int64_t job, int64_t most) override;
+  JobState LoadVersion(int64_t job, const VersionChoice& choice) override;
+  int64_t BestRound(int64_t job, const JobState& state) override;
+  void DropJob(int64_t job, Fence fence) override;
+
+  int64_t BytesOfJob(int64_t job) override;
+  int64_t BytesInAll() override;
+
+ private:
+  void AdoptOwnJob();
+  void CheckFence(Fence fence) const;
+  std::string FolderOf(int64_t job) const;
+  // Null if the job has no file.
+  std::shared_ptr<JobDatabase> Reader(int64_t job);
+  std::shared_ptr<JobDatabase> Writer(int64_t job);
+
+  const std::string state_;
+  const VersionRules versions_;
+  const std::shared_ptr<void> folder_lock_;
+  std::atomic<Fence> fence_ = 0;
+  std::atomic<int64_t> own_job_ = 0;
+
+  absl::Mutex queue_mutex_;
+  QueueDatabase queue_ ABSL_GUARDED_BY(queue_mutex_);
+
+  // The job that committed last stays open.
+  absl::Mutex open_mutex_;
+  int64_t open_job_ ABSL_GUARDED_BY(open_mutex_) = 0;
+  std::shared_ptr<JobDatabase> open_ ABSL_GUARDED_BY(open_mutex_);
+};
+
+}  // namespace niti
+
+#endif  // NITI_SERVER_STORE_SQLITE_STORE_H_

@@ -1,0 +1,219 @@
+#include "server/jobs/job_scheduler.h"
+
+#include <algorithm>
+#include <array>
+#include <ranges>
+#include <utility>
+
+#include "core/base/digest.h"
+#include "core/base/error.h"
+#include "core/base/text.h"
+
+namespace niti {
+namespace {
+
+// In the order of JobStatus.
+constexpr std::array<std::string_view, 6> kStatusNames = {"queued",  "running",   "finished",
+                                                          "stopped", "cancelled", "failed"};
+
+// A job that kills the aggregator, as one too large for its memory does, must not keep the queue
+// from ever running again.
+constexpr int64_t kMostTries = 3;
+
+void SetStatus(v1::QueueEntry& entry, JobStatus status) {
+  entry.mutable_summary()->set_state(std::string(kStatusNames[static_cast<int>(status)]));
+}
+
+bool IsWithdrawn(const v1::QueueEntry& entry) {
+  return JobStatusOf(entry) == JobStatus::kCancelled || JobStatusOf(entry) == JobStatus::kFailed;
+}
+
+Changes Storing(v1::QueueEntry entry) {
+  Changes changes;
+  if (HasEnded(entry)) {
+    entry.clear_submission();
+    changes.erased_files = {TomlFileOf(entry.summary().number()),
+                            InitFileOf(entry.summary().number())};
+  }
+  changes.jobs.push_back(std::move(entry));
+  return changes;
+}
+
+}  // namespace
+
+JobStatus JobStatusOf(const v1::QueueEntry& entry) {
+  const auto* name = std::ranges::find(kStatusNames, entry.summary().state());
+  return name == kStatusNames.end() ? JobStatus::kFailed
+                                    : static_cast<JobStatus>(name - kStatusNames.begin());
+}
+
+std::string IdOfSubmitted(const v1::QueueEntry& entry) {
+  const v1::JobSummary& job = entry.summary();
+  return Hex(Sha256({entry.key(), Concat(job.number(), " ", job.submitted_at())}).substr(0, 6));
+}
+
+void CheckHasModel(const v1::QueueEntry& entry) {
+  const v1::JobSummary& job = entry.summary();
+  const bool failed = JobStatusOf(entry) == JobStatus::kFailed;
+  if ((!HasBegun(entry) && !IsQueued(entry)) || (failed && job.rounds() == 0))
+    throw InputError("job ", job.number(), failed ? " failed" : " was cancelled",
+                     ", and has no model");
+  if (job.dropped()) {
+    throw InputError("the models of job ", job.number(),
+                     " have gone, to keep within --disk-budget");
+  }
+}
+
+const v1::QueueEntry& JobScheduler::At(int64_t number) const {
+  const auto found = records_.jobs.find(number);
+  if (found == records_.jobs.end())
+    throw InputError("there is no job ", number, "; 'niti jobs' lists them");
+  return found->second;
+}
+
+// An id has twelve hexadecimal digits, which may all be decimal.
+const v1::QueueEntry& JobScheduler::Find(const std::string& job, Last last) const {
+  if (const auto number = ParseInteger(job); number && job.size() < 12) return At(*number);
+  for (const auto& [number, entry] : std::views::reverse(records_.jobs)) {
+    const v1::JobSummary& summary = entry.summary();
+    const bool may_be_last = !IsWithdrawn(entry) &&
+                             (last == Last::kAnyJob || !summary.evaluation()) &&
+                             (last != Last::kTrained || summary.rounds() > 0);
+    if (job == "last" ? may_be_last : HasBegun(entry) && summary.job_id() == job) return entry;
+  }
+  throw InputError("there is no job '", Printable(job), "'; 'niti jobs' lists them");
+}
+
+const v1::QueueEntry* JobScheduler::FindByKey(const std::string& key) const {
+  for (const auto& [number, entry] : records_.jobs) {
+    if (!entry.own() && entry.key() == key) return &entry;
+  }
+  return nullptr;
+}
+
+const v1::QueueEntry* JobScheduler::LastBegun() const {
+  for (const auto& [number, entry] : std::views::reverse(records_.jobs)) {
+    if (HasBegun(entry)) return &entry;
+  }
+  return nullptr;
+}
+
+const v1::QueueEntry* JobScheduler::Next() const {
+  for (const auto& [number, entry] : records_.jobs) {
+    if (IsQueued(entry) && (entry.own() || !records_.fleet.paused())) return &entry;
+  }
+  return nullptr;
+}
+
+int64_t JobScheduler::NextNumber() const {
+  return records_.jobs.empty() ? 1 : records_.jobs.rbegin()->first + 1;
+}
+
+bool JobScheduler::HasQueued() const {
+  return std::ranges::any_of(records_.jobs, [](const auto& job) { return IsQueued(job.second); });
+}
+
+bool JobScheduler::HoldsOthersUp(int64_t number) const {
+  return std::ranges::any_of(records_.jobs, [&](const auto& other) {
+    return IsQueued(other.second) && other.second.summary().from() < number;
+  });
+}
+
+// A model that an operator has withdrawn must not reach the devices through a job that was queued
+// before that was known.
+std::string JobScheduler::ObstacleTo(int64_t number) const {
+  const v1::QueueEntry& entry = At(number);
+  if (entry.tries() >= kMostTries)
+    return "the aggregator died each time that it ran it; it may need more memory";
+  const auto source = records_.jobs.find(entry.summary().from());
+  if (!IsQueued(entry) || source == records_.jobs.end() || entry.from_ended() ||
+      !IsWithdrawn(source->second))
+    return "";
+  const bool failed = JobStatusOf(source->second) == JobStatus::kFailed;
+  return Concat("job ", source->first, failed ? " failed" : " was cancelled",
+                ", and this one was to start from it");
+}
+
+Changes JobScheduler::Enqueue(v1::QueueEntry entry, const std::string& from, int64_t now) const {
+  SetStatus(entry, JobStatus::kQueued);
+  entry.set_sequence(NextSequence(records_, now));
+  entry.mutable_summary()->set_submitted_at(now / 1000);
+  if (!from.empty()) {
+    const v1::QueueEntry& source = Find(from, Last::kTraining);
+    CheckHasModel(source);
+    entry.mutable_summary()->set_from(source.summary().number());
+    entry.set_from_ended(HasEnded(source));
+  }
+  return Storing(std::move(entry));
+}
+
+Changes JobScheduler::CountTries(int64_t number, int64_t more) const {
+  v1::QueueEntry entry = At(number);
+  const int64_t tries = more == 0 ? 0 : std::max<int64_t>(entry.tries() + more, 0);
+  if (entry.own() || tries == entry.tries()) return {};
+  entry.set_tries(tries);
+  return Storing(std::move(entry));
+}
+
+Changes JobScheduler::Start(int64_t number, const std::string& job_id, bool goes_on) const {
+  v1::QueueEntry entry = At(number);
+  if (IsQueued(entry) || (entry.own() && goes_on && JobStatusOf(entry) != JobStatus::kCancelled)) {
+    SetStatus(entry, JobStatus::kRunning);
+    entry.mutable_summary()->clear_problem();
+  }
+  entry.mutable_summary()->set_job_id(job_id);
+  entry.clear_submission();
+  return Storing(std::move(entry));
+}
+
+// The command line's job ends again after each restart, which must not undo a rollback.
+Changes JobScheduler::End(int64_t number, JobOutcome outcome, int64_t now) const {
+  v1::QueueEntry entry = At(number);
+  if (JobStatusOf(entry) == JobStatus::kFailed) return {};
+  v1::JobSummary& summary = *entry.mutable_summary();
+  const bool is_news = summary.ended_at() == 0 || summary.model_sha256() != outcome.model_sha256;
+  if (JobStatusOf(entry) != JobStatus::kCancelled) {
+    SetStatus(entry, outcome.status);
+    summary.set_problem(Printable(outcome.problem, 600));
+  }
+  if (is_news) summary.set_ended_at(now / 1000);
+  summary.set_model_sha256(outcome.model_sha256);
+  Changes changes = Storing(std::move(entry));
+  v1::QueueEntry& ended = changes.jobs[0];
+  if (!is_news || IsWithdrawn(ended)) return changes;
+  ended.mutable_summary()->set_withheld(outcome.withheld);
+  ended.mutable_summary()->clear_deployment();
+  if (!outcome.rollout) return changes;
+  outcome.rollout->record.set_requested(
+      ended.sequence() > 0 ? ended.sequence() : 1000 * ended.summary().submitted_at());
+  ended.mutable_summary()->set_deployment(
+      Deployments(records_).Add(std::move(*outcome.rollout), now, changes));
+  return changes;
+}
+
+Changes JobScheduler::Fail(int64_t number, const std::string& problem, int64_t now) const {
+  v1::QueueEntry entry = At(number);
+  if (HasEnded(entry)) return {};
+  SetStatus(entry, JobStatus::kFailed);
+  entry.mutable_summary()->set_problem(Printable(problem, 600));
+  entry.mutable_summary()->set_ended_at(now / 1000);
+  return Storing(std::move(entry));
+}
+
+Changes JobScheduler::Cancel(const std::string& job, int64_t now) const {
+  v1::QueueEntry entry = Find(job, Last::kAnyJob);
+  if (JobStatusOf(entry) == JobStatus::kCancelled) return Storing(std::move(entry));
+  if (HasEnded(entry))
+    throw InputError("job ", entry.summary().number(), " is over: it is ", entry.summary().state());
+  SetStatus(entry, JobStatus::kCancelled);
+  entry.mutable_summary()->set_ended_at(now / 1000);
+  return Storing(std::move(entry));
+}
+
+Changes JobScheduler::Pause(bool paused) const {
+  Changes changes;
+  if (paused != records_.fleet.paused()) changes.fleet.emplace(records_.fleet).set_paused(paused);
+  return changes;
+}
+
+}  // namespace niti

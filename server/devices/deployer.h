@@ -1,0 +1,46 @@
+#ifndef NITI_SERVER_DEVICES_DEPLOYER_H_
+#define NITI_SERVER_DEVICES_DEPLOYER_H_
+
+#include <deque>
+#include <memory>
+#include <mutex>
+#include <string>
+#include <utility>
+
+#include "server/aggregator.h"
+#include "server/jobs/job_scheduler.h"
+#include "server/store/catalog.h"
+
+namespace niti {
+
+// Makes deployments of stored models, and serves their files. Thread-safe. Throws InputError or
+// RunError.
+class Deployer {
+ public:
+  // The catalog must outlive it.
+  explicit Deployer(Catalog& catalog) : catalog_(catalog) {}
+
+  // Sets the outcome's rollout, or why the job's last model is withheld. The options are the job's.
+  void Judge(const v1::QueueEntry& entry, const JobState& state, const AggregatorOptions& options,
+             JobOutcome& outcome);
+
+  v1::Deployment Deploy(const v1::DeployRequest& request, const std::string& who);
+
+  // Makes a deployment of the model that release 0.2 delivered last, if there is none yet.
+  void AdoptDelivered();
+
+  // A piece of the model that is meant for the caller.
+  v1::ModelFile Serve(const v1::ModelRequest& request);
+
+ private:
+  Rollout RolloutOf(const v1::QueueEntry& entry, const JobState& state, const std::string& devices);
+  std::shared_ptr<const v1::ModelFile> FileOf(const v1::DeploymentRecord& record);
+
+  Catalog& catalog_;
+  std::mutex mutex_;
+  std::deque<std::pair<int64_t, std::shared_ptr<const v1::ModelFile>>> cache_;  // by deployment
+};
+
+}  // namespace niti
+
+#endif  // NITI_SERVER_DEVICES_DEPLOYER_H_

@@ -27,30 +27,54 @@ struct Row {
   std::string_view state;
   int64_t last_seen;
   std::string warning;
+  const Lobby::Guest* guest = nullptr;  // if it is in the lobby
 
   int Trouble() const {
     if (state == "lost") return 4;
     if (!warning.empty()) return 3;
-    if (state == "left" || state == "standby") return 0;
+    if (state == "left" || guest != nullptr) return 0;
     return member->record.missed().empty() ? 1 : 2;
   }
 };
 
-Row RowOf(const std::string& id, const Member* member, const Lobby::Guest& guest) {
-  if (guest.reason.empty()) return {&id, member, "standby", guest.last_seen};
-  return {&id, member, "sitting-out", guest.last_seen, "it sits this job out: " + guest.reason};
+Row RowOf(const std::string& id, const Member* member, const Lobby::Guest& guest,
+          const JobLogic& job) {
+  Row row{&id, member, "standby", guest.last_seen};
+  row.guest = &guest;
+  if (!guest.reason.empty()) {
+    row.state = "sitting-out";
+    row.warning = "it sits this job out: " + guest.reason;
+  } else if (!job.GoodbyesDue() && !job.terms().devices.Selects(id, guest.device)) {
+    row.state = "unselected";
+  }
+  row.warning = Joined(row.warning, guest.device.problem());
+  return row;
 }
 
 Row RowOf(const Member& member, const JobLogic& job, const Roster& roster, const Lobby& lobby) {
   const std::string& id = member.info.id();
   if (!member.present()) {
     const auto guest = lobby.guests().find(id);
-    if (guest != lobby.guests().end()) return RowOf(id, &member, guest->second);
+    if (guest != lobby.guests().end()) return RowOf(id, &member, guest->second, job);
     return {&id, &member, member.left ? "left" : "lost", member.last_seen};
   }
   const Session& session = roster.sessions().at(member.session);
-  return {&id, &member, job.HasWork(id) ? "training" : "idle", session.last_seen,
-          Joined(member.info.warning(), session.relay.empty() ? session.warning : "")};
+  Row row{&id, &member, job.IsAtWork(id) ? "training" : "idle", session.last_seen};
+  row.warning = Joined(member.info.warning(), session.relay.empty() ? session.warning : "");
+  row.warning = Joined(row.warning, member.info.device().problem());
+  if (member.held_off) {
+    row.warning = Joined(row.warning,
+                         "a second running device has this id, and is held off; give each its own");
+  }
+  return row;
+}
+
+template <typename Visit>
+void ForEachRow(const JobLogic& job, const Roster& roster, const Lobby& lobby, Visit visit) {
+  for (const auto& [id, member] : roster.members()) visit(RowOf(member, job, roster, lobby));
+  for (const auto& [id, guest] : lobby.guests()) {
+    if (!roster.members().contains(id)) visit(RowOf(id, nullptr, guest, job));
+  }
 }
 
 void List(std::vector<Row> rows, int64_t now, v1::FleetStatus& status) {
@@ -76,6 +100,36 @@ void AddWarning(const std::string& text, v1::FleetStatus& status) {
   status.set_warning(Joined(status.warning(), text));
 }
 
+std::vector<v1::DeviceRecord> SightingsOf(const JobLogic& job, const Roster& roster,
+                                          const Lobby& lobby, int64_t now, int64_t date) {
+  constexpr int64_t kWayToLobbyMs = 3'000;
+  std::vector<v1::DeviceRecord> sightings;
+  ForEachRow(job, roster, lobby, [&](const Row& row) {
+    if (row.guest != nullptr && row.guest->is_relay) return;
+    v1::DeviceRecord& device = sightings.emplace_back();
+    device.set_id(*row.id);
+    device.set_state(std::string(row.state));
+    device.set_last_seen_ms(date - (now - row.last_seen));
+    v1::DeviceReport& report = *device.mutable_report();
+    if (row.guest != nullptr) {
+      report = row.guest->device;
+      device.set_relay(row.guest->relay);
+      device.set_reason(row.state == "unselected" ? kForOtherDevices : row.guest->reason);
+      return;
+    }
+    report = row.member->info.device();
+    report.set_backend(Printable(row.member->info.backend()));
+    device.set_relay(row.member->record.relay());
+    if (!row.member->present()) {
+      const bool may_stay = row.member->left && now - row.last_seen < kWayToLobbyMs;
+      device.set_state(may_stay ? "standby" : "offline");
+    } else if (device.relay().empty() && report.version().empty()) {
+      report.set_certificate_expires_at(roster.sessions().at(row.member->session).expires_at);
+    }
+  });
+  return sightings;
+}
+
 v1::FleetStatus StatusOf(const JobLogic& job, const Roster& roster, const Lobby& lobby,
                          bool with_workers, int64_t now) {
   const Terms& terms = job.terms();
@@ -88,6 +142,7 @@ v1::FleetStatus StatusOf(const JobLogic& job, const Roster& roster, const Lobby&
   status.set_rounds_planned(terms.job.rounds);
   status.set_waiting_for(job.WaitingFor("", now));
   const PrivacyRules& privacy = terms.job.privacy;
+  status.set_evaluation(terms.job.evaluates);
   status.set_secure_aggregation(privacy.is_masked());
   if (privacy.is_noisy()) {
     status.set_epsilon_budget(privacy.budget.epsilon);
@@ -99,19 +154,13 @@ v1::FleetStatus StatusOf(const JobLogic& job, const Roster& roster, const Lobby&
   auto& by_state = *status.mutable_workers_by_state();
   for (const char* state : {"training", "idle", "lost", "left"}) by_state[state] = 0;
   std::vector<Row> rows;
-  const auto add = [&](Row row) {
+  ForEachRow(job, roster, lobby, [&](Row row) {
     ++by_state[std::string(row.state)];
     if (!row.warning.empty()) status.set_workers_warned(status.workers_warned() + 1);
+    if (row.member != nullptr && row.member->present())
+      ++(*status.mutable_workers_by_backend())[KnownBackend(row.member->info.backend())];
     if (with_workers) rows.push_back(std::move(row));
-  };
-  for (const auto& [id, member] : roster.members()) {
-    add(RowOf(member, job, roster, lobby));
-    if (member.present())
-      ++(*status.mutable_workers_by_backend())[KnownBackend(member.info.backend())];
-  }
-  for (const auto& [id, guest] : lobby.guests()) {
-    if (!roster.members().contains(id)) add(RowOf(id, nullptr, guest));
-  }
+  });
   List(std::move(rows), now, status);
 
   const auto warned_relay = std::ranges::find_if(roster.sessions(), [](const auto& entry) {

@@ -3,6 +3,7 @@
 
 #include <cstdint>
 
+#include "niti/v1/stored.pb.h"
 #include "server/front/lobby.h"
 #include "server/front/roster.h"
 #include "server/rounds/job_logic.h"
@@ -15,6 +16,10 @@ v1::FleetStatus StatusOf(const JobLogic& job, const Roster& roster, const Lobby&
 
 // Adds to the status's warnings, unless the text is empty.
 void AddWarning(const std::string& text, v1::FleetStatus& status);
+
+// The same workers, for the inventory. `date` is `now` in milliseconds since 1970.
+std::vector<v1::DeviceRecord> SightingsOf(const JobLogic& job, const Roster& roster,
+                                          const Lobby& lobby, int64_t now, int64_t date);
 
 }  // namespace niti
 

@@ -24,26 +24,32 @@ v1::Notice Lobby::Notice() const {
   return notice;
 }
 
-void Lobby::Admit(const v1::Bystander& bystander, bool is_current, int64_t now) {
+void Lobby::Admit(const v1::Bystander& bystander, bool is_current, const Peer& peer, int64_t now) {
   if (std::ssize(guests_) >= capacity_ && !guests_.contains(bystander.id())) return;
   Guest& guest = guests_[bystander.id()];
-  const std::string reason = is_current ? Printable(bystander.reason(), kMaxReasonBytes) : "";
+  guest.device = Sanitised(bystander.device());
+  guest.relay = Printable(bystander.relay());
+  guest.is_relay = bystander.is_relay();
+  guest.last_seen = now - std::clamp<int64_t>(bystander.silent_ms(), 0, kLobbySilenceMs);
+  if (peer && peer->name == bystander.id())
+    guest.device.set_certificate_expires_at(peer->expires_at);
+  const bool is_wanted =
+      is_current && (guest.is_relay || job_.terms().devices.Selects(bystander.id(), guest.device));
+  const std::string reason = is_wanted ? Printable(bystander.reason(), kMaxReasonBytes) : "";
   if (reason != guest.reason && !reason.empty() && std::ssize(guests_) <= kMostExcuses)
     output_.report.Note(LogLevel::kWarning, "'", bystander.id(), "' sits this job out: ", reason);
-  guest = {reason, now};
+  guest.reason = reason;
 }
 
 void Lobby::StandBy(const Call& call, const v1::StandByRequest& request, int64_t now) {
-  const bool is_relay = !call.peer || call.peer->role == Role::kRelay;
   for (const v1::Bystander& bystander : request.bystanders()) {
     RequireRole(call.peer, {Role::kWorker, Role::kRelay}, "train");
     Refusing([&] { CheckId(bystander.id()); });
-    if (!is_relay && bystander.id() != call.peer->name)
-      throw CallError(grpc::PERMISSION_DENIED, "a worker may speak only for itself");
+    RequireOwnId(call.peer, bystander.id());
   }
   Wake();
   for (const v1::Bystander& bystander : request.bystanders())
-    Admit(bystander, request.seen().digest() == seen_.digest(), now);
+    Admit(bystander, request.seen().digest() == seen_.digest(), call.peer, now);
   if (request.has_seen() && IsSameJob(request.seen(), seen_)) {
     waiters_.emplace(now + kLobbyWaitMs, call.id);
   } else {

@@ -18,6 +18,9 @@ class Lobby {
   struct Guest {
     std::string reason;  // why it sits the job out, if it does
     int64_t last_seen = 0;
+    v1::DeviceReport device;
+    std::string relay;
+    bool is_relay = false;
   };
 
   // The job and the output must outlive it. Guests beyond `capacity` are answered, but not listed.
@@ -37,7 +40,7 @@ class Lobby {
 
  private:
   v1::Notice Notice() const;
-  void Admit(const v1::Bystander& bystander, bool is_current, int64_t now);
+  void Admit(const v1::Bystander& bystander, bool is_current, const Peer& peer, int64_t now);
 
   const JobLogic& job_;
   Output& output_;

@@ -13,6 +13,7 @@ namespace {
 std::optional<HttpPage> DashboardFile(const std::string& name) {
   static const auto* const files = new std::map<std::string, std::string_view>{
 #include "dashboard_files.inc"
+#include "server/front/device_pages.h"
   };
   const std::map<std::string, std::string> types = {
       {".html", "text/html"}, {".css", "text/css"}, {".js", "text/javascript"}};
@@ -65,6 +66,16 @@ void AddQueueMetrics(const v1::JobList& list, MetricPage& page) {
     page.Gauge("niti_jobs", "Jobs on record, by state.",
                std::ranges::count(list.jobs(), state, &v1::JobSummary::state), {{"state", state}});
   }
+  page.Gauge("niti_withheld_models", "Jobs on record whose model was withheld against their wish.",
+             std::ranges::count_if(list.jobs(), [](const v1::JobSummary& job) {
+               return !job.withheld().empty() && job.deliver() != "never";
+             }));
+}
+
+v1::FleetStatus StatusFor(Dispatcher& server, Office& office, bool with_workers) {
+  v1::FleetStatus status = server.Status(with_workers);
+  office.CompleteStatus(status);
+  return status;
 }
 
 // The last that have begun or ended, and the first that wait.
@@ -80,11 +91,15 @@ HttpPage JobsPage(const v1::JobList& list) {
 }
 
 HttpPage MetricsPage(Dispatcher& server, Office& office) {
-  const v1::FleetStatus status = server.Status(false);
+  const v1::FleetStatus status = StatusFor(server, office, false);
   MetricPage page;
   page.Gauge("niti_info", "Always 1.", 1, {{"role", status.role()}, {"model", status.model()}});
   AddJobMetrics(status, page);
-  if (status.role() == "aggregator") AddQueueMetrics(office.Jobs(), page);
+  if (status.role() == "aggregator") {
+    AddQueueMetrics(office.Jobs(), page);
+    page.Gauge("niti_queue_paused", "1 while an operator holds the queue.", status.queue_paused());
+    AddDeviceMetrics(office.Devices(), page);
+  }
   for (const auto& [state, count] : status.workers_by_state())
     page.Gauge("niti_workers", "Workers by state.", count, {{"state", state}});
   for (const auto& [backend, count] : status.workers_by_backend()) {
@@ -123,9 +138,10 @@ std::optional<HttpPage> PageOf(const std::string& path, Dispatcher& server, Offi
   if (path == "/readyz") return Readiness(server.is_ready());
   if (path == "/metrics") return MetricsPage(server, office);
   if (path == "/api/status") {
-    return HttpPage{DumpJson(MessageToJson(server.Status(true))), "application/json"};
+    return HttpPage{DumpJson(MessageToJson(StatusFor(server, office, true))), "application/json"};
   }
   if (path == "/api/jobs") return JobsPage(office.Jobs());
+  if (path == "/api/devices") return DevicesPage(office.Devices());
   if (path == "/api/history") {
     nlohmann::json history = nlohmann::json::array();
     for (const v1::RoundRecord& record : server.History()) history.push_back(MessageToJson(record));

@@ -1,0 +1,47 @@
+#ifndef NITI_SERVER_DEVICES_DEVICE_REGISTRY_H_
+#define NITI_SERVER_DEVICES_DEVICE_REGISTRY_H_
+
+#include <mutex>
+#include <set>
+#include <string>
+#include <vector>
+
+#include "core/base/time.h"
+#include "server/devices/inventory.h"
+#include "server/store/catalog.h"
+
+namespace niti {
+
+// The inventory, kept in the store and joined to the deployments. Thread-safe, and only Sync and
+// Forget wait for the store.
+class DeviceRegistry {
+ public:
+  // The catalog must outlive it.
+  DeviceRegistry(Catalog& catalog, int64_t capacity);
+
+  // Takes what the server sees, and stores what has changed. Times of contact are stored every few
+  // minutes, and when it `is_last`. A failure to store is warned of, and tried again.
+  void Sync(std::vector<v1::DeviceRecord> sightings, bool is_last = false);
+
+  // The devices, and the last deployments with their progress over the whole fleet.
+  v1::DeviceList List(const DeviceSelector& devices) const;
+
+  v1::DeviceList Forget(const DeviceSelector& devices);
+
+  // The ids of those that are offline, or else of the others.
+  std::set<std::string> Ids(const DeviceSelector& devices, bool offline) const;
+
+ private:
+  void Flush(bool with_times);
+
+  Catalog& catalog_;
+  std::mutex flushing_;
+  Stopwatch since_times_;  // guarded by flushing_, as is the next
+  std::string complaint_;
+  mutable std::mutex mutex_;
+  Inventory inventory_;  // guarded by mutex_
+};
+
+}  // namespace niti
+
+#endif  // NITI_SERVER_DEVICES_DEVICE_REGISTRY_H_

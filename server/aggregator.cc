@@ -15,21 +15,27 @@
 #include "core/job/starting_point.h"
 #include "core/job/values.h"
 #include "proto/metrics.h"
+#include "server/devices/delivery.h"
 #include "server/examiner.h"
-#include "server/store/job_database.h"
 
 namespace niti {
 namespace {
 
 constexpr int64_t kChartedRounds = 400;
 
-JobState NewState(const AggregatorOptions& options) {
+JobState NewState(const AggregatorOptions& options, const Opening& opening) {
   Settings settings = options.settings;
   settings.insert(options.defaults.begin(), options.defaults.end());
+  settings.insert(opening.files.begin(), opening.files.end());
+  const Job job = ParseJob(settings);
   // With no test data, the workers' held-out shares are the only way to know the accuracy.
-  if (options.test.empty() && !ParseJob(settings).privacy.is_noisy())
+  if (options.test.empty() && !job.privacy.is_noisy() && !job.evaluates)
     settings.emplace("validation-split", "0.1");
-  return {.job_id = Hex(RandomBytes(6)), .settings = settings};
+  JobState state;
+  state.job_id = opening.submitted ? opening.job_id : Hex(RandomBytes(6));
+  state.settings = std::move(settings);
+  state.deliver = options.deliver.empty() ? kUsualDelivery : options.deliver;
+  return state;
 }
 
 JobState Resumed(JobState state, const AggregatorOptions& options, const Opening& opening) {
@@ -48,8 +54,11 @@ JobState Resumed(JobState state, const AggregatorOptions& options, const Opening
     throw InputError(options.state, " holds a job that is unmasking round ", state.rounds + 1,
                      ", beyond --rounds ", job.rounds);
   }
+  if (!options.deliver.empty()) state.deliver = options.deliver;
   if (state.model.empty()) {
     for (const auto& [name, value] : options.settings) state.settings[name] = value;
+    // The state folder may have moved.
+    for (const auto& [name, path] : opening.files) state.settings[name] = path;
     return state;
   }
   state.settings = SettingsOf(job);
@@ -80,6 +89,10 @@ std::vector<Summary> OwnSummaries(const AggregatorOptions& options, const Job& j
 void Begin(const AggregatorOptions& options, const Job& job, RootSetup& setup) {
   const auto start = std::make_shared<StartingPoint>(setup.state.settings);
   setup.state.settings = start->given();
+  if (job.evaluates) {
+    setup.state = Begun(std::move(setup.state), start->ForEvaluation());
+    return;
+  }
   const std::vector<Summary> summaries = OwnSummaries(options, job, *start);
   if (summaries.empty() && start->NeedsData()) {
     if (job.privacy.is_noisy()) {
@@ -97,15 +110,6 @@ void Begin(const AggregatorOptions& options, const Job& job, RootSetup& setup) {
   setup.state = Begun(std::move(setup.state), start->Build(summaries, true));
 }
 
-std::shared_ptr<Examiner> MakeExaminer(const AggregatorOptions& options, const JobState& state) {
-  if (options.test.empty()) return nullptr;
-  const Job job = ParseJob(state.settings);
-  const Model model = ModelOf(state, options.state);
-  const auto test = OpenData(options.test, OptionsFor(model.schema, job.Reading(options.reading)),
-                             DataSplit::kTestOrMain);
-  return std::make_shared<Examiner>(*test, model, job.recipe.freeze, options.backend);
-}
-
 void SayPrivacy(const Terms& terms) {
   const PrivacyRules& rules = terms.job.privacy;
   if (!rules.is_noisy()) return;
@@ -119,20 +123,29 @@ void SayPrivacy(const Terms& terms) {
 
 }  // namespace
 
-OpenedJob OpenRootJob(const AggregatorOptions& options, const Opening& opening) {
+std::shared_ptr<Examiner> ExaminerFor(const AggregatorOptions& options, const Job& job,
+                                      const Model& model) {
+  const auto test = OpenData(options.test, OptionsFor(model.schema, job.Reading(options.reading)),
+                             DataSplit::kTestOrMain);
+  return std::make_shared<Examiner>(*test, model, job.recipe.freeze, options.backend);
+}
+
+OpenedJob OpenRootJob(const AggregatorOptions& options, const Opening& opening, Catalog& catalog) {
   const int64_t max_workers = opening.max_workers;
-  const auto storage = std::make_shared<JobDatabase>(
-      options.state, VersionRules{options.keep_models, options.disk_megabytes * kMillion / 4});
+  const int64_t number = opening.number;
+  Store& store = catalog.store();
   if (!options.out.empty()) CheckWritable(options.out);
-  std::optional<JobState> stored = storage->Load();
-  RootSetup setup{
-      .state = stored ? Resumed(std::move(*stored), options, opening) : NewState(options),
-      .examines = !options.test.empty(),
-      .exports = !options.out.empty(),
-      .quiet = options.quiet,
-      .concludes = true,
-      .ending = opening.ending};
+  std::optional<JobState> stored = store.LoadJob(number);
+  RootSetup setup;
+  setup.state = stored ? Resumed(std::move(*stored), options, opening) : NewState(options, opening);
   const Job job = ParseJob(setup.state.settings);
+  setup.examines = !options.test.empty() && !job.evaluates;
+  setup.exports = !options.out.empty() && !job.evaluates;
+  setup.quiet = options.quiet;
+  setup.concludes = true;
+  setup.ending = opening.ending;
+  setup.devices = opening.devices;
+  if (job.evaluates) setup.awaited = opening.online;
   if (job.round.min_workers > max_workers) throw InputError("--min-workers is above --max-workers");
   if (job.privacy.is_masked() && job.privacy.min_cohort > max_workers)
     throw InputError("--min-cohort is above --max-workers");
@@ -142,25 +155,30 @@ OpenedJob OpenRootJob(const AggregatorOptions& options, const Opening& opening) 
   if (is_new) Begin(options, job, setup);
 
   const JobState state = setup.state;
-  const std::shared_ptr<Examiner> examiner = MakeExaminer(options, state);
-  if (state.rounds > 0) setup.history = storage->History(kChartedRounds);
+  const std::shared_ptr<Examiner> examiner =
+      setup.examines ? ExaminerFor(options, ParseJob(state.settings), ModelOf(state, options.state))
+                     : nullptr;
+  if (state.rounds > 0) setup.history = store.History(number, kChartedRounds);
   if (examiner && !setup.history.empty())
     PutMetrics(examiner->Examine(*state.weights), "", setup.history.back());
   auto logic = std::make_unique<RootJob>(std::move(setup));
-  storage->Commit(state, {});
+  const Fence fence = catalog.fence();
+  store.Commit(number, fence, state, {});
   if (is_new && !state.model.empty()) LogInfo(Introduction(logic->terms()));
   SayPrivacy(logic->terms());
 
-  const auto perform = [storage, examiner, out = options.out](const Chore& chore) -> ChoreDone {
+  const auto perform = [&store, number, fence, examiner,
+                        out = options.out](const Chore& chore) -> ChoreDone {
     if (chore.kind == Chore::Kind::kExamine) return {examiner->Examine(*chore.state.weights)};
-    if (chore.kind == Chore::Kind::kCommit) storage->Commit(chore.state, chore.records);
+    if (chore.kind == Chore::Kind::kCommit) store.Commit(number, fence, chore.state, chore.records);
     if (chore.kind == Chore::Kind::kExport) WriteModel(out, ModelOf(chore.state, out));
     if (chore.kind == Chore::Kind::kCompute) chore.compute();
     return {};
   };
   ServedJob served{std::move(logic), perform,
-                   [storage] { return storage->History(kChartedRounds); }, options.on_round};
-  return {std::move(served), storage, state};
+                   [&store, number] { return store.History(number, kChartedRounds); },
+                   options.on_round};
+  return {std::move(served), state};
 }
 
 }  // namespace niti

@@ -3,15 +3,17 @@
 
 #include <functional>
 #include <memory>
+#include <set>
 #include <string>
 #include <vector>
 
 #include "core/backend/registry.h"
 #include "core/data/open.h"
 #include "core/data/schema.h"
+#include "server/examiner.h"
 #include "server/front/dispatcher.h"
 #include "server/rounds/root_job.h"
-#include "server/store/job_database.h"
+#include "server/store/catalog.h"
 
 namespace niti {
 
@@ -24,6 +26,7 @@ struct AggregatorOptions {
   std::string authority;    // the folder whose tokens it takes; see Registrar
   bool takes_jobs = false;  // it outlives its job, and runs those that are submitted
   bool shares_out = false;  // and their models go to `out` too, and not to their own folders
+  std::string deliver;      // for its own job, and for those that do not say; empty is the usual
   int64_t keep_models = 5;
   int64_t disk_megabytes = 1024;
   ReadOptions reading;
@@ -36,20 +39,30 @@ struct AggregatorOptions {
 };
 
 struct Opening {
-  int64_t max_workers;
+  int64_t max_workers = 0;
+  int64_t number = 0;
   Ending ending = Ending::kNone;
-  bool submitted = false;  // the command line has no say in it
+
+  // Of a submitted job, in which the command line has no say.
+  bool submitted = false;
+  std::string job_id;
+  Settings files;  // where its `model` and its `init` are now
+  std::string devices;
+  std::set<std::string> online;  // of those
 };
 
 struct OpenedJob {
   ServedJob served;
-  std::shared_ptr<JobDatabase> storage;
   JobState state;
 };
 
-// Starts a job, or resumes the one in the state folder, and joins its logic to its storage, its
-// test data and its model file. Throws InputError or RunError.
-OpenedJob OpenRootJob(const AggregatorOptions& options, const Opening& opening);
+// Starts a job, or resumes the one in the store, and joins its logic to that store, its test data
+// and its model file. The catalog must outlive the result. Throws InputError or RunError.
+OpenedJob OpenRootJob(const AggregatorOptions& options, const Opening& opening, Catalog& catalog);
+
+// Scores a model of this job on the options' test data. Throws InputError if that does not fit.
+std::shared_ptr<Examiner> ExaminerFor(const AggregatorOptions& options, const Job& job,
+                                      const Model& model);
 
 }  // namespace niti
 

@@ -3,10 +3,9 @@
 #include <unistd.h>
 
 #include <algorithm>
-#include <ctime>
-#include <filesystem>
 #include <ranges>
 #include <system_error>
+#include <utility>
 
 #include "core/base/files.h"
 #include "core/base/log.h"
@@ -16,13 +15,13 @@
 #include "server/jobs/job_reports.h"
 #include "server/jobs/submission.h"
 #include "server/rounds/no_job.h"
+#include "server/store/sqlite_store.h"
 
 namespace niti {
 namespace {
 
-// A job that kills the aggregator as it opens, as one too large for its memory does, must not keep
-// the queue from ever running again.
-constexpr int64_t kMostTries = 3;
+// From this size on, a round's sums take more memory than all the rest of an aggregator.
+constexpr int64_t kRiskyWeights = 4 * kMillion;
 
 bool IsLive(const Settings::value_type& setting) {
   return std::ranges::count(kLiveKeys, setting.first) > 0;
@@ -66,45 +65,65 @@ ServedJob Idle() {
 
 }  // namespace
 
-JobHost::JobHost(AggregatorOptions options, int64_t max_workers)
+JobHost::JobHost(AggregatorOptions options, int64_t max_workers, std::shared_ptr<Fleet> fleet)
     : options_(std::move(options)),
       max_workers_(max_workers),
-      folder_lock_(LockStateFolder(options_.state)),
-      queue_(options_.state, takes_jobs()) {}
+      fleet_(std::move(fleet)),
+      catalog_(fleet_->catalog) {}
+
+v1::QueueEntry JobHost::At(int64_t number) const {
+  return JobScheduler(*catalog_.records()).At(number);
+}
+
+void JobHost::CountTries(int64_t number, int64_t more) {
+  catalog_.Update(
+      [&](const Records& records) { return JobScheduler(records).CountTries(number, more); });
+}
+
+void JobHost::QueueOwnJob() {
+  catalog_.Update([](const Records& records) {
+    const JobScheduler scheduler(records);
+    v1::QueueEntry entry;
+    entry.set_own(true);
+    entry.mutable_summary()->set_number(scheduler.NextNumber());
+    return scheduler.Enqueue(entry, "", NowInMilliseconds());
+  });
+}
+
+bool JobHost::Fail(int64_t number, const std::string& problem) {
+  const Changes made = catalog_.Update([&](const Records& records) {
+    return JobScheduler(records).Fail(number, problem, NowInMilliseconds());
+  });
+  if (made.empty()) return false;
+  LogWarning("job ", number, " has failed: ", problem);
+  Tidy();
+  return true;
+}
+
+void JobHost::Tidy() { KeepHouse(catalog_, fleet_->budget, {served(), opening_}); }
 
 ServedJob JobHost::First() {
-  std::optional<v1::QueueEntry> last;
-  bool is_new = false;
-  {
-    const std::lock_guard lock(mutex_);
-    const std::vector<v1::QueueEntry> all = queue_.All();
-    for (const v1::QueueEntry& entry : all) {
-      if (HasBegun(entry)) last = entry;
-    }
-    const bool has_own = !takes_jobs() || !std::ranges::all_of(options_.settings, IsLive) ||
-                         JobDatabase::HoldsJob(options_.state);
-    if (has_own && std::ranges::none_of(all, &v1::QueueEntry::own)) {
-      QueueOwnJob();
-    } else if (has_own && last && !last->own()) {
-      LogInfo("the command line's job is not started again, since others have followed it");
-    }
-    is_new = all.empty();
+  const std::shared_ptr<const Records> records = catalog_.records();
+  const v1::QueueEntry* last = JobScheduler(*records).LastBegun();
+  const bool gives_job = !fleet_->takes_jobs || !std::ranges::all_of(options_.settings, IsLive);
+  if (std::ranges::none_of(records->jobs | std::views::values, &v1::QueueEntry::own)) {
+    if (gives_job) QueueOwnJob();
+  } else if (last != nullptr && !last->own()) {
+    LogInfo("the command line's job is not started again, since others have followed it");
   }
-  FindDelivered();
   CheckOwnOptions(options_);
-  if (std::optional<ServedJob> job = last ? Reopen(*last) : std::nullopt) return std::move(*job);
+  if (std::optional<ServedJob> job = last != nullptr ? Reopen(*last) : std::nullopt)
+    return std::move(*job);
   if (std::optional<ServedJob> job = BeginQueued()) return std::move(*job);
-
   CheckTestIsThere(options_.test.path);
   if (ParseJob(options_.settings).round.min_workers > max_workers_)
     throw InputError("--min-workers is above --max-workers");
   ServedJob idle = Idle();
   // Release 0.1 ran a job of the usual settings here, and its users still get that.
-  if (is_new) {
+  if (records->jobs.empty()) {
     idle.on_demand = [this] {
-      const std::lock_guard lock(mutex_);
       demanded_ = true;
-      news_.notify_all();
+      catalog_.Wake();
     };
   }
   return idle;
@@ -112,197 +131,136 @@ ServedJob JobHost::First() {
 
 std::optional<ServedJob> JobHost::Next(const std::stop_token& stop) {
   while (true) {
-    {
-      std::unique_lock lock(mutex_);
-      news_.wait(lock, stop, [&] { return FirstQueued() || (demanded_ && current_.number == 0); });
-      if (stop.stop_requested()) return std::nullopt;
-      if (!FirstQueued()) {
-        LogInfo("a caller without --stay wants a job, so one of the usual settings begins");
-        QueueOwnJob();
-      }
+    const bool is_unused = served() == 0;
+    const auto has_next = [](const Records& now) { return JobScheduler(now).Next() != nullptr; };
+    const auto ready = [&](const Records& now) {
+      return has_next(now) || (demanded_ && is_unused);
+    };
+    if (!catalog_.Await(ready, stop)) return std::nullopt;
+    if (is_unused && demanded_ && !has_next(*catalog_.records())) {
+      LogInfo("a caller without --stay wants a job, so one of the usual settings begins");
+      QueueOwnJob();
     }
     if (std::optional<ServedJob> job = BeginQueued()) return job;
-  }
-}
-
-std::optional<v1::QueueEntry> JobHost::FirstQueued() {
-  const std::vector<v1::QueueEntry> all = queue_.All();
-  const auto first = std::ranges::find_if(all, IsQueued);
-  return first == all.end() ? std::nullopt : std::optional(*first);
-}
-
-void JobHost::QueueOwnJob() {
-  v1::QueueEntry entry;
-  entry.set_own(true);
-  entry.mutable_summary()->set_number(queue_.NextNumber());
-  entry.mutable_summary()->set_state("queued");
-  entry.mutable_summary()->set_submitted_at(std::time(nullptr));
-  queue_.Put(entry);
-}
-
-void JobHost::FindDelivered() {
-  std::unique_lock lock(mutex_);
-  const std::vector<v1::QueueEntry> all = queue_.All();
-  const auto entry = std::ranges::find_if(all.rbegin(), all.rend(), IsDelivered);
-  if (entry == all.rend()) return;
-  try {
-    auto file =
-        std::make_shared<v1::ModelFile>(ModelFileOf(JobDatabase::Read(queue_.FolderOf(*entry))));
-    const std::lock_guard inner(delivered_mutex_);
-    delivered_ = std::move(file);
-  } catch (const InputError& error) {
-    LogWarning("devices cannot have the model of job ", entry->summary().number(), ": ",
-               error.what());
   }
 }
 
 // A worker that was away at a job's end comes back to hear of it. The command line's job goes on
 // after a stop, as in release 0.1, unless others wait behind it.
 std::optional<ServedJob> JobHost::Reopen(const v1::QueueEntry& entry) {
-  const std::string& state = entry.summary().state();
-  if (state == "failed") return std::nullopt;
-  std::unique_lock lock(mutex_);
-  const bool resumes = entry.own() && !FirstQueued();
-  const bool is_there = JobDatabase::HoldsJob(queue_.FolderOf(entry));
-  lock.unlock();
-  if (state == "running" && !entry.own() && !entry.untested()) CheckTestIsThere(options_.test.path);
+  using enum JobStatus;
+  const JobStatus status = JobStatusOf(entry);
+  const int64_t number = entry.summary().number();
+  const std::shared_ptr<const Records> records = catalog_.records();
+  const bool resumes = entry.own() && !JobScheduler(*records).HasQueued();
+  if (status == kFailed && !resumes) return std::nullopt;
+  const bool has_work = status == kRunning;
+  if (const std::string obstacle = JobScheduler(*records).ObstacleTo(number);
+      has_work && !obstacle.empty()) {
+    Fail(number, obstacle);
+    return std::nullopt;
+  }
+  if (has_work && !entry.own() && !entry.untested()) CheckTestIsThere(options_.test.path);
   try {
-    if (!is_there && !entry.own()) {
-      throw InputError(queue_.FolderOf(entry), " has lost job ", entry.summary().number(),
+    if (!entry.own() && !catalog_.store().HoldsJob(number)) {
+      throw InputError(FolderOfJob(options_.state, entry), " has lost job ", number,
                        "; restore it from a backup");
     }
-    if (state == "cancelled" || (state == "stopped" && !resumes))
+    if (status == kCancelled || (status == kStopped && !resumes))
       return Open(entry, Ending::kStopped);
-    return Open(entry, state == "finished" && !entry.own() ? Ending::kFinished : Ending::kNone);
+    return Open(entry, status == kFinished && !entry.own() ? Ending::kFinished : Ending::kNone);
   } catch (const InputError& error) {
+    const bool is_damaged = dynamic_cast<const DamagedStore*>(&error) != nullptr;
+    if (entry.own() && (has_work || !is_damaged || !fleet_->takes_jobs)) throw;
     // A job that has a model has work to lose, so it waits for whatever is wrong to be mended.
-    if (entry.own() ||
-        (state == "running" && is_there && JobDatabase::HoldsModel(queue_.FolderOf(entry))))
-      throw;
-    LogWarning(error.what());
-    lock.lock();
-    if (state == "running") Fail(entry, error.what());
+    if (has_work && !catalog_.store().LoadJob(number).value_or(JobState()).model.empty()) throw;
+    if (!Fail(number, error.what())) LogWarning(error.what());
     return std::nullopt;
   }
 }
 
 std::optional<ServedJob> JobHost::BeginQueued() {
   while (true) {
-    std::unique_lock lock(mutex_);
-    std::optional<v1::QueueEntry> entry = FirstQueued();
-    if (!entry) return std::nullopt;
+    const std::shared_ptr<const Records> records = catalog_.records();
+    const v1::QueueEntry* entry = JobScheduler(*records).Next();
+    if (entry == nullptr) return std::nullopt;
     const int64_t number = entry->summary().number();
-    if (!entry->own()) {
-      if (!entry->untested()) CheckTestIsThere(options_.test.path);
-      if (options_.shares_out) CheckWritable(options_.out);
-      if (entry->tries() >= kMostTries) {
-        Fail(*entry, "the aggregator died each time that it began; it may need more memory");
-        continue;
-      }
-      entry->set_tries(entry->tries() + 1);
-      queue_.Put(*entry);
+    if (!entry->own() && !entry->untested()) CheckTestIsThere(options_.test.path);
+    if (!entry->own() && options_.shares_out) CheckWritable(options_.out);
+    if (const std::string obstacle = JobScheduler(*records).ObstacleTo(number); !obstacle.empty()) {
+      Fail(number, obstacle);
+      continue;
     }
-    opening_ = number;
-    lock.unlock();
     try {
       return Open(*entry, Ending::kNone);
     } catch (const std::exception& error) {
-      lock.lock();
-      opening_ = 0;
       if (entry->own()) {
-        queue_.Erase(number);
-        throw;
+        catalog_.Update([&](const Records&) {
+          Changes changes;
+          changes.erased_jobs = {number};
+          return changes;
+        });
       }
-      v1::QueueEntry tried = queue_.At(number);
-      tried.set_tries(0);
-      queue_.Put(tried);
-      if (!IsJobsFault(error)) throw;
-      Fail(tried, ReasonOf(error));
+      if (entry->own() || !IsJobsFault(error)) throw;
+      Fail(number, ReasonOf(error));
     }
   }
 }
 
-std::optional<ServedJob> JobHost::FailServed(const std::exception& error) {
-  const std::lock_guard lock(mutex_);
-  if (current_.number == 0 || current_.state.rounds > 0 || !IsJobsFault(error)) return std::nullopt;
-  const v1::QueueEntry entry = queue_.At(current_.number);
-  if (entry.own() || entry.summary().state() != "running") return std::nullopt;
-  Fail(entry, ReasonOf(error));
-  return Idle();
-}
-
-void JobHost::NoteBlockage(std::string reason) {
-  const std::lock_guard lock(mutex_);
-  current_.blockage = std::move(reason);
-}
-
-bool JobHost::FailBlocked(const Blockage& blockage) {
-  const std::lock_guard lock(mutex_);
-  const v1::QueueEntry entry = queue_.At(current_.number);
-  if (entry.summary().state() != "running") return false;
-  const auto could_run = [&](const v1::QueueEntry& other) {
-    const int64_t from = other.summary().from();
-    return IsQueued(other) && from < current_.number;
-  };
-  if ((blockage.transient || entry.own()) && std::ranges::none_of(queue_.All(), could_run))
-    return false;
-  Fail(entry, blockage.reason);
-  return true;
-}
-
-void JobHost::Fail(v1::QueueEntry entry, const std::string& problem) {
-  LogWarning("job ", entry.summary().number(), " has failed: ", problem);
-  entry.clear_submission();
-  entry.mutable_summary()->set_state("failed");
-  entry.mutable_summary()->set_problem(Printable(problem, 600));
-  entry.mutable_summary()->set_ended_at(std::time(nullptr));
-  queue_.Put(entry);
-  KeepHouse(queue_, options_.state, budget(), current_.number);
-}
-
 // What the command line says of waiting for workers holds for any job that does not say.
-AggregatorOptions JobHost::OptionsOf(const v1::QueueEntry& entry) {
+AggregatorOptions JobHost::OptionsOf(const v1::QueueEntry& entry) const {
   AggregatorOptions options = options_;
   if (entry.own()) return options;
-  options.state = queue_.FolderOf(entry);
+  options.state = FolderOfJob(options_.state, entry);
   if (!options.shares_out) options.out = options.state + "/model.safetensors";
   if (entry.untested()) options.test = {};
+  options.deliver.clear();
   std::ranges::copy_if(options_.settings, std::inserter(options.defaults, options.defaults.end()),
                        IsLive);
   options.settings.clear();
-  if (JobDatabase::HoldsJob(options.state)) return options;
-
-  std::filesystem::create_directories(options.state);
-  options.settings = SettingsFor(entry, options.state);
-  if (entry.summary().from() > 0) {
-    const v1::QueueEntry source = queue_.At(entry.summary().from());
-    CheckHasModel(source);
-    const std::string folder = queue_.FolderOf(source);
-    const JobState from = JobDatabase::Read(folder, {.best = entry.submission().from_best()});
-    WriteModel(options.settings["init"] = InitIn(options.state), ModelOf(from, folder));
-  }
+  if (!catalog_.store().HoldsJob(entry.summary().number()))
+    options.settings = {entry.submission().settings().begin(), entry.submission().settings().end()};
   return options;
 }
 
-ServedJob JobHost::Open(v1::QueueEntry entry, Ending ending) {
+ServedJob JobHost::Open(const v1::QueueEntry& entry, Ending ending) {
+  const int64_t number = entry.summary().number();
   const bool goes_on = ending == Ending::kNone;
-  std::unique_lock lock(mutex_);
   const AggregatorOptions options = OptionsOf(entry);
-  lock.unlock();
-  if (!entry.own() && IsQueued(entry)) LogInfo("job ", entry.summary().number(), " begins");
-  OpenedJob opened = OpenRootJob(options, {max_workers_, ending, !entry.own()});
+  Opening opening{max_workers_, number, ending, !entry.own()};
+  opening.job_id = IdOfSubmitted(entry);
+  opening.devices = entry.summary().devices();
+  opening.online = fleet_->devices.Ids(DeviceSelector(opening.devices), false);
+  if (!entry.own() && IsQueued(entry)) LogInfo("job ", number, " begins");
 
-  lock.lock();
-  entry = queue_.At(entry.summary().number());
-  v1::JobSummary& summary = *entry.mutable_summary();
-  current_ = {summary.number(), options, opened.storage, opened.state};
+  opening_ = number;
+  if (goes_on) CountTries(number, 1);
+  OpenedJob opened;
+  std::exception_ptr failure;
+  try {
+    if (!entry.own()) opening.files = StageFiles(entry, options.state, catalog_);
+    opened = OpenRootJob(options, opening, catalog_);
+  } catch (...) {
+    failure = std::current_exception();
+    opening_ = 0;
+  }
+  if (goes_on) CountTries(number, -1);
+  if (failure) std::rethrow_exception(failure);
+
+  catalog_.Update([&](const Records& records) {
+    Changes changes = JobScheduler(records).Start(number, opened.state.job_id, goes_on);
+    v1::JobSummary& summary = *changes.jobs[0].mutable_summary();
+    if (entry.own()) summary.set_deliver(opened.state.deliver);
+    DescribeProgress(opened.state, catalog_.store(), summary);
+    if (!opened.state.model.empty())
+      changes.erased_files = {TomlFileOf(number), InitFileOf(number)};
+    return changes;
+  });
+  const std::lock_guard lock(mutex_);
+  current_ = {number, options, opened.state};
   opening_ = 0;
-  if (summary.state() == "cancelled" && goes_on) current_.cancelled.request_stop();
-  if (IsQueued(entry) || (entry.own() && goes_on)) summary.set_state("running");
-  DescribeProgress(opened.state, *opened.storage, summary);
-  entry.clear_submission();
-  queue_.Put(entry);
-
+  if (goes_on && JobStatusOf(At(number)) == JobStatus::kCancelled)
+    current_.cancelled.request_stop();
   ServedJob& job = opened.served;
   job.cancelled = current_.cancelled.get_token();
   job.is_last = !options_.takes_jobs;
@@ -315,43 +273,125 @@ ServedJob JobHost::Open(v1::QueueEntry entry, Ending ending) {
 ChoreDone JobHost::Perform(const Chore& chore,
                            const std::function<ChoreDone(const Chore&)>& perform) {
   using enum Chore::Kind;
-  if (chore.kind == kExport) {
-    const std::lock_guard lock(mutex_);
-    if (current_.cancelled.stop_requested()) return {};
-  }
-  if (chore.kind == kFinish || chore.kind == kStop) Conclude(chore.state, chore.kind == kStop);
+  if (chore.kind == kExport && JobStatusOf(At(served())) == JobStatus::kCancelled) return {};
+  if (chore.kind == kFinish || chore.kind == kStop) Conclude(chore);
   ChoreDone done = perform(chore);
-  if (chore.kind == kCommit) {
-    const std::lock_guard lock(mutex_);
-    current_.state = chore.state;
-  }
+  if (chore.kind != kCommit) return done;
+  const std::lock_guard lock(mutex_);
+  if (chore.state.rounds > current_.state.rounds &&
+      !std::exchange(current_.has_committed_round, true))
+    CountTries(current_.number, 0);
+  current_.state = chore.state;
   return done;
 }
 
-void JobHost::Conclude(const JobState& state, bool stopped) {
-  const std::lock_guard lock(mutex_);
-  v1::QueueEntry entry = queue_.At(current_.number);
-  v1::JobSummary& summary = *entry.mutable_summary();
-  if (summary.state() == "failed") return;
-  if (summary.state() != "cancelled") summary.set_state(stopped ? "stopped" : "finished");
-  const std::string sha256 = state.model.empty() ? "" : ModelSha256(*state.weights);
-  if (summary.ended_at() == 0 || summary.model_sha256() != sha256)
-    summary.set_ended_at(std::time(nullptr));
-  summary.set_model_sha256(sha256);
-  DescribeProgress(state, *current_.storage, summary);
-  queue_.Put(entry);
-
-  if (IsDelivered(entry)) {
-    auto file = std::make_shared<v1::ModelFile>(ModelFileOf(state));
-    const std::lock_guard inner(delivered_mutex_);
-    delivered_ = std::move(file);
+void JobHost::Conclude(const Chore& chore) {
+  const JobState& state = chore.state;
+  const v1::QueueEntry entry = At(served());
+  const v1::JobSummary& before = entry.summary();
+  JobOutcome outcome;
+  outcome.status = chore.kind == Chore::Kind::kStop ? JobStatus::kStopped : JobStatus::kFinished;
+  if (!chore.failure.empty()) outcome.status = JobStatus::kFailed;
+  outcome.problem = chore.failure;
+  outcome.model_sha256 = state.model.empty() ? "" : ModelSha256(*state.weights);
+  if (!HasEnded(entry) && chore.failure.empty() && state.rounds > 0 && !before.evaluation() &&
+      before.model_sha256() != outcome.model_sha256)
+    fleet_->deployer.Judge(entry, state, current_options(), outcome);
+  const Changes made = catalog_.Update([&](const Records& records) {
+    Changes changes =
+        JobScheduler(records).End(before.number(), std::move(outcome), NowInMilliseconds());
+    if (!changes.empty())
+      DescribeProgress(state, catalog_.store(), *changes.jobs[0].mutable_summary());
+    return changes;
+  });
+  if (made.empty()) return;
+  const v1::JobSummary& job = made.jobs[0].summary();
+  if (!job.problem().empty()) LogWarning("job ", job.number(), " has failed: ", job.problem());
+  if (job.withheld() != before.withheld() && !job.withheld().empty()) {
+    Log(job.deliver() == "never" ? LogLevel::kInfo : LogLevel::kWarning,
+        Concat("the model of job ", job.number(), " is withheld from the devices, as ",
+               job.withheld()));
   }
-  KeepHouse(queue_, options_.state, budget(), current_.number);
+  if (!made.deployments.empty() && fleet_->takes_jobs)
+    LogInfo("the model of job ", job.number(), " is deployment ", job.deployment());
+  Tidy();
+}
+
+std::optional<ServedJob> JobHost::FailServed(const std::exception& error) {
+  if (!IsJobsFault(error)) NoteCleanExit();
+  std::unique_lock lock(mutex_);
+  const int64_t number = current_.number;
+  if (number == 0 || current_.state.rounds > 0 || !IsJobsFault(error)) return std::nullopt;
+  lock.unlock();
+  if (At(number).own() || !Fail(number, ReasonOf(error))) return std::nullopt;
+  return Idle();
+}
+
+void JobHost::NoteBlockage(std::string reason) {
+  const std::lock_guard lock(mutex_);
+  current_.blockage = std::move(reason);
+}
+
+bool JobHost::FailBlocked(const Blockage& blockage) {
+  const int64_t number = served();
+  if ((blockage.transient || At(number).own()) &&
+      !JobScheduler(*catalog_.records()).HoldsOthersUp(number))
+    return false;
+  return Fail(number, blockage.reason);
+}
+
+void JobHost::NoteOpenRound() {
+  const std::lock_guard lock(mutex_);
+  if (current_.at_risk || current_.has_committed_round ||
+      std::ssize(current_.state.weights->values) - current_.state.frozen < kRiskyWeights)
+    return;
+  CountTries(current_.number, 1);
+  current_.at_risk = true;
+}
+
+void JobHost::NoteCleanExit() {
+  const std::lock_guard lock(mutex_);
+  try {
+    if (std::exchange(current_.at_risk, false)) CountTries(current_.number, -1);
+  } catch (const RunError& error) {
+    LogWarning(error.what());
+  }
 }
 
 AggregatorOptions JobHost::current_options() {
   const std::lock_guard lock(mutex_);
   return current_.options;
+}
+
+bool JobHost::IsServedDespitePause() {
+  return catalog_.records()->fleet.paused() && !At(served()).own();
+}
+
+v1::JobSummary JobHost::Cancel(const std::string& job) {
+  const Changes made = catalog_.Update([&](const Records& records) {
+    return JobScheduler(records).Cancel(job, NowInMilliseconds());
+  });
+  const v1::JobSummary& summary = made.jobs[0].summary();
+  {
+    const std::lock_guard lock(mutex_);
+    if (summary.number() == current_.number) current_.cancelled.request_stop();
+  }
+  if (opening_ == 0) Tidy();
+  return summary;
+}
+
+int64_t JobHost::served() {
+  const std::lock_guard lock(mutex_);
+  return current_.number;
+}
+
+void JobHost::DescribeServed(v1::JobSummary& summary) {
+  std::unique_lock lock(mutex_);
+  if (summary.state() != "running" || summary.number() != current_.number) return;
+  summary.set_waiting_for(current_.blockage);
+  const JobState state = current_.state;
+  lock.unlock();
+  DescribeProgress(state, catalog_.store(), summary);
 }
 
 }  // namespace niti

@@ -8,7 +8,7 @@
 
 namespace niti {
 
-void DescribeProgress(const JobState& state, JobDatabase& storage, v1::JobSummary& summary) {
+void DescribeProgress(const JobState& state, Store& store, v1::JobSummary& summary) {
   constexpr int64_t kCurvePoints = 40;
   const Job job = ParseJob(state.settings);
   summary.set_job_id(state.job_id);
@@ -17,9 +17,11 @@ void DescribeProgress(const JobState& state, JobDatabase& storage, v1::JobSummar
     summary.set_model(ParseJson(state.model, "the job").at("architecture").value("name", ""));
   summary.set_rounds(state.rounds);
   summary.set_rounds_planned(job.rounds);
-  summary.set_best_round(storage.BestRound(state));
+  summary.set_evaluation(job.evaluates);
+  summary.set_seed(job.seed);
+  summary.set_best_round(store.BestRound(summary.number(), state));
   summary.clear_curve();
-  for (const v1::RoundRecord& record : storage.History(kCurvePoints)) {
+  for (const v1::RoundRecord& record : store.History(summary.number(), kCurvePoints)) {
     const Metrics scores = ScoresOf(record);
     if (scores.empty()) continue;
     v1::CurvePoint& point = *summary.add_curve();
@@ -38,6 +40,7 @@ v1::ModelFile ModelFileOf(const JobState& state) {
   file.set_job_id(state.job_id);
   file.set_round(state.rounds);
   *file.mutable_settings() = MakeOffer(state.job_id, ParseJob(state.settings), "").settings();
+  file.mutable_settings()->erase("evaluate");
   if (const auto share = state.settings.find("false-alarms"); share != state.settings.end())
     (*file.mutable_settings())[share->first] = share->second;
   return file;

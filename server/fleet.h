@@ -1,0 +1,29 @@
+#ifndef NITI_SERVER_FLEET_H_
+#define NITI_SERVER_FLEET_H_
+
+#include <cstdint>
+#include <string>
+
+#include "server/aggregator.h"
+#include "server/devices/deployer.h"
+#include "server/devices/device_registry.h"
+#include "server/store/catalog.h"
+
+namespace niti {
+
+// What an aggregator keeps from one job to the next. Each part is thread-safe.
+struct Fleet {
+  // Takes the options' state folder for this process alone. `authority` is the folder that backups
+  // should hold too, if there is one. Throws InputError or RunError.
+  Fleet(const AggregatorOptions& options, int64_t max_workers, const std::string& authority);
+
+  const bool takes_jobs;  // from `niti submit`
+  const int64_t budget;   // of the disk, in bytes
+  Catalog catalog;
+  DeviceRegistry devices;
+  Deployer deployer;
+};
+
+}  // namespace niti
+
+#endif  // NITI_SERVER_FLEET_H_

@@ -1,6 +1,7 @@
 #include "server/jobs/root_office.h"
 
 #include <algorithm>
+#include <ranges>
 
 #include "core/base/log.h"
 #include "core/base/text.h"
@@ -10,12 +11,36 @@
 
 namespace niti {
 
+namespace {
+
+constexpr const char* kQueueIsPaused = "the queue is paused by an operator; 'niti resume' goes on";
+
+// As many of the devices after this id as fit a message.
+v1::DeviceList PageAfter(v1::DeviceList all, const std::string& after) {
+  v1::DeviceList page;
+  if (after.empty()) page.mutable_deployments()->Swap(all.mutable_deployments());
+  for (v1::Deployment& deployment : *page.mutable_deployments())
+    deployment.set_devices(Printable(deployment.devices(), 4000));
+  int64_t room = kMaxListBytes * 3 / 4;
+  for (v1::Device& device : *all.mutable_devices()) {
+    if (device.id() <= after) continue;
+    room -= static_cast<int64_t>(device.ByteSizeLong()) + 4;
+    page.set_more(room < 0);
+    if (page.more()) break;
+    *page.add_devices() = std::move(device);
+  }
+  return page;
+}
+
+}  // namespace
+
 RootOffice::RootOffice(std::shared_ptr<JobHost> host, std::unique_ptr<Registrar> registrar,
                        const std::string& state)
     : host_(std::move(host)),
+      fleet_(host_->fleet()),
       registrar_(std::move(registrar)),
       audit_(state),
-      inbox_(std::min(host_->budget() / 4, kMaxModelFileBytes)) {}
+      inbox_(std::min(fleet_.budget / 4, kMaxModelFileBytes)) {}
 
 void RootOffice::Record(const Visitor& visitor, const std::string& action,
                         const std::string& subject, const std::string& refusal) {
@@ -38,17 +63,30 @@ auto RootOffice::AsOperator(const Visitor& visitor, const char* action, const ch
   }
 }
 
-v1::ModelFile RootOffice::FetchModel(const Visitor& visitor, const v1::ModelRequest& request) {
+JobState RootOffice::Read(const v1::ModelRequest& request) {
   using Request = v1::ModelRequest;
-  if (request.version() == Request::DELIVERED) {
-    const std::shared_ptr<const v1::ModelFile> file = host_->delivered();
-    return file ? PieceOf(*file, request) : v1::ModelFile();
+  const std::shared_ptr<const Records> records = fleet_.catalog.records();
+  const JobScheduler scheduler(*records);
+  const int64_t served = host_->served();
+  if (request.job().empty() && served == 0) throw InputError("there is no job, and so no model");
+  const v1::QueueEntry& entry = request.job().empty()
+                                    ? scheduler.At(served)
+                                    : scheduler.Find(request.job(), JobScheduler::Last::kTraining);
+  CheckHasModel(entry);
+  if (!HasBegun(entry)) throw InputError("job ", entry.summary().number(), " has not begun");
+  return fleet_.catalog.store().LoadVersion(
+      entry.summary().number(), {request.version() == Request::BEST,
+                                 request.version() == Request::ROUND ? request.round() : 0});
+}
+
+v1::ModelFile RootOffice::FetchModel(const Visitor& visitor, const v1::ModelRequest& request) {
+  if (request.version() == v1::ModelRequest::DELIVERED) {
+    RequireOwnId(visitor.peer, request.id());
+    return fleet_.deployer.Serve(request);
   }
   return AsOperator(visitor, "export", "export a model", [&] {
     if (request.offset() == 0 || request.sha256() != exported_.sha256()) {
-      exported_ = ModelFileOf(
-          host_->Read(request.job(), {request.version() == Request::BEST,
-                                      request.version() == Request::ROUND ? request.round() : 0}));
+      exported_ = ModelFileOf(Read(request));
       Record(visitor, "export", Concat("job ", exported_.job_id(), ", round ", exported_.round()));
     }
     v1::ModelFile piece = PieceOf(exported_, request);
@@ -59,16 +97,18 @@ v1::ModelFile RootOffice::FetchModel(const Visitor& visitor, const v1::ModelRequ
 
 v1::SubmitReply RootOffice::Submit(const Visitor& visitor, const v1::SubmitRequest& request) {
   return AsOperator(visitor, "submit", "submit a job", [&] {
-    if (!host_->takes_jobs()) {
+    if (!fleet_.takes_jobs) {
       throw CallError(grpc::FAILED_PRECONDITION,
                       "it runs one job; only 'niti aggregator --keep-serving', with a --state "
                       "folder, takes more");
     }
     v1::SubmitReply reply;
-    std::optional<v1::JobSummary> job = host_->Submitted(request.key());
+    std::optional<v1::JobSummary> job;
+    const std::shared_ptr<const Records> records = fleet_.catalog.records();
+    if (const auto* known = JobScheduler(*records).FindByKey(request.key())) job = known->summary();
     int64_t received = request.size();
     if (std::optional<v1::Submission> whole = job ? std::nullopt : inbox_.Take(request, received)) {
-      job = host_->Submit(*whole, request.key(), visitor.name());
+      job = Enqueue(*whole, request.key(), visitor.name(), host_->options(), fleet_);
       LogInfo("job ", job->number(), " is queued by ", Printable(visitor.name()));
       Record(visitor, "submit", Concat("job ", job->number()));
     }
@@ -80,7 +120,71 @@ v1::SubmitReply RootOffice::Submit(const Visitor& visitor, const v1::SubmitReque
 
 v1::JobList RootOffice::ListJobs(const Visitor& visitor, const v1::ListJobsRequest& request) {
   RequireOperator(visitor.peer, "list the jobs");
-  return host_->List(request.job());
+  return List(request.job());
+}
+
+v1::JobList RootOffice::List(const std::string& job) {
+  const std::shared_ptr<const Records> records = fleet_.catalog.records();
+  v1::JobList list;
+  const auto add = [&](const v1::QueueEntry& entry) {
+    v1::JobSummary& summary = *list.add_jobs() = entry.summary();
+    host_->DescribeServed(summary);
+    if (IsQueued(entry) && records->fleet.paused()) summary.set_waiting_for(kQueueIsPaused);
+  };
+  if (job.empty()) {
+    for (const auto& [number, entry] : records->jobs) add(entry);
+    return list;
+  }
+  add(JobScheduler(*records).Find(job, JobScheduler::Last::kAnyJob));
+  v1::JobSummary& one = *list.mutable_jobs(0);
+  if (!one.evaluation() || one.rounds() == 0) return list;
+  for (v1::RoundRecord& record : fleet_.catalog.store().History(one.number(), 1))
+    one.mutable_device_scores()->Swap(record.mutable_device_scores());
+  return list;
+}
+
+v1::DeviceList RootOffice::ListDevices(const Visitor& visitor,
+                                       const v1::ListDevicesRequest& request) {
+  RequireOperator(visitor.peer, "list the devices");
+  return PageAfter(fleet_.devices.List(DeviceSelector(request.devices())), request.after());
+}
+
+v1::DeviceList RootOffice::ForgetDevices(const Visitor& visitor,
+                                         const v1::ForgetDevicesRequest& request) {
+  return AsOperator(visitor, "forget", "forget devices", [&] {
+    const DeviceSelector devices(request.devices());
+    if (devices.text().empty()) throw InputError("name the devices to forget");
+    v1::DeviceList forgotten = fleet_.devices.Forget(devices);
+    if (forgotten.devices().empty())
+      throw InputError("no device that is offline matches '", Printable(devices.text()), "'");
+    Record(visitor, "forget", Printable(devices.text(), 200));
+    forgotten = PageAfter(std::move(forgotten), "");
+    forgotten.clear_more();
+    return forgotten;
+  });
+}
+
+v1::Deployment RootOffice::Deploy(const Visitor& visitor, const v1::DeployRequest& request) {
+  return AsOperator(visitor, "deploy", "deploy a model", [&] {
+    const DeviceSelector devices(request.devices());
+    if (!devices.text().empty() && fleet_.devices.List(devices).devices().empty()) {
+      throw InputError("no known device matches '", Printable(devices.text()),
+                       "'; 'niti devices' lists their ids and tags");
+    }
+    const v1::Deployment made = fleet_.deployer.Deploy(request, visitor.name());
+    const std::string subject =
+        Concat("job ", made.job(), ", round ", made.round(), ", to ",
+               made.devices().empty() ? "all devices" : Printable(made.devices(), 200));
+    LogInfo("deployment ", made.number(), " by ", Printable(visitor.name()), ": ", subject);
+    Record(visitor, "deploy", subject);
+    return *fleet_.devices.List(devices).deployments().rbegin();
+  });
+}
+
+void RootOffice::PauseQueue(const Visitor& visitor, bool paused) {
+  if (!fleet_.takes_jobs || !IsOperator(visitor.peer)) return;
+  fleet_.catalog.Update(
+      [&](const Records& records) { return JobScheduler(records).Pause(paused); });
 }
 
 v1::JobSummary RootOffice::Cancel(const Visitor& visitor, const v1::CancelRequest& request) {
@@ -114,8 +218,29 @@ void RootOffice::Witness(const Visitor& visitor, const v1::ControlRequest& reque
 }
 
 void RootOffice::Complete(v1::Notice& notice) {
-  if (const auto file = host_->delivered()) notice.set_model_sha256(file->sha256());
+  const std::shared_ptr<const Records> records = fleet_.catalog.records();
+  if (const v1::DeploymentRecord* for_all = Incumbent(*records, ""))
+    notice.set_model_sha256(for_all->file_sha256());
+  notice.set_newest_deployment(NewestSequence(*records));
   notice.set_enrols(registrar_->IsOpen());
+}
+
+void RootOffice::CompleteStatus(v1::FleetStatus& status) {
+  constexpr int kMostNamed = 20;
+  const std::shared_ptr<const Records> records = fleet_.catalog.records();
+  status.set_queue_paused(records->fleet.paused());
+  if (status.queue_paused() && IsOneOf(status.state(), {"idle", "finished", "stopped"}))
+    status.set_waiting_for(kQueueIsPaused);
+  DeviceSelector devices;
+  for (const auto& [number, entry] : records->jobs) {
+    if (!HasBegun(entry) || entry.summary().job_id() != status.job_id()) continue;
+    status.set_job_number(number);
+    devices = DeviceSelector(entry.summary().devices());
+    if (JobStatusOf(entry) == JobStatus::kFailed) status.set_failure(entry.summary().problem());
+  }
+  const std::set<std::string> offline = fleet_.devices.Ids(devices, true);
+  status.set_devices_offline(std::ssize(offline));
+  for (const std::string& id : offline | std::views::take(kMostNamed)) status.add_offline(id);
 }
 
 }  // namespace niti

@@ -23,12 +23,21 @@ class RootOffice : public Office {
   v1::SubmitReply Submit(const Visitor& visitor, const v1::SubmitRequest& request) override;
   v1::JobList ListJobs(const Visitor& visitor, const v1::ListJobsRequest& request) override;
   v1::JobSummary Cancel(const Visitor& visitor, const v1::CancelRequest& request) override;
+  v1::DeviceList ListDevices(const Visitor& visitor,
+                             const v1::ListDevicesRequest& request) override;
+  v1::DeviceList ForgetDevices(const Visitor& visitor,
+                               const v1::ForgetDevicesRequest& request) override;
+  v1::Deployment Deploy(const Visitor& visitor, const v1::DeployRequest& request) override;
   v1::CertificateReply Enrol(const Visitor& visitor, const v1::EnrolRequest& request) override;
   v1::CertificateReply Renew(const Visitor& visitor, const v1::RenewRequest& request) override;
   void Witness(const Visitor& visitor, const v1::ControlRequest& request, const std::string& job_id,
                const std::string& refusal) override;
   void Complete(v1::Notice& notice) override;
-  v1::JobList Jobs() override { return host_->List(""); }
+  void PauseQueue(const Visitor& visitor, bool paused) override;
+  void CompleteStatus(v1::FleetStatus& status) override;
+  int64_t NewestDeployment() override { return NewestSequence(*fleet_.catalog.records()); }
+  v1::JobList Jobs() override { return List(""); }
+  v1::DeviceList Devices() override { return fleet_.devices.List({}); }
 
  private:
   // Runs an operator's deed, and records it if it is refused.
@@ -37,7 +46,12 @@ class RootOffice : public Office {
   void Record(const Visitor& visitor, const std::string& action, const std::string& subject,
               const std::string& refusal = "");
 
+  // All the jobs, unless one is named.
+  v1::JobList List(const std::string& job);
+  JobState Read(const v1::ModelRequest& request);
+
   std::shared_ptr<JobHost> host_;
+  Fleet& fleet_;
   std::unique_ptr<Registrar> registrar_;
   AuditLog audit_;
   RateLimit refusals_;  // so that no caller can flood the record

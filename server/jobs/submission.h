@@ -9,6 +9,7 @@
 #include "core/base/time.h"
 #include "core/job/job.h"
 #include "niti/v1/stored.pb.h"
+#include "server/fleet.h"
 
 // What an operator sends, on its way to being a job's settings. Every path in those is made here.
 namespace niti {
@@ -31,15 +32,14 @@ class Inbox {
   std::map<std::string, Upload> uploads_;  // by key
 };
 
-// Puts the submission's files in the job's folder, and the rest in its entry. Throws InputError if
-// it names a path or could never run, and then leaves no folder.
-void Unpack(const v1::Submission& submission, const std::string& folder, v1::QueueEntry& entry);
+// Queues a submission with its files, as one change of the store. `options` are the aggregator's.
+// Throws InputError if it names a path or could never run.
+v1::JobSummary Enqueue(const v1::Submission& submission, const std::string& key,
+                       const std::string& who, const AggregatorOptions& options, Fleet& fleet);
 
-// Where a job's folder has the model that it starts from.
-inline std::string InitIn(const std::string& folder) { return folder + "/init.safetensors"; }
-
-// The settings that a queued job starts with.
-Settings SettingsFor(const v1::QueueEntry& entry, const std::string& folder);
+// Writes the files that a job starts from into its folder, where readers of models can open them.
+// Returns the settings that name them. Throws InputError if a new job lacks one.
+Settings StageFiles(const v1::QueueEntry& entry, const std::string& folder, Catalog& catalog);
 
 }  // namespace niti
 

@@ -2,9 +2,11 @@
 
 #include <algorithm>
 
+#include "core/base/log.h"
 #include "core/base/text.h"
 #include "core/base/time.h"
 #include "proto/codec.h"
+#include "server/front/admission.h"
 
 namespace niti {
 namespace {
@@ -25,7 +27,6 @@ auto Forwarded(Call call) {
 // The job's own calls explain any failure. With more bystanders than a message holds, those that
 // have a reason go first.
 void RelayOffice::PassNotices(Dispatcher& server, const std::stop_token& stop) {
-  constexpr size_t kMostListed = kMaxListBytes / (kMaxIdBytes + kMaxReasonBytes + 16);
   v1::StandByRequest request;
   do {
     std::vector<v1::Bystander> bystanders = server.Bystanders();
@@ -37,8 +38,13 @@ void RelayOffice::PassNotices(Dispatcher& server, const std::stop_token& stop) {
     }
     std::ranges::stable_partition(bystanders,
                                   [](const auto& one) { return !one.reason().empty(); });
-    bystanders.resize(std::min(bystanders.size(), kMostListed));
-    request.mutable_bystanders()->Assign(bystanders.begin(), bystanders.end());
+    request.clear_bystanders();
+    int64_t room = kMaxListBytes;
+    for (v1::Bystander& one : bystanders) {
+      if (one.relay().empty()) one.set_relay(name_);
+      room -= static_cast<int64_t>(one.ByteSizeLong()) + 4;
+      if (room >= 0) *request.add_bystanders() = std::move(one);
+    }
     try {
       *request.mutable_seen() = uplink_.StandBy(request);
       const std::lock_guard lock(mutex_);
@@ -56,17 +62,57 @@ void RelayOffice::SitOut(const std::string& digest, const std::string& reason) {
   reason_ = Printable("its relay cannot serve the job: " + reason, kMaxReasonBytes);
 }
 
-v1::ModelFile RelayOffice::FetchModel(const Visitor& /*visitor*/, const v1::ModelRequest& request) {
+void RelayOffice::PassRevocations(Dispatcher& server, const std::stop_token& stop) {
+  do {
+    try {
+      server.TakeRevocations(uplink_.GetAuthority().revocations());
+    } catch (const CallError& error) {
+      Log(LogLevel::kDebug, Concat("no revocations from the aggregator: ", error.what()));
+    }
+  } while (SleepFor(std::chrono::seconds(5), stop));
+}
+
+const v1::ModelFile* RelayOffice::Cached(const std::string& sha256) const {
+  const auto found = std::ranges::find(models_, sha256, &v1::ModelFile::sha256);
+  return found == models_.end() ? nullptr : &*found;
+}
+
+// Only the aggregator knows which model is for a device. It is asked before the first piece and the
+// last, which has the stamp, and sends no file that the relay or the worker has.
+v1::ModelFile RelayOffice::FetchModel(const Visitor& visitor, const v1::ModelRequest& request) {
+  constexpr size_t kCachedModels = 3;
   if (request.version() != v1::ModelRequest::DELIVERED) throw NotTheRoot();
-  if (request.offset() == 0 || request.sha256() != model_.sha256()) {
-    // While the relay has nothing, a worker that is up to date costs no download.
-    v1::ModelRequest own;
-    own.set_held_sha256(model_.size() > 0 ? model_.sha256() : request.held_sha256());
-    v1::ModelFile file = Forwarded([&] { return uplink_.FetchModel(own); });
-    if (file.size() == 0 && file.sha256() != model_.sha256()) return file;
-    if (file.size() > 0) model_ = std::move(file);
+  RequireOwnId(visitor.peer, request.id());
+  if (const v1::ModelFile* cached = request.offset() > 0 ? Cached(request.sha256()) : nullptr) {
+    if (v1::ModelFile piece = PieceOf(*cached, request); piece.job_id().empty()) return piece;
   }
-  return PieceOf(model_, request);
+  v1::ModelRequest own;
+  own.set_id(request.id());
+  if (request.has_device()) *own.mutable_device() = request.device();
+  // Release 0.2 looks only at this one.
+  own.set_held_sha256(models_.empty() ? request.held_sha256() : models_.back().sha256());
+  *own.mutable_cached_sha256() = request.cached_sha256();
+  own.add_cached_sha256(request.held_sha256());
+  for (const v1::ModelFile& model : models_) own.add_cached_sha256(model.sha256());
+  v1::ModelFile answer = Forwarded([&] { return uplink_.FetchModel(own); });
+  const v1::ModelFile* file = Cached(answer.sha256());
+  if (answer.size() == 0 && file == nullptr) return answer;
+  const v1::ModelStamp stamp = answer.stamp();
+  const std::string withheld = answer.withheld();
+  if (answer.size() > 0) {
+    if (models_.size() == kCachedModels) models_.pop_front();
+    file = &models_.emplace_back(std::move(answer));
+  }
+  v1::ModelFile piece = PieceOf(*file, request);
+  *piece.mutable_stamp() = stamp;
+  piece.set_withheld(withheld);
+  return piece;
+}
+
+// Only a device that enrols needs to know.
+bool RelayOffice::TakesProofs(const Visitor& visitor) {
+  if (visitor.peer && visitor.peer->role != Role::kRelay) return false;
+  return Forwarded([&] { return uplink_.GetAuthority(); }).takes_proofs();
 }
 
 v1::CertificateReply RelayOffice::Enrol(const Visitor& visitor, const v1::EnrolRequest& request) {
@@ -75,8 +121,12 @@ v1::CertificateReply RelayOffice::Enrol(const Visitor& visitor, const v1::EnrolR
   return Forwarded([&] { return uplink_.Enrol(passed); });
 }
 
-v1::CertificateReply RelayOffice::Renew(const Visitor& /*visitor*/,
-                                        const v1::RenewRequest& request) {
+v1::CertificateReply RelayOffice::Renew(const Visitor& visitor, const v1::RenewRequest& request) {
+  // The aggregator sees only the relay, so the holder is checked here.
+  if (visitor.peer && visitor.peer->role != Role::kRelay &&
+      IdentityOf(ParseCertificates(request.certificate(), "the request").front().get()).name !=
+          visitor.peer->name)
+    throw CallError(grpc::FAILED_PRECONDITION, "a certificate is renewed only by its holder");
   return Forwarded([&] { return uplink_.Renew(request.certificate()); });
 }
 
@@ -84,6 +134,12 @@ void RelayOffice::Complete(v1::Notice& notice) {
   const std::lock_guard lock(mutex_);
   notice.set_model_sha256(notice_.model_sha256());
   notice.set_enrols(notice_.enrols());
+  notice.set_newest_deployment(notice_.newest_deployment());
+}
+
+int64_t RelayOffice::NewestDeployment() {
+  const std::lock_guard lock(mutex_);
+  return notice_.newest_deployment();
 }
 
 }  // namespace niti

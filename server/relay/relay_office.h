@@ -1,9 +1,12 @@
 #ifndef NITI_SERVER_RELAY_RELAY_OFFICE_H_
 #define NITI_SERVER_RELAY_RELAY_OFFICE_H_
 
+#include <deque>
 #include <memory>
 #include <mutex>
 #include <stop_token>
+#include <string>
+#include <utility>
 
 #include "net/uplink.h"
 #include "server/front/dispatcher.h"
@@ -15,21 +18,29 @@ namespace niti {
 class RelayOffice : public Office {
  public:
   // Its calls upstream fail once `stop` is requested.
-  RelayOffice(const Endpoint& upstream, const std::stop_token& stop) : uplink_(upstream, stop) {}
+  RelayOffice(std::string name, const Endpoint& upstream, const std::stop_token& stop)
+      : name_(std::move(name)), uplink_(upstream, stop) {}
 
   // Tells the aggregator of the site's bystanders, and keeps its notice, until `stop`.
   void PassNotices(Dispatcher& server, const std::stop_token& stop);
+  // Keeps the server told of the revocations that the aggregator knows, until `stop`.
+  void PassRevocations(Dispatcher& server, const std::stop_token& stop);
   // The relay cannot serve the offer with this digest, so its workers sit that job out too.
   void SitOut(const std::string& digest, const std::string& reason);
 
   v1::ModelFile FetchModel(const Visitor& visitor, const v1::ModelRequest& request) override;
   v1::CertificateReply Enrol(const Visitor& visitor, const v1::EnrolRequest& request) override;
   v1::CertificateReply Renew(const Visitor& visitor, const v1::RenewRequest& request) override;
+  bool TakesProofs(const Visitor& visitor) override;
   void Complete(v1::Notice& notice) override;
+  int64_t NewestDeployment() override;
 
  private:
+  const v1::ModelFile* Cached(const std::string& sha256) const;
+
+  const std::string name_;
   Uplink uplink_;
-  v1::ModelFile model_;
+  std::deque<v1::ModelFile> models_;  // the newest last
 
   std::mutex mutex_;  // for the rest
   v1::Notice notice_;

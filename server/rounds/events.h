@@ -38,6 +38,11 @@ struct Declined {
   int64_t round;
 };
 
+// A device takes no part in the job. Only an evaluation hears of it.
+struct SatOut {
+  std::string id;
+};
+
 // A worker's update, or a relay's sum, that has been checked and judged to count.
 struct Delivered {
   struct Sums {
@@ -76,8 +81,8 @@ struct ChoreDone {
 
 struct ChoreFailed {};
 
-using Event = std::variant<Arrived, Departed, Declined, Delivered, Commanded, Traffic, Settled,
-                           ChoreDone, ChoreFailed>;
+using Event = std::variant<Arrived, Departed, Declined, SatOut, Delivered, Commanded, Traffic,
+                           Settled, ChoreDone, ChoreFailed>;
 
 // Slow work, done away from the event loop and answered with ChoreDone or ChoreFailed. A job has
 // one at a time.
@@ -95,6 +100,7 @@ struct Chore {
   JobState state;
   std::vector<v1::RoundRecord> records;
   std::function<void()> compute;
+  std::string failure;  // with kStop: why the job has failed, if it has
 };
 
 // One value for a histogram.

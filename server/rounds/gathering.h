@@ -54,6 +54,7 @@ class Gathering {
   virtual std::vector<RoundMachine::Absence> Committed() = 0;
 
   virtual bool HasWork(const std::string& id) const = 0;
+  virtual bool IsAtWork(const std::string& id) const { return HasWork(id); }
   virtual RoundMachine::Verdict Judge(const std::string& id, int64_t round) const = 0;
   virtual std::optional<v1::Letter> LetterFor(const std::string& /*id*/) const {
     return std::nullopt;

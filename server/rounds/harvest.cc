@@ -30,4 +30,24 @@ std::pair<JobState, v1::RoundRecord> Apply(const Harvest& harvest, JobState stat
   return {std::move(state), std::move(record)};
 }
 
+v1::RoundRecord EvaluationOf(const Harvest& harvest, const std::set<std::string>& awaited,
+                             const Terms& terms) {
+  constexpr int kMostListed = 20'000;  // which fit a message
+  v1::RoundRecord record;
+  record.set_round(1);
+  record.set_updates(harvest.updates);
+  PutMetrics(MetricsOf(harvest.validation, terms.model.schema), "validation_", record);
+  if (terms.job.privacy.is_masked()) return record;
+  std::map<std::string, Marks> all = harvest.by_worker;
+  for (const std::string& id : awaited) all.try_emplace(id);
+  for (const auto& [id, marks] : all) {
+    if (record.device_scores_size() == kMostListed) break;
+    v1::DeviceScore& score = *record.add_device_scores();
+    score.set_id(id);
+    score.set_samples(marks.samples);
+    PutMetrics(MetricsOf(marks, terms.model.schema), "", score);
+  }
+  return record;
+}
+
 }  // namespace niti

@@ -2,7 +2,10 @@
 #define NITI_SERVER_ROUNDS_HARVEST_H_
 
 #include <cstdint>
+#include <map>
 #include <memory>
+#include <set>
+#include <string>
 #include <utility>
 #include <vector>
 
@@ -17,6 +20,7 @@ struct Harvest {
   int64_t updates = 0;
   Marks training;
   Marks validation;  // the workers' scores of the model that the round started from
+  std::map<std::string, Marks> by_worker;  // the same, in a job that only scores and has no masks
 
   // Of a masked round.
   std::shared_ptr<const v1::MaskState> masks;  // to commit with it
@@ -26,6 +30,10 @@ struct Harvest {
 // The state after a round of training, and its record, both without the time that it took.
 std::pair<JobState, v1::RoundRecord> Apply(const Harvest& harvest, JobState state,
                                            const Terms& terms);
+
+// The record of a job that only scores. Of the `awaited`, those that gave no scores are listed too.
+v1::RoundRecord EvaluationOf(const Harvest& harvest, const std::set<std::string>& awaited,
+                             const Terms& terms);
 
 }  // namespace niti
 

@@ -7,7 +7,8 @@
 
 namespace niti {
 
-Terms::Terms(v1::JobOffer offer, Job job) : offer(std::move(offer)), job(std::move(job)) {
+Terms::Terms(v1::JobOffer offer, Job job)
+    : offer(std::move(offer)), job(std::move(job)), devices(this->offer.devices()) {
   if (this->offer.model().empty()) return;
   model = ModelFromDescription(this->offer.model(), "the job's model");
   layout = UpdateLayout(model.architecture, this->job.recipe.freeze);

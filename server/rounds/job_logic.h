@@ -10,6 +10,7 @@
 #include "core/job/job.h"
 #include "core/model/model_file.h"
 #include "core/privacy/sum_code.h"
+#include "proto/devices.h"
 #include "server/rounds/events.h"
 #include "server/rounds/round_machine.h"
 
@@ -27,6 +28,7 @@ struct Terms {
   Job job;
   Model model;  // without weights; empty until the data layout is agreed
   UpdateLayout layout;
+  DeviceSelector devices;
 };
 
 // Why the data of the workers that have joined makes no model.
@@ -57,6 +59,8 @@ class JobLogic {
   virtual std::string WaitingFor(const std::string& id, int64_t now) const = 0;
   virtual std::optional<DataProblem> data_problem() const { return std::nullopt; }
   virtual bool HasWork(const std::string& id) const = 0;
+  // The same, or that it is between two steps of a masked round and has yet to upload.
+  virtual bool IsAtWork(const std::string& id) const { return HasWork(id); }
   // What goes with a worker's work, if its step needs a letter.
   virtual std::optional<v1::Letter> LetterFor(const std::string& id) const = 0;
   virtual bool IsObsolete(int64_t round) const = 0;

@@ -22,6 +22,8 @@ bool OpenGathering::Add(Delivered delivered) {
     ++harvest_.updates;
     AddScore(contribution.training(), harvest_.training);
     if (staleness == 0) AddScore(contribution.validation(), harvest_.validation);
+    if (terms_.job.evaluates)
+      AddScore(contribution.validation(), harvest_.by_worker[contribution.id()]);
   }
   return AddToTally(delivered, staleness, tally_);
 }

@@ -26,6 +26,7 @@ double Seconds(int64_t milliseconds) { return static_cast<double>(milliseconds) 
 RootJob::RootJob(RootSetup setup)
     : setup_(std::move(setup)),
       state_(std::move(setup_.state)),
+      unheard_(setup_.awaited),
       traffic_{state_.totals.bytes_up(), state_.totals.bytes_down()},
       shown_traffic_(traffic_) {
   scores_.Add(std::exchange(setup_.history, {}));
@@ -34,10 +35,16 @@ RootJob::RootJob(RootSetup setup)
     Finish(setup_.ending == Ending::kStopped ? Phase::kStopped : Phase::kFinished);
 }
 
+v1::JobOffer RootJob::OfferOf(const Job& job) const {
+  v1::JobOffer offer = MakeOffer(state_.job_id, job, state_.model, setup_.keys);
+  offer.set_devices(setup_.devices);
+  return offer;
+}
+
 // Serves the installed state, to workers who all have yet to join.
 void RootJob::Offer() {
   const Job job = ParseJob(state_.settings);
-  terms_ = Terms(MakeOffer(state_.job_id, job, state_.model, setup_.keys), job);
+  terms_ = Terms(OfferOf(job), job);
   if (job.privacy.is_masked()) {
     gathering_ = std::make_unique<MaskedGathering>(terms_, state_, setup_.entropy);
   } else {
@@ -59,6 +66,7 @@ Effects RootJob::Handle(Event event, int64_t now) {
 
 void RootJob::On(const Arrived& arrived) {
   const v1::WorkerInfo& info = arrived.info;
+  unheard_.erase(info.id());
   if (phase_ == Phase::kAgreeing) {
     Summary summary = DecodeSummary(info);
     summary.samples = terms_.job.merge.WeightOf(info.samples());
@@ -95,10 +103,15 @@ void RootJob::On(Settled) {
   if (phase_ == Phase::kAgreeing) Agree();
   if (phase_ == Phase::kGathering && aim_ == Aim::kTraining && !state_.open.keys.empty()) {
     ChooseByWorkers();
-  } else {
+  } else if (!AwaitsDevices(now_)) {
     Gather();
   }
   if (now_ >= next_report_ && !IsBusy()) ReportWaiting();
+}
+
+// A round begins with whoever is first, but an evaluation is of every device.
+bool RootJob::AwaitsDevices(int64_t now) const {
+  return !unheard_.empty() && now < terms_.job.worker_timeout;
 }
 
 void RootJob::Gather() {
@@ -200,8 +213,7 @@ void RootJob::Choose(JobState next, const Amount& amount) {
     if (was_open) effects_.report.Note(LogLevel::kInfo, ChoicesText(job, amount, true));
     terms_.job = job;
     if (aim_ == Aim::kCensus) EndRound();
-    if (MakeOffer(state_.job_id, job, state_.model, setup_.keys).digest() == terms_.offer.digest())
-      return;
+    if (OfferOf(job).digest() == terms_.offer.digest()) return;
     Offer();
     rejoining_until_ = now_ + kMinute;
   });
@@ -213,10 +225,29 @@ bool RootJob::ReachedTarget(const v1::RoundRecord& record) const {
   return target > 0 && accuracy * kMillion + 0.001 >= static_cast<double>(target);
 }
 
+// Empty if the model has learnt from any data.
+std::string RootJob::WhyUntrained() const {
+  const PrivacyRules& privacy = terms_.job.privacy;
+  if (state_.totals.updates() == 0) {
+    return gathering_->IsSpent()
+               ? "its privacy budget was gone before any round was whole"
+               : "no round had any update; the aggregator's log says why each changed nothing";
+  }
+  if (privacy.is_masked() && !privacy.is_noisy() && state_.totals.samples() == 0)
+    return "no worker had a row that it could use; their own logs say why";
+  return "";
+}
+
 void RootJob::ChoosePhase() {
+  if (terms_.job.evaluates) {
+    if (!state_.evaluated) return Begin(Aim::kEvaluation);
+    if (scores_.validated().round() == 0) return Fail("no device gave a score");
+    return Conclude(Phase::kFinished);
+  }
   if (const std::optional<Aim> due = gathering_->Due()) return Begin(*due);
   if (state_.rounds < terms_.job.rounds && !ReachedTarget(scores_.last()) && !gathering_->IsSpent())
     return Begin(Aim::kTraining);
+  if (std::string untrained = WhyUntrained(); !untrained.empty()) return Fail(std::move(untrained));
   Export([this] {
     const bool scored = terms_.job.validation_split > 0 || terms_.job.form.task == Task::kAnomaly;
     if (!scored || state_.evaluated) return Conclude(Phase::kFinished);
@@ -238,6 +269,11 @@ void RootJob::CloseRound() {
   JobState next = state_;
   if (harvest.masks) next.masks = harvest.masks;
   if (aim_ == Aim::kCensus) return Choose(std::move(next), harvest.amount);
+  if (terms_.job.evaluates) {
+    next.rounds = 1;
+    next.evaluated = true;
+    return CommitRound(std::move(next), {EvaluationOf(harvest, setup_.awaited, terms_)});
+  }
   v1::RoundRecord before = scores_.last();
   std::vector<v1::RoundRecord> records;
   if (harvest.validation.samples > 0 && state_.rounds > 0) {
@@ -289,8 +325,7 @@ void RootJob::Obey(const Commanded& command) {
     return;
   }
   if (command.action == v1::ControlRequest::CHANGE) return Change(command);
-  failure_ = command.failure;
-  if (!failure_.empty()) return Conclude(Phase::kStopped);
+  if (!command.failure.empty()) return Fail(command.failure);
   JobState next = state_;
   if (command.action != v1::ControlRequest::STOP)
     next.paused = command.action == v1::ControlRequest::PAUSE;
@@ -315,7 +350,7 @@ void RootJob::Change(const Commanded& command) {
   if (!next.model.empty()) next.settings = SettingsOf(ParseJob(next.settings));
   Commit(std::move(next), {}, [this, command] {
     terms_.job = ParseJob(state_.settings);
-    terms_.offer = MakeOffer(state_.job_id, terms_.job, state_.model, setup_.keys);
+    terms_.offer = OfferOf(terms_.job);
     gathering_->TakeRules();
     for (const auto& [name, value] : command.changes)
       effects_.report.Note(LogLevel::kInfo, "an operator has set --", name, " to ", value);
@@ -329,7 +364,14 @@ void RootJob::Conclude(Phase phase, std::function<void()> then) {
     if (then) then();
   };
   if (!setup_.concludes) return finish({});
-  Start({phase == Phase::kStopped ? Chore::Kind::kStop : Chore::Kind::kFinish, state_}, finish);
+  Chore chore{phase == Phase::kStopped ? Chore::Kind::kStop : Chore::Kind::kFinish, state_};
+  chore.failure = failure_;
+  Start(std::move(chore), finish);
+}
+
+void RootJob::Fail(std::string failure) {
+  failure_ = std::move(failure);
+  Conclude(Phase::kStopped);
 }
 
 void RootJob::Finish(Phase phase) {
@@ -364,7 +406,11 @@ v1::Work RootJob::CurrentWork(int64_t now) const {
 
 std::string RootJob::WaitingFor(const std::string& /*id*/, int64_t now) const {
   if (!agreement_.problem().empty() && !is_over()) return agreement_.problem();
+  if (!is_over() && AwaitsDevices(now))
+    return Concat("the evaluation is waiting for ", Counted(std::ssize(unheard_), "more device"));
   std::string waiting = is_over() ? "" : gathering_->WaitingFor(now);
+  if (!waiting.empty() && !setup_.devices.empty() && !machine().paused())
+    waiting += Concat("; the job is for ", Printable(setup_.devices));
   if (!waiting.empty() && now < rejoining_until_ && !machine().paused() &&
       machine().present() < terms_.job.round.min_workers)
     return "the job is settled, and the workers are reading their data";
@@ -383,6 +429,7 @@ void RootJob::Describe(v1::FleetStatus& status, int64_t now) const {
   status.set_role("aggregator");
   gathering_->Describe(status, now);
   if (is_over()) status.set_state(phase_ == Phase::kStopped ? "stopped" : "finished");
+  status.set_failure(failure_);
   status.set_rounds(state_.rounds);
   status.set_seconds_since_commit(Seconds(now - committed_at_));
   status.set_bytes_up(shown_traffic_.up);
@@ -393,7 +440,7 @@ void RootJob::Describe(v1::FleetStatus& status, int64_t now) const {
   scores_.Describe(status,
                    is_over() || 2 * state_.rounds >= terms_.job.rounds || state_.rounds >= 30);
   DescribeSpending(terms_, state_, status);
-  if (state_.rounds == 0) return;
+  if (state_.rounds == 0 || terms_.job.evaluates) return;
   if (terms_.job.form.task == Task::kAnomaly) status.set_threshold(ScoreAsNumber(state_.threshold));
   status.set_seconds_in_rounds(totals.seconds());
   if (is_over()) {

@@ -4,6 +4,7 @@
 #include <deque>
 #include <functional>
 #include <optional>
+#include <set>
 #include <span>
 #include <string>
 #include <vector>
@@ -32,6 +33,8 @@ struct RootSetup {
   std::function<Start(std::span<const Summary>)> build;
   std::span<const JobKey> keys = JobKeys();
   Entropy entropy = RandomBytes;
+  std::string devices;            // that may join; empty for all
+  std::set<std::string> awaited;  // by an evaluation, for one timeout
 };
 
 // The root of a fleet. Every change of the job is built as a value, committed, and only then
@@ -51,6 +54,9 @@ class RootJob : public JobLogic {
   std::string WaitingFor(const std::string& id, int64_t now) const override;
   std::optional<DataProblem> data_problem() const override;
   bool HasWork(const std::string& id) const override;
+  bool IsAtWork(const std::string& id) const override {
+    return phase_ == Phase::kGathering && gathering_->IsAtWork(id);
+  }
   std::optional<v1::Letter> LetterFor(const std::string& id) const override {
     return gathering_->LetterFor(id);
   }
@@ -73,6 +79,7 @@ class RootJob : public JobLogic {
   void On(const Arrived& arrived);
   void On(const Departed& departed);
   void On(const Declined& declined) { gathering_->Decline(declined.id, declined.round); }
+  void On(const SatOut& device) { unheard_.erase(device.id); }
   void On(Delivered delivered);
   void On(const Commanded& command) { commands_.push_back(command); }
   void On(const Traffic& traffic) { traffic_ += traffic; }
@@ -86,6 +93,7 @@ class RootJob : public JobLogic {
   void Export(const std::function<void()>& then);
 
   void Offer();
+  v1::JobOffer OfferOf(const Job& job) const;
   void Agree();
   void ChooseByWorkers();
   void Choose(JobState next, const Amount& amount);
@@ -98,7 +106,10 @@ class RootJob : public JobLogic {
   void Obey(const Commanded& command);
   void Change(const Commanded& command);
   void Conclude(Phase phase, std::function<void()> then = nullptr);
+  void Fail(std::string failure);
   void Finish(Phase phase);
+  std::string WhyUntrained() const;
+  bool AwaitsDevices(int64_t now) const;
   bool ReachedTarget(const v1::RoundRecord& record) const;
   void ReportWaiting();
 
@@ -110,6 +121,7 @@ class RootJob : public JobLogic {
   Terms terms_;
   Phase phase_ = Phase::kAgreeing;
   Agreement agreement_;
+  std::set<std::string> unheard_;  // of the awaited
   // While choices are open: the count and the evenness of each present worker's.
   std::map<std::string, std::pair<int64_t, int64_t>> samples_;
   std::unique_ptr<Gathering> gathering_;

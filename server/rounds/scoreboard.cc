@@ -11,7 +11,8 @@ namespace niti {
 void Scoreboard::Add(std::span<const v1::RoundRecord> records) {
   for (const v1::RoundRecord& record : records) {
     last_ = record;
-    if (record.has_validation_loss()) validated_ = record;
+    last_.clear_device_scores();
+    if (record.has_validation_loss()) validated_ = last_;
     decline_.Add(Newest(), record.has_loss() ? record.round() : validated_.round());
   }
 }

@@ -2,6 +2,7 @@
 #
 #   docker compose -f docker/compose.yaml up --build
 #   docker compose -f docker/compose.yaml run --rm operator submit --from last --rounds 20
+#   docker compose -f docker/compose.yaml run --rm operator certs revoke worker-3 --dir /authority
 #
 # The dashboard is on http://127.0.0.1:7701, Grafana on port 3000 and Prometheus on port 9090.
 name: niti
@@ -60,7 +61,7 @@ services:
     environment:
       NITI_AGGREGATOR: "aggregator:7700"
       NITI_TLS: /authority/operator
-    volumes: ["authority:/authority:ro"]
+    volumes: ["authority:/authority", "identity:/identity"]
     healthcheck: {disable: true}
 
   prometheus:

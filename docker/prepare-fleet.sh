@@ -8,6 +8,8 @@ data=$1 count=$2 authority=$3 identity=$4 shares=$5
 
 [ -e "$authority/ca-key.pem" ] || niti certs init --dir "$authority" --host aggregator
 cp -R "$authority/aggregator/." "$identity"
+# `certs revoke` rewrites the list in each folder of the authority's, and so in this copy too.
+ln -sfn "$(realpath "$identity")" "$authority/.identity"
 [ ! -e "$shares/ready" ] || exit 0
 
 niti partition --data "$data" --parts "$count" --partition dirichlet:0.5 --out "$shares"

@@ -12,6 +12,7 @@
 #include "core/base/files.h"
 #include "core/base/text.h"
 #include "net/address.h"
+#include "net/tokens.h"
 
 namespace niti {
 namespace {
@@ -179,6 +180,12 @@ std::vector<Certificate> Authority::Issued(const std::string& name) const {
                                          : std::vector<Certificate>();
 }
 
+std::optional<std::vector<std::string>> Authority::BarredTokens(const std::string& name) const {
+  const std::filesystem::path path = RecordOf(name).replace_extension(".barred");
+  if (!std::filesystem::exists(path)) return std::nullopt;
+  return Split(ReadFile(path), '\n');
+}
+
 RevocationList Authority::Revoked() const {
   return std::move(
       ParseRevocationLists(ReadFile(folder_ / "crl.pem"), folder_ / "crl.pem").front());
@@ -257,6 +264,10 @@ std::vector<std::string> Authority::Revoke(const std::string& name) {
          X509_REVOKED_set_revocationDate(entry, now.get()) == 1 &&
          X509_CRL_add0_revoked(list.get(), entry) == 1);
   }
+  std::string barred;
+  const v1::Tokens tokens = TokenBook(folder_).Read();
+  for (const auto& [token, terms] : tokens.tokens()) barred += token + "\n";
+  WriteFile(RecordOf(name).replace_extension(".barred"), barred, true);
   std::vector<std::string> paths = {folder_ / "crl.pem"};
   for (const auto& entry : std::filesystem::directory_iterator(folder_)) {
     if (entry.is_directory() && std::filesystem::exists(entry.path() / "crl.pem"))

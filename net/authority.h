@@ -67,6 +67,10 @@ class Authority {
   std::vector<Certificate> Issued(const std::string& name) const;
   RevocationList Revoked() const;
 
+  // The names of the tokens that there were when this name was last revoked, any of which its
+  // holder may have. Nothing if that is not on record.
+  std::optional<std::vector<std::string>> BarredTokens(const std::string& name) const;
+
  private:
   std::filesystem::path RecordOf(const std::string& name) const;
 

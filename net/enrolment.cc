@@ -26,16 +26,16 @@ std::string Pinned(const std::string& bundle, const std::string& source, const T
 }
 
 // Makes a call as a stranger, until it is answered. Empty on `stop`.
-std::string Insist(const EnrolOptions& options, const std::string& trusted,
-                   const std::function<v1::CertificateReply(Uplink&)>& call,
-                   const std::stop_token& stop) {
+v1::CertificateReply Insist(const EnrolOptions& options, const std::string& trusted,
+                            const std::function<v1::CertificateReply(Uplink&)>& call,
+                            const std::stop_token& stop) {
   Endpoint endpoint = options.aggregator;
   endpoint.stranger_trusts = trusted;
   Uplink uplink(endpoint, stop);
   Backoff backoff(uplink, options.give_up, stop);
   for (const Stopwatch clock; !stop.stop_requested();) {
     try {
-      return call(uplink).certificate();
+      return call(uplink);
     } catch (const CallError& error) {
       if (error.code() == grpc::UNAVAILABLE && clock.elapsed() < kTokenNews &&
           Diagnose(endpoint, error).cause == Diagnosis::Cause::kSetUp) {
@@ -45,7 +45,7 @@ std::string Insist(const EnrolOptions& options, const std::string& trusted,
       }
     }
   }
-  return "";
+  return {};
 }
 
 // Nothing replaces a file that works with one that does not.
@@ -54,7 +54,8 @@ void Install(const TlsPaths& files, Tls tls) {
   WriteFile(files.Or(files.certificate, "cert.pem"), tls.certificate);
 }
 
-void RenewWhenDue(const Endpoint& aggregator, const std::stop_token& stop) {
+void RenewWhenDue(const Endpoint& aggregator, const EnrolOptions& enrolment,
+                  const std::stop_token& stop) {
   Uplink uplink(aggregator, stop);
   std::string complaint;
   std::chrono::seconds wait(0);
@@ -62,9 +63,14 @@ void RenewWhenDue(const Endpoint& aggregator, const std::stop_token& stop) {
     Tls tls = *aggregator.tls.Current();
     const Certificate own = std::move(ParseCertificates(tls.certificate, "ours").front());
     // New files are taken up within a second, and the clock may be set at any time.
-    wait = std::chrono::seconds(std::clamp<int64_t>(LifeOf(own.get()) / 100, 1, 600));
+    const int64_t longest = tls.own.SecondsLeft() > 0 ? 600 : 30;
+    wait = std::chrono::seconds(std::clamp<int64_t>(LifeOf(own.get()) / 100, 1, longest));
     if (!IsEnrolled(own.get()) || !IsDueForRenewal(own.get())) continue;
     try {
+      if (!enrolment.token.empty() && tls.own.SecondsLeft() <= 0) {
+        Enrol(enrolment, stop);
+        continue;
+      }
       tls.certificate =
           Explained(aggregator, [&] { return uplink.Renew(tls.certificate); }).certificate();
       Install(aggregator.tls.paths(), tls);
@@ -102,18 +108,25 @@ bool Enrol(const EnrolOptions& options, const std::stop_token& stop) {
   if (!std::filesystem::exists(key_path)) WriteFile(key_path, ToPem(NewKey().get()), true);
   Tls tls{.key = ReadFile(key_path)};
   request.set_public_key(PublicPem(ParseKey(tls.key, key_path).get()));
-  request.set_secret(token.secret);
 
   const std::string where = ToString(options.aggregator.address);
-  const std::string claimed = Insist(options, "", &Uplink::GetAuthority, stop);
+  const v1::CertificateReply claimed = Insist(options, "", &Uplink::GetAuthority, stop);
   if (stop.stop_requested()) return false;
-  tls.ca = Pinned(claimed, "the authority of " + where, token);
+  tls.ca = Pinned(claimed.certificate(), "the authority of " + where, token);
   if (tls.ca.empty()) {
     throw InputError("the token is wrong for ", where,
                      ", which has another authority; its secret was not sent");
   }
-  tls.certificate =
-      Insist(options, tls.ca, [&](Uplink& uplink) { return uplink.Enrol(request); }, stop);
+  // The first answer came from anybody, so it does not decide whether the secret travels.
+  const auto enrol = [&](Uplink& uplink) {
+    if (uplink.GetAuthority().takes_proofs()) {
+      request.set_proof(ProofOf(TokenName(token.secret), request));
+    } else {
+      request.set_secret(token.secret);
+    }
+    return uplink.Enrol(request);
+  };
+  tls.certificate = Insist(options, tls.ca, enrol, stop).certificate();
   if (stop.stop_requested()) return false;
   if (!std::filesystem::exists(ca_path)) WriteFile(ca_path, tls.ca);
   Install(files, tls);
@@ -121,11 +134,11 @@ bool Enrol(const EnrolOptions& options, const std::stop_token& stop) {
   return true;
 }
 
-std::jthread KeepRenewed(const Endpoint& aggregator) {
+std::jthread KeepRenewed(const Endpoint& aggregator, const EnrolOptions& enrolment) {
   const std::shared_ptr<const Tls> tls = aggregator.tls.Current();
   if (!tls || !IsEnrolled(ParseCertificates(tls->certificate, "ours").front().get())) return {};
   return std::jthread(
-      [aggregator](const std::stop_token& stop) { RenewWhenDue(aggregator, stop); });
+      [=](const std::stop_token& stop) { RenewWhenDue(aggregator, enrolment, stop); });
 }
 
 }  // namespace niti

@@ -24,8 +24,9 @@ struct EnrolOptions {
 bool Enrol(const EnrolOptions& options, const std::stop_token& stop);
 
 // While the result lives, renews a certificate that came of enrolment each time that half its life
-// has gone. For any other it does nothing.
-std::jthread KeepRenewed(const Endpoint& aggregator);
+// has gone. If it expires all the same, and there is a token, it enrols again. For any other
+// certificate it does nothing.
+std::jthread KeepRenewed(const Endpoint& aggregator, const EnrolOptions& enrolment);
 
 }  // namespace niti
 

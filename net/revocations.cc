@@ -67,6 +67,12 @@ std::vector<std::string> Revocations::Take(std::string_view pem, const std::stri
   return doubts;
 }
 
+std::string Revocations::Pem() const {
+  std::string pem;
+  for (const RevocationList& list : lists_) pem += ToPem(list.get());
+  return pem;
+}
+
 bool Revocations::Revokes(X509* certificate) const {
   return std::ranges::any_of(
       lists_, [&](const RevocationList& list) { return IsListed(list.get(), certificate); });

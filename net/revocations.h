@@ -17,6 +17,7 @@ class Revocations {
   std::vector<std::string> Take(std::string_view pem, const std::string& source, const Tls& tls);
 
   bool Revokes(X509* certificate) const;
+  std::string Pem() const;
 
  private:
   std::vector<RevocationList> lists_;

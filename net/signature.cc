@@ -19,7 +19,6 @@ bool IsTrusted(const std::vector<Certificate>& chain, const Tls& tls) {
   const Owned<X509_STORE, X509_STORE_free> store(X509_STORE_new());
   for (const Certificate& authority : ParseCertificates(tls.ca, "the authority"))
     X509_STORE_add_cert(store.get(), authority.get());
-  X509_STORE_set_flags(store.get(), X509_V_FLAG_NO_CHECK_TIME);
   const std::shared_ptr<STACK_OF(X509)> between(sk_X509_new_null(),
                                                 [](STACK_OF(X509) * list) { sk_X509_free(list); });
   for (const Certificate& certificate : chain) sk_X509_push(between.get(), certificate.get());
@@ -48,7 +47,7 @@ Signature Sign(const Tls& tls, std::string_view statement) {
 }
 
 bool IsSignedBy(const std::string& worker, const Signature& signature, std::string_view statement,
-                const Tls& tls) {
+                const Tls& tls, const RevocationWatch& revocations) {
   std::vector<Certificate> chain;
   try {
     chain = ParseCertificates(signature.certificate, "");
@@ -59,6 +58,7 @@ bool IsSignedBy(const std::string& worker, const Signature& signature, std::stri
   const Digest digest(EVP_MD_CTX_new());
   const bool holds =
       IdentityOf(own) == Identity{worker, Role::kWorker} && IsTrusted(chain, tls) &&
+      !revocations.Revokes(own) &&
       EVP_DigestVerifyInit(digest.get(), nullptr, nullptr, nullptr, X509_get0_pubkey(own)) == 1 &&
       EVP_DigestVerify(digest.get(), Unsigned(signature.bytes), signature.bytes.size(),
                        Unsigned(statement), statement.size()) == 1;

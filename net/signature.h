@@ -4,6 +4,7 @@
 #include <string>
 #include <string_view>
 
+#include "net/revocation_watch.h"
 #include "net/tls.h"
 
 // Statements that one worker signs and another checks, whatever lies between them.
@@ -16,10 +17,10 @@ struct Signature {
 
 Signature Sign(const Tls& tls, std::string_view statement);
 
-// Whether a worker of this name, under an authority of `tls`, signed it. Dates and revocations are
-// left to the server that it connects to.
+// Whether a worker of this name signed it, with a certificate from an authority of `tls` that is in
+// date and not revoked.
 bool IsSignedBy(const std::string& worker, const Signature& signature, std::string_view statement,
-                const Tls& tls);
+                const Tls& tls, const RevocationWatch& revocations);
 
 }  // namespace niti
 

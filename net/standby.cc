@@ -5,13 +5,15 @@
 
 namespace niti {
 
-bool Standby::Ask() {
+bool Standby::Ask(const v1::DeviceReport& device) {
   v1::StandByRequest request;
   if (waits_) *request.mutable_seen() = notice_;
   if (self_.role == Role::kWorker || is_sitting_out()) {
     v1::Bystander& self = *request.add_bystanders();
     self.set_id(self_.name);
     self.set_reason(reason_);
+    self.set_is_relay(self_.role == Role::kRelay);
+    *self.mutable_device() = device;
   }
   const v1::Notice notice = uplink_.StandBy(request);
   if (notice.digest() != notice_.digest()) reason_.clear();

@@ -16,7 +16,7 @@ class Standby {
 
   // Whether there is such a job. After a no, the next call waits a few seconds for news. Throws
   // CallError.
-  bool Ask();
+  bool Ask(const v1::DeviceReport& device = {});
   // As Ask last heard.
   const v1::Notice& notice() const { return notice_; }
 

@@ -6,6 +6,7 @@
 #include "core/base/error.h"
 #include "core/base/files.h"
 #include "core/base/text.h"
+#include "core/privacy/crypto.h"
 #include "proto/json.h"
 
 namespace niti {
@@ -38,6 +39,11 @@ Token ParseToken(std::string_view text) {
 }
 
 std::string TokenName(std::string_view secret) { return Hex(Sha256({secret})); }
+
+std::string ProofOf(const std::string& token_name, const v1::EnrolRequest& request) {
+  return DeriveKey(token_name, Concat("enrol ", Hex(Sha256({request.name()})), " ",
+                                      Hex(Sha256({request.public_key()}))));
+}
 
 v1::Tokens TokenBook::Read() const {
   v1::Tokens book;

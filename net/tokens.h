@@ -7,6 +7,7 @@
 #include <string_view>
 
 #include "net/x509.h"
+#include "niti/v1/enrolment.pb.h"
 #include "niti/v1/stored.pb.h"
 
 // Enrolment tokens: see docs/security.md.
@@ -24,6 +25,9 @@ Token ParseToken(std::string_view text);
 
 // How logs and the book name a token: its secret's SHA-256, in hexadecimal.
 std::string TokenName(std::string_view secret);
+
+// Shows that the maker of this request has the token, and is of no use for any other name or key.
+std::string ProofOf(const std::string& token_name, const v1::EnrolRequest& request);
 
 // An authority's tokens. One that has expired is remembered for a week, so that a device can be
 // told what is wrong. Hold the authority's lock from a Read to its Write.

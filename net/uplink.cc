@@ -57,6 +57,11 @@ void Uplink::Check(const grpc::Status& status, bool may_lack) {
     code = grpc::UNAVAILABLE;
     message = "something other than niti answers: " + message;
   }
+  // gRPC gives this the code of a busy server, but no waiting makes a message smaller.
+  if (code == grpc::RESOURCE_EXHAUSTED && message.find("larger than max") != std::string::npos) {
+    code = grpc::INVALID_ARGUMENT;
+    message = "a message is over the limit of 4 MiB; a very wide table needs fewer --columns";
+  }
   // The next call dials afresh. A channel that has failed would add a backoff of its own to ours.
   if (code == grpc::UNAVAILABLE || code == grpc::DEADLINE_EXCEEDED) {
     const absl::MutexLock lock(&mutex_);
@@ -264,6 +269,28 @@ v1::JobSummary Uplink::Cancel(const std::string& job) {
   v1::CancelRequest request;
   request.set_job(job);
   return Call(&Stub::Cancel, request, kCallPatience);
+}
+
+v1::DeviceList Uplink::ListDevices(const std::string& devices) {
+  v1::ListDevicesRequest request;
+  request.set_devices(devices);
+  v1::DeviceList list = Call(&Stub::ListDevices, request, kCallPatience);
+  while (list.more() && list.devices_size() > 0) {
+    request.set_after(list.devices().rbegin()->id());
+    list.set_more(false);
+    list.MergeFrom(Call(&Stub::ListDevices, request, kCallPatience));
+  }
+  return list;
+}
+
+v1::DeviceList Uplink::ForgetDevices(const std::string& devices) {
+  v1::ForgetDevicesRequest request;
+  request.set_devices(devices);
+  return Call(&Stub::ForgetDevices, request, kCallPatience);
+}
+
+v1::Deployment Uplink::Deploy(const v1::DeployRequest& request) {
+  return Call(&Stub::Deploy, request, kCallPatience);
 }
 
 v1::CertificateReply Uplink::GetAuthority() {

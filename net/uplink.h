@@ -46,6 +46,9 @@ class Uplink {
   // A released server answers these with UNIMPLEMENTED.
   v1::JobList ListJobs(const std::string& job);
   v1::JobSummary Cancel(const std::string& job);
+  v1::DeviceList ListDevices(const std::string& devices);  // every page of them
+  v1::DeviceList ForgetDevices(const std::string& devices);
+  v1::Deployment Deploy(const v1::DeployRequest& request);
   v1::CertificateReply GetAuthority();
   v1::CertificateReply Enrol(const v1::EnrolRequest& request);
   v1::CertificateReply Renew(const std::string& certificate);

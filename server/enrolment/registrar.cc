@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <ctime>
 
+#include "core/base/digest.h"
 #include "core/base/files.h"
 #include "core/base/log.h"
 #include "core/base/text.h"
@@ -33,19 +34,50 @@ void CheckSigns(const std::filesystem::path& folder, const Tls& tls) {
     throw InputError(folder.string(), " is not the authority that --tls trusts");
 }
 
+// A name that came of a token may enrol again, with a key and a token that are both new.
+void CheckNotRevoked(Authority& authority, const std::string& name, const EVP_PKEY* key,
+                     const std::string& token_name) {
+  const RevocationList revoked = authority.Revoked();
+  const std::vector<Certificate> issued = authority.Issued(name);
+  const std::optional<std::vector<std::string>> barred = authority.BarredTokens(name);
+  const bool is_revoked = !issued.empty() && IsListed(revoked.get(), issued.back().get());
+  if (is_revoked && !IsEnrolled(issued.back().get()))
+    Deny("the name '", name, "' has been revoked; choose another --id");
+  const auto had_key = [&](const Certificate& earlier) {
+    return IsListed(revoked.get(), earlier.get()) &&
+           EVP_PKEY_eq(X509_get0_pubkey(earlier.get()), key) == 1;
+  };
+  if ((barred ? std::ranges::count(*barred, token_name) > 0 : is_revoked) ||
+      std::ranges::any_of(issued, had_key)) {
+    Deny("the name '", name,
+         "' has been revoked; to enrol again it needs an empty --tls folder, and a token that was "
+         "made after 'niti certs revoke'");
+  }
+}
+
+// The name of the token that the request shows, or empty.
+std::string TokenIn(const v1::EnrolRequest& request, const v1::Tokens& tokens) {
+  if (request.proof().empty()) return TokenName(request.secret());
+  for (const auto& [name, terms] : tokens.tokens()) {
+    if (Sha256({ProofOf(name, request)}) == Sha256({request.proof()})) return name;
+  }
+  return "";
+}
+
 // The certificate that this key has already, if the answer to an earlier try was lost.
 std::string CheckName(Authority& authority, const std::string& name, const EVP_PKEY* key) {
   const RevocationList revoked = authority.Revoked();
   const std::vector<Certificate> issued = authority.Issued(name);
-  if (!issued.empty() && IsListed(revoked.get(), issued.back().get()))
-    Deny("the name '", name, "' has been revoked; choose another --id");
   std::string own;
   for (const Certificate& earlier : issued) {
     const bool is_valid =
         !IsListed(revoked.get(), earlier.get()) && ValidityOf(earlier.get()).SecondsLeft() > 0;
     if (IdentityOf(earlier.get()).role != Role::kWorker ||
-        (is_valid && EVP_PKEY_eq(X509_get0_pubkey(earlier.get()), key) != 1))
-      Deny("the name '", name, "' is in use; choose another --id");
+        (is_valid && EVP_PKEY_eq(X509_get0_pubkey(earlier.get()), key) != 1)) {
+      Deny("the name '", name,
+           "' is in use; choose another --id, or if the device has lost its key, revoke the name "
+           "and make a new token");
+    }
     if (is_valid) own = ToPem(earlier.get());
   }
   return own;
@@ -82,13 +114,16 @@ bool Registrar::IsOpen() {
   return open_;
 }
 
+void Registrar::CheckTries(const std::string& caller) {
+  if (failures_.IsSpent(caller))
+    throw CallError(grpc::RESOURCE_EXHAUSTED, "too many tries from this address have failed");
+}
+
 // A caller learns nothing of the authority's own troubles.
-std::string Registrar::Attempt(AuditLog::Entry entry, const std::string& caller,
+std::string Registrar::Attempt(AuditLog::Entry& entry, const std::string& caller,
                                const std::function<Grant(Authority&)>& deed) {
   if (folder_.empty())
     Deny("it has no authority to issue certificates with; start it with --authority");
-  if (failures_.IsSpent(caller))
-    throw CallError(grpc::RESOURCE_EXHAUSTED, "too many tries from this address have failed");
   try {
     Authority authority(folder_);
     const std::shared_ptr<void> lock = authority.Lock();
@@ -96,6 +131,7 @@ std::string Registrar::Attempt(AuditLog::Entry entry, const std::string& caller,
     if (grant.is_new) AuditLog(folder_).Record(entry);
     return std::move(grant.certificate);
   } catch (const CallError& refusal) {
+    CheckTries(caller);
     failures_.Strike(caller);
     entry.refusal = refusal.what();
     AuditLog(folder_).Record(entry);
@@ -103,6 +139,7 @@ std::string Registrar::Attempt(AuditLog::Entry entry, const std::string& caller,
                Printable(entry.address, 200), ": ", entry.refusal);
     throw;
   } catch (const std::runtime_error& failure) {
+    CheckTries(caller);
     failures_.Strike(caller);
     LogWarning("cannot ", entry.action, " '", Printable(entry.subject), "': ", failure.what());
     throw CallError(grpc::RESOURCE_EXHAUSTED, "it cannot issue certificates now; its log says why");
@@ -111,14 +148,17 @@ std::string Registrar::Attempt(AuditLog::Entry entry, const std::string& caller,
 
 std::string Registrar::Enrol(const Visitor& visitor, const v1::EnrolRequest& request) {
   const std::string& name = request.name();
-  const std::string token_name = TokenName(request.secret());
   std::string address = visitor.address;
   if (visitor.peer && visitor.peer->role == Role::kRelay)
     address = Concat(Printable(request.address()), " behind ", visitor.peer->name);
 
+  CheckTries(address);
+  AuditLog::Entry entry{"enrol", "token", address, name};
   const auto enrol = [&](Authority& authority) -> Grant {
     const TokenBook book(folder_);
     v1::Tokens tokens = book.Read();
+    const std::string token_name = TokenIn(request, tokens);
+    entry.who = token_name.empty() ? "an unknown token" : "token " + token_name.substr(0, 8);
     if (tokens.tokens().count(token_name) == 0)
       Deny("the token is wrong: it is unknown here, or has been withdrawn");
     v1::Tokens::Token& token = tokens.mutable_tokens()->at(token_name);
@@ -129,6 +169,7 @@ std::string Registrar::Enrol(const Visitor& visitor, const v1::EnrolRequest& req
     const PrivateKey key = FromCaller([&] { return ParsePublicKey(request.public_key()); });
     // A token that is used up tells nothing of the names in use.
     try {
+      CheckNotRevoked(authority, name, key.get(), token_name);
       if (std::string own = CheckName(authority, name, key.get()); !own.empty())
         return {own, false};
     } catch (const CallError&) {
@@ -140,11 +181,12 @@ std::string Registrar::Enrol(const Visitor& visitor, const v1::EnrolRequest& req
     LogInfo("enrolling '", name, "' from ", address);
     return {authority.Certify(name, key.get(), token.certificate_seconds())};
   };
-  return Attempt({"enrol", "token " + token_name.substr(0, 8), address, name}, address, enrol);
+  return Attempt(entry, address, enrol);
 }
 
 // The key stays the same, so a new certificate is of no use to any but its holder, and a relay may
-// ask for it.
+// ask for it. A sound request is served however many others have failed, since a whole site's come
+// from one relay.
 std::string Registrar::Renew(const Visitor& visitor, const v1::RenewRequest& request) {
   if (!visitor.peer) Deny("it has no TLS");
   const Certificate held = FromCaller(
@@ -167,8 +209,8 @@ std::string Registrar::Renew(const Visitor& visitor, const v1::RenewRequest& req
       return {ToPem(issued.back().get()), false};
     return {authority.Certify(name, key, LifeOf(held.get()))};
   };
-  return Attempt({"renew", visitor.name(), visitor.address, name}, "holder " + visitor.name(),
-                 renew);
+  AuditLog::Entry entry{"renew", visitor.name(), visitor.address, name};
+  return Attempt(entry, "holder " + visitor.name(), renew);
 }
 
 }  // namespace niti

@@ -27,6 +27,9 @@ class Registrar {
   // Whether there is any token to be tried, or to be told the fate of.
   bool IsOpen();
 
+  // The authority's, or empty.
+  const std::filesystem::path& folder() const { return folder_; }
+
   std::string Enrol(const Visitor& visitor, const v1::EnrolRequest& request);
   std::string Renew(const Visitor& visitor, const v1::RenewRequest& request);
 
@@ -36,8 +39,10 @@ class Registrar {
     bool is_new = true;
   };
 
-  // Failures count against the `caller`.
-  std::string Attempt(AuditLog::Entry entry, const std::string& caller,
+  void CheckTries(const std::string& caller);
+
+  // Failures count against the `caller`. The deed may complete the entry.
+  std::string Attempt(AuditLog::Entry& entry, const std::string& caller,
                       const std::function<Grant(Authority&)>& deed);
 
   std::filesystem::path folder_;  // empty if it has no authority

@@ -4,8 +4,6 @@
 
 #include <utility>
 
-#include "core/base/files.h"
-#include "core/base/log.h"
 #include "core/base/text.h"
 #include "proto/call_error.h"
 
@@ -19,39 +17,8 @@ constexpr std::chrono::minutes kRecent(2);
 
 }  // namespace
 
-Gatekeeper::Gatekeeper(Credentials tls) : tls_(std::move(tls)) {
-  if (!tls_.enabled()) return;
-  const TlsPaths& paths = tls_.paths();
-  if (paths.folder.empty() && paths.revocations.empty()) return;
-  revocations_path_ = paths.Or(paths.revocations, "crl.pem");
-  if (!paths.revocations.empty() || std::filesystem::exists(revocations_path_)) LoadRevocations();
-}
-
-void Gatekeeper::LoadRevocations() {
-  std::error_code ignored;
-  read_version_ = std::filesystem::last_write_time(revocations_path_, ignored);
-  read_size_ = std::filesystem::file_size(revocations_path_, ignored);
-  read_with_ = tls_.Current();
-  for (const std::string& doubt :
-       revocations_.Take(ReadFile(revocations_path_), revocations_path_, *read_with_))
-    LogWarning(doubt);
-}
-
-void Gatekeeper::Refresh() {
-  const bool renewed = tls_.Current() != read_with_;
-  if (revocations_path_.empty()) return;
-  std::error_code missing;
-  const auto version = std::filesystem::last_write_time(revocations_path_, missing);
-  if (missing || (!renewed && version == read_version_ &&
-                  std::filesystem::file_size(revocations_path_, missing) == read_size_))
-    return;
-  try {
-    LoadRevocations();
-    LogInfo("read the revocations in ", revocations_path_);
-  } catch (const InputError& error) {
-    LogWarning(error.what(), "; the earlier revocations stay in force");
-  }
-}
+Gatekeeper::Gatekeeper(Credentials tls, const std::vector<std::string>& revocation_files)
+    : tls_(std::move(tls)), revocations_(tls_, revocation_files) {}
 
 Gatekeeper::Known& Gatekeeper::Parsed(std::string_view pem) {
   if (const auto known = parsed_.find(pem); known != parsed_.end()) return known->second;
@@ -82,7 +49,8 @@ Peer Gatekeeper::Identify(const grpc::AuthContext* context) {
   }
   known.since_call = {};
   const std::string warning = known.validity.Warning();
-  return Caller{known.identity, warning.empty() ? "" : "its certificate " + warning};
+  return Caller{known.identity, warning.empty() ? "" : "its certificate " + warning,
+                known.validity.until};
 }
 
 std::optional<Validity> Gatekeeper::FirstToExpire() const {

@@ -3,14 +3,14 @@
 
 #include <grpcpp/security/auth_context.h>
 
-#include <filesystem>
 #include <map>
 #include <optional>
 #include <string>
+#include <vector>
 
 #include "core/base/time.h"
 #include "net/credentials.h"
-#include "net/revocations.h"
+#include "net/revocation_watch.h"
 #include "server/front/peer.h"
 
 namespace niti {
@@ -21,13 +21,12 @@ namespace niti {
 class Gatekeeper {
  public:
   // Throws InputError if there is a revocation list that it cannot use.
-  explicit Gatekeeper(Credentials tls);
+  Gatekeeper(Credentials tls, const std::vector<std::string>& revocation_files);
 
   // Throws CallError.
   Peer Identify(const grpc::AuthContext* context);
 
-  // Follows the TLS files. A bad or missing revocation list leaves the last in force.
-  void Refresh();
+  RevocationWatch& revocations() { return revocations_; }
 
   // Of the certificates that have called in the last minutes, the one that expires first.
   std::optional<Validity> FirstToExpire() const;
@@ -41,15 +40,9 @@ class Gatekeeper {
   };
 
   Known& Parsed(std::string_view pem);
-  void LoadRevocations();
 
   Credentials tls_;
-  std::string revocations_path_;
-  Revocations revocations_;
-  // What the revocations were last read from, and checked against.
-  std::filesystem::file_time_type read_version_;
-  uintmax_t read_size_ = 0;
-  std::shared_ptr<const Tls> read_with_;
+  RevocationWatch revocations_;
   std::map<std::string, Known, std::less<>> parsed_;  // by PEM text
 };
 

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import shutil
 import ssl
 import stat
 import time
@@ -11,7 +12,7 @@ import grpc
 import pytest
 from harness import SETTLED, eventually, niti, refusal, result, run
 from hub import Hub, audit
-from protocol import Caller, v1
+from protocol import METHODS, Caller, request_type, serving, v1
 
 pytestmark = pytest.mark.usefixtures("parts")
 SECOND = 1 / 86_400  # in days
@@ -68,7 +69,11 @@ def test_three_devices_enrol_and_are_never_touched_again(fleet, hub):
     keys = [Path(f"tls-{n}/key.pem").read_text() for n in range(3)]
     first_expiry = max(expiry(f"tls-{n}") for n in range(3))
 
-    jobs = [{"rounds": 4}, {"rounds": 300, "batch": 8}, {"rounds": 3, "secure_aggregation": True}]
+    jobs = [
+        {"rounds": 4},
+        {"rounds": 300, "batch": 8},
+        {"rounds": 3, "secure_aggregation": True, "seed": 1},
+    ]
     for job in jobs[:2]:
         hub.submit(min_workers=3, **job | SETTLED)
     eventually(lambda: hub.jobs()[1]["rounds"] > 2, "the second job")
@@ -123,19 +128,13 @@ def test_without_tokens_a_stranger_gets_no_connection(hub):
 def test_a_stranger_can_do_nothing_but_enrol(hub):
     enrolled(hub, 0, token())
     stranger = calling(hub.address)
-    for call, request in {
-        "GetJob": v1.GetJobRequest(protocol_version=1),
-        "StandBy": v1.StandByRequest(),
-        "GetStatus": v1.GetStatusRequest(),
-        "Control": v1.ControlRequest(action="STOP"),
-        "FetchModel": v1.ModelRequest(),
-        "Submit": v1.SubmitRequest(),
-        "ListJobs": v1.ListJobsRequest(),
-        "Cancel": v1.CancelRequest(),
-        "Renew": v1.RenewRequest(),
-    }.items():
+    calls = set(METHODS) - {"GetAuthority", "Enrol"}
+    assert len(calls) >= 18
+    for call in calls:
+        request = request_type(call)()
         with pytest.raises(grpc.RpcError, match="the call has no certificate"):
-            getattr(stranger, call)(request)
+            getattr(stranger, call)(iter([request]) if call == "SendUpdate" else request)
+    assert not stranger.GetAuthority(v1.GetAuthorityRequest()).revocations
 
 
 def test_a_token_yields_no_name_in_use_and_no_other_role(hub):
@@ -188,6 +187,98 @@ def test_a_device_that_slept_through_its_expiry_needs_a_new_token(hub):
     late.kill()
     enrolled(hub, 0, token(), id=None)
     assert expiry("tls-0") > time.time() + 360 * 86_400
+
+
+def test_a_device_that_runs_through_its_expiry_enrols_again(hub):
+    worker = enrolled(hub, 0, token(uses=5, days=f"{6 * SECOND:.6f}"))
+    hub.process.kill()
+    eventually(lambda: time.time() > expiry("tls-0"), "the expiry")
+    hub.start()
+    assert hub.submit(rounds=1, wait=True)["state"] == "finished"
+    assert worker.log.count("enrolled as") >= 2
+
+
+def test_a_device_that_lost_its_key_gets_its_name_back_with_a_token_made_since(hub):
+    earlier = token(uses=5)
+    enrolled(hub, 0, earlier).kill()
+    Path("tls-0").rename("stolen")
+    assert "revoke the name and make a new token" in refused(hub, earlier, name="worker-0")
+    niti("certs", "revoke", "worker-0")
+    later = token(uses=5)
+    assert "has been revoked" in refused(hub, earlier, name="worker-0")
+    Path("stolen/cert.pem").unlink()
+    assert "has been revoked" in refused(hub, later, name="worker-0", tls="stolen")
+    enrolled(hub, 0, later)
+
+
+def test_a_relay_never_sees_a_tokens_secret_and_a_proof_serves_one_key(fleet, hub):
+    shared, seen = token(uses=5), []
+    niti("certs", "issue", "site", role="relay")
+    upstream = calling(hub.address, "certs/site")
+
+    def pass_on(call, requests, context):
+        seen.append(requests[0])
+        return getattr(upstream, call)(requests[0])
+
+    pair = tuple(Path(f"certs/site/{name}.pem").read_bytes() for name in ("key", "cert"))
+    with serving(
+        ["GetAuthority", "Enrol"], pass_on, tls=grpc.ssl_server_credentials([pair])
+    ) as relay:
+        hub.workers([0], relay, enrol=shared, tls="tls-0")[0].says("enrolled as")
+    request = seen[-1]
+    assert request.name == "worker-0" and not request.secret
+    request.name = "invented"
+    with pytest.raises(grpc.RpcError, match="the token is wrong"):
+        upstream.Enrol(request)
+
+
+def test_through_a_relay_only_the_holder_renews_and_no_flood_stops_it(fleet, hub):
+    niti("certs", "issue", "site", role="relay")
+    niti("certs", "issue", "by-hand")
+    enrolled(hub, 0, token())
+    relay = fleet.relay(hub.address, tls="certs/site", stay=True)
+
+    def renew(caller, holder):
+        certificate = Path(f"{holder}/cert.pem").read_text()
+        return calling(relay.address, caller).Renew(v1.RenewRequest(certificate=certificate))
+
+    with pytest.raises(grpc.RpcError, match="only by its holder"):
+        renew("certs/by-hand", "tls-0")
+    for _ in range(15):
+        with pytest.raises(grpc.RpcError):
+            renew("certs/by-hand", "certs/by-hand")
+    assert renew("tls-0", "tls-0").certificate
+
+
+@pytest.mark.parametrize("where", ["a copied folder", "separate files", "behind a relay"])
+def test_a_revocation_takes_effect_wherever_the_servers_files_are(fleet, where):
+    niti("certs", "init")
+    niti("certs", "issue", "worker-0")
+    niti("certs", "issue", "site", role="relay")
+    for name in ("aggregator", "site"):
+        shutil.copytree(f"certs/{name}", name)
+    files = {
+        "tls_ca": "certs/ca.pem",
+        "tls_cert": "aggregator/cert.pem",
+        "tls_key": "aggregator/key.pem",
+    }
+    hub = Hub(
+        fleet, **files if where == "separate files" else {"tls": "aggregator", "authority": "certs"}
+    )
+    relay = where == "behind a relay" and fleet.relay(hub.address, tls="site", stay=True)
+    (worker,) = hub.workers([0], relay and relay.address, tls="certs/worker-0")
+    worker.says("waiting for a job")
+    niti("certs", "revoke", "worker-0")
+    worker.ends(2)
+    assert "has been revoked" in worker.log and "warning" not in hub.process.log
+
+
+def test_an_aggregator_that_cannot_hear_of_revocations_says_so(fleet):
+    niti("certs", "init")
+    shutil.copytree("certs/aggregator", "copy")
+    assert "until the new crl.pem is copied there" in Hub(fleet, tls="copy").process.log
+    Path("copy/crl.pem").unlink()
+    assert "no revocation list" in Hub(fleet, tls="copy", state="other").process.log
 
 
 def test_only_an_enrolled_holder_in_good_standing_renews(hub):

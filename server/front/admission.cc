@@ -61,6 +61,11 @@ void RequireOperator(const Peer& peer, const char* deed) {
   RequireRole(peer, {Role::kOperator, Role::kAggregator}, deed);
 }
 
+void RequireOwnId(const Peer& peer, const std::string& id) {
+  if (peer && peer->role == Role::kWorker && !id.empty() && id != peer->name)
+    throw CallError(grpc::PERMISSION_DENIED, "a worker may speak only for itself");
+}
+
 Settings CheckControl(const Peer& peer, const v1::ControlRequest& request, int64_t max_workers) {
   const bool changes = request.action() == v1::ControlRequest::CHANGE;
   RequireOperator(peer, changes ? "change the job" : "pause, resume or stop the job");
@@ -98,6 +103,8 @@ void CheckJoin(const Peer& peer, const v1::JoinRequest& request, const Terms& te
     if (request.session().size() != 16) throw InputError("a join needs a 16-byte session");
     if (relay) CheckRelay(request, terms.job);
     if (!relay) CheckLoneWorker(peer, request);
+    if (!relay && !terms.devices.Selects(request.workers(0).id(), request.workers(0).device()))
+      throw CallError(grpc::FAILED_PRECONDITION, kForOtherDevices);
     std::set<std::string_view> ids;
     for (const v1::WorkerInfo& worker : request.workers()) {
       CheckWorker(worker, terms);

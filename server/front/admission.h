@@ -13,6 +13,12 @@ namespace niti {
 void RequireRole(const Peer& peer, std::initializer_list<Role> roles, const char* deed);
 
 void RequireOperator(const Peer& peer, const char* deed);
+// A worker speaks only for itself. An empty id is nobody's.
+void RequireOwnId(const Peer& peer, const std::string& id);
+
+inline bool IsOperator(const Peer& peer) {
+  return !peer || peer->role == Role::kOperator || peer->role == Role::kAggregator;
+}
 
 // Returns the settings that it changes.
 Settings CheckControl(const Peer& peer, const v1::ControlRequest& request, int64_t max_workers);

@@ -42,6 +42,10 @@ struct Output {
   Report report;
 };
 
+inline bool IsAboutPausing(v1::ControlRequest::Action action) {
+  return action == v1::ControlRequest::PAUSE || action == v1::ControlRequest::RESUME;
+}
+
 // Runs a check that throws InputError on what a caller sent, and makes that a refusal. An
 // InputError from anywhere else is the server's own, and fatal.
 template <typename Check>

@@ -2,6 +2,8 @@
 
 #include <utility>
 
+#include "core/base/time.h"
+#include "server/front/admission.h"
 #include "server/front/fleet_status.h"
 
 namespace niti {
@@ -16,8 +18,7 @@ prometheus::Histogram OfLongTimes() {
 bool WantsAJob(const Call& call) {
   const auto* command = std::get_if<v1::ControlRequest>(&call.request);
   if (command == nullptr) return std::holds_alternative<v1::GetJobRequest>(call.request);
-  return command->action() != v1::ControlRequest::CHANGE &&
-         (!call.peer || call.peer->role == Role::kOperator || call.peer->role == Role::kAggregator);
+  return command->action() != v1::ControlRequest::CHANGE && IsOperator(call.peer);
 }
 
 }  // namespace
@@ -36,7 +37,7 @@ Dispatcher::Dispatcher(ServedJob job, const FrontOptions& options, Gatekeeper ga
       loop_([this] { Guarded([&] { return Tick(); }); }) {}
 
 Output Dispatcher::Tick() {
-  gatekeeper_.Refresh();
+  gatekeeper_.revocations().Refresh();
   if (holds_ > 0 && job_.is_last) front_->Linger(now());
   if (!job_.cancelled.stop_requested()) return front_->Tick(now());
   job_.cancelled = {};
@@ -68,9 +69,9 @@ void Dispatcher::Recover(ServedJob job) {
   });
 }
 
-void Dispatcher::FailJob(const std::string& reason) {
-  const Commanded stop{0, v1::ControlRequest::STOP, {}, reason};
-  loop_.Call([&] { Guarded([&] { return front_->Handle(stop, now()); }); });
+void Dispatcher::Command(v1::ControlRequest::Action action, const std::string& failure) {
+  const Commanded command{0, action, {}, failure};
+  loop_.Call([&] { Guarded([&] { return front_->Handle(command, now()); }); });
 }
 
 std::shared_ptr<void> Dispatcher::HoldOpen() {
@@ -202,8 +203,19 @@ std::vector<v1::Bystander> Dispatcher::Bystanders() {
     for (const auto& [id, guest] : front_->lobby().guests()) {
       bystanders.emplace_back().set_id(id);
       bystanders.back().set_reason(guest.reason);
+      *bystanders.back().mutable_device() = guest.device;
+      bystanders.back().set_is_relay(guest.is_relay);
+      bystanders.back().set_relay(guest.relay);
+      bystanders.back().set_silent_ms(now() - guest.last_seen);
     }
     return bystanders;
+  });
+}
+
+std::vector<v1::DeviceRecord> Dispatcher::Sightings() {
+  return loop_.Call([&] {
+    return failure_ ? std::vector<v1::DeviceRecord>()
+                    : front_->Sightings(now(), NowInMilliseconds());
   });
 }
 
@@ -214,6 +226,14 @@ std::optional<Blockage> Dispatcher::blockage() {
 
 std::optional<Validity> Dispatcher::FirstCallerToExpire() {
   return loop_.Call([&] { return gatekeeper_.FirstToExpire(); });
+}
+
+std::string Dispatcher::RevocationsPem() {
+  return loop_.Call([&] { return gatekeeper_.revocations().Pem(); });
+}
+
+void Dispatcher::TakeRevocations(const std::string& pem) {
+  loop_.Call([&] { gatekeeper_.revocations().TakeFromServer(pem); });
 }
 
 std::exception_ptr Dispatcher::failure() {

@@ -64,8 +64,8 @@ class Dispatcher {
   // The same after a failure, which is then forgotten.
   void Recover(ServedJob job);
 
-  // Stops the job, and tells its workers that it has failed.
-  void FailJob(const std::string& reason);
+  // As an operator would. With a `failure`, a stopped job tells its workers that it has failed.
+  void Command(v1::ControlRequest::Action action, const std::string& failure = "");
 
   // While the result lives, and for a moment after, a last job does not end.
   std::shared_ptr<void> HoldOpen();
@@ -81,8 +81,11 @@ class Dispatcher {
   v1::FleetStatus Status(bool with_workers);
   std::vector<v1::RoundRecord> History();
   std::vector<v1::Bystander> Bystanders();
+  std::vector<v1::DeviceRecord> Sightings();
   std::optional<Blockage> blockage();
   std::optional<Validity> FirstCallerToExpire();
+  std::string RevocationsPem();
+  void TakeRevocations(const std::string& pem);
   const Credentials& tls() const { return tls_; }
   const prometheus::Histogram& histogram(Measure::Of of) const {
     return histograms_[static_cast<int>(of)];

@@ -102,7 +102,8 @@ void Front::Shut() {
   intake_.AbortAll(closing);
   desk_.Dismiss(INT64_MAX, now_);
   lobby_.Dismiss(INT64_MAX);
-  for (const CallId call : std::exchange(commands_, {})) output_.replies.push_back({call, closing});
+  for (const auto& [call, action] : std::exchange(commands_, {}))
+    output_.replies.push_back({call, closing});
 }
 
 // Updates go in one at a time, since each may be the last that its round takes.
@@ -154,8 +155,10 @@ void Front::Act(Effects effects) {
     if (Member* member = roster_.Named(id)) member->record.set_missed(missed);
   }
   for (const auto& [call, refusal] : effects.commands) {
-    if (commands_.erase(call) == 0) continue;
-    output_.replies.push_back({call, refusal ? Response(*refusal) : Status(false, now_)});
+    const auto command = commands_.extract(call);
+    if (!command) continue;
+    const bool refused = refusal && !(options_.has_queue && IsAboutPausing(command.mapped()));
+    output_.replies.push_back({call, refused ? Response(*refusal) : Status(false, now_)});
   }
   finished_at_ = job_.GoodbyesDue() ? std::optional(finished_at_.value_or(now_)) : std::nullopt;
 }
@@ -199,6 +202,7 @@ Session& Front::SessionOf(const Peer& peer, const std::string& token) {
   if (session == nullptr || session->owner != (peer ? peer->name : ""))
     throw CallError(grpc::NOT_FOUND, "the session is unknown; join again");
   if (session->is_ousted()) {
+    roster_.NoteRival(session->displaced.begin()->first);
     throw CallError(grpc::ALREADY_EXISTS, "another worker has joined with the id '",
                     session->displaced.begin()->first,
                     "' and replaces this one; give each worker its own --id or certificate");
@@ -230,6 +234,12 @@ void Front::On(const Call& call, const v1::JoinRequest& request) {
   if (request.page() != 0 && (known == nullptr || known->edition != request.edition() ||
                               known->next_page != request.page()))
     throw CallError(grpc::NOT_FOUND, "the earlier pages of the list are unknown; join again");
+  // Once the job is over there is nothing to fight for, and both must hear of its end.
+  roster_.set_admits_rivals(finished_at_.has_value());
+  if (request.relay().empty() && roster_.HoldsOff(request.session(), request.workers(0))) {
+    throw CallError(grpc::RESOURCE_EXHAUSTED, "another running worker has the id '",
+                    request.workers(0).id(), "'; give each device its own --id or certificate");
+  }
   if (!roster_.HasRoomFor(request)) {
     throw CallError(grpc::RESOURCE_EXHAUSTED, "it has its limit of ", roster_.capacity(),
                     " workers (--max-workers)");
@@ -237,7 +247,8 @@ void Front::On(const Call& call, const v1::JoinRequest& request) {
   v1::JoinReply reply;
   reply.set_heartbeat_ms(heartbeat_ms());
   reply.set_takes_pieces(true);
-  Session& session = roster_.Join(request, now_, reply);
+  Session& session = roster_.Join(request, now_, reply, job_.terms().devices);
+  if (call.peer) session.expires_at = call.peer->expires_at;
   session.owner = call.peer ? call.peer->name : "";
   session.timeout = job_.terms().job.worker_timeout;
   NoteJoin(session, request, reply);
@@ -251,11 +262,12 @@ void Front::NoteJoin(Session& session, const v1::JoinRequest& request, const v1:
         " replaces another with its id: it has restarted, or two workers share the id");
     news_ = true;
   }
-  if (reply.refused_size() > 0 && !session.short_of_room) {
+  const bool is_short = reply.refused_size() > 0 && roster_.is_full();
+  if (is_short && !session.short_of_room) {
     output_.report.Note(LogLevel::kWarning, NameOf(session), " has workers beyond the limit of ",
                         roster_.capacity(), " (--max-workers); they wait, and the others train");
   }
-  if (reply.refused_size() > 0 || !request.more()) session.short_of_room = reply.refused_size() > 0;
+  if (is_short || !request.more()) session.short_of_room = is_short;
 }
 
 void Front::On(const Call& call, const v1::GetWorkRequest& request) {
@@ -312,12 +324,16 @@ void Front::On(const Call& call, const v1::GetStatusRequest& /*request*/) {
 
 void Front::On(const Call& call, const v1::ControlRequest& request) {
   const Settings changes = CheckControl(call.peer, request, options_.workers);
-  commands_.insert(call.id);
+  commands_[call.id] = request.action();
   Tell(Commanded{call.id, request.action(), changes});
 }
 
 void Front::On(const Call& call, const v1::StandByRequest& request) {
   lobby_.StandBy(call, request, now_);
+  if (!job_.terms().job.evaluates || request.seen().digest() != digest_) return;
+  for (const v1::Bystander& bystander : request.bystanders()) {
+    if (!bystander.reason().empty()) Tell(SatOut{bystander.id()});
+  }
 }
 
 bool Front::IsDone(int64_t now) const {
@@ -325,6 +341,10 @@ bool Front::IsDone(int64_t now) const {
   const int64_t waited = now - *finished_at_;
   if (roster_.HasListeners()) return waited > job_.terms().job.worker_timeout + kLingerMs;
   return goodbyes_ >= job_.GoodbyesDue() || waited > kLingerMs;
+}
+
+std::vector<v1::DeviceRecord> Front::Sightings(int64_t now, int64_t date) const {
+  return SightingsOf(job_, roster_, lobby_, now, date);
 }
 
 v1::FleetStatus Front::Status(bool with_workers, int64_t now) const {

@@ -2,10 +2,11 @@
 #define NITI_SERVER_FRONT_FRONT_H_
 
 #include <cstdint>
+#include <map>
 #include <optional>
-#include <set>
 #include <string>
 
+#include "niti/v1/stored.pb.h"
 #include "proto/limits.h"
 #include "server/front/calls.h"
 #include "server/front/intake.h"
@@ -21,6 +22,7 @@ struct FrontOptions {
   int64_t uploads = 0;  // 0 is as many as fit 256 MiB, from 2 to 256
   bool lingers = true;  // at the job's end, for workers that have yet to hear of it
   int64_t shard_bytes = kShardBytes;
+  bool has_queue = false;  // which can be paused while no job runs
 };
 
 // The side of an aggregator or a relay that faces workers. It owns their sessions, answers the
@@ -56,6 +58,8 @@ class Front {
   // True once the job is over and the workers have been told.
   bool IsDone(int64_t now) const;
   v1::FleetStatus Status(bool with_workers, int64_t now) const;
+  // Every device that it knows of. `date` is `now` in milliseconds since 1970.
+  std::vector<v1::DeviceRecord> Sightings(int64_t now, int64_t date) const;
 
  private:
   void On(const Call& call, const v1::GetJobRequest& request);
@@ -90,7 +94,7 @@ class Front {
   WorkDesk desk_;
   Lobby lobby_;
   std::string digest_;  // of the offer that the sessions are for
-  std::set<CallId> commands_;
+  std::map<CallId, v1::ControlRequest::Action> commands_;
   bool news_ = false;
   std::optional<int64_t> finished_at_;
   int64_t goodbyes_ = 0;

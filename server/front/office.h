@@ -28,6 +28,15 @@ class Office {
   virtual v1::SubmitReply Submit(const Visitor&, const v1::SubmitRequest&) { throw NotTheRoot(); }
   virtual v1::JobList ListJobs(const Visitor&, const v1::ListJobsRequest&) { throw NotTheRoot(); }
   virtual v1::JobSummary Cancel(const Visitor&, const v1::CancelRequest&) { throw NotTheRoot(); }
+  virtual v1::DeviceList ListDevices(const Visitor&, const v1::ListDevicesRequest&) {
+    throw NotTheRoot();
+  }
+  virtual v1::DeviceList ForgetDevices(const Visitor&, const v1::ForgetDevicesRequest&) {
+    throw NotTheRoot();
+  }
+  virtual v1::Deployment Deploy(const Visitor&, const v1::DeployRequest&) { throw NotTheRoot(); }
+  // Whether Enrol takes a proof in place of a token's secret.
+  virtual bool TakesProofs(const Visitor&) { return true; }
   virtual v1::CertificateReply Enrol(const Visitor&, const v1::EnrolRequest&) {
     throw NotTheRoot();
   }
@@ -39,10 +48,18 @@ class Office {
   virtual void Witness(const Visitor&, const v1::ControlRequest&, const std::string& /*job_id*/,
                        const std::string& /*refusal*/) {}
 
-  // These two are quick, and come on any thread. The first sets the notice's `model_sha256` and
-  // `enrols`.
+  // Holds the queue or lets it go on, if the caller may, before the job hears of the same command.
+  virtual void PauseQueue(const Visitor&, bool /*paused*/) {}
+
+  // The rest come on any thread. These three never wait for the disk.
+  // Sets `model_sha256`, `enrols` and `newest_deployment`.
   virtual void Complete(v1::Notice&) {}
+  // Sets what the job does not know of the queue and the inventory.
+  virtual void CompleteStatus(v1::FleetStatus&) {}
+  virtual int64_t NewestDeployment() { return 0; }
+
   virtual v1::JobList Jobs() { return {}; }
+  virtual v1::DeviceList Devices() { return {}; }
 
  protected:
   static CallError NotTheRoot() {

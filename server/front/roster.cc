@@ -19,6 +19,7 @@ v1::WorkerInfo Kept(const v1::WorkerInfo& worker) {
   info.set_backend(worker.backend());
   info.set_evenness(worker.evenness());
   info.set_warning(Printable(worker.warning(), kLongestWarning));
+  if (worker.has_device()) *info.mutable_device() = Sanitised(worker.device());
   return info;
 }
 
@@ -45,7 +46,21 @@ bool Roster::HasRoomFor(const v1::JoinRequest& request) const {
          (!request.relay().empty() || HasRoomFor(request.workers(0).id()));
 }
 
-Session& Roster::Join(const v1::JoinRequest& request, int64_t now, v1::JoinReply& reply) {
+void Roster::NoteRival(const std::string& id) {
+  if (Member* member = Named(id); member != nullptr && member->present()) member->has_rival = true;
+}
+
+bool Roster::HoldsOff(const std::string& token, const v1::WorkerInfo& worker) {
+  Member* member = Named(worker.id());
+  if (admits_rivals_ || member == nullptr || !member->has_rival || member->session == token ||
+      member->info.instance() == worker.instance())
+    return false;
+  member->held_off = true;
+  return true;
+}
+
+Session& Roster::Join(const v1::JoinRequest& request, int64_t now, v1::JoinReply& reply,
+                      const DeviceSelector& devices) {
   const std::string& token = request.session();
   Session& session = sessions_[token];
   session.relay = request.relay();
@@ -56,7 +71,11 @@ Session& Roster::Join(const v1::JoinRequest& request, int64_t now, v1::JoinReply
   for (const v1::WorkerInfo& worker : request.workers()) session.listed.insert(worker.id());
   if (!request.more()) DropUnlisted(token, session);
   for (const v1::WorkerInfo& worker : request.workers()) {
-    if (HasRoomFor(worker.id())) {
+    // One that has lost its id is listed until its relay has heard so.
+    const auto lost = session.displaced.find(worker.id());
+    const bool is_told = lost != session.displaced.end() && lost->second == worker.instance();
+    if (HasRoomFor(worker.id()) && devices.Selects(worker.id(), worker.device()) &&
+        (is_told || !HoldsOff(token, worker))) {
       Seat(token, worker, reply);
     } else {
       reply.add_refused(worker.id());
@@ -88,11 +107,16 @@ void Roster::Seat(const std::string& token, const v1::WorkerInfo& worker, v1::Jo
   Member& member = members_[worker.id()];
   if (member.present() && member.session != token) {
     if (member.info.instance() != worker.instance()) reply.set_replaced(true);
+    // A relay tells its own worker that it has lost, so the root sees only the id going to and fro.
+    if (member.info.instance() != worker.instance() && member.record.relay() != session.relay &&
+        ++member.moves > 1)
+      member.has_rival = true;
     Oust(member);
   }
   v1::WorkerInfo info = Kept(worker);
   if (!member.present() || worker.has_summary() || info.instance() != member.info.instance() ||
-      info.warning() != member.info.warning()) {
+      info.warning() != member.info.warning() ||
+      info.device().SerializeAsString() != member.info.device().SerializeAsString()) {
     Arrived arrived{info};
     if (worker.has_summary()) *arrived.info.mutable_summary() = worker.summary();
     changes_.emplace_back(std::move(arrived));
@@ -117,6 +141,8 @@ void Roster::Remove(Member& member, bool left) {
   member.last_seen = sessions_.at(member.session).last_seen;
   member.session.clear();
   member.left = left;
+  member.has_rival = member.held_off = false;
+  member.moves = 0;
   --present_;
   changes_.emplace_back(Departed{member.info.id(), left});
 }

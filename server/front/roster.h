@@ -8,6 +8,7 @@
 #include <vector>
 
 #include "niti/v1/federation.pb.h"
+#include "proto/devices.h"
 #include "server/front/shard_cache.h"
 #include "server/rounds/events.h"
 
@@ -15,10 +16,13 @@ namespace niti {
 
 // A worker, present or remembered.
 struct Member {
-  v1::WorkerInfo info;  // without its summary
-  std::string session;  // empty once it is gone
-  std::string ousted;   // the session that last lost this id
-  bool left = false;    // it said goodbye, and was not lost
+  v1::WorkerInfo info;     // without its summary
+  std::string session;     // empty once it is gone
+  std::string ousted;      // the session that last lost this id
+  bool left = false;       // it said goodbye, and was not lost
+  bool has_rival = false;  // a second process with this id is known to run
+  bool held_off = false;   // and has been refused
+  int moves = 0;           // how often the id has been taken from another site
   int64_t last_seen = 0;
   v1::WorkerStatus record;
 
@@ -43,6 +47,7 @@ struct Session {
   std::map<std::string, uint64_t> claimed;    // each worker's id and instance
   std::map<std::string, uint64_t> displaced;  // those of them whose id another has taken
   std::set<std::string> listed;               // on the pages so far
+  int64_t expires_at = 0;                     // its certificate
   int64_t edition = 0;
   int next_page = 0;
   bool short_of_room = false;
@@ -67,8 +72,19 @@ class Roster {
   // A relay needs room only for its session: it is told which of its workers there is none for.
   bool HasRoomFor(const v1::JoinRequest& request) const;
 
-  // The newest instance of an id wins. Sets the reply's `replaced` and `refused`.
-  Session& Join(const v1::JoinRequest& request, int64_t now, v1::JoinReply& reply);
+  bool is_full() const { return present_ >= capacity_; }
+
+  // A process that lost this id has shown that it still runs, and so was no earlier life of the
+  // winner. The two would oust each other for ever, so the id stays with its holder until that
+  // goes.
+  void NoteRival(const std::string& id);
+  void set_admits_rivals(bool admits) { admits_rivals_ = admits; }
+  bool HoldsOff(const std::string& token, const v1::WorkerInfo& worker);
+
+  // The newest instance of an id wins, unless it is held off. Sets the reply's `replaced` and
+  // `refused`.
+  Session& Join(const v1::JoinRequest& request, int64_t now, v1::JoinReply& reply,
+                const DeviceSelector& devices = {});
 
   void Leave(const std::string& token) { End(token, true); }
   void ExpireSilent(int64_t now);
@@ -102,6 +118,7 @@ class Roster {
   std::map<std::string, Member> members_;
   std::map<std::string, Session> sessions_;
   int64_t present_ = 0;
+  bool admits_rivals_ = false;
   std::vector<Event> changes_;
 };
 

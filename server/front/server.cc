@@ -35,7 +35,9 @@ const Address& Permitted(const ServerOptions& options) {
 }  // namespace
 
 Server::Server(ServerOptions options)
-    : options_(std::move(options)), listener_(Permitted(options_)), gatekeeper_(options_.tls) {}
+    : options_(std::move(options)),
+      listener_(Permitted(options_)),
+      gatekeeper_(options_.tls, options_.revocation_files) {}
 
 void Server::Serve(ServedJob job, std::shared_ptr<Office> office) {
   office_ = std::move(office);

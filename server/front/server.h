@@ -24,6 +24,7 @@ struct ServerOptions {
   bool insecure = false;
   int64_t max_connections = 20'100;
   FrontOptions front;
+  std::vector<std::string> revocation_files;  // besides the one among the TLS files
 };
 
 // Puts a job on the network: gRPC with health and reflection, and the web pages.

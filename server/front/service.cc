@@ -98,15 +98,46 @@ Service::Reactor* Service::Visit(Context* context, Needs needs,
   return reactor;
 }
 
+Service::Reactor* Service::GetWork(Context* context, const v1::GetWorkRequest* request,
+                                   v1::Work* reply) {
+  return Answer(context, request, reply, [=, this](const grpc::Status&) {
+    reply->set_newest_deployment(office_.NewestDeployment());
+  });
+}
+
+Service::Reactor* Service::GetStatus(Context* context, const v1::GetStatusRequest* request,
+                                     v1::FleetStatus* reply) {
+  return Answer(context, request, reply,
+                [=, this](const grpc::Status&) { office_.CompleteStatus(*reply); });
+}
+
+// The queue is held before the job is, so that no job slips in between the two.
 Service::Reactor* Service::Control(Context* context, const v1::ControlRequest* request,
                                    v1::FleetStatus* reply) {
-  return Answer(context, request, reply, [=, this](const grpc::Status& status) {
+  Reactor* reactor = context->DefaultReactor();
+  dispatcher_.Post([=, this] {
     const Visitor visitor = VisitorOf(*context, Needs::kNothing);
-    if (!visitor.peer && dispatcher_.tls().enabled()) return;
-    desk_.Post(
-        [this, visitor, command = *request, job_id = reply->job_id(),
-         refusal = status.error_message()] { office_.Witness(visitor, command, job_id, refusal); });
+    const bool is_known = visitor.peer || !dispatcher_.tls().enabled();
+    const auto witness = [=, this](const grpc::Status& status) {
+      office_.CompleteStatus(*reply);
+      if (!is_known) return;
+      desk_.Post([this, visitor, command = *request, job_id = reply->job_id(),
+                  refusal = status.error_message()] {
+        office_.Witness(visitor, command, job_id, refusal);
+      });
+    };
+    if (!is_known || !IsAboutPausing(request->action()))
+      return AnswerOn(reactor, context, request, reply, witness);
+    desk_.Post([=, this] {
+      try {
+        office_.PauseQueue(visitor, request->action() == v1::ControlRequest::PAUSE);
+      } catch (const std::runtime_error& failure) {
+        return reactor->Finish({grpc::FAILED_PRECONDITION, failure.what()});
+      }
+      AnswerOn(reactor, context, request, reply, witness);
+    });
   });
+  return reactor;
 }
 
 Service::Reactor* Service::StandBy(Context* context, const v1::StandByRequest* request,
@@ -126,10 +157,12 @@ Service::Reactor* Service::FetchModel(Context* context, const v1::ModelRequest* 
 Service::Reactor* Service::GetAuthority(Context* context,
                                         const v1::GetAuthorityRequest* /*request*/,
                                         v1::CertificateReply* reply) {
-  return Visit(context, Needs::kNothing, [=, this](const Visitor&) {
+  return Visit(context, Needs::kNothing, [=, this](const Visitor& visitor) {
     const std::shared_ptr<const Tls> tls = dispatcher_.tls().Current();
     if (!tls) throw CallError(grpc::FAILED_PRECONDITION, "it has no TLS");
     reply->set_certificate(tls->ca);
+    reply->set_takes_proofs(office_.TakesProofs(visitor));
+    if (visitor.peer) reply->set_revocations(dispatcher_.RevocationsPem());
   });
 }
 

@@ -24,11 +24,9 @@ class Service : public v1::Federation::CallbackService {
   }
   NITI_UNARY(GetJob, GetJobRequest, JobOffer)
   NITI_UNARY(Join, JoinRequest, JoinReply)
-  NITI_UNARY(GetWork, GetWorkRequest, Work)
   NITI_UNARY(FetchShard, FetchShardRequest, Shard)
   NITI_UNARY(SendPiece, UpdatePiece, PieceReply)
   NITI_UNARY(Heartbeat, HeartbeatRequest, HeartbeatReply)
-  NITI_UNARY(GetStatus, GetStatusRequest, FleetStatus)
 #undef NITI_UNARY
 
 #define NITI_AT_OFFICE(name, In, Out, needs)                                               \
@@ -39,12 +37,18 @@ class Service : public v1::Federation::CallbackService {
   NITI_AT_OFFICE(Submit, SubmitRequest, SubmitReply, kCertificate)
   NITI_AT_OFFICE(ListJobs, ListJobsRequest, JobList, kCertificate)
   NITI_AT_OFFICE(Cancel, CancelRequest, JobSummary, kCertificate)
+  NITI_AT_OFFICE(ListDevices, ListDevicesRequest, DeviceList, kCertificate)
+  NITI_AT_OFFICE(ForgetDevices, ForgetDevicesRequest, DeviceList, kCertificate)
+  NITI_AT_OFFICE(Deploy, DeployRequest, Deployment, kCertificate)
   NITI_AT_OFFICE(Enrol, EnrolRequest, CertificateReply, kNothing)
   NITI_AT_OFFICE(Renew, RenewRequest, CertificateReply, kCertificate)
 #undef NITI_AT_OFFICE
 
   grpc::ServerReadReactor<v1::UpdatePart>* SendUpdate(Context* context,
                                                       v1::UpdateReply* reply) override;
+  Reactor* GetWork(Context* context, const v1::GetWorkRequest* request, v1::Work* reply) override;
+  Reactor* GetStatus(Context* context, const v1::GetStatusRequest* request,
+                     v1::FleetStatus* reply) override;
   Reactor* Control(Context* context, const v1::ControlRequest* request,
                    v1::FleetStatus* reply) override;
   Reactor* StandBy(Context* context, const v1::StandByRequest* request, v1::Notice* reply) override;
@@ -71,6 +75,13 @@ class Service : public v1::Federation::CallbackService {
   Reactor* Answer(Context* context, const In* request, Out* reply,
                   const std::function<void(const grpc::Status&)>& then = nullptr) {
     Reactor* reactor = context->DefaultReactor();
+    AnswerOn(reactor, context, request, reply, then);
+    return reactor;
+  }
+
+  template <typename In, typename Out>
+  void AnswerOn(Reactor* reactor, Context* context, const In* request, Out* reply,
+                const std::function<void(const grpc::Status&)>& then) {
     dispatcher_.Post([=, this] {
       dispatcher_.Dispatch(dispatcher_.NewCall(), context->auth_context().get(), *request,
                            [=](Response response) {
@@ -79,7 +90,6 @@ class Service : public v1::Federation::CallbackService {
                              reactor->Finish(status);
                            });
     });
-    return reactor;
   }
 
   Reactor* Visit(Context* context, Needs needs, const std::function<void(const Visitor&)>& serve);

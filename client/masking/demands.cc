@@ -1,5 +1,6 @@
 #include "client/masking/demands.h"
 
+#include "client/ineligible.h"
 #include "core/base/error.h"
 #include "core/job/privacy.h"
 
@@ -8,6 +9,8 @@ namespace {
 
 // A ledger adds costs up one by one, which rounds otherwise than their product does.
 constexpr double kRoundingSlack = 1 - 1e-9;
+
+constexpr const char* kBudgetIsSpent = "too little is left of its --max-epsilon";
 
 double CostOfOthers(const std::string& job_id, const v1::Ledger& ledger) {
   double cost = 0;
@@ -24,23 +27,28 @@ bool IsOver(double cost, double epsilon, double delta) {
 void Demands::CheckOffer(const v1::JobOffer& offer, const Job& job) const {
   const Budget& offered = job.privacy.budget;
   if (most.epsilon > 0 && (!job.privacy.is_noisy() || offered.epsilon > most.epsilon)) {
-    throw InputError(
-        "this device allows an epsilon of ", PrivacyFigure(most.epsilon),
-        " (--max-epsilon), and the job has ",
-        job.privacy.is_noisy() ? PrivacyFigure(offered.epsilon) : "no differential privacy");
+    throw Ineligible("it demands more differential privacy (--max-epsilon)",
+                     Concat("this device allows an epsilon of ", PrivacyFigure(most.epsilon),
+                            " (--max-epsilon), and the job has ",
+                            job.privacy.is_noisy() ? PrivacyFigure(offered.epsilon)
+                                                   : "no differential privacy"));
   }
-  if (most.epsilon > 0 && offered.delta > most.delta) {
-    throw InputError("this device allows a delta of ", PrivacyFigure(most.delta),
-                     " (--max-delta), and the job has ", PrivacyFigure(offered.delta));
+  if ((noise || most.epsilon > 0) && (!job.privacy.is_noisy() || offered.delta > most.delta)) {
+    throw Ineligible(
+        "it demands more differential privacy (--max-delta)",
+        Concat("this device allows a delta of ", PrivacyFigure(most.delta),
+               " (--max-delta), and the job has ",
+               job.privacy.is_noisy() ? PrivacyFigure(offered.delta) : "no differential privacy"));
   }
-  const bool insists = masks || min_cohort > 0 || job.privacy.is_noisy();
+  const bool insists = is_private() || job.privacy.is_noisy();
   if (insists && !job.privacy.is_masked()) {
-    throw InputError("this device sends only masked updates (",
-                     masks ? "--require-secure-aggregation" : "--min-cohort",
-                     "), and the job has no --secure-aggregation");
+    const char* flag = min_cohort > 0 ? "--min-cohort" : "--min-mask-version";
+    throw Ineligible(Concat("this device sends only masked updates (",
+                            masks ? "--require-secure-aggregation" : flag,
+                            "), and the job has no --secure-aggregation"));
   }
   if (insists && offer.model().empty()) {
-    throw InputError(
+    throw Ineligible(
         "the job would read this device's class names and column statistics, which masks do not "
         "hide; its aggregator needs --test data, or the classes and the scaling in its settings");
   }
@@ -52,14 +60,15 @@ void Demands::CheckPlan(const std::string& job_id, const Job& job, const v1::Led
   const int64_t multiplier = job.privacy.noise.multiplier;
   const int64_t releases = ReleasesWithin(offered, multiplier);
   if (releases == 0)
-    throw InputError("the job has too little noise for the epsilon that it claims");
+    throw Ineligible("the job has too little noise for the epsilon that it claims");
   const double others = CostOfOthers(job_id, ledger);
   const double all = others + CostOf(releases, multiplier);
   if (IsOver(all, most.epsilon, most.delta)) {
-    throw InputError(
-        "other jobs have spent an epsilon of ", PrivacyFigure(EpsilonOf(others, most.delta)),
-        " of this device's, and this one would make it ", PrivacyFigure(EpsilonOf(all, most.delta)),
-        ", above --max-epsilon ", PrivacyFigure(most.epsilon));
+    throw Ineligible(kBudgetIsSpent, Concat("other jobs have spent an epsilon of ",
+                                            PrivacyFigure(EpsilonOf(others, most.delta)),
+                                            " of this device's, and this one would make it ",
+                                            PrivacyFigure(EpsilonOf(all, most.delta)),
+                                            ", above --max-epsilon ", PrivacyFigure(most.epsilon)));
   }
 }
 
@@ -68,12 +77,14 @@ void Demands::Charge(const std::string& job_id, const Job& job, v1::Ledger& ledg
   const Budget& offered = job.privacy.budget;
   const double own = entry.cost() + CostOf(1, job.privacy.noise.multiplier);
   if (IsOver(own, offered.epsilon, offered.delta)) {
-    throw InputError("this device's ledger says that the job has spent its epsilon of ",
-                     PrivacyFigure(offered.epsilon),
-                     ", and yet it asks for more; its state may be from a backup");
+    throw Ineligible(Concat("this device's ledger says that the job has spent its epsilon of ",
+                            PrivacyFigure(offered.epsilon),
+                            ", and yet it asks for more; its state may be from a backup"));
   }
-  if (IsOver(own + CostOfOthers(job_id, ledger), most.epsilon, most.delta))
-    throw InputError("this device has spent its --max-epsilon of ", PrivacyFigure(most.epsilon));
+  if (IsOver(own + CostOfOthers(job_id, ledger), most.epsilon, most.delta)) {
+    throw Ineligible(kBudgetIsSpent,
+                     "this device has spent its --max-epsilon of " + PrivacyFigure(most.epsilon));
+  }
   entry.set_cost(own);
 }
 

@@ -10,11 +10,18 @@
 
 namespace niti {
 
-// What a device's owner asks of any job. Its checks throw InputError, which ends the worker.
+// What a device's owner asks of any job. Its checks throw Ineligible.
 struct Demands {
   bool masks = false;
   int64_t min_cohort = 0;
-  Budget most;  // over all jobs
+  Budget most;         // over all jobs
+  bool noise = false;  // even with no limit to epsilon
+  int64_t min_mask_version = 1;
+
+  // Whether it takes part in no job without masks.
+  bool is_private() const {
+    return masks || min_cohort > 0 || most.epsilon > 0 || noise || min_mask_version > 1;
+  }
 
   // Before anything of the device's data is read or told.
   void CheckOffer(const v1::JobOffer& offer, const Job& job) const;

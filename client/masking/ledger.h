@@ -5,12 +5,13 @@
 #include <functional>
 #include <string>
 
+#include "client/masking/upload_log.h"
 #include "niti/v1/stored.pb.h"
 
 namespace niti {
 
 // What a worker has given away in masked jobs, kept where the aggregator cannot reset it. Processes
-// with one id may share it. A file that is damaged is an InputError, and is never started anew.
+// with one id may share it. Throws Ineligible. A file that is damaged is never started anew.
 class Ledger {
  public:
   // In memory.
@@ -23,6 +24,12 @@ class Ledger {
 
   v1::Ledger Read();
 
+  // Throws unless a round's changes could be written now.
+  void CheckRoom();
+
+  // Add to it only within Change.
+  UploadLog& uploads() { return uploads_; }
+
   // The change is durable when this returns, and is not made if `change` throws.
   void Change(const std::function<void(v1::Ledger&)>& change);
 
@@ -32,6 +39,7 @@ class Ledger {
 
   std::filesystem::path path_;
   v1::Ledger in_memory_;
+  UploadLog uploads_;
 };
 
 }  // namespace niti

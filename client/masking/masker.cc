@@ -1,8 +1,10 @@
 #include "client/masking/masker.h"
 
 #include <algorithm>
+#include <set>
 #include <utility>
 
+#include "client/ineligible.h"
 #include "core/base/text.h"
 #include "core/nn/trainer.h"
 #include "proto/masks.h"
@@ -49,8 +51,9 @@ SumTerms TermsIn(const LocalJob& local, const v1::Work& work, const Cohort& coho
 
 void Masker::Accept(const LocalJob& local) {
   demands_.CheckOffer(local.offer, local.job);
-  if (local.job.privacy.is_masked())
-    demands_.CheckPlan(local.offer.job_id(), local.job, ledger_.Read());
+  if (!local.job.privacy.is_masked()) return;
+  ledger_.CheckRoom();
+  demands_.CheckPlan(local.offer.job_id(), local.job, ledger_.Read());
 }
 
 Parcel Masker::Answer(const LocalJob& local, const v1::Work& work) {
@@ -80,10 +83,14 @@ RoundKeys& Masker::KeysFor(const LocalJob& local, const v1::Work& work) {
 v1::MaskAnswer Masker::Advertise(const LocalJob& local, const v1::Work& work) {
   v1::Ledger ledger = ledger_.Read();
   v1::MaskAnswer answer;
-  answer.set_spent((*ledger.mutable_jobs())[local.offer.job_id()].unmasked_turn() >= TurnOf(work));
-  // On a copy: a device that could not pay must leave before the cohort counts on it.
-  if (local.job.privacy.is_noisy() && !answer.spent())
+  answer.set_spent((*ledger.mutable_jobs())[local.offer.job_id()].unmasked_turn() >= TurnOf(work) ||
+                   guard_.HasRefused(local, work));
+  answer.set_mask_version(kMaskVersion);
+  // On a copy: a device that could not pay, or write that down, must leave before the others pay.
+  if (local.job.privacy.is_noisy() && !answer.spent()) {
     demands_.Charge(local.offer.job_id(), local.job, ledger);
+    ledger_.CheckRoom();
+  }
   const std::string binding = BindingOf(local.offer, work);
   if (!keys_ || keys_->binding() != binding) keys_.emplace(local.worker, binding, entropy_);
   answer.set_min_cohort(demands_.min_cohort);
@@ -95,17 +102,27 @@ v1::MaskAnswer Masker::Advertise(const LocalJob& local, const v1::Work& work) {
 v1::MaskAnswer Masker::Share(const LocalJob& local, const v1::Work& work) {
   RoundKeys& keys = KeysFor(local, work);
   const v1::Letter& letter = LetterIn(work, local.worker);
+  if (std::max(letter.mask_version(), 1) < demands_.min_mask_version) {
+    throw Ineligible(
+        "it demands newer masks (--min-mask-version) than the aggregator or another worker has");
+  }
+  std::set<std::string> ids;
   for (const v1::Advert& advert : letter.adverts()) {
+    ids.insert(advert.id());
     if (notary_.accepts && !notary_.accepts(StatementOf(keys.binding(), advert), advert)) {
       throw Objection("the keys of '", Printable(advert.id()),
-                      "' are not signed with that worker's certificate");
+                      "' are not signed with a valid certificate of that worker's");
     }
   }
+  guard_.Check(local, work, {letter.cohort(), letter.least()}, ids);
   return keys.Share(letter, std::max(demands_.min_cohort, local.job.privacy.min_cohort), entropy_);
 }
 
 void Masker::CheckUpload(const LocalJob& local, const v1::Work& work, const Weights& model) {
-  KeysFor(local, work).CheckSealed(LetterIn(work, local.worker));
+  const RoundKeys& keys = KeysFor(local, work);
+  const v1::Letter& letter = LetterIn(work, local.worker);
+  keys.CheckSealed(letter);
+  guard_.Check(local, work, keys.cohort(), keys.Sharers(letter));
   if (work.step().bits() < 1 || work.step().bits() > 32) throw Objection("its step is malformed");
   if (ModelSha256(model) != work.step().model_sha256())
     throw Objection("it was given another model than its cohort's");
@@ -117,10 +134,14 @@ Parcel Masker::Upload(const LocalJob& local, const v1::Work& work, const Weights
   RoundKeys& keys = KeysFor(local, work);
   const Job& job = local.job;
   const UpdateLayout layout(local.model.architecture, job.recipe.freeze);
-  Residues residues = SumCode(local.model.architecture, layout, job.merge, job.privacy.noise)
-                          .Encode(findings, TermsIn(local, work, keys.cohort(), layout, model),
-                                  PeriodKey(job.seed, local.worker, work.round() - 1), entropy_);
-  v1::HeldShares held = keys.Mask(LetterIn(work, local.worker), residues);
+  const v1::Letter& letter = LetterIn(work, local.worker);
+  const SumTerms terms = TermsIn(local, work, keys.cohort(), layout, model);
+  Residues residues =
+      SumCode(local.model.architecture, layout, job.merge, job.privacy.noise)
+          .Encode(findings, terms, PeriodKey(job.seed, local.worker, work.round() - 1), entropy_);
+  v1::HeldShares held = keys.Mask(
+      letter, MaskBindingOf(keys.mask_version(), local.offer, work, terms.cohort, terms.scale),
+      residues);
   held.set_attempt(work.step().attempt());
   held.set_turn(TurnOf(work));
   ledger_.Change([&](v1::Ledger& ledger) {
@@ -129,6 +150,7 @@ Parcel Masker::Upload(const LocalJob& local, const v1::Work& work, const Weights
       throw Objection("it has helped to unmask this round already");
     *entry.mutable_held() = held;
     if (job.privacy.is_noisy()) demands_.Charge(local.offer.job_id(), job, ledger);
+    guard_.RecordUpload(local, work, keys.cohort(), keys.Sharers(letter));
   });
   Parcel parcel = ParcelFor(local, work);
   parcel.header.mutable_masked_counts()->Assign(residues.counts.begin(), residues.counts.end());
@@ -142,7 +164,13 @@ v1::MaskAnswer Masker::Unmask(const LocalJob& local, const v1::Work& work) {
     v1::Ledger::Entry& entry = (*ledger.mutable_jobs())[local.offer.job_id()];
     if (entry.held().attempt() != work.step().attempt() || entry.held().turn() != TurnOf(work))
       throw Objection("it holds no shares for this attempt");
-    answer = Reveal(LetterIn(work, local.worker), *entry.mutable_held());
+    const v1::Letter& letter = LetterIn(work, local.worker);
+    const bool lacks_some =
+        !std::ranges::equal(entry.held().shares(), letter.survived(), {},
+                            [](const std::string& held) { return !held.empty(); });
+    const bool is_first = !entry.held().has_answer();
+    answer = Reveal(letter, *entry.mutable_held());
+    if (is_first && lacks_some) guard_.RecordDropouts(work);
     entry.set_unmasked_turn(TurnOf(work));
   });
   return answer;

@@ -9,6 +9,7 @@
 #include "client/local_job.h"
 #include "client/masking/demands.h"
 #include "client/masking/ledger.h"
+#include "client/masking/replay_guard.h"
 #include "client/masking/round_keys.h"
 #include "core/base/digest.h"
 #include "core/privacy/sum_code.h"
@@ -22,7 +23,7 @@ struct Notary {
 };
 
 // A worker's side of masks.proto. It has no network or clock, and whatever it must not forget is in
-// the ledger before it is returned. It throws Objection for work to decline, and InputError when
+// the ledger before it is returned. It throws Objection for work to decline, and Ineligible when
 // the worker must leave the job.
 class Masker {
  public:
@@ -30,6 +31,7 @@ class Masker {
   Masker(const Demands& demands, Ledger& ledger, Notary notary = {}, Entropy entropy = RandomBytes)
       : demands_(demands),
         ledger_(ledger),
+        guard_(ledger.uploads()),
         notary_(std::move(notary)),
         entropy_(std::move(entropy)) {}
 
@@ -54,6 +56,7 @@ class Masker {
 
   Demands demands_;
   Ledger& ledger_;
+  ReplayGuard guard_;
   Notary notary_;
   Entropy entropy_;
   std::optional<RoundKeys> keys_;

@@ -4,16 +4,16 @@
 
 namespace niti {
 
-Notary NotaryOf(const Credentials& tls) {
+Notary NotaryOf(const Credentials& tls, const RevocationWatch& revocations) {
   if (!tls.enabled()) return {};
   return {[tls](const std::string& statement, v1::Advert& advert) {
             const Signature signature = Sign(*tls.Current(), statement);
             advert.set_certificate(signature.certificate);
             advert.set_signature(signature.bytes);
           },
-          [tls](const std::string& statement, const v1::Advert& advert) {
+          [tls, &revocations](const std::string& statement, const v1::Advert& advert) {
             return IsSignedBy(advert.id(), {advert.certificate(), advert.signature()}, statement,
-                              *tls.Current());
+                              *tls.Current(), revocations);
           }};
 }
 

@@ -3,11 +3,13 @@
 
 #include "client/masking/masker.h"
 #include "net/credentials.h"
+#include "net/revocation_watch.h"
 
 namespace niti {
 
-// Signs with the worker's certificate, and accepts what its authority's workers have signed.
-Notary NotaryOf(const Credentials& tls);
+// Signs with the worker's certificate, and accepts what its authority's workers have signed. The
+// revocations must outlive it.
+Notary NotaryOf(const Credentials& tls, const RevocationWatch& revocations);
 
 }  // namespace niti
 

@@ -78,9 +78,12 @@ v1::MaskAnswer RoundKeys::Share(const v1::Letter& letter, int64_t floor, const E
   cohort_ = {letter.cohort(), letter.least()};
   place_ = letter.place();
   circle_ = cohort_.CircleOf(place_);
+  mask_version_ = letter.mask_version();
+  ids_.clear();
   their_mask_keys_.clear();
   agreed_for_sealing_.clear();
   for (const v1::Advert& advert : letter.adverts()) {
+    ids_.push_back(advert.id());
     their_mask_keys_.push_back(advert.mask_key());
     agreed_for_sealing_.push_back(Agreed(sealing_keys_, advert.sealing_key()));
   }
@@ -111,21 +114,30 @@ void RoundKeys::CheckSealed(const v1::Letter& letter) const {
                     needed);
 }
 
+std::set<std::string> RoundKeys::Sharers(const v1::Letter& letter) const {
+  std::set<std::string> ids = {advert_.id()};
+  for (int seat = 0; seat < letter.sealed_size(); ++seat) {
+    if (!letter.sealed(seat).empty()) ids.insert(ids_[seat]);
+  }
+  return ids;
+}
+
 // Shares that do not open are only missing: their sender still masks with this worker.
-v1::HeldShares RoundKeys::Mask(const v1::Letter& letter, Residues& residues) {
+v1::HeldShares RoundKeys::Mask(const v1::Letter& letter, const std::string& mask_binding,
+                               Residues& residues) {
   CheckSealed(letter);
   done_ = v1::MaskStep::UPLOAD;
   v1::HeldShares held;
   held.set_cohort(cohort_.size);
   held.set_least(cohort_.least);
   held.set_seat(cohort_.SeatOf(place_, place_));
-  AddOwnMask(seed_, binding_, residues);
+  AddOwnMask(seed_, mask_binding, residues);
   for (int seat = 0; seat < letter.sealed_size(); ++seat) {
     std::string& shares = *held.add_shares();
     const int64_t other = circle_[seat];
     if (other == place_) shares = own_shares_;
     if (letter.sealed(seat).empty()) continue;
-    AddPairMask(Agreed(mask_keys_, their_mask_keys_[seat]), binding_, place_, other, residues);
+    AddPairMask(Agreed(mask_keys_, their_mask_keys_[seat]), mask_binding, place_, other, residues);
     shares = Unseal(SealingKey(seat, other, place_), letter.sealed(seat)).value_or("");
     if (shares.size() != 2 * kSecretBytes) shares.clear();
   }

@@ -2,6 +2,7 @@
 #define NITI_CLIENT_MASKING_ROUND_KEYS_H_
 
 #include <cstdint>
+#include <set>
 #include <stdexcept>
 #include <string>
 #include <vector>
@@ -30,6 +31,7 @@ class RoundKeys {
   const std::string& binding() const { return binding_; }
   v1::MaskStep::Phase done() const { return done_; }
   const Cohort& cohort() const { return cohort_; }
+  int mask_version() const { return mask_version_; }
 
   // Without a signature.
   const v1::Advert& advert() const { return advert_; }
@@ -40,7 +42,11 @@ class RoundKeys {
   void CheckSealed(const v1::Letter& letter) const;
 
   // Masks the residues, and returns the circle's shares, without the attempt and the turn.
-  v1::HeldShares Mask(const v1::Letter& letter, Residues& residues);
+  v1::HeldShares Mask(const v1::Letter& letter, const std::string& mask_binding,
+                      Residues& residues);
+
+  // Itself, and those of its circle that have sent shares.
+  std::set<std::string> Sharers(const v1::Letter& letter) const;
 
  private:
   void CheckCohort(const v1::Letter& letter, int64_t floor) const;
@@ -56,7 +62,9 @@ class RoundKeys {
 
   Cohort cohort_;
   int64_t place_ = 0;
+  int mask_version_ = 1;
   std::vector<int64_t> circle_;
+  std::vector<std::string> ids_;
   std::vector<std::string> their_mask_keys_;
   std::vector<std::string> agreed_for_sealing_;
   std::string own_shares_;

@@ -15,7 +15,8 @@ bool Attempt::AddKeys(const std::string& id, const v1::MaskAnswer& answer) {
       advert.sealing_key().size() != kSecretBytes || advert.seed_sha256().size() != kSecretBytes ||
       advert.ByteSizeLong() > kMaxAdvertBytes)
     return false;
-  members_.push_back({advert, answer.min_cohort()});
+  members_.push_back(
+      {advert, answer.min_cohort(), std::clamp(answer.mask_version(), 1, kMaskVersion)});
   spent_ = spent_ || answer.spent();
   return true;
 }
@@ -37,6 +38,11 @@ std::vector<RoundMachine::Absence> Attempt::FormCohort(int64_t floor, const Entr
   cohort_.least =
       std::max({floor, Cohort::MostOf(cohort_.size), members_.empty() ? 0 : members_.back().floor});
 
+  for (const Member& member : members_) {
+    if (member.mask_version >= mask_version_) continue;
+    mask_version_ = member.mask_version;
+    held_back_by_ = member.advert.id();
+  }
   const std::string salt = entropy(kSecretBytes);
   std::map<std::string, Member> shuffled;
   for (const Member& member : members_)
@@ -66,6 +72,7 @@ v1::Letter Attempt::KeysFor(int64_t place) const {
   letter.set_cohort(cohort_.size);
   letter.set_least(cohort_.least);
   letter.set_place(place);
+  letter.set_mask_version(mask_version_);
   for (const int64_t other : cohort_.CircleOf(place))
     *letter.add_adverts() = members_[other].advert;
   return letter;

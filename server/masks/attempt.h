@@ -9,6 +9,7 @@
 #include "core/privacy/crypto.h"
 #include "core/privacy/masks.h"
 #include "niti/v1/stored.pb.h"
+#include "proto/masks.h"
 #include "server/rounds/round_machine.h"
 
 namespace niti {
@@ -26,6 +27,9 @@ class Attempt {
   // `floor`, and is above its size if there are too few.
   std::vector<RoundMachine::Absence> FormCohort(int64_t floor, const Entropy& entropy);
   const Cohort& cohort() const { return cohort_; }
+  // The newest that the whole cohort has, and a member that has no newer, if that is not ours.
+  int mask_version() const { return mask_version_; }
+  const std::string& held_back_by() const { return held_back_by_; }
 
   // The ids by place: of all, or with empty ones for those who have not shared.
   std::vector<std::string> Members() const;
@@ -48,6 +52,7 @@ class Attempt {
   struct Member {
     v1::Advert advert;
     int64_t floor = 0;
+    int mask_version = 1;
     std::vector<std::string> sealed;  // empty until it has shared
     bool survived = false;
   };
@@ -55,6 +60,8 @@ class Attempt {
   std::vector<Member> members_;
   bool spent_ = false;
   Cohort cohort_;
+  int mask_version_ = kMaskVersion;
+  std::string held_back_by_;
   Residues sum_;
 };
 

@@ -78,9 +78,11 @@ Gathering::Turn MaskedGathering::GatherKeys() {
   }
   if (event != RoundMachine::Event::kComplete)
     return {.asked = event == RoundMachine::Event::kAsked};
-  if (attempt_.is_spent())
+  if (attempt_.is_spent()) {
     return Skip(
-        "a worker has helped to unmask it before, so this job's state may be from a backup");
+        "a worker's update for it may have been unmasked before, so this job's state may be from "
+        "a backup, or an earlier job had the same seed and other workers");
+  }
   const int64_t quorum = machine_.quorum();
   absences_ = machine_.Reopen();
   const std::vector<RoundMachine::Absence> left_out = attempt_.FormCohort(quorum, entropy_);
@@ -90,6 +92,10 @@ Gathering::Turn MaskedGathering::GatherKeys() {
     return Retry(Concat("its cohort had ", cohort.size, " of the ", cohort.least,
                         " workers that it needs, without '", left_out.at(0).id, "', as ",
                         left_out[0].reason));
+  }
+  if (!attempt_.held_back_by().empty() && !std::exchange(said_held_back_, true)) {
+    report_->Note(LogLevel::kInfo, "masks of version ", kMaskVersion, " are held back by '",
+                  attempt_.held_back_by(), "', which has an older niti");
   }
   bits_ = terms_.sum_code().Bits(cohort);
   return Ask(Stage::kShares, attempt_.Members());
@@ -158,14 +164,16 @@ Gathering::Turn MaskedGathering::GatherUploads() {
   stage_ = Stage::kFreezing;
   const auto next = std::make_shared<v1::MaskState>(stored());
   v1::FrozenSum& frozen = *next->mutable_frozen() = attempt_.Freeze(bits_);
-  attempt_ = {};
   frozen.set_attempt(step_.attempt());
   frozen.set_evaluation(aim_ != Aim::kTraining);
   v1::Work work;
   work.set_kind(frozen.evaluation() ? v1::Work::EVALUATE : v1::Work::TRAIN);
   work.set_round(machine_.round());
   *work.mutable_step() = step_;
-  frozen.set_binding(BindingOf(terms_.offer, work));
+  work.mutable_step()->set_bits(bits_);
+  frozen.set_binding(MaskBindingOf(attempt_.mask_version(), terms_.offer, work, attempt_.cohort(),
+                                   ScaleOf(stored(), terms_)));
+  attempt_ = {};
   return {.store = next};
 }
 
@@ -189,7 +197,8 @@ Gathering::Turn MaskedGathering::GatherSecrets() {
 Gathering::Turn MaskedGathering::Compute() {
   stage_ = Stage::kComputing;
   sum_ = std::make_shared<std::optional<Findings>>();
-  const SumTerms terms{unmasking_->cohort(), ScaleOf(stored(), terms_), state_.weights->exponents};
+  const SumTerms terms{unmasking_->cohort(), ScaleOf(stored(), terms_), state_.weights->exponents,
+                       stored().frozen().bits()};
   return {.compute = [sum = sum_, unmasking = unmasking_, code = terms_.sum_code(), terms] {
     if (const std::optional<Residues> residues = unmasking->Unmask())
       *sum = code.Decode(*residues, terms, unmasking->survivors());
@@ -263,6 +272,14 @@ std::vector<RoundMachine::Absence> MaskedGathering::Committed() {
 
 bool MaskedGathering::HasWork(const std::string& id) const {
   return stage_ == Stage::kKeys ? machine_.HasWork(id) : has_roll() && roll_.Awaits(id);
+}
+
+bool MaskedGathering::IsAtWork(const std::string& id) const {
+  if (stage_ == Stage::kKeys)
+    return machine_.HasWork(id) || (machine_.is_open() && machine_.Judge(id, machine_.round()) ==
+                                                              RoundMachine::Verdict::kDuplicate);
+  const bool has_shared = stage_ <= Stage::kCharging && roll_.HasAnswered(id);
+  return has_shared || HasWork(id);
 }
 
 RoundMachine::Verdict MaskedGathering::Judge(const std::string& id, int64_t round) const {

@@ -35,6 +35,7 @@ class MaskedGathering : public Gathering {
   std::vector<RoundMachine::Absence> Committed() override;
 
   bool HasWork(const std::string& id) const override;
+  bool IsAtWork(const std::string& id) const override;
   RoundMachine::Verdict Judge(const std::string& id, int64_t round) const override;
   std::optional<v1::Letter> LetterFor(const std::string& id) const override;
   int64_t opened_at() const override { return opened_at_; }
@@ -86,6 +87,7 @@ class MaskedGathering : public Gathering {
   v1::MaskStep step_;  // but for its phase and its bits
   Attempt attempt_;
   int bits_ = 0;
+  bool said_held_back_ = false;
   Roll roll_;
   std::shared_ptr<Unmasking> unmasking_;
   std::shared_ptr<std::optional<Findings>> sum_;  // which the computing fills

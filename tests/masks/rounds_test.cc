@@ -6,10 +6,13 @@
 #include <deque>
 
 #include "client/masking/masker.h"
+#include "core/base/digest.h"
 #include "core/data/summarise.h"
+#include "core/privacy/shamir.h"
 #include "proto/masks.h"
 #include "proto/offer.h"
 #include "server/masks/masked_gathering.h"
+#include "tests/errors.h"
 #include "tests/masks/made_up.h"
 
 namespace niti {
@@ -267,6 +270,48 @@ TEST_F(MaskedRounds, AWorkerRefusesWhatWouldExposeOne) {
               HasSubstr("for other survivors"));
 }
 
+TEST_F(MaskedRounds, AWorkerRefusesAnotherModelThanItsCohorts) {
+  Start(4);
+  Run(Step::NONE, 0, Step::UPLOAD);
+  Weights other = *state_.weights;
+  other.values[0] ^= 1;
+  EXPECT_THAT(
+      [&] { devices_[0].masker.CheckUpload(devices_[0].local, WorkFor(devices_[0]), other); },
+      Fails<Objection>("another model than its cohort's"));
+}
+
+TEST_F(MaskedRounds, AWorkerThatIsToldOtherTermsAddsMasksThatDoNotCancel) {
+  for (const bool is_lied_to : {false, true}) {
+    Start(4);
+    if (is_lied_to) (*devices_[0].local.offer.mutable_settings())["rate"] = "0";
+    ASSERT_TRUE(Run());
+    EXPECT_EQ(root_->Reap().training.correct == 4, !is_lied_to);
+  }
+  v1::Work work;
+  const std::string usual = MaskBindingOf(2, terms_.offer, work, {4, 3}, {{10}, 25});
+  EXPECT_NE(MaskBindingOf(2, terms_.offer, work, {4, 3}, {{20}, 25}), usual);
+  EXPECT_NE(MaskBindingOf(2, terms_.offer, work, {4, 3}, {{10}, 2500}), usual);
+  work.mutable_step()->set_bits(1);
+  EXPECT_NE(MaskBindingOf(2, terms_.offer, work, {4, 3}, {{10}, 25}), usual);
+}
+
+TEST_F(MaskedRounds, AnOlderWorkerHoldsTheNewerMasksBackUnlessAnotherDemandsThem) {
+  for (const int demanded : {1, 2}) {
+    Start(4, {}, {.min_mask_version = demanded});
+    Advance();
+    Parcel keys = devices_[1].masker.Answer(devices_[1].local, WorkFor(devices_[1]));
+    keys.header.mutable_contributions(0)->mutable_answer()->clear_mask_version();
+    root_->Add({keys.header});
+    if (demanded == 2) {
+      EXPECT_THAT([&] { Run(); }, Fails<InputError>("--min-mask-version"));
+      continue;
+    }
+    ASSERT_TRUE(Run());
+    ExpectSumOf(0, 4);
+    EXPECT_THAT(report_.notes.back().second, HasSubstr("held back by 'worker-1'"));
+  }
+}
+
 // In standard deviations: the chi-squared against a uniform distribution, and the correlation.
 std::pair<double, double> Telling(const std::vector<uint32_t>& values, int bits,
                                   const std::vector<int32_t>& change) {
@@ -303,6 +348,27 @@ TEST_F(MaskedRounds, WhatTheRootGetsAndStoresLooksUniformAndUnlikeAnyUpdate) {
   EXPECT_GT(Telling(bare.values, 9, own.change).second, 50);
 }
 
+// The root learns every survivor's own seed, so from then on only the pair masks hide an update.
+TEST_F(MaskedRounds, AnUploadIsStillUniformOnceTheRootHasTakenItsOwnMaskOff) {
+  Start(5, {}, {}, 20'000);
+  Run(Step::NONE, 0, Step::UNMASK);
+  std::vector<SecretShare> shares;
+  for (Device& device : devices_) {
+    const Parcel parcel = device.masker.Answer(device.local, WorkFor(device));
+    shares.push_back(
+        {device.ledger.Read().jobs().at("job").held().seat(),
+         parcel.header.contributions(0).answer().shares(static_cast<int>(FirstSeat()))});
+  }
+  const v1::FrozenSum& frozen = state_.masks->frozen();
+  const std::string seed = JoinShares(shares);
+  ASSERT_EQ(Sha256({seed}), frozen.members(static_cast<int>(FirstSeat())).seed_sha256());
+  Residues seen = devices_[0].uploaded;
+  RemoveOwnMask(seed, frozen.binding(), seen);
+  const auto [misfit, correlation] = Telling(seen.values, frozen.bits(), Own(devices_[0]).change);
+  EXPECT_LT(misfit, 7);
+  EXPECT_LT(correlation, 6);
+}
+
 TEST_F(MaskedRounds, TheSumHasTheNoiseThatIsChargedForAndNoCounts) {
   const Settings noisy = {
       {"privacy-epsilon", "8"}, {"privacy-noise", "2"}, {"privacy-clip", "0.001"}};
@@ -321,7 +387,8 @@ TEST_F(MaskedRounds, TheSumHasTheNoiseThatIsChargedForAndNoCounts) {
     squares += std::pow(changes[0][i] - changes[1][i], 2);
   const double of_sum = 7 * std::sqrt(squares / 2 / static_cast<double>(changes[0].size())) *
                         std::pow(2, state_.weights->exponents[0] - 16);
-  EXPECT_NEAR(of_sum / 0.001, 2.02, 0.04);
+  // Any six of the seven make the noise that is charged for.
+  EXPECT_NEAR(of_sum / 0.001 * std::sqrt(6.0 / 7), 2.02, 0.04);
 }
 
 }  // namespace

@@ -1,9 +1,12 @@
 # A worker's side of masked rounds, without the network, so that tests can run any schedule.
 niti_library(niti_masking UNITY
-  SOURCES masking/demands.cc masking/ledger.cc masking/masker.cc masking/round_keys.cc
+  SOURCES masking/demands.cc masking/ledger.cc masking/masker.cc masking/replay_guard.cc
+          masking/round_keys.cc masking/upload_log.cc
   LINKS niti_proto)
 
 niti_library(niti_client UNITY COLD
-  SOURCES data_supply.cc excuse.cc local_data.cc local_round.cc masking/notary.cc model_keeper.cc
+  SOURCES allowed_columns.cc data_supply.cc excuse.cc local_data.cc local_round.cc
+          masking/notary.cc model_files.cc model_keeper.cc
           personalise.cc trainer_pool.cc worker.cc worker_between_jobs.cc worker_pages.cc
   LINKS niti_masking niti_net)
+target_compile_definitions(niti_client PRIVATE NITI_VERSION="${PROJECT_VERSION}")

@@ -38,8 +38,8 @@ Supplied LoadKnownClasses(const Source& source, const Schema& schema) {
 }
 
 // A wrong path shows at once, even while the aggregator is away.
-PlacedSupply::PlacedSupply(DataPlace place, ReadOptions options)
-    : place_(std::move(place)), options_(std::move(options)) {
+PlacedSupply::PlacedSupply(DataPlace place, ReadOptions options, AllowedColumns allowed)
+    : place_(std::move(place)), options_(std::move(options)), allowed_(std::move(allowed)) {
   if (place_.held == nullptr && access(place_.path.c_str(), R_OK) != 0)
     throw InputError("cannot read ", place_.path, ": ", SystemError(), "; check --data");
   options_.growing = true;
@@ -48,16 +48,19 @@ PlacedSupply::PlacedSupply(DataPlace place, ReadOptions options)
 std::unique_ptr<Source> PlacedSupply::Open(const ReadOptions& options) {
   fingerprint_ = DataFingerprint(place_.path);
   std::unique_ptr<Source> source = OpenData(place_, options, DataSplit::kMain);
+  allowed_.CheckLayout(source->layout());
   if (const std::string& unfinished = source->layout().unfinished; !unfinished.empty())
     LogInfo(unfinished, "; training on the data as it was before that line");
   return source;
 }
 
 Summary PlacedSupply::Summarise(const Job& job) {
+  allowed_.CheckJob(job, {});
   return niti::Summarise(*Open(job.Reading(options_)));
 }
 
 Supplied PlacedSupply::Load(const Job& job, const Schema& schema) {
+  allowed_.CheckJob(job, schema);
   const auto source = Open(OptionsFor(schema, job.Reading(options_)));
   Supplied supplied = LoadKnownClasses(*source, schema);
   LogLayout(source->layout(), supplied.data.size());

@@ -4,6 +4,7 @@
 #include <cstdint>
 #include <string>
 
+#include "client/allowed_columns.h"
 #include "core/data/open.h"
 #include "core/data/schema.h"
 #include "core/data/source.h"
@@ -36,7 +37,7 @@ Supplied LoadKnownClasses(const Source& source, const Schema& schema);
 // Data at a place. A file or a folder may grow while the worker runs.
 class PlacedSupply : public DataSupply {
  public:
-  PlacedSupply(DataPlace place, ReadOptions options);
+  PlacedSupply(DataPlace place, ReadOptions options, AllowedColumns allowed);
 
   Summary Summarise(const Job& job) override;
   Supplied Load(const Job& job, const Schema& schema) override;
@@ -47,6 +48,7 @@ class PlacedSupply : public DataSupply {
 
   DataPlace place_;
   ReadOptions options_;
+  AllowedColumns allowed_;
   uint64_t fingerprint_ = 0;
 };
 

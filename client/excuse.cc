@@ -1,45 +1,45 @@
 #include "client/excuse.h"
 
 #include <algorithm>
-#include <cctype>
+#include <array>
 
-#include "core/base/error.h"
+#include "core/base/text.h"
+#include "core/data/source.h"
 
 namespace niti {
 namespace {
 
-bool IsInOffer(std::string_view text, const v1::JobOffer& offer) {
-  return offer.model().find(Concat("\"", text, "\"")) != std::string::npos ||
-         std::ranges::any_of(offer.settings(), [&](const auto& key) { return key.second == text; });
+bool IsNamedBy(const LocalJob& local, const std::string& column) {
+  const Job& job = local.job;
+  const Schema& schema = local.model.schema;
+  const std::vector<std::string> labels = Split(job.label_column, ',');
+  return std::ranges::any_of(
+      std::array{&labels, &job.columns, &job.ignored_columns, &job.category_columns,
+                 &schema.columns},
+      [&](const auto* names) { return std::ranges::count(*names, column) > 0; });
 }
 
-// A quotation ends before a space or a mark; an apostrophe does not.
-size_t EndOfQuotation(std::string_view text) {
-  for (size_t end = text.find('\'', 1); end != std::string_view::npos;
-       end = text.find('\'', end + 1)) {
-    if (end + 1 == text.size() || std::isalnum(static_cast<unsigned char>(text[end + 1])) == 0)
-      return end;
-  }
-  return text.size() - 1;
+std::string ReasonFor(const InputError& error, const LocalJob& local) {
+  const auto* layout = dynamic_cast<const LayoutError*>(&error);
+  if (layout != nullptr && IsNamedBy(local, layout->column))
+    return Concat("its data has no column '", Printable(layout->column), "'");
+  if (layout != nullptr && layout->column.empty() && !local.offer.model().empty())
+    return Concat("its samples are not the job's, of ", ToString(local.model.schema.shape));
+  return "its data does not fit the job; its own log says why";
 }
 
 }  // namespace
 
-std::string Discreet(std::string_view error, const v1::JobOffer& offer) {
-  std::string told;
-  while (!error.empty()) {
-    const bool quotes = error.starts_with('\'');
-    const size_t size =
-        quotes ? EndOfQuotation(error) + 1 : std::max<size_t>(error.find_first_of(" (,:;"), 1);
-    const std::string_view word = error.substr(0, size);
-    error.remove_prefix(word.size());
-    if (quotes) {
-      told += IsInOffer(word.substr(1, word.size() - 2), offer) ? word : "'...'";
-    } else {
-      told += word.find('/') == std::string_view::npos ? word : "its data";
-    }
-  }
-  return told;
+Ineligible ExcuseFor(const InputError& error, const LocalJob& local) {
+  if (const auto* own = dynamic_cast<const Ineligible*>(&error)) return *own;
+  return {ReasonFor(error, local), error.what(), Ineligible::Until::kDataChanges};
+}
+
+bool IsAboutColumns(const InputError& error) {
+  if (const auto* own = dynamic_cast<const Ineligible*>(&error))
+    return own->until() == Ineligible::Until::kNever;
+  const auto* layout = dynamic_cast<const LayoutError*>(&error);
+  return layout != nullptr && !layout->depends_on_rows;
 }
 
 }  // namespace niti

@@ -1,16 +1,16 @@
 #ifndef NITI_CLIENT_EXCUSE_H_
 #define NITI_CLIENT_EXCUSE_H_
 
-#include <string>
-#include <string_view>
-
-#include "niti/v1/federation.pb.h"
+#include "client/ineligible.h"
+#include "client/local_job.h"
 
 namespace niti {
 
-// An error in a device's data, fit to leave the device: without its paths, and without what it
-// quotes, unless the offer has that too.
-std::string Discreet(std::string_view error, const v1::JobOffer& offer);
+// An error in a device's data, with a reason that is fit to leave the device.
+Ineligible ExcuseFor(const InputError& error, const LocalJob& local);
+
+// Whether the header or the shape alone is at fault, so that saying so tells nothing of any row.
+bool IsAboutColumns(const InputError& error);
 
 }  // namespace niti
 

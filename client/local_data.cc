@@ -2,6 +2,7 @@
 
 #include <utility>
 
+#include "client/excuse.h"
 #include "core/base/log.h"
 #include "core/base/time.h"
 #include "core/job/defaults.h"
@@ -39,7 +40,13 @@ void LocalData::ReadFor(const v1::JobOffer& offer, const Job& job, const Schema&
   for (int tries = 1;; ++tries) {
     try {
       return Read();
-    } catch (const InputError&) {
+    } catch (const InputError& error) {
+      // The job chooses the label and the classes, so staying away would answer its question.
+      if (has_model_ && job.privacy.is_masked() && !IsAboutColumns(error)) {
+        complaint_ = error.what();
+        return LogWarning(complaint_, "; so that this stays private, worker '", worker_,
+                          "' takes part with a change of zero");
+      }
       if (tries == kMostFirstTries || !SleepFor(std::chrono::seconds(1), stop) ||
           !supply_.HasChanged())
         throw;
@@ -49,7 +56,7 @@ void LocalData::ReadFor(const v1::JobOffer& offer, const Job& job, const Schema&
 
 void LocalData::Refresh() {
   try {
-    if (!supply_.HasChanged()) return;
+    if (!std::exchange(stale_, false) && !supply_.HasChanged()) return;
     Read();
     complaint_.clear();
   } catch (const InputError& error) {
@@ -71,13 +78,9 @@ void LocalData::Describe(v1::WorkerInfo& info) const {
     info.clear_summary();
   }
   if (!job_.privacy.is_masked()) return;
-  info.set_samples(std::min<int64_t>(info.samples(), 1));
+  info.set_samples(has_model_ ? 1 : std::min<int64_t>(info.samples(), 1));
   info.clear_evenness();
-  if (!warning_.empty() && !job_.privacy.is_noisy()) {
-    info.set_warning("it does not train on all its data; its own log says why");
-  } else {
-    info.clear_warning();
-  }
+  info.clear_warning();
 }
 
 }  // namespace niti

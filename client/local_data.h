@@ -18,7 +18,8 @@ class LocalData {
   LocalData(DataSupply& supply, std::string worker) : supply_(supply), worker_(std::move(worker)) {}
 
   // Reads the samples, or while the offer has no model their summary, unless it has them already.
-  // Throws InputError if they do not fit the job.
+  // Throws InputError if they do not fit the job. In a masked job, only their columns must fit, and
+  // there may then be no samples.
   void ReadFor(const v1::JobOffer& offer, const Job& job, const Schema& schema,
                const std::stop_token& stop);
 
@@ -30,6 +31,9 @@ class LocalData {
     read_for_.clear();
     samples_ = {};
   }
+
+  // Somebody else has read from the supply, so a change may have gone unseen.
+  void MarkStale() { stale_ = true; }
 
   bool HasChanged() { return supply_.HasChanged(); }
   const HeldOut& samples() const { return samples_; }
@@ -44,6 +48,7 @@ class LocalData {
   std::string worker_;
   std::string read_for_;  // the job's id and its model
   bool has_model_ = false;
+  bool stale_ = false;
   Job job_;
   Schema schema_;
   Summary summary_;

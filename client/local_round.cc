@@ -7,6 +7,21 @@
 
 namespace niti {
 
+namespace {
+
+// A batch of blank samples, on which a worker with none takes as long over a step as any other.
+Dataset BlankBatch(const Architecture& architecture, const Schema& schema, int batch) {
+  const auto zeros = std::make_shared<std::vector<int8_t>>(schema.shape.size());
+  Dataset blank{.shape = schema.shape};
+  blank.values = {zeros, zeros->data()};
+  blank.rows.resize(batch);
+  blank.labels.resize(batch, architecture.task() == Task::kClassify ? 0 : -1);
+  blank.targets.resize(batch * schema.form.targets.size());
+  return blank;
+}
+
+}  // namespace
+
 std::optional<LocalResult> RunLocalRound(const LocalJob& local, const HeldOut& data,
                                          const v1::Work& work, const Weights& global,
                                          TrainerPool& pool, const std::stop_token& stop) {
@@ -22,8 +37,10 @@ std::optional<LocalResult> RunLocalRound(const LocalJob& local, const HeldOut& d
   result.contribution.set_samples(training.size());
   // A threshold needs some scores, even if they flatter the model.
   const bool detects = architecture.task() == Task::kAnomaly;
-  const Dataset& scored = detects && validation.size() == 0 ? training : validation;
-  if (scored.size() > 0 && work.round() > 1) {
+  const bool scores_all =
+      job.evaluates ? job.validation_split == 0 : detects && validation.size() == 0;
+  const Dataset& scored = scores_all ? training : validation;
+  if (scored.size() > 0 && (work.round() > 1 || job.evaluates)) {
     Predictor& predictor = engine->predictor(architecture);
     predictor.Load(global);
     result.findings.validation = predictor.Evaluate(scored);
@@ -33,14 +50,23 @@ std::optional<LocalResult> RunLocalRound(const LocalJob& local, const HeldOut& d
   if (job.privacy.is_masked() && work.kind() == v1::Work::EVALUATE)
     result.findings.evenness = EvennessOf(training, local.model.schema);
   if (work.kind() == v1::Work::EVALUATE) return result;
+  if (job.evaluates) throw InputError("the aggregator asks for training in a job that only scores");
 
   const auto began = std::chrono::steady_clock::now();
+  const bool has_none = training.size() == 0;
+  const Dataset blank =
+      has_none ? BlankBatch(architecture, local.model.schema, job.recipe.batch) : Dataset();
+  const Dataset& used = has_none ? blank : training;
   const Period period{PeriodKey(job.seed, local.worker, work.round() - 1), work.round() - 1,
-                      job.rounds, job.StepsFor(training.size())};
+                      job.rounds, job.StepsFor(used.size())};
   Weights trained = global;
-  Marks score = engine->trainer().Train(trained, training, period,
+  Marks score = engine->trainer().Train(trained, used, period,
                                         [&](int64_t) { return !stop.stop_requested(); });
   if (stop.stop_requested()) return std::nullopt;
+  if (has_none) {
+    result.findings.change.resize(UpdateLayout(architecture, job.recipe.freeze).size);
+    return result;
+  }
   if (job.privacy.is_masked()) {
     result.findings.change = engine->trainer().FineChange(global, trained, period.key);
   } else {

@@ -2,11 +2,14 @@
 
 #include <filesystem>
 
+#include "client/excuse.h"
+#include "client/model_files.h"
 #include "core/base/digest.h"
 #include "core/base/files.h"
 #include "core/base/log.h"
 #include "core/base/text.h"
 #include "core/model/file_format.h"
+#include "proto/devices.h"
 
 namespace niti {
 namespace {
@@ -48,23 +51,46 @@ ModelKeeper::ModelKeeper(KeepingOptions options, std::string worker, DataSupply&
   }
   CheckModelPath(options_.out);
   held_sha256_ = OriginOf(options_);
+  stamp_ = ReadStamp(options_.out);
 }
 
 bool ModelKeeper::Lacks(const v1::Notice& notice) const {
+  if (notice.newest_deployment() != 0) return IsBehind(notice.newest_deployment());
   return !notice.model_sha256().empty() && notice.model_sha256() != held_sha256_;
 }
 
-void ModelKeeper::Fetch(Uplink& uplink) {
-  if (options_.out.empty()) return;
-  v1::ModelRequest request;
-  request.set_held_sha256(held_sha256_);
-  try {
-    v1::ModelFile file = uplink.FetchModel(request);
-    refusal_.clear();
-    if (file.size() == 0) return;
+void ModelKeeper::Describe(v1::DeviceReport& device) const {
+  device.set_keeps_model(!options_.out.empty());
+  if (stamp_.deployment() > 0) *device.mutable_model() = stamp_;
+  device.set_problem(problem_);
+}
+
+void ModelKeeper::Take(v1::ModelFile file) {
+  if (std::exchange(withheld_, file.withheld()) != withheld_ && !withheld_.empty())
+    LogWarning("no new model comes to ", options_.out, ": ", Printable(withheld_, 400));
+  if (file.sha256().empty() || !Supersedes(file.stamp(), stamp_)) return;
+  if (file.size() > 0) {
     held_sha256_ = file.sha256();
     fetched_ = std::move(file);
     chosen_ = false;
+  } else if (fetched_) {
+    *fetched_->mutable_stamp() = file.stamp();
+  } else if (problem_.empty() && !file.stamp().fleet().empty() &&
+             file.stamp().SerializeAsString() != stamp_.SerializeAsString()) {
+    fetched_ = std::move(file);
+    chosen_ = true;
+  }
+}
+
+void ModelKeeper::Fetch(Uplink& uplink, const v1::DeviceReport& device, int64_t newest_deployment) {
+  if (options_.out.empty()) return;
+  v1::ModelRequest request;
+  request.set_held_sha256(held_sha256_);
+  request.set_id(worker_);
+  *request.mutable_device() = device;
+  try {
+    Take(uplink.FetchModel(request));
+    refusal_.clear();
   } catch (const CallError& error) {
     if (error.code() != grpc::UNIMPLEMENTED && error.code() != grpc::FAILED_PRECONDITION) throw;
     const std::string refusal =
@@ -73,14 +99,15 @@ void ModelKeeper::Fetch(Uplink& uplink) {
                                                    : error.what());
     if (std::exchange(refusal_, refusal) != refusal) LogWarning(refusal);
   }
+  asked_after_ = newest_deployment;
 }
 
-std::optional<Dataset> ModelKeeper::DataFor(const Model& model, const Job& job) {
+ModelKeeper::Reading ModelKeeper::DataFor(const Model& model, const Job& job) {
   try {
-    return data_.Load(job, model.schema).data;
+    return {data_.Load(job, model.schema).data};
   } catch (const InputError& error) {
     Log(LogLevel::kDebug, error.what());
-    return std::nullopt;
+    return {std::nullopt, options_.hides_rows && !IsAboutColumns(error)};
   }
 }
 
@@ -89,7 +116,7 @@ bool ModelKeeper::HoldsFittingModel() {
     const Model held = ReadModel(options_.out);
     Job job;
     job.form = held.schema.form;
-    return DataFor(held, job).has_value();
+    return DataFor(held, job).fits;
   } catch (const InputError&) {
     return false;
   }
@@ -101,8 +128,8 @@ bool ModelKeeper::Choose(v1::ModelFile& file, bool is_known_to_fit, const std::s
   if (!options_.personalises && (is_known_to_fit || !std::filesystem::exists(options_.out)))
     return true;
   const Job job = ParseJob({file.settings().begin(), file.settings().end()});
-  const std::optional<Dataset> data = DataFor(global, job);
-  if (!data && !is_known_to_fit && HoldsFittingModel()) {
+  const auto [data, fits] = DataFor(global, job);
+  if (!fits && !is_known_to_fit && HoldsFittingModel()) {
     LogWarning(options_.out,
                " stays as it is: this device's data fits it, and not the model of job ",
                Printable(file.job_id()));
@@ -127,11 +154,26 @@ void ModelKeeper::Install(const std::string& trained_job, const std::stop_token&
   } catch (const InputError& error) {
     LogWarning(options_.out, " stays as it is: ", error.what());
   }
+  problem_ = chosen_ ? "it cannot write its --out file; its own log says why"
+                     : "its data does not fit the deployed model, so it keeps the one that it has";
   if (chosen_) {
-    WriteFile(options_.out, fetched_->bytes());
-    LogInfo("wrote the model of job ", Printable(fetched_->job_id()), " to ", options_.out);
+    Write(*fetched_);
+    problem_.clear();
   }
   fetched_.reset();
+}
+
+// The stamp goes first: after a crash between the two, no earlier deployment is taken.
+void ModelKeeper::Write(const v1::ModelFile& file) {
+  const bool is_other = file.stamp().fleet().empty() ? OriginOf({options_.out}) != file.sha256()
+                                                     : file.sha256() != stamp_.file_sha256();
+  if (!file.bytes().empty() && is_other) KeepPrevious(options_.out);
+  WriteStamp(options_.out, file.stamp());
+  if (!file.bytes().empty()) {
+    WriteFile(options_.out, file.bytes());
+    LogInfo("wrote the model of job ", Printable(file.job_id()), " to ", options_.out);
+  }
+  stamp_ = file.stamp();
 }
 
 }  // namespace niti

@@ -14,19 +14,29 @@ namespace niti {
 struct KeepingOptions {
   std::string out;  // empty keeps no model
   bool personalises = false;
+  bool hides_rows = false;  // which model it takes must depend on its columns alone
 };
 
-// Keeps the last finished job's model in a file on the device. Not thread-safe.
+// Keeps the model that is deployed to the device in a file. Not thread-safe.
 class ModelKeeper {
  public:
   // The supply and the pool must outlive it. Throws InputError if the file cannot be written.
   ModelKeeper(KeepingOptions options, std::string worker, DataSupply& data, TrainerPool& pool);
 
-  // Whether the notice tells of a model that it has not had.
+  // Whether there has been a deployment since it last asked, of which this is the sequence.
+  bool IsBehind(int64_t newest_deployment) const {
+    return !options_.out.empty() && newest_deployment != 0 && newest_deployment != asked_after_;
+  }
+
+  // The same by a notice, which from release 0.2 has only the model's hash.
   bool Lacks(const v1::Notice& notice) const;
 
-  // Downloads the server's model, unless it has had it. Throws CallError for an outage.
-  void Fetch(Uplink& uplink);
+  // Downloads the model for this device, unless it has had it. Throws CallError for an outage.
+  void Fetch(Uplink& uplink, const v1::DeviceReport& device, int64_t newest_deployment);
+
+  // Sets what the report says of the model.
+  void Describe(v1::DeviceReport& device) const;
+
   bool has_fetched() const { return fetched_.has_value(); }
   // Why the server would not send one, if it last would not.
   const std::string& refusal() const { return refusal_; }
@@ -40,17 +50,28 @@ class ModelKeeper {
 
  private:
   bool Choose(v1::ModelFile& file, bool is_known_to_fit, const std::stop_token& stop);
-  std::optional<Dataset> DataFor(const Model& model, const Job& job);
+  struct Reading {
+    std::optional<Dataset> data;
+    bool fits = true;
+  };
+
+  void Take(v1::ModelFile file);
+  Reading DataFor(const Model& model, const Job& job);
   bool HoldsFittingModel();
+  void Write(const v1::ModelFile& file);
 
   KeepingOptions options_;
   std::string worker_;
   DataSupply& data_;
   TrainerPool& pool_;
   std::string held_sha256_;  // of the server's file that it last had
-  std::optional<v1::ModelFile> fetched_;
-  bool chosen_ = false;  // what is fetched has become what is to be written
+  v1::ModelStamp stamp_;     // of the model in the file
+  int64_t asked_after_ = 0;
+  std::optional<v1::ModelFile> fetched_;  // without bytes if only the stamp is new
+  bool chosen_ = false;                   // what is fetched has become what is to be written
   std::string refusal_;
+  std::string withheld_;  // as it last logged
+  std::string problem_;   // a fixed phrase: why it has not taken the last model
   std::optional<Personal> personal_;
 };
 

@@ -10,6 +10,7 @@
 #include "net/enrolment.h"
 #include "net/heartbeats.h"
 #include "proto/codec.h"
+#include "proto/devices.h"
 #include "proto/masks.h"
 #include "proto/offer.h"
 
@@ -38,9 +39,11 @@ Worker::Worker(WorkerOptions options, DataSupply& data, TrainerPool& pool, std::
       local_(JoblessWorker(IdOf(options_))),
       data_(data, id()),
       ledger_(options_.ledger_folder, id()),
-      masker_(options_.demands, ledger_, NotaryOf(options_.aggregator.tls)),
+      revocations_(options_.aggregator.tls),
+      masker_(options_.demands, ledger_, NotaryOf(options_.aggregator.tls, revocations_)),
       standby_(uplink_, {id()}),
       keeper_(options_.keeping, id(), data, pool) {
+  CheckTags(options_.tags);
   v1::WorkerInfo& info = *join_.add_workers();
   info.set_id(id());
   info.set_instance(RandomInstance());
@@ -53,7 +56,7 @@ void Worker::Say(const std::string& message) const {
 bool Worker::Run() {
   // However the worker ends, it says so, and no round waits for it.
   const std::shared_ptr<void> goodbye(nullptr, [this](void*) { Leave(); });
-  const std::jthread renewing = KeepRenewed(options_.aggregator);
+  const std::jthread renewing = KeepRenewed(options_.aggregator, options_.enrolment);
   Backoff backoff(uplink_, options_.give_up, stop_);
   while (true) {
     try {
@@ -62,10 +65,13 @@ bool Worker::Run() {
       if (!options_.stays) return true;
     } catch (const InputError& error) {
       if (!options_.stays || in_lobby_) throw;
-      SitOut(error);
+      const auto* own = dynamic_cast<const Ineligible*>(&error);
+      SitOut(own != nullptr
+                 ? *own
+                 : Ineligible("it cannot run the job; its own log says why", error.what()));
     } catch (const std::exception& error) {
       if (!options_.stays || in_lobby_ || !IsOutOfMemory(error)) throw;
-      SitOut(InputError("this device has too little memory for the job"));
+      SitOut(Ineligible("this device has too little memory for the job"));
     }
   }
 }
@@ -92,9 +98,10 @@ bool Worker::Loop(Backoff& backoff) {
       if (!work_ && !AskForWork()) {
         // The session keeps a server that has no other job from going before its model is here.
         const Heartbeats heartbeats(uplink_);
-        keeper_.Fetch(uplink_);
+        keeper_.Fetch(uplink_, Report(), newest_deployment_);
         return true;
       }
+      TakeDeployment();
       if (work_) Serve(*work_);
       work_.reset();
       backoff.Succeeded();
@@ -104,7 +111,14 @@ bool Worker::Loop(Backoff& backoff) {
         stats_.joined = stats_.standing_by = false;
       if (code == grpc::NOT_FOUND) knows_offer = false;
       if (code == grpc::ABORTED || code == grpc::DATA_LOSS) work_.reset();
-      backoff.Failed(error);
+      try {
+        backoff.Failed(error);
+      } catch (const InputError& refusal) {
+        // These are the server's own words.
+        throw Ineligible(error.what(), refusal.what(),
+                         code == grpc::INVALID_ARGUMENT ? Ineligible::Until::kDataChanges
+                                                        : Ineligible::Until::kNever);
+      }
     }
   }
   return false;
@@ -114,7 +128,11 @@ void Worker::TakeOffer(const v1::JobOffer& offer) {
   if (!offer.digest().empty() && offer.digest() == local_.offer.digest()) return;
   const bool same_model =
       offer.model() == local_.offer.model() && offer.job_id() == local_.offer.job_id();
-  local_ = {local_.worker, offer, JobOf(offer), Model()};
+  if (!DeviceSelector(offer.devices()).Selects(id(), Report())) throw Ineligible(kForOtherDevices);
+  const Job job = JobOf(offer);
+  if (job.privacy.is_masked() && options_.aggregator.tls.enabled())
+    revocations_.TakeFromServer(uplink_.GetAuthority().revocations());
+  local_ = {local_.worker, offer, job, Model()};
   masker_.Accept(local_);
   only_settings_changed_ =
       same_model && !offer.model().empty() && stats_.updates == updates_before_;
@@ -124,9 +142,7 @@ void Worker::TakeOffer(const v1::JobOffer& offer) {
   try {
     data_.ReadFor(offer, local_.job, local_.model.schema, stop_);
   } catch (const InputError& error) {
-    excuse_ = local_.job.privacy.is_masked() ? "its data does not fit; its own log says why"
-                                             : Discreet(error.what(), offer);
-    throw;
+    throw ExcuseFor(error, local_);
   }
   if (offer.model().empty()) return;
   if (!same_model)
@@ -139,6 +155,7 @@ void Worker::TakeOffer(const v1::JobOffer& offer) {
 void Worker::Join() {
   join_.set_offer_digest(local_.offer.digest());
   join_.mutable_workers(0)->set_backend(pool_.backend_name());
+  *join_.mutable_workers(0)->mutable_device() = Report();
   data_.Describe(*join_.mutable_workers(0));
   const v1::JoinReply reply = uplink_.Join(join_);
   stats_.joined = true;
@@ -160,6 +177,7 @@ bool Worker::AskForWork() {
   if (work.waiting_for() != waiting_for_ && !work.waiting_for().empty())
     Say(Printable(work.waiting_for(), 500));
   waiting_for_ = work.waiting_for();
+  newest_deployment_ = work.newest_deployment();
   switch (work.kind()) {
     case v1::Work::FINISHED:
       failure_ = Printable(work.failure(), 600);
@@ -178,14 +196,17 @@ bool Worker::AskForWork() {
   return true;
 }
 
-// The server hears of a new summary or warning at once. An update carries its own sample count.
+// The server hears of a new summary, warning or report at once. An update carries its own sample
+// count.
 void Worker::RefreshData() {
   data_.Refresh();
   v1::JoinRequest join = join_;
   v1::WorkerInfo& info = *join.mutable_workers(0);
   data_.Describe(info);
+  *info.mutable_device() = Report();
   const v1::WorkerInfo& told = join_.workers(0);
   if (info.warning() == told.warning() &&
+      info.device().SerializeAsString() == told.device().SerializeAsString() &&
       info.summary().SerializeAsString() == told.summary().SerializeAsString())
     return;
   uplink_.Join(join);
@@ -229,6 +250,7 @@ void Worker::Decline(const v1::Work& work) {
 bool Worker::Compute(const v1::Work& work, const std::stop_token& abandon) {
   const bool masked = local_.job.privacy.is_masked();
   if (masked && work.step().phase() != v1::MaskStep::UPLOAD) {
+    revocations_.Refresh();
     kept_.parcel = masker_.Answer(local_, work);
     return true;
   }
@@ -272,7 +294,7 @@ void Worker::Send() {
   if (!HasChange(header)) return;
   ++stats_.updates;
   const v1::Contribution& sent = kept_.own;
-  const int64_t passes = sent.training().samples() / sent.samples();
+  const int64_t passes = sent.training().samples() / std::max<int64_t>(sent.samples(), 1);
   Say(Concat("round ", header.round(), "/", local_.job.rounds, ": trained on ",
              std::min(sent.training().samples(), sent.samples()), " samples",
              passes > 1 ? Concat(", ", passes, " times,") : "", " in ", sent.training_ms(),

@@ -8,13 +8,16 @@
 #include <string>
 #include <vector>
 
+#include "client/ineligible.h"
 #include "client/local_data.h"
 #include "client/local_round.h"
 #include "client/masking/masker.h"
 #include "client/model_keeper.h"
 #include "net/backoff.h"
+#include "net/enrolment.h"
 #include "net/http_server.h"
 #include "net/replica.h"
+#include "net/revocation_watch.h"
 #include "net/standby.h"
 #include "net/uplink.h"
 
@@ -33,6 +36,8 @@ class Conduct {
 struct WorkerOptions {
   Endpoint aggregator;
   std::string id;  // by default the certificate's name, or else the host's
+  std::vector<std::string> tags;
+  EnrolOptions enrolment;  // with a token, it enrols again if its certificate expires
   std::chrono::milliseconds give_up{0};
   std::string shard_folder;  // where frozen weights outlive a restart, if anywhere
   Demands demands;
@@ -88,9 +93,12 @@ class Worker {
   // Between jobs.
   bool FindJob();
   void EndJob();
-  void SitOut(const InputError& error);
+  void SitOut(const Ineligible& error);
   void ForgetJob();
   void InstallModel();
+  void TryToInstall(const std::string& trained_job, bool must);
+  void TakeDeployment();
+  v1::DeviceReport Report() const;
 
   void Join();
   void TakeOffer(const v1::JobOffer& offer);
@@ -109,6 +117,7 @@ class Worker {
   LocalJob local_;
   LocalData data_;
   Ledger ledger_;
+  RevocationWatch revocations_;
   Masker masker_;
   Standby standby_;
   ModelKeeper keeper_;
@@ -119,8 +128,9 @@ class Worker {
   bool only_settings_changed_ = false;  // before its first round
   int64_t updates_before_ = 0;          // of earlier jobs
   bool in_lobby_ = false;               // its calls are about no job
-  std::string excuse_;                  // for the operator, if the data has failed
-  std::string complaint_;               // the last that it logged between jobs
+  Ineligible::Until sits_out_until_ = Ineligible::Until::kNever;
+  int64_t newest_deployment_ = 0;  // as its last work said
+  std::string complaint_;          // the last that it logged between jobs
   Kept kept_;
   std::string waiting_for_;
   std::string failure_;  // of the job that has ended, if it failed

@@ -1,6 +1,7 @@
-// What a worker does before a job, and after it.
+// What a worker does besides training: it waits for jobs, and takes the models that are deployed.
 #include "client/worker.h"
 #include "core/base/log.h"
+#include "proto/devices.h"
 
 namespace niti {
 
@@ -9,15 +10,17 @@ bool Worker::FindJob() {
   in_lobby_ = true;
   bool has_job = true;
   if (options_.stays) {
-    has_job = standby_.Ask();
-    if (standby_.is_sitting_out() && !excuse_.empty() && data_.HasChanged())
-      has_job = standby_.Reconsider();
+    has_job = standby_.Ask(Report());
+    const bool may_be_over = sits_out_until_ == Ineligible::Until::kMachineIsMended ||
+                             (sits_out_until_ == Ineligible::Until::kDataChanges &&
+                              standby_.is_sitting_out() && data_.HasChanged());
+    if (standby_.is_sitting_out() && may_be_over) has_job = standby_.Reconsider();
     if (!has_job && !stats_.standing_by && !standby_.is_sitting_out()) Say("waiting for a job");
     stats_.standing_by = !has_job;
   }
-  if (!options_.stays || keeper_.Lacks(standby_.notice())) keeper_.Fetch(uplink_);
+  if (!options_.stays || keeper_.Lacks(standby_.notice()))
+    keeper_.Fetch(uplink_, Report(), standby_.notice().newest_deployment());
   if (keeper_.has_fetched()) InstallModel();
-  if (has_job) excuse_.clear();
   in_lobby_ = !has_job;
   return has_job;
 }
@@ -32,12 +35,14 @@ void Worker::EndJob() {
   InstallModel();
 }
 
-void Worker::SitOut(const InputError& error) {
+void Worker::SitOut(const Ineligible& error) {
   Leave();
   ForgetJob();
-  standby_.SitOut(excuse_.empty() ? error.what() : excuse_);
-  if (std::exchange(complaint_, error.what()) != complaint_)
-    LogWarning("sitting this job out: ", complaint_);
+  standby_.SitOut(error.reason());
+  sits_out_until_ = error.until();
+  if (std::exchange(complaint_, error.what()) == complaint_) return;
+  Log(error.reason() == kForOtherDevices ? LogLevel::kInfo : LogLevel::kWarning,
+      "sitting this job out: " + complaint_);
 }
 
 void Worker::ForgetJob() {
@@ -53,10 +58,37 @@ void Worker::ForgetJob() {
 void Worker::InstallModel() {
   const std::string trained_job = local_.offer.model().empty() ? "" : local_.offer.job_id();
   ForgetJob();
+  TryToInstall(trained_job, !options_.stays);
+}
+
+// A rollback cannot wait for the end of a long job.
+void Worker::TakeDeployment() {
+  const bool is_behind = keeper_.IsBehind(newest_deployment_);
+  if (!is_behind && !keeper_.has_fetched()) return;
+  const Heartbeats heartbeats(uplink_);
+  if (is_behind) keeper_.Fetch(uplink_, Report(), newest_deployment_);
+  if (!keeper_.has_fetched()) return;
+  if (is_behind) data_.MarkStale();
+  TryToInstall("", false);
+  RefreshData();
+}
+
+v1::DeviceReport Worker::Report() const {
+  v1::DeviceReport report;
+  report.mutable_tags()->Assign(options_.tags.begin(), options_.tags.end());
+  report.set_version(NITI_VERSION);
+  report.set_backend(pool_.backend_name());
+  if (const auto tls = options_.aggregator.tls.Current())
+    report.set_certificate_expires_at(tls->own.until);
+  keeper_.Describe(report);
+  return report;
+}
+
+void Worker::TryToInstall(const std::string& trained_job, bool must) {
   try {
     keeper_.Install(trained_job, stop_);
   } catch (const RunError& error) {
-    if (!options_.stays) throw;
+    if (must) throw;
     if (std::exchange(complaint_, error.what()) != complaint_)
       LogWarning(complaint_, "; still trying");
   }

@@ -1,0 +1,60 @@
+#include "client/allowed_columns.h"
+
+#include "client/ineligible.h"
+#include "core/base/text.h"
+
+namespace niti {
+namespace {
+
+constexpr const char* kForbidden =
+    "the job would read a column that its --allow-columns leaves out";
+
+}  // namespace
+
+AllowedColumns::AllowedColumns(const std::vector<std::string>& names) {
+  for (const std::string& name : names) names_.insert(Lowercase(name));
+}
+
+std::string AllowedColumns::FirstForbidden(std::vector<std::string> columns,
+                                           const std::string& label, const Form& form) const {
+  columns.insert(columns.end(), form.targets.begin(), form.targets.end());
+  columns.insert(columns.end(), {form.series_column, form.clock_column});
+  for (const Category& category : form.categories) columns.push_back(category.column);
+  for (const std::string& one :
+       form.task == Task::kRegress ? Split(label, ',') : std::vector{label})
+    columns.push_back(one);
+  for (const std::string& column : columns) {
+    if (!column.empty() && !names_.contains(Lowercase(column))) return column;
+  }
+  return "";
+}
+
+void AllowedColumns::CheckJob(const Job& job, const Schema& schema) const {
+  if (names_.empty()) return;
+  for (const std::string& column :
+       {FirstForbidden(job.columns, job.label_column, job.form),
+        FirstForbidden(schema.columns, schema.label_column, schema.form)}) {
+    if (column.empty()) continue;
+    throw Ineligible(kForbidden, Concat("the job reads the column '", Printable(column),
+                                        "', which --allow-columns leaves out"));
+  }
+}
+
+void AllowedColumns::CheckLayout(const Layout& layout) const {
+  if (names_.empty()) return;
+  const std::vector<Category>& categories = layout.form.categories;
+  const bool by_name =
+      !layout.columns.empty() || (!categories.empty() && !categories[0].column.empty());
+  const std::string column = FirstForbidden(layout.columns, layout.label_column, layout.form);
+  if (by_name && column.empty()) return;
+  throw Ineligible(
+      kForbidden,
+      by_name ? Concat("the job would read the column '", Printable(column),
+                       "', which --allow-columns leaves out; --ignore-columns hides one from jobs "
+                       "that name none")
+              : Concat("the job would not read ", layout.path,
+                       " by the names of its columns, as --allow-columns needs"),
+      Ineligible::Until::kDataChanges);
+}
+
+}  // namespace niti

@@ -1,0 +1,21 @@
+#ifndef NITI_CLIENT_MODEL_FILES_H_
+#define NITI_CLIENT_MODEL_FILES_H_
+
+#include <string>
+
+#include "niti/v1/devices.pb.h"
+
+namespace niti {
+
+// The files beside a worker's --out: OUT.deployment and OUT.previous. See docs/formats.md.
+
+// Empty if there is no model, or no sound record of its deployment.
+v1::ModelStamp ReadStamp(const std::string& out);
+
+// These throw RunError. A stamp with no fleet is not kept, and removes the one before.
+void WriteStamp(const std::string& out, const v1::ModelStamp& stamp);
+void KeepPrevious(const std::string& out);
+
+}  // namespace niti
+
+#endif  // NITI_CLIENT_MODEL_FILES_H_

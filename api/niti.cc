@@ -25,7 +25,10 @@ Demands DemandsOf(const PrivacyDemands& given) {
   const bool sound = given.max_epsilon >= 0 && given.max_delta > 0 && given.max_delta < 1;
   if (!sound)
     throw Error("max_epsilon must not be negative, and max_delta must be between 0 and 1");
-  return {true, given.min_cohort, {given.max_epsilon, given.max_delta}};
+  return {true,
+          given.min_cohort,
+          {given.max_epsilon, given.max_delta},
+          given.max_delta != PrivacyDemands().max_delta};
 }
 
 ApplicationData DataOf(const TrainingData& data) {

@@ -28,10 +28,13 @@ class Relay {
   bool Run() {
     if (ToString(server_.address()) == ToString(options_.upstream.address))
       throw InputError("a relay cannot be its own --aggregator");
-    office_ = std::make_shared<RelayOffice>(options_.upstream, stop());
+    office_ = std::make_shared<RelayOffice>(options_.name, options_.upstream, stop());
     server_.Serve(NewJob(), office_);
     std::jthread notices;
+    std::jthread revocations;
     const std::shared_ptr<void> on_exit = StopsOnExit(leaving_);
+    if (options_.upstream.tls.enabled())
+      revocations = std::jthread([&] { office_->PassRevocations(server_.dispatcher(), stop()); });
     if (!options_.stays) return RelayOneJob();
     notices = std::jthread([&] { office_->PassNotices(server_.dispatcher(), stop()); });
     Stay();

@@ -2,6 +2,9 @@
 
 #include <malloc.h>
 
+#include <algorithm>
+#include <filesystem>
+#include <thread>
 #include <utility>
 
 #include "core/base/log.h"
@@ -12,20 +15,55 @@ namespace niti {
 
 namespace {
 
+ServerOptions ServingFor(ServerOptions serving, const AggregatorOptions& job) {
+  serving.front.has_queue = job.takes_jobs && !job.state.empty();
+  if (!job.authority.empty()) serving.revocation_files.push_back(job.authority + "/crl.pem");
+  return serving;
+}
+
+// `niti certs revoke` rewrites only the lists in the authority's own folder.
+void WarnOfRevocations(const Credentials& tls, const Registrar& registrar) {
+  if (!tls.enabled() || !registrar.folder().empty() || !tls.paths().revocations.empty()) return;
+  const std::string path = RevocationsPath(tls.paths());
+  if (path.empty() || !std::filesystem::exists(path)) {
+    LogWarning("there is no revocation list, so a revoked certificate is accepted; give --tls-crl");
+  } else if (!tls.paths().folder.empty()) {
+    LogWarning(path,
+               " is outside the authority's folder, so a revoked certificate is accepted until the "
+               "new crl.pem is copied there; give --authority, or name the list with --tls-crl");
+  }
+}
+
 std::shared_ptr<JobHost> Host(const AggregatorOptions& job, const ServerOptions& serving,
                               Server& server) {
   auto registrar = std::make_unique<Registrar>(job.authority, serving.tls);
-  const auto host = std::make_shared<JobHost>(job, serving.front.workers);
+  WarnOfRevocations(serving.tls, *registrar);
+  const int64_t most = serving.front.workers;
+  const auto host =
+      std::make_shared<JobHost>(job, most, std::make_shared<Fleet>(job, most, registrar->folder()));
   server.Serve(host->First(), std::make_shared<RootOffice>(host, std::move(registrar), job.state));
   return host;
 }
 
-// Fails the served job once it has been blocked in the same way for its timeout. Returns whether it
-// did so before `done`.
-bool FailIfBlocked(Dispatcher& dispatcher, JobHost& host, const std::stop_token& done) {
+// A larger fleet is looked at less often, so that this takes a small share of the event loop.
+void KeepInventory(Dispatcher& dispatcher, DeviceRegistry& devices, const std::stop_token& stop) {
+  for (std::chrono::nanoseconds wait{}; SleepFor(wait, stop);) {
+    const Stopwatch clock;
+    std::vector<v1::DeviceRecord> sightings = dispatcher.Sightings();
+    wait = std::clamp<std::chrono::nanoseconds>(
+        100 * clock.elapsed(), std::chrono::milliseconds(250), std::chrono::seconds(5));
+    devices.Sync(std::move(sightings));
+  }
+  devices.Sync(dispatcher.Sightings(), true);
+}
+
+// Watches the served job until `done`, and fails it once it has been blocked in the same way for
+// its timeout.
+void Supervise(Dispatcher& dispatcher, JobHost& host, const std::stop_token& done) {
   std::optional<Blockage> seen;
   Stopwatch since;
   while (SleepFor(std::chrono::milliseconds(250), done)) {
+    if (dispatcher.Status(false).state() == "training") host.NoteOpenRound();
     const std::optional<Blockage> blockage = dispatcher.blockage();
     if (std::exchange(seen, blockage) != blockage) {
       since = {};
@@ -33,10 +71,9 @@ bool FailIfBlocked(Dispatcher& dispatcher, JobHost& host, const std::stop_token&
     }
     if (!blockage || since.elapsed() < std::chrono::milliseconds(blockage->timeout_ms)) continue;
     if (!host.FailBlocked(*blockage)) continue;
-    dispatcher.FailJob(blockage->reason);
-    return true;
+    dispatcher.Command(v1::ControlRequest::STOP, blockage->reason);
+    return;
   }
-  return false;
 }
 
 // Whether the job ended before `stop`. Nothing if it failed, and the server goes on without it.
@@ -45,10 +82,10 @@ std::optional<bool> WaitOrRecover(Server& server, JobHost& host, const std::stop
     const std::stop_source done;
     const std::stop_callback on_stop(stop, [&] { done.request_stop(); });
     const std::stop_callback on_end(server.dispatcher().ended(), [&] { done.request_stop(); });
-    const bool failed =
-        host.takes_jobs() && FailIfBlocked(server.dispatcher(), host, done.get_token());
+    if (host.fleet().takes_jobs) Supervise(server.dispatcher(), host, done.get_token());
     const bool ended = server.Wait(stop);
-    return failed ? std::nullopt : std::optional(ended);
+    if (!ended) host.NoteCleanExit();
+    return server.Status().failure().empty() ? std::optional(ended) : std::nullopt;
   } catch (const std::exception& error) {
     std::optional<ServedJob> idle = host.FailServed(error);
     if (!idle) throw;
@@ -61,7 +98,7 @@ std::optional<bool> WaitOrRecover(Server& server, JobHost& host, const std::stop
 
 std::unique_ptr<Server> StartAggregator(const AggregatorOptions& job,
                                         const ServerOptions& serving) {
-  auto server = std::make_unique<Server>(serving);
+  auto server = std::make_unique<Server>(ServingFor(serving, job));
   Host(job, serving, *server);
   return server;
 }
@@ -69,8 +106,11 @@ std::unique_ptr<Server> StartAggregator(const AggregatorOptions& job,
 void RunAggregator(const AggregatorOptions& job, const ServerOptions& serving,
                    const std::function<void(Server&, const AggregatorOptions&)>& on_end,
                    const std::stop_token& stop) {
-  Server server(serving);
+  Server server(ServingFor(serving, job));
   const std::shared_ptr<JobHost> host = Host(job, serving, server);
+  DeviceRegistry& devices = host->fleet().devices;
+  const std::jthread inventory(
+      [&](const std::stop_token& done) { KeepInventory(server.dispatcher(), devices, done); });
   if (const v1::FleetStatus status = server.Status(); status.state() == "idle")
     LogInfo(status.waiting_for());
   while (true) {
@@ -78,11 +118,15 @@ void RunAggregator(const AggregatorOptions& job, const ServerOptions& serving,
       if (const std::optional<bool> ended = WaitOrRecover(server, *host, stop)) {
         on_end(server, host->current_options());
         if (!*ended || !job.takes_jobs) return;
+      } else if (!host->fleet().takes_jobs) {
+        throw RunError("the job has failed: ", server.Status().failure());
       }
     }
     std::optional<ServedJob> next = host->Next(stop);
     if (!next) return;
+    devices.Sync(server.dispatcher().Sightings());
     server.dispatcher().Replace(std::move(*next));
+    if (host->IsServedDespitePause()) server.dispatcher().Command(v1::ControlRequest::PAUSE);
     // A failure between two jobs is the fault of neither.
     if (const std::exception_ptr failure = server.dispatcher().failure())
       std::rethrow_exception(failure);

@@ -33,6 +33,7 @@ void FitToFleet(SimulateOptions& options, const ReadOptions& reading) {
                   {"round-timeout", "604800"},
                   {"worker-timeout", "120"}};
   job.quiet = true;
+  job.deliver = "always";  // no device depends on it
   ServerOptions& serving = options.serving;
   serving.front.lingers = false;
   serving.front.workers = std::max(serving.front.workers, options.workers);
@@ -112,6 +113,8 @@ Simulation Simulate(SimulateOptions options, const std::stop_token& stop) {
           options.shares.empty() ? options.partition : "their own shares", ") on ",
           fleet.backend_name());
   simulation.finished = server.Wait(fleet.stop_token());
+  if (const std::string failure = server.Status().failure(); !failure.empty())
+    throw RunError("the job has failed: ", failure);
   fleet.Check();
   simulation.backend = fleet.backend_name();
   return simulation;

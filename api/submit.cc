@@ -44,6 +44,22 @@ v1::JobSummary Follow(Uplink& uplink, v1::JobSummary job,
   return job;
 }
 
+// Release 0.2 would pass over these fields, and run another job than the one that is meant.
+void CheckDevices(Uplink& uplink, const v1::Submission& submission) {
+  if (submission.devices().empty() && submission.deliver().empty() && submission.from_round() == 0)
+    return;
+  try {
+    const bool matches = !uplink.ListDevices(submission.devices()).devices().empty();
+    if (!matches && !submission.devices().empty())
+      LogWarning("no known device matches '", Printable(submission.devices()),
+                 "'; the job waits for one");
+  } catch (const CallError& error) {
+    if (error.code() == grpc::UNIMPLEMENTED)
+      throw InputError("the aggregator needs an upgrade for --devices, --deliver and --round");
+    if (error.code() != grpc::PERMISSION_DENIED) Diagnose(uplink.endpoint(), error).Throw();
+  }
+}
+
 }  // namespace
 
 v1::Submission Pack(Settings settings) {
@@ -79,6 +95,7 @@ v1::JobSummary Submit(const Endpoint& aggregator, const v1::Submission& submissi
     return IsOneOf(job.state(), {"queued", "running"});
   });
 
+  CheckDevices(uplink, submission);
   const std::string key = RandomBytes(16);
   Backoff backoff(uplink, kPatience, stop);
   backoff.Connected();
@@ -87,7 +104,8 @@ v1::JobSummary Submit(const Endpoint& aggregator, const v1::Submission& submissi
       const v1::JobSummary queued = uplink.Submit(key, submission);
       const Stopwatch clock;
       const auto settled = [&](const v1::JobSummary& job) {
-        return !is_next || job.state() != "queued" || clock.elapsed() > kPatience;
+        return !is_next || job.state() != "queued" || !job.waiting_for().empty() ||
+               clock.elapsed() > kPatience;
       };
       return Follow(uplink, queued, settled, stop);
     } catch (const CallError& error) {

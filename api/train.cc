@@ -76,6 +76,8 @@ class TrainingRun {
       }
       return OpenData(options_.data, Reading(), DataSplit::kMain);
     }
+    if (ParseJob(options_.settings).evaluates)
+      throw InputError("'evaluate' is for a fleet; 'niti eval' scores a model on this machine");
     const StartingPoint start(options_.settings);
     ReadOptions reading = start.Reading(options_.reading);
     reading.labels_only = start.HasScaling();

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "core/base/log.h"
+#include "proto/devices.h"
 
 namespace niti {
 namespace {
@@ -27,7 +28,8 @@ nlohmann::json ReportOf(const Worker& worker, const TrainerPool& pool) {
 
 std::optional<nlohmann::json> Work(const WorkOptions& options, const std::stop_token& stop) {
   const EnrolOptions& joining = options.joining;
-  PlacedSupply data(options.data, options.reading);
+  PlacedSupply data(options.data, options.reading, AllowedColumns(options.allowed_columns));
+  CheckTags(options.tags);
   TrainerPool pool(options.backend, 1);
   if (!joining.token.empty() && !Enrol(joining, stop)) {
     LogInfo("stopped");
@@ -44,6 +46,9 @@ std::optional<nlohmann::json> Work(const WorkOptions& options, const std::stop_t
   own.ledger_folder = ledger.empty() ? Ledger::UsualFolder() : ledger;
   own.stays = options.stays;
   own.keeping = options.keeping;
+  own.keeping.hides_rows = options.demands.is_private();
+  own.tags = options.tags;
+  own.enrolment = joining;
   Worker worker(std::move(own), data, pool, stop);
   std::optional<HttpServer> pages;
   if (options.http) {

@@ -5,6 +5,7 @@
 #include <optional>
 #include <stop_token>
 #include <string>
+#include <vector>
 
 #include "client/worker.h"
 #include "net/enrolment.h"
@@ -16,6 +17,8 @@ struct WorkOptions {
   ReadOptions reading;
   BackendOptions backend;
   EnrolOptions joining;  // where the aggregator is, and who this is; the token may be empty
+  std::vector<std::string> tags;
+  std::vector<std::string> allowed_columns;  // empty allows all
   bool stays = false;
   KeepingOptions keeping;
   Demands demands;

@@ -11,6 +11,8 @@ class AggregatorCommand {
     job_.state = "niti-state";
     serving_.http = Address{"127.0.0.1", kDefaultHttpPort};
     serving_.any_http_port = true;
+    AddDeliverFlag(command, job_.deliver,
+                   "When a job's model goes to the devices, unless 'submit' says [safe]");
     hosting_.Add(command);
     AddTlsFlags(command, tls_);
     command.Group("TLS");

@@ -116,7 +116,8 @@ Command Command::Subcommand(const std::string& name, const std::string& help) {
 }
 
 void Command::Parsed(const std::string& name, const std::string& value_name,
-                     const std::string& help, const std::function<void(const std::string&)>& take) {
+                     const std::string& help, const std::function<void(const std::string&)>& take,
+                     bool repeats) {
   const auto named = [=](const std::string& text) {
     try {
       take(text);
@@ -128,6 +129,7 @@ void Command::Parsed(const std::string& name, const std::string& value_name,
   option->envname(VariableFor(name))
       ->group(group_)
       ->multi_option_policy(CLI::MultiOptionPolicy::TakeLast);
+  if (repeats) option->join(',');
   if (value_name == "BOOL") {
     option->expected(0, 1)->default_str("true")->option_text(" ");
   } else {

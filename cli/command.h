@@ -34,9 +34,10 @@ class Command {
                   bool required = true);
 
   // A flag whose text goes to `take`, which throws InputError if it is bad. A value name of "BOOL"
-  // makes the value optional.
+  // makes the value optional. If it `repeats`, its values are joined by commas; otherwise the last
+  // one wins.
   void Parsed(const std::string& name, const std::string& value_name, const std::string& help,
-              const std::function<void(const std::string&)>& take);
+              const std::function<void(const std::string&)>& take, bool repeats = false);
 
   // The heading in --help for the flags that follow.
   void Group(std::string heading) { group_ = std::move(heading); }

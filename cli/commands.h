@@ -7,8 +7,10 @@
 namespace niti {
 
 void AddAggregator(Command& root);
+void AddBackup(Command& root);
 void AddBench(Command& root);
 void AddCerts(Command& root);
+void AddDevices(Command& root);
 void AddDoctor(Command& root);
 void AddEval(Command& root);
 void AddExport(Command& root);

@@ -8,8 +8,8 @@
 #include "core/model/file_format.h"
 #include "net/diagnose.h"
 #include "net/uplink.h"
-#include "server/jobs/job_queue.h"
 #include "server/store/job_database.h"
+#include "server/store/sqlite_store.h"
 
 namespace niti {
 namespace {
@@ -59,7 +59,7 @@ class ExportCommand {
   Model Read() {
     if (!weights_path_.empty()) return ReadModel(weights_path_);
     if (state_.empty()) return FromAggregator();
-    const std::string folder = JobQueue::FindFolder(state_, job_);
+    const std::string folder = FindFolderOfJob(state_, job_);
     CheckDistinct(out_, folder + "/state.db");
     CheckDistinct(out_, state_ + "/queue.db");
     const JobState stored = JobDatabase::Read(folder, version_);

@@ -5,6 +5,8 @@
 #include "core/base/text.h"
 #include "core/job/values.h"
 #include "core/model/model_spec.h"
+#include "proto/devices.h"
+#include "server/devices/delivery.h"
 
 namespace niti {
 
@@ -181,6 +183,23 @@ void AddServerFlags(Command& command, ServerOptions& options) {
   command.Number("max-uploads", options.front.uploads, 1, 100'000,
                  "The most updates in transit at once [as fit 256 MiB]");
   command.Group("Options");
+}
+
+// An empty value, as from a variable that is not set, must not come to mean every device.
+void AddDevicesFlag(Command& command, const std::string& name, std::string& devices,
+                    const std::string& help) {
+  const auto take = [&](const std::string& text) {
+    devices = DeviceSelector(text).text();
+    if (devices.empty()) throw InputError("give ids or tags, such as pi-3 or site=north");
+  };
+  command.Parsed(name, "ID|KEY=VALUE,...", help, take, true);
+}
+
+void AddDeliverFlag(Command& command, std::string& deliver, const std::string& help) {
+  command.Parsed("deliver", "always|safe|better|never", help, [&](const std::string& text) {
+    ParseDelivery(text.empty() ? " " : text);
+    deliver = text;
+  });
 }
 
 void AddJsonFlag(Command& command, bool& json) {

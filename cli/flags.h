@@ -83,6 +83,12 @@ std::optional<Address> ParseHttp(const std::string& text);
 // Where an aggregator or a relay listens, and its limits.
 void AddServerFlags(Command& command, ServerOptions& options);
 
+// A flag that takes ids and tags, and may be repeated.
+void AddDevicesFlag(Command& command, const std::string& name, std::string& devices,
+                    const std::string& help);
+
+void AddDeliverFlag(Command& command, std::string& deliver, const std::string& help);
+
 void AddJsonFlag(Command& command, bool& json);
 
 }  // namespace niti

@@ -84,8 +84,11 @@ void Hosting::Report(Server& server, const std::string& out, bool tested, nlohma
   }
   if (json_) {
     result.update(ResultOf(status));
-    if (over) result["out"] = out;
+    if (over && !status.evaluation()) result["out"] = out;
     PrintJson(result);
+  } else if (over && status.evaluation()) {
+    PrintLine(FullText(MetricsIn(status, "")) + " on the workers' data");
+    std::cout.flush();
   } else if (over) {
     const auto task = static_cast<Task>(ParseChoice(status.task(), TaskNames()));
     std::vector<std::string> score = ResultRow(

@@ -29,35 +29,65 @@ std::string Sparkline(const v1::JobSummary& job) {
   return line;
 }
 
+std::string DeliveryText(const v1::JobSummary& job) {
+  if (job.evaluation()) return "evaluation";
+  if (job.deployment() > 0) return Concat("deployment ", job.deployment());
+  return job.withheld().empty() ? "-" : "withheld";
+}
+
 std::string OrDash(int64_t number) { return number > 0 ? Concat(number) : "-"; }
 
 }  // namespace
 
 void PrintJobs(const v1::JobList& list) {
   std::vector<std::vector<std::string>> rows = {{"JOB", "STATE", "MODEL", "SUBMITTED (UTC)", "BY",
-                                                 "CURVE", "FROM", "ROUNDS", "BEST", "SCORE"}};
+                                                 "CURVE", "DELIVERY", "FROM", "ROUNDS", "BEST",
+                                                 "SCORE"}};
   for (const v1::JobSummary& job : list.jobs()) {
     const Metrics metrics = MetricsIn(job, "");
     rows.push_back({Concat(job.number()), Printable(job.state()) + (job.dropped() ? "*" : ""),
                     job.model().empty() ? "-" : Printable(job.model(), 24),
                     FormatDate(job.submitted_at(), "%F %R"),
                     job.submitted_by().empty() ? "-" : Printable(job.submitted_by(), 24),
-                    Sparkline(job), OrDash(job.from()),
+                    Sparkline(job), DeliveryText(job), OrDash(job.from()),
                     Concat(job.rounds(), "/", job.rounds_planned()), OrDash(job.best_round()),
                     metrics.empty() ? "-" : BriefText(metrics)});
   }
-  PrintTable(rows, 6);
+  PrintTable(rows, 7);
   if (std::ranges::any_of(list.jobs(), &v1::JobSummary::dropped))
     PrintLine("* its models have gone, to keep within the aggregator's --disk-budget");
   for (const v1::JobSummary& job : list.jobs()) {
     if (!job.problem().empty())
       PrintLine(Concat("job ", job.number(), " failed: ", Printable(job.problem(), 600)));
+    if (!job.withheld().empty() && job.deliver() != "never") {
+      PrintLine(Concat("job ", job.number(), " is withheld, as ", Printable(job.withheld(), 600),
+                       "; 'niti deploy --from ", job.number(), "' sends it all the same"));
+    }
+    if (!job.devices().empty())
+      PrintLine(Concat("job ", job.number(), " is for ", Printable(job.devices(), 200)));
     if (!job.waiting_for().empty())
       PrintLine(Concat("job ", job.number(), " cannot start: ", Printable(job.waiting_for(), 600)));
   }
 }
 
+void PrintDeviceScores(const v1::JobSummary& job) {
+  if (job.device_scores().empty()) return;
+  std::vector<std::vector<std::string>> rows = {{"DEVICE", "SAMPLES", "SCORES"}};
+  int64_t samples = 0;
+  for (const v1::DeviceScore& device : job.device_scores()) {
+    const Metrics metrics = MetricsIn(device, "");
+    samples += device.samples();
+    rows.push_back({Printable(device.id()), OrDash(device.samples()),
+                    metrics.empty() ? "none; it sat out, was away, or had nothing to score"
+                                    : FullText(metrics)});
+  }
+  rows.push_back({"(all)", Concat(samples), FullText(MetricsIn(job, ""))});
+  PrintLine("");
+  PrintTable(rows, 3);
+}
+
 void PrintCurve(const v1::JobSummary& job) {
+  if (!job.device_scores().empty()) return PrintDeviceScores(job);
   if (job.curve().empty()) return;
   std::vector<std::vector<std::string>> rows = {{"ROUND", "SCORES"}};
   for (const v1::CurvePoint& point : job.curve())

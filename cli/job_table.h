@@ -8,6 +8,7 @@ namespace niti {
 // A row for each job, and then why any failed.
 void PrintJobs(const v1::JobList& list);
 
+void PrintDeviceScores(const v1::JobSummary& job);
 void PrintCurve(const v1::JobSummary& job);
 
 }  // namespace niti

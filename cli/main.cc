@@ -12,10 +12,11 @@ int main(int argc, char** argv) {
   niti::SetUpGrpc();
   return niti::RunCommandLine(argc, argv, [](niti::Command& root) {
     for (const auto add :
-         {niti::AddTrain, niti::AddSimulate, niti::AddPartition, niti::AddAggregator,
-          niti::AddWorker, niti::AddRelay, niti::AddSubmit, niti::AddJobs, niti::AddStatus,
-          niti::AddEval, niti::AddPredict, niti::AddImport, niti::AddExport, niti::AddInspect,
-          niti::AddModels, niti::AddBench, niti::AddDoctor, niti::AddCerts}) {
+         {niti::AddTrain,   niti::AddSimulate, niti::AddPartition, niti::AddAggregator,
+          niti::AddWorker,  niti::AddRelay,    niti::AddSubmit,    niti::AddJobs,
+          niti::AddStatus,  niti::AddDevices,  niti::AddBackup,    niti::AddEval,
+          niti::AddPredict, niti::AddImport,   niti::AddExport,    niti::AddInspect,
+          niti::AddModels,  niti::AddBench,    niti::AddDoctor,    niti::AddCerts}) {
       add(root);
     }
   });

@@ -59,8 +59,11 @@ void PrintStatus(const v1::FleetStatus& status) {
   }
   std::vector<std::vector<std::string>> rows = {
       {Printable(status.role()),
-       Concat("job ", Printable(status.job_id()), ", ", Printable(status.model()), ", ",
-              status.parameters(), " weights")},
+       Concat("job ",
+              status.job_number() > 0
+                  ? Concat(status.job_number(), " (", Printable(status.job_id()), ")")
+                  : Printable(status.job_id()),
+              ", ", Printable(status.model()), ", ", status.parameters(), " weights")},
       {"state", Concat(Printable(status.state()), status.waiting_for().empty() ? "" : ": ",
                        Printable(status.waiting_for(), kLongestText))},
       {"rounds", progress},
@@ -74,6 +77,13 @@ void PrintStatus(const v1::FleetStatus& status) {
   if (const Metrics metrics = MetricsIn(status, ""); !metrics.empty()) {
     const std::string title = Headline(metrics).first;
     rows.push_back({title, FullText(metrics).substr(title.size() + 1)});
+  }
+  if (!status.failure().empty())
+    rows.push_back({"failed", Printable(status.failure(), kLongestText)});
+  if (status.devices_offline() > 0) {
+    const std::vector ids(status.offline().begin(), status.offline().end());
+    rows.push_back(
+        {"offline", Concat(Counted(status.devices_offline(), "known device"), ": ", ListOf(ids))});
   }
   if (status.secure_aggregation()) rows.push_back({"privacy", PrivacyText(status)});
   if (status.has_threshold())
@@ -145,7 +155,7 @@ void AddStatus(Command& root) {
   using Request = v1::ControlRequest;
   root.Subcommand("status", "Show a job and its workers")
       .Runs<StatusCommand<Request::ACTION_UNSPECIFIED>>();
-  root.Subcommand("pause", "Let the open round finish, and start no more")
+  root.Subcommand("pause", "Let the open round finish, and start no more rounds or jobs")
       .Runs<StatusCommand<Request::PAUSE>>();
   root.Subcommand("resume", "Go on with a paused job").Runs<StatusCommand<Request::RESUME>>();
   root.Subcommand("stop", "End a job with its last committed model")

@@ -18,6 +18,10 @@ class SubmitCommand {
     endpoint_.Add(command);
     command.Text("from", "JOB", from_, "Start from this job's model: its number, or 'last'");
     command.Switch("best", best_, "With --from, take that job's best model, and not its last");
+    command.Number("round", round_, 1, INT64_MAX, "With --from, take the model after this round");
+    AddDevicesFlag(command, "devices", devices_, "Only these take part, and get the model");
+    AddDeliverFlag(command, deliver_,
+                   "When the model goes to the devices [the aggregator's, or safe]");
     command.Switch("no-test", untested_, "The aggregator's --test data is not for this job");
     command.Switch("wait", wait_, "Stay until the job has ended, and fail unless it finished");
     AddJsonFlag(command, json_);
@@ -30,12 +34,17 @@ class SubmitCommand {
     v1::Submission submission = Pack(settings_.Given());
     submission.set_from(from_);
     submission.set_from_best(best_);
+    submission.set_from_round(round_);
     submission.set_untested(untested_);
+    submission.set_devices(devices_);
+    submission.set_deliver(deliver_);
     const Endpoint aggregator = endpoint_.Get();
     v1::JobSummary job = Submit(aggregator, submission, stop);
     if (wait_) job = Watch(aggregator, job, stop);
-    if (job.state() == "failed")
-      throw InputError("job ", job.number(), " cannot run: ", Printable(job.problem(), 600));
+    if (job.state() == "failed") {
+      throw InputError("job ", job.number(), job.rounds() > 0 ? " has failed: " : " cannot run: ",
+                       Printable(job.problem(), 600));
+    }
 
     Show(job);
     if (!wait_ || job.state() == "finished") return;
@@ -59,16 +68,25 @@ class SubmitCommand {
 
   void Show(const v1::JobSummary& job) const {
     if (json_) return PrintJson(MessageToJson(job));
-    if (!wait_) return PrintLine(Concat("job ", job.number(), " is ", Printable(job.state())));
+    if (!wait_) {
+      return PrintLine(Concat(
+          "job ", job.number(), " is ", Printable(job.state()),
+          job.waiting_for().empty() ? "" : ": " + Printable(job.waiting_for(), 600),
+          job.evaluation() ? Concat("; 'niti jobs ", job.number(), "' will have its scores") : ""));
+    }
     v1::JobList list;
     *list.add_jobs() = job;
     PrintJobs(list);
+    PrintDeviceScores(job);
   }
 
   EndpointFlags endpoint_;
   JobFlags settings_;
   std::string from_;
   bool best_ = false;
+  int64_t round_ = 0;
+  std::string devices_;
+  std::string deliver_;
   bool untested_ = false;
   bool wait_ = false;
   bool json_ = false;

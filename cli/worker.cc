@@ -4,6 +4,7 @@
 #include "cli/output.h"
 #include "cli/signals.h"
 #include "core/job/values.h"
+#include "proto/masks.h"
 
 namespace niti {
 namespace {
@@ -15,13 +16,17 @@ class WorkerCommand {
                      "This device's data, which is read again when it changes");
     command.Text("id", "NAME", id_,
                  "A name that no other worker has [the certificate's, or the host's]");
+    command.Parsed(
+        "tag", "KEY=VALUE", "By which operators choose devices; may be repeated",
+        [this](const std::string& text) { options_.tags = ParseList(text); }, true);
     endpoint_.Add(command);
     endpoint_.AddGiveUp(command);
     command.Text("enrol", "TOKEN", token_,
                  "Get a certificate for --tls with this token, unless it has one in date");
     command.Switch("stay", options_.stays,
                    "Wait for the next job, and sit out one that the data does not fit");
-    command.Text("out", "FILE", options_.keeping.out, "Write each finished job's model here");
+    command.Text("out", "FILE", options_.keeping.out,
+                 "Write the model that is deployed to this device here");
     command.Switch("personalise", options_.keeping.personalises,
                    "Tune that model on this device's data, if held-out data shows a gain");
     command.Parsed("http", "HOST:PORT|off", "Where /metrics is [off]",
@@ -54,9 +59,21 @@ class WorkerCommand {
                    [this](const std::string& text) {
                      options_.demands.most.epsilon = ParseMostEpsilon(text);
                    });
+    command.Parsed("max-delta", "X",
+                   "Demands noise, with at most this delta [with --max-epsilon, 1e-05]",
+                   [this](const std::string& text) {
+                     options_.demands.most.delta = ParseDelta(text);
+                     options_.demands.noise = true;
+                   });
+    command.Number("min-mask-version", options_.demands.min_mask_version, 1, kMaskVersion,
+                   "With 2, it refuses the older masks of a cohort that has release 0.2 in it");
     command.Parsed(
-        "max-delta", "X", "The delta that goes with --max-epsilon [1e-05]",
-        [this](const std::string& text) { options_.demands.most.delta = ParseDelta(text); });
+        "allow-columns", "A,B,...", "The only columns that any job may read [all]",
+        [this](const std::string& text) {
+          options_.allowed_columns = ParseList(text);
+          if (options_.allowed_columns.empty()) throw InputError("name a column");
+        },
+        true);
     command.Text("ledger", "FOLDER", options_.ledger_folder,
                  "Where it keeps what it has given away [~/.local/state/niti]");
   }

@@ -10,6 +10,7 @@
 #include "core/job/starting_point.h"
 #include "core/privacy/cohort.h"
 #include "proto/json.h"
+#include "proto/masks.h"
 #include "proto/metrics.h"
 
 namespace niti {
@@ -37,7 +38,11 @@ Demands TakeDemands(Keywords& given) {
   given.Take("require-secure-aggregation", demands.masks, ParseSwitch);
   given.Number("min-cohort", demands.min_cohort, kLeastCohort, kLargestCohort);
   given.Take("max-epsilon", demands.most.epsilon, ParseMostEpsilon);
-  given.Take("max-delta", demands.most.delta, ParseDelta);
+  given.Take("max-delta", demands.most.delta, [&](const std::string& text) {
+    demands.noise = true;
+    return ParseDelta(text);
+  });
+  given.Number("min-mask-version", demands.min_mask_version, 1, kMaskVersion);
   return demands;
 }
 
@@ -131,6 +136,8 @@ std::string WorkWith(const DataPlace& data, Settings keywords, Watch& watch) {
   options.keeping.out = given.Text("out");
   options.demands = TakeDemands(given);
   options.ledger_folder = given.Text("ledger");
+  given.Take("tag", options.tags, ParseList);
+  given.Take("allow-columns", options.allowed_columns, ParseList);
   given.Take("stay", options.stays, ParseSwitch);
   given.Take("personalise", options.keeping.personalises, ParseSwitch);
   given.Take("http", options.http, HttpAddress);

@@ -52,6 +52,18 @@ function rowFor(number) {
   return tr;
 }
 
+function noteOn(job) {
+  const notes = [
+    job.problem || job.waiting_for,
+    job.withheld && `withheld: ${job.withheld}`,
+    job.evaluation && "an evaluation",
+    job.dropped && "its models have gone",
+    job.deployment && `deployment ${job.deployment}`,
+    job.submitted_by && `by ${job.submitted_by}`,
+  ];
+  return notes.filter(Boolean).join("; ");
+}
+
 function fill(tr, job, isTicked) {
   const { key, format } = headline(job);
   const texts = [
@@ -60,8 +72,7 @@ function fill(tr, job, isTicked) {
     job.model + (job.from ? ` from job ${job.from}` : ""),
     `${count(job.rounds)} / ${count(job.rounds_planned)}`,
     format(job[key]),
-    job.problem || job.waiting_for ||
-      (job.dropped ? "its models have gone" : job.submitted_by && `by ${job.submitted_by}`),
+    noteOn(job),
   ];
   texts.forEach((text, i) => Object.assign(tr.cells[i + 1], { textContent: text, title: text }));
   tr.cells[2].dataset.state = job.state;

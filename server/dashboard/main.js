@@ -1,6 +1,7 @@
 // Asks the server for news every second, and keeps the page in step with it.
 
 import { drawCharts } from "./charts.js";
+import { drawDevices } from "./devices.js";
 import { drawFleet } from "./fleet.js";
 import { drawJobs } from "./jobs.js";
 import { byId, bytes, count, duration, element, figure, headline, percent } from "./format.js";
@@ -25,6 +26,9 @@ function drawWarnings(status) {
   const warned = status.workers.filter((worker) => worker.warning).slice(0, SHOWN_WARNINGS);
   const more = status.workers_warned - warned.length;
   const lines = [
+    status.failure && `The job has failed: ${status.failure}.`,
+    status.state === "waiting" && status.devices_offline > 0 &&
+      `Offline: ${status.offline.join(", ")}${status.devices_offline > status.offline.length ? " and more" : ""}.`,
     status.warning && `${status.warning[0].toUpperCase()}${status.warning.slice(1)}.`,
     ...warned.map((worker) => `Worker ${worker.id}: ${worker.warning}.`),
     more > 0 && `${count(more)} more ${more === 1 ? "has a warning" : "have warnings"}; niti status lists them.`,
@@ -66,7 +70,7 @@ function drawPrivacy(status) {
 
 function drawTiles(status) {
   drawPrivacy(status);
-  const job = `${status.model} · ${count(status.parameters)} weights · job ${status.job_id}`;
+  const job = `${status.model} · ${count(status.parameters)} weights · job ${status.job_number || status.job_id}`;
   put("job", `${status.role} · ${status.state === "idle" ? "no job" : job}`);
   drawScore(status);
 
@@ -135,6 +139,8 @@ async function refresh() {
     if (version !== seen.version || Date.now() - seen.jobsAt > JOBS_INTERVAL_MS) {
       Object.assign(seen, { jobs: await get("api/jobs"), jobsAt: Date.now() });
       drawJobs(seen.jobs, status);
+      const hasQueue = status.state === "idle" || seen.jobs.some((job) => job.submitted_by);
+      drawDevices(await get("api/devices"), hasQueue);
     }
   } catch (error) {
     showOffline();

@@ -4,7 +4,7 @@ import re
 import shutil
 
 import pytest
-from harness import PATIENCE, eventually, free_port
+from harness import PATIENCE, eventually, free_port, niti
 from hub import Hub
 from made_up import PUMP, pump, write
 from playwright.sync_api import expect, sync_playwright
@@ -199,3 +199,31 @@ def test_jobs_are_listed_and_their_curves_compared(parts, fleet, page, folder):
     eventually(lambda: page.evaluate("document.documentElement.scrollWidth") <= 390, "the layout")
     page.screenshot(path="phone.png", full_page=True)
     assert page.errors == []
+
+
+def test_devices_and_deployments_are_listed_as_text(parts, fleet, page):
+    hub = Hub(fleet, worker_timeout=1)
+    hub.workers([0], id=MARKUP, tag="site=<b>north</b>")
+    (dying,) = hub.workers([1], tag="site=south")
+    hub.workers([2], fleet.relay(hub.address, stay=True, id="gate").address, tag="site=south")
+    hub.submit(rounds=2, min_workers=3, wait=True)
+    eventually(lambda: {device["job"] for device in hub.devices().values()} == {1})
+    hub.submit(rounds=10**6, min_workers=3, secure_aggregation=True, local_steps=1000)
+    page.goto(hub.process.url)
+    expect(page.locator("#job")).to_contain_text(re.compile("job 2$"))
+    expect(page.locator("#present-note")).to_contain_text("3 training")
+    hub.process.reaches(1)
+    niti("pause", **hub.operator)
+    dying.kill()
+    hub.deploy(2, devices="site=south")
+
+    rows = page.locator("#devices tbody tr")
+    expect(rows.first).to_contain_text("worker-1offlinejob 1, round 2 (awaits 2)site=south")
+    expect(page.locator("#devices-note")).to_contain_text("3 known, 1 offline")
+    expect(page.locator("#deployments tbody tr").first).to_contain_text("1 of 2")
+    expect(page.locator("#jobs")).to_contain_text("deployment 1")
+    page.screenshot(path="devices.png", full_page=True)
+    page.get_by_label("Filter devices").fill("north")
+    expect(rows).to_have_count(1)
+    expect(rows).to_contain_text([MARKUP])
+    assert page.locator("img, b").count() == 0 and page.errors == []

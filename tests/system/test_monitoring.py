@@ -42,7 +42,13 @@ def test_prometheus_scrapes_a_fleet_and_every_query_has_its_series(parts, fleet)
     worker = fleet.worker(aggregator.address, 0, http="127.0.0.1:0")
     fleet.worker(relay.address, 1)
     aggregator.reaches(3)
-    urls = {"aggregator": aggregator.url, "relay": relay.url, "worker": worker.url}
+    noisy = fleet.aggregator(privacy_epsilon=8, state="noisy")
+    urls = {
+        "aggregator": aggregator.url,
+        "relay": relay.url,
+        "worker": worker.url,
+        "noisy": noisy.url,
+    }
     for url in urls.values():
         checked = run(TOOLS / "bin/promtool", "check", "metrics", input=fetch(url + "/metrics"))
         assert checked.stdout + checked.stderr == ""
@@ -69,9 +75,10 @@ def test_prometheus_scrapes_a_fleet_and_every_query_has_its_series(parts, fleet)
             fetch(f"http://{address}/api/v1/query?query={urllib.parse.quote(query)}")
         )["data"]["result"]
 
-    eventually(lambda: len(ask("up == 1")) == 3)
-    (rounds,) = ask(next(query for query in queries() if query.startswith("niti_round ")))
-    assert rounds["metric"]["instance"] == targets[0] and float(rounds["value"][1]) >= 3
+    eventually(lambda: len(ask("up == 1")) == 4)
+    found = ask(next(query for query in queries() if query.startswith("niti_round ")))
+    rounds = {series["metric"]["instance"]: float(series["value"][1]) for series in found}
+    assert rounds.keys() == {targets[0], targets[3]} and rounds[targets[0]] >= 3
     assert len(queries()) > 15
     for query in queries():
         ask(query)

@@ -41,10 +41,14 @@ niti_test(niti_core_test
           core/training_test.cc
   LINKS niti_emulated niti_job)
 niti_test(niti_server_test
-  SOURCES server/protocol_test.cc server/round_machine_test.cc
+  SOURCES server/protocol_test.cc server/round_machine_test.cc server/signature_test.cc
   LINKS niti_fleet_calls)
+niti_test(niti_store_test
+  SOURCES schedules/mask_auditor.cc schedules/oracle.cc store/decisions_test.cc store/store_test.cc
+  LINKS niti_server)
 niti_test(niti_schedule_test
-  SOURCES schedules/actors.cc schedules/mask_auditor.cc schedules/network.cc schedules/oracle.cc
+  SOURCES schedules/actors.cc schedules/fleet_schedule.cc schedules/mask_auditor.cc
+          schedules/masked_site.cc schedules/network.cc schedules/oracle.cc
           schedules/scenario_test.cc schedules/schedule.cc schedules/schedule_test.cc
   LINKS niti_masking niti_server_logic)
 target_compile_options(niti_schedule_test PRIVATE -O2)

@@ -20,6 +20,9 @@ std::vector<std::string> SurvivorsOf(const v1::FrozenSum& frozen) {
 }  // namespace
 
 void MaskAuditor::Saw(const v1::UpdateHeader& header) {
+  for (const v1::Contribution& contribution : header.contributions()) {
+    if (contribution.answer().spent()) spent_.insert(header.round());
+  }
   if (header.step().phase() != v1::MaskStep::UPLOAD) return;
   for (const v1::Contribution& contribution : header.contributions())
     EXPECT_TRUE(uploaded_[header.step().attempt()].insert(contribution.id()).second);
@@ -39,7 +42,8 @@ void MaskAuditor::CheckCommit(const JobState& before, const JobState& next,
   }
   if (next.rounds == before.rounds) return;
   if (next.totals.updates() == before.totals.updates()) {
-    EXPECT_TRUE(*next.weights == *before.weights && before.masks->has_frozen());
+    EXPECT_TRUE(*next.weights == *before.weights &&
+                (before.masks->has_frozen() || spent_.contains(next.rounds)));
     return;
   }
   const v1::FrozenSum& frozen = before.masks->frozen();

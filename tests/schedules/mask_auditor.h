@@ -26,8 +26,9 @@ class MaskAuditor {
   int64_t uploads_asked() const { return std::ssize(asked_); }
 
  private:
-  std::map<uint64_t, std::set<std::string>> uploaded_;   // by attempt
-  std::set<uint64_t> asked_;                             // the attempts that asked for uploads
+  std::map<uint64_t, std::set<std::string>> uploaded_;  // by attempt
+  std::set<int64_t> spent_;   // rounds for which a worker would not send its update again
+  std::set<uint64_t> asked_;  // the attempts that asked for uploads
   std::map<std::pair<int64_t, bool>, uint64_t> frozen_;  // the attempt, by the round and its kind
 };
 

@@ -7,7 +7,7 @@
 #include <vector>
 
 #include "server/rounds/root_job.h"
-#include "server/store/storage.h"
+#include "server/store/job_state.h"
 #include "tests/schedules/mask_auditor.h"
 
 namespace niti {
@@ -25,15 +25,15 @@ int64_t SamplesOf(const std::string& id);
 
 // A storage that fails when it is told to, and checks every commit against a job of its own, which
 // it works out from nothing but the names in the updates that the root has taken.
-class Oracle : public Storage {
+class Oracle {
  public:
   enum class Fault : uint8_t { kNone, kBeforeWriting, kAfterWriting };
 
   explicit Oracle(const JobState& first);
 
-  std::optional<JobState> Load() override;
-  void Commit(const JobState& state, std::span<const v1::RoundRecord> records) override;
-  std::vector<v1::RoundRecord> History(int64_t most) override;
+  std::optional<JobState> Load();
+  void Commit(const JobState& state, std::span<const v1::RoundRecord> records);
+  std::vector<v1::RoundRecord> History(int64_t most);
 
   void FailNext(Fault fault) { fault_ = fault; }
   const JobState& stored() const { return stored_; }

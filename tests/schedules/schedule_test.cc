@@ -10,11 +10,13 @@
 #include <iostream>
 
 #include "core/base/text.h"
+#include "tests/schedules/fleet_schedule.h"
 
 namespace niti {
 namespace {
 
-void RunSchedules(const char* usual, bool masked, int steps,
+template <typename Make>
+void RunSchedules(const char* usual, const Make& make, int steps,
                   const std::vector<std::string>& events) {
   const char* asked = std::getenv("SCHEDULES");
   const std::vector<std::string> range = Split(asked == nullptr ? usual : asked, ':');
@@ -24,7 +26,7 @@ void RunSchedules(const char* usual, bool masked, int steps,
   Tallies tallies;
   for (int64_t seed = first; seed < first + count && !testing::Test::HasFailure(); ++seed) {
     SCOPED_TRACE(Concat("SCHEDULES=", seed, ":1"));
-    Schedule schedule(seed, masked, tallies, count == 1);
+    auto schedule = make(seed, tallies, count == 1);
     for (int step = 0; step < steps && !testing::Test::HasFailure(); ++step) schedule.Disturb();
     if (!testing::Test::HasFailure()) schedule.ExpectProgress();
   }
@@ -36,17 +38,32 @@ void RunSchedules(const char* usual, bool masked, int steps,
   }
 }
 
+auto OfOneJob(bool masked) {
+  return [=](int64_t seed, Tallies& tallies, bool traces) {
+    return Schedule(seed, masked, tallies, traces);
+  };
+}
+
 TEST(Schedules, TenThousandKeepTheInvariants) {
   RunSchedules(
-      "0:10000", false, 400,
+      "0:10000", OfOneJob(false), 400,
       {"rounds", "asynchronous rounds", "rounds with relays", "displacements", "crowded sites",
        "stalled uploads", "late updates", "failed commits", "finished jobs"});
 }
 
 TEST(Schedules, AThousandWithMasksKeepTheirs) {
-  RunSchedules("0:1000", true, 600,
+  RunSchedules("0:1000", OfOneJob(true), 600,
                {"rounds", "rounds with relays", "updates", "frozen sums", "lost uploads",
                 "noisy sums", "displacements", "failed commits", "finished jobs"});
+}
+
+TEST(Schedules, TenThousandFleetsKeepTheirModelsAndTheirMasks) {
+  RunSchedules("0:10000",
+               [](int64_t seed, Tallies& tallies, bool) { return FleetSchedule(seed, tallies); },
+               100,
+               {"finished jobs", "jobs that fell with their source", "restores", "rollbacks",
+                "devices that were ahead", "failed writes", "unmasked sums", "replays refused",
+                "updates unmasked again among the same workers"});
 }
 
 }  // namespace

@@ -43,6 +43,18 @@ class Hub:
     def jobs(self):
         return result("jobs", **self.operator)["jobs"]
 
+    def devices(self, **flags):
+        return {d["id"]: d for d in result("devices", **self.operator | flags)["devices"]}
+
+    def device(self, n):
+        return self.devices().get(f"worker-{n}", {})
+
+    def knows(self, count):
+        eventually(lambda: len(self.devices()) == count, f"{count} devices")
+
+    def deploy(self, job, **flags):
+        return result("deploy", **self.operator | {"from": job} | flags)
+
     def ended(self, number):
         eventually(lambda: self.jobs()[number - 1]["model_sha256"], f"the end of job {number}")
         return self.jobs()[number - 1]

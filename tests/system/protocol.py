@@ -59,7 +59,7 @@ class Caller:
 
 
 @contextlib.contextmanager
-def serving(calls, answer, threads=4):
+def serving(calls, answer, threads=4, tls=None):
     """Serves these calls on loopback by answer(call, requests, context), and gives the address."""
 
     def handler(call):
@@ -76,7 +76,8 @@ def serving(calls, answer, threads=4):
 
     handlers = grpc.method_handlers_generic_handler(SERVICE, {c: handler(c) for c in calls})
     server = grpc.server(ThreadPoolExecutor(threads), [handlers])
-    port = server.add_insecure_port("127.0.0.1:0")
+    anywhere = "127.0.0.1:0"
+    port = server.add_secure_port(anywhere, tls) if tls else server.add_insecure_port(anywhere)
     server.start()
     try:
         yield f"127.0.0.1:{port}"

@@ -24,6 +24,7 @@ from harness import (
 )
 from hub import Hub, audit
 from protocol import Caller, v1
+from puppet import Puppet
 
 pytestmark = pytest.mark.usefixtures("parts")
 ENDLESS = {"rounds": 1_000_000} | SETTLED
@@ -35,10 +36,19 @@ def hub(fleet):
     return Hub(fleet, min_workers=4)
 
 
+def entry_of(number):
+    with closing(sqlite3.connect("state/queue.db")) as queue:
+        return queue.execute("SELECT entry FROM jobs WHERE number = ?", [number]).fetchone()[0]
+
+
 def test_jobs_run_in_order_and_each_has_the_hash_that_it_has_alone(hub):
     Path("tiny.toml").write_text(TINY)
     Path("job.toml").write_text('model = "tiny.toml"\nrounds = 2')
-    jobs = [{"rounds": 3}, {"job": "job.toml"}, {"rounds": 2, "secure_aggregation": True}]
+    jobs = [
+        {"rounds": 3},
+        {"job": "job.toml"},
+        {"rounds": 2, "secure_aggregation": True, "seed": 1},
+    ]
     assert hub.process.status()["state"] == "idle" and hub.jobs() == []
     assert [hub.submit(**job)["number"] for job in jobs] == [1, 2, 3]
     assert [job["state"] for job in hub.jobs()] == ["running", "queued", "queued"]
@@ -51,7 +61,8 @@ def test_jobs_run_in_order_and_each_has_the_hash_that_it_has_alone(hub):
     assert [point["round"] for point in hub.jobs()[0]["curve"]] == [1, 2, 3]
     assert metric(hub.process.url, 'niti_jobs{state="finished"}') == 3
     table = niti("jobs", aggregator=hub.address).stdout.splitlines()
-    assert len(table) == 4 and "finished" in table[2] and "2/2" in table[2]
+    assert len(table) == 5 and "finished" in table[2] and "2/2" in table[2]
+    assert "job 2" in table[4] and "far worse" in table[4]
 
 
 def test_the_queue_outlives_kills(hub):
@@ -121,6 +132,60 @@ def test_a_cancelled_job_reaches_no_device_and_a_stopped_one_does(hub):
     assert [entry["action"] for entry in audit("state")][3:6] == ["cancel", "cancel", "stop"]
 
 
+def test_a_job_that_waits_for_a_cancelled_one_fails_with_it(hub):
+    hub.workers()
+    hub.submit(**ENDLESS)
+    hub.submit(rounds=1, **{"from": "last"})
+    hub.process.reaches(2)
+    niti("cancel", 1, aggregator=hub.address)
+    eventually(lambda: hub.jobs()[1]["state"] != "queued", "the second job's turn")
+    assert "job 1 was cancelled" in hub.jobs()[1]["problem"]
+    assert hub.submit(rounds=1, wait=True, **{"from": 1})["deployment"] == 1
+
+
+def test_a_pause_holds_the_queue_through_a_jobs_end_and_a_restart(hub):
+    hub.workers()
+    hub.submit(**ENDLESS)
+    hub.submit(rounds=1)
+    hub.process.reaches(1)
+    niti("pause", aggregator=hub.address)
+    niti("stop", aggregator=hub.address)
+    hub.restart()
+    hub.process.says("still serving")
+    assert "the queue is paused" in hub.jobs()[1]["waiting_for"]
+    assert "the queue is paused" in niti("status", aggregator=hub.address).stdout
+    niti("resume", aggregator=hub.address)
+    assert hub.ended(2)["state"] == "finished"
+    niti("pause", aggregator=hub.address)
+    assert hub.submit(rounds=1)["state"] == "queued"
+
+
+def test_a_large_job_whose_first_round_kills_the_aggregator_is_given_up(fleet):
+    wide = '{type = "dense", units = 2048}'
+    Path("big.toml").write_text(f'layers = [{wide}, {wide}, {{type = "dense"}}]')
+    np.savez("few.npz", **blobs(8, 1))
+    hub = Hub(fleet, test="few.npz")
+    hub.submit(model="big.toml", **SETTLED)
+    hub.submit(rounds=1)
+    hub.restart()
+    for tries in range(1, 4):
+        Puppet(hub.address, "worker").work()
+        # The count of tries is the entry's eighth field.
+        eventually(lambda tries=tries: bytes([8 << 3, tries, 9 << 3]) in entry_of(1), "the count")
+        hub.restart()
+    assert "died each time" in hub.jobs()[0]["problem"] and hub.jobs()[1]["state"] == "running"
+
+
+def test_a_summary_that_no_message_holds_is_refused_clearly(fleet):
+    names = [f"s{n:0220}" for n in range(20_000)]
+    rows = [",".join([str(r)] * 20_000 + ["ab"[r % 2]]) for r in range(4)]
+    Path("wide.csv").write_text("\n".join([",".join([*names, "state"]), *rows]) + "\n")
+    hub = Hub(fleet, test=None)
+    hub.workers([0], data="wide.csv")
+    hub.submit(label_column="state")
+    hub.process.says("'worker-0' sits this job out: .*over the limit of 4 MiB")
+
+
 @pytest.mark.parametrize("relayed", [False, True])
 def test_a_worker_sits_out_a_job_that_its_data_does_not_fit(fleet, relayed):
     hub = Hub(fleet)
@@ -153,7 +218,7 @@ def test_a_reason_quotes_no_cell_and_is_told_while_the_data_keeps_changing(fleet
         return hub.process.member("worker-0").get("warning")
 
     reason = eventually(told, "the reason")
-    assert "O'Hara" in worker.log and "Hara" not in reason and "'a'" in reason
+    assert "O'Hara" in worker.log and "Hara" not in reason and "its own log says why" in reason
 
 
 def test_a_worker_takes_part_once_its_data_is_mended(fleet):
@@ -171,7 +236,7 @@ def test_a_device_that_demands_masks_waits_for_a_job_that_has_them(hub):
     hub.workers([3], require_secure_aggregation=True)
     hub.submit(rounds=2, min_workers=3)
     hub.process.says("'worker-3' sits this job out: this device sends only masked updates")
-    masked = hub.submit(rounds=2, secure_aggregation=True, wait=True)
+    masked = hub.submit(rounds=2, secure_aggregation=True, seed=1, wait=True)
     assert masked["model_sha256"] == undisturbed(rounds=2, secure_aggregation=True)
 
 

@@ -4,7 +4,7 @@ import sys
 from pathlib import Path
 
 import pytest
-from harness import BUILD, NITI, SETTLED, eventually, niti, result, run
+from harness import BUILD, NITI, SETTLED, eventually, niti, refusal, result, run
 from hub import Hub
 from made_up import HOUSE, PUMP, houses, pump, write
 from release import IS_0_1, OLD, RELEASE, released_hash
@@ -28,13 +28,38 @@ def test_enrolled_devices_serve_a_queue_with_masks_and_get_its_models(fleet, roo
     for n, program in enumerate([root, other] * 2):
         address = hub.address if n < 2 else relay.address
         hub.workers([n], address, program=program, enrol=token, tls=f"tls-{n}")
-    for job in ({"rounds": 3}, {"rounds": 3, "secure_aggregation": True}):
+    for job in ({"rounds": 3}, {"rounds": 3, "secure_aggregation": True, "seed": 1}):
         ended = hub.submit(program=other, wait=True, **job | SETTLED)
         assert ended["model_sha256"] == released_hash(**job | SETTLED)
         hub.reaches_devices(ended, *[f"device-{n}.safetensors" for n in range(4)])
     listed = [result("jobs", program=program, **hub.operator) for program in (OLD, NITI)]
     for old, new in zip(*(listing["jobs"] for listing in listed), strict=True):
         assert old.items() <= new.items()
+
+
+def test_released_devices_are_listed_chosen_and_rolled_back(fleet):
+    hub = Hub(fleet)
+    hub.workers([0], program=OLD)
+    hub.workers([1], fleet.relay(hub.address, program=OLD, stay=True).address)
+    hub.workers([2])
+    hub.knows(3)
+    first = hub.submit(rounds=1, min_workers=3, wait=True)
+    files = [f"device-{n}.safetensors" for n in range(3)]
+    hub.reaches_devices(hub.submit(rounds=2, min_workers=3, wait=True), *files)
+    hub.deploy(1)
+    hub.reaches_devices(first, *files)
+    assert hub.device(0)["model_state"] == "unknown" and hub.device(0)["backend"]
+    hub.submit(rounds=2, devices="worker-0", wait=True)
+    assert hub.process.status()["updates"] == 2
+    scored = hub.submit(evaluate=True, worker_timeout=2, wait=True, **{"from": 1})
+    assert [device["samples"] for device in scored["device_scores"]] == [0, 0, 200]
+
+
+def test_a_released_aggregator_is_not_sent_what_it_would_pass_over(fleet):
+    hub = Hub(fleet, program=OLD)
+    for flags in ({"devices": "pi"}, {"deliver": "never"}):
+        assert "needs an upgrade" in refusal("submit", **hub.operator | flags)
+    assert hub.jobs() == []
 
 
 def test_a_queue_and_its_devices_are_upgraded_in_a_masked_job(fleet):

@@ -18,6 +18,7 @@ class GoBetween:
         self.local = threading.local()
         self.instead, self.change = lambda name: None, lambda name, work: None
         self.joins, self.works, self.headers, self.declines = [], [], [], []
+        self.sizes = {}
 
     def answer(self, call, requests, context):
         request = requests[0]
@@ -25,6 +26,7 @@ class GoBetween:
             self.names[request.session] = request.workers[0].id
             self.joins.append(request.workers[0])
         if call == "SendPiece" and request.HasField("header"):
+            self.sizes[request.header.SerializeToString()] = request.size
             self.headers.append(request.header)
         if call == "Heartbeat":
             self.declines += request.declined
@@ -47,6 +49,10 @@ class GoBetween:
             if to == name and work.step.phase == phase:
                 return v1.Work.FromString(work.SerializeToString())
         return None
+
+    def sizes_of(self, headers):
+        """Each with the size of its body."""
+        return [(header, self.sizes[header.SerializeToString()]) for header in headers]
 
     def sent_by(self, name, phase):
         return [h for h in self.headers if (h.contributions[0].id, h.step.phase) == (name, phase)]

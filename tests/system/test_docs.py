@@ -52,6 +52,13 @@ def test_one_fleet_with_many_jobs(fleet):
     assert os.path.exists("best.safetensors") and os.path.exists("pi-2/model.safetensors")
 
 
+def test_a_canary_and_a_rollback(fleet):
+    said = as_typed(fleet, shell_blocks("docs/devices.md"))
+    assert re.search(r"^pi-2 +20000 +8\d\.\d+%", said, re.M)
+    assert re.search(r"^pi-0 .*site=north", said, re.M)
+    assert os.path.exists("pi-0.safetensors")
+
+
 def test_the_python_page():
     blocks = re.findall(r"```python\n(.*?)```", (ROOT / "docs/python.md").read_text(), re.S)
     python = [sys.executable, "-c", "".join(blocks)]

@@ -98,8 +98,8 @@ class RevokeCommand : CertsCommand {
       PrintLine("updated " + path);
     Record("revoke", request_.name);
     PrintLine(
-        "An aggregator or a relay on another machine needs a copy of crl.pem in its --tls folder. "
-        "None needs a restart.");
+        "An aggregator on another machine needs a copy of crl.pem in its --tls folder, and so does "
+        "a relay of release 0.2. None needs a restart.");
   }
 };
 

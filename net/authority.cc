@@ -10,6 +10,7 @@
 #include "core/base/error.h"
 #include "core/base/file_lock.h"
 #include "core/base/files.h"
+#include "core/base/log.h"
 #include "core/base/text.h"
 #include "net/address.h"
 #include "net/tokens.h"
@@ -252,8 +253,13 @@ Authority::Bundle Authority::Issue(CertificateRequest request, bool renew) {
 std::vector<std::string> Authority::Revoke(const std::string& name) {
   const std::shared_ptr<void> lock = Lock();
   const std::vector<Certificate> issued = Issued(name);
-  if (issued.empty())
-    throw InputError(folder_.string(), " has issued no certificate to '", name, "'");
+  const bool has_forgotten = std::filesystem::exists(folder_ / kRestoredMark);
+  if (issued.empty()) {
+    const std::string unknown =
+        Concat(folder_.string(), " has issued no certificate to '", name, "'");
+    if (!has_forgotten) throw InputError(unknown);
+    LogWarning(unknown, ", unless after the backup that it was restored from; any such is revoked");
+  }
   const RevocationList before = Revoked();
   const RevocationList list = Revoked();
   const Owned<ASN1_TIME, ASN1_TIME_free> now(X509_gmtime_adj(nullptr, 0));
@@ -264,6 +270,7 @@ std::vector<std::string> Authority::Revoke(const std::string& name) {
          X509_REVOKED_set_revocationDate(entry, now.get()) == 1 &&
          X509_CRL_add0_revoked(list.get(), entry) == 1);
   }
+  if (has_forgotten) ListByName(list.get(), name, std::time(nullptr) - kSecondsInDay);
   std::string barred;
   const v1::Tokens tokens = TokenBook(folder_).Read();
   for (const auto& [token, terms] : tokens.tokens()) barred += token + "\n";

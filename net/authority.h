@@ -13,6 +13,9 @@ namespace niti {
 
 inline constexpr int64_t kSecondsInDay = 24 * 3600;
 
+// A file in an authority's folder. It may have issued certificates of which it has no record.
+inline constexpr const char* kRestoredMark = ".restored";
+
 struct CertificateRequest {
   std::string name;
   std::optional<Role> role;        // a worker, unless a renewal keeps another

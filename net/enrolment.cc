@@ -122,6 +122,7 @@ bool Enrol(const EnrolOptions& options, const std::stop_token& stop) {
     if (uplink.GetAuthority().takes_proofs()) {
       request.set_proof(ProofOf(TokenName(token.secret), request));
     } else {
+      LogWarning(where, " is of release 0.2, so it is sent the token's secret and not a proof");
       request.set_secret(token.secret);
     }
     return uplink.Enrol(request);

@@ -3,15 +3,35 @@
 #include <arpa/inet.h>
 #include <openssl/err.h>
 
+#include <algorithm>
 #include <array>
 #include <ctime>
 
 #include "core/base/error.h"
+#include "core/base/text.h"
 
 namespace niti {
 namespace {
 
 using Bio = Owned<BIO, BIO_free>;
+
+// A line for each name: the name, a space, and a time in seconds since 1970.
+constexpr const char* kNamesExtension = "2.25.40399059324104986647233471737376630028";
+
+Owned<ASN1_OBJECT, ASN1_OBJECT_free> NamesExtension() {
+  return Owned<ASN1_OBJECT, ASN1_OBJECT_free>(OBJ_txt2obj(kNamesExtension, 1));
+}
+
+std::string ListedNames(const X509_CRL* list) {
+  const int place = X509_CRL_get_ext_by_OBJ(list, NamesExtension().get(), -1);
+  if (place < 0) return "";
+  const Owned<ASN1_OCTET_STRING, ASN1_OCTET_STRING_free> text(static_cast<ASN1_OCTET_STRING*>(
+      ASN1_item_unpack(X509_EXTENSION_get_data(X509_CRL_get_ext(list, place)),
+                       ASN1_ITEM_rptr(ASN1_OCTET_STRING))));
+  if (!text) return "";
+  return {reinterpret_cast<const char*>(ASN1_STRING_get0_data(text.get())),
+          static_cast<size_t>(ASN1_STRING_length(text.get()))};
+}
 
 Bio BioOver(std::string_view text) {
   return Bio(BIO_new_mem_buf(text.data(), static_cast<int>(text.size())));
@@ -147,7 +167,29 @@ Validity ValidityOf(const X509_CRL* list) {
 
 bool IsListed(X509_CRL* list, X509* certificate) {
   X509_REVOKED* entry = nullptr;
-  return X509_CRL_get0_by_cert(list, &entry, certificate) == 1;
+  if (X509_CRL_get0_by_cert(list, &entry, certificate) == 1) return true;
+  if (X509_NAME_cmp(X509_CRL_get_issuer(list), X509_get_issuer_name(certificate)) != 0)
+    return false;
+  const std::string start = SubjectField(certificate, NID_commonName) + " ";
+  return std::ranges::any_of(Split(ListedNames(list), '\n'), [&](const std::string& line) {
+    return line.starts_with(start) &&
+           ParseInteger(line.substr(start.size())) > ValidityOf(certificate).from;
+  });
+}
+
+void ListByName(X509_CRL* list, const std::string& name, int64_t time) {
+  const std::string names = Concat(ListedNames(list), name, " ", time, "\n");
+  const auto kind = NamesExtension();
+  X509_EXTENSION_free(X509_CRL_delete_ext(list, X509_CRL_get_ext_by_OBJ(list, kind.get(), -1)));
+  using Octets = Owned<ASN1_OCTET_STRING, ASN1_OCTET_STRING_free>;
+  const Octets text(ASN1_OCTET_STRING_new());
+  ASN1_OCTET_STRING_set(text.get(), reinterpret_cast<const unsigned char*>(names.data()),
+                        static_cast<int>(names.size()));
+  const Octets packed(ASN1_item_pack(text.get(), ASN1_ITEM_rptr(ASN1_OCTET_STRING), nullptr));
+  const Owned<X509_EXTENSION, X509_EXTENSION_free> extension(
+      packed ? X509_EXTENSION_create_by_OBJ(nullptr, kind.get(), 0, packed.get()) : nullptr);
+  if (!extension || X509_CRL_add_ext(list, extension.get(), -1) != 1)
+    throw RunError("OpenSSL cannot add to a revocation list");
 }
 
 }  // namespace niti

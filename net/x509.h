@@ -51,7 +51,13 @@ std::vector<std::string> HostsOf(const X509* certificate);
 Validity ValidityOf(const X509* certificate);
 Validity ValidityOf(const X509_CRL* list);
 
+// By its serial number, or by its name.
 bool IsListed(X509_CRL* list, X509* certificate);
+
+// Lists every certificate of this name that is valid from before `time`, whatever its serial
+// number. It is an extension of niti's own, which other software passes over. The list needs
+// signing anew.
+void ListByName(X509_CRL* list, const std::string& name, int64_t time);
 
 }  // namespace niti
 

@@ -17,10 +17,10 @@ constexpr size_t kMostNamedClasses = 5;
 
 }  // namespace
 
-Supplied LoadKnownClasses(const Source& source, const Schema& schema) {
+Supplied DataSupply::LoadKnownClasses(const Source& source, const Schema& schema) {
   std::set<std::string> names;
   std::string first;
-  int64_t count = 0;
+  int64_t& count = left_out_ = 0;
   const auto leave_out = [&](const Sample& sample) {
     if (count++ == 0) first = PlaceOf(sample);
     if (names.size() <= kMostNamedClasses) names.insert("'" + Printable(sample.label, 32) + "'");

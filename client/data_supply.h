@@ -28,11 +28,18 @@ class DataSupply {
 
   // Whether reading again might give other samples.
   virtual bool HasChanged() { return false; }
-};
 
-// Loads the samples whose classes the job has. A device meets new classes, and they must not stop
-// the rest from training.
-Supplied LoadKnownClasses(const Source& source, const Schema& schema);
+  // The samples of other classes that the last Load met, even if it then failed.
+  int64_t left_out() const { return left_out_; }
+
+ protected:
+  // Loads the samples whose classes the job has. A device meets new classes, and they must not stop
+  // the rest from training.
+  Supplied LoadKnownClasses(const Source& source, const Schema& schema);
+
+ private:
+  int64_t left_out_ = 0;
+};
 
 // Data at a place. A file or a folder may grow while the worker runs.
 class PlacedSupply : public DataSupply {

@@ -37,6 +37,7 @@ class LocalData {
 
   bool HasChanged() { return supply_.HasChanged(); }
   const HeldOut& samples() const { return samples_; }
+  int64_t left_out() const { return supply_.left_out(); }
 
   // Sets the sample count, the summary and the warning, but for what a masked job hides.
   void Describe(v1::WorkerInfo& info) const;

@@ -22,9 +22,15 @@ Dataset BlankBatch(const Architecture& architecture, const Schema& schema, int b
 
 }  // namespace
 
+int64_t PaddingSteps(const Job& job, int64_t used, int64_t left_out) {
+  const int64_t all = used + left_out - left_out * job.validation_split / kMillion;
+  return job.StepsFor(std::max<int64_t>(all, 1)) - (used > 0 ? job.StepsFor(used) : 0);
+}
+
 std::optional<LocalResult> RunLocalRound(const LocalJob& local, const HeldOut& data,
-                                         const v1::Work& work, const Weights& global,
-                                         TrainerPool& pool, const std::stop_token& stop) {
+                                         int64_t left_out, const v1::Work& work,
+                                         const Weights& global, TrainerPool& pool,
+                                         const std::stop_token& stop) {
   const std::shared_ptr<Engine> engine =
       pool.Take(local.offer.digest(), local.model.architecture, local.job.recipe, stop);
   if (!engine) return std::nullopt;
@@ -53,20 +59,26 @@ std::optional<LocalResult> RunLocalRound(const LocalJob& local, const HeldOut& d
   if (job.evaluates) throw InputError("the aggregator asks for training in a job that only scores");
 
   const auto began = std::chrono::steady_clock::now();
-  const bool has_none = training.size() == 0;
-  const Dataset blank =
-      has_none ? BlankBatch(architecture, local.model.schema, job.recipe.batch) : Dataset();
-  const Dataset& used = has_none ? blank : training;
   const Period period{PeriodKey(job.seed, local.worker, work.round() - 1), work.round() - 1,
-                      job.rounds, job.StepsFor(used.size())};
-  Weights trained = global;
-  Marks score = engine->trainer().Train(trained, used, period,
-                                        [&](int64_t) { return !stop.stop_requested(); });
+                      job.rounds, job.StepsFor(training.size())};
+  const auto goes_on = [&](int64_t) { return !stop.stop_requested(); };
+  if (job.privacy.is_masked()) {
+    Period padding = period;
+    padding.steps = PaddingSteps(job, training.size(), left_out);
+    if (padding.steps > 0) {
+      Weights unused = global;
+      engine->trainer().Train(
+          unused, BlankBatch(architecture, local.model.schema, job.recipe.batch), padding, goes_on);
+    }
+  }
   if (stop.stop_requested()) return std::nullopt;
-  if (has_none) {
+  if (training.size() == 0) {
     result.findings.change.resize(UpdateLayout(architecture, job.recipe.freeze).size);
     return result;
   }
+  Weights trained = global;
+  Marks score = engine->trainer().Train(trained, training, period, goes_on);
+  if (stop.stop_requested()) return std::nullopt;
   if (job.privacy.is_masked()) {
     result.findings.change = engine->trainer().FineChange(global, trained, period.key);
   } else {

@@ -258,8 +258,8 @@ bool Worker::Compute(const v1::Work& work, const std::stop_token& abandon) {
   stats_.bytes_down += replica_.TakeTraffic();
   if (masked) masker_.CheckUpload(local_, work, replica_.weights());
   RefreshData();
-  std::optional<LocalResult> result =
-      RunLocalRound(local_, data_.samples(), work, replica_.weights(), pool_, abandon);
+  std::optional<LocalResult> result = RunLocalRound(local_, data_.samples(), data_.left_out(), work,
+                                                    replica_.weights(), pool_, abandon);
   if (!result || (options_.conduct != nullptr && !options_.conduct->Alter(*result, abandon)))
     return false;
   kept_.own = result->contribution;

@@ -41,8 +41,9 @@ niti_test(niti_core_test
           core/training_test.cc
   LINKS niti_emulated niti_job)
 niti_test(niti_server_test
-  SOURCES server/protocol_test.cc server/round_machine_test.cc server/signature_test.cc
-  LINKS niti_fleet_calls)
+  SOURCES server/local_round_test.cc server/protocol_test.cc server/round_machine_test.cc
+          server/signature_test.cc
+  LINKS niti_client niti_fleet_calls)
 niti_test(niti_store_test
   SOURCES schedules/mask_auditor.cc schedules/oracle.cc store/decisions_test.cc store/store_test.cc
   LINKS niti_server)

@@ -56,6 +56,8 @@ struct ReadOptions {
 class NoRows : public InputError {
  public:
   using InputError::InputError;
+
+  std::vector<std::string> header;  // what it has in place of rows, if anything
 };
 
 // Data that lacks a column or the shape that is asked for.

@@ -94,6 +94,18 @@ def test_private_workers_sit_out_and_take_models_by_their_columns_alone(fleet):
         eventually(lambda job=job: shown("job", "problem") == {(job["number"], "")}, "one model")
 
 
+def test_a_table_with_no_rows_lacks_the_same_columns(fleet):
+    hub = Hub(fleet, test=None)
+    for n, rows in enumerate([USUAL, ""]):
+        hub.workers([n], data=table(f"{n}.csv", rows))
+    hub.submit(**MASKED | LAYOUT | {"columns": "a,c"})
+    eventually(
+        lambda: (
+            [hub.device(n).get("reason") for n in range(2)] == ["its data has no column 'c'"] * 2
+        )
+    )
+
+
 def test_a_job_in_which_nobody_had_a_row_fails(fleet):
     root = fleet.aggregator(test=None, rounds=2, **MASKED | LAYOUT)
     data = table("odd.csv", ROWS["no labels"])

@@ -172,10 +172,12 @@ void Table::TakeHeader(const std::vector<Record>& records, const ReadOptions& op
   auto titles = static_cast<int64_t>(FirstRowOfData(records, width_, options));
   const auto data = records.begin() + titles;
   if (data == records.end()) {
-    throw NoRows(
+    NoRows error(
         path_,
         " has no rows of numbers separated by commas, semicolons, tabs or spaces, and is no "
         "other format that niti reads");
+    if (!records.empty()) error.header = std::ranges::max_element(records, {}, FilledCells)->cells;
+    throw NoRows(error);
   }
   first_line_ = data->line;
   // Of the rows above the data, the header is the first of the fullest: units may come after it.

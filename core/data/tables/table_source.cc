@@ -23,6 +23,20 @@ ReadOptions ForRows(ReadOptions options, const std::string& path) {
   return options;
 }
 
+// A header with no rows yet lacks the same columns as it will with some.
+void RequireNamedIn(const std::vector<std::string>& header, const ReadOptions& options,
+                    const std::string& path) {
+  if (header.empty()) return;
+  std::vector<std::string> names = options.columns;
+  if (options.form.task == Task::kClassify) names.push_back(options.label_column);
+  for (const std::string& name : names) {
+    const auto matches = [&](const std::string& own) { return Lowercase(own) == Lowercase(name); };
+    if (name.empty() || ParseInteger(name) || std::ranges::any_of(header, matches)) continue;
+    throw LayoutError(name, false,
+                      Concat(path, " has no column '", Printable(name), "', and no rows"));
+  }
+}
+
 class TableSource : public Source {
  public:
   TableSource(const FileSet& files, const ReadOptions& options)
@@ -82,7 +96,9 @@ class TableSource : public Source {
       const std::string& path = files.paths[file];
       try {
         Add(Table(path, options), options, others, file);
-      } catch (const NoRows&) {
+      } catch (const NoRows& error) {
+        if (options.growing && file + 1 == files.paths.size() && parts_.empty())
+          RequireNamedIn(error.header, options, path);
         // A logger has begun a new file.
         if (!options.growing || (parts_.empty() && file + 1 == files.paths.size())) throw;
         unfinished = path + " has no whole row yet";

@@ -2,12 +2,43 @@
 
 #include <filesystem>
 
+#include "core/base/digest.h"
 #include "core/base/error.h"
 #include "core/base/files.h"
 #include "core/base/log.h"
+#include "core/data/open.h"
 #include "proto/json.h"
 
 namespace niti {
+
+namespace {
+
+std::string Sha256OrNothing(const std::string& path) {
+  std::error_code error;
+  try {
+    return std::filesystem::is_regular_file(path, error) ? Sha256({ReadFile(path)}) : "";
+  } catch (const InputError&) {
+    return "";
+  }
+}
+
+uint64_t FingerprintOrZero(const std::string& path) {
+  std::error_code error;
+  return std::filesystem::is_regular_file(path, error) ? DataFingerprint(path) : 0;
+}
+
+}  // namespace
+
+FileWatch::FileWatch(std::string path)
+    : path_(std::move(path)),
+      sha256_(Sha256OrNothing(path_)),
+      fingerprint_(FingerprintOrZero(path_)) {}
+
+bool FileWatch::HasChanged() {
+  const uint64_t now = FingerprintOrZero(path_);
+  if (std::exchange(fingerprint_, now) != now) has_changed_ = Sha256OrNothing(path_) != sha256_;
+  return has_changed_;
+}
 
 v1::ModelStamp ReadStamp(const std::string& out) {
   const std::string path = out + ".deployment";
@@ -33,10 +64,14 @@ void KeepPrevious(const std::string& out) {
   const std::string previous = out + ".previous";
   std::error_code error;
   if (!std::filesystem::is_regular_file(out, error)) return;
-  std::filesystem::remove(previous, error);
   if (!std::filesystem::is_symlink(out, error)) {
-    std::filesystem::create_hard_link(out, previous, error);
-    if (!error) return;
+    const std::string link = previous + ".part";
+    std::filesystem::remove(link, error);
+    std::filesystem::create_hard_link(out, link, error);
+    if (!error) std::filesystem::rename(link, previous, error);
+    const bool linked = !error;
+    std::filesystem::remove(link, error);  // a rename between two names of one file leaves both
+    if (linked) return;
   }
   try {
     WriteFile(previous, ReadFile(out));

@@ -52,6 +52,7 @@ ModelKeeper::ModelKeeper(KeepingOptions options, std::string worker, DataSupply&
   CheckModelPath(options_.out);
   held_sha256_ = OriginOf(options_);
   stamp_ = ReadStamp(options_.out);
+  file_ = FileWatch(options_.out);
 }
 
 bool ModelKeeper::Lacks(const v1::Notice& notice) const {
@@ -62,7 +63,9 @@ bool ModelKeeper::Lacks(const v1::Notice& notice) const {
 void ModelKeeper::Describe(v1::DeviceReport& device) const {
   device.set_keeps_model(!options_.out.empty());
   if (stamp_.deployment() > 0) *device.mutable_model() = stamp_;
-  device.set_problem(problem_);
+  device.set_problem(problem_.empty() && stamp_.deployment() > 0 && file_.HasChanged()
+                         ? "its --out file has been changed or removed; deploy the model again"
+                         : problem_);
 }
 
 void ModelKeeper::Take(v1::ModelFile file) {
@@ -75,8 +78,9 @@ void ModelKeeper::Take(v1::ModelFile file) {
     chosen_ = false;
   } else if (fetched_) {
     *fetched_->mutable_stamp() = file.stamp();
-  } else if (problem_.empty() && !file.stamp().fleet().empty() &&
-             file.stamp().SerializeAsString() != stamp_.SerializeAsString()) {
+  } else if (!file.stamp().fleet().empty() &&
+             (!problem_.empty() ||
+              file.stamp().SerializeAsString() != stamp_.SerializeAsString())) {
     fetched_ = std::move(file);
     chosen_ = true;
   }
@@ -84,6 +88,9 @@ void ModelKeeper::Take(v1::ModelFile file) {
 
 void ModelKeeper::Fetch(Uplink& uplink, const v1::DeviceReport& device, int64_t newest_deployment) {
   if (options_.out.empty()) return;
+  // Its owner may have moved the file on purpose, so it comes again only with a new deployment.
+  if (!fetched_ && newest_deployment != asked_after_ && file_.HasChanged())
+    held_sha256_ = OriginOf(options_);
   v1::ModelRequest request;
   request.set_held_sha256(held_sha256_);
   request.set_id(worker_);
@@ -159,21 +166,28 @@ void ModelKeeper::Install(const std::string& trained_job, const std::stop_token&
   if (chosen_) {
     Write(*fetched_);
     problem_.clear();
+  } else if (!fetched_->stamp().fleet().empty()) {
+    held_sha256_ = OriginOf(options_);  // the next deployment may offer it again
   }
   fetched_.reset();
 }
 
-// The stamp goes first: after a crash between the two, no earlier deployment is taken.
+// Nothing changes until the model is on the disk. Then the stamp goes first: after a crash between
+// the two, no earlier deployment is taken.
 void ModelKeeper::Write(const v1::ModelFile& file) {
-  const bool is_other = file.stamp().fleet().empty() ? OriginOf({options_.out}) != file.sha256()
-                                                     : file.sha256() != stamp_.file_sha256();
-  if (!file.bytes().empty() && is_other) KeepPrevious(options_.out);
-  WriteStamp(options_.out, file.stamp());
-  if (!file.bytes().empty()) {
-    WriteFile(options_.out, file.bytes());
-    LogInfo("wrote the model of job ", Printable(file.job_id()), " to ", options_.out);
+  const std::string& out = options_.out;
+  if (file.bytes().empty()) {
+    WriteStamp(out, file.stamp());
+  } else {
+    WriteFile(out, file.bytes(), false, [&] {
+      WriteStamp(out, file.stamp());
+      if (OriginOf({out}) != file.sha256() && OriginOf({out, true}) != file.sha256())
+        KeepPrevious(out);
+    });
+    LogInfo("wrote the model of job ", Printable(file.job_id()), " to ", out);
   }
   stamp_ = file.stamp();
+  file_ = FileWatch(out);
 }
 
 }  // namespace niti

@@ -6,6 +6,7 @@
 #include <string>
 
 #include "client/data_supply.h"
+#include "client/model_files.h"
 #include "client/personalise.h"
 #include "net/uplink.h"
 
@@ -73,6 +74,7 @@ class ModelKeeper {
   std::string withheld_;  // as it last logged
   std::string problem_;   // a fixed phrase: why it has not taken the last model
   std::optional<Personal> personal_;
+  mutable FileWatch file_;
 };
 
 }  // namespace niti

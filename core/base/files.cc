@@ -85,7 +85,8 @@ bool WriteAll(int descriptor, std::string_view bytes) {
   return true;
 }
 
-void WriteFile(const std::filesystem::path& path, std::string_view contents, bool secret) {
+void WriteFile(const std::filesystem::path& path, std::string_view contents, bool secret,
+               const std::function<void()>& when_drafted) {
   std::error_code ignored;
   std::filesystem::create_directories(FolderOf(path), ignored);
   // A device or a pipe, such as /dev/null, must be written to and not replaced.
@@ -97,11 +98,14 @@ void WriteFile(const std::filesystem::path& path, std::string_view contents, boo
     return;
   }
   const std::string draft = Concat(path.string(), ".", getpid(), kDraftSuffix);
-  if (!WriteDraft(draft, contents, secret ? 0600 : 0666) ||
-      rename(draft.c_str(), path.c_str()) != 0) {
-    const std::string cause = SystemError();
+  try {
+    const bool drafted = WriteDraft(draft, contents, secret ? 0600 : 0666);
+    if (drafted && when_drafted) when_drafted();
+    if (!drafted || rename(draft.c_str(), path.c_str()) != 0)
+      throw RunError("cannot write ", path.string(), ": ", SystemError());
+  } catch (...) {
     unlink(draft.c_str());
-    throw RunError("cannot write ", path.string(), ": ", cause);
+    throw;
   }
   const int folder = open(FolderOf(path).c_str(), O_RDONLY | O_CLOEXEC);
   if (folder >= 0) {

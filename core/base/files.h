@@ -2,6 +2,7 @@
 #define NITI_CORE_BASE_FILES_H_
 
 #include <filesystem>
+#include <functional>
 #include <span>
 #include <string>
 #include <string_view>
@@ -15,8 +16,10 @@ std::string SystemError();
 std::string ReadFile(const std::filesystem::path& path);
 
 // Replaces the file in one step, so that a crash or a full disk leaves the old one whole. Makes its
-// folder if needed. Throws RunError.
-void WriteFile(const std::filesystem::path& path, std::string_view contents, bool secret = false);
+// folder if needed. Throws RunError. `when_drafted` is called once the contents are on the disk,
+// and if it throws, the old file stays.
+void WriteFile(const std::filesystem::path& path, std::string_view contents, bool secret = false,
+               const std::function<void()>& when_drafted = {});
 
 // Throws InputError unless WriteFile could make the file. Called before the work that fills it.
 // It also removes any draft of the file that a killed process left.

@@ -10,6 +10,7 @@ from bench import (
     devices,
     fleets,
     flower,
+    inventory,
     jobs,
     privacy,
     python_rows,
@@ -21,7 +22,7 @@ from bench import (
     traffic,
 )
 
-USUAL = ["speed", "loop", "flower", "scale", "masks", "months", "python"]
+USUAL = ["speed", "loop", "flower", "scale", "masks", "months", "inventory", "python"]
 GROUPS = {"speed": ["steps", "networks"], "accuracy": ["tables", "fleets", "floats"]}
 
 parser = argparse.ArgumentParser(prog="./run bench", description=__doc__)
@@ -52,6 +53,7 @@ benchmarks: dict[str, Callable[[], None]] = {
     "scale": scale.main,
     "masks": privacy.masks,
     "months": jobs.months,
+    "inventory": inventory.main,
     "python": python_rows.main,
     "personal": lambda: jobs.personal(range(given.seed, given.seed + 3)),
     "noise": lambda: privacy.noise(data),

@@ -134,4 +134,6 @@ def publish(page: str, name: str, caption: str, rows: Sequence[Sequence[str]]) -
     path = ROOT / "docs" / page
     start, end = f"<!-- bench {name} -->\n", f"\n<!-- end {name} -->"
     before, _, rest = path.read_text().partition(start)
+    if end not in rest:
+        raise RuntimeError(f"{page} has no table called {name}")
     path.write_text(before + start + table + end + rest.partition(end)[2])

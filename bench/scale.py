@@ -69,9 +69,13 @@ def endurance() -> str:
     return "With 4 workers: {:.1f} MB after 200 rounds, and {:.1f} MB after 2,000.".format(*sizes)
 
 
-def main() -> None:
+def allow_many_connections() -> None:
     _, most = resource.getrlimit(resource.RLIMIT_NOFILE)
     resource.setrlimit(resource.RLIMIT_NOFILE, (most, most))
+
+
+def main() -> None:
+    allow_many_connections()
     rows = [
         ["Workers", "Model", "Updates per second", "Updates lost", "Threads", "Peak memory, MB"]
     ]

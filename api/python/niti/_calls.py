@@ -100,6 +100,8 @@ def simulate(
             report, history = run(
                 lambda watch: _core.simulate(data, own, held_out, flags, watch), progress
             )
+        if not out.exists():
+            raise _core.InputError("evaluate makes no model to return; use Model.evaluate")
         return _trained(out.read_bytes(), flags, report, history)
 
 

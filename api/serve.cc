@@ -49,12 +49,12 @@ std::shared_ptr<JobHost> Host(const AggregatorOptions& job, const ServerOptions&
 void KeepInventory(Dispatcher& dispatcher, DeviceRegistry& devices, const std::stop_token& stop) {
   for (std::chrono::nanoseconds wait{}; SleepFor(wait, stop);) {
     const Stopwatch clock;
-    std::vector<v1::DeviceRecord> sightings = dispatcher.Sightings();
+    std::vector<v1::DeviceRecord> sightings = dispatcher.ObservedDevices();
     wait = std::clamp<std::chrono::nanoseconds>(
         100 * clock.elapsed(), std::chrono::milliseconds(250), std::chrono::seconds(5));
     devices.Sync(std::move(sightings));
   }
-  devices.Sync(dispatcher.Sightings(), true);
+  devices.Sync(dispatcher.ObservedDevices(), true);
 }
 
 // Watches the served job until `done`, and fails it once it has been blocked in the same way for
@@ -124,7 +124,7 @@ void RunAggregator(const AggregatorOptions& job, const ServerOptions& serving,
     }
     std::optional<ServedJob> next = host->Next(stop);
     if (!next) return;
-    devices.Sync(server.dispatcher().Sightings());
+    devices.Sync(server.dispatcher().ObservedDevices());
     server.dispatcher().Replace(std::move(*next));
     if (host->IsServedDespitePause()) server.dispatcher().Command(v1::ControlRequest::PAUSE);
     // A failure between two jobs is the fault of neither.

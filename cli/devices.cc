@@ -6,6 +6,7 @@
 #include "cli/commands.h"
 #include "cli/flags.h"
 #include "cli/output.h"
+#include "core/base/log.h"
 #include "core/base/text.h"
 #include "net/diagnose.h"
 #include "net/uplink.h"
@@ -31,7 +32,7 @@ std::string ModelText(const v1::Device& device) {
       device.deployment() == 0 ? "-" : Concat("job ", device.job(), " round ", device.round());
   if (device.model_state() == "pending")
     return Concat(held, " (awaits deployment ", device.wanted_deployment(), ")");
-  if (device.model_state() == "ahead") return held + " (ahead of this aggregator)";
+  if (device.model_state() == "ahead") return held + " (keeps it until the next deployment)";
   return device.model_state() == "unknown" ? "?" : held;
 }
 
@@ -129,6 +130,8 @@ class DeployCommand {
     Uplink uplink(endpoint_.Get(), {});
     const v1::Deployment made =
         Explained(uplink.endpoint(), [&] { return uplink.Deploy(request); });
+    if (!devices_.empty())
+      WarnOfUnreached(Explained(uplink.endpoint(), [&] { return uplink.ListDevices(devices_); }));
     if (json_) return PrintJson(MessageToJson(made));
     PrintLine(Concat("deployment ", made.number(), " sends the model of job ", made.job(),
                      ", round ", made.round(), ", to ",
@@ -137,6 +140,20 @@ class DeployCommand {
   }
 
  private:
+  void WarnOfUnreached(const v1::DeviceList& chosen) const {
+    for (const std::string& term : Split(devices_, ',')) {
+      if (std::ranges::none_of(chosen.devices(), [&](const v1::Device& device) {
+            return device.id() == term || std::ranges::count(device.tags(), term) > 0;
+          }))
+        LogWarning("no known device matches '", Printable(term), "'");
+    }
+    for (const v1::Device& device : chosen.devices()) {
+      if (device.model_state() == "unknown")
+        LogWarning("'", Printable(device.id()),
+                   "' or its relay needs an upgrade to get this model");
+    }
+  }
+
   EndpointFlags endpoint_;
   std::string job_;
   bool best_ = false;

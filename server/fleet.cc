@@ -29,7 +29,7 @@ Fleet::Fleet(const AggregatorOptions& options, int64_t max_workers, const std::s
       catalog(std::make_shared<SqliteStore>(options.state, takes_jobs,
                                             VersionRules{options.keep_models, budget / 4})),
       devices(catalog, std::max<int64_t>(kDevicesForEachWorker * max_workers, 1000)),
-      deployer(catalog) {
+      deployer(catalog, devices) {
   catalog.Update([&](const Records& records) {
     if (!takes_jobs &&
         !std::ranges::all_of(records.jobs | std::views::values, &v1::QueueEntry::own)) {

@@ -19,7 +19,9 @@ function row(cells) {
 
 function heldText(device) {
   const held = device.deployment ? modelOf(device) : "–";
-  if (device.model_state === "pending") return `${held} (awaits ${device.wanted_deployment})`;
+  if (device.model_state === "pending") {
+    return `${held} (awaits deployment ${device.wanted_deployment})`;
+  }
   if (device.model_state === "ahead") return `${held} (ahead)`;
   return device.model_state === "unknown" ? "not reported" : held;
 }

@@ -22,6 +22,12 @@ bool HaveOnePurpose(const Schema& first, const Schema& second) {
          (!both_named || first.label_column == second.label_column);
 }
 
+// Two jobs may take other columns of one table.
+bool AreOfOneDataSet(const Schema& first, const Schema& second) {
+  const bool one_label = !first.label_column.empty() && first.label_column == second.label_column;
+  return first.classes == second.classes && (first.shape == second.shape || one_label);
+}
+
 // Workers score a model in the round after its own, so a stopped job's last has no score yet.
 v1::RoundRecord LastScored(const std::vector<v1::RoundRecord>& history) {
   for (const v1::RoundRecord& record : std::views::reverse(history)) {
@@ -67,37 +73,56 @@ Rollout Deployer::RolloutOf(const v1::QueueEntry& entry, const JobState& state,
 
 // On test data the deployed model is scored anew. Without any, the two jobs' held-out scores are
 // compared, if they come from the same devices and the same inputs and classes.
-void Deployer::Judge(const v1::QueueEntry& entry, const JobState& state,
-                     const AggregatorOptions& options, JobOutcome& outcome) {
+DeployedModel Deployer::Compared(const v1::DeploymentRecord& record, const v1::JobSummary& job,
+                                 const JobState& state, const AggregatorOptions& options,
+                                 bool was_tested) {
+  const auto chosen = [&](const std::string& text) {
+    return std::pair(devices_.Ids(DeviceSelector(text), false),
+                     devices_.Ids(DeviceSelector(text), true));
+  };
+  DeployedModel deployed;
+  deployed.deployment = record.deployment().number();
+  try {
+    const std::shared_ptr<const v1::ModelFile> file = FileOf(record);
+    const std::string source = "the deployed model";
+    const Model other = DecodeModel(DecodeSafetensors(file->bytes(), source), source);
+    const Schema own = ModelFromDescription(state.model, "the job's model").schema;
+    deployed.same_purpose = HaveOnePurpose(own, other.schema);
+    if (deployed.same_purpose && was_tested && !options.test.empty()) {
+      const Job reading = ParseJob({file->settings().begin(), file->settings().end()});
+      deployed.scores = ExaminerFor(options, reading, other)->Examine(other.weights);
+    } else if (!was_tested && AreOfOneDataSet(own, other.schema) &&
+               (record.scored_by() == job.devices() ||
+                chosen(record.scored_by()) == chosen(job.devices()))) {
+      deployed.scores = {record.held_out_scores().begin(), record.held_out_scores().end()};
+    } else if (deployed.same_purpose) {
+      throw InputError("the two were not scored on the same devices and data");
+    }
+  } catch (const InputError& error) {
+    LogWarning("the model of deployment ", deployed.deployment, " cannot be compared with job ",
+               job.number(), "'s: ", error.what());
+  }
+  return deployed;
+}
+
+// The model must pass beside each one that it would replace on some device.
+void Deployer::DecideDelivery(const v1::QueueEntry& entry, const JobState& state,
+                              const AggregatorOptions& options, JobOutcome& outcome) {
   const v1::JobSummary& job = entry.summary();
   const Delivery delivery = ParseDelivery(job.deliver());
   const v1::RoundRecord scored =
       LastScored(catalog_.store().History(job.number(), kSearchedRounds));
-  const std::shared_ptr<const Records> records = catalog_.records();
-  const v1::DeploymentRecord* incumbent = Incumbent(*records, job.devices());
-  std::optional<DeployedModel> deployed;
-  if (incumbent != nullptr && (delivery == Delivery::kSafe || delivery == Delivery::kBetter)) {
-    DeployedModel& rival = deployed.emplace();
-    rival.deployment = incumbent->deployment().number();
-    try {
-      const std::shared_ptr<const v1::ModelFile> file = FileOf(*incumbent);
-      const std::string source = "the deployed model";
-      const Model other = DecodeModel(DecodeSafetensors(file->bytes(), source), source);
-      const Schema own = ModelFromDescription(state.model, "the job's model").schema;
-      rival.same_purpose = HaveOnePurpose(own, other.schema);
-      if (rival.same_purpose && scored.has_loss() && !options.test.empty()) {
-        const Job reading = ParseJob({file->settings().begin(), file->settings().end()});
-        rival.scores = ExaminerFor(options, reading, other)->Examine(other.weights);
-      } else if (!scored.has_loss() && incumbent->scored_by() == job.devices() &&
-                 own.classes == other.schema.classes && own.shape == other.schema.shape) {
-        rival.scores = {incumbent->held_out_scores().begin(), incumbent->held_out_scores().end()};
-      }
-    } catch (const InputError& error) {
-      LogInfo("the deployed model cannot be scored beside job ", job.number(),
-              "'s: ", error.what());
+  const Candidate candidate{state.totals.updates(), ScoresOf(scored)};
+  outcome.withheld = WhyWithheld(delivery, candidate, std::nullopt);
+  if (delivery == Delivery::kSafe || delivery == Delivery::kBetter) {
+    const std::set<int64_t> replaced = devices_.DeploymentsOn(DeviceSelector(job.devices()));
+    const std::shared_ptr<const Records> records = catalog_.records();
+    for (const auto& [number, record] : std::views::reverse(records->deployments)) {
+      if (!outcome.withheld.empty() || !replaced.contains(number)) continue;
+      outcome.withheld = WhyWithheld(delivery, candidate,
+                                     Compared(record, job, state, options, scored.has_loss()));
     }
   }
-  outcome.withheld = WhyWithheld(delivery, {state.totals.updates(), ScoresOf(scored)}, deployed);
   if (outcome.withheld.empty()) outcome.rollout = RolloutOf(entry, state, job.devices());
 }
 
@@ -170,7 +195,9 @@ v1::ModelFile Deployer::Serve(const v1::ModelRequest& request) {
   const v1::DeviceReport device = Sanitised(request.device());
   const v1::DeploymentRecord* wanted = deployments.WantedOn(request.id(), device);
   v1::ModelFile piece;
-  if (wanted != nullptr && !deployments.IsAhead(device.model(), *wanted)) {
+  if (wanted != nullptr &&
+      (device.version().empty() ? SuitsUnknownDevices(*records, *wanted)
+                                : !deployments.IsAhead(device.model(), *wanted))) {
     try {
       piece = PieceOf(*FileOf(*wanted), request);
     } catch (const DamagedStore& error) {

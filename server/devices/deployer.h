@@ -8,6 +8,8 @@
 #include <utility>
 
 #include "server/aggregator.h"
+#include "server/devices/delivery.h"
+#include "server/devices/device_registry.h"
 #include "server/jobs/job_scheduler.h"
 #include "server/store/catalog.h"
 
@@ -17,12 +19,13 @@ namespace niti {
 // RunError.
 class Deployer {
  public:
-  // The catalog must outlive it.
-  explicit Deployer(Catalog& catalog) : catalog_(catalog) {}
+  // The catalog and the registry must outlive it.
+  Deployer(Catalog& catalog, const DeviceRegistry& devices)
+      : catalog_(catalog), devices_(devices) {}
 
   // Sets the outcome's rollout, or why the job's last model is withheld. The options are the job's.
-  void Judge(const v1::QueueEntry& entry, const JobState& state, const AggregatorOptions& options,
-             JobOutcome& outcome);
+  void DecideDelivery(const v1::QueueEntry& entry, const JobState& state,
+                      const AggregatorOptions& options, JobOutcome& outcome);
 
   v1::Deployment Deploy(const v1::DeployRequest& request, const std::string& who);
 
@@ -34,9 +37,12 @@ class Deployer {
 
  private:
   Rollout RolloutOf(const v1::QueueEntry& entry, const JobState& state, const std::string& devices);
+  DeployedModel Compared(const v1::DeploymentRecord& record, const v1::JobSummary& job,
+                         const JobState& state, const AggregatorOptions& options, bool was_tested);
   std::shared_ptr<const v1::ModelFile> FileOf(const v1::DeploymentRecord& record);
 
   Catalog& catalog_;
+  const DeviceRegistry& devices_;
   std::mutex mutex_;
   std::deque<std::pair<int64_t, std::shared_ptr<const v1::ModelFile>>> cache_;  // by deployment
 };

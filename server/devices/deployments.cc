@@ -26,12 +26,8 @@ int64_t NextSequence(const Records& records, int64_t now_ms) {
       {now_ms, NewestSequence(records) + 1, queued + 1, records.fleet.reported_sequence() + 1});
 }
 
-const v1::DeploymentRecord* Incumbent(const Records& records, const std::string& devices) {
-  for (const auto& [number, record] : std::views::reverse(records.deployments)) {
-    const std::string& own = record.deployment().devices();
-    if (own.empty() || own == devices) return &record;
-  }
-  return nullptr;
+bool SuitsUnknownDevices(const Records& records, const v1::DeploymentRecord& record) {
+  return record.requested() > records.fleet.reported_sequence();
 }
 
 Deployments::Deployments(const Records& records) : records_(records) {
@@ -51,6 +47,10 @@ const v1::DeploymentRecord* Deployments::WantedOn(const std::string& id,
   return nullptr;
 }
 
+const v1::DeploymentRecord* Deployments::ForAll() const {
+  return !active_.empty() && active_.back().first.text().empty() ? active_.back().second : nullptr;
+}
+
 // A restored aggregator runs its old queue again, and those deployments are new only in name. So
 // against one that is lost, what counts is when each was asked for.
 bool Deployments::IsAhead(const v1::ModelStamp& held, const v1::DeploymentRecord& wanted) const {
@@ -59,7 +59,7 @@ bool Deployments::IsAhead(const v1::ModelStamp& held, const v1::DeploymentRecord
   const auto known = records_.deployments.find(held.deployment());
   const bool is_lost =
       known == records_.deployments.end() || known->second.sequence() != held.sequence();
-  return is_lost && wanted.requested() < held.requested();
+  return is_lost && wanted.requested() <= held.requested();
 }
 
 bool Deployments::IsActive(int64_t number) const {

@@ -23,8 +23,9 @@ int64_t NewestSequence(const Records& records);
 // One that is above all that there have been, even in a part of history that a restore has lost.
 int64_t NextSequence(const Records& records, int64_t now_ms);
 
-// The newest that is for all devices or for exactly these, or null.
-const v1::DeploymentRecord* Incumbent(const Records& records, const std::string& devices);
+// Whether a caller that does not say what it holds, as release 0.2 does not, may be given this.
+// After a restore it may hold a later model, and gets only what has been asked for since.
+bool SuitsUnknownDevices(const Records& records, const v1::DeploymentRecord& record);
 
 // Which model is meant for which device. It has no I/O or clock, and the records must outlive it.
 class Deployments {
@@ -33,6 +34,9 @@ class Deployments {
 
   // The newest that selects the device, or null.
   const v1::DeploymentRecord* WantedOn(const std::string& id, const v1::DeviceReport& report) const;
+
+  // The newest that is for all devices, or null.
+  const v1::DeploymentRecord* ForAll() const;
 
   // Whether the device must keep its own model in place of this one. It can hold a later one only
   // if the aggregator has been restored from a backup, or if its tags have changed.

@@ -50,10 +50,10 @@ v1::Device Described(const v1::DeviceRecord& record, const Deployments& deployme
 DeviceRegistry::DeviceRegistry(Catalog& catalog, int64_t capacity)
     : catalog_(catalog), inventory_(catalog.store().LoadDevices(), capacity) {}
 
-void DeviceRegistry::Sync(std::vector<v1::DeviceRecord> sightings, bool is_last) {
+void DeviceRegistry::Sync(std::vector<v1::DeviceRecord> observed, bool is_last) {
   {
     const std::lock_guard lock(mutex_);
-    inventory_.Merge(std::move(sightings), NowInMilliseconds());
+    inventory_.Merge(std::move(observed), NowInMilliseconds());
   }
   const std::lock_guard lock(flushing_);
   try {
@@ -123,6 +123,22 @@ v1::DeviceList DeviceRegistry::Forget(const DeviceSelector& devices) {
   const std::lock_guard lock(flushing_);
   Flush(false);
   return list;
+}
+
+std::set<int64_t> DeviceRegistry::DeploymentsOn(const DeviceSelector& devices) const {
+  const std::shared_ptr<const Records> records = catalog_.records();
+  const Deployments deployments(*records);
+  const std::lock_guard lock(mutex_);
+  std::set<int64_t> numbers;
+  for (const auto& [id, record] : inventory_.devices()) {
+    const v1::DeploymentRecord* wanted = deployments.WantedOn(id, record.report());
+    if (wanted != nullptr && devices.Selects(id, record.report()))
+      numbers.insert(wanted->deployment().number());
+  }
+  // A short job can end before its workers are listed.
+  if (numbers.empty() && deployments.ForAll() != nullptr)
+    numbers.insert(deployments.ForAll()->deployment().number());
+  return numbers;
 }
 
 std::set<std::string> DeviceRegistry::Ids(const DeviceSelector& devices, bool offline) const {

@@ -21,7 +21,7 @@ class DeviceRegistry {
 
   // Takes what the server sees, and stores what has changed. Times of contact are stored every few
   // minutes, and when it `is_last`. A failure to store is warned of, and tried again.
-  void Sync(std::vector<v1::DeviceRecord> sightings, bool is_last = false);
+  void Sync(std::vector<v1::DeviceRecord> observed, bool is_last = false);
 
   // The devices, and the last deployments with their progress over the whole fleet.
   v1::DeviceList List(const DeviceSelector& devices) const;
@@ -30,6 +30,9 @@ class DeviceRegistry {
 
   // The ids of those that are offline, or else of the others.
   std::set<std::string> Ids(const DeviceSelector& devices, bool offline) const;
+
+  // The numbers of the deployments that are meant for any of these devices.
+  std::set<int64_t> DeploymentsOn(const DeviceSelector& devices) const;
 
  private:
   void Flush(bool with_times);

@@ -19,42 +19,42 @@ Inventory::Inventory(const std::vector<v1::DeviceRecord>& stored, int64_t capaci
   for (const v1::DeviceRecord& device : stored) devices_[device.id()] = device;
 }
 
-void Inventory::Take(v1::DeviceRecord sighting) {
-  const auto known = devices_.find(sighting.id());
+void Inventory::Take(v1::DeviceRecord seen) {
+  const auto known = devices_.find(seen.id());
   // A job remembers the workers that it has lost, even once an operator has had them forgotten.
-  if (known == devices_.end() && IsOffline(sighting)) return;
+  if (known == devices_.end() && IsOffline(seen)) return;
   if (known == devices_.end()) {
-    changed_.insert(sighting.id());
-    devices_[sighting.id()] = sighting;
+    changed_.insert(seen.id());
+    devices_[seen.id()] = seen;
     return;
   }
   v1::DeviceRecord& device = known->second;
   // Older releases say less between jobs than in one.
-  v1::DeviceReport& report = *sighting.mutable_report();
+  v1::DeviceReport& report = *seen.mutable_report();
   if (report.backend().empty()) report.set_backend(device.report().backend());
   if (report.version().empty() && report.certificate_expires_at() == 0)
     report.set_certificate_expires_at(device.report().certificate_expires_at());
-  if (sighting.last_seen_ms() > device.last_seen_ms() + kJitterMs) touched_.insert(device.id());
-  if (IsOffline(sighting) != IsOffline(device) || sighting.reason() != device.reason() ||
-      sighting.relay() != device.relay() ||
+  if (seen.last_seen_ms() > device.last_seen_ms() + kJitterMs) touched_.insert(device.id());
+  if (IsOffline(seen) != IsOffline(device) || seen.reason() != device.reason() ||
+      seen.relay() != device.relay() ||
       report.SerializeAsString() != device.report().SerializeAsString())
     changed_.insert(device.id());
-  device = std::move(sighting);
+  device = std::move(seen);
 }
 
-void Inventory::Merge(std::vector<v1::DeviceRecord> sightings, int64_t now) {
-  std::set<std::string> seen;
-  for (v1::DeviceRecord& sighting : sightings) {
-    const auto known = devices_.find(sighting.id());
+void Inventory::Merge(std::vector<v1::DeviceRecord> observed, int64_t now) {
+  std::set<std::string> ids;
+  for (v1::DeviceRecord& seen : observed) {
+    const auto known = devices_.find(seen.id());
     // The job's memory of a worker that left is older than what it said from the lobby.
-    if (IsOffline(sighting) && known != devices_.end() &&
-        known->second.last_seen_ms() > sighting.last_seen_ms() + kJitterMs)
+    if (IsOffline(seen) && known != devices_.end() &&
+        known->second.last_seen_ms() > seen.last_seen_ms() + kJitterMs)
       continue;
-    seen.insert(seen.end(), sighting.id());
-    Take(std::move(sighting));
+    ids.insert(ids.end(), seen.id());
+    Take(std::move(seen));
   }
   for (auto& [id, device] : devices_) {
-    if (IsOffline(device) || seen.contains(id) ||
+    if (IsOffline(device) || ids.contains(id) ||
         std::abs(now - device.last_seen_ms()) < kOfflineAfterMs)
       continue;
     device.set_state("offline");

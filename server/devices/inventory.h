@@ -20,7 +20,7 @@ class Inventory {
   Inventory(const std::vector<v1::DeviceRecord>& stored, int64_t capacity);
 
   // Takes all that the server can see now. A device that is not among them is soon offline.
-  void Merge(std::vector<v1::DeviceRecord> sightings, int64_t now);
+  void Merge(std::vector<v1::DeviceRecord> observed, int64_t now);
 
   // Removes those that are offline, and returns them.
   std::vector<v1::DeviceRecord> Forget(const DeviceSelector& devices);
@@ -34,7 +34,7 @@ class Inventory {
   const std::map<std::string, v1::DeviceRecord>& devices() const { return devices_; }
 
  private:
-  void Take(v1::DeviceRecord sighting);
+  void Take(v1::DeviceRecord seen);
   void Trim();
 
   int64_t capacity_;

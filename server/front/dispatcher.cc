@@ -212,10 +212,10 @@ std::vector<v1::Bystander> Dispatcher::Bystanders() {
   });
 }
 
-std::vector<v1::DeviceRecord> Dispatcher::Sightings() {
+std::vector<v1::DeviceRecord> Dispatcher::ObservedDevices() {
   return loop_.Call([&] {
     return failure_ ? std::vector<v1::DeviceRecord>()
-                    : front_->Sightings(now(), NowInMilliseconds());
+                    : front_->ObservedDevices(now(), NowInMilliseconds());
   });
 }
 

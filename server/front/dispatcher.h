@@ -81,7 +81,7 @@ class Dispatcher {
   v1::FleetStatus Status(bool with_workers);
   std::vector<v1::RoundRecord> History();
   std::vector<v1::Bystander> Bystanders();
-  std::vector<v1::DeviceRecord> Sightings();
+  std::vector<v1::DeviceRecord> ObservedDevices();
   std::optional<Blockage> blockage();
   std::optional<Validity> FirstCallerToExpire();
   std::string RevocationsPem();

@@ -100,13 +100,14 @@ void AddWarning(const std::string& text, v1::FleetStatus& status) {
   status.set_warning(Joined(status.warning(), text));
 }
 
-std::vector<v1::DeviceRecord> SightingsOf(const JobLogic& job, const Roster& roster,
-                                          const Lobby& lobby, int64_t now, int64_t date) {
+std::vector<v1::DeviceRecord> ObservedDevicesOf(const JobLogic& job, const Roster& roster,
+                                                const Lobby& lobby, int64_t now, int64_t date) {
   constexpr int64_t kWayToLobbyMs = 3'000;
-  std::vector<v1::DeviceRecord> sightings;
+  constexpr int64_t kWayThroughRelaysMs = 15'000;
+  std::vector<v1::DeviceRecord> observed;
   ForEachRow(job, roster, lobby, [&](const Row& row) {
     if (row.guest != nullptr && row.guest->is_relay) return;
-    v1::DeviceRecord& device = sightings.emplace_back();
+    v1::DeviceRecord& device = observed.emplace_back();
     device.set_id(*row.id);
     device.set_state(std::string(row.state));
     device.set_last_seen_ms(date - (now - row.last_seen));
@@ -121,13 +122,14 @@ std::vector<v1::DeviceRecord> SightingsOf(const JobLogic& job, const Roster& ros
     report.set_backend(Printable(row.member->info.backend()));
     device.set_relay(row.member->record.relay());
     if (!row.member->present()) {
-      const bool may_stay = row.member->left && now - row.last_seen < kWayToLobbyMs;
+      const int64_t way = device.relay().empty() ? kWayToLobbyMs : kWayThroughRelaysMs;
+      const bool may_stay = row.member->left && now - row.last_seen < way;
       device.set_state(may_stay ? "standby" : "offline");
     } else if (device.relay().empty() && report.version().empty()) {
       report.set_certificate_expires_at(roster.sessions().at(row.member->session).expires_at);
     }
   });
-  return sightings;
+  return observed;
 }
 
 v1::FleetStatus StatusOf(const JobLogic& job, const Roster& roster, const Lobby& lobby,

@@ -18,8 +18,8 @@ v1::FleetStatus StatusOf(const JobLogic& job, const Roster& roster, const Lobby&
 void AddWarning(const std::string& text, v1::FleetStatus& status);
 
 // The same workers, for the inventory. `date` is `now` in milliseconds since 1970.
-std::vector<v1::DeviceRecord> SightingsOf(const JobLogic& job, const Roster& roster,
-                                          const Lobby& lobby, int64_t now, int64_t date);
+std::vector<v1::DeviceRecord> ObservedDevicesOf(const JobLogic& job, const Roster& roster,
+                                                const Lobby& lobby, int64_t now, int64_t date);
 
 }  // namespace niti
 

@@ -343,8 +343,8 @@ bool Front::IsDone(int64_t now) const {
   return goodbyes_ >= job_.GoodbyesDue() || waited > kLingerMs;
 }
 
-std::vector<v1::DeviceRecord> Front::Sightings(int64_t now, int64_t date) const {
-  return SightingsOf(job_, roster_, lobby_, now, date);
+std::vector<v1::DeviceRecord> Front::ObservedDevices(int64_t now, int64_t date) const {
+  return ObservedDevicesOf(job_, roster_, lobby_, now, date);
 }
 
 v1::FleetStatus Front::Status(bool with_workers, int64_t now) const {

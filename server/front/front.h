@@ -59,7 +59,7 @@ class Front {
   bool IsDone(int64_t now) const;
   v1::FleetStatus Status(bool with_workers, int64_t now) const;
   // Every device that it knows of. `date` is `now` in milliseconds since 1970.
-  std::vector<v1::DeviceRecord> Sightings(int64_t now, int64_t date) const;
+  std::vector<v1::DeviceRecord> ObservedDevices(int64_t now, int64_t date) const;
 
  private:
   void On(const Call& call, const v1::GetJobRequest& request);

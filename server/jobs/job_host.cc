@@ -296,7 +296,7 @@ void JobHost::Conclude(const Chore& chore) {
   outcome.model_sha256 = state.model.empty() ? "" : ModelSha256(*state.weights);
   if (!HasEnded(entry) && chore.failure.empty() && state.rounds > 0 && !before.evaluation() &&
       before.model_sha256() != outcome.model_sha256)
-    fleet_->deployer.Judge(entry, state, current_options(), outcome);
+    fleet_->deployer.DecideDelivery(entry, state, current_options(), outcome);
   const Changes made = catalog_.Update([&](const Records& records) {
     Changes changes =
         JobScheduler(records).End(before.number(), std::move(outcome), NowInMilliseconds());

@@ -177,7 +177,10 @@ v1::Deployment RootOffice::Deploy(const Visitor& visitor, const v1::DeployReques
                made.devices().empty() ? "all devices" : Printable(made.devices(), 200));
     LogInfo("deployment ", made.number(), " by ", Printable(visitor.name()), ": ", subject);
     Record(visitor, "deploy", subject);
-    return *fleet_.devices.List(devices).deployments().rbegin();
+    const v1::DeviceList list = fleet_.devices.List(devices);
+    const auto listed =
+        std::ranges::find(list.deployments(), made.number(), &v1::Deployment::number);
+    return listed == list.deployments().end() ? made : *listed;
   });
 }
 
@@ -219,7 +222,8 @@ void RootOffice::Witness(const Visitor& visitor, const v1::ControlRequest& reque
 
 void RootOffice::Complete(v1::Notice& notice) {
   const std::shared_ptr<const Records> records = fleet_.catalog.records();
-  if (const v1::DeploymentRecord* for_all = Incumbent(*records, ""))
+  const v1::DeploymentRecord* for_all = Deployments(*records).ForAll();
+  if (for_all != nullptr && SuitsUnknownDevices(*records, *for_all))
     notice.set_model_sha256(for_all->file_sha256());
   notice.set_newest_deployment(NewestSequence(*records));
   notice.set_enrols(registrar_->IsOpen());

@@ -97,6 +97,17 @@ v1::QueueEntry EntryFor(const v1::Submission& submission, const AggregatorOption
   return entry;
 }
 
+// The aggregator's min-workers is for its whole fleet, and a job for fewer would wait for ever.
+void LimitMinWorkers(const AggregatorOptions& options, const Fleet& fleet, v1::QueueEntry& entry) {
+  auto& settings = *entry.mutable_submission()->mutable_settings();
+  const auto usual = options.settings.find("min-workers");
+  if (entry.summary().devices().empty() || usual == options.settings.end() ||
+      settings.count("min-workers") > 0)
+    return;
+  const int chosen = fleet.devices.List(DeviceSelector(entry.summary().devices())).devices_size();
+  if (chosen > 0 && ParseInteger(usual->second) > chosen) settings["min-workers"] = Concat(chosen);
+}
+
 // It is stored, since its job may be dropped before this one has its workers.
 std::string ModelToStartFrom(const v1::QueueEntry& entry, Catalog& catalog) {
   const int64_t from = entry.summary().from();
@@ -142,6 +153,7 @@ std::optional<v1::Submission> Inbox::Take(const v1::SubmitRequest& piece, int64_
 v1::JobSummary Enqueue(const v1::Submission& submission, const std::string& key,
                        const std::string& who, const AggregatorOptions& options, Fleet& fleet) {
   v1::QueueEntry entry = EntryFor(submission, options);
+  LimitMinWorkers(options, fleet, entry);
   entry.set_key(key);
   entry.mutable_summary()->set_submitted_by(who);
   const Changes made = fleet.catalog.Update([&](const Records& records) {

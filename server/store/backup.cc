@@ -14,6 +14,7 @@
 #include "core/base/file_lock.h"
 #include "core/base/files.h"
 #include "core/base/log.h"
+#include "core/base/time.h"
 #include "core/base/toml_file.h"
 #include "net/authority.h"
 #include "server/jobs/job_scheduler.h"
@@ -215,6 +216,7 @@ BackupContents Restore(const std::string& backup, const std::string& state, std:
     if (!fs::exists(scratch / "authority")) {
       authority.clear();
     } else if (IsUnused(authority)) {
+      WriteFile(scratch / "authority" / kRestoredMark, "");
       MoveContents(scratch / "authority", authority, "ca-key.pem");
     } else if (fs::exists(authority + "/ca-key.pem") &&
                ReadFile(authority + "/ca.pem") == ReadFile(scratch / "authority/ca.pem")) {
@@ -230,6 +232,9 @@ BackupContents Restore(const std::string& backup, const std::string& state, std:
   Changes changes;
   changes.fleet.emplace(records.fleet)
       .set_authority(authority.empty() ? "" : fs::absolute(authority).string());
+  // Devices may hold any deployment that was made until now.
+  changes.fleet->set_reported_sequence(
+      std::max(records.fleet.reported_sequence(), NowInMilliseconds()));
   store.Write(fence, changes);
   return {std::ssize(records.jobs), std::ssize(records.deployments), authority};
 }

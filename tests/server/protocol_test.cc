@@ -188,7 +188,7 @@ TEST_F(Protocol, EveryFieldOfAJoinIsChecked) {
   EXPECT_THAT(joining([](auto& info) { info.set_id("new\nline"); }),
               Refused(grpc::INVALID_ARGUMENT, "control characters"));
   EXPECT_THAT(joining([](auto& info) { info.set_backend(std::string(5 << 20, 'x')); }),
-              Refused(grpc::RESOURCE_EXHAUSTED, "larger than max"));
+              Refused(grpc::INVALID_ARGUMENT, "over the limit of 4 MiB"));
   EXPECT_THAT([&] { c.Work(); }, Refused(grpc::NOT_FOUND, "session is unknown"));
   c.uplink.Join(c.join);
   Puppet d(server_->address(), "d");

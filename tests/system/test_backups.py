@@ -3,12 +3,14 @@
 import os
 import shutil
 import stat
+import time
 import zipfile
 from pathlib import Path
 
 import pytest
 from harness import NITI, ROOT, SETTLED, eventually, niti, refusal, result, run, undisturbed
 from hub import Hub, hash_of
+from protocol import Caller, v1
 
 pytestmark = pytest.mark.usefixtures("parts")
 TINY = 'layers = [{type = "dense", units = 8}, {type = "relu"}, {type = "dense"}]'
@@ -59,6 +61,28 @@ def test_a_running_fleet_goes_on_elsewhere_with_its_files_and_its_authority(flee
     assert again["authority"].endswith("state-restored/certs")
 
 
+def test_a_device_that_enrolled_after_the_backup_can_be_revoked_and_replaced(fleet):
+    niti("certs", "init")
+    hub = Hub(fleet, "certs/operator", tls="certs/aggregator")
+    niti("backup", state="state", out="backup.zip")
+    (late,) = hub.workers([0], enrol=niti("certs", "token").stdout.strip(), tls="late")
+    hub.knows(1)
+    time.sleep(1)  # certificates tell the time in whole seconds
+    lose_and_restore(hub, tls="state-restored/certs/aggregator")
+    hub.knows(1)
+    authority = {"dir": "state-restored/certs"}
+    assert "unless after the backup" in niti("certs", "revoke", "worker-0", **authority).stderr
+    late.says("revoked")
+    niti("certs", "revoke", "another", **authority)
+    assert "revoked" in refusal("worker", aggregator=hub.address, tls="late", data="parts/0.npz")
+    verified = run(
+        "openssl", "crl", "-in", "state-restored/certs/crl.pem", "-CAfile", "late/ca.pem"
+    )
+    assert "verify OK" in verified.stderr
+    hub.workers([0], enrol=niti("certs", "token", **authority).stdout.strip(), tls="reflashed")
+    hub.reaches_devices(hub.submit(rounds=1, wait=True), DEVICE)
+
+
 def test_a_restore_takes_no_device_back_and_later_deployments_reach_it(fleet):
     hub = Hub(fleet, deliver="always")
     (worker,) = hub.workers([0])
@@ -81,6 +105,45 @@ def test_a_restore_takes_no_device_back_and_later_deployments_reach_it(fleet):
     later = hub.submit(rounds=4, wait=True)
     assert later["deployment"] > 3
     hub.reaches_devices(later, DEVICE)
+
+
+def test_a_job_that_runs_again_after_a_restore_does_not_replace_its_own_model(fleet):
+    hub = Hub(fleet, deliver="always")
+    (worker,) = hub.workers([0])
+    hub.submit(rounds=1, wait=True)
+    niti("pause", **hub.operator)
+    hub.submit(rounds=2)
+    niti("backup", state="state", out="backup.zip")
+    niti("resume", **hub.operator)
+    first = hub.ended(2)
+    hub.reaches_devices(first, DEVICE)
+    worker.kill()
+
+    lose_and_restore(hub)
+    hub.workers([1])
+    niti("resume", **hub.operator)
+    assert hub.ended(2)["model_sha256"] != first["model_sha256"]
+    hub.workers([0])
+    eventually(lambda: hub.device(0).get("model_state") == "ahead", "the device's word")
+    assert hash_of(DEVICE) == first["model_sha256"]
+
+
+def test_after_a_restore_a_caller_that_names_no_model_gets_only_a_new_one(fleet):
+    def offered():
+        caller = Caller(hub.address)
+        notice = caller.StandBy(v1.StandByRequest())
+        assert notice.model_sha256 == caller.FetchModel(v1.ModelRequest()).sha256
+        return notice.model_sha256
+
+    hub = Hub(fleet)
+    hub.workers([0])
+    hub.submit(rounds=1, wait=True)
+    before = offered()
+    niti("backup", state="state", out="backup.zip")
+    lose_and_restore(hub)
+    assert before and not offered()
+    hub.deploy(1)
+    assert offered() == before
 
 
 def test_a_device_that_is_off_through_a_restore_takes_what_was_deployed_since(fleet):

@@ -218,7 +218,9 @@ def test_devices_and_deployments_are_listed_as_text(parts, fleet, page):
     hub.deploy(2, devices="site=south")
 
     rows = page.locator("#devices tbody tr")
-    expect(rows.first).to_contain_text("worker-1offlinejob 1, round 2 (awaits 2)site=south")
+    expect(rows.first).to_contain_text(
+        "worker-1offlinejob 1, round 2 (awaits deployment 2)site=south"
+    )
     expect(page.locator("#devices-note")).to_contain_text("3 known, 1 offline")
     expect(page.locator("#deployments tbody tr").first).to_contain_text("1 of 2")
     expect(page.locator("#jobs")).to_contain_text("deployment 1")

@@ -1,10 +1,11 @@
 """Which model each device holds: `--deliver`, `niti deploy`, canaries and rollbacks."""
 
+import json
 from pathlib import Path
 
 import numpy as np
 import pytest
-from harness import SETTLED, blobs, eventually, metric, niti, refusal, result
+from harness import NITI, SETTLED, blobs, eventually, metric, niti, refusal, result, words
 from hub import Hub, audit, hash_of
 
 pytestmark = pytest.mark.usefixtures("parts")
@@ -89,6 +90,34 @@ def test_a_useless_or_far_worse_model_is_withheld_with_the_reason(fleet, test):
     assert metric(hub.process.url, "niti_withheld_models") == 2
     assert "'niti deploy --from 2' sends it" in niti("jobs", **hub.operator).stdout
     hub.reaches_devices(hub.submit(deliver="always", wait=True, **UNTRAINED), *files(0))
+
+
+@pytest.mark.parametrize("test", ["parts/test.npz", None], ids=["test data", "held-out data"])
+def test_a_model_is_compared_with_what_the_devices_hold_however_they_are_named(fleet, test):
+    np.savez("parts/0.npz", **blobs(2000, 1))
+    hub = Hub(fleet, test=test, min_workers=5)
+    hub.workers([0], tag="site=north")
+    hub.knows(1)
+    good = hub.submit(rounds=3, devices="site=north", wait=True)
+    noise = np.random.default_rng(0).integers(0, 2, 2000)
+    relabel("parts/0.npz", lambda y: np.where(y < 2, noise, y))
+    for flags in ({"devices": "worker-0"}, {"min_workers": 1}):
+        worse = hub.submit(rounds=3, wait=True, **flags)
+        assert "far worse than the model of deployment 1" in worse["withheld"]
+    hub.reaches_devices(good, *files(0))
+
+
+def test_a_model_of_fewer_columns_is_compared_on_held_out_data(fleet):
+    rows = np.random.default_rng(0).normal(size=(2000, 2))
+    lines = [f"{a},{b},{'on' if 2 * a + b > 0 else 'off'}\n" for a, b in rows]
+    Path("log.csv").write_text("a,b,state\n" + "".join(lines))
+    hub = Hub(fleet, test=None)
+    hub.workers([0], data="log.csv")
+    _, worse = (
+        hub.submit(rounds=3, label_column="state", columns=columns, wait=True)
+        for columns in ("a,b", "b")
+    )
+    assert "far worse" in worse["withheld"]
 
 
 def test_an_anomaly_detector_does_not_replace_a_classifier_unasked(fleet):
@@ -176,6 +205,36 @@ def test_the_operator_hears_of_a_device_that_cannot_write_its_model(fleet):
     eventually(lambda: hub.device(0)["model_state"] == "current", "the model")
 
 
+def test_a_model_that_does_not_fit_the_disk_costs_a_device_nothing(fleet):
+    hub = Hub(fleet, deliver="always")
+    (worker,) = hub.workers([0])
+    first, second = (hub.submit(rounds=rounds, wait=True) for rounds in (1, 2))
+    hub.reaches_devices(second, *files(0))
+    worker.kill()
+    flags = {"aggregator": hub.address, "id": "worker-0", "data": "parts/0.npz", "stay": True}
+    line = words(NITI, "worker", out="device-0.safetensors", **flags)
+    fleet.start("bash", "-c", 'ulimit -f 4; trap "" XFSZ; exec "$@" 2>/dev/null', "bash", *line)
+    hub.deploy(1)
+    eventually(lambda: "cannot write" in hub.device(0).get("problem", ""), "the problem")
+    assert hash_of("device-0.safetensors") == second["model_sha256"]
+    assert hash_of("device-0.safetensors.previous") == first["model_sha256"]
+    assert json.loads(Path("device-0.safetensors.deployment").read_text())["job"] == "2"
+
+
+@pytest.mark.parametrize("spoil", [Path.unlink, lambda path: path.write_text("other")])
+def test_a_model_file_that_is_lost_is_reported_and_deployed_again(fleet, spoil):
+    hub = Hub(fleet)
+    hub.workers([0])
+    job = hub.submit(rounds=1, wait=True)
+    eventually(lambda: hub.device(0).get("model_state") == "current", "the model")
+    spoil(Path(*files(0)))
+    eventually(lambda: "changed or removed" in hub.device(0)["problem"], "the problem")
+    assert hub.device(0)["model_state"] == "pending"
+    hub.deploy(1)
+    eventually(lambda: hub.device(0)["model_state"] == "current", "the model")
+    assert hash_of(*files(0)) == job["model_sha256"]
+
+
 def test_a_killed_writer_leaves_no_draft_for_good(fleet):
     gone = fleet.start("true").child
     gone.wait()
@@ -206,5 +265,7 @@ def test_mistakes_are_refused_and_deploy_nothing(fleet):
     ]:
         assert reason in refusal("deploy", **hub.operator | {"from": 1} | flags)
     assert len(result("devices", **hub.operator)["deployments"]) == 1
+    partly = niti("deploy", devices="worker-0,wroker-1", **hub.operator | {"from": 1})
+    assert "no known device matches 'wroker-1'" in partly.stderr
     assert "safe" in refusal("submit", deliver="save", **hub.operator)
     assert "KEY=VALUE" in refusal("worker", data="parts/0.npz", tag="north")

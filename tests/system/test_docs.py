@@ -54,9 +54,9 @@ def test_one_fleet_with_many_jobs(fleet):
 
 def test_a_canary_and_a_rollback(fleet):
     said = as_typed(fleet, shell_blocks("docs/devices.md"))
-    assert re.search(r"^pi-2 +20000 +8\d\.\d+%", said, re.M)
-    assert re.search(r"^pi-0 .*site=north", said, re.M)
-    assert os.path.exists("pi-0.safetensors")
+    assert re.search(r"^pi-2 +20000 +accuracy 8\d\.\d+%", said, re.M)
+    assert re.search(r"^2 +job 2 round 2 +site=north .* replaced$", said, re.M)
+    assert re.search(r"^4 +job 1 round 1 +all ", said, re.M)
 
 
 def test_the_python_page():

@@ -5,7 +5,8 @@ import { byId, count, duration, element } from "./format.js";
 const SHOWN = 200;
 const view = { list: null };
 
-const ago = (seconds) => (seconds < 172800 ? `${duration(Math.max(0, seconds))} ago` : `${Math.round(seconds / 86400)} days ago`);
+const ago = (seconds) =>
+  (seconds < 172800 ? `${duration(Math.max(0, seconds))} ago` : `${Math.round(seconds / 86400)} days ago`);
 const modelOf = ({ job, round }) => `job ${job}, round ${round}`;
 
 function row(cells) {
@@ -62,7 +63,8 @@ function renderDeployments({ deployments, now }) {
     [ago(now - one.deployed_at)],
     [one.deployed_by || "its job"],
     one.active
-      ? [`${count(one.devices_holding)} of ${count(one.devices_wanting)}`, one.devices_holding < one.devices_wanting ? "pending" : "finished"]
+      ? [`${count(one.devices_holding)} of ${count(one.devices_wanting)}`,
+        one.devices_holding < one.devices_wanting ? "pending" : "finished"]
       : ["replaced", "left"],
   ]));
   byId("deployments").tBodies[0].replaceChildren(...rows);

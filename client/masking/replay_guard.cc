@@ -79,8 +79,8 @@ void ReplayGuard::RecordUpload(const LocalJob& local, const v1::Work& work, cons
 
 void ReplayGuard::RecordDropouts(const v1::Work& work) {
   std::optional<SentUpdate> sent = log_.Find(&SentUpdate::attempt, AttemptHash(work));
+  if (sent) sent = log_.Find(&SentUpdate::update, sent->update);
   if (!sent) return;
-  sent = log_.Find(&SentUpdate::update, sent->update);
   if (sent->job == SentUpdate::kNobody)
     throw Objection("its update may have been unmasked before, with workers that are now missing");
   if (sent->workers == SentUpdate::kNobody) return;

@@ -56,7 +56,7 @@ void RemoveDrafts(const std::filesystem::path& path) {
     if (!name.starts_with(prefix) || !name.ends_with(kDraftSuffix)) continue;
     const auto writer = ParseInteger(entry->path().stem().string().substr(
         std::min(prefix.size(), name.size() - kDraftSuffix.size())));
-    if (writer > 0 && kill(static_cast<pid_t>(*writer), 0) != 0 && errno == ESRCH)
+    if (writer && *writer > 0 && kill(static_cast<pid_t>(*writer), 0) != 0 && errno == ESRCH)
       unlink(entry->path().c_str());
   }
 }

@@ -85,8 +85,8 @@ std::string ReadFromArchive(const std::string& path, const std::string& name) {
   if (index < 0) throw InputError(path, " is not a backup of niti's: it has no ", name);
   std::string text;
   ReadMember(zip.get(), index, path, [&](std::string_view piece) {
-    if ((text += piece).size() > kLongest)
-      throw InputError(path, " is damaged: ", name, " is too long");
+    text += piece;
+    if (text.size() > kLongest) throw InputError(path, " is damaged: ", name, " is too long");
   });
   return text;
 }

@@ -16,7 +16,8 @@ MaskedSite::MaskedSite(const std::vector<std::string>& ids, Dice& dice) : dice_(
 }
 
 void MaskedSite::Restart(Device& device) {
-  device.masker.emplace(Demands(), device.ledger, Notary(), SeededEntropy(dice_.Below(INT32_MAX)));
+  device.masker = std::make_unique<Masker>(Demands(), device.ledger, Notary(),
+                                           SeededEntropy(dice_.Below(INT32_MAX)));
 }
 
 JobState MaskedSite::NewJob(const std::string& job_id, int64_t seed) {

@@ -4,7 +4,7 @@
 #include <deque>
 #include <functional>
 #include <map>
-#include <optional>
+#include <memory>
 #include <set>
 #include <string>
 #include <vector>
@@ -37,7 +37,7 @@ class MaskedSite {
   struct Device {
     std::string id;
     Ledger ledger;
-    std::optional<Masker> masker;
+    std::unique_ptr<Masker> masker;
   };
 
   void Restart(Device& device);

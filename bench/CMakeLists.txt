@@ -10,7 +10,7 @@ target_link_libraries(niti_predict_rows PRIVATE niti_api)
 add_dependencies(niti_benchmarks niti_predict_rows)
 
 find_package(benchmark QUIET)
-find_library(DNNL_LIBRARY dnnl)
+find_library(DNNL_LIBRARY dnnl NO_CACHE)
 if(benchmark_FOUND AND DNNL_LIBRARY)
   add_executable(niti_kernels EXCLUDE_FROM_ALL kernels.cc)
   target_link_libraries(niti_kernels PRIVATE niti_backend benchmark::benchmark_main ${DNNL_LIBRARY})

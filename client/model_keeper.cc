@@ -89,8 +89,7 @@ void ModelKeeper::Take(v1::ModelFile file) {
 void ModelKeeper::Fetch(Uplink& uplink, const v1::DeviceReport& device, int64_t newest_deployment) {
   if (options_.out.empty()) return;
   // Its owner may have moved the file on purpose, so it comes again only with a new deployment.
-  if (!fetched_ && newest_deployment != asked_after_ && file_.HasChanged())
-    held_sha256_ = OriginOf(options_);
+  if (!fetched_ && newest_deployment != asked_after_ && file_.HasChanged()) held_sha256_.clear();
   v1::ModelRequest request;
   request.set_held_sha256(held_sha256_);
   request.set_id(worker_);

@@ -95,6 +95,8 @@ def test_the_compose_files_own_commands_finish_a_job(fleet, folder):
     niti("submit", rounds=1, wait=True, env=services["operator"]["environment"])
     assert aggregator.status()["updates"] == 3
     assert "DNS:aggregator" in run("openssl", "x509", "-text", "-in", "identity/cert.pem").stdout
+    niti("certs", "revoke", "worker-1", dir="authority")
+    eventually(lambda: any("revoked" in worker.log for worker in workers), "the revocation")
 
 
 def test_the_kubernetes_pods_own_commands_finish_a_job(parts, fleet, folder):

@@ -8,7 +8,7 @@ namespace niti {
 
 ApplicationSource::ApplicationSource(const ApplicationData& data, const ReadOptions& options)
     : data_(data) {
-  const Form& asked = options.form;
+  const FeatureSpec& asked = options.feature_spec;
   layout_.path = "the application's data";
   layout_.format = "values";
   layout_.columns = data.columns;
@@ -16,14 +16,14 @@ ApplicationSource::ApplicationSource(const ApplicationData& data, const ReadOpti
   layout_.shape = Reshaped(
       ParseShape(ToString(Shape{data.shape.height, data.shape.width, data.shape.channels})),
       options, layout_.path);
-  Form& form = layout_.form;
+  FeatureSpec& feature_spec = layout_.feature_spec;
   if (asked.window > 1) {
-    form = {.window = asked.window,
-            .stride = std::max(asked.stride, 1),
-            .sample_rate = asked.sample_rate};
+    feature_spec = {.window = asked.window,
+                    .stride = std::max(asked.stride, 1),
+                    .sample_rate = asked.sample_rate};
   }
   if (!data.columns.empty() &&
-      std::ssize(data.columns) != layout_.shape.size() / std::max(form.window, 1))
+      std::ssize(data.columns) != layout_.shape.size() / std::max(feature_spec.window, 1))
     throw InputError("the column names do not fit the samples' shape");
   if ((asked.task == Task::kRegress) == data.targets.empty()) {
     throw InputError(
@@ -33,7 +33,7 @@ ApplicationSource::ApplicationSource(const ApplicationData& data, const ReadOpti
   if (options.settled && data.targets != asked.targets)
     throw InputError("the job's targets are ", ListOf(asked.targets), ", in that order, and not ",
                      ListOf(data.targets));
-  form.targets = data.targets;
+  feature_spec.targets = data.targets;
   order_ = MatchColumns(layout_, options);
   TakeTask(options);
 }

@@ -29,19 +29,19 @@ Evaluation Inference::Evaluate(const Source& labelled) {
   const Schema& schema = model_.schema;
   const Dataset data = LoadDataset(labelled, schema);
   Evaluation result{.samples = data.size()};
-  if (schema.form.task == Task::kRegress) {
-    const Marks marks = predictor_.Evaluate(data);
-    result.metrics = MetricsOf(marks, schema);
-    for (size_t i = 0; i < schema.form.targets.size(); ++i)
-      result.by_target.push_back(MetricsOfTarget(marks, schema, i));
+  if (schema.feature_spec.task == Task::kRegress) {
+    const MetricSums metric_sums = predictor_.Evaluate(data);
+    result.metrics = MetricsOf(metric_sums, schema);
+    for (size_t i = 0; i < schema.feature_spec.targets.size(); ++i)
+      result.by_target.push_back(MetricsOfTarget(metric_sums, schema, i));
     return result;
   }
-  const bool classifies = schema.form.task == Task::kClassify;
+  const bool classifies = schema.feature_spec.task == Task::kClassify;
   const size_t classes = schema.classes.size();
   result.by_class.resize(classifies ? classes : 3);
   if (classes <= kWidestConfusion) result.confusion.assign(classes, std::vector<int64_t>(classes));
   result.metrics =
-      Examine(predictor_, data, schema, [&](int64_t n, const Predictor::Outputs& outputs) {
+      EvaluateModel(predictor_, data, schema, [&](int64_t n, const Predictor::Outputs& outputs) {
         const int label = data.labels[n];
         const int predicted = Predicted(outputs.logits);
         Score& score = label < 0 ? result.by_class.back() : result.by_class[label];

@@ -71,15 +71,16 @@ bool Work(const WorkerSettings& settings, const Demands& demands, const std::str
 struct TrainedModel::State : Inference {
   State(const std::string& path, const Hardware& hardware)
       : Inference(ReadModel(path), {hardware.backend, hardware.threads}),
-        columns(InputNames(schema().columns, schema().form)) {}
+        columns(InputNames(schema().columns, schema().feature_spec)) {}
 
   const Schema& schema() const { return model().schema; }
 
   void Require(Task task) const {
     constexpr std::array kClasses = {"niti::Classifier", "niti::Regressor",
                                      "niti::AnomalyDetector"};
-    if (schema().form.task != task)
-      throw Error(Concat("this model is for ", kClasses[static_cast<int>(schema().form.task)]));
+    if (schema().feature_spec.task != task)
+      throw Error(
+          Concat("this model is for ", kClasses[static_cast<int>(schema().feature_spec.task)]));
   }
 
   void Answers(std::span<const double> samples, const Visit& visit) {
@@ -114,14 +115,14 @@ SampleShape TrainedModel::shape() const {
 const std::vector<std::string>& TrainedModel::columns() const { return state_->columns; }
 
 std::vector<double> TrainedModel::SamplesOfSound(std::span<const int16_t> sound, int rate) const {
-  const Form& form = state_->schema().form;
-  if (form.sample_rate == 0) throw Error("this model is not for sound");
+  const FeatureSpec& feature_spec = state_->schema().feature_spec;
+  if (feature_spec.sample_rate == 0) throw Error("this model is not for sound");
   if (rate < kLeastRate || rate > kMostRate)
     throw Error(Concat("a rate must be from ", kLeastRate, " to ", kMostRate, " Hz"));
   std::vector<int32_t> levels(sound.begin(), sound.end());
   for (int32_t& level : levels) level = std::max(level * 256, -kMaxLevel);
   std::vector<double> samples;
-  SoundCutter(rate, form, [&](const Sample& window) {
+  SoundCutter(rate, feature_spec, [&](const Sample& window) {
     samples.insert(samples.end(), window.values.begin(), window.values.end());
   }).Add(levels, true);
   return samples;
@@ -153,7 +154,9 @@ Regressor::Regressor(const std::string& model_file, const Hardware& hardware)
   state().Require(Task::kRegress);
 }
 
-const std::vector<std::string>& Regressor::targets() const { return state().schema().form.targets; }
+const std::vector<std::string>& Regressor::targets() const {
+  return state().schema().feature_spec.targets;
+}
 
 std::vector<double> Regressor::Predict(std::span<const double> samples) {
   std::vector<double> values;
@@ -172,8 +175,9 @@ double AnomalyDetector::threshold() const { return ScoreAsNumber(state().model()
 
 std::vector<AnomalyScore> AnomalyDetector::Predict(std::span<const double> samples) {
   std::vector<AnomalyScore> scores;
-  state().Answers(samples,
-                  [&](const Answer& answer) { scores.push_back({answer.score, answer.anomaly}); });
+  state().Answers(samples, [&](const Answer& answer) {
+    scores.push_back({answer.score, answer.anomaly});
+  });
   return scores;
 }
 

@@ -8,7 +8,7 @@
 #include "core/data/load.h"
 #include "core/data/open.h"
 #include "core/data/summarise.h"
-#include "core/job/dealer.h"
+#include "core/job/partitioner.h"
 
 namespace niti {
 namespace {
@@ -41,12 +41,12 @@ void FitToFleet(SimulateOptions& options, const ReadOptions& reading) {
 }
 
 // One for each owner, which takes a reading of its own, since the job must know before it starts.
-int64_t UsualWorkers(const SimulateOptions& options, Dealer dealer) {
-  if (!dealer.is_by_owner()) return 10;
+int64_t UsualWorkers(const SimulateOptions& options, Partitioner partitioner) {
+  if (!partitioner.is_by_owner()) return 10;
   const ReadOptions reading = ParseJob(options.job.settings).Reading(options.job.reading);
-  const auto source = OpenData(options.data, dealer.Reading(reading), DataSplit::kMain);
-  source->ForEach([&](const Sample& sample) { dealer.Observe(sample, source->layout()); });
-  return std::max<int64_t>(dealer.owners(), 1);
+  const auto source = OpenData(options.data, partitioner.Reading(reading), DataSplit::kMain);
+  source->ForEach([&](const Sample& sample) { partitioner.Observe(sample, source->layout()); });
+  return std::max<int64_t>(partitioner.owners(), 1);
 }
 
 void CheckWorkersAreEnough(const SimulateOptions& options, const Terms& terms) {
@@ -73,18 +73,18 @@ std::vector<Dataset> LoadShares(const std::vector<DataPlace>& shares, const Read
 }
 
 std::vector<Dataset> DealOut(const SimulateOptions& options, const ReadOptions& reading,
-                             Dealer dealer, const Terms& terms) {
+                             Partitioner partitioner, const Terms& terms) {
   const Schema& schema = terms.model.schema;
   const auto source =
-      OpenData(options.data, dealer.Reading(OptionsFor(schema, terms.job.Reading(reading))),
+      OpenData(options.data, partitioner.Reading(OptionsFor(schema, terms.job.Reading(reading))),
                DataSplit::kMain);
   const Dataset data = LoadDataset(*source, schema, {.observe = [&](const Sample& sample) {
-    dealer.Observe(sample, source->layout());
+    partitioner.Observe(sample, source->layout());
   }});
   LogLayout(source->layout(), data.size());
   std::vector<Dataset> parts;
   for (const std::vector<uint32_t>& part :
-       dealer.Deal(data, schema.form.task, options.workers, terms.job.seed))
+       partitioner.Deal(data, schema.feature_spec.task, options.workers, terms.job.seed))
     parts.push_back(data.Subset(part));
   return parts;
 }
@@ -92,9 +92,9 @@ std::vector<Dataset> DealOut(const SimulateOptions& options, const ReadOptions& 
 }  // namespace
 
 Simulation Simulate(SimulateOptions options, const std::stop_token& stop) {
-  const Dealer dealer(options.partition);
+  const Partitioner partitioner(options.partition);
   if (!options.shares.empty()) options.workers = std::ssize(options.shares);
-  if (options.workers == 0) options.workers = UsualWorkers(options, dealer);
+  if (options.workers == 0) options.workers = UsualWorkers(options, partitioner);
   if (const int64_t files = 2 * options.workers + 200; RaiseFileLimit() < files)
     throw InputError(options.workers, " workers need ", files, " open files; raise 'ulimit -n'");
   const ReadOptions reading = options.job.reading;
@@ -105,7 +105,7 @@ Simulation Simulate(SimulateOptions options, const std::stop_token& stop) {
   const Terms terms = server.dispatcher().terms();
   CheckWorkersAreEnough(options, terms);
   SimulatedFleet fleet(server.address(),
-                       options.shares.empty() ? DealOut(options, reading, dealer, terms)
+                       options.shares.empty() ? DealOut(options, reading, partitioner, terms)
                                               : LoadShares(options.shares, reading, terms),
                        options.faults, options.job.backend,
                        options.job.state.empty() ? "" : options.job.state + "/ledgers", stop);

@@ -87,7 +87,7 @@ class TrainingRun {
     job_ = std::move(built.job);
     open_ = std::move(built.open);
     model() = std::move(built.model);
-    if (summary.form.categories != model().schema.form.categories)
+    if (summary.feature_spec.categories != model().schema.feature_spec.categories)
       return OpenData(options_.data, Reading(), DataSplit::kMain);
     if (!reading.labels_only) return source;
     return OpenData(options_.data, start.Reading(options_.reading), DataSplit::kMain);
@@ -115,11 +115,11 @@ class TrainingRun {
   Metrics MetricsOn(const Dataset& data) {
     if (data.size() == 0) return {};
     predictor_->Load(model().weights);
-    return Examine(*predictor_, data, model().schema);
+    return EvaluateModel(*predictor_, data, model().schema);
   }
 
   void SetThreshold() {
-    if (model().schema.form.task != Task::kAnomaly) return;
+    if (model().schema.feature_spec.task != Task::kAnomaly) return;
     predictor_->Load(model().weights);
     const Dataset& scored = data_.validation.size() > 0 ? data_.validation : data_.training;
     model().threshold = ThresholdOf(predictor_->Evaluate(scored), job_.false_alarms);
@@ -135,7 +135,7 @@ class TrainingRun {
     int64_t done = epoch * size;
     bool going = true;
     const Stopwatch clock;
-    const Marks score =
+    const MetricSums score =
         trainer.Train(model().weights, data_.training, period, [&](int64_t samples) {
           done += samples;
           progress.share = static_cast<double>(done - 1) / total;

@@ -40,7 +40,8 @@ void PrintNumbers(const Evaluation& result, const Model& model) {
   PrintLine(Concat(FullText(result.metrics), ", on ", Counted(result.samples, "sample")));
   std::vector<std::vector<std::string>> rows;
   for (size_t i = 0; i < result.by_target.size() && result.by_target.size() > 1; ++i)
-    rows.push_back({Printable(model.schema.form.targets[i]), FullText(result.by_target[i])});
+    rows.push_back(
+        {Printable(model.schema.feature_spec.targets[i]), FullText(result.by_target[i])});
   for (size_t i = 0; i < result.by_class.size(); ++i) {
     const Score& score = result.by_class[i];
     if (score.samples == 0) continue;
@@ -54,7 +55,7 @@ void PrintNumbers(const Evaluation& result, const Model& model) {
 
 nlohmann::json EvaluationJson(const Evaluation& result, const Inference& inference) {
   const Model& model = inference.model();
-  const Task task = model.schema.form.task;
+  const Task task = model.schema.feature_spec.task;
   nlohmann::json json = result.metrics;
   json.update({{"samples", result.samples},
                {"model_sha256", ModelSha256(model.weights)},
@@ -63,7 +64,8 @@ nlohmann::json EvaluationJson(const Evaluation& result, const Inference& inferen
   if (task == Task::kClassify) json["confusion"] = result.confusion;
   if (task == Task::kAnomaly) json["threshold"] = ScoreAsNumber(model.threshold);
   for (size_t i = 0; i < result.by_target.size(); ++i)
-    json["targets"].emplace_back(result.by_target[i])["name"] = model.schema.form.targets[i];
+    json["targets"].emplace_back(result.by_target[i])["name"] =
+        model.schema.feature_spec.targets[i];
   for (size_t c = 0; c < result.by_class.size(); ++c) {
     const Score& score = result.by_class[c];
     json["classes"].push_back(
@@ -79,7 +81,7 @@ class EvalCommand {
  public:
   void Add(Command& command) {
     flags_.Add(command, "test", "Labelled data");
-    command.Text("normal", "LABEL", flags_.reading.form.normal,
+    command.Text("normal", "LABEL", flags_.reading.feature_spec.normal,
                  "The label of samples that are no anomaly [the model's]");
   }
 
@@ -88,14 +90,14 @@ class EvalCommand {
     const auto source = inference.Open(flags_.data, flags_.reading);
     const Evaluation result = inference.Evaluate(*source);
     LogLayout(source->layout(), result.samples);
-    if (inference.model().schema.form.task == Task::kAnomaly && result.by_class[0].samples == 0 &&
-        result.by_class[1].samples > 0)
+    if (inference.model().schema.feature_spec.task == Task::kAnomaly &&
+        result.by_class[0].samples == 0 && result.by_class[1].samples > 0)
       LogWarning("no sample is labelled as normal; if some are, name their label with --normal");
     if (const std::string warning = UselessWarning(result.metrics); !warning.empty())
       LogWarning(warning);
     if (flags_.json) return PrintJson(EvaluationJson(result, inference));
     const Model& model = inference.model();
-    if (model.schema.form.task != Task::kClassify) return PrintNumbers(result, model);
+    if (model.schema.feature_spec.task != Task::kClassify) return PrintNumbers(result, model);
     PrintClasses(result, model.schema.classes);
   }
 

@@ -60,7 +60,7 @@ void AddReadFlags(Command& command, ReadOptions& options, bool with_columns) {
                  "A table's label: a name, or an index from 0 (-1 is the last)");
     command.Parsed("ignore-columns", "A,B,...", "Columns to leave out",
                    [&](const std::string& text) { options.ignored_columns = ParseList(text); });
-    AddFormFlags(command, options, {"label-from", "series-column", "missing"});
+    AddFeatureSpecFlags(command, options, {"label-from", "series-column", "missing"});
     command.Group("Data");
   }
   command.Text("encoding", "NAME", options.encoding,
@@ -77,18 +77,18 @@ void AddReadFlags(Command& command, ReadOptions& options, bool with_columns) {
   command.Group("Options");
 }
 
-void AddFormFlags(Command& command, ReadOptions& options,
-                  std::initializer_list<std::string_view> names) {
+void AddFeatureSpecFlags(Command& command, ReadOptions& options,
+                         std::initializer_list<std::string_view> names) {
   command.Group("Data");
   for (const JobKey& key : JobKeys()) {
     if (!IsOneOf(key.name, names)) continue;
     command.Parsed(key.name, key.value_name, key.help, [&](const std::string& text) {
       Job job;
-      job.form = options.form;
+      job.feature_spec = options.feature_spec;
       job.label_from = options.label_from;
       job.category_columns = options.category_columns;
       key.set(job, text);
-      options.form = {};
+      options.feature_spec = {};
       options.label_from.clear();
       options = job.Reading(options);
     });

@@ -36,8 +36,8 @@ void AddBackendFlags(Command& command, BackendOptions& options);
 void AddReadFlags(Command& command, ReadOptions& options, bool with_columns);
 
 // For the same commands: the flags of these job settings, which are about how data is read.
-void AddFormFlags(Command& command, ReadOptions& options,
-                  std::initializer_list<std::string_view> names);
+void AddFeatureSpecFlags(Command& command, ReadOptions& options,
+                         std::initializer_list<std::string_view> names);
 void AddShapeFlag(Command& command, ReadOptions& options);
 
 // The data that a model is sized for when there is none.

@@ -16,7 +16,7 @@ struct InferenceFlags {
                      data_help + "; of a folder with splits, the test split");
     AddJsonFlag(command, json);
     AddReadFlags(command, reading, true);
-    AddFormFlags(command, reading, {"stride"});
+    AddFeatureSpecFlags(command, reading, {"stride"});
     AddBackendFlags(command, backend);
   }
 

@@ -19,8 +19,8 @@ class InspectCommand {
     command.Switch("unlabelled", unlabelled_, "Do not insist on labels");
     AddJsonFlag(command, json_);
     AddReadFlags(command, reading_, true);
-    AddFormFlags(command, reading_,
-                 {"task", "window", "stride", "categories", "sample-rate", "normal"});
+    AddFeatureSpecFlags(command, reading_,
+                        {"task", "window", "stride", "categories", "sample-rate", "normal"});
     AddShapeFlag(command, reading_);
   }
 
@@ -32,7 +32,7 @@ class InspectCommand {
     std::vector<std::string> warnings = source->layout().warnings;
     if (const std::string warning = LookalikeWarning(schema.classes); !warning.empty())
       LogWarning(warnings.emplace_back(warning));
-    if (summary.form.categories != schema.form.categories)
+    if (summary.feature_spec.categories != schema.feature_spec.categories)
       source = OpenData({path_}, OptionsFor(schema, reading_), DataSplit::kMain);
     const Layout& layout = source->layout();
     const std::string sha256 =
@@ -52,7 +52,7 @@ class InspectCommand {
                         {"deviation", schema.deviation},
                         {"notes", layout.notes},
                         {"warnings", warnings},
-                        {"form", ToJson(schema.form)},
+                        {"form", ToJson(schema.feature_spec)},
                         {"data_sha256", sha256}});
     }
     std::vector<std::vector<std::string>> rows = {

@@ -10,7 +10,7 @@
 #include "core/data/arrays/raw_samples.h"
 #include "core/data/load.h"
 #include "core/data/open.h"
-#include "core/job/dealer.h"
+#include "core/job/partitioner.h"
 #include "core/job/values.h"
 
 namespace niti {
@@ -30,21 +30,22 @@ class PartitionCommand {
     command.Number("seed", seed_, 0, INT64_MAX, "Decides who gets what");
     AddJsonFlag(command, json_);
     AddReadFlags(command, reading_, true);
-    AddFormFlags(command, reading_, {"task", "categories"});
+    AddFeatureSpecFlags(command, reading_, {"task", "categories"});
     AddShapeFlag(command, reading_);
   }
 
   void Run() {
-    Dealer dealer(partition_);
+    Partitioner partitioner(partition_);
     CheckDistinct(out_, data_path_);
     CheckWritable(PathOf("test"));
-    const auto source = OpenData({data_path_}, dealer.Reading(reading_), DataSplit::kMain);
+    const auto source = OpenData({data_path_}, partitioner.Reading(reading_), DataSplit::kMain);
     const RawSamples samples(
-        *source, [&](const Sample& sample) { dealer.Observe(sample, source->layout()); });
+        *source, [&](const Sample& sample) { partitioner.Observe(sample, source->layout()); });
     LogLayout(source->layout(), samples.size());
-    if (parts_ == 0) parts_ = dealer.is_by_owner() ? dealer.owners() : 4;
+    if (parts_ == 0) parts_ = partitioner.is_by_owner() ? partitioner.owners() : 4;
     for (int64_t part = 0; part < parts_; ++part) CheckDistinct(PathOf(Concat(part)), data_path_);
-    const auto parts = dealer.Deal({.labels = samples.labels()}, reading_.form.task, parts_, seed_);
+    const auto parts =
+        partitioner.Deal({.labels = samples.labels()}, reading_.feature_spec.task, parts_, seed_);
     WriteTest(source->layout());
     for (size_t part = 0; part < parts.size(); ++part) Write(samples, Concat(part), parts[part]);
     if (json_) return PrintJson({{"files", files_}});
@@ -60,7 +61,7 @@ class PartitionCommand {
     ReadOptions options = OptionsFor({.shape = like.shape,
                                       .columns = like.columns,
                                       .label_column = like.label_column,
-                                      .form = like.form},
+                                      .feature_spec = like.feature_spec},
                                      reading_);
     options.labels_file.clear();
     const auto source = OpenTestData({data_path_}, {test_path_}, options);

@@ -25,17 +25,17 @@ std::string CsvCell(std::string text) {
 // One answer, by column.
 nlohmann::ordered_json FieldsOf(const Answer& answer, const Schema& schema) {
   nlohmann::ordered_json fields = {{"file", std::string(answer.file)}, {"row", answer.row}};
-  if (schema.form.task == Task::kClassify) {
+  if (schema.feature_spec.task == Task::kClassify) {
     fields["class"] = schema.classes[answer.index];
     fields["confidence"] = answer.confidence;
-  } else if (schema.form.task == Task::kAnomaly) {
+  } else if (schema.feature_spec.task == Task::kAnomaly) {
     fields["score"] = answer.score;
     fields["anomaly"] = answer.anomaly;
   }
   for (size_t i = 0; i < answer.values.size(); ++i)
-    fields[answer.values.size() == 1 ? "value" : "value_" + schema.form.targets[i]] =
+    fields[answer.values.size() == 1 ? "value" : "value_" + schema.feature_spec.targets[i]] =
         answer.values[i];
-  if (schema.form.sample_rate > 0) fields["seconds"] = answer.seconds;
+  if (schema.feature_spec.sample_rate > 0) fields["seconds"] = answer.seconds;
   return fields;
 }
 

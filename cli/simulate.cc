@@ -3,7 +3,7 @@
 #include "cli/commands.h"
 #include "cli/hosting.h"
 #include "cli/signals.h"
-#include "core/job/dealer.h"
+#include "core/job/partitioner.h"
 #include "core/job/values.h"
 
 namespace niti {

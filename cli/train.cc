@@ -66,7 +66,7 @@ class TrainCommand {
     const Metrics& metrics = tested ? result.test : result.validation;
     for (const auto& [key, value] : metrics) json[key] = value;
     for (const auto& [key, value] : result.validation) json["validation_" + key] = value;
-    const Task task = result.model.schema.form.task;
+    const Task task = result.model.schema.feature_spec.task;
     std::vector<std::vector<std::string>> rows = {
         ResultRow(metrics, task, tested ? "the test data" : "the validation split",
                   "; give --test or --validation-split 0.1")};

@@ -16,12 +16,13 @@ AllowedColumns::AllowedColumns(const std::vector<std::string>& names) {
 }
 
 std::string AllowedColumns::FirstForbidden(std::vector<std::string> columns,
-                                           const std::string& label, const Form& form) const {
-  columns.insert(columns.end(), form.targets.begin(), form.targets.end());
-  columns.insert(columns.end(), {form.series_column, form.clock_column});
-  for (const Category& category : form.categories) columns.push_back(category.column);
+                                           const std::string& label,
+                                           const FeatureSpec& feature_spec) const {
+  columns.insert(columns.end(), feature_spec.targets.begin(), feature_spec.targets.end());
+  columns.insert(columns.end(), {feature_spec.series_column, feature_spec.clock_column});
+  for (const Category& category : feature_spec.categories) columns.push_back(category.column);
   for (const std::string& one :
-       form.task == Task::kRegress ? Split(label, ',') : std::vector{label})
+       feature_spec.task == Task::kRegress ? Split(label, ',') : std::vector{label})
     columns.push_back(one);
   for (const std::string& column : columns) {
     if (!column.empty() && !names_.contains(Lowercase(column))) return column;
@@ -32,8 +33,8 @@ std::string AllowedColumns::FirstForbidden(std::vector<std::string> columns,
 void AllowedColumns::CheckJob(const Job& job, const Schema& schema) const {
   if (names_.empty()) return;
   for (const std::string& column :
-       {FirstForbidden(job.columns, job.label_column, job.form),
-        FirstForbidden(schema.columns, schema.label_column, schema.form)}) {
+       {FirstForbidden(job.columns, job.label_column, job.feature_spec),
+        FirstForbidden(schema.columns, schema.label_column, schema.feature_spec)}) {
     if (column.empty()) continue;
     throw Ineligible(kForbidden, Concat("the job reads the column '", Printable(column),
                                         "', which --allow-columns leaves out"));
@@ -42,10 +43,11 @@ void AllowedColumns::CheckJob(const Job& job, const Schema& schema) const {
 
 void AllowedColumns::CheckLayout(const Layout& layout) const {
   if (names_.empty()) return;
-  const std::vector<Category>& categories = layout.form.categories;
+  const std::vector<Category>& categories = layout.feature_spec.categories;
   const bool by_name =
       !layout.columns.empty() || (!categories.empty() && !categories[0].column.empty());
-  const std::string column = FirstForbidden(layout.columns, layout.label_column, layout.form);
+  const std::string column =
+      FirstForbidden(layout.columns, layout.label_column, layout.feature_spec);
   if (by_name && column.empty()) return;
   throw Ineligible(
       kForbidden,

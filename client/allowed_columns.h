@@ -26,7 +26,7 @@ class AllowedColumns {
  private:
   // Empty if all are allowed.
   std::string FirstForbidden(std::vector<std::string> columns, const std::string& label,
-                             const Form& form) const;
+                             const FeatureSpec& feature_spec) const;
 
   std::set<std::string> names_;  // in lower case, as columns are found
 };

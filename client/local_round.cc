@@ -16,7 +16,7 @@ Dataset BlankBatch(const Architecture& architecture, const Schema& schema, int b
   blank.values = {zeros, zeros->data()};
   blank.rows.resize(batch);
   blank.labels.resize(batch, architecture.task() == Task::kClassify ? 0 : -1);
-  blank.targets.resize(batch * schema.form.targets.size());
+  blank.targets.resize(batch * schema.feature_spec.targets.size());
   return blank;
 }
 
@@ -77,7 +77,7 @@ std::optional<LocalResult> RunLocalRound(const LocalJob& local, const HeldOut& d
     return result;
   }
   Weights trained = global;
-  Marks score = engine->trainer().Train(trained, training, period, goes_on);
+  MetricSums score = engine->trainer().Train(trained, training, period, goes_on);
   if (stop.stop_requested()) return std::nullopt;
   if (job.privacy.is_masked()) {
     result.findings.change = engine->trainer().FineChange(global, trained, period.key);

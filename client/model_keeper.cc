@@ -121,7 +121,7 @@ bool ModelKeeper::HoldsFittingModel() {
   try {
     const Model held = ReadModel(options_.out);
     Job job;
-    job.form = held.schema.form;
+    job.feature_spec = held.schema.feature_spec;
     return DataFor(held, job).fits;
   } catch (const InputError&) {
     return false;

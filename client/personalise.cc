@@ -54,10 +54,10 @@ std::optional<Personal> Personalise(const Model& global, Job job, const Dataset&
   predictor.Load(global.weights);
   personal.before = MetricsOf(predictor.Evaluate(held_out), global.schema);
   predictor.Load(personal.model.weights);
-  const Marks marks = predictor.Evaluate(held_out);
-  personal.after = MetricsOf(marks, global.schema);
-  if (job.form.task == Task::kAnomaly)
-    personal.model.threshold = ThresholdOf(marks, job.false_alarms);
+  const MetricSums metric_sums = predictor.Evaluate(held_out);
+  personal.after = MetricsOf(metric_sums, global.schema);
+  if (job.feature_spec.task == Task::kAnomaly)
+    personal.model.threshold = ThresholdOf(metric_sums, job.false_alarms);
   // It has seen this device's data without noise.
   personal.model.extras.clear();
   return personal;

@@ -157,7 +157,7 @@ v1::DataSummary EncodeSummary(const Summary& summary) {
   EncodeMoments(summary.channels, *message.mutable_channels());
   EncodeMoments(summary.targets, *message.mutable_targets());
   message.set_independence(summary.independence);
-  if (!summary.form.is_plain()) message.set_form(ToJson(summary.form).dump());
+  if (!summary.feature_spec.is_plain()) message.set_form(ToJson(summary.feature_spec).dump());
   return message;
 }
 
@@ -172,12 +172,12 @@ Summary DecodeSummary(const v1::WorkerInfo& worker) {
   summary.targets = DecodeMoments(message.targets());
   if (message.has_independence()) summary.independence = message.independence();
   if (!message.form().empty())
-    summary.form = FormFromJson(ParseJson(message.form(), "the data summary"));
+    summary.feature_spec = FeatureSpecFromJson(ParseJson(message.form(), "the data summary"));
   CheckSummary(summary);
   return summary;
 }
 
-v1::Scores EncodeScore(const Marks& score) {
+v1::Scores EncodeScore(const MetricSums& score) {
   v1::Scores message;
   message.set_samples(score.samples);
   message.set_correct(score.correct);
@@ -187,7 +187,7 @@ v1::Scores EncodeScore(const Marks& score) {
 }
 
 // A total that would overflow just stops growing.
-void AddScore(const v1::Scores& scores, Marks& total) {
+void AddScore(const v1::Scores& scores, MetricSums& total) {
   if (total.samples + scores.samples() > int64_t{1} << 40) return;
   total.samples += scores.samples();
   total.correct += scores.correct();

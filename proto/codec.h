@@ -42,10 +42,10 @@ void ApplyShard(const v1::Shard& shard, std::string_view sha256, std::span<int8_
 v1::DataSummary EncodeSummary(const Summary& summary);
 Summary DecodeSummary(const v1::WorkerInfo& worker);
 
-v1::Scores EncodeScore(const Marks& score);
+v1::Scores EncodeScore(const MetricSums& score);
 
 // Adds to a total. The message must have passed CheckContribution.
-void AddScore(const v1::Scores& scores, Marks& total);
+void AddScore(const v1::Scores& scores, MetricSums& total);
 
 bool IsPossible(const v1::Scores& scores, const Architecture& architecture);
 

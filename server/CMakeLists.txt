@@ -15,7 +15,7 @@ niti_library(niti_server_logic UNITY
 
 niti_library(niti_server UNITY COLD
   SOURCES aggregator.cc devices/deployer.cc devices/device_registry.cc enrolment/registrar.cc
-          examiner.cc fleet.cc front/device_pages.cc front/dispatcher.cc front/event_loop.cc
+          evaluator.cc fleet.cc front/device_pages.cc front/dispatcher.cc front/event_loop.cc
           front/gatekeeper.cc front/listener.cc front/pages.cc front/server.cc front/service.cc
           jobs/job_host.cc jobs/job_reports.cc jobs/root_office.cc jobs/submission.cc
           relay/relay_office.cc relay/relay_uplink.cc store/archive.cc store/backup.cc

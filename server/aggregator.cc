@@ -16,7 +16,7 @@
 #include "core/job/values.h"
 #include "proto/metrics.h"
 #include "server/devices/delivery.h"
-#include "server/examiner.h"
+#include "server/evaluator.h"
 
 namespace niti {
 namespace {
@@ -123,11 +123,11 @@ void SayPrivacy(const Terms& terms) {
 
 }  // namespace
 
-std::shared_ptr<Examiner> ExaminerFor(const AggregatorOptions& options, const Job& job,
-                                      const Model& model) {
+std::shared_ptr<Evaluator> EvaluatorFor(const AggregatorOptions& options, const Job& job,
+                                        const Model& model) {
   const auto test = OpenData(options.test, OptionsFor(model.schema, job.Reading(options.reading)),
                              DataSplit::kTestOrMain);
-  return std::make_shared<Examiner>(*test, model, job.recipe.freeze, options.backend);
+  return std::make_shared<Evaluator>(*test, model, job.recipe.freeze, options.backend);
 }
 
 OpenedJob OpenRootJob(const AggregatorOptions& options, const Opening& opening, Catalog& catalog) {
@@ -139,7 +139,7 @@ OpenedJob OpenRootJob(const AggregatorOptions& options, const Opening& opening, 
   RootSetup setup;
   setup.state = stored ? Resumed(std::move(*stored), options, opening) : NewState(options, opening);
   const Job job = ParseJob(setup.state.settings);
-  setup.examines = !options.test.empty() && !job.evaluates;
+  setup.evaluates = !options.test.empty() && !job.evaluates;
   setup.exports = !options.out.empty() && !job.evaluates;
   setup.quiet = options.quiet;
   setup.concludes = true;
@@ -149,27 +149,29 @@ OpenedJob OpenRootJob(const AggregatorOptions& options, const Opening& opening, 
   if (job.round.min_workers > max_workers) throw InputError("--min-workers is above --max-workers");
   if (job.privacy.is_masked() && job.privacy.min_cohort > max_workers)
     throw InputError("--min-cohort is above --max-workers");
-  if (job.target_accuracy > 0 && !setup.examines && job.validation_split == 0)
+  if (job.target_accuracy > 0 && !setup.evaluates && job.validation_split == 0)
     throw InputError("--target-accuracy needs --test or --validation-split");
   const bool is_new = setup.state.model.empty();
   if (is_new) Begin(options, job, setup);
 
   const JobState state = setup.state;
-  const std::shared_ptr<Examiner> examiner =
-      setup.examines ? ExaminerFor(options, ParseJob(state.settings), ModelOf(state, options.state))
-                     : nullptr;
+  const std::shared_ptr<Evaluator> evaluator =
+      setup.evaluates
+          ? EvaluatorFor(options, ParseJob(state.settings), ModelOf(state, options.state))
+          : nullptr;
   if (state.rounds > 0) setup.history = store.History(number, kChartedRounds);
-  if (examiner && !setup.history.empty())
-    PutMetrics(examiner->Examine(*state.weights), "", setup.history.back());
+  if (evaluator && !setup.history.empty())
+    PutMetrics(evaluator->EvaluateModel(*state.weights), "", setup.history.back());
   auto logic = std::make_unique<RootJob>(std::move(setup));
   const Fence fence = catalog.fence();
   store.Commit(number, fence, state, {});
   if (is_new && !state.model.empty()) LogInfo(Introduction(logic->terms()));
   SayPrivacy(logic->terms());
 
-  const auto perform = [&store, number, fence, examiner,
+  const auto perform = [&store, number, fence, evaluator,
                         out = options.out](const Chore& chore) -> ChoreDone {
-    if (chore.kind == Chore::Kind::kExamine) return {examiner->Examine(*chore.state.weights)};
+    if (chore.kind == Chore::Kind::kEvaluate)
+      return {evaluator->EvaluateModel(*chore.state.weights)};
     if (chore.kind == Chore::Kind::kCommit) store.Commit(number, fence, chore.state, chore.records);
     if (chore.kind == Chore::Kind::kExport) WriteModel(out, ModelOf(chore.state, out));
     if (chore.kind == Chore::Kind::kCompute) chore.compute();

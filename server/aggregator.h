@@ -10,7 +10,7 @@
 #include "core/backend/registry.h"
 #include "core/data/open.h"
 #include "core/data/schema.h"
-#include "server/examiner.h"
+#include "server/evaluator.h"
 #include "server/front/dispatcher.h"
 #include "server/rounds/root_job.h"
 #include "server/store/catalog.h"
@@ -61,8 +61,8 @@ struct OpenedJob {
 OpenedJob OpenRootJob(const AggregatorOptions& options, const Opening& opening, Catalog& catalog);
 
 // Scores a model of this job on the options' test data. Throws InputError if that does not fit.
-std::shared_ptr<Examiner> ExaminerFor(const AggregatorOptions& options, const Job& job,
-                                      const Model& model);
+std::shared_ptr<Evaluator> EvaluatorFor(const AggregatorOptions& options, const Job& job,
+                                        const Model& model);
 
 }  // namespace niti
 

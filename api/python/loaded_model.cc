@@ -61,18 +61,18 @@ LoadedModel::Engine& LoadedModel::OwnEngine() {
 std::string LoadedModel::Describe() const {
   const Schema& schema = model_.schema;
   std::vector<std::string> columns = schema.columns;
-  for (const Category& category : schema.form.categories) {
+  for (const Category& category : schema.feature_spec.categories) {
     if (!category.column.empty()) columns.push_back(category.column);
   }
   return DumpJson(
       {{"name", model_.architecture.model().name},
-       {"task", TaskNames()[static_cast<int>(schema.form.task)]},
+       {"task", TaskNames()[static_cast<int>(schema.feature_spec.task)]},
        {"sha256", ModelSha256(model_.weights)},
        {"parameters", model_.architecture.parameters()},
        {"input_shape", {schema.shape.height, schema.shape.width, schema.shape.channels}},
        {"classes", schema.classes},
        {"columns", columns},
-       {"targets", schema.form.targets},
+       {"targets", schema.feature_spec.targets},
        {"threshold", ScoreAsNumber(model_.threshold)}});
 }
 
@@ -84,7 +84,7 @@ std::vector<double> LoadedModel::Predict(const DataPlace& data, bool probabiliti
                                          Settings keywords, const std::stop_token& stop) {
   ReadOptions reading = ReadingOf(std::move(keywords), stop);
   reading.needs_labels = false;
-  const Task task = model_.schema.form.task;
+  const Task task = model_.schema.feature_spec.task;
   std::vector<double> numbers;
   Engine& engine = OwnEngine();
   const std::lock_guard lock(engine.mutex);
@@ -114,7 +114,7 @@ std::string LoadedModel::Evaluate(const DataPlace& data, Settings keywords,
   LogLayout(source->layout(), result.samples);
   nlohmann::json report = result.metrics;
   report["samples"] = result.samples;
-  if (model_.schema.form.task == Task::kClassify) report["confusion"] = result.confusion;
+  if (model_.schema.feature_spec.task == Task::kClassify) report["confusion"] = result.confusion;
   return DumpJson(report);
 }
 

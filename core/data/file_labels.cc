@@ -153,14 +153,15 @@ FileLabels AsTargets(FileLabels named, const FileSet& files) {
 
 FileLabels LabelByNames(const NameJudge& judge, const FileSet& files, const ReadOptions& options) {
   const bool given = !options.label_from.empty();
-  if (options.form.task == Task::kRegress)
+  if (options.feature_spec.task == Task::kRegress)
     return given ? AsTargets(judge.Given(), files) : FileLabels{};
   if (given) return judge.Given();
   FileLabels guessed = judge.Guessed();
   const auto is_normal = [&](const std::string& label) {
-    return IsNormalLabel(label, options.form);
+    return IsNormalLabel(label, options.feature_spec);
   };
-  return options.form.task == Task::kClassify || std::ranges::any_of(guessed.labels, is_normal)
+  return options.feature_spec.task == Task::kClassify ||
+                 std::ranges::any_of(guessed.labels, is_normal)
              ? guessed
              : FileLabels{};
 }
@@ -178,7 +179,7 @@ void FileLabels::Label(size_t file, Sample& sample) const {
 void FileLabels::Describe(Layout& layout) const {
   if (is_empty()) return;
   if (!doubt.empty()) throw InputError(doubt);
-  if (!targets.empty()) layout.form.targets = columns.empty() ? UnnamedTargets(1) : columns;
+  if (!targets.empty()) layout.feature_spec.targets = columns.empty() ? UnnamedTargets(1) : columns;
   if (targets.empty() && columns.size() == 1) layout.label_column = columns[0];
   layout.notes.push_back(Concat("a sample's label is ", origin, "; --label-from chooses another"));
 }
@@ -199,7 +200,7 @@ void FileLabels::KeepLabelled(FileSet& files, const ReadOptions& options, Layout
     if (kept == 0) {
       throw InputError(
           files.root, " has no labelled ", layout.format,
-          options.form.task == Task::kRegress
+          options.feature_spec.task == Task::kRegress
               ? "; list each file's numbers in a table beside them, or give --label-from"
               : "; put each class in a sub-folder named after it, start each file's name with its "
                 "class, or list them in a table beside them");
@@ -221,7 +222,7 @@ FileLabels LabelFiles(const FileSet& files, const ReadOptions& options, FileKind
   if (known.from_folders && kind != FileKind::kTables) return known;
   if ((from.empty() || from == "column") &&
       (kind != FileKind::kTables || !options.labels_file.empty()) &&
-      (!by_names || !judge.HasClassFolders() || options.form.task == Task::kRegress ||
+      (!by_names || !judge.HasClassFolders() || options.feature_spec.task == Task::kRegress ||
        !options.classes.empty())) {
     FileLabels listed = ReadFileList(files, options);
     if (!listed.is_empty()) return listed;

@@ -82,7 +82,7 @@ class ListReader {
       return survey[i].numbers == survey.rows() && survey[i].fractions == 0 &&
              survey[i].least >= 0 && survey[i].most <= 1;
     };
-    one_hot_ = options.label_column.empty() && options.form.task != Task::kRegress &&
+    one_hot_ = options.label_column.empty() && options.feature_spec.task != Task::kRegress &&
                !table.header().empty() && spare.size() > 1 && std::ranges::all_of(spare, is_flag);
     const bool plain = one_hot_ || (spare.size() == 1 && options.label_column.empty());
     if (!spare.empty())
@@ -168,10 +168,11 @@ FileLabels ReadFileList(const FileSet& files, const ReadOptions& given) {
                             .usual_label_column = given.usual_label_column,
                             .labels_file = given.labels_file,
                             .encoding = given.encoding,
-                            .form = given.form,
+                            .feature_spec = given.feature_spec,
                             .classes = given.classes,
                             .needs_labels = given.needs_labels};
-  if (!options.needs_labels && given.settled && options.form.task != Task::kAnomaly) return {};
+  if (!options.needs_labels && given.settled && options.feature_spec.task != Task::kAnomaly)
+    return {};
   FileLabels result;
   std::vector<std::string> read;
   for (const std::string& path :
@@ -180,7 +181,7 @@ FileLabels ReadFileList(const FileSet& files, const ReadOptions& given) {
     const FileIndex index(files);
     const Table table(path, {.encoding = options.encoding});
     result.labels.resize(files.paths.size());
-    if (options.form.task == Task::kRegress) result.targets.resize(files.paths.size());
+    if (options.feature_spec.task == Task::kRegress) result.targets.resize(files.paths.size());
     ListReader(table, ColumnOfFiles(table, index, files.paths.size()).value_or(0), options)
         .Read(index, result);
     read.push_back(path);

@@ -72,23 +72,24 @@ size_t WidthOf(const std::vector<HeldArray>& arrays) {
 bool NeedsTable(const HeldData& data, const ReadOptions& options) {
   if (data.is_table) return true;
   if (data.inputs[0].dimensions.size() > 2) return false;
-  const Form& form = options.form;
+  const FeatureSpec& feature_spec = options.feature_spec;
   if (!options.label_column.empty() || !options.ignored_columns.empty() ||
       !options.owner_column.empty())
     return true;
   // Its rows are whole samples already.
   if (options.shape && std::cmp_equal(options.shape->size(), WidthOf(data.inputs))) return false;
-  return form.window > 1 || form.stride > 0 || !form.series_column.empty() ||
-         !form.categories.empty() || !options.category_columns.empty();
+  return feature_spec.window > 1 || feature_spec.stride > 0 ||
+         !feature_spec.series_column.empty() || !feature_spec.categories.empty() ||
+         !options.category_columns.empty();
 }
 
 // The labels are the last columns. Several that are named as a job's are taken in its order.
 std::string LabelColumnsOf(const HeldData& data, const ReadOptions& options) {
   const size_t count = WidthOf(data.labels);
-  if (count > 1 && options.form.task != Task::kRegress)
+  if (count > 1 && options.feature_spec.task != Task::kRegress)
     throw InputError(data.name, " has ", count, " columns of labels, which needs --task regress");
   if (options.settled && count > 1 && !data.header.empty() &&
-      std::ranges::is_permutation(std::span(data.header).last(count), options.form.targets))
+      std::ranges::is_permutation(std::span(data.header).last(count), options.feature_spec.targets))
     return "";
   std::string columns = "-1";
   for (size_t i = 2; i <= count; ++i) columns = Concat("-", i, ",", columns);

@@ -21,9 +21,9 @@ namespace {
 // Turns each sample's recording into its stretch. Recordings stay whole where there are many. A
 // long one is cut into stretches of at least four windows' length, so that little is lost between
 // them.
-void CutStretches(const Form& form, std::vector<uint32_t>& recordings) {
+void CutStretches(const FeatureSpec& feature_spec, std::vector<uint32_t>& recordings) {
   constexpr size_t kEnoughStretches = 32;
-  const size_t least = CeilDiv(4 * form.window, std::max(form.stride, 1));
+  const size_t least = CeilDiv(4 * feature_spec.window, std::max(feature_spec.stride, 1));
   const size_t length = std::max(least, std::bit_floor(recordings.size() / kEnoughStretches));
   uint32_t stretch = 0;
   for (auto first = recordings.begin(); first != recordings.end(); ++stretch) {
@@ -49,7 +49,8 @@ class Loader {
         data_{.shape =
                   Reshaped(source.layout().shape, {.shape = schema.shape}, source.layout().path)},
         inputs_(schema.shape.size()) {
-    if (schema.form.window > 0) data_.pitch /= schema.imported ? 1 : schema.form.window;
+    if (schema.feature_spec.window > 0)
+      data_.pitch /= schema.imported ? 1 : schema.feature_spec.window;
   }
 
   Dataset Load() && {
@@ -60,7 +61,7 @@ class Loader {
                        unlabelled_ > 0 ? " with a label" : "");
     if (unlabelled_ > 0)
       source_.Note(Concat("left out, with no label: ", Counted(unlabelled_, "sample")));
-    if (const std::string& normal = source_.layout().form.normal;
+    if (const std::string& normal = source_.layout().feature_spec.normal;
         !normal.empty() && rules_.labelled && std::ranges::count(data_.labels, 0) == 0) {
       LogWarning("no sample of ", source_.layout().path, " has the label '", Printable(normal),
                  "' that 'normal' names; check its spelling, and 'label-column'");
@@ -68,7 +69,7 @@ class Loader {
     data_.features = std::make_shared<FeatureCache>(store_.spare_bytes());
     if (schema_.imported)
       data_.exponents = std::make_shared<std::vector<int8_t>>(std::move(exponents_));
-    if (!data_.stretches.empty()) CutStretches(schema_.form, data_.stretches);
+    if (!data_.stretches.empty()) CutStretches(schema_.feature_spec, data_.stretches);
     data_.values = store_.Finish();
     return std::move(data_);
   }
@@ -96,9 +97,10 @@ class Loader {
 
   // Nothing for a sample that is left out.
   std::optional<int32_t> LabelOf(const Sample& sample) {
-    const Task task = schema_.form.task;
+    const Task task = schema_.feature_spec.task;
     if (!rules_.labelled || (task == Task::kAnomaly && sample.label.empty())) return -1;
-    if (task == Task::kAnomaly) return IsNormalLabel(sample.label, source_.layout().form) ? 0 : 1;
+    if (task == Task::kAnomaly)
+      return IsNormalLabel(sample.label, source_.layout().feature_spec) ? 0 : 1;
     if (task == Task::kRegress && !sample.targets.empty()) {
       encoder_.AppendTargets(sample, data_.targets);
       return -1;
@@ -145,10 +147,10 @@ class Loader {
 }  // namespace
 
 ReadOptions OptionsFor(const Schema& schema, ReadOptions options) {
-  const Form own = std::exchange(options.form, schema.form);
-  if (own.stride > 0 && schema.form.window > 0) options.form.stride = own.stride;
-  if (!own.series_column.empty()) options.form.series_column = own.series_column;
-  if (!own.normal.empty()) options.form.normal = own.normal;
+  const FeatureSpec own = std::exchange(options.feature_spec, schema.feature_spec);
+  if (own.stride > 0 && schema.feature_spec.window > 0) options.feature_spec.stride = own.stride;
+  if (!own.series_column.empty()) options.feature_spec.series_column = own.series_column;
+  if (!own.normal.empty()) options.feature_spec.normal = own.normal;
   options.settled = true;
   options.shape = schema.shape;
   options.centre_crop = schema.imported;

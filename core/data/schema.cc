@@ -38,32 +38,35 @@ void CheckNames(const std::vector<std::string>& names, const char* kind) {
   }
 }
 
-void CheckForm(const Form& form, const Shape& shape) {
-  CheckNames(form.targets, "target");
-  for (const Category& category : form.categories) CheckNames(category.values, "category");
-  const bool sound = form.sample_rate > 0;
-  const bool windows_fit = form.window == 0 ? !sound
-                                            : form.window <= kMaxRowsInWindow && form.stride >= 1 &&
-                                                  form.stride <= kMaxRowsInWindow &&
-                                                  (sound ? shape == Shape{form.window, kBands, 1}
-                                                         : shape.pixels() == form.window);
-  if (!windows_fit || (sound && !IsAnalysisRate(form.sample_rate)))
-    throw InputError("windows of ", form.window, " do not make samples of ", ToString(shape));
-  if (form.Indicators() > shape.channels ||
-      (form.Indicators() > 0 && shape.pixels() != std::max(form.window, 1)))
+void CheckFeatureSpec(const FeatureSpec& feature_spec, const Shape& shape) {
+  CheckNames(feature_spec.targets, "target");
+  for (const Category& category : feature_spec.categories) CheckNames(category.values, "category");
+  const bool sound = feature_spec.sample_rate > 0;
+  const bool windows_fit = feature_spec.window == 0
+                               ? !sound
+                               : feature_spec.window <= kMaxRowsInWindow &&
+                                     feature_spec.stride >= 1 &&
+                                     feature_spec.stride <= kMaxRowsInWindow &&
+                                     (sound ? shape == Shape{feature_spec.window, kBands, 1}
+                                            : shape.pixels() == feature_spec.window);
+  if (!windows_fit || (sound && !IsAnalysisRate(feature_spec.sample_rate)))
+    throw InputError("windows of ", feature_spec.window, " do not make samples of ",
+                     ToString(shape));
+  if (feature_spec.Indicators() > shape.channels ||
+      (feature_spec.Indicators() > 0 && shape.pixels() != std::max(feature_spec.window, 1)))
     throw InputError("the categories do not fit samples of ", ToString(shape));
-  if (form.targets.empty() == (form.task == Task::kRegress))
+  if (feature_spec.targets.empty() == (feature_spec.task == Task::kRegress))
     throw InputError("a regression needs its targets, and no other task has any");
 }
 
 template <typename Described>
 void CheckLayout(const Described& data) {
   CheckShape(data.shape);
-  CheckForm(data.form, data.shape);
+  CheckFeatureSpec(data.feature_spec, data.shape);
   CheckNames(data.columns, "column");
   if (!data.label_column.empty()) CheckName(data.label_column, "column");
-  const int64_t row = data.shape.size() / std::max(data.form.window, 1);
-  if (!data.columns.empty() && std::ssize(data.columns) != row - data.form.Indicators()) {
+  const int64_t row = data.shape.size() / std::max(data.feature_spec.window, 1);
+  if (!data.columns.empty() && std::ssize(data.columns) != row - data.feature_spec.Indicators()) {
     throw InputError(data.columns.size(), " columns do not make samples of ", ToString(data.shape));
   }
 }
@@ -93,9 +96,9 @@ void CheckSchema(const Schema& schema) {
   CheckLayout(schema);
   CheckNames(schema.classes, "class");
   CheckScaling(schema.mean, schema.deviation, schema.Numbers());
-  CheckScaling(schema.target_mean, schema.target_deviation, schema.form.targets.size());
-  if (schema.form.task == Task::kAnomaly ? !schema.compressed || schema.imported
-                                         : schema.compressed && schema.imported)
+  CheckScaling(schema.target_mean, schema.target_deviation, schema.feature_spec.targets.size());
+  if (schema.feature_spec.task == Task::kAnomaly ? !schema.compressed || schema.imported
+                                                 : schema.compressed && schema.imported)
     throw InputError("an imported network can neither take compressed inputs nor find anomalies");
 }
 
@@ -112,8 +115,9 @@ void CheckGivenSchema(const std::vector<std::string>& classes,
 }
 
 int Schema::Outputs() const {
-  if (form.task == Task::kAnomaly) return static_cast<int>(shape.size());
-  return static_cast<int>((form.task == Task::kRegress ? form.targets : classes).size());
+  if (feature_spec.task == Task::kAnomaly) return static_cast<int>(shape.size());
+  return static_cast<int>(
+      (feature_spec.task == Task::kRegress ? feature_spec.targets : classes).size());
 }
 
 void CheckSummary(const Summary& summary) {
@@ -125,8 +129,8 @@ void CheckSummary(const Summary& summary) {
   };
   if (summary.samples < 1 || summary.independence < 1 || summary.independence > 1'000'000 ||
       std::ssize(summary.classes) > kMaxClasses ||
-      std::ssize(summary.channels) != summary.shape.channels - summary.form.Indicators() ||
-      summary.targets.size() != summary.form.targets.size() ||
+      std::ssize(summary.channels) != summary.shape.channels - summary.feature_spec.Indicators() ||
+      summary.targets.size() != summary.feature_spec.targets.size() ||
       !std::ranges::all_of(summary.targets, sane) || !std::ranges::all_of(summary.channels, sane)) {
     throw InputError("the data summary is malformed");
   }
@@ -142,9 +146,10 @@ void SetMeanAndDeviation(Schema& schema, const std::vector<double>& mean,
 }
 
 std::string Purport(const Schema& schema) {
-  if (schema.form.task == Task::kAnomaly) return "anomalies";
-  return schema.form.task == Task::kRegress ? "targets " + ListOf(schema.form.targets)
-                                            : "classes " + ListOf(schema.classes);
+  if (schema.feature_spec.task == Task::kAnomaly) return "anomalies";
+  return schema.feature_spec.task == Task::kRegress
+             ? "targets " + ListOf(schema.feature_spec.targets)
+             : "classes " + ListOf(schema.classes);
 }
 
 Shape ParseShape(std::string_view text) {

@@ -9,7 +9,7 @@
 #include <vector>
 
 #include "core/base/shape.h"
-#include "core/data/form.h"
+#include "core/data/feature_spec.h"
 
 namespace niti {
 
@@ -26,15 +26,15 @@ struct Schema {
   // For an imported network, whose range of inputs is not known: each sample has its own exponent,
   // and a photo is cropped to the middle instead of stretched.
   bool imported = false;
-  Form form;
+  FeatureSpec feature_spec;
   // Inputs beyond two deviations are squeezed, where they would otherwise be cut off at four.
   bool compressed = false;
   std::vector<double> target_mean;
   std::vector<double> target_deviation;
 
   // The channels that are not indicators. Only these have a mean and a deviation.
-  int Numbers() const { return shape.channels - form.Indicators(); }
-  int64_t RowSize() const { return shape.size() / std::max(form.window, 1); }
+  int Numbers() const { return shape.channels - feature_spec.Indicators(); }
+  int64_t RowSize() const { return shape.size() / std::max(feature_spec.window, 1); }
   int Outputs() const;
 
   bool operator==(const Schema&) const = default;
@@ -55,7 +55,7 @@ struct Summary {
   int64_t samples = 0;
   std::map<std::string, int64_t> classes;  // with their sample counts
   std::vector<Moments> channels;
-  Form form;
+  FeatureSpec feature_spec;
   std::vector<Moments> targets;
   // How many independent samples a million of these are worth. Neighbours in a log are much alike.
   int64_t independence = 1'000'000;

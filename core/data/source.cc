@@ -19,16 +19,17 @@ void Source::Note(const std::string& note) const {
 
 void Source::TakeTask(const ReadOptions& options) {
   layout_.stop = options.stop;
-  Form& form = layout_.form;
-  const Form& asked = options.form;
-  form.task = asked.task;
-  form.normal = asked.normal;
-  if (options.settled && form.categories.empty()) form.categories = asked.categories;
-  if (form.window == 0) form.series_column = form.clock_column = "";
-  if (!options.settled && asked.window > 1 && form.window == 0)
+  FeatureSpec& feature_spec = layout_.feature_spec;
+  const FeatureSpec& asked = options.feature_spec;
+  feature_spec.task = asked.task;
+  feature_spec.normal = asked.normal;
+  if (options.settled && feature_spec.categories.empty())
+    feature_spec.categories = asked.categories;
+  if (feature_spec.window == 0) feature_spec.series_column = feature_spec.clock_column = "";
+  if (!options.settled && asked.window > 1 && feature_spec.window == 0)
     throw InputError(layout_.path, ": windows are cut from tables and sound, and this is ",
                      layout_.format);
-  if (options.needs_labels && asked.task == Task::kRegress && form.targets.empty())
+  if (options.needs_labels && asked.task == Task::kRegress && feature_spec.targets.empty())
     throw InputError(layout_.path, " has no numbers to predict");
 }
 
@@ -37,10 +38,10 @@ ReadOptions OptionsLike(const Layout& layout, ReadOptions options) {
   options.shape = layout.shape;
   options.columns = layout.columns;
   options.usual_label_column = layout.label_column;
-  options.form.categories = layout.form.categories;
-  options.form.targets = layout.form.targets;
-  options.form.series_column = layout.form.series_column;
-  options.form.clock_column = layout.form.clock_column;
+  options.feature_spec.categories = layout.feature_spec.categories;
+  options.feature_spec.targets = layout.feature_spec.targets;
+  options.feature_spec.series_column = layout.feature_spec.series_column;
+  options.feature_spec.clock_column = layout.feature_spec.clock_column;
   return options;
 }
 
@@ -60,8 +61,8 @@ Shape Reshaped(const Shape& found, const ReadOptions& options, const std::string
 }
 
 std::vector<size_t> MatchColumns(Layout& layout, const ReadOptions& options) {
-  const std::vector<std::string> wanted = InputNames(options.columns, options.form);
-  const std::vector<std::string> own = InputNames(layout.columns, layout.form);
+  const std::vector<std::string> wanted = InputNames(options.columns, options.feature_spec);
+  const std::vector<std::string> own = InputNames(layout.columns, layout.feature_spec);
   if (wanted.empty() || own.empty()) return {};
   if (wanted.size() != own.size())
     throw LayoutError("", false,
@@ -78,7 +79,7 @@ std::vector<size_t> MatchColumns(Layout& layout, const ReadOptions& options) {
     order.push_back(places[column]);
   }
   layout.columns = options.columns;
-  layout.form.categories = options.form.categories;
+  layout.feature_spec.categories = options.feature_spec.categories;
   return wanted == own ? std::vector<size_t>{} : order;
 }
 

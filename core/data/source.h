@@ -15,7 +15,7 @@
 
 #include "core/base/error.h"
 #include "core/base/shape.h"
-#include "core/data/form.h"
+#include "core/data/feature_spec.h"
 
 namespace niti {
 
@@ -38,7 +38,7 @@ struct ReadOptions {
   std::string labels_file;  // for an IDX or npy file, or a table that lists files
   std::string channels;     // "first", "last" or empty
   std::string encoding;     // of a table, by iconv's name for it
-  Form form;
+  FeatureSpec feature_spec;
   std::vector<std::string> classes;  // the job's, if it has them yet
   bool settled = false;              // the form is a job's, so nothing about it is to be chosen
   bool needs_labels = true;
@@ -80,7 +80,7 @@ struct Layout {
   std::vector<std::string> notes;     // each guess that it made and each thing that it left out
   std::string unfinished;             // of growing data: the line that waits, and why
   std::vector<std::string> warnings;  // of what may make a score false
-  Form form;
+  FeatureSpec feature_spec;
   bool may_lack = false;  // a value may be NaN, to be filled, and a sample may lack its label
   std::stop_token stop;
 };

@@ -122,15 +122,15 @@ class MomentPool {
 
 // Equal for data that differs at most in its categories, its window, and the order of its columns.
 std::string LayoutKey(const Summary& summary) {
-  const Form& form = summary.form;
+  const FeatureSpec& feature_spec = summary.feature_spec;
   Shape shape = summary.shape;
-  shape.channels -= form.Indicators();
-  if (form.window > 0) shape.height = shape.width = form.sample_rate > 0 ? 0 : -1;
+  shape.channels -= feature_spec.Indicators();
+  if (feature_spec.window > 0) shape.height = shape.width = feature_spec.sample_rate > 0 ? 0 : -1;
   std::vector<std::string> columns = summary.columns;
   if (shape.pixels() == 1) std::ranges::sort(columns);
   std::string key = ToString(shape);
   for (const std::string& column : columns) key += '\0' + column;
-  return Concat(key, std::string(form.targets.size(), '\0'));
+  return Concat(key, std::string(feature_spec.targets.size(), '\0'));
 }
 
 // The summary's channels in the order of `base`.
@@ -146,10 +146,10 @@ std::vector<Moments> ChannelsLike(const Summary& base, const Summary& summary) {
 }
 
 // Adds the values that `more` has in the same columns. With `drops`, a column that it lacks goes.
-void JoinCategories(const Form& more, bool drops, Form& form) {
+void JoinCategories(const FeatureSpec& more, bool drops, FeatureSpec& feature_spec) {
   std::map<std::pair<std::string, int>, const Category*> others;
   for (const Category& other : more.categories) others[{other.column, other.place}] = &other;
-  for (Category& category : form.categories) {
+  for (Category& category : feature_spec.categories) {
     const Category* other = others[{category.column, category.place}];
     std::set values(category.values.begin(), category.values.end());
     for (size_t i = 0;
@@ -158,51 +158,55 @@ void JoinCategories(const Form& more, bool drops, Form& form) {
     if (other == nullptr && drops) values.clear();
     category.values.assign(values.begin(), values.end());
   }
-  std::erase_if(form.categories, [](const Category& category) { return category.values.empty(); });
+  std::erase_if(feature_spec.categories,
+                [](const Category& category) { return category.values.empty(); });
 }
 
 }  // namespace
 
 Summary Summarise(const Source& source) {
   const Layout& layout = source.layout();
-  const Form& form = layout.form;
+  const FeatureSpec& feature_spec = layout.feature_spec;
   for (const std::string& warning : layout.warnings) LogWarning(layout.path, ": ", warning);
   Summary summary{.shape = layout.shape,
                   .columns = layout.columns,
                   .label_column = layout.label_column,
-                  .form = form};
-  MomentSums inputs(layout.shape.channels - form.Indicators(), layout.shape.channels);
+                  .feature_spec = feature_spec};
+  MomentSums inputs(layout.shape.channels - feature_spec.Indicators(), layout.shape.channels);
   MomentSums spare = inputs;  // of samples that will not train
-  MomentSums targets(form.targets.size(), form.targets.size());
+  MomentSums targets(feature_spec.targets.size(), feature_spec.targets.size());
   StepSums steps;
   int64_t with_labels = 0;
   source.ForEach([&](const Sample& sample) {
     CheckNotStopped(layout.stop);
     CheckValues(sample, layout);
     const bool labelled = !sample.label.empty();
-    const bool odd = form.task == Task::kAnomaly && labelled && !IsNormalLabel(sample.label, form);
+    const bool odd = feature_spec.task == Task::kAnomaly && labelled &&
+                     !IsNormalLabel(sample.label, feature_spec);
     // A row of totals has no label.
-    const bool stray =
-        form.task != Task::kAnomaly && !labelled && sample.targets.empty() && sample.recording < 0;
+    const bool stray = feature_spec.task != Task::kAnomaly && !labelled && sample.targets.empty() &&
+                       sample.recording < 0;
     (odd || stray ? spare : inputs).Add(sample.values.subspan(sample.shared));
     targets.Add(sample.targets);
     if (layout.shape.pixels() == 1 && !odd && !stray) steps.Add(sample.values);
     ++summary.samples;
     with_labels += labelled || !sample.targets.empty() ? 1 : 0;
-    if (labelled && form.task == Task::kClassify) ++summary.classes[std::string(sample.label)];
+    if (labelled && feature_spec.task == Task::kClassify)
+      ++summary.classes[std::string(sample.label)];
     if (std::ssize(summary.classes) > kMaxClasses) {
       throw InputError(PlaceOf(sample), ": there are more than ", kMaxClasses,
                        " classes; check which column or array is the label");
     }
   });
   if (summary.samples == 0) throw InputError(layout.path, " has no samples");
-  if (with_labels > 0 && layout.may_lack && form.task != Task::kAnomaly)
+  if (with_labels > 0 && layout.may_lack && feature_spec.task != Task::kAnomaly)
     summary.samples = with_labels;
   summary.channels = (inputs.is_empty() ? spare : inputs).Result();
   summary.targets = targets.Result();
   summary.independence = steps.Independence(summary.channels);
   // A window is worth the share of its rows that are new.
-  if (form.window > form.stride) summary.independence = kMillion * form.stride / form.window;
+  if (feature_spec.window > feature_spec.stride)
+    summary.independence = kMillion * feature_spec.stride / feature_spec.window;
   try {
     CheckSummary(summary);
   } catch (const InputError& error) {
@@ -222,29 +226,31 @@ Schema AgreeSchema(std::span<const Summary> summaries) {
                   return entry.second.size();
                 })->second;
   // Workers that chose their own windows get the middle one.
-  std::ranges::stable_sort(alike, {}, [](const Summary* summary) { return summary->form.window; });
-  const Summary& base = *alike[alike.front()->form.window > 0 ? (alike.size() - 1) / 2 : 0];
+  std::ranges::stable_sort(alike, {},
+                           [](const Summary* summary) { return summary->feature_spec.window; });
+  const Summary& base = *alike[alike.front()->feature_spec.window > 0 ? (alike.size() - 1) / 2 : 0];
   Schema schema{.shape = base.shape,
                 .classes = {classes.begin(), classes.end()},
                 .columns = base.columns,
                 .label_column = base.label_column,
-                .form = base.form};
+                .feature_spec = base.feature_spec};
   SortClasses(schema.classes);
   MomentPool inputs;
   MomentPool targets;
   for (const Summary* summary : alike) {
     inputs.Add(ChannelsLike(base, *summary), summary->samples);
     targets.Add(summary->targets, summary->samples);
-    JoinCategories(summary->form, true, schema.form);
+    JoinCategories(summary->feature_spec, true, schema.feature_spec);
   }
   inputs.Finish(schema.mean, schema.deviation);
   targets.Finish(schema.target_mean, schema.target_deviation);
-  std::erase_if(schema.form.categories,
+  std::erase_if(schema.feature_spec.categories,
                 [](const Category& category) { return category.values.size() < 2; });
-  schema.shape.channels += schema.form.Indicators() - base.form.Indicators();
+  schema.shape.channels += schema.feature_spec.Indicators() - base.feature_spec.Indicators();
   // Log-mel bands have no long tails, but an anomaly is one wherever it is.
-  schema.compressed = !schema.form.is_plain() &&
-                      (schema.form.sample_rate == 0 || schema.form.task == Task::kAnomaly);
+  schema.compressed =
+      !schema.feature_spec.is_plain() &&
+      (schema.feature_spec.sample_rate == 0 || schema.feature_spec.task == Task::kAnomaly);
   return schema;
 }
 
@@ -256,9 +262,9 @@ void WidenSummary(const Summary& more, Summary& summary) {
   std::erase_if(summary.classes,
                 [&](const auto& own) { return finder.Find(own.first).has_value(); });
   summary.classes.insert(more.classes.begin(), more.classes.end());
-  summary.shape.channels -= summary.form.Indicators();
-  JoinCategories(more.form, false, summary.form);
-  summary.shape.channels += summary.form.Indicators();
+  summary.shape.channels -= summary.feature_spec.Indicators();
+  JoinCategories(more.feature_spec, false, summary.feature_spec);
+  summary.shape.channels += summary.feature_spec.Indicators();
 }
 
 }  // namespace niti

@@ -25,11 +25,11 @@ constexpr int64_t kPrior = 6 * kMillion;
 constexpr int64_t kLeastDecay = 1000;  // keeps weights from growing until they saturate
 constexpr int64_t kMostDecay = 20'000;
 
-std::string UsualModel(const Form& form) {
-  if (form.task == Task::kAnomaly) return "autoencoder";
-  if (form.sample_rate > 0) return "ds-cnn";
+std::string UsualModel(const FeatureSpec& feature_spec) {
+  if (feature_spec.task == Task::kAnomaly) return "autoencoder";
+  if (feature_spec.sample_rate > 0) return "ds-cnn";
   // conv1d pools over its window, and a number tends to depend on how the window ends.
-  return form.window > 0 && form.task == Task::kClassify ? "conv1d" : "mlp";
+  return feature_spec.window > 0 && feature_spec.task == Task::kClassify ? "conv1d" : "mlp";
 }
 
 // The layers with weights before the stage that last makes the image smaller. The early stages
@@ -55,9 +55,10 @@ Settings FineTuningDefaults(const ModelSpec& spec, Task task) {
 }
 
 // The model whose [defaults] apply, if any.
-std::string ModelOfDefaults(const Settings& given, const InitFile& init, const Form& form) {
+std::string ModelOfDefaults(const Settings& given, const InitFile& init,
+                            const FeatureSpec& feature_spec) {
   if (given.contains("model")) return given.at("model");
-  return !form.is_plain() && IsBuiltInModel(init.spec.name) ? init.spec.name : "";
+  return !feature_spec.is_plain() && IsBuiltInModel(init.spec.name) ? init.spec.name : "";
 }
 
 bool HasEvenClasses(std::span<const Summary> summaries) {
@@ -101,7 +102,7 @@ Settings ModelDefaults(const std::string& model) {
 
 Chosen ChooseByKind(Settings given, bool is_fleet, const InitFile& init, const Schema& schema,
                     std::span<const Summary> summaries) {
-  const Form& form = schema.form;
+  const FeatureSpec& feature_spec = schema.feature_spec;
   const Job asked = ParseJob(given);
   const bool had_decay = given.contains("weight-decay");
   if (!is_fleet && asked.privacy.is_noisy())
@@ -110,15 +111,15 @@ Chosen ChooseByKind(Settings given, bool is_fleet, const InitFile& init, const S
   // Momentum makes stale updates overshoot, and an asynchronous job then fails to converge.
   if (asked.round.buffer > 0) given.emplace("momentum", "0");
   if (asked.balanced) given.emplace("adjust-logits", "1");
-  if (form.task == Task::kAnomaly) given.emplace("validation-split", "0.1");
-  if (form.sample_rate > 0 && form.task != Task::kAnomaly)
-    given.emplace("shift", std::to_string(form.window / 8));
-  if (asked.init.empty()) given.emplace("model", UsualModel(form));
-  const std::string model = ModelOfDefaults(given, init, form);
+  if (feature_spec.task == Task::kAnomaly) given.emplace("validation-split", "0.1");
+  if (feature_spec.sample_rate > 0 && feature_spec.task != Task::kAnomaly)
+    given.emplace("shift", std::to_string(feature_spec.window / 8));
+  if (asked.init.empty()) given.emplace("model", UsualModel(feature_spec));
+  const std::string model = ModelOfDefaults(given, init, feature_spec);
   if (!asked.recipe.paper && init.pretrained && !asked.init.empty()) {
-    given.merge(FineTuningDefaults(init.spec, form.task));
+    given.merge(FineTuningDefaults(init.spec, feature_spec.task));
   } else if (!asked.recipe.paper) {
-    AddRates(model, form.task, given);
+    AddRates(model, feature_spec.task, given);
   }
   // Nothing but the noisy sums may depend on the workers' data.
   if (asked.privacy.is_noisy()) return {std::move(given), {}};
@@ -159,7 +160,7 @@ Amount Amount::InAll(int64_t holders, int64_t samples, int64_t evenness) {
 }
 
 int64_t EvennessOf(const Dataset& data, const Schema& schema) {
-  if (schema.form.task != Task::kClassify || data.size() == 0) return kMillion;
+  if (schema.feature_spec.task != Task::kClassify || data.size() == 0) return kMillion;
   std::vector<int64_t> counts(schema.classes.size());
   for (const int32_t label : data.labels) ++counts[label];
   // The chance that two samples are of one class.

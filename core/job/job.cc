@@ -59,8 +59,9 @@ void CheckJob(const Job& job) {
         "asynchronous training takes updates from every worker, so it has no 'sample' or "
         "'over-select'");
   }
-  if (job.form.task != Task::kClassify && (job.target_accuracy > 0 || recipe.adjust_logits > 0 ||
-                                           job.balanced || !job.classes.empty())) {
+  if (job.feature_spec.task != Task::kClassify &&
+      (job.target_accuracy > 0 || recipe.adjust_logits > 0 || job.balanced ||
+       !job.classes.empty())) {
     throw InputError(
         "'target-accuracy', 'adjust-logits', 'class-weights' and 'classes' are for --task "
         "classify");
@@ -81,14 +82,14 @@ ReadOptions Job::Reading(ReadOptions options) const {
   options.category_columns = category_columns;
   options.refuses_missing = options.refuses_missing || refuses_missing;
   if (options.classes.empty()) options.classes = classes;
-  const std::string own_series = std::exchange(options.form, form).series_column;
-  if (!own_series.empty()) options.form.series_column = own_series;
+  const std::string own_series = std::exchange(options.feature_spec, feature_spec).series_column;
+  if (!own_series.empty()) options.feature_spec.series_column = own_series;
   return options;
 }
 
 HeldOut Job::Split(const Dataset& data, RandomKey key) const {
   std::vector<uint32_t> normal;
-  for (uint32_t n = 0; n < data.size() && form.task == Task::kAnomaly; ++n) {
+  for (uint32_t n = 0; n < data.size() && feature_spec.task == Task::kAnomaly; ++n) {
     if (data.labels[n] <= 0) normal.push_back(n);
   }
   if (normal.empty()) return HoldOut(data, validation_split, key);

@@ -58,7 +58,7 @@ struct Job {
   std::vector<double> mean;
   std::vector<double> deviation;
   int64_t validation_split = 0;
-  Form form;  // what the user says of it
+  FeatureSpec feature_spec;  // what the user says of it
   std::string label_from;
   std::vector<std::string> category_columns;
   bool refuses_missing = false;
@@ -97,7 +97,7 @@ struct JobKey {
   std::string name;
   KeyGroup group;
   Reach reach;
-  std::string value_name;  // for help; "BOOL" marks a switch
+  std::string value_name;  // for help; "BOOL" metric sums a switch
   std::string help;
   bool may_change;  // when a stored job is resumed
   std::function<void(Job&, const std::string&)> set;

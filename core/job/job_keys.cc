@@ -106,7 +106,7 @@ class KeyTable {
     AddFleetKeys();
     AddPrivacyKeys();
     AddDataKeys();
-    AddFormKeys();
+    AddFeatureSpecKeys();
   }
 
   const std::vector<JobKey>& keys() const { return keys_; }
@@ -272,17 +272,17 @@ class KeyTable {
           Number(NITI_FIELD(validation_split), kMillion, 0, 900'000));
   }
 
-  void AddFormKeys() {
+  void AddFeatureSpecKeys() {
     const size_t first = keys_.size();
     Fixed("task", kWorkers, "Predict a class or numbers, or find the unusual",
-          Choice(NITI_FIELD(form.task), TaskNames()));
+          Choice(NITI_FIELD(feature_spec.task), TaskNames()));
     Fixed("window", kWorkers, "Rows of a log in a sample; for sound, frames of 20 ms",
-          Number(NITI_FIELD(form.window), 1, 0, kMaxRowsInWindow));
+          Number(NITI_FIELD(feature_spec.window), 1, 0, kMaxRowsInWindow));
     Fixed("stride", kWorkers, "Rows or frames from one window to the next",
-          Number(NITI_FIELD(form.stride), 1, 0, kMaxRowsInWindow));
+          Number(NITI_FIELD(feature_spec.stride), 1, 0, kMaxRowsInWindow));
     Fixed("series-column", kWorkers,
           "The column that names each row's recording; no window crosses two",
-          Text("NAME|INDEX", NITI_FIELD(form.series_column)));
+          Text("NAME|INDEX", NITI_FIELD(feature_spec.series_column)));
     Fixed("label-from", kWorkers, "Where labels are; folder:2 is the folder above a file's own",
           Value("column|file|folder", NITI_FIELD(label_from), ParseLabelFrom, std::identity()));
     Fixed("categories", kWorkers, "Columns that are categories, whatever their cells look like",
@@ -291,14 +291,14 @@ class KeyTable {
           Choice(NITI_FIELD(refuses_missing), {"fill", "refuse"}));
     Fixed("sample-rate", kWorkers, "The rate at which sound is analysed",
           Value(
-              "8000|16000|32000", NITI_FIELD(form.sample_rate),
+              "8000|16000|32000", NITI_FIELD(feature_spec.sample_rate),
               [](const std::string& text) {
                 return text == "0" ? 0 : 8000 << ParseChoice(text, {"8000", "16000", "32000"});
               },
               [](int rate) { return std::to_string(rate); }));
     Fixed("normal", kWorkers,
           "The label of samples that are no anomaly, if it is not 0, normal, ok or the like",
-          Text("LABEL", NITI_FIELD(form.normal)));
+          Text("LABEL", NITI_FIELD(feature_spec.normal)));
     Changing("false-alarms", kRoot, "The share of held-out samples that an anomaly threshold flags",
              Number(NITI_FIELD(false_alarms), kMillion, 0, kMillion));
     for (JobKey& key : std::span(keys_).subspan(first)) key.feature = kFormsFeature;

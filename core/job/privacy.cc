@@ -38,7 +38,7 @@ void CheckNoisy(const Job& job) {
         "scores have no noise, so 'evaluate' cannot have 'privacy-epsilon'; "
         "'secure-aggregation' shows only their sum");
   }
-  if (job.form.task == Task::kAnomaly) {
+  if (job.feature_spec.task == Task::kAnomaly) {
     throw InputError(
         "an anomaly threshold comes from the workers' scores, which have no noise; use "
         "'secure-aggregation' in place of 'privacy-epsilon'");

@@ -51,19 +51,19 @@ StartingPoint::StartingPoint(Settings given)
     : given_(std::move(given)), job_(ParseJob(given_)), init_(job_) {
   if (given_.contains("model")) ModelDefaults(job_.model);
   CheckGivenSchema(job_.classes, job_.columns, job_.mean, job_.deviation);
-  if (init_.pretrained && job_.form.task == Task::kAnomaly) {
+  if (init_.pretrained && job_.feature_spec.task == Task::kAnomaly) {
     throw InputError(job_.init,
                      " is an imported network, and those cannot find anomalies; leave --init out, "
                      "or start from a model that niti trained from scratch");
   }
-  if (!init_.earlier || init_.earlier->schema.form.task == Task::kClassify) return;
-  given_.emplace("task", TaskNames()[static_cast<int>(init_.earlier->schema.form.task)]);
+  if (!init_.earlier || init_.earlier->schema.feature_spec.task == Task::kClassify) return;
+  given_.emplace("task", TaskNames()[static_cast<int>(init_.earlier->schema.feature_spec.task)]);
   job_ = ParseJob(given_);
 }
 
 bool StartingPoint::KeepsTask() const {
-  return init_.earlier && init_.earlier->schema.form.task == job_.form.task &&
-         (job_.form.task != Task::kRegress || job_.label_column.empty());
+  return init_.earlier && init_.earlier->schema.feature_spec.task == job_.feature_spec.task &&
+         (job_.feature_spec.task != Task::kRegress || job_.label_column.empty());
 }
 
 ReadOptions StartingPoint::Reading(const ReadOptions& own) const {
@@ -71,15 +71,15 @@ ReadOptions StartingPoint::Reading(const ReadOptions& own) const {
   if (init_.earlier) {
     options = OptionsFor(init_.earlier->schema, options);
     if (options.columns.empty()) options.columns = job_.columns;
-    Form& form = options.form;
-    form.task = job_.form.task;
-    if (!job_.form.normal.empty()) form.normal = job_.form.normal;
-    if (!KeepsTask()) form.targets.clear();
+    FeatureSpec& feature_spec = options.feature_spec;
+    feature_spec.task = job_.feature_spec.task;
+    if (!job_.feature_spec.normal.empty()) feature_spec.normal = job_.feature_spec.normal;
+    if (!KeepsTask()) feature_spec.targets.clear();
     if (!KeepsTask() || HasUnnamedClasses(*init_.earlier)) options.classes.clear();
-    if (form.window == 0) {
-      form.window = job_.form.window;
-      form.stride = job_.form.stride;
-      form.sample_rate = job_.form.sample_rate;
+    if (feature_spec.window == 0) {
+      feature_spec.window = job_.feature_spec.window;
+      feature_spec.stride = job_.feature_spec.stride;
+      feature_spec.sample_rate = job_.feature_spec.sample_rate;
     }
   }
   if (!job_.classes.empty()) options.classes = job_.classes;
@@ -90,11 +90,11 @@ ReadOptions StartingPoint::Reading(const ReadOptions& own) const {
 
 bool StartingPoint::NeedsData() const {
   if (init_.earlier) {
-    return init_.earlier->schema.mean.empty() || !KeepsTask() || job_.form.window > 0 ||
+    return init_.earlier->schema.mean.empty() || !KeepsTask() || job_.feature_spec.window > 0 ||
            (job_.classes.empty() && HasUnnamedClasses(*init_.earlier));
   }
   return job_.classes.empty() || job_.mean.empty() || (!job_.input_shape && job_.columns.empty()) ||
-         !job_.form.is_plain() || !job_.category_columns.empty();
+         !job_.feature_spec.is_plain() || !job_.category_columns.empty();
 }
 
 // Numbers in the data are not an imported network's own, unless it is only to be scored.
@@ -109,11 +109,11 @@ std::vector<std::string> StartingPoint::ClassesFor(const Model& earlier,
 
 Schema StartingPoint::SchemaAfter(const Model& earlier, const Schema& seen) const {
   Schema schema = earlier.schema;
-  Form& form = schema.form;
-  if (form.task != job_.form.task ||
-      (!seen.form.targets.empty() && seen.form.targets != form.targets)) {
-    form.task = job_.form.task;
-    form.targets = seen.form.targets;
+  FeatureSpec& feature_spec = schema.feature_spec;
+  if (feature_spec.task != job_.feature_spec.task ||
+      (!seen.feature_spec.targets.empty() && seen.feature_spec.targets != feature_spec.targets)) {
+    feature_spec.task = job_.feature_spec.task;
+    feature_spec.targets = seen.feature_spec.targets;
     schema.classes = seen.classes;
     schema.label_column = seen.label_column;
     schema.target_mean = seen.target_mean;
@@ -121,21 +121,22 @@ Schema StartingPoint::SchemaAfter(const Model& earlier, const Schema& seen) cons
   } else {
     schema.classes = ClassesFor(earlier, seen.classes);
   }
-  if (form.window == 0 || seen.form.window == form.window) {
-    form.window = seen.form.window;
-    form.stride = seen.form.stride;
-    form.series_column = seen.form.series_column;
-    form.clock_column = seen.form.clock_column;
-    form.sample_rate = seen.form.sample_rate;
+  if (feature_spec.window == 0 || seen.feature_spec.window == feature_spec.window) {
+    feature_spec.window = seen.feature_spec.window;
+    feature_spec.stride = seen.feature_spec.stride;
+    feature_spec.series_column = seen.feature_spec.series_column;
+    feature_spec.clock_column = seen.feature_spec.clock_column;
+    feature_spec.sample_rate = seen.feature_spec.sample_rate;
   }
-  if (!job_.form.normal.empty()) form.normal = job_.form.normal;
+  if (!job_.feature_spec.normal.empty()) feature_spec.normal = job_.feature_spec.normal;
   // An anomaly is measured on compressed inputs, and a plain form's file cannot say that it has
   // them.
-  schema.compressed = form.task == Task::kAnomaly || (schema.compressed && !form.is_plain());
+  schema.compressed =
+      feature_spec.task == Task::kAnomaly || (schema.compressed && !feature_spec.is_plain());
   if (init_.pretrained) schema.shape = job_.input_shape.value_or(schema.shape);
   if (schema.mean.empty()) SetMeanAndDeviation(schema, seen.mean, seen.deviation);
   if ((init_.pretrained && schema.columns.empty() && seen.shape == schema.shape) ||
-      form.window != earlier.schema.form.window) {
+      feature_spec.window != earlier.schema.feature_spec.window) {
     schema.columns = seen.columns;
     schema.label_column = seen.label_column;
   }
@@ -144,7 +145,7 @@ Schema StartingPoint::SchemaAfter(const Model& earlier, const Schema& seen) cons
 
 Schema StartingPoint::BuildSchema(std::span<const Summary> summaries) const {
   for (const Summary& summary : summaries) {
-    if (summary.form.task != job_.form.task)
+    if (summary.feature_spec.task != job_.feature_spec.task)
       throw InputError("a worker has read its data for another task");
   }
   Schema schema;
@@ -155,8 +156,8 @@ Schema StartingPoint::BuildSchema(std::span<const Summary> summaries) const {
     schema.shape = job_.input_shape.value_or(Shape{1, 1, static_cast<int>(job_.columns.size())});
   }
   // PyTorch's weights were trained on inputs as they are.
-  if (!init_.torch_bytes.empty()) schema.compressed = schema.form.task == Task::kAnomaly;
-  if (std::ssize(job_.columns) == schema.RowSize() - schema.form.Indicators() ||
+  if (!init_.torch_bytes.empty()) schema.compressed = schema.feature_spec.task == Task::kAnomaly;
+  if (std::ssize(job_.columns) == schema.RowSize() - schema.feature_spec.Indicators() ||
       (summaries.empty() && !job_.columns.empty()))
     schema.columns = job_.columns;
   if (!job_.classes.empty()) schema.classes = job_.classes;
@@ -176,15 +177,15 @@ void StartingPoint::Continue(const Model& earlier, Start& start) const {
   const bool named_now = HasUnnamedClasses(earlier) &&
                          (job_.epochs == 0 || !job_.classes.empty()) &&
                          std::ssize(classes) == earlier.architecture.outputs();
-  const bool same_task = earlier.schema.form.task == model.schema.form.task &&
-                         earlier.schema.form.targets == model.schema.form.targets;
+  const bool same_task = earlier.schema.feature_spec.task == model.schema.feature_spec.task &&
+                         earlier.schema.feature_spec.targets == model.schema.feature_spec.targets;
   const bool new_classes = !same_task || (earlier.schema.classes != classes && !named_now);
   ModelSpec spec = init_.spec;
   if (new_classes) {
     ForgetLastLayer(spec);
     LogInfo("the last layer starts anew, for other ", same_task ? "classes" : "outputs",
             " than those of ", job_.init, ": ",
-            ListOf(classes.empty() ? model.schema.form.targets : classes));
+            ListOf(classes.empty() ? model.schema.feature_spec.targets : classes));
   } else if (job_.classes.empty() && classes != earlier.schema.classes) {
     LogWarning("the outputs of ", job_.init, " are taken to mean ", ListOf(classes),
                ", in that order; if they do not, give --classes");
@@ -262,7 +263,7 @@ Start StartingPoint::ForEvaluation() const {
     if (start.model.weights != init_.earlier->weights || asked.classes != own.classes ||
         asked.shape != own.shape || asked.mean != own.mean || asked.deviation != own.deviation ||
         asked.columns != own.columns ||
-        (job_.form.window > 0 && job_.form.window != own.form.window)) {
+        (job_.feature_spec.window > 0 && job_.feature_spec.window != own.feature_spec.window)) {
       throw InputError(
           "'evaluate' scores a model as it is, and these settings would change its task, its "
           "classes or its inputs; leave them out");

@@ -50,40 +50,42 @@ std::string ValueText(const MetricKind& kind, double value) {
 
 }  // namespace
 
-Metrics MetricsOfTarget(const Marks& marks, const Schema& schema, size_t target) {
+Metrics MetricsOfTarget(const MetricSums& metric_sums, const Schema& schema, size_t target) {
   const auto mean = [&](size_t detail) {
-    return static_cast<double>(marks.details[detail]) / static_cast<double>(marks.samples);
+    return static_cast<double>(metric_sums.details[detail]) /
+           static_cast<double>(metric_sums.samples);
   };
   const double unit = std::ldexp(schema.target_deviation[target], -kTargetBits);
   return {{"rmse", std::sqrt(mean(target)) * unit},
-          {"mae", mean(schema.form.targets.size() + target) * unit}};
+          {"mae", mean(schema.feature_spec.targets.size() + target) * unit}};
 }
 
-Metrics MetricsOf(const Marks& marks, const Schema& schema) {
-  if (marks.samples == 0) return {};
-  Metrics metrics = {{"loss", LossOf(marks)}};
-  if (schema.form.task == Task::kClassify) {
-    metrics["accuracy"] = AccuracyOf(marks);
-    AddClassMetrics(marks.details, metrics);
+Metrics MetricsOf(const MetricSums& metric_sums, const Schema& schema) {
+  if (metric_sums.samples == 0) return {};
+  Metrics metrics = {{"loss", LossOf(metric_sums)}};
+  if (schema.feature_spec.task == Task::kClassify) {
+    metrics["accuracy"] = AccuracyOf(metric_sums);
+    AddClassMetrics(metric_sums.details, metrics);
   }
-  const size_t targets = schema.form.targets.size();
-  for (size_t target = 0; target < targets && marks.details.size() == 2 * targets; ++target) {
-    Metrics own = MetricsOfTarget(marks, schema, target);
+  const size_t targets = schema.feature_spec.targets.size();
+  for (size_t target = 0; target < targets && metric_sums.details.size() == 2 * targets; ++target) {
+    Metrics own = MetricsOfTarget(metric_sums, schema, target);
     metrics["rmse"] = std::hypot(metrics["rmse"], own["rmse"] / std::sqrt(targets));
     metrics["mae"] += own["mae"] / static_cast<double>(targets);
   }
   return metrics;
 }
 
-Metrics Examine(Predictor& predictor, const Dataset& data, const Schema& schema,
-                const Predictor::Visit& visit) {
+Metrics EvaluateModel(Predictor& predictor, const Dataset& data, const Schema& schema,
+                      const Predictor::Visit& visit) {
   std::array<std::vector<int64_t>, 2> scores;
-  const Marks marks = predictor.Evaluate(data, [&](int64_t n, const Predictor::Outputs& outputs) {
-    if (schema.form.task == Task::kAnomaly && data.labels[n] >= 0)
-      scores[data.labels[n]].push_back(outputs.score);
-    if (visit) visit(n, outputs);
-  });
-  Metrics metrics = MetricsOf(marks, schema);
+  const MetricSums metric_sums =
+      predictor.Evaluate(data, [&](int64_t n, const Predictor::Outputs& outputs) {
+        if (schema.feature_spec.task == Task::kAnomaly && data.labels[n] >= 0)
+          scores[data.labels[n]].push_back(outputs.score);
+        if (visit) visit(n, outputs);
+      });
+  Metrics metrics = MetricsOf(metric_sums, schema);
   if (const std::optional<double> auc = AreaUnderCurve(std::move(scores))) metrics["auc"] = *auc;
   return metrics;
 }

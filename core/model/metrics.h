@@ -9,7 +9,7 @@
 #include "core/data/schema.h"
 #include "core/nn/predictor.h"
 
-// Integer marks as the figures that people read.
+// Integer metric sums as the figures that people read.
 namespace niti {
 
 // By the keys of kMetricKinds. A task has only some, and there are none without samples.
@@ -44,14 +44,14 @@ inline constexpr std::array kMetricKinds = {
         "On the same data: mean cross-entropy in nats, or the mean squared gap in deviations."},
 };
 
-Metrics MetricsOf(const Marks& marks, const Schema& schema);
+Metrics MetricsOf(const MetricSums& metric_sums, const Schema& schema);
 
 // A regression's metrics for one of its targets.
-Metrics MetricsOfTarget(const Marks& marks, const Schema& schema, size_t target);
+Metrics MetricsOfTarget(const MetricSums& metric_sums, const Schema& schema, size_t target);
 
 // Evaluates, and adds what only single samples can tell. Those are visited too, if asked.
-Metrics Examine(Predictor& predictor, const Dataset& data, const Schema& schema,
-                const Predictor::Visit& visit = nullptr);
+Metrics EvaluateModel(Predictor& predictor, const Dataset& data, const Schema& schema,
+                      const Predictor::Visit& visit = nullptr);
 
 // An anomaly score or a threshold: the mean squared gap, in deviations.
 double ScoreAsNumber(int64_t score);

@@ -22,7 +22,7 @@ std::string TakeMetadata(std::map<std::string, std::string>& metadata, const std
 }  // namespace
 
 Architecture FitTo(const Schema& schema, ModelSpec spec) {
-  return {std::move(spec), schema.shape, schema.Outputs(), schema.form.task};
+  return {std::move(spec), schema.shape, schema.Outputs(), schema.feature_spec.task};
 }
 
 std::string DescribeModel(const Model& model) {
@@ -35,8 +35,8 @@ std::string DescribeModel(const Model& model) {
                          {"mean", schema.mean},
                          {"deviation", schema.deviation}};
   if (model.architecture.is_extended()) json["version"] = 2;
-  if (schema.form.is_plain()) return json.dump();
-  json.update({{"form", ToJson(schema.form)},
+  if (schema.feature_spec.is_plain()) return json.dump();
+  json.update({{"form", ToJson(schema.feature_spec)},
                {"compressed", schema.compressed},
                {"target_mean", schema.target_mean},
                {"target_deviation", schema.target_deviation},
@@ -62,7 +62,7 @@ Model ModelFromDescription(std::string_view description, const std::string& sour
                   json.at("deviation"),
                   IsPretrained(spec)};
     if (json.contains("form")) {
-      schema.form = FormFromJson(json["form"]);
+      schema.feature_spec = FeatureSpecFromJson(json["form"]);
       json.at("compressed").get_to(schema.compressed);
       json.at("target_mean").get_to(schema.target_mean);
       json.at("target_deviation").get_to(schema.target_deviation);
@@ -87,7 +87,7 @@ std::string EncodeModel(const Model& model) {
   file.metadata["format"] = "niti";
   const std::string& description = file.metadata["model"] = DescribeModel(model);
   const std::string threshold =
-      model.schema.form.task == Task::kAnomaly ? std::to_string(model.threshold) : "";
+      model.schema.feature_spec.task == Task::kAnomaly ? std::to_string(model.threshold) : "";
   if (!threshold.empty()) file.metadata["threshold"] = threshold;
   file.metadata["format_version"] = std::to_string(FormatVersionOf(description));
   if (FormatVersionOf(description) > 1)
@@ -118,7 +118,7 @@ Model DecodeModel(const Safetensors& file, const std::string& source) {
   const std::string threshold = TakeMetadata(metadata, "threshold");
   model.threshold = ParseInteger(threshold).value_or(kUsualThreshold);
   // It holds the multipliers, which are as much the model as its weights are.
-  if ((model.architecture.is_extended() || !model.schema.form.is_plain()) &&
+  if ((model.architecture.is_extended() || !model.schema.feature_spec.is_plain()) &&
       TakeMetadata(metadata, "description_sha256") != Hex(Sha256({description, threshold}))) {
     throw InputError(source, " is damaged: its layers do not match their checksum; copy it again");
   }

@@ -32,7 +32,7 @@ class GraphWriter {
       values.push_back(
           Output(layer, values[layer.inputs.front() + 1], values[layer.inputs.back() + 1]));
     Node("Flatten", {values.back()});
-    switch (model_.schema.form.task) {
+    switch (model_.schema.feature_spec.task) {
       case Task::kClassify:
         Node("Softmax", {Give("logits", model_.architecture.outputs())});
         Give("probabilities", model_.architecture.outputs());
@@ -256,8 +256,9 @@ std::string EncodeOnnx(const Model& model) {
   GraphWriter(model, *file.mutable_graph()).Write();
   const std::map<std::string, std::string> metadata = {
       {"classes", nlohmann::json(model.schema.classes).dump()},
-      {"columns", nlohmann::json(InputNames(model.schema.columns, model.schema.form)).dump()},
-      {"form", ToJson(model.schema.form).dump()},
+      {"columns",
+       nlohmann::json(InputNames(model.schema.columns, model.schema.feature_spec)).dump()},
+      {"form", ToJson(model.schema.feature_spec).dump()},
       {"model_sha256", ModelSha256(model.weights)}};
   for (const auto& [key, value] : metadata) {
     onnx::StringStringEntryProto& entry = *file.add_metadata_props();

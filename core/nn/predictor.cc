@@ -35,7 +35,7 @@ Predictor::Predictor(Backend& backend, const Architecture& architecture,
       network_(backend, architecture, trunk_->rest(), ForPrediction(architecture), false) {}
 
 void Predictor::TakeLogits(const Batch& batch, const Tensor& logits, const Visit& visit,
-                           Marks* marks) {
+                           MetricSums* metric_sums) {
   const Workspace& workspace = network_.workspace();
   const Architecture& architecture = network_.architecture();
   const int classes = architecture.outputs();
@@ -52,26 +52,26 @@ void Predictor::TakeLogits(const Batch& batch, const Tensor& logits, const Visit
   for (int64_t n = 0; n < batch.size(); ++n) {
     const Logits own{&values[n * classes], classes, exponents[n]};
     visit(n, {own});
-    if (marks != nullptr) MarkClass(own, batch.labels[n], *marks);
+    if (metric_sums != nullptr) MarkClass(own, batch.labels[n], *metric_sums);
   }
 }
 
-void Predictor::TakeNumbers(const Batch& batch, const Visit& visit, Marks* marks) {
+void Predictor::TakeNumbers(const Batch& batch, const Visit& visit, MetricSums* metric_sums) {
   const Task task = network_.architecture().task();
   const int outputs = network_.architecture().outputs();
   const std::vector<int32_t> values = network_.Numbers(batch.size());
   std::vector<int32_t> gaps = values;
-  if (task == Task::kAnomaly || marks != nullptr) SubtractTargets(task, batch, gaps);
+  if (task == Task::kAnomaly || metric_sums != nullptr) SubtractTargets(task, batch, gaps);
   for (int64_t n = 0; n < batch.size(); ++n) {
     const std::span<const int32_t> own = std::span(gaps).subspan(n * outputs, outputs);
-    if (marks != nullptr) MarkGaps(task, own, *marks);
+    if (metric_sums != nullptr) MarkGaps(task, own, *metric_sums);
     visit(n, task == Task::kAnomaly
                  ? Outputs{.score = ScoreOfGaps(own)}
                  : Outputs{.values = std::span(values).subspan(n * outputs, outputs)});
   }
 }
 
-void Predictor::Run(const Dataset& data, const Visit& visit, Marks* marks) {
+void Predictor::Run(const Dataset& data, const Visit& visit, MetricSums* metric_sums) {
   const int64_t most = network_.workspace().recipe.batch;
   Batch batch;
   for (int64_t first = 0; first < data.size(); first += most) {
@@ -83,17 +83,17 @@ void Predictor::Run(const Dataset& data, const Visit& visit, Marks* marks) {
       if (visit) visit(first + n, own);
     };
     if (network_.architecture().task() == Task::kClassify) {
-      TakeLogits(batch, outputs, in_batch, marks);
+      TakeLogits(batch, outputs, in_batch, metric_sums);
     } else {
-      TakeNumbers(batch, in_batch, marks);
+      TakeNumbers(batch, in_batch, metric_sums);
     }
   }
 }
 
-Marks Predictor::Evaluate(const Dataset& data, const Visit& visit) {
-  Marks marks;
-  Run(data, visit, &marks);
-  return marks;
+MetricSums Predictor::Evaluate(const Dataset& data, const Visit& visit) {
+  MetricSums metric_sums;
+  Run(data, visit, &metric_sums);
+  return metric_sums;
 }
 
 }  // namespace niti

@@ -35,14 +35,15 @@ class Predictor {
   // Calls visit(n, outputs) for each sample in order.
   void ForEach(const Dataset& data, const Visit& visit) { Run(data, visit, nullptr); }
 
-  // Marks data that has its labels or targets, and visits each sample too if asked.
-  Marks Evaluate(const Dataset& data, const Visit& visit = nullptr);
+  // MetricSums data that has its labels or targets, and visits each sample too if asked.
+  MetricSums Evaluate(const Dataset& data, const Visit& visit = nullptr);
 
  private:
-  // `visit` and `marks` may be null.
-  void Run(const Dataset& data, const Visit& visit, Marks* marks);
-  void TakeLogits(const Batch& batch, const Tensor& logits, const Visit& visit, Marks* marks);
-  void TakeNumbers(const Batch& batch, const Visit& visit, Marks* marks);
+  // `visit` and `metric_sums` may be null.
+  void Run(const Dataset& data, const Visit& visit, MetricSums* metric_sums);
+  void TakeLogits(const Batch& batch, const Tensor& logits, const Visit& visit,
+                  MetricSums* metric_sums);
+  void TakeNumbers(const Batch& batch, const Visit& visit, MetricSums* metric_sums);
 
   std::shared_ptr<Trunk> trunk_;
   Network network_;

@@ -12,15 +12,15 @@ int64_t DetailCount(Task task, int outputs) {
 
 void AddDetail(int64_t more, int64_t& total) { total += Min(more, INT64_MAX - total); }
 
-void MarkClass(const Logits& logits, int label, Marks& marks) {
+void MarkClass(const Logits& logits, int label, MetricSums& metric_sums) {
   const int right = Predicted(logits) == label ? 1 : 0;
-  ++marks.samples;
-  marks.correct += right;
-  marks.loss += CrossEntropy(logits, label);
-  marks.details.resize(DetailCount(Task::kClassify, logits.classes));
-  if (marks.details.empty()) return;
-  ++marks.details[label];
-  marks.details[logits.classes + label] += right;
+  ++metric_sums.samples;
+  metric_sums.correct += right;
+  metric_sums.loss += CrossEntropy(logits, label);
+  metric_sums.details.resize(DetailCount(Task::kClassify, logits.classes));
+  if (metric_sums.details.empty()) return;
+  ++metric_sums.details[label];
+  metric_sums.details[logits.classes + label] += right;
 }
 
 void SubtractTargets(Task task, const Batch& batch, std::span<int32_t> outputs) {
@@ -34,25 +34,25 @@ int64_t ScoreOfGaps(std::span<const int32_t> gaps) {
   return squares / std::ssize(gaps);
 }
 
-void MarkGaps(Task task, std::span<const int32_t> gaps, Marks& marks) {
+void MarkGaps(Task task, std::span<const int32_t> gaps, MetricSums& metric_sums) {
   const int64_t score = ScoreOfGaps(gaps);
-  ++marks.samples;
-  marks.loss += Min(score >> (kScoreBits - 16), kMaxLoss);
-  marks.details.resize(DetailCount(task, static_cast<int>(gaps.size())));
+  ++metric_sums.samples;
+  metric_sums.loss += Min(score >> (kScoreBits - 16), kMaxLoss);
+  metric_sums.details.resize(DetailCount(task, static_cast<int>(gaps.size())));
   if (task == Task::kAnomaly) {
-    ++marks.details[BinOfScore(score)];
+    ++metric_sums.details[BinOfScore(score)];
     return;
   }
   for (size_t i = 0; i < gaps.size(); ++i) {
-    AddDetail(int64_t{gaps[i]} * gaps[i], marks.details[i]);
-    AddDetail(Magnitude(gaps[i]), marks.details[gaps.size() + i]);
+    AddDetail(int64_t{gaps[i]} * gaps[i], metric_sums.details[i]);
+    AddDetail(Magnitude(gaps[i]), metric_sums.details[gaps.size() + i]);
   }
 }
 
-int64_t ThresholdOf(const Marks& marks, int64_t share) {
-  int64_t spare = marks.samples * share / kMillion;
-  int bin = static_cast<int>(marks.details.size()) - 1;
-  for (; bin > 0 && marks.details[bin] <= spare; --bin) spare -= marks.details[bin];
+int64_t ThresholdOf(const MetricSums& metric_sums, int64_t share) {
+  int64_t spare = metric_sums.samples * share / kMillion;
+  int bin = static_cast<int>(metric_sums.details.size()) - 1;
+  for (; bin > 0 && metric_sums.details[bin] <= spare; --bin) spare -= metric_sums.details[bin];
   return LargestScoreIn(bin);
 }
 

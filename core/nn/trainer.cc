@@ -50,7 +50,7 @@ void Trainer::Begin(const Weights& weights, const Dataset& data, RandomKey key) 
   Backend& backend = workspace_.backend;
   trunk_->Load(weights);
   network_.Load(weights);
-  marks_ = {};
+  metric_sums_ = {};
   const Score zero;
   backend.Upload(score_, &zero, sizeof zero);
   if (anchor_ != nullptr) backend.Upload(anchor_, weights.values.data(), weights.values.size());
@@ -89,7 +89,7 @@ void Trainer::FindGapError(const Batch& batch, RandomKey key) {
   std::vector<int32_t> gaps = network_.Numbers(batch.size());
   SubtractTargets(task, batch, gaps);
   for (int64_t n = 0; n < batch.size(); ++n)
-    MarkGaps(task, std::span(gaps).subspan(n * outputs, outputs), marks_);
+    MarkGaps(task, std::span(gaps).subspan(n * outputs, outputs), metric_sums_);
   uint32_t range = 0;
   for (int32_t& gap : gaps) {
     gap = Clamp(gap, -kMaxPull, kMaxPull);
@@ -129,8 +129,8 @@ void Trainer::TakeStep(const Dataset& data, const Batch& batch, const Position& 
   }
 }
 
-Marks Trainer::Train(Weights& weights, const Dataset& data, const Period& period,
-                     const OnStep& on_step) {
+MetricSums Trainer::Train(Weights& weights, const Dataset& data, const Period& period,
+                          const OnStep& on_step) {
   // A GPU refuses memory that it lacks. Of the host's, only the part that a batch fills is used.
   if (const int64_t batch = workspace_.recipe.batch; workspace_.backend.name() != "cuda")
     memory_.GrowTo(workspace_.arena.bytes() / batch * std::min(batch, data.size()));
@@ -143,7 +143,7 @@ Marks Trainer::Train(Weights& weights, const Dataset& data, const Period& period
     if (on_step && !on_step(std::ssize(batch.labels))) break;
   }
   network_.Save(weights);
-  if (network_.architecture().task() != Task::kClassify) return marks_;
+  if (network_.architecture().task() != Task::kClassify) return metric_sums_;
   return {workspace_.arena.Read(score_, 1).front()};
 }
 

@@ -31,10 +31,10 @@ class Trainer {
 
   Trainer(Backend& backend, const Architecture& architecture, const Recipe& recipe);
 
-  // Trains `weights` on data that is not empty, and returns the marks of the samples on the way.
-  // Throws OutOfMemory if a step would not fit this machine.
-  Marks Train(Weights& weights, const Dataset& data, const Period& period,
-              const OnStep& on_step = {});
+  // Trains `weights` on data that is not empty, and returns the metric sums of the samples on the
+  // way. Throws OutOfMemory if a step would not fit this machine.
+  MetricSums Train(Weights& weights, const Dataset& data, const Period& period,
+                   const OnStep& on_step = {});
 
   // How far the period that has just been trained moved each trainable weight, with 8 fraction
   // bits, which come from the carries.
@@ -54,7 +54,7 @@ class Trainer {
   Tensor error_;
   int32_t* labels_;
   Score* score_;  // of classes, which the back end keeps
-  Marks marks_;
+  MetricSums metric_sums_;
   int32_t* penalties_ = nullptr;
   int8_t* anchor_ = nullptr;
   MemoryReservation memory_;

@@ -22,9 +22,10 @@ void SumCode::ForEachCount(Findings& findings, Visit visit) const {
   findings.validation.details.resize(validation_details_);
   findings.peaks.resize(layout_.sizes.size());
   for (int64_t* count : {&findings.samples, &findings.evenness, &findings.weight}) visit(*count);
-  for (Marks* marks : {&findings.training, &findings.validation}) {
-    for (int64_t* count : {&marks->samples, &marks->correct, &marks->loss}) visit(*count);
-    for (int64_t& detail : marks->details) visit(detail);
+  for (MetricSums* metric_sums : {&findings.training, &findings.validation}) {
+    for (int64_t* count : {&metric_sums->samples, &metric_sums->correct, &metric_sums->loss})
+      visit(*count);
+    for (int64_t& detail : metric_sums->details) visit(detail);
   }
   for (int64_t& peak : findings.peaks) visit(peak);
 }

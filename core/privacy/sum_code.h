@@ -20,8 +20,8 @@ struct Findings {
   std::vector<int32_t> change;
   int64_t samples = 0;
   int64_t evenness = 0;  // see EvennessOf; of many, the mean over their samples
-  Marks training;
-  Marks validation;
+  MetricSums training;
+  MetricSums validation;
 
   // Only of many.
   int64_t weight = 0;

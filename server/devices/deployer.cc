@@ -18,7 +18,8 @@ constexpr size_t kCachedFiles = 3;  // all devices', and some canaries'
 
 bool HaveOnePurpose(const Schema& first, const Schema& second) {
   const bool both_named = !first.label_column.empty() && !second.label_column.empty();
-  return first.form.task == second.form.task && first.form.targets == second.form.targets &&
+  return first.feature_spec.task == second.feature_spec.task &&
+         first.feature_spec.targets == second.feature_spec.targets &&
          (!both_named || first.label_column == second.label_column);
 }
 
@@ -90,7 +91,7 @@ DeployedModel Deployer::Compared(const v1::DeploymentRecord& record, const v1::J
     deployed.same_purpose = HaveOnePurpose(own, other.schema);
     if (deployed.same_purpose && was_tested && !options.test.empty()) {
       const Job reading = ParseJob({file->settings().begin(), file->settings().end()});
-      deployed.scores = ExaminerFor(options, reading, other)->Examine(other.weights);
+      deployed.scores = EvaluatorFor(options, reading, other)->EvaluateModel(other.weights);
     } else if (!was_tested && AreOfOneDataSet(own, other.schema) &&
                (record.scored_by() == job.devices() ||
                 chosen(record.scored_by()) == chosen(job.devices()))) {

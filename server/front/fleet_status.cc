@@ -139,7 +139,7 @@ v1::FleetStatus StatusOf(const JobLogic& job, const Roster& roster, const Lobby&
   status.set_job_id(terms.offer.job_id());
   status.set_model(terms.offer.model().empty() ? Printable(terms.job.model)
                                                : terms.model.architecture.model().name);
-  status.set_task(TaskNames()[static_cast<int>(terms.job.form.task)]);
+  status.set_task(TaskNames()[static_cast<int>(terms.job.feature_spec.task)]);
   status.set_parameters(terms.model.architecture.parameters());
   status.set_rounds_planned(terms.job.rounds);
   status.set_waiting_for(job.WaitingFor("", now));

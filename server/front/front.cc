@@ -173,7 +173,7 @@ void Front::Credit(const v1::UpdateHeader& header) {
       continue;
     }
     member->info.set_samples(contribution.samples());
-    Marks held;
+    MetricSums held;
     AddScore(contribution.validation(), held);
     PutMetrics(MetricsOf(held, job_.terms().model.schema), "", member->record);
     const auto trained = static_cast<double>(contribution.training().samples());

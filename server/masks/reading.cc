@@ -12,8 +12,10 @@ constexpr int kFirstShift = 10;
 constexpr int kFirstTuningShift = 7;
 
 // One worker can put anything into a masked sum, and nobody can tell which did.
-Marks IfPossible(const Marks& marks, const Architecture& architecture) {
-  return marks.samples > 0 && IsPossible(EncodeScore(marks), architecture) ? marks : Marks();
+MetricSums IfPossible(const MetricSums& metric_sums, const Architecture& architecture) {
+  return metric_sums.samples > 0 && IsPossible(EncodeScore(metric_sums), architecture)
+             ? metric_sums
+             : MetricSums();
 }
 
 }  // namespace

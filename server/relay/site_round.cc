@@ -29,7 +29,7 @@ bool SiteRound::Add(Delivered delivered) {
     answered_.insert(contribution.id());
     *header_.add_contributions() = contribution;
   }
-  return AddToTally(delivered, 0, tally_);
+  return AddToAccumulator(delivered, 0, accumulator_);
 }
 
 void SiteRound::Decline(const std::string& id) {
@@ -43,12 +43,12 @@ void SiteRound::Seal() {
   const Residues masked = std::exchange(masked_, {});
   header_.mutable_masked_counts()->Assign(masked.counts.begin(), masked.counts.end());
   std::vector<v1::UpdatePart> chunks = masked.values.empty()
-                                           ? EncodeSums(tally_.sums())
+                                           ? EncodeSums(accumulator_.sums())
                                            : EncodeResidues(masked.values, header_.step().bits());
   sealed_.push_back(
       std::make_shared<Parcel>(Parcel{std::exchange(header_, {}), std::move(chunks)}));
   header_bytes_ = 0;
-  tally_.Clear();
+  accumulator_.Clear();
 }
 
 std::shared_ptr<const Parcel> SiteRound::sealed() const {

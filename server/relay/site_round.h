@@ -20,7 +20,7 @@ namespace niti {
 class SiteRound {
  public:
   SiteRound() = default;
-  explicit SiteRound(const Terms& terms) : tally_(terms.layout, terms.job.merge) {}
+  explicit SiteRound(const Terms& terms) : accumulator_(terms.layout, terms.job.merge) {}
 
   // The workers that the work names, but for any whose letter is missing.
   void Ask(const v1::Work& work);
@@ -49,7 +49,7 @@ class SiteRound {
   std::set<std::string> asked_;
   std::set<std::string> answered_;
   std::map<std::string, v1::Letter> letters_;  // of the asked
-  Tally tally_{{}, {}};
+  UpdateAccumulator accumulator_{{}, {}};
   Residues masked_;
   v1::UpdateHeader header_;
   int64_t header_bytes_ = 0;

@@ -76,7 +76,7 @@ struct Traffic {
 struct Settled {};
 
 struct ChoreDone {
-  Metrics metrics;  // of an Examine
+  Metrics metrics;  // of an EvaluateModel
 };
 
 struct ChoreFailed {};
@@ -88,12 +88,12 @@ using Event = std::variant<Arrived, Departed, Declined, SatOut, Delivered, Comma
 // one at a time.
 struct Chore {
   enum class Kind : uint8_t {
-    kExamine,  // score the state's weights on the test data
-    kCommit,   // store the state and the records
-    kExport,   // write the state's model file
-    kCompute,  // call `compute`
-    kFinish,   // put on record that the job has finished with this state
-    kStop,     // the same, for one that an operator has stopped
+    kEvaluate,  // score the state's weights on the test data
+    kCommit,    // store the state and the records
+    kExport,    // write the state's model file
+    kCompute,   // call `compute`
+    kFinish,    // put on record that the job has finished with this state
+    kStop,      // the same, for one that an operator has stopped
   };
 
   Kind kind;

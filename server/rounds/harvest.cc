@@ -38,14 +38,14 @@ v1::RoundRecord EvaluationOf(const Harvest& harvest, const std::set<std::string>
   record.set_updates(harvest.updates);
   PutMetrics(MetricsOf(harvest.validation, terms.model.schema), "validation_", record);
   if (terms.job.privacy.is_masked()) return record;
-  std::map<std::string, Marks> all = harvest.by_worker;
+  std::map<std::string, MetricSums> all = harvest.by_worker;
   for (const std::string& id : awaited) all.try_emplace(id);
-  for (const auto& [id, marks] : all) {
+  for (const auto& [id, metric_sums] : all) {
     if (record.device_scores_size() == kMostListed) break;
     v1::DeviceScore& score = *record.add_device_scores();
     score.set_id(id);
-    score.set_samples(marks.samples);
-    PutMetrics(MetricsOf(marks, terms.model.schema), "", score);
+    score.set_samples(metric_sums.samples);
+    PutMetrics(MetricsOf(metric_sums, terms.model.schema), "", score);
   }
   return record;
 }

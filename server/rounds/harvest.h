@@ -18,9 +18,10 @@ namespace niti {
 struct Harvest {
   std::vector<int32_t> change;  // with 16 fraction bits; empty if nothing is to change
   int64_t updates = 0;
-  Marks training;
-  Marks validation;  // the workers' scores of the model that the round started from
-  std::map<std::string, Marks> by_worker;  // the same, in a job that only scores and has no masks
+  MetricSums training;
+  MetricSums validation;  // the workers' scores of the model that the round started from
+  std::map<std::string, MetricSums>
+      by_worker;  // the same, in a job that only scores and has no masks
 
   // Of a masked round.
   std::shared_ptr<const v1::MaskState> masks;  // to commit with it

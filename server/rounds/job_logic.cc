@@ -19,12 +19,13 @@ bool JobLogic::IsPast(int64_t round, const v1::MaskStep& step) const {
          (terms().job.privacy.is_masked() && step.phase() == v1::MaskStep::NONE);
 }
 
-bool AddToTally(Delivered& delivered, int64_t staleness, Tally& tally) {
+bool AddToAccumulator(Delivered& delivered, int64_t staleness, UpdateAccumulator& accumulator) {
   if (const auto* sums = std::get_if<Delivered::Sums>(&delivered.change))
-    tally.Merge(sums->values, sums->weight);
+    accumulator.Merge(sums->values, sums->weight);
   Update* update = std::get_if<Update>(&delivered.change);
   return update != nullptr &&
-         tally.Add(std::move(*update), delivered.header.contributions(0).samples(), staleness);
+         accumulator.Add(std::move(*update), delivered.header.contributions(0).samples(),
+                         staleness);
 }
 
 std::string Introduction(const Terms& terms) {

@@ -6,7 +6,7 @@
 #include <optional>
 #include <string>
 
-#include "core/federation/tally.h"
+#include "core/federation/update_accumulator.h"
 #include "core/job/job.h"
 #include "core/model/model_file.h"
 #include "core/privacy/sum_code.h"
@@ -78,7 +78,7 @@ class JobLogic {
 };
 
 // Takes the change out of the delivery. Returns whether it had to be clipped.
-bool AddToTally(Delivered& delivered, int64_t staleness, Tally& tally);
+bool AddToAccumulator(Delivered& delivered, int64_t staleness, UpdateAccumulator& accumulator);
 
 // "job 3f2a: mlp, 1200 weights, input 1x1x4, classes a, b".
 std::string Introduction(const Terms& terms);

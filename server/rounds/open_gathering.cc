@@ -25,13 +25,13 @@ bool OpenGathering::Add(Delivered delivered) {
     if (terms_.job.evaluates)
       AddScore(contribution.validation(), harvest_.by_worker[contribution.id()]);
   }
-  return AddToTally(delivered, staleness, tally_);
+  return AddToAccumulator(delivered, staleness, accumulator_);
 }
 
 // The sums are used up, so that they and the next state are never in memory together.
 Harvest OpenGathering::Reap() {
-  harvest_.change = tally_.Result();
-  tally_.Clear();
+  harvest_.change = accumulator_.Result();
+  accumulator_.Clear();
   return std::exchange(harvest_, {});
 }
 

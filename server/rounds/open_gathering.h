@@ -5,7 +5,7 @@
 #include <string>
 #include <vector>
 
-#include "core/federation/tally.h"
+#include "core/federation/update_accumulator.h"
 #include "server/rounds/gathering.h"
 
 namespace niti {
@@ -14,7 +14,7 @@ namespace niti {
 class OpenGathering : public Gathering {
  public:
   OpenGathering(const Terms& terms, const JobState& state)
-      : Gathering(terms, state), tally_(terms.layout, terms.job.merge) {}
+      : Gathering(terms, state), accumulator_(terms.layout, terms.job.merge) {}
 
   void Begin(Aim aim) override;
   Turn Advance(int64_t now, Report& report) override;
@@ -29,7 +29,7 @@ class OpenGathering : public Gathering {
   }
 
  private:
-  Tally tally_;
+  UpdateAccumulator accumulator_;
   Harvest harvest_;
 };
 

@@ -220,7 +220,7 @@ void RootJob::Choose(JobState next, const Amount& amount) {
 }
 
 bool RootJob::ReachedTarget(const v1::RoundRecord& record) const {
-  const double accuracy = setup_.examines ? record.accuracy() : record.validation_accuracy();
+  const double accuracy = setup_.evaluates ? record.accuracy() : record.validation_accuracy();
   const int64_t target = terms_.job.target_accuracy;
   return target > 0 && accuracy * kMillion + 0.001 >= static_cast<double>(target);
 }
@@ -249,7 +249,8 @@ void RootJob::ChoosePhase() {
     return Begin(Aim::kTraining);
   if (std::string untrained = WhyUntrained(); !untrained.empty()) return Fail(std::move(untrained));
   Export([this] {
-    const bool scored = terms_.job.validation_split > 0 || terms_.job.form.task == Task::kAnomaly;
+    const bool scored =
+        terms_.job.validation_split > 0 || terms_.job.feature_spec.task == Task::kAnomaly;
     if (!scored || state_.evaluated) return Conclude(Phase::kFinished);
     Begin(Aim::kEvaluation);
   });
@@ -280,13 +281,13 @@ void RootJob::CloseRound() {
     PutMetrics(MetricsOf(harvest.validation, terms_.model.schema), "validation_", before);
     records.push_back(before);
   }
-  if (terms_.job.form.task == Task::kAnomaly && !harvest.validation.details.empty())
+  if (terms_.job.feature_spec.task == Task::kAnomaly && !harvest.validation.details.empty())
     next.threshold = ThresholdOf(harvest.validation, terms_.job.false_alarms);
   next.evaluated = aim_ == Aim::kEvaluation || ReachedTarget(before);
   if (next.evaluated) return CommitRound(std::move(next), std::move(records));
   std::tie(next, records.emplace_back()) = Apply(harvest, next, terms_);
-  if (!setup_.examines) return CommitRound(std::move(next), std::move(records));
-  Start({Chore::Kind::kExamine, next}, [this, next, records](const ChoreDone& done) mutable {
+  if (!setup_.evaluates) return CommitRound(std::move(next), std::move(records));
+  Start({Chore::Kind::kEvaluate, next}, [this, next, records](const ChoreDone& done) mutable {
     PutMetrics(done.metrics, "", records.back());
     CommitRound(std::move(next), std::move(records));
   });
@@ -441,7 +442,8 @@ void RootJob::Describe(v1::FleetStatus& status, int64_t now) const {
                    is_over() || 2 * state_.rounds >= terms_.job.rounds || state_.rounds >= 30);
   DescribeSpending(terms_, state_, status);
   if (state_.rounds == 0 || terms_.job.evaluates) return;
-  if (terms_.job.form.task == Task::kAnomaly) status.set_threshold(ScoreAsNumber(state_.threshold));
+  if (terms_.job.feature_spec.task == Task::kAnomaly)
+    status.set_threshold(ScoreAsNumber(state_.threshold));
   status.set_seconds_in_rounds(totals.seconds());
   if (is_over()) {
     status.set_samples_per_second(static_cast<double>(totals.samples()) / totals.seconds());

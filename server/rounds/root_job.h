@@ -23,7 +23,7 @@ enum class Ending : uint8_t { kNone, kFinished, kStopped };
 struct RootSetup {
   JobState state;  // as the storage holds it
   std::vector<v1::RoundRecord> history;
-  bool examines = false;   // there is test data
+  bool evaluates = false;  // there is test data
   bool exports = false;    // there is a place for the final model
   bool quiet = false;      // workers' comings and goings are not worth a line
   bool concludes = false;  // its end is put on record

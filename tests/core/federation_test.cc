@@ -3,7 +3,7 @@
 
 #include "core/federation/optimiser.h"
 #include "core/federation/partition.h"
-#include "core/federation/tally.h"
+#include "core/federation/update_accumulator.h"
 #include "core/nn/self_test.h"
 #include "core/nn/shuffle.h"
 #include "tests/errors.h"
@@ -53,19 +53,19 @@ TEST(Updates, PackIntoFiveBits) {
   }
 }
 
-TEST(Tally, GivesTheWeightedMeanWithCappedClaims) {
-  Tally tally(LayoutOf({2}), {.max_samples = 3});
-  tally.Add({{1, -2}, {2}}, 1'000'000);
-  tally.Add({{0, 3}, {0}}, 1);
-  EXPECT_THAT(tally.Result(), ElementsAre(3 << 16, -21 * (1 << 14)));
+TEST(UpdateAccumulator, GivesTheWeightedMeanWithCappedClaims) {
+  UpdateAccumulator accumulator(LayoutOf({2}), {.max_samples = 3});
+  accumulator.Add({{1, -2}, {2}}, 1'000'000);
+  accumulator.Add({{0, 3}, {0}}, 1);
+  EXPECT_THAT(accumulator.Result(), ElementsAre(3 << 16, -21 * (1 << 14)));
 }
 
-TEST(Tally, DependsOnNeitherOrderNorGrouping) {
+TEST(UpdateAccumulator, DependsOnNeitherOrderNorGrouping) {
   const UpdateLayout layout = LayoutOf({100});
-  Tally flat(layout, {});
+  UpdateAccumulator flat(layout, {});
   for (int n = 0; n < 12; ++n) flat.Add(RandomUpdate(100, n), 100 + n);
-  Tally root(layout, {});
-  Tally relay(layout, {});
+  UpdateAccumulator root(layout, {});
+  UpdateAccumulator relay(layout, {});
   for (const uint32_t n : Permutation(12, SeedKey(1)))
     (n % 3 == 0 ? root : relay).Add(RandomUpdate(100, static_cast<int>(n)), 100 + n);
   root.Merge(relay.sums(), relay.weight());
@@ -75,21 +75,21 @@ TEST(Tally, DependsOnNeitherOrderNorGrouping) {
   EXPECT_NO_THROW(CheckSums(layout, relay.sums(), relay.weight()));
 }
 
-TEST(Tally, ClipsLargeUpdatesAndDiscountsStaleOnes) {
-  Tally tally(LayoutOf({2}), {.clip = 15 * kMillion});
-  EXPECT_TRUE(tally.Add({{15, -15}, {5}}, 1));
-  EXPECT_THAT(tally.Result(), ElementsAre(15 << 16, -(15 << 16)));
-  tally.Clear();
-  EXPECT_FALSE(tally.Add({{8, -2}, {0}}, 1, 3));
-  EXPECT_THAT(tally.Result(), ElementsAre(4 << 16, -(1 << 16)));
+TEST(UpdateAccumulator, ClipsLargeUpdatesAndDiscountsStaleOnes) {
+  UpdateAccumulator accumulator(LayoutOf({2}), {.clip = 15 * kMillion});
+  EXPECT_TRUE(accumulator.Add({{15, -15}, {5}}, 1));
+  EXPECT_THAT(accumulator.Result(), ElementsAre(15 << 16, -(15 << 16)));
+  accumulator.Clear();
+  EXPECT_FALSE(accumulator.Add({{8, -2}, {0}}, 1, 3));
+  EXPECT_THAT(accumulator.Result(), ElementsAre(4 << 16, -(1 << 16)));
 }
 
-TEST(Tally, RobustMeansIgnoreOutliersWhateverTheyClaim) {
+TEST(UpdateAccumulator, RobustMeansIgnoreOutliersWhateverTheyClaim) {
   const auto result = [](Aggregation aggregation) {
-    Tally tally(LayoutOf({1}), {.aggregation = aggregation, .clip = 0});
-    for (const int8_t code : {1, 2, 6, 7}) tally.Add({{code}, {0}}, 1);
-    tally.Add({{-15}, {5}}, 100'000);
-    return tally.Result()[0] / 65536.0;
+    UpdateAccumulator accumulator(LayoutOf({1}), {.aggregation = aggregation, .clip = 0});
+    for (const int8_t code : {1, 2, 6, 7}) accumulator.Add({{code}, {0}}, 1);
+    accumulator.Add({{-15}, {5}}, 100'000);
+    return accumulator.Result()[0] / 65536.0;
   };
   EXPECT_EQ(result(Aggregation::kMedian), 2);
   EXPECT_EQ(result(Aggregation::kTrimmedMean), 3);

@@ -29,9 +29,9 @@ ReadOptions OptionsOfSize(size_t size) {
   ReadOptions options;
   options.needs_labels = size % 4 == 0;
   options.growing = size % 5 == 0;
-  options.form.task = static_cast<Task>(size / 4 % 3);
-  options.form.window = size % 7 < 2 ? 3 : 0;
-  if (options.form.task == Task::kRegress) options.label_column = "-1";
+  options.feature_spec.task = static_cast<Task>(size / 4 % 3);
+  options.feature_spec.window = size % 7 < 2 ? 3 : 0;
+  if (options.feature_spec.task == Task::kRegress) options.label_column = "-1";
   return options;
 }
 

@@ -2,7 +2,7 @@
 
 #include "core/data/summarise.h"
 #include "core/federation/optimiser.h"
-#include "core/federation/tally.h"
+#include "core/federation/update_accumulator.h"
 #include "proto/codec.h"
 #include "proto/masks.h"
 #include "proto/update_body.h"
@@ -74,21 +74,21 @@ void Decode(std::string_view bytes) {
   const MergeRules rules{.aggregation = chunks[0].has_sums()
                                             ? Aggregation::kMean
                                             : static_cast<Aggregation>(bytes.size() % 3)};
-  Tally tally(layout, rules);
+  UpdateAccumulator accumulator(layout, rules);
   const int64_t samples = header.contributions(0).samples();
   if (chunks[0].has_sums()) {
     const std::vector<int64_t> sums = DecodeSums(chunks, kCodes);
     CheckSums(layout, sums, rules.WeightOf(samples));
-    tally.Merge(sums, rules.WeightOf(samples));
+    accumulator.Merge(sums, rules.WeightOf(samples));
   } else {
     const Update update{DecodeCodes(chunks, kCodes),
                         {header.shifts().begin(), header.shifts().end()}};
     CheckUpdate(layout, update);
-    tally.Add(update, samples);
+    accumulator.Add(update, samples);
   }
   OptimiserState state;
   std::vector<int8_t> weights(kCodes);
-  ApplyRound(tally.Result(), rules, state, weights);
+  ApplyRound(accumulator.Result(), rules, state, weights);
 }
 
 }  // namespace niti

@@ -11,7 +11,7 @@
 #include "core/dsp/sine.h"
 #include "core/federation/optimiser.h"
 #include "core/federation/partition.h"
-#include "core/federation/tally.h"
+#include "core/federation/update_accumulator.h"
 #include "core/nn/self_test.h"
 #include "core/nn/trainer.h"
 
@@ -75,14 +75,14 @@ uint64_t Fleet(Backend& backend, const Architecture& architecture, int64_t rate,
   Trainer trainer(backend, architecture, recipe);
   OptimiserState optimiser;
   for (int round = 0; round < 2; ++round) {
-    Tally tally(layout, {});
+    UpdateAccumulator accumulator(layout, {});
     for (size_t n = 0; n < parts.size(); ++n) {
       const Period period{PeriodKey(7, Concat("worker-", n), round), round, 3, 2};
       Weights local = global;
       trainer.Train(local, data.Subset(parts[n]), period);
-      tally.Add(EncodeUpdate(layout, global, local, period.key), std::ssize(parts[n]));
+      accumulator.Add(EncodeUpdate(layout, global, local, period.key), std::ssize(parts[n]));
     }
-    ApplyRound(tally.Result(), rules, optimiser, global.values);
+    ApplyRound(accumulator.Result(), rules, optimiser, global.values);
   }
   return HashOf(global);
 }

@@ -59,7 +59,7 @@ std::optional<JobState> Oracle::Load() { return stored_; }
 
 std::vector<v1::RoundRecord> Oracle::History(int64_t /*most*/) { return records_; }
 
-std::unique_ptr<RootJob> Oracle::StartRoot(bool examines) {
+std::unique_ptr<RootJob> Oracle::StartRoot(bool evaluates) {
   taken_.clear();
   const JobState state = Load().value_or(JobState());
   const auto build = [job = ParseJob(state.settings)](std::span<const Summary> summaries) {
@@ -67,7 +67,7 @@ std::unique_ptr<RootJob> Oracle::StartRoot(bool examines) {
   };
   auto root = std::make_unique<WatchedRoot>(RootSetup{.state = state,
                                                       .history = History(INT64_MAX),
-                                                      .examines = examines,
+                                                      .evaluates = evaluates,
                                                       .exports = true,
                                                       .build = build,
                                                       .entropy = entropy_},
@@ -81,7 +81,7 @@ void Oracle::CheckRound(const JobState& next) {
   root_->Describe(status, 0);
   EXPECT_GE(std::ssize(taken_), std::max<int64_t>(status.quorum(), 1)) << "closed below its quorum";
   EXPECT_EQ(next.totals.updates(), stored_.totals.updates() + std::ssize(taken_));
-  Tally tally(root_->terms().layout, job_.merge);
+  UpdateAccumulator accumulator(root_->terms().layout, job_.merge);
   std::set<std::string> ids;
   for (const auto& [id, round] : taken_) {
     EXPECT_TRUE(ids.insert(id).second) << id << " counted twice in a round";
@@ -89,12 +89,12 @@ void Oracle::CheckRound(const JobState& next) {
     const int64_t staleness = next.rounds - round;
     ASSERT_GE(staleness, 0);
     EXPECT_LE(staleness, job_.round.buffer > 0 ? job_.round.max_staleness : 0);
-    tally.Add(UpdateOf(id, round, models_.at(round - 1)), SamplesOf(id), staleness);
+    accumulator.Add(UpdateOf(id, round, models_.at(round - 1)), SamplesOf(id), staleness);
   }
   if (taken_.empty()) return;
   Weights weights = *stored_.weights;
   OptimiserState optimiser = *stored_.optimiser;
-  ApplyRound(tally.Result(), job_.merge, optimiser, weights.values);
+  ApplyRound(accumulator.Result(), job_.merge, optimiser, weights.values);
   EXPECT_TRUE(weights == *next.weights && optimiser == *next.optimiser)
       << "round " << next.rounds << " is not the sum of its updates";
 }

@@ -39,7 +39,7 @@ class Oracle {
   const JobState& stored() const { return stored_; }
 
   // A root that starts from what is stored, and that is watched.
-  std::unique_ptr<RootJob> StartRoot(bool examines);
+  std::unique_ptr<RootJob> StartRoot(bool evaluates);
 
   // Nobody may hear of a model that is not stored.
   void CheckWork(const v1::Work& work);

@@ -13,9 +13,9 @@ constexpr int64_t kLargestJoin = 200;
 
 }  // namespace
 
-Schedule::Schedule(uint64_t seed, bool masked, Tallies& tallies, bool traces)
+Schedule::Schedule(uint64_t seed, bool masked, Accumulators& accumulators, bool traces)
     : dice_(seed),
-      tallies_(tallies),
+      accumulators_(accumulators),
       masked_(masked),
       asynchronous_(!masked && dice_.OneIn(3)),
       relays_(asynchronous_ ? 0 : dice_.Below(3)),
@@ -129,7 +129,7 @@ void Schedule::RunTask(Oracle::Fault fault) {
   } catch (const RunError&) {
     result = ChoreFailed();
     root_failed_ = true;
-    ++tallies_["failed commits"];
+    ++accumulators_["failed commits"];
   }
   if (chore->kind == Chore::Kind::kCompute) chore->compute();
   if (chore->kind == Chore::Kind::kExport) {
@@ -147,13 +147,13 @@ void Schedule::Watch(int server, const Response& response) {
     }
   }
   if (const auto* joined = std::get_if<v1::JoinReply>(&response)) {
-    if (joined->replaced()) ++tallies_["displacements"];
-    if (joined->refused_size() > 0) ++tallies_["crowded sites"];
+    if (joined->replaced()) ++accumulators_["displacements"];
+    if (joined->refused_size() > 0) ++accumulators_["crowded sites"];
   }
   if (const auto* error = std::get_if<CallError>(&response)) {
     const std::string_view text = error->what();
-    if (text.starts_with("the upload has stalled")) ++tallies_["stalled uploads"];
-    if (server == 0 && text.ends_with("which is over")) ++tallies_["late updates"];
+    if (text.starts_with("the upload has stalled")) ++accumulators_["stalled uploads"];
+    if (server == 0 && text.ends_with("which is over")) ++accumulators_["late updates"];
   }
 }
 
@@ -205,12 +205,12 @@ void Schedule::ExpectProgress() {
   while (network_.node(0).chore) RunTask(Oracle::Fault::kNone);
   if (root_failed_ || network_.node(0).job->GoodbyesDue()) StartRoot();
   Command(v1::ControlRequest::RESUME);
-  tallies_[asynchronous_ ? "asynchronous rounds" : "rounds"] += oracle_.stored().rounds;
-  if (relays_ > 0) tallies_["rounds with relays"] += oracle_.stored().rounds;
-  tallies_["frozen sums"] += oracle_.masks().frozen_sums();
-  tallies_["lost uploads"] += oracle_.masks().uploads_asked() - oracle_.masks().frozen_sums();
-  tallies_["noisy sums"] += oracle_.stored().masks->releases();
-  tallies_["updates"] += oracle_.stored().totals.updates();
+  accumulators_[asynchronous_ ? "asynchronous rounds" : "rounds"] += oracle_.stored().rounds;
+  if (relays_ > 0) accumulators_["rounds with relays"] += oracle_.stored().rounds;
+  accumulators_["frozen sums"] += oracle_.masks().frozen_sums();
+  accumulators_["lost uploads"] += oracle_.masks().uploads_asked() - oracle_.masks().frozen_sums();
+  accumulators_["noisy sums"] += oracle_.stored().masks->releases();
+  accumulators_["updates"] += oracle_.stored().totals.updates();
 
   const int64_t goal = oracle_.stored().rounds + 2;
   for (int turn = 0; turn < 2000 && !HasProgressed(goal); ++turn) {
@@ -227,7 +227,7 @@ void Schedule::ExpectProgress() {
   }
   EXPECT_TRUE(HasProgressed(goal))
       << network_.node(0).front->Status(true, network_.now()).ShortDebugString();
-  if (network_.node(0).job->GoodbyesDue()) ++tallies_["finished jobs"];
+  if (network_.node(0).job->GoodbyesDue()) ++accumulators_["finished jobs"];
   network_.Close();
 }
 

@@ -29,14 +29,14 @@ struct ArrayPlaces {
 class ArraySource : public Source {
  public:
   ArraySource(ArrayPlaces places, const ReadOptions& options)
-      : places_(std::move(places)), regresses_(options.form.task == Task::kRegress) {
+      : places_(std::move(places)), regresses_(options.feature_spec.task == Task::kRegress) {
     const ArrayReader samples(places_.samples);
     layout_.path = places_.samples.path;
     const bool held = places_.samples.held != nullptr;
     layout_.format = !held && LooksLikeIdx(HeadOf(layout_.path, 4)) ? "IDX" : "NumPy";
     layout_.may_lack = held && !options.refuses_missing;
     layout_.shape = Reshaped(FindShape(samples, options), options, samples.name());
-    if (places_.has_form) ReadForm(options);
+    if (places_.has_form) ReadFeatureSpec(options);
     if (places_.columns) ReadColumns(*places_.columns);
     order_ = MatchColumns(layout_, options);
     if (!places_.labels) return;
@@ -45,8 +45,8 @@ class ArraySource : public Source {
       throw InputError(samples.name(), " has ", samples.rows(), " samples, but ", labels.name(),
                        " has ", labels.rows(), " labels");
     }
-    if (regresses_ && std::ssize(layout_.form.targets) != labels.row_size())
-      layout_.form.targets = UnnamedTargets(std::min(labels.row_size(), kMaxFan + 1));
+    if (regresses_ && std::ssize(layout_.feature_spec.targets) != labels.row_size())
+      layout_.feature_spec.targets = UnnamedTargets(std::min(labels.row_size(), kMaxFan + 1));
     if (!held) layout_.notes.push_back("labels from " + labels.name());
   }
 
@@ -98,20 +98,21 @@ class ArraySource : public Source {
     return is_first ? first : last;
   }
 
-  void ReadForm(const ReadOptions& options) {
-    const std::unique_ptr<ByteStream> stream = OpenZipEntry(layout_.path, kFormEntry);
-    const Form form = FormFromJson(
+  void ReadFeatureSpec(const ReadOptions& options) {
+    const std::unique_ptr<ByteStream> stream = OpenZipEntry(layout_.path, kFeatureSpecEntry);
+    const FeatureSpec feature_spec = FeatureSpecFromJson(
         ParseJson(stream->Take(std::min<int64_t>(stream->MostBytes(), 1 << 24)), stream->name()));
-    if (form.Indicators() > layout_.shape.channels)
+    if (feature_spec.Indicators() > layout_.shape.channels)
       throw InputError(stream->name(), " does not fit the samples");
-    layout_.form.categories = form.categories;
-    if (regresses_) layout_.form.targets = form.targets;
+    layout_.feature_spec.categories = feature_spec.categories;
+    if (regresses_) layout_.feature_spec.targets = feature_spec.targets;
     layout_.may_lack = !options.refuses_missing;
   }
 
   void ReadColumns(const ArrayPlace& place) {
     ArrayReader names(place);
-    if (!names.type().is_text() || names.rows() != layout_.shape.size() - layout_.form.Indicators())
+    if (!names.type().is_text() ||
+        names.rows() != layout_.shape.size() - layout_.feature_spec.Indicators())
       return;
     for (int64_t i = 0; i < names.rows(); ++i) layout_.columns.push_back(names.ReadName());
   }
@@ -126,7 +127,8 @@ class ArraySource : public Source {
 // "X_train.npy" and "y_train.npy" come out alike. Empty if it has none of the words.
 std::string PairingKey(const std::string& name, std::span<const char* const> words) {
   std::string plain = Lowercase(name);
-  std::ranges::replace_if(plain, [](char c) { return c == '_' || c == '.' || c == ' '; }, '-');
+  std::ranges::replace_if(
+      plain, [](char c) { return c == '_' || c == '.' || c == ' '; }, '-');
   std::string key;
   bool found = false;
   for (const std::string& word : Split(plain, '-')) {
@@ -214,7 +216,7 @@ std::unique_ptr<Source> OpenNpz(const std::string& path, const ReadOptions& opti
   if (!test && !options.label_key.empty()) labels = options.label_key + ".npy";
   if (labels || options.needs_labels) places.labels = require(labels, "--label-key");
   if (has("feature_names.npy")) places.columns = {path, "feature_names.npy"};
-  places.has_form = has(kFormEntry);
+  places.has_form = has(kFeatureSpecEntry);
   return std::make_unique<ArraySource>(places, options);
 }
 

@@ -11,7 +11,7 @@
 namespace niti {
 
 // In an npz file from `niti partition`: the categories and the targets of its table.
-inline constexpr const char* kFormEntry = "form.json";
+inline constexpr const char* kFeatureSpecEntry = "form.json";
 
 // The samples of an IDX or npy file. Its labels are in the file with the matching name.
 std::unique_ptr<Source> OpenArrayFile(const std::string& path, const ReadOptions& options);

@@ -15,8 +15,8 @@ namespace niti {
 
 RawSamples::RawSamples(const Source& source, const Source::Visit& observe)
     : layout_(source.layout()) {
-  const Task task = layout_.form.task;
-  if (layout_.form.window > 0) {
+  const Task task = layout_.feature_spec.task;
+  if (layout_.feature_spec.window > 0) {
     throw InputError(layout_.path,
                      " holds recordings, which stay whole; give each worker its own files, "
                      "or try 'niti simulate --partition folder'");
@@ -56,7 +56,7 @@ void RawSamples::WriteNpz(const std::string& path, std::span<const uint32_t> sam
   const size_t row = all.size() / labels_.size();
   std::string values;
   std::string targets;
-  const size_t width = layout_.form.targets.size();
+  const size_t width = layout_.feature_spec.targets.size();
   std::vector<std::string> names;
   std::vector<int64_t> numbers;
   for (const uint32_t n : samples) {
@@ -80,9 +80,9 @@ void RawSamples::WriteNpz(const std::string& path, std::span<const uint32_t> sam
   if (width > 0)
     entries[1].second =
         EncodeNpy("<f8", std::array{dimensions[0], static_cast<int64_t>(width)}, targets);
-  if (!layout_.form.is_plain() ||
+  if (!layout_.feature_spec.is_plain() ||
       std::ranges::any_of(doubles_, [](double value) { return std::isnan(value); }))
-    entries.emplace_back(kFormEntry, ToJson(layout_.form).dump());
+    entries.emplace_back(kFeatureSpecEntry, ToJson(layout_.feature_spec).dump());
   if (!layout_.columns.empty())
     entries.emplace_back("feature_names.npy", EncodeNpy(layout_.columns));
   WriteZip(path, entries);

@@ -26,9 +26,9 @@ class ImageSource : public Source {
     labels_.KeepLabelled(files_, options, layout_);
     layout_.shape = options.shape ? *options.shape : CommonestShape();
     if ((layout_.shape.channels != 1 && layout_.shape.channels != 3) ||
-        (options.settled && options.form.window > 0)) {
+        (options.settled && options.feature_spec.window > 0)) {
       throw InputError(files.root, ": images have 1 or 3 channels, but the model takes ",
-                       options.form.window > 0 ? "recordings" : ToString(layout_.shape));
+                       options.feature_spec.window > 0 ? "recordings" : ToString(layout_.shape));
     }
   }
 

@@ -6,7 +6,7 @@
 namespace niti {
 
 void Cutter::Add(const Sample& row) {
-  const Form& form = common_.form;
+  const FeatureSpec& feature_spec = common_.feature_spec;
   if (breaks_.IsBefore(row)) End();
   if (rows_++ == 0) {
     width_ = row.values.size();
@@ -14,19 +14,20 @@ void Cutter::Add(const Sample& row) {
     file_ = row.file;
     owner_ = row.owner;
   }
-  const auto size = static_cast<int64_t>(form.window * width_);
+  const auto size = static_cast<int64_t>(feature_spec.window * width_);
   if (std::ssize(values_) == 2 * size) values_.erase(values_.begin(), values_.begin() + size);
   for (const double value : row.values)
     values_.push_back(std::isnan(value) && rows_ > 1 ? values_[values_.size() - width_] : value);
   labels_.emplace_back(row.label);
-  if (std::ssize(labels_) > form.window) labels_.pop_front();
+  if (std::ssize(labels_) > feature_spec.window) labels_.pop_front();
   targets_.assign(row.targets.begin(), row.targets.end());
   line_ = row.row;
-  if (rows_ >= form.window && (rows_ - form.window) % form.stride == 0) Emit();
+  if (rows_ >= feature_spec.window && (rows_ - feature_spec.window) % feature_spec.stride == 0)
+    Emit();
 }
 
 void Cutter::End() {
-  const int window = common_.form.window;
+  const int window = common_.feature_spec.window;
   if (2 * rows_ < window) {
     common_.short_rows += rows_;
   } else if (rows_ < window) {
@@ -48,16 +49,18 @@ std::string_view Cutter::Label() const {
   std::string_view most;
   for (const std::string& label : labels_) {
     if (label.empty()) continue;
-    if (common_.form.task == Task::kAnomaly && !IsNormalLabel(label, common_.form)) return label;
+    if (common_.feature_spec.task == Task::kAnomaly && !IsNormalLabel(label, common_.feature_spec))
+      return label;
     if (++counts[label] >= counts[most]) most = label;
   }
   return most;
 }
 
 void Cutter::Emit() {
-  const Form& form = common_.form;
-  const int64_t overlap = rows_ > form.window ? std::max(form.window - form.stride, 0) : 0;
-  common_.visit({.values = std::span(values_).last(form.window * width_),
+  const FeatureSpec& feature_spec = common_.feature_spec;
+  const int64_t overlap =
+      rows_ > feature_spec.window ? std::max(feature_spec.window - feature_spec.stride, 0) : 0;
+  common_.visit({.values = std::span(values_).last(feature_spec.window * width_),
                  .label = Label(),
                  .file = file_,
                  .row = line_,

@@ -16,7 +16,7 @@ class Cutter {
  public:
   // What all the series of one reading have in common.
   struct Common {
-    const Form& form;
+    const FeatureSpec& feature_spec;
     const Source::Visit& visit;
     int64_t recordings = 0;
     int64_t short_rows = 0;  // in recordings of under half a window, which are left out

@@ -82,10 +82,11 @@ void ReadSound(const std::string& path,
     file.Refuse("it is truncated");
 }
 
-SoundCutter::SoundCutter(int rate, const Form& form, std::function<void(Sample&)> visit)
-    : front_end_(rate, form.sample_rate),
-      window_(form.window),
-      stride_(form.stride),
+SoundCutter::SoundCutter(int rate, const FeatureSpec& feature_spec,
+                         std::function<void(Sample&)> visit)
+    : front_end_(rate, feature_spec.sample_rate),
+      window_(feature_spec.window),
+      stride_(feature_spec.stride),
       visit_(std::move(visit)),
       values_(size_t{kBands} * window_) {}
 

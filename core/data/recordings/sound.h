@@ -31,7 +31,7 @@ void ReadSound(const std::string& path, const std::function<void(std::span<const
 class SoundCutter {
  public:
   // The samples that `visit` gets have their values, row, time and overlap.
-  SoundCutter(int rate, const Form& form, std::function<void(Sample&)> visit);
+  SoundCutter(int rate, const FeatureSpec& feature_spec, std::function<void(Sample&)> visit);
 
   void Add(std::span<const int32_t> levels, bool last);
 

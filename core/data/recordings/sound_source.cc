@@ -16,23 +16,23 @@ class SoundSource : public Source {
  public:
   SoundSource(const FileSet& files, const ReadOptions& options)
       : files_(files), labels_(LabelFiles(files, options, FileKind::kSounds)) {
-    layout_ = {.path = files.root, .format = "sound", .form = options.form};
-    Form& form = layout_.form;
-    if (options.settled && form.sample_rate == 0)
+    layout_ = {.path = files.root, .format = "sound", .feature_spec = options.feature_spec};
+    FeatureSpec& feature_spec = layout_.feature_spec;
+    if (options.settled && feature_spec.sample_rate == 0)
       throw InputError(files.root, " is sound, but the job is not for sound");
-    if (form.window > kLongestSoundWindow) {
+    if (feature_spec.window > kLongestSoundWindow) {
       throw InputError("for sound, --window counts frames of 20 ms, and is at most ",
                        kLongestSoundWindow);
     }
     labels_.KeepLabelled(files_, options, layout_);
-    if (form.sample_rate == 0 || form.window == 0) Choose(form);
-    if (form.stride == 0) form.stride = std::max(1, form.window / 2);
-    layout_.shape = Reshaped({form.window, kBands, 1}, options, files.root);
-    Note(
-        fmt::format("windows of {} frames ({} s) of {} log-mel bands, at {} Hz; --window and "
-                    "--sample-rate choose others",
-                    form.window, static_cast<double>(form.window) / kFramesPerSecond, kBands,
-                    form.sample_rate));
+    if (feature_spec.sample_rate == 0 || feature_spec.window == 0) Choose(feature_spec);
+    if (feature_spec.stride == 0) feature_spec.stride = std::max(1, feature_spec.window / 2);
+    layout_.shape = Reshaped({feature_spec.window, kBands, 1}, options, files.root);
+    Note(fmt::format(
+        "windows of {} frames ({} s) of {} log-mel bands, at {} Hz; --window and "
+        "--sample-rate choose others",
+        feature_spec.window, static_cast<double>(feature_spec.window) / kFramesPerSecond, kBands,
+        feature_spec.sample_rate));
   }
 
   void ForEach(const Visit& visit) const override {
@@ -40,7 +40,7 @@ class SoundSource : public Source {
     for (size_t file = 0; file < files_.paths.size(); ++file) {
       const std::string& path = files_.paths[file];
       bool heard = false;
-      SoundCutter cutter(ReadSoundInfo(path).rate, layout_.form, [&](Sample& sample) {
+      SoundCutter cutter(ReadSoundInfo(path).rate, layout_.feature_spec, [&](Sample& sample) {
         heard = true;
         sample.file = path;
         sample.recording = static_cast<int64_t>(file);
@@ -56,7 +56,7 @@ class SoundSource : public Source {
 
  private:
   // A window holds nineteen clips in twenty whole. Longer sounds are not clips, and are cut up.
-  void Choose(Form& form) const {
+  void Choose(FeatureSpec& feature_spec) const {
     std::vector<int64_t> lengths;
     size_t narrow = 0;
     for (const std::string& path : files_.paths) {
@@ -67,10 +67,12 @@ class SoundSource : public Source {
     }
     std::ranges::sort(lengths);
     const int64_t usual = lengths[lengths.size() * 19 / 20];
-    if (form.sample_rate == 0) form.sample_rate = 2 * narrow >= lengths.size() ? 8000 : 16000;
-    if (form.window == 0)
-      form.window = usual > int64_t{2} * kFramesPerSecond ? kFramesPerSecond
-                                                          : std::max(static_cast<int>(usual), 10);
+    if (feature_spec.sample_rate == 0)
+      feature_spec.sample_rate = 2 * narrow >= lengths.size() ? 8000 : 16000;
+    if (feature_spec.window == 0)
+      feature_spec.window = usual > int64_t{2} * kFramesPerSecond
+                                ? kFramesPerSecond
+                                : std::max(static_cast<int>(usual), 10);
   }
 
   FileSet files_;

@@ -81,8 +81,8 @@ class RecordingSurvey {
 }  // namespace
 
 int ChooseWindow(const Source& rows, const RowsOfLog& kind, const ReadOptions& options) {
-  const Task task = options.form.task;
-  const bool asked = !options.form.series_column.empty() || options.form.stride > 0;
+  const Task task = options.feature_spec.task;
+  const bool asked = !options.feature_spec.series_column.empty() || options.feature_spec.stride > 0;
   if (!asked && !kind.labelled_by_file && (task != Task::kAnomaly || !kind.has_clock)) return 1;
   RecordingSurvey survey;
   rows.ForEach([&](const Sample& row) { survey.Add(row); });

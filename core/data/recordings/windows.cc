@@ -91,18 +91,19 @@ class WindowSource : public Source {
                const ReadOptions& options)
       : rows_(std::move(rows)), waits_(kind.has_series && !kind.live) {
     layout_ = rows_->layout();
-    Form& form = layout_.form;
-    form.task = options.form.task;
-    form.normal = options.form.normal;
-    form.window = window;
-    form.stride = options.form.stride > 0
-                      ? options.form.stride
-                      : UsualStride(window, options.form.task, kind.labelled_by_file);
+    FeatureSpec& feature_spec = layout_.feature_spec;
+    feature_spec.task = options.feature_spec.task;
+    feature_spec.normal = options.feature_spec.normal;
+    feature_spec.window = window;
+    feature_spec.stride =
+        options.feature_spec.stride > 0
+            ? options.feature_spec.stride
+            : UsualStride(window, options.feature_spec.task, kind.labelled_by_file);
     if (int64_t{window} * layout_.shape.channels > kMaxSampleSize)
       throw InputError(layout_.path, ": a window may hold ", kMaxSampleSize,
                        " values; give a shorter --window");
     layout_.shape = Reshaped({1, window, layout_.shape.channels}, options, layout_.path);
-    Note(Concat("windows of ", window, " rows, ", form.stride,
+    Note(Concat("windows of ", window, " rows, ", feature_spec.stride,
                 " apart; --window and --stride choose others"));
   }
 
@@ -112,13 +113,13 @@ class WindowSource : public Source {
       ++windows;
       visit(window);
     };
-    Cutter::Common common{layout_.form, counted};
+    Cutter::Common common{layout_.feature_spec, counted};
     FileCutter cutter(common, waits_);
     rows_->ForEach([&](const Sample& row) { cutter.Add(row); });
     cutter.End();
     if (windows == 0) {
       throw InputError(layout_.path, " has no recording of even half a window of ",
-                       layout_.form.window,
+                       layout_.feature_spec.window,
                        " rows; blank lines, a new series and gaps in time each end one");
     }
     for (const std::string& note : rows_->layout().notes) Note(note);
@@ -138,7 +139,7 @@ class WindowSource : public Source {
 
 std::unique_ptr<Source> CutWindows(std::unique_ptr<Source> rows, const RowsOfLog& kind,
                                    const ReadOptions& options) {
-  int window = options.form.window;
+  int window = options.feature_spec.window;
   if (window == 0 && !options.settled && !options.shape)
     window = ChooseWindow(*rows, kind, options);
   if (window <= 1) return rows;

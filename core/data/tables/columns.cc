@@ -22,7 +22,7 @@ class Assigner {
         survey_(table, options),
         reasons_(table.width()),
         taken_(table.width()) {
-    const std::vector<Category>& known = options.form.categories;
+    const std::vector<Category>& known = options.feature_spec.categories;
     const bool job_names = !options.columns.empty() || (!known.empty() && !known[0].column.empty());
     by_name_ = job_names && !table.header().empty();
     roles_.by_position = !by_name_ && (options.settled || !HasDistinctNames());
@@ -86,7 +86,7 @@ class Assigner {
       reasons_[survey_.Require(name, "--ignore-columns")] = "ignored";
     if (!options_.owner_column.empty())
       roles_.owner = survey_.Require(options_.owner_column, "--partition");
-    if (const std::string& name = options_.form.series_column; !name.empty())
+    if (const std::string& name = options_.feature_spec.series_column; !name.empty())
       roles_.series =
           options_.settled ? survey_.Find(name) : survey_.Require(name, "--series-column");
     if (!options_.settled) {
@@ -102,7 +102,7 @@ class Assigner {
         TakeNumbers(i);
       }
     }
-    for (const Category& category : options_.form.categories) {
+    for (const Category& category : options_.feature_spec.categories) {
       TakeWords(options_.refuses_missing ? survey_.Require(category.column, "the job")
                                          : survey_.Find(category.column),
                 category);
@@ -113,18 +113,18 @@ class Assigner {
   }
 
   void SetBystandersAside() {
-    const bool recordings = options_.form.window > 1 || others_ != OtherLabels::kNone;
+    const bool recordings = options_.feature_spec.window > 1 || others_ != OtherLabels::kNone;
     for (size_t i = 0; i < table_.width(); ++i) {
       if (taken_[i] || forced_.contains(i)) continue;
       if (recordings && !options_.settled && !roles_.by_position && !roles_.series &&
           LooksLikeSeries(survey_, i))
         roles_.series = i;
       // A few rows, such as the first of a log that is followed, cannot show a clock by themselves.
-      const bool is_jobs_clock =
-          by_name_ && !survey_.NameOf(i).empty() && survey_.NameOf(i) == options_.form.clock_column;
-      const Bystander kind = is_jobs_clock
-                                 ? Bystander::kClock
-                                 : BystanderOf(survey_, i, roles_.by_position, options_.form.task);
+      const bool is_jobs_clock = by_name_ && !survey_.NameOf(i).empty() &&
+                                 survey_.NameOf(i) == options_.feature_spec.clock_column;
+      const Bystander kind =
+          is_jobs_clock ? Bystander::kClock
+                        : BystanderOf(survey_, i, roles_.by_position, options_.feature_spec.task);
       const Profile& profile = survey_[i];
       if (kind == Bystander::kClock &&
           (!roles_.clock || profile.changes() > survey_[*roles_.clock].changes()))
@@ -140,7 +140,7 @@ class Assigner {
   }
 
   size_t JobsNumbers() const {
-    return options_.shape.value_or(Shape{}).size() - options_.form.Indicators();
+    return options_.shape.value_or(Shape{}).size() - options_.feature_spec.Indicators();
   }
 
   void TakeLabel() {
@@ -149,9 +149,9 @@ class Assigner {
       if (IsSpare(i)) spare.push_back(i);
     }
     const bool complete =
-        by_name_
-            ? spare.empty()
-            : options_.shape && spare.size() == JobsNumbers() + options_.form.categories.size();
+        by_name_ ? spare.empty()
+                 : options_.shape &&
+                       spare.size() == JobsNumbers() + options_.feature_spec.categories.size();
     roles_.label = ChooseLabel(survey_, spare, options_, others_, complete);
     std::vector<std::string> titles;
     for (const size_t i : roles_.label.columns) {
@@ -179,7 +179,7 @@ class Assigner {
   // A job that knows its categories by name finds them, in a table with no header, by their order.
   void TakeCategoriesByPosition() {
     size_t i = 0;
-    for (const Category& category : options_.form.categories) {
+    for (const Category& category : options_.feature_spec.categories) {
       const auto is_it = [&] {
         return !taken_[i] && (category.column.empty() ? PlaceOf(i) == category.place
                                                       : IsSpare(i) && survey_[i].is_text());
@@ -187,7 +187,7 @@ class Assigner {
       while (i < table_.width() && !is_it()) ++i;
       if (i == table_.width())
         throw InputError(table_.path(), " has fewer columns of words than the job's ",
-                         options_.form.categories.size());
+                         options_.feature_spec.categories.size());
       TakeWords(i, category);
     }
   }
@@ -241,13 +241,14 @@ class Assigner {
     std::vector<size_t> inputs = roles_.numbers;
     for (const std::optional<size_t>& i : roles_.words) inputs.push_back(i.value_or(0));
     for (const size_t i : roles_.numbers) {
-      const char* doubt =
-          by_name_ || options_.form.task == Task::kRegress ? nullptr : DoubtAbout(survey_, i);
+      const char* doubt = by_name_ || options_.feature_spec.task == Task::kRegress
+                              ? nullptr
+                              : DoubtAbout(survey_, i);
       if (doubt != nullptr) Warn(i, doubt);
     }
     if (roles_.label.columns.empty()) return;
     for (const auto& [i, is_named_so] :
-         FindLeaks(survey_, inputs, roles_.label.columns[0], options_.form.task)) {
+         FindLeaks(survey_, inputs, roles_.label.columns[0], options_.feature_spec.task)) {
       if (!is_named_so || by_name_ || roles_.by_position || forced_.contains(i)) {
         Warn(i, "gives the label away");
         continue;
@@ -270,7 +271,7 @@ class Assigner {
     for (const size_t i : roles_.numbers)
       roles_.constants.push_back(survey_[i].changes() == 0 ? survey_[i].last : NAN);
     std::vector<size_t> numeric = roles_.numbers;
-    if (options_.form.task == Task::kRegress)
+    if (options_.feature_spec.task == Task::kRegress)
       numeric.insert(numeric.end(), roles_.label.columns.begin(), roles_.label.columns.end());
     if (survey_.HasDecimalCommas(numeric)) roles_.notes.emplace_back("decimal commas");
   }

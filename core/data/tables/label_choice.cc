@@ -15,7 +15,7 @@ constexpr size_t kMostOffered = 8;
 class LabelChooser {
  public:
   LabelChooser(const Survey& survey, const std::vector<size_t>& spare, const ReadOptions& options)
-      : survey_(survey), spare_(spare), options_(options), task_(options.form.task) {}
+      : survey_(survey), spare_(spare), options_(options), task_(options.feature_spec.task) {}
 
   std::vector<size_t> Given() const {
     const std::string& text = options_.label_column;
@@ -31,7 +31,7 @@ class LabelChooser {
   std::vector<size_t> AsInJob() const {
     std::vector<size_t> columns;
     for (const std::string& name : task_ == Task::kRegress
-                                       ? options_.form.targets
+                                       ? options_.feature_spec.targets
                                        : std::vector{options_.usual_label_column}) {
       const std::optional<size_t> column = survey_.Find(name);
       if (name.empty() || !column || (!IsSpare(*column) && survey_.NameOf(*column) != name))
@@ -130,7 +130,7 @@ class LabelChooser {
 LabelChoice ChooseLabel(const Survey& survey, const std::vector<size_t>& spare,
                         const ReadOptions& options, OtherLabels others, bool complete) {
   const LabelChooser chooser(survey, spare, options);
-  const Task task = options.form.task;
+  const Task task = options.feature_spec.task;
   const bool needed = options.needs_labels && others == OtherLabels::kNone;
   if (!options.label_column.empty()) return {chooser.Given()};
   if (complete && !needed) return {};

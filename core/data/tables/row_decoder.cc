@@ -73,7 +73,7 @@ Sample RowDecoder::Decode(const Table& table, const ColumnRoles& roles, const Re
   label_.clear();
   for (const size_t column : roles.label.columns) {
     const Cell cell{table, record, column};
-    if (options_.form.task == Task::kRegress) {
+    if (options_.feature_spec.task == Task::kRegress) {
       if (options_.needs_labels) targets_.push_back(NumberIn(cell));
     } else if (const std::optional<std::string> label = ClassOfCell(cell.text(), options_)) {
       label_ = *label;

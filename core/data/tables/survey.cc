@@ -85,7 +85,7 @@ void Survey::RequireNamed(const ReadOptions& options) const {
     for (const std::string& name : options.columns) {
       if (!table_.header().empty()) Require(name, "the job");
     }
-    if (options.form.task == Task::kClassify && !options.label_column.empty())
+    if (options.feature_spec.task == Task::kClassify && !options.label_column.empty())
       Require(options.label_column, "--label-column");
   } catch (LayoutError& error) {
     error.depends_on_rows = false;
@@ -120,7 +120,7 @@ size_t Survey::Require(const std::string& name, const char* asker) const {
 }
 
 bool Survey::HasDecimalCommas(const std::vector<size_t>& columns) const {
-  const auto any = [&](int64_t Profile::* line) {
+  const auto any = [&](int64_t Profile::*line) {
     return std::ranges::any_of(columns, [&](size_t i) { return profiles_[i].*line > 0; });
   };
   const bool grouping = any(&Profile::grouping_comma_line);

@@ -17,8 +17,9 @@ namespace {
 
 // The options for the rows from which a job's windows are cut.
 ReadOptions ForRows(ReadOptions options, const std::string& path) {
-  if (options.form.sample_rate > 0) throw InputError(path, " is a table, but the job is for sound");
-  if (options.form.window > 1 && options.shape)
+  if (options.feature_spec.sample_rate > 0)
+    throw InputError(path, " is a table, but the job is for sound");
+  if (options.feature_spec.window > 1 && options.shape)
     options.shape = Shape{1, 1, options.shape->channels};
   return options;
 }
@@ -28,7 +29,7 @@ void RequireNamedIn(const std::vector<std::string>& header, const ReadOptions& o
                     const std::string& path) {
   if (header.empty()) return;
   std::vector<std::string> names = options.columns;
-  if (options.form.task == Task::kClassify) names.push_back(options.label_column);
+  if (options.feature_spec.task == Task::kClassify) names.push_back(options.label_column);
   for (const std::string& name : names) {
     const auto matches = [&](const std::string& own) { return Lowercase(own) == Lowercase(name); };
     if (name.empty() || ParseInteger(name) || std::ranges::any_of(header, matches)) continue;
@@ -63,7 +64,7 @@ class TableSource : public Source {
   }
 
   void ForEach(const Visit& visit) const override {
-    RowDecoder decoder(layout_.form.categories, options_);
+    RowDecoder decoder(layout_.feature_spec.categories, options_);
     const auto skip = [](const InputError& error) { LogWarning(error.what(), "; skipped"); };
     for (const Part& part : parts_) {
       const auto take = [&](const Record& record) {
@@ -86,8 +87,8 @@ class TableSource : public Source {
   void AddParts(const FileSet& files, const FileLabels& named) {
     OtherLabels others = named.is_empty() ? OtherLabels::kNone : OtherLabels::kPossible;
     if (!named.is_empty() &&
-        (!options_.label_from.empty() ||
-         (options_.settled && options_.form.window > 0 && options_.usual_label_column.empty())))
+        (!options_.label_from.empty() || (options_.settled && options_.feature_spec.window > 0 &&
+                                          options_.usual_label_column.empty())))
       others = OtherLabels::kCertain;
     ReadOptions options = options_;
     std::string unfinished;
@@ -123,7 +124,7 @@ class TableSource : public Source {
 
   void Add(Table table, const ReadOptions& options, OtherLabels others, size_t file) {
     ColumnRoles roles = AssignColumns(table, options, others);
-    const int inputs = static_cast<int>(roles.numbers.size()) + options.form.Indicators();
+    const int inputs = static_cast<int>(roles.numbers.size()) + options.feature_spec.Indicators();
     Shape shape;
     try {
       shape = Reshaped({1, 1, inputs}, options, table.path());
@@ -145,16 +146,17 @@ class TableSource : public Source {
                .shape = shape,
                .notes = table.notes(),
                .warnings = roles.warnings,
-               .form = Form(),
+               .feature_spec = FeatureSpec(),
                .may_lack = !options_.refuses_missing};
-    layout_.form.categories = roles.categories;
+    layout_.feature_spec.categories = roles.categories;
     layout_.notes.insert(layout_.notes.end(), roles.notes.begin(), roles.notes.end());
     for (const size_t column : roles.label.columns) {
-      (options_.form.task == Task::kRegress ? layout_.form.targets.emplace_back()
-                                            : layout_.label_column) = name_of(column);
+      (options_.feature_spec.task == Task::kRegress ? layout_.feature_spec.targets.emplace_back()
+                                                    : layout_.label_column) = name_of(column);
     }
-    if (roles.clock && !roles.by_position) layout_.form.clock_column = name_of(*roles.clock);
-    if (roles.series) layout_.form.series_column = name_of(*roles.series);
+    if (roles.clock && !roles.by_position)
+      layout_.feature_spec.clock_column = name_of(*roles.clock);
+    if (roles.series) layout_.feature_spec.series_column = name_of(*roles.series);
     if (!roles.by_position) {
       std::ranges::transform(roles.numbers, std::back_inserter(layout_.columns), name_of);
     } else if (!table.header().empty() && !options_.settled) {
@@ -181,7 +183,7 @@ class TableSource : public Source {
 
   // The commonest of each column's values, in order.
   void FindValues() {
-    std::vector<std::map<std::string, int64_t>> counts(layout_.form.categories.size());
+    std::vector<std::map<std::string, int64_t>> counts(layout_.feature_spec.categories.size());
     for (const Part& part : parts_) {
       part.table.ForEachRow([&](const Record& record) {
         for (size_t i = 0; i < counts.size(); ++i) {
@@ -194,24 +196,24 @@ class TableSource : public Source {
       });
     }
     for (size_t i = 0; i < counts.size(); ++i) {
-      std::vector<std::string>& values = layout_.form.categories[i].values;
+      std::vector<std::string>& values = layout_.feature_spec.categories[i].values;
       for (const auto& [value, count] : counts[i]) values.push_back(value);
       std::ranges::stable_sort(values, std::greater(),
                                [&](const std::string& value) { return counts[i][value]; });
       values.resize(std::min(values.size(), kMaxCategoryValues));
       std::ranges::sort(values);
     }
-    layout_.shape.channels += layout_.form.Indicators();
+    layout_.shape.channels += layout_.feature_spec.Indicators();
   }
 
   void Finish() {
-    if (layout_.form.categories.empty()) return;
+    if (layout_.feature_spec.categories.empty()) return;
     if (!options_.settled) FindValues();
     std::vector<std::string> titles;
-    for (size_t i = 0; i < layout_.form.categories.size(); ++i) {
+    for (size_t i = 0; i < layout_.feature_spec.categories.size(); ++i) {
       if (const std::optional<size_t> column = parts_[0].roles.words[i])
         titles.push_back(Concat(parts_[0].table.Title(*column), " (",
-                                layout_.form.categories[i].values.size(), ")"));
+                                layout_.feature_spec.categories[i].values.size(), ")"));
     }
     if (!titles.empty()) layout_.notes.push_back("categories: " + ListOf(titles));
   }
@@ -243,8 +245,10 @@ std::unique_ptr<Source> FollowTable(int descriptor, const ReadOptions& options) 
   for (int lines = 1;; ++lines) {
     const bool more = pipe->HoldLine();
     try {
-      auto rows = std::make_unique<TableSource>(
-          Table(pipe->name(), [pipe] { return pipe->Open(); }, options), options, true);
+      auto rows =
+          std::make_unique<TableSource>(Table(
+                                            pipe->name(), [pipe] { return pipe->Open(); }, options),
+                                        options, true);
       const RowsOfLog kind = rows->Kind();
       pipe->Release();
       return CutWindows(std::move(rows), kind, options);

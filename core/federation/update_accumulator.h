@@ -1,5 +1,5 @@
-#ifndef NITI_CORE_FEDERATION_TALLY_H_
-#define NITI_CORE_FEDERATION_TALLY_H_
+#ifndef NITI_CORE_FEDERATION_UPDATE_ACCUMULATOR_H_
+#define NITI_CORE_FEDERATION_UPDATE_ACCUMULATOR_H_
 
 #include <cstdint>
 #include <span>
@@ -20,21 +20,22 @@ void CheckSums(const UpdateLayout& layout, std::span<const int64_t> sums, int64_
 // Gathers one round's updates. Every sum is exact, so their order and grouping cannot matter. The
 // mean takes eight bytes a weight, whatever the size of the fleet; the median and the trimmed mean
 // take a byte a weight for each update.
-class Tally {
+class UpdateAccumulator {
  public:
-  Tally(UpdateLayout layout, const MergeRules& rules) : layout_(std::move(layout)), rules_(rules) {}
+  UpdateAccumulator(UpdateLayout layout, const MergeRules& rules)
+      : layout_(std::move(layout)), rules_(rules) {}
 
   // Adds a checked update that was trained on a model `staleness` versions old. Returns whether it
   // had to be clipped.
   bool Add(Update update, int64_t samples, int64_t staleness = 0);
 
-  // Adds another tally's sums() and weight(), which have passed CheckSums.
+  // Adds another accumulator's sums() and weight(), which have passed CheckSums.
   void Merge(std::span<const int64_t> sums, int64_t weight);
 
   std::span<const int64_t> sums() const { return sums_; }
   int64_t weight() const { return weight_; }
 
-  // The round's change of each weight, with 16 fraction bits. The tally must not be empty.
+  // The round's change of each weight, with 16 fraction bits. The accumulator must not be empty.
   std::vector<int32_t> Result() const;
 
   void Clear();
@@ -57,4 +58,4 @@ class Tally {
 
 }  // namespace niti
 
-#endif  // NITI_CORE_FEDERATION_TALLY_H_
+#endif  // NITI_CORE_FEDERATION_UPDATE_ACCUMULATOR_H_

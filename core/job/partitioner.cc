@@ -1,4 +1,4 @@
-#include "core/job/dealer.h"
+#include "core/job/partitioner.h"
 
 #include <algorithm>
 
@@ -8,7 +8,7 @@
 
 namespace niti {
 
-Dealer::Dealer(const std::string& partition) : by_folder_(partition == "folder") {
+Partitioner::Partitioner(const std::string& partition) : by_folder_(partition == "folder") {
   const size_t colon = std::min(partition.find(':'), partition.size());
   const std::string kind = partition.substr(0, colon);
   const std::string value = partition.substr(std::min(colon + 1, partition.size()));
@@ -29,12 +29,12 @@ Dealer::Dealer(const std::string& partition) : by_folder_(partition == "folder")
   }
 }
 
-ReadOptions Dealer::Reading(ReadOptions options) const {
+ReadOptions Partitioner::Reading(ReadOptions options) const {
   options.owner_column = column_;
   return options;
 }
 
-void Dealer::Observe(const Sample& sample, const Layout& layout) {
+void Partitioner::Observe(const Sample& sample, const Layout& layout) {
   if (!is_by_owner()) return;
   const std::string owner =
       by_folder_ ? TopFolderOf(std::string(sample.file), layout.path) : std::string(sample.owner);
@@ -44,8 +44,8 @@ void Dealer::Observe(const Sample& sample, const Layout& layout) {
   samples_[owner].push_back(observed_++);
 }
 
-std::vector<std::vector<uint32_t>> Dealer::Deal(const Dataset& data, Task task, int64_t parts,
-                                                uint64_t seed) const {
+std::vector<std::vector<uint32_t>> Partitioner::Deal(const Dataset& data, Task task, int64_t parts,
+                                                     uint64_t seed) const {
   if (task != Task::kClassify && rule_.kind != PartitionRule::Kind::kIid)
     throw InputError(
         "this task has no classes to deal out by; give --partition iid, folder or column:NAME");

@@ -1,5 +1,5 @@
-#ifndef NITI_CORE_DATA_FORM_H_
-#define NITI_CORE_DATA_FORM_H_
+#ifndef NITI_CORE_DATA_FEATURE_SPEC_H_
+#define NITI_CORE_DATA_FEATURE_SPEC_H_
 
 #include <nlohmann/json_fwd.hpp>
 #include <string>
@@ -23,7 +23,7 @@ struct Category {
 };
 
 // What samples are made of, and what they are for. Release 0.1 knew only the plain form.
-struct Form {
+struct FeatureSpec {
   Task task = Task::kClassify;
   std::vector<std::string> targets;  // of a regression
   std::string normal;                // the label of what is no anomaly, if it is not a usual one
@@ -34,8 +34,8 @@ struct Form {
   std::string clock_column;
   int sample_rate = 0;  // at which sound is analysed; 0 unless this is sound
 
-  bool operator==(const Form&) const = default;
-  bool is_plain() const { return *this == Form(); }
+  bool operator==(const FeatureSpec&) const = default;
+  bool is_plain() const { return *this == FeatureSpec(); }
 
   // How many inputs the categories make in a row.
   int Indicators() const;
@@ -45,16 +45,17 @@ struct Form {
 std::vector<std::string> TaskNames();
 
 // The columns, and then "column=value" for each indicator. Empty if the columns have no names.
-std::vector<std::string> InputNames(const std::vector<std::string>& columns, const Form& form);
+std::vector<std::string> InputNames(const std::vector<std::string>& columns,
+                                    const FeatureSpec& feature_spec);
 
 // Whether a label says that a sample is no anomaly.
-bool IsNormalLabel(std::string_view label, const Form& form);
+bool IsNormalLabel(std::string_view label, const FeatureSpec& feature_spec);
 
-nlohmann::json ToJson(const Form& form);
+nlohmann::json ToJson(const FeatureSpec& feature_spec);
 
 // Throws InputError.
-Form FormFromJson(const nlohmann::json& json);
+FeatureSpec FeatureSpecFromJson(const nlohmann::json& json);
 
 }  // namespace niti
 
-#endif  // NITI_CORE_DATA_FORM_H_
+#endif  // NITI_CORE_DATA_FEATURE_SPEC_H_

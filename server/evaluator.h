@@ -1,5 +1,5 @@
-#ifndef NITI_SERVER_EXAMINER_H_
-#define NITI_SERVER_EXAMINER_H_
+#ifndef NITI_SERVER_EVALUATOR_H_
+#define NITI_SERVER_EVALUATOR_H_
 
 #include <memory>
 
@@ -11,11 +11,11 @@
 namespace niti {
 
 // An aggregator's test data, and the means to score a model on it. Not thread-safe.
-class Examiner {
+class Evaluator {
  public:
-  Examiner(const Source& test, const Model& model, int frozen, const BackendOptions& backend);
+  Evaluator(const Source& test, const Model& model, int frozen, const BackendOptions& backend);
 
-  Metrics Examine(const Weights& weights);
+  Metrics EvaluateModel(const Weights& weights);
 
  private:
   Schema schema_;
@@ -26,4 +26,4 @@ class Examiner {
 
 }  // namespace niti
 
-#endif  // NITI_SERVER_EXAMINER_H_
+#endif  // NITI_SERVER_EVALUATOR_H_

@@ -1,5 +1,5 @@
-#ifndef NITI_CORE_JOB_DEALER_H_
-#define NITI_CORE_JOB_DEALER_H_
+#ifndef NITI_CORE_JOB_PARTITIONER_H_
+#define NITI_CORE_JOB_PARTITIONER_H_
 
 #include <map>
 #include <string>
@@ -14,10 +14,10 @@ namespace niti {
 inline constexpr const char* kPartitionChoices = "iid|dirichlet:ALPHA|classes:N|folder|column:NAME";
 
 // Deals samples out to simulated devices: at random, or by whose they are.
-class Dealer {
+class Partitioner {
  public:
   // Throws InputError unless the text is one of kPartitionChoices.
-  explicit Dealer(const std::string& partition);
+  explicit Partitioner(const std::string& partition);
 
   bool is_by_owner() const { return by_folder_ || !column_.empty(); }
 
@@ -43,4 +43,4 @@ class Dealer {
 
 }  // namespace niti
 
-#endif  // NITI_CORE_JOB_DEALER_H_
+#endif  // NITI_CORE_JOB_PARTITIONER_H_

@@ -1,4 +1,4 @@
-#include "core/federation/tally.h"
+#include "core/federation/update_accumulator.h"
 
 #include <algorithm>
 #include <array>
@@ -25,7 +25,7 @@ int32_t Quotient(int64_t sum, int64_t count) {
 
 }  // namespace
 
-int64_t Tally::ClipFactor(const Update& update) const {
+int64_t UpdateAccumulator::ClipFactor(const Update& update) const {
   if (rules_.clip == 0) return kWholeFactor;
   uint64_t squares = 0;
   const int8_t* code = update.codes.data();
@@ -41,7 +41,7 @@ int64_t Tally::ClipFactor(const Update& update) const {
   return norm <= limit ? kWholeFactor : limit * kWholeFactor / norm;
 }
 
-bool Tally::Add(Update update, int64_t samples, int64_t staleness) {
+bool UpdateAccumulator::Add(Update update, int64_t samples, int64_t staleness) {
   const int64_t clip = ClipFactor(update);
   // FedBuff's discount, 1 / sqrt(1 + staleness).
   const auto fresh = static_cast<int64_t>(FloorSqrt((uint64_t{1} << 32) / (1 + staleness)));
@@ -73,14 +73,14 @@ void CheckSums(const UpdateLayout& layout, std::span<const int64_t> sums, int64_
   }
 }
 
-void Tally::Merge(std::span<const int64_t> sums, int64_t weight) {
+void UpdateAccumulator::Merge(std::span<const int64_t> sums, int64_t weight) {
   sums_.resize(layout_.size);
   for (size_t i = 0; i < sums.size(); ++i) sums_[i] += sums[i];
   weight_ += weight;
 }
 
 // Each update counts once here, whatever its samples: a claim must not buy influence.
-std::vector<int32_t> Tally::MiddleMean() const {
+std::vector<int32_t> UpdateAccumulator::MiddleMean() const {
   const int64_t count = std::ssize(kept_);
   const int64_t most = (count - 1) / 2;
   const int64_t dropped = rules_.aggregation == Aggregation::kMedian
@@ -104,14 +104,14 @@ std::vector<int32_t> Tally::MiddleMean() const {
   return result;
 }
 
-std::vector<int32_t> Tally::Result() const {
+std::vector<int32_t> UpdateAccumulator::Result() const {
   if (!kept_.empty()) return MiddleMean();
   std::vector<int32_t> result(sums_.size());
   for (size_t i = 0; i < sums_.size(); ++i) result[i] = Quotient(sums_[i], weight_);
   return result;
 }
 
-void Tally::Clear() {
+void UpdateAccumulator::Clear() {
   sums_ = std::vector<int64_t>();
   kept_.clear();
   weight_ = 0;

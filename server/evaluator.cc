@@ -1,4 +1,4 @@
-#include "server/examiner.h"
+#include "server/evaluator.h"
 
 #include "core/base/log.h"
 #include "core/data/load.h"
@@ -6,8 +6,8 @@
 
 namespace niti {
 
-Examiner::Examiner(const Source& test, const Model& model, int frozen,
-                   const BackendOptions& backend)
+Evaluator::Evaluator(const Source& test, const Model& model, int frozen,
+                     const BackendOptions& backend)
     : schema_(model.schema),
       data_(LoadDataset(test, model.schema)),
       backend_(ChoosePredictionBackend(backend, model.architecture, LogWarning<std::string>)),
@@ -15,9 +15,9 @@ Examiner::Examiner(const Source& test, const Model& model, int frozen,
   LogLayout(test.layout(), data_.size());
 }
 
-Metrics Examiner::Examine(const Weights& weights) {
+Metrics Evaluator::EvaluateModel(const Weights& weights) {
   predictor_.Load(weights);
-  return niti::Examine(predictor_, data_, schema_);
+  return niti::EvaluateModel(predictor_, data_, schema_);
 }
 
 }  // namespace niti

@@ -7,7 +7,7 @@
 #include "net/backoff.h"
 #include "net/standby.h"
 #include "proto/codec.h"
-#include "server/relay/relay_office.h"
+#include "server/relay/relay_admin_service.h"
 #include "server/relay/relay_uplink.h"
 #include "server/rounds/no_job.h"
 
@@ -28,15 +28,16 @@ class Relay {
   bool Run() {
     if (ToString(server_.address()) == ToString(options_.upstream.address))
       throw InputError("a relay cannot be its own --aggregator");
-    office_ = std::make_shared<RelayOffice>(options_.name, options_.upstream, stop());
-    server_.Serve(NewJob(), office_);
+    admin_service_ = std::make_shared<RelayAdminService>(options_.name, options_.upstream, stop());
+    server_.Serve(NewJob(), admin_service_);
     std::jthread notices;
     std::jthread revocations;
     const std::shared_ptr<void> on_exit = StopsOnExit(leaving_);
     if (options_.upstream.tls.enabled())
-      revocations = std::jthread([&] { office_->PassRevocations(server_.dispatcher(), stop()); });
+      revocations =
+          std::jthread([&] { admin_service_->PassRevocations(server_.dispatcher(), stop()); });
     if (!options_.stays) return RelayOneJob();
-    notices = std::jthread([&] { office_->PassNotices(server_.dispatcher(), stop()); });
+    notices = std::jthread([&] { admin_service_->PassNotices(server_.dispatcher(), stop()); });
     Stay();
     return false;
   }
@@ -101,7 +102,7 @@ class Relay {
       if (const auto failure = server_.dispatcher().failure()) std::rethrow_exception(failure);
       LogWarning("sitting this job out: ", error.what());
       standby.SitOut(error.what());
-      office_->SitOut(standby.notice().digest(), error.what());
+      admin_service_->SitOut(standby.notice().digest(), error.what());
       Idle(Concat("the relay sits a job out: ", error.what()));
     }
   }
@@ -110,7 +111,7 @@ class Relay {
   std::stop_source leaving_;
   std::stop_callback<std::function<void()>> on_stop_;
   Server server_;
-  std::shared_ptr<RelayOffice> office_;
+  std::shared_ptr<RelayAdminService> admin_service_;
   RelayJob* job_ = nullptr;  // the server's
 };
 

@@ -9,7 +9,7 @@
 
 #include "core/base/log.h"
 #include "core/base/time.h"
-#include "server/jobs/root_office.h"
+#include "server/jobs/root_admin_service.h"
 
 namespace niti {
 
@@ -41,7 +41,8 @@ std::shared_ptr<JobHost> Host(const AggregatorOptions& job, const ServerOptions&
   const int64_t most = serving.front.workers;
   const auto host =
       std::make_shared<JobHost>(job, most, std::make_shared<Fleet>(job, most, registrar->folder()));
-  server.Serve(host->First(), std::make_shared<RootOffice>(host, std::move(registrar), job.state));
+  server.Serve(host->First(),
+               std::make_shared<RootAdminService>(host, std::move(registrar), job.state));
   return host;
 }
 

@@ -49,34 +49,34 @@ int64_t UsualWorkers(const SimulateOptions& options, Partitioner partitioner) {
   return std::max<int64_t>(partitioner.owners(), 1);
 }
 
-void CheckWorkersAreEnough(const SimulateOptions& options, const Terms& terms) {
-  if (terms.job.round.min_workers > options.workers) {
-    throw InputError("--min-workers ", terms.job.round.min_workers, " is more than --workers ",
+void CheckWorkersAreEnough(const SimulateOptions& options, const JobConfig& config) {
+  if (config.job.round.min_workers > options.workers) {
+    throw InputError("--min-workers ", config.job.round.min_workers, " is more than --workers ",
                      options.workers);
   }
-  if (terms.job.privacy.is_masked() && terms.job.privacy.min_cohort > options.workers) {
-    throw InputError("masks need at least ", terms.job.privacy.min_cohort,
+  if (config.job.privacy.is_masked() && config.job.privacy.min_cohort > options.workers) {
+    throw InputError("masks need at least ", config.job.privacy.min_cohort,
                      " workers (--min-cohort), and --workers is ", options.workers);
   }
 }
 
 std::vector<Dataset> LoadShares(const std::vector<DataPlace>& shares, const ReadOptions& reading,
-                                const Terms& terms) {
-  const Schema& schema = terms.model.schema;
+                                const JobConfig& config) {
+  const Schema& schema = config.model.schema;
   std::vector<Dataset> parts;
   for (const DataPlace& share : shares) {
     const auto source =
-        OpenData(share, OptionsFor(schema, terms.job.Reading(reading)), DataSplit::kMain);
+        OpenData(share, OptionsFor(schema, config.job.Reading(reading)), DataSplit::kMain);
     LogLayout(source->layout(), parts.emplace_back(LoadDataset(*source, schema)).size());
   }
   return parts;
 }
 
 std::vector<Dataset> DealOut(const SimulateOptions& options, const ReadOptions& reading,
-                             Partitioner partitioner, const Terms& terms) {
-  const Schema& schema = terms.model.schema;
+                             Partitioner partitioner, const JobConfig& config) {
+  const Schema& schema = config.model.schema;
   const auto source =
-      OpenData(options.data, partitioner.Reading(OptionsFor(schema, terms.job.Reading(reading))),
+      OpenData(options.data, partitioner.Reading(OptionsFor(schema, config.job.Reading(reading))),
                DataSplit::kMain);
   const Dataset data = LoadDataset(*source, schema, {.observe = [&](const Sample& sample) {
     partitioner.Observe(sample, source->layout());
@@ -84,7 +84,7 @@ std::vector<Dataset> DealOut(const SimulateOptions& options, const ReadOptions& 
   LogLayout(source->layout(), data.size());
   std::vector<Dataset> parts;
   for (const std::vector<uint32_t>& part :
-       partitioner.Deal(data, schema.feature_spec.task, options.workers, terms.job.seed))
+       partitioner.Deal(data, schema.feature_spec.task, options.workers, config.job.seed))
     parts.push_back(data.Subset(part));
   return parts;
 }
@@ -102,11 +102,11 @@ Simulation Simulate(SimulateOptions options, const std::stop_token& stop) {
   Simulation simulation{.tested = !options.job.test.empty(),
                         .server = StartAggregator(options.job, options.serving)};
   Server& server = *simulation.server;
-  const Terms terms = server.dispatcher().terms();
-  CheckWorkersAreEnough(options, terms);
+  const JobConfig config = server.dispatcher().config();
+  CheckWorkersAreEnough(options, config);
   SimulatedFleet fleet(server.address(),
-                       options.shares.empty() ? DealOut(options, reading, partitioner, terms)
-                                              : LoadShares(options.shares, reading, terms),
+                       options.shares.empty() ? DealOut(options, reading, partitioner, config)
+                                              : LoadShares(options.shares, reading, config),
                        options.faults, options.job.backend,
                        options.job.state.empty() ? "" : options.job.state + "/ledgers", stop);
   LogInfo("simulating ", options.workers, " workers (",

@@ -24,7 +24,7 @@ class LoadedSupply : public DataSupply {
   const Dataset& data_;
 };
 
-class Misbehaviour : public Conduct {
+class Misbehaviour : public FaultInjector {
  public:
   Misbehaviour(const FleetFaults& faults, int64_t n, int64_t count)
       : dropout_(faults.dropout),
@@ -88,13 +88,13 @@ SimulatedFleet::SimulatedFleet(const Address& aggregator, std::vector<Dataset> p
 void SimulatedFleet::RunWorker(const Address& aggregator, const FleetFaults& faults, int64_t n) {
   try {
     LoadedSupply supply(parts_[n]);
-    Misbehaviour conduct(faults, n, std::ssize(parts_));
+    Misbehaviour fault_injector(faults, n, std::ssize(parts_));
     WorkerOptions options;
     options.aggregator.address = aggregator;
     options.id = Concat("worker-", n);
     options.ledger_folder = ledger_folder_;
     options.quiet = true;
-    options.conduct = &conduct;
+    options.fault_injector = &fault_injector;
     Worker(options, supply, pool_, stop_.get_token()).Run();
   } catch (...) {
     const std::lock_guard lock(mutex_);

@@ -217,7 +217,8 @@ void Worker::Serve(const v1::Work& work) {
   if (work.round() < 1 || work.round() > local_.job.rounds + 1)
     throw InputError("the aggregator asks for round ", work.round(), " of ", local_.job.rounds);
   stats_.round = work.round();
-  if (options_.conduct != nullptr && options_.conduct->Declines(local_, work)) return Decline(work);
+  if (options_.fault_injector != nullptr && options_.fault_injector->Declines(local_, work))
+    return Decline(work);
   const std::stop_source abandon;
   const std::stop_callback on_stop(stop_, [&] { abandon.request_stop(); });
   const Heartbeats heartbeats(uplink_, {{work.round(), join_, abandon, work.step()}});
@@ -260,7 +261,8 @@ bool Worker::Compute(const v1::Work& work, const std::stop_token& abandon) {
   RefreshData();
   std::optional<LocalResult> result = RunLocalRound(local_, data_.samples(), data_.left_out(), work,
                                                     replica_.weights(), pool_, abandon);
-  if (!result || (options_.conduct != nullptr && !options_.conduct->Alter(*result, abandon)))
+  if (!result ||
+      (options_.fault_injector != nullptr && !options_.fault_injector->Alter(*result, abandon)))
     return false;
   kept_.own = result->contribution;
   stats_.samples += kept_.own.training().samples();

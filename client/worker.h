@@ -24,9 +24,9 @@
 namespace niti {
 
 // Lets a simulation make a worker misbehave. Called on the worker's thread.
-class Conduct {
+class FaultInjector {
  public:
-  virtual ~Conduct() = default;
+  virtual ~FaultInjector() = default;
 
   virtual bool Declines(const LocalJob& job, const v1::Work& work) = 0;
   // Returns false if `abandon` cut it short.
@@ -45,7 +45,7 @@ struct WorkerOptions {
   bool stays = false;         // for the next job, and through one that it cannot take part in
   KeepingOptions keeping;
   bool quiet = false;
-  Conduct* conduct = nullptr;  // must outlive the worker
+  FaultInjector* fault_injector = nullptr;  // must outlive the worker
 };
 
 // Counts that any thread may read.

@@ -6,10 +6,10 @@ niti_library(niti_server_logic UNITY
           front/blockage.cc front/fleet_status.cc front/front.cc front/intake.cc front/lobby.cc
           front/roster.cc front/shard_cache.cc front/update_checks.cc front/upload_slots.cc
           front/work_desk.cc jobs/housekeeping.cc jobs/job_scheduler.cc masks/attempt.cc
-          masks/masked_gathering.cc masks/reading.cc masks/roll.cc masks/spending.cc
+          masks/secure_aggregation.cc masks/reading.cc masks/roll.cc masks/spending.cc
           masks/unmasking.cc relay/relay_job.cc relay/site_roster.cc relay/site_round.cc
-          rounds/agreement.cc rounds/gathering.cc rounds/harvest.cc rounds/job_logic.cc
-          rounds/open_gathering.cc rounds/root_job.cc rounds/scoreboard.cc store/catalog.cc
+          rounds/agreement.cc rounds/aggregation_protocol.cc rounds/round_result.cc rounds/job_logic.cc
+          rounds/plain_aggregation.cc rounds/root_job.cc rounds/scoreboard.cc store/catalog.cc
           store/job_state.cc
   LINKS niti_proto niti_rounds)
 
@@ -17,8 +17,8 @@ niti_library(niti_server UNITY COLD
   SOURCES aggregator.cc devices/deployer.cc devices/device_registry.cc enrolment/registrar.cc
           evaluator.cc fleet.cc front/device_pages.cc front/dispatcher.cc front/event_loop.cc
           front/gatekeeper.cc front/listener.cc front/pages.cc front/server.cc front/service.cc
-          jobs/job_host.cc jobs/job_reports.cc jobs/root_office.cc jobs/submission.cc
-          relay/relay_office.cc relay/relay_uplink.cc store/archive.cc store/backup.cc
+          jobs/job_host.cc jobs/job_reports.cc jobs/root_admin_service.cc jobs/submission.cc
+          relay/relay_admin_service.cc relay/relay_uplink.cc store/archive.cc store/backup.cc
           store/database.cc store/job_database.cc store/queue_database.cc store/sqlite_store.cc
           store/versions.cc
   LINKS niti_net niti_server_logic gRPC::grpc++_reflection SQLite::SQLite3

@@ -110,14 +110,15 @@ void Begin(const AggregatorOptions& options, const Job& job, RootSetup& setup) {
   setup.state = Begun(std::move(setup.state), start->Build(summaries, true));
 }
 
-void SayPrivacy(const Terms& terms) {
-  const PrivacyRules& rules = terms.job.privacy;
+void SayPrivacy(const JobConfig& config) {
+  const PrivacyRules& rules = config.job.privacy;
   if (!rules.is_noisy()) return;
   LogInfo("an epsilon of ", PrivacyFigure(rules.budget.epsilon), " at a delta of ",
           PrivacyFigure(rules.budget.delta), " covers ",
           Counted(ReleasesWithin(rules.budget, rules.noise.multiplier), "round"),
           " with --privacy-noise ", FormatFixed(rules.noise.multiplier, 1000));
-  if (const std::string warning = SmallFleetWarning(terms.job, terms.layout.size); !warning.empty())
+  if (const std::string warning = SmallFleetWarning(config.job, config.layout.size);
+      !warning.empty())
     LogWarning(warning);
 }
 
@@ -165,16 +166,18 @@ OpenedJob OpenRootJob(const AggregatorOptions& options, const Opening& opening, 
   auto logic = std::make_unique<RootJob>(std::move(setup));
   const Fence fence = catalog.fence();
   store.Commit(number, fence, state, {});
-  if (is_new && !state.model.empty()) LogInfo(Introduction(logic->terms()));
-  SayPrivacy(logic->terms());
+  if (is_new && !state.model.empty()) LogInfo(Introduction(logic->config()));
+  SayPrivacy(logic->config());
 
-  const auto perform = [&store, number, fence, evaluator,
-                        out = options.out](const Chore& chore) -> ChoreDone {
-    if (chore.kind == Chore::Kind::kEvaluate)
-      return {evaluator->EvaluateModel(*chore.state.weights)};
-    if (chore.kind == Chore::Kind::kCommit) store.Commit(number, fence, chore.state, chore.records);
-    if (chore.kind == Chore::Kind::kExport) WriteModel(out, ModelOf(chore.state, out));
-    if (chore.kind == Chore::Kind::kCompute) chore.compute();
+  const auto perform = [&store, number, fence, evaluator, out = options.out](
+                           const BackgroundTask& background_task) -> BackgroundTaskDone {
+    if (background_task.kind == BackgroundTask::Kind::kEvaluate)
+      return {evaluator->EvaluateModel(*background_task.state.weights)};
+    if (background_task.kind == BackgroundTask::Kind::kCommit)
+      store.Commit(number, fence, background_task.state, background_task.records);
+    if (background_task.kind == BackgroundTask::Kind::kExport)
+      WriteModel(out, ModelOf(background_task.state, out));
+    if (background_task.kind == BackgroundTask::Kind::kCompute) background_task.compute();
     return {};
   };
   ServedJob served{std::move(logic), perform,

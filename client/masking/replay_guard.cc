@@ -21,7 +21,7 @@ std::string AttemptHash(const v1::Work& work) { return ShortHash(Concat(work.ste
 
 // Those beyond its circle are unknown to it, so no two rings are taken for the same.
 std::string WorkersHash(const Cohort& cohort, const std::set<std::string>& ids) {
-  if (cohort.CircleSize() < cohort.size) return SentUpdate::kNobody;
+  if (cohort.NeighbourCount() < cohort.size) return SentUpdate::kNobody;
   std::string text;
   for (const std::string& id : ids) text += Hex(id) + " ";
   return ShortHash(text);
@@ -39,10 +39,10 @@ bool ReplayGuard::HasRefused(const LocalJob& local, const v1::Work& work) const 
 // of them are here than could have stayed out. A ring has to take the aggregator's word.
 bool ReplayGuard::IsKnownMasked(const SentUpdate& earlier, const Cohort& cohort,
                                 const std::set<std::string>& ids) const {
-  if (cohort.CircleSize() < cohort.size) return true;
+  if (cohort.NeighbourCount() < cohort.size) return true;
   if (earlier.attempt != attempt_) return false;
   const auto was_there = [&](const std::string& id) { return ids_.contains(id); };
-  return cohort_.CircleSize() < cohort_.size ||
+  return cohort_.NeighbourCount() < cohort_.size ||
          std::ranges::count_if(ids, was_there) > std::ssize(ids_) - cohort_.Threshold();
 }
 

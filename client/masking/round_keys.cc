@@ -24,7 +24,8 @@ void CheckSurvivors(const v1::Letter& letter, const v1::HeldShares& held) {
     throw Objection("it is asked to unmask a sum that it is not in");
   const int64_t seen = std::ranges::count(letter.survived(), true);
   // Beyond its circle, it has only the aggregator's word.
-  const int64_t survivors = std::min(letter.survivors(), seen + cohort.size - cohort.CircleSize());
+  const int64_t survivors =
+      std::min(letter.survivors(), seen + cohort.size - cohort.NeighbourCount());
   if (survivors < cohort.least || seen < cohort.Threshold()) {
     throw Objection("it is asked to unmask the sum of ", survivors, " workers, ", seen,
                     " of them in its circle, and agreed to no fewer than ", cohort.least, " and ",
@@ -49,7 +50,7 @@ RoundKeys::RoundKeys(const std::string& worker, std::string binding, const Entro
 void RoundKeys::CheckCohort(const v1::Letter& letter, int64_t floor) const {
   const Cohort cohort{letter.cohort(), letter.least()};
   if (cohort.size > kLargestCohort || cohort.least > cohort.size || letter.place() < 0 ||
-      letter.place() >= cohort.size || letter.adverts_size() != cohort.CircleSize())
+      letter.place() >= cohort.size || letter.adverts_size() != cohort.NeighbourCount())
     throw Objection("its cohort is malformed");
   if (const int64_t least = std::max(floor, Cohort::MostOf(cohort.size)); cohort.least < least) {
     throw Objection("the sum of as few as ", cohort.least,
@@ -77,7 +78,7 @@ v1::MaskAnswer RoundKeys::Share(const v1::Letter& letter, int64_t floor, const E
   CheckCohort(letter, floor);
   cohort_ = {letter.cohort(), letter.least()};
   place_ = letter.place();
-  circle_ = cohort_.CircleOf(place_);
+  neighbours_ = cohort_.NeighboursOf(place_);
   mask_version_ = letter.mask_version();
   ids_.clear();
   their_mask_keys_.clear();
@@ -87,14 +88,14 @@ v1::MaskAnswer RoundKeys::Share(const v1::Letter& letter, int64_t floor, const E
     their_mask_keys_.push_back(advert.mask_key());
     agreed_for_sealing_.push_back(Agreed(sealing_keys_, advert.sealing_key()));
   }
-  const auto of_key = SplitSecret(mask_secret_, circle_, cohort_.Threshold(), entropy);
-  const auto of_seed = SplitSecret(seed_, circle_, cohort_.Threshold(), entropy);
+  const auto of_key = SplitSecret(mask_secret_, neighbours_, cohort_.Threshold(), entropy);
+  const auto of_seed = SplitSecret(seed_, neighbours_, cohort_.Threshold(), entropy);
   v1::MaskAnswer answer;
-  for (size_t seat = 0; seat < circle_.size(); ++seat) {
+  for (size_t seat = 0; seat < neighbours_.size(); ++seat) {
     const std::string both = of_key[seat] + of_seed[seat];
-    if (circle_[seat] == place_) own_shares_ = both;
+    if (neighbours_[seat] == place_) own_shares_ = both;
     answer.add_shares(
-        circle_[seat] == place_ ? "" : Seal(SealingKey(seat, place_, circle_[seat]), both));
+        neighbours_[seat] == place_ ? "" : Seal(SealingKey(seat, place_, neighbours_[seat]), both));
   }
   done_ = v1::MaskStep::SHARES;
   return answer;
@@ -103,7 +104,7 @@ v1::MaskAnswer RoundKeys::Share(const v1::Letter& letter, int64_t floor, const E
 void RoundKeys::CheckSealed(const v1::Letter& letter) const {
   if (done_ != v1::MaskStep::SHARES)
     throw Objection("it has uploaded already, or has not shared its secrets");
-  if (letter.sealed_size() != std::ssize(circle_) ||
+  if (letter.sealed_size() != std::ssize(neighbours_) ||
       !letter.sealed(static_cast<int>(cohort_.SeatOf(place_, place_))).empty())
     throw Objection("its circle's shares are malformed");
   const int64_t sharers = 1 + letter.sealed_size() - std::ranges::count(letter.sealed(), "");
@@ -134,7 +135,7 @@ v1::HeldShares RoundKeys::Mask(const v1::Letter& letter, const std::string& mask
   AddOwnMask(seed_, mask_binding, residues);
   for (int seat = 0; seat < letter.sealed_size(); ++seat) {
     std::string& shares = *held.add_shares();
-    const int64_t other = circle_[seat];
+    const int64_t other = neighbours_[seat];
     if (other == place_) shares = own_shares_;
     if (letter.sealed(seat).empty()) continue;
     AddPairMask(Agreed(mask_keys_, their_mask_keys_[seat]), mask_binding, place_, other, residues);

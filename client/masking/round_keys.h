@@ -63,7 +63,7 @@ class RoundKeys {
   Cohort cohort_;
   int64_t place_ = 0;
   int mask_version_ = 1;
-  std::vector<int64_t> circle_;
+  std::vector<int64_t> neighbours_;
   std::vector<std::string> ids_;
   std::vector<std::string> their_mask_keys_;
   std::vector<std::string> agreed_for_sealing_;

@@ -20,11 +20,11 @@ struct Cohort {
   // More than two thirds.
   static int64_t MostOf(int64_t count) { return 2 * count / 3 + 1; }
 
-  int64_t CircleSize() const;
+  int64_t NeighbourCount() const;
   // The shares that make a secret.
-  int64_t Threshold() const { return MostOf(CircleSize()); }
+  int64_t Threshold() const { return MostOf(NeighbourCount()); }
 
-  std::vector<int64_t> CircleOf(int64_t place) const;
+  std::vector<int64_t> NeighboursOf(int64_t place) const;
   // Where `member` is in the circle of `place`.
   int64_t SeatOf(int64_t member, int64_t place) const;
 

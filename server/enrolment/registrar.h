@@ -11,7 +11,7 @@
 #include "net/audit_log.h"
 #include "net/authority.h"
 #include "net/credentials.h"
-#include "server/front/office.h"
+#include "server/front/admin_service.h"
 #include "server/front/rate_limit.h"
 
 namespace niti {

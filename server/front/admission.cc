@@ -11,13 +11,13 @@
 namespace niti {
 namespace {
 
-void CheckWorker(const v1::WorkerInfo& worker, const Terms& terms) {
+void CheckWorker(const v1::WorkerInfo& worker, const JobConfig& config) {
   CheckId(worker.id());
   if (worker.backend().size() > 32 || worker.samples() > kMaxSamples)
     throw InputError("the join of '", worker.id(), "' is malformed");
   if (worker.samples() < 1)
     throw CallError(grpc::FAILED_PRECONDITION, "worker '", worker.id(), "' has no samples");
-  if (terms.offer.model().empty()) {
+  if (config.offer.model().empty()) {
     DecodeSummary(worker);
   } else if (worker.has_summary()) {
     throw InputError("the job's data layout is already agreed");
@@ -85,29 +85,29 @@ Settings CheckControl(const Peer& peer, const v1::ControlRequest& request, int64
   });
 }
 
-void CheckGetJob(const v1::GetJobRequest& request, const Terms& terms) {
+void CheckGetJob(const v1::GetJobRequest& request, const JobConfig& config) {
   if (request.protocol_version() != kProtocolVersion) {
     throw CallError(grpc::FAILED_PRECONDITION, "protocol version ", request.protocol_version(),
                     " is not served here, only ", kProtocolVersion, "; upgrade the older side");
   }
-  if (const auto lacking = LackingFeatures(terms.offer, request); !lacking.empty()) {
+  if (const auto lacking = LackingFeatures(config.offer, request); !lacking.empty()) {
     throw CallError(grpc::FAILED_PRECONDITION, "this job needs what this machine's niti lacks (",
                     ListOf(lacking), "); upgrade niti here to take part");
   }
 }
 
-void CheckJoin(const Peer& peer, const v1::JoinRequest& request, const Terms& terms) {
+void CheckJoin(const Peer& peer, const v1::JoinRequest& request, const JobConfig& config) {
   const bool relay = !request.relay().empty();
   RequireRole(peer, {relay ? Role::kRelay : Role::kWorker}, relay ? "relay" : "train");
   Refusing([&] {
     if (request.session().size() != 16) throw InputError("a join needs a 16-byte session");
-    if (relay) CheckRelay(request, terms.job);
+    if (relay) CheckRelay(request, config.job);
     if (!relay) CheckLoneWorker(peer, request);
-    if (!relay && !terms.devices.Selects(request.workers(0).id(), request.workers(0).device()))
+    if (!relay && !config.devices.Selects(request.workers(0).id(), request.workers(0).device()))
       throw CallError(grpc::FAILED_PRECONDITION, kForOtherDevices);
     std::set<std::string_view> ids;
     for (const v1::WorkerInfo& worker : request.workers()) {
-      CheckWorker(worker, terms);
+      CheckWorker(worker, config);
       if (!ids.insert(worker.id()).second)
         throw InputError("the join names '", worker.id(), "' twice");
     }

@@ -23,8 +23,8 @@ inline bool IsOperator(const Peer& peer) {
 // Returns the settings that it changes.
 Settings CheckControl(const Peer& peer, const v1::ControlRequest& request, int64_t max_workers);
 
-void CheckGetJob(const v1::GetJobRequest& request, const Terms& terms);
-void CheckJoin(const Peer& peer, const v1::JoinRequest& request, const Terms& terms);
+void CheckGetJob(const v1::GetJobRequest& request, const JobConfig& config);
+void CheckJoin(const Peer& peer, const v1::JoinRequest& request, const JobConfig& config);
 
 }  // namespace niti
 

@@ -13,7 +13,7 @@ std::optional<Blockage> FindBlockage(const JobLogic& job, const v1::FleetStatus&
     const auto found = status.workers_by_state().find(state);
     return found == status.workers_by_state().end() ? 0 : found->second;
   };
-  const Job& settings = job.terms().job;
+  const Job& settings = job.config().job;
   const int64_t joined = count("idle") + count("training");
   Blockage blockage{.workers = joined + count("sitting-out"),
                     .timeout_ms = settings.worker_timeout};

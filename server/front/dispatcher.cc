@@ -108,10 +108,10 @@ void Dispatcher::Fail(const std::exception_ptr& failure) {
 
 void Dispatcher::CarryOut(Output output) {
   Report& report = output.report;
-  if (report.chore) Perform(std::move(*report.chore));
+  if (report.background_task) Perform(std::move(*report.background_task));
   for (const auto& [level, text] : report.notes) Log(level, text);
   for (const auto& [of, value] : report.measures) histograms_[static_cast<int>(of)].Observe(value);
-  if (report.round && job_.on_round) job_.on_round(*report.round, job_.logic->terms().job.rounds);
+  if (report.round && job_.on_round) job_.on_round(*report.round, job_.logic->config().job.rounds);
   for (auto& [call, response] : output.replies) {
     if (auto* status = std::get_if<v1::FleetStatus>(&response)) AddOwnWarning(*status);
     const Respond respond = open_.at(call);
@@ -120,18 +120,19 @@ void Dispatcher::CarryOut(Output output) {
   }
 }
 
-void Dispatcher::Perform(Chore chore) {
-  errands_.Post([this, chore = std::move(chore)] {
-    ChoreDone done;
+void Dispatcher::Perform(BackgroundTask background_task) {
+  errands_.Post([this, background_task = std::move(background_task)] {
+    BackgroundTaskDone done;
     std::exception_ptr failure;
     try {
-      done = job_.perform(chore);
+      done = job_.perform(background_task);
     } catch (...) {
       failure = std::current_exception();
     }
     loop_.Post([this, done, failure] {
       performing_ = false;
-      Guarded([&] { return front_->Handle(failure ? Event(ChoreFailed()) : done, now()); });
+      Guarded(
+          [&] { return front_->Handle(failure ? Event(BackgroundTaskFailed()) : done, now()); });
       if (failure) Fail(failure);
     });
   });
@@ -184,8 +185,8 @@ v1::FleetStatus Dispatcher::Status(bool with_workers) {
   return status;
 }
 
-Terms Dispatcher::terms() {
-  return loop_.Call([&] { return job_.logic->terms(); });
+JobConfig Dispatcher::config() {
+  return loop_.Call([&] { return job_.logic->config(); });
 }
 
 bool Dispatcher::is_ready() {

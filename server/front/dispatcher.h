@@ -25,7 +25,7 @@ namespace niti {
 struct ServedJob {
   std::unique_ptr<JobLogic> logic;
   // Called on a thread of its own. An exception is a failure.
-  std::function<ChoreDone(const Chore&)> perform;
+  std::function<BackgroundTaskDone(const BackgroundTask&)> perform;
   // Called on any thread.
   std::function<std::vector<v1::RoundRecord>()> history;
   // Called on the event loop after each round.
@@ -38,8 +38,8 @@ struct ServedJob {
   std::function<void()> on_demand;
 };
 
-// Gives a front its thread and its clock, and carries out what it asks for. The job's chores run on
-// a second thread, so calls are answered during a commit. Thread-safe.
+// Gives a front its thread and its clock, and carries out what it asks for. The job's background
+// tasks run on a second thread, so calls are answered during a commit. Thread-safe.
 class Dispatcher {
  public:
   // Called on the event loop, and must not block.
@@ -50,15 +50,16 @@ class Dispatcher {
 
   CallId NewCall() { return ++calls_; }
 
-  // For a posted chore only. `respond` stays in force until it gets a response other than Proceed.
+  // For a posted background task only. `respond` stays in force until it gets a response other than
+  // Proceed.
   void Dispatch(CallId call, const grpc::AuthContext* caller, Request request,
                 const Respond& respond);
 
-  // For a posted chore only. Throws CallError.
+  // For a posted background task only. Throws CallError.
   Peer Identify(const grpc::AuthContext* caller) { return gatekeeper_.Identify(caller); }
 
   // Serves another job from now on, to workers who must all join again. The one before must have no
-  // chore under way.
+  // background task under way.
   void Replace(ServedJob job);
 
   // The same after a failure, which is then forgotten.
@@ -74,9 +75,9 @@ class Dispatcher {
   // failure.
   void Step(const std::function<Effects(int64_t now)>& step);
 
-  void Post(std::function<void()> chore) { loop_.Post(std::move(chore)); }
+  void Post(std::function<void()> background_task) { loop_.Post(std::move(background_task)); }
 
-  Terms terms();
+  JobConfig config();
   bool is_ready();
   v1::FleetStatus Status(bool with_workers);
   std::vector<v1::RoundRecord> History();
@@ -104,7 +105,7 @@ class Dispatcher {
   void Install(ServedJob& job);
   void Guarded(const std::function<Output()>& step);
   void CarryOut(Output output);
-  void Perform(Chore chore);
+  void Perform(BackgroundTask background_task);
   void Fail(const std::exception_ptr& failure);
   void AddOwnWarning(v1::FleetStatus& status) const;
 

@@ -18,9 +18,9 @@ EventLoop::~EventLoop() {
   thread_.join();
 }
 
-void EventLoop::Post(std::function<void()> chore) {
+void EventLoop::Post(std::function<void()> background_task) {
   const std::lock_guard lock(mutex_);
-  tasks_.push_back(std::move(chore));
+  tasks_.push_back(std::move(background_task));
   posted_.notify_one();
 }
 

@@ -44,7 +44,7 @@ Row RowOf(const std::string& id, const Member* member, const Lobby::Guest& guest
   if (!guest.reason.empty()) {
     row.state = "sitting-out";
     row.warning = "it sits this job out: " + guest.reason;
-  } else if (!job.GoodbyesDue() && !job.terms().devices.Selects(id, guest.device)) {
+  } else if (!job.GoodbyesDue() && !job.config().devices.Selects(id, guest.device)) {
     row.state = "unselected";
   }
   row.warning = Joined(row.warning, guest.device.problem());
@@ -134,24 +134,24 @@ std::vector<v1::DeviceRecord> ObservedDevicesOf(const JobLogic& job, const Roste
 
 v1::FleetStatus StatusOf(const JobLogic& job, const Roster& roster, const Lobby& lobby,
                          bool with_workers, int64_t now) {
-  const Terms& terms = job.terms();
+  const JobConfig& config = job.config();
   v1::FleetStatus status;
-  status.set_job_id(terms.offer.job_id());
-  status.set_model(terms.offer.model().empty() ? Printable(terms.job.model)
-                                               : terms.model.architecture.model().name);
-  status.set_task(TaskNames()[static_cast<int>(terms.job.feature_spec.task)]);
-  status.set_parameters(terms.model.architecture.parameters());
-  status.set_rounds_planned(terms.job.rounds);
+  status.set_job_id(config.offer.job_id());
+  status.set_model(config.offer.model().empty() ? Printable(config.job.model)
+                                                : config.model.architecture.model().name);
+  status.set_task(TaskNames()[static_cast<int>(config.job.feature_spec.task)]);
+  status.set_parameters(config.model.architecture.parameters());
+  status.set_rounds_planned(config.job.rounds);
   status.set_waiting_for(job.WaitingFor("", now));
-  const PrivacyRules& privacy = terms.job.privacy;
-  status.set_evaluation(terms.job.evaluates);
+  const PrivacyRules& privacy = config.job.privacy;
+  status.set_evaluation(config.job.evaluates);
   status.set_secure_aggregation(privacy.is_masked());
   if (privacy.is_noisy()) {
     status.set_epsilon_budget(privacy.budget.epsilon);
     status.set_delta(privacy.budget.delta);
   }
   job.Describe(status, now);
-  status.set_float32_bytes(4 * terms.layout.size * status.updates());
+  status.set_float32_bytes(4 * config.layout.size * status.updates());
 
   auto& by_state = *status.mutable_workers_by_state();
   for (const char* state : {"training", "idle", "lost", "left"}) by_state[state] = 0;

@@ -138,13 +138,14 @@ void Front::Act(Effects effects) {
   Report& report = output_.report;
   MoveInto(report.notes, effects.report.notes);
   MoveInto(report.measures, effects.report.measures);
-  if (effects.report.chore) report.chore = std::move(effects.report.chore);
+  if (effects.report.background_task)
+    report.background_task = std::move(effects.report.background_task);
   if (effects.report.round) report.round = std::move(effects.report.round);
   if (effects.failed) return Shut();
 
   news_ = news_ || effects.news;
-  if (job_.terms().offer.digest() != digest_) {
-    digest_ = job_.terms().offer.digest();
+  if (job_.config().offer.digest() != digest_) {
+    digest_ = job_.config().offer.digest();
     intake_.AbortAll(CallError(grpc::NOT_FOUND, "the job has changed; get it again"));
     roster_ = Roster(options_.workers);
     news_ = true;
@@ -168,14 +169,14 @@ void Front::Credit(const v1::UpdateHeader& header) {
   for (const v1::Contribution& contribution : header.contributions()) {
     Member* member = roster_.Named(contribution.id());
     if (member == nullptr) continue;
-    if (job_.terms().job.privacy.is_masked()) {
+    if (job_.config().job.privacy.is_masked()) {
       member->record.set_updates(member->record.updates() + (HasChange(header) ? 1 : 0));
       continue;
     }
     member->info.set_samples(contribution.samples());
     MetricSums held;
     AddScore(contribution.validation(), held);
-    PutMetrics(MetricsOf(held, job_.terms().model.schema), "", member->record);
+    PutMetrics(MetricsOf(held, job_.config().model.schema), "", member->record);
     const auto trained = static_cast<double>(contribution.training().samples());
     if (trained == 0) continue;
     const double seconds =
@@ -188,7 +189,7 @@ void Front::Credit(const v1::UpdateHeader& header) {
 }
 
 int64_t Front::heartbeat_ms() const {
-  return std::min<int64_t>(job_.terms().job.worker_timeout / 3, 30'000);
+  return std::min<int64_t>(job_.config().job.worker_timeout / 3, 30'000);
 }
 
 void Front::RequireOffer() const {
@@ -217,9 +218,9 @@ Session& Front::SessionOf(const Peer& peer, const std::string& token) {
 }
 
 void Front::On(const Call& call, const v1::GetJobRequest& request) {
-  CheckGetJob(request, job_.terms());
+  CheckGetJob(request, job_.config());
   RequireOffer();
-  output_.replies.push_back({call.id, OfferFor(job_.terms().offer, request)});
+  output_.replies.push_back({call.id, OfferFor(job_.config().offer, request)});
 }
 
 void Front::On(const Call& call, const v1::JoinRequest& request) {
@@ -227,7 +228,7 @@ void Front::On(const Call& call, const v1::JoinRequest& request) {
   RequireOffer();
   if (request.offer_digest() != digest_)
     throw CallError(grpc::NOT_FOUND, "the job has changed; get it again");
-  CheckJoin(call.peer, request, job_.terms());
+  CheckJoin(call.peer, request, job_.config());
   const Session* known = roster_.Find(request.session());
   if (known != nullptr && SessionOf(call.peer, request.session()).relay != request.relay())
     throw CallError(grpc::INVALID_ARGUMENT, "the session belongs to another");
@@ -247,10 +248,10 @@ void Front::On(const Call& call, const v1::JoinRequest& request) {
   v1::JoinReply reply;
   reply.set_heartbeat_ms(heartbeat_ms());
   reply.set_takes_pieces(true);
-  Session& session = roster_.Join(request, now_, reply, job_.terms().devices);
+  Session& session = roster_.Join(request, now_, reply, job_.config().devices);
   if (call.peer) session.expires_at = call.peer->expires_at;
   session.owner = call.peer ? call.peer->name : "";
-  session.timeout = job_.terms().job.worker_timeout;
+  session.timeout = job_.config().job.worker_timeout;
   NoteJoin(session, request, reply);
   output_.replies.push_back({call.id, std::move(reply)});
 }
@@ -272,7 +273,7 @@ void Front::NoteJoin(Session& session, const v1::JoinRequest& request, const v1:
 
 void Front::On(const Call& call, const v1::GetWorkRequest& request) {
   const Session& session = SessionOf(call.peer, request.session());
-  if (session.timeout != job_.terms().job.worker_timeout)
+  if (session.timeout != job_.config().job.worker_timeout)
     throw CallError(grpc::NOT_FOUND, "the job's timeouts have changed; join again");
   const int64_t wait =
       std::clamp<int64_t>(request.wait_ms(), 0, std::min(heartbeat_ms(), session.timeout / 3));
@@ -330,7 +331,7 @@ void Front::On(const Call& call, const v1::ControlRequest& request) {
 
 void Front::On(const Call& call, const v1::StandByRequest& request) {
   lobby_.StandBy(call, request, now_);
-  if (!job_.terms().job.evaluates || request.seen().digest() != digest_) return;
+  if (!job_.config().job.evaluates || request.seen().digest() != digest_) return;
   for (const v1::Bystander& bystander : request.bystanders()) {
     if (!bystander.reason().empty()) Tell(SatOut{bystander.id()});
   }
@@ -339,7 +340,7 @@ void Front::On(const Call& call, const v1::StandByRequest& request) {
 bool Front::IsDone(int64_t now) const {
   if (!finished_at_ || !options_.lingers) return finished_at_.has_value();
   const int64_t waited = now - *finished_at_;
-  if (roster_.HasListeners()) return waited > job_.terms().job.worker_timeout + kLingerMs;
+  if (roster_.HasListeners()) return waited > job_.config().job.worker_timeout + kLingerMs;
   return goodbyes_ >= job_.GoodbyesDue() || waited > kLingerMs;
 }
 

@@ -39,13 +39,14 @@ class Front {
   Front& operator=(const Front&) = delete;
 
   Output Handle(Call call, int64_t now);
-  // For the results of the job's chores.
+  // For the results of the job's background tasks.
   Output Handle(Event event, int64_t now);
   // For what a relay's job has made of its own aggregator's answers.
   Output Apply(Effects effects, int64_t now);
   // Call this many times a second.
   Output Tick(int64_t now);
-  // Answers every open call, and refuses new ones. A chore that is under way may still finish.
+  // Answers every open call, and refuses new ones. A background task that is under way may still
+  // finish.
   Output Close(int64_t now);
 
   // Starts anew the time for which a finished job waits for its workers.
@@ -75,7 +76,7 @@ class Front {
   void On(const Call& call, const v1::StandByRequest& request);
 
   Session& SessionOf(const Peer& peer, const std::string& token);
-  bool has_offer() const { return !job_.terms().offer.job_id().empty(); }
+  bool has_offer() const { return !job_.config().offer.job_id().empty(); }
   void RequireOffer() const;
   int64_t heartbeat_ms() const;
   void NoteJoin(Session& session, const v1::JoinRequest& request, const v1::JoinReply& reply);

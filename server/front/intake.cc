@@ -63,7 +63,7 @@ void Intake::Open(Upload upload, const Session& session, int64_t now) {
   if (!Counts(upload.header, session))
     return output_.replies.push_back({upload.call, Done(upload, true)});
   upload.sender = SenderOf(session, upload.header.session());
-  upload.shape = {HasChange(upload.header) ? job_.terms().layout.size : 0, !session.relay.empty(),
+  upload.shape = {HasChange(upload.header) ? job_.config().layout.size : 0, !session.relay.empty(),
                   upload.header.step().bits()};
   if (upload.is_stream()) upload.size = upload.shape.MostBytes();
   if (upload.size > upload.shape.MostBytes() || upload.size < std::ssize(upload.body))
@@ -171,7 +171,7 @@ std::optional<Delivered> Intake::Finish(Upload& upload) {
     const Session* session = roster_.Find(upload.header.session());
     if (session == nullptr || session->is_ousted())
       throw CallError(grpc::ABORTED, "the session has ended");
-    if (CheckHeader(upload.header, *session, job_)) delivered = Unpack(upload, job_.terms());
+    if (CheckHeader(upload.header, *session, job_)) delivered = Unpack(upload, job_.config());
     if (!delivered) refused_["duplicate"] += upload.header.contributions_size();
     response = Done(upload, !delivered);
   } catch (const UpdateRefusal& refusal) {
@@ -196,7 +196,7 @@ std::optional<CallError> Intake::WhyEnd(const Upload& upload, int64_t now) {
     return CallError(grpc::RESOURCE_EXHAUSTED, "all ", slots_.in_use(), " upload slots are in use");
   }
   if (upload.stage == Stage::kSending && slots_.has_queue() &&
-      still >= std::min(kLongestStallMs, job_.terms().job.worker_timeout)) {
+      still >= std::min(kLongestStallMs, job_.config().job.worker_timeout)) {
     ++refused_["incomplete"];
     return CallError(grpc::ABORTED, "the upload has stalled, and others wait for its slot");
   }

@@ -19,7 +19,7 @@ bool IsSameJob(const v1::Notice& first, const v1::Notice& second) {
 
 v1::Notice Lobby::Notice() const {
   v1::Notice notice;
-  notice.set_digest(job_.terms().offer.digest());
+  notice.set_digest(job_.config().offer.digest());
   notice.set_over(job_.GoodbyesDue().has_value());
   return notice;
 }
@@ -34,7 +34,7 @@ void Lobby::Admit(const v1::Bystander& bystander, bool is_current, const Peer& p
   if (peer && peer->name == bystander.id())
     guest.device.set_certificate_expires_at(peer->expires_at);
   const bool is_wanted =
-      is_current && (guest.is_relay || job_.terms().devices.Selects(bystander.id(), guest.device));
+      is_current && (guest.is_relay || job_.config().devices.Selects(bystander.id(), guest.device));
   const std::string reason = is_wanted ? Printable(bystander.reason(), kMaxReasonBytes) : "";
   if (reason != guest.reason && !reason.empty() && std::ssize(guests_) <= kMostExcuses)
     output_.report.Note(LogLevel::kWarning, "'", bystander.id(), "' sits this job out: ", reason);

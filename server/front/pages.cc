@@ -72,9 +72,9 @@ void AddQueueMetrics(const v1::JobList& list, MetricPage& page) {
              }));
 }
 
-v1::FleetStatus StatusFor(Dispatcher& server, Office& office, bool with_workers) {
+v1::FleetStatus StatusFor(Dispatcher& server, AdminService& admin_service, bool with_workers) {
   v1::FleetStatus status = server.Status(with_workers);
-  office.CompleteStatus(status);
+  admin_service.CompleteStatus(status);
   return status;
 }
 
@@ -90,15 +90,15 @@ HttpPage JobsPage(const v1::JobList& list) {
   return {DumpJson(jobs), "application/json"};
 }
 
-HttpPage MetricsPage(Dispatcher& server, Office& office) {
-  const v1::FleetStatus status = StatusFor(server, office, false);
+HttpPage MetricsPage(Dispatcher& server, AdminService& admin_service) {
+  const v1::FleetStatus status = StatusFor(server, admin_service, false);
   MetricPage page;
   page.Gauge("niti_info", "Always 1.", 1, {{"role", status.role()}, {"model", status.model()}});
   AddJobMetrics(status, page);
   if (status.role() == "aggregator") {
-    AddQueueMetrics(office.Jobs(), page);
+    AddQueueMetrics(admin_service.Jobs(), page);
     page.Gauge("niti_queue_paused", "1 while an operator holds the queue.", status.queue_paused());
-    AddDeviceMetrics(office.Devices(), page);
+    AddDeviceMetrics(admin_service.Devices(), page);
   }
   for (const auto& [state, count] : status.workers_by_state())
     page.Gauge("niti_workers", "Workers by state.", count, {{"state", state}});
@@ -134,14 +134,16 @@ HttpPage MetricsPage(Dispatcher& server, Office& office) {
 
 }  // namespace
 
-std::optional<HttpPage> PageOf(const std::string& path, Dispatcher& server, Office& office) {
+std::optional<HttpPage> PageOf(const std::string& path, Dispatcher& server,
+                               AdminService& admin_service) {
   if (path == "/readyz") return Readiness(server.is_ready());
-  if (path == "/metrics") return MetricsPage(server, office);
+  if (path == "/metrics") return MetricsPage(server, admin_service);
   if (path == "/api/status") {
-    return HttpPage{DumpJson(MessageToJson(StatusFor(server, office, true))), "application/json"};
+    return HttpPage{DumpJson(MessageToJson(StatusFor(server, admin_service, true))),
+                    "application/json"};
   }
-  if (path == "/api/jobs") return JobsPage(office.Jobs());
-  if (path == "/api/devices") return DevicesPage(office.Devices());
+  if (path == "/api/jobs") return JobsPage(admin_service.Jobs());
+  if (path == "/api/devices") return DevicesPage(admin_service.Devices());
   if (path == "/api/history") {
     nlohmann::json history = nlohmann::json::array();
     for (const v1::RoundRecord& record : server.History()) history.push_back(MessageToJson(record));

@@ -5,14 +5,15 @@
 #include <string>
 
 #include "net/http_server.h"
+#include "server/front/admin_service.h"
 #include "server/front/dispatcher.h"
-#include "server/front/office.h"
 
 namespace niti {
 
 // A server's web pages: the dashboard, /api/status, /api/history, /metrics and /readyz. Call it
 // from any thread but the event loop's.
-std::optional<HttpPage> PageOf(const std::string& path, Dispatcher& server, Office& office);
+std::optional<HttpPage> PageOf(const std::string& path, Dispatcher& server,
+                               AdminService& admin_service);
 
 }  // namespace niti
 

@@ -39,12 +39,12 @@ Server::Server(ServerOptions options)
       listener_(Permitted(options_)),
       gatekeeper_(options_.tls, options_.revocation_files) {}
 
-void Server::Serve(ServedJob job, std::shared_ptr<Office> office) {
-  office_ = std::move(office);
+void Server::Serve(ServedJob job, std::shared_ptr<AdminService> admin_service) {
+  admin_service_ = std::move(admin_service);
   dispatcher_ = std::make_unique<Dispatcher>(std::move(job), options_.front, std::move(gatekeeper_),
                                              options_.tls);
   StartHttp();
-  service_ = std::make_unique<Service>(*dispatcher_, *office_);
+  service_ = std::make_unique<Service>(*dispatcher_, *admin_service_);
   grpc::EnableDefaultHealthCheckService(true);
   grpc::reflection::InitProtoReflectionServerBuilderPlugin();
   grpc::ServerBuilder builder;
@@ -62,7 +62,7 @@ void Server::Serve(ServedJob job, std::shared_ptr<Office> office) {
     grpc::experimental::ExternalConnectionAcceptor::NewConnectionParameters parameters{
         .listener_fd = listening, .fd = connection};
     v1::Notice notice;
-    office_->Complete(notice);
+    admin_service_->Complete(notice);
     (notice.enrols() ? strangers_ : members_).acceptor->HandleNewConnection(&parameters);
   });
   LogInfo("listening on ", ToString(address()));
@@ -72,7 +72,7 @@ void Server::Serve(ServedJob job, std::shared_ptr<Office> office) {
 void Server::StartHttp() {
   if (!options_.http) return;
   const auto pages = [this](const std::string& path) {
-    return PageOf(path, *dispatcher_, *office_);
+    return PageOf(path, *dispatcher_, *admin_service_);
   };
   try {
     http_ = std::make_unique<HttpServer>(*options_.http, pages);

@@ -8,9 +8,9 @@
 #include <stop_token>
 
 #include "net/http_server.h"
+#include "server/front/admin_service.h"
 #include "server/front/dispatcher.h"
 #include "server/front/listener.h"
-#include "server/front/office.h"
 
 namespace niti {
 
@@ -37,7 +37,8 @@ class Server {
   ~Server();
 
   // Starts to answer calls, and logs where. Everything below needs this first.
-  void Serve(ServedJob job, std::shared_ptr<Office> office = std::make_shared<Office>());
+  void Serve(ServedJob job,
+             std::shared_ptr<AdminService> admin_service = std::make_shared<AdminService>());
 
   const Address& address() const { return listener_.address(); }
   Dispatcher& dispatcher() { return *dispatcher_; }
@@ -58,7 +59,7 @@ class Server {
   ServerOptions options_;
   Listener listener_;
   Gatekeeper gatekeeper_;  // until the dispatcher takes it
-  std::shared_ptr<Office> office_;
+  std::shared_ptr<AdminService> admin_service_;
   std::unique_ptr<Dispatcher> dispatcher_;
   std::unique_ptr<Service> service_;
   Door members_;

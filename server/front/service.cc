@@ -101,14 +101,14 @@ Service::Reactor* Service::Visit(Context* context, Needs needs,
 Service::Reactor* Service::GetWork(Context* context, const v1::GetWorkRequest* request,
                                    v1::Work* reply) {
   return Answer(context, request, reply, [=, this](const grpc::Status&) {
-    reply->set_newest_deployment(office_.NewestDeployment());
+    reply->set_newest_deployment(admin_service_.NewestDeployment());
   });
 }
 
 Service::Reactor* Service::GetStatus(Context* context, const v1::GetStatusRequest* request,
                                      v1::FleetStatus* reply) {
   return Answer(context, request, reply,
-                [=, this](const grpc::Status&) { office_.CompleteStatus(*reply); });
+                [=, this](const grpc::Status&) { admin_service_.CompleteStatus(*reply); });
 }
 
 // The queue is held before the job is, so that no job slips in between the two.
@@ -119,18 +119,18 @@ Service::Reactor* Service::Control(Context* context, const v1::ControlRequest* r
     const Visitor visitor = VisitorOf(*context, Needs::kNothing);
     const bool is_known = visitor.peer || !dispatcher_.tls().enabled();
     const auto witness = [=, this](const grpc::Status& status) {
-      office_.CompleteStatus(*reply);
+      admin_service_.CompleteStatus(*reply);
       if (!is_known) return;
       desk_.Post([this, visitor, command = *request, job_id = reply->job_id(),
                   refusal = status.error_message()] {
-        office_.Witness(visitor, command, job_id, refusal);
+        admin_service_.Witness(visitor, command, job_id, refusal);
       });
     };
     if (!is_known || !IsAboutPausing(request->action()))
       return AnswerOn(reactor, context, request, reply, witness);
     desk_.Post([=, this] {
       try {
-        office_.PauseQueue(visitor, request->action() == v1::ControlRequest::PAUSE);
+        admin_service_.PauseQueue(visitor, request->action() == v1::ControlRequest::PAUSE);
       } catch (const std::runtime_error& failure) {
         return reactor->Finish({grpc::FAILED_PRECONDITION, failure.what()});
       }
@@ -143,14 +143,14 @@ Service::Reactor* Service::Control(Context* context, const v1::ControlRequest* r
 Service::Reactor* Service::StandBy(Context* context, const v1::StandByRequest* request,
                                    v1::Notice* reply) {
   return Answer(context, request, reply,
-                [=, this](const grpc::Status&) { office_.Complete(*reply); });
+                [=, this](const grpc::Status&) { admin_service_.Complete(*reply); });
 }
 
 Service::Reactor* Service::FetchModel(Context* context, const v1::ModelRequest* request,
                                       v1::ModelFile* reply) {
   return Visit(context, Needs::kCertificate, [=, this](const Visitor& visitor) {
     const std::shared_ptr<void> hold = dispatcher_.HoldOpen();
-    *reply = office_.FetchModel(visitor, *request);
+    *reply = admin_service_.FetchModel(visitor, *request);
   });
 }
 
@@ -161,7 +161,7 @@ Service::Reactor* Service::GetAuthority(Context* context,
     const std::shared_ptr<const Tls> tls = dispatcher_.tls().Current();
     if (!tls) throw CallError(grpc::FAILED_PRECONDITION, "it has no TLS");
     reply->set_certificate(tls->ca);
-    reply->set_takes_proofs(office_.TakesProofs(visitor));
+    reply->set_takes_proofs(admin_service_.TakesProofs(visitor));
     if (visitor.peer) reply->set_revocations(dispatcher_.RevocationsPem());
   });
 }

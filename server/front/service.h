@@ -4,19 +4,20 @@
 #include <functional>
 
 #include "niti/v1/federation.grpc.pb.h"
+#include "server/front/admin_service.h"
 #include "server/front/dispatcher.h"
-#include "server/front/office.h"
 
 namespace niti {
 
-// gRPC's calls, handed to a dispatcher or to an office. It holds no thread for a call.
+// gRPC's calls, handed to a dispatcher or to an admin service. It holds no thread for a call.
 class Service : public v1::Federation::CallbackService {
  public:
   using Context = grpc::CallbackServerContext;
   using Reactor = grpc::ServerUnaryReactor;
 
   // Both must outlive it.
-  Service(Dispatcher& dispatcher, Office& office) : dispatcher_(dispatcher), office_(office) {}
+  Service(Dispatcher& dispatcher, AdminService& admin_service)
+      : dispatcher_(dispatcher), admin_service_(admin_service) {}
 
 #define NITI_UNARY(name, In, Out)                                                   \
   Reactor* name(Context* context, const v1::In* request, v1::Out* reply) override { \
@@ -29,20 +30,20 @@ class Service : public v1::Federation::CallbackService {
   NITI_UNARY(Heartbeat, HeartbeatRequest, HeartbeatReply)
 #undef NITI_UNARY
 
-#define NITI_AT_OFFICE(name, In, Out, needs)                                               \
-  Reactor* name(Context* context, const v1::In* request, v1::Out* reply) override {        \
-    return Visit(context, Needs::needs,                                                    \
-                 [=, this](const Visitor& who) { *reply = office_.name(who, *request); }); \
+#define NITI_AT_ADMIN_SERVICE(name, In, Out, needs)                                               \
+  Reactor* name(Context* context, const v1::In* request, v1::Out* reply) override {               \
+    return Visit(context, Needs::needs,                                                           \
+                 [=, this](const Visitor& who) { *reply = admin_service_.name(who, *request); }); \
   }
-  NITI_AT_OFFICE(Submit, SubmitRequest, SubmitReply, kCertificate)
-  NITI_AT_OFFICE(ListJobs, ListJobsRequest, JobList, kCertificate)
-  NITI_AT_OFFICE(Cancel, CancelRequest, JobSummary, kCertificate)
-  NITI_AT_OFFICE(ListDevices, ListDevicesRequest, DeviceList, kCertificate)
-  NITI_AT_OFFICE(ForgetDevices, ForgetDevicesRequest, DeviceList, kCertificate)
-  NITI_AT_OFFICE(Deploy, DeployRequest, Deployment, kCertificate)
-  NITI_AT_OFFICE(Enrol, EnrolRequest, CertificateReply, kNothing)
-  NITI_AT_OFFICE(Renew, RenewRequest, CertificateReply, kCertificate)
-#undef NITI_AT_OFFICE
+  NITI_AT_ADMIN_SERVICE(Submit, SubmitRequest, SubmitReply, kCertificate)
+  NITI_AT_ADMIN_SERVICE(ListJobs, ListJobsRequest, JobList, kCertificate)
+  NITI_AT_ADMIN_SERVICE(Cancel, CancelRequest, JobSummary, kCertificate)
+  NITI_AT_ADMIN_SERVICE(ListDevices, ListDevicesRequest, DeviceList, kCertificate)
+  NITI_AT_ADMIN_SERVICE(ForgetDevices, ForgetDevicesRequest, DeviceList, kCertificate)
+  NITI_AT_ADMIN_SERVICE(Deploy, DeployRequest, Deployment, kCertificate)
+  NITI_AT_ADMIN_SERVICE(Enrol, EnrolRequest, CertificateReply, kNothing)
+  NITI_AT_ADMIN_SERVICE(Renew, RenewRequest, CertificateReply, kCertificate)
+#undef NITI_AT_ADMIN_SERVICE
 
   grpc::ServerReadReactor<v1::UpdatePart>* SendUpdate(Context* context,
                                                       v1::UpdateReply* reply) override;
@@ -97,8 +98,8 @@ class Service : public v1::Federation::CallbackService {
   Visitor VisitorOf(const Context& context, Needs needs);
 
   Dispatcher& dispatcher_;
-  Office& office_;
-  EventLoop desk_;  // the office's thread
+  AdminService& admin_service_;
+  EventLoop desk_;  // the admin service's thread
 };
 
 }  // namespace niti

@@ -22,7 +22,7 @@ UpdateRefusal Malformed(const std::string& id, const char* cause) {
 // could spoil it for the whole site.
 bool CheckHeader(const v1::UpdateHeader& header, const Session& session, const JobLogic& job) {
   using Verdict = JobLogic::Verdict;
-  if (const std::string& job_id = job.terms().offer.job_id(); header.job_id() != job_id) {
+  if (const std::string& job_id = job.config().offer.job_id(); header.job_id() != job_id) {
     throw UpdateRefusal("other_job", grpc::NOT_FOUND, "the update is for job '",
                         Printable(header.job_id()), "', and this is job '", job_id, "'");
   }
@@ -37,7 +37,7 @@ bool CheckHeader(const v1::UpdateHeader& header, const Session& session, const J
     const std::string& id = contribution.id();
     const bool claimed = session.claimed.contains(id);
     try {
-      CheckContribution(contribution, job.terms().model.architecture);
+      CheckContribution(contribution, job.config().model.architecture);
     } catch (const InputError& error) {
       throw Malformed(id, error.what());
     }
@@ -66,7 +66,7 @@ bool CheckHeader(const v1::UpdateHeader& header, const Session& session, const J
   return duplicates == 0;
 }
 
-Delivered Unpack(Upload& upload, const Terms& terms) {
+Delivered Unpack(Upload& upload, const JobConfig& config) {
   Delivered delivered{upload.header};
   const v1::UpdateHeader& header = delivered.header;
   const std::string& id = header.contributions(0).id();
@@ -80,22 +80,22 @@ Delivered Unpack(Upload& upload, const Terms& terms) {
     if (std::ssize(chunks) < upload.shape.chunks())
       throw UpdateRefusal("incomplete", grpc::ABORTED, "the update of '", id, "' was cut short");
     if (header.step().phase() == v1::MaskStep::UPLOAD) {
-      if (header.masked_counts_size() != terms.sum_code().counts())
+      if (header.masked_counts_size() != config.sum_code().counts())
         throw InputError("it has more or fewer counts than the job");
       delivered.change = Residues{DecodeResidues(chunks, upload.shape.bits, upload.shape.values),
                                   {header.masked_counts().begin(), header.masked_counts().end()}};
     } else if (!HasChange(header)) {
       return delivered;
     } else if (upload.shape.sums) {
-      Delivered::Sums sums{DecodeSums(chunks, terms.layout.size), 0};
+      Delivered::Sums sums{DecodeSums(chunks, config.layout.size), 0};
       for (const v1::Contribution& contribution : header.contributions())
-        sums.weight += terms.job.merge.WeightOf(contribution.samples());
-      CheckSums(terms.layout, sums.values, sums.weight);
+        sums.weight += config.job.merge.WeightOf(contribution.samples());
+      CheckSums(config.layout, sums.values, sums.weight);
       delivered.change = std::move(sums);
     } else {
-      Update update{DecodeCodes(chunks, terms.layout.size),
+      Update update{DecodeCodes(chunks, config.layout.size),
                     {header.shifts().begin(), header.shifts().end()}};
-      CheckUpdate(terms.layout, update);
+      CheckUpdate(config.layout, update);
       delivered.change = std::move(update);
     }
   } catch (const InputError& error) {

@@ -25,7 +25,7 @@ class UpdateRefusal : public CallError {
 bool CheckHeader(const v1::UpdateHeader& header, const Session& session, const JobLogic& job);
 
 // Takes a whole upload apart.
-Delivered Unpack(Upload& upload, const Terms& terms);
+Delivered Unpack(Upload& upload, const JobConfig& config);
 
 }  // namespace niti
 

@@ -110,8 +110,8 @@ void WorkDesk::Publish() {
   for (const auto& [token, session] : roster_.sessions()) {
     if (!session.is_ousted()) holds.push_back(session.models);
   }
-  const Terms& terms = job_.terms();
-  shards_.Publish(std::move(weights), terms.model.architecture.KeptApart(terms.job.recipe.freeze),
+  const JobConfig& config = job_.config();
+  shards_.Publish(std::move(weights), config.model.architecture.KeptApart(config.job.recipe.freeze),
                   holds);
 }
 

@@ -264,38 +264,41 @@ ServedJob JobHost::Open(const v1::QueueEntry& entry, Ending ending) {
   ServedJob& job = opened.served;
   job.cancelled = current_.cancelled.get_token();
   job.is_last = !options_.takes_jobs;
-  job.perform = [this, perform = std::move(job.perform)](const Chore& chore) {
-    return Perform(chore, perform);
+  job.perform = [this, perform = std::move(job.perform)](const BackgroundTask& background_task) {
+    return Perform(background_task, perform);
   };
   return std::move(job);
 }
 
-ChoreDone JobHost::Perform(const Chore& chore,
-                           const std::function<ChoreDone(const Chore&)>& perform) {
-  using enum Chore::Kind;
-  if (chore.kind == kExport && JobStatusOf(At(served())) == JobStatus::kCancelled) return {};
-  if (chore.kind == kFinish || chore.kind == kStop) Conclude(chore);
-  ChoreDone done = perform(chore);
-  if (chore.kind != kCommit) return done;
+BackgroundTaskDone JobHost::Perform(
+    const BackgroundTask& background_task,
+    const std::function<BackgroundTaskDone(const BackgroundTask&)>& perform) {
+  using enum BackgroundTask::Kind;
+  if (background_task.kind == kExport && JobStatusOf(At(served())) == JobStatus::kCancelled)
+    return {};
+  if (background_task.kind == kFinish || background_task.kind == kStop) Conclude(background_task);
+  BackgroundTaskDone done = perform(background_task);
+  if (background_task.kind != kCommit) return done;
   const std::lock_guard lock(mutex_);
-  if (chore.state.rounds > current_.state.rounds &&
+  if (background_task.state.rounds > current_.state.rounds &&
       !std::exchange(current_.has_committed_round, true))
     CountTries(current_.number, 0);
-  current_.state = chore.state;
+  current_.state = background_task.state;
   return done;
 }
 
-void JobHost::Conclude(const Chore& chore) {
-  const JobState& state = chore.state;
+void JobHost::Conclude(const BackgroundTask& background_task) {
+  const JobState& state = background_task.state;
   const v1::QueueEntry entry = At(served());
   const v1::JobSummary& before = entry.summary();
   JobOutcome outcome;
-  outcome.status = chore.kind == Chore::Kind::kStop ? JobStatus::kStopped : JobStatus::kFinished;
-  if (!chore.failure.empty()) outcome.status = JobStatus::kFailed;
-  outcome.problem = chore.failure;
+  outcome.status = background_task.kind == BackgroundTask::Kind::kStop ? JobStatus::kStopped
+                                                                       : JobStatus::kFinished;
+  if (!background_task.failure.empty()) outcome.status = JobStatus::kFailed;
+  outcome.problem = background_task.failure;
   outcome.model_sha256 = state.model.empty() ? "" : ModelSha256(*state.weights);
-  if (!HasEnded(entry) && chore.failure.empty() && state.rounds > 0 && !before.evaluation() &&
-      before.model_sha256() != outcome.model_sha256)
+  if (!HasEnded(entry) && background_task.failure.empty() && state.rounds > 0 &&
+      !before.evaluation() && before.model_sha256() != outcome.model_sha256)
     fleet_->deployer.DecideDelivery(entry, state, current_options(), outcome);
   const Changes made = catalog_.Update([&](const Records& records) {
     Changes changes =

@@ -79,8 +79,10 @@ class JobHost {
   std::optional<ServedJob> BeginQueued();
   AggregatorOptions OptionsOf(const v1::QueueEntry& entry) const;
   ServedJob Open(const v1::QueueEntry& entry, Ending ending);
-  ChoreDone Perform(const Chore& chore, const std::function<ChoreDone(const Chore&)>& perform);
-  void Conclude(const Chore& chore);
+  BackgroundTaskDone Perform(
+      const BackgroundTask& background_task,
+      const std::function<BackgroundTaskDone(const BackgroundTask&)>& perform);
+  void Conclude(const BackgroundTask& background_task);
 
   const AggregatorOptions options_;
   const int64_t max_workers_;

@@ -73,13 +73,13 @@ v1::Letter Attempt::KeysFor(int64_t place) const {
   letter.set_least(cohort_.least);
   letter.set_place(place);
   letter.set_mask_version(mask_version_);
-  for (const int64_t other : cohort_.CircleOf(place))
+  for (const int64_t other : cohort_.NeighboursOf(place))
     *letter.add_adverts() = members_[other].advert;
   return letter;
 }
 
 bool Attempt::AddShares(int64_t place, const v1::MaskAnswer& answer) {
-  if (answer.shares_size() != cohort_.CircleSize()) return false;
+  if (answer.shares_size() != cohort_.NeighbourCount()) return false;
   for (int seat = 0; seat < answer.shares_size(); ++seat) {
     const bool own = seat == cohort_.SeatOf(place, place);
     if (answer.shares(seat).size() != (own ? 0 : 2 * kSecretBytes + kSealBytes)) return false;
@@ -90,7 +90,7 @@ bool Attempt::AddShares(int64_t place, const v1::MaskAnswer& answer) {
 
 v1::Letter Attempt::SharesFor(int64_t reader) const {
   v1::Letter letter;
-  for (const int64_t sender : cohort_.CircleOf(reader)) {
+  for (const int64_t sender : cohort_.NeighboursOf(reader)) {
     const std::vector<std::string>& sealed = members_[sender].sealed;
     letter.add_sealed(sealed.empty() ? "" : sealed[cohort_.SeatOf(reader, sender)]);
   }
@@ -101,7 +101,7 @@ bool Attempt::CanBeUnmasked() const {
   const auto survived = [&](int64_t place) { return members_[place].survived; };
   for (int64_t place = 0; place < cohort_.size; ++place) {
     if (!members_[place].sealed.empty() &&
-        std::ranges::count_if(cohort_.CircleOf(place), survived) < cohort_.Threshold())
+        std::ranges::count_if(cohort_.NeighboursOf(place), survived) < cohort_.Threshold())
       return false;
   }
   return true;

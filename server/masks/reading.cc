@@ -20,33 +20,33 @@ MetricSums IfPossible(const MetricSums& metric_sums, const Architecture& archite
 
 }  // namespace
 
-SharedScale ScaleOf(const v1::MaskState& state, const Terms& terms) {
+SharedScale ScaleOf(const v1::MaskState& state, const JobConfig& config) {
   SharedScale scale{{state.shifts().begin(), state.shifts().end()}, state.reference_weight()};
-  scale.shifts.resize(terms.layout.sizes.size(),
-                      terms.model.schema.imported ? kFirstTuningShift : kFirstShift);
+  scale.shifts.resize(config.layout.sizes.size(),
+                      config.model.schema.imported ? kFirstTuningShift : kFirstShift);
   return scale;
 }
 
-Harvest HarvestOf(const std::optional<Findings>& sum, int64_t workers, bool is_census,
-                  const v1::MaskState& state, const Terms& terms) {
+RoundResult RoundResultOf(const std::optional<Findings>& sum, int64_t workers, bool is_census,
+                          const v1::MaskState& state, const JobConfig& config) {
   const auto next = std::make_shared<v1::MaskState>(state);
   next->clear_frozen();
   if (is_census) next->set_counted(true);
-  Harvest harvest{.masks = next, .amount = Amount::InAll(0, 0, 0)};
-  if (!sum) return harvest;
+  RoundResult round_result{.masks = next, .amount = Amount::InAll(0, 0, 0)};
+  if (!sum) return round_result;
   if (is_census) {
     next->set_reference_weight(
-        std::clamp<int64_t>(sum->weight / workers, 1, terms.job.merge.max_samples));
-    harvest.amount = Amount::InAll(workers, sum->samples, sum->evenness);
+        std::clamp<int64_t>(sum->weight / workers, 1, config.job.merge.max_samples));
+    round_result.amount = Amount::InAll(workers, sum->samples, sum->evenness);
   } else if (!sum->change.empty() && !sum->peaks.empty()) {
-    const std::vector<int32_t> shifts = NextShifts(ScaleOf(state, terms), sum->peaks, workers);
+    const std::vector<int32_t> shifts = NextShifts(ScaleOf(state, config), sum->peaks, workers);
     next->mutable_shifts()->Assign(shifts.begin(), shifts.end());
   }
-  harvest.change = sum->change;
-  harvest.updates = workers;
-  harvest.training = IfPossible(sum->training, terms.model.architecture);
-  harvest.validation = IfPossible(sum->validation, terms.model.architecture);
-  return harvest;
+  round_result.change = sum->change;
+  round_result.updates = workers;
+  round_result.training = IfPossible(sum->training, config.model.architecture);
+  round_result.validation = IfPossible(sum->validation, config.model.architecture);
+  return round_result;
 }
 
 }  // namespace niti

@@ -5,18 +5,18 @@
 
 #include "core/privacy/sum_code.h"
 #include "server/masks/unmasking.h"
-#include "server/rounds/harvest.h"
+#include "server/rounds/round_result.h"
 
 // Between a masked job's stored state and its sums.
 namespace niti {
 
 // What the workers are to code by. The first round's is a guess.
-SharedScale ScaleOf(const v1::MaskState& state, const Terms& terms);
+SharedScale ScaleOf(const v1::MaskState& state, const JobConfig& config);
 
 // What an unmasked sum says, and the state that follows from it. With no sum, nothing changes but
 // that the round is over.
-Harvest HarvestOf(const std::optional<Findings>& sum, int64_t workers, bool is_census,
-                  const v1::MaskState& state, const Terms& terms);
+RoundResult RoundResultOf(const std::optional<Findings>& sum, int64_t workers, bool is_census,
+                          const v1::MaskState& state, const JobConfig& config);
 
 }  // namespace niti
 

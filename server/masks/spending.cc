@@ -4,8 +4,8 @@
 
 namespace niti {
 
-void DescribeSpending(const Terms& terms, const JobState& state, v1::FleetStatus& status) {
-  const Job& job = terms.job;
+void DescribeSpending(const JobConfig& config, const JobState& state, v1::FleetStatus& status) {
+  const Job& job = config.job;
   if (!job.privacy.is_noisy()) return;
   const int64_t releases = state.masks->releases();
   status.set_epsilon(EpsilonAfter(job, releases));
@@ -13,7 +13,7 @@ void DescribeSpending(const Terms& terms, const JobState& state, v1::FleetStatus
   if (is_gone && status.state() == "finished" && state.rounds < job.rounds) {
     status.set_warning(
         Concat("the privacy budget is gone, after round ", state.rounds, " of ", job.rounds));
-  } else if (const std::string small = SmallFleetWarning(job, terms.layout.size); !small.empty()) {
+  } else if (const std::string small = SmallFleetWarning(job, config.layout.size); !small.empty()) {
     status.set_warning(small);
   }
 }

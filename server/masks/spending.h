@@ -7,7 +7,7 @@ namespace niti {
 
 // For a job with differential privacy: what it has spent, and whether its budget or its fleet is
 // too small for it.
-void DescribeSpending(const Terms& terms, const JobState& state, v1::FleetStatus& status);
+void DescribeSpending(const JobConfig& config, const JobState& state, v1::FleetStatus& status);
 
 }  // namespace niti
 

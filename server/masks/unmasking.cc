@@ -17,7 +17,7 @@ Unmasking::Unmasking(std::shared_ptr<const v1::MaskState> state, int64_t values)
     lacking_ += member(place).shared() ? 1 : 0;
     if (!member(place).survived()) continue;
     ++survivors_;
-    for (const int64_t other : cohort_.CircleOf(place)) ++possible_[other];
+    for (const int64_t other : cohort_.NeighboursOf(place)) ++possible_[other];
   }
 }
 
@@ -30,15 +30,16 @@ std::vector<std::string> Unmasking::Survivors() const {
 
 v1::Letter Unmasking::LetterFor(int64_t place) const {
   v1::Letter letter;
-  for (const int64_t other : cohort_.CircleOf(place)) letter.add_survived(member(other).survived());
+  for (const int64_t other : cohort_.NeighboursOf(place))
+    letter.add_survived(member(other).survived());
   letter.set_survivors(survivors_);
   return letter;
 }
 
 void Unmasking::Add(int64_t place, const v1::MaskAnswer& answer) {
-  const std::vector<int64_t> circle = cohort_.CircleOf(place);
-  for (int seat = 0; seat < std::ssize(circle); ++seat) {
-    const int64_t owner = circle[seat];
+  const std::vector<int64_t> neighbours = cohort_.NeighboursOf(place);
+  for (int seat = 0; seat < std::ssize(neighbours); ++seat) {
+    const int64_t owner = neighbours[seat];
     if (!member(owner).shared() || std::ssize(shares_[owner]) == cohort_.Threshold()) continue;
     if (seat >= answer.shares_size() || answer.shares(seat).size() != kSecretBytes) {
       hopeless_ = --possible_[owner] < cohort_.Threshold() || hopeless_;
@@ -53,7 +54,7 @@ void Unmasking::Add(int64_t place, const v1::MaskAnswer& answer) {
 bool Unmasking::CancelMasksOf(int64_t dropped, const std::string& key, Residues& sum) const {
   const KeyPair keys(key);
   if (keys.PublicKey() != member(dropped).mask_key()) return false;
-  for (const int64_t other : cohort_.CircleOf(dropped)) {
+  for (const int64_t other : cohort_.NeighboursOf(dropped)) {
     if (!member(other).survived()) continue;
     const std::optional<std::string> agreed = keys.Agree(member(other).mask_key());
     if (!agreed) return false;

@@ -46,7 +46,7 @@ Effects RelayJob::Handle(Event event, int64_t /*now*/) {
 // With over-selection the first updates win, so none is held back.
 bool RelayJob::ShouldForward(int64_t now) const {
   const auto awaited = [&](const std::string& id) { return HasWork(id) && roster_.IsPresent(id); };
-  return now >= deadline_ - kForwardMargin || terms_.job.round.over_select.Of(1) > 0 ||
+  return now >= deadline_ - kForwardMargin || config_.job.round.over_select.Of(1) > 0 ||
          std::ranges::none_of(round_.asked(), awaited);
 }
 
@@ -60,7 +60,7 @@ Errand RelayJob::ChooseErrand(int64_t now) {
     const auto owed = [&](const std::string& id) { return round_.HasAnswered(id); };
     if (std::optional<v1::JoinRequest> page = roster_.NextPage(owed, now)) {
       page->set_relay(name_);
-      page->set_offer_digest(terms_.offer.digest());
+      page->set_offer_digest(config_.offer.digest());
       return std::move(*page);
     }
   }
@@ -135,14 +135,14 @@ void RelayJob::TakeFailure(const CallError& error) {
 
 void RelayJob::TakeOffer(const v1::JobOffer& offer, Effects& effects) {
   knows_offer_ = true;
-  if (offer.digest() == terms_.offer.digest()) {
-    terms_.offer = offer;
-    terms_.job = JobOf(offer);
+  if (offer.digest() == config_.offer.digest()) {
+    config_.offer = offer;
+    config_.job = JobOf(offer);
     return;
   }
-  terms_ = Terms(offer, JobOf(offer));
+  config_ = JobConfig(offer, JobOf(offer));
   roster_ = SiteRoster(page_bytes_);
-  round_ = SiteRound(terms_);
+  round_ = SiteRound(config_);
   work_.Clear();
   held_model_.clear();
   wanted_model_.reset();
@@ -157,7 +157,7 @@ void RelayJob::TakeWork(const v1::Work& work, int64_t now, Effects& effects) {
     wanted_model_ = work.model();
   if (wanted_model_ || work.round() != work_.round() || (has_kind && work.kind() != work_.kind()) ||
       !IsSameStep(work.step(), work_.step()))
-    round_ = SiteRound(terms_);
+    round_ = SiteRound(config_);
   if (work.step().phase() == v1::MaskStep::UPLOAD &&
       (work.step().bits() < 1 || work.step().bits() > 32))
     throw InputError("the aggregator asks for masked values of ", work.step().bits(), " bits");
@@ -174,7 +174,7 @@ void RelayJob::TakeWork(const v1::Work& work, int64_t now, Effects& effects) {
   // There may be more letters than a message holds.
   ask_at_ = idle || (!work.letters().empty() && !wanted_model_)
                 ? 0
-                : now + std::min(kBusyAskMs, terms_.job.worker_timeout / 3);
+                : now + std::min(kBusyAskMs, config_.job.worker_timeout / 3);
   roster_.Confirm(work.edition());
   effects.displaced.insert(work.displaced().begin(), work.displaced().end());
   effects.news = true;
@@ -222,7 +222,7 @@ std::optional<int64_t> RelayJob::GoodbyesDue() const {
 
 void RelayJob::Describe(v1::FleetStatus& status, int64_t /*now*/) const {
   status.set_role("relay");
-  const bool ready = !terms_.offer.job_id().empty();
+  const bool ready = !config_.offer.job_id().empty();
   status.set_state(ready && work_.waiting_for().empty() ? "training" : "waiting");
   if (is_over()) status.set_state("finished");
   status.set_warning(Crowding());

@@ -48,7 +48,7 @@ class RelayJob : public JobLogic {
 
   Effects Handle(Event event, int64_t now) override;
 
-  const Terms& terms() const override { return terms_; }
+  const JobConfig& config() const override { return config_; }
   std::shared_ptr<const Weights> weights() const override { return weights_; }
   v1::Work CurrentWork(int64_t now) const override;
   std::string WaitingFor(const std::string& id, int64_t now) const override;
@@ -73,7 +73,7 @@ class RelayJob : public JobLogic {
 
   std::string name_;
   int64_t page_bytes_;
-  Terms terms_;
+  JobConfig config_;
   SiteRoster roster_;
   SiteRound round_;
   v1::Work work_;  // its kind, its round, its step and what it waits for

@@ -20,7 +20,7 @@ namespace niti {
 class SiteRound {
  public:
   SiteRound() = default;
-  explicit SiteRound(const Terms& terms) : accumulator_(terms.layout, terms.job.merge) {}
+  explicit SiteRound(const JobConfig& config) : accumulator_(config.layout, config.job.merge) {}
 
   // The workers that the work names, but for any whose letter is missing.
   void Ask(const v1::Work& work);

@@ -75,18 +75,18 @@ struct Traffic {
 // Follows each batch of the other events, and each tick. Rounds open and close only on this.
 struct Settled {};
 
-struct ChoreDone {
+struct BackgroundTaskDone {
   Metrics metrics;  // of an EvaluateModel
 };
 
-struct ChoreFailed {};
+struct BackgroundTaskFailed {};
 
 using Event = std::variant<Arrived, Departed, Declined, SatOut, Delivered, Commanded, Traffic,
-                           Settled, ChoreDone, ChoreFailed>;
+                           Settled, BackgroundTaskDone, BackgroundTaskFailed>;
 
-// Slow work, done away from the event loop and answered with ChoreDone or ChoreFailed. A job has
-// one at a time.
-struct Chore {
+// Slow work, done away from the event loop and answered with BackgroundTaskDone or
+// BackgroundTaskFailed. A job has one at a time.
+struct BackgroundTask {
   enum class Kind : uint8_t {
     kEvaluate,  // score the state's weights on the test data
     kCommit,    // store the state and the records
@@ -113,7 +113,7 @@ struct Measure {
 
 // What the world outside should do, or hear of.
 struct Report {
-  std::optional<Chore> chore;
+  std::optional<BackgroundTask> background_task;
   std::vector<std::pair<LogLevel, std::string>> notes;
   std::vector<Measure> measures;
   std::optional<v1::RoundRecord> round;  // just committed

@@ -7,7 +7,7 @@
 
 namespace niti {
 
-Terms::Terms(v1::JobOffer offer, Job job)
+JobConfig::JobConfig(v1::JobOffer offer, Job job)
     : offer(std::move(offer)), job(std::move(job)), devices(this->offer.devices()) {
   if (this->offer.model().empty()) return;
   model = ModelFromDescription(this->offer.model(), "the job's model");
@@ -16,7 +16,7 @@ Terms::Terms(v1::JobOffer offer, Job job)
 
 bool JobLogic::IsPast(int64_t round, const v1::MaskStep& step) const {
   return IsObsolete(round) || !IsSameStep(step, CurrentWork(0).step()) ||
-         (terms().job.privacy.is_masked() && step.phase() == v1::MaskStep::NONE);
+         (config().job.privacy.is_masked() && step.phase() == v1::MaskStep::NONE);
 }
 
 bool AddToAccumulator(Delivered& delivered, int64_t staleness, UpdateAccumulator& accumulator) {
@@ -28,9 +28,9 @@ bool AddToAccumulator(Delivered& delivered, int64_t staleness, UpdateAccumulator
                          staleness);
 }
 
-std::string Introduction(const Terms& terms) {
-  const Model& model = terms.model;
-  return Concat("job ", terms.offer.job_id(), ": ", model.architecture.model().name, ", ",
+std::string Introduction(const JobConfig& config) {
+  const Model& model = config.model;
+  return Concat("job ", config.offer.job_id(), ": ", model.architecture.model().name, ", ",
                 model.architecture.parameters(), " weights, input ", ToString(model.schema.shape),
                 ", ", Purport(model.schema));
 }

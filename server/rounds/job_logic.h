@@ -17,10 +17,10 @@
 namespace niti {
 
 // What a server offers, in the forms that it needs. The job's id is empty while there is none.
-struct Terms {
-  Terms() = default;
+struct JobConfig {
+  JobConfig() = default;
   // Throws InputError.
-  Terms(v1::JobOffer offer, Job job);
+  JobConfig(v1::JobOffer offer, Job job);
 
   SumCode sum_code() const { return {model.architecture, layout, job.merge, job.privacy.noise}; }
 
@@ -49,7 +49,7 @@ class JobLogic {
   virtual Effects Handle(Event event, int64_t now) = 0;
 
   // When the offer's digest changes, the job has forgotten every worker.
-  virtual const Terms& terms() const = 0;
+  virtual const JobConfig& config() const = 0;
   // The model that work starts from, or null.
   virtual std::shared_ptr<const Weights> weights() const = 0;
 
@@ -81,7 +81,7 @@ class JobLogic {
 bool AddToAccumulator(Delivered& delivered, int64_t staleness, UpdateAccumulator& accumulator);
 
 // "job 3f2a: mlp, 1200 weights, input 1x1x4, classes a, b".
-std::string Introduction(const Terms& terms);
+std::string Introduction(const JobConfig& config);
 
 }  // namespace niti
 

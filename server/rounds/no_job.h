@@ -22,7 +22,7 @@ class NoJob : public JobLogic {
     return effects;
   }
 
-  const Terms& terms() const override { return terms_; }
+  const JobConfig& config() const override { return config_; }
   std::shared_ptr<const Weights> weights() const override { return nullptr; }
   v1::Work CurrentWork(int64_t /*now*/) const override { return {}; }
   std::string WaitingFor(const std::string& /*id*/, int64_t /*now*/) const override { return why_; }
@@ -47,7 +47,7 @@ class NoJob : public JobLogic {
  private:
   std::string role_;
   std::string why_;
-  Terms terms_;
+  JobConfig config_;
 };
 
 }  // namespace niti

@@ -7,14 +7,14 @@
 #include "proto/codec.h"
 #include "proto/metrics.h"
 #include "proto/offer.h"
-#include "server/masks/masked_gathering.h"
+#include "server/masks/secure_aggregation.h"
 #include "server/masks/spending.h"
-#include "server/rounds/open_gathering.h"
+#include "server/rounds/plain_aggregation.h"
 
 namespace niti {
 namespace {
 
-using Aim = Gathering::Aim;
+using Aim = AggregationProtocol::Aim;
 
 constexpr int64_t kMostGreeted = 50;  // a larger fleet's comings and goings would drown the log
 constexpr int64_t kMinute = 60'000;
@@ -44,16 +44,16 @@ v1::JobOffer RootJob::OfferOf(const Job& job) const {
 // Serves the installed state, to workers who all have yet to join.
 void RootJob::Offer() {
   const Job job = ParseJob(state_.settings);
-  terms_ = Terms(OfferOf(job), job);
+  config_ = JobConfig(OfferOf(job), job);
   if (job.privacy.is_masked()) {
-    gathering_ = std::make_unique<MaskedGathering>(terms_, state_, setup_.entropy);
+    protocol_ = std::make_unique<SecureAggregation>(config_, state_, setup_.entropy);
   } else {
-    gathering_ = std::make_unique<OpenGathering>(terms_, state_);
+    protocol_ = std::make_unique<PlainAggregation>(config_, state_);
   }
   samples_.clear();
   if (state_.model.empty()) return;
-  CheckWeights(terms_.model.architecture, *state_.weights);
-  scores_.SetModel(terms_.model.architecture, *state_.weights);
+  CheckWeights(config_.model.architecture, *state_.weights);
+  scores_.SetModel(config_.model.architecture, *state_.weights);
   agreement_ = {};
   phase_ = Phase::kBetween;
 }
@@ -69,23 +69,23 @@ void RootJob::On(const Arrived& arrived) {
   unheard_.erase(info.id());
   if (phase_ == Phase::kAgreeing) {
     Summary summary = DecodeSummary(info);
-    summary.samples = terms_.job.merge.WeightOf(info.samples());
+    summary.samples = config_.job.merge.WeightOf(info.samples());
     agreement_.Add(info.id(), std::move(summary));
   }
   if (!state_.open.keys.empty()) samples_[info.id()] = {info.samples(), info.evenness()};
   const int64_t before = machine().present();
-  gathering_->SetPresent(info.id(), true);
+  protocol_->SetPresent(info.id(), true);
   if (machine().present() == before || is_over()) return;
   effects_.report.Note(
       setup_.quiet || before >= kMostGreeted ? LogLevel::kDebug : LogLevel::kInfo, "worker '",
       info.id(), "' joined",
-      terms_.job.privacy.is_masked() ? "" : Concat(" with ", info.samples(), " samples"));
+      config_.job.privacy.is_masked() ? "" : Concat(" with ", info.samples(), " samples"));
 }
 
 void RootJob::On(const Departed& departed) {
   agreement_.Remove(departed.id);
   samples_.erase(departed.id);
-  gathering_->SetPresent(departed.id, false);
+  protocol_->SetPresent(departed.id, false);
   if (is_over()) return;
   const bool quiet = setup_.quiet || machine().present() > kMostGreeted;
   const LogLevel of_goodbye = quiet ? LogLevel::kDebug : LogLevel::kInfo;
@@ -93,7 +93,7 @@ void RootJob::On(const Departed& departed) {
                        departed.left ? "' left" : "' is lost");
 }
 
-void RootJob::On(Delivered delivered) { clipped_ += gathering_->Add(std::move(delivered)) ? 1 : 0; }
+void RootJob::On(Delivered delivered) { clipped_ += protocol_->Add(std::move(delivered)) ? 1 : 0; }
 
 void RootJob::On(Settled) {
   if (!IsBusy() && phase_ == Phase::kBetween) ChoosePhase();
@@ -101,7 +101,7 @@ void RootJob::On(Settled) {
   if (IsBusy() || is_over()) return;
   shown_traffic_ = traffic_;
   if (phase_ == Phase::kAgreeing) Agree();
-  if (phase_ == Phase::kGathering && aim_ == Aim::kTraining && !state_.open.keys.empty()) {
+  if (phase_ == Phase::kCollecting && aim_ == Aim::kTraining && !state_.open.keys.empty()) {
     ChooseByWorkers();
   } else if (!AwaitsDevices(now_)) {
     Gather();
@@ -111,16 +111,16 @@ void RootJob::On(Settled) {
 
 // A round begins with whoever is first, but an evaluation is of every device.
 bool RootJob::AwaitsDevices(int64_t now) const {
-  return !unheard_.empty() && now < terms_.job.worker_timeout;
+  return !unheard_.empty() && now < config_.job.worker_timeout;
 }
 
 void RootJob::Gather() {
-  while (phase_ == Phase::kGathering && !IsBusy()) {
-    if (gathering_->IsSpent()) {
+  while (phase_ == Phase::kCollecting && !IsBusy()) {
+    if (protocol_->IsSpent()) {
       phase_ = Phase::kBetween;
       return;
     }
-    Gathering::Turn turn = gathering_->Advance(now_, effects_.report);
+    AggregationProtocol::Turn turn = protocol_->Advance(now_, effects_.report);
     if (turn.complete) {
       CloseRound();
     } else if (turn.store) {
@@ -128,9 +128,10 @@ void RootJob::Gather() {
       next.masks = std::move(turn.store);
       Commit(std::move(next), {}, [] {});
     } else if (turn.compute) {
-      Start(
-          {.kind = Chore::Kind::kCompute, .state = JobState(), .compute = std::move(turn.compute)},
-          [](const ChoreDone&) {});
+      Start({.kind = BackgroundTask::Kind::kCompute,
+             .state = JobState(),
+             .compute = std::move(turn.compute)},
+            [](const BackgroundTaskDone&) {});
     } else if (!turn.asked) {
       return;
     }
@@ -139,12 +140,13 @@ void RootJob::Gather() {
   }
 }
 
-void RootJob::Start(Chore chore, std::function<void(const ChoreDone&)> then) {
-  effects_.report.chore = std::move(chore);
+void RootJob::Start(BackgroundTask background_task,
+                    std::function<void(const BackgroundTaskDone&)> then) {
+  effects_.report.background_task = std::move(background_task);
   then_ = std::move(then);
 }
 
-void RootJob::On(const ChoreDone& done) { std::exchange(then_, nullptr)(done); }
+void RootJob::On(const BackgroundTaskDone& done) { std::exchange(then_, nullptr)(done); }
 
 // The only place where the state changes.
 void RootJob::Commit(JobState next, const std::vector<v1::RoundRecord>& records,
@@ -152,8 +154,8 @@ void RootJob::Commit(JobState next, const std::vector<v1::RoundRecord>& records,
   shown_traffic_ = traffic_;
   next.totals.set_bytes_up(traffic_.up);
   next.totals.set_bytes_down(traffic_.down);
-  Start({Chore::Kind::kCommit, next, records},
-        [this, next, records, began = now_, then = std::move(then)](const ChoreDone&) {
+  Start({BackgroundTask::Kind::kCommit, next, records},
+        [this, next, records, began = now_, then = std::move(then)](const BackgroundTaskDone&) {
           effects_.report.measures.push_back({Measure::Of::kCommitSeconds, Seconds(now_ - began)});
           state_ = next;
           const bool was_sound = scores_.Collapse().empty();
@@ -166,7 +168,7 @@ void RootJob::Commit(JobState next, const std::vector<v1::RoundRecord>& records,
 
 void RootJob::Export(const std::function<void()>& then) {
   if (!setup_.exports || state_.model.empty()) return then();
-  Start({Chore::Kind::kExport, state_}, [then](const ChoreDone&) { then(); });
+  Start({BackgroundTask::Kind::kExport, state_}, [then](const BackgroundTaskDone&) { then(); });
 }
 
 void RootJob::Agree() {
@@ -181,11 +183,11 @@ void RootJob::Agree() {
     next = Begun(state_, std::move(start));
     MakeOffer(next.job_id, ParseJob(next.settings), next.model);  // it must fit a message
   };
-  if (!agreement_.Try(terms_.job.round.min_workers, attempt)) return;
+  if (!agreement_.Try(config_.job.round.min_workers, attempt)) return;
   Commit(std::move(next), {}, [this] {
     Offer();
     rejoining_until_ = now_ + kMinute;
-    effects_.report.Note(LogLevel::kInfo, Introduction(terms_));
+    effects_.report.Note(LogLevel::kInfo, Introduction(config_));
   });
 }
 
@@ -193,12 +195,12 @@ std::optional<DataProblem> RootJob::data_problem() const {
   if (agreement_.cause().empty()) return std::nullopt;
   return DataProblem{Concat("its settings do not fit the data of ", agreement_.Workers(), ": ",
                             agreement_.cause()),
-                     terms_.job.classes.empty() && agreement_.LacksClasses()};
+                     config_.job.classes.empty() && agreement_.LacksClasses()};
 }
 
 // The first workers show how much data there is.
 void RootJob::ChooseByWorkers() {
-  if (std::ssize(samples_) < terms_.job.round.min_workers || state_.paused) return;
+  if (std::ssize(samples_) < config_.job.round.min_workers || state_.paused) return;
   Amount amount;
   for (const auto& [id, own] : samples_) amount.Add(own.first, own.second);
   Choose(state_, amount);
@@ -206,14 +208,14 @@ void RootJob::ChooseByWorkers() {
 
 // If the choices change the offer, the workers all join again.
 void RootJob::Choose(JobState next, const Amount& amount) {
-  const Job job = ChooseByAmount(state_.open, terms_.job, terms_.model, amount);
+  const Job job = ChooseByAmount(state_.open, config_.job, config_.model, amount);
   next.settings = SettingsOf(job);
   const bool was_open = !std::exchange(next.open, {}).keys.empty();
   Commit(std::move(next), {}, [this, job, amount, was_open] {
     if (was_open) effects_.report.Note(LogLevel::kInfo, ChoicesText(job, amount, true));
-    terms_.job = job;
+    config_.job = job;
     if (aim_ == Aim::kCensus) EndRound();
-    if (OfferOf(job).digest() == terms_.offer.digest()) return;
+    if (OfferOf(job).digest() == config_.offer.digest()) return;
     Offer();
     rejoining_until_ = now_ + kMinute;
   });
@@ -221,15 +223,15 @@ void RootJob::Choose(JobState next, const Amount& amount) {
 
 bool RootJob::ReachedTarget(const v1::RoundRecord& record) const {
   const double accuracy = setup_.evaluates ? record.accuracy() : record.validation_accuracy();
-  const int64_t target = terms_.job.target_accuracy;
+  const int64_t target = config_.job.target_accuracy;
   return target > 0 && accuracy * kMillion + 0.001 >= static_cast<double>(target);
 }
 
 // Empty if the model has learnt from any data.
 std::string RootJob::WhyUntrained() const {
-  const PrivacyRules& privacy = terms_.job.privacy;
+  const PrivacyRules& privacy = config_.job.privacy;
   if (state_.totals.updates() == 0) {
-    return gathering_->IsSpent()
+    return protocol_->IsSpent()
                ? "its privacy budget was gone before any round was whole"
                : "no round had any update; the aggregator's log says why each changed nothing";
   }
@@ -239,63 +241,64 @@ std::string RootJob::WhyUntrained() const {
 }
 
 void RootJob::ChoosePhase() {
-  if (terms_.job.evaluates) {
+  if (config_.job.evaluates) {
     if (!state_.evaluated) return Begin(Aim::kEvaluation);
     if (scores_.validated().round() == 0) return Fail("no device gave a score");
     return Conclude(Phase::kFinished);
   }
-  if (const std::optional<Aim> due = gathering_->Due()) return Begin(*due);
-  if (state_.rounds < terms_.job.rounds && !ReachedTarget(scores_.last()) && !gathering_->IsSpent())
+  if (const std::optional<Aim> due = protocol_->Due()) return Begin(*due);
+  if (state_.rounds < config_.job.rounds && !ReachedTarget(scores_.last()) && !protocol_->IsSpent())
     return Begin(Aim::kTraining);
   if (std::string untrained = WhyUntrained(); !untrained.empty()) return Fail(std::move(untrained));
   Export([this] {
     const bool scored =
-        terms_.job.validation_split > 0 || terms_.job.feature_spec.task == Task::kAnomaly;
+        config_.job.validation_split > 0 || config_.job.feature_spec.task == Task::kAnomaly;
     if (!scored || state_.evaluated) return Conclude(Phase::kFinished);
     Begin(Aim::kEvaluation);
   });
 }
 
 void RootJob::Begin(Aim aim) {
-  phase_ = Phase::kGathering;
+  phase_ = Phase::kCollecting;
   aim_ = aim;
-  gathering_->Begin(aim);
+  protocol_->Begin(aim);
 }
 
 // The workers' scores in a round are those of the model that the round started from. If that model
 // has reached the target, it is the final one, and the round's updates are dropped.
 void RootJob::CloseRound() {
   phase_ = Phase::kClosing;
-  const Harvest harvest = gathering_->Reap();
+  const RoundResult round_result = protocol_->Reap();
   JobState next = state_;
-  if (harvest.masks) next.masks = harvest.masks;
-  if (aim_ == Aim::kCensus) return Choose(std::move(next), harvest.amount);
-  if (terms_.job.evaluates) {
+  if (round_result.masks) next.masks = round_result.masks;
+  if (aim_ == Aim::kCensus) return Choose(std::move(next), round_result.amount);
+  if (config_.job.evaluates) {
     next.rounds = 1;
     next.evaluated = true;
-    return CommitRound(std::move(next), {EvaluationOf(harvest, setup_.awaited, terms_)});
+    return CommitRound(std::move(next), {EvaluationOf(round_result, setup_.awaited, config_)});
   }
   v1::RoundRecord before = scores_.last();
   std::vector<v1::RoundRecord> records;
-  if (harvest.validation.samples > 0 && state_.rounds > 0) {
-    PutMetrics(MetricsOf(harvest.validation, terms_.model.schema), "validation_", before);
+  if (round_result.validation.samples > 0 && state_.rounds > 0) {
+    PutMetrics(MetricsOf(round_result.validation, config_.model.schema), "validation_", before);
     records.push_back(before);
   }
-  if (terms_.job.feature_spec.task == Task::kAnomaly && !harvest.validation.details.empty())
-    next.threshold = ThresholdOf(harvest.validation, terms_.job.false_alarms);
+  if (config_.job.feature_spec.task == Task::kAnomaly && !round_result.validation.details.empty())
+    next.threshold = ThresholdOf(round_result.validation, config_.job.false_alarms);
   next.evaluated = aim_ == Aim::kEvaluation || ReachedTarget(before);
   if (next.evaluated) return CommitRound(std::move(next), std::move(records));
-  std::tie(next, records.emplace_back()) = Apply(harvest, next, terms_);
+  std::tie(next, records.emplace_back()) = Apply(round_result, next, config_);
   if (!setup_.evaluates) return CommitRound(std::move(next), std::move(records));
-  Start({Chore::Kind::kEvaluate, next}, [this, next, records](const ChoreDone& done) mutable {
-    PutMetrics(done.metrics, "", records.back());
-    CommitRound(std::move(next), std::move(records));
-  });
+  Start({BackgroundTask::Kind::kEvaluate, next},
+        [this, next, records](const BackgroundTaskDone& done) mutable {
+          PutMetrics(done.metrics, "", records.back());
+          CommitRound(std::move(next), std::move(records));
+        });
 }
 
 void RootJob::CommitRound(JobState next, std::vector<v1::RoundRecord> records) {
   if (!next.evaluated) {
-    const double seconds = Seconds(std::max<int64_t>(now_ - gathering_->opened_at(), 1));
+    const double seconds = Seconds(std::max<int64_t>(now_ - protocol_->opened_at(), 1));
     const auto samples = static_cast<double>(next.totals.samples() - state_.totals.samples());
     records.back().set_seconds(seconds);
     records.back().set_samples_per_second(samples / seconds);
@@ -304,7 +307,7 @@ void RootJob::CommitRound(JobState next, std::vector<v1::RoundRecord> records) {
   Commit(std::move(next), records, [this] {
     EndRound();
     if (state_.evaluated) return;
-    scores_.SetModel(terms_.model.architecture, *state_.weights);
+    scores_.SetModel(config_.model.architecture, *state_.weights);
     v1::RoundRecord& record = effects_.report.round.emplace(scores_.last());
     PutMetrics(MetricsIn(scores_.validated(), "validation_"), "validation_", record);
     effects_.report.measures.push_back({Measure::Of::kRoundSeconds, record.seconds()});
@@ -315,7 +318,7 @@ void RootJob::EndRound() {
   phase_ = Phase::kBetween;
   committed_at_ = now_;
   const int64_t round = machine().round();
-  for (const auto& [id, reason] : gathering_->Committed())
+  for (const auto& [id, reason] : protocol_->Committed())
     effects_.missed[id] = Concat("round ", round, ": ", reason);
 }
 
@@ -332,7 +335,7 @@ void RootJob::Obey(const Commanded& command) {
     next.paused = command.action == v1::ControlRequest::PAUSE;
   Commit(std::move(next), {}, [this, command] {
     if (command.action != v1::ControlRequest::STOP) {
-      gathering_->SetPaused(state_.paused);
+      protocol_->SetPaused(state_.paused);
       effects_.commands.emplace_back(command.call, std::nullopt);
       return;
     }
@@ -350,9 +353,9 @@ void RootJob::Change(const Commanded& command) {
   for (const auto& [name, value] : command.changes) next.settings[name] = value;
   if (!next.model.empty()) next.settings = SettingsOf(ParseJob(next.settings));
   Commit(std::move(next), {}, [this, command] {
-    terms_.job = ParseJob(state_.settings);
-    terms_.offer = OfferOf(terms_.job);
-    gathering_->TakeRules();
+    config_.job = ParseJob(state_.settings);
+    config_.offer = OfferOf(config_.job);
+    protocol_->TakeRules();
     for (const auto& [name, value] : command.changes)
       effects_.report.Note(LogLevel::kInfo, "an operator has set --", name, " to ", value);
     effects_.commands.emplace_back(command.call, std::nullopt);
@@ -360,14 +363,16 @@ void RootJob::Change(const Commanded& command) {
 }
 
 void RootJob::Conclude(Phase phase, std::function<void()> then) {
-  const auto finish = [this, phase, then = std::move(then)](const ChoreDone&) {
+  const auto finish = [this, phase, then = std::move(then)](const BackgroundTaskDone&) {
     Finish(phase);
     if (then) then();
   };
   if (!setup_.concludes) return finish({});
-  Chore chore{phase == Phase::kStopped ? Chore::Kind::kStop : Chore::Kind::kFinish, state_};
-  chore.failure = failure_;
-  Start(std::move(chore), finish);
+  BackgroundTask background_task{
+      phase == Phase::kStopped ? BackgroundTask::Kind::kStop : BackgroundTask::Kind::kFinish,
+      state_};
+  background_task.failure = failure_;
+  Start(std::move(background_task), finish);
 }
 
 void RootJob::Fail(std::string failure) {
@@ -378,7 +383,7 @@ void RootJob::Fail(std::string failure) {
 void RootJob::Finish(Phase phase) {
   phase_ = phase;
   goodbyes_due_ =
-      std::max(machine().present(), phase == Phase::kStopped ? 0 : terms_.job.round.min_workers);
+      std::max(machine().present(), phase == Phase::kStopped ? 0 : config_.job.round.min_workers);
   effects_.news = true;
 }
 
@@ -387,7 +392,7 @@ void RootJob::ReportWaiting() {
   next_report_ = now_ + 1000;
   std::string waiting_for = WaitingFor("", now_);
   if (waiting_for == waiting_for_ && now_ - reported_at_ < kMinute) return;
-  const bool trouble = gathering_->IsStalled(now_) || !agreement_.problem().empty();
+  const bool trouble = protocol_->IsStalled(now_) || !agreement_.problem().empty();
   if (!waiting_for.empty())
     effects_.report.Note(trouble ? LogLevel::kWarning : LogLevel::kInfo, waiting_for);
   waiting_for_ = std::move(waiting_for);
@@ -396,12 +401,12 @@ void RootJob::ReportWaiting() {
 
 v1::Work RootJob::CurrentWork(int64_t now) const {
   v1::Work work;
-  const bool evaluates = phase_ == Phase::kGathering && aim_ != Aim::kTraining;
+  const bool evaluates = phase_ == Phase::kCollecting && aim_ != Aim::kTraining;
   work.set_kind(evaluates ? v1::Work::EVALUATE : v1::Work::TRAIN);
   if (is_over()) work.set_kind(v1::Work::FINISHED);
   work.set_failure(failure_);
   work.set_round(state_.rounds + 1);
-  gathering_->Describe(work, now);
+  protocol_->Describe(work, now);
   return work;
 }
 
@@ -409,26 +414,26 @@ std::string RootJob::WaitingFor(const std::string& /*id*/, int64_t now) const {
   if (!agreement_.problem().empty() && !is_over()) return agreement_.problem();
   if (!is_over() && AwaitsDevices(now))
     return Concat("the evaluation is waiting for ", Counted(std::ssize(unheard_), "more device"));
-  std::string waiting = is_over() ? "" : gathering_->WaitingFor(now);
+  std::string waiting = is_over() ? "" : protocol_->WaitingFor(now);
   if (!waiting.empty() && !setup_.devices.empty() && !machine().paused())
     waiting += Concat("; the job is for ", Printable(setup_.devices));
   if (!waiting.empty() && now < rejoining_until_ && !machine().paused() &&
-      machine().present() < terms_.job.round.min_workers)
+      machine().present() < config_.job.round.min_workers)
     return "the job is settled, and the workers are reading their data";
   return waiting;
 }
 
 bool RootJob::HasWork(const std::string& id) const {
-  return phase_ == Phase::kGathering && gathering_->HasWork(id);
+  return phase_ == Phase::kCollecting && protocol_->HasWork(id);
 }
 
 JobLogic::Verdict RootJob::Judge(const std::string& id, int64_t round) const {
-  return is_over() ? Verdict::kOldRound : gathering_->Judge(id, round);
+  return is_over() ? Verdict::kOldRound : protocol_->Judge(id, round);
 }
 
 void RootJob::Describe(v1::FleetStatus& status, int64_t now) const {
   status.set_role("aggregator");
-  gathering_->Describe(status, now);
+  protocol_->Describe(status, now);
   if (is_over()) status.set_state(phase_ == Phase::kStopped ? "stopped" : "finished");
   status.set_failure(failure_);
   status.set_rounds(state_.rounds);
@@ -439,17 +444,17 @@ void RootJob::Describe(v1::FleetStatus& status, int64_t now) const {
   const v1::Totals& totals = state_.totals;
   status.set_updates(totals.updates());
   scores_.Describe(status,
-                   is_over() || 2 * state_.rounds >= terms_.job.rounds || state_.rounds >= 30);
-  DescribeSpending(terms_, state_, status);
-  if (state_.rounds == 0 || terms_.job.evaluates) return;
-  if (terms_.job.feature_spec.task == Task::kAnomaly)
+                   is_over() || 2 * state_.rounds >= config_.job.rounds || state_.rounds >= 30);
+  DescribeSpending(config_, state_, status);
+  if (state_.rounds == 0 || config_.job.evaluates) return;
+  if (config_.job.feature_spec.task == Task::kAnomaly)
     status.set_threshold(ScoreAsNumber(state_.threshold));
   status.set_seconds_in_rounds(totals.seconds());
   if (is_over()) {
     status.set_samples_per_second(static_cast<double>(totals.samples()) / totals.seconds());
   } else {
     status.set_seconds_left(totals.seconds() / static_cast<double>(state_.rounds) *
-                            static_cast<double>(terms_.job.rounds - state_.rounds));
+                            static_cast<double>(config_.job.rounds - state_.rounds));
   }
 }
 

@@ -10,8 +10,8 @@
 #include <vector>
 
 #include "core/base/digest.h"
+#include "server/rounds/aggregation_protocol.h"
 #include "server/rounds/agreement.h"
-#include "server/rounds/gathering.h"
 #include "server/rounds/job_logic.h"
 #include "server/rounds/scoreboard.h"
 
@@ -48,17 +48,17 @@ class RootJob : public JobLogic {
 
   Effects Handle(Event event, int64_t now) override;
 
-  const Terms& terms() const override { return terms_; }
+  const JobConfig& config() const override { return config_; }
   std::shared_ptr<const Weights> weights() const override { return state_.weights; }
   v1::Work CurrentWork(int64_t now) const override;
   std::string WaitingFor(const std::string& id, int64_t now) const override;
   std::optional<DataProblem> data_problem() const override;
   bool HasWork(const std::string& id) const override;
   bool IsAtWork(const std::string& id) const override {
-    return phase_ == Phase::kGathering && gathering_->IsAtWork(id);
+    return phase_ == Phase::kCollecting && protocol_->IsAtWork(id);
   }
   std::optional<v1::Letter> LetterFor(const std::string& id) const override {
-    return gathering_->LetterFor(id);
+    return protocol_->LetterFor(id);
   }
   bool IsObsolete(int64_t round) const override { return is_over() || machine().IsObsolete(round); }
   Verdict Judge(const std::string& id, int64_t round) const override;
@@ -70,7 +70,7 @@ class RootJob : public JobLogic {
   enum class Phase : uint8_t {
     kAgreeing,
     kBetween,  // a model is installed, and what follows it is not yet chosen
-    kGathering,
+    kCollecting,
     kClosing,  // a round takes no more updates, and is being committed
     kFinished,
     kStopped,
@@ -78,16 +78,16 @@ class RootJob : public JobLogic {
 
   void On(const Arrived& arrived);
   void On(const Departed& departed);
-  void On(const Declined& declined) { gathering_->Decline(declined.id, declined.round); }
+  void On(const Declined& declined) { protocol_->Decline(declined.id, declined.round); }
   void On(const SatOut& device) { unheard_.erase(device.id); }
   void On(Delivered delivered);
   void On(const Commanded& command) { commands_.push_back(command); }
   void On(const Traffic& traffic) { traffic_ += traffic; }
   void On(Settled);
-  void On(const ChoreDone& done);
-  void On(ChoreFailed) { effects_.failed = true; }
+  void On(const BackgroundTaskDone& done);
+  void On(BackgroundTaskFailed) { effects_.failed = true; }
 
-  void Start(Chore chore, std::function<void(const ChoreDone&)> then);
+  void Start(BackgroundTask background_task, std::function<void(const BackgroundTaskDone&)> then);
   void Commit(JobState next, const std::vector<v1::RoundRecord>& records,
               std::function<void()> then);
   void Export(const std::function<void()>& then);
@@ -98,7 +98,7 @@ class RootJob : public JobLogic {
   void ChooseByWorkers();
   void Choose(JobState next, const Amount& amount);
   void ChoosePhase();
-  void Begin(Gathering::Aim aim);
+  void Begin(AggregationProtocol::Aim aim);
   void Gather();
   void CloseRound();
   void CommitRound(JobState next, std::vector<v1::RoundRecord> records);
@@ -113,24 +113,25 @@ class RootJob : public JobLogic {
   bool ReachedTarget(const v1::RoundRecord& record) const;
   void ReportWaiting();
 
-  const RoundMachine& machine() const { return gathering_->machine(); }
+  const RoundMachine& machine() const { return protocol_->machine(); }
   bool is_over() const { return phase_ >= Phase::kFinished; }
 
   RootSetup setup_;
   JobState state_;
-  Terms terms_;
+  JobConfig config_;
   Phase phase_ = Phase::kAgreeing;
   Agreement agreement_;
   std::set<std::string> unheard_;  // of the awaited
   // While choices are open: the count and the evenness of each present worker's.
   std::map<std::string, std::pair<int64_t, int64_t>> samples_;
-  std::unique_ptr<Gathering> gathering_;
-  Gathering::Aim aim_ = Gathering::Aim::kTraining;  // of the last round that began
+  std::unique_ptr<AggregationProtocol> protocol_;
+  AggregationProtocol::Aim aim_ =
+      AggregationProtocol::Aim::kTraining;  // of the last round that began
   Scoreboard scores_;
   std::deque<Commanded> commands_;
-  // What follows the chore that is under way. After a failure it stays, and so nothing more is
-  // done.
-  std::function<void(const ChoreDone&)> then_;
+  // What follows the background task that is under way. After a failure it stays, and so nothing
+  // more is done.
+  std::function<void(const BackgroundTaskDone&)> then_;
   std::optional<int64_t> goodbyes_due_;
   std::string failure_;
 

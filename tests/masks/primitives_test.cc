@@ -64,18 +64,18 @@ double HypergeometricTail(int64_t all, int64_t marked, int64_t drawn, int64_t le
 TEST(Cohort, RingsAreSizedForOneInTwentyColludingAndOneInTenDroppingOut) {
   for (const int64_t size : {101, 127, 128, 500, 1000, 1023, 16'383, 20'000, 1'000'000}) {
     const Cohort cohort{size};
-    const int64_t others = cohort.CircleSize() - 1;
+    const int64_t others = cohort.NeighbourCount() - 1;
     const auto n = static_cast<double>(size);
     const double exposed = HypergeometricTail(size - 1, size / 20, others, cohort.Threshold());
     EXPECT_LT(n * (exposed + std::pow(0.15, others / 2)), std::pow(2, -40)) << size;
     EXPECT_LT(n * HypergeometricTail(size, size / 10, others + 1, others + 2 - cohort.Threshold()),
               1e-4)
         << size;
-    for (const int64_t other : cohort.CircleOf(3))
-      EXPECT_EQ(cohort.CircleOf(other).at(cohort.SeatOf(3, other)), 3);
+    for (const int64_t other : cohort.NeighboursOf(3))
+      EXPECT_EQ(cohort.NeighboursOf(other).at(cohort.SeatOf(3, other)), 3);
   }
-  EXPECT_EQ(Cohort{100}.CircleSize(), 100);
-  EXPECT_EQ(Cohort{1000}.CircleSize(), 79);
+  EXPECT_EQ(Cohort{100}.NeighbourCount(), 100);
+  EXPECT_EQ(Cohort{1000}.NeighbourCount(), 79);
 }
 
 // Standard deviations above its mean, for the chi-squared of samples against a discrete Gaussian.

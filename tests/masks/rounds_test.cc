@@ -11,7 +11,7 @@
 #include "core/privacy/shamir.h"
 #include "proto/masks.h"
 #include "proto/offer.h"
-#include "server/masks/masked_gathering.h"
+#include "server/masks/secure_aggregation.h"
 #include "tests/errors.h"
 #include "tests/masks/made_up.h"
 
@@ -48,24 +48,24 @@ class MaskedRounds : public testing::Test {
     masks->set_counted(true);
     masks->set_reference_weight(25);
     state_.masks = masks;
-    terms_ = Terms(MakeOffer("job", job, state_.model), job);
+    config_ = JobConfig(MakeOffer("job", job, state_.model), job);
     devices_.clear();
     for (int n = 0; n < workers; ++n)
-      devices_.emplace_back(LocalJob{Concat("worker-", n), terms_.offer, job, model},
+      devices_.emplace_back(LocalJob{Concat("worker-", n), config_.offer, job, model},
                             n == 0 ? first : Demands());
     Restart();
   }
 
   void Restart() {
-    root_ = std::make_unique<MaskedGathering>(terms_, state_, RandomBytes);
-    root_->Begin(Gathering::Aim::kTraining);
+    root_ = std::make_unique<SecureAggregation>(config_, state_, RandomBytes);
+    root_->Begin(AggregationProtocol::Aim::kTraining);
     for (const Device& device : devices_) root_->SetPresent(device.local.worker, true);
   }
 
   // Returns true if the round is complete, or else stops where workers are needed.
   bool Advance() {
     while (true) {
-      const Gathering::Turn turn = root_->Advance(now_, report_);
+      const AggregationProtocol::Turn turn = root_->Advance(now_, report_);
       if (turn.store) state_.masks = turn.store;
       if (turn.compute) turn.compute();
       if (!turn.store && !turn.compute) return turn.complete;
@@ -94,7 +94,7 @@ class MaskedRounds : public testing::Test {
     }
     const auto [header, chunks] =
         device.masker.Upload(device.local, work, *state_.weights, Own(device));
-    device.uploaded = {DecodeResidues(chunks, work.step().bits(), terms_.layout.size),
+    device.uploaded = {DecodeResidues(chunks, work.step().bits(), config_.layout.size),
                        {header.masked_counts().begin(), header.masked_counts().end()}};
     root_->Add({header, device.uploaded});
   }
@@ -118,11 +118,11 @@ class MaskedRounds : public testing::Test {
   void ExpectSumOf(int first, int64_t cohort) {
     std::vector<std::string> ids;
     for (int n = first; n < std::ssize(devices_); ++n) ids.push_back(devices_[n].local.worker);
-    const Harvest harvest = root_->Reap();
-    EXPECT_EQ(harvest.updates, std::ssize(ids));
-    EXPECT_EQ(harvest.training.correct, std::ssize(ids));
-    const Weights after = *Apply(harvest, state_, terms_).first.weights;
-    EXPECT_TRUE(after == WithoutMasks(state_, terms_, {cohort}, ids) && after != *state_.weights);
+    const RoundResult round_result = root_->Reap();
+    EXPECT_EQ(round_result.updates, std::ssize(ids));
+    EXPECT_EQ(round_result.training.correct, std::ssize(ids));
+    const Weights after = *Apply(round_result, state_, config_).first.weights;
+    EXPECT_TRUE(after == WithoutMasks(state_, config_, {cohort}, ids) && after != *state_.weights);
   }
 
   // What the first worker says to its work, once `change` has been at its letter.
@@ -150,9 +150,9 @@ class MaskedRounds : public testing::Test {
   int64_t FirstSeat() { return devices_[0].ledger.Read().jobs().at("job").held().seat(); }
 
   JobState state_;
-  Terms terms_;
+  JobConfig config_;
   std::deque<Device> devices_;
-  std::unique_ptr<MaskedGathering> root_;
+  std::unique_ptr<SecureAggregation> root_;
   Report report_;
   int64_t now_ = 0;
 };
@@ -201,7 +201,7 @@ TEST_F(MaskedRounds, AFrozenSumWaitsForItsSharesThroughARestartAndAtLastIsGivenU
 
   Start(10);
   Run(Step::UNMASK, 4);
-  now_ += terms_.job.round.timeout;
+  now_ += config_.job.round.timeout;
   ASSERT_TRUE(Advance());
   EXPECT_TRUE(root_->Reap().change.empty());
 }
@@ -288,11 +288,11 @@ TEST_F(MaskedRounds, AWorkerThatIsToldOtherTermsAddsMasksThatDoNotCancel) {
     EXPECT_EQ(root_->Reap().training.correct == 4, !is_lied_to);
   }
   v1::Work work;
-  const std::string usual = MaskBindingOf(2, terms_.offer, work, {4, 3}, {{10}, 25});
-  EXPECT_NE(MaskBindingOf(2, terms_.offer, work, {4, 3}, {{20}, 25}), usual);
-  EXPECT_NE(MaskBindingOf(2, terms_.offer, work, {4, 3}, {{10}, 2500}), usual);
+  const std::string usual = MaskBindingOf(2, config_.offer, work, {4, 3}, {{10}, 25});
+  EXPECT_NE(MaskBindingOf(2, config_.offer, work, {4, 3}, {{20}, 25}), usual);
+  EXPECT_NE(MaskBindingOf(2, config_.offer, work, {4, 3}, {{10}, 2500}), usual);
   work.mutable_step()->set_bits(1);
-  EXPECT_NE(MaskBindingOf(2, terms_.offer, work, {4, 3}, {{10}, 25}), usual);
+  EXPECT_NE(MaskBindingOf(2, config_.offer, work, {4, 3}, {{10}, 25}), usual);
 }
 
 TEST_F(MaskedRounds, AnOlderWorkerHoldsTheNewerMasksBackUnlessAnotherDemandsThem) {
@@ -335,15 +335,15 @@ TEST_F(MaskedRounds, WhatTheRootGetsAndStoresLooksUniformAndUnlikeAnyUpdate) {
   Start(10, {}, {}, 20'000);
   Run(Step::NONE, 0, Step::UNMASK);
   const Findings own = Own(devices_[0]);
-  std::vector<uint32_t> stored(terms_.layout.size);
+  std::vector<uint32_t> stored(config_.layout.size);
   UnpackResidues(state_.masks->frozen().values(), 9, stored);
   for (const std::vector<uint32_t>& values : {devices_[0].uploaded.values, stored}) {
     EXPECT_LT(Telling(values, 9, own.change).first, 7);
     EXPECT_LT(Telling(values, 9, own.change).second, 6);
   }
   for (const uint64_t count : devices_[0].uploaded.counts) EXPECT_GT(count, uint64_t{1} << 30);
-  const Residues bare = terms_.sum_code().Encode(
-      own, {{10, 7}, ScaleOf(*state_.masks, terms_), {0}}, SeedKey(1), nullptr);
+  const Residues bare = config_.sum_code().Encode(
+      own, {{10, 7}, ScaleOf(*state_.masks, config_), {0}}, SeedKey(1), nullptr);
   EXPECT_GT(Telling(bare.values, 9, own.change).first, 100);
   EXPECT_GT(Telling(bare.values, 9, own.change).second, 50);
 }

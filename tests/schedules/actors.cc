@@ -229,8 +229,8 @@ class ModelWorker : public Transferrer {
   const Parcel& Masked(const v1::Work& work) {
     const std::string step = work.step().SerializeAsString();
     if (step == kept_step_) return kept_;
-    const Terms terms(offer_, JobOf(offer_));
-    const LocalJob local{traits_.id, offer_, terms.job, terms.model};
+    const JobConfig config(offer_, JobOf(offer_));
+    const LocalJob local{traits_.id, offer_, config.job, config.model};
     kept_ = work.step().phase() == v1::MaskStep::UPLOAD
                 ? masker_.Upload(local, work, weights_,
                                  FindingsOf(traits_.id, work.round(), weights_,

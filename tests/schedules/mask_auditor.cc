@@ -29,16 +29,16 @@ void MaskAuditor::Saw(const v1::UpdateHeader& header) {
 }
 
 void MaskAuditor::CheckCommit(const JobState& before, const JobState& next,
-                              const Terms& terms) const {
+                              const JobConfig& config) const {
   EXPECT_GE(next.masks->releases(), before.masks->releases());
-  if (terms.job.privacy.is_noisy()) {
-    EXPECT_LE(EpsilonAfter(terms.job, next.masks->releases()), terms.job.privacy.budget.epsilon);
+  if (config.job.privacy.is_noisy()) {
+    EXPECT_LE(EpsilonAfter(config.job, next.masks->releases()), config.job.privacy.budget.epsilon);
   }
   if (const v1::FrozenSum& frozen = next.masks->frozen(); next.masks->has_frozen()) {
     const std::vector<std::string> ids = SurvivorsOf(frozen);
     EXPECT_TRUE(std::ranges::equal(ids, uploaded_.at(frozen.attempt())));
     EXPECT_GE(std::ssize(ids),
-              std::max(terms.job.privacy.min_cohort, Cohort::MostOf(frozen.members_size())));
+              std::max(config.job.privacy.min_cohort, Cohort::MostOf(frozen.members_size())));
   }
   if (next.rounds == before.rounds) return;
   if (next.totals.updates() == before.totals.updates()) {
@@ -49,8 +49,8 @@ void MaskAuditor::CheckCommit(const JobState& before, const JobState& next,
   const v1::FrozenSum& frozen = before.masks->frozen();
   const std::vector<std::string> ids = SurvivorsOf(frozen);
   EXPECT_EQ(next.totals.updates(), before.totals.updates() + std::ssize(ids));
-  EXPECT_TRUE(terms.job.privacy.is_noisy() ||
-              *next.weights == WithoutMasks(before, terms, {frozen.members_size()}, ids))
+  EXPECT_TRUE(config.job.privacy.is_noisy() ||
+              *next.weights == WithoutMasks(before, config, {frozen.members_size()}, ids))
       << "round " << next.rounds << " is not the sum of its survivors";
 }
 

@@ -15,7 +15,7 @@ class MaskAuditor {
   // The root has taken this update.
   void Saw(const v1::UpdateHeader& header);
 
-  void CheckCommit(const JobState& before, const JobState& next, const Terms& terms) const;
+  void CheckCommit(const JobState& before, const JobState& next, const JobConfig& config) const;
   void Stored(const JobState& state);
 
   // Nobody may be asked for an upload that is not paid for, or for shares of a sum that is not

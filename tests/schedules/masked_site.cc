@@ -33,14 +33,14 @@ JobState MaskedSite::NewJob(const std::string& job_id, int64_t seed) {
   return Begun(state, {job, model});
 }
 
-void MaskedSite::Serve(Device& device, const Terms& terms, const JobState& state,
-                       MaskedGathering& root) {
+void MaskedSite::Serve(Device& device, const JobConfig& config, const JobState& state,
+                       SecureAggregation& root) {
   v1::Work work;
   work.set_kind(v1::Work::TRAIN);
   work.set_round(1);
   root.Describe(work, 0);
   if (const auto letter = root.LetterFor(device.id)) (*work.mutable_letters())[device.id] = *letter;
-  const LocalJob local{device.id, terms.offer, terms.job, terms.model};
+  const LocalJob local{device.id, config.offer, config.job, config.model};
   try {
     if (work.step().phase() != v1::MaskStep::UPLOAD) {
       root.Add({device.masker->Answer(local, work).header});
@@ -49,7 +49,7 @@ void MaskedSite::Serve(Device& device, const Terms& terms, const JobState& state
     const auto [header, chunks] = device.masker->Upload(
         local, work, *state.weights, FindingsOf(device.id, 1, *state.weights, true));
     Residues residues;
-    residues.values = DecodeResidues(chunks, work.step().bits(), terms.layout.size);
+    residues.values = DecodeResidues(chunks, work.step().bits(), config.layout.size);
     residues.counts.assign(header.masked_counts().begin(), header.masked_counts().end());
     // An upload may be lost on its way.
     if (!dice_.OneIn(15)) {
@@ -77,14 +77,14 @@ void MaskedSite::Audit(int64_t seed, const v1::FrozenSum& frozen) {
 MaskedSite::Result MaskedSite::Run(JobState state, const std::set<std::string>& present,
                                    const std::function<void(const JobState&)>& store) {
   const Job job = ParseJob(state.settings);
-  const Terms terms(MakeOffer(state.job_id, job, state.model), job);
-  MaskedGathering root(terms, state, SeededEntropy(dice_.Below(INT32_MAX)));
-  root.Begin(Gathering::Aim::kTraining);
+  const JobConfig config(MakeOffer(state.job_id, job, state.model), job);
+  SecureAggregation root(config, state, SeededEntropy(dice_.Below(INT32_MAX)));
+  root.Begin(AggregationProtocol::Aim::kTraining);
   for (const std::string& id : present) root.SetPresent(id, true);
   Report report;
   const int64_t life = dice_.OneIn(4) ? 2 + dice_.Below(5) : 14;
   for (int64_t turn = 0; turn < life; ++turn) {
-    const Gathering::Turn next = root.Advance(1000 * turn, report);
+    const AggregationProtocol::Turn next = root.Advance(1000 * turn, report);
     if (next.complete) return root.Reap().change.empty() ? Result::kSkipped : Result::kUnmasked;
     if (next.store) state.masks = next.store;
     if (next.store) store(state);
@@ -98,7 +98,7 @@ MaskedSite::Result MaskedSite::Run(JobState state, const std::set<std::string>& 
       if (dice_.OneIn(25)) {
         root.Decline(device.id, 1);
       } else {
-        Serve(device, terms, state, root);
+        Serve(device, config, state, root);
       }
     }
   }

@@ -10,7 +10,7 @@
 #include <vector>
 
 #include "client/masking/masker.h"
-#include "server/masks/masked_gathering.h"
+#include "server/masks/secure_aggregation.h"
 #include "server/store/job_state.h"
 #include "tests/schedules/dice.h"
 
@@ -41,7 +41,8 @@ class MaskedSite {
   };
 
   void Restart(Device& device);
-  void Serve(Device& device, const Terms& terms, const JobState& state, MaskedGathering& root);
+  void Serve(Device& device, const JobConfig& config, const JobState& state,
+             SecureAggregation& root);
   void Audit(int64_t seed, const v1::FrozenSum& frozen);
 
   Dice& dice_;

@@ -131,9 +131,9 @@ void Switchboard::Track(Node& node, const Reply& reply) {
 
 void Switchboard::Carry(int server, Output output) {
   Node& node = nodes_.at(server);
-  if (output.report.chore) {
-    EXPECT_FALSE(node.chore) << "two chores at once";
-    node.chore = std::move(output.report.chore);
+  if (output.report.background_task) {
+    EXPECT_FALSE(node.background_task) << "two chores at once";
+    node.background_task = std::move(output.report.background_task);
   }
   for (Reply& reply : output.replies) {
     const auto open = node.open.find(reply.call);

@@ -39,7 +39,7 @@ class Actor {
 struct Node {
   std::unique_ptr<JobLogic> job;
   std::unique_ptr<Front> front;
-  std::optional<Chore> chore;
+  std::optional<BackgroundTask> background_task;
   std::map<CallId, std::shared_ptr<Actor>> open;  // null for a call that nobody waits for
   std::map<CallId, std::string> senders;          // of the streams
   std::map<std::string, int> slots;               // that each sender's streams hold

@@ -81,7 +81,7 @@ void Oracle::CheckRound(const JobState& next) {
   root_->Describe(status, 0);
   EXPECT_GE(std::ssize(taken_), std::max<int64_t>(status.quorum(), 1)) << "closed below its quorum";
   EXPECT_EQ(next.totals.updates(), stored_.totals.updates() + std::ssize(taken_));
-  UpdateAccumulator accumulator(root_->terms().layout, job_.merge);
+  UpdateAccumulator accumulator(root_->config().layout, job_.merge);
   std::set<std::string> ids;
   for (const auto& [id, round] : taken_) {
     EXPECT_TRUE(ids.insert(id).second) << id << " counted twice in a round";
@@ -102,7 +102,7 @@ void Oracle::CheckRound(const JobState& next) {
 void Oracle::Commit(const JobState& state, std::span<const v1::RoundRecord> records) {
   const bool is_round = state.rounds == stored_.rounds + 1;
   if (job_.privacy.is_masked() && root_ != nullptr)
-    masks_.CheckCommit(stored_, state, root_->terms());
+    masks_.CheckCommit(stored_, state, root_->config());
   if (is_round && !job_.privacy.is_masked()) CheckRound(state);
   if (!is_round && !stored_.model.empty()) {
     EXPECT_EQ(state.rounds, stored_.rounds) << "a round was lost or skipped";

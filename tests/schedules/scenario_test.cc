@@ -26,9 +26,9 @@ class Scenario : public testing::Test {
   Node& root() { return network_.node(0); }
   v1::FleetStatus Status() { return root().front->Status(true, network_.now()); }
 
-  // Lets a worker call until the root has a chore, or nothing more happens.
+  // Lets a worker call until the root has a background task, or nothing more happens.
   void Run(const std::shared_ptr<Actor>& worker) {
-    for (int call = 0; call < 100 && !root().chore; ++call) {
+    for (int call = 0; call < 100 && !root().background_task; ++call) {
       network_.Act(worker, false);
       network_.Pass(10);
       network_.DeliverAll();
@@ -36,9 +36,11 @@ class Scenario : public testing::Test {
   }
 
   void EndTask(const Event& result) {
-    const Chore chore = std::exchange(root().chore, std::nullopt).value_or(Chore());
-    if (std::holds_alternative<ChoreDone>(result) && chore.kind == Chore::Kind::kCommit)
-      oracle_->Commit(chore.state, chore.records);
+    const BackgroundTask background_task =
+        std::exchange(root().background_task, std::nullopt).value_or(BackgroundTask());
+    if (std::holds_alternative<BackgroundTaskDone>(result) &&
+        background_task.kind == BackgroundTask::Kind::kCommit)
+      oracle_->Commit(background_task.state, background_task.records);
     network_.Carry(0, root().front->Handle(result, network_.now()));
   }
 
@@ -60,9 +62,9 @@ TEST_F(Scenario, APauseWaitsForTheCommitBeforeItAndIsStoredWithTheNewModel) {
   Run(MakeWorker({"a"}, dice_));
   Pause();
   EXPECT_EQ(Status().rounds(), 0) << "nobody hears of a round before it is stored";
-  EndTask(ChoreDone());
+  EndTask(BackgroundTaskDone());
   EXPECT_TRUE(std::holds_alternative<Proceed>(last_)) << "nor of the pause";
-  EndTask(ChoreDone());
+  EndTask(BackgroundTaskDone());
   EXPECT_EQ(std::get<v1::FleetStatus>(last_).state(), "paused");
   EXPECT_EQ(oracle_->stored().rounds, 1);
   EXPECT_TRUE(oracle_->stored().paused);
@@ -72,10 +74,10 @@ TEST_F(Scenario, APauseBehindAFailedCommitStoresNothing) {
   Start({});
   Run(MakeWorker({"a"}, dice_));
   Pause();
-  EndTask(ChoreFailed());
+  EndTask(BackgroundTaskFailed());
   EXPECT_EQ(std::get<CallError>(last_).code(), grpc::UNAVAILABLE);
   network_.Pass(1000);
-  EXPECT_FALSE(root().chore);
+  EXPECT_FALSE(root().background_task);
   EXPECT_EQ(Status().rounds(), 0);
 }
 
@@ -88,7 +90,7 @@ TEST_F(Scenario, CallsAreAnsweredDuringACommit) {
     network_.Pass(100);
     network_.DeliverAll();
   }
-  ASSERT_TRUE(root().chore);
+  ASSERT_TRUE(root().background_task);
   EXPECT_EQ(Status().workers(0).state(), "idle");
   EXPECT_LT(Status().workers(0).last_seen_seconds(), 1);
 }
@@ -96,10 +98,10 @@ TEST_F(Scenario, CallsAreAnsweredDuringACommit) {
 TEST_F(Scenario, DataThatMakesNoModelIsWaitedOut) {
   Start({}, false);
   Run(MakeWorker({.id = "a", .one_class = true}, dice_));
-  EXPECT_FALSE(root().chore);
+  EXPECT_FALSE(root().background_task);
   EXPECT_THAT(Status().waiting_for(), HasSubstr("waiting for more workers, or for other data"));
   Run(MakeWorker({"b"}, dice_));
-  EndTask(ChoreDone());
+  EndTask(BackgroundTaskDone());
   EXPECT_EQ(Status().parameters(), 12);
   EXPECT_THAT(Status().waiting_for(), HasSubstr("the workers are reading their data"));
 }

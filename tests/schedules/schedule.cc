@@ -120,20 +120,25 @@ void Schedule::Beat(const Actor& actor) {
 // A root that has failed is left running for a while, as the real one is until its process ends.
 void Schedule::RunTask(Oracle::Fault fault) {
   Node& root = network_.node(0);
-  const std::optional<Chore> chore = std::exchange(root.chore, std::nullopt);
-  if (!chore) return;
-  Event result = ChoreDone{{{"accuracy", static_cast<double>(dice_.Below(11)) / 10}, {"loss", 1}}};
+  const std::optional<BackgroundTask> background_task =
+      std::exchange(root.background_task, std::nullopt);
+  if (!background_task) return;
+  Event result =
+      BackgroundTaskDone{{{"accuracy", static_cast<double>(dice_.Below(11)) / 10}, {"loss", 1}}};
   try {
-    oracle_.FailNext(chore->kind == Chore::Kind::kCommit ? fault : Oracle::Fault::kNone);
-    if (chore->kind == Chore::Kind::kCommit) oracle_.Commit(chore->state, chore->records);
+    oracle_.FailNext(background_task->kind == BackgroundTask::Kind::kCommit ? fault
+                                                                            : Oracle::Fault::kNone);
+    if (background_task->kind == BackgroundTask::Kind::kCommit)
+      oracle_.Commit(background_task->state, background_task->records);
   } catch (const RunError&) {
-    result = ChoreFailed();
+    result = BackgroundTaskFailed();
     root_failed_ = true;
     ++accumulators_["failed commits"];
   }
-  if (chore->kind == Chore::Kind::kCompute) chore->compute();
-  if (chore->kind == Chore::Kind::kExport) {
-    EXPECT_TRUE(*chore->state.weights == *oracle_.stored().weights) << "exported an unstored model";
+  if (background_task->kind == BackgroundTask::Kind::kCompute) background_task->compute();
+  if (background_task->kind == BackgroundTask::Kind::kExport) {
+    EXPECT_TRUE(*background_task->state.weights == *oracle_.stored().weights)
+        << "exported an unstored model";
   }
   network_.Carry(0, root.front->Handle(std::move(result), network_.now()));
 }
@@ -202,7 +207,7 @@ bool Schedule::HasProgressed(int64_t goal) {
 
 void Schedule::ExpectProgress() {
   for (const std::shared_ptr<Actor>& zombie : std::exchange(zombies_, {})) Kill(zombie);
-  while (network_.node(0).chore) RunTask(Oracle::Fault::kNone);
+  while (network_.node(0).background_task) RunTask(Oracle::Fault::kNone);
   if (root_failed_ || network_.node(0).job->GoodbyesDue()) StartRoot();
   Command(v1::ControlRequest::RESUME);
   accumulators_[asynchronous_ ? "asynchronous rounds" : "rounds"] += oracle_.stored().rounds;
@@ -221,7 +226,7 @@ void Schedule::ExpectProgress() {
       for (int calls = 0; calls < 3; ++calls) network_.Act(actor, false);
       if (turn % 3 == 0 && actor->awaits) Beat(*actor);
     }
-    while (network_.node(0).chore) RunTask(Oracle::Fault::kNone);
+    while (network_.node(0).background_task) RunTask(Oracle::Fault::kNone);
     network_.Pass(100);
     network_.DeliverAll();
   }

@@ -27,7 +27,7 @@ int main(int argc, char** argv) {
     const niti::JobState state = niti::Begun({.job_id = "later"}, start.Build({}, true));
     niti::Server server({.listen = {"127.0.0.1", 0}});
     server.Serve({std::make_unique<niti::RootJob>(niti::RootSetup{.state = state, .keys = keys}),
-                  [](const niti::Chore&) { return niti::ChoreDone(); }});
+                  [](const niti::BackgroundTask&) { return niti::BackgroundTaskDone(); }});
     server.Wait({});
   } catch (const std::exception& error) {
     std::cerr << error.what() << '\n';

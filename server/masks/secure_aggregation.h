@@ -1,5 +1,5 @@
-#ifndef NITI_SERVER_MASKS_MASKED_GATHERING_H_
-#define NITI_SERVER_MASKS_MASKED_GATHERING_H_
+#ifndef NITI_SERVER_MASKS_SECURE_AGGREGATION_H_
+#define NITI_SERVER_MASKS_SECURE_AGGREGATION_H_
 
 #include <cstdint>
 #include <memory>
@@ -11,17 +11,17 @@
 #include "server/masks/attempt.h"
 #include "server/masks/roll.h"
 #include "server/masks/unmasking.h"
-#include "server/rounds/gathering.h"
+#include "server/rounds/aggregation_protocol.h"
 
 namespace niti {
 
 // Rounds under masks: the root's side of masks.proto. The round machine gathers the keys, so the
 // usual rules say who is in a cohort. An attempt that loses too many is dropped, and another
 // begins. Once a sum is frozen there is no other: it is unmasked, or its round changes nothing.
-class MaskedGathering : public Gathering {
+class SecureAggregation : public AggregationProtocol {
  public:
   // The job's state must outlive it, and be kept up to date.
-  MaskedGathering(const Terms& terms, const JobState& state, Entropy entropy);
+  SecureAggregation(const JobConfig& config, const JobState& state, Entropy entropy);
 
   void SetPresent(const std::string& id, bool present) override;
   std::optional<Aim> Due() const override;
@@ -31,7 +31,7 @@ class MaskedGathering : public Gathering {
   Turn Advance(int64_t now, Report& report) override;
   bool Add(Delivered delivered) override;
   void Decline(const std::string& id, int64_t round) override;
-  Harvest Reap() override;
+  RoundResult Reap() override;
   std::vector<RoundMachine::Absence> Committed() override;
 
   bool HasWork(const std::string& id) const override;
@@ -105,4 +105,4 @@ class MaskedGathering : public Gathering {
 
 }  // namespace niti
 
-#endif  // NITI_SERVER_MASKS_MASKED_GATHERING_H_
+#endif  // NITI_SERVER_MASKS_SECURE_AGGREGATION_H_

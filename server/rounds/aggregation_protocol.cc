@@ -1,4 +1,4 @@
-#include "server/rounds/gathering.h"
+#include "server/rounds/aggregation_protocol.h"
 
 namespace niti {
 namespace {
@@ -11,22 +11,22 @@ RoundRules RulesOf(const Job& job) {
 
 }  // namespace
 
-Gathering::Gathering(const Terms& terms, const JobState& state)
-    : terms_(terms), machine_(RulesOf(terms.job), terms.job.seed, state.rounds) {
+AggregationProtocol::AggregationProtocol(const JobConfig& config, const JobState& state)
+    : config_(config), machine_(RulesOf(config.job), config.job.seed, state.rounds) {
   machine_.SetPaused(state.paused);
 }
 
-void Gathering::TakeRules() { machine_.SetRules(RulesOf(terms_.job)); }
+void AggregationProtocol::TakeRules() { machine_.SetRules(RulesOf(config_.job)); }
 
-std::string Gathering::WaitingFor(int64_t now) const {
+std::string AggregationProtocol::WaitingFor(int64_t now) const {
   return !machine_.is_open() && machine_.CanOpen() ? "" : machine_.WaitingFor(now);
 }
 
-void Gathering::Describe(v1::Work& work, int64_t now) const {
+void AggregationProtocol::Describe(v1::Work& work, int64_t now) const {
   work.set_remaining_ms(machine_.deadline() - now);
 }
 
-void Gathering::Describe(v1::FleetStatus& status, int64_t now) const {
+void AggregationProtocol::Describe(v1::FleetStatus& status, int64_t now) const {
   status.set_state(machine_.paused() ? "paused" : "waiting");
   if (machine_.is_open() && !machine_.paused())
     status.set_state(IsStalled(now) ? "stalled" : "training");

@@ -1,23 +1,24 @@
-#ifndef NITI_SERVER_JOBS_ROOT_OFFICE_H_
-#define NITI_SERVER_JOBS_ROOT_OFFICE_H_
+#ifndef NITI_SERVER_JOBS_ROOT_ADMIN_SERVICE_H_
+#define NITI_SERVER_JOBS_ROOT_ADMIN_SERVICE_H_
 
 #include <memory>
 #include <string>
 
 #include "net/audit_log.h"
 #include "server/enrolment/registrar.h"
-#include "server/front/office.h"
+#include "server/front/admin_service.h"
 #include "server/front/rate_limit.h"
 #include "server/jobs/job_host.h"
 #include "server/jobs/submission.h"
 
 namespace niti {
 
-// The aggregator's office. It checks each caller's role, and puts operators' deeds on record.
-class RootOffice : public Office {
+// The aggregator's admin service. It checks each caller's role, and puts operators' deeds on
+// record.
+class RootAdminService : public AdminService {
  public:
-  RootOffice(std::shared_ptr<JobHost> host, std::unique_ptr<Registrar> registrar,
-             const std::string& state);
+  RootAdminService(std::shared_ptr<JobHost> host, std::unique_ptr<Registrar> registrar,
+                   const std::string& state);
 
   v1::ModelFile FetchModel(const Visitor& visitor, const v1::ModelRequest& request) override;
   v1::SubmitReply Submit(const Visitor& visitor, const v1::SubmitRequest& request) override;
@@ -61,4 +62,4 @@ class RootOffice : public Office {
 
 }  // namespace niti
 
-#endif  // NITI_SERVER_JOBS_ROOT_OFFICE_H_
+#endif  // NITI_SERVER_JOBS_ROOT_ADMIN_SERVICE_H_

@@ -1,5 +1,5 @@
-#ifndef NITI_SERVER_RELAY_RELAY_OFFICE_H_
-#define NITI_SERVER_RELAY_RELAY_OFFICE_H_
+#ifndef NITI_SERVER_RELAY_RELAY_ADMIN_SERVICE_H_
+#define NITI_SERVER_RELAY_RELAY_ADMIN_SERVICE_H_
 
 #include <deque>
 #include <memory>
@@ -9,16 +9,16 @@
 #include <utility>
 
 #include "net/uplink.h"
+#include "server/front/admin_service.h"
 #include "server/front/dispatcher.h"
-#include "server/front/office.h"
 
 namespace niti {
 
-// A relay's office, which asks its own aggregator. A model crosses the site's link once.
-class RelayOffice : public Office {
+// A relay's admin service, which asks its own aggregator. A model crosses the site's link once.
+class RelayAdminService : public AdminService {
  public:
   // Its calls upstream fail once `stop` is requested.
-  RelayOffice(std::string name, const Endpoint& upstream, const std::stop_token& stop)
+  RelayAdminService(std::string name, const Endpoint& upstream, const std::stop_token& stop)
       : name_(std::move(name)), uplink_(upstream, stop) {}
 
   // Tells the aggregator of the site's bystanders, and keeps its notice, until `stop`.
@@ -50,4 +50,4 @@ class RelayOffice : public Office {
 
 }  // namespace niti
 
-#endif  // NITI_SERVER_RELAY_RELAY_OFFICE_H_
+#endif  // NITI_SERVER_RELAY_RELAY_ADMIN_SERVICE_H_

@@ -1,4 +1,4 @@
-#include "server/jobs/root_office.h"
+#include "server/jobs/root_admin_service.h"
 
 #include <algorithm>
 #include <ranges>
@@ -34,16 +34,16 @@ v1::DeviceList PageAfter(v1::DeviceList all, const std::string& after) {
 
 }  // namespace
 
-RootOffice::RootOffice(std::shared_ptr<JobHost> host, std::unique_ptr<Registrar> registrar,
-                       const std::string& state)
+RootAdminService::RootAdminService(std::shared_ptr<JobHost> host,
+                                   std::unique_ptr<Registrar> registrar, const std::string& state)
     : host_(std::move(host)),
       fleet_(host_->fleet()),
       registrar_(std::move(registrar)),
       audit_(state),
       inbox_(std::min(fleet_.budget / 4, kMaxModelFileBytes)) {}
 
-void RootOffice::Record(const Visitor& visitor, const std::string& action,
-                        const std::string& subject, const std::string& refusal) {
+void RootAdminService::Record(const Visitor& visitor, const std::string& action,
+                              const std::string& subject, const std::string& refusal) {
   if (!refusal.empty()) {
     if (refusals_.IsSpent(visitor.name())) return;
     refusals_.Strike(visitor.name());
@@ -52,8 +52,8 @@ void RootOffice::Record(const Visitor& visitor, const std::string& action,
 }
 
 template <typename Deed>
-auto RootOffice::AsOperator(const Visitor& visitor, const char* action, const char* words,
-                            Deed deed) {
+auto RootAdminService::AsOperator(const Visitor& visitor, const char* action, const char* words,
+                                  Deed deed) {
   try {
     RequireOperator(visitor.peer, words);
     return deed();
@@ -63,7 +63,7 @@ auto RootOffice::AsOperator(const Visitor& visitor, const char* action, const ch
   }
 }
 
-JobState RootOffice::Read(const v1::ModelRequest& request) {
+JobState RootAdminService::Read(const v1::ModelRequest& request) {
   using Request = v1::ModelRequest;
   const std::shared_ptr<const Records> records = fleet_.catalog.records();
   const JobScheduler scheduler(*records);
@@ -79,7 +79,8 @@ JobState RootOffice::Read(const v1::ModelRequest& request) {
                                  request.version() == Request::ROUND ? request.round() : 0});
 }
 
-v1::ModelFile RootOffice::FetchModel(const Visitor& visitor, const v1::ModelRequest& request) {
+v1::ModelFile RootAdminService::FetchModel(const Visitor& visitor,
+                                           const v1::ModelRequest& request) {
   if (request.version() == v1::ModelRequest::DELIVERED) {
     RequireOwnId(visitor.peer, request.id());
     return fleet_.deployer.Serve(request);
@@ -95,7 +96,7 @@ v1::ModelFile RootOffice::FetchModel(const Visitor& visitor, const v1::ModelRequ
   });
 }
 
-v1::SubmitReply RootOffice::Submit(const Visitor& visitor, const v1::SubmitRequest& request) {
+v1::SubmitReply RootAdminService::Submit(const Visitor& visitor, const v1::SubmitRequest& request) {
   return AsOperator(visitor, "submit", "submit a job", [&] {
     if (!fleet_.takes_jobs) {
       throw CallError(grpc::FAILED_PRECONDITION,
@@ -118,12 +119,12 @@ v1::SubmitReply RootOffice::Submit(const Visitor& visitor, const v1::SubmitReque
   });
 }
 
-v1::JobList RootOffice::ListJobs(const Visitor& visitor, const v1::ListJobsRequest& request) {
+v1::JobList RootAdminService::ListJobs(const Visitor& visitor, const v1::ListJobsRequest& request) {
   RequireOperator(visitor.peer, "list the jobs");
   return List(request.job());
 }
 
-v1::JobList RootOffice::List(const std::string& job) {
+v1::JobList RootAdminService::List(const std::string& job) {
   const std::shared_ptr<const Records> records = fleet_.catalog.records();
   v1::JobList list;
   const auto add = [&](const v1::QueueEntry& entry) {
@@ -143,14 +144,14 @@ v1::JobList RootOffice::List(const std::string& job) {
   return list;
 }
 
-v1::DeviceList RootOffice::ListDevices(const Visitor& visitor,
-                                       const v1::ListDevicesRequest& request) {
+v1::DeviceList RootAdminService::ListDevices(const Visitor& visitor,
+                                             const v1::ListDevicesRequest& request) {
   RequireOperator(visitor.peer, "list the devices");
   return PageAfter(fleet_.devices.List(DeviceSelector(request.devices())), request.after());
 }
 
-v1::DeviceList RootOffice::ForgetDevices(const Visitor& visitor,
-                                         const v1::ForgetDevicesRequest& request) {
+v1::DeviceList RootAdminService::ForgetDevices(const Visitor& visitor,
+                                               const v1::ForgetDevicesRequest& request) {
   return AsOperator(visitor, "forget", "forget devices", [&] {
     const DeviceSelector devices(request.devices());
     if (devices.text().empty()) throw InputError("name the devices to forget");
@@ -164,7 +165,7 @@ v1::DeviceList RootOffice::ForgetDevices(const Visitor& visitor,
   });
 }
 
-v1::Deployment RootOffice::Deploy(const Visitor& visitor, const v1::DeployRequest& request) {
+v1::Deployment RootAdminService::Deploy(const Visitor& visitor, const v1::DeployRequest& request) {
   return AsOperator(visitor, "deploy", "deploy a model", [&] {
     const DeviceSelector devices(request.devices());
     if (!devices.text().empty() && fleet_.devices.List(devices).devices().empty()) {
@@ -184,13 +185,13 @@ v1::Deployment RootOffice::Deploy(const Visitor& visitor, const v1::DeployReques
   });
 }
 
-void RootOffice::PauseQueue(const Visitor& visitor, bool paused) {
+void RootAdminService::PauseQueue(const Visitor& visitor, bool paused) {
   if (!fleet_.takes_jobs || !IsOperator(visitor.peer)) return;
   fleet_.catalog.Update(
       [&](const Records& records) { return JobScheduler(records).Pause(paused); });
 }
 
-v1::JobSummary RootOffice::Cancel(const Visitor& visitor, const v1::CancelRequest& request) {
+v1::JobSummary RootAdminService::Cancel(const Visitor& visitor, const v1::CancelRequest& request) {
   return AsOperator(visitor, "cancel", "cancel a job", [&] {
     v1::JobSummary job = host_->Cancel(request.job());
     Record(visitor, "cancel", Concat("job ", job.number()));
@@ -198,20 +199,22 @@ v1::JobSummary RootOffice::Cancel(const Visitor& visitor, const v1::CancelReques
   });
 }
 
-v1::CertificateReply RootOffice::Enrol(const Visitor& visitor, const v1::EnrolRequest& request) {
+v1::CertificateReply RootAdminService::Enrol(const Visitor& visitor,
+                                             const v1::EnrolRequest& request) {
   v1::CertificateReply reply;
   reply.set_certificate(registrar_->Enrol(visitor, request));
   return reply;
 }
 
-v1::CertificateReply RootOffice::Renew(const Visitor& visitor, const v1::RenewRequest& request) {
+v1::CertificateReply RootAdminService::Renew(const Visitor& visitor,
+                                             const v1::RenewRequest& request) {
   v1::CertificateReply reply;
   reply.set_certificate(registrar_->Renew(visitor, request));
   return reply;
 }
 
-void RootOffice::Witness(const Visitor& visitor, const v1::ControlRequest& request,
-                         const std::string& job_id, const std::string& refusal) {
+void RootAdminService::Witness(const Visitor& visitor, const v1::ControlRequest& request,
+                               const std::string& job_id, const std::string& refusal) {
   std::string subject = job_id.empty() ? "" : "job " + job_id;
   for (const auto& [name, value] : Settings(request.settings().begin(), request.settings().end()))
     subject += Concat(" --", Printable(name), " ", Printable(value));
@@ -220,7 +223,7 @@ void RootOffice::Witness(const Visitor& visitor, const v1::ControlRequest& reque
          subject, refusal);
 }
 
-void RootOffice::Complete(v1::Notice& notice) {
+void RootAdminService::Complete(v1::Notice& notice) {
   const std::shared_ptr<const Records> records = fleet_.catalog.records();
   const v1::DeploymentRecord* for_all = Deployments(*records).ForAll();
   if (for_all != nullptr && SuitsUnknownDevices(*records, *for_all))
@@ -229,7 +232,7 @@ void RootOffice::Complete(v1::Notice& notice) {
   notice.set_enrols(registrar_->IsOpen());
 }
 
-void RootOffice::CompleteStatus(v1::FleetStatus& status) {
+void RootAdminService::CompleteStatus(v1::FleetStatus& status) {
   constexpr int kMostNamed = 20;
   const std::shared_ptr<const Records> records = fleet_.catalog.records();
   status.set_queue_paused(records->fleet.paused());

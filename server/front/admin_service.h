@@ -1,5 +1,5 @@
-#ifndef NITI_SERVER_FRONT_OFFICE_H_
-#define NITI_SERVER_FRONT_OFFICE_H_
+#ifndef NITI_SERVER_FRONT_ADMIN_SERVICE_H_
+#define NITI_SERVER_FRONT_ADMIN_SERVICE_H_
 
 #include <string>
 
@@ -20,9 +20,9 @@ struct Visitor {
 // The calls of federation.proto that belong to no one job. They come one at a time, on a thread
 // where they may be slow, and are refused with a CallError or an InputError. This base has nothing
 // to give.
-class Office {
+class AdminService {
  public:
-  virtual ~Office() = default;
+  virtual ~AdminService() = default;
 
   virtual v1::ModelFile FetchModel(const Visitor&, const v1::ModelRequest&) { return {}; }
   virtual v1::SubmitReply Submit(const Visitor&, const v1::SubmitRequest&) { throw NotTheRoot(); }
@@ -70,4 +70,4 @@ class Office {
 
 }  // namespace niti
 
-#endif  // NITI_SERVER_FRONT_OFFICE_H_
+#endif  // NITI_SERVER_FRONT_ADMIN_SERVICE_H_

@@ -1,5 +1,5 @@
-#ifndef NITI_SERVER_ROUNDS_GATHERING_H_
-#define NITI_SERVER_ROUNDS_GATHERING_H_
+#ifndef NITI_SERVER_ROUNDS_AGGREGATION_PROTOCOL_H_
+#define NITI_SERVER_ROUNDS_AGGREGATION_PROTOCOL_H_
 
 #include <cstdint>
 #include <functional>
@@ -8,14 +8,14 @@
 #include <string>
 #include <vector>
 
-#include "server/rounds/harvest.h"
 #include "server/rounds/round_machine.h"
+#include "server/rounds/round_result.h"
 
 namespace niti {
 
 // How the root gets a round's sum from its workers: in the open, or under masks. It has no I/O,
 // threads or clock.
-class Gathering {
+class AggregationProtocol {
  public:
   // What a round is for. A census sums the workers' sample counts, where masks hide each one's.
   enum class Aim : uint8_t { kTraining, kEvaluation, kCensus };
@@ -28,12 +28,12 @@ class Gathering {
     std::function<void()> compute;  // slow, and safe on another thread
   };
 
-  virtual ~Gathering() = default;
+  virtual ~AggregationProtocol() = default;
 
   // Its rules say when a round opens, and who is asked.
   const RoundMachine& machine() const { return machine_; }
   virtual void SetPresent(const std::string& id, bool present) { machine_.SetPresent(id, present); }
-  // After the terms have changed under it.
+  // After the job config have changed under it.
   void TakeRules();
   void SetPaused(bool paused) { machine_.SetPaused(paused); }
 
@@ -49,7 +49,7 @@ class Gathering {
   // Returns whether the update had to be clipped.
   virtual bool Add(Delivered delivered) = 0;
   virtual void Decline(const std::string& id, int64_t round) = 0;
-  virtual Harvest Reap() = 0;
+  virtual RoundResult Reap() = 0;
   // Returns those who were asked and did not count.
   virtual std::vector<RoundMachine::Absence> Committed() = 0;
 
@@ -69,13 +69,13 @@ class Gathering {
   virtual void Describe(v1::FleetStatus& status, int64_t now) const;
 
  protected:
-  // The terms must outlive it.
-  Gathering(const Terms& terms, const JobState& state);
+  // The job config must outlive it.
+  AggregationProtocol(const JobConfig& config, const JobState& state);
 
-  const Terms& terms_;
+  const JobConfig& config_;
   RoundMachine machine_;
 };
 
 }  // namespace niti
 
-#endif  // NITI_SERVER_ROUNDS_GATHERING_H_
+#endif  // NITI_SERVER_ROUNDS_AGGREGATION_PROTOCOL_H_

@@ -1,4 +1,4 @@
-#include "server/relay/relay_office.h"
+#include "server/relay/relay_admin_service.h"
 
 #include <algorithm>
 
@@ -26,12 +26,12 @@ auto Forwarded(Call call) {
 
 // The job's own calls explain any failure. With more bystanders than a message holds, those that
 // have a reason go first.
-void RelayOffice::PassNotices(Dispatcher& server, const std::stop_token& stop) {
+void RelayAdminService::PassNotices(Dispatcher& server, const std::stop_token& stop) {
   v1::StandByRequest request;
   do {
     std::vector<v1::Bystander> bystanders = server.Bystanders();
     // A reason holds only for the job that it was given for.
-    if (server.terms().offer.digest() != request.seen().digest()) {
+    if (server.config().offer.digest() != request.seen().digest()) {
       const std::lock_guard lock(mutex_);
       for (v1::Bystander& one : bystanders)
         one.set_reason(sat_out_ == request.seen().digest() ? reason_ : "");
@@ -56,13 +56,13 @@ void RelayOffice::PassNotices(Dispatcher& server, const std::stop_token& stop) {
   } while (!stop.stop_requested());
 }
 
-void RelayOffice::SitOut(const std::string& digest, const std::string& reason) {
+void RelayAdminService::SitOut(const std::string& digest, const std::string& reason) {
   const std::lock_guard lock(mutex_);
   sat_out_ = digest;
   reason_ = Printable("its relay cannot serve the job: " + reason, kMaxReasonBytes);
 }
 
-void RelayOffice::PassRevocations(Dispatcher& server, const std::stop_token& stop) {
+void RelayAdminService::PassRevocations(Dispatcher& server, const std::stop_token& stop) {
   do {
     try {
       server.TakeRevocations(uplink_.GetAuthority().revocations());
@@ -72,14 +72,15 @@ void RelayOffice::PassRevocations(Dispatcher& server, const std::stop_token& sto
   } while (SleepFor(std::chrono::seconds(5), stop));
 }
 
-const v1::ModelFile* RelayOffice::Cached(const std::string& sha256) const {
+const v1::ModelFile* RelayAdminService::Cached(const std::string& sha256) const {
   const auto found = std::ranges::find(models_, sha256, &v1::ModelFile::sha256);
   return found == models_.end() ? nullptr : &*found;
 }
 
 // Only the aggregator knows which model is for a device. It is asked before the first piece and the
 // last, which has the stamp, and sends no file that the relay or the worker has.
-v1::ModelFile RelayOffice::FetchModel(const Visitor& visitor, const v1::ModelRequest& request) {
+v1::ModelFile RelayAdminService::FetchModel(const Visitor& visitor,
+                                            const v1::ModelRequest& request) {
   constexpr size_t kCachedModels = 3;
   if (request.version() != v1::ModelRequest::DELIVERED) throw NotTheRoot();
   RequireOwnId(visitor.peer, request.id());
@@ -110,18 +111,20 @@ v1::ModelFile RelayOffice::FetchModel(const Visitor& visitor, const v1::ModelReq
 }
 
 // Only a device that enrols needs to know.
-bool RelayOffice::TakesProofs(const Visitor& visitor) {
+bool RelayAdminService::TakesProofs(const Visitor& visitor) {
   if (visitor.peer && visitor.peer->role != Role::kRelay) return false;
   return Forwarded([&] { return uplink_.GetAuthority(); }).takes_proofs();
 }
 
-v1::CertificateReply RelayOffice::Enrol(const Visitor& visitor, const v1::EnrolRequest& request) {
+v1::CertificateReply RelayAdminService::Enrol(const Visitor& visitor,
+                                              const v1::EnrolRequest& request) {
   v1::EnrolRequest passed = request;
   if (!visitor.peer || visitor.peer->role != Role::kRelay) passed.set_address(visitor.address);
   return Forwarded([&] { return uplink_.Enrol(passed); });
 }
 
-v1::CertificateReply RelayOffice::Renew(const Visitor& visitor, const v1::RenewRequest& request) {
+v1::CertificateReply RelayAdminService::Renew(const Visitor& visitor,
+                                              const v1::RenewRequest& request) {
   // The aggregator sees only the relay, so the holder is checked here.
   if (visitor.peer && visitor.peer->role != Role::kRelay &&
       IdentityOf(ParseCertificates(request.certificate(), "the request").front().get()).name !=
@@ -130,14 +133,14 @@ v1::CertificateReply RelayOffice::Renew(const Visitor& visitor, const v1::RenewR
   return Forwarded([&] { return uplink_.Renew(request.certificate()); });
 }
 
-void RelayOffice::Complete(v1::Notice& notice) {
+void RelayAdminService::Complete(v1::Notice& notice) {
   const std::lock_guard lock(mutex_);
   notice.set_model_sha256(notice_.model_sha256());
   notice.set_enrols(notice_.enrols());
   notice.set_newest_deployment(notice_.newest_deployment());
 }
 
-int64_t RelayOffice::NewestDeployment() {
+int64_t RelayAdminService::NewestDeployment() {
   const std::lock_guard lock(mutex_);
   return notice_.newest_deployment();
 }

@@ -1,26 +1,26 @@
-#ifndef NITI_SERVER_ROUNDS_OPEN_GATHERING_H_
-#define NITI_SERVER_ROUNDS_OPEN_GATHERING_H_
+#ifndef NITI_SERVER_ROUNDS_PLAIN_AGGREGATION_H_
+#define NITI_SERVER_ROUNDS_PLAIN_AGGREGATION_H_
 
 #include <cstdint>
 #include <string>
 #include <vector>
 
 #include "core/federation/update_accumulator.h"
-#include "server/rounds/gathering.h"
+#include "server/rounds/aggregation_protocol.h"
 
 namespace niti {
 
 // Rounds whose updates the root reads as they come.
-class OpenGathering : public Gathering {
+class PlainAggregation : public AggregationProtocol {
  public:
-  OpenGathering(const Terms& terms, const JobState& state)
-      : Gathering(terms, state), accumulator_(terms.layout, terms.job.merge) {}
+  PlainAggregation(const JobConfig& config, const JobState& state)
+      : AggregationProtocol(config, state), accumulator_(config.layout, config.job.merge) {}
 
   void Begin(Aim aim) override;
   Turn Advance(int64_t now, Report& report) override;
   bool Add(Delivered delivered) override;
   void Decline(const std::string& id, int64_t round) override { machine_.Decline(id, round); }
-  Harvest Reap() override;
+  RoundResult Reap() override;
   std::vector<RoundMachine::Absence> Committed() override { return machine_.Committed(); }
 
   bool HasWork(const std::string& id) const override { return machine_.HasWork(id); }
@@ -30,9 +30,9 @@ class OpenGathering : public Gathering {
 
  private:
   UpdateAccumulator accumulator_;
-  Harvest harvest_;
+  RoundResult round_result_;
 };
 
 }  // namespace niti
 
-#endif  // NITI_SERVER_ROUNDS_OPEN_GATHERING_H_
+#endif  // NITI_SERVER_ROUNDS_PLAIN_AGGREGATION_H_

@@ -1,5 +1,5 @@
-#ifndef NITI_SERVER_ROUNDS_HARVEST_H_
-#define NITI_SERVER_ROUNDS_HARVEST_H_
+#ifndef NITI_SERVER_ROUNDS_ROUND_RESULT_H_
+#define NITI_SERVER_ROUNDS_ROUND_RESULT_H_
 
 #include <cstdint>
 #include <map>
@@ -15,7 +15,7 @@
 namespace niti {
 
 // What came of a round.
-struct Harvest {
+struct RoundResult {
   std::vector<int32_t> change;  // with 16 fraction bits; empty if nothing is to change
   int64_t updates = 0;
   MetricSums training;
@@ -29,13 +29,13 @@ struct Harvest {
 };
 
 // The state after a round of training, and its record, both without the time that it took.
-std::pair<JobState, v1::RoundRecord> Apply(const Harvest& harvest, JobState state,
-                                           const Terms& terms);
+std::pair<JobState, v1::RoundRecord> Apply(const RoundResult& round_result, JobState state,
+                                           const JobConfig& config);
 
 // The record of a job that only scores. Of the `awaited`, those that gave no scores are listed too.
-v1::RoundRecord EvaluationOf(const Harvest& harvest, const std::set<std::string>& awaited,
-                             const Terms& terms);
+v1::RoundRecord EvaluationOf(const RoundResult& round_result, const std::set<std::string>& awaited,
+                             const JobConfig& config);
 
 }  // namespace niti
 
-#endif  // NITI_SERVER_ROUNDS_HARVEST_H_
+#endif  // NITI_SERVER_ROUNDS_ROUND_RESULT_H_

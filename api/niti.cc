@@ -175,9 +175,8 @@ double AnomalyDetector::threshold() const { return ScoreAsNumber(state().model()
 
 std::vector<AnomalyScore> AnomalyDetector::Predict(std::span<const double> samples) {
   std::vector<AnomalyScore> scores;
-  state().Answers(samples, [&](const Answer& answer) {
-    scores.push_back({answer.score, answer.anomaly});
-  });
+  state().Answers(samples,
+                  [&](const Answer& answer) { scores.push_back({answer.score, answer.anomaly}); });
   return scores;
 }
 

@@ -4,6 +4,7 @@
 #include "cli/convolution_bench.h"
 #include "cli/flags.h"
 #include "cli/output.h"
+#include "cli/sizing_flags.h"
 #include "core/base/log.h"
 #include "core/base/resources.h"
 #include "core/base/text.h"

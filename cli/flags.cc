@@ -4,7 +4,6 @@
 
 #include "core/base/text.h"
 #include "core/job/values.h"
-#include "core/model/model_spec.h"
 #include "proto/devices.h"
 #include "server/devices/delivery.h"
 
@@ -99,28 +98,6 @@ void AddFeatureSpecFlags(Command& command, ReadOptions& options,
 void AddShapeFlag(Command& command, ReadOptions& options) {
   command.Parsed("input-shape", "HxWxC", "The shape of a sample",
                  [&](const std::string& text) { options.shape = ParseShape(text); });
-}
-
-void SizingFlags::Add(Command& command) {
-  AddShapeFlag(command, input_);
-  command.Number("class-count", classes_, 2, kMaxClasses,
-                 "How many classes there are [10; for alexnet, 1000]");
-  command.Number("batch", batch_, 1, 65536, "Samples in a step");
-}
-
-Architecture SizingFlags::Fit(const std::string& model) const {
-  Shape shape = model == "mlp" || model.starts_with("lenet") ? Shape{28, 28, 1} : Shape{32, 32, 3};
-  int classes = 10;
-  if (model == "alexnet") {
-    shape = {227, 227, 3};
-    classes = 1000;
-  }
-  if (model == "autoencoder") {
-    const Shape input = input_.shape.value_or(Shape{1, 8, 8});
-    return {LoadModelSpec(model), input, static_cast<int>(input.size()), Task::kAnomaly};
-  }
-  return {LoadModelSpec(model), input_.shape.value_or(shape),
-          classes_ > 0 ? static_cast<int>(classes_) : classes};
 }
 
 void AddTlsFlags(Command& command, TlsPaths& paths) {

@@ -40,22 +40,6 @@ void AddFeatureSpecFlags(Command& command, ReadOptions& options,
                          std::initializer_list<std::string_view> names);
 void AddShapeFlag(Command& command, ReadOptions& options);
 
-// The data that a model is sized for when there is none.
-class SizingFlags {
- public:
-  void Add(Command& command);
-
-  int batch() const { return static_cast<int>(batch_); }
-
-  // Without flags, each built-in model gets the data that it is known for.
-  Architecture Fit(const std::string& model) const;
-
- private:
-  ReadOptions input_;
-  int64_t classes_ = 0;
-  int64_t batch_ = Recipe().batch;
-};
-
 void AddTlsFlags(Command& command, TlsPaths& paths);
 
 // Where the aggregator is.

@@ -3,6 +3,7 @@
 #include "cli/commands.h"
 #include "cli/flags.h"
 #include "cli/output.h"
+#include "cli/sizing_flags.h"
 #include "core/base/text.h"
 #include "core/model/model_spec.h"
 #include "core/nn/network.h"

@@ -127,8 +127,7 @@ class ArraySource : public Source {
 // "X_train.npy" and "y_train.npy" come out alike. Empty if it has none of the words.
 std::string PairingKey(const std::string& name, std::span<const char* const> words) {
   std::string plain = Lowercase(name);
-  std::ranges::replace_if(
-      plain, [](char c) { return c == '_' || c == '.' || c == ' '; }, '-');
+  std::ranges::replace_if(plain, [](char c) { return c == '_' || c == '.' || c == ' '; }, '-');
   std::string key;
   bool found = false;
   for (const std::string& word : Split(plain, '-')) {

@@ -120,7 +120,7 @@ size_t Survey::Require(const std::string& name, const char* asker) const {
 }
 
 bool Survey::HasDecimalCommas(const std::vector<size_t>& columns) const {
-  const auto any = [&](int64_t Profile::*line) {
+  const auto any = [&](int64_t Profile::* line) {
     return std::ranges::any_of(columns, [&](size_t i) { return profiles_[i].*line > 0; });
   };
   const bool grouping = any(&Profile::grouping_comma_line);

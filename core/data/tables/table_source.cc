@@ -245,10 +245,8 @@ std::unique_ptr<Source> FollowTable(int descriptor, const ReadOptions& options) 
   for (int lines = 1;; ++lines) {
     const bool more = pipe->HoldLine();
     try {
-      auto rows =
-          std::make_unique<TableSource>(Table(
-                                            pipe->name(), [pipe] { return pipe->Open(); }, options),
-                                        options, true);
+      auto rows = std::make_unique<TableSource>(
+          Table(pipe->name(), [pipe] { return pipe->Open(); }, options), options, true);
       const RowsOfLog kind = rows->Kind();
       pipe->Release();
       return CutWindows(std::move(rows), kind, options);

@@ -23,27 +23,30 @@ TrainerPool::TrainerPool(BackendOptions options, int size)
     : options_(std::move(options)), backend_name_(MakeBackend(options_)->name()), idle_(size) {}
 
 std::string TrainerPool::backend_name() const {
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   return backend_name_;
 }
 
 std::shared_ptr<Engine> TrainerPool::Take(const std::string& job, const Architecture& architecture,
                                           const Recipe& recipe, const std::stop_token& stop) {
-  std::unique_lock lock(mutex_);
-  if (!returned_.wait(lock, stop, [&] { return !idle_.empty(); })) return nullptr;
-  auto* taken = new std::unique_ptr<Engine>(std::move(idle_.back()));
-  idle_.pop_back();
-  lock.unlock();
+  std::unique_ptr<Engine>* taken = nullptr;
+  {
+    const MutexLock lock(mutex_);
+    if (!returned_.Wait(mutex_, stop, [&]() NITI_REQUIRES(mutex_) { return !idle_.empty(); }))
+      return nullptr;
+    taken = new std::unique_ptr<Engine>(std::move(idle_.back()));
+    idle_.pop_back();
+  }
   const std::shared_ptr<std::unique_ptr<Engine>> slot(taken, [this](std::unique_ptr<Engine>* used) {
-    const std::lock_guard guard(mutex_);
+    const MutexLock guard(mutex_);
     idle_.push_back(std::move(*used));
     delete used;
-    returned_.notify_one();
+    returned_.NotifyOne();
   });
   if (!*slot || (*slot)->job() != job) {
     slot->reset();
     *slot = std::make_unique<Engine>(options_, job, architecture, recipe);
-    const std::lock_guard guard(mutex_);
+    const MutexLock guard(mutex_);
     backend_name_ = (*slot)->backend_name();
   }
   (*slot)->LogWarnings();

@@ -1,15 +1,15 @@
 #ifndef NITI_CLIENT_TRAINER_POOL_H_
 #define NITI_CLIENT_TRAINER_POOL_H_
 
-#include <condition_variable>
 #include <memory>
-#include <mutex>
 #include <optional>
 #include <stop_token>
 #include <string>
 #include <vector>
 
 #include "core/backend/registry.h"
+#include "core/base/cond_var.h"
+#include "core/base/mutex.h"
 #include "core/nn/predictor.h"
 #include "core/nn/trainer.h"
 
@@ -51,10 +51,10 @@ class TrainerPool {
 
  private:
   BackendOptions options_;
-  mutable std::mutex mutex_;
-  std::string backend_name_;
-  std::condition_variable_any returned_;
-  std::vector<std::unique_ptr<Engine>> idle_;  // null until first needed
+  mutable Mutex mutex_;
+  std::string backend_name_ NITI_GUARDED_BY(mutex_);
+  StoppableCondVar returned_;
+  std::vector<std::unique_ptr<Engine>> idle_ NITI_GUARDED_BY(mutex_);  // null until first needed
 };
 
 }  // namespace niti

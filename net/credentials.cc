@@ -1,11 +1,9 @@
 #include "net/credentials.h"
 
-#include <absl/base/thread_annotations.h>
-#include <absl/synchronization/mutex.h>
-
 #include <utility>
 
 #include "core/base/log.h"
+#include "core/base/mutex.h"
 #include "core/base/text.h"
 #include "core/base/time.h"
 
@@ -21,7 +19,7 @@ class Credentials::State {
   }
 
   std::shared_ptr<const Tls> Current() {
-    const absl::MutexLock lock(&mutex_);
+    const MutexLock lock(mutex_);
     if (since_look_.elapsed() < std::chrono::seconds(1)) return current_;
     since_look_ = {};
     try {
@@ -40,7 +38,7 @@ class Credentials::State {
   const Identity identity;
 
  private:
-  void TakeNewFiles() ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_) {
+  void TakeNewFiles() NITI_REQUIRES(mutex_) {
     Tls next = ReadTls(paths);
     if (next.ca == current_->ca && next.certificate == current_->certificate &&
         next.key == current_->key)
@@ -56,7 +54,7 @@ class Credentials::State {
     LogInfo("took up new TLS files; our certificate ", current_->own.Expiry());
   }
 
-  void WarnOfDates() ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_) {
+  void WarnOfDates() NITI_REQUIRES(mutex_) {
     std::string warning;
     if (const std::string own = current_->own.Warning(); !own.empty()) {
       warning = Concat("our certificate ", paths.Or(paths.certificate, "cert.pem"), " ", own);
@@ -73,13 +71,13 @@ class Credentials::State {
     since_warning_ = {};
   }
 
-  absl::Mutex mutex_;
-  std::shared_ptr<const Tls> current_ ABSL_GUARDED_BY(mutex_);
-  Stopwatch since_look_ ABSL_GUARDED_BY(mutex_);
-  std::string trouble_ ABSL_GUARDED_BY(mutex_);  // with the files on disk
-  int64_t looks_in_trouble_ ABSL_GUARDED_BY(mutex_) = 0;
-  std::string warned_ ABSL_GUARDED_BY(mutex_);
-  Stopwatch since_warning_ ABSL_GUARDED_BY(mutex_);
+  Mutex mutex_;
+  std::shared_ptr<const Tls> current_ NITI_GUARDED_BY(mutex_);
+  Stopwatch since_look_ NITI_GUARDED_BY(mutex_);
+  std::string trouble_ NITI_GUARDED_BY(mutex_);  // with the files on disk
+  int64_t looks_in_trouble_ NITI_GUARDED_BY(mutex_) = 0;
+  std::string warned_ NITI_GUARDED_BY(mutex_);
+  Stopwatch since_warning_ NITI_GUARDED_BY(mutex_);
 };
 
 Credentials::Credentials(const TlsPaths& paths) {

@@ -1,11 +1,11 @@
 #include "net/server_credentials.h"
 
-#include <absl/base/thread_annotations.h>
-#include <absl/synchronization/mutex.h>
 #include <grpc/grpc.h>
 #include <grpc/grpc_security.h>
 
 #include <utility>
+
+#include "core/base/mutex.h"
 
 namespace niti {
 namespace {
@@ -35,7 +35,7 @@ class RenewingCredentials : public grpc::ServerCredentials {
   }
 
   grpc_ssl_certificate_config_reload_status Fetch(grpc_ssl_server_certificate_config*& config) {
-    const absl::MutexLock lock(&mutex_);
+    const MutexLock lock(mutex_);
     if (std::exchange(served_, tls_.Current()) == served_)
       return GRPC_SSL_CERTIFICATE_CONFIG_RELOAD_UNCHANGED;
     const grpc_ssl_pem_key_cert_pair own{served_->key.c_str(), served_->certificate.c_str()};
@@ -45,8 +45,8 @@ class RenewingCredentials : public grpc::ServerCredentials {
 
   const Credentials tls_;
   const bool admits_strangers_;
-  absl::Mutex mutex_;
-  std::shared_ptr<const Tls> served_ ABSL_GUARDED_BY(mutex_);
+  Mutex mutex_;
+  std::shared_ptr<const Tls> served_ NITI_GUARDED_BY(mutex_);
 };
 
 }  // namespace

@@ -33,7 +33,7 @@ Uplink::Uplink(Endpoint endpoint, std::stop_token stop)
     : endpoint_(std::move(endpoint)), stop_(std::move(stop)), session_(RandomBytes(16)) {}
 
 std::shared_ptr<Uplink::Stub> Uplink::Connection() {
-  const absl::MutexLock lock(&mutex_);
+  const MutexLock lock(mutex_);
   if (std::exchange(dialled_with_, endpoint_.tls.Current()) != dialled_with_ || !stub_)
     stub_ = v1::Federation::NewStub(OpenChannel(endpoint_));
   return stub_;
@@ -64,7 +64,7 @@ void Uplink::Check(const grpc::Status& status, bool may_lack) {
   }
   // The next call dials afresh. A channel that has failed would add a backoff of its own to ours.
   if (code == grpc::UNAVAILABLE || code == grpc::DEADLINE_EXCEEDED) {
-    const absl::MutexLock lock(&mutex_);
+    const MutexLock lock(mutex_);
     stub_.reset();
   }
   throw CallError(code, message);

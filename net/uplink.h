@@ -1,15 +1,13 @@
 #ifndef NITI_NET_UPLINK_H_
 #define NITI_NET_UPLINK_H_
 
-#include <absl/base/thread_annotations.h>
-#include <absl/synchronization/mutex.h>
-
 #include <atomic>
 #include <chrono>
 #include <memory>
 #include <span>
 #include <stop_token>
 
+#include "core/base/mutex.h"
 #include "core/job/job.h"
 #include "net/channel.h"
 #include "net/pace.h"
@@ -93,9 +91,9 @@ class Uplink {
   std::atomic<bool> answered_ = false;
   std::atomic<int64_t> progress_ = 0;
 
-  absl::Mutex mutex_;
-  std::shared_ptr<Stub> stub_ ABSL_GUARDED_BY(mutex_);
-  std::shared_ptr<const Tls> dialled_with_ ABSL_GUARDED_BY(mutex_);
+  Mutex mutex_;
+  std::shared_ptr<Stub> stub_ NITI_GUARDED_BY(mutex_);
+  std::shared_ptr<const Tls> dialled_with_ NITI_GUARDED_BY(mutex_);
 
   // These belong to the thread that transfers.
   Pace up_;

@@ -7,8 +7,9 @@
 #include <array>
 #include <cstdio>
 #include <cstdlib>
-#include <mutex>
 #include <nlohmann/json.hpp>
+
+#include "core/base/mutex.h"
 
 namespace niti {
 namespace {
@@ -16,11 +17,12 @@ namespace {
 struct LogState {
   LogState() { logger.set_pattern("%v"); }
 
-  std::mutex mutex;
-  spdlog::logger logger{"niti", std::make_shared<spdlog::sinks::stderr_sink_st>()};
-  void (*sink)(LogLevel, std::string_view) = nullptr;
-  bool json = false;
-  std::string status;
+  Mutex mutex;
+  spdlog::logger logger NITI_GUARDED_BY(mutex){"niti",
+                                               std::make_shared<spdlog::sinks::stderr_sink_st>()};
+  void (*sink)(LogLevel, std::string_view) NITI_GUARDED_BY(mutex) = nullptr;
+  bool json NITI_GUARDED_BY(mutex) = false;
+  std::string status NITI_GUARDED_BY(mutex);
 };
 
 // Never destroyed, because other threads may log while the process exits.
@@ -41,7 +43,7 @@ constexpr std::string_view kEraseLine = "\r\033[K";
 
 void ConfigureLog(LogLevel least, bool json) {
   LogState& log = TheLog();
-  const std::lock_guard lock(log.mutex);
+  const MutexLock lock(log.mutex);
   log.json = json;
   log.logger.set_level(SpdlogLevel(least));
   log.logger.set_pattern(
@@ -51,13 +53,13 @@ void ConfigureLog(LogLevel least, bool json) {
 
 void RedirectLog(void (*sink)(LogLevel level, std::string_view message)) {
   LogState& log = TheLog();
-  const std::lock_guard lock(log.mutex);
+  const MutexLock lock(log.mutex);
   log.sink = sink;
 }
 
 void Log(LogLevel level, std::string_view message) {
   LogState& log = TheLog();
-  const std::lock_guard lock(log.mutex);
+  const MutexLock lock(log.mutex);
   if (log.sink != nullptr) return log.sink(level, message);
   if (!log.status.empty()) fmt::print(stderr, "{}", kEraseLine);
   constexpr std::array kPrefixes = {"", "", "warning: ", "error: "};
@@ -70,14 +72,15 @@ void Log(LogLevel level, std::string_view message) {
 
 bool LogIsInteractive() {
   const char* terminal = std::getenv("TERM");
-  return isatty(STDERR_FILENO) != 0 && !TheLog().json &&
-         TheLog().logger.should_log(spdlog::level::info) &&
+  LogState& log = TheLog();
+  const MutexLock lock(log.mutex);
+  return isatty(STDERR_FILENO) != 0 && !log.json && log.logger.should_log(spdlog::level::info) &&
          (terminal == nullptr || std::string_view(terminal) != "dumb");
 }
 
 void SetStatusLine(std::string line) {
   LogState& log = TheLog();
-  const std::lock_guard lock(log.mutex);
+  const MutexLock lock(log.mutex);
   if (line != log.status) fmt::print(stderr, "{}{}", kEraseLine, line);
   log.status = std::move(line);
 }

@@ -2,10 +2,11 @@
 #define NITI_CORE_BASE_TIME_H_
 
 #include <chrono>
-#include <condition_variable>
 #include <cstdint>
-#include <mutex>
 #include <stop_token>
+
+#include "core/base/cond_var.h"
+#include "core/base/mutex.h"
 
 namespace niti {
 
@@ -29,9 +30,9 @@ inline int64_t NowInMilliseconds() {
 
 // Returns false if the sleep was cut short by `stop`.
 inline bool SleepFor(std::chrono::nanoseconds time, const std::stop_token& stop) {
-  std::mutex mutex;
-  std::unique_lock lock(mutex);
-  std::condition_variable_any().wait_for(lock, stop, time, [] { return false; });
+  Mutex mutex;  // guards no data: a wait needs one
+  const MutexLock lock(mutex);
+  StoppableCondVar().WaitFor(mutex, stop, time, [] { return false; });
   return !stop.stop_requested();
 }
 

@@ -32,10 +32,10 @@ BatchLoader::BatchLoader(const Dataset& data, const Recipe& recipe, RandomKey ke
 
 BatchLoader::~BatchLoader() {
   {
-    const std::lock_guard lock(mutex_);
+    const MutexLock lock(mutex_);
     stopping_ = true;
   }
-  changed_.notify_all();
+  changed_.NotifyAll();
   if (thread_.joinable()) thread_.join();
 }
 
@@ -63,23 +63,23 @@ void BatchLoader::Assemble(int64_t step, Batch& batch) {
 void BatchLoader::RunAhead(int64_t steps) {
   for (int64_t step = 0; step < steps; ++step) {
     Assemble(step, batches_[step % 2]);
-    std::unique_lock lock(mutex_);
+    const MutexLock lock(mutex_);
     ++made_;
-    changed_.notify_all();
+    changed_.NotifyAll();
     // Taking a batch gives the one before it back.
-    changed_.wait(lock, [&] { return stopping_ || taken_ == made_; });
+    changed_.Wait(mutex_, [&]() NITI_REQUIRES(mutex_) { return stopping_ || taken_ == made_; });
     if (stopping_) return;
   }
 }
 
 const Batch& BatchLoader::Next() {
+  const MutexLock lock(mutex_);
   if (!thread_.joinable()) {
     Assemble(taken_++, batches_[0]);
     return batches_[0];
   }
-  std::unique_lock lock(mutex_);
-  changed_.wait(lock, [&] { return made_ > taken_; });
-  changed_.notify_all();
+  changed_.Wait(mutex_, [&]() NITI_REQUIRES(mutex_) { return made_ > taken_; });
+  changed_.NotifyAll();
   return batches_[taken_++ % 2];
 }
 

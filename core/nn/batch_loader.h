@@ -2,12 +2,12 @@
 #define NITI_CORE_NN_BATCH_LOADER_H_
 
 #include <array>
-#include <condition_variable>
 #include <cstdint>
-#include <mutex>
 #include <thread>
 #include <vector>
 
+#include "core/base/cond_var.h"
+#include "core/base/mutex.h"
 #include "core/nn/dataset.h"
 #include "core/nn/recipe.h"
 
@@ -33,11 +33,11 @@ class BatchLoader {
   RandomKey key_;
   std::vector<uint32_t> order_;
   std::array<Batch, 2> batches_;
-  std::mutex mutex_;
-  std::condition_variable changed_;
-  int64_t made_ = 0;
-  int64_t taken_ = 0;
-  bool stopping_ = false;
+  Mutex mutex_;
+  CondVar changed_;
+  int64_t made_ NITI_GUARDED_BY(mutex_) = 0;
+  int64_t taken_ NITI_GUARDED_BY(mutex_) = 0;
+  bool stopping_ NITI_GUARDED_BY(mutex_) = false;
   std::thread thread_;
 };
 

@@ -3,10 +3,11 @@
 
 #include <cstdint>
 #include <cstring>
-#include <mutex>
 #include <span>
 #include <unordered_map>
 #include <vector>
+
+#include "core/base/mutex.h"
 
 namespace niti {
 
@@ -17,7 +18,7 @@ class FeatureCache {
   explicit FeatureCache(int64_t budget) : budget_(budget) {}
 
   bool Find(uint64_t stamp, uint32_t row, int8_t* values, int32_t& exponent) const {
-    const std::lock_guard lock(mutex_);
+    const MutexLock lock(mutex_);
     const auto entry = entries_.find(row);
     if (stamp != stamp_ || entry == entries_.end()) return false;
     std::memcpy(values, entry->second.values.data(), entry->second.values.size());
@@ -26,7 +27,7 @@ class FeatureCache {
   }
 
   void Keep(uint64_t stamp, uint32_t row, std::span<const int8_t> values, int32_t exponent) {
-    const std::lock_guard lock(mutex_);
+    const MutexLock lock(mutex_);
     if (stamp != stamp_) entries_.clear();
     stamp_ = stamp;
     if ((std::ssize(entries_) + 1) * (std::ssize(values) + kEntryBytes) <= budget_)
@@ -34,7 +35,7 @@ class FeatureCache {
   }
 
   int64_t rows() const {
-    const std::lock_guard lock(mutex_);
+    const MutexLock lock(mutex_);
     return std::ssize(entries_);
   }
 
@@ -47,9 +48,9 @@ class FeatureCache {
   };
 
   int64_t budget_;
-  mutable std::mutex mutex_;
-  uint64_t stamp_ = 0;
-  std::unordered_map<uint32_t, Entry> entries_;
+  mutable Mutex mutex_;
+  uint64_t stamp_ NITI_GUARDED_BY(mutex_) = 0;
+  std::unordered_map<uint32_t, Entry> entries_ NITI_GUARDED_BY(mutex_);
 };
 
 }  // namespace niti

@@ -173,7 +173,7 @@ void Deployer::AdoptDelivered() {
 
 std::shared_ptr<const v1::ModelFile> Deployer::FileOf(const v1::DeploymentRecord& record) {
   const int64_t number = record.deployment().number();
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   const std::shared_ptr<const Records> records = catalog_.records();
   const Deployments deployments(*records);
   std::erase_if(cache_, [&](const auto& held) { return !deployments.IsActive(held.first); });

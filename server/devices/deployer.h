@@ -3,10 +3,10 @@
 
 #include <deque>
 #include <memory>
-#include <mutex>
 #include <string>
 #include <utility>
 
+#include "core/base/mutex.h"
 #include "server/aggregator.h"
 #include "server/devices/delivery.h"
 #include "server/devices/device_registry.h"
@@ -43,8 +43,9 @@ class Deployer {
 
   Catalog& catalog_;
   const DeviceRegistry& devices_;
-  std::mutex mutex_;
-  std::deque<std::pair<int64_t, std::shared_ptr<const v1::ModelFile>>> cache_;  // by deployment
+  Mutex mutex_;
+  std::deque<std::pair<int64_t, std::shared_ptr<const v1::ModelFile>>> cache_
+      NITI_GUARDED_BY(mutex_);  // by deployment
 };
 
 }  // namespace niti

@@ -52,10 +52,10 @@ DeviceRegistry::DeviceRegistry(Catalog& catalog, int64_t capacity)
 
 void DeviceRegistry::Sync(std::vector<v1::DeviceRecord> observed, bool is_last) {
   {
-    const std::lock_guard lock(mutex_);
+    const MutexLock lock(mutex_);
     inventory_.Merge(std::move(observed), NowInMilliseconds());
   }
-  const std::lock_guard lock(flushing_);
+  const MutexLock lock(flushing_);
   try {
     Flush(is_last || since_times_.elapsed() > kTimesInterval);
     complaint_.clear();
@@ -66,9 +66,11 @@ void DeviceRegistry::Sync(std::vector<v1::DeviceRecord> observed, bool is_last) 
 }
 
 void DeviceRegistry::Flush(bool with_times) {
-  std::unique_lock lock(mutex_);
-  Changes changes = inventory_.TakeChanges(with_times);
-  lock.unlock();
+  Changes changes;
+  {
+    const MutexLock lock(mutex_);
+    changes = inventory_.TakeChanges(with_times);
+  }
   if (with_times) since_times_ = {};
   if (changes.empty()) return;
   try {
@@ -79,7 +81,7 @@ void DeviceRegistry::Flush(bool with_times) {
       return changes;
     });
   } catch (const std::runtime_error&) {
-    lock.lock();
+    const MutexLock lock(mutex_);
     inventory_.PutBack(changes);
     throw;
   }
@@ -91,7 +93,7 @@ v1::DeviceList DeviceRegistry::List(const DeviceSelector& devices) const {
   v1::DeviceList list;
   std::map<int64_t, std::pair<int64_t, int64_t>> progress;  // wanting and holding
   {
-    const std::lock_guard lock(mutex_);
+    const MutexLock lock(mutex_);
     for (const auto& [id, record] : inventory_.devices()) {
       v1::Device device = Described(record, deployments);
       auto& [wanting, holding] = progress[device.wanted_deployment()];
@@ -116,11 +118,11 @@ v1::DeviceList DeviceRegistry::Forget(const DeviceSelector& devices) {
   const Deployments deployments(*records);
   v1::DeviceList list;
   {
-    const std::lock_guard lock(mutex_);
+    const MutexLock lock(mutex_);
     for (const v1::DeviceRecord& record : inventory_.Forget(devices))
       *list.add_devices() = Described(record, deployments);
   }
-  const std::lock_guard lock(flushing_);
+  const MutexLock lock(flushing_);
   Flush(false);
   return list;
 }
@@ -128,7 +130,7 @@ v1::DeviceList DeviceRegistry::Forget(const DeviceSelector& devices) {
 std::set<int64_t> DeviceRegistry::DeploymentsOn(const DeviceSelector& devices) const {
   const std::shared_ptr<const Records> records = catalog_.records();
   const Deployments deployments(*records);
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   std::set<int64_t> numbers;
   for (const auto& [id, record] : inventory_.devices()) {
     const v1::DeploymentRecord* wanted = deployments.WantedOn(id, record.report());
@@ -142,7 +144,7 @@ std::set<int64_t> DeviceRegistry::DeploymentsOn(const DeviceSelector& devices) c
 }
 
 std::set<std::string> DeviceRegistry::Ids(const DeviceSelector& devices, bool offline) const {
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   std::set<std::string> ids;
   for (const auto& [id, record] : inventory_.devices()) {
     if (IsOffline(record) == offline && devices.Selects(id, record.report()))

@@ -1,11 +1,11 @@
 #ifndef NITI_SERVER_DEVICES_DEVICE_REGISTRY_H_
 #define NITI_SERVER_DEVICES_DEVICE_REGISTRY_H_
 
-#include <mutex>
 #include <set>
 #include <string>
 #include <vector>
 
+#include "core/base/mutex.h"
 #include "core/base/time.h"
 #include "server/devices/inventory.h"
 #include "server/store/catalog.h"
@@ -35,14 +35,14 @@ class DeviceRegistry {
   std::set<int64_t> DeploymentsOn(const DeviceSelector& devices) const;
 
  private:
-  void Flush(bool with_times);
+  void Flush(bool with_times) NITI_REQUIRES(flushing_);
 
   Catalog& catalog_;
-  std::mutex flushing_;
-  Stopwatch since_times_;  // guarded by flushing_, as is the next
-  std::string complaint_;
-  mutable std::mutex mutex_;
-  Inventory inventory_;  // guarded by mutex_
+  Mutex flushing_;
+  Stopwatch since_times_ NITI_GUARDED_BY(flushing_);
+  std::string complaint_ NITI_GUARDED_BY(flushing_);
+  mutable Mutex mutex_;
+  Inventory inventory_ NITI_GUARDED_BY(mutex_);
 };
 
 }  // namespace niti

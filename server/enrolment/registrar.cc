@@ -102,7 +102,7 @@ Registrar::Registrar(const std::string& folder, const Credentials& tls) : folder
 }
 
 bool Registrar::IsOpen() {
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   if (folder_.empty() || (since_look_ && since_look_->elapsed() < std::chrono::milliseconds(200)))
     return open_;
   since_look_.emplace();

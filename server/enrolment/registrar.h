@@ -3,10 +3,10 @@
 
 #include <filesystem>
 #include <functional>
-#include <mutex>
 #include <optional>
 #include <string>
 
+#include "core/base/mutex.h"
 #include "core/base/time.h"
 #include "net/audit_log.h"
 #include "net/authority.h"
@@ -48,9 +48,9 @@ class Registrar {
   std::filesystem::path folder_;  // empty if it has no authority
   RateLimit failures_;
 
-  std::mutex mutex_;  // for these two
-  std::optional<Stopwatch> since_look_;
-  bool open_ = false;
+  Mutex mutex_;
+  std::optional<Stopwatch> since_look_ NITI_GUARDED_BY(mutex_);
+  bool open_ NITI_GUARDED_BY(mutex_) = false;
 };
 
 }  // namespace niti

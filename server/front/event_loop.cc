@@ -19,9 +19,9 @@ EventLoop::~EventLoop() {
 }
 
 void EventLoop::Post(std::function<void()> background_task) {
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   tasks_.push_back(std::move(background_task));
-  posted_.notify_one();
+  posted_.NotifyOne();
 }
 
 void EventLoop::Run() {
@@ -30,10 +30,10 @@ void EventLoop::Run() {
   while (!stopping_) {
     std::deque<std::function<void()>> batch;
     {
-      std::unique_lock lock(mutex_);
-      const auto has_tasks = [&] { return !tasks_.empty(); };
-      if (!tick_) posted_.wait(lock, has_tasks);
-      posted_.wait_until(lock, next_tick, has_tasks);
+      const MutexLock lock(mutex_);
+      const auto has_tasks = [&]() NITI_REQUIRES(mutex_) { return !tasks_.empty(); };
+      if (!tick_) posted_.Wait(mutex_, has_tasks);
+      posted_.WaitUntil(mutex_, next_tick, has_tasks);
       batch.swap(tasks_);
     }
     if (tick_ && std::chrono::steady_clock::now() >= next_tick) {

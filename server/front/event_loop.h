@@ -2,13 +2,14 @@
 #define NITI_SERVER_FRONT_EVENT_LOOP_H_
 
 #include <chrono>
-#include <condition_variable>
 #include <cstdint>
 #include <deque>
 #include <functional>
 #include <future>
-#include <mutex>
 #include <thread>
+
+#include "core/base/cond_var.h"
+#include "core/base/mutex.h"
 
 namespace niti {
 
@@ -46,9 +47,9 @@ class EventLoop {
   std::function<void()> tick_;
   std::chrono::steady_clock::duration elapsed_{};
   bool stopping_ = false;
-  std::mutex mutex_;
-  std::condition_variable posted_;
-  std::deque<std::function<void()>> tasks_;  // guarded by mutex_
+  Mutex mutex_;
+  CondVar posted_;
+  std::deque<std::function<void()>> tasks_ NITI_GUARDED_BY(mutex_);
   std::thread thread_;
 };
 

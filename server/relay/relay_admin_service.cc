@@ -32,7 +32,7 @@ void RelayAdminService::PassNotices(Dispatcher& server, const std::stop_token& s
     std::vector<v1::Bystander> bystanders = server.Bystanders();
     // A reason holds only for the job that it was given for.
     if (server.config().offer.digest() != request.seen().digest()) {
-      const std::lock_guard lock(mutex_);
+      const MutexLock lock(mutex_);
       for (v1::Bystander& one : bystanders)
         one.set_reason(sat_out_ == request.seen().digest() ? reason_ : "");
     }
@@ -47,7 +47,7 @@ void RelayAdminService::PassNotices(Dispatcher& server, const std::stop_token& s
     }
     try {
       *request.mutable_seen() = uplink_.StandBy(request);
-      const std::lock_guard lock(mutex_);
+      const MutexLock lock(mutex_);
       notice_ = request.seen();
     } catch (const CallError&) {
       request.clear_seen();
@@ -57,7 +57,7 @@ void RelayAdminService::PassNotices(Dispatcher& server, const std::stop_token& s
 }
 
 void RelayAdminService::SitOut(const std::string& digest, const std::string& reason) {
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   sat_out_ = digest;
   reason_ = Printable("its relay cannot serve the job: " + reason, kMaxReasonBytes);
 }
@@ -134,14 +134,14 @@ v1::CertificateReply RelayAdminService::Renew(const Visitor& visitor,
 }
 
 void RelayAdminService::Complete(v1::Notice& notice) {
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   notice.set_model_sha256(notice_.model_sha256());
   notice.set_enrols(notice_.enrols());
   notice.set_newest_deployment(notice_.newest_deployment());
 }
 
 int64_t RelayAdminService::NewestDeployment() {
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   return notice_.newest_deployment();
 }
 

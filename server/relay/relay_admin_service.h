@@ -3,11 +3,11 @@
 
 #include <deque>
 #include <memory>
-#include <mutex>
 #include <stop_token>
 #include <string>
 #include <utility>
 
+#include "core/base/mutex.h"
 #include "net/uplink.h"
 #include "server/front/admin_service.h"
 #include "server/front/dispatcher.h"
@@ -42,10 +42,10 @@ class RelayAdminService : public AdminService {
   Uplink uplink_;
   std::deque<v1::ModelFile> models_;  // the newest last
 
-  std::mutex mutex_;  // for the rest
-  v1::Notice notice_;
-  std::string sat_out_;
-  std::string reason_;
+  Mutex mutex_;
+  v1::Notice notice_ NITI_GUARDED_BY(mutex_);
+  std::string sat_out_ NITI_GUARDED_BY(mutex_);
+  std::string reason_ NITI_GUARDED_BY(mutex_);
 };
 
 }  // namespace niti

@@ -10,19 +10,19 @@ Catalog::Catalog(std::shared_ptr<Store> store)
       records_(std::make_shared<Records>(store_->LoadRecords())) {}
 
 std::shared_ptr<const Records> Catalog::records() const {
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   return records_;
 }
 
 void Catalog::Publish(Records records) {
   std::shared_ptr<const Records> next = std::make_shared<Records>(std::move(records));
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   records_.swap(next);
-  changed_.notify_all();
+  changed_.NotifyAll();
 }
 
 Changes Catalog::Update(const std::function<Changes(const Records&)>& decide) {
-  const std::lock_guard lock(writing_);
+  const MutexLock lock(writing_);
   if (in_doubt_) Publish(store_->LoadRecords());
   in_doubt_ = false;
   const std::shared_ptr<const Records> before = records();
@@ -41,14 +41,14 @@ Changes Catalog::Update(const std::function<Changes(const Records&)>& decide) {
 }
 
 bool Catalog::Await(const std::function<bool(const Records&)>& ready, const std::stop_token& stop) {
-  std::unique_lock lock(mutex_);
-  changed_.wait(lock, stop, [&] { return ready(*records_); });
+  const MutexLock lock(mutex_);
+  changed_.Wait(mutex_, stop, [&]() NITI_REQUIRES(mutex_) { return ready(*records_); });
   return !stop.stop_requested();
 }
 
 void Catalog::Wake() {
-  const std::lock_guard lock(mutex_);
-  changed_.notify_all();
+  const MutexLock lock(mutex_);
+  changed_.NotifyAll();
 }
 
 }  // namespace niti

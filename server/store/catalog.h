@@ -1,12 +1,12 @@
 #ifndef NITI_SERVER_STORE_CATALOG_H_
 #define NITI_SERVER_STORE_CATALOG_H_
 
-#include <condition_variable>
 #include <functional>
 #include <memory>
-#include <mutex>
 #include <stop_token>
 
+#include "core/base/cond_var.h"
+#include "core/base/mutex.h"
 #include "server/store/store.h"
 
 namespace niti {
@@ -37,12 +37,12 @@ class Catalog {
   const std::shared_ptr<Store> store_;
   const Fence fence_;
 
-  std::mutex writing_;
-  bool in_doubt_ = false;  // a write has failed, and may have happened; guarded by writing_
+  Mutex writing_;
+  bool in_doubt_ NITI_GUARDED_BY(writing_) = false;  // a write has failed, and may have happened
 
-  mutable std::mutex mutex_;
-  std::condition_variable_any changed_;
-  std::shared_ptr<const Records> records_;  // guarded by mutex_
+  mutable Mutex mutex_;
+  StoppableCondVar changed_;
+  std::shared_ptr<const Records> records_ NITI_GUARDED_BY(mutex_);
 };
 
 }  // namespace niti

@@ -126,12 +126,12 @@ JobState JobDatabase::Read(const std::string& folder, const VersionChoice& choic
 }
 
 bool JobDatabase::HoldsJob() {
-  const absl::MutexLock lock(&mutex_);
+  const MutexLock lock(mutex_);
   return CheckFormat(database_);
 }
 
 JobState JobDatabase::Version(const VersionChoice& choice) {
-  const absl::MutexLock lock(&mutex_);
+  const MutexLock lock(mutex_);
   JobState newest;
   database_.Transaction([&] {
     newest = LoadJob(database_).value_or(JobState());
@@ -142,7 +142,7 @@ JobState JobDatabase::Version(const VersionChoice& choice) {
 }
 
 std::optional<JobState> JobDatabase::Load() {
-  const absl::MutexLock lock(&mutex_);
+  const MutexLock lock(mutex_);
   return LoadJob(database_);
 }
 
@@ -161,7 +161,7 @@ void JobDatabase::Commit(const JobState& state, std::span<const v1::RoundRecord>
   const std::string job = fields.dump();
   const std::string totals = state.totals.SerializeAsString();
   const std::string masks = state.masks->SerializeAsString();
-  const absl::MutexLock lock(&mutex_);
+  const MutexLock lock(mutex_);
   database_.Transaction([&] {
     if (!CheckFormat(database_)) {
       database_.Run(Concat("PRAGMA application_id = ", kApplicationId).c_str());
@@ -194,12 +194,12 @@ void JobDatabase::Commit(const JobState& state, std::span<const v1::RoundRecord>
 }
 
 int64_t JobDatabase::BestRound(const JobState& state) {
-  const absl::MutexLock lock(&mutex_);
+  const MutexLock lock(mutex_);
   return niti::BestRound(database_, state);
 }
 
 std::vector<v1::RoundRecord> JobDatabase::History(int64_t most) {
-  const absl::MutexLock lock(&mutex_);
+  const MutexLock lock(mutex_);
   if (!CheckFormat(database_)) return {};
   const int64_t last = database_.Integer("SELECT max(round) FROM rounds");
   const int64_t stride = last / most + 1;

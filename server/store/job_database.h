@@ -1,14 +1,12 @@
 #ifndef NITI_SERVER_STORE_JOB_DATABASE_H_
 #define NITI_SERVER_STORE_JOB_DATABASE_H_
 
-#include <absl/base/thread_annotations.h>
-#include <absl/synchronization/mutex.h>
-
 #include <optional>
 #include <span>
 #include <string>
 #include <vector>
 
+#include "core/base/mutex.h"
 #include "server/store/database.h"
 #include "server/store/versions.h"
 
@@ -32,8 +30,8 @@ class JobDatabase {
 
  private:
   const VersionRules versions_;
-  absl::Mutex mutex_;
-  Database database_ ABSL_GUARDED_BY(mutex_);
+  Mutex mutex_;
+  Database database_ NITI_GUARDED_BY(mutex_);
 };
 
 }  // namespace niti

@@ -85,7 +85,7 @@ SqliteStore::SqliteStore(std::string state, bool has_queue, const VersionRules& 
 }
 
 void SqliteStore::AdoptOwnJob() {
-  const absl::MutexLock lock(&queue_mutex_);
+  const MutexLock lock(queue_mutex_);
   const Records records = queue_.LoadRecords();
   for (const auto& [number, entry] : records.jobs) {
     if (entry.own()) own_job_ = number;
@@ -104,7 +104,7 @@ void SqliteStore::AdoptOwnJob() {
 }
 
 Fence SqliteStore::AcquireLease() {
-  const absl::MutexLock lock(&queue_mutex_);
+  const MutexLock lock(queue_mutex_);
   return fence_ = queue_.AcquireLease();
 }
 
@@ -113,22 +113,22 @@ void SqliteStore::CheckFence(Fence fence) const {
 }
 
 Records SqliteStore::LoadRecords() {
-  const absl::MutexLock lock(&queue_mutex_);
+  const MutexLock lock(queue_mutex_);
   return queue_.LoadRecords();
 }
 
 std::vector<v1::DeviceRecord> SqliteStore::LoadDevices() {
-  const absl::MutexLock lock(&queue_mutex_);
+  const MutexLock lock(queue_mutex_);
   return queue_.LoadDevices();
 }
 
 std::optional<std::string> SqliteStore::LoadFile(const std::string& name) {
-  const absl::MutexLock lock(&queue_mutex_);
+  const MutexLock lock(queue_mutex_);
   return queue_.LoadFile(name);
 }
 
 void SqliteStore::Write(Fence fence, const Changes& changes) {
-  const absl::MutexLock lock(&queue_mutex_);
+  const MutexLock lock(queue_mutex_);
   CheckFence(fence);
   queue_.Write(changes);
   for (const v1::QueueEntry& entry : changes.jobs) {
@@ -145,14 +145,14 @@ std::string SqliteStore::FolderOf(int64_t job) const {
 }
 
 std::shared_ptr<JobDatabase> SqliteStore::Reader(int64_t job) {
-  const absl::MutexLock lock(&open_mutex_);
+  const MutexLock lock(open_mutex_);
   if (job == open_job_) return open_;
   if (state_.empty() || !std::filesystem::exists(FolderOf(job) + "/state.db")) return nullptr;
   return std::make_shared<JobDatabase>(FolderOf(job), versions_);
 }
 
 std::shared_ptr<JobDatabase> SqliteStore::Writer(int64_t job) {
-  const absl::MutexLock lock(&open_mutex_);
+  const MutexLock lock(open_mutex_);
   if (job == open_job_) return open_;
   std::error_code error;
   if (!state_.empty()) std::filesystem::create_directories(FolderOf(job), error);
@@ -198,7 +198,7 @@ int64_t SqliteStore::BestRound(int64_t job, const JobState& state) {
 void SqliteStore::DropJob(int64_t job, Fence fence) {
   CheckFence(fence);
   if (job == own_job_ || state_.empty()) return;
-  const absl::MutexLock lock(&open_mutex_);
+  const MutexLock lock(open_mutex_);
   if (job == open_job_) {
     open_.reset();
     open_job_ = 0;

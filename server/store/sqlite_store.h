@@ -1,12 +1,11 @@
 #ifndef NITI_SERVER_STORE_SQLITE_STORE_H_
 #define NITI_SERVER_STORE_SQLITE_STORE_H_
 
-#include <absl/synchronization/mutex.h>
-
 #include <atomic>
 #include <memory>
 #include <string>
 
+#include "core/base/mutex.h"
 #include "server/store/job_database.h"
 #include "server/store/queue_database.h"
 #include "server/store/store.h"
@@ -61,13 +60,13 @@ class SqliteStore : public Store {
   std::atomic<Fence> fence_ = 0;
   std::atomic<int64_t> own_job_ = 0;
 
-  absl::Mutex queue_mutex_;
-  QueueDatabase queue_ ABSL_GUARDED_BY(queue_mutex_);
+  Mutex queue_mutex_;
+  QueueDatabase queue_ NITI_GUARDED_BY(queue_mutex_);
 
   // The job that committed last stays open.
-  absl::Mutex open_mutex_;
-  int64_t open_job_ ABSL_GUARDED_BY(open_mutex_) = 0;
-  std::shared_ptr<JobDatabase> open_ ABSL_GUARDED_BY(open_mutex_);
+  Mutex open_mutex_;
+  int64_t open_job_ NITI_GUARDED_BY(open_mutex_) = 0;
+  std::shared_ptr<JobDatabase> open_ NITI_GUARDED_BY(open_mutex_);
 };
 
 }  // namespace niti

@@ -37,11 +37,11 @@ ThreadPool::ThreadPool(int threads) : shares_(threads) {
 
 void ThreadPool::Stop() {
   {
-    const std::lock_guard lock(mutex_);
+    const MutexLock lock(mutex_);
     stopping_ = true;
     ++generation_;
   }
-  wake_.notify_all();
+  wake_.NotifyAll();
   for (std::thread& thread : threads_) thread.join();
 }
 
@@ -53,8 +53,8 @@ void ThreadPool::Run(int64_t tasks) {
   open_ = true;
   ++generation_;
   if (sleeping_ > 0) {
-    const std::lock_guard lock(mutex_);
-    wake_.notify_all();
+    const MutexLock lock(mutex_);
+    wake_.NotifyAll();
   }
   Drain(0);
   // A thread that has not arrived by now finds the loop closed, so a busy machine delays nobody.
@@ -76,9 +76,9 @@ void ThreadPool::Serve(int thread) {
   const auto changed = [&] { return generation_ != seen; };
   while (true) {
     if (!Poll(changed)) {
-      std::unique_lock lock(mutex_);
+      const MutexLock lock(mutex_);
       ++sleeping_;
-      wake_.wait(lock, changed);
+      wake_.Wait(mutex_, changed);
       --sleeping_;
     }
     seen = generation_;

@@ -2,11 +2,12 @@
 #define NITI_CORE_BACKEND_CPU_THREAD_POOL_H_
 
 #include <atomic>
-#include <condition_variable>
 #include <cstdint>
-#include <mutex>
 #include <thread>
 #include <vector>
+
+#include "core/base/cond_var.h"
+#include "core/base/mutex.h"
 
 namespace niti {
 
@@ -54,8 +55,8 @@ class ThreadPool {
   std::atomic<bool> stopping_ = false;
   std::atomic<int> helping_ = 0;
   std::atomic<int> sleeping_ = 0;
-  std::mutex mutex_;
-  std::condition_variable wake_;
+  Mutex mutex_;  // guards no data: it keeps a wake-up from being lost
+  CondVar wake_;
   std::vector<std::thread> threads_;
 };
 

@@ -27,7 +27,7 @@ Device::Device(int index) {
   void* ring = nullptr;
   Check(cudaMallocHost(&ring, kRingBytes), "pin 32 MiB of host memory");
   ring_.reset(ring, [](void* own) {
-    const auto lock = CaptureLock();
+    const MutexLock lock(capture_mutex);
     cudaFreeHost(own);
   });
 }
@@ -49,7 +49,7 @@ Buffer Device::Allocate(size_t bytes) const {
   Check(status, "allocate memory");
   Buffer buffer(memory, [queue = std::weak_ptr(queue_)](void* own) {
     if (const std::shared_ptr<Queue> alive = queue.lock()) alive->BeforeFree();
-    const auto lock = CaptureLock();
+    const MutexLock lock(capture_mutex);
     cudaFree(own);
   });
   Check(cudaMemsetAsync(memory, 0, bytes, stream), "clear memory");

@@ -60,7 +60,7 @@ Gemm::Gemm(const Device& device)
   cublasLtHandle_t handle = nullptr;
   CheckBlas(cublasLtCreate(&handle), "start");
   handle_.reset(handle, [](cublasLtHandle_t own) {
-    const auto lock = CaptureLock();
+    const MutexLock lock(capture_mutex);
     cublasLtDestroy(own);
   });
 }

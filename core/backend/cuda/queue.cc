@@ -40,11 +40,6 @@ bool GraphsAreOn() {
 
 }  // namespace
 
-std::unique_lock<std::mutex> CaptureLock() {
-  static std::mutex mutex;
-  return std::unique_lock(mutex);
-}
-
 void Check(cudaError_t status, const char* deed) {
   if (status != cudaSuccess) throw RunError("CUDA cannot ", deed, ": ", cudaGetErrorString(status));
 }
@@ -75,7 +70,7 @@ void Queue::Run(std::span<Task> tasks) const {
 }
 
 std::shared_ptr<CUgraph_st> Queue::Captured(const Task& task) const {
-  const auto lock = CaptureLock();
+  const MutexLock lock(capture_mutex);
   Check(cudaStreamBeginCapture(stream(), cudaStreamCaptureModeRelaxed), "record a graph");
   std::exception_ptr failure;
   try {

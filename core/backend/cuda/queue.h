@@ -8,12 +8,13 @@
 #include <exception>
 #include <functional>
 #include <memory>
-#include <mutex>
 #include <set>
 #include <span>
 #include <string>
 #include <utility>
 #include <vector>
+
+#include "core/base/mutex.h"
 
 namespace niti::cuda {
 
@@ -22,7 +23,7 @@ void Check(cudaError_t status, const char* deed);
 
 // Held during a capture, and by any call that waits for the whole device, since that would break a
 // capture on another thread.
-std::unique_lock<std::mutex> CaptureLock();
+inline Mutex capture_mutex;  // guards no data: it orders calls to the driver
 
 // A kernel with its one argument, or else a call that queues work of a library's.
 struct Task {

@@ -9,15 +9,15 @@
 namespace {
 
 using niti::stand_in::AllocationAt;
+using niti::stand_in::driver_mutex;
 using niti::stand_in::IsOnDevice;
-using niti::stand_in::Lock;
 using niti::stand_in::TheControls;
 using Matrix = cublasLtMatrixLayoutOpaque_t;
 
 constexpr size_t kWantedWorkspace = 1 << 20;
 
 cublasStatus_t BlasOutcome(bool valid) {
-  const auto lock = Lock();
+  const niti::MutexLock lock(driver_mutex);
   if (niti::stand_in::NextCallFails()) return CUBLAS_STATUS_EXECUTION_FAILED;
   return valid ? CUBLAS_STATUS_SUCCESS : CUBLAS_STATUS_INVALID_VALUE;
 }
@@ -199,7 +199,7 @@ cublasStatus_t cublasLtMatmulAlgoGetHeuristic(
     cublasLtMatrixLayout_t b, cublasLtMatrixLayout_t c, cublasLtMatrixLayout_t /*d*/,
     cublasLtMatmulPreference_t preference, int most, cublasLtMatmulHeuristicResult_t* results,
     int* count) {
-  const auto lock = Lock();
+  const niti::MutexLock lock(driver_mutex);
   ++TheControls().plans;
   *count = 0;
   if (TheControls().refuses_plans || !IsSupported(*operation, *a, *b, *c))
@@ -220,7 +220,7 @@ cublasStatus_t cublasLtMatmul(cublasLtHandle_t /*handle*/, cublasLtMatmulDesc_t 
                               cublasLtMatrixLayout_t d_layout,
                               const cublasLtMatmulAlgo_t* algorithm, void* workspace,
                               size_t workspace_bytes, cudaStream_t stream) {
-  const auto lock = Lock();
+  const niti::MutexLock lock(driver_mutex);
   if (TheControls().refuses_runs || !IsSupported(*operation, *a_layout, *b_layout, *d_layout))
     return CUBLAS_STATUS_NOT_SUPPORTED;
   const bool floats = operation->compute != CUBLAS_COMPUTE_32I;

@@ -9,29 +9,28 @@
 #include <cstdint>
 #include <functional>
 #include <memory>
-#include <mutex>
 #include <utility>
 #include <vector>
 
+#include "core/base/mutex.h"
 #include "tests/cuda/stand_in/controls.h"
 
 namespace niti::stand_in {
 
-inline std::unique_lock<std::recursive_mutex> Lock() {
-  static std::recursive_mutex mutex;
-  return std::unique_lock(mutex);
-}
+inline RecursiveMutex driver_mutex;
 
 // Counts a call, and says whether it is the one to fail.
-inline bool NextCallFails() { return TheControls().calls++ == TheControls().failing_call; }
+inline bool NextCallFails() NITI_REQUIRES(driver_mutex) {
+  return TheControls().calls++ == TheControls().failing_call;
+}
 
-inline cudaError_t Outcome(bool valid) {
+inline cudaError_t Outcome(bool valid) NITI_REQUIRES(driver_mutex) {
   if (NextCallFails()) return cudaErrorUnknown;
   return valid ? cudaSuccess : cudaErrorInvalidValue;
 }
 
 template <typename T>
-cudaError_t Make(T** handle, T value) {
+cudaError_t Make(T** handle, T value) NITI_REQUIRES(driver_mutex) {
   const cudaError_t status = Outcome(true);
   if (status == cudaSuccess) *handle = new T(std::move(value));
   return status;

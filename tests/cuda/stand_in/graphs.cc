@@ -16,7 +16,7 @@ namespace {
 
 // A node's handle is its place in the chain, from 1.
 cudaError_t AddNode(cudaGraphNode_t* node, cudaGraph_t graph, const cudaGraphNode_t* before,
-                    size_t count, Work work) {
+                    size_t count, Work work) NITI_REQUIRES(driver_mutex) {
   const size_t last = count == 0 ? 0 : reinterpret_cast<size_t>(*before);
   const cudaError_t status = Outcome(work.run && count <= 1 && last == graph->nodes.size());
   if (status != cudaSuccess) return status;
@@ -41,25 +41,27 @@ Work Joined(const CUgraph_st& graph) {
 }  // namespace
 
 cudaError_t cudaStreamBeginCapture(cudaStream_t stream, cudaStreamCaptureMode /*mode*/) {
-  auto lock = Lock();
-  const cudaError_t status = Outcome(TakesWork(stream) && !stream->captured);
-  if (status != cudaSuccess) return status;
-  stream->captured = std::make_unique<CUgraph_st>();
-  const std::function<void()> on_capture = std::exchange(TheControls().on_capture, nullptr);
-  lock.unlock();
+  std::function<void()> on_capture;
+  {
+    const niti::MutexLock lock(driver_mutex);
+    const cudaError_t status = Outcome(TakesWork(stream) && !stream->captured);
+    if (status != cudaSuccess) return status;
+    stream->captured = std::make_unique<CUgraph_st>();
+    on_capture = std::exchange(TheControls().on_capture, nullptr);
+  }
   if (on_capture) on_capture();
-  return status;
+  return cudaSuccess;
 }
 
 cudaError_t cudaStreamEndCapture(cudaStream_t stream, cudaGraph_t* graph) {
-  const auto lock = Lock();
+  const niti::MutexLock lock(driver_mutex);
   const std::unique_ptr<CUgraph_st> captured = std::move(stream->captured);
   if (std::exchange(stream->is_broken, false)) return cudaErrorStreamCaptureInvalidated;
   return captured ? Make(graph, *captured) : cudaErrorInvalidValue;
 }
 
 cudaError_t cudaGraphCreate(cudaGraph_t* graph, unsigned /*flags*/) {
-  const auto lock = Lock();
+  const niti::MutexLock lock(driver_mutex);
   return Make(graph, {});
 }
 
@@ -76,27 +78,27 @@ cudaError_t cudaGraphExecDestroy(cudaGraphExec_t runnable) {
 cudaError_t cudaGraphAddKernelNode(cudaGraphNode_t* node, cudaGraph_t graph,
                                    const cudaGraphNode_t* before, size_t count,
                                    const cudaKernelNodeParams* kernel) {
-  const auto lock = Lock();
+  const niti::MutexLock lock(driver_mutex);
   return AddNode(node, graph, before, count, WorkOf(*kernel));
 }
 
 cudaError_t cudaGraphAddChildGraphNode(cudaGraphNode_t* node, cudaGraph_t graph,
                                        const cudaGraphNode_t* before, size_t count,
                                        cudaGraph_t child) {
-  const auto lock = Lock();
+  const niti::MutexLock lock(driver_mutex);
   return AddNode(node, graph, before, count, Joined(*child));
 }
 
 cudaError_t cudaGraphInstantiate(cudaGraphExec_t* runnable, cudaGraph_t graph,
                                  unsigned long long /*flags*/) {  // NOLINT(google-runtime-int)
-  const auto lock = Lock();
+  const niti::MutexLock lock(driver_mutex);
   return TheControls().refuses_graphs ? cudaErrorInvalidValue : Make(runnable, {*graph});
 }
 
 // Launches that are queued already keep what they had.
 cudaError_t cudaGraphExecKernelNodeSetParams(cudaGraphExec_t runnable, cudaGraphNode_t node,
                                              const cudaKernelNodeParams* kernel) {
-  const auto lock = Lock();
+  const niti::MutexLock lock(driver_mutex);
   Work work = WorkOf(*kernel);
   const size_t place = reinterpret_cast<size_t>(node) - 1;
   const cudaError_t status = Outcome(work.run && place < runnable->nodes.size());
@@ -106,7 +108,7 @@ cudaError_t cudaGraphExecKernelNodeSetParams(cudaGraphExec_t runnable, cudaGraph
 }
 
 cudaError_t cudaGraphLaunch(cudaGraphExec_t runnable, cudaStream_t stream) {
-  const auto lock = Lock();
+  const niti::MutexLock lock(driver_mutex);
   const cudaError_t status = Outcome(!BreakCapture(stream) && TakesWork(stream));
   if (status != cudaSuccess) return status;
   const Work all = Joined(*runnable);

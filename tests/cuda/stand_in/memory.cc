@@ -80,7 +80,7 @@ void WithMemoryOpen(const std::function<void()>& body) {
 }
 
 size_t BytesInUse() {
-  const auto lock = Lock();
+  const niti::MutexLock lock(driver_mutex);
   size_t bytes = 0;
   for (const auto& [start, entry] : TheHeap().entries) bytes += entry.bytes;
   return bytes;
@@ -113,14 +113,14 @@ void Touch(const void* memory, size_t bytes, bool writes) {
 using namespace niti::stand_in;  // NOLINT(google-build-using-namespace)
 
 cudaError_t cudaMemGetInfo(size_t* free, size_t* total) {
-  const auto lock = Lock();
+  const niti::MutexLock lock(driver_mutex);
   *total = TheControls().memory;
   *free = *total - BytesInUse();
   return Outcome(true);
 }
 
 cudaError_t cudaMalloc(void** memory, size_t bytes) {
-  const auto lock = Lock();
+  const niti::MutexLock lock(driver_mutex);
   if (NextCallFails()) return cudaErrorUnknown;
   if (BytesInUse() + bytes > TheControls().memory) return cudaErrorMemoryAllocation;
   ++TheControls().allocations;
@@ -137,7 +137,7 @@ cudaError_t cudaMalloc(void** memory, size_t bytes) {
 }
 
 cudaError_t cudaFree(void* memory) {
-  const auto lock = Lock();
+  const niti::MutexLock lock(driver_mutex);
   SynchroniseDevice();
   const auto freed = TheHeap().entries.extract(static_cast<char*>(memory));
   if (!freed) std::abort();
@@ -147,14 +147,14 @@ cudaError_t cudaFree(void* memory) {
 }
 
 cudaError_t cudaMallocHost(void** memory, size_t bytes) {
-  const auto lock = Lock();
+  const niti::MutexLock lock(driver_mutex);
   if (NextCallFails()) return cudaErrorUnknown;
   *memory = std::malloc(bytes);
   return cudaSuccess;
 }
 
 cudaError_t cudaFreeHost(void* memory) {
-  const auto lock = Lock();
+  const niti::MutexLock lock(driver_mutex);
   SynchroniseDevice();
   std::free(memory);
   return cudaSuccess;

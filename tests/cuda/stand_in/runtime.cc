@@ -31,7 +31,7 @@ void Drain(cudaStream_t stream) {
   });
 }
 
-cudaError_t EnqueueIf(bool valid, cudaStream_t stream, Work work) {
+cudaError_t EnqueueIf(bool valid, cudaStream_t stream, Work work) NITI_REQUIRES(driver_mutex) {
   const cudaError_t status = Outcome(valid && TakesWork(stream));
   if (status == cudaSuccess) Enqueue(stream, std::move(work));
   return status;
@@ -97,32 +97,32 @@ const char* cudaGetErrorString(cudaError_t status) {
 cudaError_t cudaGetLastError() { return cudaSuccess; }
 
 cudaError_t cudaGetDeviceCount(int* count) {
-  const auto lock = Lock();
+  const niti::MutexLock lock(driver_mutex);
   *count = TheControls().devices;
   return Outcome(true);
 }
 
 cudaError_t cudaGetDeviceProperties(cudaDeviceProp* properties, int device) {
-  const auto lock = Lock();
+  const niti::MutexLock lock(driver_mutex);
   *properties = {"Stand-in", TheControls().version / 10, TheControls().version % 10};
   return Outcome(device < TheControls().devices);
 }
 
 cudaError_t cudaSetDevice(int device) {
-  const auto lock = Lock();
+  const niti::MutexLock lock(driver_mutex);
   const cudaError_t status = Outcome(device < TheControls().devices);
   if (status == cudaSuccess) current_device = device;
   return status;
 }
 
 cudaError_t cudaDeviceSynchronize() {
-  const auto lock = Lock();
+  const niti::MutexLock lock(driver_mutex);
   SynchroniseDevice();
   return cudaSuccess;
 }
 
 cudaError_t cudaStreamCreateWithFlags(cudaStream_t* stream, unsigned /*flags*/) {
-  const auto lock = Lock();
+  const niti::MutexLock lock(driver_mutex);
   const cudaError_t status = Make(stream, {current_device});
   if (status == cudaSuccess) streams.insert(*stream);
   TheControls().most_streams = std::max(TheControls().most_streams, std::ssize(streams));
@@ -130,7 +130,7 @@ cudaError_t cudaStreamCreateWithFlags(cudaStream_t* stream, unsigned /*flags*/) 
 }
 
 cudaError_t cudaStreamDestroy(cudaStream_t stream) {
-  const auto lock = Lock();
+  const niti::MutexLock lock(driver_mutex);
   if (streams.erase(stream) == 0) return cudaErrorInvalidValue;
   Drain(stream);
   delete stream;
@@ -138,7 +138,7 @@ cudaError_t cudaStreamDestroy(cudaStream_t stream) {
 }
 
 cudaError_t cudaStreamSynchronize(cudaStream_t stream) {
-  const auto lock = Lock();
+  const niti::MutexLock lock(driver_mutex);
   ++TheControls().waits;
   const bool valid = streams.contains(stream) && !BreakCapture(stream);
   if (valid) Drain(stream);
@@ -146,7 +146,7 @@ cudaError_t cudaStreamSynchronize(cudaStream_t stream) {
 }
 
 cudaError_t cudaMemsetAsync(void* memory, int value, size_t bytes, cudaStream_t stream) {
-  const auto lock = Lock();
+  const niti::MutexLock lock(driver_mutex);
   const auto clear = [=](bool /*replayed*/) {
     Touch(memory, bytes, true);
     std::memset(memory, value, bytes);
@@ -157,7 +157,7 @@ cudaError_t cudaMemsetAsync(void* memory, int value, size_t bytes, cudaStream_t 
 // A copy to pageable host memory is over when the call returns.
 cudaError_t cudaMemcpyAsync(void* to, const void* from, size_t bytes, cudaMemcpyKind kind,
                             cudaStream_t stream) {
-  const auto lock = Lock();
+  const niti::MutexLock lock(driver_mutex);
   const bool upward = kind == cudaMemcpyHostToDevice;
   if (!upward) BreakCapture(stream);
   const cudaError_t status =
@@ -168,20 +168,20 @@ cudaError_t cudaMemcpyAsync(void* to, const void* from, size_t bytes, cudaMemcpy
 }
 
 cudaError_t StandInLoad(const void* kernel, StandInBinder bind, size_t argument_bytes) {
-  const auto lock = Lock();
+  const niti::MutexLock lock(driver_mutex);
   kernels[kernel] = {bind, argument_bytes};
   return Outcome(argument_bytes <= 4096);
 }
 
 cudaError_t cudaLaunchKernel(const void* kernel, dim3 grid, dim3 block, void** arguments,
                              size_t /*shared*/, cudaStream_t stream) {
-  const auto lock = Lock();
+  const niti::MutexLock lock(driver_mutex);
   Work work = WorkOf({const_cast<void*>(kernel), grid, block, arguments});
   return work.run ? EnqueueIf(true, stream, std::move(work)) : cudaErrorInvalidConfiguration;
 }
 
 cudaError_t cudaEventCreate(cudaEvent_t* event) {
-  const auto lock = Lock();
+  const niti::MutexLock lock(driver_mutex);
   return Make(event, {});
 }
 
@@ -191,7 +191,7 @@ cudaError_t cudaEventDestroy(cudaEvent_t event) {
 }
 
 cudaError_t cudaEventRecord(cudaEvent_t event, cudaStream_t stream) {
-  const auto lock = Lock();
+  const niti::MutexLock lock(driver_mutex);
   const cudaError_t status = Outcome(TakesWork(stream) && !stream->captured);
   if (status == cudaSuccess) {
     stream->pending.emplace_back(
@@ -201,7 +201,7 @@ cudaError_t cudaEventRecord(cudaEvent_t event, cudaStream_t stream) {
 }
 
 cudaError_t cudaEventElapsedTime(float* milliseconds, cudaEvent_t start, cudaEvent_t end) {
-  const auto lock = Lock();
+  const niti::MutexLock lock(driver_mutex);
   *milliseconds = static_cast<float>(*end->microseconds - *start->microseconds) / 1000;
   return Outcome(*start->microseconds >= 0 && *end->microseconds >= 0);
 }

@@ -10,12 +10,12 @@ niti_library(niti_server_logic UNITY
           masks/unmasking.cc relay/relay_job.cc relay/site_roster.cc relay/site_round.cc
           rounds/agreement.cc rounds/aggregation_protocol.cc rounds/round_result.cc rounds/job_logic.cc
           rounds/plain_aggregation.cc rounds/root_job.cc rounds/scoreboard.cc store/catalog.cc
-          store/job_state.cc
+          store/job_index.cc store/job_state.cc
   LINKS niti_proto niti_rounds)
 
 niti_library(niti_server UNITY COLD
-  SOURCES aggregator.cc devices/deployer.cc devices/device_registry.cc enrolment/registrar.cc
-          evaluator.cc fleet.cc front/device_pages.cc front/dispatcher.cc front/event_loop.cc
+  SOURCES aggregator.cc jobs/deployer.cc devices/device_registry.cc enrolment/registrar.cc
+          evaluator.cc jobs/fleet.cc front/device_pages.cc front/dispatcher.cc front/event_loop.cc
           front/gatekeeper.cc front/listener.cc front/pages.cc front/server.cc front/service.cc
           jobs/job_host.cc jobs/job_reports.cc jobs/root_admin_service.cc jobs/submission.cc
           relay/relay_admin_service.cc relay/relay_uplink.cc store/archive.cc store/backup.cc

@@ -10,8 +10,8 @@
 #include <string>
 
 #include "server/aggregator.h"
-#include "server/fleet.h"
 #include "server/front/blockage.h"
+#include "server/jobs/fleet.h"
 
 namespace niti {
 

@@ -1,7 +1,6 @@
 #include "server/jobs/job_scheduler.h"
 
 #include <algorithm>
-#include <array>
 #include <ranges>
 #include <utility>
 
@@ -12,21 +11,9 @@
 namespace niti {
 namespace {
 
-// In the order of JobStatus.
-constexpr std::array<std::string_view, 6> kStatusNames = {"queued",  "running",   "finished",
-                                                          "stopped", "cancelled", "failed"};
-
 // A job that kills the aggregator, as one too large for its memory does, must not keep the queue
 // from ever running again.
 constexpr int64_t kMostTries = 3;
-
-void SetStatus(v1::QueueEntry& entry, JobStatus status) {
-  entry.mutable_summary()->set_state(std::string(kStatusNames[static_cast<int>(status)]));
-}
-
-bool IsWithdrawn(const v1::QueueEntry& entry) {
-  return JobStatusOf(entry) == JobStatus::kCancelled || JobStatusOf(entry) == JobStatus::kFailed;
-}
 
 Changes Storing(v1::QueueEntry entry) {
   Changes changes;
@@ -41,61 +28,9 @@ Changes Storing(v1::QueueEntry entry) {
 
 }  // namespace
 
-JobStatus JobStatusOf(const v1::QueueEntry& entry) {
-  const auto* name = std::ranges::find(kStatusNames, entry.summary().state());
-  return name == kStatusNames.end() ? JobStatus::kFailed
-                                    : static_cast<JobStatus>(name - kStatusNames.begin());
-}
-
 std::string IdOfSubmitted(const v1::QueueEntry& entry) {
   const v1::JobSummary& job = entry.summary();
   return Hex(Sha256({entry.key(), Concat(job.number(), " ", job.submitted_at())}).substr(0, 6));
-}
-
-void CheckHasModel(const v1::QueueEntry& entry) {
-  const v1::JobSummary& job = entry.summary();
-  const bool failed = JobStatusOf(entry) == JobStatus::kFailed;
-  if ((!HasBegun(entry) && !IsQueued(entry)) || (failed && job.rounds() == 0))
-    throw InputError("job ", job.number(), failed ? " failed" : " was cancelled",
-                     ", and has no model");
-  if (job.dropped()) {
-    throw InputError("the models of job ", job.number(),
-                     " have gone, to keep within --disk-budget");
-  }
-}
-
-const v1::QueueEntry& JobScheduler::At(int64_t number) const {
-  const auto found = records_.jobs.find(number);
-  if (found == records_.jobs.end())
-    throw InputError("there is no job ", number, "; 'niti jobs' lists them");
-  return found->second;
-}
-
-// An id has twelve hexadecimal digits, which may all be decimal.
-const v1::QueueEntry& JobScheduler::Find(const std::string& job, Last last) const {
-  if (const auto number = ParseInteger(job); number && job.size() < 12) return At(*number);
-  for (const auto& [number, entry] : std::views::reverse(records_.jobs)) {
-    const v1::JobSummary& summary = entry.summary();
-    const bool may_be_last = !IsWithdrawn(entry) &&
-                             (last == Last::kAnyJob || !summary.evaluation()) &&
-                             (last != Last::kTrained || summary.rounds() > 0);
-    if (job == "last" ? may_be_last : HasBegun(entry) && summary.job_id() == job) return entry;
-  }
-  throw InputError("there is no job '", Printable(job), "'; 'niti jobs' lists them");
-}
-
-const v1::QueueEntry* JobScheduler::FindByKey(const std::string& key) const {
-  for (const auto& [number, entry] : records_.jobs) {
-    if (!entry.own() && entry.key() == key) return &entry;
-  }
-  return nullptr;
-}
-
-const v1::QueueEntry* JobScheduler::LastBegun() const {
-  for (const auto& [number, entry] : std::views::reverse(records_.jobs)) {
-    if (HasBegun(entry)) return &entry;
-  }
-  return nullptr;
 }
 
 const v1::QueueEntry* JobScheduler::Next() const {

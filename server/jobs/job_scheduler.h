@@ -6,27 +6,13 @@
 #include <string>
 
 #include "server/devices/deployments.h"
-#include "server/store/records.h"
+#include "server/store/job_index.h"
 
 namespace niti {
-
-enum class JobStatus : uint8_t { kQueued, kRunning, kFinished, kStopped, kCancelled, kFailed };
-
-JobStatus JobStatusOf(const v1::QueueEntry& entry);
-inline bool IsQueued(const v1::QueueEntry& entry) {
-  return JobStatusOf(entry) == JobStatus::kQueued;
-}
-inline bool HasEnded(const v1::QueueEntry& entry) {
-  return JobStatusOf(entry) > JobStatus::kRunning;
-}
-inline bool HasBegun(const v1::QueueEntry& entry) { return !entry.summary().job_id().empty(); }
 
 // The id that a submitted job takes when it begins. It follows from its entry, so that a backup
 // that is restored gives the same one, and workers' ledgers know the job again.
 std::string IdOfSubmitted(const v1::QueueEntry& entry);
-
-// Throws InputError, with the reason, unless the job has a model or will have one.
-void CheckHasModel(const v1::QueueEntry& entry);
 
 // How a job's training has ended.
 struct JobOutcome {
@@ -41,21 +27,12 @@ struct JobOutcome {
 // Decides which job runs, and how each moves from one status to the next. It has no I/O, threads or
 // clock: a decision is the changes to store, with the job's own entry first among them. Times are
 // in milliseconds since 1970. Requests that make no sense throw InputError.
-class JobScheduler {
+class JobScheduler : public JobIndex {
  public:
-  // What "last" stands for. It is never a job that has failed or been cancelled.
-  enum class Last : uint8_t { kAnyJob, kTraining, kTrained };
+  using JobIndex::JobIndex;
 
-  // The records must outlive it.
-  explicit JobScheduler(const Records& records) : records_(records) {}
-
-  const v1::QueueEntry& At(int64_t number) const;
-  // By number, by id or as "last".
-  const v1::QueueEntry& Find(const std::string& job, Last last) const;
-  // These three are null if there is none.
-  const v1::QueueEntry* FindByKey(const std::string& key) const;
-  const v1::QueueEntry* LastBegun() const;
-  // The job to begin when there is room for one. A pause holds back all but the command line's.
+  // The job to begin when there is room for one, or null. A pause holds back all but the command
+  // line's.
   const v1::QueueEntry* Next() const;
 
   int64_t NextNumber() const;
@@ -75,9 +52,6 @@ class JobScheduler {
   Changes Fail(int64_t number, const std::string& problem, int64_t now) const;
   Changes Cancel(const std::string& job, int64_t now) const;
   Changes Pause(bool paused) const;
-
- private:
-  const Records& records_;
 };
 
 }  // namespace niti

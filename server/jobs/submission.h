@@ -9,7 +9,7 @@
 #include "core/base/time.h"
 #include "core/job/job.h"
 #include "niti/v1/stored.pb.h"
-#include "server/fleet.h"
+#include "server/jobs/fleet.h"
 
 // What an operator sends, on its way to being a job's settings. Every path in those is made here.
 namespace niti {

@@ -17,8 +17,8 @@
 #include "core/base/time.h"
 #include "core/base/toml_file.h"
 #include "net/authority.h"
-#include "server/jobs/job_scheduler.h"
 #include "server/store/archive.h"
+#include "server/store/job_index.h"
 #include "server/store/sqlite_store.h"
 
 namespace niti {

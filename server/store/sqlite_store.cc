@@ -7,7 +7,7 @@
 
 #include "core/base/file_lock.h"
 #include "core/base/log.h"
-#include "server/jobs/job_scheduler.h"
+#include "server/store/job_index.h"
 
 namespace niti {
 namespace {
@@ -68,9 +68,9 @@ std::string FindFolderOfJob(const std::string& state, const std::string& job) {
     throw InputError(state, " holds one job at most; leave --from out");
   }
   const Records records = QueueDatabase::Read(QueueDatabase::PathIn(state));
-  const JobScheduler scheduler(records);
+  const JobIndex jobs(records);
   const v1::QueueEntry* entry =
-      job.empty() ? scheduler.LastBegun() : &scheduler.Find(job, JobScheduler::Last::kTraining);
+      job.empty() ? jobs.LastBegun() : &jobs.Find(job, JobIndex::Last::kTraining);
   if (entry == nullptr) return state;
   CheckHasModel(*entry);
   return FolderOfJob(state, *entry);

@@ -1,4 +1,4 @@
-#include "server/fleet.h"
+#include "server/jobs/fleet.h"
 
 #include <algorithm>
 #include <filesystem>

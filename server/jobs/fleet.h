@@ -1,12 +1,12 @@
-#ifndef NITI_SERVER_FLEET_H_
-#define NITI_SERVER_FLEET_H_
+#ifndef NITI_SERVER_JOBS_FLEET_H_
+#define NITI_SERVER_JOBS_FLEET_H_
 
 #include <cstdint>
 #include <string>
 
 #include "server/aggregator.h"
-#include "server/devices/deployer.h"
 #include "server/devices/device_registry.h"
+#include "server/jobs/deployer.h"
 #include "server/store/catalog.h"
 
 namespace niti {
@@ -26,4 +26,4 @@ struct Fleet {
 
 }  // namespace niti
 
-#endif  // NITI_SERVER_FLEET_H_
+#endif  // NITI_SERVER_JOBS_FLEET_H_

@@ -1,4 +1,4 @@
-#include "server/devices/deployer.h"
+#include "server/jobs/deployer.h"
 
 #include <ranges>
 

@@ -1,5 +1,5 @@
-#ifndef NITI_SERVER_DEVICES_DEPLOYER_H_
-#define NITI_SERVER_DEVICES_DEPLOYER_H_
+#ifndef NITI_SERVER_JOBS_DEPLOYER_H_
+#define NITI_SERVER_JOBS_DEPLOYER_H_
 
 #include <deque>
 #include <memory>
@@ -50,4 +50,4 @@ class Deployer {
 
 }  // namespace niti
 
-#endif  // NITI_SERVER_DEVICES_DEPLOYER_H_
+#endif  // NITI_SERVER_JOBS_DEPLOYER_H_

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
-#include "core/arith/gaps.h"
+#include "core/arith/residual.h"
 #include "core/nn/dataset.h"
 
 namespace niti {

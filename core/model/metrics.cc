@@ -6,7 +6,7 @@
 #include <cmath>
 #include <numeric>
 
-#include "core/arith/gaps.h"
+#include "core/arith/residual.h"
 #include "core/base/text.h"
 #include "core/model/scores.h"
 

@@ -5,7 +5,7 @@
 #include <string>
 #include <string_view>
 
-#include "core/arith/gaps.h"
+#include "core/arith/residual.h"
 #include "core/data/schema.h"
 #include "core/model/safetensors.h"
 #include "core/nn/architecture.h"

@@ -5,7 +5,7 @@
 #include <span>
 #include <utility>
 
-#include "core/arith/gaps.h"
+#include "core/arith/residual.h"
 #include "core/base/error.h"
 #include "core/nn/ops/operations.h"
 

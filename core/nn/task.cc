@@ -1,6 +1,6 @@
 #include "core/nn/task.h"
 
-#include "core/arith/gaps.h"
+#include "core/arith/residual.h"
 #include "core/nn/recipe.h"
 
 namespace niti {

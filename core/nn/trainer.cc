@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "core/arith/gaps.h"
+#include "core/arith/residual.h"
 
 namespace niti {
 namespace {
@@ -92,7 +92,7 @@ void Trainer::FindGapError(const Batch& batch, RandomKey key) {
     MarkGaps(task, std::span(gaps).subspan(n * outputs, outputs), metric_sums_);
   uint32_t range = 0;
   for (int32_t& gap : gaps) {
-    gap = Clamp(gap, -kMaxPull, kMaxPull);
+    gap = Clamp(gap, -kHuberDelta, kHuberDelta);
     range |= Magnitude(gap);
   }
   const int shift = ShiftToFit(range, 7);

@@ -1,21 +1,22 @@
-#ifndef NITI_CORE_ARITH_GAPS_H_
-#define NITI_CORE_ARITH_GAPS_H_
+#ifndef NITI_CORE_ARITH_RESIDUAL_H_
+#define NITI_CORE_ARITH_RESIDUAL_H_
 
 #include <cstdint>
 
 #include "core/arith/bits.h"
 
 // The arithmetic of tasks whose outputs are numbers. Targets and outputs are in deviations of the
-// data, and a gap is an output less its target.
+// data, and a residual is an output less its target.
 namespace niti {
 
-inline constexpr int kTargetBits = 12;                 // of fraction
-inline constexpr int32_t kMaxTarget = (1 << 20) - 1;   // 256 deviations
-inline constexpr int32_t kMaxPull = 8 << kTargetBits;  // a wider gap teaches no more: Huber's loss
-inline constexpr int kScoreBits = 2 * kTargetBits;     // of fraction, in a mean of squared gaps
+inline constexpr int kTargetBits = 12;                // of fraction
+inline constexpr int32_t kMaxTarget = (1 << 20) - 1;  // 256 deviations
+// Huber's loss: the gradient of a larger residual is clipped to this.
+inline constexpr int32_t kHuberDelta = 8 << kTargetBits;
+inline constexpr int kScoreBits = 2 * kTargetBits;  // of fraction, in a mean of squared residuals
 inline constexpr int kScoreBins = 624;
 
-// One of the last layer's sums as an output, to nearest.
+// One of the last layer's accumulators as an output, to nearest.
 constexpr int32_t OutputOf(int32_t sum, int exponent) {
   const int shift = Clamp(exponent + kTargetBits, -40, 21);
   const uint64_t size = Magnitude(sum);
@@ -46,4 +47,4 @@ static_assert(BinOfScore(int64_t{4} * kMaxTarget * kMaxTarget) == kScoreBins - 1
 
 }  // namespace niti
 
-#endif  // NITI_CORE_ARITH_GAPS_H_
+#endif  // NITI_CORE_ARITH_RESIDUAL_H_

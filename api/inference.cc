@@ -40,19 +40,18 @@ Evaluation Inference::Evaluate(const Source& labelled) {
   const size_t classes = schema.classes.size();
   result.by_class.resize(classifies ? classes : 3);
   if (classes <= kWidestConfusion) result.confusion.assign(classes, std::vector<int64_t>(classes));
-  result.metrics =
-      EvaluateModel(predictor_, data, schema, [&](int64_t n, const Predictor::Outputs& outputs) {
-        const int label = data.labels[n];
-        const int predicted = Predicted(outputs.logits);
-        Score& score = label < 0 ? result.by_class.back() : result.by_class[label];
-        ++score.samples;
-        if (classifies ? predicted == label : outputs.score > model_.threshold) ++score.correct;
-        if (!result.confusion.empty()) ++result.confusion[label][predicted];
-      });
+  result.metrics = EvaluateModel(predictor_, data, schema, [&](int64_t n, const Decoded& outputs) {
+    const int label = data.labels[n];
+    const int predicted = Predicted(outputs.logits);
+    Score& score = label < 0 ? result.by_class.back() : result.by_class[label];
+    ++score.samples;
+    if (classifies ? predicted == label : outputs.score > model_.threshold) ++score.correct;
+    if (!result.confusion.empty()) ++result.confusion[label][predicted];
+  });
   return result;
 }
 
-Answer Inference::AnswerOf(const Predictor::Outputs& outputs) const {
+Answer Inference::AnswerOf(const Decoded& outputs) const {
   Answer answer{.score = ScoreAsNumber(outputs.score), .anomaly = outputs.score > model_.threshold};
   for (size_t i = 0; i < outputs.values.size(); ++i)
     answer.values.push_back(encoder_.Decode(outputs.values[i], i));
@@ -72,7 +71,7 @@ int64_t Inference::Predict(const Source& source, const Visit& visit) {
   };
   const Dataset data =
       LoadDataset(source, model_.schema, {.labelled = false, .observe = note_place});
-  predictor_.ForEach(data, [&](int64_t n, const Predictor::Outputs& outputs) {
+  predictor_.ForEach(data, [&](int64_t n, const Decoded& outputs) {
     CheckNotStopped(source.layout().stop);
     Answer answer = AnswerOf(outputs);
     const auto [file, row, seconds] = places[n];
@@ -92,7 +91,7 @@ void Inference::Follow(int descriptor, const ReadOptions& reading, const Visit& 
   source->ForEach([&](const Sample& sample) {
     CheckValues(sample, source->layout());
     exponent->front() = static_cast<int8_t>(encoder_.Encode(sample.values, *inputs));
-    predictor_.ForEach(one, [&](int64_t, const Predictor::Outputs& outputs) {
+    predictor_.ForEach(one, [&](int64_t, const Decoded& outputs) {
       Answer answer = AnswerOf(outputs);
       answer.file = "stdin";
       answer.row = sample.row;

@@ -65,7 +65,7 @@ class Inference {
   void Follow(int descriptor, const ReadOptions& reading, const Visit& visit);
 
  private:
-  Answer AnswerOf(const Predictor::Outputs& outputs) const;
+  Answer AnswerOf(const Decoded& outputs) const;
 
   Model model_;
   Encoder encoder_;

@@ -119,10 +119,12 @@ class TrainingRun {
   }
 
   void SetThreshold() {
-    if (model().schema.feature_spec.task != Task::kAnomaly) return;
+    const Objective& objective = model().architecture.objective();
+    if (!objective.has_threshold()) return;
     predictor_->Load(model().weights);
     const Dataset& scored = data_.validation.size() > 0 ? data_.validation : data_.training;
-    model().threshold = ThresholdOf(predictor_->Evaluate(scored), job_.false_alarms);
+    if (const auto fitted = objective.FitThreshold(predictor_->Evaluate(scored), job_.false_alarms))
+      model().threshold = *fitted;
   }
 
   void TrainEpoch(Trainer& trainer) {

@@ -20,7 +20,8 @@ Architecture SizingFlags::Fit(const std::string& model) const {
   }
   if (model == "autoencoder") {
     const Shape input = input_.shape.value_or(Shape{1, 8, 8});
-    return {LoadModelSpec(model), input, static_cast<int>(input.size()), Task::kAnomaly};
+    return {LoadModelSpec(model), input, static_cast<int>(input.size()),
+            ObjectiveOf(Task::kAnomaly)};
   }
   return {LoadModelSpec(model), input_.shape.value_or(shape),
           classes_ > 0 ? static_cast<int>(classes_) : classes};

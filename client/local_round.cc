@@ -10,13 +10,14 @@ namespace niti {
 namespace {
 
 // A batch of blank samples, on which a worker with none takes as long over a step as any other.
-Dataset BlankBatch(const Architecture& architecture, const Schema& schema, int batch) {
-  const auto zeros = std::make_shared<std::vector<int8_t>>(schema.shape.size());
-  Dataset blank{.shape = schema.shape};
+Dataset BlankBatch(const Architecture& architecture, int batch) {
+  const auto zeros = std::make_shared<std::vector<int8_t>>(architecture.input().size());
+  Dataset blank{.shape = architecture.input()};
   blank.values = {zeros, zeros->data()};
   blank.rows.resize(batch);
-  blank.labels.resize(batch, architecture.task() == Task::kClassify ? 0 : -1);
-  blank.targets.resize(batch * schema.feature_spec.targets.size());
+  blank.labels.resize(batch);
+  blank.targets.shape = architecture.target_shape();
+  blank.targets.values.resize(batch * blank.targets.shape.size());
   return blank;
 }
 
@@ -42,9 +43,9 @@ std::optional<LocalResult> RunLocalRound(const LocalJob& local, const HeldOut& d
   result.contribution.set_id(local.worker);
   result.contribution.set_samples(training.size());
   // A threshold needs some scores, even if they flatter the model.
-  const bool detects = architecture.task() == Task::kAnomaly;
+  const bool needs_scores = architecture.objective().has_threshold();
   const bool scores_all =
-      job.evaluates ? job.validation_split == 0 : detects && validation.size() == 0;
+      job.evaluates ? job.validation_split == 0 : needs_scores && validation.size() == 0;
   const Dataset& scored = scores_all ? training : validation;
   if (scored.size() > 0 && (work.round() > 1 || job.evaluates)) {
     Predictor& predictor = engine->predictor(architecture);
@@ -67,8 +68,7 @@ std::optional<LocalResult> RunLocalRound(const LocalJob& local, const HeldOut& d
     padding.steps = PaddingSteps(job, training.size(), left_out);
     if (padding.steps > 0) {
       Weights unused = global;
-      engine->trainer().Train(
-          unused, BlankBatch(architecture, local.model.schema, job.recipe.batch), padding, goes_on);
+      engine->trainer().Train(unused, BlankBatch(architecture, job.recipe.batch), padding, goes_on);
     }
   }
   if (stop.stop_requested()) return std::nullopt;
@@ -85,7 +85,7 @@ std::optional<LocalResult> RunLocalRound(const LocalJob& local, const HeldOut& d
     result.update =
         EncodeUpdate(UpdateLayout(architecture, job.recipe.freeze), global, trained, period.key);
   }
-  if (detects) score.details.clear();
+  if (needs_scores) score.details.clear();
   result.findings.training = score;
   *result.contribution.mutable_training() = EncodeScore(score);
   result.contribution.set_training_ms(

@@ -56,8 +56,9 @@ std::optional<Personal> Personalise(const Model& global, Job job, const Dataset&
   predictor.Load(personal.model.weights);
   const MetricSums metric_sums = predictor.Evaluate(held_out);
   personal.after = MetricsOf(metric_sums, global.schema);
-  if (job.feature_spec.task == Task::kAnomaly)
-    personal.model.threshold = ThresholdOf(metric_sums, job.false_alarms);
+  if (const auto fitted =
+          global.architecture.objective().FitThreshold(metric_sums, job.false_alarms))
+    personal.model.threshold = *fitted;
   // It has seen this device's data without noise.
   personal.model.extras.clear();
   return personal;

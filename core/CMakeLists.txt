@@ -1,6 +1,7 @@
 add_subdirectory(base)
 add_subdirectory(backend)
 add_subdirectory(dsp)
+add_subdirectory(task)
 add_subdirectory(nn)
 add_subdirectory(federation)
 if(NOT NITI_CORE_ONLY)

@@ -209,20 +209,13 @@ bool IsPossible(const v1::Scores& scores, const Architecture& architecture) {
       scores.correct() > samples || scores.loss() < -samples * 64 ||
       scores.loss() > samples * kMaxLoss)
     return false;
-  int64_t total = 0;
-  for (const int64_t detail : scores.details()) {
-    if (detail < 0) return false;
-    AddDetail(detail, total);
-  }
   if (scores.details().empty()) return true;
-  const Task task = architecture.task();
-  const int outputs = architecture.outputs();
-  if (scores.details_size() != DetailCount(task, outputs)) return false;
-  for (int i = 0; i < outputs && task == Task::kClassify; ++i) {
-    if (scores.details(outputs + i) > scores.details(i)) return false;
-  }
-  return task == Task::kRegress ||
-         total == samples + (task == Task::kClassify ? scores.correct() : 0);
+  if (*std::min_element(scores.details().begin(), scores.details().end()) < 0) return false;
+  const Objective& objective = architecture.objective();
+  if (scores.details_size() != objective.DetailCount(architecture.outputs())) return false;
+  MetricSums metric_sums;
+  AddScore(scores, metric_sums);
+  return objective.AreDetailsPossible(metric_sums);
 }
 
 void CheckContribution(const v1::Contribution& contribution, const Architecture& architecture) {

@@ -14,6 +14,15 @@ inline constexpr int kProbabilityBits = 15;
 inline constexpr int kPaperProbabilityBits = 11;
 inline constexpr int64_t kLog2E = 47274;  // log2(e) * 2^15
 
+inline constexpr int64_t kMaxLoss = int64_t{64} << 16;  // of one sample
+
+// Running totals over the samples whose loss was taken.
+struct Score {
+  int64_t samples = 0;
+  int64_t correct = 0;
+  int64_t loss = 0;  // nats, or the mean squared residual, with 16 fraction bits
+};
+
 // One sample's outputs: value i stands for values[i] * 2^exponent.
 struct Logits {
   const int8_t* values;

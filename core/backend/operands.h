@@ -105,15 +105,6 @@ struct Epilogue {
   Tensor gate;
 };
 
-inline constexpr int64_t kMaxLoss = int64_t{64} << 16;  // of one sample
-
-// Running totals over the samples whose loss was taken.
-struct Score {
-  int64_t samples = 0;
-  int64_t correct = 0;
-  int64_t loss = 0;  // nats, or the mean squared gap, with 16 fraction bits
-};
-
 // The true classes of a batch, and where its score is added.
 struct Targets {
   const int32_t* labels = nullptr;

@@ -5,6 +5,8 @@
 #include "core/base/error.h"
 #include "core/base/text.h"
 #include "core/data/class_names.h"
+#include "core/task/anomaly/objective.h"
+#include "core/task/regress/objective.h"
 
 namespace niti {
 
@@ -12,6 +14,11 @@ int FeatureSpec::Indicators() const {
   size_t count = 0;
   for (const Category& category : categories) count += category.values.size();
   return static_cast<int>(count);
+}
+
+const Objective& ObjectiveOf(Task task) {
+  if (task == Task::kAnomaly) return AnomalyObjective();
+  return task == Task::kRegress ? RegressObjective() : DefaultObjective();
 }
 
 std::vector<std::string> TaskNames() { return {"classify", "regress", "anomaly"}; }

@@ -6,9 +6,13 @@
 #include <string_view>
 #include <vector>
 
-#include "core/nn/task.h"
+#include "core/task/objective.h"
 
 namespace niti {
+
+enum class Task : uint8_t { kClassify, kRegress, kAnomaly };
+
+const Objective& ObjectiveOf(Task task);
 
 inline constexpr size_t kMaxCategoryValues = 256;
 inline constexpr int kMaxRowsInWindow = 1 << 16;

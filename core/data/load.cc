@@ -49,6 +49,9 @@ class Loader {
         data_{.shape =
                   Reshaped(source.layout().shape, {.shape = schema.shape}, source.layout().path)},
         inputs_(schema.shape.size()) {
+    if (rules.labelled)
+      data_.targets.shape =
+          ObjectiveOf(schema.feature_spec.task).TargetShape(schema.shape, schema.Outputs());
     if (schema.feature_spec.window > 0)
       data_.pitch /= schema.imported ? 1 : schema.feature_spec.window;
   }
@@ -102,7 +105,7 @@ class Loader {
     if (task == Task::kAnomaly)
       return IsNormalLabel(sample.label, source_.layout().feature_spec) ? 0 : 1;
     if (task == Task::kRegress && !sample.targets.empty()) {
-      encoder_.AppendTargets(sample, data_.targets);
+      encoder_.AppendTargets(sample, data_.targets.values);
       return -1;
     }
     if (task == Task::kClassify && !sample.label.empty()) return ClassOf(sample);
@@ -176,7 +179,7 @@ std::string DataSha256(const Dataset& data) {
   for (int64_t n = 0; n < data.size(); ++n)
     hasher.Add(BytesOf(std::span(data.sample(n), data.shape.size())));
   hasher.Add(BytesOf(data.labels));
-  hasher.Add(BytesOf(data.targets));
+  hasher.Add(BytesOf(data.targets.values));
   if (data.exponents) hasher.Add(BytesOf(*data.exponents));
   return Hex(hasher.Finish());
 }

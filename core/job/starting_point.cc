@@ -20,7 +20,7 @@ namespace {
 // Whether its last layer is still the imported one, whose classes nobody has named.
 bool HasUnnamedClasses(const Model& model) {
   const Architecture& architecture = model.architecture;
-  return architecture.task() == Task::kClassify &&
+  return model.schema.feature_spec.task == Task::kClassify &&
          !architecture.layers()[architecture.tensors().back().layer].scales.empty() &&
          model.schema.classes == NumberedClasses(architecture.outputs());
 }

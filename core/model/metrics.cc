@@ -79,12 +79,11 @@ Metrics MetricsOf(const MetricSums& metric_sums, const Schema& schema) {
 Metrics EvaluateModel(Predictor& predictor, const Dataset& data, const Schema& schema,
                       const Predictor::Visit& visit) {
   std::array<std::vector<int64_t>, 2> scores;
-  const MetricSums metric_sums =
-      predictor.Evaluate(data, [&](int64_t n, const Predictor::Outputs& outputs) {
-        if (schema.feature_spec.task == Task::kAnomaly && data.labels[n] >= 0)
-          scores[data.labels[n]].push_back(outputs.score);
-        if (visit) visit(n, outputs);
-      });
+  const MetricSums metric_sums = predictor.Evaluate(data, [&](int64_t n, const Decoded& outputs) {
+    if (schema.feature_spec.task == Task::kAnomaly && data.labels[n] >= 0)
+      scores[data.labels[n]].push_back(outputs.score);
+    if (visit) visit(n, outputs);
+  });
   Metrics metrics = MetricsOf(metric_sums, schema);
   if (const std::optional<double> auc = AreaUnderCurve(std::move(scores))) metrics["auc"] = *auc;
   return metrics;

@@ -22,7 +22,7 @@ std::string TakeMetadata(std::map<std::string, std::string>& metadata, const std
 }  // namespace
 
 Architecture FitTo(const Schema& schema, ModelSpec spec) {
-  return {std::move(spec), schema.shape, schema.Outputs(), schema.feature_spec.task};
+  return {std::move(spec), schema.shape, schema.Outputs(), ObjectiveOf(schema.feature_spec.task)};
 }
 
 std::string DescribeModel(const Model& model) {

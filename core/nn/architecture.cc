@@ -34,11 +34,10 @@ bool IsPretrained(const ModelSpec& model) {
   return scaled;
 }
 
-Architecture::Architecture(ModelSpec model, const Shape& input, int outputs, Task task)
-    : model_(std::move(model)), input_(input), outputs_(outputs), task_(task) {
-  const bool classifies = task == Task::kClassify;
-  if (classifies && (outputs < 2 || outputs > kMaxClasses))
-    throw InputError("a model needs 2 to ", kMaxClasses, " classes, and the data has ", outputs);
+Architecture::Architecture(ModelSpec model, const Shape& input, int outputs,
+                           const Objective& objective)
+    : model_(std::move(model)), input_(input), outputs_(outputs), objective_(&objective) {
+  objective.CheckOutputs(outputs);
   if (outputs < 1 || outputs > kMaxFan)
     throw InputError("a model has 1 to ", kMaxFan, " outputs, and this task needs ", outputs);
   if (std::min({input.height, input.width, input.channels}) < 1 ||
@@ -52,14 +51,12 @@ Architecture::Architecture(ModelSpec model, const Shape& input, int outputs, Tas
   for (int i = 0; i < std::ssize(layers_); ++i) {
     if (layers_[i].closer >= 0) MarkBranchEnd(i);
   }
-  extended_ = IsExtended(model_) || !classifies;
+  extended_ = IsExtended(model_) || objective.needs_accumulators();
   const Shape output = layers_.empty() ? input : layers_.back().output;
-  // Numbers are read from the last layer's sums, since int8 is too coarse an answer.
-  if (tensors_.empty() || output != Shape{1, 1, outputs} ||
-      (!classifies && layers_.back().weights < 0)) {
+  if (tensors_.empty() || output != output_shape() ||
+      (objective.needs_accumulators() && layers_.back().weights < 0)) {
     throw InputError("model '", model_.name, "' ends with ", ToString(output),
-                     " outputs, but the data has ", outputs,
-                     classifies ? " classes" : " numbers to predict",
+                     " outputs, but the data has ", outputs, " ", objective.outputs_noun(),
                      "; end it with a dense layer that has no 'units'");
   }
 }

@@ -7,7 +7,7 @@
 
 #include "core/base/shape.h"
 #include "core/nn/graph.h"
-#include "core/nn/task.h"
+#include "core/task/objective.h"
 
 namespace niti {
 
@@ -15,7 +15,6 @@ namespace niti {
 inline constexpr int64_t kMaxFan = 65536;
 inline constexpr int64_t kMaxSampleSize = 1 << 24;
 inline constexpr int64_t kMaxWeights = 1 << 29;
-inline constexpr int kMaxClasses = 10000;
 inline constexpr int kMaxWindow = 1024;
 
 // One trainable tensor, and its place among all the network's values.
@@ -28,18 +27,21 @@ struct TensorInfo {
   bool ends_branch = false;  // the last weights in a residual block's body
 };
 
-// A network fitted to an input shape and a task.
+// A network fitted to an input shape and an objective.
 class Architecture {
  public:
   Architecture() = default;
   // Throws InputError, naming the layer, if the model does not fit.
-  Architecture(ModelSpec model, const Shape& input, int outputs, Task task = Task::kClassify);
+  Architecture(ModelSpec model, const Shape& input, int outputs,
+               const Objective& objective = DefaultObjective());
 
   // The model with its windows and outputs settled.
   const ModelSpec& model() const { return model_; }
   const Shape& input() const { return input_; }
   int outputs() const { return outputs_; }
-  Task task() const { return task_; }
+  const Objective& objective() const { return *objective_; }
+  Shape output_shape() const { return objective_->OutputShape(input_, outputs_); }
+  Shape target_shape() const { return objective_->TargetShape(input_, outputs_); }
   const std::vector<LayerInfo>& layers() const { return layers_; }
   const std::vector<TensorInfo>& tensors() const { return tensors_; }
   int64_t parameters() const { return parameters_; }
@@ -63,7 +65,7 @@ class Architecture {
   ModelSpec model_;
   Shape input_;
   int outputs_ = 0;
-  Task task_ = Task::kClassify;
+  const Objective* objective_ = &DefaultObjective();
   std::vector<LayerInfo> layers_;
   std::vector<TensorInfo> tensors_;
   int64_t parameters_ = 0;

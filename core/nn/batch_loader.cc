@@ -24,8 +24,9 @@ void CopyMoved(const int8_t* from, const Shape& shape, int dy, int dx, bool flip
   }
 }
 
-BatchLoader::BatchLoader(const Dataset& data, const Recipe& recipe, RandomKey key, int64_t steps)
-    : data_(data), recipe_(recipe), key_(key) {
+BatchLoader::BatchLoader(const Dataset& data, const Objective& objective, const Recipe& recipe,
+                         RandomKey key, int64_t steps)
+    : data_(data), objective_(objective), recipe_(recipe), key_(key) {
   const int64_t cost = data.shape.size() * recipe.batch * (Augments(recipe) ? 8 : 1);
   if (cost >= 256 << 10) thread_ = std::thread([this, steps] { RunAhead(steps); });
 }
@@ -55,8 +56,10 @@ void BatchLoader::Assemble(int64_t step, Batch& batch) {
       const int most = recipe_.crop + (axis == time_axis ? recipe_.shift : 0);
       return static_cast<int>(key.Below(3 * n + axis, 2 * most + 1)) - most;
     };
-    CopyMoved(data_.sample(order_[first + n]), data_.shape, offset(0), offset(1),
-              recipe_.flip && key.Below(3 * n + 2, 2) == 1, &batch.values[n * size]);
+    const Augmentation move{offset(0), offset(1), recipe_.flip && key.Below(3 * n + 2, 2) == 1};
+    CopyMoved(data_.sample(order_[first + n]), data_.shape, move.dy, move.dx, move.flip,
+              &batch.values[n * size]);
+    objective_.Augment(move, batch.targets.shape, batch.targets.of(n));
   }
 }
 

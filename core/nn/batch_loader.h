@@ -10,6 +10,7 @@
 #include "core/base/mutex.h"
 #include "core/nn/dataset.h"
 #include "core/nn/recipe.h"
+#include "core/task/objective.h"
 
 namespace niti {
 
@@ -18,7 +19,8 @@ namespace niti {
 // made ahead, on a thread of their own.
 class BatchLoader {
  public:
-  BatchLoader(const Dataset& data, const Recipe& recipe, RandomKey key, int64_t steps);
+  BatchLoader(const Dataset& data, const Objective& objective, const Recipe& recipe, RandomKey key,
+              int64_t steps);
   ~BatchLoader();
 
   // Valid until the next call.
@@ -29,6 +31,7 @@ class BatchLoader {
   void RunAhead(int64_t steps);
 
   const Dataset& data_;
+  const Objective& objective_;
   const Recipe& recipe_;
   RandomKey key_;
   std::vector<uint32_t> order_;

@@ -9,6 +9,7 @@
 #include <vector>
 
 #include "core/base/shape.h"
+#include "core/task/batch.h"
 
 namespace niti {
 
@@ -16,17 +17,6 @@ namespace niti {
 inline constexpr int kInputExponent = -5;
 
 class FeatureCache;
-
-// Samples that lie end to end, each with its exponent.
-struct Batch {
-  std::vector<int8_t> values;
-  std::vector<int32_t> exponents;
-  std::vector<int32_t> labels;
-  std::vector<int32_t> targets;
-  std::vector<uint32_t> rows;  // their places in the data's values; empty if they were altered
-
-  int64_t size() const { return std::ssize(exponents); }
-};
 
 // Samples as int8, ready to train on. Copies and subsets share the values.
 struct Dataset {
@@ -36,7 +26,7 @@ struct Dataset {
   std::vector<int32_t> labels;  // each sample's class, or -1 where it has none
   std::shared_ptr<const std::vector<int8_t>> exponents;  // by place; null if all are kInputExponent
   std::shared_ptr<FeatureCache> features;                // may be null
-  std::vector<int32_t> targets;  // for regression: each sample's, end to end
+  TargetTensor targets;
   // For recordings: the run of neighbouring samples that each is in. These are too alike to part.
   std::vector<uint32_t> stretches;
   // The values from one place to the next. Windows that overlap share rows, so it is then a row's.
@@ -44,10 +34,6 @@ struct Dataset {
 
   int64_t size() const { return std::ssize(rows); }
   const int8_t* sample(int64_t n) const { return values.get() + rows[n] * pitch; }
-  std::span<const int32_t> targets_of(int64_t n) const {
-    const size_t count = targets.size() / rows.size();
-    return std::span(targets).subspan(n * count, count);
-  }
 
   int exponent(int64_t n) const { return exponents ? (*exponents)[rows[n]] : kInputExponent; }
 
@@ -56,25 +42,26 @@ struct Dataset {
     batch.values.clear();
     batch.exponents.clear();
     batch.labels.clear();
-    batch.targets.clear();
+    batch.targets.shape = targets.shape;
+    batch.targets.values.clear();
     batch.rows.clear();
     for (const uint32_t n : samples) {
       batch.values.insert(batch.values.end(), sample(n), sample(n) + shape.size());
       batch.exponents.push_back(exponent(n));
       batch.labels.push_back(labels[n]);
-      std::ranges::copy(targets_of(n), std::back_inserter(batch.targets));
+      batch.targets.Append(targets.of(n));
       batch.rows.push_back(rows[n]);
     }
   }
 
   Dataset Subset(std::span<const uint32_t> samples) const {
-    Dataset subset{shape, values, {}, {}, exponents, features, {}, {}, pitch};
+    Dataset subset{shape, values, {}, {}, exponents, features, {.shape = targets.shape}, {}, pitch};
     subset.rows.reserve(samples.size());
     subset.labels.reserve(samples.size());
     for (const uint32_t n : samples) {
       subset.rows.push_back(rows[n]);
       subset.labels.push_back(labels[n]);
-      std::ranges::copy(targets_of(n), std::back_inserter(subset.targets));
+      subset.targets.Append(targets.of(n));
       if (!stretches.empty()) subset.stretches.push_back(stretches[n]);
     }
     return subset;

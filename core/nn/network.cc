@@ -5,7 +5,6 @@
 #include <span>
 #include <utility>
 
-#include "core/arith/residual.h"
 #include "core/base/error.h"
 #include "core/nn/ops/operations.h"
 
@@ -127,13 +126,9 @@ Tensor Network::Forward(const Batch& batch) {
   return ValueOf(steps_.back().last).output;
 }
 
-std::vector<int32_t> Network::Numbers(int64_t batch) const {
-  const int outputs = architecture_.outputs();
-  const std::vector<int32_t> exponents = workspace_.arena.Read(workspace_.sums.exponents, batch);
-  std::vector<int32_t> numbers = workspace_.arena.Read(workspace_.sums.data, batch * outputs);
-  for (size_t i = 0; i < numbers.size(); ++i)
-    numbers[i] = OutputOf(numbers[i], exponents[i / outputs]);
-  return numbers;
+BatchOutputs Network::Accumulators(int64_t batch) const {
+  return {workspace_.arena.Read(workspace_.sums.data, batch * architecture_.output_shape().size()),
+          workspace_.arena.Read(workspace_.sums.exponents, batch)};
 }
 
 void Network::Backward(const Tensor& error) {

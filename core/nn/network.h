@@ -35,8 +35,8 @@ class Network {
 
   // Returns the outputs for up to a batch of samples.
   Tensor Forward(const Batch& batch);
-  // The outputs of the last forward pass, as numbers with kTargetBits fraction bits.
-  std::vector<int32_t> Numbers(int64_t batch) const;
+  // The last layer's accumulators in the last forward pass. It must have weights.
+  BatchOutputs Accumulators(int64_t batch) const;
 
   // Takes the outputs' error and updates the weights.
   void Backward(const Tensor& error);

@@ -24,26 +24,18 @@ class Predictor {
     network_.Load(weights);
   }
 
-  // What a network makes of one sample. Each task sets its own part.
-  struct Outputs {
-    Logits logits{};
-    std::span<const int32_t> values;  // regression's, with kTargetBits fraction bits
-    int64_t score = 0;                // of an anomaly: see ScoreOfGaps
-  };
-  using Visit = std::function<void(int64_t, const Outputs&)>;
+  using Visit = Objective::Visit;
 
-  // Calls visit(n, outputs) for each sample in order.
+  // Calls visit(n, decoded) for each sample in order.
   void ForEach(const Dataset& data, const Visit& visit) { Run(data, visit, nullptr); }
 
-  // MetricSums data that has its labels or targets, and visits each sample too if asked.
+  // Scores data that has its labels or targets, and visits each sample too if asked.
   MetricSums Evaluate(const Dataset& data, const Visit& visit = nullptr);
 
  private:
   // `visit` and `metric_sums` may be null.
   void Run(const Dataset& data, const Visit& visit, MetricSums* metric_sums);
-  void TakeLogits(const Batch& batch, const Tensor& logits, const Visit& visit,
-                  MetricSums* metric_sums);
-  void TakeNumbers(const Batch& batch, const Visit& visit, MetricSums* metric_sums);
+  BatchOutputs ReadOutputs(const Tensor& outputs);
 
   std::shared_ptr<Trunk> trunk_;
   Network network_;

@@ -25,9 +25,9 @@ Dataset SyntheticData(const Shape& shape, int classes, int64_t samples, uint64_t
 
 Dataset SyntheticData(const Architecture& architecture, int64_t samples, uint64_t seed) {
   Dataset data = SyntheticData(architecture.input(), architecture.outputs(), samples, seed);
-  if (architecture.task() != Task::kRegress) return data;
-  for (int i = 0; i < samples * architecture.outputs(); ++i)
-    data.targets.push_back(static_cast<int32_t>(SeedKey(seed).Below(i, 80'000)) - 40'000);
+  data.targets.shape = architecture.target_shape();
+  for (int i = 0; i < samples * data.targets.shape.size(); ++i)
+    data.targets.values.push_back(static_cast<int32_t>(SeedKey(seed).Below(i, 80'000)) - 40'000);
   return data;
 }
 
@@ -114,7 +114,7 @@ bool PredictsAlike(Backend& backend, Backend& trusted, const Architecture& archi
     std::vector<int64_t> all;
     Predictor predictor(on, architecture);
     predictor.Load(weights);
-    predictor.ForEach(data, [&](int64_t, const Predictor::Outputs& own) {
+    predictor.ForEach(data, [&](int64_t, const Decoded& own) {
       const Logits& logits = own.logits;
       all.insert(all.end(), logits.values, logits.values + logits.classes);
       all.insert(all.end(), own.values.begin(), own.values.end());

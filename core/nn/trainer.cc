@@ -2,8 +2,6 @@
 
 #include <algorithm>
 
-#include "core/arith/residual.h"
-
 namespace niti {
 namespace {
 
@@ -39,7 +37,7 @@ Trainer::Trainer(Backend& backend, const Architecture& architecture, const Recip
     : trunk_(std::make_shared<Trunk>(backend, architecture, recipe.freeze)),
       network_(backend, architecture, trunk_->rest(), recipe, true),
       workspace_(network_.workspace()),
-      error_(workspace_.arena.NewTensor({1, 1, architecture.outputs()}, recipe.batch)),
+      error_(workspace_.arena.NewTensor(architecture.output_shape(), recipe.batch)),
       labels_(workspace_.arena.New<int32_t>(recipe.batch)),
       score_(workspace_.arena.New<Score>(1)) {
   if (recipe.adjust_logits > 0) penalties_ = workspace_.arena.New<int32_t>(architecture.outputs());
@@ -82,26 +80,11 @@ void Trainer::FindClassError(const Batch& batch, const Tensor& logits, RandomKey
       nullptr, error_);
 }
 
-// There are few outputs, so this is done here once, and not in each back end.
-void Trainer::FindGapError(const Batch& batch, RandomKey key) {
-  const Task task = network_.architecture().task();
-  const int outputs = error_.shape.channels;
-  std::vector<int32_t> gaps = network_.Numbers(batch.size());
-  SubtractTargets(task, batch, gaps);
-  for (int64_t n = 0; n < batch.size(); ++n)
-    MarkGaps(task, std::span(gaps).subspan(n * outputs, outputs), metric_sums_);
-  uint32_t range = 0;
-  for (int32_t& gap : gaps) {
-    gap = Clamp(gap, -kHuberDelta, kHuberDelta);
-    range |= Magnitude(gap);
-  }
-  const int shift = ShiftToFit(range, 7);
-  std::vector<int8_t> error(gaps.size());
-  for (uint32_t i = 0; i < gaps.size(); ++i)
-    error[i] = NarrowValue({Rounding::kStochastic, key}, gaps[i], shift, i);
-  // Nearly a mean over the outputs, so that one rate suits any number of them.
-  const std::vector<int32_t> exponents(batch.size(), shift - kTargetBits - (BitWidth(outputs) - 1));
-  workspace_.backend.Upload(error_.data, error.data(), error.size());
+void Trainer::FindHostError(const HostLoss& loss, const Batch& batch, RandomKey key) {
+  const OutputGradient gradient =
+      loss.Gradient(batch, network_.Accumulators(batch.size()), key, metric_sums_);
+  const std::vector<int32_t> exponents(batch.size(), gradient.exponent);
+  workspace_.backend.Upload(error_.data, gradient.values.data(), gradient.values.size());
   workspace_.backend.Upload(error_.exponents, exponents.data(), exponents.size() * sizeof(int32_t));
 }
 
@@ -114,10 +97,10 @@ void Trainer::TakeStep(const Dataset& data, const Batch& batch, const Position& 
   workspace_.pretrained_rule = RuleAt(recipe, position, recipe.pretrained_rate);
   const Tensor outputs = trunk_->Feed(data, batch, network_);
   error_.batch = outputs.batch;
-  if (network_.architecture().task() == Task::kClassify) {
-    FindClassError(batch, outputs, key.With(Purpose::kLoss));
+  if (const HostLoss* loss = network_.architecture().objective().host_loss()) {
+    FindHostError(*loss, batch, key.With(Purpose::kLoss));
   } else {
-    FindGapError(batch, key.With(Purpose::kLoss));
+    FindClassError(batch, outputs, key.With(Purpose::kLoss));
   }
   network_.Backward(error_);
 
@@ -135,7 +118,8 @@ MetricSums Trainer::Train(Weights& weights, const Dataset& data, const Period& p
   if (const int64_t batch = workspace_.recipe.batch; workspace_.backend.name() != "cuda")
     memory_.GrowTo(workspace_.arena.bytes() / batch * std::min(batch, data.size()));
   Begin(weights, data, period.key);
-  BatchLoader loader(data, workspace_.recipe, period.key, period.steps);
+  const Objective& objective = network_.architecture().objective();
+  BatchLoader loader(data, objective, workspace_.recipe, period.key, period.steps);
   for (int64_t step = 0; step < period.steps; ++step) {
     const Batch& batch = loader.Next();
     TakeStep(data, batch, {period.index, period.count, step, period.steps},
@@ -143,7 +127,7 @@ MetricSums Trainer::Train(Weights& weights, const Dataset& data, const Period& p
     if (on_step && !on_step(std::ssize(batch.labels))) break;
   }
   network_.Save(weights);
-  if (network_.architecture().task() != Task::kClassify) return metric_sums_;
+  if (objective.host_loss() != nullptr) return metric_sums_;
   return {workspace_.arena.Read(score_, 1).front()};
 }
 

@@ -46,7 +46,7 @@ class Trainer {
   void Begin(const Weights& weights, const Dataset& data, RandomKey key);
   void TakeStep(const Dataset& data, const Batch& batch, const Position& position, RandomKey key);
   void FindClassError(const Batch& batch, const Tensor& logits, RandomKey key);
-  void FindGapError(const Batch& batch, RandomKey key);
+  void FindHostError(const HostLoss& loss, const Batch& batch, RandomKey key);
 
   std::shared_ptr<Trunk> trunk_;
   Network network_;

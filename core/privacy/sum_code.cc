@@ -10,8 +10,9 @@ SumCode::SumCode(const Architecture& architecture, UpdateLayout layout, const Me
                  const NoiseRules& noise)
     : layout_(std::move(layout)),
       merge_(merge),
-      validation_details_(DetailCount(architecture.task(), architecture.outputs())),
-      training_details_(architecture.task() == Task::kRegress ? validation_details_ : 0) {
+      validation_details_(architecture.objective().DetailCount(architecture.outputs())),
+      training_details_(architecture.objective().reports_training_details() ? validation_details_
+                                                                            : 0) {
   if (noise.multiplier > 0) noisy_.emplace(layout_, noise);
 }
 

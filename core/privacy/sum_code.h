@@ -6,11 +6,11 @@
 #include <span>
 #include <vector>
 
-#include "core/nn/task.h"
 #include "core/privacy/crypto.h"
 #include "core/privacy/masks.h"
 #include "core/privacy/noisy_code.h"
 #include "core/privacy/weighted_code.h"
+#include "core/task/objective.h"
 
 namespace niti {
 

@@ -283,8 +283,9 @@ void RootJob::CloseRound() {
     PutMetrics(MetricsOf(round_result.validation, config_.model.schema), "validation_", before);
     records.push_back(before);
   }
-  if (config_.job.feature_spec.task == Task::kAnomaly && !round_result.validation.details.empty())
-    next.threshold = ThresholdOf(round_result.validation, config_.job.false_alarms);
+  next.threshold = config_.model.architecture.objective()
+                       .FitThreshold(round_result.validation, config_.job.false_alarms)
+                       .value_or(next.threshold);
   next.evaluated = aim_ == Aim::kEvaluation || ReachedTarget(before);
   if (next.evaluated) return CommitRound(std::move(next), std::move(records));
   std::tie(next, records.emplace_back()) = Apply(round_result, next, config_);

@@ -173,7 +173,7 @@ TEST(Graphs, ThatAreNotJoinedUpAreRefused) {
 TEST(Batches, APassHasEverySampleOnceAndAShortLastBatch) {
   const Dataset data = SyntheticData({64, 64, 3}, 50, 50, 1);
   const Recipe recipe{.batch = 24, .crop = 2};
-  BatchLoader loader(data, recipe, SeedKey(1), 3);
+  BatchLoader loader(data, DefaultObjective(), recipe, SeedKey(1), 3);
   std::vector<int32_t> labels;
   for (const size_t size : {24, 24, 2}) {
     const Batch& batch = loader.Next();

@@ -14,6 +14,8 @@
 #include "core/federation/update_accumulator.h"
 #include "core/nn/self_test.h"
 #include "core/nn/trainer.h"
+#include "core/task/anomaly/objective.h"
+#include "core/task/regress/objective.h"
 
 namespace niti {
 namespace {
@@ -107,8 +109,10 @@ bool ReachesHashes(Backend& backend) {
       {"damped", Fleet(backend, every, 3 * kMillion, {.damped = true}), 0x8ae6a3f1b0eec5bb},
       {"extended", Alone(backend, ExtendedArchitecture(), {}), 0xddaf73c17c918d83},
       {"frozen", Alone(backend, ExtendedArchitecture(), {.freeze = 1}), 0x0f3f500feef4c694},
-      {"regress", Alone(backend, {dense, {1, 4, 3}, 3, Task::kRegress}, {}), 0x8f969f8cb60c594c},
-      {"anomaly", Alone(backend, {dense, {1, 4, 3}, 12, Task::kAnomaly}, {}), 0xde08b14eb7298e31},
+      {"regress", Alone(backend, {dense, {1, 4, 3}, 3, RegressObjective()}, {}),
+       0x8f969f8cb60c594c},
+      {"anomaly", Alone(backend, {dense, {1, 4, 3}, 12, AnomalyObjective()}, {}),
+       0xde08b14eb7298e31},
       {"sound down", Sound(backend, 44100, 16000), 0x0055ec66a538dae8},
       {"sound up", Sound(backend, 6000, 8000), 0x42a014afc8c4b7dc},
   };

@@ -1,0 +1,57 @@
+#include "core/task/anomaly/objective.h"
+
+#include <vector>
+
+#include "core/arith/residual.h"
+#include "core/task/residual_objective.h"
+
+namespace niti {
+namespace {
+
+class Reconstruction final : public ResidualObjective {
+ public:
+  void Decode(const Batch& batch, const BatchOutputs& outputs, const Visit& visit,
+              MetricSums* metric_sums) const override {
+    const std::vector<int32_t> residuals = Residuals(batch, outputs, metric_sums);
+    const int64_t size = outputs.sample_size();
+    for (int64_t n = 0; n < batch.size(); ++n)
+      visit(n, {.score = MeanSquare(std::span(residuals).subspan(n * size, size))});
+  }
+
+  int64_t DetailCount(int /*outputs*/) const override { return kScoreBins; }
+
+  bool AreDetailsPossible(const MetricSums& metric_sums) const override {
+    return TotalOfDetails(metric_sums) == metric_sums.samples;
+  }
+
+  bool has_threshold() const override { return true; }
+
+  std::optional<int64_t> FitThreshold(const MetricSums& metric_sums,
+                                      int64_t millionths) const override {
+    const std::vector<int64_t>& bins = metric_sums.details;
+    if (bins.empty()) return std::nullopt;
+    int64_t spare = metric_sums.samples * millionths / 1'000'000;
+    int bin = static_cast<int>(bins.size()) - 1;
+    for (; bin > 0 && bins[bin] <= spare; --bin) spare -= bins[bin];
+    return LargestScoreIn(bin);
+  }
+
+ private:
+  void SubtractTargets(const Batch& batch, std::span<int32_t> numbers) const override {
+    for (size_t i = 0; i < numbers.size(); ++i) numbers[i] -= Expanded(batch.values[i]);
+  }
+
+  void AddDetails(std::span<const int32_t> /*residuals*/, int64_t mean_square,
+                  std::span<int64_t> details) const override {
+    ++details[BinOfScore(mean_square)];
+  }
+};
+
+}  // namespace
+
+const Objective& AnomalyObjective() {
+  static constexpr Reconstruction kObjective{};
+  return kObjective;
+}
+
+}  // namespace niti

@@ -1,0 +1,14 @@
+#ifndef NITI_CORE_TASK_ANOMALY_OBJECTIVE_H_
+#define NITI_CORE_TASK_ANOMALY_OBJECTIVE_H_
+
+#include "core/task/objective.h"
+
+namespace niti {
+
+// An autoencoder: the target is the input. A sample's score is its mean squared residual, with
+// kScoreBits fraction bits. The details are a histogram of the scores.
+const Objective& AnomalyObjective();
+
+}  // namespace niti
+
+#endif  // NITI_CORE_TASK_ANOMALY_OBJECTIVE_H_

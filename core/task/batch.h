@@ -1,0 +1,65 @@
+#ifndef NITI_CORE_TASK_BATCH_H_
+#define NITI_CORE_TASK_BATCH_H_
+
+#include <cstdint>
+#include <iterator>
+#include <span>
+#include <vector>
+
+#include "core/base/shape.h"
+
+namespace niti {
+
+inline constexpr Shape kNoTargets{1, 1, 0};
+
+// The targets of some samples, end to end. The task says what their values mean.
+struct TargetTensor {
+  Shape shape = kNoTargets;  // of one sample's
+  std::vector<int32_t> values;
+
+  std::span<const int32_t> of(int64_t n) const {
+    return std::span(values).subspan(n * shape.size(), shape.size());
+  }
+  std::span<int32_t> of(int64_t n) {
+    return std::span(values).subspan(n * shape.size(), shape.size());
+  }
+
+  void Append(std::span<const int32_t> sample) {
+    values.insert(values.end(), sample.begin(), sample.end());
+  }
+};
+
+// Samples that lie end to end, each with its exponent.
+struct Batch {
+  std::vector<int8_t> values;
+  std::vector<int32_t> exponents;
+  std::vector<int32_t> labels;
+  TargetTensor targets;
+  std::vector<uint32_t> rows;  // their places in the data's values; empty if they were altered
+
+  int64_t size() const { return std::ssize(exponents); }
+};
+
+// What a network's last layer made of a batch, copied to the host.
+struct BatchOutputs {
+  std::vector<int32_t> values;     // each sample's, end to end
+  std::vector<int32_t> exponents;  // one for each sample
+  bool are_accumulators = true;    // or else they have been requantized to int8
+
+  int64_t sample_size() const { return std::ssize(values) / std::ssize(exponents); }
+  std::span<const int32_t> of(int64_t n) const {
+    return std::span(values).subspan(n * sample_size(), sample_size());
+  }
+};
+
+// How augmentation moved a sample: pixel (y, x) came from (y + dy, x + dx), with the edges
+// repeated, and then the image was mirrored if `flip`.
+struct Augmentation {
+  int dy = 0;
+  int dx = 0;
+  bool flip = false;
+};
+
+}  // namespace niti
+
+#endif  // NITI_CORE_TASK_BATCH_H_

@@ -6,8 +6,8 @@ niti_library(niti_server_logic UNITY
           front/blockage.cc front/fleet_status.cc front/front.cc front/intake.cc front/lobby.cc
           front/roster.cc front/shard_cache.cc front/update_checks.cc front/upload_slots.cc
           front/work_desk.cc jobs/housekeeping.cc jobs/job_scheduler.cc masks/attempt.cc
-          masks/secure_aggregation.cc masks/reading.cc masks/roll.cc masks/spending.cc
-          masks/unmasking.cc relay/relay_job.cc relay/site_roster.cc relay/site_round.cc
+          masks/secure_aggregation.cc masks/mask_state.cc masks/respondents.cc masks/spending.cc
+          masks/unmasker.cc relay/relay_job.cc relay/site_roster.cc relay/site_round.cc
           rounds/agreement.cc rounds/aggregation_protocol.cc rounds/round_result.cc rounds/job_logic.cc
           rounds/plain_aggregation.cc rounds/root_job.cc rounds/scoreboard.cc store/catalog.cc
           store/job_index.cc store/job_state.cc

@@ -6,7 +6,7 @@
 #include "core/base/files.h"
 #include "proto/codec.h"
 #include "proto/masks.h"
-#include "server/masks/reading.h"
+#include "server/masks/mask_state.h"
 
 namespace niti {
 namespace {
@@ -105,7 +105,7 @@ AggregationProtocol::Turn SecureAggregation::GatherKeys() {
 
 AggregationProtocol::Turn SecureAggregation::Ask(Stage stage, const std::vector<std::string>& ids) {
   stage_ = stage;
-  roll_ = Roll(ids, machine_);
+  roll_ = Respondents(ids, machine_);
   asked_at_ = now_;
   enough_at_.reset();
   return {.asked = true};
@@ -180,7 +180,7 @@ AggregationProtocol::Turn SecureAggregation::GatherUploads() {
 }
 
 AggregationProtocol::Turn SecureAggregation::AskForSecrets() {
-  unmasking_ = std::make_shared<Unmasking>(state_.masks, config_.layout.size);
+  unmasking_ = std::make_shared<Unmasker>(state_.masks, config_.layout.size);
   step_.set_attempt(stored().frozen().attempt());
   failures_ = 0;
   trouble_.clear();

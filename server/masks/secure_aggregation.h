@@ -9,8 +9,8 @@
 
 #include "core/privacy/sum_code.h"
 #include "server/masks/attempt.h"
-#include "server/masks/roll.h"
-#include "server/masks/unmasking.h"
+#include "server/masks/respondents.h"
+#include "server/masks/unmasker.h"
 #include "server/rounds/aggregation_protocol.h"
 
 namespace niti {
@@ -88,8 +88,8 @@ class SecureAggregation : public AggregationProtocol {
   Attempt attempt_;
   int bits_ = 0;
   bool said_held_back_ = false;
-  Roll roll_;
-  std::shared_ptr<Unmasking> unmasking_;
+  Respondents roll_;
+  std::shared_ptr<Unmasker> unmasking_;
   std::shared_ptr<std::optional<Findings>> sum_;  // which the computing fills
   std::vector<RoundMachine::Absence> absences_;
 

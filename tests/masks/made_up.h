@@ -8,7 +8,7 @@
 #include "core/federation/optimiser.h"
 #include "core/nn/trainer.h"
 #include "core/privacy/sum_code.h"
-#include "server/masks/reading.h"
+#include "server/masks/mask_state.h"
 
 // What tests of masks put in the place of chance and of training.
 namespace niti {

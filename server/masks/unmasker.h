@@ -1,5 +1,5 @@
-#ifndef NITI_SERVER_MASKS_UNMASKING_H_
-#define NITI_SERVER_MASKS_UNMASKING_H_
+#ifndef NITI_SERVER_MASKS_UNMASKER_H_
+#define NITI_SERVER_MASKS_UNMASKER_H_
 
 #include <cstdint>
 #include <memory>
@@ -16,10 +16,10 @@ namespace niti {
 
 // Gathers the shares that take the masks off a stored sum: of each survivor's seed, and of the key
 // of each worker that shared and then dropped out.
-class Unmasking {
+class Unmasker {
  public:
   // The state has a frozen sum, of so many values.
-  Unmasking(std::shared_ptr<const v1::MaskState> state, int64_t values);
+  Unmasker(std::shared_ptr<const v1::MaskState> state, int64_t values);
 
   const v1::FrozenSum& frozen() const { return state_->frozen(); }
   const Cohort& cohort() const { return cohort_; }
@@ -57,4 +57,4 @@ class Unmasking {
 
 }  // namespace niti
 
-#endif  // NITI_SERVER_MASKS_UNMASKING_H_
+#endif  // NITI_SERVER_MASKS_UNMASKER_H_

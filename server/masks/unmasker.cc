@@ -1,4 +1,4 @@
-#include "server/masks/unmasking.h"
+#include "server/masks/unmasker.h"
 
 #include <algorithm>
 #include <utility>
@@ -7,7 +7,7 @@
 
 namespace niti {
 
-Unmasking::Unmasking(std::shared_ptr<const v1::MaskState> state, int64_t values)
+Unmasker::Unmasker(std::shared_ptr<const v1::MaskState> state, int64_t values)
     : state_(std::move(state)),
       values_(frozen().evaluation() ? 0 : values),
       cohort_{frozen().members_size(), frozen().least()},
@@ -21,14 +21,14 @@ Unmasking::Unmasking(std::shared_ptr<const v1::MaskState> state, int64_t values)
   }
 }
 
-std::vector<std::string> Unmasking::Survivors() const {
+std::vector<std::string> Unmasker::Survivors() const {
   std::vector<std::string> ids;
   for (const v1::FrozenSum::Member& one : frozen().members())
     ids.push_back(one.survived() ? one.id() : "");
   return ids;
 }
 
-v1::Letter Unmasking::LetterFor(int64_t place) const {
+v1::Letter Unmasker::LetterFor(int64_t place) const {
   v1::Letter letter;
   for (const int64_t other : cohort_.NeighboursOf(place))
     letter.add_survived(member(other).survived());
@@ -36,7 +36,7 @@ v1::Letter Unmasking::LetterFor(int64_t place) const {
   return letter;
 }
 
-void Unmasking::Add(int64_t place, const v1::MaskAnswer& answer) {
+void Unmasker::Add(int64_t place, const v1::MaskAnswer& answer) {
   const std::vector<int64_t> neighbours = cohort_.NeighboursOf(place);
   for (int seat = 0; seat < std::ssize(neighbours); ++seat) {
     const int64_t owner = neighbours[seat];
@@ -51,7 +51,7 @@ void Unmasking::Add(int64_t place, const v1::MaskAnswer& answer) {
 }
 
 // Adds the pair masks that the worker would have.
-bool Unmasking::CancelMasksOf(int64_t dropped, const std::string& key, Residues& sum) const {
+bool Unmasker::CancelMasksOf(int64_t dropped, const std::string& key, Residues& sum) const {
   const KeyPair keys(key);
   if (keys.PublicKey() != member(dropped).mask_key()) return false;
   for (const int64_t other : cohort_.NeighboursOf(dropped)) {
@@ -63,7 +63,7 @@ bool Unmasking::CancelMasksOf(int64_t dropped, const std::string& key, Residues&
   return true;
 }
 
-std::optional<Residues> Unmasking::Unmask() const {
+std::optional<Residues> Unmasker::Unmask() const {
   Residues sum{std::vector<uint32_t>(values_),
                {frozen().counts().begin(), frozen().counts().end()}};
   UnpackResidues(frozen().values(), frozen().bits(), sum.values);

@@ -1,4 +1,4 @@
-#include "server/masks/reading.h"
+#include "server/masks/mask_state.h"
 
 #include <algorithm>
 

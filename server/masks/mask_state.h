@@ -1,10 +1,10 @@
-#ifndef NITI_SERVER_MASKS_READING_H_
-#define NITI_SERVER_MASKS_READING_H_
+#ifndef NITI_SERVER_MASKS_MASK_STATE_H_
+#define NITI_SERVER_MASKS_MASK_STATE_H_
 
 #include <cstdint>
 
 #include "core/privacy/sum_code.h"
-#include "server/masks/unmasking.h"
+#include "server/masks/unmasker.h"
 #include "server/rounds/round_result.h"
 
 // Between a masked job's stored state and its sums.
@@ -20,4 +20,4 @@ RoundResult RoundResultOf(const std::optional<Findings>& sum, int64_t workers, b
 
 }  // namespace niti
 
-#endif  // NITI_SERVER_MASKS_READING_H_
+#endif  // NITI_SERVER_MASKS_MASK_STATE_H_

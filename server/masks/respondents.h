@@ -1,5 +1,5 @@
-#ifndef NITI_SERVER_MASKS_ROLL_H_
-#define NITI_SERVER_MASKS_ROLL_H_
+#ifndef NITI_SERVER_MASKS_RESPONDENTS_H_
+#define NITI_SERVER_MASKS_RESPONDENTS_H_
 
 #include <cstdint>
 #include <map>
@@ -12,11 +12,11 @@
 namespace niti {
 
 // Who has yet to answer in one phase of a masked round. Nobody can be added to it once it is made.
-class Roll {
+class Respondents {
  public:
-  Roll() = default;
+  Respondents() = default;
   // By place; an empty id is not asked.
-  Roll(const std::vector<std::string>& ids, const RoundMachine& fleet);
+  Respondents(const std::vector<std::string>& ids, const RoundMachine& fleet);
 
   void SetPresent(const std::string& id, bool present);
 
@@ -28,7 +28,7 @@ class Roll {
   void Answered(const std::string& id) { Settle(id, State::kAnswered); }
   void Declined(const std::string& id) { Settle(id, State::kDeclined); }
 
-  int64_t asked() const { return std::ssize(seats_); }
+  int64_t asked() const { return std::ssize(members_); }
   int64_t answered() const { return answered_; }
   int64_t awaited() const { return awaited_; }
   int64_t working() const { return working_; }  // awaited, and present
@@ -39,7 +39,7 @@ class Roll {
  private:
   enum class State : uint8_t { kAwaited, kAnswered, kDeclined };
 
-  struct Seat {
+  struct Member {
     int64_t place;
     bool present;
     State state = State::kAwaited;
@@ -47,7 +47,7 @@ class Roll {
 
   void Settle(const std::string& id, State state);
 
-  std::map<std::string, Seat> seats_;
+  std::map<std::string, Member> members_;
   int64_t answered_ = 0;
   int64_t awaited_ = 0;
   int64_t working_ = 0;
@@ -55,4 +55,4 @@ class Roll {
 
 }  // namespace niti
 
-#endif  // NITI_SERVER_MASKS_ROLL_H_
+#endif  // NITI_SERVER_MASKS_RESPONDENTS_H_

@@ -5,7 +5,7 @@ niti_library(niti_server_logic UNITY
   SOURCES devices/delivery.cc devices/deployments.cc devices/inventory.cc front/admission.cc
           front/blockage.cc front/fleet_status.cc front/front.cc front/intake.cc front/lobby.cc
           front/roster.cc front/shard_cache.cc front/update_checks.cc front/upload_slots.cc
-          front/work_desk.cc jobs/housekeeping.cc jobs/job_scheduler.cc masks/attempt.cc
+          front/work_desk.cc jobs/housekeeping.cc jobs/job_scheduler.cc masks/advertise_keys_phase.cc masks/cohort_phase.cc masks/masked_input_phase.cc masks/share_keys_phase.cc masks/unmasking_phase.cc
           masks/secure_aggregation.cc masks/mask_state.cc masks/respondents.cc masks/spending.cc
           masks/unmasker.cc relay/relay_job.cc relay/site_roster.cc relay/site_round.cc
           rounds/agreement.cc rounds/aggregation_protocol.cc rounds/round_result.cc rounds/job_logic.cc

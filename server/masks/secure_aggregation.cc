@@ -1,6 +1,7 @@
 #include "server/masks/secure_aggregation.h"
 
 #include <algorithm>
+#include <type_traits>
 #include <utility>
 
 #include "core/base/files.h"
@@ -11,25 +12,46 @@
 namespace niti {
 namespace {
 
-constexpr int64_t kLongestPauseMs = 5000;      // between attempts
-constexpr int64_t kLastSharesMs = 1000;        // for those that are not needed
-constexpr int64_t kLeastUnmaskingMs = 60'000;  // workers take a while to find a restarted root
+constexpr int64_t kLongestPauseMs = 5000;  // between attempts
+
+using PhaseStatus = CohortPhase::Status;
+
+// The variant's value if that derives from Base, or else null.
+template <typename Base, typename Variant>
+Base* GetIfDerived(Variant& variant) {
+  return std::visit(
+      [](auto& value) -> Base* {
+        if constexpr (std::is_convertible_v<decltype(&value), Base*>) return &value;
+        return nullptr;
+      },
+      variant);
+}
 
 }  // namespace
 
 SecureAggregation::SecureAggregation(const JobConfig& config, const JobState& state,
                                      Entropy entropy)
     : AggregationProtocol(config, state),
-      state_(state),
+      job_state_(state),
       entropy_(std::move(entropy)),
       affordable_(
           config.job.privacy.is_noisy()
               ? ReleasesWithin(config.job.privacy.budget, config.job.privacy.noise.multiplier)
               : INT64_MAX) {}
 
+const CohortPhase* SecureAggregation::cohort_phase() const {
+  return GetIfDerived<const CohortPhase>(state_);
+}
+
+CohortPhase* SecureAggregation::cohort_phase() { return GetIfDerived<CohortPhase>(state_); }
+
+CohortPhase::Context SecureAggregation::ContextAt(int64_t now) const {
+  return {config_.job.round, machine_, now, failures_};
+}
+
 void SecureAggregation::SetPresent(const std::string& id, bool present) {
   AggregationProtocol::SetPresent(id, present);
-  roll_.SetPresent(id, present);
+  if (CohortPhase* phase = cohort_phase()) phase->SetPresent(id, present);
 }
 
 std::optional<AggregationProtocol::Aim> SecureAggregation::Due() const {
@@ -39,310 +61,262 @@ std::optional<AggregationProtocol::Aim> SecureAggregation::Due() const {
 }
 
 bool SecureAggregation::IsSpent() const {
-  return stage_ == Stage::kKeys && !stored().has_frozen() && stored().releases() >= affordable_;
+  return collects_keys() && !stored().has_frozen() && stored().releases() >= affordable_;
 }
 
 AggregationProtocol::Turn SecureAggregation::Advance(int64_t now, Report& report) {
-  now_ = now;
-  report_ = &report;
-  switch (stage_) {
-    case Stage::kKeys:
-      if (!stored().has_frozen()) return GatherKeys();
-      opened_at_ = now;
-      return AskForSecrets();
-    case Stage::kShares:
-      return GatherShares();
-    case Stage::kCharging:
-      return Ask(Stage::kUpload, attempt_.Sharers());
-    case Stage::kUpload:
-      return GatherUploads();
-    case Stage::kFreezing:
-      return AskForSecrets();
-    case Stage::kUnmask:
-      return GatherSecrets();
-    default:
-      if (!*sum_) return Skip("a worker gave a false share");
-      stage_ = Stage::kComplete;
-      return {.complete = true};
-  }
+  return std::visit([&](auto& state) { return Step(state, now, report); }, state_);
 }
 
-AggregationProtocol::Turn SecureAggregation::GatherKeys() {
+AggregationProtocol::Turn SecureAggregation::Step(AdvertiseKeysPhase& phase, int64_t now,
+                                                  Report& report) {
+  if (stored().has_frozen()) {  // from before a restart
+    opened_at_ = now;
+    return AskToUnmask(now);
+  }
   const bool was_open = machine_.is_open();
-  if (!was_open && now_ < retry_at_) return {};
+  if (!was_open && now < retry_at_) return {};
   if (!was_open && aim_ != Aim::kTraining) machine_.AskEveryone();
-  const RoundMachine::Event event = machine_.Advance(now_);
+  const RoundMachine::Event event = machine_.Advance(now);
   if (!was_open && machine_.is_open()) {
     step_.set_attempt(uint64_t{LittleEndian(entropy_(4))} << 32 | LittleEndian(entropy_(4)));
-    step_.set_model_sha256(ModelSha256(*state_.weights));
-    attempt_ = {};
-    if (failures_ == 0) opened_at_ = now_;
+    step_.set_model_sha256(ModelSha256(*job_state_.weights));
+    phase = {};
+    if (failures_ == 0) opened_at_ = now;
   }
   if (event != RoundMachine::Event::kComplete)
     return {.asked = event == RoundMachine::Event::kAsked};
-  if (attempt_.is_spent()) {
-    return Skip(
-        "a worker's update for it may have been unmasked before, so this job's state may be from "
-        "a backup, or an earlier job had the same seed and other workers");
-  }
-  const int64_t quorum = machine_.quorum();
-  absences_ = machine_.Reopen();
-  const std::vector<RoundMachine::Absence> left_out = attempt_.FormCohort(quorum, entropy_);
-  NoteAbsent(left_out);
-  const Cohort& cohort = attempt_.cohort();
-  if (cohort.size < cohort.least) {
-    return Retry(Concat("its cohort had ", cohort.size, " of the ", cohort.least,
-                        " workers that it needs, without '", left_out.at(0).id, "', as ",
-                        left_out[0].reason));
-  }
-  if (!attempt_.held_back_by().empty() && !std::exchange(said_held_back_, true)) {
-    report_->Note(LogLevel::kInfo, "masks of version ", kMaskVersion, " are held back by '",
-                  attempt_.held_back_by(), "', which has an older niti");
-  }
-  bits_ = config_.sum_code().Bits(cohort);
-  return Ask(Stage::kShares, attempt_.Members());
+  if (!phase.is_spent()) return AskForShares(phase, now, report);
+  return Skip(
+      "a worker's update for it may have been unmasked before, so this job's state may be from "
+      "a backup, or an earlier job had the same seed and other workers",
+      report);
 }
 
-AggregationProtocol::Turn SecureAggregation::Ask(Stage stage, const std::vector<std::string>& ids) {
-  stage_ = stage;
-  roll_ = Respondents(ids, machine_);
-  asked_at_ = now_;
-  enough_at_.reset();
+AggregationProtocol::Turn SecureAggregation::AskForShares(AdvertiseKeysPhase& phase, int64_t now,
+                                                          Report& report) {
+  const int64_t quorum = machine_.quorum();
+  absences_ = machine_.Reopen();
+  std::vector<RoundMachine::Absence> left_out;
+  CohortKeys keys = std::move(phase).FormCohort(quorum, entropy_, left_out);
+  absences_.insert(absences_.end(), left_out.begin(), left_out.end());
+  if (keys.cohort.size < keys.cohort.least) {
+    return Retry(Concat("its cohort had ", keys.cohort.size, " of the ", keys.cohort.least,
+                        " workers that it needs, without '", left_out.at(0).id, "', as ",
+                        left_out[0].reason),
+                 now, report);
+  }
+  if (!keys.held_back_by.empty() && !std::exchange(said_held_back_, true)) {
+    report.Note(LogLevel::kInfo, "masks of version ", kMaskVersion, " are held back by '",
+                keys.held_back_by, "', which has an older niti");
+  }
+  state_.emplace<ShareKeysPhase>(ContextAt(now), std::move(keys));
   return {.asked = true};
 }
 
-int64_t SecureAggregation::Needed() const {
-  return unmasking_ ? unmasking_->cohort().Threshold() : attempt_.cohort().least;
-}
-
-// It doubles with each failure, or training that outlasts the timeout would start again for ever.
-int64_t SecureAggregation::Patience() const {
-  const int64_t timeout = config_.job.round.timeout;
-  return stage_ == Stage::kUnmask ? std::max(timeout, kLeastUnmaskingMs)
-                                  : timeout << std::min(failures_, 20);
-}
-
-// With enough answers, a phase waits for the rest as an open round does.
-bool SecureAggregation::HasEnded() {
-  if (roll_.answered() < Needed()) return false;
-  if (!enough_at_) enough_at_ = now_;
-  const RoundRules& rules = config_.job.round;
-  const int64_t late =
-      std::max(asked_at_ + rules.timeout, *enough_at_) + std::min(rules.grace, rules.timeout);
-  return roll_.working() == 0 || now_ >= late;
-}
-
-// Uploads that have been paid for are worth waiting for, even from workers that have gone.
-bool SecureAggregation::IsLost() const {
-  if (roll_.answered() >= Needed()) return false;
-  const bool within_reach = roll_.answered() + roll_.working() >= Needed();
-  const bool late = now_ >= asked_at_ + Patience();
-  if (stage_ != Stage::kUpload || !config_.job.privacy.is_noisy()) return !within_reach || late;
-  return roll_.answered() + roll_.awaited() < Needed() || (late && !within_reach);
-}
-
-std::string SecureAggregation::Shortfall() const {
-  const char* what = stage_ == Stage::kUpload ? "their masked updates" : "their shares";
-  return Concat(roll_.answered(), " of ", roll_.asked(), " workers have sent ", what,
-                ", and nothing is unmasked with fewer than ", Needed());
-}
-
-AggregationProtocol::Turn SecureAggregation::GatherShares() {
-  if (IsLost()) return Retry(Shortfall());
-  if (!HasEnded()) return {};
-  roll_.ListAbsent(absences_);
-  if (!config_.job.privacy.is_noisy()) return Ask(Stage::kUpload, attempt_.Sharers());
-  stage_ = Stage::kCharging;
+AggregationProtocol::Turn SecureAggregation::Step(ShareKeysPhase& phase, int64_t now,
+                                                  Report& report) {
+  const PhaseStatus status = phase.Poll(now);
+  if (status.kind == PhaseStatus::Kind::kWaiting) return {};
+  if (status.kind == PhaseStatus::Kind::kFailed) return Retry(status.failure, now, report);
+  phase.respondents().ListAbsent(absences_);
+  if (!config_.job.privacy.is_noisy()) return AskForUploads(std::move(phase).Finish(), now);
+  Charging charging{.sharers = phase.respondents()};
+  charging.shares = std::move(phase).Finish();
+  state_.emplace<Charging>(std::move(charging));
   const auto next = std::make_shared<v1::MaskState>(stored());
   next->set_releases(next->releases() + 1);
   return {.store = next};
 }
 
-AggregationProtocol::Turn SecureAggregation::GatherUploads() {
-  if (IsLost()) return Retry(Shortfall());
-  if (!HasEnded()) return {};
-  if (!attempt_.CanBeUnmasked()) return Retry("too many of one worker's circle dropped out");
-  roll_.ListAbsent(absences_);
-  stage_ = Stage::kFreezing;
-  const auto next = std::make_shared<v1::MaskState>(stored());
-  v1::FrozenSum& frozen = *next->mutable_frozen() = attempt_.Freeze(bits_);
-  frozen.set_attempt(step_.attempt());
-  frozen.set_evaluation(aim_ != Aim::kTraining);
+AggregationProtocol::Turn SecureAggregation::Step(Charging& charging, int64_t now,
+                                                  Report& /*report*/) {
+  return AskForUploads(std::move(charging.shares), now);
+}
+
+AggregationProtocol::Turn SecureAggregation::AskForUploads(CohortShares shares, int64_t now) {
+  const MaskedInputPhase::Options options{.scale = ScaleOf(stored(), config_),
+                                          .bits = config_.sum_code().Bits(shares.keys.cohort),
+                                          .is_charged = config_.job.privacy.is_noisy()};
+  state_.emplace<MaskedInputPhase>(ContextAt(now), std::move(shares), options);
+  return {.asked = true};
+}
+
+AggregationProtocol::Turn SecureAggregation::Step(MaskedInputPhase& phase, int64_t now,
+                                                  Report& report) {
+  const PhaseStatus status = phase.Poll(now);
+  if (status.kind == PhaseStatus::Kind::kWaiting) return {};
+  if (status.kind == PhaseStatus::Kind::kFailed) return Retry(status.failure, now, report);
+  phase.respondents().ListAbsent(absences_);
   v1::Work work;
-  work.set_kind(frozen.evaluation() ? v1::Work::EVALUATE : v1::Work::TRAIN);
+  work.set_kind(aim_ == Aim::kTraining ? v1::Work::TRAIN : v1::Work::EVALUATE);
   work.set_round(machine_.round());
   *work.mutable_step() = step_;
-  work.mutable_step()->set_bits(bits_);
-  frozen.set_binding(MaskBindingOf(attempt_.mask_version(), config_.offer, work, attempt_.cohort(),
-                                   ScaleOf(stored(), config_)));
-  attempt_ = {};
+  const auto next = std::make_shared<v1::MaskState>(stored());
+  *next->mutable_frozen() = phase.Freeze(config_.offer, std::move(work));
+  state_.emplace<Freezing>();
   return {.store = next};
 }
 
-AggregationProtocol::Turn SecureAggregation::AskForSecrets() {
-  unmasking_ = std::make_shared<Unmasker>(state_.masks, config_.layout.size);
+AggregationProtocol::Turn SecureAggregation::Step(Freezing& /*freezing*/, int64_t now,
+                                                  Report& /*report*/) {
+  return AskToUnmask(now);
+}
+
+AggregationProtocol::Turn SecureAggregation::AskToUnmask(int64_t now) {
   step_.set_attempt(stored().frozen().attempt());
   failures_ = 0;
   trouble_.clear();
-  return Ask(Stage::kUnmask, unmasking_->Survivors());
+  state_.emplace<UnmaskingPhase>(ContextAt(now),
+                                 std::make_shared<Unmasker>(job_state_.masks, config_.layout.size));
+  return {.asked = true};
 }
 
-AggregationProtocol::Turn SecureAggregation::GatherSecrets() {
-  if (!unmasking_->has_enough()) {
-    const bool lost = unmasking_->is_hopeless() || now_ >= asked_at_ + Patience();
-    return lost ? Skip("its sum stays masked, as " + Shortfall()) : Turn();
-  }
-  if (!enough_at_) enough_at_ = now_;
-  return roll_.working() == 0 || now_ >= *enough_at_ + kLastSharesMs ? Compute() : Turn();
-}
-
-AggregationProtocol::Turn SecureAggregation::Compute() {
-  stage_ = Stage::kComputing;
-  sum_ = std::make_shared<std::optional<Findings>>();
-  const SumTerms config{unmasking_->cohort(), ScaleOf(stored(), config_), state_.weights->exponents,
-                        stored().frozen().bits()};
-  return {.compute = [sum = sum_, unmasking = unmasking_, code = config_.sum_code(), config] {
-    if (const std::optional<Residues> residues = unmasking->Unmask())
-      *sum = code.Decode(*residues, config, unmasking->survivors());
+AggregationProtocol::Turn SecureAggregation::Step(UnmaskingPhase& phase, int64_t now,
+                                                  Report& report) {
+  const PhaseStatus status = phase.Poll(now);
+  if (status.kind == PhaseStatus::Kind::kWaiting) return {};
+  if (status.kind == PhaseStatus::Kind::kFailed)
+    return Skip("its sum stays masked, as " + status.failure, report);
+  const std::shared_ptr<const Unmasker> unmasker = phase.unmasker();
+  const auto sum = std::make_shared<std::optional<Findings>>();
+  const SumTerms parameters{unmasker->cohort(), ScaleOf(stored(), config_),
+                            job_state_.weights->exponents, stored().frozen().bits()};
+  state_.emplace<Finishing>(Finishing{sum, unmasker->survivors()});
+  return {.compute = [sum, unmasker, code = config_.sum_code(), parameters] {
+    if (const std::optional<Residues> residues = unmasker->Unmask())
+      *sum = code.Decode(*residues, parameters, unmasker->survivors());
   }};
 }
 
-AggregationProtocol::Turn SecureAggregation::Retry(const std::string& reason) {
-  const std::string trouble =
-      Concat("round ", machine_.round(), " starts again with new keys: ", reason);
-  if (std::exchange(trouble_, trouble) != trouble) report_->Note(LogLevel::kWarning, trouble);
-  stage_ = Stage::kKeys;
-  retry_at_ = now_ + std::min(kLongestPauseMs, int64_t{50} << std::min(failures_++, 10));
-  return {};
-}
-
-AggregationProtocol::Turn SecureAggregation::Skip(const std::string& reason) {
-  report_->Note(LogLevel::kWarning, aim_ == Aim::kTraining ? "round " : "the count before round ",
-                machine_.round(), " changes nothing: ", reason);
-  stage_ = Stage::kComplete;
-  sum_ = std::make_shared<std::optional<Findings>>();
+AggregationProtocol::Turn SecureAggregation::Step(Finishing& finishing, int64_t /*now*/,
+                                                  Report& report) {
+  if (!*finishing.sum) return Skip("a worker gave a false share", report);
   return {.complete = true};
 }
 
-void SecureAggregation::NoteAbsent(const std::vector<RoundMachine::Absence>& more) {
-  absences_.insert(absences_.end(), more.begin(), more.end());
+AggregationProtocol::Turn SecureAggregation::Retry(const std::string& reason, int64_t now,
+                                                   Report& report) {
+  const std::string trouble =
+      Concat("round ", machine_.round(), " starts again with new keys: ", reason);
+  if (std::exchange(trouble_, trouble) != trouble) report.Note(LogLevel::kWarning, trouble);
+  retry_at_ = now + std::min(kLongestPauseMs, int64_t{50} << std::min(failures_++, 10));
+  state_.emplace<AdvertiseKeysPhase>();
+  return {};
 }
 
-// A malformed answer is taken for a decline, since an error would fall on its relay's whole site.
-void SecureAggregation::AddAnswer(const std::string& id, const v1::MaskAnswer& answer) {
-  if (stage_ == Stage::kKeys) {
-    if (attempt_.AddKeys(id, answer)) return machine_.Count(id, machine_.round());
-    return machine_.Decline(id, machine_.round());
-  }
-  const std::optional<int64_t> place = roll_.Awaits(id);
-  if (!place) return;
-  if (stage_ == Stage::kShares && !attempt_.AddShares(*place, answer)) return roll_.Declined(id);
-  if (stage_ == Stage::kUpload) attempt_.AddSurvivor(*place);
-  if (stage_ == Stage::kUnmask) unmasking_->Add(*place, answer);
-  roll_.Answered(id);
+AggregationProtocol::Turn SecureAggregation::Skip(const std::string& reason, Report& report) {
+  report.Note(LogLevel::kWarning, aim_ == Aim::kTraining ? "round " : "the count before round ",
+              machine_.round(), " changes nothing: ", reason);
+  state_.emplace<Finishing>(Finishing{std::make_shared<std::optional<Findings>>()});
+  return {.complete = true};
 }
 
 bool SecureAggregation::Add(Delivered delivered) {
-  if (const auto* masked = std::get_if<Residues>(&delivered.change)) attempt_.AddSum(*masked);
-  for (const v1::Contribution& contribution : delivered.header.contributions())
-    AddAnswer(contribution.id(), contribution.answer());
+  auto* upload = std::get_if<MaskedInputPhase>(&state_);
+  const auto* masked = std::get_if<Residues>(&delivered.change);
+  if (upload != nullptr && masked != nullptr) upload->AddSum(*masked);
+  auto* keys = std::get_if<AdvertiseKeysPhase>(&state_);
+  for (const v1::Contribution& one : delivered.header.contributions()) {
+    if (CohortPhase* phase = cohort_phase()) {
+      phase->Answer(one.id(), one.answer());
+    } else if (keys != nullptr && keys->Add(one.id(), one.answer())) {
+      machine_.Count(one.id(), machine_.round());
+    } else {
+      Decline(one.id(), machine_.round());
+    }
+  }
   return false;
 }
 
 void SecureAggregation::Decline(const std::string& id, int64_t round) {
-  if (stage_ == Stage::kKeys) return machine_.Decline(id, round);
-  const std::optional<int64_t> place = roll_.Awaits(id);
-  if (!has_roll() || !place) return;
-  if (stage_ == Stage::kUnmask) unmasking_->Add(*place, {});
-  roll_.Declined(id);
+  if (collects_keys()) machine_.Decline(id, round);
+  if (CohortPhase* phase = cohort_phase()) phase->Decline(id);
 }
 
 RoundResult SecureAggregation::Reap() {
-  const int64_t workers = unmasking_ ? unmasking_->survivors() : 0;
-  unmasking_.reset();
-  return RoundResultOf(*std::exchange(sum_, nullptr), workers, aim_ == Aim::kCensus, stored(),
-                       config_);
+  auto& finishing = std::get<Finishing>(state_);
+  return RoundResultOf(*std::exchange(finishing.sum, nullptr), finishing.survivors,
+                       aim_ == Aim::kCensus, stored(), config_);
 }
 
 // Only training uses a round's number up.
 std::vector<RoundMachine::Absence> SecureAggregation::Committed() {
-  NoteAbsent(aim_ == Aim::kTraining ? machine_.Committed() : machine_.Reopen());
-  stage_ = Stage::kKeys;
+  const auto more = aim_ == Aim::kTraining ? machine_.Committed() : machine_.Reopen();
+  absences_.insert(absences_.end(), more.begin(), more.end());
+  state_.emplace<AdvertiseKeysPhase>();
   failures_ = 0;
   trouble_.clear();
   return std::exchange(absences_, {});
 }
 
 bool SecureAggregation::HasWork(const std::string& id) const {
-  return stage_ == Stage::kKeys ? machine_.HasWork(id) : has_roll() && roll_.Awaits(id);
+  if (collects_keys()) return machine_.HasWork(id);
+  const CohortPhase* phase = cohort_phase();
+  return phase != nullptr && phase->respondents().Awaits(id);
 }
 
 bool SecureAggregation::IsAtWork(const std::string& id) const {
-  if (stage_ == Stage::kKeys)
-    return machine_.HasWork(id) || (machine_.is_open() && machine_.Judge(id, machine_.round()) ==
-                                                              RoundMachine::Verdict::kDuplicate);
-  const bool has_shared = stage_ <= Stage::kCharging && roll_.HasAnswered(id);
-  return has_shared || HasWork(id);
+  if (HasWork(id)) return true;
+  if (const auto* sharing = std::get_if<ShareKeysPhase>(&state_))
+    return sharing->respondents().HasAnswered(id);
+  if (const auto* charging = std::get_if<Charging>(&state_))
+    return charging->sharers.HasAnswered(id);
+  return collects_keys() && machine_.is_open() &&
+         machine_.Judge(id, machine_.round()) == RoundMachine::Verdict::kDuplicate;
 }
 
 RoundMachine::Verdict SecureAggregation::Judge(const std::string& id, int64_t round) const {
   using Verdict = RoundMachine::Verdict;
-  if (stage_ == Stage::kKeys || machine_.IsObsolete(round)) return machine_.Judge(id, round);
-  if (round != machine_.round() || !has_roll()) return Verdict::kNotAsked;
-  if (roll_.HasAnswered(id)) return Verdict::kDuplicate;
-  return roll_.Awaits(id) ? Verdict::kCounts : Verdict::kNotAsked;
+  if (collects_keys() || machine_.IsObsolete(round)) return machine_.Judge(id, round);
+  const CohortPhase* phase = cohort_phase();
+  if (round != machine_.round() || phase == nullptr) return Verdict::kNotAsked;
+  if (phase->respondents().HasAnswered(id)) return Verdict::kDuplicate;
+  return phase->respondents().Awaits(id) ? Verdict::kCounts : Verdict::kNotAsked;
 }
 
 std::optional<v1::Letter> SecureAggregation::LetterFor(const std::string& id) const {
-  const std::optional<int64_t> place = roll_.Awaits(id);
-  if (!has_roll() || !place) return std::nullopt;
-  if (stage_ == Stage::kShares) return attempt_.KeysFor(*place);
-  if (stage_ == Stage::kUnmask) return unmasking_->LetterFor(*place);
-  v1::Letter letter = attempt_.SharesFor(*place);
-  const SharedScale scale = ScaleOf(stored(), config_);
-  letter.mutable_shifts()->Assign(scale.shifts.begin(), scale.shifts.end());
-  letter.set_reference_weight(scale.reference);
-  return letter;
+  const CohortPhase* phase = cohort_phase();
+  return phase != nullptr ? phase->MessageFor(id) : std::nullopt;
 }
 
 bool SecureAggregation::IsStalled(int64_t now) const {
   // A second attempt that is under way is no stall, but a third is.
-  if (failures_ > (stage_ == Stage::kKeys ? 0 : 1) || machine_.IsStalled(now)) return true;
-  const bool late = now >= asked_at_ + config_.job.round.timeout;
-  return has_roll() && roll_.answered() + (late ? 0 : roll_.working()) < Needed();
+  if (failures_ > (collects_keys() ? 0 : 1) || machine_.IsStalled(now)) return true;
+  const CohortPhase* phase = cohort_phase();
+  return phase != nullptr && phase->IsStalled(now);
 }
 
 std::string SecureAggregation::WaitingFor(int64_t now) const {
-  std::string waiting = stage_ == Stage::kKeys ? AggregationProtocol::WaitingFor(now) : "";
+  std::string waiting = collects_keys() ? AggregationProtocol::WaitingFor(now) : "";
   if (!waiting.empty() && !machine_.paused() && machine_.present() < config_.job.privacy.min_cohort)
     waiting += Concat(", and masks take at least ", config_.job.privacy.min_cohort);
-  if (has_roll() && trouble_.empty() && IsStalled(now))
-    waiting = Concat("round ", machine_.round(), " is waiting: ", Shortfall());
+  const CohortPhase* phase = cohort_phase();
+  if (phase != nullptr && trouble_.empty() && IsStalled(now))
+    waiting = Concat("round ", machine_.round(), " is waiting: ", phase->Shortfall());
   return Concat(trouble_, trouble_.empty() || waiting.empty() ? "" : "; ", waiting);
 }
 
-// A relay should pass shares on as they come, since the first that are enough end the round.
 void SecureAggregation::Describe(v1::Work& work, int64_t now) const {
   AggregationProtocol::Describe(work, now);
-  if (!has_roll() && (stage_ != Stage::kKeys || !machine_.is_open())) return;
-  v1::MaskStep& step = *work.mutable_step() = step_;
-  step.set_phase(v1::MaskStep::KEYS);
-  if (!has_roll()) return;
-  work.set_remaining_ms(stage_ == Stage::kUnmask ? 0 : asked_at_ + config_.job.round.timeout - now);
-  step.set_phase(stage_ == Stage::kShares ? v1::MaskStep::SHARES : v1::MaskStep::UNMASK);
-  if (stage_ != Stage::kUpload) return;
-  step.set_phase(v1::MaskStep::UPLOAD);
-  step.set_bits(bits_);
+  if (const CohortPhase* phase = cohort_phase()) {
+    *work.mutable_step() = step_;
+    phase->Describe(work, now);
+  } else if (collects_keys() && machine_.is_open()) {
+    *work.mutable_step() = step_;
+    work.mutable_step()->set_phase(v1::MaskStep::KEYS);
+  }
 }
 
 void SecureAggregation::Describe(v1::FleetStatus& status, int64_t now) const {
   AggregationProtocol::Describe(status, now);
-  if (!machine_.paused() && (stage_ != Stage::kKeys || IsStalled(now)))
+  if (!machine_.paused() && (!collects_keys() || IsStalled(now)))
     status.set_state(IsStalled(now) ? "stalled" : "training");
-  if (!has_roll()) return;
-  status.set_reported(roll_.answered());
-  status.set_expected(roll_.asked());
-  status.set_quorum(Needed());
+  const CohortPhase* phase = cohort_phase();
+  if (phase == nullptr) return;
+  status.set_reported(phase->respondents().answered());
+  status.set_expected(phase->respondents().asked());
+  status.set_quorum(phase->needed());
 }
 
 }  // namespace niti

@@ -5,19 +5,22 @@
 #include <memory>
 #include <optional>
 #include <string>
+#include <variant>
 #include <vector>
 
 #include "core/privacy/sum_code.h"
-#include "server/masks/attempt.h"
-#include "server/masks/respondents.h"
-#include "server/masks/unmasker.h"
+#include "server/masks/advertise_keys_phase.h"
+#include "server/masks/masked_input_phase.h"
+#include "server/masks/share_keys_phase.h"
+#include "server/masks/unmasking_phase.h"
 #include "server/rounds/aggregation_protocol.h"
 
 namespace niti {
 
-// Rounds under masks: the root's side of masks.proto. The round machine gathers the keys, so the
-// usual rules say who is in a cohort. An attempt that loses too many is dropped, and another
-// begins. Once a sum is frozen there is no other: it is unmasked, or its round changes nothing.
+// The root's side of masks.proto. It takes each round through the protocol's four phases, and has
+// the job store what must be stored between them. An attempt that loses too many workers is
+// dropped, and another begins. Once a masked sum is stored ("frozen") there is no other attempt:
+// that sum is unmasked, or its round changes nothing.
 class SecureAggregation : public AggregationProtocol {
  public:
   // The job's state must outlive it, and be kept up to date.
@@ -45,62 +48,59 @@ class SecureAggregation : public AggregationProtocol {
   void Describe(v1::FleetStatus& status, int64_t now) const override;
 
  private:
-  enum class Stage : uint8_t {
-    kKeys,  // or before them
-    kShares,
-    kCharging,  // the spending is being stored
-    kUpload,
-    kFreezing,  // the sum is being stored
-    kUnmask,
-    kComputing,
-    kComplete,
+  // Waits for the job to store that the privacy budget has paid for this attempt.
+  struct Charging {
+    Respondents sharers;
+    CohortShares shares;
   };
+  // Waits for the job to store the masked sum.
+  struct Freezing {};
+  // Waits for the unmasked sum, which another thread computes, and then for the round's commit.
+  struct Finishing {
+    std::shared_ptr<std::optional<Findings>> sum;  // without a value if there is none to be had
+    int64_t survivors = 0;
+  };
+  using State = std::variant<AdvertiseKeysPhase, ShareKeysPhase, Charging, MaskedInputPhase,
+                             Freezing, UnmaskingPhase, Finishing>;
 
-  Turn GatherKeys();
-  Turn GatherShares();
-  Turn GatherUploads();
-  Turn GatherSecrets();
-  Turn Ask(Stage stage, const std::vector<std::string>& ids);
-  Turn AskForSecrets();
-  Turn Compute();
-  Turn Retry(const std::string& reason);
-  Turn Skip(const std::string& reason);
+  // Each may replace the state, and with it its own first argument.
+  Turn Step(AdvertiseKeysPhase& phase, int64_t now, Report& report);
+  Turn Step(ShareKeysPhase& phase, int64_t now, Report& report);
+  Turn Step(Charging& charging, int64_t now, Report& report);
+  Turn Step(MaskedInputPhase& phase, int64_t now, Report& report);
+  Turn Step(Freezing& freezing, int64_t now, Report& report);
+  Turn Step(UnmaskingPhase& phase, int64_t now, Report& report);
+  Turn Step(Finishing& finishing, int64_t now, Report& report);
 
-  bool HasEnded();
-  bool IsLost() const;
-  std::string Shortfall() const;
-  void AddAnswer(const std::string& id, const v1::MaskAnswer& answer);
-  void NoteAbsent(const std::vector<RoundMachine::Absence>& more);
-  int64_t Needed() const;
-  int64_t Patience() const;
-  bool has_roll() const {
-    return stage_ == Stage::kShares || stage_ == Stage::kUpload || stage_ == Stage::kUnmask;
-  }
-  const v1::MaskState& stored() const { return *state_.masks; }
+  Turn AskForShares(AdvertiseKeysPhase& phase, int64_t now, Report& report);
+  Turn AskForUploads(CohortShares shares, int64_t now);
+  Turn AskToUnmask(int64_t now);
+  Turn Retry(const std::string& reason, int64_t now, Report& report);
+  Turn Skip(const std::string& reason, Report& report);
 
-  const JobState& state_;
+  bool collects_keys() const { return std::holds_alternative<AdvertiseKeysPhase>(state_); }
+  // Null in the first phase, and between phases.
+  const CohortPhase* cohort_phase() const;
+  CohortPhase* cohort_phase();
+  CohortPhase::Context ContextAt(int64_t now) const;
+  const v1::MaskState& stored() const { return *job_state_.masks; }
+
+  const JobState& job_state_;
   Entropy entropy_;
   int64_t affordable_;  // releases
-  Aim aim_ = Aim::kTraining;
-
-  Stage stage_ = Stage::kKeys;
-  v1::MaskStep step_;  // but for its phase and its bits
-  Attempt attempt_;
-  int bits_ = 0;
   bool said_held_back_ = false;
-  Respondents roll_;
-  std::shared_ptr<Unmasker> unmasking_;
-  std::shared_ptr<std::optional<Findings>> sum_;  // which the computing fills
-  std::vector<RoundMachine::Absence> absences_;
 
-  int64_t now_ = 0;           // of the Advance in hand
-  Report* report_ = nullptr;  // likewise
+  // Of the round.
+  Aim aim_ = Aim::kTraining;
   int64_t opened_at_ = 0;
-  int64_t asked_at_ = 0;
-  std::optional<int64_t> enough_at_;
-  int failures_ = 0;  // of this round
+  std::vector<RoundMachine::Absence> absences_;
+  int failures_ = 0;
   int64_t retry_at_ = 0;
   std::string trouble_;  // why the last attempt failed
+
+  // Of the attempt.
+  v1::MaskStep step_;  // but for its phase and its bits
+  State state_;
 };
 
 }  // namespace niti

@@ -28,7 +28,7 @@ std::vector<std::string> Unmasker::Survivors() const {
   return ids;
 }
 
-v1::Letter Unmasker::LetterFor(int64_t place) const {
+v1::Letter Unmasker::MessageAt(int64_t place) const {
   v1::Letter letter;
   for (const int64_t other : cohort_.NeighboursOf(place))
     letter.add_survived(member(other).survived());

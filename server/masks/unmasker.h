@@ -27,7 +27,7 @@ class Unmasker {
 
   // The ids by place, with empty ones for those who dropped out.
   std::vector<std::string> Survivors() const;
-  v1::Letter LetterFor(int64_t place) const;
+  v1::Letter MessageAt(int64_t place) const;
 
   // Once for each survivor. Whatever is not a share counts as declined, and so does an empty
   // answer.

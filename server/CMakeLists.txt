@@ -17,7 +17,7 @@ niti_library(niti_server UNITY COLD
   SOURCES aggregator.cc jobs/deployer.cc devices/device_registry.cc enrolment/registrar.cc
           evaluator.cc jobs/fleet.cc front/device_pages.cc front/dispatcher.cc front/event_loop.cc
           front/gatekeeper.cc front/listener.cc front/pages.cc front/server.cc front/service.cc
-          jobs/job_host.cc jobs/job_reports.cc jobs/root_admin_service.cc jobs/submission.cc
+          jobs/active_job.cc jobs/job_host.cc jobs/job_launcher.cc jobs/job_queue.cc jobs/job_reports.cc jobs/root_admin_service.cc jobs/submission.cc
           relay/relay_admin_service.cc relay/relay_uplink.cc store/archive.cc store/backup.cc
           store/database.cc store/job_database.cc store/queue_database.cc store/sqlite_store.cc
           store/versions.cc

@@ -67,7 +67,8 @@ JobState RootAdminService::Read(const v1::ModelRequest& request) {
   using Request = v1::ModelRequest;
   const std::shared_ptr<const Records> records = fleet_.catalog.records();
   const JobScheduler scheduler(*records);
-  const int64_t served = host_->served();
+  const std::shared_ptr<ActiveJob> active = host_->active();
+  const int64_t served = active != nullptr ? active->number() : 0;
   if (request.job().empty() && served == 0) throw InputError("there is no job, and so no model");
   const v1::QueueEntry& entry = request.job().empty()
                                     ? scheduler.At(served)
@@ -129,7 +130,9 @@ v1::JobList RootAdminService::List(const std::string& job) {
   v1::JobList list;
   const auto add = [&](const v1::QueueEntry& entry) {
     v1::JobSummary& summary = *list.add_jobs() = entry.summary();
-    host_->DescribeServed(summary);
+    const std::shared_ptr<ActiveJob> active = host_->active();
+    if (active != nullptr && active->number() == summary.number() && summary.state() == "running")
+      active->Describe(summary);
     if (IsQueued(entry) && records->fleet.paused()) summary.set_waiting_for(kQueueIsPaused);
   };
   if (job.empty()) {

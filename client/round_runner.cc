@@ -1,0 +1,143 @@
+#include "client/round_runner.h"
+
+#include <algorithm>
+#include <optional>
+#include <utility>
+
+#include "client/masking/notary.h"
+#include "core/base/text.h"
+#include "net/heartbeats.h"
+#include "proto/codec.h"
+#include "proto/masks.h"
+
+namespace niti {
+
+RoundRunner::RoundRunner(const WorkerOptions& options, JobSession& session, TrainerPool& pool,
+                         Uplink& uplink, WorkerStats& stats, std::stop_token stop)
+    : options_(options),
+      session_(session),
+      local_(session.job()),
+      pool_(pool),
+      uplink_(uplink),
+      stats_(stats),
+      stop_(std::move(stop)),
+      ledger_(options.ledger_folder, local_.worker),
+      revocations_(options.aggregator.tls),
+      masker_(options.demands, ledger_, NotaryOf(options.aggregator.tls, revocations_)) {}
+
+void RoundRunner::CheckPrivacy(const LocalJob& job) {
+  if (job.job.privacy.is_masked() && options_.aggregator.tls.enabled())
+    revocations_.TakeFromServer(uplink_.GetAuthority().revocations());
+  masker_.Accept(job);
+}
+
+void RoundRunner::Prepare(bool is_same_model) {
+  if (local_.offer.model().empty()) return;
+  if (!is_same_model) {
+    replica_ = Replica(local_.model.architecture, local_.job.recipe.freeze,
+                       ShardFolder(options_.shard_folder));
+  }
+  // Buffers are set aside now, so that a device that is too small never holds a round up.
+  pool_.Take(local_.offer.digest(), local_.model.architecture, local_.job.recipe, stop_);
+}
+
+void RoundRunner::Forget() {
+  replica_ = {};
+  kept_ = Kept();
+}
+
+void RoundRunner::Run(const v1::Work& work) {
+  if (work.round() < 1 || work.round() > local_.job.rounds + 1)
+    throw InputError("the aggregator asks for round ", work.round(), " of ", local_.job.rounds);
+  stats_.round = work.round();
+  if (options_.fault_injector != nullptr && options_.fault_injector->Declines(local_, work))
+    return Decline(work);
+  const std::stop_source abandon;
+  const std::stop_callback on_stop(stop_, [&] { abandon.request_stop(); });
+  const Heartbeats heartbeats(uplink_,
+                              {{work.round(), session_.join_request(), abandon, work.step()}});
+  const std::string name =
+      Concat(local_.offer.digest(), work.round(), "/", static_cast<int>(work.kind()),
+             work.model().SerializeAsString(), work.step().SerializeAsString());
+  // Shares come from the ledger, which looks at who is said to have survived.
+  if (name != kept_.work || work.step().phase() == v1::MaskStep::UNMASK) {
+    kept_ = Kept();
+    try {
+      if (Compute(work, abandon.get_token())) kept_.work = name;
+    } catch (const Objection& objection) {
+      LogWarning("worker '", local_.worker, "' declines round ", work.round(), ": ",
+                 objection.what());
+      return Decline(work);
+    }
+  }
+  if (!kept_.work.empty()) return Send();
+  if (!stop_.stop_requested())
+    LogProgress(options_, Concat("round ", work.round(), " went on without this worker"));
+}
+
+void RoundRunner::Decline(const v1::Work& work) {
+  v1::HeartbeatRequest request;
+  request.set_round(work.round());
+  if (work.has_step()) *request.mutable_step() = work.step();
+  request.add_declined(local_.worker);
+  uplink_.Heartbeat(request);
+}
+
+// Whether to mask follows from the job that was accepted, and never from the work.
+bool RoundRunner::Compute(const v1::Work& work, const std::stop_token& abandon) {
+  const bool masked = local_.job.privacy.is_masked();
+  if (masked && work.step().phase() != v1::MaskStep::UPLOAD) {
+    revocations_.Refresh();
+    kept_.parcel = masker_.Answer(local_, work);
+    return true;
+  }
+  replica_.Sync(uplink_, work.model());
+  stats_.bytes_down += replica_.TakeTraffic();
+  if (masked) masker_.CheckUpload(local_, work, replica_.weights());
+  session_.Refresh();
+  const LocalData& data = session_.data();
+  std::optional<LocalResult> result = RunLocalRound(local_, data.samples(), data.left_out(), work,
+                                                    replica_.weights(), pool_, abandon);
+  if (!result ||
+      (options_.fault_injector != nullptr && !options_.fault_injector->Alter(*result, abandon)))
+    return false;
+  kept_.own = result->contribution;
+  stats_.samples += kept_.own.training().samples();
+  stats_.training_ms += kept_.own.training_ms();
+  if (masked) {
+    // Masking can cost as much as training, so a simulation's workers take turns at it too.
+    const auto turn =
+        pool_.Take(local_.offer.digest(), local_.model.architecture, local_.job.recipe, abandon);
+    if (turn) kept_.parcel = masker_.Upload(local_, work, replica_.weights(), result->findings);
+    return turn != nullptr;
+  }
+  const Update& update = result->update;
+  kept_.parcel = {HeaderFor(local_, work, kept_.own), EncodeCodes(update.codes)};
+  kept_.parcel.header.mutable_shifts()->Assign(update.shifts.begin(), update.shifts.end());
+  return true;
+}
+
+void RoundRunner::Send() {
+  const auto& [header, chunks] = kept_.parcel;
+  try {
+    if (uplink_.SendUpdate(header, chunks).duplicate() || header.evaluation()) return;
+  } catch (const CallError& error) {
+    if (error.code() != grpc::ABORTED) throw;
+    ++stats_.refused;
+    LogProgress(options_, error.what());
+    throw;
+  }
+  auto bytes = static_cast<int64_t>(header.ByteSizeLong());
+  for (const v1::UpdatePart& chunk : chunks) bytes += static_cast<int64_t>(chunk.ByteSizeLong());
+  stats_.bytes_up += bytes;
+  if (!HasChange(header)) return;
+  ++stats_.updates;
+  const v1::Contribution& sent = kept_.own;
+  const int64_t passes = sent.training().samples() / std::max<int64_t>(sent.samples(), 1);
+  LogProgress(options_, Concat("round ", header.round(), "/", local_.job.rounds, ": trained on ",
+                               std::min(sent.training().samples(), sent.samples()), " samples",
+                               passes > 1 ? Concat(", ", passes, " times,") : "", " in ",
+                               sent.training_ms(), " ms, sent ", FormatBytes(bytes)));
+}
+
+}  // namespace niti

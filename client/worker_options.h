@@ -1,0 +1,50 @@
+#ifndef NITI_CLIENT_WORKER_OPTIONS_H_
+#define NITI_CLIENT_WORKER_OPTIONS_H_
+
+#include <chrono>
+#include <stop_token>
+#include <string>
+#include <vector>
+
+#include "client/local_round.h"
+#include "client/masking/demands.h"
+#include "client/model_keeper.h"
+#include "core/base/log.h"
+#include "net/channel.h"
+#include "net/enrolment.h"
+
+namespace niti {
+
+// Lets a simulation make a worker misbehave. Called on the worker's thread.
+class FaultInjector {
+ public:
+  virtual ~FaultInjector() = default;
+
+  virtual bool Declines(const LocalJob& job, const v1::Work& work) = 0;
+  // Returns false if `abandon` cut it short.
+  virtual bool Alter(LocalResult& result, const std::stop_token& abandon) = 0;
+};
+
+struct WorkerOptions {
+  Endpoint aggregator;
+  std::string id;  // by default the certificate's name, or else the host's
+  std::vector<std::string> tags;
+  EnrolOptions enrolment;  // with a token, it enrols again if its certificate expires
+  std::chrono::milliseconds give_up{0};
+  std::string shard_folder;  // where frozen weights outlive a restart, if anywhere
+  Demands demands;
+  std::string ledger_folder;  // empty keeps the ledger in memory
+  bool stays = false;         // for the next job, and through one that it cannot take part in
+  KeepingOptions keeping;
+  bool quiet = false;
+  FaultInjector* fault_injector = nullptr;  // must outlive the worker
+};
+
+// Logs a worker's progress, which a quiet worker shows only for debugging.
+inline void LogProgress(const WorkerOptions& options, const std::string& message) {
+  Log(options.quiet ? LogLevel::kDebug : LogLevel::kInfo, message);
+}
+
+}  // namespace niti
+
+#endif  // NITI_CLIENT_WORKER_OPTIONS_H_

@@ -2,7 +2,7 @@
 
 #include <utility>
 
-#include "client/excuse.h"
+#include "client/data_errors.h"
 #include "core/base/text.h"
 #include "net/backoff.h"
 
@@ -39,7 +39,7 @@ void JobSession::Take(LocalJob job, const std::stop_token& stop) {
   try {
     data_.ReadFor(local_.offer, local_.job, local_.model.schema, stop);
   } catch (const InputError& error) {
-    throw ExcuseFor(error, local_);
+    throw AsIneligible(error, local_);
   }
 }
 

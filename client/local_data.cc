@@ -2,7 +2,7 @@
 
 #include <utility>
 
-#include "client/excuse.h"
+#include "client/data_errors.h"
 #include "core/base/log.h"
 #include "core/base/time.h"
 #include "core/job/defaults.h"

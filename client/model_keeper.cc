@@ -2,7 +2,7 @@
 
 #include <filesystem>
 
-#include "client/excuse.h"
+#include "client/data_errors.h"
 #include "client/model_files.h"
 #include "core/base/digest.h"
 #include "core/base/files.h"

@@ -4,7 +4,7 @@
 #include <optional>
 #include <utility>
 
-#include "client/masking/notary.h"
+#include "client/masking/key_signer.h"
 #include "core/base/text.h"
 #include "net/heartbeats.h"
 #include "proto/codec.h"
@@ -23,7 +23,7 @@ RoundRunner::RoundRunner(const WorkerOptions& options, JobSession& session, Trai
       stop_(std::move(stop)),
       ledger_(options.ledger_folder, local_.worker),
       revocations_(options.aggregator.tls),
-      masker_(options.demands, ledger_, NotaryOf(options.aggregator.tls, revocations_)) {}
+      masker_(options.demands, ledger_, KeySignerOf(options.aggregator.tls, revocations_)) {}
 
 void RoundRunner::CheckPrivacy(const LocalJob& job) {
   if (job.job.privacy.is_masked() && options_.aggregator.tls.enabled())
@@ -64,9 +64,9 @@ void RoundRunner::Run(const v1::Work& work) {
     kept_ = Kept();
     try {
       if (Compute(work, abandon.get_token())) kept_.work = name;
-    } catch (const Objection& objection) {
+    } catch (const SecAggRefusal& refusal) {
       LogWarning("worker '", local_.worker, "' declines round ", work.round(), ": ",
-                 objection.what());
+                 refusal.what());
       return Decline(work);
     }
   }
@@ -88,7 +88,7 @@ bool RoundRunner::Compute(const v1::Work& work, const std::stop_token& abandon) 
   const bool masked = local_.job.privacy.is_masked();
   if (masked && work.step().phase() != v1::MaskStep::UPLOAD) {
     revocations_.Refresh();
-    kept_.parcel = masker_.Answer(local_, work);
+    kept_.encoded = masker_.Answer(local_, work);
     return true;
   }
   replica_.Sync(uplink_, work.model());
@@ -108,17 +108,17 @@ bool RoundRunner::Compute(const v1::Work& work, const std::stop_token& abandon) 
     // Masking can cost as much as training, so a simulation's workers take turns at it too.
     const auto turn =
         pool_.Take(local_.offer.digest(), local_.model.architecture, local_.job.recipe, abandon);
-    if (turn) kept_.parcel = masker_.Upload(local_, work, replica_.weights(), result->findings);
+    if (turn) kept_.encoded = masker_.Upload(local_, work, replica_.weights(), result->findings);
     return turn != nullptr;
   }
   const Update& update = result->update;
-  kept_.parcel = {HeaderFor(local_, work, kept_.own), EncodeCodes(update.codes)};
-  kept_.parcel.header.mutable_shifts()->Assign(update.shifts.begin(), update.shifts.end());
+  kept_.encoded = {HeaderFor(local_, work, kept_.own), EncodeCodes(update.codes)};
+  kept_.encoded.header.mutable_shifts()->Assign(update.shifts.begin(), update.shifts.end());
   return true;
 }
 
 void RoundRunner::Send() {
-  const auto& [header, chunks] = kept_.parcel;
+  const auto& [header, chunks] = kept_.encoded;
   try {
     if (uplink_.SendUpdate(header, chunks).duplicate() || header.evaluation()) return;
   } catch (const CallError& error) {

@@ -37,7 +37,7 @@ class RoundRunner {
   // The last update, which is sent again, and not computed again, if it is asked for again.
   struct Kept {
     std::string work;
-    Parcel parcel;
+    EncodedUpdate encoded;
     v1::Contribution own;  // as it would be without masks
   };
 

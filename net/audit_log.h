@@ -8,7 +8,7 @@
 namespace niti {
 
 // Who did what: `audit.log` in a folder, a JSON object to a line. Refusals go to `refused.log`, so
-// that no flood of them can push a deed out. Safe across threads and processes.
+// that no flood of them can push an action out. Safe across threads and processes.
 class AuditLog {
  public:
   struct Entry {
@@ -22,7 +22,7 @@ class AuditLog {
   // With no folder, entries go only to the debug log.
   explicit AuditLog(std::filesystem::path folder) : folder_(std::move(folder)) {}
 
-  // A failure is only warned of, since the deed is done.
+  // A failure is only warned of, since the action is done.
   void Record(const Entry& entry) const;
 
  private:

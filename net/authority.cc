@@ -105,7 +105,7 @@ std::vector<std::pair<int, std::string>> HolderExtensions(bool serves) {
 bool Serves(Role role) { return role == Role::kAggregator || role == Role::kRelay; }
 
 // Fills in what a renewal does not say from the newest certificate that has it.
-void KeepTerms(const std::vector<Certificate>& issued, CertificateRequest& request) {
+void KeepRoleAndHosts(const std::vector<Certificate>& issued, CertificateRequest& request) {
   for (const Certificate& earlier : std::views::reverse(issued)) {
     if (!request.role) request.role = IdentityOf(earlier.get()).role;
     if (request.hosts.empty() && Serves(*request.role)) request.hosts = HostsOf(earlier.get());
@@ -217,7 +217,7 @@ Authority::Bundle Authority::Issue(CertificateRequest request, bool renew) {
   const std::shared_ptr<void> lock = Lock();
   const std::string& name = request.name;
   const std::vector<Certificate> issued = Issued(name);
-  if (renew) KeepTerms(issued, request);
+  if (renew) KeepRoleAndHosts(issued, request);
   const Role role = request.role.value_or(Role::kWorker);
   const RevocationList list = Revoked();
   std::string record;
@@ -273,7 +273,7 @@ std::vector<std::string> Authority::Revoke(const std::string& name) {
   if (has_forgotten) ListByName(list.get(), name, std::time(nullptr) - kSecondsInDay);
   std::string barred;
   const v1::Tokens tokens = TokenBook(folder_).Read();
-  for (const auto& [token, terms] : tokens.tokens()) barred += token + "\n";
+  for (const auto& [token, record] : tokens.tokens()) barred += token + "\n";
   WriteFile(RecordOf(name).replace_extension(".barred"), barred, true);
   std::vector<std::string> paths = {folder_ / "crl.pem"};
   for (const auto& entry : std::filesystem::directory_iterator(folder_)) {

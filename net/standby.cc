@@ -1,6 +1,7 @@
 #include "net/standby.h"
 
 #include "core/base/text.h"
+#include "proto/devices.h"
 #include "proto/limits.h"
 
 namespace niti {
@@ -9,7 +10,7 @@ bool Standby::Ask(const v1::DeviceReport& device) {
   v1::StandByRequest request;
   if (waits_) *request.mutable_seen() = notice_;
   if (self_.role == Role::kWorker || is_sitting_out()) {
-    v1::Bystander& self = *request.add_bystanders();
+    IdleWorker& self = *request.add_bystanders();
     self.set_id(self_.name);
     self.set_reason(reason_);
     self.set_is_relay(self_.role == Role::kRelay);

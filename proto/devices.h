@@ -8,8 +8,12 @@
 #include <vector>
 
 #include "niti/v1/devices.pb.h"
+#include "niti/v1/jobs.pb.h"
 
 namespace niti {
+
+// A worker that waits for a job, or sits the current one out.
+using IdleWorker = v1::Bystander;
 
 // What both ends of devices.proto must agree on.
 

@@ -26,14 +26,15 @@ std::string BindingOf(const v1::JobOffer& offer, const v1::Work& work) {
 std::string MaskBindingOf(int version, const v1::JobOffer& offer, const v1::Work& work,
                           const Cohort& cohort, const SharedScale& scale) {
   if (version < 2) return BindingOf(offer, work);
-  std::string terms =
+  std::string parameters =
       Concat(Hex(offer.job_id()), " ", Hex(Sha256({offer.model()})), " ", work.step().bits(), " ",
              cohort.size, " ", cohort.least, " ", scale.reference);
-  for (const int32_t shift : scale.shifts) terms += Concat(" ", shift);
+  for (const int32_t shift : scale.shifts) parameters += Concat(" ", shift);
   for (const auto& [name, value] : Settings(offer.settings().begin(), offer.settings().end())) {
-    if (std::ranges::count(kLiveKeys, name) == 0) terms += Concat(" ", Hex(name), "=", Hex(value));
+    if (std::ranges::count(kLiveKeys, name) == 0)
+      parameters += Concat(" ", Hex(name), "=", Hex(value));
   }
-  return Sha256({"niti masks 2 ", BindingOf(offer, work), terms});
+  return Sha256({"niti masks 2 ", BindingOf(offer, work), parameters});
 }
 
 std::vector<v1::UpdatePart> EncodeResidues(std::span<const uint32_t> values, int bits) {

@@ -14,10 +14,15 @@
 // What both ends of masks.proto must agree on.
 namespace niti {
 
+// What the root sends to one worker in one phase of secure aggregation.
+using SecAggMessage = v1::Letter;
+
 bool IsSameStep(const v1::MaskStep& one, const v1::MaskStep& other);
 
-// Whether work of this step comes with a letter.
-inline bool NeedsLetter(const v1::MaskStep& step) { return step.phase() > v1::MaskStep::KEYS; }
+// Whether work of this step comes with a SecAgg message.
+inline bool NeedsSecAggMessage(const v1::MaskStep& step) {
+  return step.phase() > v1::MaskStep::KEYS;
+}
 
 // Whether an update has something for each weight.
 bool HasChange(const v1::UpdateHeader& header);
@@ -27,7 +32,7 @@ std::string BindingOf(const v1::JobOffer& offer, const v1::Work& work);
 
 // From version 2, masks also depend on all that a worker was told of the sum. Workers that were
 // told different things then add masks that do not cancel, so nobody can be singled out by its
-// terms.
+// parameters.
 inline constexpr int kMaskVersion = 2;
 
 // The binding that the masks of this version come from.

@@ -14,7 +14,7 @@
 namespace niti {
 
 // An update, ready to send.
-struct Parcel {
+struct EncodedUpdate {
   v1::UpdateHeader header;
   std::vector<v1::UpdatePart> chunks;
 };

@@ -3,21 +3,24 @@ niti_library(niti_rounds INTEGER_ONLY SOURCES rounds/round_machine.cc)
 # All that a server decides. It has no I/O, threads or clock, so that tests can run any schedule.
 niti_library(niti_server_logic UNITY
   SOURCES devices/delivery.cc devices/deployments.cc devices/inventory.cc front/admission.cc
-          front/blockage.cc front/fleet_status.cc front/front.cc front/intake.cc front/lobby.cc
-          front/roster.cc front/shard_cache.cc front/update_checks.cc front/upload_slots.cc
-          front/work_desk.cc jobs/housekeeping.cc jobs/job_scheduler.cc masks/advertise_keys_phase.cc masks/cohort_phase.cc masks/masked_input_phase.cc masks/share_keys_phase.cc masks/unmasking_phase.cc
-          masks/secure_aggregation.cc masks/mask_state.cc masks/respondents.cc masks/spending.cc
-          masks/unmasker.cc relay/relay_job.cc relay/site_roster.cc relay/site_round.cc
-          rounds/agreement.cc rounds/aggregation_protocol.cc rounds/round_result.cc rounds/job_logic.cc
-          rounds/plain_aggregation.cc rounds/root_job.cc rounds/scoreboard.cc store/catalog.cc
-          store/job_index.cc store/job_state.cc
+          front/blockage.cc front/fleet_status.cc front/front.cc front/roster.cc
+          front/shard_cache.cc front/standby_list.cc front/update_checks.cc front/upload_receiver.cc
+          front/upload_slots.cc front/work_distributor.cc jobs/disk_budget.cc jobs/job_scheduler.cc
+          masks/advertise_keys_phase.cc masks/cohort_phase.cc masks/mask_state.cc
+          masks/masked_input_phase.cc masks/respondents.cc masks/secure_aggregation.cc
+          masks/share_keys_phase.cc masks/spending.cc masks/unmasker.cc masks/unmasking_phase.cc
+          relay/relay_job.cc relay/site_roster.cc relay/site_round.cc rounds/aggregation_protocol.cc
+          rounds/agreement.cc rounds/job_logic.cc rounds/plain_aggregation.cc rounds/root_job.cc
+          rounds/round_result.cc rounds/scoreboard.cc store/catalog.cc store/job_index.cc
+          store/job_state.cc
   LINKS niti_proto niti_rounds)
 
 niti_library(niti_server UNITY COLD
-  SOURCES aggregator.cc jobs/deployer.cc devices/device_registry.cc enrolment/registrar.cc
-          evaluator.cc jobs/fleet.cc front/device_pages.cc front/dispatcher.cc front/event_loop.cc
-          front/gatekeeper.cc front/listener.cc front/pages.cc front/server.cc front/service.cc
-          jobs/active_job.cc jobs/job_host.cc jobs/job_launcher.cc jobs/job_queue.cc jobs/job_reports.cc jobs/root_admin_service.cc jobs/submission.cc
+  SOURCES aggregator.cc devices/device_registry.cc enrolment/registrar.cc evaluator.cc
+          front/device_pages.cc front/dispatcher.cc front/event_loop.cc front/gatekeeper.cc
+          front/listener.cc front/pages.cc front/server.cc front/service.cc jobs/active_job.cc
+          jobs/deployer.cc jobs/fleet.cc jobs/job_host.cc jobs/job_launcher.cc jobs/job_queue.cc
+          jobs/job_reports.cc jobs/root_admin_service.cc jobs/submission.cc
           relay/relay_admin_service.cc relay/relay_uplink.cc store/archive.cc store/backup.cc
           store/database.cc store/job_database.cc store/queue_database.cc store/sqlite_store.cc
           store/versions.cc

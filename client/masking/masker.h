@@ -17,36 +17,37 @@
 namespace niti {
 
 // Signs this worker's keys and checks the others'. Without TLS, both are empty.
-struct Notary {
+struct KeySigner {
   std::function<void(const std::string& statement, v1::Advert& advert)> sign;
   std::function<bool(const std::string& statement, const v1::Advert& advert)> accepts;
 };
 
 // A worker's side of masks.proto. It has no network or clock, and whatever it must not forget is in
-// the ledger before it is returned. It throws Objection for work to decline, and Ineligible when
-// the worker must leave the job.
+// the ledger before it is returned. It throws SecAggRefusal for work to decline, and Ineligible
+// when the worker must leave the job.
 class Masker {
  public:
   // The ledger must outlive it.
-  Masker(const Demands& demands, Ledger& ledger, Notary notary = {}, Entropy entropy = RandomBytes)
+  Masker(const Demands& demands, Ledger& ledger, KeySigner signer = {},
+         Entropy entropy = RandomBytes)
       : demands_(demands),
         ledger_(ledger),
         guard_(ledger.uploads()),
-        notary_(std::move(notary)),
+        signer_(std::move(signer)),
         entropy_(std::move(entropy)) {}
 
   // For every offer, masked or not.
   void Accept(const LocalJob& local);
 
   // For the phases that need no training.
-  Parcel Answer(const LocalJob& local, const v1::Work& work);
+  EncodedUpdate Answer(const LocalJob& local, const v1::Work& work);
 
   // Objects now to an upload that it would object to after training.
   void CheckUpload(const LocalJob& local, const v1::Work& work, const Weights& model);
 
   // Works once in an attempt, so the caller must keep what it gets, to send again.
-  Parcel Upload(const LocalJob& local, const v1::Work& work, const Weights& model,
-                const Findings& findings);
+  EncodedUpdate Upload(const LocalJob& local, const v1::Work& work, const Weights& model,
+                       const Findings& findings);
 
  private:
   v1::MaskAnswer Advertise(const LocalJob& local, const v1::Work& work);
@@ -57,7 +58,7 @@ class Masker {
   Demands demands_;
   Ledger& ledger_;
   ReplayGuard guard_;
-  Notary notary_;
+  KeySigner signer_;
   Entropy entropy_;
   std::optional<RoundKeys> keys_;
 };

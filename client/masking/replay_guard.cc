@@ -19,7 +19,7 @@ std::string UpdateHash(const LocalJob& local, const v1::Work& work) {
 
 std::string AttemptHash(const v1::Work& work) { return ShortHash(Concat(work.step().attempt())); }
 
-// Those beyond its circle are unknown to it, so no two rings are taken for the same.
+// It knows only its neighbours, so no two rings are taken for the same.
 std::string WorkersHash(const Cohort& cohort, const std::set<std::string>& ids) {
   if (cohort.NeighbourCount() < cohort.size) return SentUpdate::kNobody;
   std::string text;
@@ -56,7 +56,7 @@ void ReplayGuard::Check(const LocalJob& local, const v1::Work& work, const Cohor
   if (earlier->job == ShortHash(local.offer.job_id()) && IsKnownMasked(*earlier, cohort, ids))
     return;
   refused_ = local.offer.job_id() + earlier->update;
-  throw Objection(
+  throw SecAggRefusal(
       "it has sent this update before, among other workers, and two such sums would expose one; "
       "a new job needs a new --seed");
 }
@@ -82,7 +82,8 @@ void ReplayGuard::RecordDropouts(const v1::Work& work) {
   if (sent) sent = log_.Find(&SentUpdate::update, sent->update);
   if (!sent) return;
   if (sent->job == SentUpdate::kNobody)
-    throw Objection("its update may have been unmasked before, with workers that are now missing");
+    throw SecAggRefusal(
+        "its update may have been unmasked before, with workers that are now missing");
   if (sent->workers == SentUpdate::kNobody) return;
   sent->workers = SentUpdate::kNobody;
   log_.Add(*sent);

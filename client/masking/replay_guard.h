@@ -12,7 +12,7 @@ namespace niti {
 
 // Keeps one update from being unmasked within two different sets of workers, in one job or in two,
 // since the difference of those sums would expose a worker. A job with the same seed asks for the
-// same update, and so does one that is restored from a backup. Its checks throw Objection.
+// same update, and so does one that is restored from a backup. Its checks throw SecAggRefusal.
 class ReplayGuard {
  public:
   // The log must outlive it.
@@ -21,7 +21,7 @@ class ReplayGuard {
   // Whether it has turned this work's update down already, so that asking again is of no use.
   bool HasRefused(const LocalJob& local, const v1::Work& work) const;
 
-  // `ids` are those of its circle that may be in the sum.
+  // `ids` are those of its neighbours that may be in the sum.
   void Check(const LocalJob& local, const v1::Work& work, const Cohort& cohort,
              const std::set<std::string>& ids);
 

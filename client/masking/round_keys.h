@@ -12,18 +12,19 @@
 #include "core/privacy/crypto.h"
 #include "core/privacy/masks.h"
 #include "niti/v1/stored.pb.h"
+#include "proto/masks.h"
 
 namespace niti {
 
 // Why a worker will not do what it is asked in a masked round. It declines, and goes on.
-class Objection : public std::runtime_error {
+class SecAggRefusal : public std::runtime_error {
  public:
   template <typename... Parts>
-  explicit Objection(const Parts&... parts) : std::runtime_error(Concat(parts...)) {}
+  explicit SecAggRefusal(const Parts&... parts) : std::runtime_error(Concat(parts...)) {}
 };
 
 // One worker's secrets for one attempt, which never leave its memory but as shares. Each phase is
-// done once. Throws Objection for a letter that is unsound or out of turn.
+// done once. Throws SecAggRefusal for a SecAgg message that is unsound or out of turn.
 class RoundKeys {
  public:
   RoundKeys(const std::string& worker, std::string binding, const Entropy& entropy);
@@ -36,21 +37,21 @@ class RoundKeys {
   // Without a signature.
   const v1::Advert& advert() const { return advert_; }
 
-  // Sealed shares for the circle, if the cohort is sound and will unmask no fewer than `floor`.
-  v1::MaskAnswer Share(const v1::Letter& letter, int64_t floor, const Entropy& entropy);
+  // Sealed shares for its neighbours, if the cohort is sound and will unmask no fewer than `floor`.
+  v1::MaskAnswer Share(const SecAggMessage& message, int64_t floor, const Entropy& entropy);
 
-  void CheckSealed(const v1::Letter& letter) const;
+  void CheckSealed(const SecAggMessage& message) const;
 
-  // Masks the residues, and returns the circle's shares, without the attempt and the turn.
-  v1::HeldShares Mask(const v1::Letter& letter, const std::string& mask_binding,
+  // Masks the residues, and returns its neighbours' shares, without the attempt and the turn.
+  v1::HeldShares Mask(const SecAggMessage& message, const std::string& mask_binding,
                       Residues& residues);
 
-  // Itself, and those of its circle that have sent shares.
-  std::set<std::string> Sharers(const v1::Letter& letter) const;
+  // Itself, and those of its neighbours that have sent shares.
+  std::set<std::string> Sharers(const SecAggMessage& message) const;
 
  private:
-  void CheckCohort(const v1::Letter& letter, int64_t floor) const;
-  std::string SealingKey(size_t seat, int64_t from, int64_t to) const;
+  void CheckCohort(const SecAggMessage& message, int64_t floor) const;
+  std::string SealingKey(size_t index, int64_t from, int64_t to) const;
 
   std::string binding_;
   std::string mask_secret_;
@@ -71,8 +72,8 @@ class RoundKeys {
 };
 
 // Answers UNMASK from what is held, and keeps only that answer. The same question gets it again,
-// and any other an Objection.
-v1::MaskAnswer Reveal(const v1::Letter& letter, v1::HeldShares& held);
+// and any other a SecAggRefusal.
+v1::MaskAnswer Reveal(const SecAggMessage& message, v1::HeldShares& held);
 
 }  // namespace niti
 

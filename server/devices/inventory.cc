@@ -46,7 +46,7 @@ void Inventory::Merge(std::vector<v1::DeviceRecord> observed, int64_t now) {
   std::set<std::string> ids;
   for (v1::DeviceRecord& seen : observed) {
     const auto known = devices_.find(seen.id());
-    // The job's memory of a worker that left is older than what it said from the lobby.
+    // The job's memory of a worker that left is older than what it said while standing by.
     if (IsOffline(seen) && known != devices_.end() &&
         known->second.last_seen_ms() > seen.last_seen_ms() + kJitterMs)
       continue;

@@ -58,7 +58,7 @@ void CheckNotRevoked(Authority& authority, const std::string& name, const EVP_PK
 // The name of the token that the request shows, or empty.
 std::string TokenIn(const v1::EnrolRequest& request, const v1::Tokens& tokens) {
   if (request.proof().empty()) return TokenName(request.secret());
-  for (const auto& [name, terms] : tokens.tokens()) {
+  for (const auto& [name, token] : tokens.tokens()) {
     if (Sha256({ProofOf(name, request)}) == Sha256({request.proof()})) return name;
   }
   return "";
@@ -121,13 +121,13 @@ void Registrar::CheckTries(const std::string& caller) {
 
 // A caller learns nothing of the authority's own troubles.
 std::string Registrar::Attempt(AuditLog::Entry& entry, const std::string& caller,
-                               const std::function<Grant(Authority&)>& deed) {
+                               const std::function<Grant(Authority&)>& operation) {
   if (folder_.empty())
     Deny("it has no authority to issue certificates with; start it with --authority");
   try {
     Authority authority(folder_);
     const std::shared_ptr<void> lock = authority.Lock();
-    Grant grant = deed(authority);
+    Grant grant = operation(authority);
     if (grant.is_new) AuditLog(folder_).Record(entry);
     return std::move(grant.certificate);
   } catch (const CallError& refusal) {
@@ -146,11 +146,11 @@ std::string Registrar::Attempt(AuditLog::Entry& entry, const std::string& caller
   }
 }
 
-std::string Registrar::Enrol(const Visitor& visitor, const v1::EnrolRequest& request) {
+std::string Registrar::Enrol(const Requester& requester, const v1::EnrolRequest& request) {
   const std::string& name = request.name();
-  std::string address = visitor.address;
-  if (visitor.peer && visitor.peer->role == Role::kRelay)
-    address = Concat(Printable(request.address()), " behind ", visitor.peer->name);
+  std::string address = requester.address;
+  if (requester.peer && requester.peer->role == Role::kRelay)
+    address = Concat(Printable(request.address()), " behind ", requester.peer->name);
 
   CheckTries(address);
   AuditLog::Entry entry{"enrol", "token", address, name};
@@ -187,14 +187,14 @@ std::string Registrar::Enrol(const Visitor& visitor, const v1::EnrolRequest& req
 // The key stays the same, so a new certificate is of no use to any but its holder, and a relay may
 // ask for it. A sound request is served however many others have failed, since a whole site's come
 // from one relay.
-std::string Registrar::Renew(const Visitor& visitor, const v1::RenewRequest& request) {
-  if (!visitor.peer) Deny("it has no TLS");
+std::string Registrar::Renew(const Requester& requester, const v1::RenewRequest& request) {
+  if (!requester.peer) Deny("it has no TLS");
   const Certificate held = FromCaller(
       [&] { return std::move(ParseCertificates(request.certificate(), "the request").front()); });
   const std::string name = IdentityOf(held.get()).name;
 
   const auto renew = [&](Authority& authority) -> Grant {
-    if (visitor.peer->role != Role::kRelay && visitor.peer->name != name)
+    if (requester.peer->role != Role::kRelay && requester.peer->name != name)
       Deny("a certificate is renewed only by its holder");
     if (!IsEnrolled(held.get()) ||
         X509_verify(held.get(), X509_get0_pubkey(authority.certificate())) != 1)
@@ -209,8 +209,8 @@ std::string Registrar::Renew(const Visitor& visitor, const v1::RenewRequest& req
       return {ToPem(issued.back().get()), false};
     return {authority.Certify(name, key, LifeOf(held.get()))};
   };
-  AuditLog::Entry entry{"renew", visitor.name(), visitor.address, name};
-  return Attempt(entry, "holder " + visitor.name(), renew);
+  AuditLog::Entry entry{"renew", requester.name(), requester.address, name};
+  return Attempt(entry, "holder " + requester.name(), renew);
 }
 
 }  // namespace niti

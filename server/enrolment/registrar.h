@@ -30,8 +30,8 @@ class Registrar {
   // The authority's, or empty.
   const std::filesystem::path& folder() const { return folder_; }
 
-  std::string Enrol(const Visitor& visitor, const v1::EnrolRequest& request);
-  std::string Renew(const Visitor& visitor, const v1::RenewRequest& request);
+  std::string Enrol(const Requester& requester, const v1::EnrolRequest& request);
+  std::string Renew(const Requester& requester, const v1::RenewRequest& request);
 
  private:
   struct Grant {
@@ -41,9 +41,9 @@ class Registrar {
 
   void CheckTries(const std::string& caller);
 
-  // Failures count against the `caller`. The deed may complete the entry.
+  // Failures count against the `caller`. The action may complete the entry.
   std::string Attempt(AuditLog::Entry& entry, const std::string& caller,
-                      const std::function<Grant(Authority&)>& deed);
+                      const std::function<Grant(Authority&)>& operation);
 
   std::filesystem::path folder_;  // empty if it has no authority
   RateLimit failures_;

@@ -10,7 +10,7 @@
 namespace niti {
 
 // Who makes a call.
-struct Visitor {
+struct Requester {
   Peer peer;            // also empty for the two calls that need no certificate
   std::string address;  // without its port
 
@@ -24,32 +24,32 @@ class AdminService {
  public:
   virtual ~AdminService() = default;
 
-  virtual v1::ModelFile FetchModel(const Visitor&, const v1::ModelRequest&) { return {}; }
-  virtual v1::SubmitReply Submit(const Visitor&, const v1::SubmitRequest&) { throw NotTheRoot(); }
-  virtual v1::JobList ListJobs(const Visitor&, const v1::ListJobsRequest&) { throw NotTheRoot(); }
-  virtual v1::JobSummary Cancel(const Visitor&, const v1::CancelRequest&) { throw NotTheRoot(); }
-  virtual v1::DeviceList ListDevices(const Visitor&, const v1::ListDevicesRequest&) {
+  virtual v1::ModelFile FetchModel(const Requester&, const v1::ModelRequest&) { return {}; }
+  virtual v1::SubmitReply Submit(const Requester&, const v1::SubmitRequest&) { throw NotTheRoot(); }
+  virtual v1::JobList ListJobs(const Requester&, const v1::ListJobsRequest&) { throw NotTheRoot(); }
+  virtual v1::JobSummary Cancel(const Requester&, const v1::CancelRequest&) { throw NotTheRoot(); }
+  virtual v1::DeviceList ListDevices(const Requester&, const v1::ListDevicesRequest&) {
     throw NotTheRoot();
   }
-  virtual v1::DeviceList ForgetDevices(const Visitor&, const v1::ForgetDevicesRequest&) {
+  virtual v1::DeviceList ForgetDevices(const Requester&, const v1::ForgetDevicesRequest&) {
     throw NotTheRoot();
   }
-  virtual v1::Deployment Deploy(const Visitor&, const v1::DeployRequest&) { throw NotTheRoot(); }
+  virtual v1::Deployment Deploy(const Requester&, const v1::DeployRequest&) { throw NotTheRoot(); }
   // Whether Enrol takes a proof in place of a token's secret.
-  virtual bool TakesProofs(const Visitor&) { return true; }
-  virtual v1::CertificateReply Enrol(const Visitor&, const v1::EnrolRequest&) {
+  virtual bool TakesProofs(const Requester&) { return true; }
+  virtual v1::CertificateReply Enrol(const Requester&, const v1::EnrolRequest&) {
     throw NotTheRoot();
   }
-  virtual v1::CertificateReply Renew(const Visitor&, const v1::RenewRequest&) {
+  virtual v1::CertificateReply Renew(const Requester&, const v1::RenewRequest&) {
     throw NotTheRoot();
   }
 
   // Hears of a command that the job has obeyed, or with a `refusal` has not.
-  virtual void Witness(const Visitor&, const v1::ControlRequest&, const std::string& /*job_id*/,
-                       const std::string& /*refusal*/) {}
+  virtual void RecordCommand(const Requester&, const v1::ControlRequest&,
+                             const std::string& /*job_id*/, const std::string& /*refusal*/) {}
 
   // Holds the queue or lets it go on, if the caller may, before the job hears of the same command.
-  virtual void PauseQueue(const Visitor&, bool /*paused*/) {}
+  virtual void PauseQueue(const Requester&, bool /*paused*/) {}
 
   // The rest come on any thread. These three never wait for the disk.
   // Sets `model_sha256`, `enrols` and `newest_deployment`.

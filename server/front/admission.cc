@@ -50,15 +50,15 @@ void CheckLoneWorker(const Peer& peer, const v1::JoinRequest& request) {
 
 }  // namespace
 
-void RequireRole(const Peer& peer, std::initializer_list<Role> roles, const char* deed) {
+void RequireRole(const Peer& peer, std::initializer_list<Role> roles, const char* operation) {
   if (!peer || std::ranges::count(roles, peer->role) > 0) return;
   throw CallError(grpc::PERMISSION_DENIED, "the certificate of '", Printable(peer->name),
                   "' has the role ", ToString(peer->role), ", and it takes the role ",
-                  ToString(*roles.begin()), " to ", deed);
+                  ToString(*roles.begin()), " to ", operation);
 }
 
-void RequireOperator(const Peer& peer, const char* deed) {
-  RequireRole(peer, {Role::kOperator, Role::kAggregator}, deed);
+void RequireOperator(const Peer& peer, const char* operation) {
+  RequireRole(peer, {Role::kOperator, Role::kAggregator}, operation);
 }
 
 void RequireOwnId(const Peer& peer, const std::string& id) {

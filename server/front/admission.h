@@ -9,10 +9,10 @@
 // Who may make which call. Each of these throws CallError.
 namespace niti {
 
-// `deed` ends the sentence "it takes the role ... to".
-void RequireRole(const Peer& peer, std::initializer_list<Role> roles, const char* deed);
+// `operation` ends the sentence "it takes the role ... to".
+void RequireRole(const Peer& peer, std::initializer_list<Role> roles, const char* operation);
 
-void RequireOperator(const Peer& peer, const char* deed);
+void RequireOperator(const Peer& peer, const char* operation);
 // A worker speaks only for itself. An empty id is nobody's.
 void RequireOwnId(const Peer& peer, const std::string& id);
 

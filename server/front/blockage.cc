@@ -7,7 +7,7 @@
 namespace niti {
 
 std::optional<Blockage> FindBlockage(const JobLogic& job, const v1::FleetStatus& status,
-                                     const Lobby& lobby) {
+                                     const StandbyList& standby) {
   if (status.rounds() > 0 || !IsOneOf(status.state(), {"waiting", "stalled"})) return std::nullopt;
   const auto count = [&](const char* state) {
     const auto found = status.workers_by_state().find(state);
@@ -27,7 +27,7 @@ std::optional<Blockage> FindBlockage(const JobLogic& job, const v1::FleetStatus&
                                   settings.privacy.is_masked() ? settings.privacy.min_cohort : 0);
   if (joined >= needed || blockage.workers < needed || count("standby") > 0) return std::nullopt;
   const auto first = std::ranges::find_if(
-      lobby.guests(), [](const auto& guest) { return !guest.second.reason.empty(); });
+      standby.workers(), [](const auto& idle) { return !idle.second.reason.empty(); });
   blockage.reason = Concat("too few workers can take part; '", first->first,
                            "' sits it out: ", first->second.reason);
   return blockage;

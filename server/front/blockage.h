@@ -5,7 +5,7 @@
 #include <optional>
 #include <string>
 
-#include "server/front/lobby.h"
+#include "server/front/standby_list.h"
 
 namespace niti {
 
@@ -20,7 +20,7 @@ struct Blockage {
 };
 
 std::optional<Blockage> FindBlockage(const JobLogic& job, const v1::FleetStatus& status,
-                                     const Lobby& lobby);
+                                     const StandbyList& standby);
 
 }  // namespace niti
 

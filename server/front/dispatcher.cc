@@ -121,7 +121,7 @@ void Dispatcher::CarryOut(Output output) {
 }
 
 void Dispatcher::Perform(BackgroundTask background_task) {
-  errands_.Post([this, background_task = std::move(background_task)] {
+  background_.Post([this, background_task = std::move(background_task)] {
     BackgroundTaskDone done;
     std::exception_ptr failure;
     try {
@@ -170,7 +170,7 @@ void Dispatcher::Close() {
     for (Call& call : std::exchange(held_, {}))
       Guarded([&] { return front_->Handle(std::move(call), now()); });
   });
-  while (loop_.Call([&] { return performing_; })) errands_.Call([] {});
+  while (loop_.Call([&] { return performing_; })) background_.Call([] {});
 }
 
 void Dispatcher::AddOwnWarning(v1::FleetStatus& status) const {
@@ -198,18 +198,18 @@ std::vector<v1::RoundRecord> Dispatcher::History() {
   return history ? history() : std::vector<v1::RoundRecord>();
 }
 
-std::vector<v1::Bystander> Dispatcher::Bystanders() {
+std::vector<IdleWorker> Dispatcher::IdleWorkers() {
   return loop_.Call([&] {
-    std::vector<v1::Bystander> bystanders;
-    for (const auto& [id, guest] : front_->lobby().guests()) {
-      bystanders.emplace_back().set_id(id);
-      bystanders.back().set_reason(guest.reason);
-      *bystanders.back().mutable_device() = guest.device;
-      bystanders.back().set_is_relay(guest.is_relay);
-      bystanders.back().set_relay(guest.relay);
-      bystanders.back().set_silent_ms(now() - guest.last_seen);
+    std::vector<IdleWorker> workers;
+    for (const auto& [id, idle] : front_->standby().workers()) {
+      workers.emplace_back().set_id(id);
+      workers.back().set_reason(idle.reason);
+      *workers.back().mutable_device() = idle.device;
+      workers.back().set_is_relay(idle.is_relay);
+      workers.back().set_relay(idle.relay);
+      workers.back().set_silent_ms(now() - idle.last_seen);
     }
-    return bystanders;
+    return workers;
   });
 }
 
@@ -222,7 +222,7 @@ std::vector<v1::DeviceRecord> Dispatcher::ObservedDevices() {
 
 std::optional<Blockage> Dispatcher::blockage() {
   return loop_.Call(
-      [&] { return FindBlockage(*job_.logic, front_->Status(false, now()), front_->lobby()); });
+      [&] { return FindBlockage(*job_.logic, front_->Status(false, now()), front_->standby()); });
 }
 
 std::optional<Validity> Dispatcher::FirstCallerToExpire() {

@@ -50,12 +50,12 @@ class Dispatcher {
 
   CallId NewCall() { return ++calls_; }
 
-  // For a posted background task only. `respond` stays in force until it gets a response other than
+  // For a posted task only. `respond` stays in force until it gets a response other than
   // Proceed.
   void Dispatch(CallId call, const grpc::AuthContext* caller, Request request,
                 const Respond& respond);
 
-  // For a posted background task only. Throws CallError.
+  // For a posted task only. Throws CallError.
   Peer Identify(const grpc::AuthContext* caller) { return gatekeeper_.Identify(caller); }
 
   // Serves another job from now on, to workers who must all join again. The one before must have no
@@ -75,13 +75,13 @@ class Dispatcher {
   // failure.
   void Step(const std::function<Effects(int64_t now)>& step);
 
-  void Post(std::function<void()> background_task) { loop_.Post(std::move(background_task)); }
+  void Post(std::function<void()> task) { loop_.Post(std::move(task)); }
 
   JobConfig config();
   bool is_ready();
   v1::FleetStatus Status(bool with_workers);
   std::vector<v1::RoundRecord> History();
-  std::vector<v1::Bystander> Bystanders();
+  std::vector<IdleWorker> IdleWorkers();
   std::vector<v1::DeviceRecord> ObservedDevices();
   std::optional<Blockage> blockage();
   std::optional<Validity> FirstCallerToExpire();
@@ -126,7 +126,7 @@ class Dispatcher {
   std::exception_ptr failure_;
   bool performing_ = false;
 
-  EventLoop errands_;
+  EventLoop background_;
   EventLoop loop_;
 };
 

@@ -18,9 +18,9 @@ EventLoop::~EventLoop() {
   thread_.join();
 }
 
-void EventLoop::Post(std::function<void()> background_task) {
+void EventLoop::Post(std::function<void()> task) {
   const MutexLock lock(mutex_);
-  tasks_.push_back(std::move(background_task));
+  tasks_.push_back(std::move(task));
   posted_.NotifyOne();
 }
 

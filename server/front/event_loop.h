@@ -13,30 +13,28 @@
 
 namespace niti {
 
-// One thread that runs background tasks in order, and so owns whatever only they touch.
+// One thread that runs tasks in order, and so owns whatever only they touch.
 class EventLoop {
  public:
-  // A `tick` runs about twenty times a second. Neither it nor a posted background task may throw.
+  // A `tick` runs about twenty times a second. Neither it nor a posted task may throw.
   explicit EventLoop(std::function<void()> tick = nullptr);
 
-  // Runs the background tasks that are still queued.
+  // Runs the tasks that are still queued.
   ~EventLoop();
 
-  void Post(std::function<void()> background_task);
+  void Post(std::function<void()> task);
 
-  // Runs a background task from another thread, and returns its result or throws its exception.
-  template <typename BackgroundTask>
-  auto Call(BackgroundTask background_task) {
-    auto packaged = std::make_shared<std::packaged_task<decltype(background_task())()>>(
-        std::move(background_task));
+  // Runs a task from another thread, and returns its result or throws its exception.
+  template <typename Function>
+  auto Call(Function task) {
+    auto packaged = std::make_shared<std::packaged_task<decltype(task())()>>(std::move(task));
     auto result = packaged->get_future();
     Post([packaged] { (*packaged)(); });
     return result.get();
   }
 
-  // For the background tasks of a loop that ticks: the milliseconds since its start, less any time
-  // for which it could hear nobody, as on a suspended machine, so that no worker is blamed for
-  // that.
+  // For the tasks of a loop that ticks: the milliseconds since its start, less any time for which
+  // it could hear nobody, as on a suspended machine, so that no worker is blamed for that.
   int64_t now() const {
     return std::chrono::duration_cast<std::chrono::milliseconds>(elapsed_).count();
   }

@@ -27,35 +27,36 @@ struct Row {
   std::string_view state;
   int64_t last_seen;
   std::string warning;
-  const Lobby::Guest* guest = nullptr;  // if it is in the lobby
+  const StandbyList::Entry* idle = nullptr;  // if it stands by
 
   int Trouble() const {
     if (state == "lost") return 4;
     if (!warning.empty()) return 3;
-    if (state == "left" || guest != nullptr) return 0;
+    if (state == "left" || idle != nullptr) return 0;
     return member->record.missed().empty() ? 1 : 2;
   }
 };
 
-Row RowOf(const std::string& id, const Member* member, const Lobby::Guest& guest,
+Row RowOf(const std::string& id, const Member* member, const StandbyList::Entry& idle,
           const JobLogic& job) {
-  Row row{&id, member, "standby", guest.last_seen};
-  row.guest = &guest;
-  if (!guest.reason.empty()) {
+  Row row{&id, member, "standby", idle.last_seen};
+  row.idle = &idle;
+  if (!idle.reason.empty()) {
     row.state = "sitting-out";
-    row.warning = "it sits this job out: " + guest.reason;
-  } else if (!job.GoodbyesDue() && !job.config().devices.Selects(id, guest.device)) {
+    row.warning = "it sits this job out: " + idle.reason;
+  } else if (!job.GoodbyesDue() && !job.config().devices.Selects(id, idle.device)) {
     row.state = "unselected";
   }
-  row.warning = Joined(row.warning, guest.device.problem());
+  row.warning = Joined(row.warning, idle.device.problem());
   return row;
 }
 
-Row RowOf(const Member& member, const JobLogic& job, const Roster& roster, const Lobby& lobby) {
+Row RowOf(const Member& member, const JobLogic& job, const Roster& roster,
+          const StandbyList& standby) {
   const std::string& id = member.info.id();
   if (!member.present()) {
-    const auto guest = lobby.guests().find(id);
-    if (guest != lobby.guests().end()) return RowOf(id, &member, guest->second, job);
+    const auto idle = standby.workers().find(id);
+    if (idle != standby.workers().end()) return RowOf(id, &member, idle->second, job);
     return {&id, &member, member.left ? "left" : "lost", member.last_seen};
   }
   const Session& session = roster.sessions().at(member.session);
@@ -70,10 +71,11 @@ Row RowOf(const Member& member, const JobLogic& job, const Roster& roster, const
 }
 
 template <typename Visit>
-void ForEachRow(const JobLogic& job, const Roster& roster, const Lobby& lobby, Visit visit) {
-  for (const auto& [id, member] : roster.members()) visit(RowOf(member, job, roster, lobby));
-  for (const auto& [id, guest] : lobby.guests()) {
-    if (!roster.members().contains(id)) visit(RowOf(id, nullptr, guest, job));
+void ForEachRow(const JobLogic& job, const Roster& roster, const StandbyList& standby,
+                Visit visit) {
+  for (const auto& [id, member] : roster.members()) visit(RowOf(member, job, roster, standby));
+  for (const auto& [id, idle] : standby.workers()) {
+    if (!roster.members().contains(id)) visit(RowOf(id, nullptr, idle, job));
   }
 }
 
@@ -101,28 +103,29 @@ void AddWarning(const std::string& text, v1::FleetStatus& status) {
 }
 
 std::vector<v1::DeviceRecord> ObservedDevicesOf(const JobLogic& job, const Roster& roster,
-                                                const Lobby& lobby, int64_t now, int64_t date) {
-  constexpr int64_t kWayToLobbyMs = 3'000;
+                                                const StandbyList& standby, int64_t now,
+                                                int64_t date) {
+  constexpr int64_t kWayToStandbyMs = 3'000;
   constexpr int64_t kWayThroughRelaysMs = 15'000;
   std::vector<v1::DeviceRecord> observed;
-  ForEachRow(job, roster, lobby, [&](const Row& row) {
-    if (row.guest != nullptr && row.guest->is_relay) return;
+  ForEachRow(job, roster, standby, [&](const Row& row) {
+    if (row.idle != nullptr && row.idle->is_relay) return;
     v1::DeviceRecord& device = observed.emplace_back();
     device.set_id(*row.id);
     device.set_state(std::string(row.state));
     device.set_last_seen_ms(date - (now - row.last_seen));
     v1::DeviceReport& report = *device.mutable_report();
-    if (row.guest != nullptr) {
-      report = row.guest->device;
-      device.set_relay(row.guest->relay);
-      device.set_reason(row.state == "unselected" ? kForOtherDevices : row.guest->reason);
+    if (row.idle != nullptr) {
+      report = row.idle->device;
+      device.set_relay(row.idle->relay);
+      device.set_reason(row.state == "unselected" ? kForOtherDevices : row.idle->reason);
       return;
     }
     report = row.member->info.device();
     report.set_backend(Printable(row.member->info.backend()));
     device.set_relay(row.member->record.relay());
     if (!row.member->present()) {
-      const int64_t way = device.relay().empty() ? kWayToLobbyMs : kWayThroughRelaysMs;
+      const int64_t way = device.relay().empty() ? kWayToStandbyMs : kWayThroughRelaysMs;
       const bool may_stay = row.member->left && now - row.last_seen < way;
       device.set_state(may_stay ? "standby" : "offline");
     } else if (device.relay().empty() && report.version().empty()) {
@@ -132,7 +135,7 @@ std::vector<v1::DeviceRecord> ObservedDevicesOf(const JobLogic& job, const Roste
   return observed;
 }
 
-v1::FleetStatus StatusOf(const JobLogic& job, const Roster& roster, const Lobby& lobby,
+v1::FleetStatus StatusOf(const JobLogic& job, const Roster& roster, const StandbyList& standby,
                          bool with_workers, int64_t now) {
   const JobConfig& config = job.config();
   v1::FleetStatus status;
@@ -156,7 +159,7 @@ v1::FleetStatus StatusOf(const JobLogic& job, const Roster& roster, const Lobby&
   auto& by_state = *status.mutable_workers_by_state();
   for (const char* state : {"training", "idle", "lost", "left"}) by_state[state] = 0;
   std::vector<Row> rows;
-  ForEachRow(job, roster, lobby, [&](Row row) {
+  ForEachRow(job, roster, standby, [&](Row row) {
     ++by_state[std::string(row.state)];
     if (!row.warning.empty()) status.set_workers_warned(status.workers_warned() + 1);
     if (row.member != nullptr && row.member->present())

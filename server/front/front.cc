@@ -17,7 +17,7 @@ namespace {
 // How long a finished job waits for workers that may be in backoff, which lasts up to five seconds.
 constexpr int64_t kLingerMs = 6'000;
 
-// The calls of operators and bystanders are not the job's traffic.
+// The calls of operators and idle workers are not the job's traffic.
 template <typename... Kinds>
 int64_t TrafficOf(const std::variant<Kinds...>& message) {
   return std::visit(
@@ -49,9 +49,9 @@ Front::Front(JobLogic& job, const FrontOptions& options)
     : job_(job),
       options_(options),
       roster_(options.workers),
-      intake_(job, roster_, output_, options.uploads),
-      desk_(job, roster_, output_, options.shard_bytes),
-      lobby_(job, output_, options.workers) {
+      receiver_(job, roster_, output_, options.uploads),
+      distributor_(job, roster_, output_, options.shard_bytes),
+      standby_(job, output_, options.workers) {
   Act({});
 }
 
@@ -62,8 +62,8 @@ Output Front::Handle(Call call, int64_t now) {
     Tell(Traffic{.up = TrafficOf(call.request)});
     std::visit([&](auto& request) { On(call, request); }, call.request);
   } catch (const CallError& refusal) {
-    if (intake_.IsStreaming(call.id)) {
-      intake_.Abort(call.id, refusal);
+    if (receiver_.IsStreaming(call.id)) {
+      receiver_.Abort(call.id, refusal);
     } else {
       output_.replies.push_back({call.id, refusal});
     }
@@ -83,10 +83,10 @@ Output Front::Apply(Effects effects, int64_t now) {
 
 Output Front::Tick(int64_t now) {
   now_ = now;
-  intake_.Sweep(now);
+  receiver_.Sweep(now);
   roster_.ExpireSilent(now);
-  desk_.Dismiss(now, now);
-  lobby_.Dismiss(now);
+  distributor_.Dismiss(now, now);
+  standby_.Dismiss(now);
   return Settle();
 }
 
@@ -99,9 +99,9 @@ Output Front::Close(int64_t now) {
 void Front::Shut() {
   closed_ = true;
   const CallError closing(grpc::UNAVAILABLE, "it is shutting down");
-  intake_.AbortAll(closing);
-  desk_.Dismiss(INT64_MAX, now_);
-  lobby_.Dismiss(INT64_MAX);
+  receiver_.AbortAll(closing);
+  distributor_.Dismiss(INT64_MAX, now_);
+  standby_.Dismiss(INT64_MAX);
   for (const auto& [call, action] : std::exchange(commands_, {}))
     output_.replies.push_back({call, closing});
 }
@@ -111,13 +111,13 @@ Output Front::Settle() {
   while (!closed_) {
     for (Event& change : roster_.TakeChanges()) Tell(std::move(change));
     Tell(Settled());
-    std::optional<Delivered> delivered = intake_.Next(now_);
+    std::optional<Delivered> delivered = receiver_.Next(now_);
     if (!delivered) break;
     Credit(delivered->header);
     Tell(std::move(*delivered));
   }
-  if (std::exchange(news_, false)) desk_.Wake(now_);
-  lobby_.Wake();
+  if (std::exchange(news_, false)) distributor_.Wake(now_);
+  standby_.Wake();
   Traffic traffic;
   for (const Reply& reply : output_.replies) traffic.down += TrafficOf(reply.response);
   if (traffic.down > 0 && !closed_) Tell(traffic);
@@ -126,7 +126,7 @@ Output Front::Settle() {
 
 void Front::Tell(Event event) {
   const auto* arrived = std::get_if<Arrived>(&event);
-  if (arrived != nullptr) lobby_.Forget(arrived->info.id());
+  if (arrived != nullptr) standby_.Forget(arrived->info.id());
   if (arrived != nullptr && !arrived->info.warning().empty()) {
     output_.report.Note(LogLevel::kWarning, "worker '", arrived->info.id(),
                         "': ", arrived->info.warning());
@@ -146,11 +146,11 @@ void Front::Act(Effects effects) {
   news_ = news_ || effects.news;
   if (job_.config().offer.digest() != digest_) {
     digest_ = job_.config().offer.digest();
-    intake_.AbortAll(CallError(grpc::NOT_FOUND, "the job has changed; get it again"));
+    receiver_.AbortAll(CallError(grpc::NOT_FOUND, "the job has changed; get it again"));
     roster_ = Roster(options_.workers);
     news_ = true;
   }
-  desk_.Publish();
+  distributor_.Publish();
   for (const auto& [id, instance] : effects.displaced) roster_.Displace(id, instance);
   for (const auto& [id, missed] : effects.missed) {
     if (Member* member = roster_.Named(id)) member->record.set_missed(missed);
@@ -277,30 +277,30 @@ void Front::On(const Call& call, const v1::GetWorkRequest& request) {
     throw CallError(grpc::NOT_FOUND, "the job's timeouts have changed; join again");
   const int64_t wait =
       std::clamp<int64_t>(request.wait_ms(), 0, std::min(heartbeat_ms(), session.timeout / 3));
-  desk_.GetWork(call.id, request, now_ + wait, now_);
+  distributor_.GetWork(call.id, request, now_ + wait, now_);
 }
 
 void Front::On(const Call& call, const v1::FetchShardRequest& request) {
   Session& session = SessionOf(call.peer, request.session());
-  output_.replies.push_back({call.id, desk_.FetchShard(session, request, now_)});
+  output_.replies.push_back({call.id, distributor_.FetchShard(session, request, now_)});
 }
 
 void Front::On(const Call& call, v1::UpdatePiece& piece) {
   const Session& session = SessionOf(call.peer, piece.session());
-  intake_.Take(call.id, session, std::move(piece), now_);
+  receiver_.Take(call.id, session, std::move(piece), now_);
 }
 
 void Front::On(const Call& call, v1::UpdatePart& part) {
-  if (intake_.IsStreaming(call.id)) return intake_.AddChunk(call.id, std::move(part), now_);
+  if (receiver_.IsStreaming(call.id)) return receiver_.AddChunk(call.id, std::move(part), now_);
   if (!part.has_header()) return On(call, StreamEnd());
   const Session& session = SessionOf(call.peer, part.header().session());
-  intake_.OpenStream(call.id, session, std::move(*part.mutable_header()), now_);
+  receiver_.OpenStream(call.id, session, std::move(*part.mutable_header()), now_);
 }
 
 void Front::On(const Call& call, StreamEnd) {
-  if (!intake_.IsStreaming(call.id))
+  if (!receiver_.IsStreaming(call.id))
     throw CallError(grpc::INVALID_ARGUMENT, "an update must start with its header");
-  intake_.EndStream(call.id);
+  receiver_.EndStream(call.id);
 }
 
 void Front::On(const Call& call, const v1::HeartbeatRequest& request) {
@@ -330,10 +330,10 @@ void Front::On(const Call& call, const v1::ControlRequest& request) {
 }
 
 void Front::On(const Call& call, const v1::StandByRequest& request) {
-  lobby_.StandBy(call, request, now_);
+  standby_.StandBy(call, request, now_);
   if (!job_.config().job.evaluates || request.seen().digest() != digest_) return;
-  for (const v1::Bystander& bystander : request.bystanders()) {
-    if (!bystander.reason().empty()) Tell(SatOut{bystander.id()});
+  for (const IdleWorker& worker : request.bystanders()) {
+    if (!worker.reason().empty()) Tell(SatOut{worker.id()});
   }
 }
 
@@ -345,12 +345,12 @@ bool Front::IsDone(int64_t now) const {
 }
 
 std::vector<v1::DeviceRecord> Front::ObservedDevices(int64_t now, int64_t date) const {
-  return ObservedDevicesOf(job_, roster_, lobby_, now, date);
+  return ObservedDevicesOf(job_, roster_, standby_, now, date);
 }
 
 v1::FleetStatus Front::Status(bool with_workers, int64_t now) const {
-  v1::FleetStatus status = StatusOf(job_, roster_, lobby_, with_workers, now);
-  status.mutable_updates_refused()->insert(intake_.refused().begin(), intake_.refused().end());
+  v1::FleetStatus status = StatusOf(job_, roster_, standby_, with_workers, now);
+  status.mutable_updates_refused()->insert(receiver_.refused().begin(), receiver_.refused().end());
   return status;
 }
 

@@ -9,10 +9,10 @@
 #include "niti/v1/stored.pb.h"
 #include "proto/limits.h"
 #include "server/front/calls.h"
-#include "server/front/intake.h"
-#include "server/front/lobby.h"
 #include "server/front/roster.h"
-#include "server/front/work_desk.h"
+#include "server/front/standby_list.h"
+#include "server/front/upload_receiver.h"
+#include "server/front/work_distributor.h"
 #include "server/rounds/job_logic.h"
 
 namespace niti {
@@ -55,7 +55,7 @@ class Front {
   }
 
   bool is_ready() const { return (has_offer() || job_.IsIdle()) && !closed_; }
-  const Lobby& lobby() const { return lobby_; }
+  const StandbyList& standby() const { return standby_; }
   // True once the job is over and the workers have been told.
   bool IsDone(int64_t now) const;
   v1::FleetStatus Status(bool with_workers, int64_t now) const;
@@ -91,9 +91,9 @@ class Front {
   int64_t now_ = 0;  // of the step in hand
   Output output_;
   Roster roster_;
-  Intake intake_;
-  WorkDesk desk_;
-  Lobby lobby_;
+  UploadReceiver receiver_;
+  WorkDistributor distributor_;
+  StandbyList standby_;
   std::string digest_;  // of the offer that the sessions are for
   std::map<CallId, v1::ControlRequest::Action> commands_;
   bool news_ = false;

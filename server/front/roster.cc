@@ -28,12 +28,12 @@ v1::WorkerInfo Kept(const v1::WorkerInfo& worker) {
 // A second call means that the first one's answer got through.
 void Session::Touch(int64_t now) {
   last_seen = now;
-  if (excused_until > 0 && ++calls_since_excuse == 2) excused_until = 0;
+  if (transfer_deadline > 0 && ++calls_since_transfer == 2) transfer_deadline = 0;
 }
 
-void Session::Excuse(int64_t bytes, int64_t now) {
-  excused_until = now + SlowTransferMs(bytes);
-  calls_since_excuse = 0;
+void Session::AllowTransfer(int64_t bytes, int64_t now) {
+  transfer_deadline = now + SlowTransferMs(bytes);
+  calls_since_transfer = 0;
 }
 
 bool Roster::HasRoomFor(const std::string& id) const {
@@ -76,7 +76,7 @@ Session& Roster::Join(const v1::JoinRequest& request, int64_t now, v1::JoinReply
     const bool is_told = lost != session.displaced.end() && lost->second == worker.instance();
     if (HasRoomFor(worker.id()) && devices.Selects(worker.id(), worker.device()) &&
         (is_told || !HoldsOff(token, worker))) {
-      Seat(token, worker, reply);
+      AddWorker(token, worker, reply);
     } else {
       reply.add_refused(worker.id());
       session.listed.erase(worker.id());
@@ -96,7 +96,8 @@ void Roster::DropUnlisted(const std::string& token, Session& session) {
   session.listed.clear();
 }
 
-void Roster::Seat(const std::string& token, const v1::WorkerInfo& worker, v1::JoinReply& reply) {
+void Roster::AddWorker(const std::string& token, const v1::WorkerInfo& worker,
+                       v1::JoinReply& reply) {
   Session& session = sessions_.at(token);
   // Listing a worker again does not win back an id that it has lost.
   const auto lost = session.displaced.find(worker.id());
@@ -159,7 +160,7 @@ void Roster::End(const std::string& token, bool left) {
 void Roster::ExpireSilent(int64_t now) {
   std::vector<std::string> silent;
   for (const auto& [token, session] : sessions_) {
-    if (now - std::max(session.last_seen, session.excused_until) > session.timeout)
+    if (now - std::max(session.last_seen, session.transfer_deadline) > session.timeout)
       silent.push_back(token);
   }
   for (const std::string& token : silent) End(token, false);

@@ -36,7 +36,7 @@ struct Session {
 
   // A large message is on its way to a caller that cannot ask for pieces. Its heartbeats' answers
   // are stuck behind that, so it may be silent for as long as a slow link would take.
-  void Excuse(int64_t bytes, int64_t now);
+  void AllowTransfer(int64_t bytes, int64_t now);
 
   // A worker whose id another has taken. It is kept only to be told so.
   bool is_ousted() const { return relay.empty() && !displaced.empty(); }
@@ -54,8 +54,8 @@ struct Session {
   ShardCache::Hold models;
   int64_t timeout = 0;  // as it was told when it joined
   int64_t last_seen = 0;
-  int64_t excused_until = 0;
-  int calls_since_excuse = 0;
+  int64_t transfer_deadline = 0;
+  int calls_since_transfer = 0;
 };
 
 // How long a large message takes on the slowest link that is allowed for, of 128 kbit/s.
@@ -108,7 +108,7 @@ class Roster {
  private:
   bool HasRoomFor(const std::string& id) const;
   void DropUnlisted(const std::string& token, Session& session);
-  void Seat(const std::string& token, const v1::WorkerInfo& worker, v1::JoinReply& reply);
+  void AddWorker(const std::string& token, const v1::WorkerInfo& worker, v1::JoinReply& reply);
   void Oust(Member& member);
   void End(const std::string& token, bool left);
   void Remove(Member& member, bool left);

@@ -58,26 +58,26 @@ grpc::ServerReadReactor<v1::UpdatePart>* Service::SendUpdate(Context* context,
   return new UploadReactor(dispatcher_, context, reply);
 }
 
-Visitor Service::VisitorOf(const Context& context, Needs needs) {
+Requester Service::RequesterOf(const Context& context, Needs needs) {
   // "ipv4:10.0.0.7:51234", or "ipv6:%5B::1%5D:51234".
   const std::string peer = context.peer();
   const size_t start = peer.find(':') + 1;
   const std::string host = peer.substr(start, peer.rfind(':') - start);
-  Visitor visitor{.address = Replaced(Replaced(host, "%5B", ""), "%5D", "")};
+  Requester requester{.address = Replaced(Replaced(host, "%5B", ""), "%5D", "")};
   try {
-    visitor.peer = dispatcher_.Identify(context.auth_context().get());
+    requester.peer = dispatcher_.Identify(context.auth_context().get());
   } catch (const CallError&) {
     if (needs == Needs::kCertificate) throw;
   }
-  return visitor;
+  return requester;
 }
 
 Service::Reactor* Service::Visit(Context* context, Needs needs,
-                                 const std::function<void(const Visitor&)>& serve) {
+                                 const std::function<void(const Requester&)>& serve) {
   Reactor* reactor = context->DefaultReactor();
-  const auto outcome = [serve](const Visitor& visitor) -> grpc::Status {
+  const auto outcome = [serve](const Requester& requester) -> grpc::Status {
     try {
-      serve(visitor);
+      serve(requester);
       return grpc::Status::OK;
     } catch (const CallError& refusal) {
       return {refusal.code(), refusal.what()};
@@ -90,7 +90,8 @@ Service::Reactor* Service::Visit(Context* context, Needs needs,
   };
   dispatcher_.Post([=, this] {
     try {
-      desk_.Post([=, visitor = VisitorOf(*context, needs)] { reactor->Finish(outcome(visitor)); });
+      admin_loop_.Post(
+          [=, requester = RequesterOf(*context, needs)] { reactor->Finish(outcome(requester)); });
     } catch (const CallError& refusal) {
       reactor->Finish({refusal.code(), refusal.what()});
     }
@@ -116,25 +117,25 @@ Service::Reactor* Service::Control(Context* context, const v1::ControlRequest* r
                                    v1::FleetStatus* reply) {
   Reactor* reactor = context->DefaultReactor();
   dispatcher_.Post([=, this] {
-    const Visitor visitor = VisitorOf(*context, Needs::kNothing);
-    const bool is_known = visitor.peer || !dispatcher_.tls().enabled();
-    const auto witness = [=, this](const grpc::Status& status) {
+    const Requester requester = RequesterOf(*context, Needs::kNothing);
+    const bool is_known = requester.peer || !dispatcher_.tls().enabled();
+    const auto record = [=, this](const grpc::Status& status) {
       admin_service_.CompleteStatus(*reply);
       if (!is_known) return;
-      desk_.Post([this, visitor, command = *request, job_id = reply->job_id(),
-                  refusal = status.error_message()] {
-        admin_service_.Witness(visitor, command, job_id, refusal);
+      admin_loop_.Post([this, requester, command = *request, job_id = reply->job_id(),
+                        refusal = status.error_message()] {
+        admin_service_.RecordCommand(requester, command, job_id, refusal);
       });
     };
     if (!is_known || !IsAboutPausing(request->action()))
-      return AnswerOn(reactor, context, request, reply, witness);
-    desk_.Post([=, this] {
+      return AnswerOn(reactor, context, request, reply, record);
+    admin_loop_.Post([=, this] {
       try {
-        admin_service_.PauseQueue(visitor, request->action() == v1::ControlRequest::PAUSE);
+        admin_service_.PauseQueue(requester, request->action() == v1::ControlRequest::PAUSE);
       } catch (const std::runtime_error& failure) {
         return reactor->Finish({grpc::FAILED_PRECONDITION, failure.what()});
       }
-      AnswerOn(reactor, context, request, reply, witness);
+      AnswerOn(reactor, context, request, reply, record);
     });
   });
   return reactor;
@@ -148,21 +149,21 @@ Service::Reactor* Service::StandBy(Context* context, const v1::StandByRequest* r
 
 Service::Reactor* Service::FetchModel(Context* context, const v1::ModelRequest* request,
                                       v1::ModelFile* reply) {
-  return Visit(context, Needs::kCertificate, [=, this](const Visitor& visitor) {
+  return Visit(context, Needs::kCertificate, [=, this](const Requester& requester) {
     const std::shared_ptr<void> hold = dispatcher_.HoldOpen();
-    *reply = admin_service_.FetchModel(visitor, *request);
+    *reply = admin_service_.FetchModel(requester, *request);
   });
 }
 
 Service::Reactor* Service::GetAuthority(Context* context,
                                         const v1::GetAuthorityRequest* /*request*/,
                                         v1::CertificateReply* reply) {
-  return Visit(context, Needs::kNothing, [=, this](const Visitor& visitor) {
+  return Visit(context, Needs::kNothing, [=, this](const Requester& requester) {
     const std::shared_ptr<const Tls> tls = dispatcher_.tls().Current();
     if (!tls) throw CallError(grpc::FAILED_PRECONDITION, "it has no TLS");
     reply->set_certificate(tls->ca);
-    reply->set_takes_proofs(admin_service_.TakesProofs(visitor));
-    if (visitor.peer) reply->set_revocations(dispatcher_.RevocationsPem());
+    reply->set_takes_proofs(admin_service_.TakesProofs(requester));
+    if (requester.peer) reply->set_revocations(dispatcher_.RevocationsPem());
   });
 }
 

@@ -30,10 +30,11 @@ class Service : public v1::Federation::CallbackService {
   NITI_UNARY(Heartbeat, HeartbeatRequest, HeartbeatReply)
 #undef NITI_UNARY
 
-#define NITI_AT_ADMIN_SERVICE(name, In, Out, needs)                                               \
-  Reactor* name(Context* context, const v1::In* request, v1::Out* reply) override {               \
-    return Visit(context, Needs::needs,                                                           \
-                 [=, this](const Visitor& who) { *reply = admin_service_.name(who, *request); }); \
+#define NITI_AT_ADMIN_SERVICE(name, In, Out, needs)                                 \
+  Reactor* name(Context* context, const v1::In* request, v1::Out* reply) override { \
+    return Visit(context, Needs::needs, [=, this](const Requester& who) {           \
+      *reply = admin_service_.name(who, *request);                                  \
+    });                                                                             \
   }
   NITI_AT_ADMIN_SERVICE(Submit, SubmitRequest, SubmitReply, kCertificate)
   NITI_AT_ADMIN_SERVICE(ListJobs, ListJobsRequest, JobList, kCertificate)
@@ -93,13 +94,13 @@ class Service : public v1::Federation::CallbackService {
     });
   }
 
-  Reactor* Visit(Context* context, Needs needs, const std::function<void(const Visitor&)>& serve);
+  Reactor* Visit(Context* context, Needs needs, const std::function<void(const Requester&)>& serve);
   // On the event loop. Throws CallError.
-  Visitor VisitorOf(const Context& context, Needs needs);
+  Requester RequesterOf(const Context& context, Needs needs);
 
   Dispatcher& dispatcher_;
   AdminService& admin_service_;
-  EventLoop desk_;  // the admin service's thread
+  EventLoop admin_loop_;  // the admin service's thread
 };
 
 }  // namespace niti

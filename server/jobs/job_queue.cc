@@ -7,7 +7,7 @@
 #include "core/base/error.h"
 #include "core/base/log.h"
 #include "core/base/time.h"
-#include "server/jobs/housekeeping.h"
+#include "server/jobs/disk_budget.h"
 #include "server/jobs/job_reports.h"
 
 namespace niti {
@@ -104,7 +104,7 @@ void JobQueue::Prune() {
     const MutexLock lock(mutex_);
     in_use.insert(pinned_.begin(), pinned_.end());
   }
-  KeepHouse(catalog_, disk_budget_, in_use);
+  EnforceDiskBudget(catalog_, disk_budget_, in_use);
 }
 
 }  // namespace niti

@@ -42,23 +42,23 @@ RootAdminService::RootAdminService(std::shared_ptr<JobHost> host,
       audit_(state),
       inbox_(std::min(fleet_.budget / 4, kMaxModelFileBytes)) {}
 
-void RootAdminService::Record(const Visitor& visitor, const std::string& action,
+void RootAdminService::Record(const Requester& requester, const std::string& action,
                               const std::string& subject, const std::string& refusal) {
   if (!refusal.empty()) {
-    if (refusals_.IsSpent(visitor.name())) return;
-    refusals_.Strike(visitor.name());
+    if (refusals_.IsSpent(requester.name())) return;
+    refusals_.Strike(requester.name());
   }
-  audit_.Record({action, visitor.name(), visitor.address, subject, refusal});
+  audit_.Record({action, requester.name(), requester.address, subject, refusal});
 }
 
-template <typename Deed>
-auto RootAdminService::AsOperator(const Visitor& visitor, const char* action, const char* words,
-                                  Deed deed) {
+template <typename Operation>
+auto RootAdminService::AsOperator(const Requester& requester, const char* action, const char* words,
+                                  Operation operation) {
   try {
-    RequireOperator(visitor.peer, words);
-    return deed();
+    RequireOperator(requester.peer, words);
+    return operation();
   } catch (const std::exception& refusal) {
-    Record(visitor, action, "", refusal.what());
+    Record(requester, action, "", refusal.what());
     throw;
   }
 }
@@ -80,16 +80,17 @@ JobState RootAdminService::Read(const v1::ModelRequest& request) {
                                  request.version() == Request::ROUND ? request.round() : 0});
 }
 
-v1::ModelFile RootAdminService::FetchModel(const Visitor& visitor,
+v1::ModelFile RootAdminService::FetchModel(const Requester& requester,
                                            const v1::ModelRequest& request) {
   if (request.version() == v1::ModelRequest::DELIVERED) {
-    RequireOwnId(visitor.peer, request.id());
+    RequireOwnId(requester.peer, request.id());
     return fleet_.deployer.Serve(request);
   }
-  return AsOperator(visitor, "export", "export a model", [&] {
+  return AsOperator(requester, "export", "export a model", [&] {
     if (request.offset() == 0 || request.sha256() != exported_.sha256()) {
       exported_ = ModelFileOf(Read(request));
-      Record(visitor, "export", Concat("job ", exported_.job_id(), ", round ", exported_.round()));
+      Record(requester, "export",
+             Concat("job ", exported_.job_id(), ", round ", exported_.round()));
     }
     v1::ModelFile piece = PieceOf(exported_, request);
     if (!piece.job_id().empty()) exported_ = {};
@@ -97,8 +98,9 @@ v1::ModelFile RootAdminService::FetchModel(const Visitor& visitor,
   });
 }
 
-v1::SubmitReply RootAdminService::Submit(const Visitor& visitor, const v1::SubmitRequest& request) {
-  return AsOperator(visitor, "submit", "submit a job", [&] {
+v1::SubmitReply RootAdminService::Submit(const Requester& requester,
+                                         const v1::SubmitRequest& request) {
+  return AsOperator(requester, "submit", "submit a job", [&] {
     if (!fleet_.takes_jobs) {
       throw CallError(grpc::FAILED_PRECONDITION,
                       "it runs one job; only 'niti aggregator --keep-serving', with a --state "
@@ -110,9 +112,9 @@ v1::SubmitReply RootAdminService::Submit(const Visitor& visitor, const v1::Submi
     if (const auto* known = JobScheduler(*records).FindByKey(request.key())) job = known->summary();
     int64_t received = request.size();
     if (std::optional<v1::Submission> whole = job ? std::nullopt : inbox_.Take(request, received)) {
-      job = Enqueue(*whole, request.key(), visitor.name(), host_->options(), fleet_);
-      LogInfo("job ", job->number(), " is queued by ", Printable(visitor.name()));
-      Record(visitor, "submit", Concat("job ", job->number()));
+      job = Enqueue(*whole, request.key(), requester.name(), host_->options(), fleet_);
+      LogInfo("job ", job->number(), " is queued by ", Printable(requester.name()));
+      Record(requester, "submit", Concat("job ", job->number()));
     }
     reply.set_received(received);
     if (job) *reply.mutable_job() = std::move(*job);
@@ -120,8 +122,9 @@ v1::SubmitReply RootAdminService::Submit(const Visitor& visitor, const v1::Submi
   });
 }
 
-v1::JobList RootAdminService::ListJobs(const Visitor& visitor, const v1::ListJobsRequest& request) {
-  RequireOperator(visitor.peer, "list the jobs");
+v1::JobList RootAdminService::ListJobs(const Requester& requester,
+                                       const v1::ListJobsRequest& request) {
+  RequireOperator(requester.peer, "list the jobs");
   return List(request.job());
 }
 
@@ -147,40 +150,41 @@ v1::JobList RootAdminService::List(const std::string& job) {
   return list;
 }
 
-v1::DeviceList RootAdminService::ListDevices(const Visitor& visitor,
+v1::DeviceList RootAdminService::ListDevices(const Requester& requester,
                                              const v1::ListDevicesRequest& request) {
-  RequireOperator(visitor.peer, "list the devices");
+  RequireOperator(requester.peer, "list the devices");
   return PageAfter(fleet_.devices.List(DeviceSelector(request.devices())), request.after());
 }
 
-v1::DeviceList RootAdminService::ForgetDevices(const Visitor& visitor,
+v1::DeviceList RootAdminService::ForgetDevices(const Requester& requester,
                                                const v1::ForgetDevicesRequest& request) {
-  return AsOperator(visitor, "forget", "forget devices", [&] {
+  return AsOperator(requester, "forget", "forget devices", [&] {
     const DeviceSelector devices(request.devices());
     if (devices.text().empty()) throw InputError("name the devices to forget");
     v1::DeviceList forgotten = fleet_.devices.Forget(devices);
     if (forgotten.devices().empty())
       throw InputError("no device that is offline matches '", Printable(devices.text()), "'");
-    Record(visitor, "forget", Printable(devices.text(), 200));
+    Record(requester, "forget", Printable(devices.text(), 200));
     forgotten = PageAfter(std::move(forgotten), "");
     forgotten.clear_more();
     return forgotten;
   });
 }
 
-v1::Deployment RootAdminService::Deploy(const Visitor& visitor, const v1::DeployRequest& request) {
-  return AsOperator(visitor, "deploy", "deploy a model", [&] {
+v1::Deployment RootAdminService::Deploy(const Requester& requester,
+                                        const v1::DeployRequest& request) {
+  return AsOperator(requester, "deploy", "deploy a model", [&] {
     const DeviceSelector devices(request.devices());
     if (!devices.text().empty() && fleet_.devices.List(devices).devices().empty()) {
       throw InputError("no known device matches '", Printable(devices.text()),
                        "'; 'niti devices' lists their ids and tags");
     }
-    const v1::Deployment made = fleet_.deployer.Deploy(request, visitor.name());
+    const v1::Deployment made = fleet_.deployer.Deploy(request, requester.name());
     const std::string subject =
         Concat("job ", made.job(), ", round ", made.round(), ", to ",
                made.devices().empty() ? "all devices" : Printable(made.devices(), 200));
-    LogInfo("deployment ", made.number(), " by ", Printable(visitor.name()), ": ", subject);
-    Record(visitor, "deploy", subject);
+    LogInfo("deployment ", made.number(), " by ", Printable(requester.name()), ": ", subject);
+    Record(requester, "deploy", subject);
     const v1::DeviceList list = fleet_.devices.List(devices);
     const auto listed =
         std::ranges::find(list.deployments(), made.number(), &v1::Deployment::number);
@@ -188,41 +192,42 @@ v1::Deployment RootAdminService::Deploy(const Visitor& visitor, const v1::Deploy
   });
 }
 
-void RootAdminService::PauseQueue(const Visitor& visitor, bool paused) {
-  if (!fleet_.takes_jobs || !IsOperator(visitor.peer)) return;
+void RootAdminService::PauseQueue(const Requester& requester, bool paused) {
+  if (!fleet_.takes_jobs || !IsOperator(requester.peer)) return;
   fleet_.catalog.Update(
       [&](const Records& records) { return JobScheduler(records).Pause(paused); });
 }
 
-v1::JobSummary RootAdminService::Cancel(const Visitor& visitor, const v1::CancelRequest& request) {
-  return AsOperator(visitor, "cancel", "cancel a job", [&] {
+v1::JobSummary RootAdminService::Cancel(const Requester& requester,
+                                        const v1::CancelRequest& request) {
+  return AsOperator(requester, "cancel", "cancel a job", [&] {
     v1::JobSummary job = host_->Cancel(request.job());
-    Record(visitor, "cancel", Concat("job ", job.number()));
+    Record(requester, "cancel", Concat("job ", job.number()));
     return job;
   });
 }
 
-v1::CertificateReply RootAdminService::Enrol(const Visitor& visitor,
+v1::CertificateReply RootAdminService::Enrol(const Requester& requester,
                                              const v1::EnrolRequest& request) {
   v1::CertificateReply reply;
-  reply.set_certificate(registrar_->Enrol(visitor, request));
+  reply.set_certificate(registrar_->Enrol(requester, request));
   return reply;
 }
 
-v1::CertificateReply RootAdminService::Renew(const Visitor& visitor,
+v1::CertificateReply RootAdminService::Renew(const Requester& requester,
                                              const v1::RenewRequest& request) {
   v1::CertificateReply reply;
-  reply.set_certificate(registrar_->Renew(visitor, request));
+  reply.set_certificate(registrar_->Renew(requester, request));
   return reply;
 }
 
-void RootAdminService::Witness(const Visitor& visitor, const v1::ControlRequest& request,
-                               const std::string& job_id, const std::string& refusal) {
+void RootAdminService::RecordCommand(const Requester& requester, const v1::ControlRequest& request,
+                                     const std::string& job_id, const std::string& refusal) {
   std::string subject = job_id.empty() ? "" : "job " + job_id;
   for (const auto& [name, value] : Settings(request.settings().begin(), request.settings().end()))
     subject += Concat(" --", Printable(name), " ", Printable(value));
   const bool sets = request.action() == v1::ControlRequest::CHANGE;
-  Record(visitor, sets ? "set" : Lowercase(v1::ControlRequest::Action_Name(request.action())),
+  Record(requester, sets ? "set" : Lowercase(v1::ControlRequest::Action_Name(request.action())),
          subject, refusal);
 }
 

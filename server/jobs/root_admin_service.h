@@ -13,38 +13,39 @@
 
 namespace niti {
 
-// The aggregator's admin service. It checks each caller's role, and puts operators' deeds on
+// The aggregator's admin service. It checks each caller's role, and puts operators' actions on
 // record.
 class RootAdminService : public AdminService {
  public:
   RootAdminService(std::shared_ptr<JobHost> host, std::unique_ptr<Registrar> registrar,
                    const std::string& state);
 
-  v1::ModelFile FetchModel(const Visitor& visitor, const v1::ModelRequest& request) override;
-  v1::SubmitReply Submit(const Visitor& visitor, const v1::SubmitRequest& request) override;
-  v1::JobList ListJobs(const Visitor& visitor, const v1::ListJobsRequest& request) override;
-  v1::JobSummary Cancel(const Visitor& visitor, const v1::CancelRequest& request) override;
-  v1::DeviceList ListDevices(const Visitor& visitor,
+  v1::ModelFile FetchModel(const Requester& requester, const v1::ModelRequest& request) override;
+  v1::SubmitReply Submit(const Requester& requester, const v1::SubmitRequest& request) override;
+  v1::JobList ListJobs(const Requester& requester, const v1::ListJobsRequest& request) override;
+  v1::JobSummary Cancel(const Requester& requester, const v1::CancelRequest& request) override;
+  v1::DeviceList ListDevices(const Requester& requester,
                              const v1::ListDevicesRequest& request) override;
-  v1::DeviceList ForgetDevices(const Visitor& visitor,
+  v1::DeviceList ForgetDevices(const Requester& requester,
                                const v1::ForgetDevicesRequest& request) override;
-  v1::Deployment Deploy(const Visitor& visitor, const v1::DeployRequest& request) override;
-  v1::CertificateReply Enrol(const Visitor& visitor, const v1::EnrolRequest& request) override;
-  v1::CertificateReply Renew(const Visitor& visitor, const v1::RenewRequest& request) override;
-  void Witness(const Visitor& visitor, const v1::ControlRequest& request, const std::string& job_id,
-               const std::string& refusal) override;
+  v1::Deployment Deploy(const Requester& requester, const v1::DeployRequest& request) override;
+  v1::CertificateReply Enrol(const Requester& requester, const v1::EnrolRequest& request) override;
+  v1::CertificateReply Renew(const Requester& requester, const v1::RenewRequest& request) override;
+  void RecordCommand(const Requester& requester, const v1::ControlRequest& request,
+                     const std::string& job_id, const std::string& refusal) override;
   void Complete(v1::Notice& notice) override;
-  void PauseQueue(const Visitor& visitor, bool paused) override;
+  void PauseQueue(const Requester& requester, bool paused) override;
   void CompleteStatus(v1::FleetStatus& status) override;
   int64_t NewestDeployment() override { return NewestSequence(*fleet_.catalog.records()); }
   v1::JobList Jobs() override { return List(""); }
   v1::DeviceList Devices() override { return fleet_.devices.List({}); }
 
  private:
-  // Runs an operator's deed, and records it if it is refused.
-  template <typename Deed>
-  auto AsOperator(const Visitor& visitor, const char* action, const char* words, Deed deed);
-  void Record(const Visitor& visitor, const std::string& action, const std::string& subject,
+  // Runs an operator's action, and records it if it is refused.
+  template <typename Operation>
+  auto AsOperator(const Requester& requester, const char* action, const char* words,
+                  Operation operation);
+  void Record(const Requester& requester, const std::string& action, const std::string& subject,
               const std::string& refusal = "");
 
   // All the jobs, unless one is named.

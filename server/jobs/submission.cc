@@ -11,7 +11,7 @@
 #include "core/model/onnx/import.h"
 #include "proto/call_error.h"
 #include "server/devices/delivery.h"
-#include "server/jobs/housekeeping.h"
+#include "server/jobs/disk_budget.h"
 
 namespace niti {
 namespace {

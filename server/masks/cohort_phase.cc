@@ -35,7 +35,7 @@ int64_t CohortPhase::EnoughSince(int64_t now) {
   return *enough_at_;
 }
 
-std::optional<v1::Letter> CohortPhase::MessageFor(const std::string& id) const {
+std::optional<SecAggMessage> CohortPhase::MessageFor(const std::string& id) const {
   const std::optional<int64_t> place = respondents_.Awaits(id);
   if (!place) return std::nullopt;
   return MessageAt(*place);

@@ -37,7 +37,7 @@ class CohortPhase {
   virtual Status Poll(int64_t now);
 
   // Nothing unless the phase waits for this worker.
-  std::optional<v1::Letter> MessageFor(const std::string& id) const;
+  std::optional<SecAggMessage> MessageFor(const std::string& id) const;
   // Sets the step's phase, and the time that is left.
   virtual void Describe(v1::Work& work, int64_t now) const = 0;
 
@@ -59,7 +59,7 @@ class CohortPhase {
   CohortPhase(const Context& context, const std::vector<std::string>& ids, int64_t needed,
               const char* answers);
 
-  virtual v1::Letter MessageAt(int64_t place) const = 0;
+  virtual SecAggMessage MessageAt(int64_t place) const = 0;
   // Returns false for a malformed answer.
   virtual bool TakeAnswer(int64_t place, const v1::MaskAnswer& answer) = 0;
   virtual void TakeDecline(int64_t /*place*/) {}

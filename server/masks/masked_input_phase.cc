@@ -26,7 +26,7 @@ MaskedInputPhase::MaskedInputPhase(const Context& context, CohortShares shares, 
 CohortPhase::Status MaskedInputPhase::Poll(int64_t now) {
   Status status = CohortPhase::Poll(now);
   if (status.kind == Status::Kind::kDone && !CanBeUnmasked())
-    return {Status::Kind::kFailed, "too many of one worker's circle dropped out"};
+    return {Status::Kind::kFailed, "too many of one worker's neighbours dropped out"};
   return status;
 }
 
@@ -53,15 +53,15 @@ void MaskedInputPhase::Describe(v1::Work& work, int64_t now) const {
   work.set_remaining_ms(deadline() - now);
 }
 
-v1::Letter MaskedInputPhase::MessageAt(int64_t place) const {
-  v1::Letter letter;
+SecAggMessage MaskedInputPhase::MessageAt(int64_t place) const {
+  SecAggMessage message;
   for (const int64_t sender : cohort().NeighboursOf(place)) {
     const std::vector<std::string>& sealed = shares_.sealed[sender];
-    letter.add_sealed(sealed.empty() ? "" : sealed[cohort().SeatOf(place, sender)]);
+    message.add_sealed(sealed.empty() ? "" : sealed[cohort().SeatOf(place, sender)]);
   }
-  letter.mutable_shifts()->Assign(options_.scale.shifts.begin(), options_.scale.shifts.end());
-  letter.set_reference_weight(options_.scale.reference);
-  return letter;
+  message.mutable_shifts()->Assign(options_.scale.shifts.begin(), options_.scale.shifts.end());
+  message.set_reference_weight(options_.scale.reference);
+  return message;
 }
 
 bool MaskedInputPhase::TakeAnswer(int64_t place, const v1::MaskAnswer& /*answer*/) {

@@ -36,7 +36,7 @@ class MaskedInputPhase : public CohortPhase {
   v1::FrozenSum Freeze(const v1::JobOffer& offer, v1::Work work) const;
 
  private:
-  v1::Letter MessageAt(int64_t place) const override;
+  SecAggMessage MessageAt(int64_t place) const override;
   bool TakeAnswer(int64_t place, const v1::MaskAnswer& answer) override;
   bool IsLost(int64_t now) const override;
 

@@ -275,7 +275,7 @@ RoundMachine::Verdict SecureAggregation::Judge(const std::string& id, int64_t ro
   return phase->respondents().Awaits(id) ? Verdict::kCounts : Verdict::kNotAsked;
 }
 
-std::optional<v1::Letter> SecureAggregation::LetterFor(const std::string& id) const {
+std::optional<SecAggMessage> SecureAggregation::LetterFor(const std::string& id) const {
   const CohortPhase* phase = cohort_phase();
   return phase != nullptr ? phase->MessageFor(id) : std::nullopt;
 }

@@ -40,7 +40,7 @@ class SecureAggregation : public AggregationProtocol {
   bool HasWork(const std::string& id) const override;
   bool IsAtWork(const std::string& id) const override;
   RoundMachine::Verdict Judge(const std::string& id, int64_t round) const override;
-  std::optional<v1::Letter> LetterFor(const std::string& id) const override;
+  std::optional<SecAggMessage> LetterFor(const std::string& id) const override;
   int64_t opened_at() const override { return opened_at_; }
   bool IsStalled(int64_t now) const override;
   std::string WaitingFor(int64_t now) const override;

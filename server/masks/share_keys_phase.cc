@@ -25,15 +25,15 @@ void ShareKeysPhase::Describe(v1::Work& work, int64_t now) const {
   work.set_remaining_ms(deadline() - now);
 }
 
-v1::Letter ShareKeysPhase::MessageAt(int64_t place) const {
-  v1::Letter letter;
-  letter.set_cohort(cohort().size);
-  letter.set_least(cohort().least);
-  letter.set_place(place);
-  letter.set_mask_version(shares_.keys.mask_version);
+SecAggMessage ShareKeysPhase::MessageAt(int64_t place) const {
+  SecAggMessage message;
+  message.set_cohort(cohort().size);
+  message.set_least(cohort().least);
+  message.set_place(place);
+  message.set_mask_version(shares_.keys.mask_version);
   for (const int64_t other : cohort().NeighboursOf(place))
-    *letter.add_adverts() = shares_.keys.adverts[other];
-  return letter;
+    *message.add_adverts() = shares_.keys.adverts[other];
+  return message;
 }
 
 bool ShareKeysPhase::TakeAnswer(int64_t place, const v1::MaskAnswer& answer) {

@@ -29,7 +29,7 @@ class ShareKeysPhase : public CohortPhase {
   CohortShares Finish() && { return std::move(shares_); }
 
  private:
-  v1::Letter MessageAt(int64_t place) const override;
+  SecAggMessage MessageAt(int64_t place) const override;
   bool TakeAnswer(int64_t place, const v1::MaskAnswer& answer) override;
 
   const Cohort& cohort() const { return shares_.keys.cohort; }

@@ -28,24 +28,24 @@ std::vector<std::string> Unmasker::Survivors() const {
   return ids;
 }
 
-v1::Letter Unmasker::MessageAt(int64_t place) const {
-  v1::Letter letter;
+SecAggMessage Unmasker::MessageAt(int64_t place) const {
+  SecAggMessage message;
   for (const int64_t other : cohort_.NeighboursOf(place))
-    letter.add_survived(member(other).survived());
-  letter.set_survivors(survivors_);
-  return letter;
+    message.add_survived(member(other).survived());
+  message.set_survivors(survivors_);
+  return message;
 }
 
 void Unmasker::Add(int64_t place, const v1::MaskAnswer& answer) {
   const std::vector<int64_t> neighbours = cohort_.NeighboursOf(place);
-  for (int seat = 0; seat < std::ssize(neighbours); ++seat) {
-    const int64_t owner = neighbours[seat];
+  for (int index = 0; index < std::ssize(neighbours); ++index) {
+    const int64_t owner = neighbours[index];
     if (!member(owner).shared() || std::ssize(shares_[owner]) == cohort_.Threshold()) continue;
-    if (seat >= answer.shares_size() || answer.shares(seat).size() != kSecretBytes) {
+    if (index >= answer.shares_size() || answer.shares(index).size() != kSecretBytes) {
       hopeless_ = --possible_[owner] < cohort_.Threshold() || hopeless_;
       continue;
     }
-    shares_[owner].push_back({place, answer.shares(seat)});
+    shares_[owner].push_back({place, answer.shares(index)});
     lacking_ -= std::ssize(shares_[owner]) == cohort_.Threshold() ? 1 : 0;
   }
 }

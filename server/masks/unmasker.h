@@ -11,6 +11,7 @@
 #include "core/privacy/masks.h"
 #include "core/privacy/shamir.h"
 #include "niti/v1/stored.pb.h"
+#include "proto/masks.h"
 
 namespace niti {
 
@@ -27,7 +28,7 @@ class Unmasker {
 
   // The ids by place, with empty ones for those who dropped out.
   std::vector<std::string> Survivors() const;
-  v1::Letter MessageAt(int64_t place) const;
+  SecAggMessage MessageAt(int64_t place) const;
 
   // Once for each survivor. Whatever is not a share counts as declined, and so does an empty
   // answer.

@@ -22,7 +22,7 @@ class UnmaskingPhase : public CohortPhase {
   std::shared_ptr<const Unmasker> unmasker() const { return unmasker_; }
 
  private:
-  v1::Letter MessageAt(int64_t place) const override { return unmasker_->MessageAt(place); }
+  SecAggMessage MessageAt(int64_t place) const override { return unmasker_->MessageAt(place); }
   bool TakeAnswer(int64_t place, const v1::MaskAnswer& answer) override;
   void TakeDecline(int64_t place) override { unmasker_->Add(place, {}); }
   bool IsLost(int64_t now) const override;

@@ -24,23 +24,22 @@ auto Forwarded(Call call) {
 
 }  // namespace
 
-// The job's own calls explain any failure. With more bystanders than a message holds, those that
+// The job's own calls explain any failure. With more idle workers than a message holds, those that
 // have a reason go first.
 void RelayAdminService::PassNotices(Dispatcher& server, const std::stop_token& stop) {
   v1::StandByRequest request;
   do {
-    std::vector<v1::Bystander> bystanders = server.Bystanders();
+    std::vector<IdleWorker> idle = server.IdleWorkers();
     // A reason holds only for the job that it was given for.
     if (server.config().offer.digest() != request.seen().digest()) {
       const MutexLock lock(mutex_);
-      for (v1::Bystander& one : bystanders)
+      for (IdleWorker& one : idle)
         one.set_reason(sat_out_ == request.seen().digest() ? reason_ : "");
     }
-    std::ranges::stable_partition(bystanders,
-                                  [](const auto& one) { return !one.reason().empty(); });
+    std::ranges::stable_partition(idle, [](const auto& one) { return !one.reason().empty(); });
     request.clear_bystanders();
     int64_t room = kMaxListBytes;
-    for (v1::Bystander& one : bystanders) {
+    for (IdleWorker& one : idle) {
       if (one.relay().empty()) one.set_relay(name_);
       room -= static_cast<int64_t>(one.ByteSizeLong()) + 4;
       if (room >= 0) *request.add_bystanders() = std::move(one);
@@ -79,11 +78,11 @@ const v1::ModelFile* RelayAdminService::Cached(const std::string& sha256) const 
 
 // Only the aggregator knows which model is for a device. It is asked before the first piece and the
 // last, which has the stamp, and sends no file that the relay or the worker has.
-v1::ModelFile RelayAdminService::FetchModel(const Visitor& visitor,
+v1::ModelFile RelayAdminService::FetchModel(const Requester& requester,
                                             const v1::ModelRequest& request) {
   constexpr size_t kCachedModels = 3;
   if (request.version() != v1::ModelRequest::DELIVERED) throw NotTheRoot();
-  RequireOwnId(visitor.peer, request.id());
+  RequireOwnId(requester.peer, request.id());
   if (const v1::ModelFile* cached = request.offset() > 0 ? Cached(request.sha256()) : nullptr) {
     if (v1::ModelFile piece = PieceOf(*cached, request); piece.job_id().empty()) return piece;
   }
@@ -111,24 +110,25 @@ v1::ModelFile RelayAdminService::FetchModel(const Visitor& visitor,
 }
 
 // Only a device that enrols needs to know.
-bool RelayAdminService::TakesProofs(const Visitor& visitor) {
-  if (visitor.peer && visitor.peer->role != Role::kRelay) return false;
+bool RelayAdminService::TakesProofs(const Requester& requester) {
+  if (requester.peer && requester.peer->role != Role::kRelay) return false;
   return Forwarded([&] { return uplink_.GetAuthority(); }).takes_proofs();
 }
 
-v1::CertificateReply RelayAdminService::Enrol(const Visitor& visitor,
+v1::CertificateReply RelayAdminService::Enrol(const Requester& requester,
                                               const v1::EnrolRequest& request) {
   v1::EnrolRequest passed = request;
-  if (!visitor.peer || visitor.peer->role != Role::kRelay) passed.set_address(visitor.address);
+  if (!requester.peer || requester.peer->role != Role::kRelay)
+    passed.set_address(requester.address);
   return Forwarded([&] { return uplink_.Enrol(passed); });
 }
 
-v1::CertificateReply RelayAdminService::Renew(const Visitor& visitor,
+v1::CertificateReply RelayAdminService::Renew(const Requester& requester,
                                               const v1::RenewRequest& request) {
   // The aggregator sees only the relay, so the holder is checked here.
-  if (visitor.peer && visitor.peer->role != Role::kRelay &&
+  if (requester.peer && requester.peer->role != Role::kRelay &&
       IdentityOf(ParseCertificates(request.certificate(), "the request").front().get()).name !=
-          visitor.peer->name)
+          requester.peer->name)
     throw CallError(grpc::FAILED_PRECONDITION, "a certificate is renewed only by its holder");
   return Forwarded([&] { return uplink_.Renew(request.certificate()); });
 }

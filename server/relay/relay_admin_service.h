@@ -21,17 +21,17 @@ class RelayAdminService : public AdminService {
   RelayAdminService(std::string name, const Endpoint& upstream, const std::stop_token& stop)
       : name_(std::move(name)), uplink_(upstream, stop) {}
 
-  // Tells the aggregator of the site's bystanders, and keeps its notice, until `stop`.
+  // Tells the aggregator of the site's idle workers, and keeps its notice, until `stop`.
   void PassNotices(Dispatcher& server, const std::stop_token& stop);
   // Keeps the server told of the revocations that the aggregator knows, until `stop`.
   void PassRevocations(Dispatcher& server, const std::stop_token& stop);
   // The relay cannot serve the offer with this digest, so its workers sit that job out too.
   void SitOut(const std::string& digest, const std::string& reason);
 
-  v1::ModelFile FetchModel(const Visitor& visitor, const v1::ModelRequest& request) override;
-  v1::CertificateReply Enrol(const Visitor& visitor, const v1::EnrolRequest& request) override;
-  v1::CertificateReply Renew(const Visitor& visitor, const v1::RenewRequest& request) override;
-  bool TakesProofs(const Visitor& visitor) override;
+  v1::ModelFile FetchModel(const Requester& requester, const v1::ModelRequest& request) override;
+  v1::CertificateReply Enrol(const Requester& requester, const v1::EnrolRequest& request) override;
+  v1::CertificateReply Renew(const Requester& requester, const v1::RenewRequest& request) override;
+  bool TakesProofs(const Requester& requester) override;
   void Complete(v1::Notice& notice) override;
   int64_t NewestDeployment() override;
 

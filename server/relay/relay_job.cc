@@ -50,10 +50,12 @@ bool RelayJob::ShouldForward(int64_t now) const {
          std::ranges::none_of(round_.asked(), awaited);
 }
 
-Errand RelayJob::NextErrand(int64_t now) { return errand_ = ChooseErrand(now); }
+UpstreamCall RelayJob::NextUpstreamCall(int64_t now) {
+  return upstream_call_ = ChooseUpstreamCall(now);
+}
 
 // Answers go up before work is asked for, so the aggregator's list of the asked is never stale.
-Errand RelayJob::ChooseErrand(int64_t now) {
+UpstreamCall RelayJob::ChooseUpstreamCall(int64_t now) {
   if (!knows_offer_) return AskJob();
   // At the end, the relay says goodbye for all the workers that it had.
   if (!std::exchange(listed_, false) && !(is_over() && joined_)) {
@@ -76,8 +78,8 @@ Errand RelayJob::ChooseErrand(int64_t now) {
   if (wanted_model_) return Download{*wanted_model_};
   if (now < ask_at_) return Rest();
   AskWork ask;
-  for (const auto& [id, letter] : round_.letters()) ask.request.add_lettered(id);
-  if (!round_.letters().empty()) *ask.request.mutable_step() = work_.step();
+  for (const auto& [id, message] : round_.secagg_messages()) ask.request.add_lettered(id);
+  if (!round_.secagg_messages().empty()) *ask.request.mutable_step() = work_.step();
   return ask;
 }
 
@@ -90,7 +92,7 @@ Effects RelayJob::Conclude(Outcome outcome, int64_t now) {
   } else if (const auto* reply = std::get_if<v1::JoinReply>(&outcome)) {
     const bool had_room = roster_.refused().empty();
     roster_.PageTaken(*reply, now);
-    joined_ = listed_ = !std::get<v1::JoinRequest>(errand_).more();
+    joined_ = listed_ = !std::get<v1::JoinRequest>(upstream_call_).more();
     // The aggregator has restarted with another timeout, which is not in the digest.
     if (heartbeat_ms_ != 0 && heartbeat_ms_ != reply->heartbeat_ms()) knows_offer_ = false;
     heartbeat_ms_ = reply->heartbeat_ms();
@@ -99,24 +101,24 @@ Effects RelayJob::Conclude(Outcome outcome, int64_t now) {
     TakeWork(*work, now, effects);
   } else if (auto* weights = std::get_if<std::shared_ptr<const Weights>>(&outcome)) {
     weights_ = std::move(*weights);
-    held_model_ = std::get<Download>(errand_).model.SerializeAsString();
+    held_model_ = std::get<Download>(upstream_call_).model.SerializeAsString();
   }
   if (!std::holds_alternative<CallError>(outcome)) Release();
   return effects;
 }
 
-// Lets go of what the errand carried or was for.
+// Lets go of what the upstream call carried or was for.
 void RelayJob::Release() {
-  if (const auto* told = std::get_if<v1::HeartbeatRequest>(&errand_)) {
+  if (const auto* told = std::get_if<v1::HeartbeatRequest>(&upstream_call_)) {
     round_.ReleaseDeclined(told->declined_size());
-  } else if (std::holds_alternative<std::shared_ptr<const Parcel>>(errand_)) {
+  } else if (std::holds_alternative<std::shared_ptr<const EncodedUpdate>>(upstream_call_)) {
     round_.ReleaseSealed();
-  } else if (std::holds_alternative<Download>(errand_)) {
+  } else if (std::holds_alternative<Download>(upstream_call_)) {
     wanted_model_.reset();
   } else {
     return;
   }
-  errand_ = Rest();
+  upstream_call_ = Rest();
   ask_at_ = 0;
 }
 
@@ -124,7 +126,8 @@ void RelayJob::Release() {
 // refused is dropped: its workers are asked again, and send what they kept.
 void RelayJob::TakeFailure(const CallError& error) {
   if (error.code() == grpc::ABORTED) return Release();
-  if (error.code() == grpc::RESOURCE_EXHAUSTED && !std::holds_alternative<v1::JoinRequest>(errand_))
+  if (error.code() == grpc::RESOURCE_EXHAUSTED &&
+      !std::holds_alternative<v1::JoinRequest>(upstream_call_))
     return;
   if (error.code() == grpc::NOT_FOUND) knows_offer_ = false;
   joined_ = listed_ = false;
@@ -171,7 +174,7 @@ void RelayJob::TakeWork(const v1::Work& work, int64_t now, Effects& effects) {
   deadline_ = now + std::clamp<int64_t>(work.remaining_ms(), 0, INT32_MAX);
   round_.Ask(has_kind && !wanted_model_ ? work : v1::Work());
   const bool idle = work.kind() == v1::Work::WAIT;
-  // There may be more letters than a message holds.
+  // There may be more SecAgg messages than a message holds.
   ask_at_ = idle || (!work.letters().empty() && !wanted_model_)
                 ? 0
                 : now + std::min(kBusyAskMs, config_.job.worker_timeout / 3);
@@ -190,9 +193,9 @@ v1::Work RelayJob::CurrentWork(int64_t now) const {
   return work;
 }
 
-std::optional<v1::Letter> RelayJob::LetterFor(const std::string& id) const {
-  const auto letter = round_.letters().find(id);
-  return letter == round_.letters().end() ? std::nullopt : std::optional(letter->second);
+std::optional<SecAggMessage> RelayJob::LetterFor(const std::string& id) const {
+  const auto message = round_.secagg_messages().find(id);
+  return message == round_.secagg_messages().end() ? std::nullopt : std::optional(message->second);
 }
 
 std::string RelayJob::Crowding() const {

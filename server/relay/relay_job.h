@@ -25,8 +25,8 @@ struct Download {  // the weights
 };
 struct Rest {};       // Completed, after a moment
 struct Completed {};  // also of a heartbeat or a sum
-using Errand = std::variant<AskJob, v1::JoinRequest, v1::HeartbeatRequest,
-                            std::shared_ptr<const Parcel>, AskWork, Download, Rest>;
+using UpstreamCall = std::variant<AskJob, v1::JoinRequest, v1::HeartbeatRequest,
+                                  std::shared_ptr<const EncodedUpdate>, AskWork, Download, Rest>;
 using Outcome = std::variant<Completed, CallError, v1::JobOffer, v1::JoinReply, v1::Work,
                              std::shared_ptr<const Weights>>;
 
@@ -41,9 +41,9 @@ class RelayJob : public JobLogic {
   // The relay stays, so a worker that is away at the end can be told later.
   void ExpectNoStragglers() { expects_stragglers_ = false; }
 
-  // One errand runs at a time, and ends with Conclude, whose effects go to the front. That throws
-  // InputError for an offer that it cannot serve.
-  Errand NextErrand(int64_t now);
+  // One upstream call runs at a time, and ends with Conclude, whose effects go to the front. That
+  // throws InputError for an offer that it cannot serve.
+  UpstreamCall NextUpstreamCall(int64_t now);
   Effects Conclude(Outcome outcome, int64_t now);
 
   Effects Handle(Event event, int64_t now) override;
@@ -53,7 +53,7 @@ class RelayJob : public JobLogic {
   v1::Work CurrentWork(int64_t now) const override;
   std::string WaitingFor(const std::string& id, int64_t now) const override;
   bool HasWork(const std::string& id) const override { return round_.HasWork(id); }
-  std::optional<v1::Letter> LetterFor(const std::string& id) const override;
+  std::optional<SecAggMessage> LetterFor(const std::string& id) const override;
   bool IsObsolete(int64_t round) const override { return is_over() || round < work_.round(); }
   Verdict Judge(const std::string& id, int64_t round) const override;
   bool IsBusy() const override { return false; }
@@ -61,7 +61,7 @@ class RelayJob : public JobLogic {
   void Describe(v1::FleetStatus& status, int64_t now) const override;
 
  private:
-  Errand ChooseErrand(int64_t now);
+  UpstreamCall ChooseUpstreamCall(int64_t now);
   bool ShouldForward(int64_t now) const;
   void TakeOffer(const v1::JobOffer& offer, Effects& effects);
   void TakeWork(const v1::Work& work, int64_t now, Effects& effects);
@@ -82,11 +82,11 @@ class RelayJob : public JobLogic {
   std::string held_model_;                    // the manifest of those weights
   std::optional<v1::Manifest> wanted_model_;  // that is being fetched
 
-  Errand errand_;
+  UpstreamCall upstream_call_;
   bool expects_stragglers_ = true;
   bool knows_offer_ = false;
   bool joined_ = false;
-  bool listed_ = false;  // a whole list has just gone up, so other errands come first
+  bool listed_ = false;  // a whole list has just gone up, so other upstream calls come first
   int64_t ask_at_ = 0;
   int64_t heartbeat_ms_ = 0;
 

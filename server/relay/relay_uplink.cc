@@ -14,10 +14,10 @@ namespace {
 constexpr std::chrono::milliseconds kIdlePoll(100);
 constexpr std::chrono::milliseconds kBusyPoll(20);
 
-// Each method runs one kind of errand, and may throw CallError.
-class Errands {
+// Each method runs one kind of upstream call, and may throw CallError.
+class UpstreamCaller {
  public:
-  Errands(Uplink& uplink, std::stop_token stop) : uplink_(uplink), stop_(std::move(stop)) {}
+  UpstreamCaller(Uplink& uplink, std::stop_token stop) : uplink_(uplink), stop_(std::move(stop)) {}
 
   Outcome operator()(AskJob) {
     v1::JobOffer offer = uplink_.GetJob();
@@ -35,7 +35,7 @@ class Errands {
     return Completed();
   }
 
-  Outcome operator()(const std::shared_ptr<const Parcel>& sum) {
+  Outcome operator()(const std::shared_ptr<const EncodedUpdate>& sum) {
     const Heartbeats heartbeats(uplink_);
     uplink_.SendUpdate(sum->header, sum->chunks);
     return Completed();
@@ -73,21 +73,21 @@ class Errands {
 void RunRelayUplink(RelayJob& relay, Dispatcher& server, const Endpoint& upstream,
                     std::chrono::milliseconds give_up, const std::stop_token& stop) {
   Uplink uplink(upstream, stop);
-  Errands errands(uplink, stop);
+  UpstreamCaller caller(uplink, stop);
   Backoff backoff(uplink, give_up, stop);
   while (!stop.stop_requested()) {
-    Errand errand = Rest();
+    UpstreamCall upstream_call = Rest();
     server.Step([&](int64_t now) {
-      errand = relay.NextErrand(now);
+      upstream_call = relay.NextUpstreamCall(now);
       return Effects();
     });
     try {
-      Outcome outcome = std::visit(errands, errand);
+      Outcome outcome = std::visit(caller, upstream_call);
       if (std::holds_alternative<v1::JoinReply>(outcome)) backoff.Connected();
       if (std::holds_alternative<v1::Work>(outcome)) backoff.Succeeded();
       server.Step([&](int64_t now) { return relay.Conclude(std::move(outcome), now); });
     } catch (const CallError& error) {
-      if (errands.finished()) break;
+      if (caller.finished()) break;
       server.Step([&](int64_t now) { return relay.Conclude(error, now); });
       backoff.Failed(error);
     }

@@ -10,8 +10,8 @@
 
 namespace niti {
 
-// Runs the errands of a relay that `server` serves, until `stop`. Throws if the aggregator refuses
-// it, or has been away for `give_up`.
+// Runs the upstream calls of a relay that `server` serves, until `stop`. Throws if the aggregator
+// refuses it, or has been away for `give_up`.
 void RunRelayUplink(RelayJob& relay, Dispatcher& server, const Endpoint& upstream,
                     std::chrono::milliseconds give_up, const std::stop_token& stop);
 

@@ -9,11 +9,12 @@ namespace niti {
 
 void SiteRound::Ask(const v1::Work& work) {
   asked_.clear();
-  letters_.insert(work.letters().begin(), work.letters().end());
+  secagg_messages_.insert(work.letters().begin(), work.letters().end());
   for (const std::string& id : work.workers()) {
-    if (!NeedsLetter(work.step()) || letters_.contains(id)) asked_.insert(id);
+    if (!NeedsSecAggMessage(work.step()) || secagg_messages_.contains(id)) asked_.insert(id);
   }
-  std::erase_if(letters_, [&](const auto& letter) { return !asked_.contains(letter.first); });
+  std::erase_if(secagg_messages_,
+                [&](const auto& message) { return !asked_.contains(message.first); });
 }
 
 bool SiteRound::Add(Delivered delivered) {
@@ -45,19 +46,19 @@ void SiteRound::Seal() {
   std::vector<v1::UpdatePart> chunks = masked.values.empty()
                                            ? EncodeSums(accumulator_.sums())
                                            : EncodeResidues(masked.values, header_.step().bits());
-  sealed_.push_back(
-      std::make_shared<Parcel>(Parcel{std::exchange(header_, {}), std::move(chunks)}));
+  sealed_.push_back(std::make_shared<EncodedUpdate>(
+      EncodedUpdate{std::exchange(header_, {}), std::move(chunks)}));
   header_bytes_ = 0;
   accumulator_.Clear();
 }
 
-std::shared_ptr<const Parcel> SiteRound::sealed() const {
+std::shared_ptr<const EncodedUpdate> SiteRound::sealed() const {
   return sealed_.empty() ? nullptr : sealed_.front();
 }
 
 void SiteRound::Release(const std::string& id) {
   asked_.erase(id);
-  letters_.erase(id);
+  secagg_messages_.erase(id);
   answered_.erase(id);
 }
 

@@ -9,6 +9,7 @@
 #include <string>
 #include <vector>
 
+#include "proto/masks.h"
 #include "proto/update_body.h"
 #include "server/rounds/job_logic.h"
 
@@ -22,9 +23,9 @@ class SiteRound {
   SiteRound() = default;
   explicit SiteRound(const JobConfig& config) : accumulator_(config.layout, config.job.merge) {}
 
-  // The workers that the work names, but for any whose letter is missing.
+  // The workers that the work names, but for any whose SecAgg message is missing.
   void Ask(const v1::Work& work);
-  const std::map<std::string, v1::Letter>& letters() const { return letters_; }
+  const std::map<std::string, SecAggMessage>& secagg_messages() const { return secagg_messages_; }
   const std::set<std::string>& asked() const { return asked_; }
   bool HasAnswered(const std::string& id) const { return answered_.contains(id); }
   bool HasWork(const std::string& id) const { return asked_.contains(id) && !HasAnswered(id); }
@@ -38,7 +39,7 @@ class SiteRound {
   void Seal();
 
   // What is next to go upstream: null or empty if nothing is. Each stays until it is released.
-  std::shared_ptr<const Parcel> sealed() const;
+  std::shared_ptr<const EncodedUpdate> sealed() const;
   const std::vector<std::string>& declined() const { return declined_; }
   void ReleaseSealed();
   void ReleaseDeclined(size_t count);
@@ -48,12 +49,12 @@ class SiteRound {
 
   std::set<std::string> asked_;
   std::set<std::string> answered_;
-  std::map<std::string, v1::Letter> letters_;  // of the asked
+  std::map<std::string, SecAggMessage> secagg_messages_;  // of the asked
   UpdateAccumulator accumulator_{{}, {}};
   Residues masked_;
   v1::UpdateHeader header_;
   int64_t header_bytes_ = 0;
-  std::deque<std::shared_ptr<const Parcel>> sealed_;
+  std::deque<std::shared_ptr<const EncodedUpdate>> sealed_;
   std::vector<std::string> declined_;
 };
 

@@ -23,7 +23,7 @@ class AggregationProtocol {
   // What the job must do before it calls Advance again. At most one is set.
   struct Turn {
     bool asked = false;     // some workers have new work
-    bool complete = false;  // reap the round, commit it, and call Committed
+    bool complete = false;  // take the round's result, commit it, and call Committed
     std::shared_ptr<const v1::MaskState> store;
     std::function<void()> compute;  // slow, and safe on another thread
   };
@@ -33,7 +33,7 @@ class AggregationProtocol {
   // Its rules say when a round opens, and who is asked.
   const RoundMachine& machine() const { return machine_; }
   virtual void SetPresent(const std::string& id, bool present) { machine_.SetPresent(id, present); }
-  // After the job config have changed under it.
+  // After the job config has changed under it.
   void TakeRules();
   void SetPaused(bool paused) { machine_.SetPaused(paused); }
 
@@ -56,7 +56,7 @@ class AggregationProtocol {
   virtual bool HasWork(const std::string& id) const = 0;
   virtual bool IsAtWork(const std::string& id) const { return HasWork(id); }
   virtual RoundMachine::Verdict Judge(const std::string& id, int64_t round) const = 0;
-  virtual std::optional<v1::Letter> LetterFor(const std::string& /*id*/) const {
+  virtual std::optional<SecAggMessage> LetterFor(const std::string& /*id*/) const {
     return std::nullopt;
   }
   virtual int64_t opened_at() const { return machine_.opened_at(); }

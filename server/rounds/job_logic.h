@@ -11,6 +11,7 @@
 #include "core/model/model_file.h"
 #include "core/privacy/sum_code.h"
 #include "proto/devices.h"
+#include "proto/masks.h"
 #include "server/rounds/events.h"
 #include "server/rounds/round_machine.h"
 
@@ -61,8 +62,8 @@ class JobLogic {
   virtual bool HasWork(const std::string& id) const = 0;
   // The same, or that it is between two steps of a masked round and has yet to upload.
   virtual bool IsAtWork(const std::string& id) const { return HasWork(id); }
-  // What goes with a worker's work, if its step needs a letter.
-  virtual std::optional<v1::Letter> LetterFor(const std::string& id) const = 0;
+  // What goes with a worker's work, if its step needs a SecAgg message.
+  virtual std::optional<SecAggMessage> LetterFor(const std::string& id) const = 0;
   virtual bool IsObsolete(int64_t round) const = 0;
   // The same of one step of a round, which is empty unless the job is masked.
   bool IsPast(int64_t round, const v1::MaskStep& step) const;

@@ -24,8 +24,8 @@ void RoundMachine::SetRules(const RoundRules& rules) {
 void RoundMachine::SetPresent(const std::string& id, bool present) {
   const bool changed = present ? present_.insert(id).second : present_.erase(id) > 0;
   if (!changed || !open_) return;
-  if (const auto seat = seats_.find(id); seat != seats_.end()) {
-    if (seat->second == Seat::kWorking) working_ += present ? 1 : -1;
+  if (const auto found = asked_.find(id); found != asked_.end()) {
+    if (found->second == Progress::kWorking) working_ += present ? 1 : -1;
   } else if (asynchronous()) {
     Ask(id);
   }
@@ -45,13 +45,13 @@ std::vector<std::string> RoundMachine::Ranked() const {
 }
 
 void RoundMachine::Ask(const std::string& id) {
-  seats_[id] = Seat::kWorking;
+  asked_[id] = Progress::kWorking;
   ++working_;
 }
 
-void RoundMachine::Release(const std::string& id, Seat seat) {
+void RoundMachine::Release(const std::string& id, Progress progress) {
   if (HasWork(id) && present_.contains(id)) --working_;
-  seats_[id] = seat;
+  asked_[id] = progress;
 }
 
 void RoundMachine::Open(int64_t now) {
@@ -74,8 +74,8 @@ bool RoundMachine::Draft(int64_t now) {
   int64_t lacking = quorum() - reported_;
   const int64_t before = working_;
   for (const std::string& id : Ranked()) {
-    const auto seat = seats_.find(id);
-    if ((seat == seats_.end() || seat->second == Seat::kDeclined) && lacking-- > 0) Ask(id);
+    const auto found = asked_.find(id);
+    if ((found == asked_.end() || found->second == Progress::kDeclined) && lacking-- > 0) Ask(id);
   }
   next_draft_ = now + kDraftInterval;
   if (working_ > before) drafted_until_ = now + rules_.timeout;
@@ -99,8 +99,8 @@ RoundMachine::Event RoundMachine::Advance(int64_t now) {
 }
 
 bool RoundMachine::HasWork(const std::string& id) const {
-  const auto seat = seats_.find(id);
-  return seat != seats_.end() && seat->second == Seat::kWorking;
+  const auto found = asked_.find(id);
+  return found != asked_.end() && found->second == Progress::kWorking;
 }
 
 // After a restart, who counted in earlier rounds is forgotten, so none of those can count.
@@ -115,26 +115,26 @@ RoundMachine::Verdict RoundMachine::Judge(const std::string& id, int64_t round) 
   return round <= round_ && HasWork(id) ? Verdict::kCounts : Verdict::kNotAsked;
 }
 
-// Even a stale update takes its worker's seat, or one worker could fill a round with old models.
+// Even a stale update uses up its worker's place, or one worker could fill a round with old models.
 void RoundMachine::Count(const std::string& id, int64_t round) {
   counted_[id] = round;
   ++reported_;
-  Release(id, Seat::kReported);
+  Release(id, Progress::kReported);
 }
 
 void RoundMachine::Decline(const std::string& id, int64_t round) {
-  if (round == round_ && HasWork(id)) Release(id, Seat::kDeclined);
+  if (round == round_ && HasWork(id)) Release(id, Progress::kDeclined);
 }
 
 std::vector<RoundMachine::Absence> RoundMachine::Close() {
   std::vector<Absence> absences;
-  for (const auto& [id, seat] : seats_) {
-    if (seat == Seat::kDeclined) absences.push_back({id, "it declined"});
-    if (seat != Seat::kWorking || asynchronous()) continue;
+  for (const auto& [id, progress] : asked_) {
+    if (progress == Progress::kDeclined) absences.push_back({id, "it declined"});
+    if (progress != Progress::kWorking || asynchronous()) continue;
     absences.push_back({id, present_.contains(id) ? "it was too slow" : "it was gone"});
   }
   open_ = everyone_ = false;
-  seats_.clear();
+  asked_.clear();
   working_ = reported_ = expected_ = drafted_until_ = 0;
   quorum_at_.reset();
   return absences;

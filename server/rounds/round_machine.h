@@ -78,13 +78,13 @@ class RoundMachine {
   std::string WaitingFor(int64_t now) const;
 
  private:
-  enum class Seat : uint8_t { kWorking, kReported, kDeclined };
+  enum class Progress : uint8_t { kWorking, kReported, kDeclined };
 
   bool asynchronous() const { return rules_.buffer > 0 && !everyone_; }
   std::vector<std::string> Ranked() const;
   void Open(int64_t now);
   void Ask(const std::string& id);
-  void Release(const std::string& id, Seat seat);
+  void Release(const std::string& id, Progress progress);
   bool Draft(int64_t now);
   std::vector<Absence> Close();
 
@@ -96,9 +96,9 @@ class RoundMachine {
   bool paused_ = false;
   bool everyone_ = false;
   std::set<std::string> present_;
-  std::map<std::string, Seat> seats_;
+  std::map<std::string, Progress> asked_;
   std::map<std::string, int64_t> counted_;  // the newest round that each worker trained in
-  int64_t working_ = 0;                     // seats that are kWorking and present
+  int64_t working_ = 0;                     // of those asked, who are kWorking and present
   int64_t reported_ = 0;
   int64_t expected_ = 0;
   int64_t opened_at_ = 0;

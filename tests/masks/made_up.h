@@ -37,16 +37,16 @@ inline Findings FindingsOf(const std::string& id, int64_t round, const Weights& 
 // The weights after a round of these workers, by the same arithmetic with no masks.
 inline Weights WithoutMasks(const JobState& state, const JobConfig& config, const Cohort& cohort,
                             const std::vector<std::string>& ids) {
-  const SumTerms sum_terms{cohort, ScaleOf(*state.masks, config), state.weights->exponents};
+  const SumTerms parameters{cohort, ScaleOf(*state.masks, config), state.weights->exponents};
   Residues sum;
   for (const std::string& id : ids) {
     sum +=
-        config.sum_code().Encode(FindingsOf(id, state.rounds + 1, *state.weights, true), sum_terms,
+        config.sum_code().Encode(FindingsOf(id, state.rounds + 1, *state.weights, true), parameters,
                                  PeriodKey(config.job.seed, id, state.rounds), nullptr);
   }
   Weights weights = *state.weights;
   OptimiserState optimiser = *state.optimiser;
-  ApplyRound(config.sum_code().Decode(sum, sum_terms, std::ssize(ids)).change, config.job.merge,
+  ApplyRound(config.sum_code().Decode(sum, parameters, std::ssize(ids)).change, config.job.merge,
              optimiser, weights.values);
   return weights;
 }

@@ -111,8 +111,8 @@ class LaterPhase : public testing::Test {
 
   CohortPhase::Context Context(int failures = 0) const { return {rules_, fleet_, 0, failures}; }
 
-  static v1::Letter MessageAt(const CohortPhase& phase, int place) {
-    return phase.MessageFor(IdAt(place)).value_or(v1::Letter());
+  static SecAggMessage MessageAt(const CohortPhase& phase, int place) {
+    return phase.MessageFor(IdAt(place)).value_or(SecAggMessage());
   }
 
   v1::MaskAnswer SharesOf(const ShareKeysPhase& phase, int place) {
@@ -137,11 +137,11 @@ using ShareKeys = LaterPhase;
 
 TEST_F(ShareKeys, SendsEachMemberItsPlaceAndItsNeighboursKeys) {
   ShareKeysPhase phase(Context(), keys_);
-  const v1::Letter letter = MessageAt(phase, 2);
-  EXPECT_EQ(letter.place(), 2);
-  EXPECT_EQ(letter.least(), 5);
-  ASSERT_EQ(letter.adverts_size(), 7);
-  EXPECT_EQ(letter.adverts(6).mask_key(), workers_[6].advert().mask_key());
+  const SecAggMessage message = MessageAt(phase, 2);
+  EXPECT_EQ(message.place(), 2);
+  EXPECT_EQ(message.least(), 5);
+  ASSERT_EQ(message.adverts_size(), 7);
+  EXPECT_EQ(message.adverts(6).mask_key(), workers_[6].advert().mask_key());
   EXPECT_FALSE(phase.MessageFor("stranger"));
   phase.Answer(IdAt(2), SharesOf(phase, 2));
   EXPECT_FALSE(phase.MessageFor(IdAt(2)));
@@ -181,11 +181,11 @@ using MaskedInput = LaterPhase;
 TEST_F(MaskedInput, PassesEachSharerTheSharesThatWereSealedForIt) {
   const CohortShares shares = Shares(6);
   const MaskedInputPhase phase(Context(), shares, {.scale = {{9}, 25}, .bits = kBits});
-  const v1::Letter letter = MessageAt(phase, 1);
-  EXPECT_EQ(letter.sealed(4), shares.sealed[4][1]);
-  EXPECT_EQ(letter.sealed(6), "");
-  EXPECT_THAT(letter.shifts(), ElementsAre(9));
-  EXPECT_EQ(letter.reference_weight(), 25);
+  const SecAggMessage message = MessageAt(phase, 1);
+  EXPECT_EQ(message.sealed(4), shares.sealed[4][1]);
+  EXPECT_EQ(message.sealed(6), "");
+  EXPECT_THAT(message.shifts(), ElementsAre(9));
+  EXPECT_EQ(message.reference_weight(), 25);
   EXPECT_FALSE(phase.MessageFor(IdAt(6)));
 }
 

@@ -1,4 +1,5 @@
-// Real maskers and the root's gathering, with chosen workers dropping out at chosen phases.
+// Real maskers and the root's side of secure aggregation, with chosen workers dropping out at
+// chosen phases.
 
 #include <gmock/gmock.h>
 
@@ -77,8 +78,8 @@ class MaskedRounds : public testing::Test {
     work.set_kind(v1::Work::TRAIN);
     work.set_round(1);
     root_->Describe(work, now_);
-    if (const auto letter = root_->LetterFor(device.local.worker))
-      (*work.mutable_letters())[device.local.worker] = *letter;
+    if (const auto message = root_->LetterFor(device.local.worker))
+      (*work.mutable_letters())[device.local.worker] = *message;
     return work;
   }
 
@@ -125,8 +126,8 @@ class MaskedRounds : public testing::Test {
     EXPECT_TRUE(after == WithoutMasks(state_, config_, {cohort}, ids) && after != *state_.weights);
   }
 
-  // What the first worker says to its work, once `change` has been at its letter.
-  std::string ObjectionTo(const std::function<void(v1::Letter&)>& change) {
+  // What the first worker says to its work, once `change` has been at its SecAgg message.
+  std::string RefusalOf(const std::function<void(SecAggMessage&)>& change) {
     Device& device = devices_[0];
     v1::Work work = WorkFor(device);
     change((*work.mutable_letters())[device.local.worker]);
@@ -134,20 +135,20 @@ class MaskedRounds : public testing::Test {
       if (phase() == Step::UPLOAD)
         device.masker.Upload(device.local, work, *state_.weights, Own(device));
       if (phase() != Step::UPLOAD) device.masker.Answer(device.local, work);
-    } catch (const Objection& objection) {
-      return objection.what();
+    } catch (const SecAggRefusal& refusal) {
+      return refusal.what();
     }
     return "";
   }
 
   // Says that so many of the others have dropped out.
-  static void Drop(v1::Letter& letter, int count, int64_t own_seat) {
-    for (int seat = 0; count > 0; ++seat) {
-      if (seat != own_seat && count-- > 0) letter.set_survived(seat, false);
+  static void Drop(SecAggMessage& message, int count, int64_t own_index) {
+    for (int index = 0; count > 0; ++index) {
+      if (index != own_index && count-- > 0) message.set_survived(index, false);
     }
   }
 
-  int64_t FirstSeat() { return devices_[0].ledger.Read().jobs().at("job").held().seat(); }
+  int64_t FirstIndex() { return devices_[0].ledger.Read().jobs().at("job").held().seat(); }
 
   JobState state_;
   JobConfig config_;
@@ -220,9 +221,9 @@ TEST_F(MaskedRounds, ARootFromABackupDoesNotUnmaskARoundAgain) {
 TEST_F(MaskedRounds, AFalseShareSpoilsNoModel) {
   Start(4);
   Run(Step::NONE, 0, Step::UNMASK);
-  Parcel parcel = devices_[0].masker.Answer(devices_[0].local, WorkFor(devices_[0]));
-  (*parcel.header.mutable_contributions(0)->mutable_answer()->mutable_shares(1))[0] ^= 1;
-  root_->Add({parcel.header});
+  EncodedUpdate encoded = devices_[0].masker.Answer(devices_[0].local, WorkFor(devices_[0]));
+  (*encoded.header.mutable_contributions(0)->mutable_answer()->mutable_shares(1))[0] ^= 1;
+  root_->Add({encoded.header});
   ASSERT_TRUE(Run());
   EXPECT_TRUE(root_->Reap().change.empty());
 }
@@ -230,7 +231,7 @@ TEST_F(MaskedRounds, AFalseShareSpoilsNoModel) {
 TEST_F(MaskedRounds, AWorkersOwnFloorRaisesTheCohortsOrLeavesItOut) {
   Start(6, {}, {.min_cohort = 6});
   Run(Step::NONE, 0, Step::SHARES);
-  EXPECT_THAT(ObjectionTo([](v1::Letter& letter) { letter.set_least(5); }),
+  EXPECT_THAT(RefusalOf([](SecAggMessage& message) { message.set_least(5); }),
               HasSubstr("no fewer than 6"));
   ASSERT_TRUE(Run());
   ExpectSumOf(0, 6);
@@ -243,30 +244,32 @@ TEST_F(MaskedRounds, AWorkersOwnFloorRaisesTheCohortsOrLeavesItOut) {
 TEST_F(MaskedRounds, AWorkerRefusesWhatWouldExposeOne) {
   Start(10);
   Run(Step::NONE, 0, Step::SHARES);
-  EXPECT_THAT(ObjectionTo([](v1::Letter& letter) { letter.set_least(6); }),
+  EXPECT_THAT(RefusalOf([](SecAggMessage& message) { message.set_least(6); }),
               HasSubstr("no fewer than 7"));
   EXPECT_THAT(
-      ObjectionTo([](v1::Letter& letter) { *letter.mutable_adverts(1) = letter.adverts(2); }),
+      RefusalOf([](SecAggMessage& message) { *message.mutable_adverts(1) = message.adverts(2); }),
       HasSubstr("twice"));
-  EXPECT_THAT(ObjectionTo([](v1::Letter& letter) { letter.set_place((letter.place() + 1) % 10); }),
-              HasSubstr("other keys"));
+  EXPECT_THAT(
+      RefusalOf([](SecAggMessage& message) { message.set_place((message.place() + 1) % 10); }),
+      HasSubstr("other keys"));
   Run(Step::NONE, 0, Step::UPLOAD);
-  EXPECT_THAT(ObjectionTo([](v1::Letter& letter) {
-                for (int seat = 0; seat < 5; ++seat) letter.set_sealed(seat, "");
+  EXPECT_THAT(RefusalOf([](SecAggMessage& message) {
+                for (int index = 0; index < 5; ++index) message.set_sealed(index, "");
               }),
               HasSubstr("hides among no fewer than 7"));
   Serve(devices_[0]);
-  EXPECT_THAT(ObjectionTo([](v1::Letter&) {}), HasSubstr("uploaded already"));
+  EXPECT_THAT(RefusalOf([](SecAggMessage&) {}), HasSubstr("uploaded already"));
   Run(Step::NONE, 0, Step::UNMASK);
-  const int64_t own = FirstSeat();
-  EXPECT_THAT(ObjectionTo([&](v1::Letter& letter) { Drop(letter, 4, own); }),
+  const int64_t own = FirstIndex();
+  EXPECT_THAT(RefusalOf([&](SecAggMessage& message) { Drop(message, 4, own); }),
               HasSubstr("the sum of 6 workers"));
-  EXPECT_THAT(
-      ObjectionTo([&](v1::Letter& letter) { letter.set_survived(static_cast<int>(own), false); }),
-      HasSubstr("not in"));
-  EXPECT_EQ(ObjectionTo([](v1::Letter&) {}), "");
-  EXPECT_EQ(ObjectionTo([](v1::Letter&) {}), "");
-  EXPECT_THAT(ObjectionTo([&](v1::Letter& letter) { Drop(letter, 1, own); }),
+  EXPECT_THAT(RefusalOf([&](SecAggMessage& message) {
+                message.set_survived(static_cast<int>(own), false);
+              }),
+              HasSubstr("not in"));
+  EXPECT_EQ(RefusalOf([](SecAggMessage&) {}), "");
+  EXPECT_EQ(RefusalOf([](SecAggMessage&) {}), "");
+  EXPECT_THAT(RefusalOf([&](SecAggMessage& message) { Drop(message, 1, own); }),
               HasSubstr("for other survivors"));
 }
 
@@ -277,10 +280,10 @@ TEST_F(MaskedRounds, AWorkerRefusesAnotherModelThanItsCohorts) {
   other.values[0] ^= 1;
   EXPECT_THAT(
       [&] { devices_[0].masker.CheckUpload(devices_[0].local, WorkFor(devices_[0]), other); },
-      Fails<Objection>("another model than its cohort's"));
+      Fails<SecAggRefusal>("another model than its cohort's"));
 }
 
-TEST_F(MaskedRounds, AWorkerThatIsToldOtherTermsAddsMasksThatDoNotCancel) {
+TEST_F(MaskedRounds, AWorkerThatIsToldOtherParametersAddsMasksThatDoNotCancel) {
   for (const bool is_lied_to : {false, true}) {
     Start(4);
     if (is_lied_to) (*devices_[0].local.offer.mutable_settings())["rate"] = "0";
@@ -299,7 +302,7 @@ TEST_F(MaskedRounds, AnOlderWorkerHoldsTheNewerMasksBackUnlessAnotherDemandsThem
   for (const int demanded : {1, 2}) {
     Start(4, {}, {.min_mask_version = demanded});
     Advance();
-    Parcel keys = devices_[1].masker.Answer(devices_[1].local, WorkFor(devices_[1]));
+    EncodedUpdate keys = devices_[1].masker.Answer(devices_[1].local, WorkFor(devices_[1]));
     keys.header.mutable_contributions(0)->mutable_answer()->clear_mask_version();
     root_->Add({keys.header});
     if (demanded == 2) {
@@ -354,14 +357,14 @@ TEST_F(MaskedRounds, AnUploadIsStillUniformOnceTheRootHasTakenItsOwnMaskOff) {
   Run(Step::NONE, 0, Step::UNMASK);
   std::vector<SecretShare> shares;
   for (Device& device : devices_) {
-    const Parcel parcel = device.masker.Answer(device.local, WorkFor(device));
+    const EncodedUpdate encoded = device.masker.Answer(device.local, WorkFor(device));
     shares.push_back(
         {device.ledger.Read().jobs().at("job").held().seat(),
-         parcel.header.contributions(0).answer().shares(static_cast<int>(FirstSeat()))});
+         encoded.header.contributions(0).answer().shares(static_cast<int>(FirstIndex()))});
   }
   const v1::FrozenSum& frozen = state_.masks->frozen();
   const std::string seed = JoinShares(shares);
-  ASSERT_EQ(Sha256({seed}), frozen.members(static_cast<int>(FirstSeat())).seed_sha256());
+  ASSERT_EQ(Sha256({seed}), frozen.members(static_cast<int>(FirstIndex())).seed_sha256());
   Residues seen = devices_[0].uploaded;
   RemoveOwnMask(seed, frozen.binding(), seen);
   const auto [misfit, correlation] = Telling(seen.values, frozen.bits(), Own(devices_[0]).change);

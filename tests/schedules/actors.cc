@@ -43,21 +43,21 @@ v1::JoinRequest JoinOf(const WorkerTraits& traits, const std::string& session,
   return join;
 }
 
-Parcel ParcelOf(const std::string& id, const v1::JobOffer& offer, const v1::Work& work,
-                const Weights& weights) {
-  Parcel parcel;
-  parcel.header.set_job_id(offer.job_id());
-  parcel.header.set_round(work.round());
-  parcel.header.set_evaluation(work.kind() == v1::Work::EVALUATE);
-  v1::Contribution& contribution = *parcel.header.add_contributions();
+EncodedUpdate EncodedUpdateOf(const std::string& id, const v1::JobOffer& offer,
+                              const v1::Work& work, const Weights& weights) {
+  EncodedUpdate encoded;
+  encoded.header.set_job_id(offer.job_id());
+  encoded.header.set_round(work.round());
+  encoded.header.set_evaluation(work.kind() == v1::Work::EVALUATE);
+  v1::Contribution& contribution = *encoded.header.add_contributions();
   contribution.set_id(id);
   contribution.set_samples(SamplesOf(id));
   *contribution.mutable_validation() = EncodeScore({{4, work.round() % 5, 100}});
-  if (parcel.header.evaluation()) return parcel;
+  if (encoded.header.evaluation()) return encoded;
   const Update update = UpdateOf(id, work.round(), weights);
-  parcel.header.add_shifts(update.shifts[0]);
-  parcel.chunks.emplace_back().set_packed_codes(PackCodes(update.codes));
-  return parcel;
+  encoded.header.add_shifts(update.shifts[0]);
+  encoded.chunks.emplace_back().set_packed_codes(PackCodes(update.codes));
+  return encoded;
 }
 
 // What workers and relays have in common: the two transfers, a call at a time.
@@ -112,22 +112,22 @@ class Transferrer : public Actor {
     shard_.Clear();
   }
 
-  Request Upload(const Parcel& parcel) {
+  Request Upload(const EncodedUpdate& encoded) {
     if (streams_) {
-      if (sent_ > std::ssize(parcel.chunks)) return StreamEnd();
-      if (sent_ > 0) return parcel.chunks[sent_ - 1];
+      if (sent_ > std::ssize(encoded.chunks)) return StreamEnd();
+      if (sent_ > 0) return encoded.chunks[sent_ - 1];
       v1::UpdatePart first;
-      *first.mutable_header() = parcel.header;
+      *first.mutable_header() = encoded.header;
       first.mutable_header()->set_session(session);
       return first;
     }
-    const std::string body = BodyOf(parcel.chunks);
+    const std::string body = BodyOf(encoded.chunks);
     size_ = std::ssize(body);
     v1::UpdatePiece piece;
     piece.set_session(session);
     piece.set_sha256(Sha256({body}));
     if (sent_ == 0) {
-      *piece.mutable_header() = parcel.header;
+      *piece.mutable_header() = encoded.header;
       piece.set_size(size_);
       if (dice_.OneIn(3)) piece.set_bytes(body);
     } else {
@@ -186,10 +186,10 @@ class ModelWorker : public Transferrer {
     if (!work_) return AskForWork(1000);
     if (declines_) return Decline(*work_);
     if (std::optional<Request> fetch = Fetch(work_->model())) return fetch;
-    if (!work_->has_step()) return Upload(ParcelOf(traits_.id, offer_, *work_, weights_));
+    if (!work_->has_step()) return Upload(EncodedUpdateOf(traits_.id, offer_, *work_, weights_));
     try {
       return Upload(Masked(*work_));
-    } catch (const Objection&) {
+    } catch (const SecAggRefusal&) {
       return Decline(*work_);
     }
   }
@@ -226,7 +226,7 @@ class ModelWorker : public Transferrer {
     return request;
   }
 
-  const Parcel& Masked(const v1::Work& work) {
+  const EncodedUpdate& Masked(const v1::Work& work) {
     const std::string step = work.step().SerializeAsString();
     if (step == kept_step_) return kept_;
     const JobConfig config(offer_, JobOf(offer_));
@@ -243,7 +243,7 @@ class ModelWorker : public Transferrer {
   WorkerTraits traits_;
   Masker masker_;
   std::string kept_step_;
-  Parcel kept_;
+  EncodedUpdate kept_;
   v1::JobOffer offer_;
   bool knows_offer_ = false;
   bool joined_ = false;
@@ -283,7 +283,7 @@ class Hoarder : public Actor {
   std::optional<Request> Opening() {
     if (work_.kind() != v1::Work::TRAIN) return std::nullopt;
     v1::UpdatePart first;
-    *first.mutable_header() = ParcelOf("hoarder", offer_, work_, {}).header;
+    *first.mutable_header() = EncodedUpdateOf("hoarder", offer_, work_, {}).header;
     first.mutable_header()->set_session(session);
     if (dice_.OneIn(2)) return first;
     v1::UpdatePiece piece;
@@ -308,20 +308,21 @@ class ModelUplink : public Transferrer {
       : Transferrer(upstream, dice.OneIn(3), dice), relay_(relay), own_(own), network_(network) {}
 
   std::optional<Request> Next(int64_t now) override {
-    if (!errand_) errand_ = relay_.NextErrand(now);
-    if (std::holds_alternative<AskJob>(*errand_)) return JobRequest();
-    if (const auto* ask = std::get_if<AskWork>(&*errand_)) return AskForWork(100, ask->request);
-    if (auto* join = std::get_if<v1::JoinRequest>(&*errand_)) {
+    if (!upstream_call_) upstream_call_ = relay_.NextUpstreamCall(now);
+    if (std::holds_alternative<AskJob>(*upstream_call_)) return JobRequest();
+    if (const auto* ask = std::get_if<AskWork>(&*upstream_call_))
+      return AskForWork(100, ask->request);
+    if (auto* join = std::get_if<v1::JoinRequest>(&*upstream_call_)) {
       join->set_session(session);
       return *join;
     }
-    if (auto* declined = std::get_if<v1::HeartbeatRequest>(&*errand_)) {
+    if (auto* declined = std::get_if<v1::HeartbeatRequest>(&*upstream_call_)) {
       declined->set_session(session);
       return *declined;
     }
-    if (const auto* sum = std::get_if<std::shared_ptr<const Parcel>>(&*errand_))
+    if (const auto* sum = std::get_if<std::shared_ptr<const EncodedUpdate>>(&*upstream_call_))
       return Upload(**sum);
-    if (const auto* download = std::get_if<Download>(&*errand_)) {
+    if (const auto* download = std::get_if<Download>(&*upstream_call_)) {
       if (std::optional<Request> fetch = Fetch(download->model)) return fetch;
       Conclude(std::make_shared<const Weights>(weights_), now);
     } else {
@@ -348,7 +349,7 @@ class ModelUplink : public Transferrer {
 
  private:
   void Conclude(Outcome outcome, int64_t now) {
-    errand_.reset();
+    upstream_call_.reset();
     network_.Carry(own_,
                    network_.node(own_).front->Apply(relay_.Conclude(std::move(outcome), now), now));
   }
@@ -356,7 +357,7 @@ class ModelUplink : public Transferrer {
   RelayJob& relay_;
   int own_;
   Switchboard& network_;
-  std::optional<Errand> errand_;
+  std::optional<UpstreamCall> upstream_call_;
 };
 
 }  // namespace

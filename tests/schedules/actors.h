@@ -26,7 +26,7 @@ std::shared_ptr<Actor> MakeWorker(const WorkerTraits& traits, Dice& dice);
 // in all its sessions.
 std::shared_ptr<Actor> MakeHoarder(int server, Dice& dice);
 
-// Runs the errands of the relay that is server `own`.
+// Runs the upstream calls of the relay that is server `own`.
 std::shared_ptr<Actor> MakeUplink(RelayJob& relay, int own, int upstream, Switchboard& network,
                                   Dice& dice);
 

@@ -5,7 +5,7 @@
 #include <ranges>
 
 #include "core/base/log.h"
-#include "server/jobs/housekeeping.h"
+#include "server/jobs/disk_budget.h"
 
 namespace niti {
 namespace {
@@ -17,8 +17,8 @@ int64_t SubmittedAt(const v1::QueueEntry& entry) { return std::stoll(entry.key()
 }  // namespace
 
 // A masked round costs more than all the rest of a schedule, so not every one has them.
-FleetSchedule::FleetSchedule(uint64_t seed, Accumulators& accumulators)
-    : dice_(seed), accumulators_(accumulators), has_masks_(dice_.OneIn(3)) {
+FleetSchedule::FleetSchedule(uint64_t seed, EventCounts& counts)
+    : dice_(seed), counts_(counts), has_masks_(dice_.OneIn(3)) {
   ConfigureLog(LogLevel::kError, false);
   std::vector<std::string> ids;
   for (int n = 0; n < kDevices; ++n) {
@@ -88,7 +88,7 @@ bool FleetSchedule::Train(const v1::QueueEntry& entry) {
   }
   if (std::ssize(present) < kLeastCohort) return false;
   const MaskedSite::Result result = site_->Run(*state, present, commit);
-  if (result == MaskedSite::Result::kUnmasked) ++accumulators_["unmasked sums"];
+  if (result == MaskedSite::Result::kUnmasked) ++counts_["unmasked sums"];
   return result != MaskedSite::Result::kInterrupted;
 }
 
@@ -106,8 +106,8 @@ void FleetSchedule::Advance() {
       if (!changes.empty()) changes.jobs[0].mutable_summary()->set_rounds(1);
       return changes;
     });
-    ++accumulators_["finished jobs"];
-    return KeepHouse(*catalog_, 4 * MemoryStore::kJobBytes, {});
+    ++counts_["finished jobs"];
+    return EnforceDiskBudget(*catalog_, 4 * MemoryStore::kJobBytes, {});
   }
   const v1::QueueEntry* next = scheduler.Next();
   if (next == nullptr) return;
@@ -118,7 +118,7 @@ void FleetSchedule::Advance() {
     EXPECT_FALSE(scheduler.At(from).summary().dropped());
     EXPECT_TRUE(JobStatusOf(scheduler.At(from)) == JobStatus::kFinished || next->from_ended());
   }
-  if (!obstacle.empty()) ++accumulators_["jobs that fell with their source"];
+  if (!obstacle.empty()) ++counts_["jobs that fell with their source"];
   Update([&](const JobScheduler& now) {
     return obstacle.empty() ? now.Start(number, IdOfSubmitted(*next), true)
                             : now.Fail(number, obstacle, now_);
@@ -149,7 +149,7 @@ void FleetSchedule::Poll(Device& device) {
   const v1::DeploymentRecord* wanted = deployments.WantedOn(device.id, device.report);
   if (wanted == nullptr || wanted->file_sha256() == held.file_sha256()) return;
   if (deployments.IsAhead(held, *wanted)) {
-    ++accumulators_["devices that were ahead"];
+    ++counts_["devices that were ahead"];
     return;
   }
   ASSERT_TRUE(Supersedes(deployments.StampOf(*wanted), held));
@@ -160,7 +160,7 @@ void FleetSchedule::Poll(Device& device) {
   if (after.job_submitted >= before.job_submitted) return;
   EXPECT_TRUE(after.is_manual && after.made > before.made)
       << device.id << " went back to an older model, and nobody had rolled it back";
-  ++accumulators_["rollbacks"];
+  ++counts_["rollbacks"];
 }
 
 void FleetSchedule::CheckStore() const {
@@ -198,7 +198,7 @@ void FleetSchedule::Act() {
   if (comes(3) && !backups_.empty()) {
     store_ = std::make_shared<MemoryStore>(backups_[dice_.Below(std::ssize(backups_))]);
     Restart();
-    ++accumulators_["restores"];
+    ++counts_["restores"];
   }
   if (comes(3)) store_->FailNextWrite(static_cast<MemoryStore::Fault>(1 + dice_.Below(2)));
 }
@@ -209,9 +209,9 @@ void FleetSchedule::Disturb() {
   try {
     Act();
   } catch (const InputError&) {
-    ++accumulators_["refused requests"];
+    ++counts_["refused requests"];
   } catch (const RunError&) {
-    ++accumulators_["failed writes"];
+    ++counts_["failed writes"];
     if (dice_.OneIn(2)) Restart();
     store_->FailNextWrite(MemoryStore::Fault::kNone);
     catalog_->Update([](const Records&) { return Changes(); });
@@ -235,8 +235,8 @@ void FleetSchedule::ExpectProgress() {
     Poll(device);
     EXPECT_EQ(truths_[device.report.model().file_sha256()].job_submitted, newest) << device.id;
   }
-  accumulators_["replays refused"] += site_->refusals();
-  accumulators_["updates unmasked again among the same workers"] += site_->repeats();
+  counts_["replays refused"] += site_->refusals();
+  counts_["updates unmasked again among the same workers"] += site_->repeats();
 }
 
 }  // namespace niti

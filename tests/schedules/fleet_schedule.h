@@ -19,7 +19,7 @@ namespace niti {
 // disk budget and the masks are the real ones.
 class FleetSchedule {
  public:
-  FleetSchedule(uint64_t seed, Accumulators& accumulators);
+  FleetSchedule(uint64_t seed, EventCounts& counts);
 
   // One thing happens, for good or ill.
   void Disturb();
@@ -59,7 +59,7 @@ class FleetSchedule {
   void CheckStore() const;
 
   Dice dice_;
-  Accumulators& accumulators_;
+  EventCounts& counts_;
   int64_t now_ = 1'000'000;
   bool is_calm_ = false;
   const bool has_masks_;

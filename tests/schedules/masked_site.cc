@@ -16,7 +16,7 @@ MaskedSite::MaskedSite(const std::vector<std::string>& ids, Dice& dice) : dice_(
 }
 
 void MaskedSite::Restart(Device& device) {
-  device.masker = std::make_unique<Masker>(Demands(), device.ledger, Notary(),
+  device.masker = std::make_unique<Masker>(Demands(), device.ledger, KeySigner(),
                                            SeededEntropy(dice_.Below(INT32_MAX)));
 }
 
@@ -39,7 +39,8 @@ void MaskedSite::Serve(Device& device, const JobConfig& config, const JobState& 
   work.set_kind(v1::Work::TRAIN);
   work.set_round(1);
   root.Describe(work, 0);
-  if (const auto letter = root.LetterFor(device.id)) (*work.mutable_letters())[device.id] = *letter;
+  if (const auto message = root.LetterFor(device.id))
+    (*work.mutable_letters())[device.id] = *message;
   const LocalJob local{device.id, config.offer, config.job, config.model};
   try {
     if (work.step().phase() != v1::MaskStep::UPLOAD) {
@@ -56,8 +57,8 @@ void MaskedSite::Serve(Device& device, const JobConfig& config, const JobState& 
       root.Add({header, residues});
       return;
     }
-  } catch (const Objection& objection) {
-    refusals_ += std::string_view(objection.what()).find(" before") != std::string::npos ? 1 : 0;
+  } catch (const SecAggRefusal& refusal) {
+    refusals_ += std::string_view(refusal.what()).find(" before") != std::string::npos ? 1 : 0;
   }
   root.Decline(device.id, 1);
 }

@@ -132,7 +132,7 @@ void Switchboard::Track(Node& node, const Reply& reply) {
 void Switchboard::Carry(int server, Output output) {
   Node& node = nodes_.at(server);
   if (output.report.background_task) {
-    EXPECT_FALSE(node.background_task) << "two chores at once";
+    EXPECT_FALSE(node.background_task) << "two background tasks at once";
     node.background_task = std::move(output.report.background_task);
   }
   for (Reply& reply : output.replies) {

@@ -13,9 +13,9 @@ constexpr int64_t kLargestJoin = 200;
 
 }  // namespace
 
-Schedule::Schedule(uint64_t seed, bool masked, Accumulators& accumulators, bool traces)
+Schedule::Schedule(uint64_t seed, bool masked, EventCounts& counts, bool traces)
     : dice_(seed),
-      accumulators_(accumulators),
+      counts_(counts),
       masked_(masked),
       asynchronous_(!masked && dice_.OneIn(3)),
       relays_(asynchronous_ ? 0 : dice_.Below(3)),
@@ -133,7 +133,7 @@ void Schedule::RunTask(Oracle::Fault fault) {
   } catch (const RunError&) {
     result = BackgroundTaskFailed();
     root_failed_ = true;
-    ++accumulators_["failed commits"];
+    ++counts_["failed commits"];
   }
   if (background_task->kind == BackgroundTask::Kind::kCompute) background_task->compute();
   if (background_task->kind == BackgroundTask::Kind::kExport) {
@@ -152,13 +152,13 @@ void Schedule::Watch(int server, const Response& response) {
     }
   }
   if (const auto* joined = std::get_if<v1::JoinReply>(&response)) {
-    if (joined->replaced()) ++accumulators_["displacements"];
-    if (joined->refused_size() > 0) ++accumulators_["crowded sites"];
+    if (joined->replaced()) ++counts_["displacements"];
+    if (joined->refused_size() > 0) ++counts_["crowded sites"];
   }
   if (const auto* error = std::get_if<CallError>(&response)) {
     const std::string_view text = error->what();
-    if (text.starts_with("the upload has stalled")) ++accumulators_["stalled uploads"];
-    if (server == 0 && text.ends_with("which is over")) ++accumulators_["late updates"];
+    if (text.starts_with("the upload has stalled")) ++counts_["stalled uploads"];
+    if (server == 0 && text.ends_with("which is over")) ++counts_["late updates"];
   }
 }
 
@@ -210,12 +210,12 @@ void Schedule::ExpectProgress() {
   while (network_.node(0).background_task) RunTask(Oracle::Fault::kNone);
   if (root_failed_ || network_.node(0).job->GoodbyesDue()) StartRoot();
   Command(v1::ControlRequest::RESUME);
-  accumulators_[asynchronous_ ? "asynchronous rounds" : "rounds"] += oracle_.stored().rounds;
-  if (relays_ > 0) accumulators_["rounds with relays"] += oracle_.stored().rounds;
-  accumulators_["frozen sums"] += oracle_.masks().frozen_sums();
-  accumulators_["lost uploads"] += oracle_.masks().uploads_asked() - oracle_.masks().frozen_sums();
-  accumulators_["noisy sums"] += oracle_.stored().masks->releases();
-  accumulators_["updates"] += oracle_.stored().totals.updates();
+  counts_[asynchronous_ ? "asynchronous rounds" : "rounds"] += oracle_.stored().rounds;
+  if (relays_ > 0) counts_["rounds with relays"] += oracle_.stored().rounds;
+  counts_["frozen sums"] += oracle_.masks().frozen_sums();
+  counts_["lost uploads"] += oracle_.masks().uploads_asked() - oracle_.masks().frozen_sums();
+  counts_["noisy sums"] += oracle_.stored().masks->releases();
+  counts_["updates"] += oracle_.stored().totals.updates();
 
   const int64_t goal = oracle_.stored().rounds + 2;
   for (int turn = 0; turn < 2000 && !HasProgressed(goal); ++turn) {
@@ -232,7 +232,7 @@ void Schedule::ExpectProgress() {
   }
   EXPECT_TRUE(HasProgressed(goal))
       << network_.node(0).front->Status(true, network_.now()).ShortDebugString();
-  if (network_.node(0).job->GoodbyesDue()) ++accumulators_["finished jobs"];
+  if (network_.node(0).job->GoodbyesDue()) ++counts_["finished jobs"];
   network_.Close();
 }
 

@@ -13,13 +13,13 @@
 namespace niti {
 
 // How often each thing happened, which shows that the schedules are not too gentle.
-using Accumulators = std::map<std::string, int64_t>;
+using EventCounts = std::map<std::string, int64_t>;
 
 // One fleet, and one order of all that can happen to it, both drawn from a seed. Server 0 is the
 // root, and the others are relays.
 class Schedule {
  public:
-  Schedule(uint64_t seed, bool masked, Accumulators& accumulators, bool traces);
+  Schedule(uint64_t seed, bool masked, EventCounts& counts, bool traces);
 
   // One thing happens, for good or ill.
   void Disturb();
@@ -42,7 +42,7 @@ class Schedule {
   std::vector<std::shared_ptr<Actor>> Actors() const;
 
   Dice dice_;
-  Accumulators& accumulators_;
+  EventCounts& counts_;
   bool masked_;
   bool asynchronous_;
   int64_t relays_;

@@ -23,24 +23,24 @@ void RunSchedules(const char* usual, const Make& make, int steps,
   const int64_t first = std::stoll(range.at(0));
   const int64_t count = std::stoll(range.at(1));
   mallopt(M_TRIM_THRESHOLD, 64 << 20);  // zlib's buffers would go back to the kernel each time
-  Accumulators accumulators;
+  EventCounts counts;
   for (int64_t seed = first; seed < first + count && !testing::Test::HasFailure(); ++seed) {
     SCOPED_TRACE(Concat("SCHEDULES=", seed, ":1"));
-    auto schedule = make(seed, accumulators, count == 1);
+    auto schedule = make(seed, counts, count == 1);
     for (int step = 0; step < steps && !testing::Test::HasFailure(); ++step) schedule.Disturb();
     if (!testing::Test::HasFailure()) schedule.ExpectProgress();
   }
   if (testing::Test::HasFailure() || count < 1000) return;
   for (const std::string& what : events) {
-    std::cout << accumulators[what] << ' ' << what << '\n';
-    EXPECT_GT(accumulators[what], count / 100)
+    std::cout << counts[what] << ' ' << what << '\n';
+    EXPECT_GT(counts[what], count / 100)
         << what << ": the schedules are too gentle to show anything";
   }
 }
 
 auto OfOneJob(bool masked) {
-  return [=](int64_t seed, Accumulators& accumulators, bool traces) {
-    return Schedule(seed, masked, accumulators, traces);
+  return [=](int64_t seed, EventCounts& counts, bool traces) {
+    return Schedule(seed, masked, counts, traces);
   };
 }
 
@@ -59,9 +59,7 @@ TEST(Schedules, AThousandWithMasksKeepTheirs) {
 
 TEST(Schedules, TenThousandFleetsKeepTheirModelsAndTheirMasks) {
   RunSchedules("0:10000",
-               [](int64_t seed, Accumulators& accumulators, bool) {
-                 return FleetSchedule(seed, accumulators);
-               },
+               [](int64_t seed, EventCounts& counts, bool) { return FleetSchedule(seed, counts); },
                100,
                {"finished jobs", "jobs that fell with their source", "restores", "rollbacks",
                 "devices that were ahead", "failed writes", "unmasked sums", "replays refused",

@@ -1,6 +1,6 @@
 #include <gmock/gmock.h>
 
-#include "client/masking/notary.h"
+#include "client/masking/key_signer.h"
 #include "core/base/files.h"
 #include "net/authority.h"
 #include "tests/scratch_folder.h"
@@ -31,7 +31,7 @@ class Signatures : public testing::Test {
     const RevocationWatch none{Credentials()};
     v1::Advert advert;
     advert.set_id(id);
-    NotaryOf(Credentials(signer), none).sign("keys", advert);
+    KeySignerOf(Credentials(signer), none).sign("keys", advert);
     return advert;
   }
 
@@ -41,37 +41,37 @@ class Signatures : public testing::Test {
 TEST_F(Signatures, OnlyThatWorkersOwnCertificateSignsItsKeys) {
   const Credentials reader(Issue("reader"));
   const RevocationWatch revocations(reader);
-  const Notary notary = NotaryOf(reader, revocations);
+  const KeySigner signer = KeySignerOf(reader, revocations);
   const v1::Advert honest = SignedAs("a", Issue("a"));
-  EXPECT_TRUE(notary.accepts("keys", honest));
-  EXPECT_FALSE(notary.accepts("other keys", honest));
+  EXPECT_TRUE(signer.accepts("keys", honest));
+  EXPECT_FALSE(signer.accepts("other keys", honest));
   const v1::Advert another = SignedAs("a", Issue("b"));
-  EXPECT_FALSE(notary.accepts("keys", another));
+  EXPECT_FALSE(signer.accepts("keys", another));
   v1::Advert forged = honest;
   forged.set_signature(another.signature());
-  EXPECT_FALSE(notary.accepts("keys", forged));
+  EXPECT_FALSE(signer.accepts("keys", forged));
   forged.clear_signature();
-  EXPECT_FALSE(notary.accepts("keys", forged));
-  EXPECT_FALSE(notary.accepts("keys", SignedAs("a", Issue("a", "theirs"))));
-  EXPECT_FALSE(notary.accepts("keys", SignedAs("site", Issue("site", "ours", Role::kRelay))));
+  EXPECT_FALSE(signer.accepts("keys", forged));
+  EXPECT_FALSE(signer.accepts("keys", SignedAs("a", Issue("a", "theirs"))));
+  EXPECT_FALSE(signer.accepts("keys", SignedAs("site", Issue("site", "ours", Role::kRelay))));
 }
 
 TEST_F(Signatures, ACertificateThatHasExpiredOrBeenRevokedSignsNothing) {
   const Credentials reader(Issue("reader"));
   RevocationWatch revocations(reader);
-  const Notary notary = NotaryOf(reader, revocations);
+  const KeySigner signer = KeySignerOf(reader, revocations);
   const TlsPaths old = Issue("old");
   const PrivateKey key = ParseKey(ReadFile(old.folder + "/key.pem"), "");
   WriteFile(old.folder + "/cert.pem", Authority(Path("ours")).Certify("old", key.get(), -60));
-  EXPECT_FALSE(notary.accepts("keys", SignedAs("old", old)));
+  EXPECT_FALSE(signer.accepts("keys", SignedAs("old", old)));
 
   const v1::Advert stolen = SignedAs("stolen", Issue("stolen"));
-  EXPECT_TRUE(notary.accepts("keys", stolen));
+  EXPECT_TRUE(signer.accepts("keys", stolen));
   Authority(Path("ours")).Revoke("stolen");
   revocations.TakeFromServer(ReadFile(Path("ours/crl.pem")));
-  EXPECT_FALSE(notary.accepts("keys", stolen));
+  EXPECT_FALSE(signer.accepts("keys", stolen));
   revocations.TakeFromServer(ReadFile(Path("theirs/crl.pem")));
-  EXPECT_FALSE(notary.accepts("keys", stolen));
+  EXPECT_FALSE(signer.accepts("keys", stolen));
 }
 
 }  // namespace

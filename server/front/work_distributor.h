@@ -1,5 +1,5 @@
-#ifndef NITI_SERVER_FRONT_WORK_DESK_H_
-#define NITI_SERVER_FRONT_WORK_DESK_H_
+#ifndef NITI_SERVER_FRONT_WORK_DISTRIBUTOR_H_
+#define NITI_SERVER_FRONT_WORK_DISTRIBUTOR_H_
 
 #include <cstdint>
 #include <map>
@@ -14,10 +14,10 @@
 namespace niti {
 
 // Hands out work and the models that it starts from, and holds the calls that wait for some.
-class WorkDesk {
+class WorkDistributor {
  public:
   // All three must outlive it.
-  WorkDesk(const JobLogic& job, Roster& roster, Output& output, int64_t shard_bytes)
+  WorkDistributor(const JobLogic& job, Roster& roster, Output& output, int64_t shard_bytes)
       : job_(job), roster_(roster), output_(output), shards_(shard_bytes) {}
 
   // Answers in the output, now or at `until` at the latest.
@@ -53,4 +53,4 @@ class WorkDesk {
 
 }  // namespace niti
 
-#endif  // NITI_SERVER_FRONT_WORK_DESK_H_
+#endif  // NITI_SERVER_FRONT_WORK_DISTRIBUTOR_H_

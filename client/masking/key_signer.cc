@@ -1,10 +1,10 @@
-#include "client/masking/notary.h"
+#include "client/masking/key_signer.h"
 
 #include "net/signature.h"
 
 namespace niti {
 
-Notary NotaryOf(const Credentials& tls, const RevocationWatch& revocations) {
+KeySigner KeySignerOf(const Credentials& tls, const RevocationWatch& revocations) {
   if (!tls.enabled()) return {};
   return {[tls](const std::string& statement, v1::Advert& advert) {
             const Signature signature = Sign(*tls.Current(), statement);

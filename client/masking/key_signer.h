@@ -1,5 +1,5 @@
-#ifndef NITI_CLIENT_MASKING_NOTARY_H_
-#define NITI_CLIENT_MASKING_NOTARY_H_
+#ifndef NITI_CLIENT_MASKING_KEY_SIGNER_H_
+#define NITI_CLIENT_MASKING_KEY_SIGNER_H_
 
 #include "client/masking/masker.h"
 #include "net/credentials.h"
@@ -9,8 +9,8 @@ namespace niti {
 
 // Signs with the worker's certificate, and accepts what its authority's workers have signed. The
 // revocations must outlive it.
-Notary NotaryOf(const Credentials& tls, const RevocationWatch& revocations);
+KeySigner KeySignerOf(const Credentials& tls, const RevocationWatch& revocations);
 
 }  // namespace niti
 
-#endif  // NITI_CLIENT_MASKING_NOTARY_H_
+#endif  // NITI_CLIENT_MASKING_KEY_SIGNER_H_

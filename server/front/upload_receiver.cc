@@ -1,4 +1,4 @@
-#include "server/front/intake.h"
+#include "server/front/upload_receiver.h"
 
 #include <algorithm>
 #include <utility>
@@ -33,20 +33,20 @@ Response Done(const Upload& upload, bool duplicate) {
 
 }  // namespace
 
-Intake::Intake(const JobLogic& job, Roster& roster, Output& output, int64_t slots)
+UploadReceiver::UploadReceiver(const JobLogic& job, Roster& roster, Output& output, int64_t slots)
     : job_(job), roster_(roster), output_(output), slots_(slots) {
   for (const char* reason :
        {"busy", "duplicate", "incomplete", "malformed", "not_asked", "old_round", "other_job"})
     refused_[reason] = 0;
 }
 
-void Intake::Count(const UpdateRefusal& refusal) {
+void UploadReceiver::Count(const UpdateRefusal& refusal) {
   ++refused_[refusal.reason()];
   output_.report.Note(refusal.is_final() ? LogLevel::kWarning : LogLevel::kDebug,
                       "refused an update: ", refusal.what());
 }
 
-bool Intake::Counts(const v1::UpdateHeader& header, const Session& session) {
+bool UploadReceiver::Counts(const v1::UpdateHeader& header, const Session& session) {
   try {
     if (CheckHeader(header, session, job_)) return true;
   } catch (const UpdateRefusal& refusal) {
@@ -58,7 +58,7 @@ bool Intake::Counts(const v1::UpdateHeader& header, const Session& session) {
 }
 
 // A sender's new upload takes over from its last: the bytes and the slot too, if it is the same.
-void Intake::Open(Upload upload, const Session& session, int64_t now) {
+void UploadReceiver::Open(Upload upload, const Session& session, int64_t now) {
   upload.header.DiscardUnknownFields();
   if (!Counts(upload.header, session))
     return output_.replies.push_back({upload.call, Done(upload, true)});
@@ -84,7 +84,7 @@ void Intake::Open(Upload upload, const Session& session, int64_t now) {
   if (queued.is_stream()) streams_[queued.call] = &queued;
 }
 
-void Intake::Take(CallId call, const Session& session, v1::UpdatePiece piece, int64_t now) {
+void UploadReceiver::Take(CallId call, const Session& session, v1::UpdatePiece piece, int64_t now) {
   if (piece.has_header()) {
     if (piece.sha256().size() != 32 || piece.offset() != 0 ||
         std::ssize(piece.bytes()) > kMaxOpeningBytes)
@@ -115,11 +115,12 @@ void Intake::Take(CallId call, const Session& session, v1::UpdatePiece piece, in
   GoOn(*upload, now);
 }
 
-void Intake::OpenStream(CallId call, const Session& session, v1::UpdateHeader header, int64_t now) {
+void UploadReceiver::OpenStream(CallId call, const Session& session, v1::UpdateHeader header,
+                                int64_t now) {
   Open({.header = std::move(header), .call = call}, session, now);
 }
 
-void Intake::AddChunk(CallId call, v1::UpdatePart chunk, int64_t now) {
+void UploadReceiver::AddChunk(CallId call, v1::UpdatePart chunk, int64_t now) {
   Upload& upload = *streams_.at(call);
   chunk.DiscardUnknownFields();
   Refusing([&] { upload.shape.Check(chunk, upload.chunks++); });
@@ -128,13 +129,13 @@ void Intake::AddChunk(CallId call, v1::UpdatePart chunk, int64_t now) {
   GoOn(upload, now);
 }
 
-void Intake::EndStream(CallId call) {
+void UploadReceiver::EndStream(CallId call) {
   streams_.at(call)->stage = Stage::kWhole;
   ++whole_;
 }
 
 // Asks an admitted upload for more, unless it is whole.
-void Intake::GoOn(Upload& upload, int64_t now) {
+void UploadReceiver::GoOn(Upload& upload, int64_t now) {
   if (Session* session = roster_.Find(upload.header.session())) session->last_seen = now;
   if (upload.is_stream()) return output_.replies.push_back({upload.call, Proceed()});
   if (std::ssize(upload.body) == upload.size) {
@@ -147,7 +148,7 @@ void Intake::GoOn(Upload& upload, int64_t now) {
   output_.replies.push_back({std::exchange(upload.call, 0), reply});
 }
 
-std::optional<Delivered> Intake::Next(int64_t now) {
+std::optional<Delivered> UploadReceiver::Next(int64_t now) {
   std::optional<Delivered> delivered;
   do {
     while (Upload* upload = slots_.Admit()) {
@@ -164,7 +165,7 @@ std::optional<Delivered> Intake::Next(int64_t now) {
 }
 
 // The round may have moved on since the header was checked.
-std::optional<Delivered> Intake::Finish(Upload& upload) {
+std::optional<Delivered> UploadReceiver::Finish(Upload& upload) {
   std::optional<Delivered> delivered;
   Response response;
   try {
@@ -184,7 +185,7 @@ std::optional<Delivered> Intake::Finish(Upload& upload) {
   return delivered;
 }
 
-std::optional<CallError> Intake::WhyEnd(const Upload& upload, int64_t now) {
+std::optional<CallError> UploadReceiver::WhyEnd(const Upload& upload, int64_t now) {
   if (upload.stage == Stage::kWhole) return std::nullopt;
   const Session* session = roster_.Find(upload.header.session());
   if (job_.IsPast(upload.header.round(), upload.header.step()) ||
@@ -203,7 +204,7 @@ std::optional<CallError> Intake::WhyEnd(const Upload& upload, int64_t now) {
   return std::nullopt;
 }
 
-void Intake::Sweep(int64_t now) {
+void UploadReceiver::Sweep(int64_t now) {
   bool freed = false;
   slots_.ForEach([&](const Upload& upload) {
     // Those in the queue first get their chance at a slot that this has freed.
@@ -220,7 +221,7 @@ void Intake::Sweep(int64_t now) {
   });
 }
 
-void Intake::End(const Upload& upload, Response response) {
+void UploadReceiver::End(const Upload& upload, Response response) {
   if (upload.call != 0) {
     streams_.erase(upload.call);
     output_.replies.push_back({upload.call, std::move(response)});
@@ -229,9 +230,9 @@ void Intake::End(const Upload& upload, Response response) {
   slots_.Remove(upload);
 }
 
-void Intake::Abort(CallId call, const CallError& error) { End(*streams_.at(call), error); }
+void UploadReceiver::Abort(CallId call, const CallError& error) { End(*streams_.at(call), error); }
 
-void Intake::AbortAll(const CallError& error) {
+void UploadReceiver::AbortAll(const CallError& error) {
   slots_.ForEach([&](const Upload& upload) { End(upload, error); });
 }
 

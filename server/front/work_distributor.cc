@@ -1,4 +1,4 @@
-#include "server/front/work_desk.h"
+#include "server/front/work_distributor.h"
 
 #include <set>
 #include <vector>
@@ -11,11 +11,11 @@ namespace {
 
 // A longer list would not fit a message. The rest are asked as these report.
 constexpr int kMostAsked = kMaxListBytes / 2 / (kMaxIdBytes + 16);
-constexpr int64_t kMostLetterBytes = 256 << 10;  // and then one more
+constexpr int64_t kMostSecAggBytes = 256 << 10;  // and then one more
 
 }  // namespace
 
-v1::Work WorkDesk::Wait(const std::string& token, int64_t now) {
+v1::Work WorkDistributor::Wait(const std::string& token, int64_t now) {
   const Session* session = roster_.Find(token);
   const bool worker = session != nullptr && session->relay.empty();
   const v1::Work current = job_.CurrentWork(now);
@@ -27,29 +27,29 @@ v1::Work WorkDesk::Wait(const std::string& token, int64_t now) {
   return work;
 }
 
-void WorkDesk::ListAsked(Session& session, const v1::GetWorkRequest& request, v1::Work& work,
-                         int64_t now) {
-  std::set<std::string_view> lettered;
+void WorkDistributor::ListAsked(Session& session, const v1::GetWorkRequest& request, v1::Work& work,
+                                int64_t now) {
+  std::set<std::string_view> already_sent;
   if (IsSameStep(request.step(), work.step()))
-    lettered.insert(request.lettered().begin(), request.lettered().end());
+    already_sent.insert(request.lettered().begin(), request.lettered().end());
   int64_t bytes = 0;
   for (const auto& [id, instance] : session.claimed) {
     if (work.workers_size() == kMostAsked || !job_.HasWork(id) || session.displaced.contains(id))
       continue;
-    if (NeedsLetter(work.step()) && !lettered.contains(id)) {
-      std::optional<v1::Letter> letter =
-          bytes < kMostLetterBytes ? job_.LetterFor(id) : std::nullopt;
-      if (!letter) continue;
-      bytes += static_cast<int64_t>(letter->ByteSizeLong() + id.size());
-      (*work.mutable_letters())[id] = std::move(*letter);
+    if (NeedsSecAggMessage(work.step()) && !already_sent.contains(id)) {
+      std::optional<SecAggMessage> message =
+          bytes < kMostSecAggBytes ? job_.LetterFor(id) : std::nullopt;
+      if (!message) continue;
+      bytes += static_cast<int64_t>(message->ByteSizeLong() + id.size());
+      (*work.mutable_letters())[id] = std::move(*message);
     }
     work.add_workers(id);
   }
-  if (bytes > kMaxOpeningBytes) session.Excuse(bytes, now);
+  if (bytes > kMaxOpeningBytes) session.AllowTransfer(bytes, now);
 }
 
 // A session that has ended or lost its id is told to wait, and learns why from its next call.
-std::optional<v1::Work> WorkDesk::NewsFor(const v1::GetWorkRequest& request, int64_t now) {
+std::optional<v1::Work> WorkDistributor::NewsFor(const v1::GetWorkRequest& request, int64_t now) {
   const std::string& token = request.session();
   Session* session = roster_.Find(token);
   if (session == nullptr) return Wait(token, now);
@@ -76,7 +76,8 @@ std::optional<v1::Work> WorkDesk::NewsFor(const v1::GetWorkRequest& request, int
   return work;
 }
 
-void WorkDesk::GetWork(CallId call, const v1::GetWorkRequest& request, int64_t until, int64_t now) {
+void WorkDistributor::GetWork(CallId call, const v1::GetWorkRequest& request, int64_t until,
+                              int64_t now) {
   const std::string& token = request.session();
   if (const auto earlier = waiters_.extract(token))
     output_.replies.push_back({earlier.mapped().call, Wait(token, now)});
@@ -86,7 +87,7 @@ void WorkDesk::GetWork(CallId call, const v1::GetWorkRequest& request, int64_t u
   waiters_[token] = {call, until, request};
 }
 
-void WorkDesk::Wake(int64_t now) {
+void WorkDistributor::Wake(int64_t now) {
   std::erase_if(waiters_, [&](const auto& waiter) {
     std::optional<v1::Work> news = NewsFor(waiter.second.request, now);
     if (news) output_.replies.push_back({waiter.second.call, std::move(*news)});
@@ -94,7 +95,7 @@ void WorkDesk::Wake(int64_t now) {
   });
 }
 
-void WorkDesk::Dismiss(int64_t time, int64_t now) {
+void WorkDistributor::Dismiss(int64_t time, int64_t now) {
   std::erase_if(waiters_, [&](const auto& waiter) {
     if (waiter.second.until > time) return false;
     output_.replies.push_back({waiter.second.call, Wait(waiter.first, now)});
@@ -102,7 +103,7 @@ void WorkDesk::Dismiss(int64_t time, int64_t now) {
   });
 }
 
-void WorkDesk::Publish() {
+void WorkDistributor::Publish() {
   std::shared_ptr<const Weights> weights = job_.weights();
   if (!weights || weights.get() == shards_.weights() || weights->values.empty()) return;
   std::vector<ShardCache::Hold> holds;
@@ -115,14 +116,14 @@ void WorkDesk::Publish() {
                   holds);
 }
 
-v1::Shard WorkDesk::FetchShard(Session& session, const v1::FetchShardRequest& request,
-                               int64_t now) {
+v1::Shard WorkDistributor::FetchShard(Session& session, const v1::FetchShardRequest& request,
+                                      int64_t now) {
   const v1::Shard* whole = shards_.Find(request.sha256(), request.held_sha256(), session.models);
   if (whole == nullptr || job_.GoodbyesDue())
     throw CallError(grpc::ABORTED, "the model has moved on");
   const std::string& bytes = whole->deflated();
   if (request.limit() <= 0) {
-    session.Excuse(std::ssize(bytes), now);
+    session.AllowTransfer(std::ssize(bytes), now);
     return *whole;
   }
   v1::Shard piece;

@@ -1,4 +1,4 @@
-#include "server/jobs/housekeeping.h"
+#include "server/jobs/disk_budget.h"
 
 #include <algorithm>
 #include <functional>
@@ -41,7 +41,7 @@ std::set<int64_t> Spared(const Records& records, std::set<int64_t> spared) {
 
 // An entry says that its models have gone before they go, and goes after them, so a crash leaves no
 // half of a job.
-void KeepHouse(Catalog& catalog, int64_t budget, const std::set<int64_t>& in_use) {
+void EnforceDiskBudget(Catalog& catalog, int64_t budget, const std::set<int64_t>& in_use) {
   Store& store = catalog.store();
   std::vector<int64_t> dropped;
   Changes forgotten;

@@ -1,5 +1,5 @@
-#ifndef NITI_SERVER_FRONT_INTAKE_H_
-#define NITI_SERVER_FRONT_INTAKE_H_
+#ifndef NITI_SERVER_FRONT_UPLOAD_RECEIVER_H_
+#define NITI_SERVER_FRONT_UPLOAD_RECEIVER_H_
 
 #include <cstdint>
 #include <map>
@@ -15,10 +15,10 @@ namespace niti {
 // connection and its session, and keeps its slot for as long as it moves or nobody waits.
 //
 // Each call is answered in the output, now or later, unless its method throws CallError.
-class Intake {
+class UploadReceiver {
  public:
   // All three must outlive it.
-  Intake(const JobLogic& job, Roster& roster, Output& output, int64_t slots);
+  UploadReceiver(const JobLogic& job, Roster& roster, Output& output, int64_t slots);
 
   void Take(CallId call, const Session& session, v1::UpdatePiece piece, int64_t now);
 
@@ -61,4 +61,4 @@ class Intake {
 
 }  // namespace niti
 
-#endif  // NITI_SERVER_FRONT_INTAKE_H_
+#endif  // NITI_SERVER_FRONT_UPLOAD_RECEIVER_H_

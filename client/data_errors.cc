@@ -1,4 +1,4 @@
-#include "client/excuse.h"
+#include "client/data_errors.h"
 
 #include <algorithm>
 #include <array>
@@ -30,7 +30,7 @@ std::string ReasonFor(const InputError& error, const LocalJob& local) {
 
 }  // namespace
 
-Ineligible ExcuseFor(const InputError& error, const LocalJob& local) {
+Ineligible AsIneligible(const InputError& error, const LocalJob& local) {
   if (const auto* own = dynamic_cast<const Ineligible*>(&error)) return *own;
   return {ReasonFor(error, local), error.what(), Ineligible::Until::kDataChanges};
 }

@@ -27,6 +27,8 @@ build/venv/bin/ruff format --quiet --check
 build/venv/bin/ruff check --quiet
 build/venv/bin/mypy --no-error-summary api/python bench scripts
 NODE_PATH=/usr/share/nodejs:/usr/lib/nodejs /usr/bin/eslint --format unix server/dashboard
+build/venv/bin/python scripts/layers.py "${cpp[@]}"
+build/venv/bin/python scripts/locks.py "${cpp[@]}"
 build tests niti_messages
 build fpga-small niti_card
 build/venv/bin/python scripts/tidy.py "${cpp[@]}"

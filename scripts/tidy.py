@@ -77,6 +77,7 @@ def tidy(unit: Path, flags: list[str]) -> str:
             "--",
             *flags,
             *QUIET,
+            "-Wthread-safety",
         ]
     )
 

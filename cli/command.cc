@@ -4,8 +4,10 @@
 
 #include <CLI/CLI.hpp>
 #include <iostream>
+#include <map>
 #include <set>
 
+#include "cli/examples.h"
 #include "core/base/log.h"
 #include "core/base/text.h"
 #include "core/job/values.h"
@@ -18,6 +20,84 @@ std::string VariableFor(const std::string& flag) {
   for (const char c : flag)
     name += c == '-' ? '_' : static_cast<char>(std::toupper(static_cast<unsigned char>(c)));
   return name;
+}
+
+// The names that other tools have for a flag.
+std::vector<std::string> AliasesOf(const std::string& name) {
+  if (name == "rate") return {"lr", "learning-rate"};
+  if (name == "batch") return {"batch-size"};
+  return {};
+}
+
+// The options that are one flag under its several names.
+class Spellings {
+ public:
+  explicit Spellings(const CLI::App& app) : app_(app) {}
+
+  void Add(const CLI::Option* option) { options_.push_back(option); }
+
+  // A flag beats a variable, however each is spelt.
+  bool IsOverridden(const CLI::Option* option) const {
+    const auto is_typed = [&](const CLI::Option* one) {
+      return std::ranges::count(app_.parse_order(), one) > 0;
+    };
+    return !is_typed(option) && std::ranges::any_of(options_, is_typed);
+  }
+
+  // Throws InputError if another spelling has given another value.
+  void CheckAgrees(const std::string& name, const std::string& text) {
+    if (!name_.empty() && ParseNumber(text) != ParseNumber(text_)) {
+      throw InputError("--", name_, " ", text_, " and --", name, " ", text,
+                       " disagree; they are one setting, so give only one");
+    }
+    name_ = name;
+    text_ = text;
+  }
+
+ private:
+  const CLI::App& app_;
+  std::vector<const CLI::Option*> options_;
+  std::string name_;
+  std::string text_;
+};
+
+// Adds the defaults that take some work to find, and gives a long one lines of its own.
+class HelpFormatter : public CLI::Formatter {
+ public:
+  void SetDefault(const CLI::Option* option, std::function<std::string()> describe) {
+    defaults_[option] = std::move(describe);
+  }
+
+  std::string make_option_desc(const CLI::Option* option) const override {
+    constexpr size_t kWidth = 86;
+    std::string text = option->get_description();
+    const auto found = defaults_.find(option);
+    const std::string shown = found == defaults_.end() ? "" : found->second();
+    if (shown.empty()) return text;
+    if (text.size() + shown.size() + 3 <= kWidth || shown.find(' ') == std::string::npos)
+      return Concat(text, " [", shown, "]");
+    std::string line;
+    for (const std::string& clause : Split(shown, ';')) {
+      if (line.empty()) {
+        line = "[" + clause;
+      } else if (line.size() + clause.size() + 3 <= kWidth) {
+        line += "; " + clause;
+      } else {
+        text += Concat("\n", line, ";");
+        line = " " + clause;
+      }
+    }
+    return Concat(text, "\n", line, "]");
+  }
+
+ private:
+  std::map<const CLI::Option*, std::function<std::string()>> defaults_;
+};
+
+// "niti certs init".
+std::string FullName(const CLI::App& app) {
+  return app.get_parent() == nullptr ? app.get_name()
+                                     : FullName(*app.get_parent()) + " " + app.get_name();
 }
 
 const CLI::App& Chosen(const CLI::App& app) {
@@ -62,13 +142,13 @@ void AddLogFlags(Command& command) {
   };
   const auto choice = std::make_shared<Choice>();
   command.Group("Logging");
-  command.Parsed("log-format", "text|json", "How messages are written to stderr",
+  command.Parsed("log-format", "text|json", "How messages are written to stderr [text]",
                  [choice](const std::string& text) {
                    choice->json = ParseChoice(text, {"text", "json"}) == 1;
                    ConfigureLog(choice->least, choice->json);
                  });
-  command.Parsed("log-level", "debug|info|warning|error", "The least serious messages to write",
-                 [choice](const std::string& text) {
+  command.Parsed("log-level", "debug|info|warning|error",
+                 "The least serious messages to write [info]", [choice](const std::string& text) {
                    choice->least = static_cast<LogLevel>(
                        ParseChoice(text, {"debug", "info", "warning", "error"}));
                    ConfigureLog(choice->least, choice->json);
@@ -97,8 +177,7 @@ void ParseAndRun(CLI::App& app, int argc, char** argv) {
   } catch (const CLI::ParseError& error) {
     const CLI::App& chosen = Chosen(app);
     const std::vector<std::string> extra = app.remaining(true);
-    const std::string hint =
-        Concat(" (see 'niti ", &chosen == &app ? "" : chosen.get_name() + " ", "--help')");
+    const std::string hint = Concat(" (see '", FullName(chosen), " --help')");
     if (extra.empty() && argc == 1) std::cerr << app.help();
     if (extra.empty()) throw InputError(error.what(), hint);
     const std::string word = extra[0].substr(0, extra[0].find('='));
@@ -112,29 +191,49 @@ void ParseAndRun(CLI::App& app, int argc, char** argv) {
 
 Command Command::Subcommand(const std::string& name, const std::string& help) {
   app_.require_subcommand(1);
-  return Command(*app_.add_subcommand(name, help));
+  CLI::App& child = *app_.add_subcommand(name, help);
+  child.footer(ExamplesOf(FullName(child)));
+  return Command(child);
 }
 
 void Command::Parsed(const std::string& name, const std::string& value_name,
                      const std::string& help, const std::function<void(const std::string&)>& take,
                      bool repeats) {
-  const auto named = [=](const std::string& text) {
-    try {
-      take(text);
-    } catch (const InputError& error) {
-      throw InputError("--", name, ": ", error.what());
+  std::vector<std::string> names = AliasesOf(name);
+  std::string described = help;
+  for (const std::string& alias : names)
+    described += Concat(alias == names.front() ? "; also --" : " or --", alias);
+  names.insert(names.begin(), name);
+  const auto spellings = std::make_shared<Spellings>(app_);
+  for (const std::string& spelling : names) {
+    const auto named = [=, app = &app_](const std::string& text) {
+      if (spellings->IsOverridden(app->get_option("--" + spelling))) return;
+      try {
+        take(text);
+      } catch (const InputError& error) {
+        throw InputError("--", spelling, ": ", error.what());
+      }
+      spellings->CheckAgrees(spelling, text);
+    };
+    CLI::Option* option = app_.add_option_function<std::string>("--" + spelling, named, described);
+    spellings->Add(option);
+    // CLI11's help leaves out an option that has no group.
+    option->envname(VariableFor(spelling))
+        ->group(spelling == name ? group_ : "")
+        ->multi_option_policy(CLI::MultiOptionPolicy::TakeLast);
+    if (repeats) option->join(',');
+    if (value_name == "BOOL") {
+      option->expected(0, 1)->default_str("true")->option_text(" ");
+    } else {
+      option->option_text(value_name);
     }
-  };
-  CLI::Option* option = app_.add_option_function<std::string>("--" + name, named, help);
-  option->envname(VariableFor(name))
-      ->group(group_)
-      ->multi_option_policy(CLI::MultiOptionPolicy::TakeLast);
-  if (repeats) option->join(',');
-  if (value_name == "BOOL") {
-    option->expected(0, 1)->default_str("true")->option_text(" ");
-  } else {
-    option->option_text(value_name);
   }
+}
+
+void Command::ShowDefault(const std::string& name, std::function<std::string()> describe) {
+  // Every subcommand shares the root's formatter.
+  dynamic_cast<HelpFormatter&>(*app_.get_formatter())
+      .SetDefault(app_.get_option("--" + name), std::move(describe));
 }
 
 void Command::Text(const std::string& name, const std::string& value_name, std::string& value,
@@ -160,8 +259,9 @@ void Command::Texts(const std::string& name, const std::string& value_name,
 
 void Command::Number(const std::string& name, int64_t& value, int64_t least, int64_t most,
                      const std::string& help) {
-  Parsed(name, "N", value == 0 ? help : Concat(help, " [", value, "]"),
+  Parsed(name, "N", help,
          [=, &value](const std::string& text) { value = ParseFixed(text, 1, least, most); });
+  if (value != 0) ShowDefault(name, [usual = value] { return Concat(usual); });
 }
 
 void Command::Switch(const std::string& name, bool& value, const std::string& help) {
@@ -189,7 +289,9 @@ int RunCommandLine(int argc, char** argv, const std::function<void(Command&)>& a
         "niti trains int8 neural networks across a fleet of devices, with integer arithmetic only.",
         "niti");
     app.set_version_flag("--version", "niti " NITI_VERSION);
+    app.formatter(std::make_shared<HelpFormatter>());
     app.get_formatter()->column_width(34);
+    app.footer(ExamplesOf(FullName(app)));
     Command root(app);
     add_commands(root);
     if (const char* line = std::getenv("COMP_LINE"); line != nullptr && *line != '\0') {

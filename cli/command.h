@@ -35,9 +35,12 @@ class Command {
 
   // A flag whose text goes to `take`, which throws InputError if it is bad. A value name of "BOOL"
   // makes the value optional. If it `repeats`, its values are joined by commas; otherwise the last
-  // one wins.
+  // one wins. A flag that has aliases, as --rate has --lr, gets those too.
   void Parsed(const std::string& name, const std::string& value_name, const std::string& help,
               const std::function<void(const std::string&)>& take, bool repeats = false);
+
+  // Sets the default that --help shows for a flag. `describe` is called only for --help.
+  void ShowDefault(const std::string& name, std::function<std::string()> describe);
 
   // The heading in --help for the flags that follow.
   void Group(std::string heading) { group_ = std::move(heading); }

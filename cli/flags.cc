@@ -2,6 +2,7 @@
 
 #include <array>
 
+#include "cli/shown_defaults.h"
 #include "core/base/text.h"
 #include "core/job/values.h"
 #include "proto/devices.h"
@@ -12,24 +13,24 @@ namespace niti {
 void JobFlags::Add(Command& command, std::initializer_list<KeyGroup> groups) {
   command.Text("job", "FILE", file_, "A TOML file of settings, whose keys are the flags below");
   constexpr std::array kHeadings = {"Training", "Training", "Fleet", "Data", "Privacy"};
+  const bool is_fleet = std::ranges::count(groups, KeyGroup::kFleet) > 0;
   for (const JobKey& key : JobKeys()) {
     if (std::ranges::count(groups, key.group) == 0) continue;
-    const std::string usual = key.get(Job());
-    const bool shown = !usual.empty() && usual != "0" && key.value_name != "BOOL";
     command.Group(kHeadings[static_cast<int>(key.group)]);
-    AddKey(command, key, shown ? Concat(key.help, " [", usual, "]") : key.help);
+    AddKey(command, key);
+    command.ShowDefault(key.name, [&key, is_fleet] { return ShownDefault(key.name, is_fleet); });
   }
   command.Group("Options");
 }
 
 void JobFlags::AddLive(Command& command) {
   for (const JobKey& key : JobKeys()) {
-    if (std::ranges::count(kLiveKeys, key.name) > 0) AddKey(command, key, key.help);
+    if (std::ranges::count(kLiveKeys, key.name) > 0) AddKey(command, key);
   }
 }
 
-void JobFlags::AddKey(Command& command, const JobKey& key, const std::string& help) {
-  command.Parsed(key.name, key.value_name, help, [this, &key](const std::string& text) {
+void JobFlags::AddKey(Command& command, const JobKey& key) {
+  command.Parsed(key.name, key.value_name, key.help, [this, &key](const std::string& text) {
     Job checked;
     key.set(checked, text);
     flags_[key.name] = text;

@@ -24,7 +24,7 @@ class JobFlags {
   Settings Given() const;
 
  private:
-  void AddKey(Command& command, const JobKey& key, const std::string& help);
+  void AddKey(Command& command, const JobKey& key);
 
   std::string file_;
   Settings flags_;

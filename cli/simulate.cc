@@ -19,6 +19,9 @@ class SimulateCommand {
         [this](const std::string& text) { options_.workers = ParseFixed(text, 1, 1, 100'000); });
     command.Text("partition", kPartitionChoices, options_.partition, "How the data is dealt out");
     hosting_.Add(command);
+    command.ShowDefault("min-workers", [] { return "all of --workers"; });
+    command.ShowDefault("round-timeout", [] { return "604800"; });
+    command.ShowDefault("worker-timeout", [] { return "120"; });
     command.Group("Faults");
     command.Parsed("dropout", "SHARE", "The chance that a worker sits a round out",
                    [this](const std::string& text) {

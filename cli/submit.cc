@@ -4,6 +4,7 @@
 #include "cli/flags.h"
 #include "cli/job_table.h"
 #include "cli/output.h"
+#include "cli/shown_defaults.h"
 #include "cli/signals.h"
 #include "core/base/text.h"
 #include "proto/json.h"
@@ -16,7 +17,8 @@ class SubmitCommand {
  public:
   void Add(Command& command) {
     endpoint_.Add(command);
-    command.Text("from", "JOB", from_, "Start from this job's model: its number, or 'last'");
+    command.Text("from", "JOB", from_,
+                 "Start from this job's model, as --init does from a file: its number, or 'last'");
     command.Switch("best", best_, "With --from, take that job's best model, and not its last");
     command.Number("round", round_, 1, INT64_MAX, "With --from, take the model after this round");
     AddDevicesFlag(command, "devices", devices_, "Only these take part, and get the model");
@@ -27,6 +29,12 @@ class SubmitCommand {
     AddJsonFlag(command, json_);
     settings_.Add(command,
                   {KeyGroup::kTraining, KeyGroup::kFleet, KeyGroup::kPrivacy, KeyGroup::kData});
+    for (const char* name : kLiveKeys)
+      command.ShowDefault(name,
+                          [name] { return "the aggregator's, or " + ShownDefault(name, true); });
+    command.ShowDefault("seed", [] {
+      return ShownDefault("seed", true) + "; random with --secure-aggregation or --privacy-epsilon";
+    });
   }
 
   void Run() {

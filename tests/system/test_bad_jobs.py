@@ -190,7 +190,7 @@ def test_a_worker_sits_out_a_job_that_it_has_no_memory_for(fleet, vast):
 @pytest.mark.parametrize(
     ("flags", "advice"),
     [
-        ({"lr": 0.1}, "did you mean '--rate'?"),
+        ({"learn_rate": 0.1}, "did you mean '--learning-rate'?"),
         ({"model": "net.onnx"}, "give it as 'init'"),
         ({"job": "job.toml"}, "give it as a flag"),
     ],

@@ -40,6 +40,12 @@ niti_test(niti_core_test
   SOURCES core/arith_test.cc core/backend_test.cc core/federation_test.cc core/gradient_test.cc
           core/training_test.cc
   LINKS niti_emulated niti_job)
+niti_test(niti_job_test
+  SOURCES data/arrays_test.cc data/images_test.cc data/recordings_test.cc data/schema_test.cc
+          data/tables_test.cc job/defaults_test.cc job/settings_test.cc job/starting_point_test.cc
+          model/files_test.cc model/metrics_test.cc model/spec_test.cc
+  LINKS niti_job)
+target_compile_options(niti_job_test PRIVATE -O0)
 niti_test(niti_server_test
   SOURCES server/local_round_test.cc server/protocol_test.cc server/round_machine_test.cc
           server/signature_test.cc

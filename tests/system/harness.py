@@ -18,6 +18,10 @@ TOOLS = ROOT / "build/tools/usr"
 FASHION = Path("/usr/share/datasets/fashion-mnist")
 FAKETIME = "faketime/libfaketimeMT.so.1"
 PATIENCE = int(os.environ.get("PATIENCE", "180"))  # seconds
+# The least worker timeout, in seconds, of a test that fails if a healthy worker is taken for lost.
+# A worker may be kept off the CPU for two thirds of it. A shorter timeout is only for a test that
+# waits for it to pass, and that still passes if a worker is lost and comes back.
+SAFE_TIMEOUT = 4
 # With these given, a job has nothing to choose when its workers come, so they join only once.
 SETTLED = {"weight_decay": 0.01, "local_epochs": 1}
 HTTP = urllib.request.build_opener(urllib.request.ProxyHandler({}))
@@ -134,6 +138,10 @@ class Process:
 
     def member(self, name):
         return next((worker for worker in self.status()["workers"] if worker["id"] == name), {})
+
+    def passes_deadlines(self):
+        """Makes the open round late, and every round after it."""
+        niti("set", aggregator=self.address, round_timeout=0.001)
 
     def goes_on(self, rounds=3):
         return self.reaches(self.status()["rounds"] + rounds)

@@ -24,6 +24,7 @@ class Link(socketserver.ThreadingTCPServer):
         rate=None,
         lifetime=None,
         host="127.0.0.1",
+        rate_up=None,
     ):
         super().__init__((host, 0), Carrier)
         self.target = ("127.0.0.1", int(target.rpartition(":")[2]))
@@ -37,6 +38,7 @@ class Link(socketserver.ThreadingTCPServer):
         self.random = random.Random(1)
         self.connections = self.cuts = self.bytes_up = self.bytes_down = 0
         self.rate, self.lifetime = rate, lifetime  # bytes a second, and a connection's seconds
+        self.rate_up = rate_up  # if it is not `rate`
         self.cut_after_down = self.cut_after_up = (
             None  # once, when a connection has carried this much
         )
@@ -73,14 +75,13 @@ class Carrier(socketserver.BaseRequestHandler):
                 end.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
             while ready := select.select([near, far], [], [], link.idle_limit)[0]:
                 for source in ready:
-                    chunk = source.recv(link.rate // 20 if link.rate else 65536)
+                    rate = link.rate_up if source is near and link.rate_up else link.rate
+                    chunk = source.recv(rate // 20 if rate else 65536)
                     carried[source] += len(chunk)
                     age = time.monotonic() - began
                     if not chunk or link.cuts_now(carried[near], carried[far], age):
                         return
-                    time.sleep(
-                        link.random.uniform(0, link.delay) + len(chunk) / (link.rate or math.inf)
-                    )
+                    time.sleep(link.random.uniform(0, link.delay) + len(chunk) / (rate or math.inf))
                     link.bytes_up += len(chunk) if source is near else 0
                     link.bytes_down += len(chunk) if source is far else 0
                     (far if source is near else near).sendall(chunk)

@@ -4,7 +4,7 @@ import re
 import shutil
 
 import pytest
-from harness import PATIENCE, eventually, free_port, niti
+from harness import PATIENCE, SAFE_TIMEOUT, eventually, free_port, niti
 from hub import Hub
 from made_up import PUMP, pump, write
 from playwright.sync_api import expect, sync_playwright
@@ -202,7 +202,7 @@ def test_jobs_are_listed_and_their_curves_compared(parts, fleet, page, folder):
 
 
 def test_devices_and_deployments_are_listed_as_text(parts, fleet, page):
-    hub = Hub(fleet, worker_timeout=1)
+    hub = Hub(fleet, worker_timeout=SAFE_TIMEOUT)
     hub.workers([0], id=MARKUP, tag="site=<b>north</b>")
     (dying,) = hub.workers([1], tag="site=south")
     hub.workers([2], fleet.relay(hub.address, stay=True, id="gate").address, tag="site=south")

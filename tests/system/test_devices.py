@@ -21,7 +21,7 @@ def test_the_inventory_outlives_jobs_and_restarts_and_names_who_is_missing(fleet
     niti("certs", "issue", "site", role="relay")
     for n in range(3):
         niti("certs", "issue", f"worker-{n}", days=10 + 20 * n)
-    hub = Hub(fleet, "certs/operator", tls="certs/aggregator", worker_timeout=1)
+    hub = Hub(fleet, "certs/operator", tls="certs/aggregator")
     relay = fleet.relay(hub.address, tls="certs/site", stay=True)
     np.savez("parts/2.npz", **blobs(100, 1, shape=(7,)))
     hub.workers([0], tls="certs/worker-0", env={"NITI_TAG": "site=north,board=pi4"})

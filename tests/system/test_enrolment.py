@@ -103,10 +103,11 @@ def test_three_devices_enrol_and_are_never_touched_again(fleet, hub):
 
 def test_a_used_expired_or_wrong_token_is_refused_by_name(hub):
     used, brief, withdrawn = token(), token(hours=0.0002), token()
+    expired_at = time.time() + 1
     enrolled(hub, 0, used)
     assert "the token is used up" in refused(hub, used)
     assert "the token is used up" in refused(hub, used, name="worker-0")
-    time.sleep(1)
+    eventually(lambda: time.time() > expired_at, "the token's expiry")
     assert "the token has expired" in refused(hub, brief)
     assert "the token is wrong: it is unknown" in refused(hub, used[:-32] + "0" * 32)
     assert "the token is wrong: one from" in refused(hub, used[:-1])

@@ -13,6 +13,7 @@ import pytest
 from harness import (
     BUILD,
     NITI,
+    SAFE_TIMEOUT,
     SETTLED,
     blobs,
     eventually,
@@ -31,9 +32,10 @@ pytestmark = pytest.mark.usefixtures("parts")
 
 
 def steps_lasting(seconds):
-    """For training that must outlast some heartbeats, however fast the machine is."""
-    pace = result("bench", model="mlp", input_shape=20, class_count=4, threads=1, seconds=0.2)
-    return round(seconds / pace["seconds_per_step"])
+    """For training that must outlast some heartbeats, however fast or busy the machine is."""
+    trial, before = 5000, os.times().children_user
+    niti("simulate", data="parts/0.npz", workers=1, rounds=1, local_steps=trial, threads=1)
+    return round(trial * seconds / (os.times().children_user - before))
 
 
 def state_of(aggregator, n):
@@ -42,10 +44,11 @@ def state_of(aggregator, n):
 
 @pytest.mark.parametrize("blow", [signal.SIGKILL, signal.SIGSTOP], ids=["dies", "freezes"])
 def test_rounds_go_on_without_a_worker_and_take_it_back(fleet, blow):
-    aggregator = fleet.aggregator(min_workers=2, rounds=10**6, round_timeout=1, worker_timeout=3)
+    aggregator = fleet.aggregator(min_workers=2, rounds=10**6, worker_timeout=3)
     victim = fleet.workers(aggregator.address, range(3))[2]
     victim.says("trained on")
     victim.signal(blow)
+    aggregator.passes_deadlines()
     eventually(lambda: state_of(aggregator, 2)["state"] == "lost")
     aggregator.reaches(aggregator.status()["rounds"] + 3)
     lost = state_of(aggregator, 2)
@@ -58,11 +61,13 @@ def test_rounds_go_on_without_a_worker_and_take_it_back(fleet, blow):
 
 
 def test_below_quorum_the_job_waits_and_says_what_for(fleet):
-    aggregator = fleet.aggregator(min_workers=4, quorum=4, rounds=3, round_timeout=0.2, **SETTLED)
+    aggregator = fleet.aggregator(min_workers=4, quorum=4, rounds=3, worker_timeout=600, **SETTLED)
     victim = fleet.worker(aggregator.address, 3)
     victim.says("joined job")
     victim.kill()
     fleet.workers(aggregator.address, range(3))
+    eventually(lambda: aggregator.status()["reported"] == 3, "three updates")
+    aggregator.passes_deadlines()
     aggregator.says("warning: round 1 is below its quorum: it has 3 of the 4 updates")
     status = result("status", aggregator=aggregator.address)
     assert (status["state"], status["rounds"]) == ("stalled", 0) and "3 of the 4" in status[
@@ -127,10 +132,10 @@ def test_a_cut_download_and_a_cut_upload_go_on_where_they_were(fleet):
 
 
 def test_long_training_outlasts_idle_timeouts(fleet):
-    aggregator = fleet.aggregator(
-        rounds=1, local_steps=steps_lasting(5), worker_timeout=1.5, round_timeout=0.1
-    )
-    with Link(aggregator.address, idle_limit=1.5) as link:
+    steps = steps_lasting(2 * SAFE_TIMEOUT)
+    aggregator = fleet.aggregator(rounds=1, local_steps=steps, worker_timeout=SAFE_TIMEOUT)
+    aggregator.passes_deadlines()
+    with Link(aggregator.address, idle_limit=SAFE_TIMEOUT) as link:
         fleet.worker(link.address, 0).ends()
     assert aggregator.ends()["updates"] == 1
     assert link.cuts == 0 and "is lost" not in aggregator.log
@@ -252,11 +257,16 @@ def test_a_read_only_state_folder_is_exported(fleet, left_by):
     assert json.loads(exported.stdout)["model_sha256"] == paused["model_sha256"]
 
 
-@pytest.mark.parametrize("change", [{"round_timeout": 900}, {"worker_timeout": 1}], ids=str)
-def test_a_busy_worker_outlives_a_restart_with_other_timeouts(fleet, change):
-    steps = steps_lasting(10)
+@pytest.mark.parametrize(
+    ("timeout", "change"),
+    [(SAFE_TIMEOUT, {"round_timeout": 900}), (3 * SAFE_TIMEOUT, {"worker_timeout": SAFE_TIMEOUT})],
+    ids=str,
+)
+def test_a_busy_worker_outlives_a_restart_with_other_timeouts(fleet, timeout, change):
+    # It hears of the restart at its next heartbeat, and then trains for longer than the timeout.
+    steps = steps_lasting(timeout / 3 + 1.5 * SAFE_TIMEOUT)
     job = {"listen": f"127.0.0.1:{free_port()}", "rounds": 1, "local_steps": steps}
-    first = fleet.aggregator(worker_timeout=3, **job)
+    first = fleet.aggregator(worker_timeout=timeout, **job)
     worker = fleet.worker(first.address, 0, http="127.0.0.1:0")
     eventually(lambda: metric(worker.url, "niti_worker_received_bytes_total") > 0, "the model")
     worker.signal(signal.SIGSTOP)
@@ -270,7 +280,11 @@ def test_a_busy_worker_outlives_a_restart_with_other_timeouts(fleet, change):
 
 
 def test_a_busy_worker_starts_again_at_once_when_the_schedule_changes(fleet):
-    job = {"listen": f"127.0.0.1:{free_port()}", "local_steps": 10**9, "worker_timeout": 1}
+    job = {
+        "listen": f"127.0.0.1:{free_port()}",
+        "local_steps": 10**9,
+        "worker_timeout": SAFE_TIMEOUT,
+    }
     first = fleet.aggregator(rounds=1, **job)
     worker = fleet.worker(first.address, 0, http="127.0.0.1:0")
     eventually(lambda: metric(worker.url, "niti_worker_received_bytes_total"), "its download")

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from harness import blobs, eventually, result
+from harness import SAFE_TIMEOUT, blobs, eventually, metric, niti, result
 from protocol import v1
 from puppet import Puppet
 
@@ -15,24 +15,30 @@ pytestmark = pytest.mark.usefixtures("parts")
 
 
 def test_a_worker_that_rejoins_and_stalls_holds_one_slot(fleet):
-    job = {"max_uploads": 2, "quorum": 1, "round_timeout": 0.5, "grace": 0, "worker_timeout": 600}
+    job = {"max_uploads": 2, "quorum": 1, "grace": 0, "worker_timeout": 600}
     aggregator = fleet.aggregator(rounds=1, **job)
     hoard = []
     for _ in range(5):
         hoard.append(Puppet(aggregator.address, "hoarder"))
         assert hoard[-1].stall(hoard[-1].work().round)()
-    fleet.worker(aggregator.address, 0).says("trained on")
+    worker = fleet.worker(aggregator.address, 0)
+    worker.says("joined job")
+    aggregator.passes_deadlines()
+    worker.says("trained on")
     assert aggregator.status()["updates_refused"]["busy"] == 0
 
 
 def test_a_stalled_upload_gives_way_though_its_worker_keeps_calling(fleet):
-    aggregator = fleet.aggregator(max_uploads=1, min_workers=2, worker_timeout=1.5)
-    worker = fleet.worker(aggregator.address, 0)
+    aggregator = fleet.aggregator(max_uploads=1, min_workers=2, worker_timeout=600)
+    worker = fleet.worker(aggregator.address, 0, http="127.0.0.1:0")
     worker.says("joined job")
     worker.signal(signal.SIGSTOP)
     staller = Puppet(aggregator.address, "staller")
     assert staller.stall(staller.work().round)()
     worker.signal(signal.SIGCONT)
+    eventually(lambda: metric(worker.url, "niti_worker_received_bytes_total"), "its download")
+    # An upload may stall for the job's timeout, while a session keeps the one that it joined with.
+    niti("set", aggregator=aggregator.address, worker_timeout=0.3)
     eventually(lambda: staller.beat() or aggregator.status()["reported"] == 1, "the other's update")
     assert aggregator.member("staller")["state"] == "training"
 
@@ -72,7 +78,9 @@ def test_a_model_stays_to_be_fetched_while_rounds_go_by(fleet):
 
 
 def test_a_worker_past_the_limit_waits_while_its_site_trains(fleet):
-    aggregator = fleet.aggregator(max_workers=2, min_workers=2, rounds=10**6, worker_timeout=3)
+    aggregator = fleet.aggregator(
+        max_workers=2, min_workers=2, rounds=10**6, worker_timeout=SAFE_TIMEOUT
+    )
     relay = fleet.relay(aggregator.address)
     first, _ = fleet.workers(relay.address, [1, 2])
     aggregator.reaches(2)
@@ -103,7 +111,7 @@ def test_a_sites_summaries_may_be_larger_than_a_message(fleet):
 @pytest.mark.parametrize("cure", ["another worker", "other data"])
 def test_a_first_worker_with_one_class_is_waited_out(fleet, cure):
     np.savez("one.npz", **blobs(40, 1, classes=1))
-    aggregator = fleet.aggregator(test=None, rounds=2, worker_timeout=1.5)
+    aggregator = fleet.aggregator(test=None, rounds=2, worker_timeout=SAFE_TIMEOUT)
     fleet.worker(aggregator.address, 0, data="one.npz")
     aggregator.says("warning: the job is waiting for more workers, or for other data.*class")
     assert "for other data" in result("status", aggregator=aggregator.address)["waiting_for"]

@@ -1,8 +1,8 @@
-"""Transfers that take many times the worker timeout, and outlast their connections."""
+"""Transfers that take longer than the worker timeout, and outlast their connections."""
 
 import numpy as np
 import pytest
-from harness import blobs, eventually, result
+from harness import SAFE_TIMEOUT, blobs, eventually, result
 from link import Link
 
 # Half a million weights: 500 kB down, and about 70 kB up.
@@ -16,9 +16,9 @@ def clean():
 
 
 def test_a_transfer_that_moves_keeps_its_session_and_is_sent_once(fleet, clean):
-    aggregator = fleet.aggregator(worker_timeout=1, **JOB)
-    assert clean["bytes_up"] > 1.5 * 40_000
-    with Link(aggregator.address, rate=40_000) as link:
+    aggregator = fleet.aggregator(worker_timeout=SAFE_TIMEOUT, **JOB)
+    down, up = (round(clean[f"bytes_{way}"] / (1.6 * SAFE_TIMEOUT)) for way in ("down", "up"))
+    with Link(aggregator.address, rate=down, rate_up=up) as link:
         fleet.worker(link.address, 0, data="wide.npz").ends()
     assert aggregator.ends()["model_sha256"] == clean["model_sha256"]
     assert "is lost" not in aggregator.log
@@ -27,7 +27,7 @@ def test_a_transfer_that_moves_keeps_its_session_and_is_sent_once(fleet, clean):
 
 @pytest.mark.parametrize("sender", ["worker", "relay"])
 def test_transfers_arrive_though_every_connection_is_cut_first(fleet, clean, sender):
-    aggregator = fleet.aggregator(worker_timeout=1.5, keep_serving=True, **JOB)
+    aggregator = fleet.aggregator(worker_timeout=SAFE_TIMEOUT, keep_serving=True, **JOB)
     with Link(aggregator.address, rate=80_000, lifetime=0.7) as link:
         address = fleet.relay(link.address).address if sender == "relay" else link.address
         fleet.worker(address, 0, data="wide.npz")

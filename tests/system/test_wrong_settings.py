@@ -114,7 +114,8 @@ def send_unchecked(caller, case, key):
 def test_submit(fleet, test):
     hub = Hub(fleet, test=test, min_workers=3, worker_timeout=3)
     hub.workers(range(3), data="pump.csv")
-    good = {"rounds": 2, **SETTLED}
+    # The short timeout ends the jobs that cannot run. A lost worker would change this one's model.
+    good = {"rounds": 2, "worker_timeout": 60, **SETTLED}
     before = hub.submit(wait=True, **good)["model_sha256"]
     bases = [
         {"rounds": "1", "local-epochs": "1"} | {k: v for k, v in base.items() if k != "data"}

@@ -15,6 +15,12 @@ std::vector<std::string> SharerIds(const CohortShares& shares) {
   return ids;
 }
 
+// Empty if the sender has not shared.
+std::string SealedFor(int64_t reader, int64_t sender, const CohortShares& shares) {
+  const std::vector<std::string>& sealed = shares.sealed[sender];
+  return sealed.empty() ? "" : sealed[shares.keys.cohort.SeatOf(reader, sender)];
+}
+
 }  // namespace
 
 MaskedInputPhase::MaskedInputPhase(const Context& context, CohortShares shares, Options options)
@@ -55,10 +61,8 @@ void MaskedInputPhase::Describe(v1::Work& work, int64_t now) const {
 
 SecAggMessage MaskedInputPhase::MessageAt(int64_t place) const {
   SecAggMessage message;
-  for (const int64_t sender : cohort().NeighboursOf(place)) {
-    const std::vector<std::string>& sealed = shares_.sealed[sender];
-    message.add_sealed(sealed.empty() ? "" : sealed[cohort().SeatOf(place, sender)]);
-  }
+  for (const int64_t sender : cohort().NeighboursOf(place))
+    message.add_sealed(SealedFor(place, sender, shares_));
   message.mutable_shifts()->Assign(options_.scale.shifts.begin(), options_.scale.shifts.end());
   message.set_reference_weight(options_.scale.reference);
   return message;

@@ -133,7 +133,7 @@ bool JobDatabase::HoldsJob() {
 JobState JobDatabase::Version(const VersionChoice& choice) {
   const MutexLock lock(mutex_);
   JobState newest;
-  database_.Transaction([&] {
+  database_.Transaction([&]() NITI_REQUIRES(mutex_) {
     newest = LoadJob(database_).value_or(JobState());
     if (newest.model.empty()) throw InputError("the job has no model yet");
     newest = WithVersion(database_, newest, choice);
@@ -162,7 +162,7 @@ void JobDatabase::Commit(const JobState& state, std::span<const v1::RoundRecord>
   const std::string totals = state.totals.SerializeAsString();
   const std::string masks = state.masks->SerializeAsString();
   const MutexLock lock(mutex_);
-  database_.Transaction([&] {
+  database_.Transaction([&]() NITI_REQUIRES(mutex_) {
     if (!CheckFormat(database_)) {
       database_.Run(Concat("PRAGMA application_id = ", kApplicationId).c_str());
       database_.Run("PRAGMA user_version = 1");

@@ -3,8 +3,8 @@
 #include "core/base/log.h"
 #include "core/data/load.h"
 #include "core/data/tables/table_source.h"
-#include "core/model/scores.h"
 #include "core/nn/choose_backend.h"
+#include "core/task/scores.h"
 
 namespace niti {
 namespace {

@@ -6,7 +6,7 @@
 #include "core/base/text.h"
 #include "core/data/load.h"
 #include "core/model/health.h"
-#include "core/model/scores.h"
+#include "core/task/scores.h"
 
 namespace niti {
 namespace {

@@ -8,7 +8,7 @@
 
 #include "core/arith/residual.h"
 #include "core/base/text.h"
-#include "core/model/scores.h"
+#include "core/task/scores.h"
 
 namespace niti {
 namespace {

@@ -1,11 +1,11 @@
 #include "core/backend/registry.h"
 #include "core/model/model_spec.h"
-#include "core/model/scores.h"
 #include "core/nn/batch_loader.h"
 #include "core/nn/feature_cache.h"
 #include "core/nn/predictor.h"
 #include "core/nn/self_test.h"
 #include "core/nn/trainer.h"
+#include "core/task/scores.h"
 #include "tests/errors.h"
 
 namespace niti {

@@ -1,11 +1,10 @@
-#ifndef NITI_CORE_MODEL_SCORES_H_
-#define NITI_CORE_MODEL_SCORES_H_
+#ifndef NITI_CORE_TASK_SCORES_H_
+#define NITI_CORE_TASK_SCORES_H_
 
 #include <algorithm>
 #include <vector>
 
 #include "core/arith/loss.h"
-#include "core/backend/operands.h"
 
 // Integer scores as the fractions that people read.
 namespace niti {
@@ -40,4 +39,4 @@ inline double LossOf(const Score& score) {
 
 }  // namespace niti
 
-#endif  // NITI_CORE_MODEL_SCORES_H_
+#endif  // NITI_CORE_TASK_SCORES_H_

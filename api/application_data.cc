@@ -25,10 +25,10 @@ ApplicationSource::ApplicationSource(const ApplicationData& data, const ReadOpti
   if (!data.columns.empty() &&
       std::ssize(data.columns) != layout_.shape.size() / std::max(feature_spec.window, 1))
     throw InputError("the column names do not fit the samples' shape");
-  if ((asked.task == Task::kRegress) == data.targets.empty()) {
+  if (asked.task->has_numeric_labels() == data.targets.empty()) {
     throw InputError(
         "a regression, and no other job, takes RunRegressionWorker; this job's task is ",
-        TaskNames()[static_cast<int>(asked.task)]);
+        asked.task->name());
   }
   if (options.settled && data.targets != asked.targets)
     throw InputError("the job's targets are ", ListOf(asked.targets), ", in that order, and not ",

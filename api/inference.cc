@@ -4,14 +4,9 @@
 #include "core/data/load.h"
 #include "core/data/tables/table_source.h"
 #include "core/nn/choose_backend.h"
-#include "core/task/scores.h"
+#include "core/task/scorer.h"
 
 namespace niti {
-namespace {
-
-constexpr size_t kWidestConfusion = 1000;
-
-}  // namespace
 
 Inference::Inference(Model model, const BackendOptions& backend)
     : model_(std::move(model)),
@@ -25,41 +20,8 @@ std::unique_ptr<Source> Inference::Open(const DataPlace& data, const ReadOptions
   return OpenData(data, OptionsFor(model_.schema, reading), DataSplit::kTestOrMain);
 }
 
-Evaluation Inference::Evaluate(const Source& labelled) {
-  const Schema& schema = model_.schema;
-  const Dataset data = LoadDataset(labelled, schema);
-  Evaluation result{.samples = data.size()};
-  if (schema.feature_spec.task == Task::kRegress) {
-    const MetricSums metric_sums = predictor_.Evaluate(data);
-    result.metrics = MetricsOf(metric_sums, schema);
-    for (size_t i = 0; i < schema.feature_spec.targets.size(); ++i)
-      result.by_target.push_back(MetricsOfTarget(metric_sums, schema, i));
-    return result;
-  }
-  const bool classifies = schema.feature_spec.task == Task::kClassify;
-  const size_t classes = schema.classes.size();
-  result.by_class.resize(classifies ? classes : 3);
-  if (classes <= kWidestConfusion) result.confusion.assign(classes, std::vector<int64_t>(classes));
-  result.metrics = EvaluateModel(predictor_, data, schema, [&](int64_t n, const Decoded& outputs) {
-    const int label = data.labels[n];
-    const int predicted = Predicted(outputs.logits);
-    Score& score = label < 0 ? result.by_class.back() : result.by_class[label];
-    ++score.samples;
-    if (classifies ? predicted == label : outputs.score > model_.threshold) ++score.correct;
-    if (!result.confusion.empty()) ++result.confusion[label][predicted];
-  });
-  return result;
-}
-
-Answer Inference::AnswerOf(const Decoded& outputs) const {
-  Answer answer{.score = ScoreAsNumber(outputs.score), .anomaly = outputs.score > model_.threshold};
-  for (size_t i = 0; i < outputs.values.size(); ++i)
-    answer.values.push_back(encoder_.Decode(outputs.values[i], i));
-  if (outputs.logits.classes == 0) return answer;
-  answer.logits = outputs.logits;
-  answer.index = Predicted(outputs.logits);
-  answer.confidence = ProbabilityOf(outputs.logits, answer.index);
-  return answer;
+EvaluationReport Inference::Evaluate(const Source& labelled) {
+  return ReportOnModel(predictor_, LoadDataset(labelled, model_.schema), model_);
 }
 
 int64_t Inference::Predict(const Source& source, const Visit& visit) {
@@ -71,12 +33,10 @@ int64_t Inference::Predict(const Source& source, const Visit& visit) {
   };
   const Dataset data =
       LoadDataset(source, model_.schema, {.labelled = false, .observe = note_place});
-  predictor_.ForEach(data, [&](int64_t n, const Decoded& outputs) {
+  predictor_.ForEach(data, [&](int64_t n, const Decoded& decoded) {
     CheckNotStopped(source.layout().stop);
-    Answer answer = AnswerOf(outputs);
     const auto [file, row, seconds] = places[n];
-    std::tie(answer.file, answer.row, answer.seconds) = std::tie(files[file], row, seconds);
-    visit(answer);
+    visit({files[file], row, seconds, decoded});
   });
   return data.size();
 }
@@ -91,11 +51,8 @@ void Inference::Follow(int descriptor, const ReadOptions& reading, const Visit& 
   source->ForEach([&](const Sample& sample) {
     CheckValues(sample, source->layout());
     exponent->front() = static_cast<int8_t>(encoder_.Encode(sample.values, *inputs));
-    predictor_.ForEach(one, [&](int64_t, const Decoded& outputs) {
-      Answer answer = AnswerOf(outputs);
-      answer.file = "stdin";
-      answer.row = sample.row;
-      visit(answer);
+    predictor_.ForEach(one, [&](int64_t, const Decoded& decoded) {
+      visit({.file = "stdin", .row = sample.row, .decoded = decoded});
     });
     ++samples;
   });

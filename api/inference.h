@@ -16,28 +16,12 @@
 
 namespace niti {
 
-struct Evaluation {
-  int64_t samples = 0;
-  Metrics metrics;
-  std::vector<Metrics> by_target;
-  // For anomalies, the classes are the normal samples, the others, and those with no label. One is
-  // correct if it is flagged.
-  std::vector<Score> by_class;
-  // [true class][predicted class]. Empty beyond a thousand classes.
-  std::vector<std::vector<int64_t>> confusion;
-};
-
-// What a model says of one sample. Each task sets its own part.
+// What a model says of one sample.
 struct Answer {
   std::string_view file;
   int64_t row = 0;     // from 1
   double seconds = 0;  // where a window of sound starts
-  int index = 0;       // among the model's classes
-  double confidence = 0;
-  Logits logits{};  // only while it is visited
-  std::vector<double> values;
-  double score = 0;
-  bool anomaly = false;
+  Decoded decoded;     // only while it is visited
 };
 
 // A model on a back end, ready for samples. Use one from one thread at a time. Failures are
@@ -56,7 +40,7 @@ class Inference {
   // Opens data as the model reads it. Of a folder with splits, this is the test split.
   std::unique_ptr<Source> Open(const DataPlace& data, const ReadOptions& reading) const;
 
-  Evaluation Evaluate(const Source& labelled);
+  EvaluationReport Evaluate(const Source& labelled);
 
   // Reads every sample, and then visits their answers in order. Returns how many there were.
   int64_t Predict(const Source& source, const Visit& visit);
@@ -65,8 +49,6 @@ class Inference {
   void Follow(int descriptor, const ReadOptions& reading, const Visit& visit);
 
  private:
-  Answer AnswerOf(const Decoded& outputs) const;
-
   Model model_;
   Encoder encoder_;
   std::unique_ptr<Backend> backend_;

@@ -5,6 +5,10 @@
 #include "client/worker.h"
 #include "core/base/text.h"
 #include "core/data/recordings/sound.h"
+#include "core/task/anomaly/task.h"
+#include "core/task/classify/task.h"
+#include "core/task/regress/task.h"
+#include "core/task/scores.h"
 
 namespace niti {
 namespace {
@@ -75,12 +79,14 @@ struct TrainedModel::State : Inference {
 
   const Schema& schema() const { return model().schema; }
 
-  void Require(Task task) const {
-    constexpr std::array kClasses = {"niti::Classifier", "niti::Regressor",
-                                     "niti::AnomalyDetector"};
-    if (schema().feature_spec.task != task)
-      throw Error(
-          Concat("this model is for ", kClasses[static_cast<int>(schema().feature_spec.task)]));
+  void Require(const Task& task) const {
+    const Task& own = schema().task();
+    if (&own == &task) return;
+    const std::map<const Task*, const char*> classes = {{&ClassifyTask(), "niti::Classifier"},
+                                                        {&RegressTask(), "niti::Regressor"},
+                                                        {&AnomalyTask(), "niti::AnomalyDetector"}};
+    throw Error(
+        Concat("this model is for ", classes.contains(&own) ? classes.at(&own) : own.name()));
   }
 
   void Answers(std::span<const double> samples, const Visit& visit) {
@@ -130,7 +136,7 @@ std::vector<double> TrainedModel::SamplesOfSound(std::span<const int16_t> sound,
 
 Classifier::Classifier(const std::string& model_file, const Hardware& hardware)
     : TrainedModel(model_file, hardware) {
-  state().Require(Task::kClassify);
+  state().Require(ClassifyTask());
 }
 
 Classifier::Classifier(Classifier&&) noexcept = default;
@@ -144,14 +150,15 @@ const std::vector<std::string>& Classifier::classes() const { return state().sch
 std::vector<Prediction> Classifier::Predict(std::span<const double> samples) {
   std::vector<Prediction> predictions;
   state().Answers(samples, [&](const Answer& answer) {
-    predictions.push_back({answer.index, classes()[answer.index], answer.confidence});
+    const int index = Predicted(answer.decoded.logits);
+    predictions.push_back({index, classes()[index], ProbabilityOf(answer.decoded.logits, index)});
   });
   return predictions;
 }
 
 Regressor::Regressor(const std::string& model_file, const Hardware& hardware)
     : TrainedModel(model_file, hardware) {
-  state().Require(Task::kRegress);
+  state().Require(RegressTask());
 }
 
 const std::vector<std::string>& Regressor::targets() const {
@@ -161,22 +168,24 @@ const std::vector<std::string>& Regressor::targets() const {
 std::vector<double> Regressor::Predict(std::span<const double> samples) {
   std::vector<double> values;
   state().Answers(samples, [&](const Answer& answer) {
-    values.insert(values.end(), answer.values.begin(), answer.values.end());
+    RegressTask().AppendNumbers(answer.decoded, state().schema().output_spec(), values);
   });
   return values;
 }
 
 AnomalyDetector::AnomalyDetector(const std::string& model_file, const Hardware& hardware)
     : TrainedModel(model_file, hardware) {
-  state().Require(Task::kAnomaly);
+  state().Require(AnomalyTask());
 }
 
 double AnomalyDetector::threshold() const { return ScoreAsNumber(state().model().threshold); }
 
 std::vector<AnomalyScore> AnomalyDetector::Predict(std::span<const double> samples) {
   std::vector<AnomalyScore> scores;
-  state().Answers(samples,
-                  [&](const Answer& answer) { scores.push_back({answer.score, answer.anomaly}); });
+  state().Answers(samples, [&](const Answer& answer) {
+    const int64_t score = answer.decoded.score;
+    scores.push_back({ScoreAsNumber(score), score > state().model().threshold});
+  });
   return scores;
 }
 

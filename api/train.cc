@@ -41,7 +41,8 @@ class TrainingRun {
 
   TrainResult Run() && {
     LogInfo("training ", model().architecture.model().name, " (", model().architecture.parameters(),
-            " weights) on ", backend_->name(), "; ", Purport(model().schema));
+            " weights) on ", backend_->name(), "; ",
+            model().schema.task().DescribeOutputs(model().schema.output_spec()));
     LogInfo(ChoicesText(job_, amount_, false));
     Trainer trainer(*backend_, model().architecture, job_.recipe);
     while (state_.epochs_done < job_.epochs) TrainEpoch(trainer);

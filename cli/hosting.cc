@@ -90,7 +90,7 @@ void Hosting::Report(Server& server, const std::string& out, bool tested, nlohma
     PrintLine(FullText(MetricsIn(status, "")) + " on the workers' data");
     std::cout.flush();
   } else if (over) {
-    const auto task = static_cast<Task>(ParseChoice(status.task(), TaskNames()));
+    const Task& task = ParseTask(status.task());
     std::vector<std::string> score = ResultRow(
         MetricsIn(status, ""), task, tested ? "the test data" : "the workers' held-out data", "");
     score[1] += Concat(", after ", status.rounds(), " rounds");

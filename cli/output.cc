@@ -57,10 +57,9 @@ void PrintTable(const std::vector<std::vector<std::string>>& rows, size_t left) 
   }
 }
 
-std::vector<std::string> ResultRow(const Metrics& metrics, Task task, const std::string& where,
-                                   const std::string& advice) {
-  if (metrics.empty())
-    return {task == Task::kClassify ? "accuracy" : "score", "not measured" + advice};
+std::vector<std::string> ResultRow(const Metrics& metrics, const Task& task,
+                                   const std::string& where, const std::string& advice) {
+  if (metrics.empty()) return {task.score_noun(), "not measured" + advice};
   const auto [title, value] = Headline(metrics);
   return {title, Concat(value, " on ", where)};
 }

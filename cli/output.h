@@ -19,8 +19,8 @@ void PrintJson(const nlohmann::json& result);
 void PrintTable(const std::vector<std::vector<std::string>>& rows, size_t left = 1);
 
 // A row of a result's table, such as "accuracy", "88.42% on the test data".
-std::vector<std::string> ResultRow(const Metrics& metrics, Task task, const std::string& where,
-                                   const std::string& advice);
+std::vector<std::string> ResultRow(const Metrics& metrics, const Task& task,
+                                   const std::string& where, const std::string& advice);
 
 // `asked`, or else the first of model.safetensors, model-2.safetensors... that does not exist.
 std::string OutputPath(const std::string& asked);

@@ -23,28 +23,28 @@ std::string CsvCell(std::string text) {
 }
 
 // One answer, by column.
-nlohmann::ordered_json FieldsOf(const Answer& answer, const Schema& schema) {
-  nlohmann::ordered_json fields = {{"file", std::string(answer.file)}, {"row", answer.row}};
-  if (schema.feature_spec.task == Task::kClassify) {
-    fields["class"] = schema.classes[answer.index];
-    fields["confidence"] = answer.confidence;
-  } else if (schema.feature_spec.task == Task::kAnomaly) {
-    fields["score"] = answer.score;
-    fields["anomaly"] = answer.anomaly;
-  }
-  for (size_t i = 0; i < answer.values.size(); ++i)
-    fields[answer.values.size() == 1 ? "value" : "value_" + schema.feature_spec.targets[i]] =
-        answer.values[i];
-  if (schema.feature_spec.sample_rate > 0) fields["seconds"] = answer.seconds;
+std::vector<PredictedField> FieldsOf(const Answer& answer, const Model& model) {
+  std::vector<PredictedField> fields = {{"file", std::string(answer.file)}, {"row", answer.row}};
+  for (PredictedField& field : model.schema.task().Fields(answer.decoded, OutputSpecOf(model)))
+    fields.push_back(std::move(field));
+  if (model.schema.feature_spec.sample_rate > 0) fields.push_back({"seconds", answer.seconds});
   return fields;
 }
 
-std::string CellOf(const std::string& column, const nlohmann::ordered_json& value) {
-  if (value.is_string()) return CsvCell(value);
-  if (value.is_boolean()) return value ? "1" : "0";
-  if (!value.is_number_float()) return value.dump();
-  const auto number = value.get<double>();
-  return column == "confidence" ? fmt::format("{:.4f}", number) : fmt::format("{:.9g}", number);
+std::string CellOf(const PredictedField& field) {
+  if (const auto* text = std::get_if<std::string>(&field.value)) return CsvCell(*text);
+  if (const auto* flag = std::get_if<bool>(&field.value)) return *flag ? "1" : "0";
+  if (const auto* whole = std::get_if<int64_t>(&field.value)) return std::to_string(*whole);
+  const double number = std::get<double>(field.value);
+  return field.decimals < 0 ? fmt::format("{:.9g}", number)
+                            : fmt::format("{:.{}f}", number, field.decimals);
+}
+
+nlohmann::json JsonOf(const std::vector<PredictedField>& fields) {
+  nlohmann::json object;
+  for (const PredictedField& field : fields)
+    std::visit([&](const auto& value) { object[field.name] = value; }, field.value);
+  return object;
 }
 
 class PredictCommand {
@@ -56,9 +56,7 @@ class PredictCommand {
   void Run() {
     Inference inference = flags_.Load();
     flags_.reading.needs_labels = false;
-    const auto write = [&](const Answer& answer) {
-      Write(FieldsOf(answer, inference.model().schema));
-    };
+    const auto write = [&](const Answer& answer) { Write(FieldsOf(answer, inference.model())); };
     if (flags_.data.path == "-") {
       inference.Follow(STDIN_FILENO, flags_.reading, write);
     } else {
@@ -70,13 +68,13 @@ class PredictCommand {
   }
 
  private:
-  void Write(const nlohmann::ordered_json& fields) {
-    if (flags_.json) return rows_.push_back(nlohmann::json(fields));
+  void Write(const std::vector<PredictedField>& fields) {
+    if (flags_.json) return rows_.push_back(JsonOf(fields));
     std::string header;
     std::string line;
-    for (const auto& [column, value] : fields.items()) {
-      if (!has_header_) header += "," + CsvCell(column);
-      line += "," + CellOf(column, value);
+    for (const PredictedField& field : fields) {
+      if (!has_header_) header += "," + CsvCell(field.name);
+      line += "," + CellOf(field);
     }
     if (!std::exchange(has_header_, true)) PrintLine(header.substr(1));
     PrintLine(line.substr(1));

@@ -18,10 +18,10 @@ Architecture SizingFlags::Fit(const std::string& model) const {
     shape = {227, 227, 3};
     classes = 1000;
   }
-  if (model == "autoencoder") {
+  for (const Task* task : Tasks()) {
+    if (!task->reconstructs_input() || task->Defaults(SampleKind::kSingle).model != model) continue;
     const Shape input = input_.shape.value_or(Shape{1, 8, 8});
-    return {LoadModelSpec(model), input, static_cast<int>(input.size()),
-            ObjectiveOf(Task::kAnomaly)};
+    return {LoadModelSpec(model), input, task->OutputCount({.input = input}), task->objective()};
   }
   return {LoadModelSpec(model), input_.shape.value_or(shape),
           classes_ > 0 ? static_cast<int>(classes_) : classes};

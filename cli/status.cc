@@ -24,12 +24,18 @@ namespace {
 constexpr int kShownWorkers = 20;
 constexpr size_t kLongestText = 600;
 
+// The heading for the metric that workers measure as they train. Release 0.1 names no task.
+std::string ScoreHeading(const v1::FleetStatus& status) {
+  const Task* task = FindTask(status.task());
+  std::string key = (task != nullptr ? *task : DefaultTask()).headlines().back().key;
+  for (char& c : key) c = static_cast<char>(std::toupper(c));
+  return key;
+}
+
 void PrintWorkers(const v1::FleetStatus& status) {
-  const char* scored = status.task() == "regress" ? "RMSE" : "ACCURACY";
-  if (status.task() == "anomaly") scored = "LOSS";
   std::vector<std::vector<std::string>> rows = {{"WORKER", "STATE", "BACK END", "LAST MISSED",
-                                                 "SAMPLES", "UPDATES", "SAMPLES/S", scored,
-                                                 "SEEN"}};
+                                                 "SAMPLES", "UPDATES", "SAMPLES/S",
+                                                 ScoreHeading(status), "SEEN"}};
   const bool hidden = status.secure_aggregation();
   for (const v1::WorkerStatus& worker : status.workers()) {
     if (rows.size() > kShownWorkers) break;

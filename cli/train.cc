@@ -66,11 +66,11 @@ class TrainCommand {
     const Metrics& metrics = tested ? result.test : result.validation;
     for (const auto& [key, value] : metrics) json[key] = value;
     for (const auto& [key, value] : result.validation) json["validation_" + key] = value;
-    const Task task = result.model.schema.feature_spec.task;
+    const Task& task = result.model.schema.task();
     std::vector<std::vector<std::string>> rows = {
         ResultRow(metrics, task, tested ? "the test data" : "the validation split",
                   "; give --test or --validation-split 0.1")};
-    if (task == Task::kAnomaly) {
+    if (task.objective().has_threshold()) {
       json["threshold"] = ScoreAsNumber(result.model.threshold);
       rows.push_back({"threshold", fmt::format("{:.4g}", ScoreAsNumber(result.model.threshold))});
     }

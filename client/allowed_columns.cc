@@ -22,7 +22,7 @@ std::string AllowedColumns::FirstForbidden(std::vector<std::string> columns,
   columns.insert(columns.end(), {feature_spec.series_column, feature_spec.clock_column});
   for (const Category& category : feature_spec.categories) columns.push_back(category.column);
   for (const std::string& one :
-       feature_spec.task == Task::kRegress ? Split(label, ',') : std::vector{label})
+       feature_spec.task->has_numeric_labels() ? Split(label, ',') : std::vector{label})
     columns.push_back(one);
   for (const std::string& column : columns) {
     if (!column.empty() && !names_.contains(Lowercase(column))) return column;

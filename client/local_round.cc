@@ -85,7 +85,7 @@ std::optional<LocalResult> RunLocalRound(const LocalJob& local, const HeldOut& d
     result.update =
         EncodeUpdate(UpdateLayout(architecture, job.recipe.freeze), global, trained, period.key);
   }
-  if (needs_scores) score.details.clear();
+  if (!architecture.objective().reports_training_details()) score.details.clear();
   result.findings.training = score;
   *result.contribution.mutable_training() = EncodeScore(score);
   result.contribution.set_training_ms(

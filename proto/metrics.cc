@@ -14,12 +14,24 @@ void PutMetrics(const Metrics& metrics, const std::string& prefix,
 
 Metrics MetricsIn(const google::protobuf::Message& message, const std::string& prefix) {
   Metrics metrics;
-  for (const MetricKind& kind : kMetricKinds) {
+  for (const MetricKind& kind : MetricKinds()) {
     const auto* field = message.GetDescriptor()->FindFieldByName(prefix + kind.key);
     if (field != nullptr && message.GetReflection()->HasField(message, field))
       metrics[kind.key] = message.GetReflection()->GetDouble(message, field);
   }
   return metrics;
+}
+
+void PutHeadlines(v1::FleetStatus& status) {
+  for (const Task* task : Tasks()) {
+    for (const HeadlineMetric& metric : task->headlines()) {
+      v1::HeadlineMetric& headline = *status.add_headlines();
+      headline.set_task(task->name());
+      headline.set_key(metric.key);
+      headline.set_title(metric.title);
+      headline.set_is_share(metric.is_share);
+    }
+  }
 }
 
 nlohmann::json ResultOf(const v1::FleetStatus& status) {

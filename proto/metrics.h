@@ -27,6 +27,9 @@ inline Metrics ScoresOf(const v1::RoundRecord& record) {
   return MetricsIn(record, record.has_loss() ? "" : "validation_");
 }
 
+// Tells the dashboard which metrics to show for each task.
+void PutHeadlines(v1::FleetStatus& status);
+
 }  // namespace niti
 
 #endif  // NITI_PROTO_METRICS_H_

@@ -10,6 +10,7 @@
 #include "core/base/log.h"
 #include "core/data/load.h"
 #include "core/model/file_format.h"
+#include "core/task/scorer.h"
 #include "core/task/scores.h"
 #include "proto/json.h"
 
@@ -66,10 +67,13 @@ std::string LoadedModel::Describe() const {
   }
   return DumpJson(
       {{"name", model_.architecture.model().name},
-       {"task", TaskNames()[static_cast<int>(schema.feature_spec.task)]},
+       {"task", schema.task().name()},
        {"sha256", ModelSha256(model_.weights)},
        {"parameters", model_.architecture.parameters()},
        {"input_shape", {schema.shape.height, schema.shape.width, schema.shape.channels}},
+       {"outputs", schema.Outputs()},
+       {"has_classes", schema.task().has_classes()},
+       {"has_threshold", schema.task().objective().has_threshold()},
        {"classes", schema.classes},
        {"columns", columns},
        {"targets", schema.feature_spec.targets},
@@ -84,20 +88,16 @@ std::vector<double> LoadedModel::Predict(const DataPlace& data, bool probabiliti
                                          Settings keywords, const std::stop_token& stop) {
   ReadOptions reading = ReadingOf(std::move(keywords), stop);
   reading.needs_labels = false;
-  const Task task = model_.schema.feature_spec.task;
+  const OutputSpec spec = OutputSpecOf(model_);
   std::vector<double> numbers;
   Engine& engine = OwnEngine();
   const std::lock_guard lock(engine.mutex);
   const std::unique_ptr<Source> source = engine.inference.Open(data, reading);
   const int64_t samples = engine.inference.Predict(*source, [&](const Answer& answer) {
-    if (task == Task::kRegress) {
-      numbers.insert(numbers.end(), answer.values.begin(), answer.values.end());
-    } else if (task == Task::kAnomaly) {
-      numbers.push_back(answer.score);
-    } else if (probabilities) {
-      AppendProbabilities(answer.logits, numbers);
+    if (probabilities) {
+      AppendProbabilities(answer.decoded.logits, numbers);
     } else {
-      numbers.push_back(answer.index);
+      model_.schema.task().AppendNumbers(answer.decoded, spec, numbers);
     }
   });
   if (source->layout().format != "NumPy") LogLayout(source->layout(), samples);
@@ -110,11 +110,11 @@ std::string LoadedModel::Evaluate(const DataPlace& data, Settings keywords,
   Engine& engine = OwnEngine();
   const std::lock_guard lock(engine.mutex);
   const std::unique_ptr<Source> source = engine.inference.Open(data, reading);
-  const Evaluation result = engine.inference.Evaluate(*source);
+  const EvaluationReport result = engine.inference.Evaluate(*source);
   LogLayout(source->layout(), result.samples);
   nlohmann::json report = result.metrics;
   report["samples"] = result.samples;
-  if (model_.schema.feature_spec.task == Task::kClassify) report["confusion"] = result.confusion;
+  report.update(result.extras);
   return DumpJson(report);
 }
 

@@ -95,9 +95,4 @@ void Encoder::AppendTargets(const Sample& sample, std::vector<int32_t>& targets)
   }
 }
 
-double Encoder::Decode(int32_t output, size_t target) const {
-  return schema_.target_mean[target] +
-         std::ldexp(output, -kTargetBits) * schema_.target_deviation[target];
-}
-
 }  // namespace niti

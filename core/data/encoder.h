@@ -25,9 +25,6 @@ class Encoder {
   // Throws InputError if the sample has another number of them than the schema.
   void AppendTargets(const Sample& sample, std::vector<int32_t>& targets) const;
 
-  // A regression's output, in its target's units.
-  double Decode(int32_t output, size_t target) const;
-
  private:
   int ExponentOf(std::span<const double> values) const;
 

@@ -5,8 +5,6 @@
 #include "core/base/error.h"
 #include "core/base/text.h"
 #include "core/data/class_names.h"
-#include "core/task/anomaly/objective.h"
-#include "core/task/regress/objective.h"
 
 namespace niti {
 
@@ -15,13 +13,6 @@ int FeatureSpec::Indicators() const {
   for (const Category& category : categories) count += category.values.size();
   return static_cast<int>(count);
 }
-
-const Objective& ObjectiveOf(Task task) {
-  if (task == Task::kAnomaly) return AnomalyObjective();
-  return task == Task::kRegress ? RegressObjective() : DefaultObjective();
-}
-
-std::vector<std::string> TaskNames() { return {"classify", "regress", "anomaly"}; }
 
 std::vector<std::string> InputNames(const std::vector<std::string>& columns,
                                     const FeatureSpec& feature_spec) {
@@ -45,7 +36,7 @@ nlohmann::json ToJson(const FeatureSpec& feature_spec) {
   nlohmann::json categories = nlohmann::json::array();
   for (const auto& [column, place, values] : feature_spec.categories)
     categories.push_back({{"column", column}, {"place", place}, {"values", values}});
-  return {{"task", TaskNames()[static_cast<int>(feature_spec.task)]},
+  return {{"task", feature_spec.task->name()},
           {"targets", feature_spec.targets},
           {"normal", feature_spec.normal},
           {"categories", categories},
@@ -63,7 +54,7 @@ FeatureSpec FeatureSpecFromJson(const nlohmann::json& json) {
     return value.get<int>();
   };
   try {
-    FeatureSpec feature_spec{.task = static_cast<Task>(ParseChoice(json.at("task"), TaskNames())),
+    FeatureSpec feature_spec{.task = &ParseTask(json.at("task")),
                              .targets = json.at("targets"),
                              .normal = json.at("normal"),
                              .window = count(json.at("window")),

@@ -6,13 +6,9 @@
 #include <string_view>
 #include <vector>
 
-#include "core/task/objective.h"
+#include "core/task/registry.h"
 
 namespace niti {
-
-enum class Task : uint8_t { kClassify, kRegress, kAnomaly };
-
-const Objective& ObjectiveOf(Task task);
 
 inline constexpr size_t kMaxCategoryValues = 256;
 inline constexpr int kMaxRowsInWindow = 1 << 16;
@@ -28,11 +24,11 @@ struct Category {
 
 // What samples are made of, and what they are for. Release 0.1 knew only the plain form.
 struct FeatureSpec {
-  Task task = Task::kClassify;
-  std::vector<std::string> targets;  // of a regression
-  std::string normal;                // the label of what is no anomaly, if it is not a usual one
-  std::vector<Category> categories;  // their inputs come after the numbers
-  int window = 0;                    // rows or frames in a sample; 0 unless these are recordings
+  const Task* task = &DefaultTask();  // never null
+  std::vector<std::string> targets;   // the names of numeric labels
+  std::string normal;                 // the label of what is no anomaly, if it is not a usual one
+  std::vector<Category> categories;   // their inputs come after the numbers
+  int window = 0;                     // rows or frames in a sample; 0 unless these are recordings
   int stride = 0;
   std::string series_column;
   std::string clock_column;
@@ -44,9 +40,6 @@ struct FeatureSpec {
   // How many inputs the categories make in a row.
   int Indicators() const;
 };
-
-// In the order of Task.
-std::vector<std::string> TaskNames();
 
 // The columns, and then "column=value" for each indicator. Empty if the columns have no names.
 std::vector<std::string> InputNames(const std::vector<std::string>& columns,

@@ -153,14 +153,14 @@ FileLabels AsTargets(FileLabels named, const FileSet& files) {
 
 FileLabels LabelByNames(const NameJudge& judge, const FileSet& files, const ReadOptions& options) {
   const bool given = !options.label_from.empty();
-  if (options.feature_spec.task == Task::kRegress)
+  if (options.feature_spec.task->has_numeric_labels())
     return given ? AsTargets(judge.Given(), files) : FileLabels{};
   if (given) return judge.Given();
   FileLabels guessed = judge.Guessed();
   const auto is_normal = [&](const std::string& label) {
     return IsNormalLabel(label, options.feature_spec);
   };
-  return options.feature_spec.task == Task::kClassify ||
+  return options.feature_spec.task->label_kind() != LabelKind::kNormalOrNot ||
                  std::ranges::any_of(guessed.labels, is_normal)
              ? guessed
              : FileLabels{};
@@ -200,7 +200,7 @@ void FileLabels::KeepLabelled(FileSet& files, const ReadOptions& options, Layout
     if (kept == 0) {
       throw InputError(
           files.root, " has no labelled ", layout.format,
-          options.feature_spec.task == Task::kRegress
+          options.feature_spec.task->has_numeric_labels()
               ? "; list each file's numbers in a table beside them, or give --label-from"
               : "; put each class in a sub-folder named after it, start each file's name with its "
                 "class, or list them in a table beside them");
@@ -222,7 +222,7 @@ FileLabels LabelFiles(const FileSet& files, const ReadOptions& options, FileKind
   if (known.from_folders && kind != FileKind::kTables) return known;
   if ((from.empty() || from == "column") &&
       (kind != FileKind::kTables || !options.labels_file.empty()) &&
-      (!by_names || !judge.HasClassFolders() || options.feature_spec.task == Task::kRegress ||
+      (!by_names || !judge.HasClassFolders() || options.feature_spec.task->has_numeric_labels() ||
        !options.classes.empty())) {
     FileLabels listed = ReadFileList(files, options);
     if (!listed.is_empty()) return listed;

@@ -82,7 +82,7 @@ class ListReader {
       return survey[i].numbers == survey.rows() && survey[i].fractions == 0 &&
              survey[i].least >= 0 && survey[i].most <= 1;
     };
-    one_hot_ = options.label_column.empty() && options.feature_spec.task != Task::kRegress &&
+    one_hot_ = options.label_column.empty() && !options.feature_spec.task->has_numeric_labels() &&
                !table.header().empty() && spare.size() > 1 && std::ranges::all_of(spare, is_flag);
     const bool plain = one_hot_ || (spare.size() == 1 && options.label_column.empty());
     if (!spare.empty())
@@ -107,7 +107,7 @@ class ListReader {
   }
 
  private:
-  [[noreturn]] void Refuse(const Record& record, const char* cause) const {
+  [[noreturn]] void Refuse(const Record& record, std::string_view cause) const {
     throw InputError(table_.path(), ", row ", record.line, ": '", Printable(record.cells[names_]),
                      "' ", cause);
   }
@@ -115,7 +115,9 @@ class ListReader {
   std::string ClassIn(const Record& record) const {
     if (!one_hot_) {
       const std::optional<std::string> label = ClassOfCell(record.cells[columns_[0]], options_);
-      if (!label) Refuse(record, "has a fraction for its class; give --task regress");
+      if (!label)
+        Refuse(record, Concat("has a fraction for its class; give --task ",
+                              UsualTaskFor(LabelKind::kNumbers).name()));
       return *label;
     }
     std::string label;
@@ -171,7 +173,7 @@ FileLabels ReadFileList(const FileSet& files, const ReadOptions& given) {
                             .feature_spec = given.feature_spec,
                             .classes = given.classes,
                             .needs_labels = given.needs_labels};
-  if (!options.needs_labels && given.settled && options.feature_spec.task != Task::kAnomaly)
+  if (!options.needs_labels && given.settled && options.feature_spec.task->is_supervised())
     return {};
   FileLabels result;
   std::vector<std::string> read;
@@ -181,7 +183,7 @@ FileLabels ReadFileList(const FileSet& files, const ReadOptions& given) {
     const FileIndex index(files);
     const Table table(path, {.encoding = options.encoding});
     result.labels.resize(files.paths.size());
-    if (options.feature_spec.task == Task::kRegress) result.targets.resize(files.paths.size());
+    if (options.feature_spec.task->has_numeric_labels()) result.targets.resize(files.paths.size());
     ListReader(table, ColumnOfFiles(table, index, files.paths.size()).value_or(0), options)
         .Read(index, result);
     read.push_back(path);

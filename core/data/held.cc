@@ -86,8 +86,9 @@ bool NeedsTable(const HeldData& data, const ReadOptions& options) {
 // The labels are the last columns. Several that are named as a job's are taken in its order.
 std::string LabelColumnsOf(const HeldData& data, const ReadOptions& options) {
   const size_t count = WidthOf(data.labels);
-  if (count > 1 && options.feature_spec.task != Task::kRegress)
-    throw InputError(data.name, " has ", count, " columns of labels, which needs --task regress");
+  if (count > 1 && !options.feature_spec.task->has_numeric_labels())
+    throw InputError(data.name, " has ", count, " columns of labels, which needs --task ",
+                     UsualTaskFor(LabelKind::kNumbers).name());
   if (options.settled && count > 1 && !data.header.empty() &&
       std::ranges::is_permutation(std::span(data.header).last(count), options.feature_spec.targets))
     return "";
@@ -101,7 +102,8 @@ std::string LabelColumnsOf(const HeldData& data, const ReadOptions& options) {
 std::unique_ptr<Source> OpenHeld(const HeldData& data, const ReadOptions& options) {
   if (!NeedsTable(data, options)) {
     if (data.labels.empty() && options.needs_labels)
-      throw InputError(data.name, " has no labels; give them, or --task anomaly");
+      throw InputError(data.name, " has no labels; give them, or --task ",
+                       UsualTaskFor(LabelKind::kNormalOrNot).name());
     std::optional<ArrayPlace> labels;
     if (!data.labels.empty()) labels = {"y", "", data.labels.data()};
     return OpenArrays({data.name, "", data.inputs.data()}, labels, options);

@@ -50,8 +50,7 @@ class Loader {
                   Reshaped(source.layout().shape, {.shape = schema.shape}, source.layout().path)},
         inputs_(schema.shape.size()) {
     if (rules.labelled)
-      data_.targets.shape =
-          ObjectiveOf(schema.feature_spec.task).TargetShape(schema.shape, schema.Outputs());
+      data_.targets.shape = schema.task().objective().TargetShape(schema.shape, schema.Outputs());
     if (schema.feature_spec.window > 0)
       data_.pitch /= schema.imported ? 1 : schema.feature_spec.window;
   }
@@ -100,15 +99,21 @@ class Loader {
 
   // Nothing for a sample that is left out.
   std::optional<int32_t> LabelOf(const Sample& sample) {
-    const Task task = schema_.feature_spec.task;
-    if (!rules_.labelled || (task == Task::kAnomaly && sample.label.empty())) return -1;
-    if (task == Task::kAnomaly)
-      return IsNormalLabel(sample.label, source_.layout().feature_spec) ? 0 : 1;
-    if (task == Task::kRegress && !sample.targets.empty()) {
-      encoder_.AppendTargets(sample, data_.targets.values);
-      return -1;
+    if (!rules_.labelled) return -1;
+    const Task& task = schema_.task();
+    switch (task.label_kind()) {
+      case LabelKind::kClass:
+        if (sample.label.empty()) break;
+        return ClassOf(sample);
+      case LabelKind::kNumbers:
+        if (sample.targets.empty()) break;
+        encoder_.AppendTargets(sample, data_.targets.values);
+        return -1;
+      case LabelKind::kNormalOrNot:
+        if (sample.label.empty()) break;
+        return IsNormalLabel(sample.label, source_.layout().feature_spec) ? 0 : 1;
     }
-    if (task == Task::kClassify && !sample.label.empty()) return ClassOf(sample);
+    if (!task.is_supervised()) return -1;
     if (!source_.layout().may_lack) throw InputError(PlaceOf(sample), " has no label");
     ++unlabelled_;
     return std::nullopt;

@@ -226,7 +226,7 @@ class FolderOpener {
 
 std::unique_ptr<Source> OpenData(const DataPlace& place, ReadOptions options, DataSplit split) {
   const std::string& path = place.path;
-  options.needs_labels = options.needs_labels && options.feature_spec.task != Task::kAnomaly;
+  options.needs_labels = options.needs_labels && options.feature_spec.task->is_supervised();
   try {
     const auto open = [&](bool test) {
       if (place.held != nullptr) return test ? nullptr : OpenHeld(*place.held, options);

@@ -55,7 +55,7 @@ void CheckFeatureSpec(const FeatureSpec& feature_spec, const Shape& shape) {
   if (feature_spec.Indicators() > shape.channels ||
       (feature_spec.Indicators() > 0 && shape.pixels() != std::max(feature_spec.window, 1)))
     throw InputError("the categories do not fit samples of ", ToString(shape));
-  if (feature_spec.targets.empty() == (feature_spec.task == Task::kRegress))
+  if (feature_spec.targets.empty() == feature_spec.task->has_numeric_labels())
     throw InputError("a regression needs its targets, and no other task has any");
 }
 
@@ -97,8 +97,8 @@ void CheckSchema(const Schema& schema) {
   CheckNames(schema.classes, "class");
   CheckScaling(schema.mean, schema.deviation, schema.Numbers());
   CheckScaling(schema.target_mean, schema.target_deviation, schema.feature_spec.targets.size());
-  if (schema.feature_spec.task == Task::kAnomaly ? !schema.compressed || schema.imported
-                                                 : schema.compressed && schema.imported)
+  if (schema.task().reconstructs_input() ? !schema.compressed || schema.imported
+                                         : schema.compressed && schema.imported)
     throw InputError("an imported network can neither take compressed inputs nor find anomalies");
 }
 
@@ -112,12 +112,6 @@ void CheckGivenSchema(const std::vector<std::string>& classes,
   if (std::min(mean.size(), deviation.size()) > 1 && mean.size() != deviation.size())
     throw InputError("'mean' has ", mean.size(), " values, and 'deviation' ", deviation.size());
   CheckScaling(std::vector<double>(deviation.size()), deviation, deviation.size());
-}
-
-int Schema::Outputs() const {
-  if (feature_spec.task == Task::kAnomaly) return static_cast<int>(shape.size());
-  return static_cast<int>(
-      (feature_spec.task == Task::kRegress ? feature_spec.targets : classes).size());
 }
 
 void CheckSummary(const Summary& summary) {
@@ -143,13 +137,6 @@ void SetMeanAndDeviation(Schema& schema, const std::vector<double>& mean,
   };
   schema.mean = spread(mean);
   schema.deviation = spread(deviation);
-}
-
-std::string Purport(const Schema& schema) {
-  if (schema.feature_spec.task == Task::kAnomaly) return "anomalies";
-  return schema.feature_spec.task == Task::kRegress
-             ? "targets " + ListOf(schema.feature_spec.targets)
-             : "classes " + ListOf(schema.classes);
 }
 
 Shape ParseShape(std::string_view text) {

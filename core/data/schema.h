@@ -35,7 +35,12 @@ struct Schema {
   // The channels that are not indicators. Only these have a mean and a deviation.
   int Numbers() const { return shape.channels - feature_spec.Indicators(); }
   int64_t RowSize() const { return shape.size() / std::max(feature_spec.window, 1); }
-  int Outputs() const;
+
+  const Task& task() const { return *feature_spec.task; }
+  OutputSpec output_spec() const {
+    return {shape, classes, feature_spec.targets, target_mean, target_deviation};
+  }
+  int Outputs() const { return task().OutputCount(output_spec()); }
 
   bool operator==(const Schema&) const = default;
 };
@@ -75,9 +80,6 @@ void CheckSummary(const Summary& summary);
 // A single value stands for every channel.
 void SetMeanAndDeviation(Schema& schema, const std::vector<double>& mean,
                          const std::vector<double>& deviation);
-
-// What a model is for: "classes a, b", "targets a, b" or "anomalies".
-std::string Purport(const Schema& schema);
 
 // Reads "28x28x1", "28x28" or "784". Throws InputError.
 Shape ParseShape(std::string_view text);

@@ -29,7 +29,7 @@ void Source::TakeTask(const ReadOptions& options) {
   if (!options.settled && asked.window > 1 && feature_spec.window == 0)
     throw InputError(layout_.path, ": windows are cut from tables and sound, and this is ",
                      layout_.format);
-  if (options.needs_labels && asked.task == Task::kRegress && feature_spec.targets.empty())
+  if (options.needs_labels && asked.task->has_numeric_labels() && feature_spec.targets.empty())
     throw InputError(layout_.path, " has no numbers to predict");
 }
 

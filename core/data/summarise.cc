@@ -181,25 +181,24 @@ Summary Summarise(const Source& source) {
     CheckNotStopped(layout.stop);
     CheckValues(sample, layout);
     const bool labelled = !sample.label.empty();
-    const bool odd = feature_spec.task == Task::kAnomaly && labelled &&
+    const bool odd = feature_spec.task->label_kind() == LabelKind::kNormalOrNot && labelled &&
                      !IsNormalLabel(sample.label, feature_spec);
     // A row of totals has no label.
-    const bool stray = feature_spec.task != Task::kAnomaly && !labelled && sample.targets.empty() &&
+    const bool stray = feature_spec.task->is_supervised() && !labelled && sample.targets.empty() &&
                        sample.recording < 0;
     (odd || stray ? spare : inputs).Add(sample.values.subspan(sample.shared));
     targets.Add(sample.targets);
     if (layout.shape.pixels() == 1 && !odd && !stray) steps.Add(sample.values);
     ++summary.samples;
     with_labels += labelled || !sample.targets.empty() ? 1 : 0;
-    if (labelled && feature_spec.task == Task::kClassify)
-      ++summary.classes[std::string(sample.label)];
+    if (labelled && feature_spec.task->has_classes()) ++summary.classes[std::string(sample.label)];
     if (std::ssize(summary.classes) > kMaxClasses) {
       throw InputError(PlaceOf(sample), ": there are more than ", kMaxClasses,
                        " classes; check which column or array is the label");
     }
   });
   if (summary.samples == 0) throw InputError(layout.path, " has no samples");
-  if (with_labels > 0 && layout.may_lack && feature_spec.task != Task::kAnomaly)
+  if (with_labels > 0 && layout.may_lack && feature_spec.task->is_supervised())
     summary.samples = with_labels;
   summary.channels = (inputs.is_empty() ? spare : inputs).Result();
   summary.targets = targets.Result();
@@ -248,9 +247,8 @@ Schema AgreeSchema(std::span<const Summary> summaries) {
                 [](const Category& category) { return category.values.size() < 2; });
   schema.shape.channels += schema.feature_spec.Indicators() - base.feature_spec.Indicators();
   // Log-mel bands have no long tails, but an anomaly is one wherever it is.
-  schema.compressed =
-      !schema.feature_spec.is_plain() &&
-      (schema.feature_spec.sample_rate == 0 || schema.feature_spec.task == Task::kAnomaly);
+  schema.compressed = !schema.feature_spec.is_plain() &&
+                      (schema.feature_spec.sample_rate == 0 || schema.task().reconstructs_input());
   return schema;
 }
 

@@ -25,11 +25,9 @@ constexpr int64_t kPrior = 6 * kMillion;
 constexpr int64_t kLeastDecay = 1000;  // keeps weights from growing until they saturate
 constexpr int64_t kMostDecay = 20'000;
 
-std::string UsualModel(const FeatureSpec& feature_spec) {
-  if (feature_spec.task == Task::kAnomaly) return "autoencoder";
-  if (feature_spec.sample_rate > 0) return "ds-cnn";
-  // conv1d pools over its window, and a number tends to depend on how the window ends.
-  return feature_spec.window > 0 && feature_spec.task == Task::kClassify ? "conv1d" : "mlp";
+SampleKind SampleKindOf(const FeatureSpec& feature_spec) {
+  if (feature_spec.sample_rate > 0) return SampleKind::kSound;
+  return feature_spec.window > 0 ? SampleKind::kWindow : SampleKind::kSingle;
 }
 
 // The layers with weights before the stage that last makes the image smaller. The early stages
@@ -48,8 +46,8 @@ int LayersBeforeLastStage(ModelSpec spec) {
   return frozen;
 }
 
-Settings FineTuningDefaults(const ModelSpec& spec, Task task) {
-  return {{"batch", "32"},     {"rate", task == Task::kClassify ? "0.05" : "0.005"},
+Settings FineTuningDefaults(const ModelSpec& spec, const TaskDefaults& of_task) {
+  return {{"batch", "32"},     {"rate", of_task.fine_tuning_rate},
           {"final-rate", "0"}, {"weight-decay", "0"},
           {"rounds", "10"},    {"freeze", std::to_string(LayersBeforeLastStage(spec))}};
 }
@@ -74,12 +72,11 @@ int64_t IndependenceOf(std::span<const Summary> summaries) {
   return summaries.empty() ? kMillion : total / std::ssize(summaries);
 }
 
-// A squared gap pulls harder than a cross-entropy, for which the built-in rates are.
-void AddRates(const std::string& model, Task task, Settings& given) {
-  const Settings of_gaps = {{"rate", "0.1"}, {"final-rate", "0"}};
-  if (task == Task::kRegress && IsBuiltInModel(model)) given.merge(Settings(of_gaps));
+void AddRates(const std::string& model, const TaskDefaults& of_task, Settings& given) {
+  if (of_task.rates_override_built_in_models && IsBuiltInModel(model))
+    given.merge(Settings(of_task.rates));
   if (!model.empty()) given.merge(ModelDefaults(model));
-  if (task != Task::kClassify) given.merge(Settings(of_gaps));
+  given.merge(Settings(of_task.rates));
 }
 
 }  // namespace
@@ -111,15 +108,16 @@ Chosen ChooseByKind(Settings given, bool is_fleet, const InitFile& init, const S
   // Momentum makes stale updates overshoot, and an asynchronous job then fails to converge.
   if (asked.round.buffer > 0) given.emplace("momentum", "0");
   if (asked.balanced) given.emplace("adjust-logits", "1");
-  if (feature_spec.task == Task::kAnomaly) given.emplace("validation-split", "0.1");
-  if (feature_spec.sample_rate > 0 && feature_spec.task != Task::kAnomaly)
+  const TaskDefaults of_task = feature_spec.task->Defaults(SampleKindOf(feature_spec));
+  given.merge(Settings(of_task.settings));
+  if (feature_spec.sample_rate > 0 && of_task.shifts_sound)
     given.emplace("shift", std::to_string(feature_spec.window / 8));
-  if (asked.init.empty()) given.emplace("model", UsualModel(feature_spec));
+  if (asked.init.empty()) given.emplace("model", of_task.model);
   const std::string model = ModelOfDefaults(given, init, feature_spec);
   if (!asked.recipe.paper && init.pretrained && !asked.init.empty()) {
-    given.merge(FineTuningDefaults(init.spec, feature_spec.task));
+    given.merge(FineTuningDefaults(init.spec, of_task));
   } else if (!asked.recipe.paper) {
-    AddRates(model, feature_spec.task, given);
+    AddRates(model, of_task, given);
   }
   // Nothing but the noisy sums may depend on the workers' data.
   if (asked.privacy.is_noisy()) return {std::move(given), {}};
@@ -160,7 +158,7 @@ Amount Amount::InAll(int64_t holders, int64_t samples, int64_t evenness) {
 }
 
 int64_t EvennessOf(const Dataset& data, const Schema& schema) {
-  if (schema.feature_spec.task != Task::kClassify || data.size() == 0) return kMillion;
+  if (!schema.task().has_classes() || data.size() == 0) return kMillion;
   std::vector<int64_t> counts(schema.classes.size());
   for (const int32_t label : data.labels) ++counts[label];
   // The chance that two samples are of one class.

@@ -59,12 +59,12 @@ void CheckJob(const Job& job) {
         "asynchronous training takes updates from every worker, so it has no 'sample' or "
         "'over-select'");
   }
-  if (job.feature_spec.task != Task::kClassify &&
+  if (!job.feature_spec.task->has_classes() &&
       (job.target_accuracy > 0 || recipe.adjust_logits > 0 || job.balanced ||
        !job.classes.empty())) {
     throw InputError(
-        "'target-accuracy', 'adjust-logits', 'class-weights' and 'classes' are for --task "
-        "classify");
+        "'target-accuracy', 'adjust-logits', 'class-weights' and 'classes' are for --task ",
+        UsualTaskFor(LabelKind::kClass).name());
   }
   if (job.mean.empty() != job.deviation.empty())
     throw InputError("give both 'mean' and 'deviation', or neither");
@@ -89,7 +89,8 @@ ReadOptions Job::Reading(ReadOptions options) const {
 
 HeldOut Job::Split(const Dataset& data, RandomKey key) const {
   std::vector<uint32_t> normal;
-  for (uint32_t n = 0; n < data.size() && feature_spec.task == Task::kAnomaly; ++n) {
+  for (uint32_t n = 0;
+       n < data.size() && feature_spec.task->label_kind() == LabelKind::kNormalOrNot; ++n) {
     if (data.labels[n] <= 0) normal.push_back(n);
   }
   if (normal.empty()) return HoldOut(data, validation_split, key);

@@ -44,12 +44,17 @@ Access Number(Field field, int64_t unit, int64_t least, int64_t most) {
       [=](int64_t value) { return FormatFixed(value, unit); });
 }
 
+std::string ChoicesText(const std::vector<std::string>& choices) {
+  std::string text;
+  for (const std::string& choice : choices) text += (text.empty() ? "" : "|") + choice;
+  return text;
+}
+
 template <typename Field>
 Access Choice(Field field, const std::vector<std::string>& choices) {
-  std::string value_name;
-  for (const std::string& choice : choices) value_name += (value_name.empty() ? "" : "|") + choice;
   return Value(
-      value_name, field, [=](const std::string& text) { return ParseChoice(text, choices); },
+      ChoicesText(choices), field,
+      [=](const std::string& text) { return ParseChoice(text, choices); },
       [=](auto value) { return choices[static_cast<int>(value)]; });
 }
 
@@ -64,6 +69,12 @@ Access Text(const char* value_name, Field field) {
 }
 
 std::vector<std::string> Roundings() { return {"nearest", "stochastic", "pseudo-stochastic"}; }
+
+Access TaskChoice() {
+  return {ChoicesText(TaskNames()),
+          [](Job& job, const std::string& text) { job.feature_spec.task = &ParseTask(text); },
+          [](const Job& job) { return job.feature_spec.task->name(); }};
+}
 
 Access RecipeChoice() {
   return {"tuned|paper",
@@ -274,8 +285,7 @@ class KeyTable {
 
   void AddFeatureSpecKeys() {
     const size_t first = keys_.size();
-    Fixed("task", kWorkers, "Predict a class or numbers, or find the unusual",
-          Choice(NITI_FIELD(feature_spec.task), TaskNames()));
+    Fixed("task", kWorkers, "Predict a class or numbers, or find the unusual", TaskChoice());
     Fixed("window", kWorkers, "Rows of a log in a sample; for sound, frames of 20 ms",
           Number(NITI_FIELD(feature_spec.window), 1, 0, kMaxRowsInWindow));
     Fixed("stride", kWorkers, "Rows or frames from one window to the next",

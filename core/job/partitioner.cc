@@ -44,9 +44,9 @@ void Partitioner::Observe(const Sample& sample, const Layout& layout) {
   samples_[owner].push_back(observed_++);
 }
 
-std::vector<std::vector<uint32_t>> Partitioner::Deal(const Dataset& data, Task task, int64_t parts,
-                                                     uint64_t seed) const {
-  if (task != Task::kClassify && rule_.kind != PartitionRule::Kind::kIid)
+std::vector<std::vector<uint32_t>> Partitioner::Deal(const Dataset& data, const Task& task,
+                                                     int64_t parts, uint64_t seed) const {
+  if (!task.has_classes() && rule_.kind != PartitionRule::Kind::kIid)
     throw InputError(
         "this task has no classes to deal out by; give --partition iid, folder or column:NAME");
   if (!is_by_owner()) return Partition(data, static_cast<int>(parts), rule_, seed);

@@ -30,7 +30,7 @@ class Partitioner {
   int64_t owners() const { return std::ssize(samples_); }
 
   // Owners go to the parts in turn. Throws InputError if a part would be empty.
-  std::vector<std::vector<uint32_t>> Deal(const Dataset& data, Task task, int64_t parts,
+  std::vector<std::vector<uint32_t>> Deal(const Dataset& data, const Task& task, int64_t parts,
                                           uint64_t seed) const;
 
  private:

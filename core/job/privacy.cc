@@ -38,7 +38,7 @@ void CheckNoisy(const Job& job) {
         "scores have no noise, so 'evaluate' cannot have 'privacy-epsilon'; "
         "'secure-aggregation' shows only their sum");
   }
-  if (job.feature_spec.task == Task::kAnomaly) {
+  if (job.feature_spec.task->objective().has_threshold()) {
     throw InputError(
         "an anomaly threshold comes from the workers' scores, which have no noise; use "
         "'secure-aggregation' in place of 'privacy-epsilon'");

@@ -20,7 +20,7 @@ namespace {
 // Whether its last layer is still the imported one, whose classes nobody has named.
 bool HasUnnamedClasses(const Model& model) {
   const Architecture& architecture = model.architecture;
-  return model.schema.feature_spec.task == Task::kClassify &&
+  return model.schema.task().has_classes() &&
          !architecture.layers()[architecture.tensors().back().layer].scales.empty() &&
          model.schema.classes == NumberedClasses(architecture.outputs());
 }
@@ -51,19 +51,19 @@ StartingPoint::StartingPoint(Settings given)
     : given_(std::move(given)), job_(ParseJob(given_)), init_(job_) {
   if (given_.contains("model")) ModelDefaults(job_.model);
   CheckGivenSchema(job_.classes, job_.columns, job_.mean, job_.deviation);
-  if (init_.pretrained && job_.feature_spec.task == Task::kAnomaly) {
+  if (init_.pretrained && job_.feature_spec.task->reconstructs_input()) {
     throw InputError(job_.init,
                      " is an imported network, and those cannot find anomalies; leave --init out, "
                      "or start from a model that niti trained from scratch");
   }
-  if (!init_.earlier || init_.earlier->schema.feature_spec.task == Task::kClassify) return;
-  given_.emplace("task", TaskNames()[static_cast<int>(init_.earlier->schema.feature_spec.task)]);
+  if (!init_.earlier || init_.earlier->schema.feature_spec.task == &DefaultTask()) return;
+  given_.emplace("task", init_.earlier->schema.task().name());
   job_ = ParseJob(given_);
 }
 
 bool StartingPoint::KeepsTask() const {
   return init_.earlier && init_.earlier->schema.feature_spec.task == job_.feature_spec.task &&
-         (job_.feature_spec.task != Task::kRegress || job_.label_column.empty());
+         (!job_.feature_spec.task->has_numeric_labels() || job_.label_column.empty());
 }
 
 ReadOptions StartingPoint::Reading(const ReadOptions& own) const {
@@ -132,7 +132,7 @@ Schema StartingPoint::SchemaAfter(const Model& earlier, const Schema& seen) cons
   // An anomaly is measured on compressed inputs, and a plain form's file cannot say that it has
   // them.
   schema.compressed =
-      feature_spec.task == Task::kAnomaly || (schema.compressed && !feature_spec.is_plain());
+      feature_spec.task->reconstructs_input() || (schema.compressed && !feature_spec.is_plain());
   if (init_.pretrained) schema.shape = job_.input_shape.value_or(schema.shape);
   if (schema.mean.empty()) SetMeanAndDeviation(schema, seen.mean, seen.deviation);
   if ((init_.pretrained && schema.columns.empty() && seen.shape == schema.shape) ||
@@ -156,7 +156,7 @@ Schema StartingPoint::BuildSchema(std::span<const Summary> summaries) const {
     schema.shape = job_.input_shape.value_or(Shape{1, 1, static_cast<int>(job_.columns.size())});
   }
   // PyTorch's weights were trained on inputs as they are.
-  if (!init_.torch_bytes.empty()) schema.compressed = schema.feature_spec.task == Task::kAnomaly;
+  if (!init_.torch_bytes.empty()) schema.compressed = schema.task().reconstructs_input();
   if (std::ssize(job_.columns) == schema.RowSize() - schema.feature_spec.Indicators() ||
       (summaries.empty() && !job_.columns.empty()))
     schema.columns = job_.columns;

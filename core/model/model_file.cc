@@ -21,8 +21,14 @@ std::string TakeMetadata(std::map<std::string, std::string>& metadata, const std
 
 }  // namespace
 
+OutputSpec OutputSpecOf(const Model& model) {
+  OutputSpec spec = model.schema.output_spec();
+  spec.threshold = model.threshold;
+  return spec;
+}
+
 Architecture FitTo(const Schema& schema, ModelSpec spec) {
-  return {std::move(spec), schema.shape, schema.Outputs(), ObjectiveOf(schema.feature_spec.task)};
+  return {std::move(spec), schema.shape, schema.Outputs(), schema.task().objective()};
 }
 
 std::string DescribeModel(const Model& model) {
@@ -87,7 +93,7 @@ std::string EncodeModel(const Model& model) {
   file.metadata["format"] = "niti";
   const std::string& description = file.metadata["model"] = DescribeModel(model);
   const std::string threshold =
-      model.schema.feature_spec.task == Task::kAnomaly ? std::to_string(model.threshold) : "";
+      model.schema.task().objective().has_threshold() ? std::to_string(model.threshold) : "";
   if (!threshold.empty()) file.metadata["threshold"] = threshold;
   file.metadata["format_version"] = std::to_string(FormatVersionOf(description));
   if (FormatVersionOf(description) > 1)

@@ -25,6 +25,9 @@ struct Model {
   int64_t threshold = kUsualThreshold;        // a higher score is an anomaly
 };
 
+// The schema's, with the threshold. It is a view of the model.
+OutputSpec OutputSpecOf(const Model& model);
+
 // Throws InputError if the model does not fit.
 Architecture FitTo(const Schema& schema, ModelSpec spec);
 

@@ -10,6 +10,7 @@
 #include "core/model/float_order.h"
 #include "core/model/metrics.h"
 #include "core/nn/dataset.h"
+#include "core/task/onnx_head.h"
 
 namespace niti {
 namespace {
@@ -17,7 +18,7 @@ namespace {
 using Sizes = std::vector<int64_t>;
 
 // Between layers, values are [batch, channels, height, width], as ONNX wants them.
-class GraphWriter {
+class GraphWriter final : private OnnxHead {
  public:
   GraphWriter(const Model& model, onnx::GraphProto& graph) : model_(model), graph_(graph) {}
 
@@ -31,47 +32,21 @@ class GraphWriter {
     for (const LayerInfo& layer : model_.architecture.layers())
       values.push_back(
           Output(layer, values[layer.inputs.front() + 1], values[layer.inputs.back() + 1]));
-    Node("Flatten", {values.back()});
-    switch (model_.schema.feature_spec.task) {
-      case Task::kClassify:
-        Node("Softmax", {Give("logits", model_.architecture.outputs())});
-        Give("probabilities", model_.architecture.outputs());
-        break;
-      case Task::kRegress:
-        GiveValue();
-        break;
-      case Task::kAnomaly:
-        GiveScore();
-        break;
-    }
+    outputs_ = Node("Flatten", {values.back()});
+    model_.schema.task().WriteOnnxHead(OutputSpecOf(model_), *this);
   }
 
  private:
-  // Makes the last node's output one of the graph's.
-  std::string Give(const char* name, int64_t size, int type = onnx::TensorProto::FLOAT) {
+  using OnnxHead::Node;
+
+  std::string outputs() const override { return outputs_; }
+  std::string inputs() const override { return rounded_; }
+
+  std::string AddOutput(const char* name, int64_t size, Element element) override {
     graph_.mutable_node()->rbegin()->set_output(0, name);
-    Declare(*graph_.add_output(), name, {size}, type);
+    Declare(*graph_.add_output(), name, {size},
+            element == Element::kBool ? onnx::TensorProto::BOOL : onnx::TensorProto::FLOAT);
     return name;
-  }
-
-  void GiveValue() {
-    const std::string scaled = Node("Mul", {last_, Floats(model_.schema.target_deviation)});
-    Node("Add", {scaled, Floats(model_.schema.target_mean)});
-    Give("value", model_.architecture.outputs());
-  }
-
-  // The outputs are compared with what the compressed inputs stand for.
-  void GiveScore() {
-    const std::string outputs = last_;
-    const std::string units = Node("Flatten", {rounded_});
-    const std::string size = Node("Abs", {units});
-    const std::string far = Node("Div", {Scalar(128), Node("Sub", {Scalar(128), size})});
-    const std::string near = Node("Div", {size, Scalar(32)});
-    const std::string wanted = Node("Where", {Node("Greater", {size, Scalar(64)}), far, near});
-    const std::string gaps = Node("Sub", {outputs, Node("Mul", {wanted, Node("Sign", {units})})});
-    Node("ReduceMean", {Node("Mul", {gaps, gaps})}, {{"axes", {1}}});
-    Node("Greater", {Give("score", 1), Scalar(ScoreAsNumber(model_.threshold))});
-    Give("anomaly", 1, onnx::TensorProto::BOOL);
   }
 
   std::string Compress(const std::string& units) {
@@ -99,15 +74,17 @@ class GraphWriter {
     return tensor.name();
   }
 
-  std::string Floats(const std::vector<double>& values, bool scalar = false) {
-    return Constant(onnx::TensorProto::FLOAT, scalar ? Sizes{} : Sizes{std::ssize(values)},
+  std::string Floats(std::span<const double> values) override {
+    return Constant(onnx::TensorProto::FLOAT, {std::ssize(values)},
                     BytesOf(std::vector<float>(values.begin(), values.end())));
   }
 
-  std::string Scalar(double value) { return Floats({value}, true); }
+  std::string Scalar(double value) override {
+    return Constant(onnx::TensorProto::FLOAT, {}, BytesOf(std::vector{static_cast<float>(value)}));
+  }
 
   std::string Node(const char* operation, const std::vector<std::string>& inputs,
-                   const std::map<std::string, Sizes>& attributes = {}) {
+                   const Attributes& attributes) override {
     onnx::NodeProto& node = *graph_.add_node();
     node.set_op_type(operation);
     for (const std::string& input : inputs) node.add_input(input);
@@ -243,6 +220,7 @@ class GraphWriter {
   const Model& model_;
   onnx::GraphProto& graph_;
   std::string last_;
+  std::string outputs_;
   std::string rounded_;  // the int8 input, as floats
 };
 

@@ -31,7 +31,7 @@ inline void AppendProbabilities(const Logits& logits, std::vector<double>& proba
   }
 }
 
-// The mean cross-entropy, in nats.
+// The mean over the samples.
 inline double LossOf(const Score& score) {
   return static_cast<double>(score.loss) / 65536 /
          static_cast<double>(std::max<int64_t>(score.samples, 1));

@@ -1,6 +1,6 @@
 // The table of workers: sorted, filtered and shown a page at a time.
 
-import { byId, count, duration, element, figure, percent } from "./format.js";
+import { byId, count, duration, element, figure, percent, trainingMetric } from "./format.js";
 
 const PAGE = 25;
 const COLUMNS = [
@@ -43,7 +43,7 @@ function row(worker, columns) {
 
 function render() {
   const unused = ({ key }) =>
-    (key === "loss" && view.task !== "anomaly") ||
+    (key === "loss" && view.metric !== key) ||
     (key.startsWith("samples") && view.masked) ||
     (["relay", "accuracy", "rmse", "loss"].includes(key) && !view.workers.some((worker) => worker[key]));
   for (const column of COLUMNS) {
@@ -86,7 +86,8 @@ byId("filter").oninput = change(() => (view.page = 0));
 byId("previous").onclick = change(() => view.page--);
 byId("next").onclick = change(() => view.page++);
 
-export function drawFleet({ workers, task, secure_aggregation: masked }, total) {
-  Object.assign(view, { workers, task, masked, total });
+export function drawFleet(status, total) {
+  const { workers, secure_aggregation: masked } = status;
+  Object.assign(view, { workers, metric: trainingMetric(status).key, masked, total });
   render();
 }

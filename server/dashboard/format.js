@@ -6,13 +6,19 @@ export const percent = (share) => (share === undefined ? "–" : `${(100 * share
 
 export const figure = (value) => (value === undefined ? "–" : `${Number(value.toPrecision(4))}`);
 
-// What tells most about a model of each task. Without labels, anomalies have only their loss.
-export function headline(status) {
-  if (status.task === "regress") return { key: "rmse", title: "RMSE", format: figure };
-  if (status.task !== "anomaly") return { key: "accuracy", title: "Accuracy", format: percent };
-  if ("auc" in status) return { key: "auc", title: "AUC", format: figure };
-  return { key: "loss", title: "Mean score", format: figure };
+// The metrics that sum up a task's models, the most telling first. A job that waits has no task yet.
+function headlinesOf(status, task) {
+  const own = status.headlines.filter((metric) => metric.task === task);
+  const metrics = own.length ? own : status.headlines.slice(0, 1);
+  return metrics.map(({ key, title, is_share }) => ({ key, title, format: is_share ? percent : figure }));
 }
+
+// The metric that workers measure as they train, and so one that every job of the task has.
+export const trainingMetric = (status, task = status.task) => headlinesOf(status, task).pop();
+
+// The most telling metric that a job has. Without `job`, it is the one that the status is about.
+export const headline = (status, job = status) =>
+  headlinesOf(status, job.task).find(({ key }) => key in job) || trainingMetric(status, job.task);
 
 export function bytes(size) {
   const power = Math.min(4, Math.floor(Math.log10(Math.max(size, 1)) / 3));

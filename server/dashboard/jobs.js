@@ -1,14 +1,14 @@
 // The aggregator's jobs, the newest first, and the curves of those that are ticked.
 
 import { colour, options } from "./charts.js";
-import { byId, count, element, figure, headline } from "./format.js";
+import { byId, count, element, figure, headline, trainingMetric } from "./format.js";
 
 const COLOURS = ["--blue", "--green", "--amber", "--red", "--violet", "--muted"];
 const TICKED_AT_FIRST = 3;
 const LOSS = { key: "loss", title: "Loss", format: figure };
 
 // Until the user ticks for themselves, the newest jobs that have a curve are compared.
-const view = { jobs: [], chosen: null, rows: new Map() };
+const view = { jobs: [], status: null, chosen: null, rows: new Map() };
 
 function ticked() {
   const scored = view.jobs.filter((job) => job.curve.length);
@@ -16,8 +16,9 @@ function ticked() {
 }
 
 function drawCurves(jobs) {
-  const alike = jobs.length && jobs.every((job) => job.task === jobs[0].task) && jobs[0].task !== "anomaly";
-  const spec = alike ? headline(jobs[0]) : LOSS;
+  const alike = jobs.length && jobs.every((job) => job.task === jobs[0].task);
+  const shared = alike ? trainingMetric(view.status, jobs[0].task) : LOSS;
+  const spec = shared.key === LOSS.key ? LOSS : shared;
   byId("jobs-chart-title").textContent = `${spec.title} of the ticked jobs, by round`;
   const chart = Chart.getChart("jobs-chart") || new Chart(byId("jobs-chart"), { type: "line" });
   chart.data.datasets = [...jobs].reverse().map((job) => {
@@ -65,7 +66,7 @@ function noteOn(job) {
 }
 
 function fill(tr, job, isTicked) {
-  const { key, format } = headline(job);
+  const { key, format } = headline(view.status, job);
   const texts = [
     job.number,
     job.state,
@@ -83,7 +84,7 @@ export function drawJobs(jobs, status) {
   const shown = jobs.length > 1 || (status.state === "idle" && status.role !== "relay");
   for (const section of document.querySelectorAll(".jobs")) section.hidden = !shown;
   if (!shown) return;
-  view.jobs = [...jobs].reverse();
+  Object.assign(view, { jobs: [...jobs].reverse(), status });
   const compared = ticked();
   const rows = view.jobs.map((job) => rowFor(job.number));
   view.jobs.forEach((job, i) => fill(rows[i], job, compared.includes(job)));

@@ -5,6 +5,7 @@
 
 #include "core/backend/registry.h"
 #include "core/base/text.h"
+#include "proto/metrics.h"
 
 namespace niti {
 namespace {
@@ -142,7 +143,8 @@ v1::FleetStatus StatusOf(const JobLogic& job, const Roster& roster, const Standb
   status.set_job_id(config.offer.job_id());
   status.set_model(config.offer.model().empty() ? Printable(config.job.model)
                                                 : config.model.architecture.model().name);
-  status.set_task(TaskNames()[static_cast<int>(config.job.feature_spec.task)]);
+  status.set_task(config.job.feature_spec.task->name());
+  PutHeadlines(status);
   status.set_parameters(config.model.architecture.parameters());
   status.set_rounds_planned(config.job.rounds);
   status.set_waiting_for(job.WaitingFor("", now));

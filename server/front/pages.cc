@@ -40,7 +40,7 @@ void AddJobMetrics(const v1::FleetStatus& status, MetricPage& page) {
              "Samples that the fleet trained on per second, in the last round.",
              status.samples_per_second());
   const Metrics metrics = MetricsIn(status, "");
-  for (const MetricKind& kind : kMetricKinds) {
+  for (const MetricKind& kind : MetricKinds()) {
     if (kind.gauge != nullptr && metrics.contains(kind.key))
       page.Gauge(kind.gauge, kind.help, metrics.at(kind.key));
   }

@@ -12,7 +12,7 @@ void DescribeProgress(const JobState& state, Store& store, v1::JobSummary& summa
   constexpr int64_t kCurvePoints = 40;
   const Job job = ParseJob(state.settings);
   summary.set_job_id(state.job_id);
-  summary.set_task(TaskNames()[static_cast<int>(job.feature_spec.task)]);
+  summary.set_task(job.feature_spec.task->name());
   if (summary.model().empty() && !state.model.empty())
     summary.set_model(ParseJson(state.model, "the job").at("architecture").value("name", ""));
   summary.set_rounds(state.rounds);

@@ -73,7 +73,7 @@ std::string Agreement::Workers() const {
 bool Agreement::LacksClasses() const {
   std::set<std::string_view> classes;
   for (const auto& [id, summary] : summaries_) {
-    if (summary.feature_spec.task != Task::kClassify) return false;
+    if (!summary.feature_spec.task->has_classes()) return false;
     for (const auto& [name, count] : summary.classes) classes.insert(name);
     if (classes.size() > 1) return false;
   }

@@ -32,7 +32,7 @@ std::string Introduction(const JobConfig& config) {
   const Model& model = config.model;
   return Concat("job ", config.offer.job_id(), ": ", model.architecture.model().name, ", ",
                 model.architecture.parameters(), " weights, input ", ToString(model.schema.shape),
-                ", ", Purport(model.schema));
+                ", ", model.schema.task().DescribeOutputs(model.schema.output_spec()));
 }
 
 }  // namespace niti

@@ -251,8 +251,8 @@ void RootJob::ChoosePhase() {
     return Begin(Aim::kTraining);
   if (std::string untrained = WhyUntrained(); !untrained.empty()) return Fail(std::move(untrained));
   Export([this] {
-    const bool scored =
-        config_.job.validation_split > 0 || config_.job.feature_spec.task == Task::kAnomaly;
+    const bool scored = config_.job.validation_split > 0 ||
+                        config_.job.feature_spec.task->objective().has_threshold();
     if (!scored || state_.evaluated) return Conclude(Phase::kFinished);
     Begin(Aim::kEvaluation);
   });
@@ -448,7 +448,7 @@ void RootJob::Describe(v1::FleetStatus& status, int64_t now) const {
                    is_over() || 2 * state_.rounds >= config_.job.rounds || state_.rounds >= 30);
   DescribeSpending(config_, state_, status);
   if (state_.rounds == 0 || config_.job.evaluates) return;
-  if (config_.job.feature_spec.task == Task::kAnomaly)
+  if (config_.job.feature_spec.task->objective().has_threshold())
     status.set_threshold(ScoreAsNumber(state_.threshold));
   status.set_seconds_in_rounds(totals.seconds());
   if (is_over()) {

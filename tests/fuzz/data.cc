@@ -29,9 +29,9 @@ ReadOptions OptionsOfSize(size_t size) {
   ReadOptions options;
   options.needs_labels = size % 4 == 0;
   options.growing = size % 5 == 0;
-  options.feature_spec.task = static_cast<Task>(size / 4 % 3);
+  options.feature_spec.task = Tasks()[size / 4 % Tasks().size()];
   options.feature_spec.window = size % 7 < 2 ? 3 : 0;
-  if (options.feature_spec.task == Task::kRegress) options.label_column = "-1";
+  if (options.feature_spec.task->has_numeric_labels()) options.label_column = "-1";
   return options;
 }
 

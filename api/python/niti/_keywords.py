@@ -22,7 +22,7 @@ def as_flags(keywords: Mapping[str, Any]) -> dict[str, str]:
 
 def in_pythons_words(message: str) -> str:
     """Turns `--task regress` into `task="regress"`, and `--label-column` into `label_column`."""
-    message = re.sub(r"(?<![\w'-])--task (classify|regress|anomaly)", r'task="\1"', message)
+    message = re.sub(r"(?<![\w'-])--task ([a-z]+)", r'task="\1"', message)
     # What is in quotes is a command, or the user's own text.
     return re.sub(
         r"(?<!\w)'[^']*'|(?<![\w/-])--([a-z][a-z-]*)",

@@ -61,6 +61,8 @@ class Model:
         self._model = _core.Model(file, name, hardware)
         facts = json.loads(self._model.describe())
         self._name = facts["name"]
+        self._outputs = facts["outputs"]
+        self._has_classes = facts["has_classes"]
         self.task = facts["task"]
         self.sha256 = facts["sha256"]
         self.parameters = facts["parameters"]
@@ -68,7 +70,7 @@ class Model:
         self.classes = _typed(facts["classes"])
         self.columns = facts["columns"]
         self.targets = facts["targets"]
-        self.threshold = facts["threshold"] if self.task == "anomaly" else None
+        self.threshold = facts["threshold"] if facts["has_threshold"] else None
         self.metrics = {}
         self.history = []
 
@@ -86,11 +88,11 @@ class Model:
     def predict(self, x: Samples, **reading: Any) -> NDArray[Any]:
         """For each sample or window: its class, its targets, or whether it is an anomaly."""
         numbers = self._numbers(x, False, reading)
-        if self.task == "classify":
+        if self._has_classes:
             return self.classes[numbers.astype(np.intp)]
         if self.threshold is not None:
             return numbers > self.threshold
-        return numbers if len(self.targets) == 1 else numbers.reshape(-1, len(self.targets))
+        return numbers if self._outputs == 1 else numbers.reshape(-1, self._outputs)
 
     def predict_proba(self, x: Samples, **reading: Any) -> NDArray[np.float64]:
         """A row for each sample, with a column for each of `classes`."""

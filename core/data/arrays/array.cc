@@ -11,6 +11,7 @@
 #include "core/data/encoding.h"
 #include "core/data/source.h"
 #include "core/nn/architecture.h"
+#include "core/task/registry.h"
 
 namespace niti {
 namespace {
@@ -226,7 +227,8 @@ std::string ArrayReader::ReadName() {
   const std::optional<std::string> label = ClassOfNumber(values[0]);
   if (!label) {
     throw InputError(name(), ", row ", next_,
-                     ": the label is not a whole number; to predict numbers, give --task regress");
+                     ": the label is not a whole number; to predict numbers, give --task ",
+                     UsualTaskFor(LabelKind::kNumbers).name());
   }
   return *label;
 }

@@ -29,7 +29,8 @@ struct ArrayPlaces {
 class ArraySource : public Source {
  public:
   ArraySource(ArrayPlaces places, const ReadOptions& options)
-      : places_(std::move(places)), regresses_(options.feature_spec.task == Task::kRegress) {
+      : places_(std::move(places)),
+        numeric_labels_(options.feature_spec.task->has_numeric_labels()) {
     const ArrayReader samples(places_.samples);
     layout_.path = places_.samples.path;
     const bool held = places_.samples.held != nullptr;
@@ -45,7 +46,7 @@ class ArraySource : public Source {
       throw InputError(samples.name(), " has ", samples.rows(), " samples, but ", labels.name(),
                        " has ", labels.rows(), " labels");
     }
-    if (regresses_ && std::ssize(layout_.feature_spec.targets) != labels.row_size())
+    if (numeric_labels_ && std::ssize(layout_.feature_spec.targets) != labels.row_size())
       layout_.feature_spec.targets = UnnamedTargets(std::min(labels.row_size(), kMaxFan + 1));
     if (!held) layout_.notes.push_back("labels from " + labels.name());
   }
@@ -61,14 +62,14 @@ class ArraySource : public Source {
     std::vector<double> stored(samples.row_size());
     const bool moves = planes_ > 1 || !order_.empty();
     std::vector<double> moved(moves ? stored.size() : 0);
-    std::vector<double> targets(labels && regresses_ ? labels->row_size() : 0);
+    std::vector<double> targets(labels && numeric_labels_ ? labels->row_size() : 0);
     for (int64_t row = 1; row <= samples.rows(); ++row) {
       samples.ReadNumbers(stored);
       if (planes_ > 1) MoveChannelsLast(stored, planes_, moved);
       for (size_t i = 0; i < order_.size(); ++i) moved[i] = stored[order_[i]];
-      if (labels && regresses_) labels->ReadNumbers(targets);
-      visit({moves ? moved : stored, labels && !regresses_ ? labels->ReadName() : "", layout_.path,
-             row, targets});
+      if (labels && numeric_labels_) labels->ReadNumbers(targets);
+      visit({moves ? moved : stored, labels && !numeric_labels_ ? labels->ReadName() : "",
+             layout_.path, row, targets});
     }
   }
 
@@ -105,7 +106,7 @@ class ArraySource : public Source {
     if (feature_spec.Indicators() > layout_.shape.channels)
       throw InputError(stream->name(), " does not fit the samples");
     layout_.feature_spec.categories = feature_spec.categories;
-    if (regresses_) layout_.feature_spec.targets = feature_spec.targets;
+    if (numeric_labels_) layout_.feature_spec.targets = feature_spec.targets;
     layout_.may_lack = !options.refuses_missing;
   }
 
@@ -118,7 +119,7 @@ class ArraySource : public Source {
   }
 
   ArrayPlaces places_;
-  bool regresses_;
+  bool numeric_labels_;
   int planes_ = 1;
   std::vector<size_t> order_;
 };

@@ -15,7 +15,7 @@ namespace niti {
 
 RawSamples::RawSamples(const Source& source, const Source::Visit& observe)
     : layout_(source.layout()) {
-  const Task task = layout_.feature_spec.task;
+  const Task& task = *layout_.feature_spec.task;
   if (layout_.feature_spec.window > 0) {
     throw InputError(layout_.path,
                      " holds recordings, which stay whole; give each worker its own files, "
@@ -25,7 +25,7 @@ RawSamples::RawSamples(const Source& source, const Source::Visit& observe)
   std::map<std::string, int32_t, std::less<>> indices;
   for (const std::string& name : classes_) indices.emplace(name, indices.size());
   source.ForEach([&](const Sample& sample) {
-    if (task != Task::kAnomaly && sample.label.empty() && sample.targets.empty()) {
+    if (task.is_supervised() && sample.label.empty() && sample.targets.empty()) {
       if (!layout_.may_lack) throw InputError(PlaceOf(sample), " has no label");
       return source.Note("samples with no label are left out");
     }

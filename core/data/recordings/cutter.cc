@@ -49,7 +49,8 @@ std::string_view Cutter::Label() const {
   std::string_view most;
   for (const std::string& label : labels_) {
     if (label.empty()) continue;
-    if (common_.feature_spec.task == Task::kAnomaly && !IsNormalLabel(label, common_.feature_spec))
+    if (common_.feature_spec.task->label_kind() == LabelKind::kNormalOrNot &&
+        !IsNormalLabel(label, common_.feature_spec))
       return label;
     if (++counts[label] >= counts[most]) most = label;
   }

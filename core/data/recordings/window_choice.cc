@@ -81,24 +81,21 @@ class RecordingSurvey {
 }  // namespace
 
 int ChooseWindow(const Source& rows, const RowsOfLog& kind, const ReadOptions& options) {
-  const Task task = options.feature_spec.task;
+  const Task& task = *options.feature_spec.task;
   const bool asked = !options.feature_spec.series_column.empty() || options.feature_spec.stride > 0;
-  if (!asked && !kind.labelled_by_file && (task != Task::kAnomaly || !kind.has_clock)) return 1;
+  // Where rows need no labels, a clock is reason enough to look for recordings.
+  if (!asked && !kind.labelled_by_file && (task.is_supervised() || !kind.has_clock)) return 1;
   RecordingSurvey survey;
   rows.ForEach([&](const Sample& row) { survey.Add(row); });
-  const int64_t length = survey.UsualLength();
-  // A few rows are enough to tell noise from a change, and keep the alarm prompt.
-  if (task == Task::kAnomaly) return (asked || survey.HasOrder()) && length >= 32 ? 8 : 1;
-  if (!asked && !kind.has_clock && !survey.has_blank_lines() && !survey.HasOrder()) return 1;
-  if (!kind.labelled_by_file && task == Task::kRegress)
-    return static_cast<int>(std::min<int64_t>(length, 32));
-  // A short recording is one example, such as a gesture.
-  return length <= 256 ? static_cast<int>(length) : 128;
+  return task.UsualWindow({.windows_asked_for = asked,
+                           .labelled_by_file = kind.labelled_by_file,
+                           .has_breaks = kind.has_clock || survey.has_blank_lines(),
+                           .has_order = survey.HasOrder(),
+                           .usual_length = survey.UsualLength()});
 }
 
-int UsualStride(int window, Task task, bool labelled_by_file) {
-  const bool by_row = task == Task::kAnomaly || (task == Task::kRegress && !labelled_by_file);
-  return std::max(1, window / (by_row ? 16 : 2));
+int UsualStride(int window, const Task& task, bool labelled_by_file) {
+  return std::max(1, window / (task.AnswersEachRow(labelled_by_file) ? 16 : 2));
 }
 
 }  // namespace niti

@@ -9,7 +9,7 @@ namespace niti {
 int ChooseWindow(const Source& rows, const RowsOfLog& kind, const ReadOptions& options);
 
 // Windows with one label overlap by half. Where each row has its own answer, few are skipped.
-int UsualStride(int window, Task task, bool labelled_by_file);
+int UsualStride(int window, const Task& task, bool labelled_by_file);
 
 }  // namespace niti
 

@@ -98,7 +98,7 @@ class WindowSource : public Source {
     feature_spec.stride =
         options.feature_spec.stride > 0
             ? options.feature_spec.stride
-            : UsualStride(window, options.feature_spec.task, kind.labelled_by_file);
+            : UsualStride(window, *options.feature_spec.task, kind.labelled_by_file);
     if (int64_t{window} * layout_.shape.channels > kMaxSampleSize)
       throw InputError(layout_.path, ": a window may hold ", kMaxSampleSize,
                        " values; give a shorter --window");

@@ -37,7 +37,7 @@ bool HasIdName(std::string_view name) {
 
 }  // namespace
 
-Bystander BystanderOf(const Survey& survey, size_t column, bool by_position, Task task) {
+Bystander BystanderOf(const Survey& survey, size_t column, bool by_position, LabelKind labels) {
   const Profile& profile = survey[column];
   const std::string name = Lowercase(survey.NameOf(column));
   const bool time_name = IsOneOf(name, {"time", "ts"});
@@ -63,7 +63,7 @@ Bystander BystanderOf(const Survey& survey, size_t column, bool by_position, Tas
       (profile.is_text() || in_runs || GoesOneWay(profile) || NeverRepeats(survey, column)))
     return row_name ? Bystander::kRowNumber : Bystander::kId;
   // A curve to fit often comes sorted by its input.
-  if (task == Task::kRegress || column > 0) return Bystander::kNo;
+  if (labels == LabelKind::kNumbers || column > 0) return Bystander::kNo;
   if (OnlyRises(survey, column)) return Bystander::kClock;
   return IsShuffledCount(survey, column) ? Bystander::kId : Bystander::kNo;
 }

@@ -18,7 +18,7 @@ enum class Bystander : uint8_t {
 
 // Judges by the column's name and its values. Where columns are known only by position, a model
 // cannot say which it left out, so only release 0.1's rules apply.
-Bystander BystanderOf(const Survey& survey, size_t column, bool by_position, Task task);
+Bystander BystanderOf(const Survey& survey, size_t column, bool by_position, LabelKind labels);
 
 // For a column that is kept: why it may be one all the same. Null if nothing suggests that.
 const char* DoubtAbout(const Survey& survey, size_t column);

@@ -122,9 +122,9 @@ class Assigner {
       // A few rows, such as the first of a log that is followed, cannot show a clock by themselves.
       const bool is_jobs_clock = by_name_ && !survey_.NameOf(i).empty() &&
                                  survey_.NameOf(i) == options_.feature_spec.clock_column;
-      const Bystander kind =
-          is_jobs_clock ? Bystander::kClock
-                        : BystanderOf(survey_, i, roles_.by_position, options_.feature_spec.task);
+      const Bystander kind = is_jobs_clock ? Bystander::kClock
+                                           : BystanderOf(survey_, i, roles_.by_position,
+                                                         options_.feature_spec.task->label_kind());
       const Profile& profile = survey_[i];
       if (kind == Bystander::kClock &&
           (!roles_.clock || profile.changes() > survey_[*roles_.clock].changes()))
@@ -241,14 +241,14 @@ class Assigner {
     std::vector<size_t> inputs = roles_.numbers;
     for (const std::optional<size_t>& i : roles_.words) inputs.push_back(i.value_or(0));
     for (const size_t i : roles_.numbers) {
-      const char* doubt = by_name_ || options_.feature_spec.task == Task::kRegress
+      const char* doubt = by_name_ || options_.feature_spec.task->has_numeric_labels()
                               ? nullptr
                               : DoubtAbout(survey_, i);
       if (doubt != nullptr) Warn(i, doubt);
     }
     if (roles_.label.columns.empty()) return;
-    for (const auto& [i, is_named_so] :
-         FindLeaks(survey_, inputs, roles_.label.columns[0], options_.feature_spec.task)) {
+    for (const auto& [i, is_named_so] : FindLeaks(survey_, inputs, roles_.label.columns[0],
+                                                  options_.feature_spec.task->label_kind())) {
       if (!is_named_so || by_name_ || roles_.by_position || forced_.contains(i)) {
         Warn(i, "gives the label away");
         continue;
@@ -271,7 +271,7 @@ class Assigner {
     for (const size_t i : roles_.numbers)
       roles_.constants.push_back(survey_[i].changes() == 0 ? survey_[i].last : NAN);
     std::vector<size_t> numeric = roles_.numbers;
-    if (options_.feature_spec.task == Task::kRegress)
+    if (options_.feature_spec.task->has_numeric_labels())
       numeric.insert(numeric.end(), roles_.label.columns.begin(), roles_.label.columns.end());
     if (survey_.HasDecimalCommas(numeric)) roles_.notes.emplace_back("decimal commas");
   }

@@ -15,12 +15,16 @@ constexpr size_t kMostOffered = 8;
 class LabelChooser {
  public:
   LabelChooser(const Survey& survey, const std::vector<size_t>& spare, const ReadOptions& options)
-      : survey_(survey), spare_(spare), options_(options), task_(options.feature_spec.task) {}
+      : survey_(survey),
+        spare_(spare),
+        options_(options),
+        kind_(options.feature_spec.task->label_kind()) {}
 
   std::vector<size_t> Given() const {
     const std::string& text = options_.label_column;
-    if (task_ == Task::kAnomaly && options_.settled && !survey_.Find(text)) return {};
-    if (task_ != Task::kRegress || survey_.Find(text))
+    if (!options_.feature_spec.task->is_supervised() && options_.settled && !survey_.Find(text))
+      return {};
+    if (kind_ != LabelKind::kNumbers || survey_.Find(text))
       return {survey_.Require(text, "--label-column")};
     std::vector<size_t> columns;
     for (const std::string& name : Split(text, ','))
@@ -30,7 +34,7 @@ class LabelChooser {
 
   std::vector<size_t> AsInJob() const {
     std::vector<size_t> columns;
-    for (const std::string& name : task_ == Task::kRegress
+    for (const std::string& name : kind_ == LabelKind::kNumbers
                                        ? options_.feature_spec.targets
                                        : std::vector{options_.usual_label_column}) {
       const std::optional<size_t> column = survey_.Find(name);
@@ -45,18 +49,19 @@ class LabelChooser {
   std::vector<size_t> ByName() const {
     std::vector<size_t> found = Spare([&](size_t i) {
       const std::string name = Lowercase(survey_.NameOf(i));
-      if (task_ == Task::kRegress)
+      if (kind_ == LabelKind::kNumbers)
         return IsOneOf(name, {"label", "target"}) && !survey_[i].is_text();
-      if (task_ == Task::kClassify) return IsUsualLabelName(name) && name != "y";
+      if (kind_ == LabelKind::kClass) return IsUsualLabelName(name) && name != "y";
       return (IsOneOf(name, {"label", "labels", "class", "target"}) ||
               HasWord(name, {"anomaly", "anomalous", "outlier"})) &&
              survey_[i].fractions == 0;
     });
     const std::optional<size_t> y = survey_.Find("y");
-    if (!found.empty() || !y || !IsSpare(*y) || survey_.Find("z") || task_ == Task::kAnomaly)
+    if (!found.empty() || !y || !IsSpare(*y) || survey_.Find("z") ||
+        kind_ == LabelKind::kNormalOrNot)
       return found;
     const bool is_axis = survey_.Find("x") && *y != spare_.back();
-    if (!is_axis && (task_ == Task::kRegress || CouldBeClasses(*y))) found.push_back(*y);
+    if (!is_axis && (kind_ == LabelKind::kNumbers || CouldBeClasses(*y))) found.push_back(*y);
     return found;
   }
 
@@ -78,7 +83,7 @@ class LabelChooser {
   }
 
   [[noreturn]] void Ask(std::vector<size_t> likely) const {
-    if (task_ == Task::kRegress && likely.empty()) {
+    if (kind_ == LabelKind::kNumbers && likely.empty()) {
       likely = Spare([&](size_t i) { return !survey_[i].is_text(); });
       if (likely.size() > 2) likely = {likely.front(), likely.back()};
     }
@@ -90,7 +95,10 @@ class LabelChooser {
     throw InputError(
         survey_.table().path(), ": ", likely.empty() ? "no column looks like a label" : choices,
         "; give its name or index with --label-column",
-        likely.empty() ? ", or try --label-from file, --task regress or --task anomaly" : "");
+        likely.empty() ? Concat(", or try --label-from file, --task ",
+                                UsualTaskFor(LabelKind::kNumbers).name(), " or --task ",
+                                UsualTaskFor(LabelKind::kNormalOrNot).name())
+                       : "");
   }
 
  private:
@@ -122,7 +130,7 @@ class LabelChooser {
   const Survey& survey_;
   const std::vector<size_t>& spare_;  // in order
   const ReadOptions& options_;
-  Task task_;
+  LabelKind kind_;
 };
 
 }  // namespace
@@ -130,7 +138,7 @@ class LabelChooser {
 LabelChoice ChooseLabel(const Survey& survey, const std::vector<size_t>& spare,
                         const ReadOptions& options, OtherLabels others, bool complete) {
   const LabelChooser chooser(survey, spare, options);
-  const Task task = options.feature_spec.task;
+  const Task& task = *options.feature_spec.task;
   const bool needed = options.needs_labels && others == OtherLabels::kNone;
   if (!options.label_column.empty()) return {chooser.Given()};
   if (complete && !needed) return {};
@@ -141,7 +149,7 @@ LabelChoice ChooseLabel(const Survey& survey, const std::vector<size_t>& spare,
   const bool by_name = !options.columns.empty() && !survey.table().header().empty();
   if ((by_name && !options.needs_labels) || others == OtherLabels::kCertain) return {};
   if (found.empty() && by_name && spare.size() == 1) found = spare;
-  if (found.empty() && task == Task::kClassify) found = chooser.ByValues();
+  if (found.empty() && task.has_classes()) found = chooser.ByValues();
   if (others == OtherLabels::kPossible) {
     // A sensor's raw counts are whole numbers too.
     std::erase_if(found, [&](size_t i) {
@@ -149,10 +157,9 @@ LabelChoice ChooseLabel(const Survey& survey, const std::vector<size_t>& spare,
     });
   }
   if (found.size() == 1) {
-    return {
-        found,
-        task == Task::kClassify ? ", as it looks like classes; --label-column chooses another" : "",
-        true};
+    return {found,
+            task.has_classes() ? ", as it looks like classes; --label-column chooses another" : "",
+            true};
   }
   if (found.empty() && !needed) return {};
   chooser.Ask(found);

@@ -80,11 +80,11 @@ bool IsNamedLikeLabel(std::string_view name, std::string_view label) {
 }  // namespace
 
 std::vector<Leak> FindLeaks(const Survey& survey, const std::vector<size_t>& inputs, size_t label,
-                            Task task) {
+                            LabelKind labels) {
   constexpr size_t kMostValues = 100;
   if (survey.table().width() > kWidestStudiedTable || survey.rows() < 20) return {};
   const auto has_classes = [&](size_t i) {
-    return task != Task::kRegress && survey[i].fractions == 0 &&
+    return labels != LabelKind::kNumbers && survey[i].fractions == 0 &&
            survey[i].values.size() <= kMostValues;
   };
   std::vector<Suspect> suspects;

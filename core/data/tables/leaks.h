@@ -18,7 +18,7 @@ std::string LeakWarning(const Table& table, size_t column, const char* cause);
 
 // Reads the table once more, unless it is too wide or too short to judge.
 std::vector<Leak> FindLeaks(const Survey& survey, const std::vector<size_t>& inputs, size_t label,
-                            Task task);
+                            LabelKind labels);
 
 }  // namespace niti
 

@@ -34,7 +34,7 @@ RowDecoder::RowDecoder(const std::vector<Category>& categories, const ReadOption
   }
 }
 
-void RowDecoder::Cell::Refuse(const char* wanted) const {
+void RowDecoder::Cell::Refuse(std::string_view wanted) const {
   throw InputError(table.path(), ", row ", record.line, ": ", table.Title(column), " has ",
                    text().empty() ? "nothing" : Concat("'", Printable(text()), "'"),
                    " in place of ", wanted);
@@ -73,13 +73,14 @@ Sample RowDecoder::Decode(const Table& table, const ColumnRoles& roles, const Re
   label_.clear();
   for (const size_t column : roles.label.columns) {
     const Cell cell{table, record, column};
-    if (options_.feature_spec.task == Task::kRegress) {
+    if (options_.feature_spec.task->has_numeric_labels()) {
       if (options_.needs_labels) targets_.push_back(NumberIn(cell));
     } else if (const std::optional<std::string> label = ClassOfCell(cell.text(), options_)) {
       label_ = *label;
     } else {
       cell.Refuse(
-          "a class, which is text or a whole number; check --label-column, or give --task regress");
+          Concat("a class, which is text or a whole number; check --label-column, or give --task ",
+                 UsualTaskFor(LabelKind::kNumbers).name()));
     }
   }
   if (std::ranges::any_of(targets_, [](double target) { return std::isnan(target); }))

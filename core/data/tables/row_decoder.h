@@ -34,7 +34,7 @@ class RowDecoder {
     size_t column;
 
     const std::string& text() const { return record.cells[column]; }
-    [[noreturn]] void Refuse(const char* wanted) const;
+    [[noreturn]] void Refuse(std::string_view wanted) const;
   };
 
   double NumberIn(const Cell& cell) const;

@@ -85,7 +85,7 @@ void Survey::RequireNamed(const ReadOptions& options) const {
     for (const std::string& name : options.columns) {
       if (!table_.header().empty()) Require(name, "the job");
     }
-    if (options.feature_spec.task == Task::kClassify && !options.label_column.empty())
+    if (options.feature_spec.task->has_classes() && !options.label_column.empty())
       Require(options.label_column, "--label-column");
   } catch (LayoutError& error) {
     error.depends_on_rows = false;

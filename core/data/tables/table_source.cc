@@ -29,7 +29,7 @@ void RequireNamedIn(const std::vector<std::string>& header, const ReadOptions& o
                     const std::string& path) {
   if (header.empty()) return;
   std::vector<std::string> names = options.columns;
-  if (options.feature_spec.task == Task::kClassify) names.push_back(options.label_column);
+  if (options.feature_spec.task->has_classes()) names.push_back(options.label_column);
   for (const std::string& name : names) {
     const auto matches = [&](const std::string& own) { return Lowercase(own) == Lowercase(name); };
     if (name.empty() || ParseInteger(name) || std::ranges::any_of(header, matches)) continue;
@@ -151,8 +151,9 @@ class TableSource : public Source {
     layout_.feature_spec.categories = roles.categories;
     layout_.notes.insert(layout_.notes.end(), roles.notes.begin(), roles.notes.end());
     for (const size_t column : roles.label.columns) {
-      (options_.feature_spec.task == Task::kRegress ? layout_.feature_spec.targets.emplace_back()
-                                                    : layout_.label_column) = name_of(column);
+      (options_.feature_spec.task->has_numeric_labels()
+           ? layout_.feature_spec.targets.emplace_back()
+           : layout_.label_column) = name_of(column);
     }
     if (roles.clock && !roles.by_position)
       layout_.feature_spec.clock_column = name_of(*roles.clock);

@@ -84,7 +84,7 @@ std::vector<Dataset> DealOut(const SimulateOptions& options, const ReadOptions& 
   LogLayout(source->layout(), data.size());
   std::vector<Dataset> parts;
   for (const std::vector<uint32_t>& part :
-       partitioner.Deal(data, schema.task(), options.workers, config.job.seed))
+       partitioner.Split(data, schema.task(), options.workers, config.job.seed))
     parts.push_back(data.Subset(part));
   return parts;
 }

@@ -45,7 +45,7 @@ class PartitionCommand {
     if (parts_ == 0) parts_ = partitioner.is_by_owner() ? partitioner.owners() : 4;
     for (int64_t part = 0; part < parts_; ++part) CheckDistinct(PathOf(Concat(part)), data_path_);
     const auto parts =
-        partitioner.Deal({.labels = samples.labels()}, *reading_.feature_spec.task, parts_, seed_);
+        partitioner.Split({.labels = samples.labels()}, *reading_.feature_spec.task, parts_, seed_);
     WriteTest(source->layout());
     for (size_t part = 0; part < parts.size(); ++part) Write(samples, Concat(part), parts[part]);
     if (json_) return PrintJson({{"files", files_}});

@@ -18,7 +18,7 @@ v1::JobOffer MakeOffer(const std::string& job_id, const Job& job, const std::str
   const Job usual;
   std::set<std::string> features;
   if (FormatVersionOf(model) > 1) features.insert(kGraphsFeature);
-  if (FormatVersionOf(model) > 2) features.insert(kFormsFeature);
+  if (FormatVersionOf(model) > 2) features.insert(kFeatureSpecFeature);
   std::string binding;
   for (const JobKey& key : keys) {
     if (key.reach == Reach::kRoot) continue;

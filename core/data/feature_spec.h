@@ -22,7 +22,8 @@ struct Category {
   bool operator==(const Category&) const = default;
 };
 
-// What samples are made of, and what they are for. Release 0.1 knew only the plain form.
+// What samples are made of, and what they are for. Release 0.1 knew only the default spec,
+// which is called plain.
 struct FeatureSpec {
   const Task* task = &DefaultTask();  // never null
   std::vector<std::string> targets;   // the names of numeric labels

@@ -57,7 +57,7 @@ class Loader {
 
   Dataset Load() && {
     source_.ForEach([this](const Sample& sample) { Take(sample); });
-    if (data_.rows.empty() && !stranger_.empty()) throw InputError(stranger_);
+    if (data_.rows.empty() && !unknown_class_.empty()) throw InputError(unknown_class_);
     if (data_.rows.empty())
       throw InputError(source_.layout().path, " has no samples",
                        unlabelled_ > 0 ? " with a label" : "");
@@ -126,12 +126,12 @@ class Loader {
                           Printable(schema_.classes[*match]), "'"));
     }
     if (match) return match;
-    if (stranger_.empty()) {
-      stranger_ = Concat(PlaceOf(sample), " has class '", Printable(sample.label),
-                         "', which is not one of the job's (", ListOf(schema_.classes),
-                         "); mend the label, or start a job that lists it in 'classes'");
+    if (unknown_class_.empty()) {
+      unknown_class_ = Concat(PlaceOf(sample), " has class '", Printable(sample.label),
+                              "', which is not one of the job's (", ListOf(schema_.classes),
+                              "); mend the label, or start a job that lists it in 'classes'");
     }
-    if (!rules_.leave_out) throw InputError(stranger_);
+    if (!rules_.leave_out) throw InputError(unknown_class_);
     rules_.leave_out(sample);
     return std::nullopt;
   }
@@ -149,7 +149,7 @@ class Loader {
   int64_t unstored_ = 0;  // how many of the newest sample's last values the store lacks
   int64_t unlabelled_ = 0;
   std::set<std::string> respelt_;
-  std::string stranger_;  // the first sample of another class
+  std::string unknown_class_;  // the first sample of another class
 };
 
 }  // namespace

@@ -19,8 +19,7 @@ struct LoadRules {
   Source::Visit leave_out;
 };
 
-// Scales and rounds the samples. For anomalies, a label is 0 if normal, 1 if not, and -1 if
-// unknown.
+// Scales and rounds the samples. The task's LabelKind says what labels become; -1 is none.
 Dataset LoadDataset(const Source& source, const Schema& schema, const LoadRules& rules = {});
 
 // Logs what a reader understood, so that no guess is silent.

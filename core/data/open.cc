@@ -245,17 +245,17 @@ std::unique_ptr<Source> OpenData(const DataPlace& place, ReadOptions options, Da
 
 uint64_t DataFingerprint(const std::string& path) {
   std::error_code error;
-  const auto mark = [&](const fs::path& file) {
+  const auto stamp = [&](const fs::path& file) {
     return RandomKey{}
         .WithText(file.string())
         .With(fs::file_size(file, error))
         .With(fs::last_write_time(file, error).time_since_epoch().count())
         .state;
   };
-  uint64_t sum = mark(path);
+  uint64_t sum = stamp(path);
   for (fs::recursive_directory_iterator entry(path, error);
        entry != fs::recursive_directory_iterator(); entry.increment(error)) {
-    sum += mark(entry->path());
+    sum += stamp(entry->path());
   }
   return sum;
 }

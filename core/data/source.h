@@ -40,7 +40,7 @@ struct ReadOptions {
   std::string encoding;     // of a table, by iconv's name for it
   FeatureSpec feature_spec;
   std::vector<std::string> classes;  // the job's, if it has them yet
-  bool settled = false;              // the form is a job's, so nothing about it is to be chosen
+  bool settled = false;              // the feature spec is a job's, so none of it is chosen
   bool needs_labels = true;
   bool refuses_missing = false;
   bool centre_crop = false;  // of an image with other proportions, which is otherwise stretched
@@ -122,8 +122,8 @@ class Source {
   // Adds to the layout's notes what only a reading can find, unless it is there already.
   void Note(const std::string& note) const;
 
-  // Gives the layout those parts of the options' form that no file decides. Throws InputError if
-  // the options ask for windows or targets that this kind of data does not have.
+  // Gives the layout those parts of the options' feature spec that no file decides. Throws
+  // InputError if the options ask for windows or targets that this kind of data does not have.
   void TakeTask(const ReadOptions& options);
 
  protected:

@@ -27,9 +27,9 @@ class MomentSums {
       for (size_t i = c; i < values.size(); i += width_) {
         if (std::isnan(values[i])) continue;
         if (std::isnan(own.origin)) own.origin = values[i];
-        const double gap = values[i] - own.origin;
-        own.sum += gap;
-        own.squares += gap * gap;
+        const double delta = values[i] - own.origin;
+        own.sum += delta;
+        own.squares += delta * delta;
         ++own.count;
       }
       sums_[c] = {own.origin, sums_[c].sum + own.sum, sums_[c].squares + own.squares,
@@ -40,9 +40,9 @@ class MomentSums {
   std::vector<Moments> Result() const {
     std::vector<Moments> moments;
     for (const auto& [origin, sum, squares, count] : sums_) {
-      const double gap = sum / static_cast<double>(count);
-      const double variance = std::max(0.0, squares / static_cast<double>(count) - gap * gap);
-      moments.push_back(count == 0 ? Moments{} : ToMoments(origin + gap, std::sqrt(variance)));
+      const double delta = sum / static_cast<double>(count);
+      const double variance = std::max(0.0, squares / static_cast<double>(count) - delta * delta);
+      moments.push_back(count == 0 ? Moments{} : ToMoments(origin + delta, std::sqrt(variance)));
     }
     return moments;
   }
@@ -101,11 +101,11 @@ class MomentPool {
     total_ += static_cast<double>(samples);
     const double share = static_cast<double>(samples) / total_;
     for (size_t c = 0; c < moments.size(); ++c) {
-      const double gap = std::ldexp(moments[c].mean, moments[c].exponent) - mean_[c];
+      const double delta = std::ldexp(moments[c].mean, moments[c].exponent) - mean_[c];
       const double deviation = std::ldexp(moments[c].deviation, moments[c].exponent);
-      mean_[c] += share * gap;
+      mean_[c] += share * delta;
       variance_[c] =
-          (1 - share) * (variance_[c] + share * gap * gap) + share * deviation * deviation;
+          (1 - share) * (variance_[c] + share * delta * delta) + share * deviation * deviation;
     }
   }
 

@@ -39,8 +39,8 @@ int32_t Resampler::Level(int64_t index) const {
   const int64_t end = Min(first_held_ + std::ssize(held_), (centre + reach_) / to_ + 1);
   int64_t sum = 0;
   for (int64_t i = CeilDiv(Max<int64_t>(centre - reach_, 0), to_); i < end; ++i) {
-    const auto gap = static_cast<int64_t>(Magnitude(i * to_ - centre));
-    sum += int64_t{held_[i - first_held_]} * filter[ShiftToNearest(gap * step, 32)];
+    const auto distance = static_cast<int64_t>(Magnitude(i * to_ - centre));
+    sum += int64_t{held_[i - first_held_]} * filter[ShiftToNearest(distance * step, 32)];
   }
   return static_cast<int32_t>(
       Clamp<int64_t>(ShiftToNearest(sum, 20) * to_ / wider, -kMaxLevel, kMaxLevel));

@@ -86,8 +86,8 @@ enum class Reach : uint8_t { kRoot, kRelays, kWorkers };
 
 // What a worker or a relay must have for an extended model.
 inline constexpr const char* kGraphsFeature = "graphs";
-// The same for a form that is not plain.
-inline constexpr const char* kFormsFeature = "forms";
+// The same for a feature spec that is not plain.
+inline constexpr const char* kFeatureSpecFeature = "forms";
 // The same for masked rounds.
 inline constexpr const char* kMasksFeature = "masks";
 // The same for a job that only scores a model.
@@ -97,7 +97,7 @@ struct JobKey {
   std::string name;
   KeyGroup group;
   Reach reach;
-  std::string value_name;  // for help; "BOOL" metric sums a switch
+  std::string value_name;  // for help; "BOOL" marks a switch
   std::string help;
   bool may_change;  // when a stored job is resumed
   std::function<void(Job&, const std::string&)> set;

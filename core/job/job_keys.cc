@@ -169,7 +169,7 @@ class KeyTable {
     Fixed("shift", kWorkers,
           "Move each window in time by up to this many rows or frames, at random",
           Number(NITI_FIELD(recipe.shift), 1, 0, 4096))
-        .feature = kFormsFeature;
+        .feature = kFeatureSpecFeature;
     Fixed("freeze", kWorkers, "Keep this many of the first layers with weights fixed",
           Number(NITI_FIELD(recipe.freeze), 1, 0, 512));
     Fixed("pretrained-rate", kWorkers, "The share of the rate that imported layers take (tuned)",
@@ -181,7 +181,7 @@ class KeyTable {
     Fixed("class-weights", kRoot,
           "With balanced, each class's recall counts alike, however rare it is (tuned)",
           Choice(NITI_FIELD(balanced), {"none", "balanced"}))
-        .feature = kFormsFeature;
+        .feature = kFeatureSpecFeature;
   }
 
   void AddFleetKeys() {
@@ -228,7 +228,7 @@ class KeyTable {
           Number(NITI_FIELD(merge.momentum), kMillion, 0, 990'000));
     Fixed("damping", kRoot, "Cut the momentum when it overshoots; on unless --momentum is given",
           Switch(NITI_FIELD(merge.damped)))
-        .feature = kFormsFeature;
+        .feature = kFeatureSpecFeature;
     Fixed("server-rate", kRoot, "The aggregator's step, as a multiple of the mean update",
           Number(NITI_FIELD(merge.server_rate), kMillion, 1000, 10 * kMillion));
     Changing("target-accuracy", kRoot, "Stop at this accuracy, from 0 to 1; 0 is never",
@@ -311,7 +311,7 @@ class KeyTable {
           Text("LABEL", NITI_FIELD(feature_spec.normal)));
     Changing("false-alarms", kRoot, "The share of held-out samples that an anomaly threshold flags",
              Number(NITI_FIELD(false_alarms), kMillion, 0, kMillion));
-    for (JobKey& key : std::span(keys_).subspan(first)) key.feature = kFormsFeature;
+    for (JobKey& key : std::span(keys_).subspan(first)) key.feature = kFeatureSpecFeature;
   }
 
   KeyGroup group_ = KeyGroup::kTraining;

@@ -44,8 +44,8 @@ void Partitioner::Observe(const Sample& sample, const Layout& layout) {
   samples_[owner].push_back(observed_++);
 }
 
-std::vector<std::vector<uint32_t>> Partitioner::Deal(const Dataset& data, const Task& task,
-                                                     int64_t parts, uint64_t seed) const {
+std::vector<std::vector<uint32_t>> Partitioner::Split(const Dataset& data, const Task& task,
+                                                      int64_t parts, uint64_t seed) const {
   if (!task.has_classes() && rule_.kind != PartitionRule::Kind::kIid)
     throw InputError(
         "this task has no classes to deal out by; give --partition iid, folder or column:NAME");
@@ -58,11 +58,11 @@ std::vector<std::vector<uint32_t>> Partitioner::Deal(const Dataset& data, const 
   names.reserve(samples_.size());
   for (const auto& [owner, samples] : samples_) names.push_back(owner);
   std::ranges::stable_sort(names, NaturalLess);
-  std::vector<std::vector<uint32_t>> dealt(parts);
+  std::vector<std::vector<uint32_t>> shares(parts);
   for (size_t i = 0; i < names.size(); ++i)
-    std::ranges::copy(samples_.at(names[i]), std::back_inserter(dealt[i % parts]));
-  for (std::vector<uint32_t>& part : dealt) std::ranges::sort(part);
-  return dealt;
+    std::ranges::copy(samples_.at(names[i]), std::back_inserter(shares[i % parts]));
+  for (std::vector<uint32_t>& part : shares) std::ranges::sort(part);
+  return shares;
 }
 
 }  // namespace niti

@@ -13,7 +13,7 @@ namespace niti {
 // The values of --partition, for help.
 inline constexpr const char* kPartitionChoices = "iid|dirichlet:ALPHA|classes:N|folder|column:NAME";
 
-// Deals samples out to simulated devices: at random, or by whose they are.
+// Splits samples among simulated devices: at random, or by whose they are.
 class Partitioner {
  public:
   // Throws InputError unless the text is one of kPartitionChoices.
@@ -30,8 +30,8 @@ class Partitioner {
   int64_t owners() const { return std::ssize(samples_); }
 
   // Owners go to the parts in turn. Throws InputError if a part would be empty.
-  std::vector<std::vector<uint32_t>> Deal(const Dataset& data, const Task& task, int64_t parts,
-                                          uint64_t seed) const;
+  std::vector<std::vector<uint32_t>> Split(const Dataset& data, const Task& task, int64_t parts,
+                                           uint64_t seed) const;
 
  private:
   PartitionRule rule_;

@@ -129,8 +129,8 @@ Schema StartingPoint::SchemaAfter(const Model& earlier, const Schema& seen) cons
     feature_spec.sample_rate = seen.feature_spec.sample_rate;
   }
   if (!job_.feature_spec.normal.empty()) feature_spec.normal = job_.feature_spec.normal;
-  // An anomaly is measured on compressed inputs, and a plain form's file cannot say that it has
-  // them.
+  // Reconstruction needs compressed inputs, and a file with a plain feature spec cannot say that it
+  // has them.
   schema.compressed =
       feature_spec.task->reconstructs_input() || (schema.compressed && !feature_spec.is_plain());
   if (init_.pretrained) schema.shape = job_.input_shape.value_or(schema.shape);

@@ -13,7 +13,7 @@
 
 namespace niti {
 
-// Until scores have set one: a gap of one deviation.
+// Until scores have set one: a residual of one deviation.
 inline constexpr int64_t kUsualThreshold = int64_t{1} << kScoreBits;
 
 // All that it takes to predict.
@@ -34,8 +34,8 @@ Architecture FitTo(const Schema& schema, ModelSpec spec);
 // A model's architecture and schema as JSON, without its weights.
 std::string DescribeModel(const Model& model);
 
-// Of the files and stores that hold a model so described: 3 if its form is not plain, or else 2 if
-// it is extended, and otherwise 1.
+// Of the files and stores that hold a model so described: 3 if its feature spec is not plain, or
+// else 2 if it is extended, and otherwise 1.
 int FormatVersionOf(std::string_view description);
 
 // The reverse of DescribeModel. Throws an InputError that names `source`.

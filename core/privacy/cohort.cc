@@ -14,8 +14,8 @@ int64_t FirstNeighbour(const Cohort& cohort, int64_t place) {
 
 }  // namespace
 
-// With one in twenty colluding and one in ten dropping out, the chance that any circle gives its
-// secrets away or the ring is cut is below 2^-40. A test works that out.
+// With one in twenty colluding and one in ten dropping out, the chance that any worker's neighbours
+// give its secrets away or the ring is cut is below 2^-40. A test works that out.
 int64_t Cohort::NeighbourCount() const {
   return size <= kMostNeighbours ? size : 39 + 4 * BitWidth(size);
 }

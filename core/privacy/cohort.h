@@ -9,10 +9,11 @@ namespace niti {
 inline constexpr int64_t kLeastCohort = 3;  // of two, each would know the other's update
 inline constexpr int64_t kLargestCohort = 1'000'000;
 
-// The workers of one attempt at a masked round, by their places from 0. A worker's circle is itself
-// and those with whom it has masks, and holds the shares of its secrets. Up to 100 workers are all
-// one circle. More stand in a ring, in random order, and a circle is a stretch of it (Bell and
-// others, "Secure Single-Server Aggregation with (Poly)Logarithmic Overhead", 2020).
+// The workers of one attempt at a masked round, by their places from 0. A worker's neighbours are
+// itself and those with whom it has masks, and they hold the shares of its secrets. Up to 100
+// workers are all neighbours. More stand in a ring, in random order, and a worker's neighbours are
+// those nearest to it (Bell and others, "Secure Single-Server Aggregation with (Poly)Logarithmic
+// Overhead", 2020).
 struct Cohort {
   int64_t size = 0;
   int64_t least = 0;  // the fewest whose sum may be unmasked
@@ -25,7 +26,7 @@ struct Cohort {
   int64_t Threshold() const { return MostOf(NeighbourCount()); }
 
   std::vector<int64_t> NeighboursOf(int64_t place) const;
-  // Where `member` is in the circle of `place`.
+  // Where `member` is among the neighbours of `place`.
   int64_t SeatOf(int64_t member, int64_t place) const;
 
   // The fewest in a sum that keep their secrets, if one in twenty does not, or one of fewer.

@@ -59,9 +59,11 @@ inline int64_t DiscreteGaussian::Laplace() {
 int64_t DiscreteGaussian::Next() {
   while (true) {
     const int64_t sample = Laplace();
-    const uint64_t gap = std::abs(std::abs(sample) - static_cast<int64_t>(deviation_));
-    // A gap too large to square is over 128 deviations, and would be refused but for exp(-8192).
-    if (gap <= UINT32_MAX && ExpChance(gap * gap, 2 * deviation_ * deviation_)) return sample;
+    const uint64_t distance = std::abs(std::abs(sample) - static_cast<int64_t>(deviation_));
+    // A distance too large to square is over 128 deviations, and would be refused but for
+    // exp(-8192).
+    if (distance <= UINT32_MAX && ExpChance(distance * distance, 2 * deviation_ * deviation_))
+      return sample;
   }
 }
 

@@ -95,7 +95,7 @@ def _numbers_of(array: _Array) -> _Array:
     items = [np.nan if _is_missing(item) else item for item in array.flat]
     found = np.array(items)
     fits = found.dtype.kind in "biuf" and found.ndim == 1
-    # True and False beside gaps are words, as in a file.
+    # True and False beside missing values are words, as in a file.
     words = found.dtype.kind == "f" and any(isinstance(item, bool | np.bool_) for item in items)
     return found.reshape(array.shape) if fits and not words else array
 
@@ -116,7 +116,7 @@ def _column_of(array: _Array) -> _Array:
 
 
 def _frame_column(column: Any) -> _Array:
-    """pandas would give whole numbers with gaps as floats, but writes them without a point."""
+    """With missing values, pandas gives whole numbers as floats, but writes no point."""
     if not isinstance(column.dtype, np.dtype) and column.dtype.kind in "iu" and column.hasnans:
         return _column_of(column.astype("string").to_numpy())
     if column.dtype.kind == "m":

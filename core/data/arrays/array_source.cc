@@ -23,7 +23,7 @@ struct ArrayPlaces {
   ArrayPlace samples;
   std::optional<ArrayPlace> labels;
   std::optional<ArrayPlace> columns;
-  bool has_form = false;  // it was dealt out from a table
+  bool has_feature_spec = false;  // it was partitioned from a table
 };
 
 class ArraySource : public Source {
@@ -37,7 +37,7 @@ class ArraySource : public Source {
     layout_.format = !held && LooksLikeIdx(HeadOf(layout_.path, 4)) ? "IDX" : "NumPy";
     layout_.may_lack = held && !options.refuses_missing;
     layout_.shape = Reshaped(FindShape(samples, options), options, samples.name());
-    if (places_.has_form) ReadFeatureSpec(options);
+    if (places_.has_feature_spec) ReadFeatureSpec(options);
     if (places_.columns) ReadColumns(*places_.columns);
     order_ = MatchColumns(layout_, options);
     if (!places_.labels) return;
@@ -216,7 +216,7 @@ std::unique_ptr<Source> OpenNpz(const std::string& path, const ReadOptions& opti
   if (!test && !options.label_key.empty()) labels = options.label_key + ".npy";
   if (labels || options.needs_labels) places.labels = require(labels, "--label-key");
   if (has("feature_names.npy")) places.columns = {path, "feature_names.npy"};
-  places.has_form = has(kFeatureSpecEntry);
+  places.has_feature_spec = has(kFeatureSpecEntry);
   return std::make_unique<ArraySource>(places, options);
 }
 

@@ -26,8 +26,8 @@ SoundInfo ReadSoundInfo(const std::string& path);
 // Visits the sound in pieces, with its channels averaged and at 24 bits.
 void ReadSound(const std::string& path, const std::function<void(std::span<const int32_t>)>& visit);
 
-// Cuts one sound into a form's windows of log-mel frames. A sound of under two windows is one
-// sample: its loudest part, or itself between silences.
+// Cuts one sound into a feature spec's windows of log-mel frames. A sound of under two windows is
+// one sample: its loudest part, or itself between silences.
 class SoundCutter {
  public:
   // The samples that `visit` gets have their values, row, time and overlap.

@@ -32,10 +32,10 @@ class RecordingSurvey {
       const double step = value - std::exchange(series.last[c], value);
       if (std::isnan(series.mean[c])) series.mean[c] = value;
       if (std::isnan(step)) continue;
-      const double gap = value - series.mean[c];
-      series.mean[c] += gap / count;
+      const double delta = value - series.mean[c];
+      series.mean[c] += delta / count;
       steps_[c] += step * step;
-      spreads_[c] += gap * (value - series.mean[c]);
+      spreads_[c] += delta * (value - series.mean[c]);
     }
     ++rows_;
   }

@@ -5,7 +5,7 @@
 #include <utility>
 
 #include "core/base/text.h"
-#include "core/data/tables/bystanders.h"
+#include "core/data/tables/index_columns.h"
 #include "core/data/tables/leaks.h"
 
 namespace niti {
@@ -34,7 +34,7 @@ class Assigner {
 
   ColumnRoles Assign() && {
     TakeNamed();
-    SetBystandersAside();
+    SetIndexColumnsAside();
     TakeLabel();
     if (options_.settled && !by_name_) TakeCategoriesByPosition();
     TakeTheRest();
@@ -112,7 +112,7 @@ class Assigner {
     }
   }
 
-  void SetBystandersAside() {
+  void SetIndexColumnsAside() {
     const bool recordings = options_.feature_spec.window > 1 || others_ != OtherLabels::kNone;
     for (size_t i = 0; i < table_.width(); ++i) {
       if (taken_[i] || forced_.contains(i)) continue;
@@ -122,18 +122,20 @@ class Assigner {
       // A few rows, such as the first of a log that is followed, cannot show a clock by themselves.
       const bool is_jobs_clock = by_name_ && !survey_.NameOf(i).empty() &&
                                  survey_.NameOf(i) == options_.feature_spec.clock_column;
-      const Bystander kind = is_jobs_clock ? Bystander::kClock
-                                           : BystanderOf(survey_, i, roles_.by_position,
-                                                         options_.feature_spec.task->label_kind());
+      const IndexColumn kind = is_jobs_clock
+                                   ? IndexColumn::kClock
+                                   : IndexColumnKind(survey_, i, roles_.by_position,
+                                                     options_.feature_spec.task->label_kind());
       const Profile& profile = survey_[i];
-      if (kind == Bystander::kClock &&
+      if (kind == IndexColumn::kClock &&
           (!roles_.clock || profile.changes() > survey_[*roles_.clock].changes()))
         roles_.clock = i;
       if (reasons_[i] != nullptr) continue;
       constexpr std::array<const char*, 4> kReasons = {nullptr, "timestamps", "row numbers", "ids"};
       reasons_[i] = i == roles_.series ? "the series" : kReasons[static_cast<int>(kind)];
       const bool named = !survey_.NameOf(i).empty();
-      if (reasons_[i] == nullptr && profile.numbers + profile.texts + profile.gaps == 0 &&
+      if (reasons_[i] == nullptr &&
+          profile.numbers + profile.texts + profile.missing_markers == 0 &&
           (!named || survey_.rows() > 1))
         reasons_[i] = kEmpty;
     }
@@ -220,13 +222,14 @@ class Assigner {
   // Whether a column that is all or mostly missing is one of the job's shows only in the count.
   void FitPositions() {
     for (size_t i = 0; i < table_.width() && roles_.numbers.size() < JobsNumbers(); ++i) {
-      if (reasons_[i] == kEmpty && !taken_[i] && (survey_[i].gaps > 0 || i + 1 < table_.width()))
+      if (reasons_[i] == kEmpty && !taken_[i] &&
+          (survey_[i].missing_markers > 0 || i + 1 < table_.width()))
         TakeNumbers(i);
     }
     std::ranges::sort(roles_.numbers);
     if (roles_.numbers.size() <= JobsNumbers()) return;
     for (const size_t i : roles_.numbers) {
-      if (survey_[i].gaps > survey_[i].numbers) SetAside(i, "mostly missing");
+      if (survey_[i].missing_markers > survey_[i].numbers) SetAside(i, "mostly missing");
     }
     std::erase_if(roles_.numbers, [&](size_t i) { return !taken_[i]; });
   }

@@ -39,9 +39,9 @@ bool IsData(const Record& record, const std::vector<bool>& numeric) {
   size_t numbers = 0;
   for (size_t i = 0; i < std::min(cells.size(), numeric.size()); ++i)
     numbers += numeric[i] && CellNumber(cells[i]) ? 1 : 0;
-  const auto gaps = static_cast<size_t>(std::ranges::count_if(
+  const auto missing = static_cast<size_t>(std::ranges::count_if(
       cells, [](const std::string& cell) { return !cell.empty() && IsMissingWord(cell); }));
-  return numbers > 0 && 2 * (numbers + gaps) >= std::ranges::count(numeric, true) &&
+  return numbers > 0 && 2 * (numbers + missing) >= std::ranges::count(numeric, true) &&
          2 * cells.size() > numeric.size();
 }
 

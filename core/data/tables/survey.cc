@@ -46,7 +46,7 @@ void Count(const std::string& cell, int64_t line, bool counts_numbers, Profile& 
     CountMark(cell, *number, line, profile);
     is_value = whole && counts_numbers;
   } else if (IsMissingNumber(cell)) {
-    profile.gaps += cell.empty() ? 0 : 1;
+    profile.missing_markers += cell.empty() ? 0 : 1;
     is_value = !IsMissingWord(cell);
   } else if (HasThousands(cell)) {
     ++profile.numbers;

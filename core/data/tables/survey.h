@@ -22,7 +22,7 @@ struct Profile {
   int64_t fractions = 0;
   int64_t texts = 0;
   int64_t times = 0;
-  int64_t gaps = 0;  // missing cells that are not empty
+  int64_t missing_markers = 0;  // missing cells that are not empty
 
   // Of its numbers and times, each against the one above.
   int64_t rises = 0;

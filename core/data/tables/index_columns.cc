@@ -1,4 +1,4 @@
-#include "core/data/tables/bystanders.h"
+#include "core/data/tables/index_columns.h"
 
 #include <algorithm>
 
@@ -37,7 +37,8 @@ bool HasIdName(std::string_view name) {
 
 }  // namespace
 
-Bystander BystanderOf(const Survey& survey, size_t column, bool by_position, LabelKind labels) {
+IndexColumn IndexColumnKind(const Survey& survey, size_t column, bool by_position,
+                            LabelKind labels) {
   const Profile& profile = survey[column];
   const std::string name = Lowercase(survey.NameOf(column));
   const bool time_name = IsOneOf(name, {"time", "ts"});
@@ -46,26 +47,26 @@ Bystander BystanderOf(const Survey& survey, size_t column, bool by_position, Lab
   if (profile.times > profile.numbers + profile.texts ||
       IsOneOf(name, {"timestamp", "time_stamp", "date", "datetime", "unix_time"}) ||
       (time_name && (by_position || GoesOneWay(profile) || profile.least >= 1e9)))
-    return Bystander::kClock;
+    return IndexColumn::kClock;
   const bool counts = survey.rows() >= 12 && profile.steps_of_one == survey.rows() - 1;
   if ((row_name && by_position) ||
       (column == 0 && (counts || (!survey.table().header().empty() && name.empty()))))
-    return Bystander::kRowNumber;
-  if (by_position) return Bystander::kNo;
+    return IndexColumn::kRowNumber;
+  if (by_position) return IndexColumn::kNone;
 
   if (profile.changes() >= 10 && GoesOneWay(profile) &&
       HasWord(survey.NameOf(column),
               {"time", "timestamp", "ts", "t", "millis", "micros", "ms", "us", "sec", "secs",
                "seconds", "uptime", "tick", "ticks", "elapsed", "epoch", "clock"}))
-    return Bystander::kClock;
+    return IndexColumn::kClock;
   const bool in_runs = 4 * profile.changes() <= survey.rows();
   if ((row_name || HasIdName(survey.NameOf(column))) && profile.fractions == 0 &&
       (profile.is_text() || in_runs || GoesOneWay(profile) || NeverRepeats(survey, column)))
-    return row_name ? Bystander::kRowNumber : Bystander::kId;
+    return row_name ? IndexColumn::kRowNumber : IndexColumn::kId;
   // A curve to fit often comes sorted by its input.
-  if (labels == LabelKind::kNumbers || column > 0) return Bystander::kNo;
-  if (OnlyRises(survey, column)) return Bystander::kClock;
-  return IsShuffledCount(survey, column) ? Bystander::kId : Bystander::kNo;
+  if (labels == LabelKind::kNumbers || column > 0) return IndexColumn::kNone;
+  if (OnlyRises(survey, column)) return IndexColumn::kClock;
+  return IsShuffledCount(survey, column) ? IndexColumn::kId : IndexColumn::kNone;
 }
 
 const char* DoubtAbout(const Survey& survey, size_t column) {

@@ -34,6 +34,8 @@ if(NITI_SANITIZE MATCHES thread)
   return()
 endif()
 
+add_subdirectory(task)
+
 niti_library(niti_emulated SOURCES core/emulated_kernels.cc)
 target_compile_options(niti_emulated PRIVATE -Wno-psabi)
 niti_test(niti_core_test

@@ -36,11 +36,14 @@ struct Variation {
 std::vector<Variation> Variations(bool is_fleet) {
   std::vector<Variation> all = {
       {"for windows of a log", "--window", {{.window = 32}}},
-      {"for sound", "--sample-rate", {{.window = 32, .sample_rate = 16'000}}},
-      {"with --task regress", "--task", {{{{"task", "regress"}}}}},
-      {"with --task anomaly", "--task", {{{{"task", "anomaly"}}}}},
-      {"with --recipe paper", "--recipe", {{{{"recipe", "paper"}}}}},
-      {"with --class-weights balanced", "--class-weights", {{{{"class-weights", "balanced"}}}}}};
+      {"for sound", "--sample-rate", {{.window = 32, .sample_rate = 16'000}}}};
+  for (const Task* task : Tasks()) {
+    if (task != &DefaultTask())
+      all.push_back({Concat("with --task ", task->name()), "--task", {{{{"task", task->name()}}}}});
+  }
+  all.push_back({"with --recipe paper", "--recipe", {{{{"recipe", "paper"}}}}});
+  all.push_back(
+      {"with --class-weights balanced", "--class-weights", {{{{"class-weights", "balanced"}}}}});
   if (is_fleet) {
     all.push_back({"with --async-buffer", "--async-buffer", {{{{"async-buffer", "2"}}}}});
     all.push_back({"with --privacy-epsilon",
@@ -73,7 +76,7 @@ Job JobOn(SampleJob sample, bool is_fleet, bool much_data) {
   schema.feature_spec.window = much_data ? 2 * sample.window : sample.window;
   schema.feature_spec.sample_rate = sample.sample_rate;
   Summary test_data;
-  const bool has_classes = !sample.given.contains("task");
+  const bool has_classes = schema.task().has_classes();
   for (int n = 0; n < 10 && has_classes; ++n)
     test_data.classes[schema.classes.emplace_back(Concat(n))] = 100;
 

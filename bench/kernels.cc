@@ -79,23 +79,23 @@ void Peak(benchmark::State& state) {
   Arena arena(*backend);
   const std::vector<int32_t> rows(kRows);
   const std::vector<int32_t> places(groups);
-  const cpu::Product product{.a = arena.New<int8_t>(64),
-                             .a_rows = rows.data(),
-                             .a_groups = places.data(),
-                             .b = arena.New<int8_t>(4 * 4096),
-                             .b_stride = 4 * kernels.panel,
-                             .c = arena.New<int32_t>(kernels.panel),
-                             .c_rows = rows.data(),
-                             .rows = kRows,
-                             .columns = kernels.panel,
-                             .groups = groups};
-  Measure(state, kRows * 4 * 4096, [&] { kernels.multiply(product); });
+  const cpu::Gemm gemm{.a = arena.New<int8_t>(64),
+                       .a_rows = rows.data(),
+                       .a_groups = places.data(),
+                       .b = arena.New<int8_t>(4 * 4096),
+                       .b_stride = 4 * kernels.panel,
+                       .c = arena.New<int32_t>(kernels.panel),
+                       .c_rows = rows.data(),
+                       .rows = kRows,
+                       .columns = kernels.panel,
+                       .groups = groups};
+  Measure(state, kRows * 4 * 4096, [&] { kernels.multiply(gemm); });
 }
 BENCHMARK(Peak);
 
 // The argument is 0 for the forward product, 1 for the input gradient and 2 for the weight
 // gradient.
-void LayerProduct(benchmark::State& state, const ConvShape& shape) {
+void LayerConv(benchmark::State& state, const ConvShape& shape) {
   const auto backend = Fastest();
   SampleConvolution sample(*backend, {shape, 64, shape.input.channels > 3}, 1);
   Measure(state, 64 * shape.output().pixels() * shape.weights(), [&] {
@@ -104,14 +104,11 @@ void LayerProduct(benchmark::State& state, const ConvShape& shape) {
     if (state.range(0) == 2) sample.WeightGradient();
   });
 }
-BENCHMARK_CAPTURE(LayerProduct, lenet5_first, {{28, 28, 1}, {5, 5}, 6})
-    ->Arg(0)
-    ->Arg(2)
-    ->UseRealTime();
-BENCHMARK_CAPTURE(LayerProduct, lenet5_second, {{12, 12, 6}, {5, 5}, 16})
+BENCHMARK_CAPTURE(LayerConv, lenet5_first, {{28, 28, 1}, {5, 5}, 6})->Arg(0)->Arg(2)->UseRealTime();
+BENCHMARK_CAPTURE(LayerConv, lenet5_second, {{12, 12, 6}, {5, 5}, 16})
     ->DenseRange(0, 2)
     ->UseRealTime();
-BENCHMARK_CAPTURE(LayerProduct, vgg7_fourth, {{16, 16, 256}, {3, 3, 1, 1, 1, 1}, 256})
+BENCHMARK_CAPTURE(LayerConv, vgg7_fourth, {{16, 16, 256}, {3, 3, 1, 1, 1, 1}, 256})
     ->DenseRange(0, 2)
     ->UseRealTime();
 

@@ -53,7 +53,7 @@ void BenchConvolutions(Backend& backend, int batch, int largest, bool json) {
       record("weight_gradient", [&] { sample.WeightGradient(); });
     }
     for (const auto& [name, format] : kFloatFormats) {
-      const std::vector<std::function<void()>> floats = backend.FloatYardstick(plan, format);
+      const std::vector<std::function<void()>> floats = backend.FloatBaseline(plan, format);
       for (size_t i = 0; i < floats.size(); ++i) {
         record(Concat(name, std::array{"_forward", "_input_gradient", "_weight_gradient"}.at(i)),
                floats[i]);

@@ -15,7 +15,7 @@ void Engine::LogWarnings() { ReportWarnings(*backend_, LogWarning<std::string>);
 
 Predictor& Engine::predictor(const Architecture& architecture) {
   if (!predictor_)
-    predictor_ = std::make_unique<Predictor>(*backend_, architecture, trainer_.trunk());
+    predictor_ = std::make_unique<Predictor>(*backend_, architecture, trainer_.backbone());
   return *predictor_;
 }
 

@@ -45,9 +45,9 @@ inline void ExpectProductsMatch(Backend& backend, const ConvPlan& plan, uint64_t
     sample.SetBatch(batch);
     std::vector<std::vector<int32_t>> all;
     sample.Forward(seed % 2 == 1);
-    all.push_back(sample.ReadSums());
+    all.push_back(sample.ReadAccumulators());
     sample.InputGradient();
-    all.push_back(sample.ReadSums());
+    all.push_back(sample.ReadAccumulators());
     if (!plan.weight_gradient) return all;
     sample.WeightGradient();
     all.push_back(sample.ReadGradient());
@@ -112,9 +112,9 @@ class EpilogueCase {
     const int batch = seed_ % 4 == 0 ? 4 + 400 / channels : 1 + Pick(6);
     const Shape shape{side, side + Pick(2), channels};
     const bool per_sample = Pick(3) == 0;
-    const auto limit = static_cast<Limit>(Pick(3));
+    const auto limit = static_cast<Activation>(Pick(3));
     Scaling scaling{
-        .limit = limit, .per_sample = per_sample, .plans = arena_.New<ScalePlan>(batch)};
+        .activation = limit, .per_sample = per_sample, .plans = arena_.New<ScalePlan>(batch)};
     if (Pick(2) == 0) {
       scaling.multipliers = arena_.Copy(Numbers<int32_t>(channels, 0, kUnitMultiplier));
       scaling.offsets = arena_.Copy(Numbers<int32_t>(channels, -kMaxOffset, kMaxOffset));
@@ -127,17 +127,17 @@ class EpilogueCase {
     const Tensor a = Growing(shape, batch, per_sample);
     const Tensor b = Growing(shape, batch, per_sample);
     Epilogue epilogue{
-        arena_.NewSums(shape, batch),
+        arena_.NewAccumulators(shape, batch),
         Pick(4) == 0 || operation == 4 ? nullptr : &scaling,
         {per_sample ? Rounding::kNearest : static_cast<Rounding>(Pick(3)), SeedKey(seed_),
-         per_sample, limit != Limit::kNone},
+         per_sample, limit != Activation::kNone},
         pools ? &pooling : nullptr,
         operation == 4
             ? a
             : arena_.NewTensor(pools ? pooling.window.Output(shape, channels) : shape, batch)};
     if (!pools && !per_sample && operation != 4) {
-      epilogue.gating = static_cast<Limit>(Pick(3));
-      epilogue.gate = b;
+      epilogue.relu_backward = static_cast<Activation>(Pick(3));
+      epilogue.relu_output = b;
     }
     if (operation < 3) {
       Convolve(operation, a, epilogue);
@@ -150,7 +150,7 @@ class EpilogueCase {
     std::vector<int32_t> found = arena_.Read(epilogue.output.exponents, batch);
     for (const int8_t value : arena_.Read(epilogue.output.data, epilogue.output.size()))
       found.push_back(value);
-    for (const uint8_t winner : arena_.Read(pooling.winners, epilogue.output.size()))
+    for (const uint8_t winner : arena_.Read(pooling.indices, epilogue.output.size()))
       found.push_back(winner);
     return found;
   }

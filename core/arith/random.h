@@ -15,7 +15,7 @@ enum class Purpose : uint8_t {
   kShuffle = 3,
   kStep = 4,
   kActivation = 5,
-  kError = 6,
+  kInputGradient = 6,
   kUpdate = 7,
   kDropout = 8,
   kLoss = 9,
@@ -25,9 +25,9 @@ enum class Purpose : uint8_t {
   kPartition = 13,
   kSample = 14,
   kSplit = 15,
-  kPull = 16,
+  kProximal = 16,
   kJunction = 17,
-  kScaledError = 18,
+  kScaledGradient = 18,
 };
 
 // Names a set of random bits. Bits are a hash of the key and an index, never a stream, so they do

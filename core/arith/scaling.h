@@ -16,7 +16,7 @@ inline constexpr int kMultiplierBits = 14;
 inline constexpr int32_t kUnitMultiplier = 1 << kMultiplierBits;  // also the largest
 inline constexpr int32_t kMaxOffset = 32767;
 
-enum class Limit : uint8_t { kNone, kRelu, kRelu6 };
+enum class Activation : uint8_t { kNone, kRelu, kRelu6 };
 
 // The number 6 at an exponent, or the largest int32 if it is beyond that.
 NITI_INLINE constexpr int32_t SixAt(int exponent) {

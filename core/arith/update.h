@@ -73,8 +73,8 @@ NITI_INLINE constexpr int8_t StepWeightWithCarry(const UpdateRule& rule, const S
 }
 
 // FedProx: moves a weight toward `anchor` by `share` (16 fraction bits, at most 1) of the way.
-NITI_INLINE constexpr int8_t PullWeight(int32_t weight, int32_t anchor, int32_t share,
-                                        uint32_t random) {
+NITI_INLINE constexpr int8_t ProximalWeight(int32_t weight, int32_t anchor, int32_t share,
+                                            uint32_t random) {
   return static_cast<int8_t>(
       weight - RoundingShift((weight - anchor) * share, 16, Rounding::kStochastic, random));
 }

@@ -41,7 +41,7 @@ class Arena {
     return {New<int8_t>(shape.size() * batch), New<int32_t>(batch), shape, batch};
   }
 
-  Sums NewSums(const Shape& shape, int batch) {
+  Accumulators NewAccumulators(const Shape& shape, int batch) {
     return {New<int32_t>(shape.size() * batch), New<int32_t>(batch), New<uint32_t>(batch), shape,
             batch};
   }

@@ -27,7 +27,7 @@ struct Tensor {
 };
 
 // A batch of exact int32 sums on its way to int8, with each sample's exponent and range.
-struct Sums {
+struct Accumulators {
   int32_t* data = nullptr;
   int32_t* exponents = nullptr;
   uint32_t* ranges = nullptr;
@@ -52,11 +52,11 @@ struct Parameter {
   int64_t size = 0;
   int exponent = 0;
   // If not 0, it differs whenever values that do not train do, so a back end may keep them packed.
-  int64_t edition = 0;
+  int64_t version = 0;
 };
 
 // How sums become int8.
-struct Narrowing {
+struct Requantization {
   Rounding rounding = Rounding::kNearest;
   RandomKey key;
   bool per_sample = false;  // otherwise one shift covers the batch
@@ -64,45 +64,45 @@ struct Narrowing {
   int fixed_shift = -1;  // replaces the range search when not negative
 };
 
-// What happens to sums before they are narrowed: a multiplier and an offset for each channel, and
-// then a clamp.
+// What happens to sums before they are requantized: a multiplier and an offset for each channel,
+// and then a clamp.
 struct Scaling {
   const int32_t* multipliers = nullptr;  // from 0 to kUnitMultiplier; null to clamp alone
   int multiplier_exponent = -kMultiplierBits;
   const int32_t* offsets = nullptr;  // up to +-kMaxOffset; may be null
   int offset_exponent = 0;
-  Limit limit = Limit::kNone;
+  Activation activation = Activation::kNone;
   bool per_sample = false;     // otherwise one shift covers the batch
   ScalePlan* plans = nullptr;  // scratch, one for each sample
 };
 
 // How int8 values become sums, at an exponent kMultiplierBits lower: times their channel's
 // multiplier, or with no multipliers, times `factor` if they are kept.
-struct Widening {
+struct Multipliers {
   const int32_t* multipliers = nullptr;
   int32_t factor = kUnitMultiplier;
   RandomKey key;
   uint32_t drop_below = 0;  // of an element's random bits
 };
 
-// Max-pooling, in which padding never wins. `winners` has, for each output, the row-major place in
+// Max-pooling, in which padding never wins. `indices` has, for each output, the row-major place in
 // the window of its first largest input.
 struct Pooling {
   Window window;
-  uint8_t* winners = nullptr;
+  uint8_t* indices = nullptr;
 };
 
-// The way from an operation's sums to int8: Scale, and then Narrow. A back end may take it with the
-// operation, and never write the sums.
+// The way from an operation's sums to int8: Scale, and then Requantize. A back end may take it with
+// the operation, and never write the sums.
 struct Epilogue {
-  Sums sums;                         // scratch
-  const Scaling* scaling = nullptr;  // if it has a limit, the narrowing must have ReLU
-  Narrowing narrowing;
+  Accumulators accumulators;         // scratch
+  const Scaling* scaling = nullptr;  // if it has a limit, the requantization must have ReLU
+  Requantization requantization;
   const Pooling* pooling = nullptr;
   Tensor output;
   // For an error with no pooling: the clamp that it then goes back through, and that one's output.
-  Limit gating = Limit::kNone;
-  Tensor gate;
+  Activation relu_backward = Activation::kNone;
+  Tensor relu_output;
 };
 
 // The true classes of a batch, and where its score is added.
@@ -123,17 +123,17 @@ struct ConvPlan {
 
 // What every back end does to one value.
 
-NITI_INLINE constexpr int NarrowingShift(const Narrowing& narrowing, uint32_t sample_range,
-                                         uint32_t batch_range) {
-  if (narrowing.fixed_shift >= 0) return narrowing.fixed_shift;
-  return ShiftToFit(narrowing.per_sample ? sample_range : batch_range, 7);
+NITI_INLINE constexpr int RequantizationShift(const Requantization& requantization,
+                                              uint32_t sample_range, uint32_t batch_range) {
+  if (requantization.fixed_shift >= 0) return requantization.fixed_shift;
+  return ShiftToFit(requantization.per_sample ? sample_range : batch_range, 7);
 }
 
-NITI_INLINE constexpr int8_t NarrowValue(const Narrowing& narrowing, int32_t sum, int shift,
-                                         uint32_t index) {
+NITI_INLINE constexpr int8_t RequantizeValue(const Requantization& requantization, int32_t sum,
+                                             int shift, uint32_t index) {
   return static_cast<int8_t>(
-      Clamp(RoundingShift(sum, shift, narrowing.rounding, narrowing.key.Bits(index)),
-            narrowing.relu ? 0 : -127, 127));
+      Clamp(RoundingShift(sum, shift, requantization.rounding, requantization.key.Bits(index)),
+            requantization.relu ? 0 : -127, 127));
 }
 
 NITI_INLINE constexpr ScalePlan PlanScale(const Scaling& scaling, int exponent,
@@ -147,8 +147,8 @@ NITI_INLINE constexpr ScalePlan PlanScale(const Scaling& scaling, int exponent,
     plan.after = Min(plan.exponent - product, 31);
     plan.offset_shift = scaling.offset_exponent - plan.exponent;
   }
-  plan.low = scaling.limit == Limit::kNone ? -INT32_MAX : 0;
-  plan.high = scaling.limit == Limit::kRelu6 ? SixAt(plan.exponent) : INT32_MAX;
+  plan.low = scaling.activation == Activation::kNone ? -INT32_MAX : 0;
+  plan.high = scaling.activation == Activation::kRelu6 ? SixAt(plan.exponent) : INT32_MAX;
   return plan;
 }
 
@@ -164,14 +164,14 @@ NITI_INLINE constexpr int32_t ScaleValue(const Scaling& scaling, const ScalePlan
   return Clamp(sum, plan.low, plan.high);
 }
 
-NITI_INLINE constexpr int32_t KeptFactor(const Widening& widening, uint32_t index) {
-  return widening.key.Bits(index) >= widening.drop_below ? widening.factor : 0;
+NITI_INLINE constexpr int32_t KeptFactor(const Multipliers& factors, uint32_t index) {
+  return factors.key.Bits(index) >= factors.drop_below ? factors.factor : 0;
 }
 
-NITI_INLINE constexpr int32_t WidenValue(const Widening& widening, int32_t value, uint32_t index,
-                                         int64_t channel) {
-  return value * (widening.multipliers != nullptr ? widening.multipliers[channel]
-                                                  : KeptFactor(widening, index));
+NITI_INLINE constexpr int32_t MultiplyValue(const Multipliers& factors, int32_t value,
+                                            uint32_t index, int64_t channel) {
+  return value * (factors.multipliers != nullptr ? factors.multipliers[channel]
+                                                 : KeptFactor(factors, index));
 }
 
 NITI_INLINE constexpr void UpdateValue(const UpdateRule& rule, const StepScale& scale,

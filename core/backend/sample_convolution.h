@@ -24,8 +24,8 @@ class SampleConvolution {
                  nullptr, plan.shape.weights(), -9},
         bias_{RandomTensor({1, 1, plan.shape.filters}, 1, -127, 4).data, nullptr,
               plan.shape.filters, -6},
-        sums_(arena_.NewSums(input_.size() > error_.size() ? input_.shape : error_.shape,
-                             plan.max_batch)),
+        sums_(arena_.NewAccumulators(input_.size() > error_.size() ? input_.shape : error_.shape,
+                                     plan.max_batch)),
         gradient_(arena_.NewGradient(plan.shape.weights())) {}
 
   // Uses only the first samples from now on.
@@ -49,7 +49,7 @@ class SampleConvolution {
   }
 
   // The last results: the values, and then the bit widths of their ranges and their exponents.
-  std::vector<int32_t> ReadSums() const {
+  std::vector<int32_t> ReadAccumulators() const {
     return Read(sums_.data, sums_.size(), sums_.ranges, sums_.exponents, sums_.batch);
   }
   std::vector<int32_t> ReadGradient() const {
@@ -80,7 +80,7 @@ class SampleConvolution {
   Tensor error_;
   Parameter weights_;
   Parameter bias_;
-  Sums sums_;
+  Accumulators sums_;
   Gradient gradient_;
 };
 

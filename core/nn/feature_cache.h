@@ -11,8 +11,8 @@
 
 namespace niti {
 
-// What one trunk makes of a data set's rows, for as many as fit a budget. A stamp names the trunk.
-// Thread-safe.
+// What one backbone makes of a data set's rows, for as many as fit a budget. A stamp names the
+// backbone. Thread-safe.
 class FeatureCache {
  public:
   explicit FeatureCache(int64_t budget) : budget_(budget) {}

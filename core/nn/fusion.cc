@@ -23,15 +23,16 @@ std::vector<Step> Fuse(const Architecture& architecture, int first, int end, int
       step.last += taken ? 1 : 0;
       return taken;
     };
-    if (OperationOf(node.kind).narrows) {
+    if (OperationOf(node.kind).requantizes) {
       if (take(LayerKind::kRelu)) {
-        step.limit = Limit::kRelu;
+        step.limit = Activation::kRelu;
       } else if (take(LayerKind::kRelu6)) {
-        step.limit = Limit::kRelu6;
+        step.limit = Activation::kRelu6;
       }
     }
     const bool product = node.weights >= 0;
-    if (product && step.limit != Limit::kRelu6 && take(LayerKind::kMaxPool)) step.pool = step.last;
+    if (product && step.limit != Activation::kRelu6 && take(LayerKind::kMaxPool))
+      step.pool = step.last;
     step.non_negative_input = node.inputs[0] != kNetworkInput && nodes[node.inputs[0]].non_negative;
     step.wants_error = std::ranges::any_of(
         node.inputs, [&](int input) { return input != kNetworkInput && gets_error[input]; });

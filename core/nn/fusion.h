@@ -12,7 +12,7 @@ namespace niti {
 struct Step {
   int node = 0;
   int last = 0;  // whose output it gives
-  Limit limit = Limit::kNone;
+  Activation limit = Activation::kNone;
   int pool = -1;  // a max-pool's node
   bool non_negative_input = false;
   bool wants_error = false;  // whether a layer before it trains
@@ -21,7 +21,7 @@ struct Step {
   // product, which is done with it before any other step runs.
   bool shares_error = false;
   // It then also takes that error through the clamp of the step before, which is gated already.
-  Limit input_limit = Limit::kNone;
+  Activation input_limit = Activation::kNone;
   bool is_gated = false;
 };
 

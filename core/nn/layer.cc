@@ -14,13 +14,13 @@ BufferedLayer::BufferedLayer(Workspace& workspace, const Step& step, bool buffer
 
 void BufferedLayer::SetScaling(const Scaling& scaling) {
   scaling_ = scaling;
-  scaling_.limit = step_.limit;
+  scaling_.activation = step_.limit;
   scaling_.per_sample = !workspace_.training;
   scaling_.plans = workspace_.plans;
 }
 
-Sums BufferedLayer::Scratch(const Shape& shape, int batch) const {
-  const Sums& sums = workspace_.sums;
+Accumulators BufferedLayer::Scratch(const Shape& shape, int batch) const {
+  const Accumulators& sums = workspace_.sums;
   return {sums.data, sums.exponents, sums.ranges, shape, batch};
 }
 
@@ -30,7 +30,7 @@ Pooling BufferedLayer::NewPooling(const LayerInfo& pool) const {
 
 Epilogue BufferedLayer::OutputEpilogue(int batch, const Pooling* pooling) const {
   const bool per_sample = !workspace_.training;
-  const bool clamps = step_.limit != Limit::kNone;
+  const bool clamps = step_.limit != Activation::kNone;
   const bool scales = has_multipliers() || (clamps && workspace_.architecture.is_extended());
   const Rounding rounding = per_sample ? Rounding::kNearest : workspace_.recipe.activation_rounding;
   return {Scratch(info().output, batch),
@@ -41,30 +41,30 @@ Epilogue BufferedLayer::OutputEpilogue(int batch, const Pooling* pooling) const 
 }
 
 Epilogue BufferedLayer::ErrorEpilogue(const Tensor& error) const {
-  return {.sums = Scratch(error.shape, error.batch),
-          .narrowing = {workspace_.recipe.error_rounding, Key(Purpose::kError)},
+  return {.accumulators = Scratch(error.shape, error.batch),
+          .requantization = {workspace_.recipe.error_rounding, Key(Purpose::kInputGradient)},
           .output = error};
 }
 
-Tensor BufferedLayer::NarrowOutput(const Sums& sums, const Pooling* pooling) const {
+Tensor BufferedLayer::NarrowOutput(const Accumulators& sums, const Pooling* pooling) const {
   const Epilogue epilogue = OutputEpilogue(sums.batch, pooling);
   if (epilogue.scaling != nullptr) backend().Scale(sums, *epilogue.scaling);
-  backend().Narrow(sums, epilogue.narrowing, pooling, epilogue.output);
+  backend().Requantize(sums, epilogue.requantization, pooling, epilogue.output);
   return epilogue.output;
 }
 
-Tensor BufferedLayer::NarrowError(const Sums& sums) const {
+Tensor BufferedLayer::NarrowError(const Accumulators& sums) const {
   const Tensor error = ErrorBuffer(sums.batch);
-  backend().Narrow(sums, ErrorEpilogue(error).narrowing, nullptr, error);
+  backend().Requantize(sums, ErrorEpilogue(error).requantization, nullptr, error);
   return error;
 }
 
-Tensor BufferedLayer::Gated(const Tensor& error, const Tensor& place) const {
-  if (step_.limit == Limit::kNone) return error;
-  if (step_.limit == Limit::kRelu) {
-    backend().Gate(error, Output(error.batch).data, place);
+Tensor BufferedLayer::Masked(const Tensor& error, const Tensor& place) const {
+  if (step_.limit == Activation::kNone) return error;
+  if (step_.limit == Activation::kRelu) {
+    backend().ReluBackward(error, Output(error.batch).data, place);
   } else {
-    backend().GateSix(error, Output(error.batch), place);
+    backend().Relu6Backward(error, Output(error.batch), place);
   }
   return place;
 }

@@ -22,7 +22,7 @@ struct Workspace {
   int first_trainable;  // a tensor's index
   std::vector<Parameter> parameters;
   // Scratch that one layer at a time uses.
-  Sums sums;
+  Accumulators sums;
   ScalePlan* plans = nullptr;
   std::array<Tensor, 2> errors;
   Gradient gradient;
@@ -53,7 +53,7 @@ class BufferedLayer : public Layer {
   Tensor ErrorBuffer(int batch) const {
     return {error_.data, error_.exponents, error_.shape, batch};
   }
-  Sums Scratch(const Shape& shape, int batch) const;
+  Accumulators Scratch(const Shape& shape, int batch) const;
   void SetScaling(const Scaling& scaling);
   bool has_multipliers() const { return scaling_.multipliers != nullptr; }
   const Scaling& scaling() const { return scaling_; }
@@ -64,10 +64,10 @@ class BufferedLayer : public Layer {
   Epilogue OutputEpilogue(int batch, const Pooling* pooling = nullptr) const;
   Epilogue ErrorEpilogue(const Tensor& error) const;
   // The same for sums that are made already. They stay, scaled, as the last layer's must.
-  Tensor NarrowOutput(const Sums& sums, const Pooling* pooling = nullptr) const;
-  Tensor NarrowError(const Sums& sums) const;
+  Tensor NarrowOutput(const Accumulators& sums, const Pooling* pooling = nullptr) const;
+  Tensor NarrowError(const Accumulators& sums) const;
   // The error before the step's clamp. It is in `place`, unless there is no clamp.
-  Tensor Gated(const Tensor& error, const Tensor& place) const;
+  Tensor Masked(const Tensor& error, const Tensor& place) const;
 
   Workspace& workspace() const { return workspace_; }
   Backend& backend() const { return workspace_.backend; }

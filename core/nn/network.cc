@@ -57,7 +57,7 @@ Network::Network(Backend& backend, Architecture architecture, Part part, const R
     parameter = {arena.New<int8_t>(tensor.size),
                  carries ? arena.New<uint8_t>(tensor.size) : nullptr, tensor.size};
   }
-  workspace_.sums = arena.NewSums(largest, recipe.batch);
+  workspace_.sums = arena.NewAccumulators(largest, recipe.batch);
   workspace_.plans = arena.New<ScalePlan>(recipe.batch);
   if (training) {
     for (Tensor& error : workspace_.errors) error = arena.NewTensor(largest, recipe.batch);
@@ -83,7 +83,7 @@ void Network::Load(const Weights& weights) {
     workspace_.backend.Upload(parameter.data, weights.of(architecture_.tensors()[i]).data(),
                               parameter.size);
     parameter.exponent = weights.exponents[i];
-    ++parameter.edition;
+    ++parameter.version;
   }
 }
 
@@ -126,7 +126,7 @@ Tensor Network::Forward(const Batch& batch) {
   return ValueOf(steps_.back().last).output;
 }
 
-BatchOutputs Network::Accumulators(int64_t batch) const {
+BatchOutputs Network::ReadAccumulators(int64_t batch) const {
   return {workspace_.arena.Read(workspace_.sums.data, batch * architecture_.output_shape().size()),
           workspace_.arena.Read(workspace_.sums.exponents, batch)};
 }
@@ -151,14 +151,16 @@ void Network::AddError(int node, const Tensor& error) {
   }
   const LayerInfo& info = architecture_.layers()[node];
   RandomKey key = workspace_.key.With(
-      info.kind == LayerKind::kResidual ? Purpose::kError : Purpose::kJunction, info.number);
+      info.kind == LayerKind::kResidual ? Purpose::kInputGradient : Purpose::kJunction,
+      info.number);
   if (value.errors > 2) key = key.With(value.errors);
-  Sums sums = workspace_.sums;
+  Accumulators sums = workspace_.sums;
   sums.shape = info.output;
   sums.batch = value.total.batch = error.batch;
-  workspace_.backend.AddAndNarrow(
-      value.error, error,
-      {.sums = sums, .narrowing = {workspace_.recipe.error_rounding, key}, .output = value.total});
+  workspace_.backend.AddAndNarrow(value.error, error,
+                                  {.accumulators = sums,
+                                   .requantization = {workspace_.recipe.error_rounding, key},
+                                   .output = value.total});
   value.error = value.total;
 }
 

@@ -36,7 +36,7 @@ class Network {
   // Returns the outputs for up to a batch of samples.
   Tensor Forward(const Batch& batch);
   // The last layer's accumulators in the last forward pass. It must have weights.
-  BatchOutputs Accumulators(int64_t batch) const;
+  BatchOutputs ReadAccumulators(int64_t batch) const;
 
   // Takes the outputs' error and updates the weights.
   void Backward(const Tensor& error);

@@ -6,7 +6,7 @@
 #include <memory>
 
 #include "core/nn/dataset.h"
-#include "core/nn/trunk.h"
+#include "core/nn/frozen_backbone.h"
 
 namespace niti {
 
@@ -16,11 +16,12 @@ class Predictor {
   // With `frozen`, the outputs of those layers come from the data's cache. The results are the
   // same.
   Predictor(Backend& backend, const Architecture& architecture, int frozen = 0);
-  // Saves memory by sharing a trainer's trunk, so the two must have the same frozen weights.
-  Predictor(Backend& backend, const Architecture& architecture, std::shared_ptr<Trunk> trunk);
+  // Saves memory by sharing a trainer's backbone, so the two must have the same frozen weights.
+  Predictor(Backend& backend, const Architecture& architecture,
+            std::shared_ptr<FrozenBackbone> backbone);
 
   void Load(const Weights& weights) {
-    trunk_->Load(weights);
+    backbone_->Load(weights);
     network_.Load(weights);
   }
 
@@ -37,7 +38,7 @@ class Predictor {
   void Run(const Dataset& data, const Visit& visit, MetricSums* metric_sums);
   BatchOutputs ReadOutputs(const Tensor& outputs);
 
-  std::shared_ptr<Trunk> trunk_;
+  std::shared_ptr<FrozenBackbone> backbone_;
   Network network_;
 };
 

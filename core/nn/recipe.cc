@@ -49,7 +49,7 @@ UpdateRule RuleAt(const Recipe& recipe, const Position& position, int64_t share)
   return rule;
 }
 
-int32_t PullAt(const Recipe& recipe, const Position& position) {
+int32_t ProximalShareAt(const Recipe& recipe, const Position& position) {
   return static_cast<int32_t>(
       Min<int64_t>(ShareOf(RateAt(recipe, position), recipe.proximal) >> 8, 1 << 16));
 }

@@ -60,7 +60,7 @@ int64_t RateAt(const Recipe& recipe, const Position& position);
 UpdateRule RuleAt(const Recipe& recipe, const Position& position, int64_t share = kMillion);
 
 // The share of the way, with 16 fraction bits, that FedProx pulls a weight back in one step.
-int32_t PullAt(const Recipe& recipe, const Position& position);
+int32_t ProximalShareAt(const Recipe& recipe, const Position& position);
 
 }  // namespace niti
 

@@ -34,8 +34,8 @@ RandomKey PeriodKey(uint64_t seed, std::string_view worker, int64_t index) {
 }
 
 Trainer::Trainer(Backend& backend, const Architecture& architecture, const Recipe& recipe)
-    : trunk_(std::make_shared<Trunk>(backend, architecture, recipe.freeze)),
-      network_(backend, architecture, trunk_->rest(), recipe, true),
+    : backbone_(std::make_shared<FrozenBackbone>(backend, architecture, recipe.freeze)),
+      network_(backend, architecture, backbone_->rest(), recipe, true),
       workspace_(network_.workspace()),
       error_(workspace_.arena.NewTensor(architecture.output_shape(), recipe.batch)),
       labels_(workspace_.arena.New<int32_t>(recipe.batch)),
@@ -46,7 +46,7 @@ Trainer::Trainer(Backend& backend, const Architecture& architecture, const Recip
 
 void Trainer::Begin(const Weights& weights, const Dataset& data, RandomKey key) {
   Backend& backend = workspace_.backend;
-  trunk_->Load(weights);
+  backbone_->Load(weights);
   network_.Load(weights);
   metric_sums_ = {};
   const Score zero;
@@ -69,12 +69,12 @@ void Trainer::FindClassError(const Batch& batch, const Tensor& logits, RandomKey
   Backend& backend = workspace_.backend;
   const bool paper = workspace_.recipe.paper;
   backend.Upload(labels_, batch.labels.data(), batch.labels.size() * sizeof(int32_t));
-  Sums sums = workspace_.sums;
+  Accumulators sums = workspace_.sums;
   sums.shape = logits.shape;
   sums.batch = logits.batch;
   backend.LossGradient(logits, paper ? Softmax::kPaper : Softmax::kFractional,
                        {labels_, score_, penalties_}, sums);
-  backend.Narrow(
+  backend.Requantize(
       sums,
       {.rounding = Rounding::kStochastic, .key = key, .fixed_shift = paper ? kPaperLossShift : -1},
       nullptr, error_);
@@ -82,7 +82,7 @@ void Trainer::FindClassError(const Batch& batch, const Tensor& logits, RandomKey
 
 void Trainer::FindHostError(const HostLoss& loss, const Batch& batch, RandomKey key) {
   const OutputGradient gradient =
-      loss.Gradient(batch, network_.Accumulators(batch.size()), key, metric_sums_);
+      loss.Gradient(batch, network_.ReadAccumulators(batch.size()), key, metric_sums_);
   const std::vector<int32_t> exponents(batch.size(), gradient.exponent);
   workspace_.backend.Upload(error_.data, gradient.values.data(), gradient.values.size());
   workspace_.backend.Upload(error_.exponents, exponents.data(), exponents.size() * sizeof(int32_t));
@@ -95,7 +95,7 @@ void Trainer::TakeStep(const Dataset& data, const Batch& batch, const Position& 
   workspace_.key = key;
   workspace_.rule = RuleAt(recipe, position);
   workspace_.pretrained_rule = RuleAt(recipe, position, recipe.pretrained_rate);
-  const Tensor outputs = trunk_->Feed(data, batch, network_);
+  const Tensor outputs = backbone_->Feed(data, batch, network_);
   error_.batch = outputs.batch;
   if (const HostLoss* loss = network_.architecture().objective().host_loss()) {
     FindHostError(*loss, batch, key.With(Purpose::kLoss));
@@ -107,8 +107,8 @@ void Trainer::TakeStep(const Dataset& data, const Batch& batch, const Position& 
   if (anchor_ == nullptr) return;
   const std::vector<TensorInfo>& tensors = network_.architecture().tensors();
   for (size_t i = workspace_.first_trainable; i < tensors.size(); ++i) {
-    backend.Pull(anchor_ + tensors[i].offset, PullAt(recipe, position), key.With(Purpose::kPull, i),
-                 workspace_.parameters[i]);
+    backend.ProximalStep(anchor_ + tensors[i].offset, ProximalShareAt(recipe, position),
+                         key.With(Purpose::kProximal, i), workspace_.parameters[i]);
   }
 }
 

@@ -8,7 +8,7 @@
 
 #include "core/base/resources.h"
 #include "core/nn/batch_loader.h"
-#include "core/nn/trunk.h"
+#include "core/nn/frozen_backbone.h"
 
 namespace niti {
 
@@ -40,7 +40,7 @@ class Trainer {
   // bits, which come from the carries.
   std::vector<int32_t> FineChange(const Weights& before, const Weights& after, RandomKey key) const;
 
-  const std::shared_ptr<Trunk>& trunk() const { return trunk_; }
+  const std::shared_ptr<FrozenBackbone>& backbone() const { return backbone_; }
 
  private:
   void Begin(const Weights& weights, const Dataset& data, RandomKey key);
@@ -48,7 +48,7 @@ class Trainer {
   void FindClassError(const Batch& batch, const Tensor& logits, RandomKey key);
   void FindHostError(const HostLoss& loss, const Batch& batch, RandomKey key);
 
-  std::shared_ptr<Trunk> trunk_;
+  std::shared_ptr<FrozenBackbone> backbone_;
   Network network_;
   Workspace& workspace_;
   Tensor error_;

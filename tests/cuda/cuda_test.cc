@@ -31,14 +31,14 @@ TEST_F(CudaTest, WholeStepsOfBuiltInModelsMatch) {
 
 // Large enough for spans of pixels, with and without folding, and for sums in parts.
 TEST_F(CudaTest, LargeLayersMatch) {
-  const ConvPlan narrow{{{64, 64, 16}, {3, 3, 1, 1, 1, 1}, 4}, 13};
-  ExpectProductsMatch(*Open(), narrow, 1, 7);
+  const ConvPlan requantize{{{64, 64, 16}, {3, 3, 1, 1, 1, 1}, 4}, 13};
+  ExpectProductsMatch(*Open(), requantize, 1, 7);
   EXPECT_GT(TheControls().most_parts, 8);
   ExpectProductsMatch(*Open(), {{{90, 90, 16}, {1, 3, 1, 2, 0, 1}, 132}, 5}, 1, 5);
   ExpectProductsMatch(*Open(), {{{100, 111, 16}, {}, 16}, 7}, 1, 7);
   TheControls() = {.refuses_parts = true};
   const auto backend = Open();
-  ExpectProductsMatch(*backend, narrow, 2, 13);
+  ExpectProductsMatch(*backend, requantize, 2, 13);
   EXPECT_EQ(TheControls().most_parts, 1);
   EXPECT_THAT(backend->TakeWarnings(),
               testing::ElementsAre(testing::HasSubstr("is summed in one part")));
@@ -174,7 +174,7 @@ TEST_F(CudaTest, TheFloatYardstickRunsThreeProducts) {
   const auto backend = Open();
   for (const FloatFormat format :
        {FloatFormat::kFloat32, FloatFormat::kTensorFloat32, FloatFormat::kFloat16}) {
-    const auto runs = backend->FloatYardstick({{{4, 4, 3}, {3, 3}, 5}, 2}, format);
+    const auto runs = backend->FloatBaseline({{{4, 4, 3}, {3, 3}, 5}, 2}, format);
     const int64_t before = TheControls().products;
     for (const auto& run : runs) run();
     EXPECT_EQ(TheControls().products - before, 3);

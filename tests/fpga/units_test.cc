@@ -53,20 +53,23 @@ class Units : public testing::TestWithParam<int> {
   // Runs the command, and expects what core/arith makes of these sums.
   void ExpectFinish(Command command, const std::vector<int32_t>& sums, Rounding rounding,
                     bool updates, int fixed_shift = -1) {
-    const Narrowing narrowing{rounding, SeedKey(Pick(0, 9999)), false, !updates && Pick(0, 1) == 0,
-                              fixed_shift};
-    const UpdateRule rule{
-        .proportional = false, .max_bits = Pick(1, 7), .rounding = rounding, .key = narrowing.key};
+    const Requantization requantization{rounding, SeedKey(Pick(0, 9999)), false,
+                                        !updates && Pick(0, 1) == 0, fixed_shift};
+    const UpdateRule rule{.proportional = false,
+                          .max_bits = Pick(1, 7),
+                          .rounding = rounding,
+                          .key = requantization.key};
     const uint32_t range = RangeOf(sums);
     const StepScale scale = PlanStep(rule, range, 0);
-    const int shift = updates ? scale.shift : NarrowingShift(narrowing, range, range);
+    const int shift = updates ? scale.shift : RequantizationShift(requantization, range, range);
     std::vector<int8_t> found = Bytes(static_cast<int>(sums.size()));
     std::vector<int8_t> expected = found;
     for (uint32_t i = 0; i < sums.size(); ++i)
       expected[i] = updates ? StepWeight(rule, scale, sums[i], found[i], i)
-                            : NarrowValue(narrowing, sums[i], shift, i);
-    command.finish = {found.data(), updates,       rounding, rule.key, updates ? rule.max_bits : 7,
-                      fixed_shift,  narrowing.relu};
+                            : RequantizeValue(requantization, sums[i], shift, i);
+    command.finish = {
+        found.data(),       updates, rounding, rule.key, updates ? rule.max_bits : 7, fixed_shift,
+        requantization.relu};
     const Outcome outcome = driver_.Run(command);
     EXPECT_EQ(outcome.range, range);
     EXPECT_EQ(outcome.shift, shift);

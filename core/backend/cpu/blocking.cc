@@ -30,17 +30,17 @@ int SamplesPerTask(int64_t rows_per_sample, int max_batch, int threads) {
   return std::min(enough, CeilDiv(max_batch, threads));
 }
 
-void MultiplyInBlocks(const Kernels& kernels, Product product) {
+void MultiplyInBlocks(const Kernels& kernels, Gemm gemm) {
   constexpr int kBlockBytes = 24 * 1024;
-  const int groups = product.groups;
-  const int most = kBlockBytes / (RoundUp(product.columns, kernels.lanes) * kGroup);
+  const int groups = gemm.groups;
+  const int most = kBlockBytes / (RoundUp(gemm.columns, kernels.lanes) * kGroup);
   const int block = CeilDiv(groups, CeilDiv(groups, most));
   for (int first = 0; first < groups; first += block) {
-    product.groups = std::min(block, groups - first);
-    kernels.multiply(product);
-    product.a_groups += product.groups;
-    product.b += product.groups * product.b_stride;
-    product.accumulate = true;
+    gemm.groups = std::min(block, groups - first);
+    kernels.multiply(gemm);
+    gemm.a_groups += gemm.groups;
+    gemm.b += gemm.groups * gemm.b_stride;
+    gemm.accumulate = true;
   }
 }
 
@@ -65,7 +65,7 @@ ConvShape Turned(const ConvShape& shape) {
           shape.input.channels};
 }
 
-Cut CutOfProduct(const Shape& output, int64_t depth, int max_batch, const Context& context) {
+Cut CutOfConv(const Shape& output, int64_t depth, int max_batch, const Context& context) {
   const int threads = context.pool.size();
   // Weights that do not stay in the first-level cache need many rows to pay for their loading.
   const bool heavy = depth * output.channels > 24 * 1024;

@@ -4,8 +4,8 @@
 #include <cstdint>
 #include <span>
 
-#include "core/backend/cpu/filler.h"
 #include "core/backend/cpu/kernels.h"
+#include "core/backend/cpu/producer.h"
 
 // How the three convolutions cut their work.
 
@@ -13,10 +13,10 @@ namespace niti::cpu {
 
 enum class Direction : uint8_t { kForward, kBackward };
 
-class WeightGradientProduct {
+class WeightGradientKernel {
  public:
-  virtual ~WeightGradientProduct() = default;
-  virtual void Run(const Tensor& input, const Tensor& error, const Gradient& output) = 0;
+  virtual ~WeightGradientKernel() = default;
+  virtual void Run(const Tensor& input, const Tensor& output_gradient, const Gradient& output) = 0;
 };
 
 // The convolution whose forward product, with the weights turned around, is the input gradient of
@@ -26,9 +26,9 @@ ConvShape Turned(const ConvShape& shape);
 // Rows of A that meet one panel of B before the next panel is loaded.
 inline constexpr int kRowBlock = 480;
 
-// A narrow layer would leave most of a vector empty, so `pixels` neighbouring outputs are computed
-// as one output with that many times the filters, from a window wide enough for all of them. The
-// output's layout in memory does not change.
+// A requantize layer would leave most of a vector empty, so `pixels` neighbouring outputs are
+// computed as one output with that many times the filters, from a window wide enough for all of
+// them. The output's layout in memory does not change.
 struct Fold {
   ConvShape original;
   ConvShape shape;
@@ -59,13 +59,13 @@ Fold ChooseFold(const ConvShape& shape, const Kernels& kernels, int granule);
 int SamplesPerTask(int64_t rows_per_sample, int max_batch, int threads);
 
 // Runs a product of any depth in blocks whose part of B stays in the nearest caches.
-void MultiplyInBlocks(const Kernels& kernels, Product product);
+void MultiplyInBlocks(const Kernels& kernels, Gemm gemm);
 
 // Whether Winograd's method applies, and saves more products than its transforms cost.
 bool PrefersWinograd(const ConvPlan& plan, const Kernels& kernels);
 
 // The blocks of a product with `depth` terms in each sum.
-Cut CutOfProduct(const Shape& output, int64_t depth, int max_batch, const Context& context);
+Cut CutOfConv(const Shape& output, int64_t depth, int max_batch, const Context& context);
 
 // Calls body(panel) for each, on the pool if the thread is kEveryThread.
 template <typename Body>

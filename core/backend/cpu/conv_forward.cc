@@ -6,7 +6,7 @@
 namespace niti::cpu {
 
 ConvForward::ConvForward(Context& context, const ConvPlan& plan, Direction direction)
-    : ProductFiller(context, !plan.weight_gradient),
+    : ConvProducer(context, !plan.weight_gradient),
       direction_(direction),
       fold_(ChooseFold(direction == Direction::kForward ? plan.shape : Turned(plan.shape),
                        context.kernels, kGroup)),
@@ -16,7 +16,7 @@ ConvForward::ConvForward(Context& context, const ConvPlan& plan, Direction direc
   const ConvShape& own = fold_.original;
   if (direction == Direction::kBackward && (fold_.pixels > 1 || own.input.channels % kGroup != 0))
     turned_weights_.resize(own.weights());
-  cut_ = CutOfProduct(own.output(), own.fan_in(), plan.max_batch, context);
+  cut_ = CutOfConv(own.output(), own.fan_in(), plan.max_batch, context);
   const Window& window = fold_.shape.window;
   const Shape padded = fold_.shape.padded();
   const Shape out = fold_.shape.output();
@@ -100,16 +100,16 @@ void ConvForward::Fill(const Block& block, int32_t* to, int thread) const {
   const int most = RoundUp(CeilDiv(rows, CeilDiv(rows, kRowBlock)), 24);
   for (int row = 0; row < rows; row += most) {
     ForPanels(context(), panels_.count(), thread, [&](int panel) {
-      Product product{.a = a,
-                      .a_rows = &a_rows_[row],
-                      .a_groups = a_groups_.data(),
-                      .a_signed = signs_.is_signed,
-                      .a_offset = signs_.offset,
-                      .c_rows = &c_rows_[row],
-                      .rows = std::min(most, rows - row),
-                      .groups = static_cast<int>(a_groups_.size())};
-      product.c = to + panels_.Choose(packed(), panel, 0, product);
-      MultiplyInBlocks(kernels(), product);
+      Gemm gemm{.a = a,
+                .a_rows = &a_rows_[row],
+                .a_groups = a_groups_.data(),
+                .a_signed = signs_.is_signed,
+                .a_offset = signs_.offset,
+                .c_rows = &c_rows_[row],
+                .rows = std::min(most, rows - row),
+                .groups = static_cast<int>(a_groups_.size())};
+      gemm.c = to + panels_.Choose(packed(), panel, 0, gemm);
+      MultiplyInBlocks(kernels(), gemm);
     });
   }
 }

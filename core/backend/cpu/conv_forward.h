@@ -9,10 +9,10 @@
 
 namespace niti::cpu {
 
-// The forward product, or an input gradient that is the forward product of the errors with the
+// The forward product, or an input gradient that is the forward product of the gradients with the
 // weights turned around. A's rows are output pixels, and its groups run along the rows of their
 // windows in the input; B is the weights.
-class ConvForward : public ProductFiller {
+class ConvForward : public ConvProducer {
  public:
   ConvForward(Context& context, const ConvPlan& plan, Direction direction);
 

@@ -8,7 +8,7 @@ namespace {
 
 constexpr int kClampingOffset = 64;
 
-int ErrorOffset(const Kernels& kernels) {
+int GradientOffset(const Kernels& kernels) {
   if (kernels.unsigned_limit == 255) return 128;
   return kernels.unsigned_limit == 2 * kClampingOffset ? kClampingOffset : 0;
 }
@@ -16,9 +16,9 @@ int ErrorOffset(const Kernels& kernels) {
 }  // namespace
 
 ConvInputGradient::ConvInputGradient(Context& context, const ConvPlan& plan)
-    : ProductFiller(context, !plan.weight_gradient),
+    : ConvProducer(context, !plan.weight_gradient),
       shape_(plan.shape),
-      offset_(ErrorOffset(context.kernels)) {
+      offset_(GradientOffset(context.kernels)) {
   cut_ = {.samples = SamplesPerTask(shape_.output().pixels(), plan.max_batch, context.pool.size()),
           .lines = shape_.input.height,
           .shares = true};
@@ -81,29 +81,29 @@ void ConvInputGradient::Pack(const int8_t* weights) {
   context().ForPieces(std::ssize(panels_), CeilDiv<int64_t>(16384, panel_bytes_), pack);
 }
 
-void ConvInputGradient::Scatter(const Product& rows) const {
-  Product product = rows;
-  product.a_groups = a_groups_.data();
-  product.groups = static_cast<int>(a_groups_.size());
-  product.a_signed = offset_ == 0;
-  product.a_offset = offset_;
+void ConvInputGradient::Scatter(const Gemm& rows) const {
+  Gemm gemm = rows;
+  gemm.a_groups = a_groups_.data();
+  gemm.groups = static_cast<int>(a_groups_.size());
+  gemm.a_signed = offset_ == 0;
+  gemm.a_offset = offset_;
   for (int row = 0; row < rows.rows; row += kRowBlock) {
-    product.a_rows = rows.a_rows + row;
-    product.c_rows = rows.c_rows + row;
-    product.rows = std::min(kRowBlock, rows.rows - row);
-    product.b = packed();
+    gemm.a_rows = rows.a_rows + row;
+    gemm.c_rows = rows.c_rows + row;
+    gemm.rows = std::min(kRowBlock, rows.rows - row);
+    gemm.b = packed();
     for (const Panel& panel : panels_) {
-      product.columns = panel.columns;
-      product.b_stride = int64_t{RoundUp(panel.columns, kernels().lanes)} * kGroup;
-      product.c = rows.c + panel.c_offset;
-      MultiplyInBlocks(kernels(), product);
-      product.b += panel_bytes_;
+      gemm.columns = panel.columns;
+      gemm.b_stride = int64_t{RoundUp(panel.columns, kernels().lanes)} * kGroup;
+      gemm.c = rows.c + panel.c_offset;
+      MultiplyInBlocks(kernels(), gemm);
+      gemm.b += panel_bytes_;
     }
   }
 }
 
-Product ConvInputGradient::Remainders(const int8_t* errors, int64_t size, int32_t* sums,
-                                      int thread) const {
+Gemm ConvInputGradient::Remainders(const int8_t* gradients, int64_t size, int32_t* sums,
+                                   int thread) const {
   const Context::PerThread& local = context().local[thread];
   int8_t* staged = local.bytes.get();
   auto* a_rows = local.rows.get<int32_t>();
@@ -111,13 +111,13 @@ Product ConvInputGradient::Remainders(const int8_t* errors, int64_t size, int32_
   const int64_t filters = shape_.filters;
   int rows = 0;
   for (int64_t at = 0;; ++rows) {
-    at += kernels().find_beyond(errors + at, kClampingOffset, size - at);
+    at += kernels().find_beyond(gradients + at, kClampingOffset, size - at);
     if (at == size) break;
     at -= at % filters;
     a_rows[rows] = static_cast<int32_t>(at);
     c_rows[rows] = Corner(at / filters);
     for (const int64_t end = at + filters; at < end; ++at) {
-      staged[at] = static_cast<int8_t>(errors[at] - staged[at] + 2 * kClampingOffset);
+      staged[at] = static_cast<int8_t>(gradients[at] - staged[at] + 2 * kClampingOffset);
     }
   }
   return {
@@ -130,19 +130,19 @@ void ConvInputGradient::Fill(const Block& block, int32_t* to, int thread) const 
   const Shape padded = shape_.padded();
   const Shape out = shape_.output();
   const Context::PerThread& local = context().local[thread];
-  const int8_t* errors = input().sample(block.sample);
+  const int8_t* gradients = input().sample(block.sample);
   const int64_t count = block.samples;
-  if (offset_ != 0) kernels().add_offset(errors, offset_, local.bytes.get(), count * out.size());
+  if (offset_ != 0) kernels().add_offset(gradients, offset_, local.bytes.get(), count * out.size());
   int32_t* sums = padded == in ? to : local.sums.get<int32_t>();
   const bool is_pointwise = shape_.window.places() == 1 && out.pixels() == padded.pixels();
   if (!is_pointwise) std::fill_n(sums, count * padded.size(), 0);
-  Scatter({.a = offset_ != 0 ? local.bytes.get() : errors,
+  Scatter({.a = offset_ != 0 ? local.bytes.get() : gradients,
            .a_rows = a_rows_.data(),
            .c = sums,
            .c_rows = c_rows_.data(),
            .accumulate = !is_pointwise,
            .rows = static_cast<int>(count * out.pixels())});
-  if (offset_ == kClampingOffset) Scatter(Remainders(errors, count * out.size(), sums, thread));
+  if (offset_ == kClampingOffset) Scatter(Remainders(gradients, count * out.size(), sums, thread));
   if (padded == in) return;
   const int64_t line = int64_t{in.width} * in.channels;
   for (int64_t n = 0; n < count; ++n, sums += padded.size()) {

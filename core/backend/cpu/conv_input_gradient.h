@@ -10,14 +10,14 @@
 namespace niti::cpu {
 
 // An input gradient that is no forward product, as with a stride or without padding. A's rows are
-// the error's pixels and B's columns run along a row of the window, so each product adds to the
-// stretch of the input that the window row covered. No stride or padding wastes a product, and few
-// channels still fill a vector.
+// the output gradient's pixels and B's columns run along a row of the window, so each product adds
+// to the stretch of the input that the window row covered. No stride or padding wastes a product,
+// and few channels still fill a vector.
 //
 // Errors are signed, and x86 wants A unsigned. VNNI takes them plus 128. Without it only [0, 128]
-// multiplies exactly, so errors are clamped to +-64 and offset by 64, and the few pixels that were
-// clamped are multiplied a second time for what they lost.
-class ConvInputGradient : public ProductFiller {
+// multiplies exactly, so gradients are clamped to +-64 and offset by 64, and the few pixels that
+// were clamped are multiplied a second time for what they lost.
+class ConvInputGradient : public ConvProducer {
  public:
   ConvInputGradient(Context& context, const ConvPlan& plan);
 
@@ -32,10 +32,10 @@ class ConvInputGradient : public ProductFiller {
 
   void Pack(const int8_t* weights) override;
   // Adds the products of `rows` (A, and the row tables) with every panel to `rows.c`.
-  void Scatter(const Product& rows) const;
-  // The product for what clamping took from these errors.
-  Product Remainders(const int8_t* errors, int64_t size, int32_t* sums, int thread) const;
-  // Where the window of an error pixel starts in the padded input.
+  void Scatter(const Gemm& rows) const;
+  // The product for what clamping took from these gradients.
+  Gemm Remainders(const int8_t* gradients, int64_t size, int32_t* sums, int thread) const;
+  // Where the window of an output gradient pixel starts in the padded input.
   int32_t Corner(int64_t pixel) const;
 
   ConvShape shape_;

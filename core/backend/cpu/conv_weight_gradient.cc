@@ -74,7 +74,7 @@ int64_t ConvWeightGradient::PanelStride(int columns) const {
   return int64_t{panels_ == 1 ? columns : RoundUp(columns, context_.kernels.lanes)} * kGroup;
 }
 
-void ConvWeightGradient::Stage(const Tensor& input, const Tensor& error, int64_t first,
+void ConvWeightGradient::Stage(const Tensor& input, const Tensor& output_gradient, int64_t first,
                                int64_t quad) const {
   const Kernels& kernels = context_.kernels;
   const auto weave_from = [&](const Tensor& tensor, int64_t at, Weave weave) {
@@ -104,7 +104,7 @@ void ConvWeightGradient::Stage(const Tensor& input, const Tensor& error, int64_t
     const int column = panel * kernels.panel;
     const int columns = std::min(kernels.panel, shape.filters - column);
     const int64_t stride = PanelStride(columns);
-    weave_from(error, column,
+    weave_from(output_gradient, column,
                {.from_stride = shape.filters,
                 .to = context_.packed.get() + panel * panel_bytes_ + quad * pixels * stride,
                 .to_stride = stride,
@@ -113,7 +113,7 @@ void ConvWeightGradient::Stage(const Tensor& input, const Tensor& error, int64_t
   }
 }
 
-Product ConvWeightGradient::ProductOf(int64_t block, Stretch stretch) const {
+Gemm ConvWeightGradient::ProductOf(int64_t block, Stretch stretch) const {
   const int64_t row = block / panels_ * rows_per_block_;
   const auto panel = static_cast<int>(block % panels_);
   const int width = context_.kernels.panel;
@@ -136,14 +136,14 @@ void ConvWeightGradient::AddToTotals(int64_t block, Stretch stretch, int64_t* to
   constexpr int64_t kMaxGroups = kMaxInt32Terms / kGroup;
   totals += block % panels_ * context_.kernels.panel;
   for (int64_t done = 0; done < stretch.count; done += kMaxGroups) {
-    Product product =
+    Gemm gemm =
         ProductOf(block, {stretch.first + done, std::min(kMaxGroups, stretch.count - done)});
-    const int32_t* total_rows = product.c_rows;
-    product.c = context_.local[thread].sums.get<int32_t>();
-    product.c_rows = block_rows_.data();
-    MultiplyInBlocks(context_.kernels, product);
-    for (int row = 0; row < product.rows; ++row) {
-      context_.kernels.sum_columns(product.c + block_rows_[row], 1, product.columns,
+    const int32_t* total_rows = gemm.c_rows;
+    gemm.c = context_.local[thread].sums.get<int32_t>();
+    gemm.c_rows = block_rows_.data();
+    MultiplyInBlocks(context_.kernels, gemm);
+    for (int row = 0; row < gemm.rows; ++row) {
+      context_.kernels.sum_columns(gemm.c + block_rows_[row], 1, gemm.columns,
                                    totals + total_rows[row]);
     }
   }
@@ -163,7 +163,8 @@ void ConvWeightGradient::FinishTotals(int exponent, const Gradient& output) {
   FinishGradient(totals, exponent, output);
 }
 
-void ConvWeightGradient::Run(const Tensor& input, const Tensor& error, const Gradient& output) {
+void ConvWeightGradient::Run(const Tensor& input, const Tensor& output_gradient,
+                             const Gradient& output) {
   const int64_t size = fold_.shape.weights();
   auto* totals = context_.totals.get<int64_t>();
   if (!direct_) std::fill_n(totals, splits_ * size, 0);
@@ -172,7 +173,7 @@ void ConvWeightGradient::Run(const Tensor& input, const Tensor& error, const Gra
     context_.ForPieces(quads, CeilDiv<int64_t>(16384, quad_bytes_),
                        [&](int64_t start, int64_t count, int) {
                          for (int64_t quad = start; quad < start + count; ++quad)
-                           Stage(input, error, first + quad * kGroup, quad);
+                           Stage(input, output_gradient, first + quad * kGroup, quad);
                        });
     const int64_t groups = quads * fold_.shape.output().pixels();
     context_.pool.For(splits_ * blocks_, [&](int64_t task, int thread) {
@@ -184,14 +185,14 @@ void ConvWeightGradient::Run(const Tensor& input, const Tensor& error, const Gra
         AddToTotals(block, stretch, totals + split * size, thread);
         return;
       }
-      Product product = ProductOf(block, stretch);
-      product.c = output.data + block % panels_ * context_.kernels.panel;
-      product.accumulate = first > 0;
-      MultiplyInBlocks(context_.kernels, product);
+      Gemm gemm = ProductOf(block, stretch);
+      gemm.c = output.data + block % panels_ * context_.kernels.panel;
+      gemm.accumulate = first > 0;
+      MultiplyInBlocks(context_.kernels, gemm);
     });
   }
 
-  const int exponent = input.exponents[0] + error.exponents[0];
+  const int exponent = input.exponents[0] + output_gradient.exponents[0];
   if (!direct_) {
     FinishTotals(exponent, output);
     return;

@@ -11,17 +11,18 @@ namespace niti::cpu {
 
 // The weight gradient. It sums over pixels and samples, which are not neighbours in memory, so
 // four samples at a time (a quad) are woven together: a group is then one value of each of them,
-// whatever the stride and padding. A's rows are the places in the window; B is the woven error.
-class ConvWeightGradient : public WeightGradientProduct {
+// whatever the stride and padding. A's rows are the places in the window; B is the woven output
+// gradient.
+class ConvWeightGradient : public WeightGradientKernel {
  public:
   ConvWeightGradient(Context& context, const ConvPlan& plan);
-  void Run(const Tensor& input, const Tensor& error, const Gradient& output) override;
+  void Run(const Tensor& input, const Tensor& output_gradient, const Gradient& output) override;
 
  private:
   // Weaves the quad that starts at sample `first` into place `quad` of the chunk.
-  void Stage(const Tensor& input, const Tensor& error, int64_t first, int64_t quad) const;
+  void Stage(const Tensor& input, const Tensor& output_gradient, int64_t first, int64_t quad) const;
   // The product of one block of rows and one panel, over the groups in `stretch`, without its C.
-  Product ProductOf(int64_t block, Stretch stretch) const;
+  Gemm ProductOf(int64_t block, Stretch stretch) const;
   void AddToTotals(int64_t block, Stretch stretch, int64_t* totals, int thread) const;
   void FinishTotals(int exponent, const Gradient& output);
   int64_t PanelStride(int columns) const;

@@ -7,7 +7,7 @@
 
 #include "core/backend/cpu/context.h"
 #include "core/backend/cpu/cpu_convolution.h"
-#include "core/backend/cpu/layer_fillers.h"
+#include "core/backend/cpu/element_producers.h"
 #include "core/backend/cpu/pooling.h"
 #include "core/backend/reference/ranges.h"
 
@@ -21,73 +21,83 @@ constexpr int64_t kBytePiece = 1 << 15;
 class CpuBackend : public ReferenceBackend {
  public:
   CpuBackend(const InstructionSet& set, int threads)
-      : name_(set.name), kernels_(*set.kernels), context_(kernels_, threads), finisher_(context_) {}
+      : name_(set.name),
+        kernels_(*set.kernels),
+        context_(kernels_, threads),
+        epilogues_(context_) {}
 
   std::string name() const override { return name_; }
 
   std::unique_ptr<Convolution> Plan(const ConvPlan& plan) override {
-    return std::make_unique<CpuConvolution>(context_, finisher_, plan);
+    return std::make_unique<CpuConvolution>(context_, epilogues_, plan);
   }
 
   void ForwardAndNarrow(Convolution& convolution, const Tensor& input, const Parameter& weights,
                         const Parameter* bias, const Epilogue& epilogue) override {
-    finisher_.Run(static_cast<CpuConvolution&>(convolution).BeginForward(input, weights), bias,
-                  epilogue);
+    epilogues_.Run(static_cast<CpuConvolution&>(convolution).BeginForward(input, weights), bias,
+                   epilogue);
   }
 
-  void InputGradientAndNarrow(Convolution& convolution, const Tensor& error,
+  void InputGradientAndNarrow(Convolution& convolution, const Tensor& output_gradient,
                               const Parameter& weights, const Epilogue& epilogue) override {
-    finisher_.Run(static_cast<CpuConvolution&>(convolution).BeginInputGradient(error, weights),
-                  nullptr, epilogue);
+    epilogues_.Run(
+        static_cast<CpuConvolution&>(convolution).BeginInputGradient(output_gradient, weights),
+        nullptr, epilogue);
   }
 
-  void Scale(const Sums& sums, const Scaling& scaling) override { finisher_.Scale(sums, scaling); }
-
-  void Narrow(const Sums& input, const Narrowing& narrowing, const Pooling* pooling,
-              const Tensor& output) override {
-    finisher_.Narrow({input, nullptr, narrowing, pooling, output});
+  void Scale(const Accumulators& sums, const Scaling& scaling) override {
+    epilogues_.Scale(sums, scaling);
   }
 
-  void Widen(const Tensor& input, const Widening& widening, const Sums& output) override {
-    finisher_.Store(WidenFiller(context_, input, widening, output), nullptr, output);
+  void Requantize(const Accumulators& input, const Requantization& requantization,
+                  const Pooling* pooling, const Tensor& output) override {
+    epilogues_.Requantize({input, nullptr, requantization, pooling, output});
   }
 
-  void WidenAndNarrow(const Tensor& input, const Widening& widening,
+  void Multiply(const Tensor& input, const Multipliers& factors,
+                const Accumulators& output) override {
+    epilogues_.Store(MultiplyProducer(context_, input, factors, output), nullptr, output);
+  }
+
+  void WidenAndNarrow(const Tensor& input, const Multipliers& factors,
                       const Epilogue& epilogue) override {
-    finisher_.Run(WidenFiller(context_, input, widening, epilogue.sums), nullptr, epilogue,
-                  epilogue.output.data == input.data);
+    epilogues_.Run(MultiplyProducer(context_, input, factors, epilogue.accumulators), nullptr,
+                   epilogue, epilogue.output.data == input.data);
   }
 
-  void Add(const Tensor& a, const Tensor& b, const Sums& output) override {
-    finisher_.Store(AddFiller(context_, a, b, output), nullptr, output);
+  void Add(const Tensor& a, const Tensor& b, const Accumulators& output) override {
+    epilogues_.Store(AddProducer(context_, a, b, output), nullptr, output);
   }
 
   void AddAndNarrow(const Tensor& a, const Tensor& b, const Epilogue& epilogue) override {
-    finisher_.Run(AddFiller(context_, a, b, epilogue.sums), nullptr, epilogue,
-                  epilogue.output.data == a.data || epilogue.output.data == b.data);
+    epilogues_.Run(AddProducer(context_, a, b, epilogue.accumulators), nullptr, epilogue,
+                   epilogue.output.data == a.data || epilogue.output.data == b.data);
   }
 
-  void Average(const Tensor& input, const Sums& output) override {
-    finisher_.Store(AverageFiller(context_, input, output), nullptr, output);
+  void Average(const Tensor& input, const Accumulators& output) override {
+    epilogues_.Store(GlobalPoolProducer(context_, input, output), nullptr, output);
   }
 
-  void SpreadAndNarrow(const Tensor& error, const Epilogue& epilogue) override {
-    finisher_.Run(SpreadFiller(context_, error, epilogue.sums), nullptr, epilogue);
+  void SpreadAndNarrow(const Tensor& output_gradient, const Epilogue& epilogue) override {
+    epilogues_.Run(GlobalPoolBackwardProducer(context_, output_gradient, epilogue.accumulators),
+                   nullptr, epilogue);
   }
 
-  void Gate(const Tensor& input, const int8_t* gate, const Tensor& output) override {
+  void ReluBackward(const Tensor& input, const int8_t* relu_output, const Tensor& output) override {
     context_.ForPieces(input.size(), kBytePiece, [&](int64_t first, int64_t count, int) {
-      kernels_.gate(input.data + first, gate + first, output.data + first, count);
+      kernels_.relu_backward(input.data + first, relu_output + first, output.data + first, count);
     });
     CopyExponents(input, output);
   }
 
-  void GateSix(const Tensor& error, const Tensor& gate, const Tensor& output) override {
-    context_.ForSamples(error.batch, error.shape, [&](int n, int) {
-      kernels_.gate_six(error.sample(n), gate.sample(n), SixAt(gate.exponents[n]), output.sample(n),
-                        error.shape.size());
+  void Relu6Backward(const Tensor& output_gradient, const Tensor& relu_output,
+                     const Tensor& output) override {
+    context_.ForSamples(output_gradient.batch, output_gradient.shape, [&](int n, int) {
+      kernels_.relu6_backward(output_gradient.sample(n), relu_output.sample(n),
+                              SixAt(relu_output.exponents[n]), output.sample(n),
+                              output_gradient.shape.size());
     });
-    CopyExponents(error, output);
+    CopyExponents(output_gradient, output);
   }
 
   void Pool(const Tensor& input, const Pooling& pooling, const Tensor& output) override {
@@ -98,13 +108,13 @@ class CpuBackend : public ReferenceBackend {
     CopyExponents(input, output);
   }
 
-  void Unpool(const Tensor& error, const int8_t* gate, const Pooling& pooling,
-              const Tensor& output) override {
+  void MaxPoolBackward(const Tensor& output_gradient, const int8_t* relu_output,
+                       const Pooling& pooling, const Tensor& output) override {
     ReserveForPooling(context_, output.shape, pooling.window);
-    context_.ForSamples(error.batch, output.shape, [&](int n, int thread) {
-      UnpoolSample(context_, thread, error, gate, pooling, output, n);
+    context_.ForSamples(output_gradient.batch, output.shape, [&](int n, int thread) {
+      PoolBackwardSample(context_, thread, output_gradient, relu_output, pooling, output, n);
     });
-    CopyExponents(error, output);
+    CopyExponents(output_gradient, output);
   }
 
   void Dropout(const Tensor& input, RandomKey key, const Tensor& output) override {
@@ -114,10 +124,10 @@ class CpuBackend : public ReferenceBackend {
     CopyExponents(input, output, 1);
   }
 
-  void BiasGradient(const Tensor& error, const Gradient& output) override {
-    const int channels = error.shape.channels;
-    const int64_t rows = error.size() / channels;
-    if (rows > INT32_MAX / 127) return ReferenceBackend::BiasGradient(error, output);
+  void BiasGradient(const Tensor& output_gradient, const Gradient& output) override {
+    const int channels = output_gradient.shape.channels;
+    const int64_t rows = output_gradient.size() / channels;
+    if (rows > INT32_MAX / 127) return ReferenceBackend::BiasGradient(output_gradient, output);
     // Several pixels are summed side by side, so that few channels still fill the vectors.
     const int side_by_side = rows < 1024 || channels > 256 ? 1 : 64 / std::gcd(channels, 64);
     const int columns = channels * side_by_side;
@@ -127,11 +137,12 @@ class CpuBackend : public ReferenceBackend {
     const int64_t whole = rows / side_by_side;
     context_.ForPieces(whole, std::max<int64_t>(kBytePiece / columns, 128),
                        [&](int64_t first, int64_t count, int thread) {
-                         kernels_.sum_rows(error.data + first * columns, count, columns,
+                         kernels_.sum_rows(output_gradient.data + first * columns, count, columns,
                                            context_.local[thread].sums.get<int32_t>());
                        });
     std::fill_n(output.data, channels, 0);
-    kernels_.sum_rows(error.data + whole * columns, rows % side_by_side, channels, output.data);
+    kernels_.sum_rows(output_gradient.data + whole * columns, rows % side_by_side, channels,
+                      output.data);
     for (const Context::PerThread& local : context_.local) {
       const auto* sums = local.sums.get<int32_t>();
       for (int first = 0; first < columns; first += channels) {
@@ -139,7 +150,7 @@ class CpuBackend : public ReferenceBackend {
       }
     }
     *output.range = kernels_.range(output.data, channels);
-    *output.exponent = error.exponents[0];
+    *output.exponent = output_gradient.exponents[0];
   }
 
   void Centre(const Gradient& gradient, int64_t rows, int filters) override {
@@ -177,7 +188,7 @@ class CpuBackend : public ReferenceBackend {
   const char* name_;
   const Kernels& kernels_;
   Context context_;
-  Finisher finisher_;
+  EpilogueRunner epilogues_;
 };
 
 }  // namespace

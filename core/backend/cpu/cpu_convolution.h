@@ -5,38 +5,40 @@
 
 #include "core/backend/backend.h"
 #include "core/backend/cpu/blocking.h"
-#include "core/backend/cpu/finisher.h"
+#include "core/backend/cpu/epilogue_runner.h"
 
 namespace niti::cpu {
 
 // Chooses the method of each of a convolution's three products.
 class CpuConvolution : public Convolution {
  public:
-  CpuConvolution(Context& context, Finisher& finisher, const ConvPlan& plan);
+  CpuConvolution(Context& context, EpilogueRunner& epilogues, const ConvPlan& plan);
 
   // These are ready to fill, until the next product on the same back end begins.
-  const Filler& BeginForward(const Tensor& input, const Parameter& weights);
-  const Filler& BeginInputGradient(const Tensor& error, const Parameter& weights);
+  const Producer& BeginForward(const Tensor& input, const Parameter& weights);
+  const Producer& BeginInputGradient(const Tensor& output_gradient, const Parameter& weights);
 
   void Forward(const Tensor& input, const Parameter& weights, const Parameter* bias,
-               const Sums& output) override {
-    finisher_.Store(BeginForward(input, weights), bias, output);
+               const Accumulators& output) override {
+    epilogues_.Store(BeginForward(input, weights), bias, output);
   }
-  void InputGradient(const Tensor& error, const Parameter& weights, const Sums& output) override {
-    finisher_.Store(BeginInputGradient(error, weights), nullptr, output);
+  void InputGradient(const Tensor& output_gradient, const Parameter& weights,
+                     const Accumulators& output) override {
+    epilogues_.Store(BeginInputGradient(output_gradient, weights), nullptr, output);
   }
-  void WeightGradient(const Tensor& input, const Tensor& error, const Gradient& output) override {
-    weight_gradient_->Run(input, error, output);
+  void WeightGradient(const Tensor& input, const Tensor& output_gradient,
+                      const Gradient& output) override {
+    weight_gradient_->Run(input, output_gradient, output);
   }
 
  private:
-  Finisher& finisher_;
-  std::unique_ptr<ProductFiller> forward_;
+  EpilogueRunner& epilogues_;
+  std::unique_ptr<ConvProducer> forward_;
   // Winograd's method pays only from some batch on, and a prediction may be of one sample.
-  std::unique_ptr<ProductFiller> forward_of_few_;
+  std::unique_ptr<ConvProducer> forward_of_few_;
   int few_ = 0;
-  std::unique_ptr<ProductFiller> input_gradient_;
-  std::unique_ptr<WeightGradientProduct> weight_gradient_;
+  std::unique_ptr<ConvProducer> input_gradient_;
+  std::unique_ptr<WeightGradientKernel> weight_gradient_;
 };
 
 }  // namespace niti::cpu

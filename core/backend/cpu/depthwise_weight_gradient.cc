@@ -35,13 +35,13 @@ void DepthwiseWeightGradient::WeaveLine(const Tensor& tensor, int first, int y, 
   context_.kernels.weave(weave);
 }
 
-void DepthwiseWeightGradient::SumBand(const Tensor& input, const Tensor& error, const Block& block,
-                                      int thread) const {
+void DepthwiseWeightGradient::SumBand(const Tensor& input, const Tensor& output_gradient,
+                                      const Block& block, int thread) const {
   const Context::PerThread& local = context_.local[thread];
   const Window& window = shape_.window;
   const int64_t pixel = int64_t{shape_.filters} * kGroup;
   int8_t* const ring = local.bytes.get();
-  int8_t* const errors = ring + window.height * line_bytes_;
+  int8_t* const gradients = ring + window.height * line_bytes_;
   auto* const taps = local.rows.get<const int8_t*>();
   auto* const sums = local.sums.get<int32_t>();
   std::memset(ring, signs_.offset, window.height * line_bytes_);
@@ -56,11 +56,11 @@ void DepthwiseWeightGradient::SumBand(const Tensor& input, const Tensor& error, 
       for (int x = 0; x < window.width; ++x) taps[row * window.width + x] = line + x * pixel;
     }
     next = top + window.height;
-    WeaveLine(error, block.sample, y, 0, errors);
+    WeaveLine(output_gradient, block.sample, y, 0, gradients);
     context_.kernels.sum_channels(
         {{taps, window.places(), window.stride_x * pixel, signs_.is_signed, signs_.offset,
-          error.shape.width, shape_.filters},
-         errors,
+          output_gradient.shape.width, shape_.filters},
+         gradients,
          sums,
          row_});
   }
@@ -71,22 +71,22 @@ void DepthwiseWeightGradient::SumBand(const Tensor& input, const Tensor& error, 
   }
 }
 
-void DepthwiseWeightGradient::Run(const Tensor& input, const Tensor& error,
+void DepthwiseWeightGradient::Run(const Tensor& input, const Tensor& output_gradient,
                                   const Gradient& output) {
   const int64_t size = shape_.weights();
-  const int height = error.shape.height;
+  const int height = output_gradient.shape.height;
   const int bands = CeilDiv(height, lines_);
   auto* totals = context_.totals.get<int64_t>();
   std::fill_n(totals, size * context_.pool.size(), 0);
   context_.pool.For(int64_t{CeilDiv(input.batch, kGroup)} * bands, [&](int64_t task, int thread) {
     const int line = static_cast<int>(task % bands) * lines_;
     SumBand(
-        input, error,
+        input, output_gradient,
         {static_cast<int>(task / bands) * kGroup, kGroup, line, std::min(lines_, height - line)},
         thread);
   });
   FinishGradient(Gathered(totals, size, context_.pool.size()),
-                 input.exponents[0] + error.exponents[0], output);
+                 input.exponents[0] + output_gradient.exponents[0], output);
 }
 
 }  // namespace niti::cpu

@@ -10,7 +10,7 @@ namespace niti::cpu {
 
 // The weight gradient of a depthwise convolution. As in ConvWeightGradient, a group is one value of
 // each of four samples. They are woven a line at a time, into a ring of as many as the window has.
-class DepthwiseWeightGradient : public WeightGradientProduct {
+class DepthwiseWeightGradient : public WeightGradientKernel {
  public:
   // Whether a line's sums fit int32.
   static bool Suits(const ConvShape& shape) {
@@ -19,12 +19,13 @@ class DepthwiseWeightGradient : public WeightGradientProduct {
 
   DepthwiseWeightGradient(Context& context, const ConvPlan& plan);
 
-  void Run(const Tensor& input, const Tensor& error, const Gradient& output) override;
+  void Run(const Tensor& input, const Tensor& output_gradient, const Gradient& output) override;
 
  private:
   // Weaves a line of the quad that starts at sample `first`. Outside the image it is zero.
   void WeaveLine(const Tensor& tensor, int first, int y, int flip, int8_t* to) const;
-  void SumBand(const Tensor& input, const Tensor& error, const Block& block, int thread) const;
+  void SumBand(const Tensor& input, const Tensor& output_gradient, const Block& block,
+               int thread) const;
 
   Context& context_;
   ConvShape shape_;

@@ -7,9 +7,9 @@
 
 namespace niti::cpu {
 
-class GroupedProduct : public ProductFiller {
+class GroupedConv : public ConvProducer {
  public:
-  GroupedProduct(Context& context, const ConvPlan& plan, Direction direction);
+  GroupedConv(Context& context, const ConvPlan& plan, Direction direction);
 
   void Fill(const Block& block, int32_t* to, int thread) const override;
 
@@ -21,11 +21,11 @@ class GroupedProduct : public ProductFiller {
   const int8_t* weights_ = nullptr;
 };
 
-class GroupedWeightGradient : public WeightGradientProduct {
+class GroupedWeightGradient : public WeightGradientKernel {
  public:
   GroupedWeightGradient(Context& context, const ConvPlan& plan);
 
-  void Run(const Tensor& input, const Tensor& error, const Gradient& output) override;
+  void Run(const Tensor& input, const Tensor& output_gradient, const Gradient& output) override;
 
  private:
   Context& context_;

@@ -11,11 +11,11 @@ namespace niti::cpu {
 struct GroupedKernels {
   void (*forward)(const ConvShape& shape, const int8_t* input, const int8_t* weights,
                   int32_t* sums);
-  void (*input_gradient)(const ConvShape& shape, const int8_t* error, const int8_t* weights,
-                         int32_t* sums);
+  void (*input_gradient)(const ConvShape& shape, const int8_t* output_gradient,
+                         const int8_t* weights, int32_t* sums);
   // Adds the output pixels [first, end) to `sums`.
-  void (*weight_gradient)(const ConvShape& shape, const int8_t* input, const int8_t* error,
-                          int64_t first, int64_t end, int32_t* sums);
+  void (*weight_gradient)(const ConvShape& shape, const int8_t* input,
+                          const int8_t* output_gradient, int64_t first, int64_t end, int32_t* sums);
 };
 
 }  // namespace niti::cpu

@@ -15,7 +15,7 @@ inline constexpr int kGroup = 4;
 
 // C (+)= A x B for one panel of columns. A is never copied into a matrix: group g of row r is the
 // four bytes at a + a_rows[r] + a_groups[g], which is what makes the convolutions implicit.
-struct Product {
+struct Gemm {
   const int8_t* a = nullptr;
   const int32_t* a_rows = nullptr;
   const int32_t* a_groups = nullptr;
@@ -35,7 +35,7 @@ struct Product {
 };
 
 // Groups of a depthwise convolution, in which each channel meets only its own. Channel c of a tap's
-// pixel p is the group at taps[tap] + p * step + 4 * c. Signs and offsets are as in Product.
+// pixel p is the group at taps[tap] + p * step + 4 * c. Signs and offsets are as in Gemm.
 struct ChannelTaps {
   const int8_t* const* taps = nullptr;
   int count = 0;
@@ -47,7 +47,7 @@ struct ChannelTaps {
 };
 
 // to[p * to_step + c] = the sum over the taps of a[tap][p][c] . weights[tap][c].
-struct ChannelProduct {
+struct ChannelGemm {
   ChannelTaps a;
   const int8_t* const* weights = nullptr;
   int32_t* to = nullptr;
@@ -104,15 +104,15 @@ struct PoolShape {
 // One instruction set's inner loops. All work on one thread.
 struct Kernels {
   int lanes;  // int32 values in a vector
-  int panel;  // the most columns of a Product
+  int panel;  // the most columns of a Gemm
   // The largest unsigned A that multiplies exactly; 127 where only signed bytes multiply.
   int unsigned_limit;
   bool has_signed;
   const WinogradKernels* winograd;  // null where bytes multiply faster than int16
   GroupedKernels grouped;
 
-  void (*multiply)(const Product& product);
-  void (*multiply_channels)(const ChannelProduct& product);
+  void (*multiply)(const Gemm& gemm);
+  void (*multiply_channels)(const ChannelGemm& gemm);
   void (*sum_channels)(const ChannelSums& sums);
   void (*weave)(const Weave& weave);
   // Transposes a matrix of groups: to[group][row] = from[row][group]. Strides count bytes.
@@ -133,19 +133,21 @@ struct Kernels {
   // Without multipliers it only clamps. The offsets have their period.
   Extremes (*scale)(int32_t* sums, int64_t count, ScalePlan plan, Tiled multipliers,
                     const int32_t* offsets);
-  void (*widen)(const int8_t* from, Widening widening, int32_t* to, int channels, Stretch stretch);
-  // Sums above the ceiling count as that.
-  void (*narrow)(const int32_t* from, int32_t ceiling, int shift, const Narrowing& narrowing,
-                 int8_t* to, Stretch stretch);
-  void (*gate)(const int8_t* from, const int8_t* gate, int8_t* to, int64_t count);
-  void (*gate_six)(const int8_t* from, const int8_t* gate, int32_t six, int8_t* to, int64_t count);
+  void (*multiply_bytes)(const int8_t* from, Multipliers factors, int32_t* to, int channels,
+                         Stretch stretch);
+  // Accumulators above the ceiling count as that.
+  void (*requantize)(const int32_t* from, int32_t ceiling, int shift,
+                     const Requantization& requantization, int8_t* to, Stretch stretch);
+  void (*relu_backward)(const int8_t* from, const int8_t* relu_output, int8_t* to, int64_t count);
+  void (*relu6_backward)(const int8_t* from, const int8_t* relu_output, int32_t six, int8_t* to,
+                         int64_t count);
   void (*dropout)(const int8_t* from, RandomKey key, int8_t* to, Stretch stretch);
   void (*add)(const int8_t* a, int a_shift, const int8_t* b, int b_shift, int32_t* to,
               int64_t count);
   // These two may write up to 16 bytes past their outputs. `sums` is scratch for `to`'s elements.
-  void (*pool)(const int8_t* from, PoolShape shape, int8_t* to, uint8_t* winners);
-  void (*unpool)(const int8_t* from, const uint8_t* winners, PoolShape shape, int16_t* sums,
-                 int8_t* to);
+  void (*pool)(const int8_t* from, PoolShape shape, int8_t* to, uint8_t* indices);
+  void (*pool_backward)(const int8_t* from, const uint8_t* indices, PoolShape shape, int16_t* sums,
+                        int8_t* to);
   // Adds to `sums`. Of more than one row, values have at most 30 bits.
   void (*sum_columns)(const int32_t* values, int64_t rows, int columns, int64_t* sums);
   // Returns the new range.

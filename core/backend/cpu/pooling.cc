@@ -39,21 +39,23 @@ void PoolSample(const Context& context, int thread, const int8_t* sample, const 
   context.kernels.pool(sample, {padded, output.shape, pooling.window}, local.sums.get(),
                        local.rows.get<uint8_t>());
   std::memcpy(output.sample(n), local.sums.get(), size);
-  std::memcpy(pooling.winners + n * size, local.rows.get(), size);
+  std::memcpy(pooling.indices + n * size, local.rows.get(), size);
 }
 
-void UnpoolSample(const Context& context, int thread, const Tensor& error, const int8_t* gate,
-                  const Pooling& pooling, const Tensor& output, int n) {
+void PoolBackwardSample(const Context& context, int thread, const Tensor& output_gradient,
+                        const int8_t* relu_output, const Pooling& pooling, const Tensor& output,
+                        int n) {
   const Context::PerThread& local = context.local[thread];
-  const int64_t pooled = error.shape.size();
-  const int8_t* errors = error.sample(n);
-  if (gate != nullptr) {
-    context.kernels.gate(errors, gate + n * pooled, local.rows.get(), pooled);
-    errors = local.rows.get();
+  const int64_t pooled = output_gradient.shape.size();
+  const int8_t* gradients = output_gradient.sample(n);
+  if (relu_output != nullptr) {
+    context.kernels.relu_backward(gradients, relu_output + n * pooled, local.rows.get(), pooled);
+    gradients = local.rows.get();
   }
-  context.kernels.unpool(errors, pooling.winners + n * pooled,
-                         {pooling.window.Padded(output.shape), error.shape, pooling.window},
-                         local.sums.get<int16_t>(), local.bytes.get());
+  context.kernels.pool_backward(
+      gradients, pooling.indices + n * pooled,
+      {pooling.window.Padded(output.shape), output_gradient.shape, pooling.window},
+      local.sums.get<int16_t>(), local.bytes.get());
   ForEachLine(output.shape, pooling.window, [&](int64_t to, int64_t from, int64_t size) {
     std::memcpy(output.sample(n) + to, local.bytes.get() + from, size);
   });

@@ -16,9 +16,10 @@ void ReserveForPooling(Context& context, const Shape& unpooled, const Window& wi
 void PoolSample(const Context& context, int thread, const int8_t* sample, const Shape& shape,
                 const Pooling& pooling, const Tensor& output, int n);
 
-// `gate` may be null.
-void UnpoolSample(const Context& context, int thread, const Tensor& error, const int8_t* gate,
-                  const Pooling& pooling, const Tensor& output, int n);
+// `relu_output` may be null.
+void PoolBackwardSample(const Context& context, int thread, const Tensor& output_gradient,
+                        const int8_t* relu_output, const Pooling& pooling, const Tensor& output,
+                        int n);
 
 }  // namespace niti::cpu
 

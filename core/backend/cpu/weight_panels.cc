@@ -12,11 +12,11 @@ WeightPanels::WeightPanels(Context& context, const ConvShape& shape)
                    std::min(context.kernels.panel, RoundUp(shape.filters, context.kernels.lanes))),
       zeros_(context.kernels.panel) {}
 
-int WeightPanels::Choose(const int8_t* packed, int panel, int64_t group, Product& product) const {
+int WeightPanels::Choose(const int8_t* packed, int panel, int64_t group, Gemm& gemm) const {
   const Kernels& kernels = context_.kernels;
-  product.columns = std::min(kernels.panel, shape_.filters - panel * kernels.panel);
-  product.b_stride = int64_t{RoundUp(product.columns, kernels.lanes)} * kGroup;
-  product.b = packed + panel * panel_bytes_ + group * product.b_stride;
+  gemm.columns = std::min(kernels.panel, shape_.filters - panel * kernels.panel);
+  gemm.b_stride = int64_t{RoundUp(gemm.columns, kernels.lanes)} * kGroup;
+  gemm.b = packed + panel * panel_bytes_ + group * gemm.b_stride;
   return panel * kernels.panel;
 }
 
@@ -31,7 +31,7 @@ void WeightPanels::Pack(const int8_t* weights, int8_t* to) const {
     const int64_t first = piece % pieces * kPiece;
     const int64_t left = std::min(run - first * kGroup, kPiece * kGroup);
     for (int panel = 0; panel < count(); ++panel) {
-      Product b;
+      Gemm b;
       const int column = Choose(to, panel, y * groups_per_row_ + first, b);
       const int8_t* from = weights + (y * run + first * kGroup) * filters + column;
       Weave weave{.from_stride = kGroup * filters,
@@ -62,7 +62,7 @@ void WeightPanels::PackTurned(const int8_t* weights, int8_t* to) const {
   const auto pack = [&](int64_t first, int64_t length, int /*thread*/) {
     for (int64_t piece = first; piece < first + length; ++piece) {
       const int64_t tap = piece % taps;
-      Product b;
+      Gemm b;
       const int column = Choose(to, static_cast<int>(piece / taps), tap * depth / kGroup, b);
       context_.kernels.turn(weights + ((taps - 1 - tap) * shape_.filters + column) * depth, depth,
                             to + (b.b - to), b.b_stride, b.columns,

@@ -24,7 +24,7 @@ class WeightPanels {
   void PackTurned(const int8_t* weights, int8_t* to) const;
 
   // Gives a product its B, from a group on, and its columns. Returns the first of them.
-  int Choose(const int8_t* packed, int panel, int64_t group, Product& product) const;
+  int Choose(const int8_t* packed, int panel, int64_t group, Gemm& gemm) const;
 
  private:
   Context& context_;

@@ -3,8 +3,8 @@
 //
 // Patches are evaluated at the points 0, 1, -1, 2, -2 and infinity along each axis. The method's
 // fractions are cleared by a factor of 24 for each axis, and every evaluated value still fits
-// int16. Sums wrap, so a result comes out as 576 times itself modulo 2^32. The factor 9 has an
-// inverse, which leaves 26 bits: that is the limit kWinogradTerms.
+// int16. Accumulators wrap, so a result comes out as 576 times itself modulo 2^32. The factor 9 has
+// an inverse, which leaves 26 bits: that is the limit kWinogradTerms.
 
 #ifndef NITI_CORE_BACKEND_CPU_WINOGRAD_KERNELS_H_
 #define NITI_CORE_BACKEND_CPU_WINOGRAD_KERNELS_H_
@@ -39,9 +39,9 @@ struct WinogradKernels {
   // Evaluates one panel of two patches, each channel of which makes a pair.
   using EvaluatePair = void (*)(Patch<const int8_t> a, Patch<const int8_t> b, int64_t first,
                                 int32_t* to, int64_t point_stride);
-  EvaluatePair evaluate_weights;  // 3 x 3
-  EvaluatePair evaluate_errors;   // 4 x 4
-  EvaluatePair evaluate_inputs;   // 6 x 6
+  EvaluatePair evaluate_weights;    // 3 x 3
+  EvaluatePair evaluate_gradients;  // 4 x 4
+  EvaluatePair evaluate_inputs;     // 6 x 6
 
   // sums[row][point][column] = A x B for an even number of rows. B is one panel, [depth][column].
   void (*multiply)(PairMatrices a, const int32_t* b, int64_t b_point_stride, int rows, int depth,

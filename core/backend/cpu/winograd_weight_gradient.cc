@@ -45,29 +45,29 @@ WinogradWeightGradient::WinogradWeightGradient(Context& context, const ConvPlan&
                        kPanel * kSumsRow);
 }
 
-int32_t* WinogradWeightGradient::Sums(int64_t split, const Gradient& output) const {
+int32_t* WinogradWeightGradient::Accumulators(int64_t split, const Gradient& output) const {
   return split == 0 ? output.data : context_.staged.get<int32_t>() + (split - 1) * shape_.weights();
 }
 
-void WinogradWeightGradient::Evaluate(const Tensor& input, const Tensor& error, const Block& block,
-                                      Stretch tiles, int thread) const {
+void WinogradWeightGradient::Evaluate(const Tensor& input, const Tensor& output_gradient,
+                                      const Block& block, Stretch tiles, int thread) const {
   const int8_t* const zeros = zeros_.data();
   for (int i = 0; i < tiles.count; i += 2) {
     const auto tile = static_cast<int>(tiles.first + i);
-    // An odd last tile is paired with itself, and the copy has no error.
+    // An odd last tile is paired with itself, and the copy has no output gradient.
     const int next = i + 1 < tiles.count ? tile + 1 : tile;
     const auto inputs = tiling_.Inputs<const int8_t>(input.data, tile, zeros);
     const auto next_inputs = tiling_.Inputs<const int8_t>(input.data, next, zeros);
-    const auto errors = tiling_.Outputs<const int8_t>(error.data, tile, zeros);
-    auto next_errors = tiling_.Outputs<const int8_t>(error.data, next, zeros);
-    if (next == tile) next_errors.fill(zeros);
+    const auto gradients = tiling_.Outputs<const int8_t>(output_gradient.data, tile, zeros);
+    auto next_gradients = tiling_.Outputs<const int8_t>(output_gradient.data, next, zeros);
+    if (next == tile) next_gradients.fill(zeros);
     int32_t* to = context_.local[thread].bytes.get<int32_t>() + int64_t{i / 2} * kPanel;
     for (int c = 0; c < block.channels; c += kPanel, to += kPanelStride)
       kernels_.evaluate_inputs(inputs.data(), next_inputs.data(), block.channel + c, to,
                                kPointStride);
     for (int f = 0; f < block.filters; f += kPanel, to += kPanelStride)
-      kernels_.evaluate_errors(errors.data(), next_errors.data(), block.filter + f, to,
-                               kPointStride);
+      kernels_.evaluate_gradients(gradients.data(), next_gradients.data(), block.filter + f, to,
+                                  kPointStride);
   }
 }
 
@@ -93,7 +93,8 @@ void WinogradWeightGradient::Multiply(const Block& block, int64_t tiles, bool ac
   }
 }
 
-void WinogradWeightGradient::Run(const Tensor& input, const Tensor& error, const Gradient& output) {
+void WinogradWeightGradient::Run(const Tensor& input, const Tensor& output_gradient,
+                                 const Gradient& output) {
   const int64_t size = shape_.weights();
   const int64_t tiles = int64_t{input.batch} * tiling_.per_sample();
   const int64_t passes = CeilDiv(tiles, kPassTiles);
@@ -109,15 +110,15 @@ void WinogradWeightGradient::Run(const Tensor& input, const Tensor& error, const
       const int64_t end = start + count * (split + 1) / splits;
       for (int64_t tile = first; tile < end; tile += kDepth) {
         const Stretch stretch{tile, std::min<int64_t>(kDepth, end - tile)};
-        Evaluate(input, error, block, stretch, thread);
-        Multiply(block, stretch.count, tile > first, Sums(split, output), thread);
+        Evaluate(input, output_gradient, block, stretch, thread);
+        Multiply(block, stretch.count, tile > first, Accumulators(split, output), thread);
       }
     });
     std::ranges::fill(ranges_, 0);
     context_.ForPieces(size, 4096, [&](int64_t first, int64_t length, int thread) {
       int32_t* sums = output.data + first;
       for (int64_t split = 1; split < splits; ++split) {
-        const int32_t* part = Sums(split, output) + first;
+        const int32_t* part = Accumulators(split, output) + first;
         for (int64_t i = 0; i < length; ++i) sums[i] += part[i];
       }
       ranges_[thread] |= context_.kernels.range(sums, length);
@@ -125,7 +126,7 @@ void WinogradWeightGradient::Run(const Tensor& input, const Tensor& error, const
         totals[first + i] = (pass > 0 ? totals[first + i] : 0) + sums[i];
     });
   }
-  *output.exponent = input.exponents[0] + error.exponents[0];
+  *output.exponent = input.exponents[0] + output_gradient.exponents[0];
   *output.range = std::reduce(ranges_.begin(), ranges_.end(), 0U, std::bit_or());
   if (passes > 1) FinishGradient({totals, totals + size}, *output.exponent, output);
 }

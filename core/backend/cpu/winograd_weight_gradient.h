@@ -12,10 +12,10 @@ namespace niti::cpu {
 
 // The weight gradient by Winograd's method. A's rows are channels, and its depth is the tiles.
 // A task sums one split of the tiles for one block of channels and filters.
-class WinogradWeightGradient : public WeightGradientProduct {
+class WinogradWeightGradient : public WeightGradientKernel {
  public:
   WinogradWeightGradient(Context& context, const ConvPlan& plan);
-  void Run(const Tensor& input, const Tensor& error, const Gradient& output) override;
+  void Run(const Tensor& input, const Tensor& output_gradient, const Gradient& output) override;
 
  private:
   struct Block {
@@ -25,12 +25,12 @@ class WinogradWeightGradient : public WeightGradientProduct {
     int filters;
   };
 
-  void Evaluate(const Tensor& input, const Tensor& error, const Block& block, Stretch tiles,
-                int thread) const;
+  void Evaluate(const Tensor& input, const Tensor& output_gradient, const Block& block,
+                Stretch tiles, int thread) const;
   void Multiply(const Block& block, int64_t tiles, bool accumulate, int32_t* gradient,
                 int thread) const;
   // The sums of a split. The first split's are the output itself.
-  int32_t* Sums(int64_t split, const Gradient& output) const;
+  int32_t* Accumulators(int64_t split, const Gradient& output) const;
 
   Context& context_;
   const WinogradKernels& kernels_;

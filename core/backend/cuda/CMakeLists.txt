@@ -6,8 +6,8 @@ find_package(CUDAToolkit 12 REQUIRED)
 set(CMAKE_CUDA20_STANDARD_COMPILE_OPTION -std=c++20)
 set(CMAKE_CUDA20_EXTENSION_COMPILE_OPTION -std=c++20)
 
-set(with_kernels convolution.cc cuda_backend.cc grouped_convolution.cc plain_product.cc trial.cc
-    yardstick.cc)
+set(with_kernels convolution.cc cuda_backend.cc grouped_convolution.cc plain_gemm.cc trial.cc
+    float_baseline.cc)
 set_source_files_properties(${with_kernels} PROPERTIES LANGUAGE CUDA)
 add_library(niti_cuda MODULE ${with_kernels} device.cc gemm.cc queue.cc)
 target_include_directories(niti_cuda PRIVATE ${PROJECT_SOURCE_DIR})

@@ -21,15 +21,16 @@ struct Context {
 
   Device device;
   Gemm gemm;
-  Scratch a;  // a product's operands, and its result where that cannot go straight to the sums
+  Scratch
+      a;  // a product's operands, and its result where that cannot go straight to the accumulators
   Scratch b;
   Scratch c;
-  Scratch totals;  // a gradient's exact sums
+  Scratch totals;  // a gradient's exact accumulators
   Scratch ranges;
   Scratch shifts;
 };
 
-// A convolution whose products can be narrowed without their ranges being found first.
+// A convolution whose products can be requantized without their ranges being found first.
 class CudaConvolution : public Convolution {
  public:
   virtual void ForwardAndNarrow(const Tensor& input, const Parameter& weights,
@@ -38,15 +39,15 @@ class CudaConvolution : public Convolution {
                                       const Epilogue& epilogue) = 0;
 };
 
-inline ProductTerms TermsOf(const Tensor& input, const Parameter& weights, const Parameter* bias) {
+inline ConvTerms TermsOf(const Tensor& input, const Parameter& weights, const Parameter* bias) {
   return {input.exponents, weights.exponent, bias == nullptr ? Parameter() : *bias};
 }
 
-// A product's sums, whose pixels are `stride` apart, with their bias.
-void StoreProduct(Context& context, const ProductTerms& terms, const int32_t* data, int64_t stride,
-                  const Sums& output);
-void NarrowProduct(Context& context, const ProductTerms& terms, const int32_t* data, int64_t stride,
-                   const Epilogue& epilogue);
+// A product's accumulators, whose pixels are `stride` apart, with their bias.
+void StoreGemm(Context& context, const ConvTerms& terms, const int32_t* data, int64_t stride,
+               const Accumulators& output);
+void RequantizeGemm(Context& context, const ConvTerms& terms, const int32_t* data, int64_t stride,
+                    const Epilogue& epilogue);
 
 // Truncates the context's first `count` totals to 31 bits. Their exponent is the sum of the two
 // that are given on the device, of which the second may be null.
@@ -58,8 +59,8 @@ std::unique_ptr<CudaConvolution> PlanConvolution(Context& context, const ConvPla
 std::unique_ptr<CudaConvolution> PlanGrouped(Context& context, const ConvPlan& plan);
 
 // The same three matrix products in floats, without the cost of gathering their operands.
-std::vector<std::function<void()>> PlanFloatProducts(Context& context, const ConvPlan& plan,
-                                                     FloatFormat format);
+std::vector<std::function<void()>> PlanFloatGemms(Context& context, const ConvPlan& plan,
+                                                  FloatFormat format);
 
 }  // namespace niti::cuda
 

@@ -1,7 +1,7 @@
 // A convolution's three products, each as a series of GEMMs over bounded chunks of patches.
 
-#include "core/backend/cuda/gradient_product.h"
-#include "core/backend/cuda/image_product.h"
+#include "core/backend/cuda/gradient_gemm.h"
+#include "core/backend/cuda/image_gemm.h"
 
 namespace niti::cuda {
 namespace {
@@ -9,27 +9,28 @@ namespace {
 class GemmConvolution : public CudaConvolution {
  public:
   GemmConvolution(Context& context, const ConvPlan& plan) : forward_(context, plan, false) {
-    if (plan.input_gradient) backward_ = std::make_unique<ImageProduct>(context, plan, true);
-    if (plan.weight_gradient) gradient_ = std::make_unique<GradientProduct>(context, plan);
+    if (plan.input_gradient) backward_ = std::make_unique<ImageGemm>(context, plan, true);
+    if (plan.weight_gradient) gradient_ = std::make_unique<GradientGemm>(context, plan);
   }
 
   void Forward(const Tensor& input, const Parameter& weights, const Parameter* bias,
-               const Sums& output) override {
+               const Accumulators& output) override {
     forward_.Run(input, weights, bias, output);
   }
 
   void ForwardAndNarrow(const Tensor& input, const Parameter& weights, const Parameter* bias,
                         const Epilogue& epilogue) override {
-    forward_.RunAndNarrow(input, weights, bias, epilogue);
+    forward_.RunAndRequantize(input, weights, bias, epilogue);
   }
 
-  void InputGradient(const Tensor& error, const Parameter& weights, const Sums& output) override {
+  void InputGradient(const Tensor& error, const Parameter& weights,
+                     const Accumulators& output) override {
     backward_->Run(error, weights, nullptr, output);
   }
 
   void InputGradientAndNarrow(const Tensor& error, const Parameter& weights,
                               const Epilogue& epilogue) override {
-    backward_->RunAndNarrow(error, weights, nullptr, epilogue);
+    backward_->RunAndRequantize(error, weights, nullptr, epilogue);
   }
 
   void WeightGradient(const Tensor& input, const Tensor& error, const Gradient& output) override {
@@ -37,9 +38,9 @@ class GemmConvolution : public CudaConvolution {
   }
 
  private:
-  ImageProduct forward_;
-  std::unique_ptr<ImageProduct> backward_;
-  std::unique_ptr<GradientProduct> gradient_;
+  ImageGemm forward_;
+  std::unique_ptr<ImageGemm> backward_;
+  std::unique_ptr<GradientGemm> gradient_;
 };
 
 }  // namespace

@@ -1,6 +1,6 @@
 #include "core/backend/cuda/gradient_kernels.h"
 #include "core/backend/cuda/layer_kernels.h"
-#include "core/backend/cuda/narrowing.h"
+#include "core/backend/cuda/requantize.h"
 #include "core/backend/modules.h"
 
 namespace niti::cuda {
@@ -41,9 +41,9 @@ class CudaBackend : public Backend {
   std::unique_ptr<Convolution> Plan(const ConvPlan& plan) override {
     return plan.shape.groups > 1 ? PlanGrouped(context_, plan) : PlanConvolution(context_, plan);
   }
-  std::vector<std::function<void()>> FloatYardstick(const ConvPlan& plan,
-                                                    FloatFormat format) override {
-    return PlanFloatProducts(context_, plan, format);
+  std::vector<std::function<void()>> FloatBaseline(const ConvPlan& plan,
+                                                   FloatFormat format) override {
+    return PlanFloatGemms(context_, plan, format);
   }
   std::vector<std::string> TakeWarnings() override {
     std::vector<std::string> warnings = context_.gemm.TakeWarnings();
@@ -62,7 +62,7 @@ class CudaBackend : public Backend {
     static_cast<CudaConvolution&>(convolution).InputGradientAndNarrow(error, weights, epilogue);
   }
 
-  void Scale(const Sums& sums, const Scaling& scaling) override {
+  void Scale(const Accumulators& sums, const Scaling& scaling) override {
     auto* range = context_.ranges.get<uint32_t>();
     device_.Zero(range, sizeof *range);
     LaunchBlocks(device_, 1, PlanScaleKernel{sums, scaling, range});
@@ -71,51 +71,53 @@ class CudaBackend : public Backend {
   }
 
   void ScaleAndNarrow(const Epilogue& epilogue) override {
-    const Sums& sums = epilogue.sums;
-    NarrowProduct(context_, {sums.exponents}, sums.data, sums.shape.channels, epilogue);
+    const Accumulators& sums = epilogue.accumulators;
+    RequantizeGemm(context_, {sums.exponents}, sums.data, sums.shape.channels, epilogue);
   }
 
-  void Narrow(const Sums& input, const Narrowing& narrowing, const Pooling* pooling,
-              const Tensor& output) override {
-    ScaleAndNarrow({input, nullptr, narrowing, pooling, output});
+  void Requantize(const Accumulators& input, const Requantization& requantization,
+                  const Pooling* pooling, const Tensor& output) override {
+    ScaleAndNarrow({input, nullptr, requantization, pooling, output});
   }
 
-  void Widen(const Tensor& input, const Widening& widening, const Sums& output) override {
+  void Multiply(const Tensor& input, const Multipliers& factors,
+                const Accumulators& output) override {
     InRuns<4>(output.shape.channels,
-              [&](auto width) { Store(device_, WidenedValues<width>{input, widening}, output); });
+              [&](auto width) { Store(device_, MultipliedValues<width>{input, factors}, output); });
   }
 
-  void WidenAndNarrow(const Tensor& input, const Widening& widening,
+  void WidenAndNarrow(const Tensor& input, const Multipliers& factors,
                       const Epilogue& epilogue) override {
-    if (!Fuses(epilogue, input)) return Backend::WidenAndNarrow(input, widening, epilogue);
-    cuda::Narrow(context_, WidenedValues<4>{input, widening}, epilogue);
+    if (!Fuses(epilogue, input)) return Backend::WidenAndNarrow(input, factors, epilogue);
+    cuda::Requantize(context_, MultipliedValues<4>{input, factors}, epilogue);
   }
 
-  void Add(const Tensor& a, const Tensor& b, const Sums& output) override {
+  void Add(const Tensor& a, const Tensor& b, const Accumulators& output) override {
     InRuns<4>(output.shape.channels,
               [&](auto width) { Store(device_, AddedValues<width>{a, b}, output); });
   }
 
   void AddAndNarrow(const Tensor& a, const Tensor& b, const Epilogue& epilogue) override {
     if (!Fuses(epilogue, a) || !Fuses(epilogue, b)) return Backend::AddAndNarrow(a, b, epilogue);
-    cuda::Narrow(context_, AddedValues<4>{a, b}, epilogue);
+    cuda::Requantize(context_, AddedValues<4>{a, b}, epilogue);
   }
 
-  void Average(const Tensor& input, const Sums& output) override {
+  void Average(const Tensor& input, const Accumulators& output) override {
     StoreAverage(input, input.shape.pixels(), output);
   }
 
-  void Spread(const Tensor& error, const Sums& output) override {
+  void Spread(const Tensor& error, const Accumulators& output) override {
     StoreAverage({error.data, error.exponents, {1, 1, output.shape.channels}, error.batch},
                  output.shape.pixels(), output);
   }
 
-  void Gate(const Tensor& input, const int8_t* gate, const Tensor& output) override {
-    Mask(input, gate, nullptr, {}, output);
+  void ReluBackward(const Tensor& input, const int8_t* relu_output, const Tensor& output) override {
+    Mask(input, relu_output, nullptr, {}, output);
   }
 
-  void GateSix(const Tensor& error, const Tensor& gate, const Tensor& output) override {
-    Mask(error, gate.data, gate.exponents, {}, output);
+  void Relu6Backward(const Tensor& error, const Tensor& relu_output,
+                     const Tensor& output) override {
+    Mask(error, relu_output.data, relu_output.exponents, {}, output);
   }
 
   void Dropout(const Tensor& input, RandomKey key, const Tensor& output) override {
@@ -129,22 +131,23 @@ class CudaBackend : public Backend {
                             &pooling,
                             output};
     InRuns<4>(input.shape.channels, [&](auto width) {
-      cuda::Narrow<true>(context_, TensorValues<width>{input}, epilogue);
+      cuda::Requantize<true>(context_, TensorValues<width>{input}, epilogue);
     });
   }
 
-  void Unpool(const Tensor& error, const int8_t* gate, const Pooling& pooling,
-              const Tensor& output) override {
+  void MaxPoolBackward(const Tensor& error, const int8_t* relu_output, const Pooling& pooling,
+                       const Tensor& output) override {
     const int channels = output.shape.channels;
     const Slide slide(pooling.window, output.shape, pooling.window.Output(output.shape, channels));
     InRuns<16>(channels, [&](auto width) {
-      Launch(device_, error.batch, output.shape.size() / width,
-             UnpoolKernel<width>{error, gate, pooling.winners, slide, channels, output});
+      Launch(
+          device_, error.batch, output.shape.size() / width,
+          PoolBackwardKernel<width>{error, relu_output, pooling.indices, slide, channels, output});
     });
   }
 
   void LossGradient(const Tensor& logits, Softmax softmax, const Targets& targets,
-                    const Sums& output) override {
+                    const Accumulators& output) override {
     Launch(device_, 1, logits.batch, LossKernel{logits, softmax, targets, output});
   }
 
@@ -169,31 +172,31 @@ class CudaBackend : public Backend {
     });
   }
 
-  void Pull(const int8_t* anchor, int32_t share, RandomKey key,
-            const Parameter& parameter) override {
+  void ProximalStep(const int8_t* anchor, int32_t share, RandomKey key,
+                    const Parameter& parameter) override {
     InRuns<16>(parameter.size, [&](auto width) {
       Launch(device_, 1, parameter.size / width,
-             PullKernel<width>{anchor, share, key, parameter.data});
+             ProximalKernel<width>{anchor, share, key, parameter.data});
     });
   }
 
  private:
   static bool Fuses(const Epilogue& epilogue, const Tensor& input) {
-    return epilogue.sums.shape.channels % 4 == 0 && epilogue.pooling == nullptr &&
+    return epilogue.accumulators.shape.channels % 4 == 0 && epilogue.pooling == nullptr &&
            epilogue.output.data != input.data;
   }
 
-  void StoreAverage(const Tensor& input, int64_t count, const Sums& output) {
+  void StoreAverage(const Tensor& input, int64_t count, const Accumulators& output) {
     InRuns<4>(output.shape.channels, [&](auto width) {
       Store(device_, AveragedValues<width>{input, AverageFactor(count)}, output);
     });
   }
 
-  void Mask(const Tensor& input, const int8_t* gate, const int32_t* gate_exponents, RandomKey key,
-            const Tensor& output) {
+  void Mask(const Tensor& input, const int8_t* relu_output, const int32_t* relu6_exponents,
+            RandomKey key, const Tensor& output) {
     InRuns<16>(input.shape.size(), [&](auto width) {
       Launch(device_, input.batch, input.shape.size() / width,
-             MaskKernel<width>{input, gate, gate_exponents, key, output});
+             MaskKernel<width>{input, relu_output, relu6_exponents, key, output});
     });
   }
 
@@ -203,26 +206,26 @@ class CudaBackend : public Backend {
 };
 
 template <int kWidth>
-StoredValues<kWidth> ValuesOf(const ProductTerms& terms, const int32_t* data, int64_t stride,
+StoredValues<kWidth> ValuesOf(const ConvTerms& terms, const int32_t* data, int64_t stride,
                               const Shape& shape) {
   return {terms, data, static_cast<uint32_t>(shape.pixels()), static_cast<uint32_t>(stride)};
 }
 
 }  // namespace
 
-void StoreProduct(Context& context, const ProductTerms& terms, const int32_t* data, int64_t stride,
-                  const Sums& output) {
+void StoreGemm(Context& context, const ConvTerms& terms, const int32_t* data, int64_t stride,
+               const Accumulators& output) {
   InRuns<4>(output.shape.channels, [&](auto width) {
     Store(context.device, ValuesOf<width>(terms, data, stride, output.shape), output);
   });
 }
 
-void NarrowProduct(Context& context, const ProductTerms& terms, const int32_t* data, int64_t stride,
-                   const Epilogue& epilogue) {
-  InRuns<4>(epilogue.sums.shape.channels, [&](auto width) {
-    const auto values = ValuesOf<width>(terms, data, stride, epilogue.sums.shape);
-    epilogue.pooling == nullptr ? Narrow(context, values, epilogue)
-                                : Narrow<true>(context, values, epilogue);
+void RequantizeGemm(Context& context, const ConvTerms& terms, const int32_t* data, int64_t stride,
+                    const Epilogue& epilogue) {
+  InRuns<4>(epilogue.accumulators.shape.channels, [&](auto width) {
+    const auto values = ValuesOf<width>(terms, data, stride, epilogue.accumulators.shape);
+    epilogue.pooling == nullptr ? Requantize(context, values, epilogue)
+                                : Requantize<true>(context, values, epilogue);
   });
 }
 

@@ -124,7 +124,7 @@ struct UpdateKernel {
 
 // The anchor is part of a whole model, and need not be aligned.
 template <int kWidth>
-struct PullKernel {
+struct ProximalKernel {
   const int8_t* anchor;
   int32_t share;
   RandomKey key;
@@ -135,7 +135,7 @@ struct PullKernel {
     auto own = LoadRun<kWidth>(weights + first);
     NITI_UNROLL
     for (int i = 0; i < kWidth; ++i)
-      own.at[i] = PullWeight(own.at[i], anchor[first + i], share, key.Bits(first + i));
+      own.at[i] = ProximalWeight(own.at[i], anchor[first + i], share, key.Bits(first + i));
     StoreRun(weights + first, own);
   }
 };

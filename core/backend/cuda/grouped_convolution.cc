@@ -1,7 +1,7 @@
 // A convolution in groups. Its products are too thin for a GEMM, so each thread makes its own sums:
 // four channels of a depthwise one, or else one.
 
-#include "core/backend/cuda/narrowing.h"
+#include "core/backend/cuda/requantize.h"
 #include "core/backend/cuda/windows.h"
 
 namespace niti::cuda {
@@ -9,7 +9,7 @@ namespace {
 
 // A width above 1 is depthwise.
 template <int kRun>
-struct GroupedValues : ProductTerms {
+struct GroupedValues : ConvTerms {
   static constexpr int kWidth = kRun;
   const int8_t* images;
   const int8_t* weights;
@@ -54,7 +54,7 @@ struct GroupedValues : ProductTerms {
 template <int kWidth>
 struct GroupedWeightGradient {
   Tensor input;
-  Tensor error;
+  Tensor output_gradient;
   Slide slide;
   Divisor depth;
   Divisor share;
@@ -80,8 +80,9 @@ struct GroupedWeightGradient {
         const int x = column * window.stride_x + static_cast<int>(tap_x) - window.pad_x;
         if (x < 0 || x >= slide.input.width) continue;
         const auto a = LoadRun<kWidth>(inputs + (y * slide.input.width + x) * slide.input.channels);
-        const auto e = LoadRun<kWidth>(
-            error.sample(n) + (line * slide.output.width + column) * filters.value() + filter);
+        const auto e =
+            LoadRun<kWidth>(output_gradient.sample(n) +
+                            (line * slide.output.width + column) * filters.value() + filter);
         for (int i = 0; i < kWidth; ++i) sums.at[i] += a.at[i] * e.at[i];
       }
     }
@@ -100,7 +101,7 @@ class GroupedConvolution : public CudaConvolution {
   }
 
   void Forward(const Tensor& input, const Parameter& weights, const Parameter* bias,
-               const Sums& output) override {
+               const Accumulators& output) override {
     Store(context_.device, ValuesFor(input, weights, bias, false), output);
   }
 
@@ -109,26 +110,28 @@ class GroupedConvolution : public CudaConvolution {
     Finish(ValuesFor(input, weights, bias, false), epilogue);
   }
 
-  void InputGradient(const Tensor& error, const Parameter& weights, const Sums& output) override {
-    Store(context_.device, ValuesFor(error, weights, nullptr, true), output);
+  void InputGradient(const Tensor& output_gradient, const Parameter& weights,
+                     const Accumulators& output) override {
+    Store(context_.device, ValuesFor(output_gradient, weights, nullptr, true), output);
   }
 
-  void InputGradientAndNarrow(const Tensor& error, const Parameter& weights,
+  void InputGradientAndNarrow(const Tensor& output_gradient, const Parameter& weights,
                               const Epilogue& epilogue) override {
-    Finish(ValuesFor(error, weights, nullptr, true), epilogue);
+    Finish(ValuesFor(output_gradient, weights, nullptr, true), epilogue);
   }
 
-  void WeightGradient(const Tensor& input, const Tensor& error, const Gradient& output) override {
+  void WeightGradient(const Tensor& input, const Tensor& output_gradient,
+                      const Gradient& output) override {
     constexpr int kPixels = 256;  // for each atomic
     auto* totals = context_.totals.get<int64_t>();
     const int lines = CeilDiv(kPixels, slide_.output.width);
     const int bands = CeilDiv(slide_.output.height, lines);
     context_.device.Zero(totals, 8 * shape_.weights());
     Launch(context_.device, int64_t{input.batch} * bands, shape_.weights() / kWidth,
-           GroupedWeightGradient<kWidth>{input, error, slide_, shape_.group_inputs(),
+           GroupedWeightGradient<kWidth>{input, output_gradient, slide_, shape_.group_inputs(),
                                          shape_.group_filters(), shape_.filters,
                                          shape_.window.width, bands, lines, totals});
-    FinishTotals(context_, shape_.weights(), input.exponents, error.exponents, output);
+    FinishTotals(context_, shape_.weights(), input.exponents, output_gradient.exponents, output);
   }
 
  private:
@@ -141,11 +144,11 @@ class GroupedConvolution : public CudaConvolution {
   // A depthwise sum costs less to make again than to store.
   void Finish(const GroupedValues<kWidth>& values, const Epilogue& epilogue) const {
     if constexpr (kWidth > 1) {
-      if (epilogue.pooling == nullptr) return Narrow(context_, values, epilogue);
+      if (epilogue.pooling == nullptr) return Requantize(context_, values, epilogue);
     }
-    const Sums& sums = epilogue.sums;
+    const Accumulators& sums = epilogue.accumulators;
     Store(context_.device, values, sums);
-    NarrowProduct(context_, {sums.exponents}, sums.data, sums.shape.channels, epilogue);
+    RequantizeGemm(context_, {sums.exponents}, sums.data, sums.shape.channels, epilogue);
   }
 
   Context& context_;

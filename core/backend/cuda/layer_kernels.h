@@ -11,10 +11,10 @@
 namespace niti::cuda {
 
 template <int kWidth>
-struct UnpoolKernel {
-  Tensor error;
-  const int8_t* gate;
-  const uint8_t* winners;
+struct PoolBackwardKernel {
+  Tensor output_gradient;
+  const int8_t* relu_output;
+  const uint8_t* indices;
   Slide slide;
   Divisor channels;
   Tensor output;
@@ -24,18 +24,21 @@ struct UnpoolKernel {
     Run<int32_t, kWidth> sums{};
     slide.ForEachCover(spot.quotient, [&](int pixel, int place) {
       const int64_t at = n * slide.output.size() + pixel * channels.value() + spot.remainder;
-      const auto won = LoadRun<kWidth>(winners + at);
-      const auto errors = LoadRun<kWidth>(error.data + at);
-      const auto gates = gate == nullptr ? errors : LoadRun<kWidth>(gate + at);
+      const auto won = LoadRun<kWidth>(indices + at);
+      const auto gradients = LoadRun<kWidth>(output_gradient.data + at);
+      const auto relu_outputs =
+          relu_output == nullptr ? gradients : LoadRun<kWidth>(relu_output + at);
       NITI_UNROLL
       for (int i = 0; i < kWidth; ++i)
-        sums.at[i] += won.at[i] == place && (gate == nullptr || gates.at[i] > 0) ? errors.at[i] : 0;
+        sums.at[i] += won.at[i] == place && (relu_output == nullptr || relu_outputs.at[i] > 0)
+                          ? gradients.at[i]
+                          : 0;
     });
     Run<int8_t, kWidth> bytes;
     NITI_UNROLL
     for (int i = 0; i < kWidth; ++i) bytes.at[i] = SaturateToInt8(sums.at[i]);
     StoreRun(output.sample(n) + run * kWidth, bytes);
-    if (run == 0) output.exponents[n] = error.exponents[n];
+    if (run == 0) output.exponents[n] = output_gradient.exponents[n];
   }
 };
 
@@ -43,29 +46,30 @@ struct UnpoolKernel {
 template <int kWidth>
 struct MaskKernel {
   Tensor input;
-  const int8_t* gate;
-  const int32_t* gate_exponents;
+  const int8_t* relu_output;
+  const int32_t* relu6_exponents;
   RandomKey key;
   Tensor output;
 
   __device__ void operator()(uint32_t n, uint32_t run) const {
     const int64_t at = n * input.shape.size() + run * kWidth;
-    const int32_t six = gate_exponents == nullptr ? INT32_MAX : SixAt(gate_exponents[n]);
+    const int32_t six = relu6_exponents == nullptr ? INT32_MAX : SixAt(relu6_exponents[n]);
     auto bytes = LoadRun<kWidth>(input.data + at);
-    const auto gates = gate == nullptr ? bytes : LoadRun<kWidth>(gate + at);
+    const auto relu_outputs = relu_output == nullptr ? bytes : LoadRun<kWidth>(relu_output + at);
     NITI_UNROLL
     for (int i = 0; i < kWidth; ++i) {
-      const bool keeps = gate == nullptr ? DropoutKeeps(key, at + i) : PassesSix(gates.at[i], six);
+      const bool keeps =
+          relu_output == nullptr ? DropoutKeeps(key, at + i) : PassesSix(relu_outputs.at[i], six);
       bytes.at[i] = keeps ? bytes.at[i] : int8_t{0};
     }
     StoreRun(output.data + at, bytes);
-    if (run == 0) output.exponents[n] = input.exponents[n] + (gate == nullptr ? 1 : 0);
+    if (run == 0) output.exponents[n] = input.exponents[n] + (relu_output == nullptr ? 1 : 0);
   }
 };
 
 // One block. The sums' ranges and exponents are about to be replaced.
 struct PlanScaleKernel {
-  Sums sums;
+  Accumulators sums;
   Scaling scaling;
   uint32_t* batch_range;
 
@@ -84,7 +88,7 @@ struct LossKernel {
   Tensor logits;
   Softmax softmax;
   Targets targets;
-  Sums output;
+  Accumulators output;
 
   __device__ void operator()(uint32_t /*row*/, uint32_t n) const {
     const Logits sample{logits.sample(n), logits.shape.channels, logits.exponents[n]};

@@ -46,7 +46,7 @@ struct alignas(16) Offset {
 };
 
 // A batch of images, with a row for each place in a grid over each. For a gradient with a stride,
-// the images are errors, with gaps between their pixels.
+// the images are gradients, with gaps between their pixels.
 struct Patches {
   const int8_t* images;
   const Offset* offsets;  // one for each granule of columns; null if a row is just a pixel

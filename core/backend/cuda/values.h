@@ -1,5 +1,5 @@
-// Sums as functions of their place, so that a kernel can narrow them without storing them. Each has
-// kWidth, Exponent(sample), and At(spot), which gives kWidth neighbouring channels.
+// Accumulators as functions of their place, so that a kernel can requantize them without storing
+// them. Each has kWidth, Exponent(sample), and At(spot), which gives kWidth neighbouring channels.
 
 #ifndef NITI_CORE_BACKEND_CUDA_VALUES_H_
 #define NITI_CORE_BACKEND_CUDA_VALUES_H_
@@ -17,7 +17,7 @@ struct Spot {
 };
 
 // What a product has beside its terms. The bias may have no data.
-struct ProductTerms {
+struct ConvTerms {
   const int32_t* exponents = nullptr;
   int weight_exponent = 0;
   Parameter bias;
@@ -25,31 +25,31 @@ struct ProductTerms {
   __device__ int Exponent(uint32_t n) const { return exponents[n] + weight_exponent; }
 
   template <int kWidth>
-  __device__ void AddBias(const Spot& spot, Run<int32_t, kWidth>& sums) const {
+  __device__ void AddBias(const Spot& spot, Run<int32_t, kWidth>& accumulators) const {
     if (bias.data == nullptr) return;
     const int shift = bias.exponent - Exponent(spot.sample);
     const auto own = LoadRun<kWidth>(bias.data + spot.channel);
-    for (int i = 0; i < kWidth; ++i) sums.at[i] += Align(own.at[i], shift);
+    for (int i = 0; i < kWidth; ++i) accumulators.at[i] += Align(own.at[i], shift);
   }
 };
 
-// Sums in memory, whose pixels may be further apart than they have channels.
+// Accumulators in memory, whose pixels may be further apart than they have channels.
 template <int kRun>
-struct StoredValues : ProductTerms {
+struct StoredValues : ConvTerms {
   static constexpr int kWidth = kRun;
   const int32_t* data;
   uint32_t pixels;
   uint32_t stride;
 
   __device__ auto At(const Spot& spot) const {
-    auto sums = LoadRun<kWidth>(data + (int64_t{spot.sample} * pixels + spot.pixel) * stride +
-                                spot.channel);
-    AddBias(spot, sums);
-    return sums;
+    auto accumulators = LoadRun<kWidth>(
+        data + (int64_t{spot.sample} * pixels + spot.pixel) * stride + spot.channel);
+    AddBias(spot, accumulators);
+    return accumulators;
   }
 };
 
-// Stored sums after the plans in the scaling's scratch.
+// Stored accumulators after the plans in the scaling's scratch.
 template <int kRun>
 struct ScaledValues {
   static constexpr int kWidth = kRun;
@@ -58,11 +58,11 @@ struct ScaledValues {
 
   __device__ int Exponent(uint32_t n) const { return scaling.plans[n].exponent; }
   __device__ auto At(const Spot& spot) const {
-    auto sums = LoadRun<kWidth>(data + spot.index);
+    auto accumulators = LoadRun<kWidth>(data + spot.index);
     const ScalePlan plan = scaling.plans[spot.sample];
     for (int i = 0; i < kWidth; ++i)
-      sums.at[i] = ScaleValue(scaling, plan, sums.at[i], spot.channel + i);
-    return sums;
+      accumulators.at[i] = ScaleValue(scaling, plan, accumulators.at[i], spot.channel + i);
+    return accumulators;
   }
 };
 
@@ -74,9 +74,9 @@ struct TensorValues {
   __device__ int Exponent(uint32_t n) const { return input.exponents[n]; }
   __device__ auto At(const Spot& spot) const {
     const auto bytes = LoadRun<kWidth>(input.data + spot.index);
-    Run<int32_t, kWidth> sums;
-    for (int i = 0; i < kWidth; ++i) sums.at[i] = int32_t{bytes.at[i]};
-    return sums;
+    Run<int32_t, kWidth> accumulators;
+    for (int i = 0; i < kWidth; ++i) accumulators.at[i] = int32_t{bytes.at[i]};
+    return accumulators;
   }
 };
 
@@ -92,24 +92,26 @@ struct AddedValues {
     const int b_shift = b.exponents[spot.sample] - Exponent(spot.sample);
     const auto x = LoadRun<kWidth>(a.data + spot.index);
     const auto y = LoadRun<kWidth>(b.data + spot.index);
-    Run<int32_t, kWidth> sums;
-    for (int i = 0; i < kWidth; ++i) sums.at[i] = Align(x.at[i], a_shift) + Align(y.at[i], b_shift);
-    return sums;
+    Run<int32_t, kWidth> accumulators;
+    for (int i = 0; i < kWidth; ++i)
+      accumulators.at[i] = Align(x.at[i], a_shift) + Align(y.at[i], b_shift);
+    return accumulators;
   }
 };
 
 template <int kRun>
-struct WidenedValues {
+struct MultipliedValues {
   static constexpr int kWidth = kRun;
   Tensor input;
-  Widening widening;
+  Multipliers factors;
 
   __device__ int Exponent(uint32_t n) const { return input.exponents[n] - kMultiplierBits; }
   __device__ auto At(const Spot& spot) const {
-    auto sums = TensorValues<kWidth>{input}.At(spot);
+    auto accumulators = TensorValues<kWidth>{input}.At(spot);
     for (int i = 0; i < kWidth; ++i)
-      sums.at[i] = WidenValue(widening, sums.at[i], spot.index + i, spot.channel + i);
-    return sums;
+      accumulators.at[i] =
+          MultiplyValue(factors, accumulators.at[i], spot.index + i, spot.channel + i);
+    return accumulators;
   }
 };
 
@@ -122,12 +124,12 @@ struct AveragedValues {
 
   __device__ int Exponent(uint32_t n) const { return input.exponents[n] - kAverageBits; }
   __device__ auto At(const Spot& spot) const {
-    Run<int32_t, kWidth> sums{};
+    Run<int32_t, kWidth> accumulators{};
     for (int64_t at = spot.channel; at < input.shape.size(); at += input.shape.channels) {
       const auto bytes = LoadRun<kWidth>(input.sample(spot.sample) + at);
-      for (int i = 0; i < kWidth; ++i) sums.at[i] += bytes.at[i] * factor;
+      for (int i = 0; i < kWidth; ++i) accumulators.at[i] += bytes.at[i] * factor;
     }
-    return sums;
+    return accumulators;
   }
 };
 

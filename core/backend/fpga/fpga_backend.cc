@@ -11,12 +11,12 @@
 namespace niti::fpga {
 namespace {
 
-Finish FinishOf(const Narrowing& narrowing, const Tensor& output) {
+Finish FinishOf(const Requantization& requantization, const Tensor& output) {
   return {.values = output.data,
-          .rounding = narrowing.rounding,
-          .key = narrowing.key,
-          .fixed_shift = narrowing.fixed_shift,
-          .relu = narrowing.relu};
+          .rounding = requantization.rounding,
+          .key = requantization.key,
+          .fixed_shift = requantization.fixed_shift,
+          .relu = requantization.relu};
 }
 
 // A gradient is summed over the batch, which is too small to take it past int32.
@@ -50,11 +50,12 @@ class DenseLayer : public Convolution {
   }
 
   void Forward(const Tensor& input, const Parameter& weights, const Parameter* bias,
-               const Sums& output) override {
+               const Accumulators& output) override {
     Store(ForwardCommand(input, weights, bias), input.exponents[0] + weights.exponent, output);
   }
 
-  void InputGradient(const Tensor& error, const Parameter& weights, const Sums& output) override {
+  void InputGradient(const Tensor& error, const Parameter& weights,
+                     const Accumulators& output) override {
     Store(BackwardCommand(error, weights), error.exponents[0] + weights.exponent, output);
   }
 
@@ -64,7 +65,7 @@ class DenseLayer : public Convolution {
   }
 
  private:
-  void Store(Command command, int exponent, const Sums& output) {
+  void Store(Command command, int exponent, const Accumulators& output) {
     command.sums = output.data;
     std::fill_n(output.ranges, output.batch, driver_.Run(command).range);
     std::fill_n(output.exponents, output.batch, exponent);
@@ -97,8 +98,8 @@ class FpgaBackend : public ReferenceBackend {
     auto* layer = dynamic_cast<DenseLayer*>(&convolution);
     if (layer == nullptr || !IsPlain(epilogue))
       return Backend::ForwardAndNarrow(convolution, input, weights, bias, epilogue);
-    RunAndNarrow(layer->ForwardCommand(input, weights, bias), input.exponents[0] + weights.exponent,
-                 epilogue);
+    RunAndRequantize(layer->ForwardCommand(input, weights, bias),
+                     input.exponents[0] + weights.exponent, epilogue);
   }
 
   void InputGradientAndNarrow(Convolution& convolution, const Tensor& error,
@@ -106,16 +107,17 @@ class FpgaBackend : public ReferenceBackend {
     auto* layer = dynamic_cast<DenseLayer*>(&convolution);
     if (layer == nullptr || !IsPlain(epilogue))
       return Backend::InputGradientAndNarrow(convolution, error, weights, epilogue);
-    RunAndNarrow(layer->BackwardCommand(error, weights), error.exponents[0] + weights.exponent,
-                 epilogue);
+    RunAndRequantize(layer->BackwardCommand(error, weights), error.exponents[0] + weights.exponent,
+                     epilogue);
     GateOutput(epilogue);
   }
 
-  void Narrow(const Sums& input, const Narrowing& narrowing, const Pooling* pooling,
-              const Tensor& output) override {
-    const Epilogue epilogue{input, nullptr, narrowing, pooling, output};
-    if (!IsPlain(epilogue)) return ReferenceBackend::Narrow(input, narrowing, pooling, output);
-    RunAndNarrow(
+  void Requantize(const Accumulators& input, const Requantization& requantization,
+                  const Pooling* pooling, const Tensor& output) override {
+    const Epilogue epilogue{input, nullptr, requantization, pooling, output};
+    if (!IsPlain(epilogue))
+      return ReferenceBackend::Requantize(input, requantization, pooling, output);
+    RunAndRequantize(
         {input.batch, static_cast<int>(input.shape.size()), {}, {}, input.data, BatchRange(input)},
         input.exponents[0], epilogue);
   }
@@ -147,11 +149,11 @@ class FpgaBackend : public ReferenceBackend {
  private:
   static bool IsPlain(const Epilogue& epilogue) {
     return epilogue.scaling == nullptr && epilogue.pooling == nullptr &&
-           !epilogue.narrowing.per_sample;
+           !epilogue.requantization.per_sample;
   }
 
-  void RunAndNarrow(Command command, int exponent, const Epilogue& epilogue) {
-    command.finish = FinishOf(epilogue.narrowing, epilogue.output);
+  void RunAndRequantize(Command command, int exponent, const Epilogue& epilogue) {
+    command.finish = FinishOf(epilogue.requantization, epilogue.output);
     std::fill_n(epilogue.output.exponents, command.rows, exponent + driver_.Run(command).shift);
   }
 

@@ -11,7 +11,7 @@
 namespace niti {
 
 // Sets sample n's exponent, and finds its range.
-inline void FinishSample(const Sums& sums, int n, int exponent) {
+inline void FinishSample(const Accumulators& sums, int n, int exponent) {
   uint32_t range = 0;
   for (int64_t i = 0; i < sums.shape.size(); ++i) range |= Magnitude(sums.sample(n)[i]);
   sums.ranges[n] = range;
@@ -28,7 +28,7 @@ inline void FinishGradient(std::span<const int64_t> totals, int exponent, const 
   *output.exponent = exponent + shift;
 }
 
-inline uint32_t BatchRange(const Sums& sums) {
+inline uint32_t BatchRange(const Accumulators& sums) {
   uint32_t range = 0;
   for (int n = 0; n < sums.batch; ++n) range |= sums.ranges[n];
   return range;

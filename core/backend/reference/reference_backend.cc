@@ -45,7 +45,7 @@ void ReferenceBackend::Download(void* to, const void* from, size_t bytes) {
   Upload(to, from, bytes);
 }
 
-void ReferenceBackend::Scale(const Sums& sums, const Scaling& scaling) {
+void ReferenceBackend::Scale(const Accumulators& sums, const Scaling& scaling) {
   const uint32_t batch_range = BatchRange(sums);
   for (int n = 0; n < sums.batch; ++n) {
     const ScalePlan plan = PlanScale(scaling, sums.exponents[n], sums.ranges[n], batch_range);
@@ -55,43 +55,46 @@ void ReferenceBackend::Scale(const Sums& sums, const Scaling& scaling) {
   }
 }
 
-void ReferenceBackend::Widen(const Tensor& input, const Widening& widening, const Sums& output) {
+void ReferenceBackend::Multiply(const Tensor& input, const Multipliers& factors,
+                                const Accumulators& output) {
   for (int64_t i = 0; i < input.size(); ++i)
-    output.data[i] = WidenValue(widening, input.data[i], i, i % input.shape.channels);
+    output.data[i] = MultiplyValue(factors, input.data[i], i, i % input.shape.channels);
   for (int n = 0; n < input.batch; ++n)
     FinishSample(output, n, input.exponents[n] - kMultiplierBits);
 }
 
-void ReferenceBackend::Narrow(const Sums& input, const Narrowing& narrowing, const Pooling* pooling,
-                              const Tensor& output) {
-  Tensor narrow{output.data, output.exponents, input.shape, input.batch};
+void ReferenceBackend::Requantize(const Accumulators& input, const Requantization& requantization,
+                                  const Pooling* pooling, const Tensor& output) {
+  Tensor requantize{output.data, output.exponents, input.shape, input.batch};
   if (pooling != nullptr) {
     unpooled_.resize(input.size());
-    narrow.data = unpooled_.data();
+    requantize.data = unpooled_.data();
   }
   const uint32_t batch_range = BatchRange(input);
   for (int n = 0; n < input.batch; ++n) {
-    const int shift = NarrowingShift(narrowing, input.ranges[n], batch_range);
-    narrow.exponents[n] = input.exponents[n] + shift;
+    const int shift = RequantizationShift(requantization, input.ranges[n], batch_range);
+    requantize.exponents[n] = input.exponents[n] + shift;
     for (int64_t i = n * input.shape.size(); i < (n + 1) * input.shape.size(); ++i) {
-      narrow.data[i] = NarrowValue(narrowing, input.data[i], shift, i);
+      requantize.data[i] = RequantizeValue(requantization, input.data[i], shift, i);
     }
   }
-  if (pooling != nullptr) Pool(narrow, *pooling, output);
+  if (pooling != nullptr) Pool(requantize, *pooling, output);
 }
 
-void ReferenceBackend::Gate(const Tensor& input, const int8_t* gate, const Tensor& output) {
+void ReferenceBackend::ReluBackward(const Tensor& input, const int8_t* relu_output,
+                                    const Tensor& output) {
   for (int64_t i = 0; i < input.size(); ++i)
-    output.data[i] = gate[i] > 0 ? input.data[i] : int8_t{0};
+    output.data[i] = relu_output[i] > 0 ? input.data[i] : int8_t{0};
   CopyExponents(input, output);
 }
 
-void ReferenceBackend::GateSix(const Tensor& error, const Tensor& gate, const Tensor& output) {
-  for (int64_t i = 0; i < error.size(); ++i) {
-    const int32_t six = SixAt(gate.exponents[i / error.shape.size()]);
-    output.data[i] = PassesSix(gate.data[i], six) ? error.data[i] : int8_t{0};
+void ReferenceBackend::Relu6Backward(const Tensor& output_gradient, const Tensor& relu_output,
+                                     const Tensor& output) {
+  for (int64_t i = 0; i < output_gradient.size(); ++i) {
+    const int32_t six = SixAt(relu_output.exponents[i / output_gradient.shape.size()]);
+    output.data[i] = PassesSix(relu_output.data[i], six) ? output_gradient.data[i] : int8_t{0};
   }
-  CopyExponents(error, output);
+  CopyExponents(output_gradient, output);
 }
 
 void ReferenceBackend::Pool(const Tensor& input, const Pooling& pooling, const Tensor& output) {
@@ -102,25 +105,25 @@ void ReferenceBackend::Pool(const Tensor& input, const Pooling& pooling, const T
       const int64_t from = PooledFrom(input.shape, output.shape, window, i, place);
       if (from >= 0 && input.data[from] > output.data[i]) {
         output.data[i] = input.data[from];
-        pooling.winners[i] = static_cast<uint8_t>(place);
+        pooling.indices[i] = static_cast<uint8_t>(place);
       }
     }
   }
   CopyExponents(input, output);
 }
 
-void ReferenceBackend::Unpool(const Tensor& error, const int8_t* gate, const Pooling& pooling,
-                              const Tensor& output) {
+void ReferenceBackend::MaxPoolBackward(const Tensor& output_gradient, const int8_t* relu_output,
+                                       const Pooling& pooling, const Tensor& output) {
   totals_.assign(output.size(), 0);
-  for (int64_t i = 0; i < error.size(); ++i) {
-    if (gate != nullptr && gate[i] <= 0) continue;
-    totals_[PooledFrom(output.shape, error.shape, pooling.window, i, pooling.winners[i])] +=
-        error.data[i];
+  for (int64_t i = 0; i < output_gradient.size(); ++i) {
+    if (relu_output != nullptr && relu_output[i] <= 0) continue;
+    totals_[PooledFrom(output.shape, output_gradient.shape, pooling.window, i,
+                       pooling.indices[i])] += output_gradient.data[i];
   }
   for (int64_t i = 0; i < output.size(); ++i) {
     output.data[i] = SaturateToInt8(static_cast<int32_t>(totals_[i]));
   }
-  CopyExponents(error, output);
+  CopyExponents(output_gradient, output);
 }
 
 void ReferenceBackend::Dropout(const Tensor& input, RandomKey key, const Tensor& output) {
@@ -130,7 +133,7 @@ void ReferenceBackend::Dropout(const Tensor& input, RandomKey key, const Tensor&
   CopyExponents(input, output, 1);
 }
 
-void ReferenceBackend::Add(const Tensor& a, const Tensor& b, const Sums& output) {
+void ReferenceBackend::Add(const Tensor& a, const Tensor& b, const Accumulators& output) {
   for (int n = 0; n < a.batch; ++n) {
     const int exponent = SumExponent(a.exponents[n], b.exponents[n]);
     for (int64_t i = 0; i < a.shape.size(); ++i) {
@@ -141,7 +144,7 @@ void ReferenceBackend::Add(const Tensor& a, const Tensor& b, const Sums& output)
   }
 }
 
-void ReferenceBackend::Average(const Tensor& input, const Sums& output) {
+void ReferenceBackend::Average(const Tensor& input, const Accumulators& output) {
   const int channels = input.shape.channels;
   const int32_t factor = AverageFactor(input.shape.pixels());
   std::fill_n(output.data, output.size(), 0);
@@ -155,21 +158,21 @@ void ReferenceBackend::Average(const Tensor& input, const Sums& output) {
   }
 }
 
-void ReferenceBackend::Spread(const Tensor& error, const Sums& output) {
+void ReferenceBackend::Spread(const Tensor& output_gradient, const Accumulators& output) {
   const int channels = output.shape.channels;
   const int32_t factor = AverageFactor(output.shape.pixels());
-  for (int n = 0; n < error.batch; ++n) {
-    const int8_t* e = error.sample(n);
+  for (int n = 0; n < output_gradient.batch; ++n) {
+    const int8_t* e = output_gradient.sample(n);
     int32_t* dx = output.sample(n);
     for (int64_t i = 0; i < output.shape.size(); i += channels) {
       for (int c = 0; c < channels; ++c) dx[i + c] = e[c] * factor;
     }
-    FinishSample(output, n, error.exponents[n] - kAverageBits);
+    FinishSample(output, n, output_gradient.exponents[n] - kAverageBits);
   }
 }
 
 void ReferenceBackend::LossGradient(const Tensor& logits, Softmax softmax, const Targets& targets,
-                                    const Sums& output) {
+                                    const Accumulators& output) {
   for (int n = 0; n < logits.batch; ++n) {
     const Logits sample{logits.sample(n), logits.shape.channels, logits.exponents[n]};
     SampleGradient(softmax, sample, targets.penalties, targets.labels[n], output.sample(n));
@@ -180,13 +183,13 @@ void ReferenceBackend::LossGradient(const Tensor& logits, Softmax softmax, const
   }
 }
 
-void ReferenceBackend::BiasGradient(const Tensor& error, const Gradient& output) {
-  const int channels = error.shape.channels;
+void ReferenceBackend::BiasGradient(const Tensor& output_gradient, const Gradient& output) {
+  const int channels = output_gradient.shape.channels;
   totals_.assign(channels, 0);
-  for (int64_t i = 0; i < error.size(); i += channels) {
-    for (int c = 0; c < channels; ++c) totals_[c] += error.data[i + c];
+  for (int64_t i = 0; i < output_gradient.size(); i += channels) {
+    for (int c = 0; c < channels; ++c) totals_[c] += output_gradient.data[i + c];
   }
-  FinishGradient(totals_, error.exponents[0], output);
+  FinishGradient(totals_, output_gradient.exponents[0], output);
 }
 
 void ReferenceBackend::Centre(const Gradient& gradient, int64_t rows, int filters) {
@@ -206,10 +209,10 @@ void ReferenceBackend::Update(const Gradient& gradient, const UpdateRule& rule,
     UpdateValue(rule, scale, gradient.data[i], parameter, i);
 }
 
-void ReferenceBackend::Pull(const int8_t* anchor, int32_t share, RandomKey key,
-                            const Parameter& parameter) {
+void ReferenceBackend::ProximalStep(const int8_t* anchor, int32_t share, RandomKey key,
+                                    const Parameter& parameter) {
   for (int64_t i = 0; i < parameter.size; ++i) {
-    parameter.data[i] = PullWeight(parameter.data[i], anchor[i], share, key.Bits(i));
+    parameter.data[i] = ProximalWeight(parameter.data[i], anchor[i], share, key.Bits(i));
   }
 }
 

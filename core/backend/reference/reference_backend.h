@@ -22,27 +22,29 @@ class ReferenceBackend : public Backend {
   void Upload(void* to, const void* from, size_t bytes) override;
   void Download(void* to, const void* from, size_t bytes) override;
   std::unique_ptr<Convolution> Plan(const ConvPlan& plan) override;
-  void Scale(const Sums& sums, const Scaling& scaling) override;
-  void Widen(const Tensor& input, const Widening& widening, const Sums& output) override;
-  void Narrow(const Sums& input, const Narrowing& narrowing, const Pooling* pooling,
-              const Tensor& output) override;
-  void Gate(const Tensor& input, const int8_t* gate, const Tensor& output) override;
-  void GateSix(const Tensor& error, const Tensor& gate, const Tensor& output) override;
+  void Scale(const Accumulators& sums, const Scaling& scaling) override;
+  void Multiply(const Tensor& input, const Multipliers& factors,
+                const Accumulators& output) override;
+  void Requantize(const Accumulators& input, const Requantization& requantization,
+                  const Pooling* pooling, const Tensor& output) override;
+  void ReluBackward(const Tensor& input, const int8_t* relu_output, const Tensor& output) override;
+  void Relu6Backward(const Tensor& output_gradient, const Tensor& relu_output,
+                     const Tensor& output) override;
   void Pool(const Tensor& input, const Pooling& pooling, const Tensor& output) override;
-  void Unpool(const Tensor& error, const int8_t* gate, const Pooling& pooling,
-              const Tensor& output) override;
+  void MaxPoolBackward(const Tensor& output_gradient, const int8_t* relu_output,
+                       const Pooling& pooling, const Tensor& output) override;
   void Dropout(const Tensor& input, RandomKey key, const Tensor& output) override;
-  void Add(const Tensor& a, const Tensor& b, const Sums& output) override;
-  void Average(const Tensor& input, const Sums& output) override;
-  void Spread(const Tensor& error, const Sums& output) override;
+  void Add(const Tensor& a, const Tensor& b, const Accumulators& output) override;
+  void Average(const Tensor& input, const Accumulators& output) override;
+  void Spread(const Tensor& output_gradient, const Accumulators& output) override;
   void LossGradient(const Tensor& logits, Softmax softmax, const Targets& targets,
-                    const Sums& output) override;
-  void BiasGradient(const Tensor& error, const Gradient& output) override;
+                    const Accumulators& output) override;
+  void BiasGradient(const Tensor& output_gradient, const Gradient& output) override;
   void Centre(const Gradient& gradient, int64_t rows, int filters) override;
   void Update(const Gradient& gradient, const UpdateRule& rule,
               const Parameter& parameter) override;
-  void Pull(const int8_t* anchor, int32_t share, RandomKey key,
-            const Parameter& parameter) override;
+  void ProximalStep(const int8_t* anchor, int32_t share, RandomKey key,
+                    const Parameter& parameter) override;
 
  private:
   std::vector<int8_t> unpooled_;

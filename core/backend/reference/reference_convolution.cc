@@ -14,7 +14,7 @@ class ReferenceConvolution : public Convolution {
       : shape_(plan.shape), totals_(plan.weight_gradient ? plan.shape.weights() : 0) {}
 
   void Forward(const Tensor& input, const Parameter& weights, const Parameter* bias,
-               const Sums& output) override {
+               const Accumulators& output) override {
     for (int n = 0; n < input.batch; ++n) {
       const int exponent = input.exponents[n] + weights.exponent;
       const int8_t* x = input.sample(n);
@@ -29,26 +29,28 @@ class ReferenceConvolution : public Convolution {
     }
   }
 
-  void InputGradient(const Tensor& error, const Parameter& weights, const Sums& output) override {
+  void InputGradient(const Tensor& output_gradient, const Parameter& weights,
+                     const Accumulators& output) override {
     std::fill_n(output.data, output.size(), 0);
-    for (int n = 0; n < error.batch; ++n) {
-      const int8_t* e = error.sample(n);
+    for (int n = 0; n < output_gradient.batch; ++n) {
+      const int8_t* e = output_gradient.sample(n);
       int32_t* dx = output.sample(n);
       ForEachProduct(
           [&](int64_t in, int64_t w, int64_t out) { dx[in] += e[out] * weights.data[w]; });
-      FinishSample(output, n, error.exponents[n] + weights.exponent);
+      FinishSample(output, n, output_gradient.exponents[n] + weights.exponent);
     }
   }
 
-  void WeightGradient(const Tensor& input, const Tensor& error, const Gradient& output) override {
+  void WeightGradient(const Tensor& input, const Tensor& output_gradient,
+                      const Gradient& output) override {
     std::ranges::fill(totals_, 0);
     for (int n = 0; n < input.batch; ++n) {
       const int8_t* x = input.sample(n);
-      const int8_t* e = error.sample(n);
+      const int8_t* e = output_gradient.sample(n);
       ForEachProduct(
           [&](int64_t in, int64_t w, int64_t out) { totals_[w] += int64_t{x[in]} * e[out]; });
     }
-    FinishGradient(totals_, input.exponents[0] + error.exponents[0], output);
+    FinishGradient(totals_, input.exponents[0] + output_gradient.exponents[0], output);
   }
 
  private:

@@ -7,19 +7,19 @@ class AddLayer : public BufferedLayer {
  public:
   // With no clamp, the error passes through as it is.
   AddLayer(Workspace& workspace, const Step& step)
-      : BufferedLayer(workspace, step, step.limit != Limit::kNone) {}
+      : BufferedLayer(workspace, step, step.limit != Activation::kNone) {}
 
   Tensor Forward(std::span<const Tensor> inputs) override {
     const Epilogue epilogue = OutputEpilogue(inputs[0].batch);
     if (is_last()) {
-      backend().Add(inputs[0], inputs[1], epilogue.sums);
-      return NarrowOutput(epilogue.sums);
+      backend().Add(inputs[0], inputs[1], epilogue.accumulators);
+      return NarrowOutput(epilogue.accumulators);
     }
     backend().AddAndNarrow(inputs[0], inputs[1], epilogue);
     return epilogue.output;
   }
 
-  Tensor Backward(const Tensor& error) override { return Gated(error, ErrorBuffer(error.batch)); }
+  Tensor Backward(const Tensor& error) override { return Masked(error, ErrorBuffer(error.batch)); }
 };
 
 }  // namespace

@@ -23,13 +23,13 @@ class AvgPoolLayer : public BufferedLayer {
   }
 
   Tensor Forward(std::span<const Tensor> inputs) override {
-    const Sums sums = Scratch(info().output, inputs[0].batch);
+    const Accumulators sums = Scratch(info().output, inputs[0].batch);
     convolution_->Forward(inputs[0], ones_, nullptr, sums);
     return NarrowOutput(sums);
   }
 
   Tensor Backward(const Tensor& error) override {
-    const Sums sums = Scratch(info().input, error.batch);
+    const Accumulators sums = Scratch(info().input, error.batch);
     convolution_->InputGradient({error.data, error.exponents, info().output, error.batch}, ones_,
                                 sums);
     backend().Scale(sums, share_);

@@ -23,9 +23,9 @@ class DropoutLayer : public BufferedLayer {
  private:
   bool is_half() const { return 2 * info().rate == kMillion; }
 
-  Sums Kept(const Tensor& values) const {
-    const Sums sums = Scratch(info().output, values.batch);
-    backend().Widen(
+  Accumulators Kept(const Tensor& values) const {
+    const Accumulators sums = Scratch(info().output, values.batch);
+    backend().Multiply(
         values,
         {.factor = static_cast<int32_t>(kUnitMultiplier * kMillion / (kMillion - info().rate)),
          .key = Key(Purpose::kDropout),

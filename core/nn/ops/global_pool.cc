@@ -8,7 +8,7 @@ class GlobalPoolLayer : public BufferedLayer {
   using BufferedLayer::BufferedLayer;
 
   Tensor Forward(std::span<const Tensor> inputs) override {
-    const Sums sums = Scratch(info().output, inputs[0].batch);
+    const Accumulators sums = Scratch(info().output, inputs[0].batch);
     backend().Average(inputs[0], sums);
     return NarrowOutput(sums);
   }

@@ -14,7 +14,7 @@ class MaxPoolLayer : public BufferedLayer {
   }
 
   Tensor Backward(const Tensor& error) override {
-    backend().Unpool(error, nullptr, pooling_, ErrorBuffer(error.batch));
+    backend().MaxPoolBackward(error, nullptr, pooling_, ErrorBuffer(error.batch));
     return ErrorBuffer(error.batch);
   }
 

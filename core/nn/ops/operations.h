@@ -36,7 +36,7 @@ struct Operation {
   LayerKind settles_as;   // what a shorthand becomes once it is fitted
   std::string_view keys;  // those of its TOML, besides type, name and inputs
   int inputs;
-  bool narrows;  // its output comes from sums, so a clamp that follows can act on those
+  bool requantizes;  // its output comes from sums, so a clamp that follows can act on those
   void (*fit)(Fitting& fitting);
   std::unique_ptr<Layer> (*build)(Workspace& workspace, const Step& step);
 };

@@ -48,8 +48,8 @@ class ProductLayer : public BufferedLayer {
     const Parameter* bias = info().bias >= 0 ? &parameters[info().bias] : nullptr;
     const Epilogue epilogue = OutputEpilogue(input_.batch, pooling_ ? &*pooling_ : nullptr);
     if (is_last()) {
-      convolution_->Forward(input_, weights, bias, epilogue.sums);
-      return NarrowOutput(epilogue.sums, epilogue.pooling);
+      convolution_->Forward(input_, weights, bias, epilogue.accumulators);
+      return NarrowOutput(epilogue.accumulators, epilogue.pooling);
     }
     backend().ForwardAndNarrow(*convolution_, input_, weights, bias, epilogue);
     return epilogue.output;
@@ -81,10 +81,11 @@ class ProductLayer : public BufferedLayer {
     const Tensor spare = Beside(error, info().output);
     if (!pooling_) {
       const Tensor shaped{error.data, error.exponents, info().output, error.batch};
-      return step().is_gated ? shaped : Gated(shaped, spare);
+      return step().is_gated ? shaped : Masked(shaped, spare);
     }
-    const int8_t* gate = step().limit == Limit::kRelu ? Output(error.batch).data : nullptr;
-    backend().Unpool(error, gate, *pooling_, spare);
+    const int8_t* relu_output =
+        step().limit == Activation::kRelu ? Output(error.batch).data : nullptr;
+    backend().MaxPoolBackward(error, relu_output, *pooling_, spare);
     return spare;
   }
 
@@ -92,7 +93,7 @@ class ProductLayer : public BufferedLayer {
   Tensor Scaled(const Tensor& error) const {
     if (!has_multipliers()) return error;
     Epilogue epilogue = ErrorEpilogue(Beside(error, info().output));
-    epilogue.narrowing.key = Key(Purpose::kScaledError);
+    epilogue.requantization.key = Key(Purpose::kScaledGradient);
     backend().WidenAndNarrow(error, {scaling().multipliers}, epilogue);
     return epilogue.output;
   }
@@ -101,8 +102,8 @@ class ProductLayer : public BufferedLayer {
     const Tensor before =
         step().shares_error ? Beside(error, info().input) : ErrorBuffer(error.batch);
     Epilogue epilogue = ErrorEpilogue({before.data, before.exponents, shape_.input, before.batch});
-    epilogue.gating = step().input_limit;
-    epilogue.gate = input_;
+    epilogue.relu_backward = step().input_limit;
+    epilogue.relu_output = input_;
     backend().InputGradientAndNarrow(*convolution_, error, workspace().parameters[info().weights],
                                      epilogue);
     return before;

@@ -11,19 +11,19 @@ class ReluLayer : public BufferedLayer {
 
   Tensor Forward(std::span<const Tensor> inputs) override {
     const Tensor& input = inputs[0];
-    if (step().limit == Limit::kRelu) {
-      backend().Gate(input, input.data, Output(input.batch));
+    if (step().limit == Activation::kRelu) {
+      backend().ReluBackward(input, input.data, Output(input.batch));
       return Output(input.batch);
     }
-    const Sums sums = Scratch(input.shape, input.batch);
-    backend().Widen(input, {}, sums);
+    const Accumulators sums = Scratch(input.shape, input.batch);
+    backend().Multiply(input, {}, sums);
     return NarrowOutput(sums);
   }
 
-  Tensor Backward(const Tensor& error) override { return Gated(error, ErrorBuffer(error.batch)); }
+  Tensor Backward(const Tensor& error) override { return Masked(error, ErrorBuffer(error.batch)); }
 };
 
-std::unique_ptr<Layer> BuildClamp(Workspace& workspace, Step step, Limit limit) {
+std::unique_ptr<Layer> BuildClamp(Workspace& workspace, Step step, Activation limit) {
   step.limit = limit;
   return std::make_unique<ReluLayer>(workspace, step);
 }
@@ -33,11 +33,11 @@ std::unique_ptr<Layer> BuildClamp(Workspace& workspace, Step step, Limit limit) 
 void FitClamp(Fitting& fitting) { fitting.layer.non_negative = true; }
 
 std::unique_ptr<Layer> BuildRelu(Workspace& workspace, const Step& step) {
-  return BuildClamp(workspace, step, Limit::kRelu);
+  return BuildClamp(workspace, step, Activation::kRelu);
 }
 
 std::unique_ptr<Layer> BuildRelu6(Workspace& workspace, const Step& step) {
-  return BuildClamp(workspace, step, Limit::kRelu6);
+  return BuildClamp(workspace, step, Activation::kRelu6);
 }
 
 }  // namespace niti

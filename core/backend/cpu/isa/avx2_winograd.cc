@@ -9,7 +9,7 @@ struct Avx2Pairs {
   using Wrapping = uint32_t __attribute__((vector_size(32), may_alias, aligned(4)));
   static constexpr int kLanes = 8;
 
-  NITI_INLINE static Words Widen(const int8_t* bytes) {
+  NITI_INLINE static Words Multiply(const int8_t* bytes) {
     return Words(_mm256_cvtepi8_epi16(_mm_loadu_si128(reinterpret_cast<const __m128i*>(bytes))));
   }
   NITI_INLINE static Words WidenPairs(const int8_t* a, const int8_t* b) {
@@ -30,10 +30,10 @@ struct Avx2Pairs {
 #pragma GCC unroll 6
       for (int r = 0; r < kRows; ++r) {
         __m256i pair = _mm256_set1_epi32(a[r * row_stride]);
-        __m256i product;
+        __m256i gemm;
         // As intrinsics, GCC reorders these and runs out of registers.
         asm("vpmaddwd %4, %3, %2; vpaddd %2, %0, %0; vpmaddwd %5, %3, %3; vpaddd %3, %1, %1"
-            : "+x"(left[r]), "+x"(right[r]), "=&x"(product), "+&x"(pair)
+            : "+x"(left[r]), "+x"(right[r]), "=&x"(gemm), "+&x"(pair)
             : "x"(b_left), "x"(b_right));
       }
     }

@@ -11,7 +11,7 @@ class Avx512Pairs {
   using Wrapping = uint32_t __attribute__((vector_size(64), may_alias, aligned(4)));
   static constexpr int kLanes = kPanel;
 
-  NITI_INLINE static Words Widen(const int8_t* bytes) {
+  NITI_INLINE static Words Multiply(const int8_t* bytes) {
     return Words(_mm512_cvtepi8_epi16(_mm256_loadu_si256(reinterpret_cast<const __m256i*>(bytes))));
   }
   NITI_INLINE static Words WidenPairs(const int8_t* a, const int8_t* b) {

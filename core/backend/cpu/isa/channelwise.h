@@ -12,11 +12,11 @@ namespace niti::cpu {
 template <typename Isa>
 class Channelwise {
  public:
-  static void Multiply(const ChannelProduct& product) {
+  static void Multiply(const ChannelGemm& gemm) {
     if constexpr (Isa::kHasSigned) {
-      if (product.a.is_signed) return MultiplyAs<true>(product);
+      if (gemm.a.is_signed) return MultiplyAs<true>(gemm);
     }
-    MultiplyAs<false>(product);
+    MultiplyAs<false>(gemm);
   }
 
   static void Sum(const ChannelSums& sums) {
@@ -35,7 +35,7 @@ class Channelwise {
   }
 
   template <bool kSigned>
-  static void MultiplyAs(const ChannelProduct& p) {
+  static void MultiplyAs(const ChannelGemm& p) {
     const int count = p.a.count;
     if (count >= 3) {
       MultiplyTaps<kSigned, 3, false>(p, 0);
@@ -51,8 +51,8 @@ class Channelwise {
   }
 
   template <bool kSigned, int kTaps, bool kAdds>
-  static void MultiplyTaps(const ChannelProduct& product, int first) {
-    const ChannelProduct p = product;
+  static void MultiplyTaps(const ChannelGemm& gemm, int first) {
+    const ChannelGemm p = gemm;
     int c = 0;
     for (; c + kLanes <= p.a.channels; c += kLanes)
       MultiplyLanes<kSigned, kTaps, kAdds, true>(p, first, c);
@@ -60,7 +60,7 @@ class Channelwise {
   }
 
   template <bool kSigned, int kTaps, bool kAdds, bool kWhole>
-  NITI_INLINE static void MultiplyLanes(const ChannelProduct& p, int first, int c) {
+  NITI_INLINE static void MultiplyLanes(const ChannelGemm& p, int first, int c) {
     const int8_t* taps[kTaps + 1];
     Vector weights[kTaps + 1];
     Vector start = Isa::Splat(0);

@@ -65,9 +65,9 @@ struct Elementwise {
     }
   }
 
-  static void Widen(const int8_t* __restrict from, Widening widening, int32_t* __restrict to,
-                    int channels, Stretch stretch) {
-    if (const int32_t* __restrict multipliers = widening.multipliers) {
+  static void Multiply(const int8_t* __restrict from, Multipliers factors, int32_t* __restrict to,
+                       int channels, Stretch stretch) {
+    if (const int32_t* __restrict multipliers = factors.multipliers) {
       for (int64_t at = 0; at < stretch.count; at += channels) {
         for (int c = 0; c < channels; ++c) to[at + c] = from[at + c] * multipliers[c];
       }
@@ -75,20 +75,22 @@ struct Elementwise {
     }
     auto index = static_cast<uint32_t>(stretch.first);
     for (int64_t i = 0; i < stretch.count; ++i, ++index)
-      to[i] = from[i] * KeptFactor(widening, index);
+      to[i] = from[i] * KeptFactor(factors, index);
   }
 
   // PassesSix, in bytes.
-  static void GateSix(const int8_t* from, const int8_t* __restrict gate, int32_t six, int8_t* to,
-                      int64_t count) {
+  static void Relu6Backward(const int8_t* from, const int8_t* __restrict relu_output, int32_t six,
+                            int8_t* to, int64_t count) {
     const auto passing = static_cast<uint8_t>(Clamp(six, 1, 128) - 1);
     for (int64_t i = 0; i < count; ++i)
-      to[i] = static_cast<int8_t>(from[i] & (static_cast<uint8_t>(gate[i] - 1) < passing ? -1 : 0));
+      to[i] = static_cast<int8_t>(from[i] &
+                                  (static_cast<uint8_t>(relu_output[i] - 1) < passing ? -1 : 0));
   }
 
-  static void Gate(const int8_t* from, const int8_t* __restrict gate, int8_t* to, int64_t count) {
+  static void ReluBackward(const int8_t* from, const int8_t* __restrict relu_output, int8_t* to,
+                           int64_t count) {
     for (int64_t i = 0; i < count; ++i)
-      to[i] = static_cast<int8_t>(from[i] & (gate[i] > 0 ? -1 : 0));
+      to[i] = static_cast<int8_t>(from[i] & (relu_output[i] > 0 ? -1 : 0));
   }
 
   static void Dropout(const int8_t* __restrict from, RandomKey key, int8_t* __restrict to,

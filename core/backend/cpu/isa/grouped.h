@@ -97,12 +97,12 @@ struct Grouped {
     }
   }
 
-  static void WeightGradient(const ConvShape& shape, const int8_t* x, const int8_t* error,
+  static void WeightGradient(const ConvShape& shape, const int8_t* x, const int8_t* output_gradient,
                              int64_t first, int64_t end, int32_t* sums) {
     const Sizes s(shape);
     const int64_t n = s.filters;
     for (auto pixel = static_cast<int>(first); pixel < end; ++pixel) {
-      const int8_t* e = error + pixel * n;
+      const int8_t* e = output_gradient + pixel * n;
       s.ForEachRow(pixel / s.width, pixel % s.width, [&](int64_t in, int64_t weight, int count) {
         s.ForEachInput(in, weight, count, [&](int64_t i, int64_t k, int64_t filter) {
           AddMultiple(x[i], e + filter, sums + k, s.share);

@@ -5,8 +5,8 @@
 #include "core/backend/cpu/isa/elementwise.h"
 #include "core/backend/cpu/isa/grouped.h"
 #include "core/backend/cpu/isa/multiply.h"
-#include "core/backend/cpu/isa/narrowing.h"
 #include "core/backend/cpu/isa/pooler.h"
+#include "core/backend/cpu/isa/requantize.h"
 #include "core/backend/cpu/isa/weave.h"
 #include "core/backend/cpu/kernels.h"
 
@@ -33,17 +33,17 @@ constexpr Kernels MakeKernels(const WinogradKernels* winograd = nullptr) {
       .range = Loops::Range,
       .align_bytes = Loops::template AlignAll<int8_t>,
       .align = Loops::template AlignAll<int32_t>,
-      .measure = Narrower<Isa>::Measure,
+      .measure = Requantizer<Isa>::Measure,
       .sum_rows = Loops::SumRows,
-      .scale = Narrower<Isa>::Scale,
-      .widen = Loops::Widen,
-      .narrow = Narrower<Isa>::Narrow,
-      .gate = Loops::Gate,
-      .gate_six = Loops::GateSix,
+      .scale = Requantizer<Isa>::Scale,
+      .multiply_bytes = Loops::Multiply,
+      .requantize = Requantizer<Isa>::Requantize,
+      .relu_backward = Loops::ReluBackward,
+      .relu6_backward = Loops::Relu6Backward,
       .dropout = Loops::Dropout,
       .add = Loops::Add,
       .pool = Pooler<Isa>::Pool,
-      .unpool = Pooler<Isa>::Unpool,
+      .pool_backward = Pooler<Isa>::MaxPoolBackward,
       .sum_columns = Loops::SumColumns,
       .subtract_row = Loops::SubtractRow,
       .update = Loops::Update};

@@ -22,7 +22,7 @@ NITI_INLINE int32_t LoadGroup(const int8_t* bytes) {
 template <typename Isa, bool kSigned, int kVectors>
 class Multiplier {
  public:
-  static void Run(const Product& p) {
+  static void Run(const Gemm& p) {
     // An offset on A adds the same amount to every row of C: start from its negative.
     Vector start[kVectors];
     for (Vector& vector : start) vector = Isa::Splat(0);
@@ -51,7 +51,7 @@ class Multiplier {
   }
 
   template <int kRows>
-  NITI_INLINE static void Tile(const Product& p, int row, const Vector* start) {
+  NITI_INLINE static void Tile(const Gemm& p, int row, const Vector* start) {
     const int8_t* a[kRows];
     Vector sums[kRows][kVectors];
 #pragma GCC unroll 8
@@ -105,20 +105,20 @@ class Multiplier {
 };
 
 template <typename Isa, int kVectors = Isa::kVectors>
-void Multiply(const Product& product) {
+void Multiply(const Gemm& gemm) {
   if constexpr (kVectors > 1) {
-    if (product.columns <= (kVectors - 1) * Isa::kLanes) {
-      Multiply<Isa, kVectors - 1>(product);
+    if (gemm.columns <= (kVectors - 1) * Isa::kLanes) {
+      Multiply<Isa, kVectors - 1>(gemm);
       return;
     }
   }
   if constexpr (Isa::kHasSigned) {
-    if (product.a_signed) {
-      Multiplier<Isa, true, kVectors>::Run(product);
+    if (gemm.a_signed) {
+      Multiplier<Isa, true, kVectors>::Run(gemm);
       return;
     }
   }
-  Multiplier<Isa, false, kVectors>::Run(product);
+  Multiplier<Isa, false, kVectors>::Run(gemm);
 }
 
 }  // namespace niti::cpu

@@ -17,7 +17,7 @@ struct NeonI8mm : VectorNeon {
 
   // Replaces `sums`, which start at zero on Arm, by the products of all whole pairs of groups.
   template <int kRows, int kWide>
-  NITI_INLINE static void DotPairs(const Product& p, const int8_t* const (&a)[kRows],
+  NITI_INLINE static void DotPairs(const Gemm& p, const int8_t* const (&a)[kRows],
                                    Vector (&sums)[kRows][kWide]) {
     // blocks[r][v] has columns 0 and 1 of rows r and r + 1; blocks[r + 1][v] has columns 2 and 3.
     Vector blocks[kRows][kWide] = {};

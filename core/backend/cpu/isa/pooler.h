@@ -28,14 +28,14 @@ struct Pooler {
   // kSide is the window's side where it is known to be square, and otherwise 0. kNarrow says that
   // one vector holds a pixel.
   template <int kSide, bool kNarrow = false>
-  static void PoolAs(const int8_t* from, PoolShape s, int8_t* to, uint8_t* winners) {
+  static void PoolAs(const int8_t* from, PoolShape s, int8_t* to, uint8_t* indices) {
     const int64_t channels = s.input.channels;
     const int64_t line = s.input.width * channels;
     const int height = kSide != 0 ? kSide : s.window.height;
     const int width = kSide != 0 ? kSide : s.window.width;
     for (int y = 0; y < s.output.height; ++y) {
       const int8_t* corner = from + line * y * s.window.stride_y;
-      for (int x = 0; x < s.output.width; ++x, to += channels, winners += channels) {
+      for (int x = 0; x < s.output.width; ++x, to += channels, indices += channels) {
         for (int64_t c = 0; c < (kNarrow ? 1 : channels); c += 16) {
           Bytes best = Load(corner + c);
           Bytes winner = {};
@@ -45,25 +45,26 @@ struct Pooler {
             best = value > best ? value : best;
           }
           Store(to + c, best);
-          Store(winners + c, winner);
+          Store(indices + c, winner);
         }
         corner += channels * s.window.stride_x;
       }
     }
   }
 
-  static void Pool(const int8_t* from, PoolShape s, int8_t* to, uint8_t* winners) {
+  static void Pool(const int8_t* from, PoolShape s, int8_t* to, uint8_t* indices) {
     const int side = s.window.height == s.window.width ? s.window.width : 0;
     auto pool = side == 2 ? PoolAs<2> : PoolAs<0>;
     if (side == 2 && s.input.channels <= 16) pool = PoolAs<2, true>;
     if (side == 3) pool = PoolAs<3>;
-    pool(from, s, to, winners);
+    pool(from, s, to, indices);
   }
 
   // Windows that tile the input exactly. Stores go in ascending order, so that what one vector
   // spills past its pixel is overwritten by the next.
   template <int kWidth, bool kNarrow = false>
-  static void UnpoolTiled(const int8_t* from, const uint8_t* winners, PoolShape s, int8_t* to) {
+  static void PoolBackwardTiled(const int8_t* from, const uint8_t* indices, PoolShape s,
+                                int8_t* to) {
     const int64_t channels = s.input.channels;
     const int width = kWidth != 0 ? kWidth : s.window.width;
     for (int y = 0; y < s.input.height; ++y) {
@@ -74,34 +75,34 @@ struct Pooler {
         Bytes place = first;
         for (int i = 0; i < width; ++i, to += channels, place += 1) {
           for (int64_t c = 0; c < (kNarrow ? 1 : channels); c += 16) {
-            Store(to + c, Load(from + at + c) & (Load(winners + at + c) == place));
+            Store(to + c, Load(from + at + c) & (Load(indices + at + c) == place));
           }
         }
       }
     }
   }
 
-  static void Unpool(const int8_t* __restrict from, const uint8_t* __restrict winners, PoolShape s,
-                     int16_t* __restrict sums, int8_t* __restrict to) {
+  static void MaxPoolBackward(const int8_t* __restrict from, const uint8_t* __restrict indices,
+                              PoolShape s, int16_t* __restrict sums, int8_t* __restrict to) {
     const Window w = s.window;
     if (w.height == w.stride_y && w.width == w.stride_x && s.input.height % w.height == 0 &&
         s.input.width % w.width == 0) {
-      auto unpool = w.width == 2 ? UnpoolTiled<2> : UnpoolTiled<0>;
-      if (w.width == 2 && s.input.channels <= 16) unpool = UnpoolTiled<2, true>;
-      unpool(from, winners, s, to);
+      auto pool_backward = w.width == 2 ? PoolBackwardTiled<2> : PoolBackwardTiled<0>;
+      if (w.width == 2 && s.input.channels <= 16) pool_backward = PoolBackwardTiled<2, true>;
+      pool_backward(from, indices, s, to);
       return;
     }
     const int64_t channels = s.input.channels;
     const int64_t size = channels * s.input.height * s.input.width;
     __builtin_memset(sums, 0, size * sizeof *sums);
     for (int y = 0; y < s.output.height; ++y) {
-      for (int x = 0; x < s.output.width; ++x, from += channels, winners += channels) {
+      for (int x = 0; x < s.output.width; ++x, from += channels, indices += channels) {
         for (int place = 0; place < w.height * w.width; ++place) {
           const int pixel =
               (y * w.stride_y + place / w.width) * s.input.width + x * w.stride_x + place % w.width;
           int16_t* sum = sums + pixel * channels;
           for (int64_t c = 0; c < channels; ++c) {
-            sum[c] = static_cast<int16_t>(sum[c] + (from[c] & (winners[c] == place ? -1 : 0)));
+            sum[c] = static_cast<int16_t>(sum[c] + (from[c] & (indices[c] == place ? -1 : 0)));
           }
         }
       }

@@ -10,7 +10,7 @@ namespace niti::cpu {
 
 // Winograd's transforms for x86, written once over an instruction set `Isa`, which has:
 //   kLanes, and vectors of that many uint32 (Wrapping) and int32 (Signed);
-//   Widen and WidenPairs, which load a vector of int16 from one run of bytes or two interleaved;
+//   Multiply and WidenPairs, which load a vector of int16 from one run of bytes or two interleaved;
 //   MultiplyPoint, which is WinogradKernels::multiply for one point.
 // `Isa` must be in an unnamed namespace, so that nothing built from it leaves its file.
 template <typename Isa>
@@ -19,7 +19,7 @@ class Winograd {
   static constexpr WinogradKernels Make() {
     return {.evaluate_channels = EvaluateChannels,
             .evaluate_weights = EvaluatePair<3>,
-            .evaluate_errors = EvaluatePair<4>,
+            .evaluate_gradients = EvaluatePair<4>,
             .evaluate_inputs = EvaluatePair<6>,
             .multiply = Multiply,
             .interpolate_outputs = Interpolate<4>,
@@ -32,8 +32,8 @@ class Winograd {
   using Signed = typename Isa::Signed;
   static constexpr int64_t kLanes = Isa::kLanes;
 
-  // One axis of a patch at the six points. Weights and errors carry the factors 6, -4, -4, 1, 1 and
-  // 6; the last point needs 24, and gets the rest in Interpolated, where there is room.
+  // One axis of a patch at the six points. Weights and gradients carry the factors 6, -4, -4, 1, 1
+  // and 6; the last point needs 24, and gets the rest in Interpolated, where there is room.
   template <int kSide, typename Words>
   NITI_INLINE static void Evaluated(const Words* v, Words* at) {
     if constexpr (kSide == 6) {
@@ -109,7 +109,8 @@ class Winograd {
     using PanelWords = int16_t __attribute__((vector_size(2 * kPanel)));
     int64_t c = first;
     for (; c + 2 * kLanes <= first + count; c += 2 * kLanes, to += kLanes)
-      EvaluateVector<6>([&](int pixel) { return Isa::Widen(patch[pixel] + c); }, to, point_stride);
+      EvaluateVector<6>([&](int pixel) { return Isa::Multiply(patch[pixel] + c); }, to,
+                        point_stride);
     if (2 * kLanes > kPanel && c < first + count) {
       const auto load = [&](int pixel) {
         return PanelWords(_mm256_cvtepi8_epi16(Load(patch[pixel] + c)));

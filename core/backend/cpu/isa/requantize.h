@@ -1,5 +1,5 @@
-#ifndef NITI_CORE_BACKEND_CPU_ISA_NARROWING_H_
-#define NITI_CORE_BACKEND_CPU_ISA_NARROWING_H_
+#ifndef NITI_CORE_BACKEND_CPU_ISA_REQUANTIZE_H_
+#define NITI_CORE_BACKEND_CPU_ISA_REQUANTIZE_H_
 
 #include <cstdint>
 
@@ -11,7 +11,7 @@
 namespace niti::cpu {
 
 template <typename Isa>
-class Narrower {
+class Requantizer {
  public:
   static Extremes Measure(int32_t* sums, int64_t count, Tiled bias) {
     if (bias.values == nullptr) {
@@ -53,19 +53,20 @@ class Narrower {
     return Map<true>(sums, count, multipliers.period, shifted, one);
   }
 
-  static void Narrow(const int32_t* from, int32_t ceiling, int shift, const Narrowing& narrowing,
-                     int8_t* to, Stretch stretch) {
+  static void Requantize(const int32_t* from, int32_t ceiling, int shift,
+                         const Requantization& requantization, int8_t* to, Stretch stretch) {
     // A nudge could take a sum of 31 bits past int32.
-    const bool has_room = shift < 24 && narrowing.fixed_shift < 0;
+    const bool has_room = shift < 24 && requantization.fixed_shift < 0;
     int64_t done = 0;
-    if (has_room && narrowing.rounding != Rounding::kPseudoStochastic)
-      done = NarrowVectors(from, ceiling, shift, narrowing, to, stretch);
-    auto rest = NarrowAs<Rounding::kNearest>;
-    if (narrowing.rounding == Rounding::kStochastic) rest = NarrowAs<Rounding::kStochastic>;
-    if (narrowing.rounding == Rounding::kPseudoStochastic)
-      rest = NarrowAs<Rounding::kPseudoStochastic>;
+    if (has_room && requantization.rounding != Rounding::kPseudoStochastic)
+      done = RequantizeVectors(from, ceiling, shift, requantization, to, stretch);
+    auto rest = RequantizeAs<Rounding::kNearest>;
+    if (requantization.rounding == Rounding::kStochastic)
+      rest = RequantizeAs<Rounding::kStochastic>;
+    if (requantization.rounding == Rounding::kPseudoStochastic)
+      rest = RequantizeAs<Rounding::kPseudoStochastic>;
     if (done < stretch.count)
-      rest(from + done, ceiling, shift, narrowing, to + done,
+      rest(from + done, ceiling, shift, requantization, to + done,
            {stretch.first + done, stretch.count - done});
   }
 
@@ -139,17 +140,17 @@ class Narrower {
   }
 
   // Rounding a negative sum's magnitude with the nudge n is rounding the sum itself with ~n.
-  static int64_t NarrowVectors(const int32_t* from, int32_t ceiling, int shift, Narrowing narrowing,
-                               int8_t* to, Stretch stretch) {
+  static int64_t RequantizeVectors(const int32_t* from, int32_t ceiling, int shift,
+                                   Requantization requantization, int8_t* to, Stretch stretch) {
     const Ints top = Ints{} + ceiling;
     const int32_t half = 1 << shift >> 1;
     const int32_t mask = (1 << shift) - 1;
-    const bool relu = narrowing.relu;
-    if (shift == 0 || (relu && narrowing.rounding == Rounding::kNearest)) {
+    const bool relu = requantization.relu;
+    if (shift == 0 || (relu && requantization.rounding == Rounding::kNearest)) {
       return Pack(from, shift, relu, to, stretch.count,
                   [&](const Ints& sum) NITI_INLINED { return Least(sum, top) + half; });
     }
-    if (narrowing.rounding == Rounding::kNearest) {
+    if (requantization.rounding == Rounding::kNearest) {
       return Pack(from, shift, relu, to, stretch.count,
                   [&](const Ints& sum) NITI_INLINED { return sum + half + (sum >> 31); });
     }
@@ -157,7 +158,7 @@ class Narrower {
     for (int i = 0; i < kLanes; ++i) first[i] = static_cast<uint32_t>(stretch.first + i);
     Words index = __builtin_bit_cast(Words, first);
     const auto stochastic = [&](const Ints& sum) NITI_INLINED {
-      const Ints bits = __builtin_bit_cast(Ints, narrowing.key.BitsOf(index));
+      const Ints bits = __builtin_bit_cast(Ints, requantization.key.BitsOf(index));
       index += kLanes;
       return sum + ((bits ^ (sum >> 31)) & mask);
     };
@@ -167,15 +168,15 @@ class Narrower {
   }
 
   template <Rounding kRounding>
-  static void NarrowAs(const int32_t* __restrict from, int32_t ceiling, int shift,
-                       Narrowing narrowing, int8_t* __restrict to, Stretch stretch) {
-    narrowing.rounding = kRounding;
+  static void RequantizeAs(const int32_t* __restrict from, int32_t ceiling, int shift,
+                           Requantization requantization, int8_t* __restrict to, Stretch stretch) {
+    requantization.rounding = kRounding;
     auto index = static_cast<uint32_t>(stretch.first);
     for (int64_t i = 0; i < stretch.count; ++i, ++index)
-      to[i] = NarrowValue(narrowing, Min(from[i], ceiling), shift, index);
+      to[i] = RequantizeValue(requantization, Min(from[i], ceiling), shift, index);
   }
 };
 
 }  // namespace niti::cpu
 
-#endif  // NITI_CORE_BACKEND_CPU_ISA_NARROWING_H_
+#endif  // NITI_CORE_BACKEND_CPU_ISA_REQUANTIZE_H_

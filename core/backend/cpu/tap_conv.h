@@ -1,5 +1,5 @@
-#ifndef NITI_CORE_BACKEND_CPU_TAP_PRODUCT_H_
-#define NITI_CORE_BACKEND_CPU_TAP_PRODUCT_H_
+#ifndef NITI_CORE_BACKEND_CPU_TAP_CONV_H_
+#define NITI_CORE_BACKEND_CPU_TAP_CONV_H_
 
 #include <cstdint>
 #include <vector>
@@ -12,11 +12,11 @@ namespace niti::cpu {
 // The forward product or the input gradient of a deep layer, one place in the window at a time.
 // Each takes only the pixels for which it is inside the image, so padding and strides cost no
 // product and no copy. In an image of 5 x 5, a quarter of the places are padding.
-class TapProduct : public ProductFiller {
+class TapConv : public ConvProducer {
  public:
   static bool Suits(const ConvShape& shape, Direction direction, const Kernels& kernels);
 
-  TapProduct(Context& context, const ConvPlan& plan, Direction direction);
+  TapConv(Context& context, const ConvPlan& plan, Direction direction);
 
   void Fill(const Block& block, int32_t* to, int thread) const override;
 
@@ -41,4 +41,4 @@ class TapProduct : public ProductFiller {
 
 }  // namespace niti::cpu
 
-#endif  // NITI_CORE_BACKEND_CPU_TAP_PRODUCT_H_
+#endif  // NITI_CORE_BACKEND_CPU_TAP_CONV_H_

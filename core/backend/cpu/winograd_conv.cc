@@ -1,4 +1,4 @@
-#include "core/backend/cpu/winograd_product.h"
+#include "core/backend/cpu/winograd_conv.h"
 
 #include <algorithm>
 
@@ -17,8 +17,8 @@ int ChannelsPerPart(int channels) {
 
 }  // namespace
 
-WinogradProduct::WinogradProduct(Context& context, const ConvPlan& plan, Direction direction)
-    : ProductFiller(context, false),  // evaluated weights take eight times the memory
+WinogradConv::WinogradConv(Context& context, const ConvPlan& plan, Direction direction)
+    : ConvProducer(context, false),  // evaluated weights take eight times the memory
       kernels_(*context.kernels.winograd),
       direction_(direction),
       shape_(direction == Direction::kForward ? plan.shape : Turned(plan.shape)),
@@ -40,13 +40,13 @@ WinogradProduct::WinogradProduct(Context& context, const ConvPlan& plan, Directi
                        kTileBlock * kSumsRow, shape_.filters);
 }
 
-int32_t* WinogradProduct::Weights(int first, int filter) const {
+int32_t* WinogradConv::Weights(int first, int filter) const {
   const int panel = (first / part_ * shape_.filters + filter) / kPanel;
   return packed<int32_t>() + weights_stride_ * kPoints * panel +
          int64_t{first % part_ / 2} * kPanel;
 }
 
-void WinogradProduct::Pack(const int8_t* weights) {
+void WinogradConv::Pack(const int8_t* weights) {
   const int64_t channels = shape_.input.channels;
   const int64_t filters = shape_.filters;
   context().pool.For(filters / kPanel, [&](int64_t panel, int thread) {
@@ -77,8 +77,8 @@ void WinogradProduct::Pack(const int8_t* weights) {
   });
 }
 
-void WinogradProduct::MultiplyTiles(const int8_t* samples, int first, int count, int32_t* output,
-                                    int thread) const {
+void WinogradConv::MultiplyTiles(const int8_t* samples, int first, int count, int32_t* output,
+                                 int thread) const {
   const Context::PerThread& local = context().local[thread];
   const PairMatrices a{local.bytes.get<int32_t>(), inputs_stride_, part_ / 2, 1};
   auto* sums = local.sums.get<int32_t>();
@@ -100,7 +100,7 @@ void WinogradProduct::MultiplyTiles(const int8_t* samples, int first, int count,
   }
 }
 
-void WinogradProduct::Fill(const Block& block, int32_t* to, int thread) const {
+void WinogradConv::Fill(const Block& block, int32_t* to, int thread) const {
   const int tiles = block.samples * tiling_.per_sample();
   const int parts =
       RoundUp(CeilDiv(tiles, kTileBlock), thread == kEveryThread ? context().pool.size() : 1);

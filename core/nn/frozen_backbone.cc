@@ -1,4 +1,4 @@
-#include "core/nn/trunk.h"
+#include "core/nn/frozen_backbone.h"
 
 #include <algorithm>
 #include <cstring>
@@ -7,7 +7,7 @@
 
 namespace niti {
 
-Trunk::Trunk(Backend& backend, const Architecture& architecture, int frozen)
+FrozenBackbone::FrozenBackbone(Backend& backend, const Architecture& architecture, int frozen)
     : rest_{0, static_cast<int>(architecture.layers().size())} {
   if (architecture.KeptApart(frozen) == 0) return;
   const int trains = architecture.tensors()[architecture.FirstTrainable(frozen)].layer;
@@ -18,7 +18,7 @@ Trunk::Trunk(Backend& backend, const Architecture& architecture, int frozen)
                                        ForPrediction(architecture), false);
 }
 
-void Trunk::Load(const Weights& weights) {
+void FrozenBackbone::Load(const Weights& weights) {
   if (!network_) return;
   network_->Load(weights);
   RandomKey stamp = SeedKey(rest_.first);
@@ -31,7 +31,7 @@ void Trunk::Load(const Weights& weights) {
   stamp_ = stamp.state;
 }
 
-Tensor Trunk::Feed(const Dataset& data, const Batch& batch, Network& rest) {
+Tensor FrozenBackbone::Feed(const Dataset& data, const Batch& batch, Network& rest) {
   if (!network_) return rest.Forward(batch);
   FeatureCache* cache = batch.rows.empty() ? nullptr : data.features.get();
   const int64_t size = data.shape.size();
@@ -52,7 +52,7 @@ Tensor Trunk::Feed(const Dataset& data, const Batch& batch, Network& rest) {
   return rest.Forward(outputs_);
 }
 
-void Trunk::Flush(FeatureCache* cache, const Batch& batch) {
+void FrozenBackbone::Flush(FeatureCache* cache, const Batch& batch) {
   const Tensor result = network_->Forward(waiting_);
   const Workspace& workspace = network_->workspace();
   const std::vector<int8_t> values = workspace.arena.Read(result.data, result.size());

@@ -1,4 +1,4 @@
-#include "core/backend/cpu/filler.h"
+#include "core/backend/cpu/producer.h"
 
 #include <algorithm>
 #include <utility>
@@ -17,11 +17,11 @@ Cut CutOf(const Shape& output, int max_batch, int threads, int64_t least_pixels)
   return {1, CeilDiv(output.height, static_cast<int>(bands))};
 }
 
-void ProductFiller::Begin(const Tensor& input, const Parameter& weights) {
+void ConvProducer::Begin(const Tensor& input, const Parameter& weights) {
   input_ = input;
   weight_exponent_ = weights.exponent;
-  const bool is_packed = std::exchange(edition_, weights.edition) == weights.edition;
-  if (!keeps_ || weights.edition == 0 || !is_packed) Pack(weights.data);
+  const bool is_packed = std::exchange(version_, weights.version) == weights.version;
+  if (!keeps_ || weights.version == 0 || !is_packed) Pack(weights.data);
 }
 
 }  // namespace niti::cpu

@@ -1,5 +1,5 @@
-#ifndef NITI_CORE_BACKEND_CPU_WINOGRAD_PRODUCT_H_
-#define NITI_CORE_BACKEND_CPU_WINOGRAD_PRODUCT_H_
+#ifndef NITI_CORE_BACKEND_CPU_WINOGRAD_CONV_H_
+#define NITI_CORE_BACKEND_CPU_WINOGRAD_CONV_H_
 
 #include <cstdint>
 #include <vector>
@@ -11,10 +11,10 @@
 namespace niti::cpu {
 
 // The forward product by Winograd's method, or the input gradient, which is a forward product of
-// the errors with the weights turned around. A's rows are tiles, and its depth is the channels.
-class WinogradProduct : public ProductFiller {
+// the gradients with the weights turned around. A's rows are tiles, and its depth is the channels.
+class WinogradConv : public ConvProducer {
  public:
-  WinogradProduct(Context& context, const ConvPlan& plan, Direction direction);
+  WinogradConv(Context& context, const ConvPlan& plan, Direction direction);
 
   void Fill(const Block& block, int32_t* to, int thread) const override;
 
@@ -37,4 +37,4 @@ class WinogradProduct : public ProductFiller {
 
 }  // namespace niti::cpu
 
-#endif  // NITI_CORE_BACKEND_CPU_WINOGRAD_PRODUCT_H_
+#endif  // NITI_CORE_BACKEND_CPU_WINOGRAD_CONV_H_

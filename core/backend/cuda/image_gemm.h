@@ -1,17 +1,18 @@
-#ifndef NITI_CORE_BACKEND_CUDA_IMAGE_PRODUCT_H_
-#define NITI_CORE_BACKEND_CUDA_IMAGE_PRODUCT_H_
+#ifndef NITI_CORE_BACKEND_CUDA_IMAGE_GEMM_H_
+#define NITI_CORE_BACKEND_CUDA_IMAGE_GEMM_H_
 
 #include <algorithm>
 
-#include "core/backend/cuda/narrowing.h"
+#include "core/backend/cuda/requantize.h"
 #include "core/backend/cuda/sweep.h"
 
 namespace niti::cuda {
 
-// A product with so few terms costs less to make again, four at a time, than its sums do to store.
+// A product with so few terms costs less to make again, four at a time, than its accumulators do to
+// store.
 inline constexpr int64_t kThinDepth = 32;
 
-struct ThinValues : ProductTerms {
+struct ThinValues : ConvTerms {
   static constexpr int kWidth = 4;
   const int32_t* patches;  // in words of four terms
   const int32_t* weights;  // [word][filter]
@@ -20,18 +21,19 @@ struct ThinValues : ProductTerms {
   uint32_t filters;
 
   __device__ auto At(const Spot& spot) const {
-    Run<int32_t, kWidth> sums{};
+    Run<int32_t, kWidth> accumulators{};
     const int32_t* row = patches + (int64_t{spot.sample} * pixels + spot.pixel) * words;
     for (uint32_t first = 0; first < words; first += 4) {
       const auto terms = LoadRun<4>(row + first);
       NITI_UNROLL
       for (uint32_t word = 0; word < 4; ++word) {
         const auto own = LoadRun<kWidth>(weights + (first + word) * filters + spot.channel);
-        for (int i = 0; i < kWidth; ++i) sums.at[i] = __dp4a(terms.at[word], own.at[i], sums.at[i]);
+        for (int i = 0; i < kWidth; ++i)
+          accumulators.at[i] = __dp4a(terms.at[word], own.at[i], accumulators.at[i]);
       }
     }
-    AddBias(spot, sums);
-    return sums;
+    AddBias(spot, accumulators);
+    return accumulators;
   }
 };
 
@@ -50,11 +52,11 @@ struct TurnWords {
 // The forward product or the input gradient.
 //
 // Neighbouring pixels share most of their windows, so one row of patches serves a span of them:
-// each has a product of its own, which starts further along the row. A narrow layer, whose product
-// waits for memory, folds two pixels into one product with a wider window.
-class ImageProduct {
+// each has a product of its own, which starts further along the row. A requantize layer, whose
+// product waits for memory, folds two pixels into one product with a wider window.
+class ImageGemm {
  public:
-  ImageProduct(Context& context, const ConvPlan& plan, bool backward)
+  ImageGemm(Context& context, const ConvPlan& plan, bool backward)
       : context_(context),
         own_(backward ? BackwardSweep(plan.shape) : ForwardSweep(plan.shape)),
         span_(SpanOf(own_, plan.max_batch)),
@@ -94,17 +96,17 @@ class ImageProduct {
   }
 
   void Run(const Tensor& images, const Parameter& weights, const Parameter* bias,
-           const Sums& sums) const {
-    StoreProduct(context_, TermsOf(images, weights, bias), Multiply(images, weights, sums), stride_,
-                 sums);
+           const Accumulators& accumulators) const {
+    StoreGemm(context_, TermsOf(images, weights, bias), Multiply(images, weights, accumulators),
+              stride_, accumulators);
   }
 
-  void RunAndNarrow(const Tensor& images, const Parameter& weights, const Parameter* bias,
-                    const Epilogue& epilogue) const {
-    const ProductTerms terms = TermsOf(images, weights, bias);
+  void RunAndRequantize(const Tensor& images, const Parameter& weights, const Parameter* bias,
+                        const Epilogue& epilogue) const {
+    const ConvTerms terms = TermsOf(images, weights, bias);
     if (!is_thin_ || epilogue.pooling != nullptr)
-      return NarrowProduct(context_, terms, Multiply(images, weights, epilogue.sums), stride_,
-                           epilogue);
+      return RequantizeGemm(context_, terms, Multiply(images, weights, epilogue.accumulators),
+                            stride_, epilogue);
     const auto words = static_cast<uint32_t>(shape_.depth / 4);
     const auto filters = static_cast<uint32_t>(stride_);
     auto* const plain = context_.b.get<int32_t>();
@@ -115,7 +117,7 @@ class ImageProduct {
     if (gathers_) Gather(context_.device, patches, 0, patches.rows, shape_.depth, context_.a);
     const auto* rows =
         gathers_ ? context_.a.get<int32_t>() : reinterpret_cast<const int32_t*>(images.data);
-    Narrow(
+    Requantize(
         context_,
         ThinValues{terms, rows, turned, words, static_cast<uint32_t>(own_.grid.pixels()), filters},
         epilogue);
@@ -132,11 +134,14 @@ class ImageProduct {
     }
   }
 
-  // Returns where the sums are: in their own place, unless their pixels cannot be aligned there.
-  const int32_t* Multiply(const Tensor& images, const Parameter& weights, const Sums& sums) const {
+  // Returns where the accumulators are: in their own place, unless their pixels cannot be aligned
+  // there.
+  const int32_t* Multiply(const Tensor& images, const Parameter& weights,
+                          const Accumulators& accumulators) const {
     const Device& device = context_.device;
     LayWeights(weights);
-    int32_t* const result = stride_ == own_.grid.channels ? sums.data : context_.c.get<int32_t>();
+    int32_t* const result =
+        stride_ == own_.grid.channels ? accumulators.data : context_.c.get<int32_t>();
     const Patches patches = sweeper_.Of(images);
     const int64_t step = int64_t{own_.window.stride_x} * own_.window.height * own_.image.channels;
     for (int64_t first = 0; first < patches.rows; first += shape_.rows) {
@@ -196,4 +201,4 @@ class ImageProduct {
 
 }  // namespace niti::cuda
 
-#endif  // NITI_CORE_BACKEND_CUDA_IMAGE_PRODUCT_H_
+#endif  // NITI_CORE_BACKEND_CUDA_IMAGE_GEMM_H_

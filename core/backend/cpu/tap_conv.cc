@@ -1,11 +1,11 @@
-#include "core/backend/cpu/tap_product.h"
+#include "core/backend/cpu/tap_conv.h"
 
 #include <algorithm>
 #include <functional>
 
 namespace niti::cpu {
 
-bool TapProduct::Suits(const ConvShape& shape, Direction direction, const Kernels& kernels) {
+bool TapConv::Suits(const ConvShape& shape, Direction direction, const Kernels& kernels) {
   const bool forward = direction == Direction::kForward;
   const int depth = forward ? shape.input.channels : shape.filters;
   // Each place loads and stores the sums again.
@@ -23,8 +23,8 @@ bool TapProduct::Suits(const ConvShape& shape, Direction direction, const Kernel
   return 20 * inside < 19 * (forward ? out : shape.input).pixels() * window.places();
 }
 
-TapProduct::TapProduct(Context& context, const ConvPlan& plan, Direction direction)
-    : ProductFiller(context, !plan.weight_gradient),
+TapConv::TapConv(Context& context, const ConvPlan& plan, Direction direction)
+    : ConvProducer(context, !plan.weight_gradient),
       direction_(direction),
       from_(direction == Direction::kForward ? plan.shape.input : plan.shape.output()),
       to_(direction == Direction::kForward ? plan.shape.output() : plan.shape.input),
@@ -54,12 +54,12 @@ TapProduct::TapProduct(Context& context, const ConvPlan& plan, Direction directi
   context.ReserveLocal(cut_.samples * from_.size(), 0);
 }
 
-void TapProduct::Pack(const int8_t* weights) {
+void TapConv::Pack(const int8_t* weights) {
   direction_ == Direction::kForward ? panels_.Pack(weights, packed())
                                     : panels_.PackTurned(weights, packed());
 }
 
-void TapProduct::Fill(const Block& block, int32_t* to, int thread) const {
+void TapConv::Fill(const Block& block, int32_t* to, int thread) const {
   const int8_t* a = input().sample(block.sample);
   if (signs_.offset != 0) {
     int8_t* staged = context().local[std::max(thread, 0)].bytes.get();
@@ -70,17 +70,17 @@ void TapProduct::Fill(const Block& block, int32_t* to, int thread) const {
   if (!covered) std::fill_n(to, block.samples * to_.size(), 0);
   ForPanels(context(), panels_.count(), thread, [&](int panel) {
     for (const Tap& tap : taps_) {
-      Product product{.a = a,
-                      .a_rows = tap.a_rows.data(),
-                      .a_groups = a_groups_.data(),
-                      .a_signed = signs_.is_signed,
-                      .a_offset = signs_.offset,
-                      .c_rows = tap.c_rows.data(),
-                      .accumulate = !covered || &tap != taps_.data(),
-                      .rows = block.samples * tap.pixels,
-                      .groups = static_cast<int>(a_groups_.size())};
-      product.c = to + panels_.Choose(packed(), panel, tap.first_group, product);
-      MultiplyInBlocks(kernels(), product);
+      Gemm gemm{.a = a,
+                .a_rows = tap.a_rows.data(),
+                .a_groups = a_groups_.data(),
+                .a_signed = signs_.is_signed,
+                .a_offset = signs_.offset,
+                .c_rows = tap.c_rows.data(),
+                .accumulate = !covered || &tap != taps_.data(),
+                .rows = block.samples * tap.pixels,
+                .groups = static_cast<int>(a_groups_.size())};
+      gemm.c = to + panels_.Choose(packed(), panel, tap.first_group, gemm);
+      MultiplyInBlocks(kernels(), gemm);
     }
   });
 }

@@ -1,4 +1,4 @@
-#include "core/backend/cpu/depthwise_product.h"
+#include "core/backend/cpu/depthwise_conv.h"
 
 #include <algorithm>
 #include <cstring>
@@ -10,16 +10,16 @@ int FloorDiv(int value, int divisor) { return value / divisor - (value % divisor
 
 }  // namespace
 
-int DepthwiseProduct::Axis::First(int result) const {
+int DepthwiseConv::Axis::First(int result) const {
   return forward ? result * stride - pad : FloorDiv(result + pad - size, stride) + 1;
 }
 
-int DepthwiseProduct::Axis::Last(int result) const {
+int DepthwiseConv::Axis::Last(int result) const {
   return forward ? First(result) + size - 1 : (result + pad) / stride;
 }
 
-DepthwiseProduct::DepthwiseProduct(Context& context, const ConvPlan& plan, Direction direction)
-    : ProductFiller(context, !plan.weight_gradient),
+DepthwiseConv::DepthwiseConv(Context& context, const ConvPlan& plan, Direction direction)
+    : ConvProducer(context, !plan.weight_gradient),
       from_(direction == Direction::kForward ? plan.shape.input : plan.shape.output()),
       to_(direction == Direction::kForward ? plan.shape.output() : plan.shape.input),
       down_{direction == Direction::kForward, plan.shape.window.height, plan.shape.window.stride_y,
@@ -50,11 +50,11 @@ DepthwiseProduct::DepthwiseProduct(Context& context, const ConvPlan& plan, Direc
                        int64_t{weaves_} * across_.size * sizeof(void*) / 2);
 }
 
-int64_t DepthwiseProduct::WeightsAt(int pattern, int weave, int x) const {
+int64_t DepthwiseConv::WeightsAt(int pattern, int weave, int x) const {
   return ((int64_t{pattern} * weaves_ + weave) * across_.size + x) * from_.channels * kGroup;
 }
 
-void DepthwiseProduct::Pack(const int8_t* weights) {
+void DepthwiseConv::Pack(const int8_t* weights) {
   const int64_t channels = from_.channels;
   for (int index = 0; index < patterns_ * weaves_; ++index) {
     const int pattern = index / weaves_;
@@ -71,7 +71,7 @@ void DepthwiseProduct::Pack(const int8_t* weights) {
   }
 }
 
-void DepthwiseProduct::WeaveLines(const int8_t* sample, int first, int8_t* to) const {
+void DepthwiseConv::WeaveLines(const int8_t* sample, int first, int8_t* to) const {
   const int64_t line = std::ssize(zeros_);
   for (int index = 0; index < weaves_; ++index) {
     Weave weave{.to = to + index * line_bytes_ + int64_t{left_} * from_.channels * kGroup,
@@ -85,8 +85,7 @@ void DepthwiseProduct::WeaveLines(const int8_t* sample, int first, int8_t* to) c
   }
 }
 
-void DepthwiseProduct::MultiplyLine(int pattern, const int8_t* woven, int32_t* to,
-                                    int thread) const {
+void DepthwiseConv::MultiplyLine(int pattern, const int8_t* woven, int32_t* to, int thread) const {
   const int64_t pixel = int64_t{from_.channels} * kGroup;
   auto* taps = context().local[thread].rows.get<const int8_t*>();
   const int8_t** weights = taps + int64_t{weaves_} * across_.size;
@@ -106,7 +105,7 @@ void DepthwiseProduct::MultiplyLine(int pattern, const int8_t* woven, int32_t* t
   }
 }
 
-void DepthwiseProduct::Fill(const Block& block, int32_t* to, int thread) const {
+void DepthwiseConv::Fill(const Block& block, int32_t* to, int thread) const {
   int8_t* woven = context().local[thread].bytes.get();
   const int64_t left = int64_t{left_} * from_.channels * kGroup;
   const int64_t right = left + std::ssize(zeros_) * kGroup;

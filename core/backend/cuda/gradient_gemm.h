@@ -1,5 +1,5 @@
-#ifndef NITI_CORE_BACKEND_CUDA_GRADIENT_PRODUCT_H_
-#define NITI_CORE_BACKEND_CUDA_GRADIENT_PRODUCT_H_
+#ifndef NITI_CORE_BACKEND_CUDA_GRADIENT_GEMM_H_
+#define NITI_CORE_BACKEND_CUDA_GRADIENT_GEMM_H_
 
 #include <algorithm>
 
@@ -9,8 +9,8 @@
 namespace niti::cuda {
 
 // Adds the parts of a chunk's product to the totals, a weight to a thread. A row of the product is
-// a column of the input's patches, and a column of it is one of the error's. Without totals, the
-// gradient's own sums fit int32, and the last chunk finishes it.
+// a column of the input's patches, and a column of it is one of the output gradient's. Without
+// totals, the gradient's own sums fit int32, and the last chunk finishes it.
 struct AddChunk {
   const int32_t* products;
   GemmShape shape;
@@ -56,15 +56,15 @@ struct AddChunk {
 };
 
 // The weight gradient. Where it copies less, the window is crossed: the input's patches have its
-// height and the error's have its width, so each is copied three times, and neither nine.
-class GradientProduct {
+// height and the output gradient's have its width, so each is copied three times, and neither nine.
+class GradientGemm {
  public:
-  GradientProduct(Context& context, const ConvPlan& plan)
+  GradientGemm(Context& context, const ConvPlan& plan)
       : context_(context),
         own_(plan.shape),
         is_crossed_(IsCrossed(own_)),
         inputs_(context.device, InputSweep()),
-        errors_(context.device, ErrorSweep()) {
+        errors_(context.device, GradientSweep()) {
     const int64_t rows = RoundUp(inputs_.sweep().depth(), kPadding);
     const int64_t columns = RoundUp(errors_.sweep().depth(), kPadding);
     const int64_t terms = plan.max_batch * inputs_.sweep().grid.pixels();
@@ -88,23 +88,23 @@ class GradientProduct {
   }
 
   // Each chunk's sums fit int32.
-  void Run(const Tensor& input, const Tensor& error, const Gradient& output) const {
+  void Run(const Tensor& input, const Tensor& output_gradient, const Gradient& output) const {
     const Device& device = context_.device;
     const Patches inputs = inputs_.Of(input);
-    const Patches errors = errors_.Of(error);
+    const Patches gradients = errors_.Of(output_gradient);
     const int64_t chunk = shape_.depth * shape_.parts;
     int64_t* const totals = inputs.rows > kMaxInt32Terms ? context_.totals.get<int64_t>() : nullptr;
     if (totals == nullptr) device.Zero(output.range, sizeof *output.range);
     for (int64_t first = 0; first < inputs.rows; first += chunk) {
       GatherTurned(device, inputs, first, chunk, shape_.rows, context_.a, shape_.parts);
-      GatherTurned(device, errors, first, chunk, shape_.columns, context_.b, shape_.parts);
+      GatherTurned(device, gradients, first, chunk, shape_.columns, context_.b, shape_.parts);
       context_.gemm.Multiply(shape_, context_.a.get<void>(), context_.b.get<void>(),
                              context_.c.get<void>());
       LaunchBlocks(device, CeilDiv<int64_t>(own_.weights(), kThreads),
                    AddChunk{context_.c.get<int32_t>(),
                             shape_,
                             static_cast<uint32_t>(own_.weights()),
-                            errors.depth,
+                            gradients.depth,
                             own_.input.channels,
                             own_.filters,
                             own_.window.height,
@@ -113,11 +113,11 @@ class GradientProduct {
                             first == 0,
                             first + chunk >= inputs.rows,
                             totals,
-                            {input.exponents, error.exponents},
+                            {input.exponents, output_gradient.exponents},
                             output});
     }
     if (totals != nullptr)
-      FinishTotals(context_, own_.weights(), input.exponents, error.exponents, output);
+      FinishTotals(context_, own_.weights(), input.exponents, output_gradient.exponents, output);
   }
 
  private:
@@ -137,7 +137,7 @@ class GradientProduct {
     return {own_.input, CrossedGrid(), {w.height, 1, w.stride_y, 1, w.pad_y, 0}};
   }
 
-  Sweep ErrorSweep() const {
+  Sweep GradientSweep() const {
     const Window& w = own_.window;
     if (!is_crossed_) return {own_.output(), own_.output()};
     return {own_.output(), CrossedGrid(), {1, w.width, 1, 1, 0, w.width - 1 - w.pad_x}};
@@ -153,4 +153,4 @@ class GradientProduct {
 
 }  // namespace niti::cuda
 
-#endif  // NITI_CORE_BACKEND_CUDA_GRADIENT_PRODUCT_H_
+#endif  // NITI_CORE_BACKEND_CUDA_GRADIENT_GEMM_H_

@@ -1,7 +1,8 @@
-// The kernels that store values.h's sums, or take them to int8. A block has a tile of one sample.
+// The kernels that store values.h's accumulators, or take them to int8. A block has a tile of one
+// sample.
 
-#ifndef NITI_CORE_BACKEND_CUDA_NARROWING_H_
-#define NITI_CORE_BACKEND_CUDA_NARROWING_H_
+#ifndef NITI_CORE_BACKEND_CUDA_REQUANTIZE_H_
+#define NITI_CORE_BACKEND_CUDA_REQUANTIZE_H_
 
 #include "core/backend/cuda/context.h"
 #include "core/backend/cuda/values.h"
@@ -44,9 +45,9 @@ struct Tiles {
 };
 
 template <int kWidth>
-__device__ __forceinline__ uint32_t RangeOf(const Run<int32_t, kWidth>& sums) {
+__device__ __forceinline__ uint32_t RangeOf(const Run<int32_t, kWidth>& accumulators) {
   uint32_t range = 0;
-  for (int i = 0; i < kWidth; ++i) range |= Magnitude(sums.at[i]);
+  for (int i = 0; i < kWidth; ++i) range |= Magnitude(accumulators.at[i]);
   return range;
 }
 
@@ -54,14 +55,14 @@ template <typename Values>
 struct StoreKernel {
   Values values;
   Tiles tiles;
-  Sums output;
+  Accumulators output;
 
   __device__ void operator()() const {
     uint32_t range = 0;
     tiles.ForEach([&](int, const Spot& spot) {
-      const auto sums = values.At(spot);
-      StoreRun(output.data + spot.index, sums);
-      range |= RangeOf(sums);
+      const auto accumulators = values.At(spot);
+      StoreRun(output.data + spot.index, accumulators);
+      range |= RangeOf(accumulators);
     });
     JoinRange(&output.ranges[tiles.Sample()], range);
     if (tiles.LeadsSample()) output.exponents[tiles.Sample()] = values.Exponent(tiles.Sample());
@@ -69,14 +70,14 @@ struct StoreKernel {
 };
 
 template <typename Values>
-void Store(const Device& device, const Values& values, const Sums& output) {
+void Store(const Device& device, const Values& values, const Accumulators& output) {
   const Tiles tiles(output.shape, Values::kWidth);
   device.Zero(output.ranges, output.batch * sizeof(uint32_t));
   LaunchBlocks(device, tiles.Blocks(output.batch), StoreKernel<Values>{values, tiles, output});
 }
 
-// No sum can be narrowed before the largest is known. Rather than read them all twice, a tile is
-// narrowed at once by the shift that the largest so far needs, and only those that came before a
+// No sum can be requantized before the largest is known. Rather than read them all twice, a tile is
+// requantized at once by the shift that the largest so far needs, and only those that came before a
 // larger one are done again.
 enum class Stage : uint8_t {
   kFindUnscaled,  // the range that decides the shift before the multipliers
@@ -85,35 +86,35 @@ enum class Stage : uint8_t {
   kMend,
 };
 
-struct NarrowingState {
+struct RequantizationState {
   Stage stage;
   Scaling scaling;
-  Narrowing narrowing;
+  Requantization requantization;
   uint32_t* ranges;  // before and after the scaling, for the batch or for each sample
   int8_t* shifts;    // each tile's guess, or null
   Tensor output;
-  const int8_t* gate;             // may be null
-  const int32_t* gate_exponents;  // for ReLU6
+  const int8_t* relu_output;       // may be null
+  const int32_t* relu6_exponents;  // for ReLU6
 };
 
 template <typename Values, bool kPools>
-struct NarrowKernel : NarrowingState {
+struct RequantizeKernel : RequantizationState {
   static constexpr int kWidth = Values::kWidth;
   using Ints = Run<int32_t, kWidth>;
 
   Values values;
   Tiles tiles;  // of the output, unless it only finds a range
   Slide slide;
-  uint8_t* winners;
+  uint8_t* indices;
 
   __device__ void operator()() const {
     const uint32_t n = tiles.Sample();
-    uint32_t* const range = ranges + (narrowing.per_sample ? 2 * n : 0);
+    uint32_t* const range = ranges + (requantization.per_sample ? 2 * n : 0);
     const uint32_t unscaled = stage == Stage::kFindUnscaled ? 0 : range[0];
     const ScalePlan plan = PlanScale(scaling, values.Exponent(n), unscaled, unscaled);
     int shift = 0;
     if (stage == Stage::kMend) {
-      shift = NarrowingShift(narrowing, range[1], range[1]);
+      shift = RequantizationShift(requantization, range[1], range[1]);
       if (tiles.LeadsSample()) output.exponents[n] = plan.exponent + shift;
       if (shifts != nullptr && shifts[blockIdx.x] == shift) return;
     }
@@ -131,39 +132,41 @@ struct NarrowKernel : NarrowingState {
     if (stage != Stage::kMend) {
       bits = JoinRange(range + (stage == Stage::kFindUnscaled ? 0 : 1), bits);
       if (stage != Stage::kGuess) return;
-      shift = NarrowingShift(narrowing, bits, bits);
+      shift = RequantizationShift(requantization, bits, bits);
       if (threadIdx.x == 0) shifts[blockIdx.x] = static_cast<int8_t>(shift);
     }
     tiles.ForEach([&](int run, const Spot& spot) {
       if constexpr (kPools) {
         Pool(plan, shift, spot);
       } else {
-        StoreRun(output.data + spot.index, Gated(Narrowed(held[run], shift, spot), spot));
+        StoreRun(output.data + spot.index, Masked(Requantized(held[run], shift, spot), spot));
       }
     });
   }
 
   __device__ Ints Scaled(const ScalePlan& plan, const Spot& spot) const {
-    Ints sums = values.At(spot);
+    Ints accumulators = values.At(spot);
     for (int i = 0; i < kWidth; ++i)
-      sums.at[i] = ScaleValue(scaling, plan, sums.at[i], spot.channel + i);
-    return sums;
+      accumulators.at[i] = ScaleValue(scaling, plan, accumulators.at[i], spot.channel + i);
+    return accumulators;
   }
 
-  __device__ Run<int8_t, kWidth> Narrowed(const Ints& sums, int shift, const Spot& spot) const {
+  __device__ Run<int8_t, kWidth> Requantized(const Ints& accumulators, int shift,
+                                             const Spot& spot) const {
     Run<int8_t, kWidth> bytes;
     for (int i = 0; i < kWidth; ++i)
-      bytes.at[i] = NarrowValue(narrowing, sums.at[i], shift, spot.index + i);
+      bytes.at[i] = RequantizeValue(requantization, accumulators.at[i], shift, spot.index + i);
     return bytes;
   }
 
-  __device__ Run<int8_t, kWidth> Gated(Run<int8_t, kWidth> errors, const Spot& spot) const {
-    if (gate == nullptr) return errors;
-    const int32_t six = gate_exponents == nullptr ? INT32_MAX : SixAt(gate_exponents[spot.sample]);
-    const auto gates = LoadRun<kWidth>(gate + spot.index);
+  __device__ Run<int8_t, kWidth> Masked(Run<int8_t, kWidth> gradients, const Spot& spot) const {
+    if (relu_output == nullptr) return gradients;
+    const int32_t six =
+        relu6_exponents == nullptr ? INT32_MAX : SixAt(relu6_exponents[spot.sample]);
+    const auto relu_outputs = LoadRun<kWidth>(relu_output + spot.index);
     for (int i = 0; i < kWidth; ++i)
-      errors.at[i] = PassesSix(gates.at[i], six) ? errors.at[i] : int8_t{0};
-    return errors;
+      gradients.at[i] = PassesSix(relu_outputs.at[i], six) ? gradients.at[i] : int8_t{0};
+    return gradients;
   }
 
   template <typename Visit>
@@ -180,14 +183,14 @@ struct NarrowKernel : NarrowingState {
     Run<uint8_t, kWidth> won{};
     for (int i = 0; i < kWidth; ++i) best.at[i] = INT8_MIN;
     ForEachPlace(spot, [&](int place, const Spot& from) {
-      const auto bytes = Narrowed(Scaled(plan, from), shift, from);
+      const auto bytes = Requantized(Scaled(plan, from), shift, from);
       for (int i = 0; i < kWidth; ++i) {
         won.at[i] = bytes.at[i] > best.at[i] ? place : won.at[i];
         best.at[i] = Max(best.at[i], bytes.at[i]);
       }
     });
     StoreRun(output.data + spot.index, best);
-    StoreRun(winners + spot.index, won);
+    StoreRun(indices + spot.index, won);
   }
 };
 
@@ -201,35 +204,38 @@ inline bool Covers(const Window& window, const Shape& input) {
 
 // The values must not read the output, and need kPools if the epilogue has a pooling.
 template <bool kPools = false, typename Values>
-void Narrow(Context& context, const Values& values, const Epilogue& epilogue) {
+void Requantize(Context& context, const Values& values, const Epilogue& epilogue) {
   const Device& device = context.device;
-  const Shape& shape = epilogue.sums.shape;
-  const int batch = epilogue.sums.batch;
+  const Shape& shape = epilogue.accumulators.shape;
+  const int batch = epilogue.accumulators.batch;
   const Pooling pooling = kPools ? *epilogue.pooling : Pooling();
   const Shape pooled = pooling.window.Output(shape, shape.channels);
   const Slide slide(pooling.window, shape, pooled);
   const Tiles tiles(pooled, Values::kWidth);
-  const int64_t range_bytes = 2 * sizeof(uint32_t) * (epilogue.narrowing.per_sample ? batch : 1);
+  const int64_t range_bytes =
+      2 * sizeof(uint32_t) * (epilogue.requantization.per_sample ? batch : 1);
   context.ranges.Reserve(device, range_bytes);
   context.shifts.Reserve(device, tiles.Blocks(batch));
-  NarrowingState state{
-      .narrowing = epilogue.narrowing,
+  RequantizationState state{
+      .requantization = epilogue.requantization,
       .ranges = context.ranges.get<uint32_t>(),
       .output = epilogue.output,
-      .gate = epilogue.gating == Limit::kNone ? nullptr : epilogue.gate.data,
-      .gate_exponents = epilogue.gating == Limit::kRelu6 ? epilogue.gate.exponents : nullptr};
+      .relu_output =
+          epilogue.relu_backward == Activation::kNone ? nullptr : epilogue.relu_output.data,
+      .relu6_exponents =
+          epilogue.relu_backward == Activation::kRelu6 ? epilogue.relu_output.exponents : nullptr};
   const auto find = [&](Stage stage) {
     state.stage = stage;
     const Tiles all(shape, Values::kWidth);
     LaunchBlocks(device, all.Blocks(batch),
-                 NarrowKernel<Values, false>{state, values, all, slide, nullptr});
+                 RequantizeKernel<Values, false>{state, values, all, slide, nullptr});
   };
   const auto write = [&](Stage stage) {
     state.stage = stage;
     LaunchBlocks(device, tiles.Blocks(batch),
-                 NarrowKernel<Values, kPools>{state, values, tiles, slide, pooling.winners});
+                 RequantizeKernel<Values, kPools>{state, values, tiles, slide, pooling.indices});
   };
-  const bool searches = epilogue.narrowing.fixed_shift < 0;
+  const bool searches = epilogue.requantization.fixed_shift < 0;
   const bool multiplies = epilogue.scaling != nullptr && epilogue.scaling->multipliers != nullptr;
   if (searches || multiplies) device.Zero(state.ranges, range_bytes);
   if (multiplies) find(Stage::kFindUnscaled);
@@ -245,4 +251,4 @@ void Narrow(Context& context, const Values& values, const Epilogue& epilogue) {
 
 }  // namespace niti::cuda
 
-#endif  // NITI_CORE_BACKEND_CUDA_NARROWING_H_
+#endif  // NITI_CORE_BACKEND_CUDA_REQUANTIZE_H_

@@ -1,5 +1,5 @@
-#ifndef NITI_CORE_BACKEND_CPU_DEPTHWISE_PRODUCT_H_
-#define NITI_CORE_BACKEND_CPU_DEPTHWISE_PRODUCT_H_
+#ifndef NITI_CORE_BACKEND_CPU_DEPTHWISE_CONV_H_
+#define NITI_CORE_BACKEND_CPU_DEPTHWISE_CONV_H_
 
 #include <cstdint>
 #include <vector>
@@ -12,9 +12,9 @@ namespace niti::cpu {
 // are woven into groups, so that one instruction multiplies a column of the window in each channel.
 // A weave serves every line of the result whose window it covers, each with the weights moved to
 // other places in their groups.
-class DepthwiseProduct : public ProductFiller {
+class DepthwiseConv : public ConvProducer {
  public:
-  DepthwiseProduct(Context& context, const ConvPlan& plan, Direction direction);
+  DepthwiseConv(Context& context, const ConvPlan& plan, Direction direction);
 
   void Fill(const Block& block, int32_t* to, int thread) const override;
 
@@ -64,4 +64,4 @@ class DepthwiseProduct : public ProductFiller {
 
 }  // namespace niti::cpu
 
-#endif  // NITI_CORE_BACKEND_CPU_DEPTHWISE_PRODUCT_H_
+#endif  // NITI_CORE_BACKEND_CPU_DEPTHWISE_CONV_H_

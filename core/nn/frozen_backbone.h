@@ -1,5 +1,5 @@
-#ifndef NITI_CORE_NN_TRUNK_H_
-#define NITI_CORE_NN_TRUNK_H_
+#ifndef NITI_CORE_NN_FROZEN_BACKBONE_H_
+#define NITI_CORE_NN_FROZEN_BACKBONE_H_
 
 #include <cstdint>
 #include <memory>
@@ -10,9 +10,9 @@ namespace niti {
 
 // The frozen start of an extended model. It runs as in prediction, so its output for a sample never
 // changes, and is kept in the data's cache. Any other model has an empty one.
-class Trunk {
+class FrozenBackbone {
  public:
-  Trunk(Backend& backend, const Architecture& architecture, int frozen);
+  FrozenBackbone(Backend& backend, const Architecture& architecture, int frozen);
 
   // The nodes after it.
   Part rest() const { return rest_; }
@@ -35,4 +35,4 @@ class Trunk {
 
 }  // namespace niti
 
-#endif  // NITI_CORE_NN_TRUNK_H_
+#endif  // NITI_CORE_NN_FROZEN_BACKBONE_H_

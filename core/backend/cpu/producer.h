@@ -1,16 +1,16 @@
-#ifndef NITI_CORE_BACKEND_CPU_FILLER_H_
-#define NITI_CORE_BACKEND_CPU_FILLER_H_
+#ifndef NITI_CORE_BACKEND_CPU_PRODUCER_H_
+#define NITI_CORE_BACKEND_CPU_PRODUCER_H_
 
 #include <cstdint>
 
 #include "core/backend/cpu/context.h"
 
-// An operation that gives sums makes them a block at a time, so that they can be finished while
-// they are in cache.
+// An operation that gives accumulators makes them a block at a time, so that they can be finished
+// while they are in cache.
 
 namespace niti::cpu {
 
-// About this many sums make a block.
+// About this many accumulators make a block.
 inline constexpr int64_t kBlockSums = 8192;
 
 // Some lines of one sample, or all the lines of several.
@@ -37,9 +37,9 @@ Cut CutOf(const Shape& output, int max_batch, int threads, int64_t least_pixels 
 // In place of a thread, for an operation that `shares`: the call may use the pool.
 inline constexpr int kEveryThread = -1;
 
-class Filler {
+class Producer {
  public:
-  virtual ~Filler() = default;
+  virtual ~Producer() = default;
 
   const Cut& cut() const { return cut_; }
   virtual int Exponent(int sample) const = 0;
@@ -50,7 +50,7 @@ class Filler {
 };
 
 // A forward product or an input gradient.
-class ProductFiller : public Filler {
+class ConvProducer : public Producer {
  public:
   // Packs the weights, unless they are kept from the last time. Fill reads this input from now on.
   void Begin(const Tensor& input, const Parameter& weights);
@@ -59,7 +59,7 @@ class ProductFiller : public Filler {
 
  protected:
   // Weights that do not train are packed once, into memory of their own.
-  ProductFiller(Context& context, bool keeps) : context_(context), keeps_(keeps) {}
+  ConvProducer(Context& context, bool keeps) : context_(context), keeps_(keeps) {}
 
   virtual void Pack(const int8_t* weights) = 0;
 
@@ -77,7 +77,7 @@ class ProductFiller : public Filler {
   Context& context_;
   bool keeps_;
   Scratch kept_;
-  int64_t edition_ = 0;
+  int64_t version_ = 0;
   Tensor input_;
   int weight_exponent_ = 0;
 };
@@ -94,4 +94,4 @@ struct Signs {
 
 }  // namespace niti::cpu
 
-#endif  // NITI_CORE_BACKEND_CPU_FILLER_H_
+#endif  // NITI_CORE_BACKEND_CPU_PRODUCER_H_

@@ -2,8 +2,8 @@
 
 namespace niti::cuda {
 
-std::vector<std::function<void()>> PlanFloatProducts(Context& context, const ConvPlan& plan,
-                                                     FloatFormat format) {
+std::vector<std::function<void()>> PlanFloatGemms(Context& context, const ConvPlan& plan,
+                                                  FloatFormat format) {
   std::vector<std::function<void()>> runs;
   const auto add = [&](int64_t pixels, int64_t depth, int64_t columns, bool sums_pixels) {
     const int64_t all = plan.max_batch * pixels;

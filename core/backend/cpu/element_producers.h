@@ -1,0 +1,121 @@
+#ifndef NITI_CORE_BACKEND_CPU_ELEMENT_PRODUCERS_H_
+#define NITI_CORE_BACKEND_CPU_ELEMENT_PRODUCERS_H_
+
+#include <algorithm>
+
+#include "core/backend/cpu/producer.h"
+
+// The operations with accumulators that are no products.
+
+namespace niti::cpu {
+
+class ElementProducer : public Producer {
+ protected:
+  ElementProducer(const Context& context, const Accumulators& output)
+      : kernels_(context.kernels), shape_(output.shape) {
+    cut_ = CutOf(shape_, output.batch, context.pool.size());
+    cut_.is_cheap = true;
+  }
+
+  // Calls body(sample, its stretch in the batch, its accumulators) for each sample of the block.
+  template <typename Body>
+  void ForEachSample(const Block& block, int32_t* to, const Body& body) const {
+    const int64_t line = int64_t{shape_.width} * shape_.channels;
+    for (int n = block.sample; n < block.sample + block.samples; ++n, to += shape_.size())
+      body(n, Stretch{n * shape_.size() + block.line * line, block.lines * line}, to);
+  }
+
+  const Kernels& kernels() const { return kernels_; }
+  int channels() const { return shape_.channels; }
+
+ private:
+  const Kernels& kernels_;
+  Shape shape_;
+};
+
+class AddProducer : public ElementProducer {
+ public:
+  AddProducer(const Context& context, const Tensor& a, const Tensor& b, const Accumulators& output)
+      : ElementProducer(context, output), a_(a), b_(b) {}
+
+  int Exponent(int n) const override { return SumExponent(a_.exponents[n], b_.exponents[n]); }
+
+  void Fill(const Block& block, int32_t* to, int /*thread*/) const override {
+    ForEachSample(block, to, [&](int n, Stretch stretch, int32_t* accumulators) {
+      kernels().add(a_.data + stretch.first, a_.exponents[n] - Exponent(n), b_.data + stretch.first,
+                    b_.exponents[n] - Exponent(n), accumulators, stretch.count);
+    });
+  }
+
+ private:
+  Tensor a_;
+  Tensor b_;
+};
+
+class MultiplyProducer : public ElementProducer {
+ public:
+  MultiplyProducer(const Context& context, const Tensor& input, const Multipliers& factors,
+                   const Accumulators& output)
+      : ElementProducer(context, output), input_(input), factors_(factors) {}
+
+  int Exponent(int n) const override { return input_.exponents[n] - kMultiplierBits; }
+
+  void Fill(const Block& block, int32_t* to, int /*thread*/) const override {
+    ForEachSample(block, to, [&](int, Stretch stretch, int32_t* accumulators) {
+      kernels().multiply_bytes(input_.data + stretch.first, factors_, accumulators, channels(),
+                               stretch);
+    });
+  }
+
+ private:
+  Tensor input_;
+  Multipliers factors_;
+};
+
+class GlobalPoolBackwardProducer : public ElementProducer {
+ public:
+  GlobalPoolBackwardProducer(const Context& context, const Tensor& output_gradient,
+                             const Accumulators& output)
+      : ElementProducer(context, output),
+        output_gradient_(output_gradient),
+        factor_(AverageFactor(output.shape.pixels())) {}
+
+  int Exponent(int n) const override { return output_gradient_.exponents[n] - kAverageBits; }
+
+  void Fill(const Block& block, int32_t* to, int /*thread*/) const override {
+    ForEachSample(block, to, [&](int n, Stretch stretch, int32_t* accumulators) {
+      kernels().multiply_bytes(output_gradient_.sample(n), {.factor = factor_}, accumulators,
+                               channels(), {0, channels()});
+      for (int64_t done = channels(); done < stretch.count; done *= 2)
+        std::copy_n(accumulators, std::min(done, stretch.count - done), accumulators + done);
+    });
+  }
+
+ private:
+  Tensor output_gradient_;
+  int32_t factor_;
+};
+
+class GlobalPoolProducer : public ElementProducer {
+ public:
+  GlobalPoolProducer(const Context& context, const Tensor& input, const Accumulators& output)
+      : ElementProducer(context, output), input_(input) {}
+
+  int Exponent(int n) const override { return input_.exponents[n] - kAverageBits; }
+
+  void Fill(const Block& block, int32_t* to, int /*thread*/) const override {
+    const int32_t factor = AverageFactor(input_.shape.pixels());
+    ForEachSample(block, to, [&](int n, Stretch, int32_t* accumulators) {
+      std::fill_n(accumulators, channels(), 0);
+      kernels().sum_rows(input_.sample(n), input_.shape.pixels(), channels(), accumulators);
+      for (int c = 0; c < channels(); ++c) accumulators[c] *= factor;
+    });
+  }
+
+ private:
+  Tensor input_;
+};
+
+}  // namespace niti::cpu
+
+#endif  // NITI_CORE_BACKEND_CPU_ELEMENT_PRODUCERS_H_

@@ -1,0 +1,100 @@
+#ifndef NITI_CORE_BACKEND_CPU_EPILOGUE_RUNNER_H_
+#define NITI_CORE_BACKEND_CPU_EPILOGUE_RUNNER_H_
+
+#include <array>
+#include <atomic>
+#include <vector>
+
+#include "core/backend/cpu/producer.h"
+
+namespace niti::cpu {
+
+// Takes an operation's accumulators to int8, with as few trips to memory as it can.
+//
+// No sum can be requantized before the largest is known. Usually they are stored, and requantized
+// in a second pass. Where that would leave the caches and the operation is cheap, they are streamed
+// instead: each block is requantized at once, by the shift that the largest sum so far needs, and
+// the few blocks that came before a larger one are made again.
+class EpilogueRunner {
+ public:
+  explicit EpilogueRunner(Context& context)
+      : context_(context), biases_(context.pool.size()), offsets_(context.pool.size()) {}
+
+  // Writes the accumulators, with their ranges and exponents. `bias` may be null.
+  void Store(const Producer& producer, const Parameter* bias, const Accumulators& accumulators);
+
+  // With `in_place`, a block's output lies over its own input.
+  void Run(const Producer& producer, const Parameter* bias, const Epilogue& epilogue,
+           bool in_place = false);
+
+  // Backend's operations, on accumulators that are stored.
+  void Scale(const Accumulators& accumulators, const Scaling& scaling);
+  void Requantize(const Epilogue& epilogue);
+
+ private:
+  // The samples that one pass takes, and the thread that it keeps to, if it does.
+  struct Pass {
+    Accumulators accumulators;  // its first sample is the pass's
+    int first = 0;
+    int thread = kEveryThread;
+  };
+
+  // What is known of a band of a sample, or of a streamed block.
+  struct Part {
+    Extremes extremes;
+    int before = 0;
+    int shift = 0;
+  };
+
+  // A value for each channel, as one thread last worked it out, and from which shift.
+  struct Row {
+    std::vector<int32_t> values;
+    int shift = 0;
+    bool is_current = false;
+  };
+
+  void Begin(Cut cut, const Accumulators& accumulators, const Parameter* bias,
+             const Scaling* scaling);
+  int64_t Blocks(int samples) const { return int64_t{CeilDiv(samples, cut_.samples)} * bands_; }
+  Block BlockAt(int64_t index, int samples) const;
+  // Calls body(sample of the pass, its part, the part's stretch in the sample, thread).
+  template <typename Body>
+  void ForParts(const Pass& pass, const Body& body);
+
+  template <typename Value>
+  const int32_t* RowOf(Row& row, int shift, const Value& value) const;
+  Extremes Measure(int32_t* accumulators, int64_t count, int exponent, int thread);
+  Extremes Scaled(int32_t* accumulators, int64_t count, const ScalePlan& plan, int thread);
+
+  void Fill(const Producer& producer, const Pass& pass);
+  void FindRanges(const Pass& pass);
+  // A clamp alone is left to the requantization, unless `in_place`.
+  void ScaleStored(const Pass& pass, bool in_place);
+  void RequantizeStored(const Pass& pass, const Epilogue& epilogue);
+
+  void Stream(const Producer& producer, const Epilogue& epilogue, bool in_place);
+  void StreamBlock(const Producer& producer, const Epilogue& epilogue, int64_t index,
+                   bool requantizes, int thread);
+
+  Context& context_;
+  // Of the operation in progress.
+  Shape shape_;
+  Cut cut_;
+  int bands_ = 1;
+  int64_t period_ = 0;
+  const Parameter* bias_ = nullptr;
+  const Scaling* scaling_ = nullptr;
+  std::vector<int32_t> multipliers_;
+  std::vector<Row> biases_;
+  std::vector<Row> offsets_;
+  std::vector<Part> parts_;
+  std::vector<ScalePlan> plans_;
+  // The largest so far of a stream: the shift before the multipliers, and the last shift after
+  // each.
+  std::atomic<int> before_ = 0;
+  std::array<std::atomic<int>, 16> shifts_;
+};
+
+}  // namespace niti::cpu
+
+#endif  // NITI_CORE_BACKEND_CPU_EPILOGUE_RUNNER_H_

@@ -8,7 +8,7 @@
 
 #include "core/backend/cpu/cpu_backend.h"
 #include "core/backend/registry.h"
-#include "core/backend/sample_convolution.h"
+#include "core/graph/sample_convolution.h"
 
 namespace niti {
 namespace {

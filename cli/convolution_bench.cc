@@ -5,7 +5,7 @@
 #include <algorithm>
 
 #include "cli/output.h"
-#include "core/backend/sample_convolution.h"
+#include "core/graph/sample_convolution.h"
 
 namespace niti {
 namespace {

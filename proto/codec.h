@@ -7,9 +7,9 @@
 #include <string_view>
 #include <vector>
 
-#include "core/backend/operands.h"
 #include "core/data/schema.h"
 #include "core/nn/weights.h"
+#include "core/runtime/operands.h"
 #include "niti/v1/federation.pb.h"
 #include "proto/limits.h"
 #include "proto/sharding.h"

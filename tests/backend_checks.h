@@ -6,7 +6,7 @@
 #include <gtest/gtest.h>
 
 #include "core/backend/reference/reference_backend.h"
-#include "core/backend/sample_convolution.h"
+#include "core/graph/sample_convolution.h"
 #include "core/nn/self_test.h"
 
 namespace niti {

@@ -11,7 +11,7 @@
 
 #include "core/arith/loss.h"
 #include "core/arith/update.h"
-#include "core/backend/operands.h"
+#include "core/runtime/operands.h"
 
 namespace niti {
 

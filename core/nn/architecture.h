@@ -6,7 +6,7 @@
 #include <vector>
 
 #include "core/base/shape.h"
-#include "core/nn/graph.h"
+#include "core/nn/layer_graph.h"
 #include "core/task/objective.h"
 
 namespace niti {

@@ -5,7 +5,7 @@
 #include <vector>
 
 #include "core/backend/fpga/driver.h"
-#include "core/backend/operands.h"
+#include "core/runtime/operands.h"
 
 namespace niti::fpga {
 namespace {

@@ -9,7 +9,7 @@
 #include "core/backend/cpu/cpu_convolution.h"
 #include "core/backend/cpu/element_producers.h"
 #include "core/backend/cpu/pooling.h"
-#include "core/backend/reference/ranges.h"
+#include "core/runtime/ranges.h"
 
 namespace niti::cpu {
 namespace {

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <cstring>
 
-#include "core/backend/reference/ranges.h"
+#include "core/runtime/ranges.h"
 
 namespace niti::cpu {
 

@@ -4,7 +4,7 @@
 #include <numeric>
 
 #include "core/backend/cpu/pooling.h"
-#include "core/backend/reference/ranges.h"
+#include "core/runtime/ranges.h"
 
 namespace niti::cpu {
 namespace {

@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "core/backend/reference/ranges.h"
+#include "core/runtime/ranges.h"
 
 namespace niti::cpu {
 

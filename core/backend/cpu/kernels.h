@@ -6,7 +6,7 @@
 #include "core/arith/update.h"
 #include "core/backend/cpu/grouped_kernels.h"
 #include "core/backend/cpu/winograd_kernels.h"
-#include "core/backend/operands.h"
+#include "core/runtime/operands.h"
 
 namespace niti::cpu {
 

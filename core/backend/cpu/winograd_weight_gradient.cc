@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <numeric>
 
-#include "core/backend/reference/ranges.h"
+#include "core/runtime/ranges.h"
 
 namespace niti::cpu {
 namespace {

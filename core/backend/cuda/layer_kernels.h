@@ -6,7 +6,7 @@
 
 #include "core/arith/loss.h"
 #include "core/backend/cuda/windows.h"
-#include "core/backend/operands.h"
+#include "core/runtime/operands.h"
 
 namespace niti::cuda {
 

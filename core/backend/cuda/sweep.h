@@ -4,7 +4,7 @@
 #include <vector>
 
 #include "core/backend/cuda/matrices.h"
-#include "core/backend/operands.h"
+#include "core/runtime/operands.h"
 
 namespace niti::cuda {
 

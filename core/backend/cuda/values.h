@@ -5,7 +5,7 @@
 #define NITI_CORE_BACKEND_CUDA_VALUES_H_
 
 #include "core/backend/cuda/launch.h"
-#include "core/backend/operands.h"
+#include "core/runtime/operands.h"
 
 namespace niti::cuda {
 

@@ -4,9 +4,9 @@
 
 #include "core/backend/fpga/driver.h"
 #include "core/backend/modules.h"
-#include "core/backend/reference/ranges.h"
 #include "core/backend/reference/reference_backend.h"
 #include "core/base/error.h"
+#include "core/runtime/ranges.h"
 
 namespace niti::fpga {
 namespace {

@@ -6,8 +6,8 @@
 #include <cstdlib>
 #include <cstring>
 
-#include "core/backend/reference/ranges.h"
 #include "core/base/error.h"
+#include "core/runtime/ranges.h"
 
 namespace niti {
 namespace {

@@ -2,8 +2,8 @@
 #include <memory>
 #include <vector>
 
-#include "core/backend/reference/ranges.h"
 #include "core/backend/reference/reference_backend.h"
+#include "core/runtime/ranges.h"
 
 namespace niti {
 namespace {

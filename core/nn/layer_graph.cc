@@ -1,4 +1,4 @@
-#include "core/nn/graph.h"
+#include "core/nn/layer_graph.h"
 
 #include <algorithm>
 #include <map>

@@ -1,10 +1,10 @@
-#ifndef NITI_CORE_BACKEND_REFERENCE_RANGES_H_
-#define NITI_CORE_BACKEND_REFERENCE_RANGES_H_
+#ifndef NITI_CORE_RUNTIME_RANGES_H_
+#define NITI_CORE_RUNTIME_RANGES_H_
 
 #include <cstdint>
 #include <span>
 
-#include "core/backend/operands.h"
+#include "core/runtime/operands.h"
 
 // The steps that begin and end operations on host memory.
 
@@ -40,4 +40,4 @@ inline void CopyExponents(const Tensor& from, const Tensor& to, int plus = 0) {
 
 }  // namespace niti
 
-#endif  // NITI_CORE_BACKEND_REFERENCE_RANGES_H_
+#endif  // NITI_CORE_RUNTIME_RANGES_H_

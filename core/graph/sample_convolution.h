@@ -1,5 +1,5 @@
-#ifndef NITI_CORE_BACKEND_SAMPLE_CONVOLUTION_H_
-#define NITI_CORE_BACKEND_SAMPLE_CONVOLUTION_H_
+#ifndef NITI_CORE_GRAPH_SAMPLE_CONVOLUTION_H_
+#define NITI_CORE_GRAPH_SAMPLE_CONVOLUTION_H_
 
 #include <memory>
 #include <vector>
@@ -86,4 +86,4 @@ class SampleConvolution {
 
 }  // namespace niti
 
-#endif  // NITI_CORE_BACKEND_SAMPLE_CONVOLUTION_H_
+#endif  // NITI_CORE_GRAPH_SAMPLE_CONVOLUTION_H_

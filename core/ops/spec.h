@@ -1,5 +1,5 @@
-#ifndef NITI_CORE_NN_SPEC_H_
-#define NITI_CORE_NN_SPEC_H_
+#ifndef NITI_CORE_OPS_SPEC_H_
+#define NITI_CORE_OPS_SPEC_H_
 
 #include <cstdint>
 #include <string>
@@ -81,4 +81,4 @@ void ForEachLayer(Layers& layers, const Visit& visit) {
 
 }  // namespace niti
 
-#endif  // NITI_CORE_NN_SPEC_H_
+#endif  // NITI_CORE_OPS_SPEC_H_

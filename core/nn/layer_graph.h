@@ -1,11 +1,11 @@
-#ifndef NITI_CORE_NN_GRAPH_H_
-#define NITI_CORE_NN_GRAPH_H_
+#ifndef NITI_CORE_NN_LAYER_GRAPH_H_
+#define NITI_CORE_NN_LAYER_GRAPH_H_
 
 #include <cstdint>
 #include <string>
 #include <vector>
 
-#include "core/nn/spec.h"
+#include "core/ops/spec.h"
 
 namespace niti {
 
@@ -54,4 +54,4 @@ int LastCutBefore(const std::vector<LayerInfo>& nodes, int limit);
 
 }  // namespace niti
 
-#endif  // NITI_CORE_NN_GRAPH_H_
+#endif  // NITI_CORE_NN_LAYER_GRAPH_H_

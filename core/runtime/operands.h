@@ -1,5 +1,5 @@
-#ifndef NITI_CORE_BACKEND_OPERANDS_H_
-#define NITI_CORE_BACKEND_OPERANDS_H_
+#ifndef NITI_CORE_RUNTIME_OPERANDS_H_
+#define NITI_CORE_RUNTIME_OPERANDS_H_
 
 #include <cstdint>
 
@@ -185,4 +185,4 @@ NITI_INLINE constexpr void UpdateValue(const UpdateRule& rule, const StepScale& 
 
 }  // namespace niti
 
-#endif  // NITI_CORE_BACKEND_OPERANDS_H_
+#endif  // NITI_CORE_RUNTIME_OPERANDS_H_

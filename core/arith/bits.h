@@ -15,6 +15,9 @@
 
 namespace niti {
 
+// Fractional settings are whole numbers of millionths, so that no float reaches training.
+inline constexpr int64_t kMillion = 1'000'000;
+
 // How many products of two int8 values an int32 can sum.
 inline constexpr int64_t kMaxInt32Terms = 133144;
 

@@ -9,9 +9,6 @@
 
 namespace niti {
 
-// Fractional settings are whole numbers of millionths, so that no float reaches training.
-inline constexpr int64_t kMillion = 1'000'000;
-
 enum class Initialisation : uint8_t { kUniform, kNormal };
 
 // The paper's m_u, from an epoch or round (counted from 0) onward.

@@ -1,4 +1,5 @@
 add_subdirectory(base)
+add_subdirectory(runtime)
 add_subdirectory(backend)
 add_subdirectory(dsp)
 add_subdirectory(task)

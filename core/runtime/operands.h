@@ -3,6 +3,7 @@
 
 #include <cstdint>
 
+#include "core/arith/elementwise/functions.h"
 #include "core/arith/loss.h"
 #include "core/arith/random.h"
 #include "core/arith/rounding.h"
@@ -110,6 +111,31 @@ struct Targets {
   const int32_t* labels = nullptr;
   Score* score = nullptr;
   const int32_t* penalties = nullptr;  // one per class, or null: see AdjustedGradient
+};
+
+// An element-wise function of `input`, or if there is an output gradient, that times its
+// derivative. The methods take the function's struct, from WithFunction.
+struct ElementwiseOperands {
+  Elementwise function;
+  Tensor input;
+  Tensor output_gradient;
+
+  template <typename Function>
+  NITI_INLINE constexpr int Exponent(Function /*function*/, int sample) const {
+    return output_gradient.data == nullptr ? Function::OutputExponent(input.exponents[sample])
+                                           : output_gradient.exponents[sample] - kSlopeBits;
+  }
+
+  // `index` counts from the start of the batch.
+  template <typename Function>
+  NITI_INLINE constexpr int32_t At(Function /*function*/, int sample, int64_t index) const {
+    const int32_t x = int32_t{input.data[index]};
+    const int exponent = input.exponents[sample];
+    return output_gradient.data == nullptr
+               ? Function::Forward(x, exponent, function.arguments)
+               : output_gradient.data[index] *
+                     Function::Derivative(x, exponent, function.arguments);
+  }
 };
 
 // What a convolution is planned for.

@@ -1,0 +1,40 @@
+#ifndef NITI_CORE_ARITH_ELEMENTWISE_FUNCTION_H_
+#define NITI_CORE_ARITH_ELEMENTWISE_FUNCTION_H_
+
+#include <cstdint>
+
+#include "core/arith/bits.h"
+
+// An element-wise operator is a struct in this folder, and a row in functions.h. From that it gets
+// its TOML, its gradient, its ONNX and a kernel on every back end. The struct has:
+//
+//   kName        its type in a model's TOML, which is also the feature that a worker must have
+//   kOnnx        the ONNX operator
+//   kAttributes  if it has any: at most kMostArguments, which reach the functions as `arguments`
+//   OutputExponent(exponent)
+//   Forward(x, exponent, arguments)     f(x * 2^exponent), at the output exponent
+//   Derivative(x, exponent, arguments)  f' there, with kSlopeBits fraction bits and below 2^23
+
+namespace niti {
+
+// A number that a layer may have in its TOML. Its values are in millionths.
+struct Attribute {
+  const char* key;
+  int64_t usual;
+  int64_t least;
+  int64_t most;
+  const char* onnx = nullptr;  // its name there, if it is exported
+};
+
+inline constexpr int kMostArguments = 2;
+inline constexpr int kSlopeBits = 14;  // of fraction, in a derivative or an argument
+
+// An attribute as the functions get it.
+constexpr int32_t ArgumentOf(int64_t millionths) {
+  const int64_t half = millionths < 0 ? -kMillion / 2 : kMillion / 2;
+  return static_cast<int32_t>((millionths * (1 << kSlopeBits) + half) / kMillion);
+}
+
+}  // namespace niti
+
+#endif  // NITI_CORE_ARITH_ELEMENTWISE_FUNCTION_H_

@@ -1,0 +1,48 @@
+#ifndef NITI_CORE_RUNTIME_PLAN_H_
+#define NITI_CORE_RUNTIME_PLAN_H_
+
+#include <cstddef>
+#include <cstdint>
+
+#include "core/runtime/call.h"
+
+// core/runtime runs a compiled graph. It uses no heap, threads, exceptions or floats, and of the C
+// library only memset and memcpy, so that it can run on a microcontroller.
+
+namespace niti {
+
+// Bytes that belong to every tensor past its end, so that kernels can load whole vectors.
+inline constexpr size_t kBufferSlack = 256;
+
+// A tensor, and where its parts are in the arena, in bytes.
+struct PlannedValue {
+  TensorType type;
+  int fixed_exponent = 0;
+  int64_t data = 0;
+  int64_t exponents = 0;
+  int64_t ranges = 0;
+};
+
+// A node, with the kernel that was chosen for it.
+struct PlannedNode {
+  Node node;
+  KernelFunction kernel = nullptr;
+  void* kernel_state = nullptr;
+};
+
+// It owns nothing, so it can be a constant.
+struct Plan {
+  const PlannedNode* nodes = nullptr;
+  int node_count = 0;
+  const PlannedValue* values = nullptr;
+};
+
+Operand OperandIn(void* arena, const PlannedValue& value);
+
+// Runs the nodes of one phase in order. The arena is in the memory that the kernels work on, and
+// only they touch it. The step's batch must be no larger than the plan's.
+void RunPlan(const Plan& plan, Phase phase, const StepState& step, void* arena);
+
+}  // namespace niti
+
+#endif  // NITI_CORE_RUNTIME_PLAN_H_

@@ -1,6 +1,7 @@
 add_subdirectory(base)
 add_subdirectory(runtime)
 add_subdirectory(backend)
+add_subdirectory(graph)
 add_subdirectory(dsp)
 add_subdirectory(task)
 add_subdirectory(nn)

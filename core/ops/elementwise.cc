@@ -1,0 +1,61 @@
+// Makes an operator of each function in core/arith/elementwise.
+
+#include <array>
+
+#include "core/ops/operators.h"
+
+namespace niti::ops {
+namespace {
+
+void InferElementwise(ShapeInference& inference) { inference.layer.non_negative = false; }
+
+Attributes ElementwiseAttributes(const LayerInfo& layer) {
+  Elementwise chosen{static_cast<int>(layer.op - ElementwiseOperators().data())};
+  for (size_t i = 0; i < layer.op->attributes.size(); ++i)
+    chosen.arguments[i] = ArgumentOf(ValueOf(layer.op->attributes[i], layer.attributes));
+  return {.elementwise = chosen};
+}
+
+ValueId ElementwiseForward(LayerBuilder& builder) {
+  const LayerInfo& layer = builder.layer;
+  return builder.RequantizeOutput(builder.Accumulate(Op::kElementwise, layer.output,
+                                                     {{Slot::kInput, builder.input()}},
+                                                     ElementwiseAttributes(layer)));
+}
+
+Gradients ElementwiseBackward(LayerBuilder& builder, ValueId output_gradient) {
+  const LayerInfo& layer = builder.layer;
+  const ValueId products =
+      builder.Accumulate(Op::kElementwiseBackward, layer.input,
+                         {{Slot::kInput, builder.input()}, {Slot::kOther, output_gradient}},
+                         ElementwiseAttributes(layer));
+  return {{builder.RequantizeGradient(products, layer.input)}};
+}
+
+template <typename Function>
+constexpr Operator OperatorOf() {
+  Operator op{.name = Function::kName,
+              .feature = Function::kName,
+              .onnx = Function::kOnnx,
+              .infer_shape = InferElementwise,
+              .forward = ElementwiseForward,
+              .backward = ElementwiseBackward};
+  if constexpr (requires { Function::kAttributes; }) {
+    static_assert(std::size(Function::kAttributes) <= kMostArguments);
+    op.attributes = Function::kAttributes;
+  }
+  return op;
+}
+
+template <typename... Functions>
+constexpr auto OperatorsOf(FunctionList<Functions...> /*list*/) {
+  return std::array{OperatorOf<Functions>()...};
+}
+
+constexpr auto kElementwiseOperators = OperatorsOf(ElementwiseFunctions());
+
+}  // namespace
+
+std::span<const Operator> ElementwiseOperators() { return kElementwiseOperators; }
+
+}  // namespace niti::ops

@@ -1,0 +1,68 @@
+#ifndef NITI_CORE_OPS_LAYER_BUILDER_H_
+#define NITI_CORE_OPS_LAYER_BUILDER_H_
+
+#include <vector>
+
+#include "core/graph/graph.h"
+#include "core/ops/layer.h"
+
+namespace niti {
+
+// What is the same for every layer of a graph.
+struct BuildOptions {
+  // In prediction each sample has exponents of its own, and nothing is random.
+  bool training = false;
+  bool clamps_before_range = false;  // see Numerics
+  Rounding activation_rounding = Rounding::kNearest;
+  Rounding gradient_rounding = Rounding::kStochastic;
+};
+
+// A multiplier and an offset for each channel, as constants of a graph. Either may be absent.
+struct ChannelScaling {
+  ValueId multipliers;
+  ValueId offsets;
+  int multiplier_exponent = -kMultiplierBits;
+  int offset_exponent = 0;
+};
+
+// What an operator adds one layer's nodes with. It lasts from the forward pass to the backward one.
+struct LayerBuilder {
+  ValueId input() const { return inputs.front(); }
+  RandomSource Random(Purpose purpose) const { return {purpose, layer.number}; }
+  ConvPlan conv_plan() const { return {layer.conv, graph.max_batch, non_negative_input, trains}; }
+
+  // These add a node, and return the accumulators or the int8 output that it makes.
+  ValueId Accumulate(Op op, const Shape& shape, Operands operands,
+                     const Attributes& attributes = {});
+  ValueId Compute(Op op, const Shape& shape, Operands operands, const Attributes& attributes = {});
+
+  // Takes accumulators to the layer's output, through `scaling` and the fused activation.
+  ValueId RequantizeOutput(ValueId from);
+  // Takes accumulators to a gradient of this shape.
+  ValueId RequantizeGradient(ValueId from, const Shape& shape,
+                             Purpose purpose = Purpose::kInputGradient);
+  // Scales accumulators in place.
+  void Scale(ValueId values, const ChannelScaling& by, Activation clamp = Activation::kNone);
+
+  Graph& graph;
+  const BuildOptions& options;
+  const LayerInfo& layer;
+  std::vector<ValueId> inputs;
+  ValueId weights;
+  ValueId bias;
+  bool non_negative_input = false;
+  bool trains = false;                // whether its weights want a gradient
+  bool wants_input_gradient = false;  // whether any of its inputs does
+  // The clamp that acts on its accumulators. A clamp that has been fused so has it too.
+  Activation fused_activation = Activation::kNone;
+
+  // What the forward pass leaves.
+  ValueId output;
+  ValueId accumulators;  // that the output was made from, if any
+  ChannelScaling scaling;
+  ValueId saved;  // anything else that the operator's backward pass needs
+};
+
+}  // namespace niti
+
+#endif  // NITI_CORE_OPS_LAYER_BUILDER_H_

@@ -1,0 +1,14 @@
+#include "core/ops/operators.h"
+
+namespace niti {
+
+std::vector<const Operator*> Operators() {
+  std::vector<const Operator*> all = {&ops::kConv,     &ops::kDense,      &ops::kRelu,
+                                      &ops::kMaxPool,  &ops::kGlobalPool, &ops::kDropout,
+                                      &ops::kResidual, &ops::kDepthwise,  &ops::kConv1d,
+                                      &ops::kAvgPool,  &ops::kRelu6,      &ops::kAdd};
+  for (const Operator& op : ops::ElementwiseOperators()) all.push_back(&op);
+  return all;
+}
+
+}  // namespace niti

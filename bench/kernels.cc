@@ -3,6 +3,7 @@
 #include <benchmark/benchmark.h>
 #include <oneapi/dnnl/dnnl.h>
 
+#include <array>
 #include <cstdlib>
 #include <numeric>
 
@@ -46,8 +47,8 @@ void OurGemm(benchmark::State& state) {
       {static_cast<int>(state.range(0) / 64), 1, static_cast<int>(state.range(1))},
       {},
       static_cast<int>(state.range(2))};
-  SampleConvolution sample(*backend, {shape, 64, true, false, false}, 1);
-  Measure(state, state.range(0) * shape.weights(), [&] { sample.Forward(); });
+  SampleConvolution sample(*backend, {shape, 64, true, false}, Op::kConv);
+  Measure(state, state.range(0) * shape.weights(), [&] { sample.Run(); });
 }
 BENCHMARK(OurGemm)->Apply(ModelShapes);
 
@@ -76,15 +77,17 @@ void Peak(benchmark::State& state) {
   constexpr int kRows = 120;
   const int groups = 4096 / kernels.panel;
   const auto backend = Fastest();
-  Arena arena(*backend);
+  const Buffer a = backend->Allocate(64);
+  const Buffer b = backend->Allocate(4 * 4096);
+  const Buffer c = backend->Allocate(4 * kernels.panel);
   const std::vector<int32_t> rows(kRows);
   const std::vector<int32_t> places(groups);
-  const cpu::Gemm gemm{.a = arena.New<int8_t>(64),
+  const cpu::Gemm gemm{.a = static_cast<int8_t*>(a.get()),
                        .a_rows = rows.data(),
                        .a_groups = places.data(),
-                       .b = arena.New<int8_t>(4 * 4096),
+                       .b = static_cast<int8_t*>(b.get()),
                        .b_stride = 4 * kernels.panel,
-                       .c = arena.New<int32_t>(kernels.panel),
+                       .c = static_cast<int32_t*>(c.get()),
                        .c_rows = rows.data(),
                        .rows = kRows,
                        .columns = kernels.panel,
@@ -97,12 +100,9 @@ BENCHMARK(Peak);
 // gradient.
 void LayerConv(benchmark::State& state, const ConvShape& shape) {
   const auto backend = Fastest();
-  SampleConvolution sample(*backend, {shape, 64, shape.input.channels > 3}, 1);
-  Measure(state, 64 * shape.output().pixels() * shape.weights(), [&] {
-    if (state.range(0) == 0) sample.Forward();
-    if (state.range(0) == 1) sample.InputGradient();
-    if (state.range(0) == 2) sample.WeightGradient();
-  });
+  const Op op = std::array{Op::kConv, Op::kConvBackward, Op::kWeightGradient}.at(state.range(0));
+  SampleConvolution sample(*backend, {shape, 64, shape.input.channels > 3}, op);
+  Measure(state, 64 * shape.output().pixels() * shape.weights(), [&] { sample.Run(); });
 }
 BENCHMARK_CAPTURE(LayerConv, lenet5_first, {{28, 28, 1}, {5, 5}, 6})->Arg(0)->Arg(2)->UseRealTime();
 BENCHMARK_CAPTURE(LayerConv, lenet5_second, {{12, 12, 6}, {5, 5}, 16})

@@ -26,7 +26,7 @@ int64_t OperationsPerSample(const Architecture& architecture, bool forward_only)
     if (layer.weights >= 0) {
       const int64_t gradients = layer.weights == 0 ? 1 : 2;
       const int64_t products = forward_only ? 1 : 1 + gradients;
-      operations += 2 * products * layer.product().weights() * layer.output.pixels();
+      operations += 2 * products * layer.conv.weights() * layer.output.pixels();
     }
   }
   return operations;

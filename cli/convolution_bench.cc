@@ -14,6 +14,10 @@ constexpr std::array kFloatFormats = {std::pair{"float32", FloatFormat::kFloat32
                                       std::pair{"tf32", FloatFormat::kTensorFloat32},
                                       std::pair{"float16", FloatFormat::kFloat16}};
 
+constexpr std::array kPasses = {std::pair{"forward", Op::kConv},
+                                std::pair{"input_gradient", Op::kConvBackward},
+                                std::pair{"weight_gradient", Op::kWeightGradient}};
+
 double MedianSeconds(const std::function<void()>& work) {
   work();
   std::vector<double> times;
@@ -46,17 +50,14 @@ void BenchConvolutions(Backend& backend, int batch, int largest, bool json) {
       result[key + "_seconds"] = seconds;
       rows.back().push_back(fmt::format("{:.2f}", 1000 * seconds));
     };
-    {
-      SampleConvolution sample(backend, plan, 1);
-      record("forward", [&] { sample.Forward(); });
-      record("input_gradient", [&] { sample.InputGradient(); });
-      record("weight_gradient", [&] { sample.WeightGradient(); });
+    for (const auto& [name, op] : kPasses) {
+      SampleConvolution sample(backend, plan, op);
+      record(name, [&] { sample.Run(); });
     }
     for (const auto& [name, format] : kFloatFormats) {
       const std::vector<std::function<void()>> floats = backend.FloatBaseline(plan, format);
       for (size_t i = 0; i < floats.size(); ++i) {
-        record(Concat(name, std::array{"_forward", "_input_gradient", "_weight_gradient"}.at(i)),
-               floats[i]);
+        record(Concat(name, "_", kPasses.at(i).first), floats[i]);
         if (size == 14) rows.front().push_back(Concat(name, std::array{" a", " e", " g"}.at(i)));
       }
     }

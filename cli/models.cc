@@ -62,8 +62,9 @@ class ModelsCommand {
     std::vector<std::vector<std::string>> rows = {{"LAYER", "OUTPUT", "WEIGHTS"},
                                                   {"input", ToString(architecture.input())}};
     for (const LayerInfo& layer : architecture.layers()) {
-      if (layer.is_closer) continue;
-      const Shape& output = (layer.closer < 0 ? layer : architecture.layers()[layer.closer]).output;
+      if (layer.ends_block) continue;
+      const Shape& output =
+          (layer.block_end < 0 ? layer : architecture.layers()[layer.block_end]).output;
       int64_t weights = 0;
       for (const int tensor : {layer.weights, layer.bias})
         weights += tensor < 0 ? 0 : architecture.tensors()[tensor].size;

@@ -6,6 +6,7 @@
 #include "core/base/digest.h"
 #include "core/base/error.h"
 #include "core/model/model_file.h"
+#include "core/ops/operators.h"
 #include "proto/codec.h"
 
 namespace niti {
@@ -17,7 +18,13 @@ v1::JobOffer MakeOffer(const std::string& job_id, const Job& job, const std::str
   offer.set_model(model);
   const Job usual;
   std::set<std::string> features;
-  if (FormatVersionOf(model) > 1) features.insert(kGraphsFeature);
+  if (FormatVersionOf(model) > 1) {
+    features.insert(kGraphsFeature);
+    const Model described = ModelFromDescription(model, "the job's model");
+    for (const LayerInfo& layer : described.architecture.layers()) {
+      if (layer.op->feature != nullptr) features.insert(layer.op->feature);
+    }
+  }
   if (FormatVersionOf(model) > 2) features.insert(kFeatureSpecFeature);
   std::string binding;
   for (const JobKey& key : keys) {
@@ -55,6 +62,9 @@ v1::GetJobRequest JobRequest() {
   for (const JobKey& key : JobKeys()) {
     if (!key.feature.empty() && std::ranges::count(request.features(), key.feature) == 0)
       request.add_features(key.feature);
+  }
+  for (const Operator* op : Operators()) {
+    if (op->feature != nullptr) request.add_features(op->feature);
   }
   return request;
 }

@@ -8,6 +8,8 @@
 #include "core/backend/reference/reference_backend.h"
 #include "core/graph/sample_convolution.h"
 #include "core/nn/self_test.h"
+#include "tests/core/operator_checks.h"
+#include "tests/isolated_run.h"
 
 namespace niti {
 
@@ -40,24 +42,12 @@ inline ConvPlan RandomGroupedPlan(uint64_t seed) {
 
 inline void ExpectProductsMatch(Backend& backend, const ConvPlan& plan, uint64_t seed, int batch) {
   ReferenceBackend reference;
-  const auto results = [&](Backend& on) {
-    SampleConvolution sample(on, plan, seed);
-    sample.SetBatch(batch);
-    std::vector<std::vector<int32_t>> all;
-    sample.Forward(seed % 2 == 1);
-    all.push_back(sample.ReadAccumulators());
-    sample.InputGradient();
-    all.push_back(sample.ReadAccumulators());
-    if (!plan.weight_gradient) return all;
-    sample.WeightGradient();
-    all.push_back(sample.ReadGradient());
-    return all;
-  };
-  const auto expected = results(reference);
-  const auto found = results(backend);
-  for (size_t product = 0; product < expected.size(); ++product) {
-    EXPECT_TRUE(found[product] == expected[product])
-        << "product " << product << ", seed " << seed << ", input " << ToString(plan.shape.input);
+  for (const Op op : {Op::kConv, Op::kConvBackward, Op::kWeightGradient}) {
+    if (op == Op::kWeightGradient && !plan.trains) continue;
+    const Graph graph = SampleConvolutionGraph(plan, op, seed, seed % 2 == 1);
+    EXPECT_TRUE(RunIsolated(backend, graph, {batch}) == RunIsolated(reference, graph, {batch}))
+        << "op " << static_cast<int>(op) << ", seed " << seed << ", input "
+        << ToString(plan.shape.input);
   }
 }
 
@@ -100,107 +90,118 @@ inline void ExpectHugeSumsMatch(Backend& backend) {
   ExpectProductsMatch(backend, {{{370, 370, 2}, {}, 2, 2}, 1}, 0, 1);
 }
 
-// Operations with their epilogues, on sums whose largest come late, and so many that they leave the
-// caches.
+// Nodes that fuse, on accumulators whose largest come late, and so many that they leave the caches.
 class EpilogueCase {
  public:
-  EpilogueCase(Backend& backend, uint32_t seed) : backend_(backend), arena_(backend), seed_(seed) {}
+  explicit EpilogueCase(uint32_t seed) : seed_(seed), choices_(seed) {
+    const int channels = std::array{16, 20, 6, 64}[choices_.Below(4)];
+    const int side = seed % 4 == 0 ? choices_.Between(70, 72) : choices_.Between(5, 13);
+    graph_.max_batch = seed % 4 == 0 ? 4 + 400 / channels : choices_.Between(1, 6);
+    shape_ = {side, side + choices_.Below(2), channels};
+    per_sample_ = choices_.Below(3) == 0;
+    const ValueId accumulators = Accumulate(static_cast<int>(seed / 4 % 6));
+    const auto activation = static_cast<Activation>(choices_.Below(3));
+    if (choices_.Below(4) > 0) Scale(accumulators, activation);
+    const Rounding rounding =
+        per_sample_ ? Rounding::kNearest : static_cast<Rounding>(choices_.Below(3));
+    const ValueId output = graph_.AddNode(Op::kRequantize, {{Slot::kAccumulators, accumulators}},
+                                          {.requantize = {.rounding = rounding,
+                                                          .per_sample = per_sample_,
+                                                          .relu = activation != Activation::kNone}},
+                                          Slot::kOutput, Int8Type(shape_));
+    graph_.MarkOutput(ReaderOf(output));
+  }
 
-  std::vector<int32_t> Run() {
-    const int channels = std::array{16, 20, 6, 64}[Pick(4)];
-    const int side = seed_ % 4 == 0 ? 70 + Pick(3) : 5 + Pick(9);
-    const int batch = seed_ % 4 == 0 ? 4 + 400 / channels : 1 + Pick(6);
-    const Shape shape{side, side + Pick(2), channels};
-    const bool per_sample = Pick(3) == 0;
-    const auto limit = static_cast<Activation>(Pick(3));
-    Scaling scaling{
-        .activation = limit, .per_sample = per_sample, .plans = arena_.New<ScalePlan>(batch)};
-    if (Pick(2) == 0) {
-      scaling.multipliers = arena_.Copy(Numbers<int32_t>(channels, 0, kUnitMultiplier));
-      scaling.offsets = arena_.Copy(Numbers<int32_t>(channels, -kMaxOffset, kMaxOffset));
-      scaling.offset_exponent = -14 - Pick(8);
-    }
-    const int operation = static_cast<int>(seed_ / 4 % 6);
-    const Pooling pooling{Pick(2) == 0 ? Window{2, 2, 2, 2} : Window{3, 3, 2, 2, 1, 1},
-                          arena_.New<uint8_t>(batch * shape.size())};
-    const bool pools = operation < 2 && Pick(2) == 0;
-    const Tensor a = Growing(shape, batch, per_sample);
-    const Tensor b = Growing(shape, batch, per_sample);
-    Epilogue epilogue{
-        arena_.NewAccumulators(shape, batch),
-        Pick(4) == 0 || operation == 4 ? nullptr : &scaling,
-        {per_sample ? Rounding::kNearest : static_cast<Rounding>(Pick(3)), SeedKey(seed_),
-         per_sample, limit != Activation::kNone},
-        pools ? &pooling : nullptr,
-        operation == 4
-            ? a
-            : arena_.NewTensor(pools ? pooling.window.Output(shape, channels) : shape, batch)};
-    if (!pools && !per_sample && operation != 4) {
-      epilogue.relu_backward = static_cast<Activation>(Pick(3));
-      epilogue.relu_output = b;
-    }
-    if (operation < 3) {
-      Convolve(operation, a, epilogue);
-    } else if (operation < 5) {
-      backend_.AddAndNarrow(a, b, epilogue);
-    } else {
-      backend_.WidenAndNarrow(a, {arena_.Copy(Numbers<int32_t>(channels, 0, kUnitMultiplier))},
-                              epilogue);
-    }
-    std::vector<int32_t> found = arena_.Read(epilogue.output.exponents, batch);
-    for (const int8_t value : arena_.Read(epilogue.output.data, epilogue.output.size()))
-      found.push_back(value);
-    for (const uint8_t winner : arena_.Read(pooling.indices, epilogue.output.size()))
-      found.push_back(winner);
-    return found;
+  std::map<int, Result> Run(Backend& backend) const {
+    return RunIsolated(backend, graph_, {.batch = graph_.max_batch, .key = SeedKey(seed_)});
   }
 
  private:
-  int Pick(int count) { return static_cast<int>(SeedKey(seed_).Below(index_++, count)); }
-
-  template <typename T>
-  std::vector<T> Numbers(int64_t count, int least, int most) {
-    std::vector<T> numbers(count);
-    for (T& number : numbers) number = static_cast<T>(least + Pick(most - least + 1));
-    return numbers;
-  }
-
-  Tensor Growing(const Shape& shape, int batch, bool per_sample) {
-    std::vector<int8_t> values = Numbers<int8_t>(shape.size() * batch, -127, 127);
+  ValueId Growing() {
+    std::vector<int8_t> values =
+        choices_.Numbers<int8_t>(shape_.size() * graph_.max_batch, -127, 127);
     for (size_t i = 0; i < values.size(); ++i)
       values[i] = static_cast<int8_t>(values[i] / (1 << (3 - 4 * i / values.size())));
-    const int exponent = -3 - Pick(4);
-    return {arena_.Copy(values),
-            arena_.Copy(Numbers<int32_t>(batch, exponent - (per_sample ? 2 : 0), exponent)), shape,
-            batch};
+    const int exponent = choices_.Between(-6, -3);
+    return graph_.AddConstant(
+        Int8Type(shape_), values,
+        choices_.Numbers<int32_t>(graph_.max_batch, exponent - (per_sample_ ? 2 : 0), exponent));
   }
 
-  // Pointwise, depthwise, and the depthwise input gradient.
-  void Convolve(int operation, const Tensor& input, const Epilogue& epilogue) {
-    const int channels = input.shape.channels;
-    const ConvShape shape = operation == 0
-                                ? ConvShape{input.shape, {}, channels}
-                                : ConvShape{input.shape, {3, 3, 1, 1, 1, 1}, channels, channels};
-    const auto convolution = backend_.Plan({shape, input.batch});
-    const Parameter weights{arena_.Copy(Numbers<int8_t>(shape.weights(), -127, 127)), nullptr,
-                            shape.weights(), -7};
-    const Parameter bias{arena_.Copy(Numbers<int8_t>(channels, -127, 127)), nullptr, channels, -8};
-    operation == 2 ? backend_.InputGradientAndNarrow(*convolution, input, weights, epilogue)
-                   : backend_.ForwardAndNarrow(*convolution, input, weights, &bias, epilogue);
-    arena_.Read(epilogue.output.exponents, 1);
+  ValueId RandomParameter(int64_t size, int exponent) {
+    const ValueId id = graph_.AddConstant(ArrayType(DataType::kInt8, size),
+                                          choices_.Numbers<int8_t>(size, -127, 127));
+    graph_[id].fixed_exponent = exponent;
+    return id;
   }
 
-  Backend& backend_;
-  Arena arena_;
+  ValueId PerChannel(int least, int most) {
+    return graph_.AddArray(choices_.Numbers<int32_t>(shape_.channels, least, most));
+  }
+
+  // A pointwise convolution, a depthwise one, its backward pass, and three that are element-wise.
+  ValueId Accumulate(int kind) {
+    const auto add = [&](Op op, Operands operands, const Attributes& attributes = {}) {
+      return graph_.AddNode(op, operands, attributes, Slot::kAccumulators, AccumulatorType(shape_));
+    };
+    const ValueId input = Growing();
+    if (kind == 3) return add(Op::kAdd, {{Slot::kInput, input}, {Slot::kOther, Growing()}});
+    if (kind == 4)
+      return add(Op::kElementwise, {{Slot::kInput, input}}, {.elementwise = {0, {5000}}});
+    if (kind == 5)
+      return add(Op::kMultiply,
+                 {{Slot::kInput, input}, {Slot::kWeights, PerChannel(0, kUnitMultiplier)}});
+    const int channels = shape_.channels;
+    const ConvShape conv = kind == 0 ? ConvShape{shape_, {}, channels}
+                                     : ConvShape{shape_, {3, 3, 1, 1, 1, 1}, channels, channels};
+    return add(kind == 2 ? Op::kConvBackward : Op::kConv,
+               {{Slot::kInput, input},
+                {Slot::kWeights, RandomParameter(conv.weights(), -7)},
+                {Slot::kBias, kind == 2 ? ValueId() : RandomParameter(channels, -8)}},
+               {.conv = {conv, graph_.max_batch}});
+  }
+
+  void Scale(ValueId accumulators, Activation activation) {
+    const bool multiplies = choices_.Below(2) == 0;
+    graph_.AddNode(Op::kScale,
+                   {{Slot::kAccumulators, accumulators},
+                    {Slot::kMultipliers, multiplies ? PerChannel(0, kUnitMultiplier) : ValueId()},
+                    {Slot::kOffsets, multiplies ? PerChannel(-kMaxOffset, kMaxOffset) : ValueId()}},
+                   {.scale = {.offset_exponent = choices_.Between(-21, -14),
+                              .activation = activation,
+                              .per_sample = per_sample_}});
+  }
+
+  // A max-pool, ReLU's backward pass, or neither. What it reads besides is a constant.
+  ValueId ReaderOf(ValueId input) {
+    if (choices_.Below(3) == 0) {
+      const Window window = choices_.Below(2) == 0 ? Window{2, 2, 2, 2} : Window{3, 3, 2, 2, 1, 1};
+      const Shape pooled = window.Output(shape_, shape_.channels);
+      const ValueId indices =
+          graph_.AddValue(IndexType(DataType::kUint8, pooled), Lifetime::kOutput);
+      return graph_.AddNode(Op::kMaxPool, {{Slot::kInput, input}, {Slot::kIndices, indices}},
+                            {.pool = window}, Slot::kOutput, Int8Type(pooled));
+    }
+    const auto relu = static_cast<Activation>(choices_.Below(3));
+    if (per_sample_ || relu == Activation::kNone) return input;
+    return graph_.AddNode(Op::kReluBackward,
+                          {{Slot::kInput, input}, {Slot::kReluOutput, Growing()}},
+                          {.relu_backward = relu}, Slot::kOutput, Int8Type(shape_));
+  }
+
   uint32_t seed_;
-  uint32_t index_ = 0;
+  Choices choices_;
+  Graph graph_;
+  Shape shape_;
+  bool per_sample_ = false;
 };
 
 inline void ExpectEpiloguesMatch(Backend& backend, uint32_t count) {
   ReferenceBackend reference;
-  for (uint32_t seed = 0; seed < count; ++seed)
-    EXPECT_TRUE(EpilogueCase(backend, seed).Run() == EpilogueCase(reference, seed).Run())
-        << "seed " << seed;
+  for (uint32_t seed = 0; seed < count; ++seed) {
+    const EpilogueCase own(seed);
+    EXPECT_TRUE(own.Run(backend) == own.Run(reference)) << "seed " << seed;
+  }
 }
 
 // Deep layers on small images, whose padding is skipped, and images of many bands.
@@ -222,13 +223,14 @@ inline void ExpectShapedConvolutionsMatch(Backend& backend) {
 
 // The first filter's mean takes a value past 31 bits.
 inline void ExpectHugeGradientsAreCentred(Backend& backend) {
-  Arena arena(backend);
-  const Gradient gradient{arena.Copy<int32_t>({INT32_MAX, 6, -INT32_MAX, -2, -INT32_MAX, 2}),
-                          arena.Copy<int32_t>({-3}), arena.Copy<uint32_t>({INT32_MAX})};
-  backend.Centre(gradient, 3, 2);
-  EXPECT_EQ(arena.Read(gradient.data, 6),
-            (std::vector{1'431'655'764, 2, -715'827'882, -2, -715'827'882, 0}));
-  EXPECT_EQ(arena.Read(gradient.exponent, 1).front(), -2);
+  Graph graph;
+  const ValueId gradient = graph.AddConstant(
+      GradientType(3, 2), std::vector{INT32_MAX, 6, -INT32_MAX, -2, -INT32_MAX, 2}, {-3});
+  graph[gradient].lifetime = Lifetime::kOutput;
+  graph.AddNode(Op::kCentre, {{Slot::kAccumulators, gradient}});
+  const Result centred = RunIsolated(backend, graph, {}).at(gradient.index);
+  EXPECT_EQ(centred.values, (std::vector{1'431'655'764, 2, -715'827'882, -2, -715'827'882, 0}));
+  EXPECT_EQ(centred.exponents, std::vector{-2});
 }
 
 inline void ExpectTrainingMatches(Backend& backend) {

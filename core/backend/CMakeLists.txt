@@ -1,5 +1,6 @@
 niti_library(niti_reference INTEGER_ONLY UNITY
-  SOURCES reference/reference_backend.cc reference/reference_convolution.cc)
+  SOURCES fallback.cc reference/reference_backend.cc
+  LINKS niti_runtime)
 
 # Each instruction set is one file with its own flags, so one binary runs on any CPU.
 set(kernels "")

@@ -52,7 +52,7 @@ std::unique_ptr<Backend> OpenCudaBackend(int gpu) {
     if (!MayHaveGpu()) throw RunError("this machine has no NVIDIA driver");
     const std::string path = ModulePath("NITI_CUDA_MODULE", "libniti-cuda.so",
                                         "this niti was built or installed without CUDA");
-    return std::unique_ptr<Backend>(EntryOf<decltype(NitiOpenCuda3)>(path, "NitiOpenCuda3")(gpu));
+    return std::unique_ptr<Backend>(EntryOf<decltype(NitiOpenCuda4)>(path, "NitiOpenCuda4")(gpu));
   } catch (const std::runtime_error& error) {
     throw BackendError("the cuda back end cannot start: ", error.what());
   }
@@ -63,7 +63,7 @@ std::unique_ptr<Backend> OpenFpgaBackend() {
     const std::string path =
         ModulePath("NITI_FPGA_MODULE", "libniti-fpga.so",
                    "build its module with './run fpga', and name it in NITI_FPGA_MODULE");
-    return std::unique_ptr<Backend>(EntryOf<decltype(NitiOpenFpga1)>(path, "NitiOpenFpga1")());
+    return std::unique_ptr<Backend>(EntryOf<decltype(NitiOpenFpga2)>(path, "NitiOpenFpga2")());
   } catch (const std::runtime_error& error) {
     throw BackendError("the ", kFpgaName, " back end cannot start: ", error.what());
   }

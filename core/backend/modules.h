@@ -6,8 +6,8 @@
 #include "core/backend/backend.h"
 
 // The modules' entry points. Their numbers change with the Backend interface. They throw RunError.
-extern "C" __attribute__((visibility("default"))) niti::Backend* NitiOpenCuda3(int gpu);
-extern "C" __attribute__((visibility("default"))) niti::Backend* NitiOpenFpga1();
+extern "C" __attribute__((visibility("default"))) niti::Backend* NitiOpenCuda4(int gpu);
+extern "C" __attribute__((visibility("default"))) niti::Backend* NitiOpenFpga2();
 
 namespace niti {
 

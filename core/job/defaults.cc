@@ -8,6 +8,7 @@
 #include "core/job/privacy.h"
 #include "core/job/values.h"
 #include "core/model/model_spec.h"
+#include "core/ops/operators.h"
 
 namespace niti {
 namespace {
@@ -33,16 +34,15 @@ SampleKind SampleKindOf(const FeatureSpec& feature_spec) {
 // The layers with weights before the stage that last makes the image smaller. The early stages
 // know edges and textures, which suit any photo, and they take most of the time.
 int LayersBeforeLastStage(ModelSpec spec) {
-  const std::vector<LayerInfo> nodes = Lower(spec).nodes;
+  const std::vector<LayerInfo> nodes = Flatten(spec).layers;
   int stage = 0;
   for (int i = 0, strided = 0; i < std::ssize(nodes); ++i) {
     if (nodes[i].window.stride_y > 1 || nodes[i].window.stride_x > 1) strided = i;
     // A pooling that only the head follows begins no stage.
-    if (nodes[i].kind == LayerKind::kConv) stage = strided;
+    if (nodes[i].op == &ops::kConv) stage = strided;
   }
   int frozen = 0;
-  for (int i = LastCutBefore(nodes, stage); i >= 0; --i)
-    frozen += nodes[i].kind == LayerKind::kConv || nodes[i].kind == LayerKind::kDense ? 1 : 0;
+  for (int i = LastCutBefore(nodes, stage); i >= 0; --i) frozen += nodes[i].op->has_weights ? 1 : 0;
   return frozen;
 }
 

@@ -7,9 +7,17 @@
 #include "core/base/files.h"
 #include "core/model/model_spec.h"
 #include "core/model/onnx/import.h"
+#include "core/model/stored_numerics.h"
 #include "core/model/torch_import.h"
 
 namespace niti {
+
+ModelSpec ModelSpecOf(const Job& job) {
+  ModelSpec spec = LoadModelSpec(job.model);
+  if (job.legacy_numerics) UseLegacyNumerics(spec);
+  return spec;
+}
+
 InitFile::InitFile(const Job& job) {
   if (!job.init.empty()) {
     std::string bytes = ReadFile(job.init);
@@ -19,14 +27,14 @@ InitFile::InitFile(const Job& job) {
     } else if (const Safetensors file = DecodeSafetensors(bytes, job.init); IsNitiModel(file)) {
       earlier = DecodeModel(file, job.init);
     } else {
-      spec = LoadModelSpec(job.model);
+      spec = ModelSpecOf(job);
       pretrained = NeedsMultipliers(file, spec);
       torch_bytes = std::move(bytes);
       return;
     }
   }
   const bool named = job.model != Job().model;
-  if (!earlier || named) spec = LoadModelSpec(job.model);
+  if (!earlier || named) spec = ModelSpecOf(job);
   if (earlier) {
     const ModelSpec& held = earlier->architecture.model();
     if (named && spec.name != held.name) {

@@ -9,6 +9,9 @@
 
 namespace niti {
 
+// The model that the job names. Throws InputError.
+ModelSpec ModelSpecOf(const Job& job);
+
 // What a job's `model` and `init` hold.
 struct InitFile {
   // Throws InputError.

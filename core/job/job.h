@@ -39,6 +39,7 @@ struct Job {
   int64_t seed = 1;
   Recipe recipe;
   int64_t epochs = 10;
+  bool legacy_numerics = false;  // see UseLegacyNumerics
 
   int64_t rounds = 30;
   int64_t local_epochs = 1;
@@ -84,7 +85,7 @@ enum class KeyGroup : uint8_t { kTraining, kAlone, kFleet, kData, kPrivacy };
 // How far down a fleet a setting travels.
 enum class Reach : uint8_t { kRoot, kRelays, kWorkers };
 
-// What a worker or a relay must have for an extended model.
+// What a worker or a relay must have for a model with numerics 2.
 inline constexpr const char* kGraphsFeature = "graphs";
 // The same for a feature spec that is not plain.
 inline constexpr const char* kFeatureSpecFeature = "forms";

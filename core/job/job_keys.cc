@@ -175,6 +175,10 @@ class KeyTable {
     Fixed("pretrained-rate", kWorkers, "The share of the rate that imported layers take (tuned)",
           Number(NITI_FIELD(recipe.pretrained_rate), kMillion, 0, kMillion))
         .feature = kGraphsFeature;
+    Fixed("numerics", kRoot,
+          "With legacy, naming a layer chooses the arithmetic, as in release 0.2",
+          Choice(NITI_FIELD(legacy_numerics), {"auto", "legacy"}))
+        .feature = kGraphsFeature;
     Fixed("adjust-logits", kWorkers,
           "How far, from 0 to 1, to correct for classes that a worker has few of (tuned)",
           Number(NITI_FIELD(recipe.adjust_logits), kMillion, 0, kMillion));

@@ -12,6 +12,7 @@
 #include "core/job/defaults.h"
 #include "core/model/model_spec.h"
 #include "core/model/quantise.h"
+#include "core/model/stored_numerics.h"
 #include "core/model/torch_import.h"
 
 namespace niti {
@@ -181,6 +182,11 @@ void StartingPoint::Continue(const Model& earlier, Start& start) const {
                          earlier.schema.feature_spec.targets == model.schema.feature_spec.targets;
   const bool new_classes = !same_task || (earlier.schema.classes != classes && !named_now);
   ModelSpec spec = init_.spec;
+  // The earlier task may be all that needed its numerics.
+  if (earlier.schema.feature_spec.task != model.schema.feature_spec.task) {
+    spec.numerics = {};
+    if (job_.legacy_numerics) UseLegacyNumerics(spec);
+  }
   if (new_classes) {
     ForgetLastLayer(spec);
     LogInfo("the last layer starts anew, for other ", same_task ? "classes" : "outputs",
@@ -224,8 +230,8 @@ Start StartingPoint::Build(std::span<const Summary> summaries, bool is_fleet) co
   if (init_.earlier) {
     Continue(*init_.earlier, start);
   } else {
-    model.architecture = FitTo(
-        model.schema, start.job.model == job_.model ? init_.spec : LoadModelSpec(start.job.model));
+    model.architecture =
+        FitTo(model.schema, start.job.model == job_.model ? init_.spec : ModelSpecOf(start.job));
     model.weights = InitialWeights(model.architecture, job_.recipe, job_.seed);
   }
   bool kept_last = init_.earlier && HasUnnamedClasses(model);

@@ -7,7 +7,7 @@
 #include "core/base/files.h"
 #include "core/base/text.h"
 #include "core/base/toml_file.h"
-#include "core/model/model_spec.h"
+#include "core/model/stored_numerics.h"
 
 namespace niti {
 namespace {
@@ -33,14 +33,14 @@ Architecture FitTo(const Schema& schema, ModelSpec spec) {
 
 std::string DescribeModel(const Model& model) {
   const Schema& schema = model.schema;
-  nlohmann::json json = {{"architecture", ToJson(model.architecture.model())},
-                         {"input_shape", ToString(schema.shape)},
+  nlohmann::json json = {{"input_shape", ToString(schema.shape)},
                          {"classes", schema.classes},
                          {"columns", schema.columns},
                          {"label_column", schema.label_column},
                          {"mean", schema.mean},
                          {"deviation", schema.deviation}};
-  if (model.architecture.is_extended()) json["version"] = 2;
+  DescribeArchitecture(model.architecture, json);
+  if (model.architecture.numerics() > kNumericsV1) json["version"] = 2;
   if (schema.feature_spec.is_plain()) return json.dump();
   json.update({{"form", ToJson(schema.feature_spec)},
                {"compressed", schema.compressed},
@@ -59,7 +59,7 @@ int FormatVersionOf(std::string_view description) {
 Model ModelFromDescription(std::string_view description, const std::string& source) {
   const nlohmann::json json = ParseJson(description, source);
   try {
-    const ModelSpec spec = ModelSpecFromJson(json.at("architecture"), "its architecture");
+    const ModelSpec spec = ModelSpecInDescription(json);
     Schema schema{ParseShape(json.at("input_shape").get<std::string>()),
                   json.at("classes"),
                   json.at("columns"),
@@ -124,7 +124,7 @@ Model DecodeModel(const Safetensors& file, const std::string& source) {
   const std::string threshold = TakeMetadata(metadata, "threshold");
   model.threshold = ParseInteger(threshold).value_or(kUsualThreshold);
   // It holds the multipliers, which are as much the model as its weights are.
-  if ((model.architecture.is_extended() || !model.schema.feature_spec.is_plain()) &&
+  if ((model.architecture.numerics() > kNumericsV1 || !model.schema.feature_spec.is_plain()) &&
       TakeMetadata(metadata, "description_sha256") != Hex(Sha256({description, threshold}))) {
     throw InputError(source, " is damaged: its layers do not match their checksum; copy it again");
   }

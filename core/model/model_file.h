@@ -35,7 +35,7 @@ Architecture FitTo(const Schema& schema, ModelSpec spec);
 std::string DescribeModel(const Model& model);
 
 // Of the files and stores that hold a model so described: 3 if its feature spec is not plain, or
-// else 2 if it is extended, and otherwise 1.
+// else 2 if it has numerics 2, and otherwise 1.
 int FormatVersionOf(std::string_view description);
 
 // The reverse of DescribeModel. Throws an InputError that names `source`.

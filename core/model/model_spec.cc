@@ -9,19 +9,20 @@
 #include "core/base/files.h"
 #include "core/base/text.h"
 #include "core/base/toml_file.h"
-#include "core/nn/ops/operations.h"
 #include "core/nn/weights.h"
+#include "core/ops/operators.h"
 
 namespace niti {
 namespace {
 
 using Json = nlohmann::json;
 
-constexpr double kMostDropped = 0.99;
 constexpr int kDeepestBlock = 4;
 
 const std::map<std::string, std::string_view>& ModelFiles() {
   static const auto* const files = new std::map<std::string, std::string_view>{
+#include <fmt/core.h>
+
 #include "built_in_models.inc"
   };
   return *files;
@@ -95,9 +96,14 @@ ChannelScales ParseScales(const Json& table) {
                       -kMaxWeightExponent, kMaxWeightExponent)};
 }
 
-int64_t ParseRate(const Json& value) {
-  if (!value.is_number() || value < 0 || value > kMostDropped)
-    throw InputError("'rate' must be a number from 0 to 0.99");
+double FromMillionths(int64_t value) { return static_cast<double>(value) / kMillion; }
+
+int64_t ParseAttribute(const Json& value, const Attribute& attribute) {
+  const double least = FromMillionths(attribute.least);
+  const double most = FromMillionths(attribute.most);
+  if (!value.is_number() || !(value >= least && value <= most))
+    throw InputError(
+        fmt::format("'{}' must be a number from {} to {}", attribute.key, least, most));
   return std::llround(value.get<double>() * kMillion);
 }
 
@@ -110,30 +116,36 @@ std::vector<std::string> ParseInputs(const Json& table) {
   return names;
 }
 
-std::vector<std::string> KeysOf(LayerKind kind) {
-  std::vector<std::string> keys = Split(Concat("type name inputs ", OperationOf(kind).keys), ' ');
+std::vector<std::string> KeysOf(const Operator& op) {
+  std::vector<std::string> keys = Split(Concat("type name inputs ", op.keys), ' ');
   std::erase(keys, "");
+  for (const Attribute& attribute : op.attributes) keys.emplace_back(attribute.key);
   return keys;
 }
 
-bool Takes(LayerKind kind, const char* key) { return std::ranges::count(KeysOf(kind), key) > 0; }
+bool Takes(const Operator& op, const char* key) { return std::ranges::count(KeysOf(op), key) > 0; }
+
+const Operator& OperatorNamed(const std::string& name) {
+  const std::vector<const Operator*> operators = Operators();
+  std::vector<std::string> names(operators.size());
+  std::ranges::transform(operators, names.begin(), &Operator::name);
+  return *operators[ParseChoice(name, names)];
+}
 
 std::vector<LayerSpec> ParseLayers(const Json& table, const char* key, int depth);
 
 LayerSpec ParseLayer(const Json& table, int depth) {
   if (!table.is_object() || !table.contains("type")) throw InputError("it needs a 'type'");
-  std::vector<std::string> kinds;
-  for (const Operation& operation : Operations()) kinds.emplace_back(operation.name);
-  const auto kind = static_cast<LayerKind>(ParseChoice(Words(table, "type"), kinds));
-  AllowKeys(table, KeysOf(kind));
-  LayerSpec layer{.kind = kind,
+  const Operator& op = OperatorNamed(Words(table, "type"));
+  AllowKeys(table, KeysOf(op));
+  LayerSpec layer{.op = &op,
                   .bias = Flag(table, "bias"),
                   .name = Words(table, "name"),
                   .inputs = ParseInputs(table),
                   .source = Words(table, "source")};
-  if (Takes(kind, "filters"))
+  if (Takes(op, "filters"))
     layer.outputs = WholeNumber(table.value("filters", Json()), "filters", 1, kMaxFan);
-  if (Takes(kind, "kernel")) layer.window = ParseWindow(table, !Takes(kind, "bias"));
+  if (Takes(op, "kernel")) layer.window = ParseWindow(table, !op.has_weights);
   if (const Json units = table.value("units", Json());
       units.is_number_float() && units >= 0.001 && units < 1) {
     layer.share = std::llround(units.get<double>() * kMillion);
@@ -141,9 +153,12 @@ LayerSpec ParseLayer(const Json& table, int depth) {
     layer.outputs = WholeNumber(units, "units", 1, kMaxFan);
   }
   if (table.contains("groups")) layer.groups = WholeNumber(table["groups"], "groups", 1, kMaxFan);
-  if (table.contains("rate")) layer.rate = ParseRate(table["rate"]);
+  for (const Attribute& attribute : op.attributes) {
+    if (table.contains(attribute.key))
+      layer.attributes[attribute.key] = ParseAttribute(table[attribute.key], attribute);
+  }
   if (table.contains("scales")) layer.scales = ParseScales(table["scales"]);
-  if (!Takes(kind, "body")) return layer;
+  if (!Takes(op, "body")) return layer;
   if (depth == kDeepestBlock)
     throw InputError("residual blocks nest at most ", kDeepestBlock, " deep");
   layer.body = ParseLayers(table, "body", depth + 1);
@@ -169,21 +184,24 @@ std::vector<LayerSpec> ParseLayers(const Json& table, const char* key, int depth
 Json LayersToJson(const std::vector<LayerSpec>& layers) {
   Json list = Json::array();
   for (const LayerSpec& layer : layers) {
-    Json& table = list.emplace_back(Json{{"type", ToString(layer.kind)}});
+    Json& table = list.emplace_back(Json{{"type", layer.op->name}});
     const Window& window = layer.window;
-    if (Takes(layer.kind, "kernel")) {
+    if (Takes(*layer.op, "kernel")) {
       table["kernel"] = {window.height, window.width};
       table["stride"] = {window.stride_y, window.stride_x};
     }
-    if (layer.kind == LayerKind::kConv || window.is_padded())
+    if (layer.op == &ops::kConv || window.is_padded())
       table["padding"] = {window.pad_y, window.pad_x};
     if (!window.is_symmetric()) {
       table["padding"].push_back(window.pad_y + window.extra_y);
       table["padding"].push_back(window.pad_x + window.extra_x);
     }
-    if (layer.outputs > 0) table[Takes(layer.kind, "units") ? "units" : "filters"] = layer.outputs;
+    if (layer.outputs > 0) table[Takes(*layer.op, "units") ? "units" : "filters"] = layer.outputs;
     if (layer.groups > 1) table["groups"] = layer.groups;
-    if (layer.rate != LayerSpec().rate) table["rate"] = static_cast<double>(layer.rate) / kMillion;
+    for (const Attribute& attribute : layer.op->attributes) {
+      const int64_t value = ValueOf(attribute, layer.attributes);
+      if (value != attribute.usual) table[attribute.key] = FromMillionths(value);
+    }
     if (!layer.name.empty()) table["name"] = layer.name;
     if (!layer.inputs.empty()) table["inputs"] = layer.inputs;
     if (const ChannelScales& scales = layer.scales; !scales.empty()) {

@@ -2,6 +2,7 @@
 
 #include <onnx/onnx_pb.h>
 
+#include <algorithm>
 #include <cmath>
 #include <nlohmann/json.hpp>
 
@@ -10,6 +11,7 @@
 #include "core/model/float_order.h"
 #include "core/model/metrics.h"
 #include "core/nn/dataset.h"
+#include "core/ops/operators.h"
 #include "core/task/onnx_head.h"
 
 namespace niti {
@@ -29,9 +31,12 @@ class GraphWriter final : private OnnxHead {
             shape.pixels() == 1 ? Sizes{shape.channels}
                                 : Sizes{shape.height, shape.width, shape.channels});
     std::vector<std::string> values = {ScaledInput()};
-    for (const LayerInfo& layer : model_.architecture.layers())
-      values.push_back(
-          Output(layer, values[layer.inputs.front() + 1], values[layer.inputs.back() + 1]));
+    for (const LayerInfo& layer : model_.architecture.layers()) {
+      std::vector<std::string> inputs(layer.inputs.size());
+      std::ranges::transform(layer.inputs, inputs.begin(),
+                             [&](int from) { return values[from + 1]; });
+      values.push_back(Output(layer, inputs));
+    }
     outputs_ = Node("Flatten", {values.back()});
     model_.schema.task().WriteOnnxHead(OutputSpecOf(model_), *this);
   }
@@ -175,46 +180,38 @@ class GraphWriter final : private OnnxHead {
   }
 
   // A dense layer is a convolution whose window is its whole input.
-  std::string Product(const LayerInfo& layer, const std::string& input) {
-    const Window window = layer.kind == LayerKind::kConv
-                              ? layer.window
-                              : Window{layer.input.height, layer.input.width};
+  std::string Conv(const LayerInfo& layer, const std::string& input) {
+    const Window window =
+        layer.op == &ops::kConv ? layer.window : Window{layer.input.height, layer.input.width};
     std::vector<std::string> inputs = {
         input,
         Dequantised(layer, layer.weights,
-                    {layer.output.channels, layer.input.channels / layer.groups, window.height,
+                    {layer.output.channels, layer.input.channels / layer.conv.groups, window.height,
                      window.width}),
         Bias(layer)};
     std::erase(inputs, "");
     Slide("Conv", inputs, window);
-    return With("group", layer.groups);
+    return With("group", layer.conv.groups);
   }
 
-  std::string Output(const LayerInfo& layer, const std::string& input, const std::string& other) {
-    switch (layer.kind) {
-      case LayerKind::kConv:
-      case LayerKind::kConv1d:
-      case LayerKind::kDense:
-      case LayerKind::kDepthwise:
-        return Product(layer, input);
-      case LayerKind::kRelu:
-        return Node("Relu", {input});
-      case LayerKind::kRelu6:
-        return Node("Clip", {input, Scalar(0), Scalar(6)});
-      case LayerKind::kMaxPool:
-        return Slide("MaxPool", {input}, layer.window);
-      case LayerKind::kAvgPool:
-        Slide("AveragePool", {input}, layer.window);
-        return With("count_include_pad", 1);
-      case LayerKind::kGlobalPool:
-        return Node("GlobalAveragePool", {input});
-      case LayerKind::kAdd:
-        return Node("Add", {input, other});
-      case LayerKind::kResidual:
-      case LayerKind::kDropout:
-        break;
+  std::string Output(const LayerInfo& layer, std::vector<std::string> inputs) {
+    const Operator& op = *layer.op;
+    if (op.onnx == nullptr) return inputs.front();
+    if (op.has_weights) return Conv(layer, inputs.front());
+    if (op.activation == Activation::kRelu6) inputs.insert(inputs.end(), {Scalar(0), Scalar(6)});
+    if (op.keys.starts_with("kernel")) {
+      Slide(op.onnx, inputs, layer.window);
+    } else {
+      Node(op.onnx, inputs);
     }
-    return input;
+    if (&op == &ops::kAvgPool) With("count_include_pad", 1);
+    for (const Attribute& own : op.attributes) {
+      onnx::AttributeProto& attribute = *graph_.mutable_node()->rbegin()->add_attribute();
+      attribute.set_name(own.onnx);
+      attribute.set_type(onnx::AttributeProto::FLOAT);
+      attribute.set_f(static_cast<float>(ValueOf(own, layer.attributes)) / kMillion);
+    }
+    return last_;
   }
 
   const Model& model_;

@@ -9,6 +9,7 @@
 #include "core/arith/scaling.h"
 #include "core/base/error.h"
 #include "core/model/model_spec.h"
+#include "core/ops/operators.h"
 
 namespace niti {
 namespace {
@@ -83,8 +84,7 @@ int RoundLayer(const FloatLayer& layer, size_t places, ChannelScales& scales,
 std::vector<LayerSpec*> ProductsOf(ModelSpec& model) {
   std::vector<LayerSpec*> products;
   ForEachLayer(model.layers, [&](LayerSpec& layer) {
-    if (layer.kind == LayerKind::kConv || layer.kind == LayerKind::kDense)
-      products.push_back(&layer);
+    if (layer.op->has_weights) products.push_back(&layer);
   });
   return products;
 }
@@ -111,7 +111,7 @@ void ForgetLastLayer(ModelSpec& model) {
 }
 
 Quantised Quantise(ModelSpec model, const std::vector<FloatLayer>& layers, const Shape& input,
-                   int classes) {
+                   int outputs, const Objective& objective) {
   model.centred = false;
   const std::vector<LayerSpec*> products = ProductsOf(model);
   std::vector<std::vector<int8_t>> values(layers.size());
@@ -124,7 +124,7 @@ Quantised Quantise(ModelSpec model, const std::vector<FloatLayer>& layers, const
           RoundLayer(layers[i], products[i]->window.places(), products[i]->scales, values[i]);
   }
   // What cannot be read back from a model file is refused now.
-  Quantised result{{ModelSpecFromJson(ToJson(model), "its graph"), input, classes}};
+  Quantised result{{ModelSpecFromJson(ToJson(model), "its graph"), input, outputs, objective}};
   result.weights = InitialWeights(result.architecture, {}, 0);
   size_t i = 0;
   for (const LayerInfo& layer : result.architecture.layers()) {

@@ -31,7 +31,7 @@ struct Quantised {
 // Rounds to int8 with a multiplier and an offset for each filter. `layers` has one for each of the
 // model's layers with weights, which must fit them. Throws InputError.
 Quantised Quantise(ModelSpec model, const std::vector<FloatLayer>& layers, const Shape& input,
-                   int classes);
+                   int outputs, const Objective& objective = DefaultObjective());
 
 // Gives a model's last layer with weights a size of its own choosing, and nothing that it has
 // learnt.

@@ -12,6 +12,7 @@
 #include "core/model/float_order.h"
 #include "core/model/quantise.h"
 #include "core/model/torch_names.h"
+#include "core/ops/operators.h"
 
 namespace niti {
 namespace {
@@ -40,7 +41,7 @@ std::vector<double> FloatsOf(const Safetensors& file, const std::string& name, i
 FloatLayer ReadLayer(const Safetensors& file, const TorchLayer& names, const LayerInfo& layer) {
   if (names.stem.empty()) return {};
   const int64_t filters = layer.output.channels;
-  const FloatOrder order{filters, layer.input.channels / layer.groups, layer.product().weights()};
+  const FloatOrder order{filters, layer.input.channels / layer.conv.groups, layer.conv.weights()};
   const std::vector<double> theirs = FloatsOf(file, names.stem + ".weight", order.size);
   FloatLayer floats{std::vector<double>(order.size), std::vector<double>(filters)};
   for (int64_t i = 0; i < order.size; ++i) floats.weights[order.Ours(i)] = theirs[i];
@@ -77,7 +78,7 @@ void RoundPlainly(const Safetensors& file, const std::vector<TorchLayer>& names,
   Weights weights;
   size_t i = 0;
   ForEachLayer(spec.layers, [&](LayerSpec& layer) {
-    if (layer.kind != LayerKind::kConv && layer.kind != LayerKind::kDense) return;
+    if (!layer.op->has_weights) return;
     if (!names[i].stem.empty()) {
       layer.bias = file.tensors.contains(names[i].stem + ".bias");
       AppendRounded(floats[i].weights, weights);
@@ -111,8 +112,8 @@ bool Import(const Safetensors& file, Model& model) {
                name.norm.empty() ? "" : ", and then batch norm " + Printable(name.norm)));
   }
   if (NeedsMultipliers(file, architecture.model())) {
-    Quantised rounded =
-        Quantise(architecture.model(), floats, model.schema.shape, architecture.outputs());
+    Quantised rounded = Quantise(architecture.model(), floats, model.schema.shape,
+                                 architecture.outputs(), architecture.objective());
     model.architecture = std::move(rounded.architecture);
     model.weights = std::move(rounded.weights);
   } else {
@@ -124,7 +125,7 @@ bool Import(const Safetensors& file, Model& model) {
 }  // namespace
 
 bool NeedsMultipliers(const Safetensors& file, const ModelSpec& model) {
-  return HasBatchNorm(file) || IsExtended(model);
+  return HasBatchNorm(file) || OldestNumerics(model) > kNumericsV1;
 }
 
 bool ImportTorchWeights(const Safetensors& file, const std::string& source, Model& model) {

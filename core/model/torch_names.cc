@@ -7,6 +7,7 @@
 #include "core/base/error.h"
 #include "core/base/log.h"
 #include "core/base/text.h"
+#include "core/ops/operators.h"
 
 namespace niti {
 namespace {
@@ -29,9 +30,9 @@ std::string WithoutNumbers(std::string name) {
 // PyTorch has [outputs, inputs], [filters, channels, y, x] or [filters, channels, length].
 bool Fits(const LayerInfo& layer, const Dimensions& dimensions) {
   const int64_t outputs = layer.output.channels;
-  if (layer.kind == LayerKind::kDense) return dimensions == Dimensions{outputs, layer.input.size()};
+  if (layer.op == &ops::kDense) return dimensions == Dimensions{outputs, layer.input.size()};
   const Window& window = layer.window;
-  const int64_t inputs = layer.product().group_inputs();
+  const int64_t inputs = layer.conv.group_inputs();
   return dimensions == Dimensions{outputs, inputs, window.height, window.width} ||
          (std::min(window.height, window.width) == 1 &&
           dimensions == Dimensions{outputs, inputs, window.places()});
@@ -54,8 +55,7 @@ class Matcher {
     std::ranges::sort(spare_, NaturalLess);
     std::ranges::sort(norms_, NaturalLess);
     ForEachLayer(architecture.model().layers, [&](const LayerSpec& spec) {
-      if (spec.kind == LayerKind::kConv || spec.kind == LayerKind::kDense)
-        matches_.push_back({spec.source});
+      if (spec.op->has_weights) matches_.push_back({spec.source});
     });
     for (const LayerInfo& layer : architecture.layers()) {
       if (layer.weights >= 0) layers_.push_back(&layer);
@@ -136,7 +136,7 @@ class Matcher {
       if (!Fits(layer, theirs)) {
         RefuseLayer(layer,
                     Concat(": ", Printable(stem), " takes ", theirs[1], " inputs in the file, and ",
-                           layer.product().group_inputs(), " in the model"));
+                           layer.conv.group_inputs(), " in the model"));
       }
     }
     LogInfo("layer ", layer.name, " starts anew: the file has none for ", layer.output.channels,

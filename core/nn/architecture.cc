@@ -4,27 +4,31 @@
 #include <utility>
 
 #include "core/base/error.h"
-#include "core/nn/ops/operations.h"
+#include "core/ops/operators.h"
 
 namespace niti {
 namespace {
 
-bool FitsVersion1(const LayerSpec& layer) {
-  return (layer.kind <= LayerKind::kResidual || layer.kind == LayerKind::kConv1d) &&
-         layer.groups == 1 && layer.window.is_symmetric() &&
-         (layer.kind != LayerKind::kMaxPool || !layer.window.is_padded()) &&
-         layer.rate == LayerSpec().rate && layer.name.empty() && layer.inputs.empty() &&
+// Whether it uses only the options that the first numerics has.
+bool HasPlainOptions(const LayerSpec& layer) {
+  const auto is_usual = [&](const Attribute& attribute) {
+    return ValueOf(attribute, layer.attributes) == attribute.usual;
+  };
+  return layer.groups == 1 && layer.window.is_symmetric() &&
+         (layer.op->has_weights || !layer.window.is_padded()) &&
+         std::ranges::all_of(layer.op->attributes, is_usual) && layer.inputs.empty() &&
          layer.scales.empty();
 }
 
 }  // namespace
 
-const char* ToString(LayerKind kind) { return OperationOf(kind).name; }
-
-bool IsExtended(const ModelSpec& model) {
-  bool fits = !model.centred;
-  ForEachLayer(model.layers, [&](const LayerSpec& layer) { fits = fits && FitsVersion1(layer); });
-  return !fits;
+Numerics OldestNumerics(const ModelSpec& model) {
+  Numerics numerics = std::max(model.numerics, model.centred ? kNumericsV2 : kNumericsV1);
+  ForEachLayer(model.layers, [&](const LayerSpec& layer) {
+    numerics = std::max(
+        {numerics, layer.op->numerics, HasPlainOptions(layer) ? kNumericsV1 : kNumericsV2});
+  });
+  return numerics;
 }
 
 bool IsPretrained(const ModelSpec& model) {
@@ -45,13 +49,14 @@ Architecture::Architecture(ModelSpec model, const Shape& input, int outputs,
     throw InputError("a sample must hold 1 to ", kMaxSampleSize, " values, and these are ",
                      ToString(input));
   }
-  Graph graph = Lower(model_);
-  layers_ = std::move(graph.nodes);
-  for (int i = 0; i < std::ssize(layers_); ++i) FitLayer(graph.specs[i], i);
+  LayerGraph graph = Flatten(model_);
+  layers_ = std::move(graph.layers);
+  for (int i = 0; i < std::ssize(layers_); ++i) InferShape(graph.specs[i], i);
   for (int i = 0; i < std::ssize(layers_); ++i) {
-    if (layers_[i].closer >= 0) MarkBranchEnd(i);
+    if (layers_[i].block_end >= 0) MarkBranchEnd(i);
   }
-  extended_ = IsExtended(model_) || objective.needs_accumulators();
+  numerics_ =
+      std::max(OldestNumerics(model_), objective.needs_accumulators() ? kNumericsV2 : kNumericsV1);
   const Shape output = layers_.empty() ? input : layers_.back().output;
   if (tensors_.empty() || output != output_shape() ||
       (objective.needs_accumulators() && layers_.back().weights < 0)) {
@@ -61,24 +66,24 @@ Architecture::Architecture(ModelSpec model, const Shape& input, int outputs,
   }
 }
 
-void Architecture::FitLayer(LayerSpec* spec, int index) {
+void Architecture::InferShape(LayerSpec* spec, int index) {
   LayerInfo& layer = layers_[index];
-  LayerSpec closer{.kind = LayerKind::kAdd};
-  Fitting fitting{model_, input_, outputs_, spec != nullptr ? *spec : closer, layer};
+  LayerSpec block_end{.op = &ops::kAdd};
+  ShapeInference inference{model_, input_, outputs_, spec != nullptr ? *spec : block_end, layer};
   layer.non_negative = true;
   for (const int input : layer.inputs) {
-    fitting.inputs.push_back(input == kNetworkInput ? input_ : layers_[input].output);
+    inference.inputs.push_back(input == kNetworkInput ? input_ : layers_[input].output);
     layer.non_negative =
         layer.non_negative && input != kNetworkInput && layers_[input].non_negative;
   }
-  layer.input = layer.output = fitting.inputs.front();
-  OperationOf(fitting.spec.kind).fit(fitting);
-  fitting.spec.kind = layer.kind;
-  if (fitting.weights.empty()) return;
-  layer.weights = AddTensor(index, ".weight", fitting.weights);
-  if (fitting.spec.bias) layer.bias = AddTensor(index, ".bias", {layer.output.channels});
+  layer.input = layer.output = inference.inputs.front();
+  if (const auto infer = inference.spec.op->infer_shape) infer(inference);
+  inference.spec.op = layer.op;
+  if (inference.weights.empty()) return;
+  layer.weights = AddTensor(index, ".weight", inference.weights);
+  if (inference.spec.bias) layer.bias = AddTensor(index, ".bias", {layer.output.channels});
   if (parameters_ > kMaxWeights)
-    fitting.Refuse(Concat("takes the model past ", kMaxWeights, " weights"));
+    inference.Refuse(Concat("takes the model past ", kMaxWeights, " weights"));
 }
 
 int Architecture::AddTensor(int layer, const char* suffix, std::vector<int64_t> dimensions) {
@@ -91,7 +96,7 @@ int Architecture::AddTensor(int layer, const char* suffix, std::vector<int64_t> 
 }
 
 void Architecture::MarkBranchEnd(int block) {
-  for (int i = layers_[layers_[block].closer].inputs.front(); i > block; --i) {
+  for (int i = layers_[layers_[block].block_end].inputs.front(); i > block; --i) {
     if (layers_[i].weights < 0) continue;
     tensors_[layers_[i].weights].ends_branch = true;
     return;

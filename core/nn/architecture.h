@@ -5,17 +5,14 @@
 #include <string>
 #include <vector>
 
+#include "core/arith/numerics.h"
 #include "core/base/shape.h"
 #include "core/nn/layer_graph.h"
 #include "core/task/objective.h"
 
 namespace niti {
 
-// Limits that keep every sum within int32 and every index within 32 bits.
-inline constexpr int64_t kMaxFan = 65536;
-inline constexpr int64_t kMaxSampleSize = 1 << 24;
-inline constexpr int64_t kMaxWeights = 1 << 29;
-inline constexpr int kMaxWindow = 1024;
+inline constexpr int64_t kMaxWeights = 1 << 29;  // which keeps every index within 32 bits
 
 // One trainable tensor, and its place among all the network's values.
 struct TensorInfo {
@@ -27,7 +24,7 @@ struct TensorInfo {
   bool ends_branch = false;  // the last weights in a residual block's body
 };
 
-// A network fitted to an input shape and an objective.
+// A network with its shapes inferred, for one input shape and objective.
 class Architecture {
  public:
   Architecture() = default;
@@ -46,7 +43,7 @@ class Architecture {
   const std::vector<TensorInfo>& tensors() const { return tensors_; }
   int64_t parameters() const { return parameters_; }
 
-  bool is_extended() const { return extended_; }
+  Numerics numerics() const { return numerics_; }
 
   // The first tensor that trains when the first `frozen` layers with weights do not. Throws
   // InputError if none is left.
@@ -54,11 +51,11 @@ class Architecture {
 
   // How many values at the start are stored and sent apart from the rest, because they are frozen.
   int64_t KeptApart(int frozen) const {
-    return extended_ ? tensors_[FirstTrainable(frozen)].offset : 0;
+    return numerics_.has_frozen_backbone() ? tensors_[FirstTrainable(frozen)].offset : 0;
   }
 
  private:
-  void FitLayer(LayerSpec* spec, int index);
+  void InferShape(LayerSpec* spec, int index);
   int AddTensor(int layer, const char* suffix, std::vector<int64_t> dimensions);
   void MarkBranchEnd(int block);
 
@@ -69,15 +66,12 @@ class Architecture {
   std::vector<LayerInfo> layers_;
   std::vector<TensorInfo> tensors_;
   int64_t parameters_ = 0;
-  bool extended_ = false;
+  Numerics numerics_;
 };
 
-// The word for a kind of layer in model files.
-const char* ToString(LayerKind kind);
-
-// Whether it has anything that format version 1 lacks. Such a model also clamps before it finds a
-// range, and runs its frozen part as in prediction.
-bool IsExtended(const ModelSpec& model);
+// The oldest numerics that has everything in the model, and is no older than the model's own.
+// Layers' names play no part.
+Numerics OldestNumerics(const ModelSpec& model);
 
 // Whether any layer was imported with multipliers.
 bool IsPretrained(const ModelSpec& model);

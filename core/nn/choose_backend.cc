@@ -2,24 +2,25 @@
 
 #include "core/backend/modules.h"
 #include "core/base/error.h"
+#include "core/nn/network_graph.h"
 #include "core/nn/self_test.h"
+#include "core/ops/operator.h"
 
 namespace niti {
 namespace {
 
-void CheckFitsFpga(const Architecture& architecture, const Recipe& recipe) {
-  const std::string lead = Concat("the ", kFpgaName, " back end ");
-  if (!recipe.paper)
-    throw InputError(lead, "has only the paper's update; the job needs --recipe paper");
-  for (const LayerInfo& layer : architecture.layers()) {
-    if (layer.kind != LayerKind::kDense && layer.kind != LayerKind::kRelu &&
-        layer.kind != LayerKind::kDropout) {
-      throw InputError(lead, "has only dense layers, ReLU and dropout, and '", layer.name,
-                       "' is a ", ToString(layer.kind), " layer; try --model mlp");
-    }
+// A back end with limits is worth choosing only if it runs the heavy nodes itself.
+void CheckLimits(const Backend& backend, const Architecture& architecture, const Recipe& recipe) {
+  if (backend.limits().empty()) return;
+  for (const Node& node : TrainingGraph(architecture, Whole(architecture), recipe).graph.nodes) {
+    if ((!IsConv(node.op) || !node.attributes.conv.trains) && node.op != Op::kUpdate) continue;
+    if (backend.Supports(node)) continue;
+    const LayerInfo& layer = architecture.layers()[node.layer];
+    throw InputError("the ", backend.name(), " back end ", backend.limits(),
+                     node.op == Op::kUpdate
+                         ? "; the job has another update"
+                         : Concat("; '", layer.name, "' is a ", layer.op->name, " layer"));
   }
-  if (architecture.is_extended())
-    throw InputError(lead, "has no multipliers, centred filters, or dropout other than one half");
 }
 
 bool WantsGpu(const BackendOptions& options) {
@@ -44,8 +45,11 @@ std::unique_ptr<Backend> TestedGpu(const BackendOptions& options, const Comparis
 std::unique_ptr<Backend> ChooseBackend(const BackendOptions& options,
                                        const Architecture& architecture, const Recipe& recipe,
                                        const Explain& explain) {
-  if (options.name == kFpgaName) CheckFitsFpga(architecture, recipe);
-  if (!WantsGpu(options)) return MakeBackend(options);
+  if (!WantsGpu(options)) {
+    std::unique_ptr<Backend> backend = MakeBackend(options);
+    CheckLimits(*backend, architecture, recipe);
+    return backend;
+  }
   const auto matches = [&](Backend& gpu, Backend& cpu) {
     return TrainsAlike(gpu, cpu, architecture, recipe, kStepsToReplay) &&
            PredictsAlike(gpu, cpu, architecture);

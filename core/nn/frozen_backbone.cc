@@ -8,14 +8,15 @@
 namespace niti {
 
 FrozenBackbone::FrozenBackbone(Backend& backend, const Architecture& architecture, int frozen)
-    : rest_{0, static_cast<int>(architecture.layers().size())} {
+    : rest_(Whole(architecture)) {
   if (architecture.KeptApart(frozen) == 0) return;
   const int trains = architecture.tensors()[architecture.FirstTrainable(frozen)].layer;
   rest_.first = LastCutBefore(architecture.layers(), trains) + 1;
   if (rest_.first == 0) return;
   size_ = architecture.layers()[rest_.first - 1].output.size();
-  network_ = std::make_unique<Network>(backend, architecture, Part{0, rest_.first},
-                                       ForPrediction(architecture), false);
+  network_ = std::make_unique<Network>(
+      backend, architecture,
+      PredictionGraph(architecture, {0, rest_.first}, PredictionBatch(architecture)));
 }
 
 void FrozenBackbone::Load(const Weights& weights) {
@@ -31,8 +32,8 @@ void FrozenBackbone::Load(const Weights& weights) {
   stamp_ = stamp.state;
 }
 
-Tensor FrozenBackbone::Feed(const Dataset& data, const Batch& batch, Network& rest) {
-  if (!network_) return rest.Forward(batch);
+const Batch& FrozenBackbone::Features(const Dataset& data, const Batch& batch) {
+  if (!network_) return batch;
   FeatureCache* cache = batch.rows.empty() ? nullptr : data.features.get();
   const int64_t size = data.shape.size();
   outputs_.values.resize(batch.size() * size_);
@@ -46,18 +47,19 @@ Tensor FrozenBackbone::Feed(const Dataset& data, const Batch& batch, Network& re
     std::memcpy(&waiting_.values[waiting_.size() * size], sample, size);
     waiting_.exponents.push_back(batch.exponents[n]);
     waiting_.rows.push_back(n);
-    if (waiting_.size() == network_->workspace().recipe.batch) Flush(cache, batch);
+    if (waiting_.size() == network_->max_batch()) Flush(cache, batch);
   }
   if (waiting_.size() > 0) Flush(cache, batch);
-  return rest.Forward(outputs_);
+  return outputs_;
 }
 
 void FrozenBackbone::Flush(FeatureCache* cache, const Batch& batch) {
-  const Tensor result = network_->Forward(waiting_);
-  const Workspace& workspace = network_->workspace();
-  const std::vector<int8_t> values = workspace.arena.Read(result.data, result.size());
-  const std::vector<int32_t> exponents = workspace.arena.Read(result.exponents, result.batch);
-  for (int i = 0; i < result.batch; ++i) {
+  network_->Forward(waiting_);
+  const int count = static_cast<int>(waiting_.size());
+  const ValueId output = network_->values().output;
+  const std::vector<int8_t> values = network_->compiled().Read<int8_t>(output, count);
+  const std::vector<int32_t> exponents = network_->compiled().ReadExponents(output, count);
+  for (int i = 0; i < count; ++i) {
     const uint32_t n = waiting_.rows[i];
     const std::span<const int8_t> sample(&values[i * size_], size_);
     std::memcpy(&outputs_.values[n * size_], sample.data(), sample.size());

@@ -8,19 +8,19 @@
 
 namespace niti {
 
-// The frozen start of an extended model. It runs as in prediction, so its output for a sample never
-// changes, and is kept in the data's cache. Any other model has an empty one.
+// The frozen layers at the start of a network. They run as in prediction, so their output for a
+// sample never changes, and is kept in the data's cache. It is empty if the numerics has none.
 class FrozenBackbone {
  public:
   FrozenBackbone(Backend& backend, const Architecture& architecture, int frozen);
 
-  // The nodes after it.
+  // The layers after it.
   Part rest() const { return rest_; }
 
   void Load(const Weights& weights);
 
-  // Runs a batch of the data through it, and then through a network of the rest.
-  Tensor Feed(const Dataset& data, const Batch& batch, Network& rest);
+  // What the rest of the network takes for a batch of the data. It lasts until the next call.
+  const Batch& Features(const Dataset& data, const Batch& batch);
 
  private:
   void Flush(FeatureCache* cache, const Batch& batch);

@@ -2,72 +2,55 @@
 #define NITI_CORE_NN_NETWORK_H_
 
 #include <cstdint>
-#include <memory>
 #include <vector>
 
+#include "core/graph/compiled_graph.h"
 #include "core/nn/dataset.h"
-#include "core/nn/layer.h"
+#include "core/nn/network_graph.h"
 #include "core/nn/weights.h"
 
 namespace niti {
 
-// The nodes [first, end) of an architecture, which must be cut from the rest at both ends.
-struct Part {
-  int first = 0;
-  int end = 0;
-};
-
-// The buffers and layers of a part of an architecture, on a back end. All memory is set aside when
-// it is built.
+// A network's graph, compiled for a back end. All its memory is set aside when it is built.
 class Network {
  public:
-  // A network that is not for training gives each sample its own exponents, and skips dropout.
-  // Throws InputError if the batch is too large.
-  Network(Backend& backend, Architecture architecture, Part part, const Recipe& recipe,
-          bool training);
+  // Throws InputError if the graph's batch is too large.
+  Network(Backend& backend, Architecture architecture, NetworkGraph graph);
 
   const Architecture& architecture() const { return architecture_; }
-  Workspace& workspace() { return workspace_; }
+  int max_batch() const { return max_batch_; }
+  const NetworkValues& values() const { return values_; }
+  CompiledGraph& compiled() { return compiled_; }
+  const CompiledGraph& compiled() const { return compiled_; }
 
   void Load(const Weights& weights);
   // Replaces the tensors that train.
   void Save(Weights& weights) const;
 
-  // Returns the outputs for up to a batch of samples.
-  Tensor Forward(const Batch& batch);
-  // The last layer's accumulators in the last forward pass. It must have weights.
-  BatchOutputs ReadAccumulators(int64_t batch) const;
+  // Takes up to max_batch() samples. Training gives the step's key and rules, and the same exponent
+  // for every sample.
+  void Forward(const Batch& batch, const StepState& step = {});
+  // Continues the step of the last forward pass, and updates the weights.
+  void Backward() { compiled_.Run(Phase::kBackward, step_); }
 
-  // Takes the outputs' error and updates the weights.
-  void Backward(const Tensor& error);
+  // The result of the last forward pass, if the graph exposes it.
+  BatchOutputs ReadOutputs() const;
 
  private:
-  // A node's output, and the errors that its readers have given it so far.
-  struct Value {
-    Tensor output;
-    bool wants_error = false;
-    int errors = 0;
-    Tensor error;
-    Tensor total;  // a buffer, if it has several readers
-  };
-
-  Value& ValueOf(int node) { return values_[node + 1]; }
-  void AddError(int node, const Tensor& error);
-
   Architecture architecture_;
-  Workspace workspace_;
-  std::vector<Step> steps_;
-  std::vector<std::unique_ptr<Layer>> layers_;
-  std::vector<Value> values_;
+  int max_batch_;
+  NetworkValues values_;
+  CompiledGraph compiled_;
+  StepState step_;
+  int64_t loads_ = 0;
   std::vector<int32_t> exponents_;  // of the input, as the back end has them
-  std::vector<int8_t> aligned_;
 };
 
 // About how many bytes training takes, apart from the data.
 int64_t TrainingBytes(const Architecture& architecture, int batch);
 
-// For a network that does not train: as many samples as fit in a few megabytes.
-Recipe ForPrediction(const Architecture& architecture);
+// For prediction: as many samples as fit in a few megabytes.
+int PredictionBatch(const Architecture& architecture);
 
 }  // namespace niti
 

@@ -36,7 +36,6 @@ class Predictor {
  private:
   // `visit` and `metric_sums` may be null.
   void Run(const Dataset& data, const Visit& visit, MetricSums* metric_sums);
-  BatchOutputs ReadOutputs(const Tensor& outputs);
 
   std::shared_ptr<FrozenBackbone> backbone_;
   Network network_;

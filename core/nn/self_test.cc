@@ -3,6 +3,7 @@
 #include "core/backend/reference/reference_backend.h"
 #include "core/nn/predictor.h"
 #include "core/nn/trainer.h"
+#include "core/ops/operators.h"
 
 namespace niti {
 
@@ -32,9 +33,9 @@ Dataset SyntheticData(const Architecture& architecture, int64_t samples, uint64_
 }
 
 Architecture EveryLayerArchitecture() {
-  const LayerSpec relu{.kind = LayerKind::kRelu};
+  const LayerSpec relu{.op = &ops::kRelu};
   const auto conv = [](int filters, int size, int stride) {
-    return LayerSpec{.kind = LayerKind::kConv,
+    return LayerSpec{.op = &ops::kConv,
                      .outputs = filters,
                      .window = {size, size, stride, stride, size / 2, size / 2},
                      .bias = size == 3};
@@ -42,24 +43,23 @@ Architecture EveryLayerArchitecture() {
   return {{.name = "every-layer",
            .layers = {conv(6, 5, 1),
                       relu,
-                      {.kind = LayerKind::kMaxPool, .window = {2, 2, 2, 2}},
-                      {.kind = LayerKind::kResidual,
+                      {.op = &ops::kMaxPool, .window = {2, 2, 2, 2}},
+                      {.op = &ops::kResidual,
                        .body = {conv(20, 3, 2), relu, conv(20, 3, 1)},
                        .shortcut = {conv(20, 1, 2)}},
                       relu,
-                      {.kind = LayerKind::kResidual, .body = {conv(20, 3, 1)}},
-                      {.kind = LayerKind::kMaxPool, .window = {3, 3, 1, 1}},
-                      {.kind = LayerKind::kGlobalPool},
-                      {.kind = LayerKind::kDense, .outputs = 70},
+                      {.op = &ops::kResidual, .body = {conv(20, 3, 1)}},
+                      {.op = &ops::kMaxPool, .window = {3, 3, 1, 1}},
+                      {.op = &ops::kGlobalPool},
+                      {.op = &ops::kDense, .outputs = 70},
                       relu,
-                      {.kind = LayerKind::kDropout},
-                      {.kind = LayerKind::kDense, .bias = true}}},
+                      {.op = &ops::kDropout},
+                      {.op = &ops::kDense, .bias = true}}},
           {18, 17, 3},
           5};
 }
 
 Architecture ExtendedArchitecture() {
-  using enum LayerKind;
   const auto scaled = [](LayerSpec layer) {
     for (uint32_t i = 0; i < static_cast<uint32_t>(layer.outputs); ++i) {
       const RandomKey key = SeedKey(layer.outputs).With(i);
@@ -69,27 +69,28 @@ Architecture ExtendedArchitecture() {
     layer.scales.offset_exponent = -12;
     return layer;
   };
-  return {{.name = "extended",
-           .layers = {scaled({.kind = kConv, .outputs = 12, .window = {3, 3, 2, 2, 0, 0, 1, 1}}),
-                      {.kind = kRelu},
-                      {.kind = kMaxPool, .window = {3, 3, 1, 1, 1, 1}},
-                      scaled({.kind = kConv, .outputs = 36, .bias = true}),
-                      {.kind = kRelu6, .name = "fork"},
-                      scaled({.kind = kDepthwise, .outputs = 36, .window = {3, 3, 1, 1, 1, 1}}),
-                      {.kind = kAdd, .inputs = {"conv3", "fork"}},
-                      {.kind = kRelu6},
-                      {.kind = kDropout, .rate = 200'000},
-                      {.kind = kAdd, .inputs = {"fork", "dropout1"}},
-                      {.kind = kAvgPool, .window = {3, 2, 2, 2, 1, 0}},
-                      {.kind = kRelu6},
-                      {.kind = kConv1d, .outputs = 20, .window = {1, 2}, .bias = true, .groups = 4},
-                      {.kind = kRelu},
-                      {.kind = kDropout, .rate = 0},
-                      {.kind = kMaxPool, .window = {2, 2, 2, 2, 1, 0, -1, 1}},
-                      {.kind = kDense, .bias = true}},
-           .centred = true},
-          {18, 15, 3},
-          5};
+  return {
+      {.name = "extended",
+       .layers = {scaled({.op = &ops::kConv, .outputs = 12, .window = {3, 3, 2, 2, 0, 0, 1, 1}}),
+                  {.op = &ops::kRelu},
+                  {.op = &ops::kMaxPool, .window = {3, 3, 1, 1, 1, 1}},
+                  scaled({.op = &ops::kConv, .outputs = 36, .bias = true}),
+                  {.op = &ops::kRelu6, .name = "fork"},
+                  scaled({.op = &ops::kDepthwise, .outputs = 36, .window = {3, 3, 1, 1, 1, 1}}),
+                  {.op = &ops::kAdd, .inputs = {"conv3", "fork"}},
+                  {.op = &ops::kRelu6},
+                  {.op = &ops::kDropout, .attributes = {{"rate", 200'000}}},
+                  {.op = &ops::kAdd, .inputs = {"fork", "dropout1"}},
+                  {.op = &ops::kAvgPool, .window = {3, 2, 2, 2, 1, 0}},
+                  {.op = &ops::kRelu6},
+                  {.op = &ops::kConv1d, .outputs = 20, .window = {1, 2}, .bias = true, .groups = 4},
+                  {.op = &ops::kRelu},
+                  {.op = &ops::kDropout, .attributes = {{"rate", 0}}},
+                  {.op = &ops::kMaxPool, .window = {2, 2, 2, 2, 1, 0, -1, 1}},
+                  {.op = &ops::kDense, .bias = true}},
+       .centred = true},
+      {18, 15, 3},
+      5};
 }
 
 bool TrainsAlike(Backend& backend, Backend& trusted, const Architecture& architecture,
@@ -108,7 +109,7 @@ bool TrainsAlike(Backend& backend, Backend& trusted, const Architecture& archite
 }
 
 bool PredictsAlike(Backend& backend, Backend& trusted, const Architecture& architecture) {
-  const Dataset data = SyntheticData(architecture, 3 * ForPrediction(architecture).batch, 1);
+  const Dataset data = SyntheticData(architecture, 3 * PredictionBatch(architecture), 1);
   const Weights weights = InitialWeights(architecture, {}, 1);
   const auto outputs = [&](Backend& on) {
     std::vector<int64_t> all;
@@ -136,10 +137,10 @@ bool PassesSelfTest(Backend& backend) {
 }
 
 bool PassesDenseSelfTest(Backend& backend) {
-  const Architecture dense({.layers = {{.kind = LayerKind::kDense, .outputs = 37, .bias = true},
-                                       {.kind = LayerKind::kRelu},
-                                       {.kind = LayerKind::kDropout},
-                                       {.kind = LayerKind::kDense}}},
+  const Architecture dense({.layers = {{.op = &ops::kDense, .outputs = 37, .bias = true},
+                                       {.op = &ops::kRelu},
+                                       {.op = &ops::kDropout},
+                                       {.op = &ops::kDense}}},
                            {1, 1, 50}, 5);
   Recipe recipe = PaperRecipe();
   recipe.batch = 6;

@@ -45,18 +45,14 @@ class Trainer {
  private:
   void Begin(const Weights& weights, const Dataset& data, RandomKey key);
   void TakeStep(const Dataset& data, const Batch& batch, const Position& position, RandomKey key);
-  void FindClassError(const Batch& batch, const Tensor& logits, RandomKey key);
-  void FindHostError(const HostLoss& loss, const Batch& batch, RandomKey key);
+  const Batch& WithOneExponent(const Batch& batch);
 
+  Recipe recipe_;
+  bool uses_host_memory_;
   std::shared_ptr<FrozenBackbone> backbone_;
   Network network_;
-  Workspace& workspace_;
-  Tensor error_;
-  int32_t* labels_;
-  Score* score_;  // of classes, which the back end keeps
-  MetricSums metric_sums_;
-  int32_t* penalties_ = nullptr;
-  int8_t* anchor_ = nullptr;
+  Batch aligned_;
+  MetricSums metric_sums_;  // of a loss on the host; the back end keeps the cross-entropy's
   MemoryReservation memory_;
 };
 

@@ -84,7 +84,7 @@ Weights InitialWeights(const Architecture& architecture, const Recipe& recipe, u
       weights.exponents.push_back(kBiasExponent);
       continue;
     }
-    Spread spread = recipe.paper ? PaperSpread(layer.product()) : TunedSpread(layer.product());
+    Spread spread = recipe.paper ? PaperSpread(layer.conv) : TunedSpread(layer.conv);
     // Without normalisation layers, blocks must start close to the identity, and outputs small.
     const bool last = tensor.layer == architecture.tensors().back().layer;
     if (!recipe.paper && (tensor.ends_branch || last)) spread.amplitude /= 4;
@@ -98,7 +98,7 @@ Weights InitialWeights(const Architecture& architecture, const Recipe& recipe, u
 void ZeroLastLayer(const Architecture& architecture, Weights& weights) {
   const LayerInfo& last = architecture.layers()[architecture.tensors().back().layer];
   std::ranges::fill(weights.of(architecture.tensors()[last.weights]), 0);
-  weights.exponents[last.weights] = TunedSpread(last.product()).exponent + 1;
+  weights.exponents[last.weights] = TunedSpread(last.conv).exponent + 1;
 }
 
 void CheckWeights(const Architecture& architecture, const Weights& weights) {

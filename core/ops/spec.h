@@ -2,33 +2,21 @@
 #define NITI_CORE_OPS_SPEC_H_
 
 #include <cstdint>
+#include <map>
 #include <string>
 #include <vector>
 
+#include "core/arith/bits.h"
+#include "core/arith/numerics.h"
 #include "core/base/shape.h"
-#include "core/nn/recipe.h"
 
 // A network as its author wrote it, before it meets data.
 
 namespace niti {
 
-// In the order of the table in ops/operations.cc.
-enum class LayerKind : uint8_t {
-  kConv,
-  kDense,
-  kRelu,
-  kMaxPool,
-  kGlobalPool,
-  kDropout,
-  kResidual,
-  kDepthwise,
-  kConv1d,
-  kAvgPool,
-  kRelu6,
-  kAdd,
-};
+struct Operator;
 
-// What an imported layer does to each channel's sums. It never trains.
+// What an imported layer does to each channel's accumulators. It never trains.
 struct ChannelScales {
   std::vector<int32_t> multipliers;  // from 1 to kUnitMultiplier, which stands for 1
   std::vector<int32_t> offsets;      // may be empty
@@ -41,7 +29,7 @@ struct ChannelScales {
 inline constexpr const char* kInputName = "input";
 
 struct LayerSpec {
-  LayerKind kind = LayerKind::kRelu;
+  const Operator* op = nullptr;
   int outputs = 0;  // filters or units; 0 stands for as many as the task needs
   Window window;
   bool bias = false;
@@ -49,7 +37,7 @@ struct LayerSpec {
   std::vector<LayerSpec> body;
   std::vector<LayerSpec> shortcut;
   int groups = 1;
-  int64_t rate = kMillion / 2;      // the share that a dropout drops
+  std::map<std::string, int64_t> attributes;  // those of its operator that are given
   std::string name;                 // for `inputs`, which also knows names such as "conv2"
   std::vector<std::string> inputs;  // if empty, the layer before
   std::string source;               // the name of its tensors in a PyTorch file
@@ -67,6 +55,8 @@ struct ModelSpec {
   // learning from scratch. From Huang and others, "Centered Weight Normalization", 2017, and Yong
   // and others, "Gradient Centralization", 2020.
   bool centred = false;
+  Numerics
+      numerics;  // the oldest that it may use; a stored model has the one that it was made with
 };
 
 // Visits the layers in the order of their numbers: a residual block, its body, its shortcut.

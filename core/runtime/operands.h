@@ -9,10 +9,10 @@
 #include "core/arith/rounding.h"
 #include "core/arith/scaling.h"
 #include "core/arith/update.h"
-#include "core/base/shape.h"
+#include "core/base/geometry.h"
 
-// The operands of back-end operations. None owns its memory, and every pointer is to the back
-// end's memory, which may be a GPU's.
+// What kernels work on. None of these owns its memory, and every pointer is to the back end's
+// memory, which may be a GPU's.
 
 namespace niti {
 
@@ -27,7 +27,8 @@ struct Tensor {
   constexpr int8_t* sample(int64_t n) const { return data + n * shape.size(); }
 };
 
-// A batch of exact int32 sums on its way to int8, with each sample's exponent and range.
+// A batch of exact int32 sums on its way to int8, with each sample's exponent and range. A range is
+// the bitwise OR of the magnitudes.
 struct Accumulators {
   int32_t* data = nullptr;
   int32_t* exponents = nullptr;
@@ -56,7 +57,7 @@ struct Parameter {
   int64_t version = 0;
 };
 
-// How sums become int8.
+// How accumulators become int8.
 struct Requantization {
   Rounding rounding = Rounding::kNearest;
   RandomKey key;
@@ -65,20 +66,19 @@ struct Requantization {
   int fixed_shift = -1;  // replaces the range search when not negative
 };
 
-// What happens to sums before they are requantized: a multiplier and an offset for each channel,
-// and then a clamp.
+// What happens to accumulators before they are requantized: a multiplier and an offset for each
+// channel, and then a fused activation.
 struct Scaling {
   const int32_t* multipliers = nullptr;  // from 0 to kUnitMultiplier; null to clamp alone
   int multiplier_exponent = -kMultiplierBits;
   const int32_t* offsets = nullptr;  // up to +-kMaxOffset; may be null
   int offset_exponent = 0;
   Activation activation = Activation::kNone;
-  bool per_sample = false;     // otherwise one shift covers the batch
-  ScalePlan* plans = nullptr;  // scratch, one for each sample
+  bool per_sample = false;  // otherwise one shift covers the batch
 };
 
-// How int8 values become sums, at an exponent kMultiplierBits lower: times their channel's
-// multiplier, or with no multipliers, times `factor` if they are kept.
+// What int8 values are multiplied by, to give accumulators at an exponent kMultiplierBits lower:
+// their channel's multiplier, or if there are none, `factor` for those that are not dropped.
 struct Multipliers {
   const int32_t* multipliers = nullptr;
   int32_t factor = kUnitMultiplier;
@@ -91,26 +91,6 @@ struct Multipliers {
 struct Pooling {
   Window window;
   uint8_t* indices = nullptr;
-};
-
-// The way from an operation's sums to int8: Scale, and then Requantize. A back end may take it with
-// the operation, and never write the sums.
-struct Epilogue {
-  Accumulators accumulators;         // scratch
-  const Scaling* scaling = nullptr;  // if it has a limit, the requantization must have ReLU
-  Requantization requantization;
-  const Pooling* pooling = nullptr;
-  Tensor output;
-  // For an error with no pooling: the clamp that it then goes back through, and that one's output.
-  Activation relu_backward = Activation::kNone;
-  Tensor relu_output;
-};
-
-// The true classes of a batch, and where its score is added.
-struct Targets {
-  const int32_t* labels = nullptr;
-  Score* score = nullptr;
-  const int32_t* penalties = nullptr;  // one per class, or null: see AdjustedGradient
 };
 
 // An element-wise function of `input`, or if there is an output gradient, that times its
@@ -143,8 +123,7 @@ struct ConvPlan {
   ConvShape shape;
   int max_batch = 1;
   bool non_negative_input = false;  // a promise, which lets x86 use its unsigned products
-  bool weight_gradient = true;
-  bool input_gradient = true;
+  bool trains = true;               // otherwise the weights change only with their version
 };
 
 // What every back end does to one value.

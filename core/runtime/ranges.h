@@ -2,11 +2,10 @@
 #define NITI_CORE_RUNTIME_RANGES_H_
 
 #include <cstdint>
-#include <span>
 
 #include "core/runtime/operands.h"
 
-// The steps that begin and end operations on host memory.
+// The steps that begin and end kernels on host memory.
 
 namespace niti {
 
@@ -16,16 +15,6 @@ inline void FinishSample(const Accumulators& sums, int n, int exponent) {
   for (int64_t i = 0; i < sums.shape.size(); ++i) range |= Magnitude(sums.sample(n)[i]);
   sums.ranges[n] = range;
   sums.exponents[n] = exponent;
-}
-
-// Truncates exact totals to 31 bits.
-inline void FinishGradient(std::span<const int64_t> totals, int exponent, const Gradient& output) {
-  uint64_t range = 0;
-  for (const int64_t total : totals) range |= Magnitude(total);
-  const int shift = ShiftToFit(range, 31);
-  for (size_t i = 0; i < totals.size(); ++i) output.data[i] = TruncatingShift(totals[i], shift);
-  *output.range = static_cast<uint32_t>(range >> shift);
-  *output.exponent = exponent + shift;
 }
 
 // Writes a gradient, truncated to 31 bits. for_each(visit) calls visit(index, exact total) for

@@ -28,6 +28,8 @@ class EveryBackend : public testing::TestWithParam<std::tuple<std::string, int>>
   std::unique_ptr<Backend> backend_;
 };
 
+TEST_P(EveryBackend, OperatorsMatchTheReference) { ExpectOperatorsMatch(*backend_, 30); }
+
 TEST_P(EveryBackend, ConvolutionsMatchTheReference) { ExpectConvolutionsMatch(*backend_, 120); }
 
 TEST_P(EveryBackend, TiledConvolutionsMatch) { ExpectTiledConvolutionsMatch(*backend_); }
@@ -79,10 +81,9 @@ INSTANTIATE_TEST_SUITE_P(, EveryBackend,
 
 TEST(Reference, AGradientPastInt32KeepsItsValue) {
   ReferenceBackend reference;
-  SampleConvolution sample(reference, {{{192, 192, 1}, {}, 1}, 4}, 0);
-  sample.WeightGradient();
-  EXPECT_THAT(sample.ReadGradient(),
-              testing::ElementsAre(int64_t{147456} * 127 * 127 / 2, 31, -3 + 1));
+  const Graph graph = SampleConvolutionGraph({{{192, 192, 1}, {}, 1}, 4}, Op::kWeightGradient, 0);
+  const Result expected{{int64_t{147456} * 127 * 127 / 2}, {-3 + 1}, {31}};
+  EXPECT_TRUE(RunIsolated(reference, graph, {4}).begin()->second == expected);
 }
 
 // An aggregator tells the machine's faults from a job's by this type.

@@ -5,6 +5,7 @@
 #include "core/nn/predictor.h"
 #include "core/nn/self_test.h"
 #include "core/nn/trainer.h"
+#include "core/ops/operators.h"
 #include "core/task/scores.h"
 #include "tests/errors.h"
 
@@ -153,17 +154,17 @@ TEST(Training, TheCacheOfFrozenOutputsChangesNothingAndKeepsToItsBudget) {
 }
 
 TEST(Graphs, ThatAreNotJoinedUpAreRefused) {
-  using enum LayerKind;
-  const LayerSpec dense{.kind = kDense, .outputs = 2};
+  const LayerSpec dense{.op = &ops::kDense, .outputs = 2};
   const std::vector<std::pair<LayerSpec, const char*>> cases = {
-      {{.kind = kAdd}, "needs 2 'inputs'"},
-      {{.kind = kAdd, .inputs = {"dense1", "later"}}, "reads 'later', which is no earlier layer"},
-      {{.kind = kAdd, .inputs = {"dense1", "input"}}, "cannot add 1x1x3"},
-      {{.kind = kDense, .inputs = {"input"}}, "dense1 leads nowhere"},
-      {{.kind = kRelu, .name = "dense1"}, "has the name of another"},
-      {{.kind = kConv, .outputs = 3, .groups = 2}, "into 2 groups"},
-      {{.kind = kMaxPool, .window = {1, 1, 1, 1, 1, 0}}, "padding is not smaller"},
-      {{.kind = kDense, .scales = {{1, 2, 3}}}, "has scales for 3 channels"}};
+      {{.op = &ops::kAdd}, "needs 2 'inputs'"},
+      {{.op = &ops::kAdd, .inputs = {"dense1", "later"}},
+       "reads 'later', which is no earlier layer"},
+      {{.op = &ops::kAdd, .inputs = {"dense1", "input"}}, "cannot add 1x1x3"},
+      {{.op = &ops::kDense, .inputs = {"input"}}, "dense1 leads nowhere"},
+      {{.op = &ops::kRelu, .name = "dense1"}, "has the name of another"},
+      {{.op = &ops::kConv, .outputs = 3, .groups = 2}, "into 2 groups"},
+      {{.op = &ops::kMaxPool, .window = {1, 1, 1, 1, 1, 0}}, "padding is not smaller"},
+      {{.op = &ops::kDense, .scales = {{1, 2, 3}}}, "has scales for 3 channels"}};
   for (const auto& refused : cases) {
     const auto fit = [&] { Architecture({.layers = {dense, refused.first}}, {1, 1, 3}, 2); };
     EXPECT_THAT(fit, Fails<InputError>(refused.second));

@@ -15,6 +15,37 @@
 namespace niti {
 namespace {
 
+// The same memory, but none of the kernels.
+class WithoutKernels : public Backend {
+ public:
+  explicit WithoutKernels(std::unique_ptr<Backend> device) : device_(std::move(device)) {}
+
+  std::string name() const override { return device_->name(); }
+  bool has_host_memory() const override { return device_->has_host_memory(); }
+  Buffer Allocate(size_t bytes) override { return device_->Allocate(bytes); }
+  void Upload(void* to, const void* from, size_t bytes) override {
+    device_->Upload(to, from, bytes);
+  }
+  void Download(void* to, const void* from, size_t bytes) override {
+    device_->Download(to, from, bytes);
+  }
+  bool Supports(const Node& /*node*/) const override { return false; }
+  Kernel Prepare(const Node& /*node*/) override { return nullptr; }
+
+ private:
+  std::unique_ptr<Backend> device_;
+};
+
+TEST_F(CudaTest, OperatorsMatchTheReference) { ExpectOperatorsMatch(*Open(), 9); }
+
+TEST_F(CudaTest, ANodeWithNoKernelRunsOnTheHost) {
+  WithoutKernels backend(Open());
+  const int64_t products = TheControls().products;
+  ExpectOperatorsMatch(backend, 3);
+  EXPECT_TRUE(PassesSelfTest(backend));
+  EXPECT_EQ(TheControls().products, products);
+}
+
 TEST_F(CudaTest, ConvolutionsMatchTheReference) { ExpectConvolutionsMatch(*Open(), 25); }
 
 TEST_F(CudaTest, GradientSumsPassInt32InSeveralChunks) { ExpectHugeSumsMatch(*Open()); }
@@ -48,10 +79,10 @@ TEST_F(CudaTest, EpiloguesMatch) { ExpectEpiloguesMatch(*Open(), 24); }
 
 TEST_F(CudaTest, APointwiseProductGathersOnlyItsWeights) {
   const auto backend = Open();
-  SampleConvolution sample(*backend, {{{8, 8, 32}, {}, 16}, 2}, 1);
-  sample.Forward();
+  SampleConvolution sample(*backend, {{{8, 8, 32}, {}, 16}, 2}, Op::kConv);
+  sample.Run();
   const int64_t before = TheControls().launches;
-  sample.Forward();
+  sample.Run();
   // The weights, the product, clearing and finding the ranges, and reading one.
   EXPECT_EQ(TheControls().launches - before, 5);
 }
@@ -97,10 +128,14 @@ TEST_F(CudaTest, AStepNeitherAllocatesNorPlansNorWaits) {
 
 TEST_F(CudaTest, UploadsLargerThanTheRingArriveWhole) {
   const auto backend = Open();
-  Arena arena(*backend);
   std::vector<uint32_t> values(9'000'000);
   std::iota(values.begin(), values.end(), 0);
-  EXPECT_TRUE(arena.Read(arena.Copy(values), std::ssize(values)) == values);
+  const size_t bytes = values.size() * sizeof(uint32_t);
+  const Buffer memory = backend->Allocate(bytes);
+  std::vector<uint32_t> copy(values.size());
+  backend->Upload(memory.get(), values.data(), bytes);
+  backend->Download(copy.data(), memory.get(), bytes);
+  EXPECT_TRUE(copy == values);
 }
 
 TEST_F(CudaTest, OurKernelServesWhatTheLibraryRefuses) {

@@ -8,6 +8,7 @@
 #include "core/backend/modules.h"
 #include "core/backend/reference/reference_backend.h"
 #include "core/nn/architecture.h"
+#include "core/ops/operators.h"
 #include "tests/cuda/stand_in/controls.h"
 
 namespace niti {
@@ -20,13 +21,12 @@ class CudaTest : public testing::Test {
   void TearDown() override { EXPECT_EQ(stand_in::BytesInUse(), 0); }
 
   static std::unique_ptr<Backend> Open(int gpu = 0) {
-    return std::unique_ptr<Backend>(NitiOpenCuda3(gpu));
+    return std::unique_ptr<Backend>(NitiOpenCuda4(gpu));
   }
 
   static Architecture Dense(int inputs, int units) {
     ModelSpec model;
-    model.layers = {{.kind = LayerKind::kDense, .outputs = units},
-                    {.kind = LayerKind::kDense, .bias = true}};
+    model.layers = {{.op = &ops::kDense, .outputs = units}, {.op = &ops::kDense, .bias = true}};
     return {model, {1, 1, inputs}, 2};
   }
 

@@ -45,8 +45,8 @@ TEST_F(CudaGraphTest, LaterStepsReplayGraphsOfTheFastestAlgorithms) {
     submissions.push_back(TheControls().submissions);
     return true;
   });
-  // Samples and labels go up, each after a graph.
-  EXPECT_EQ(submissions[3] - submissions[2], 4);
+  // Labels and samples go up, and the whole step is one graph.
+  EXPECT_EQ(submissions[3] - submissions[2], 3);
   EXPECT_GT(slow, 0);
   EXPECT_EQ(TheControls().slow_products, slow);
   EXPECT_TRUE(TrainsAlike(*backend, reference_, architecture, {.batch = 2}, 8));

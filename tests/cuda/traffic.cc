@@ -37,7 +37,7 @@ int main(int argc, char** argv) {
   try {
     if (argc != 4) throw niti::InputError("usage: niti_cuda_traffic MODEL HxWxC BATCH");
     TheControls().memory = size_t{8} << 30;
-    const std::unique_ptr<niti::Backend> backend(NitiOpenCuda3(0));
+    const std::unique_ptr<niti::Backend> backend(NitiOpenCuda4(0));
     const niti::Architecture architecture(niti::LoadModelSpec(argv[1]), niti::ParseShape(argv[2]),
                                           10);
     const niti::Recipe recipe{.batch = std::stoi(argv[3])};

@@ -4,19 +4,19 @@
 #include "core/model/onnx_export.h"
 #include "core/model/torch_import.h"
 #include "core/nn/self_test.h"
+#include "core/ops/operators.h"
 #include "tests/fuzz/fuzzer.h"
 
 namespace niti {
 namespace {
 
 Model SmallModel() {
-  const LayerSpec conv{
-      .kind = LayerKind::kConv, .outputs = 2, .window = {3, 3, 1, 1, 1, 1}, .bias = true};
+  const LayerSpec conv{.op = &ops::kConv, .outputs = 2, .window = {3, 3, 1, 1, 1, 1}, .bias = true};
   const Architecture architecture({.name = "small",
                                    .layers = {conv,
-                                              {.kind = LayerKind::kResidual, .body = {conv}},
-                                              {.kind = LayerKind::kMaxPool, .window = {2, 2, 2, 2}},
-                                              {.kind = LayerKind::kDense}}},
+                                              {.op = &ops::kResidual, .body = {conv}},
+                                              {.op = &ops::kMaxPool, .window = {2, 2, 2, 2}},
+                                              {.op = &ops::kDense}}},
                                   {2, 2, 1}, 2);
   const Schema schema{{2, 2, 1}, {"a", "b"}, {}, "", {0.5}, {2}};
   return {architecture, schema, InitialWeights(architecture, {}, 1)};

@@ -3,6 +3,7 @@
 #include "core/model/onnx/import.h"
 #include "core/model/onnx_export.h"
 #include "core/nn/self_test.h"
+#include "core/ops/operators.h"
 #include "tests/fuzz/fuzzer.h"
 
 namespace niti {
@@ -19,15 +20,14 @@ std::string Exported(const std::vector<LayerSpec>& layers, const Shape& shape) {
 
 // The operators that niti does not write come from `./run fuzz`, which adds the tests' own graphs.
 std::vector<std::string> Examples() {
-  using enum LayerKind;
-  return {Exported({{.kind = kDense, .bias = true}}, {1, 1, 3}),
-          Exported({{.kind = kDepthwise, .window = {2, 2, 1, 1, 0, 0, 1, 1}},
-                    {.kind = kRelu6},
-                    {.kind = kAdd, .inputs = {"input", "relu61"}},
-                    {.kind = kAvgPool, .window = {2, 2}},
-                    {.kind = kMaxPool, .window = {2, 2, 1, 1, 1, 1}},
-                    {.kind = kGlobalPool},
-                    {.kind = kDense}},
+  return {Exported({{.op = &ops::kDense, .bias = true}}, {1, 1, 3}),
+          Exported({{.op = &ops::kDepthwise, .window = {2, 2, 1, 1, 0, 0, 1, 1}},
+                    {.op = &ops::kRelu6},
+                    {.op = &ops::kAdd, .inputs = {"input", "relu61"}},
+                    {.op = &ops::kAvgPool, .window = {2, 2}},
+                    {.op = &ops::kMaxPool, .window = {2, 2, 1, 1, 1, 1}},
+                    {.op = &ops::kGlobalPool},
+                    {.op = &ops::kDense}},
                    {4, 3, 2})};
 }
 

@@ -3,6 +3,7 @@
 #include "core/data/summarise.h"
 #include "core/federation/optimiser.h"
 #include "core/federation/update_accumulator.h"
+#include "core/ops/operators.h"
 #include "proto/codec.h"
 #include "proto/masks.h"
 #include "proto/update_body.h"
@@ -62,7 +63,7 @@ void Decode(std::string_view bytes) {
   if (!header.ParseFromString(first) || header.contributions_size() == 0 ||
       !chunks[0].ParseFromString(second))
     return;
-  const Architecture architecture({.layers = {{.kind = LayerKind::kDense}}}, {1, 1, 2}, 2);
+  const Architecture architecture({.layers = {{.op = &ops::kDense}}}, {1, 1, 2}, 2);
   CheckContribution(header.contributions(0), architecture);
   if (chunks[0].has_masked()) {
     DecodeResidues(chunks, 1 + static_cast<int>(header.round() & 31), kCodes);

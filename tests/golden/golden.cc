@@ -14,6 +14,7 @@
 #include "core/federation/update_accumulator.h"
 #include "core/nn/self_test.h"
 #include "core/nn/trainer.h"
+#include "core/ops/operators.h"
 #include "core/task/anomaly/objective.h"
 #include "core/task/regress/objective.h"
 
@@ -61,8 +62,7 @@ uint64_t Sound(Backend& backend, int from, int rate) {
     data.labels.push_back(n / 7);
   }
   const Architecture architecture(
-      {.layers = {{.kind = LayerKind::kConv, .outputs = 4, .window = {3, 3}},
-                  {.kind = LayerKind::kDense}}},
+      {.layers = {{.op = &ops::kConv, .outputs = 4, .window = {3, 3}}, {.op = &ops::kDense}}},
       data.shape, 2);
   return hash.With(Trained(backend, architecture, {.shift = 2}, data)).state;
 }
@@ -91,13 +91,12 @@ uint64_t Fleet(Backend& backend, const Architecture& architecture, int64_t rate,
 
 bool ReachesHashes(Backend& backend) {
   const Architecture every = EveryLayerArchitecture();
-  const LayerSpec wide_conv{.kind = LayerKind::kConv, .outputs = 72, .window = {3, 3, 1, 1, 1, 1}};
+  const LayerSpec wide_conv{.op = &ops::kConv, .outputs = 72, .window = {3, 3, 1, 1, 1, 1}};
   const Architecture wide(
-      {.layers = {wide_conv, {.kind = LayerKind::kRelu}, wide_conv, {.kind = LayerKind::kDense}}},
-      {4, 4, 5}, 19);
-  const ModelSpec dense{.layers = {{.kind = LayerKind::kDense, .outputs = 5, .bias = true},
-                                   {.kind = LayerKind::kRelu},
-                                   {.kind = LayerKind::kDense, .bias = true}}};
+      {.layers = {wide_conv, {.op = &ops::kRelu}, wide_conv, {.op = &ops::kDense}}}, {4, 4, 5}, 19);
+  const ModelSpec dense{.layers = {{.op = &ops::kDense, .outputs = 5, .bias = true},
+                                   {.op = &ops::kRelu},
+                                   {.op = &ops::kDense, .bias = true}}};
   Recipe paper = PaperRecipe();
   paper.initialisation = Initialisation::kNormal;
   paper.update_bits = {{0, 5}, {1, 3}};

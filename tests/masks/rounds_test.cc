@@ -9,6 +9,7 @@
 #include "client/masking/masker.h"
 #include "core/base/digest.h"
 #include "core/data/summarise.h"
+#include "core/ops/operators.h"
 #include "core/privacy/shamir.h"
 #include "proto/masks.h"
 #include "proto/offer.h"
@@ -41,8 +42,7 @@ class MaskedRounds : public testing::Test {
                           .classes = {{"a", 1}, {"b", 1}},
                           .channels = std::vector(inputs, ToMoments(0, 1))};
     Model model{.schema = AgreeSchema(std::array{summary})};
-    model.architecture =
-        FitTo(model.schema, {.name = "tiny", .layers = {{.kind = LayerKind::kDense}}});
+    model.architecture = FitTo(model.schema, {.name = "tiny", .layers = {{.op = &ops::kDense}}});
     model.weights = InitialWeights(model.architecture, {}, 1);
     state_ = Begun({.job_id = "job"}, {job, model});
     const auto masks = std::make_shared<v1::MaskState>();

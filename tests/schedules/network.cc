@@ -25,7 +25,7 @@ void Switchboard::Trace(int server, CallId call, const Content& content) const {
 }
 
 void Switchboard::Start(int server, std::unique_ptr<JobLogic> job, const FrontOptions& options) {
-  Node& node = nodes_[server];
+  NetworkNode& node = nodes_[server];
   for (const auto& [call, actor] : node.open) {
     if (actor)
       in_flight_.push_back({server, call, actor, Response(CallError(grpc::UNAVAILABLE, "reset"))});
@@ -95,7 +95,7 @@ void Switchboard::Deliver(Message message) {
 
 // As in the real server, a stream's next message is read only when the front has asked for it.
 void Switchboard::Serve(Message message) {
-  Node& node = nodes_.at(message.server);
+  NetworkNode& node = nodes_.at(message.server);
   auto& request = std::get<Request>(message.content);
   if (message.actor && message.actor->awaits != message.call) message.actor->OnLateCall();
   if (message.continues && node.reading.erase(message.call) == 0) return;
@@ -114,7 +114,7 @@ void Switchboard::Serve(Message message) {
   Carry(message.server, node.front->Handle(Call{message.call, {}, std::move(request)}, now_));
 }
 
-void Switchboard::Track(Node& node, const Reply& reply) {
+void Switchboard::Track(NetworkNode& node, const Reply& reply) {
   const auto sender = node.senders.find(reply.call);
   if (sender == node.senders.end()) return;
   if (std::holds_alternative<Proceed>(reply.response)) {
@@ -130,7 +130,7 @@ void Switchboard::Track(Node& node, const Reply& reply) {
 }
 
 void Switchboard::Carry(int server, Output output) {
-  Node& node = nodes_.at(server);
+  NetworkNode& node = nodes_.at(server);
   if (output.report.background_task) {
     EXPECT_FALSE(node.background_task) << "two background tasks at once";
     node.background_task = std::move(output.report.background_task);

@@ -36,7 +36,7 @@ class Actor {
 };
 
 // A server's pure parts, as one process has them.
-struct Node {
+struct NetworkNode {
   std::unique_ptr<JobLogic> job;
   std::unique_ptr<Front> front;
   std::optional<BackgroundTask> background_task;
@@ -56,7 +56,7 @@ class Switchboard {
 
   // Starts a server, in place of any that had this number.
   void Start(int server, std::unique_ptr<JobLogic> job, const FrontOptions& options);
-  Node& node(int server) { return nodes_.at(server); }
+  NetworkNode& node(int server) { return nodes_.at(server); }
 
   // Sends the actor's next call, and unless it is `held` takes it there and any answer back.
   void Act(const std::shared_ptr<Actor>& actor, bool held);
@@ -91,13 +91,13 @@ class Switchboard {
   void Serve(Message message);
   template <typename Content>
   void Trace(int server, CallId call, const Content& content) const;
-  static void Track(Node& node, const Reply& reply);
+  static void Track(NetworkNode& node, const Reply& reply);
 
   int64_t largest_join_;
   bool traces_;
   int64_t now_ = 0;
   CallId calls_ = 0;
-  std::map<int, Node> nodes_;
+  std::map<int, NetworkNode> nodes_;
   std::vector<Message> in_flight_;
 };
 

@@ -4,6 +4,7 @@
 
 #include "core/base/files.h"
 #include "core/data/summarise.h"
+#include "core/ops/operators.h"
 #include "proto/codec.h"
 #include "tests/masks/made_up.h"
 
@@ -18,7 +19,7 @@ Summary TinySummary(const std::set<std::string>& classes) {
 Model TinyModel(std::span<const Summary> summaries) {
   Model model{.schema = AgreeSchema(summaries)};
   model.architecture =
-      Architecture({.name = "tiny", .layers = {{.kind = LayerKind::kDense}}}, model.schema.shape,
+      Architecture({.name = "tiny", .layers = {{.op = &ops::kDense}}}, model.schema.shape,
                    static_cast<int>(model.schema.classes.size()));
   model.weights = InitialWeights(model.architecture, {}, 1);
   return model;

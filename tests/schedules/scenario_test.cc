@@ -23,7 +23,7 @@ class Scenario : public testing::Test {
     network_.on_response = [this](int, const Response& response) { last_ = response; };
   }
 
-  Node& root() { return network_.node(0); }
+  NetworkNode& root() { return network_.node(0); }
   v1::FleetStatus Status() { return root().front->Status(true, network_.now()); }
 
   // Lets a worker call until the root has a background task, or nothing more happens.

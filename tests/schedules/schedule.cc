@@ -119,7 +119,7 @@ void Schedule::Beat(const Actor& actor) {
 
 // A root that has failed is left running for a while, as the real one is until its process ends.
 void Schedule::RunTask(Oracle::Fault fault) {
-  Node& root = network_.node(0);
+  NetworkNode& root = network_.node(0);
   const std::optional<BackgroundTask> background_task =
       std::exchange(root.background_task, std::nullopt);
   if (!background_task) return;

@@ -16,6 +16,7 @@
 #include "core/model/model_file.h"
 #include "core/model/onnx_export.h"
 #include "core/nn/trainer.h"
+#include "core/ops/operators.h"
 #include "core/task/onnx_head.h"
 #include "core/task/scorer.h"
 #include "tests/errors.h"
@@ -159,8 +160,7 @@ class NewTask : public testing::Test {
     model_.schema = AgreeSchema(std::array{Summarise(*source)});
     CheckSchema(model_.schema);
     training_ = LoadDataset(*source, model_.schema);
-    model_.architecture =
-        FitTo(model_.schema, {.layers = {{.kind = LayerKind::kDense, .bias = true}}});
+    model_.architecture = FitTo(model_.schema, {.layers = {{.op = &ops::kDense, .bias = true}}});
   }
 
   // A table of images whose bright pixels are marked.
@@ -252,9 +252,8 @@ TEST_F(NewTask, DecodesItsPredictionsAndEndsItsExport) {
 }
 
 TEST_F(NewTask, AModelThatDoesNotFitIsRefusedInItsWords) {
-  EXPECT_THAT(
-      [&] { FitTo(model_.schema, {.layers = {{.kind = LayerKind::kDense, .outputs = 3}}}); },
-      Fails<InputError>("the data has 4 pixels to mark"));
+  EXPECT_THAT([&] { FitTo(model_.schema, {.layers = {{.op = &ops::kDense, .outputs = 3}}}); },
+              Fails<InputError>("the data has 4 pixels to mark"));
 }
 
 }  // namespace

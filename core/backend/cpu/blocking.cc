@@ -4,6 +4,7 @@
 #include <cstdlib>
 
 #include "core/backend/cpu/tiling.h"
+#include "core/runtime/ranges.h"
 
 namespace niti::cpu {
 
@@ -80,6 +81,13 @@ std::span<int64_t> Gathered(int64_t* totals, int64_t size, int64_t parts) {
     for (int64_t i = 0; i < size; ++i) totals[i] += totals[part * size + i];
   }
   return {totals, totals + size};
+}
+
+void FinishGradient(std::span<const int64_t> totals, int exponent, const Gradient& output) {
+  const auto for_each = [&](const auto& visit) {
+    for (int64_t i = 0; i < std::ssize(totals); ++i) visit(i, totals[i]);
+  };
+  WriteGradient(for_each, exponent, output);
 }
 
 }  // namespace niti::cpu

@@ -26,7 +26,7 @@ ConvShape Turned(const ConvShape& shape);
 // Rows of A that meet one panel of B before the next panel is loaded.
 inline constexpr int kRowBlock = 480;
 
-// A requantize layer would leave most of a vector empty, so `pixels` neighbouring outputs are
+// A narrow layer would leave most of a vector empty, so `pixels` neighbouring outputs are
 // computed as one output with that many times the filters, from a window wide enough for all of
 // them. The output's layout in memory does not change.
 struct Fold {
@@ -77,6 +77,9 @@ void ForPanels(Context& context, int panels, int thread, const Body& body) {
 
 // Adds the parts of some totals, which lie end to end, into the first.
 std::span<int64_t> Gathered(int64_t* totals, int64_t size, int64_t parts);
+
+// Truncates exact totals to 31 bits.
+void FinishGradient(std::span<const int64_t> totals, int exponent, const Gradient& output);
 
 }  // namespace niti::cpu
 

@@ -6,7 +6,7 @@
 namespace niti::cpu {
 
 ConvForward::ConvForward(Context& context, const ConvPlan& plan, Direction direction)
-    : ConvProducer(context, !plan.weight_gradient),
+    : ConvProducer(context, !plan.trains),
       direction_(direction),
       fold_(ChooseFold(direction == Direction::kForward ? plan.shape : Turned(plan.shape),
                        context.kernels, kGroup)),

@@ -16,7 +16,7 @@ int GradientOffset(const Kernels& kernels) {
 }  // namespace
 
 ConvInputGradient::ConvInputGradient(Context& context, const ConvPlan& plan)
-    : ConvProducer(context, !plan.weight_gradient),
+    : ConvProducer(context, !plan.trains),
       shape_(plan.shape),
       offset_(GradientOffset(context.kernels)) {
   cut_ = {.samples = SamplesPerTask(shape_.output().pixels(), plan.max_batch, context.pool.size()),

@@ -3,8 +3,6 @@
 #include <algorithm>
 #include <cstring>
 
-#include "core/runtime/ranges.h"
-
 namespace niti::cpu {
 namespace {
 

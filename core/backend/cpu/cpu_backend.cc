@@ -2,13 +2,14 @@
 
 #include <algorithm>
 #include <atomic>
+#include <functional>
 #include <numeric>
-#include <optional>
 
 #include "core/backend/cpu/context.h"
 #include "core/backend/cpu/cpu_convolution.h"
 #include "core/backend/cpu/element_producers.h"
 #include "core/backend/cpu/pooling.h"
+#include "core/runtime/portable.h"
 #include "core/runtime/ranges.h"
 
 namespace niti::cpu {
@@ -16,8 +17,8 @@ namespace {
 
 constexpr int64_t kBytePiece = 1 << 15;
 
-// Spreads the kernels over threads. Memory and the loss, which takes no measurable time, are the
-// reference's.
+// Spreads the kernels over threads. The loss and the proximal step take no measurable time, and are
+// left to the portable kernels.
 class CpuBackend : public ReferenceBackend {
  public:
   CpuBackend(const InstructionSet& set, int threads)
@@ -28,79 +29,105 @@ class CpuBackend : public ReferenceBackend {
 
   std::string name() const override { return name_; }
 
-  std::unique_ptr<Convolution> Plan(const ConvPlan& plan) override {
-    return std::make_unique<CpuConvolution>(context_, epilogues_, plan);
+  // Every kernel takes whatever is fused with its node.
+  bool Supports(const Node& node) const override {
+    return IsConv(node.op) || MethodOf(node.op) != nullptr;
   }
 
-  void ForwardAndNarrow(Convolution& convolution, const Tensor& input, const Parameter& weights,
-                        const Parameter* bias, const Epilogue& epilogue) override {
-    epilogues_.Run(static_cast<CpuConvolution&>(convolution).BeginForward(input, weights), bias,
-                   epilogue);
+  Kernel Prepare(const Node& node) override {
+    if (node.op == Op::kWeightGradient) return PrepareWeightGradient(context_, node);
+    if (IsConv(node.op)) return PrepareConv(context_, epilogues_, node);
+    return std::bind_front(MethodOf(node.op), this);
   }
 
-  void InputGradientAndNarrow(Convolution& convolution, const Tensor& output_gradient,
-                              const Parameter& weights, const Epilogue& epilogue) override {
+ private:
+  using Method = void (CpuBackend::*)(const KernelCall& call);
+
+  static Method MethodOf(Op op) {
+    switch (op) {
+      case Op::kAdd:
+        return &CpuBackend::Add;
+      case Op::kMultiply:
+        return &CpuBackend::Multiply;
+      case Op::kGlobalPool:
+        return &CpuBackend::GlobalPool;
+      case Op::kGlobalPoolBackward:
+        return &CpuBackend::GlobalPoolBackward;
+      case Op::kElementwise:
+      case Op::kElementwiseBackward:
+        return &CpuBackend::Elementwise;
+      case Op::kScale:
+        return &CpuBackend::Scale;
+      case Op::kRequantize:
+        return &CpuBackend::Requantize;
+      case Op::kReluBackward:
+        return &CpuBackend::ReluBackward;
+      case Op::kMaxPool:
+        return &CpuBackend::MaxPool;
+      case Op::kMaxPoolBackward:
+        return &CpuBackend::MaxPoolBackward;
+      case Op::kDropout:
+        return &CpuBackend::Dropout;
+      case Op::kBiasGradient:
+        return &CpuBackend::BiasGradient;
+      case Op::kCentre:
+        return &CpuBackend::Centre;
+      case Op::kUpdate:
+        return &CpuBackend::Update;
+      default:
+        return nullptr;
+    }
+  }
+
+  void Add(const KernelCall& call) {
     epilogues_.Run(
-        static_cast<CpuConvolution&>(convolution).BeginInputGradient(output_gradient, weights),
-        nullptr, epilogue);
+        AddProducer(context_, call.input(), call.tensor(Slot::kOther), call.accumulators()), call);
   }
 
-  void Scale(const Accumulators& sums, const Scaling& scaling) override {
-    epilogues_.Scale(sums, scaling);
+  void Multiply(const KernelCall& call) {
+    epilogues_.Run(
+        MultiplyProducer(context_, call.input(), call.multipliers(), call.accumulators()), call);
   }
 
-  void Requantize(const Accumulators& input, const Requantization& requantization,
-                  const Pooling* pooling, const Tensor& output) override {
-    epilogues_.Requantize({input, nullptr, requantization, pooling, output});
+  void GlobalPool(const KernelCall& call) {
+    epilogues_.Run(GlobalPoolProducer(context_, call.input(), call.accumulators()), call);
   }
 
-  void Multiply(const Tensor& input, const Multipliers& factors,
-                const Accumulators& output) override {
-    epilogues_.Store(MultiplyProducer(context_, input, factors, output), nullptr, output);
+  void GlobalPoolBackward(const KernelCall& call) {
+    epilogues_.Run(GlobalPoolBackwardProducer(context_, call.input(), call.accumulators()), call);
   }
 
-  void WidenAndNarrow(const Tensor& input, const Multipliers& factors,
-                      const Epilogue& epilogue) override {
-    epilogues_.Run(MultiplyProducer(context_, input, factors, epilogue.accumulators), nullptr,
-                   epilogue, epilogue.output.data == input.data);
+  void Elementwise(const KernelCall& call) {
+    epilogues_.Run(ElementwiseProducer(context_, call.elementwise(), call.accumulators()), call);
   }
 
-  void Add(const Tensor& a, const Tensor& b, const Accumulators& output) override {
-    epilogues_.Store(AddProducer(context_, a, b, output), nullptr, output);
-  }
+  void Scale(const KernelCall& call) { epilogues_.Scale(call.accumulators(), call.scaling()); }
 
-  void AddAndNarrow(const Tensor& a, const Tensor& b, const Epilogue& epilogue) override {
-    epilogues_.Run(AddProducer(context_, a, b, epilogue.accumulators), nullptr, epilogue,
-                   epilogue.output.data == a.data || epilogue.output.data == b.data);
-  }
+  void Requantize(const KernelCall& call) { epilogues_.Requantize(EpilogueOf(call)); }
 
-  void Average(const Tensor& input, const Accumulators& output) override {
-    epilogues_.Store(GlobalPoolProducer(context_, input, output), nullptr, output);
-  }
-
-  void SpreadAndNarrow(const Tensor& output_gradient, const Epilogue& epilogue) override {
-    epilogues_.Run(GlobalPoolBackwardProducer(context_, output_gradient, epilogue.accumulators),
-                   nullptr, epilogue);
-  }
-
-  void ReluBackward(const Tensor& input, const int8_t* relu_output, const Tensor& output) override {
-    context_.ForPieces(input.size(), kBytePiece, [&](int64_t first, int64_t count, int) {
-      kernels_.relu_backward(input.data + first, relu_output + first, output.data + first, count);
-    });
+  void ReluBackward(const KernelCall& call) {
+    const Tensor input = call.input();
+    const Tensor relu_output = call.tensor(Slot::kReluOutput);
+    const Tensor output = call.output();
+    if (call.attributes().relu_backward == Activation::kRelu6) {
+      context_.ForSamples(input.batch, input.shape, [&](int n, int) {
+        kernels_.relu6_backward(input.sample(n), relu_output.sample(n),
+                                SixAt(relu_output.exponents[n]), output.sample(n),
+                                input.shape.size());
+      });
+    } else {
+      context_.ForPieces(input.size(), kBytePiece, [&](int64_t first, int64_t count, int) {
+        kernels_.relu_backward(input.data + first, relu_output.data + first, output.data + first,
+                               count);
+      });
+    }
     CopyExponents(input, output);
   }
 
-  void Relu6Backward(const Tensor& output_gradient, const Tensor& relu_output,
-                     const Tensor& output) override {
-    context_.ForSamples(output_gradient.batch, output_gradient.shape, [&](int n, int) {
-      kernels_.relu6_backward(output_gradient.sample(n), relu_output.sample(n),
-                              SixAt(relu_output.exponents[n]), output.sample(n),
-                              output_gradient.shape.size());
-    });
-    CopyExponents(output_gradient, output);
-  }
-
-  void Pool(const Tensor& input, const Pooling& pooling, const Tensor& output) override {
+  void MaxPool(const KernelCall& call) {
+    const Tensor input = call.input();
+    const Tensor output = call.output();
+    const Pooling pooling = call.pooling();
     ReserveForPooling(context_, input.shape, pooling.window);
     context_.ForSamples(input.batch, input.shape, [&](int n, int thread) {
       PoolSample(context_, thread, input.sample(n), input.shape, pooling, output, n);
@@ -108,26 +135,34 @@ class CpuBackend : public ReferenceBackend {
     CopyExponents(input, output);
   }
 
-  void MaxPoolBackward(const Tensor& output_gradient, const int8_t* relu_output,
-                       const Pooling& pooling, const Tensor& output) override {
+  void MaxPoolBackward(const KernelCall& call) {
+    const Tensor input = call.input();
+    const Tensor output = call.output();
+    const Pooling pooling = call.pooling();
     ReserveForPooling(context_, output.shape, pooling.window);
-    context_.ForSamples(output_gradient.batch, output.shape, [&](int n, int thread) {
-      PoolBackwardSample(context_, thread, output_gradient, relu_output, pooling, output, n);
+    context_.ForSamples(input.batch, output.shape, [&](int n, int thread) {
+      PoolBackwardSample(context_, thread, input, call.data<int8_t>(Slot::kReluOutput), pooling,
+                         output, n);
     });
-    CopyExponents(output_gradient, output);
+    CopyExponents(input, output);
   }
 
-  void Dropout(const Tensor& input, RandomKey key, const Tensor& output) override {
+  void Dropout(const KernelCall& call) {
+    const Tensor input = call.input();
+    const Tensor output = call.output();
+    const RandomKey key = call.key();
     context_.ForPieces(input.size(), kBytePiece, [&](int64_t first, int64_t count, int) {
       kernels_.dropout(input.data + first, key, output.data + first, {first, count});
     });
     CopyExponents(input, output, 1);
   }
 
-  void BiasGradient(const Tensor& output_gradient, const Gradient& output) override {
+  void BiasGradient(const KernelCall& call) {
+    const Tensor output_gradient = call.input();
+    const Gradient output = call.gradient();
     const int channels = output_gradient.shape.channels;
     const int64_t rows = output_gradient.size() / channels;
-    if (rows > INT32_MAX / 127) return ReferenceBackend::BiasGradient(output_gradient, output);
+    if (rows > INT32_MAX / 127) return portable::BiasGradient(call);
     // Several pixels are summed side by side, so that few channels still fill the vectors.
     const int side_by_side = rows < 1024 || channels > 256 ? 1 : 64 / std::gcd(channels, 64);
     const int columns = channels * side_by_side;
@@ -153,8 +188,11 @@ class CpuBackend : public ReferenceBackend {
     *output.exponent = output_gradient.exponents[0];
   }
 
-  void Centre(const Gradient& gradient, int64_t rows, int filters) override {
-    if (BitWidth(*gradient.range) > 30) return ReferenceBackend::Centre(gradient, rows, filters);
+  void Centre(const KernelCall& call) {
+    const Gradient gradient = call.gradient();
+    const int64_t rows = call.accumulators().shape.pixels();
+    const int filters = call.accumulators().shape.channels;
+    if (BitWidth(*gradient.range) > 30) return portable::Centre(call);
     const int threads = context_.pool.size();
     context_.totals.Reserve(int64_t{8} * filters * threads);
     context_.ReserveLocal(0, filters);
@@ -175,8 +213,10 @@ class CpuBackend : public ReferenceBackend {
     *gradient.range = range;
   }
 
-  void Update(const Gradient& gradient, const UpdateRule& rule,
-              const Parameter& parameter) override {
+  void Update(const KernelCall& call) {
+    const Gradient gradient = call.gradient();
+    const UpdateRule rule = call.rule();
+    const Parameter parameter = call.weights();
     const StepScale scale =
         PlanStep(rule, *gradient.range, *gradient.exponent - parameter.exponent);
     context_.ForPieces(parameter.size, 8192, [&](int64_t first, int64_t count, int) {
@@ -184,7 +224,6 @@ class CpuBackend : public ReferenceBackend {
     });
   }
 
- private:
   const char* name_;
   const Kernels& kernels_;
   Context context_;

@@ -58,27 +58,32 @@ std::unique_ptr<WeightGradientKernel> PlanWeightGradient(Context& context, const
 
 }  // namespace
 
-CpuConvolution::CpuConvolution(Context& context, EpilogueRunner& epilogues, const ConvPlan& plan)
-    : epilogues_(epilogues), forward_(PlanConv(context, plan, Direction::kForward)) {
-  if (plan.input_gradient) input_gradient_ = PlanConv(context, plan, Direction::kBackward);
-  if (plan.weight_gradient) weight_gradient_ = PlanWeightGradient(context, plan);
-  if (plan.weight_gradient || !PrefersWinograd(plan, context.kernels)) return;
-  ConvPlan smaller = plan;
-  while (smaller.max_batch > 0 && PrefersWinograd(smaller, context.kernels)) --smaller.max_batch;
-  few_ = smaller.max_batch;
-  if (few_ > 0) forward_of_few_ = PlanConv(context, smaller, Direction::kForward);
+Kernel PrepareConv(Context& context, EpilogueRunner& epilogues, const Node& node) {
+  const ConvPlan& plan = node.attributes.conv;
+  const Direction direction = node.op == Op::kConv ? Direction::kForward : Direction::kBackward;
+  const std::shared_ptr<ConvProducer> usual = PlanConv(context, plan, direction);
+  // Winograd's method pays only from some batch on, and a prediction may be of one sample.
+  std::shared_ptr<ConvProducer> of_few;
+  int few = 0;
+  if (node.op == Op::kConv && !plan.trains && PrefersWinograd(plan, context.kernels)) {
+    ConvPlan smaller = plan;
+    while (smaller.max_batch > 0 && PrefersWinograd(smaller, context.kernels)) --smaller.max_batch;
+    few = smaller.max_batch;
+    if (few > 0) of_few = PlanConv(context, smaller, direction);
+  }
+  return [&epilogues, usual, of_few, few](const KernelCall& call) {
+    ConvProducer& producer = call.step.batch <= few ? *of_few : *usual;
+    producer.Begin(call.node.op == Op::kConv ? call.conv_input() : call.input(), call.weights());
+    epilogues.Run(producer, call);
+  };
 }
 
-const Producer& CpuConvolution::BeginForward(const Tensor& input, const Parameter& weights) {
-  ConvProducer& gemm = input.batch <= few_ ? *forward_of_few_ : *forward_;
-  gemm.Begin(input, weights);
-  return gemm;
-}
-
-const Producer& CpuConvolution::BeginInputGradient(const Tensor& output_gradient,
-                                                   const Parameter& weights) {
-  input_gradient_->Begin(output_gradient, weights);
-  return *input_gradient_;
+Kernel PrepareWeightGradient(Context& context, const Node& node) {
+  const std::shared_ptr<WeightGradientKernel> kernel =
+      PlanWeightGradient(context, node.attributes.conv);
+  return [kernel](const KernelCall& call) {
+    kernel->Run(call.conv_input(), call.tensor(Slot::kOther), call.gradient());
+  };
 }
 
 }  // namespace niti::cpu

@@ -19,7 +19,7 @@ int DepthwiseConv::Axis::Last(int result) const {
 }
 
 DepthwiseConv::DepthwiseConv(Context& context, const ConvPlan& plan, Direction direction)
-    : ConvProducer(context, !plan.weight_gradient),
+    : ConvProducer(context, !plan.trains),
       from_(direction == Direction::kForward ? plan.shape.input : plan.shape.output()),
       to_(direction == Direction::kForward ? plan.shape.output() : plan.shape.input),
       down_{direction == Direction::kForward, plan.shape.window.height, plan.shape.window.stride_y,

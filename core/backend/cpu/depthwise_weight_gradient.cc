@@ -3,8 +3,6 @@
 #include <algorithm>
 #include <cstring>
 
-#include "core/runtime/ranges.h"
-
 namespace niti::cpu {
 
 DepthwiseWeightGradient::DepthwiseWeightGradient(Context& context, const ConvPlan& plan)

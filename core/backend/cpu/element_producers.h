@@ -116,6 +116,33 @@ class GlobalPoolProducer : public ElementProducer {
   Tensor input_;
 };
 
+// Any element-wise function, or its backward pass.
+class ElementwiseProducer : public ElementProducer {
+ public:
+  ElementwiseProducer(const Context& context, const ElementwiseOperands& operands,
+                      const Accumulators& output)
+      : ElementProducer(context, output), operands_(operands) {}
+
+  int Exponent(int n) const override {
+    int exponent = 0;
+    WithFunction(operands_.function,
+                 [&](auto function) { exponent = operands_.Exponent(function, n); });
+    return exponent;
+  }
+
+  void Fill(const Block& block, int32_t* to, int /*thread*/) const override {
+    WithFunction(operands_.function, [&](auto function) {
+      ForEachSample(block, to, [&](int n, Stretch stretch, int32_t* accumulators) {
+        for (int64_t i = 0; i < stretch.count; ++i)
+          accumulators[i] = operands_.At(function, n, stretch.first + i);
+      });
+    });
+  }
+
+ private:
+  ElementwiseOperands operands_;
+};
+
 }  // namespace niti::cpu
 
 #endif  // NITI_CORE_BACKEND_CPU_ELEMENT_PRODUCERS_H_

@@ -212,7 +212,7 @@ void EpilogueRunner::RequantizeStored(const Pass& pass, const Epilogue& epilogue
 }
 
 void EpilogueRunner::StreamBlock(const Producer& producer, const Epilogue& epilogue, int64_t index,
-                                 bool requantizes, int thread) {
+                                 int thread) {
   const Block block = BlockAt(index, epilogue.accumulators.batch);
   const int64_t line = int64_t{shape_.width} * shape_.channels;
   const Stretch stretch{block.sample * shape_.size() + block.line * line,
@@ -226,15 +226,13 @@ void EpilogueRunner::StreamBlock(const Producer& producer, const Epilogue& epilo
   const ScalePlan plan = PlanAt(scaling_, exponent, part.before);
   extremes = multipliers_.empty() ? Clamped(extremes, plan)
                                   : Scaled(accumulators, stretch.count, plan, thread);
-  const int shift = Raise(shifts_[part.before], ShiftToFit(extremes.range(), 7));
-  part.shift = requantizes ? shift : -1;
-  if (!requantizes) return;
-  context_.kernels.requantize(accumulators, plan.high, shift, epilogue.requantization,
+  part.shift = Raise(shifts_[part.before], ShiftToFit(extremes.range(), 7));
+  context_.kernels.requantize(accumulators, plan.high, part.shift, epilogue.requantization,
                               epilogue.output.data + stretch.first, stretch);
   ReluBackward(context_.kernels, epilogue, stretch);
 }
 
-void EpilogueRunner::Stream(const Producer& producer, const Epilogue& epilogue, bool in_place) {
+void EpilogueRunner::Stream(const Producer& producer, const Epilogue& epilogue) {
   const int batch = epilogue.accumulators.batch;
   for (Context::PerThread& local : context_.local)
     local.block.Reserve(int64_t{4} * cut_.samples * cut_.lines * shape_.width * shape_.channels);
@@ -248,9 +246,9 @@ void EpilogueRunner::Stream(const Producer& producer, const Epilogue& epilogue, 
   const auto is_stale = [&](const Part& block) {
     return block.before != before_ || block.shift != shifts_[block.before];
   };
-  for (bool requantizes = !in_place; std::ranges::any_of(blocks, is_stale); requantizes = true) {
+  while (std::ranges::any_of(blocks, is_stale)) {
     context_.ForPieces(std::ssize(blocks), 1, [&](int64_t index, int64_t, int thread) {
-      if (is_stale(blocks[index])) StreamBlock(producer, unpooled, index, requantizes, thread);
+      if (is_stale(blocks[index])) StreamBlock(producer, unpooled, index, thread);
     });
   }
   std::fill_n(epilogue.output.exponents, batch,
@@ -262,14 +260,16 @@ void EpilogueRunner::Stream(const Producer& producer, const Epilogue& epilogue, 
   });
 }
 
-void EpilogueRunner::Store(const Producer& producer, const Parameter* bias,
-                           const Accumulators& accumulators) {
-  Begin(producer.cut(), accumulators, bias, nullptr);
-  Fill(producer, {accumulators});
+void EpilogueRunner::Run(const Producer& producer, const KernelCall& call) {
+  const Parameter own = call.bias();
+  const Parameter* bias = own.data == nullptr ? nullptr : &own;
+  if (call.node.fuses_requantize) return RunFused(producer, bias, EpilogueOf(call));
+  Begin(producer.cut(), call.accumulators(), bias, nullptr);
+  Fill(producer, {call.accumulators()});
 }
 
-void EpilogueRunner::Run(const Producer& producer, const Parameter* bias, const Epilogue& epilogue,
-                         bool in_place) {
+void EpilogueRunner::RunFused(const Producer& producer, const Parameter* bias,
+                              const Epilogue& epilogue) {
   const Accumulators& accumulators = epilogue.accumulators;
   const int threads = context_.pool.size();
   Begin(producer.cut(), accumulators, bias, epilogue.scaling);
@@ -295,7 +295,7 @@ void EpilogueRunner::Run(const Producer& producer, const Parameter* bias, const 
   const bool streams = cut_.is_cheap && !epilogue.requantization.per_sample &&
                        epilogue.requantization.fixed_shift < 0 &&
                        4 * accumulators.size() > kCachedBytes * threads;
-  streams ? Stream(producer, epilogue, in_place) : store({accumulators});
+  streams ? Stream(producer, epilogue) : store({accumulators});
 }
 
 void EpilogueRunner::Scale(const Accumulators& accumulators, const Scaling& scaling) {

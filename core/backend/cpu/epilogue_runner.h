@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "core/backend/cpu/producer.h"
+#include "core/backend/epilogue.h"
 
 namespace niti::cpu {
 
@@ -20,14 +21,10 @@ class EpilogueRunner {
   explicit EpilogueRunner(Context& context)
       : context_(context), biases_(context.pool.size()), offsets_(context.pool.size()) {}
 
-  // Writes the accumulators, with their ranges and exponents. `bias` may be null.
-  void Store(const Producer& producer, const Parameter* bias, const Accumulators& accumulators);
+  // Makes the call's accumulators, and takes them through its epilogue if the node is fused.
+  void Run(const Producer& producer, const KernelCall& call);
 
-  // With `in_place`, a block's output lies over its own input.
-  void Run(const Producer& producer, const Parameter* bias, const Epilogue& epilogue,
-           bool in_place = false);
-
-  // Backend's operations, on accumulators that are stored.
+  // These two start from accumulators that are stored.
   void Scale(const Accumulators& accumulators, const Scaling& scaling);
   void Requantize(const Epilogue& epilogue);
 
@@ -72,9 +69,9 @@ class EpilogueRunner {
   void ScaleStored(const Pass& pass, bool in_place);
   void RequantizeStored(const Pass& pass, const Epilogue& epilogue);
 
-  void Stream(const Producer& producer, const Epilogue& epilogue, bool in_place);
-  void StreamBlock(const Producer& producer, const Epilogue& epilogue, int64_t index,
-                   bool requantizes, int thread);
+  void RunFused(const Producer& producer, const Parameter* bias, const Epilogue& epilogue);
+  void Stream(const Producer& producer, const Epilogue& epilogue);
+  void StreamBlock(const Producer& producer, const Epilogue& epilogue, int64_t index, int thread);
 
   Context& context_;
   // Of the operation in progress.

@@ -2,8 +2,6 @@
 
 #include <algorithm>
 
-#include "core/runtime/ranges.h"
-
 namespace niti::cpu {
 
 GroupedConv::GroupedConv(Context& context, const ConvPlan& plan, Direction direction)

@@ -24,7 +24,7 @@ bool TapConv::Suits(const ConvShape& shape, Direction direction, const Kernels& 
 }
 
 TapConv::TapConv(Context& context, const ConvPlan& plan, Direction direction)
-    : ConvProducer(context, !plan.weight_gradient),
+    : ConvProducer(context, !plan.trains),
       direction_(direction),
       from_(direction == Direction::kForward ? plan.shape.input : plan.shape.output()),
       to_(direction == Direction::kForward ? plan.shape.output() : plan.shape.input),

@@ -3,8 +3,6 @@
 #include <algorithm>
 #include <numeric>
 
-#include "core/runtime/ranges.h"
-
 namespace niti::cpu {
 namespace {
 

@@ -7,6 +7,7 @@
 
 #include "core/backend/cuda/gemm.h"
 #include "core/backend/cuda/values.h"
+#include "core/backend/epilogue.h"
 
 namespace niti::cuda {
 
@@ -25,22 +26,14 @@ struct Context {
       a;  // a product's operands, and its result where that cannot go straight to the accumulators
   Scratch b;
   Scratch c;
-  Scratch totals;  // a gradient's exact accumulators
+  Scratch totals;  // a gradient's exact sums, or the plans of a scaling
   Scratch ranges;
   Scratch shifts;
 };
 
-// A convolution whose products can be requantized without their ranges being found first.
-class CudaConvolution : public Convolution {
- public:
-  virtual void ForwardAndNarrow(const Tensor& input, const Parameter& weights,
-                                const Parameter* bias, const Epilogue& epilogue) = 0;
-  virtual void InputGradientAndNarrow(const Tensor& error, const Parameter& weights,
-                                      const Epilogue& epilogue) = 0;
-};
-
-inline ConvTerms TermsOf(const Tensor& input, const Parameter& weights, const Parameter* bias) {
-  return {input.exponents, weights.exponent, bias == nullptr ? Parameter() : *bias};
+// The backward pass has no bias.
+inline ConvTerms TermsOf(const KernelCall& call) {
+  return {call.input().exponents, call.weights().exponent, call.bias()};
 }
 
 // A product's accumulators, whose pixels are `stride` apart, with their bias.
@@ -54,9 +47,9 @@ void RequantizeGemm(Context& context, const ConvTerms& terms, const int32_t* dat
 void FinishTotals(Context& context, int64_t count, const int32_t* exponent,
                   const int32_t* other_exponent, const Gradient& output);
 
-std::unique_ptr<CudaConvolution> PlanConvolution(Context& context, const ConvPlan& plan);
-// For a plan with more than one group.
-std::unique_ptr<CudaConvolution> PlanGrouped(Context& context, const ConvPlan& plan);
+// For any of a convolution's three nodes: with one group, and with more.
+Kernel PrepareGemmConv(Context& context, const Node& node);
+Kernel PrepareGroupedConv(Context& context, const Node& node);
 
 // The same three matrix products in floats, without the cost of gathering their operands.
 std::vector<std::function<void()>> PlanFloatGemms(Context& context, const ConvPlan& plan,

@@ -4,49 +4,24 @@
 #include "core/backend/cuda/image_gemm.h"
 
 namespace niti::cuda {
-namespace {
 
-class GemmConvolution : public CudaConvolution {
- public:
-  GemmConvolution(Context& context, const ConvPlan& plan) : forward_(context, plan, false) {
-    if (plan.input_gradient) backward_ = std::make_unique<ImageGemm>(context, plan, true);
-    if (plan.weight_gradient) gradient_ = std::make_unique<GradientGemm>(context, plan);
+Kernel PrepareGemmConv(Context& context, const Node& node) {
+  const ConvPlan& plan = node.attributes.conv;
+  if (node.op == Op::kWeightGradient) {
+    return [gemm = std::make_shared<GradientGemm>(context, plan)](const KernelCall& call) {
+      gemm->Run(call.conv_input(), call.tensor(Slot::kOther), call.gradient());
+    };
   }
-
-  void Forward(const Tensor& input, const Parameter& weights, const Parameter* bias,
-               const Accumulators& output) override {
-    forward_.Run(input, weights, bias, output);
-  }
-
-  void ForwardAndNarrow(const Tensor& input, const Parameter& weights, const Parameter* bias,
-                        const Epilogue& epilogue) override {
-    forward_.RunAndRequantize(input, weights, bias, epilogue);
-  }
-
-  void InputGradient(const Tensor& error, const Parameter& weights,
-                     const Accumulators& output) override {
-    backward_->Run(error, weights, nullptr, output);
-  }
-
-  void InputGradientAndNarrow(const Tensor& error, const Parameter& weights,
-                              const Epilogue& epilogue) override {
-    backward_->RunAndRequantize(error, weights, nullptr, epilogue);
-  }
-
-  void WeightGradient(const Tensor& input, const Tensor& error, const Gradient& output) override {
-    gradient_->Run(input, error, output);
-  }
-
- private:
-  ImageGemm forward_;
-  std::unique_ptr<ImageGemm> backward_;
-  std::unique_ptr<GradientGemm> gradient_;
-};
-
-}  // namespace
-
-std::unique_ptr<CudaConvolution> PlanConvolution(Context& context, const ConvPlan& plan) {
-  return std::make_unique<GemmConvolution>(context, plan);
+  const bool backward = node.op == Op::kConvBackward;
+  return [gemm = std::make_shared<ImageGemm>(context, plan, backward),
+          backward](const KernelCall& call) {
+    const Tensor images = backward ? call.input() : call.conv_input();
+    if (call.node.fuses_requantize) {
+      gemm->RunAndRequantize(images, call.weights(), TermsOf(call), EpilogueOf(call));
+    } else {
+      gemm->Run(images, call.weights(), TermsOf(call), call.accumulators());
+    }
+  };
 }
 
 }  // namespace niti::cuda

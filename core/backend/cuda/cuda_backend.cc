@@ -30,6 +30,7 @@ class CudaBackend : public Backend {
                           : ", WITHOUT tensor cores: cuBLASLt offers no int8 algorithm for them");
   }
 
+  bool has_host_memory() const override { return false; }
   Buffer Allocate(size_t bytes) override { return device_.Allocate(bytes); }
   void Upload(void* to, const void* from, size_t bytes) override {
     device_.Upload(to, from, bytes);
@@ -38,9 +39,21 @@ class CudaBackend : public Backend {
     device_.Download(to, from, bytes);
   }
 
-  std::unique_ptr<Convolution> Plan(const ConvPlan& plan) override {
-    return plan.shape.groups > 1 ? PlanGrouped(context_, plan) : PlanConvolution(context_, plan);
+  bool Supports(const Node& node) const override {
+    if (IsConv(node.op)) return true;
+    if (!node.fuses_requantize) return MethodOf(node.op) != nullptr;
+    const bool is_pointwise = node.op == Op::kAdd || node.op == Op::kMultiply ||
+                              node.op == Op::kElementwise || node.op == Op::kElementwiseBackward;
+    return is_pointwise && node.shape.channels % 4 == 0 && !node.fuses_pool;
   }
+
+  Kernel Prepare(const Node& node) override {
+    if (!IsConv(node.op))
+      return [this, method = MethodOf(node.op)](const KernelCall& call) { (this->*method)(call); };
+    return node.attributes.conv.shape.groups > 1 ? PrepareGroupedConv(context_, node)
+                                                 : PrepareGemmConv(context_, node);
+  }
+
   std::vector<std::function<void()>> FloatBaseline(const ConvPlan& plan,
                                                    FloatFormat format) override {
     return PlanFloatGemms(context_, plan, format);
@@ -52,112 +65,149 @@ class CudaBackend : public Backend {
     return warnings;
   }
 
-  void ForwardAndNarrow(Convolution& convolution, const Tensor& input, const Parameter& weights,
-                        const Parameter* bias, const Epilogue& epilogue) override {
-    static_cast<CudaConvolution&>(convolution).ForwardAndNarrow(input, weights, bias, epilogue);
+ private:
+  using Method = void (CudaBackend::*)(const KernelCall& call);
+
+  static Method MethodOf(Op op) {
+    switch (op) {
+      case Op::kAdd:
+        return &CudaBackend::Add;
+      case Op::kMultiply:
+        return &CudaBackend::Multiply;
+      case Op::kGlobalPool:
+      case Op::kGlobalPoolBackward:
+        return &CudaBackend::GlobalPool;
+      case Op::kElementwise:
+      case Op::kElementwiseBackward:
+        return &CudaBackend::Elementwise;
+      case Op::kCrossEntropyBackward:
+        return &CudaBackend::CrossEntropyBackward;
+      case Op::kScale:
+        return &CudaBackend::Scale;
+      case Op::kRequantize:
+        return &CudaBackend::Requantize;
+      case Op::kReluBackward:
+      case Op::kDropout:
+        return &CudaBackend::Mask;
+      case Op::kMaxPool:
+        return &CudaBackend::MaxPool;
+      case Op::kMaxPoolBackward:
+        return &CudaBackend::MaxPoolBackward;
+      case Op::kBiasGradient:
+        return &CudaBackend::BiasGradient;
+      case Op::kCentre:
+        return &CudaBackend::Centre;
+      case Op::kUpdate:
+        return &CudaBackend::Update;
+      case Op::kProximalStep:
+        return &CudaBackend::ProximalStep;
+      default:
+        return nullptr;
+    }
   }
 
-  void InputGradientAndNarrow(Convolution& convolution, const Tensor& error,
-                              const Parameter& weights, const Epilogue& epilogue) override {
-    static_cast<CudaConvolution&>(convolution).InputGradientAndNarrow(error, weights, epilogue);
+  // Stores the values, or requantizes them at once if the node is fused.
+  template <template <int> typename Values, typename... Parts>
+  void Produce(const KernelCall& call, const Parts&... parts) {
+    if (call.node.fuses_requantize)
+      return cuda::Requantize(context_, Values<4>{parts...}, EpilogueOf(call));
+    InRuns<4>(call.node.shape.channels,
+              [&](auto width) { Store(device_, Values<width>{parts...}, call.accumulators()); });
   }
 
-  void Scale(const Accumulators& sums, const Scaling& scaling) override {
+  void Add(const KernelCall& call) {
+    Produce<AddedValues>(call, call.input(), call.tensor(Slot::kOther));
+  }
+  void Multiply(const KernelCall& call) {
+    Produce<MultipliedValues>(call, call.input(), call.multipliers());
+  }
+  void Elementwise(const KernelCall& call) { Produce<ElementwiseValues>(call, call.elementwise()); }
+
+  // In either direction.
+  void GlobalPool(const KernelCall& call) {
+    const Tensor input = call.input();
+    const Accumulators output = call.accumulators();
+    const int32_t factor = AverageFactor(Max(input.shape.pixels(), output.shape.pixels()));
+    InRuns<4>(output.shape.channels,
+              [&](auto width) { Store(device_, AveragedValues<width>{input, factor}, output); });
+  }
+
+  void Scale(const KernelCall& call) {
+    const Accumulators values = call.accumulators();
+    const Scaling scaling = call.scaling();
+    context_.totals.Reserve(device_, values.batch * static_cast<int64_t>(sizeof(ScalePlan)));
+    auto* plans = context_.totals.get<ScalePlan>();
     auto* range = context_.ranges.get<uint32_t>();
     device_.Zero(range, sizeof *range);
-    LaunchBlocks(device_, 1, PlanScaleKernel{sums, scaling, range});
-    InRuns<4>(sums.shape.channels,
-              [&](auto width) { Store(device_, ScaledValues<width>{sums.data, scaling}, sums); });
+    LaunchBlocks(device_, 1, PlanScaleKernel{values, scaling, plans, range});
+    InRuns<4>(values.shape.channels, [&](auto width) {
+      Store(device_, ScaledValues<width>{values.data, scaling, plans}, values);
+    });
   }
 
-  void ScaleAndNarrow(const Epilogue& epilogue) override {
-    const Accumulators& sums = epilogue.accumulators;
-    RequantizeGemm(context_, {sums.exponents}, sums.data, sums.shape.channels, epilogue);
+  void Requantize(const KernelCall& call) {
+    const Accumulators values = call.accumulators();
+    RequantizeGemm(context_, {values.exponents}, values.data, values.shape.channels,
+                   EpilogueOf(call));
   }
 
-  void Requantize(const Accumulators& input, const Requantization& requantization,
-                  const Pooling* pooling, const Tensor& output) override {
-    ScaleAndNarrow({input, nullptr, requantization, pooling, output});
+  // ReLU's backward pass, or dropout.
+  void Mask(const KernelCall& call) {
+    const Tensor input = call.input();
+    const Tensor relu_output = call.tensor(Slot::kReluOutput);
+    const bool is_relu6 = call.attributes().relu_backward == Activation::kRelu6;
+    const RandomKey key = call.node.op == Op::kDropout ? call.key() : RandomKey();
+    InRuns<16>(input.shape.size(), [&](auto width) {
+      Launch(device_, input.batch, input.shape.size() / width,
+             MaskKernel<width>{input, relu_output.data, is_relu6 ? relu_output.exponents : nullptr,
+                               key, call.output()});
+    });
   }
 
-  void Multiply(const Tensor& input, const Multipliers& factors,
-                const Accumulators& output) override {
-    InRuns<4>(output.shape.channels,
-              [&](auto width) { Store(device_, MultipliedValues<width>{input, factors}, output); });
-  }
-
-  void WidenAndNarrow(const Tensor& input, const Multipliers& factors,
-                      const Epilogue& epilogue) override {
-    if (!Fuses(epilogue, input)) return Backend::WidenAndNarrow(input, factors, epilogue);
-    cuda::Requantize(context_, MultipliedValues<4>{input, factors}, epilogue);
-  }
-
-  void Add(const Tensor& a, const Tensor& b, const Accumulators& output) override {
-    InRuns<4>(output.shape.channels,
-              [&](auto width) { Store(device_, AddedValues<width>{a, b}, output); });
-  }
-
-  void AddAndNarrow(const Tensor& a, const Tensor& b, const Epilogue& epilogue) override {
-    if (!Fuses(epilogue, a) || !Fuses(epilogue, b)) return Backend::AddAndNarrow(a, b, epilogue);
-    cuda::Requantize(context_, AddedValues<4>{a, b}, epilogue);
-  }
-
-  void Average(const Tensor& input, const Accumulators& output) override {
-    StoreAverage(input, input.shape.pixels(), output);
-  }
-
-  void Spread(const Tensor& error, const Accumulators& output) override {
-    StoreAverage({error.data, error.exponents, {1, 1, output.shape.channels}, error.batch},
-                 output.shape.pixels(), output);
-  }
-
-  void ReluBackward(const Tensor& input, const int8_t* relu_output, const Tensor& output) override {
-    Mask(input, relu_output, nullptr, {}, output);
-  }
-
-  void Relu6Backward(const Tensor& error, const Tensor& relu_output,
-                     const Tensor& output) override {
-    Mask(error, relu_output.data, relu_output.exponents, {}, output);
-  }
-
-  void Dropout(const Tensor& input, RandomKey key, const Tensor& output) override {
-    Mask(input, nullptr, nullptr, key, output);
-  }
-
-  void Pool(const Tensor& input, const Pooling& pooling, const Tensor& output) override {
+  void MaxPool(const KernelCall& call) {
+    const Tensor input = call.input();
+    const Pooling pooling = call.pooling();
     const Epilogue epilogue{{.shape = input.shape, .batch = input.batch},
                             nullptr,
                             {.fixed_shift = 0},
                             &pooling,
-                            output};
+                            call.output()};
     InRuns<4>(input.shape.channels, [&](auto width) {
       cuda::Requantize<true>(context_, TensorValues<width>{input}, epilogue);
     });
   }
 
-  void MaxPoolBackward(const Tensor& error, const int8_t* relu_output, const Pooling& pooling,
-                       const Tensor& output) override {
+  void MaxPoolBackward(const KernelCall& call) {
+    const Tensor input = call.input();
+    const Tensor output = call.output();
+    const Pooling pooling = call.pooling();
     const int channels = output.shape.channels;
-    const Slide slide(pooling.window, output.shape, pooling.window.Output(output.shape, channels));
+    const Slide slide(pooling.window, output.shape, input.shape);
     InRuns<16>(channels, [&](auto width) {
-      Launch(
-          device_, error.batch, output.shape.size() / width,
-          PoolBackwardKernel<width>{error, relu_output, pooling.indices, slide, channels, output});
+      Launch(device_, input.batch, output.shape.size() / width,
+             PoolBackwardKernel<width>{input, call.data<int8_t>(Slot::kReluOutput), pooling.indices,
+                                       slide, channels, output});
     });
   }
 
-  void LossGradient(const Tensor& logits, Softmax softmax, const Targets& targets,
-                    const Accumulators& output) override {
-    Launch(device_, 1, logits.batch, LossKernel{logits, softmax, targets, output});
+  void CrossEntropyBackward(const KernelCall& call) {
+    Launch(device_, 1, call.step.batch,
+           LossKernel{call.input(), call.attributes().softmax, call.data<int32_t>(Slot::kOther),
+                      call.data<int32_t>(Slot::kBias), call.data<Score>(Slot::kState),
+                      call.accumulators()});
   }
 
-  void BiasGradient(const Tensor& error, const Gradient& output) override {
-    const int64_t channels = error.shape.channels;
-    SumColumns(context_, error.data, error.size() / channels, channels);
-    FinishTotals(context_, channels, error.exponents, nullptr, output);
+  void BiasGradient(const KernelCall& call) {
+    const Tensor output_gradient = call.input();
+    const int64_t channels = output_gradient.shape.channels;
+    SumColumns(context_, output_gradient.data, output_gradient.size() / channels, channels);
+    FinishTotals(context_, channels, output_gradient.exponents, nullptr, call.gradient());
   }
 
-  void Centre(const Gradient& gradient, int64_t rows, int filters) override {
+  void Centre(const KernelCall& call) {
+    const Gradient gradient = call.gradient();
+    const int64_t rows = call.accumulators().shape.pixels();
+    const int filters = call.accumulators().shape.channels;
     SumColumns(context_, gradient.data, rows, filters);
     auto* means = context_.totals.get<int64_t>();
     Launch(device_, 1, filters, DivideKernel{means, rows});
@@ -165,38 +215,20 @@ class CudaBackend : public Backend {
              gradient);
   }
 
-  void Update(const Gradient& gradient, const UpdateRule& rule,
-              const Parameter& parameter) override {
-    InRuns<4>(parameter.size, [&](auto width) {
-      Launch(device_, 1, parameter.size / width, UpdateKernel<width>{gradient, rule, parameter});
+  void Update(const KernelCall& call) {
+    const Parameter weights = call.weights();
+    InRuns<4>(weights.size, [&](auto width) {
+      Launch(device_, 1, weights.size / width,
+             UpdateKernel<width>{call.gradient(), call.rule(), weights});
     });
   }
 
-  void ProximalStep(const int8_t* anchor, int32_t share, RandomKey key,
-                    const Parameter& parameter) override {
-    InRuns<16>(parameter.size, [&](auto width) {
-      Launch(device_, 1, parameter.size / width,
-             ProximalKernel<width>{anchor, share, key, parameter.data});
-    });
-  }
-
- private:
-  static bool Fuses(const Epilogue& epilogue, const Tensor& input) {
-    return epilogue.accumulators.shape.channels % 4 == 0 && epilogue.pooling == nullptr &&
-           epilogue.output.data != input.data;
-  }
-
-  void StoreAverage(const Tensor& input, int64_t count, const Accumulators& output) {
-    InRuns<4>(output.shape.channels, [&](auto width) {
-      Store(device_, AveragedValues<width>{input, AverageFactor(count)}, output);
-    });
-  }
-
-  void Mask(const Tensor& input, const int8_t* relu_output, const int32_t* relu6_exponents,
-            RandomKey key, const Tensor& output) {
-    InRuns<16>(input.shape.size(), [&](auto width) {
-      Launch(device_, input.batch, input.shape.size() / width,
-             MaskKernel<width>{input, relu_output, relu6_exponents, key, output});
+  void ProximalStep(const KernelCall& call) {
+    const Parameter weights = call.weights();
+    InRuns<16>(weights.size, [&](auto width) {
+      Launch(device_, 1, weights.size / width,
+             ProximalKernel<width>{call.data<int8_t>(Slot::kOther), call.step.proximal_share,
+                                   call.key(), weights.data});
     });
   }
 
@@ -236,4 +268,4 @@ void FinishTotals(Context& context, int64_t count, const int32_t* exponent,
 
 }  // namespace niti::cuda
 
-niti::Backend* NitiOpenCuda3(int gpu) { return new niti::cuda::CudaBackend(gpu); }
+niti::Backend* NitiOpenCuda4(int gpu) { return new niti::cuda::CudaBackend(gpu); }

@@ -122,7 +122,6 @@ struct UpdateKernel {
   }
 };
 
-// The anchor is part of a whole model, and need not be aligned.
 template <int kWidth>
 struct ProximalKernel {
   const int8_t* anchor;

@@ -91,78 +91,58 @@ struct GroupedWeightGradient {
 };
 
 template <int kWidth>
-class GroupedConvolution : public CudaConvolution {
- public:
-  GroupedConvolution(Context& context, const ConvPlan& plan)
-      : context_(context),
-        shape_(plan.shape),
-        slide_(shape_.window, shape_.input, shape_.output()) {
-    if (plan.weight_gradient) context.totals.Reserve(context.device, 8 * shape_.weights());
-  }
-
-  void Forward(const Tensor& input, const Parameter& weights, const Parameter* bias,
-               const Accumulators& output) override {
-    Store(context_.device, ValuesFor(input, weights, bias, false), output);
-  }
-
-  void ForwardAndNarrow(const Tensor& input, const Parameter& weights, const Parameter* bias,
-                        const Epilogue& epilogue) override {
-    Finish(ValuesFor(input, weights, bias, false), epilogue);
-  }
-
-  void InputGradient(const Tensor& output_gradient, const Parameter& weights,
-                     const Accumulators& output) override {
-    Store(context_.device, ValuesFor(output_gradient, weights, nullptr, true), output);
-  }
-
-  void InputGradientAndNarrow(const Tensor& output_gradient, const Parameter& weights,
-                              const Epilogue& epilogue) override {
-    Finish(ValuesFor(output_gradient, weights, nullptr, true), epilogue);
-  }
-
-  void WeightGradient(const Tensor& input, const Tensor& output_gradient,
-                      const Gradient& output) override {
-    constexpr int kPixels = 256;  // for each atomic
-    auto* totals = context_.totals.get<int64_t>();
-    const int lines = CeilDiv(kPixels, slide_.output.width);
-    const int bands = CeilDiv(slide_.output.height, lines);
-    context_.device.Zero(totals, 8 * shape_.weights());
-    Launch(context_.device, int64_t{input.batch} * bands, shape_.weights() / kWidth,
-           GroupedWeightGradient<kWidth>{input, output_gradient, slide_, shape_.group_inputs(),
-                                         shape_.group_filters(), shape_.filters,
-                                         shape_.window.width, bands, lines, totals});
-    FinishTotals(context_, shape_.weights(), input.exponents, output_gradient.exponents, output);
-  }
-
- private:
-  GroupedValues<kWidth> ValuesFor(const Tensor& images, const Parameter& weights,
-                                  const Parameter* bias, bool backward) const {
-    return {TermsOf(images, weights, bias), images.data,           weights.data, slide_, backward,
-            shape_.group_inputs(),          shape_.group_filters()};
-  }
-
+void RunGrouped(Context& context, const Slide& slide, const KernelCall& call) {
+  const ConvShape& shape = call.attributes().conv.shape;
+  const GroupedValues<kWidth> values{TermsOf(call),
+                                     call.input().data,
+                                     call.weights().data,
+                                     slide,
+                                     call.node.op == Op::kConvBackward,
+                                     shape.group_inputs(),
+                                     shape.group_filters()};
   // A depthwise sum costs less to make again than to store.
-  void Finish(const GroupedValues<kWidth>& values, const Epilogue& epilogue) const {
-    if constexpr (kWidth > 1) {
-      if (epilogue.pooling == nullptr) return Requantize(context_, values, epilogue);
-    }
-    const Accumulators& sums = epilogue.accumulators;
-    Store(context_.device, values, sums);
-    RequantizeGemm(context_, {sums.exponents}, sums.data, sums.shape.channels, epilogue);
+  if constexpr (kWidth > 1) {
+    if (call.node.fuses_requantize && !call.node.fuses_pool)
+      return Requantize(context, values, EpilogueOf(call));
   }
+  const Accumulators stored = call.accumulators();
+  Store(context.device, values, stored);
+  if (call.node.fuses_requantize)
+    RequantizeGemm(context, {stored.exponents}, stored.data, stored.shape.channels,
+                   EpilogueOf(call));
+}
 
-  Context& context_;
-  ConvShape shape_;
-  Slide slide_;
-};
+template <int kWidth>
+void RunGroupedGradient(Context& context, const Slide& slide, const KernelCall& call) {
+  constexpr int kPixels = 256;  // for each atomic
+  const ConvShape& shape = call.attributes().conv.shape;
+  const Tensor input = call.input();
+  const Tensor output_gradient = call.tensor(Slot::kOther);
+  auto* totals = context.totals.get<int64_t>();
+  const int lines = CeilDiv(kPixels, slide.output.width);
+  const int bands = CeilDiv(slide.output.height, lines);
+  context.device.Zero(totals, 8 * shape.weights());
+  Launch(context.device, int64_t{input.batch} * bands, shape.weights() / kWidth,
+         GroupedWeightGradient<kWidth>{input, output_gradient, slide, shape.group_inputs(),
+                                       shape.group_filters(), shape.filters, shape.window.width,
+                                       bands, lines, totals});
+  FinishTotals(context, shape.weights(), input.exponents, output_gradient.exponents,
+               call.gradient());
+}
 
 }  // namespace
 
-std::unique_ptr<CudaConvolution> PlanGrouped(Context& context, const ConvPlan& plan) {
-  const ConvShape& shape = plan.shape;
-  if (shape.group_inputs() == 1 && shape.group_filters() == 1 && shape.filters % 4 == 0)
-    return std::make_unique<GroupedConvolution<4>>(context, plan);
-  return std::make_unique<GroupedConvolution<1>>(context, plan);
+Kernel PrepareGroupedConv(Context& context, const Node& node) {
+  const ConvShape& shape = node.attributes.conv.shape;
+  const bool wide =
+      shape.group_inputs() == 1 && shape.group_filters() == 1 && shape.filters % 4 == 0;
+  auto* run = wide ? &RunGrouped<4> : &RunGrouped<1>;
+  if (node.op == Op::kWeightGradient) {
+    context.totals.Reserve(context.device, 8 * shape.weights());
+    run = wide ? &RunGroupedGradient<4> : &RunGroupedGradient<1>;
+  }
+  const Slide slide(shape.window, shape.input, shape.output());
+  return [&context, run, slide](const KernelCall& call) { run(context, slide, call); };
 }
 
 }  // namespace niti::cuda

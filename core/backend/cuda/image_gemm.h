@@ -95,15 +95,13 @@ class ImageGemm {
     context.gemm.Prepare(ShapeAt((all_rows_ - 1) / shape_.rows * shape_.rows));
   }
 
-  void Run(const Tensor& images, const Parameter& weights, const Parameter* bias,
+  void Run(const Tensor& images, const Parameter& weights, const ConvTerms& terms,
            const Accumulators& accumulators) const {
-    StoreGemm(context_, TermsOf(images, weights, bias), Multiply(images, weights, accumulators),
-              stride_, accumulators);
+    StoreGemm(context_, terms, Multiply(images, weights, accumulators), stride_, accumulators);
   }
 
-  void RunAndRequantize(const Tensor& images, const Parameter& weights, const Parameter* bias,
+  void RunAndRequantize(const Tensor& images, const Parameter& weights, const ConvTerms& terms,
                         const Epilogue& epilogue) const {
-    const ConvTerms terms = TermsOf(images, weights, bias);
     if (!is_thin_ || epilogue.pooling != nullptr)
       return RequantizeGemm(context_, terms, Multiply(images, weights, epilogue.accumulators),
                             stride_, epilogue);

@@ -71,6 +71,7 @@ struct MaskKernel {
 struct PlanScaleKernel {
   Accumulators sums;
   Scaling scaling;
+  ScalePlan* plans;
   uint32_t* batch_range;
 
   __device__ void operator()() const {
@@ -79,7 +80,7 @@ struct PlanScaleKernel {
       range |= sums.ranges[n];
     range = JoinRange(batch_range, range);
     for (int n = static_cast<int>(threadIdx.x); n < sums.batch; n += kThreads)
-      scaling.plans[n] = PlanScale(scaling, sums.exponents[n], sums.ranges[n], range);
+      plans[n] = PlanScale(scaling, sums.exponents[n], sums.ranges[n], range);
   }
 };
 
@@ -87,20 +88,22 @@ struct PlanScaleKernel {
 struct LossKernel {
   Tensor logits;
   Softmax softmax;
-  Targets targets;
+  const int32_t* labels;
+  const int32_t* penalties;  // may be null
+  Score* score;
   Accumulators output;
 
   __device__ void operator()(uint32_t /*row*/, uint32_t n) const {
     const Logits sample{logits.sample(n), logits.shape.channels, logits.exponents[n]};
-    const int label = targets.labels[n];
-    SampleGradient(softmax, sample, targets.penalties, label, output.sample(n));
+    const int label = labels[n];
+    SampleGradient(softmax, sample, penalties, label, output.sample(n));
     uint32_t range = 0;
     for (int i = 0; i < sample.classes; ++i) range |= Magnitude(output.sample(n)[i]);
     output.ranges[n] = range;
     output.exponents[n] = -ProbabilityBits(softmax);
-    AddTo(&targets.score->samples, 1);
-    AddTo(&targets.score->correct, Predicted(sample) == label ? 1 : 0);
-    AddTo(&targets.score->loss, CrossEntropy(sample, label));
+    AddTo(&score->samples, 1);
+    AddTo(&score->correct, Predicted(sample) == label ? 1 : 0);
+    AddTo(&score->loss, CrossEntropy(sample, label));
   }
 };
 

@@ -49,17 +49,18 @@ struct StoredValues : ConvTerms {
   }
 };
 
-// Stored accumulators after the plans in the scaling's scratch.
+// Stored accumulators after a scaling, which has a plan for each sample.
 template <int kRun>
 struct ScaledValues {
   static constexpr int kWidth = kRun;
   const int32_t* data;
   Scaling scaling;
+  const ScalePlan* plans;
 
-  __device__ int Exponent(uint32_t n) const { return scaling.plans[n].exponent; }
+  __device__ int Exponent(uint32_t n) const { return plans[n].exponent; }
   __device__ auto At(const Spot& spot) const {
     auto accumulators = LoadRun<kWidth>(data + spot.index);
-    const ScalePlan plan = scaling.plans[spot.sample];
+    const ScalePlan plan = plans[spot.sample];
     for (int i = 0; i < kWidth; ++i)
       accumulators.at[i] = ScaleValue(scaling, plan, accumulators.at[i], spot.channel + i);
     return accumulators;
@@ -111,6 +112,28 @@ struct MultipliedValues {
     for (int i = 0; i < kWidth; ++i)
       accumulators.at[i] =
           MultiplyValue(factors, accumulators.at[i], spot.index + i, spot.channel + i);
+    return accumulators;
+  }
+};
+
+// Any element-wise function, or its backward pass. A whole launch takes one branch.
+template <int kRun>
+struct ElementwiseValues {
+  static constexpr int kWidth = kRun;
+  ElementwiseOperands operands;
+
+  __device__ int Exponent(uint32_t n) const {
+    int exponent = 0;
+    WithFunction(operands.function,
+                 [&](auto function) { exponent = operands.Exponent(function, n); });
+    return exponent;
+  }
+  __device__ auto At(const Spot& spot) const {
+    Run<int32_t, kWidth> accumulators{};
+    WithFunction(operands.function, [&](auto function) {
+      for (int i = 0; i < kWidth; ++i)
+        accumulators.at[i] = operands.At(function, spot.sample, spot.index + i);
+    });
     return accumulators;
   }
 };

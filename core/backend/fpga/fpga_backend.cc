@@ -1,137 +1,106 @@
-// Trains dense layers on the simulated card. Tensors live on the host between operations.
+// Trains dense layers on the simulated card. Tensors live on the host between nodes.
 
 #include <algorithm>
+#include <functional>
 
 #include "core/backend/fpga/driver.h"
 #include "core/backend/modules.h"
 #include "core/backend/reference/reference_backend.h"
-#include "core/base/error.h"
 #include "core/runtime/ranges.h"
 
 namespace niti::fpga {
 namespace {
 
-Finish FinishOf(const Requantization& requantization, const Tensor& output) {
-  return {.values = output.data,
-          .rounding = requantization.rounding,
-          .key = requantization.key,
-          .fixed_shift = requantization.fixed_shift,
-          .relu = requantization.relu};
-}
-
-// A gradient is summed over the batch, which is too small to take it past int32.
-void SumOverBatch(Driver& driver, const int8_t* inputs, int rows, int columns, const Tensor& error,
-                  const Gradient& output) {
-  *output.range = driver
-                      .Run({rows,
-                            columns,
-                            Product{.a = inputs, .b = error.data, .depth = error.batch},
-                            {},
-                            output.data})
-                      .range;
-}
-
-// A layer that trains. Its samples share an exponent and a range.
-class DenseLayer : public Convolution {
- public:
-  DenseLayer(Driver& driver, const ConvShape& shape)
-      : driver_(driver), inputs_(shape.input.channels), outputs_(shape.filters), bias_(outputs_) {}
-
-  Command ForwardCommand(const Tensor& input, const Parameter& weights, const Parameter* bias) {
-    for (int i = 0; bias != nullptr && i < outputs_; ++i)
-      bias_[i] = Align(bias->data[i], bias->exponent - input.exponents[0] - weights.exponent);
-    return {input.batch, outputs_,
-            Product{input.data, true, weights.data, false, inputs_,
-                    bias == nullptr ? nullptr : bias_.data()}};
-  }
-
-  Command BackwardCommand(const Tensor& error, const Parameter& weights) const {
-    return {error.batch, inputs_, Product{error.data, true, weights.data, true, outputs_}};
-  }
-
-  void Forward(const Tensor& input, const Parameter& weights, const Parameter* bias,
-               const Accumulators& output) override {
-    Store(ForwardCommand(input, weights, bias), input.exponents[0] + weights.exponent, output);
-  }
-
-  void InputGradient(const Tensor& error, const Parameter& weights,
-                     const Accumulators& output) override {
-    Store(BackwardCommand(error, weights), error.exponents[0] + weights.exponent, output);
-  }
-
-  void WeightGradient(const Tensor& input, const Tensor& error, const Gradient& output) override {
-    SumOverBatch(driver_, input.data, inputs_, outputs_, error, output);
-    *output.exponent = input.exponents[0] + error.exponents[0];
-  }
-
- private:
-  void Store(Command command, int exponent, const Accumulators& output) {
-    command.sums = output.data;
-    std::fill_n(output.ranges, output.batch, driver_.Run(command).range);
-    std::fill_n(output.exponents, output.batch, exponent);
-  }
-
-  Driver& driver_;
-  int inputs_;
-  int outputs_;
-  std::vector<int32_t> bias_;
-};
-
-// What it does not override is the host's, and so are predictions.
+// Predictions, and the nodes that it has no kernel for, run on the host.
 class FpgaBackend : public ReferenceBackend {
  public:
   std::string name() const override { return kFpgaName; }
   std::string detail() const override {
     return Concat("a simulated array of ", driver_.side(), " x ", driver_.side());
   }
-
-  std::unique_ptr<Convolution> Plan(const ConvPlan& plan) override {
-    const ConvShape& shape = plan.shape;
-    if (!plan.weight_gradient) return ReferenceBackend::Plan(plan);
-    if (shape.padded().pixels() > 1 || shape.groups > 1)
-      throw InputError("the FPGA has only dense layers");
-    return std::make_unique<DenseLayer>(driver_, shape);
+  std::string limits() const override {
+    return "has only dense layers and the paper's update, as with --model mlp --recipe paper";
   }
 
-  void ForwardAndNarrow(Convolution& convolution, const Tensor& input, const Parameter& weights,
-                        const Parameter* bias, const Epilogue& epilogue) override {
-    auto* layer = dynamic_cast<DenseLayer*>(&convolution);
-    if (layer == nullptr || !IsPlain(epilogue))
-      return Backend::ForwardAndNarrow(convolution, input, weights, bias, epilogue);
-    RunAndRequantize(layer->ForwardCommand(input, weights, bias),
-                     input.exponents[0] + weights.exponent, epilogue);
+  // The card has one exponent and one range for a batch, and can only requantize its results.
+  bool Supports(const Node& node) const override {
+    const Attributes& attributes = node.attributes;
+    if (node.fuses_scale || node.fuses_pool || node.fuses_relu_backward) return false;
+    if (IsConv(node.op)) {
+      const ConvShape& shape = attributes.conv.shape;
+      return attributes.conv.trains && shape.padded().pixels() == 1 && shape.groups == 1;
+    }
+    if (node.op == Op::kUpdate) return !attributes.proportional;
+    if (node.op == Op::kRequantize)
+      return node.shape.pixels() == 1 && !attributes.requantize.per_sample;
+    return node.op == Op::kBiasGradient && node.shape.pixels() == 1;
   }
 
-  void InputGradientAndNarrow(Convolution& convolution, const Tensor& error,
-                              const Parameter& weights, const Epilogue& epilogue) override {
-    auto* layer = dynamic_cast<DenseLayer*>(&convolution);
-    if (layer == nullptr || !IsPlain(epilogue))
-      return Backend::InputGradientAndNarrow(convolution, error, weights, epilogue);
-    RunAndRequantize(layer->BackwardCommand(error, weights), error.exponents[0] + weights.exponent,
-                     epilogue);
-    GateOutput(epilogue);
+  Kernel Prepare(const Node& node) override {
+    switch (node.op) {
+      case Op::kConv:
+        return std::bind_front(&FpgaBackend::Dense, this);
+      case Op::kConvBackward:
+        return std::bind_front(&FpgaBackend::DenseBackward, this);
+      case Op::kWeightGradient:
+        return std::bind_front(&FpgaBackend::WeightGradient, this);
+      case Op::kBiasGradient:
+        return std::bind_front(&FpgaBackend::BiasGradient, this);
+      case Op::kRequantize:
+        return std::bind_front(&FpgaBackend::Requantize, this);
+      case Op::kUpdate:
+        return std::bind_front(&FpgaBackend::Update, this);
+      default:
+        return nullptr;
+    }
   }
 
-  void Requantize(const Accumulators& input, const Requantization& requantization,
-                  const Pooling* pooling, const Tensor& output) override {
-    const Epilogue epilogue{input, nullptr, requantization, pooling, output};
-    if (!IsPlain(epilogue))
-      return ReferenceBackend::Requantize(input, requantization, pooling, output);
-    RunAndRequantize(
-        {input.batch, static_cast<int>(input.shape.size()), {}, {}, input.data, BatchRange(input)},
-        input.exponents[0], epilogue);
+ private:
+  void Dense(const KernelCall& call) {
+    const Tensor input = call.conv_input();
+    const Parameter weights = call.weights();
+    const Parameter bias = call.bias();
+    const int exponent = input.exponents[0] + weights.exponent;
+    std::vector<int32_t> aligned(bias.size);
+    for (int64_t i = 0; i < bias.size; ++i)
+      aligned[i] = Align(bias.data[i], bias.exponent - exponent);
+    RunGemm({input.batch, call.node.shape.channels,
+             Product{input.data, true, weights.data, false, input.shape.channels,
+                     aligned.empty() ? nullptr : aligned.data()}},
+            exponent, call);
   }
 
-  void BiasGradient(const Tensor& error, const Gradient& output) override {
-    const std::vector<int8_t> ones(error.batch, 1);
-    SumOverBatch(driver_, ones.data(), 1, error.shape.channels, error, output);
-    *output.exponent = error.exponents[0];
+  void DenseBackward(const KernelCall& call) {
+    const Tensor output_gradient = call.input();
+    const Parameter weights = call.weights();
+    RunGemm(
+        {output_gradient.batch, call.node.shape.channels,
+         Product{output_gradient.data, true, weights.data, true, output_gradient.shape.channels}},
+        output_gradient.exponents[0] + weights.exponent, call);
+  }
+
+  void WeightGradient(const KernelCall& call) {
+    const Tensor input = call.conv_input();
+    SumOverBatch(input.data, input.shape.channels, input.exponents[0], call.tensor(Slot::kOther),
+                 call.gradient());
+  }
+
+  void BiasGradient(const KernelCall& call) {
+    const std::vector<int8_t> ones(call.step.batch, 1);
+    SumOverBatch(ones.data(), 1, 0, call.input(), call.gradient());
+  }
+
+  void Requantize(const KernelCall& call) {
+    const Accumulators input = call.accumulators();
+    RunAndRequantize({input.batch, input.shape.channels, {}, {}, input.data, BatchRange(input)},
+                     input.exponents[0], call);
   }
 
   // A tensor is rows of one word each, so that every lane has work.
-  void Update(const Gradient& gradient, const UpdateRule& rule,
-              const Parameter& parameter) override {
-    if (rule.proportional) throw InputError("the FPGA has only the paper's update");
+  void Update(const KernelCall& call) {
+    const Gradient gradient = call.gradient();
+    const UpdateRule rule = call.rule();
+    const Parameter parameter = call.weights();
     const int64_t size = RoundUp<int64_t>(parameter.size, driver_.side());
     std::vector<int32_t> sums(gradient.data, gradient.data + parameter.size);
     std::vector<int8_t> weights(parameter.data, parameter.data + parameter.size);
@@ -146,15 +115,31 @@ class FpgaBackend : public ReferenceBackend {
     std::copy_n(weights.data(), parameter.size, parameter.data);
   }
 
- private:
-  static bool IsPlain(const Epilogue& epilogue) {
-    return epilogue.scaling == nullptr && epilogue.pooling == nullptr &&
-           !epilogue.requantization.per_sample;
+  void RunGemm(Command command, int exponent, const KernelCall& call) {
+    if (call.node.fuses_requantize) return RunAndRequantize(command, exponent, call);
+    const Accumulators output = call.accumulators();
+    command.sums = output.data;
+    std::fill_n(output.ranges, output.batch, driver_.Run(command).range);
+    std::fill_n(output.exponents, output.batch, exponent);
   }
 
-  void RunAndRequantize(Command command, int exponent, const Epilogue& epilogue) {
-    command.finish = FinishOf(epilogue.requantization, epilogue.output);
-    std::fill_n(epilogue.output.exponents, command.rows, exponent + driver_.Run(command).shift);
+  void RunAndRequantize(Command command, int exponent, const KernelCall& call) {
+    const Requantization requantization = call.requantization();
+    command.finish = Finish{.values = call.output().data,
+                            .rounding = requantization.rounding,
+                            .key = requantization.key,
+                            .fixed_shift = requantization.fixed_shift,
+                            .relu = requantization.relu};
+    std::fill_n(call.output().exponents, command.rows, exponent + driver_.Run(command).shift);
+  }
+
+  // A batch is too small to take a gradient past int32.
+  void SumOverBatch(const int8_t* inputs, int rows, int exponent, const Tensor& output_gradient,
+                    const Gradient& output) {
+    const Product product{.a = inputs, .b = output_gradient.data, .depth = output_gradient.batch};
+    *output.range =
+        driver_.Run({rows, output_gradient.shape.channels, product, {}, output.data}).range;
+    *output.exponent = exponent + output_gradient.exponents[0];
   }
 
   Driver driver_;
@@ -163,4 +148,4 @@ class FpgaBackend : public ReferenceBackend {
 }  // namespace
 }  // namespace niti::fpga
 
-niti::Backend* NitiOpenFpga1() { return new niti::fpga::FpgaBackend; }
+niti::Backend* NitiOpenFpga2() { return new niti::fpga::FpgaBackend; }

@@ -4,6 +4,8 @@
 #include <numeric>
 #include <utility>
 
+#include "core/ops/operators.h"
+
 namespace niti::onnx_import {
 
 Array Builder::ChannelsFirst(const Shape& shape) {
@@ -46,7 +48,7 @@ Value Builder::Append(LayerSpec layer, const std::vector<const Value*>& inputs, 
     }
   }
   names_.push_back(
-      Concat(ToString(layer.kind), std::ranges::count(layers_, layer.kind, &LayerSpec::kind) + 1));
+      Concat(layer.op->name, std::ranges::count(layers_, layer.op, &LayerSpec::op) + 1));
   layers_.push_back(std::move(layer));
   if (!floats.weights.empty()) {
     floats_of_[index] = floats_.size();
@@ -70,7 +72,7 @@ Value Builder::Rescale(const Value& flow, const std::vector<double>& gains,
     input_scaling_.Follow(gains, shifts);
   } else {
     const int channels = flow.shape.channels;
-    result = Append({.kind = LayerKind::kConv, .outputs = channels, .groups = channels}, {&flow},
+    result = Append({.op = &ops::kConv, .outputs = channels, .groups = channels}, {&flow},
                     flow.shape, {gains, shifts});
     result.array = flow.array;
   }

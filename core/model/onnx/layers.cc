@@ -6,6 +6,7 @@
 #include <numeric>
 
 #include "core/model/onnx/builder.h"
+#include "core/ops/operators.h"
 
 namespace niti::onnx_import {
 namespace {
@@ -44,15 +45,15 @@ std::vector<double> ByChannel(const Node& node, const Value& flow, const Array& 
 }
 
 // A layer whose output is in the order of its input.
-Value InPlace(Builder& builder, LayerKind kind, const std::vector<const Value*>& inputs) {
-  Value result = builder.Append({kind}, inputs, inputs[0]->shape);
+Value InPlace(Builder& builder, const Operator* op, const std::vector<const Value*>& inputs) {
+  Value result = builder.Append({op}, inputs, inputs[0]->shape);
   result.array = inputs[0]->array;
-  result.non_negative = kind != LayerKind::kAdd;
+  result.non_negative = op != &ops::kAdd;
   return result;
 }
 
 Value Relu(const Node& node, Builder& builder) {
-  return InPlace(builder, LayerKind::kRelu, {&node.Flow(0)});
+  return InPlace(builder, &ops::kRelu, {&node.Flow(0)});
 }
 
 Value Clip(const Node& node, Builder& builder) {
@@ -60,7 +61,7 @@ Value Clip(const Node& node, Builder& builder) {
   const double high = node.Scalar(2, node.Float("max", HUGE_VAL));
   if (low != 0 || (high != 6 && !(high > 1e30)))
     throw InputError("niti can only clip from 0 to 6, or from 0 up");
-  return InPlace(builder, high == 6 ? LayerKind::kRelu6 : LayerKind::kRelu, {&node.Flow(0)});
+  return InPlace(builder, high == 6 ? &ops::kRelu6 : &ops::kRelu, {&node.Flow(0)});
 }
 
 Value Arithmetic(const Node& node, Builder& builder) {
@@ -72,7 +73,7 @@ Value Arithmetic(const Node& node, Builder& builder) {
     node.budget.Spend(a.array.size() / 8);
     if (a.shape != b.shape || a.array.dims != b.array.dims || *a.array.values != *b.array.values)
       throw InputError("its operands differ in shape or order");
-    return InPlace(builder, LayerKind::kAdd, {&a, &b});
+    return InPlace(builder, &ops::kAdd, {&a, &b});
   }
   const bool swapped = node.Input(1).is_flow();
   if (swapped && op == "Div") throw InputError("niti cannot divide by a layer's output");
@@ -124,7 +125,7 @@ Value Gemm(const Node& node, Builder& builder) {
   floats.Follow(std::vector<double>(units, node.Float("alpha", 1)), bias);
   const auto outputs = static_cast<int>(units);
   Value result =
-      builder.Append({LayerKind::kDense, outputs}, {&flow}, {1, 1, outputs}, std::move(floats));
+      builder.Append({&ops::kDense, outputs}, {&flow}, {1, 1, outputs}, std::move(floats));
   result.array.dims = flow.array.dims;
   result.array.dims.back() = units;
   return result;
@@ -151,7 +152,7 @@ Value ReduceMean(const Node& node, Builder& builder) {
     for (const int64_t axis : axes) dims[flow.array.Axis(axis)] = -1;
     std::erase(dims, -1);
   }
-  Value result = builder.Append({LayerKind::kGlobalPool}, {&flow}, {1, 1, channels});
+  Value result = builder.Append({&ops::kGlobalPool}, {&flow}, {1, 1, channels});
   result.array = MakeArray(dims, order);
   result.non_negative = flow.non_negative;
   return result;

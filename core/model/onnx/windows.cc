@@ -5,6 +5,7 @@
 
 #include "core/model/float_order.h"
 #include "core/model/onnx/builder.h"
+#include "core/ops/operators.h"
 
 namespace niti::onnx_import {
 namespace {
@@ -98,9 +99,9 @@ Value Conv(const Node& node, Builder& builder) {
   const FloatOrder order{filters, weights.dims[1], weights.size()};
   for (int64_t i = 0; i < order.size; ++i) floats.weights[order.Ours(i)] = weights[i];
   if (node.Has(2)) floats.bias = *node.Constant(2).Reshaped({filters}).values;
-  LayerSpec layer{LayerKind::kConv, filters, sliding.window};
+  LayerSpec layer{&ops::kConv, filters, sliding.window};
   layer.groups = static_cast<int>(groups);
-  if (groups == 1 && sliding.covers_all()) layer = {LayerKind::kDense, filters};
+  if (groups == 1 && sliding.covers_all()) layer = {&ops::kDense, filters};
   return sliding.Append(builder, layer, filters, std::move(floats));
 }
 
@@ -114,7 +115,7 @@ Value MaxPool(const Node& node, Builder& builder) {
   const Sliding sliding(node, builder, PoolWindow(node));
   if (std::ranges::max(sliding.placement.pads) > 0 && !sliding.flow.non_negative)
     throw InputError("zeros around negative values would win the pooling, which niti cannot copy");
-  Value result = sliding.Append(builder, {LayerKind::kMaxPool, 0, sliding.window},
+  Value result = sliding.Append(builder, {&ops::kMaxPool, 0, sliding.window},
                                 sliding.placement.shape.channels);
   result.non_negative = sliding.flow.non_negative;
   return result;
@@ -124,8 +125,8 @@ Value AveragePool(const Node& node, Builder& builder) {
   const Sliding sliding(node, builder, PoolWindow(node));
   if (sliding.overhangs || (sliding.pads_itself && node.Int("count_include_pad", 0) == 0))
     throw InputError("niti counts padding in an average, and this does not");
-  const LayerSpec layer = sliding.covers_all() ? LayerSpec{LayerKind::kGlobalPool}
-                                               : LayerSpec{LayerKind::kAvgPool, 0, sliding.window};
+  const LayerSpec layer = sliding.covers_all() ? LayerSpec{&ops::kGlobalPool}
+                                               : LayerSpec{&ops::kAvgPool, 0, sliding.window};
   Value result = sliding.Append(builder, layer, sliding.placement.shape.channels);
   result.non_negative = sliding.flow.non_negative;
   return result;

@@ -1,0 +1,41 @@
+#include "core/graph/compiled_graph.h"
+
+#include "core/graph/fusion.h"
+
+namespace niti {
+namespace {
+
+void RunPrepared(const KernelCall& call) { (*static_cast<const Kernel*>(call.kernel_state))(call); }
+
+}  // namespace
+
+CompiledGraph::CompiledGraph(Backend& backend, Graph graph) : backend_(backend) {
+  Fuse(graph, [&](const Node& node) { return backend.Supports(node); });
+  memory_ = PlanMemory(graph);
+  arena_ = backend.Allocate(memory_.arena_bytes);
+  for (int i = 0; i < std::ssize(graph.values); ++i) {
+    const GraphValue& value = graph.values[i];
+    if (!value.bytes.empty()) Write({i}, value.bytes);
+    if (!value.exponents.empty()) WriteExponents({i}, value.exponents);
+  }
+  kernels_.reserve(graph.nodes.size());
+  for (const Node& node : graph.nodes)
+    nodes_.push_back({node, RunPrepared, &kernels_.emplace_back(KernelFor(backend, node))});
+}
+
+void CompiledGraph::Run(Phase phase, const StepState& step) {
+  RunPlan({nodes_.data(), static_cast<int>(nodes_.size()), memory_.values.data()}, phase, step,
+          arena_.get());
+}
+
+void CompiledGraph::WriteExponents(ValueId id, const std::vector<int32_t>& exponents) {
+  backend_.Upload(At(id).exponents, exponents.data(), exponents.size() * sizeof(int32_t));
+}
+
+std::vector<int32_t> CompiledGraph::ReadExponents(ValueId id, int batch) const {
+  std::vector<int32_t> exponents(memory_.values[id.index].type.exponents(batch));
+  backend_.Download(exponents.data(), At(id).exponents, exponents.size() * sizeof(int32_t));
+  return exponents;
+}
+
+}  // namespace niti

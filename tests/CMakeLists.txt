@@ -40,7 +40,7 @@ niti_library(niti_emulated SOURCES core/emulated_kernels.cc)
 target_compile_options(niti_emulated PRIVATE -Wno-psabi)
 niti_test(niti_core_test
   SOURCES core/arith_test.cc core/backend_test.cc core/federation_test.cc core/gradient_test.cc
-          core/training_test.cc
+          core/graph_test.cc core/operator_test.cc core/training_test.cc
   LINKS niti_emulated niti_job)
 niti_test(niti_job_test
   SOURCES data/arrays_test.cc data/images_test.cc data/recordings_test.cc data/schema_test.cc

@@ -54,6 +54,8 @@ JobState Resumed(JobState state, const AggregatorOptions& options, const Opening
     throw InputError(options.state, " holds a job that is unmasking round ", state.rounds + 1,
                      ", beyond --rounds ", job.rounds);
   }
+  // A job of an earlier release keeps that release's rules.
+  if (state.deliver.empty() && state.model.empty()) state.settings.emplace("numerics", "legacy");
   if (!options.deliver.empty()) state.deliver = options.deliver;
   if (state.model.empty()) {
     for (const auto& [name, value] : options.settings) state.settings[name] = value;

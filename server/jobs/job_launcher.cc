@@ -118,8 +118,10 @@ AggregatorOptions JobLauncher::OptionsOf(const v1::QueueEntry& entry) const {
   std::ranges::copy_if(options_.settings, std::inserter(options.defaults, options.defaults.end()),
                        IsLive);
   options.settings.clear();
-  if (!fleet_.catalog.store().HoldsJob(entry.summary().number()))
-    options.settings = {entry.submission().settings().begin(), entry.submission().settings().end()};
+  if (fleet_.catalog.store().HoldsJob(entry.summary().number())) return options;
+  options.settings = {entry.submission().settings().begin(), entry.submission().settings().end()};
+  // A job that an earlier release queued keeps that release's rules.
+  if (entry.summary().deliver().empty()) options.settings.emplace("numerics", "legacy");
   return options;
 }
 

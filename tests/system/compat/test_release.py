@@ -9,6 +9,7 @@ import pytest
 from harness import BUILD, NITI, blobs, free_port, niti, refusal, result, run
 from hub import Hub
 from link import Link
+from named_layers import write_model
 from release import IS_0_1, OLD, RELEASE, released_hash
 
 AS_IN_0_1 = {"weight_decay": 0.01, "local_epochs": 1, "momentum": 0.8, "adjust_logits": 0}
@@ -54,6 +55,22 @@ def test_an_extended_model_turns_only_release_0_1_away(fleet):
         assert "upgrade" in refusal("eval", **old)
     else:
         assert result("eval", **old)["accuracy"] == ended["accuracy"]
+
+
+def test_released_workers_pass_over_names_too(fleet):
+    job = {"rounds": 3, "freeze": 1} | AS_IN_0_1
+    aggregator = fleet.aggregator(model=write_model("m.toml", "first"), min_workers=4, **job)
+    for n in range(4):
+        fleet.worker(aggregator.address, n, program=OLD if n < 2 else NITI)
+    assert aggregator.ends()["model_sha256"] == released_hash(model=write_model("n.toml"), **job)
+
+
+def test_a_new_operator_turns_released_workers_away(fleet):
+    model = write_model("leaky.toml", activation='type = "leakyrelu"')
+    aggregator = fleet.aggregator(model=model, rounds=2)
+    assert "upgrade" in refusal("worker", program=OLD, aggregator=aggregator.address, data="blobs")
+    fleet.worker(aggregator.address, 0)
+    aggregator.ends()
 
 
 @pytest.mark.parametrize("freeze", [0, 2, 3])

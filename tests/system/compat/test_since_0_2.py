@@ -7,6 +7,7 @@ import pytest
 from harness import BUILD, NITI, SETTLED, eventually, niti, refusal, result, run
 from hub import Hub
 from made_up import HOUSE, PUMP, houses, pump, write
+from named_layers import write_model
 from release import IS_0_1, OLD, RELEASE, released_hash
 
 pytestmark = [
@@ -77,6 +78,30 @@ def test_a_queue_and_its_devices_are_upgraded_in_a_masked_job(fleet):
     hub.workers(range(2))
     hub.reaches_devices(hub.ended(2), *[f"device-{n}.safetensors" for n in range(4)])
     assert hub.jobs()[0]["model_sha256"] == released_hash(**job)
+
+
+def test_jobs_that_it_queued_with_named_layers_keep_their_numerics(fleet):
+    job = {"model": write_model("named.toml", "first"), "rounds": 2} | SETTLED
+    hub = Hub(fleet, program=OLD, min_workers=4)
+    # With no workers, the first job waits for its model and the second for its turn.
+    for _ in range(2):
+        hub.submit(program=OLD, **job)
+    eventually(lambda: hub.jobs()[0]["state"] != "queued", "the first job's start")
+    hub.flags["program"] = NITI
+    hub.restart()
+    hub.workers()
+    hashes = [hub.ended(number)["model_sha256"] for number in (1, 2)]
+    assert hashes == [released_hash(**job)] * 2
+    assert hub.submit(wait=True, **job)["model_sha256"] != hashes[0]
+
+
+def test_its_files_with_named_layers_keep_their_numerics():
+    job = {"data": "blobs", "model": write_model("named.toml", "first"), "epochs": 2}
+    old = result("train", program=OLD, out="old", **job)
+    assert result("train", numerics="legacy", **job)["model_sha256"] == old["model_sha256"]
+    for command in (["predict", "--weights", "old"], ["train", "--init", "old", "--epochs", "1"]):
+        theirs, ours = (result(*command, program=p, data="blobs") for p in (OLD, NITI))
+        assert all(ours.get(key) == theirs.get(key) for key in ("predictions", "model_sha256"))
 
 
 @pytest.mark.parametrize(

@@ -55,7 +55,7 @@ def rounded(v, s, mode="nearest", key=0):
     return np.sign(v) * (m + (2**s >> 1 if mode == "nearest" else bits(key, *v.shape) % 2**s) >> s)
 
 
-def narrow(v, exponent, mode, key, s=None):
+def requantize(v, exponent, mode, key, s=None):
     s = max(0, width(v) - 7) if s is None else s
     return sat(rounded(v, s, mode, key)), exponent + s
 
@@ -131,12 +131,12 @@ def loss_terms(a, s, paper):
 class Trainer:
     """`job` has niti's settings, with fractions in millionths.
 
-    A layer's method returns its output, and a function from the output's error to the input's.
+    A layer's method returns its output, and a function from the output's gradient to the input's.
     """
 
-    def __init__(self, layers, job, extended=False, trunk=0):
-        """An extended model is centred too. The first `trunk` layers are frozen."""
-        self.layers, self.job, self.extended, self.trunk = layers, job, extended, trunk
+    def __init__(self, layers, job, extended=False, backbone=0):
+        """An extended model is centred too. The first `backbone` layers are frozen."""
+        self.layers, self.job, self.extended, self.backbone = layers, job, extended, backbone
         self.paper = job["recipe"] == "paper"
         self.root = with_(0, job["seed"])
         self.weights, self.exponents = {}, {}
@@ -180,21 +180,21 @@ class Trainer:
         for sample, s in zip(batch, exponents, strict=True):
             self.next_layer = self.next_tensor = 0
             outputs.append(
-                self.sequence(self.layers[: self.trunk], (sample[None], int(s)), False)[0]
+                self.sequence(self.layers[: self.backbone], (sample[None], int(s)), False)[0]
             )
         self.predicts = False
-        (a, s), backward = self.sequence(self.layers[self.trunk :], together(outputs), True)
+        (a, s), backward = self.sequence(self.layers[self.backbone :], together(outputs), True)
         key = with_(self.key, 9, 0)
         if self.job.get("task"):
-            return backward(self.gap_error(batch, labels, key))
+            return backward(self.residual_gradient(batch, labels, key))
         t, b = loss_terms(a.reshape(len(a), -1), s, self.paper), 11 if self.paper else 15
         p = (t << b) // t.sum(1, keepdims=True)
         p[np.arange(len(p)), labels] -= p.sum(1)
         return backward(
-            narrow(p.reshape(a.shape), -b, "stochastic", key, 4 if self.paper else None)
+            requantize(p.reshape(a.shape), -b, "stochastic", key, 4 if self.paper else None)
         )
 
-    def gap_error(self, batch, targets, key):
+    def residual_gradient(self, batch, targets, key):
         sums, s = self.last_sums
         outputs = np.clip(
             sums << s + 12 if s >= -12 else rounded(sums, -12 - s), 1 - 2**20, 2**20 - 1
@@ -202,8 +202,8 @@ class Trainer:
         if self.job["task"] == "anomaly":
             m = np.abs(batch)
             targets = np.sign(batch) * np.where(m <= 64, m << 7, 2**19 // (128 - m))
-        gaps = np.clip(outputs - targets.reshape(outputs.shape), -(2**15), 2**15)
-        return narrow(gaps, -11 - width(outputs.shape[3]), "stochastic", key)
+        residuals = np.clip(outputs - targets.reshape(outputs.shape), -(2**15), 2**15)
+        return requantize(residuals, -11 - width(outputs.shape[3]), "stochastic", key)
 
     def sequence(self, layers, x, ends_small):
         places = {layer.get("name"): i + 1 for i, layer in enumerate(layers)}
@@ -230,31 +230,31 @@ class Trainer:
             values.append(y)
             backwards.append(backward)
 
-        def backward(error):
-            errors = [[] for _ in layers] + [[error]]
+        def backward(gradient):
+            gradients = [[] for _ in layers] + [[gradient]]
             for i in reversed(range(len(layers))):
-                before = backwards[i](*self.junction(errors[i + 1], numbers[i + 1]))
+                before = backwards[i](*self.junction(gradients[i + 1], numbers[i + 1]))
                 for j in reads[i]:
-                    errors[j].append(before)
-            return errors[0][0]
+                    gradients[j].append(before)
+            return gradients[0][0]
 
         return values[-1], backward
 
-    def junction(self, errors, number):
-        total, key = errors[0], with_(self.key, 17, number)
-        for count, error in enumerate(errors[1:], 2):
+    def junction(self, gradients, number):
+        total, key = gradients[0], with_(self.key, 17, number)
+        for count, gradient in enumerate(gradients[1:], 2):
             own = key if count == 2 else with_(key, count)
-            total = narrow(*added(total, error), self.job["error_rounding"], own)
+            total = requantize(*added(total, gradient), self.job["error_rounding"], own)
         return total
 
     def output(self, layer, v, s):
         if layer["clamp"] in ("relu", "relu6"):
             v = np.clip(v, 0, six(s) if layer["clamp"] == "relu6" else None)
         mode = "nearest" if self.predicts else self.job["activation_rounding"]
-        return narrow(v, s, mode, with_(self.key, 5, layer["number"]))
+        return requantize(v, s, mode, with_(self.key, 5, layer["number"]))
 
-    def error(self, layer, v, s):
-        return narrow(v, s, self.job["error_rounding"], with_(self.key, 6, layer["number"]))
+    def gradient(self, layer, v, s):
+        return requantize(v, s, self.job["error_rounding"], with_(self.key, 6, layer["number"]))
 
     def relu(self, layer, x, s):
         return (np.maximum(x, 0), s), lambda e, se: (e * (x > 0), se)
@@ -263,6 +263,11 @@ class Trainer:
         if not layer["fused"]:
             x, s = self.output(layer | {"clamp": "relu6"}, x << 14, s - 14)
         return (x, s), lambda e, se: (e * (x > 0) * (x < six(s)), se)
+
+    def leakyrelu(self, layer, x, s):
+        slope = round(layer.get("slope", 0.01) * 10**6)
+        m = np.where(x > 0, 2**14, (slope * 2**14 + 10**6 // 2) // 10**6)
+        return self.output(layer, x * m, s - 14), lambda e, se: self.gradient(layer, e * m, se - 14)
 
     def dropout(self, layer, x, s):
         if self.predicts:
@@ -274,7 +279,7 @@ class Trainer:
         factors = keep * ((10**6 << 14) // (10**6 - rate))
         return (
             self.output(layer, x * factors, s - 14),
-            lambda e, se: self.error(layer, e * factors, se - 14),
+            lambda e, se: self.gradient(layer, e * factors, se - 14),
         )
 
     def maxpool(self, layer, x, s):
@@ -290,7 +295,9 @@ class Trainer:
         share = (2**b + len(places) // 2) // len(places), -b
         return (
             self.output(layer, *scaled(places.sum(0), s, *share)),
-            lambda e, se: self.error(layer, *scaled(window.scatter([e] * len(places)), se, *share)),
+            lambda e, se: self.gradient(
+                layer, *scaled(window.scatter([e] * len(places)), se, *share)
+            ),
         )
 
     def add(self, layer, a, s_a, b, s_b):
@@ -301,7 +308,7 @@ class Trainer:
         factor = (2**23 + pixels // 2) // pixels
         return (
             self.output(layer, x.sum((1, 2), keepdims=True) * factor, s - 23),
-            lambda e, se: self.error(layer, np.ones_like(x) * e * factor, se - 23),
+            lambda e, se: self.gradient(layer, np.ones_like(x) * e * factor, se - 23),
         )
 
     def residual(self, layer, x, s):
@@ -309,7 +316,7 @@ class Trainer:
         bypass, back_bypass = self.sequence(layer.get("shortcut", []), (x, s), ends_small=False)
         return (
             self.output(layer, *added(body, bypass)),
-            lambda *e: self.error(layer, *added(back_body(e), back_bypass(e))),
+            lambda *e: self.gradient(layer, *added(back_body(e), back_bypass(e))),
         )
 
     def dense(self, layer, x, s):
@@ -355,10 +362,10 @@ class Trainer:
                 step(tensor + 1, e.sum((0, 1, 2)), se)
             if scales:
                 key = with_(self.key, 18, layer["number"])
-                e, se = narrow(e * m, se - 14, self.job["error_rounding"], key)
+                e, se = requantize(e * m, se - 14, self.job["error_rounding"], key)
             parts = np.einsum("nyxgf,pcgf->pnyxgc", e.reshape(grouped), w)
             inside = window.scatter(parts.reshape(*parts.shape[:4], -1))
-            return self.error(layer, inside.reshape(shape or x.shape), se + sw)
+            return self.gradient(layer, inside.reshape(shape or x.shape), se + sw)
 
         self.last_sums = sums
         return self.output(layer, *sums), backward

@@ -2,6 +2,7 @@
 
 import json
 import re
+import subprocess
 from pathlib import Path
 
 import pytest
@@ -43,12 +44,37 @@ def test_the_compiler_forbids_floats_in_the_core():
         if "-mgeneral-regs-only" in entry["command"]:
             included = re.findall(r'#include "(/.+\.cc)"', Path(entry["file"]).read_text())
             forbidden |= {Path(name) for name in [entry["file"], *included]}
-    folders = ["core/dsp", "core/nn", "core/federation", "core/backend/reference"]
-    sources = {source for name in folders for source in (ROOT / name).glob("*.cc")}
+    folders = ["dsp", "nn", "ops", "graph", "runtime", "federation", "backend/reference"]
+    sources = {source for name in folders for source in (ROOT / "core" / name).rglob("*.cc")}
     sources |= set((ROOT / "core/privacy").glob("*.cc")) - {ROOT / "core/privacy/accountant.cc"}
     assert len(sources) > 10 and sources <= forbidden
     Path("control.cc").write_text(CONTROL)
     assert "error" in run("c++", "-O2", "-mgeneral-regs-only", "-c", "control.cc", status=1).stderr
+
+
+def needs_when_built_bare(*sources):
+    """The symbols that the sources need from elsewhere, or None if they do not compile so."""
+    flags = ["-ffreestanding", "-fno-exceptions", "-fno-rtti", "-fno-stack-protector", "-fno-pic"]
+    flags += ["-std=c++20", "-O1", "-mgeneral-regs-only", f"-I{ROOT}", "-nostdlib", "-r"]
+    if subprocess.run(["g++", *flags, *sources, "-o", "bare.o"], check=False).returncode != 0:
+        return None
+    return set(run("nm", "--undefined-only", "--just-symbols", "bare.o").stdout.split())
+
+
+def test_the_runtime_needs_no_heap_threads_exceptions_or_floats():
+    allowed = {"memset", "memcpy"}
+    sources = sorted((ROOT / "core/runtime").rglob("*.cc"))
+    assert len(sources) > 5 and needs_when_built_bare(*sources) <= allowed
+    assert "RunPlan" in run("nm", "bare.o").stdout
+    for control in (
+        "int* Heap() { return new int; }",
+        "#include <thread>\nvoid Thread() { std::thread([] {}).join(); }",
+        "void Throw() { throw 1; }",
+        CONTROL,
+    ):
+        Path("control.cc").write_text(control)
+        needs = needs_when_built_bare("control.cc")
+        assert needs is None or needs - allowed, control
 
 
 @pytest.mark.skipif(not (BUILD / "lib/niti/libniti-cuda.so").exists(), reason="built without CUDA")

@@ -57,6 +57,8 @@ EXTENDED = [
     {"type": "relu6"},
     {"type": "residual", "body": [conv(24, [1, 3], groups=4, padding=[0, 1, 0, 1], bias=True)]},
     RELU,
+    conv(6, 1),
+    {"type": "leakyrelu", "slope": 0.2},
     {"type": "dense", "units": 3, "bias": True},
 ]
 COMMON = {"seed": 5, "epochs": 3, "batch": 8, "crop": 2, "mean": 120, "deviation": 70}
@@ -94,11 +96,11 @@ def check_weights(trainer):
     ],
 )
 @pytest.mark.parametrize(
-    ("layers", "freeze", "trunk"),
+    ("layers", "freeze", "backbone"),
     [(LAYERS, 0, 0), (EXTENDED, 0, 0), (EXTENDED, 1, 4)],
     ids=["version 1", "extended", "frozen"],
 )
-def test_the_page_defines_training(settings, layers, freeze, trunk):
+def test_the_page_defines_training(settings, layers, freeze, backbone):
     job = COMMON | dict(zip(KEYS, settings, strict=True))
     random = np.random.default_rng(1)
     x, y = random.integers(256, size=(29, 15, 13, 3), dtype=np.uint8), np.arange(29) % 3
@@ -107,7 +109,7 @@ def test_the_page_defines_training(settings, layers, freeze, trunk):
     Path("model.toml").write_text(as_toml(layers) + "\ncentred = true" * (layers is EXTENDED))
     niti("train", model="model.toml", data="data.npz", flip=True, freeze=freeze, out="m", **job)
 
-    trainer = Trainer(layers, job | MILLIONTHS, layers is EXTENDED, trunk)
+    trainer = Trainer(layers, job | MILLIONTHS, layers is EXTENDED, backbone)
     trainer.train(x.astype(float), y)
     check_weights(trainer)
 

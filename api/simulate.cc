@@ -28,10 +28,8 @@ void FitToFleet(SimulateOptions& options, const ReadOptions& reading) {
       summaries.push_back(Summarise(*OpenData(data, chosen, DataSplit::kMain)));
     return summaries;
   };
-  // Every worker shares this machine's cores, so none is late through a fault of its own.
-  job.defaults = {{"min-workers", std::to_string(options.workers)},
-                  {"round-timeout", "604800"},
-                  {"worker-timeout", "120"}};
+  job.defaults = SimulationTimeouts();
+  job.defaults["min-workers"] = std::to_string(options.workers);
   job.quiet = true;
   job.deliver = "always";  // no device depends on it
   ServerOptions& serving = options.serving;

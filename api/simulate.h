@@ -28,6 +28,12 @@ struct Simulation {
   std::unique_ptr<Server> server;  // has the status, and serves until it is destroyed
 };
 
+// A simulation's defaults. Every worker shares this machine's cores, so none is late through a
+// fault of its own.
+inline Settings SimulationTimeouts() {
+  return {{"round-timeout", "604800"}, {"worker-timeout", "120"}};
+}
+
 // Runs a real aggregator and real workers over loopback. Throws InputError or RunError.
 Simulation Simulate(SimulateOptions options, const std::stop_token& stop);
 

@@ -10,6 +10,7 @@
 #include "cli/examples.h"
 #include "core/base/log.h"
 #include "core/base/text.h"
+#include "core/job/aliases.h"
 #include "core/job/values.h"
 
 namespace niti {
@@ -20,13 +21,6 @@ std::string VariableFor(const std::string& flag) {
   for (const char c : flag)
     name += c == '-' ? '_' : static_cast<char>(std::toupper(static_cast<unsigned char>(c)));
   return name;
-}
-
-// The names that other tools have for a flag.
-std::vector<std::string> AliasesOf(const std::string& name) {
-  if (name == "rate") return {"lr", "learning-rate"};
-  if (name == "batch") return {"batch-size"};
-  return {};
 }
 
 // The options that are one flag under its several names.
@@ -46,7 +40,7 @@ class Spellings {
 
   // Throws InputError if another spelling has given another value.
   void CheckAgrees(const std::string& name, const std::string& text) {
-    if (!name_.empty() && ParseNumber(text) != ParseNumber(text_)) {
+    if (!name_.empty() && !SpellingsAgree(text, text_)) {
       throw InputError("--", name_, " ", text_, " and --", name, " ", text,
                        " disagree; they are one setting, so give only one");
     }

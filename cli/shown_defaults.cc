@@ -164,7 +164,7 @@ std::string ShownDefault(const std::string& name, bool is_fleet) {
   std::string shown = described[is_fleet][name];
   // An aggregator adds this before the job is made.
   if (is_fleet && name == "validation-split")
-    shown += "; 0.1 with no test data and no --privacy-epsilon";
+    shown += Concat("; ", kSplitWithoutTest, " with no test data and no --privacy-epsilon");
   return shown;
 }
 

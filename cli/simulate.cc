@@ -20,8 +20,8 @@ class SimulateCommand {
     command.Text("partition", kPartitionChoices, options_.partition, "How the data is dealt out");
     hosting_.Add(command);
     command.ShowDefault("min-workers", [] { return "all of --workers"; });
-    command.ShowDefault("round-timeout", [] { return "604800"; });
-    command.ShowDefault("worker-timeout", [] { return "120"; });
+    for (const auto& timeout : SimulationTimeouts())
+      command.ShowDefault(timeout.first, [timeout] { return timeout.second; });
     command.Group("Faults");
     command.Parsed("dropout", "SHARE", "The chance that a worker sits a round out",
                    [this](const std::string& text) {

@@ -11,6 +11,7 @@
 #include "core/data/load.h"
 #include "core/data/open.h"
 #include "core/data/summarise.h"
+#include "core/job/defaults.h"
 #include "core/job/privacy.h"
 #include "core/job/starting_point.h"
 #include "core/job/values.h"
@@ -30,7 +31,7 @@ JobState NewState(const AggregatorOptions& options, const Opening& opening) {
   const Job job = ParseJob(settings);
   // With no test data, the workers' held-out shares are the only way to know the accuracy.
   if (options.test.empty() && !job.privacy.is_noisy() && !job.evaluates)
-    settings.emplace("validation-split", "0.1");
+    settings.emplace("validation-split", kSplitWithoutTest);
   JobState state;
   state.job_id = opening.submitted ? opening.job_id : Hex(RandomBytes(6));
   state.settings = std::move(settings);

@@ -5,6 +5,7 @@
 
 #include "core/base/resources.h"
 #include "core/base/text.h"
+#include "core/job/aliases.h"
 
 namespace niti {
 namespace {
@@ -32,8 +33,10 @@ Settings Keywords::TakeJob(std::initializer_list<KeyGroup> groups) {
     if (std::ranges::count(groups, key.group) == 0) continue;
     known_.push_back(key.name);
     settings.insert(left_.extract(key.name));
+    for (const std::string& alias : AliasesOf(key.name))
+      settings.insert(left_.extract(known_.emplace_back(alias)));
   }
-  return OverJobFile(std::move(settings), Text("job"));
+  return OverJobFile(ResolveAliases(settings), Text("job"));
 }
 
 BackendOptions Keywords::TakeBackend() {

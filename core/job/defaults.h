@@ -12,6 +12,9 @@
 // docs/defaults.md gives the rules and their reasons.
 namespace niti {
 
+// The validation split of a fleet that has no test data.
+inline constexpr const char* kSplitWithoutTest = "0.1";
+
 // The [defaults] of a model's TOML. Throws InputError.
 Settings ModelDefaults(const std::string& model);
 

@@ -7,6 +7,7 @@
 #include "core/base/files.h"
 #include "core/base/text.h"
 #include "core/base/toml_file.h"
+#include "core/job/aliases.h"
 #include "core/job/privacy.h"
 #include "core/job/values.h"
 #include "core/model/model_spec.h"
@@ -130,7 +131,7 @@ Settings ReadJobFile(const std::string& path) {
       if (IsOneOf(name,
                   {"data", "test", "out", "state", "threads", "backend", "devices", "deliver"}))
         throw InputError("'", name, "' is no setting of a job; give it as a flag or a keyword");
-      const JobKey& key = KeyNamed(name);
+      const JobKey& key = KeyNamed(KeyOfAlias(name));
       std::string text = value.is_string() ? value.get<std::string>() : value.dump();
       if (name == "input-shape" && value.is_array()) text = text.substr(1, text.size() - 2);
       const bool is_path =
@@ -140,6 +141,7 @@ Settings ReadJobFile(const std::string& path) {
       Apply(key, text, checked);
       if (!settings.emplace(name, text).second) throw InputError("'", name, "' is set twice");
     }
+    settings = ResolveAliases(settings);
   } catch (const InputError& error) {
     throw InputError(path, ": ", error.what());
   }

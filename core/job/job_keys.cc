@@ -230,7 +230,8 @@ class KeyTable {
           Number(NITI_FIELD(merge.clip), kMillion, 0, 480 * kMillion));
     Fixed("momentum", kRoot, "The aggregator's Nesterov momentum",
           Number(NITI_FIELD(merge.momentum), kMillion, 0, 990'000));
-    Fixed("damping", kRoot, "Cut the momentum when it overshoots; on unless --momentum is given",
+    Fixed("damping", kRoot,
+          "Cut the momentum when it overshoots; on unless --momentum or --privacy-epsilon is given",
           Switch(NITI_FIELD(merge.damped)))
         .feature = kFeatureSpecFeature;
     Fixed("server-rate", kRoot, "The aggregator's step, as a multiple of the mean update",

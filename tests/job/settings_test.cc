@@ -117,9 +117,15 @@ TEST_F(JobFiles, GiveWayToOtherSettings) {
             (Settings{{"seed", "3"}, {"batch", "8"}, {"local-epochs", "2"}}));
 }
 
+TEST_F(JobFiles, TakeTheUsualNamesForTheRateAndTheBatch) {
+  const std::string path = Write("a.toml", "learning_rate = 0.1\nlr = '1e-1'\nbatch_size = 8\n");
+  EXPECT_EQ(OverJobFile({{"batch", "4"}}, path), (Settings{{"rate", "1e-1"}, {"batch", "4"}}));
+}
+
 TEST_F(JobFiles, AreNamedInTheirMistakes) {
   const std::vector<std::pair<std::string, std::string>> cases = {
       {"[fleet]\nrounds = 2", "a.toml: it has a section [fleet]"},
+      {"rate = 0.2\nlr = 0.1", "a.toml: 'lr' = 0.1 and 'rate' = 0.2 disagree"},
       {"data = 'x.csv'", "a.toml: 'data' is no setting of a job"},
       {"batch = 0.5", "a.toml: batch: '0.5' is not a whole number"},
       {"local_steps = 1\nlocal-steps = 2", "a.toml: 'local-steps' is set twice"}};

@@ -264,6 +264,18 @@ def test_every_job_key_is_a_keyword():
     )
 
 
+def test_the_usual_names_for_the_rate_and_the_batch_are_keywords():
+    x, y = pair(40, 1)
+    given = [
+        {"rate": 0.02, "batch": 8},
+        {"lr": 0.02, "batch_size": 8},
+        {"learning_rate": 0.02, "lr": 0.02, "batch": 8},
+    ]
+    assert len({niti.train(x, y, epochs=1, **keywords).sha256 for keywords in given}) == 1
+    with pytest.raises(niti.InputError, match="disagree"):
+        niti.train(x, y, lr=0.1, rate=0.2)
+
+
 X, Y = pair(40, 1)
 FRAME = pd.DataFrame({"a": X[:, 0], "y": Y})
 

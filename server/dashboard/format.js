@@ -6,11 +6,11 @@ export const percent = (share) => (share === undefined ? "–" : `${(100 * share
 
 export const figure = (value) => (value === undefined ? "–" : `${Number(value.toPrecision(4))}`);
 
-// The metrics that sum up a task's models, the most telling first. A job that waits has no task yet.
+// The metrics that sum up a task's models, the most telling first. A queued job may name no task.
 function headlinesOf(status, task) {
   const own = status.headlines.filter((metric) => metric.task === task);
   const metrics = own.length ? own : status.headlines.slice(0, 1);
-  return metrics.map(({ key, title, is_share }) => ({ key, title, format: is_share ? percent : figure }));
+  return metrics.map((metric) => ({ ...metric, format: metric.is_share ? percent : figure }));
 }
 
 // The metric that workers measure as they train, and so one that every job of the task has.

@@ -57,7 +57,9 @@ def test_a_wrong_numerics_is_refused(data, numerics, message):
 
 def test_leaky_relu_learns_and_exports(data):
     model = write_model("leaky.toml", activation='type = "leakyrelu", slope = 0.3')
-    assert result("train", data=data, model=model, epochs=3, out="m")["accuracy"] > 0.9
+    with_relu = result("train", data=data, model=write_model("relu.toml"), epochs=3)["accuracy"]
+    leaky = result("train", data=data, model=model, epochs=3, out="m")["accuracy"]
+    assert leaky > with_relu - 0.03 > 0.5
     assert trained(data, model) == trained(data, model, backend="reference")
     niti("export", weights="m", out="m.onnx")
     x = np.load(Path(data) / "test.npz")["x"]

@@ -80,8 +80,7 @@ class Gemm {
   void ChooseAlgorithm(const GemmShape& shape, Plan& plan);
   // In microseconds, or -1 if it is refused.
   int64_t TimeOf(const GemmShape& shape, const Plan& plan, const Operands& operands) const;
-  cublasStatus_t KernelCall(const GemmShape& shape, const Plan& plan,
-                            const Operands& operands) const;
+  cublasStatus_t Call(const GemmShape& shape, const Plan& plan, const Operands& operands) const;
 
   const Device& device_;
   size_t workspace_bytes_;

@@ -71,14 +71,14 @@ class Divisor {
 
 // Told that two blocks at once are enough, the compiler spills no register to fit more.
 template <typename Body>
-__global__ void __launch_bounds__(kThreads, 2) Kernel(const __grid_constant__ Body body) {
+__global__ void __launch_bounds__(kThreads, 2) RunBody(const __grid_constant__ Body body) {
   body();
 }
 
 template <typename Body>
 void Enqueue(const Device& device, dim3 grid, dim3 block, const Body& body) {
   static_assert(sizeof body <= Task::kMostBytes && std::is_trivially_copyable_v<Body>);
-  void (*const kernel)(Body) = Kernel<Body>;
+  void (*const kernel)(Body) = RunBody<Body>;
   if (device.queue().IsNew(reinterpret_cast<const void*>(kernel))) {
     // This loads its code, and fails if there is none for this GPU.
     cudaFuncAttributes attributes{};

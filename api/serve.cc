@@ -60,18 +60,18 @@ void KeepInventory(Dispatcher& dispatcher, DeviceRegistry& devices, const std::s
 
 // Watches the served job until `done`, and fails it once it has been blocked in the same way for
 // its timeout.
-void Supervise(Dispatcher& dispatcher, JobHost& host, const std::stop_token& done) {
+void Supervise(Dispatcher& dispatcher, ActiveJob& job, const std::stop_token& done) {
   std::optional<Blockage> seen;
   Stopwatch since;
   while (SleepFor(std::chrono::milliseconds(250), done)) {
-    if (dispatcher.Status(false).state() == "training") host.NoteOpenRound();
+    if (dispatcher.Status(false).state() == "training") job.NoteOpenRound();
     const std::optional<Blockage> blockage = dispatcher.blockage();
     if (std::exchange(seen, blockage) != blockage) {
       since = {};
-      host.NoteBlockage(blockage ? blockage->reason : "");
+      job.NoteBlockage(blockage ? blockage->reason : "");
     }
     if (!blockage || since.elapsed() < std::chrono::milliseconds(blockage->timeout_ms)) continue;
-    if (!host.FailBlocked(*blockage)) continue;
+    if (!job.FailBlocked(*blockage)) continue;
     dispatcher.Command(v1::ControlRequest::STOP, blockage->reason);
     return;
   }
@@ -83,9 +83,9 @@ std::optional<bool> WaitOrRecover(Server& server, JobHost& host, const std::stop
     const std::stop_source done;
     const std::stop_callback on_stop(stop, [&] { done.request_stop(); });
     const std::stop_callback on_end(server.dispatcher().ended(), [&] { done.request_stop(); });
-    if (host.fleet().takes_jobs) Supervise(server.dispatcher(), host, done.get_token());
+    if (host.fleet().takes_jobs) Supervise(server.dispatcher(), *host.active(), done.get_token());
     const bool ended = server.Wait(stop);
-    if (!ended) host.NoteCleanExit();
+    if (!ended) host.active()->NoteCleanExit();
     return server.Status().failure().empty() ? std::optional(ended) : std::nullopt;
   } catch (const std::exception& error) {
     std::optional<ServedJob> idle = host.FailServed(error);
@@ -117,7 +117,7 @@ void RunAggregator(const AggregatorOptions& job, const ServerOptions& serving,
   while (true) {
     if (server.Status().state() != "idle") {
       if (const std::optional<bool> ended = WaitOrRecover(server, *host, stop)) {
-        on_end(server, host->current_options());
+        on_end(server, host->active()->options());
         if (!*ended || !job.takes_jobs) return;
       } else if (!host->fleet().takes_jobs) {
         throw RunError("the job has failed: ", server.Status().failure());

@@ -97,14 +97,14 @@ void SimulatedFleet::RunWorker(const Address& aggregator, const FleetFaults& fau
     options.fault_injector = &fault_injector;
     Worker(options, supply, pool_, stop_.get_token()).Run();
   } catch (...) {
-    const std::lock_guard lock(mutex_);
+    const MutexLock lock(mutex_);
     if (!failure_) failure_ = std::current_exception();
     stop_.request_stop();
   }
 }
 
 void SimulatedFleet::Check() {
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   if (failure_) std::rethrow_exception(failure_);
 }
 

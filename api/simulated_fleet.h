@@ -4,12 +4,12 @@
 #include <chrono>
 #include <exception>
 #include <memory>
-#include <mutex>
 #include <stop_token>
 #include <thread>
 #include <vector>
 
 #include "client/worker.h"
+#include "core/base/mutex.h"
 
 namespace niti {
 
@@ -48,8 +48,8 @@ class SimulatedFleet {
   std::string ledger_folder_;
   std::stop_source stop_;
   std::stop_callback<std::function<void()>> on_stop_;
-  std::mutex mutex_;
-  std::exception_ptr failure_;
+  Mutex mutex_;
+  std::exception_ptr failure_ NITI_GUARDED_BY(mutex_);
   std::vector<std::jthread> threads_;
 };
 

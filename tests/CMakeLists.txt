@@ -63,7 +63,7 @@ niti_test(niti_schedule_test
 target_compile_options(niti_schedule_test PRIVATE -O2)
 
 niti_test(niti_masks_test
-  SOURCES masks/primitives_test.cc masks/rounds_test.cc
+  SOURCES masks/phases_test.cc masks/primitives_test.cc masks/rounds_test.cc
   LINKS niti_masking niti_server_logic)
 add_executable(niti_accountant_probe masks/accountant_probe.cc)
 target_link_libraries(niti_accountant_probe PRIVATE niti_accountant)

@@ -36,8 +36,8 @@ struct LoadedModel::Engine {
   Engine(const Model& model, const BackendOptions& backend) : inference(model, backend) {}
 
   pid_t process = getpid();
-  std::mutex mutex;
-  Inference inference;
+  Mutex mutex;
+  Inference inference NITI_GUARDED_BY(mutex);
 };
 
 LoadedModel::LoadedModel(std::string_view file, const std::string& name, Settings keywords)
@@ -53,7 +53,7 @@ LoadedModel::~LoadedModel() {
 }
 
 LoadedModel::Engine& LoadedModel::OwnEngine() {
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   if (engine_ && engine_->process != getpid()) std::ignore = engine_.release();
   if (!engine_) engine_ = std::make_unique<Engine>(model_, backend_);
   return *engine_;
@@ -91,7 +91,7 @@ std::vector<double> LoadedModel::Predict(const DataPlace& data, bool probabiliti
   const OutputSpec spec = OutputSpecOf(model_);
   std::vector<double> numbers;
   Engine& engine = OwnEngine();
-  const std::lock_guard lock(engine.mutex);
+  const MutexLock lock(engine.mutex);
   const std::unique_ptr<Source> source = engine.inference.Open(data, reading);
   const int64_t samples = engine.inference.Predict(*source, [&](const Answer& answer) {
     if (probabilities) {
@@ -108,7 +108,7 @@ std::string LoadedModel::Evaluate(const DataPlace& data, Settings keywords,
                                   const std::stop_token& stop) {
   const ReadOptions reading = ReadingOf(std::move(keywords), stop);
   Engine& engine = OwnEngine();
-  const std::lock_guard lock(engine.mutex);
+  const MutexLock lock(engine.mutex);
   const std::unique_ptr<Source> source = engine.inference.Open(data, reading);
   const EvaluationReport result = engine.inference.Evaluate(*source);
   LogLayout(source->layout(), result.samples);

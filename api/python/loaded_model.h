@@ -2,12 +2,12 @@
 #define NITI_API_PYTHON_LOADED_MODEL_H_
 
 #include <memory>
-#include <mutex>
 #include <stop_token>
 #include <string>
 #include <vector>
 
 #include "api/inference.h"
+#include "core/base/mutex.h"
 #include "core/job/job.h"
 
 namespace niti {
@@ -43,8 +43,8 @@ class LoadedModel {
 
   Model model_;
   BackendOptions backend_;
-  std::mutex mutex_;  // for engine_ itself
-  std::unique_ptr<Engine> engine_;
+  Mutex mutex_;
+  std::unique_ptr<Engine> engine_ NITI_GUARDED_BY(mutex_);
 };
 
 }  // namespace niti

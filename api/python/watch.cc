@@ -12,8 +12,8 @@ namespace {
 constexpr size_t kMostWaitingMessages = 10'000;
 
 struct WaitingLog {
-  std::mutex mutex;
-  std::deque<std::pair<int, std::string>> messages;
+  Mutex mutex;
+  std::deque<std::pair<int, std::string>> messages NITI_GUARDED_BY(mutex);
 };
 
 // Never destroyed, because other threads may log while the process exits.
@@ -25,22 +25,22 @@ WaitingLog& TheWaitingLog() {
 }  // namespace
 
 double Watch::share() const {
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   return share_;
 }
 
 void Watch::SetShare(double share) {
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   share_ = share;
 }
 
 std::vector<std::string> Watch::TakeRecords() {
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   return std::exchange(records_, {});
 }
 
 void Watch::AddRecord(std::string record) {
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   records_.push_back(std::move(record));
 }
 
@@ -48,7 +48,7 @@ void CollectLog() {
   RedirectLog([](LogLevel level, std::string_view message) {
     constexpr std::array kLevels = {10, 20, 30, 40};
     WaitingLog& log = TheWaitingLog();
-    const std::lock_guard lock(log.mutex);
+    const MutexLock lock(log.mutex);
     if (log.messages.size() == kMostWaitingMessages) log.messages.pop_front();
     log.messages.emplace_back(kLevels[static_cast<int>(level)], AsUtf8(std::string(message)));
   });
@@ -56,7 +56,7 @@ void CollectLog() {
 
 std::vector<std::pair<int, std::string>> TakeLog() {
   WaitingLog& log = TheWaitingLog();
-  const std::lock_guard lock(log.mutex);
+  const MutexLock lock(log.mutex);
   std::vector<std::pair<int, std::string>> taken(log.messages.begin(), log.messages.end());
   log.messages.clear();
   return taken;

@@ -1,11 +1,12 @@
 #ifndef NITI_API_PYTHON_WATCH_H_
 #define NITI_API_PYTHON_WATCH_H_
 
-#include <mutex>
 #include <stop_token>
 #include <string>
 #include <utility>
 #include <vector>
+
+#include "core/base/mutex.h"
 
 // What a long call has to tell. Python asks for it, so no thread of ours ever needs the GIL.
 namespace niti {
@@ -24,9 +25,9 @@ class Watch {
 
  private:
   std::stop_source stop_;
-  mutable std::mutex mutex_;
-  double share_ = 0;
-  std::vector<std::string> records_;
+  mutable Mutex mutex_;
+  double share_ NITI_GUARDED_BY(mutex_) = 0;
+  std::vector<std::string> records_ NITI_GUARDED_BY(mutex_);
 };
 
 // From now on, the whole process's log waits for TakeLog.

@@ -8,7 +8,6 @@
 #include <optional>
 #include <stop_token>
 #include <string>
-#include <utility>
 
 #include "core/base/mutex.h"
 #include "server/aggregator.h"
@@ -37,13 +36,6 @@ class JobHost {
   std::optional<ServedJob> FailServed(const std::exception& error) const;
   // Whether the active job is one that a paused queue should have held back.
   bool IsServedDespitePause() const;
-
-  // These are about the active job, and there must be one.
-  void NoteBlockage(std::string reason) const { active()->NoteBlockage(std::move(reason)); }
-  bool FailBlocked(const Blockage& blockage) const { return active()->FailBlocked(blockage); }
-  void NoteOpenRound() const { active()->NoteOpenRound(); }
-  void NoteCleanExit() const { active()->NoteCleanExit(); }
-  AggregatorOptions current_options() const { return active()->options(); }
 
   // Stops the job too, if it is active.
   v1::JobSummary Cancel(const std::string& job);

@@ -61,18 +61,18 @@ void KeepInventory(Dispatcher& dispatcher, DeviceRegistry& devices, const std::s
 // Watches the served job until `done`, and fails it once it has been blocked in the same way for
 // its timeout.
 void Supervise(Dispatcher& dispatcher, ActiveJob& job, const std::stop_token& done) {
-  std::optional<Blockage> seen;
+  std::optional<StartBlocker> seen;
   Stopwatch since;
   while (SleepFor(std::chrono::milliseconds(250), done)) {
     if (dispatcher.Status(false).state() == "training") job.NoteOpenRound();
-    const std::optional<Blockage> blockage = dispatcher.blockage();
-    if (std::exchange(seen, blockage) != blockage) {
+    const std::optional<StartBlocker> blocker = dispatcher.blocker();
+    if (std::exchange(seen, blocker) != blocker) {
       since = {};
-      job.NoteBlockage(blockage ? blockage->reason : "");
+      job.NoteBlocker(blocker ? blocker->reason : "");
     }
-    if (!blockage || since.elapsed() < std::chrono::milliseconds(blockage->timeout_ms)) continue;
-    if (!job.FailBlocked(*blockage)) continue;
-    dispatcher.Command(v1::ControlRequest::STOP, blockage->reason);
+    if (!blocker || since.elapsed() < std::chrono::milliseconds(blocker->timeout_ms)) continue;
+    if (!job.FailBlocked(*blocker)) continue;
+    dispatcher.Command(v1::ControlRequest::STOP, blocker->reason);
     return;
   }
 }

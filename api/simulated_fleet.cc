@@ -43,7 +43,8 @@ class Misbehaviour : public FaultInjector {
       for (int8_t& code : result.update.codes)
         code = static_cast<int8_t>(std::clamp(-code * kMaxCode, -kMaxCode, kMaxCode));
       std::ranges::fill(result.update.shifts, kMaxShift);
-      for (int32_t& change : result.findings.change) change = std::clamp(-change, -254, 254) * 256;
+      for (int32_t& change : result.round_values.change)
+        change = std::clamp(-change, -254, 254) * 256;
     }
     const int64_t took = result.contribution.training_ms();
     result.contribution.set_training_ms(took * slowdown_);

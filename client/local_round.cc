@@ -50,12 +50,12 @@ std::optional<LocalResult> RunLocalRound(const LocalJob& local, const HeldOut& d
   if (scored.size() > 0 && (work.round() > 1 || job.evaluates)) {
     Predictor& predictor = engine->predictor(architecture);
     predictor.Load(global);
-    result.findings.validation = predictor.Evaluate(scored);
-    *result.contribution.mutable_validation() = EncodeScore(result.findings.validation);
+    result.round_values.validation = predictor.Evaluate(scored);
+    *result.contribution.mutable_validation() = EncodeScore(result.round_values.validation);
   }
-  result.findings.samples = training.size();
+  result.round_values.samples = training.size();
   if (job.privacy.is_masked() && work.kind() == v1::Work::EVALUATE)
-    result.findings.evenness = EvennessOf(training, local.model.schema);
+    result.round_values.evenness = EvennessOf(training, local.model.schema);
   if (work.kind() == v1::Work::EVALUATE) return result;
   if (job.evaluates) throw InputError("the aggregator asks for training in a job that only scores");
 
@@ -73,20 +73,20 @@ std::optional<LocalResult> RunLocalRound(const LocalJob& local, const HeldOut& d
   }
   if (stop.stop_requested()) return std::nullopt;
   if (training.size() == 0) {
-    result.findings.change.resize(UpdateLayout(architecture, job.recipe.freeze).size);
+    result.round_values.change.resize(UpdateLayout(architecture, job.recipe.freeze).size);
     return result;
   }
   Weights trained = global;
   MetricSums score = engine->trainer().Train(trained, training, period, goes_on);
   if (stop.stop_requested()) return std::nullopt;
   if (job.privacy.is_masked()) {
-    result.findings.change = engine->trainer().FineChange(global, trained, period.key);
+    result.round_values.change = engine->trainer().FineChange(global, trained, period.key);
   } else {
     result.update =
         EncodeUpdate(UpdateLayout(architecture, job.recipe.freeze), global, trained, period.key);
   }
   if (!architecture.objective().reports_training_details()) score.details.clear();
-  result.findings.training = score;
+  result.round_values.training = score;
   *result.contribution.mutable_training() = EncodeScore(score);
   result.contribution.set_training_ms(
       std::chrono::ceil<std::chrono::milliseconds>(std::chrono::steady_clock::now() - began)

@@ -15,8 +15,8 @@ namespace niti {
 
 struct LocalResult {
   v1::Contribution contribution;
-  Update update;      // empty for an evaluation, and in a masked job
-  Findings findings;  // what a masked job sums
+  Update update;             // empty for an evaluation, and in a masked job
+  RoundValues round_values;  // what a masked job sums
 };
 
 // The steps that a masked worker adds on blank samples. The job chooses the classes, so its time

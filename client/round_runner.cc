@@ -108,7 +108,8 @@ bool RoundRunner::Compute(const v1::Work& work, const std::stop_token& abandon) 
     // Masking can cost as much as training, so a simulation's workers take turns at it too.
     const auto turn =
         pool_.Take(local_.offer.digest(), local_.model.architecture, local_.job.recipe, abandon);
-    if (turn) kept_.encoded = masker_.Upload(local_, work, replica_.weights(), result->findings);
+    if (turn)
+      kept_.encoded = masker_.Upload(local_, work, replica_.weights(), result->round_values);
     return turn != nullptr;
   }
   const Update& update = result->update;

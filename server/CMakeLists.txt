@@ -3,15 +3,15 @@ niti_library(niti_rounds INTEGER_ONLY SOURCES rounds/round_machine.cc)
 # All that a server decides. It has no I/O, threads or clock, so that tests can run any schedule.
 niti_library(niti_server_logic UNITY
   SOURCES devices/delivery.cc devices/deployments.cc devices/inventory.cc front/admission.cc
-          front/blockage.cc front/fleet_status.cc front/front.cc front/roster.cc
+          front/start_blocker.cc front/fleet_status.cc front/front.cc front/roster.cc
           front/shard_cache.cc front/standby_list.cc front/update_checks.cc front/upload_receiver.cc
           front/upload_slots.cc front/work_distributor.cc jobs/disk_budget.cc jobs/job_scheduler.cc
           masks/advertise_keys_phase.cc masks/cohort_phase.cc masks/mask_state.cc
           masks/masked_input_phase.cc masks/respondents.cc masks/secure_aggregation.cc
           masks/share_keys_phase.cc masks/spending.cc masks/unmasker.cc masks/unmasking_phase.cc
           relay/relay_job.cc relay/site_roster.cc relay/site_round.cc rounds/aggregation_protocol.cc
-          rounds/agreement.cc rounds/job_logic.cc rounds/plain_aggregation.cc rounds/root_job.cc
-          rounds/round_result.cc rounds/scoreboard.cc store/catalog.cc store/job_index.cc
+          root/agreement.cc rounds/job_logic.cc rounds/plain_aggregation.cc root/root_job.cc
+          rounds/round_result.cc root/scoreboard.cc store/catalog.cc store/job_index.cc
           store/job_state.cc
   LINKS niti_proto niti_rounds)
 

@@ -12,7 +12,7 @@
 #include "core/data/schema.h"
 #include "server/evaluator.h"
 #include "server/front/dispatcher.h"
-#include "server/rounds/root_job.h"
+#include "server/root/root_job.h"
 #include "server/store/catalog.h"
 
 namespace niti {

@@ -12,8 +12,8 @@
 #include "api/python/calls.h"
 #include "api/python/keywords.h"
 #include "api/python/loaded_model.h"
+#include "core/base/encoding.h"
 #include "core/base/files.h"
-#include "core/data/encoding.h"
 #include "core/data/held.h"
 
 namespace niti {

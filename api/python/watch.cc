@@ -3,8 +3,8 @@
 #include <array>
 #include <deque>
 
+#include "core/base/encoding.h"
 #include "core/base/log.h"
-#include "core/data/encoding.h"
 
 namespace niti {
 namespace {

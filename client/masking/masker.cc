@@ -34,10 +34,10 @@ EncodedUpdate EmptyUpdateFor(const LocalJob& local, const v1::Work& work) {
   return {HeaderFor(local, work, contribution)};
 }
 
-SumTerms ParametersIn(const LocalJob& local, const v1::Work& work, const Cohort& cohort,
-                      const UpdateLayout& layout, const Weights& model) {
+SumParameters ParametersIn(const LocalJob& local, const v1::Work& work, const Cohort& cohort,
+                           const UpdateLayout& layout, const Weights& model) {
   const SecAggMessage& message = MessageIn(work, local.worker);
-  SumTerms parameters{
+  SumParameters parameters{
       cohort,
       {{message.shifts().begin(), message.shifts().end()}, message.reference_weight()},
       model.exponents};
@@ -132,15 +132,15 @@ void Masker::CheckUpload(const LocalJob& local, const v1::Work& work, const Weig
 }
 
 EncodedUpdate Masker::Upload(const LocalJob& local, const v1::Work& work, const Weights& model,
-                             const Findings& findings) {
+                             const RoundValues& round_values) {
   CheckUpload(local, work, model);
   RoundKeys& keys = KeysFor(local, work);
   const Job& job = local.job;
   const UpdateLayout layout(local.model.architecture, job.recipe.freeze);
   const SecAggMessage& message = MessageIn(work, local.worker);
-  const SumTerms parameters = ParametersIn(local, work, keys.cohort(), layout, model);
+  const SumParameters parameters = ParametersIn(local, work, keys.cohort(), layout, model);
   Residues residues = SumCode(local.model.architecture, layout, job.merge, job.privacy.noise)
-                          .Encode(findings, parameters,
+                          .Encode(round_values, parameters,
                                   PeriodKey(job.seed, local.worker, work.round() - 1), entropy_);
   v1::HeldShares held = keys.Mask(
       message,

@@ -47,7 +47,7 @@ class Masker {
 
   // Works once in an attempt, so the caller must keep what it gets, to send again.
   EncodedUpdate Upload(const LocalJob& local, const v1::Work& work, const Weights& model,
-                       const Findings& findings);
+                       const RoundValues& round_values);
 
  private:
   v1::MaskAnswer Advertise(const LocalJob& local, const v1::Work& work);

@@ -64,7 +64,7 @@ void RoundKeys::CheckCohort(const SecAggMessage& message, int64_t floor) const {
       throw SecAggRefusal("its cohort has '", Printable(advert.id()), "' or its key twice");
   }
   const v1::Advert& own =
-      message.adverts(static_cast<int>(cohort.SeatOf(message.place(), message.place())));
+      message.adverts(static_cast<int>(cohort.NeighbourIndex(message.place(), message.place())));
   if (own.mask_key() != advert_.mask_key() || own.sealing_key() != advert_.sealing_key())
     throw SecAggRefusal("its cohort has other keys than its own in its place");
 }
@@ -107,7 +107,7 @@ void RoundKeys::CheckSealed(const SecAggMessage& message) const {
   if (done_ != v1::MaskStep::SHARES)
     throw SecAggRefusal("it has uploaded already, or has not shared its secrets");
   if (message.sealed_size() != std::ssize(neighbours_) ||
-      !message.sealed(static_cast<int>(cohort_.SeatOf(place_, place_))).empty())
+      !message.sealed(static_cast<int>(cohort_.NeighbourIndex(place_, place_))).empty())
     throw SecAggRefusal("its neighbours' shares are malformed");
   const int64_t sharers = 1 + message.sealed_size() - std::ranges::count(message.sealed(), "");
   const int64_t needed =
@@ -133,7 +133,7 @@ v1::HeldShares RoundKeys::Mask(const SecAggMessage& message, const std::string& 
   v1::HeldShares held;
   held.set_cohort(cohort_.size);
   held.set_least(cohort_.least);
-  held.set_seat(cohort_.SeatOf(place_, place_));
+  held.set_seat(cohort_.NeighbourIndex(place_, place_));
   AddOwnMask(seed_, mask_binding, residues);
   for (int index = 0; index < message.sealed_size(); ++index) {
     std::string& shares = *held.add_shares();

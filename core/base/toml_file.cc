@@ -5,9 +5,9 @@
 #include <algorithm>
 #include <sstream>
 
+#include "core/base/encoding.h"
 #include "core/base/error.h"
 #include "core/base/text.h"
-#include "core/data/encoding.h"
 
 namespace niti {
 

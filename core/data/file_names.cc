@@ -5,8 +5,8 @@
 #include <map>
 #include <set>
 
+#include "core/base/encoding.h"
 #include "core/base/text.h"
-#include "core/data/encoding.h"
 
 namespace niti {
 namespace {

@@ -27,7 +27,7 @@ std::vector<int64_t> Cohort::NeighboursOf(int64_t place) const {
   return neighbours;
 }
 
-int64_t Cohort::SeatOf(int64_t member, int64_t place) const {
+int64_t Cohort::NeighbourIndex(int64_t member, int64_t place) const {
   return (member - FirstNeighbour(*this, place) + size) % size;
 }
 

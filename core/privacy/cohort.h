@@ -27,7 +27,7 @@ struct Cohort {
 
   std::vector<int64_t> NeighboursOf(int64_t place) const;
   // Where `member` is among the neighbours of `place`.
-  int64_t SeatOf(int64_t member, int64_t place) const;
+  int64_t NeighbourIndex(int64_t member, int64_t place) const;
 
   // The fewest in a sum that keep their secrets, if one in twenty does not, or one of fewer.
   int64_t Honest() const { return least - (size + 19) / 20; }

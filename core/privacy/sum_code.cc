@@ -17,22 +17,23 @@ SumCode::SumCode(const Architecture& architecture, UpdateLayout layout, const Me
 }
 
 template <typename Visit>
-void SumCode::ForEachCount(Findings& findings, Visit visit) const {
+void SumCode::ForEachCount(RoundValues& round_values, Visit visit) const {
   if (noisy_) return;
-  findings.training.details.resize(training_details_);
-  findings.validation.details.resize(validation_details_);
-  findings.peaks.resize(layout_.sizes.size());
-  for (int64_t* count : {&findings.samples, &findings.evenness, &findings.weight}) visit(*count);
-  for (MetricSums* metric_sums : {&findings.training, &findings.validation}) {
+  round_values.training.details.resize(training_details_);
+  round_values.validation.details.resize(validation_details_);
+  round_values.peaks.resize(layout_.sizes.size());
+  for (int64_t* count : {&round_values.samples, &round_values.evenness, &round_values.weight})
+    visit(*count);
+  for (MetricSums* metric_sums : {&round_values.training, &round_values.validation}) {
     for (int64_t* count : {&metric_sums->samples, &metric_sums->correct, &metric_sums->loss})
       visit(*count);
     for (int64_t& detail : metric_sums->details) visit(detail);
   }
-  for (int64_t& peak : findings.peaks) visit(peak);
+  for (int64_t& peak : round_values.peaks) visit(peak);
 }
 
 int64_t SumCode::counts() const {
-  Findings none;
+  RoundValues none;
   int64_t count = 0;
   ForEachCount(none, [&](int64_t) { ++count; });
   return count;
@@ -42,11 +43,11 @@ int SumCode::Bits(const Cohort& cohort) const {
   return noisy_ ? noisy_->Bits(cohort) : BitWidth(2 * kMaxCode * cohort.size);
 }
 
-std::span<const int32_t> SumCode::Trainable(const SumTerms& terms) const {
+std::span<const int32_t> SumCode::Trainable(const SumParameters& terms) const {
   return std::span(terms.exponents).last(layout_.sizes.size());
 }
 
-Residues SumCode::Encode(const Findings& own, const SumTerms& terms, RandomKey key,
+Residues SumCode::Encode(const RoundValues& own, const SumParameters& terms, RandomKey key,
                          const Entropy& entropy) const {
   Residues residues;
   if (noisy_) {
@@ -57,7 +58,7 @@ Residues SumCode::Encode(const Findings& own, const SumTerms& terms, RandomKey k
       residues.values.push_back(static_cast<uint32_t>(code + noise.Next()));
     return residues;
   }
-  Findings told{.training = own.training, .validation = own.validation};
+  RoundValues told{.training = own.training, .validation = own.validation};
   if (own.change.empty()) {
     told.samples = own.samples;
     told.evenness = own.samples * own.evenness;
@@ -75,8 +76,9 @@ Residues SumCode::Encode(const Findings& own, const SumTerms& terms, RandomKey k
   return residues;
 }
 
-Findings SumCode::Decode(const Residues& sum, const SumTerms& terms, int64_t workers) const {
-  Findings all;
+RoundValues SumCode::Decode(const Residues& sum, const SumParameters& terms,
+                            int64_t workers) const {
+  RoundValues all;
   auto next = sum.counts.begin();
   ForEachCount(all, [&](int64_t& count) { count = static_cast<int64_t>(*next++); });
   all.evenness /= Max<int64_t>(all.samples, 1);

@@ -15,7 +15,7 @@
 namespace niti {
 
 // All that a round finds out: at one worker, or summed over many.
-struct Findings {
+struct RoundValues {
   // A worker's has 8 fraction bits, and the mean of many 16. Empty for an evaluation.
   std::vector<int32_t> change;
   int64_t samples = 0;
@@ -29,14 +29,15 @@ struct Findings {
 };
 
 // What all the workers of an attempt code by.
-struct SumTerms {
+struct SumParameters {
   Cohort cohort;
   SharedScale scale;               // unless there is noise
   std::vector<int32_t> exponents;  // of all the model's tensors
   int bits = 0;                    // of a stored sum, if another release may have sized it
 };
 
-// Findings as numbers that can be summed under masks. With noise there is nothing but the change.
+// RoundValues as numbers that can be summed under masks. With noise there is nothing but the
+// change.
 class SumCode {
  public:
   SumCode(const Architecture& architecture, UpdateLayout layout, const MergeRules& merge,
@@ -47,17 +48,17 @@ class SumCode {
   int Bits(const Cohort& cohort) const;
 
   // Rounds by `key`, and draws noise from `entropy`.
-  Residues Encode(const Findings& own, const SumTerms& terms, RandomKey key,
+  Residues Encode(const RoundValues& own, const SumParameters& terms, RandomKey key,
                   const Entropy& entropy) const;
 
   // The figures are the workers' own word, and may be impossible.
-  Findings Decode(const Residues& sum, const SumTerms& terms, int64_t workers) const;
+  RoundValues Decode(const Residues& sum, const SumParameters& terms, int64_t workers) const;
 
  private:
-  std::span<const int32_t> Trainable(const SumTerms& terms) const;
+  std::span<const int32_t> Trainable(const SumParameters& terms) const;
   // Visits the counts in their order, and sizes the lists.
   template <typename Visit>
-  void ForEachCount(Findings& findings, Visit visit) const;
+  void ForEachCount(RoundValues& round_values, Visit visit) const;
 
   UpdateLayout layout_;
   MergeRules merge_;

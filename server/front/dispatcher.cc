@@ -220,9 +220,10 @@ std::vector<v1::DeviceRecord> Dispatcher::ObservedDevices() {
   });
 }
 
-std::optional<Blockage> Dispatcher::blockage() {
-  return loop_.Call(
-      [&] { return FindBlockage(*job_.logic, front_->Status(false, now()), front_->standby()); });
+std::optional<StartBlocker> Dispatcher::blocker() {
+  return loop_.Call([&] {
+    return FindStartBlocker(*job_.logic, front_->Status(false, now()), front_->standby());
+  });
 }
 
 std::optional<Validity> Dispatcher::FirstCallerToExpire() {

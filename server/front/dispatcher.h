@@ -14,10 +14,10 @@
 #include <unordered_map>
 #include <vector>
 
-#include "server/front/blockage.h"
 #include "server/front/event_loop.h"
 #include "server/front/front.h"
 #include "server/front/gatekeeper.h"
+#include "server/front/start_blocker.h"
 
 namespace niti {
 
@@ -83,7 +83,7 @@ class Dispatcher {
   std::vector<v1::RoundRecord> History();
   std::vector<IdleWorker> IdleWorkers();
   std::vector<v1::DeviceRecord> ObservedDevices();
-  std::optional<Blockage> blockage();
+  std::optional<StartBlocker> blocker();
   std::optional<Validity> FirstCallerToExpire();
   std::string RevocationsPem();
   void TakeRevocations(const std::string& pem);

@@ -38,7 +38,7 @@ void WorkDistributor::ListAsked(Session& session, const v1::GetWorkRequest& requ
       continue;
     if (NeedsSecAggMessage(work.step()) && !already_sent.contains(id)) {
       std::optional<SecAggMessage> message =
-          bytes < kMostSecAggBytes ? job_.LetterFor(id) : std::nullopt;
+          bytes < kMostSecAggBytes ? job_.SecAggMessageFor(id) : std::nullopt;
       if (!message) continue;
       bytes += static_cast<int64_t>(message->ByteSizeLong() + id.size());
       (*work.mutable_letters())[id] = std::move(*message);

@@ -77,14 +77,14 @@ bool ActiveJob::FailWith(const std::exception& error) {
   return state().rounds == 0 && !queue_.At(number_).own() && queue_.Fail(number_, FailureOf(error));
 }
 
-bool ActiveJob::FailBlocked(const Blockage& blockage) {
-  if ((blockage.transient || queue_.At(number_).own()) &&
+bool ActiveJob::FailBlocked(const StartBlocker& blocker) {
+  if ((blocker.transient || queue_.At(number_).own()) &&
       !JobScheduler(*fleet_.catalog.records()).HoldsOthersUp(number_))
     return false;
-  return queue_.Fail(number_, blockage.reason);
+  return queue_.Fail(number_, blocker.reason);
 }
 
-void ActiveJob::NoteBlockage(std::string reason) {
+void ActiveJob::NoteBlocker(std::string reason) {
   const MutexLock lock(mutex_);
   waiting_for_ = std::move(reason);
 }

@@ -9,7 +9,7 @@
 
 #include "core/base/mutex.h"
 #include "server/aggregator.h"
-#include "server/front/blockage.h"
+#include "server/front/start_blocker.h"
 #include "server/jobs/fleet.h"
 #include "server/jobs/job_queue.h"
 
@@ -40,9 +40,9 @@ class ActiveJob {
   bool FailWith(const std::exception& error);
   // The same for a job that cannot start. The command line's job, and one whose problem is
   // transient, fail only if they keep another job waiting.
-  bool FailBlocked(const Blockage& blockage);
+  bool FailBlocked(const StartBlocker& blocker);
   // For the list of jobs. Empty once nothing blocks this one.
-  void NoteBlockage(std::string reason);
+  void NoteBlocker(std::string reason);
 
   // A round is open. If the model is large, a crash before the next commit counts against the job.
   void NoteOpenRound();

@@ -6,10 +6,10 @@
 #include <exception>
 #include <utility>
 
+#include "core/base/encoding.h"
 #include "core/base/files.h"
 #include "core/base/log.h"
 #include "core/base/text.h"
-#include "core/data/encoding.h"
 #include "server/jobs/submission.h"
 #include "server/store/sqlite_store.h"
 

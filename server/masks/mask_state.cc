@@ -27,7 +27,7 @@ SharedScale ScaleOf(const v1::MaskState& state, const JobConfig& config) {
   return scale;
 }
 
-RoundResult RoundResultOf(const std::optional<Findings>& sum, int64_t workers, bool is_census,
+RoundResult RoundResultOf(const std::optional<RoundValues>& sum, int64_t workers, bool is_census,
                           const v1::MaskState& state, const JobConfig& config) {
   const auto next = std::make_shared<v1::MaskState>(state);
   next->clear_frozen();

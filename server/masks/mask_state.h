@@ -15,7 +15,7 @@ SharedScale ScaleOf(const v1::MaskState& state, const JobConfig& config);
 
 // What an unmasked sum says, and the state that follows from it. With no sum, nothing changes but
 // that the round is over.
-RoundResult RoundResultOf(const std::optional<Findings>& sum, int64_t workers, bool is_census,
+RoundResult RoundResultOf(const std::optional<RoundValues>& sum, int64_t workers, bool is_census,
                           const v1::MaskState& state, const JobConfig& config);
 
 }  // namespace niti

@@ -18,7 +18,7 @@ std::vector<std::string> SharerIds(const CohortShares& shares) {
 // Empty if the sender has not shared.
 std::string SealedFor(int64_t reader, int64_t sender, const CohortShares& shares) {
   const std::vector<std::string>& sealed = shares.sealed[sender];
-  return sealed.empty() ? "" : sealed[shares.keys.cohort.SeatOf(reader, sender)];
+  return sealed.empty() ? "" : sealed[shares.keys.cohort.NeighbourIndex(reader, sender)];
 }
 
 }  // namespace

@@ -179,9 +179,9 @@ AggregationProtocol::Turn SecureAggregation::Step(UnmaskingPhase& phase, int64_t
   if (status.kind == PhaseStatus::Kind::kFailed)
     return Skip("its sum stays masked, as " + status.failure, report);
   const std::shared_ptr<const Unmasker> unmasker = phase.unmasker();
-  const auto sum = std::make_shared<std::optional<Findings>>();
-  const SumTerms parameters{unmasker->cohort(), ScaleOf(stored(), config_),
-                            job_state_.weights->exponents, stored().frozen().bits()};
+  const auto sum = std::make_shared<std::optional<RoundValues>>();
+  const SumParameters parameters{unmasker->cohort(), ScaleOf(stored(), config_),
+                                 job_state_.weights->exponents, stored().frozen().bits()};
   state_.emplace<Finishing>(Finishing{sum, unmasker->survivors()});
   return {.compute = [sum, unmasker, code = config_.sum_code(), parameters] {
     if (const std::optional<Residues> residues = unmasker->Unmask())
@@ -208,7 +208,7 @@ AggregationProtocol::Turn SecureAggregation::Retry(const std::string& reason, in
 AggregationProtocol::Turn SecureAggregation::Skip(const std::string& reason, Report& report) {
   report.Note(LogLevel::kWarning, aim_ == Aim::kTraining ? "round " : "the count before round ",
               machine_.round(), " changes nothing: ", reason);
-  state_.emplace<Finishing>(Finishing{std::make_shared<std::optional<Findings>>()});
+  state_.emplace<Finishing>(Finishing{std::make_shared<std::optional<RoundValues>>()});
   return {.complete = true};
 }
 
@@ -234,7 +234,7 @@ void SecureAggregation::Decline(const std::string& id, int64_t round) {
   if (CohortPhase* phase = cohort_phase()) phase->Decline(id);
 }
 
-RoundResult SecureAggregation::Reap() {
+RoundResult SecureAggregation::TakeResult() {
   auto& finishing = std::get<Finishing>(state_);
   return RoundResultOf(*std::exchange(finishing.sum, nullptr), finishing.survivors,
                        aim_ == Aim::kCensus, stored(), config_);
@@ -275,7 +275,7 @@ RoundMachine::Verdict SecureAggregation::Judge(const std::string& id, int64_t ro
   return phase->respondents().Awaits(id) ? Verdict::kCounts : Verdict::kNotAsked;
 }
 
-std::optional<SecAggMessage> SecureAggregation::LetterFor(const std::string& id) const {
+std::optional<SecAggMessage> SecureAggregation::SecAggMessageFor(const std::string& id) const {
   const CohortPhase* phase = cohort_phase();
   return phase != nullptr ? phase->MessageFor(id) : std::nullopt;
 }

@@ -34,13 +34,13 @@ class SecureAggregation : public AggregationProtocol {
   Turn Advance(int64_t now, Report& report) override;
   bool Add(Delivered delivered) override;
   void Decline(const std::string& id, int64_t round) override;
-  RoundResult Reap() override;
+  RoundResult TakeResult() override;
   std::vector<RoundMachine::Absence> Committed() override;
 
   bool HasWork(const std::string& id) const override;
   bool IsAtWork(const std::string& id) const override;
   RoundMachine::Verdict Judge(const std::string& id, int64_t round) const override;
-  std::optional<SecAggMessage> LetterFor(const std::string& id) const override;
+  std::optional<SecAggMessage> SecAggMessageFor(const std::string& id) const override;
   int64_t opened_at() const override { return opened_at_; }
   bool IsStalled(int64_t now) const override;
   std::string WaitingFor(int64_t now) const override;
@@ -57,7 +57,7 @@ class SecureAggregation : public AggregationProtocol {
   struct Freezing {};
   // Waits for the unmasked sum, which another thread computes, and then for the round's commit.
   struct Finishing {
-    std::shared_ptr<std::optional<Findings>> sum;  // without a value if there is none to be had
+    std::shared_ptr<std::optional<RoundValues>> sum;  // without a value if there is none to be had
     int64_t survivors = 0;
   };
   using State = std::variant<AdvertiseKeysPhase, ShareKeysPhase, Charging, MaskedInputPhase,

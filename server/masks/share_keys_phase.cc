@@ -39,7 +39,7 @@ SecAggMessage ShareKeysPhase::MessageAt(int64_t place) const {
 bool ShareKeysPhase::TakeAnswer(int64_t place, const v1::MaskAnswer& answer) {
   if (answer.shares_size() != cohort().NeighbourCount()) return false;
   for (int index = 0; index < answer.shares_size(); ++index) {
-    const bool own = index == cohort().SeatOf(place, place);
+    const bool own = index == cohort().NeighbourIndex(place, place);
     if (answer.shares(index).size() != (own ? 0 : 2 * kSecretBytes + kSealBytes)) return false;
   }
   shares_.sealed[place].assign(answer.shares().begin(), answer.shares().end());

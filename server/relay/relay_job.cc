@@ -193,7 +193,7 @@ v1::Work RelayJob::CurrentWork(int64_t now) const {
   return work;
 }
 
-std::optional<SecAggMessage> RelayJob::LetterFor(const std::string& id) const {
+std::optional<SecAggMessage> RelayJob::SecAggMessageFor(const std::string& id) const {
   const auto message = round_.secagg_messages().find(id);
   return message == round_.secagg_messages().end() ? std::nullopt : std::optional(message->second);
 }

@@ -53,7 +53,7 @@ class RelayJob : public JobLogic {
   v1::Work CurrentWork(int64_t now) const override;
   std::string WaitingFor(const std::string& id, int64_t now) const override;
   bool HasWork(const std::string& id) const override { return round_.HasWork(id); }
-  std::optional<SecAggMessage> LetterFor(const std::string& id) const override;
+  std::optional<SecAggMessage> SecAggMessageFor(const std::string& id) const override;
   bool IsObsolete(int64_t round) const override { return is_over() || round < work_.round(); }
   Verdict Judge(const std::string& id, int64_t round) const override;
   bool IsBusy() const override { return false; }

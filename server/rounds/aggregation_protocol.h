@@ -49,14 +49,14 @@ class AggregationProtocol {
   // Returns whether the update had to be clipped.
   virtual bool Add(Delivered delivered) = 0;
   virtual void Decline(const std::string& id, int64_t round) = 0;
-  virtual RoundResult Reap() = 0;
+  virtual RoundResult TakeResult() = 0;
   // Returns those who were asked and did not count.
   virtual std::vector<RoundMachine::Absence> Committed() = 0;
 
   virtual bool HasWork(const std::string& id) const = 0;
   virtual bool IsAtWork(const std::string& id) const { return HasWork(id); }
   virtual RoundMachine::Verdict Judge(const std::string& id, int64_t round) const = 0;
-  virtual std::optional<SecAggMessage> LetterFor(const std::string& /*id*/) const {
+  virtual std::optional<SecAggMessage> SecAggMessageFor(const std::string& /*id*/) const {
     return std::nullopt;
   }
   virtual int64_t opened_at() const { return machine_.opened_at(); }

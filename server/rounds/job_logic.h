@@ -63,7 +63,7 @@ class JobLogic {
   // The same, or that it is between two steps of a masked round and has yet to upload.
   virtual bool IsAtWork(const std::string& id) const { return HasWork(id); }
   // What goes with a worker's work, if its step needs a SecAgg message.
-  virtual std::optional<SecAggMessage> LetterFor(const std::string& id) const = 0;
+  virtual std::optional<SecAggMessage> SecAggMessageFor(const std::string& id) const = 0;
   virtual bool IsObsolete(int64_t round) const = 0;
   // The same of one step of a round, which is empty unless the job is masked.
   bool IsPast(int64_t round, const v1::MaskStep& step) const;

@@ -27,7 +27,9 @@ class NoJob : public JobLogic {
   v1::Work CurrentWork(int64_t /*now*/) const override { return {}; }
   std::string WaitingFor(const std::string& /*id*/, int64_t /*now*/) const override { return why_; }
   bool HasWork(const std::string& /*id*/) const override { return false; }
-  std::optional<SecAggMessage> LetterFor(const std::string& /*id*/) const override { return {}; }
+  std::optional<SecAggMessage> SecAggMessageFor(const std::string& /*id*/) const override {
+    return {};
+  }
   bool IsObsolete(int64_t /*round*/) const override { return true; }
   Verdict Judge(const std::string& /*id*/, int64_t /*round*/) const override {
     return Verdict::kOldRound;

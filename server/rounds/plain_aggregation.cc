@@ -29,7 +29,7 @@ bool PlainAggregation::Add(Delivered delivered) {
 }
 
 // The sums are used up, so that they and the next state are never in memory together.
-RoundResult PlainAggregation::Reap() {
+RoundResult PlainAggregation::TakeResult() {
   round_result_.change = accumulator_.Result();
   accumulator_.Clear();
   return std::exchange(round_result_, {});

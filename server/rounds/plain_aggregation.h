@@ -20,7 +20,7 @@ class PlainAggregation : public AggregationProtocol {
   Turn Advance(int64_t now, Report& report) override;
   bool Add(Delivered delivered) override;
   void Decline(const std::string& id, int64_t round) override { machine_.Decline(id, round); }
-  RoundResult Reap() override;
+  RoundResult TakeResult() override;
   std::vector<RoundMachine::Absence> Committed() override { return machine_.Committed(); }
 
   bool HasWork(const std::string& id) const override { return machine_.HasWork(id); }

@@ -3,8 +3,8 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
+#include "core/base/encoding.h"
 #include "core/data/arrays/array.h"
-#include "core/data/encoding.h"
 #include "core/data/images/image.h"
 #include "core/data/load.h"
 #include "core/data/open.h"

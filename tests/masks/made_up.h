@@ -23,26 +23,27 @@ inline Entropy SeededEntropy(uint64_t seed) {
 }
 
 // It differs with the worker, the round and the model.
-inline Findings FindingsOf(const std::string& id, int64_t round, const Weights& weights,
-                           bool trains) {
+inline RoundValues RoundValuesOf(const std::string& id, int64_t round, const Weights& weights,
+                                 bool trains) {
   const RandomKey key = SeedKey(round).WithText(id).WithText(BytesOf(weights.values));
-  Findings findings{.samples = 1 + SeedKey(0).WithText(id).Below(0, 50), .evenness = kMillion};
-  if (!trains) return findings;
-  findings.training = {{findings.samples, 1, 100}};
+  RoundValues round_values{.samples = 1 + SeedKey(0).WithText(id).Below(0, 50),
+                           .evenness = kMillion};
+  if (!trains) return round_values;
+  round_values.training = {{round_values.samples, 1, 100}};
   for (uint32_t i = 0; i < weights.values.size(); ++i)
-    findings.change.push_back(static_cast<int32_t>(key.Below(i, 4001)) - 2000);
-  return findings;
+    round_values.change.push_back(static_cast<int32_t>(key.Below(i, 4001)) - 2000);
+  return round_values;
 }
 
 // The weights after a round of these workers, by the same arithmetic with no masks.
 inline Weights WithoutMasks(const JobState& state, const JobConfig& config, const Cohort& cohort,
                             const std::vector<std::string>& ids) {
-  const SumTerms parameters{cohort, ScaleOf(*state.masks, config), state.weights->exponents};
+  const SumParameters parameters{cohort, ScaleOf(*state.masks, config), state.weights->exponents};
   Residues sum;
   for (const std::string& id : ids) {
     sum +=
-        config.sum_code().Encode(FindingsOf(id, state.rounds + 1, *state.weights, true), parameters,
-                                 PeriodKey(config.job.seed, id, state.rounds), nullptr);
+        config.sum_code().Encode(RoundValuesOf(id, state.rounds + 1, *state.weights, true),
+                                 parameters, PeriodKey(config.job.seed, id, state.rounds), nullptr);
   }
   Weights weights = *state.weights;
   OptimiserState optimiser = *state.optimiser;

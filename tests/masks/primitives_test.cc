@@ -72,7 +72,7 @@ TEST(Cohort, RingsAreSizedForOneInTwentyColludingAndOneInTenDroppingOut) {
               1e-4)
         << size;
     for (const int64_t other : cohort.NeighboursOf(3))
-      EXPECT_EQ(cohort.NeighboursOf(other).at(cohort.SeatOf(3, other)), 3);
+      EXPECT_EQ(cohort.NeighboursOf(other).at(cohort.NeighbourIndex(3, other)), 3);
   }
   EXPECT_EQ(Cohort{100}.NeighbourCount(), 100);
   EXPECT_EQ(Cohort{1000}.NeighbourCount(), 79);

@@ -78,13 +78,13 @@ class MaskedRounds : public testing::Test {
     work.set_kind(v1::Work::TRAIN);
     work.set_round(1);
     root_->Describe(work, now_);
-    if (const auto message = root_->LetterFor(device.local.worker))
+    if (const auto message = root_->SecAggMessageFor(device.local.worker))
       (*work.mutable_letters())[device.local.worker] = *message;
     return work;
   }
 
-  Findings Own(const Device& device) const {
-    return FindingsOf(device.local.worker, 1, *state_.weights, true);
+  RoundValues Own(const Device& device) const {
+    return RoundValuesOf(device.local.worker, 1, *state_.weights, true);
   }
 
   void Serve(Device& device) {
@@ -119,7 +119,7 @@ class MaskedRounds : public testing::Test {
   void ExpectSumOf(int first, int64_t cohort) {
     std::vector<std::string> ids;
     for (int n = first; n < std::ssize(devices_); ++n) ids.push_back(devices_[n].local.worker);
-    const RoundResult round_result = root_->Reap();
+    const RoundResult round_result = root_->TakeResult();
     EXPECT_EQ(round_result.updates, std::ssize(ids));
     EXPECT_EQ(round_result.training.correct, std::ssize(ids));
     const Weights after = *Apply(round_result, state_, config_).first.weights;
@@ -204,7 +204,7 @@ TEST_F(MaskedRounds, AFrozenSumWaitsForItsSharesThroughARestartAndAtLastIsGivenU
   Run(Step::UNMASK, 4);
   now_ += config_.job.round.timeout;
   ASSERT_TRUE(Advance());
-  EXPECT_TRUE(root_->Reap().change.empty());
+  EXPECT_TRUE(root_->TakeResult().change.empty());
 }
 
 TEST_F(MaskedRounds, ARootFromABackupDoesNotUnmaskARoundAgain) {
@@ -214,7 +214,7 @@ TEST_F(MaskedRounds, ARootFromABackupDoesNotUnmaskARoundAgain) {
   state_ = backup;
   Restart();
   ASSERT_TRUE(Run());
-  EXPECT_TRUE(root_->Reap().change.empty());
+  EXPECT_TRUE(root_->TakeResult().change.empty());
   EXPECT_THAT(report_.notes.back().second, HasSubstr("from a backup"));
 }
 
@@ -225,7 +225,7 @@ TEST_F(MaskedRounds, AFalseShareSpoilsNoModel) {
   (*encoded.header.mutable_contributions(0)->mutable_answer()->mutable_shares(1))[0] ^= 1;
   root_->Add({encoded.header});
   ASSERT_TRUE(Run());
-  EXPECT_TRUE(root_->Reap().change.empty());
+  EXPECT_TRUE(root_->TakeResult().change.empty());
 }
 
 TEST_F(MaskedRounds, AWorkersOwnFloorRaisesTheCohortsOrLeavesItOut) {
@@ -288,7 +288,7 @@ TEST_F(MaskedRounds, AWorkerThatIsToldOtherParametersAddsMasksThatDoNotCancel) {
     Start(4);
     if (is_lied_to) (*devices_[0].local.offer.mutable_settings())["rate"] = "0";
     ASSERT_TRUE(Run());
-    EXPECT_EQ(root_->Reap().training.correct == 4, !is_lied_to);
+    EXPECT_EQ(root_->TakeResult().training.correct == 4, !is_lied_to);
   }
   v1::Work work;
   const std::string usual = MaskBindingOf(2, config_.offer, work, {4, 3}, {{10}, 25});
@@ -337,7 +337,7 @@ std::pair<double, double> Telling(const std::vector<uint32_t>& values, int bits,
 TEST_F(MaskedRounds, WhatTheRootGetsAndStoresLooksUniformAndUnlikeAnyUpdate) {
   Start(10, {}, {}, 20'000);
   Run(Step::NONE, 0, Step::UNMASK);
-  const Findings own = Own(devices_[0]);
+  const RoundValues own = Own(devices_[0]);
   std::vector<uint32_t> stored(config_.layout.size);
   UnpackResidues(state_.masks->frozen().values(), 9, stored);
   for (const std::vector<uint32_t>& values : {devices_[0].uploaded.values, stored}) {
@@ -381,7 +381,7 @@ TEST_F(MaskedRounds, TheSumHasTheNoiseThatIsChargedForAndNoCounts) {
     Run(Step::NONE, 0, Step::UPLOAD);
     EXPECT_EQ(state_.masks->releases(), 1);
     ASSERT_TRUE(Run(Step::UPLOAD, 3));
-    changes.push_back(root_->Reap().change);
+    changes.push_back(root_->TakeResult().change);
     EXPECT_TRUE(devices_[9].uploaded.counts.empty());
     EXPECT_EQ(devices_[9].ledger.Read().jobs().at("job").cost(), 1.0 / 8);
   }

@@ -233,8 +233,8 @@ class ModelWorker : public Transferrer {
     const LocalJob local{traits_.id, offer_, config.job, config.model};
     kept_ = work.step().phase() == v1::MaskStep::UPLOAD
                 ? masker_.Upload(local, work, weights_,
-                                 FindingsOf(traits_.id, work.round(), weights_,
-                                            work.kind() == v1::Work::TRAIN))
+                                 RoundValuesOf(traits_.id, work.round(), weights_,
+                                               work.kind() == v1::Work::TRAIN))
                 : masker_.Answer(local, work);
     kept_step_ = step;
     return kept_;

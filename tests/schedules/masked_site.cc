@@ -39,7 +39,7 @@ void MaskedSite::Serve(Device& device, const JobConfig& config, const JobState& 
   work.set_kind(v1::Work::TRAIN);
   work.set_round(1);
   root.Describe(work, 0);
-  if (const auto message = root.LetterFor(device.id))
+  if (const auto message = root.SecAggMessageFor(device.id))
     (*work.mutable_letters())[device.id] = *message;
   const LocalJob local{device.id, config.offer, config.job, config.model};
   try {
@@ -48,7 +48,7 @@ void MaskedSite::Serve(Device& device, const JobConfig& config, const JobState& 
       return;
     }
     const auto [header, chunks] = device.masker->Upload(
-        local, work, *state.weights, FindingsOf(device.id, 1, *state.weights, true));
+        local, work, *state.weights, RoundValuesOf(device.id, 1, *state.weights, true));
     Residues residues;
     residues.values = DecodeResidues(chunks, work.step().bits(), config.layout.size);
     residues.counts.assign(header.masked_counts().begin(), header.masked_counts().end());
@@ -86,7 +86,8 @@ MaskedSite::Result MaskedSite::Run(JobState state, const std::set<std::string>& 
   const int64_t life = dice_.OneIn(4) ? 2 + dice_.Below(5) : 14;
   for (int64_t turn = 0; turn < life; ++turn) {
     const AggregationProtocol::Turn next = root.Advance(1000 * turn, report);
-    if (next.complete) return root.Reap().change.empty() ? Result::kSkipped : Result::kUnmasked;
+    if (next.complete)
+      return root.TakeResult().change.empty() ? Result::kSkipped : Result::kUnmasked;
     if (next.store) state.masks = next.store;
     if (next.store) store(state);
     if (next.compute) {

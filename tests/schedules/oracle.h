@@ -6,7 +6,7 @@
 #include <string>
 #include <vector>
 
-#include "server/rounds/root_job.h"
+#include "server/root/root_job.h"
 #include "server/store/job_state.h"
 #include "tests/schedules/mask_auditor.h"
 

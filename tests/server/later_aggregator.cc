@@ -7,7 +7,7 @@
 #include "core/job/starting_point.h"
 #include "net/channel.h"
 #include "server/front/server.h"
-#include "server/rounds/root_job.h"
+#include "server/root/root_job.h"
 
 int main(int argc, char** argv) {
   using niti::Job;

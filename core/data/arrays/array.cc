@@ -6,9 +6,9 @@
 #include <cmath>
 #include <cstring>
 
+#include "core/base/encoding.h"
 #include "core/base/error.h"
 #include "core/base/text.h"
-#include "core/data/encoding.h"
 #include "core/data/source.h"
 #include "core/nn/architecture.h"
 #include "core/task/registry.h"

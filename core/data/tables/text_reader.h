@@ -6,7 +6,7 @@
 #include <optional>
 #include <string>
 
-#include "core/data/encoding.h"
+#include "core/base/encoding.h"
 #include "core/data/stream.h"
 
 namespace niti {

@@ -1,5 +1,5 @@
-#ifndef NITI_SERVER_ROUNDS_ROOT_JOB_H_
-#define NITI_SERVER_ROUNDS_ROOT_JOB_H_
+#ifndef NITI_SERVER_ROOT_ROOT_JOB_H_
+#define NITI_SERVER_ROOT_ROOT_JOB_H_
 
 #include <deque>
 #include <functional>
@@ -10,10 +10,10 @@
 #include <vector>
 
 #include "core/base/digest.h"
+#include "server/root/agreement.h"
+#include "server/root/scoreboard.h"
 #include "server/rounds/aggregation_protocol.h"
-#include "server/rounds/agreement.h"
 #include "server/rounds/job_logic.h"
-#include "server/rounds/scoreboard.h"
 
 namespace niti {
 
@@ -57,8 +57,8 @@ class RootJob : public JobLogic {
   bool IsAtWork(const std::string& id) const override {
     return phase_ == Phase::kCollecting && protocol_->IsAtWork(id);
   }
-  std::optional<v1::Letter> LetterFor(const std::string& id) const override {
-    return protocol_->LetterFor(id);
+  std::optional<SecAggMessage> SecAggMessageFor(const std::string& id) const override {
+    return protocol_->SecAggMessageFor(id);
   }
   bool IsObsolete(int64_t round) const override { return is_over() || machine().IsObsolete(round); }
   Verdict Judge(const std::string& id, int64_t round) const override;
@@ -150,4 +150,4 @@ class RootJob : public JobLogic {
 
 }  // namespace niti
 
-#endif  // NITI_SERVER_ROUNDS_ROOT_JOB_H_
+#endif  // NITI_SERVER_ROOT_ROOT_JOB_H_

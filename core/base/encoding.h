@@ -1,5 +1,5 @@
-#ifndef NITI_CORE_DATA_ENCODING_H_
-#define NITI_CORE_DATA_ENCODING_H_
+#ifndef NITI_CORE_BASE_ENCODING_H_
+#define NITI_CORE_BASE_ENCODING_H_
 
 #include <iconv.h>
 
@@ -32,4 +32,4 @@ const char* WideEncodingOf(std::string_view head);
 
 }  // namespace niti
 
-#endif  // NITI_CORE_DATA_ENCODING_H_
+#endif  // NITI_CORE_BASE_ENCODING_H_

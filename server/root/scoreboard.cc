@@ -1,4 +1,4 @@
-#include "server/rounds/scoreboard.h"
+#include "server/root/scoreboard.h"
 
 #include <fmt/core.h>
 

@@ -1,4 +1,4 @@
-#include "server/rounds/root_job.h"
+#include "server/root/root_job.h"
 
 #include <algorithm>
 #include <utility>
@@ -268,7 +268,7 @@ void RootJob::Begin(Aim aim) {
 // has reached the target, it is the final one, and the round's updates are dropped.
 void RootJob::CloseRound() {
   phase_ = Phase::kClosing;
-  const RoundResult round_result = protocol_->Reap();
+  const RoundResult round_result = protocol_->TakeResult();
   JobState next = state_;
   if (round_result.masks) next.masks = round_result.masks;
   if (aim_ == Aim::kCensus) return Choose(std::move(next), round_result.amount);

@@ -1,5 +1,5 @@
-#ifndef NITI_SERVER_ROUNDS_AGREEMENT_H_
-#define NITI_SERVER_ROUNDS_AGREEMENT_H_
+#ifndef NITI_SERVER_ROOT_AGREEMENT_H_
+#define NITI_SERVER_ROOT_AGREEMENT_H_
 
 #include <cstdint>
 #include <functional>
@@ -42,4 +42,4 @@ class Agreement {
 
 }  // namespace niti
 
-#endif  // NITI_SERVER_ROUNDS_AGREEMENT_H_
+#endif  // NITI_SERVER_ROOT_AGREEMENT_H_

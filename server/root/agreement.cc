@@ -1,4 +1,4 @@
-#include "server/rounds/agreement.h"
+#include "server/root/agreement.h"
 
 #include <algorithm>
 #include <set>

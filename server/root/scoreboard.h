@@ -1,5 +1,5 @@
-#ifndef NITI_SERVER_ROUNDS_SCOREBOARD_H_
-#define NITI_SERVER_ROUNDS_SCOREBOARD_H_
+#ifndef NITI_SERVER_ROOT_SCOREBOARD_H_
+#define NITI_SERVER_ROOT_SCOREBOARD_H_
 
 #include <cstdint>
 #include <optional>
@@ -46,4 +46,4 @@ class Scoreboard {
 
 }  // namespace niti
 
-#endif  // NITI_SERVER_ROUNDS_SCOREBOARD_H_
+#endif  // NITI_SERVER_ROOT_SCOREBOARD_H_

@@ -1,4 +1,4 @@
-#include "core/data/encoding.h"
+#include "core/base/encoding.h"
 
 #include <cerrno>
 #include <cstdint>

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from harness import BUILD, blobs, eventually, niti, refusal
+from harness import BUILD, SAFE_TIMEOUT, blobs, eventually, niti, refusal
 from hub import Hub
 from made_up import PUMP, pump, write
 
@@ -58,11 +58,11 @@ def test_a_job_waits_for_a_second_class_however_long_that_takes(fleet):
     x, y = blobs(400, 1, classes=2).values()
     for n in range(2):
         np.savez(f"parts/{n}.npz", x=x[y == n], y=y[y == n])
-    hub = Hub(fleet, test=None, worker_timeout=1)
+    hub = Hub(fleet, test=None, worker_timeout=SAFE_TIMEOUT)
     hub.workers([0])
     hub.submit(rounds=1)
     eventually(lambda: "does not make a model" in hub.process.status().get("waiting_for", ""))
-    time.sleep(3)  # several of the worker's timeouts
+    time.sleep(2 * SAFE_TIMEOUT)
     hub.workers([1])
     assert hub.ended(1)["state"] == "finished"
 
@@ -85,7 +85,7 @@ def test_a_job_that_its_workers_sit_out_fails_once_it_holds_another_up(fleet):
 
 
 def test_a_job_that_no_relay_can_serve_fails_once_it_holds_another_up(fleet):
-    hub = Hub(fleet, worker_timeout=1)
+    hub = Hub(fleet, worker_timeout=SAFE_TIMEOUT)
     hub.workers([0], fleet.relay(hub.address, stay=True).address)
     hub.submit(aggregation="median")
     assert hub.submit(rounds=1, wait=True)["state"] == "finished"
@@ -94,7 +94,7 @@ def test_a_job_that_no_relay_can_serve_fails_once_it_holds_another_up(fleet):
 
 def test_a_masked_job_fails_when_those_who_sit_it_out_leave_no_cohort(fleet):
     np.savez("parts/2.npz", **blobs(100, 1, shape=(7,)))
-    hub = Hub(fleet, worker_timeout=1)
+    hub = Hub(fleet, worker_timeout=SAFE_TIMEOUT)
     hub.workers(range(3))
     hub.submit(secure_aggregation=True)
     assert hub.submit(rounds=1, wait=True)["state"] == "finished"
@@ -142,10 +142,10 @@ def test_a_slip_in_the_aggregators_own_flags_fails_no_job(fleet, flag):
 
 
 def test_the_command_lines_job_fails_only_when_another_waits(fleet):
-    hub = Hub(fleet, test=None, mean="1,2", deviation=1, worker_timeout=1.5)
+    hub = Hub(fleet, test=None, mean="1,2", deviation=1, worker_timeout=SAFE_TIMEOUT)
     hub.workers([0])
     eventually(lambda: hub.jobs()[0].get("waiting_for"))
-    time.sleep(3)  # twice the timeout
+    time.sleep(2 * SAFE_TIMEOUT)
     assert hub.jobs()[0]["state"] == "running"
     assert hub.submit(rounds=1, wait=True)["state"] == "finished"
     assert hub.jobs()[0]["state"] == "failed"

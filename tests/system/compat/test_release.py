@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from harness import BUILD, NITI, blobs, free_port, niti, refusal, result, run
+from harness import BUILD, NITI, SAFE_TIMEOUT, blobs, free_port, niti, refusal, result, run
 from hub import Hub
 from link import Link
 from named_layers import write_model
@@ -135,9 +135,9 @@ def test_a_new_job_key_locks_out_only_the_jobs_that_use_it(fleet, program):
 
 def test_a_released_worker_finishes_over_a_slow_link(fleet):
     np.savez("wide.npz", **blobs(8, 1, (500,)))
-    aggregator = fleet.aggregator(test="wide.npz", rounds=1, worker_timeout=1)
+    aggregator = fleet.aggregator(test="wide.npz", rounds=1, worker_timeout=SAFE_TIMEOUT)
     # From 0.2 on, a worker's first piece has 16 KiB, and must cross within the timeout.
-    with Link(aggregator.address, rate=16_000 if IS_0_1 else 40_000) as link:
+    with Link(aggregator.address, rate=(16_000 if IS_0_1 else 40_000) // SAFE_TIMEOUT) as link:
         fleet.worker(link.address, 0, program=OLD, data="wide.npz").ends()
     assert aggregator.ends()["updates"] == 1 and "is lost" not in aggregator.log
 

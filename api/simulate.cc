@@ -70,8 +70,8 @@ std::vector<Dataset> LoadShares(const std::vector<DataPlace>& shares, const Read
   return parts;
 }
 
-std::vector<Dataset> DealOut(const SimulateOptions& options, const ReadOptions& reading,
-                             Partitioner partitioner, const JobConfig& config) {
+std::vector<Dataset> PartitionData(const SimulateOptions& options, const ReadOptions& reading,
+                                   Partitioner partitioner, const JobConfig& config) {
   const Schema& schema = config.model.schema;
   const auto source =
       OpenData(options.data, partitioner.Reading(OptionsFor(schema, config.job.Reading(reading))),
@@ -103,7 +103,7 @@ Simulation Simulate(SimulateOptions options, const std::stop_token& stop) {
   const JobConfig config = server.dispatcher().config();
   CheckWorkersAreEnough(options, config);
   SimulatedFleet fleet(server.address(),
-                       options.shares.empty() ? DealOut(options, reading, partitioner, config)
+                       options.shares.empty() ? PartitionData(options, reading, partitioner, config)
                                               : LoadShares(options.shares, reading, config),
                        options.faults, options.job.backend,
                        options.job.state.empty() ? "" : options.job.state + "/ledgers", stop);

@@ -12,7 +12,7 @@
 namespace niti {
 
 struct SimulateOptions {
-  DataPlace data;       // to deal out; if the job has no test data, its test split is that
+  DataPlace data;       // to partition; if the job has no test data, its test split is that
   int64_t workers = 0;  // 0 is ten, or one for each folder or value of the partition
   std::string partition = "iid";
   std::vector<DataPlace> shares;  // one for each worker, in place of those three

@@ -66,7 +66,7 @@ def months() -> None:
 
 def personal_fleet(seed: int) -> list[tuple[float, float]]:
     """Each device's accuracy with the fleet's model and with its own, on samples it never had."""
-    deal = [
+    flags = [
         "--parts",
         DEVICES,
         "--partition",
@@ -76,7 +76,7 @@ def personal_fleet(seed: int) -> list[tuple[float, float]]:
         "--out",
         f"parts-{seed}",
     ]
-    output(BIN / "niti", "partition", "--data", FASHION, *deal)
+    output(BIN / "niti", "partition", "--data", FASHION, *flags)
     for n in range(DEVICES):
         share = np.load(f"parts-{seed}/{n}.npz")
         unseen = np.arange(len(share["y"])) % 6 == 0

@@ -49,7 +49,7 @@ def run(nodes: list[Any], values: dict[str, Any], x: Any) -> Any:
     return x
 
 
-def features(folder: Path, trunk: list[Any], values: dict[str, Any], threads: int) -> Any:
+def features(folder: Path, backbone: list[Any], values: dict[str, Any], threads: int) -> Any:
     def read(path: Path) -> Any:
         return np.asarray(ImageOps.fit(Image.open(path).convert("RGB"), (SIDE, SIDE)))
 
@@ -57,7 +57,7 @@ def features(folder: Path, trunk: list[Any], values: dict[str, Any], threads: in
     with ThreadPoolExecutor(threads) as pool, torch.no_grad():
         photos = torch.from_numpy(np.stack(list(pool.map(read, paths)))).permute(0, 3, 1, 2)
         # Small batches stay in cache.
-        x = torch.cat([run(trunk, values, part / 127.5 - 1) for part in photos.split(4)])
+        x = torch.cat([run(backbone, values, part / 127.5 - 1) for part in photos.split(4)])
     labels = np.unique([path.parent.name for path in paths], return_inverse=True)[1]
     return x, torch.from_numpy(labels)
 

@@ -6,7 +6,7 @@
 namespace niti {
 
 // Prints the times of a 3 x 3 convolution from 64 to 128 channels, as the NITI paper tabulates
-// them: the activations (a), the errors (e) and the weight gradient (g), for inputs from 14 up.
+// them: the activations (a), their gradient (e) and the weight gradient (g), for inputs from 14 up.
 void BenchConvolutions(Backend& backend, int batch, int largest, bool json);
 
 }  // namespace niti

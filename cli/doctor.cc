@@ -46,7 +46,7 @@ class DoctorCommand {
     BackendOptions options = backend_options_;
     options.name = info.name;
     const std::unique_ptr<Backend> backend = MakeBackend(options);
-    if (!(info.name == kFpgaName ? PassesDenseSelfTest(*backend) : PassesSelfTest(*backend))) {
+    if (!(backend->limits().empty() ? PassesSelfTest(*backend) : PassesDenseSelfTest(*backend))) {
       failure_ = std::make_exception_ptr(
           RunError("back end ", info.name,
                    " does not match the reference; avoid it with --backend, and report this"));

@@ -19,14 +19,14 @@ namespace {
 class PartitionCommand {
  public:
   void Add(Command& command) {
-    command.Required("data", "PATH", data_path_, "The data to deal out");
+    command.Required("data", "PATH", data_path_, "The data to partition");
     command.Text("test", "PATH", test_path_,
                  "Test data, to be written as test.npz [the data's own test split]");
     command.Required("out", "FOLDER", out_, "Where 0.npz, 1.npz... go");
     command.Parsed("parts", "N",
                    "Parts to make [4, or one for each folder or value of --partition]",
                    [this](const std::string& text) { parts_ = ParseFixed(text, 1, 1, 100'000); });
-    command.Text("partition", kPartitionChoices, partition_, "How the data is dealt out");
+    command.Text("partition", kPartitionChoices, partition_, "How the data is partitioned");
     command.Number("seed", seed_, 0, INT64_MAX, "Decides who gets what");
     AddJsonFlag(command, json_);
     AddReadFlags(command, reading_, true);
@@ -97,7 +97,7 @@ class PartitionCommand {
 }  // namespace
 
 void AddPartition(Command& root) {
-  root.Subcommand("partition", "Deal a data set out into a file for each worker")
+  root.Subcommand("partition", "Split a data set into a file for each worker")
       .Runs<PartitionCommand>();
 }
 

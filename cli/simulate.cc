@@ -12,12 +12,13 @@ namespace {
 class SimulateCommand {
  public:
   void Add(Command& command) {
-    command.Required("data", "PATH", options_.data.path,
-                     "Data to deal out to the workers; a folder with a test split supplies both");
+    command.Required(
+        "data", "PATH", options_.data.path,
+        "Data to partition among the workers; a folder with a test split supplies both");
     command.Parsed(
         "workers", "N", "Workers to run [10, or one for each folder or value of --partition]",
         [this](const std::string& text) { options_.workers = ParseFixed(text, 1, 1, 100'000); });
-    command.Text("partition", kPartitionChoices, options_.partition, "How the data is dealt out");
+    command.Text("partition", kPartitionChoices, options_.partition, "How the data is partitioned");
     hosting_.Add(command);
     command.ShowDefault("min-workers", [] { return "all of --workers"; });
     for (const auto& timeout : SimulationTimeouts())

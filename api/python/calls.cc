@@ -59,7 +59,8 @@ EnrolOptions TakeJoining(Keywords& given) {
 
 }  // namespace
 
-Outcome TrainWith(const DataPlace& data, const DataPlace& test, Settings keywords, Watch& watch) {
+TrainedModel TrainWith(const DataPlace& data, const DataPlace& test, Settings keywords,
+                       Watch& watch) {
   Keywords given(std::move(keywords));
   TrainOptions options{
       .settings = given.TakeJob({KeyGroup::kTraining, KeyGroup::kAlone, KeyGroup::kData}),

@@ -12,14 +12,15 @@
 // RunError or UnknownKeyword.
 namespace niti {
 
-struct Outcome {
+struct TrainedModel {
   std::string model;   // a model file's bytes
   std::string report;  // JSON
 };
 
-Outcome TrainWith(const DataPlace& data, const DataPlace& test, Settings keywords, Watch& watch);
+TrainedModel TrainWith(const DataPlace& data, const DataPlace& test, Settings keywords,
+                       Watch& watch);
 
-// `data` is dealt out, unless there are `shares`. The model is left in the file that "out" names.
+// `data` is partitioned, unless there are `shares`. The model is left in the file that "out" names.
 std::string SimulateWith(const DataPlace& data, std::vector<DataPlace> shares,
                          const DataPlace& test, Settings keywords, Watch& watch);
 

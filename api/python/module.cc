@@ -131,7 +131,7 @@ void AddModel(nb::module_& module) {
 void AddCalls(nb::module_& module) {
   module.def(
       "train", [](const Data& data, const Data& test, const Settings& keywords, Watch& watch) {
-        const Outcome outcome =
+        const TrainedModel outcome =
             WithoutGil([&] { return TrainWith(data.place(), test.place(), keywords, watch); });
         return std::pair(BytesFor(outcome.model), outcome.report);
       });

@@ -24,7 +24,7 @@ NITI_INLINE constexpr int32_t SixAt(int exponent) {
   return exponent <= 0 ? 6 << -exponent : 6 >> Min(exponent, 31);
 }
 
-// Whether ReLU6 lets an error through, where its output was `value`.
+// Whether ReLU6 lets a gradient through, where its output was `value`.
 NITI_INLINE constexpr bool PassesSix(int32_t value, int32_t six) {
   return value > 0 && value < six;
 }

@@ -67,7 +67,7 @@ FeatureSpec FeatureSpecFromJson(const nlohmann::json& json) {
           {category.at("column"), count(category.at("place")), category.at("values")});
     return feature_spec;
   } catch (const nlohmann::json::exception&) {
-    throw InputError("its form of samples is incomplete");
+    throw InputError("its feature spec is incomplete");
   }
 }
 

@@ -56,16 +56,16 @@ std::vector<int64_t> SharesOf(const PartitionRule& rule, int parts, int64_t plac
   return shares;
 }
 
-void Deal(std::span<const uint32_t> samples, std::span<const int64_t> shares,
-          std::vector<std::vector<uint32_t>>& dealt) {
+void Distribute(std::span<const uint32_t> samples, std::span<const int64_t> shares,
+                std::vector<std::vector<uint32_t>>& partitions) {
   const int64_t total = std::accumulate(shares.begin(), shares.end(), int64_t{0});
   const int shift = Max(0, BitWidth(total) - 31);
   int64_t running = 0;
   int64_t next = 0;
-  for (size_t part = 0; part < dealt.size(); ++part) {
+  for (size_t part = 0; part < partitions.size(); ++part) {
     running += shares[part];
     for (; next < (running >> shift) * std::ssize(samples) / (total >> shift); ++next)
-      dealt[part].push_back(samples[next]);
+      partitions[part].push_back(samples[next]);
   }
 }
 
@@ -77,9 +77,9 @@ std::vector<std::vector<uint32_t>> Partition(std::span<const int32_t> labels, in
     throw InputError(labels.size(), " samples cannot be split into ", parts, " parts");
   const RandomKey key = SeedKey(seed).With(Purpose::kPartition);
   const std::vector<uint32_t> shuffled = Permutation(std::ssize(labels), key);
-  std::vector<std::vector<uint32_t>> dealt(parts);
+  std::vector<std::vector<uint32_t>> partitions(parts);
   if (rule.kind == PartitionRule::Kind::kIid) {
-    Deal(shuffled, std::vector<int64_t>(parts, 1), dealt);
+    Distribute(shuffled, std::vector<int64_t>(parts, 1), partitions);
   } else {
     std::vector<std::vector<uint32_t>> by_class(std::ranges::max(labels) + 1);
     for (const uint32_t sample : shuffled) by_class[labels[sample]].push_back(sample);
@@ -92,18 +92,18 @@ std::vector<std::vector<uint32_t>> Partition(std::span<const int32_t> labels, in
     }
     const std::vector<uint32_t> order = Permutation(classes, key.With(0));
     for (int64_t place = 0; place < classes; ++place) {
-      Deal(by_class[order[place]], SharesOf(rule, parts, place, classes, key.With(1 + place)),
-           dealt);
+      Distribute(by_class[order[place]], SharesOf(rule, parts, place, classes, key.With(1 + place)),
+                 partitions);
     }
   }
-  for (std::vector<uint32_t>& part : dealt) {
+  for (std::vector<uint32_t>& part : partitions) {
     if (!part.empty()) continue;
-    auto& largest = *std::ranges::max_element(dealt, {}, &std::vector<uint32_t>::size);
+    auto& largest = *std::ranges::max_element(partitions, {}, &std::vector<uint32_t>::size);
     part.push_back(largest.back());
     largest.pop_back();
   }
-  for (std::vector<uint32_t>& part : dealt) std::ranges::sort(part);
-  return dealt;
+  for (std::vector<uint32_t>& part : partitions) std::ranges::sort(part);
+  return partitions;
 }
 
 std::vector<std::vector<uint32_t>> Partition(const Dataset& data, int parts,
@@ -120,13 +120,13 @@ std::vector<std::vector<uint32_t>> Partition(const Dataset& data, int parts,
     throw InputError(starts.size(), " stretches of recording cannot be split into ", parts,
                      " parts");
   starts.push_back(data.size());
-  std::vector<std::vector<uint32_t>> dealt = Partition(labels, parts, rule, seed);
-  for (std::vector<uint32_t>& part : dealt) {
+  std::vector<std::vector<uint32_t>> partitions = Partition(labels, parts, rule, seed);
+  for (std::vector<uint32_t>& part : partitions) {
     for (const uint32_t stretch : std::exchange(part, {})) {
       for (uint32_t n = starts[stretch]; n < starts[stretch + 1]; ++n) part.push_back(n);
     }
   }
-  return dealt;
+  return partitions;
 }
 
 HeldOut HoldOut(const Dataset& data, int64_t share, RandomKey key) {

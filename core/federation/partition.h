@@ -10,7 +10,7 @@
 
 namespace niti {
 
-// How to deal one data set out to simulated devices.
+// How to partition one data set among simulated devices.
 struct PartitionRule {
   enum class Kind : uint8_t { kIid, kDirichlet, kClasses };
 

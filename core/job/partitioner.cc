@@ -48,7 +48,7 @@ std::vector<std::vector<uint32_t>> Partitioner::Split(const Dataset& data, const
                                                       int64_t parts, uint64_t seed) const {
   if (!task.has_classes() && rule_.kind != PartitionRule::Kind::kIid)
     throw InputError(
-        "this task has no classes to deal out by; give --partition iid, folder or column:NAME");
+        "this task has no classes to partition by; give --partition iid, folder or column:NAME");
   if (!is_by_owner()) return Partition(data, static_cast<int>(parts), rule_, seed);
   if (parts > owners()) {
     throw InputError("--partition finds ", Counted(owners(), by_folder_ ? "folder" : "value"),

@@ -29,7 +29,8 @@ inline constexpr int kMaxWeightExponent = 64;
 
 Weights InitialWeights(const Architecture& architecture, const Recipe& recipe, uint64_t seed);
 
-// Makes a new last layer fit to follow pretrained ones: it sends them no error until it has learnt.
+// Makes a new last layer fit to follow pretrained ones: it sends them no gradient until it has
+// learnt.
 void ZeroLastLayer(const Architecture& architecture, Weights& weights);
 
 // Throws InputError unless the weights fit the architecture and are all in range.

@@ -10,27 +10,27 @@ namespace niti {
 // The primitive operations, which docs/arithmetic.md specifies to the bit. An operator of core/ops
 // is written in these. Each comment names the operands that are read, and then those written.
 enum class Op : uint8_t {
-  kConv,                  // input, weights, [bias] -> accumulators
-  kConvBackward,          // input (the output's gradient), weights -> accumulators
-  kAdd,                   // input, other -> accumulators
-  kMultiply,              // input, [weights, an int32 for each channel] -> accumulators
-  kGlobalPool,            // input -> accumulators
-  kGlobalPoolBackward,    // input -> accumulators
-  kElementwise,           // input -> accumulators
-  kElementwiseBackward,   // input, other (the output's gradient) -> accumulators
-  kCrossEntropyBackward,  // input, other (labels), [bias (penalties)] -> accumulators, state
-                          // (Score)
-  kScale,                 // accumulators, [multipliers], [offsets] -> the same accumulators
-  kRequantize,            // accumulators -> output
-  kReluBackward,          // input, relu output -> output; with the input as both, it is ReLU
-  kMaxPool,               // input -> output, indices
-  kMaxPoolBackward,       // input, indices -> output
-  kDropout,               // input -> output; it drops one half, in either direction
-  kWeightGradient,        // input, other (the output's gradient) -> accumulators
-  kBiasGradient,          // input (the output's gradient) -> accumulators
-  kCentre,                // accumulators -> the same, less each filter's mean
-  kUpdate,                // accumulators -> weights, [state (their carries)]
-  kProximalStep,          // other (the weights at the start) -> weights
+  kConv,                 // input, weights, [bias] -> accumulators
+  kConvBackward,         // input (the output's gradient), weights -> accumulators
+  kAdd,                  // input, other -> accumulators
+  kMultiply,             // input, [weights, an int32 for each channel] -> accumulators
+  kGlobalPool,           // input -> accumulators
+  kGlobalPoolBackward,   // input -> accumulators
+  kElementwise,          // input -> accumulators
+  kElementwiseBackward,  // input, other (the output's gradient) -> accumulators
+  // input, other (labels), [bias (penalties)] -> accumulators, state (a Score)
+  kCrossEntropyBackward,
+  kScale,            // accumulators, [multipliers], [offsets] -> the same accumulators
+  kRequantize,       // accumulators -> output
+  kReluBackward,     // input, relu output -> output; with the input as both, it is ReLU
+  kMaxPool,          // input -> output, indices
+  kMaxPoolBackward,  // input, indices -> output
+  kDropout,          // input -> output; it drops one half, in either direction
+  kWeightGradient,   // input, other (the output's gradient) -> accumulators
+  kBiasGradient,     // input (the output's gradient) -> accumulators
+  kCentre,           // accumulators -> the same, less each filter's mean
+  kUpdate,           // accumulators -> weights, [state (their carries)]
+  kProximalStep,     // other (the weights at the start) -> weights
 };
 
 constexpr bool IsConv(Op op) {

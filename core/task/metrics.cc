@@ -29,7 +29,7 @@ std::vector<MetricKind> CollectMetricKinds() {
   }
   kinds.push_back(
       {"loss", "loss", MetricFormat::kThreeDecimals, "niti_loss",
-       "On the same data: mean cross-entropy in nats, or the mean squared gap in deviations."});
+       "On the same data: mean cross-entropy in nats, or the mean squared error in deviations."});
   return kinds;
 }
 

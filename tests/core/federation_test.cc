@@ -117,12 +117,12 @@ TEST(Partition, DealsEverySampleOnceAndLeavesNoPartEmpty) {
                                    {Kind::kDirichlet, 2'500'000},
                                    {Kind::kClasses, 0, 2}}) {
     for (const int parts : {5, 7, 500}) {
-      std::vector<int> dealt(500);
+      std::vector<int> partitions(500);
       for (const auto& part : Partition(labels, parts, rule, 1)) {
         EXPECT_FALSE(part.empty());
-        for (const uint32_t sample : part) ++dealt[sample];
+        for (const uint32_t sample : part) ++partitions[sample];
       }
-      EXPECT_THAT(dealt, testing::Each(1));
+      EXPECT_THAT(partitions, testing::Each(1));
     }
   }
   for (const auto& part : Partition(labels, 10, {Kind::kClasses, 0, 2}, 1)) {

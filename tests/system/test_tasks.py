@@ -46,7 +46,7 @@ def test_a_target_is_asked_for_and_a_fraction_is_no_class():
     assert "are for --task classify" in refusal(
         "simulate", data="houses", target_accuracy=0.5, **REGRESS
     )
-    assert "no classes to deal out by" in refusal(
+    assert "no classes to partition by" in refusal(
         "simulate", data="houses", partition="classes:2", **REGRESS
     )
 

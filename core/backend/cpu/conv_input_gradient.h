@@ -14,9 +14,9 @@ namespace niti::cpu {
 // to the stretch of the input that the window row covered. No stride or padding wastes a product,
 // and few channels still fill a vector.
 //
-// Errors are signed, and x86 wants A unsigned. VNNI takes them plus 128. Without it only [0, 128]
-// multiplies exactly, so gradients are clamped to +-64 and offset by 64, and the few pixels that
-// were clamped are multiplied a second time for what they lost.
+// Gradients are signed, and x86 wants A unsigned. VNNI takes them plus 128. Without it only [0,
+// 128] multiplies exactly, so gradients are clamped to +-64 and offset by 64, and the few pixels
+// that were clamped are multiplied a second time for what they lost.
 class ConvInputGradient : public ConvProducer {
  public:
   ConvInputGradient(Context& context, const ConvPlan& plan);

@@ -5,7 +5,7 @@
 
 #include "core/backend/cpu/producer.h"
 
-// The operations with accumulators that are no products.
+// The nodes besides convolutions that give accumulators.
 
 namespace niti::cpu {
 

@@ -52,7 +52,7 @@ struct TurnWords {
 // The forward product or the input gradient.
 //
 // Neighbouring pixels share most of their windows, so one row of patches serves a span of them:
-// each has a product of its own, which starts further along the row. A requantize layer, whose
+// each has a product of its own, which starts further along the row. A narrow layer, whose
 // product waits for memory, folds two pixels into one product with a wider window.
 class ImageGemm {
  public:

@@ -42,7 +42,7 @@ struct PoolBackwardKernel {
   }
 };
 
-// ReLU's gate; ReLU6's, if the gate has exponents; or with no gate, dropout.
+// ReLU's backward pass; ReLU6's, if there are exponents; or with no ReLU output, dropout.
 template <int kWidth>
 struct MaskKernel {
   Tensor input;

@@ -30,7 +30,7 @@ struct Slide {
     }
   }
 
-  // The outputs whose windows cover an input. That is how an error goes back with no two threads
+  // The outputs whose windows cover an input. That is how a gradient goes back with no two threads
   // writing one value.
   template <typename Visit>
   __device__ __forceinline__ void ForEachCover(uint32_t pixel, const Visit& visit) const {

@@ -78,8 +78,8 @@ def simulate(
     """Runs a real aggregator and real workers over loopback, as `niti simulate` does.
 
     `shares` is a list with each worker's `(x, y)` or `x`. Anything else is one data set, which is
-    partitioned by `workers` and `partition`. The rest is as for `train`, with a fleet's keys, such as
-    `rounds` and `secure_aggregation`.
+    partitioned by `workers` and `partition`. The rest is as for `train`, with a fleet's keys,
+    such as `rounds` and `secure_aggregation`.
     """
     if isinstance(shares, list):
         if not shares:

@@ -15,6 +15,7 @@ from bench import (
     privacy,
     python_rows,
     real_networks,
+    release,
     scale,
     speed,
     tables,
@@ -29,7 +30,8 @@ parser = argparse.ArgumentParser(prog="./run bench", description=__doc__)
 parser.add_argument(
     "names",
     nargs="*",
-    help=f"by default {', '.join(USUAL)}; or devices, noise, personal, traffic or accuracy. "
+    help=f"by default {', '.join(USUAL)}; or devices, noise, personal, release, traffic or "
+    + "accuracy. "
     + "; ".join(f"{group} is {', '.join(parts)}" for group, parts in GROUPS.items()),
 )
 parser.add_argument(
@@ -47,6 +49,7 @@ data = given.data and given.data.resolve()
 benchmarks: dict[str, Callable[[], None]] = {
     "steps": speed.main,
     "networks": lambda: real_networks.main(data),
+    "release": release.main,
     "traffic": traffic.main,
     "loop": fleets.beside_a_loop,
     "flower": flower.main,

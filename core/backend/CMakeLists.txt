@@ -31,7 +31,7 @@ endif()
 file(GLOB products CONFIGURE_DEPENDS cpu/*.cc)
 niti_library(niti_cpu UNITY
   SOURCES ${kernels} ${products}
-  LINKS niti_reference Threads::Threads)
+  LINKS niti_base niti_reference Threads::Threads)
 
 niti_library(niti_backend INTEGER_ONLY SOURCES modules.cc registry.cc
   LINKS niti_cpu niti_base ${CMAKE_DL_LIBS})

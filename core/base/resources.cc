@@ -1,6 +1,7 @@
 #include "core/base/resources.h"
 
 #include <sched.h>
+#include <sys/mman.h>
 #include <sys/sysinfo.h>
 #include <unistd.h>
 
@@ -96,6 +97,14 @@ int64_t PeakMemory() {
     if (word == "VmHWM:") status >> kibibytes;
   }
   return kibibytes * 1024;
+}
+
+void AdviseHugePages(void* memory, size_t bytes) {
+  constexpr size_t kHugePage = 2 << 20;
+  const size_t skip = -reinterpret_cast<uintptr_t>(memory) % kHugePage;
+  if (bytes >= skip + kHugePage)
+    madvise(static_cast<char*>(memory) + skip, (bytes - skip) / kHugePage * kHugePage,
+            MADV_HUGEPAGE);
 }
 
 }  // namespace niti

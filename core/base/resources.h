@@ -1,9 +1,15 @@
 #ifndef NITI_CORE_BASE_RESOURCES_H_
 #define NITI_CORE_BASE_RESOURCES_H_
 
+#include <cstddef>
 #include <cstdint>
 
 namespace niti {
+
+// Asks for huge pages, which spare kernels many address translations. It is for memory that will
+// all be used, since touching one byte of such a page takes all of it. It is only advice, and may
+// fail.
+void AdviseHugePages(void* memory, size_t bytes);
 
 // The cores this process may use: its affinity mask, capped by the container's CPU quota.
 int AvailableCores();

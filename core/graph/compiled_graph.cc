@@ -1,5 +1,8 @@
 #include "core/graph/compiled_graph.h"
 
+#include <utility>
+
+#include "core/base/resources.h"
 #include "core/graph/fusion.h"
 
 namespace niti {
@@ -9,10 +12,12 @@ void RunPrepared(const KernelCall& call) { (*static_cast<const Kernel*>(call.ker
 
 }  // namespace
 
-CompiledGraph::CompiledGraph(Backend& backend, Graph graph) : backend_(backend) {
+CompiledGraph::CompiledGraph(Backend& backend, Graph graph)
+    : backend_(backend), max_batch_(graph.max_batch), wants_huge_pages_(backend.has_host_memory()) {
   Fuse(graph, [&](const Node& node) { return backend.Supports(node); });
   memory_ = PlanMemory(graph);
   arena_ = backend.Allocate(memory_.arena_bytes);
+  if (wants_huge_pages_) AdviseHugePages(arena_.get(), memory_.parameter_bytes);
   for (int i = 0; i < std::ssize(graph.values); ++i) {
     const GraphValue& value = graph.values[i];
     if (!value.bytes.empty()) Write({i}, value.bytes);
@@ -24,6 +29,9 @@ CompiledGraph::CompiledGraph(Backend& backend, Graph graph) : backend_(backend) 
 }
 
 void CompiledGraph::Run(Phase phase, const StepState& step) {
+  // A smaller batch, such as one sample to predict, touches only a little of each value.
+  if (step.batch == max_batch_ && std::exchange(wants_huge_pages_, false))
+    AdviseHugePages(arena_.get(), memory_.arena_bytes);
   RunPlan({nodes_.data(), static_cast<int>(nodes_.size()), memory_.values.data()}, phase, step,
           arena_.get());
 }

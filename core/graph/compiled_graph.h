@@ -46,6 +46,8 @@ class CompiledGraph {
   Operand At(ValueId id) const { return OperandIn(arena_.get(), memory_.values[id.index]); }
 
   Backend& backend_;
+  int max_batch_;
+  bool wants_huge_pages_;  // until the first full batch
   MemoryPlan memory_;
   Buffer arena_;
   std::vector<Kernel> kernels_;

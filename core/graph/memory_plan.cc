@@ -1,6 +1,7 @@
 #include "core/graph/memory_plan.h"
 
 #include <algorithm>
+#include <tuple>
 
 namespace niti {
 namespace {
@@ -50,9 +51,15 @@ std::vector<Block> BlocksOf(const Graph& graph) {
 
 MemoryPlan PlanMemory(const Graph& graph) {
   std::vector<Block> blocks = BlocksOf(graph);
+  const auto is_persistent = [&](const Block& block) {
+    return graph.values[block.value].lifetime == Lifetime::kPersistent;
+  };
+  const auto is_parameter = [&](const Block& block) {
+    return is_persistent(block) && !graph.values[block.value].type.batched;
+  };
   // Persistent values go first, so that they leave no gaps among the others.
   std::ranges::stable_sort(blocks, std::greater(), [&](const Block& block) {
-    return std::pair(graph.values[block.value].lifetime == Lifetime::kPersistent, block.size);
+    return std::tuple(is_parameter(block), is_persistent(block), block.size);
   });
   MemoryPlan plan{std::vector<PlannedValue>(graph.values.size())};
   std::vector<Block> placed;  // by offset
@@ -63,6 +70,7 @@ MemoryPlan PlanMemory(const Graph& graph) {
     }
     placed.insert(std::ranges::upper_bound(placed, block.offset, {}, &Block::offset), block);
     plan.arena_bytes = std::max(plan.arena_bytes, block.offset + block.size);
+    if (is_parameter(block)) plan.parameter_bytes = plan.arena_bytes;
     const GraphValue& value = graph.values[block.value];
     plan.values[block.value] = {.type = value.type,
                                 .fixed_exponent = value.fixed_exponent,

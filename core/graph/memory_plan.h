@@ -12,6 +12,7 @@ namespace niti {
 struct MemoryPlan {
   std::vector<PlannedValue> values;  // in the graph's order
   int64_t arena_bytes = 0;
+  int64_t parameter_bytes = 0;  // the start of the arena, which holds what no batch size changes
 };
 
 // Gives every value a place in one arena, where two overlap only if they are never needed at once.

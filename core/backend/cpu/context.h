@@ -8,6 +8,7 @@
 #include "core/backend/cpu/kernels.h"
 #include "core/backend/cpu/thread_pool.h"
 #include "core/backend/reference/reference_backend.h"
+#include "core/base/resources.h"
 
 namespace niti::cpu {
 
@@ -20,6 +21,7 @@ class Scratch {
     if (buffer_ != nullptr && bytes <= size_) return;
     buffer_.reset();
     buffer_ = ReferenceBackend().Allocate(bytes);
+    AdviseHugePages(buffer_.get(), bytes);
     size_ = bytes;
   }
 

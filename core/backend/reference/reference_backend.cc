@@ -1,7 +1,5 @@
 #include "core/backend/reference/reference_backend.h"
 
-#include <sys/mman.h>
-
 #include <cstdlib>
 #include <cstring>
 
@@ -17,11 +15,6 @@ Buffer ReferenceBackend::Allocate(size_t bytes) {
     throw OutOfMemory("out of memory: a buffer needs ", bytes >> 20,
                       " MiB; try a smaller --batch or --model");
   }
-  // Huge pages spare the kernels many address translations. It is only advice, and may fail.
-  constexpr size_t kHugePage = 2 << 20;
-  if (const size_t skip = -reinterpret_cast<uintptr_t>(block) % kHugePage;
-      bytes >= skip + kHugePage)
-    madvise(block + skip, (bytes - skip) / kHugePage * kHugePage, MADV_HUGEPAGE);
   return {block + (-reinterpret_cast<uintptr_t>(block) & 63), [block](void*) { std::free(block); }};
 }
 

@@ -159,7 +159,7 @@ class KeyTable {
           Choice(NITI_FIELD(recipe.initialisation), {"uniform", "normal"}));
     Fixed("activation-rounding", kWorkers, "How activations become int8",
           Choice(NITI_FIELD(recipe.activation_rounding), Roundings()));
-    Fixed("error-rounding", kWorkers, "How errors become int8",
+    Fixed("error-rounding", kWorkers, "How activation gradients become int8",
           Choice(NITI_FIELD(recipe.error_rounding), Roundings()));
     Fixed("gradient-rounding", kWorkers, "How steps become whole numbers", GradientRounding());
     Fixed("crop", kWorkers, "Shift each image by up to this many pixels, at random",
@@ -175,10 +175,12 @@ class KeyTable {
     Fixed("pretrained-rate", kWorkers, "The share of the rate that imported layers take (tuned)",
           Number(NITI_FIELD(recipe.pretrained_rate), kMillion, 0, kMillion))
         .feature = kGraphsFeature;
-    Fixed("numerics", kRoot,
-          "With legacy, naming a layer chooses the arithmetic, as in release 0.2",
-          Choice(NITI_FIELD(legacy_numerics), {"auto", "legacy"}))
-        .feature = kGraphsFeature;
+    JobKey& numerics = Fixed(
+        "numerics", kRoot,
+        "With legacy, a model that has a named layer gets numerics 2, as it did in release 0.2",
+        Choice(NITI_FIELD(legacy_numerics), {"auto", "legacy"}));
+    numerics.feature = kGraphsFeature;
+    numerics.may_change = true;  // once a job has its model, the model's own numerics holds
     Fixed("adjust-logits", kWorkers,
           "How far, from 0 to 1, to correct for classes that a worker has few of (tuned)",
           Number(NITI_FIELD(recipe.adjust_logits), kMillion, 0, kMillion));
@@ -257,7 +259,8 @@ class KeyTable {
           Value("X", NITI_FIELD(privacy.budget.epsilon), ParseEpsilon, shortest));
     Fixed("privacy-delta", kWorkers, "The chance that the bound of epsilon fails",
           Value("X", NITI_FIELD(privacy.budget.delta), ParseDelta, shortest));
-    Fixed("privacy-clip", kWorkers, "The longest change of a worker's, in the weights' real units",
+    Fixed("privacy-clip", kWorkers,
+          "The largest L2 norm of a worker's update, in the weights' real units",
           Number(NITI_FIELD(privacy.noise.clip), kMillion, 1000, 1000 * kMillion));
     Fixed("privacy-noise", kWorkers,
           "The noise multiplier; by default the least that the rounds need",

@@ -57,6 +57,11 @@ StartingPoint::StartingPoint(Settings given)
                      " is an imported network, and those cannot find anomalies; leave --init out, "
                      "or start from a model that niti trained from scratch");
   }
+  // Release 0.2 cannot open a job that has this setting, so it is kept only where it matters.
+  if (!HasNamedLayers(init_.spec)) {
+    given_.erase("numerics");
+    job_.legacy_numerics = false;
+  }
   if (!init_.earlier || init_.earlier->schema.feature_spec.task == &DefaultTask()) return;
   given_.emplace("task", init_.earlier->schema.task().name());
   job_ = ParseJob(given_);
@@ -182,13 +187,11 @@ void StartingPoint::Continue(const Model& earlier, Start& start) const {
                          earlier.schema.feature_spec.targets == model.schema.feature_spec.targets;
   const bool new_classes = !same_task || (earlier.schema.classes != classes && !named_now);
   ModelSpec spec = init_.spec;
-  // The earlier task may be all that needed its numerics.
-  if (earlier.schema.feature_spec.task != model.schema.feature_spec.task) {
-    spec.numerics = {};
-    if (job_.legacy_numerics) UseLegacyNumerics(spec);
-  }
   if (new_classes) {
     ForgetLastLayer(spec);
+    // The earlier task, or the last layer, may be all that needed its numerics.
+    spec.numerics = {};
+    if (job_.legacy_numerics) UseLegacyNumerics(spec);
     LogInfo("the last layer starts anew, for other ", same_task ? "classes" : "outputs",
             " than those of ", job_.init, ": ",
             ListOf(classes.empty() ? model.schema.feature_spec.targets : classes));

@@ -7,10 +7,14 @@
 
 namespace niti {
 
+bool HasNamedLayers(const ModelSpec& model) {
+  bool named = false;
+  ForEachLayer(model.layers, [&](const LayerSpec& layer) { named = named || !layer.name.empty(); });
+  return named;
+}
+
 void UseLegacyNumerics(ModelSpec& model) {
-  ForEachLayer(model.layers, [&](const LayerSpec& layer) {
-    if (!layer.name.empty()) model.numerics = std::max(model.numerics, kNumericsV2);
-  });
+  if (HasNamedLayers(model)) model.numerics = std::max(model.numerics, kNumericsV2);
 }
 
 void DescribeArchitecture(const Architecture& architecture, nlohmann::json& description) {
@@ -22,14 +26,21 @@ void DescribeArchitecture(const Architecture& architecture, nlohmann::json& desc
 }
 
 ModelSpec ModelSpecInDescription(const nlohmann::json& description) {
-  ModelSpec model = ModelSpecFromJson(description.at("architecture"), "its architecture");
+  ModelSpec model;
+  try {
+    model = ModelSpecFromJson(description.at("architecture"), "its architecture");
+  } catch (const InputError& error) {
+    // A new operator needs no new format version.
+    throw InputError(error.what(), "; if a later release wrote it, upgrade niti");
+  }
   if (!description.contains("numerics")) {
     UseLegacyNumerics(model);
     return model;
   }
   const nlohmann::json& version = description["numerics"];
   if (!version.is_number_integer() || version < 1 || version > kNewestNumerics.version)
-    throw InputError("its numerics is not a version from 1 to ", kNewestNumerics.version);
+    throw InputError("its numerics is not a version from 1 to ", kNewestNumerics.version,
+                     "; if a later release wrote it, upgrade niti");
   model.numerics = {version.get<int>()};
   if (OldestNumerics(model) != model.numerics)
     throw InputError("its layers need newer numerics than it has");

@@ -10,6 +10,8 @@
 
 namespace niti {
 
+bool HasNamedLayers(const ModelSpec& model);
+
 // Gives a model the numerics that those releases would.
 void UseLegacyNumerics(ModelSpec& model);
 

@@ -43,7 +43,7 @@ def test_a_mixed_fleet_with_mixed_relays_ends_on_the_released_hash(fleet, root, 
         process.ends()
 
 
-def test_an_extended_model_turns_only_release_0_1_away(fleet):
+def test_numerics_2_turns_only_release_0_1_away(fleet):
     Path("new.toml").write_text('layers = [{type = "relu6"}, {type = "dense"}]')
     aggregator = fleet.aggregator(model="new.toml", rounds=2, out="new")
     old = {"program": OLD, "aggregator": aggregator.address, "data": "blobs"}

@@ -1,5 +1,6 @@
 """What came with release 0.2, mixed with today's programs: queues, masks, enrolment and tasks."""
 
+import shutil
 import sys
 from pathlib import Path
 
@@ -93,6 +94,23 @@ def test_jobs_that_it_queued_with_named_layers_keep_their_numerics(fleet):
     hashes = [hub.ended(number)["model_sha256"] for number in (1, 2)]
     assert hashes == [released_hash(**job)] * 2
     assert hub.submit(wait=True, **job)["model_sha256"] != hashes[0]
+
+
+def test_it_can_take_back_a_job_that_had_no_model_yet(fleet):
+    for program in (OLD, NITI, OLD):
+        aggregator = fleet.aggregator(program=program, state="state", rounds=2, test=None)
+        eventually(aggregator.status, "its answer")
+        aggregator.kill()
+
+
+def test_its_checkpoint_with_named_layers_resumes_with_or_without_the_setting():
+    job = {"data": "blobs", "model": write_model("named.toml", "first")}
+    result("train", program=OLD, epochs=1, checkpoint="a", **job)
+    for name in "bc":
+        shutil.copy("a", name)
+    theirs = result("train", program=OLD, epochs=3, checkpoint="a", **job)["model_sha256"]
+    for more in ({"checkpoint": "b"}, {"checkpoint": "c", "numerics": "legacy"}):
+        assert result("train", epochs=3, **job | more)["model_sha256"] == theirs
 
 
 def test_its_files_with_named_layers_keep_their_numerics():

@@ -196,7 +196,15 @@ class GraphWriter final : private OnnxHead {
 
   std::string Output(const LayerInfo& layer, std::vector<std::string> inputs) {
     const Operator& op = *layer.op;
-    if (op.onnx == nullptr) return inputs.front();
+    if (op.is_identity_in_prediction) return inputs.front();
+    if (op.onnx == nullptr)
+      throw InputError("layer ", layer.name, " cannot be exported: ONNX has no '", op.name, "'");
+    const auto value_of = [&](const Attribute& own) {
+      return static_cast<double>(ValueOf(own, layer.attributes)) / kMillion;
+    };
+    for (const Attribute& own : op.attributes) {
+      if (own.onnx == nullptr) inputs.push_back(Scalar(value_of(own)));
+    }
     if (op.has_weights) return Conv(layer, inputs.front());
     if (op.activation == Activation::kRelu6) inputs.insert(inputs.end(), {Scalar(0), Scalar(6)});
     if (op.keys.starts_with("kernel")) {
@@ -206,10 +214,11 @@ class GraphWriter final : private OnnxHead {
     }
     if (&op == &ops::kAvgPool) With("count_include_pad", 1);
     for (const Attribute& own : op.attributes) {
+      if (own.onnx == nullptr) continue;
       onnx::AttributeProto& attribute = *graph_.mutable_node()->rbegin()->add_attribute();
       attribute.set_name(own.onnx);
       attribute.set_type(onnx::AttributeProto::FLOAT);
-      attribute.set_f(static_cast<float>(ValueOf(own, layer.attributes)) / kMillion);
+      attribute.set_f(static_cast<float>(value_of(own)));
     }
     return last_;
   }

@@ -35,6 +35,7 @@ Gradients DropoutBackward(LayerBuilder& builder, ValueId output_gradient) {
 constinit const Operator kDropout{.name = "dropout",
                                   .attributes = kDropoutRate,
                                   .numerics = kNumericsV1,
+                                  .is_identity_in_prediction = true,
                                   .forward = DropoutForward,
                                   .backward = DropoutBackward};
 

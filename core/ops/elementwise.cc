@@ -36,10 +36,10 @@ template <typename Function>
 constexpr Operator OperatorOf() {
   Operator op{.name = Function::kName,
               .feature = Function::kName,
-              .onnx = Function::kOnnx,
               .infer_shape = InferElementwise,
               .forward = ElementwiseForward,
               .backward = ElementwiseBackward};
+  if constexpr (requires { Function::kOnnx; }) op.onnx = Function::kOnnx;
   if constexpr (requires { Function::kAttributes; }) {
     static_assert(std::size(Function::kAttributes) <= kMostArguments);
     op.attributes = Function::kAttributes;

@@ -52,7 +52,8 @@ struct Operator {
   Activation activation = Activation::kNone;  // if it is such a clamp
   Numerics numerics = kNumericsV2;            // the oldest that has it
   const char* feature = nullptr;  // that a worker needs, if those numerics do not imply it
-  const char* onnx = nullptr;     // null if it does nothing in prediction
+  bool is_identity_in_prediction = false;
+  const char* onnx = nullptr;  // null if no one ONNX operator equals it
 
   // Null if the output has the input's shape.
   void (*infer_shape)(ShapeInference& inference) = nullptr;

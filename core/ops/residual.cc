@@ -16,6 +16,7 @@ Gradients ResidualBackward(LayerBuilder& /*builder*/, ValueId output_gradient) {
 constinit const Operator kResidual{.name = "residual",
                                    .keys = "body shortcut",
                                    .numerics = kNumericsV1,
+                                   .is_identity_in_prediction = true,
                                    .forward = ResidualForward,
                                    .backward = ResidualBackward};
 

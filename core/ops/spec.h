@@ -55,8 +55,8 @@ struct ModelSpec {
   // learning from scratch. From Huang and others, "Centered Weight Normalization", 2017, and Yong
   // and others, "Gradient Centralization", 2020.
   bool centred = false;
-  Numerics
-      numerics;  // the oldest that it may use; a stored model has the one that it was made with
+  // The oldest that it may use. A stored model has the one that it was made with.
+  Numerics numerics;
 };
 
 // Visits the layers in the order of their numbers: a residual block, its body, its shortcut.

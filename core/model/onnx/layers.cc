@@ -1,5 +1,7 @@
 // The operators that become layers, or are folded into them, apart from those with windows.
 
+#include <fmt/core.h>
+
 #include <algorithm>
 #include <cmath>
 #include <map>
@@ -54,6 +56,25 @@ Value InPlace(Builder& builder, const Operator* op, const std::vector<const Valu
 
 Value Relu(const Node& node, Builder& builder) {
   return InPlace(builder, &ops::kRelu, {&node.Flow(0)});
+}
+
+Value ElementwiseLayer(const Operator& op, const Node& node, Builder& builder) {
+  LayerSpec layer{&op};
+  size_t next_input = 1;
+  for (const Attribute& attribute : op.attributes) {
+    const auto real = [](int64_t millionths) { return static_cast<double>(millionths) / kMillion; };
+    const double value = attribute.onnx != nullptr
+                             ? node.Float(attribute.onnx, real(attribute.usual))
+                             : node.Scalar(next_input++, real(attribute.usual));
+    if (!std::isfinite(value) || value < real(attribute.least) || value > real(attribute.most))
+      throw InputError(fmt::format("its {} must be from {} to {}", attribute.key,
+                                   real(attribute.least), real(attribute.most)));
+    layer.attributes[attribute.key] = std::llround(value * kMillion);
+  }
+  const Value& input = node.Flow(0);
+  Value result = builder.Append(std::move(layer), {&input}, input.shape);
+  result.array = input.array;
+  return result;
 }
 
 Value Clip(const Node& node, Builder& builder) {
@@ -191,8 +212,12 @@ std::optional<Value> AsLayer(const Node& node, Builder& builder) {
       {"Softmax", Softmax},
       {"Sub", Arithmetic}};
   const auto found = table.find(node.proto.op_type());
-  if (found == table.end()) return AsWindowLayer(node, builder);
-  return found->second(node, builder);
+  if (found != table.end()) return found->second(node, builder);
+  for (const Operator& op : ops::ElementwiseOperators()) {
+    if (op.onnx != nullptr && node.proto.op_type() == op.onnx)
+      return ElementwiseLayer(op, node, builder);
+  }
+  return AsWindowLayer(node, builder);
 }
 
 }  // namespace niti::onnx_import

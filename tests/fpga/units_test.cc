@@ -104,23 +104,23 @@ TEST_P(Units, TheArrayAndTheRangeSearchFeedTheRest) {
     const std::vector<int8_t> a = Bytes(rows * depth);
     const std::vector<int8_t> b = Bytes(depth * columns);
     const std::vector<int32_t> bias = SumsOf(columns, form < 4 ? 0 : Pick(1, 30));
-    const Product product{a.data(),          form % 2 == 1, b.data(),
-                          form / 2 % 2 == 1, depth,         form < 4 ? nullptr : bias.data()};
+    const Gemm gemm{a.data(),          form % 2 == 1, b.data(),
+                    form / 2 % 2 == 1, depth,         form < 4 ? nullptr : bias.data()};
     std::vector<int32_t> expected;
     for (int i = 0; i < rows * columns; ++i) {
       const int y = i / columns;
       const int x = i % columns;
       int32_t sum = bias[x];
       for (int k = 0; k < depth; ++k)
-        sum += a[product.a_turned ? y * depth + k : k * rows + y] *
-               b[product.b_turned ? x * depth + k : k * columns + x];
+        sum += a[gemm.a_turned ? y * depth + k : k * rows + y] *
+               b[gemm.b_turned ? x * depth + k : k * columns + x];
       expected.push_back(sum);
     }
     std::vector<int32_t> found(expected.size());
-    EXPECT_EQ(driver().Run({rows, columns, product, {}, found.data()}).range, RangeOf(expected));
+    EXPECT_EQ(driver().Run({rows, columns, gemm, {}, found.data()}).range, RangeOf(expected));
     EXPECT_TRUE(found == expected)
         << rows << " x " << depth << " x " << columns << ", form " << form;
-    ExpectFinish({rows, columns, product}, expected, static_cast<Rounding>(Pick(0, 2)),
+    ExpectFinish({rows, columns, gemm}, expected, static_cast<Rounding>(Pick(0, 2)),
                  Pick(0, 1) == 0);
   }
 }
@@ -137,8 +137,7 @@ TEST(Array, HoldsTheLargestSums) {
   std::vector<int8_t> both(2 * kMaxInt32Terms, -127);
   std::fill_n(both.begin(), kMaxInt32Terms, 127);
   std::array<int32_t, 2> sums{};
-  Driver().Run(
-      {1, 2, Product{high.data(), true, both.data(), true, kMaxInt32Terms}, {}, sums.data()});
+  Driver().Run({1, 2, Gemm{high.data(), true, both.data(), true, kMaxInt32Terms}, {}, sums.data()});
   EXPECT_EQ(sums[0], kMaxInt32Terms * 127 * 127);
   EXPECT_EQ(sums[1], -sums[0]);
 }
@@ -148,8 +147,8 @@ TEST(Array, IsBusyOverALargeProduct) {
   const int size = 6 * driver.side();
   const std::vector<int8_t> zeros(size_t{1} * size * size);
   for (const bool turned : {false, true}) {
-    const Product product{zeros.data(), turned, zeros.data(), turned, size};
-    EXPECT_LT(driver.Run({size, size, product}).cycles * 0.8, 36 * size);
+    const Gemm gemm{zeros.data(), turned, zeros.data(), turned, size};
+    EXPECT_LT(driver.Run({size, size, gemm}).cycles * 0.8, 36 * size);
   }
 }
 

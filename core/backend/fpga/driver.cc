@@ -13,9 +13,8 @@ constexpr int kMostInARegister = (1 << 24) - 256;
 uint32_t WordOf(const Command& command) {
   const auto bit = [](int place, bool is_set) { return is_set ? 1U << place : 0; };
   uint32_t word = 0;
-  if (const std::optional<Product>& product = command.product)
-    word |= 1 | bit(3, product->a_turned) | bit(4, product->b_turned) |
-            bit(5, product->bias != nullptr);
+  if (const std::optional<Gemm>& gemm = command.gemm)
+    word |= 1 | bit(3, gemm->a_turned) | bit(4, gemm->b_turned) | bit(5, gemm->bias != nullptr);
   if (const std::optional<Finish>& finish = command.finish) {
     const bool is_fixed = finish->fixed_shift >= 0;
     word |= 2 | bit(2, finish->updates) | bit(6, finish->relu) | bit(7, is_fixed) |
@@ -57,18 +56,18 @@ void Driver::Get(uint32_t address, T* values, int rows, int columns) {
 }
 
 Outcome Driver::Run(const Command& command) {
-  const auto& [rows, columns, product, finish, sums, range] = command;
+  const auto& [rows, columns, gemm, finish, sums, range] = command;
   card_.memory().clear();
   Set(kRows, rows);
   Set(kColumns, columns);
-  Set(kDepth, product ? product->depth : 1);
+  Set(kDepth, gemm ? gemm->depth : 1);
   Set(kGivenRange, range);
-  const uint32_t sums_at = Put<int32_t>(kSums, product ? nullptr : sums, rows, columns);
-  if (product) {
-    const int depth = product->depth;
-    product->a_turned ? Put(kA, product->a, rows, depth) : Put(kA, product->a, depth, rows);
-    product->b_turned ? Put(kB, product->b, columns, depth) : Put(kB, product->b, depth, columns);
-    if (product->bias != nullptr) Put(kBias, product->bias, 1, columns);
+  const uint32_t sums_at = Put<int32_t>(kSums, gemm ? nullptr : sums, rows, columns);
+  if (gemm) {
+    const int depth = gemm->depth;
+    gemm->a_turned ? Put(kA, gemm->a, rows, depth) : Put(kA, gemm->a, depth, rows);
+    gemm->b_turned ? Put(kB, gemm->b, columns, depth) : Put(kB, gemm->b, depth, columns);
+    if (gemm->bias != nullptr) Put(kBias, gemm->bias, 1, columns);
   }
   uint32_t values_at = 0;
   if (finish) {
@@ -79,7 +78,7 @@ Outcome Driver::Run(const Command& command) {
   Set(kCommand, WordOf(command));
   uint32_t status = 1;
   while (status % 2 != 0) status = card_.Read(kStatus);
-  if (product && sums != nullptr) Get(sums_at, sums, rows, columns);
+  if (gemm && sums != nullptr) Get(sums_at, sums, rows, columns);
   if (finish) Get(values_at, finish->values, rows, columns);
   return {card_.Read(kRange), static_cast<int>(status >> 8), card_.Read(kCycles)};
 }

@@ -32,7 +32,7 @@ enum Register : uint8_t {
 
 // sums[rows][columns] = a x b + bias. An operand is [depth][size], or if it is turned,
 // [size][depth].
-struct Product {
+struct Gemm {
   const int8_t* a = nullptr;
   bool a_turned = false;
   const int8_t* b = nullptr;
@@ -56,7 +56,7 @@ struct Finish {
 struct Command {
   int rows = 1;
   int columns = 1;
-  std::optional<Product> product;
+  std::optional<Gemm> gemm;
   std::optional<Finish> finish;
   int32_t* sums = nullptr;  // a product's, if they are wanted; or else those to finish
   uint32_t range = 0;       // of those to finish

@@ -65,18 +65,17 @@ class FpgaBackend : public ReferenceBackend {
     for (int64_t i = 0; i < bias.size; ++i)
       aligned[i] = Align(bias.data[i], bias.exponent - exponent);
     RunGemm({input.batch, call.node.shape.channels,
-             Product{input.data, true, weights.data, false, input.shape.channels,
-                     aligned.empty() ? nullptr : aligned.data()}},
+             Gemm{input.data, true, weights.data, false, input.shape.channels,
+                  aligned.empty() ? nullptr : aligned.data()}},
             exponent, call);
   }
 
   void DenseBackward(const KernelCall& call) {
     const Tensor output_gradient = call.input();
     const Parameter weights = call.weights();
-    RunGemm(
-        {output_gradient.batch, call.node.shape.channels,
-         Product{output_gradient.data, true, weights.data, true, output_gradient.shape.channels}},
-        output_gradient.exponents[0] + weights.exponent, call);
+    RunGemm({output_gradient.batch, call.node.shape.channels,
+             Gemm{output_gradient.data, true, weights.data, true, output_gradient.shape.channels}},
+            output_gradient.exponents[0] + weights.exponent, call);
   }
 
   void WeightGradient(const KernelCall& call) {
@@ -136,9 +135,9 @@ class FpgaBackend : public ReferenceBackend {
   // A batch is too small to take a gradient past int32.
   void SumOverBatch(const int8_t* inputs, int rows, int exponent, const Tensor& output_gradient,
                     const Gradient& output) {
-    const Product product{.a = inputs, .b = output_gradient.data, .depth = output_gradient.batch};
+    const Gemm gemm{.a = inputs, .b = output_gradient.data, .depth = output_gradient.batch};
     *output.range =
-        driver_.Run({rows, output_gradient.shape.channels, product, {}, output.data}).range;
+        driver_.Run({rows, output_gradient.shape.channels, gemm, {}, output.data}).range;
     *output.exponent = exponent + output_gradient.exponents[0];
   }
 

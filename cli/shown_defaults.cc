@@ -108,20 +108,11 @@ Settings DefaultsOf(const SampleJob& sample, bool is_fleet) {
 std::map<std::string, std::set<std::string>> ChangesOf(const Variation& variation,
                                                        const Settings& usual, bool is_fleet) {
   std::map<std::string, std::set<std::string>> values;
-  Settings before = usual;
   for (const SampleJob& sample : variation.jobs) {
-    const Settings defaults = DefaultsOf(sample, is_fleet);
-    for (const auto& [name, value] : defaults) values[name].insert(value);
-    // What follows from the model that suits the data is put down to --model.
-    const auto model = defaults.find("model");
-    if (sample.init_model.empty() && model != defaults.end() &&
-        model->second != usual.at("model")) {
-      before = DefaultsOf({{*model}}, is_fleet);
-      before["model"] = usual.at("model");
-    }
+    for (const auto& [name, value] : DefaultsOf(sample, is_fleet)) values[name].insert(value);
   }
   std::erase_if(values, [&](const auto& setting) {
-    return setting.second == std::set{before.at(setting.first)};
+    return setting.second == std::set{usual.at(setting.first)};
   });
   return values;
 }

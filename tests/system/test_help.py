@@ -125,7 +125,6 @@ def settings_of(command, **flags):
 def check_defaults(command, got, given, conditions=(), special=None):
     """`special` has the meaning of the defaults that are not values."""
     given = {name.replace("_", "-") for name in given}
-    flags = given | ({"model"} if got["model"] != "mlp" else set())
     checked = 0
     for name, clauses in defaults_shown(command).items():
         # The paper's recipe has no use for these.
@@ -134,7 +133,7 @@ def check_defaults(command, got, given, conditions=(), special=None):
             continue
         if not clauses:
             assert got[name] in ("", "0", "false"), name
-        elif (value := promised(clauses, conditions, flags)) not in (None, FROM_DATA):
+        elif (value := promised(clauses, conditions, given)) not in (None, FROM_DATA):
             assert got[name] == (special or {}).get(value, value), name
             checked += 1
     assert checked > 6

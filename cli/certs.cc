@@ -18,7 +18,7 @@ class CertsCommand {
     command.Text("dir", "FOLDER", folder_, "The authority's folder");
   }
 
-  void AddTerms(Command& command) {
+  void AddHostsAndDays(Command& command) {
     command.Texts(
         "host", "NAME|IP", request_.hosts,
         "A name or address that others dial it by; may be repeated. Loopback always works");
@@ -48,7 +48,7 @@ class InitCommand : CertsCommand {
  public:
   void Add(Command& command) {
     AddFolder(command);
-    AddTerms(command);
+    AddHostsAndDays(command);
   }
 
   void Run() {
@@ -77,7 +77,7 @@ class IssueCommand : CertsCommand {
         "renew", renew_,
         "Issue another certificate to a name that has one, with the same role and hosts");
     AddFolder(command);
-    AddTerms(command);
+    AddHostsAndDays(command);
   }
 
   void Run() { Issue(renew_); }
@@ -130,13 +130,13 @@ class TokenCommand : CertsCommand {
       return Record("withdraw", "token " + name.substr(0, 8));
     }
     const Token token{PinOf(authority.certificate()), RandomBytes(16)};
-    v1::Tokens::Token& terms = (*tokens.mutable_tokens())[TokenName(token.secret)];
-    terms.set_uses_left(uses_);
-    terms.set_expires_at(std::time(nullptr) + seconds_);
-    terms.set_certificate_seconds(certificate_seconds_);
+    v1::Tokens::Token& record = (*tokens.mutable_tokens())[TokenName(token.secret)];
+    record.set_uses_left(uses_);
+    record.set_expires_at(std::time(nullptr) + seconds_);
+    record.set_certificate_seconds(certificate_seconds_);
     book.Write(tokens);
     const std::string scope = Concat("enrols ", Counted(uses_, "device"), " until ",
-                                     FormatDate(terms.expires_at(), "%F at %R UTC"));
+                                     FormatDate(record.expires_at(), "%F at %R UTC"));
     Record("token", Concat("token ", TokenName(token.secret).substr(0, 8), ", which ", scope));
     PrintLine(ToString(token));
     LogInfo("it ", scope, "; on each, run 'niti worker --enrol TOKEN --tls FOLDER ...'");

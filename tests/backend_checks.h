@@ -248,8 +248,8 @@ inline void ExpectTrainingMatches(Backend& backend) {
     recipes[i].batch = i == 1 ? 1 : 5;
     EXPECT_TRUE(TrainsAlike(backend, reference, EveryLayerArchitecture(), recipes[i], 3))
         << "recipe " << i;
-    EXPECT_TRUE(TrainsAlike(backend, reference, ExtendedArchitecture(), recipes[i], 3))
-        << "extended, recipe " << i;
+    EXPECT_TRUE(TrainsAlike(backend, reference, NumericsV2Architecture(), recipes[i], 3))
+        << "numerics 2, recipe " << i;
   }
 }
 

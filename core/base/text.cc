@@ -197,7 +197,7 @@ std::string FormatSeconds(int64_t seconds) {
 int ParseChoice(const std::string& text, const std::vector<std::string>& choices) {
   const auto match = std::ranges::find(choices, text);
   if (match == choices.end())
-    throw InputError("'", Printable(text), "' is not one of: ", ListOf(choices));
+    throw InputError("'", Printable(text), "' is not one of: ", ListOf(choices, choices.size()));
   return static_cast<int>(match - choices.begin());
 }
 

@@ -31,7 +31,8 @@ const std::map<std::string, std::string_view>& ModelFiles() {
 void AllowKeys(const Json& table, const std::vector<std::string>& keys) {
   for (const auto& [key, value] : table.items()) {
     if (std::ranges::count(keys, key) == 0)
-      throw InputError("unknown key '", Printable(key), "'", Suggestion(key, keys));
+      throw InputError("unknown key '", Printable(key), "'", Suggestion(key, keys),
+                       " The keys here are ", ListOf(keys, keys.size()));
   }
 }
 

@@ -81,12 +81,12 @@ int RoundLayer(const FloatLayer& layer, size_t places, ChannelScales& scales,
   return exponent;
 }
 
-std::vector<LayerSpec*> ProductsOf(ModelSpec& model) {
-  std::vector<LayerSpec*> products;
+std::vector<LayerSpec*> LayersWithWeights(ModelSpec& model) {
+  std::vector<LayerSpec*> weighted;
   ForEachLayer(model.layers, [&](LayerSpec& layer) {
-    if (layer.op->has_weights) products.push_back(&layer);
+    if (layer.op->has_weights) weighted.push_back(&layer);
   });
-  return products;
+  return weighted;
 }
 
 }  // namespace
@@ -105,7 +105,7 @@ void NormaliseWith(const std::vector<double>& means, const std::vector<double>& 
 }
 
 void ForgetLastLayer(ModelSpec& model) {
-  LayerSpec& last = *ProductsOf(model).back();
+  LayerSpec& last = *LayersWithWeights(model).back();
   last.outputs = 0;
   last.scales = {};
 }
@@ -113,15 +113,15 @@ void ForgetLastLayer(ModelSpec& model) {
 Quantised Quantise(ModelSpec model, const std::vector<FloatLayer>& layers, const Shape& input,
                    int outputs, const Objective& objective) {
   model.centred = false;
-  const std::vector<LayerSpec*> products = ProductsOf(model);
+  const std::vector<LayerSpec*> weighted = LayersWithWeights(model);
   std::vector<std::vector<int8_t>> values(layers.size());
   std::vector<int> exponents(layers.size());
   for (size_t i = 0; i < layers.size(); ++i) {
     // The offsets hold the file's biases. Only the last layer has one that trains.
-    products[i]->bias = i + 1 == layers.size();
+    weighted[i]->bias = i + 1 == layers.size();
     if (!layers[i].weights.empty())
       exponents[i] =
-          RoundLayer(layers[i], products[i]->window.places(), products[i]->scales, values[i]);
+          RoundLayer(layers[i], weighted[i]->window.places(), weighted[i]->scales, values[i]);
   }
   // What cannot be read back from a model file is refused now.
   Quantised result{{ModelSpecFromJson(ToJson(model), "its graph"), input, outputs, objective}};

@@ -7,7 +7,7 @@
 
 namespace niti {
 
-// Whether the import gives each filter a multiplier, which makes the model an extended one.
+// Whether the import gives each filter a multiplier, which needs numerics 2.
 bool NeedsMultipliers(const Safetensors& file, const ModelSpec& model);
 
 // Replaces a new model's weights with the float ones of a PyTorch state dictionary, with batch norm

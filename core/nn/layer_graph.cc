@@ -81,10 +81,12 @@ class Flattener {
                     nullptr);
       graph_.layers[fork].block_end = last;
     }
-    const bool named = !spec.name.empty() && spec.name != layer.name;
-    if (!named_.emplace(layer.name, last).second ||
-        (named && !named_.emplace(spec.name, last).second))
-      Refuse(layer, "has the name of another");
+    const auto give = [&](const std::string& name) {
+      if (!named_.emplace(name, last).second)
+        Refuse(layer, Concat("has the name of another, '", name, "'; change that 'name'"));
+    };
+    give(layer.name);
+    if (!spec.name.empty() && spec.name != layer.name) give(spec.name);
     return last;
   }
 

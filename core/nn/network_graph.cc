@@ -36,9 +36,11 @@ class NetworkBuilder {
     const LayerBuilder& last = builders_.back();
     if (part_.end == std::ssize(layers_) && last.weights &&
         architecture_.numerics().predicts_from_accumulators()) {
-      graph_.MarkOutput(values_.accumulators = last.accumulators);
+      values_.accumulators = last.accumulators;
+      graph_.MarkOutput(last.accumulators);
     } else {
-      graph_.MarkOutput(values_.output = last.output);
+      values_.output = last.output;
+      graph_.MarkOutput(last.output);
     }
   }
 

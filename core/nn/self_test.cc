@@ -59,7 +59,7 @@ Architecture EveryLayerArchitecture() {
           5};
 }
 
-Architecture ExtendedArchitecture() {
+Architecture NumericsV2Architecture() {
   const auto scaled = [](LayerSpec layer) {
     for (uint32_t i = 0; i < static_cast<uint32_t>(layer.outputs); ++i) {
       const RandomKey key = SeedKey(layer.outputs).With(i);
@@ -70,7 +70,7 @@ Architecture ExtendedArchitecture() {
     return layer;
   };
   return {
-      {.name = "extended",
+      {.name = "numerics-2",
        .layers = {scaled({.op = &ops::kConv, .outputs = 12, .window = {3, 3, 2, 2, 0, 0, 1, 1}}),
                   {.op = &ops::kRelu},
                   {.op = &ops::kMaxPool, .window = {3, 3, 1, 1, 1, 1}},
@@ -133,7 +133,7 @@ bool PassesSelfTest(Backend& backend) {
     if (!TrainsAlike(backend, reference, EveryLayerArchitecture(), recipe, kStepsToReplay))
       return false;
   }
-  return TrainsAlike(backend, reference, ExtendedArchitecture(), {.batch = 4}, kStepsToReplay);
+  return TrainsAlike(backend, reference, NumericsV2Architecture(), {.batch = 4}, kStepsToReplay);
 }
 
 bool PassesDenseSelfTest(Backend& backend) {

@@ -19,7 +19,7 @@ Dataset SyntheticData(const Architecture& architecture, int64_t samples, uint64_
 Architecture EveryLayerArchitecture();
 
 // The same for all that format version 1 lacks.
-Architecture ExtendedArchitecture();
+Architecture NumericsV2Architecture();
 
 // Whether a few steps on `backend` give the same weights and scores as on `trusted`.
 bool TrainsAlike(Backend& backend, Backend& trusted, const Architecture& architecture,

@@ -39,7 +39,7 @@ TEST_P(EveryBackend, ShapedConvolutionsMatch) { ExpectShapedConvolutionsMatch(*b
 TEST_P(EveryBackend, EpiloguesMatch) { ExpectEpiloguesMatch(*backend_, 96); }
 
 TEST_P(EveryBackend, PackedWeightsFollowALoad) {
-  const Architecture architecture = ExtendedArchitecture();
+  const Architecture architecture = NumericsV2Architecture();
   const Dataset data = SyntheticData(architecture, 3, 1);
   ReferenceBackend reference;
   Predictor ours(*backend_, architecture);

@@ -121,7 +121,8 @@ TEST(Gradients, OfLinearLayersMatchDoublePrecision) {
   ExpectGradientsNear(architecture, {.batch = 96}, 0.04);
 }
 
-// Rounding flips a few gates here. A large batch keeps that noise small beside the gradient.
+// Rounding moves a few values across a ReLU here. A large batch keeps that noise small beside the
+// gradient.
 TEST(Gradients, ThroughReluAndPoolingMatchDoublePrecision) {
   const LayerSpec relu{.op = &ops::kRelu};
   const Architecture architecture(

@@ -106,7 +106,7 @@ void ExpectNothingIsOverwritten(const Graph& graph) {
 }
 
 TEST(MemoryPlan, OverlapsOnlyValuesThatAreNeverNeededAtOnce) {
-  for (const Architecture& architecture : {EveryLayerArchitecture(), ExtendedArchitecture()}) {
+  for (const Architecture& architecture : {EveryLayerArchitecture(), NumericsV2Architecture()}) {
     for (Graph graph :
          {Training(architecture), PredictionGraph(architecture, Whole(architecture), 3).graph}) {
       ExpectNothingIsOverwritten(graph);

@@ -117,7 +117,8 @@ class OperatorCase {
     std::vector<int8_t> values =
         choices_.Numbers<int8_t>(shape.size() * graph.max_batch, -most, most);
     for (int8_t& value : values) value = static_cast<int8_t>(is_small_ ? value | 1 : value);
-    const int exponent = choices_.Between(-6, -2);
+    const bool is_extreme = !is_small_ && choices_.Below(4) == 0;
+    const int exponent = is_extreme ? choices_.Between(-60, 40) : choices_.Between(-6, -2);
     return graph.AddConstant(
         Int8Type(shape), values,
         choices_.Numbers<int32_t>(graph.max_batch, exponent - (options_.training ? 0 : 2),

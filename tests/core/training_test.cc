@@ -134,7 +134,7 @@ TEST(Training, FrozenLayersStayAndTheProximalTermHoldsTheRestBack) {
 }
 
 TEST(Training, TheCacheOfFrozenOutputsChangesNothingAndKeepsToItsBudget) {
-  const Architecture architecture = ExtendedArchitecture();
+  const Architecture architecture = NumericsV2Architecture();
   const auto backend = MakeBackend({});
   Dataset data = SyntheticData(architecture.input(), 5, 40, 1);
   const auto outcome = [&](uint64_t seed) {

@@ -134,9 +134,9 @@ class Trainer:
     A layer's method returns its output, and a function from the output's gradient to the input's.
     """
 
-    def __init__(self, layers, job, extended=False, backbone=0):
-        """An extended model is centred too. The first `backbone` layers are frozen."""
-        self.layers, self.job, self.extended, self.backbone = layers, job, extended, backbone
+    def __init__(self, layers, job, is_v2=False, backbone=0):
+        """A model with numerics 2 is centred too. The first `backbone` layers are frozen."""
+        self.layers, self.job, self.is_v2, self.backbone = layers, job, is_v2, backbone
         self.paper = job["recipe"] == "paper"
         self.root = with_(0, job["seed"])
         self.weights, self.exponents = {}, {}
@@ -216,7 +216,7 @@ class Trainer:
             numbers.append(self.next_layer)
             self.next_layer += 1
             alone = [j for j, read in enumerate(reads) if i + 1 in read] == [i + 1]
-            fuses = self.extended and alone and layer["type"] in SUMMING
+            fuses = self.is_v2 and alone and layer["type"] in SUMMING
             layer = layer | {
                 "number": numbers[-1],
                 "small": i + 1 == len(layers) and ends_small,
@@ -329,7 +329,7 @@ class Trainer:
         patches = patches.reshape(*patches.shape[:4], groups, -1)
         tensor, biased = self.next_tensor, layer.get("bias", False)
         self.next_tensor += 1 + biased
-        centred = self.extended and layer["number"] > 0 and x.shape[3] > groups
+        centred = self.is_v2 and layer["number"] > 0 and x.shape[3] > groups
         if tensor not in self.weights:
             sizes = len(patches), x.shape[3] // groups, groups, layer["filters"] // groups
             self.initialise(tensor, sizes, layer["small"])

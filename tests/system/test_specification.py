@@ -41,7 +41,7 @@ def conv(filters, kernel, **more):
     return {"type": "conv", "filters": filters, "kernel": kernel} | more
 
 
-EXTENDED = [
+LAYERS_V2 = [
     conv(12, 3, stride=2, padding=[0, 0, 1, 2], scales=scales(12, -12)),
     {"type": "relu6"},
     {"type": "dropout", "rate": 0.1},
@@ -97,8 +97,8 @@ def check_weights(trainer):
 )
 @pytest.mark.parametrize(
     ("layers", "freeze", "backbone"),
-    [(LAYERS, 0, 0), (EXTENDED, 0, 0), (EXTENDED, 1, 4)],
-    ids=["version 1", "extended", "frozen"],
+    [(LAYERS, 0, 0), (LAYERS_V2, 0, 0), (LAYERS_V2, 1, 4)],
+    ids=["version 1", "version 2", "frozen"],
 )
 def test_the_page_defines_training(settings, layers, freeze, backbone):
     job = COMMON | dict(zip(KEYS, settings, strict=True))
@@ -106,10 +106,10 @@ def test_the_page_defines_training(settings, layers, freeze, backbone):
     x, y = random.integers(256, size=(29, 15, 13, 3), dtype=np.uint8), np.arange(29) % 3
     x[::3] = x[::3] // 4 + 90
     np.savez("data.npz", x=x, y=y)
-    Path("model.toml").write_text(as_toml(layers) + "\ncentred = true" * (layers is EXTENDED))
+    Path("model.toml").write_text(as_toml(layers) + "\ncentred = true" * (layers is LAYERS_V2))
     niti("train", model="model.toml", data="data.npz", flip=True, freeze=freeze, out="m", **job)
 
-    trainer = Trainer(layers, job | MILLIONTHS, layers is EXTENDED, backbone)
+    trainer = Trainer(layers, job | MILLIONTHS, layers is LAYERS_V2, backbone)
     trainer.train(x.astype(float), y)
     check_weights(trainer)
 
@@ -142,6 +142,6 @@ def test_the_page_defines_tasks_with_numbers(task, outputs):
     with safe_open("m", "numpy") as file:
         model = json.loads(file.metadata()["model"])
     exact = (y - (model["target_mean"] or 0)) / (model["target_deviation"] or 1) * 4096
-    trainer = Trainer(layers, job | MILLIONTHS, extended=True)
+    trainer = Trainer(layers, job | MILLIONTHS, is_v2=True)
     trainer.train(x.astype(float), (np.sign(exact) * np.floor(np.abs(exact) + 0.5)).astype(int))
     check_weights(trainer)

@@ -110,7 +110,8 @@ class Task {
   virtual std::vector<HeadlineMetric> headlines() const = 0;
   // What a result is called when nothing was measured.
   virtual const char* score_noun() const { return "score"; }
-  // Adds the metrics that follow from the sums of at least one sample.
+  // Adds the metrics that follow from the sums of at least one sample. Their details may be empty,
+  // as those of training are unless the objective reports them.
   virtual void AddMetrics(const MetricSums& metric_sums, const OutputSpec& spec,
                           Metrics& metrics) const = 0;
   // What `spec` views must outlive the scorer.

@@ -121,6 +121,7 @@ class MaskTask final : public Task {
 
   void AddMetrics(const MetricSums& metric_sums, const OutputSpec& spec,
                   Metrics& metrics) const override {
+    if (metric_sums.details.empty()) return;
     metrics["pixel_accuracy"] = static_cast<double>(metric_sums.details[0]) /
                                 static_cast<double>(metric_sums.samples * OutputCount(spec));
   }

@@ -1,5 +1,6 @@
 #include "core/graph/compiled_graph.h"
 
+#include <cstddef>
 #include <utility>
 
 #include "core/base/resources.h"
@@ -16,6 +17,9 @@ CompiledGraph::CompiledGraph(Backend& backend, Graph graph)
     : backend_(backend), max_batch_(graph.max_batch), wants_huge_pages_(backend.has_host_memory()) {
   Fuse(graph, [&](const Node& node) { return backend.Supports(node); });
   memory_ = PlanMemory(graph);
+  if (!std::in_range<std::ptrdiff_t>(memory_.arena_bytes))
+    throw OutOfMemory("out of memory: a step needs ", memory_.arena_bytes >> 20,
+                      " MiB, which is more than this machine can address");
   arena_ = backend.Allocate(memory_.arena_bytes);
   if (wants_huge_pages_) AdviseHugePages(arena_.get(), memory_.parameter_bytes);
   for (int i = 0; i < std::ssize(graph.values); ++i) {

@@ -263,8 +263,9 @@ def test_a_read_only_state_folder_is_exported(fleet, left_by):
     ids=str,
 )
 def test_a_busy_worker_outlives_a_restart_with_other_timeouts(fleet, timeout, change):
-    # It hears of the restart at its next heartbeat, and then trains for longer than the timeout.
-    steps = steps_lasting(timeout / 3 + 1.5 * SAFE_TIMEOUT)
+    # One heartbeat may be lost on the old connection. It hears of the restart at the next, and then
+    # trains for longer than the timeout.
+    steps = steps_lasting(2 * timeout / 3 + 1.5 * SAFE_TIMEOUT)
     job = {"listen": f"127.0.0.1:{free_port()}", "rounds": 1, "local_steps": steps}
     first = fleet.aggregator(worker_timeout=timeout, **job)
     worker = fleet.worker(first.address, 0, http="127.0.0.1:0")

@@ -92,9 +92,11 @@ void ExpectGradientsNear(const Architecture& architecture, const Recipe& recipe,
     double norm = 0;
     for (size_t i = 0; i < found.size(); ++i) {
       network.tensors[t][i] += 1e-6;
-      // The update allows for the channel's multiplier, so the gradient leaves it out.
+      // A weight counts in units of its channel's multiplier. That scales the slope once, and the
+      // update divides its step by it again.
       const LayerInfo& layer = architecture.layers()[architecture.tensors()[t].layer];
-      const double exact = (network.Loss(data) - loss) / 1e-6 / RealSample{layer}.Multiplier(i);
+      const double unit = RealSample{layer}.Multiplier(i);
+      const double exact = (network.Loss(data) - loss) / 1e-6 / (unit * unit);
       network.tensors[t][i] -= 1e-6;
       error += (found[i] - exact) * (found[i] - exact);
       norm += exact * exact;

@@ -163,7 +163,8 @@ TEST(Offers, KeepTheirDigestUnlessTheWorkChanges) {
   };
   for (const JobKey& key : JobKeys()) {
     if (!key.may_change) continue;
-    EXPECT_EQ(digest({{key.name, "1"}}) != digest({}), key.name == "rounds") << key.name;
+    const char* other = key.name == "numerics" ? "legacy" : "1";
+    EXPECT_EQ(digest({{key.name, other}}) != digest({}), key.name == "rounds") << key.name;
   }
 }
 

@@ -46,9 +46,8 @@ def outcome(case, *line):
     reasons = re.findall(r"^error: (.*)", log, re.M)
     assert len(reasons) == 1, f"{case}\n{log}"
     check_reason(reasons[0], case)
-    assert child.returncode == 2 or re.match("interrupted|out of memory", reasons[0]), (
-        f"{case}\n{log}"
-    )
+    run_time_reason = "(the simulation was )?interrupted|out of memory"
+    assert child.returncode == 2 or re.match(run_time_reason, reasons[0]), f"{case}\n{log}"
     return "refused"
 
 

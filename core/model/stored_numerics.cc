@@ -19,10 +19,12 @@ void UseLegacyNumerics(ModelSpec& model) {
 
 void DescribeArchitecture(const Architecture& architecture, nlohmann::json& description) {
   ModelSpec model = architecture.model();
-  if (architecture.numerics() == kNumericsV1)
+  if (architecture.numerics() == kNumericsV1) {
     ForEachLayer(model.layers, [](LayerSpec& layer) { layer.name.clear(); });
+  } else {
+    description["numerics"] = architecture.numerics().version;
+  }
   description["architecture"] = ToJson(model);
-  description["numerics"] = architecture.numerics().version;
 }
 
 ModelSpec ModelSpecInDescription(const nlohmann::json& description) {

@@ -16,7 +16,8 @@ bool HasNamedLayers(const ModelSpec& model);
 void UseLegacyNumerics(ModelSpec& model);
 
 // Sets the "architecture" and "numerics" of a description, so that every release finds the same
-// numerics in it. That can mean leaving out names which no layer refers to.
+// numerics in it. With version 1 it is byte for byte what those releases write: it has no
+// "numerics", and no names, which no layer refers to anyway.
 void DescribeArchitecture(const Architecture& architecture, nlohmann::json& description);
 
 // The reverse. Throws InputError, or a JSON exception if a key is missing.

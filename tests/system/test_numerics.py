@@ -27,7 +27,7 @@ def test_a_name_changes_nothing(data, more):
     plain = trained(data, write_model("plain.toml"), **more)
     assert trained(data, write_model("named.toml", name="first"), out="m", **more) == plain
     stored = description("m")
-    assert stored["numerics"] == 1 and "version" not in stored
+    assert "numerics" not in stored and "version" not in stored
     assert not any("name" in layer for layer in stored["architecture"]["layers"])
     assert trained(data, "plain.toml", numerics="legacy", **more) == plain
     assert trained(data, "named.toml", numerics="legacy", out="m", **more) != plain
@@ -49,7 +49,7 @@ def test_numerics_that_only_the_last_layer_needed_go_with_it(data):
     trained(data, "m.toml", out="m")
     np.savez("other.npz", **blobs(100, 1, classes=6))
     niti("train", data="other.npz", init="m", epochs=1, out="again")
-    assert (description("m")["numerics"], description("again")["numerics"]) == (2, 1)
+    assert description("m")["numerics"] == 2 and "numerics" not in description("again")
 
 
 def test_an_unknown_operator_asks_for_an_upgrade(data):

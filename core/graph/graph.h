@@ -43,8 +43,8 @@ struct Graph {
     (*this)[id].exponents = exponents;
     return id;
   }
-  // Empty values give no constant.
-  ValueId AddArray(const std::vector<int32_t>& values);
+  // An empty array gives no constant.
+  ValueId AddArray(const std::vector<int32_t>& array);
 
   void MarkOutput(ValueId id);
 

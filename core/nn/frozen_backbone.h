@@ -19,8 +19,10 @@ class FrozenBackbone {
 
   void Load(const Weights& weights);
 
-  // What the rest of the network takes for a batch of the data. It lasts until the next call.
+  // What the rest of the network takes for a batch of the data. That may be the batch itself, and
+  // otherwise lasts until the next call.
   const Batch& Features(const Dataset& data, const Batch& batch);
+  const Batch& Features(const Dataset& data, Batch&& batch) = delete;
 
  private:
   void Flush(FeatureCache* cache, const Batch& batch);

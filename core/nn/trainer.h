@@ -46,6 +46,7 @@ class Trainer {
   void Begin(const Weights& weights, const Dataset& data, RandomKey key);
   void TakeStep(const Dataset& data, const Batch& batch, const Position& position, RandomKey key);
   const Batch& WithOneExponent(const Batch& batch);
+  const Batch& WithOneExponent(Batch&& batch) = delete;
 
   Recipe recipe_;
   bool uses_host_memory_;

@@ -29,10 +29,11 @@ struct PoolBackwardKernel {
       const auto relu_outputs =
           relu_output == nullptr ? gradients : LoadRun<kWidth>(relu_output + at);
       NITI_UNROLL
-      for (int i = 0; i < kWidth; ++i)
+      for (int i = 0; i < kWidth; ++i) {
         sums.at[i] += won.at[i] == place && (relu_output == nullptr || relu_outputs.at[i] > 0)
                           ? gradients.at[i]
                           : 0;
+      }
     });
     Run<int8_t, kWidth> bytes;
     NITI_UNROLL

@@ -69,10 +69,11 @@ class SoundSource : public Source {
     const int64_t usual = lengths[lengths.size() * 19 / 20];
     if (feature_spec.sample_rate == 0)
       feature_spec.sample_rate = 2 * narrow >= lengths.size() ? 8000 : 16000;
-    if (feature_spec.window == 0)
+    if (feature_spec.window == 0) {
       feature_spec.window = usual > int64_t{2} * kFramesPerSecond
                                 ? kFramesPerSecond
                                 : std::max(static_cast<int>(usual), 10);
+    }
   }
 
   FileSet files_;

@@ -56,10 +56,11 @@ void Trainer::Begin(const Weights& weights, const Dataset& data, RandomKey key) 
   }
 }
 
-// In training, a batch takes the exponent of its largest sample.
-const Batch& Trainer::WithOneExponent(const Batch& batch) {
+// In training, a batch takes the exponent of its largest sample. Returns false if they all have it,
+// and otherwise leaves the result in `aligned_`.
+bool Trainer::AlignExponents(const Batch& batch) {
   const auto [least, most] = std::ranges::minmax(batch.exponents);
-  if (least == most) return batch;
+  if (least == most) return false;
   const int64_t size = std::ssize(batch.values) / batch.size();
   aligned_.values.resize(batch.values.size());
   aligned_.exponents.assign(batch.size(), most);
@@ -69,19 +70,20 @@ const Batch& Trainer::WithOneExponent(const Batch& batch) {
     std::transform(sample, sample + size, &aligned_.values[n * size],
                    [shift](int8_t value) { return static_cast<int8_t>(Align(value, shift)); });
   }
-  return aligned_;
+  return true;
 }
 
 void Trainer::TakeStep(const Dataset& data, const Batch& batch, const Position& position,
                        RandomKey key) {
   const NetworkValues& values = network_.values();
   CompiledGraph& compiled = network_.compiled();
-  const Batch& features = WithOneExponent(backbone_->Features(data, batch));
+  const Batch& features = backbone_->Features(data, batch);
   if (values.labels) compiled.Write(values.labels, batch.labels);
-  network_.Forward(features, {.key = key,
-                              .rule = RuleAt(recipe_, position),
-                              .pretrained_rule = RuleAt(recipe_, position, recipe_.pretrained_rate),
-                              .proximal_share = ProximalShareAt(recipe_, position)});
+  network_.Forward(AlignExponents(features) ? aligned_ : features,
+                   {.key = key,
+                    .rule = RuleAt(recipe_, position),
+                    .pretrained_rule = RuleAt(recipe_, position, recipe_.pretrained_rate),
+                    .proximal_share = ProximalShareAt(recipe_, position)});
   if (const HostLoss* loss = network_.architecture().objective().host_loss()) {
     const OutputGradient gradient =
         loss->Gradient(batch, network_.ReadOutputs(), key.With(Purpose::kLoss), metric_sums_);

@@ -45,8 +45,7 @@ class Trainer {
  private:
   void Begin(const Weights& weights, const Dataset& data, RandomKey key);
   void TakeStep(const Dataset& data, const Batch& batch, const Position& position, RandomKey key);
-  const Batch& WithOneExponent(const Batch& batch);
-  const Batch& WithOneExponent(Batch&& batch) = delete;
+  bool AlignExponents(const Batch& batch);
 
   Recipe recipe_;
   bool uses_host_memory_;

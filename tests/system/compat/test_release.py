@@ -134,10 +134,10 @@ def test_a_new_job_key_locks_out_only_the_jobs_that_use_it(fleet, program):
 
 
 def test_a_released_worker_finishes_over_a_slow_link(fleet):
-    np.savez("wide.npz", **blobs(8, 1, (500,)))
+    np.savez("wide.npz", **blobs(8, 1, (500 * SAFE_TIMEOUT,)))
     aggregator = fleet.aggregator(test="wide.npz", rounds=1, worker_timeout=SAFE_TIMEOUT)
     # From 0.2 on, a worker's first piece has 16 KiB, and must cross within the timeout.
-    with Link(aggregator.address, rate=(16_000 if IS_0_1 else 40_000) // SAFE_TIMEOUT) as link:
+    with Link(aggregator.address, rate=16_000 if IS_0_1 else 40_000) as link:
         fleet.worker(link.address, 0, program=OLD, data="wide.npz").ends()
     assert aggregator.ends()["updates"] == 1 and "is lost" not in aggregator.log
 

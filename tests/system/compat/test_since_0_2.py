@@ -82,7 +82,7 @@ def test_a_queue_and_its_devices_are_upgraded_in_a_masked_job(fleet):
 
 
 def test_jobs_that_it_queued_with_named_layers_keep_their_numerics(fleet):
-    job = {"model": write_model("named.toml", "first"), "rounds": 2} | SETTLED
+    job = {"model": write_model("named.toml", "first"), "rounds": 4, "freeze": 1} | SETTLED
     hub = Hub(fleet, program=OLD, min_workers=4)
     # With no workers, the first job waits for its model and the second for its turn.
     for _ in range(2):

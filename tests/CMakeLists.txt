@@ -38,15 +38,10 @@ add_subdirectory(task)
 
 niti_library(niti_emulated SOURCES core/emulated_kernels.cc)
 target_compile_options(niti_emulated PRIVATE -Wno-psabi)
-niti_test(niti_core_test
-  SOURCES core/arith_test.cc core/backend_test.cc core/federation_test.cc core/gradient_test.cc
-          core/graph_test.cc core/operator_test.cc core/training_test.cc
-  LINKS niti_emulated niti_job)
-niti_test(niti_job_test
-  SOURCES data/arrays_test.cc data/images_test.cc data/recordings_test.cc data/schema_test.cc
-          data/tables_test.cc job/defaults_test.cc job/settings_test.cc job/starting_point_test.cc
-          model/files_test.cc model/metrics_test.cc model/spec_test.cc
-  LINKS niti_job)
+file(GLOB core_tests CONFIGURE_DEPENDS core/*_test.cc)
+niti_test(niti_core_test SOURCES ${core_tests} LINKS niti_emulated niti_job)
+file(GLOB job_tests CONFIGURE_DEPENDS data/*_test.cc job/*_test.cc model/*_test.cc)
+niti_test(niti_job_test SOURCES ${job_tests} LINKS niti_job)
 target_compile_options(niti_job_test PRIVATE -O0)
 niti_test(niti_server_test
   SOURCES server/local_round_test.cc server/protocol_test.cc server/round_machine_test.cc

@@ -1,7 +1,5 @@
-file(GLOB onnx_import CONFIGURE_DEPENDS onnx/*.cc)
-niti_library(niti_model UNITY COLD EXACT_FLOATS
-  SOURCES file_format.cc health.cc metrics.cc model_file.cc model_spec.cc onnx_export.cc quantise.cc
-          safetensors.cc stored_numerics.cc torch_import.cc torch_names.cc ${onnx_import}
+file(GLOB_RECURSE sources CONFIGURE_DEPENDS *.cc)
+niti_library(niti_model UNITY COLD EXACT_FLOATS SOURCES ${sources}
   LINKS niti_data ${ONNX_PROTO_LIBRARY} protobuf::libprotobuf)
 target_compile_definitions(niti_model PRIVATE ONNX_ML=1 ONNX_NAMESPACE=onnx)
 

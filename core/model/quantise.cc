@@ -140,4 +140,15 @@ Quantised Quantise(ModelSpec model, const std::vector<FloatLayer>& layers, const
   return result;
 }
 
+Model Quantise(const FloatModel& model, const std::string& source) {
+  const Schema& schema = model.schema;
+  try {
+    auto [architecture, weights] = Quantise(model.spec, model.layers, schema.shape,
+                                            schema.Outputs(), schema.task().objective());
+    return {std::move(architecture), schema, std::move(weights)};
+  } catch (const InputError& error) {
+    throw InputError(source, ": ", error.what());
+  }
+}
+
 }  // namespace niti

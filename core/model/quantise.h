@@ -1,8 +1,10 @@
 #ifndef NITI_CORE_MODEL_QUANTISE_H_
 #define NITI_CORE_MODEL_QUANTISE_H_
 
+#include <string>
 #include <vector>
 
+#include "core/model/model_file.h"
 #include "core/nn/architecture.h"
 #include "core/nn/weights.h"
 
@@ -32,6 +34,16 @@ struct Quantised {
 // model's layers with weights, which must fit them. Throws InputError.
 Quantised Quantise(ModelSpec model, const std::vector<FloatLayer>& layers, const Shape& input,
                    int outputs, const Objective& objective = DefaultObjective());
+
+// A network as it was read, before it is rounded.
+struct FloatModel {
+  ModelSpec spec;
+  std::vector<FloatLayer> layers;  // one for each of the spec's layers with weights
+  Schema schema;
+};
+
+// Throws an InputError that names `source`.
+Model Quantise(const FloatModel& model, const std::string& source);
 
 // Gives a model's last layer with weights a size of its own choosing, and nothing that it has
 // learnt.

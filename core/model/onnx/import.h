@@ -6,7 +6,7 @@
 #include <string_view>
 #include <vector>
 
-#include "core/model/model_file.h"
+#include "core/model/quantise.h"
 
 namespace niti {
 
@@ -19,9 +19,12 @@ struct InputFacts {
 
 bool LooksLikeOnnx(std::string_view bytes, const std::string& path);
 
-// The float network in an ONNX file, rounded to int8. Its classes are 0, 1, 2 and so on, unless the
+// The float network in an ONNX file. Its classes are 0, 1, 2 and so on, unless the
 // file names them. It has no mean if neither the facts nor the graph scale the input. Throws an
 // InputError that names `path`, beside which any external weights are.
+FloatModel ReadOnnx(std::string_view bytes, const std::string& path, const InputFacts& facts);
+
+// The same, rounded to int8.
 Model ImportOnnx(std::string_view bytes, const std::string& path, const InputFacts& facts);
 
 }  // namespace niti

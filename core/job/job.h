@@ -39,6 +39,7 @@ struct Job {
   int64_t seed = 1;
   Recipe recipe;
   int64_t epochs = 10;
+  int64_t patience = 0;          // epochs or rounds; 0 never stops early
   bool legacy_numerics = false;  // see UseLegacyNumerics
 
   int64_t rounds = 30;

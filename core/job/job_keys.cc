@@ -181,6 +181,12 @@ class KeyTable {
         Choice(NITI_FIELD(legacy_numerics), {"auto", "legacy"}));
     numerics.feature = kGraphsFeature;
     numerics.may_change = true;  // once a job has its model, the model's own numerics holds
+    JobKey& patience = Fixed("patience", kRoot,
+                             "Stop after this many epochs or rounds without a better held-out "
+                             "loss, and keep the best; 0 is never",
+                             Number(NITI_FIELD(patience), 1, 0, kMillion));
+    patience.feature = "patience";
+    patience.may_change = true;
     Fixed("adjust-logits", kWorkers,
           "How far, from 0 to 1, to correct for classes that a worker has few of (tuned)",
           Number(NITI_FIELD(recipe.adjust_logits), kMillion, 0, kMillion));

@@ -59,7 +59,8 @@ Architecture::Architecture(ModelSpec model, const Shape& input, int outputs,
       std::max(OldestNumerics(model_), objective.needs_accumulators() ? kNumericsV2 : kNumericsV1);
   const Shape output = layers_.empty() ? input : layers_.back().output;
   if (tensors_.empty() || output != output_shape() ||
-      (objective.needs_accumulators() && layers_.back().weights < 0)) {
+      (objective.needs_accumulators() && layers_.back().weights < 0 &&
+       !layers_.back().op->gives_accumulators)) {
     throw InputError("model '", model_.name, "' ends with ", ToString(output),
                      " outputs, but the data has ", outputs, " ", objective.outputs_noun(),
                      "; end it with a dense layer that has no 'units'");

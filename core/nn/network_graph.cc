@@ -34,7 +34,8 @@ class NetworkBuilder {
   // Lets the host read the network's result.
   void ExposeOutput() {
     const LayerBuilder& last = builders_.back();
-    if (part_.end == std::ssize(layers_) && last.weights &&
+    if (part_.end == std::ssize(layers_) &&
+        (last.weights || architecture_.objective().needs_accumulators()) &&
         architecture_.numerics().predicts_from_accumulators()) {
       values_.accumulators = last.accumulators;
       graph_.MarkOutput(last.accumulators);
@@ -93,14 +94,18 @@ class NetworkBuilder {
     }
   }
 
-  // The activation of layer i, if it acts on the accumulators of the layer before. This is part of
-  // the arithmetic, unlike the fusion of kernels, which changes no result.
-  Activation FusedActivation(int i) const {
-    const bool fuses = i > part_.first && i < part_.end &&
-                       layers_[i].inputs == std::vector{i - 1} && layers_[i - 1].readers == 1 &&
-                       layers_[i - 1].op->fuses_activation;
-    return fuses ? layers_[i].op->activation : Activation::kNone;
+  // Whether layer i, if it is an activation, acts on the accumulators of the layer before. This is
+  // part of the arithmetic, unlike the fusion of kernels, which changes no result.
+  bool Fuses(int i) const {
+    return i > part_.first && i < part_.end && layers_[i].inputs == std::vector{i - 1} &&
+           layers_[i - 1].readers == 1 && layers_[i - 1].op->fuses_activation;
   }
+
+  Activation FusedActivation(int i) const {
+    return Fuses(i) ? layers_[i].op->activation : Activation::kNone;
+  }
+
+  bool IsFusedFunction(int i) const { return Fuses(i) && layers_[i].op->is_function; }
 
   void AddForward(int i) {
     const LayerInfo& layer = layers_[i];
@@ -108,6 +113,9 @@ class NetworkBuilder {
     LayerBuilder builder{graph_, options_, layer};
     for (const int input : layer.inputs) {
       builder.inputs.push_back(input < part_.first ? values_.input : BuilderOf(input).output);
+      if (IsFusedFunction(i))
+        builder.input_accumulators.push_back(input < part_.first ? ValueId()
+                                                                 : BuilderOf(input).accumulators);
       builder.wants_input_gradient = builder.wants_input_gradient || WantsGradient(input);
     }
     builder.non_negative_input =
@@ -118,6 +126,7 @@ class NetworkBuilder {
     }
     if (layer.bias >= 0) builder.bias = values_.parameters[layer.bias].weights;
     builder.fused_activation = FusedActivation(layer.op->fuses_activation ? i + 1 : i);
+    builder.feeds_function = IsFusedFunction(i + 1);
     builder.output = layer.op->forward(builder);
     builders_.push_back(std::move(builder));
   }

@@ -19,7 +19,7 @@ Attributes ElementwiseAttributes(const LayerInfo& layer) {
 ValueId ElementwiseForward(LayerBuilder& builder) {
   const LayerInfo& layer = builder.layer;
   return builder.RequantizeOutput(builder.Accumulate(Op::kElementwise, layer.output,
-                                                     {{Slot::kInput, builder.input()}},
+                                                     {{Slot::kInput, builder.finest_input(0)}},
                                                      ElementwiseAttributes(layer)));
 }
 
@@ -35,6 +35,8 @@ Gradients ElementwiseBackward(LayerBuilder& builder, ValueId output_gradient) {
 template <typename Function>
 constexpr Operator OperatorOf() {
   Operator op{.name = Function::kName,
+              .is_function = true,
+              .gives_accumulators = true,
               .feature = Function::kName,
               .infer_shape = InferElementwise,
               .forward = ElementwiseForward,

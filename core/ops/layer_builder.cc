@@ -28,6 +28,7 @@ ValueId LayerBuilder::RequantizeOutput(ValueId from) {
   const bool clamps = fused_activation != Activation::kNone;
   if (scaling.multipliers || (clamps && options.clamps_before_range))
     Scale(from, scaling, fused_activation);
+  if (feeds_function && !options.training) return from;
   const Rounding rounding = options.training ? options.activation_rounding : Rounding::kNearest;
   return Compute(
       Op::kRequantize, layer.output, {{Slot::kAccumulators, from}},

@@ -28,6 +28,11 @@ struct ChannelScaling {
 // What an operator adds one layer's nodes with. It lasts from the forward pass to the backward one.
 struct LayerBuilder {
   ValueId input() const { return inputs.front(); }
+  ValueId finest_input(size_t index) const {
+    return index < input_accumulators.size() && input_accumulators[index]
+               ? input_accumulators[index]
+               : inputs[index];
+  }
   RandomSource Random(Purpose purpose) const { return {purpose, layer.number}; }
   ConvPlan conv_plan() const { return {layer.conv, graph.max_batch, non_negative_input, trains}; }
 
@@ -36,7 +41,8 @@ struct LayerBuilder {
                      const Attributes& attributes = {});
   ValueId Compute(Op op, const Shape& shape, Operands operands, const Attributes& attributes = {});
 
-  // Takes accumulators to the layer's output, through `scaling` and the fused activation.
+  // Takes accumulators to the layer's output, through `scaling` and the fused activation. In
+  // prediction, a function that acts on them needs nothing else, and they are the output.
   ValueId RequantizeOutput(ValueId from);
   // Takes accumulators to a gradient of this shape.
   ValueId RequantizeGradient(ValueId from, const Shape& shape,
@@ -48,6 +54,8 @@ struct LayerBuilder {
   const BuildOptions& options;
   const LayerInfo& layer;
   std::vector<ValueId> inputs;
+  // For each input, the accumulators that it was made from, where the layer may read those.
+  std::vector<ValueId> input_accumulators;
   ValueId weights;
   ValueId bias;
   bool non_negative_input = false;
@@ -55,6 +63,7 @@ struct LayerBuilder {
   bool wants_input_gradient = false;  // whether any of its inputs does
   // The clamp that acts on its accumulators. A clamp that has been fused so has it too.
   Activation fused_activation = Activation::kNone;
+  bool feeds_function = false;  // whether an element-wise function acts on its accumulators
 
   // What the forward pass leaves.
   ValueId output;

@@ -47,9 +47,12 @@ struct Operator {
   std::span<const Attribute> attributes;
   int inputs = 1;
   bool has_weights = false;
-  // Whether a clamp that alone reads its output acts on its accumulators.
+  // Whether an activation that alone reads its output acts on its accumulators.
   bool fuses_activation = false;
-  Activation activation = Activation::kNone;  // if it is such a clamp
+  bool is_function = false;  // whether it is such an activation, and no clamp
+  // Whether it can end a network whose objective needs accumulators. Any with weights can.
+  bool gives_accumulators = false;
+  Activation activation = Activation::kNone;  // if it is a clamp
   Numerics numerics = kNumericsV2;            // the oldest that has it
   const char* feature = nullptr;  // that a worker needs, if those numerics do not imply it
   bool is_identity_in_prediction = false;

@@ -50,6 +50,15 @@ struct KernelCall {
   Tensor input() const { return tensor(Slot::kInput); }
   Tensor output() const { return tensor(Slot::kOutput); }
 
+  WideTensor wide(Slot slot) const {
+    WideTensor own{.tensor = tensor(slot)};
+    if (own.tensor.data != nullptr && (*this)[slot].type->dtype == DataType::kInt32) {
+      own.words = data<int32_t>(slot);
+      own.tensor.data = nullptr;
+    }
+    return own;
+  }
+
   // The input as its convolution sees it: a dense layer's is flat.
   Tensor conv_input() const {
     Tensor flat = input();
@@ -83,7 +92,7 @@ struct KernelCall {
   Pooling pooling() const { return {attributes().pool, data<uint8_t>(Slot::kIndices)}; }
 
   ElementwiseOperands elementwise() const {
-    return {attributes().elementwise, input(), tensor(Slot::kOther)};
+    return {attributes().elementwise, wide(Slot::kInput), tensor(Slot::kOther)};
   }
 
   Multipliers multipliers() const {

@@ -16,7 +16,7 @@ enum class Op : uint8_t {
   kMultiply,             // input, [weights, an int32 for each channel] -> accumulators
   kGlobalPool,           // input -> accumulators
   kGlobalPoolBackward,   // input -> accumulators
-  kElementwise,          // input -> accumulators
+  kElementwise,          // input (int8 or accumulators) -> accumulators
   kElementwiseBackward,  // input, other (the output's gradient) -> accumulators
   // input, other (labels), [bias (penalties)] -> accumulators, state (a Score)
   kCrossEntropyBackward,

@@ -40,6 +40,21 @@ struct Accumulators {
   constexpr int32_t* sample(int64_t n) const { return data + n * shape.size(); }
 };
 
+// Accumulators, or else an int8 tensor whose values are read with kWidening more fraction bits.
+struct WideTensor {
+  static constexpr int kWidening = 16;
+
+  const int32_t* words = nullptr;
+  Tensor tensor;  // has data only if there are no words
+
+  NITI_INLINE constexpr int Exponent(int sample) const {
+    return tensor.exponents[sample] - (words == nullptr ? kWidening : 0);
+  }
+  NITI_INLINE constexpr int32_t At(int64_t index) const {
+    return words == nullptr ? tensor.data[index] * (1 << kWidening) : words[index];
+  }
+};
+
 // A parameter's gradient, summed exactly over the batch and then truncated to 31 bits.
 struct Gradient {
   int32_t* data = nullptr;
@@ -97,20 +112,21 @@ struct Pooling {
 // derivative. The methods take the function's struct, from WithFunction.
 struct ElementwiseOperands {
   Elementwise function;
-  Tensor input;
+  WideTensor input;
   Tensor output_gradient;
 
   template <typename Function>
-  NITI_INLINE constexpr int Exponent(Function /*function*/, int sample) const {
-    return output_gradient.data == nullptr ? Function::OutputExponent(input.exponents[sample])
-                                           : output_gradient.exponents[sample] - kSlopeBits;
+  NITI_INLINE int Exponent(Function /*function*/, int sample) const {
+    return output_gradient.data == nullptr
+               ? Function::OutputExponent(input.Exponent(sample), function.arguments)
+               : output_gradient.exponents[sample] - kSlopeBits;
   }
 
   // `index` counts from the start of the batch.
   template <typename Function>
-  NITI_INLINE constexpr int32_t At(Function /*function*/, int sample, int64_t index) const {
-    const int32_t x = int32_t{input.data[index]};
-    const int exponent = input.exponents[sample];
+  NITI_INLINE int32_t At(Function /*function*/, int sample, int64_t index) const {
+    const int32_t x = input.At(index);
+    const int exponent = input.Exponent(sample);
     return output_gradient.data == nullptr
                ? Function::Forward(x, exponent, function.arguments)
                : output_gradient.data[index] *

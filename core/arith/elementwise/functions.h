@@ -3,8 +3,11 @@
 
 #include <cstdint>
 
+#include "core/arith/elementwise/clip.h"
 #include "core/arith/elementwise/function.h"
+#include "core/arith/elementwise/gated.h"
 #include "core/arith/elementwise/leaky_relu.h"
+#include "core/arith/elementwise/sigmoids.h"
 
 namespace niti {
 
@@ -12,7 +15,8 @@ template <typename... Functions>
 struct FunctionList {};
 
 // The element-wise operators. See function.h.
-using ElementwiseFunctions = FunctionList<LeakyRelu>;
+using ElementwiseFunctions =
+    FunctionList<Clip, Gelu, HardSigmoid, HardSwish, LeakyRelu, Sigmoid, Silu, Tanh>;
 
 // One of them, by its place in the list.
 struct Elementwise {

@@ -14,15 +14,17 @@ struct LeakyRelu {
   static constexpr const char* kOnnx = "LeakyRelu";
   static constexpr Attribute kAttributes[] = {{"slope", kMillion / 100, 0, kMillion, "alpha"}};
 
-  NITI_INLINE static constexpr int OutputExponent(int exponent) { return exponent - kSlopeBits; }
+  NITI_INLINE static constexpr int OutputExponent(int exponent, const int32_t* /*arguments*/) {
+    return exponent;
+  }
 
   NITI_INLINE static constexpr int32_t Forward(int32_t x, int exponent, const int32_t* arguments) {
-    return x * Derivative(x, exponent, arguments);
+    return ShareOf(x, Derivative(x, exponent, arguments), kSlopeBits);
   }
 
   NITI_INLINE static constexpr int32_t Derivative(int32_t x, int /*exponent*/,
                                                   const int32_t* arguments) {
-    return x > 0 ? 1 << kSlopeBits : arguments[0];
+    return x > 0 ? kUnitSlope : arguments[0];
   }
 };
 

@@ -131,11 +131,8 @@ class ElementwiseProducer : public ElementProducer {
   }
 
   void Fill(const Block& block, int32_t* to, int /*thread*/) const override {
-    WithFunction(operands_.function, [&](auto function) {
-      ForEachSample(block, to, [&](int n, Stretch stretch, int32_t* accumulators) {
-        for (int64_t i = 0; i < stretch.count; ++i)
-          accumulators[i] = operands_.At(function, n, stretch.first + i);
-      });
+    ForEachSample(block, to, [&](int n, Stretch stretch, int32_t* accumulators) {
+      kernels().elementwise(operands_, n, stretch, accumulators);
     });
   }
 

@@ -144,6 +144,9 @@ struct Kernels {
   void (*dropout)(const int8_t* from, RandomKey key, int8_t* to, Stretch stretch);
   void (*add)(const int8_t* a, int a_shift, const int8_t* b, int b_shift, int32_t* to,
               int64_t count);
+  // The stretch is within the sample.
+  void (*elementwise)(const ElementwiseOperands& operands, int sample, Stretch stretch,
+                      int32_t* to);
   // These two may write up to 16 bytes past their outputs. `sums` is scratch for `to`'s elements.
   void (*pool)(const int8_t* from, PoolShape shape, int8_t* to, uint8_t* indices);
   void (*pool_backward)(const int8_t* from, const uint8_t* indices, PoolShape shape, int16_t* sums,

@@ -3,6 +3,7 @@
 
 #include "core/backend/cpu/isa/channelwise.h"
 #include "core/backend/cpu/isa/elementwise.h"
+#include "core/backend/cpu/isa/functions.h"
 #include "core/backend/cpu/isa/grouped.h"
 #include "core/backend/cpu/isa/multiply.h"
 #include "core/backend/cpu/isa/pooler.h"
@@ -42,6 +43,7 @@ constexpr Kernels MakeKernels(const WinogradKernels* winograd = nullptr) {
       .relu6_backward = Loops::Relu6Backward,
       .dropout = Loops::Dropout,
       .add = Loops::Add,
+      .elementwise = FunctionLoops<Isa>::Run,
       .pool = Pooler<Isa>::Pool,
       .pool_backward = Pooler<Isa>::MaxPoolBackward,
       .sum_columns = Loops::SumColumns,

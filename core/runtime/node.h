@@ -18,6 +18,12 @@ enum class Op : uint8_t {
   kGlobalPoolBackward,   // input -> accumulators
   kElementwise,          // input (int8 or accumulators) -> accumulators
   kElementwiseBackward,  // input, other (the output's gradient) -> accumulators
+  // input, weights and other (the taps of rows and of columns), [state (channels)] -> accumulators
+  kResample,
+  kProduct,     // input, other -> accumulators
+  kInterleave,  // input, [other], each int8 or accumulators -> accumulators
+  kPixelSums,   // input, [other (the output's gradient)] -> accumulators
+  kLayerNorm,   // input, [other (the output's gradient)], state (their sums) -> accumulators
   // input, other (labels), [bias (penalties)] -> accumulators, state (a Score)
   kCrossEntropyBackward,
   kScale,            // accumulators, [multipliers], [offsets] -> the same accumulators
@@ -36,6 +42,9 @@ enum class Op : uint8_t {
 constexpr bool IsConv(Op op) {
   return op == Op::kConv || op == Op::kConvBackward || op == Op::kWeightGradient;
 }
+
+// Whether it is defined in pixelwise.h.
+constexpr bool IsPixelwise(Op op) { return op >= Op::kResample && op <= Op::kLayerNorm; }
 
 // What an operand is to its node. The operations that fuse share no slot, so a fused node has the
 // operands of them all.
@@ -80,6 +89,10 @@ struct Attributes {
   Window pool;
   Multipliers multiply;
   Elementwise elementwise;
+  Resampling resample;
+  int product_shift = 0;
+  Interleaving interleave;
+  int64_t epsilon = 0;  // of layer normalisation, in millionths
   Softmax softmax = Softmax::kFractional;
   RandomSource random;  // for dropout, an update or a proximal step
   Scaling scale;

@@ -134,6 +134,21 @@ struct ElementwiseOperands {
   }
 };
 
+inline constexpr int kTapBits = 14;  // of fraction, in the weight of a row or a column
+
+struct Resampling {
+  int shift = 0;           // of a row's weight times a column's, so that the sums fit
+  int channel_offset = 0;  // from an output channel to its source, which may not exist
+};
+
+// The output has a run of the input's values, then the other input's next run, and so on in turn.
+struct Interleaving {
+  int length = 0;
+  int other_length = 0;  // 0 if there is no other input
+  int first = 0;         // where the input's first run starts
+  int stride = 0;        // from the start of one of its runs to the next
+};
+
 // What a convolution is planned for.
 struct ConvPlan {
   ConvShape shape;

@@ -19,6 +19,12 @@ KernelFunction KernelOf(Op op) {
     case Op::kElementwise:
     case Op::kElementwiseBackward:
       return Elementwise;
+    case Op::kResample:
+    case Op::kProduct:
+    case Op::kInterleave:
+    case Op::kPixelSums:
+    case Op::kLayerNorm:
+      return Pixelwise;
     case Op::kCrossEntropyBackward:
       return CrossEntropyBackward;
     case Op::kScale:

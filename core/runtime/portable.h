@@ -20,6 +20,7 @@ void BiasGradient(const KernelCall& call);
 void Add(const KernelCall& call);
 void Multiply(const KernelCall& call);
 void Elementwise(const KernelCall& call);
+void Pixelwise(const KernelCall& call);
 void ReluBackward(const KernelCall& call);
 void Dropout(const KernelCall& call);
 

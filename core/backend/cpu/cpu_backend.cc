@@ -44,6 +44,7 @@ class CpuBackend : public ReferenceBackend {
   using Method = void (CpuBackend::*)(const KernelCall& call);
 
   static Method MethodOf(Op op) {
+    if (IsPixelwise(op)) return &CpuBackend::Pixelwise;
     switch (op) {
       case Op::kAdd:
         return &CpuBackend::Add;
@@ -99,6 +100,12 @@ class CpuBackend : public ReferenceBackend {
 
   void Elementwise(const KernelCall& call) {
     epilogues_.Run(ElementwiseProducer(context_, call.elementwise(), call.accumulators()), call);
+  }
+
+  void Pixelwise(const KernelCall& call) {
+    WithPixelwise(call, [&](const auto& operation) {
+      epilogues_.Run(PixelwiseProducer(context_, operation, call.accumulators()), call);
+    });
   }
 
   void Scale(const KernelCall& call) { epilogues_.Scale(call.accumulators(), call.scaling()); }

@@ -4,6 +4,7 @@
 #include <algorithm>
 
 #include "core/backend/cpu/producer.h"
+#include "core/runtime/pixelwise.h"
 
 // The nodes besides convolutions that give accumulators.
 
@@ -26,6 +27,7 @@ class ElementProducer : public Producer {
   }
 
   const Kernels& kernels() const { return kernels_; }
+  const Shape& shape() const { return shape_; }
   int channels() const { return shape_.channels; }
 
  private:
@@ -138,6 +140,25 @@ class ElementwiseProducer : public ElementProducer {
 
  private:
   ElementwiseOperands operands_;
+};
+
+// Any operation of core/runtime/pixelwise.h.
+template <typename Operation>
+class PixelwiseProducer : public ElementProducer {
+ public:
+  PixelwiseProducer(const Context& context, const Operation& operation, const Accumulators& output)
+      : ElementProducer(context, output), operation_(operation) {}
+
+  int Exponent(int n) const override { return operation_.Exponent(n); }
+
+  void Fill(const Block& block, int32_t* to, int /*thread*/) const override {
+    ForEachSample(block, to, [&](int n, Stretch, int32_t* accumulators) {
+      FillLines(operation_, shape(), n, block.line, block.lines, accumulators);
+    });
+  }
+
+ private:
+  Operation operation_;
 };
 
 }  // namespace niti::cpu

@@ -15,6 +15,13 @@ void Truncate(Context& context, const ExactValues& values, int64_t count, const 
   Launch(context.device, 1, count, TruncateTotals{values, range, exponent, other_exponent, output});
 }
 
+template <typename Operation>
+void StorePixelwise(const Device& device, const Operation& operation, const Accumulators& output) {
+  InRuns<4>(output.shape.channels, [&](auto width) {
+    Store(device, PixelwiseValues<Operation, width>{operation, output.shape.width}, output);
+  });
+}
+
 class CudaBackend : public Backend {
  public:
   explicit CudaBackend(int gpu)
@@ -69,6 +76,7 @@ class CudaBackend : public Backend {
   using Method = void (CudaBackend::*)(const KernelCall& call);
 
   static Method MethodOf(Op op) {
+    if (IsPixelwise(op)) return &CudaBackend::Pixelwise;
     switch (op) {
       case Op::kAdd:
         return &CudaBackend::Add;
@@ -122,6 +130,11 @@ class CudaBackend : public Backend {
     Produce<MultipliedValues>(call, call.input(), call.multipliers());
   }
   void Elementwise(const KernelCall& call) { Produce<ElementwiseValues>(call, call.elementwise()); }
+
+  void Pixelwise(const KernelCall& call) {
+    const Accumulators output = call.accumulators();
+    WithPixelwise(call, [&](const auto& operation) { StorePixelwise(device_, operation, output); });
+  }
 
   // In either direction.
   void GlobalPool(const KernelCall& call) {

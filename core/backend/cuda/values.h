@@ -5,7 +5,7 @@
 #define NITI_CORE_BACKEND_CUDA_VALUES_H_
 
 #include "core/backend/cuda/launch.h"
-#include "core/runtime/operands.h"
+#include "core/runtime/pixelwise.h"
 
 namespace niti::cuda {
 
@@ -134,6 +134,24 @@ struct ElementwiseValues {
       for (int i = 0; i < kWidth; ++i)
         accumulators.at[i] = operands.At(function, spot.sample, spot.index + i);
     });
+    return accumulators;
+  }
+};
+
+// Any operation of core/runtime/pixelwise.h.
+template <typename Operation, int kRun>
+struct PixelwiseValues {
+  static constexpr int kWidth = kRun;
+  Operation operation;
+  Divisor columns;
+
+  __device__ int Exponent(uint32_t n) const { return operation.Exponent(n); }
+  __device__ auto At(const Spot& spot) const {
+    const auto [y, x] = columns.Of(spot.pixel);
+    Run<int32_t, kWidth> accumulators{};
+    operation.Fill({static_cast<int>(spot.sample), static_cast<int>(y), static_cast<int>(x),
+                    static_cast<int>(spot.channel), kWidth},
+                   accumulators.at);
     return accumulators;
   }
 };

@@ -1,3 +1,4 @@
+#include "core/runtime/pixelwise.h"
 #include "core/runtime/portable.h"
 #include "core/runtime/ranges.h"
 
@@ -35,6 +36,16 @@ void Elementwise(const KernelCall& call) {
       for (int64_t i = n * output.shape.size(); i < (n + 1) * output.shape.size(); ++i)
         output.data[i] = operands.At(function, n, i);
       FinishSample(output, n, operands.Exponent(function, n));
+    }
+  });
+}
+
+void Pixelwise(const KernelCall& call) {
+  const Accumulators output = call.accumulators();
+  WithPixelwise(call, [&](const auto& operation) {
+    for (int n = 0; n < output.batch; ++n) {
+      FillLines(operation, output.shape, n, 0, output.shape.height, output.sample(n));
+      FinishSample(output, n, operation.Exponent(n));
     }
   });
 }

@@ -1,0 +1,83 @@
+#ifndef NITI_CORE_ARITH_LAYER_NORM_H_
+#define NITI_CORE_ARITH_LAYER_NORM_H_
+
+#include <cstdint>
+
+#include "core/arith/bits.h"
+
+// Layer normalisation of one pixel's int8 channels, of which there are at most 2^16. From Ba, Kiros
+// and Hinton, "Layer Normalization", 2016.
+
+namespace niti {
+
+inline constexpr int kNormalisedBits = 20;    // of fraction, in a normalised value
+inline constexpr int kNormGradientBits = 18;  // of fraction, in its input's gradient
+
+// What all of a pixel's channels have in common. It is stored as four accumulators.
+struct PixelSums {
+  static constexpr int kCount = 4;
+
+  int32_t sum = 0;
+  int32_t spread = 1;  // 64 * channels * sqrt(variance + epsilon), in the values' own units
+  int32_t gradient_sum = 0;
+  int32_t product_sum = 0;  // of the gradients times the values
+};
+
+// `epsilon` is in millionths, and at most a tenth. `gradients` may be null.
+NITI_INLINE constexpr PixelSums SumPixel(const int8_t* values, const int8_t* gradients,
+                                         int channels, int exponent, int64_t epsilon) {
+  PixelSums sums;
+  int32_t squares = 0;
+  for (int c = 0; c < channels; ++c) {
+    sums.sum += values[c];
+    squares += values[c] * values[c];
+  }
+  for (int c = 0; gradients != nullptr && c < channels; ++c) {
+    sums.gradient_sum += gradients[c];
+    sums.product_sum += gradients[c] * values[c];
+  }
+  const int64_t variance = int64_t{channels} * squares - int64_t{sums.sum} * sums.sum;
+  const int64_t least = (epsilon << 32) / kMillion * channels * channels;
+  const int up = Clamp(-20 - 2 * exponent, 0, 59);
+  const int64_t added = Min(least >> Clamp(20 + 2 * exponent, 0, 63), int64_t{1} << (59 - up))
+                        << up;
+  sums.spread = Max(1, static_cast<int32_t>(FloorSqrt((variance << 12) + added)));
+  return sums;
+}
+
+class PixelNorm {
+ public:
+  NITI_INLINE constexpr PixelNorm(const PixelSums& sums, int channels)
+      : sums_(sums), channels_(channels), inverse_((int64_t{1} << 53) / sums.spread) {}
+
+  NITI_INLINE constexpr int32_t Normalised(int32_t value) const {
+    return static_cast<int32_t>((channels_ * value - sums_.sum) * inverse_ >> 27);
+  }
+
+  // (g - mean(g) - y * mean(g * y)) / deviation, where y is the normalised value. A deviation
+  // counts as at least a quarter of a unit, since rounding alone gives more than that.
+  NITI_INLINE constexpr void Backward(const int8_t* values, const int8_t* gradients, int count,
+                                      int32_t* to) const {
+    constexpr int kBits = 10;
+    const int64_t along =
+        (channels_ * sums_.product_sum - int64_t{sums_.sum} * sums_.gradient_sum) * (64 << kBits) /
+        (channels_ * sums_.spread);
+    const int64_t mean = int64_t{sums_.gradient_sum} * (1 << kBits) / channels_;
+    const int64_t factor = Min<int64_t>((channels_ << 26) / sums_.spread, 4 << 20);
+    for (int c = 0; c < count; ++c) {
+      const int64_t rest = int64_t{gradients[c]} * (1 << kBits) - mean -
+                           (Normalised(values[c]) * along >> kNormalisedBits);
+      to[c] = static_cast<int32_t>(
+          Clamp<int64_t>(rest * factor >> (kBits + 20 - kNormGradientBits), -INT32_MAX, INT32_MAX));
+    }
+  }
+
+ private:
+  PixelSums sums_;
+  int64_t channels_;
+  int64_t inverse_;
+};
+
+}  // namespace niti
+
+#endif  // NITI_CORE_ARITH_LAYER_NORM_H_

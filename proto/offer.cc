@@ -22,7 +22,7 @@ v1::JobOffer MakeOffer(const std::string& job_id, const Job& job, const std::str
     features.insert(kGraphsFeature);
     const Model described = ModelFromDescription(model, "the job's model");
     for (const LayerInfo& layer : described.architecture.layers()) {
-      if (layer.op->feature != nullptr) features.insert(layer.op->feature);
+      for (const std::string& feature : FeaturesOf(layer)) features.insert(feature);
     }
   }
   if (FormatVersionOf(model) > 2) features.insert(kFeatureSpecFeature);
@@ -59,12 +59,16 @@ Job JobOf(const v1::JobOffer& offer) {
 v1::GetJobRequest JobRequest() {
   v1::GetJobRequest request;
   request.set_protocol_version(kProtocolVersion);
-  for (const JobKey& key : JobKeys()) {
-    if (!key.feature.empty() && std::ranges::count(request.features(), key.feature) == 0)
-      request.add_features(key.feature);
-  }
+  const auto add = [&](const std::string& feature) {
+    if (!feature.empty() && std::ranges::count(request.features(), feature) == 0)
+      request.add_features(feature);
+  };
+  for (const JobKey& key : JobKeys()) add(key.feature);
   for (const Operator* op : Operators()) {
-    if (op->feature != nullptr) request.add_features(op->feature);
+    if (op->feature != nullptr) add(op->feature);
+    for (const Option& option : op->options) {
+      if (option.feature != nullptr) add(option.feature);
+    }
   }
   return request;
 }

@@ -50,8 +50,10 @@ class Flattener {
       inputs.push_back(found->second);
     }
     if (inputs.empty()) inputs.push_back(previous);
-    if (const int arity = spec.op->inputs; std::ssize(inputs) != arity)
-      Refuse(layer, Concat("needs ", arity, " 'inputs'"));
+    const int least = spec.op->inputs;
+    if (std::ssize(inputs) < least || (std::ssize(inputs) > least && !spec.op->takes_more_inputs))
+      Refuse(layer,
+             Concat("needs ", least, spec.op->takes_more_inputs ? " or more" : "", " 'inputs'"));
     return inputs;
   }
 
@@ -63,7 +65,8 @@ class Flattener {
                     .depth = depth,
                     .window = spec.window,
                     .attributes = spec.attributes,
-                    .scales = spec.scales};
+                    .scales = spec.scales,
+                    .options = spec.options};
     if (layer.number >= kMaxLayers)
       Refuse(layer, Concat("is past the limit of ", kMaxLayers, " layers"));
     layer.inputs = InputsOf(spec, layer, previous);

@@ -7,7 +7,7 @@
 
 namespace niti {
 
-inline constexpr int kMaxLayers = 512;
+inline constexpr int kMaxLayers = 2048;
 
 // A model's layers in one list, joined up but with no shapes yet, and the spec of each.
 struct LayerGraph {

@@ -32,6 +32,7 @@ struct LayerInfo {
   Window window;
   std::map<std::string, int64_t> attributes;
   ChannelScales scales;
+  Options options;
 
   // The rest comes from shape inference.
   Shape input;

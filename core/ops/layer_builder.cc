@@ -1,6 +1,15 @@
 #include "core/ops/layer_builder.h"
 
 namespace niti {
+namespace {
+
+Requantization ActivationRequantization(const BuildOptions& options, bool relu) {
+  return {.rounding = options.training ? options.activation_rounding : Rounding::kNearest,
+          .per_sample = !options.training,
+          .relu = relu};
+}
+
+}  // namespace
 
 ValueId LayerBuilder::Accumulate(Op op, const Shape& shape, Operands operands,
                                  const Attributes& attributes) {
@@ -29,17 +38,27 @@ ValueId LayerBuilder::RequantizeOutput(ValueId from) {
   if (scaling.multipliers || (clamps && options.clamps_before_range))
     Scale(from, scaling, fused_activation);
   if (feeds_function && !options.training) return from;
-  const Rounding rounding = options.training ? options.activation_rounding : Rounding::kNearest;
-  return Compute(
-      Op::kRequantize, layer.output, {{Slot::kAccumulators, from}},
-      {.requantize = {.rounding = rounding, .per_sample = !options.training, .relu = clamps},
-       .rounding = Random(Purpose::kActivation)});
+  return Compute(Op::kRequantize, layer.output, {{Slot::kAccumulators, from}},
+                 {.requantize = ActivationRequantization(options, clamps),
+                  .rounding = Random(Purpose::kActivation)});
 }
 
-ValueId LayerBuilder::RequantizeGradient(ValueId from, const Shape& shape, Purpose purpose) {
+ValueId LayerBuilder::RequantizeWithin(ValueId from, const Shape& shape, int repeat) {
+  return Compute(Op::kRequantize, shape, {{Slot::kAccumulators, from}},
+                 {.requantize = ActivationRequantization(options, false),
+                  .rounding = Random(Purpose::kActivation, repeat)});
+}
+
+ValueId LayerBuilder::RequantizeGradient(ValueId from, const Shape& shape, Purpose purpose,
+                                         int repeat) {
   return Compute(
       Op::kRequantize, shape, {{Slot::kAccumulators, from}},
-      {.requantize = {.rounding = options.gradient_rounding}, .rounding = Random(purpose)});
+      {.requantize = {.rounding = options.gradient_rounding}, .rounding = Random(purpose, repeat)});
+}
+
+ValueId LayerBuilder::Narrow(ValueId from, int shift) {
+  return Compute(Op::kRequantize, ShapeOf(from), {{Slot::kAccumulators, from}},
+                 {.requantize = {.per_sample = !options.training, .fixed_shift = shift}});
 }
 
 }  // namespace niti

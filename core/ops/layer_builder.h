@@ -33,7 +33,10 @@ struct LayerBuilder {
                ? input_accumulators[index]
                : inputs[index];
   }
-  RandomSource Random(Purpose purpose) const { return {purpose, layer.number}; }
+  Shape ShapeOf(ValueId id) const { return graph[id].type.shape; }
+  RandomSource Random(Purpose purpose, int repeat = 0) const {
+    return {purpose, layer.number, repeat};
+  }
   ConvPlan conv_plan() const { return {layer.conv, graph.max_batch, non_negative_input, trains}; }
 
   // These add a node, and return the accumulators or the int8 output that it makes.
@@ -44,9 +47,13 @@ struct LayerBuilder {
   // Takes accumulators to the layer's output, through `scaling` and the fused activation. In
   // prediction, a function that acts on them needs nothing else, and they are the output.
   ValueId RequantizeOutput(ValueId from);
+  // The same for values that stay within the layer. `repeat` gives them other random bits.
+  ValueId RequantizeWithin(ValueId from, const Shape& shape, int repeat);
   // Takes accumulators to a gradient of this shape.
   ValueId RequantizeGradient(ValueId from, const Shape& shape,
-                             Purpose purpose = Purpose::kInputGradient);
+                             Purpose purpose = Purpose::kInputGradient, int repeat = 0);
+  // Takes accumulators that are int8 values times 2^shift back to those values.
+  ValueId Narrow(ValueId from, int shift);
   // Scales accumulators in place.
   void Scale(ValueId values, const ChannelScaling& by, Activation clamp = Activation::kNone);
 

@@ -33,4 +33,26 @@ void ShapeInference::Slide(int channels) {
     Refuse(Concat("would hold more than ", kMaxSampleSize, " values per sample"));
 }
 
+void ShapeInference::SetOutput(const Extents& extents) {
+  int64_t size = 1;
+  for (const int64_t extent : extents) {
+    if (extent < 1) Refuse("would give nothing");
+    if (extent > kMaxSampleSize / size)
+      Refuse(Concat("would hold more than ", kMaxSampleSize, " values per sample"));
+    size *= extent;
+  }
+  layer.output = {static_cast<int>(extents[0]), static_cast<int>(extents[1]),
+                  static_cast<int>(extents[2])};
+}
+
+std::vector<std::string> FeaturesOf(const LayerInfo& layer) {
+  std::vector<std::string> features;
+  if (layer.op->feature != nullptr) features.emplace_back(layer.op->feature);
+  for (const Option& option : layer.op->options) {
+    if (option.feature != nullptr && layer.options.contains(option.key))
+      features.emplace_back(option.feature);
+  }
+  return features;
+}
+
 }  // namespace niti

@@ -9,6 +9,7 @@
 #include "core/arith/bits.h"
 #include "core/arith/numerics.h"
 #include "core/base/shape.h"
+#include "core/ops/option.h"
 
 // A network as its author wrote it, before it meets data.
 
@@ -44,6 +45,7 @@ struct LayerSpec {
   ChannelScales scales;
   int64_t share = 0;  // in place of `outputs`: millionths of a sample's size, up to a quarter of
                       // the layer's inputs
+  Options options;
 };
 
 struct ModelSpec {

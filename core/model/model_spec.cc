@@ -1,5 +1,7 @@
 #include "core/model/model_spec.h"
 
+#include <fmt/core.h>
+
 #include <algorithm>
 #include <cmath>
 #include <filesystem>
@@ -10,6 +12,7 @@
 #include "core/base/text.h"
 #include "core/base/toml_file.h"
 #include "core/nn/weights.h"
+#include "core/ops/conv.h"
 #include "core/ops/operators.h"
 
 namespace niti {
@@ -21,8 +24,6 @@ constexpr int kDeepestBlock = 4;
 
 const std::map<std::string, std::string_view>& ModelFiles() {
   static const auto* const files = new std::map<std::string, std::string_view>{
-#include <fmt/core.h>
-
 #include "built_in_models.inc"
   };
   return *files;
@@ -44,12 +45,12 @@ int WholeNumber(const Json& value, const char* key, int least, int64_t most) {
 
 // One number for both axes, or [vertical, horizontal].
 std::pair<int, int> Pair(const Json& table, const char* key, std::pair<int, int> otherwise,
-                         int least) {
+                         int least, int most = kMaxWindow) {
   if (!table.contains(key)) return otherwise;
   const Json& value = table[key];
   const bool both = value.is_array() && value.size() == 2;
-  return {WholeNumber(both ? value[0] : value, key, least, kMaxWindow),
-          WholeNumber(both ? value[1] : value, key, least, kMaxWindow)};
+  return {WholeNumber(both ? value[0] : value, key, least, most),
+          WholeNumber(both ? value[1] : value, key, least, most)};
 }
 
 bool Flag(const Json& table, const char* key) {
@@ -63,7 +64,7 @@ std::string Words(const Json& table, const char* key) {
   return Printable(table.value(key, ""), 200);
 }
 
-Window ParseWindow(const Json& table, bool pool) {
+Window ParseWindow(const Json& table, bool pool, const Options& options) {
   const int usual = pool ? 2 : 3;
   const auto [height, width] = Pair(table, "kernel", {usual, usual}, 1);
   const auto [stride_y, stride_x] =
@@ -74,8 +75,10 @@ Window ParseWindow(const Json& table, bool pool) {
     return {height,  width,   stride_y,          stride_x,
             side(0), side(1), side(2) - side(0), side(3) - side(1)};
   }
-  const auto [pad_y, pad_x] =
-      padding == "same" ? std::pair(height / 2, width / 2) : Pair(table, "padding", {0, 0}, 0);
+  const auto dilation = [&](int axis) { return NumberOf(ops::kDilationOption, options, axis); };
+  const auto [pad_y, pad_x] = padding == "same"
+                                  ? std::pair(height / 2 * dilation(0), width / 2 * dilation(1))
+                                  : Pair(table, "padding", {0, 0}, 0);
   return {height, width, stride_y, stride_x, pad_y, pad_x};
 }
 
@@ -108,6 +111,45 @@ int64_t ParseAttribute(const Json& value, const Attribute& attribute) {
   return std::llround(value.get<double>() * kMillion);
 }
 
+std::vector<int> ParseOption(const Json& table, const Option& option) {
+  const char* key = option.key;
+  switch (option.kind) {
+    case Option::Kind::kNumber:
+      return {WholeNumber(table[key], key, option.least, option.most)};
+    case Option::Kind::kPair: {
+      const auto [vertical, horizontal] = Pair(table, key, {}, option.least, option.most);
+      return {vertical, horizontal};
+    }
+    case Option::Kind::kWord:
+      return {ParseChoice(Words(table, key), Split(option.words, ' '))};
+    case Option::Kind::kSwitch:
+      return {Flag(table, key) ? 1 : 0};
+    case Option::Kind::kList:
+      break;
+  }
+  if (table[key].empty()) throw InputError("'", key, "' is empty");
+  return Numbers(table, key, option.least, option.most);
+}
+
+Options ParseOptions(const Json& table, const Operator& op) {
+  Options options;
+  for (const Option& option : op.options) {
+    if (!table.contains(option.key)) continue;
+    const std::vector<int> numbers = ParseOption(table, option);
+    if (option.kind == Option::Kind::kList ||
+        std::ranges::count(numbers, option.usual) < std::ssize(numbers))
+      options[option.key] = numbers;
+  }
+  return options;
+}
+
+Json OptionToJson(const Option& option, const std::vector<int>& numbers) {
+  if (option.kind == Option::Kind::kNumber) return numbers.front();
+  if (option.kind == Option::Kind::kSwitch) return numbers.front() != 0;
+  if (option.kind == Option::Kind::kWord) return Split(option.words, ' ').at(numbers.front());
+  return numbers;
+}
+
 std::vector<std::string> ParseInputs(const Json& table) {
   const Json list = table.value("inputs", Json::array());
   if (!list.is_array() || !std::ranges::all_of(list, &Json::is_string))
@@ -121,10 +163,13 @@ std::vector<std::string> KeysOf(const Operator& op) {
   std::vector<std::string> keys = Split(Concat("type name inputs ", op.keys), ' ');
   std::erase(keys, "");
   for (const Attribute& attribute : op.attributes) keys.emplace_back(attribute.key);
+  for (const Option& option : op.options) keys.emplace_back(option.key);
   return keys;
 }
 
-bool Takes(const Operator& op, const char* key) { return std::ranges::count(KeysOf(op), key) > 0; }
+bool Takes(const Operator& op, const char* key) {
+  return std::ranges::count(Split(op.keys, ' '), key) > 0;
+}
 
 const Operator& OperatorNamed(const std::string& name) {
   const std::vector<const Operator*> operators = Operators();
@@ -143,17 +188,19 @@ LayerSpec ParseLayer(const Json& table, int depth) {
                   .bias = Flag(table, "bias"),
                   .name = Words(table, "name"),
                   .inputs = ParseInputs(table),
-                  .source = Words(table, "source")};
+                  .source = Words(table, "source"),
+                  .options = ParseOptions(table, op)};
   if (Takes(op, "filters"))
     layer.outputs = WholeNumber(table.value("filters", Json()), "filters", 1, kMaxFan);
-  if (Takes(op, "kernel")) layer.window = ParseWindow(table, !op.has_weights);
+  if (Takes(op, "kernel")) layer.window = ParseWindow(table, !op.has_weights, layer.options);
   if (const Json units = table.value("units", Json());
       units.is_number_float() && units >= 0.001 && units < 1) {
     layer.share = std::llround(units.get<double>() * kMillion);
   } else if (!units.is_null()) {
     layer.outputs = WholeNumber(units, "units", 1, kMaxFan);
   }
-  if (table.contains("groups")) layer.groups = WholeNumber(table["groups"], "groups", 1, kMaxFan);
+  if (Takes(op, "groups") && table.contains("groups"))
+    layer.groups = WholeNumber(table["groups"], "groups", 1, kMaxFan);
   for (const Attribute& attribute : op.attributes) {
     if (table.contains(attribute.key))
       layer.attributes[attribute.key] = ParseAttribute(table[attribute.key], attribute);
@@ -202,6 +249,10 @@ Json LayersToJson(const std::vector<LayerSpec>& layers) {
     for (const Attribute& attribute : layer.op->attributes) {
       const int64_t value = ValueOf(attribute, layer.attributes);
       if (value != attribute.usual) table[attribute.key] = FromMillionths(value);
+    }
+    for (const Option& option : layer.op->options) {
+      if (layer.options.contains(option.key))
+        table[option.key] = OptionToJson(option, layer.options.at(option.key));
     }
     if (!layer.name.empty()) table["name"] = layer.name;
     if (!layer.inputs.empty()) table["inputs"] = layer.inputs;
@@ -257,6 +308,10 @@ ModelSpec ModelSpecFromJson(const Json& json, const std::string& source) {
     throw InputError(source, ": ", error.what());
   }
 }
+
+LayerSpec LayerSpecFromJson(const Json& json) { return ParseLayer(json, 0); }
+
+Json ToJson(const LayerSpec& layer) { return LayersToJson({layer}).front(); }
 
 Json ToJson(const ModelSpec& model) {
   Json json = {{"name", model.name}, {"layers", LayersToJson(model.layers)}};

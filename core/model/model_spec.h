@@ -21,6 +21,10 @@ ModelSpec LoadModelSpec(const std::string& name_or_path);
 ModelSpec ModelSpecFromJson(const nlohmann::json& json, const std::string& source);
 nlohmann::json ToJson(const ModelSpec& model);
 
+// The same for one layer.
+LayerSpec LayerSpecFromJson(const nlohmann::json& json);
+nlohmann::json ToJson(const LayerSpec& layer);
+
 }  // namespace niti
 
 #endif  // NITI_CORE_MODEL_MODEL_SPEC_H_

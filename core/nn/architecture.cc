@@ -17,7 +17,7 @@ bool HasPlainOptions(const LayerSpec& layer) {
   return layer.groups == 1 && layer.window.is_symmetric() &&
          (layer.op->has_weights || !layer.window.is_padded()) &&
          std::ranges::all_of(layer.op->attributes, is_usual) && layer.inputs.empty() &&
-         layer.scales.empty();
+         layer.scales.empty() && layer.options.empty();
 }
 
 }  // namespace
@@ -42,8 +42,9 @@ Architecture::Architecture(ModelSpec model, const Shape& input, int outputs,
                            const Objective& objective)
     : model_(std::move(model)), input_(input), outputs_(outputs), objective_(&objective) {
   objective.CheckOutputs(outputs);
-  if (outputs < 1 || outputs > kMaxFan)
-    throw InputError("a model has 1 to ", kMaxFan, " outputs, and this task needs ", outputs);
+  const bool has_maps = !model_.layers.empty() && model_.layers.back().op == &ops::kOutputs;
+  if (const int64_t most = has_maps ? kMaxSampleSize : kMaxFan; outputs < 1 || outputs > most)
+    throw InputError("a model has 1 to ", most, " outputs, and this task needs ", outputs);
   if (std::min({input.height, input.width, input.channels}) < 1 ||
       input.pixels() > kMaxSampleSize / input.channels) {
     throw InputError("a sample must hold 1 to ", kMaxSampleSize, " values, and these are ",

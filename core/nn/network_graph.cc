@@ -113,7 +113,7 @@ class NetworkBuilder {
     LayerBuilder builder{graph_, options_, layer};
     for (const int input : layer.inputs) {
       builder.inputs.push_back(input < part_.first ? values_.input : BuilderOf(input).output);
-      if (IsFusedFunction(i))
+      if (IsFusedFunction(i) || layer.op == &ops::kOutputs)
         builder.input_accumulators.push_back(input < part_.first ? ValueId()
                                                                  : BuilderOf(input).accumulators);
       builder.wants_input_gradient = builder.wants_input_gradient || WantsGradient(input);

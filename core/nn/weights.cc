@@ -5,6 +5,7 @@
 
 #include "core/arith/random.h"
 #include "core/base/error.h"
+#include "core/ops/operator.h"
 
 namespace niti {
 namespace {
@@ -81,6 +82,11 @@ Weights InitialWeights(const Architecture& architecture, const Recipe& recipe, u
     const LayerInfo& layer = architecture.layers()[tensor.layer];
     const auto index = static_cast<int>(weights.exponents.size());
     if (index == layer.bias) {
+      weights.exponents.push_back(kBiasExponent);
+      continue;
+    }
+    if (layer.op->has_gains) {
+      std::ranges::fill(weights.of(tensor), 1 << -kBiasExponent);
       weights.exponents.push_back(kBiasExponent);
       continue;
     }

@@ -9,18 +9,11 @@ namespace {
 
 void InferElementwise(ShapeInference& inference) { inference.layer.non_negative = false; }
 
-Attributes ElementwiseAttributes(const LayerInfo& layer) {
-  Elementwise chosen{static_cast<int>(layer.op - ElementwiseOperators().data())};
-  for (size_t i = 0; i < layer.op->attributes.size(); ++i)
-    chosen.arguments[i] = ArgumentOf(ValueOf(layer.op->attributes[i], layer.attributes));
-  return {.elementwise = chosen};
-}
-
 ValueId ElementwiseForward(LayerBuilder& builder) {
   const LayerInfo& layer = builder.layer;
   return builder.RequantizeOutput(builder.Accumulate(Op::kElementwise, layer.output,
                                                      {{Slot::kInput, builder.finest_input(0)}},
-                                                     ElementwiseAttributes(layer)));
+                                                     {.elementwise = FunctionOf(layer)}));
 }
 
 Gradients ElementwiseBackward(LayerBuilder& builder, ValueId output_gradient) {
@@ -28,7 +21,7 @@ Gradients ElementwiseBackward(LayerBuilder& builder, ValueId output_gradient) {
   const ValueId products =
       builder.Accumulate(Op::kElementwiseBackward, layer.input,
                          {{Slot::kInput, builder.input()}, {Slot::kOther, output_gradient}},
-                         ElementwiseAttributes(layer));
+                         {.elementwise = FunctionOf(layer)});
   return {{builder.RequantizeGradient(products, layer.input)}};
 }
 
@@ -59,5 +52,12 @@ constexpr auto kElementwiseOperators = OperatorsOf(ElementwiseFunctions());
 }  // namespace
 
 std::span<const Operator> ElementwiseOperators() { return kElementwiseOperators; }
+
+Elementwise FunctionOf(const LayerInfo& layer) {
+  Elementwise chosen{static_cast<int>(layer.op - ElementwiseOperators().data())};
+  for (size_t i = 0; i < layer.op->attributes.size(); ++i)
+    chosen.arguments[i] = ArgumentOf(ValueOf(layer.op->attributes[i], layer.attributes));
+  return chosen;
+}
 
 }  // namespace niti::ops

@@ -69,16 +69,22 @@ int RoundLayer(const FloatLayer& layer, size_t places, ChannelScales& scales,
   for (const size_t stride : {exact.size() / places, filters}) {
     for (size_t first = 0; first < stride; ++first) CancelErrors(exact, first, stride, values);
   }
+  SetOffsets(layer.bias, scales);
+  return exponent;
+}
 
+}  // namespace
+
+void SetOffsets(const std::vector<double>& biases, ChannelScales& scales) {
   double largest = 0;
-  for (const double bias : layer.bias) largest = Larger(largest, bias);
-  if (largest == 0) return exponent;
-  scales.offset_exponent = ExponentToFit(largest, kMaxOffset);
-  for (const double bias : layer.bias) {
+  for (const double bias : biases) largest = Larger(largest, bias);
+  scales.offsets.clear();
+  scales.offset_exponent = largest == 0 ? 0 : ExponentToFit(largest, kMaxOffset);
+  if (largest == 0) return;
+  for (const double bias : biases) {
     scales.offsets.push_back(
         static_cast<int32_t>(std::lround(std::ldexp(bias, -scales.offset_exponent))));
   }
-  return exponent;
 }
 
 std::vector<LayerSpec*> LayersWithWeights(ModelSpec& model) {
@@ -88,8 +94,6 @@ std::vector<LayerSpec*> LayersWithWeights(ModelSpec& model) {
   });
   return weighted;
 }
-
-}  // namespace
 
 void FloatLayer::Follow(const std::vector<double>& gains, const std::vector<double>& shifts) {
   for (size_t i = 0; i < weights.size(); ++i) weights[i] *= gains[i % gains.size()];

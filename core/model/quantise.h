@@ -25,6 +25,12 @@ inline constexpr double kUsualEpsilon = 1e-5;
 void NormaliseWith(const std::vector<double>& means, const std::vector<double>& variances,
                    double epsilon, std::vector<double>& gains, std::vector<double>& shifts);
 
+// In the order of their numbers.
+std::vector<LayerSpec*> LayersWithWeights(ModelSpec& model);
+
+// Gives a layer the offsets that stand for these biases. Throws InputError.
+void SetOffsets(const std::vector<double>& biases, ChannelScales& scales);
+
 struct Quantised {
   Architecture architecture;
   Weights weights;

@@ -3,6 +3,7 @@
 
 #include <cstdint>
 
+#include "core/arith/adaptive.h"
 #include "core/arith/bits.h"
 #include "core/arith/random.h"
 #include "core/arith/rounding.h"
@@ -25,6 +26,7 @@ struct UpdateRule {
   // Used where the weights have no carry.
   Rounding rounding = Rounding::kStochastic;
   RandomKey key;
+  Averaging averaging;  // of the adaptive optimiser
 };
 
 // Turns a tensor's gradients into steps: ((|g| << raise >> lower) * multiplier) >> shift.

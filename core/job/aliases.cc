@@ -15,8 +15,10 @@ struct Alias {
   std::string_view key;
 };
 
-constexpr auto kAliases =
-    std::to_array<Alias>({{"lr", "rate"}, {"learning-rate", "rate"}, {"batch-size", "batch"}});
+constexpr auto kAliases = std::to_array<Alias>({{"lr", "rate"},
+                                                {"learning-rate", "rate"},
+                                                {"batch-size", "batch"},
+                                                {"optimizer", "optimiser"}});
 
 }  // namespace
 

@@ -45,8 +45,9 @@ void CheckJob(const Job& job) {
                          "' needs the tuned recipe; the paper's step is set by 'update-bits'");
       }
     }
-    if (ours.contains("pretrained-rate"))
-      throw InputError("'pretrained-rate' needs the tuned recipe");
+    for (const char* name : {"pretrained-rate", "optimiser"}) {
+      if (ours.contains(name)) throw InputError("'", name, "' needs the tuned recipe");
+    }
     if (job.balanced) throw InputError("'class-weights' needs the tuned recipe");
     if (recipe.carry) throw InputError("carried rounding needs the tuned recipe");
   }

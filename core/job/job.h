@@ -5,6 +5,7 @@
 #include <cstdint>
 #include <functional>
 #include <map>
+#include <optional>
 #include <string>
 #include <vector>
 
@@ -36,6 +37,7 @@ struct PrivacyRules {
 struct Job {
   std::string model = "mlp";
   std::string init;
+  std::optional<bool> from_scratch;  // unset: if `init` looks untrained
   int64_t seed = 1;
   Recipe recipe;
   int64_t epochs = 10;
@@ -94,6 +96,8 @@ inline constexpr const char* kFeatureSpecFeature = "forms";
 inline constexpr const char* kMasksFeature = "masks";
 // The same for a job that only scores a model.
 inline constexpr const char* kEvaluationFeature = "evaluation";
+// The same for the adaptive optimiser.
+inline constexpr const char* kAdaptiveFeature = "adaptive";
 
 struct JobKey {
   std::string name;

@@ -63,6 +63,17 @@ Access Switch(Field field) {
   return Value("BOOL", field, ParseSwitch, [](bool on) { return on ? "true" : "false"; });
 }
 
+// Its text is empty while it is neither on nor off.
+template <typename Field>
+Access OptionalSwitch(Field field) {
+  return Value(
+      "BOOL", field,
+      [](const std::string& text) {
+        return text.empty() ? std::nullopt : std::optional(ParseSwitch(text));
+      },
+      [](std::optional<bool> on) { return on ? fmt::format("{}", *on) : ""; });
+}
+
 template <typename Field>
 Access Text(const char* value_name, Field field) {
   return Value(value_name, field, std::identity(), std::identity());
@@ -141,9 +152,18 @@ class KeyTable {
     Fixed("init", kRoot,
           "Start from a niti model file, an ONNX file, or safetensors saved by PyTorch",
           Text("FILE", NITI_FIELD(init)));
+    Fixed("from-scratch", kRoot,
+          "Keep only the layers of --init, and give them new weights; by default, if it looks "
+          "untrained",
+          OptionalSwitch(NITI_FIELD(from_scratch)))
+        .feature = "from-scratch";
     Fixed("seed", kWorkers, "Decides every random choice",
           Number(NITI_FIELD(seed), 1, 0, INT64_MAX));
     Fixed("recipe", kWorkers, "Our training recipe, or the NITI paper's", RecipeChoice());
+    Fixed("optimiser", kWorkers,
+          "Plain SGD, or a step that adapts to each tensor's gradients (tuned)",
+          Choice(NITI_FIELD(recipe.optimiser), {"sgd", "adaptive"}))
+        .feature = kAdaptiveFeature;
     Fixed("batch", kWorkers, "Samples in a step", Number(NITI_FIELD(recipe.batch), 1, 1, 65536));
     Fixed("rate", kWorkers, "The learning rate at the start (tuned)",
           Number(NITI_FIELD(recipe.rate), kMillion, 1, 10 * kMillion));

@@ -11,6 +11,8 @@ namespace niti {
 
 enum class Initialisation : uint8_t { kUniform, kNormal };
 
+enum class Optimiser : uint8_t { kSgd, kAdaptive };
+
 // The paper's m_u, from an epoch or round (counted from 0) onward.
 struct UpdateBits {
   int from = 0;
@@ -20,6 +22,7 @@ struct UpdateBits {
 // How a network trains. The defaults are the tuned recipe.
 struct Recipe {
   bool paper = false;
+  Optimiser optimiser = Optimiser::kSgd;
   int batch = 64;
   Initialisation initialisation = Initialisation::kUniform;
   Rounding activation_rounding = Rounding::kNearest;

@@ -18,6 +18,17 @@ ChannelScaling StepScaling(const ChannelScales& scales, Graph& graph) {
   return {.multipliers = graph.AddArray(inverses), .multiplier_exponent = -floor_bits};
 }
 
+void AddNormalise(Graph& graph, ValueId gradient, ValueId weights) {
+  const auto state = [&](DataType dtype, int64_t size) {
+    return graph.AddValue(ArrayType(dtype, size), Lifetime::kPersistent);
+  };
+  graph.AddNode(Op::kNormalise,
+                {{Slot::kAccumulators, gradient},
+                 {Slot::kWeights, weights},
+                 {Slot::kState, state(DataType::kInt64, sizeof(SumOfSquares) / sizeof(int64_t))},
+                 {Slot::kOutput, state(DataType::kInt16, graph[weights].type.shape.size())}});
+}
+
 }  // namespace
 
 void AddUpdates(LayerBuilder& builder, const Gradients& gradients, const Recipe& recipe,
@@ -29,6 +40,7 @@ void AddUpdates(LayerBuilder& builder, const Gradients& gradients, const Recipe&
   const auto update = [&](int tensor, ValueId gradient) {
     const ParameterValues& parameter = values.parameters[tensor];
     if (pretrained) builder.Scale(gradient, scaling);
+    if (recipe.optimiser == Optimiser::kAdaptive) AddNormalise(graph, gradient, parameter.weights);
     graph.AddNode(Op::kUpdate,
                   {{Slot::kAccumulators, gradient},
                    {Slot::kWeights, parameter.weights},

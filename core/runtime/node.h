@@ -35,8 +35,10 @@ enum class Op : uint8_t {
   kWeightGradient,   // input, other (the output's gradient) -> accumulators
   kBiasGradient,     // input (the output's gradient) -> accumulators
   kCentre,           // accumulators -> the same, less each filter's mean
-  kUpdate,           // accumulators -> weights, [state (their carries)]
-  kProximalStep,     // other (the weights at the start) -> weights
+  // accumulators, weights -> the same accumulators, state (a SumOfSquares), output (the momentum)
+  kNormalise,
+  kUpdate,        // accumulators -> weights, [state (their carries)]
+  kProximalStep,  // other (the weights at the start) -> weights
 };
 
 constexpr bool IsConv(Op op) {

@@ -45,6 +45,8 @@ KernelFunction KernelOf(Op op) {
       return BiasGradient;
     case Op::kCentre:
       return Centre;
+    case Op::kNormalise:
+      return Normalise;
     case Op::kUpdate:
       return Update;
     case Op::kProximalStep:

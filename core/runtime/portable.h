@@ -37,6 +37,7 @@ void Requantize(const KernelCall& call);
 // training.cc
 void CrossEntropyBackward(const KernelCall& call);
 void Centre(const KernelCall& call);
+void Normalise(const KernelCall& call);
 void Update(const KernelCall& call);
 void ProximalStep(const KernelCall& call);
 

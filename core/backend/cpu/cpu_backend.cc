@@ -8,6 +8,7 @@
 #include "core/backend/cpu/context.h"
 #include "core/backend/cpu/cpu_convolution.h"
 #include "core/backend/cpu/element_producers.h"
+#include "core/backend/cpu/normalise.h"
 #include "core/backend/cpu/pooling.h"
 #include "core/runtime/portable.h"
 #include "core/runtime/ranges.h"
@@ -31,11 +32,12 @@ class CpuBackend : public ReferenceBackend {
 
   // Every kernel takes whatever is fused with its node.
   bool Supports(const Node& node) const override {
-    return IsConv(node.op) || MethodOf(node.op) != nullptr;
+    return IsConv(node.op) || node.op == Op::kNormalise || MethodOf(node.op) != nullptr;
   }
 
   Kernel Prepare(const Node& node) override {
     if (node.op == Op::kWeightGradient) return PrepareWeightGradient(context_, node);
+    if (node.op == Op::kNormalise) return std::bind_front(NormaliseGradient, std::ref(context_));
     if (IsConv(node.op)) return PrepareConv(context_, epilogues_, node);
     return std::bind_front(MethodOf(node.op), this);
   }

@@ -155,6 +155,10 @@ struct Kernels {
   void (*sum_columns)(const int32_t* values, int64_t rows, int columns, int64_t* sums);
   // Returns the new range.
   uint32_t (*subtract_row)(int32_t* values, int64_t rows, int columns, const int32_t* row);
+  int64_t (*sum_squares)(const int32_t* gradient, Narrowing narrowing, int64_t count);
+  // The gradient becomes the next momentum.
+  void (*normalise)(int32_t* gradient, Averaging averaging, Normalisation plan, int16_t* momentum,
+                    int64_t count);
   void (*update)(const int32_t* gradient, UpdateRule rule, StepScale scale, Parameter parameter,
                  Stretch stretch);
 };

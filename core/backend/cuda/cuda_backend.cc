@@ -1,5 +1,6 @@
 #include "core/backend/cuda/gradient_kernels.h"
 #include "core/backend/cuda/layer_kernels.h"
+#include "core/backend/cuda/normalise.h"
 #include "core/backend/cuda/requantize.h"
 #include "core/backend/modules.h"
 
@@ -105,6 +106,8 @@ class CudaBackend : public Backend {
         return &CudaBackend::BiasGradient;
       case Op::kCentre:
         return &CudaBackend::Centre;
+      case Op::kNormalise:
+        return &CudaBackend::Normalise;
       case Op::kUpdate:
         return &CudaBackend::Update;
       case Op::kProximalStep:
@@ -227,6 +230,8 @@ class CudaBackend : public Backend {
     Truncate(context_, {means, gradient.data, filters}, rows * filters, gradient.exponent, nullptr,
              gradient);
   }
+
+  void Normalise(const KernelCall& call) { NormaliseGradient(context_, call); }
 
   void Update(const KernelCall& call) {
     const Parameter weights = call.weights();

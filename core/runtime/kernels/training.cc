@@ -39,6 +39,23 @@ void Centre(const KernelCall& call) {
   *gradient.exponents += shift;
 }
 
+void Normalise(const KernelCall& call) {
+  const Gradient gradient = call.gradient();
+  const Parameter weights = call.weights();
+  const Averaging averaging = call.step.rule.averaging;
+  auto* momentum = call.data<int16_t>(Slot::kOutput);
+  const Narrowing narrowing = NarrowingFor(*gradient.range);
+  int64_t squares = 0;
+  for (int64_t i = 0; i < weights.size; ++i) squares += narrowing.Square(gradient.data[i]);
+  const Normalisation plan =
+      PlanNormalisation(averaging, *gradient.range, *gradient.exponent, squares, weights.size,
+                        *call.data<SumOfSquares>(Slot::kState));
+  for (int64_t i = 0; i < weights.size; ++i)
+    gradient.data[i] = momentum[i] = NextMomentum(averaging, plan, gradient.data[i], momentum[i]);
+  *gradient.range = kMomentumRange;
+  *gradient.exponent = weights.exponent - kMomentumBits;
+}
+
 void Update(const KernelCall& call) {
   const Gradient gradient = call.gradient();
   const Parameter weights = call.weights();

@@ -6,6 +6,7 @@
 #include "core/backend/cpu/isa/functions.h"
 #include "core/backend/cpu/isa/grouped.h"
 #include "core/backend/cpu/isa/multiply.h"
+#include "core/backend/cpu/isa/normaliser.h"
 #include "core/backend/cpu/isa/pooler.h"
 #include "core/backend/cpu/isa/requantize.h"
 #include "core/backend/cpu/isa/weave.h"
@@ -48,6 +49,8 @@ constexpr Kernels MakeKernels(const WinogradKernels* winograd = nullptr) {
       .pool_backward = Pooler<Isa>::MaxPoolBackward,
       .sum_columns = Loops::SumColumns,
       .subtract_row = Loops::SubtractRow,
+      .sum_squares = Normaliser<Isa>::SumSquares,
+      .normalise = Normaliser<Isa>::Normalise,
       .update = Loops::Update};
 }
 

@@ -149,6 +149,7 @@ OpenedJob OpenRootJob(const AggregatorOptions& options, const Opening& opening, 
   setup.concludes = true;
   setup.ending = opening.ending;
   setup.devices = opening.devices;
+  setup.outdated = opening.outdated;
   if (job.evaluates) setup.awaited = opening.online;
   if (job.round.min_workers > max_workers) throw InputError("--min-workers is above --max-workers");
   if (job.privacy.is_masked() && job.privacy.min_cohort > max_workers)

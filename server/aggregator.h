@@ -48,7 +48,8 @@ struct Opening {
   std::string job_id;
   Settings files;  // where its `model` and its `init` are now
   std::string devices;
-  std::set<std::string> online;  // of those
+  std::set<std::string> online;    // of those
+  std::set<std::string> outdated;  // see RootSetup
 };
 
 struct OpenedJob {

@@ -147,11 +147,6 @@ bool NaturalLess(std::string_view a, std::string_view b) {
 
 std::string Suggestion(std::string_view word, std::span<const std::string> choices) {
   if (choices.empty()) return "";
-  // Other tools' names for the learning rate are not spelt like ours.
-  const std::string_view dashes = word.starts_with("--") ? "--" : "";
-  if (IsOneOf(word.substr(dashes.size()), {"lr", "learning-rate", "learning_rate"}) &&
-      std::ranges::count(choices, Concat(dashes, "rate")) > 0)
-    return Concat("; did you mean '", dashes, "rate'?");
   const auto distance = [&](const std::string& choice) {
     return EditDistance(word.substr(0, 64), choice);
   };

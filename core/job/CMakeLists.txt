@@ -1,4 +1,4 @@
 niti_library(niti_job UNITY COLD EXACT_FLOATS
   SOURCES aliases.cc checkpoint.cc partitioner.cc defaults.cc init_file.cc job.cc job_keys.cc
-          privacy.cc starting_point.cc values.cc
+          optimiser_defaults.cc privacy.cc starting_point.cc values.cc
   LINKS niti_accountant niti_model niti_privacy)

@@ -5,6 +5,8 @@
 
 #include "core/base/text.h"
 #include "core/base/toml_file.h"
+#include "core/job/aliases.h"
+#include "core/job/optimiser_defaults.h"
 #include "core/job/privacy.h"
 #include "core/job/values.h"
 #include "core/model/model_spec.h"
@@ -72,11 +74,40 @@ int64_t IndependenceOf(std::span<const Summary> summaries) {
   return summaries.empty() ? kMillion : total / std::ssize(summaries);
 }
 
-void AddRates(const std::string& model, const TaskDefaults& of_task, Settings& given) {
-  if (of_task.rates_override_built_in_models && IsBuiltInModel(model))
-    given.merge(Settings(of_task.rates));
-  if (!model.empty()) given.merge(ModelDefaults(model));
-  given.merge(Settings(of_task.rates));
+// A model's rates are for the optimiser that it names, or else for SGD, and suit no other.
+Settings ModelDefaultsFor(const Settings& given, const std::string& model) {
+  if (model.empty()) return {};
+  const Settings defaults = ModelDefaults(model);
+  const bool suits = !given.contains("optimiser") ||
+                     ParseJob(given).recipe.optimiser == ParseJob(defaults).recipe.optimiser;
+  return suits ? defaults : WithoutOptimiser(defaults);
+}
+
+// Adds the rates and what goes with them, from the most particular source to the least.
+void AddRates(const JobKind& kind, const InitFile& init, const TaskDefaults& of_task,
+              Settings of_model, Settings& given) {
+  if (of_model.contains("optimiser")) given.emplace("optimiser", of_model.at("optimiser"));
+  const Job asked = ParseJob(given);
+  const bool adaptive = asked.recipe.optimiser == Optimiser::kAdaptive;
+  Settings rates = adaptive ? AdaptiveDefaults() : of_task.rates;
+  if (adaptive) given.emplace("rate", (of_model.contains("rate") ? of_model : rates).at("rate"));
+  if (asked.privacy.is_noisy()) AddPrivateDefaults(given);
+  if (asked.recipe.paper) return;
+  if (kind.fine_tunes) return given.merge(FineTuningDefaults(init.spec, of_task));
+  if (of_task.rates_override_built_in_models && IsBuiltInModel(kind.model)) given.merge(rates);
+  given.merge(of_model);
+  given.merge(rates);
+}
+
+// The values of the optimiser's open settings, if it is to be the adaptive one, and otherwise none.
+Settings AdaptiveChoices(const OpenChoices& open, const Job& job) {
+  const auto is_open = [&](const std::string& key) {
+    return std::ranges::count(open.keys, key) > 0;
+  };
+  const Settings adaptive = AdaptiveDefaults();
+  const bool chosen = job.recipe.optimiser == Optimiser::kAdaptive ||
+                      std::ranges::all_of(adaptive | std::views::keys, is_open);
+  return chosen ? adaptive : Settings();
 }
 
 }  // namespace
@@ -86,10 +117,15 @@ Settings ModelDefaults(const std::string& model) {
       ParseToml(ModelToml(model), model).value("defaults", nlohmann::json::object());
   try {
     Settings defaults;
-    for (const auto& [name, value] : table.items()) {
-      ParseChoice(name, {"batch", "rate", "final-rate", "weight-decay"});
-      defaults.emplace(name, value.dump());
+    for (const auto& [written, value] : table.items()) {
+      std::string name = written;
+      std::ranges::replace(name, '_', '-');
+      ParseChoice(KeyOfAlias(name), {"batch", "optimiser", "rate", "final-rate", "weight-decay"});
+      if (!defaults.emplace(name, value.is_string() ? value.get<std::string>() : value.dump())
+               .second)
+        throw InputError("'", name, "' is set twice");
     }
+    defaults = ResolveAliases(defaults);
     ParseJob(defaults);
     return defaults;
   } catch (const InputError& error) {
@@ -104,7 +140,6 @@ Chosen ChooseByKind(Settings given, bool is_fleet, const InitFile& init, const S
   const bool had_decay = given.contains("weight-decay");
   if (!is_fleet && asked.privacy.is_noisy())
     throw InputError("'privacy-epsilon' hides one worker among many, and so needs a fleet");
-  if (asked.privacy.is_noisy()) AddPrivateDefaults(given);
   // Momentum makes stale updates overshoot, and an asynchronous job then fails to converge.
   if (asked.round.buffer > 0) given.emplace("momentum", "0");
   if (asked.balanced) given.emplace("adjust-logits", "1");
@@ -114,21 +149,24 @@ Chosen ChooseByKind(Settings given, bool is_fleet, const InitFile& init, const S
     given.emplace("shift", std::to_string(feature_spec.window / 8));
   if (asked.init.empty()) given.emplace("model", of_task.model);
   const std::string model = ModelOfDefaults(given, init, feature_spec);
-  if (!asked.recipe.paper && init.pretrained && !asked.init.empty()) {
-    given.merge(FineTuningDefaults(init.spec, of_task));
-  } else if (!asked.recipe.paper) {
-    AddRates(model, of_task, given);
-  }
+  const bool tuned = !asked.recipe.paper;
+  const JobKind kind{schema, model, is_fleet, init.pretrained && !asked.init.empty()};
+  const Settings of_model = tuned && !kind.fine_tunes ? ModelDefaultsFor(given, model) : Settings();
+  // What a model of the user's own says stands, like what is given.
+  const Settings own = IsBuiltInModel(model) ? Settings() : of_model;
+  const bool may_adapt =
+      tuned && !ImpliesOptimiser(given) && !ImpliesOptimiser(own) && AdaptiveWins(kind);
+  AddRates(kind, init, of_task, of_model, given);
   // Nothing but the noisy sums may depend on the workers' data.
   if (asked.privacy.is_noisy()) return {std::move(given), {}};
   OpenChoices open{.independence = IndependenceOf(summaries)};
   if (is_fleet && !given.contains("momentum") && !given.contains("damping"))
     open.keys.emplace_back("damping");
-  const bool tuned = !asked.recipe.paper;
-  // A model of the user's own may say what its decay is, and that stands.
-  const bool own_decay =
-      !model.empty() && !IsBuiltInModel(model) && ModelDefaults(model).contains("weight-decay");
-  if (tuned && !had_decay && !own_decay && (is_fleet || model == "mlp"))
+  // It stays SGD until then, so that workers of any release can join and be counted.
+  if (may_adapt) open.keys.insert(open.keys.end(), {"optimiser", "rate", "final-rate"});
+  const bool is_sgd = ParseJob(given).recipe.optimiser == Optimiser::kSgd;
+  if (tuned && is_sgd && !had_decay && !own.contains("weight-decay") &&
+      (is_fleet || model == "mlp" || may_adapt))
     open.keys.emplace_back("weight-decay");
   if (tuned && is_fleet && !had_decay && !given.contains("adjust-logits") &&
       HasEvenClasses(summaries))
@@ -185,14 +223,16 @@ Job ChooseByAmount(const OpenChoices& open, const Job& job, const Model& model,
   const bool has_several = amount.evenness() * std::ssize(schema.classes) > 5 * kMillion / 2;
   const int64_t own_steps =
       std::clamp(kDenseRoundSteps / amount.holders(), kLeastOwnSteps, kMostOwnSteps);
-  const Settings all = {
+  // Of SGD's own settings, only the decay follows the amount.
+  Settings all = AdaptiveChoices(open, job);
+  all.merge(Settings{
       {"weight-decay", FormatFixed(even ? decay : decay * amount.evenness() / kMillion, kMillion)},
       {"adjust-logits", !even && has_several ? "0.5" : "0"},
       {"damping", "true"},
       {"local-epochs", std::to_string(std::clamp<int64_t>(own_steps / steps, 1, 30))},
       {"epochs", dense || job.init.empty()
                      ? passes(dense ? kDenseSteps : kSteps, 10, 200)
-                     : passes(kFineTuningSteps, schema.imported ? 5 : 10, 50)}};
+                     : passes(kFineTuningSteps, schema.imported ? 5 : 10, 50)}});
   Settings chosen;
   for (const std::string& key : open.keys) {
     if (all.contains(key)) chosen[key] = all.at(key);
@@ -204,6 +244,7 @@ std::string ChoicesText(const Job& job, const Amount& amount, bool is_fleet) {
   const Settings all = SettingsOf(job);
   std::vector<std::string> keys = {is_fleet ? "local-epochs" : "epochs", "batch"};
   if (is_fleet && job.local_steps > 0) keys[0] = "local-steps";
+  if (job.recipe.optimiser != Optimiser::kSgd) keys.emplace_back("optimiser");
   if (!job.recipe.paper) keys.insert(keys.end(), {"rate", "weight-decay"});
   if (job.recipe.adjust_logits > 0) keys.emplace_back("adjust-logits");
   if (job.recipe.freeze > 0) keys.emplace_back("freeze");

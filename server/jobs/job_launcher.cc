@@ -133,6 +133,10 @@ OpenedJob JobLauncher::OpenCounted(const v1::QueueEntry& entry, const Aggregator
   opening.job_id = IdOfSubmitted(entry);
   opening.devices = entry.summary().devices();
   opening.online = fleet_.devices.Ids(DeviceSelector(opening.devices), false);
+  const v1::DeviceList known = fleet_.devices.List(DeviceSelector(opening.devices));
+  for (const v1::Device& device : known.devices()) {
+    if (device.version().empty()) opening.outdated.insert(device.id());
+  }
   if (ending == Ending::kNone) queue_.CountTries(number, 1);
   OpenedJob opened;
   std::exception_ptr failure;

@@ -72,7 +72,11 @@ void RootJob::On(const Arrived& arrived) {
     summary.samples = config_.job.merge.WeightOf(info.samples());
     agreement_.Add(info.id(), std::move(summary));
   }
-  if (!state_.open.keys.empty()) samples_[info.id()] = {info.samples(), info.evenness()};
+  if (!state_.open.keys.empty()) {
+    samples_[info.id()] = {info.samples(), info.evenness()};
+    setup_.outdated.erase(info.id());
+    if (info.device().version().empty()) setup_.outdated.insert(info.id());
+  }
   const int64_t before = machine().present();
   protocol_->SetPresent(info.id(), true);
   if (machine().present() == before || is_over()) return;
@@ -208,7 +212,13 @@ void RootJob::ChooseByWorkers() {
 
 // If the choices change the offer, the workers all join again.
 void RootJob::Choose(JobState next, const Amount& amount) {
-  const Job job = ChooseByAmount(state_.open, config_.job, config_.model, amount);
+  OpenChoices open = state_.open;
+  if (!setup_.outdated.empty() && std::erase(open.keys, "optimiser") > 0) {
+    const std::vector<std::string> ids(setup_.outdated.begin(), setup_.outdated.end());
+    effects_.report.Note(LogLevel::kInfo, "the adaptive optimiser is held back by ", ListOf(ids),
+                         ", whose niti or relay is too old for it; this job uses SGD");
+  }
+  const Job job = ChooseByAmount(open, config_.job, config_.model, amount);
   next.settings = SettingsOf(job);
   const bool was_open = !std::exchange(next.open, {}).keys.empty();
   Commit(std::move(next), {}, [this, job, amount, was_open] {

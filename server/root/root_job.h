@@ -35,6 +35,8 @@ struct RootSetup {
   Entropy entropy = RandomBytes;
   std::string devices;            // that may join; empty for all
   std::set<std::string> awaited;  // by an evaluation, for one timeout
+  std::set<std::string>
+      outdated;  // devices that run release 0.1 or 0.2, or are behind such a relay
 };
 
 // The root of a fleet. Every change of the job is built as a value, committed, and only then

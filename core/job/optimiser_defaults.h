@@ -1,0 +1,34 @@
+#ifndef NITI_CORE_JOB_OPTIMISER_DEFAULTS_H_
+#define NITI_CORE_JOB_OPTIMISER_DEFAULTS_H_
+
+#include <string>
+
+#include "core/data/schema.h"
+#include "core/job/job.h"
+
+// Which optimiser a new job gets, and the settings whose meaning depends on that.
+namespace niti {
+
+// What is known of a new job when its optimiser is chosen.
+struct JobKind {
+  const Schema& schema;
+  std::string model;  // whose [defaults] apply; may be empty
+  bool is_fleet = false;
+  bool fine_tunes = false;  // it starts from a pretrained network
+};
+
+// Whether the adaptive optimiser has been measured to train such jobs better than SGD.
+bool AdaptiveWins(const JobKind& kind);
+
+// Whether any of these is in the optimiser's own units, so that its author had one in mind.
+bool ImpliesOptimiser(const Settings& settings);
+
+// The settings without the optimiser and those in its units.
+Settings WithoutOptimiser(Settings settings);
+
+// "optimiser", "rate", "final-rate" and "weight-decay".
+Settings AdaptiveDefaults();
+
+}  // namespace niti
+
+#endif  // NITI_CORE_JOB_OPTIMISER_DEFAULTS_H_

@@ -4,6 +4,7 @@
 #include <memory>
 #include <utility>
 
+#include "core/base/digest.h"
 #include "core/base/files.h"
 #include "core/base/log.h"
 #include "core/base/text.h"
@@ -12,6 +13,9 @@
 #include "core/data/open.h"
 #include "core/data/summarise.h"
 #include "core/job/checkpoint.h"
+#include "core/job/defaults.h"
+#include "core/job/holding_out.h"
+#include "core/job/metrics_log.h"
 #include "core/job/starting_point.h"
 #include "core/model/file_format.h"
 #include "core/model/health.h"
@@ -29,14 +33,16 @@ class TrainingRun {
     const std::unique_ptr<Source> source = StartOrResume();
     const Dataset all = LoadDataset(*source, model().schema);
     LogLayout(source->layout(), all.size());
-    data_ = job_.Split(all, SeedKey(job_.seed).With(Purpose::kSplit));
     LoadTest();
+    SplitData(all);
     amount_.Add(data_.training.size(), EvennessOf(data_.training, model().schema));
     job_ = ChooseByAmount(open_, job_, model(), amount_);
     if (!options.checkpoint.empty()) PrepareCheckpoint(all);
     backend_ =
         ChooseBackend(options.backend, model().architecture, job_.recipe, LogWarning<std::string>);
     predictor_ = std::make_unique<Predictor>(*backend_, model().architecture, job_.recipe.freeze);
+    if (!options.metrics.empty())
+      metrics_.emplace(options.metrics, MetricsLog::Run{RunId(), "epoch", state_.epochs_done});
   }
 
   TrainResult Run() && {
@@ -45,18 +51,18 @@ class TrainingRun {
             model().schema.task().DescribeOutputs(model().schema.output_spec()));
     LogInfo(ChoicesText(job_, amount_, false));
     Trainer trainer(*backend_, model().architecture, job_.recipe);
-    while (state_.epochs_done < job_.epochs) TrainEpoch(trainer);
+    RecallBest();
+    while (state_.epochs_done < job_.epochs && !StopsEarly()) TrainEpoch(trainer);
+    KeepBest();
     SetThreshold();
     TrainResult result;
     result.backend = backend_->name();
-    result.epochs = job_.epochs;
+    result.epochs = state_.epochs_done;
+    result.best_epoch = state_.best_epoch;
     result.samples_per_second = samples_ == 0 ? 0 : static_cast<double>(samples_) / seconds_;
     result.validation = MetricsOn(data_.validation);
     result.test = MetricsOn(test_);
-    const Metrics& scored = result.test.empty() ? result.validation : result.test;
-    const std::string warning =
-        decline_.Warning("epoch").empty() ? UselessWarning(scored) : decline_.Warning("epoch");
-    if (!warning.empty() && job_.epochs > 0) LogWarning(warning);
+    if (job_.epochs > 0) Warn(result.test.empty() ? result.validation : result.test);
     result.model = std::move(model());
     return result;
   }
@@ -71,6 +77,8 @@ class TrainingRun {
     if (std::optional<Checkpoint> resumed = ReadCheckpoint(options_.checkpoint)) {
       state_ = std::move(*resumed);
       job_ = ResumeJob(state_.settings, options_.settings, options_.checkpoint);
+      is_resumed_ = true;
+      CheckPatience(SettingsOf(job_));
       if (job_.epochs < state_.epochs_done) {
         throw InputError(options_.checkpoint, " has done ", state_.epochs_done,
                          " epochs, more than --epochs ", job_.epochs);
@@ -79,6 +87,7 @@ class TrainingRun {
     }
     if (ParseJob(options_.settings).evaluates)
       throw InputError("'evaluate' is for a fleet; 'niti eval' scores a model on this machine");
+    CheckPatience(options_.settings);
     const StartingPoint start(options_.settings);
     ReadOptions reading = start.Reading(options_.reading);
     reading.labels_only = start.HasScaling();
@@ -103,6 +112,39 @@ class TrainingRun {
     LogLayout(source->layout(), test_.size());
   }
 
+  void SplitData(const Dataset& all) {
+    const RandomKey key = SeedKey(job_.seed).With(Purpose::kSplit);
+    data_ = job_.Split(all, key);
+    const bool is_open = !is_resumed_ && job_.validation_split == 0 && job_.epochs > 0 &&
+                         !options_.settings.contains("validation-split");
+    if (is_open && (job_.patience > 0 || (options_.holds_out && test_.size() == 0))) {
+      const Job holding = Changed(job_, {{"validation-split", kSplitWithoutTest}});
+      HeldOut split = holding.Split(all, key);
+      if (job_.patience > 0 || CanSpare(all, split, model().schema)) {
+        job_ = holding;
+        data_ = std::move(split);
+        LogInfo("holding out ", data_.validation.size(), " of ", Counted(all.size(), "sample"),
+                job_.patience > 0 ? " for --patience; --validation-split sets the share"
+                                  : " to score on, as there is no test data; --validation-split 0 "
+                                    "trains on them all");
+      }
+    }
+    if (job_.patience > 0 && job_.epochs > 0 && data_.validation.size() == 0) {
+      throw InputError("--patience needs held-out samples, and none of these ", all.size(),
+                       " is held out; give more data, or a larger --validation-split");
+    }
+  }
+
+  // What a checkpoint keeps for good tells one run from another.
+  std::string RunId() const {
+    std::string fixed;
+    for (const JobKey& key : JobKeys()) {
+      if (!key.may_change && key.get(job_) != key.get(Job()))
+        fixed += Concat(key.name, "=", key.get(job_), "\n");
+    }
+    return Hex(Sha256({state_.data_sha256, fixed})).substr(0, 12);
+  }
+
   void PrepareCheckpoint(const Dataset& all) {
     const std::string& path = options_.checkpoint;
     const std::string earlier = std::exchange(state_.data_sha256, DataSha256(all));
@@ -117,6 +159,48 @@ class TrainingRun {
     if (data.size() == 0) return {};
     predictor_->Load(model().weights);
     return EvaluateModel(*predictor_, data, model().schema);
+  }
+
+  // A resumed run may have gained its `patience`, or lost it.
+  void RecallBest() {
+    if (job_.patience == 0 || state_.epochs_done == 0) {
+      state_.best_epoch = 0;
+    } else if (state_.best_epoch == 0) {
+      Judge(MetricsOn(data_.validation).at("loss"));
+    } else {
+      predictor_->Load(state_.best_weights);
+      best_loss_ = EvaluateModel(*predictor_, data_.validation, model().schema).at("loss");
+    }
+  }
+
+  void Judge(double loss) {
+    if (state_.best_epoch > 0 && loss >= best_loss_) return;
+    best_loss_ = loss;
+    state_.best_epoch = state_.epochs_done;
+    state_.best_weights = model().weights;
+  }
+
+  bool StopsEarly() const { return IsOutOfPatience(job_, state_.epochs_done, state_.best_epoch); }
+
+  void KeepBest() {
+    if (state_.best_epoch == 0) return;
+    model().weights = std::move(state_.best_weights);
+    LogInfo(state_.epochs_done < job_.epochs
+                ? Concat("stopping early, after epoch ", state_.epochs_done, "; ")
+                : "",
+            "keeping the model of epoch ", state_.best_epoch,
+            ", which had the lowest held-out loss");
+  }
+
+  // The curves are of the last model, and say nothing against an earlier one that is kept.
+  void Warn(const Metrics& scored) const {
+    const bool is_last = state_.best_epoch == 0;
+    const std::string decline = is_last ? decline_.Warning("epoch") : "";
+    std::string overfitting = state_.overfitting.Warning("epoch");
+    if (overfitting.empty()) overfitting = GapWarning(training_, scored);
+    if (is_last && !overfitting.empty()) LogWarning(overfitting);
+    const std::string warning = decline.empty() ? UselessWarning(scored) : decline;
+    if (!warning.empty()) LogWarning(warning);
   }
 
   void SetThreshold() {
@@ -154,16 +238,29 @@ class TrainingRun {
     ReportWarnings(*backend_, LogWarning<std::string>);
     samples_ += score.samples;
     ++state_.epochs_done;
+    progress.scores = ScoreEpoch(score);
     if (!options_.checkpoint.empty()) {
       SetThreshold();
       WriteCheckpoint(options_.checkpoint, state_);
     }
-    EpochScores& scores =
-        progress.scores.emplace(MetricsOf(score, model().schema), MetricsOn(data_.validation));
-    if (scores.validation.empty()) scores.test = MetricsOn(test_);
-    decline_.Add(scores.validation.empty() ? scores.test : scores.validation, progress.epoch);
-    progress.share = static_cast<double>(done) / total;
+    progress.share = StopsEarly() ? 1 : static_cast<double>(done) / total;
     options_.on_progress(progress);
+  }
+
+  // This comes before the checkpoint: a resumed run can drop an epoch's scores, but not make them
+  // up.
+  EpochScores ScoreEpoch(const MetricSums& sums) {
+    training_ = MetricsOf(sums, model().schema);
+    EpochScores scores{training_, MetricsOn(data_.validation)};
+    if (scores.validation.empty()) scores.test = MetricsOn(test_);
+    const Metrics& scored = scores.validation.empty() ? scores.test : scores.validation;
+    const int64_t epoch = state_.epochs_done;
+    decline_.Add(scored, epoch);
+    state_.overfitting.Add(training_.at("loss"), scored, epoch);
+    if (job_.patience > 0) Judge(scores.validation.at("loss"));
+    if (metrics_)
+      metrics_->Add({{epoch, MetricColumns(training_, scores.validation, scores.test)}});
+    return scores;
   }
 
   const TrainOptions& options_;
@@ -171,11 +268,15 @@ class TrainingRun {
   OpenChoices open_;
   Amount amount_;
   Checkpoint state_;
+  bool is_resumed_ = false;
   HeldOut data_;
   Dataset test_;
   std::unique_ptr<Backend> backend_;
   std::unique_ptr<Predictor> predictor_;
+  std::optional<MetricsLog> metrics_;
   Decline decline_;
+  Metrics training_;  // of the last epoch
+  double best_loss_ = 0;
   int64_t samples_ = 0;
   double seconds_ = 0;
 };

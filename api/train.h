@@ -33,6 +33,9 @@ struct TrainOptions {
   DataPlace data;
   DataPlace test;          // if empty, the test split of `data`, if it has one
   std::string checkpoint;  // if not empty, saved after each epoch, and resumed from
+  std::string metrics;     // if not empty, the folder for each epoch's scores
+  // With nothing else to score on, a new run holds some samples out if it can spare them.
+  bool holds_out = false;
   ReadOptions reading;
   BackendOptions backend;
   // Called after each step and each epoch. Returning false from a step interrupts the run.
@@ -42,7 +45,8 @@ struct TrainOptions {
 struct TrainResult {
   Model model;
   std::string backend;
-  int64_t epochs = 0;
+  int64_t epochs = 0;      // that were trained
+  int64_t best_epoch = 0;  // with `patience`: the one that gave the model
   double samples_per_second = 0;
   Metrics validation;  // empty where there is no such data
   Metrics test;

@@ -5,7 +5,9 @@
 #include "cli/commands.h"
 #include "cli/flags.h"
 #include "cli/output.h"
+#include "cli/shown_defaults.h"
 #include "cli/signals.h"
+#include "core/job/defaults.h"
 #include "core/model/file_format.h"
 
 namespace niti {
@@ -27,8 +29,15 @@ class TrainCommand {
     command.Text("out", "FILE", out_, "Where the model goes [model.safetensors, never replaced]");
     command.Text("checkpoint", "FILE", options_.checkpoint,
                  "Save here after each epoch, and resume from here if it exists");
+    command.Text("metrics", "FOLDER", options_.metrics,
+                 "Write each epoch's scores here, for TensorBoard and as CSV");
     AddJsonFlag(command, json_);
     job_flags_.Add(command, {KeyGroup::kTraining, KeyGroup::kAlone, KeyGroup::kData});
+    command.ShowDefault("validation-split", [] {
+      return Concat(ShownDefault("validation-split", false), "; ", kSplitWithoutTest,
+                    " with --patience; ", kSplitWithoutTest,
+                    " with no test data and enough samples");
+    });
     AddReadFlags(command, options_.reading, false);
     AddBackendFlags(command, options_.backend);
   }
@@ -39,6 +48,7 @@ class TrainCommand {
     CheckDistinct(out_, options_.test.path);
     CheckModelPath(out_);
     options_.settings = job_flags_.Given();
+    options_.holds_out = true;
     options_.on_progress = [this](const TrainProgress& progress) { return Show(progress); };
     const TrainResult result = Train(options_);
     WriteModel(out_, result.model);
@@ -73,6 +83,10 @@ class TrainCommand {
     if (task.objective().has_threshold()) {
       json["threshold"] = ScoreAsNumber(result.model.threshold);
       rows.push_back({"threshold", fmt::format("{:.4g}", ScoreAsNumber(result.model.threshold))});
+    }
+    if (result.best_epoch > 0) {
+      json["best_epoch"] = result.best_epoch;
+      rows.push_back({"best epoch", Concat(result.best_epoch, " of ", result.epochs)});
     }
     if (json_) return PrintJson(json);
     rows.push_back({"model", out_});

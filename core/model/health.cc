@@ -8,6 +8,13 @@ namespace {
 // Skewed fleets swing by ten points between rounds when all is well.
 constexpr double kCollapse = 0.2;
 
+// A good model's loss creeps up as it grows sure of its few mistakes, and that is no harm. So the
+// loss must rise by both of these, and stay there.
+constexpr double kOverfitShare = 0.25;
+constexpr double kOverfitLoss = 0.15;
+constexpr int64_t kOverfitPeriods = 3;
+constexpr double kOverfitGap = 0.25;
+
 }  // namespace
 
 std::optional<double> Merit(const Metrics& metrics) {
@@ -47,6 +54,38 @@ std::string Decline::Warning(const char* unit) const {
       "a lower rate",
       title, last_.contains("accuracy") ? "fallen" : "risen", now, Headline(best_).second, unit,
       best_period_);
+}
+
+void Overfitting::Add(double training_loss, const Metrics& scored, int64_t period) {
+  if (!Merit(scored) || period <= last_period) return;
+  last_period = period;
+  last_loss = scored.at("loss");
+  if (lowest_period == 0 || last_loss < lowest_loss) {
+    lowest_period = period;
+    lowest_loss = last_loss;
+    training_loss_then = training_loss;
+  }
+  const double rise = last_loss - lowest_loss;
+  const bool is_worse = rise > kOverfitShare * lowest_loss && rise > kOverfitLoss;
+  streak = is_worse && training_loss < training_loss_then ? streak + 1 : 0;
+}
+
+std::string Overfitting::Warning(const char* unit) const {
+  if (streak < kOverfitPeriods) return "";
+  return fmt::format(
+      "the model is overfitting: its training loss has fallen, but its loss on other samples has "
+      "risen to {:.3f}, from {:.3f} after {} {}; give --patience 5 to keep the best {}, or more "
+      "data, or a higher --weight-decay",
+      last_loss, lowest_loss, unit, lowest_period, unit);
+}
+
+std::string GapWarning(const Metrics& training, const Metrics& scored) {
+  if (Merit(training).value_or(0) <= Merit(scored).value_or(1) + kOverfitGap) return "";
+  return fmt::format(
+      "the model is overfitting, or the samples that score it are of another kind: it has {} on "
+      "its training samples, and {} on those; give more data, a higher --weight-decay or "
+      "--patience 5, or start from a pretrained network with --init",
+      BriefText(training), BriefText(scored));
 }
 
 }  // namespace niti

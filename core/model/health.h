@@ -31,6 +31,26 @@ class Decline {
   int64_t best_period_ = 0;
 };
 
+// Watches for a model that fits its training samples ever better, and other samples worse.
+struct Overfitting {
+  // `scored` are on samples that did not train. A period may come again.
+  void Add(double training_loss, const Metrics& scored, int64_t period);
+
+  // Says so, and what to do, once that has lasted for some `unit`s. Otherwise empty.
+  std::string Warning(const char* unit) const;
+
+  int64_t last_period = 0;
+  double last_loss = 0;
+  int64_t lowest_period = 0;
+  double lowest_loss = 0;
+  double training_loss_then = 0;
+  int64_t streak = 0;  // the last periods that were far worse than the lowest
+};
+
+// A warning if a model does far better on its training samples than on others. Otherwise empty. It
+// does not suit a fleet, whose workers each fit their own classes.
+std::string GapWarning(const Metrics& training, const Metrics& scored);
+
 }  // namespace niti
 
 #endif  // NITI_CORE_MODEL_HEALTH_H_

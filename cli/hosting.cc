@@ -42,6 +42,8 @@ void Hosting::Add(Command& command) {
   command.Text(
       "out", "FILE", job_.out,
       "Where the final model goes [model.safetensors, in the state folder if there is one]");
+  command.Text("metrics", "FOLDER", job_.metrics,
+               "Write each round's scores here, for TensorBoard and as CSV");
   command.Number("keep-models", job_.keep_models, 0, 10'000,
                  "How many of a job's last models to keep, besides its best");
   command.Parsed("disk-budget", "MB",
@@ -94,6 +96,8 @@ void Hosting::Report(Server& server, const std::string& out, bool tested, nlohma
     std::vector<std::string> score = ResultRow(
         MetricsIn(status, ""), task, tested ? "the test data" : "the workers' held-out data", "");
     score[1] += Concat(", after ", status.rounds(), " rounds");
+    if (status.has_best_round())
+      score[1] += Concat(", of which round ", status.best_round(), " is kept");
     if (status.has_threshold())
       score[1] += fmt::format("; the threshold is {:.4g}", status.threshold());
     std::vector<std::vector<std::string>> rows = {

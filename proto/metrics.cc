@@ -40,7 +40,7 @@ nlohmann::json ResultOf(const v1::FleetStatus& status) {
   for (const char* key :
        {"state", "validation_accuracy", "validation_rmse", "threshold", "model_sha256",
         "parameters", "samples_per_second", "rounds", "updates", "bytes_up", "bytes_down",
-        "float32_bytes", "seconds_in_rounds", "epsilon", "delta"}) {
+        "float32_bytes", "seconds_in_rounds", "epsilon", "delta", "best_round"}) {
     if (all.contains(key)) result.emplace(key, all[key]);
   }
   return result;

@@ -12,6 +12,8 @@
 #include "core/data/open.h"
 #include "core/data/summarise.h"
 #include "core/job/defaults.h"
+#include "core/job/holding_out.h"
+#include "core/job/metrics_log.h"
 #include "core/job/privacy.h"
 #include "core/job/starting_point.h"
 #include "core/job/values.h"
@@ -28,10 +30,15 @@ JobState NewState(const AggregatorOptions& options, const Opening& opening) {
   Settings settings = options.settings;
   settings.insert(options.defaults.begin(), options.defaults.end());
   settings.insert(opening.files.begin(), opening.files.end());
+  CheckPatience(settings);
   const Job job = ParseJob(settings);
   // With no test data, the workers' held-out shares are the only way to know the accuracy.
   if (options.test.empty() && !job.privacy.is_noisy() && !job.evaluates)
     settings.emplace("validation-split", kSplitWithoutTest);
+  if (job.patience > 0 && settings.emplace("validation-split", kSplitWithoutTest).second) {
+    LogInfo("for --patience, each worker holds out ", kSplitWithoutTest,
+            " of its samples; --validation-split sets the share");
+  }
   JobState state;
   state.job_id = opening.submitted ? opening.job_id : Hex(RandomBytes(6));
   state.settings = std::move(settings);
@@ -46,6 +53,7 @@ JobState Resumed(JobState state, const AggregatorOptions& options, const Opening
       state.settings[name] = value;
   }
   const Job job = ResumeJob(state.settings, options.settings, options.state);
+  CheckPatience(SettingsOf(job));
   if (job.rounds < state.rounds) {
     throw InputError(options.state, " holds a job that has done ", state.rounds,
                      " rounds, more than --rounds ", job.rounds);
@@ -67,7 +75,16 @@ JobState Resumed(JobState state, const AggregatorOptions& options, const Opening
   state.settings = SettingsOf(job);
   LogInfo("resuming job ", state.job_id, " from ", options.state, " after round ", state.rounds,
           " of ", job.rounds);
-  if (job.rounds == state.rounds && !opening.submitted) {
+  const bool stopped_early =
+      state.evaluated && IsOutOfPatience(job, state.rounds, state.best.record.round());
+  if (job.patience == 0 || (state.rounds < job.rounds && !stopped_early))
+    state = WithLastModel(std::move(state));
+  if (job.patience == 0) state.best = {};
+  if (stopped_early && !opening.submitted) {
+    LogWarning(
+        "this job has run out of patience, so nothing will be trained; raise --patience to go on, "
+        "or give another --state to start a new job");
+  } else if (job.rounds == state.rounds && !opening.submitted) {
     LogWarning(
         "this job has done all its rounds, so nothing will be trained; raise --rounds to go "
         "on, or give another --state to start a new job");
@@ -125,6 +142,27 @@ void SayPrivacy(const JobConfig& config) {
     LogWarning(warning);
 }
 
+MetricRows RowsOf(std::span<const v1::RoundRecord> records) {
+  MetricRows rows;
+  for (const v1::RoundRecord& record : records) {
+    Metrics& row = rows[record.round()] = MetricColumns(
+        MetricsIn(record, "training_"), MetricsIn(record, "validation_"), MetricsIn(record, ""));
+    row["updates"] = static_cast<double>(record.updates());
+    if (record.has_epsilon()) row["epsilon"] = record.epsilon();
+  }
+  return rows;
+}
+
+// The store has every round, so it makes up for whatever a crash kept from the folder.
+std::shared_ptr<MetricsLog> OpenMetrics(const std::string& folder, const JobState& state,
+                                        Store& store, int64_t number) {
+  if (folder.empty()) return nullptr;
+  auto log =
+      std::make_shared<MetricsLog>(folder, MetricsLog::Run{state.job_id, "round", state.rounds});
+  log->Add(RowsOf(store.History(number, INT32_MAX)));
+  return log;
+}
+
 }  // namespace
 
 std::shared_ptr<Evaluator> EvaluatorFor(const AggregatorOptions& options, const Job& job,
@@ -165,20 +203,25 @@ OpenedJob OpenRootJob(const AggregatorOptions& options, const Opening& opening, 
           ? EvaluatorFor(options, ParseJob(state.settings), ModelOf(state, options.state))
           : nullptr;
   if (state.rounds > 0) setup.history = store.History(number, kChartedRounds);
-  if (evaluator && !setup.history.empty())
-    PutMetrics(evaluator->EvaluateModel(*state.weights), "", setup.history.back());
+  if (evaluator && !setup.history.empty()) {
+    PutMetrics(evaluator->EvaluateModel(*state.weights), "",
+               state.best.is_kept ? setup.state.best.record : setup.history.back());
+  }
+  const std::shared_ptr<MetricsLog> metrics = OpenMetrics(options.metrics, state, store, number);
   auto logic = std::make_unique<RootJob>(std::move(setup));
   const Fence fence = catalog.fence();
   store.Commit(number, fence, state, {});
   if (is_new && !state.model.empty()) LogInfo(Introduction(logic->config()));
   SayPrivacy(logic->config());
 
-  const auto perform = [&store, number, fence, evaluator, out = options.out](
+  const auto perform = [&store, number, fence, evaluator, metrics, out = options.out](
                            const BackgroundTask& background_task) -> BackgroundTaskDone {
     if (background_task.kind == BackgroundTask::Kind::kEvaluate)
       return {evaluator->EvaluateModel(*background_task.state.weights)};
-    if (background_task.kind == BackgroundTask::Kind::kCommit)
+    if (background_task.kind == BackgroundTask::Kind::kCommit) {
       store.Commit(number, fence, background_task.state, background_task.records);
+      if (metrics) metrics->Add(RowsOf(background_task.records));
+    }
     if (background_task.kind == BackgroundTask::Kind::kExport)
       WriteModel(out, ModelOf(background_task.state, out));
     if (background_task.kind == BackgroundTask::Kind::kCompute) background_task.compute();

@@ -22,6 +22,7 @@ struct AggregatorOptions {
   Settings defaults;        // for a new job, in place of the usual ones
   std::string state;        // empty keeps the state in memory
   std::string out;          // where the final model goes; may be empty
+  std::string metrics;      // the folder for each round's scores; may be empty
   DataPlace test;           // may be empty
   std::string authority;    // the folder whose tokens it takes; see Registrar
   bool takes_jobs = false;  // it outlives its job, and runs those that are submitted

@@ -67,6 +67,7 @@ TrainedModel TrainWith(const DataPlace& data, const DataPlace& test, Settings ke
       .data = data,
       .test = test,
       .checkpoint = given.Text("checkpoint"),
+      .metrics = given.Text("metrics"),
       .reading = given.TakeReading(),
       .backend = given.TakeBackend()};
   given.CheckAllTaken();
@@ -86,6 +87,7 @@ TrainedModel TrainWith(const DataPlace& data, const DataPlace& test, Settings ke
   nlohmann::json report = {{"backend", result.backend},
                            {"epochs", result.epochs},
                            {"samples_per_second", result.samples_per_second}};
+  if (result.best_epoch > 0) report["best_epoch"] = result.best_epoch;
   Put(result.test.empty() ? result.validation : result.test, "", report);
   Put(result.validation, "validation_", report);
   return {EncodeModel(result.model), DumpJson(report)};
@@ -103,6 +105,7 @@ std::string SimulateWith(const DataPlace& data, std::vector<DataPlace> shares,
                                                              KeyGroup::kPrivacy, KeyGroup::kData}),
                                   .state = given.Text("state"),
                                   .out = given.Text("out"),
+                                  .metrics = given.Text("metrics"),
                                   .test = test,
                                   .shares_out = true,
                                   .reading = given.TakeReading(),

@@ -30,9 +30,11 @@ bool AreOfOneDataSet(const Schema& first, const Schema& second) {
 }
 
 // Workers score a model in the round after its own, so a stopped job's last has no score yet.
-v1::RoundRecord LastScored(const std::vector<v1::RoundRecord>& history) {
+v1::RoundRecord LastScored(Store& store, int64_t job, const JobState& state) {
+  if (state.best.is_kept) return state.best.record;
+  const std::vector<v1::RoundRecord> history = store.History(job, kSearchedRounds);
   for (const v1::RoundRecord& record : std::views::reverse(history)) {
-    if (!ScoresOf(record).empty()) return record;
+    if (record.round() <= state.rounds && !ScoresOf(record).empty()) return record;
   }
   return {};
 }
@@ -59,14 +61,12 @@ Rollout Deployer::RolloutOf(const v1::QueueEntry& entry, const JobState& state,
   v1::DeploymentRecord& record = rollout.record;
   record.set_file_sha256(file.sha256());
   record.set_scored_by(entry.summary().devices());
-  std::vector<v1::RoundRecord> history =
-      catalog_.store().History(entry.summary().number(), kSearchedRounds);
-  std::erase_if(history, [&](const v1::RoundRecord& one) { return one.round() > state.rounds; });
-  const Metrics held_out = MetricsIn(LastScored(history), "validation_");
+  const Metrics held_out =
+      MetricsIn(LastScored(catalog_.store(), entry.summary().number(), state), "validation_");
   record.mutable_held_out_scores()->insert(held_out.begin(), held_out.end());
   v1::Deployment& deployment = *record.mutable_deployment();
   deployment.set_job(entry.summary().number());
-  deployment.set_round(state.rounds);
+  deployment.set_round(state.model_round());
   deployment.set_model_sha256(ModelSha256(*state.weights));
   deployment.set_devices(devices);
   return rollout;
@@ -111,8 +111,7 @@ void Deployer::DecideDelivery(const v1::QueueEntry& entry, const JobState& state
                               const AggregatorOptions& options, JobOutcome& outcome) {
   const v1::JobSummary& job = entry.summary();
   const Delivery delivery = ParseDelivery(job.deliver());
-  const v1::RoundRecord scored =
-      LastScored(catalog_.store().History(job.number(), kSearchedRounds));
+  const v1::RoundRecord scored = LastScored(catalog_.store(), job.number(), state);
   const Candidate candidate{state.totals.updates(), ScoresOf(scored)};
   outcome.withheld = WhyWithheld(delivery, candidate, std::nullopt);
   if (delivery == Delivery::kSafe || delivery == Delivery::kBetter) {

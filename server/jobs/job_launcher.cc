@@ -33,6 +33,7 @@ bool JobLauncher::HasOwnJob() const {
 }
 
 void JobLauncher::CheckOptions() const {
+  if (!options_.metrics.empty()) CheckWritable(options_.metrics + "/metrics.csv");
   if (options_.test.empty() || !options_.takes_jobs) return;
   MakeBackend(options_.backend);
   const ReadOptions& reading = options_.reading;
@@ -113,6 +114,7 @@ AggregatorOptions JobLauncher::OptionsOf(const v1::QueueEntry& entry) const {
   if (entry.own()) return options;
   options.state = FolderOfJob(options_.state, entry);
   if (!options.shares_out) options.out = options.state + "/model.safetensors";
+  if (!options.metrics.empty()) options.metrics += Concat("/job-", entry.summary().number());
   if (entry.untested()) options.test = {};
   options.deliver.clear();
   std::ranges::copy_if(options_.settings, std::inserter(options.defaults, options.defaults.end()),

@@ -29,6 +29,7 @@ void DescribeProgress(const JobState& state, Store& store, v1::JobSummary& summa
     PutMetrics(scores, "", point);
     PutMetrics(scores, "", summary);
   }
+  if (state.best.is_kept) PutMetrics(ScoresOf(state.best.record), "", summary);
 }
 
 v1::ModelFile ModelFileOf(const JobState& state) {
@@ -38,7 +39,7 @@ v1::ModelFile ModelFileOf(const JobState& state) {
   file.set_sha256(Sha256({file.bytes()}));
   file.set_size(std::ssize(file.bytes()));
   file.set_job_id(state.job_id);
-  file.set_round(state.rounds);
+  file.set_round(state.model_round());
   *file.mutable_settings() = MakeOffer(state.job_id, ParseJob(state.settings), "").settings();
   file.mutable_settings()->erase("evaluate");
   if (const auto share = state.settings.find("false-alarms"); share != state.settings.end())

@@ -6,6 +6,7 @@
 #include "core/base/error.h"
 #include "core/base/files.h"
 #include "core/base/text.h"
+#include "core/job/holding_out.h"
 #include "core/job/starting_point.h"
 #include "core/model/model_spec.h"
 #include "core/model/onnx/import.h"
@@ -55,6 +56,7 @@ Job TrialJob(const v1::Submission& submission, const std::string& folder, v1::Jo
   if (!submission.model_toml().empty())
     WriteFile(given["model"] = TomlIn(folder), submission.model_toml());
   if (!submission.init().empty()) WriteFile(given["init"] = InitIn(folder), submission.init());
+  CheckPatience(given);
   const StartingPoint start(given);
   const Job job = ParseJob(start.given());
   if (job.evaluates && submission.from().empty()) start.ForEvaluation();

@@ -4,6 +4,7 @@
 #include <utility>
 
 #include "core/base/text.h"
+#include "core/job/holding_out.h"
 #include "proto/codec.h"
 #include "proto/metrics.h"
 #include "proto/offer.h"
@@ -30,6 +31,7 @@ RootJob::RootJob(RootSetup setup)
       traffic_{state_.totals.bytes_up(), state_.totals.bytes_down()},
       shown_traffic_(traffic_) {
   scores_.Add(std::exchange(setup_.history, {}));
+  if (state_.best.is_kept) scores_.Keep(state_.best.record);
   Offer();
   if (setup_.ending != Ending::kNone)
     Finish(setup_.ending == Ending::kStopped ? Phase::kStopped : Phase::kFinished);
@@ -237,6 +239,24 @@ bool RootJob::ReachedTarget(const v1::RoundRecord& record) const {
   return target > 0 && accuracy * kMillion + 0.001 >= static_cast<double>(target);
 }
 
+bool RootJob::StopsEarly() const {
+  return state_.evaluated &&
+         IsOutOfPatience(config_.job, state_.rounds, state_.best.record.round());
+}
+
+void RootJob::KeepBest() {
+  Commit(WithBestModel(state_), {}, [this] {
+    scores_.Keep(state_.best.record);
+    scores_.SetModel(config_.model.architecture, *state_.weights);
+    effects_.report.Note(LogLevel::kInfo,
+                         state_.rounds < config_.job.rounds
+                             ? Concat("stopping early, after round ", state_.rounds, "; ")
+                             : "",
+                         "keeping the model of round ", state_.model_round(),
+                         ", which had the lowest held-out loss");
+  });
+}
+
 // Empty if the model has learnt from any data.
 std::string RootJob::WhyUntrained() const {
   const PrivacyRules& privacy = config_.job.privacy;
@@ -257,9 +277,19 @@ void RootJob::ChoosePhase() {
     return Conclude(Phase::kFinished);
   }
   if (const std::optional<Aim> due = protocol_->Due()) return Begin(*due);
-  if (state_.rounds < config_.job.rounds && !ReachedTarget(scores_.last()) && !protocol_->IsSpent())
+  const bool reached_target = !state_.best.is_kept && ReachedTarget(scores_.last());
+  if (state_.rounds < config_.job.rounds && !reached_target && !StopsEarly() &&
+      !protocol_->IsSpent())
     return Begin(Aim::kTraining);
   if (std::string untrained = WhyUntrained(); !untrained.empty()) return Fail(std::move(untrained));
+  if (config_.job.patience > 0 && state_.evaluated && !reached_target && !state_.best.is_kept) {
+    if (state_.best.record.round() > 0) return KeepBest();
+    if (scores_.validated().round() == 0) {
+      effects_.report.Note(LogLevel::kWarning,
+                           "--patience had no effect, as no worker held a sample out; give a "
+                           "larger --validation-split");
+    }
+  }
   Export([this] {
     const bool scored = config_.job.validation_split > 0 ||
                         config_.job.feature_spec.task->objective().has_threshold();
@@ -275,7 +305,7 @@ void RootJob::Begin(Aim aim) {
 }
 
 // The workers' scores in a round are those of the model that the round started from. If that model
-// has reached the target, it is the final one, and the round's updates are dropped.
+// has reached the target, or has used up the job's patience, the round's updates are dropped.
 void RootJob::CloseRound() {
   phase_ = Phase::kClosing;
   const RoundResult round_result = protocol_->TakeResult();
@@ -296,7 +326,13 @@ void RootJob::CloseRound() {
   next.threshold = config_.model.architecture.objective()
                        .FitThreshold(round_result.validation, config_.job.false_alarms)
                        .value_or(next.threshold);
-  next.evaluated = aim_ == Aim::kEvaluation || ReachedTarget(before);
+  const bool is_judged = config_.job.patience > 0 && !records.empty();
+  const v1::RoundRecord& best = state_.best.record;
+  if (is_judged && (best.round() == 0 || before.validation_loss() < best.validation_loss()))
+    next.best = {.record = before, .weights = next.weights, .threshold = next.threshold};
+  next.evaluated =
+      aim_ == Aim::kEvaluation || ReachedTarget(before) ||
+      (is_judged && IsOutOfPatience(config_.job, next.rounds, next.best.record.round()));
   if (next.evaluated) return CommitRound(std::move(next), std::move(records));
   std::tie(next, records.emplace_back()) = Apply(round_result, next, config_);
   if (!setup_.evaluates) return CommitRound(std::move(next), std::move(records));

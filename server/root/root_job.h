@@ -113,6 +113,8 @@ class RootJob : public JobLogic {
   std::string WhyUntrained() const;
   bool AwaitsDevices(int64_t now) const;
   bool ReachedTarget(const v1::RoundRecord& record) const;
+  bool StopsEarly() const;
+  void KeepBest();
   void ReportWaiting();
 
   const RoundMachine& machine() const { return protocol_->machine(); }

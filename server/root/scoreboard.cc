@@ -14,6 +14,7 @@ void Scoreboard::Add(std::span<const v1::RoundRecord> records) {
     last_.clear_device_scores();
     if (record.has_validation_loss()) validated_ = last_;
     decline_.Add(Newest(), record.has_loss() ? record.round() : validated_.round());
+    overfitting_.Add(record.training_loss(), ScoresOf(record), record.round());
   }
 }
 
@@ -41,16 +42,25 @@ std::string Scoreboard::Collapse() const {
   return warning.empty() ? "" : warning + "; 'niti export --best' gives the better model";
 }
 
+std::string Scoreboard::Warning(bool due) const {
+  if (kept_) return UselessWarning(ScoresOf(*kept_));
+  if (!due) return Collapse();
+  const std::string warning = Collapse().empty() ? UselessWarning(Newest()) : Collapse();
+  const std::string overfitting = overfitting_.Warning("round");
+  return Concat(warning, warning.empty() || overfitting.empty() ? "" : "; also, ", overfitting);
+}
+
 void Scoreboard::Describe(v1::FleetStatus& status, bool due) const {
   status.set_model_sha256(model_sha256_);
   status.mutable_layers()->Assign(layers_.begin(), layers_.end());
-  status.set_warning(Collapse().empty() && due ? UselessWarning(Newest()) : Collapse());
+  status.set_warning(Warning(due));
   if (last_.round() == 0) return;
   status.set_samples_per_second(last_.samples_per_second());
   // With noise, workers tell no scores.
   if (!last_.has_epsilon()) status.set_training_loss(last_.training_loss());
-  PutMetrics(MetricsIn(validated_, "validation_"), "validation_", status);
-  PutMetrics(Newest(), "", status);
+  PutMetrics(MetricsIn(kept_ ? *kept_ : validated_, "validation_"), "validation_", status);
+  PutMetrics(kept_ ? ScoresOf(*kept_) : Newest(), "", status);
+  if (kept_) status.set_best_round(kept_->round());
 }
 
 }  // namespace niti

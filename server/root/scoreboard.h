@@ -22,6 +22,9 @@ class Scoreboard {
 
   void SetModel(const Architecture& architecture, const Weights& weights);
 
+  // The job has ended with this round's model, and the status is to be about that.
+  void Keep(const v1::RoundRecord& record) { kept_ = record; }
+
   // Of the newest model.
   const v1::RoundRecord& last() const { return last_; }
   // Of the newest model that the workers have scored.
@@ -37,9 +40,13 @@ class Scoreboard {
   // On test data, or else on held-out shares.
   Metrics Newest() const;
 
+  std::string Warning(bool due) const;
+
   v1::RoundRecord last_;
+  std::optional<v1::RoundRecord> kept_;
   v1::RoundRecord validated_;
   Decline decline_;
+  Overfitting overfitting_;
   std::string model_sha256_;
   std::vector<v1::LayerStatus> layers_;
 };

@@ -49,10 +49,11 @@ Container GetPart(Database& database, std::string_view name) {
 bool IsSplit(const JobState& state) { return FormatVersionOf(state.model) > 1; }
 
 std::string Checksum(std::string_view job, std::string_view totals, std::string_view masks,
-                     const JobState& state) {
+                     std::string_view best, std::string_view spare, const JobState& state) {
   return Sha256({job, totals, IsSplit(state) ? state.model : std::string_view(),
                  BytesOf(state.weights->values), BytesOf(state.weights->exponents),
-                 BytesOf(state.optimiser->velocity), BytesOf(state.optimiser->carry), masks});
+                 BytesOf(state.optimiser->velocity), BytesOf(state.optimiser->carry), masks, best,
+                 spare});
 }
 
 std::optional<JobState> LoadJob(Database& database) {
@@ -73,7 +74,12 @@ std::optional<JobState> LoadJob(Database& database) {
   state.optimiser = std::make_shared<OptimiserState>(
       OptimiserState{GetPart<std::vector<int32_t>>(database, "velocity"),
                      GetPart<std::vector<int16_t>>(database, "carry")});
-  if (GetPart<std::string>(database, "sha256") != Checksum(job, totals, masks, state) ||
+  const auto best = GetPart<std::string>(database, "best");
+  const auto spare = GetPart<std::string>(database, "spare");
+  if (GetPart<std::string>(database, "sha256") !=
+          Checksum(job, totals, masks, best, spare, state) ||
+      !state.best.record.ParseFromString(best) ||
+      spare.size() != (best.empty() ? 0 : trained.size()) ||
       !state.totals.ParseFromString(totals) || !mask_state->ParseFromString(masks)) {
     database.ThrowDamaged("its checksum does not match");
   }
@@ -88,6 +94,13 @@ std::optional<JobState> LoadJob(Database& database) {
                 json.value("independence", kMillion)};
   state.threshold = json.value("threshold", kUsualThreshold);
   state.deliver = json.value("deliver", "");
+  if (!best.empty()) {
+    const auto weights = std::make_shared<Weights>(*state.weights);
+    std::ranges::copy(spare, weights->values.begin() + state.frozen);
+    state.best.weights = weights;
+    json.at("best_is_kept").get_to(state.best.is_kept);
+    json.at("spare_threshold").get_to(state.best.threshold);
+  }
   // Release 0.2 did not record what a job's first model had spent.
   if (json.contains("spent")) {
     state.spent = Budget{json.at("spent").at(0), json.at("spent").at(1)};
@@ -158,6 +171,13 @@ void JobDatabase::Commit(const JobState& state, std::span<const v1::RoundRecord>
                            {"deliver", state.deliver},
                            {"evaluated", state.evaluated}};
   if (state.spent) fields["spent"] = {state.spent->epsilon, state.spent->delta};
+  const std::string best = state.best.record.SerializeAsString();
+  std::string_view spare;
+  if (!best.empty()) {
+    fields.update(
+        {{"best_is_kept", state.best.is_kept}, {"spare_threshold", state.best.threshold}});
+    spare = BytesOf(state.best.weights->values).substr(state.frozen);
+  }
   const std::string job = fields.dump();
   const std::string totals = state.totals.SerializeAsString();
   const std::string masks = state.masks->SerializeAsString();
@@ -184,12 +204,14 @@ void JobDatabase::Commit(const JobState& state, std::span<const v1::RoundRecord>
     PutPart(database_, "exponents", BytesOf(state.weights->exponents));
     PutPart(database_, "velocity", BytesOf(state.optimiser->velocity));
     PutPart(database_, "carry", BytesOf(state.optimiser->carry));
-    PutPart(database_, "sha256", Checksum(job, totals, masks, state));
+    PutPart(database_, "best", best);
+    PutPart(database_, "spare", spare);
+    PutPart(database_, "sha256", Checksum(job, totals, masks, best, spare, state));
     for (const v1::RoundRecord& record : records) {
       database_.Run("REPLACE INTO rounds VALUES (?, ?)",
                     {record.round(), record.SerializeAsString()});
     }
-    KeepVersions(database_, state, versions_);
+    KeepVersions(database_, WithLastModel(state), versions_);
   });
 }
 

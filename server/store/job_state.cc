@@ -7,6 +7,19 @@
 #include "core/job/privacy.h"
 
 namespace niti {
+namespace {
+
+JobState Keeping(JobState state, bool best) {
+  if (std::exchange(state.best.is_kept, best) == best) return state;
+  std::swap(state.weights, state.best.weights);
+  std::swap(state.threshold, state.best.threshold);
+  return state;
+}
+
+}  // namespace
+
+JobState WithBestModel(JobState state) { return Keeping(std::move(state), true); }
+JobState WithLastModel(JobState state) { return Keeping(std::move(state), false); }
 
 JobState Begun(JobState state, Start start) {
   Model& model = start.model;

@@ -15,6 +15,16 @@
 
 namespace niti {
 
+// With `patience`: the round whose model has had the lowest held-out loss.
+struct BestModel {
+  v1::RoundRecord record;  // its round is 0 if there is none
+  // It has become the job's model. The last round's is then here in its place, since the job may be
+  // resumed with more rounds or more patience.
+  bool is_kept = false;
+  std::shared_ptr<const Weights> weights = std::make_shared<Weights>();
+  int64_t threshold = kUsualThreshold;
+};
+
 // All that an aggregator needs to go on after a crash. It is a value: copies share the large parts,
 // which never change, so the next state can be built and stored while this one is served.
 struct JobState {
@@ -33,7 +43,15 @@ struct JobState {
   std::shared_ptr<const Weights> weights = std::make_shared<Weights>();
   std::shared_ptr<const OptimiserState> optimiser = std::make_shared<OptimiserState>();
   std::shared_ptr<const v1::MaskState> masks = std::make_shared<v1::MaskState>();
+  BestModel best;
+
+  // The round that made `weights`.
+  int64_t model_round() const { return best.is_kept ? best.record.round() : rounds; }
 };
+
+// The state with its best model, which it must have, or with its last.
+JobState WithBestModel(JobState state);
+JobState WithLastModel(JobState state);
 
 // The state with all its settings, and its first model.
 JobState Begun(JobState state, Start start);

@@ -82,6 +82,7 @@ void KeepVersions(Database& database, const JobState& state, const VersionRules&
 }
 
 int64_t BestRound(Database& database, const JobState& newest) {
+  if (newest.best.record.round() > 0) return newest.best.record.round();
   if (const int64_t best = HasVersions(database) ? BestKept(database) : 0; best > 0) return best;
   return MeritOfRound(database, newest.rounds) ? newest.rounds : 0;
 }
@@ -93,7 +94,11 @@ JobState WithVersion(Database& database, JobState newest, const VersionChoice& c
                      " has a score, so none is the best; scores come from --test or "
                      "--validation-split");
   }
-  if (round == 0 || round == newest.rounds) return newest;
+  const int64_t wanted = round == 0 ? newest.model_round() : round;
+  const bool is_best = wanted > 0 && wanted == newest.best.record.round();
+  newest = is_best ? WithBestModel(std::move(newest)) : WithLastModel(std::move(newest));
+  if (is_best) newest.rounds = wanted;
+  if (wanted == newest.rounds) return newest;
   const auto weights = std::make_shared<Weights>(*newest.weights);
   const auto take = [&](const Database::Row& row) {
     const std::string_view trained = row.Bytes(0);

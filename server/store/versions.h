@@ -21,7 +21,8 @@ struct VersionRules {
 // keep. It is part of a commit.
 void KeepVersions(Database& database, const JobState& state, const VersionRules& rules);
 
-// The round of the model with the best score, the later of equals. 0 if none has a score.
+// The round of the model that `patience` has chosen, or else of that with the best score, the later
+// of equals. 0 if none has a score.
 int64_t BestRound(Database& database, const JobState& newest);
 
 // The state with the chosen model in place of its own. Throws InputError if that is not kept.

@@ -51,16 +51,16 @@ def train(
 ) -> Model:
     """Trains on this machine alone, as `niti train` does.
 
-    `x` is an array, a pandas frame, or the path of a file or a folder. `y` holds classes, or
-    numbers with `task="regress"`; without it, a frame or a path has its own labels. `test` is
-    `(x, y)` or `x`. The other keywords are the job's keys, such as `model`, `epochs` and `seed`;
-    `init` may be a `Model`.
+    `x` is an array, a pandas frame, a PyTorch `Dataset` or `DataLoader`, or the path of a file or a
+    folder. `y` holds classes, or numbers with `task="regress"`; without it, `x` has its own labels.
+    `test` is `(x, y)` or `x`. The other keywords are the command's flags, such as `model`,
+    `epochs`, `patience` and `metrics`; `init` may be a `Model`.
 
     Progress is shown in a terminal or a notebook, unless `progress` is True or False, or a function
     that takes each epoch's record.
     """
     _check_one_label(y is not None, settings)
-    data, held_out = data_of(x, y, "x"), labelled_data(test, "test")
+    data, held_out = data_of(x, y, "x", settings), labelled_data(test, "test", settings)
     with _flags_of(settings) as flags:
         (file, report), history = run(
             lambda watch: _core.train(data, held_out, flags, watch), progress
@@ -88,12 +88,13 @@ def simulate(
             raise _core.InputError(
                 "a list has one share for each worker: drop workers and partition"
             )
-        data, own = NO_DATA, [labelled_data(share, f"share {n}") for n, share in enumerate(shares)]
+        data = NO_DATA
+        own = [labelled_data(share, f"share {n}", settings) for n, share in enumerate(shares)]
     else:
-        data, own = labelled_data(shares, "x"), []
+        data, own = labelled_data(shares, "x", settings), []
     if "out" in settings:
         raise TypeError("unexpected keyword 'out'; call save() on the result")
-    held_out = labelled_data(test, "test")
+    held_out = labelled_data(test, "test", settings)
     with tempfile.TemporaryDirectory() as folder:
         out = Path(folder, "model.safetensors")
         with _flags_of(settings | {"out": out}) as flags:
@@ -120,7 +121,7 @@ def run_worker(
     `max_epsilon`. Returns what the worker did, with the keys of its `--json`.
     """
     _check_one_label(y is not None, options)
-    data, flags = data_of(x, y, "x"), as_flags(options | {"aggregator": aggregator})
+    data, flags = data_of(x, y, "x", options), as_flags(options | {"aggregator": aggregator})
     out = flags.get("out", "")
     if is_path(x) and os.path.exists(out) and os.path.samefile(out, str(x)):
         raise _core.InputError(f"writing {out} would replace the data; choose another out")

@@ -3,17 +3,27 @@
 import errno
 import os
 import sys
-from typing import TYPE_CHECKING, Any, TypeAlias
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any, Protocol, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import _core
+from ._datasets import arrays_of, is_dataset, is_tensor, numpy_of
 
 if TYPE_CHECKING:
     import pandas
 
-Samples: TypeAlias = "ArrayLike | pandas.DataFrame | str | os.PathLike[str]"
+
+class _Indexed(Protocol):
+    def __getitem__(self, index: Any, /) -> Any: ...
+
+
+# The last two are PyTorch's datasets and loaders.
+Samples: TypeAlias = (
+    "ArrayLike | pandas.DataFrame | str | os.PathLike[str] | _Indexed | Iterable[Any]"
+)
 Labels: TypeAlias = "ArrayLike | pandas.DataFrame | None"
 Labelled: TypeAlias = "Samples | tuple[Samples, Labels]"
 _Array: TypeAlias = NDArray[Any]
@@ -32,18 +42,31 @@ def is_frame(x: object) -> bool:
     return module is not None and isinstance(x, module.DataFrame)
 
 
-def labelled_data(data: Any, name: str) -> _core.Data:
+def unpacked(x: Any, y: Any, name: str, keywords: dict[str, Any]) -> tuple[Any, Any]:
+    """A dataset becomes arrays, and adds to the keywords how those are to be read."""
+    if not is_dataset(x):
+        return x, y
+    arrays = arrays_of(x, name)
+    if y is not None and arrays.y is not None:
+        raise _core.InputError(f"{name} is a dataset with labels of its own: leave y out")
+    if arrays.channels_first and keywords.get("channels") is None:
+        keywords["channels"] = "first"
+    return arrays.x, y if arrays.y is None else arrays.y
+
+
+def labelled_data(data: Any, name: str, keywords: dict[str, Any]) -> _core.Data:
     """Takes `(x, y)` or `x`."""
     if data is None:
         return NO_DATA
     if not isinstance(data, tuple):
-        return data_of(data, None, name)
+        return data_of(data, None, name, keywords)
     if len(data) != 2:
         raise _core.InputError(f"{name} must be x or (x, y), and it has {len(data)} items")
-    return data_of(data[0], data[1], name)
+    return data_of(data[0], data[1], name, keywords)
 
 
-def data_of(x: Any, y: Any, name: str) -> _core.Data:
+def data_of(x: Any, y: Any, name: str, keywords: dict[str, Any]) -> _core.Data:
+    x, y = unpacked(x, y, name, keywords)
     if is_path(x):
         if y is not None:
             raise _core.InputError(f"{name} is a path, whose labels are in its files: leave y out")
@@ -78,8 +101,8 @@ def array_of(x: Any, name: str) -> _Array:
 def _converted(x: Any, name: str) -> _Array:
     if hasattr(x, "toarray"):
         raise TypeError(f"{name} is sparse; give {name}.toarray()")
-    if hasattr(x, "detach"):  # a PyTorch tensor
-        x = x.detach().cpu()
+    if is_tensor(x):
+        return numpy_of(x)
     if isinstance(x, np.ma.MaskedArray) and x.dtype.kind in "biuf":
         return np.where(np.ma.getmaskarray(x), np.nan, x.data)
     return np.asarray(x)

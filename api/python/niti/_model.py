@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from . import _core
-from ._data import Labels, Samples, array_of, data_of, is_frame, is_path
+from ._data import Labels, Samples, array_of, data_of, is_frame, is_path, unpacked
 from ._keywords import as_flags
 from ._running import Record, pass_log_on, reword, run
 
@@ -106,7 +106,7 @@ class Model:
 
     def evaluate(self, x: Samples, y: Labels = None, **reading: Any) -> Record:
         """Its scores on labelled data, such as `accuracy`, `rmse` or `auc`."""
-        data, flags = data_of(self._fitted(x), y, "x"), as_flags(reading)
+        data, flags = data_of(self._fitted(x), y, "x", reading), as_flags(reading)
         report, _ = run(lambda watch: self._model.evaluate(data, flags, watch))
         return dict(json.loads(report))
 
@@ -139,14 +139,14 @@ class Model:
         return size == math.prod(self.input_shape)
 
     def _numbers(self, x: Any, probabilities: bool, reading: dict[str, Any]) -> NDArray[np.float64]:
-        x = self._fitted(x)
+        x, _ = unpacked(self._fitted(x), None, "x", reading)
         if not is_path(x) and not is_frame(x):
             x = array_of(x, "x")
             if len(x) > 1 and self._is_sample(x.size):  # one sample, with no axis for more
                 x = x[np.newaxis]
         if not is_path(x) and len(x) == 0:
             return np.empty(0)
-        data, flags = data_of(x, None, "x"), as_flags(reading)
+        data, flags = data_of(x, None, "x", reading), as_flags(reading)
         if is_path(x) or (len(x) > 1 and len(x) * self.parameters > _BRIEF):
             numbers, _ = run(lambda watch: self._model.predict(data, probabilities, flags, watch))
             return np.frombuffer(numbers)

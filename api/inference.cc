@@ -2,7 +2,9 @@
 
 #include "core/base/log.h"
 #include "core/data/load.h"
+#include "core/data/summarise.h"
 #include "core/data/tables/table_source.h"
+#include "core/model/target_scaling.h"
 #include "core/nn/choose_backend.h"
 #include "core/task/scorer.h"
 
@@ -10,6 +12,7 @@ namespace niti {
 
 Inference::Inference(Model model, const BackendOptions& backend)
     : model_(std::move(model)),
+      backend_options_(backend),
       encoder_(model_.schema),
       backend_(ChoosePredictionBackend(backend, model_.architecture, LogWarning<std::string>)),
       predictor_(*backend_, model_.architecture) {
@@ -21,6 +24,16 @@ std::unique_ptr<Source> Inference::Open(const DataPlace& data, const ReadOptions
 }
 
 EvaluationReport Inference::Evaluate(const Source& labelled) {
+  // Targets are compared in deviations, which an imported regressor has only guessed.
+  if (HasImportedTargets(model_)) {
+    const Schema seen = AgreeSchema(std::array{Summarise(labelled)});
+    if (seen.target_mean.size() == model_.schema.target_mean.size())
+      return Inference(WithTargetScaling(model_, seen), backend_options_).Report(labelled);
+  }
+  return Report(labelled);
+}
+
+EvaluationReport Inference::Report(const Source& labelled) {
   return ReportOnModel(predictor_, LoadDataset(labelled, model_.schema), model_);
 }
 

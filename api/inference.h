@@ -49,7 +49,10 @@ class Inference {
   void Follow(int descriptor, const ReadOptions& reading, const Visit& visit);
 
  private:
+  EvaluationReport Report(const Source& labelled);
+
   Model model_;
+  BackendOptions backend_options_;
   Encoder encoder_;
   std::unique_ptr<Backend> backend_;
   Predictor predictor_;

@@ -2,6 +2,7 @@
 #include "cli/flags.h"
 #include "cli/output.h"
 #include "core/base/log.h"
+#include "core/base/text.h"
 #include "core/job/starting_point.h"
 #include "core/model/file_format.h"
 
@@ -13,9 +14,7 @@ class ImportCommand {
   void Add(Command& command) {
     command.Positional("network", path_, "An ONNX file", true);
     for (const JobKey& key : JobKeys()) {
-      if (key.name != "mean" && key.name != "deviation" && key.name != "input-shape" &&
-          key.name != "classes")
-        continue;
+      if (!IsOneOf(key.name, {"task", "mean", "deviation", "input-shape", "classes"})) continue;
       command.Parsed(key.name, key.value_name, key.help,
                      [this, &key](const std::string& text) { settings_[key.name] = text; });
     }
@@ -30,14 +29,19 @@ class ImportCommand {
     const Model model = StartingPoint(settings_).Convert();
     WriteModel(out_, model);
     const Architecture& architecture = model.architecture;
+    const Schema& schema = model.schema;
     LogInfo("wrote ", out_, ": ", architecture.parameters(), " weights, input ",
-            ToString(architecture.input()), ", ", architecture.outputs(), " classes");
+            ToString(architecture.input()), ", ",
+            schema.task().has_classes() ? Concat(schema.classes.size(), " classes")
+                                        : schema.task().DescribeOutputs(schema.output_spec()));
     if (json_) {
       PrintJson({{"out", out_},
                  {"model_sha256", ModelSha256(model.weights)},
                  {"parameters", architecture.parameters()},
                  {"input_shape", ToString(architecture.input())},
-                 {"classes", architecture.outputs()}});
+                 {"task", schema.task().name()},
+                 {"outputs", architecture.outputs()},
+                 {"classes", schema.classes.size()}});
     }
   }
 

@@ -7,7 +7,10 @@
 #include "cli/commands.h"
 #include "cli/inference_flags.h"
 #include "cli/output.h"
+#include "core/base/files.h"
+#include "core/base/log.h"
 #include "core/base/text.h"
+#include "core/data/arrays/output_arrays.h"
 #include "core/data/load.h"
 
 namespace niti {
@@ -51,17 +54,32 @@ class PredictCommand {
  public:
   void Add(Command& command) {
     flags_.Add(command, "data", "Samples, with or without labels, or - to follow a log on stdin");
+    command.Text("raw", "FILE", raw_, "Also write the network's outputs, as an npz file");
   }
 
   void Run() {
+    if (!raw_.empty()) {
+      for (const std::string& input :
+           {flags_.weights, flags_.data.path, flags_.reading.labels_file})
+        CheckDistinct(raw_, input);
+      CheckWritable(raw_);
+    }
     Inference inference = flags_.Load();
+    OutputArrays arrays(inference.model().schema.task(), OutputSpecOf(inference.model()));
     flags_.reading.needs_labels = false;
-    const auto write = [&](const Answer& answer) { Write(FieldsOf(answer, inference.model())); };
+    const auto write = [&](const Answer& answer) {
+      Write(FieldsOf(answer, inference.model()));
+      if (!raw_.empty()) arrays.Add(answer.decoded);
+    };
     if (flags_.data.path == "-") {
       inference.Follow(STDIN_FILENO, flags_.reading, write);
     } else {
       const auto source = inference.Open(flags_.data, flags_.reading);
       LogLayout(source->layout(), inference.Predict(*source, write));
+    }
+    if (!raw_.empty()) {
+      arrays.WriteNpz(raw_);
+      LogInfo("wrote ", raw_);
     }
     if (flags_.json)
       PrintJson({{"predictions", std::move(rows_)}, {"backend", inference.backend_name()}});
@@ -82,6 +100,7 @@ class PredictCommand {
   }
 
   InferenceFlags flags_;
+  std::string raw_;
   nlohmann::json rows_ = nlohmann::json::array();
   bool has_header_ = false;
 };

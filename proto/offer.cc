@@ -21,6 +21,7 @@ v1::JobOffer MakeOffer(const std::string& job_id, const Job& job, const std::str
   if (FormatVersionOf(model) > 1) {
     features.insert(kGraphsFeature);
     const Model described = ModelFromDescription(model, "the job's model");
+    if (described.schema.NeedsSignatureFeature()) features.insert(kSignatureFeature);
     for (const LayerInfo& layer : described.architecture.layers()) {
       for (const std::string& feature : FeaturesOf(layer)) features.insert(feature);
     }
@@ -64,6 +65,7 @@ v1::GetJobRequest JobRequest() {
       request.add_features(feature);
   };
   for (const JobKey& key : JobKeys()) add(key.feature);
+  add(kSignatureFeature);
   for (const Operator* op : Operators()) {
     if (op->feature != nullptr) add(op->feature);
     for (const Option& option : op->options) {

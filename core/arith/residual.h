@@ -16,12 +16,17 @@ inline constexpr int32_t kHuberDelta = 8 << kTargetBits;
 inline constexpr int kScoreBits = 2 * kTargetBits;  // of fraction, in a mean of squared residuals
 inline constexpr int kScoreBins = 624;
 
-// One of the last layer's accumulators as an output, to nearest.
-constexpr int32_t OutputOf(int32_t sum, int exponent) {
-  const int shift = Clamp(exponent + kTargetBits, -40, 21);
+// sum * 2^exponent with `bits` fraction bits, to nearest, and no larger than `limit`.
+constexpr int32_t ToFixedPoint(int32_t sum, int exponent, int bits, int32_t limit) {
+  const int shift = Clamp(exponent + bits, -40, 31);
   const uint64_t size = Magnitude(sum);
   const uint64_t moved = shift >= 0 ? size << shift : ((size >> (-shift - 1)) + 1) >> 1;
-  return WithSignOf(sum, static_cast<uint32_t>(Min<uint64_t>(moved, kMaxTarget)));
+  return WithSignOf(sum, static_cast<uint32_t>(Min<uint64_t>(moved, limit)));
+}
+
+// One of the last layer's accumulators as an output.
+constexpr int32_t OutputOf(int32_t sum, int exponent) {
+  return ToFixedPoint(sum, exponent, kTargetBits, kMaxTarget);
 }
 
 // What a compressed input stands for. Up to 2 deviations each is 32 units, and beyond that, z

@@ -40,6 +40,9 @@ Encoder::Encoder(const Schema& schema)
     : schema_(schema), mean_(schema.mean), deviation_(schema.deviation) {
   mean_.resize(schema.shape.channels, 0);
   deviation_.resize(schema.shape.channels, 1);
+  if (!schema.task().has_array_labels()) return;
+  for (const OutputTensor& tensor : schema.signature.outputs)
+    std::ranges::copy(tensor.Indices(), std::back_inserter(target_indices_));
 }
 
 // The least at which every value is within 128 units, so that at most the last unit saturates.
@@ -92,6 +95,23 @@ void Encoder::AppendTargets(const Sample& sample, std::vector<int32_t>& targets)
         (sample.targets[i] - schema_.target_mean[i]) / schema_.target_deviation[i];
     targets.push_back(static_cast<int32_t>(
         std::lround(std::clamp<double>(std::ldexp(scaled, kTargetBits), -kMaxTarget, kMaxTarget))));
+  }
+}
+
+void Encoder::AppendTargetArrays(const Sample& sample, std::vector<int32_t>& targets) const {
+  if (sample.targets.size() != target_indices_.size()) {
+    throw InputError(PlaceOf(sample), " has ", sample.targets.size(),
+                     " targets, but the model has ", target_indices_.size());
+  }
+  const size_t first = targets.size();
+  targets.resize(first + schema_.signature.values, kAbsentTarget);
+  for (size_t i = 0; i < sample.targets.size(); ++i) {
+    const double units = std::round(std::ldexp(sample.targets[i], kArrayTargetBits));
+    if (std::abs(units) > kMaxArrayTarget) {
+      throw InputError(PlaceOf(sample), " has a target that is not within +-",
+                       (kMaxArrayTarget + 1) >> kArrayTargetBits);
+    }
+    targets[first + target_indices_[i]] = static_cast<int32_t>(units);
   }
 }
 

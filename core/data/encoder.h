@@ -24,6 +24,8 @@ class Encoder {
 
   // Throws InputError if the sample has another number of them than the schema.
   void AppendTargets(const Sample& sample, std::vector<int32_t>& targets) const;
+  // The same for arrays of targets, which it puts in the order of the last layer's values.
+  void AppendTargetArrays(const Sample& sample, std::vector<int32_t>& targets) const;
 
  private:
   int ExponentOf(std::span<const double> values) const;
@@ -31,6 +33,7 @@ class Encoder {
   const Schema& schema_;
   std::vector<double> mean_;  // of every channel, indicators too
   std::vector<double> deviation_;
+  std::vector<int64_t> target_indices_;
 };
 
 }  // namespace niti

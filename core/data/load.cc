@@ -10,6 +10,7 @@
 #include "core/base/files.h"
 #include "core/base/log.h"
 #include "core/base/text.h"
+#include "core/data/arrays/target_arrays.h"
 #include "core/data/class_names.h"
 #include "core/data/encoder.h"
 #include "core/data/sample_store.h"
@@ -109,6 +110,10 @@ class Loader {
         if (sample.targets.empty()) break;
         encoder_.AppendTargets(sample, data_.targets.values);
         return -1;
+      case LabelKind::kArrays:
+        if (sample.targets.empty()) throw InputError(LackOfTargets(sample.file, schema_.signature));
+        encoder_.AppendTargetArrays(sample, data_.targets.values);
+        return -1;
       case LabelKind::kNormalOrNot:
         if (sample.label.empty()) break;
         return IsNormalLabel(sample.label, source_.layout().feature_spec) ? 0 : 1;
@@ -164,6 +169,7 @@ ReadOptions OptionsFor(const Schema& schema, ReadOptions options) {
   options.centre_crop = schema.imported;
   options.columns = schema.columns;
   options.classes = schema.classes;
+  options.signature = schema.signature;
   options.usual_label_column = schema.label_column;
   return options;
 }

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <filesystem>
 #include <set>
+#include <utility>
 
 #include "core/arith/random.h"
 #include "core/base/error.h"
@@ -227,6 +228,9 @@ class FolderOpener {
 std::unique_ptr<Source> OpenData(const DataPlace& place, ReadOptions options, DataSplit split) {
   const std::string& path = place.path;
   options.needs_labels = options.needs_labels && options.feature_spec.task->is_supervised();
+  // No label will do for arrays of targets. A reader that has those looks for each of the outputs.
+  if (!options.feature_spec.task->has_array_labels() || !std::exchange(options.needs_labels, false))
+    options.signature.outputs.clear();
   try {
     const auto open = [&](bool test) {
       if (place.held != nullptr) return test ? nullptr : OpenHeld(*place.held, options);

@@ -84,6 +84,16 @@ void CheckScaling(const std::vector<double>& mean, const std::vector<double>& de
 
 }  // namespace
 
+bool Schema::NeedsSignatureFeature() const {
+  if (task().has_array_labels() || (imported && task().reconstructs_input())) return true;
+  if (feature_spec.window > 0 || shape.pixels() == 1 || shape.channels == 1) return false;
+  // An image's own shape shows where its channels are, unless it is a cube.
+  const bool is_cube = shape.height == shape.channels && shape.width == shape.channels;
+  return signature.input_order == InputOrder::kFlatChannelsFirst ||
+         (signature.input_order == InputOrder::kChannelsFirst &&
+          (std::min(shape.height, shape.width) == 1 || is_cube));
+}
+
 Moments ToMoments(double mean, double deviation) {
   int exponent = 0;
   std::frexp(std::max(std::abs(mean), deviation), &exponent);
@@ -97,9 +107,13 @@ void CheckSchema(const Schema& schema) {
   CheckNames(schema.classes, "class");
   CheckScaling(schema.mean, schema.deviation, schema.Numbers());
   CheckScaling(schema.target_mean, schema.target_deviation, schema.feature_spec.targets.size());
-  if (schema.task().reconstructs_input() ? !schema.compressed || schema.imported
-                                         : schema.compressed && schema.imported)
-    throw InputError("an imported network can neither take compressed inputs nor find anomalies");
+  if (schema.imported && schema.compressed)
+    throw InputError("an imported network cannot take compressed inputs");
+  if (schema.task().reconstructs_input() && !schema.imported && !schema.compressed)
+    throw InputError("finding anomalies needs compressed inputs");
+  if (schema.signature.outputs.empty() ? schema.task().has_array_labels()
+                                       : schema.signature.values != schema.Outputs())
+    throw InputError("its signature does not fit its task");
 }
 
 void CheckGivenSchema(const std::vector<std::string>& classes,

@@ -14,6 +14,7 @@
 namespace niti {
 
 inline constexpr size_t kMaxNameBytes = 256;  // of a class or a column
+inline constexpr const char* kSignatureFeature = "signatures";
 
 // How raw samples become a model's int8 input. It belongs to the job, so all workers read alike.
 struct Schema {
@@ -31,6 +32,7 @@ struct Schema {
   bool compressed = false;
   std::vector<double> target_mean;
   std::vector<double> target_deviation;
+  NetworkSignature signature;
 
   // The channels that are not indicators. Only these have a mean and a deviation.
   int Numbers() const { return shape.channels - feature_spec.Indicators(); }
@@ -38,9 +40,22 @@ struct Schema {
 
   const Task& task() const { return *feature_spec.task; }
   OutputSpec output_spec() const {
-    return {shape, classes, feature_spec.targets, target_mean, target_deviation};
+    return {.input = shape,
+            .classes = classes,
+            .targets = feature_spec.targets,
+            .target_mean = target_mean,
+            .target_deviation = target_deviation,
+            .imported = imported,
+            .tensors = signature.outputs,
+            .values = signature.values};
+  }
+  const Objective& objective() const {
+    return imported ? task().imported_objective() : task().objective();
   }
   int Outputs() const { return task().OutputCount(output_spec()); }
+
+  // Whether a release that ignores the signature would refuse the model, or misread its data.
+  bool NeedsSignatureFeature() const;
 
   bool operator==(const Schema&) const = default;
 };

@@ -39,6 +39,7 @@ struct ReadOptions {
   std::string channels;     // "first", "last" or empty
   std::string encoding;     // of a table, by iconv's name for it
   FeatureSpec feature_spec;
+  NetworkSignature signature;        // of the job's model
   std::vector<std::string> classes;  // the job's, if it has them yet
   bool settled = false;              // the feature spec is a job's, so none of it is chosen
   bool needs_labels = true;
@@ -94,7 +95,7 @@ struct Sample {
   std::string_view label;          // empty if it has none
   std::string_view file;
   int64_t row = 0;  // counted from 1; 0 when the file is one sample. A window's last
-  std::span<const double> targets;  // of a regression; empty if it lacks any
+  std::span<const double> targets;  // numbers, or arrays end to end; empty if it lacks any
   std::string_view owner;           // its cell in the options' `owner_column`
 
   // Of a row in a log.

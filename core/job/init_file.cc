@@ -18,12 +18,16 @@ ModelSpec ModelSpecOf(const Job& job) {
   return spec;
 }
 
-InitFile::InitFile(const Job& job) {
+InitFile::InitFile(const Job& job, bool has_task, const Quantiser& quantiser) {
   if (!job.init.empty()) {
     std::string bytes = ReadFile(job.init);
     from_onnx = LooksLikeOnnx(bytes, job.init);
     if (from_onnx) {
-      earlier = ImportOnnx(bytes, job.init, {job.input_shape, job.mean, job.deviation});
+      const FloatModel network =
+          ReadOnnx(bytes, job.init,
+                   {job.input_shape, job.mean, job.deviation,
+                    has_task || !job.classes.empty() ? job.feature_spec.task : nullptr});
+      earlier = quantiser ? quantiser(network) : Quantise(network, job.init);
     } else if (const Safetensors file = DecodeSafetensors(bytes, job.init); IsNitiModel(file)) {
       earlier = DecodeModel(file, job.init);
     } else {

@@ -1,21 +1,27 @@
 #ifndef NITI_CORE_JOB_INIT_FILE_H_
 #define NITI_CORE_JOB_INIT_FILE_H_
 
+#include <functional>
 #include <optional>
 #include <string>
 
 #include "core/job/job.h"
 #include "core/model/model_file.h"
+#include "core/model/quantise.h"
 
 namespace niti {
 
 // The model that the job names. Throws InputError.
 ModelSpec ModelSpecOf(const Job& job);
 
+// Rounds the network of an ONNX file to int8, in place of Quantise.
+using Quantiser = std::function<Model(const FloatModel&)>;
+
 // What a job's `model` and `init` hold.
 struct InitFile {
-  // Throws InputError.
-  explicit InitFile(const Job& job);
+  // Unless the job's task is one that the user gave, an ONNX file's outputs decide its own. Throws
+  // InputError.
+  explicit InitFile(const Job& job, bool has_task = false, const Quantiser& quantiser = nullptr);
 
   ModelSpec spec;
   std::optional<Model> earlier;  // a niti model, or one from ONNX

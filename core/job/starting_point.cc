@@ -13,7 +13,9 @@
 #include "core/model/model_spec.h"
 #include "core/model/quantise.h"
 #include "core/model/stored_numerics.h"
+#include "core/model/target_scaling.h"
 #include "core/model/torch_import.h"
+#include "core/ops/operators.h"
 
 namespace niti {
 namespace {
@@ -48,23 +50,37 @@ void WarnOfOrder(std::vector<std::string> classes) {
 
 }  // namespace
 
-StartingPoint::StartingPoint(Settings given)
-    : given_(std::move(given)), job_(ParseJob(given_)), init_(job_) {
+StartingPoint::StartingPoint(Settings given, const Quantiser& quantiser)
+    : given_(std::move(given)),
+      job_(ParseJob(given_)),
+      init_(job_, given_.contains("task"), quantiser) {
   if (given_.contains("model")) ModelDefaults(job_.model);
   CheckGivenSchema(job_.classes, job_.columns, job_.mean, job_.deviation);
-  if (init_.pretrained && job_.feature_spec.task->reconstructs_input()) {
-    throw InputError(job_.init,
-                     " is an imported network, and those cannot find anomalies; leave --init out, "
-                     "or start from a model that niti trained from scratch");
-  }
   // Release 0.2 cannot open a job that has this setting, so it is kept only where it matters.
   if (!HasNamedLayers(init_.spec)) {
     given_.erase("numerics");
     job_.legacy_numerics = false;
   }
-  if (!init_.earlier || init_.earlier->schema.feature_spec.task == &DefaultTask()) return;
-  given_.emplace("task", init_.earlier->schema.task().name());
-  job_ = ParseJob(given_);
+  if (init_.earlier && init_.earlier->schema.feature_spec.task != &DefaultTask()) {
+    given_.emplace("task", init_.earlier->schema.task().name());
+    job_ = ParseJob(given_);
+  }
+  CheckTask();
+}
+
+// Another task needs a new last layer.
+void StartingPoint::CheckTask() const {
+  const Task& task = *job_.feature_spec.task;
+  if (init_.earlier && &init_.earlier->schema.task() == &task) return;
+  if (task.has_array_labels()) {
+    throw InputError("--task ", task.name(),
+                     " is for a network as its ONNX file has it; give that file as --init");
+  }
+  if (init_.pretrained && task.reconstructs_input()) {
+    throw InputError(job_.init,
+                     " was not imported as an autoencoder, and so cannot find anomalies; ",
+                     "give an autoencoder's ONNX file as --init, or leave --init out");
+  }
 }
 
 bool StartingPoint::KeepsTask() const {
@@ -80,7 +96,7 @@ ReadOptions StartingPoint::Reading(const ReadOptions& own) const {
     FeatureSpec& feature_spec = options.feature_spec;
     feature_spec.task = job_.feature_spec.task;
     if (!job_.feature_spec.normal.empty()) feature_spec.normal = job_.feature_spec.normal;
-    if (!KeepsTask()) feature_spec.targets.clear();
+    if (!KeepsTask() || HasImportedTargets(*init_.earlier)) feature_spec.targets.clear();
     if (!KeepsTask() || HasUnnamedClasses(*init_.earlier)) options.classes.clear();
     if (feature_spec.window == 0) {
       feature_spec.window = job_.feature_spec.window;
@@ -97,6 +113,7 @@ ReadOptions StartingPoint::Reading(const ReadOptions& own) const {
 bool StartingPoint::NeedsData() const {
   if (init_.earlier) {
     return init_.earlier->schema.mean.empty() || !KeepsTask() || job_.feature_spec.window > 0 ||
+           HasImportedTargets(*init_.earlier) ||
            (job_.classes.empty() && HasUnnamedClasses(*init_.earlier));
   }
   return job_.classes.empty() || job_.mean.empty() || (!job_.input_shape && job_.columns.empty()) ||
@@ -124,6 +141,7 @@ Schema StartingPoint::SchemaAfter(const Model& earlier, const Schema& seen) cons
     schema.label_column = seen.label_column;
     schema.target_mean = seen.target_mean;
     schema.target_deviation = seen.target_deviation;
+    schema.signature = {schema.signature.input_order};
   } else {
     schema.classes = ClassesFor(earlier, seen.classes);
   }
@@ -137,8 +155,8 @@ Schema StartingPoint::SchemaAfter(const Model& earlier, const Schema& seen) cons
   if (!job_.feature_spec.normal.empty()) feature_spec.normal = job_.feature_spec.normal;
   // Reconstruction needs compressed inputs, and a file with a plain feature spec cannot say that it
   // has them.
-  schema.compressed =
-      feature_spec.task->reconstructs_input() || (schema.compressed && !feature_spec.is_plain());
+  schema.compressed = (feature_spec.task->reconstructs_input() && !schema.imported) ||
+                      (schema.compressed && !feature_spec.is_plain());
   if (init_.pretrained) schema.shape = job_.input_shape.value_or(schema.shape);
   if (schema.mean.empty()) SetMeanAndDeviation(schema, seen.mean, seen.deviation);
   if ((init_.pretrained && schema.columns.empty() && seen.shape == schema.shape) ||
@@ -149,15 +167,20 @@ Schema StartingPoint::SchemaAfter(const Model& earlier, const Schema& seen) cons
   return schema;
 }
 
-Schema StartingPoint::BuildSchema(std::span<const Summary> summaries) const {
-  for (const Summary& summary : summaries) {
-    if (summary.feature_spec.task != job_.feature_spec.task)
-      throw InputError("a worker has read its data for another task");
-  }
-  Schema schema;
-  if (!summaries.empty()) schema = AgreeSchema(summaries);
-  if (init_.earlier) {
-    schema = SchemaAfter(*init_.earlier, schema);
+std::optional<Model> StartingPoint::WithTargetsOf(const Schema& seen) const {
+  if (!init_.earlier || !HasImportedTargets(*init_.earlier) ||
+      std::ssize(seen.target_mean) != init_.earlier->architecture.outputs())
+    return std::nullopt;
+  Model model = WithTargetScaling(*init_.earlier, seen);
+  model.schema.feature_spec.targets = seen.feature_spec.targets;
+  return model;
+}
+
+Schema StartingPoint::BuildSchema(std::span<const Summary> summaries, Schema seen,
+                                  const Model* earlier) const {
+  Schema schema = std::move(seen);
+  if (earlier != nullptr) {
+    schema = SchemaAfter(*earlier, schema);
   } else if (summaries.empty()) {
     schema.shape = job_.input_shape.value_or(Shape{1, 1, static_cast<int>(job_.columns.size())});
   }
@@ -167,6 +190,8 @@ Schema StartingPoint::BuildSchema(std::span<const Summary> summaries) const {
       (summaries.empty() && !job_.columns.empty()))
     schema.columns = job_.columns;
   if (!job_.classes.empty()) schema.classes = job_.classes;
+  if (schema.signature.values != schema.Outputs())
+    schema.signature = {schema.signature.input_order};
   // The ONNX importer has joined these to the graph's own scaling.
   if (!job_.mean.empty() && !init_.from_onnx)
     SetMeanAndDeviation(schema, job_.mean, job_.deviation);
@@ -186,8 +211,14 @@ void StartingPoint::Continue(const Model& earlier, Start& start) const {
   const bool same_task = earlier.schema.feature_spec.task == model.schema.feature_spec.task &&
                          earlier.schema.feature_spec.targets == model.schema.feature_spec.targets;
   const bool new_classes = !same_task || (earlier.schema.classes != classes && !named_now);
-  ModelSpec spec = init_.spec;
+  ModelSpec spec = earlier.architecture.model();
   if (new_classes) {
+    if (spec.layers.back().op == &ops::kOutputs) {
+      throw InputError(job_.init, " has no one last layer to replace: it gives ",
+                       ToString(earlier.schema.signature.outputs),
+                       ", and these settings or this data need other outputs");
+    }
+    model.schema.signature = {model.schema.signature.input_order};
     ForgetLastLayer(spec);
     // The earlier task, or the last layer, may be all that needed its numerics.
     spec.numerics = {};
@@ -218,9 +249,16 @@ void StartingPoint::Continue(const Model& earlier, Start& start) const {
 }
 
 Start StartingPoint::Build(std::span<const Summary> summaries, bool is_fleet) const {
+  for (const Summary& summary : summaries) {
+    if (summary.feature_spec.task != job_.feature_spec.task)
+      throw InputError("a worker has read its data for another task");
+  }
+  const Schema seen = summaries.empty() ? Schema() : AgreeSchema(summaries);
+  const std::optional<Model> rescaled = WithTargetsOf(seen);
+  const std::optional<Model>& earlier = rescaled ? rescaled : init_.earlier;
   Start start;
   Model& model = start.model;
-  model.schema = BuildSchema(summaries);
+  model.schema = BuildSchema(summaries, seen, earlier ? &*earlier : nullptr);
   Chosen chosen = ChooseByKind(given_, is_fleet, init_, model.schema, summaries);
   start.job = ParseJob(chosen.settings);
   start.open = std::move(chosen.open);
@@ -230,8 +268,8 @@ Start StartingPoint::Build(std::span<const Summary> summaries, bool is_fleet) co
     LogWarning("inputs are standardised from the data; if ", job_.init,
                " was trained otherwise, give its --mean and --deviation");
   }
-  if (init_.earlier) {
-    Continue(*init_.earlier, start);
+  if (earlier) {
+    Continue(*earlier, start);
   } else {
     model.architecture =
         FitTo(model.schema, start.job.model == job_.model ? init_.spec : ModelSpecOf(start.job));
@@ -257,6 +295,10 @@ Model StartingPoint::Convert() const {
   if (init_.earlier->schema.mean.empty()) {
     throw InputError("give the --mean and --deviation that ", job_.init,
                      " was trained with, in the data's units; 0 and 1 if it takes raw values");
+  }
+  if (init_.from_onnx && &init_.earlier->schema.task() != job_.feature_spec.task) {
+    throw InputError(job_.init, " ends in a softmax, so it needs data and a new last layer for ",
+                     "--task ", job_.feature_spec.task->name());
   }
   return Build({}, false).model;
 }

@@ -24,7 +24,7 @@ struct Start {
 class StartingPoint {
  public:
   // Takes the settings that the user gave, and reads their model and init files. Throws InputError.
-  explicit StartingPoint(Settings given);
+  explicit StartingPoint(Settings given, const Quantiser& quantiser = nullptr);
 
   // Those, with the task of the model that they start from.
   const Settings& given() const { return given_; }
@@ -50,7 +50,12 @@ class StartingPoint {
  private:
   // Whether the earlier model's outputs may mean what this job's do.
   bool KeepsTask() const;
-  Schema BuildSchema(std::span<const Summary> summaries) const;
+  void CheckTask() const;
+  // The earlier model, if it is an imported regressor for the data's number of targets, now with
+  // their names and scaling.
+  std::optional<Model> WithTargetsOf(const Schema& seen) const;
+  // `earlier` is null if there is no such model.
+  Schema BuildSchema(std::span<const Summary> summaries, Schema seen, const Model* earlier) const;
   Schema SchemaAfter(const Model& earlier, const Schema& seen) const;
   std::vector<std::string> ClassesFor(const Model& earlier,
                                       const std::vector<std::string>& seen) const;

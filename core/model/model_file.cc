@@ -28,7 +28,7 @@ OutputSpec OutputSpecOf(const Model& model) {
 }
 
 Architecture FitTo(const Schema& schema, ModelSpec spec) {
-  return {std::move(spec), schema.shape, schema.Outputs(), schema.task().objective()};
+  return {std::move(spec), schema.shape, schema.Outputs(), schema.objective()};
 }
 
 std::string DescribeModel(const Model& model) {
@@ -41,6 +41,7 @@ std::string DescribeModel(const Model& model) {
                          {"deviation", schema.deviation}};
   DescribeArchitecture(model.architecture, json);
   if (model.architecture.numerics() > kNumericsV1) json["version"] = 2;
+  if (schema.signature != NetworkSignature()) json["signature"] = ToJson(schema.signature);
   if (schema.feature_spec.is_plain()) return json.dump();
   json.update({{"form", ToJson(schema.feature_spec)},
                {"compressed", schema.compressed},
@@ -73,6 +74,7 @@ Model ModelFromDescription(std::string_view description, const std::string& sour
       json.at("target_mean").get_to(schema.target_mean);
       json.at("target_deviation").get_to(schema.target_deviation);
     }
+    if (json.contains("signature")) schema.signature = SignatureFromJson(json["signature"]);
     CheckSchema(schema);
     return {FitTo(schema, spec), schema};
   } catch (const InputError& error) {

@@ -54,6 +54,10 @@ class GraphWriter final : private OnnxHead {
     return name;
   }
 
+  void AddOutput(const OutputTensor& /*tensor*/) override {
+    throw InputError("its outputs cannot be exported");
+  }
+
   std::string Compress(const std::string& units) {
     const std::string size = Node("Abs", {units});
     const std::string far = Node("Sub", {Scalar(128), Node("Div", {Scalar(4096), size})});

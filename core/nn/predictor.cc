@@ -25,11 +25,13 @@ void Predictor::Run(const Dataset& data, const Visit& visit, MetricSums* metric_
     std::iota(samples.begin(), samples.end(), first);
     data.Gather(samples, batch);
     network_.Forward(backbone_->Features(data, batch));
-    const Visit in_batch = [&](int64_t n, const Decoded& own) {
+    const BatchOutputs outputs = network_.ReadOutputs();
+    const Visit in_batch = [&](int64_t n, Decoded own) {
+      own.outputs = outputs.of(n);
+      own.exponent = outputs.exponents[n];
       if (visit) visit(first + n, own);
     };
-    network_.architecture().objective().Decode(batch, network_.ReadOutputs(), in_batch,
-                                               metric_sums);
+    network_.architecture().objective().Decode(batch, outputs, in_batch, metric_sums);
   }
 }
 

@@ -12,6 +12,11 @@ namespace niti {
 
 inline constexpr Shape kNoTargets{1, 1, 0};
 
+// Targets that come as arrays are in the network's own units, and an output may have none.
+inline constexpr int kArrayTargetBits = 16;  // of fraction
+inline constexpr int32_t kMaxArrayTarget = (1 << 30) - 1;
+inline constexpr int32_t kAbsentTarget = INT32_MIN;
+
 // The targets of some samples, end to end. The task says what their values mean.
 struct TargetTensor {
   Shape shape = kNoTargets;  // of one sample's

@@ -38,6 +38,9 @@ struct Decoded {
   Logits logits{};
   std::span<const int32_t> values;
   int64_t score = 0;  // to compare with a threshold
+  // The predictor sets these for every objective: the last layer's values, times 2^exponent.
+  std::span<const int32_t> outputs;
+  int exponent = 0;
 };
 
 // A loss that is computed on the host, and so is written once for all back ends.
@@ -108,6 +111,13 @@ int64_t TotalOfDetails(const MetricSums& metric_sums);
 
 // Rounds a gradient to int8 stochastically, with one exponent for the whole batch.
 OutputGradient RequantizeGradient(std::span<const int32_t> gradient, int exponent, RandomKey key);
+
+// The same for residuals with `bits` fraction bits, `size` to a sample. It is nearly that of their
+// mean square, so that one rate suits any number of outputs.
+inline OutputGradient MeanGradient(std::span<const int32_t> residuals, int bits, int64_t size,
+                                   RandomKey key) {
+  return RequantizeGradient(residuals, -bits - (BitWidth(size) - 1), key);
+}
 
 }  // namespace niti
 

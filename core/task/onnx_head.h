@@ -9,6 +9,8 @@
 
 namespace niti {
 
+struct OutputTensor;
+
 // The end of an ONNX graph that is being written, to which a task adds its nodes. Strings that are
 // returned are the names of values.
 class OnnxHead {
@@ -18,7 +20,8 @@ class OnnxHead {
 
   // The last layer's outputs, flattened. At first the newest node is the one that makes them.
   virtual std::string outputs() const = 0;
-  // The network's int8 inputs as floats, not flattened.
+  // The network's int8 inputs as floats, not flattened. An imported network's are only
+  // standardised.
   virtual std::string inputs() const = 0;
 
   virtual std::string Node(const char* operation, const std::vector<std::string>& inputs,
@@ -31,6 +34,8 @@ class OnnxHead {
 
   // Renames the newest node's value, and makes it an output of the graph, `size` for each sample.
   virtual std::string AddOutput(const char* name, int64_t size, Element element) = 0;
+  // Makes the tensor from the last layer's outputs, as an output of the graph.
+  virtual void AddOutput(const OutputTensor& tensor) = 0;
 
  protected:
   ~OnnxHead() = default;

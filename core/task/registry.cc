@@ -6,6 +6,7 @@
 #include "core/base/text.h"
 #include "core/task/anomaly/task.h"
 #include "core/task/classify/task.h"
+#include "core/task/raw/task.h"
 #include "core/task/regress/task.h"
 
 namespace niti {
@@ -15,6 +16,7 @@ std::span<const Task* const> Tasks() {
       &ClassifyTask(),
       &RegressTask(),
       &AnomalyTask(),
+      &RawTask(),
   };
   return kTasks;
 }

@@ -40,8 +40,7 @@ OutputGradient ResidualObjective::Gradient(const Batch& batch, const BatchOutput
                                            RandomKey key, MetricSums& metric_sums) const {
   std::vector<int32_t> gradient = Residuals(batch, outputs, &metric_sums);
   for (int32_t& value : gradient) value = Clamp(value, -kHuberDelta, kHuberDelta);
-  // Nearly a mean over the outputs, so that one rate suits any number of them.
-  return RequantizeGradient(gradient, -kTargetBits - (BitWidth(outputs.sample_size()) - 1), key);
+  return MeanGradient(gradient, kTargetBits, outputs.sample_size(), key);
 }
 
 }  // namespace niti

@@ -11,6 +11,7 @@
 
 #include "core/task/metrics.h"
 #include "core/task/objective.h"
+#include "core/task/signature.h"
 
 // What a model is for. Code outside this folder asks a task these questions, and never which task
 // it is. A new task is a folder with its Objective and its Task, and a row in registry.cc.
@@ -24,6 +25,7 @@ enum class LabelKind : uint8_t {
   kClass,        // one name, which becomes an index in Dataset::labels
   kNumbers,      // named numbers, which are standardised and become Dataset::targets
   kNormalOrNot,  // a flag, 0 or 1 in Dataset::labels; only normal samples are trained on
+  kArrays,       // an array for each of the signature's outputs, which become Dataset::targets
 };
 
 // What a job's data says about its model's outputs. It is a view of a schema.
@@ -34,6 +36,10 @@ struct OutputSpec {
   std::span<const double> target_mean;
   std::span<const double> target_deviation;
   int64_t threshold = 0;  // of a trained model whose objective has one
+  bool imported = false;
+  // From the signature, while an imported model has its own last layer.
+  std::span<const OutputTensor> tensors;
+  int values = 0;
 };
 
 // What a reader found in rows that may be recordings.
@@ -79,16 +85,19 @@ class Task {
   // As in --task, and in files and messages between machines.
   virtual const char* name() const = 0;
   virtual const Objective& objective() const = 0;
+  // For an imported network, whose inputs are never compressed.
+  virtual const Objective& imported_objective() const { return objective(); }
 
   // Reading data.
 
   virtual LabelKind label_kind() const = 0;
   bool has_classes() const { return label_kind() == LabelKind::kClass; }
   bool has_numeric_labels() const { return label_kind() == LabelKind::kNumbers; }
+  bool has_array_labels() const { return label_kind() == LabelKind::kArrays; }
   // Whether a sample needs a label to be trained on.
   virtual bool is_supervised() const { return true; }
   // Whether outputs are compared with the input. That must then be compressed, so that no value is
-  // cut off, which rules out an imported network.
+  // cut off, unless each sample has its own exponent.
   virtual bool reconstructs_input() const { return false; }
   // The rows in a window, where the job names no number. It is 1 for no windows.
   virtual int UsualWindow(const RecordingFacts& facts) const;
@@ -119,6 +128,8 @@ class Task {
 
   // Predicting.
 
+  // What the last layer's values are called in a model with no signature.
+  virtual const char* output_name() const { return "output"; }
   // The columns that `niti predict` prints for a sample.
   virtual std::vector<PredictedField> Fields(const Decoded& decoded,
                                              const OutputSpec& spec) const = 0;

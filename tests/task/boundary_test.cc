@@ -29,6 +29,8 @@ constexpr std::array kExemptions = {
     Exemption{"api/niti.cc", ""},
     Exemption{"api/python/niti/_model.py", "self._require("},
     Exemption{"api/python/niti/sklearn.py", "self._fit("},
+    // This is a flag.
+    Exemption{"cli/predict.cc", "command.Text("},
     // These are words in a table's header.
     Exemption{"core/data/tables/label_choice.cc", R"("defect", "anomaly")"},
     Exemption{"core/data/tables/label_choice.cc", "HasWord("},

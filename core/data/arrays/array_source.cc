@@ -5,11 +5,15 @@
 #include <filesystem>
 #include <nlohmann/json.hpp>
 #include <optional>
+#include <utility>
 
 #include "core/base/error.h"
+#include "core/base/log.h"
 #include "core/base/text.h"
 #include "core/base/toml_file.h"
 #include "core/data/arrays/array.h"
+#include "core/data/arrays/sample_order.h"
+#include "core/data/arrays/target_arrays.h"
 #include "core/nn/architecture.h"
 
 namespace niti {
@@ -23,7 +27,8 @@ struct ArrayPlaces {
   ArrayPlace samples;
   std::optional<ArrayPlace> labels;
   std::optional<ArrayPlace> columns;
-  bool has_feature_spec = false;  // it was partitioned from a table
+  bool has_feature_spec = false;    // it was partitioned from a table
+  std::vector<ArrayPlace> targets;  // numbers, in place of labels
 };
 
 class ArraySource : public Source {
@@ -40,6 +45,12 @@ class ArraySource : public Source {
     if (places_.has_feature_spec) ReadFeatureSpec(options);
     if (places_.columns) ReadColumns(*places_.columns);
     order_ = MatchColumns(layout_, options);
+    if (options.feature_spec.task->has_array_labels()) {
+      const std::optional<ArrayPlace> joined = std::exchange(places_.labels, {});
+      if (options.signature.outputs.empty()) return;
+      if (joined && places_.targets.empty()) places_.targets = {*joined};
+      CheckTargets(places_.targets, samples.rows(), options.signature);
+    }
     if (!places_.labels) return;
     const ArrayReader labels(*places_.labels);
     if (labels.rows() != samples.rows()) {
@@ -49,27 +60,37 @@ class ArraySource : public Source {
     if (numeric_labels_ && std::ssize(layout_.feature_spec.targets) != labels.row_size())
       layout_.feature_spec.targets = UnnamedTargets(std::min(labels.row_size(), kMaxFan + 1));
     if (!held) layout_.notes.push_back("labels from " + labels.name());
+    if (!numeric_labels_) return;
+    places_.targets = {*places_.labels};
+    places_.labels.reset();
   }
 
   void ForEach(const Visit& visit) const override {
     ArrayReader samples(places_.samples);
     std::optional<ArrayReader> labels;
     if (places_.labels) labels.emplace(*places_.labels);
-    if (samples.row_size() != layout_.shape.size() ||
-        (labels && labels->rows() != samples.rows())) {
+    std::vector<ArrayReader> parts(places_.targets.begin(), places_.targets.end());
+    const auto has_other_rows = [&](const ArrayReader& array) {
+      return array.rows() != samples.rows();
+    };
+    if (samples.row_size() != layout_.shape.size() || (labels && has_other_rows(*labels)) ||
+        std::ranges::any_of(parts, has_other_rows)) {
       throw InputError(layout_.path, " changed while it was being read");
     }
     std::vector<double> stored(samples.row_size());
     const bool moves = planes_ > 1 || !order_.empty();
     std::vector<double> moved(moves ? stored.size() : 0);
-    std::vector<double> targets(labels && numeric_labels_ ? labels->row_size() : 0);
+    std::vector<double> targets;
     for (int64_t row = 1; row <= samples.rows(); ++row) {
       samples.ReadNumbers(stored);
       if (planes_ > 1) MoveChannelsLast(stored, planes_, moved);
       for (size_t i = 0; i < order_.size(); ++i) moved[i] = stored[order_[i]];
-      if (labels && numeric_labels_) labels->ReadNumbers(targets);
-      visit({moves ? moved : stored, labels && !numeric_labels_ ? labels->ReadName() : "",
-             layout_.path, row, targets});
+      targets.clear();
+      for (ArrayReader& part : parts) {
+        targets.resize(targets.size() + part.row_size());
+        part.ReadNumbers(std::span(targets).last(part.row_size()));
+      }
+      visit({moves ? moved : stored, labels ? labels->ReadName() : "", layout_.path, row, targets});
     }
   }
 
@@ -78,8 +99,19 @@ class ArraySource : public Source {
     const std::vector<int> sizes(array.dimensions().begin() + 1, array.dimensions().end());
     if (sizes.size() > 3)
       throw InputError(array.name(), " has ", sizes.size() + 1, " dimensions, and the most is 4");
+    if (options.signature.input_order != InputOrder::kUnknown && options.shape &&
+        options.shape->size() == array.row_size() &&
+        (options.shape->pixels() > 1 || options.channels.empty()))
+      return FitToSignature(array, *options.shape, options);
     if (sizes.size() < 2) return {1, 1, static_cast<int>(array.row_size())};
-    if (sizes.size() == 2 && options.channels != "first") return {sizes[0], sizes[1], 1};
+    if (sizes.size() == 2 && options.channels != "first") {
+      if (options.channels.empty() && sizes[0] != sizes[1] && std::min(sizes[0], sizes[1]) > 1 &&
+          options.shape == Shape{1, sizes[1], sizes[0]}) {
+        LogWarning(array.name(), ": samples of ", sizes[0], "x", sizes[1], " are reshaped to ",
+                   ToString(*options.shape), "; to transpose them, give --channels first");
+      }
+      return {sizes[0], sizes[1], 1};
+    }
     const Shape first =
         sizes.size() == 2 ? Shape{1, sizes[1], sizes[0]} : Shape{sizes[1], sizes[2], sizes[0]};
     const Shape last{sizes[0], sizes[1], sizes.back()};
@@ -97,6 +129,17 @@ class ArraySource : public Source {
     layout_.notes.emplace_back(is_first ? "channels first" : "channels last");
     if (is_first) planes_ = first.channels;
     return is_first ? first : last;
+  }
+
+  // A network that takes rows gets an array's values in the order that they have.
+  Shape FitToSignature(const ArrayReader& array, const Shape& shape, const ReadOptions& options) {
+    if (shape.pixels() == 1) return shape;
+    const bool is_first =
+        HasChannelsFirst(std::span(array.dimensions()).subspan(1), shape, options, array.name());
+    if (shape.channels > 1)
+      layout_.notes.emplace_back(is_first ? "channels first" : "channels last");
+    if (is_first) planes_ = shape.channels;
+    return shape;
   }
 
   void ReadFeatureSpec(const ReadOptions& options) {
@@ -215,6 +258,9 @@ std::unique_ptr<Source> OpenNpz(const std::string& path, const ReadOptions& opti
   if (samples == "arr_0.npy" && has("arr_1.npy")) labels = "arr_1.npy";
   if (!test && !options.label_key.empty()) labels = options.label_key + ".npy";
   if (labels || options.needs_labels) places.labels = require(labels, "--label-key");
+  if (options.label_key.empty() &&
+      (samples != FindSamples(entries, true) || !FindSamples(entries, false)))
+    places.targets = NamedTargets(path, entries, options.signature);
   if (has("feature_names.npy")) places.columns = {path, "feature_names.npy"};
   places.has_feature_spec = has(kFeatureSpecEntry);
   return std::make_unique<ArraySource>(places, options);

@@ -66,9 +66,16 @@ class TableSource : public Source {
   void ForEach(const Visit& visit) const override {
     RowDecoder decoder(layout_.feature_spec.categories, options_);
     const auto skip = [](const InputError& error) { LogWarning(error.what(), "; skipped"); };
+    const bool has_planes = options_.signature.input_order == InputOrder::kFlatChannelsFirst &&
+                            options_.shape == layout_.shape;
+    std::vector<double> moved(has_planes ? layout_.shape.size() : 0);
     for (const Part& part : parts_) {
       const auto take = [&](const Record& record) {
         Sample sample = decoder.Decode(part.table, part.roles, record);
+        if (has_planes) {
+          MoveChannelsLast(sample.values, layout_.shape.channels, moved);
+          sample.values = moved;
+        }
         if (!files_.is_empty()) files_.Label(part.file, sample);
         visit(sample);
       };

@@ -2,12 +2,15 @@
 
 #include <algorithm>
 #include <filesystem>
+#include <memory>
 #include <nlohmann/json.hpp>
 #include <set>
+#include <utility>
 
+#include "core/base/log.h"
 #include "core/base/text.h"
-#include "core/data/class_names.h"
-#include "core/model/onnx/graph_reader.h"
+#include "core/model/onnx/heads.h"
+#include "core/model/onnx/input_order.h"
 
 namespace niti {
 namespace onnx_import {
@@ -25,18 +28,6 @@ const onnx::ValueInfoProto& InputOf(const onnx::GraphProto& graph) {
   }
   if (inputs.size() != 1) throw InputError("it has ", inputs.size(), " inputs, and niti gives one");
   return *inputs.front();
-}
-
-// Sizes that the file leaves open, as 0, come from the user's shape.
-Sizes Closed(Sizes dims, bool channels_last, const std::optional<Shape>& shape) {
-  dims.front() = std::max<int64_t>(dims.front(), 1);
-  if (std::ranges::min(dims) > 0) return dims;
-  if (!shape || dims.size() > 4) throw InputError("its input's size is open; give --input-shape");
-  Sizes given = {shape->height, shape->width};
-  if (dims.size() < 4) given = dims.size() == 3 ? Sizes{shape->pixels()} : Sizes{};
-  given.insert(channels_last ? given.end() : given.begin(), shape->channels);
-  for (size_t i = 1; i < dims.size(); ++i) dims[i] = dims[i] > 0 ? dims[i] : given[i - 1];
-  return dims;
 }
 
 std::vector<std::string> NamesIn(const onnx::ModelProto& file, const std::string& key,
@@ -65,33 +56,95 @@ void SetScaling(const InputFacts& facts, const FloatLayer& own, Schema& schema) 
   if (!given && own.weights.empty()) schema.mean = schema.deviation = {};
 }
 
-int ClassCount(const Value& output, const Builder& built) {
-  const std::vector<double>& order = *output.array.values;
-  if (output.layer != std::ssize(built.layers()) - 1 || built.floats().empty() ||
-      output.shape.pixels() != 1 || std::ssize(order) != output.shape.channels ||
-      order.front() != 0 || std::ranges::adjacent_find(order, std::greater_equal()) != order.end())
-    throw InputError("its first output is not one score for each class");
-  return output.shape.channels;
+// Reads a file for one guess at the order of its input.
+class Importer {
+ public:
+  Importer(const onnx::ModelProto& file, std::filesystem::path path, const InputFacts& facts,
+           const Sizes& dims, bool channels_last)
+      : file_(file),
+        path_(std::move(path)),
+        facts_(facts),
+        input_{InputOf(file.graph()).name(), Closed(dims, channels_last, facts.shape),
+               channels_last} {}
+
+  // The first output decides the task, and a classifier's others are never looked at.
+  FloatModel Import() {
+    const int count = file_.graph().output_size();
+    std::vector<GraphOutput> outputs = Read(1);
+    const Task& task = TaskFor(outputs.front(), count, *builder_, facts_.task);
+    const bool resizes = task.has_array_labels() && Resize();
+    if (TakesAllOutputs(task, outputs.front()) && (count > 1 || resizes)) outputs = Read(count);
+    FloatModel model = WithHead(task, std::move(outputs), input_.channels_last, *builder_);
+    model.spec.name = Printable(path_.stem().string());
+    DescribeInput(input_.dims, input_.channels_last, facts_,
+                  !builder_->input_scaling().weights.empty(), model);
+    Schema& schema = model.schema;
+    schema.columns = NamesIn(file_, "columns", schema.shape.size());
+    if (auto names = NamesIn(file_, "classes", std::ssize(schema.classes)); !names.empty())
+      schema.classes = std::move(names);
+    SetScaling(facts_, builder_->input_scaling(), schema);
+    return model;
+  }
+
+ private:
+  std::vector<GraphOutput> Read(int count) {
+    budget_ = {};
+    builder_ = std::make_unique<Builder>(budget_);
+    std::vector<GraphOutput> outputs =
+        ReadOutputs(file_, path_.parent_path(), input_, count, budget_, *builder_);
+    if (outputs.empty()) throw InputError("its first output does not depend on its input");
+    return outputs;
+  }
+
+  // The sizes of maps follow from the input's, so the user's shape must replace the file's here.
+  bool Resize() {
+    const Shape& own = builder_->input();
+    if (!facts_.shape || facts_.shape->size() == own.size()) return false;
+    std::fill(input_.dims.begin() + 1, input_.dims.end(), 0);
+    input_.dims = Closed(input_.dims, input_.channels_last, facts_.shape);
+    return true;
+  }
+
+  const onnx::ModelProto& file_;
+  std::filesystem::path path_;
+  const InputFacts& facts_;
+  GraphInput input_;
+  Budget budget_;
+  std::unique_ptr<Builder> builder_;
+};
+
+// The first window settles which axis is the channels: the other order fails, or needs more layers.
+FloatModel ImportInBestOrder(const onnx::ModelProto& file, const std::string& path,
+                             const InputFacts& facts, const Sizes& dims) {
+  const OrderGuess guess = GuessOrder(dims, facts);
+  std::optional<FloatModel> best;
+  std::string refusal;
+  for (const bool channels_last : {guess.channels_last, !guess.channels_last}) {
+    try {
+      FloatModel model = Importer(file, path, facts, dims, channels_last).Import();
+      if (!best || model.spec.layers.size() < best->spec.layers.size()) best = std::move(model);
+      if (guess.is_sure) break;
+    } catch (const WrongOrder& error) {
+      if (refusal.empty()) refusal = error.what();
+    } catch (const InputError&) {
+      if (!best) throw;
+    }
+  }
+  if (!best) throw InputError(refusal);
+  return std::move(*best);
 }
 
-FloatModel ImportAs(const onnx::ModelProto& file, const std::filesystem::path& path,
-                    const InputFacts& facts, const Sizes& dims, bool channels_last) {
-  Budget budget;
-  Builder built(budget);
-  const GraphInput input{InputOf(file.graph()).name(), Closed(dims, channels_last, facts.shape),
-                         channels_last};
-  const std::vector<Value> outputs = ReadGraph(file.graph(), path.parent_path(), input,
-                                               {file.graph().output(0).name()}, budget, built);
-  const int classes = ClassCount(outputs.front(), built);
-  Schema schema{.shape = built.input(),
-                .classes = NamesIn(file, "classes", classes),
-                .columns = NamesIn(file, "columns", built.input().size()),
-                .imported = true};
-  if (schema.classes.empty()) schema.classes = NumberedClasses(classes);
-  SetScaling(facts, built.input_scaling(), schema);
-  return {{.name = Printable(path.stem().string()), .layers = built.layers()},
-          built.floats(),
-          std::move(schema)};
+void LogOutputsLeftOut(const onnx::GraphProto& graph, const Schema& schema) {
+  std::vector<std::string> names;
+  for (const onnx::ValueInfoProto& output : graph.output()) {
+    if (std::ranges::count(schema.signature.outputs, output.name(), &OutputTensor::name) == 0)
+      names.push_back(output.name());
+  }
+  if (names.empty()) return;
+  LogInfo("outputs that are left out: ", ListOf(names),
+          schema.task().has_array_labels()
+              ? ", which are constants"
+              : Concat("; --task ", UsualTaskFor(LabelKind::kArrays).name(), " keeps them"));
 }
 
 FloatModel Import(std::string_view bytes, const std::string& path, const InputFacts& facts) {
@@ -106,22 +159,15 @@ FloatModel Import(std::string_view bytes, const std::string& path, const InputFa
                        " or later");
   }
   if (file.graph().node_size() > kMostNodes) throw InputError("it has over ", kMostNodes, " nodes");
+  if (file.graph().output_size() > kMaxLayers)
+    throw InputError("it has over ", kMaxLayers, " outputs");
   Sizes dims;
   for (const auto& dim : InputOf(file.graph()).type().tensor_type().shape().dim())
     dims.push_back(dim.dim_value());
   if (dims.empty()) throw InputError("it does not say what shape its input has");
-  // The first window settles which axis is the channels. Without one, it is the short axis.
-  const auto is_short = [](int64_t size) { return size >= 1 && size <= 4; };
-  const bool last = dims.size() > 2 && is_short(dims.back()) && !is_short(dims[1]);
-  try {
-    return ImportAs(file, path, facts, dims, last);
-  } catch (const WrongOrder& first) {
-    try {
-      return ImportAs(file, path, facts, dims, !last);
-    } catch (const WrongOrder&) {
-      throw InputError(first.what());
-    }
-  }
+  FloatModel model = ImportInBestOrder(file, path, facts, dims);
+  LogOutputsLeftOut(file.graph(), model.schema);
+  return model;
 }
 
 }  // namespace

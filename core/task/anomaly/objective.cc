@@ -10,6 +10,8 @@ namespace {
 
 class Reconstruction final : public ResidualObjective {
  public:
+  explicit constexpr Reconstruction(bool compressed) : compressed_(compressed) {}
+
   void Decode(const Batch& batch, const BatchOutputs& outputs, const Visit& visit,
               MetricSums* metric_sums) const override {
     const std::vector<int32_t> residuals = Residuals(batch, outputs, metric_sums);
@@ -38,19 +40,30 @@ class Reconstruction final : public ResidualObjective {
 
  private:
   void SubtractTargets(const Batch& batch, std::span<int32_t> numbers) const override {
-    for (size_t i = 0; i < numbers.size(); ++i) numbers[i] -= Expanded(batch.values[i]);
+    const size_t size = numbers.size() / batch.size();
+    for (size_t i = 0; i < numbers.size(); ++i) {
+      numbers[i] -= compressed_ ? Expanded(batch.values[i])
+                                : OutputOf(batch.values[i], batch.exponents[i / size]);
+    }
   }
 
   void AddDetails(std::span<const int32_t> /*residuals*/, int64_t mean_square,
                   std::span<int64_t> details) const override {
     ++details[BinOfScore(mean_square)];
   }
+
+  bool compressed_;
 };
 
 }  // namespace
 
 const Objective& AnomalyObjective() {
-  static constexpr Reconstruction kObjective{};
+  static constexpr Reconstruction kObjective(true);
+  return kObjective;
+}
+
+const Objective& UncompressedAnomalyObjective() {
+  static constexpr Reconstruction kObjective(false);
   return kObjective;
 }
 

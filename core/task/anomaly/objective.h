@@ -9,6 +9,9 @@ namespace niti {
 // kScoreBits fraction bits. The details are a histogram of the scores.
 const Objective& AnomalyObjective();
 
+// The same for inputs that stand for their values times 2^exponent.
+const Objective& UncompressedAnomalyObjective();
+
 }  // namespace niti
 
 #endif  // NITI_CORE_TASK_ANOMALY_OBJECTIVE_H_

@@ -74,10 +74,22 @@ class AnomalyScorer final : public Scorer {
   std::array<std::vector<int64_t>, 2> scores_;
 };
 
+// What compressed inputs stand for.
+std::string WriteExpanded(const std::string& units, OnnxHead& head) {
+  const std::string size = head.Node("Abs", {units});
+  const std::string far =
+      head.Node("Div", {head.Scalar(128), head.Node("Sub", {head.Scalar(128), size})});
+  const std::string near = head.Node("Div", {size, head.Scalar(32)});
+  const std::string wanted =
+      head.Node("Where", {head.Node("Greater", {size, head.Scalar(64)}), far, near});
+  return head.Node("Mul", {wanted, head.Node("Sign", {units})});
+}
+
 class Anomaly final : public Task {
  public:
   const char* name() const override { return "anomaly"; }
   const Objective& objective() const override { return AnomalyObjective(); }
+  const Objective& imported_objective() const override { return UncompressedAnomalyObjective(); }
   LabelKind label_kind() const override { return LabelKind::kNormalOrNot; }
   bool is_supervised() const override { return false; }
   bool reconstructs_input() const override { return true; }
@@ -122,6 +134,8 @@ class Anomaly final : public Task {
     return std::make_unique<AnomalyScorer>(spec.threshold);
   }
 
+  const char* output_name() const override { return "reconstruction"; }
+
   std::vector<PredictedField> Fields(const Decoded& decoded,
                                      const OutputSpec& spec) const override {
     return {{"score", ScoreAsNumber(decoded.score)}, {"anomaly", decoded.score > spec.threshold}};
@@ -132,17 +146,10 @@ class Anomaly final : public Task {
     numbers.push_back(ScoreAsNumber(decoded.score));
   }
 
-  // The outputs are compared with what the compressed inputs stand for.
   void WriteOnnxHead(const OutputSpec& spec, OnnxHead& head) const override {
-    const std::string units = head.Node("Flatten", {head.inputs()});
-    const std::string size = head.Node("Abs", {units});
-    const std::string far =
-        head.Node("Div", {head.Scalar(128), head.Node("Sub", {head.Scalar(128), size})});
-    const std::string near = head.Node("Div", {size, head.Scalar(32)});
-    const std::string wanted =
-        head.Node("Where", {head.Node("Greater", {size, head.Scalar(64)}), far, near});
+    const std::string inputs = head.Node("Flatten", {head.inputs()});
     const std::string residuals =
-        head.Node("Sub", {head.outputs(), head.Node("Mul", {wanted, head.Node("Sign", {units})})});
+        head.Node("Sub", {head.outputs(), spec.imported ? inputs : WriteExpanded(inputs, head)});
     head.Node("ReduceMean", {head.Node("Mul", {residuals, residuals})}, {{"axes", {1}}});
     head.Node("Greater", {head.AddOutput("score", 1, OnnxHead::Element::kFloat),
                           head.Scalar(ScoreAsNumber(spec.threshold))});

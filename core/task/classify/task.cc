@@ -147,6 +147,8 @@ class Classify final : public Task {
     return std::make_unique<ClassScorer>(spec.classes);
   }
 
+  const char* output_name() const override { return "logits"; }
+
   std::vector<PredictedField> Fields(const Decoded& decoded,
                                      const OutputSpec& spec) const override {
     const int index = Predicted(decoded.logits);
@@ -160,7 +162,8 @@ class Classify final : public Task {
   }
 
   void WriteOnnxHead(const OutputSpec& spec, OnnxHead& head) const override {
-    head.Node("Softmax", {head.AddOutput("logits", OutputCount(spec), OnnxHead::Element::kFloat)});
+    head.Node("Softmax",
+              {head.AddOutput(output_name(), OutputCount(spec), OnnxHead::Element::kFloat)});
     head.AddOutput("probabilities", OutputCount(spec), OnnxHead::Element::kFloat);
   }
 };

@@ -6,6 +6,7 @@
 #include "core/arith/residual.h"
 #include "core/base/text.h"
 #include "core/task/onnx_head.h"
+#include "core/task/raw_outputs.h"
 #include "core/task/regress/objective.h"
 #include "core/task/scorer.h"
 
@@ -22,9 +23,11 @@ Metrics MetricsOfTarget(const MetricSums& metric_sums, const OutputSpec& spec, s
           {"mae", mean(spec.targets.size() + target) * unit}};
 }
 
-double InOwnUnits(int32_t output, const OutputSpec& spec, size_t target) {
+// An imported network's deviations may be only a guess, so its outputs are not cut to their range.
+double InOwnUnits(const Decoded& decoded, const OutputSpec& spec, size_t target) {
+  if (!spec.tensors.empty()) return RawValue(decoded, spec, static_cast<int64_t>(target));
   return spec.target_mean[target] +
-         std::ldexp(output, -kTargetBits) * spec.target_deviation[target];
+         std::ldexp(decoded.values[target], -kTargetBits) * spec.target_deviation[target];
 }
 
 class TargetScorer final : public Scorer {
@@ -100,13 +103,15 @@ class Regress final : public Task {
     return std::make_unique<TargetScorer>(spec);
   }
 
+  const char* output_name() const override { return "value"; }
+
   std::vector<PredictedField> Fields(const Decoded& decoded,
                                      const OutputSpec& spec) const override {
     std::vector<PredictedField> fields;
     fields.reserve(decoded.values.size());
     for (size_t i = 0; i < decoded.values.size(); ++i) {
       fields.push_back({decoded.values.size() == 1 ? "value" : "value_" + spec.targets[i],
-                        InOwnUnits(decoded.values[i], spec, i)});
+                        InOwnUnits(decoded, spec, i)});
     }
     return fields;
   }
@@ -114,14 +119,14 @@ class Regress final : public Task {
   void AppendNumbers(const Decoded& decoded, const OutputSpec& spec,
                      std::vector<double>& numbers) const override {
     for (size_t i = 0; i < decoded.values.size(); ++i)
-      numbers.push_back(InOwnUnits(decoded.values[i], spec, i));
+      numbers.push_back(InOwnUnits(decoded, spec, i));
   }
 
   void WriteOnnxHead(const OutputSpec& spec, OnnxHead& head) const override {
     const std::string scaled =
         head.Node("Mul", {head.outputs(), head.Floats(spec.target_deviation)});
     head.Node("Add", {scaled, head.Floats(spec.target_mean)});
-    head.AddOutput("value", OutputCount(spec), OnnxHead::Element::kFloat);
+    head.AddOutput(output_name(), OutputCount(spec), OnnxHead::Element::kFloat);
   }
 };
 

@@ -1,41 +1,33 @@
 #include "core/model/onnx_export.h"
 
-#include <onnx/onnx_pb.h>
-
 #include <algorithm>
 #include <cmath>
 #include <nlohmann/json.hpp>
+#include <numeric>
 
-#include "core/arith/scaling.h"
-#include "core/base/files.h"
-#include "core/model/float_order.h"
-#include "core/model/metrics.h"
+#include "core/model/onnx_export/layers.h"
 #include "core/nn/dataset.h"
-#include "core/ops/operators.h"
-#include "core/task/onnx_head.h"
 
 namespace niti {
+namespace onnx_export {
 namespace {
 
-using Sizes = std::vector<int64_t>;
-
-// Between layers, values are [batch, channels, height, width], as ONNX wants them.
+// Writes what comes before the layers, and lets the task write what comes after.
 class GraphWriter final : private OnnxHead {
  public:
-  GraphWriter(const Model& model, onnx::GraphProto& graph) : model_(model), graph_(graph) {}
+  GraphWriter(const Model& model, NodeWriter& nodes) : model_(model), nodes_(nodes) {}
 
   void Write() {
     const Shape& shape = model_.schema.shape;
-    graph_.set_name(model_.architecture.model().name);
-    Declare(*graph_.add_input(), "input",
-            shape.pixels() == 1 ? Sizes{shape.channels}
-                                : Sizes{shape.height, shape.width, shape.channels});
+    nodes_.AddInput("input", shape.pixels() == 1
+                                 ? Sizes{shape.channels}
+                                 : Sizes{shape.height, shape.width, shape.channels});
     std::vector<std::string> values = {ScaledInput()};
     for (const LayerInfo& layer : model_.architecture.layers()) {
       std::vector<std::string> inputs(layer.inputs.size());
       std::ranges::transform(layer.inputs, inputs.begin(),
                              [&](int from) { return values[from + 1]; });
-      values.push_back(Output(layer, inputs));
+      values.push_back(WriteLayer(model_, layer, inputs, nodes_));
     }
     outputs_ = Node("Flatten", {values.back()});
     model_.schema.task().WriteOnnxHead(OutputSpecOf(model_), *this);
@@ -45,17 +37,57 @@ class GraphWriter final : private OnnxHead {
   using OnnxHead::Node;
 
   std::string outputs() const override { return outputs_; }
-  std::string inputs() const override { return rounded_; }
+  std::string inputs() const override { return inputs_; }
+  std::string Floats(std::span<const double> values) override { return nodes_.Floats(values); }
+  std::string Scalar(double value) override { return nodes_.Scalar(value); }
+
+  std::string Node(const char* operation, const std::vector<std::string>& inputs,
+                   const Attributes& attributes) override {
+    return nodes_.Node(operation, inputs, attributes);
+  }
 
   std::string AddOutput(const char* name, int64_t size, Element element) override {
-    graph_.mutable_node()->rbegin()->set_output(0, name);
-    Declare(*graph_.add_output(), name, {size},
-            element == Element::kBool ? onnx::TensorProto::BOOL : onnx::TensorProto::FLOAT);
+    nodes_.AddOutput(
+        name, {size},
+        element == Element::kBool ? onnx::TensorProto::BOOL : onnx::TensorProto::FLOAT);
     return name;
   }
 
-  void AddOutput(const OutputTensor& /*tensor*/) override {
-    throw InputError("its outputs cannot be exported");
+  void AddOutput(const OutputTensor& tensor) override {
+    std::string values = Elements(tensor);
+    if (tensor.ending == FinalFunction::kSoftmax || tensor.ending == FinalFunction::kLogSoftmax) {
+      Node(tensor.ending == FinalFunction::kSoftmax ? "Softmax" : "LogSoftmax",
+           {nodes_.Reshape(values, {0, -1, tensor.softmax_size, tensor.softmax_stride})});
+      values = nodes_.WithInt("axis", 2);
+    }
+    nodes_.Reshape(values, Batched(tensor.dims));
+    nodes_.AddOutput(tensor.name, tensor.dims);
+  }
+
+  static Sizes Batched(Sizes sizes) {
+    sizes.insert(sizes.begin(), -1);
+    return sizes;
+  }
+
+  // A run of the outputs, transposed, needs no list of indices.
+  std::string Elements(const OutputTensor& tensor) {
+    Sizes indices = tensor.Indices();
+    const StridedView& view = tensor.views.front();
+    Sizes run(indices.size());
+    std::iota(run.begin(), run.end(), view.offset);
+    Sizes sorted = indices;
+    std::ranges::sort(sorted);
+    if (tensor.views.size() > 1 || view.sizes.size() < 2 || sorted != run)
+      return nodes_.Pick(outputs_, 1, indices);
+    Sizes sizes(view.sizes.size());
+    Sizes order = {0};
+    for (size_t axis = 0; axis < sizes.size(); ++axis) {
+      const int64_t outer = std::ranges::count_if(
+          view.strides, [&](int64_t stride) { return stride > view.strides[axis]; });
+      sizes[outer] = view.sizes[axis];
+      order.push_back(outer + 1);
+    }
+    return nodes_.Transpose(nodes_.Reshape(nodes_.Pick(outputs_, 1, run), Batched(sizes)), order);
   }
 
   std::string Compress(const std::string& units) {
@@ -63,54 +95,6 @@ class GraphWriter final : private OnnxHead {
     const std::string far = Node("Sub", {Scalar(128), Node("Div", {Scalar(4096), size})});
     const std::string squeezed = Node("Mul", {far, Node("Sign", {units})});
     return Node("Where", {Node("Greater", {size, Scalar(64)}), squeezed, units});
-  }
-
-  static void Declare(onnx::ValueInfoProto& value, const char* name, const Sizes& sizes,
-                      int element = onnx::TensorProto::FLOAT) {
-    value.set_name(name);
-    onnx::TypeProto::Tensor& type = *value.mutable_type()->mutable_tensor_type();
-    type.set_elem_type(element);
-    type.mutable_shape()->add_dim()->set_dim_param("batch");
-    for (const int64_t size : sizes) type.mutable_shape()->add_dim()->set_dim_value(size);
-  }
-
-  std::string Constant(int type, const Sizes& sizes, std::string_view bytes) {
-    onnx::TensorProto& tensor = *graph_.add_initializer();
-    tensor.set_name(Concat("constant", graph_.initializer_size()));
-    tensor.set_data_type(type);
-    for (const int64_t size : sizes) tensor.add_dims(size);
-    tensor.set_raw_data(std::string(bytes));
-    return tensor.name();
-  }
-
-  std::string Floats(std::span<const double> values) override {
-    return Constant(onnx::TensorProto::FLOAT, {std::ssize(values)},
-                    BytesOf(std::vector<float>(values.begin(), values.end())));
-  }
-
-  std::string Scalar(double value) override {
-    return Constant(onnx::TensorProto::FLOAT, {}, BytesOf(std::vector{static_cast<float>(value)}));
-  }
-
-  std::string Node(const char* operation, const std::vector<std::string>& inputs,
-                   const Attributes& attributes) override {
-    onnx::NodeProto& node = *graph_.add_node();
-    node.set_op_type(operation);
-    for (const std::string& input : inputs) node.add_input(input);
-    for (const auto& [name, values] : attributes) {
-      onnx::AttributeProto& attribute = *node.add_attribute();
-      attribute.set_name(name);
-      attribute.set_type(onnx::AttributeProto::INTS);
-      for (const int64_t value : values) attribute.add_ints(value);
-    }
-    last_ = Concat(operation, graph_.node_size());
-    node.add_output(last_);
-    return last_;
-  }
-
-  std::string Reshape(const std::string& value, const Sizes& sizes) {
-    return Node("Reshape",
-                {value, Constant(onnx::TensorProto::INT64, {std::ssize(sizes)}, BytesOf(sizes))});
   }
 
   // ONNX's own Round sends halves to the even neighbour.
@@ -123,125 +107,44 @@ class GraphWriter final : private OnnxHead {
   // samples have exponents of their own, so it only standardises.
   std::string ScaledInput() {
     const Schema& schema = model_.schema;
+    const Shape& shape = schema.shape;
     std::vector<double> means = schema.mean;
     std::vector<double> scales = schema.deviation;
-    means.resize(schema.shape.channels, 0);
-    scales.resize(schema.shape.channels, 1);
+    means.resize(shape.channels, 0);
+    scales.resize(shape.channels, 1);
     for (double& scale : scales) scale = (schema.imported ? 1 : 1 << -kInputExponent) / scale;
-    Node("Sub",
-         {Reshape("input", {-1, schema.shape.height, schema.shape.width, schema.shape.channels}),
-          Floats(means)});
-    std::string scaled = Node("Mul", {last_, Floats(scales)});
+    const std::string centred = Node(
+        "Sub",
+        {nodes_.Reshape("input", {-1, shape.height, shape.width, shape.channels}), Floats(means)});
+    std::string scaled = inputs_ = Node("Mul", {centred, Floats(scales)});
     if (!schema.imported) {
       // A value that is NaN or infinite is missing, and stands for the mean.
       scaled = Node("Where",
                     {Node("Less", {Node("Abs", {scaled}), Scalar(INFINITY)}), scaled, Scalar(0)});
       if (schema.compressed) scaled = Compress(scaled);
-      rounded_ = Node("Clip", {RoundHalvesAway(scaled), Scalar(-127), Scalar(127)});
-      Node("Mul", {last_, Scalar(std::ldexp(1.0, kInputExponent))});
+      inputs_ = Node("Clip", {RoundHalvesAway(scaled), Scalar(-127), Scalar(127)});
+      scaled = Node("Mul", {inputs_, Scalar(std::ldexp(1.0, kInputExponent))});
     }
-    return Node("Transpose", {last_}, {{"perm", {0, 3, 1, 2}}});
-  }
-
-  // Adds a whole-number attribute to the last node.
-  std::string With(const char* name, int64_t value) {
-    onnx::AttributeProto& attribute = *graph_.mutable_node()->rbegin()->add_attribute();
-    attribute.set_name(name);
-    attribute.set_type(onnx::AttributeProto::INT);
-    attribute.set_i(value);
-    return last_;
-  }
-
-  std::string Dequantised(const LayerInfo& layer, int index, const Sizes& sizes) {
-    const std::span<const int8_t> values = model_.weights.of(model_.architecture.tensors()[index]);
-    const FloatOrder order{sizes[0], sizes.size() > 1 ? sizes[1] : 1, std::ssize(values)};
-    std::vector<int8_t> moved(values.size());
-    for (int64_t i = 0; i < order.size; ++i) moved[i] = values[order.Ours(i)];
-    const int exponent = model_.weights.exponents[index];
-    std::vector<double> units(layer.scales.multipliers.begin(), layer.scales.multipliers.end());
-    for (double& unit : units) unit = std::ldexp(unit, exponent - kMultiplierBits);
-    Node("DequantizeLinear", {Constant(onnx::TensorProto::INT8, sizes, BytesOf(moved)),
-                              units.empty() ? Scalar(std::ldexp(1.0, exponent)) : Floats(units)});
-    return units.empty() ? last_ : With("axis", 0);
-  }
-
-  // Empty if the layer has neither a bias nor offsets.
-  std::string Bias(const LayerInfo& layer) {
-    std::string bias =
-        layer.bias < 0 ? "" : Dequantised(layer, layer.bias, {layer.output.channels});
-    std::vector<double> offsets(layer.scales.offsets.begin(), layer.scales.offsets.end());
-    for (double& offset : offsets) offset = std::ldexp(offset, layer.scales.offset_exponent);
-    if (offsets.empty()) return bias;
-    return bias.empty() ? Floats(offsets) : Node("Add", {bias, Floats(offsets)});
-  }
-
-  std::string Slide(const char* operation, const std::vector<std::string>& inputs,
-                    const Window& w) {
-    return Node(operation, inputs,
-                {{"kernel_shape", {w.height, w.width}},
-                 {"strides", {w.stride_y, w.stride_x}},
-                 {"pads", {w.pad_y, w.pad_x, w.pad_y + w.extra_y, w.pad_x + w.extra_x}}});
-  }
-
-  // A dense layer is a convolution whose window is its whole input.
-  std::string Conv(const LayerInfo& layer, const std::string& input) {
-    const Window window =
-        layer.op == &ops::kConv ? layer.window : Window{layer.input.height, layer.input.width};
-    std::vector<std::string> inputs = {
-        input,
-        Dequantised(layer, layer.weights,
-                    {layer.output.channels, layer.input.channels / layer.conv.groups, window.height,
-                     window.width}),
-        Bias(layer)};
-    std::erase(inputs, "");
-    Slide("Conv", inputs, window);
-    return With("group", layer.conv.groups);
-  }
-
-  std::string Output(const LayerInfo& layer, std::vector<std::string> inputs) {
-    const Operator& op = *layer.op;
-    if (op.is_identity_in_prediction) return inputs.front();
-    if (op.onnx == nullptr)
-      throw InputError("layer ", layer.name, " cannot be exported: ONNX has no '", op.name, "'");
-    const auto value_of = [&](const Attribute& own) {
-      return static_cast<double>(ValueOf(own, layer.attributes)) / kMillion;
-    };
-    for (const Attribute& own : op.attributes) {
-      if (own.onnx == nullptr) inputs.push_back(Scalar(value_of(own)));
-    }
-    if (op.has_weights) return Conv(layer, inputs.front());
-    if (op.activation == Activation::kRelu6) inputs.insert(inputs.end(), {Scalar(0), Scalar(6)});
-    if (op.keys.starts_with("kernel")) {
-      Slide(op.onnx, inputs, layer.window);
-    } else {
-      Node(op.onnx, inputs);
-    }
-    if (&op == &ops::kAvgPool) With("count_include_pad", 1);
-    for (const Attribute& own : op.attributes) {
-      if (own.onnx == nullptr) continue;
-      onnx::AttributeProto& attribute = *graph_.mutable_node()->rbegin()->add_attribute();
-      attribute.set_name(own.onnx);
-      attribute.set_type(onnx::AttributeProto::FLOAT);
-      attribute.set_f(static_cast<float>(value_of(own)));
-    }
-    return last_;
+    return nodes_.Transpose(scaled, {0, 3, 1, 2});
   }
 
   const Model& model_;
-  onnx::GraphProto& graph_;
-  std::string last_;
+  NodeWriter& nodes_;
+  std::string inputs_;
   std::string outputs_;
-  std::string rounded_;  // the int8 input, as floats
 };
 
 }  // namespace
+}  // namespace onnx_export
 
 std::string EncodeOnnx(const Model& model) {
   onnx::ModelProto file;
-  file.set_ir_version(7);
   file.set_producer_name("niti");
-  file.add_opset_import()->set_version(13);
-  GraphWriter(model, *file.mutable_graph()).Write();
+  file.mutable_graph()->set_name(model.architecture.model().name);
+  onnx_export::NodeWriter nodes(*file.mutable_graph());
+  onnx_export::GraphWriter(model, nodes).Write();
+  file.set_ir_version(nodes.opset() < 15 ? 7 : 8);
+  file.add_opset_import()->set_version(nodes.opset());
   const std::map<std::string, std::string> metadata = {
       {"classes", nlohmann::json(model.schema.classes).dump()},
       {"columns",

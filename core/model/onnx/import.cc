@@ -11,6 +11,7 @@
 #include "core/base/text.h"
 #include "core/model/onnx/heads.h"
 #include "core/model/onnx/input_order.h"
+#include "core/model/onnx/own_export.h"
 
 namespace niti {
 namespace onnx_import {
@@ -161,6 +162,7 @@ FloatModel Import(std::string_view bytes, const std::string& path, const InputFa
   if (file.graph().node_size() > kMostNodes) throw InputError("it has over ", kMostNodes, " nodes");
   if (file.graph().output_size() > kMaxLayers)
     throw InputError("it has over ", kMaxLayers, " outputs");
+  RemoveInputRounding(file);
   Sizes dims;
   for (const auto& dim : InputOf(file.graph()).type().tensor_type().shape().dim())
     dims.push_back(dim.dim_value());

@@ -1,3 +1,5 @@
+#include <filesystem>
+
 #include "cli/commands.h"
 #include "cli/flags.h"
 #include "cli/output.h"
@@ -5,17 +7,57 @@
 #include "core/base/log.h"
 #include "core/base/text.h"
 #include "core/data/class_names.h"
+#include "core/data/folder.h"
 #include "core/data/load.h"
 #include "core/data/open.h"
 #include "core/data/summarise.h"
+#include "core/model/model_file.h"
+#include "core/task/raw_outputs.h"
 
 namespace niti {
 namespace {
 
+void InspectModel(const Model& model, bool as_json) {
+  const Schema& schema = model.schema;
+  const Architecture& architecture = model.architecture;
+  const std::vector<OutputTensor> tensors = OutputTensorsOf(schema.task(), schema.output_spec());
+  if (as_json) {
+    nlohmann::json outputs;
+    for (const OutputTensor& tensor : tensors)
+      outputs.push_back({{"name", tensor.name}, {"shape", tensor.dims}});
+    return PrintJson({{"format", "niti model"},
+                      {"model", architecture.model().name},
+                      {"parameters", architecture.parameters()},
+                      {"task", schema.task().name()},
+                      {"shape", {schema.shape.height, schema.shape.width, schema.shape.channels}},
+                      {"outputs", outputs},
+                      {"classes", schema.classes},
+                      {"columns", schema.columns},
+                      {"label_column", schema.label_column},
+                      {"mean", schema.mean},
+                      {"deviation", schema.deviation},
+                      {"form", ToJson(schema.feature_spec)},
+                      {"model_sha256", ModelSha256(model.weights)}});
+  }
+  std::vector<std::vector<std::string>> rows = {
+      {"format", "niti model"},
+      {"model", Concat(Printable(architecture.model().name), ", with ",
+                       Counted(architecture.parameters(), "weight"))},
+      {"task", schema.task().name()},
+      {"shape", ToString(schema.shape)},
+      {"columns", ListOf(schema.columns, 40)},
+      {"classes", ListOf(schema.classes, 40)},
+      {"targets", ListOf(schema.feature_spec.targets, 40)},
+      {"outputs", ToString(tensors)},
+      {"sha256", ModelSha256(model.weights)}};
+  std::erase_if(rows, [](const std::vector<std::string>& row) { return row[1].empty(); });
+  PrintTable(rows, 2);
+}
+
 class InspectCommand {
  public:
   void Add(Command& command) {
-    command.Positional("path", path_, "A data file or folder");
+    command.Positional("path", path_, "A data file or folder, or a model file");
     command.Switch("unlabelled", unlabelled_, "Do not insist on labels");
     AddJsonFlag(command, json_);
     AddReadFlags(command, reading_, true);
@@ -25,6 +67,9 @@ class InspectCommand {
   }
 
   void Run() {
+    if (std::error_code unreadable;
+        std::filesystem::is_regular_file(path_, unreadable) && IsWeightsFile(path_))
+      return InspectModel(ReadModel(path_), json_);
     reading_.needs_labels = !unlabelled_;
     auto source = OpenData({path_}, reading_, DataSplit::kMain);
     const Summary summary = Summarise(*source);

@@ -84,6 +84,12 @@ Format FormatOf(const std::string& path) {
   return idx ? Format::kArray : Format::kUnknown;
 }
 
+// Such a file begins with the length of its JSON header, in eight bytes.
+bool IsWeightsFile(const std::string& path) {
+  const std::string head = HeadOf(path, 10);
+  return head.size() == 10 && head.ends_with(std::string_view("\0\0\0\0{\"", 6));
+}
+
 int FoundFile::Rank() const {
   const std::string name = NameIn(path);
   switch (format) {

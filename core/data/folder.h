@@ -15,6 +15,9 @@ enum class Format : uint8_t { kUnknown, kTable, kArray, kNpz, kCifar, kImage, kS
 // By the file's content.
 Format FormatOf(const std::string& path);
 
+// Whether it is a safetensors file, as models and checkpoints are.
+bool IsWeightsFile(const std::string& path);
+
 struct FoundFile {
   std::string path;
   Format format;

@@ -30,6 +30,9 @@ constexpr const char* kFormats =
 
 std::unique_ptr<Source> OpenFile(const std::string& path, const ReadOptions& options, bool test) {
   const Format format = FormatOf(path);
+  if (IsWeightsFile(path)) throw InputError(path, " is a model file, and not data");
+  if (format == Format::kUnknown && Lowercase(path).ends_with(".onnx"))
+    throw InputError(path, " is a network, and not data; 'niti import' makes a model file of it");
   if (format == Format::kNpz) return OpenNpz(path, options, test);
   if (test) return nullptr;
   if (format == Format::kTable) return OpenTables({path, {path}}, options);

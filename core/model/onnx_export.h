@@ -7,7 +7,7 @@
 
 namespace niti {
 
-// An ONNX model that takes raw float samples and gives "logits" and "probabilities". Its weights
+// An ONNX model that takes raw float samples and gives what its task does. Its weights
 // stay int8, behind DequantizeLinear; its activations are floats.
 std::string EncodeOnnx(const Model& model);
 

@@ -98,7 +98,7 @@ def ending(outputs, *operators):
 
 def pooled_logit():
     g, x = features()
-    g.Sigmoid(g.Flatten(g.GlobalAveragePool(g.conv(x, 1, 8, 1, 1))))
+    g.Sigmoid(g.Flatten(g.GlobalAveragePool(g.conv(x, 1, 8, 6, 6))))
     save(g)
     return g
 
@@ -183,7 +183,9 @@ def test_a_regressor_keeps_its_last_layer_and_its_units(unit):
     (y,) = onnx_outputs("net.onnx", x).values()
     for name, targets in (("same", y), ("moved", y + y.std())):
         header = ",".join([*"abcdefghijkl", "price"])
-        np.savetxt(f"{name}.csv", np.hstack([x, targets]), delimiter=",", header=header, comments="")
+        np.savetxt(
+            f"{name}.csv", np.hstack([x, targets]), delimiter=",", header=header, comments=""
+        )
     niti("import", "net.onnx", out="m", **RAW_INPUTS)
     price = {"label_column": "price"}
     assert 0 < result("eval", weights="m", test="same.csv", **price)["rmse"] < 0.05 * y.std()
@@ -236,7 +238,7 @@ def test_arrays_of_targets_train_alike_on_every_back_end(network):
     assert result("eval", weights="tuned", test="named.npz")["loss"] < before / 2
     hashes = {
         result("train", data=path, epochs=1, backend=backend, **job)["model_sha256"]
-        for path, backend in (("named.npz", "cpu"), ("joined.npz", "reference"))
+        for path, backend in (("named.npz", "auto"), ("joined.npz", "reference"))
     }
     assert len(hashes) == 1
 

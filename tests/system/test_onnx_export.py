@@ -75,8 +75,8 @@ def test_onnx_runtime_computes_what_niti_does(layers):
     Path("m.toml").write_text("layers = [" + ", ".join(f"{{{table}}}" for table in tables) + "]")
     random = np.random.default_rng(1)
     x = random.normal(size=(32, 6, 7, 3)) + random.normal(size=(32, 1, 1, 3))
-    np.savez("x.npz", x=x, y=random.normal(size=(32, 8)))
-    niti("train", data="x.npz", task="regress", model="m.toml", epochs=2, out="m")
+    np.savez("x.npz", x=x, y=np.arange(32) % 8)
+    niti("train", data="x.npz", model="m.toml", epochs=2, out="m")
     assert error(exported_outputs(x), raw_outputs("m")) < 0.05
 
 

@@ -168,17 +168,13 @@ class LayerWriter {
     return {x, weights, layer_.bias < 0 ? fixed : nodes_.Node("Add", {inputs.back(), fixed})};
   }
 
-  std::string Slide(const char* operation, const std::vector<std::string>& inputs,
-                    const Window& w) {
-    OnnxHead::Attributes attributes = {
-        {"kernel_shape", {w.height, w.width}},
-        {"strides", {w.stride_y, w.stride_x}},
-        {"pads", {w.pad_y, w.pad_x, w.pad_y + w.extra_y, w.pad_x + w.extra_x}}};
-    for (const auto& [name, option] : {std::pair("dilations", ops::kDilationOption),
-                                       std::pair("output_padding", ops::kOutputPaddingOption)}) {
-      const std::vector<int> pair = NumbersOf(option, layer_.options);
-      if (!pair.empty()) attributes[name].assign(pair.begin(), pair.end());
-    }
+  std::string Slide(const char* operation, const std::vector<std::string>& inputs, const Window& w,
+                    OnnxHead::Attributes attributes = {}) {
+    attributes.insert({{"kernel_shape", {w.height, w.width}},
+                       {"strides", {w.stride_y, w.stride_x}},
+                       {"pads", {w.pad_y, w.pad_x, w.pad_y + w.extra_y, w.pad_x + w.extra_x}}});
+    const std::vector<int> dilations = NumbersOf(ops::kDilationOption, layer_.options);
+    if (!dilations.empty()) attributes["dilations"].assign(dilations.begin(), dilations.end());
     return nodes_.Node(operation, inputs, attributes);
   }
 
@@ -205,7 +201,17 @@ class LayerWriter {
     weights = nodes_.Transpose(nodes_.Reshape(weights, {groups, filters, -1, window.places()}),
                                {0, 2, 1, 3});
     weights = nodes_.Reshape(weights, {-1, filters, window.height, window.width});
-    Slide("ConvTranspose", WithBias(inputs_.front(), weights), window);
+    // ONNX's output padding is below the stride. Each whole stride of it is a zero in the input.
+    const int below = NumberOf(ops::kOutputPaddingOption, layer_.options, 0);
+    const int right = NumberOf(ops::kOutputPaddingOption, layer_.options, 1);
+    std::string x = inputs_.front();
+    if (below >= window.stride_y || right >= window.stride_x) {
+      x = nodes_.Node(
+          "Pad",
+          {x, nodes_.Ints({0, 0, 0, 0, 0, 0, below / window.stride_y, right / window.stride_x})});
+    }
+    Slide("ConvTranspose", WithBias(x, weights), window,
+          {{"output_padding", {below % window.stride_y, right % window.stride_x}}});
     return nodes_.WithInt("group", groups);
   }
 

@@ -41,7 +41,7 @@ target_compile_options(niti_emulated PRIVATE -Wno-psabi)
 file(GLOB core_tests CONFIGURE_DEPENDS core/*_test.cc)
 niti_test(niti_core_test SOURCES ${core_tests} LINKS niti_emulated niti_job)
 file(GLOB job_tests CONFIGURE_DEPENDS data/*_test.cc job/*_test.cc model/*_test.cc)
-niti_test(niti_job_test SOURCES ${job_tests} LINKS niti_job)
+niti_test(niti_job_test SOURCES ${job_tests} LINKS niti_calibration niti_job)
 target_compile_options(niti_job_test PRIVATE -O0)
 niti_test(niti_server_test
   SOURCES server/local_round_test.cc server/protocol_test.cc server/round_machine_test.cc

@@ -59,6 +59,8 @@ constexpr auto kExamples = std::to_array<Example>({
      "niti predict --weights model.safetensors --data new.csv"},
     {"niti import", "Convert a network that was trained on pixels from 0 to 1",
      "niti import net.onnx --mean 0 --deviation 255 --out net.safetensors"},
+    {"niti import", "Lose less accuracy, with the help of some photos",
+     "niti import net.onnx --mean 0 --deviation 255 --calibrate photos --out net.safetensors"},
     {"niti export", "Convert a model for an ONNX runtime",
      "niti export --weights model.safetensors --out model.onnx"},
     {"niti export", "Fetch the model of job 1 from an aggregator",

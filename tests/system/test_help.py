@@ -51,6 +51,7 @@ def test_every_example_runs(fleet):
         x, y = blobs(200, seed, (4,)).values()
         write(f"{name}.csv", [*"abcd", "label"], np.c_[x, y])
     write("new.csv", [*"abcd"], x[:3])
+    photos("photos", 3, 1)
     pretrained()
     address = f"127.0.0.1:{free_port()}"
     left = {line for command in commands() for line in examples_of(*command)}

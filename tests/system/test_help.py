@@ -145,6 +145,7 @@ def files(folder):
     write("pump.csv", PUMP, pump(48, 1, faults=12))
     write("house.csv", HOUSE, houses(48, 1))
     np.savez("images.npz", **blobs(24, 1, (8, 8, 1), 3))
+    np.savez("many.npz", **blobs(600, 1))
     photos("photos", 9, 1)
     pretrained()
     for n, (pitch, gesture) in enumerate([*zip(("low", "high"), GESTURES, strict=True)] * 3):
@@ -166,15 +167,20 @@ JOBS = {
     "with another --model": {"data": "images.npz", "model": "resnet8", "epochs": 1},
     "with --init": {"data": "photos", "init": "net.onnx", "mean": 0, "deviation": 255, "epochs": 1},
 }
+TRAIN_JOBS = JOBS | {
+    "with --patience": {"data": "pump.csv", "patience": 1},
+    "with no test data and enough samples": {"data": "many.npz", "epochs": 1},
+}
 FLEET_JOBS = JOBS | {
     "with --async-buffer": {"data": "pump.csv", "async_buffer": 2},
     "with --privacy-epsilon": {"data": "pump.csv", "privacy_epsilon": 8},
 }
 
 
-@pytest.mark.parametrize("condition", JOBS)
+@pytest.mark.parametrize("condition", TRAIN_JOBS)
 def test_train_shows_the_defaults_that_it_uses(files, condition):
-    check_defaults("train", settings_of("train", **JOBS[condition]), JOBS[condition], [condition])
+    job = TRAIN_JOBS[condition]
+    check_defaults("train", settings_of("train", **job), job, [condition])
 
 
 @pytest.mark.parametrize("condition", FLEET_JOBS)
@@ -207,7 +213,7 @@ def test_an_aggregator_and_submit_show_the_defaults_that_they_use(parts, fleet):
 def test_every_exception_to_a_default_is_tried_above(command):
     for name, clauses in defaults_shown(command).items():
         for clause in clauses[1:]:
-            known = (*filter(None, FLEET_JOBS), NO_TEST, "may change it")
+            known = (*filter(None, TRAIN_JOBS | FLEET_JOBS), NO_TEST, "may change it")
             assert clause.endswith(known), name
 
 

@@ -38,11 +38,29 @@ std::vector<double> FloatsOf(const Safetensors& file, const std::string& name, i
   return values;
 }
 
+// PyTorch keeps a transposed convolution's weights as [channel][filter of its group][place]. These
+// are those of the ordinary convolution that niti computes in its place, whose window is flipped.
+std::vector<double> AsOrdinaryWeights(const std::vector<double>& transposed,
+                                      const LayerInfo& layer) {
+  const int64_t places = layer.window.places();
+  const int64_t channels = layer.conv.group_inputs();
+  const int64_t filters = layer.output.channels / layer.conv.groups;
+  std::vector<double> ordinary(transposed.size());
+  for (int64_t i = 0; i < std::ssize(transposed); ++i) {
+    const int64_t channel = i / places / filters;
+    const int64_t filter = channel / channels * filters + i / places % filters;
+    ordinary[(filter * channels + channel % channels) * places + places - 1 - i % places] =
+        transposed[i];
+  }
+  return ordinary;
+}
+
 FloatLayer ReadLayer(const Safetensors& file, const TorchLayer& names, const LayerInfo& layer) {
   if (names.stem.empty()) return {};
   const int64_t filters = layer.output.channels;
   const FloatOrder order{filters, layer.input.channels / layer.conv.groups, layer.conv.weights()};
-  const std::vector<double> theirs = FloatsOf(file, names.stem + ".weight", order.size);
+  std::vector<double> theirs = FloatsOf(file, names.stem + ".weight", order.size);
+  if (layer.op == &ops::kConvTranspose) theirs = AsOrdinaryWeights(theirs, layer);
   FloatLayer floats{std::vector<double>(order.size), std::vector<double>(filters)};
   for (int64_t i = 0; i < order.size; ++i) floats.weights[order.Ours(i)] = theirs[i];
   const auto list = [&](const std::string& name, double absent) {

@@ -27,15 +27,19 @@ std::string WithoutNumbers(std::string name) {
   return name;
 }
 
-// PyTorch has [outputs, inputs], [filters, channels, y, x] or [filters, channels, length].
+// PyTorch has [outputs, inputs], [filters, channels, y, x] or [filters, channels, length]. A
+// transposed convolution has its channels first.
 bool Fits(const LayerInfo& layer, const Dimensions& dimensions) {
   const int64_t outputs = layer.output.channels;
   if (layer.op == &ops::kDense) return dimensions == Dimensions{outputs, layer.input.size()};
+  if (layer.op == &ops::kLayerNorm) return dimensions == Dimensions{outputs};
   const Window& window = layer.window;
-  const int64_t inputs = layer.conv.group_inputs();
-  return dimensions == Dimensions{outputs, inputs, window.height, window.width} ||
+  const bool transposed = layer.op == &ops::kConvTranspose;
+  const int64_t first = transposed ? layer.input.channels : outputs;
+  const int64_t second = transposed ? outputs / layer.conv.groups : layer.conv.group_inputs();
+  return dimensions == Dimensions{first, second, window.height, window.width} ||
          (std::min(window.height, window.width) == 1 &&
-          dimensions == Dimensions{outputs, inputs, window.places()});
+          dimensions == Dimensions{first, second, window.places()});
 }
 
 class Matcher {
@@ -132,11 +136,12 @@ class Matcher {
     if (i == 0 || i + 1 != layers_.size()) RefuseLayer(layer);
     if (Dimensions theirs = stem.empty() ? Dimensions{} : DimensionsOf(stem); !stem.empty()) {
       if (theirs.size() < 2) RefuseSpare({stem});
-      theirs[0] = layer.output.channels;
+      const int outputs_axis = layer.op == &ops::kConvTranspose ? 1 : 0;
+      theirs[outputs_axis] = layer.output.channels;
       if (!Fits(layer, theirs)) {
-        RefuseLayer(layer,
-                    Concat(": ", Printable(stem), " takes ", theirs[1], " inputs in the file, and ",
-                           layer.conv.group_inputs(), " in the model"));
+        RefuseLayer(
+            layer, Concat(": ", Printable(stem), " takes ", theirs[1 - outputs_axis],
+                          " inputs in the file, and ", layer.conv.group_inputs(), " in the model"));
       }
     }
     LogInfo("layer ", layer.name, " starts anew: the file has none for ", layer.output.channels,

@@ -121,3 +121,29 @@ def test_a_one_dimensional_convolution(layer):
     y = np.einsum("ntck,fck->nft", windows, state.draw("0.weight", 4, 2, 3)).reshape(-1, 16)
     state.save(x, state.linear("1", y, 5), f"{layer}, filters = 4", 'type = "dense"')
     assert accuracy(5, input_shape="1x6x2") > 0.95
+
+
+def test_transposed_convolutions_and_layer_norm():
+    state = State()
+    x = np.random.default_rng(2).normal(0, 1, (300, 4, 3, 5))
+    kernel = state.draw("0.weight", 4, 3, 2, 3)
+    # Each input adds its window, for the filters of its own group.
+    wide = np.zeros((300, 6, 6, 11))
+    for channel, row, column in np.ndindex(4, 3, 5):
+        first = channel // 2 * 3
+        wide[:, first : first + 3, 2 * row : 2 * row + 2, 2 * column : 2 * column + 3] += (
+            x[:, channel, row, column, None, None, None] * kernel[channel]
+        )
+    units = state.linear("1", wide.reshape(300, -1), 16)
+    normal = (units - units.mean(1, keepdims=True)) / units.std(1, keepdims=True)
+    gains, shifts = state.draw("2.weight", 16, deviation=1), state.draw("2.bias", 16)
+    scores = state.linear("3", normal * gains + shifts, 3)
+    state.save(
+        x.transpose(0, 2, 3, 1),
+        scores,
+        'type = "convtranspose", filters = 6, kernel = [2, 3], stride = 2, groups = 2',
+        'type = "dense", units = 16',
+        'type = "layernorm"',
+        'type = "dense"',
+    )
+    assert accuracy(3, channels="last") > 0.95

@@ -127,7 +127,10 @@ def test_its_files_with_named_layers_keep_their_numerics():
     [
         ((HOUSE, houses(300, 1)), {"task": "regress", "label_column": "price"}),
         ((PUMP, pump(600, 1)), {"task": "anomaly"}),
-        ((PUMP, pump(600, 1)), {"task": "regress", "label_column": "heat", "window": 16}),
+        (
+            (PUMP, pump(600, 1)),
+            {"task": "regress", "label_column": "heat", "window": 16, "validation_split": 0},
+        ),
     ],
     ids=["regress", "anomaly", "windows"],
 )

@@ -2,12 +2,14 @@
 
 #include <utility>
 
+#include "api/import.h"
 #include "api/python/keywords.h"
 #include "api/simulate.h"
 #include "api/train.h"
 #include "api/work.h"
+#include "core/base/files.h"
 #include "core/base/log.h"
-#include "core/job/starting_point.h"
+#include "core/model/onnx/import.h"
 #include "core/privacy/cohort.h"
 #include "proto/json.h"
 #include "proto/masks.h"
@@ -150,8 +152,22 @@ std::string WorkWith(const DataPlace& data, Settings keywords, Watch& watch) {
   return DumpJson(Work(options, watch.stop_token()).value_or(nlohmann::json::object()));
 }
 
-std::string ImportWith(Settings settings) {
-  return EncodeModel(StartingPoint(std::move(settings)).Convert());
+std::string ImportWith(const DataPlace& calibration, Settings keywords, Watch& watch) {
+  Keywords given(std::move(keywords));
+  ImportOptions options{.settings = given.TakeJob({KeyGroup::kTraining, KeyGroup::kData}),
+                        .calibration = calibration,
+                        .reading = given.TakeReading(),
+                        .backend = given.TakeBackend()};
+  given.CheckAllTaken();
+  options.reading.stop = watch.stop_token();
+  return EncodeModel(Import(options).model);
+}
+
+FloatNetwork ReadNetworkWith(const Settings& settings) {
+  const Job job = ParseJob(settings);
+  return FloatNetworkOf(
+      ReadOnnx(ReadFile(job.init), job.init,
+               {job.input_shape, job.mean, job.deviation, job.feature_spec.task}));
 }
 
 }  // namespace niti

@@ -4,6 +4,7 @@
 #include <string>
 #include <vector>
 
+#include "api/python/float_network.h"
 #include "api/python/watch.h"
 #include "core/data/open.h"
 #include "core/job/job.h"
@@ -27,7 +28,10 @@ std::string SimulateWith(const DataPlace& data, std::vector<DataPlace> shares,
 std::string WorkWith(const DataPlace& data, Settings keywords, Watch& watch);
 
 // The model file of the network that the setting "init" names.
-std::string ImportWith(Settings settings);
+std::string ImportWith(const DataPlace& calibration, Settings keywords, Watch& watch);
+
+// The ONNX file of `init`, as it is read for the settings' task and before it is rounded.
+FloatNetwork ReadNetworkWith(const Settings& settings);
 
 }  // namespace niti
 

@@ -10,6 +10,7 @@
 #include "core/base/log.h"
 #include "core/data/load.h"
 #include "core/model/file_format.h"
+#include "core/task/raw_outputs.h"
 #include "core/task/scorer.h"
 #include "core/task/scores.h"
 #include "proto/json.h"
@@ -65,6 +66,12 @@ std::string LoadedModel::Describe() const {
   for (const Category& category : schema.feature_spec.categories) {
     if (!category.column.empty()) columns.push_back(category.column);
   }
+  std::vector<nlohmann::json> raw;
+  for (const OutputTensor& tensor : OutputTensorsOf(schema.task(), schema.output_spec())) {
+    raw.push_back({{"name", tensor.name},
+                   {"shape", tensor.dims},
+                   {"is_sigmoid", tensor.ending == FinalFunction::kSigmoid}});
+  }
   return DumpJson(
       {{"name", model_.architecture.model().name},
        {"task", schema.task().name()},
@@ -72,6 +79,11 @@ std::string LoadedModel::Describe() const {
        {"parameters", model_.architecture.parameters()},
        {"input_shape", {schema.shape.height, schema.shape.width, schema.shape.channels}},
        {"outputs", schema.Outputs()},
+       {"raw", raw},
+       {"channels_last", schema.signature.input_order == InputOrder::kChannelsLast},
+       {"mean", schema.mean},
+       {"deviation", schema.deviation},
+       {"has_arrays", schema.task().has_array_labels()},
        {"has_classes", schema.task().has_classes()},
        {"has_threshold", schema.task().objective().has_threshold()},
        {"classes", schema.classes},
@@ -84,18 +96,23 @@ void LoadedModel::Save(const std::string& path) const {
   WriteFile(path, EncodeAs(FormatOfName(path), model_));
 }
 
-std::vector<double> LoadedModel::Predict(const DataPlace& data, bool probabilities,
-                                         Settings keywords, const std::stop_token& stop) {
+std::vector<double> LoadedModel::Predict(const DataPlace& data, Wanted wanted, Settings keywords,
+                                         const std::stop_token& stop) {
   ReadOptions reading = ReadingOf(std::move(keywords), stop);
   reading.needs_labels = false;
   const OutputSpec spec = OutputSpecOf(model_);
+  std::vector<OutputTensor> tensors;
+  if (wanted == Wanted::kRaw) tensors = OutputTensorsOf(model_.schema.task(), spec);
   std::vector<double> numbers;
   Engine& engine = OwnEngine();
   const MutexLock lock(engine.mutex);
   const std::unique_ptr<Source> source = engine.inference.Open(data, reading);
   const int64_t samples = engine.inference.Predict(*source, [&](const Answer& answer) {
-    if (probabilities) {
+    if (wanted == Wanted::kProbabilities) {
       AppendProbabilities(answer.decoded.logits, numbers);
+    } else if (wanted == Wanted::kRaw) {
+      for (const OutputTensor& tensor : tensors)
+        std::ranges::copy(RawValues(tensor, answer.decoded, spec), std::back_inserter(numbers));
     } else {
       model_.schema.task().AppendNumbers(answer.decoded, spec, numbers);
     }

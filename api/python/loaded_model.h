@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "api/inference.h"
+#include "api/python/float_network.h"
 #include "core/base/mutex.h"
 #include "core/job/job.h"
 
@@ -28,9 +29,15 @@ class LoadedModel {
   // As ONNX if the name ends so.
   void Save(const std::string& path) const;
 
-  // For each sample: the index of its class, its targets, or its anomaly score. With
-  // `probabilities`, those of all classes.
-  std::vector<double> Predict(const DataPlace& data, bool probabilities, Settings keywords,
+  FloatNetwork Floats() const { return FloatNetworkOf(model_); }
+
+  enum class Wanted : uint8_t {
+    kAnswers,        // the index of a sample's class, its targets, or its anomaly score
+    kProbabilities,  // of all classes
+    kRaw,            // the network's outputs, one tensor after another
+  };
+
+  std::vector<double> Predict(const DataPlace& data, Wanted wanted, Settings keywords,
                               const std::stop_token& stop);
 
   // JSON.

@@ -99,7 +99,19 @@ void AddError(nb::module_& module, const char* name, const char* help, PyObject*
   Translate<Error>(type);
 }
 
+nb::bytearray ArrayFor(const std::vector<double>& numbers) {
+  return nb::bytearray(numbers.data(), BytesOf(numbers).size());
+}
+
+std::pair<std::string, nb::bytearray> PartsOf(const FloatNetwork& network) {
+  return {network.description, ArrayFor(network.values)};
+}
+
 void AddModel(nb::module_& module) {
+  nb::enum_<LoadedModel::Wanted>(module, "Wanted")
+      .value("ANSWERS", LoadedModel::Wanted::kAnswers)
+      .value("PROBABILITIES", LoadedModel::Wanted::kProbabilities)
+      .value("RAW", LoadedModel::Wanted::kRaw);
   nb::class_<LoadedModel>(module, "Model")
       .def(
           "__init__",
@@ -108,18 +120,18 @@ void AddModel(nb::module_& module) {
           })
       .def("describe", &LoadedModel::Describe)
       .def("encode", [](const LoadedModel& self) { return BytesFor(self.Encode()); })
+      .def("floats", [](const LoadedModel& self) { return PartsOf(self.Floats()); })
       .def("save",
            [](const LoadedModel& self, const nb::bytes& name) {
              const std::string path(ViewOf(name));
              WithoutGil([&] { self.Save(path); });
            })
       .def("predict",
-           [](LoadedModel& self, const Data& data, bool probabilities, const Settings& keywords,
-              const Watch& watch) {
-             const std::vector<double> numbers = WithoutGil([&] {
-               return self.Predict(data.place(), probabilities, keywords, watch.stop_token());
-             });
-             return nb::bytearray(numbers.data(), BytesOf(numbers).size());
+           [](LoadedModel& self, const Data& data, LoadedModel::Wanted wanted,
+              const Settings& keywords, const Watch& watch) {
+             const std::vector<double> numbers = WithoutGil(
+                 [&] { return self.Predict(data.place(), wanted, keywords, watch.stop_token()); });
+             return ArrayFor(numbers);
            })
       .def("evaluate",
            [](LoadedModel& self, const Data& data, const Settings& keywords, const Watch& watch) {
@@ -146,8 +158,11 @@ void AddCalls(nb::module_& module) {
   module.def("work", [](const Data& data, const Settings& keywords, Watch& watch) {
     return WithoutGil([&] { return WorkWith(data.place(), keywords, watch); });
   });
-  module.def("convert", [](const Settings& settings) {
-    return BytesFor(WithoutGil([&] { return ImportWith(settings); }));
+  module.def("convert", [](const Data& calibration, const Settings& keywords, Watch& watch) {
+    return BytesFor(WithoutGil([&] { return ImportWith(calibration.place(), keywords, watch); }));
+  });
+  module.def("read_network", [](const Settings& settings) {
+    return PartsOf(WithoutGil([&] { return ReadNetworkWith(settings); }));
   });
 }
 

@@ -29,10 +29,14 @@ def _flags_of(settings: dict[str, Any]) -> Iterator[dict[str, str]]:
         yield as_flags(settings | {"init": path})
 
 
-def _trained(file: bytes, flags: dict[str, str], report: str, history: list[Record]) -> Model:
+def _trained(
+    file: bytes, flags: dict[str, str], report: str, history: list[Record], init: object
+) -> Model:
     hardware = {key: text for key, text in flags.items() if key in ("backend", "threads", "gpu")}
     model = Model(file, "the trained model", hardware)
     model.metrics, model.history = json.loads(report), history
+    if isinstance(init, Model):
+        model._module_input = init._module_input
     return model
 
 
@@ -65,7 +69,7 @@ def train(
         (file, report), history = run(
             lambda watch: _core.train(data, held_out, flags, watch), progress
         )
-    return _trained(file, flags, report, history)
+    return _trained(file, flags, report, history, settings.get("init"))
 
 
 def simulate(
@@ -103,7 +107,7 @@ def simulate(
             )
         if not out.exists():
             raise _core.InputError("evaluate makes no model to return; use Model.evaluate")
-        return _trained(out.read_bytes(), flags, report, history)
+        return _trained(out.read_bytes(), flags, report, history, settings.get("init"))
 
 
 def run_worker(

@@ -3,6 +3,7 @@
 import json
 import math
 import os
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,8 @@ from . import _core
 from ._data import Labels, Samples, array_of, data_of, is_frame, is_path, unpacked
 from ._keywords import as_flags
 from ._running import Record, pass_log_on, reword, run
+from ._torch_module import samples_of, write_back
+from ._write_back import Network
 
 # Up to this many weights times samples, a prediction is over before Ctrl-C could matter.
 _BRIEF = 20_000_000
@@ -38,7 +41,7 @@ class Model:
     """
 
     task: str
-    """One of "classify", "regress" and "anomaly"."""
+    """As for the keyword: "classify", "regress", "anomaly" and so on."""
     sha256: str
     """Of the weights. The command line calls it `model_sha256`."""
     parameters: int
@@ -51,7 +54,8 @@ class Model:
     threshold: float | None
     """A higher score is an anomaly."""
     metrics: Record
-    """How its training ended, with the keys of `--json`. Empty if it was loaded."""
+    """How its training ended, with the keys of `--json`; or how it agrees with the module that
+    `from_torch` made it of. Empty if it was loaded."""
     history: list[Record]
     """The same for each epoch or round."""
 
@@ -63,6 +67,13 @@ class Model:
         self._name = facts["name"]
         self._outputs = facts["outputs"]
         self._has_classes = facts["has_classes"]
+        self._has_arrays = facts["has_arrays"]
+        self._raw_shapes = {tensor["name"]: tensor["shape"] for tensor in facts["raw"]}
+        self._ends_in_sigmoid = facts["raw"][0]["is_sigmoid"]
+        self._takes_channels_last = facts["channels_last"]
+        self._scaling = {"mean": facts["mean"], "deviation": facts["deviation"]}
+        # The shape, mean and deviation that from_torch was given for it, or for its ancestor.
+        self._module_input: dict[str, Any] = {}
         self.task = facts["task"]
         self.sha256 = facts["sha256"]
         self.parameters = facts["parameters"]
@@ -82,12 +93,21 @@ class Model:
     def __reduce__(self) -> tuple[Any, ...]:
         # Another machine may lack this one's back end.
         hardware = {key: text for key, text in self._hardware.items() if key == "threads"}
-        state = {"metrics": self.metrics, "history": self.history}
+        state = {
+            "metrics": self.metrics,
+            "history": self.history,
+            "_module_input": self._module_input,
+        }
         return Model, (self._model.encode(), "the pickled model", hardware), state
 
     def predict(self, x: Samples, **reading: Any) -> NDArray[Any]:
-        """For each sample or window: its class, its targets, or whether it is an anomaly."""
-        numbers = self._numbers(x, False, reading)
+        """For each sample or window: its class, its targets, or whether it is an anomaly.
+
+        A network that gives arrays, such as maps, answers with its first: see `predict_raw`.
+        """
+        if self._has_arrays:
+            return next(iter(self.predict_raw(x, **reading).values()))
+        numbers = self._numbers(x, _core.Wanted.ANSWERS, reading)
         if self._has_classes:
             return self.classes[numbers.astype(np.intp)]
         if self.threshold is not None:
@@ -97,12 +117,19 @@ class Model:
     def predict_proba(self, x: Samples, **reading: Any) -> NDArray[np.float64]:
         """A row for each sample, with a column for each of `classes`."""
         self._require("classify")
-        return self._numbers(x, True, reading).reshape(-1, len(self.classes))
+        return self._numbers(x, _core.Wanted.PROBABILITIES, reading).reshape(-1, len(self.classes))
+
+    def predict_raw(self, x: Samples, **reading: Any) -> dict[str, NDArray[np.float64]]:
+        """The network's own outputs by name, as `niti predict --raw` writes them."""
+        ends = np.cumsum([math.prod(shape) for shape in self._raw_shapes.values()])
+        rows = self._numbers(x, _core.Wanted.RAW, reading).reshape(-1, ends[-1])
+        parts = zip(self._raw_shapes.items(), np.split(rows, ends[:-1], axis=1), strict=True)
+        return {name: part.reshape(len(rows), *shape) for (name, shape), part in parts}
 
     def anomaly_score(self, x: Samples, **reading: Any) -> NDArray[np.float64]:
         """How unusual each sample is, to compare with `threshold`."""
         self._require("anomaly")
-        return self._numbers(x, False, reading)
+        return self._numbers(x, _core.Wanted.ANSWERS, reading)
 
     def evaluate(self, x: Samples, y: Labels = None, **reading: Any) -> Record:
         """Its scores on labelled data, such as `accuracy`, `rmse` or `auc`."""
@@ -119,6 +146,40 @@ class Model:
             self._model.save(os.fsencode(path))
         except _core.RunError as error:
             raise OSError(str(error)) from None
+
+    def to_torch(
+        self,
+        module: Any,
+        example: Any = None,
+        *,
+        input_shape: Sequence[int] | None = None,
+        mean: float | Sequence[float] | None = None,
+        deviation: float | Sequence[float] | None = None,
+    ) -> Any:
+        """Writes the weights into the PyTorch module that the model came from, and returns that.
+
+        In `eval()` mode, the module then gives the model's outputs for `(x - mean) / deviation`.
+        The arguments are those of `from_torch`, and may be left out unless the model has come from
+        a file. Raises `InputError`, and changes nothing, if the module cannot hold the weights.
+        """
+        known = self._module_input
+        if example is None and input_shape is None:
+            *pixels, channels = self.input_shape
+            usual = (channels, *(size for size in pixels if size > 1))
+            example = np.zeros((1, *known.get("shape", usual)))
+        if (mean is None) != (deviation is None):
+            raise TypeError("give both mean and deviation, or neither")
+        if mean is not None:
+            known = {"mean": mean, "deviation": deviation}
+        elif not known and (any(self._scaling["mean"]) or set(self._scaling["deviation"]) != {1}):
+            raise TypeError(
+                "give the mean and deviation by which the module's input is scaled; the model's "
+                f"own are {self._scaling['mean']} and {self._scaling['deviation']}"
+            )
+        scaling = {"mean": known.get("mean", 0), "deviation": known.get("deviation", 1)}
+        flags = as_flags(scaling | {"task": self.task})
+        write_back(Network(*self._model.floats()), module, samples_of(example, input_shape), flags)
+        return module
 
     def _require(self, task: str) -> None:
         if self.task != task:
@@ -138,7 +199,9 @@ class Model:
     def _is_sample(self, size: int) -> bool:
         return size == math.prod(self.input_shape)
 
-    def _numbers(self, x: Any, probabilities: bool, reading: dict[str, Any]) -> NDArray[np.float64]:
+    def _numbers(
+        self, x: Any, wanted: _core.Wanted, reading: dict[str, Any]
+    ) -> NDArray[np.float64]:
         x, _ = unpacked(self._fitted(x), None, "x", reading)
         if not is_path(x) and not is_frame(x):
             x = array_of(x, "x")
@@ -148,10 +211,10 @@ class Model:
             return np.empty(0)
         data, flags = data_of(x, None, "x", reading), as_flags(reading)
         if is_path(x) or (len(x) > 1 and len(x) * self.parameters > _BRIEF):
-            numbers, _ = run(lambda watch: self._model.predict(data, probabilities, flags, watch))
+            numbers, _ = run(lambda watch: self._model.predict(data, wanted, flags, watch))
             return np.frombuffer(numbers)
         try:
-            return np.frombuffer(self._model.predict(data, probabilities, flags, _NEVER_STOPPED))
+            return np.frombuffer(self._model.predict(data, wanted, flags, _NEVER_STOPPED))
         except _core.InputError as error:
             reword(error)
             raise

@@ -20,13 +20,15 @@ class Graph:
         self.nodes, self.constants, self.random = [], [], np.random.default_rng(1)
 
     def __getattr__(self, operator):
-        def add(*inputs, **attributes):
-            name = f"{operator.lower()}{len(self.nodes)}"
-            names = [part if isinstance(part, str) else self.constant(part) for part in inputs]
-            self.nodes.append(helper.make_node(operator, names, [name], name, **attributes))
-            return name
+        return lambda *inputs, **attributes: self.several(operator, 1, *inputs, **attributes)[0]
 
-        return add
+    def several(self, operator, count, *inputs, **attributes):
+        """Adds a node with `count` outputs."""
+        name = f"{operator.lower()}{len(self.nodes)}"
+        names = [part if isinstance(part, str) else self.constant(part) for part in inputs]
+        outputs = [name + "'" * i for i in range(count)]
+        self.nodes.append(helper.make_node(operator, names, outputs, name, **attributes))
+        return outputs
 
     def constant(self, values):
         array = np.asarray(values)
@@ -59,12 +61,24 @@ class Graph:
         y = helper.make_tensor_value_info(self.nodes[-1].output[0], TensorProto.FLOAT, None)
         graph = helper.make_graph(self.nodes, "test", [x], [y], self.constants)
         return helper.make_model(
-            graph, opset_imports=[helper.make_opsetid("", self.opset)], ir_version=9
+            graph, opset_imports=[helper.make_opsetid("", self.opset)], ir_version=10
         )
 
     def save(self, path="net.onnx", **options):
         onnx.save(self.model(), path, **options)
         return path
+
+
+def spelled_gelu(g, x):
+    return g.Mul(g.Mul(x, g.Add(g.Erf(g.Div(x, 2**0.5)), 1.0)), 0.5)
+
+
+def spelled_layer_norm(g, x, axis, *shape):
+    """As PyTorch writes it before opset 17. Its gains have the given shape."""
+    centred = g.Sub(x, g.ReduceMean(x, axes=[axis]))
+    deviation = g.Sqrt(g.Add(g.ReduceMean(g.Pow(centred, 2.0), axes=[axis]), 0.05))
+    gains, shifts = g.random.uniform(0.5, 2, (2, *shape))
+    return g.Add(g.Mul(g.Div(centred, deviation), gains), shifts)
 
 
 def torchscript():

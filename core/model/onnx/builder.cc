@@ -1,127 +1,194 @@
 #include "core/model/onnx/builder.h"
 
 #include <algorithm>
-#include <numeric>
+#include <nlohmann/json.hpp>
 #include <utility>
 
+#include "core/model/model_spec.h"
 #include "core/ops/operators.h"
 
 namespace niti::onnx_import {
+namespace {
 
-Array Builder::ChannelsFirst(const Shape& shape) {
-  if (shape.size() > kMaxSampleSize)
-    throw InputError("it would hold more than ", kMaxSampleSize, " values per sample");
-  Array& order = orders_[ToString(shape)];
-  if (order.values) return order;
-  budget_.Spend(shape.size());
-  std::vector<double> indices;
-  indices.reserve(shape.size());
-  for (int64_t c = 0; c < shape.channels; ++c) {
-    for (int64_t i = c; i < shape.size(); i += shape.channels)
-      indices.push_back(static_cast<double>(i));
-  }
-  return order = MakeArray({1, shape.channels, shape.height, shape.width}, std::move(indices));
+std::vector<int> LayersOf(const std::vector<const Value*>& flows) {
+  std::vector<int> layers;
+  layers.reserve(flows.size());
+  for (const Value* flow : flows) layers.push_back(flow->layer.value_or(kNetworkInput));
+  return layers;
 }
 
-Value Builder::Start(const Sizes& dims, bool channels_last) {
-  if (dims.size() < 2 || dims.size() > 4 || CountOf(dims) < 1)
+}  // namespace
+
+Array Builder::Indices(const Sizes& dims, const Layout& layout) {
+  int64_t stride = layout.ShapeOf(dims).size();
+  Sizes strides(dims.size());
+  for (const int64_t axis : layout.Order()) strides[axis] = stride /= dims[axis];
+  // Axes that follow each other in both orders count as one, so that more tensors share an array.
+  Sizes key;
+  for (size_t axis = 0; axis < dims.size(); ++axis) {
+    if (dims[axis] == 1) continue;
+    if (!key.empty() && key.back() == dims[axis] * strides[axis]) {
+      key[key.size() - 2] *= dims[axis];
+      key.back() = strides[axis];
+    } else {
+      key.insert(key.end(), {dims[axis], strides[axis]});
+    }
+  }
+  if (const auto found = indices_.find(key); found != indices_.end())
+    return found->second.Reshaped(dims);
+  budget_.Spend(CountOf(dims));
+  std::vector<double> indices(CountOf(dims));
+  double* const values = indices.data();
+  int64_t filled = 1;
+  for (size_t axis = dims.size(); axis-- > 0; filled *= dims[axis]) {
+    const auto step = static_cast<double>(strides[axis]);
+    for (int64_t i = filled, end = filled * dims[axis]; i < end; ++i)
+      values[i] = values[i - filled] + step;
+  }
+  return indices_[key] = MakeArray(dims, std::move(indices));
+}
+
+Value Builder::Start(const Sizes& dims, bool channels_last, bool certain) {
+  const int64_t rank = std::ssize(dims);
+  if (rank < 2 || rank > 4 || CountOf(dims) < 1)
     throw InputError("its input must be a batch of rows, sequences or images");
-  std::vector<int> sides(dims.begin() + 1, dims.end());
-  const auto channels = channels_last ? sides.end() - 1 : sides.begin();
-  input_.channels = *channels;
-  sides.erase(channels);
-  input_.width = sides.empty() ? 1 : sides.back();
-  input_.height = sides.size() == 2 ? sides.front() : 1;
-  // In a single row of channels, the two orders are one.
-  const Shape ordered = channels_last ? Shape{1, 1, static_cast<int>(input_.size())} : input_;
-  return {ChannelsFirst(ordered).Reshaped(dims), kNetworkInput, input_, true};
+  const Layout layout = channels_last ? Layout::ChannelsLast(rank) : Layout::ChannelsFirst(rank);
+  input_ = layout.ShapeOf(dims);
+  has_planes_ = rank == 2 && !channels_last;
+  settled_ = certain || rank == 2;
+  return {Indices(dims, layout), kNetworkInput, input_, true};
+}
+
+void Builder::DoubtOrder() const {
+  if (!settled_) throw WrongOrder("it does not take the input's channels for channels");
+}
+
+void Builder::ReshapeInput(Value& flow, const Layout& layout) {
+  if (flow.layer != kNetworkInput || !flow.exclusive || input_.pixels() != 1 ||
+      !input_scaling_.weights.empty() || flow.array.size() != input_.size())
+    return;
+  const Array image = Indices(flow.array.dims, layout);
+  if (has_planes_ &&
+      *flow.array.values == *Indices(image.dims, Layout::Flat(image.rank())).values) {
+    flow.array = image;
+  } else if (*flow.array.values != *image.values) {
+    return;
+  } else if (has_planes_) {
+    throw WrongOrder("its flat input has its channels last");
+  }
+  input_ = flow.shape = layout.ShapeOf(image.dims);
+}
+
+Value Builder::Add(LayerSpec layer, const std::vector<const Value*>& inputs, const Shape& output,
+                   FloatLayer floats) {
+  const auto index = static_cast<int>(layers_.size());
+  if (index == kMaxLayers) throw InputError("it is past the limit of ", kMaxLayers, " layers");
+  Layout::ChannelsLast(3).ShapeOf({output.height, output.width, output.channels});
+  Made made{Concat(layer.op->name, std::ranges::count(layers_, layer.op, &LayerSpec::op) + 1),
+            LayersOf(inputs), output};
+  if (made.inputs != std::vector{index - 1}) {
+    for (const int from : made.inputs)
+      layer.inputs.push_back(from == kNetworkInput ? kInputName : made_[from].name);
+  }
+  if (!floats.weights.empty()) {
+    made.floats = floats_.size();
+    floats_.push_back(std::move(floats));
+  }
+  layers_.push_back(std::move(layer));
+  made_.push_back(std::move(made));
+  return {{}, index, output, true};
 }
 
 Value Builder::Append(LayerSpec layer, const std::vector<const Value*>& inputs, const Shape& output,
                       FloatLayer floats) {
-  const auto index = static_cast<int>(layers_.size());
-  if (index == kMaxLayers) throw InputError("it is past the limit of ", kMaxLayers, " layers");
-  if (inputs.size() > 1 || inputs[0]->layer != index - 1) {
-    for (const Value* input : inputs) {
-      const int from = input->layer.value_or(kNetworkInput);
-      layer.inputs.push_back(from == kNetworkInput ? kInputName : names_[from]);
-    }
+  return Add(std::move(layer), inputs, output, std::move(floats))
+      .With(Indices({1, output.channels, output.height, output.width}, Layout::ChannelsFirst(4)));
+}
+
+Value Builder::Append(const nlohmann::json& table, const std::vector<const Value*>& inputs,
+                      const Shape& output, FloatLayer floats) {
+  const std::string text = floats.weights.empty() ? table.dump() : "";
+  for (int i = 0; !text.empty() && i < std::ssize(made_); ++i) {
+    if (made_[i].table == text && made_[i].inputs == LayersOf(inputs)) return {{}, i, output};
   }
-  names_.push_back(
-      Concat(layer.op->name, std::ranges::count(layers_, layer.op, &LayerSpec::op) + 1));
-  layers_.push_back(std::move(layer));
-  if (!floats.weights.empty()) {
-    floats_of_[index] = floats_.size();
-    floats_.push_back(std::move(floats));
+  Value result = Add(LayerSpecFromJson(table), inputs, output, std::move(floats));
+  made_.back().table = text;
+  return result;
+}
+
+Value Builder::Join(std::vector<Value> parts, int side) {
+  std::vector<const Value*> inputs;
+  Range range = parts.front().range;
+  int64_t length = 0;
+  for (const Value& part : parts) {
+    inputs.push_back(&part);
+    range = range.With(part.range);
+    length += SidesOf(part.shape)[side];
   }
-  return {ChannelsFirst(output), index, output, true};
+  if (length > kMaxSampleSize) throw InputError("its output is too large");
+  const Shape shape = ShapeWith(parts.front().shape, side, length);
+  const std::vector<int> layers = LayersOf(inputs);
+  Value prefix;
+  for (auto end = layers.end(); end > layers.begin() + 1 && !prefix.is_flow(); --end) {
+    const auto found = joins_.find({side, {layers.begin(), end}});
+    if (found == joins_.end()) continue;
+    prefix = {{}, found->second, made_[found->second].output};
+    inputs.erase(inputs.begin() + 1, inputs.begin() + (end - layers.begin()));
+    inputs.front() = &prefix;
+  }
+  constexpr const char* kNames[] = {"height", "width", "channels"};
+  Value result =
+      inputs.size() == 1
+          ? *inputs.front()
+          : Append(nlohmann::json{{"type", "concat"}, {"axis", kNames[side]}}, inputs, shape);
+  if (parts.size() > 1) joins_[{side, layers}] = result.layer.value_or(kNetworkInput);
+  result.range = range;
+  return result;
+}
+
+FloatLayer* Builder::OwnFloats(const Value& flow) {
+  const int layer = flow.layer.value_or(kNetworkInput);
+  if (!flow.exclusive || layer == kNetworkInput) return nullptr;
+  const std::optional<size_t> floats = made_[layer].floats;
+  return floats ? &floats_[*floats] : nullptr;
 }
 
 Value Builder::Rescale(const Value& flow, const std::vector<double>& gains,
                        const std::vector<double>& shifts) {
+  const int channels = flow.shape.channels;
+  if (std::ranges::count(gains, 1) == channels && std::ranges::count(shifts, 0) == channels)
+    return flow;
   Value result = flow;
-  result.non_negative = false;
-  const auto product = floats_of_.find(flow.layer.value_or(kNetworkInput));
-  if (flow.exclusive && product != floats_of_.end()) {
-    FloatLayer& floats = floats_[product->second];
-    budget_.Spend(std::ssize(floats.weights) / 4);
-    floats.Follow(gains, shifts);
+  result.range = {};
+  if (FloatLayer* floats = OwnFloats(flow)) {
+    budget_.Spend(std::ssize(floats->weights) / 4);
+    floats->Follow(gains, shifts);
   } else if (flow.exclusive && flow.layer == kNetworkInput && std::ranges::min(gains) > 0) {
     input_scaling_.weights.resize(gains.size(), 1);
     input_scaling_.bias.resize(gains.size());
     input_scaling_.Follow(gains, shifts);
   } else {
-    const int channels = flow.shape.channels;
-    result = Append({.op = &ops::kConv, .outputs = channels, .groups = channels}, {&flow},
-                    flow.shape, {gains, shifts});
-    result.array = flow.array;
+    result = Add({.op = &ops::kConv, .outputs = channels, .groups = channels}, {&flow}, flow.shape,
+                 {gains, shifts})
+                 .With(flow.array);
   }
   return result;
 }
 
-bool Builder::Matches(const Array& indices, const Sizes& dims, Placement& placement) {
-  const Shape& shape = placement.shape;
-  const int64_t height = placement.turned ? shape.width : shape.height;
-  const int64_t width = placement.turned ? shape.height : shape.width;
-  if (dims[0] != 1 || dims[1] != shape.channels || indices.size() == 0) return false;
-  const Array order = ChannelsFirst(shape);
-  if (indices.values == order.values) return dims[2] == height && dims[3] == width;
-  budget_.Spend(indices.size() / 8);
-  const int64_t first = std::ranges::find(*indices.values, 0) - indices.values->begin();
-  const int64_t top = first / dims[3];
-  const int64_t left = first % dims[3];
-  placement.pads = {top, left, dims[2] - height - top, dims[3] - width - left};
-  if (std::ranges::min(placement.pads) < 0) return false;
-  int64_t next = 0;
-  for (int64_t i = 0; i < indices.size(); ++i) {
-    const int64_t y = i / dims[3] % dims[2] - top;
-    const int64_t x = i % dims[3] - left;
-    const bool inside = y >= 0 && y < height && x >= 0 && x < width;
-    if (indices[i] != (inside ? order[next++] : -1)) return false;
-  }
+bool Builder::Unpad(Value& flow, int side, int64_t before, int64_t after) {
+  const int layer = flow.layer.value_or(kNetworkInput);
+  if (side == kChannels || OwnFloats(flow) == nullptr || layers_[layer].op != &ops::kConv)
+    return false;
+  Window& window = layers_[layer].window;
+  int& pad = side == kHeight ? window.pad_y : window.pad_x;
+  int& extra = side == kHeight ? window.extra_y : window.extra_x;
+  const int stride = side == kHeight ? window.stride_y : window.stride_x;
+  if (before * stride > pad || after * stride > pad + extra) return false;
+  pad -= static_cast<int>(before) * stride;
+  extra += static_cast<int>(before - after) * stride;
+  made_[layer].output = flow.shape =
+      ShapeWith(flow.shape, side, SidesOf(flow.shape)[side] - before - after);
   return true;
-}
-
-Builder::Placement Builder::Place(const Value& flow) {
-  Sizes dims = flow.array.dims;
-  if (dims.size() == 3) dims.insert(dims.begin() + 2, 1);
-  if (dims.size() != 4) throw InputError("niti's windows slide over one or two axes");
-  const bool line = std::min(flow.shape.height, flow.shape.width) == 1;
-  for (const bool turned : {false, true}) {
-    Placement placement{.shape = flow.shape, .turned = turned};
-    if ((line || !turned) && Matches(flow.array, dims, placement)) return placement;
-  }
-  // A flat input may be made an image by the graph itself.
-  if (flow.layer == kNetworkInput && flow.exclusive && input_.pixels() == 1 &&
-      input_scaling_.weights.empty() && flow.array.size() == input_.size()) {
-    Placement placement{
-        {static_cast<int>(dims[2]), static_cast<int>(dims[3]), static_cast<int>(dims[1])}};
-    if (Matches(flow.array, dims, placement)) {
-      input_ = placement.shape;
-      return placement;
-    }
-  }
-  throw WrongOrder("its input has been rearranged in a way that niti cannot follow");
 }
 
 }  // namespace niti::onnx_import

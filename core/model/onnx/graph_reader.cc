@@ -6,117 +6,309 @@
 #include <utility>
 
 #include "core/base/text.h"
+#include "core/model/onnx/arrange.h"
+#include "core/model/onnx/formula.h"
+#include "core/model/onnx/layers.h"
+#include "core/model/onnx/pairs.h"
+#include "core/model/onnx/refusal.h"
 
 namespace niti::onnx_import {
 namespace {
 
+using onnx::NodeProto;
+
+constexpr size_t kLongestFormula = 40;
+constexpr int kMostWaiting = 60;  // in a chain, which bounds the recursion
+
+// What is known of one of the graph's names.
+struct Entry {
+  Value value;
+  bool failed = false;  // it, or something that it depends on, was refused
+  // A node that may be part of a formula waits until some other kind of node reads it. Until then,
+  // its value has only dims.
+  const NodeProto* waiting = nullptr;
+  // If that node stands for a Q/DQ pair: the same without the saturation that calibration chose.
+  const NodeProto* lenient = nullptr;
+  bool statistic = false;  // it comes of reductions alone
+  int depth = 0;
+  size_t order = 0;
+};
+
 // Walks a graph once, for one guess at the order of its input.
 class GraphReader {
  public:
-  GraphReader(const onnx::GraphProto& graph, std::string folder, Budget& budget, Builder& builder)
-      : graph_(graph), folder_(std::move(folder)), budget_(budget), builder_(builder) {
+  GraphReader(const onnx::GraphProto& graph, const Outline& outline, FileContext file,
+              Builder& builder)
+      : outline_(outline), file_(std::move(file)), builder_(builder) {
     for (const onnx::TensorProto& tensor : graph.initializer()) stored_[tensor.name()] = &tensor;
   }
 
-  std::vector<Value> Read(GraphInput input, const std::vector<std::string>& outputs) {
-    const std::vector<const onnx::NodeProto*> nodes = NeededNodes(outputs);
-    batch_ = std::exchange(input.dims.front(), 1);
-    Define(input.name, builder_.Start(input.dims, input.channels_last));
-    for (const onnx::NodeProto* node : nodes) Define(node->output(0), Run(*node));
+  std::vector<Value> Read(const std::string& input, Value start,
+                          const std::vector<std::string>& outputs) {
+    Declare(input);
+    Set(input, std::move(start));
+    for (const NodeProto* node : outline_.nodes()) Visit(*node);
+    refusal_.Raise();
     std::vector<Value> values;
     values.reserve(outputs.size());
-    for (const std::string& name : outputs) values.push_back(Find(name));
+    for (const std::string& name : outputs) {
+      Value& value = values.emplace_back(Find(name).value);
+      if (!value.is_flow()) continue;
+      if (value.array.size() == 0) throw InputError("its output '", Printable(name), "' is empty");
+      if (std::ranges::min(*value.array.values) < 0) value = Whole(builder_, value);
+    }
     return values;
   }
 
  private:
-  // Those that the outputs depend on, in order. Also counts the readers of each name.
-  std::vector<const onnx::NodeProto*> NeededNodes(const std::vector<std::string>& outputs) {
-    std::vector<const onnx::NodeProto*> nodes;
-    std::set<std::string> needed(outputs.begin(), outputs.end());
-    for (const std::string& name : outputs) ++readers_[name];
-    for (int i = graph_.node_size() - 1; i >= 0; --i) {
-      const onnx::NodeProto& node = graph_.node(i);
-      if (node.output().empty() || !needed.contains(node.output(0))) continue;
-      nodes.push_back(&node);
-      for (const std::string& input : node.input()) {
-        if (!input.empty()) needed.insert(input);
-        readers_[input] += node.op_type() == "Shape" ? 0 : 1;
-      }
-    }
-    std::ranges::reverse(nodes);
-    return nodes;
-  }
-
-  void Define(const std::string& name, Value value) {
-    value.exclusive = value.exclusive && readers_[name] <= 1;
-    if (!values_.emplace(name, std::move(value)).second)
+  // A name counts as failed until it is set.
+  void Declare(const std::string& name) {
+    if (!entries_.emplace(name, Entry{.failed = true, .order = entries_.size()}).second)
       throw InputError("'", Printable(name), "' is defined twice");
   }
 
-  const Value& Find(const std::string& name) {
-    if (const auto stored = stored_.find(name); stored != stored_.end() && !values_.contains(name))
-      Define(name, {ReadTensor(*stored->second, folder_, budget_)});
-    const auto found = values_.find(name);
-    if (found == values_.end()) throw InputError("nothing before it gives '", Printable(name), "'");
+  void Set(const std::string& name, Value value) {
+    value.exclusive = value.exclusive && outline_.ReadersOf(name).size() <= 1;
+    Entry& entry = entries_.at(name);
+    entry.value = std::move(value);
+    entry.failed = false;
+  }
+
+  Entry& Find(const std::string& name) {
+    if (const auto stored = stored_.find(name);
+        stored != stored_.end() && !entries_.contains(name) && !outline_.IsFlow(name)) {
+      Declare(name);
+      Set(name, {ReadTensor(*stored->second, file_.folder, file_.budget)});
+    }
+    const auto found = entries_.find(name);
+    if (found == entries_.end())
+      throw InputError("nothing before it gives '", Printable(name), "'");
     return found->second;
   }
 
-  Array Literal(const Node& node) {
-    if (const auto* value = node.Attribute("value"))
-      return ReadTensor(value->t(), folder_, budget_);
-    if (const auto* value = node.Attribute("value_float")) return MakeArray({}, {value->f()});
-    if (const auto* value = node.Attribute("value_int"))
-      return MakeArray({}, {static_cast<double>(value->i())}, true);
-    if (const auto* list = node.Attribute("value_floats"))
-      return MakeArray({list->floats_size()}, {list->floats().begin(), list->floats().end()});
-    if (const auto* list = node.Attribute("value_ints"))
-      return MakeArray({list->ints_size()}, {list->ints().begin(), list->ints().end()}, true);
-    throw InputError("it holds no numbers");
-  }
-
-  Value Evaluate(const onnx::NodeProto& proto) {
-    Node node{proto, {}, budget_, folder_, batch_};
-    for (const std::string& name : proto.input())
-      node.inputs.push_back(name.empty() ? nullptr : &Find(name));
-    if (IsStandard(proto.domain())) {
-      if (proto.op_type() == "Constant") return {Literal(node)};
-      if (std::optional<Array> constant = Folded(node)) return {std::move(*constant)};
-      if (std::optional<Array> moved = Rearranged(node)) {
-        Value value = node.Input(0);
-        value.array = std::move(*moved);
-        return value;
-      }
-      if (std::optional<Value> output = AsLayer(node, builder_)) return std::move(*output);
-    }
-    throw InputError("niti does not have this operator",
-                     proto.op_type().find("uantize") != std::string::npos ||
-                             proto.op_type().starts_with("QLinear")
-                         ? "; import the float network that this one was made from"
-                         : "");
-  }
-
-  Value Run(const onnx::NodeProto& proto) {
-    const std::string where =
-        Concat(Printable(proto.op_type()), " at node '",
-               Printable(proto.name().empty() ? proto.output(0) : proto.name(), 200), "': ");
+  template <typename Work>
+  void Attempt(const NodeProto& proto, const Work& work) {
     try {
-      return Evaluate(proto);
-    } catch (const WrongOrder& error) {
-      throw WrongOrder(where, error.what());
+      work();
     } catch (const InputError& error) {
-      throw InputError(where, error.what());
+      refusal_.Add(proto, error);
     }
   }
 
-  const onnx::GraphProto& graph_;
-  std::string folder_;
-  Budget& budget_;
+  std::vector<const Value*> InputsOf(const NodeProto& proto) {
+    std::vector<const Value*> inputs;
+    for (const std::string& name : proto.input())
+      inputs.push_back(name.empty() ? nullptr : &Find(name).value);
+    return inputs;
+  }
+
+  Node WithInputs(const NodeProto& proto) { return {proto, InputsOf(proto), file_}; }
+
+  // Whether any of its inputs from `first` on has failed.
+  bool LacksInput(const NodeProto& proto, int first = 0) {
+    return std::any_of(proto.input().begin() + std::min(first, proto.input_size()),
+                       proto.input().end(),
+                       [&](const std::string& name) { return !name.empty() && Find(name).failed; });
+  }
+
+  void Visit(const NodeProto& proto) {
+    bool connected = false;
+    Attempt(proto, [&] {
+      for (const std::string& name : proto.input()) {
+        if (!name.empty()) Find(name);
+      }
+      connected = true;
+    });
+    for (const std::string& name : proto.output()) {
+      if (!name.empty()) Declare(name);
+    }
+    if (!connected) return;
+    Attempt(proto, [&] {
+      const bool flows = IsStandard(proto.domain()) && proto.output_size() == 1 &&
+                         outline_.IsFlow(proto.output(0));
+      if (flows && IsQuantiser(proto) && !LacksInput(proto, 1)) {
+        if (const auto stand_in = pairs_.Replace(proto, WithInputs(proto)))
+          return Wait(*stand_in->node, stand_in->lenient);
+      }
+      if (flows && (IsFormulaOperator(proto.op_type()) || IsViewOfStatistic(proto)))
+        return Wait(proto);
+      Run(proto);
+    });
+  }
+
+  // Formulas
+
+  static bool IsQuantiser(const NodeProto& node) {
+    return node.op_type() == "QuantizeLinear" || node.op_type() == "DequantizeLinear";
+  }
+
+  // Whether it gives a waiting mean or variance another shape, and leaves its elements in order.
+  bool IsViewOfStatistic(const NodeProto& proto) {
+    if (!IsFormulaView(proto.op_type()) || !outline_.IsFlow(proto, 0)) return false;
+    const Entry& input = Find(proto.input(0));
+    if (input.waiting == nullptr || !input.statistic) return false;
+    return LacksInput(proto) || std::ranges::is_sorted(*Viewed(proto).values);
+  }
+
+  // Where a view of a waiting name puts its elements.
+  Array Viewed(const NodeProto& proto) {
+    std::vector<const Value*> inputs = InputsOf(proto);
+    const Sizes& dims = inputs.front()->array.dims;
+    const Value places =
+        inputs.front()->With(builder_.Indices(dims, Layout::Flat(std::ssize(dims))));
+    inputs.front() = &places;
+    return RearrangerOf(proto.op_type())({proto, inputs, file_});
+  }
+
+  Sizes WaitingDims(const NodeProto& proto) {
+    if (IsFormulaView(proto.op_type())) return Viewed(proto).dims;
+    const Node node = WithInputs(proto);
+    Sizes dims = node.Input(0).array.dims;
+    if (IsFormulaReduction(node.op())) return Reduction(node, dims).dims;
+    for (size_t i = 1; i < node.inputs() && node.op() != "Clip"; ++i)
+      dims = CommonDims(dims, node.Input(i).array.dims);
+    return dims;
+  }
+
+  void Wait(const NodeProto& proto, const NodeProto* lenient = nullptr) {
+    const std::string& name = proto.output(0);
+    Entry& entry = entries_.at(name);
+    entry.statistic = true;
+    for (int i = 0; i < proto.input_size(); ++i) {
+      if (!outline_.IsFlow(proto, i)) continue;
+      const Entry& input = Find(proto.input(i));
+      if (input.waiting != nullptr) entry.depth = std::max(entry.depth, input.depth + 1);
+      entry.statistic = entry.statistic && input.waiting != nullptr && input.statistic;
+    }
+    entry.statistic = entry.statistic || IsFormulaReduction(proto.op_type());
+    if (!LacksInput(proto)) Set(name, {.array = {WaitingDims(proto)}, .layer = kNetworkInput});
+    entry.waiting = &proto;
+    entry.lenient = lenient;
+    const auto may_wait = [&](const NodeProto* reader) {
+      return reader != nullptr && (IsFormulaOperator(reader->op_type()) || IsQuantiser(*reader) ||
+                                   (entry.statistic && IsFormulaView(reader->op_type())));
+    };
+    if (entry.depth == kMostWaiting || !std::ranges::all_of(outline_.ReadersOf(name), may_wait))
+      Resolve(name);
+  }
+
+  // The formulas that give a name, each holding the one before.
+  std::vector<Formula> FormulasFor(const std::string& name) {
+    std::vector<Formula> formulas;
+    Formula formula;
+    std::map<size_t, std::string> open = {{Find(name).order, name}};
+    std::map<std::string, size_t> reads;
+    while (formula.nodes.size() < kLongestFormula) {
+      const std::string latest = open.rbegin()->second;
+      const NodeProto* node = Find(latest).waiting;
+      if (node == nullptr || (latest != name && reads[latest] != outline_.ReadersOf(latest).size()))
+        break;
+      open.erase(std::prev(open.end()));
+      formula.nodes.insert(formula.nodes.begin(), node);
+      for (const std::string& input : node->input()) {
+        if (input.empty()) continue;
+        const Entry& entry = Find(input);
+        if (outline_.IsFlow(input)) {
+          open[entry.order] = input;
+          ++reads[input];
+          formula.dims[input] = entry.value.array.dims;
+        } else if (entry.failed) {
+          return formulas;
+        } else {
+          formula.constants[input] = &entry.value;
+        }
+      }
+      if (open.empty()) break;
+      formula.input = open.begin()->second;
+      const Value& input = Find(formula.input).value;
+      if (open.size() == 1 && formula.nodes.size() > 1 && !input.ended &&
+          (Find(name).failed || input.array.dims == Find(name).value.array.dims))
+        formulas.push_back(formula);
+    }
+    return formulas;
+  }
+
+  LayerMaker Recognise(Formula formula) {
+    if (LayerMaker maker = AsPiecewiseLinear(formula, file_)) return maker;
+    // Q/DQ pairs inside a formula round what niti's one layer never stores.
+    for (size_t i = 1; i + 2 < formula.nodes.size(); ++i) {
+      if (const NodeProto* lenient = Find(formula.nodes[i]->output(0)).lenient)
+        formula.nodes[i] = lenient;
+    }
+    if (LayerMaker maker = AsSmoothActivation(formula, file_)) return maker;
+    if (!Find(formula.input).failed) return AsLayerNorm(formula, file_);
+    // With no shape to try it on, what looks like a layer norm is not blamed for its square root.
+    const auto reduces = [](const NodeProto* node) { return IsFormulaReduction(node->op_type()); };
+    if (std::ranges::count_if(formula.nodes, reduces) != 2) return {};
+    return [](Builder&, const Value& flow) { return flow; };
+  }
+
+  // Makes the layers of a name that is waiting.
+  void Resolve(const std::string& name) {
+    Entry& entry = Find(name);
+    if (entry.waiting == nullptr) return;
+    const NodeProto& proto = *entry.waiting;
+    const std::vector<Formula> formulas = FormulasFor(name);
+    entry.waiting = nullptr;
+    entry.failed = true;
+    Attempt(proto, [&] {
+      for (auto formula = formulas.rbegin(); formula != formulas.rend(); ++formula) {
+        const LayerMaker maker = Recognise(*formula);
+        if (!maker) continue;
+        Resolve(formula->input);
+        if (const Entry& input = Find(formula->input); !input.failed)
+          Set(name, maker(builder_, input.value));
+        return;
+      }
+      Run(proto);
+    });
+  }
+
+  // Single nodes
+
+  std::vector<Value> Evaluate(const Node& node, bool flows) {
+    std::vector<Array> parts;
+    if (node.op() == "Split") {
+      parts = SplitParts(node);
+    } else if (const ArrayFunction move = RearrangerOf(node.op())) {
+      parts = {move(node)};
+    } else {
+      return {flows ? ReaderOf(node.op())(node, builder_) : Value{FolderOf(node.op())(node)}};
+    }
+    std::vector<Value> values;
+    for (Array& part : parts) {
+      Value& value = values.emplace_back(node.Input(0).With(std::move(part)));
+      value.exclusive = value.exclusive && parts.size() == 1;
+      if (value.ended && !IsWhole(value, file_.budget))
+        throw InputError("it takes part of a softmax's output, and a softmax can only come last");
+    }
+    return values;
+  }
+
+  void Run(const NodeProto& proto) {
+    for (int i = 0; i < proto.input_size(); ++i) {
+      if (ReadsValues(proto, i)) Resolve(proto.input(i));
+    }
+    if (refusal_.Lacks(proto, outline_) || LacksInput(proto)) return;
+    const Node node = WithInputs(proto);
+    std::vector<Value> values = Evaluate(node, outline_.IsFlow(proto.output(0)));
+    node.CheckUnderstood();
+    for (int i = 0; i < proto.output_size(); ++i) {
+      if (!outline_.IsNeeded(proto.output(i))) continue;
+      if (i >= std::ssize(values)) throw InputError("niti gives only its first output");
+      if (values[i].is_flow() != outline_.IsFlow(proto.output(i)))
+        throw InputError("only its first input may depend on the sample");
+      Set(proto.output(i), std::move(values[i]));
+    }
+  }
+
+  const Outline& outline_;
+  FileContext file_;
   Builder& builder_;
-  int64_t batch_ = 1;
+  Refusal refusal_;
   std::map<std::string, const onnx::TensorProto*> stored_;
-  std::map<std::string, int> readers_;
-  std::map<std::string, Value> values_;
+  std::map<std::string, Entry> entries_;
+  QuantisePairs pairs_{outline_};
 };
 
 }  // namespace
@@ -124,7 +316,11 @@ class GraphReader {
 std::vector<Value> ReadGraph(const onnx::GraphProto& graph, const std::string& folder,
                              const GraphInput& input, const std::vector<std::string>& outputs,
                              Budget& budget, Builder& builder) {
-  return GraphReader(graph, folder, budget, builder).Read(input, outputs);
+  const Outline outline(graph, input.name, outputs);
+  Sizes dims = input.dims;
+  const int64_t batch = std::exchange(dims.front(), 1);
+  return GraphReader(graph, outline, {budget, folder, batch, input.opset}, builder)
+      .Read(input.name, builder.Start(dims, input.channels_last, input.certain), outputs);
 }
 
 }  // namespace niti::onnx_import

@@ -18,7 +18,7 @@ namespace onnx_import {
 namespace {
 
 constexpr int kMostNodes = 100'000;
-constexpr int64_t kFirstOpset = 11;
+constexpr int64_t kFirstOpset = 7;
 
 const onnx::ValueInfoProto& InputOf(const onnx::GraphProto& graph) {
   std::set<std::string> stored;
@@ -29,6 +29,13 @@ const onnx::ValueInfoProto& InputOf(const onnx::GraphProto& graph) {
   }
   if (inputs.size() != 1) throw InputError("it has ", inputs.size(), " inputs, and niti gives one");
   return *inputs.front();
+}
+
+int64_t OpsetOf(const onnx::ModelProto& file) {
+  for (const auto& opset : file.opset_import()) {
+    if (IsStandard(opset.domain())) return opset.version();
+  }
+  return kFirstOpset;  // none of its operators is standard
 }
 
 std::vector<std::string> NamesIn(const onnx::ModelProto& file, const std::string& key,
@@ -61,12 +68,12 @@ void SetScaling(const InputFacts& facts, const FloatLayer& own, Schema& schema) 
 class Importer {
  public:
   Importer(const onnx::ModelProto& file, std::filesystem::path path, const InputFacts& facts,
-           const Sizes& dims, bool channels_last)
+           const Sizes& dims, bool channels_last, bool certain)
       : file_(file),
         path_(std::move(path)),
         facts_(facts),
         input_{InputOf(file.graph()).name(), Closed(dims, channels_last, facts.shape),
-               channels_last} {}
+               channels_last, certain, OpsetOf(file)} {}
 
   // The first output decides the task, and a classifier's others are never looked at.
   FloatModel Import() {
@@ -115,24 +122,27 @@ class Importer {
 };
 
 // The first window settles which axis is the channels: the other order fails, or needs more layers.
+// If neither order suits the graph, layers rearrange the input.
 FloatModel ImportInBestOrder(const onnx::ModelProto& file, const std::string& path,
                              const InputFacts& facts, const Sizes& dims) {
   const OrderGuess guess = GuessOrder(dims, facts);
-  std::optional<FloatModel> best;
   std::string refusal;
-  for (const bool channels_last : {guess.channels_last, !guess.channels_last}) {
-    try {
-      FloatModel model = Importer(file, path, facts, dims, channels_last).Import();
-      if (!best || model.spec.layers.size() < best->spec.layers.size()) best = std::move(model);
-      if (guess.is_sure) break;
-    } catch (const WrongOrder& error) {
-      if (refusal.empty()) refusal = error.what();
-    } catch (const InputError&) {
-      if (!best) throw;
+  for (const bool certain : {false, true}) {
+    std::optional<FloatModel> best;
+    for (const bool channels_last : {guess.channels_last, !guess.channels_last}) {
+      try {
+        FloatModel model = Importer(file, path, facts, dims, channels_last, certain).Import();
+        if (!best || model.spec.layers.size() < best->spec.layers.size()) best = std::move(model);
+        if (guess.is_sure) break;
+      } catch (const WrongOrder& error) {
+        if (refusal.empty()) refusal = error.what();
+      } catch (const InputError&) {
+        if (!best) throw;
+      }
     }
+    if (best) return std::move(*best);
   }
-  if (!best) throw InputError(refusal);
-  return std::move(*best);
+  throw InputError(refusal);
 }
 
 void LogOutputsLeftOut(const onnx::GraphProto& graph, const Schema& schema) {
@@ -154,11 +164,8 @@ FloatModel Import(std::string_view bytes, const std::string& path, const InputFa
       !file.ParseFromArray(bytes.data(), static_cast<int>(bytes.size())) ||
       file.graph().output().empty())
     throw InputError("it is not an ONNX model, or is damaged; copy or export it again");
-  for (const auto& opset : file.opset_import()) {
-    if (IsStandard(opset.domain()) && opset.version() < kFirstOpset)
-      throw InputError("it has opset ", opset.version(), "; export it with ", kFirstOpset,
-                       " or later");
-  }
+  if (OpsetOf(file) < kFirstOpset)
+    throw InputError("it has opset ", OpsetOf(file), "; export it with ", kFirstOpset, " or later");
   if (file.graph().node_size() > kMostNodes) throw InputError("it has over ", kMostNodes, " nodes");
   if (file.graph().output_size() > kMaxLayers)
     throw InputError("it has over ", kMaxLayers, " outputs");

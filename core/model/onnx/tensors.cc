@@ -2,6 +2,7 @@
 
 #include <onnx/onnx_pb.h>
 
+#include <algorithm>
 #include <filesystem>
 #include <fstream>
 #include <map>
@@ -42,21 +43,44 @@ std::string ExternalBytes(const Proto& tensor, const std::string& folder, int64_
   return bytes;
 }
 
+// How each type that niti reads is stored. Types of four bits come two to a byte.
+const std::map<int64_t, ElementType>& StoredTypes() {
+  static const auto* const types = new std::map<int64_t, ElementType>{
+      {Proto::FLOAT, {'f', 4}},  {Proto::DOUBLE, {'f', 8}}, {Proto::FLOAT16, {'f', 2}},
+      {Proto::INT8, {'i', 1}},   {Proto::UINT8, {'u', 1}},  {Proto::INT16, {'i', 2}},
+      {Proto::UINT16, {'u', 2}}, {Proto::INT32, {'i', 4}},  {Proto::INT64, {'i', 8}},
+      {Proto::BOOL, {'u', 1}},   {kUint4Type, {'u', 1}},    {kInt4Type, {'u', 1}}};
+  return *types;
+}
+
+std::vector<double> Nibbles(const std::vector<double>& bytes, int64_t count, bool is_signed) {
+  std::vector<double> values(count);
+  for (int64_t i = 0; i < count; ++i) {
+    const auto byte = static_cast<int>(std::clamp(bytes[i / 2], -128.0, 255.0));
+    const int nibble = (byte >> (i % 2 * 4)) & 15;
+    values[i] = is_signed && nibble > 7 ? nibble - 16 : nibble;
+  }
+  return values;
+}
+
 }  // namespace
 
+bool IsFloatType(int64_t type) {
+  return StoredTypes().contains(type) && StoredTypes().at(type).kind == 'f';
+}
+
+bool IsWholeType(int64_t type) { return StoredTypes().contains(type) && !IsFloatType(type); }
+
 Array ReadTensor(const Proto& tensor, const std::string& folder, Budget& budget) {
-  const std::map<int, ElementType> types = {{Proto::FLOAT, {'f', 4}},   {Proto::DOUBLE, {'f', 8}},
-                                            {Proto::FLOAT16, {'f', 2}}, {Proto::INT8, {'i', 1}},
-                                            {Proto::UINT8, {'u', 1}},   {Proto::INT32, {'i', 4}},
-                                            {Proto::INT64, {'i', 8}},   {Proto::BOOL, {'u', 1}}};
-  const auto found = types.find(tensor.data_type());
-  if (found == types.end()) {
+  const auto found = StoredTypes().find(tensor.data_type());
+  if (found == StoredTypes().end()) {
     throw InputError("tensor '", Printable(tensor.name()), "' has element type ",
                      tensor.data_type(), "; export the network in float32");
   }
   const ElementType type = found->second;
   const Sizes dims(tensor.dims().begin(), tensor.dims().end());
-  const int64_t count = CountOf(dims);
+  const bool packed = tensor.data_type() == kUint4Type || tensor.data_type() == kInt4Type;
+  const int64_t count = packed ? (CountOf(dims) + 1) / 2 : CountOf(dims);
   std::string bytes = tensor.raw_data();
   if (tensor.data_location() == Proto::EXTERNAL)
     bytes = ExternalBytes(tensor, folder, count * type.bytes, budget);
@@ -74,10 +98,11 @@ Array ReadTensor(const Proto& tensor, const std::string& folder, Budget& budget)
     values.resize(count);
     DecodeNumbers(bytes, type, values);
   }
-  if (std::ssize(values) != count)
+  if (std::ssize(values) != count || (packed && tensor.float_data_size() + tensor.double_data_size() > 0))
     throw InputError("tensor '", Printable(tensor.name()), "' does not hold ", count, " values");
-  budget.Earn(count);
-  return MakeArray(dims, std::move(values), type.kind != 'f');
+  if (packed) values = Nibbles(values, CountOf(dims), tensor.data_type() == kInt4Type);
+  budget.Earn(std::ssize(values));
+  return MakeArray(dims, std::move(values), tensor.data_type());
 }
 
 }  // namespace niti::onnx_import

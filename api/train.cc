@@ -4,6 +4,7 @@
 #include <memory>
 #include <utility>
 
+#include "api/optimiser_trial.h"
 #include "core/base/digest.h"
 #include "core/base/files.h"
 #include "core/base/log.h"
@@ -36,10 +37,12 @@ class TrainingRun {
     LoadTest();
     SplitData(all);
     amount_.Add(data_.training.size(), EvennessOf(data_.training, model().schema));
-    job_ = ChooseByAmount(open_, job_, model(), amount_);
-    if (!options.checkpoint.empty()) PrepareCheckpoint(all);
     backend_ =
         ChooseBackend(options.backend, model().architecture, job_.recipe, LogWarning<std::string>);
+    const TrainProgress waiting{1, ChooseByAmount(open_, job_, model(), amount_).epochs};
+    job_ = ChooseByTrial(open_, job_, model(), amount_, data_.training, *backend_,
+                         [&](int64_t) { return options.on_progress(waiting); });
+    if (!options.checkpoint.empty()) PrepareCheckpoint(all);
     predictor_ = std::make_unique<Predictor>(*backend_, model().architecture, job_.recipe.freeze);
     if (!options.metrics.empty())
       metrics_.emplace(options.metrics, MetricsLog::Run{RunId(), "epoch", state_.epochs_done});

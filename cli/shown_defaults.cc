@@ -41,6 +41,7 @@ std::vector<Variation> Variations(bool is_fleet) {
     if (task != &DefaultTask())
       all.push_back({Concat("with --task ", task->name()), "--task", {{{{"task", task->name()}}}}});
   }
+  all.push_back({"with --optimiser adaptive", "--optimiser", {{{{"optimiser", "adaptive"}}}}});
   all.push_back({"with --recipe paper", "--recipe", {{{{"recipe", "paper"}}}}});
   all.push_back(
       {"with --class-weights balanced", "--class-weights", {{{{"class-weights", "balanced"}}}}});
@@ -71,6 +72,7 @@ Job JobOn(SampleJob sample, bool is_fleet, bool much_data) {
 
   Model model;
   Schema& schema = model.schema;
+  schema.shape = {1, 1, 10};
   schema.imported = sample.is_pretrained;
   schema.feature_spec = asked.feature_spec;
   schema.feature_spec.window = much_data ? 2 * sample.window : sample.window;
@@ -148,6 +150,8 @@ std::string ShownDefault(const std::string& name, bool is_fleet) {
   if (IsOneOf(name, {"input-shape", "label-column", "columns", "classes", "mean", "deviation",
                      "window", "stride", "series-column", "label-from", "sample-rate"}))
     return kFromData;
+  // Rare classes and photos decide this too, and no sample job has those.
+  if (name == "optimiser") return kFromData;
   // This one's own help gives its rule.
   if (name == "privacy-noise") return "";
   static std::map<bool, Settings> described;

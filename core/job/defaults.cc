@@ -3,6 +3,7 @@
 #include <nlohmann/json.hpp>
 #include <ranges>
 
+#include "core/base/log.h"
 #include "core/base/text.h"
 #include "core/base/toml_file.h"
 #include "core/job/aliases.h"
@@ -54,6 +55,27 @@ Settings FineTuningDefaults(const ModelSpec& spec, const TaskDefaults& of_task) 
           {"rounds", "10"},    {"freeze", std::to_string(LayersBeforeLastStage(spec))}};
 }
 
+// By their shape alone, which is all that a fleet knows. Smaller images suit `mlp`, and go faster.
+bool ArePhotos(const Schema& schema) {
+  constexpr int kLeastSide = 32;
+  const Shape& shape = schema.shape;
+  return schema.feature_spec.window == 0 && (shape.channels == 1 || shape.channels == 3) &&
+         std::min(shape.height, shape.width) >= kLeastSide &&
+         shape.size() >= int64_t{3} * kLeastSide * kLeastSide;
+}
+
+void AddModel(const Schema& schema, const TaskDefaults& of_task, Settings& given) {
+  const bool photos = of_task.model == "mlp" && ArePhotos(schema);
+  given["model"] = photos ? kPhotoModel : of_task.model;
+  if (!photos) return;
+  // A shift keeps a photo's class, but would move a position that is a regression's target.
+  if (schema.task().has_classes())
+    given.emplace("crop", std::to_string(std::min(schema.shape.height, schema.shape.width) / 16));
+  LogInfo(kPhotoModel,
+          " learns these photos from nothing; a pretrained network usually does much better: "
+          "give one with --init NETWORK.onnx");
+}
+
 // The model whose [defaults] apply, if any.
 std::string ModelOfDefaults(const Settings& given, const InitFile& init,
                             const FeatureSpec& feature_spec) {
@@ -100,13 +122,13 @@ void AddRates(const JobKind& kind, const InitFile& init, const TaskDefaults& of_
 }
 
 // The values of the optimiser's open settings, if it is to be the adaptive one, and otherwise none.
-Settings AdaptiveChoices(const OpenChoices& open, const Job& job) {
+Settings AdaptiveChoices(const OpenChoices& open, const Job& job, bool suits_data) {
   const auto is_open = [&](const std::string& key) {
     return std::ranges::count(open.keys, key) > 0;
   };
   const Settings adaptive = AdaptiveDefaults();
   const bool chosen = job.recipe.optimiser == Optimiser::kAdaptive ||
-                      std::ranges::all_of(adaptive | std::views::keys, is_open);
+                      (suits_data && std::ranges::all_of(adaptive | std::views::keys, is_open));
   return chosen ? adaptive : Settings();
 }
 
@@ -147,10 +169,10 @@ Chosen ChooseByKind(Settings given, bool is_fleet, const InitFile& init, const S
   given.merge(Settings(of_task.settings));
   if (feature_spec.sample_rate > 0 && of_task.shifts_sound)
     given.emplace("shift", std::to_string(feature_spec.window / 8));
-  if (asked.init.empty()) given.emplace("model", of_task.model);
+  if (asked.init.empty() && !given.contains("model")) AddModel(schema, of_task, given);
   const std::string model = ModelOfDefaults(given, init, feature_spec);
   const bool tuned = !asked.recipe.paper;
-  const JobKind kind{schema, model, is_fleet, init.pretrained && !asked.init.empty()};
+  const JobKind kind{schema, init.spec, model, is_fleet, init.pretrained && !asked.init.empty()};
   const Settings of_model = tuned && !kind.fine_tunes ? ModelDefaultsFor(given, model) : Settings();
   // What a model of the user's own says stands, like what is given.
   const Settings own = IsBuiltInModel(model) ? Settings() : of_model;
@@ -224,7 +246,8 @@ Job ChooseByAmount(const OpenChoices& open, const Job& job, const Model& model,
   const int64_t own_steps =
       std::clamp(kDenseRoundSteps / amount.holders(), kLeastOwnSteps, kMostOwnSteps);
   // Of SGD's own settings, only the decay follows the amount.
-  Settings all = AdaptiveChoices(open, job);
+  Settings all =
+      AdaptiveChoices(open, job, !dense || AdaptiveSuitsTable(schema, amount, independent));
   all.merge(Settings{
       {"weight-decay", FormatFixed(even ? decay : decay * amount.evenness() / kMillion, kMillion)},
       {"adjust-logits", !even && has_several ? "0.5" : "0"},
@@ -247,6 +270,7 @@ std::string ChoicesText(const Job& job, const Amount& amount, bool is_fleet) {
   if (job.recipe.optimiser != Optimiser::kSgd) keys.emplace_back("optimiser");
   if (!job.recipe.paper) keys.insert(keys.end(), {"rate", "weight-decay"});
   if (job.recipe.adjust_logits > 0) keys.emplace_back("adjust-logits");
+  if (job.recipe.crop > 0) keys.emplace_back("crop");
   if (job.recipe.freeze > 0) keys.emplace_back("freeze");
   if (is_fleet) keys.emplace_back("momentum");
   std::string text = Concat("for ", Counted(amount.samples(), "sample"),

@@ -75,6 +75,29 @@ TEST_F(Defaults, OfAUsersOwnModelStand) {
               Fails<InputError>("in [defaults], 'seed'"));
 }
 
+TEST_F(Defaults, TakeTheAdaptiveOptimiserForARareClassUnlessARateIsGiven) {
+  const Amount rare = Amount::InAll(1, 5000, 520'000);
+  EXPECT_THAT(ChosenFor(rare), Has({{"optimiser", "adaptive"}, {"rate", "0.001"}}));
+  EXPECT_FALSE(ChosenFor(Even(1, 5000)).contains("optimiser"));
+  for (const char* key : {"rate", "final-rate", "weight-decay"})
+    EXPECT_FALSE(ChosenFor(rare, {{key, "0.1"}}).contains("optimiser")) << key;
+  EXPECT_THAT(ChosenFor(rare, {{"optimiser", "sgd"}}), Has({{"rate", "0.3"}}));
+}
+
+TEST_F(Defaults, OfOneOptimiserAreNeverGivenToTheOther) {
+  const auto with = [&](std::string_view defaults, Settings given) {
+    given["model"] = Write("m.toml", Concat("layers = [{type = 'dense'}]\n[defaults]\n", defaults));
+    return ChosenFor(Even(1, 5000), given);
+  };
+  const char* adaptive = "optimizer = 'adaptive'\nlr = 0.002\nbatch_size = 8";
+  EXPECT_THAT(with(adaptive, {}),
+              Has({{"optimiser", "adaptive"}, {"rate", "0.002"}, {"final-rate", "0"}}));
+  EXPECT_THAT(with(adaptive, {{"optimiser", "sgd"}}), Has({{"rate", "0.15"}, {"batch", "8"}}));
+  EXPECT_THAT(with("rate = 0.4", {{"optimiser", "adaptive"}}), Has({{"rate", "0.001"}}));
+  EXPECT_THAT(ChosenFor(Even(4, 100), {{"optimiser", "adaptive"}, {"privacy-epsilon", "8"}}),
+              Has({{"rate", "0.001"}, {"final-rate", "0.001"}}));
+}
+
 TEST(Amounts, WeighEachHoldersEvennessByItsSamples) {
   Amount amount;
   amount.Add(300, kMillion);

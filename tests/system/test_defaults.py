@@ -13,7 +13,7 @@ def chosen(log):
     line = re.search(r"^for \d+ samples.*?: (.*)", log, re.M)[1]
     return {
         name.replace("-", "_"): value or True
-        for name, value in re.findall(r"--([\w-]+) ?([\d.]*)", line)
+        for name, value in re.findall(r"--([\w-]+) ?(\w[\w.]*)?", line)
     }
 
 
@@ -55,7 +55,7 @@ def test_rare_classes_are_learnt_and_the_logged_settings_give_the_same_model(rar
 def test_less_data_gets_more_passes_and_more_decay_and_so_does_data_that_drifts():
     def settings(name, x):
         np.savez(name, x=x, y=np.arange(len(x)) % 2)
-        found = chosen(niti("train", data=name, batch=4096).stderr)
+        found = chosen(niti("train", data=name, batch=4096, validation_split=0).stderr)
         return float(found["weight_decay"])
 
     noise = np.random.default_rng(0).normal(size=(6000, 3))
@@ -64,7 +64,8 @@ def test_less_data_gets_more_passes_and_more_decay_and_so_does_data_that_drifts(
     assert settings("few.npz", noise[:600]) == pytest.approx(0.01, rel=0.1)
     assert settings("drift.npz", noise.cumsum(0)) == 0.02
     assert [
-        chosen(niti("train", data=name).stderr)["epochs"] for name in ("few.npz", "many.npz")
+        chosen(niti("train", data=name, validation_split=0).stderr)["epochs"]
+        for name in ("few.npz", "many.npz")
     ] == ["200", "107"]
 
 
@@ -168,3 +169,37 @@ def test_balanced_weights_buy_recall():
     plain, balanced = result("train", **job), result("train", class_weights="balanced", **job)
     assert plain["balanced_accuracy"] < 0.6 and balanced["balanced_accuracy"] > 0.73
     assert "warning" not in niti("train", class_weights="balanced", **job).stderr
+
+
+def test_a_regression_takes_the_optimiser_that_suits_its_noise():
+    random = np.random.default_rng(0)
+    x = random.uniform(-3, 3, (700, 2))
+    np.savez("smooth.npz", x=x, y=np.sin(2 * x[:, 0]) * np.cos(x[:, 1]))
+    x = random.normal(size=(300, 10))
+    np.savez("noisy.npz", x=x, y=x[:, 0] + random.normal(size=300))
+    job = {"task": "regress", "data": "smooth.npz", "test": "smooth.npz"}
+    done = niti("train", out="m", **job)
+    assert chosen(done.stderr)["optimiser"] == "adaptive"
+    ours = result("eval", weights="m", test="smooth.npz")
+    assert ours["rmse"] < result("train", optimizer="sgd", **job)["rmse"] / 2
+    assert result("train", **job | chosen(done.stderr))["model_sha256"] == ours["model_sha256"]
+    assert "optimiser" not in chosen(niti("train", task="regress", data="noisy.npz").stderr)
+
+
+def test_an_adaptive_job_resumes_to_the_same_model_and_has_it_under_masks(data):
+    job = {"data": data, "optimiser": "adaptive", "rate": 0.001, "final_rate": 0.001}
+    result("train", epochs=2, checkpoint="c", **job)
+    whole = result("train", epochs=3, **job)
+    resumed = result("train", data=data, epochs=3, checkpoint="c")
+    assert whole["accuracy"] > 0.9 and resumed["model_sha256"] == whole["model_sha256"]
+    job |= {"workers": 4, "rounds": 3, "local_epochs": 2}
+    assert result("simulate", secure_aggregation=True, **job)["accuracy"] > 0.9
+
+
+def test_photos_get_a_cnn_and_a_pointer_and_small_images_do_not():
+    for name, shape in (("photos", (32, 32, 3)), ("small", (32, 32))):
+        np.savez(name, **blobs(40, 1, shape))
+    log = niti("train", data="photos.npz", epochs=1).stderr
+    assert "training photo-cnn" in log and "--init" in log
+    log = niti("train", data="small.npz", epochs=1).stderr
+    assert "training mlp" in log and "--init" not in log

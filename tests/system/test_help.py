@@ -162,6 +162,7 @@ JOBS = {
     "for sound": {"data": "sounds", "epochs": 1},
     "with --task regress": {"data": "house.csv", "task": "regress", "label_column": "price"},
     "with --task anomaly": {"data": "pump.csv", "task": "anomaly"},
+    "with --optimiser adaptive": {"data": "pump.csv", "optimiser": "adaptive"},
     "with --recipe paper": {"data": "pump.csv", "recipe": "paper"},
     "with --class-weights balanced": {"data": "pump.csv", "class_weights": "balanced"},
     "with another --model": {"data": "images.npz", "model": "resnet8", "epochs": 1},

@@ -125,7 +125,7 @@ def test_its_files_with_named_layers_keep_their_numerics():
 @pytest.mark.parametrize(
     ("table", "job"),
     [
-        ((HOUSE, houses(300, 1)), {"task": "regress", "label_column": "price"}),
+        ((HOUSE, houses(300, 1)), {"task": "regress", "label_column": "price", "rate": 0.1}),
         ((PUMP, pump(600, 1)), {"task": "anomaly"}),
         (
             (PUMP, pump(600, 1)),

@@ -238,7 +238,8 @@ inline void ExpectTrainingMatches(Backend& backend) {
   ReferenceBackend reference;
   std::vector<Recipe> recipes = {
       {.carry = false, .proximal = 100'000, .adjust_logits = kMillion, .crop = 2, .flip = true},
-      {.freeze = 2}};
+      {.freeze = 2},
+      {.optimiser = Optimiser::kAdaptive, .rate = 2000}};
   for (const Rounding rounding :
        {Rounding::kNearest, Rounding::kStochastic, Rounding::kPseudoStochastic}) {
     Recipe& recipe = recipes.emplace_back(PaperRecipe());

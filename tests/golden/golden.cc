@@ -112,6 +112,9 @@ bool ReachesHashes(Backend& backend) {
        0x8f969f8cb60c594c},
       {"anomaly", Alone(backend, {dense, {1, 4, 3}, 12, AnomalyObjective()}, {}),
        0xde08b14eb7298e31},
+      {"adaptive",
+       Alone(backend, NumericsV2Architecture(), {.optimiser = Optimiser::kAdaptive, .rate = 2000}),
+       0xd20362a4049c5429},
       {"sound down", Sound(backend, 44100, 16000), 0x0055ec66a538dae8},
       {"sound up", Sound(backend, 6000, 8000), 0x42a014afc8c4b7dc},
   };

@@ -10,6 +10,7 @@ from bench import (
     devices,
     fleets,
     flower,
+    hard_tables,
     inventory,
     jobs,
     privacy,
@@ -24,7 +25,7 @@ from bench import (
 )
 
 USUAL = ["speed", "loop", "flower", "scale", "masks", "months", "inventory", "python"]
-GROUPS = {"speed": ["steps", "networks"], "accuracy": ["tables", "fleets", "floats"]}
+GROUPS = {"speed": ["steps", "networks"], "accuracy": ["tables", "hard", "fleets", "floats"]}
 
 parser = argparse.ArgumentParser(prog="./run bench", description=__doc__)
 parser.add_argument(
@@ -61,6 +62,7 @@ benchmarks: dict[str, Callable[[], None]] = {
     "personal": lambda: jobs.personal(range(given.seed, given.seed + 3)),
     "noise": lambda: privacy.noise(data),
     "tables": lambda: tables.main(lines, range(given.seed, given.seed + 3)),
+    "hard": lambda: hard_tables.main([given.seed]),
     "fleets": lambda: fleets.accuracies(given.seed),
     "floats": lambda: torch_accuracy.compare(given.seed),
     "devices": lambda: devices.main(data),

@@ -126,13 +126,16 @@ class GraphReader {
     Attempt(proto, [&] {
       const bool flows = IsStandard(proto.domain()) && proto.output_size() == 1 &&
                          outline_.IsFlow(proto.output(0));
-      if (flows && IsQuantiser(proto) && !LacksInput(proto, 1)) {
-        if (const auto stand_in = pairs_.Replace(proto, WithInputs(proto)))
-          return Wait(*stand_in->node, stand_in->lenient);
+      std::optional<QuantisePairs::StandIn> stand_in;
+      if (flows && IsQuantiser(proto) && !LacksInput(proto, 1))
+        stand_in = pairs_.Replace(proto, WithInputs(proto));
+      if (stand_in) {
+        Wait(*stand_in->node, stand_in->lenient);
+      } else if (flows && (IsFormulaOperator(proto.op_type()) || IsViewOfStatistic(proto))) {
+        Wait(proto);
+      } else {
+        Run(proto);
       }
-      if (flows && (IsFormulaOperator(proto.op_type()) || IsViewOfStatistic(proto)))
-        return Wait(proto);
-      Run(proto);
     });
   }
 
@@ -192,7 +195,7 @@ class GraphReader {
       Resolve(name);
   }
 
-  // The formulas that give a name, each holding the one before.
+  // The formulas that give a name, the longest first.
   std::vector<Formula> FormulasFor(const std::string& name) {
     std::vector<Formula> formulas;
     Formula formula;
@@ -223,7 +226,7 @@ class GraphReader {
       const Value& input = Find(formula.input).value;
       if (open.size() == 1 && formula.nodes.size() > 1 && !input.ended &&
           (Find(name).failed || input.array.dims == Find(name).value.array.dims))
-        formulas.push_back(formula);
+        formulas.insert(formulas.begin(), formula);
     }
     return formulas;
   }
@@ -252,11 +255,11 @@ class GraphReader {
     entry.waiting = nullptr;
     entry.failed = true;
     Attempt(proto, [&] {
-      for (auto formula = formulas.rbegin(); formula != formulas.rend(); ++formula) {
-        const LayerMaker maker = Recognise(*formula);
+      for (const Formula& formula : formulas) {
+        const LayerMaker maker = Recognise(formula);
         if (!maker) continue;
-        Resolve(formula->input);
-        if (const Entry& input = Find(formula->input); !input.failed)
+        Resolve(formula.input);
+        if (const Entry& input = Find(formula.input); !input.failed)
           Set(name, maker(builder_, input.value));
         return;
       }

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from harness import blobs, fetch, niti, refusal, result
 from made_up import write
+from protocol import Caller, v1
 
 
 def chosen(log):
@@ -203,3 +204,22 @@ def test_photos_get_a_cnn_and_a_pointer_and_small_images_do_not():
     assert "training photo-cnn" in log and "--init" in log
     log = niti("train", data="small.npz", epochs=1).stderr
     assert "training mlp" in log and "--init" not in log
+
+
+@pytest.mark.parametrize("with_released_worker", [False, True])
+def test_a_released_worker_holds_the_adaptive_optimiser_back(fleet, with_released_worker):
+    x = np.random.default_rng(0).uniform(-3, 3, (500, 1))
+    np.savez("wave.npz", x=x, y=np.sin(x[:, 0]))
+    aggregator = fleet.aggregator(test="wave.npz", task="regress", min_workers=2, rounds=10**6)
+    fleet.worker(aggregator.address, 0, data="wave.npz")
+    aggregator.says("'worker-0' joined")
+    if with_released_worker:
+        caller = Caller(aggregator.address)
+        offer = caller.GetJob(v1.GetJobRequest(protocol_version=1, features=["graphs", "forms"]))
+        info = v1.WorkerInfo(id="old", instance=1, samples=500, evenness=10**6)
+        caller.Join(v1.JoinRequest(session=b"s" * 16, offer_digest=offer.digest, workers=[info]))
+    else:
+        fleet.worker(aggregator.address, 1, data="wave.npz")
+    aggregator.says("samples on 2 workers")
+    assert ("held back by old" in aggregator.log.replace("'", "")) == with_released_worker
+    assert ("optimiser" in chosen(aggregator.log)) != with_released_worker

@@ -1,5 +1,8 @@
 #include "core/nn/self_test.h"
 
+#include <algorithm>
+#include <string_view>
+
 #include "core/backend/reference/reference_backend.h"
 #include "core/nn/predictor.h"
 #include "core/nn/trainer.h"
@@ -93,6 +96,46 @@ Architecture NumericsV2Architecture() {
       5};
 }
 
+Architecture GatedArchitecture() {
+  const auto function = [](std::string_view name) {
+    return &*std::ranges::find(ops::ElementwiseOperators(), name, &Operator::name);
+  };
+  return {
+      {.name = "gated",
+       .layers = {{.op = &ops::kConv,
+                   .outputs = 8,
+                   .window = {3, 3, 2, 1, 2, 2},
+                   .options = {{"dilation", {2, 2}}}},
+                  {.op = function("hardswish"), .name = "features"},
+                  {.op = &ops::kGlobalPool},
+                  {.op = &ops::kDense, .outputs = 8, .bias = true},
+                  {.op = function("hardsigmoid"), .name = "gate"},
+                  {.op = &ops::kMultiply, .inputs = {"features", "gate"}},
+                  {.op = function("silu")},
+                  {.op = &ops::kAvgPool,
+                   .window = {3, 3, 2, 2, 1, 1},
+                   .options = {{"count_padding", {0}}}},
+                  {.op = &ops::kConvTranspose, .outputs = 6, .window = {2, 3, 2, 2}, .bias = true},
+                  {.op = function("tanh")},
+                  {.op = &ops::kResize,
+                   .name = "resized",
+                   .options = {{"size", {5, 7}}, {"mode", {1}}}},
+                  {.op = &ops::kSplit, .inputs = {"features"}, .options = {{"part", {1}}}},
+                  {.op = function("sigmoid"), .name = "half"},
+                  {.op = &ops::kConcat, .inputs = {"resized", "half"}},
+                  {.op = &ops::kShuffle},
+                  {.op = &ops::kLayerNorm, .bias = true},
+                  {.op = function("gelu")},
+                  {.op = &ops::kReshape, .options = {{"shape", {1, 35, 10}}}},
+                  {.op = &ops::kGather, .options = {{"channels", {9, 2, 4}}}},
+                  {.op = function("clip"), .attributes = {{"max", kMillion}}},
+                  {.op = &ops::kDense, .outputs = 12},
+                  {.op = function("leakyrelu")},
+                  {.op = &ops::kDense, .bias = true}}},
+      {9, 7, 3},
+      5};
+}
+
 bool TrainsAlike(Backend& backend, Backend& trusted, const Architecture& architecture,
                  const Recipe& recipe, int64_t steps) {
   const Dataset data = SyntheticData(architecture, recipe.batch + recipe.batch / 2, 1);
@@ -133,7 +176,8 @@ bool PassesSelfTest(Backend& backend) {
     if (!TrainsAlike(backend, reference, EveryLayerArchitecture(), recipe, kStepsToReplay))
       return false;
   }
-  return TrainsAlike(backend, reference, NumericsV2Architecture(), {.batch = 4}, kStepsToReplay);
+  return TrainsAlike(backend, reference, NumericsV2Architecture(), {.batch = 4}, kStepsToReplay) &&
+         TrainsAlike(backend, reference, GatedArchitecture(), {.batch = 4}, kStepsToReplay);
 }
 
 bool PassesDenseSelfTest(Backend& backend) {

@@ -20,6 +20,8 @@ Architecture EveryLayerArchitecture();
 
 // The same for all that format version 1 lacks.
 Architecture NumericsV2Architecture();
+// And one with the operators that a worker needs features for.
+Architecture GatedArchitecture();
 
 // Whether a few steps on `backend` give the same weights and scores as on `trusted`.
 bool TrainsAlike(Backend& backend, Backend& trusted, const Architecture& architecture,

@@ -49,9 +49,15 @@ class DoubleNetwork {
     std::vector<Reals> values = {sample};
     const auto tensor = [&](int index) { return index < 0 ? nullptr : tensors[index].data(); };
     for (const LayerInfo& layer : architecture_.layers()) {
-      values.push_back(RealOutput({layer, values[layer.inputs.front() + 1].data(),
-                                   values[layer.inputs.back() + 1].data(), tensor(layer.weights),
-                                   tensor(layer.bias), RandomKey().With(Purpose::kStep), n}));
+      RealSample own{layer};
+      for (const int input : layer.inputs) {
+        own.shapes.push_back(input < 0 ? architecture_.input()
+                                       : architecture_.layers()[input].output);
+        own.inputs.push_back(values[input + 1].data());
+      }
+      values.push_back(
+          RealOutput({layer, own.shapes, own.inputs, own.inputs.front(), tensor(layer.weights),
+                      tensor(layer.bias), RandomKey().With(Purpose::kStep), n}));
     }
     return values.back();
   }

@@ -33,7 +33,7 @@ class OperatorCase {
     };
     options_ = {is_small || seed % 3 != 0, true, rounding(), rounding()};
     LayerBuilder builder{graph, options_, layer};
-    for (int i = 0; i < op.inputs; ++i) inputs.push_back(RandomTensor(layer.input, 127));
+    for (const Shape& shape : shapes) inputs.push_back(RandomTensor(shape, 127));
     builder.inputs = inputs;
     if (op.has_weights) builder.weights = weights = RandomParameter(layer.conv.weights(), -8);
     if (has_bias_) builder.bias = bias = RandomParameter(layer.conv.filters, -6);
@@ -41,6 +41,12 @@ class OperatorCase {
     builder.wants_input_gradient = options_.training;
     if (op.fuses_activation && !is_small)
       builder.fused_activation = static_cast<Activation>(choices_.Below(3));
+    // A function reads accumulators where it can.
+    if (op.is_function && !is_small && seed % 2 == 0) {
+      builder.input_accumulators = {builder.Accumulate(
+          Op::kProduct, layer.input,
+          {{Slot::kInput, inputs[0]}, {Slot::kOther, RandomTensor(layer.input, 127)}})};
+    }
     builder.output = op.forward(builder);
     output = Exposed(builder.output);
     if (!options_.training) return;
@@ -58,6 +64,7 @@ class OperatorCase {
   LayerInfo layer;
   Graph graph;
   StepState step;
+  std::vector<Shape> shapes;  // of the inputs
   std::vector<ValueId> inputs;
   ValueId weights;
   ValueId bias;
@@ -90,26 +97,58 @@ class OperatorCase {
                      choices_.Numbers<int32_t>(spec.outputs, -kMaxOffset, kMaxOffset), -14};
     }
     for (const Attribute& attribute : op.attributes) {
+      // Most values are near zero, where the inputs are.
+      const int64_t reach = choices_.Below(4) == 0 ? INT32_MAX * kMillion : 5 * kMillion;
+      const int64_t least = Max(attribute.least, -reach);
       if (choices_.Below(3) > 0)
         spec.attributes[attribute.key] =
-            attribute.least + (attribute.most - attribute.least) * choices_.Below(101) / 100;
+            least + (Min(attribute.most, reach) - least) * choices_.Below(102) / 101;
     }
-    const Shape shape{side(), side(), spec.groups * channels()};
+    // Normalising two or three channels leaves so little of a gradient that rounding hides it.
+    const Shape shape{side(), side(),
+                      spec.groups * channels() + (op.has_gains && is_small_ ? 7 : 0)};
+    for (const Option& option : op.options) {
+      if (choices_.Below(2) == 0) spec.options[option.key] = ChooseOption(option);
+    }
+    if (&op == &ops::kReshape)
+      spec.options["shape"] = {shape.channels, 1, shape.height * shape.width};
+    shapes = {shape};
+    const auto like = [&](int size) {
+      return std::array{size, size, 1, size + 1}[choices_.Below(4)];
+    };
+    for (int more = op.inputs - 1 + (op.takes_more_inputs ? choices_.Below(2) : 0); more > 0;
+         --more)
+      shapes.push_back({like(shape.height), like(shape.width), like(shape.channels)});
     layer = {.op = &op,
              .inputs = {kNetworkInput},
              .number = choices_.Below(9),
              .attributes = spec.attributes,
              .scales = spec.scales,
+             .options = spec.options,
              .input = shape,
              .output = shape};
     has_bias_ = spec.bias;
     const ModelSpec model;
-    ShapeInference inference{model, shape, 0, spec, layer, std::vector(op.inputs, shape)};
+    ShapeInference inference{model, shape, 0, spec, layer, shapes};
     try {
       if (op.infer_shape != nullptr) op.infer_shape(inference);
-      return true;
+      // Finite differences take the square of the size.
+      return !is_small_ || layer.output.size() <= 150;
     } catch (const InputError&) {
       return false;
+    }
+  }
+
+  std::vector<int> ChooseOption(const Option& option) {
+    switch (option.kind) {
+      case Option::Kind::kWord:
+        return {choices_.Below(1 + static_cast<int>(std::ranges::count(option.words, ' ')))};
+      case Option::Kind::kSwitch:
+        return {choices_.Below(2)};
+      case Option::Kind::kList:
+        return choices_.Numbers<int>(choices_.Between(1, 4), Max(option.least, -4), 5);
+      default:
+        return choices_.Numbers<int>(option.kind == Option::Kind::kPair ? 2 : 1, option.least, 3);
     }
   }
 

@@ -24,10 +24,12 @@ class RealCase {
   }
 
   RealSample Sample(int64_t n) const {
-    const int64_t first = n * own_.layer.input.size();
+    std::vector<const double*> own(inputs.size());
+    for (size_t i = 0; i < own.size(); ++i) own[i] = &inputs[i][n * own_.shapes[i].size()];
     return {own_.layer,
-            &inputs.front()[first],
-            &inputs.back()[first],
+            own_.shapes,
+            own,
+            own.front(),
             weights.data(),
             bias.empty() ? nullptr : bias.data(),
             own_.step.key,
@@ -100,10 +102,15 @@ TEST_P(EveryOperator, MatchesDoublePrecision) {
     const OperatorCase own(*GetParam(), seed, true);
     const std::map<int, Result> results = own.Run(reference);
     RealCase real(own);
-    ExpectNear(results.at(own.output.index), real.Output(), 0.01, "output");
+    // Layer normalisation rounds its values before their gains too.
+    const bool rounds_twice = GetParam()->has_gains;
+    ExpectNear(results.at(own.output.index), real.Output(), rounds_twice ? 0.02 : 0.01, "output");
     ASSERT_EQ(own.gradients.inputs.size(), real.inputs.size());
-    // With multipliers, a gradient is rounded before the convolution too.
-    const double share = own.layer.scales.empty() ? 0.01 : 0.03;
+    // With multipliers, a gradient is rounded before the convolution too. With dilation, it is
+    // rounded for each place in the window.
+    const double share =
+        own.layer.scales.empty() && !rounds_twice && !own.layer.options.contains("dilation") ? 0.01
+                                                                                             : 0.03;
     for (size_t i = 0; i < real.inputs.size(); ++i)
       ExpectNear(results.at(own.gradients.inputs[i].index), real.GradientOf(real.inputs[i]), share,
                  "input gradient");
@@ -112,7 +119,29 @@ TEST_P(EveryOperator, MatchesDoublePrecision) {
       if (values->empty()) continue;
       Reals exact = real.GradientOf(*values);
       for (size_t i = 0; i < exact.size(); ++i) exact[i] /= real.Sample(0).Multiplier(i);
-      ExpectNear(results.at(id.index), exact, 1e-4, "parameter gradient");
+      ExpectNear(results.at(id.index), exact, rounds_twice ? 0.03 : 1e-4, "parameter gradient");
+    }
+  }
+}
+
+// Small cases have inputs near 1, and this covers the rest, as accumulators of any width give them.
+TEST(ElementwiseFunctions, ArePreciseAtAnyScale) {
+  for (const Operator& op : ops::ElementwiseOperators()) {
+    const LayerInfo layer{.op = &op};
+    const Elementwise chosen = ops::FunctionOf(layer);
+    for (int exponent = -45; exponent <= -16; ++exponent) {
+      for (const int32_t x :
+           {-INT32_MAX, -77'777'777, -1'234'567, 0, 7'654'321, 333'333'333, INT32_MAX}) {
+        const double real = std::ldexp(x, exponent);
+        const double exact = OperatorTable().at(op.name)({layer, {}, {}, &real}, 0);
+        WithFunction(chosen, [&]<typename Function>(Function) {
+          const double found = std::ldexp(Function::Forward(x, exponent, chosen.arguments),
+                                          Function::OutputExponent(exponent, chosen.arguments));
+          EXPECT_NEAR(found, exact,
+                      4e-4 * std::min(std::abs(real), std::max(1.0, 30 * std::abs(exact))) + 4e-5)
+              << op.name << " at " << real;
+        });
+      }
     }
   }
 }

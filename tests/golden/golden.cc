@@ -108,6 +108,7 @@ bool ReachesHashes(Backend& backend) {
       {"damped", Fleet(backend, every, 3 * kMillion, {.damped = true}), 0x8ae6a3f1b0eec5bb},
       {"numerics-2", Alone(backend, NumericsV2Architecture(), {}), 0xddaf73c17c918d83},
       {"frozen", Alone(backend, NumericsV2Architecture(), {.freeze = 1}), 0x0f3f500feef4c694},
+      {"gated", Alone(backend, GatedArchitecture(), {}), 0x366d932b75dfefc5},
       {"regress", Alone(backend, {dense, {1, 4, 3}, 3, RegressObjective()}, {}),
        0x8f969f8cb60c594c},
       {"anomaly", Alone(backend, {dense, {1, 4, 3}, 12, AnomalyObjective()}, {}),

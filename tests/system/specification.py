@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-SUMMING = ("conv", "dense", "add", "residual")
+SUMMING = ("conv", "dense", "convtranspose", "layernorm", "add", "multiply", "residual")
 
 
 def with_(key, *parts):
@@ -132,6 +132,7 @@ class Trainer:
     """`job` has niti's settings, with fractions in millionths.
 
     A layer's method returns its output, and a function from the output's gradient to the input's.
+    That gives a list if the inputs get different gradients.
     """
 
     def __init__(self, layers, job, is_v2=False, backbone=0):
@@ -234,8 +235,8 @@ class Trainer:
             gradients = [[] for _ in layers] + [[gradient]]
             for i in reversed(range(len(layers))):
                 before = backwards[i](*self.junction(gradients[i + 1], numbers[i + 1]))
-                for j in reads[i]:
-                    gradients[j].append(before)
+                for n, j in enumerate(reads[i]):
+                    gradients[j].append(before[n] if isinstance(before, list) else before)
             return gradients[0][0]
 
         return values[-1], backward
@@ -248,13 +249,15 @@ class Trainer:
         return total
 
     def output(self, layer, v, s):
+        self.last_sums = v, s
         if layer["clamp"] in ("relu", "relu6"):
             v = np.clip(v, 0, six(s) if layer["clamp"] == "relu6" else None)
         mode = "nearest" if self.predicts else self.job["activation_rounding"]
         return requantize(v, s, mode, with_(self.key, 5, layer["number"]))
 
-    def gradient(self, layer, v, s):
-        return requantize(v, s, self.job["error_rounding"], with_(self.key, 6, layer["number"]))
+    def gradient(self, layer, v, s, *more):
+        key = with_(self.key, 6, layer["number"], *more)
+        return requantize(v, s, self.job["error_rounding"], key)
 
     def relu(self, layer, x, s):
         return (np.maximum(x, 0), s), lambda e, se: (e * (x > 0), se)
@@ -263,11 +266,6 @@ class Trainer:
         if not layer["fused"]:
             x, s = self.output(layer | {"clamp": "relu6"}, x << 14, s - 14)
         return (x, s), lambda e, se: (e * (x > 0) * (x < six(s)), se)
-
-    def leakyrelu(self, layer, x, s):
-        slope = round(layer.get("slope", 0.01) * 10**6)
-        m = np.where(x > 0, 2**14, (slope * 2**14 + 10**6 // 2) // 10**6)
-        return self.output(layer, x * m, s - 14), lambda e, se: self.gradient(layer, e * m, se - 14)
 
     def dropout(self, layer, x, s):
         if self.predicts:
@@ -333,6 +331,8 @@ class Trainer:
         if tensor not in self.weights:
             sizes = len(patches), x.shape[3] // groups, groups, layer["filters"] // groups
             self.initialise(tensor, sizes, layer["small"])
+            if layer["type"] == "layernorm":
+                self.weights[tensor][:], self.exponents[tensor] = 64, -6
             if centred:
                 self.centre(self.weights[tensor].reshape(-1, layer["filters"]))
             if biased:
@@ -367,7 +367,6 @@ class Trainer:
             inside = window.scatter(parts.reshape(*parts.shape[:4], -1))
             return self.gradient(layer, inside.reshape(shape or x.shape), se + sw)
 
-        self.last_sums = sums
         return self.output(layer, *sums), backward
 
     @staticmethod
@@ -380,7 +379,7 @@ class Trainer:
     def initialise(self, tensor, shape, small):
         fan_in, fan_out = shape[0] * shape[1], shape[0] * shape[3]
         if self.paper:
-            a, n = 127, 7 + max(t for t in range(20) if 6 * 4**t <= fan_in + fan_out)
+            a, n = 127, 7 + max(t for t in range(20) if t == 0 or 6 * 4**t <= fan_in + fan_out)
         else:
             n = min(n for n in range(30) if math.isqrt((6 << 2 * n) // fan_in) >= 32)
             a = math.isqrt((6 << 2 * n) // fan_in) // (4 if small else 1)

@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections import Counter
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +10,7 @@ import pytest
 from harness import niti
 from safetensors import safe_open
 from safetensors.numpy import load_file
-from specification import Trainer
+from specification_operators import Trainer
 
 RELU = {"type": "relu"}
 LAYERS = [
@@ -61,6 +62,42 @@ LAYERS_V2 = [
     {"type": "leakyrelu", "slope": 0.2},
     {"type": "dense", "units": 3, "bias": True},
 ]
+LAYERS_GATED = [
+    conv(8, 3, stride=2, padding=2, dilation=2, scales=scales(8, -13)),
+    {"type": "hardswish", "name": "features"},
+    {"type": "globalpool"},
+    {"type": "dense", "units": 8, "bias": True},
+    {"type": "hardsigmoid", "slope": 0.3, "offset": 0.4, "name": "gate"},
+    {"type": "multiply", "inputs": ["features", "gate"]},
+    {"type": "silu"},
+    conv(8, 2, padding=1, dilation=3, groups=8, bias=True),
+    {"type": "avgpool", "kernel": 3, "stride": 2, "padding": 1, "count_padding": False},
+    {
+        "type": "convtranspose",
+        "filters": 6,
+        "kernel": 3,
+        "stride": 2,
+        "padding": 1,
+        "output_padding": 1,
+    },
+    {"type": "tanh"},
+    {"type": "resize", "size": [8, 7], "mode": "linear", "name": "resized"},
+    {"type": "split", "part": 1, "inputs": ["features"]},
+    {"type": "sigmoid", "name": "half"},
+    {"type": "gather", "channels": [5], "inputs": ["features"], "name": "mask"},
+    {"type": "multiply", "inputs": ["mask", "resized"], "name": "masked"},
+    {"type": "concat", "inputs": ["masked", "half", "features"]},
+    {"type": "shuffle", "groups": 3},
+    {"type": "layernorm", "bias": True, "epsilon": 0.001},
+    {"type": "gelu", "name": "whole"},
+    {"type": "slice", "height": [-5, 99, 2], "name": "part"},
+    {"type": "concat", "axis": "height", "inputs": ["part", "whole"]},
+    {"type": "resize", "size": [5, 9], "coordinates": "half_pixel"},
+    {"type": "resize", "scale": [2, 1], "mode": "linear", "coordinates": "align_corners"},
+    {"type": "reshape", "shape": [9, 20, 9]},
+    {"type": "clip", "min": 0.05, "max": 1.3},
+    {"type": "dense", "units": 3, "bias": True},
+]
 COMMON = {"seed": 5, "epochs": 3, "batch": 8, "crop": 2, "mean": 120, "deviation": 70}
 MILLIONTHS = {"rate": 150_000, "final_rate": 3000, "weight_decay": 2000}
 KEYS = (
@@ -78,10 +115,20 @@ def as_toml(layers):
     return "layers = " + re.sub(r'"(\w+)":', r"\1 =", json.dumps(layers))
 
 
+def flattened(layers):
+    for layer in layers:
+        yield layer
+        yield from flattened(layer.get("body", []) + layer.get("shortcut", []))
+
+
 def check_weights(trainer):
     saved = load_file("m")
-    names = sorted(saved, key=lambda name: (name.partition(".")[0], name.endswith("bias")))
-    assert len(names) == len(trainer.weights)
+    counts, names = Counter(), []
+    for layer in flattened(trainer.layers):
+        counts[layer["type"]] += 1
+        own = f"{layer['type']}{counts[layer['type']]}"
+        names += [name for name in (f"{own}.weight", f"{own}.bias") if name in saved]
+    assert len(names) == len(saved) == len(trainer.weights)
     for tensor, name in enumerate(names):
         assert saved[name].ravel().tolist() == trainer.weights[tensor].ravel().tolist(), name
 
@@ -97,8 +144,8 @@ def check_weights(trainer):
 )
 @pytest.mark.parametrize(
     ("layers", "freeze", "backbone"),
-    [(LAYERS, 0, 0), (LAYERS_V2, 0, 0), (LAYERS_V2, 1, 4)],
-    ids=["version 1", "version 2", "frozen"],
+    [(LAYERS, 0, 0), (LAYERS_V2, 0, 0), (LAYERS_V2, 1, 4), (LAYERS_GATED, 0, 0)],
+    ids=["version 1", "version 2", "frozen", "gated"],
 )
 def test_the_page_defines_training(settings, layers, freeze, backbone):
     job = COMMON | dict(zip(KEYS, settings, strict=True))
@@ -106,10 +153,19 @@ def test_the_page_defines_training(settings, layers, freeze, backbone):
     x, y = random.integers(256, size=(29, 15, 13, 3), dtype=np.uint8), np.arange(29) % 3
     x[::3] = x[::3] // 4 + 90
     np.savez("data.npz", x=x, y=y)
-    Path("model.toml").write_text(as_toml(layers) + "\ncentred = true" * (layers is LAYERS_V2))
-    niti("train", model="model.toml", data="data.npz", flip=True, freeze=freeze, out="m", **job)
+    Path("model.toml").write_text(as_toml(layers) + "\ncentred = true" * (layers is not LAYERS))
+    niti(
+        "train",
+        model="model.toml",
+        data="data.npz",
+        flip=True,
+        freeze=freeze,
+        optimiser="sgd",
+        out="m",
+        **job,
+    )
 
-    trainer = Trainer(layers, job | MILLIONTHS, layers is LAYERS_V2, backbone)
+    trainer = Trainer(layers, job | MILLIONTHS, layers is not LAYERS, backbone)
     trainer.train(x.astype(float), y)
     check_weights(trainer)
 

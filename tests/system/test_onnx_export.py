@@ -84,7 +84,7 @@ def test_onnx_runtime_computes_what_niti_does(layers):
 def test_the_export_of_a_trained_classifier_is_imported_again(model, shape):
     data = blobs(200, 1, shape)
     np.savez("x.npz", **data)
-    niti("train", data="x.npz", model=model, epochs=1, out="m")
+    niti("train", data="x.npz", model=model, epochs=5, out="m")
     data["x"] = data["x"].astype(float)
     data["x"].reshape(200, -1)[::2, :3] = 350  # beyond where inputs are clipped
     np.savez("x.npz", **data)

@@ -24,10 +24,14 @@ constexpr int64_t kDenseSteps = 10'000;
 constexpr int64_t kDenseRoundSteps = 800;
 constexpr int64_t kLeastOwnSteps = 50;
 constexpr int64_t kMostOwnSteps = 200;
+// In a round, of each worker with a network from scratch that is not dense.
+constexpr int64_t kScratchOwnSteps = 40;
 // Its decay is a prior belief that weights are small, which independent samples outweigh.
 constexpr int64_t kPrior = 6 * kMillion;
 constexpr int64_t kLeastDecay = 1000;  // keeps weights from growing until they saturate
 constexpr int64_t kMostDecay = 20'000;
+
+bool IsFromScratch(const Job& job) { return !job.init.empty() && job.from_scratch == true; }
 
 SampleKind SampleKindOf(const FeatureSpec& feature_spec) {
   if (feature_spec.sample_rate > 0) return SampleKind::kSound;
@@ -111,7 +115,7 @@ void AddRates(const JobKind& kind, const InitFile& init, const TaskDefaults& of_
   if (of_model.contains("optimiser")) given.emplace("optimiser", of_model.at("optimiser"));
   const Job asked = ParseJob(given);
   const bool adaptive = asked.recipe.optimiser == Optimiser::kAdaptive;
-  Settings rates = adaptive ? AdaptiveDefaults() : of_task.rates;
+  Settings rates = adaptive ? AdaptiveDefaults(kind) : of_task.rates;
   if (adaptive) given.emplace("rate", (of_model.contains("rate") ? of_model : rates).at("rate"));
   if (asked.privacy.is_noisy()) AddPrivateDefaults(given);
   if (asked.recipe.paper) return;
@@ -122,11 +126,14 @@ void AddRates(const JobKind& kind, const InitFile& init, const TaskDefaults& of_
 }
 
 // The values of the optimiser's open settings, if it is to be the adaptive one, and otherwise none.
-Settings AdaptiveChoices(const OpenChoices& open, const Job& job, bool suits_data) {
+Settings AdaptiveChoices(const OpenChoices& open, const Job& job, const Model& model,
+                         bool suits_data) {
   const auto is_open = [&](const std::string& key) {
     return std::ranges::count(open.keys, key) > 0;
   };
-  const Settings adaptive = AdaptiveDefaults();
+  const Settings adaptive = AdaptiveDefaults({.schema = model.schema,
+                                              .spec = model.architecture.model(),
+                                              .from_scratch = IsFromScratch(job)});
   const bool chosen = job.recipe.optimiser == Optimiser::kAdaptive ||
                       (suits_data && std::ranges::all_of(adaptive | std::views::keys, is_open));
   return chosen ? adaptive : Settings();
@@ -172,7 +179,14 @@ Chosen ChooseByKind(Settings given, bool is_fleet, const InitFile& init, const S
   if (asked.init.empty() && !given.contains("model")) AddModel(schema, of_task, given);
   const std::string model = ModelOfDefaults(given, init, feature_spec);
   const bool tuned = !asked.recipe.paper;
-  const JobKind kind{schema, init.spec, model, is_fleet, init.pretrained && !asked.init.empty()};
+  const bool is_imported = init.pretrained && !asked.init.empty();
+  const JobKind kind{schema,
+                     init.spec,
+                     model,
+                     is_fleet,
+                     is_imported && !IsFromScratch(asked),
+                     is_imported && IsFromScratch(asked)};
+  if (tuned && kind.from_scratch && MeansAdam(given)) given.emplace("optimiser", "adaptive");
   const Settings of_model = tuned && !kind.fine_tunes ? ModelDefaultsFor(given, model) : Settings();
   // What a model of the user's own says stands, like what is given.
   const Settings own = IsBuiltInModel(model) ? Settings() : of_model;
@@ -194,7 +208,7 @@ Chosen ChooseByKind(Settings given, bool is_fleet, const InitFile& init, const S
       HasEvenClasses(summaries))
     open.keys.emplace_back("adjust-logits");
   if (!is_fleet && !given.contains("epochs")) open.keys.emplace_back("epochs");
-  if (is_fleet && model == "mlp" && !given.contains("local-epochs") &&
+  if (is_fleet && (model == "mlp" || kind.from_scratch) && !given.contains("local-epochs") &&
       !given.contains("local-steps"))
     open.keys.emplace_back("local-epochs");
   return {std::move(given), std::move(open)};
@@ -243,18 +257,21 @@ Job ChooseByAmount(const OpenChoices& open, const Job& job, const Model& model,
   const int64_t decay =
       dense ? std::clamp(kPrior / independent, kLeastDecay, kMostDecay) : job.recipe.weight_decay;
   const bool has_several = amount.evenness() * std::ssize(schema.classes) > 5 * kMillion / 2;
+  const bool is_cheap = dense || (IsFromScratch(job) && schema.shape.pixels() == 1);
   const int64_t own_steps =
-      std::clamp(kDenseRoundSteps / amount.holders(), kLeastOwnSteps, kMostOwnSteps);
+      !is_cheap && IsFromScratch(job)
+          ? kScratchOwnSteps
+          : std::clamp(kDenseRoundSteps / amount.holders(), kLeastOwnSteps, kMostOwnSteps);
   // Of SGD's own settings, only the decay follows the amount.
   Settings all =
-      AdaptiveChoices(open, job, !dense || AdaptiveSuitsTable(schema, amount, independent));
+      AdaptiveChoices(open, job, model, !dense || AdaptiveSuitsTable(schema, amount, independent));
   all.merge(Settings{
       {"weight-decay", FormatFixed(even ? decay : decay * amount.evenness() / kMillion, kMillion)},
       {"adjust-logits", !even && has_several ? "0.5" : "0"},
       {"damping", "true"},
       {"local-epochs", std::to_string(std::clamp<int64_t>(own_steps / steps, 1, 30))},
-      {"epochs", dense || job.init.empty()
-                     ? passes(dense ? kDenseSteps : kSteps, 10, 200)
+      {"epochs", dense || job.init.empty() || IsFromScratch(job)
+                     ? passes(is_cheap ? kDenseSteps : kSteps, 10, 200)
                      : passes(kFineTuningSteps, schema.imported ? 5 : 10, 50)}});
   Settings chosen;
   for (const std::string& key : open.keys) {

@@ -9,6 +9,7 @@
 #include "core/model/onnx/import.h"
 #include "core/model/stored_numerics.h"
 #include "core/model/torch_import.h"
+#include "core/ops/operators.h"
 
 namespace niti {
 
@@ -16,6 +17,17 @@ ModelSpec ModelSpecOf(const Job& job) {
   ModelSpec spec = LoadModelSpec(job.model);
   if (job.legacy_numerics) UseLegacyNumerics(spec);
   return spec;
+}
+
+void ReplaceLastLayer(const std::string& source, const Model& earlier, ModelSpec& spec,
+                      Schema& schema) {
+  if (spec.layers.back().op == &ops::kOutputs) {
+    throw InputError(source, " has no one last layer to replace: it gives ",
+                     ToString(earlier.schema.signature.outputs),
+                     ", and these settings or this data need other outputs");
+  }
+  schema.signature = {schema.signature.input_order};
+  ForgetLastLayer(spec);
 }
 
 InitFile::InitFile(const Job& job, bool has_task, const Quantiser& quantiser) {

@@ -17,6 +17,11 @@ ModelSpec ModelSpecOf(const Job& job);
 // Rounds the network of an ONNX file to int8, in place of Quantise.
 using Quantiser = std::function<Model(const FloatModel&)>;
 
+// Lets the last layer of `spec`, which is that of `earlier`, take the size that `schema` needs.
+// Throws an InputError that names `source`.
+void ReplaceLastLayer(const std::string& source, const Model& earlier, ModelSpec& spec,
+                      Schema& schema);
+
 // What a job's `model` and `init` hold.
 struct InitFile {
   // Unless the job's task is one that the user gave, an ONNX file's outputs decide its own. Throws

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "core/base/text.h"
+#include "core/job/values.h"
 #include "core/model/model_spec.h"
 #include "core/ops/operator.h"
 
@@ -18,7 +19,7 @@ bool HasNewerOperator(ModelSpec spec) {
 }  // namespace
 
 bool AdaptiveWins(const JobKind& kind) {
-  if (kind.fine_tunes) return false;
+  if (kind.fine_tunes || kind.from_scratch) return kind.from_scratch;
   const Task& task = kind.schema.task();
   if (kind.model == "mlp") {
     return kind.schema.feature_spec.window == 0 &&
@@ -51,9 +52,24 @@ Settings WithoutOptimiser(Settings settings) {
   return settings;
 }
 
-Settings AdaptiveDefaults() {
-  return {
-      {"optimiser", "adaptive"}, {"rate", "0.001"}, {"final-rate", "0"}, {"weight-decay", "0.25"}};
+Settings AdaptiveDefaults(const JobKind& kind) {
+  // Every layer's step moves the output, and without batch norm nothing takes that back. So a deep
+  // network's rate falls as the root of its depth.
+  int64_t depth = 0;
+  ForEachLayer(kind.spec.layers,
+               [&](const LayerSpec& layer) { depth += layer.op->has_weights ? 1 : 0; });
+  const auto most =
+      static_cast<int64_t>(FloorSqrt(int64_t{500} * 500 / std::max<int64_t>(depth, 1))) * 10;
+  const bool is_bold = kind.from_scratch && kind.schema.task().has_classes();
+  return {{"optimiser", "adaptive"},
+          {"rate", FormatFixed(std::min<int64_t>(is_bold ? 2000 : 1000, most), kMillion)},
+          {"final-rate", "0"},
+          {"weight-decay", is_bold ? "0.5" : "0.25"}};
+}
+
+bool MeansAdam(const Settings& given) {
+  return ImpliesOptimiser(given) &&
+         (!given.contains("rate") || ParseJob(given).recipe.rate < kMillion / 100);
 }
 
 }  // namespace niti

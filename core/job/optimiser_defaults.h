@@ -15,7 +15,8 @@ struct JobKind {
   const ModelSpec& spec;
   std::string model;  // whose [defaults] apply; may be empty
   bool is_fleet = false;
-  bool fine_tunes = false;  // it starts from a pretrained network
+  bool fine_tunes = false;    // it starts from a pretrained network
+  bool from_scratch = false;  // it has only the layers of one
 };
 
 // Whether the adaptive optimiser has been measured to train such jobs better than SGD.
@@ -34,7 +35,10 @@ bool ImpliesOptimiser(const Settings& settings);
 Settings WithoutOptimiser(Settings settings);
 
 // "optimiser", "rate", "final-rate" and "weight-decay".
-Settings AdaptiveDefaults();
+Settings AdaptiveDefaults(const JobKind& kind);
+
+// Whether a user who gave these for a network from scratch had Adam in mind, and not SGD.
+bool MeansAdam(const Settings& given);
 
 }  // namespace niti
 

@@ -10,12 +10,12 @@
 #include "core/data/load.h"
 #include "core/data/summarise.h"
 #include "core/job/defaults.h"
+#include "core/job/from_scratch.h"
 #include "core/model/model_spec.h"
 #include "core/model/quantise.h"
 #include "core/model/stored_numerics.h"
 #include "core/model/target_scaling.h"
 #include "core/model/torch_import.h"
-#include "core/ops/operators.h"
 
 namespace niti {
 namespace {
@@ -65,6 +65,7 @@ StartingPoint::StartingPoint(Settings given, const Quantiser& quantiser)
     given_.emplace("task", init_.earlier->schema.task().name());
     job_ = ParseJob(given_);
   }
+  from_scratch_ = StartsFromScratch(job_, given_, init_);
   CheckTask();
 }
 
@@ -105,14 +106,20 @@ ReadOptions StartingPoint::Reading(const ReadOptions& own) const {
     }
   }
   if (!job_.classes.empty()) options.classes = job_.classes;
-  options.centre_crop = init_.pretrained;
+  options.centre_crop = init_.pretrained && !from_scratch_;
   if (init_.pretrained && job_.input_shape) options.shape = job_.input_shape;
   return options;
 }
 
+bool StartingPoint::HasScaling() const {
+  const bool rescales =
+      from_scratch_ && init_.pretrained && job_.mean.empty() && !job_.privacy.is_noisy();
+  return init_.earlier && !init_.earlier->schema.mean.empty() && !rescales;
+}
+
 bool StartingPoint::NeedsData() const {
   if (init_.earlier) {
-    return init_.earlier->schema.mean.empty() || !KeepsTask() || job_.feature_spec.window > 0 ||
+    return !HasScaling() || !KeepsTask() || job_.feature_spec.window > 0 ||
            HasImportedTargets(*init_.earlier) ||
            (job_.classes.empty() && HasUnnamedClasses(*init_.earlier));
   }
@@ -213,13 +220,7 @@ void StartingPoint::Continue(const Model& earlier, Start& start) const {
   const bool new_classes = !same_task || (earlier.schema.classes != classes && !named_now);
   ModelSpec spec = earlier.architecture.model();
   if (new_classes) {
-    if (spec.layers.back().op == &ops::kOutputs) {
-      throw InputError(job_.init, " has no one last layer to replace: it gives ",
-                       ToString(earlier.schema.signature.outputs),
-                       ", and these settings or this data need other outputs");
-    }
-    model.schema.signature = {model.schema.signature.input_order};
-    ForgetLastLayer(spec);
+    ReplaceLastLayer(job_.init, earlier, spec, model.schema);
     // The earlier task, or the last layer, may be all that needed its numerics.
     spec.numerics = {};
     if (job_.legacy_numerics) UseLegacyNumerics(spec);
@@ -249,6 +250,16 @@ void StartingPoint::Continue(const Model& earlier, Start& start) const {
 }
 
 Start StartingPoint::Build(std::span<const Summary> summaries, bool is_fleet) const {
+  if (from_scratch_ && !job_.from_scratch) {
+    LogInfo(job_.init,
+            " looks untrained, so it trains from scratch, with new weights; --from-scratch=false "
+            "keeps its own");
+  }
+  return Build(summaries, is_fleet, from_scratch_);
+}
+
+Start StartingPoint::Build(std::span<const Summary> summaries, bool is_fleet,
+                           bool from_scratch) const {
   for (const Summary& summary : summaries) {
     if (summary.feature_spec.task != job_.feature_spec.task)
       throw InputError("a worker has read its data for another task");
@@ -259,16 +270,20 @@ Start StartingPoint::Build(std::span<const Summary> summaries, bool is_fleet) co
   Start start;
   Model& model = start.model;
   model.schema = BuildSchema(summaries, seen, earlier ? &*earlier : nullptr);
-  Chosen chosen = ChooseByKind(given_, is_fleet, init_, model.schema, summaries);
+  Settings given = given_;
+  if (from_scratch) given["from-scratch"] = "true";
+  Chosen chosen = ChooseByKind(given, is_fleet, init_, model.schema, summaries);
   start.job = ParseJob(chosen.settings);
   start.open = std::move(chosen.open);
-  start.spent = ClaimOf(job_, init_.earlier);
-  if (!job_.init.empty() && job_.mean.empty() &&
+  start.spent = from_scratch ? Budget{0, 0} : ClaimOf(job_, init_.earlier);
+  if (!job_.init.empty() && !from_scratch && job_.mean.empty() &&
       (!init_.earlier || init_.earlier->schema.mean.empty())) {
     LogWarning("inputs are standardised from the data; if ", job_.init,
                " was trained otherwise, give its --mean and --deviation");
   }
-  if (earlier) {
+  if (earlier && from_scratch) {
+    BuildFromScratch(start.job, *earlier, HasScaling() ? Schema() : seen, model);
+  } else if (earlier) {
     Continue(*earlier, start);
   } else {
     model.architecture =
@@ -300,7 +315,7 @@ Model StartingPoint::Convert() const {
     throw InputError(job_.init, " ends in a softmax, so it needs data and a new last layer for ",
                      "--task ", job_.feature_spec.task->name());
   }
-  return Build({}, false).model;
+  return Build({}, false, false).model;
 }
 
 Start StartingPoint::ForEvaluation() const {

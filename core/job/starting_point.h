@@ -33,7 +33,7 @@ class StartingPoint {
   ReadOptions Reading(const ReadOptions& own) const;
 
   // Whether it has its inputs' scaling already, so that a summary needs only the labels.
-  bool HasScaling() const { return init_.earlier && !init_.earlier->schema.mean.empty(); }
+  bool HasScaling() const;
 
   // False when the job says all there is to say about its data.
   bool NeedsData() const;
@@ -59,11 +59,13 @@ class StartingPoint {
   Schema SchemaAfter(const Model& earlier, const Schema& seen) const;
   std::vector<std::string> ClassesFor(const Model& earlier,
                                       const std::vector<std::string>& seen) const;
+  Start Build(std::span<const Summary> summaries, bool is_fleet, bool from_scratch) const;
   void Continue(const Model& earlier, Start& start) const;
 
   Settings given_;
   Job job_;
   InitFile init_;
+  bool from_scratch_ = false;
 };
 
 }  // namespace niti

@@ -1,0 +1,151 @@
+"""An untrained network trains from scratch, and a trained one keeps its weights."""
+
+import json
+from itertools import pairwise
+
+import numpy as np
+import pytest
+from graphs import Graph
+from harness import blobs, niti, refusal, result
+from safetensors import safe_open
+from sklearn.neural_network import MLPClassifier
+
+SAYS = "looks untrained"
+SHAPE = (3, 12, 12)
+
+
+def pytorch(random, *shape):
+    bound = np.prod(shape[1:]) ** -0.5
+    return random.uniform(-bound, bound, shape), random.uniform(-bound, bound, shape[0])
+
+
+def keras(random, *shape):
+    bound = (6 / (np.prod(shape[1:]) + shape[0])) ** 0.5
+    return random.uniform(-bound, bound, shape), np.zeros(shape[0])
+
+
+def timm(random, *shape):
+    return np.clip(random.normal(0, 0.02, shape), -0.04, 0.04), np.zeros(shape[0])
+
+
+def cnn(draw, seed=0, head=None):
+    """It has a gate, a skip and a batch norm as it starts. Its 7 outputs are not the data's 4."""
+    g, random = Graph(*SHAPE), np.random.default_rng(seed)
+    x = g.Conv("x", *draw(random, 16, 3, 3, 3), pads=[1] * 4, strides=[2, 2])
+    x = g.HardSwish(g.BatchNormalization(x, np.ones(16), np.zeros(16), np.zeros(16), np.ones(16)))
+    wide = g.HardSwish(g.Conv(x, *draw(random, 16, 16, 3, 3), pads=[1] * 4))
+    gate = g.HardSigmoid(g.Conv(g.GlobalAveragePool(wide), *draw(random, 16, 16, 1, 1)))
+    x = g.Add(x, g.Conv(g.Mul(wide, gate), *draw(random, 16, 16, 1, 1)))
+    x = g.Relu(g.Gemm(g.Flatten(x), *draw(random, 40, 576), transB=1))
+    g.Gemm(x, *(head or draw)(random, 7, 40), transB=1)
+    return g.save()
+
+
+def mlp(layers, activation="Relu"):
+    g, x = Graph(layers[0][0].shape[1]), "x"
+    for i, layer in enumerate(layers):
+        x = g.Gemm(getattr(g, activation)(x) if i else x, *layer, transB=1)
+    return g.save()
+
+
+@pytest.fixture(autouse=True)
+def data():
+    np.savez("train.npz", **blobs(256, 1, SHAPE))
+    np.savez("test.npz", **blobs(200, 2, SHAPE))
+
+
+def train(init="net.onnx", line=("train",), **flags):
+    """The log, the result and the model's layers."""
+    flags = {"data": "train.npz", "test": "test.npz", "out": "m", "json": True} | flags
+    done = niti(*line, init=init, **flags)
+    with safe_open("m", "numpy") as file:
+        layers = json.loads(file.metadata()["model"])["architecture"]["layers"]
+    return done.stderr, json.loads(done.stdout), layers
+
+
+def is_imported(layers):
+    return any("scales" in layer for layer in layers)
+
+
+@pytest.mark.parametrize("draw", [pytorch, keras, timm])
+def test_an_untrained_network_is_recognised_and_learns(draw):
+    log, scores, layers = train(cnn(draw), epochs=5)
+    assert SAYS in log
+    assert "--optimiser adaptive" in log
+    assert not is_imported(layers)
+    assert scores["accuracy"] > 0.95
+
+
+def test_only_the_layers_of_an_untrained_network_matter():
+    first = train(cnn(pytorch, 1), epochs=1)[1]
+    niti("import", cnn(pytorch, 2), mean=0, deviation=1, out="imported")
+    assert train(epochs=1)[1]["model_sha256"] == first["model_sha256"]
+    # A model file says how its inputs were scaled, which padding makes worth keeping.
+    assert SAYS in train("imported", epochs=1)[0]
+    assert SAYS not in train("m", epochs=1)[0]
+
+
+def test_a_fleet_trains_it_from_scratch():
+    log, scores, layers = train(cnn(pytorch), ["simulate"], workers=3, rounds=3, local_steps=8)
+    assert SAYS in log
+    assert not is_imported(layers)
+    assert scores["accuracy"] > 0.95
+
+
+@pytest.mark.parametrize(
+    ("words", "flags"),
+    [
+        (["--from-scratch=false"], {"epochs": 1}),
+        ([], {"epochs": 1, "freeze": 1}),
+        ([], {"epochs": 0}),
+    ],
+)
+def test_settings_that_want_the_weights_keep_them(words, flags):
+    log, _, layers = train(cnn(pytorch), ["train", *words], classes="0,1,2,3,4,5,6", **flags)
+    assert SAYS not in log
+    assert is_imported(layers)
+
+
+def test_import_keeps_the_weights():
+    hashes = {
+        result("import", cnn(pytorch, seed), mean=0, deviation=1, out="m")["model_sha256"]
+        for seed in (1, 2)
+    }
+    assert len(hashes) == 2
+
+
+def test_a_trained_backbone_under_a_new_head_is_kept_unless_the_flag_says():
+    def alike(random, *shape):
+        weights, biases = keras(random, *shape)
+        return weights + 0.5 * weights[0], biases
+
+    log, _, layers = train(cnn(alike, head=pytorch), epochs=1)
+    assert SAYS not in log
+    assert is_imported(layers)
+    assert not is_imported(train(from_scratch=True, epochs=1)[2])
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+def test_a_small_network_that_was_trained_a_little_is_kept():
+    rows = blobs(256, 1, (12,))
+    np.savez("rows.npz", **rows)
+    peer = MLPClassifier(16, max_iter=2, random_state=1).fit(rows["x"] / 64 - 2, rows["y"])
+    net = mlp([(w.T, b) for w, b in zip(peer.coefs_, peer.intercepts_, strict=True)])
+    assert is_imported(train(net, data="rows.npz", test="rows.npz", epochs=1)[2])
+
+
+@pytest.mark.parametrize(("task", "outputs"), [("regress", 1), ("anomaly", 6)])
+def test_other_tasks_train_from_scratch_in_the_datas_units(task, outputs):
+    random = np.random.default_rng(3)
+    x = random.normal(500, 40, (600, 2)) @ random.uniform(-1, 1, (2, 6))
+    y = 3000 + 5 * x[:, 0]
+    np.savez("rows.npz", x=x, **{"y": y} if task == "regress" else {})
+    net = mlp([pytorch(random, b, a) for a, b in pairwise([6, 16, outputs])], "Tanh")
+    log, scores, _ = train(net, data="rows.npz", test="rows.npz", task=task, epochs=60)
+    assert SAYS in log
+    assert scores["rmse"] < 0.1 * y.std() if task == "regress" else scores["loss"] < 0.05
+
+
+def test_a_score_cannot_be_from_scratch():
+    flags = {"init": cnn(pytorch), "data": "train.npz", "evaluate": True, "from_scratch": True}
+    assert "leave --from-scratch out" in refusal("simulate", **flags)

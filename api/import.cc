@@ -28,7 +28,8 @@ void LogCalibration(const CalibrationReport& report) {
               ? Concat("fell from ", before, " to ", Significant(report.error_after))
               : Concat("stays at ", before, ", so the model is as without calibration"));
   if (report.samples < kEnoughSamples) {
-    LogWarning("so few samples may not stand for others; calibrate on ", kEnoughSamples, " or more");
+    LogWarning("so few samples may not stand for others; calibrate on ", kEnoughSamples,
+               " or more");
   }
 }
 
@@ -48,7 +49,8 @@ ImportResult Import(const ImportOptions& options) {
   };
   result.model = StartingPoint(options.settings, calibrate).Convert();
   if (!result.calibration) {
-    throw InputError(path, " is int8 already; calibration needs the float network, as an ONNX file");
+    throw InputError(path,
+                     " is int8 already; calibration needs the float network, as an ONNX file");
   }
   LogCalibration(*result.calibration);
   return result;

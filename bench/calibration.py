@@ -20,7 +20,10 @@ from bench.common import niti
 def photos_in(folder: Path, height: int, width: int) -> NDArray[np.uint8]:
     paths = sorted(path for path in folder.rglob("*") if path.suffix in (".jpg", ".jpeg", ".png"))
     return np.stack(
-        [np.asarray(ImageOps.fit(Image.open(path).convert("RGB"), (width, height))) for path in paths]
+        [
+            np.asarray(ImageOps.fit(Image.open(path).convert("RGB"), (width, height)))
+            for path in paths
+        ]
     )
 
 

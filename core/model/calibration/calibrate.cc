@@ -31,11 +31,13 @@ double OutputError(Backend& backend, const Model& model, const Dataset& samples,
     network.Forward(batch);
     const BatchOutputs outputs = network.ReadOutputs();
     for (size_t i = 0; i < outputs.values.size(); ++i) {
-      const double error = std::ldexp(outputs.values[i], outputs.exponents[0]) - statistics.outputs[n][i];
+      const double error =
+          std::ldexp(outputs.values[i], outputs.exponents[0]) - statistics.outputs[n][i];
       squares += error * error;
     }
   }
-  return std::sqrt(squares / static_cast<double>(samples.size() * architecture.output_shape().size()));
+  return std::sqrt(squares /
+                   static_cast<double>(samples.size() * architecture.output_shape().size()));
 }
 
 }  // namespace

@@ -80,7 +80,8 @@ class ChannelSets {
 
   // Ties `count` channels of the layer, from `first`, to the first ones of an input.
   void Tie(int layer, int input, int64_t count, int64_t first = 0) {
-    for (int64_t c = 0; c < count; ++c) sets_.Join(ElementOf(layer, first + c), ElementOf(input, c));
+    for (int64_t c = 0; c < count; ++c)
+      sets_.Join(ElementOf(layer, first + c), ElementOf(input, c));
   }
 
   void Fix(int layer) { Tie(layer, kNetworkInput, OutputOf(layer).channels); }
@@ -88,7 +89,8 @@ class ChannelSets {
   // How many of the layer's values can still be scaled.
   int64_t FreeValues(int layer) {
     int64_t channels = 0;
-    for (int c = 0; c < OutputOf(layer).channels; ++c) channels += SetOf(layer, c) != kFixedSet ? 1 : 0;
+    for (int c = 0; c < OutputOf(layer).channels; ++c)
+      channels += SetOf(layer, c) != kFixedSet ? 1 : 0;
     return channels * OutputOf(layer).pixels();
   }
 

@@ -142,8 +142,9 @@ class Equaliser {
     const double least_variance = Squared(kNarrowest) * PositiveMedian(variances);
     double noise = 0;
     for (size_t f = 0; f < filters.size(); ++f) {
-      noise += (input_step * filters[f].weight_squares + filters[f].step * filters[f].input_variances) /
-               std::max(variances[f], least_variance);
+      noise +=
+          (input_step * filters[f].weight_squares + filters[f].step * filters[f].input_variances) /
+          std::max(variances[f], least_variance);
     }
     return noise / layer.conv.filters;
   }
@@ -181,7 +182,8 @@ class Equaliser {
 
 OutputScales UnitScales(const Architecture& architecture) {
   OutputScales scales;
-  for (const LayerInfo& layer : architecture.layers()) scales.emplace_back(layer.output.channels, 1);
+  for (const LayerInfo& layer : architecture.layers())
+    scales.emplace_back(layer.output.channels, 1);
   return scales;
 }
 

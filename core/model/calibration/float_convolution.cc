@@ -16,7 +16,9 @@ constexpr int kTilePixels = 6;
 constexpr int64_t kBlockPixels = int64_t{8} * kTilePixels;
 
 // Dead channels have values so small that their products are subnormal, which is slow.
-float FlushedToZero(double value) { return std::abs(value) < 0x1p-60 ? 0 : static_cast<float>(value); }
+float FlushedToZero(double value) {
+  return std::abs(value) < 0x1p-60 ? 0 : static_cast<float>(value);
+}
 
 // Adds the products of some patches with a panel's first `filters` to the output's pixels.
 template <int kPixels>
@@ -45,7 +47,8 @@ void AddTile(const float* patches, const float* panel, int64_t depth, int filter
 
 }  // namespace
 
-FloatConvolution::FloatConvolution(const ConvShape& shape, const FloatLayer& layer) : shape_(shape) {
+FloatConvolution::FloatConvolution(const ConvShape& shape, const FloatLayer& layer)
+    : shape_(shape) {
   for (const double bias : layer.bias) bias_.push_back(FlushedToZero(bias));
   if (IsDepthwise()) {
     for (const double weight : layer.weights) weights_.push_back(FlushedToZero(weight));
@@ -86,7 +89,8 @@ void FloatConvolution::AddDepthwise(std::span<const float> input, std::span<floa
       const int64_t source = shape_.window.Source(shape_.input, to, pixel, place);
       if (source < 0) continue;
       for (int64_t c = 0; c < channels; ++c)
-        output[pixel * channels + c] += input[source * channels + c] * weights_[place * channels + c];
+        output[pixel * channels + c] +=
+            input[source * channels + c] * weights_[place * channels + c];
     }
   }
 }
@@ -113,9 +117,11 @@ void FloatConvolution::AddGroup(int group, std::span<const float> input,
     for (int f = 0; f < filters; f += kPanelFilters) {
       for (int64_t p = 0; p < pixels;) {
         const bool is_whole = pixels - p >= kTilePixels;
-        (is_whole ? AddTile<kTilePixels> : AddTile<1>)(
-            &patches[p * depth], panels + f * depth, depth, std::min(kPanelFilters, filters - f),
-            &output[(first + p) * to.channels + int64_t{group} * filters + f], to.channels);
+        (is_whole ? AddTile<kTilePixels>
+                  : AddTile<1>)(&patches[p * depth], panels + f * depth, depth,
+                                std::min(kPanelFilters, filters - f),
+                                &output[(first + p) * to.channels + int64_t{group} * filters + f],
+                                to.channels);
         p += is_whole ? kTilePixels : 1;
       }
     }

@@ -23,7 +23,8 @@ class FloatConvolution {
   void AddGroup(int group, std::span<const float> input, std::span<float> output) const;
 
   ConvShape shape_;
-  // Unless it is depthwise: [group][panel of filters][place and input channel][filter in the panel].
+  // Unless it is depthwise: [group][panel of filters][place and input channel][filter in the
+  // panel].
   std::vector<float> weights_;
   std::vector<float> bias_;
 };

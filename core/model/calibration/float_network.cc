@@ -148,7 +148,8 @@ std::vector<float> UnweightedOutput(const LayerInfo& layer, const FloatInputs& i
   const Operator* op = layer.op;
   const FloatTensor& input = *inputs.front();
   const Shape& to = layer.output;
-  if (const std::optional<AxisMaps> maps = ResamplingOf(layer)) return ResampledValues(input, *maps);
+  if (const std::optional<AxisMaps> maps = ResamplingOf(layer))
+    return ResampledValues(input, *maps);
   if (op->is_function) return FunctionValues(ops::FunctionOf(layer), input.values);
   if (op->is_identity_in_prediction || op == &ops::kResidual || op == &ops::kReshape)
     return input.values;
@@ -174,7 +175,8 @@ std::vector<float> UnweightedOutput(const LayerInfo& layer, const FloatInputs& i
 
 }  // namespace
 
-FloatNetwork::FloatNetwork(const Architecture& architecture, const std::vector<FloatLayer>& weighted)
+FloatNetwork::FloatNetwork(const Architecture& architecture,
+                           const std::vector<FloatLayer>& weighted)
     : layers_(architecture.layers()) {
   auto next = weighted.begin();
   for (int i = 0; i < std::ssize(layers_); ++i) {
@@ -192,7 +194,8 @@ std::vector<float> FloatNetwork::Run(std::vector<float> sample, const Observe& o
     for (const int input : layer.inputs)
       inputs.push_back(input == kNetworkInput ? &first : &outputs[input]);
     const bool convolves = layer.weights >= 0;
-    const auto convolved = convolves ? ConvolutionInput(layer, *inputs.front()) : std::vector<float>();
+    const auto convolved =
+        convolves ? ConvolutionInput(layer, *inputs.front()) : std::vector<float>();
     outputs[i] = {layer.output,
                   convolves ? convolutions_.at(i).Run(convolved) : UnweightedOutput(layer, inputs)};
     observe(i, convolved, outputs[i].values);

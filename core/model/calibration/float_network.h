@@ -16,7 +16,8 @@ namespace niti {
 class FloatNetwork {
  public:
   // `convolved` is the input of the layer's convolution, and is empty if it has no weights.
-  using Observe = std::function<void(int layer, std::span<const float> convolved, std::span<const float> output)>;
+  using Observe = std::function<void(int layer, std::span<const float> convolved,
+                                     std::span<const float> output)>;
 
   // `weighted` has one for each layer with weights. The architecture must outlive this.
   FloatNetwork(const Architecture& architecture, const std::vector<FloatLayer>& weighted);

@@ -81,9 +81,9 @@ FloatStatistics GatherStatistics(const Architecture& architecture,
     std::vector<float> sample(samples.sample(n), samples.sample(n) + samples.shape.size());
     const float unit = std::ldexp(1.F, samples.exponent(n));
     for (float& value : sample) value *= unit;
-    found.outputs.push_back(network.Run(std::move(sample), [&](int layer, auto convolved, auto output) {
-      observers[layer].Add(convolved, output);
-    }));
+    found.outputs.push_back(network.Run(
+        std::move(sample),
+        [&](int layer, auto convolved, auto output) { observers[layer].Add(convolved, output); }));
   }
   for (LayerObserver& observer : observers) found.layers.push_back(std::move(observer).Finish());
   return found;

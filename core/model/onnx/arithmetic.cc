@@ -118,7 +118,8 @@ Value Affine(Builder& builder, const Value& flow, const Array& gains, const Arra
     builder.DoubtOrder();
     if (whole.shape.size() > kMaxFan)
       throw InputError("its constant differs within a channel, and has over ", kMaxFan, " values");
-    whole = WithShape(builder, whole, {1, 1, static_cast<int>(whole.shape.size())}).With(whole.array);
+    whole =
+        WithShape(builder, whole, {1, 1, static_cast<int>(whole.shape.size())}).With(whole.array);
   }
 }
 

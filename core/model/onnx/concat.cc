@@ -44,8 +44,8 @@ Value ReadConcat(const Node& node, Builder& builder) {
       throw InputError("niti joins no constant but zeros to a layer's output");
   }
   if (parts.empty()) throw InputError("its input is empty");
-  const Value& longest =
-      *std::ranges::max_element(parts, {}, [&](const Value& part) { return part.array.dims[axis]; });
+  const Value& longest = *std::ranges::max_element(
+      parts, {}, [&](const Value& part) { return part.array.dims[axis]; });
   const Layout layout = LayoutOf(longest);
   const int side = MakeJoinable(builder, parts, layout.SideOf(axis));
   const Value joined = builder.Join(parts, side);

@@ -99,7 +99,8 @@ Value ReadConvTranspose(const Node& node, Builder& builder) {
   const Sizes extra = sliding.ForImage(node.Ints("output_padding"), 1, 0);
   Sizes given = node.Ints("output_shape");
   if (given.size() == 1) given.insert(given.begin(), 1);
-  if (!given.empty() && given.size() != 2) throw InputError("its output_shape does not fit its input");
+  if (!given.empty() && given.size() != 2)
+    throw InputError("its output_shape does not fit its input");
 
   // The layer takes the same off both ends, and may put less than a stride back at the far one. Any
   // more is cut from its output.

@@ -102,7 +102,8 @@ Layout LayoutOf(const Value& flow) {
   for (const int64_t axis : axes) {
     if (directions[axis].side >= 0) seen.sides[directions[axis].side].push_back(axis);
   }
-  // Axes that do not move say nothing, so a usual layout that agrees with the rest decides for them.
+  // Axes that do not move say nothing, so a usual layout that agrees with the rest decides for
+  // them.
   for (const Layout& usual :
        {Layout::ChannelsFirst(flow.array.rank()), Layout::ChannelsLast(flow.array.rank())}) {
     Layout moving = usual;

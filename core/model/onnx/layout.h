@@ -24,7 +24,8 @@ inline Shape ShapeWith(const Shape& shape, int side, int64_t size) {
 
 // How a tensor lies in one of niti's images: the axes that make each side, the slowest first.
 struct Layout {
-  // The first axis is the batch. Any other that is not the channels is the width, or else the height.
+  // The first axis is the batch. Any other that is not the channels is the width, or else the
+  // height.
   static Layout ChannelsFirst(int64_t rank);
   static Layout ChannelsLast(int64_t rank);
   // A single pixel, in ONNX's order.

@@ -74,7 +74,8 @@ std::vector<Array> SplitParts(const Node& node);
 // The function that works an operator out on constants, or null.
 ArrayFunction FolderOf(std::string_view op);
 
-// The axes that a Reduce operator or a global pool takes away, in order, and the shape that is left.
+// The axes that a Reduce operator or a global pool takes away, in order, and the shape that is
+// left.
 struct Reduction {
   Reduction(const Node& node, const Sizes& input);
 

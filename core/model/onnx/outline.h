@@ -30,7 +30,8 @@ class Outline {
   // Whether nothing follows it on the way to the outputs but a change of shape, a bias, or the
   // function that makes probabilities.
   bool IsFinal(const std::string& name) const { return !inner_.contains(name); }
-  // The nodes that read its values, once for each time, and a null for each time that it is an output.
+  // The nodes that read its values, once for each time, and a null for each time that it is an
+  // output.
   const std::vector<const onnx::NodeProto*>& ReadersOf(const std::string& name) const;
   bool AddsConstant(const onnx::NodeProto& node) const;
 

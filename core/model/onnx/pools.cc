@@ -25,7 +25,8 @@ Value AppendPool(Builder& builder, const Sliding& sliding, const nlohmann::json&
   return sliding.AsOutput(result);
 }
 
-// A layout in which the reduced axes make the height, the width or both, and share them with no other.
+// A layout in which the reduced axes make the height, the width or both, and share them with no
+// other.
 Layout LayoutForReducing(Builder& builder, const Value& flow, const Reduction& reduction) {
   const Layout layout = LayoutOf(flow);
   const auto is_reduced = [&](int64_t axis) {
@@ -35,7 +36,8 @@ Layout LayoutForReducing(Builder& builder, const Value& flow, const Reduction& r
   const auto is_pure = [&](int side) {
     return SidesOf(left)[side] == 1 || std::ranges::none_of(layout.sides[side], is_reduced);
   };
-  if (is_pure(kHeight) && is_pure(kWidth) && std::ranges::none_of(layout.sides[kChannels], is_reduced))
+  if (is_pure(kHeight) && is_pure(kWidth) &&
+      std::ranges::none_of(layout.sides[kChannels], is_reduced))
     return layout;
   builder.DoubtOrder();
   Layout apart;

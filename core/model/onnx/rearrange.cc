@@ -179,7 +179,8 @@ Array MoveBlocks(const Node& node) {
     return Transposed(array.Reshaped(dims), order, node.budget());
   };
   if (node.op() == "SpaceToDepth")
-    return moved({n, c, h / b, b, w / b, b}, {0, 3, 5, 1, 2, 4}).Reshaped({n, c * b * b, h / b, w / b});
+    return moved({n, c, h / b, b, w / b, b}, {0, 3, 5, 1, 2, 4})
+        .Reshaped({n, c * b * b, h / b, w / b});
   const Array blocks = node.Choice("mode", {"DCR", "CRD"}) == "DCR"
                            ? moved({n, b, b, c / b / b, h, w}, {0, 3, 4, 1, 5, 2})
                            : moved({n, c / b / b, b, b, h, w}, {0, 1, 4, 2, 5, 3});
@@ -191,11 +192,21 @@ Array Identity(const Node& node) { return DataOf(node); }
 }  // namespace
 
 ArrayFunction RearrangerOf(std::string_view op) {
-  static const auto* const table = new std::map<std::string_view, ArrayFunction>{
-      {"DepthToSpace", MoveBlocks}, {"Dropout", Dropout}, {"Expand", Expand},
-      {"Flatten", Flatten}, {"Gather", Gather}, {"Identity", Identity}, {"Pad", Pad},
-      {"Reshape", Reshape}, {"Slice", Slice}, {"SpaceToDepth", MoveBlocks}, {"Squeeze", Squeeze},
-      {"Tile", Tile}, {"Transpose", Transpose}, {"Unsqueeze", Unsqueeze}};
+  static const auto* const table =
+      new std::map<std::string_view, ArrayFunction>{{"DepthToSpace", MoveBlocks},
+                                                    {"Dropout", Dropout},
+                                                    {"Expand", Expand},
+                                                    {"Flatten", Flatten},
+                                                    {"Gather", Gather},
+                                                    {"Identity", Identity},
+                                                    {"Pad", Pad},
+                                                    {"Reshape", Reshape},
+                                                    {"Slice", Slice},
+                                                    {"SpaceToDepth", MoveBlocks},
+                                                    {"Squeeze", Squeeze},
+                                                    {"Tile", Tile},
+                                                    {"Transpose", Transpose},
+                                                    {"Unsqueeze", Unsqueeze}};
   return table->contains(op) ? table->at(op) : nullptr;
 }
 

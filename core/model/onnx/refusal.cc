@@ -37,8 +37,8 @@ bool Refusal::Lacks(const onnx::NodeProto& node, const Outline& outline) {
   if (lack.empty() && !node.op_type().empty()) return false;
   if (seen_.insert(lack).second) missing_.push_back(Concat(lack, " (node '", NameOf(node), "')"));
   const std::string& op = node.op_type();
-  quantised_ = quantised_ || op.starts_with("QLinear") || op.ends_with("Integer") || op == "QGemm" ||
-               op.starts_with("DynamicQuantize");
+  quantised_ = quantised_ || op.starts_with("QLinear") || op.ends_with("Integer") ||
+               op == "QGemm" || op.starts_with("DynamicQuantize");
   return true;
 }
 

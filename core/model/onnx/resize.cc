@@ -41,7 +41,8 @@ double Ratio(int64_t a, int64_t b) { return static_cast<double>(a) / static_cast
 // The node's scales or sizes, and whether they are sizes.
 std::pair<Array, bool> TargetOf(const Node& node) {
   if (const auto* list = node.Attribute("scales", onnx::AttributeProto::FLOATS))
-    return {MakeArray({list->floats_size()}, {list->floats().begin(), list->floats().end()}), false};
+    return {MakeArray({list->floats_size()}, {list->floats().begin(), list->floats().end()}),
+            false};
   if (node.op() == "Upsample" || node.file().opset < 11) return {node.Constant(1), false};
   const bool sized = node.Has(3) && node.Constant(3).size() > 0;
   return {node.Constant(sized ? 3 : 2), sized};
@@ -51,7 +52,8 @@ std::pair<Array, bool> TargetOf(const Node& node) {
 std::map<int64_t, Stretch> StretchesOf(const Node& node, const Array& array) {
   const auto [target, sized] = TargetOf(node);
   const Sizes axes = node.Ints("axes", Iota(array.rank()));
-  if (target.size() != std::ssize(axes)) throw InputError("its scales or sizes do not fit its input");
+  if (target.size() != std::ssize(axes))
+    throw InputError("its scales or sizes do not fit its input");
   std::map<int64_t, Stretch> stretches;
   std::vector<double> scales;
   for (int64_t i = 0; i < target.size(); ++i) {
@@ -79,8 +81,7 @@ std::map<int64_t, Stretch> StretchesOf(const Node& node, const Array& array) {
 Sizes NearestPlaces(const Stretch& stretch, const std::string& mode, const std::string& rounding) {
   Sizes places(stretch.out);
   for (int64_t i = 0; i < stretch.out; ++i) {
-    const double x = stretch.Place(mode, i) +
-                     (rounding == "round_prefer_floor" ? -0.5 : 0) +
+    const double x = stretch.Place(mode, i) + (rounding == "round_prefer_floor" ? -0.5 : 0) +
                      (rounding == "round_prefer_ceil" ? 0.5 : 0);
     const bool up = rounding == "ceil" || rounding == "round_prefer_floor";
     places[i] = static_cast<int64_t>(
@@ -104,7 +105,8 @@ bool ReadsAlike(const Stretch& stretch, const std::string& mode, const std::stri
 Layout LayoutForResizing(Builder& builder, const Value& flow,
                          const std::map<int64_t, Stretch>& stretches) {
   const int64_t rank = flow.array.rank();
-  for (const Layout& layout : {LayoutOf(flow), Layout::ChannelsFirst(rank), Layout::ChannelsLast(rank)}) {
+  for (const Layout& layout :
+       {LayoutOf(flow), Layout::ChannelsFirst(rank), Layout::ChannelsLast(rank)}) {
     const auto is_side = [&](const auto& entry) {
       const int side = layout.SideOf(entry.first);
       return side != kChannels && SidesOf(layout.ShapeOf(flow.array.dims))[side] == entry.second.in;

@@ -5,10 +5,12 @@
 
 #include "core/model/onnx/builder.h"
 
-// The layers that pick rows, columns and channels from a layer's output. Their results have no array.
+// The layers that pick rows, columns and channels from a layer's output. Their results have no
+// array.
 namespace niti::onnx_import {
 
-// For each side, the places to keep, in order. They may repeat, and kZeroPadding may be at the ends.
+// For each side, the places to keep, in order. They may repeat, and kZeroPadding may be at the
+// ends.
 using Selection = std::array<Sizes, 3>;
 
 bool CanSelect(const Selection& selection);

@@ -98,7 +98,8 @@ Array ReadTensor(const Proto& tensor, const std::string& folder, Budget& budget)
     values.resize(count);
     DecodeNumbers(bytes, type, values);
   }
-  if (std::ssize(values) != count || (packed && tensor.float_data_size() + tensor.double_data_size() > 0))
+  if (std::ssize(values) != count ||
+      (packed && tensor.float_data_size() + tensor.double_data_size() > 0))
     throw InputError("tensor '", Printable(tensor.name()), "' does not hold ", count, " values");
   if (packed) values = Nibbles(values, CountOf(dims), tensor.data_type() == kInt4Type);
   budget.Earn(std::ssize(values));

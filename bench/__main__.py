@@ -10,6 +10,7 @@ from bench import (
     devices,
     fleets,
     flower,
+    from_scratch,
     hard_tables,
     inventory,
     jobs,
@@ -31,18 +32,24 @@ parser = argparse.ArgumentParser(prog="./run bench", description=__doc__)
 parser.add_argument(
     "names",
     nargs="*",
-    help=f"by default {', '.join(USUAL)}; or devices, noise, personal, release, traffic or "
-    + "accuracy. "
+    help=f"by default {', '.join(USUAL)}; or devices, noise, personal, release, scratch, "
+    + "traffic or accuracy. "
     + "; ".join(f"{group} is {', '.join(parts)}" for group, parts in GROUPS.items()),
 )
 parser.add_argument(
-    "--data", type=Path, metavar="FOLDER", help="the public data for `devices`, `noise` and `speed`"
+    "--data",
+    type=Path,
+    metavar="FOLDER",
+    help="the public data for `devices`, `noise`, `scratch` and `speed`",
 )
 parser.add_argument(
     "--table", action="append", default=[], metavar="'PATH [FLAGS]'", help="one more for `tables`"
 )
 parser.add_argument(
-    "--seed", type=int, default=1, help="the first of the seeds for `accuracy` and `personal`"
+    "--seed",
+    type=int,
+    default=1,
+    help="the first of the seeds for `accuracy`, `personal` and `scratch`",
 )
 given = parser.parse_args()
 lines = [os.path.join(os.getcwd(), line) for line in given.table]
@@ -65,13 +72,14 @@ benchmarks: dict[str, Callable[[], None]] = {
     "hard": lambda: hard_tables.main([given.seed]),
     "fleets": lambda: fleets.accuracies(given.seed),
     "floats": lambda: torch_accuracy.compare(given.seed),
+    "scratch": lambda: from_scratch.main(data, given.seed),
     "devices": lambda: devices.main(data),
 }
 names = [part for name in given.names or USUAL for part in GROUPS.get(name, [name])]
 if unknown := set(names) - set(benchmarks):
     parser.error(f"unknown benchmark {unknown.pop()}")
-if {"devices", "noise"} & set(names) and not data:
-    parser.error("devices and noise need --data")
+if {"devices", "noise", "scratch"} & set(names) and not data:
+    parser.error("devices, noise and scratch need --data")
 for name in names:
     with tempfile.TemporaryDirectory() as folder:
         os.chdir(folder)

@@ -1,6 +1,7 @@
 """Untrained PyTorch networks, trained by niti with no flags and by PyTorch for as many epochs."""
 
-from collections.abc import Callable, Sequence
+import tempfile
+from collections.abc import Callable
 from importlib.metadata import version
 from pathlib import Path
 
@@ -9,7 +10,7 @@ import torch
 from numpy.typing import NDArray
 
 from bench import own_networks
-from bench.common import FASHION, niti, publish, spread
+from bench.common import FASHION, niti, publish
 
 BATCH, PEAK_RATE = 64, 0.003
 SAMPLES = 10_000
@@ -20,15 +21,15 @@ Split = tuple[NDArray[np.float32], NDArray[np.int64]]
 
 
 def images(source: Path | str, *shape: int) -> list[Split]:
-    niti("partition", "--data", source, "--parts", 1, "--out", "parts")
     splits = []
-    for name in ("0", "test"):
-        arrays = np.load(f"parts/{name}.npz")
-        labels = np.unique(arrays["y"], return_inverse=True)[1]
-        chosen = np.random.default_rng(0).permutation(len(labels))[:SAMPLES]
-        x = np.moveaxis(arrays["x"][chosen], -1, 1)
-        splits.append((x.reshape(-1, *shape).astype(np.float32), labels[chosen]))
-    Path("parts").rename(f"parts-{len(list(Path().glob('parts-*')))}")
+    with tempfile.TemporaryDirectory() as folder:
+        niti("partition", "--data", source, "--parts", 1, "--out", folder)
+        for name in ("0", "test"):
+            arrays = np.load(f"{folder}/{name}.npz")
+            labels = np.unique(arrays["y"], return_inverse=True)[1]
+            chosen = np.random.default_rng(0).permutation(len(labels))[:SAMPLES]
+            x = np.moveaxis(arrays["x"][chosen], -1, 1)
+            splits.append((x.reshape(-1, *shape).astype(np.float32), labels[chosen]))
     return splits
 
 
@@ -91,7 +92,7 @@ def compare(make: Callable[[], torch.nn.Module], splits: list[Split], seed: int)
     return [alone["epochs"], theirs, 100 * alone["accuracy"], 100 * fleet["accuracy"]]
 
 
-def main(data: Path, seeds: Sequence[int]) -> None:
+def main(data: Path, seed: int) -> None:
     cifar = images(data / "cifar10-jpeg", 3, 32, 32)
     cases: list[tuple[str, str, Callable[[], torch.nn.Module], list[Split]]] = [
         ("Flower's quickstart CNN", "CIFAR-10", own_networks.quickstart, cifar),
@@ -101,7 +102,7 @@ def main(data: Path, seeds: Sequence[int]) -> None:
     ]
     rows = [["Network", "Data", "Epochs", "PyTorch", "niti", "niti, 10 workers"]]
     for title, source, make, splits in cases:
-        epochs, *scores = zip(*(compare(make, splits, seed) for seed in seeds), strict=True)
-        rows.append([title, source, str(epochs[0]), *map(spread, scores)])
-    caption = f"Seeds {seeds[0]} to {seeds[-1]}; PyTorch {version('torch')}."
+        epochs, *scores = compare(make, splits, seed)
+        rows.append([title, source, str(epochs), *(f"{score:.2f}" for score in scores)])
+    caption = f"Seed {seed}; PyTorch {version('torch')}."
     publish("accuracy.md", "scratch", caption, rows)

@@ -7,7 +7,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 from harness import niti
-from specification import Trainer, shifted, width
+from specification import shifted, width
+from specification_operators import Trainer
 from test_specification import COMMON, KEYS, LAYERS, LAYERS_V2, TUNED, as_toml, check_weights
 
 RATES = {"rate": 2000, "final_rate": 500, "weight_decay": 250_000}

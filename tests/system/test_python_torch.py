@@ -156,6 +156,7 @@ def test_from_torch_reports_its_agreement(random, caplog):
         ({"outputs": 1, "last": [Layer("Sigmoid")]}, {}, Y % 2, {}),
         ({"outputs": 1}, {}, 500.0 + 40 * Y, {}),
         ({"padding": 0}, {}, Y, {"mean": 100, "deviation": 70}),
+        ({}, {}, Y, {"from_scratch": True}),
     ],
 )
 def test_trained_weights_go_back_into_the_module(random, shape, imported, y, job):

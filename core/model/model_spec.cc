@@ -229,21 +229,25 @@ std::vector<LayerSpec> ParseLayers(const Json& table, const char* key, int depth
   return layers;
 }
 
+void WriteWindow(const LayerSpec& layer, Json& table) {
+  const Window& window = layer.window;
+  if (Takes(*layer.op, "kernel")) {
+    table["kernel"] = {window.height, window.width};
+    table["stride"] = {window.stride_y, window.stride_x};
+  }
+  if (layer.op == &ops::kConv || window.is_padded())
+    table["padding"] = {window.pad_y, window.pad_x};
+  if (!window.is_symmetric()) {
+    table["padding"].push_back(window.pad_y + window.extra_y);
+    table["padding"].push_back(window.pad_x + window.extra_x);
+  }
+}
+
 Json LayersToJson(const std::vector<LayerSpec>& layers) {
   Json list = Json::array();
   for (const LayerSpec& layer : layers) {
     Json& table = list.emplace_back(Json{{"type", layer.op->name}});
-    const Window& window = layer.window;
-    if (Takes(*layer.op, "kernel")) {
-      table["kernel"] = {window.height, window.width};
-      table["stride"] = {window.stride_y, window.stride_x};
-    }
-    if (layer.op == &ops::kConv || window.is_padded())
-      table["padding"] = {window.pad_y, window.pad_x};
-    if (!window.is_symmetric()) {
-      table["padding"].push_back(window.pad_y + window.extra_y);
-      table["padding"].push_back(window.pad_x + window.extra_x);
-    }
+    WriteWindow(layer, table);
     if (layer.outputs > 0) table[Takes(*layer.op, "units") ? "units" : "filters"] = layer.outputs;
     if (layer.groups > 1) table["groups"] = layer.groups;
     for (const Attribute& attribute : layer.op->attributes) {

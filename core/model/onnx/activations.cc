@@ -32,7 +32,7 @@ Value Activate(Builder& builder, const Value& flow, const nlohmann::json& table)
 
 Value ClipTo(Builder& builder, const Value& flow, const Range& bounds) {
   if (!(bounds.low < bounds.high)) throw InputError("its least value is not below its greatest");
-  const Value input = Whole(builder, flow);
+  Value input = Whole(builder, flow);
   if (bounds.Holds(input.range)) return input;
   const double low = std::max(bounds.low, -kWidestClip);
   const double high = std::min(bounds.high, kWidestClip);

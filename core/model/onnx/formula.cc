@@ -112,7 +112,7 @@ class Curve {
 
 LayerMaker MakerOf(const nlohmann::json& table, double gain = 1) {
   return [=](Builder& builder, const Value& flow) {
-    const Value result = Activate(builder, flow, table);
+    Value result = Activate(builder, flow, table);
     if (std::abs(gain - 1) <= kTolerance) return result;
     return Affine(builder, result, ScalarArray(gain), ScalarArray(0));
   };
@@ -186,10 +186,11 @@ LayerMaker AsPiecewiseLinear(const Formula& formula, const FileContext& file) {
   const double slope = curve.SlopeAtZero();
   const double offset = curve.At(0);
   if (slope > 0 && offset > 0 &&
-      curve.Is([&](double x) { return std::clamp(slope * x + offset, 0.0, 1.0); }))
+      curve.Is([&](double x) { return std::clamp(slope * x + offset, 0.0, 1.0); })) {
     return [=](Builder& builder, const Value& flow) {
       return HardSigmoidOf(builder, flow, slope, offset);
     };
+  }
   return {};
 }
 

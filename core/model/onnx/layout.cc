@@ -113,7 +113,7 @@ Layout LayoutOf(const Value& flow) {
   }
   for (const int64_t axis : axes) {
     if (directions[axis].side >= 0) continue;
-    const auto empty = std::ranges::find(seen.sides, Sizes{});
+    auto* const empty = std::ranges::find(seen.sides, Sizes{});
     Sizes& side =
         flow.array.dims[axis] > 1 && empty != seen.sides.end() ? *empty : seen.sides[kHeight];
     side.insert(side.begin(), axis);

@@ -108,7 +108,8 @@ std::vector<GraphOutput> ReadOutputs(const onnx::ModelProto& file, const std::st
   for (size_t i = 0; i < softmaxes.size(); ++i) {
     if (!values[i].is_flow()) continue;
     budget.Spend(values[i].array.size() / 8);
-    const Value& scores = softmaxes[i] ? values[place_of(softmaxes[i]->output(0))] : values[i];
+    const Value& scores =
+        softmaxes[i] != nullptr ? values[place_of(softmaxes[i]->output(0))] : values[i];
     try {
       outputs.push_back({values[i], TensorOf(file, names[i], values[i], softmaxes[i], scores)});
     } catch (const InputError& error) {

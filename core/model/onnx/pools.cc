@@ -28,7 +28,7 @@ Value AppendPool(Builder& builder, const Sliding& sliding, const nlohmann::json&
 // A layout in which the reduced axes make the height, the width or both, and share them with no
 // other.
 Layout LayoutForReducing(Builder& builder, const Value& flow, const Reduction& reduction) {
-  const Layout layout = LayoutOf(flow);
+  Layout layout = LayoutOf(flow);
   const auto is_reduced = [&](int64_t axis) {
     return reduction.kept_dims[axis] != flow.array.dims[axis];
   };

@@ -70,7 +70,8 @@ std::map<int64_t, Stretch> StretchesOf(const Node& node, const Array& array) {
       stretch.scale = policy == "not_larger" ? std::ranges::min(scales) : std::ranges::max(scales);
     const double length = stretch.scale * static_cast<double>(stretch.in);
     const double out = sized ? std::round(length) : std::floor(static_cast<float>(length));
-    if (!(out >= 1 && out <= kMaxSampleSize)) throw InputError("its output's size is out of range");
+    if (std::isnan(out) || out < 1 || out > kMaxSampleSize)
+      throw InputError("its output's size is out of range");
     stretch.out = static_cast<int64_t>(out);
     node.budget().Spend(stretch.out);
   }

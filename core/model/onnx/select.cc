@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <nlohmann/json.hpp>
+#include <ranges>
 #include <set>
 
 #include "core/ops/layer.h"
@@ -40,7 +41,8 @@ std::pair<int64_t, int64_t> TrimPadding(Sizes& places) {
   const auto is_value = [](int64_t place) { return place != kZeroPadding; };
   const int64_t before = std::ranges::find_if(places, is_value) - places.begin();
   places.erase(places.begin(), places.begin() + before);
-  const int64_t after = std::find_if(places.rbegin(), places.rend(), is_value) - places.rbegin();
+  const int64_t after =
+      std::ranges::find_if(places | std::views::reverse, is_value) - places.rbegin();
   places.resize(places.size() - after);
   return {before, after};
 }
@@ -173,7 +175,7 @@ bool CanSelect(const Selection& selection) {
     if (places.empty() || std::ranges::min(places) < 0 || std::max(before, after) > kMaxWindow)
       return false;
     if (RunsOf(places).size() > kMostRuns && NearestCoordinates(places) == nullptr &&
-        !(side == kChannels && AreDistinct(places)))
+        (side != kChannels || !AreDistinct(places)))
       return false;
   }
   return true;

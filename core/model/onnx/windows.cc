@@ -1,6 +1,7 @@
 #include "core/model/onnx/windows.h"
 
 #include <algorithm>
+#include <ranges>
 
 #include "core/model/onnx/arrange.h"
 #include "core/ops/layer.h"
@@ -80,7 +81,7 @@ void Sliding::TakeBorder(int padding, Budget& budget) {
   for (int64_t i = 0; i < 2; ++i) {
     const Sizes& line = lines[2 + i];
     border[i] = std::ranges::find_if(line, is_inside) - line.begin();
-    border[i + 2] = std::find_if(line.rbegin(), line.rend(), is_inside) - line.rbegin();
+    border[i + 2] = std::ranges::find_if(line | std::views::reverse, is_inside) - line.rbegin();
     const Sizes all = Iota(std::ssize(line));
     inner = Take(inner, 2 + i, {all.begin() + border[i], all.end() - border[i + 2]}, scratch);
   }

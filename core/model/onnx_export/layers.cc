@@ -44,7 +44,7 @@ class LayerWriter {
 
   std::string Write() {
     const Operator* op = layer_.op;
-    const std::string x = inputs_.front();
+    const std::string& x = inputs_.front();
     if (op->is_identity_in_prediction) return x;
     if (op == &ops::kConv || op == &ops::kDense) return Conv();
     if (op == &ops::kConvTranspose) return ConvTranspose();

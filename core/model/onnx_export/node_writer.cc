@@ -46,10 +46,11 @@ std::string NodeWriter::Node(const char* operation, const std::vector<std::strin
   onnx::NodeProto& node = *graph_.add_node();
   node.set_op_type(operation);
   for (const std::string& input : inputs) node.add_input(input);
-  for (const auto& [name, values] : attributes)
+  for (const auto& [name, values] : attributes) {
     AddAttribute(name, onnx::AttributeProto::INTS)
         .mutable_ints()
         ->Add(values.begin(), values.end());
+  }
   node.add_output(Concat(operation, graph_.node_size()));
   if (node.op_type() == "HardSwish") opset_ = std::max<int64_t>(opset_, 14);
   if (node.op_type() == "LayerNormalization") opset_ = std::max<int64_t>(opset_, 17);

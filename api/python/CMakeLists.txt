@@ -18,7 +18,7 @@ endif()
 
 # This part knows nothing of Python, so it is compiled once for all its versions.
 niti_library(niti_keyword_calls UNITY
-  SOURCES calls.cc float_network.cc keywords.cc loaded_model.cc watch.cc
+  SOURCES calls.cc float_layers.cc keywords.cc loaded_model.cc watch.cc
   LINKS niti_calls niti_fleet_calls)
 
 nanobind_add_module(niti_python STABLE_ABI NB_SUPPRESS_WARNINGS module.cc)

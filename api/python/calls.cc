@@ -163,11 +163,10 @@ std::string ImportWith(const DataPlace& calibration, Settings keywords, Watch& w
   return EncodeModel(Import(options).model);
 }
 
-FloatNetwork ReadNetworkWith(const Settings& settings) {
+FloatLayers ReadNetworkWith(const Settings& settings) {
   const Job job = ParseJob(settings);
-  return FloatNetworkOf(
-      ReadOnnx(ReadFile(job.init), job.init,
-               {job.input_shape, job.mean, job.deviation, job.feature_spec.task}));
+  return FloatLayersOf(ReadOnnx(ReadFile(job.init), job.init,
+                                {job.input_shape, job.mean, job.deviation, job.feature_spec.task}));
 }
 
 }  // namespace niti

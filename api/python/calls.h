@@ -4,7 +4,7 @@
 #include <string>
 #include <vector>
 
-#include "api/python/float_network.h"
+#include "api/python/float_layers.h"
 #include "api/python/watch.h"
 #include "core/data/open.h"
 #include "core/job/job.h"
@@ -31,7 +31,7 @@ std::string WorkWith(const DataPlace& data, Settings keywords, Watch& watch);
 std::string ImportWith(const DataPlace& calibration, Settings keywords, Watch& watch);
 
 // The ONNX file of `init`, as it is read for the settings' task and before it is rounded.
-FloatNetwork ReadNetworkWith(const Settings& settings);
+FloatLayers ReadNetworkWith(const Settings& settings);
 
 }  // namespace niti
 

@@ -7,7 +7,7 @@
 #include <vector>
 
 #include "api/inference.h"
-#include "api/python/float_network.h"
+#include "api/python/float_layers.h"
 #include "core/base/mutex.h"
 #include "core/job/job.h"
 
@@ -29,7 +29,7 @@ class LoadedModel {
   // As ONNX if the name ends so.
   void Save(const std::string& path) const;
 
-  FloatNetwork Floats() const { return FloatNetworkOf(model_); }
+  FloatLayers Floats() const { return FloatLayersOf(model_); }
 
   enum class Wanted : uint8_t {
     kAnswers,        // the index of a sample's class, its targets, or its anomaly score

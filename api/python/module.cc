@@ -103,7 +103,7 @@ nb::bytearray ArrayFor(const std::vector<double>& numbers) {
   return nb::bytearray(numbers.data(), BytesOf(numbers).size());
 }
 
-std::pair<std::string, nb::bytearray> PartsOf(const FloatNetwork& network) {
+std::pair<std::string, nb::bytearray> PartsOf(const FloatLayers& network) {
   return {network.description, ArrayFor(network.values)};
 }
 

@@ -1,4 +1,4 @@
-#include "api/python/float_network.h"
+#include "api/python/float_layers.h"
 
 #include <algorithm>
 #include <cmath>
@@ -71,10 +71,10 @@ bool FoldTargetScaling(const Architecture& architecture, const Schema& schema,
   return true;
 }
 
-FloatNetwork Joined(const Architecture& architecture, const Schema& schema,
-                    std::vector<FloatLayer> floats) {
+FloatLayers Joined(const Architecture& architecture, const Schema& schema,
+                   std::vector<FloatLayer> floats) {
   const bool scales_targets = !FoldTargetScaling(architecture, schema, floats);
-  FloatNetwork network;
+  FloatLayers network;
   std::vector<nlohmann::json> layers;
   auto next = floats.begin();
   for (const LayerInfo& layer : architecture.layers()) {
@@ -98,7 +98,7 @@ FloatNetwork Joined(const Architecture& architecture, const Schema& schema,
 
 }  // namespace
 
-FloatNetwork FloatNetworkOf(const Model& model) {
+FloatLayers FloatLayersOf(const Model& model) {
   std::vector<FloatLayer> floats;
   for (const LayerInfo& layer : model.architecture.layers()) {
     if (layer.weights >= 0) floats.push_back(Dequantised(model, layer));
@@ -106,7 +106,7 @@ FloatNetwork FloatNetworkOf(const Model& model) {
   return Joined(model.architecture, model.schema, std::move(floats));
 }
 
-FloatNetwork FloatNetworkOf(const FloatModel& model) {
+FloatLayers FloatLayersOf(const FloatModel& model) {
   // As a model file has it, which leaves usual values out.
   const ModelSpec spec = ModelSpecFromJson(ToJson(model.spec), "its graph");
   return Joined(FitTo(model.schema, spec), model.schema, model.layers);

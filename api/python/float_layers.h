@@ -1,5 +1,5 @@
-#ifndef NITI_API_PYTHON_FLOAT_NETWORK_H_
-#define NITI_API_PYTHON_FLOAT_NETWORK_H_
+#ifndef NITI_API_PYTHON_FLOAT_LAYERS_H_
+#define NITI_API_PYTHON_FLOAT_LAYERS_H_
 
 #include <string>
 #include <vector>
@@ -10,16 +10,16 @@
 namespace niti {
 
 // A network's layers in floats, from which Python writes weights back into a PyTorch module.
-struct FloatNetwork {
+struct FloatLayers {
   std::string description;     // JSON: the scaling, and each layer's type, inputs and sizes
   std::vector<double> values;  // each layer's weights in niti's order, and then its biases
 };
 
 // The numbers that a model's integers stand for.
-FloatNetwork FloatNetworkOf(const Model& model);
+FloatLayers FloatLayersOf(const Model& model);
 
-FloatNetwork FloatNetworkOf(const FloatModel& model);
+FloatLayers FloatLayersOf(const FloatModel& model);
 
 }  // namespace niti
 
-#endif  // NITI_API_PYTHON_FLOAT_NETWORK_H_
+#endif  // NITI_API_PYTHON_FLOAT_LAYERS_H_

@@ -37,7 +37,8 @@ def motion(source: Path) -> list[Split]:
     activities = sorted({path.name for path in source.glob("train/*/*")})
     splits = []
     for split in ("train", "test"):
-        windows, labels = [], []
+        windows: list[NDArray[np.float32]] = []
+        labels: list[int] = []
         for path in sorted(source.glob(f"{split}/*/*/*.csv")):
             rows = np.loadtxt(path, np.float32, delimiter=",", skiprows=1)[:, 1:]
             windows += [rows[i : i + WINDOW].T for i in range(0, len(rows) - WINDOW, 2 * WINDOW)]

@@ -26,7 +26,7 @@ def samples_for(dims: list[int], photos: list[Path], seed: int) -> np.ndarray:
     first = dims[0] <= 3
     height, width, channels = (*dims[1:], dims[0]) if first else dims
     pictures = [Image.open(path).convert("RGB").resize((width, height)) for path in photos]
-    pixels = np.stack(pictures)[..., :channels].astype("f4")
+    pixels = np.stack([np.asarray(picture) for picture in pictures])[..., :channels].astype("f4")
     return np.ascontiguousarray(pixels.transpose(0, 3, 1, 2)) if first else pixels
 
 
@@ -34,7 +34,7 @@ def rounded(samples: np.ndarray) -> np.ndarray:
     """To int8, with an exponent for each sample."""
     largest = np.abs(samples).max(tuple(range(1, samples.ndim)), keepdims=True)
     unit = 2 ** np.ceil(np.log2(largest / 127))
-    return (np.round(samples / unit) * unit).astype("f4")
+    return np.asarray(np.round(samples / unit) * unit, "f4")
 
 
 def cosine(ours: np.ndarray, theirs: np.ndarray) -> float:

@@ -20,7 +20,7 @@ def normed(inputs: int, outputs: int, size: int, stride: int = 1, groups: int = 
     )
 
 
-class Bottleneck(nn.Module):
+class Bottleneck(nn.Module):  # type: ignore[misc]
     """MobileNetV3's block, with squeeze-and-excite."""
 
     def __init__(self, inputs: int, wide: int, outputs: int, size: int, stride: int) -> None:
@@ -58,7 +58,7 @@ def mobilenetv3() -> nn.Module:
     )
 
 
-class Tcn(nn.Module):
+class Tcn(nn.Module):  # type: ignore[misc]
     """Residual causal convolutions, and a class from the last step."""
 
     def __init__(self) -> None:

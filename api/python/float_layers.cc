@@ -1,35 +1,15 @@
 #include "api/python/float_layers.h"
 
 #include <algorithm>
-#include <cmath>
 #include <nlohmann/json.hpp>
 
-#include "core/arith/scaling.h"
 #include "core/model/model_spec.h"
-#include "core/ops/operators.h"
+#include "core/model/target_scaling.h"
+#include "core/ops/operator.h"
 #include "proto/json.h"
 
 namespace niti {
 namespace {
-
-FloatLayer Dequantised(const Model& model, const LayerInfo& layer) {
-  const auto numbers = [&](int index) {
-    const std::span<const int8_t> values = model.weights.of(model.architecture.tensors()[index]);
-    std::vector<double> floats(values.begin(), values.end());
-    const std::vector<int32_t>& multipliers = layer.scales.multipliers;
-    const double unit = std::ldexp(1.0, model.weights.exponents[index] - kMultiplierBits);
-    for (size_t i = 0; i < floats.size(); ++i)
-      floats[i] *=
-          unit * (multipliers.empty() ? kUnitMultiplier : multipliers[i % multipliers.size()]);
-    return floats;
-  };
-  FloatLayer floats{numbers(layer.weights), layer.bias < 0
-                                                ? std::vector<double>(layer.output.channels)
-                                                : numbers(layer.bias)};
-  for (size_t i = 0; i < layer.scales.offsets.size(); ++i)
-    floats.bias[i] += std::ldexp(layer.scales.offsets[i], layer.scales.offset_exponent);
-  return floats;
-}
 
 nlohmann::json FactsOf(const LayerInfo& layer) {
   const Window& w = layer.window;
@@ -44,31 +24,6 @@ nlohmann::json FactsOf(const LayerInfo& layer) {
           {"groups", layer.conv.groups},
           {"filters", layer.output.channels},
           {"weights", 0}};
-}
-
-// Makes the last layers give a regression's targets in their own units, if those have weights.
-bool FoldTargetScaling(const Architecture& architecture, const Schema& schema,
-                       std::vector<FloatLayer>& floats) {
-  if (schema.target_mean.empty()) return true;
-  const std::span<const LayerInfo> layers = architecture.layers();
-  const std::vector<int> heads = layers.back().op == &ops::kOutputs
-                                     ? layers.back().inputs
-                                     : std::vector{static_cast<int>(layers.size()) - 1};
-  const auto has_weights = [](const LayerInfo& layer) { return layer.weights >= 0; };
-  if (!std::ranges::all_of(heads, [&](int head) {
-        return head >= 0 && has_weights(layers[head]) && layers[head].output.pixels() == 1;
-      }))
-    return false;
-  auto mean = schema.target_mean.begin();
-  auto deviation = schema.target_deviation.begin();
-  for (const int head : heads) {
-    const int count = layers[head].output.channels;
-    floats[std::ranges::count_if(layers.first(head), has_weights)].Follow(
-        std::vector(deviation, deviation + count), std::vector(mean, mean + count));
-    mean += count;
-    deviation += count;
-  }
-  return true;
 }
 
 FloatLayers Joined(const Architecture& architecture, const Schema& schema,

@@ -155,4 +155,23 @@ Model Quantise(const FloatModel& model, const std::string& source) {
   }
 }
 
+FloatLayer Dequantised(const Model& model, const LayerInfo& layer) {
+  const auto numbers = [&](int index) {
+    const std::span<const int8_t> values = model.weights.of(model.architecture.tensors()[index]);
+    std::vector<double> floats(values.begin(), values.end());
+    const std::vector<int32_t>& multipliers = layer.scales.multipliers;
+    const double unit = std::ldexp(1.0, model.weights.exponents[index] - kMultiplierBits);
+    for (size_t i = 0; i < floats.size(); ++i)
+      floats[i] *=
+          unit * (multipliers.empty() ? kUnitMultiplier : multipliers[i % multipliers.size()]);
+    return floats;
+  };
+  FloatLayer floats{numbers(layer.weights), layer.bias < 0
+                                                ? std::vector<double>(layer.output.channels)
+                                                : numbers(layer.bias)};
+  for (size_t i = 0; i < layer.scales.offsets.size(); ++i)
+    floats.bias[i] += std::ldexp(layer.scales.offsets[i], layer.scales.offset_exponent);
+  return floats;
+}
+
 }  // namespace niti

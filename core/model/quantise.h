@@ -51,6 +51,9 @@ struct FloatModel {
 // Throws an InputError that names `source`.
 Model Quantise(const FloatModel& model, const std::string& source);
 
+// The numbers that the integers of one of the model's layers with weights stand for.
+FloatLayer Dequantised(const Model& model, const LayerInfo& layer);
+
 // Gives a model's last layer with weights a size of its own choosing, and nothing that it has
 // learnt.
 void ForgetLastLayer(ModelSpec& model);

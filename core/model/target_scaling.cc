@@ -94,4 +94,26 @@ Model WithTargetScaling(Model model, const Schema& data) {
   return model;
 }
 
+bool FoldTargetScaling(const Architecture& architecture, const Schema& schema,
+                       std::vector<FloatLayer>& floats) {
+  if (schema.target_mean.empty()) return true;
+  const std::span<const LayerInfo> layers = architecture.layers();
+  const std::vector<int> heads = HeadsOf(architecture);
+  const auto has_weights = [](const LayerInfo& layer) { return layer.weights >= 0; };
+  if (!std::ranges::all_of(heads, [&](int head) {
+        return head >= 0 && has_weights(layers[head]) && layers[head].output.pixels() == 1;
+      }))
+    return false;
+  auto mean = schema.target_mean.begin();
+  auto deviation = schema.target_deviation.begin();
+  for (const int head : heads) {
+    const int count = layers[head].output.channels;
+    floats[std::ranges::count_if(layers.first(head), has_weights)].Follow(
+        std::vector(deviation, deviation + count), std::vector(mean, mean + count));
+    mean += count;
+    deviation += count;
+  }
+  return true;
+}
+
 }  // namespace niti

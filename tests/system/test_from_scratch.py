@@ -146,6 +146,21 @@ def test_other_tasks_train_from_scratch_in_the_datas_units(task, outputs):
     assert scores["rmse"] < 0.1 * y.std() if task == "regress" else scores["loss"] < 0.05
 
 
+def test_an_untrained_classifier_with_one_output_is_recognised():
+    random, g = np.random.default_rng(4), Graph(10)
+    hidden = g.Relu(g.Gemm("x", *pytorch(random, 32, 10), transB=1))
+    g.Sigmoid(g.Gemm(hidden, *pytorch(random, 1, 32), transB=1))
+    np.savez("rows.npz", **blobs(256, 1, (10,), 2))
+    assert SAYS in train(g.save(), data="rows.npz", test="rows.npz", epochs=1)[0]
+
+
+@pytest.mark.parametrize(("outputs", "bias"), [(1, 0.7), (1, 0.0), (4, 0.0)])
+def test_a_linear_model_is_too_small_to_be_called_untrained(outputs, bias):
+    np.savez("rows.npz", **blobs(64, 1, (40,)))
+    net = mlp([(np.random.default_rng(5).normal(0, 1, (outputs, 40)), np.full(outputs, bias))])
+    assert is_imported(train(net, data="rows.npz", test="rows.npz", epochs=1)[2])
+
+
 def test_a_score_cannot_be_from_scratch():
     flags = {"init": cnn(pytorch), "data": "train.npz", "evaluate": True, "from_scratch": True}
     assert "leave --from-scratch out" in refusal("simulate", **flags)

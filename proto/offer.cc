@@ -10,6 +10,13 @@
 #include "proto/codec.h"
 
 namespace niti {
+namespace {
+
+// Releases 0.1 and 0.2 take no more layers than this.
+constexpr int kLayersInRelease = 512;
+constexpr const char* kDeepFeature = "deep";
+
+}  // namespace
 
 v1::JobOffer MakeOffer(const std::string& job_id, const Job& job, const std::string& model,
                        std::span<const JobKey> keys) {
@@ -18,11 +25,12 @@ v1::JobOffer MakeOffer(const std::string& job_id, const Job& job, const std::str
   offer.set_model(model);
   const Job usual;
   std::set<std::string> features;
-  if (FormatVersionOf(model) > 1) {
-    features.insert(kGraphsFeature);
+  if (FormatVersionOf(model) > 1) features.insert(kGraphsFeature);
+  if (!model.empty()) {
     const Model described = ModelFromDescription(model, "the job's model");
     if (described.schema.NeedsSignatureFeature()) features.insert(kSignatureFeature);
     for (const LayerInfo& layer : described.architecture.layers()) {
+      if (layer.number >= kLayersInRelease) features.insert(kDeepFeature);
       for (const std::string& feature : FeaturesOf(layer)) features.insert(feature);
     }
   }
@@ -66,6 +74,7 @@ v1::GetJobRequest JobRequest() {
   };
   for (const JobKey& key : JobKeys()) add(key.feature);
   add(kSignatureFeature);
+  add(kDeepFeature);
   for (const Operator* op : Operators()) {
     if (op->feature != nullptr) add(op->feature);
     for (const Option& option : op->options) {

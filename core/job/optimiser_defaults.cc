@@ -60,16 +60,16 @@ Settings AdaptiveDefaults(const JobKind& kind) {
                [&](const LayerSpec& layer) { depth += layer.op->has_weights ? 1 : 0; });
   const auto most =
       static_cast<int64_t>(FloorSqrt(int64_t{500} * 500 / std::max<int64_t>(depth, 1))) * 10;
-  const bool is_bold = kind.from_scratch && kind.schema.task().has_classes();
+  const bool is_new_classifier = kind.from_scratch && kind.schema.task().has_classes();
   return {{"optimiser", "adaptive"},
-          {"rate", FormatFixed(std::min<int64_t>(is_bold ? 2000 : 1000, most), kMillion)},
+          {"rate", FormatFixed(std::min<int64_t>(is_new_classifier ? 2000 : 1000, most), kMillion)},
           {"final-rate", "0"},
-          {"weight-decay", is_bold ? "0.5" : "0.25"}};
+          {"weight-decay", is_new_classifier ? "0.5" : "0.25"}};
 }
 
 bool MeansAdam(const Settings& given) {
   return ImpliesOptimiser(given) &&
-         (!given.contains("rate") || ParseJob(given).recipe.rate < kMillion / 100);
+         (!given.contains("rate") || ParseJob(given).recipe.rate <= kMillion / 100);
 }
 
 }  // namespace niti

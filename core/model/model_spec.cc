@@ -79,6 +79,8 @@ Window ParseWindow(const Json& table, bool pool, const Options& options) {
   const auto [pad_y, pad_x] = padding == "same"
                                   ? std::pair(height / 2 * dilation(0), width / 2 * dilation(1))
                                   : Pair(table, "padding", {0, 0}, 0);
+  if (std::max(pad_y, pad_x) > kMaxWindow)
+    throw InputError("its 'padding' would be more than ", kMaxWindow, "; lower its 'dilation'");
   return {height, width, stride_y, stride_x, pad_y, pad_x};
 }
 

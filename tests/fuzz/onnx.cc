@@ -32,7 +32,8 @@ std::vector<std::string> Examples() {
 }
 
 void Decode(std::string_view bytes) {
-  const Model model = ImportOnnx(bytes, "/absent/input.onnx", {Shape{4, 4, 3}, {0}, {1}});
+  const Model model =
+      Quantise(ReadOnnx(bytes, "/absent/input.onnx", {Shape{4, 4, 3}, {0}, {1}}), "input");
   const std::string file = EncodeModel(model);
   try {
     DecodeModel(DecodeSafetensors(file, "output"), "output");

@@ -4,6 +4,7 @@
 #include <cmath>
 #include <nlohmann/json.hpp>
 
+#include "core/arith/elementwise/clip.h"
 #include "core/model/onnx/arrange.h"
 #include "core/model/onnx/layers.h"
 #include "core/ops/operators.h"
@@ -11,7 +12,7 @@
 namespace niti::onnx_import {
 namespace {
 
-constexpr double kWidestClip = 100'000;
+constexpr double kWidestClip = static_cast<double>(niti::Clip::kWidest) / kMillion;
 
 const Operator* ElementwiseNamed(std::string_view onnx) {
   for (const Operator& op : ops::ElementwiseOperators()) {

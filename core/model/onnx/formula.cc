@@ -6,6 +6,7 @@
 #include <numbers>
 #include <set>
 
+#include "core/arith/random.h"
 #include "core/model/onnx/layers.h"
 
 namespace niti::onnx_import {
@@ -123,8 +124,9 @@ std::vector<double> StandardValues(int64_t count, int seed) {
   std::vector<double> values(count);
   double squares = 0;
   for (int64_t i = 0; i + 1 < count; i += 2) {
-    const double size = 1.5 + std::sin(static_cast<double>(i + 1) * seed) / 2;
-    values[i] = std::sin(static_cast<double>(i * i + seed)) > 0 ? size : -size;
+    const uint32_t bits = SeedKey(seed).Bits(i);
+    const double size = 1 + std::ldexp(bits >> 1, -31);
+    values[i] = bits % 2 == 0 ? size : -size;
     values[i + 1] = -values[i];
   }
   if (count % 2 == 1) values[0] -= values.back() = -values[0] / 2;
@@ -234,7 +236,8 @@ LayerMaker AsLayerNorm(const Formula& formula, const FileContext& file) {
     shrunk += std::abs(small[i] - shifts[i]);
     full += std::abs(above[i] - shifts[i]);
   }
-  const double epsilon = std::max(kSmall * kSmall * (std::pow(full / shrunk, 2) - 1), 0.0);
+  const double ratio = full / shrunk;
+  const double epsilon = std::max(kSmall * kSmall * (ratio * ratio - 1), 0.0);
   if (!(epsilon <= 1)) return {};
   const std::vector<double> second = StandardValues(count, 2);
   for (const double scale : {0.02, 0.5, 30.0}) {

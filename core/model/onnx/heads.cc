@@ -182,9 +182,10 @@ class HeadBuilder {
     std::vector<double> gains(layer.bias.size());
     std::vector<double> shifts(gains.size());
     for (size_t u = 0; u < gains.size(); ++u) {
-      double norm = 0;
+      double squares = 0;
       for (size_t i = u; i < layer.weights.size(); i += gains.size())
-        norm = std::hypot(norm, layer.weights[i]);
+        squares += layer.weights[i] * layer.weights[i];
+      const double norm = std::sqrt(squares);
       if (!std::isfinite(norm + layer.bias[u])) throw InputError("a weight is NaN or infinite");
       gains[u] = 1 / schema.target_deviation.emplace_back(norm > 0 ? norm : 1);
       shifts[u] = -gains[u] * schema.target_mean.emplace_back(layer.bias[u]);

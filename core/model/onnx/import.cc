@@ -195,8 +195,4 @@ FloatModel ReadOnnx(std::string_view bytes, const std::string& path, const Input
   }
 }
 
-Model ImportOnnx(std::string_view bytes, const std::string& path, const InputFacts& facts) {
-  return Quantise(ReadOnnx(bytes, path, facts), path);
-}
-
 }  // namespace niti

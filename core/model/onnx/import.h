@@ -25,9 +25,6 @@ bool LooksLikeOnnx(std::string_view bytes, const std::string& path);
 // InputError that names `path`, beside which any external weights are.
 FloatModel ReadOnnx(std::string_view bytes, const std::string& path, const InputFacts& facts);
 
-// The same, rounded to int8.
-Model ImportOnnx(std::string_view bytes, const std::string& path, const InputFacts& facts);
-
 }  // namespace niti
 
 #endif  // NITI_CORE_MODEL_ONNX_IMPORT_H_

@@ -12,6 +12,7 @@ namespace niti {
 namespace {
 
 constexpr size_t kMostIndicators = 4096;
+constexpr std::array<const char*, 4> kIndexReasons = {nullptr, "timestamps", "row numbers", "ids"};
 
 class Assigner {
  public:
@@ -26,6 +27,9 @@ class Assigner {
     const bool job_names = !options.columns.empty() || (!known.empty() && !known[0].column.empty());
     by_name_ = job_names && !table.header().empty();
     roles_.by_position = !by_name_ && (options.settled || !HasDistinctNames());
+    // An imported network takes its first table by position, and from then on knows the names.
+    roles_.has_names = !roles_.by_position ||
+                       (options.signature.values > 0 && known.empty() && HasDistinctNames());
     roles_.unfinished = survey_.findings().unfinished;
     if (survey_.findings().guessed_encoding)
       roles_.notes.emplace_back(
@@ -131,8 +135,7 @@ class Assigner {
           (!roles_.clock || profile.changes() > survey_[*roles_.clock].changes()))
         roles_.clock = i;
       if (reasons_[i] != nullptr) continue;
-      constexpr std::array<const char*, 4> kReasons = {nullptr, "timestamps", "row numbers", "ids"};
-      reasons_[i] = i == roles_.series ? "the series" : kReasons[static_cast<int>(kind)];
+      reasons_[i] = i == roles_.series ? "the series" : kIndexReasons[static_cast<int>(kind)];
       const bool named = !survey_.NameOf(i).empty();
       if (reasons_[i] == nullptr &&
           profile.numbers + profile.texts + profile.missing_markers == 0 &&
@@ -230,6 +233,18 @@ class Assigner {
     if (roles_.numbers.size() <= JobsNumbers()) return;
     for (const size_t i : roles_.numbers) {
       if (survey_[i].missing_markers > survey_[i].numbers) SetAside(i, "mostly missing");
+    }
+    std::erase_if(roles_.numbers, [&](size_t i) { return !taken_[i]; });
+    if (roles_.has_names && roles_.numbers.size() > JobsNumbers()) SetNamedIndicesAside();
+  }
+
+  void SetNamedIndicesAside() {
+    for (const size_t i : roles_.numbers) {
+      const IndexColumn kind =
+          IndexColumnKind(survey_, i, false, options_.feature_spec.task->label_kind());
+      if (kind == IndexColumn::kNone) continue;
+      SetAside(i, kIndexReasons[static_cast<int>(kind)]);
+      if (kind == IndexColumn::kClock && !roles_.clock) roles_.clock = i;
     }
     std::erase_if(roles_.numbers, [&](size_t i) { return !taken_[i]; });
   }

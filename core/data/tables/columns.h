@@ -22,6 +22,7 @@ struct ColumnRoles {
   std::optional<size_t> owner;
   std::vector<double> constants;  // for each of `numbers`, its only value, or else NaN
   bool by_position = false;       // its columns have no names that a job could keep
+  bool has_names = false;         // that a model may keep
   std::vector<std::string> notes;
   std::vector<std::string> warnings;
   std::string unfinished;  // see Layout

@@ -162,10 +162,9 @@ class TableSource : public Source {
            ? layout_.feature_spec.targets.emplace_back()
            : layout_.label_column) = name_of(column);
     }
-    if (roles.clock && !roles.by_position)
-      layout_.feature_spec.clock_column = name_of(*roles.clock);
+    if (roles.clock && roles.has_names) layout_.feature_spec.clock_column = name_of(*roles.clock);
     if (roles.series) layout_.feature_spec.series_column = name_of(*roles.series);
-    if (!roles.by_position) {
+    if (roles.has_names) {
       std::ranges::transform(roles.numbers, std::back_inserter(layout_.columns), name_of);
     } else if (!table.header().empty() && !options_.settled) {
       layout_.notes.emplace_back(
@@ -232,9 +231,22 @@ class TableSource : public Source {
   FileLabels files_;  // empty if the labels are in a column
 };
 
+// An imported network for sequences says how long they are. A table whose rows are too short to be
+// whole samples is then a log.
+ReadOptions WithNetworksWindow(const FileSet& files, ReadOptions options) {
+  const Shape shape = options.shape.value_or(Shape());
+  if (options.signature.values > 0 && options.feature_spec.window == 0 && !options.growing &&
+      shape.pixels() > 1 && std::min(shape.height, shape.width) == 1 &&
+      shape.pixels() <= kMaxRowsInWindow &&
+      std::cmp_less(Table(files.paths.front(), options).width(), shape.size()))
+    options.feature_spec.window = static_cast<int>(shape.pixels());
+  return options;
+}
+
 }  // namespace
 
-std::unique_ptr<Source> OpenTables(const FileSet& files, const ReadOptions& options) {
+std::unique_ptr<Source> OpenTables(const FileSet& files, const ReadOptions& given) {
+  const ReadOptions options = WithNetworksWindow(files, given);
   auto rows = std::make_unique<TableSource>(files, options);
   const RowsOfLog kind = rows->Kind();
   return CutWindows(std::move(rows), kind, options);

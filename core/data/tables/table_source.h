@@ -11,7 +11,7 @@
 namespace niti {
 
 // The rows of some tables, or the windows that are cut from them. Each is read like the first.
-std::unique_ptr<Source> OpenTables(const FileSet& files, const ReadOptions& options);
+std::unique_ptr<Source> OpenTables(const FileSet& files, const ReadOptions& given);
 std::unique_ptr<Source> OpenTable(Table table, const ReadOptions& options);
 
 // The same for a table that arrives on a descriptor, under a job's options. It can be read once,

@@ -67,10 +67,8 @@ v1::Submission Pack(Settings settings) {
   const StartingPoint start(settings);
   if (const auto init = settings.extract("init"); init && !init.mapped().empty()) {
     submission.set_init(ReadFile(init.mapped()));
-    if (LooksLikeOnnx(submission.init(), init.mapped())) {
-      submission.set_init(EncodeModel(start.Convert()));
-      for (const char* used : {"mean", "deviation"}) settings.erase(used);
-    }
+    if (LooksLikeOnnx(submission.init(), init.mapped()))
+      submission.set_init(EncodeModel(start.ConvertForQueue(settings)));
   }
   if (settings.contains("model") && !IsBuiltInModel(settings.at("model")))
     submission.set_model_toml(NamedToml(settings.extract("model").mapped()));

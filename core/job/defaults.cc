@@ -185,7 +185,7 @@ Chosen ChooseByKind(Settings given, bool is_fleet, const InitFile& init, const S
                      model,
                      is_fleet,
                      is_imported && !IsFromScratch(asked),
-                     is_imported && IsFromScratch(asked)};
+                     IsFromScratch(asked)};
   if (tuned && kind.from_scratch && MeansAdam(given)) given.emplace("optimiser", "adaptive");
   const Settings of_model = tuned && !kind.fine_tunes ? ModelDefaultsFor(given, model) : Settings();
   // What a model of the user's own says stands, like what is given.

@@ -57,8 +57,7 @@ void BuildFromScratch(const Job& job, const Model& earlier, const Schema& seen, 
   schema.compressed = schema.compressed || schema.task().reconstructs_input();
   model.architecture =
       FitTo(schema, is_imported ? ForTrainingFromScratch(spec, schema.shape) : spec);
-  model.weights = (is_imported ? UnitVarianceWeights : InitialWeights)(model.architecture,
-                                                                       job.recipe, job.seed);
+  model.weights = UnitVarianceWeights(model.architecture, job.recipe, job.seed);
 }
 
 }  // namespace niti

@@ -42,6 +42,8 @@ InitFile::InitFile(const Job& job, bool has_task, const Quantiser& quantiser) {
       earlier = quantiser ? quantiser(network) : Quantise(network, job.init);
     } else if (const Safetensors file = DecodeSafetensors(bytes, job.init); IsNitiModel(file)) {
       earlier = DecodeModel(file, job.init);
+      if (earlier->extras.contains(kUnscaledKey))
+        earlier->schema.mean = earlier->schema.deviation = {};
     } else {
       spec = ModelSpecOf(job);
       pretrained = NeedsMultipliers(file, spec);

@@ -11,6 +11,9 @@
 
 namespace niti {
 
+// Marks a submitted model whose mean and deviation only stand in for the data's.
+inline constexpr const char* kUnscaledKey = "unscaled";
+
 // The model that the job names. Throws InputError.
 ModelSpec ModelSpecOf(const Job& job);
 

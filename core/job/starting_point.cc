@@ -11,6 +11,7 @@
 #include "core/data/summarise.h"
 #include "core/job/defaults.h"
 #include "core/job/from_scratch.h"
+#include "core/job/values.h"
 #include "core/model/model_spec.h"
 #include "core/model/quantise.h"
 #include "core/model/stored_numerics.h"
@@ -61,10 +62,15 @@ StartingPoint::StartingPoint(Settings given, const Quantiser& quantiser)
     given_.erase("numerics");
     job_.legacy_numerics = false;
   }
+  const bool guesses_task = init_.from_onnx && !given_.contains("task");
   if (init_.earlier && init_.earlier->schema.feature_spec.task != &DefaultTask()) {
     given_.emplace("task", init_.earlier->schema.task().name());
     job_ = ParseJob(given_);
   }
+  if (guesses_task && job_.feature_spec.task->has_numeric_labels())
+    LogInfo(job_.init,
+            " gives one number, so it is taken for a regressor; if that is a logit, give --task "
+            "classify");
   from_scratch_ = StartsFromScratch(job_, given_, init_);
   CheckTask();
 }
@@ -315,7 +321,26 @@ Model StartingPoint::Convert() const {
     throw InputError(job_.init, " ends in a softmax, so it needs data and a new last layer for ",
                      "--task ", job_.feature_spec.task->name());
   }
-  return Build({}, false, false).model;
+  return Build({}, job_.privacy.is_noisy(), false).model;
+}
+
+Model StartingPoint::ConvertForQueue(Settings& settings) const {
+  const bool is_unscaled = init_.earlier && init_.earlier->schema.mean.empty();
+  if (from_scratch_ && is_unscaled) {
+    Settings placeholders = settings;
+    placeholders.merge(Settings{{"init", job_.init}, {"mean", "0"}, {"deviation", "1"}});
+    Model model = StartingPoint(placeholders).Convert();
+    model.extras[kUnscaledKey] = "true";
+    return model;
+  }
+  Model model = Convert();
+  // The model has them, joined to the graph's own scaling. From scratch, only given ones are kept.
+  for (const char* key : {"mean", "deviation"}) settings.erase(key);
+  if (from_scratch_ && !job_.mean.empty()) {
+    settings["mean"] = FormatNumbers(model.schema.mean);
+    settings["deviation"] = FormatNumbers(model.schema.deviation);
+  }
+  return model;
 }
 
 Start StartingPoint::ForEvaluation() const {

@@ -44,6 +44,10 @@ class StartingPoint {
   // The model as its file has it, with no data. Throws InputError if that leaves anything open.
   Model Convert() const;
 
+  // The same for an ONNX file that an aggregator is to start from as it would from that file.
+  // Changes `settings`, which are this job's without `init`, to suit.
+  Model ConvertForQueue(Settings& settings) const;
+
   // For `evaluate`: the model exactly as it is. Throws InputError if a setting would change it.
   Start ForEvaluation() const;
 

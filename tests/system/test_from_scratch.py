@@ -1,12 +1,14 @@
 """An untrained network trains from scratch, and a trained one keeps its weights."""
 
 import json
-from itertools import pairwise
+from itertools import pairwise, product
+from pathlib import Path
 
 import numpy as np
 import pytest
 from graphs import Graph
 from harness import blobs, niti, refusal, result
+from hub import Hub
 from safetensors import safe_open
 from sklearn.neural_network import MLPClassifier
 
@@ -159,6 +161,59 @@ def test_a_linear_model_is_too_small_to_be_called_untrained(outputs, bias):
     np.savez("rows.npz", **blobs(64, 1, (40,)))
     net = mlp([(np.random.default_rng(5).normal(0, 1, (outputs, 40)), np.full(outputs, bias))])
     assert is_imported(train(net, data="rows.npz", test="rows.npz", epochs=1)[2])
+
+
+def test_a_model_that_was_trained_from_scratch_starts_again_as_it_did():
+    first = train(cnn(pytorch), epochs=1)[1]
+    assert train("m", epochs=1, from_scratch=True)[1]["model_sha256"] == first["model_sha256"]
+
+
+def write_table(path, columns):
+    rows = np.column_stack(list(columns.values()))
+    np.savetxt(path, rows, "%.6g", ",", header=",".join(columns), comments="")
+
+
+def test_a_network_learns_the_names_of_its_columns():
+    random = np.random.default_rng(6)
+    columns = dict(zip("abcd", random.normal(0, [[1], [10], [100], [5]], (4, 300)), strict=True))
+    columns["price"] = columns["b"] + columns["d"]
+    write_table("rows.csv", columns)
+    write_table("moved.csv", dict(sorted(columns.items(), reverse=True)))
+    net = mlp([pytorch(random, 16, 4), pytorch(random, 1, 16)])
+    scores = train(net, data="rows.csv", test="rows.csv", label_column="price", epochs=5)[1]
+    assert result("eval", weights="m", test="moved.csv")["rmse"] == scores["rmse"]
+
+
+def test_a_network_for_sequences_reads_logs_with_no_flags():
+    random, g = np.random.default_rng(7), Graph(2, 16)
+    x = g.Relu(g.Conv("x", *pytorch(random, 12, 2, 5)))
+    g.Gemm(g.Flatten(g.GlobalAveragePool(x)), *pytorch(random, 2, 12), transB=1)
+    for label, sizes in (("nod", [[5], [1]]), ("shake", [[1], [5]])):
+        x, y = random.normal(0, sizes, (2, 800))
+        for folder, columns in (("logs", {"x": x, "y": y}), ("moved", {"y": y, "x": x})):
+            Path(folder, label).mkdir(parents=True)
+            write_table(f"{folder}/{label}/1.csv", {"millis": 20 * np.arange(800)} | columns)
+    scores = train(g.save(), data="logs", test="logs", epochs=30)[1]
+    assert result("eval", weights="m", test="moved")["accuracy"] == scores["accuracy"] > 0.95
+    niti("import", "net.onnx", mean=0, deviation=1, calibrate="logs", out="imported")
+    assert result("predict", weights="imported", data="logs/nod/1.csv")["predictions"]
+
+
+@pytest.mark.parametrize("scaling", [{}, {"mean": 100, "deviation": 20}])
+def test_the_queue_trains_it_as_an_aggregator_of_its_own_does(fleet, scaling):
+    niti("partition", data="train.npz", parts=2, out="parts")
+    job = {"init": cnn(pytorch), "rounds": 1, "min_workers": 2, "local_steps": 2} | scaling
+    alone = Hub(fleet, state="alone", test="test.npz", **job)
+    queue = Hub(fleet, test="test.npz")
+    for hub, n in product((alone, queue), range(2)):
+        fleet.worker(hub.address, n, stay=True)
+    queue.submit(**job)
+    assert queue.ended(1)["model_sha256"] == alone.ended(1)["model_sha256"]
+
+
+def test_the_queue_takes_a_network_with_privacy_noise(fleet):
+    job = {"mean": 0, "deviation": 1, "classes": "0,1,2,3", "privacy_epsilon": 8, "rounds": 3}
+    assert Hub(fleet, test="test.npz").submit(init=cnn(pytorch), **job)["number"] == 1
 
 
 def test_a_score_cannot_be_from_scratch():

@@ -21,6 +21,11 @@ struct PixelSums {
   int32_t spread = 1;  // 64 * channels * sqrt(variance + epsilon), in the values' own units
   int32_t gradient_sum = 0;
   int32_t product_sum = 0;  // of the gradients times the values
+
+  NITI_INLINE constexpr int32_t At(int index) const {
+    if (index < 2) return index == 0 ? sum : spread;
+    return index == 2 ? gradient_sum : product_sum;
+  }
 };
 
 // `epsilon` is in millionths, and at most a tenth. `gradients` may be null.

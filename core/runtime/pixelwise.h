@@ -151,9 +151,7 @@ struct SummedPixels {
     const PixelSums sums =
         SumPixel(input.data + first, gradients == nullptr ? nullptr : gradients + first,
                  shape.channels, input.exponents[run.sample], epsilon);
-    const int32_t all[PixelSums::kCount] = {sums.sum, sums.spread, sums.gradient_sum,
-                                            sums.product_sum};
-    for (int c = 0; c < run.count; ++c) to[c] = all[run.first + c];
+    for (int c = 0; c < run.count; ++c) to[c] = sums.At(run.first + c);
   }
 };
 

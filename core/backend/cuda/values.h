@@ -148,7 +148,9 @@ struct PixelwiseValues {
   __device__ int Exponent(uint32_t n) const { return operation.Exponent(n); }
   __device__ auto At(const Spot& spot) const {
     const auto [y, x] = columns.Of(spot.pixel);
-    Run<int32_t, kWidth> accumulators{};
+    // Fill chooses its indices as it runs, which registers cannot do.
+    __shared__ Run<int32_t, kWidth> runs[kThreads];
+    Run<int32_t, kWidth>& accumulators = runs[threadIdx.x];
     operation.Fill({static_cast<int>(spot.sample), static_cast<int>(y), static_cast<int>(x),
                     static_cast<int>(spot.channel), kWidth},
                    accumulators.at);

@@ -54,7 +54,7 @@ def test_numerics_that_only_the_last_layer_needed_go_with_it(data):
 
 def test_an_unknown_operator_asks_for_an_upgrade(data):
     trained(data, write_model("plain.toml"), out="m")
-    Path("later").write_bytes(Path("m").read_bytes().replace(b"relu", b"gelu"))
+    Path("later").write_bytes(Path("m").read_bytes().replace(b"relu", b"lstm"))
     assert "upgrade niti" in refusal("eval", weights="later", test=data)
 
 
@@ -108,9 +108,6 @@ def test_leaky_relu_is_imported(alpha):
     opsets = [onnx.helper.make_opsetid("", 13)]
     onnx.save(onnx.helper.make_model(graph, opset_imports=opsets, ir_version=7), "net.onnx")
     flags = {"mean": 0, "deviation": 1, "out": "m"}
-    if alpha == 1.5:
-        assert "slope must be from 0 to 1" in refusal("import", "net.onnx", **flags)
-        return
     niti("import", "net.onnx", **flags)
     samples = random.normal(size=(200, 6)).astype(np.float32)
     np.savez("samples.npz", x=samples)

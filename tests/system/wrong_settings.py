@@ -104,7 +104,9 @@ def flags_of(command):
     """Each flag with the name of its value, from the headings that job keys have."""
     text = niti(command, help=True).stdout
     groups = re.findall(r"^(?:Training|Fleet|Privacy|Data):\n(.*?)\n\n", text, re.S | re.M)
-    return dict(re.findall(r"^  --([\w-]+) ?(\S*)", "\n".join(groups) or text, re.M))
+    # `import` has its job keys among its own options.
+    own = text if command == "import" else "\n".join(groups) or text
+    return dict(re.findall(r"^  --([\w-]+) ?(\S*)", own, re.M))
 
 
 def keys_of(command):

@@ -67,6 +67,12 @@ StartingPoint::StartingPoint(Settings given, const Quantiser& quantiser)
     given_.emplace("task", init_.earlier->schema.task().name());
     job_ = ParseJob(given_);
   }
+  // Workers read before they have the model, and these settings would make them look for windows.
+  const bool takes_rows = init_.earlier && init_.earlier->schema.shape.pixels() == 1;
+  if (takes_rows && !job_.evaluates &&
+      (job_.feature_spec.stride > 0 || !job_.feature_spec.series_column.empty() ||
+       !job_.label_from.empty()))
+    given_.emplace("window", "1");
   if (guesses_task && job_.feature_spec.task->has_numeric_labels())
     LogInfo(job_.init,
             " gives one number, so it is taken for a regressor; if that is a logit, give --task "

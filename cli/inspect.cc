@@ -12,7 +12,7 @@
 #include "core/data/open.h"
 #include "core/data/summarise.h"
 #include "core/model/model_file.h"
-#include "core/task/raw_outputs.h"
+#include "core/task/graph_outputs.h"
 
 namespace niti {
 namespace {

@@ -10,7 +10,7 @@
 #include "core/base/log.h"
 #include "core/data/load.h"
 #include "core/model/file_format.h"
-#include "core/task/raw_outputs.h"
+#include "core/task/graph_outputs.h"
 #include "core/task/scorer.h"
 #include "core/task/scores.h"
 #include "proto/json.h"

@@ -4,7 +4,7 @@
 
 #include "core/base/files.h"
 #include "core/data/arrays/array.h"
-#include "core/task/raw_outputs.h"
+#include "core/task/graph_outputs.h"
 
 namespace niti {
 

@@ -4,9 +4,9 @@
 #include <numeric>
 
 #include "core/base/text.h"
+#include "core/task/graph_outputs.h"
 #include "core/task/onnx_head.h"
 #include "core/task/raw/objective.h"
-#include "core/task/raw_outputs.h"
 #include "core/task/scorer.h"
 
 namespace niti {

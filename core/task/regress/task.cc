@@ -5,8 +5,8 @@
 
 #include "core/arith/residual.h"
 #include "core/base/text.h"
+#include "core/task/graph_outputs.h"
 #include "core/task/onnx_head.h"
-#include "core/task/raw_outputs.h"
 #include "core/task/regress/objective.h"
 #include "core/task/scorer.h"
 

@@ -1,5 +1,5 @@
-#ifndef NITI_CORE_TASK_RAW_OUTPUTS_H_
-#define NITI_CORE_TASK_RAW_OUTPUTS_H_
+#ifndef NITI_CORE_TASK_GRAPH_OUTPUTS_H_
+#define NITI_CORE_TASK_GRAPH_OUTPUTS_H_
 
 #include <vector>
 
@@ -20,4 +20,4 @@ std::vector<double> RawValues(const OutputTensor& tensor, const Decoded& decoded
 
 }  // namespace niti
 
-#endif  // NITI_CORE_TASK_RAW_OUTPUTS_H_
+#endif  // NITI_CORE_TASK_GRAPH_OUTPUTS_H_

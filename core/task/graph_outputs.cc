@@ -1,4 +1,4 @@
-#include "core/task/raw_outputs.h"
+#include "core/task/graph_outputs.h"
 
 #include <algorithm>
 #include <cmath>

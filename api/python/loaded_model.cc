@@ -79,7 +79,7 @@ std::string LoadedModel::Describe() const {
        {"parameters", model_.architecture.parameters()},
        {"input_shape", {schema.shape.height, schema.shape.width, schema.shape.channels}},
        {"outputs", schema.Outputs()},
-       {"raw", raw},
+       {"tensors", raw},
        {"channels_last", schema.signature.input_order == InputOrder::kChannelsLast},
        {"mean", schema.mean},
        {"deviation", schema.deviation},

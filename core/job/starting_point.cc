@@ -73,10 +73,11 @@ StartingPoint::StartingPoint(Settings given, const Quantiser& quantiser)
       (job_.feature_spec.stride > 0 || !job_.feature_spec.series_column.empty() ||
        !job_.label_from.empty()))
     given_.emplace("window", "1");
-  if (guesses_task && job_.feature_spec.task->has_numeric_labels())
+  if (guesses_task && job_.feature_spec.task->has_numeric_labels()) {
     LogInfo(job_.init,
-            " gives one number, so it is taken for a regressor; if that is a logit, give --task "
-            "classify");
+            " gives one number, so it is taken for a regressor; if that is a logit, give --task ",
+            DefaultTask().name());
+  }
   from_scratch_ = StartsFromScratch(job_, given_, init_);
   CheckTask();
 }

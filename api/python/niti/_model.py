@@ -68,8 +68,8 @@ class Model:
         self._outputs = facts["outputs"]
         self._has_classes = facts["has_classes"]
         self._has_arrays = facts["has_arrays"]
-        self._raw_shapes = {tensor["name"]: tensor["shape"] for tensor in facts["raw"]}
-        self._ends_in_sigmoid = facts["raw"][0]["is_sigmoid"]
+        self._raw_shapes = {tensor["name"]: tensor["shape"] for tensor in facts["tensors"]}
+        self._ends_in_sigmoid = facts["tensors"][0]["is_sigmoid"]
         self._takes_channels_last = facts["channels_last"]
         self._scaling = {"mean": facts["mean"], "deviation": facts["deviation"]}
         # The shape, mean and deviation that from_torch was given for it, or for its ancestor.

@@ -36,9 +36,9 @@ def _agreement(model: Model, x: NDArray[Any], theirs: list[NDArray[Any]]) -> Rec
     one, other = (np.hstack(parts).astype(np.float64) for parts in (ours, theirs))
     report: Record = {"samples": len(x)}
     same = None
-    if model.task == "classify" and one.shape[1] > 1:
+    if model._has_classes and one.shape[1] > 1:
         same = one.argmax(axis=1) == other.argmax(axis=1)
-    elif model.task == "classify":
+    elif model._has_classes:
         middle = 0.5 if model._ends_in_sigmoid else 0
         same = (one > middle) == (other > middle)
     one, other = one - one.mean(axis=0), other - other.mean(axis=0)

@@ -10,6 +10,7 @@
 #include <cstdlib>
 #include <functional>
 #include <map>
+#include <numbers>
 #include <string>
 #include <vector>
 
@@ -233,7 +234,7 @@ inline const std::map<std::string, Definition>& OperatorTable() {
          const auto [y, x, c] = s.PlaceOf(i);
          return s.At(0, {y, x, s.Option("channels", 0, c)});
        }},
-      {"gelu", [](S s, int i) { return s.x[i] * std::erfc(-s.x[i] / std::sqrt(2)) / 2; }},
+      {"gelu", [](S s, int i) { return s.x[i] * std::erfc(-s.x[i] / std::numbers::sqrt2) / 2; }},
       {"globalpool", [](S s, int i) { return RealAverage(s, s.Everything(), i); }},
       {"hardsigmoid",
        [](S s, int i) { return std::clamp(s.x[i] * s.Attribute(0) + s.Attribute(1), 0.0, 1.0); }},

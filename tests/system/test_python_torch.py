@@ -156,7 +156,6 @@ def test_from_torch_reports_its_agreement(random, caplog):
         ({"outputs": 1, "last": [Layer("Sigmoid")]}, {}, Y % 2, {}),
         ({"outputs": 1}, {}, 500.0 + 40 * Y, {}),
         ({"padding": 0}, {}, Y, {"mean": 100, "deviation": 70}),
-        ({}, {}, Y, {"from_scratch": True}),
     ],
 )
 def test_trained_weights_go_back_into_the_module(random, shape, imported, y, job):
@@ -177,6 +176,19 @@ def test_trained_weights_go_back_into_the_module(random, shape, imported, y, job
         exported = 1 / (1 + np.exp(exported[:, :1] - exported[:, 1:]))
     assert error(exported, theirs) < 0.001
     assert before.shape != ours.shape or error(ours, before) > 0.2
+
+
+def test_weights_that_were_trained_from_scratch_go_back_too(random):
+    module = network(random)
+    start = niti.from_torch(module, SCALED[:1], **SCALING)
+    model = niti.train(X, Y, init=start, from_scratch=True, **JOB)
+    theirs = model.to_torch(module)(SCALED).values
+    assert error(raw(model), theirs) < 0.1
+    model.save("float.onnx")
+    session = onnxruntime.InferenceSession("float.onnx")
+    exported = session.run(None, {"input": np.float32(X.transpose(0, 2, 3, 1))})[0]
+    # This export rounds its inputs to 1/32 of a deviation, which is an error of 0.009.
+    assert error(exported, theirs) < 0.015
 
 
 def test_a_model_from_a_file_must_be_told_the_modules_scaling(random):

@@ -155,6 +155,7 @@ TEST(Training, TheCacheOfFrozenOutputsChangesNothingAndKeepsToItsBudget) {
 
 TEST(Graphs, ThatAreNotJoinedUpAreRefused) {
   const LayerSpec dense{.op = &ops::kDense, .outputs = 2};
+  const ChannelScales three{{1, 2, 3}};
   const std::vector<std::pair<LayerSpec, const char*>> cases = {
       {{.op = &ops::kAdd}, "needs 2 'inputs'"},
       {{.op = &ops::kAdd, .inputs = {"dense1", "later"}},
@@ -164,7 +165,7 @@ TEST(Graphs, ThatAreNotJoinedUpAreRefused) {
       {{.op = &ops::kRelu, .name = "dense1"}, "has the name of another"},
       {{.op = &ops::kConv, .outputs = 3, .groups = 2}, "into 2 groups"},
       {{.op = &ops::kMaxPool, .window = {1, 1, 1, 1, 1, 0}}, "padding is not smaller"},
-      {{.op = &ops::kDense, .scales = {{1, 2, 3}}}, "has scales for 3 channels"}};
+      {{.op = &ops::kDense, .scales = three}, "has scales for 3 channels"}};
   for (const auto& refused : cases) {
     const auto fit = [&] { Architecture({.layers = {dense, refused.first}}, {1, 1, 3}, 2); };
     EXPECT_THAT(fit, Fails<InputError>(refused.second));

@@ -118,9 +118,12 @@ class HeadBuilder {
 
   FloatModel Model() const {
     if (builder_.floats().empty()) throw InputError("it has no weights");
-    return {{.layers = builder_.layers()},
-            builder_.floats(),
-            {.shape = builder_.input(), .imported = true}};
+    FloatModel model;
+    model.spec.layers = builder_.layers();
+    model.layers = builder_.floats();
+    model.schema.shape = builder_.input();
+    model.schema.imported = true;
+    return model;
   }
 
   // Makes the flow the output of a new dense layer, which only copies its elements in their order.

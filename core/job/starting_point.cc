@@ -288,7 +288,8 @@ Start StartingPoint::Build(std::span<const Summary> summaries, bool is_fleet,
   Chosen chosen = ChooseByKind(given, is_fleet, init_, model.schema, summaries);
   start.job = ParseJob(chosen.settings);
   start.open = std::move(chosen.open);
-  start.spent = from_scratch ? Budget{0, 0} : ClaimOf(job_, init_.earlier);
+  // A model file's scaling and classes outlive its weights, and may have come from data.
+  start.spent = from_scratch && init_.from_onnx ? Budget{0, 0} : ClaimOf(job_, init_.earlier);
   if (!job_.init.empty() && !from_scratch && job_.mean.empty() &&
       (!init_.earlier || init_.earlier->schema.mean.empty())) {
     LogWarning("inputs are standardised from the data; if ", job_.init,

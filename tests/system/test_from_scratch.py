@@ -216,6 +216,19 @@ def test_the_queue_takes_a_network_with_privacy_noise(fleet):
     assert Hub(fleet, test="test.npz").submit(init=cnn(pytorch), **job)["number"] == 1
 
 
+def test_a_private_job_claims_nothing_for_scaling_that_came_from_data():
+    def claims(init, **flags):
+        private = {"workers": 3, "rounds": 1, "privacy_epsilon": 8, "classes": "0,1,2,3"}
+        train(init, ["simulate"], from_scratch=True, **private | flags)
+        with safe_open("m", "numpy") as file:
+            return "epsilon" in file.metadata()
+
+    assert claims(cnn(pytorch), mean=128, deviation=40)
+    train(epochs=1)
+    Path("m").rename("trained")
+    assert not claims("trained")
+
+
 def test_a_score_cannot_be_from_scratch():
     flags = {"init": cnn(pytorch), "data": "train.npz", "evaluate": True, "from_scratch": True}
     assert "leave --from-scratch out" in refusal("simulate", **flags)

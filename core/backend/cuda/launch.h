@@ -76,7 +76,7 @@ __global__ void __launch_bounds__(kThreads, 2) RunBody(const __grid_constant__ B
 }
 
 template <typename Body>
-void Enqueue(const Device& device, dim3 grid, dim3 block, const Body& body) {
+void Enqueue(const Device& device, dim3 grid, dim3 block, Body body) {
   static_assert(sizeof body <= Task::kMostBytes && std::is_trivially_copyable_v<Body>);
   void (*const kernel)(Body) = RunBody<Body>;
   if (device.queue().IsNew(reinterpret_cast<const void*>(kernel))) {
@@ -89,6 +89,10 @@ void Enqueue(const Device& device, dim3 grid, dim3 block, const Body& body) {
   task.kernel = reinterpret_cast<const void*>(kernel);
   task.grid = grid;
   task.block = block;
+#if __has_builtin(__builtin_clear_padding)
+  // Arguments are compared as bytes, and what the stack left in their padding would seem a change.
+  __builtin_clear_padding(&body);
+#endif
   std::memcpy(task.bytes.data(), &body, sizeof body);
 }
 

@@ -9,7 +9,6 @@
 #include "proto/metrics.h"
 #include "proto/offer.h"
 #include "server/masks/secure_aggregation.h"
-#include "server/masks/spending.h"
 #include "server/rounds/plain_aggregation.h"
 
 namespace niti {
@@ -18,9 +17,6 @@ namespace {
 using Aim = AggregationProtocol::Aim;
 
 constexpr int64_t kMostGreeted = 50;  // a larger fleet's comings and goings would drown the log
-constexpr int64_t kMinute = 60'000;
-
-double Seconds(int64_t milliseconds) { return static_cast<double>(milliseconds) / 1000; }
 
 }  // namespace
 
@@ -197,13 +193,6 @@ void RootJob::Agree() {
   });
 }
 
-std::optional<DataProblem> RootJob::data_problem() const {
-  if (agreement_.cause().empty()) return std::nullopt;
-  return DataProblem{Concat("its settings do not fit the data of ", agreement_.Workers(), ": ",
-                            agreement_.cause()),
-                     config_.job.classes.empty() && agreement_.LacksClasses()};
-}
-
 // The first workers show how much data there is.
 void RootJob::ChooseByWorkers() {
   if (std::ssize(samples_) < config_.job.round.min_workers || state_.paused) return;
@@ -369,46 +358,6 @@ void RootJob::EndRound() {
     effects_.missed[id] = Concat("round ", round, ": ", reason);
 }
 
-void RootJob::Obey(const Commanded& command) {
-  if (is_over()) {
-    effects_.commands.emplace_back(command.call,
-                                   CallError(grpc::FAILED_PRECONDITION, "the job is already over"));
-    return;
-  }
-  if (command.action == v1::ControlRequest::CHANGE) return Change(command);
-  if (!command.failure.empty()) return Fail(command.failure);
-  JobState next = state_;
-  if (command.action != v1::ControlRequest::STOP)
-    next.paused = command.action == v1::ControlRequest::PAUSE;
-  Commit(std::move(next), {}, [this, command] {
-    if (command.action != v1::ControlRequest::STOP) {
-      protocol_->SetPaused(state_.paused);
-      effects_.commands.emplace_back(command.call, std::nullopt);
-      return;
-    }
-    Export([this, command] {
-      effects_.report.Note(LogLevel::kInfo, "stopped by an operator after round ", state_.rounds);
-      Conclude(Phase::kStopped,
-               [this, command] { effects_.commands.emplace_back(command.call, std::nullopt); });
-    });
-  });
-}
-
-// None of these settings is in the offer's digest, so work that is under way still counts.
-void RootJob::Change(const Commanded& command) {
-  JobState next = state_;
-  for (const auto& [name, value] : command.changes) next.settings[name] = value;
-  if (!next.model.empty()) next.settings = SettingsOf(ParseJob(next.settings));
-  Commit(std::move(next), {}, [this, command] {
-    config_.job = ParseJob(state_.settings);
-    config_.offer = OfferOf(config_.job);
-    protocol_->TakeRules();
-    for (const auto& [name, value] : command.changes)
-      effects_.report.Note(LogLevel::kInfo, "an operator has set --", name, " to ", value);
-    effects_.commands.emplace_back(command.call, std::nullopt);
-  });
-}
-
 void RootJob::Conclude(Phase phase, std::function<void()> then) {
   const auto finish = [this, phase, then = std::move(then)](const BackgroundTaskDone&) {
     Finish(phase);
@@ -434,18 +383,6 @@ void RootJob::Finish(Phase phase) {
   effects_.news = true;
 }
 
-// Says what the job is waiting for when that changes, and again every minute.
-void RootJob::ReportWaiting() {
-  next_report_ = now_ + 1000;
-  std::string waiting_for = WaitingFor("", now_);
-  if (waiting_for == waiting_for_ && now_ - reported_at_ < kMinute) return;
-  const bool trouble = protocol_->IsStalled(now_) || !agreement_.problem().empty();
-  if (!waiting_for.empty())
-    effects_.report.Note(trouble ? LogLevel::kWarning : LogLevel::kInfo, waiting_for);
-  waiting_for_ = std::move(waiting_for);
-  reported_at_ = now_;
-}
-
 v1::Work RootJob::CurrentWork(int64_t now) const {
   v1::Work work;
   const bool evaluates = phase_ == Phase::kCollecting && aim_ != Aim::kTraining;
@@ -457,52 +394,12 @@ v1::Work RootJob::CurrentWork(int64_t now) const {
   return work;
 }
 
-std::string RootJob::WaitingFor(const std::string& /*id*/, int64_t now) const {
-  if (!agreement_.problem().empty() && !is_over()) return agreement_.problem();
-  if (!is_over() && AwaitsDevices(now))
-    return Concat("the evaluation is waiting for ", Counted(std::ssize(unheard_), "more device"));
-  std::string waiting = is_over() ? "" : protocol_->WaitingFor(now);
-  if (!waiting.empty() && !setup_.devices.empty() && !machine().paused())
-    waiting += Concat("; the job is for ", Printable(setup_.devices));
-  if (!waiting.empty() && now < rejoining_until_ && !machine().paused() &&
-      machine().present() < config_.job.round.min_workers)
-    return "the job is settled, and the workers are reading their data";
-  return waiting;
-}
-
 bool RootJob::HasWork(const std::string& id) const {
   return phase_ == Phase::kCollecting && protocol_->HasWork(id);
 }
 
 JobLogic::Verdict RootJob::Judge(const std::string& id, int64_t round) const {
   return is_over() ? Verdict::kOldRound : protocol_->Judge(id, round);
-}
-
-void RootJob::Describe(v1::FleetStatus& status, int64_t now) const {
-  status.set_role("aggregator");
-  protocol_->Describe(status, now);
-  if (is_over()) status.set_state(phase_ == Phase::kStopped ? "stopped" : "finished");
-  status.set_failure(failure_);
-  status.set_rounds(state_.rounds);
-  status.set_seconds_since_commit(Seconds(now - committed_at_));
-  status.set_bytes_up(shown_traffic_.up);
-  status.set_bytes_down(shown_traffic_.down);
-  status.set_updates_clipped(clipped_);
-  const v1::Totals& totals = state_.totals;
-  status.set_updates(totals.updates());
-  scores_.Describe(status,
-                   is_over() || 2 * state_.rounds >= config_.job.rounds || state_.rounds >= 30);
-  DescribeSpending(config_, state_, status);
-  if (state_.rounds == 0 || config_.job.evaluates) return;
-  if (config_.job.feature_spec.task->objective().has_threshold())
-    status.set_threshold(ScoreAsNumber(state_.threshold));
-  status.set_seconds_in_rounds(totals.seconds());
-  if (is_over()) {
-    status.set_samples_per_second(static_cast<double>(totals.samples()) / totals.seconds());
-  } else {
-    status.set_seconds_left(totals.seconds() / static_cast<double>(state_.rounds) *
-                            static_cast<double>(config_.job.rounds - state_.rounds));
-  }
 }
 
 }  // namespace niti

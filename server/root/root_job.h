@@ -78,6 +78,10 @@ class RootJob : public JobLogic {
     kStopped,
   };
 
+  static constexpr int64_t kMinute = 60'000;
+
+  static double Seconds(int64_t milliseconds) { return static_cast<double>(milliseconds) / 1000; }
+
   void On(const Arrived& arrived);
   void On(const Departed& departed);
   void On(const Declined& declined) { protocol_->Decline(declined.id, declined.round); }

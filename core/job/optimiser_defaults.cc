@@ -64,7 +64,7 @@ Settings AdaptiveDefaults(const JobKind& kind) {
   return {{"optimiser", "adaptive"},
           {"rate", FormatFixed(std::min<int64_t>(is_new_classifier ? 2000 : 1000, most), kMillion)},
           {"final-rate", "0"},
-          {"weight-decay", is_new_classifier ? "0.5" : "0.25"}};
+          {"weight-decay", is_new_classifier ? "1" : "0.25"}};
 }
 
 bool MeansAdam(const Settings& given) {

@@ -40,13 +40,14 @@ Recipe PaperRecipe() {
 }
 
 int64_t RateAt(const Recipe& recipe, const Position& position) {
-  // Progress through the run has 20 fraction bits. The rate rises over its first 1/64.
+  // Progress through the run has 20 fraction bits. The rate rises at first. An adaptive step is
+  // as large for a small gradient as for any, and soon kills new ReLUs, so its rate rises slowly.
   constexpr int64_t kWhole = 1 << 20;
-  constexpr int64_t kWarmUp = kWhole / 64;
+  const int64_t warm_up = kWhole / (recipe.optimiser == Optimiser::kAdaptive ? 4 : 64);
   const int64_t progress =
       (position.period * kWhole + (position.step + 1) * kWhole / position.steps) / position.periods;
   const int64_t rate = (recipe.rate * (kWhole - progress) + recipe.final_rate * progress) / kWhole;
-  return rate * Min(progress, kWarmUp) / kWarmUp;
+  return rate * Min(progress, warm_up) / warm_up;
 }
 
 UpdateRule RuleAt(const Recipe& recipe, const Position& position, int64_t share) {

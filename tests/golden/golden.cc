@@ -115,7 +115,7 @@ bool ReachesHashes(Backend& backend) {
        0xde08b14eb7298e31},
       {"adaptive",
        Alone(backend, NumericsV2Architecture(), {.optimiser = Optimiser::kAdaptive, .rate = 2000}),
-       0xd20362a4049c5429},
+       0xc55d73184de39faa},
       {"sound down", Sound(backend, 44100, 16000), 0x0055ec66a538dae8},
       {"sound up", Sound(backend, 6000, 8000), 0x42a014afc8c4b7dc},
   };

@@ -135,6 +135,8 @@ class Trainer:
     That gives a list if the inputs get different gradients.
     """
 
+    warm_up = 2**14
+
     def __init__(self, layers, job, is_v2=False, backbone=0):
         """A model with numerics 2 is centred too. The first `backbone` layers are frozen."""
         self.layers, self.job, self.is_v2, self.backbone = layers, job, is_v2, backbone
@@ -162,7 +164,7 @@ class Trainer:
             for step, batch in enumerate(batches):
                 done = ((epoch << 20) + (step + 1 << 20) // len(batches)) // job["epochs"]
                 rate = job["rate"] * (2**20 - done) + job["final_rate"] * done >> 20
-                self.rate = rate * min(done, 2**14) >> 14
+                self.rate = rate * min(done, self.warm_up) // self.warm_up
                 self.key = with_(self.period, 4, step)
                 self.step(self.augmented(samples[batch], step), exponents[batch], labels[batch])
 

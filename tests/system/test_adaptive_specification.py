@@ -20,6 +20,8 @@ def widest(value, exponent):
 
 
 class AdaptiveTrainer(Trainer):
+    warm_up = 2**18
+
     def __init__(self, *arguments):
         super().__init__(*arguments)
         self.means = {}

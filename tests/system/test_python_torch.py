@@ -128,6 +128,11 @@ def test_python_trains_on_everything_unless_it_has_patience():
         assert model.metrics["loss"] == losses[model.metrics[key]] == min(losses.values())
 
 
+def test_metrics_names_a_folder_and_is_no_switch():
+    with pytest.raises(TypeError, match="name of a folder"):
+        niti.train(*blobs(8, 1).values(), metrics=True)
+
+
 def test_from_torch_reports_its_agreement(random, caplog):
     module = network(random)
     model = niti.from_torch(module, Dataset(SCALED, Y), **SCALING)

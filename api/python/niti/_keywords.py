@@ -42,6 +42,8 @@ def _unicode(name: str, text: str) -> str:
 
 def _text_of(name: str, value: object) -> str:
     if isinstance(value, bool | np.bool_):
+        if name == "metrics":
+            raise TypeError("metrics must be the name of a folder, not bool")
         return "true" if value else "false"
     if isinstance(value, str | int | float | np.number):
         return str(value)

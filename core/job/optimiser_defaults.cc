@@ -62,7 +62,7 @@ Settings AdaptiveDefaults(const JobKind& kind) {
       static_cast<int64_t>(FloorSqrt(int64_t{500} * 500 / std::max<int64_t>(depth, 1))) * 10;
   const bool is_new_classifier = kind.from_scratch && kind.schema.task().has_classes();
   return {{"optimiser", "adaptive"},
-          {"rate", FormatFixed(std::min<int64_t>(is_new_classifier ? 2000 : 1000, most), kMillion)},
+          {"rate", FormatFixed(std::min<int64_t>(2000, most), kMillion)},
           {"final-rate", "0"},
           {"weight-decay", is_new_classifier ? "1" : "0.25"}};
 }

@@ -77,7 +77,7 @@ TEST_F(Defaults, OfAUsersOwnModelStand) {
 
 TEST_F(Defaults, TakeTheAdaptiveOptimiserForARareClassUnlessARateIsGiven) {
   const Amount rare = Amount::InAll(1, 5000, 520'000);
-  EXPECT_THAT(ChosenFor(rare), Has({{"optimiser", "adaptive"}, {"rate", "0.001"}}));
+  EXPECT_THAT(ChosenFor(rare), Has({{"optimiser", "adaptive"}, {"rate", "0.002"}}));
   EXPECT_FALSE(ChosenFor(Even(1, 5000)).contains("optimiser"));
   for (const char* key : {"rate", "final-rate", "weight-decay"})
     EXPECT_FALSE(ChosenFor(rare, {{key, "0.1"}}).contains("optimiser")) << key;
@@ -89,11 +89,11 @@ TEST_F(Defaults, OfOneOptimiserAreNeverGivenToTheOther) {
     given["model"] = Write("m.toml", Concat("layers = [{type = 'dense'}]\n[defaults]\n", defaults));
     return ChosenFor(Even(1, 5000), given);
   };
-  const char* adaptive = "optimizer = 'adaptive'\nlr = 0.002\nbatch_size = 8";
+  const char* adaptive = "optimizer = 'adaptive'\nlr = 0.003\nbatch_size = 8";
   EXPECT_THAT(with(adaptive, {}),
-              Has({{"optimiser", "adaptive"}, {"rate", "0.002"}, {"final-rate", "0"}}));
+              Has({{"optimiser", "adaptive"}, {"rate", "0.003"}, {"final-rate", "0"}}));
   EXPECT_THAT(with(adaptive, {{"optimiser", "sgd"}}), Has({{"rate", "0.15"}, {"batch", "8"}}));
-  EXPECT_THAT(with("rate = 0.4", {{"optimiser", "adaptive"}}), Has({{"rate", "0.001"}}));
+  EXPECT_THAT(with("rate = 0.4", {{"optimiser", "adaptive"}}), Has({{"rate", "0.002"}}));
   EXPECT_THAT(ChosenFor(Even(4, 100), {{"optimiser", "adaptive"}, {"privacy-epsilon", "8"}}),
               Has({{"rate", "0.001"}, {"final-rate", "0.001"}}));
 }

@@ -2,6 +2,7 @@
 
 #include <gmock/gmock.h>
 
+#include "core/ops/operators.h"
 #include "proto/offer.h"
 #include "tests/schedules/actors.h"
 #include "tests/schedules/oracle.h"
@@ -155,6 +156,20 @@ TEST(Offers, HaveNoKeyThatRelease01LacksUnlessItNamesAFeature) {
             "error-rounding gradient-rounding crop flip freeze adjust-logits rounds local-epochs "
             "local-steps worker-timeout over-select async-buffer proximal aggregation max-samples "
             "clip input-shape label-column columns ignore-columns validation-split ");
+}
+
+TEST(Offers, OfMoreLayersThanAReleaseTakesNameAFeature) {
+  const auto features = [](size_t layers) {
+    ModelSpec spec{.name = "deep", .layers = std::vector(layers, LayerSpec{.op = &ops::kRelu})};
+    spec.layers.front() = {.op = &ops::kDense, .outputs = 2};
+    spec.layers.back() = {.op = &ops::kDense};
+    const Schema schema{.shape = {1, 1, 1}, .classes = {"a", "b"}, .mean = {0}, .deviation = {1}};
+    Model model{FitTo(schema, spec), schema};
+    model.weights = InitialWeights(model.architecture, {}, 1);
+    return LackingFeatures(MakeOffer("job", {}, DescribeModel(model)), {});
+  };
+  EXPECT_EQ(std::ranges::count(features(512), "deep"), 0);
+  EXPECT_EQ(std::ranges::count(features(513), "deep"), 1);
 }
 
 TEST(Offers, KeepTheirDigestUnlessTheWorkChanges) {

@@ -2,7 +2,8 @@
 
 python -m bench.calibration NET.onnx --mean M --deviation D --test PHOTOS --calibrate OTHER...
 
-The network takes one photo with its channels first. Both programs get the same resized pixels.
+The network takes one photo with its channels first. Both programs get the same resized pixels. The
+last row calibrates on every other test photo and scores the rest, and then the other way round.
 """
 
 import argparse
@@ -54,15 +55,25 @@ def main() -> None:
     facts = ["--mean", given.mean, "--deviation", given.deviation]
     facts += ["--input-shape", f"{given.side}x{given.side}x3"]
     with tempfile.TemporaryDirectory() as folder:
-        model, test = Path(folder, "model.safetensors"), Path(folder, "test.npz")
-        np.savez(test, x=photos)
-        for data in [None, *given.calibrate]:
-            flags = ["--calibrate", data, *threads] if data else []
-            imported = niti("import", given.network, *facts, *flags, "--out", model)
+        model, test, half = (Path(folder, name) for name in ("model", "test.npz", "half.npz"))
+
+        def agreement(scored: slice, *flags: object) -> list[bool]:
+            np.savez(test, x=photos[scored])
+            niti("import", given.network, *facts, *flags, "--out", model)
             rows = niti("predict", "--weights", model, "--data", test, *threads)["predictions"]
-            same = np.mean(np.array([int(row["class"]) for row in rows]) == theirs)
-            report = imported.get("calibration", "")
-            print(f"{data or 'no calibration'}: {same:.1%} of {len(rows)}", report, flush=True)
+            return [int(row["class"]) == top for row, top in zip(rows, theirs[scored], strict=True)]
+
+        def show(name: object, same: list[bool]) -> None:
+            print(f"{name}: {np.mean(same):.1%} of {len(same)}", flush=True)
+
+        show("no calibration", agreement(slice(None)))
+        for data in given.calibrate:
+            show(data, agreement(slice(None), "--calibrate", data, *threads))
+        same = []
+        for first in (0, 1):
+            np.savez(half, x=photos[1 - first :: 2])
+            same += agreement(slice(first, None, 2), "--calibrate", half, *threads)
+        show("the other half", same)
 
 
 if __name__ == "__main__":

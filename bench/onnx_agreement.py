@@ -4,8 +4,9 @@ The figure is the cosine between the two programs' outputs, each less its mean o
 network with several outputs gets the least of theirs. Networks that take images get the photos, and
 others get normal noise. Calibration uses other samples than those that are scored.
 
-The first column is a ceiling: ONNX Runtime against itself, with only its input rounded to int8.
-An untrained network with batch norm can magnify that one rounding many times.
+The first two columns are ONNX Runtime against itself: with only its input rounded to int8, and then
+with its convolutions' weights and outputs rounded too. An untrained network with batch norm can
+magnify each rounding many times.
 """
 
 import argparse
@@ -17,6 +18,7 @@ import onnxruntime
 from PIL import Image
 
 from bench.common import BIN, output
+from bench.simulated_int8 import simulated
 
 
 def samples_for(dims: list[int], photos: list[Path], seed: int) -> np.ndarray:
@@ -44,7 +46,7 @@ def cosine(ours: np.ndarray, theirs: np.ndarray) -> float:
 
 
 def measure(path: Path, given: argparse.Namespace, folder: Path) -> list[float]:
-    """The ceiling, the cosine without calibration, and that with it if it is asked for."""
+    """The two ceilings, the cosine without calibration, and that with it if it is asked for."""
     options = onnxruntime.SessionOptions()
     options.intra_op_num_threads = 1
     options.log_severity_level = 3
@@ -60,14 +62,15 @@ def measure(path: Path, given: argparse.Namespace, folder: Path) -> list[float]:
     np.savez(folder / "others.npz", x=others)
     inputs = (scored - given.mean) / given.deviation
 
-    def run(samples: np.ndarray) -> list[np.ndarray]:
-        rows = [session.run(None, {source.name: x[None]}) for x in samples]
+    def run(network: onnxruntime.InferenceSession, samples: np.ndarray) -> list[np.ndarray]:
+        rows = [network.run(None, {source.name: x[None]}) for x in samples]
         return [np.stack(column) for column in zip(*rows, strict=True)]
 
-    answers = run(inputs)
+    answers = run(session, inputs)
     model, results = folder / "model.safetensors", folder / "results.npz"
     scaling = ["--mean", given.mean, "--deviation", given.deviation]
-    cosines = [min(map(cosine, run(rounded(inputs)), answers))]
+    ceilings = (session, onnxruntime.InferenceSession(simulated(path), options))
+    cosines = [min(map(cosine, run(network, rounded(inputs)), answers)) for network in ceilings]
     for more in [[], ["--calibrate", folder / "others.npz"]][: 1 + given.calibrate]:
         output(given.niti, "import", path, "--task", "raw", "--out", model, *scaling, *more)
         data = ["--data", folder / "scored.npz", "--threads", 1]

@@ -1,4 +1,4 @@
-"""Whether each ONNX network in a folder trains to one hash on several back ends and machines.
+"""Whether each ONNX network trains to one hash on several back ends and machines.
 
 Every layer of a network takes two steps of squared error against random targets. A `--command` is a
 `niti train` line with anything before or after it, such as an emulator or `--backend reference`.

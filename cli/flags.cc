@@ -1,6 +1,7 @@
 #include "cli/flags.h"
 
 #include <array>
+#include <utility>
 
 #include "cli/shown_defaults.h"
 #include "core/base/text.h"
@@ -9,6 +10,22 @@
 #include "server/devices/delivery.h"
 
 namespace niti {
+
+namespace {
+
+void AddReadingKey(Command& command, ReadOptions& options, const JobKey& key) {
+  command.Parsed(key.name, key.value_name, key.help, [&](const std::string& text) {
+    Job job;
+    job.feature_spec = std::exchange(options.feature_spec, {});
+    job.label_from = std::exchange(options.label_from, "");
+    job.rules = std::exchange(options.rules, {});
+    job.category_columns = options.category_columns;
+    key.set(job, text);
+    options = job.Reading(options);
+  });
+}
+
+}  // namespace
 
 void JobFlags::Add(Command& command, std::initializer_list<KeyGroup> groups) {
   command.Text("job", "FILE", file_, "A TOML file of settings, whose keys are the flags below");
@@ -60,8 +77,9 @@ void AddReadFlags(Command& command, ReadOptions& options, bool with_columns) {
                  "A table's label: a name, or an index from 0 (-1 is the last)");
     command.Parsed("ignore-columns", "A,B,...", "Columns to leave out",
                    [&](const std::string& text) { options.ignored_columns = ParseList(text); });
-    AddFeatureSpecFlags(command, options, {"label-from", "series-column", "missing"});
-    command.Group("Data");
+    for (const JobKey& key : JobKeys()) {
+      if (IsAboutFiles(key.name)) AddReadingKey(command, options, key);
+    }
   }
   command.Text("encoding", "NAME", options.encoding,
                "A table's code page, such as CP1251, if it is not Unicode or CP1252");
@@ -81,17 +99,7 @@ void AddFeatureSpecFlags(Command& command, ReadOptions& options,
                          std::initializer_list<std::string_view> names) {
   command.Group("Data");
   for (const JobKey& key : JobKeys()) {
-    if (!IsOneOf(key.name, names)) continue;
-    command.Parsed(key.name, key.value_name, key.help, [&](const std::string& text) {
-      Job job;
-      job.feature_spec = options.feature_spec;
-      job.label_from = options.label_from;
-      job.category_columns = options.category_columns;
-      key.set(job, text);
-      options.feature_spec = {};
-      options.label_from.clear();
-      options = job.Reading(options);
-    });
+    if (IsOneOf(key.name, names)) AddReadingKey(command, options, key);
   }
   command.Group("Options");
 }

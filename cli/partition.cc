@@ -61,7 +61,8 @@ class PartitionCommand {
     ReadOptions options = OptionsFor({.shape = like.shape,
                                       .columns = like.columns,
                                       .label_column = like.label_column,
-                                      .feature_spec = like.feature_spec},
+                                      .feature_spec = like.feature_spec,
+                                      .rules = like.rules},
                                      reading_);
     options.labels_file.clear();
     const auto source = OpenTestData({data_path_}, {test_path_}, options);

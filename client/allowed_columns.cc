@@ -9,6 +9,15 @@ namespace {
 constexpr const char* kForbidden =
     "the job would read a column that its --allow-columns leaves out";
 
+// Those whose cells the rules would bring in under other names.
+std::vector<std::string> ColumnsOf(const ReadingRules& rules) {
+  std::vector<std::string> columns;
+  for (const auto* names : {&rules.pivot, &rules.time_columns}) {
+    if (!TurnsGuessOff(*names)) columns.insert(columns.end(), names->begin(), names->end());
+  }
+  return columns;
+}
+
 }  // namespace
 
 AllowedColumns::AllowedColumns(const std::vector<std::string>& names) {
@@ -34,7 +43,9 @@ void AllowedColumns::CheckJob(const Job& job, const Schema& schema) const {
   if (names_.empty()) return;
   for (const std::string& column :
        {FirstForbidden(job.columns, job.label_column, job.feature_spec),
-        FirstForbidden(schema.columns, schema.label_column, schema.feature_spec)}) {
+        FirstForbidden(schema.columns, schema.label_column, schema.feature_spec),
+        FirstForbidden(ColumnsOf(job.rules), "", {}),
+        FirstForbidden(ColumnsOf(schema.rules), "", {})}) {
     if (column.empty()) continue;
     throw Ineligible(kForbidden, Concat("the job reads the column '", Printable(column),
                                         "', which --allow-columns leaves out"));

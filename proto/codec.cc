@@ -158,6 +158,7 @@ v1::DataSummary EncodeSummary(const Summary& summary) {
   EncodeMoments(summary.targets, *message.mutable_targets());
   message.set_independence(summary.independence);
   if (!summary.feature_spec.is_plain()) message.set_form(ToJson(summary.feature_spec).dump());
+  message.set_reading(ToJson(summary.rules).dump());
   return message;
 }
 
@@ -173,6 +174,9 @@ Summary DecodeSummary(const v1::WorkerInfo& worker) {
   if (message.has_independence()) summary.independence = message.independence();
   if (!message.form().empty())
     summary.feature_spec = FeatureSpecFromJson(ParseJson(message.form(), "the data summary"));
+  summary.rules = message.reading().empty()
+                      ? ReadingRules{kFirstReading}
+                      : ReadingRulesFromJson(ParseJson(message.reading(), "the data summary"));
   CheckSummary(summary);
   return summary;
 }

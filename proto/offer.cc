@@ -23,6 +23,7 @@ v1::JobOffer MakeOffer(const std::string& job_id, const Job& job, const std::str
   v1::JobOffer offer;
   offer.set_job_id(job_id);
   offer.set_model(model);
+  if (model.empty()) offer.set_reading_rules(job.rules.version);
   const Job usual;
   std::set<std::string> features;
   if (FormatVersionOf(model) > 1) features.insert(kGraphsFeature);
@@ -58,7 +59,10 @@ v1::JobOffer MakeOffer(const std::string& job_id, const Job& job, const std::str
 
 Job JobOf(const v1::JobOffer& offer) {
   try {
-    return ParseJob({offer.settings().begin(), offer.settings().end()});
+    Job job = ParseJob({offer.settings().begin(), offer.settings().end()});
+    if (offer.model().empty())
+      job.rules.version = std::clamp(offer.reading_rules(), kFirstReading, kNewestReading);
+    return job;
   } catch (const InputError& error) {
     throw InputError("this niti cannot run the aggregator's job, and may need an upgrade: ",
                      error.what());

@@ -135,8 +135,7 @@ std::string WorkWith(const DataPlace& data, Settings keywords, Watch& watch) {
   Keywords given(std::move(keywords));
   WorkOptions options;
   options.data = data;
-  options.reading = given.TakeReading(
-      {"label-column", "ignore-columns", "label-from", "series-column", "missing"});
+  options.reading = given.TakeReading({"label-column", "ignore-columns"});
   options.backend = given.TakeBackend();
   options.joining = TakeJoining(given);
   options.keeping.out = given.Text("out");

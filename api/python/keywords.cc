@@ -49,7 +49,7 @@ BackendOptions Keywords::TakeBackend() {
 ReadOptions Keywords::TakeReading(std::initializer_list<std::string_view> own) {
   Job job;
   for (const JobKey& key : JobKeys()) {
-    if (!IsOneOf(key.name, own)) continue;
+    if (!IsOneOf(key.name, own) && (own.size() == 0 || !IsAboutFiles(key.name))) continue;
     Take(key.name, job, [&](const std::string& text) {
       key.set(job, text);
       return job;

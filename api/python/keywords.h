@@ -50,7 +50,8 @@ class Keywords {
 
   BackendOptions TakeBackend();
 
-  // `own` are the job's keys about reading that this call takes, though it has no job.
+  // `own` are the job's keys about reading that this call takes, though it has no job. With any, it
+  // also takes all that are about files.
   ReadOptions TakeReading(std::initializer_list<std::string_view> own = {});
 
   // Throws UnknownKeyword if one has not been taken.

@@ -23,8 +23,7 @@ ReadOptions ReadingOf(Settings keywords, const std::stop_token& stop) {
   // A row at a time is the commonest use, and has no keywords.
   if (!keywords.empty()) {
     Keywords given(std::move(keywords));
-    reading = given.TakeReading(
-        {"label-column", "ignore-columns", "label-from", "series-column", "missing", "stride"});
+    reading = given.TakeReading({"label-column", "ignore-columns", "stride"});
     given.CheckAllTaken();
   }
   reading.stop = stop;

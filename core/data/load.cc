@@ -164,6 +164,8 @@ ReadOptions OptionsFor(const Schema& schema, ReadOptions options) {
   if (own.stride > 0 && schema.feature_spec.window > 0) options.feature_spec.stride = own.stride;
   if (!own.series_column.empty()) options.feature_spec.series_column = own.series_column;
   if (!own.normal.empty()) options.feature_spec.normal = own.normal;
+  options.rules = options.rules.Over(schema.rules);
+  options.rules.rate = schema.rules.rate > 0 ? schema.rules.rate : kNoRate;
   options.settled = true;
   options.shape = schema.shape;
   options.centre_crop = schema.imported;

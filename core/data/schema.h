@@ -10,6 +10,7 @@
 
 #include "core/base/shape.h"
 #include "core/data/feature_spec.h"
+#include "core/data/reading_rules.h"
 
 namespace niti {
 
@@ -33,6 +34,7 @@ struct Schema {
   std::vector<double> target_mean;
   std::vector<double> target_deviation;
   NetworkSignature signature;
+  ReadingRules rules;
 
   // The channels that are not indicators. Only these have a mean and a deviation.
   int Numbers() const { return shape.channels - feature_spec.Indicators(); }
@@ -79,6 +81,7 @@ struct Summary {
   std::vector<Moments> targets;
   // How many independent samples a million of these are worth. Neighbours in a log are much alike.
   int64_t independence = 1'000'000;
+  ReadingRules rules;
 };
 
 Moments ToMoments(double mean, double deviation);

@@ -4,6 +4,7 @@
 #include <map>
 
 #include "core/base/error.h"
+#include "core/base/log.h"
 #include "core/base/text.h"
 
 namespace niti {
@@ -17,7 +18,20 @@ void Source::Note(const std::string& note) const {
   if (std::ranges::count(layout_.notes, note) == 0) layout_.notes.push_back(note);
 }
 
+void Source::Warn(const std::string& warning) const {
+  if (std::ranges::count(layout_.warnings, warning) > 0) return;
+  LogWarning(layout_.path, ": ", layout_.warnings.emplace_back(warning));
+}
+
+void Layout::Decide(Decision decision) {
+  if (std::ranges::count(description.decisions, decision.key, &Decision::key) > 0) return;
+  if (!decision.note.empty()) notes.push_back(decision.note);
+  description.decisions.push_back(std::move(decision));
+}
+
 void Source::TakeTask(const ReadOptions& options) {
+  const double rate = std::exchange(layout_.rules, options.rules).rate;
+  layout_.rules.rate = std::max(rate, 0.0);
   layout_.stop = options.stop;
   FeatureSpec& feature_spec = layout_.feature_spec;
   const FeatureSpec& asked = options.feature_spec;
@@ -43,6 +57,12 @@ ReadOptions OptionsLike(const Layout& layout, ReadOptions options) {
   options.feature_spec.series_column = layout.feature_spec.series_column;
   options.feature_spec.clock_column = layout.feature_spec.clock_column;
   return options;
+}
+
+std::string TitleOfChannel(const std::vector<std::string>& columns, size_t channels,
+                           size_t channel) {
+  if (columns.size() != channels) return Concat("input ", channel);
+  return Concat("column '", Printable(columns[channel], 40), "'");
 }
 
 std::string PlaceOf(const Sample& sample) {

@@ -15,7 +15,9 @@
 
 #include "core/base/error.h"
 #include "core/base/shape.h"
+#include "core/data/description.h"
 #include "core/data/feature_spec.h"
+#include "core/data/reading_rules.h"
 
 namespace niti {
 
@@ -48,6 +50,7 @@ struct ReadOptions {
   bool labels_only = false;  // where it saves time, samples may come without their values
   bool growing = false;      // a logger may be writing: what it has not finished is left for later
   std::stop_token stop;      // ends a reading with a RunError
+  ReadingRules rules;
 
   // Whether the user or the job has named a column so.
   bool Names(const std::string& column) const;
@@ -84,6 +87,13 @@ struct Layout {
   FeatureSpec feature_spec;
   bool may_lack = false;  // a value may be NaN, to be filled, and a sample may lack its label
   std::stop_token stop;
+  ReadingRules rules;  // with the rate that was chosen
+  Description description;
+  bool is_table = false;
+  std::vector<double> other_rates;  // of files that are not at the rules' rate
+
+  // Adds it and its note, unless its key has been decided.
+  void Decide(Decision decision);
 };
 
 inline void CheckNotStopped(const std::stop_token& stop) {
@@ -106,6 +116,10 @@ struct Sample {
   // Of a window.
   int64_t recording = -1;  // numbers the unbroken runs of rows
   int64_t shared = 0;      // how many of its first values were the last of the sample before
+
+  // Of a row in a log: what one unit of `time` is, and the rate that its file states. 0 if unknown.
+  double tick_seconds = 0;
+  double stated_rate = 0;
 };
 
 // Samples in one or more files, read as a stream. Any failure is an InputError that names the file.
@@ -122,6 +136,9 @@ class Source {
 
   // Adds to the layout's notes what only a reading can find, unless it is there already.
   void Note(const std::string& note) const;
+  void Decide(Decision decision) const { layout_.Decide(std::move(decision)); }
+  // The same for a warning, which it also logs.
+  void Warn(const std::string& warning) const;
 
   // Gives the layout those parts of the options' feature spec that no file decides. Throws
   // InputError if the options ask for windows or targets that this kind of data does not have.
@@ -130,6 +147,10 @@ class Source {
  protected:
   mutable Layout layout_;
 };
+
+// "column 'heat'" or "input 3".
+std::string TitleOfChannel(const std::vector<std::string>& columns, size_t channels,
+                           size_t channel);
 
 // "train.csv, row 7".
 std::string PlaceOf(const Sample& sample);

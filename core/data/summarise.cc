@@ -162,6 +162,19 @@ void JoinCategories(const FeatureSpec& more, bool drops, FeatureSpec& feature_sp
                 [](const Category& category) { return category.values.empty(); });
 }
 
+// The job reads as its oldest worker can, and at the middle one of their rates.
+ReadingRules AgreedRules(const Summary& base, const std::vector<const Summary*>& all) {
+  ReadingRules rules = base.rules;
+  std::vector<double> rates;
+  for (const Summary* summary : all) {
+    rules.version = std::min(rules.version, summary->rules.version);
+    if (summary->rules.rate > 0) rates.push_back(summary->rules.rate);
+  }
+  std::ranges::sort(rates);
+  rules.rate = rates.empty() || base.feature_spec.window == 0 ? 0 : rates[rates.size() / 2];
+  return rules;
+}
+
 }  // namespace
 
 Summary Summarise(const Source& source) {
@@ -171,7 +184,9 @@ Summary Summarise(const Source& source) {
   Summary summary{.shape = layout.shape,
                   .columns = layout.columns,
                   .label_column = layout.label_column,
-                  .feature_spec = feature_spec};
+                  .feature_spec = feature_spec,
+                  .rules = layout.rules};
+  summary.rules.tables.clear();
   MomentSums inputs(layout.shape.channels - feature_spec.Indicators(), layout.shape.channels);
   MomentSums spare = inputs;  // of samples that will not train
   MomentSums targets(feature_spec.targets.size(), feature_spec.targets.size());
@@ -232,7 +247,8 @@ Schema AgreeSchema(std::span<const Summary> summaries) {
                 .classes = {classes.begin(), classes.end()},
                 .columns = base.columns,
                 .label_column = base.label_column,
-                .feature_spec = base.feature_spec};
+                .feature_spec = base.feature_spec,
+                .rules = AgreedRules(base, alike)};
   SortClasses(schema.classes);
   MomentPool inputs;
   MomentPool targets;

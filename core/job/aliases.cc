@@ -18,7 +18,8 @@ struct Alias {
 constexpr auto kAliases = std::to_array<Alias>({{"lr", "rate"},
                                                 {"learning-rate", "rate"},
                                                 {"batch-size", "batch"},
-                                                {"optimizer", "optimiser"}});
+                                                {"optimizer", "optimiser"},
+                                                {"sheet", "table"}});
 
 }  // namespace
 

@@ -68,6 +68,8 @@ void CheckJob(const Job& job) {
         "'target-accuracy', 'adjust-logits', 'class-weights' and 'classes' are for --task ",
         UsualTaskFor(LabelKind::kClass).name());
   }
+  if (!job.rules.label_pattern.empty() && !job.label_from.empty())
+    throw InputError("give 'label-pattern' or 'label-from', not both");
   if (job.mean.empty() != job.deviation.empty())
     throw InputError("give both 'mean' and 'deviation', or neither");
   CheckPrivacy(job);
@@ -82,6 +84,7 @@ ReadOptions Job::Reading(ReadOptions options) const {
   if (options.label_column.empty()) options.label_column = label_column;
   if (options.label_from.empty()) options.label_from = label_from;
   options.category_columns = category_columns;
+  options.rules = options.rules.Over(rules);
   options.refuses_missing = options.refuses_missing || refuses_missing;
   if (options.classes.empty()) options.classes = classes;
   const std::string own_series = std::exchange(options.feature_spec, feature_spec).series_column;
@@ -97,6 +100,11 @@ HeldOut Job::Split(const Dataset& data, RandomKey key) const {
   }
   if (normal.empty()) return HoldOut(data, validation_split, key);
   return HoldOut(data.Subset(normal), validation_split, key);
+}
+
+bool IsAboutFiles(std::string_view key) {
+  return IsOneOf(key, {"label-from", "series-column", "missing", "files", "label-pattern", "table",
+                       "join", "pivot", "time-column", "time-format", "missing-values"});
 }
 
 Job ParseJob(const Settings& settings) {

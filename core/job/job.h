@@ -66,6 +66,7 @@ struct Job {
   std::string label_from;
   std::vector<std::string> category_columns;
   bool refuses_missing = false;
+  ReadingRules rules;  // what the user says of them
   int64_t false_alarms = 10'000;
   bool balanced = false;
 
@@ -98,6 +99,8 @@ inline constexpr const char* kMasksFeature = "masks";
 inline constexpr const char* kEvaluationFeature = "evaluation";
 // The same for the adaptive optimiser.
 inline constexpr const char* kAdaptiveFeature = "adaptive";
+// The same for what is said of how files are read.
+inline constexpr const char* kReadingFeature = "reading";
 
 struct JobKey {
   std::string name;
@@ -114,6 +117,10 @@ struct JobKey {
 };
 
 const std::vector<JobKey>& JobKeys();
+
+// Whether the key says where in some files the samples and their labels are. A command that has no
+// job takes these all the same, and a worker's own override the job's.
+bool IsAboutFiles(std::string_view key);
 
 // Throws InputError for a key that is unknown, a bad value, or settings that contradict each other.
 Job ParseJob(const Settings& settings);

@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 
 #include <algorithm>
+#include <nlohmann/json.hpp>
 #include <type_traits>
 
 #include "core/base/text.h"
@@ -119,6 +120,26 @@ Access InputShape() {
       [](const std::optional<Shape>& shape) { return shape ? ToString(*shape) : ""; });
 }
 
+// Only the data can tell whether one of sound's rates is meant for a log.
+Access SampleRate() {
+  return {"HERTZ",
+          [](Job& job, const std::string& text) {
+            const bool suits_sound = IsOneOf(text, {"8000", "16000", "32000"});
+            const std::optional<double> rate = ParseNumber(text);
+            if (text != kNoGuess && (!rate || *rate < 0))
+              throw InputError("'", Printable(text), "' is neither a rate nor none");
+            job.feature_spec.sample_rate = suits_sound ? std::stoi(text) : 0;
+            job.rules.rate = suits_sound ? 0 : rate.value_or(kNoRate);
+            CheckRules(job.rules);
+          },
+          [](const Job& job) -> std::string {
+            if (job.rules.rate == kNoRate) return kNoGuess;
+            // The point keeps it from being read back as one of sound's.
+            if (job.rules.rate > 0) return nlohmann::json(job.rules.rate).dump();
+            return std::to_string(job.feature_spec.sample_rate);
+          }};
+}
+
 class KeyTable {
  public:
   KeyTable() {
@@ -129,6 +150,7 @@ class KeyTable {
     AddPrivacyKeys();
     AddDataKeys();
     AddFeatureSpecKeys();
+    AddReadingKeys();
   }
 
   const std::vector<JobKey>& keys() const { return keys_; }
@@ -333,19 +355,49 @@ class KeyTable {
           Value("A,B,...", NITI_FIELD(category_columns), ParseList, FormatList));
     Fixed("missing", kWorkers, "What becomes of a missing cell or label",
           Choice(NITI_FIELD(refuses_missing), {"fill", "refuse"}));
-    Fixed("sample-rate", kWorkers, "The rate at which sound is analysed",
-          Value(
-              "8000|16000|32000", NITI_FIELD(feature_spec.sample_rate),
-              [](const std::string& text) {
-                return text == "0" ? 0 : 8000 << ParseChoice(text, {"8000", "16000", "32000"});
-              },
-              [](int rate) { return std::to_string(rate); }));
+    Fixed("sample-rate", kWorkers,
+          "The rows a second to which logs are resampled, or none; for sound, 8000, 16000 or 32000",
+          SampleRate());
     Fixed("normal", kWorkers,
           "The label of samples that are no anomaly, if it is not 0, normal, ok or the like",
           Text("LABEL", NITI_FIELD(feature_spec.normal)));
     Changing("false-alarms", kRoot, "The share of held-out samples that an anomaly threshold flags",
              Number(NITI_FIELD(false_alarms), kMillion, 0, kMillion));
     for (JobKey& key : std::span(keys_).subspan(first)) key.feature = kFeatureSpecFeature;
+  }
+
+  void AddReadingKeys() {
+    const auto add = [&](const char* name, const char* help, Access access) {
+      access.set = [set = std::move(access.set)](Job& job, const std::string& text) {
+        set(job, text);
+        CheckRules(job.rules);
+      };
+      Fixed(name, kWorkers, help, std::move(access)).feature = kReadingFeature;
+    };
+    const auto list = [](const char* value_name, auto field) {
+      return Value(value_name, field, ParseList, FormatList);
+    };
+    add("files", "Read only the files whose names fit one of these, such as Acc*.csv",
+        list("PATTERN,...", NITI_FIELD(rules.files)));
+    add("label-pattern", "The part of a file's name that is its label, such as *_{label}.csv",
+        Text("PATTERN", NITI_FIELD(rules.label_pattern)));
+    add("table", "The sheets of a workbook to read, or the tables of a database",
+        list("A,B,...", NITI_FIELD(rules.tables)));
+    add("join", "Whether the files in a folder are one recording's sensors, to be joined by time",
+        Text("time|none", NITI_FIELD(rules.join)));
+    add("pivot", "In a table with a reading on each row, the columns of their names and values",
+        list("NAME,VALUE|none", NITI_FIELD(rules.pivot)));
+    add("time-column", "A log's clock: one column, or a date's and a time of day's",
+        list("NAME[,NAME]|none", NITI_FIELD(rules.time_columns)));
+    add("time-format", "The clock's unit, or whether a date has its day or its month first",
+        Text("s|ms|us|ns|dmy|mdy", NITI_FIELD(rules.time_format)));
+    add("missing-values", "Cells that stand for no reading, such as -999, or depth=0 in one column",
+        list("VALUE,...", NITI_FIELD(rules.missing_values)));
+    add("hold-out", "Which rows of a table are held out: any, runs of neighbours, or the last",
+        Text("rows|stretches|latest", NITI_FIELD(rules.hold_out)));
+    Fixed("reading-rules", kRoot, "The version of the rules for reading files; 1 is release 0.2's",
+          Number(NITI_FIELD(rules.version), 1, kFirstReading, kNewestReading))
+        .feature = kReadingFeature;
   }
 
   KeyGroup group_ = KeyGroup::kTraining;

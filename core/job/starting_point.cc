@@ -39,6 +39,16 @@ std::optional<Budget> ClaimOf(const Job& job, const std::optional<Model>& earlie
   return Budget{*epsilon, *delta};
 }
 
+// What the job says comes first, then what its model has kept, and last what its data has shown.
+ReadingRules RulesAfter(const Job& job, const ReadingRules& found, const Model* earlier) {
+  ReadingRules rules =
+      job.rules.Over(earlier != nullptr ? earlier->schema.rules.Over(found) : found);
+  rules.version = std::min(job.rules.version, found.version);
+  rules.rate = std::max(rules.rate, 0.0);
+  rules.tables.clear();
+  return rules;
+}
+
 // niti orders numbers by value. torchvision's ImageFolder and Keras order them as text.
 void WarnOfOrder(std::vector<std::string> classes) {
   if (std::ranges::is_sorted(classes)) return;
@@ -47,6 +57,18 @@ void WarnOfOrder(std::vector<std::string> classes) {
   LogWarning("the network's outputs are taken to mean ", ours,
              "; if it was trained on folders, which sort as text, give --classes in the order ",
              ListOf(classes));
+}
+
+void WarnOfAbsentClasses(const std::vector<std::string>& classes, const Summary& summary) {
+  const ClassFinder finder(classes);
+  std::vector<std::string> absent = classes;
+  for (const auto& [name, count] : summary.classes) {
+    if (const std::optional<int32_t> index = finder.Find(name)) absent[*index].clear();
+  }
+  std::erase(absent, "");
+  if (absent.empty()) return;
+  LogWarning("the data has no samples of class ", ListOf(absent),
+             ", so the model will forget them; add some samples of each class that it should keep");
 }
 
 }  // namespace
@@ -106,6 +128,9 @@ ReadOptions StartingPoint::Reading(const ReadOptions& own) const {
   ReadOptions options = job_.Reading(own);
   if (init_.earlier) {
     options = OptionsFor(init_.earlier->schema, options);
+    // A new job reads by today's rules, and a model with no rate takes its data's.
+    options.rules.version = job_.rules.version;
+    if (job_.rules.rate != 0 || options.rules.rate == kNoRate) options.rules.rate = job_.rules.rate;
     if (options.columns.empty()) options.columns = job_.columns;
     FeatureSpec& feature_spec = options.feature_spec;
     feature_spec.task = job_.feature_spec.task;
@@ -199,11 +224,14 @@ std::optional<Model> StartingPoint::WithTargetsOf(const Schema& seen) const {
 Schema StartingPoint::BuildSchema(std::span<const Summary> summaries, Schema seen,
                                   const Model* earlier) const {
   Schema schema = std::move(seen);
+  const ReadingRules found = summaries.empty() ? job_.rules : schema.rules;
   if (earlier != nullptr) {
     schema = SchemaAfter(*earlier, schema);
   } else if (summaries.empty()) {
     schema.shape = job_.input_shape.value_or(Shape{1, 1, static_cast<int>(job_.columns.size())});
   }
+  schema.rules = RulesAfter(job_, found, earlier);
+  if (schema.feature_spec.window == 0) schema.rules.rate = 0;
   // PyTorch's weights were trained on inputs as they are.
   if (!init_.torch_bytes.empty()) schema.compressed = schema.task().reconstructs_input();
   if (std::ssize(job_.columns) == schema.RowSize() - schema.feature_spec.Indicators() ||
@@ -295,6 +323,8 @@ Start StartingPoint::Build(std::span<const Summary> summaries, bool is_fleet,
     LogWarning("inputs are standardised from the data; if ", job_.init,
                " was trained otherwise, give its --mean and --deviation");
   }
+  if (earlier && !from_scratch && !is_fleet && job_.epochs > 0 && !summaries.empty())
+    WarnOfAbsentClasses(model.schema.classes, summaries[0]);
   if (earlier && from_scratch) {
     BuildFromScratch(start.job, *earlier, HasScaling() ? Schema() : seen, model);
   } else if (earlier) {

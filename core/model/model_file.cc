@@ -42,6 +42,7 @@ std::string DescribeModel(const Model& model) {
   DescribeArchitecture(model.architecture, json);
   if (model.architecture.numerics() > kNumericsV1) json["version"] = 2;
   if (schema.signature != NetworkSignature()) json["signature"] = ToJson(schema.signature);
+  if (schema.rules != ReadingRules{kFirstReading}) json["reading"] = ToJson(schema.rules);
   if (schema.feature_spec.is_plain()) return json.dump();
   json.update({{"form", ToJson(schema.feature_spec)},
                {"compressed", schema.compressed},
@@ -75,6 +76,8 @@ Model ModelFromDescription(std::string_view description, const std::string& sour
       json.at("target_deviation").get_to(schema.target_deviation);
     }
     if (json.contains("signature")) schema.signature = SignatureFromJson(json["signature"]);
+    schema.rules = json.contains("reading") ? ReadingRulesFromJson(json["reading"])
+                                            : ReadingRules{kFirstReading};
     CheckSchema(schema);
     return {FitTo(schema, spec), schema};
   } catch (const InputError& error) {

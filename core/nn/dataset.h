@@ -18,6 +18,12 @@ inline constexpr int kInputExponent = -5;
 
 class FeatureCache;
 
+// Rows that follow each other are too alike to be held out one by one.
+struct RowOrder {
+  bool holds_out_latest = false;
+  uint32_t stretch = 0;  // or else, how many neighbouring rows stay together; 0 if none need to
+};
+
 // Samples as int8, ready to train on. Copies and subsets share the values.
 struct Dataset {
   Shape shape;
@@ -31,6 +37,7 @@ struct Dataset {
   std::vector<uint32_t> stretches;
   // The values from one place to the next. Windows that overlap share rows, so it is then a row's.
   int64_t pitch = shape.size();
+  RowOrder order;
 
   int64_t size() const { return std::ssize(rows); }
   const int8_t* sample(int64_t n) const { return values.get() + rows[n] * pitch; }
@@ -56,6 +63,7 @@ struct Dataset {
 
   Dataset Subset(std::span<const uint32_t> samples) const {
     Dataset subset{shape, values, {}, {}, exponents, features, {.shape = targets.shape}, {}, pitch};
+    subset.order = order;
     subset.rows.reserve(samples.size());
     subset.labels.reserve(samples.size());
     for (const uint32_t n : samples) {

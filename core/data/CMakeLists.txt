@@ -1,7 +1,8 @@
 file(GLOB_RECURSE sources CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} *.cc)
 niti_library(niti_data UNITY EXACT_FLOATS
   SOURCES ${sources}
-  LINKS niti_dsp niti_nn niti_support niti_task EXPAT::EXPAT PkgConfig::formats ZLIB::ZLIB)
+  LINKS niti_dsp niti_nn niti_support niti_task EXPAT::EXPAT PkgConfig::formats
+        SQLite::SQLite3 ZLIB::ZLIB)
 if(NOT NITI_SANITIZE)
   target_compile_options(niti_data PRIVATE -O3)
 endif()
@@ -16,5 +17,5 @@ endfunction()
 niti_data_group(samples ".")
 niti_data_group(media "^(arrays|images|recordings)/")
 niti_data_group(columns "^tables/")
-niti_data_group(files "^(file_.*|folder|held|open|stream)[.]cc")
-niti_data_group(files "^tables/(arff|delimited|json_.*|pipe|text_reader|workbook|xml_reader)[.]cc")
+niti_data_group(files "^(file_.*|folder|held|open|stream|unread_formats|zip)[.]cc")
+niti_data_group(files "^tables/(arff|delimited|json_.*|pipe|sheets|sqlite_file|text_reader|workbook|xml_reader)[.]cc")

@@ -13,6 +13,11 @@ namespace {
 
 constexpr const char* kWordMarks = "_- ";
 
+// An archive stands for a folder.
+std::string FolderName(const std::filesystem::path& name) {
+  return AsUtf8((Lowercase(name.extension().string()) == ".zip" ? name.stem() : name).string());
+}
+
 std::string LeadOf(const std::string& path, bool first_word) {
   std::string name = AsUtf8(std::filesystem::path(path).filename().string());
   name.resize(std::min(name.find('.'), name.size()));
@@ -51,7 +56,7 @@ Names FoldersOf(const std::vector<std::string>& paths, int level, const std::str
                                        ? std::filesystem::absolute(path).lexically_normal()
                                        : std::filesystem::path(path).lexically_relative(root);
     for (int step = 0; step < level; ++step) folder = folder.parent_path();
-    names.push_back(AsUtf8(folder.filename().string()));
+    names.push_back(FolderName(folder.filename()));
   }
   return names;
 }
@@ -59,7 +64,7 @@ Names FoldersOf(const std::vector<std::string>& paths, int level, const std::str
 std::string TopFolderOf(const std::string& path, const std::string& root) {
   const std::filesystem::path folder =
       std::filesystem::path(path).lexically_relative(root).parent_path();
-  return folder.empty() ? "" : AsUtf8(folder.begin()->string());
+  return folder.empty() ? "" : FolderName(*folder.begin());
 }
 
 size_t CountDistinct(const Names& names) {
@@ -70,7 +75,9 @@ size_t CountDistinct(const Names& names) {
 bool AreNumbered(const Names& names) {
   Names plain = names;
   for (std::string& name : plain) std::erase_if(name, IsDigit);
-  return CountDistinct(plain) == 1 && CountDistinct(names) > 1;
+  // 0, 1 and background are not.
+  return CountDistinct(plain) == 1 && CountDistinct(names) > 1 &&
+         std::ranges::count(plain, "") == std::ranges::count(names, "");
 }
 
 }  // namespace niti

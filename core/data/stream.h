@@ -3,11 +3,14 @@
 
 #include <cstdint>
 #include <memory>
+#include <optional>
 #include <span>
 #include <string>
 #include <vector>
 
 namespace niti {
+
+inline constexpr int64_t kBestDeflateRatio = 1032;
 
 // Bytes read from start to end. Failures are InputErrors that name the file.
 class ByteStream {
@@ -32,19 +35,17 @@ class ByteStream {
   std::string name_;
 };
 
-// Opens a file, and unpacks it if it is gzipped.
+// Opens a file, and unpacks it if it is gzipped. The path may lead into a zip archive.
 std::unique_ptr<ByteStream> OpenStream(const std::string& path);
 
 // The first bytes of such a stream.
 std::string HeadOf(const std::string& path, size_t count);
 
-bool LooksLikeZip(std::string_view head);
-std::vector<std::string> ListZip(const std::string& path);
-std::unique_ptr<ByteStream> OpenZipEntry(const std::string& path, const std::string& entry);
+// The contents of a file in a zip archive. Nothing for any other path.
+std::optional<std::string> ArchivedBytes(const std::string& path);
 
-// Writes a zip file of (name, contents), without compression. Throws RunError.
-void WriteZip(const std::string& path,
-              std::span<const std::pair<std::string, std::string>> entries);
+// The contents of any file, which may be in an archive.
+std::string ReadDataFile(const std::string& path);
 
 }  // namespace niti
 

@@ -10,6 +10,7 @@
 #include "core/base/error.h"
 #include "core/base/text.h"
 #include "core/data/source.h"
+#include "core/data/zip.h"
 #include "core/nn/architecture.h"
 #include "core/task/registry.h"
 

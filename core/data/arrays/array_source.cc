@@ -14,6 +14,7 @@
 #include "core/data/arrays/array.h"
 #include "core/data/arrays/sample_order.h"
 #include "core/data/arrays/target_arrays.h"
+#include "core/data/zip.h"
 #include "core/nn/architecture.h"
 
 namespace niti {
@@ -214,7 +215,7 @@ bool IsLabelsFile(const std::string& path) {
 std::unique_ptr<Source> OpenArrayFile(const std::string& path, const ReadOptions& options) {
   ArrayPlaces places{.samples = {path, ""}};
   const std::filesystem::path file(path);
-  std::vector<std::string> siblings;
+  std::vector<std::string> siblings = ArchivedNames(file.parent_path());
   std::error_code ignored;
   for (const auto& entry : std::filesystem::directory_iterator(file.parent_path() / ".", ignored))
     siblings.push_back(entry.path().filename());

@@ -4,6 +4,7 @@
 
 #include "core/base/files.h"
 #include "core/data/arrays/array.h"
+#include "core/data/zip.h"
 #include "core/task/graph_outputs.h"
 
 namespace niti {

@@ -10,6 +10,7 @@
 #include "core/data/arrays/array.h"
 #include "core/data/arrays/array_source.h"
 #include "core/data/summarise.h"
+#include "core/data/zip.h"
 
 namespace niti {
 

@@ -29,7 +29,8 @@ find_package(CLI11 CONFIG REQUIRED)
 find_package(nlohmann_json CONFIG REQUIRED)
 find_package(spdlog CONFIG REQUIRED)
 find_package(tomlplusplus CONFIG REQUIRED)
-pkg_check_modules(formats REQUIRED IMPORTED_TARGET libpng libjpeg libwebp libexif libzip sndfile)
+pkg_check_modules(formats REQUIRED IMPORTED_TARGET libpng libjpeg libtiff-4>=4.5 libwebp libexif
+  libzip sndfile)
 find_library(ONNX_PROTO_LIBRARY onnx_proto REQUIRED)
 find_file(CHART_JS NAMES chart.min.js chart.umd.js PATHS /usr/share/javascript/chart.js
           NO_CMAKE_FIND_ROOT_PATH REQUIRED)

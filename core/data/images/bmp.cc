@@ -35,11 +35,21 @@ class BmpDecoder {
                           bits_ <= 8 && std::ranges::all_of(palette_, grey) ? 1 : 3);
   }
 
+  void IgnoreBlankAlpha() {
+    if (masks_[3] == 0) return;
+    for (int64_t y = 0; y < shape_.height; ++y) {
+      for (int64_t x = 0; x < shape_.width; ++x) {
+        if ((Stored(Number(10, 4) + y * LineBytes(), x) & masks_[3]) != 0) return;
+      }
+    }
+    masks_[3] = 0;
+  }
+
   Image Decode(bool header_only) const {
     Image image{shape_};
     if (header_only) return image;
     const size_t start = Number(10, 4);
-    const size_t line = CeilDiv<size_t>(size_t{bits_} * shape_.width, 32) * 4;
+    const size_t line = LineBytes();
     if (!runs_) Number(start + line * (shape_.height - 1), 1);
     image.pixels.resize(shape_.size());
     if (runs_) ReadRuns(start, image);
@@ -50,6 +60,8 @@ class BmpDecoder {
   }
 
  private:
+  size_t LineBytes() const { return CeilDiv<size_t>(size_t{bits_} * shape_.width, 32) * 4; }
+
   uint32_t Number(size_t at, size_t bytes) const {
     if (at + bytes > file_.size()) throw InputError("it is truncated");
     return LittleEndian(file_.substr(at, bytes));
@@ -121,8 +133,10 @@ bool LooksLikeBmp(std::string_view head) {
          LittleEndian(head.substr(kBmpInfo, 4)) <= 124;
 }
 
-Image DecodeBmp(std::string_view file, bool header_only) {
-  return BmpDecoder(file).Decode(header_only);
+Image DecodeBmp(std::string_view file, bool header_only, bool ignores_blank_alpha) {
+  BmpDecoder decoder(file);
+  if (ignores_blank_alpha && !header_only) decoder.IgnoreBlankAlpha();
+  return decoder.Decode(header_only);
 }
 
 }  // namespace niti

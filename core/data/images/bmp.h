@@ -10,7 +10,8 @@ namespace niti {
 bool LooksLikeBmp(std::string_view head);
 
 // Windows bitmaps of any depth, plain or run-length coded. Throws InputError.
-Image DecodeBmp(std::string_view file, bool header_only);
+// Many programs declare an alpha channel and leave it zero throughout.
+Image DecodeBmp(std::string_view file, bool header_only, bool ignores_blank_alpha = true);
 
 }  // namespace niti
 

@@ -19,6 +19,8 @@
 // clang-format off
 #include <jerror.h>
 #include <csetjmp>
+#include "core/data/stream.h"
+#include "core/data/images/tiff.h"
 // clang-format on
 
 namespace niti {
@@ -189,17 +191,18 @@ Shape CheckedShape(int64_t height, int64_t width, int channels) {
 
 bool LooksLikeImage(std::string_view head) {
   return head.starts_with(kPngMagic) || head.starts_with(kJpegMagic) || LooksLikeWebp(head) ||
-         LooksLikeBmp(head);
+         LooksLikeBmp(head) || LooksLikeTiff(head);
 }
 
-Image ReadImage(const std::string& path, bool header_only) {
-  const std::string bytes = ReadFile(path);
+Image ReadImage(const std::string& path, bool header_only, const ReadingRules& rules) {
+  const std::string bytes = ReadDataFile(path);
   try {
     if (bytes.starts_with(kPngMagic))
       return Upright(DecodePng(bytes, header_only), PngOrientation(bytes));
     if (LooksLikeWebp(bytes))
       return Upright(DecodeWebp(bytes, header_only), WebpOrientation(bytes));
-    if (LooksLikeBmp(bytes)) return DecodeBmp(bytes, header_only);
+    if (LooksLikeBmp(bytes)) return DecodeBmp(bytes, header_only, !rules.is_first());
+    if (LooksLikeTiff(bytes)) return DecodeTiff(bytes, header_only);
     return Upright(DecodeJpeg(bytes, header_only), JpegOrientation(bytes));
   } catch (const InputError& error) {
     throw InputError("cannot read image ", path, ": ", error.what(), "; replace or remove it");

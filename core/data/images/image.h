@@ -8,6 +8,7 @@
 #include <vector>
 
 #include "core/base/shape.h"
+#include "core/data/reading_rules.h"
 
 namespace niti {
 
@@ -28,8 +29,9 @@ constexpr uint8_t OverWhite(int value, int alpha) {
 
 bool LooksLikeImage(std::string_view head);
 
-// Decodes a PNG, JPEG, WebP or BMP file; with `header_only`, just its shape. Throws InputError.
-Image ReadImage(const std::string& path, bool header_only);
+// Decodes a PNG, JPEG, WebP, BMP or TIFF file; with `header_only`, just its shape. Throws
+// InputError.
+Image ReadImage(const std::string& path, bool header_only, const ReadingRules& rules = {});
 
 // The largest middle part that has the proportions of `shape`.
 Image CentreOf(Image image, const Shape& shape);

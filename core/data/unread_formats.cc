@@ -39,6 +39,7 @@ constexpr auto kUnreadFormats = std::to_array<UnreadFormat>({
     {"M4A", 4, "ftypM4A", kToWave},
     {"Ogg", 0, "OggS", kToWave},
     {"MP3", 0, "ID3", kToWave},
+    {"gzip inside another archive", 0, "\x1F\x8B", "unzip IN.zip"},
     {"an old Excel workbook", 0, "\xD0\xCF\x11\xE0", "soffice --convert-to xlsx IN.xls"},
 });
 
@@ -70,8 +71,8 @@ const UnreadFormat* UnreadFormatOf(std::filesystem::path path, std::string_view 
 std::string UnreadFormatMessage(const std::string& path, std::string_view head) {
   const UnreadFormat* format = UnreadFormatOf(path, head);
   if (format == nullptr) return "";
-  return Concat(path, " is ", format->name, ", which niti does not read; convert it with: ",
-                format->conversion);
+  return Concat(path, " is ", format->name,
+                ", which niti does not read; convert it with: ", format->conversion);
 }
 
 }  // namespace niti

@@ -26,7 +26,8 @@ std::vector<size_t> WantedSheets(const std::vector<std::string>& names, const st
   for (const std::string& name : options.rules.tables) {
     const auto found = std::ranges::find(names, Lowercase(name), Lowercase);
     if (found == names.end()) {
-      throw InputError(path, " has no sheet or table '", Printable(name), "', only ", ListOf(names));
+      throw InputError(path, " has no sheet or table '", Printable(name), "', only ",
+                       ListOf(names));
     }
     if (std::ranges::count(wanted, found - names.begin()) == 0)
       wanted.push_back(found - names.begin());

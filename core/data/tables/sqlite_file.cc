@@ -24,7 +24,8 @@ class SqliteFile::Query : public RecordReader {
  public:
   Query(SqliteFile file, const std::string& sql) : file_(std::move(file)) {
     sqlite3_stmt* statement = nullptr;
-    if (sqlite3_prepare_v2(file_.database_.get(), sql.c_str(), -1, &statement, nullptr) != SQLITE_OK)
+    if (sqlite3_prepare_v2(file_.database_.get(), sql.c_str(), -1, &statement, nullptr) !=
+        SQLITE_OK)
       Refuse();
     statement_.reset(statement);
   }
@@ -80,9 +81,9 @@ SqliteFile::SqliteFile(std::string path) : path_(std::move(path)) {
   database_.reset(database, [archived](sqlite3* own) { sqlite3_close(own); });
   if (status == SQLITE_OK && archived->size() > 19) {
     (*archived)[18] = (*archived)[19] = 1;  // in memory, there can be no write-ahead log
-    status = sqlite3_deserialize(database, "main", reinterpret_cast<unsigned char*>(archived->data()),
-                                 std::ssize(*archived), std::ssize(*archived),
-                                 SQLITE_DESERIALIZE_READONLY);
+    status = sqlite3_deserialize(
+        database, "main", reinterpret_cast<unsigned char*>(archived->data()), std::ssize(*archived),
+        std::ssize(*archived), SQLITE_DESERIALIZE_READONLY);
   }
   if (status != SQLITE_OK)
     throw InputError("cannot read the database ", path_, ": ", sqlite3_errstr(status));
@@ -112,7 +113,8 @@ int64_t SqliteFile::Rows(const std::string& table) const {
 }
 
 std::unique_ptr<RecordReader> SqliteFile::Read(const std::string& table) const {
-  return std::make_unique<Query>(*this, Concat("SELECT * FROM ", QuotedName(table), " NOT INDEXED"));
+  return std::make_unique<Query>(*this,
+                                 Concat("SELECT * FROM ", QuotedName(table), " NOT INDEXED"));
 }
 
 }  // namespace niti

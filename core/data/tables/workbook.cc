@@ -11,6 +11,7 @@
 #include "core/base/error.h"
 #include "core/base/text.h"
 #include "core/data/tables/xml_reader.h"
+#include "core/data/zip.h"
 
 namespace niti {
 namespace {
@@ -47,6 +48,12 @@ bool FormatShowsTime(const std::string& code) {
     }
   }
   return false;
+}
+
+// Hours, minutes or seconds in brackets go on counting, as in [h]:mm:ss.
+bool FormatShowsDuration(const std::string& code) {
+  const std::string start = Lowercase(code.substr(0, code.find(']')));
+  return IsOneOf(start, {"[h", "[hh", "[m", "[mm", "[s", "[ss"});
 }
 
 // Spreadsheets count days from the end of 1899.
@@ -119,10 +126,12 @@ class Workbook::Reader : public RecordReader {
       throw InputError(book_.path_, " is damaged: row ", line_, " names a text that it lacks");
     }
     const auto style = static_cast<size_t>(ParseInteger(tag.attributes["s"]).value_or(0));
-    if ((!type.empty() && type != "n") || style >= book_.shows_time_.size() ||
-        !book_.shows_time_[style])
+    if ((!type.empty() && type != "n") || style >= book_.styles_.size() ||
+        book_.styles_[style] == Style::kPlain)
       return stored;
     const double days = ParseNumber(stored).value_or(-1);
+    if (days >= 0 && book_.styles_[style] == Style::kDuration)
+      return fmt::format("{}", std::round(days * 86'400'000) / 1000);
     return days >= 0 && days < 3e6 ? TimeOfSerial(days) : stored;
   }
 
@@ -133,7 +142,7 @@ class Workbook::Reader : public RecordReader {
   size_t column_ = 0;  // from 1
 };
 
-Workbook::Workbook(std::string path) : path_(std::move(path)) {
+Workbook::Workbook(std::string path, const ReadingRules& rules) : path_(std::move(path)) {
   std::map<std::string, std::string> entries;
   XmlReader relations(OpenZipEntry(path_, "xl/_rels/workbook.xml.rels"));
   for (XmlTag tag; relations.Next(tag);) {
@@ -142,7 +151,7 @@ Workbook::Workbook(std::string path) : path_(std::move(path)) {
                                   .lexically_normal()
                                   .relative_path();
     if (type.ends_with("/sharedStrings") && strings_.empty()) ReadStrings(entry);
-    if (type.ends_with("/styles") && shows_time_.empty()) ReadStyles(entry);
+    if (type.ends_with("/styles") && styles_.empty()) ReadStyles(entry, rules);
     if (type.ends_with("/worksheet")) entries[tag.attributes["Id"]] = entry;
   }
   XmlReader book(OpenZipEntry(path_, kWorkbookEntry));
@@ -160,16 +169,24 @@ void Workbook::ReadStrings(const std::string& entry) {
   }
 }
 
-void Workbook::ReadStyles(const std::string& entry) {
-  std::set<std::string> times = {"14", "15", "16", "17", "18", "19",
-                                 "20", "21", "22", "45", "46", "47"};
+void Workbook::ReadStyles(const std::string& entry, const ReadingRules& rules) {
+  // The built-in formats have only numbers. The last two ranges are East Asian dates.
+  std::map<std::string, Style> formats;
+  for (const auto& [first, last] : {std::pair(14, 22), {45, 47}, {27, 36}, {50, 58}}) {
+    if (rules.is_first() && first == 27) break;
+    for (int id = first; id <= last; ++id) formats[std::to_string(id)] = Style::kTime;
+  }
+  const Style duration = rules.is_first() ? Style::kTime : Style::kDuration;
+  formats["46"] = duration;
   bool of_cells = false;
   XmlReader xml(OpenZipEntry(path_, entry));
   for (XmlTag tag; xml.Next(tag);) {
     const std::string& format = tag.attributes["numFmtId"];
+    const std::string& code = tag.attributes["formatCode"];
     if (tag.name == "cellXfs") of_cells = tag.starts;
-    if (tag.name == "numFmt" && FormatShowsTime(tag.attributes["formatCode"])) times.insert(format);
-    if (tag.name == "xf" && tag.starts && of_cells) shows_time_.push_back(times.contains(format));
+    if (tag.name == "numFmt" && FormatShowsTime(code))
+      formats[format] = FormatShowsDuration(code) ? duration : Style::kTime;
+    if (tag.name == "xf" && tag.starts && of_cells) styles_.push_back(formats[format]);
   }
 }
 

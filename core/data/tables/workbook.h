@@ -5,6 +5,7 @@
 #include <string>
 #include <vector>
 
+#include "core/data/reading_rules.h"
 #include "core/data/tables/records.h"
 
 namespace niti {
@@ -12,7 +13,8 @@ namespace niti {
 // Whether a zip file with these entries is an xlsx workbook.
 bool IsWorkbook(const std::vector<std::string>& entries);
 
-// An xlsx file. A formula gives its saved result, and a date is written out as in ISO 8601.
+// An xlsx file. A formula gives its saved result, and a date is written out as in ISO 8601. A
+// duration is in seconds.
 class Workbook {
  public:
   struct Sheet {
@@ -20,7 +22,7 @@ class Workbook {
     std::string entry;
   };
 
-  explicit Workbook(std::string path);
+  Workbook(std::string path, const ReadingRules& rules);
 
   // Those that are not hidden, in order.
   const std::vector<Sheet>& sheets() const { return sheets_; }
@@ -30,14 +32,15 @@ class Workbook {
 
  private:
   class Reader;
+  enum class Style : uint8_t { kPlain, kTime, kDuration };
 
   void ReadStrings(const std::string& entry);
-  void ReadStyles(const std::string& entry);
+  void ReadStyles(const std::string& entry, const ReadingRules& rules);
 
   std::string path_;
   std::vector<Sheet> sheets_;
   std::vector<std::string> strings_;
-  std::vector<bool> shows_time_;  // for each style
+  std::vector<Style> styles_;
 };
 
 }  // namespace niti

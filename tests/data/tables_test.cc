@@ -20,7 +20,7 @@ class Tables : public FileFixture {
   }
 
   std::vector<Strings> Delimited(std::string_view text, char delimiter = ',') const {
-    return RowsOf(*ReadDelimited(TextOf(text), delimiter, false));
+    return RowsOf(*ReadDelimited(TextOf(text), {delimiter}, false));
   }
 
   std::vector<Strings> Arff(std::string_view rows) const {
@@ -36,7 +36,7 @@ TEST_F(Tables, QuotesHoldDelimitersLineEndsAndQuotes) {
 }
 
 TEST_F(Tables, EveryLineEndEndsARowAndBlankRowsAreSkipped) {
-  const auto reader = ReadDelimited(TextOf("a\r\nb\r\n,\n\rc"), ',', false);
+  const auto reader = ReadDelimited(TextOf("a\r\nb\r\n,\n\rc"), {}, false);
   std::vector<std::string> seen;
   for (Record record; reader->Next(record);) {
     seen.push_back(Concat(record.cells.at(0), record.line, record.after_blank ? " after blank" : "",
@@ -54,12 +54,12 @@ TEST_F(Tables, OnlyAGrowingFileMayStopInsideAQuote) {
   EXPECT_THAT([&] { Delimited("a,b\n1,\"open"); },
               Fails<InputError>("row 2: a quote is never closed"));
   Record record;
-  ASSERT_TRUE(ReadDelimited(TextOf("1,\"open"), ',', true)->Next(record));
+  ASSERT_TRUE(ReadDelimited(TextOf("1,\"open"), {}, true)->Next(record));
   EXPECT_TRUE(record.left_open);
 }
 
 TEST_F(Tables, TextThatIsNotUtf8IsTakenForWindows1252) {
-  const auto reader = ReadDelimited(TextOf("caf\xE9,\xA0x\n"), ',', false);
+  const auto reader = ReadDelimited(TextOf("caf\xE9,\xA0x\n"), {}, false);
   EXPECT_THAT(RowsOf(*reader), ElementsAre(Strings{"caf\xC3\xA9", "x"}));
   EXPECT_TRUE(reader->guessed_encoding());
 }

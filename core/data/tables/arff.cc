@@ -28,6 +28,8 @@ class ArffReader : public RecordReader {
  public:
   explicit ArffReader(std::unique_ptr<TextReader> text) : text_(std::move(text)) {}
 
+  Declared declared() const override { return declared_; }
+
   bool Next(Record& record) override {
     record.cells.clear();
     if (zeros_.empty()) return ReadAttributes(record);
@@ -36,9 +38,12 @@ class ArffReader : public RecordReader {
       ReadSparse(record);
       return true;
     }
+    // Weka also takes spaces between values.
+    const bool is_spaced =
+        zeros_.size() > 1 && rest_.find_first_of(",\t") == std::string_view::npos;
     // A last value in braces is the row's weight.
     while (!rest_.starts_with('{') && record.cells.size() <= zeros_.size()) {
-      record.cells.push_back(TakeArffValue(rest_, ",\t%"));
+      record.cells.push_back(TakeArffValue(rest_, is_spaced ? " %" : ",\t%"));
       if (rest_.empty() || rest_.starts_with('%')) break;
       if (rest_.starts_with(',')) rest_ = Trim(rest_.substr(1));
     }
@@ -72,6 +77,8 @@ class ArffReader : public RecordReader {
       if (Lowercase(rest_).starts_with("relational"))
         Refuse(record, "niti reads no relational attributes; save the table flat");
       const bool nominal = rest_.starts_with('{');
+      // Two values make as good a number as a category.
+      if (nominal && std::ranges::count(rest_, ',') > 1) declared_.categories.insert(zeros_.size());
       rest_.remove_prefix(nominal ? 1 : 0);
       zeros_.push_back(nominal ? TakeArffValue(rest_, ",}") : "0");
     }
@@ -95,6 +102,7 @@ class ArffReader : public RecordReader {
   std::vector<std::string> zeros_;  // what a sparse row leaves out
   std::string line_;
   std::string_view rest_;
+  Declared declared_;
 };
 
 }  // namespace

@@ -10,8 +10,11 @@ namespace {
 
 class DelimitedReader : public RecordReader {
  public:
-  DelimitedReader(std::unique_ptr<TextReader> text, char delimiter, bool growing)
-      : text_(std::move(text)), delimiter_(delimiter), growing_(growing) {}
+  DelimitedReader(std::unique_ptr<TextReader> text, Delimiters delimiters, bool growing)
+      : text_(std::move(text)),
+        delimiter_(delimiters.of_cells),
+        has_row_ends_(delimiters.semicolons_end_rows),
+        growing_(growing) {}
 
   bool guessed_encoding() const override { return guessed_encoding_; }
 
@@ -28,6 +31,8 @@ class DelimitedReader : public RecordReader {
         Tidy(record.cells[count]);
       }
       record.cells.resize(count);
+      if (has_row_ends_ && record.cells.back().ends_with(';')) record.cells.back().pop_back();
+      if (count > 1 && IsOneOf(record.cells[0], {"#group", "#datatype", "#default"})) continue;
       if (!std::ranges::all_of(record.cells, &std::string::empty)) return true;
     }
     return false;
@@ -93,15 +98,16 @@ class DelimitedReader : public RecordReader {
 
   std::unique_ptr<TextReader> text_;
   char delimiter_;
+  bool has_row_ends_;
   bool growing_;
   bool guessed_encoding_ = false;
 };
 
 }  // namespace
 
-std::unique_ptr<RecordReader> ReadDelimited(std::unique_ptr<TextReader> text, char delimiter,
+std::unique_ptr<RecordReader> ReadDelimited(std::unique_ptr<TextReader> text, Delimiters delimiters,
                                             bool growing) {
-  return std::make_unique<DelimitedReader>(std::move(text), delimiter, growing);
+  return std::make_unique<DelimitedReader>(std::move(text), delimiters, growing);
 }
 
 }  // namespace niti

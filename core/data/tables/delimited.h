@@ -8,9 +8,14 @@
 
 namespace niti {
 
-// CSV and its kin. A space as the delimiter stands for any run of spaces and tabs. Only a `growing`
-// file may stop inside a quote.
-std::unique_ptr<RecordReader> ReadDelimited(std::unique_ptr<TextReader> text, char delimiter,
+struct Delimiters {
+  char of_cells = ',';  // a space stands for any run of spaces and tabs
+  bool semicolons_end_rows = false;
+};
+
+// CSV and its kin, without the lines of annotations that InfluxDB writes. Only a `growing` file may
+// stop inside a quote.
+std::unique_ptr<RecordReader> ReadDelimited(std::unique_ptr<TextReader> text, Delimiters delimiters,
                                             bool growing);
 
 }  // namespace niti

@@ -134,6 +134,13 @@ void JsonTable::TakeDocument(std::optional<FlatJson> document) {
     const auto sensor = rest.find(Concat("payload.sensors[", i, "].name"));
     if (sensor != rest.end()) header_[i] = sensor->second;
   }
+  const auto field = [&](const std::string& key) {
+    return rest.contains(key) ? Lowercase(rest.at(key)) : "";
+  };
+  const double interval = ParseNumber(field("payload.interval_ms")).value_or(0);
+  declared_.rate = interval > 1e-6 ? 1000 / interval : 0;
+  declared_.is_sound = header_.size() == 1 && (field("payload.sensors[0].units") == "wav" ||
+                                               field("payload.sensors[0].name") == "audio");
 }
 
 std::unique_ptr<RecordReader> JsonTable::Read(

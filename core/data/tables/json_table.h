@@ -29,6 +29,7 @@ class JsonTable {
 
   const char* format() const { return format_; }
   const std::vector<std::string>& header() const { return header_; }
+  const Declared& declared() const { return declared_; }
 
   // `text` is opened only for JSON Lines. The table must outlive the reader.
   std::unique_ptr<RecordReader> Read(
@@ -48,6 +49,7 @@ class JsonTable {
   std::vector<JsonFields> rows_;  // of a document
   int64_t row_count_ = 0;
   int64_t cells_ = 0;
+  Declared declared_;
 };
 
 }  // namespace niti

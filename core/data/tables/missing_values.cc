@@ -28,7 +28,8 @@ void MissingValues::Blank(Record& record) const {
     std::string& cell = record.cells[i];
     const std::optional<double> number = CellNumber(cell);
     const auto matches = [&](const Marker& marker) {
-      return marker.column.value_or(i) == i && (number ? number == marker.number : cell == marker.text);
+      return marker.column.value_or(i) == i &&
+             (number ? number == marker.number : cell == marker.text);
     };
     if (std::ranges::any_of(markers_, matches)) cell.clear();
   }

@@ -2,6 +2,7 @@
 #define NITI_CORE_DATA_TABLES_RECORDS_H_
 
 #include <cstdint>
+#include <set>
 #include <string>
 #include <vector>
 
@@ -19,6 +20,15 @@ struct Record {
   bool after_blank = false;  // a blank line comes before it
 };
 
+// What a table's format says of it, beyond its columns' names.
+struct Declared {
+  double rate = 0;              // in rows a second; 0 if it is not said
+  bool is_sound = false;        // its one column is a microphone's
+  std::set<size_t> categories;  // columns whose numbers are only names
+  // It is made of other tables, and its first column is their time in seconds.
+  bool is_timeline = false;
+};
+
 // The rows of a table in some format. Failures are InputErrors that name the file.
 class RecordReader {
  public:
@@ -29,6 +39,9 @@ class RecordReader {
 
   // Whether some text was not UTF-8, and was taken for Windows-1252.
   virtual bool guessed_encoding() const { return false; }
+
+  // Once the first record has been read.
+  virtual Declared declared() const { return {}; }
 };
 
 }  // namespace niti

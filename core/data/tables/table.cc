@@ -3,7 +3,6 @@
 #include <algorithm>
 #include <map>
 
-#include "core/base/files.h"
 #include "core/base/text.h"
 #include "core/data/tables/arff.h"
 #include "core/data/tables/cells.h"
@@ -11,7 +10,7 @@
 #include "core/data/tables/first_row.h"
 #include "core/data/tables/json_table.h"
 #include "core/data/tables/last_line.h"
-#include "core/data/tables/workbook.h"
+#include "core/data/tables/missing_values.h"
 
 namespace niti {
 namespace {
@@ -34,16 +33,24 @@ size_t FilledCells(const Record& record) {
   return record.cells.size() - std::ranges::count(record.cells, "");
 }
 
+// The records have been parted at semicolons. One comma might be a decimal mark.
+bool SemicolonsEndRows(const std::vector<Record>& records) {
+  return std::ranges::all_of(records, [](const Record& row) { return FilledCells(row) == 1; }) &&
+         std::ranges::any_of(
+             records, [](const Record& row) { return std::ranges::count(row.cells[0], ',') > 1; });
+}
+
 }  // namespace
 
 Table::Table(const std::string& path, const ReadOptions& options)
-    : path_(path), growing_(options.growing), stop_(options.stop) {
-  const std::string head = HeadOf(path, 16);
-  if (LooksLikeZip(head)) {
-    FrameWorkbook(options);
-  } else if (LooksLikeCbor(head)) {
-    const auto json = std::make_shared<JsonTable>(ReadFile(path), path);
+    : path_(path),
+      growing_(options.growing),
+      stop_(options.stop),
+      missing_values_(options.rules.missing_values) {
+  if (LooksLikeCbor(HeadOf(path, 16))) {
+    const auto json = std::make_shared<JsonTable>(ReadDataFile(path), path);
     format_ = json->format();
+    declared_ = json->declared();
     read_ = [json] { return json->Read(nullptr); };
     FrameDeclared(json->header(), 0);
   } else {
@@ -52,20 +59,32 @@ Table::Table(const std::string& path, const ReadOptions& options)
 }
 
 Table::Table(std::string name, const Opener& open, const ReadOptions& options)
-    : path_(std::move(name)), growing_(options.growing), stop_(options.stop) {
+    : path_(std::move(name)),
+      growing_(options.growing),
+      stop_(options.stop),
+      missing_values_(options.rules.missing_values) {
   FrameText(open, options);
 }
 
-Table::Table(std::string name, std::vector<std::string> header, size_t width,
-             std::function<std::unique_ptr<RecordReader>()> read, const ReadOptions& options)
+Table::Table(std::string name, std::vector<std::string> header, size_t width, Rows read,
+             const ReadOptions& options, std::string format, Declared declared)
     : path_(std::move(name)),
-      format_("table"),
+      format_(std::move(format)),
       growing_(false),
       has_comments_(false),
       stop_(options.stop),
       read_(std::move(read)),
       width_(width),
-      header_(std::move(header)) {}
+      header_(std::move(header)),
+      declared_(std::move(declared)),
+      missing_values_(options.rules.missing_values) {}
+
+Table Table::OfSheet(std::string name, size_t width, Rows read, const ReadOptions& options) {
+  Table table(std::move(name), {}, width, std::move(read), options, "xlsx");
+  table.has_comments_ = true;
+  table.TakeHeader(table.FirstRecords(), options);
+  return table;
+}
 
 void Table::FrameText(const Opener& open, const ReadOptions& options) {
   std::string head(8, '\0');
@@ -77,13 +96,16 @@ void Table::FrameText(const Opener& open, const ReadOptions& options) {
   if (LooksLikeJson(*text())) {
     const auto json = std::make_shared<JsonTable>(*text(), growing_);
     format_ = json->format();
+    declared_ = json->declared();
     read_ = [json, text] { return json->Read(text); };
     FrameDeclared(json->header(), 0);
   } else if (LooksLikeArff(*text())) {
     format_ = "ARFF";
     read_ = [text] { return ReadArff(text()); };
     Record names;
-    if (!read_()->Next(names)) throw NoRows(path_, " has no @attribute or no @data line");
+    const std::unique_ptr<RecordReader> reader = read_();
+    if (!reader->Next(names)) throw NoRows(path_, " has no @attribute or no @data line");
+    declared_ = reader->declared();
     FrameDeclared(names.cells, names.line + 1);
   } else {
     FrameDelimited(text, options);
@@ -117,10 +139,11 @@ std::vector<Record> Table::FirstRecords() const {
 // well, for a table of one column.
 void Table::FrameDelimited(const TextOpener& text, const ReadOptions& options) {
   std::vector<Record> records;
+  bool has_row_ends = false;
   for (const char delimiter : {'\t', ';', '|', ',', ' ', ','}) {
     delimiter_ = delimiter;
-    read_ = [text, delimiter, growing = growing_] {
-      return ReadDelimited(text(), delimiter, growing);
+    read_ = [text, delimiter, growing = growing_, has_row_ends] {
+      return ReadDelimited(text(), {delimiter, has_row_ends}, growing);
     };
     try {
       records = FirstRecords();
@@ -133,6 +156,10 @@ void Table::FrameDelimited(const TextOpener& text, const ReadOptions& options) {
     const auto full =
         std::ranges::find_if(records.rbegin(), records.rend(),
                              [&](const Record& row) { return row.cells.size() == width_; });
+    if (delimiter == ';' && width_ == 2 && SemicolonsEndRows(records)) {
+      has_row_ends = true;
+      continue;
+    }
     // Spaces part the words of prose too.
     if (width_ > 1 &&
         (delimiter != ' ' || std::ranges::any_of(full->cells, [](const std::string& cell) {
@@ -144,28 +171,6 @@ void Table::FrameDelimited(const TextOpener& text, const ReadOptions& options) {
   format_ = delimiter_ == '\t' ? "TSV" : "CSV";
   if (delimiter_ == ' ') format_ = "columns between spaces";
   TakeHeader(records, options);
-}
-
-// The table is on the sheet with the most cells, since others tend to be covers and notes.
-void Table::FrameWorkbook(const ReadOptions& options) {
-  format_ = "xlsx";
-  const auto book = std::make_shared<Workbook>(path_);
-  const Workbook::Sheet* fullest = nullptr;
-  size_t most = 0;
-  for (const Workbook::Sheet& sheet : book->sheets()) {
-    const std::unique_ptr<RecordReader> reader = book->Read(sheet, 0);
-    size_t cells = 0;
-    size_t width = 0;
-    for (Record record; reader->Next(record); cells += FilledCells(record))
-      width = std::max(width, record.cells.size());
-    if (cells > most) std::tie(fullest, most, width_) = std::tuple(&sheet, cells, width);
-  }
-  if (fullest == nullptr) throw NoRows(path_, " is empty");
-  if (book->sheets().size() > 1)
-    notes_.push_back(Concat("of ", book->sheets().size(), " sheets, read only '",
-                            Printable(fullest->name), "', the fullest"));
-  read_ = [book, fullest, width = width_] { return book->Read(*fullest, width); };
-  TakeHeader(FirstRecords(), options);
 }
 
 void Table::TakeHeader(const std::vector<Record>& records, const ReadOptions& options) {
@@ -222,6 +227,7 @@ Table::Findings Table::ForEachRow(const std::function<void(const Record&)>& visi
                                   const std::function<void(const InputError&)>& skip) const {
   const std::unique_ptr<RecordReader> reader = read_();
   LastLine last_line(width_);
+  const MissingValues missing(missing_values_, header_, width_);
   bool broken = false;
   for (Record record;;) {
     CheckNotStopped(stop_);
@@ -241,6 +247,7 @@ Table::Findings Table::ForEachRow(const std::function<void(const Record&)>& visi
                          " cells, but the other rows have ", width_);
       }
       if (growing_) last_line.Follows(record);
+      missing.Blank(record);
       visit(record);
       broken = false;
     } catch (const InputError& error) {

@@ -18,14 +18,19 @@ class Table {
  public:
   using Opener = std::function<std::unique_ptr<ByteStream>()>;
 
-  // Throws NoRows if the file has none.
+  using Rows = std::function<std::unique_ptr<RecordReader>()>;
+
+  // A file without sheets. Throws NoRows if it has none.
   Table(const std::string& path, const ReadOptions& options);
   // Text that is not in a file.
   Table(std::string name, const Opener& open, const ReadOptions& options);
   // Rows that are cells already. The header may be empty.
-  Table(std::string name, std::vector<std::string> header, size_t width,
-        std::function<std::unique_ptr<RecordReader>()> read, const ReadOptions& options);
+  Table(std::string name, std::vector<std::string> header, size_t width, Rows read,
+        const ReadOptions& options, std::string format = "table", Declared declared = {});
+  // Rows of cells, among which the header is yet to be found.
+  static Table OfSheet(std::string name, size_t width, Rows read, const ReadOptions& options);
 
+  const Declared& declared() const { return declared_; }
   const std::string& path() const { return path_; }
   const std::string& format() const { return format_; }
   char delimiter() const { return delimiter_; }
@@ -42,7 +47,8 @@ class Table {
     std::string unfinished;  // see Layout
   };
 
-  // Visits the rows of data, each with width() cells. With `skip`, a row that fails goes there.
+  // Visits the rows of data, each with width() cells. A cell that the rules call missing is
+  // empty. With `skip`, a row that fails goes there.
   Findings ForEachRow(const std::function<void(const Record&)>& visit,
                       const std::function<void(const InputError&)>& skip = nullptr) const;
 
@@ -51,7 +57,6 @@ class Table {
 
   void FrameText(const Opener& open, const ReadOptions& options);
   void FrameDelimited(const TextOpener& text, const ReadOptions& options);
-  void FrameWorkbook(const ReadOptions& options);
   void FrameDeclared(std::vector<std::string> header, int64_t first_line);
   std::vector<Record> FirstRecords() const;
   void TakeHeader(const std::vector<Record>& records, const ReadOptions& options);
@@ -62,13 +67,15 @@ class Table {
   bool growing_;
   bool has_comments_ = true;
   std::stop_token stop_;
-  std::function<std::unique_ptr<RecordReader>()> read_;
+  Rows read_;
   char delimiter_ = ',';
   size_t width_ = 0;
   int64_t first_line_ = 0;
   std::vector<std::string> header_;
   std::vector<std::string> header_cells_;
   std::vector<std::string> notes_;
+  Declared declared_;
+  std::vector<std::string> missing_values_;
 };
 
 }  // namespace niti

@@ -4,8 +4,12 @@
 
 #include <algorithm>
 #include <cmath>
+#include <cstdio>
 #include <memory>
 #include <numeric>
+
+#include "core/data/recordings/impulse_sound.h"
+#include "core/data/stream.h"
 
 namespace niti {
 namespace {
@@ -13,7 +17,7 @@ namespace {
 class SoundFile {
  public:
   explicit SoundFile(const std::string& path)
-      : path_(path), file_(sf_open(path.c_str(), SFM_READ, &info_), sf_close) {
+      : path_(path), archived_(ArchivedBytes(path)), file_(Open(), sf_close) {
     if (!file_) Refuse(sf_strerror(nullptr));
     if (info_.samplerate < kLeastRate || info_.samplerate > kMostRate)
       Refuse(Concat("its rate is not from ", kLeastRate, " to ", kMostRate, " Hz"));
@@ -38,10 +42,47 @@ class SoundFile {
   }
 
  private:
+  static SoundFile& Of(void* self) { return *static_cast<SoundFile*>(self); }
+
+  SNDFILE* Open() {
+    if (!archived_) return sf_open(path_.c_str(), SFM_READ, &info_);
+    bytes_ = *archived_;
+    static SF_VIRTUAL_IO from_memory = {
+        .get_filelen = [](void* self) -> sf_count_t { return std::ssize(Of(self).bytes_); },
+        .seek = [](sf_count_t offset, int whence, void* self) -> sf_count_t {
+          SoundFile& file = Of(self);
+          const int64_t size = std::ssize(file.bytes_);
+          offset = std::clamp<int64_t>(offset, -size, size);
+          if (whence != SEEK_SET) offset += whence == SEEK_CUR ? file.at_ : size;
+          return file.at_ = std::clamp<int64_t>(offset, 0, size);
+        },
+        .read = [](void* to, sf_count_t count, void* self) -> sf_count_t {
+          SoundFile& file = Of(self);
+          count =
+              static_cast<sf_count_t>(file.bytes_.copy(static_cast<char*>(to), count, file.at_));
+          file.at_ += count;
+          return count;
+        },
+        .write = nullptr,
+        .tell = [](void* self) -> sf_count_t { return Of(self).at_; }};
+    return sf_open_virtual(&from_memory, SFM_READ, &info_, this);
+  }
+
   std::string path_;
+  std::optional<std::string> archived_;
+  std::string_view bytes_;  // the same
+  int64_t at_ = 0;
   SF_INFO info_{};
   std::unique_ptr<SNDFILE, decltype(&sf_close)> file_;
 };
+
+// Nothing for WAV and FLAC.
+std::optional<ImpulseSound> SoundInTable(const std::string& path) {
+  if (LooksLikeSound(HeadOf(path, 12))) return std::nullopt;
+  std::optional<ImpulseSound> sound = ReadImpulseSound(path);
+  if (!sound) throw InputError(path, " is not sound, unlike the other files; --files chooses some");
+  return sound;
+}
 
 }  // namespace
 
@@ -52,6 +93,7 @@ bool LooksLikeSound(std::string_view head) {
 }
 
 SoundInfo ReadSoundInfo(const std::string& path) {
+  if (const auto sound = SoundInTable(path)) return {sound->rate, std::ssize(sound->levels)};
   const SoundFile file(path);
   return {file.info().samplerate, file.info().frames};
 }
@@ -59,6 +101,7 @@ SoundInfo ReadSoundInfo(const std::string& path) {
 // libsndfile divides whole numbers by a power of two, so their doubles are exact.
 void ReadSound(const std::string& path,
                const std::function<void(std::span<const int32_t>)>& visit) {
+  if (const auto sound = SoundInTable(path)) return visit(sound->levels);
   const SoundFile file(path);
   const int channels = file.info().channels;
   std::vector<double> values(size_t{1024} * channels);

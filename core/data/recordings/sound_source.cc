@@ -20,6 +20,8 @@ class SoundSource : public Source {
     FeatureSpec& feature_spec = layout_.feature_spec;
     if (options.settled && feature_spec.sample_rate == 0)
       throw InputError(files.root, " is sound, but the job is not for sound");
+    if (options.rules.rate > 0)
+      throw InputError("for sound, --sample-rate is 8000, 16000 or 32000");
     if (feature_spec.window > kLongestSoundWindow) {
       throw InputError("for sound, --window counts frames of 20 ms, and is at most ",
                        kLongestSoundWindow);
@@ -28,11 +30,18 @@ class SoundSource : public Source {
     if (feature_spec.sample_rate == 0 || feature_spec.window == 0) Choose(feature_spec);
     if (feature_spec.stride == 0) feature_spec.stride = std::max(1, feature_spec.window / 2);
     layout_.shape = Reshaped({feature_spec.window, kBands, 1}, options, files.root);
-    Note(fmt::format(
-        "windows of {} frames ({} s) of {} log-mel bands, at {} Hz; --window and "
-        "--sample-rate choose others",
-        feature_spec.window, static_cast<double>(feature_spec.window) / kFramesPerSecond, kBands,
-        feature_spec.sample_rate));
+    const double seconds = static_cast<double>(feature_spec.window) / kFramesPerSecond;
+    Decide({"window",
+            fmt::format("{} frames ({} s)", feature_spec.window, seconds),
+            options.feature_spec.window > 0 ? kAsGiven : "from the sounds' lengths",
+            {Concat(feature_spec.window)},
+            fmt::format("windows of {} frames ({} s) of {} log-mel bands, at {} Hz; --window and "
+                        "--sample-rate choose others",
+                        feature_spec.window, seconds, kBands, feature_spec.sample_rate)});
+    Decide({"sample-rate",
+            RateText(feature_spec.sample_rate),
+            options.feature_spec.sample_rate > 0 ? kAsGiven : "from the sounds' own rates",
+            {Concat(feature_spec.sample_rate)}});
   }
 
   void ForEach(const Visit& visit) const override {

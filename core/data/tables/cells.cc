@@ -7,6 +7,14 @@
 #include "core/base/text.h"
 
 namespace niti {
+namespace {
+
+double SecondsOfDate(int year, int month, int day) {
+  const std::chrono::sys_days date = std::chrono::year(year) / month / day;
+  return 86400 * static_cast<double>(date.time_since_epoch().count());
+}
+
+}  // namespace
 
 std::optional<double> CellNumber(std::string_view cell) {
   if (const std::optional<double> number = ParseNumber(cell)) return number;
@@ -15,6 +23,10 @@ std::optional<double> CellNumber(std::string_view cell) {
   if (plain.starts_with("\xE2\x88\x92")) plain.replace(0, 3, "-");  // a typographic minus
   std::ranges::replace(plain, ',', '.');
   return ParseNumber(plain);
+}
+
+std::string WithDecimalPoint(const std::string& cell) {
+  return cell.find(',') != std::string::npos && CellNumber(cell) ? Replaced(cell, ",", ".") : cell;
 }
 
 bool IsMissingWord(std::string_view cell) {
@@ -39,7 +51,20 @@ bool LooksLikeTime(std::string_view cell) {
   return separators >= 2;
 }
 
-std::optional<double> ClockReading(std::string_view cell) {
+std::optional<std::array<int, 3>> LeadingFields(std::string_view cell) {
+  std::array<int, 3> fields{};
+  for (size_t i = 0; i < fields.size(); ++i) {
+    const size_t digits = std::min(cell.find_first_not_of("0123456789"), cell.size());
+    if (digits == 0 || digits > (i < 2 ? 2 : 4)) return std::nullopt;
+    fields[i] = static_cast<int>(ParseInteger(cell.substr(0, digits)).value_or(0));
+    if (i == 2) break;
+    if (cell.find_first_of("/.-") != digits) return std::nullopt;
+    cell.remove_prefix(digits + 1);
+  }
+  return fields;
+}
+
+std::optional<double> ClockReading(std::string_view cell, DateOrder order) {
   if (const std::optional<double> number = CellNumber(cell)) return number;
   const auto digits = [&](size_t at, size_t count) {
     return static_cast<int>(
@@ -47,8 +72,13 @@ std::optional<double> ClockReading(std::string_view cell) {
   };
   std::optional<double> seconds;
   if (cell.size() >= 10 && digits(0, 4) >= 1000 && !IsDigit(cell[4]) && cell[7] == cell[4]) {
-    const std::chrono::sys_days day = std::chrono::year(digits(0, 4)) / digits(5, 2) / digits(8, 2);
-    seconds = 86400 * static_cast<double>(day.time_since_epoch().count());
+    seconds = SecondsOfDate(digits(0, 4), digits(5, 2), digits(8, 2));
+  } else if (const auto fields = LeadingFields(cell); fields && order != DateOrder::kUnknown) {
+    auto [first, second, last] = *fields;
+    if (order == DateOrder::kTimeOfDay) return 3600 * first + 60 * second + last;
+    if (order == DateOrder::kMonthFirst) std::swap(first, second);
+    if (last < 100) last += last < 70 ? 2000 : 1900;
+    seconds = SecondsOfDate(last, second, first);
   }
   const size_t colon = cell.find(':');
   if (colon == 0 || colon == std::string_view::npos) return seconds;
@@ -60,6 +90,13 @@ std::optional<double> ClockReading(std::string_view cell) {
   if (colon + 4 < cell.size() && cell[colon + 3] == ':') {
     const std::string_view rest = cell.substr(colon + 4);
     time += CellNumber(rest.substr(0, rest.find_first_not_of("0123456789.,"))).value_or(0);
+  }
+  // A zone, as in +02:00, changes with the season.
+  if (const size_t zone = cell.find_first_of("+-", colon);
+      zone != std::string_view::npos && order != DateOrder::kUnknown) {
+    const int offset =
+        3600 * digits(zone + 1, 2) + (zone + 3 < cell.size() ? 60 * digits(cell.size() - 2, 2) : 0);
+    time += cell[zone] == '+' ? -offset : offset;
   }
   return time;
 }

@@ -17,17 +17,35 @@ bool OnlyRises(const Survey& survey, size_t column) {
 }
 
 bool NeverRepeats(const Survey& survey, size_t column) {
-  return survey[column].values.size() == std::min<size_t>(survey.rows(), kMostCountedValues + 1);
+  return !survey[column].repeats &&
+         survey[column].values.size() == std::min<size_t>(survey.rows(), kMostCountedValues + 1);
+}
+
+// Each whole number of its range comes once.
+bool IsShuffledCount(const Survey& survey, size_t column) {
+  const Profile& profile = survey[column];
+  return profile.numbers == survey.rows() && profile.fractions == 0 && survey.rows() >= 12 &&
+         NeverRepeats(survey, column) &&
+         profile.most - profile.least + 1 == static_cast<double>(survey.rows());
 }
 
 // Measurements in so narrow a range would have repeated by chance.
-bool IsShuffledCount(const Survey& survey, size_t column) {
+bool IsTooDistinct(const Survey& survey, size_t column) {
   const Profile& profile = survey[column];
   const auto seen = static_cast<double>(profile.values.size());
   const double range = profile.most - profile.least + 1;
   return profile.numbers == survey.rows() && profile.fractions == 0 && seen >= 12 &&
-         NeverRepeats(survey, column) &&
-         (range == static_cast<double>(survey.rows()) || seen * seen >= 20 * range);
+         NeverRepeats(survey, column) && seen * seen >= 20 * range;
+}
+
+bool HasTimeWord(std::string_view name) {
+  return HasWord(name, {"time", "timestamp", "ts", "t", "millis", "micros", "ms", "us", "sec",
+                        "secs", "seconds", "uptime", "tick", "ticks", "elapsed", "epoch", "clock"});
+}
+
+bool HasRowName(std::string_view name) {
+  return IsOneOf(Lowercase(name), {"id", "index", "idx", "row", "rowid", "row_id", "no", "no.",
+                                   "nr", "#", "unnamed: 0"});
 }
 
 bool HasIdName(std::string_view name) {
@@ -42,8 +60,7 @@ IndexColumn IndexColumnKind(const Survey& survey, size_t column, bool by_positio
   const Profile& profile = survey[column];
   const std::string name = Lowercase(survey.NameOf(column));
   const bool time_name = IsOneOf(name, {"time", "ts"});
-  const bool row_name = IsOneOf(
-      name, {"id", "index", "idx", "row", "rowid", "row_id", "no", "no.", "nr", "#", "unnamed: 0"});
+  const bool row_name = HasRowName(name);
   if (profile.times > profile.numbers + profile.texts ||
       IsOneOf(name, {"timestamp", "time_stamp", "date", "datetime", "unix_time"}) ||
       (time_name && (by_position || GoesOneWay(profile) || profile.least >= 1e9)))
@@ -54,10 +71,7 @@ IndexColumn IndexColumnKind(const Survey& survey, size_t column, bool by_positio
     return IndexColumn::kRowNumber;
   if (by_position) return IndexColumn::kNone;
 
-  if (profile.changes() >= 10 && GoesOneWay(profile) &&
-      HasWord(survey.NameOf(column),
-              {"time", "timestamp", "ts", "t", "millis", "micros", "ms", "us", "sec", "secs",
-               "seconds", "uptime", "tick", "ticks", "elapsed", "epoch", "clock"}))
+  if (profile.changes() >= 10 && GoesOneWay(profile) && HasTimeWord(survey.NameOf(column)))
     return IndexColumn::kClock;
   const bool in_runs = 4 * profile.changes() <= survey.rows();
   if ((row_name || HasIdName(survey.NameOf(column))) && profile.fractions == 0 &&
@@ -69,10 +83,17 @@ IndexColumn IndexColumnKind(const Survey& survey, size_t column, bool by_positio
   return IsShuffledCount(survey, column) ? IndexColumn::kId : IndexColumn::kNone;
 }
 
+bool IsIndexOnlyByValues(const Survey& survey, size_t column) {
+  const std::string_view name = survey.NameOf(column);
+  return !name.empty() && survey[column].numbers == survey.rows() && !HasTimeWord(name) &&
+         !HasIdName(name) && !HasRowName(name);
+}
+
 const char* DoubtAbout(const Survey& survey, size_t column) {
   if (survey[column].falls == 0 && survey[column].rises >= 19)
     return "only ever rises, like a clock";
-  if (IsShuffledCount(survey, column)) return "never repeats a value, like an id";
+  if (IsShuffledCount(survey, column) || IsTooDistinct(survey, column))
+    return "never repeats a value, like an id";
   return HasIdName(survey.NameOf(column)) && survey[column].fractions == 0 ? "is named like an id"
                                                                            : nullptr;
 }

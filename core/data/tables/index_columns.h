@@ -21,6 +21,9 @@ enum class IndexColumn : uint8_t {
 IndexColumn IndexColumnKind(const Survey& survey, size_t column, bool by_position,
                             LabelKind labels);
 
+// Of an index column: whether it has a name that says nothing of the kind.
+bool IsIndexOnlyByValues(const Survey& survey, size_t column);
+
 // For a column that is kept: why it may be an index all the same. Null if nothing suggests that.
 const char* DoubtAbout(const Survey& survey, size_t column);
 

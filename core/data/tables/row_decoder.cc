@@ -95,8 +95,10 @@ Sample RowDecoder::Decode(const Table& table, const ColumnRoles& roles, const Re
           .targets = targets_,
           .owner = text_in(roles.owner),
           .series = text_in(roles.series),
-          .time = roles.clock ? ClockReading(text_in(roles.clock)).value_or(NAN) : NAN,
-          .after_blank = record.after_blank};
+          .time = roles.clock ? roles.clock->Read(record) : NAN,
+          .after_blank = record.after_blank,
+          .tick_seconds = roles.clock ? roles.clock->tick_seconds : 0,
+          .stated_rate = table.declared().rate};
 }
 
 std::vector<std::string> RowDecoder::Notes() const {

@@ -1,6 +1,7 @@
 #include "core/data/tables/survey.h"
 
 #include <algorithm>
+#include <utility>
 
 #include "core/base/text.h"
 #include "core/data/tables/cells.h"
@@ -21,6 +22,7 @@ void CountStep(double value, Profile& profile) {
   profile.rises += value > profile.last ? 1 : 0;
   profile.falls += value < profile.last ? 1 : 0;
   profile.steps_of_one += value == profile.last + 1 ? 1 : 0;
+  profile.risen += value > profile.last ? value - profile.last : 0;
   profile.last = value;
   profile.least = std::min(profile.least, value);
   profile.most = std::max(profile.most, value);
@@ -36,7 +38,13 @@ void CountMark(const std::string& cell, double number, int64_t line, Profile& pr
   profile.has_decimal_point = profile.has_decimal_point || (*mark == '.' && !groups);
 }
 
-void Count(const std::string& cell, int64_t line, bool counts_numbers, Profile& profile) {
+// Spreadsheets group thousands with no-break spaces.
+std::string WithPlainSpaces(const std::string& cell) {
+  return Replaced(Replaced(cell, "\xC2\xA0", " "), "\xE2\x80\xAF", " ");
+}
+
+void Count(const std::string& cell, int64_t line, bool counts_numbers, const ReadingRules& rules,
+           Profile& profile) {
   bool is_value = false;
   if (const std::optional<double> number = CellNumber(cell)) {
     const bool whole = *number == std::floor(*number);
@@ -44,24 +52,63 @@ void Count(const std::string& cell, int64_t line, bool counts_numbers, Profile& 
     profile.fractions += whole ? 0 : 1;
     CountStep(*number, profile);
     CountMark(cell, *number, line, profile);
+    profile.highest.Add(*number);
+    profile.lowest.Add(-*number);
+    if (counts_numbers && profile.levels.size() <= kFewValues) profile.levels.insert(*number);
     is_value = whole && counts_numbers;
   } else if (IsMissingNumber(cell)) {
     profile.missing_markers += cell.empty() ? 0 : 1;
     is_value = !IsMissingWord(cell);
-  } else if (HasThousands(cell)) {
+  } else if (!rules.is_first() && cell.find_first_not_of(",;") == std::string::npos) {
+    // A program that took the file for another kind of CSV has padded its rows.
+  } else if (HasThousands(cell) ||
+             (!rules.is_first() && IsDigit(cell.back()) && HasThousands(WithPlainSpaces(cell)))) {
     ++profile.numbers;
     ++profile.fractions;
   } else if (LooksLikeTime(cell)) {
     ++profile.times;
+    profile.time.Add(cell);
     if (const std::optional<double> reading = ClockReading(cell)) CountStep(*reading, profile);
   } else {
     ++profile.texts;
     is_value = true;
   }
-  if (is_value && profile.values.size() <= kMostCountedValues) profile.values.insert(cell);
+  if (is_value && profile.values.size() <= kMostCountedValues &&
+      !profile.values.insert(cell).second)
+    profile.repeats = true;
 }
 
 }  // namespace
+
+void Extreme::Add(double number) {
+  if (number > value) {
+    next = std::exchange(value, number);
+    count = 0;
+  }
+  if (number == value) ++count;
+  if (number < value) next = std::max(next, number);
+}
+
+void TimeProfile::Add(std::string_view cell) {
+  const size_t colon = cell.find(':');
+  with_hour += colon != std::string_view::npos ? 1 : 0;
+  with_date += colon > 2 ? 1 : 0;
+  const std::optional<std::array<int, 3>> fields = LeadingFields(cell);
+  for (size_t i = 0; i < 2 && fields; ++i) {
+    const int field = (*fields)[i];
+    greatest[i] = std::max(greatest[i], field);
+    changes[i] += std::exchange(last[i], field) != field ? 1 : 0;
+    has_zero = has_zero || field == 0;
+  }
+}
+
+// No month is above 12, and the day changes more often than the month does.
+DateOrder TimeProfile::order() const {
+  if (has_zero || greatest[1] > 31) return DateOrder::kTimeOfDay;
+  if (greatest[0] > 12) return DateOrder::kDayFirst;
+  return greatest[1] > 12 || changes[1] > changes[0] ? DateOrder::kMonthFirst
+                                                     : DateOrder::kDayFirst;
+}
 
 Survey::Survey(const Table& table, const ReadOptions& options)
     : table_(table), profiles_(table.width()) {
@@ -74,7 +121,8 @@ Survey::Survey(const Table& table, const ReadOptions& options)
     ++rows_;
     for (size_t i = 0; i < width; ++i) {
       Count(record.cells[i], record.line,
-            width <= kWidestStudiedTable || i < 8 || i + 8 >= width || i == y, profiles_[i]);
+            width <= kWidestStudiedTable || i < 8 || i + 8 >= width || i == y, options.rules,
+            profiles_[i]);
     }
   });
 }
@@ -88,7 +136,7 @@ void Survey::RequireNamed(const ReadOptions& options) const {
     if (options.feature_spec.task->has_classes() && !options.label_column.empty())
       Require(options.label_column, "--label-column");
   } catch (LayoutError& error) {
-    error.depends_on_rows = false;
+    error.depends_on_rows = table_.declared().is_timeline;
     throw;
   }
 }

@@ -5,16 +5,43 @@
 #include <cstdint>
 #include <map>
 #include <optional>
+#include <set>
 #include <string>
 #include <unordered_set>
 #include <vector>
 
+#include "core/data/tables/cells.h"
 #include "core/data/tables/table.h"
 
 namespace niti {
 
 inline constexpr size_t kMostCountedValues = 1000;
+inline constexpr size_t kFewValues = 10;
 inline constexpr size_t kWidestStudiedTable = 256;  // a wider one holds pixels or spectra
+
+// The value at one end of a column's range.
+struct Extreme {
+  double value = -HUGE_VAL;
+  int64_t count = 0;
+  double next = -HUGE_VAL;  // the nearest other one
+
+  // Keeps the greatest.
+  void Add(double number);
+};
+
+// What a column's dates and times look like.
+struct TimeProfile {
+  int64_t with_date = 0;
+  int64_t with_hour = 0;
+  // Of the first two numbers of cells like 04/02/15.
+  std::array<int, 2> greatest{};
+  std::array<int, 2> last{};
+  std::array<int64_t, 2> changes{};
+  bool has_zero = false;
+
+  void Add(std::string_view cell);
+  DateOrder order() const;
+};
 
 // What a column's cells look like.
 struct Profile {
@@ -31,10 +58,16 @@ struct Profile {
   double last = NAN;
   double least = INFINITY;
   double most = -INFINITY;
+  double risen = 0;  // the sum of its rises
+  Extreme highest;
+  Extreme lowest;           // of its numbers with the other sign
+  std::set<double> levels;  // its numbers, up to one more than kFewValues
+  TimeProfile time;
 
   // Its words and whole numbers, up to one more than kMostCountedValues. In a wide table, numbers
   // are counted only at either end.
   std::unordered_set<std::string> values;
+  bool repeats = false;  // one of those came twice while they were counted
 
   // The first line with each kind of mark, or 0.
   int64_t decimal_comma_line = 0;
@@ -43,6 +76,10 @@ struct Profile {
   bool has_decimal_point = false;  // one that cannot separate thousands
 
   bool is_text() const { return texts > numbers; }
+  bool has_few_values() const {
+    const size_t count = is_text() ? values.size() : levels.size();
+    return count > 1 && count <= kFewValues;
+  }
   int64_t changes() const { return rises + falls; }
 };
 

@@ -57,17 +57,22 @@ std::string FoldedName(std::string_view name) {
   return folded;
 }
 
-std::string LookalikeWarning(std::span<const std::string> classes) {
+std::string Lookalikes(std::span<const std::string> names) {
   std::map<std::string, std::vector<std::string>> kinds;
-  for (const std::string& name : classes) {
+  for (const std::string& name : names) {
     // Among letters, a and A are different classes.
     if (name.size() > 1) kinds[LookOf(name)].push_back("'" + name + "'");
   }
   std::string groups;
-  for (const auto& [folded, names] : kinds) {
-    if (names.size() > 1 && groups.size() < 200)
-      groups += (groups.empty() ? "" : "; ") + ListOf(names);
+  for (const auto& [folded, alike] : kinds) {
+    if (alike.size() > 1 && groups.size() < 200)
+      groups += (groups.empty() ? "" : "; ") + ListOf(alike);
   }
+  return groups;
+}
+
+std::string LookalikeWarning(std::span<const std::string> classes) {
+  const std::string groups = Lookalikes(classes);
   return groups.empty() ? ""
                         : Concat("these classes are nearly alike: ", groups,
                                  "; if they are one, mend the labels");

@@ -20,6 +20,9 @@ void SortClasses(std::vector<std::string>& classes);
 // Alike for names that differ only in case, in a last full stop, or in what parts their words.
 std::string FoldedName(std::string_view name);
 
+// The groups of names that a reader would hardly tell apart, as text. Empty if there are none.
+std::string Lookalikes(std::span<const std::string> names);
+
 // A warning if some classes are nearly alike. Otherwise empty.
 std::string LookalikeWarning(std::span<const std::string> classes);
 

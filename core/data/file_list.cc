@@ -8,6 +8,7 @@
 #include "core/base/text.h"
 #include "core/data/tables/cells.h"
 #include "core/data/tables/row_decoder.h"
+#include "core/data/tables/sheets.h"
 #include "core/data/tables/survey.h"
 
 namespace niti {
@@ -85,9 +86,16 @@ class ListReader {
     one_hot_ = options.label_column.empty() && !options.feature_spec.task->has_numeric_labels() &&
                !table.header().empty() && spare.size() > 1 && std::ranges::all_of(spare, is_flag);
     const bool plain = one_hot_ || (spare.size() == 1 && options.label_column.empty());
-    if (!spare.empty())
-      columns_ =
-          plain ? spare : ChooseLabel(survey, spare, options, OtherLabels::kNone, false).columns;
+    if (spare.empty() || plain) {
+      columns_ = spare;
+      return;
+    }
+    const LabelChoice choice = ChooseLabel(survey, spare, options, OtherLabels::kNone, false);
+    columns_ = choice.columns;
+    // A list has no inputs, so any column of a few values may be what it is for.
+    if (!choice.guessed || options.rules.is_first() || !table.header().empty()) return;
+    std::erase_if(spare, [&](size_t i) { return i != columns_[0] && !survey[i].has_few_values(); });
+    if (spare.size() > 1) AskForLabel(survey, spare, options);
   }
 
   void Read(const FileIndex& index, FileLabels& result) const {
@@ -155,7 +163,7 @@ class ListReader {
 
 bool ListsFiles(const std::string& table, const FileSet& files, const ReadOptions& options) {
   try {
-    return ColumnOfFiles(Table(table, {.encoding = options.encoding}), FileIndex(files),
+    return ColumnOfFiles(MainTableOf(table, {.encoding = options.encoding}), FileIndex(files),
                          files.paths.size())
         .has_value();
   } catch (const InputError&) {
@@ -172,7 +180,8 @@ FileLabels ReadFileList(const FileSet& files, const ReadOptions& given) {
                             .encoding = given.encoding,
                             .feature_spec = given.feature_spec,
                             .classes = given.classes,
-                            .needs_labels = given.needs_labels};
+                            .needs_labels = given.needs_labels,
+                            .rules = {given.rules.version}};
   if (!options.needs_labels && given.settled && options.feature_spec.task->is_supervised())
     return {};
   FileLabels result;
@@ -181,7 +190,7 @@ FileLabels ReadFileList(const FileSet& files, const ReadOptions& given) {
        options.labels_file.empty() ? files.lists : std::vector{options.labels_file}) {
     if (!ListsFiles(path, files, options)) continue;
     const FileIndex index(files);
-    const Table table(path, {.encoding = options.encoding});
+    const Table table = MainTableOf(path, {.encoding = options.encoding});
     result.labels.resize(files.paths.size());
     if (options.feature_spec.task->has_numeric_labels()) result.targets.resize(files.paths.size());
     ListReader(table, ColumnOfFiles(table, index, files.paths.size()).value_or(0), options)
@@ -191,6 +200,7 @@ FileLabels ReadFileList(const FileSet& files, const ReadOptions& given) {
   if (read.empty() && !options.labels_file.empty())
     throw InputError(options.labels_file, " has no column with the names of the files in ",
                      files.root);
+  result.reason = "it lists the files";
   result.origin =
       Concat("in ", ListOf(read, 3, 200),
              result.columns.size() == 1 ? ", column '" + Printable(result.columns[0]) + "'" : "");

@@ -20,13 +20,37 @@ void Source::Note(const std::string& note) const {
 
 void Source::Warn(const std::string& warning) const {
   if (std::ranges::count(layout_.warnings, warning) > 0) return;
-  LogWarning(layout_.path, ": ", layout_.warnings.emplace_back(warning));
+  layout_.warnings.push_back(warning);
+  if (logged_) LogWarnings();
+}
+
+void Source::LogWarnings() const {
+  for (size_t i = logged_.value_or(0); i < layout_.warnings.size(); ++i)
+    LogWarning(layout_.path, ": ", layout_.warnings[i]);
+  logged_ = layout_.warnings.size();
 }
 
 void Layout::Decide(Decision decision) {
   if (std::ranges::count(description.decisions, decision.key, &Decision::key) > 0) return;
   if (!decision.note.empty()) notes.push_back(decision.note);
   description.decisions.push_back(std::move(decision));
+}
+
+void Source::TakeReasons(const Description& earlier) {
+  Description& own = layout_.description;
+  for (size_t i = 0; i < std::min(own.columns.size(), earlier.columns.size()); ++i) {
+    const bool is_dropped = own.columns[i].role == ColumnRole::kLeftOut &&
+                            earlier.columns[i].role == ColumnRole::kCategory;
+    own.columns[i].reason = is_dropped ? "one word throughout" : earlier.columns[i].reason;
+  }
+  for (const Decision& decision : earlier.decisions) {
+    const auto same = std::ranges::find(own.decisions, decision.key, &Decision::key);
+    if (same != own.decisions.end()) {
+      same->reason = decision.reason;
+    } else if (decision.key != "categories") {
+      own.decisions.push_back(decision);
+    }
+  }
 }
 
 void Source::TakeTask(const ReadOptions& options) {
@@ -43,6 +67,14 @@ void Source::TakeTask(const ReadOptions& options) {
   if (!options.settled && asked.window > 1 && feature_spec.window == 0)
     throw InputError(layout_.path, ": windows are cut from tables and sound, and this is ",
                      layout_.format);
+  const ReadingRules& rules = options.rules;
+  if (!options.settled && !layout_.is_table &&
+      (!rules.missing_values.empty() || !rules.pivot.empty() || !rules.time_columns.empty() ||
+       !rules.tables.empty() || rules.rate > 0)) {
+    throw InputError(layout_.path, " is ", layout_.format,
+                     ", and --missing-values, --pivot, --time-column, --table and a log's "
+                     "--sample-rate are for tables");
+  }
   if (options.needs_labels && asked.task->has_numeric_labels() && feature_spec.targets.empty())
     throw InputError(layout_.path, " has no numbers to predict");
 }

@@ -137,8 +137,14 @@ class Source {
   // Adds to the layout's notes what only a reading can find, unless it is there already.
   void Note(const std::string& note) const;
   void Decide(Decision decision) const { layout_.Decide(std::move(decision)); }
-  // The same for a warning, which it also logs.
+  // The same for a warning.
   void Warn(const std::string& warning) const;
+
+  // Takes the reasons of an earlier reading, from which this one has its options.
+  void TakeReasons(const Description& earlier);
+
+  // Logs the layout's warnings, and from then on each new one. None is logged twice.
+  void LogWarnings() const;
 
   // Gives the layout those parts of the options' feature spec that no file decides. Throws
   // InputError if the options ask for windows or targets that this kind of data does not have.
@@ -146,6 +152,9 @@ class Source {
 
  protected:
   mutable Layout layout_;
+
+ private:
+  mutable std::optional<size_t> logged_;  // how many warnings
 };
 
 // "column 'heat'" or "input 3".

@@ -5,6 +5,8 @@
 #include <utility>
 
 #include "core/base/text.h"
+#include "core/data/tables/describe_columns.h"
+#include "core/data/tables/doubts.h"
 #include "core/data/tables/index_columns.h"
 #include "core/data/tables/leaks.h"
 
@@ -43,6 +45,7 @@ class Assigner {
     if (options_.settled && !by_name_) TakeCategoriesByPosition();
     TakeTheRest();
     if (options_.settled && !by_name_) FitPositions();
+    if (!options_.settled) KeepLoneInput();
     if (!options_.settled) LookForLeaks();
     if (roles_.numbers.empty() && roles_.categories.empty())
       throw InputError(table_.path(), " has no column of numbers to learn from");
@@ -85,6 +88,16 @@ class Assigner {
     TakeWords(i, roles_.by_position ? Category{.place = PlaceOf(i)} : Category{table_.header()[i]});
   }
 
+  void TakeDeclared() {
+    size_t indicators = 0;
+    for (const size_t i : table_.declared().categories) {
+      indicators += survey_[i].values.size();
+      if (survey_[i].values.size() <= kMaxCategoryValues && indicators <= kMostIndicators &&
+          !survey_[i].is_text() && survey_[i].fractions == 0)
+        forced_.insert(i);
+    }
+  }
+
   void TakeNamed() {
     for (const std::string& name : options_.ignored_columns)
       reasons_[survey_.Require(name, "--ignore-columns")] = "ignored";
@@ -97,6 +110,7 @@ class Assigner {
       for (const std::string& name : options_.category_columns)
         forced_.insert(survey_.Require(name, "--categories"));
     }
+    if (!options_.settled && !options_.rules.is_first() && !options_.shape) TakeDeclared();
     if (!by_name_) return;
     for (const std::string& name : options_.columns) {
       const size_t i = survey_.Require(name, "the job");
@@ -118,6 +132,9 @@ class Assigner {
 
   void SetIndexColumnsAside() {
     const bool recordings = options_.feature_spec.window > 1 || others_ != OtherLabels::kNone;
+    const std::vector<size_t> named_clock =
+        NamedClockColumns(survey_, options_).value_or(std::vector<size_t>());
+    std::vector<size_t> clocks;
     for (size_t i = 0; i < table_.width(); ++i) {
       if (taken_[i] || forced_.contains(i)) continue;
       if (recordings && !options_.settled && !roles_.by_position && !roles_.series &&
@@ -126,14 +143,12 @@ class Assigner {
       // A few rows, such as the first of a log that is followed, cannot show a clock by themselves.
       const bool is_jobs_clock = by_name_ && !survey_.NameOf(i).empty() &&
                                  survey_.NameOf(i) == options_.feature_spec.clock_column;
-      const IndexColumn kind = is_jobs_clock
+      const IndexColumn kind = is_jobs_clock || std::ranges::count(named_clock, i) > 0
                                    ? IndexColumn::kClock
                                    : IndexColumnKind(survey_, i, roles_.by_position,
                                                      options_.feature_spec.task->label_kind());
       const Profile& profile = survey_[i];
-      if (kind == IndexColumn::kClock &&
-          (!roles_.clock || profile.changes() > survey_[*roles_.clock].changes()))
-        roles_.clock = i;
+      if (kind == IndexColumn::kClock) clocks.push_back(i);
       if (reasons_[i] != nullptr) continue;
       reasons_[i] = i == roles_.series ? "the series" : kIndexReasons[static_cast<int>(kind)];
       const bool named = !survey_.NameOf(i).empty();
@@ -142,6 +157,7 @@ class Assigner {
           (!named || survey_.rows() > 1))
         reasons_[i] = kEmpty;
     }
+    roles_.clock = ChooseClock(survey_, clocks, options_);
   }
 
   size_t JobsNumbers() const {
@@ -158,7 +174,6 @@ class Assigner {
                  : options_.shape &&
                        spare.size() == JobsNumbers() + options_.feature_spec.categories.size();
     roles_.label = ChooseLabel(survey_, spare, options_, others_, complete);
-    std::vector<std::string> titles;
     for (const size_t i : roles_.label.columns) {
       const bool was_taken = taken_[i];
       taken_[i] = true;
@@ -166,13 +181,9 @@ class Assigner {
         throw InputError(table_.path(), ": ", table_.Title(i),
                          " is one of the job's features, so it cannot be the label");
       }
-      titles.push_back(table_.Title(i));
     }
     if (others_ == OtherLabels::kCertain && !options_.label_from.empty()) {
       for (const size_t i : std::exchange(roles_.label.columns, {})) SetAside(i, "another label");
-    } else if (!titles.empty()) {
-      roles_.notes.push_back(Concat(titles.size() > 1 ? "the labels are " : "the label is ",
-                                    ListOf(titles), roles_.label.why));
     }
   }
 
@@ -244,9 +255,19 @@ class Assigner {
           IndexColumnKind(survey_, i, false, options_.feature_spec.task->label_kind());
       if (kind == IndexColumn::kNone) continue;
       SetAside(i, kIndexReasons[static_cast<int>(kind)]);
-      if (kind == IndexColumn::kClock && !roles_.clock) roles_.clock = i;
+      if (kind == IndexColumn::kClock && !roles_.clock)
+        roles_.clock = ChooseClock(survey_, {i}, options_);
     }
     std::erase_if(roles_.numbers, [&](size_t i) { return !taken_[i]; });
+  }
+
+  // A table whose only input is a clock would be of no use, so that is a sorted measurement.
+  void KeepLoneInput() {
+    if (!roles_.numbers.empty() || !roles_.categories.empty() || taken_[0] ||
+        std::ranges::count(kIndexReasons, reasons_[0]) == 0 || !IsIndexOnlyByValues(survey_, 0))
+      return;
+    TakeNumbers(0);
+    if (roles_.clock && roles_.clock->Has(0)) roles_.clock.reset();
   }
 
   void Warn(size_t i, const char* cause) {
@@ -281,17 +302,19 @@ class Assigner {
   }
 
   void Describe() {
-    std::vector<std::string> left_out;
     for (size_t i = 0; i < table_.width(); ++i) {
-      if (!taken_[i]) left_out.push_back(Concat(table_.Title(i), " (", reasons_[i], ")"));
+      if (taken_[i]) reasons_[i] = nullptr;
     }
-    if (!left_out.empty()) roles_.notes.push_back("left out: " + ListOf(left_out, 12, 100));
+    roles_.description = DescribeColumns(survey_, roles_, reasons_, options_);
     for (const size_t i : roles_.numbers)
       roles_.constants.push_back(survey_[i].changes() == 0 ? survey_[i].last : NAN);
     std::vector<size_t> numeric = roles_.numbers;
     if (options_.feature_spec.task->has_numeric_labels())
       numeric.insert(numeric.end(), roles_.label.columns.begin(), roles_.label.columns.end());
     if (survey_.HasDecimalCommas(numeric)) roles_.notes.emplace_back("decimal commas");
+    if (options_.settled) return;
+    for (std::string& warning : SentinelWarnings(survey_, numeric))
+      roles_.warnings.push_back(std::move(warning));
   }
 
   static constexpr const char* kEmpty = "empty";
@@ -309,6 +332,11 @@ class Assigner {
 };
 
 }  // namespace
+
+std::string NameOfColumn(const Table& table, size_t column) {
+  return table.header().empty() || table.header()[column].empty() ? std::to_string(column)
+                                                                  : table.header()[column];
+}
 
 ColumnRoles AssignColumns(const Table& table, const ReadOptions& options, OtherLabels others) {
   return Assigner(table, options, others).Assign();

@@ -165,4 +165,9 @@ LabelChoice ChooseLabel(const Survey& survey, const std::vector<size_t>& spare,
   chooser.Ask(found);
 }
 
+void AskForLabel(const Survey& survey, const std::vector<size_t>& likely,
+                 const ReadOptions& options) {
+  LabelChooser(survey, likely, options).Ask(likely);
+}
+
 }  // namespace niti

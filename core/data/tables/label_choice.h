@@ -27,6 +27,10 @@ struct LabelChoice {
 LabelChoice ChooseLabel(const Survey& survey, const std::vector<size_t>& spare,
                         const ReadOptions& options, OtherLabels others, bool complete);
 
+// Throws an InputError that offers these columns.
+[[noreturn]] void AskForLabel(const Survey& survey, const std::vector<size_t>& likely,
+                              const ReadOptions& options);
+
 }  // namespace niti
 
 #endif  // NITI_CORE_DATA_TABLES_LABEL_CHOICE_H_

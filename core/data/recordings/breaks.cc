@@ -9,7 +9,6 @@ namespace niti {
 // is the second longest of the last steps; the longest may have been a gap itself.
 bool Breaks::Jumps(double time) {
   constexpr size_t kRemembered = 32;
-  constexpr double kLongestStep = 5;
   if (std::isnan(time)) return false;
   const double step = std::abs(time - std::exchange(time_, time));
   if (std::isnan(step) || step == 0) return false;

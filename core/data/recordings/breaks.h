@@ -9,6 +9,9 @@
 
 namespace niti {
 
+// A step of a clock that is this many times the usual one is a gap.
+inline constexpr double kLongestStep = 5;
+
 // Finds where one series of rows breaks off. It looks only back, so a log that is followed breaks
 // where the finished file does.
 class Breaks {

@@ -6,8 +6,14 @@
 namespace niti {
 
 void Cutter::Add(const Sample& row) {
-  const FeatureSpec& feature_spec = common_.feature_spec;
   if (breaks_.IsBefore(row)) End();
+  if (step_ == kWholeRow) return Append(row, row.values);
+  if (!resampler_) resampler_.emplace(step_, row.values.size() - common_.feature_spec.Indicators());
+  resampler_->Add(row.values, [&](std::span<const double> values) { Append(row, values); });
+}
+
+void Cutter::Append(const Sample& row, std::span<const double> values) {
+  const FeatureSpec& feature_spec = common_.feature_spec;
   if (rows_++ == 0) {
     width_ = row.values.size();
     recording_ = common_.recordings++;
@@ -16,7 +22,7 @@ void Cutter::Add(const Sample& row) {
   }
   const auto size = static_cast<int64_t>(feature_spec.window * width_);
   if (std::ssize(values_) == 2 * size) values_.erase(values_.begin(), values_.begin() + size);
-  for (const double value : row.values)
+  for (const double value : values)
     values_.push_back(std::isnan(value) && rows_ > 1 ? values_[values_.size() - width_] : value);
   labels_.emplace_back(row.label);
   if (std::ssize(labels_) > feature_spec.window) labels_.pop_front();
@@ -38,6 +44,7 @@ void Cutter::End() {
     Emit();
   }
   rows_ = 0;
+  resampler_.reset();
   values_.clear();
   labels_.clear();
 }

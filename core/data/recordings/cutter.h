@@ -3,10 +3,12 @@
 
 #include <cstdint>
 #include <deque>
+#include <optional>
 #include <string>
 #include <vector>
 
 #include "core/data/recordings/breaks.h"
+#include "core/data/recordings/resampler.h"
 #include "core/data/source.h"
 
 namespace niti {
@@ -23,7 +25,8 @@ class Cutter {
     int64_t padded = 0;      // longer recordings, which start with copies of their first row
   };
 
-  explicit Cutter(Common& common) : common_(common) {}
+  // `step` is that of a RowResampler.
+  Cutter(Common& common, int64_t step) : common_(common), step_(step) {}
 
   // A missing value is the one before it, if the recording has that.
   void Add(const Sample& row);
@@ -32,11 +35,14 @@ class Cutter {
   void End();
 
  private:
+  void Append(const Sample& row, std::span<const double> values);
   std::string_view Label() const;
   void Emit();
 
   Common& common_;
+  int64_t step_;
   Breaks breaks_;
+  std::optional<RowResampler> resampler_;  // of this recording, if it needs one
   size_t width_ = 0;
   std::vector<double> values_;
   std::deque<std::string> labels_;  // of the last window's rows

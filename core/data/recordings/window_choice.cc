@@ -5,6 +5,7 @@
 #include <utility>
 
 #include "core/data/recordings/breaks.h"
+#include "core/data/recordings/resampler.h"
 
 namespace niti {
 namespace {
@@ -12,6 +13,8 @@ namespace {
 // The lengths of some rows' recordings, and whether a row follows from the one before.
 class RecordingSurvey {
  public:
+  explicit RecordingSurvey(const LogRates& rates) : rates_(rates) {}
+
   void Add(const Sample& row) {
     if (row.file != file_) series_.clear();
     file_ = row.file;
@@ -21,6 +24,7 @@ class RecordingSurvey {
     if (breaks || series.last.empty()) {
       series.recording = lengths_.size();
       lengths_.push_back(0);
+      rate_steps_.push_back(rates_.StepOf(row.file));
       series.last.assign(row.values.begin(), row.values.end());
       series.mean = series.last;
     }
@@ -52,11 +56,14 @@ class RecordingSurvey {
 
   // Three quarters of the rows are in recordings at least this long.
   int64_t UsualLength() {
+    int64_t all = 0;
+    for (size_t i = 0; i < lengths_.size(); ++i)
+      all += lengths_[i] = std::max<int64_t>(lengths_[i] * kWholeRow / rate_steps_[i], 1);
     std::ranges::sort(lengths_);
     int64_t rows = 0;
     for (const int64_t length : lengths_) {
       rows += length;
-      if (4 * rows > rows_) return length;
+      if (4 * rows > all) return length;
     }
     return 1;
   }
@@ -69,6 +76,8 @@ class RecordingSurvey {
     std::vector<double> mean;
   };
 
+  const LogRates& rates_;
+  std::vector<int64_t> rate_steps_;  // of each recording
   std::string file_;
   std::map<std::string, Series> series_;
   std::vector<int64_t> lengths_;
@@ -78,16 +87,24 @@ class RecordingSurvey {
   bool has_blank_lines_ = false;
 };
 
+bool AsksForWindows(const ReadOptions& options) {
+  return !options.feature_spec.series_column.empty() || options.feature_spec.stride > 0;
+}
+
 }  // namespace
 
-int ChooseWindow(const Source& rows, const RowsOfLog& kind, const ReadOptions& options) {
+bool MayBeRecordings(const RowsOfLog& kind, const ReadOptions& options) {
+  // Where rows need no labels, a clock is reason enough.
+  return AsksForWindows(options) || kind.labelled_by_file ||
+         (!options.feature_spec.task->is_supervised() && kind.has_clock);
+}
+
+int ChooseWindow(const Source& rows, const RowsOfLog& kind, const LogRates& rates,
+                 const ReadOptions& options) {
   const Task& task = *options.feature_spec.task;
-  const bool asked = !options.feature_spec.series_column.empty() || options.feature_spec.stride > 0;
-  // Where rows need no labels, a clock is reason enough to look for recordings.
-  if (!asked && !kind.labelled_by_file && (task.is_supervised() || !kind.has_clock)) return 1;
-  RecordingSurvey survey;
+  RecordingSurvey survey(rates);
   rows.ForEach([&](const Sample& row) { survey.Add(row); });
-  return task.UsualWindow({.windows_asked_for = asked,
+  return task.UsualWindow({.windows_asked_for = AsksForWindows(options),
                            .labelled_by_file = kind.labelled_by_file,
                            .has_breaks = kind.has_clock || survey.has_blank_lines(),
                            .has_order = survey.HasOrder(),

@@ -46,14 +46,16 @@ class KeptRow {
 // before. So unless answers are wanted at once, rows wait, and each series is cut in one go.
 class FileCutter {
  public:
-  FileCutter(Cutter::Common& common, bool waits) : common_(common), waits_(waits) {}
+  FileCutter(Cutter::Common& common, const LogRates& rates, bool waits)
+      : common_(common), rates_(rates), waits_(waits) {}
 
   void Add(const Sample& row) {
     if (row.file != file_) End();
     file_ = row.file;
     const auto [place, is_new] =
         places_.try_emplace({std::string(row.owner), std::string(row.series)}, series_.size());
-    if (is_new) series_.push_back({Cutter(common_), std::string(row.owner)});
+    if (is_new)
+      series_.push_back({Cutter(common_, rates_.StepOf(row.file)), std::string(row.owner)});
     Series& series = series_[place->second];
     if (waits_) {
       series.rows.emplace_back(row);
@@ -79,6 +81,7 @@ class FileCutter {
   };
 
   Cutter::Common& common_;
+  const LogRates& rates_;
   bool waits_;
   std::string file_;
   std::map<std::pair<std::string, std::string>, size_t> places_;
@@ -87,9 +90,12 @@ class FileCutter {
 
 class WindowSource : public Source {
  public:
-  WindowSource(std::unique_ptr<Source> rows, const RowsOfLog& kind, int window,
+  WindowSource(std::unique_ptr<Source> rows, const RowsOfLog& kind, int window, LogRates rates,
                const ReadOptions& options)
-      : rows_(std::move(rows)), waits_(kind.has_series && !kind.live) {
+      : rows_(std::move(rows)),
+        rates_(std::move(rates)),
+        waits_(kind.has_series && !kind.live),
+        is_live_(kind.live && kind.knows_rate && options.rules.rate > 0) {
     layout_ = rows_->layout();
     FeatureSpec& feature_spec = layout_.feature_spec;
     feature_spec.task = options.feature_spec.task;
@@ -103,8 +109,24 @@ class WindowSource : public Source {
       throw InputError(layout_.path, ": a window may hold ", kMaxSampleSize,
                        " values; give a shorter --window");
     layout_.shape = Reshaped({1, window, layout_.shape.channels}, options, layout_.path);
-    Note(Concat("windows of ", window, " rows, ", feature_spec.stride,
-                " apart; --window and --stride choose others"));
+    const FeatureSpec& asked = options.feature_spec;
+    Decide({"window",
+            Counted(window, "row"),
+            asked.window > 0 ? kAsGiven : "from the task, and the recordings' lengths",
+            {Concat(window)},
+            Concat("windows of ", window, " rows, ", feature_spec.stride,
+                   " apart; --window and --stride choose others")});
+    Decide({"stride",
+            Counted(feature_spec.stride, "row"),
+            asked.stride > 0 ? kAsGiven : "from the window and the task",
+            {Concat(feature_spec.stride)}});
+    rates_.Describe(options.rules.rate > 0, layout_);
+    if (options.rules.rate == kNoRate && !options.settled)
+      Decide({"sample-rate", kNoGuess, kAsGiven, {kNoGuess}});
+    if (options.rules.rate > 0 && !kind.knows_rate && !options.settled)
+      layout_.warnings.emplace_back(
+          "no clock with a known unit tells its rate, so nothing is resampled; give --time-column "
+          "and --time-format");
   }
 
   void ForEach(const Visit& visit) const override {
@@ -114,8 +136,13 @@ class WindowSource : public Source {
       visit(window);
     };
     Cutter::Common common{layout_.feature_spec, counted};
-    FileCutter cutter(common, waits_);
-    rows_->ForEach([&](const Sample& row) { cutter.Add(row); });
+    LogRates rates = rates_;
+    FileCutter cutter(common, rates, waits_);
+    if (is_live_) {
+      Follow(rates, cutter);
+    } else {
+      rows_->ForEach([&](const Sample& row) { cutter.Add(row); });
+    }
     cutter.End();
     if (windows == 0) {
       throw InputError(layout_.path, " has no recording of even half a window of ",
@@ -131,8 +158,31 @@ class WindowSource : public Source {
   }
 
  private:
+  // The first window's rows show the rate of all that follow.
+  void Follow(LogRates& rates, FileCutter& cutter) const {
+    std::vector<std::pair<KeptRow, std::string>> first;
+    const auto release = [&] {
+      for (const auto& [row, series] : std::exchange(first, {})) {
+        Sample sample = row.In(layout_.path, "");
+        sample.series = series;
+        cutter.Add(sample);
+      }
+    };
+    int64_t count = 0;
+    rows_->ForEach([&](const Sample& row) {
+      if (++count > layout_.feature_spec.window) return cutter.Add(row);
+      rates.Add(row);
+      first.emplace_back(row, row.series);
+      if (count == layout_.feature_spec.window) release();
+    });
+    release();
+    if (rates.StepOf(layout_.path) != kWholeRow) Note("resampled to " + RateText(rates.rate()));
+  }
+
   std::unique_ptr<Source> rows_;
+  LogRates rates_;
   bool waits_;
+  bool is_live_;  // and its rate is yet to be seen
 };
 
 }  // namespace
@@ -140,10 +190,19 @@ class WindowSource : public Source {
 std::unique_ptr<Source> CutWindows(std::unique_ptr<Source> rows, const RowsOfLog& kind,
                                    const ReadOptions& options) {
   int window = options.feature_spec.window;
-  if (window == 0 && !options.settled && !options.shape)
-    window = ChooseWindow(*rows, kind, options);
-  if (window <= 1) return rows;
-  return std::make_unique<WindowSource>(std::move(rows), kind, window, options);
+  const bool is_open = window == 0 && !options.settled && !options.shape;
+  LogRates rates;
+  const double wanted = options.rules.rate;
+  if (window > 1 || (is_open && MayBeRecordings(kind, options))) {
+    if (kind.knows_rate && !kind.live && (wanted > 0 || (wanted == 0 && !options.rules.is_first())))
+      rows->ForEach([&](const Sample& row) { rates.Add(row); });
+    rates.Settle(std::max(wanted, 0.0));
+    if (is_open) window = ChooseWindow(*rows, kind, rates, options);
+  }
+  if (window > 1)
+    return std::make_unique<WindowSource>(std::move(rows), kind, window, std::move(rates), options);
+  if (is_open) rows->Decide({"window", "each row alone", kNoWindowAskedFor});
+  return rows;
 }
 
 }  // namespace niti

@@ -74,7 +74,7 @@ bool NeedsTable(const HeldData& data, const ReadOptions& options) {
   if (data.inputs[0].dimensions.size() > 2) return false;
   const FeatureSpec& feature_spec = options.feature_spec;
   if (!options.label_column.empty() || !options.ignored_columns.empty() ||
-      !options.owner_column.empty())
+      !options.owner_column.empty() || !options.rules.missing_values.empty())
     return true;
   // Its rows are whole samples already.
   if (options.shape && std::cmp_equal(options.shape->size(), WidthOf(data.inputs))) return false;

@@ -8,16 +8,19 @@
 #include "core/data/recordings/windows.h"
 #include "core/data/schema.h"
 #include "core/data/tables/cells.h"
+#include "core/data/tables/doubts.h"
 #include "core/data/tables/leaks.h"
 #include "core/data/tables/pipe.h"
+#include "core/data/tables/pivot.h"
 #include "core/data/tables/row_decoder.h"
+#include "core/data/tables/table_set.h"
 
 namespace niti {
 namespace {
 
 // The options for the rows from which a job's windows are cut.
 ReadOptions ForRows(ReadOptions options, const std::string& path) {
-  if (options.feature_spec.sample_rate > 0)
+  if (options.feature_spec.sample_rate > 0 && options.settled)
     throw InputError(path, " is a table, but the job is for sound");
   if (options.feature_spec.window > 1 && options.shape)
     options.shape = Shape{1, 1, options.shape->channels};
@@ -40,11 +43,13 @@ void RequireNamedIn(const std::vector<std::string>& header, const ReadOptions& o
 
 class TableSource : public Source {
  public:
-  TableSource(const FileSet& files, const ReadOptions& options)
-      : options_(ForRows(options, files.root)) {
+  TableSource(TableSet& tables, const ReadOptions& options)
+      : options_(ForRows(options, tables.names().root)) {
+    const FileSet& files = tables.names();
     const FileLabels named = LabelFiles(files, options, FileKind::kTables);
-    AddParts(files, named);
-    layout_.path = files.paths.size() > 1 ? files.root : files.paths[0];
+    AddParts(tables, named);
+    if (files.paths.size() > 1) layout_.path = files.root;
+    tables.Describe(layout_);
     if (parts_[0].roles.label.columns.empty() && !named.is_empty()) TakeLabelsFromFiles(named);
     Finish();
   }
@@ -59,6 +64,12 @@ class TableSource : public Source {
     const ColumnRoles& roles = parts_[0].roles;
     return {.labelled_by_file = !files_.is_empty(),
             .has_clock = roles.clock.has_value(),
+            .knows_rate = std::ranges::any_of(parts_,
+                                              [](const Part& part) {
+                                                return part.table.declared().rate > 0 ||
+                                                       (part.roles.clock &&
+                                                        part.roles.clock->tick_seconds > 0);
+                                              }),
             .has_series = roles.series || roles.owner,
             .live = live_};
   }
@@ -91,7 +102,8 @@ class TableSource : public Source {
     size_t file;
   };
 
-  void AddParts(const FileSet& files, const FileLabels& named) {
+  void AddParts(TableSet& tables, const FileLabels& named) {
+    const FileSet& files = tables.names();
     OtherLabels others = named.is_empty() ? OtherLabels::kNone : OtherLabels::kPossible;
     if (!named.is_empty() &&
         (!options_.label_from.empty() || (options_.settled && options_.feature_spec.window > 0 &&
@@ -100,16 +112,18 @@ class TableSource : public Source {
     ReadOptions options = options_;
     std::string unfinished;
     std::vector<std::string> names;
+    std::vector<std::string> empty;
     for (size_t file = 0; file < files.paths.size(); ++file) {
       const std::string& path = files.paths[file];
       try {
-        Add(Table(path, options), options, others, file);
+        Add(tables.Open(file, options), options, others, file);
       } catch (const NoRows& error) {
         if (options.growing && file + 1 == files.paths.size() && parts_.empty())
           RequireNamedIn(error.header, options, path);
-        // A logger has begun a new file.
-        if (!options.growing || (parts_.empty() && file + 1 == files.paths.size())) throw;
-        unfinished = path + " has no whole row yet";
+        if (parts_.empty() && file + 1 == files.paths.size()) throw;
+        // A logger may have begun a new file.
+        if (options.growing) unfinished = path + " has no whole row yet";
+        if (!options.growing) empty.push_back(path);
         continue;
       }
       names.push_back(std::filesystem::path(path).lexically_relative(files.root));
@@ -126,6 +140,8 @@ class TableSource : public Source {
       options = OptionsLike(layout_, options);
     }
     layout_.unfinished = unfinished;
+    if (!empty.empty())
+      layout_.warnings.push_back("left out, with no rows: " + ListOf(empty, 3, 200));
     if (files.paths.size() > 1) layout_.notes.push_back("joined " + ListOf(names, 6));
   }
 
@@ -141,20 +157,21 @@ class TableSource : public Source {
     }
     parts_.push_back({std::move(table), std::move(roles), file});
     if (parts_.size() == 1) Describe(parts_[0].table, parts_[0].roles, shape);
+    parts_.back().roles.description = {};
   }
 
   void Describe(const Table& table, const ColumnRoles& roles, const Shape& shape) {
-    const auto name_of = [&](size_t column) {
-      return table.header().empty() || table.header()[column].empty() ? std::to_string(column)
-                                                                      : table.header()[column];
-    };
+    const auto name_of = [&](size_t column) { return NameOfColumn(table, column); };
     layout_ = {.path = table.path(),
                .format = table.format(),
                .shape = shape,
                .notes = table.notes(),
                .warnings = roles.warnings,
                .feature_spec = FeatureSpec(),
-               .may_lack = !options_.refuses_missing};
+               .may_lack = !options_.refuses_missing,
+               .description = {roles.description.columns},
+               .is_table = true};
+    for (const Decision& decision : roles.description.decisions) layout_.Decide(decision);
     layout_.feature_spec.categories = roles.categories;
     layout_.notes.insert(layout_.notes.end(), roles.notes.begin(), roles.notes.end());
     for (const size_t column : roles.label.columns) {
@@ -162,7 +179,8 @@ class TableSource : public Source {
            ? layout_.feature_spec.targets.emplace_back()
            : layout_.label_column) = name_of(column);
     }
-    if (roles.clock && roles.has_names) layout_.feature_spec.clock_column = name_of(*roles.clock);
+    if (roles.clock && roles.has_names)
+      layout_.feature_spec.clock_column = name_of(roles.clock->parts.back().column);
     if (roles.series) layout_.feature_spec.series_column = name_of(*roles.series);
     if (roles.has_names) {
       std::ranges::transform(roles.numbers, std::back_inserter(layout_.columns), name_of);
@@ -209,6 +227,9 @@ class TableSource : public Source {
                                [&](const std::string& value) { return counts[i][value]; });
       values.resize(std::min(values.size(), kMaxCategoryValues));
       std::ranges::sort(values);
+      const std::string title = parts_[0].table.Title(parts_[0].roles.words[i].value_or(0));
+      if (std::string warning = SpellingWarning(title, values); !warning.empty())
+        layout_.warnings.push_back(std::move(warning));
     }
     layout_.shape.channels += layout_.feature_spec.Indicators();
   }
@@ -233,27 +254,47 @@ class TableSource : public Source {
 
 // An imported network for sequences says how long they are. A table whose rows are too short to be
 // whole samples is then a log.
-ReadOptions WithNetworksWindow(const FileSet& files, ReadOptions options) {
+ReadOptions WithNetworksWindow(TableSet& tables, ReadOptions options) {
   const Shape shape = options.shape.value_or(Shape());
   if (options.signature.values > 0 && options.feature_spec.window == 0 && !options.growing &&
       shape.pixels() > 1 && std::min(shape.height, shape.width) == 1 &&
       shape.pixels() <= kMaxRowsInWindow &&
-      std::cmp_less(Table(files.paths.front(), options).width(), shape.size()))
+      std::cmp_less(tables.Open(0, options).width(), shape.size()))
     options.feature_spec.window = static_cast<int>(shape.pixels());
   return options;
+}
+
+// One of sound's rates, given for a table, is the rate of its rows.
+ReadOptions WithRateOfRows(ReadOptions options) {
+  if (!options.settled && options.feature_spec.sample_rate > 0)
+    options.rules.rate = std::exchange(options.feature_spec.sample_rate, 0);
+  return options;
+}
+
+std::unique_ptr<Source> OpenTableSet(const FileSet& files, const ReadOptions& given, bool test) {
+  TableSet tables(files, WithRateOfRows(given), test);
+  if (tables.size() == 0) return nullptr;
+  const ReadOptions options = WithNetworksWindow(tables, WithRateOfRows(given));
+  auto rows = std::make_unique<TableSource>(tables, options);
+  const RowsOfLog kind = rows->Kind();
+  return CutWindows(std::move(rows), kind, options);
 }
 
 }  // namespace
 
 std::unique_ptr<Source> OpenTables(const FileSet& files, const ReadOptions& given) {
-  const ReadOptions options = WithNetworksWindow(files, given);
-  auto rows = std::make_unique<TableSource>(files, options);
-  const RowsOfLog kind = rows->Kind();
-  return CutWindows(std::move(rows), kind, options);
+  return OpenTableSet(files, given, false);
 }
 
-std::unique_ptr<Source> OpenTable(Table table, const ReadOptions& options) {
-  auto rows = std::make_unique<TableSource>(std::move(table), options, false);
+std::unique_ptr<Source> OpenTestSheets(const std::string& path, const ReadOptions& options) {
+  return OpenTableSet({path, {path}}, options, true);
+}
+
+std::unique_ptr<Source> OpenTable(const Table& table, const ReadOptions& given) {
+  const ReadOptions options = WithRateOfRows(given);
+  const std::optional<Pivoted> pivoted = Pivot(table, options);
+  auto rows = std::make_unique<TableSource>(pivoted ? pivoted->table : table, options, false);
+  if (pivoted) rows->Decide(pivoted->decision);
   const RowsOfLog kind = rows->Kind();
   return CutWindows(std::move(rows), kind, options);
 }

@@ -59,8 +59,8 @@ FileChoice::FileChoice(const std::vector<FoundFile>& found, const std::string& r
     if (file.format == Format::kImage) images.push_back(file.path);
   }
   masks = TakeOutMasks(images, root);
-  std::erase_if(files,
-                [&](const FoundFile& file) { return std::ranges::binary_search(masks, file.path); });
+  std::erase_if(
+      files, [&](const FoundFile& file) { return std::ranges::binary_search(masks, file.path); });
 }
 
 std::string FileChoice::Refusal() const {
@@ -73,7 +73,10 @@ void FileChoice::Describe(const Source& source) const {
   if (!warning.empty()) source.Warn(warning);
   if (!masks.empty() && source.layout().format == "images") {
     const std::string left_out = Concat(Counted(std::ssize(masks), "mask"), ", such as ", masks[0]);
-    source.Decide({"files", "all but " + left_out, "they are named so, and have few colours", {},
+    source.Decide({"files",
+                   "all but " + left_out,
+                   "they are named so, and have few colours",
+                   {},
                    Concat("left out: ", left_out, "; --files chooses the files")});
   }
   if (!unread.empty())

@@ -12,7 +12,8 @@ namespace niti {
 // The files of a folder that may hold samples, and what was decided about the others.
 struct FileChoice {
   // Throws InputError if no file fits the patterns of a new job.
-  FileChoice(const std::vector<FoundFile>& found, const std::string& root, const ReadOptions& options);
+  FileChoice(const std::vector<FoundFile>& found, const std::string& root,
+             const ReadOptions& options);
 
   // Says so in the source's layout.
   void Describe(const Source& source) const;

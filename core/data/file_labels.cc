@@ -7,6 +7,7 @@
 #include "core/data/class_names.h"
 #include "core/data/file_list.h"
 #include "core/data/file_names.h"
+#include "core/data/name_patterns.h"
 #include "core/data/tables/cells.h"
 
 namespace niti {
@@ -39,7 +40,14 @@ class NameJudge {
     }
     for (const std::string& path : files.paths) top_.push_back(TopFolderOf(path, files.root));
     leads_ = LeadsOf(files.paths, false);
-    if (LeadsAreCrossed(leads_)) leads_ = LeadsOf(files.paths, true);
+    if (!LeadsAreCrossed(leads_)) return;
+    const Names whole = std::exchange(leads_, LeadsOf(files.paths, true));
+    const size_t mark = leads_[0].size();
+    if (mark >= whole[0].size()) return;
+    other_word_ =
+        Concat("the class is the first word of a file's name, such as '", Printable(leads_[0]),
+               "'; if it is '", Printable(whole[0].substr(mark + 1)), "', give --label-pattern '*",
+               whole[0].substr(mark, 1), "{label}[._ -]*'");
   }
 
   // The first of the ways that the options allow in which most files are of the job's classes.
@@ -83,7 +91,11 @@ class NameJudge {
       return std::ranges::all_of(std::filesystem::path(path).stem().string(), IsDigit);
     };
     const bool named = AreClassLike(leads_, 2) && !std::ranges::all_of(files_.paths, is_counter);
-    if (folders.empty()) return named ? FromNames(leads_) : FileLabels{};
+    if (folders.empty()) {
+      FileLabels by_names = named ? FromNames(leads_) : FileLabels{};
+      by_names.warning = other_word_;
+      return by_names;
+    }
     if (!named || kind_ == FileKind::kImages) return FromFolders(folders);
     // 3_anna_12.wav in anna/ says that the folder is not what comes first.
     bool repeats = true;
@@ -137,6 +149,7 @@ class NameJudge {
   std::vector<Names> levels_;  // from the files upward
   Names top_;
   Names leads_;
+  std::string other_word_;  // a warning, if the names have a second word that would do as well
 };
 
 // A file's number may have a decimal point, as in 3.5_take-1.wav.
@@ -144,7 +157,8 @@ FileLabels AsTargets(FileLabels named, const FileSet& files) {
   for (size_t i = 0; i < named.labels.size(); ++i) {
     const std::string stem = std::filesystem::path(files.paths[i]).stem();
     const std::optional<double> number = ParseNumber(
-        named.from_folders ? named.labels[i] : stem.substr(0, stem.find_first_of("_ ")));
+        named.from_folders || named.by_pattern ? named.labels[i]
+                                               : stem.substr(0, stem.find_first_of("_ ")));
     named.targets.push_back(number ? std::vector{*number} : std::vector<double>{});
     named.labels[i] = number ? stem : "";
   }
@@ -157,6 +171,7 @@ FileLabels LabelByNames(const NameJudge& judge, const FileSet& files, const Read
     return given ? AsTargets(judge.Given(), files) : FileLabels{};
   if (given) return judge.Given();
   FileLabels guessed = judge.Guessed();
+  guessed.reason = "the names look like classes";
   const auto is_normal = [&](const std::string& label) {
     return IsNormalLabel(label, options.feature_spec);
   };
@@ -164,6 +179,18 @@ FileLabels LabelByNames(const NameJudge& judge, const FileSet& files, const Read
                  std::ranges::any_of(guessed.labels, is_normal)
              ? guessed
              : FileLabels{};
+}
+
+// Empty if it fits no file. A model keeps its job's pattern, and other data may have other names.
+FileLabels FromPattern(const FileSet& files, const ReadOptions& options) {
+  const std::string& pattern = options.rules.label_pattern;
+  FileLabels named{.origin = Concat("the {label} of ", Printable(pattern)), .by_pattern = true};
+  for (const std::string& path : files.paths) named.labels.push_back(LabelByPattern(pattern, path));
+  if (CountDistinct(named.labels) == 0) {
+    if (options.settled) return {};
+    throw InputError(files.root, ": --label-pattern fits no file, such as ", files.paths.front());
+  }
+  return options.feature_spec.task->has_numeric_labels() ? AsTargets(named, files) : named;
 }
 
 }  // namespace
@@ -181,7 +208,13 @@ void FileLabels::Describe(Layout& layout) const {
   if (!doubt.empty()) throw InputError(doubt);
   if (!targets.empty()) layout.feature_spec.targets = columns.empty() ? UnnamedTargets(1) : columns;
   if (targets.empty() && columns.size() == 1) layout.label_column = columns[0];
-  layout.notes.push_back(Concat("a sample's label is ", origin, "; --label-from chooses another"));
+  const char* key = by_pattern ? "label-pattern" : "label-from";
+  layout.Decide({key,
+                 origin,
+                 reason,
+                 {},
+                 Concat("a sample's label is ", origin, "; --", key, " chooses another")});
+  if (!warning.empty()) layout.warnings.push_back(warning);
 }
 
 void FileLabels::KeepLabelled(FileSet& files, const ReadOptions& options, Layout& layout) {
@@ -214,6 +247,9 @@ void FileLabels::KeepLabelled(FileSet& files, const ReadOptions& options, Layout
 
 FileLabels LabelFiles(const FileSet& files, const ReadOptions& options, FileKind kind) {
   const std::string& from = options.label_from;
+  if (from.empty() && !options.rules.label_pattern.empty()) {
+    if (FileLabels named = FromPattern(files, options); !named.is_empty()) return named;
+  }
   const NameJudge judge(files, options, kind);
   const bool by_names = from != "column" && options.labels_file.empty();
   FileLabels known;

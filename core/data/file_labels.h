@@ -37,6 +37,9 @@ struct FileLabels {
   std::vector<std::string> columns;          // of a list
   std::string origin;                        // "its folder's name"
   bool from_folders = false;
+  bool by_pattern = false;
+  std::string reason = kAsGiven;
+  std::string warning;
   std::string doubt;  // a question for the user, if these labels come to be used
 };
 

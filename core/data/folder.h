@@ -10,10 +10,26 @@ namespace niti {
 
 inline constexpr int kDeepestFolder = 8;  // ends a loop of symbolic links
 
-enum class Format : uint8_t { kUnknown, kTable, kArray, kNpz, kCifar, kImage, kSound, kParquet };
+inline constexpr int kSurestRank = 4;
+
+enum class Format : uint8_t {
+  kUnknown,
+  kTable,
+  kArray,
+  kNpz,
+  kCifar,
+  kImage,
+  kSound,
+  kTs,
+  kArchive,
+  kUnread
+};
 
 // By the file's content.
 Format FormatOf(const std::string& path);
+
+// Whether it is a folder, a zip archive or a folder in one.
+bool IsFolder(const std::string& path);
 
 // Whether it is a safetensors file, as models and checkpoints are.
 bool IsWeightsFile(const std::string& path);
@@ -21,13 +37,16 @@ bool IsWeightsFile(const std::string& path);
 struct FoundFile {
   std::string path;
   Format format;
-  int depth;  // 0 in the folder itself
+  int depth;                   // 0 in the folder itself
+  bool is_new_format = false;  // the first rules for reading passed it over
 
-  // How sure its name makes it that this is data, and not notes: 3, 2, 1, or 0 for not at all.
+  // How sure its name makes it that this is data, and not notes: up to kSurestRank, or 0 for not at
+  // all.
   int Rank() const;
 };
 
-// Without what file managers and archivers leave behind. Both are in natural order.
+// Without what file managers and archivers leave behind. Both are in natural order. Zip archives
+// count as folders where they lie alone, or only beside notes.
 std::vector<FoundFile> FilesUnder(const std::string& folder, int deepest = kDeepestFolder);
 std::vector<std::string> FoldersIn(const std::string& folder);
 

@@ -10,13 +10,19 @@
 #include "core/base/text.h"
 #include "core/data/arrays/array_source.h"
 #include "core/data/arrays/cifar_source.h"
+#include "core/data/arrays/ts_source.h"
+#include "core/data/file_choice.h"
 #include "core/data/file_list.h"
 #include "core/data/file_names.h"
 #include "core/data/folder.h"
 #include "core/data/held.h"
 #include "core/data/images/image_source.h"
+#include "core/data/recordings/impulse_sound.h"
 #include "core/data/recordings/sound_source.h"
+#include "core/data/stream.h"
+#include "core/data/tables/sheets.h"
 #include "core/data/tables/table_source.h"
+#include "core/data/unread_formats.h"
 
 namespace niti {
 namespace {
@@ -25,8 +31,20 @@ namespace fs = std::filesystem;
 
 constexpr int kMostWrappers = 4;
 constexpr const char* kFormats =
-    "CSV, TSV, ARFF, JSON Lines, xlsx, IDX, npy, npz, CIFAR binary, PNG, JPEG, BMP, WebP, WAV or "
-    "FLAC";
+    "CSV, TSV, ARFF, JSON Lines, xlsx, SQLite, sktime, IDX, npy, npz, CIFAR binary, PNG, JPEG, "
+    "BMP, "
+    "WebP, TIFF, WAV or FLAC";
+
+// Edge Impulse keeps sound in files that are otherwise tables.
+std::unique_ptr<Source> OpenTableFiles(const FileSet& files, const ReadOptions& options) {
+  const std::string& first = files.paths.front();
+  const bool may_be_sound =
+      options.settled ? options.feature_spec.sample_rate > 0 : !options.rules.is_first();
+  const bool is_sound = may_be_sound &&
+                        HasWord(first.substr(first.rfind('.') + 1), {"json", "cbor"}) &&
+                        HoldsSound(first);
+  return is_sound ? OpenSounds(files, options) : OpenTables(files, options);
+}
 
 std::unique_ptr<Source> OpenFile(const std::string& path, const ReadOptions& options, bool test) {
   const Format format = FormatOf(path);
@@ -34,18 +52,16 @@ std::unique_ptr<Source> OpenFile(const std::string& path, const ReadOptions& opt
   if (format == Format::kUnknown && Lowercase(path).ends_with(".onnx"))
     throw InputError(path, " is a network, and not data; 'niti import' makes a model file of it");
   if (format == Format::kNpz) return OpenNpz(path, options, test);
-  if (test) return nullptr;
-  if (format == Format::kTable) return OpenTables({path, {path}}, options);
+  if (test) return format == Format::kTable ? OpenTestSheets(path, options) : nullptr;
+  if (format == Format::kTable) return OpenTableFiles({path, {path}}, options);
+  if (format == Format::kTs) return OpenTs(path, options);
   if (format == Format::kArray) return OpenArrayFile(path, options);
   if (format == Format::kCifar) return OpenCifar(path, options);
   if (format == Format::kImage) return OpenImages({path, {path}}, options);
   if (format == Format::kSound) return OpenSounds({path, {path}}, options);
-  if (format == Format::kParquet) {
-    throw InputError(
-        path,
-        " is Parquet, which niti does not read; convert it with: python3 -c 'import pandas, sys; "
-        "pandas.read_parquet(sys.argv[1]).to_csv(sys.argv[2], index=False)' IN.parquet OUT.csv");
-  }
+  if (format == Format::kUnread) throw InputError(UnreadFormatMessage(path, HeadOf(path, 4096)));
+  if (format == Format::kArchive)
+    throw InputError(path, " is a zip archive inside another; unpack the outer one");
   throw InputError(path, " is damaged, or in none of the formats that niti reads: ", kFormats);
 }
 
@@ -97,7 +113,17 @@ class FolderOpener {
       return Descend(test ? held[0] : *train, OfSplitOrAll(Tables(), test), false);
     }
     found_ = FilesUnder(path_);
-    FileSet data = BestData();
+    const FileChoice choice(found_, path_, options_);
+    chosen_ = choice.files;
+    std::unique_ptr<Source> source = OpenChosen(choice, test);
+    // A folder further down has made its own choice.
+    if (source && !has_descended_) choice.Describe(*source);
+    return source;
+  }
+
+ private:
+  std::unique_ptr<Source> OpenChosen(const FileChoice& choice, bool test) {
+    FileSet data = BestData(choice);
     for (const Format format : {Format::kSound, Format::kImage}) {
       FileSet media = Media(format);
       if (IsTheData(media, format, data)) return OpenMedia(std::move(media), format, test);
@@ -105,26 +131,39 @@ class FolderOpener {
     const bool nested = !data.paths.empty() && !TopFolderOf(data.paths[0], path_).empty();
     if (nested && folders_.size() == 1 && depth_ < kMostWrappers)
       return Descend(folders_[0], {}, test);
+    if (data.paths.empty() && !choice.unread.empty()) throw InputError(choice.Refusal());
     if (data.paths.empty()) throw InputError(path_, " holds no data: no ", kFormats, " file");
-    return OpenFiles(std::move(data), test);
+    const std::vector<std::string> others = OtherData(data);
+    std::unique_ptr<Source> source = OpenFiles(std::move(data), test);
+    if (source && !test && !others.empty())
+      source->Note(Concat("not read, for their formats or their folders: ", ListOf(others, 3, 200),
+                          "; --files chooses the files"));
+    return source;
   }
 
- private:
+  std::vector<std::string> OtherData(const FileSet& data) const {
+    const std::set taken(data.paths.begin(), data.paths.end());
+    return Paths(chosen_, [&](const FoundFile& file) {
+      return file.Rank() > 1 && !taken.contains(file.path);
+    });
+  }
+
   static std::vector<std::string> OfSplitOrAll(const std::vector<std::string>& paths, bool test) {
     const std::vector<std::string> own = OfSplit(paths, test);
     return own.empty() ? paths : own;
   }
 
   std::unique_ptr<Source> Descend(const std::string& folder, std::vector<std::string> lists,
-                                  bool test) const {
+                                  bool test) {
+    has_descended_ = true;
     lists.insert(lists.end(), lists_.begin(), lists_.end());
     return FolderOpener(folder, options_, std::move(lists), depth_ + 1).Open(test);
   }
 
   template <typename Test>
-  std::vector<std::string> Paths(const Test& test) const {
+  static std::vector<std::string> Paths(const std::vector<FoundFile>& files, const Test& test) {
     std::vector<std::string> paths;
-    for (const FoundFile& file : found_) {
+    for (const FoundFile& file : files) {
       if (test(file)) paths.push_back(file.path);
     }
     return paths;
@@ -132,16 +171,24 @@ class FolderOpener {
 
   std::vector<std::string> Tables() const {
     constexpr size_t kMostLists = 16;
-    std::vector<std::string> paths = Paths(
-        [](const FoundFile& file) { return file.format == Format::kTable && file.Rank() > 1; });
+    std::vector<std::string> paths = Paths(found_, [](const FoundFile& file) {
+      return file.format == Format::kTable && file.Rank() > 1 && !file.is_new_format;
+    });
     return paths.size() > kMostLists ? std::vector<std::string>{} : paths;
   }
 
   // Those that are most surely data: in the folder itself, or failing that below it.
-  FileSet BestData() const {
-    for (int rank = 3; rank > 0; --rank) {
+  FileSet BestData(const FileChoice& choice) const {
+    // All the tables that a pattern has chosen are data, whatever their names.
+    if (!choice.patterns.empty()) {
+      FileSet tables{path_, Paths(chosen_, [](const FoundFile& file) {
+                       return file.format == Format::kTable;
+                     })};
+      if (tables.paths.size() == chosen_.size()) return tables;
+    }
+    for (int rank = kSurestRank; rank > 0; --rank) {
       for (const bool nested : {false, true}) {
-        FileSet data{path_, Paths([&](const FoundFile& file) {
+        FileSet data{path_, Paths(chosen_, [&](const FoundFile& file) {
                        return (file.depth > 0) == nested && file.Rank() == rank;
                      })};
         if (!data.paths.empty()) return data;
@@ -151,9 +198,10 @@ class FolderOpener {
   }
 
   FileSet Media(Format format) const {
-    FileSet media{path_, Paths([&](const FoundFile& file) { return file.format == format; }),
+    FileSet media{path_,
+                  Paths(chosen_, [&](const FoundFile& file) { return file.format == format; }),
                   Tables()};
-    for (const FoundFile& file : found_) {
+    for (const FoundFile& file : chosen_) {
       if (file.format != format && std::ranges::count(media.lists, file.path) == 0)
         media.strays.push_back(fs::path(file.path).filename());
     }
@@ -163,11 +211,11 @@ class FolderOpener {
   // Plots lie beside logs, and notes and lists of labels beside photos.
   bool IsTheData(const FileSet& media, Format format, const FileSet& data) const {
     const auto count = [&](Format other) {
-      return std::ranges::count(found_, other, &FoundFile::format);
+      return std::ranges::count(chosen_, other, &FoundFile::format);
     };
     if (media.paths.empty() || (format == Format::kSound && count(Format::kImage) > count(format)))
       return false;
-    const auto sure = Paths([](const FoundFile& file) { return file.Rank() == 3; });
+    const auto sure = Paths(chosen_, [](const FoundFile& file) { return file.Rank() >= 3; });
     if (sure.empty() && 2 * media.paths.size() >= data.paths.size()) return true;
     if (!TopFolderOf(media.paths.back(), path_).empty() ||
         !TopFolderOf(media.paths.front(), path_).empty()) {
@@ -181,7 +229,7 @@ class FolderOpener {
            });
   }
 
-  std::unique_ptr<Source> OpenMedia(FileSet media, Format format, bool test) const {
+  std::unique_ptr<Source> OpenMedia(FileSet media, Format format, bool test) {
     const auto is_below = [&](const std::string& path) {
       return !TopFolderOf(path, path_).empty();
     };
@@ -208,12 +256,12 @@ class FolderOpener {
              (file.ends_with(".gz") && all.contains(file.substr(0, file.size() - 3)));
     });
     const auto is_table = [](const std::string& path) { return FormatOf(path) == Format::kTable; };
-    if (data.paths.size() == 1 && !is_table(data.paths[0]))
+    if (data.paths.size() == 1 && (!is_table(data.paths[0]) || (test && HasSheets(data.paths[0]))))
       return OpenFile(data.paths[0], options_, test);
     data.paths = OfSplit(data.paths, test);
     if (data.paths.empty() && !test) throw InputError(path_, " holds no data besides its labels");
     if (data.paths.empty()) return nullptr;
-    if (std::ranges::all_of(data.paths, is_table)) return OpenTables(data, options_);
+    if (std::ranges::all_of(data.paths, is_table)) return OpenTableFiles(data, options_);
     if (data.paths.size() == 1) return OpenFile(data.paths[0], options_, false);
     return std::make_unique<JoinedSource>(data, options_);
   }
@@ -224,6 +272,8 @@ class FolderOpener {
   int depth_;
   std::vector<std::string> folders_;
   std::vector<FoundFile> found_;
+  std::vector<FoundFile> chosen_;  // of those
+  bool has_descended_ = false;
 };
 
 }  // namespace
@@ -237,8 +287,8 @@ std::unique_ptr<Source> OpenData(const DataPlace& place, ReadOptions options, Da
   try {
     const auto open = [&](bool test) {
       if (place.held != nullptr) return test ? nullptr : OpenHeld(*place.held, options);
-      return fs::is_directory(path) ? FolderOpener(path, options, {}, 0).Open(test)
-                                    : OpenFile(path, options, test);
+      return IsFolder(path) ? FolderOpener(path, options, {}, 0).Open(test)
+                            : OpenFile(path, options, test);
     };
     std::unique_ptr<Source> source = open(split != DataSplit::kMain);
     if (!source && split != DataSplit::kTest) source = open(false);
@@ -259,7 +309,8 @@ uint64_t DataFingerprint(const std::string& path) {
         .With(fs::last_write_time(file, error).time_since_epoch().count())
         .state;
   };
-  uint64_t sum = stamp(path);
+  // SQLite writes new rows to a file beside the database.
+  uint64_t sum = stamp(path) + stamp(path + "-wal");
   for (fs::recursive_directory_iterator entry(path, error);
        entry != fs::recursive_directory_iterator(); entry.increment(error)) {
     sum += stamp(entry->path());

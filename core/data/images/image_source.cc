@@ -20,6 +20,7 @@ class ImageSource : public Source {
   ImageSource(const FileSet& files, const ReadOptions& options)
       : crops_(options.centre_crop),
         decodes_(!options.labels_only),
+        rules_(options.rules),
         files_(files),
         labels_(LabelFiles(files, options, FileKind::kImages)) {
     layout_ = {.path = files.root, .format = "images"};
@@ -36,7 +37,7 @@ class ImageSource : public Source {
     std::vector<double> values(decodes_ ? layout_.shape.size() : 0);
     for (size_t file = 0; file < files_.paths.size(); ++file) {
       if (decodes_) {
-        Image image = ReadImage(files_.paths[file], false);
+        Image image = ReadImage(files_.paths[file], false, rules_);
         if (crops_) image = CentreOf(std::move(image), layout_.shape);
         Resample(image, layout_.shape, values);
       }
@@ -60,15 +61,19 @@ class ImageSource : public Source {
     const bool large = std::max(height, width) > kLargestKeptSide;
     const Shape shape =
         large ? Shape{kPhotoSide, kPhotoSide, channels} : Shape{height, width, channels};
-    if (large || sizes.size() > 1) {
-      layout_.notes.push_back(
-          Concat("resized to ", ToString(shape), "; --input-shape chooses another size"));
-    }
+    Decide({"input-shape",
+            ToString(shape),
+            large ? "the commonest size is large" : "the commonest size",
+            {ToString(shape)},
+            large || sizes.size() > 1
+                ? Concat("resized to ", ToString(shape), "; --input-shape chooses another size")
+                : ""});
     return shape;
   }
 
   bool crops_;
   bool decodes_;
+  ReadingRules rules_;
   FileSet files_;
   FileLabels labels_;
 };

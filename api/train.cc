@@ -132,6 +132,11 @@ class TrainingRun {
                                     "trains on them all");
       }
     }
+    if (data_.validation.size() > 0 && (all.order.holds_out_latest || all.order.stretch > 0)) {
+      LogInfo("the rows follow each other, so ",
+              all.order.holds_out_latest ? "the latest" : "whole stretches",
+              " are held out; --hold-out chooses another way");
+    }
     if (job_.patience > 0 && job_.epochs > 0 && data_.validation.size() == 0) {
       throw InputError("--patience needs held-out samples, and none of these ", all.size(),
                        " is held out; give more data, or a larger --validation-split");

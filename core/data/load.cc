@@ -13,6 +13,7 @@
 #include "core/data/arrays/target_arrays.h"
 #include "core/data/class_names.h"
 #include "core/data/encoder.h"
+#include "core/data/row_order.h"
 #include "core/data/sample_store.h"
 #include "core/nn/feature_cache.h"
 
@@ -47,6 +48,7 @@ class Loader {
         rules_(rules),
         classes_(schema.classes),
         encoder_(schema),
+        order_(source.layout()),
         data_{.shape =
                   Reshaped(source.layout().shape, {.shape = schema.shape}, source.layout().path)},
         inputs_(schema.shape.size()) {
@@ -57,6 +59,7 @@ class Loader {
   }
 
   Dataset Load() && {
+    source_.LogWarnings();
     source_.ForEach([this](const Sample& sample) { Take(sample); });
     if (data_.rows.empty() && !unknown_class_.empty()) throw InputError(unknown_class_);
     if (data_.rows.empty())
@@ -73,6 +76,14 @@ class Loader {
     if (schema_.imported)
       data_.exponents = std::make_shared<std::vector<int8_t>>(std::move(exponents_));
     if (!data_.stretches.empty()) CutStretches(schema_.feature_spec, data_.stretches);
+    if (data_.shape.pixels() == 1) {
+      data_.order = order_.Order(data_.size());
+      source_.Decide(order_.Describe());
+    }
+    if (unnamed_ > 0) {
+      source_.Warn(Concat("left out, since ", first_unnamed_,
+                          " is no class: ", Counted(unnamed_, "sample")));
+    }
     data_.values = store_.Finish();
     return std::move(data_);
   }
@@ -95,6 +106,7 @@ class Loader {
     data_.rows.push_back((stored_ - size) / data_.pitch);
     data_.labels.push_back(*label);
     if (sample.recording >= 0) data_.stretches.push_back(sample.recording);
+    if (rules_.labelled) order_.Add(sample);
     if (rules_.observe) rules_.observe(sample);
   }
 
@@ -131,12 +143,19 @@ class Loader {
                           Printable(schema_.classes[*match]), "'"));
     }
     if (match) return match;
-    if (unknown_class_.empty()) {
-      unknown_class_ = Concat(PlaceOf(sample), " has class '", Printable(sample.label),
-                              "', which is not one of the job's (", ListOf(schema_.classes),
-                              "); mend the label, or start a job that lists it in 'classes'");
+    const std::string refusal =
+        Concat(PlaceOf(sample), " has class '", Printable(sample.label),
+               "', which is not one of the job's (", ListOf(schema_.classes),
+               "); mend the label, or start a job that lists it in 'classes'");
+    if (unknown_class_.empty()) unknown_class_ = refusal;
+    // Edge Impulse calls a recording so until somebody labels it.
+    if (!rules_.leave_out &&
+        IsOneOf(FoldedName(sample.label), {"unknown", "unlabeled", "unlabelled"})) {
+      if (unnamed_++ == 0)
+        first_unnamed_ = Concat("the label '", sample.label, "' of ", sample.file);
+      return std::nullopt;
     }
-    if (!rules_.leave_out) throw InputError(unknown_class_);
+    if (!rules_.leave_out) throw InputError(refusal);
     rules_.leave_out(sample);
     return std::nullopt;
   }
@@ -146,6 +165,7 @@ class Loader {
   const LoadRules& rules_;
   ClassFinder classes_;
   Encoder encoder_;
+  OrderSurvey order_;
   Dataset data_;
   SampleStore store_;
   std::vector<int8_t> inputs_;
@@ -153,6 +173,8 @@ class Loader {
   int64_t stored_ = 0;
   int64_t unstored_ = 0;  // how many of the newest sample's last values the store lacks
   int64_t unlabelled_ = 0;
+  int64_t unnamed_ = 0;
+  std::string first_unnamed_;
   std::set<std::string> respelt_;
   std::string unknown_class_;  // the first sample of another class
 };

@@ -1,6 +1,7 @@
 #include "core/federation/partition.h"
 
 #include <algorithm>
+#include <map>
 #include <numeric>
 #include <utility>
 
@@ -69,6 +70,26 @@ void Distribute(std::span<const uint32_t> samples, std::span<const int64_t> shar
   }
 }
 
+std::vector<bool> HeldSamples(const Dataset& data, int64_t share, RandomKey key) {
+  std::vector<bool> is_held(data.size());
+  if (data.order.holds_out_latest) {
+    std::map<int32_t, int64_t> left;  // of each class, in millionths of a sample
+    for (const int32_t label : data.labels) left[label] += share;
+    for (int64_t n = data.size() - 1; n >= 0; --n)
+      is_held[n] = (left[data.labels[n]] -= kMillion) >= -kMillion / 2;
+    return is_held;
+  }
+  for (uint32_t n = 0; n < data.size(); ++n) {
+    // Multiples of the golden ratio spread evenly. They need no key, so simulated workers that
+    // share out one log hold out the same stretches of it.
+    const int64_t draw = data.order.stretch > 0
+                             ? (int64_t{data.rows[n] / data.order.stretch} + 1) * 618'034 % kMillion
+                             : key.Below(data.stretches.empty() ? n : data.stretches[n], kMillion);
+    is_held[n] = draw < share;
+  }
+  return is_held;
+}
+
 }  // namespace
 
 std::vector<std::vector<uint32_t>> Partition(std::span<const int32_t> labels, int parts,
@@ -133,9 +154,8 @@ HeldOut HoldOut(const Dataset& data, int64_t share, RandomKey key) {
   const std::vector<uint32_t>& stretches = data.stretches;
   std::vector<uint32_t> training;
   std::vector<uint32_t> validation;
-  for (uint32_t n = 0; n < data.size(); ++n)
-    (key.Below(stretches.empty() ? n : stretches[n], kMillion) < share ? validation : training)
-        .push_back(n);
+  const std::vector<bool> is_held = HeldSamples(data, share, key);
+  for (uint32_t n = 0; n < data.size(); ++n) (is_held[n] ? validation : training).push_back(n);
   if (training.empty()) std::swap(training, validation);
   if (stretches.empty() || share == 0) return {data.Subset(training), data.Subset(validation)};
   if (validation.empty() && stretches.front() != stretches.back()) {

@@ -35,7 +35,8 @@ struct HeldOut {
 
 // Holds out about `share` millionths of the samples, but never all. A sample stays on its side
 // when more are appended. Recordings are held out by whole stretches, at least one of two, and a
-// window that shares a row with those is on neither side.
+// window that shares a row with those is on neither side. Single rows are held out as their order
+// says; the latest are those of each class, and move to training as more come.
 HeldOut HoldOut(const Dataset& data, int64_t share, RandomKey key);
 
 }  // namespace niti

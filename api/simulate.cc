@@ -7,6 +7,7 @@
 #include "core/base/log.h"
 #include "core/data/load.h"
 #include "core/data/open.h"
+#include "core/data/sites.h"
 #include "core/data/summarise.h"
 #include "core/job/partitioner.h"
 
@@ -65,7 +66,12 @@ std::vector<Dataset> LoadShares(const std::vector<DataPlace>& shares, const Read
   for (const DataPlace& share : shares) {
     const auto source =
         OpenData(share, OptionsFor(schema, config.job.Reading(reading)), DataSplit::kMain);
-    LogLayout(source->layout(), parts.emplace_back(LoadDataset(*source, schema)).size());
+    ScaleCheck scales(schema, source->layout());
+    const auto observe = [&](const Sample& sample) { scales.Add(sample); };
+    LogLayout(source->layout(),
+              parts.emplace_back(LoadDataset(*source, schema, {.observe = observe})).size());
+    if (const std::string warning = scales.Warning(); !warning.empty())
+      LogWarning("worker 'worker-", parts.size() - 1, "': ", warning);
   }
   return parts;
 }

@@ -8,6 +8,7 @@
 #include "core/base/log.h"
 #include "core/base/text.h"
 #include "core/data/load.h"
+#include "core/data/sites.h"
 #include "core/data/summarise.h"
 
 namespace niti {
@@ -25,13 +26,17 @@ Supplied DataSupply::LoadKnownClasses(const Source& source, const Schema& schema
     if (count++ == 0) first = PlaceOf(sample);
     if (names.size() <= kMostNamedClasses) names.insert("'" + Printable(sample.label, 32) + "'");
   };
-  Supplied supplied{LoadDataset(source, schema, {.leave_out = leave_out})};
+  ScaleCheck scales(schema, source.layout());
+  const auto observe = [&](const Sample& sample) { scales.Add(sample); };
+  Supplied supplied{LoadDataset(source, schema, {.observe = observe, .leave_out = leave_out})};
+  supplied.warning = scales.Warning();
   if (count == 0) return supplied;
   supplied.warning =
       Concat("it leaves out its samples of class ",
              ListOf(std::vector(names.begin(), names.end()), kMostNamedClasses),
              ", which the job lacks; mend the labels, or start a new job with --state NEW --init "
-             "MODEL, or by 'niti submit --from last', and every class in --classes");
+             "MODEL, or by 'niti submit --from last', and every class in --classes",
+             supplied.warning.empty() ? "" : "; also, ", supplied.warning);
   LogInfo(count, count == 1 ? " sample is" : " samples are", " not of the job's classes (",
           ListOf(schema.classes), "), the first at ", first);
   return supplied;

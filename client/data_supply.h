@@ -15,7 +15,8 @@ namespace niti {
 
 struct Supplied {
   Dataset data;
-  std::string warning;  // for the operator: what was left out. It changes only with the cause
+  std::string warning;  // for the operator: what was left out, or seems amiss. It changes only with
+                        // the cause
 };
 
 // A worker's own data. Failures are InputErrors.

@@ -30,6 +30,8 @@ struct Decision {
 
 inline constexpr const char* kAsGiven = "as the job or a flag says";
 
+inline constexpr const char* kNoWindowAskedFor = "nothing asks for windows";
+
 struct Description {
   std::vector<DescribedColumn> columns;
   std::vector<Decision> decisions;  // one at most for each key

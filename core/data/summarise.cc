@@ -7,58 +7,14 @@
 #include "core/base/log.h"
 #include "core/data/class_names.h"
 #include "core/data/encoder.h"
+#include "core/data/moment_sums.h"
+#include "core/data/row_order.h"
+#include "core/data/sites.h"
+#include "core/data/spikes.h"
 #include "core/nn/architecture.h"
 
 namespace niti {
 namespace {
-
-// Sums are taken about a channel's first value, which keeps them exact for whole numbers.
-class MomentSums {
- public:
-  // Of rows that are `width` wide, the first `channels` count.
-  MomentSums(size_t channels, size_t width) : sums_(channels), width_(width) {}
-
-  bool is_empty() const { return is_empty_; }
-
-  void Add(std::span<const double> values) {
-    is_empty_ = false;
-    for (size_t c = 0; c < sums_.size(); ++c) {
-      Channel own{.origin = sums_[c].origin};
-      for (size_t i = c; i < values.size(); i += width_) {
-        if (std::isnan(values[i])) continue;
-        if (std::isnan(own.origin)) own.origin = values[i];
-        const double delta = values[i] - own.origin;
-        own.sum += delta;
-        own.squares += delta * delta;
-        ++own.count;
-      }
-      sums_[c] = {own.origin, sums_[c].sum + own.sum, sums_[c].squares + own.squares,
-                  sums_[c].count + own.count};
-    }
-  }
-
-  std::vector<Moments> Result() const {
-    std::vector<Moments> moments;
-    for (const auto& [origin, sum, squares, count] : sums_) {
-      const double delta = sum / static_cast<double>(count);
-      const double variance = std::max(0.0, squares / static_cast<double>(count) - delta * delta);
-      moments.push_back(count == 0 ? Moments{} : ToMoments(origin + delta, std::sqrt(variance)));
-    }
-    return moments;
-  }
-
- private:
-  struct Channel {
-    double origin = NAN;
-    double sum = 0;
-    double squares = 0;
-    int64_t count = 0;
-  };
-
-  std::vector<Channel> sums_;
-  size_t width_;
-  bool is_empty_ = true;
-};
 
 // Von Neumann's ratio: the squared steps between independent rows are twice their variance, and
 // between rows that drift they are far less.
@@ -133,16 +89,12 @@ std::string LayoutKey(const Summary& summary) {
   return Concat(key, std::string(feature_spec.targets.size(), '\0'));
 }
 
-// The summary's channels in the order of `base`.
-std::vector<Moments> ChannelsLike(const Summary& base, const Summary& summary) {
-  if (summary.columns == base.columns) return summary.channels;
-  std::map<std::string_view, Moments> by_name;
-  for (size_t c = 0; c < summary.columns.size(); ++c)
-    by_name[summary.columns[c]] = summary.channels[c];
-  std::vector<Moments> channels;
-  channels.reserve(base.columns.size());
-  for (const std::string& column : base.columns) channels.push_back(by_name[column]);
-  return channels;
+std::vector<const Summary*> OfCommonestLayout(std::span<const Summary> summaries) {
+  std::map<std::string, std::vector<const Summary*>> layouts;
+  for (const Summary& summary : summaries) layouts[LayoutKey(summary)].push_back(&summary);
+  return std::ranges::max_element(layouts, {},
+                                  [](const auto& entry) { return entry.second.size(); })
+      ->second;
 }
 
 // Adds the values that `more` has in the same columns. With `drops`, a column that it lacks goes.
@@ -160,6 +112,38 @@ void JoinCategories(const FeatureSpec& more, bool drops, FeatureSpec& feature_sp
   }
   std::erase_if(feature_spec.categories,
                 [](const Category& category) { return category.values.empty(); });
+}
+
+// An anomaly does not, and nor does a row of totals, which has no label.
+bool Trains(const Sample& sample, const FeatureSpec& feature_spec) {
+  if (sample.label.empty())
+    return !feature_spec.task->is_supervised() || !sample.targets.empty() || sample.recording >= 0;
+  return feature_spec.task->label_kind() != LabelKind::kNormalOrNot ||
+         IsNormalLabel(sample.label, feature_spec);
+}
+
+// A target keeps its spikes, since an error that left them out would be a false one.
+void LeaveOutSpikes(const Source& source, const SpikeFinder& of_inputs,
+                    const SpikeFinder& of_targets, Summary& summary) {
+  const std::vector<std::string>& names = summary.feature_spec.targets;
+  SpikeFilter inputs(of_inputs.Find(summary.channels), summary.shape.channels);
+  SpikeFilter targets(of_targets.Find(summary.targets), names.size());
+  if (inputs.is_empty() && targets.is_empty()) return;
+  MomentSums sums(summary.channels.size(), summary.shape.channels);
+  source.ForEach([&](const Sample& sample) {
+    targets.Without(sample.targets, sample);
+    if (Trains(sample, summary.feature_spec))
+      sums.Add(inputs.Without(sample.values.subspan(sample.shared), sample));
+  });
+  if (!inputs.is_empty()) summary.channels = sums.Result();
+  for (const std::string& finding : inputs.Findings(summary.columns, summary.channels.size())) {
+    source.Warn(finding +
+                "; the scaling leaves that out, and --missing-values can make it missing");
+    source.Decide({"deviation", "without spikes", finding});
+  }
+  for (const std::string& finding : targets.Findings(names, names.size()))
+    source.Warn(finding +
+                "; as a target it will swamp the rest, unless --missing-values makes it missing");
 }
 
 // The job reads as its oldest worker can, and at the middle one of their rates.
@@ -180,30 +164,38 @@ ReadingRules AgreedRules(const Summary& base, const std::vector<const Summary*>&
 Summary Summarise(const Source& source) {
   const Layout& layout = source.layout();
   const FeatureSpec& feature_spec = layout.feature_spec;
-  for (const std::string& warning : layout.warnings) LogWarning(layout.path, ": ", warning);
+  source.LogWarnings();
   Summary summary{.shape = layout.shape,
                   .columns = layout.columns,
                   .label_column = layout.label_column,
                   .feature_spec = feature_spec,
                   .rules = layout.rules};
   summary.rules.tables.clear();
-  MomentSums inputs(layout.shape.channels - feature_spec.Indicators(), layout.shape.channels);
+  const size_t numbers = layout.shape.channels - feature_spec.Indicators();
+  MomentSums inputs(numbers, layout.shape.channels);
   MomentSums spare = inputs;  // of samples that will not train
   MomentSums targets(feature_spec.targets.size(), feature_spec.targets.size());
   StepSums steps;
+  // Pictures and sounds have their bounds.
+  const bool may_spike =
+      !layout.rules.is_first() && (layout.is_table || layout.shape.pixels() == 1);
+  SpikeFinder input_spikes(may_spike ? numbers : 0, layout.shape.channels);
+  SpikeFinder target_spikes(feature_spec.targets.size(), feature_spec.targets.size());
+  OrderSurvey order(layout);
   int64_t with_labels = 0;
   source.ForEach([&](const Sample& sample) {
     CheckNotStopped(layout.stop);
     CheckValues(sample, layout);
     const bool labelled = !sample.label.empty();
-    const bool odd = feature_spec.task->label_kind() == LabelKind::kNormalOrNot && labelled &&
-                     !IsNormalLabel(sample.label, feature_spec);
-    // A row of totals has no label.
-    const bool stray = feature_spec.task->is_supervised() && !labelled && sample.targets.empty() &&
-                       sample.recording < 0;
-    (odd || stray ? spare : inputs).Add(sample.values.subspan(sample.shared));
+    const bool trains = Trains(sample, feature_spec);
+    (trains ? inputs : spare).Add(sample.values.subspan(sample.shared));
     targets.Add(sample.targets);
-    if (layout.shape.pixels() == 1 && !odd && !stray) steps.Add(sample.values);
+    target_spikes.Add(sample.targets);
+    if (trains) {
+      input_spikes.Add(sample.values.subspan(sample.shared));
+      if (layout.shape.pixels() == 1) steps.Add(sample.values);
+      order.Add(sample);
+    }
     ++summary.samples;
     with_labels += labelled || !sample.targets.empty() ? 1 : 0;
     if (labelled && feature_spec.task->has_classes()) ++summary.classes[std::string(sample.label)];
@@ -218,6 +210,15 @@ Summary Summarise(const Source& source) {
   summary.channels = (inputs.is_empty() ? spare : inputs).Result();
   summary.targets = targets.Result();
   summary.independence = steps.Independence(summary.channels);
+  LeaveOutSpikes(source, input_spikes, target_spikes, summary);
+  const std::vector<Decision>& decisions = layout.description.decisions;
+  if (order.NeedsWindows() &&
+      std::ranges::count(decisions, kNoWindowAskedFor, &Decision::reason) > 0) {
+    source.Warn(
+        "its rows follow each other in long runs of one class, and each is classified alone; if "
+        "the "
+        "class lies in how the values move, give a window, such as --window 64");
+  }
   // A window is worth the share of its rows that are new.
   if (feature_spec.window > feature_spec.stride)
     summary.independence = kMillion * feature_spec.stride / feature_spec.window;
@@ -229,16 +230,20 @@ Summary Summarise(const Source& source) {
   return summary;
 }
 
+std::vector<std::string> WarningsOfSites(std::span<const Summary> summaries,
+                                         std::span<const std::string> names) {
+  const std::vector<const Summary*> alike = OfCommonestLayout(summaries);
+  return SiteComparison(*alike.front(), alike).Warnings([&](const Summary& summary) {
+    return names[&summary - summaries.data()];
+  });
+}
+
 Schema AgreeSchema(std::span<const Summary> summaries) {
-  std::map<std::string, std::vector<const Summary*>> layouts;
   std::set<std::string> classes;
   for (const Summary& summary : summaries) {
-    layouts[LayoutKey(summary)].push_back(&summary);
     for (const auto& [name, count] : summary.classes) classes.insert(name);
   }
-  auto& alike = std::ranges::max_element(layouts, {}, [](const auto& entry) {
-                  return entry.second.size();
-                })->second;
+  std::vector<const Summary*> alike = OfCommonestLayout(summaries);
   // Workers that chose their own windows get the middle one.
   std::ranges::stable_sort(alike, {},
                            [](const Summary* summary) { return summary->feature_spec.window; });
@@ -252,8 +257,10 @@ Schema AgreeSchema(std::span<const Summary> summaries) {
   SortClasses(schema.classes);
   MomentPool inputs;
   MomentPool targets;
+  const SiteComparison sites(base, alike);
   for (const Summary* summary : alike) {
-    inputs.Add(ChannelsLike(base, *summary), summary->samples);
+    inputs.Add(schema.rules.is_first() ? ChannelsLike(base, *summary) : sites.ForPooling(*summary),
+               summary->samples);
     targets.Add(summary->targets, summary->samples);
     JoinCategories(summary->feature_spec, true, schema.feature_spec);
   }

@@ -15,6 +15,10 @@ Summary Summarise(const Source& source);
 // of those that have this layout. There must be at least one.
 Schema AgreeSchema(std::span<const Summary> summaries);
 
+// Of the sites whose columns seem to be in other units. `names` has one for each summary.
+std::vector<std::string> WarningsOfSites(std::span<const Summary> summaries,
+                                         std::span<const std::string> names);
+
 // Adds the classes and the categories' values that only `more` has.
 void WidenSummary(const Summary& more, Summary& summary);
 

@@ -5,6 +5,7 @@
 #include "client/data_errors.h"
 #include "core/base/log.h"
 #include "core/base/time.h"
+#include "core/federation/class_bits.h"
 #include "core/job/defaults.h"
 #include "proto/codec.h"
 
@@ -71,15 +72,18 @@ void LocalData::Describe(v1::WorkerInfo& info) const {
   info.set_warning(warning_);
   if (!has_model_) {
     info.set_samples(summary_.samples);
+    info.clear_classes();
     *info.mutable_summary() = EncodeSummary(summary_);
   } else {
     info.set_samples(samples_.training.size());
     info.set_evenness(EvennessOf(samples_.training, schema_));
+    info.set_classes(ClassBits(samples_.training, schema_.classes.size()));
     info.clear_summary();
   }
   if (!job_.privacy.is_masked()) return;
   info.set_samples(has_model_ ? 1 : std::min<int64_t>(info.samples(), 1));
   info.clear_evenness();
+  info.clear_classes();
   info.clear_warning();
 }
 

@@ -37,7 +37,8 @@ std::string Verdict(const Personal& personal) {
   if (personal.after.empty()) return "there is too little data to judge a personalised model";
   return Concat("on held-out data, the personalised model has ", FullText(personal.after),
                 ", and the fleet's ", FullText(personal.before), "; keeping the ",
-                personal.IsBetter() ? "personalised one" : "fleet's");
+                personal.IsBetter() ? "personalised one" : "fleet's",
+                personal.threshold_of_global ? ", with a threshold from this device's data" : "");
 }
 
 }  // namespace
@@ -147,8 +148,13 @@ bool ModelKeeper::Choose(v1::ModelFile& file, bool is_known_to_fit, const std::s
   personal_ = data ? Personalise(global, job, *data, worker_, pool_, stop) : std::nullopt;
   if (!personal_) return true;
   LogInfo(Verdict(*personal_));
+  const std::optional<int64_t> threshold = personal_->threshold_of_global;
+  if (threshold && !personal_->IsBetter()) {
+    personal_->model.weights = global.weights;
+    personal_->model.threshold = *threshold;
+  }
   personal_->model.extras[kPersonalKey] = Hex(file.sha256());
-  if (personal_->IsBetter()) file.set_bytes(EncodeModel(personal_->model));
+  if (personal_->IsBetter() || threshold) file.set_bytes(EncodeModel(personal_->model));
   personal_->model = Model();
   return true;
 }

@@ -52,7 +52,10 @@ std::optional<Personal> Personalise(const Model& global, Job job, const Dataset&
 
   Predictor& predictor = engine->predictor(global.architecture);
   predictor.Load(global.weights);
-  personal.before = MetricsOf(predictor.Evaluate(held_out), global.schema);
+  const MetricSums of_global = predictor.Evaluate(held_out);
+  personal.before = MetricsOf(of_global, global.schema);
+  personal.threshold_of_global =
+      global.architecture.objective().FitThreshold(of_global, job.false_alarms);
   predictor.Load(personal.model.weights);
   const MetricSums metric_sums = predictor.Evaluate(held_out);
   personal.after = MetricsOf(metric_sums, global.schema);

@@ -18,6 +18,8 @@ struct Personal {
   // On the data that the tuning did not see. Empty if there is too little of that to tell.
   Metrics before;
   Metrics after;
+  // For anomalies: the threshold that the fleet's model should have on this device.
+  std::optional<int64_t> threshold_of_global;
 
   bool IsBetter() const;
 };

@@ -11,7 +11,7 @@ niti_library(niti_server_logic UNITY
           masks/share_keys_phase.cc masks/spending.cc masks/unmasker.cc masks/unmasking_phase.cc
           relay/relay_job.cc relay/site_roster.cc relay/site_round.cc rounds/aggregation_protocol.cc
           root/agreement.cc rounds/job_logic.cc rounds/plain_aggregation.cc root/root_job.cc
-          root/root_commands.cc root/root_status.cc
+          root/root_commands.cc root/root_status.cc root/site_warnings.cc
           rounds/round_result.cc root/scoreboard.cc store/catalog.cc store/job_index.cc
           store/job_state.cc
   LINKS niti_proto niti_rounds)

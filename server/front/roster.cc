@@ -4,6 +4,7 @@
 #include <utility>
 
 #include "core/base/text.h"
+#include "core/federation/class_bits.h"
 
 namespace niti {
 namespace {
@@ -18,6 +19,7 @@ v1::WorkerInfo Kept(const v1::WorkerInfo& worker) {
   info.set_samples(worker.samples());
   info.set_backend(worker.backend());
   info.set_evenness(worker.evenness());
+  if (worker.classes().size() <= kMostClassBytes) info.set_classes(worker.classes());
   info.set_warning(Printable(worker.warning(), kLongestWarning));
   if (worker.has_device()) *info.mutable_device() = Sanitised(worker.device());
   return info;
@@ -116,7 +118,7 @@ void Roster::AddWorker(const std::string& token, const v1::WorkerInfo& worker,
   }
   v1::WorkerInfo info = Kept(worker);
   if (!member.present() || worker.has_summary() || info.instance() != member.info.instance() ||
-      info.warning() != member.info.warning() ||
+      info.warning() != member.info.warning() || info.classes() != member.info.classes() ||
       info.device().SerializeAsString() != member.info.device().SerializeAsString()) {
     Arrived arrived{info};
     if (worker.has_summary()) *arrived.info.mutable_summary() = worker.summary();

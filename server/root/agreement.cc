@@ -7,6 +7,7 @@
 
 #include "core/base/error.h"
 #include "core/base/text.h"
+#include "core/data/summarise.h"
 
 namespace niti {
 namespace {
@@ -61,6 +62,19 @@ std::string Agreement::problem() const {
       "the job is waiting for more workers, or for other data, since what has joined does not make "
       "a model: ",
       cause_);
+}
+
+std::string Agreement::WarningOfSites() const {
+  std::vector<Summary> summaries;
+  std::vector<std::string> names;
+  for (const auto& [id, summary] : summaries_) {
+    summaries.push_back(summary);
+    names.push_back(Concat("worker '", id, "'"));
+  }
+  std::string text;
+  for (const std::string& warning : WarningsOfSites(summaries, names))
+    text += (text.empty() ? "" : "; also, ") + warning;
+  return text;
 }
 
 std::string Agreement::Workers() const {

@@ -27,6 +27,9 @@ class Agreement {
   // The error behind that.
   const std::string& cause() const { return cause_; }
 
+  // Of workers whose columns seem to be in other units. Empty if there are none.
+  std::string WarningOfSites() const;
+
   // Their ids, or their number if they are many.
   std::string Workers() const;
 

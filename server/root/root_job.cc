@@ -49,6 +49,7 @@ void RootJob::Offer() {
     protocol_ = std::make_unique<PlainAggregation>(config_, state_);
   }
   samples_.clear();
+  coverage_ = {};
   if (state_.model.empty()) return;
   CheckWeights(config_.model.architecture, *state_.weights);
   scores_.SetModel(config_.model.architecture, *state_.weights);
@@ -70,6 +71,7 @@ void RootJob::On(const Arrived& arrived) {
     summary.samples = config_.job.merge.WeightOf(info.samples());
     agreement_.Add(info.id(), std::move(summary));
   }
+  coverage_.Add(info.id(), config_.job.merge.WeightOf(info.samples()), info.classes());
   if (!state_.open.keys.empty()) {
     samples_[info.id()] = {info.samples(), info.evenness()};
     setup_.outdated.erase(info.id());
@@ -87,6 +89,7 @@ void RootJob::On(const Arrived& arrived) {
 void RootJob::On(const Departed& departed) {
   agreement_.Remove(departed.id);
   samples_.erase(departed.id);
+  coverage_.Remove(departed.id);
   protocol_->SetPresent(departed.id, false);
   if (is_over()) return;
   const bool quiet = setup_.quiet || machine().present() > kMostGreeted;
@@ -186,6 +189,7 @@ void RootJob::Agree() {
     MakeOffer(next.job_id, ParseJob(next.settings), next.model);  // it must fit a message
   };
   if (!agreement_.Try(config_.job.round.min_workers, attempt)) return;
+  WarnOfSites(units_warning_, agreement_.WarningOfSites());
   Commit(std::move(next), {}, [this] {
     Offer();
     rejoining_until_ = now_ + kMinute;
@@ -315,6 +319,10 @@ void RootJob::CloseRound() {
   next.threshold = config_.model.architecture.objective()
                        .FitThreshold(round_result.validation, config_.job.false_alarms)
                        .value_or(next.threshold);
+  if (aim_ == Aim::kEvaluation)
+    WarnOfSites(threshold_warning_, ThresholdWarning(round_result.median_scores));
+  if (aim_ == Aim::kTraining)
+    WarnOfSites(classes_warning_, coverage_.Warning(config_.model.schema.classes));
   const bool is_judged = config_.job.patience > 0 && !records.empty();
   const v1::RoundRecord& best = state_.best.record;
   if (is_judged && (best.round() == 0 || before.validation_loss() < best.validation_loss()))

@@ -12,6 +12,7 @@
 #include "core/base/digest.h"
 #include "server/root/agreement.h"
 #include "server/root/scoreboard.h"
+#include "server/root/site_warnings.h"
 #include "server/rounds/aggregation_protocol.h"
 #include "server/rounds/job_logic.h"
 
@@ -120,6 +121,8 @@ class RootJob : public JobLogic {
   bool StopsEarly() const;
   void KeepBest();
   void ReportWaiting();
+  // Keeps the text for the status, and logs it if it is new.
+  void WarnOfSites(std::string& kept, const std::string& text);
 
   const RoundMachine& machine() const { return protocol_->machine(); }
   bool is_over() const { return phase_ >= Phase::kFinished; }
@@ -136,6 +139,10 @@ class RootJob : public JobLogic {
   AggregationProtocol::Aim aim_ =
       AggregationProtocol::Aim::kTraining;  // of the last round that began
   Scoreboard scores_;
+  ClassCoverage coverage_;
+  std::string units_warning_;
+  std::string classes_warning_;
+  std::string threshold_warning_;
   std::deque<Commanded> commands_;
   // What follows the background task that is under way. After a failure it stays, and so nothing
   // more is done.

@@ -3,6 +3,7 @@
 #include <utility>
 
 #include "core/base/text.h"
+#include "server/front/fleet_status.h"
 #include "server/masks/spending.h"
 #include "server/root/root_job.h"
 
@@ -40,6 +41,11 @@ std::string RootJob::WaitingFor(const std::string& /*id*/, int64_t now) const {
   return waiting;
 }
 
+void RootJob::WarnOfSites(std::string& kept, const std::string& text) {
+  if (std::exchange(kept, text) != text && !text.empty())
+    effects_.report.Note(LogLevel::kWarning, text);
+}
+
 void RootJob::Describe(v1::FleetStatus& status, int64_t now) const {
   status.set_role("aggregator");
   protocol_->Describe(status, now);
@@ -55,6 +61,8 @@ void RootJob::Describe(v1::FleetStatus& status, int64_t now) const {
   scores_.Describe(status,
                    is_over() || 2 * state_.rounds >= config_.job.rounds || state_.rounds >= 30);
   DescribeSpending(config_, state_, status);
+  for (const std::string* warning : {&units_warning_, &classes_warning_, &threshold_warning_})
+    AddWarning(*warning, status);
   if (state_.rounds == 0 || config_.job.evaluates) return;
   if (config_.job.feature_spec.task->objective().has_threshold())
     status.set_threshold(ScoreAsNumber(state_.threshold));

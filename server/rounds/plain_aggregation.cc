@@ -5,6 +5,18 @@
 #include "proto/codec.h"
 
 namespace niti {
+namespace {
+
+std::optional<int64_t> MedianScore(const v1::Scores& scores, const JobConfig& config) {
+  constexpr int64_t kFewestScores = 20;
+  const Objective& objective = config.model.architecture.objective();
+  if (!objective.has_threshold() || scores.samples() < kFewestScores) return std::nullopt;
+  MetricSums sums;
+  AddScore(scores, sums);
+  return objective.FitThreshold(sums, kMillion / 2);
+}
+
+}  // namespace
 
 void PlainAggregation::Begin(Aim aim) {
   if (aim != Aim::kTraining) machine_.AskEveryone();
@@ -24,6 +36,8 @@ bool PlainAggregation::Add(Delivered delivered) {
     if (staleness == 0) AddScore(contribution.validation(), round_result_.validation);
     if (config_.job.evaluates)
       AddScore(contribution.validation(), round_result_.by_worker[contribution.id()]);
+    if (const std::optional<int64_t> median = MedianScore(contribution.validation(), config_))
+      round_result_.median_scores[contribution.id()] = *median;
   }
   return AddToAccumulator(delivered, staleness, accumulator_);
 }

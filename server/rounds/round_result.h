@@ -23,6 +23,8 @@ struct RoundResult {
   std::map<std::string, MetricSums>
       by_worker;  // the same, in a job that only scores and has no masks
 
+  // Where there are no masks, the median of each worker's anomaly scores.
+  std::map<std::string, int64_t> median_scores;
   // Of a masked round.
   std::shared_ptr<const v1::MaskState> masks;  // to commit with it
   Amount amount;                               // if it was the census

@@ -20,6 +20,7 @@ void AddReadingKey(Command& command, ReadOptions& options, const JobKey& key) {
     job.label_from = std::exchange(options.label_from, "");
     job.rules = std::exchange(options.rules, {});
     job.category_columns = options.category_columns;
+    job.columns = std::exchange(options.columns, {});
     key.set(job, text);
     options = job.Reading(options);
   });
@@ -102,6 +103,19 @@ void AddFeatureSpecFlags(Command& command, ReadOptions& options,
     if (IsOneOf(key.name, names)) AddReadingKey(command, options, key);
   }
   command.Group("Options");
+}
+
+ReadOptions WithJobFile(const ReadOptions& flags, const std::string& path) {
+  if (path.empty()) return flags;
+  Job own;
+  own.feature_spec = flags.feature_spec;
+  own.category_columns = flags.category_columns;
+  own.rules = flags.rules;
+  Settings settings = ReadJobFile(path);
+  for (const JobKey& key : JobKeys()) {
+    if (key.get(own) != key.get(Job())) settings[key.name] = key.get(own);
+  }
+  return ParseJob(settings).Reading(flags);
 }
 
 void AddShapeFlag(Command& command, ReadOptions& options) {

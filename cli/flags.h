@@ -38,6 +38,9 @@ void AddReadFlags(Command& command, ReadOptions& options, bool with_columns);
 // For the same commands: the flags of these job settings, which are about how data is read.
 void AddFeatureSpecFlags(Command& command, ReadOptions& options,
                          std::initializer_list<std::string_view> names);
+// The flags' options, and for all that they leave open, a job file's. The path may be empty.
+ReadOptions WithJobFile(const ReadOptions& flags, const std::string& path);
+
 void AddShapeFlag(Command& command, ReadOptions& options);
 
 void AddTlsFlags(Command& command, TlsPaths& paths);

@@ -1,9 +1,12 @@
+#include <algorithm>
 #include <filesystem>
 
 #include "cli/commands.h"
+#include "cli/description.h"
 #include "cli/flags.h"
 #include "cli/output.h"
 #include "core/base/digest.h"
+#include "core/base/files.h"
 #include "core/base/log.h"
 #include "core/base/text.h"
 #include "core/data/class_names.h"
@@ -11,6 +14,7 @@
 #include "core/data/load.h"
 #include "core/data/open.h"
 #include "core/data/summarise.h"
+#include "core/job/values.h"
 #include "core/model/model_file.h"
 #include "core/task/graph_outputs.h"
 
@@ -37,6 +41,7 @@ void InspectModel(const Model& model, bool as_json) {
                       {"mean", schema.mean},
                       {"deviation", schema.deviation},
                       {"form", ToJson(schema.feature_spec)},
+                      {"reading", ToJson(schema.rules)},
                       {"model_sha256", ModelSha256(model.weights)}});
   }
   std::vector<std::vector<std::string>> rows = {
@@ -48,6 +53,7 @@ void InspectModel(const Model& model, bool as_json) {
       {"columns", ListOf(schema.columns, 40)},
       {"classes", ListOf(schema.classes, 40)},
       {"targets", ListOf(schema.feature_spec.targets, 40)},
+      {"rate", schema.rules.rate > 0 ? RateText(schema.rules.rate) : ""},
       {"outputs", ToString(tensors)},
       {"sha256", ModelSha256(model.weights)}};
   std::erase_if(rows, [](const std::vector<std::string>& row) { return row[1].empty(); });
@@ -59,10 +65,14 @@ class InspectCommand {
   void Add(Command& command) {
     command.Positional("path", path_, "A data file or folder, or a model file");
     command.Switch("unlabelled", unlabelled_, "Do not insist on labels");
+    command.Text("job", "FILE", job_, "Read the data as this TOML file of settings says");
+    command.Text("write-job", "FILE", written_job_,
+                 "Write how the data is read to a new TOML file, to edit");
     AddJsonFlag(command, json_);
     AddReadFlags(command, reading_, true);
     AddFeatureSpecFlags(command, reading_,
-                        {"task", "window", "stride", "categories", "sample-rate", "normal"});
+                        {"task", "window", "stride", "categories", "sample-rate", "normal",
+                         "columns", "hold-out", "reading-rules"});
     AddShapeFlag(command, reading_);
   }
 
@@ -70,6 +80,9 @@ class InspectCommand {
     if (std::error_code unreadable;
         std::filesystem::is_regular_file(path_, unreadable) && IsWeightsFile(path_))
       return InspectModel(ReadModel(path_), json_);
+    if (!written_job_.empty() && std::filesystem::exists(written_job_))
+      throw InputError(written_job_, " exists already; name a new file");
+    reading_ = WithJobFile(reading_, job_);
     reading_.needs_labels = !unlabelled_;
     auto source = OpenData({path_}, reading_, DataSplit::kMain);
     const Summary summary = Summarise(*source);
@@ -78,10 +91,11 @@ class InspectCommand {
     if (const std::string warning = LookalikeWarning(schema.classes); !warning.empty())
       LogWarning(warnings.emplace_back(warning));
     if (summary.feature_spec.categories != schema.feature_spec.categories)
-      source = OpenData({path_}, OptionsFor(schema, reading_), DataSplit::kMain);
+      source = Reopened(*source, schema);
     const Layout& layout = source->layout();
     const std::string sha256 =
         DataSha256(LoadDataset(*source, schema, {.labelled = schema.Outputs() > 0}));
+    if (!written_job_.empty()) WriteFile(written_job_, JobFileOf(layout.description, reading_));
     reading_.labels_file.clear();
     const auto test = OpenData({path_}, OptionsFor(schema, reading_), DataSplit::kTest);
     const int64_t test_samples = test ? Summarise(*test).samples : 0;
@@ -96,6 +110,8 @@ class InspectCommand {
                         {"mean", schema.mean},
                         {"deviation", schema.deviation},
                         {"notes", layout.notes},
+                        {"description", ToJson(layout.description)},
+                        {"reading", ToJson(schema.rules)},
                         {"warnings", warnings},
                         {"form", ToJson(schema.feature_spec)},
                         {"data_sha256", sha256}});
@@ -106,8 +122,12 @@ class InspectCommand {
         {"samples", Concat(summary.samples,
                            test ? Concat(", and ", test_samples, " in the test split") : "")}};
     if (!layout.columns.empty()) rows.push_back({"columns", ListOf(layout.columns, 40)});
-    for (const std::string& note : layout.notes) rows.push_back({"note", note});
+    for (const std::string& note : layout.notes) {
+      if (std::ranges::count(layout.description.decisions, note, &Decision::note) == 0)
+        rows.push_back({"note", note});
+    }
     PrintTable(rows, 2);
+    PrintDescription(layout.description);
     rows = {{"CLASS", "SAMPLES"}};
     for (const std::string& name : schema.classes)
       rows.push_back({Printable(name), Concat(summary.classes.at(name))});
@@ -117,7 +137,17 @@ class InspectCommand {
   }
 
  private:
+  // The schema has dropped a column that has only one word. The first reading has the reasons.
+  std::unique_ptr<Source> Reopened(const Source& first, const Schema& schema) const {
+    std::unique_ptr<Source> source =
+        OpenData({path_}, OptionsFor(schema, reading_), DataSplit::kMain);
+    source->TakeReasons(first.layout().description);
+    return source;
+  }
+
   std::string path_;
+  std::string job_;
+  std::string written_job_;
   bool unlabelled_ = false;
   bool json_ = false;
   ReadOptions reading_;

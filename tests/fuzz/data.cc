@@ -1,7 +1,10 @@
 // Any data file, through every reader.
 
+#include <sqlite3.h>
 #include <sys/mman.h>
 #include <unistd.h>
+
+#include <map>
 
 #include "core/base/encoding.h"
 #include "core/data/arrays/array.h"
@@ -9,6 +12,7 @@
 #include "core/data/load.h"
 #include "core/data/open.h"
 #include "core/data/summarise.h"
+#include "core/data/zip.h"
 #include "tests/fuzz/fuzzer.h"
 
 namespace niti {
@@ -31,8 +35,40 @@ ReadOptions OptionsOfSize(size_t size) {
   options.growing = size % 5 == 0;
   options.feature_spec.task = Tasks()[size / 4 % Tasks().size()];
   options.feature_spec.window = size % 7 < 2 ? 3 : 0;
+  if (size % 11 == 0) options.rules = {.missing_values = {"0", "a=1"}, .rate = 100};
   if (options.feature_spec.task->has_numeric_labels()) options.label_column = "-1";
   return options;
+}
+
+std::string Database() {
+  sqlite3* database = nullptr;
+  sqlite3_open(":memory:", &database);
+  sqlite3_exec(
+      database,
+      "PRAGMA page_size = 512; CREATE TABLE t(a, b, label); CREATE TABLE u(c AS (d + 1), d); "
+      "INSERT INTO t VALUES (1, 2.5, 'x'), (NULL, x'00', 'y'), (3, 4, 'x')",
+      nullptr, nullptr, nullptr);
+  sqlite3_int64 size = 0;
+  unsigned char* bytes = sqlite3_serialize(database, "main", &size, 0);
+  std::string file(bytes, bytes + size);
+  sqlite3_free(bytes);
+  sqlite3_close(database);
+  return file;
+}
+
+// Two by two, and grey.
+std::string Tiff() {
+  std::string file("II*\0\14\0\0\0grey\10\0", 14);
+  for (const auto& [tag, value] : std::map<uint16_t, uint16_t>{
+           {256, 2}, {257, 2}, {258, 8}, {259, 1}, {262, 1}, {273, 8}, {274, 6}, {279, 4}})
+    file += BytesOf(std::array<uint16_t, 6>{tag, 3, 1, 0, value, 0});
+  return file + std::string(4, '\0');
+}
+
+std::string Log(const std::string& header, const std::string& start, int step) {
+  std::string text = header + "\n";
+  for (int row = 0; row < 12; ++row) text += Concat(start, 10 + row * step, ",", row % 5, "\n");
+  return text;
 }
 
 }  // namespace
@@ -66,6 +102,15 @@ std::vector<std::string> Examples() {
       x,
       npz,
       xlsx,
+      Database(),
+      Tiff(),
+      Zipped({{"walk/acc.csv", Log("millis,x", "", 2)}, {"walk/gyro.csv", Log("t,x", "0.0", 4)}}),
+      Zipped({{"a_1.csv", Log("millis,x", "", 2)}, {"b_1.csv", Log("millis,x", "", 7)}}),
+      Zipped({{"a/1.tif", Tiff()}, {"a/1_mask.tif", Tiff()}, {"b/t.db", Database()}}),
+      Log("entity_id,last_changed,state", "a,2024-01-01T10:", 3) + "b,2024-01-01T10:11+01:00,on\n",
+      Log("day,hour,load", "31/01/24,10.00.", 4),
+      "#c\n@problemName p\n@classLabel true a b\n@data\n1,2,?:3,4,5:a\n6:7,8:b\n",
+      R"({"payload": {"interval_ms": 0.125, "sensors": [{"name": "audio"}], "values": [1, -2, 3]}})",
       arff,
       lines,
       R"({"payload": {"sensors": [{"name": "x"}], "values": [[1, 2], [3, 4], [5, 6]]}})",

@@ -46,6 +46,12 @@ VALUES = {
     "LABEL": ["0", "1", "low", "absent"],
     "N|SHARE": ["0", "1", "2", "1000000", "0.000001", "50%", "100%"],
     "column|file|folder": ["column", "file", "folder", "folder:2", "folder:9"],
+    "HERTZ": ["0", "none", "0.000001", "50", "8000", "44100", "1000000000"],
+    "PATTERN,...": ["*", "*.wav,*.csv", "[", "absent", "*/*/*/*"],
+    "PATTERN": ["{label}", "{label}_*", "*/{label}/*", "absent{label}"],
+    "NAME,VALUE|none": ["none", "anomaly,flow", "heating,price", "flow,flow", "a,b,c"],
+    "NAME[,NAME]|none": ["none", *COLUMNS, "flow,heat", "0"],
+    "VALUE,...": ["0", "0,1", "anomaly=0", "oil,gas", "=", "99=1"],
 }
 # Each kind of data and of start, with settings under which it trains.
 BASES = [

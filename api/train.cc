@@ -132,10 +132,9 @@ class TrainingRun {
                                     "trains on them all");
       }
     }
-    if (data_.validation.size() > 0 && (all.order.holds_out_latest || all.order.stretch > 0)) {
-      LogInfo("the rows follow each other, so ",
-              all.order.holds_out_latest ? "the latest" : "whole stretches",
-              " are held out; --hold-out chooses another way");
+    if (data_.validation.size() > 0 && all.hold_out != HoldOutWay::kAtRandom) {
+      LogInfo(all.hold_out == HoldOutWay::kLatest ? "the latest samples" : "whole stretches",
+              " are held out, since neighbours may be alike; --hold-out chooses another way");
     }
     if (job_.patience > 0 && job_.epochs > 0 && data_.validation.size() == 0) {
       throw InputError("--patience needs held-out samples, and none of these ", all.size(),

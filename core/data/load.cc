@@ -48,7 +48,7 @@ class Loader {
         rules_(rules),
         classes_(schema.classes),
         encoder_(schema),
-        order_(source.layout()),
+        order_(source),
         data_{.shape =
                   Reshaped(source.layout().shape, {.shape = schema.shape}, source.layout().path)},
         inputs_(schema.shape.size()) {
@@ -76,15 +76,12 @@ class Loader {
     if (schema_.imported)
       data_.exponents = std::make_shared<std::vector<int8_t>>(std::move(exponents_));
     if (!data_.stretches.empty()) CutStretches(schema_.feature_spec, data_.stretches);
-    if (data_.shape.pixels() == 1) {
-      data_.order = order_.Order(data_.size());
-      source_.Decide(order_.Describe());
-    }
     if (unnamed_ > 0) {
       source_.Warn(Concat("left out, since ", first_unnamed_,
                           " is no class: ", Counted(unnamed_, "sample")));
     }
     data_.values = store_.Finish();
+    order_.Choose(data_);
     return std::move(data_);
   }
 
@@ -165,7 +162,7 @@ class Loader {
   const LoadRules& rules_;
   ClassFinder classes_;
   Encoder encoder_;
-  OrderSurvey order_;
+  RowOrder order_;
   Dataset data_;
   SampleStore store_;
   std::vector<int8_t> inputs_;

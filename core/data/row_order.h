@@ -2,9 +2,8 @@
 #define NITI_CORE_DATA_ROW_ORDER_H_
 
 #include <cstdint>
-#include <deque>
-#include <map>
 #include <string>
+#include <utility>
 #include <vector>
 
 #include "core/data/source.h"
@@ -12,49 +11,32 @@
 
 namespace niti {
 
-// Whether single rows follow from those before them, as a log's do. A row that is held out at
-// random then has near copies in training, and the score is far better than later data's will be.
-class OrderSurvey {
+// Chooses how samples are held out. A row of a log that is held out at random has near copies in
+// training, and the score is then far better than later data's will be.
+class RowOrder {
  public:
-  // It looks only at data whose samples are single rows.
-  explicit OrderSurvey(const Layout& layout);
+  // The source must outlive it.
+  explicit RowOrder(const Source& source);
 
-  void Add(const Sample& row);
+  // Takes each sample of the data in turn.
+  void Add(const Sample& sample);
 
-  // How that many rows are to be held out, by the layout's rules or else by what was seen.
-  RowOrder Order(int64_t rows) const;
-  Decision Describe() const;
-
-  // Whether the rows look like a log of motions, which no single row tells apart.
-  bool NeedsWindows() const;
+  // Sets the data's way, and tells the source.
+  void Choose(Dataset& data) const;
 
  private:
-  // Rows of one class are alike in any order, so each is compared only with its own class's.
-  struct Class {
-    std::deque<std::vector<double>> recent;
-    std::vector<double> means;
-    std::vector<int64_t> counts;
+  struct Stamp {
+    double time = 0;
+    uint32_t file = 0;  // 0 for all whose clock is the calendar's
+    uint32_t recording = 0;
   };
 
-  struct Channel {
-    std::vector<double> steps;  // for each lag, the sum of the squared differences
-    std::vector<int64_t> pairs;
-    double squares = 0;  // about the means of the classes
-    int64_t count = 0;
-  };
-
-  // How many channels vary, and how many of those follow.
-  std::pair<int, int> CountFollowing() const;
-  std::string Choice() const;
-
-  ReadingRules rules_;
-  bool has_classes_;
-  std::vector<Channel> channels_;
-  std::map<std::string, Class, std::less<>> classes_;
-  int64_t rows_ = 0;
-  int64_t timed_rows_ = 0;
-  int64_t runs_ = 0;  // of one label
-  std::string label_;
+  const Source& source_;
+  bool applies_;
+  std::vector<Stamp> stamps_;
+  std::string file_;
+  uint32_t files_ = 0;
+  int64_t timed_ = 0;
 };
 
 }  // namespace niti

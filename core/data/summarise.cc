@@ -8,7 +8,6 @@
 #include "core/data/class_names.h"
 #include "core/data/encoder.h"
 #include "core/data/moment_sums.h"
-#include "core/data/row_order.h"
 #include "core/data/sites.h"
 #include "core/data/spikes.h"
 #include "core/nn/architecture.h"
@@ -181,8 +180,8 @@ Summary Summarise(const Source& source) {
       !layout.rules.is_first() && (layout.is_table || layout.shape.pixels() == 1);
   SpikeFinder input_spikes(may_spike ? numbers : 0, layout.shape.channels);
   SpikeFinder target_spikes(feature_spec.targets.size(), feature_spec.targets.size());
-  OrderSurvey order(layout);
   int64_t with_labels = 0;
+  bool has_values = false;
   source.ForEach([&](const Sample& sample) {
     CheckNotStopped(layout.stop);
     CheckValues(sample, layout);
@@ -194,9 +193,9 @@ Summary Summarise(const Source& source) {
     if (trains) {
       input_spikes.Add(sample.values.subspan(sample.shared));
       if (layout.shape.pixels() == 1) steps.Add(sample.values);
-      order.Add(sample);
     }
     ++summary.samples;
+    has_values = !sample.values.empty();
     with_labels += labelled || !sample.targets.empty() ? 1 : 0;
     if (labelled && feature_spec.task->has_classes()) ++summary.classes[std::string(sample.label)];
     if (std::ssize(summary.classes) > kMaxClasses) {
@@ -211,13 +210,11 @@ Summary Summarise(const Source& source) {
   summary.targets = targets.Result();
   summary.independence = steps.Independence(summary.channels);
   LeaveOutSpikes(source, input_spikes, target_spikes, summary);
-  const std::vector<Decision>& decisions = layout.description.decisions;
-  if (order.NeedsWindows() &&
-      std::ranges::count(decisions, kNoWindowAskedFor, &Decision::reason) > 0) {
+  const auto is_flat = [](const Moments& channel) { return DeviationOf(channel) < 1; };
+  if (layout.format == "images" && has_values && std::ranges::all_of(summary.channels, is_flat)) {
     source.Warn(
-        "its rows follow each other in long runs of one class, and each is classified alone; if "
-        "the "
-        "class lies in how the values move, give a window, such as --window 64");
+        "the images are nearly one colour; niti keeps the top 8 bits of a 16-bit pixel, so stretch "
+        "dim ones first");
   }
   // A window is worth the share of its rows that are new.
   if (feature_spec.window > feature_spec.stride)

@@ -70,22 +70,47 @@ void Distribute(std::span<const uint32_t> samples, std::span<const int64_t> shar
   }
 }
 
+// Each of these takes one class's samples, from the latest.
+
+// Whole recordings are held out, unless one is too much of the class.
+void HoldLatest(const Dataset& data, std::span<const uint32_t> samples, int64_t share,
+                std::vector<bool>& is_held) {
+  const int64_t count = std::ssize(samples);
+  const int64_t wanted = CeilDiv(count * share, kMillion);
+  int64_t end = wanted;
+  while (end > 0 && end < count &&
+         data.times[samples[end]].recording == data.times[samples[end - 1]].recording)
+    ++end;
+  if (4 * (end - wanted) > count || end == count) end = Min(wanted, count - 1);
+  for (const uint32_t n : samples.first(end)) is_held[n] = true;
+}
+
+// Multiples of the golden ratio spread evenly. They need no key, so simulated workers that share
+// out one log hold out the same stretches of it.
+void HoldStretches(std::span<const uint32_t> samples, int64_t share, std::vector<bool>& is_held) {
+  constexpr int64_t kStretches = 20;
+  for (int64_t i = 0; i < std::ssize(samples); ++i)
+    is_held[samples[i]] = (i * kStretches / std::ssize(samples) + 1) * 618'034 % kMillion < share;
+}
+
 std::vector<bool> HeldSamples(const Dataset& data, int64_t share, RandomKey key) {
+  constexpr size_t kFewestToPart = 4;
   std::vector<bool> is_held(data.size());
-  if (data.order.holds_out_latest) {
-    std::map<int32_t, int64_t> left;  // of each class, in millionths of a sample
-    for (const int32_t label : data.labels) left[label] += share;
-    for (int64_t n = data.size() - 1; n >= 0; --n)
-      is_held[n] = (left[data.labels[n]] -= kMillion) >= -kMillion / 2;
+  if (data.hold_out == HoldOutWay::kAtRandom || share == 0) {
+    for (uint32_t n = 0; n < data.size(); ++n)
+      is_held[n] = key.Below(data.stretches.empty() ? n : data.stretches[n], kMillion) < share;
     return is_held;
   }
-  for (uint32_t n = 0; n < data.size(); ++n) {
-    // Multiples of the golden ratio spread evenly. They need no key, so simulated workers that
-    // share out one log hold out the same stretches of it.
-    const int64_t draw = data.order.stretch > 0
-                             ? (int64_t{data.rows[n] / data.order.stretch} + 1) * 618'034 % kMillion
-                             : key.Below(data.stretches.empty() ? n : data.stretches[n], kMillion);
-    is_held[n] = draw < share;
+  std::map<int32_t, std::vector<uint32_t>> classes;
+  for (uint32_t n = 0; n < data.size(); ++n) classes[data.labels[n]].push_back(n);
+  for (auto& [label, samples] : classes) {
+    if (samples.size() < kFewestToPart) continue;
+    std::ranges::sort(samples, std::greater(), [&](uint32_t n) { return data.times[n].rank; });
+    if (data.hold_out == HoldOutWay::kLatest) {
+      HoldLatest(data, samples, share, is_held);
+    } else {
+      HoldStretches(samples, share, is_held);
+    }
   }
   return is_held;
 }
@@ -158,7 +183,7 @@ HeldOut HoldOut(const Dataset& data, int64_t share, RandomKey key) {
   for (uint32_t n = 0; n < data.size(); ++n) (is_held[n] ? validation : training).push_back(n);
   if (training.empty()) std::swap(training, validation);
   if (stretches.empty() || share == 0) return {data.Subset(training), data.Subset(validation)};
-  if (validation.empty() && stretches.front() != stretches.back()) {
+  if (validation.empty() && data.times.empty() && stretches.front() != stretches.back()) {
     const auto last =
         training.begin() + (std::ranges::find(stretches, stretches.back()) - stretches.begin());
     validation.assign(last, training.end());

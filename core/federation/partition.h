@@ -33,10 +33,10 @@ struct HeldOut {
   Dataset validation;
 };
 
-// Holds out about `share` millionths of the samples, but never all. A sample stays on its side
-// when more are appended. Recordings are held out by whole stretches, at least one of two, and a
-// window that shares a row with those is on neither side. Single rows are held out as their order
-// says; the latest are those of each class, and move to training as more come.
+// Holds out about `share` millionths of the samples, but never all, in the data's own way. At
+// random, a sample stays on its side when more are appended, and recordings go by whole stretches,
+// at least one of two. The other ways take a share of each class. A window that shares a row with a
+// held-out one is on neither side.
 HeldOut HoldOut(const Dataset& data, int64_t share, RandomKey key);
 
 }  // namespace niti

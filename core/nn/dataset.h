@@ -18,10 +18,12 @@ inline constexpr int kInputExponent = -5;
 
 class FeatureCache;
 
-// Rows that follow each other are too alike to be held out one by one.
-struct RowOrder {
-  bool holds_out_latest = false;
-  uint32_t stretch = 0;  // or else, how many neighbouring rows stay together; 0 if none need to
+// Samples that follow each other in time are too alike to be held out one by one.
+enum class HoldOutWay : uint8_t { kAtRandom, kStretches, kLatest };
+
+struct PlaceInTime {
+  uint32_t rank = 0;       // among all the samples, from the earliest
+  uint32_t recording = 0;  // a single row is one by itself
 };
 
 // Samples as int8, ready to train on. Copies and subsets share the values.
@@ -37,7 +39,8 @@ struct Dataset {
   std::vector<uint32_t> stretches;
   // The values from one place to the next. Windows that overlap share rows, so it is then a row's.
   int64_t pitch = shape.size();
-  RowOrder order;
+  HoldOutWay hold_out = HoldOutWay::kAtRandom;
+  std::vector<PlaceInTime> times;  // each sample's, unless that is kAtRandom
 
   int64_t size() const { return std::ssize(rows); }
   const int8_t* sample(int64_t n) const { return values.get() + rows[n] * pitch; }
@@ -63,13 +66,14 @@ struct Dataset {
 
   Dataset Subset(std::span<const uint32_t> samples) const {
     Dataset subset{shape, values, {}, {}, exponents, features, {.shape = targets.shape}, {}, pitch};
-    subset.order = order;
+    subset.hold_out = hold_out;
     subset.rows.reserve(samples.size());
     subset.labels.reserve(samples.size());
     for (const uint32_t n : samples) {
       subset.rows.push_back(rows[n]);
       subset.labels.push_back(labels[n]);
       subset.targets.Append(targets.of(n));
+      if (!times.empty()) subset.times.push_back(times[n]);
       if (!stretches.empty()) subset.stretches.push_back(stretches[n]);
     }
     return subset;

@@ -1,7 +1,8 @@
 """A held-out score is not far better than later data's will be."""
 
+import numpy as np
 import pytest
-from exports import SITE, choice, sites, stamp, wander
+from exports import SITE, choice, sites, stamp, wander, warned
 from harness import niti, result
 from made_up import write
 
@@ -37,11 +38,60 @@ def test_a_simulated_fleet_holds_out_the_same_stretches_on_every_worker(clock, f
     assert honest > factor * flattered
 
 
+@pytest.mark.parametrize(
+    "order", [np.arange(3000)[::-1], np.random.default_rng(1).permutation(3000)]
+)
+def test_the_clock_says_which_rows_are_the_latest(order):
+    write("t.csv", ["time", *NAMES], [[stamp(10 * n), *DRIFT[n]] for n in order])
+    held = result("train", data="t.csv", validation_split=0.2, epochs=1, out="m", **JOB)
+    assert (
+        held["rmse"]
+        == result("eval", weights="m", test=write("later.csv", NAMES, DRIFT[2400:]))["rmse"]
+    )
+    assert warned(result("inspect", "t.csv", window=8, **JOB), "not in the order of their clock")
+
+
+def test_sentinels_do_not_hide_that_rows_follow():
+    spoilt = np.where(np.random.default_rng(1).random(DRIFT.shape) < 0.1, -200, DRIFT)
+    write("t.csv", ["time", *NAMES], [[stamp(n), *row] for n, row in enumerate(spoilt)])
+    assert choice(result("inspect", "t.csv", **JOB), "hold-out") == "latest"
+
+
+def test_the_latest_windows_are_held_out():
+    job = JOB | {"window": 8, "stride": 8, "model": "mlp", "epochs": 1, "validation_split": 0.2}
+    held = result("train", data=timed(), out="m", **job)
+    assert (
+        held["rmse"]
+        == result("eval", weights="m", test=write("later.csv", NAMES, DRIFT[2400:]))["rmse"]
+    )
+
+
+def test_recordings_are_held_out_whole_and_from_every_class():
+    random = np.random.default_rng(2)
+    for n in range(16):
+        # Each has an offset of its own, and nothing tells its class.
+        rows = random.normal(random.normal(0, 5, 3), 1, (800, 3)).round(2)
+        for folder in ["all", "last"][: 1 + (n >= 14)]:
+            write(f"{folder}/{'ab'[n % 2]}_{n}.csv", list("xyz"), rows)
+    held = result("train", data="all", window=16, model="mlp", epochs=2, out="m")
+    assert held["loss"] == result("eval", weights="m", test="last")["loss"]
+
+
+def test_stretches_are_held_out_of_a_rare_class_too():
+    labels = ["fault" if 600 <= n < 700 else "well" for n in range(3000)]
+    write(
+        "t.csv",
+        [*NAMES, "label"],
+        [[*row, label] for row, label in zip(DRIFT, labels, strict=True)],
+    )
+    assert result("train", data="t.csv", epochs=1, validation_split=0.2)["imbalance"] == 29
+
+
 def test_each_class_of_a_sorted_log_is_held_out():
     rows = [[stamp(n), *row, "abc"[n // 300]] for n, row in enumerate(DRIFT[:900, :3])]
     write("t.csv", ["time", "x", "y", "z", "label"], rows)
     done = niti("train", data="t.csv", epochs=1, json=True)
-    assert "so the latest are held out" in done.stderr and '"imbalance":1.0' in done.stdout
+    assert "the latest samples are held out" in done.stderr and '"imbalance":1.0' in done.stdout
 
 
 def test_only_rows_that_follow_each_other_are_held_out_so():

@@ -28,6 +28,8 @@ void Cutter::Append(const Sample& row, std::span<const double> values) {
   if (std::ssize(labels_) > feature_spec.window) labels_.pop_front();
   targets_.assign(row.targets.begin(), row.targets.end());
   line_ = row.row;
+  time_ = row.time;
+  tick_seconds_ = row.tick_seconds;
   if (rows_ >= feature_spec.window && (rows_ - feature_spec.window) % feature_spec.stride == 0)
     Emit();
 }
@@ -74,8 +76,10 @@ void Cutter::Emit() {
                  .row = line_,
                  .targets = targets_,
                  .owner = owner_,
+                 .time = time_,
                  .recording = recording_,
-                 .shared = overlap * static_cast<int64_t>(width_)});
+                 .shared = overlap * static_cast<int64_t>(width_),
+                 .tick_seconds = tick_seconds_});
 }
 
 }  // namespace niti

@@ -53,6 +53,8 @@ class Cutter {
   std::string owner_;
   std::vector<double> targets_;
   int64_t line_ = 0;
+  double time_ = NAN;
+  double tick_seconds_ = 0;
 };
 
 }  // namespace niti

@@ -16,7 +16,7 @@ namespace {
 constexpr double kSameRate = 1.1;
 // Beyond these, a clock's unit is more likely to have been mistaken.
 constexpr double kMostFaster = 16;
-constexpr double kMostSlower = 250;
+constexpr double kMostSlower = 60;
 
 double ToThreeDigits(double value) { return ParseNumber(fmt::format("{:.3g}", value)).value_or(0); }
 
@@ -105,7 +105,7 @@ void LogRates::Describe(bool is_given, Layout& layout) const {
   if (!resampled.empty())
     decision.note = Concat("resampled to ", RateText(rate_), ": ", ListOf(resampled, 3, 200));
   layout.Decide(std::move(decision));
-  if (is_given && !resampled.empty() && std::ranges::min(layout.other_rates) < rate_) {
+  if (!resampled.empty() && std::ranges::min(layout.other_rates) < rate_) {
     layout.warnings.push_back(Concat("it has logs at ",
                                      RateText(std::ranges::min(layout.other_rates)),
                                      ", against the job's ", RateText(rate_),

@@ -20,6 +20,7 @@ class KeptRow {
         label_(row.label),
         line_(row.row),
         time_(row.time),
+        tick_seconds_(row.tick_seconds),
         after_blank_(row.after_blank) {}
 
   Sample In(std::string_view file, std::string_view owner) const {
@@ -30,7 +31,8 @@ class KeptRow {
             .targets = targets_,
             .owner = owner,
             .time = time_,
-            .after_blank = after_blank_};
+            .after_blank = after_blank_,
+            .tick_seconds = tick_seconds_};
   }
 
  private:
@@ -39,6 +41,7 @@ class KeptRow {
   std::string label_;
   int64_t line_;
   double time_;
+  double tick_seconds_;
   bool after_blank_;
 };
 
@@ -123,10 +126,15 @@ class WindowSource : public Source {
     rates_.Describe(options.rules.rate > 0, layout_);
     if (options.rules.rate == kNoRate && !options.settled)
       Decide({"sample-rate", kNoGuess, kAsGiven, {kNoGuess}});
-    if (options.rules.rate > 0 && !kind.knows_rate && !options.settled)
+    if (!kind.is_in_order)
       layout_.warnings.emplace_back(
-          "no clock with a known unit tells its rate, so nothing is resampled; give --time-column "
-          "and --time-format");
+          "its rows are not in the order of their clock, and windows take them as they come; sort "
+          "them");
+    if (options.rules.rate <= 0 || kind.knows_rate || kind.live) return;
+    (options.settled ? layout_.notes : layout_.warnings)
+        .push_back(Concat("no clock tells its rate, so it is taken to be ",
+                          RateText(options.rules.rate),
+                          "; if it is not, give --time-column and --time-format"));
   }
 
   void ForEach(const Visit& visit) const override {

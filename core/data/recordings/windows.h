@@ -12,6 +12,7 @@ struct RowsOfLog {
   bool labelled_by_file = false;
   bool has_clock = false;
   bool knows_rate = false;  // a clock has a known unit, or a file states its rate
+  bool is_in_order = true;  // of its clock
   bool has_series = false;
   bool live = false;  // they can be read once, and each window is wanted at once
 };

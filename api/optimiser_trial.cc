@@ -48,7 +48,8 @@ Job ChooseByTrial(const OpenChoices& open, const Job& job, const Model& model, c
   const Job sgd = ChooseByAmount(rest, job, model, amount);
   const Job adaptive =
       ChooseByAmount(rest, Changed(job, {{"optimiser", "adaptive"}}), model, amount);
-  const int64_t to_beat = HeldOutLoss(sgd, model, split, backend, on_step);
+  // On a few noisy samples it may win narrowly by chance. Where it suits, it wins by far more.
+  const int64_t to_beat = HeldOutLoss(sgd, model, split, backend, on_step) / 5 * 4;
   return HeldOutLoss(adaptive, model, split, backend, on_step) < to_beat ? adaptive : sgd;
 }
 

@@ -187,11 +187,13 @@ def test_a_regression_takes_the_optimiser_that_suits_its_noise():
     assert "optimiser" not in chosen(niti("train", task="regress", data="noisy.npz").stderr)
 
 
-def test_an_adaptive_job_resumes_to_the_same_model_and_has_it_under_masks(data):
+def test_an_adaptive_job_resumes_to_the_same_model_and_has_it_under_masks(data, fleet):
     job = {"data": data, "optimiser": "adaptive", "rate": 0.001, "final_rate": 0.001}
-    result("train", epochs=2, checkpoint="c", **job)
-    whole = result("train", epochs=3, **job)
-    resumed = result("train", data=data, epochs=3, checkpoint="c")
+    killed = fleet.niti("train", epochs=200, checkpoint="c", threads=1, **job)
+    killed.says("epoch 3/")
+    killed.kill()
+    whole = result("train", epochs=200, **job)
+    resumed = result("train", data=data, checkpoint="c")
     assert whole["accuracy"] > 0.9 and resumed["model_sha256"] == whole["model_sha256"]
     job |= {"workers": 4, "rounds": 3, "local_epochs": 2}
     assert result("simulate", secure_aggregation=True, **job)["accuracy"] > 0.9

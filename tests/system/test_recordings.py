@@ -105,6 +105,39 @@ def test_a_recording_that_lacks_a_sensor_or_its_time_is_named():
     assert "walk/2/Gyroscope.csv starts after another sensor has ended" in refusal("inspect", "set")
 
 
+def test_a_slow_sensor_that_starts_late_or_a_recording_just_begun_cuts_nothing_off():
+    for name in SPEEDS:
+        for sensor in ("acc", "gyro"):
+            log(f"set/{name}_1_{sensor}.csv", name, 50, 40)
+    before = result("inspect", "set")["samples"]
+    log("set/walk_2_acc.csv", "walk", 50)
+    log("set/walk_2_gyro.csv", "walk", 50, 0.02)
+    for take in ("walk_1", "jump_1", "walk_2"):
+        write(f"set/{take}_gps.csv", ["millis", "north"], [[1000 * n, n] for n in range(25, 40)])
+    found = result("inspect", "set")
+    assert found["samples"] == before
+    assert warned(found, "no rows: set/walk_2") and warned(found, "may give its label away")
+
+
+def test_names_that_only_look_like_sensors_are_not_joined():
+    for n in range(3):
+        for name in ("normal", "pressure", "temperature"):
+            log(f"faults/{name}_{n}.csv", "walk", 50)
+        for name in SPEEDS:
+            log(f"dots/{name}_{n}_acc.csv", name, 50, header=("millis", "acc.x", "acc.y", "acc.z"))
+    assert list(result("inspect", "faults")["classes"]) == ["normal", "pressure", "temperature"]
+    niti("train", data="dots", epochs=1, out="m")
+    assert predictions("m", "dots")
+
+
+def test_a_mistaken_unit_is_not_resampled_away():
+    for name in SPEEDS:
+        log(f"set/{name}.csv", name, 2, 400, header=("time", *"xyz"), tick=1)
+    niti("train", data="set", epochs=1, out="m")
+    log("slow.csv", "walk", 0.5, 2000, header=("time", *"xyz"), tick=1)
+    assert "check the clock's unit" in niti("predict", weights="m", data="slow.csv").stderr
+
+
 def test_an_empty_file_is_left_out():
     for name in SPEEDS:
         log(f"set/{name}/1.csv", name, 50)
@@ -170,6 +203,10 @@ def test_a_state_holds_until_it_changes():
 def test_any_long_table_can_be_pivoted_by_its_columns_names():
     rows = [[stamp(n), name, READINGS[n, c]] for n in range(300) for c, name in enumerate(NAMES)]
     write("t.csv", ["wann", "was", "wert"], rows)
+    result(
+        "inspect", "t.csv", task="anomaly", pivot="was,wert", time_column="wann", write_job="job"
+    )
+    assert 'time-column = ["wann"]' in Path("job").read_text()
     assert result("inspect", "t.csv", task="anomaly", pivot="was,wert")["columns"] == NAMES
     assert "no column 'wer'" in refusal("inspect", "t.csv", task="anomaly", pivot="was,wer")
 

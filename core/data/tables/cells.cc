@@ -14,6 +14,23 @@ double SecondsOfDate(int year, int month, int day) {
   return 86400 * static_cast<double>(date.time_since_epoch().count());
 }
 
+// As in 01-Jan-2024 or Jan 1, 2024. The year has four digits.
+std::optional<double> SecondsOfNamedMonth(std::string_view cell) {
+  constexpr std::string_view kMonths = "jan feb mar apr may jun jul aug sep oct nov dec";
+  size_t month = std::string_view::npos;
+  std::optional<int64_t> day;
+  std::optional<int64_t> year;
+  for (const std::string& word : WordsOf(cell)) {
+    if (word.size() >= 3 && month == std::string_view::npos)
+      month = kMonths.find(word.substr(0, 3));
+    if (word.size() <= 2 && !day) day = ParseInteger(word);
+    if (word.size() == 4 && !year) year = ParseInteger(word);
+  }
+  if (month == std::string_view::npos || !day || !year) return std::nullopt;
+  return SecondsOfDate(static_cast<int>(*year), static_cast<int>(month / 4 + 1),
+                       static_cast<int>(*day));
+}
+
 }  // namespace
 
 std::optional<double> CellNumber(std::string_view cell) {
@@ -79,6 +96,8 @@ std::optional<double> ClockReading(std::string_view cell, DateOrder order) {
     if (order == DateOrder::kMonthFirst) std::swap(first, second);
     if (last < 100) last += last < 70 ? 2000 : 1900;
     seconds = SecondsOfDate(last, second, first);
+  } else if (order != DateOrder::kUnknown) {
+    seconds = SecondsOfNamedMonth(cell);
   }
   const size_t colon = cell.find(':');
   if (colon == 0 || colon == std::string_view::npos) return seconds;

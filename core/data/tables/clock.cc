@@ -39,10 +39,10 @@ std::pair<const TimeUnit*, const char*> UnitOfClock(const Survey& survey, size_t
     if (profile.least * unit.seconds > 9e8 && profile.most * unit.seconds < 4e9)
       return {&unit, "counted so from 1970, it is a recent date"};
   }
-  // One that goes up by 1 may only count rows, and a very slow one may count anything.
+  // One that goes up by 1 may only count rows, and a very slow or large one may be anything.
   const double step = profile.risen / static_cast<double>(profile.rises);
   if (!HasWord(survey.NameOf(column), {"time", "timestamp", "t", "ts", "elapsed", "uptime"}) ||
-      !(step != 1 && step <= 1000))
+      !(step != 1 && step <= 1000) || profile.least > 1e10)
     return {};
   return step < 1 ? std::pair(kTimeUnits.data(), "its steps are under 1")
                   : std::pair(&kTimeUnits[1], "its steps are over 1");
@@ -115,10 +115,13 @@ std::optional<TableClock> ChooseClock(const Survey& survey, const std::vector<si
                                  .value_or(GuessedClockColumns(survey, candidates, rules))) {
     TableClock::Part& part = clock.parts.emplace_back(TableClock::Part{column});
     const TimeProfile& time = survey[column].time;
+    // The profile's steps leave out a date that does not start with its year.
+    if (clock.parts.size() == 1 && time.greatest[0] == 0 && survey[column].changes() >= 20)
+      clock.rises = 5 * survey[column].falls < 2 * survey[column].changes();
     if (!IsWrittenOut(survey[column])) {
       const auto [unit, reason] = UnitOfClock(survey, column, rules);
       if (unit != nullptr && clock.parts.size() == 1)
-        clock = {clock.parts, unit->seconds, unit->name, reason};
+        clock = {clock.parts, unit->seconds, clock.rises, unit->name, reason};
       continue;
     }
     clock.tick_seconds = 1;

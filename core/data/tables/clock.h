@@ -18,6 +18,7 @@ struct TableClock {
 
   std::vector<Part> parts;  // one, or a date and a time of day
   double tick_seconds = 0;  // 0 if its unit is not known
+  bool rises = true;        // for the most part
   std::string format;       // as the key time-format has it; empty if it needs none
   std::string format_reason;
 

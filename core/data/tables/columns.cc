@@ -313,6 +313,13 @@ class Assigner {
       numeric.insert(numeric.end(), roles_.label.columns.begin(), roles_.label.columns.end());
     if (survey_.HasDecimalCommas(numeric)) roles_.notes.emplace_back("decimal commas");
     if (options_.settled) return;
+    for (const std::string& item : options_.rules.missing_values) {
+      const size_t mark = item.rfind('=');
+      if (mark != std::string::npos && !table_.declared().is_timeline &&
+          !survey_.Find(item.substr(0, mark)))
+        roles_.warnings.push_back(
+            Concat("--missing-values has '", Printable(item), "', which names no column"));
+    }
     for (std::string& warning : SentinelWarnings(survey_, numeric))
       roles_.warnings.push_back(std::move(warning));
   }

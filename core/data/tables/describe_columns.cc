@@ -96,7 +96,7 @@ class ColumnDescriber {
            are_words ? "few different words" : "words, or declared to be categories");
   }
 
-  // A table that niti has made has no clock that a key could name.
+  // In a table that niti has made, the keys are for the clocks of its sources.
   void DescribeClock() {
     if (!roles_.clock) {
       if (TurnsGuessOff(options_.rules.time_columns))
@@ -107,6 +107,13 @@ class ColumnDescriber {
     if (table_.declared().is_timeline) {
       description_.columns[0] = {description_.columns[0].name, ColumnRole::kClock,
                                  "the rows are joined by it"};
+      const ReadingRules& rules = options_.rules;
+      if (!rules.time_columns.empty())
+        description_.decisions.push_back(
+            {"time-column", ListOf(rules.time_columns), kAsGiven, rules.time_columns});
+      if (!rules.time_format.empty())
+        description_.decisions.push_back(
+            {"time-format", rules.time_format, kAsGiven, {rules.time_format}});
       return;
     }
     std::vector<size_t> columns;

@@ -23,23 +23,26 @@ std::vector<std::string> SentinelWarnings(const Survey& survey,
                                           const std::vector<size_t>& columns) {
   constexpr size_t kMostWarnings = 3;
   std::map<double, std::pair<int64_t, std::vector<std::string>>> found;
-  for (const size_t i : columns) {
-    const Profile& profile = survey[i];
-    if (profile.levels.size() <= kFewValues || survey.table().width() > kWidestStudiedTable)
-      continue;
-    const double span = profile.highest.next + profile.lowest.next;
-    for (const auto& [end, sign] : {std::pair(profile.highest, 1), {profile.lowest, -1}}) {
-      if (!IsSentinel(end, span)) continue;
-      auto& [count, titles] = found[sign * end.value];
-      count += end.count;
-      titles.push_back(survey.table().Title(i));
+  if (survey.table().width() > kWidestStudiedTable) return {};
+  // What stands out in one column is the same marker in the others.
+  for (const bool counts : {false, true}) {
+    for (const size_t i : columns) {
+      const Profile& profile = survey[i];
+      const double span = profile.highest.next + profile.lowest.next;
+      for (const auto& [end, sign] : {std::pair(profile.highest, 1), {profile.lowest, -1}}) {
+        const double value = sign * end.value;
+        if (profile.levels.size() > kFewValues && IsSentinel(end, span)) found.try_emplace(value);
+        if (!counts || !found.contains(value) || (sign < 0 && profile.changes() == 0)) continue;
+        found[value].first += end.count;
+        found[value].second.push_back(survey.table().Title(i));
+      }
     }
   }
   std::vector<std::string> warnings;
   for (const auto& [value, where] : found) {
     if (warnings.size() == kMostWarnings) break;
     warnings.push_back(fmt::format(
-        "{0} comes {1} times in {2}, far from every other value; if it stands for no reading, give "
+        "{0} comes {1} times in {2}, far from the other values; if it stands for no reading, give "
         "--missing-values={0}",
         value, where.first, ListOf(where.second, 4)));
   }

@@ -42,11 +42,8 @@ std::optional<size_t> ColumnOfValues(const Table& table) {
 // Whether it is worth a survey. A job whose columns are here was not trained on a pivot.
 bool MayBeLong(const Table& table, const ReadOptions& options) {
   const std::vector<std::string>& named = options.rules.pivot;
-  const auto is_here = [&](const std::string& name) {
-    return FirstNamed(table, {Lowercase(name)}).has_value();
-  };
   if (TurnsGuessOff(named) || table.declared().is_timeline) return false;
-  if (!options.columns.empty() && std::ranges::all_of(options.columns, is_here)) return false;
+  if (!options.columns.empty() && table.HasAll(options.columns)) return false;
   if (!named.empty()) return true;
   return ColumnOfNames(table) && ColumnOfValues(table) &&
          (options.settled
@@ -57,13 +54,14 @@ bool MayBeLong(const Table& table, const ReadOptions& options) {
 }
 
 // Of any table but the two programs', a column that a pivot would lose is evidence against it.
-std::optional<LongColumns> GuessLongColumns(const Survey& survey, const std::vector<size_t>& clocks,
+std::optional<LongColumns> GuessLongColumns(const Survey& survey, bool is_settled,
+                                            const std::vector<size_t>& clocks,
                                             LongColumns columns) {
   const Table& table = survey.table();
   const size_t name = ColumnOfNames(table).value_or(0);
   columns.value = ColumnOfValues(table).value_or(0);
   const bool is_influx = survey.NameOf(name) == "_field";
-  const bool is_known = is_influx || survey.NameOf(name) == "entity_id";
+  const bool is_known = is_settled || is_influx || survey.NameOf(name) == "entity_id";
   if (!is_known &&
       (!survey[name].is_text() || survey[name].values.size() < 2 ||
        2 * std::ssize(survey[name].values) > survey.rows() || survey[columns.value].is_text()))
@@ -97,7 +95,7 @@ std::optional<LongColumns> FindLongColumns(const Table& table, const ReadOptions
                                                   Lowercase(options.usual_label_column), "label",
                                                   "class", "activity"}),
                       .clock = *clock};
-  if (named.empty()) return GuessLongColumns(survey, clocks, columns);
+  if (named.empty()) return GuessLongColumns(survey, options.settled, clocks, columns);
   for (const std::string& name : named) columns.names.push_back(survey.Require(name, "--pivot"));
   columns.value = columns.names.back();
   columns.names.pop_back();
@@ -172,8 +170,11 @@ Timeline StatesOf(std::vector<Track> tracks, double rate) {
 }  // namespace
 
 std::optional<Pivoted> Pivot(const Table& table, const ReadOptions& options) {
-  const std::optional<LongColumns> columns =
-      MayBeLong(table, options) ? FindLongColumns(table, options) : std::nullopt;
+  if (!MayBeLong(table, options)) return std::nullopt;
+  const std::optional<LongColumns> columns = FindLongColumns(table, options);
+  // Its cells have decided this, so it must not pass for a header that lacks the job's columns.
+  if (!columns && options.settled)
+    throw InputError(table.path(), " has neither the job's columns nor a clock to pivot by");
   if (!columns) return std::nullopt;
   const std::vector<std::string> header = HeaderOf(TracksOf(table, *columns));
   const auto make = [table, own = *columns, rate = options.rules.rate] {

@@ -11,11 +11,10 @@ namespace niti {
 namespace {
 
 bool IsSensorWord(const std::string& word) {
-  return IsOneOf(word, {"accelerometer", "acceleration", "accel",        "acc",       "gyroscope",
-                        "gyro",          "gyr",          "magnetometer", "mag",       "gravity",
-                        "orientation",   "quaternion",   "euler",        "barometer", "pressure",
-                        "compass",       "light",        "proximity",    "location",  "gps",
-                        "microphone",    "temperature",  "humidity",     "pedometer"});
+  return SensesMotion(word) ||
+         IsOneOf(word, {"orientation", "quaternion", "euler", "barometer", "pressure", "compass",
+                        "light", "proximity", "location", "gps", "microphone", "temperature",
+                        "humidity", "pedometer"});
 }
 
 bool QualifiesSensor(const std::string& word) {
@@ -36,12 +35,19 @@ struct SensorColumns {
 };
 
 // A label keeps its own name, and comes from the first sensor that has it.
-std::optional<SensorColumns> ColumnsOfSensor(const SensorTable& source, const ReadOptions& options,
-                                             std::set<std::string>& labels) {
+SensorColumns ColumnsOfSensor(const SensorTable& source, const ReadOptions& options,
+                              std::set<std::string>& labels) {
   const Survey survey(source.table, {.rules = options.rules});
   const std::vector<size_t> clocks = ClockCandidates(survey);
   const std::optional<TableClock> clock = ChooseClock(survey, clocks, options);
-  if (!clock) return std::nullopt;
+  constexpr int64_t kFewestToShowClock = 12;
+  if (!clock && survey.rows() < kFewestToShowClock)
+    throw NoRows(source.table.path(), " has too few rows to be joined");
+  if (!clock) {
+    throw InputError(source.table.path(),
+                     " has no clock to join it to other sensors by; give --time-column, or choose "
+                     "one sensor with --files");
+  }
   SensorColumns own{source.table, *clock};
   for (size_t i = 0; i < source.table.width(); ++i) {
     const std::string name = NameOfColumn(source.table, i);
@@ -71,30 +77,37 @@ Track TrackOf(const SensorColumns& sensor) {
   return track;
 }
 
-Timeline TimelineOf(const std::vector<SensorColumns>& sensors) {
+double RateOf(const Track& track) {
+  const double seconds = track.time(track.size() - 1) - track.time(0);
+  return seconds > 0 ? static_cast<double>(track.size() - 1) / seconds : 0;
+}
+
+// A slow sensor, such as a GPS receiver, may start late. It is then missing, and cuts nothing off.
+Timeline TimelineOf(const std::vector<SensorColumns>& sensors, bool growing) {
   constexpr size_t kMostSpread = 64;
+  constexpr double kSlow = 8;
   Timeline timeline;
   std::vector<Track>& tracks = timeline.tracks;
   for (const SensorColumns& sensor : sensors) tracks.push_back(TrackOf(sensor));
-  const auto late =
-      std::ranges::max_element(tracks, {}, [](const Track& own) { return own.time(0); });
-  const Track& fastest = *std::ranges::max_element(tracks, {}, [](const Track& own) {
-    return own.size() < 2
-               ? 0
-               : static_cast<double>(own.size() - 1) / (own.time(own.size() - 1) - own.time(0));
-  });
-  // A slow sensor's last reading stands until its next would have come.
+  const Track& fastest = *std::ranges::max_element(tracks, {}, RateOf);
+  double start = -HUGE_VAL;
   double end = HUGE_VAL;
   size_t cells = 0;
-  for (const Track& track : tracks) {
-    end = std::min(end, track.time(track.size() - 1) + 0.99 * track.UsualStep());
+  std::string path;  // of the last to start
+  for (size_t t = 0; t < tracks.size(); ++t) {
+    const Track& track = tracks[t];
     cells += track.size() * (track.names().size() + 1);
+    if (kSlow * RateOf(track) < RateOf(fastest) && track.size() > 1) continue;
+    if (track.time(0) > start) path = sensors[t].table.path();
+    start = std::max(start, track.time(0));
+    // A last reading stands until the next would have come.
+    end = std::min(end, track.time(track.size() - 1) + 0.99 * track.UsualStep());
   }
   for (size_t row = 0; row < fastest.size(); ++row) {
-    if (fastest.time(row) >= late->time(0) && fastest.time(row) <= end)
+    if (fastest.time(row) >= start && fastest.time(row) <= end)
       timeline.times.push_back(fastest.time(row));
   }
-  const std::string& path = sensors[late - tracks.begin()].table.path();
+  if (timeline.times.empty() && growing) throw NoRows(path, " has no row to join yet");
   if (timeline.times.empty()) {
     throw InputError(path,
                      " starts after another sensor has ended, so they cannot be joined by time; "
@@ -130,6 +143,11 @@ std::optional<SensorName> SensorIn(const std::string& name) {
   return names_sensor ? std::optional(found) : std::nullopt;
 }
 
+bool SensesMotion(const std::string& sensor) {
+  return HasWord(sensor, {"accelerometer", "acceleration", "accel", "acc", "gyroscope", "gyro",
+                          "gyr", "magnetometer", "mag", "gravity"});
+}
+
 bool IsJobsSensor(const std::string& sensor, const ReadOptions& options) {
   const auto is_its = [prefix = Lowercase(sensor) + "."](const std::string& name) {
     return Lowercase(name).starts_with(prefix);
@@ -140,20 +158,18 @@ bool IsJobsSensor(const std::string& sensor, const ReadOptions& options) {
          std::ranges::any_of(options.feature_spec.categories, is_its, &Category::column);
 }
 
-std::optional<Table> JoinSensors(const std::vector<SensorTable>& sensors,
-                                 const ReadOptions& options) {
+Table JoinSensors(const std::vector<SensorTable>& sensors, const ReadOptions& options) {
   std::vector<SensorColumns> all;
   std::vector<std::string> header = HeaderOf({});
   std::set<std::string> labels;
   for (const SensorTable& sensor : sensors) {
-    std::optional<SensorColumns> own = ColumnsOfSensor(sensor, options, labels);
-    if (!own) return std::nullopt;
-    header.insert(header.end(), own->names.begin(), own->names.end());
-    all.push_back(*std::move(own));
+    const SensorColumns& own = all.emplace_back(ColumnsOfSensor(sensor, options, labels));
+    header.insert(header.end(), own.names.begin(), own.names.end());
   }
   const Table& first = sensors.front().table;
   return TableOfTimeline(
-      first.path(), first.format(), header, [all] { return TimelineOf(all); }, options);
+      first.path(), first.format(), header,
+      [all, growing = options.growing] { return TimelineOf(all, growing); }, options);
 }
 
 }  // namespace niti

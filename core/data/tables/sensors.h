@@ -18,6 +18,9 @@ struct SensorName {
 // Of a sheet's name, or a file's without its extension. Nothing if it names no sensor.
 std::optional<SensorName> SensorIn(const std::string& name);
 
+// Whether it is named for a sensor of motion. Other names, such as pressure, may well be classes.
+bool SensesMotion(const std::string& sensor);
+
 // Whether one of the job's columns comes from this sensor.
 bool IsJobsSensor(const std::string& sensor, const ReadOptions& options);
 
@@ -27,10 +30,9 @@ struct SensorTable {
 };
 
 // One table, with columns like Gyroscope.x. It has a row for each of the fastest sensor's, while
-// all are running. Nothing if some sensor has no clock. Throws InputError if they never run
-// together.
-std::optional<Table> JoinSensors(const std::vector<SensorTable>& sensors,
-                                 const ReadOptions& options);
+// all the fast ones are running. Throws InputError, which is NoRows if a sensor has only just
+// begun.
+Table JoinSensors(const std::vector<SensorTable>& sensors, const ReadOptions& options);
 
 }  // namespace niti
 

@@ -39,8 +39,13 @@ std::vector<size_t> WantedSheets(const std::vector<std::string>& names, const st
 std::vector<NamedSheet> SheetsOfDatabase(const std::string& path, const ReadOptions& options) {
   const SqliteFile file(path);
   const std::vector<std::string> names = file.Tables();
+  // Each pass over each table opens the database, and so parses all their definitions.
+  constexpr size_t kMostTables = 100;
+  const std::vector<size_t> wanted = WantedSheets(names, path, options);
+  if (wanted.size() > kMostTables)
+    throw InputError(path, " has over ", kMostTables, " tables; choose some with --table");
   std::vector<NamedSheet> sheets;
-  for (const size_t i : WantedSheets(names, path, options)) {
+  for (const size_t i : wanted) {
     const std::vector<std::string> header = file.Columns(names[i]);
     const int64_t cells = file.Rows(names[i]) * std::ssize(header);
     if (cells == 0) continue;
@@ -89,6 +94,7 @@ std::vector<NamedSheet> SheetsOfWorkbook(const std::string& path, const ReadOpti
 std::set<std::string> NamesInHeader(const Table& table) {
   std::set<std::string> names;
   for (const std::string& name : table.header()) names.insert(Lowercase(name));
+  names.erase("");
   return names;
 }
 
@@ -110,16 +116,14 @@ std::vector<NamedSheet> ReadSheets(const std::string& path, const ReadOptions& o
 void KeepLikeFullest(std::vector<NamedSheet>& sheets, const ReadOptions& options) {
   const bool is_first = options.rules.is_first();
   const auto fullest = std::ranges::max_element(sheets, {}, [&](const NamedSheet& sheet) {
-    const std::set<std::string> names = NamesInHeader(sheet.table);
-    const auto is_there = [&](const std::string& name) { return names.contains(Lowercase(name)); };
-    return std::pair(is_first || std::ranges::all_of(options.columns, is_there), sheet.cells);
+    return std::pair(is_first || sheet.table.HasAll(options.columns), sheet.cells);
   });
   const std::string name = fullest->name;
   const std::set<std::string> names = NamesInHeader(fullest->table);
   const size_t width = fullest->table.width();
   std::erase_if(sheets, [&](const NamedSheet& sheet) {
-    return sheet.name != name &&
-           (is_first || sheet.table.width() != width || NamesInHeader(sheet.table) != names);
+    return sheet.name != name && (is_first || NamesInHeader(sheet.table) != names ||
+                                  (names.empty() && sheet.table.width() != width));
   });
 }
 

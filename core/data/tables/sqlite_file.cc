@@ -22,19 +22,14 @@ std::string QuotedName(const std::string& name) { return '"' + Replaced(name, "\
 
 class SqliteFile::Query : public RecordReader {
  public:
-  Query(SqliteFile file, const std::string& sql) : file_(std::move(file)) {
+  // Names must stay exact, but cells are trimmed.
+  Query(SqliteFile file, const std::string& sql, bool trims = false)
+      : file_(std::move(file)), trims_(trims) {
     sqlite3_stmt* statement = nullptr;
     if (sqlite3_prepare_v2(file_.database_.get(), sql.c_str(), -1, &statement, nullptr) !=
         SQLITE_OK)
       Refuse();
     statement_.reset(statement);
-  }
-
-  std::vector<std::string> Names() const {
-    std::vector<std::string> names(sqlite3_column_count(statement_.get()));
-    for (int i = 0; i < std::ssize(names); ++i)
-      names[i] = AsUtf8(sqlite3_column_name(statement_.get(), i));
-    return names;
   }
 
   bool Next(Record& record) override {
@@ -55,7 +50,7 @@ class SqliteFile::Query : public RecordReader {
     if (type == SQLITE_FLOAT)
       return fmt::format("{}", sqlite3_column_double(statement_.get(), column));
     const auto* text = reinterpret_cast<const char*>(sqlite3_column_text(statement_.get(), column));
-    return AsUtf8(Trim(text == nullptr ? "" : text));
+    return text == nullptr ? "" : AsUtf8(trims_ ? Trim(text) : text);
   }
 
   [[noreturn]] void Refuse() const {
@@ -64,6 +59,7 @@ class SqliteFile::Query : public RecordReader {
   }
 
   SqliteFile file_;
+  bool trims_;
   std::unique_ptr<sqlite3_stmt, decltype(&sqlite3_finalize)> statement_{nullptr, sqlite3_finalize};
   int64_t rows_ = 0;
 };
@@ -103,7 +99,14 @@ std::vector<std::string> SqliteFile::Tables() const {
 }
 
 std::vector<std::string> SqliteFile::Columns(const std::string& table) const {
-  return Query(*this, "SELECT * FROM " + QuotedName(table)).Names();
+  constexpr int kNameCell = 1;
+  constexpr int kHiddenCell = 6;
+  Query query(*this, Concat("PRAGMA table_xinfo(", QuotedName(table), ")"));
+  std::vector<std::string> names;
+  for (Record record; query.Next(record);) {
+    if (record.cells.at(kHiddenCell) != "2") names.push_back(record.cells[kNameCell]);
+  }
+  return names;
 }
 
 int64_t SqliteFile::Rows(const std::string& table) const {
@@ -113,8 +116,11 @@ int64_t SqliteFile::Rows(const std::string& table) const {
 }
 
 std::unique_ptr<RecordReader> SqliteFile::Read(const std::string& table) const {
-  return std::make_unique<Query>(*this,
-                                 Concat("SELECT * FROM ", QuotedName(table), " NOT INDEXED"));
+  std::string columns;
+  for (const std::string& name : Columns(table))
+    columns += (columns.empty() ? "t." : ", t.") + QuotedName(name);
+  return std::make_unique<Query>(
+      *this, Concat("SELECT ", columns, " FROM ", QuotedName(table), " AS t NOT INDEXED"), true);
 }
 
 }  // namespace niti

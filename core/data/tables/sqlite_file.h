@@ -20,7 +20,7 @@ class SqliteFile {
  public:
   explicit SqliteFile(std::string path);
 
-  // Views are left out, since one may compute for ever.
+  // Views and virtual columns are left out, since one may compute for ever.
   std::vector<std::string> Tables() const;
   std::vector<std::string> Columns(const std::string& table) const;
   int64_t Rows(const std::string& table) const;

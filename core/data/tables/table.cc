@@ -209,6 +209,13 @@ void Table::TakeHeader(const std::vector<Record>& records, const ReadOptions& op
   }
 }
 
+bool Table::HasAll(const std::vector<std::string>& names) const {
+  std::set<std::string> own;
+  for (const std::string& name : header_) own.insert(Lowercase(name));
+  return std::ranges::all_of(
+      names, [&](const std::string& name) { return own.contains(Lowercase(name)); });
+}
+
 std::string Table::Title(size_t column) const {
   if (header_.empty() || header_[column].empty()) return Concat("column ", column);
   return Concat("column '", Printable(header_[column], 40), "'");

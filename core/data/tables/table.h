@@ -39,6 +39,9 @@ class Table {
   const std::vector<std::string>& header() const { return header_; }
   const std::vector<std::string>& notes() const { return notes_; }
 
+  // Whether its header has these names, in any case.
+  bool HasAll(const std::vector<std::string>& names) const;
+
   // A column's name in quotes, or else its index.
   std::string Title(size_t column) const;
 

@@ -23,12 +23,18 @@ std::optional<SensorName> SensorByRules(const std::string& name, const ReadOptio
 }
 
 // A job reads the sensors that its columns come from. Otherwise it takes two to make a join.
-void KeepWanted(std::set<std::string>& sensors, const ReadOptions& options) {
-  if (options.settled && options.signature.values == 0 && options.columns.empty()) sensors.clear();
+// `first` and `second` are the tables of two of them, or the same one.
+void KeepWanted(std::set<std::string>& sensors, const Table& first, const Table& second,
+                const ReadOptions& options) {
+  const bool is_guess = options.rules.join.empty();
+  if (is_guess && options.rules.is_first()) return sensors.clear();
   if (!options.columns.empty()) {
-    std::erase_if(sensors,
-                  [&](const std::string& sensor) { return !IsJobsSensor(sensor, options); });
-  } else if (sensors.size() < 2 || (options.rules.is_first() && options.rules.join.empty())) {
+    std::erase_if(sensors, [&](const std::string& sensor) {
+      return first.HasAll(options.columns) || !IsJobsSensor(sensor, options);
+    });
+  } else if (sensors.size() < 2 || (options.settled && options.signature.values == 0) ||
+             (is_guess && first.header() == second.header() &&
+              std::ranges::none_of(sensors, SensesMotion))) {
     sensors.clear();
   }
 }
@@ -87,16 +93,6 @@ bool HasRows(const std::string& path, const ReadOptions& options) {
   }
 }
 
-Table Joined(const std::vector<SensorTable>& sensors, const ReadOptions& options) {
-  std::optional<Table> table = JoinSensors(sensors, options);
-  if (!table) {
-    throw InputError(sensors.front().table.path(),
-                     " or a sensor beside it has no clock to join them by; "
-                     "give --time-column, or choose one sensor with --files");
-  }
-  return *std::move(table);
-}
-
 }  // namespace
 
 TableSet::TableSet(const FileSet& files, ReadOptions options, bool test)
@@ -128,13 +124,20 @@ bool TableSet::AddRecordings(const FileSet& files) {
   for (const auto& [sensor, count] : counts) {
     if (2 * count > recordings.size() || !options_.columns.empty()) sensors.insert(sensor);
   }
-  const size_t found = sensors.size();
-  KeepWanted(sensors, options_);
+  const auto fullest = std::ranges::max_element(
+      recordings, {}, [](const SensorFiles& own) { return own.paths.size(); });
+  if (sensors.empty() || (fullest->paths.size() < 2 && options_.columns.empty())) return false;
+  const std::string& first = fullest->paths.begin()->second;
+  if (!HasRows(first, options_)) return false;
+  const bool senses_motion =
+      fullest->paths.size() > 1 && std::ranges::any_of(sensors, SensesMotion);
+  KeepWanted(sensors, MainTableOf(first, options_),
+             MainTableOf(fullest->paths.rbegin()->second, options_), options_);
   if (sensors.empty()) {
-    const auto has_several = [](const SensorFiles& own) { return own.paths.size() > 1; };
-    if (found > 1 && std::ranges::any_of(recordings, has_several))
+    if (senses_motion)
       warnings_.emplace_back(
-          "the files are named for several sensors, but all are read as one; choose with --files");
+          "the files are named for several sensors, but this job reads all as one; choose with "
+          "--files");
     return false;
   }
   std::set<std::string> left_out(files.paths.begin(), files.paths.end());
@@ -144,13 +147,19 @@ bool TableSet::AddRecordings(const FileSet& files) {
     for (const auto& [sensor, path] : recording.paths) left_out.erase(path);
     entries_.push_back(
         {recording.name, [recording, options = options_](const ReadOptions& /*own*/) {
-           return Joined(OpenSensors(recording, options), options);
+           return JoinSensors(OpenSensors(recording, options), options);
          }});
   }
   if (entries_.empty())
     throw InputError(files.root,
                      " has no recording with all its sensors; choose some with --files");
   decisions_.push_back(JoinDecision(sensors, options_));
+  for (const std::string& sensor : sensors) {
+    if (options_.columns.empty() && HasWord(sensor, {"location", "gps"}))
+      warnings_.push_back(
+          Concat("where a recording was made may give its label away; --files can leave ", sensor,
+                 " out"));
+  }
   if (!left_out.empty() && options_.columns.empty()) {
     warnings_.push_back(
         "left out, as they are of other sensors, or of a recording that lacks one: " +
@@ -174,7 +183,7 @@ void TableSet::AddSheets(const std::string& path, bool is_alone, bool test) {
     const std::optional<SensorName> found = SensorByRules(sheet.name, options_);
     if (found && found->recording.empty()) sensors.insert(sheet.name);
   }
-  KeepWanted(sensors, options_);
+  KeepWanted(sensors, sheets.front().table, sheets.back().table, options_);
   if (!sensors.empty()) {
     std::vector<SensorTable> tables;
     for (const NamedSheet& sheet : sheets) {
@@ -184,7 +193,7 @@ void TableSet::AddSheets(const std::string& path, bool is_alone, bool test) {
     decisions_.push_back(JoinDecision(sensors, options_));
     if (!test)
       entries_.push_back({path, [tables, options = options_](const ReadOptions&) {
-                            return Joined(tables, options);
+                            return JoinSensors(tables, options);
                           }});
     return;
   }
@@ -203,7 +212,7 @@ void TableSet::AddSheets(const std::string& path, bool is_alone, bool test) {
   if (read.empty() || (count == 1 && !is_given)) return;
   const std::string choice =
       read.size() == 1 ? Concat("only '", Printable(read[0]), "', the fullest") : ListOf(read);
-  Decision decision{"table", ListOf(read),
+  Decision decision{"table", Concat(ListOf(read), is_given ? "" : Concat(", of ", count)),
                     is_given ? kAsGiven : "the fullest, and those with its columns",
                     options_.rules.tables};
   if (!is_given)

@@ -70,6 +70,7 @@ class TableSource : public Source {
                                                        (part.roles.clock &&
                                                         part.roles.clock->tick_seconds > 0);
                                               }),
+            .is_in_order = !roles.clock || roles.clock->rises,
             .has_series = roles.series || roles.owner,
             .live = live_};
   }

@@ -24,7 +24,7 @@ class TimelineReader : public RecordReader {
     if (row_ == timeline_.times.size()) return false;
     const double time = timeline_.times[row_];
     record.line = static_cast<int64_t>(++row_);
-    record.cells.assign(1, fmt::format("{:.9f}", time - timeline_.times[0]));
+    record.cells.assign(1, fmt::format("{}", time));
     for (size_t t = 0; t < timeline_.tracks.size(); ++t) {
       const Track& track = timeline_.tracks[t];
       while (next_[t] < track.size() && track.time(next_[t]) <= time + timeline_.lead) ++next_[t];

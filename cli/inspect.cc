@@ -95,6 +95,9 @@ class InspectCommand {
     const Layout& layout = source->layout();
     const std::string sha256 =
         DataSha256(LoadDataset(*source, schema, {.labelled = schema.Outputs() > 0}));
+    for (const std::string& warning : layout.warnings) {
+      if (std::ranges::count(warnings, warning) == 0) warnings.push_back(warning);
+    }
     if (!written_job_.empty()) WriteFile(written_job_, JobFileOf(layout.description, reading_));
     reading_.labels_file.clear();
     const auto test = OpenData({path_}, OptionsFor(schema, reading_), DataSplit::kTest);
@@ -122,10 +125,7 @@ class InspectCommand {
         {"samples", Concat(summary.samples,
                            test ? Concat(", and ", test_samples, " in the test split") : "")}};
     if (!layout.columns.empty()) rows.push_back({"columns", ListOf(layout.columns, 40)});
-    for (const std::string& note : layout.notes) {
-      if (std::ranges::count(layout.description.decisions, note, &Decision::note) == 0)
-        rows.push_back({"note", note});
-    }
+    for (const std::string& note : layout.notes) rows.push_back({"note", note});
     PrintTable(rows, 2);
     PrintDescription(layout.description);
     rows = {{"CLASS", "SAMPLES"}};

@@ -36,6 +36,8 @@ v1::JobOffer MakeOffer(const std::string& job_id, const Job& job, const std::str
     }
   }
   if (FormatVersionOf(model) > 2) features.insert(kFeatureSpecFeature);
+  // Release 0.2 has this key, but only for sound.
+  if (job.rules.rate != 0) features.insert(kReadingFeature);
   std::string binding;
   for (const JobKey& key : keys) {
     if (key.reach == Reach::kRoot) continue;

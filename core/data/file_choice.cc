@@ -45,15 +45,19 @@ FileChoice::FileChoice(const std::vector<FoundFile>& found, const std::string& r
     warning += ", so all are read";
   }
   if (patterns.empty()) files = found;
+  for (const std::string& pattern : patterns) {
+    const auto fits = [&](const FoundFile& file) { return MatchesAny({&pattern, 1}, file.path); };
+    if (!options.settled && std::ranges::none_of(files, fits))
+      warning = Concat("no file fits --files ", Printable(pattern));
+  }
   for (const FoundFile& file : files) {
     if (file.format == Format::kUnread) unread.push_back(file.path);
   }
-  if (!patterns.empty()) return;
-  if (options.rules.is_first()) {
+  const bool is_first = options.rules.is_first();
+  if (patterns.empty() && is_first)
     PassOver(files, [](const FoundFile& file) { return file.is_new_format; });
-    return;
-  }
-  PassOver(files, IsMetadata);
+  if (is_first || patterns == std::vector<std::string>{"*"}) return;
+  if (patterns.empty()) PassOver(files, IsMetadata);
   std::vector<std::string> images;
   for (const FoundFile& file : files) {
     if (file.format == Format::kImage) images.push_back(file.path);
@@ -73,11 +77,8 @@ void FileChoice::Describe(const Source& source) const {
   if (!warning.empty()) source.Warn(warning);
   if (!masks.empty() && source.layout().format == "images") {
     const std::string left_out = Concat(Counted(std::ssize(masks), "mask"), ", such as ", masks[0]);
-    source.Decide({"files",
-                   "all but " + left_out,
-                   "they are named so, and have few colours",
-                   {},
-                   Concat("left out: ", left_out, "; --files chooses the files")});
+    source.Note(Concat("left out: ", left_out, "; --files '*' keeps them"));
+    source.Decide({"files", "all but " + left_out, "they are named so, and have few colours"});
   }
   if (!unread.empty())
     source.Warn(Concat("left out: ", Counted(std::ssize(unread), "file"), "; ", Refusal()));

@@ -47,7 +47,7 @@ void OpenLoneArchives(std::vector<FolderEntry>& entries) {
     entry.is_folder = HasExtension(entry.path, {".zip"}) && IsFolder(entry.path);
 }
 
-std::vector<FolderEntry> EntriesOf(const std::string& folder) {
+std::vector<FolderEntry> EntriesOf(const std::string& folder, const ReadingRules& rules) {
   std::vector<FolderEntry> entries;
   const bool is_archived = !std::filesystem::is_directory(folder);
   if (is_archived) {
@@ -63,7 +63,7 @@ std::vector<FolderEntry> EntriesOf(const std::string& folder) {
     const std::string name = NameIn(entry.path);
     return name.starts_with('.') || name.starts_with("~$") || name == "__MACOSX";
   });
-  if (!is_archived) OpenLoneArchives(entries);
+  if (!is_archived && !rules.is_first()) OpenLoneArchives(entries);
   std::ranges::sort(entries, NaturalLess, &FolderEntry::path);
   return entries;
 }
@@ -93,11 +93,12 @@ Format FormatOfHead(const std::string& path, const std::string& head) {
   return idx ? Format::kArray : Format::kUnknown;
 }
 
-void AddFiles(const std::string& folder, int depth, int deepest, std::vector<FoundFile>& files) {
+void AddFiles(const std::string& folder, const ReadingRules& rules, int depth, int deepest,
+              std::vector<FoundFile>& files) {
   const bool is_archived = !std::filesystem::is_directory(folder);
-  for (const auto& [path, is_folder] : EntriesOf(folder)) {
+  for (const auto& [path, is_folder] : EntriesOf(folder, rules)) {
     if (is_folder) {
-      if (depth < deepest) AddFiles(path, depth + 1, deepest, files);
+      if (depth < deepest) AddFiles(path, rules, depth + 1, deepest, files);
       continue;
     }
     FoundFile& file = files.emplace_back(FoundFile{path, Format::kUnknown, depth});
@@ -182,15 +183,16 @@ int FoundFile::Rank() const {
              : 0;
 }
 
-std::vector<FoundFile> FilesUnder(const std::string& folder, int deepest) {
+std::vector<FoundFile> FilesUnder(const std::string& folder, const ReadingRules& rules,
+                                  int deepest) {
   std::vector<FoundFile> files;
-  AddFiles(folder, 0, deepest, files);
+  AddFiles(folder, rules, 0, deepest, files);
   return files;
 }
 
-std::vector<std::string> FoldersIn(const std::string& folder) {
+std::vector<std::string> FoldersIn(const std::string& folder, const ReadingRules& rules) {
   std::vector<std::string> paths;
-  for (const auto& [path, is_folder] : EntriesOf(folder)) {
+  for (const auto& [path, is_folder] : EntriesOf(folder, rules)) {
     if (is_folder) paths.push_back(path);
   }
   return paths;

@@ -5,6 +5,8 @@
 #include <string>
 #include <vector>
 
+#include "core/data/reading_rules.h"
+
 // What a folder holds, and which of it is data.
 namespace niti {
 
@@ -47,8 +49,9 @@ struct FoundFile {
 
 // Without what file managers and archivers leave behind. Both are in natural order. Zip archives
 // count as folders where they lie alone, or only beside notes.
-std::vector<FoundFile> FilesUnder(const std::string& folder, int deepest = kDeepestFolder);
-std::vector<std::string> FoldersIn(const std::string& folder);
+std::vector<FoundFile> FilesUnder(const std::string& folder, const ReadingRules& rules,
+                                  int deepest = kDeepestFolder);
+std::vector<std::string> FoldersIn(const std::string& folder, const ReadingRules& rules);
 
 bool IsTrainFolder(const std::string& path);
 

@@ -99,7 +99,7 @@ class FolderOpener {
         options_(options),
         lists_(std::move(lists)),
         depth_(depth),
-        folders_(FoldersIn(path_)) {}
+        folders_(FoldersIn(path_, options.rules)) {}
 
   std::unique_ptr<Source> Open(bool test) {
     // A folder named "train" is a class, like "car", unless it has a test folder or nothing beside
@@ -108,11 +108,11 @@ class FolderOpener {
     const std::vector<std::string> held = OfSplit(folders_, true);
     if (train != folders_.end() && (!held.empty() || folders_.size() == 1) &&
         depth_ < kMostWrappers) {
-      found_ = FilesUnder(path_, 0);
+      found_ = FilesUnder(path_, options_.rules, 0);
       if (test && held.empty()) return nullptr;
       return Descend(test ? held[0] : *train, OfSplitOrAll(Tables(), test), false);
     }
-    found_ = FilesUnder(path_);
+    found_ = FilesUnder(path_, options_.rules);
     const FileChoice choice(found_, path_, options_);
     chosen_ = choice.files;
     std::unique_ptr<Source> source = OpenChosen(choice, test);
@@ -234,7 +234,8 @@ class FolderOpener {
       return !TopFolderOf(path, path_).empty();
     };
     if (folders_.size() == 1 && depth_ < kMostWrappers &&
-        std::ranges::all_of(media.paths, is_below) && !FoldersIn(folders_[0]).empty() &&
+        std::ranges::all_of(media.paths, is_below) &&
+        !FoldersIn(folders_[0], options_.rules).empty() &&
         std::ranges::count(options_.classes, TopFolderOf(media.paths[0], path_)) == 0) {
       std::erase_if(media.lists, is_below);
       return Descend(folders_[0], media.lists, test);

@@ -26,6 +26,11 @@ size_t ComparedChannels(const Shape& shape, const FeatureSpec& feature_spec) {
   return has_columns && numbers <= kMostComparedChannels ? numbers : 0;
 }
 
+// In a masked job every count is 1. A true single sample has no deviation, and so never differs.
+bool HasEnoughSamples(const Summary& site) {
+  return site.samples == 1 || site.samples >= kFewestComparedSamples;
+}
+
 bool SpreadsDiffer(double a, double b, bool same_classes) {
   return std::min(a, b) > 0 &&
          std::max(a, b) >
@@ -51,7 +56,7 @@ std::vector<Moments> ChannelsLike(const Summary& base, const Summary& summary) {
 
 SiteComparison::SiteComparison(const Summary& base, std::vector<const Summary*> sites)
     : base_(base), sites_(std::move(sites)) {
-  std::erase_if(sites_, [](const Summary* site) { return site->samples < kFewestComparedSamples; });
+  std::erase_if(sites_, [](const Summary* site) { return !HasEnoughSamples(*site); });
   if (sites_.size() < 2) return;
   std::vector<std::vector<std::pair<Moments, const Summary*>>> channels(
       ComparedChannels(base.shape, base.feature_spec));
@@ -89,7 +94,7 @@ bool SiteComparison::Differs(const Summary& site, const Moments& own, const Usua
 
 std::vector<Moments> SiteComparison::ForPooling(const Summary& site) const {
   std::vector<Moments> channels = ChannelsLike(base_, site);
-  for (size_t c = 0; c < usual_.size() && site.samples >= kFewestComparedSamples; ++c) {
+  for (size_t c = 0; c < usual_.size() && HasEnoughSamples(site); ++c) {
     if (usual_[c].has_majority && Differs(site, channels[c], usual_[c]))
       channels[c] = usual_[c].moments;
   }
@@ -149,10 +154,12 @@ std::string ScaleCheck::Warning() const {
     warning = Concat("its values in ", ListOf(titles, 3),
                      " are on another scale than the job's; if the units differ, convert its data");
   if (other_rates_.empty()) return warning;
-  return Concat(
-      warning, warning.empty() ? "" : "; ", "it has logs at ", RateText(other_rates_[0]),
-      ", and the job is at ", RateText(schema_.rules.rate),
-      "; resampling cannot restore what a slower log has missed, so record at one rate if you can");
+  const double slowest = std::ranges::min(other_rates_);
+  return Concat(warning, warning.empty() ? "" : "; ", "it has logs at ", RateText(slowest),
+                ", and the job is at ", RateText(schema_.rules.rate),
+                slowest < schema_.rules.rate
+                    ? "; record at one rate, or give the lowest as --sample-rate"
+                    : "; they are resampled, and recording at that rate would do as well");
 }
 
 }  // namespace niti

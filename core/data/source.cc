@@ -9,6 +9,30 @@
 
 namespace niti {
 
+namespace {
+
+// A reader records a decision for each key that it obeys.
+void WarnOfUnused(const ReadingRules& rules, const Source& source) {
+  const auto is_on = [](const std::vector<std::string>& list) {
+    return !list.empty() && !TurnsGuessOff(list);
+  };
+  for (const auto& [key, is_given] : {std::pair("files", is_on(rules.files)),
+                                      {"label-pattern", !rules.label_pattern.empty()},
+                                      {"table", is_on(rules.tables)},
+                                      {"join", rules.join == "time"},
+                                      {"pivot", is_on(rules.pivot)},
+                                      {"time-column", is_on(rules.time_columns)},
+                                      {"time-format", !rules.time_format.empty()},
+                                      {"missing-values", !rules.missing_values.empty()},
+                                      {"sample-rate", rules.rate > 0}}) {
+    if (is_given &&
+        std::ranges::count(source.layout().description.decisions, key, &Decision::key) == 0)
+      source.Warn(Concat("--", key, " has no effect on this data"));
+  }
+}
+
+}  // namespace
+
 bool ReadOptions::Names(const std::string& column) const {
   return !column.empty() && (column == label_column || column == usual_label_column ||
                              std::ranges::count(columns, column) > 0);
@@ -67,14 +91,7 @@ void Source::TakeTask(const ReadOptions& options) {
   if (!options.settled && asked.window > 1 && feature_spec.window == 0)
     throw InputError(layout_.path, ": windows are cut from tables and sound, and this is ",
                      layout_.format);
-  const ReadingRules& rules = options.rules;
-  if (!options.settled && !layout_.is_table &&
-      (!rules.missing_values.empty() || !rules.pivot.empty() || !rules.time_columns.empty() ||
-       !rules.tables.empty() || rules.rate > 0)) {
-    throw InputError(layout_.path, " is ", layout_.format,
-                     ", and --missing-values, --pivot, --time-column, --table and a log's "
-                     "--sample-rate are for tables");
-  }
+  if (!options.settled) WarnOfUnused(options.rules, *this);
   if (options.needs_labels && asked.task->has_numeric_labels() && feature_spec.targets.empty())
     throw InputError(layout_.path, " has no numbers to predict");
 }

@@ -52,6 +52,7 @@ constexpr UnreadFormat kWfdb{
 // Two formats have no mark of their own, and are known by their names.
 const UnreadFormat* UnreadFormatOf(std::filesystem::path path, std::string_view head) {
   const std::string extension = Lowercase(path.extension().string());
+  if (Lowercase(path.filename().string()) == "thumbs.db") return nullptr;  // it starts as .xls does
   if (extension == ".hea") return &kWfdb;
   if (extension == ".mp3" && head.starts_with("\xFF")) return &kBareMp3;
   for (const UnreadFormat& format : kUnreadFormats) {

@@ -150,6 +150,7 @@ std::string EncodeOnnx(const Model& model) {
       {"columns",
        nlohmann::json(InputNames(model.schema.columns, model.schema.feature_spec)).dump()},
       {"form", ToJson(model.schema.feature_spec).dump()},
+      {"reading", ToJson(model.schema.rules).dump()},
       {"model_sha256", ModelSha256(model.weights)}};
   for (const auto& [key, value] : metadata) {
     onnx::StringStringEntryProto& entry = *file.add_metadata_props();

@@ -77,6 +77,14 @@ std::string Agreement::WarningOfSites() const {
   return text;
 }
 
+std::string Agreement::OfFirstRules() const {
+  std::vector<std::string> ids;
+  for (const auto& [id, summary] : summaries_) {
+    if (summary.rules.is_first()) ids.push_back("'" + id + "'");
+  }
+  return ListOf(ids, 3);
+}
+
 std::string Agreement::Workers() const {
   if (summaries_.size() > 3) return Concat(summaries_.size(), " workers");
   std::string ids;

@@ -30,6 +30,9 @@ class Agreement {
   // Of workers whose columns seem to be in other units. Empty if there are none.
   std::string WarningOfSites() const;
 
+  // The ids of those that read by the first rules. Empty if there are none.
+  std::string OfFirstRules() const;
+
   // Their ids, or their number if they are many.
   std::string Workers() const;
 

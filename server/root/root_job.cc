@@ -80,6 +80,12 @@ void RootJob::On(const Arrived& arrived) {
   const int64_t before = machine().present();
   protocol_->SetPresent(info.id(), true);
   if (machine().present() == before || is_over()) return;
+  if (const double rate = config_.model.schema.rules.rate;
+      rate > 0 && info.device().version().empty()) {
+    effects_.report.Note(LogLevel::kWarning, "worker '", info.id(),
+                         "' or its relay may be too old to resample; if its logs are not at ",
+                         RateText(rate), ", upgrade it");
+  }
   effects_.report.Note(
       setup_.quiet || before >= kMostGreeted ? LogLevel::kDebug : LogLevel::kInfo, "worker '",
       info.id(), "' joined",
@@ -189,6 +195,10 @@ void RootJob::Agree() {
     MakeOffer(next.job_id, ParseJob(next.settings), next.model);  // it must fit a message
   };
   if (!agreement_.Try(config_.job.round.min_workers, attempt)) return;
+  if (const std::string old = agreement_.OfFirstRules();
+      !old.empty() && !config_.job.rules.is_first())
+    effects_.report.Note(LogLevel::kInfo, "the job reads files by the rules of release 0.2, since ",
+                         old, " cannot do otherwise");
   WarnOfSites(units_warning_, agreement_.WarningOfSites());
   Commit(std::move(next), {}, [this] {
     Offer();

@@ -179,9 +179,12 @@ def test_any_layout_and_format_gives_the_same_samples(seed):
         if list(Path("data").glob("*.gz")):
             assert "gzip inside another archive" in refusal("inspect", data)
             return
-    job = {"task": "anomaly", "window": 1}
+    job = {"task": "anomaly", "window": 8, "stride": 8}
     names = {name.rpartition(".")[2]: name for name in result("inspect", data, **job)["columns"]}
     assert sorted(names) == sorted(CHANNELS)
     found = result("inspect", data, columns=",".join(names[name] for name in CHANNELS), **job)
-    np.savez("plain.npz", x=values)
-    assert found["data_sha256"] == result("inspect", "plain.npz", task="anomaly")["data_sha256"]
+    plain = write(
+        "plain.csv", ["when", *CHANNELS], [[stamp(n), *row] for n, row in enumerate(values)]
+    )
+    assert found["data_sha256"] == result("inspect", plain, **job)["data_sha256"]
+    assert found["reading"]["rate"] == pytest.approx(1 / 60)

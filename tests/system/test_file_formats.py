@@ -69,6 +69,8 @@ def test_answers_name_the_files_in_a_zip_and_a_backup_is_not_read():
     before = digest("set")
     shutil.copy("set.zip", "set/old.zip")
     assert digest("set") == before
+    packed("set/a/old/more.zip", "set/b")
+    assert result("inspect", "set", reading_rules=1)["samples"] == 6
 
 
 @pytest.mark.parametrize("name", ["../t.csv", "/tmp/t.csv", "a/../../t.csv", "..\\t.csv"])
@@ -165,6 +167,22 @@ def test_tiff_is_turned_upright(orientation):
     for path in Path(photos("png", exif=exif)).glob("*/*"):
         ImageOps.exif_transpose(Image.open(path)).save(path)
     assert digest("tiff") == digest("png")
+
+
+def test_dim_sixteen_bit_images_are_warned_of():
+    for n in range(4):
+        Path(f"set/{n % 2}").mkdir(parents=True, exist_ok=True)
+        Image.fromarray(np.full((8, 8), 100 + 30 * n, np.uint16)).save(f"set/{n % 2}/{n}.tif")
+    assert warned(result("inspect", "set"), "top 8 bits")
+
+
+def test_a_databases_computed_columns_are_not_read_and_its_tables_are_limited():
+    with closing(sqlite3.connect(database("t.db", {"t": [SITE, *ROWS]}))) as file:
+        file.execute("ALTER TABLE t ADD COLUMN twice AS (2 * heat)")
+    assert result("inspect", "t.db")["columns"] == SITE[:4]
+    database("many.db", {f"t{n}": [SITE, *ROWS[:9]] for n in range(101)})
+    assert "over 100 tables" in refusal("inspect", "many.db")
+    assert result("inspect", "many.db", table="t7")["samples"] == 9
 
 
 def test_a_tiff_of_floats_or_a_cut_one_is_refused():
@@ -269,6 +287,7 @@ def test_masks_never_train_as_photos(place):
     assert found["data_sha256"] == before and any(
         "left out: 6 masks" in note for note in found["notes"]
     )
+    assert result("inspect", "set", files="*.png")["samples"] == 6
     assert result("inspect", "set", files="*")["samples"] == 12
 
 

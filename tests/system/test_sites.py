@@ -48,6 +48,24 @@ def test_under_masks_only_the_site_itself_is_told(fleet):
     assert "another scale" not in aggregator.log and "no worker has" not in aggregator.log
 
 
+def test_under_masks_the_summaries_still_show_a_site_in_other_units(fleet):
+    aggregator, workers = run_job(
+        fleet, in_other_units(lambda x: 1000 * x), secure_aggregation=True
+    )
+    assert "at worker 'worker-2', but" in aggregator.log
+    assert ["another scale" in worker.log for worker in workers] == [False, False, True]
+
+
+def test_under_masks_a_worker_joins_whatever_names_its_long_table_has(fleet):
+    def long(path, names):
+        rows = [[n / 2, name, n * 7 % 11] for n in range(60) for name in names]
+        return write(path, ["seconds", "sensor", "value"], rows)
+
+    datas = [long("0.csv", "pq"), long("1.csv", "pq"), long("2.csv", "z")]
+    _, workers = run_job(fleet, datas, test=datas[0], task="anomaly", secure_aggregation=True)
+    assert "takes part with a change of zero" in workers[2].log
+
+
 def test_sites_that_differ_only_in_their_classes_agree(fleet):
     datas = [write(f"{n}.csv", SITE, sites(300, n, own)) for n, own in enumerate(("a", "b", "cd"))]
     aggregator, _ = run_job(fleet, datas)
@@ -90,7 +108,14 @@ def test_a_noisy_machine_is_named_and_each_can_have_its_own_threshold(fleet):
     random = np.random.default_rng(1)
 
     def machine(path, count, noise, fault=0):
-        values = random.uniform(-1.7, 1.7, (count, 1)) * [1, 2, -1, 0.5, 1, -2] + [0, fault, 0, 0, 0, 0]
+        values = random.uniform(-1.7, 1.7, (count, 1)) * [1, 2, -1, 0.5, 1, -2] + [
+            0,
+            fault,
+            0,
+            0,
+            0,
+            0,
+        ]
         return write(path, list("abcdef"), random.normal(values, noise).round(4))
 
     def flagged(model, data):

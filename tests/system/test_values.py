@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from exports import SITE, choice, sites, stamp, swing, wander, warned, workbook
-from harness import niti, refusal, result
+from harness import refusal, result
 from made_up import predictions, write
 
 
@@ -123,6 +123,16 @@ def test_a_date_and_a_time_make_one_clock(date, hour):
     assert result("inspect", "t.csv", task="anomaly", window=200)["shape"] == [1, 200, 1]
 
 
+def test_a_month_may_be_a_word():
+    rows = zip(
+        (stamp(60 * n, "%d-%b-%Y %H:%M") for n in range(999)), wander(999, 1)[:, 0], strict=True
+    )
+    assert (
+        "1 recording"
+        in result("inspect", write("t.csv", ["when", "load"], rows), task="anomaly")["notes"]
+    )
+
+
 def test_a_clocks_zone_counts():
     times = [
         stamp(n + 60 * (n >= 100), "%Y-%m-%dT%H:%M:%S") + f"+0{1 + (n >= 100)}:00"
@@ -173,6 +183,9 @@ def test_a_semicolon_may_end_each_row():
     assert result("inspect", "ended.txt")["data_sha256"] == result("inspect", plain)["data_sha256"]
 
 
-def test_a_key_for_tables_is_refused_for_arrays():
+def test_a_key_that_has_no_effect_is_warned_of():
     np.savez("t.npz", x=np.ones((4, 2)), y=[0, 1, 0, 1])
-    assert "are for tables" in niti("inspect", "t.npz", missing_values=1, status=2).stderr
+    assert warned(result("inspect", "t.npz", missing_values=1), "--missing-values has no effect")
+    keys = {"table": "a", "files": "a", "join": "time", "time_format": "s", "sample_rate": 5}
+    found = result("inspect", write("t.csv", SITE, sites(30, 1)), missing_values="hat=0", **keys)
+    assert len(found["warnings"]) == len(keys) + 1 and warned(found, "'hat=0', which names no")

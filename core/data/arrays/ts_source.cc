@@ -134,7 +134,7 @@ class TsSource : public Source {
 
 // The comments at its top may be longer than the head.
 bool LooksLikeTs(const std::string& path, std::string_view head) {
-  if (path.ends_with(".ts") && head.starts_with('#')) return true;
+  if (path.ends_with(".ts") && head.starts_with('#') && !head.starts_with("#!")) return true;
   const std::string text = "\n" + Lowercase(head);
   return text.find("\n@problemname") != std::string::npos;
 }

@@ -1,5 +1,6 @@
 """The quick form of `./run compat`: today's programs against what a release was recorded to say."""
 
+import hashlib
 import json
 import re
 from collections import defaultdict, deque
@@ -107,11 +108,27 @@ def differences(live, recorded):
             yield field.name
 
 
+def with_reading_rules(file):
+    """A recorded model file as a new job writes it: with the version of its rules for reading."""
+    end = 8 + int.from_bytes(file.bytes[:8], "little")
+    header = (
+        file.bytes[8:end]
+        .rstrip()
+        .replace(rb']}","model_', rb'],\"reading\":{\"version\":2}}","model_')
+    )
+    header += b" " * (-len(header) % 8)
+    whole = len(header).to_bytes(8, "little") + header + file.bytes[end:]
+    return v1.ModelFile(sha256=hashlib.sha256(whole).digest(), size=len(whole), bytes=whole)
+
+
 def test_an_operator_of_release_0_2_gets_the_same_answers(fleet):
     caller = Caller(fleet.aggregator(keep_serving=True, test=None).address)
     calls = exchanges(recorded_by("0.2", "operator"))
     assert {"Submit", "Control", "Cancel", "ListJobs", "FetchModel"} <= {e.call for e in calls}
     for exchange in calls:
+        if exchange.call == "FetchModel":
+            exchange.reply = with_reading_rules(exchange.reply)
+
         # A job begins and ends a moment after the call that asks for that.
         def is_as_recorded(exchange=exchange):
             live = getattr(caller, exchange.call)(*exchange.requests)

@@ -104,18 +104,14 @@ def test_classes_with_no_samples_in_a_job_that_starts_from_a_model(fleet):
     assert "no worker has samples of class a, b, c" in run_job(fleet, [new], **job)[0].log
 
 
-def test_a_noisy_machine_is_named_and_each_can_have_its_own_threshold(fleet):
+# One in eighty of a bell curve's loads is so extreme that it scores as high as this fault.
+@pytest.mark.parametrize(("bell", "false_alarms"), [(False, None), (True, 0.03)])
+def test_a_noisy_machine_is_named_and_each_can_have_its_own_threshold(fleet, bell, false_alarms):
     random = np.random.default_rng(1)
 
     def machine(path, count, noise, fault=0):
-        values = random.uniform(-1.7, 1.7, (count, 1)) * [1, 2, -1, 0.5, 1, -2] + [
-            0,
-            fault,
-            0,
-            0,
-            0,
-            0,
-        ]
+        load = random.normal(size=(count, 1)) if bell else random.uniform(-1.7, 1.7, (count, 1))
+        values = load * [1, 2, -1, 0.5, 1, -2] + [0, fault, 0, 0, 0, 0]
         return write(path, list("abcdef"), random.normal(values, noise).round(4))
 
     def flagged(model, data):
@@ -123,13 +119,15 @@ def test_a_noisy_machine_is_named_and_each_can_have_its_own_threshold(fleet):
 
     datas = [machine(f"{n}.csv", 1500, noise) for n, noise in enumerate((0.03, 0.03, 0.3))]
     own = [{"out": f"own-{n}", "personalise": True} for n in range(3)]
-    aggregator, _ = run_job(fleet, datas, own, task="anomaly", rounds=30, out="m")
+    aggregator, _ = run_job(
+        fleet, datas, own, task="anomaly", rounds=30, out="m", false_alarms=false_alarms
+    )
     assert (
         "worker 'worker-2' is the noisiest" in aggregator.log and "--personalise" in aggregator.log
     )
     fault = machine("fault.csv", 200, 0.03, 0.45)
     assert flagged("m", fault) < 0.2 < 0.8 < flagged("own-0", fault)
-    assert flagged("own-2", machine("well.csv", 400, 0.3)) < 0.05
+    assert flagged("own-2", machine("well.csv", 400, 0.3)) < (0.08 if bell else 0.05)
 
 
 def test_a_pivot_cannot_read_a_column_that_the_device_forbids(fleet):

@@ -5,6 +5,7 @@
 #include "core/base/time.h"
 #include "server/front/admission.h"
 #include "server/front/fleet_status.h"
+#include "server/rounds/warnings.h"
 
 namespace niti {
 namespace {

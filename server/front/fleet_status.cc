@@ -6,15 +6,12 @@
 #include "core/backend/registry.h"
 #include "core/base/text.h"
 #include "proto/metrics.h"
+#include "server/rounds/warnings.h"
 
 namespace niti {
 namespace {
 
 constexpr size_t kMaxListedWorkers = 2000;
-
-std::string Joined(const std::string& first, const std::string& second) {
-  return Concat(first, first.empty() || second.empty() ? "" : "; and ", second);
-}
 
 // Workers name their own back end, and a metric's labels must be bounded.
 std::string KnownBackend(const std::string& name) {
@@ -48,7 +45,7 @@ Row RowOf(const std::string& id, const Member* member, const StandbyList::Entry&
   } else if (!job.GoodbyesDue() && !job.config().devices.Selects(id, idle.device)) {
     row.state = "unselected";
   }
-  row.warning = Joined(row.warning, idle.device.problem());
+  row.warning = JoinWarnings(row.warning, idle.device.problem());
   return row;
 }
 
@@ -62,11 +59,11 @@ Row RowOf(const Member& member, const JobLogic& job, const Roster& roster,
   }
   const Session& session = roster.sessions().at(member.session);
   Row row{&id, &member, job.IsAtWork(id) ? "training" : "idle", session.last_seen};
-  row.warning = Joined(member.info.warning(), session.relay.empty() ? session.warning : "");
-  row.warning = Joined(row.warning, member.info.device().problem());
+  row.warning = JoinWarnings(member.info.warning(), session.relay.empty() ? session.warning : "");
+  row.warning = JoinWarnings(row.warning, member.info.device().problem());
   if (member.held_off) {
-    row.warning = Joined(row.warning,
-                         "a second running device has this id, and is held off; give each its own");
+    row.warning = JoinWarnings(
+        row.warning, "a second running device has this id, and is held off; give each its own");
   }
   return row;
 }
@@ -98,10 +95,6 @@ void List(std::vector<Row> rows, int64_t now, v1::FleetStatus& status) {
 }
 
 }  // namespace
-
-void AddWarning(const std::string& text, v1::FleetStatus& status) {
-  status.set_warning(Joined(status.warning(), text));
-}
 
 std::vector<v1::DeviceRecord> ObservedDevicesOf(const JobLogic& job, const Roster& roster,
                                                 const StandbyList& standby, int64_t now,

@@ -14,9 +14,6 @@ namespace niti {
 v1::FleetStatus StatusOf(const JobLogic& job, const Roster& roster, const StandbyList& standby,
                          bool with_workers, int64_t now);
 
-// Adds to the status's warnings, unless the text is empty.
-void AddWarning(const std::string& text, v1::FleetStatus& status);
-
 // The same workers, for the inventory. `date` is `now` in milliseconds since 1970.
 std::vector<v1::DeviceRecord> ObservedDevicesOf(const JobLogic& job, const Roster& roster,
                                                 const StandbyList& standby, int64_t now,

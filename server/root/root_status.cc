@@ -3,9 +3,9 @@
 #include <utility>
 
 #include "core/base/text.h"
-#include "server/front/fleet_status.h"
 #include "server/masks/spending.h"
 #include "server/root/root_job.h"
+#include "server/rounds/warnings.h"
 
 namespace niti {
 

@@ -16,6 +16,7 @@ from bench import (
     jobs,
     privacy,
     python_rows,
+    readers,
     real_networks,
     release,
     scale,
@@ -32,8 +33,8 @@ parser = argparse.ArgumentParser(prog="./run bench", description=__doc__)
 parser.add_argument(
     "names",
     nargs="*",
-    help=f"by default {', '.join(USUAL)}; or devices, noise, personal, release, scratch, "
-    + "traffic or accuracy. "
+    help=f"by default {', '.join(USUAL)}; or devices, noise, personal, readers, release, "
+    + "scratch, traffic or accuracy. "
     + "; ".join(f"{group} is {', '.join(parts)}" for group, parts in GROUPS.items()),
 )
 parser.add_argument(
@@ -73,6 +74,7 @@ benchmarks: dict[str, Callable[[], None]] = {
     "fleets": lambda: fleets.accuracies(given.seed),
     "floats": lambda: torch_accuracy.compare(given.seed),
     "scratch": lambda: from_scratch.main(data, given.seed),
+    "readers": readers.main,
     "devices": lambda: devices.main(data),
 }
 names = [part for name in given.names or USUAL for part in GROUPS.get(name, [name])]

@@ -180,7 +180,13 @@ def influx():
     return write("long.csv", None, rows)
 
 
-@pytest.mark.parametrize("export", [home_assistant, influx])
+def retitled():
+    rows = Path(home_assistant()).read_text().partition("\n")[2]
+    Path("long.csv").write_text("Entity Id,State,Last Changed\n" + rows)
+    return "long.csv"
+
+
+@pytest.mark.parametrize("export", [home_assistant, retitled, influx])
 def test_a_long_export_reads_as_the_wide_table_does(export):
     write("wide.csv", ["date", *NAMES], [[stamp(5 * n), *row] for n, row in enumerate(READINGS)])
     wide, long = (result("inspect", path, task="anomaly") for path in ("wide.csv", export()))

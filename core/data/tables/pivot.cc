@@ -21,10 +21,17 @@ struct LongColumns {
   TableClock clock;
 };
 
+// A spreadsheet may have made "Entity Id" of "entity_id".
+std::string SnakeCase(std::string_view name) {
+  std::string snake = Lowercase(name);
+  std::ranges::replace(snake, ' ', '_');
+  return snake;
+}
+
 std::optional<size_t> FirstNamed(const Table& table,
                                  std::initializer_list<std::string_view> names) {
   for (const std::string_view name : names) {
-    const auto found = std::ranges::find(table.header(), name, Lowercase);
+    const auto found = std::ranges::find(table.header(), SnakeCase(name), SnakeCase);
     if (!name.empty() && found != table.header().end()) return found - table.header().begin();
   }
   return std::nullopt;
@@ -61,7 +68,7 @@ std::optional<LongColumns> GuessLongColumns(const Survey& survey, bool is_settle
   const size_t name = ColumnOfNames(table).value_or(0);
   columns.value = ColumnOfValues(table).value_or(0);
   const bool is_influx = survey.NameOf(name) == "_field";
-  const bool is_known = is_settled || is_influx || survey.NameOf(name) == "entity_id";
+  const bool is_known = is_settled || is_influx || SnakeCase(survey.NameOf(name)) == "entity_id";
   if (!is_known &&
       (!survey[name].is_text() || survey[name].values.size() < 2 ||
        2 * std::ssize(survey[name].values) > survey.rows() || survey[columns.value].is_text()))
@@ -91,9 +98,8 @@ std::optional<LongColumns> FindLongColumns(const Table& table, const ReadOptions
   if (!clock && named.empty()) return std::nullopt;
   if (!clock)
     throw InputError(table.path(), " has no clock to pivot by; name it with --time-column");
-  LongColumns columns{.label = FirstNamed(table, {Lowercase(options.label_column),
-                                                  Lowercase(options.usual_label_column), "label",
-                                                  "class", "activity"}),
+  LongColumns columns{.label = FirstNamed(table, {options.label_column, options.usual_label_column,
+                                                  "label", "class", "activity"}),
                       .clock = *clock};
   if (named.empty()) return GuessLongColumns(survey, options.settled, clocks, columns);
   for (const std::string& name : named) columns.names.push_back(survey.Require(name, "--pivot"));

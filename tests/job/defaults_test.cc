@@ -95,7 +95,7 @@ TEST_F(Defaults, OfOneOptimiserAreNeverGivenToTheOther) {
   EXPECT_THAT(with(adaptive, {{"optimiser", "sgd"}}), Has({{"rate", "0.15"}, {"batch", "8"}}));
   EXPECT_THAT(with("rate = 0.4", {{"optimiser", "adaptive"}}), Has({{"rate", "0.002"}}));
   EXPECT_THAT(ChosenFor(Even(4, 100), {{"optimiser", "adaptive"}, {"privacy-epsilon", "8"}}),
-              Has({{"rate", "0.001"}, {"final-rate", "0.001"}}));
+              Has({{"rate", "0.002"}, {"final-rate", "0.002"}}));
 }
 
 TEST(Amounts, WeighEachHoldersEvennessByItsSamples) {

@@ -53,7 +53,7 @@ def outcome(case, *line):
 
 def test_the_keys_are_those_of_the_table():
     table = (ROOT / "core/job/job_keys.cc").read_text()
-    names = set(re.findall(r'(?:Fixed|Changing)\(\s*"([\w-]+)"', table))
+    names = set(re.findall(r'(?:Fixed|Changing|add)\(\s*"([\w-]+)"', table))
     assert len(names) > 60 and {*keys_of("train"), *keys_of("simulate")} == names
 
 

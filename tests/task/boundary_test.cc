@@ -34,6 +34,8 @@ constexpr std::array kExemptions = {
     // These are words in a table's header.
     Exemption{"core/data/tables/label_choice.cc", R"("defect", "anomaly")"},
     Exemption{"core/data/tables/label_choice.cc", "HasWord("},
+    // This is a word in a file's name.
+    Exemption{"core/data/tables/sensors.cc", R"("raw", "uncalibrated")"},
 };
 
 bool NamesATask(const std::string& line) {

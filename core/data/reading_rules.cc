@@ -86,8 +86,8 @@ void CheckRules(const ReadingRules& rules) {
   if (rules.time_columns.size() > 2)
     throw InputError("give one column, or a date's and a time of day's, or none");
   CheckChoice(rules.time_format, {"s", "ms", "us", "ns", "dmy", "mdy"});
-  if (rules.rate != 0 && rules.rate != kNoRate &&
-      !(rules.rate >= kLeastRowRate && rules.rate <= kMostRowRate))
+  const bool is_in_range = rules.rate >= kLeastRowRate && rules.rate <= kMostRowRate;
+  if (rules.rate != 0 && rules.rate != kNoRate && !is_in_range)
     throw InputError("a rate is a number of rows a second, above zero; or none");
   CheckChoice(rules.hold_out, {"rows", "stretches", "latest"});
 }

@@ -71,6 +71,7 @@ SiteComparison::SiteComparison(const Summary& base, std::vector<const Summary*> 
     });
     Usual& usual = usual_.emplace_back(Usual{all[middle].second, all[middle].first});
     std::vector<double> distances;
+    distances.reserve(all.size());
     for (const auto& [own, site] : all)
       distances.push_back(std::abs(MeanOf(own) - MeanOf(usual.moments)));
     std::ranges::sort(distances);

@@ -64,7 +64,8 @@ std::span<const double> SpikeFilter::Without(std::span<const double> rows, const
   rows_.assign(rows.begin(), rows.end());
   for (size_t s = 0; s < spikes_.size(); ++s) {
     for (size_t i = spikes_[s].channel; i < rows_.size(); i += width_) {
-      if (!(rows_[i] < spikes_[s].least || rows_[i] > spikes_[s].most)) continue;
+      const bool is_spike = rows_[i] < spikes_[s].least || rows_[i] > spikes_[s].most;
+      if (!is_spike) continue;
       if (seen_[s].count++ == 0) {
         seen_[s].first = rows_[i];
         seen_[s].place =

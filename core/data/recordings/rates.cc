@@ -35,7 +35,7 @@ double LogRates::File::Rate() const {
   constexpr int64_t kFewestTicks = 4;
   const double measured = ticks < kFewestTicks ? 0 : static_cast<double>(timed_rows) / seconds;
   const double rate = stated > 0 ? stated : measured;
-  if (!(rate > 1e-8 && rate < 1e8)) return 0;
+  if (std::isnan(rate) || rate <= 1e-8 || rate >= 1e8) return 0;
   return rate < 1 ? 1 / ToThreeDigits(1 / rate) : ToThreeDigits(rate);
 }
 

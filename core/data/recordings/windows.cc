@@ -126,10 +126,11 @@ class WindowSource : public Source {
     rates_.Describe(options.rules.rate > 0, layout_);
     if (options.rules.rate == kNoRate && !options.settled)
       Decide({"sample-rate", kNoGuess, kAsGiven, {kNoGuess}});
-    if (!kind.is_in_order)
+    if (!kind.is_in_order) {
       layout_.warnings.emplace_back(
           "its rows are not in the order of their clock, and windows take them as they come; sort "
           "them");
+    }
     if (options.rules.rate <= 0 || kind.knows_rate || kind.live) return;
     (options.settled ? layout_.notes : layout_.warnings)
         .push_back(Concat("no clock tells its rate, so it is taken to be ",

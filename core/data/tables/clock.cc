@@ -42,7 +42,7 @@ std::pair<const TimeUnit*, const char*> UnitOfClock(const Survey& survey, size_t
   // One that goes up by 1 may only count rows, and a very slow or large one may be anything.
   const double step = profile.risen / static_cast<double>(profile.rises);
   if (!HasWord(survey.NameOf(column), {"time", "timestamp", "t", "ts", "elapsed", "uptime"}) ||
-      !(step != 1 && step <= 1000) || profile.least > 1e10)
+      std::isnan(step) || step == 1 || step > 1000 || profile.least > 1e10)
     return {};
   return step < 1 ? std::pair(kTimeUnits.data(), "its steps are under 1")
                   : std::pair(&kTimeUnits[1], "its steps are over 1");

@@ -117,6 +117,7 @@ class ColumnDescriber {
       return;
     }
     std::vector<size_t> columns;
+    columns.reserve(clock.parts.size());
     for (const TableClock::Part& part : clock.parts) columns.push_back(part.column);
     const char* guess =
         survey_[columns[0]].times > 0 ? "dates or times" : "by its name, or as it only rises";

@@ -79,6 +79,7 @@ std::vector<SensorFiles> GroupBySensor(const FileSet& files, const ReadOptions& 
 
 std::vector<SensorTable> OpenSensors(const SensorFiles& files, const ReadOptions& options) {
   std::vector<SensorTable> tables;
+  tables.reserve(files.paths.size());
   for (const auto& [sensor, path] : files.paths)
     tables.push_back({sensor, MainTableOf(path, options)});
   return tables;
@@ -134,10 +135,11 @@ bool TableSet::AddRecordings(const FileSet& files) {
   KeepWanted(sensors, MainTableOf(first, options_),
              MainTableOf(fullest->paths.rbegin()->second, options_), options_);
   if (sensors.empty()) {
-    if (senses_motion)
+    if (senses_motion) {
       warnings_.emplace_back(
           "the files are named for several sensors, but this job reads all as one; choose with "
           "--files");
+    }
     return false;
   }
   std::set<std::string> left_out(files.paths.begin(), files.paths.end());
@@ -155,10 +157,11 @@ bool TableSet::AddRecordings(const FileSet& files) {
                      " has no recording with all its sensors; choose some with --files");
   decisions_.push_back(JoinDecision(sensors, options_));
   for (const std::string& sensor : sensors) {
-    if (options_.columns.empty() && HasWord(sensor, {"location", "gps"}))
+    if (options_.columns.empty() && HasWord(sensor, {"location", "gps"})) {
       warnings_.push_back(
           Concat("where a recording was made may give its label away; --files can leave ", sensor,
                  " out"));
+    }
   }
   if (!left_out.empty() && options_.columns.empty()) {
     warnings_.push_back(
@@ -191,15 +194,17 @@ void TableSet::AddSheets(const std::string& path, bool is_alone, bool test) {
     }
     std::ranges::sort(tables, {}, &SensorTable::sensor);
     decisions_.push_back(JoinDecision(sensors, options_));
-    if (!test)
+    if (!test) {
       entries_.push_back({path, [tables, options = options_](const ReadOptions&) {
                             return JoinSensors(tables, options);
                           }});
+    }
     return;
   }
   const bool is_given = !options_.rules.tables.empty();
   if (!is_given) KeepLikeFullest(sheets, options_);
   std::vector<std::string> names;
+  names.reserve(sheets.size());
   for (const NamedSheet& sheet : sheets) names.push_back(Replaced(sheet.name, "/", " "));
   const std::vector<std::string> wanted = is_alone ? OfSplit(names, test) : names;
   std::vector<std::string> read;

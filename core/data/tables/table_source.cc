@@ -103,13 +103,17 @@ class TableSource : public Source {
     size_t file;
   };
 
+  OtherLabels OtherLabelsOf(const FileLabels& named) const {
+    if (named.is_empty()) return OtherLabels::kNone;
+    const bool has_no_label_column =
+        options_.settled && options_.feature_spec.window > 0 && options_.usual_label_column.empty();
+    return !options_.label_from.empty() || has_no_label_column ? OtherLabels::kCertain
+                                                               : OtherLabels::kPossible;
+  }
+
   void AddParts(TableSet& tables, const FileLabels& named) {
     const FileSet& files = tables.names();
-    OtherLabels others = named.is_empty() ? OtherLabels::kNone : OtherLabels::kPossible;
-    if (!named.is_empty() &&
-        (!options_.label_from.empty() || (options_.settled && options_.feature_spec.window > 0 &&
-                                          options_.usual_label_column.empty())))
-      others = OtherLabels::kCertain;
+    OtherLabels others = OtherLabelsOf(named);
     ReadOptions options = options_;
     std::string unfinished;
     std::vector<std::string> names;

@@ -166,7 +166,7 @@ TEST(Offers, OfMoreLayersThanAReleaseTakesNameAFeature) {
     const Schema schema{.shape = {1, 1, 1}, .classes = {"a", "b"}, .mean = {0}, .deviation = {1}};
     Model model{FitTo(schema, spec), schema};
     model.weights = InitialWeights(model.architecture, {}, 1);
-    return LackingFeatures(MakeOffer("job", {}, DescribeModel(model)), {});
+    return LackingFeatures(MakeOffer("job", Job(), DescribeModel(model)), {});
   };
   EXPECT_EQ(std::ranges::count(features(512), "deep"), 0);
   EXPECT_EQ(std::ranges::count(features(513), "deep"), 1);

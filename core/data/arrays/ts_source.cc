@@ -15,7 +15,9 @@ namespace {
 class TsSource : public Source {
  public:
   TsSource(const std::string& path, ReadOptions options) : options_(std::move(options)) {
-    layout_ = {.path = path, .format = "sktime", .may_lack = !options_.refuses_missing};
+    layout_.path = path;
+    layout_.format = "sktime";
+    layout_.may_lack = !options_.refuses_missing;
     ReadHeader();
     if (options_.needs_labels && !has_labels_) throw InputError(path, " has no labels");
     if (options_.feature_spec.task->has_numeric_labels())

@@ -88,7 +88,9 @@ std::optional<LongColumns> GuessLongColumns(const Survey& survey, bool is_settle
 }
 
 std::optional<LongColumns> FindLongColumns(const Table& table, const ReadOptions& options) {
-  const Survey survey(table, {.rules = options.rules});
+  ReadOptions only_rules;
+  only_rules.rules = options.rules;
+  const Survey survey(table, only_rules);
   const std::vector<std::string>& named = options.rules.pivot;
   std::vector<size_t> clocks = ClockCandidates(survey);
   // Where a name's rows come together, a clock goes back for each name.

@@ -37,7 +37,9 @@ struct SensorColumns {
 // A label keeps its own name, and comes from the first sensor that has it.
 SensorColumns ColumnsOfSensor(const SensorTable& source, const ReadOptions& options,
                               std::set<std::string>& labels) {
-  const Survey survey(source.table, {.rules = options.rules});
+  ReadOptions only_rules;
+  only_rules.rules = options.rules;
+  const Survey survey(source.table, only_rules);
   const std::vector<size_t> clocks = ClockCandidates(survey);
   const std::optional<TableClock> clock = ChooseClock(survey, clocks, options);
   constexpr int64_t kFewestToShowClock = 12;

@@ -88,6 +88,10 @@ double TableClock::Read(const Record& record) const {
   return time;
 }
 
+double TableClock::Seconds(const Record& record) const {
+  return Read(record) * (tick_seconds > 0 ? tick_seconds : 1);
+}
+
 std::optional<std::vector<size_t>> NamedClockColumns(const Survey& survey,
                                                      const ReadOptions& options) {
   const std::vector<std::string>& names = options.rules.time_columns;

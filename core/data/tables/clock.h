@@ -25,6 +25,8 @@ struct TableClock {
   bool Has(size_t column) const;
   // NaN for a row that has none.
   double Read(const Record& record) const;
+  // The same in seconds, or in its own unit if that is not known.
+  double Seconds(const Record& record) const;
 };
 
 // The columns that the rules name. Nothing if they name none, or if a job's are not in this table.

@@ -113,7 +113,6 @@ std::optional<LongColumns> FindLongColumns(const Table& table, const ReadOptions
 // In the order of their names, so that the order of the rows does not matter.
 std::vector<Track> TracksOf(const Table& table, const LongColumns& columns) {
   std::map<std::string, Track> tracks;
-  const double tick = columns.clock.tick_seconds > 0 ? columns.clock.tick_seconds : 1;
   const auto add = [&](const std::string& name, double time, const std::string& cell) {
     auto found = tracks.find(name);
     if (found == tracks.end()) found = tracks.emplace(name, Track({name})).first;
@@ -121,7 +120,7 @@ std::vector<Track> TracksOf(const Table& table, const LongColumns& columns) {
     found->second.AddCell(IsOneOf(cell, {"unavailable", "unknown"}) ? "" : cell);
   };
   table.ForEachRow([&](const Record& record) {
-    const double time = columns.clock.Read(record) * tick;
+    const double time = columns.clock.Seconds(record);
     if (!std::isfinite(time)) throw InputError(table.path(), ", row ", record.line, " has no time");
     std::string name;
     for (const size_t i : columns.names) name += (name.empty() ? "" : ".") + record.cells[i];

@@ -67,9 +67,8 @@ SensorColumns ColumnsOfSensor(const SensorTable& source, const ReadOptions& opti
 
 Track TrackOf(const SensorColumns& sensor) {
   Track track(sensor.names);
-  const double tick = sensor.clock.tick_seconds > 0 ? sensor.clock.tick_seconds : 1;
   sensor.table.ForEachRow([&](const Record& record) {
-    const double time = sensor.clock.Read(record) * tick;
+    const double time = sensor.clock.Seconds(record);
     if (!std::isfinite(time)) return;
     track.AddRow(time);
     for (const size_t i : sensor.columns) track.AddCell(WithDecimalPoint(record.cells[i]));

@@ -63,7 +63,7 @@ NITI_INLINE constexpr int BitWidth(uint64_t magnitude) {
 }
 
 NITI_INLINE constexpr int8_t SaturateToInt8(int32_t value) {
-  return static_cast<int8_t>(Clamp(value, -127, 127));
+  return static_cast<int8_t>(Clamp<int32_t>(value, -127, 127));
 }
 
 // The largest integer whose square is at most `value`.

@@ -46,7 +46,7 @@ NITI_INLINE constexpr PixelSums SumPixel(const int8_t* values, const int8_t* gra
   const int up = Clamp(-20 - 2 * exponent, 0, 59);
   const int64_t added = Min(least >> Clamp(20 + 2 * exponent, 0, 63), int64_t{1} << (59 - up))
                         << up;
-  sums.spread = Max(1, static_cast<int32_t>(FloorSqrt((variance << 12) + added)));
+  sums.spread = Max<int32_t>(1, static_cast<int32_t>(FloorSqrt((variance << 12) + added)));
   return sums;
 }
 

@@ -24,7 +24,9 @@ struct Shape {
 
   constexpr int64_t pixels() const { return int64_t{height} * width; }
   constexpr int64_t size() const { return pixels() * channels; }
-  bool operator==(const Shape&) const = default;
+  constexpr bool operator==(const Shape& other) const {
+    return height == other.height && width == other.width && channels == other.channels;
+  }
 };
 
 // A window that slides over a padded image.

@@ -51,7 +51,7 @@ struct KernelCall {
   Tensor output() const { return tensor(Slot::kOutput); }
 
   WideTensor wide(Slot slot) const {
-    WideTensor own{.tensor = tensor(slot)};
+    WideTensor own{nullptr, tensor(slot)};
     if (own.tensor.data != nullptr && (*this)[slot].type->dtype == DataType::kInt32) {
       own.words = data<int32_t>(slot);
       own.tensor.data = nullptr;

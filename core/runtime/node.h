@@ -70,7 +70,7 @@ struct ValueId {
   int index = -1;
 
   constexpr explicit operator bool() const { return index >= 0; }
-  bool operator==(const ValueId&) const = default;
+  constexpr bool operator==(const ValueId& other) const { return index == other.index; }
 };
 
 // Names a node's random bits within a step.

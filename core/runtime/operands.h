@@ -167,14 +167,15 @@ NITI_INLINE constexpr int RequantizationShift(const Requantization& requantizati
 
 NITI_INLINE constexpr int8_t RequantizeValue(const Requantization& requantization, int32_t sum,
                                              int shift, uint32_t index) {
-  return static_cast<int8_t>(
-      Clamp(RoundingShift(sum, shift, requantization.rounding, requantization.key.Bits(index)),
-            requantization.relu ? 0 : -127, 127));
+  return static_cast<int8_t>(Clamp<int32_t>(
+      RoundingShift(sum, shift, requantization.rounding, requantization.key.Bits(index)),
+      requantization.relu ? 0 : -127, 127));
 }
 
 NITI_INLINE constexpr ScalePlan PlanScale(const Scaling& scaling, int exponent,
                                           uint32_t sample_range, uint32_t batch_range) {
-  ScalePlan plan{.exponent = exponent};
+  ScalePlan plan;
+  plan.exponent = exponent;
   if (scaling.multipliers != nullptr) {
     plan.before = ShiftToFit(scaling.per_sample ? sample_range : batch_range, 16);
     const int product = exponent + plan.before + scaling.multiplier_exponent;

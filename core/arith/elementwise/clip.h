@@ -18,7 +18,7 @@ struct Clip {
   // Accumulators lose a bit, so that a bound which is beyond them all can be 2^30. Zero's image
   // must fit too.
   NITI_INLINE static constexpr int OutputExponent(int exponent, const int32_t* arguments) {
-    const uint32_t nearest = Magnitude(Clamp(0, arguments[0], arguments[1]));
+    const uint32_t nearest = Magnitude(Clamp<int32_t>(0, arguments[0], arguments[1]));
     return nearest == 0 ? exponent + 1 : Max(exponent + 1, BitWidth(nearest) - kSlopeBits - 30);
   }
 

@@ -48,7 +48,8 @@ NITI_INLINE constexpr int32_t ShareOf(int32_t x, int32_t factor, int bits) {
 // x * 2^shift, rounded toward zero, and with its magnitude at most 2^bits. `bits` is below 31.
 NITI_INLINE constexpr int32_t ShiftWithin(int32_t x, int shift, int bits) {
   const int up = Clamp(shift, 0, bits);
-  return WithSignOf(x, Min(Magnitude(x) >> Clamp(-shift, 0, 31), 1U << (bits - up)) << up);
+  return WithSignOf(x, Min<uint32_t>(Magnitude(x) >> Clamp(-shift, 0, 31), 1U << (bits - up))
+                           << up);
 }
 
 }  // namespace niti

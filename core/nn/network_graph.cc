@@ -14,7 +14,8 @@ constexpr int kPaperLossShift = 4;
 class NetworkBuilder {
  public:
   // `recipe` is null for prediction.
-  NetworkBuilder(const Architecture& architecture, Part part, int batch, const Recipe* recipe)
+  NetworkBuilder(const Architecture& architecture, Part part, int batch, const Recipe* recipe,
+                 const FixedScales& fixed = {})
       : architecture_(architecture),
         layers_(architecture.layers()),
         part_(part),
@@ -28,7 +29,8 @@ class NetworkBuilder {
     }
     values_.input = graph_.AddValue(Int8Type(layers_[part.first].input), Lifetime::kPersistent);
     AddParameters();
-    for (int i = part.first; i < part.end; ++i) AddForward(i);
+    for (int i = part.first; i < part.end; ++i)
+      AddForward(i, fixed.empty() ? FixedScale() : fixed[i]);
   }
 
   // Lets the host read the network's result.
@@ -107,7 +109,7 @@ class NetworkBuilder {
 
   bool IsFusedFunction(int i) const { return Fuses(i) && layers_[i].op->is_function; }
 
-  void AddForward(int i) {
+  void AddForward(int i, const FixedScale& fixed) {
     const LayerInfo& layer = layers_[i];
     graph_.layer = i;
     LayerBuilder builder{graph_, options_, layer};
@@ -127,7 +129,9 @@ class NetworkBuilder {
     if (layer.bias >= 0) builder.bias = values_.parameters[layer.bias].weights;
     builder.fused_activation = FusedActivation(layer.op->fuses_activation ? i + 1 : i);
     builder.feeds_function = IsFusedFunction(i + 1);
+    builder.fixed = fixed;
     builder.output = layer.op->forward(builder);
+    values_.layers.push_back(builder.output == builder.input() ? ValueId() : builder.output);
     builders_.push_back(std::move(builder));
   }
 
@@ -194,8 +198,9 @@ class NetworkBuilder {
 
 }  // namespace
 
-NetworkGraph PredictionGraph(const Architecture& architecture, Part part, int batch) {
-  NetworkBuilder builder(architecture, part, batch, nullptr);
+NetworkGraph PredictionGraph(const Architecture& architecture, Part part, int batch,
+                             const FixedScales& fixed) {
+  NetworkBuilder builder(architecture, part, batch, nullptr, fixed);
   builder.ExposeOutput();
   return std::move(builder).Finish();
 }

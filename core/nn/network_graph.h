@@ -6,6 +6,7 @@
 #include "core/graph/graph.h"
 #include "core/nn/architecture.h"
 #include "core/nn/recipe.h"
+#include "core/ops/layer_builder.h"
 
 // Writes a network's layers out as a graph of primitive operations: the forward pass, and for
 // training also the loss, the backward pass and the weight updates.
@@ -34,6 +35,8 @@ struct ParameterValues {
 struct NetworkValues {
   ValueId input;
   std::vector<ParameterValues> parameters;
+  // Each layer's output, unless that is only its input passed on.
+  std::vector<ValueId> layers;
   // In prediction, and in training with a loss on the host: one of these two.
   ValueId output;
   ValueId accumulators;  // the last layer's
@@ -50,7 +53,11 @@ struct NetworkGraph {
   NetworkValues values;
 };
 
-NetworkGraph PredictionGraph(const Architecture& architecture, Part part, int batch);
+// One for each layer, or none if every range is found at run time.
+using FixedScales = std::vector<FixedScale>;
+
+NetworkGraph PredictionGraph(const Architecture& architecture, Part part, int batch,
+                             const FixedScales& fixed = {});
 
 // The part must end the network.
 NetworkGraph TrainingGraph(const Architecture& architecture, Part part, const Recipe& recipe);

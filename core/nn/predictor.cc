@@ -11,6 +11,12 @@ Predictor::Predictor(Backend& backend, const Architecture& architecture, int fro
     : Predictor(backend, architecture,
                 std::make_shared<FrozenBackbone>(backend, architecture, frozen)) {}
 
+Predictor::Predictor(Backend& backend, const Architecture& architecture, const FixedScales& fixed)
+    : backbone_(std::make_shared<FrozenBackbone>(backend, architecture, 0)),
+      network_(backend, architecture,
+               PredictionGraph(architecture, Whole(architecture), PredictionBatch(architecture),
+                               fixed)) {}
+
 Predictor::Predictor(Backend& backend, const Architecture& architecture,
                      std::shared_ptr<FrozenBackbone> backbone)
     : backbone_(std::move(backbone)),

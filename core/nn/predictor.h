@@ -16,6 +16,8 @@ class Predictor {
   // With `frozen`, the outputs of those layers come from the data's cache. The results are the
   // same.
   Predictor(Backend& backend, const Architecture& architecture, int frozen = 0);
+  // The scales must be those of the weights that are loaded.
+  Predictor(Backend& backend, const Architecture& architecture, const FixedScales& fixed);
   // Saves memory by sharing a trainer's backbone, so the two must have the same frozen weights.
   Predictor(Backend& backend, const Architecture& architecture,
             std::shared_ptr<FrozenBackbone> backbone);

@@ -29,7 +29,8 @@ void LayerBuilder::Scale(ValueId values, const ChannelScaling& by, Activation cl
                 {.scale = {.multiplier_exponent = by.multiplier_exponent,
                            .offset_exponent = by.offset_exponent,
                            .activation = clamp,
-                           .per_sample = !options.training}});
+                           .per_sample = !options.training,
+                           .bound = fixed.sums}});
 }
 
 ValueId LayerBuilder::RequantizeOutput(ValueId from) {
@@ -38,9 +39,10 @@ ValueId LayerBuilder::RequantizeOutput(ValueId from) {
   if (scaling.multipliers || (clamps && options.clamps_before_range))
     Scale(from, scaling, fused_activation);
   if (feeds_function && !options.training) return from;
+  Requantization requantization = ActivationRequantization(options, clamps);
+  requantization.fixed_exponent = fixed.exponent;
   return Compute(Op::kRequantize, layer.output, {{Slot::kAccumulators, from}},
-                 {.requantize = ActivationRequantization(options, clamps),
-                  .rounding = Random(Purpose::kActivation)});
+                 {.requantize = requantization, .rounding = Random(Purpose::kActivation)});
 }
 
 ValueId LayerBuilder::RequantizeWithin(ValueId from, const Shape& shape, int repeat) {

@@ -25,6 +25,12 @@ struct ChannelScaling {
   int offset_exponent = 0;
 };
 
+// What lets a layer predict with no search for a range. As it is here, the layer searches.
+struct FixedScale {
+  int exponent = kNoFixedExponent;  // of its output
+  SumBound sums;
+};
+
 // What an operator adds one layer's nodes with. It lasts from the forward pass to the backward one.
 struct LayerBuilder {
   ValueId input() const { return inputs.front(); }
@@ -71,6 +77,7 @@ struct LayerBuilder {
   // The clamp that acts on its accumulators. A clamp that has been fused so has it too.
   Activation fused_activation = Activation::kNone;
   bool feeds_function = false;  // whether an element-wise function acts on its accumulators
+  FixedScale fixed;
 
   // What the forward pass leaves.
   ValueId output;

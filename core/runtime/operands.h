@@ -72,6 +72,8 @@ struct Parameter {
   int64_t version = 0;
 };
 
+inline constexpr int kNoFixedExponent = INT32_MIN;
+
 // How accumulators become int8.
 struct Requantization {
   Rounding rounding = Rounding::kNearest;
@@ -79,6 +81,23 @@ struct Requantization {
   bool per_sample = false;  // otherwise one shift covers the batch
   bool relu = false;
   int fixed_shift = -1;  // replaces the range search when not negative
+  // Replaces it too, with the shift that leaves this exponent. Values that do not fit saturate.
+  int fixed_exponent = kNoFixedExponent;
+
+  NITI_INLINE constexpr bool searches() const {
+    return fixed_shift < 0 && fixed_exponent == kNoFixedExponent;
+  }
+};
+
+// The most that a convolution's accumulators can be, whatever its input.
+struct SumBound {
+  uint32_t products = 0;  // 0 if there is no bound
+  int32_t bias = 0;
+  int bias_exponent = 0;
+
+  NITI_INLINE constexpr uint32_t At(int exponent) const {
+    return products + Align(bias, bias_exponent - exponent);
+  }
 };
 
 // What happens to accumulators before they are requantized: a multiplier and an offset for each
@@ -90,6 +109,11 @@ struct Scaling {
   int offset_exponent = 0;
   Activation activation = Activation::kNone;
   bool per_sample = false;  // otherwise one shift covers the batch
+  SumBound bound;           // replaces the range search
+
+  NITI_INLINE constexpr bool searches() const {
+    return multipliers != nullptr && bound.products == 0;
+  }
 };
 
 // What int8 values are multiplied by, to give accumulators at an exponent kMultiplierBits lower:
@@ -149,6 +173,15 @@ struct Interleaving {
   int stride = 0;        // from the start of one of its runs to the next
 };
 
+// Neighbouring channels of one output pixel.
+struct ChannelRun {
+  int sample;
+  int y;
+  int x;
+  int first;
+  int count;
+};
+
 // What a convolution is planned for.
 struct ConvPlan {
   ConvShape shape;
@@ -159,9 +192,10 @@ struct ConvPlan {
 
 // What every back end does to one value.
 
-NITI_INLINE constexpr int RequantizationShift(const Requantization& requantization,
+NITI_INLINE constexpr int RequantizationShift(const Requantization& requantization, int exponent,
                                               uint32_t sample_range, uint32_t batch_range) {
   if (requantization.fixed_shift >= 0) return requantization.fixed_shift;
+  if (!requantization.searches()) return Clamp(requantization.fixed_exponent - exponent, 0, 31);
   return ShiftToFit(requantization.per_sample ? sample_range : batch_range, 7);
 }
 
@@ -177,7 +211,8 @@ NITI_INLINE constexpr ScalePlan PlanScale(const Scaling& scaling, int exponent,
   ScalePlan plan;
   plan.exponent = exponent;
   if (scaling.multipliers != nullptr) {
-    plan.before = ShiftToFit(scaling.per_sample ? sample_range : batch_range, 16);
+    const uint32_t found = scaling.per_sample ? sample_range : batch_range;
+    plan.before = ShiftToFit(scaling.searches() ? found : scaling.bound.At(exponent), 16);
     const int product = exponent + plan.before + scaling.multiplier_exponent;
     plan.exponent =
         scaling.offsets == nullptr ? product : Max(product, scaling.offset_exponent - 14);

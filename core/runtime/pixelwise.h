@@ -7,18 +7,9 @@
 #include "core/runtime/call.h"
 
 // The operations that every back end computes from one definition, a pixel at a time. Each has
-// Exponent(sample), and Fill(run, to), which writes the accumulators of a run.
+// Of(call), Exponent(sample), and Fill(run, to), which writes the accumulators of a run.
 
 namespace niti {
-
-// Neighbouring channels of one output pixel.
-struct ChannelRun {
-  int sample;
-  int y;
-  int x;
-  int first;
-  int count;
-};
 
 // Each output is a weighted sum over some rows and columns of one input channel. A table of taps
 // has, for each place along its axis and one more, where that place's taps start in it; and then
@@ -29,6 +20,11 @@ struct Resampled {
   const int32_t* columns;
   const int32_t* channels;  // the source of each, or -1; null to go by the offset
   Resampling resampling;
+
+  static Resampled Of(const KernelCall& call) {
+    return {call.input(), call.data<int32_t>(Slot::kWeights), call.data<int32_t>(Slot::kOther),
+            call.data<int32_t>(Slot::kState), call.attributes().resample};
+  }
 
   NITI_INLINE int Exponent(int sample) const {
     return input.exponents[sample] - 2 * kTapBits + resampling.shift;
@@ -67,6 +63,11 @@ struct BroadcastProduct {
   Tensor b;
   Shape output;
   int shift;  // of each product, so that the sums fit
+
+  static BroadcastProduct Of(const KernelCall& call) {
+    return {call.input(), call.tensor(Slot::kOther), call.node.shape,
+            call.attributes().product_shift};
+  }
 
   NITI_INLINE int Exponent(int sample) const {
     return a.exponents[sample] + b.exponents[sample] + shift;
@@ -110,6 +111,11 @@ struct Interleaved {
   Interleaving runs;
   Shape output;
 
+  static Interleaved Of(const KernelCall& call) {
+    return {call.wide(Slot::kInput), call.wide(Slot::kOther), call.attributes().interleave,
+            call.node.shape};
+  }
+
   NITI_INLINE int Exponent(int sample) const {
     return runs.other_length == 0 ? a.Exponent(sample)
                                   : Max(a.Exponent(sample), b.Exponent(sample));
@@ -142,6 +148,10 @@ struct SummedPixels {
   const int8_t* gradients;  // null in the forward pass
   int64_t epsilon;
 
+  static SummedPixels Of(const KernelCall& call) {
+    return {call.input(), call.data<int8_t>(Slot::kOther), call.attributes().epsilon};
+  }
+
   NITI_INLINE static int Exponent(int /*sample*/) { return 0; }
 
   NITI_INLINE void Fill(const ChannelRun& run, int32_t* to) const {
@@ -160,6 +170,10 @@ struct NormalisedPixels {
   Tensor input;
   Tensor output_gradient;
   const int32_t* sums;
+
+  static NormalisedPixels Of(const KernelCall& call) {
+    return {call.input(), call.tensor(Slot::kOther), call.data<int32_t>(Slot::kState)};
+  }
 
   NITI_INLINE int Exponent(int sample) const {
     return output_gradient.data == nullptr
@@ -192,23 +206,17 @@ void FillLines(const Operation& operation, const Shape& shape, int sample, int f
 // Calls visit(operation) with the struct of a node for which IsPixelwise holds.
 template <typename Visit>
 void WithPixelwise(const KernelCall& call, const Visit& visit) {
-  const Attributes& attributes = call.attributes();
-  const Tensor other = call.tensor(Slot::kOther);
   switch (call.node.op) {
     case Op::kResample:
-      return visit(Resampled{call.input(), call.data<int32_t>(Slot::kWeights),
-                             call.data<int32_t>(Slot::kOther), call.data<int32_t>(Slot::kState),
-                             attributes.resample});
+      return visit(Resampled::Of(call));
     case Op::kProduct:
-      return visit(
-          BroadcastProduct{call.input(), other, call.node.shape, attributes.product_shift});
+      return visit(BroadcastProduct::Of(call));
     case Op::kInterleave:
-      return visit(Interleaved{call.wide(Slot::kInput), call.wide(Slot::kOther),
-                               attributes.interleave, call.node.shape});
+      return visit(Interleaved::Of(call));
     case Op::kPixelSums:
-      return visit(SummedPixels{call.input(), other.data, attributes.epsilon});
+      return visit(SummedPixels::Of(call));
     default:
-      return visit(NormalisedPixels{call.input(), other, call.data<int32_t>(Slot::kState)});
+      return visit(NormalisedPixels::Of(call));
   }
 }
 

@@ -47,6 +47,12 @@ class OperatorCase {
           Op::kProduct, layer.input,
           {{Slot::kInput, inputs[0]}, {Slot::kOther, RandomTensor(layer.input, 127)}})};
     }
+    // A fixed exponent may saturate some values or leave them no bits, and the bound is the widest.
+    if (!options_.training && seed % 9 != 0) {
+      builder.fixed = {
+          choices_.Between(-9, 3),
+          {static_cast<uint32_t>(127 * 127 * layer.conv.fan_in()), has_bias_ ? 127 : 0, -6}};
+    }
     builder.output = op.forward(builder);
     output = Exposed(builder.output);
     if (!options_.training) return;

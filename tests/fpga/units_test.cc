@@ -61,7 +61,7 @@ class Units : public testing::TestWithParam<int> {
                           .key = requantization.key};
     const uint32_t range = RangeOf(sums);
     const StepScale scale = PlanStep(rule, range, 0);
-    const int shift = updates ? scale.shift : RequantizationShift(requantization, range, range);
+    const int shift = updates ? scale.shift : RequantizationShift(requantization, 0, range, range);
     std::vector<int8_t> found = Bytes(static_cast<int>(sums.size()));
     std::vector<int8_t> expected = found;
     for (uint32_t i = 0; i < sums.size(); ++i)

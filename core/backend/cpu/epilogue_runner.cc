@@ -44,7 +44,7 @@ ScalePlan PlanAt(const Scaling* scaling, int exponent, int before) {
 }  // namespace
 
 void EpilogueRunner::Begin(Cut cut, const Accumulators& accumulators, const Parameter* bias,
-                           const Scaling* scaling) {
+                           const Scaling* scaling, int vectors) {
   const int threads = context_.pool.size();
   shape_ = accumulators.shape;
   cut_ = cut;
@@ -57,7 +57,8 @@ void EpilogueRunner::Begin(Cut cut, const Accumulators& accumulators, const Para
   bands_ = CeilDiv(shape_.height, cut_.lines);
   parts_.resize(int64_t{accumulators.batch} * bands_);
   plans_.resize(accumulators.batch);
-  period_ = std::min(std::lcm<int64_t>(shape_.channels, 2 * context_.kernels.lanes), shape_.size());
+  period_ =
+      std::min(std::lcm<int64_t>(shape_.channels, vectors * context_.kernels.lanes), shape_.size());
   bias_ = bias;
   scaling_ = scaling;
   for (int thread = 0; thread < threads; ++thread) {
@@ -108,24 +109,41 @@ const int32_t* EpilogueRunner::RowOf(Row& row, int shift, const Value& value) co
   return values;
 }
 
-Extremes EpilogueRunner::Measure(int32_t* accumulators, int64_t count, int exponent, int thread) {
-  if (bias_ == nullptr) return context_.kernels.measure(accumulators, count, {});
-  const int shift = bias_->exponent - exponent;
-  const int32_t* bias = RowOf(biases_[thread], shift, [&](int32_t* to, int channels) {
+const int32_t* EpilogueRunner::BiasRow(int exponent, int thread) {
+  const int shift = bias_ == nullptr ? 0 : bias_->exponent - exponent;
+  return RowOf(biases_[thread], shift, [&](int32_t* to, int channels) {
+    if (bias_ == nullptr) return static_cast<void>(std::fill_n(to, channels, 0));
     context_.kernels.align_bytes(bias_->data, shift, to, channels);
   });
-  return context_.kernels.measure(accumulators, count, {bias, period_});
+}
+
+const int32_t* EpilogueRunner::OffsetRow(const ScalePlan& plan, int thread) {
+  return RowOf(offsets_[thread], plan.offset_shift, [&](int32_t* to, int channels) {
+    if (scaling_->offsets == nullptr) return static_cast<void>(std::fill_n(to, channels, 0));
+    context_.kernels.align(scaling_->offsets, plan.offset_shift, to, channels);
+  });
+}
+
+Extremes EpilogueRunner::Measure(int32_t* accumulators, int64_t count, int exponent, int thread) {
+  if (bias_ == nullptr) return context_.kernels.measure(accumulators, count, {});
+  return context_.kernels.measure(accumulators, count, {BiasRow(exponent, thread), period_});
 }
 
 Extremes EpilogueRunner::Scaled(int32_t* accumulators, int64_t count, const ScalePlan& plan,
                                 int thread) {
   if (multipliers_.empty()) return context_.kernels.scale(accumulators, count, plan, {}, nullptr);
-  const int32_t* offsets =
-      RowOf(offsets_[thread], plan.offset_shift, [&](int32_t* to, int channels) {
-        if (scaling_->offsets == nullptr) return static_cast<void>(std::fill_n(to, channels, 0));
-        context_.kernels.align(scaling_->offsets, plan.offset_shift, to, channels);
-      });
-  return context_.kernels.scale(accumulators, count, plan, {multipliers_.data(), period_}, offsets);
+  return context_.kernels.scale(accumulators, count, plan, {multipliers_.data(), period_},
+                                OffsetRow(plan, thread));
+}
+
+template <typename Body>
+void EpilogueRunner::ForBlocks(const Pass& pass, const Body& body) {
+  const int64_t blocks = Blocks(pass.accumulators.batch);
+  if (pass.thread != kEveryThread || (cut_.shares && blocks < context_.pool.size())) {
+    for (int64_t index = 0; index < blocks; ++index) body(index, pass.thread);
+  } else {
+    context_.pool.For(blocks, body);
+  }
 }
 
 void EpilogueRunner::Fill(const Producer& producer, const Pass& pass) {
@@ -140,12 +158,7 @@ void EpilogueRunner::Fill(const Producer& producer, const Pass& pass) {
           Measure(to, block.lines * line, producer.Exponent(n), std::max(thread, 0));
     }
   };
-  const int64_t blocks = Blocks(pass.accumulators.batch);
-  if (pass.thread != kEveryThread || (cut_.shares && blocks < context_.pool.size())) {
-    for (int64_t index = 0; index < blocks; ++index) fill(index, pass.thread);
-  } else {
-    context_.pool.For(blocks, fill);
-  }
+  ForBlocks(pass, fill);
   for (int n = 0; n < pass.accumulators.batch; ++n)
     pass.accumulators.exponents[n] = producer.Exponent(pass.first + n);
   FindRanges(pass);
@@ -187,8 +200,8 @@ void EpilogueRunner::RequantizeStored(const Pass& pass, const Epilogue& epilogue
   const uint32_t batch_range = BatchRange(accumulators);
   const auto requantize = [&](int n, Stretch stretch, int8_t* to) {
     const int sample = pass.first + n;
-    const int shift =
-        RequantizationShift(epilogue.requantization, accumulators.ranges[n], batch_range);
+    const int shift = RequantizationShift(epilogue.requantization, accumulators.exponents[n],
+                                          accumulators.ranges[n], batch_range);
     if (stretch.first == 0) output.exponents[sample] = accumulators.exponents[n] + shift;
     context_.kernels.requantize(accumulators.sample(n) + stretch.first,
                                 scaling_ == nullptr ? INT32_MAX : plans_[sample].high, shift,
@@ -232,13 +245,52 @@ void EpilogueRunner::StreamBlock(const Producer& producer, const Epilogue& epilo
   ReluBackward(context_.kernels, epilogue, stretch);
 }
 
-void EpilogueRunner::Stream(const Producer& producer, const Epilogue& epilogue) {
-  const int batch = epilogue.accumulators.batch;
+Epilogue EpilogueRunner::BeginBlocks(const Epilogue& epilogue) {
   for (Context::PerThread& local : context_.local)
     local.block.Reserve(int64_t{4} * cut_.samples * cut_.lines * shape_.width * shape_.channels);
   Epilogue unpooled = epilogue;
   if (epilogue.pooling != nullptr)
     unpooled.output.data = reinterpret_cast<int8_t*>(epilogue.accumulators.data);
+  return unpooled;
+}
+
+void EpilogueRunner::PoolBlocks(const Epilogue& unpooled, const Epilogue& epilogue) {
+  if (epilogue.pooling == nullptr) return;
+  context_.ForSamples(epilogue.accumulators.batch, shape_, [&](int n, int thread) {
+    PoolSample(context_, thread, unpooled.output.data + n * shape_.size(), shape_,
+               *epilogue.pooling, epilogue.output, n);
+  });
+}
+
+void EpilogueRunner::RunFixed(const Producer& producer, const Epilogue& epilogue) {
+  const Epilogue unpooled = BeginBlocks(epilogue);
+  const int64_t line = int64_t{shape_.width} * shape_.channels;
+  ForBlocks({epilogue.accumulators}, [&](int64_t index, int sharing) {
+    const Block block = BlockAt(index, epilogue.accumulators.batch);
+    const int thread = std::max(sharing, 0);
+    auto* sums = context_.local[thread].block.get<int32_t>();
+    producer.Fill(block, sums, sharing);
+    for (int n = block.sample; n < block.sample + block.samples; ++n, sums += shape_.size()) {
+      FixedEpilogue fixed{.bias = BiasRow(producer.Exponent(n), thread),
+                          .period = period_,
+                          .plan = PlanAt(scaling_, producer.Exponent(n), 0),
+                          .relu = epilogue.requantization.relu};
+      fixed.shift = RequantizationShift(epilogue.requantization, fixed.plan.exponent, 0, 0);
+      if (!multipliers_.empty()) {
+        fixed.multipliers = multipliers_.data();
+        fixed.offsets = OffsetRow(fixed.plan, thread);
+      }
+      if (block.line == 0) epilogue.output.exponents[n] = fixed.plan.exponent + fixed.shift;
+      context_.kernels.finish(sums, block.lines * line, fixed,
+                              unpooled.output.data + n * shape_.size() + block.line * line);
+    }
+  });
+  PoolBlocks(unpooled, epilogue);
+}
+
+void EpilogueRunner::Stream(const Producer& producer, const Epilogue& epilogue) {
+  const int batch = epilogue.accumulators.batch;
+  const Epilogue unpooled = BeginBlocks(epilogue);
   before_ = 0;
   for (std::atomic<int>& shift : shifts_) shift.store(0, std::memory_order_relaxed);
   const std::span<Part> blocks = std::span(parts_).first(Blocks(batch));
@@ -253,11 +305,7 @@ void EpilogueRunner::Stream(const Producer& producer, const Epilogue& epilogue) 
   }
   std::fill_n(epilogue.output.exponents, batch,
               PlanAt(scaling_, producer.Exponent(0), before_).exponent + shifts_[before_]);
-  if (epilogue.pooling == nullptr) return;
-  context_.ForSamples(batch, shape_, [&](int n, int thread) {
-    PoolSample(context_, thread, unpooled.output.data + n * shape_.size(), shape_,
-               *epilogue.pooling, epilogue.output, n);
-  });
+  PoolBlocks(unpooled, epilogue);
 }
 
 void EpilogueRunner::Run(const Producer& producer, const KernelCall& call) {
@@ -272,8 +320,11 @@ void EpilogueRunner::RunFused(const Producer& producer, const Parameter* bias,
                               const Epilogue& epilogue) {
   const Accumulators& accumulators = epilogue.accumulators;
   const int threads = context_.pool.size();
-  Begin(producer.cut(), accumulators, bias, epilogue.scaling);
+  const bool is_fixed = epilogue.requantization.fixed_exponent != kNoFixedExponent &&
+                        (epilogue.scaling == nullptr || !epilogue.scaling->searches());
+  Begin(producer.cut(), accumulators, bias, epilogue.scaling, is_fixed ? 4 : 2);
   if (epilogue.pooling != nullptr) ReserveForPooling(context_, shape_, epilogue.pooling->window);
+  if (is_fixed) return RunFixed(producer, epilogue);
   const auto store = [&](const Pass& pass) {
     Fill(producer, pass);
     if (scaling_ != nullptr) ScaleStored(pass, false);
@@ -293,7 +344,7 @@ void EpilogueRunner::RunFused(const Producer& producer, const Parameter* bias,
         });
   }
   const bool streams = cut_.is_cheap && !epilogue.requantization.per_sample &&
-                       epilogue.requantization.fixed_shift < 0 &&
+                       epilogue.requantization.searches() &&
                        4 * accumulators.size() > kCachedBytes * threads;
   streams ? Stream(producer, epilogue) : store({accumulators});
 }

@@ -15,7 +15,8 @@ namespace niti::cpu {
 // No sum can be requantized before the largest is known. Usually they are stored, and requantized
 // in a second pass. Where that would leave the caches and the operation is cheap, they are streamed
 // instead: each block is requantized at once, by the shift that the largest sum so far needs, and
-// the few blocks that came before a larger one are made again.
+// the few blocks that came before a larger one are made again. With fixed scales there is nothing
+// to wait for, and each block is finished in one pass.
 class EpilogueRunner {
  public:
   explicit EpilogueRunner(Context& context)
@@ -50,16 +51,23 @@ class EpilogueRunner {
     bool is_current = false;
   };
 
+  // The kernels take this many `vectors` of sums at a time.
   void Begin(Cut cut, const Accumulators& accumulators, const Parameter* bias,
-             const Scaling* scaling);
+             const Scaling* scaling, int vectors = 2);
   int64_t Blocks(int samples) const { return int64_t{CeilDiv(samples, cut_.samples)} * bands_; }
   Block BlockAt(int64_t index, int samples) const;
   // Calls body(sample of the pass, its part, the part's stretch in the sample, thread).
   template <typename Body>
   void ForParts(const Pass& pass, const Body& body);
 
+  // Calls body(index, thread) for each block.
+  template <typename Body>
+  void ForBlocks(const Pass& pass, const Body& body);
+
   template <typename Value>
   const int32_t* RowOf(Row& row, int shift, const Value& value) const;
+  const int32_t* BiasRow(int exponent, int thread);
+  const int32_t* OffsetRow(const ScalePlan& plan, int thread);
   Extremes Measure(int32_t* accumulators, int64_t count, int exponent, int thread);
   Extremes Scaled(int32_t* accumulators, int64_t count, const ScalePlan& plan, int thread);
 
@@ -70,6 +78,10 @@ class EpilogueRunner {
   void RequantizeStored(const Pass& pass, const Epilogue& epilogue);
 
   void RunFused(const Producer& producer, const Parameter* bias, const Epilogue& epilogue);
+  // For sums that are never stored. Returns the epilogue with a place for its unpooled output.
+  Epilogue BeginBlocks(const Epilogue& epilogue);
+  void PoolBlocks(const Epilogue& unpooled, const Epilogue& epilogue);
+  void RunFixed(const Producer& producer, const Epilogue& epilogue);
   void Stream(const Producer& producer, const Epilogue& epilogue);
   void StreamBlock(const Producer& producer, const Epilogue& epilogue, int64_t index, int thread);
 

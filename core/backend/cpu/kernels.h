@@ -94,6 +94,17 @@ struct Tiled {
   int64_t period = 0;
 };
 
+// All that takes sums to int8 when no range has to be found. The rows have the period of a Tiled.
+struct FixedEpilogue {
+  const int32_t* bias = nullptr;
+  const int32_t* multipliers = nullptr;  // may be null, and the offsets are then unused
+  const int32_t* offsets = nullptr;
+  int64_t period = 0;
+  ScalePlan plan;
+  int shift = 0;
+  bool relu = false;
+};
+
 // The two shapes of one sample's pooling. The input has its padding already.
 struct PoolShape {
   Shape input;
@@ -138,6 +149,8 @@ struct Kernels {
   // Accumulators above the ceiling count as that.
   void (*requantize)(const int32_t* from, int32_t ceiling, int shift,
                      const Requantization& requantization, int8_t* to, Stretch stretch);
+  // Rounds to nearest.
+  void (*finish)(const int32_t* sums, int64_t count, FixedEpilogue epilogue, int8_t* to);
   void (*relu_backward)(const int8_t* from, const int8_t* relu_output, int8_t* to, int64_t count);
   void (*relu6_backward)(const int8_t* from, const int8_t* relu_output, int32_t six, int8_t* to,
                          int64_t count);

@@ -114,7 +114,7 @@ struct RequantizeKernel : RequantizationState {
     const ScalePlan plan = PlanScale(scaling, values.Exponent(n), unscaled, unscaled);
     int shift = 0;
     if (stage == Stage::kMend) {
-      shift = RequantizationShift(requantization, range[1], range[1]);
+      shift = RequantizationShift(requantization, plan.exponent, range[1], range[1]);
       if (tiles.LeadsSample()) output.exponents[n] = plan.exponent + shift;
       if (shifts != nullptr && shifts[blockIdx.x] == shift) return;
     }
@@ -132,7 +132,7 @@ struct RequantizeKernel : RequantizationState {
     if (stage != Stage::kMend) {
       bits = JoinRange(range + (stage == Stage::kFindUnscaled ? 0 : 1), bits);
       if (stage != Stage::kGuess) return;
-      shift = RequantizationShift(requantization, bits, bits);
+      shift = RequantizationShift(requantization, plan.exponent, bits, bits);
       if (threadIdx.x == 0) shifts[blockIdx.x] = static_cast<int8_t>(shift);
     }
     tiles.ForEach([&](int run, const Spot& spot) {
@@ -235,10 +235,10 @@ void Requantize(Context& context, const Values& values, const Epilogue& epilogue
     LaunchBlocks(device, tiles.Blocks(batch),
                  RequantizeKernel<Values, kPools>{state, values, tiles, slide, pooling.indices});
   };
-  const bool searches = epilogue.requantization.fixed_shift < 0;
-  const bool multiplies = epilogue.scaling != nullptr && epilogue.scaling->multipliers != nullptr;
-  if (searches || multiplies) device.Zero(state.ranges, range_bytes);
-  if (multiplies) find(Stage::kFindUnscaled);
+  const bool searches = epilogue.requantization.searches();
+  const bool searches_unscaled = epilogue.scaling != nullptr && epilogue.scaling->searches();
+  if (searches || searches_unscaled) device.Zero(state.ranges, range_bytes);
+  if (searches_unscaled) find(Stage::kFindUnscaled);
   if (epilogue.scaling != nullptr) state.scaling = *epilogue.scaling;
   if (searches && Covers(pooling.window, shape)) {
     state.shifts = context.shifts.get<int8_t>();

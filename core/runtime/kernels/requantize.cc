@@ -22,7 +22,8 @@ void Requantize(const KernelCall& call) {
   const Tensor output = call.output();
   const uint32_t batch_range = BatchRange(input);
   for (int n = 0; n < input.batch; ++n) {
-    const int shift = RequantizationShift(requantization, input.ranges[n], batch_range);
+    const int shift =
+        RequantizationShift(requantization, input.exponents[n], input.ranges[n], batch_range);
     output.exponents[n] = input.exponents[n] + shift;
     for (int64_t i = n * input.shape.size(); i < (n + 1) * input.shape.size(); ++i)
       output.data[i] = RequantizeValue(requantization, input.data[i], shift, i);

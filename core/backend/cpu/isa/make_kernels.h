@@ -40,6 +40,7 @@ constexpr Kernels MakeKernels(const WinogradKernels* winograd = nullptr) {
       .scale = Requantizer<Isa>::Scale,
       .multiply_bytes = Loops::Multiply,
       .requantize = Requantizer<Isa>::Requantize,
+      .finish = Requantizer<Isa>::Finish,
       .relu_backward = Loops::ReluBackward,
       .relu6_backward = Loops::Relu6Backward,
       .dropout = Loops::Dropout,

@@ -56,7 +56,7 @@ class Requantizer {
   static void Requantize(const int32_t* from, int32_t ceiling, int shift,
                          const Requantization& requantization, int8_t* to, Stretch stretch) {
     // A nudge could take a sum of 31 bits past int32.
-    const bool has_room = shift < 24 && requantization.fixed_shift < 0;
+    const bool has_room = shift < 24 && requantization.searches();
     int64_t done = 0;
     if (has_room && requantization.rounding != Rounding::kPseudoStochastic)
       done = RequantizeVectors(from, ceiling, shift, requantization, to, stretch);
@@ -68,6 +68,27 @@ class Requantizer {
     if (done < stretch.count)
       rest(from + done, ceiling, shift, requantization, to + done,
            {stretch.first + done, stretch.count - done});
+  }
+
+  // Each vector of sums is loaded once, and stays in registers until it is bytes.
+  static void Finish(const int32_t* sums, int64_t count, FixedEpilogue epilogue, int8_t* to) {
+    const ScalePlan& plan = epilogue.plan;
+    if (epilogue.multipliers == nullptr) {
+      return FinishWith(
+          sums, count, epilogue, to, [](const Ints& sum, int64_t) NITI_INLINED { return sum; },
+          [](int32_t sum, int64_t) { return sum; });
+    }
+    const int32_t* factors = epilogue.multipliers;
+    const int32_t* offsets = epilogue.offsets;
+    const Ints after = Ints{} + plan.after;
+    const Nearest before(plan.before);
+    FinishWith(
+        sums, count, epilogue, to,
+        [=](const Ints& sum, int64_t i) NITI_INLINED {
+          return ((before.Nudged(sum) >> before.shift) * Load(factors + i) >> after) +
+                 Load(offsets + i);
+        },
+        [=](int32_t sum, int64_t i) { return ScaleSum(plan, sum, factors[i]) + offsets[i]; });
   }
 
  private:
@@ -137,6 +158,48 @@ class Requantizer {
       Isa::StoreBytes(to + at, parts, floor);
     }
     return at;
+  }
+
+  // Rounds to nearest, by a shift that may be 0.
+  struct Nearest {
+    NITI_INLINE explicit Nearest(int bits)
+        : shift(Ints{} + bits),
+          half(Ints{} + static_cast<int32_t>(1U << bits >> 1)),
+          rounds(Ints{} + (bits > 0 ? -1 : 0)) {}
+
+    NITI_INLINE Ints Nudged(const Ints& sum) const { return sum + half + ((sum >> 31) & rounds); }
+
+    Ints shift;
+    Ints half;
+    Ints rounds;
+  };
+
+  // `many` and `one` scale sums, given their place in the period.
+  template <typename Many, typename One>
+  NITI_INLINE static void FinishWith(const int32_t* sums, int64_t count,
+                                     const FixedEpilogue& epilogue, int8_t* to, const Many& many,
+                                     const One& one) {
+    const ScalePlan& plan = epilogue.plan;
+    const int32_t* bias = epilogue.bias;
+    const int shift = epilogue.shift;
+    const Nearest last(shift);
+    // Up to a shift of 24, a sum that has no room for its nudge saturates anyway.
+    const Ints top = Ints{} + Min(plan.high, INT32_MAX - last.half[0]);
+    for (; count > 0; count -= epilogue.period, sums += epilogue.period, to += epilogue.period) {
+      const int64_t run = Min(epilogue.period, count);
+      int64_t i = 0;
+      Pack(sums, shift, epilogue.relu, to, shift <= 24 ? run : 0,
+           [&](const Ints& sum) NITI_INLINED {
+             const Ints scaled = many(sum + Load(bias + i), i);
+             i += kLanes;
+             return last.Nudged(Least(scaled, top));
+           });
+      for (; i < run; ++i) {
+        const int32_t scaled = Clamp(one(sums[i] + bias[i], i), plan.low, plan.high);
+        to[i] = static_cast<int8_t>(
+            Clamp(RoundingShift(scaled, shift, Rounding::kNearest), epilogue.relu ? 0 : -127, 127));
+      }
+    }
   }
 
   // Rounding a negative sum's magnitude with the nudge n is rounding the sum itself with ~n.

@@ -67,9 +67,10 @@ class BenchCommand {
         ChooseBackend(backend_options_, architecture, recipe_, LogWarning<std::string>);
     if (convolutions_)
       return BenchConvolutions(*backend, sizing_.batch(), static_cast<int>(largest_), json_);
+    const FixedScales fixed = file ? FixedScalesOf(*file) : FixedScales();
     Weights weights = file ? std::move(file->weights) : InitialWeights(architecture, recipe_, 1);
     if (predicts_) recipe_.batch = 1;
-    const double step = predicts_ ? MedianPrediction(*backend, architecture, weights)
+    const double step = predicts_ ? MedianPrediction(*backend, architecture, weights, fixed)
                                   : MedianStep(*backend, architecture, weights);
     const double rate = recipe_.batch / step;
     const double gops =
@@ -119,8 +120,8 @@ class BenchCommand {
   }
 
   double MedianPrediction(Backend& backend, const Architecture& architecture,
-                          const Weights& weights) const {
-    Predictor predictor(backend, architecture);
+                          const Weights& weights, const FixedScales& fixed) const {
+    Predictor predictor(backend, architecture, fixed);
     predictor.Load(weights);
     const Dataset one = SyntheticData(architecture, 1, 1);
     return Median([&](int64_t count) {

@@ -151,6 +151,7 @@ bool ModelKeeper::Choose(v1::ModelFile& file, bool is_known_to_fit, const std::s
   const std::optional<int64_t> threshold = personal_->threshold_of_global;
   if (threshold && !personal_->IsBetter()) {
     personal_->model.weights = global.weights;
+    personal_->model.ranges = global.ranges;
     personal_->model.threshold = *threshold;
   }
   personal_->model.extras[kPersonalKey] = Hex(file.sha256());

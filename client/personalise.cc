@@ -64,6 +64,7 @@ std::optional<Personal> Personalise(const Model& global, Job job, const Dataset&
     personal.model.threshold = *fitted;
   // It has seen this device's data without noise.
   personal.model.extras.clear();
+  personal.model.ranges = {};
   return personal;
 }
 

@@ -103,7 +103,12 @@ std::string EncodeModel(const Model& model) {
   file.metadata["format_version"] = std::to_string(FormatVersionOf(description));
   if (FormatVersionOf(description) > 1)
     file.metadata["description_sha256"] = Hex(Sha256({description, threshold}));
-  file.metadata["model_sha256"] = ModelSha256(model.weights);
+  const std::string& sha256 = file.metadata["model_sha256"] = ModelSha256(model.weights);
+  if (!model.ranges.empty()) {
+    const std::string& ranges = file.metadata["ranges"] =
+        EncodeRanges(model.ranges, model.architecture);
+    file.metadata["ranges_sha256"] = Hex(Sha256({ranges, sha256}));
+  }
   return EncodeSafetensors(file);
 }
 
@@ -148,10 +153,17 @@ Model DecodeModel(const Safetensors& file, const std::string& source) {
                                 entry->second.bytes.end());
     model.weights.exponents.push_back(static_cast<int32_t>(exponent));
   }
-  if (TakeMetadata(metadata, "model_sha256") != ModelSha256(model.weights)) {
+  const std::string sha256 = TakeMetadata(metadata, "model_sha256");
+  if (sha256 != ModelSha256(model.weights)) {
     throw InputError(source, " is damaged: its weights do not match their checksum; copy it again");
   }
   CheckWeights(model.architecture, model.weights);
+  const std::string ranges = TakeMetadata(metadata, "ranges");
+  if (TakeMetadata(metadata, "ranges_sha256") !=
+      (ranges.empty() ? "" : Hex(Sha256({ranges, sha256})))) {
+    throw InputError(source, " is damaged: its ranges do not match their checksum; copy it again");
+  }
+  model.ranges = DecodeRanges(ranges, model.architecture, source);
   model.extras = std::move(metadata);
   return model;
 }

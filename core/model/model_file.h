@@ -7,6 +7,7 @@
 
 #include "core/arith/residual.h"
 #include "core/data/schema.h"
+#include "core/model/activation_ranges.h"
 #include "core/model/safetensors.h"
 #include "core/nn/architecture.h"
 #include "core/nn/weights.h"
@@ -23,10 +24,15 @@ struct Model {
   Weights weights;
   std::map<std::string, std::string> extras;  // more metadata, such as a checkpoint's
   int64_t threshold = kUsualThreshold;        // a higher score is an anomaly
+  ActivationRanges ranges;                    // may be empty; they hold only for these weights
 };
 
 // The schema's, with the threshold. It is a view of the model.
 OutputSpec OutputSpecOf(const Model& model);
+
+inline FixedScales FixedScalesOf(const Model& model) {
+  return FixedScalesOf(model.ranges, model.architecture, model.weights);
+}
 
 // Throws InputError if the model does not fit.
 Architecture FitTo(const Schema& schema, ModelSpec spec);

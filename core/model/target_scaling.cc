@@ -90,6 +90,8 @@ Model WithTargetScaling(Model model, const Schema& data) {
     first += scales.multipliers.size();
   }
   model.architecture = FitTo(schema, spec);
+  // Only a last layer has no fixed scale.
+  if (HeadsOf(model.architecture).size() > 1) model.ranges = {};
   CheckWeights(model.architecture, model.weights);
   return model;
 }

@@ -31,6 +31,13 @@ Numerics OldestNumerics(const ModelSpec& model) {
   return numerics;
 }
 
+int64_t MultiplyAdds(const Architecture& architecture) {
+  int64_t total = 0;
+  for (const LayerInfo& layer : architecture.layers())
+    total += layer.weights >= 0 ? layer.conv.weights() * layer.output.pixels() : 0;
+  return total;
+}
+
 bool IsPretrained(const ModelSpec& model) {
   bool scaled = false;
   ForEachLayer(model.layers,

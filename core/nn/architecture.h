@@ -73,6 +73,9 @@ class Architecture {
 // Layers' names play no part.
 Numerics OldestNumerics(const ModelSpec& model);
 
+// In one sample's forward pass through the layers with weights.
+int64_t MultiplyAdds(const Architecture& architecture);
+
 // Whether any layer was imported with multipliers.
 bool IsPretrained(const ModelSpec& model);
 

@@ -6,8 +6,6 @@
 namespace niti {
 namespace {
 
-constexpr int64_t kAlignment = 256;  // which CUDA's libraries want
-
 // A value's bytes, and the nodes from the first that needs them to the last.
 struct Block {
   int value = 0;
@@ -20,11 +18,11 @@ struct Block {
 };
 
 // The exponents and ranges come before the data.
-int64_t HeaderBytes(const TensorType& type, int batch) {
-  return RoundUp<int64_t>(8 * type.exponents(batch), kAlignment);
+int64_t HeaderBytes(const TensorType& type, int batch, const MemoryRules& rules) {
+  return RoundUp<int64_t>(8 * type.exponents(batch), rules.alignment);
 }
 
-std::vector<Block> BlocksOf(const Graph& graph) {
+std::vector<Block> BlocksOf(const Graph& graph, const MemoryRules& rules) {
   std::vector<Block> blocks(graph.values.size());
   for (int i = 0; i < std::ssize(graph.nodes); ++i) {
     for (const ValueId id : graph.nodes[i].operands) {
@@ -37,10 +35,11 @@ std::vector<Block> BlocksOf(const Graph& graph) {
     const GraphValue& value = graph.values[i];
     Block& block = blocks[i];
     block.value = i;
-    block.size = HeaderBytes(value.type, graph.max_batch) +
-                 RoundUp(value.type.bytes(graph.max_batch) + int64_t{kBufferSlack}, kAlignment);
+    block.size = HeaderBytes(value.type, graph.max_batch, rules) +
+                 RoundUp(value.type.bytes(graph.max_batch) + rules.slack, rules.alignment);
     if (value.lifetime != Lifetime::kTemporary) block.last = INT32_MAX;
     if (value.lifetime == Lifetime::kPersistent) block.first = 0;
+    if (!value.bytes.empty() && !rules.places_constants) block.last = -1;
   }
   // Fusion leaves values that no node has.
   std::erase_if(blocks, [](const Block& block) { return block.last < 0; });
@@ -49,8 +48,8 @@ std::vector<Block> BlocksOf(const Graph& graph) {
 
 }  // namespace
 
-MemoryPlan PlanMemory(const Graph& graph) {
-  std::vector<Block> blocks = BlocksOf(graph);
+MemoryPlan PlanMemory(const Graph& graph, const MemoryRules& rules) {
+  std::vector<Block> blocks = BlocksOf(graph, rules);
   const auto is_persistent = [&](const Block& block) {
     return graph.values[block.value].lifetime == Lifetime::kPersistent;
   };
@@ -72,11 +71,12 @@ MemoryPlan PlanMemory(const Graph& graph) {
     plan.arena_bytes = std::max(plan.arena_bytes, block.offset + block.size);
     if (is_parameter(block)) plan.parameter_bytes = plan.arena_bytes;
     const GraphValue& value = graph.values[block.value];
-    plan.values[block.value] = {.type = value.type,
-                                .fixed_exponent = value.fixed_exponent,
-                                .data = block.offset + HeaderBytes(value.type, graph.max_batch),
-                                .exponents = block.offset,
-                                .ranges = block.offset + 4 * value.type.exponents(graph.max_batch)};
+    plan.values[block.value] = {
+        .type = value.type,
+        .fixed_exponent = value.fixed_exponent,
+        .data = block.offset + HeaderBytes(value.type, graph.max_batch, rules),
+        .exponents = block.offset,
+        .ranges = block.offset + 4 * value.type.exponents(graph.max_batch)};
   }
   return plan;
 }

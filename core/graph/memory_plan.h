@@ -15,10 +15,17 @@ struct MemoryPlan {
   int64_t parameter_bytes = 0;  // the start of the arena, which holds what no batch size changes
 };
 
+// By default, what any back end can work in.
+struct MemoryRules {
+  int64_t alignment = 256;  // which CUDA's libraries want
+  int64_t slack = kBufferSlack;
+  bool places_constants = true;  // otherwise they get no room
+};
+
 // Gives every value a place in one arena, where two overlap only if they are never needed at once.
 // The largest is placed first, each in the lowest gap that it fits: "greedy by size" in Pisarchyk
 // and Lee, "Efficient Memory Management for Deep Neural Net Inference", 2020.
-MemoryPlan PlanMemory(const Graph& graph);
+MemoryPlan PlanMemory(const Graph& graph, const MemoryRules& rules = {});
 
 }  // namespace niti
 

@@ -32,7 +32,7 @@ struct KernelCall {
   const Node& node;
   const StepState& step;
   Operand operands[kSlots];
-  void* kernel_state = nullptr;
+  const void* kernel_state = nullptr;
 
   const Attributes& attributes() const { return node.attributes; }
   const Operand& operator[](Slot slot) const { return operands[static_cast<int>(slot)]; }

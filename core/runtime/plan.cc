@@ -4,7 +4,9 @@ namespace niti {
 
 Operand OperandIn(void* arena, const PlannedValue& value) {
   char* const base = static_cast<char*>(arena);
-  return {&value.type, base + value.data, reinterpret_cast<int32_t*>(base + value.exponents),
+  void* const data =
+      value.constant != nullptr ? const_cast<void*>(value.constant) : base + value.data;
+  return {&value.type, data, reinterpret_cast<int32_t*>(base + value.exponents),
           reinterpret_cast<uint32_t*>(base + value.ranges), value.fixed_exponent};
 }
 

@@ -21,13 +21,14 @@ struct PlannedValue {
   int64_t data = 0;
   int64_t exponents = 0;
   int64_t ranges = 0;
+  const void* constant = nullptr;  // its data, if that never changes and is not in the arena
 };
 
 // A node, with the kernel that was chosen for it.
 struct PlannedNode {
   Node node;
   KernelFunction kernel = nullptr;
-  void* kernel_state = nullptr;
+  const void* kernel_state = nullptr;
 };
 
 // It owns nothing, so it can be a constant.

@@ -18,6 +18,18 @@ struct FunctionList {};
 using ElementwiseFunctions =
     FunctionList<Clip, Gelu, HardSigmoid, HardSwish, LeakyRelu, Sigmoid, Silu, Tanh>;
 
+template <int kIndex, typename First, typename... Rest>
+constexpr auto PickFunction(FunctionList<First, Rest...> /*list*/) {
+  if constexpr (kIndex == 0) {
+    return First();
+  } else {
+    return PickFunction<kIndex - 1>(FunctionList<Rest...>());
+  }
+}
+
+template <int kIndex>
+using FunctionAt = decltype(PickFunction<kIndex>(ElementwiseFunctions()));
+
 // One of them, by its place in the list.
 struct Elementwise {
   int function = 0;

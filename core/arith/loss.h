@@ -39,6 +39,22 @@ NITI_INLINE constexpr int Predicted(const Logits& logits) {
   return best;
 }
 
+// Keeps each accumulator's distance below the largest, which is all that a softmax sees. If they
+// were requantized as usual, the logits of a thousand classes would often tie.
+NITI_INLINE constexpr Logits LogitsOf(const int32_t* accumulators, int classes, int exponent,
+                                      int8_t* values) {
+  constexpr int kLogitExponent = -4;
+  int64_t top = accumulators[0];
+  for (int i = 1; i < classes; ++i) top = Max<int64_t>(top, accumulators[i]);
+  const int shift = Clamp(kLogitExponent - exponent, -8, 40);
+  for (int i = 0; i < classes; ++i) {
+    const int64_t below = top - accumulators[i];
+    const int64_t units = shift > 0 ? ((below >> (shift - 1)) + 1) >> 1 : below << -shift;
+    values[i] = static_cast<int8_t>(127 - Clamp<int64_t>(units, below > 0 ? 1 : 0, 254));
+  }
+  return {values, classes, kLogitExponent};
+}
+
 // floor(value * 2^shift) for |value| < 2^25. Larger shifts than 20 would change no softmax.
 NITI_INLINE constexpr int64_t FloorScale(int64_t value, int shift) {
   return shift >= 0 ? value * (int64_t{1} << Min(shift, 20)) : value >> Min(-shift, 62);

@@ -37,6 +37,11 @@ constexpr int32_t Expanded(int32_t input) {
                     size <= 64 ? size << (kTargetBits - 5) : (128U << kTargetBits) / (128 - size));
 }
 
+// What an autoencoder should give for one of its inputs.
+constexpr int32_t TargetOfInput(int32_t input, int exponent, bool is_compressed) {
+  return is_compressed ? Expanded(input) : OutputOf(input, exponent);
+}
+
 // Scores are counted in 16 bins to each doubling.
 constexpr int BinOfScore(int64_t score) {
   const int shift = Max(0, BitWidth(score) - 5);

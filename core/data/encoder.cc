@@ -4,23 +4,13 @@
 #include <cmath>
 
 #include "core/arith/residual.h"
+#include "core/device/input.h"
 #include "core/nn/dataset.h"
 
 namespace niti {
 namespace {
 
 constexpr double kLargestValue = 1e100;
-
-// To nearest, with halves away from zero.
-int8_t Quantise(double value) {
-  const double clamped = std::isnan(value) ? 0 : std::clamp(value, -127.0, 127.0);
-  return static_cast<int8_t>(clamped + std::copysign(0.5, clamped));
-}
-
-// The reverse of Expanded.
-double Compressed(double units) {
-  return std::abs(units) > 64 ? std::copysign(128 - 4096 / std::abs(units), units) : units;
-}
 
 }  // namespace
 
@@ -45,9 +35,7 @@ Encoder::Encoder(const Schema& schema)
     std::ranges::copy(tensor.Indices(), std::back_inserter(target_indices_));
 }
 
-// The least at which every value is within 128 units, so that at most the last unit saturates.
 int Encoder::ExponentOf(std::span<const double> values) const {
-  constexpr int kWidest = 20;
   // Several pixels side by side, so that no step waits for the one before.
   const size_t channels = mean_.size();
   const size_t width = channels * CeilDiv<size_t>(24, channels);
@@ -64,9 +52,7 @@ int Encoder::ExponentOf(std::span<const double> values) const {
     const size_t c = i % channels;
     largest = std::max(largest, std::max(highs[i] - mean_[c], mean_[c] - lows[i]) / deviation_[c]);
   }
-  int exponent = -kWidest;
-  while (exponent < kWidest && largest > std::ldexp(128, exponent)) ++exponent;
-  return exponent;
+  return InputExponentFor(largest);
 }
 
 int Encoder::Encode(std::span<const double> values, std::span<int8_t> inputs) const {
@@ -77,10 +63,8 @@ int Encoder::Encode(std::span<const double> values, std::span<int8_t> inputs) co
   for (size_t c = 0; c < channels; ++c) {
     const double mean = mean_[c];
     const double scale = units / deviation_[c];
-    for (size_t i = c; i < values.size(); i += channels) {
-      const double scaled = (values[i] - mean) * scale;
-      inputs[i] = Quantise(compresses ? Compressed(scaled) : scaled);
-    }
+    for (size_t i = c; i < values.size(); i += channels)
+      inputs[i] = InputOf((values[i] - mean) * scale, compresses);
   }
   return exponent;
 }

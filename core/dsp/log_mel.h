@@ -5,19 +5,28 @@
 #include <span>
 #include <vector>
 
+#include "core/dsp/mel_frame.h"
 #include "core/dsp/resampler.h"
 
 namespace niti {
-
-inline constexpr int kBands = 32;
-inline constexpr int kFramesPerSecond = 50;
-inline constexpr int kBandBits = 8;  // of fraction, in a band's log2 of power
-inline constexpr int32_t kSilentBand = 16 << kBandBits;
 
 // The rates at which sound is analysed.
 constexpr bool IsAnalysisRate(int64_t rate) {
   return rate == 8000 || rate == 16000 || rate == 32000;
 }
+
+// The MelTables of one of those rates.
+struct MelFilters {
+  explicit MelFilters(int rate);
+
+  MelTables tables() const {
+    return {static_cast<int>(window.size()), window.data(), turns.data(), places.data()};
+  }
+
+  std::vector<int32_t> window;
+  std::vector<int32_t> turns;
+  std::vector<int32_t> places;
+};
 
 // Turns sound into frames of kBands log-mel bands, a piece at a time, in integers alone. It is
 // specified in docs/sound.md.
@@ -30,20 +39,9 @@ class LogMel {
   void Add(std::span<const int32_t> levels, bool last, std::vector<int32_t>& bands);
 
  private:
-  struct Complex {
-    int64_t real;
-    int64_t imaginary;
-  };
-
-  void Transform(std::span<Complex> values) const;
-  void AddFrame(const int32_t* levels, std::vector<int32_t>& bands) const;
-
   Resampler resampler_;
   int hop_;
-  int size_;
-  std::vector<int64_t> window_;
-  std::vector<Complex> turns_;
-  std::vector<int64_t> places_;  // of each frequency among the bands' edges, with 8 fraction bits
+  MelFilters filters_;
   std::vector<int32_t> held_;
 };
 

@@ -1,6 +1,6 @@
 #include "core/dsp/resampler.h"
 
-#include <array>
+#include <numeric>
 
 #include "core/arith/bits.h"
 #include "core/base/shape.h"
@@ -27,6 +27,8 @@ const std::vector<int32_t>& Filter() {
   return *table;
 }
 
+int64_t StepOf(int64_t wider) { return (kPoints << 32) / wider; }
+
 }  // namespace
 
 Resampler::Resampler(int from, int to) : from_(from), to_(to), reach_(kCrossings * Max(from, to)) {}
@@ -35,7 +37,7 @@ int32_t Resampler::Level(int64_t index) const {
   const std::vector<int32_t>& filter = Filter();
   const int64_t centre = index * from_;
   const int64_t wider = Max(from_, to_);
-  const int64_t step = (kPoints << 32) / wider;
+  const int64_t step = StepOf(wider);
   const int64_t end = Min(first_held_ + std::ssize(held_), (centre + reach_) / to_ + 1);
   int64_t sum = 0;
   for (int64_t i = CeilDiv(Max<int64_t>(centre - reach_, 0), to_); i < end; ++i) {
@@ -44,6 +46,13 @@ int32_t Resampler::Level(int64_t index) const {
   }
   return static_cast<int32_t>(
       Clamp<int64_t>(ShiftToNearest(sum, 20) * to_ / wider, -kMaxLevel, kMaxLevel));
+}
+
+std::vector<int32_t> Resampler::Taps() const {
+  std::vector<int32_t> taps;
+  for (int64_t distance = 0; distance <= reach_; distance += std::gcd(from_, to_))
+    taps.push_back(Filter()[ShiftToNearest(distance * StepOf(Max(from_, to_)), 32)]);
+  return taps;
 }
 
 void Resampler::Add(std::span<const int32_t> input, bool last, std::vector<int32_t>& output) {

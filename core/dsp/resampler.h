@@ -5,9 +5,10 @@
 #include <span>
 #include <vector>
 
+#include "core/dsp/mel_frame.h"
+
 namespace niti {
 
-inline constexpr int32_t kMaxLevel = (1 << 23) - 1;  // sound has 24 bits
 inline constexpr int kLeastRate = 100;
 inline constexpr int kMostRate = 1'000'000;
 
@@ -21,6 +22,9 @@ class Resampler {
 
   // Appends the output that is now known. With `last`, that is all of it.
   void Add(std::span<const int32_t> input, bool last, std::vector<int32_t>& output);
+
+  // The filter at every distance that can occur, from 0. A step is the rates' common divisor.
+  std::vector<int32_t> Taps() const;
 
  private:
   int32_t Level(int64_t index) const;

@@ -41,10 +41,8 @@ class Reconstruction final : public ResidualObjective {
  private:
   void SubtractTargets(const Batch& batch, std::span<int32_t> numbers) const override {
     const size_t size = numbers.size() / batch.size();
-    for (size_t i = 0; i < numbers.size(); ++i) {
-      numbers[i] -= compressed_ ? Expanded(batch.values[i])
-                                : OutputOf(batch.values[i], batch.exponents[i / size]);
-    }
+    for (size_t i = 0; i < numbers.size(); ++i)
+      numbers[i] -= TargetOfInput(batch.values[i], batch.exponents[i / size], compressed_);
   }
 
   void AddDetails(std::span<const int32_t> /*residuals*/, int64_t mean_square,

@@ -9,20 +9,6 @@ namespace niti {
 namespace {
 
 constexpr int kMostDetailedClasses = 256;
-constexpr int kLogitExponent = -4;
-
-// Keeps each output's distance below the largest, which is all that a softmax sees. If they were
-// requantized as usual, the logits of a thousand classes would often tie.
-void LogitsFromAccumulators(std::span<const int32_t> accumulators, int exponent,
-                            std::span<int8_t> logits) {
-  const int64_t top = std::ranges::max(accumulators);
-  const int shift = std::clamp(kLogitExponent - exponent, -8, 40);
-  for (size_t i = 0; i < logits.size(); ++i) {
-    const int64_t below = top - accumulators[i];
-    const int64_t units = shift > 0 ? ((below >> (shift - 1)) + 1) >> 1 : below << -shift;
-    logits[i] = static_cast<int8_t>(127 - std::clamp<int64_t>(units, below > 0 ? 1 : 0, 254));
-  }
-}
 
 class Classification final : public Objective {
  public:
@@ -40,8 +26,7 @@ class Classification final : public Objective {
     for (int64_t n = 0; n < batch.size(); ++n) {
       Logits logits{values.data(), static_cast<int>(values.size()), outputs.exponents[n]};
       if (outputs.are_accumulators) {
-        LogitsFromAccumulators(outputs.of(n), logits.exponent, values);
-        logits.exponent = kLogitExponent;
+        logits = LogitsOf(outputs.of(n).data(), logits.classes, logits.exponent, values.data());
       } else {
         std::ranges::copy(outputs.of(n), values.begin());
       }

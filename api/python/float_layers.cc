@@ -54,11 +54,7 @@ FloatLayers Joined(const Architecture& architecture, const Schema& schema,
 }  // namespace
 
 FloatLayers FloatLayersOf(const Model& model) {
-  std::vector<FloatLayer> floats;
-  for (const LayerInfo& layer : model.architecture.layers()) {
-    if (layer.weights >= 0) floats.push_back(Dequantised(model, layer));
-  }
-  return Joined(model.architecture, model.schema, std::move(floats));
+  return Joined(model.architecture, model.schema, Dequantised(model));
 }
 
 FloatLayers FloatLayersOf(const FloatModel& model) {

@@ -7,6 +7,7 @@
 #include "core/base/files.h"
 #include "core/model/model_spec.h"
 #include "core/model/onnx/import.h"
+#include "core/model/onnx_export/recovery.h"
 #include "core/model/stored_numerics.h"
 #include "core/model/torch_import.h"
 #include "core/ops/operators.h"
@@ -34,7 +35,13 @@ InitFile::InitFile(const Job& job, bool has_task, const Quantiser& quantiser) {
   if (!job.init.empty()) {
     std::string bytes = ReadFile(job.init);
     from_onnx = LooksLikeOnnx(bytes, job.init);
-    if (from_onnx) {
+    // These settings are about a graph, and would mean something else for the model that it was.
+    const bool wants_graph = !job.mean.empty() || quantiser != nullptr;
+    if (from_onnx && !wants_graph) earlier = onnx_export::RecoverModel(bytes);
+    if (earlier && has_task && job.feature_spec.task->has_array_labels()) earlier.reset();
+    if (earlier) {
+      from_onnx = false;
+    } else if (from_onnx) {
       const FloatModel network =
           ReadOnnx(bytes, job.init,
                    {job.input_shape, job.mean, job.deviation,

@@ -4,8 +4,11 @@
 #include <cmath>
 #include <nlohmann/json.hpp>
 #include <numeric>
+#include <optional>
 
+#include "core/base/files.h"
 #include "core/model/onnx_export/layers.h"
+#include "core/model/onnx_export/recovery.h"
 #include "core/nn/dataset.h"
 
 namespace niti {
@@ -15,21 +18,18 @@ namespace {
 // Writes what comes before the layers, and lets the task write what comes after.
 class GraphWriter final : private OnnxHead {
  public:
-  GraphWriter(const Model& model, NodeWriter& nodes) : model_(model), nodes_(nodes) {}
+  GraphWriter(const Model& model, OnnxForm form, NodeWriter& nodes) : model_(model), nodes_(nodes) {
+    if (form == OnnxForm::kInt8) scales_.emplace(model);
+  }
 
   void Write() {
     const Shape& shape = model_.schema.shape;
-    nodes_.AddInput("input", shape.pixels() == 1
-                                 ? Sizes{shape.channels}
-                                 : Sizes{shape.height, shape.width, shape.channels});
-    std::vector<std::string> values = {ScaledInput()};
-    for (const LayerInfo& layer : model_.architecture.layers()) {
-      std::vector<std::string> inputs(layer.inputs.size());
-      std::ranges::transform(layer.inputs, inputs.begin(),
-                             [&](int from) { return values[from + 1]; });
-      values.push_back(WriteLayer(model_, layer, inputs, nodes_));
-    }
-    outputs_ = Node("Flatten", {values.back()});
+    const bool is_flat = shape.pixels() == 1;
+    nodes_.AddInput("input", is_flat ? Sizes{shape.channels}
+                                     : Sizes{shape.height, shape.width, shape.channels});
+    const std::string scaled = ScaledInput();
+    outputs_ = WriteLayers(model_, scales_ ? &*scales_ : nullptr,
+                           is_flat ? scaled : nodes_.Transpose(scaled, {0, 3, 1, 2}), nodes_);
     model_.schema.task().WriteOnnxHead(OutputSpecOf(model_), *this);
   }
 
@@ -97,39 +97,45 @@ class GraphWriter final : private OnnxHead {
     return Node("Where", {Node("Greater", {size, Scalar(64)}), squeezed, units});
   }
 
-  // ONNX's own Round sends halves to the even neighbour.
-  std::string RoundHalvesAway(const std::string& value) {
-    const std::string size = Node("Floor", {Node("Add", {Node("Abs", {value}), Scalar(0.5)})});
-    return Node("Mul", {Node("Sign", {value}), size});
+  // One for each channel. Runtimes are slow to repeat a few values, so they come as a whole line.
+  std::string ForChannels(const std::vector<double>& values) {
+    if (std::ranges::count(values, values.front()) == std::ssize(values))
+      return Scalar(values.front());
+    const Shape& shape = model_.schema.shape;
+    if (shape.pixels() == 1) return Floats(values);
+    std::vector<float> line;
+    for (int x = 0; x < shape.width; ++x) line.insert(line.end(), values.begin(), values.end());
+    return nodes_.Constant(onnx::TensorProto::FLOAT, {shape.width, shape.channels}, BytesOf(line));
   }
 
   // Standardises, rounds and saturates, as niti does when it reads data. An imported model's
   // samples have exponents of their own, so it only standardises.
   std::string ScaledInput() {
+    // Round sends halves to the even neighbour, and this sends them away from zero first.
+    constexpr double kUnits = (1 << -kInputExponent) * (1 + 0x1p-22);
     const Schema& schema = model_.schema;
-    const Shape& shape = schema.shape;
     std::vector<double> means = schema.mean;
     std::vector<double> scales = schema.deviation;
-    means.resize(shape.channels, 0);
-    scales.resize(shape.channels, 1);
-    for (double& scale : scales) scale = (schema.imported ? 1 : 1 << -kInputExponent) / scale;
-    const std::string centred = Node(
-        "Sub",
-        {nodes_.Reshape("input", {-1, shape.height, shape.width, shape.channels}), Floats(means)});
-    std::string scaled = inputs_ = Node("Mul", {centred, Floats(scales)});
-    if (!schema.imported) {
-      // A value that is NaN or infinite is missing, and stands for the mean.
-      scaled = Node("Where",
-                    {Node("Less", {Node("Abs", {scaled}), Scalar(INFINITY)}), scaled, Scalar(0)});
-      if (schema.compressed) scaled = Compress(scaled);
-      inputs_ = Node("Clip", {RoundHalvesAway(scaled), Scalar(-127), Scalar(127)});
-      scaled = Node("Mul", {inputs_, Scalar(std::ldexp(1.0, kInputExponent))});
-    }
-    return nodes_.Transpose(scaled, {0, 3, 1, 2});
+    means.resize(schema.shape.channels, 0);
+    scales.resize(schema.shape.channels, 1);
+    for (double& scale : scales) scale = (schema.imported ? 1 : kUnits) / scale;
+    std::string scaled = "input";
+    if (!schema.imported || std::ranges::count(means, 0) < std::ssize(means))
+      scaled = Node("Sub", {scaled, ForChannels(means)});
+    if (!schema.imported || std::ranges::count(scales, 1) < std::ssize(scales))
+      scaled = Node("Mul", {scaled, ForChannels(scales)});
+    if (schema.imported) return inputs_ = scaled;
+    // A value that is NaN or infinite is missing, and stands for the mean.
+    scaled =
+        Node("Where", {Node("Less", {Node("Abs", {scaled}), Scalar(INFINITY)}), scaled, Scalar(0)});
+    if (schema.compressed) scaled = Compress(scaled);
+    inputs_ = Node("Clip", {Node("Round", {scaled}), Scalar(-127), Scalar(127)});
+    return Node("Mul", {inputs_, Scalar(std::ldexp(1.0, kInputExponent))});
   }
 
   const Model& model_;
   NodeWriter& nodes_;
+  std::optional<Int8Scales> scales_;
   std::string inputs_;
   std::string outputs_;
 };
@@ -137,26 +143,32 @@ class GraphWriter final : private OnnxHead {
 }  // namespace
 }  // namespace onnx_export
 
-std::string EncodeOnnx(const Model& model) {
+std::map<std::string, std::string> ExportMetadata(const Model& model) {
+  return {{"classes", nlohmann::json(model.schema.classes).dump()},
+          {"columns",
+           nlohmann::json(InputNames(model.schema.columns, model.schema.feature_spec)).dump()},
+          {"form", ToJson(model.schema.feature_spec).dump()},
+          {"reading", ToJson(model.schema.rules).dump()},
+          {"model_sha256", ModelSha256(model.weights)}};
+}
+
+std::string EncodeOnnx(const Model& model, OnnxForm form) {
   onnx::ModelProto file;
   file.set_producer_name("niti");
   file.mutable_graph()->set_name(model.architecture.model().name);
   onnx_export::NodeWriter nodes(*file.mutable_graph());
-  onnx_export::GraphWriter(model, nodes).Write();
+  onnx_export::GraphWriter(model, form, nodes).Write();
   file.set_ir_version(nodes.opset() < 15 ? 7 : 8);
   file.add_opset_import()->set_version(nodes.opset());
-  const std::map<std::string, std::string> metadata = {
-      {"classes", nlohmann::json(model.schema.classes).dump()},
-      {"columns",
-       nlohmann::json(InputNames(model.schema.columns, model.schema.feature_spec)).dump()},
-      {"form", ToJson(model.schema.feature_spec).dump()},
-      {"reading", ToJson(model.schema.rules).dump()},
-      {"model_sha256", ModelSha256(model.weights)}};
+  std::map<std::string, std::string> metadata = ExportMetadata(model);
+  if (form == OnnxForm::kFloat) metadata.merge(onnx_export::RecoveryMetadata(model));
   for (const auto& [key, value] : metadata) {
     onnx::StringStringEntryProto& entry = *file.add_metadata_props();
     entry.set_key(key);
     entry.set_value(value);
   }
+  if (file.ByteSizeLong() > INT32_MAX)
+    throw InputError("the model is over the 2 GB that an ONNX file holds");
   return file.SerializeAsString();
 }
 

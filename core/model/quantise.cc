@@ -73,6 +73,14 @@ int RoundLayer(const FloatLayer& layer, size_t places, ChannelScales& scales,
   return exponent;
 }
 
+std::vector<double> NumbersIn(const Model& model, const LayerInfo& layer, int tensor) {
+  const std::span<const int8_t> values = model.weights.of(model.architecture.tensors()[tensor]);
+  const std::vector<double> units = UnitsOf(model, layer, tensor);
+  std::vector<double> numbers(values.size());
+  for (size_t i = 0; i < numbers.size(); ++i) numbers[i] = values[i] * units[i % units.size()];
+  return numbers;
+}
+
 }  // namespace
 
 void SetOffsets(const std::vector<double>& biases, ChannelScales& scales) {
@@ -155,22 +163,31 @@ Model Quantise(const FloatModel& model, const std::string& source) {
   }
 }
 
-FloatLayer Dequantised(const Model& model, const LayerInfo& layer) {
-  const auto numbers = [&](int index) {
-    const std::span<const int8_t> values = model.weights.of(model.architecture.tensors()[index]);
-    std::vector<double> floats(values.begin(), values.end());
-    const std::vector<int32_t>& multipliers = layer.scales.multipliers;
-    const double unit = std::ldexp(1.0, model.weights.exponents[index] - kMultiplierBits);
-    for (size_t i = 0; i < floats.size(); ++i)
-      floats[i] *=
-          unit * (multipliers.empty() ? kUnitMultiplier : multipliers[i % multipliers.size()]);
-    return floats;
-  };
-  FloatLayer floats{numbers(layer.weights), layer.bias < 0
-                                                ? std::vector<double>(layer.output.channels)
-                                                : numbers(layer.bias)};
+std::vector<double> UnitsOf(const Model& model, const LayerInfo& layer, int tensor) {
+  std::vector<double> units(layer.scales.multipliers.begin(), layer.scales.multipliers.end());
+  units.resize(layer.output.channels, kUnitMultiplier);
+  for (double& unit : units)
+    unit = std::ldexp(unit, model.weights.exponents[tensor] - kMultiplierBits);
+  return units;
+}
+
+std::vector<double> BiasesOf(const Model& model, const LayerInfo& layer) {
+  std::vector<double> biases = layer.bias < 0 ? std::vector<double>(layer.output.channels)
+                                              : NumbersIn(model, layer, layer.bias);
   for (size_t i = 0; i < layer.scales.offsets.size(); ++i)
-    floats.bias[i] += std::ldexp(layer.scales.offsets[i], layer.scales.offset_exponent);
+    biases[i] += std::ldexp(layer.scales.offsets[i], layer.scales.offset_exponent);
+  return biases;
+}
+
+FloatLayer Dequantised(const Model& model, const LayerInfo& layer) {
+  return {NumbersIn(model, layer, layer.weights), BiasesOf(model, layer)};
+}
+
+std::vector<FloatLayer> Dequantised(const Model& model) {
+  std::vector<FloatLayer> floats;
+  for (const LayerInfo& layer : model.architecture.layers()) {
+    if (layer.weights >= 0) floats.push_back(Dequantised(model, layer));
+  }
   return floats;
 }
 

@@ -7,6 +7,7 @@
 #include "core/model/model_file.h"
 #include "core/nn/architecture.h"
 #include "core/nn/weights.h"
+#include "core/ops/operator.h"
 
 namespace niti {
 
@@ -53,6 +54,17 @@ Model Quantise(const FloatModel& model, const std::string& source);
 
 // The numbers that the integers of one of the model's layers with weights stand for.
 FloatLayer Dequantised(const Model& model, const LayerInfo& layer);
+// Those of all its layers with weights.
+std::vector<FloatLayer> Dequantised(const Model& model);
+// Only the biases, with the layer's offsets.
+std::vector<double> BiasesOf(const Model& model, const LayerInfo& layer);
+// For each filter, what 1 stands for in the layer's weights or in its bias.
+std::vector<double> UnitsOf(const Model& model, const LayerInfo& layer, int tensor);
+
+// One of the attributes of the layer's operator, by its place among them.
+inline double AttributeOf(const LayerInfo& layer, int index) {
+  return static_cast<double>(ValueOf(layer.op->attributes[index], layer.attributes)) / kMillion;
+}
 
 // Gives a model's last layer with weights a size of its own choosing, and nothing that it has
 // learnt.

@@ -122,8 +122,7 @@ std::vector<float> JoinedValues(const FloatInputs& inputs, int64_t runs) {
 }
 
 std::vector<float> NormalisedPixels(const LayerInfo& layer, std::vector<float> values) {
-  const double epsilon =
-      static_cast<double>(ValueOf(layer.op->attributes.front(), layer.attributes)) / kMillion;
+  const double epsilon = AttributeOf(layer, 0);
   const int channels = layer.input.channels;
   for (size_t first = 0; first < values.size(); first += channels) {
     const std::span<float> pixel = std::span(values).subspan(first, channels);

@@ -15,9 +15,10 @@ namespace niti {
 // operations that IEEE 754 defines exactly, in a fixed order, so every machine gets the same bits.
 class FloatNetwork {
  public:
-  // `convolved` is the input of the layer's convolution, and is empty if it has no weights.
-  using Observe = std::function<void(int layer, std::span<const float> convolved,
-                                     std::span<const float> output)>;
+  // `convolved` is the input of the layer's convolution, and is empty if it has no weights. Later
+  // layers see any change to the output.
+  using Observe =
+      std::function<void(int layer, std::span<const float> convolved, std::span<float> output)>;
 
   // `weighted` has one for each layer with weights. The architecture must outlive this.
   FloatNetwork(const Architecture& architecture, const std::vector<FloatLayer>& weighted);

@@ -10,8 +10,13 @@
 namespace niti::onnx_import {
 
 void RemoveInputRounding(onnx::ModelProto& file) {
-  const std::vector<std::string> opening = {"Reshape", "Sub", "Mul", "Abs", "Less", "Where"};
-  const std::vector<std::string> rounding = {"Abs", "Add", "Floor", "Sign", "Mul", "Clip", "Mul"};
+  // Releases 0.1 and 0.2 begin with a Reshape, and spell the rounding out.
+  const bool is_earlier =
+      file.graph().node_size() > 0 && file.graph().node(0).op_type() == "Reshape";
+  const int start = is_earlier ? 1 : 0;
+  const std::vector<std::string> opening = {"Sub", "Mul", "Abs", "Less", "Where"};
+  std::vector<std::string> rounding = {"Round", "Clip", "Mul"};
+  if (is_earlier) rounding = {"Abs", "Add", "Floor", "Sign", "Mul", "Clip", "Mul"};
   onnx::GraphProto& graph = *file.mutable_graph();
   const auto has_nodes = [&](const std::vector<std::string>& types, int first) {
     return graph.node_size() >= first + std::ssize(types) &&
@@ -20,8 +25,8 @@ void RemoveInputRounding(onnx::ModelProto& file) {
                         return node.op_type() == type && node.output_size() == 1;
                       });
   };
-  if (file.producer_name() != "niti" || !has_nodes(opening, 0)) return;
-  const auto first = static_cast<int>(opening.size());
+  if (file.producer_name() != "niti" || !has_nodes(opening, start)) return;
+  const int first = start + static_cast<int>(opening.size());
   const int last = first + static_cast<int>(rounding.size()) - 1;
   if (!has_nodes(rounding, first) || graph.node(last).input_size() != 2) {
     throw InputError(
@@ -33,7 +38,7 @@ void RemoveInputRounding(onnx::ModelProto& file) {
   onnx::NodeProto& scale = *graph.mutable_node(last - 1);
   onnx::NodeProto& clip = *graph.mutable_node(last);
   scale.mutable_output()->Swap(clip.mutable_output());
-  scale.set_input(0, graph.node(2).output(0));
+  scale.set_input(0, graph.node(start + 1).output(0));
   clip.clear_input();
   clip.add_input(scale.output(0));
   for (const float limit : {-127.0F, 127.0F}) {

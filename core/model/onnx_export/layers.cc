@@ -2,15 +2,11 @@
 
 #include <algorithm>
 #include <array>
-#include <cmath>
-#include <nlohmann/json.hpp>
 #include <numbers>
 #include <utility>
 
-#include "core/arith/scaling.h"
-#include "core/base/files.h"
-#include "core/model/float_order.h"
-#include "core/model/model_spec.h"
+#include "core/model/onnx_export/weights.h"
+#include "core/model/resampling_form.h"
 #include "core/ops/conv.h"
 #include "core/ops/operators.h"
 #include "core/ops/resample.h"
@@ -21,32 +17,43 @@ namespace {
 // ONNX's axis for each of a Shape's.
 constexpr std::array<int64_t, 3> kOnnxAxes = {2, 3, 1};
 
-Sizes SourcesOf(const AxisMap& map) {
-  Sizes sources;
-  for (const std::vector<Tap>& taps : map) sources.push_back(taps.front().source);
-  return sources;
-}
+// A layer's output in the graph. One of a single pixel may be flat: [batch, channels].
+struct Flow {
+  std::string name;
+  bool is_flat = false;
+  const Int8Scale* scale = nullptr;  // null in a float graph
+};
 
-// Whether each of `size` places comes in order, and as often as the others.
-bool RepeatsEach(const Sizes& sources, int64_t size) {
-  if (std::ssize(sources) % size != 0) return false;
-  for (int64_t i = 0; i < std::ssize(sources); ++i) {
-    if (sources[i] != i * size / std::ssize(sources)) return false;
-  }
-  return true;
+std::string Requantized(const std::string& value, const Int8Scale* scale, NodeWriter& nodes) {
+  return scale == nullptr ? value : nodes.Requantize(value, *scale);
 }
 
 class LayerWriter {
  public:
-  LayerWriter(const Model& model, const LayerInfo& layer, std::vector<std::string> inputs,
+  LayerWriter(const Model& model, const LayerInfo& layer, const std::vector<Flow>& inputs,
               NodeWriter& nodes)
-      : model_(model), layer_(layer), inputs_(std::move(inputs)), nodes_(nodes) {}
+      : model_(model), layer_(layer), input_scale_(inputs.front().scale), nodes_(nodes) {
+    const Operator* op = layer.op;
+    const bool takes_any_rank = op->is_function || op->activation != Activation::kNone ||
+                                op == &ops::kAdd || op == &ops::kMultiply || op == &ops::kLayerNorm;
+    is_flat_ = op == &ops::kDense || op == &ops::kOutputs ||
+               (takes_any_rank && std::ranges::all_of(inputs, &Flow::is_flat));
+    for (const Flow& input : inputs) inputs_.push_back(WithOwnRank(input));
+  }
+
+  bool is_flat() const { return is_flat_; }
 
   std::string Write() {
     const Operator* op = layer_.op;
     const std::string& x = inputs_.front();
-    if (op->is_identity_in_prediction) return x;
-    if (op == &ops::kConv || op == &ops::kDense) return Conv();
+    if (op == &ops::kDense) {
+      nodes_.Node("Gemm", WithWeights(x));
+      return nodes_.WithInt("transB", 1);
+    }
+    if (op == &ops::kConv) {
+      Slide("Conv", WithWeights(x), layer_.window);
+      return nodes_.WithInt("group", layer_.conv.groups);
+    }
     if (op == &ops::kConvTranspose) return ConvTranspose();
     if (op == &ops::kLayerNorm) return LayerNorm();
     if (op == &ops::kMaxPool) return Slide(op->onnx, inputs_, layer_.window);
@@ -54,22 +61,28 @@ class LayerWriter {
       Slide(op->onnx, inputs_, layer_.window);
       return nodes_.WithInt("count_include_pad", ResamplingOf(layer_) ? 0 : 1);
     }
-    if (const std::optional<AxisMaps> maps = ResamplingOf(layer_)) return Resampled(*maps);
+    if (const std::optional<AxisMaps> maps = ResamplingOf(layer_))
+      return Resampled({layer_, *maps});
     if (op == &ops::kConcat) return Joined(kOnnxAxes[NumberOf(kAxisOption, layer_.options)]);
     if (op == &ops::kReshape) {
       const Shape& shape = layer_.output;
       return ChannelsFirst(
           nodes_.Reshape(ChannelsLast(x), {-1, shape.height, shape.width, shape.channels}));
     }
-    if (op == &ops::kOutputs) {
-      for (std::string& input : inputs_) input = nodes_.Node("Flatten", {ChannelsLast(input)});
-      return Joined(1);
-    }
+    if (op == &ops::kOutputs) return Joined(1);
     if (op->onnx != nullptr) return OneNode(op->onnx, inputs_);
     return Gated(x);
   }
 
  private:
+  std::string WithOwnRank(const Flow& input) {
+    if (input.is_flat == is_flat_) return input.name;
+    if (layer_.op == &ops::kOutputs) return nodes_.Node("Flatten", {ChannelsLast(input.name)});
+    return Requantized(is_flat_ ? nodes_.Node("Flatten", {input.name})
+                                : nodes_.Node("Unsqueeze", {input.name, nodes_.Ints({2, 3})}),
+                       input.scale, nodes_);
+  }
+
   std::string ChannelsLast(const std::string& x) { return nodes_.Transpose(x, {0, 2, 3, 1}); }
   std::string ChannelsFirst(const std::string& x) { return nodes_.Transpose(x, {0, 3, 1, 2}); }
 
@@ -98,7 +111,10 @@ class LayerWriter {
   // As PyTorch spells them, which runtimes recognise.
   std::string Gated(const std::string& x) {
     const std::string_view name = layer_.op->name;
-    if (name == "silu") return nodes_.Node("Mul", {x, nodes_.Node("Sigmoid", {x})});
+    if (name == "silu") {
+      const Int8Scale* scale = input_scale_ == nullptr ? nullptr : &kProbabilityScale;
+      return nodes_.Node("Mul", {x, Requantized(nodes_.Node("Sigmoid", {x}), scale, nodes_)});
+    }
     if (name != "gelu")
       throw InputError("layer ", layer_.name, " cannot be exported: ONNX has no '", name, "'");
     const std::string erf =
@@ -107,24 +123,15 @@ class LayerWriter {
     return nodes_.Node("Mul", {twice, nodes_.Scalar(0.5)});
   }
 
-  // A runtime finds the nearest pixel in floats, so uneven steps are written as the copies they
-  // are.
-  std::string Resampled(const AxisMaps& maps) {
-    const nlohmann::json keys = ToJson(LayerSpec{.op = layer_.op, .options = layer_.options});
-    if (keys.value("mode", "") == "linear")
-      return Resize("linear", keys.value("coordinates", "half_pixel"));
-    const std::array<Sizes, 3> sources = {SourcesOf(maps.rows), SourcesOf(maps.columns),
-                                          Sizes(maps.channels.begin(), maps.channels.end())};
-    const Extents extents = ExtentsOf(layer_.input);
-    if (layer_.op == &ops::kResize && RepeatsEach(sources[0], extents[0]) &&
-        RepeatsEach(sources[1], extents[1])) {
+  std::string Resampled(const ResamplingForm& form) {
+    if (form.kind == ResamplingForm::Kind::kLinear) return Resize("linear", form.coordinates);
+    if (form.kind == ResamplingForm::Kind::kRepeats) {
       Resize("nearest", "half_pixel");
       return nodes_.WithText("nearest_mode", "round_prefer_ceil");
     }
     std::string x = inputs_.front();
-    for (size_t axis = 0; axis < sources.size(); ++axis) {
-      if (std::ssize(sources[axis]) != extents[axis] || !RepeatsEach(sources[axis], extents[axis]))
-        x = nodes_.Pick(x, kOnnxAxes[axis], sources[axis]);
+    for (size_t axis = 0; axis < form.places.size(); ++axis) {
+      if (!form.places[axis].empty()) x = nodes_.Pick(x, kOnnxAxes[axis], form.places[axis]);
     }
     return x;
   }
@@ -138,34 +145,15 @@ class LayerWriter {
     return nodes_.WithText("coordinate_transformation_mode", coordinates);
   }
 
-  // Filters come first in `sizes`. With `flips`, each window is turned half round.
-  std::string Dequantised(int index, const Sizes& sizes, bool flips = false) {
-    const std::span<const int8_t> values = model_.weights.of(model_.architecture.tensors()[index]);
-    const FloatOrder order{sizes[0], sizes.size() > 1 ? sizes[1] : 1, std::ssize(values)};
-    std::vector<int8_t> moved(values.size());
-    for (int64_t i = 0; i < order.size; ++i) moved[i] = values[order.Ours(i)];
-    const int places = layer_.window.places();
-    for (auto window = moved.begin(); flips && window != moved.end(); window += places)
-      std::reverse(window, window + places);
-    const int exponent = model_.weights.exponents[index];
-    std::vector<double> units(layer_.scales.multipliers.begin(), layer_.scales.multipliers.end());
-    for (double& unit : units) unit = std::ldexp(unit, exponent - kMultiplierBits);
-    const std::string output = nodes_.Node(
-        "DequantizeLinear",
-        {nodes_.Constant(onnx::TensorProto::INT8, sizes, BytesOf(moved)),
-         units.empty() ? nodes_.Scalar(std::ldexp(1.0, exponent)) : nodes_.Floats(units)});
-    return units.empty() ? output : nodes_.WithInt("axis", 0);
-  }
-
-  // The input, the weights, and the sum of the layer's bias and offsets if it has either.
-  std::vector<std::string> WithBias(const std::string& x, const std::string& weights) {
-    std::vector<std::string> inputs = {x, weights};
-    if (layer_.bias >= 0) inputs.push_back(Dequantised(layer_.bias, {layer_.output.channels}));
-    std::vector<double> offsets(layer_.scales.offsets.begin(), layer_.scales.offsets.end());
-    for (double& offset : offsets) offset = std::ldexp(offset, layer_.scales.offset_exponent);
-    if (offsets.empty()) return inputs;
-    const std::string fixed = nodes_.Floats(offsets);
-    return {x, weights, layer_.bias < 0 ? fixed : nodes_.Node("Add", {inputs.back(), fixed})};
+  // Runtimes have int8 kernels for convolutions and dense layers alone.
+  std::vector<std::string> WithWeights(const std::string& x) {
+    const bool is_int8 =
+        input_scale_ != nullptr && (layer_.op == &ops::kConv || layer_.op == &ops::kDense);
+    std::vector<std::string> inputs = is_int8
+                                          ? WriteInt8Weights(model_, layer_, *input_scale_, nodes_)
+                                          : WriteFloatWeights(model_, layer_, nodes_);
+    inputs.insert(inputs.begin(), x);
+    return inputs;
   }
 
   std::string Slide(const char* operation, const std::vector<std::string>& inputs, const Window& w,
@@ -178,29 +166,8 @@ class LayerWriter {
     return nodes_.Node(operation, inputs, attributes);
   }
 
-  Sizes FilterSizes(const Window& window) const {
-    return {layer_.output.channels, layer_.input.channels / layer_.conv.groups, window.height,
-            window.width};
-  }
-
-  // A dense layer is a convolution whose window is its whole input.
-  std::string Conv() {
-    const Window window =
-        layer_.op == &ops::kConv ? layer_.window : Window{layer_.input.height, layer_.input.width};
-    Slide("Conv", WithBias(inputs_.front(), Dequantised(layer_.weights, FilterSizes(window))),
-          window);
-    return nodes_.WithInt("group", layer_.conv.groups);
-  }
-
-  // ONNX has the input channels first, and each group's filters within them.
   std::string ConvTranspose() {
     const Window& window = layer_.window;
-    const int64_t groups = layer_.conv.groups;
-    const int64_t filters = layer_.output.channels / groups;
-    std::string weights = Dequantised(layer_.weights, FilterSizes(window), true);
-    weights = nodes_.Transpose(nodes_.Reshape(weights, {groups, filters, -1, window.places()}),
-                               {0, 2, 1, 3});
-    weights = nodes_.Reshape(weights, {-1, filters, window.height, window.width});
     // ONNX's output padding is below the stride. Each whole stride of it is a zero in the input.
     const int below = NumberOf(ops::kOutputPaddingOption, layer_.options, 0);
     const int right = NumberOf(ops::kOutputPaddingOption, layer_.options, 1);
@@ -210,28 +177,50 @@ class LayerWriter {
           "Pad",
           {x, nodes_.Ints({0, 0, 0, 0, 0, 0, below / window.stride_y, right / window.stride_x})});
     }
-    Slide("ConvTranspose", WithBias(x, weights), window,
+    Slide("ConvTranspose", WithWeights(x), window,
           {{"output_padding", {below % window.stride_y, right % window.stride_x}}});
-    return nodes_.WithInt("group", groups);
+    return nodes_.WithInt("group", layer_.conv.groups);
   }
 
   std::string LayerNorm() {
-    const std::string x = ChannelsLast(inputs_.front());
-    return ChannelsFirst(OneNode(
-        "LayerNormalization", WithBias(x, Dequantised(layer_.weights, {layer_.output.channels}))));
+    const std::string& x = inputs_.front();
+    const std::string normalised =
+        OneNode("LayerNormalization", WithWeights(is_flat_ ? x : ChannelsLast(x)));
+    return is_flat_ ? normalised : ChannelsFirst(normalised);
   }
 
   const Model& model_;
   const LayerInfo& layer_;
-  std::vector<std::string> inputs_;
+  const Int8Scale* input_scale_;
   NodeWriter& nodes_;
+  bool is_flat_ = false;  // its inputs and its output are
+  std::vector<std::string> inputs_;
 };
 
 }  // namespace
 
-std::string WriteLayer(const Model& model, const LayerInfo& layer, std::vector<std::string> inputs,
-                       NodeWriter& nodes) {
-  return LayerWriter(model, layer, std::move(inputs), nodes).Write();
+std::string WriteLayers(const Model& model, const Int8Scales* scales, const std::string& input,
+                        NodeWriter& nodes) {
+  const auto scale_of = [&](int layer) { return scales == nullptr ? nullptr : &scales->of(layer); };
+  const std::vector<LayerInfo>& layers = model.architecture.layers();
+  std::vector<Flow> flows = {{Requantized(input, scale_of(kNetworkInput), nodes),
+                              model.schema.shape.pixels() == 1, scale_of(kNetworkInput)}};
+  for (int i = 0; i < std::ssize(layers); ++i) {
+    const LayerInfo& layer = layers[i];
+    std::vector<Flow> inputs(layer.inputs.size());
+    std::ranges::transform(layer.inputs, inputs.begin(), [&](int from) { return flows[from + 1]; });
+    if (layer.op->is_identity_in_prediction || (scales != nullptr && scales->Passes(i))) {
+      flows.push_back(inputs.front());
+      continue;
+    }
+    LayerWriter writer(model, layer, inputs, nodes);
+    // A last dense layer can give floats from its accumulators.
+    const bool is_exact = layer.readers == 0 && writer.is_flat();
+    flows.push_back({Requantized(writer.Write(), is_exact ? nullptr : scale_of(i), nodes),
+                     writer.is_flat(), scale_of(i)});
+  }
+  const Flow& last = flows.back();
+  return last.is_flat ? last.name : nodes.Node("Flatten", {last.name});
 }
 
 }  // namespace niti::onnx_export

@@ -2,18 +2,16 @@
 #define NITI_CORE_MODEL_ONNX_EXPORT_LAYERS_H_
 
 #include <string>
-#include <vector>
 
-#include "core/model/model_file.h"
 #include "core/model/onnx_export/node_writer.h"
 
 namespace niti::onnx_export {
 
-// Writes the nodes of one of the model's layers, and returns its output. That and its inputs are
-// [batch, channels, height, width], as ONNX wants them. Throws InputError if ONNX has no such
-// layer.
-std::string WriteLayer(const Model& model, const LayerInfo& layer, std::vector<std::string> inputs,
-                       NodeWriter& nodes);
+// Adds the nodes of all the model's layers, and returns their outputs as [batch, values]. The input
+// is [batch, channels] if it has one pixel, and otherwise has its channels first. With `scales`,
+// each layer's output is taken to 8 bits and back.
+std::string WriteLayers(const Model& model, const Int8Scales* scales, const std::string& input,
+                        NodeWriter& nodes);
 
 }  // namespace niti::onnx_export
 

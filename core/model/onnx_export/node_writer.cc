@@ -4,6 +4,7 @@
 
 #include "core/base/error.h"
 #include "core/base/files.h"
+#include "core/model/resampling_form.h"
 
 namespace niti::onnx_export {
 namespace {
@@ -19,9 +20,10 @@ void Declare(onnx::ValueInfoProto& value, const std::string& name, const Sizes& 
 
 }  // namespace
 
-std::string NodeWriter::Constant(int type, const Sizes& sizes, std::string_view bytes) {
+std::string NodeWriter::Constant(int type, const Sizes& sizes, std::string_view bytes,
+                                 const std::string& name) {
   onnx::TensorProto& tensor = *graph_.add_initializer();
-  tensor.set_name(Concat("constant", graph_.initializer_size()));
+  tensor.set_name(name.empty() ? Concat("constant", graph_.initializer_size()) : name);
   tensor.set_data_type(type);
   for (const int64_t size : sizes) tensor.add_dims(size);
   tensor.set_raw_data(std::string(bytes));
@@ -52,6 +54,7 @@ std::string NodeWriter::Node(const char* operation, const std::vector<std::strin
         ->Add(values.begin(), values.end());
   }
   node.add_output(Concat(operation, graph_.node_size()));
+  node.set_name(Concat("node", graph_.node_size()));
   if (node.op_type() == "HardSwish") opset_ = std::max<int64_t>(opset_, 14);
   if (node.op_type() == "LayerNormalization") opset_ = std::max<int64_t>(opset_, 17);
   return node.output(0);
@@ -66,14 +69,21 @@ std::string NodeWriter::Transpose(const std::string& value, const Sizes& order) 
 }
 
 std::string NodeWriter::Pick(const std::string& value, int64_t axis, const Sizes& places) {
-  const int64_t step = places.size() > 1 ? places[1] - places[0] : 1;
-  const auto is_uneven = [step](int64_t place, int64_t next) { return next - place != step; };
-  if (step > 0 && std::ranges::adjacent_find(places, is_uneven) == places.end()) {
+  if (const std::optional<int64_t> step = SliceStepOf(places)) {
     return Node("Slice", {value, Ints({places.front()}), Ints({places.back() + 1}), Ints({axis}),
-                          Ints({step})});
+                          Ints({*step})});
   }
   Node("Gather", {value, Ints(places)});
   return WithInt("axis", axis);
+}
+
+// Unsigned bytes, which x86 multiplies fastest.
+std::string NodeWriter::Requantize(const std::string& value, const Int8Scale& scale) {
+  const std::string step = Scalar(scale.scale);
+  const std::string zero =
+      Constant(onnx::TensorProto::UINT8, {},
+               BytesOf(std::vector{static_cast<uint8_t>(scale.zero_point + 128)}));
+  return Node("DequantizeLinear", {Node("QuantizeLinear", {value, step, zero}), step, zero});
 }
 
 onnx::AttributeProto& NodeWriter::AddAttribute(const std::string& name,

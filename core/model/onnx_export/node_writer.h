@@ -8,6 +8,7 @@
 #include <string_view>
 #include <vector>
 
+#include "core/model/int8_scales.h"
 #include "core/task/onnx_head.h"
 
 namespace niti::onnx_export {
@@ -19,7 +20,8 @@ class NodeWriter {
  public:
   explicit NodeWriter(onnx::GraphProto& graph) : graph_(graph) {}
 
-  std::string Constant(int type, const Sizes& sizes, std::string_view bytes);
+  std::string Constant(int type, const Sizes& sizes, std::string_view bytes,
+                       const std::string& name = "");
   std::string Floats(std::span<const double> values);
   std::string Scalar(double value);
   std::string Ints(const Sizes& values);
@@ -30,6 +32,9 @@ class NodeWriter {
   std::string Transpose(const std::string& value, const Sizes& order);
   // These places along one axis, by a Slice if one will do.
   std::string Pick(const std::string& value, int64_t axis, const Sizes& places);
+
+  // Takes the value to 8 bits and back.
+  std::string Requantize(const std::string& value, const Int8Scale& scale);
 
   // These give the newest node one more attribute, and return its value.
   std::string WithInt(const char* name, int64_t value);

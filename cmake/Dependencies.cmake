@@ -31,6 +31,8 @@ find_package(spdlog CONFIG REQUIRED)
 find_package(tomlplusplus CONFIG REQUIRED)
 pkg_check_modules(formats REQUIRED IMPORTED_TARGET libpng libjpeg libtiff-4>=4.5 libwebp libexif
   libzip sndfile)
+# Only its headers are used.
+find_file(FLATBUFFERS_HEADER flatbuffers/flatbuffers.h REQUIRED)
 find_library(ONNX_PROTO_LIBRARY onnx_proto REQUIRED)
 find_file(CHART_JS NAMES chart.min.js chart.umd.js PATHS /usr/share/javascript/chart.js
           NO_CMAKE_FIND_ROOT_PATH REQUIRED)

@@ -31,14 +31,19 @@ function(niti_unity target)
   set_target_properties(${target} PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
 endfunction()
 
-# niti_embed(TARGET HEADER FILE...)
+# niti_embed(TARGET HEADER [WHOLE_PATHS] FILE...)
 #
 # Writes a header with one `{"name", "contents"},` line for each file, to include in an array.
+# With WHOLE_PATHS, a name is the file's path from the project's root.
 function(niti_embed target header)
+  cmake_parse_arguments(ARG "WHOLE_PATHS" "" "" ${ARGN})
   set(text "")
-  foreach(path IN LISTS ARGN)
+  foreach(path IN LISTS ARG_UNPARSED_ARGUMENTS)
     get_filename_component(path ${path} ABSOLUTE)
     get_filename_component(name ${path} NAME)
+    if(ARG_WHOLE_PATHS)
+      file(RELATIVE_PATH name ${PROJECT_SOURCE_DIR} ${path})
+    endif()
     set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${path})
     file(READ ${path} hex HEX)
     file(SIZE ${path} size)

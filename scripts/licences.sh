@@ -6,7 +6,7 @@
 set -euo pipefail
 folder=$1
 shift
-COMPILED_IN=(libcli11-dev libexpat1-dev libjs-chart.js nlohmann-json3-dev)
+COMPILED_IN=(libcli11-dev libexpat1-dev libflatbuffers-dev libjs-chart.js nlohmann-json3-dev)
 
 packages=$(
   printf '%s\n' "${COMPILED_IN[@]}"

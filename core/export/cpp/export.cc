@@ -1,0 +1,285 @@
+#include "core/export/cpp/export.h"
+
+#include <algorithm>
+#include <array>
+#include <cctype>
+#include <cmath>
+#include <numeric>
+#include <set>
+#include <utility>
+
+#include "core/base/error.h"
+#include "core/base/text.h"
+#include "core/data/encoder.h"
+#include "core/device/listener.h"
+#include "core/dsp/log_mel.h"
+#include "core/export/cpp/folder.h"
+#include "core/export/cpp/plan_source.h"
+#include "core/nn/dataset.h"
+#include "core/task/graph_outputs.h"
+
+namespace niti {
+namespace {
+
+// Measured on a Cortex-M4, with GCC's -O2.
+constexpr int kStackBytes = 1024;
+constexpr int kRuntimeCodeBytes = 3500;
+constexpr int kDoubleCodeBytes = 3000;
+constexpr int kFunctionCodeBytes = 600;
+constexpr int kSoundCodeBytes = 3000;
+
+class CppWriter {
+ public:
+  CppWriter(const Model& model, const DeviceOptions& options)
+      : model_(model),
+        schema_(model.schema),
+        spec_(schema_.feature_spec),
+        options_(options),
+        plan_(PlanForDevice(model)),
+        arena_bytes_(plan_.memory.arena_bytes) {}
+
+  Exported Write() && {
+    exported_.caller_jobs = JobsOfAnyCaller(schema_);
+    WriteNetwork();
+    WriteInput();
+    if (spec_.window > 0) WriteWindow();
+    if (spec_.sample_rate > 0) WriteSound();
+    WriteAnswer();
+    exported_.flash_bytes = RoundUp<int64_t>(code_bytes_ + source_.bytes(), 1000);
+    exported_.ram_bytes = RoundUp<int64_t>(arena_bytes_ + state_bytes_ + kStackBytes, 1000);
+    WriteFiles();
+    return std::move(exported_);
+  }
+
+ private:
+  template <typename Value>
+  void Set(const char* key, const Value& value) {
+    fields_.values[key] = Concat(value);
+  }
+  bool If(const char* key, bool holds) {
+    if (holds) fields_.conditions.insert(key);
+    return holds;
+  }
+
+  void WriteNetwork() {
+    WritePlan(plan_, model_.architecture, source_);
+    std::set<std::string> sources = {"core/runtime/plan.cc", "core/runtime/streamed/stream.cc"};
+    std::set<std::string> counted;
+    for (size_t i = 0; i < plan_.kernels.size(); ++i) {
+      const DeviceKernel& kernel = plan_.kernels[i];
+      sources.insert(kernel.source);
+      if (counted.insert(kernel.name).second) code_bytes_ += kernel.code_bytes;
+      if (kernel.applies_function &&
+          counted.insert(Concat(plan_.graph.nodes[i].attributes.elementwise.function)).second)
+        code_bytes_ += kFunctionCodeBytes;
+    }
+    std::string includes;
+    for (const std::string& path : sources) includes += Concat("\n#include \"", path, "\"");
+    Set("kernels", includes.substr(1));
+  }
+
+  void WriteInput() {
+    const Shape& shape = schema_.shape;
+    std::vector<double> means = schema_.mean;
+    std::vector<double> deviations = schema_.deviation;
+    means.resize(shape.channels, 0);
+    deviations.resize(shape.channels, 1);
+    source_.Doubles("kMeans", means);
+    source_.Doubles("kDeviations", deviations);
+    source_.Line(Concat("constexpr InputScaling kScaling = {", shape.size(), ", ", shape.channels,
+                        ", kMeans, kDeviations, ", schema_.compressed ? "true" : "false", ", ",
+                        schema_.imported ? "true" : "false", ", ", kInputExponent, "};"));
+    Set("height", shape.height);
+    Set("width", shape.width);
+    Set("channels", shape.channels);
+    Set("input_size", shape.size());
+    Set("row_size", schema_.RowSize());
+    If("image", IsImage(schema_));
+    const std::vector<std::string> names = InputNames(schema_.columns, spec_);
+    if (If("columns", std::ssize(names) == schema_.RowSize())) source_.Texts("kInputNames", names);
+    if (!If("categories", !spec_.categories.empty())) return;
+    std::vector<std::string> values;
+    std::vector<int32_t> starts = {0};
+    for (const Category& category : spec_.categories) {
+      values.insert(values.end(), category.values.begin(), category.values.end());
+      starts.push_back(static_cast<int32_t>(values.size()));
+    }
+    source_.Texts("kCategoryValues", values);
+    source_.Integers("kCategoryStarts", "int32_t", sizeof(int32_t), starts);
+    Set("category_count", spec_.categories.size());
+    Set("numbers", schema_.Numbers());
+  }
+
+  void WriteWindow() {
+    const int stride = StrideFor(options_.events, schema_, options_.stride);
+    If("window", true);
+    If("rows", spec_.sample_rate == 0);
+    Set("window", spec_.window);
+    Set("stride", stride);
+    state_bytes_ += schema_.shape.size() * (spec_.sample_rate > 0 ? 2 : 4);
+    if (!If("events", options_.events.are_wanted)) return;
+    const EventSettings settings(options_.events, schema_, stride);
+    const EventRules rules = settings.rules();
+    source_.Integers(
+        "kIsBackground", "uint8_t", 1,
+        std::vector<int32_t>(rules.is_background, rules.is_background + rules.classes));
+    source_.Line(Concat("constexpr EventRules kEventRules = {", rules.classes, ", ",
+                        rules.smoothing, ", ", rules.min_confidence, ", kIsBackground};"));
+    state_bytes_ += int64_t{4} * rules.classes * rules.smoothing;
+  }
+
+  void WriteSound() {
+    const int to = spec_.sample_rate;
+    const int from = options_.pcm_rate > 0 ? static_cast<int>(options_.pcm_rate) : to;
+    const MelFilters filters(to);
+    const std::vector<int32_t> taps =
+        from == to ? std::vector<int32_t>{0} : Resampler(from, to).Taps();
+    const ResamplerTables resampler{from / std::gcd(from, to), to / std::gcd(from, to),
+                                    static_cast<int>(taps.size()) - 1, nullptr};
+    const int64_t size = std::ssize(filters.window);
+    source_.Integers("kTaps", "int32_t", sizeof(int32_t), taps);
+    source_.Integers("kHann", "int32_t", sizeof(int32_t), filters.window);
+    source_.Integers("kTurns", "int32_t", sizeof(int32_t), filters.turns);
+    source_.Integers("kPlaces", "int32_t", sizeof(int32_t), filters.places);
+    source_.Line(Concat("constexpr SoundTables kSound = {{", resampler.from, ", ", resampler.to,
+                        ", ", resampler.reach, ", kTaps}, {", size, ", kHann, kTurns, kPlaces}, ",
+                        to / kFramesPerSecond, "};"));
+    If("sound", true);
+    Set("pcm_rate", from);
+    // The network is idle while a frame is transformed.
+    arena_bytes_ = std::max(arena_bytes_, size * int64_t{sizeof(Complex)});
+    state_bytes_ += 4 * (size + resampler.held());
+    code_bytes_ += kSoundCodeBytes;
+    if (!If("band_steps", !schema_.imported && schema_.shape.channels == 1)) return;
+    source_.Integers("kBandSteps", "int16_t", sizeof(int16_t), BandSteps());
+    code_bytes_ -= kDoubleCodeBytes;
+  }
+
+  // See InputOfBand.
+  std::vector<int32_t> BandSteps() const {
+    const Encoder encoder(schema_);
+    std::vector<int32_t> steps;
+    for (int32_t band = 0; band < INT16_MAX; ++band) {
+      int8_t input = 0;
+      encoder.Encode(std::array{std::ldexp(band, -kBandBits)}, {&input, 1});
+      steps.resize(std::max<size_t>(steps.size(), input + 127), band);
+    }
+    steps.resize(254, INT16_MAX);
+    return steps;
+  }
+
+  void WriteAnswer() {
+    const Task& task = schema_.task();
+    const int64_t outputs = model_.architecture.output_shape().size();
+    Set("output_size", outputs);
+    if (!If("accumulators", plan_.graph[plan_.output].type.dtype == DataType::kInt32))
+      state_bytes_ += 4 * outputs;
+    if (If("classes", task.has_classes())) {
+      source_.Texts("kClassNames", schema_.classes);
+      state_bytes_ += outputs;
+    } else if (If("score", task.objective().has_threshold())) {
+      Set("threshold", model_.threshold);
+      Set("is_compressed", schema_.imported ? "false" : "true");
+    } else if (If("targets", task.has_numeric_labels())) {
+      If("own_targets", schema_.signature.outputs.empty());
+      source_.Texts("kTargetNames", spec_.targets);
+      source_.Doubles("kTargetMeans", schema_.target_mean);
+      source_.Doubles("kTargetDeviations", schema_.target_deviation);
+      Set("value_count", outputs);
+    } else {
+      WriteTensors();
+    }
+    If("values", fields_.values.contains("value_count"));
+  }
+
+  void WriteTensors() {
+    std::vector<int32_t> indices;
+    std::vector<int32_t> starts = {0};
+    std::vector<std::string> names;
+    for (const OutputTensor& tensor : OutputTensorsOf(schema_.task(), schema_.output_spec())) {
+      std::ranges::copy(tensor.Indices(), std::back_inserter(indices));
+      starts.push_back(static_cast<int32_t>(indices.size()));
+      names.push_back(tensor.name);
+      if (tensor.ending != FinalFunction::kNone)
+        exported_.caller_jobs.push_back(FinalFunctionJob(tensor));
+    }
+    If("tensors", true);
+    source_.Integers("kValueIndices", "int32_t", sizeof(int32_t), indices);
+    source_.Integers("kTensorStarts", "int32_t", sizeof(int32_t), starts);
+    source_.Texts("kTensorNames", names);
+    Set("tensor_count", names.size());
+    Set("value_count", indices.size());
+  }
+
+  void WriteFiles() {
+    const std::string name = options_.name.empty() ? "model" : options_.name;
+    const std::string library = name == "model" ? name : name + "_model";
+    std::string upper = name;
+    for (char& c : upper) c = static_cast<char>(std::toupper(c));
+    Set("mark", kCppExportMark);
+    Set("name", name);
+    Set("NAME", upper);
+    Set("library", library);
+    Set("version", NITI_VERSION);
+    Set("sha256", ModelSha256(model_.weights));
+    Set("arena_bytes", arena_bytes_);
+    Set("flash", FormatBytes(exported_.flash_bytes));
+    Set("ram", FormatBytes(exported_.ram_bytes));
+    Set("multiply_adds", MultiplyAdds(model_.architecture));
+    std::map<std::string, std::string>& files = exported_.files;
+    for (const char* file :
+         {"model.h", "model.cc", "example.cc", "CMakeLists.txt", "library.properties", "README.md"})
+      files[file] = FilledTemplate(Concat(file, ".in"), fields_);
+    files["examples/predict/predict.ino"] = FilledTemplate("predict.ino.in", fields_);
+    files["constants.inc"] =
+        "// The model's weights, its plan and its tables, for model.cc.\n\n" + source_.text();
+    files["src/" + library + ".h"] = "#include \"../model.h\"\n";
+    files["src/model.cpp"] = "// Arduino compiles only this folder.\n#include \"../model.cc\"\n";
+    AddIncludedSources(files.at("model.cc"), files);
+    AddOwnSource("LICENSE", files);
+  }
+
+  const Model& model_;
+  const Schema& schema_;
+  const FeatureSpec& spec_;
+  const DeviceOptions& options_;
+  DevicePlan plan_;
+  ConstantSource source_;
+  TemplateFields fields_;
+  Exported exported_;
+  int64_t arena_bytes_;
+  int64_t state_bytes_ = 128;
+  int64_t code_bytes_ = kRuntimeCodeBytes + kDoubleCodeBytes;
+};
+
+}  // namespace
+
+void CheckDeviceOptions(const DeviceOptions& options, const Schema& schema) {
+  constexpr size_t kLongestName = 32;
+  constexpr int kMostTaps = 1 << 15;
+  const std::string& name = options.name;
+  if (name.size() > kLongestName || name.find_first_of("0123456789_") == 0 ||
+      name.find_first_not_of("abcdefghijklmnopqrstuvwxyz0123456789_") != std::string::npos) {
+    throw InputError("the name '", Printable(name), "' is not a small letter and then up to ",
+                     kLongestName - 1, " small letters, digits and underscores");
+  }
+  const FeatureSpec& spec = schema.feature_spec;
+  if (options.stride > 0 && spec.window == 0)
+    throw InputError("a stride is for a model of windows, and this one takes single samples");
+  if (options.pcm_rate > 0 && spec.sample_rate == 0)
+    throw InputError("a PCM rate is for a model of sound, and this is none");
+  if (options.pcm_rate > 0 &&
+      std::ssize(Resampler(static_cast<int>(options.pcm_rate), spec.sample_rate).Taps()) >
+          kMostTaps) {
+    throw InputError("sound at ", options.pcm_rate,
+                     " Hz has too little in common with the model's ", spec.sample_rate,
+                     " Hz to be resampled on a device; give the nearest multiple of 100 Hz");
+  }
+  if (options.events.are_wanted) EventSettings(options.events, schema, 1);
+}
+
+Exported ExportCpp(const Model& model, const DeviceOptions& options) {
+  return CppWriter(model, options).Write();
+}
+
+}  // namespace niti

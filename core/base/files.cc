@@ -76,6 +76,14 @@ std::string ReadFile(const std::filesystem::path& path) {
   return contents;
 }
 
+size_t ReadSome(int descriptor, std::span<char> buffer, const std::string& name) {
+  while (true) {
+    const ssize_t count = read(descriptor, buffer.data(), buffer.size());
+    if (count >= 0) return count;
+    if (errno != EINTR) throw RunError("cannot read ", name, ": ", SystemError());
+  }
+}
+
 bool WriteAll(int descriptor, std::string_view bytes) {
   while (!bytes.empty()) {
     const ssize_t written = write(descriptor, bytes.data(), bytes.size());

@@ -25,6 +25,10 @@ void WriteFile(const std::filesystem::path& path, std::string_view contents, boo
 // It also removes any draft of the file that a killed process left.
 void CheckWritable(const std::filesystem::path& path);
 
+// Reads what has arrived, and waits only if nothing has. Returns 0 at the end. Throws a RunError
+// that has the name.
+size_t ReadSome(int descriptor, std::span<char> buffer, const std::string& name);
+
 // Writes everything, or returns false with errno set.
 bool WriteAll(int descriptor, std::string_view bytes);
 

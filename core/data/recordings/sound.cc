@@ -98,6 +98,19 @@ SoundInfo ReadSoundInfo(const std::string& path) {
   return {file.info().samplerate, file.info().frames};
 }
 
+std::optional<std::vector<int32_t>> LevelsOf(std::span<const double> values, int channels) {
+  std::vector<int32_t> levels(values.size() / channels);
+  for (size_t i = 0; i < levels.size(); ++i) {
+    int64_t sum = 0;
+    for (const double value : values.subspan(i * channels, channels)) {
+      if (std::isnan(value)) return std::nullopt;
+      sum += std::lround(std::clamp<double>(value * (kMaxLevel + 1), -kMaxLevel, kMaxLevel));
+    }
+    levels[i] = static_cast<int32_t>(sum / channels);
+  }
+  return levels;
+}
+
 // libsndfile divides whole numbers by a power of two, so their doubles are exact.
 void ReadSound(const std::string& path,
                const std::function<void(std::span<const int32_t>)>& visit) {
@@ -105,19 +118,11 @@ void ReadSound(const std::string& path,
   const SoundFile file(path);
   const int channels = file.info().channels;
   std::vector<double> values(size_t{1024} * channels);
-  std::vector<int32_t> levels;
   int64_t total = 0;
   for (int64_t count = file.Read(values); count > 0; count = file.Read(values)) {
-    levels.clear();
-    for (int64_t i = 0; i < count; ++i) {
-      int64_t sum = 0;
-      for (const double value : std::span(values).subspan(i * channels, channels)) {
-        if (std::isnan(value)) file.Refuse("it has a value that is NaN");
-        sum += std::lround(std::clamp<double>(value * (kMaxLevel + 1), -kMaxLevel, kMaxLevel));
-      }
-      levels.push_back(static_cast<int32_t>(sum / channels));
-    }
-    visit(levels);
+    const auto levels = LevelsOf(std::span(values).first(count * channels), channels);
+    if (!levels) file.Refuse("it has a value that is NaN");
+    visit(*levels);
     total += count;
   }
   // A FLAC stream of unknown length claims the most.

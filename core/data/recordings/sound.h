@@ -2,6 +2,7 @@
 #define NITI_CORE_DATA_RECORDINGS_SOUND_H_
 
 #include <functional>
+#include <optional>
 #include <span>
 #include <string>
 #include <string_view>
@@ -22,6 +23,9 @@ struct SoundInfo {
 
 // Both throw an InputError that names the file.
 SoundInfo ReadSoundInfo(const std::string& path);
+
+// Averages the channels of values from -1 to 1, at 24 bits. Nothing if one is NaN.
+std::optional<std::vector<int32_t>> LevelsOf(std::span<const double> values, int channels);
 
 // Visits the sound in pieces, with its channels averaged and at 24 bits.
 void ReadSound(const std::string& path, const std::function<void(std::span<const int32_t>)>& visit);

@@ -1,9 +1,5 @@
 #include "core/data/tables/pipe.h"
 
-#include <unistd.h>
-
-#include <cerrno>
-
 #include "core/base/error.h"
 #include "core/base/files.h"
 #include "core/data/source.h"
@@ -31,13 +27,7 @@ class Pipe::Stream : public ByteStream {
   size_t at_ = 0;
 };
 
-size_t Pipe::Receive(std::span<char> buffer) const {
-  while (true) {
-    const ssize_t count = read(descriptor_, buffer.data(), buffer.size());
-    if (count >= 0) return count;
-    if (errno != EINTR) throw RunError("cannot read ", name_, ": ", SystemError());
-  }
-}
+size_t Pipe::Receive(std::span<char> buffer) const { return ReadSome(descriptor_, buffer, name_); }
 
 bool Pipe::HoldLine() {
   constexpr size_t kMostHeld = 1 << 26;
@@ -51,7 +41,9 @@ bool Pipe::HoldLine() {
     if (count == 0) return false;
     received_.append(piece, 0, count);
     if (received_.size() > kMostHeld || !LooksLikeText(received_.substr(0, 64)))
-      throw InputError(name_, " is not lines of text; give sound, images and packed data as files");
+      throw InputError(name_,
+                       " is not lines of text; give images and packed data as files, and sound to "
+                       "a model of sound");
   }
 }
 

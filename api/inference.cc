@@ -15,7 +15,7 @@ Inference::Inference(Model model, const BackendOptions& backend)
       backend_options_(backend),
       encoder_(model_.schema),
       backend_(ChoosePredictionBackend(backend, model_.architecture, LogWarning<std::string>)),
-      predictor_(*backend_, model_.architecture) {
+      predictor_(*backend_, model_.architecture, FixedScalesOf(model_)) {
   predictor_.Load(model_.weights);
 }
 
@@ -39,24 +39,34 @@ EvaluationReport Inference::Report(const Source& labelled) {
 
 int64_t Inference::Predict(const Source& source, const Visit& visit) {
   std::vector<std::string> files;
-  std::vector<std::tuple<size_t, int64_t, double>> places;
+  std::vector<std::tuple<size_t, int64_t, double, int64_t>> places;
   const auto note_place = [&](const Sample& sample) {
     if (files.empty() || files.back() != sample.file) files.emplace_back(sample.file);
-    places.emplace_back(files.size() - 1, std::max<int64_t>(sample.row, 1), sample.time);
+    places.emplace_back(files.size() - 1, std::max<int64_t>(sample.row, 1), sample.time,
+                        sample.recording);
   };
   const Dataset data =
       LoadDataset(source, model_.schema, {.labelled = false, .observe = note_place});
   predictor_.ForEach(data, [&](int64_t n, const Decoded& decoded) {
     CheckNotStopped(source.layout().stop);
-    const auto [file, row, seconds] = places[n];
-    visit({files[file], row, seconds, decoded});
+    const auto [file, row, seconds, recording] = places[n];
+    visit({files[file], row, seconds, recording, decoded});
   });
   return data.size();
 }
 
-void Inference::Follow(int descriptor, const ReadOptions& reading, const Visit& visit) {
+void Inference::Follow(int descriptor, const ReadOptions& reading, const PcmOptions& pcm,
+                       const Visit& visit) {
+  const ReadOptions options = OptionsFor(model_.schema, reading);
+  const bool is_sound = options.feature_spec.sample_rate > 0;
   const std::unique_ptr<Source> source =
-      FollowTable(descriptor, OptionsFor(model_.schema, reading));
+      is_sound ? FollowSound(descriptor, options, pcm) : FollowTable(descriptor, options);
+  // Sound may never end, so what it is taken for is said at once.
+  if (is_sound) {
+    LogInfo(source->layout().path, ": ", source->layout().format, ", ",
+            source->layout().notes.front());
+    source->LogWarnings();
+  }
   const auto inputs = std::make_shared<std::vector<int8_t>>(model_.schema.shape.size());
   const auto exponent = std::make_shared<std::vector<int8_t>>(1);
   const Dataset one{model_.schema.shape, {inputs, inputs->data()}, {0}, {-1}, exponent};
@@ -65,11 +75,11 @@ void Inference::Follow(int descriptor, const ReadOptions& reading, const Visit& 
     CheckValues(sample, source->layout());
     exponent->front() = static_cast<int8_t>(encoder_.Encode(sample.values, *inputs));
     predictor_.ForEach(one, [&](int64_t, const Decoded& decoded) {
-      visit({.file = "stdin", .row = sample.row, .decoded = decoded});
+      visit({"stdin", sample.row, sample.time, sample.recording, decoded});
     });
     ++samples;
   });
-  LogLayout(source->layout(), samples);
+  if (!is_sound) LogLayout(source->layout(), samples);
 }
 
 }  // namespace niti

@@ -9,6 +9,7 @@
 #include "core/backend/registry.h"
 #include "core/data/encoder.h"
 #include "core/data/open.h"
+#include "core/data/recordings/live_sound.h"
 #include "core/data/source.h"
 #include "core/model/metrics.h"
 #include "core/model/model_file.h"
@@ -19,9 +20,10 @@ namespace niti {
 // What a model says of one sample.
 struct Answer {
   std::string_view file;
-  int64_t row = 0;     // from 1
-  double seconds = 0;  // where a window of sound starts
-  Decoded decoded;     // only while it is visited
+  int64_t row = 0;         // from 1
+  double seconds = 0;      // where a window of sound starts
+  int64_t recording = -1;  // numbers the unbroken runs of windows
+  Decoded decoded;         // only while it is visited
 };
 
 // A model on a back end, ready for samples. Use one from one thread at a time. Failures are
@@ -45,8 +47,10 @@ class Inference {
   // Reads every sample, and then visits their answers in order. Returns how many there were.
   int64_t Predict(const Source& source, const Visit& visit);
 
-  // The same for a table that arrives on a descriptor. Each answer comes as soon as it can.
-  void Follow(int descriptor, const ReadOptions& reading, const Visit& visit);
+  // The same for a table or for sound that arrives on a descriptor. Each answer comes as soon as it
+  // can.
+  void Follow(int descriptor, const ReadOptions& reading, const PcmOptions& pcm,
+              const Visit& visit);
 
  private:
   EvaluationReport Report(const Source& labelled);

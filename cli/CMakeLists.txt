@@ -2,8 +2,9 @@ niti_library(niti_command COLD SOURCES command.cc examples.cc LINKS niti_job CLI
 target_compile_definitions(niti_command PRIVATE NITI_VERSION="${PROJECT_VERSION}")
 
 add_executable(niti
-  aggregator.cc backup.cc bench.cc certs.cc convolution_bench.cc devices.cc doctor.cc eval.cc
-  description.cc exhaustion.cc export.cc flags.cc hosting.cc import.cc inspect.cc job_table.cc jobs.cc main.cc
+  aggregator.cc backup.cc bench.cc calibrate.cc certs.cc convolution_bench.cc devices.cc doctor.cc
+  eval.cc description.cc exhaustion.cc export.cc export_report.cc flags.cc
+  hosting.cc import.cc inspect.cc job_table.cc jobs.cc main.cc
   models.cc output.cc partition.cc predict.cc relay.cc shown_defaults.cc signals.cc simulate.cc
   sizing_flags.cc status.cc submit.cc train.cc worker.cc)
 niti_unity(niti)

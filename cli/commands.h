@@ -9,6 +9,7 @@ namespace niti {
 void AddAggregator(Command& root);
 void AddBackup(Command& root);
 void AddBench(Command& root);
+void AddCalibrate(Command& root);
 void AddCerts(Command& root);
 void AddDevices(Command& root);
 void AddDoctor(Command& root);

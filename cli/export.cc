@@ -1,11 +1,10 @@
 #include "cli/commands.h"
+#include "cli/export_report.h"
 #include "cli/flags.h"
 #include "cli/output.h"
 #include "core/base/digest.h"
-#include "core/base/files.h"
 #include "core/base/log.h"
 #include "core/base/text.h"
-#include "core/model/file_format.h"
 #include "net/diagnose.h"
 #include "net/uplink.h"
 #include "server/store/job_database.h"
@@ -23,12 +22,25 @@ class ExportCommand {
     command.Text("from", "JOB", job_, "The job's number [the one that began last]");
     command.Switch("best", version_.best, "The job's best model, in place of its newest");
     command.Number("round", version_.round, 1, INT64_MAX, "The model after this round");
-    command.Parsed("format", "safetensors|onnx", "The format to write [by the name of --out]",
-                   [this](const std::string& text) {
-                     format_ = static_cast<FileFormat>(ParseChoice(text, {"safetensors", "onnx"}));
-                   });
-    command.Required("out", "FILE", out_, "The file to write");
+    command.Parsed("format", "safetensors|onnx|onnx-int8|tflite|cpp",
+                   "The format to write [by the name of --out]",
+                   [this](const std::string& text) { options_.format = ParseFileFormat(text); });
+    command.Required("out", "FILE", options_.out, "The file to write, or for cpp the folder");
+    CalibrationData& calibration = options_.calibration;
+    command.Text(
+        "calibrate", "PATH", calibration.place.path,
+        "Data like the model's, with or without labels, to fix the activations' scales by");
     AddJsonFlag(command, json_);
+    DeviceOptions& device = options_.device;
+    command.Group("For cpp");
+    command.Text("name", "NAME", device.name, "What the C names start with [model]");
+    command.Number("stride", stride_, 1, kMaxRowsInWindow,
+                   "Rows or frames from one answer to the next [the model's]");
+    command.Number("pcm-rate", device.pcm_rate, kLeastPcmRate, kMostPcmRate,
+                   "Samples a second from the microphone [the model's]");
+    AddEventFlags(command, device.events);
+    AddReadFlags(command, calibration.reading, true);
+    AddBackendFlags(command, calibration.backend);
   }
 
   void Run() {
@@ -38,21 +50,12 @@ class ExportCommand {
     if (version_.best && version_.round > 0) throw InputError("give --best or --round, not both");
     if (!weights_path_.empty() && (version_.best || version_.round > 0 || !job_.empty()))
       throw InputError("a model file holds one model; give --state or --aggregator to choose one");
-    CheckDistinct(out_, state_.empty() ? weights_path_ : state_ + "/state.db");
-    const FileFormat format = format_ ? *format_ : FormatOfName(out_);
-    CheckModelPath(out_, format);
+    CheckDistinct(options_.out, state_.empty() ? weights_path_ : state_ + "/state.db");
+    CheckDistinct(options_.out, options_.calibration.place.path);
+    options_.device.stride = static_cast<int>(stride_);
+    const FileFormat format = options_.Check();
     Model model = Read();
-    std::erase_if(model.extras, [](const auto& extra) {
-      return extra.first != "epsilon" && extra.first != "delta";
-    });
-    WriteFile(out_, EncodeAs(format, model));
-    LogInfo("wrote ", out_);
-    if (json_) {
-      result_.update({{"out", out_},
-                      {"model_sha256", ModelSha256(model.weights)},
-                      {"parameters", model.architecture.parameters()}});
-      PrintJson(result_);
-    }
+    ExportAndReport(std::move(model), format, options_, json_ ? result_ : nlohmann::json());
   }
 
  private:
@@ -60,8 +63,8 @@ class ExportCommand {
     if (!weights_path_.empty()) return ReadModel(weights_path_);
     if (state_.empty()) return FromAggregator();
     const std::string folder = FindFolderOfJob(state_, job_);
-    CheckDistinct(out_, folder + "/state.db");
-    CheckDistinct(out_, state_ + "/queue.db");
+    CheckDistinct(options_.out, folder + "/state.db");
+    CheckDistinct(options_.out, state_ + "/queue.db");
     const JobState stored = JobDatabase::Read(folder, version_);
     Tell(stored.job_id, stored.rounds);
     return ModelOf(stored, folder);
@@ -91,8 +94,8 @@ class ExportCommand {
   EndpointFlags endpoint_;
   std::string job_;
   VersionChoice version_;
-  std::optional<FileFormat> format_;
-  std::string out_;
+  ExportOptions options_;
+  int64_t stride_ = 0;
   bool json_ = false;
   nlohmann::json result_ = nlohmann::json::object();
 };
@@ -100,7 +103,8 @@ class ExportCommand {
 }  // namespace
 
 void AddExport(Command& root) {
-  root.Subcommand("export", "Write a model as safetensors or ONNX").Runs<ExportCommand>();
+  root.Subcommand("export", "Write a model as safetensors, ONNX, TensorFlow Lite or C++")
+      .Runs<ExportCommand>();
 }
 
 }  // namespace niti

@@ -202,6 +202,17 @@ void AddDeliverFlag(Command& command, std::string& deliver, const std::string& h
   });
 }
 
+void AddEventFlags(Command& command, EventOptions& options) {
+  command.Group("Events");
+  command.Switch("events", options.are_wanted,
+                 "Smooth a classifier's windows into events, such as a spoken word");
+  for (const EventKey& key : EventKeys()) {
+    command.Parsed(key.name, key.value_name, key.help,
+                   [&](const std::string& text) { options = key.Set(options, text); });
+  }
+  command.Group("Options");
+}
+
 void AddJsonFlag(Command& command, bool& json) {
   command.Switch("json", json, "Write the result to stdout as one JSON object");
 }

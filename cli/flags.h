@@ -7,6 +7,7 @@
 
 #include "cli/command.h"
 #include "core/backend/registry.h"
+#include "core/job/event_keys.h"
 #include "core/job/job.h"
 #include "net/channel.h"
 #include "net/enrolment.h"
@@ -75,6 +76,8 @@ void AddDevicesFlag(Command& command, const std::string& name, std::string& devi
                     const std::string& help);
 
 void AddDeliverFlag(Command& command, std::string& deliver, const std::string& help);
+
+void AddEventFlags(Command& command, EventOptions& options);
 
 void AddJsonFlag(Command& command, bool& json);
 

@@ -15,8 +15,9 @@ int main(int argc, char** argv) {
          {niti::AddTrain,   niti::AddSimulate, niti::AddPartition, niti::AddAggregator,
           niti::AddWorker,  niti::AddRelay,    niti::AddSubmit,    niti::AddJobs,
           niti::AddStatus,  niti::AddDevices,  niti::AddBackup,    niti::AddEval,
-          niti::AddPredict, niti::AddImport,   niti::AddExport,    niti::AddInspect,
-          niti::AddModels,  niti::AddBench,    niti::AddDoctor,    niti::AddCerts}) {
+          niti::AddPredict, niti::AddImport,   niti::AddCalibrate, niti::AddExport,
+          niti::AddInspect, niti::AddModels,   niti::AddBench,     niti::AddDoctor,
+          niti::AddCerts}) {
       add(root);
     }
   });

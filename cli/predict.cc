@@ -2,6 +2,8 @@
 #include <unistd.h>
 
 #include <iostream>
+#include <map>
+#include <optional>
 #include <utility>
 
 #include "cli/commands.h"
@@ -12,6 +14,7 @@
 #include "core/base/text.h"
 #include "core/data/arrays/output_arrays.h"
 #include "core/data/load.h"
+#include "core/dsp/resampler.h"
 
 namespace niti {
 namespace {
@@ -50,11 +53,50 @@ nlohmann::json JsonOf(const std::vector<PredictedField>& fields) {
   return object;
 }
 
+// Finds the events of each recording.
+class EventFilter {
+ public:
+  EventFilter(const EventOptions& options, const Schema& schema, int stride)
+      : settings_(options, schema, stride), classes_(schema.classes) {}
+
+  // Gives the fields the class and the confidence of the event that begins with this window, if
+  // any.
+  bool Rewrite(const Answer& answer, std::vector<PredictedField>& fields) {
+    const EventRules rules = settings_.rules();
+    auto& [finder, history] = recordings_[answer.recording];
+    history.resize(int64_t{rules.classes} * rules.smoothing);
+    const ClassEvent event = finder.Add(answer.decoded.logits, rules, history.data());
+    if (event.index < 0) return false;
+    for (PredictedField& field : fields) {
+      if (field.name == "class") field.value = classes_[event.index];
+      if (field.name == "confidence")
+        field.value = static_cast<double>(event.confidence) / kMillion;
+    }
+    return true;
+  }
+
+ private:
+  EventSettings settings_;
+  std::vector<std::string> classes_;
+  std::map<int64_t, std::pair<EventFinder, std::vector<int32_t>>> recordings_;
+};
+
 class PredictCommand {
  public:
   void Add(Command& command) {
-    flags_.Add(command, "data", "Samples, with or without labels, or - to follow a log on stdin");
+    flags_.Add(command, "data",
+               "Samples, with or without labels, or - to follow a log or sound on stdin");
     command.Text("raw", "FILE", raw_, "Also write the network's outputs, as an npz file");
+    command.Group("Raw sound on stdin");
+    command.Number("pcm-rate", pcm_.rate, kLeastRate, kMostRate,
+                   "Its samples a second [the model's]");
+    command.Number("pcm-channels", pcm_.channels, 1, 1024, "Its channels [1]");
+    command.Parsed("pcm-format", "u8|s16|s24|s32|f32|f64", "Its samples, little-endian [s16]",
+                   [this](const std::string& text) {
+                     pcm_.format = static_cast<PcmFormat>(
+                         ParseChoice(text, {"u8", "s16", "s24", "s32", "f32", "f64"}));
+                   });
+    AddEventFlags(command, events_);
   }
 
   void Run() {
@@ -67,12 +109,23 @@ class PredictCommand {
     Inference inference = flags_.Load();
     OutputArrays arrays(inference.model().schema.task(), OutputSpecOf(inference.model()));
     flags_.reading.needs_labels = false;
+    const Schema& schema = inference.model().schema;
+    if (pcm_.are_given() && (flags_.data.path != "-" || schema.feature_spec.sample_rate == 0))
+      throw InputError("the --pcm flags are for a model of sound, with --data -");
+    std::optional<EventFilter> events;
+    if (events_.are_wanted) {
+      int& stride = flags_.reading.feature_spec.stride;
+      stride = StrideFor(events_, schema, stride);
+      events.emplace(events_, schema, stride);
+    }
     const auto write = [&](const Answer& answer) {
-      Write(FieldsOf(answer, inference.model()));
+      std::vector<PredictedField> fields = FieldsOf(answer, inference.model());
+      WriteHeader(fields);
+      if (!events || events->Rewrite(answer, fields)) Write(fields);
       if (!raw_.empty()) arrays.Add(answer.decoded);
     };
     if (flags_.data.path == "-") {
-      inference.Follow(STDIN_FILENO, flags_.reading, write);
+      inference.Follow(STDIN_FILENO, flags_.reading, pcm_, write);
     } else {
       const auto source = inference.Open(flags_.data, flags_.reading);
       LogLayout(source->layout(), inference.Predict(*source, write));
@@ -86,21 +139,29 @@ class PredictCommand {
   }
 
  private:
+  void WriteHeader(const std::vector<PredictedField>& fields) {
+    if (flags_.json || std::exchange(has_header_, true)) return;
+    std::string header;
+    for (const PredictedField& field : fields) header += "," + CsvCell(field.name);
+    WriteLine(header.substr(1));
+  }
+
   void Write(const std::vector<PredictedField>& fields) {
     if (flags_.json) return rows_.push_back(JsonOf(fields));
-    std::string header;
     std::string line;
-    for (const PredictedField& field : fields) {
-      if (!has_header_) header += "," + CsvCell(field.name);
-      line += "," + CellOf(field);
-    }
-    if (!std::exchange(has_header_, true)) PrintLine(header.substr(1));
-    PrintLine(line.substr(1));
+    for (const PredictedField& field : fields) line += "," + CellOf(field);
+    WriteLine(line.substr(1));
+  }
+
+  void WriteLine(const std::string& line) const {
+    PrintLine(line);
     if (flags_.data.path == "-" && !std::cout.flush()) throw RunError("cannot write to stdout");
   }
 
   InferenceFlags flags_;
   std::string raw_;
+  PcmOptions pcm_;
+  EventOptions events_;
   nlohmann::json rows_ = nlohmann::json::array();
   bool has_header_ = false;
 };

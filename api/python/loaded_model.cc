@@ -5,11 +5,11 @@
 #include <nlohmann/json.hpp>
 #include <utility>
 
+#include "api/export.h"
 #include "api/python/keywords.h"
-#include "core/base/files.h"
 #include "core/base/log.h"
 #include "core/data/load.h"
-#include "core/model/file_format.h"
+#include "core/job/event_keys.h"
 #include "core/task/graph_outputs.h"
 #include "core/task/scorer.h"
 #include "core/task/scores.h"
@@ -91,8 +91,26 @@ std::string LoadedModel::Describe() const {
        {"threshold", ScoreAsNumber(model_.threshold)}});
 }
 
-void LoadedModel::Save(const std::string& path) const {
-  WriteFile(path, EncodeAs(FormatOfName(path), model_));
+std::string LoadedModel::Save(const std::string& path, const DataPlace& calibration,
+                              Settings keywords, const std::stop_token& stop) const {
+  Keywords given(std::move(keywords));
+  ExportOptions options;
+  options.out = path;
+  given.Take("format", options.format, ParseFileFormat);
+  DeviceOptions& device = options.device;
+  device.name = given.Text("name");
+  given.Number("stride", device.stride, 1, kMaxRowsInWindow);
+  given.Number("pcm-rate", device.pcm_rate, kLeastPcmRate, kMostPcmRate);
+  given.Take("events", device.events.are_wanted, ParseSwitch);
+  for (const EventKey& key : EventKeys()) {
+    given.Take(key.name, device.events,
+               [&](const std::string& text) { return key.Set(device.events, text); });
+  }
+  options.calibration = {calibration, given.TakeReading({"label-column", "ignore-columns"}),
+                         backend_};
+  options.calibration.reading.stop = stop;
+  given.CheckAllTaken();
+  return DumpJson(ToJson(Export(model_, options.Check(), options)));
 }
 
 std::vector<double> LoadedModel::Predict(const DataPlace& data, Wanted wanted, Settings keywords,

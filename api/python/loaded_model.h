@@ -26,8 +26,10 @@ class LoadedModel {
   std::string Describe() const;
 
   std::string Encode() const { return EncodeModel(model_); }
-  // As ONNX if the name ends so.
-  void Save(const std::string& path) const;
+  // The keywords are the flags of `niti export`, and the calibration data may be empty. Returns the
+  // report as JSON.
+  std::string Save(const std::string& path, const DataPlace& calibration, Settings keywords,
+                   const std::stop_token& stop) const;
 
   FloatLayers Floats() const { return FloatLayersOf(model_); }
 

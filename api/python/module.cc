@@ -122,9 +122,12 @@ void AddModel(nb::module_& module) {
       .def("encode", [](const LoadedModel& self) { return BytesFor(self.Encode()); })
       .def("floats", [](const LoadedModel& self) { return PartsOf(self.Floats()); })
       .def("save",
-           [](const LoadedModel& self, const nb::bytes& name) {
+           [](const LoadedModel& self, const nb::bytes& name, const Data& calibration,
+              const Settings& keywords, const Watch& watch) {
              const std::string path(ViewOf(name));
-             WithoutGil([&] { self.Save(path); });
+             return WithoutGil([&] {
+               return self.Save(path, calibration.place(), keywords, watch.stop_token());
+             });
            })
       .def("predict",
            [](LoadedModel& self, const Data& data, LoadedModel::Wanted wanted,

@@ -4,16 +4,17 @@
 #include <cstdint>
 #include <string>
 
-#include "core/model/model_file.h"
-
 namespace niti {
 
-enum class FileFormat : uint8_t { kSafetensors, kOnnx };
+enum class FileFormat : uint8_t { kSafetensors, kOnnx, kOnnxInt8, kTflite, kCpp };
 
-// The format that a file's name asks for. Throws InputError if it is one that niti does not write.
+// By the names that --format takes. Throws InputError.
+FileFormat ParseFileFormat(const std::string& name);
+std::string NameOf(FileFormat format);
+
+// The format that a file's name asks for; a name that ends in a slash asks for a folder of C++.
+// Throws InputError if it is one that niti does not write.
 FileFormat FormatOfName(const std::string& path);
-
-std::string EncodeAs(FileFormat format, const Model& model);
 
 // Throws InputError unless a file can be written here, and warns if its name stands for another
 // format. Called before the work that makes the model.

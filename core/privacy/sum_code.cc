@@ -7,12 +7,13 @@
 namespace niti {
 
 SumCode::SumCode(const Architecture& architecture, UpdateLayout layout, const MergeRules& merge,
-                 const NoiseRules& noise)
+                 const NoiseRules& noise, int64_t range_counts)
     : layout_(std::move(layout)),
       merge_(merge),
       validation_details_(architecture.objective().DetailCount(architecture.outputs())),
       training_details_(architecture.objective().reports_training_details() ? validation_details_
-                                                                            : 0) {
+                                                                            : 0),
+      range_counts_(range_counts) {
   if (noise.multiplier > 0) noisy_.emplace(layout_, noise);
 }
 
@@ -30,6 +31,8 @@ void SumCode::ForEachCount(RoundValues& round_values, Visit visit) const {
     for (int64_t& detail : metric_sums->details) visit(detail);
   }
   for (int64_t& peak : round_values.peaks) visit(peak);
+  round_values.ranges.resize(range_counts_);
+  for (int64_t& count : round_values.ranges) visit(count);
 }
 
 int64_t SumCode::counts() const {
@@ -58,7 +61,7 @@ Residues SumCode::Encode(const RoundValues& own, const SumParameters& terms, Ran
       residues.values.push_back(static_cast<uint32_t>(code + noise.Next()));
     return residues;
   }
-  RoundValues told{.training = own.training, .validation = own.validation};
+  RoundValues told{.training = own.training, .validation = own.validation, .ranges = own.ranges};
   if (own.change.empty()) {
     told.samples = own.samples;
     told.evenness = own.samples * own.evenness;

@@ -22,6 +22,7 @@ struct RoundValues {
   int64_t evenness = 0;  // see EvennessOf; of many, the mean over their samples
   MetricSums training;
   MetricSums validation;
+  std::vector<int64_t> ranges;  // histograms, if the round measures them
 
   // Only of many.
   int64_t weight = 0;
@@ -41,7 +42,7 @@ struct SumParameters {
 class SumCode {
  public:
   SumCode(const Architecture& architecture, UpdateLayout layout, const MergeRules& merge,
-          const NoiseRules& noise);
+          const NoiseRules& noise, int64_t range_counts = 0);
 
   // The same for every worker, so that a length gives nothing away.
   int64_t counts() const;
@@ -65,6 +66,7 @@ class SumCode {
   std::optional<NoisyCode> noisy_;
   int64_t validation_details_;
   int64_t training_details_;
+  int64_t range_counts_;
 };
 
 }  // namespace niti

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from . import _core
-from ._data import Labels, Samples, array_of, data_of, is_frame, is_path, unpacked
+from ._data import NO_DATA, Labels, Samples, array_of, data_of, is_frame, is_path, unpacked
 from ._keywords import as_flags
 from ._running import Record, pass_log_on, reword, run
 from ._torch_module import samples_of, write_back
@@ -137,15 +137,29 @@ class Model:
         report, _ = run(lambda watch: self._model.evaluate(data, flags, watch))
         return dict(json.loads(report))
 
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Writes a model file in one step, or ONNX if the name ends in `.onnx`.
+    def save(self, path: str | os.PathLike[str], *, calibrate: Samples | None = None) -> None:
+        """Writes a model file in one step, or another format if the name asks, as in `export`."""
+        self.export(path, calibrate=calibrate)
 
-        A name that stands for another format, such as `.tflite`, raises `InputError`.
+    def export(
+        self, path: str | os.PathLike[str], *, calibrate: Samples | None = None, **flags: Any
+    ) -> Record:
+        """Does what `niti export` does, with its flags as keywords, and returns its report.
+
+        The name chooses the format, unless `format` does: `.safetensors`, `.onnx`, `.tflite`, or a
+        final slash for a folder of C++. `calibrate` is data like the model's.
         """
+        data = (
+            NO_DATA
+            if calibrate is None
+            else data_of(self._fitted(calibrate), None, "calibrate", flags)
+        )
+        name, given = os.fsencode(path), as_flags(flags)
         try:
-            self._model.save(os.fsencode(path))
+            report, _ = run(lambda watch: self._model.save(name, data, given, watch))
         except _core.RunError as error:
             raise OSError(str(error)) from None
+        return dict(json.loads(report))
 
     def to_torch(
         self,

@@ -1,0 +1,25 @@
+#include "core/job/event_keys.h"
+
+#include "core/job/values.h"
+
+namespace niti {
+
+std::span<const EventKey> EventKeys() {
+  static constexpr EventKey kKeys[] = {
+      {"smooth", "N",
+       "Windows whose probabilities are averaged [those that start within a third of one]",
+       [](EventOptions& options, const std::string& text) {
+         options.smoothing = ParseFixed(text, 1, 1, 1000);
+       }},
+      {"min-confidence", "X", "The mean probability at which an event begins [0.8]",
+       [](EventOptions& options, const std::string& text) {
+         options.min_confidence = ParseFixed(text, kMillion, 1, kMillion);
+       }},
+      {"background", "A,B,...", "Classes that are no event, such as silence",
+       [](EventOptions& options, const std::string& text) {
+         options.background = ParseList(text);
+       }}};
+  return kKeys;
+}
+
+}  // namespace niti

@@ -2,6 +2,7 @@
 
 #include <chrono>
 
+#include "core/base/log.h"
 #include "core/job/defaults.h"
 #include "proto/codec.h"
 
@@ -19,6 +20,19 @@ Dataset BlankBatch(const Architecture& architecture, int batch) {
   blank.targets.shape = architecture.target_shape();
   blank.targets.values.resize(batch * blank.targets.shape.size());
   return blank;
+}
+
+// A device that lacks the memory gives the counts of no samples.
+RangeHistograms RangesOn(Engine& engine, const Architecture& architecture, const Weights& weights,
+                         const Dataset& data) {
+  try {
+    return MeasureRanges(engine.backend(), architecture, weights, data,
+                         RangeSampleLimit(architecture));
+  } catch (const std::exception& error) {
+    if (!IsOutOfMemory(error)) throw;
+    LogWarning("there is too little memory to measure the ranges of the model's activations");
+    return RangeHistograms(RangedLayers(architecture).size() * kRangeBins);
+  }
 }
 
 }  // namespace
@@ -52,6 +66,11 @@ std::optional<LocalResult> RunLocalRound(const LocalJob& local, const HeldOut& d
     predictor.Load(global);
     result.round_values.validation = predictor.Evaluate(scored);
     *result.contribution.mutable_validation() = EncodeScore(result.round_values.validation);
+  }
+  if (work.measures_ranges() && !job.privacy.is_noisy()) {
+    const RangeHistograms& ranges = result.round_values.ranges =
+        RangesOn(*engine, architecture, global, training);
+    result.contribution.mutable_ranges()->Assign(ranges.begin(), ranges.end());
   }
   result.round_values.samples = training.size();
   if (job.privacy.is_masked() && work.kind() == v1::Work::EVALUATE)

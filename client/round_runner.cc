@@ -56,9 +56,9 @@ void RoundRunner::Run(const v1::Work& work) {
   const std::stop_callback on_stop(stop_, [&] { abandon.request_stop(); });
   const Heartbeats heartbeats(uplink_,
                               {{work.round(), session_.join_request(), abandon, work.step()}});
-  const std::string name =
-      Concat(local_.offer.digest(), work.round(), "/", static_cast<int>(work.kind()),
-             work.model().SerializeAsString(), work.step().SerializeAsString());
+  const std::string name = Concat(
+      local_.offer.digest(), work.round(), "/", static_cast<int>(work.kind()),
+      work.measures_ranges(), work.model().SerializeAsString(), work.step().SerializeAsString());
   // Shares come from the ledger, which looks at who is said to have survived.
   if (name != kept_.work || work.step().phase() == v1::MaskStep::UNMASK) {
     kept_ = Kept();

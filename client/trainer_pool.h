@@ -24,6 +24,7 @@ class Engine {
   const std::string& job() const { return job_; }
   std::string backend_name() const { return backend_->name(); }
   void LogWarnings();
+  Backend& backend() { return *backend_; }
   Trainer& trainer() { return trainer_; }
   Predictor& predictor(const Architecture& architecture);
 

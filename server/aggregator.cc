@@ -42,6 +42,7 @@ JobState NewState(const AggregatorOptions& options, const Opening& opening) {
   JobState state;
   state.job_id = opening.submitted ? opening.job_id : Hex(RandomBytes(6));
   state.settings = std::move(settings);
+  state.measures_ranges = true;
   state.deliver = options.deliver.empty() ? kUsualDelivery : options.deliver;
   return state;
 }
@@ -218,6 +219,8 @@ OpenedJob OpenRootJob(const AggregatorOptions& options, const Opening& opening, 
                            const BackgroundTask& background_task) -> BackgroundTaskDone {
     if (background_task.kind == BackgroundTask::Kind::kEvaluate)
       return {evaluator->EvaluateModel(*background_task.state.weights)};
+    if (background_task.kind == BackgroundTask::Kind::kMeasureRanges)
+      return {.ranges = evaluator->RangesOf(*background_task.state.weights)};
     if (background_task.kind == BackgroundTask::Kind::kCommit) {
       store.Commit(number, fence, background_task.state, background_task.records);
       if (metrics) metrics->Add(RowsOf(background_task.records));

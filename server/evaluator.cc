@@ -8,7 +8,8 @@ namespace niti {
 
 Evaluator::Evaluator(const Source& test, const Model& model, int frozen,
                      const BackendOptions& backend)
-    : schema_(model.schema),
+    : architecture_(model.architecture),
+      schema_(model.schema),
       data_(LoadDataset(test, model.schema)),
       backend_(ChoosePredictionBackend(backend, model.architecture, LogWarning<std::string>)),
       predictor_(*backend_, model.architecture, frozen) {
@@ -18,6 +19,12 @@ Evaluator::Evaluator(const Source& test, const Model& model, int frozen,
 Metrics Evaluator::EvaluateModel(const Weights& weights) {
   predictor_.Load(weights);
   return niti::EvaluateModel(predictor_, data_, schema_);
+}
+
+ActivationRanges Evaluator::RangesOf(const Weights& weights) {
+  return ChooseRanges(
+      MeasureRanges(*backend_, architecture_, weights, data_, RangeSampleLimit(architecture_)),
+      architecture_);
 }
 
 }  // namespace niti

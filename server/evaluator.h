@@ -16,8 +16,10 @@ class Evaluator {
   Evaluator(const Source& test, const Model& model, int frozen, const BackendOptions& backend);
 
   Metrics EvaluateModel(const Weights& weights);
+  ActivationRanges RangesOf(const Weights& weights);
 
  private:
+  Architecture architecture_;
   Schema schema_;
   Dataset data_;
   std::unique_ptr<Backend> backend_;

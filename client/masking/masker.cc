@@ -88,6 +88,7 @@ v1::MaskAnswer Masker::Advertise(const LocalJob& local, const v1::Work& work) {
   answer.set_spent((*ledger.mutable_jobs())[local.offer.job_id()].unmasked_turn() >= TurnOf(work) ||
                    guard_.HasRefused(local, work));
   answer.set_mask_version(kMaskVersion);
+  answer.set_measures_ranges(work.measures_ranges());
   // On a copy: a device that could not pay, or write that down, must leave before the others pay.
   if (local.job.privacy.is_noisy() && !answer.spent()) {
     demands_.Charge(local.offer.job_id(), local.job, ledger);
@@ -139,7 +140,8 @@ EncodedUpdate Masker::Upload(const LocalJob& local, const v1::Work& work, const 
   const UpdateLayout layout(local.model.architecture, job.recipe.freeze);
   const SecAggMessage& message = MessageIn(work, local.worker);
   const SumParameters parameters = ParametersIn(local, work, keys.cohort(), layout, model);
-  Residues residues = SumCode(local.model.architecture, layout, job.merge, job.privacy.noise)
+  Residues residues = SumCode(local.model.architecture, layout, job.merge, job.privacy.noise,
+                              std::ssize(round_values.ranges))
                           .Encode(round_values, parameters,
                                   PeriodKey(job.seed, local.worker, work.round() - 1), entropy_);
   v1::HeldShares held = keys.Mask(

@@ -28,7 +28,9 @@ bool CheckHeader(const v1::UpdateHeader& header, const Session& session, const J
   }
   if (header.contributions_size() == 0)
     throw UpdateRefusal("malformed", grpc::INVALID_ARGUMENT, "the update names no worker");
-  const bool evaluating = job.CurrentWork(0).kind() == v1::Work::EVALUATE;
+  const JobConfig& config = job.config();
+  const v1::Work work = job.CurrentWork(0);
+  const bool evaluating = work.kind() == v1::Work::EVALUATE;
   const bool step_is_over =
       job.IsPast(header.round(), header.step()) && !job.IsObsolete(header.round());
   std::set<std::string_view> ids;
@@ -37,7 +39,13 @@ bool CheckHeader(const v1::UpdateHeader& header, const Session& session, const J
     const std::string& id = contribution.id();
     const bool claimed = session.claimed.contains(id);
     try {
-      CheckContribution(contribution, job.config().model.architecture);
+      CheckContribution(contribution, config.model.architecture);
+      const std::span<const int64_t> ranges(contribution.ranges().data(),
+                                            contribution.ranges_size());
+      const int64_t samples =
+          ranges.empty() ? 0 : SamplesIn(ranges, config.model.architecture, config.ranged_layers);
+      if (samples < 0 || samples > kMostRangeSamples)
+        throw InputError("an update's ranges are impossible");
     } catch (const InputError& error) {
       throw Malformed(id, error.what());
     }
@@ -59,6 +67,9 @@ bool CheckHeader(const v1::UpdateHeader& header, const Session& session, const J
     }
     duplicates += verdict == Verdict::kDuplicate ? 1 : 0;
   }
+  if (header.step().phase() == v1::MaskStep::UPLOAD &&
+      header.masked_counts_size() != config.sum_code(work.measures_ranges()).counts())
+    throw Malformed(header.contributions(0).id(), "it has more or fewer counts than the job");
   if (duplicates > 0 && duplicates < std::ssize(ids)) {
     throw UpdateRefusal("duplicate", grpc::ABORTED,
                         "the partial sum includes updates that are counted already");
@@ -80,8 +91,6 @@ Delivered Unpack(Upload& upload, const JobConfig& config) {
     if (std::ssize(chunks) < upload.shape.chunks())
       throw UpdateRefusal("incomplete", grpc::ABORTED, "the update of '", id, "' was cut short");
     if (header.step().phase() == v1::MaskStep::UPLOAD) {
-      if (header.masked_counts_size() != config.sum_code().counts())
-        throw InputError("it has more or fewer counts than the job");
       delivered.change = Residues{DecodeResidues(chunks, upload.shape.bits, upload.shape.values),
                                   {header.masked_counts().begin(), header.masked_counts().end()}};
     } else if (!HasChange(header)) {

@@ -15,8 +15,9 @@ bool AdvertiseKeysPhase::Add(const std::string& id, const v1::MaskAnswer& answer
       advert.sealing_key().size() != kSecretBytes || advert.seed_sha256().size() != kSecretBytes ||
       advert.ByteSizeLong() > kMaxAdvertBytes)
     return false;
-  candidates_.push_back(
-      {advert, answer.min_cohort(), std::clamp(answer.mask_version(), 1, kMaskVersion)});
+  candidates_.push_back({advert, answer.min_cohort(),
+                         std::clamp(answer.mask_version(), 1, kMaskVersion),
+                         answer.measures_ranges()});
   spent_ = spent_ || answer.spent();
   return true;
 }
@@ -52,6 +53,7 @@ CohortKeys AdvertiseKeysPhase::FormCohort(int64_t floor, const Entropy& entropy,
       keys.mask_version = one.mask_version;
       keys.held_back_by = one.advert.id();
     }
+    if (!one.measures_ranges) keys.lacks_ranges = one.advert.id();
     const std::string rank = Sha256({salt, one.advert.id()});
     shuffled.emplace(rank, std::move(one.advert));
   }

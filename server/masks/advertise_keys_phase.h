@@ -18,6 +18,7 @@ struct CohortKeys {
   std::vector<v1::Advert> adverts;  // by place
   int mask_version = kMaskVersion;  // the newest that the whole cohort has
   std::string held_back_by;         // a member that has no newer one, if that is not our newest
+  std::string lacks_ranges;         // a member that would not measure ranges, if there is one
 };
 
 // The first phase: workers send new public keys, and the root chooses the cohort from them. The
@@ -40,6 +41,7 @@ class AdvertiseKeysPhase {
     v1::Advert advert;
     int64_t min_cohort = 0;
     int mask_version = 1;
+    bool measures_ranges = false;
   };
 
   void DropUnsuited(std::vector<RoundMachine::Absence>& left_out);

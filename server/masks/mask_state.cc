@@ -44,6 +44,7 @@ RoundResult RoundResultOf(const std::optional<RoundValues>& sum, int64_t workers
   }
   round_result.change = sum->change;
   round_result.updates = workers;
+  round_result.ranges = sum->ranges;
   round_result.training = IfPossible(sum->training, config.model.architecture);
   round_result.validation = IfPossible(sum->validation, config.model.architecture);
   return round_result;

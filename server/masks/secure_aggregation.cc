@@ -110,6 +110,12 @@ AggregationProtocol::Turn SecureAggregation::AskForShares(AdvertiseKeysPhase& ph
     report.Note(LogLevel::kInfo, "masks of version ", kMaskVersion, " are held back by '",
                 keys.held_back_by, "', which has an older niti");
   }
+  cohort_measures_ranges_ = measures_ranges_ && keys.lacks_ranges.empty();
+  if (measures_ranges_ && !cohort_measures_ranges_ &&
+      !std::exchange(said_ranges_held_back_, true)) {
+    report.Note(LogLevel::kInfo, "measuring the activations' ranges is held back by '",
+                keys.lacks_ranges, "', whose niti or relay is too old for it");
+  }
   state_.emplace<ShareKeysPhase>(ContextAt(now), std::move(keys));
   return {.asked = true};
 }
@@ -183,7 +189,8 @@ AggregationProtocol::Turn SecureAggregation::Step(UnmaskingPhase& phase, int64_t
   const SumParameters parameters{unmasker->cohort(), ScaleOf(stored(), config_),
                                  job_state_.weights->exponents, stored().frozen().bits()};
   state_.emplace<Finishing>(Finishing{sum, unmasker->survivors()});
-  return {.compute = [sum, unmasker, code = config_.sum_code(), parameters] {
+  const bool has_ranges = stored().frozen().counts_size() > config_.sum_code().counts();
+  return {.compute = [sum, unmasker, code = config_.sum_code(has_ranges), parameters] {
     if (const std::optional<Residues> residues = unmasker->Unmask())
       *sum = code.Decode(*residues, parameters, unmasker->survivors());
   }};
@@ -302,6 +309,7 @@ void SecureAggregation::Describe(v1::Work& work, int64_t now) const {
   if (const CohortPhase* phase = cohort_phase()) {
     *work.mutable_step() = step_;
     phase->Describe(work, now);
+    work.set_measures_ranges(cohort_measures_ranges_);
   } else if (collects_keys() && machine_.is_open()) {
     *work.mutable_step() = step_;
     work.mutable_step()->set_phase(v1::MaskStep::KEYS);

@@ -30,7 +30,6 @@ class SecureAggregation : public AggregationProtocol {
   std::optional<Aim> Due() const override;
   bool IsSpent() const override;
 
-  void Begin(Aim aim) override { aim_ = aim; }
   Turn Advance(int64_t now, Report& report) override;
   bool Add(Delivered delivered) override;
   void Decline(const std::string& id, int64_t round) override;
@@ -89,9 +88,9 @@ class SecureAggregation : public AggregationProtocol {
   Entropy entropy_;
   int64_t affordable_;  // releases
   bool said_held_back_ = false;
+  bool said_ranges_held_back_ = false;
 
   // Of the round.
-  Aim aim_ = Aim::kTraining;
   int64_t opened_at_ = 0;
   std::vector<RoundMachine::Absence> absences_;
   int failures_ = 0;
@@ -100,6 +99,7 @@ class SecureAggregation : public AggregationProtocol {
 
   // Of the attempt.
   v1::MaskStep step_;  // but for its phase and its bits
+  bool cohort_measures_ranges_ = false;
   State state_;
 };
 

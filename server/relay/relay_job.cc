@@ -171,6 +171,7 @@ void RelayJob::TakeWork(const v1::Work& work, int64_t now, Effects& effects) {
   work_.set_round(work.round());
   work_.set_waiting_for(work.waiting_for());
   work_.set_failure(work.failure());
+  work_.set_measures_ranges(work.measures_ranges());
   deadline_ = now + std::clamp<int64_t>(work.remaining_ms(), 0, INT32_MAX);
   round_.Ask(has_kind && !wanted_model_ ? work : v1::Work());
   const bool idle = work.kind() == v1::Work::WAIT;
@@ -187,6 +188,7 @@ v1::Work RelayJob::CurrentWork(int64_t now) const {
   v1::Work work;
   work.set_kind(work_.kind());
   work.set_failure(work_.failure());
+  work.set_measures_ranges(work_.measures_ranges());
   work.set_round(work_.round());
   if (work_.has_step()) *work.mutable_step() = work_.step();
   work.set_remaining_ms(deadline_ - kForwardMargin - now);

@@ -177,9 +177,26 @@ void RootJob::Commit(JobState next, const std::vector<v1::RoundRecord>& records,
         });
 }
 
+// A model whose ranges the workers have not measured gets those of the test data.
 void RootJob::Export(const std::function<void()>& then) {
-  if (!setup_.exports || state_.model.empty()) return then();
-  Start({BackgroundTask::Kind::kExport, state_}, [then](const BackgroundTaskDone&) { then(); });
+  if (state_.model.empty()) return then();
+  const auto write = [this, then] {
+    if (!setup_.exports) return then();
+    Start({BackgroundTask::Kind::kExport, state_}, [then](const BackgroundTaskDone&) { then(); });
+  };
+  if (!setup_.evaluates || !state_.measures_ranges || !state_.ranges.empty()) return write();
+  Start({BackgroundTask::Kind::kMeasureRanges, state_},
+        [this, write](const BackgroundTaskDone& done) {
+          JobState next = state_;
+          next.ranges = EncodeRanges(done.ranges, config_.model.architecture);
+          Commit(std::move(next), {}, write);
+        });
+}
+
+// Ranges have no noise, and they must fit a message.
+bool RootJob::WorkersMeasureRanges() const {
+  return state_.measures_ranges && !config_.job.privacy.is_noisy() &&
+         config_.range_counts() * int64_t{sizeof(uint64_t)} < kMaxListBytes / 2;
 }
 
 void RootJob::Agree() {
@@ -295,16 +312,20 @@ void RootJob::ChoosePhase() {
   }
   Export([this] {
     const bool scored = config_.job.validation_split > 0 ||
-                        config_.job.feature_spec.task->objective().has_threshold();
+                        config_.job.feature_spec.task->objective().has_threshold() ||
+                        (WorkersMeasureRanges() && !setup_.evaluates);
     if (!scored || state_.evaluated) return Conclude(Phase::kFinished);
     Begin(Aim::kEvaluation);
   });
 }
 
+// Workers measure the last model. Where a round's scores may end the job, that can be any model.
 void RootJob::Begin(Aim aim) {
   phase_ = Phase::kCollecting;
   aim_ = aim;
-  protocol_->Begin(aim);
+  const bool may_end = aim == Aim::kTraining && state_.rounds > 0 && !setup_.evaluates &&
+                       (config_.job.patience > 0 || config_.job.target_accuracy > 0);
+  protocol_->Begin(aim, WorkersMeasureRanges() && (aim == Aim::kEvaluation || may_end));
 }
 
 // The workers' scores in a round are those of the model that the round started from. If that model
@@ -315,6 +336,10 @@ void RootJob::CloseRound() {
   JobState next = state_;
   if (round_result.masks) next.masks = round_result.masks;
   if (aim_ == Aim::kCensus) return Choose(std::move(next), round_result.amount);
+  const Architecture& architecture = config_.model.architecture;
+  if (const ActivationRanges ranges = ChooseRanges(round_result.ranges, architecture);
+      !ranges.empty())
+    next.ranges = EncodeRanges(ranges, architecture);
   if (config_.job.evaluates) {
     next.rounds = 1;
     next.evaluated = true;
@@ -326,7 +351,7 @@ void RootJob::CloseRound() {
     PutMetrics(MetricsOf(round_result.validation, config_.model.schema), "validation_", before);
     records.push_back(before);
   }
-  next.threshold = config_.model.architecture.objective()
+  next.threshold = architecture.objective()
                        .FitThreshold(round_result.validation, config_.job.false_alarms)
                        .value_or(next.threshold);
   if (aim_ == Aim::kEvaluation)
@@ -336,7 +361,10 @@ void RootJob::CloseRound() {
   const bool is_judged = config_.job.patience > 0 && !records.empty();
   const v1::RoundRecord& best = state_.best.record;
   if (is_judged && (best.round() == 0 || before.validation_loss() < best.validation_loss()))
-    next.best = {.record = before, .weights = next.weights, .threshold = next.threshold};
+    next.best = {.record = before,
+                 .weights = next.weights,
+                 .threshold = next.threshold,
+                 .ranges = next.ranges};
   next.evaluated =
       aim_ == Aim::kEvaluation || ReachedTarget(before) ||
       (is_judged && IsOutOfPatience(config_.job, next.rounds, next.best.record.round()));

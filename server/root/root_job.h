@@ -99,6 +99,8 @@ class RootJob : public JobLogic {
               std::function<void()> then);
   void Export(const std::function<void()>& then);
 
+  bool WorkersMeasureRanges() const;
+
   void Offer();
   v1::JobOffer OfferOf(const Job& job) const;
   void Agree();

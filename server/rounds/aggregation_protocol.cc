@@ -16,6 +16,12 @@ AggregationProtocol::AggregationProtocol(const JobConfig& config, const JobState
   machine_.SetPaused(state.paused);
 }
 
+void AggregationProtocol::Begin(Aim aim, bool measures_ranges) {
+  aim_ = aim;
+  measures_ranges_ = measures_ranges;
+  Open();
+}
+
 void AggregationProtocol::TakeRules() { machine_.SetRules(RulesOf(config_.job)); }
 
 std::string AggregationProtocol::WaitingFor(int64_t now) const {
@@ -24,6 +30,7 @@ std::string AggregationProtocol::WaitingFor(int64_t now) const {
 
 void AggregationProtocol::Describe(v1::Work& work, int64_t now) const {
   work.set_remaining_ms(machine_.deadline() - now);
+  work.set_measures_ranges(measures_ranges_);
 }
 
 void AggregationProtocol::Describe(v1::FleetStatus& status, int64_t now) const {

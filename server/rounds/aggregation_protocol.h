@@ -43,7 +43,7 @@ class AggregationProtocol {
   virtual bool IsSpent() const { return false; }
 
   // Comes before each round.
-  virtual void Begin(Aim aim) = 0;
+  void Begin(Aim aim, bool measures_ranges = false);
   // Call after every change, and as time passes.
   virtual Turn Advance(int64_t now, Report& report) = 0;
   // Returns whether the update had to be clipped.
@@ -63,7 +63,7 @@ class AggregationProtocol {
   virtual bool IsStalled(int64_t now) const { return machine_.IsStalled(now); }
   // What holds the job up, in words. Empty if nothing does.
   virtual std::string WaitingFor(int64_t now) const;
-  // Sets the time that is left, and the step.
+  // Sets the time that is left, the step, and whether ranges are measured.
   virtual void Describe(v1::Work& work, int64_t now) const;
   // Sets the state and the counts of the open round.
   virtual void Describe(v1::FleetStatus& status, int64_t now) const;
@@ -72,8 +72,13 @@ class AggregationProtocol {
   // The job config must outlive it.
   AggregationProtocol(const JobConfig& config, const JobState& state);
 
+  virtual void Open() {}
+
   const JobConfig& config_;
   RoundMachine machine_;
+  // Of the round.
+  Aim aim_ = Aim::kTraining;
+  bool measures_ranges_ = false;
 };
 
 }  // namespace niti

@@ -76,7 +76,8 @@ struct Traffic {
 struct Settled {};
 
 struct BackgroundTaskDone {
-  Metrics metrics;  // of an EvaluateModel
+  Metrics metrics;          // of a kEvaluate
+  ActivationRanges ranges;  // of a kMeasureRanges
 };
 
 struct BackgroundTaskFailed {};
@@ -88,12 +89,13 @@ using Event = std::variant<Arrived, Departed, Declined, SatOut, Delivered, Comma
 // BackgroundTaskFailed. A job has one at a time.
 struct BackgroundTask {
   enum class Kind : uint8_t {
-    kEvaluate,  // score the state's weights on the test data
-    kCommit,    // store the state and the records
-    kExport,    // write the state's model file
-    kCompute,   // call `compute`
-    kFinish,    // put on record that the job has finished with this state
-    kStop,      // the same, for one that an operator has stopped
+    kEvaluate,       // score the state's weights on the test data
+    kMeasureRanges,  // measure their activations on it
+    kCommit,         // store the state and the records
+    kExport,         // write the state's model file
+    kCompute,        // call `compute`
+    kFinish,         // put on record that the job has finished with this state
+    kStop,           // the same, for one that an operator has stopped
   };
 
   Kind kind;

@@ -12,6 +12,7 @@ JobConfig::JobConfig(v1::JobOffer offer, Job job)
   if (this->offer.model().empty()) return;
   model = ModelFromDescription(this->offer.model(), "the job's model");
   layout = UpdateLayout(model.architecture, this->job.recipe.freeze);
+  ranged_layers = RangedLayers(model.architecture);
 }
 
 bool JobLogic::IsPast(int64_t round, const v1::MaskStep& step) const {

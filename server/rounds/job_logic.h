@@ -23,12 +23,17 @@ struct JobConfig {
   // Throws InputError.
   JobConfig(v1::JobOffer offer, Job job);
 
-  SumCode sum_code() const { return {model.architecture, layout, job.merge, job.privacy.noise}; }
+  int64_t range_counts() const { return std::ssize(ranged_layers) * kRangeBins; }
+  SumCode sum_code(bool with_ranges = false) const {
+    return {model.architecture, layout, job.merge, job.privacy.noise,
+            with_ranges ? range_counts() : 0};
+  }
 
   v1::JobOffer offer;
   Job job;
   Model model;  // without weights; empty until the data layout is agreed
   UpdateLayout layout;
+  std::vector<int> ranged_layers;
   DeviceSelector devices;
 };
 

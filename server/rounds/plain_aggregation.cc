@@ -18,8 +18,8 @@ std::optional<int64_t> MedianScore(const v1::Scores& scores, const JobConfig& co
 
 }  // namespace
 
-void PlainAggregation::Begin(Aim aim) {
-  if (aim != Aim::kTraining) machine_.AskEveryone();
+void PlainAggregation::Open() {
+  if (aim_ != Aim::kTraining) machine_.AskEveryone();
 }
 
 AggregationProtocol::Turn PlainAggregation::Advance(int64_t now, Report& /*report*/) {
@@ -34,6 +34,11 @@ bool PlainAggregation::Add(Delivered delivered) {
     ++round_result_.updates;
     AddScore(contribution.training(), round_result_.training);
     if (staleness == 0) AddScore(contribution.validation(), round_result_.validation);
+    if (staleness == 0 && measures_ranges_) {
+      round_result_.ranges.resize(config_.range_counts());
+      for (int i = 0; i < contribution.ranges_size(); ++i)
+        round_result_.ranges[i] += contribution.ranges(i);
+    }
     if (config_.job.evaluates)
       AddScore(contribution.validation(), round_result_.by_worker[contribution.id()]);
     if (const std::optional<int64_t> median = MedianScore(contribution.validation(), config_))

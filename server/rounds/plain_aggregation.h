@@ -16,7 +16,6 @@ class PlainAggregation : public AggregationProtocol {
   PlainAggregation(const JobConfig& config, const JobState& state)
       : AggregationProtocol(config, state), accumulator_(config.layout, config.job.merge) {}
 
-  void Begin(Aim aim) override;
   Turn Advance(int64_t now, Report& report) override;
   bool Add(Delivered delivered) override;
   void Decline(const std::string& id, int64_t round) override { machine_.Decline(id, round); }
@@ -29,6 +28,8 @@ class PlainAggregation : public AggregationProtocol {
   }
 
  private:
+  void Open() override;
+
   UpdateAccumulator accumulator_;
   RoundResult round_result_;
 };

@@ -17,6 +17,7 @@ std::pair<JobState, v1::RoundRecord> Apply(const RoundResult& round_result, JobS
     state.weights = std::move(weights);
     state.optimiser = std::move(optimiser);
   }
+  state.ranges.clear();
   state.totals.set_updates(state.totals.updates() + round_result.updates);
   state.totals.set_samples(std::min(state.totals.samples(), INT64_MAX / 2) +
                            round_result.training.samples);

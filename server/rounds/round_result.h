@@ -19,7 +19,8 @@ struct RoundResult {
   std::vector<int32_t> change;  // with 16 fraction bits; empty if nothing is to change
   int64_t updates = 0;
   MetricSums training;
-  MetricSums validation;  // the workers' scores of the model that the round started from
+  MetricSums validation;   // the workers' scores of the model that the round started from
+  RangeHistograms ranges;  // of the same model; may be empty
   std::map<std::string, MetricSums>
       by_worker;  // the same, in a job that only scores and has no masks
 

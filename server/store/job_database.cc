@@ -94,12 +94,15 @@ std::optional<JobState> LoadJob(Database& database) {
                 json.value("independence", kMillion)};
   state.threshold = json.value("threshold", kUsualThreshold);
   state.deliver = json.value("deliver", "");
+  state.measures_ranges = json.value("measures_ranges", false);
+  state.ranges = json.value("ranges", "");
   if (!best.empty()) {
     const auto weights = std::make_shared<Weights>(*state.weights);
     std::ranges::copy(spare, weights->values.begin() + state.frozen);
     state.best.weights = weights;
     json.at("best_is_kept").get_to(state.best.is_kept);
     json.at("spare_threshold").get_to(state.best.threshold);
+    state.best.ranges = json.value("spare_ranges", "");
   }
   // Release 0.2 did not record what a job's first model had spent.
   if (json.contains("spent")) {
@@ -169,13 +172,16 @@ void JobDatabase::Commit(const JobState& state, std::span<const v1::RoundRecord>
                            {"open", state.open.keys},
                            {"independence", state.open.independence},
                            {"deliver", state.deliver},
+                           {"measures_ranges", state.measures_ranges},
+                           {"ranges", state.ranges},
                            {"evaluated", state.evaluated}};
   if (state.spent) fields["spent"] = {state.spent->epsilon, state.spent->delta};
   const std::string best = state.best.record.SerializeAsString();
   std::string_view spare;
   if (!best.empty()) {
-    fields.update(
-        {{"best_is_kept", state.best.is_kept}, {"spare_threshold", state.best.threshold}});
+    fields.update({{"best_is_kept", state.best.is_kept},
+                   {"spare_threshold", state.best.threshold},
+                   {"spare_ranges", state.best.ranges}});
     spare = BytesOf(state.best.weights->values).substr(state.frozen);
   }
   const std::string job = fields.dump();

@@ -13,6 +13,7 @@ JobState Keeping(JobState state, bool best) {
   if (std::exchange(state.best.is_kept, best) == best) return state;
   std::swap(state.weights, state.best.weights);
   std::swap(state.threshold, state.best.threshold);
+  std::swap(state.ranges, state.best.ranges);
   return state;
 }
 
@@ -28,6 +29,9 @@ JobState Begun(JobState state, Start start) {
   state.model = DescribeModel(model);
   state.frozen = model.architecture.KeptApart(start.job.recipe.freeze);
   state.threshold = model.threshold;
+  // A model that is only scored keeps its fixed scales, so that it can be deployed as it is.
+  if (start.job.evaluates) state.ranges = EncodeRanges(model.ranges, model.architecture);
+  if (start.job.evaluates && model.ranges.are_fixed) state.measures_ranges = false;
   state.spent = start.spent;
   state.weights = std::make_shared<Weights>(std::move(model.weights));
   return state;
@@ -37,6 +41,7 @@ Model ModelOf(const JobState& state, const std::string& source) {
   Model model = ModelFromDescription(state.model, source);
   model.weights = *state.weights;
   model.threshold = state.threshold;
+  model.ranges = DecodeRanges(state.ranges, model.architecture, source);
   // A claim covers all the training that the weights have had, or is not made.
   const Job job = ParseJob(state.settings);
   if (state.spent && (job.privacy.is_noisy() || (job.evaluates && state.spent->epsilon > 0))) {

@@ -23,6 +23,7 @@ struct BestModel {
   bool is_kept = false;
   std::shared_ptr<const Weights> weights = std::make_shared<Weights>();
   int64_t threshold = kUsualThreshold;
+  std::string ranges;
 };
 
 // All that an aggregator needs to go on after a crash. It is a value: copies share the large parts,
@@ -37,6 +38,9 @@ struct JobState {
   bool paused = false;
   bool evaluated = false;  // the workers have scored the newest model
   int64_t threshold = kUsualThreshold;
+  // A job that an older release began does not measure its model's activations.
+  bool measures_ranges = false;
+  std::string ranges;   // of `weights`, if they have been measured; see EncodeRanges
   std::string deliver;  // of the command line's job; empty if an older release began it
   std::optional<Budget> spent = Budget{0, 0};  // see Start
   v1::Totals totals;

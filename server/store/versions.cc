@@ -111,6 +111,7 @@ JobState WithVersion(Database& database, JobState newest, const VersionChoice& c
     std::memcpy(weights->exponents.data(), exponents.data(), exponents.size());
     newest.weights = weights;
     newest.threshold = row.Integer(3);
+    newest.ranges.clear();
   };
   if (HasVersions(database)) {
     database.Run(

@@ -333,7 +333,27 @@ def test_guesses_and_warnings_are_logged(caplog):
 
 def test_save_refuses_the_name_of_a_format_that_it_does_not_write():
     model = niti.train(*pair(40, 1), epochs=0)
-    for name in ("m.tflite", "m.c", "m.pt"):
+    for name in ("m.h5", "m.c", "m.pt"):
         with pytest.raises(niti.InputError, match="niti does not write"):
             model.save(name)
         assert not Path(name).exists()
+
+
+def test_save_and_export_write_what_the_command_writes():
+    x, y = pair(200, 1)
+    model = niti.train(x, y, epochs=1)
+    model.save("m.safetensors")
+    np.savez("x.npz", x=x)
+    with pytest.raises(niti.InputError, match="calibrate"):
+        model.save("own.tflite")
+    model.save("own.tflite", calibrate=x)
+    command("export", weights="m.safetensors", out="m.tflite", calibrate="x.npz")
+    assert Path("own.tflite").read_bytes() == Path("m.tflite").read_bytes()
+
+    report = model.export("own/", calibrate=x, name="blobs")
+    expected = result("export", weights="m.safetensors", out="m/", calibrate="x.npz", name="blobs")
+    assert report == {
+        key: expected[key] for key in expected.keys() - {"out", "model_sha256", "parameters"}
+    }
+    assert Path("own/constants.inc").read_text() == Path("m/constants.inc").read_text()
+    assert model.sha256 == niti.load("m.safetensors").sha256

@@ -137,12 +137,12 @@ class Model:
         report, _ = run(lambda watch: self._model.evaluate(data, flags, watch))
         return dict(json.loads(report))
 
-    def save(self, path: str | os.PathLike[str], *, calibrate: Samples | None = None) -> None:
+    def save(self, path: str | os.PathLike[str], *, calibrate: "Samples | None" = None) -> None:
         """Writes a model file in one step, or another format if the name asks, as in `export`."""
         self.export(path, calibrate=calibrate)
 
     def export(
-        self, path: str | os.PathLike[str], *, calibrate: Samples | None = None, **flags: Any
+        self, path: str | os.PathLike[str], *, calibrate: "Samples | None" = None, **flags: Any
     ) -> Record:
         """Does what `niti export` does, with its flags as keywords, and returns its report.
 

@@ -27,9 +27,12 @@ class GraphWriter final : private OnnxHead {
     const bool is_flat = shape.pixels() == 1;
     nodes_.AddInput("input", is_flat ? Sizes{shape.channels}
                                      : Sizes{shape.height, shape.width, shape.channels});
-    const std::string scaled = ScaledInput();
-    outputs_ = WriteLayers(model_, scales_ ? &*scales_ : nullptr,
-                           is_flat ? scaled : nodes_.Transpose(scaled, {0, 3, 1, 2}), nodes_);
+    // Runtimes are slow to scale a tensor whose last size is 1.
+    const bool is_grey = !is_flat && shape.channels == 1;
+    std::string x = ScaledInput(
+        is_grey ? nodes_.Reshape("input", {-1, 1, shape.height, shape.width}) : "input");
+    if (!is_flat && !is_grey) x = nodes_.Transpose(x, {0, 3, 1, 2});
+    outputs_ = WriteLayers(model_, scales_ ? &*scales_ : nullptr, x, nodes_);
     model_.schema.task().WriteOnnxHead(OutputSpecOf(model_), *this);
   }
 
@@ -110,7 +113,7 @@ class GraphWriter final : private OnnxHead {
 
   // Standardises, rounds and saturates, as niti does when it reads data. An imported model's
   // samples have exponents of their own, so it only standardises.
-  std::string ScaledInput() {
+  std::string ScaledInput(std::string scaled) {
     // Round sends halves to the even neighbour, and this sends them away from zero first.
     constexpr double kUnits = (1 << -kInputExponent) * (1 + 0x1p-22);
     const Schema& schema = model_.schema;
@@ -119,7 +122,6 @@ class GraphWriter final : private OnnxHead {
     means.resize(schema.shape.channels, 0);
     scales.resize(schema.shape.channels, 1);
     for (double& scale : scales) scale = (schema.imported ? 1 : kUnits) / scale;
-    std::string scaled = "input";
     if (!schema.imported || std::ranges::count(means, 0) < std::ssize(means))
       scaled = Node("Sub", {scaled, ForChannels(means)});
     if (!schema.imported || std::ranges::count(scales, 1) < std::ssize(scales))

@@ -3,9 +3,9 @@ import sys
 
 import numpy as np
 import pytest
-from harness import BUILD, Fleet, blobs, niti
+from harness import BUILD, ROOT, Fleet, blobs, niti
 
-sys.path.insert(0, str(BUILD / "python"))
+sys.path[:0] = [str(BUILD / "python"), str(ROOT)]
 # Without this, scikit-learn skips one of its checks.
 os.environ["SCIPY_ARRAY_API"] = "1"
 

@@ -67,7 +67,7 @@ def test_every_example_runs(fleet):
                 start(line).ends()
 
     finish("train", "", "simulate", "partition", "eval", "predict", "import", "inspect", "models")
-    finish("bench", "certs init", "certs issue", "certs token", "certs revoke")
+    finish("calibrate", "bench", "certs init", "certs issue", "certs token", "certs revoke")
     Path("certs").rename("earlier-certs")
     finish("certs")
 

@@ -81,7 +81,7 @@ def test_onnx_rounds_its_input_as_niti_does(data):
 
 def test_export_refuses_the_name_of_a_format_that_it_does_not_write(data):
     niti("train", data=data, epochs=0, out="m.bin")
-    for name in ("m.tflite", "m.c", "M.PT", "m.pth.tar"):
+    for name in ("m.engine", "m.c", "M.PT", "m.pth.tar"):
         assert "niti does not write" in refusal("export", weights="m.bin", out=name)
     assert {path.name for path in Path().glob("[mM].*")} == {"m.bin"}
     assert "warning" not in niti("export", weights="m.bin", out="M.ONNX").stderr

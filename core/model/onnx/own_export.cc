@@ -10,13 +10,8 @@
 namespace niti::onnx_import {
 
 void RemoveInputRounding(onnx::ModelProto& file) {
-  // Releases 0.1 and 0.2 begin with a Reshape, and spell the rounding out.
-  const bool is_earlier =
-      file.graph().node_size() > 0 && file.graph().node(0).op_type() == "Reshape";
-  const int start = is_earlier ? 1 : 0;
   const std::vector<std::string> opening = {"Sub", "Mul", "Abs", "Less", "Where"};
   std::vector<std::string> rounding = {"Round", "Clip", "Mul"};
-  if (is_earlier) rounding = {"Abs", "Add", "Floor", "Sign", "Mul", "Clip", "Mul"};
   onnx::GraphProto& graph = *file.mutable_graph();
   const auto has_nodes = [&](const std::vector<std::string>& types, int first) {
     return graph.node_size() >= first + std::ssize(types) &&
@@ -25,8 +20,11 @@ void RemoveInputRounding(onnx::ModelProto& file) {
                         return node.op_type() == type && node.output_size() == 1;
                       });
   };
+  const int start = has_nodes({"Reshape"}, 0) ? 1 : 0;
   if (file.producer_name() != "niti" || !has_nodes(opening, start)) return;
   const int first = start + static_cast<int>(opening.size());
+  // Releases 0.1 and 0.2 spell it out.
+  if (!has_nodes(rounding, first)) rounding = {"Abs", "Add", "Floor", "Sign", "Mul", "Clip", "Mul"};
   const int last = first + static_cast<int>(rounding.size()) - 1;
   if (!has_nodes(rounding, first) || graph.node(last).input_size() != 2) {
     throw InputError(

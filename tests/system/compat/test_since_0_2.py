@@ -153,3 +153,23 @@ def test_the_released_python_page_runs_on_todays_package():
         for build in (RELEASE / "source/build", BUILD)
     )
     assert old == new and len(old.splitlines()) == 3
+
+
+@pytest.mark.parametrize("masked", [False, True])
+@pytest.mark.parametrize("older", ["worker", "relay"])
+def test_only_todays_workers_measure_ranges(fleet, older, masked):
+    niti("train", data="blobs", epochs=0, out="start")
+    flags = {"secure_aggregation": True} if masked else {}
+    root = fleet.aggregator(
+        test=None, init="start", rounds=1, min_workers=4, out="m", **flags | SETTLED
+    )
+    fleet.workers(root.address, range(3))
+    if older == "worker":
+        fleet.worker(root.address, 3, program=OLD)
+    else:
+        fleet.worker(fleet.relay(root.address, program=OLD).address, 3)
+    root.ends()
+    assert ("ranges is held back by 'worker-3'" in root.log) == masked
+    niti("export", weights="m", out="m.tflite", status=2 if masked else 0)
+    niti("calibrate", weights="m", data="blobs", out="fixed")
+    assert result("eval", weights="fixed", test="blobs", program=OLD)["accuracy"] > 0.9

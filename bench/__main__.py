@@ -1,6 +1,7 @@
 """Runs the named benchmarks, and rewrites their tables in docs/."""
 
 import argparse
+import importlib
 import os
 import tempfile
 from collections.abc import Callable
@@ -8,6 +9,7 @@ from pathlib import Path
 
 from bench import (
     devices,
+    export_speed,
     fleets,
     flower,
     from_scratch,
@@ -33,15 +35,15 @@ parser = argparse.ArgumentParser(prog="./run bench", description=__doc__)
 parser.add_argument(
     "names",
     nargs="*",
-    help=f"by default {', '.join(USUAL)}; or devices, noise, personal, readers, release, "
-    + "scratch, traffic or accuracy. "
+    help=f"by default {', '.join(USUAL)}; or devices, exports, export-speed, noise, "
+    + "personal, readers, release, scratch, traffic or accuracy. "
     + "; ".join(f"{group} is {', '.join(parts)}" for group, parts in GROUPS.items()),
 )
 parser.add_argument(
     "--data",
     type=Path,
     metavar="FOLDER",
-    help="the public data for `devices`, `noise`, `scratch` and `speed`",
+    help="the public data for `devices`, `exports`, `noise`, `scratch` and `speed`",
 )
 parser.add_argument(
     "--table", action="append", default=[], metavar="'PATH [FLAGS]'", help="one more for `tables`"
@@ -50,7 +52,7 @@ parser.add_argument(
     "--seed",
     type=int,
     default=1,
-    help="the first of the seeds for `accuracy`, `personal` and `scratch`",
+    help="the first of the seeds for `accuracy`, `exports`, `personal` and `scratch`",
 )
 given = parser.parse_args()
 lines = [os.path.join(os.getcwd(), line) for line in given.table]
@@ -76,12 +78,15 @@ benchmarks: dict[str, Callable[[], None]] = {
     "scratch": lambda: from_scratch.main(data, given.seed),
     "readers": readers.main,
     "devices": lambda: devices.main(data),
+    # Its runtimes are installed only when it is asked for.
+    "exports": lambda: importlib.import_module("bench.exports").main(data, given.seed),
+    "export-speed": export_speed.main,
 }
 names = [part for name in given.names or USUAL for part in GROUPS.get(name, [name])]
 if unknown := set(names) - set(benchmarks):
     parser.error(f"unknown benchmark {unknown.pop()}")
-if {"devices", "noise", "scratch"} & set(names) and not data:
-    parser.error("devices, noise and scratch need --data")
+if {"devices", "exports", "noise", "scratch"} & set(names) and not data:
+    parser.error("devices, exports, noise and scratch need --data")
 for name in names:
     with tempfile.TemporaryDirectory() as folder:
         os.chdir(folder)

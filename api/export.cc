@@ -34,7 +34,7 @@ Exported Converted(const Model& model, FileFormat format, const DeviceOptions& d
       return ExportCpp(model, device);
   }
   Exported own = SingleFile(model, EncodeModel(model), 1);
-  own.caller_jobs.clear();
+  own.caller_steps.clear();
   return own;
 }
 
@@ -127,7 +127,7 @@ nlohmann::json ToJson(const ExportReport& report) {
                          {"flash_bytes", report.exported.flash_bytes},
                          {"ram_bytes", report.exported.ram_bytes},
                          {"multiply_adds", report.multiply_adds},
-                         {"caller_must", report.exported.caller_jobs},
+                         {"caller_must", report.exported.caller_steps},
                          {"constants", report.exported.constants}};
   if (const std::optional<OutputAgreement>& agreement = report.agreement) {
     json.update({{"samples", agreement->samples}, {"output_error", agreement->error}});

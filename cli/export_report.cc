@@ -35,7 +35,7 @@ void PrintReport(const ExportReport& report) {
   }
   if (report.agreement)
     rows.push_back({"agreement", AgreementText(*report.agreement, report.format)});
-  for (const std::string& job : exported.caller_jobs) rows.push_back({"the caller must", job});
+  for (const std::string& step : exported.caller_steps) rows.push_back({"the caller must", step});
   if (!exported.constants.empty())
     rows.push_back({"its constants", "are in --json, and in the file's metadata"});
   PrintTable(rows, 2);

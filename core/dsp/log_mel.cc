@@ -16,8 +16,8 @@ MelFilters::MelFilters(int rate) {
   for (int i = 0; i < size; ++i)
     window.push_back(static_cast<int32_t>((kSineUnit - Cosine(i, size)) / 2));
   for (int k = 0; k < size / 2; ++k) {
-    turns.push_back(static_cast<int32_t>(Cosine(k, size)));
-    turns.push_back(static_cast<int32_t>(-Sine(k, size)));
+    twiddles.push_back(static_cast<int32_t>(Cosine(k, size)));
+    twiddles.push_back(static_cast<int32_t>(-Sine(k, size)));
     places.push_back(static_cast<int32_t>(Max<int64_t>(MelOf(k) - MelOf(1), 0) * (kBands + 1) *
                                           256 / (MelOf(size / 2) - MelOf(1))));
   }

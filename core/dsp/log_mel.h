@@ -20,11 +20,11 @@ struct MelFilters {
   explicit MelFilters(int rate);
 
   MelTables tables() const {
-    return {static_cast<int>(window.size()), window.data(), turns.data(), places.data()};
+    return {static_cast<int>(window.size()), window.data(), twiddles.data(), places.data()};
   }
 
   std::vector<int32_t> window;
-  std::vector<int32_t> turns;
+  std::vector<int32_t> twiddles;
   std::vector<int32_t> places;
 };
 

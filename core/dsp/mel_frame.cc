@@ -23,12 +23,12 @@ void FourierTransform(const MelTables& tables, Complex* values) {
     for (int i = 0; i < size; ++i) {
       if ((i & half) != 0) continue;
       const int at = (i & (half - 1)) * step;
-      const Complex turn{tables.turns[at], tables.turns[at + 1]};
+      const Complex twiddle{tables.twiddles[at], tables.twiddles[at + 1]};
       const Complex a = values[i];
       const Complex b = values[i + half];
       const Complex turned{
-          ShiftToNearest(b.real * turn.real - b.imaginary * turn.imaginary, kSineBits),
-          ShiftToNearest(b.real * turn.imaginary + b.imaginary * turn.real, kSineBits)};
+          ShiftToNearest(b.real * twiddle.real - b.imaginary * twiddle.imaginary, kSineBits),
+          ShiftToNearest(b.real * twiddle.imaginary + b.imaginary * twiddle.real, kSineBits)};
       values[i] = {a.real + turned.real, a.imaginary + turned.imaginary};
       values[i + half] = {a.real - turned.real, a.imaginary - turned.imaginary};
     }

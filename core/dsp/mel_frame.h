@@ -19,7 +19,7 @@ struct MelTables {
   const int32_t* window;  // for each of them
   // For each frequency below half the size: its cosine and its negated sine, and its place among
   // the bands' edges, with 8 fraction bits.
-  const int32_t* turns;
+  const int32_t* twiddles;
   const int32_t* places;
 };
 

@@ -36,18 +36,18 @@ int64_t MostLiveValues(const Architecture& architecture) {
 
 }  // namespace
 
-std::vector<std::string> JobsOfAnyCaller(const Schema& schema) {
-  std::vector<std::string> jobs;
+std::vector<std::string> StepsOfAnyCaller(const Schema& schema) {
+  std::vector<std::string> steps;
   if (IsImage(schema)) {
-    jobs.push_back(Concat(schema.imported ? "crop and resize" : "resize", " a photo to ",
-                          schema.shape.height, " rows of ", schema.shape.width, " pixels",
-                          schema.shape.channels == 3 ? ", each red, green and blue" : ""));
+    steps.push_back(Concat(schema.imported ? "crop and resize" : "resize", " a photo to ",
+                           schema.shape.height, " rows of ", schema.shape.width, " pixels",
+                           schema.shape.channels == 3 ? ", each red, green and blue" : ""));
   }
-  if (schema.rules.rate > 0) jobs.push_back("take readings at " + RateText(schema.rules.rate));
-  return jobs;
+  if (schema.rules.rate > 0) steps.push_back("take readings at " + RateText(schema.rules.rate));
+  return steps;
 }
 
-std::string FinalFunctionJob(const OutputTensor& tensor) {
+std::string FinalFunctionStep(const OutputTensor& tensor) {
   const std::string of = Concat(" of the output '", Printable(tensor.name), "'");
   if (tensor.ending == FinalFunction::kSigmoid) return "take the sigmoid" + of;
   return Concat("take the ", tensor.ending == FinalFunction::kSoftmax ? "softmax" : "log-softmax",
@@ -60,17 +60,18 @@ Exported SingleFile(const Model& model, std::string bytes, int activation_bytes)
   exported.flash_bytes = std::ssize(bytes);
   exported.ram_bytes = MostLiveValues(model.architecture) * activation_bytes;
   exported.files[""] = std::move(bytes);
-  std::vector<std::string>& jobs = exported.caller_jobs = JobsOfAnyCaller(model.schema);
+  std::vector<std::string>& steps = exported.caller_steps = StepsOfAnyCaller(model.schema);
   const FeatureSpec& spec = model.schema.feature_spec;
   if (spec.sample_rate > 0) {
-    jobs.push_back(Concat("turn sound at ", spec.sample_rate, " Hz into ", spec.window,
-                          " frames of ", kBands, " log-mel bands, as docs/sound.md specifies"));
+    steps.push_back(Concat("turn sound at ", spec.sample_rate, " Hz into ", spec.window,
+                           " frames of ", kBands, " log-mel bands, as docs/sound.md specifies"));
   } else if (spec.window > 0) {
-    jobs.push_back(Concat("gather windows of ", spec.window,
-                          " rows, the oldest first, and fill a missing value with the one before"));
+    steps.push_back(
+        Concat("gather windows of ", spec.window,
+               " rows, the oldest first, and fill a missing value with the one before"));
   }
   if (!spec.categories.empty())
-    jobs.emplace_back("give a 1 or a 0 for each value of each category, after the numbers");
+    steps.emplace_back("give a 1 or a 0 for each value of each category, after the numbers");
   return exported;
 }
 

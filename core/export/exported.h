@@ -16,20 +16,20 @@ struct Exported {
   int64_t flash_bytes = 0;
   int64_t ram_bytes = 0;
   // What the format cannot hold, and its caller must do. Each reads on from "The caller must".
-  std::vector<std::string> caller_jobs;
-  // The numbers that those jobs need, by name.
+  std::vector<std::string> caller_steps;
+  // The numbers that those steps need, by name.
   std::map<std::string, std::vector<double>> constants;
 };
 
 // One file for a runtime that holds activations of this many bytes each. Its RAM is the most of
-// them that are needed at once. The caller's jobs are those of making a whole sample.
+// them that are needed at once. The caller's steps are those of making a whole sample.
 Exported SingleFile(const Model& model, std::string bytes, int activation_bytes);
 
-// Those of the caller's jobs that no format can take on.
-std::vector<std::string> JobsOfAnyCaller(const Schema& schema);
+// Those of the caller's steps that no format can take on.
+std::vector<std::string> StepsOfAnyCaller(const Schema& schema);
 
 // That of applying the function which an imported graph ended with.
-std::string FinalFunctionJob(const OutputTensor& tensor);
+std::string FinalFunctionStep(const OutputTensor& tensor);
 
 // Whether samples are photos, or arrays like them.
 inline bool IsImage(const Schema& schema) {

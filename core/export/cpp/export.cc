@@ -11,7 +11,7 @@
 #include "core/base/error.h"
 #include "core/base/text.h"
 #include "core/data/encoder.h"
-#include "core/device/listener.h"
+#include "core/device/sound_front_end.h"
 #include "core/dsp/log_mel.h"
 #include "core/export/cpp/folder.h"
 #include "core/export/cpp/plan_source.h"
@@ -39,7 +39,7 @@ class CppWriter {
         arena_bytes_(plan_.memory.arena_bytes) {}
 
   Exported Write() && {
-    exported_.caller_jobs = JobsOfAnyCaller(schema_);
+    exported_.caller_steps = StepsOfAnyCaller(schema_);
     WriteNetwork();
     WriteInput();
     if (spec_.window > 0) WriteWindow();
@@ -139,11 +139,11 @@ class CppWriter {
     const int64_t size = std::ssize(filters.window);
     source_.Integers("kTaps", "int32_t", sizeof(int32_t), taps);
     source_.Integers("kHann", "int32_t", sizeof(int32_t), filters.window);
-    source_.Integers("kTurns", "int32_t", sizeof(int32_t), filters.turns);
+    source_.Integers("kTwiddles", "int32_t", sizeof(int32_t), filters.twiddles);
     source_.Integers("kPlaces", "int32_t", sizeof(int32_t), filters.places);
     source_.Line(Concat("constexpr SoundTables kSound = {{", resampler.from, ", ", resampler.to,
-                        ", ", resampler.reach, ", kTaps}, {", size, ", kHann, kTurns, kPlaces}, ",
-                        to / kFramesPerSecond, "};"));
+                        ", ", resampler.reach, ", kTaps}, {", size,
+                        ", kHann, kTwiddles, kPlaces}, ", to / kFramesPerSecond, "};"));
     If("sound", true);
     Set("pcm_rate", from);
     // The network is idle while a frame is transformed.
@@ -201,7 +201,7 @@ class CppWriter {
       starts.push_back(static_cast<int32_t>(indices.size()));
       names.push_back(tensor.name);
       if (tensor.ending != FinalFunction::kNone)
-        exported_.caller_jobs.push_back(FinalFunctionJob(tensor));
+        exported_.caller_steps.push_back(FinalFunctionStep(tensor));
     }
     If("tensors", true);
     source_.Integers("kValueIndices", "int32_t", sizeof(int32_t), indices);

@@ -47,17 +47,17 @@ bool MayBeBytes(const ActivationRange& range, const std::vector<double>& means,
 }
 
 // Writes what comes before the layers and after them, and lists what the format cannot do.
-class EndsWriter {
+class ModelWriter {
  public:
-  explicit EndsWriter(const Model& model) : model_(model), schema_(model.schema), scales_(model) {}
+  explicit ModelWriter(const Model& model) : model_(model), schema_(model.schema), scales_(model) {}
 
   Exported Write() && {
     WriteOutputs(WriteLayers(model_, scales_, WriteInput(), graph_));
-    if (graph_.Has(kGelu)) jobs_.emplace_back("use LiteRT, since TFLite Micro has no GELU");
+    if (graph_.Has(kGelu)) steps_.emplace_back("use LiteRT, since TFLite Micro has no GELU");
     std::map<std::string, std::string> metadata = ExportMetadata(model_);
     metadata["constants"] = nlohmann::json(constants_).dump();
     Exported exported = SingleFile(model_, graph_.Encode(metadata), 1);
-    exported.caller_jobs.insert(exported.caller_jobs.end(), jobs_.begin(), jobs_.end());
+    exported.caller_steps.insert(exported.caller_steps.end(), steps_.begin(), steps_.end());
     exported.constants = std::move(constants_);
     return exported;
   }
@@ -77,7 +77,7 @@ class EndsWriter {
     if (IsImage(schema_) && MayBeBytes(range, means, deviations)) own = Int8Scale{1, INT8_MIN};
     // A score compares the outputs with the standardised input, which the caller then needs anyway.
     if (!own || schema_.compressed || schema_.task().reconstructs_input()) {
-      jobs_.push_back(Concat(
+      steps_.push_back(Concat(
           "standardise each value x as z = (x - mean) / deviation, with 0 if it is missing",
           schema_.compressed ? ", and where |z| > 2 give sign(z) * (4 - 4 / |z|) in its place"
                              : ""));
@@ -106,8 +106,8 @@ class EndsWriter {
     graph_.AddOutput(output, task.output_name());
     if (task.has_classes()) graph_.AddOutput(Softmax(output), "probabilities");
     if (!task.objective().has_threshold()) return;
-    jobs_.push_back(Concat("find the score, which is the mean of (", task.output_name(),
-                           " - z)^2, and compare it with the threshold"));
+    steps_.push_back(Concat("find the score, which is the mean of (", task.output_name(),
+                            " - z)^2, and compare it with the threshold"));
     constants_["threshold"] = {ScoreAsNumber(model_.threshold)};
   }
 
@@ -117,7 +117,7 @@ class EndsWriter {
         ScaleInOwnUnits(standard.low(), standard.high(), standard.scale, schema_.target_mean,
                         schema_.target_deviation);
     if (own) return graph_.Affine(output, schema_.target_deviation, schema_.target_mean, *own);
-    jobs_.emplace_back(
+    steps_.emplace_back(
         "take each output y to the data's units, as target_mean + y * target_deviation");
     constants_["target_mean"] = schema_.target_mean;
     constants_["target_deviation"] = schema_.target_deviation;
@@ -136,7 +136,7 @@ class EndsWriter {
       const auto size = static_cast<int32_t>(tensor.softmax_size);
       output = Softmax(graph_.Reshape(output, {static_cast<int32_t>(tensor.size()) / size, size}));
     } else if (tensor.ending != FinalFunction::kNone) {
-      jobs_.push_back(FinalFunctionJob(tensor));
+      steps_.push_back(FinalFunctionStep(tensor));
     }
     Dims dims = {1};
     dims.insert(dims.end(), tensor.dims.begin(), tensor.dims.end());
@@ -177,13 +177,13 @@ class EndsWriter {
   const Schema& schema_;
   Int8Scales scales_;
   FileGraph graph_;
-  std::vector<std::string> jobs_;
+  std::vector<std::string> steps_;
   std::map<std::string, std::vector<double>> constants_;
 };
 
 }  // namespace
 }  // namespace tflite_export
 
-Exported ExportTflite(const Model& model) { return tflite_export::EndsWriter(model).Write(); }
+Exported ExportTflite(const Model& model) { return tflite_export::ModelWriter(model).Write(); }
 
 }  // namespace niti

@@ -27,7 +27,8 @@ int8_t CodeOf(Activation activation) {
 // A tensor of one pixel may be flat, [1, channels]. Any other is an image.
 class LayerLowering {
  public:
-  LayerLowering(const Model& model, const Wanted& wanted, std::vector<int> inputs, FileGraph& graph)
+  LayerLowering(const Model& model, const LayerOutput& wanted, std::vector<int> inputs,
+                FileGraph& graph)
       : model_(model),
         wanted_(wanted),
         layer_(wanted.layer),
@@ -130,7 +131,7 @@ class LayerLowering {
   }
 
   const Model& model_;
-  const Wanted& wanted_;
+  const LayerOutput& wanted_;
   const LayerInfo& layer_;
   std::vector<int> inputs_;
   FileGraph& graph_;
@@ -147,7 +148,7 @@ std::vector<int> WriteLayers(const Model& model, const Int8Scales& scales, int i
     std::ranges::transform(layers[i].inputs, inputs.begin(),
                            [&](int from) { return tensors[from + 1]; });
     if (layers[i].op == &ops::kOutputs) return inputs;
-    const Wanted wanted{layers[i], scales.of(i), CodeOf(scales.ClampOf(i))};
+    const LayerOutput wanted{layers[i], scales.of(i), CodeOf(scales.ClampOf(i))};
     tensors.push_back(scales.Passes(i) ? inputs.front()
                                        : LayerLowering(model, wanted, inputs, graph).Write());
   }

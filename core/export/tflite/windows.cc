@@ -93,7 +93,7 @@ void PutFiltersFirst(Int8Filters& filters) {
 }
 
 // Older runtimes and NPUs have a scale for each filter only in a convolution.
-int WriteDense(FileGraph& graph, int input, const Wanted& wanted, Int8Filters filters) {
+int WriteDense(FileGraph& graph, int input, const LayerOutput& wanted, Int8Filters filters) {
   const int32_t inputs = wanted.layer.conv.input.channels;
   const int32_t units = wanted.layer.conv.filters;
   PutFiltersFirst(filters);
@@ -110,7 +110,7 @@ int WriteDense(FileGraph& graph, int input, const Wanted& wanted, Int8Filters fi
 
 }  // namespace
 
-int WriteConv(FileGraph& graph, int input, const Wanted& wanted, Int8Filters filters) {
+int WriteConv(FileGraph& graph, int input, const LayerOutput& wanted, Int8Filters filters) {
   const ConvShape& conv = wanted.layer.conv;
   if (wanted.layer.op == &ops::kDense) return WriteDense(graph, input, wanted, std::move(filters));
   const Sliding sliding(wanted.layer);
@@ -132,7 +132,8 @@ int WriteConv(FileGraph& graph, int input, const Wanted& wanted, Int8Filters fil
 
 // The format has no groups, dilation or output padding here, so the window gets zeros for those.
 // The output is made whole, and then loses the layer's padding.
-int WriteTransposedConv(FileGraph& graph, int input, const Wanted& wanted, Int8Filters filters) {
+int WriteTransposedConv(FileGraph& graph, int input, const LayerOutput& wanted,
+                        Int8Filters filters) {
   const ConvShape& conv = wanted.layer.conv;
   const Sliding sliding(wanted.layer);
   const Slide& y = sliding.y;
@@ -161,7 +162,7 @@ int WriteTransposedConv(FileGraph& graph, int input, const Wanted& wanted, Int8F
   return sliding.Cropped(graph, output, y.before, x.before);
 }
 
-int WritePool(FileGraph& graph, int input, const Wanted& wanted) {
+int WritePool(FileGraph& graph, int input, const LayerOutput& wanted) {
   const Sliding sliding(wanted.layer);
   const bool averages = wanted.layer.op == &ops::kAvgPool;
   if (averages && sliding.is_padded() && !sliding.is_same()) {

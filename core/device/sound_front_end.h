@@ -1,5 +1,5 @@
-#ifndef NITI_CORE_DEVICE_LISTENER_H_
-#define NITI_CORE_DEVICE_LISTENER_H_
+#ifndef NITI_CORE_DEVICE_SOUND_FRONT_END_H_
+#define NITI_CORE_DEVICE_SOUND_FRONT_END_H_
 
 #include <cstddef>
 #include <cstdint>
@@ -15,7 +15,7 @@ namespace niti {
 
 // A Resampler's, with both rates divided by their common divisor.
 struct ResamplerTables {
-  // How many inputs a Listener must hold.
+  // How many inputs a SoundFrontEnd must hold.
   constexpr int held() const { return from == to ? 1 : 2 * reach / to + 2; }
 
   int from;
@@ -32,7 +32,7 @@ struct SoundTables {
 
 // The methods call visit(bands) for each frame that is complete. `scratch` has room for a frame.
 template <const SoundTables& kTables>
-class Listener {
+class SoundFrontEnd {
  public:
   template <typename Visit>
   void Add(int16_t sample, Complex* scratch, const Visit& visit) {
@@ -99,14 +99,14 @@ class Listener {
 };
 
 // Fills the window with a whole clip's loudest frames, or with the clip between silences.
-template <typename AnyListener, int kFrames>
-void HearClip(const int16_t* samples, size_t count, AnyListener& listener, Complex* scratch,
-              RowWindow<int16_t, kFrames, kBands>& window) {
+template <typename FrontEnd, int kFrames>
+void FillWindowFromClip(const int16_t* samples, size_t count, FrontEnd& front_end, Complex* scratch,
+                        RowWindow<int16_t, kFrames, kBands>& window) {
   const auto hear = [&](const auto& visit) {
-    listener.Clear();
+    front_end.Clear();
     window.Clear();
-    for (size_t i = 0; i < count; ++i) listener.Add(samples[i], scratch, visit);
-    listener.End(scratch, visit);
+    for (size_t i = 0; i < count; ++i) front_end.Add(samples[i], scratch, visit);
+    front_end.End(scratch, visit);
   };
   const auto add_silence = [&] { window.Append([](int) { return kSilentBand; }); };
   int frames = 0;
@@ -139,4 +139,4 @@ inline int8_t InputOfBand(int16_t band, const int16_t (&steps)[254]) {
 
 }  // namespace niti
 
-#endif  // NITI_CORE_DEVICE_LISTENER_H_
+#endif  // NITI_CORE_DEVICE_SOUND_FRONT_END_H_

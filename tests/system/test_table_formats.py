@@ -128,6 +128,14 @@ def test_numbers_can_be_made_categories():
     assert (found["columns"], found["shape"]) == (["heat"], [1, 1, 13])
 
 
+@pytest.mark.parametrize(("trained", "given"), [("", ".0"), (".0", "")])
+def test_a_numeric_category_may_gain_or_lose_its_fraction(trained, given):
+    for name, end in (("a.csv", trained), ("b.csv", given)):
+        write(name, ["code", "label"], [[f"{n % 3 + 1}0{end}", n % 3] for n in range(90)])
+    niti("train", data="a.csv", categories="code", out="m")
+    assert result("eval", weights="m", test="b.csv")["accuracy"] == 1
+
+
 def test_workers_that_each_lack_some_categories_agree_on_all(fleet):
     write("all.csv", HEADER, ROWS)
     aggregator = fleet.aggregator(test=None, min_workers=3, batch=8)

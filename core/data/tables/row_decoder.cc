@@ -49,7 +49,15 @@ double RowDecoder::NumberIn(const Cell& cell) const {
 }
 
 void RowDecoder::SetIndicator(const Cell& cell, size_t category) {
-  if (const auto place = places_[category].find(cell.text()); place != places_[category].end()) {
+  const auto& places = places_[category];
+  auto place = places.find(cell.text());
+  // A column of whole numbers is often written as 10.0 once it has a gap.
+  if (place == places.end() && !options_.rules.is_first()) {
+    const std::optional<double> number = CellNumber(cell.text());
+    if (const std::optional<std::string> whole = number ? ClassOfNumber(*number) : std::nullopt)
+      place = places.find(places.contains(*whole) ? *whole : *whole + ".0");
+  }
+  if (place != places.end()) {
     values_[values_.size() - indicators_ + place->second] = 1;
     return;
   }

@@ -64,7 +64,13 @@ std::optional<Personal> Personalise(const Model& global, Job job, const Dataset&
     personal.model.threshold = *fitted;
   // It has seen this device's data without noise.
   personal.model.extras.clear();
-  personal.model.ranges = {};
+  if (global.ranges.empty()) return personal;
+  const Architecture& architecture = global.architecture;
+  personal.model.ranges =
+      ChooseRanges(MeasureRanges(engine->backend(), architecture, personal.model.weights, training,
+                                 RangeSampleLimit(architecture)),
+                   architecture);
+  personal.model.ranges.are_fixed = global.ranges.are_fixed;
   return personal;
 }
 

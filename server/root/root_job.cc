@@ -117,6 +117,10 @@ void RootJob::On(Settled) {
   } else if (!AwaitsDevices(now_)) {
     Gather();
   }
+  if (!IsBusy() && GivesUpOnRanges()) {
+    phase_ = Phase::kClosing;
+    return Conclude(Phase::kFinished);
+  }
   if (now_ >= next_report_ && !IsBusy()) ReportWaiting();
 }
 
@@ -191,6 +195,18 @@ void RootJob::Export(const std::function<void()>& then) {
           next.ranges = EncodeRanges(done.ranges, config_.model.architecture);
           Commit(std::move(next), {}, write);
         });
+}
+
+bool RootJob::WorkersScore() const {
+  const Job& job = config_.job;
+  return job.evaluates || job.validation_split > 0 ||
+         job.feature_spec.task->objective().has_threshold();
+}
+
+// The model is complete without ranges, so a round that is only for those does not wait for long.
+bool RootJob::GivesUpOnRanges() const {
+  return phase_ == Phase::kCollecting && aim_ == Aim::kEvaluation && !WorkersScore() &&
+         now_ >= begun_at_ + config_.job.worker_timeout && !protocol_->WaitingFor(now_).empty();
 }
 
 // Ranges have no noise, and they must fit a message.
@@ -311,10 +327,8 @@ void RootJob::ChoosePhase() {
     }
   }
   Export([this] {
-    const bool scored = config_.job.validation_split > 0 ||
-                        config_.job.feature_spec.task->objective().has_threshold() ||
-                        (WorkersMeasureRanges() && !setup_.evaluates);
-    if (!scored || state_.evaluated) return Conclude(Phase::kFinished);
+    const bool is_due = WorkersScore() || (WorkersMeasureRanges() && !setup_.evaluates);
+    if (!is_due || state_.evaluated) return Conclude(Phase::kFinished);
     Begin(Aim::kEvaluation);
   });
 }
@@ -323,6 +337,7 @@ void RootJob::ChoosePhase() {
 void RootJob::Begin(Aim aim) {
   phase_ = Phase::kCollecting;
   aim_ = aim;
+  begun_at_ = now_;
   const bool may_end = aim == Aim::kTraining && state_.rounds > 0 && !setup_.evaluates &&
                        (config_.job.patience > 0 || config_.job.target_accuracy > 0);
   protocol_->Begin(aim, WorkersMeasureRanges() && (aim == Aim::kEvaluation || may_end));
@@ -405,6 +420,11 @@ void RootJob::EndRound() {
 }
 
 void RootJob::Conclude(Phase phase, std::function<void()> then) {
+  if (failure_.empty() && state_.rounds > 0 && state_.ranges.empty() && WorkersMeasureRanges()) {
+    effects_.report.Note(LogLevel::kInfo,
+                         "no device has measured this model's ranges, which int8 formats need; "
+                         "'niti submit --evaluate' or 'niti calibrate' does that");
+  }
   const auto finish = [this, phase, then = std::move(then)](const BackgroundTaskDone&) {
     Finish(phase);
     if (then) then();

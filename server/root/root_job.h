@@ -99,7 +99,9 @@ class RootJob : public JobLogic {
               std::function<void()> then);
   void Export(const std::function<void()>& then);
 
+  bool WorkersScore() const;
   bool WorkersMeasureRanges() const;
+  bool GivesUpOnRanges() const;
 
   void Offer();
   v1::JobOffer OfferOf(const Job& job) const;
@@ -158,6 +160,7 @@ class RootJob : public JobLogic {
   Traffic traffic_;
   Traffic shown_traffic_;  // stands still from a commit until the job is known to go on
   int64_t clipped_ = 0;
+  int64_t begun_at_ = 0;
   int64_t committed_at_ = 0;
   int64_t rejoining_until_ = 0;
   std::string waiting_for_;

@@ -31,7 +31,9 @@ JobState Begun(JobState state, Start start) {
   state.threshold = model.threshold;
   // A model that is only scored keeps its fixed scales, so that it can be deployed as it is.
   if (start.job.evaluates) state.ranges = EncodeRanges(model.ranges, model.architecture);
-  if (start.job.evaluates && model.ranges.are_fixed) state.measures_ranges = false;
+  // Ranges have no noise, so they must not join a claim of privacy.
+  const bool has_claim = start.spent && start.spent->epsilon > 0;
+  if (start.job.evaluates && (model.ranges.are_fixed || has_claim)) state.measures_ranges = false;
   state.spent = start.spent;
   state.weights = std::make_shared<Weights>(std::move(model.weights));
   return state;

@@ -1,13 +1,17 @@
 #include "api/export.h"
 
 #include <algorithm>
+#include <cmath>
 #include <filesystem>
 #include <nlohmann/json.hpp>
+#include <numeric>
 #include <utility>
 
 #include "core/base/files.h"
 #include "core/base/log.h"
 #include "core/base/text.h"
+#include "core/data/folder.h"
+#include "core/export/cpp/write_folder.h"
 #include "core/export/tflite/export.h"
 #include "core/model/calibration/samples.h"
 #include "core/model/onnx_export.h"
@@ -38,38 +42,74 @@ Exported Converted(const Model& model, FileFormat format, const DeviceOptions& d
   return own;
 }
 
-// An earlier export's files are replaced, but nobody else's.
-void WriteFolder(const std::filesystem::path& folder,
-                 const std::map<std::string, std::string>& files) {
+// A file of the data would otherwise be lost to a slip.
+void CheckOutsideData(const std::string& out, const std::string& data) {
   namespace fs = std::filesystem;
-  const bool is_ours = fs::is_regular_file(folder / "model.h") &&
-                       ReadFile(folder / "model.h").starts_with(kCppExportMark);
-  for (const auto& [name, text] : files) {
-    if (!is_ours && fs::exists(folder / name))
-      throw InputError((folder / name).string(),
-                       " is in the way, and niti did not write it; export to a folder of its own");
-    CheckWritable(folder / name);
-  }
-  // With the mark first, an export that was cut short can be done again.
-  WriteFile(folder / "model.h", files.at("model.h"));
-  for (const auto& [name, text] : files) WriteFile(folder / name, text);
+  std::error_code missing;
+  if (!fs::is_regular_file(out, missing) || !fs::is_directory(data, missing) ||
+      *fs::relative(out, data, missing).begin() == "..")
+    return;
+  const Format format = FormatOf(out);
+  if (format != Format::kUnknown && format != Format::kUnread)
+    throw InputError("writing ", out, " would replace an input; choose another name");
 }
 
-void WarnOfCalibration(const Model& model, int64_t samples) {
+// Standardised data like the model's has a spread of about 1.
+void WarnOfUnlikeData(const Dataset& data, const Schema& schema) {
+  constexpr double kLeastVariance = 0.01;
+  constexpr double kMostMeanSquare = 9;
+  const auto count = static_cast<double>(data.size());
+  std::vector<double> totals(data.shape.size());
+  std::vector<double> squares(totals.size());
+  for (int64_t n = 0; n < data.size(); ++n) {
+    const double unit = std::ldexp(1.0, data.exponent(n));
+    for (size_t i = 0; i < totals.size(); ++i) {
+      const double value = data.sample(n)[i] * unit;
+      totals[i] += value / count;
+      squares[i] += value * value / count;
+    }
+  }
+  double variance = 0;
+  for (size_t i = 0; i < totals.size(); ++i)
+    variance = std::max(variance, squares[i] - totals[i] * totals[i]);
+  const double mean_square = std::reduce(squares.begin(), squares.end()) / std::ssize(squares);
+  // An imported network's deviations need not be those of its data.
+  const bool is_flat = variance < (schema.imported ? 1e-12 : kLeastVariance);
+  const bool is_far = !schema.imported && mean_square > kMostMeanSquare;
+  if (is_flat || is_far) {
+    LogWarning(is_far ? "these samples are far from the mean" : "these samples hardly differ",
+               ", unlike the model's own data, so the ranges may be wrong; check their units");
+  }
+}
+
+void WarnOfCalibration(const Model& model, const Dataset& data) {
   constexpr int64_t kEnoughSamples = 32;
-  if (samples < kEnoughSamples)
+  if (data.size() < kEnoughSamples)
     LogWarning("so few samples may not stand for others; calibrate on ", kEnoughSamples,
                " or more");
+  WarnOfUnlikeData(data, model.schema);
   if (model.extras.contains("epsilon"))
     LogWarning(
         "the ranges come from this data without noise, so the model's epsilon does not cover them");
 }
 
+void WarnOfLoss(const OutputAgreement& agreement) {
+  constexpr double kFewestSame = 0.9;
+  // Classes often stay the same while their scores move.
+  const double largest_error = agreement.same_answers ? 0.5 : 0.25;
+  if (agreement.same_answers.value_or(1) < kFewestSame || agreement.error > largest_error)
+    LogWarning("the result is far from the model; score it before you rely on it");
+}
+
 }  // namespace
 
 FileFormat ExportOptions::Check() const {
+  if (out.empty()) throw InputError("the name to write is empty");
   const FileFormat chosen = format ? *format : FormatOfName(out);
   if (chosen != FileFormat::kCpp) {
+    if (std::error_code missing; !format && std::filesystem::is_directory(out, missing))
+      throw InputError(out, " is a folder; name a file, or end the name in a slash for C++");
+    CheckOutsideData(out, calibration.place.path);
     // Only a warning, since a variable such as NITI_STRIDE may be set for other commands.
     if (!device.are_usual())
       LogWarning("only the format cpp takes a name, a stride, a PCM rate or events");
@@ -100,22 +140,26 @@ ExportReport Export(const Model& model, FileFormat format, const ExportOptions& 
     converted.ranges =
         ChooseRanges(MeasureRanges(*backend, architecture, model.weights, samples, samples.size()),
                      architecture);
-    WarnOfCalibration(model, samples.size());
+    WarnOfCalibration(model, samples);
   }
   if (converted.ranges.empty() && (NeedsRanges(format) || options.fixes_scales)) {
-    throw InputError(
-        options.fixes_scales ? "fixed scales need"
-                             : Concat("the format ", NameOf(format), " needs"),
-        " the range of each activation, which this model lacks; give ",
-        options.fixes_scales ? "--data" : "--calibrate",
-        " with data like the model's, or have a fleet measure them with 'niti submit --evaluate'");
+    throw InputError(options.fixes_scales ? "fixed scales need"
+                                          : Concat("the format ", NameOf(format), " needs"),
+                     " the range of each activation, which this model lacks; give ",
+                     options.fixes_scales ? "--data" : "--calibrate", " with data like the model's",
+                     model.extras.contains("epsilon")
+                         ? ""
+                         : ", or have a fleet measure them with 'niti submit --evaluate'");
   }
   if (backend || options.fixes_scales) converted.ranges.are_fixed = true;
   report.exported = Converted(converted, format, options.device);
-  if (backend) report.agreement = MeasureAgreement(*backend, model, converted, format, samples);
+  if (backend) {
+    report.agreement = MeasureAgreement(*backend, model, converted, format, samples);
+    WarnOfLoss(*report.agreement);
+  }
   const std::map<std::string, std::string> files = std::exchange(report.exported.files, {});
   if (format == FileFormat::kCpp) {
-    WriteFolder(options.out, files);
+    WriteCppFolder(options.out, files);
   } else {
     WriteFile(options.out, files.at(""));
   }
@@ -132,6 +176,7 @@ nlohmann::json ToJson(const ExportReport& report) {
   if (const std::optional<OutputAgreement>& agreement = report.agreement) {
     json.update({{"samples", agreement->samples}, {"output_error", agreement->error}});
     if (agreement->same_answers) json["agreement"] = *agreement->same_answers;
+    if (agreement->flagged) json["flagged"] = *agreement->flagged;
   }
   return json;
 }

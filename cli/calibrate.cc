@@ -11,8 +11,8 @@ class CalibrateCommand {
   void Add(Command& command) {
     CalibrationData& data = options_.calibration;
     command.Required("weights", "FILE", weights_, "A model file");
-    command.Text(
-        "data", "PATH", data.place.path,
+    command.Path(
+        "data", data.place.path,
         "Data like the model's, with or without labels [the ranges that its fleet measured]");
     command.Required("out", "FILE", options_.out, "The model file to write");
     AddJsonFlag(command, json_);

@@ -236,6 +236,13 @@ void Command::Text(const std::string& name, const std::string& value_name, std::
          [&value](const std::string& text) { value = text; });
 }
 
+void Command::Path(const std::string& name, std::string& value, const std::string& help) {
+  Parsed(name, "PATH", help, [&value](const std::string& text) {
+    if (text.empty()) throw InputError("the path is empty");
+    value = text;
+  });
+}
+
 void Command::Required(const std::string& name, const std::string& value_name, std::string& value,
                        const std::string& help) {
   Text(name, value_name, value, help + " (required)");

@@ -23,6 +23,8 @@ class Command {
 
   void Text(const std::string& name, const std::string& value_name, std::string& value,
             const std::string& help);
+  // Refuses an empty one, as an unset variable of the shell gives.
+  void Path(const std::string& name, std::string& value, const std::string& help);
   void Required(const std::string& name, const std::string& value_name, std::string& value,
                 const std::string& help);
   void Texts(const std::string& name, const std::string& value_name,

@@ -1,3 +1,5 @@
+#include <filesystem>
+
 #include "cli/commands.h"
 #include "cli/export_report.h"
 #include "cli/flags.h"
@@ -27,8 +29,8 @@ class ExportCommand {
                    [this](const std::string& text) { options_.format = ParseFileFormat(text); });
     command.Required("out", "FILE", options_.out, "The file to write, or for cpp the folder");
     CalibrationData& calibration = options_.calibration;
-    command.Text(
-        "calibrate", "PATH", calibration.place.path,
+    command.Path(
+        "calibrate", calibration.place.path,
         "Data like the model's, with or without labels, to fix the activations' scales by");
     AddJsonFlag(command, json_);
     DeviceOptions& device = options_.device;
@@ -65,9 +67,20 @@ class ExportCommand {
     const std::string folder = FindFolderOfJob(state_, job_);
     CheckDistinct(options_.out, folder + "/state.db");
     CheckDistinct(options_.out, state_ + "/queue.db");
+    CheckNotOfAnotherJob(folder);
     const JobState stored = JobDatabase::Read(folder, version_);
     Tell(stored.job_id, stored.rounds);
     return ModelOf(stored, folder);
+  }
+
+  void CheckNotOfAnotherJob(const std::string& own_folder) const {
+    namespace fs = std::filesystem;
+    const fs::path out = fs::absolute(options_.out);
+    std::error_code missing;
+    if (out.filename() == "model.safetensors" && fs::exists(out, missing) &&
+        fs::equivalent(out.parent_path().parent_path(), state_ + "/jobs", missing) &&
+        !fs::equivalent(out.parent_path(), own_folder, missing))
+      throw InputError(options_.out, " is another job's model; choose another name");
   }
 
   Model FromAggregator() {

@@ -1,6 +1,8 @@
 #include "cli/export_report.h"
 
 #include <fmt/core.h>
+#include <sys/stat.h>
+#include <unistd.h>
 
 #include <vector>
 
@@ -11,14 +13,13 @@
 namespace niti {
 namespace {
 
-std::string AgreementText(const OutputAgreement& agreement, FileFormat format) {
-  const bool is_exact = format == FileFormat::kCpp || format == FileFormat::kSafetensors;
+std::string AgreementText(const OutputAgreement& agreement) {
   return Concat(
       agreement.same_answers
           ? Percent(*agreement.same_answers) + " of the answers are the model's; "
           : "",
-      fmt::format("the outputs differ by {:.2g}% of their spread, on ", 100 * agreement.error),
-      Counted(agreement.samples, "sample"), is_exact ? "" : " (simulated)");
+      fmt::format("the outputs differ by {:.1f}% of their spread, on ", 100 * agreement.error),
+      Counted(agreement.samples, "sample"), agreement.is_simulated ? " (simulated)" : "");
 }
 
 void PrintReport(const ExportReport& report) {
@@ -33,20 +34,22 @@ void PrintReport(const ExportReport& report) {
                        is_cpp ? ", with the stack" : " for activations, and the runtime's own")},
         {"multiply-adds", Concat(report.multiply_adds, " for a sample")}};
   }
-  if (report.agreement)
-    rows.push_back({"agreement", AgreementText(*report.agreement, report.format)});
+  if (report.agreement) rows.push_back({"agreement", AgreementText(*report.agreement)});
+  if (const auto flagged = report.agreement.value_or(OutputAgreement()).flagged) {
+    rows.push_back({"flagged", Concat(Counted((*flagged)[1], "sample"), ", where the model flags ",
+                                      (*flagged)[0])});
+  }
   for (const std::string& step : exported.caller_steps) rows.push_back({"the caller must", step});
   if (!exported.constants.empty())
     rows.push_back({"its constants", "are in --json, and in the file's metadata"});
   PrintTable(rows, 2);
 }
 
-void WarnOfLoss(const OutputAgreement& agreement) {
-  constexpr double kFewestSame = 0.9;
-  constexpr double kLargestError = 0.25;
-  if (agreement.same_answers ? *agreement.same_answers < kFewestSame
-                             : agreement.error > kLargestError)
-    LogWarning("the result is far from the model; score it before you rely on it");
+bool IsStandardOutput(const std::string& path) {
+  struct stat own{};
+  struct stat named{};
+  return fstat(STDOUT_FILENO, &own) == 0 && stat(path.c_str(), &named) == 0 &&
+         own.st_dev == named.st_dev && own.st_ino == named.st_ino;
 }
 
 }  // namespace
@@ -56,10 +59,13 @@ void ExportAndReport(Model model, FileFormat format, const ExportOptions& option
   std::erase_if(model.extras, [](const auto& extra) {
     return extra.first != "epsilon" && extra.first != "delta";
   });
+  const bool is_piped = IsStandardOutput(options.out);
   const ExportReport report = Export(model, format, options);
-  LogInfo("wrote ", options.out);
-  if (report.agreement) WarnOfLoss(*report.agreement);
-  if (json.is_null()) return PrintReport(report);
+  LogInfo("wrote ", options.out, ", as ", NameOf(format));
+  if (json.is_null()) {
+    if (!is_piped) PrintReport(report);
+    return;
+  }
   json.update(ToJson(report));
   json.update({{"out", options.out},
                {"model_sha256", ModelSha256(model.weights)},

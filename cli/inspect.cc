@@ -21,6 +21,11 @@
 namespace niti {
 namespace {
 
+const char* RangesText(const ActivationRanges& ranges) {
+  if (ranges.empty()) return "none";
+  return ranges.are_fixed ? "fixed" : "measured";
+}
+
 void InspectModel(const Model& model, bool as_json) {
   const Schema& schema = model.schema;
   const Architecture& architecture = model.architecture;
@@ -42,6 +47,7 @@ void InspectModel(const Model& model, bool as_json) {
                       {"deviation", schema.deviation},
                       {"form", ToJson(schema.feature_spec)},
                       {"reading", ToJson(schema.rules)},
+                      {"ranges", RangesText(model.ranges)},
                       {"model_sha256", ModelSha256(model.weights)}});
   }
   std::vector<std::vector<std::string>> rows = {
@@ -55,6 +61,7 @@ void InspectModel(const Model& model, bool as_json) {
       {"targets", ListOf(schema.feature_spec.targets, 40)},
       {"rate", schema.rules.rate > 0 ? RateText(schema.rules.rate) : ""},
       {"outputs", ToString(tensors)},
+      {"ranges", RangesText(model.ranges)},
       {"sha256", ModelSha256(model.weights)}};
   std::erase_if(rows, [](const std::vector<std::string>& row) { return row[1].empty(); });
   PrintTable(rows, 2);

@@ -74,7 +74,7 @@ std::string OutputPath(const std::string& asked) {
 void CheckDistinct(const std::string& out, const std::string& input) {
   std::error_code missing;
   if (std::filesystem::equivalent(out, input, missing))
-    throw InputError("writing ", out, " would replace an input; choose another --out");
+    throw InputError("writing ", out, " would replace an input; choose another name");
 }
 
 Progress::~Progress() { SetStatusLine(""); }

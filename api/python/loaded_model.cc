@@ -96,6 +96,7 @@ std::string LoadedModel::Save(const std::string& path, const DataPlace& calibrat
   Keywords given(std::move(keywords));
   ExportOptions options;
   options.out = path;
+  given.Text("calibrate");  // which Python has taken, so that a typo is led to it
   given.Take("format", options.format, ParseFileFormat);
   DeviceOptions& device = options.device;
   device.name = given.Text("name");

@@ -84,6 +84,18 @@ void CheckScaling(const std::vector<double>& mean, const std::vector<double>& de
 
 }  // namespace
 
+std::vector<double> Schema::ChannelMeans() const {
+  std::vector<double> means = mean;
+  means.resize(shape.channels, 0);
+  return means;
+}
+
+std::vector<double> Schema::ChannelDeviations() const {
+  std::vector<double> deviations = deviation;
+  deviations.resize(shape.channels, 1);
+  return deviations;
+}
+
 bool Schema::NeedsSignatureFeature() const {
   if (task().has_array_labels() || (imported && task().reconstructs_input())) return true;
   if (feature_spec.window > 0 || shape.pixels() == 1 || shape.channels == 1) return false;

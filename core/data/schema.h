@@ -38,6 +38,9 @@ struct Schema {
 
   // The channels that are not indicators. Only these have a mean and a deviation.
   int Numbers() const { return shape.channels - feature_spec.Indicators(); }
+  // The mean and the deviation of every channel. An indicator's are 0 and 1.
+  std::vector<double> ChannelMeans() const;
+  std::vector<double> ChannelDeviations() const;
   int64_t RowSize() const { return shape.size() / std::max(feature_spec.window, 1); }
 
   const Task& task() const { return *feature_spec.task; }

@@ -22,7 +22,7 @@ struct ClassEvent {
   int32_t confidence;
 };
 
-// An event begins when a class's mean probability reaches the least confidence. It lasts until that
+// An event begins when a class's mean probability reaches `min_confidence`. It lasts until that
 // falls below half as much, or another class takes over. Zeros are the state of a new recording.
 class EventFinder {
  public:

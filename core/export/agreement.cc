@@ -102,7 +102,8 @@ OutputAgreement MeasureAgreement(Backend& backend, const Model& model, const Mod
   const Runner other =
       is_exact ? ExactRunner(backend, converted) : ImitatingRunner(converted, format);
   const auto samples = static_cast<double>(data.size());
-  OutputAgreement agreement{data.size()};
+  OutputAgreement agreement{.samples = data.size(), .is_simulated = !is_exact};
+  if (model.architecture.objective().has_threshold()) agreement.flagged = {0, 0};
   std::vector<double> totals(model.architecture.output_shape().size());
   double squares = 0;
   double differences = 0;
@@ -113,7 +114,10 @@ OutputAgreement MeasureAgreement(Backend& backend, const Model& model, const Mod
     const BatchOutputs expected = own(batch);
     const BatchOutputs found = other(batch);
     if (const std::optional<int> answer = AnswerOf(model, batch, expected)) {
-      same += answer == AnswerOf(model, batch, found) ? 1 : 0;
+      const int other_answer = AnswerOf(model, batch, found).value_or(0);
+      same += answer == other_answer ? 1 : 0;
+      if (auto& flagged = agreement.flagged)
+        flagged = {(*flagged)[0] + *answer, (*flagged)[1] + other_answer};
       agreement.same_answers = static_cast<double>(same) / samples;
     }
     for (size_t i = 0; i < totals.size(); ++i) {

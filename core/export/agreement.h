@@ -1,6 +1,7 @@
 #ifndef NITI_CORE_EXPORT_AGREEMENT_H_
 #define NITI_CORE_EXPORT_AGREEMENT_H_
 
+#include <array>
 #include <cstdint>
 #include <optional>
 
@@ -18,6 +19,9 @@ struct OutputAgreement {
   std::optional<double> same_answers;
   // The root mean square of the outputs' differences, over the outputs' own standard deviation.
   double error = 0;
+  // For anomalies: how many samples the model flags, and how many the converted one does.
+  std::optional<std::array<int64_t, 2>> flagged;
+  bool is_simulated = false;
 };
 
 // `converted` is the model with the ranges that the format gets. niti's own formats are run

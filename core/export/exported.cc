@@ -43,6 +43,15 @@ std::vector<std::string> StepsOfAnyCaller(const Schema& schema) {
                            schema.shape.height, " rows of ", schema.shape.width, " pixels",
                            schema.shape.channels == 3 ? ", each red, green and blue" : ""));
   }
+  const InputOrder order = schema.signature.input_order;
+  if ((order == InputOrder::kChannelsFirst || order == InputOrder::kFlatChannelsFirst) &&
+      schema.shape.pixels() > 1 && schema.shape.channels > 1) {
+    steps.push_back(Concat("put the channels last, as ", ToString(schema.shape),
+                           ", where the imported network had them first"));
+  }
+  if (!schema.rules.missing_values.empty())
+    steps.push_back("treat these values as missing: " +
+                    ListOf(schema.rules.missing_values, schema.rules.missing_values.size()));
   if (schema.rules.rate > 0) steps.push_back("take readings at " + RateText(schema.rules.rate));
   return steps;
 }

@@ -7,7 +7,7 @@ namespace niti {
 std::span<const EventKey> EventKeys() {
   static constexpr EventKey kKeys[] = {
       {"smooth", "N",
-       "Windows whose probabilities are averaged [those that start within a third of one]",
+       "Windows whose probabilities are averaged [as many as start in a third of a window]",
        [](EventOptions& options, const std::string& text) {
          options.smoothing = ParseFixed(text, 1, 1, 1000);
        }},

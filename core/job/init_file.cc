@@ -35,7 +35,7 @@ InitFile::InitFile(const Job& job, bool has_task, const Quantiser& quantiser) {
   if (!job.init.empty()) {
     std::string bytes = ReadFile(job.init);
     from_onnx = LooksLikeOnnx(bytes, job.init);
-    // These settings are about a graph, and would mean something else for the model that it was.
+    // niti's own export comes back as the model that it was, unless a setting needs the graph.
     const bool wants_graph = !job.mean.empty() || quantiser != nullptr;
     if (from_onnx && !wants_graph) earlier = onnx_export::RecoverModel(bytes);
     if (earlier && has_task && job.feature_spec.task->has_array_labels()) earlier.reset();

@@ -159,7 +159,7 @@ ActivationRanges DecodeRanges(std::string_view text, const Architecture& archite
   return ranges;
 }
 
-// The last layer keeps its search, which costs nothing and leaves its outputs their precision.
+// The last layer gets no fixed scale, so that its outputs keep their precision.
 FixedScales FixedScalesOf(const ActivationRanges& ranges, const Architecture& architecture,
                           const Weights& weights) {
   if (!ranges.are_fixed) return {};

@@ -32,6 +32,8 @@ EventSettings::EventSettings(const EventOptions& options, const Schema& schema, 
     }
     is_background_[found - schema.classes.begin()] = 1;
   }
+  if (std::ranges::count(is_background_, 0) == 0)
+    throw InputError("the background has all of the model's classes, so no event could begin");
 }
 
 }  // namespace niti

@@ -19,6 +19,12 @@ std::vector<std::string> FormatNames() {
   return {"safetensors", "onnx", "onnx-int8", "tflite", "cpp"};
 }
 
+bool IsStateDatabase(const std::filesystem::path& path) {
+  std::error_code missing;
+  return IsOneOf(path.filename().string(), {"state.db", "queue.db"}) &&
+         std::filesystem::exists(path, missing);
+}
+
 // The other format that the name stands for, or empty.
 std::string FormatNamedBy(const std::string& path) {
   static const std::map<std::string, std::string> extensions = {
@@ -65,6 +71,8 @@ FileFormat FormatOfName(const std::string& path) {
 
 // Only a warning, since scripts for releases 0.1 and 0.2 may write under any name.
 void CheckModelPath(const std::string& path, FileFormat format) {
+  if (IsStateDatabase(path))
+    throw InputError(path, " holds an aggregator's state; choose another name");
   const bool is_own = format == FileFormat::kSafetensors;
   const std::string holds = format == FileFormat::kTflite ? kTfliteFiles : kOnnxFiles;
   std::string named = FormatNamedBy(path);

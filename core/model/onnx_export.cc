@@ -117,10 +117,8 @@ class GraphWriter final : private OnnxHead {
     // Round sends halves to the even neighbour, and this sends them away from zero first.
     constexpr double kUnits = (1 << -kInputExponent) * (1 + 0x1p-22);
     const Schema& schema = model_.schema;
-    std::vector<double> means = schema.mean;
-    std::vector<double> scales = schema.deviation;
-    means.resize(schema.shape.channels, 0);
-    scales.resize(schema.shape.channels, 1);
+    const std::vector<double> means = schema.ChannelMeans();
+    std::vector<double> scales = schema.ChannelDeviations();
     for (double& scale : scales) scale = (schema.imported ? 1 : kUnits) / scale;
     if (!schema.imported || std::ranges::count(means, 0) < std::ssize(means))
       scaled = Node("Sub", {scaled, ForChannels(means)});

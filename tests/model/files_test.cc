@@ -105,7 +105,9 @@ TEST(ModelHash, IsOfTheValuesAndThenTheLittleEndianExponents) {
 TEST(FileFormats, FollowTheName) {
   EXPECT_EQ(FormatOfName("a/model.onnx"), FileFormat::kOnnx);
   EXPECT_EQ(FormatOfName("model"), FileFormat::kSafetensors);
-  EXPECT_THROW(FormatOfName("model.tflite"), InputError);
+  EXPECT_EQ(FormatOfName("model.tflite"), FileFormat::kTflite);
+  EXPECT_EQ(FormatOfName("model/"), FileFormat::kCpp);
+  EXPECT_THROW(FormatOfName("model.engine"), InputError);
 }
 
 }  // namespace

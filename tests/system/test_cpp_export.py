@@ -8,7 +8,7 @@ import numpy as np
 import onnx
 import pytest
 from graphs import Graph
-from harness import blobs, niti, refusal, run
+from harness import blobs, niti, refusal, result, run
 from made_up import predictions, write
 from small_models import (
     KINDS,
@@ -225,21 +225,21 @@ def test_cmake_links_two_models_into_one_program():
     first.export("pump/", name="pump")
     expected = first.predicted().rows[0]["score"]
     second = trained("regress")
-    second.export("price/", name="price")
+    second.export("price/")
     Path("CMakeLists.txt").write_text(
         "cmake_minimum_required(VERSION 3.13)\nproject(app C CXX)\nadd_subdirectory(pump)\n"
         "add_subdirectory(price)\nadd_executable(app app.c)\n"
-        "target_link_libraries(app pump_model price_model)\n"
+        "target_link_libraries(app pump_model model)\n"
     )
     pump_row, house_row = (", ".join(map(repr, model.x[0].tolist())) for model in (first, second))
     Path("app.c").write_text(
         f"""#include <stdio.h>
         #include "pump_model.h"
-        #include "price_model.h"
+        #include "model.h"
         int main(void) {{
           const float pump[] = {{{pump_row}}}, house[] = {{{house_row}}};
           const pump_answer* answer = pump_predict(pump);
-          const double price = price_value(price_predict(house), 0);
+          const double price = model_value(model_predict(house), 0);
           printf("%.17g %.17g", pump_score(answer), price);
         }}"""
     )
@@ -269,9 +269,11 @@ def test_the_sketch_links_as_arduino_builds_a_library(kind):
 def test_it_replaces_only_an_earlier_export():
     model = trained("anomaly")
     Path("mine").mkdir()
-    Path("mine/README.md").write_text("mine")
-    assert "README.md is in the way" in refusal("export", weights="m", out="mine/")
-    assert [path.name for path in Path("mine").iterdir()] == ["README.md"]
+    Path("mine/model.cc").write_text("mine")
+    assert "model.cc is in the way" in refusal("export", weights="m", out="mine/")
+    assert "end the name in a slash" in refusal("export", weights="m", out="mine")
+    assert [path.name for path in Path("mine").iterdir()] == ["model.cc"]
+    assert "is empty" in refusal("export", weights="m", format="cpp", out="")
     assert "is a folder, and x.npz is a file" in refusal(
         "export", weights="m", format="cpp", out="x.npz"
     )
@@ -282,6 +284,18 @@ def test_it_replaces_only_an_earlier_export():
     assert Path("out/constants.inc").read_text() != before and Path("out/notes.txt").exists()
     model.calibrated().export("same/")
     assert Path("out/constants.inc").read_text() == Path("same/constants.inc").read_text()
+    Path("out/src/own_model.h").write_text("mine")
+    assert "own_model.h is in the way" in refusal("export", weights="m", name="own", out="out/")
+    model.export("out/", name="pump")
+    assert {path.name for path in Path("out/src").glob("*.h")} == {"own_model.h", "pump_model.h"}
+
+
+def test_the_folder_says_what_is_left_to_the_caller():
+    write("t.csv", ["depth", "label"], [[n if n % 9 else -999, n // 40] for n in range(80)])
+    niti("train", data="t.csv", missing_values="depth=-999", epochs=1, out="m")
+    step = "treat these values as missing: depth=-999"
+    assert result("export", weights="m", out="out/")["caller_must"] == [step]
+    assert f"\n    {step}\n" in Path("out/README.md").read_text()
 
 
 @pytest.mark.parametrize(

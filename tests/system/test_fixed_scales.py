@@ -44,6 +44,10 @@ def test_fixed_scales_give_nearly_the_same_answers_and_the_same_bits_on_every_ba
     if column := next((key for key in ("class", "anomaly") if key in before.rows[0]), None):
         same = [a[column] == b[column] for a, b in zip(before.rows, after.rows, strict=True)]
         assert report["agreement"] == np.mean(same) > 0.95
+    if column == "anomaly":
+        assert report["flagged"] == [sum(r[column] for r in own.rows) for own in (before, after)]
+    states = [result("inspect", name)["ranges"] for name in ("m", "fixed")]
+    assert states == ["none", "fixed"]
     np.savez("few.npz", x=model.x[:9])
     for flags in (("--backend", "reference"), ("--threads", 1), ("--threads", 3)):
         assert np.array_equal(fixed.predicted("few.npz", *flags).raw, after.raw[:9])
@@ -170,3 +174,81 @@ def test_an_evaluation_measures_any_model_and_keeps_fixed_scales(parts, fleet):
     hub.deploy(2)
     hub.reaches_devices(ended, "device-0.safetensors")
     assert ranges("device-0.safetensors") == ranges("fixed")
+
+
+def test_an_evaluation_adds_no_ranges_to_a_model_that_claims_privacy(parts, fleet):
+    schema = {"classes": "0,1,2,3", "mean": 128, "deviation": 40, "input_shape": 20}
+    niti(
+        "simulate",
+        data="blobs/train.npz",
+        workers=4,
+        rounds=2,
+        privacy_epsilon=8,
+        out="m",
+        **schema,
+    )
+    hub = Hub(fleet)
+    hub.workers([0, 1])
+    hub.submit(evaluate=True, init="m", wait=True)
+    niti("export", out="scored", **hub.operator)
+    assert "epsilon" in metadata("scored") and ranges("scored") is None
+
+
+def test_a_personalised_model_gets_fixed_scales_of_its_own(parts, fleet):
+    niti("train", data="blobs", epochs=0, out="m")
+    niti("calibrate", weights="m", data="blobs", out="fixed")
+    hub = Hub(fleet)
+    (worker,) = hub.workers([0], personalise=True)
+    hub.submit(evaluate=True, init="fixed", wait=True)
+    hub.deploy(1)
+    worker.says("(?s)keeping the personalised one.*wrote")
+    own = ranges("device-0.safetensors")
+    assert own["fixed"] and own["layers"] != ranges("fixed")["layers"]
+
+
+@pytest.mark.parametrize("flags", [{}, {"secure_aggregation": True}], ids=["plain", "masked"])
+def test_a_job_ends_without_ranges_if_its_devices_have_gone(parts, fleet, flags):
+    flags |= {"test": None, "min_workers": 3, "validation_split": 0, "state": "state"}
+    aggregator = fleet.aggregator(rounds=100_000, **flags)
+    workers = fleet.workers(aggregator.address, range(3))
+    aggregator.reaches(1)
+    for process in (aggregator, *workers):
+        process.kill()
+    rounds = result("export", state="state", out="m")["round"]
+    again = fleet.aggregator(rounds=rounds, worker_timeout=1, **flags)
+    again.says("no device has measured this model's ranges")
+    assert metadata("state/model.safetensors")["model_sha256"] == metadata("m")["model_sha256"]
+
+
+@pytest.mark.parametrize(
+    ("gain", "warning"),
+    [(0, "hardly differ"), (0.01, "hardly differ"), (1000, "far from the mean")],
+)
+def test_data_in_other_units_is_warned_of(data, gain, warning):
+    niti("train", data=data, epochs=1, out="m")
+    assert "warning" not in niti("calibrate", weights="m", data=data, out="fixed").stderr
+    np.savez("x.npz", x=128 + (blobs(100, 2)["x"] - 128.0) * gain)
+    assert warning in niti("calibrate", weights="m", data="x.npz", out="fixed").stderr
+
+
+def test_an_export_replaces_no_data_and_no_other_job(parts, fleet):
+    hub = Hub(fleet)
+    hub.workers([0])
+    for _ in range(2):
+        hub.submit(rounds=1, wait=True)
+    first = ("export", "--from", 1)
+    for name, cause in (
+        ("state.db", "an aggregator's state"),
+        ("model.safetensors", "another job"),
+    ):
+        assert cause in refusal(*first, state="state", out=f"state/jobs/2/{name}")
+    niti(*first, state="state", out="blobs/m")
+    assert "an aggregator's state" in refusal("export", weights="blobs/m", out="state/queue.db")
+    flags = {"weights": "blobs/m", "calibrate": "blobs"}
+    assert "would replace an input" in refusal(
+        "export", out="blobs/test.npz", format="onnx", **flags
+    )
+    for _ in range(2):
+        niti("export", out="blobs/m.tflite", **flags)
+        niti("export", out="blobs/copy", **flags)
+    assert "the path is empty" in refusal("export", weights="blobs/m", calibrate="", out="other")

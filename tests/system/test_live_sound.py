@@ -110,5 +110,6 @@ def test_each_file_has_events_of_its_own():
     assert "is not one of the model's classes (high, low)" in refusal(
         "predict", weights="m", data="two", background="hum"
     )
+    assert "no event could" in refusal("predict", weights="m", data="two", background="low,high")
     trained("anomaly")
     assert "events need a classifier" in refusal("predict", weights="m", data="x.npz", events=True)

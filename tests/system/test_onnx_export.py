@@ -1,5 +1,6 @@
 """Every operator and option is exported as ONNX that computes what niti does."""
 
+import subprocess
 from pathlib import Path
 
 import numpy as np
@@ -7,7 +8,7 @@ import onnx
 import onnxruntime
 import pytest
 from graphs import Graph
-from harness import blobs, niti, refusal, result
+from harness import NITI, blobs, niti, refusal, result
 from small_models import KINDS, LAYERS, error, trained, with_operators
 
 
@@ -134,3 +135,11 @@ def test_a_changed_export_that_compresses_its_inputs_points_to_its_model_file():
     changed.graph.node[-1].op_type = "Sub"
     onnx.save(changed, "m.onnx")
     assert "use that model's own file" in refusal("import", "m.onnx", out="again")
+
+
+def test_a_pipe_gets_the_file_and_no_report(data):
+    niti("train", data=data, epochs=0, out="m")
+    niti("export", weights="m", out="m.onnx")
+    line = [NITI, "export", "--weights", "m", "--format", "onnx", "--out", "/dev/stdout"]
+    piped = subprocess.run(line, capture_output=True, check=True).stdout
+    assert piped == Path("m.onnx").read_bytes()

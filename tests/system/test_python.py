@@ -356,4 +356,9 @@ def test_save_and_export_write_what_the_command_writes():
         key: expected[key] for key in expected.keys() - {"out", "model_sha256", "parameters"}
     }
     assert Path("own/constants.inc").read_text() == Path("m/constants.inc").read_text()
-    assert model.sha256 == niti.load("m.safetensors").sha256
+    model.export(Path("pair/"), calibrate=(x, y), format="cpp", name="blobs")
+    assert Path("pair/constants.inc").read_text() == Path("m/constants.inc").read_text()
+    with pytest.raises(niti.InputError, match="chooses no format"):
+        model.export(Path("other/"))
+    with pytest.raises(TypeError, match="did you mean 'calibrate'"):
+        model.export("m.onnx", calibrat=x)

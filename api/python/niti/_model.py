@@ -139,7 +139,7 @@ class Model:
 
     def save(self, path: str | os.PathLike[str], *, calibrate: "Samples | None" = None) -> None:
         """Writes a model file in one step, or another format if the name asks, as in `export`."""
-        self.export(path, calibrate=calibrate)
+        self._write(path, calibrate, {})
 
     def export(
         self, path: str | os.PathLike[str], *, calibrate: "Samples | None" = None, **flags: Any
@@ -147,13 +147,17 @@ class Model:
         """Does what `niti export` does, with its flags as keywords, and returns its report.
 
         The name chooses the format, unless `format` does: `.safetensors`, `.onnx`, `.tflite`, or a
-        final slash for a folder of C++. `calibrate` is data like the model's.
+        final slash for a folder of C++. `calibrate` is data like the model's, as `x` or `(x, y)`.
         """
-        data = (
-            NO_DATA
-            if calibrate is None
-            else data_of(self._fitted(calibrate), None, "calibrate", flags)
-        )
+        # A Path drops its final slash.
+        is_plain = not isinstance(path, str) and not os.path.splitext(path)[1]
+        if is_plain and flags.get("format") is None:
+            raise _core.InputError(f"the name {path} chooses no format; give one, as format='cpp'")
+        return self._write(path, calibrate, flags)
+
+    def _write(self, path: str | os.PathLike[str], calibrate: Any, flags: dict[str, Any]) -> Record:
+        x = calibrate[0] if isinstance(calibrate, tuple) and len(calibrate) == 2 else calibrate
+        data = NO_DATA if x is None else data_of(self._fitted(x), None, "calibrate", flags)
         name, given = os.fsencode(path), as_flags(flags)
         try:
             report, _ = run(lambda watch: self._model.save(name, data, given, watch))

@@ -35,9 +35,9 @@ class SoundSource : public Source {
             fmt::format("{} frames ({} s)", feature_spec.window, seconds),
             options.feature_spec.window > 0 ? kAsGiven : "from the sounds' lengths",
             {Concat(feature_spec.window)},
-            fmt::format("windows of {} frames ({} s) of {} log-mel bands, at {} Hz; --window and "
-                        "--sample-rate choose others",
-                        feature_spec.window, seconds, kBands, feature_spec.sample_rate)});
+            fmt::format("windows of {} frames ({} s) of {} log-mel bands, at {} Hz{}",
+                        feature_spec.window, seconds, kBands, feature_spec.sample_rate,
+                        options.settled ? "" : "; --window and --sample-rate choose others")});
     Decide({"sample-rate",
             RateText(feature_spec.sample_rate),
             options.feature_spec.sample_rate > 0 ? kAsGiven : "from the sounds' own rates",

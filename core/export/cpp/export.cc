@@ -15,6 +15,7 @@
 #include "core/dsp/log_mel.h"
 #include "core/export/cpp/folder.h"
 #include "core/export/cpp/plan_source.h"
+#include "core/export/cpp/write_folder.h"
 #include "core/nn/dataset.h"
 #include "core/task/graph_outputs.h"
 
@@ -61,6 +62,14 @@ class CppWriter {
     return holds;
   }
 
+  // An indented block of Markdown, in which names from the data stay text.
+  void SetBlock(const char* key, const std::vector<std::string>& lines) {
+    std::string block;
+    for (const std::string& line : lines) block += Concat("\n    ", Printable(line, 1000));
+    If(key, !lines.empty());
+    Set(key, block);
+  }
+
   void WriteNetwork() {
     WritePlan(plan_, model_.architecture, source_);
     std::set<std::string> sources = {"core/runtime/plan.cc", "core/runtime/streamed/stream.cc"};
@@ -80,12 +89,8 @@ class CppWriter {
 
   void WriteInput() {
     const Shape& shape = schema_.shape;
-    std::vector<double> means = schema_.mean;
-    std::vector<double> deviations = schema_.deviation;
-    means.resize(shape.channels, 0);
-    deviations.resize(shape.channels, 1);
-    source_.Doubles("kMeans", means);
-    source_.Doubles("kDeviations", deviations);
+    source_.Doubles("kMeans", schema_.ChannelMeans());
+    source_.Doubles("kDeviations", schema_.ChannelDeviations());
     source_.Line(Concat("constexpr InputScaling kScaling = {", shape.size(), ", ", shape.channels,
                         ", kMeans, kDeviations, ", schema_.compressed ? "true" : "false", ", ",
                         schema_.imported ? "true" : "false", ", ", kInputExponent, "};"));
@@ -96,7 +101,10 @@ class CppWriter {
     Set("row_size", schema_.RowSize());
     If("image", IsImage(schema_));
     const std::vector<std::string> names = InputNames(schema_.columns, spec_);
-    if (If("columns", std::ssize(names) == schema_.RowSize())) source_.Texts("kInputNames", names);
+    if (If("columns", std::ssize(names) == schema_.RowSize())) {
+      source_.Texts("kInputNames", names);
+      SetBlock("inputs", names);
+    }
     if (!If("categories", !spec_.categories.empty())) return;
     std::vector<std::string> values;
     std::vector<int32_t> starts = {0};
@@ -226,6 +234,7 @@ class CppWriter {
     Set("flash", FormatBytes(exported_.flash_bytes));
     Set("ram", FormatBytes(exported_.ram_bytes));
     Set("multiply_adds", MultiplyAdds(model_.architecture));
+    SetBlock("steps", exported_.caller_steps);
     std::map<std::string, std::string>& files = exported_.files;
     for (const char* file :
          {"model.h", "model.cc", "example.cc", "CMakeLists.txt", "library.properties", "README.md"})
@@ -233,7 +242,7 @@ class CppWriter {
     files["examples/predict/predict.ino"] = FilledTemplate("predict.ino.in", fields_);
     files["constants.inc"] =
         "// The model's weights, its plan and its tables, for model.cc.\n\n" + source_.text();
-    files["src/" + library + ".h"] = "#include \"../model.h\"\n";
+    files["src/" + library + ".h"] = kForwardingHeader;
     files["src/model.cpp"] = "// Arduino compiles only this folder.\n#include \"../model.cc\"\n";
     AddIncludedSources(files.at("model.cc"), files);
     AddOwnSource("LICENSE", files);

@@ -32,16 +32,18 @@ std::optional<Int8Scale> ScaleInOwnUnits(double low, double high, double step,
                                                                 : std::nullopt;
 }
 
-// Whether the values could be bytes, in every channel. A range is known only to within a bin.
+// Whether the values could be bytes, in every channel. A range is known only to within a bin, and
+// is that of inputs which have been rounded.
 bool MayBeBytes(const ActivationRange& range, const std::vector<double>& means,
                 const std::vector<double>& deviations) {
   constexpr double kWithinBin = 0.8;
+  constexpr double kRounding = 1.0 / 32;
   double low = -HUGE_VAL;
   double high = HUGE_VAL;
   for (size_t c = 0; c < means.size(); ++c) {
     if (means[c] < 0 || means[c] > 255) return false;
-    low = std::max(low, means[c] + kWithinBin * range.low * deviations[c]);
-    high = std::min(high, means[c] + kWithinBin * range.high * deviations[c]);
+    low = std::max(low, means[c] + (kWithinBin * range.low + kRounding) * deviations[c]);
+    high = std::min(high, means[c] + (kWithinBin * range.high - kRounding) * deviations[c]);
   }
   return low >= 0 && high <= 255 && high >= 128;
 }
@@ -66,25 +68,25 @@ class ModelWriter {
   int WriteInput() {
     const Shape& shape = schema_.shape;
     const Dims dims = shape.pixels() == 1 ? Dims{1, shape.channels} : DimsOfImage(shape);
-    std::vector<double> means = schema_.mean;
-    std::vector<double> deviations = schema_.deviation;
-    means.resize(shape.channels, 0);
-    deviations.resize(shape.channels, 1);
+    std::vector<double> means = schema_.ChannelMeans();
+    const std::vector<double> deviations = schema_.ChannelDeviations();
     const Int8Scale& standard = scales_.of(kNetworkInput);
     const ActivationRange& range = model_.ranges.layers.at(kNetworkInput);
     std::optional<Int8Scale> own =
         ScaleInOwnUnits(range.low, range.high, standard.scale, means, deviations);
-    if (IsImage(schema_) && MayBeBytes(range, means, deviations)) own = Int8Scale{1, INT8_MIN};
+    const bool takes_bytes = IsImage(schema_) && MayBeBytes(range, means, deviations);
+    if (takes_bytes) own = Int8Scale{1, INT8_MIN};
     // A score compares the outputs with the standardised input, which the caller then needs anyway.
     if (!own || schema_.compressed || schema_.task().reconstructs_input()) {
       steps_.push_back(Concat(
           "standardise each value x as z = (x - mean) / deviation, with 0 if it is missing",
-          schema_.compressed ? ", and where |z| > 2 give sign(z) * (4 - 4 / |z|) in its place"
-                             : ""));
+          schema_.compressed ? "; the input is z, or sign(z) * (4 - 4 / |z|) where |z| > 2" : ""));
       constants_["mean"] = means;
       constants_["deviation"] = deviations;
       return graph_.AddInput(dims, standard, "input");
     }
+    if (IsImage(schema_) && !takes_bytes)
+      steps_.emplace_back("quantize by the input's scale and zero point, which are not for bytes");
     std::vector<double> gains = deviations;
     for (int c = 0; c < shape.channels; ++c) {
       gains[c] = 1 / deviations[c];

@@ -8,7 +8,7 @@ import onnx
 import pytest
 from ai_edge_litert import schema_py_generated as schema
 from graphs import Graph
-from harness import niti, refusal
+from harness import niti, refusal, result
 from made_up import HOUSE, houses, write
 from small_models import KINDS, LAYERS, error, finished, trained, with_operators
 
@@ -124,3 +124,15 @@ def test_several_outputs_keep_their_names_their_shapes_and_their_own_scales():
         assert list(found) == names
         for name, expected in np.load("raw.npz").items():
             assert found[name].shape == expected.shape and error(found[name], expected) < 0.06
+
+
+@pytest.mark.parametrize("share", [0.195, 0.2, 0.495])
+def test_black_and_white_photos_go_in_as_their_bytes_and_dark_ones_say_otherwise(share):
+    x = np.where(np.arange(6400).reshape(100, 8, 8, 1) * 77 % 200 < 200 * share, 255, 0)
+    for name, pixels in (("bright", x), ("dark", x // 4)):
+        np.savez("x.npz", x=pixels.astype(np.uint8), y=np.arange(100) % 2)
+        niti("train", data="x.npz", epochs=1, out="m")
+        report = result("export", weights="m", calibrate="x.npz", out="m.tflite")
+        (given,) = Tflite(report).litert.get_input_details()
+        is_warned = any("not for bytes" in step for step in report["caller_must"])
+        assert (given["quantization"] == (1, -128)) == (name == "bright") != is_warned

@@ -162,17 +162,18 @@ bool ModelKeeper::Choose(v1::ModelFile& file, bool is_known_to_fit, const std::s
 
 void ModelKeeper::Install(const std::string& trained_job, const std::stop_token& stop) {
   if (!fetched_) return;
+  v1::ModelFile& file = *fetched_;
   try {
-    chosen_ = chosen_ || Choose(*fetched_, fetched_->job_id() == trained_job, stop);
+    chosen_ = chosen_ || Choose(file, file.job_id() == trained_job, stop);
   } catch (const InputError& error) {
     LogWarning(options_.out, " stays as it is: ", error.what());
   }
   problem_ = chosen_ ? "it cannot write its --out file; its own log says why"
                      : "its data does not fit the deployed model, so it keeps the one that it has";
   if (chosen_) {
-    Write(*fetched_);
+    Write(file);
     problem_.clear();
-  } else if (!fetched_->stamp().fleet().empty()) {
+  } else if (!file.stamp().fleet().empty()) {
     held_sha256_ = OriginOf(options_);  // the next deployment may offer it again
   }
   fetched_.reset();

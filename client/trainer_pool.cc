@@ -44,7 +44,7 @@ std::shared_ptr<Engine> TrainerPool::Take(const std::string& job, const Architec
     returned_.NotifyOne();
   });
   if (!*slot || (*slot)->job() != job) {
-    slot->reset();
+    *slot = nullptr;
     *slot = std::make_unique<Engine>(options_, job, architecture, recipe);
     const MutexLock guard(mutex_);
     backend_name_ = (*slot)->backend_name();

@@ -69,7 +69,7 @@ def alone(source: Path, flags: list[str]) -> str:
 def tidy(unit: Path, flags: list[str]) -> str:
     return complaints(
         [
-            "clang-tidy-19",
+            "clang-tidy-22",  # it passes over system headers, so it takes a quarter of 19's time
             "--quiet",
             f"--config-file={ROOT}/.clang-tidy",
             f"--header-filter=^{ROOT}/",

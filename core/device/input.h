@@ -23,7 +23,8 @@ constexpr double PowerOfTwo(int exponent) {
 NITI_INLINE constexpr int8_t InputOf(double units, bool compresses) {
   double size = units < 0 ? -units : units;
   if (compresses && size > 64) size = 128 - 4096 / size;
-  const int rounded = __builtin_isnan(size) ? 0 : static_cast<int>(Min(size, 127.0) + 0.5);
+  // NOLINTNEXTLINE(bugprone-incorrect-roundings): the size is not negative
+  const int rounded = size >= 0 ? static_cast<int>(Min(size, 127.0) + 0.5) : 0;
   return static_cast<int8_t>(units < 0 ? -rounded : rounded);
 }
 
@@ -32,8 +33,8 @@ NITI_INLINE constexpr int8_t InputOf(double units, bool compresses) {
 constexpr int InputExponentFor(double largest) {
   constexpr int kWidest = 20;
   int exponent = -kWidest;
-  for (double most = PowerOfTwo(7 - kWidest); exponent < kWidest && largest > most; most *= 2)
-    ++exponent;
+  double most = PowerOfTwo(7 - kWidest);
+  for (; exponent < kWidest && largest > most; ++exponent) most *= 2;
   return exponent;
 }
 

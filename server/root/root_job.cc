@@ -375,11 +375,12 @@ void RootJob::CloseRound() {
     WarnOfSites(classes_warning_, coverage_.Warning(config_.model.schema.classes));
   const bool is_judged = config_.job.patience > 0 && !records.empty();
   const v1::RoundRecord& best = state_.best.record;
-  if (is_judged && (best.round() == 0 || before.validation_loss() < best.validation_loss()))
+  if (is_judged && (best.round() == 0 || before.validation_loss() < best.validation_loss())) {
     next.best = {.record = before,
                  .weights = next.weights,
                  .threshold = next.threshold,
                  .ranges = next.ranges};
+  }
   next.evaluated =
       aim_ == Aim::kEvaluation || ReachedTarget(before) ||
       (is_judged && IsOutOfPatience(config_.job, next.rounds, next.best.record.round()));

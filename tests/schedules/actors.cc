@@ -184,13 +184,14 @@ class ModelWorker : public Transferrer {
     if (!knows_offer_) return JobRequest();
     if (!joined_) return JoinOf(traits_, session, offer_);
     if (!work_) return AskForWork(1000);
-    if (declines_) return Decline(*work_);
-    if (std::optional<Request> fetch = Fetch(work_->model())) return fetch;
-    if (!work_->has_step()) return Upload(EncodedUpdateOf(traits_.id, offer_, *work_, weights_));
+    const v1::Work& work = *work_;
+    if (declines_) return Decline(work);
+    if (std::optional<Request> fetch = Fetch(work.model())) return fetch;
+    if (!work.has_step()) return Upload(EncodedUpdateOf(traits_.id, offer_, work, weights_));
     try {
-      return Upload(Masked(*work_));
+      return Upload(Masked(work));
     } catch (const SecAggRefusal&) {
-      return Decline(*work_);
+      return Decline(work);
     }
   }
 

@@ -40,10 +40,11 @@ bool Pipe::HoldLine() {
     const size_t count = Receive(piece);
     if (count == 0) return false;
     received_.append(piece, 0, count);
-    if (received_.size() > kMostHeld || !LooksLikeText(received_.substr(0, 64)))
+    if (received_.size() > kMostHeld || !LooksLikeText(received_.substr(0, 64))) {
       throw InputError(name_,
                        " is not lines of text; give images and packed data as files, and sound to "
                        "a model of sound");
+    }
   }
 }
 

@@ -23,7 +23,9 @@ SCALING = ("--mean", "123.675,116.28,103.53", "--deviation", "58.395,57.12,57.37
 
 
 def originals() -> dict[str, tuple[torch.nn.Module, tuple[int, ...]]]:
-    found = {"MobileNetV3": (own_networks.mobilenetv3(), (3, 96, 96))}
+    found: dict[str, tuple[torch.nn.Module, tuple[int, ...]]] = {
+        "MobileNetV3": (own_networks.mobilenetv3(), (3, 96, 96))
+    }
     for name in ("mobilenetv2", "resnet18", "resnet8", "ds-cnn"):
         height, width, channels = SHAPES[name]
         net = network(ROOT / f"models/{name}.toml", (channels, height, width), 10)

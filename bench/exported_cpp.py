@@ -3,7 +3,6 @@
 import json
 import re
 import subprocess
-import time
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -24,7 +23,6 @@ class Answers:
     outputs: NDArray[np.float64]  # the last layer's values, for each sample
     rest: NDArray[np.float64]  # what answers.c writes after those
     stack_bytes: int
-    seconds: float
 
 
 class Program:
@@ -51,7 +49,6 @@ class Program:
         return cls(folder, [*make, "run"])
 
     def __call__(self, kind: str, values: NDArray[Any]) -> Answers:
-        start = time.perf_counter()
         done = subprocess.run(
             self.line, input=kind.encode() + values.tobytes(), capture_output=True, check=True
         )
@@ -59,7 +56,7 @@ class Program:
         size = int(self.sizes["OUTPUT_SIZE"])
         rows = numbers[:-1].reshape(-1, 1 + size + int(self.sizes.get("VALUES", 2)))
         outputs = rows[:, 1 : 1 + size] * 2 ** rows[:, :1]
-        return Answers(outputs, rows[:, 1 + size :], int(numbers[-1]), time.perf_counter() - start)
+        return Answers(outputs, rows[:, 1 + size :], int(numbers[-1]))
 
 
 @dataclass
@@ -84,8 +81,8 @@ class Predicted:
             own = [[row["score"], row["anomaly"]] for row in rows]
         else:
             same: NDArray[np.bool_] = (answers.rest.astype(raw.dtype) == raw).all(1)
-            if "value" not in rows[0]:
-                return same
-            return np.array([row["value"] for row in rows] == answers.rest[:, 0])
+            if "value" in rows[0]:
+                same = np.array([row["value"] for row in rows]) == answers.rest[:, 0]
+            return same
         same = (answers.outputs.astype(raw.dtype) == raw).all(1) & (answers.rest == own).all(1)
         return same

@@ -83,7 +83,7 @@ def equal_bits(case: Case) -> list[str]:
     x[len(case.x) :] *= np.random.default_rng(1).normal(1, 0.001, x[len(case.x) :].shape)
     is_sound = case.description.get("form", {}).get("sample_rate")
     stride = ["--stride", 1] if is_sound else []
-    counts, seconds = [], []
+    counts = []
     for weights, on_board in (
         (case.weights, False),
         (f"{case.name}.fixed", False),
@@ -110,9 +110,8 @@ def equal_bits(case: Case) -> list[str]:
         else:
             own, answers = predicted(weights, x), program("s", x)
         counts.append(str(own.equal(answers, case.description["classes"]).sum()))
-        seconds.append(answers.seconds)
     sizes = (f"{report[key] / 1000:,.0f}" for key in ("flash_bytes", "ram_bytes", "multiply_adds"))
-    return [case.title, *sizes, *counts, f"{seconds[0] / seconds[1]:.1f}"]
+    return [case.title, *sizes, *counts]
 
 
 def write_sound(levels: Any) -> str:
@@ -131,14 +130,15 @@ def convert_with_onnx2tf(case: Case, converter: Path) -> float:
         np.ones((20, 128, 128, 3), np.float32),
     )
     env = {"PATH": f"{converter.parent}:{os.environ['PATH']}"}
-    output(converter, "-i", path, "-o", "converted", "-b", 1, "-kat", "input", "-n", env=env)
+    output(converter, "-i", path, "-o", "converted", "-kat", "input", "-n", env=env)
     runner = Interpreter(f"converted/{case.name}_float32.tflite")
     runner.allocate_tensors()
     runner.set_tensor(runner.get_input_details()[0]["index"], case.x[:1])
     runner.invoke()
     expected = next(iter(in_onnx_runtime(path, case.x[:1]).values()))
-    found = runner.get_tensor(runner.get_output_details()[0]["index"])
-    return float(np.linalg.norm(found - expected) / np.linalg.norm(expected))
+    # It keeps neither the outputs' names nor their order.
+    found = [runner.get_tensor(one["index"]) for one in runner.get_output_details()]
+    return float(min(np.linalg.norm(one - expected) for one in found) / np.linalg.norm(expected))
 
 
 def main(data: Path, seed: int) -> None:
@@ -165,7 +165,6 @@ def main(data: Path, seed: int) -> None:
             "Host",
             "Host, fixed",
             "Cortex-M4, fixed",
-            "Speed-up on the host from fixed scales",
         ]
     ]
     for case in cases(data, seed):

@@ -241,6 +241,7 @@ class TrainingRun {
                      options_.checkpoint.empty() ? "; with --checkpoint, a run can be resumed"
                                                  : "; run the same command to resume");
     }
+    SolveLastLayer(model().architecture, score, model().weights);
     seconds_ += clock.seconds();
     ReportWarnings(*backend_, LogWarning<std::string>);
     samples_ += score.samples;

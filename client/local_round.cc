@@ -104,7 +104,7 @@ std::optional<LocalResult> RunLocalRound(const LocalJob& local, const HeldOut& d
     result.update =
         EncodeUpdate(UpdateLayout(architecture, job.recipe.freeze), global, trained, period.key);
   }
-  if (!architecture.objective().reports_training_details()) score.details.clear();
+  if (TrainingDetails(architecture) == 0) score.details.clear();
   result.round_values.training = score;
   *result.contribution.mutable_training() = EncodeScore(score);
   result.contribution.set_training_ms(

@@ -45,10 +45,11 @@ std::optional<Personal> Personalise(const Model& global, Job job, const Dataset&
   const int64_t steps =
       std::clamp(kPersonalEpochs * CeilDiv<int64_t>(training.size(), recipe.batch),
                  kFewestPersonalSteps, kMostPersonalSteps);
-  engine->trainer().Train(personal.model.weights, training,
-                          {PeriodKey(job.seed, worker, job.rounds), 0, 1, steps},
-                          [&](int64_t) { return !stop.stop_requested(); });
+  const MetricSums sums = engine->trainer().Train(
+      personal.model.weights, training, {PeriodKey(job.seed, worker, job.rounds), 0, 1, steps},
+      [&](int64_t) { return !stop.stop_requested(); });
   if (stop.stop_requested()) return std::nullopt;
+  SolveLastLayer(global.architecture, sums, personal.model.weights);
 
   Predictor& predictor = engine->predictor(global.architecture);
   predictor.Load(global.weights);

@@ -207,7 +207,7 @@ void CheckId(const std::string& id) {
   }
 }
 
-bool IsPossible(const v1::Scores& scores, const Architecture& architecture) {
+bool IsPossible(const v1::Scores& scores, const Architecture& architecture, bool of_training) {
   const int64_t samples = scores.samples();
   if (samples < 0 || samples > int64_t{1} << 40 || scores.correct() < 0 ||
       scores.correct() > samples || scores.loss() < -samples * 64 ||
@@ -216,7 +216,9 @@ bool IsPossible(const v1::Scores& scores, const Architecture& architecture) {
   if (scores.details().empty()) return true;
   if (*std::min_element(scores.details().begin(), scores.details().end()) < 0) return false;
   const Objective& objective = architecture.objective();
-  if (scores.details_size() != objective.DetailCount(architecture.outputs())) return false;
+  if (of_training && objective.closed_form() != nullptr)
+    return scores.details_size() == TrainingDetails(architecture);
+  if (scores.details_size() != EvaluationDetails(architecture)) return false;
   MetricSums metric_sums;
   AddScore(scores, metric_sums);
   return objective.AreDetailsPossible(metric_sums);
@@ -225,7 +227,7 @@ bool IsPossible(const v1::Scores& scores, const Architecture& architecture) {
 void CheckContribution(const v1::Contribution& contribution, const Architecture& architecture) {
   if (contribution.samples() < 1 || contribution.samples() > kMaxSamples)
     throw InputError("an update must claim 1 to ", kMaxSamples, " samples");
-  if (!IsPossible(contribution.training(), architecture) ||
+  if (!IsPossible(contribution.training(), architecture, true) ||
       !IsPossible(contribution.validation(), architecture) || contribution.training_ms() < 0) {
     throw InputError("an update's scores are impossible");
   }

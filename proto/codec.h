@@ -47,7 +47,8 @@ v1::Scores EncodeScore(const MetricSums& score);
 // Adds to a total. The message must have passed CheckContribution.
 void AddScore(const v1::Scores& scores, MetricSums& total);
 
-bool IsPossible(const v1::Scores& scores, const Architecture& architecture);
+bool IsPossible(const v1::Scores& scores, const Architecture& architecture,
+                bool of_training = false);
 
 void CheckId(const std::string& id);
 void CheckContribution(const v1::Contribution& contribution, const Architecture& architecture);

@@ -10,10 +10,12 @@ namespace niti {
 
 inline constexpr size_t kMostClassBytes = 32;
 
-// A bit for each class, from the lowest, that is set if the data has it. Empty if they do not fit.
+// A bit for each class, from the lowest, that is set if the data has it. Empty if they do not fit,
+// or if a sample has no one class.
 inline std::string ClassBits(const Dataset& data, size_t classes) {
   std::string bits((classes + 7) / 8, '\0');
   if (bits.empty() || bits.size() > kMostClassBytes) return "";
+  if (std::ranges::count(data.labels, -1) > 0) return "";
   for (const int32_t label : data.labels)
     bits[label / 8] = static_cast<char>(bits[label / 8] | 1 << label % 8);
   return bits;

@@ -190,7 +190,8 @@ HeldOut HoldOut(const Dataset& data, int64_t share, RandomKey key) {
     training.erase(last, training.end());
   }
   const auto overlap = [&](uint32_t first, uint32_t second) {
-    return data.sample(second) < data.sample(first) + data.shape.size();
+    return data.sample(second) <
+           data.sample(first) + Max(data.shape.size(), data.reach * data.pitch);
   };
   std::vector<uint32_t> apart;
   for (const uint32_t n : training) {

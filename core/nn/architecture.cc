@@ -38,6 +38,17 @@ int64_t MultiplyAdds(const Architecture& architecture) {
   return total;
 }
 
+int64_t EvaluationDetails(const Architecture& architecture) {
+  return architecture.objective().DetailCount(architecture.outputs());
+}
+
+int64_t TrainingDetails(const Architecture& architecture) {
+  const Objective& objective = architecture.objective();
+  if (const ClosedForm* form = objective.closed_form())
+    return form->SumCount(architecture.layers().back().input.channels);
+  return objective.reports_training_details() ? EvaluationDetails(architecture) : 0;
+}
+
 bool IsPretrained(const ModelSpec& model) {
   bool scaled = false;
   ForEachLayer(model.layers,
@@ -65,14 +76,19 @@ Architecture::Architecture(ModelSpec model, const Shape& input, int outputs,
   }
   numerics_ =
       std::max(OldestNumerics(model_), objective.needs_accumulators() ? kNumericsV2 : kNumericsV1);
-  const Shape output = layers_.empty() ? input : layers_.back().output;
-  if (tensors_.empty() || output != output_shape() ||
+  const Shape output = output_shape();
+  if (tensors_.empty() || !objective.Takes(output, input, outputs) ||
       (objective.needs_accumulators() && layers_.back().weights < 0 &&
        !layers_.back().op->gives_accumulators)) {
     throw InputError("model '", model_.name, "' ends with ", ToString(output),
                      " outputs, but the data has ", outputs, " ", objective.outputs_noun(),
                      "; end it with a dense layer that has no 'units'");
   }
+  if (const LayerInfo& last = layers_.back();
+      objective.closed_form() != nullptr &&
+      (last.input != output || last.bias < 0 ||
+       last.conv.weights() != int64_t{output.channels} * output.channels))
+    throw InputError("model '", model_.name, "' does not end with a layer that can be solved for");
 }
 
 void Architecture::InferShape(LayerSpec* spec, int index) {

@@ -37,7 +37,7 @@ class Architecture {
   const Shape& input() const { return input_; }
   int outputs() const { return outputs_; }
   const Objective& objective() const { return *objective_; }
-  Shape output_shape() const { return objective_->OutputShape(input_, outputs_); }
+  Shape output_shape() const { return layers_.empty() ? input_ : layers_.back().output; }
   Shape target_shape() const { return objective_->TargetShape(input_, outputs_); }
   const std::vector<LayerInfo>& layers() const { return layers_; }
   const std::vector<TensorInfo>& tensors() const { return tensors_; }
@@ -75,6 +75,10 @@ Numerics OldestNumerics(const ModelSpec& model);
 
 // In one sample's forward pass through the layers with weights.
 int64_t MultiplyAdds(const Architecture& architecture);
+
+// The length of MetricSums::details after an evaluation, and after training.
+int64_t EvaluationDetails(const Architecture& architecture);
+int64_t TrainingDetails(const Architecture& architecture);
 
 // Whether any layer was imported with multipliers.
 bool IsPretrained(const ModelSpec& model);

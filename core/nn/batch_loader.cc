@@ -56,7 +56,8 @@ void BatchLoader::Assemble(int64_t step, Batch& batch) {
       const int most = recipe_.crop + (axis == time_axis ? recipe_.shift : 0);
       return static_cast<int>(key.Below(3 * n + axis, 2 * most + 1)) - most;
     };
-    const Augmentation move{offset(0), offset(1), recipe_.flip && key.Below(3 * n + 2, 2) == 1};
+    const Augmentation move{offset(0), offset(1), recipe_.flip && key.Below(3 * n + 2, 2) == 1,
+                            data_.shape};
     CopyMoved(data_.sample(order_[first + n]), data_.shape, move.dy, move.dx, move.flip,
               &batch.values[n * size]);
     objective_.Augment(move, batch.targets.shape, batch.targets.of(n));

@@ -41,6 +41,7 @@ struct Dataset {
   int64_t pitch = shape.size();
   HoldOutWay hold_out = HoldOutWay::kAtRandom;
   std::vector<PlaceInTime> times;  // each sample's, unless that is kAtRandom
+  int64_t reach = 0;               // samples that are fewer places apart have targets in common
 
   int64_t size() const { return std::ssize(rows); }
   const int8_t* sample(int64_t n) const { return values.get() + rows[n] * pitch; }
@@ -67,6 +68,7 @@ struct Dataset {
   Dataset Subset(std::span<const uint32_t> samples) const {
     Dataset subset{shape, values, {}, {}, exponents, features, {.shape = targets.shape}, {}, pitch};
     subset.hold_out = hold_out;
+    subset.reach = reach;
     subset.rows.reserve(samples.size());
     subset.labels.reserve(samples.size());
     for (const uint32_t n : samples) {

@@ -70,11 +70,18 @@ void Network::Forward(const Batch& batch, const StepState& step) {
 }
 
 BatchOutputs Network::ReadOutputs() const {
-  if (const ValueId id = values_.accumulators)
-    return {compiled_.Read<int32_t>(id, step_.batch), compiled_.ReadExponents(id, step_.batch)};
-  const std::vector<int8_t> bytes = compiled_.Read<int8_t>(values_.output, step_.batch);
-  return {
-      {bytes.begin(), bytes.end()}, compiled_.ReadExponents(values_.output, step_.batch), false};
+  BatchOutputs outputs{.are_accumulators = static_cast<bool>(values_.accumulators),
+                       .shape = architecture_.output_shape(),
+                       .input = architecture_.input()};
+  const ValueId id = outputs.are_accumulators ? values_.accumulators : values_.output;
+  outputs.exponents = compiled_.ReadExponents(id, step_.batch);
+  if (outputs.are_accumulators) {
+    outputs.values = compiled_.Read<int32_t>(id, step_.batch);
+  } else {
+    const std::vector<int8_t> bytes = compiled_.Read<int8_t>(id, step_.batch);
+    outputs.values.assign(bytes.begin(), bytes.end());
+  }
+  return outputs;
 }
 
 int64_t TrainingBytes(const Architecture& architecture, int batch) {

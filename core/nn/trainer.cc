@@ -2,6 +2,9 @@
 
 #include <algorithm>
 #include <array>
+#include <numeric>
+
+#include "core/base/error.h"
 
 namespace niti {
 namespace {
@@ -35,7 +38,11 @@ Trainer::Trainer(Backend& backend, const Architecture& architecture, const Recip
     : recipe_(recipe),
       uses_host_memory_(backend.has_host_memory()),
       backbone_(std::make_shared<FrozenBackbone>(backend, architecture, recipe.freeze)),
-      network_(backend, architecture, TrainingGraph(architecture, backbone_->rest(), recipe)) {}
+      network_(backend, architecture, TrainingGraph(architecture, backbone_->rest(), recipe)) {
+  if (architecture.objective().closed_form() != nullptr &&
+      backbone_->rest().first + 1 != backbone_->rest().end)
+    throw InputError("this task solves for the last layer alone; leave --freeze out");
+}
 
 void Trainer::Begin(const Weights& weights, const Dataset& data, RandomKey key) {
   const Architecture& architecture = network_.architecture();
@@ -93,12 +100,40 @@ void Trainer::TakeStep(const Dataset& data, const Batch& batch, const Position& 
   network_.Backward();
 }
 
+MetricSums Trainer::SumFeatures(const ClosedForm& form, const Dataset& data,
+                                const OnStep& on_step) {
+  const int channels = network_.architecture().output_shape().channels;
+  Batch batch;
+  for (int64_t first = 0; first < data.size(); first += recipe_.batch) {
+    std::vector<uint32_t> samples(std::min<int64_t>(recipe_.batch, data.size() - first));
+    std::iota(samples.begin(), samples.end(), first);
+    data.Gather(samples, batch);
+    form.Add(backbone_->Features(data, batch), channels, metric_sums_);
+    if (on_step && !on_step(batch.size())) break;
+  }
+  return metric_sums_;
+}
+
+void SolveLastLayer(const Architecture& architecture, const MetricSums& training,
+                    Weights& weights) {
+  const ClosedForm* form = architecture.objective().closed_form();
+  if (form == nullptr || training.details.empty()) return;
+  const LayerInfo& last = architecture.layers().back();
+  const ClosedForm::Layer solved = form->Solve(training.details, last.input.channels);
+  std::ranges::copy(solved.weights, weights.of(architecture.tensors()[last.weights]).begin());
+  std::ranges::copy(solved.bias, weights.of(architecture.tensors()[last.bias]).begin());
+  weights.exponents[last.weights] = solved.weight_exponent;
+  weights.exponents[last.bias] = solved.bias_exponent;
+}
+
 MetricSums Trainer::Train(Weights& weights, const Dataset& data, const Period& period,
                           const OnStep& on_step) {
   // A GPU refuses memory that it lacks. Of the host's, only the part that a batch fills is used.
   if (const int64_t batch = recipe_.batch; uses_host_memory_)
     memory_.GrowTo(network_.compiled().arena_bytes() / batch * std::min(batch, data.size()));
   Begin(weights, data, period.key);
+  if (const ClosedForm* form = network_.architecture().objective().closed_form())
+    return SumFeatures(*form, data, on_step);
   BatchLoader loader(data, network_.architecture().objective(), recipe_, period.key, period.steps);
   for (int64_t step = 0; step < period.steps; ++step) {
     const Batch& batch = loader.Next();

@@ -23,6 +23,10 @@ struct Period {
 // The key of one epoch or round. Training alone has the empty id.
 RandomKey PeriodKey(uint64_t seed, std::string_view worker, int64_t index);
 
+// If the objective has a closed form, training only sums, and this then sets the last layer. The
+// sums may be those of many workers.
+void SolveLastLayer(const Architecture& architecture, const MetricSums& training, Weights& weights);
+
 // Trains one network. A period's result depends on nothing but its arguments.
 class Trainer {
  public:
@@ -45,6 +49,7 @@ class Trainer {
  private:
   void Begin(const Weights& weights, const Dataset& data, RandomKey key);
   void TakeStep(const Dataset& data, const Batch& batch, const Position& position, RandomKey key);
+  MetricSums SumFeatures(const ClosedForm& form, const Dataset& data, const OnStep& on_step);
   bool AlignExponents(const Batch& batch);
 
   Recipe recipe_;

@@ -81,13 +81,16 @@ class Initialiser {
     outputs_[0] = MadeUpSamples(architecture.input(), samples_, key_);
   }
 
-  Weights Run() && {
+  // The `kept` weights are those of the first tensors.
+  Weights Run(const Weights& kept) && {
+    std::ranges::copy(kept.values, weights_.values.begin());
+    std::ranges::copy(kept.exponents, weights_.exponents.begin());
     const std::vector<bool> ends_branch = BranchEnds();
     std::vector<int> unread(layers_.size());
     std::ranges::transform(layers_, unread.begin(), &LayerInfo::readers);
     // The last layer keeps its small weights.
     for (int i = 0; i < architecture_.tensors().back().layer; ++i) {
-      if (layers_[i].weights >= 0 && !layers_[i].op->has_gains)
+      if (layers_[i].weights >= std::ssize(kept.exponents) && !layers_[i].op->has_gains)
         Standardise(layers_[i], ends_branch[i] ? kBranchBits : kOutputBits);
       outputs_[i + 1] = Forward(layers_[i]);
       for (const int input : layers_[i].inputs) {
@@ -181,8 +184,9 @@ class Initialiser {
 
 }  // namespace
 
-Weights UnitVarianceWeights(const Architecture& architecture, const Recipe& recipe, uint64_t seed) {
-  return Initialiser(architecture, recipe, seed).Run();
+Weights UnitVarianceWeights(const Architecture& architecture, const Recipe& recipe, uint64_t seed,
+                            const Weights& kept) {
+  return Initialiser(architecture, recipe, seed).Run(kept);
 }
 
 }  // namespace niti

@@ -12,8 +12,10 @@ namespace niti {
 // have a mean of 0 and a set size, much as batch norm starts a network.
 // From Mishkin and Matas, "All you need is a good init", 2016.
 //
-// It uses integers and no data, so a fleet starts as training alone does.
-Weights UnitVarianceWeights(const Architecture& architecture, const Recipe& recipe, uint64_t seed);
+// It uses integers and no data, so a fleet starts as training alone does. The first tensors
+// may be a backbone's, which are `kept`.
+Weights UnitVarianceWeights(const Architecture& architecture, const Recipe& recipe, uint64_t seed,
+                            const Weights& kept = {});
 
 }  // namespace niti
 

@@ -10,9 +10,8 @@ SumCode::SumCode(const Architecture& architecture, UpdateLayout layout, const Me
                  const NoiseRules& noise, int64_t range_counts)
     : layout_(std::move(layout)),
       merge_(merge),
-      validation_details_(architecture.objective().DetailCount(architecture.outputs())),
-      training_details_(architecture.objective().reports_training_details() ? validation_details_
-                                                                            : 0),
+      validation_details_(EvaluationDetails(architecture)),
+      training_details_(TrainingDetails(architecture)),
       range_counts_(range_counts) {
   if (noise.multiplier > 0) noisy_.emplace(layout_, noise);
 }

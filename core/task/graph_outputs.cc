@@ -26,6 +26,8 @@ void ApplySoftmax(const OutputTensor& tensor, std::vector<double>& values) {
 
 std::vector<OutputTensor> OutputTensorsOf(const Task& task, const OutputSpec& spec) {
   if (!spec.tensors.empty()) return {spec.tensors.begin(), spec.tensors.end()};
+  if (const Shape& map = spec.output; task.head())
+    return {{task.output_name(), {map.height, map.width, map.channels}, {{0, {map.size()}, {1}}}}};
   const int64_t size = task.OutputCount(spec);
   return {{task.output_name(), {size}, {{0, {size}, {1}}}}};
 }
@@ -33,7 +35,10 @@ std::vector<OutputTensor> OutputTensorsOf(const Task& task, const OutputSpec& sp
 double RawValue(const Decoded& decoded, const OutputSpec& spec, int64_t index) {
   const double value = std::ldexp(decoded.outputs[index], decoded.exponent);
   if (spec.target_mean.empty()) return value;
-  return spec.target_mean[index] + value * spec.target_deviation[index];
+  const size_t target = index % spec.target_mean.size();
+  const double origin =
+      decoded.last_values.empty() ? spec.target_mean[target] : decoded.last_values[target];
+  return origin + value * spec.target_deviation[target];
 }
 
 std::vector<double> RawValues(const OutputTensor& tensor, const Decoded& decoded,

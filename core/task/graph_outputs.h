@@ -8,7 +8,7 @@
 // A model's outputs as numbers, before a task makes an answer of them.
 namespace niti {
 
-// The signature's, or else one row that the task names.
+// The signature's, or else one row or one map that the task names.
 std::vector<OutputTensor> OutputTensorsOf(const Task& task, const OutputSpec& spec);
 
 // One of the last layer's values, in the data's own units.

@@ -53,6 +53,10 @@ std::pair<std::string, std::string> Headline(const Metrics& metrics) {
   const MetricKind& kind = *std::ranges::find_if(
       MetricKinds(), [&](const MetricKind& any) { return metrics.contains(any.key); });
   const std::string value = ValueText(kind, metrics.at(kind.key));
+  if (metrics.contains("last_value_rmse")) {
+    return {kind.title, fmt::format("{} (last value {:.4g}, seasonal {:.4g})", value,
+                                    metrics.at("last_value_rmse"), metrics.at("seasonal_rmse"))};
+  }
   if (!HasUnevenClasses(metrics)) return {kind.title, value};
   return {kind.title, Concat(value, " (balanced ", Percent(metrics.at("balanced_accuracy")), ")")};
 }

@@ -13,6 +13,13 @@ int64_t TotalOfDetails(const MetricSums& metric_sums) {
   return total;
 }
 
+bool AreOverlapsPossible(std::span<const int64_t> details) {
+  for (size_t i = 0; i + 2 < details.size(); i += 3) {
+    if (details[i + 2] > Min(details[i], details[i + 1])) return false;
+  }
+  return true;
+}
+
 OutputGradient RequantizeGradient(std::span<const int32_t> gradient, int exponent, RandomKey key) {
   uint32_t range = 0;
   for (const int32_t value : gradient) range |= Magnitude(value);

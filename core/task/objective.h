@@ -17,6 +17,7 @@
 namespace niti {
 
 inline constexpr int kMaxClasses = 10000;
+inline constexpr int32_t kLeastConfidence = 20'000;  // of a box that is scored, in millionths
 
 // How a model did on some samples. It is all sums, so those of many workers add up exactly.
 struct MetricSums : Score {
@@ -37,10 +38,36 @@ struct OutputGradient {
 struct Decoded {
   Logits logits{};
   std::span<const int32_t> values;
-  int64_t score = 0;  // to compare with a threshold
+  int64_t score = 0;              // to compare with a threshold
+  std::span<const Box> boxes;     // from the surest, down to kLeastConfidence
+  std::span<const uint8_t> mask;  // a class for each pixel of the input
   // The predictor sets these for every objective: the last layer's values, times 2^exponent.
   std::span<const int32_t> outputs;
   int exponent = 0;
+  // These come from the sample's reader, if it has them.
+  Shape photo{0, 0, 0};                 // before it was resized
+  std::span<const double> last_values;  // from which a forecast is measured
+};
+
+// A last layer that is solved for, from sums over the samples, and is never trained. It is a
+// convolution of one pixel, with a bias.
+class ClosedForm {
+ public:
+  struct Layer {
+    std::vector<int8_t> weights;
+    std::vector<int8_t> bias;
+    int weight_exponent = 0;
+    int bias_exponent = 0;
+  };
+
+  virtual int64_t SumCount(int channels) const = 0;
+  // Adds the layer's inputs for a batch to the details.
+  virtual void Add(const Batch& inputs, int channels, MetricSums& metric_sums) const = 0;
+  // Takes any SumCount sums that are not negative.
+  virtual Layer Solve(std::span<const int64_t> sums, int channels) const = 0;
+
+ protected:
+  ~ClosedForm() = default;
 };
 
 // A loss that is computed on the host, and so is written once for all back ends.
@@ -66,6 +93,10 @@ class Objective {
 
   // What the last layer must give for one sample.
   virtual Shape OutputShape(const Shape& /*input*/, int outputs) const { return {1, 1, outputs}; }
+  // An objective of maps takes a grid of any size.
+  virtual bool Takes(const Shape& output, const Shape& input, int outputs) const {
+    return output == OutputShape(input, outputs);
+  }
   virtual Shape TargetShape(const Shape& /*input*/, int /*outputs*/) const { return kNoTargets; }
 
   // Changes one sample's targets to suit its augmented input. Most targets stay as they are.
@@ -75,8 +106,13 @@ class Objective {
   // Null for softmax cross-entropy against the batch's labels, which the back end computes.
   virtual const HostLoss* host_loss() const = 0;
 
+  // Null unless the last layer is solved for. Its sums then take the place of training's details.
+  virtual const ClosedForm* closed_form() const { return nullptr; }
+
   // Whether int8 outputs are too coarse. The last layer must then have weights.
-  virtual bool needs_accumulators() const { return host_loss() != nullptr; }
+  virtual bool needs_accumulators() const {
+    return host_loss() != nullptr || closed_form() != nullptr;
+  }
 
   // Visits each sample in order. Unless `metric_sums` is null, the batch has its labels or targets,
   // and is added to them.
@@ -108,6 +144,9 @@ const Objective& DefaultObjective();
 
 // The total of the details, which stops growing as AddDetail does.
 int64_t TotalOfDetails(const MetricSums& metric_sums);
+
+// For details in threes: the size of two sets, and of what they share.
+bool AreOverlapsPossible(std::span<const int64_t> details);
 
 // Rounds a gradient to int8 stochastically, with one exponent for the whole batch.
 OutputGradient RequantizeGradient(std::span<const int32_t> gradient, int exponent, RandomKey key);

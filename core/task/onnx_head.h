@@ -24,6 +24,9 @@ class OnnxHead {
   // standardised.
   virtual std::string inputs() const = 0;
 
+  // For a forecast: the value that each output is measured from.
+  virtual std::string last_values() = 0;
+
   virtual std::string Node(const char* operation, const std::vector<std::string>& inputs,
                            const Attributes& attributes) = 0;
   std::string Node(const char* operation, const std::vector<std::string>& inputs) {

@@ -6,17 +6,20 @@
 #include "core/base/text.h"
 #include "core/task/anomaly/task.h"
 #include "core/task/classify/task.h"
+#include "core/task/detect/task.h"
+#include "core/task/forecast/task.h"
+#include "core/task/multilabel/task.h"
+#include "core/task/photo_anomaly/task.h"
 #include "core/task/raw/task.h"
 #include "core/task/regress/task.h"
+#include "core/task/segment/task.h"
 
 namespace niti {
 
 std::span<const Task* const> Tasks() {
   static const std::array kTasks = {
-      &ClassifyTask(),
-      &RegressTask(),
-      &AnomalyTask(),
-      &RawTask(),
+      &ClassifyTask(), &RegressTask(), &AnomalyTask(), &RawTask(),          &MultilabelTask(),
+      &ForecastTask(), &DetectTask(),  &SegmentTask(), &PhotoAnomalyTask(),
   };
   return kTasks;
 }

@@ -13,6 +13,13 @@ std::vector<int32_t> ResidualObjective::NumbersOf(const BatchOutputs& outputs) {
   return numbers;
 }
 
+void ResidualObjective::VisitNumbers(const BatchOutputs& outputs, const Visit& visit) {
+  const std::vector<int32_t> numbers = NumbersOf(outputs);
+  const int64_t size = outputs.sample_size();
+  for (int64_t n = 0; n < std::ssize(outputs.exponents); ++n)
+    visit(n, {.values = std::span(numbers).subspan(n * size, size)});
+}
+
 int64_t ResidualObjective::MeanSquare(std::span<const int32_t> residuals) {
   int64_t squares = 0;
   for (const int64_t residual : residuals) squares += residual * residual;
@@ -31,7 +38,7 @@ std::vector<int32_t> ResidualObjective::Residuals(const Batch& batch, const Batc
     const int64_t mean_square = MeanSquare(own);
     ++metric_sums->samples;
     metric_sums->loss += Min(mean_square >> (kScoreBits - 16), kMaxLoss);
-    AddDetails(own, mean_square, metric_sums->details);
+    AddDetails(own, batch.targets.of(n), metric_sums->details);
   }
   return residuals;
 }

@@ -24,6 +24,9 @@ class ResidualObjective : public Objective, public HostLoss {
 
   static std::vector<int32_t> NumbersOf(const BatchOutputs& outputs);
 
+  // Gives each sample its numbers as Decoded::values.
+  static void VisitNumbers(const BatchOutputs& outputs, const Visit& visit);
+
   // With kScoreBits fraction bits.
   static int64_t MeanSquare(std::span<const int32_t> residuals);
 
@@ -33,7 +36,7 @@ class ResidualObjective : public Objective, public HostLoss {
 
  private:
   virtual void SubtractTargets(const Batch& batch, std::span<int32_t> numbers) const = 0;
-  virtual void AddDetails(std::span<const int32_t> residuals, int64_t mean_square,
+  virtual void AddDetails(std::span<const int32_t> residuals, std::span<const int32_t> targets,
                           std::span<int64_t> details) const = 0;
 };
 

@@ -12,8 +12,9 @@ constexpr int kFirstShift = 10;
 constexpr int kFirstTuningShift = 7;
 
 // One worker can put anything into a masked sum, and nobody can tell which did.
-MetricSums IfPossible(const MetricSums& metric_sums, const Architecture& architecture) {
-  return metric_sums.samples > 0 && IsPossible(EncodeScore(metric_sums), architecture)
+MetricSums IfPossible(const MetricSums& metric_sums, const Architecture& architecture,
+                      bool of_training) {
+  return metric_sums.samples > 0 && IsPossible(EncodeScore(metric_sums), architecture, of_training)
              ? metric_sums
              : MetricSums();
 }
@@ -45,8 +46,8 @@ RoundResult RoundResultOf(const std::optional<RoundValues>& sum, int64_t workers
   round_result.change = sum->change;
   round_result.updates = workers;
   round_result.ranges = sum->ranges;
-  round_result.training = IfPossible(sum->training, config.model.architecture);
-  round_result.validation = IfPossible(sum->validation, config.model.architecture);
+  round_result.training = IfPossible(sum->training, config.model.architecture, true);
+  round_result.validation = IfPossible(sum->validation, config.model.architecture, false);
   return round_result;
 }
 

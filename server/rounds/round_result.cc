@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "core/job/privacy.h"
+#include "core/nn/trainer.h"
 #include "proto/metrics.h"
 
 namespace niti {
@@ -14,6 +15,7 @@ std::pair<JobState, v1::RoundRecord> Apply(const RoundResult& round_result, JobS
     auto optimiser = std::make_shared<OptimiserState>(*state.optimiser);
     ApplyRound(round_result.change, config.job.merge, *optimiser,
                std::span(weights->values).subspan(config.layout.offset));
+    SolveLastLayer(config.model.architecture, round_result.training, *weights);
     state.weights = std::move(weights);
     state.optimiser = std::move(optimiser);
   }

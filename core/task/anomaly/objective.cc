@@ -3,12 +3,13 @@
 #include <vector>
 
 #include "core/arith/residual.h"
+#include "core/task/anomaly/thresholded_objective.h"
 #include "core/task/residual_objective.h"
 
 namespace niti {
 namespace {
 
-class Reconstruction final : public ResidualObjective {
+class Reconstruction final : public Thresholded<ResidualObjective> {
  public:
   explicit constexpr Reconstruction(bool compressed) : compressed_(compressed) {}
 
@@ -20,24 +21,6 @@ class Reconstruction final : public ResidualObjective {
       visit(n, {.score = MeanSquare(std::span(residuals).subspan(n * size, size))});
   }
 
-  int64_t DetailCount(int /*outputs*/) const override { return kScoreBins; }
-
-  bool AreDetailsPossible(const MetricSums& metric_sums) const override {
-    return TotalOfDetails(metric_sums) == metric_sums.samples;
-  }
-
-  bool has_threshold() const override { return true; }
-
-  std::optional<int64_t> FitThreshold(const MetricSums& metric_sums,
-                                      int64_t millionths) const override {
-    const std::vector<int64_t>& bins = metric_sums.details;
-    if (bins.empty()) return std::nullopt;
-    int64_t spare = metric_sums.samples * millionths / 1'000'000;
-    int bin = static_cast<int>(bins.size()) - 1;
-    for (; bin > 0 && bins[bin] <= spare; --bin) spare -= bins[bin];
-    return LargestScoreIn(bin);
-  }
-
  private:
   void SubtractTargets(const Batch& batch, std::span<int32_t> numbers) const override {
     const size_t size = numbers.size() / batch.size();
@@ -45,9 +28,9 @@ class Reconstruction final : public ResidualObjective {
       numbers[i] -= TargetOfInput(batch.values[i], batch.exponents[i / size], compressed_);
   }
 
-  void AddDetails(std::span<const int32_t> /*residuals*/, int64_t mean_square,
+  void AddDetails(std::span<const int32_t> residuals, std::span<const int32_t> /*targets*/,
                   std::span<int64_t> details) const override {
-    ++details[BinOfScore(mean_square)];
+    ++details[BinOfScore(MeanSquare(residuals))];
   }
 
   bool compressed_;

@@ -9,6 +9,7 @@
 #include "core/base/text.h"
 #include "core/task/anomaly/objective.h"
 #include "core/task/onnx_head.h"
+#include "core/task/photo_anomaly/task.h"
 #include "core/task/scorer.h"
 #include "core/task/scores.h"
 
@@ -93,6 +94,7 @@ class Anomaly final : public Task {
   LabelKind label_kind() const override { return LabelKind::kNormalOrNot; }
   bool is_supervised() const override { return false; }
   bool reconstructs_input() const override { return true; }
+  const Task* with_backbone() const override { return &PhotoAnomalyTask(); }
 
   // A few rows are enough to tell noise from a change, and keep the alarm prompt.
   int UsualWindow(const RecordingFacts& facts) const override {

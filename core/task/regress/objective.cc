@@ -1,7 +1,5 @@
 #include "core/task/regress/objective.h"
 
-#include <vector>
-
 #include "core/task/residual_objective.h"
 
 namespace niti {
@@ -14,10 +12,7 @@ class Regression final : public ResidualObjective {
   void Decode(const Batch& batch, const BatchOutputs& outputs, const Visit& visit,
               MetricSums* metric_sums) const override {
     if (metric_sums != nullptr) Residuals(batch, outputs, metric_sums);
-    const std::vector<int32_t> numbers = NumbersOf(outputs);
-    const int64_t size = outputs.sample_size();
-    for (int64_t n = 0; n < batch.size(); ++n)
-      visit(n, {.values = std::span(numbers).subspan(n * size, size)});
+    VisitNumbers(outputs, visit);
   }
 
   int64_t DetailCount(int outputs) const override { return int64_t{2} * outputs; }
@@ -28,7 +23,7 @@ class Regression final : public ResidualObjective {
     for (size_t i = 0; i < numbers.size(); ++i) numbers[i] -= batch.targets.values[i];
   }
 
-  void AddDetails(std::span<const int32_t> residuals, int64_t /*mean_square*/,
+  void AddDetails(std::span<const int32_t> residuals, std::span<const int32_t> /*targets*/,
                   std::span<int64_t> details) const override {
     for (size_t i = 0; i < residuals.size(); ++i) {
       AddDetail(int64_t{residuals[i]} * residuals[i], details[i]);

@@ -115,6 +115,8 @@ void AddFiles(const std::string& folder, const ReadingRules& rules, int depth, i
   }
 }
 
+}  // namespace
+
 bool IsTestName(const std::string& name) {
   return HasWord(name, {"test", "testing", "t10k", "tes", "datatest", "testset"});
 }
@@ -132,8 +134,6 @@ bool IsTrainName(const std::string& name) {
          (Lowercase(name).find("train") != std::string::npos && !IsTestName(name) &&
           !IsValidationName(name));
 }
-
-}  // namespace
 
 Format FormatOf(const std::string& path) { return FormatOfHead(path, HeadOf(path, kHeadBytes)); }
 

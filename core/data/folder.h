@@ -53,6 +53,11 @@ std::vector<FoundFile> FilesUnder(const std::string& folder, const ReadingRules&
                                   int deepest = kDeepestFolder);
 std::vector<std::string> FoldersIn(const std::string& folder, const ReadingRules& rules);
 
+// What a file's or a folder's name says of its split.
+bool IsTrainName(const std::string& name);
+bool IsValidationName(const std::string& name);
+bool IsTestName(const std::string& name);
+
 bool IsTrainFolder(const std::string& path);
 
 // The paths of one split. A validation split serves where there is no test split.

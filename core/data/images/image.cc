@@ -75,7 +75,8 @@ void OnPngError(png_structp png, png_const_charp message) {
   static_cast<Trap*>(png_get_error_ptr(png))->Spring(message);
 }
 
-Image DecodePng(std::string_view bytes, bool header_only) {
+// With `as_indices`, a file that has a palette comes as one channel of places in it.
+Image DecodePng(std::string_view bytes, bool header_only, bool as_indices = false) {
   Trap trap;
   struct Reader {
     png_structp png = nullptr;
@@ -90,7 +91,7 @@ Image DecodePng(std::string_view bytes, bool header_only) {
     reader.info = png_create_info_struct(png);
     png_set_read_fn(png, &bytes, ReadPngBytes);
     png_read_info(png, reader.info);
-    png_set_expand(png);
+    as_indices ? png_set_packing(png) : png_set_expand(png);
     png_set_scale_16(png);
     passes = png_set_interlace_handling(png);
     png_read_update_info(png, reader.info);
@@ -207,6 +208,34 @@ Image ReadImage(const std::string& path, bool header_only, const ReadingRules& r
   } catch (const InputError& error) {
     throw InputError("cannot read image ", path, ": ", error.what(), "; replace or remove it");
   }
+}
+
+std::optional<Image> ReadPaletteIndices(const std::string& path) {
+  constexpr size_t kColourType = 25;
+  const std::string bytes = ReadDataFile(path);
+  if (!bytes.starts_with(kPngMagic) || bytes.size() <= kColourType ||
+      bytes[kColourType] != PNG_COLOR_TYPE_PALETTE)
+    return std::nullopt;
+  try {
+    return Upright(DecodePng(bytes, false, true), PngOrientation(bytes));
+  } catch (const InputError& error) {
+    throw InputError("cannot read image ", path, ": ", error.what(), "; replace or remove it");
+  }
+}
+
+std::string EncodePng(const Image& image) {
+  png_image png{};
+  png.version = PNG_IMAGE_VERSION;
+  png.width = image.shape.width;
+  png.height = image.shape.height;
+  png.format = image.shape.channels == 1 ? PNG_FORMAT_GRAY : PNG_FORMAT_RGB;
+  png.flags = PNG_IMAGE_FLAG_FAST;
+  png_alloc_size_t size = PNG_IMAGE_PNG_SIZE_MAX(png);
+  std::string bytes(size, '\0');
+  if (png_image_write_to_memory(&png, bytes.data(), &size, 0, image.pixels.data(), 0, nullptr) == 0)
+    throw RunError("cannot make a PNG file: ", png.message);
+  bytes.resize(size);
+  return bytes;
 }
 
 Image CentreOf(Image image, const Shape& shape) {

@@ -2,6 +2,7 @@
 #define NITI_CORE_DATA_IMAGES_IMAGE_H_
 
 #include <cstdint>
+#include <optional>
 #include <span>
 #include <string>
 #include <string_view>
@@ -32,6 +33,11 @@ bool LooksLikeImage(std::string_view head);
 // Decodes a PNG, JPEG, WebP, BMP or TIFF file; with `header_only`, just its shape. Throws
 // InputError.
 Image ReadImage(const std::string& path, bool header_only, const ReadingRules& rules = {});
+
+// Each pixel's place in the palette. Nothing unless it is a PNG file that has one.
+std::optional<Image> ReadPaletteIndices(const std::string& path);
+
+std::string EncodePng(const Image& image);
 
 // The largest middle part that has the proportions of `shape`.
 Image CentreOf(Image image, const Shape& shape);

@@ -36,12 +36,13 @@ class ImageSource : public Source {
   void ForEach(const Visit& visit) const override {
     std::vector<double> values(decodes_ ? layout_.shape.size() : 0);
     for (size_t file = 0; file < files_.paths.size(); ++file) {
+      Sample sample{.values = values, .file = files_.paths[file]};
       if (decodes_) {
         Image image = ReadImage(files_.paths[file], false, rules_);
+        sample.photo = image.shape;
         if (crops_) image = CentreOf(std::move(image), layout_.shape);
         Resample(image, layout_.shape, values);
       }
-      Sample sample{.values = values, .file = files_.paths[file]};
       labels_.Label(file, sample);
       visit(sample);
     }

@@ -15,11 +15,6 @@
 namespace niti {
 namespace {
 
-bool IsMaskWord(const std::string& word) {
-  return IsOneOf(word, {"mask", "masks", "gt", "ground", "truth", "groundtruth", "seg",
-                        "segmentation", "label", "labels", "annotation", "annotations"});
-}
-
 // Lossy formats blur a mask's edges, so near colours count as one, and a few pixels may be any.
 bool HasFewColours(const std::string& path) {
   constexpr size_t kMostColours = 8;
@@ -36,7 +31,13 @@ bool HasFewColours(const std::string& path) {
          9 * image.shape.pixels();
 }
 
-// The words of its name, without those that say what it is.
+}  // namespace
+
+bool IsMaskWord(const std::string& word) {
+  return IsOneOf(word, {"mask", "masks", "gt", "ground", "truth", "groundtruth", "seg",
+                        "segmentation", "label", "labels", "annotation", "annotations"});
+}
+
 std::vector<std::string> SubjectOf(const std::string& path) {
   std::vector<std::string> words = WordsOf(std::filesystem::path(path).stem().string());
   std::erase_if(words, [](const std::string& word) {
@@ -44,8 +45,6 @@ std::vector<std::string> SubjectOf(const std::string& path) {
   });
   return words;
 }
-
-}  // namespace
 
 std::vector<std::string> TakeOutMasks(std::vector<std::string>& paths, const std::string& root) {
   constexpr size_t kTried = 4;

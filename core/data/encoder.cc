@@ -27,9 +27,7 @@ void CheckValues(const Sample& sample, const Layout& layout) {
 }
 
 Encoder::Encoder(const Schema& schema)
-    : schema_(schema), mean_(schema.mean), deviation_(schema.deviation) {
-  mean_.resize(schema.shape.channels, 0);
-  deviation_.resize(schema.shape.channels, 1);
+    : schema_(schema), mean_(schema.ChannelMeans()), deviation_(schema.ChannelDeviations()) {
   if (!schema.task().has_array_labels()) return;
   for (const OutputTensor& tensor : schema.signature.outputs)
     std::ranges::copy(tensor.Indices(), std::back_inserter(target_indices_));
@@ -70,13 +68,15 @@ int Encoder::Encode(std::span<const double> values, std::span<int8_t> inputs) co
 }
 
 void Encoder::AppendTargets(const Sample& sample, std::vector<int32_t>& targets) const {
-  if (sample.targets.size() != schema_.target_mean.size()) {
-    throw InputError(PlaceOf(sample), " has ", sample.targets.size(), " targets, but the job has ",
-                     schema_.target_mean.size());
+  const size_t count = schema_.target_mean.size();
+  const size_t rows = std::max(2 * schema_.feature_spec.horizon, 1);
+  if (sample.targets.size() != rows * count) {
+    throw InputError(PlaceOf(sample), " has ", sample.targets.size() / rows,
+                     " targets, but the job has ", count);
   }
   for (size_t i = 0; i < sample.targets.size(); ++i) {
     const double scaled =
-        (sample.targets[i] - schema_.target_mean[i]) / schema_.target_deviation[i];
+        (sample.targets[i] - schema_.target_mean[i % count]) / schema_.target_deviation[i % count];
     targets.push_back(static_cast<int32_t>(
         std::lround(std::clamp<double>(std::ldexp(scaled, kTargetBits), -kMaxTarget, kMaxTarget))));
   }

@@ -5,11 +5,12 @@
 #include "core/base/error.h"
 #include "core/base/text.h"
 #include "core/data/class_names.h"
+#include "core/device/calendar.h"
 
 namespace niti {
 
 int FeatureSpec::Indicators() const {
-  size_t count = 0;
+  size_t count = has_calendar ? kCalendarInputs : 0;
   for (const Category& category : categories) count += category.values.size();
   return static_cast<int>(count);
 }
@@ -22,6 +23,9 @@ std::vector<std::string> InputNames(const std::vector<std::string>& columns,
     for (const std::string& value : category.values)
       names.push_back(Concat(category.column, "=", value));
   }
+  if (feature_spec.has_calendar)
+    names.insert(names.end(),
+                 {"sin(day)", "cos(day)", "sin(week)", "cos(week)", "sin(year)", "cos(year)"});
   return names;
 }
 
@@ -36,15 +40,21 @@ nlohmann::json ToJson(const FeatureSpec& feature_spec) {
   nlohmann::json categories = nlohmann::json::array();
   for (const auto& [column, place, values] : feature_spec.categories)
     categories.push_back({{"column", column}, {"place", place}, {"values", values}});
-  return {{"task", feature_spec.task->name()},
-          {"targets", feature_spec.targets},
-          {"normal", feature_spec.normal},
-          {"categories", categories},
-          {"window", feature_spec.window},
-          {"stride", feature_spec.stride},
-          {"series_column", feature_spec.series_column},
-          {"clock_column", feature_spec.clock_column},
-          {"sample_rate", feature_spec.sample_rate}};
+  nlohmann::json json = {{"task", feature_spec.task->name()},
+                         {"targets", feature_spec.targets},
+                         {"normal", feature_spec.normal},
+                         {"categories", categories},
+                         {"window", feature_spec.window},
+                         {"stride", feature_spec.stride},
+                         {"series_column", feature_spec.series_column},
+                         {"clock_column", feature_spec.clock_column},
+                         {"sample_rate", feature_spec.sample_rate}};
+  if (feature_spec.horizon > 0) {
+    json.update({{"horizon", feature_spec.horizon},
+                 {"season", feature_spec.season},
+                 {"calendar", feature_spec.has_calendar}});
+  }
+  return json;
 }
 
 FeatureSpec FeatureSpecFromJson(const nlohmann::json& json) {
@@ -62,6 +72,11 @@ FeatureSpec FeatureSpecFromJson(const nlohmann::json& json) {
                              .series_column = json.at("series_column"),
                              .clock_column = json.at("clock_column"),
                              .sample_rate = count(json.at("sample_rate"))};
+    if (json.contains("horizon")) {
+      feature_spec.horizon = count(json.at("horizon"));
+      feature_spec.season = count(json.at("season"));
+      json.at("calendar").get_to(feature_spec.has_calendar);
+    }
     for (const nlohmann::json& category : json.at("categories"))
       feature_spec.categories.push_back(
           {category.at("column"), count(category.at("place")), category.at("values")});

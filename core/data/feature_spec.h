@@ -34,11 +34,15 @@ struct FeatureSpec {
   std::string series_column;
   std::string clock_column;
   int sample_rate = 0;  // at which sound is analysed; 0 unless this is sound
+  // Of a forecast, whose targets are the first of its columns.
+  int horizon = 0;            // the rows to come
+  int season = 0;             // the rows after which the series repeats, for the baseline
+  bool has_calendar = false;  // its inputs come last
 
   bool operator==(const FeatureSpec&) const = default;
   bool is_plain() const { return *this == FeatureSpec(); }
 
-  // How many inputs the categories make in a row.
+  // How many inputs the categories and the calendar make in a row.
   int Indicators() const;
 };
 

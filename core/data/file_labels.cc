@@ -255,11 +255,12 @@ FileLabels LabelFiles(const FileSet& files, const ReadOptions& options, FileKind
   FileLabels known;
   if (by_names && !options.classes.empty() && !from.starts_with("folder:"))
     known = judge.ByClasses();
-  if (known.from_folders && kind != FileKind::kTables) return known;
+  const bool has_sets = options.feature_spec.task->has_class_sets();
+  if (known.from_folders && kind != FileKind::kTables && !has_sets) return known;
   if ((from.empty() || from == "column") &&
       (kind != FileKind::kTables || !options.labels_file.empty()) &&
       (!by_names || !judge.HasClassFolders() || options.feature_spec.task->has_numeric_labels() ||
-       !options.classes.empty())) {
+       has_sets || !options.classes.empty())) {
     FileLabels listed = ReadFileList(files, options);
     if (!listed.is_empty()) return listed;
   }

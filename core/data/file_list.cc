@@ -6,6 +6,7 @@
 #include <unordered_map>
 
 #include "core/base/text.h"
+#include "core/data/class_sets.h"
 #include "core/data/tables/cells.h"
 #include "core/data/tables/row_decoder.h"
 #include "core/data/tables/sheets.h"
@@ -80,8 +81,7 @@ class ListReader {
       if (i != names && !numbers_rows) spare.push_back(i);
     }
     const auto is_flag = [&](size_t i) {
-      return survey[i].numbers == survey.rows() && survey[i].fractions == 0 &&
-             survey[i].least >= 0 && survey[i].most <= 1;
+      return survey[i].numbers == survey.rows() && survey[i].has_only_flags();
     };
     one_hot_ = options.label_column.empty() && !options.feature_spec.task->has_numeric_labels() &&
                !table.header().empty() && spare.size() > 1 && std::ranges::all_of(spare, is_flag);
@@ -106,6 +106,7 @@ class ListReader {
     table_.ForEachRow([&](const Record& record) {
       const std::optional<size_t> file = index.Find(record.cells[names_]);
       if (!file) return;
+      if (options_.feature_spec.task->has_class_sets()) return Merge(record, result.labels[*file]);
       const std::string label =
           result.targets.empty() ? ClassIn(record) : TargetsIn(record, result.targets[*file]);
       if (!result.labels[*file].empty() && result.labels[*file] != label)
@@ -120,6 +121,19 @@ class ListReader {
                      "' ", cause);
   }
 
+  // A file may have a row for each of its classes.
+  void Merge(const Record& record, std::string& label) const {
+    const std::string own = ClassSetIn(table_, record, columns_);
+    if (label.empty() && !own.empty()) label = kNoClasses;
+    const std::vector<SetMember> known = MembersOf(label);
+    for (const SetMember& member : MembersOf(own)) {
+      const auto has = [&](const SetMember& other) {
+        return other.name == member.name && other.is_present;
+      };
+      if (std::ranges::none_of(known, has)) AddToClassSet(member, label);
+    }
+  }
+
   std::string ClassIn(const Record& record) const {
     if (!one_hot_) {
       const std::optional<std::string> label = ClassOfCell(record.cells[columns_[0]], options_);
@@ -131,7 +145,9 @@ class ListReader {
     std::string label;
     for (const size_t i : columns_) {
       if (CellNumber(record.cells[i]) != 1) continue;
-      if (!label.empty()) Refuse(record, "has several classes, and niti takes one");
+      if (!label.empty())
+        Refuse(record, Concat("has several classes; for that, give --task ",
+                              UsualTaskFor(LabelKind::kClassSet).name()));
       label = table_.header()[i];
     }
     return label;

@@ -85,8 +85,12 @@ bool NeedsTable(const HeldData& data, const ReadOptions& options) {
 
 // The labels are the last columns. Several that are named as a job's are taken in its order.
 std::string LabelColumnsOf(const HeldData& data, const ReadOptions& options) {
+  if (options.feature_spec.task->forecasts())
+    throw InputError("what is forecast is a column of ", data.name,
+                     "; name it with --label-column, and leave y out");
   const size_t count = WidthOf(data.labels);
-  if (count > 1 && !options.feature_spec.task->has_numeric_labels())
+  if (const Task& task = *options.feature_spec.task;
+      count > 1 && !task.has_numeric_labels() && !task.has_class_sets())
     throw InputError(data.name, " has ", count, " columns of labels, which needs --task ",
                      UsualTaskFor(LabelKind::kNumbers).name());
   if (options.settled && count > 1 && !data.header.empty() &&

@@ -12,6 +12,7 @@
 #include "core/base/text.h"
 #include "core/data/arrays/target_arrays.h"
 #include "core/data/class_names.h"
+#include "core/data/class_targets.h"
 #include "core/data/encoder.h"
 #include "core/data/row_order.h"
 #include "core/data/sample_store.h"
@@ -47,6 +48,7 @@ class Loader {
         schema_(schema),
         rules_(rules),
         classes_(schema.classes),
+        class_targets_(schema),
         encoder_(schema),
         order_(source),
         data_{.shape =
@@ -54,8 +56,10 @@ class Loader {
         inputs_(schema.shape.size()) {
     if (rules.labelled)
       data_.targets.shape = schema.task().objective().TargetShape(schema.shape, schema.Outputs());
-    if (schema.feature_spec.window > 0)
-      data_.pitch /= schema.imported ? 1 : schema.feature_spec.window;
+    const FeatureSpec& spec = source.layout().feature_spec;
+    if (spec.horizon > 0) data_.reach = CeilDiv(spec.horizon, std::max(spec.stride, 1));
+    if (schema.feature_spec.window > 0 && !schema.imported && spec.horizon == 0)
+      data_.pitch /= schema.feature_spec.window;
   }
 
   Dataset Load() && {
@@ -80,6 +84,7 @@ class Loader {
       source_.Warn(Concat("left out, since ", first_unnamed_,
                           " is no class: ", Counted(unnamed_, "sample")));
     }
+    class_targets_.unknown().Warn(source_);
     data_.values = store_.Finish();
     order_.Choose(data_);
     return std::move(data_);
@@ -123,6 +128,12 @@ class Loader {
         if (sample.targets.empty()) throw InputError(LackOfTargets(sample.file, schema_.signature));
         encoder_.AppendTargetArrays(sample, data_.targets.values);
         return -1;
+      case LabelKind::kClassSet:
+      case LabelKind::kBoxes:
+      case LabelKind::kMask:
+        if (sample.label.empty()) break;
+        class_targets_.Append(sample, data_.targets.values);
+        return -1;
       case LabelKind::kNormalOrNot:
         if (sample.label.empty()) break;
         return IsNormalLabel(sample.label, source_.layout().feature_spec) ? 0 : 1;
@@ -161,6 +172,7 @@ class Loader {
   const Schema& schema_;
   const LoadRules& rules_;
   ClassFinder classes_;
+  ClassTargets class_targets_;
   Encoder encoder_;
   RowOrder order_;
   Dataset data_;
@@ -187,7 +199,7 @@ ReadOptions OptionsFor(const Schema& schema, ReadOptions options) {
   options.rules.rate = schema.rules.rate > 0 ? schema.rules.rate : kNoRate;
   options.settled = true;
   options.shape = schema.shape;
-  options.centre_crop = schema.imported;
+  options.centre_crop = schema.crops_photos();
   options.columns = schema.columns;
   options.classes = schema.classes;
   options.signature = schema.signature;

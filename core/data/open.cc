@@ -8,6 +8,7 @@
 #include "core/arith/random.h"
 #include "core/base/error.h"
 #include "core/base/text.h"
+#include "core/data/annotations/annotated_source.h"
 #include "core/data/arrays/array_source.h"
 #include "core/data/arrays/cifar_source.h"
 #include "core/data/arrays/ts_source.h"
@@ -17,6 +18,7 @@
 #include "core/data/folder.h"
 #include "core/data/held.h"
 #include "core/data/images/image_source.h"
+#include "core/data/recordings/forecasts.h"
 #include "core/data/recordings/impulse_sound.h"
 #include "core/data/recordings/sound_source.h"
 #include "core/data/stream.h"
@@ -277,6 +279,16 @@ class FolderOpener {
   bool has_descended_ = false;
 };
 
+std::unique_ptr<Source> OpenSplit(const DataPlace& place, const ReadOptions& options, bool test) {
+  const std::string& path = place.path;
+  if (place.held != nullptr) return test ? nullptr : OpenHeld(*place.held, options);
+  if (options.feature_spec.task->has_annotations() &&
+      (IsFolder(path) || FormatOf(path) == Format::kImage || NamesPhotos(path)))
+    return OpenAnnotatedPhotos(path, options, test);
+  return IsFolder(path) ? FolderOpener(path, options, {}, 0).Open(test)
+                        : OpenFile(path, options, test);
+}
+
 }  // namespace
 
 std::unique_ptr<Source> OpenData(const DataPlace& place, ReadOptions options, DataSplit split) {
@@ -287,9 +299,8 @@ std::unique_ptr<Source> OpenData(const DataPlace& place, ReadOptions options, Da
     options.signature.outputs.clear();
   try {
     const auto open = [&](bool test) {
-      if (place.held != nullptr) return test ? nullptr : OpenHeld(*place.held, options);
-      return IsFolder(path) ? FolderOpener(path, options, {}, 0).Open(test)
-                            : OpenFile(path, options, test);
+      return WithForecasts([&](const ReadOptions& own) { return OpenSplit(place, own, test); },
+                           options);
     };
     std::unique_ptr<Source> source = open(split != DataSplit::kMain);
     if (!source && split != DataSplit::kTest) source = open(false);

@@ -57,6 +57,13 @@ void CheckFeatureSpec(const FeatureSpec& feature_spec, const Shape& shape) {
     throw InputError("the categories do not fit samples of ", ToString(shape));
   if (feature_spec.targets.empty() == feature_spec.task->has_numeric_labels())
     throw InputError("a regression needs its targets, and no other task has any");
+  const bool looks_ahead =
+      feature_spec.horizon >= 1 && feature_spec.horizon <= kMaxRowsInWindow &&
+      feature_spec.season >= 1 && feature_spec.season <= feature_spec.window &&
+      std::ssize(feature_spec.targets) <= shape.channels - feature_spec.Indicators();
+  if (feature_spec.task->forecasts() ? !looks_ahead || sound : feature_spec.horizon > 0)
+    throw InputError(
+        "a forecast needs a horizon, and a season within its window, and no other task has them");
 }
 
 template <typename Described>

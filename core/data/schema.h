@@ -52,12 +52,17 @@ struct Schema {
             .target_deviation = target_deviation,
             .imported = imported,
             .tensors = signature.outputs,
-            .values = signature.values};
+            .values = signature.values,
+            .horizon = feature_spec.horizon,
+            .min_confidence = task().usual_confidence()};
   }
   const Objective& objective() const {
     return imported ? task().imported_objective() : task().objective();
   }
   int Outputs() const { return task().OutputCount(output_spec()); }
+
+  // Whether a photo with other proportions loses its edges. It is otherwise stretched.
+  bool crops_photos() const { return imported && !task().head(); }
 
   // Whether a release that ignores the signature would refuse the model, or misread its data.
   bool NeedsSignatureFeature() const;

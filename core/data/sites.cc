@@ -141,7 +141,9 @@ void ScaleCheck::Add(const Sample& sample) {
 // One spike makes a deviation wide, so that side goes by the share of the values.
 std::string ScaleCheck::Warning() const {
   const std::vector<Moments> own = sums_.Result();
-  const bool has_all_classes = classes_.size() >= schema_.classes.size();
+  // A forecast widens the deviations of its other columns.
+  const bool has_all_classes =
+      classes_.size() >= schema_.classes.size() && !schema_.task().forecasts();
   std::vector<std::string> titles;
   for (size_t c = 0; c < own.size() && rows_ >= kFewestComparedSamples; ++c) {
     const double deviation = DeviationOf(own[c]);

@@ -91,7 +91,13 @@ void Source::TakeTask(const ReadOptions& options) {
   if (!options.settled && asked.window > 1 && feature_spec.window == 0)
     throw InputError(layout_.path, ": windows are cut from tables and sound, and this is ",
                      layout_.format);
+  if (!asked.task->forecasts() && (asked.horizon > 0 || asked.season > 0))
+    throw InputError("--horizon and --season are for a forecast, and the task is ",
+                     asked.task->name());
   if (!options.settled) WarnOfUnused(options.rules, *this);
+  if (asked.task->head() && (layout_.is_table || feature_spec.window > 0))
+    throw InputError(layout_.path, " is ", layout_.format, ", and --task ", asked.task->name(),
+                     " needs photos");
   if (options.needs_labels && asked.task->has_numeric_labels() && feature_spec.targets.empty())
     throw InputError(layout_.path, " has no numbers to predict");
 }

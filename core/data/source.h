@@ -120,6 +120,14 @@ struct Sample {
   // Of a row in a log: what one unit of `time` is, and the rate that its file states. 0 if unknown.
   double tick_seconds = 0;
   double stated_rate = 0;
+
+  // Of a photo. Its classes are numbered by their order in the label: see class_sets.h.
+  Shape photo{0, 0, 0};  // before it was resized
+  std::span<const Box> boxes;
+  std::span<const uint8_t> mask;  // for each pixel of the values
+
+  // Of a forecast: its columns' last values, which have been taken from its values and its targets.
+  std::span<const double> last_values;
 };
 
 // Samples in one or more files, read as a stream. Any failure is an InputError that names the file.

@@ -6,6 +6,7 @@
 
 #include "core/base/log.h"
 #include "core/data/class_names.h"
+#include "core/data/class_sets.h"
 #include "core/data/encoder.h"
 #include "core/data/moment_sums.h"
 #include "core/data/sites.h"
@@ -145,6 +146,15 @@ void LeaveOutSpikes(const Source& source, const SpikeFinder& of_inputs,
                 "; as a target it will swamp the rest, unless --missing-values makes it missing");
 }
 
+// A forecast is of changes, so no change is its zero. Other columns have far more weights than they
+// have news, and a smaller scale holds those back until the data insists.
+void ScaleForForecast(Schema& schema) {
+  constexpr double kOtherScale = 4;
+  std::ranges::fill(schema.target_mean, 0);
+  for (size_t c = schema.target_mean.size(); c < schema.deviation.size(); ++c)
+    schema.deviation[c] *= kOtherScale;
+}
+
 // The job reads as its oldest worker can, and at the middle one of their rates.
 ReadingRules AgreedRules(const Summary& base, const std::vector<const Summary*>& all) {
   ReadingRules rules = base.rules;
@@ -179,7 +189,9 @@ Summary Summarise(const Source& source) {
   const bool may_spike =
       !layout.rules.is_first() && (layout.is_table || layout.shape.pixels() == 1);
   SpikeFinder input_spikes(may_spike ? numbers : 0, layout.shape.channels);
-  SpikeFinder target_spikes(feature_spec.targets.size(), feature_spec.targets.size());
+  // A forecast's targets are inputs too.
+  SpikeFinder target_spikes(feature_spec.horizon > 0 ? 0 : feature_spec.targets.size(),
+                            feature_spec.targets.size());
   int64_t with_labels = 0;
   bool has_values = false;
   source.ForEach([&](const Sample& sample) {
@@ -198,6 +210,10 @@ Summary Summarise(const Source& source) {
     has_values = !sample.values.empty();
     with_labels += labelled || !sample.targets.empty() ? 1 : 0;
     if (labelled && feature_spec.task->has_classes()) ++summary.classes[std::string(sample.label)];
+    if (feature_spec.task->has_class_sets()) {
+      for (const auto& [name, is_present] : MembersOf(sample.label))
+        summary.classes[name] += is_present ? 1 : 0;
+    }
     if (std::ssize(summary.classes) > kMaxClasses) {
       throw InputError(PlaceOf(sample), ": there are more than ", kMaxClasses,
                        " classes; check which column or array is the label");
@@ -263,6 +279,7 @@ Schema AgreeSchema(std::span<const Summary> summaries) {
   }
   inputs.Finish(schema.mean, schema.deviation);
   targets.Finish(schema.target_mean, schema.target_deviation);
+  if (schema.task().forecasts()) ScaleForForecast(schema);
   std::erase_if(schema.feature_spec.categories,
                 [](const Category& category) { return category.values.size() < 2; });
   schema.shape.channels += schema.feature_spec.Indicators() - base.feature_spec.Indicators();

@@ -12,6 +12,7 @@
 #include "core/base/text.h"
 #include "core/base/toml_file.h"
 #include "core/data/arrays/array.h"
+#include "core/data/arrays/label_array.h"
 #include "core/data/arrays/sample_order.h"
 #include "core/data/arrays/target_arrays.h"
 #include "core/data/zip.h"
@@ -36,6 +37,7 @@ class ArraySource : public Source {
  public:
   ArraySource(ArrayPlaces places, const ReadOptions& options)
       : places_(std::move(places)),
+        kind_(options.feature_spec.task->label_kind()),
         numeric_labels_(options.feature_spec.task->has_numeric_labels()) {
     const ArrayReader samples(places_.samples);
     layout_.path = places_.samples.path;
@@ -68,12 +70,10 @@ class ArraySource : public Source {
 
   void ForEach(const Visit& visit) const override {
     ArrayReader samples(places_.samples);
-    std::optional<ArrayReader> labels;
-    if (places_.labels) labels.emplace(*places_.labels);
+    std::optional<LabelArray> labels;
+    if (places_.labels) labels.emplace(*places_.labels, kind_, layout_.shape);
     std::vector<ArrayReader> parts(places_.targets.begin(), places_.targets.end());
-    const auto has_other_rows = [&](const ArrayReader& array) {
-      return array.rows() != samples.rows();
-    };
+    const auto has_other_rows = [&](const auto& array) { return array.rows() != samples.rows(); };
     if (samples.row_size() != layout_.shape.size() || (labels && has_other_rows(*labels)) ||
         std::ranges::any_of(parts, has_other_rows)) {
       throw InputError(layout_.path, " changed while it was being read");
@@ -91,8 +91,11 @@ class ArraySource : public Source {
         targets.resize(targets.size() + part.row_size());
         part.ReadNumbers(std::span(targets).last(part.row_size()));
       }
-      visit({moves ? moved : stored, labels ? labels->ReadName() : "", layout_.path, row, targets});
+      Sample sample{moves ? moved : stored, "", layout_.path, row, targets};
+      if (labels) labels->Read(sample);
+      visit(sample);
     }
+    if (labels) labels->mended().Warn(*this);
   }
 
  private:
@@ -163,6 +166,7 @@ class ArraySource : public Source {
   }
 
   ArrayPlaces places_;
+  LabelKind kind_;
   bool numeric_labels_;
   int planes_ = 1;
   std::vector<size_t> order_;

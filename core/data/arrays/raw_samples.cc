@@ -22,6 +22,11 @@ RawSamples::RawSamples(const Source& source, const Source::Visit& observe)
                      " holds recordings, which stay whole; give each worker its own files, "
                      "or try 'niti simulate --partition folder'");
   }
+  if (task.has_annotations()) {
+    throw InputError(layout_.path,
+                     " has boxes or masks, which stay with their photos; give each worker its own "
+                     "folder, or try 'niti simulate'");
+  }
   classes_ = AgreeSchema(std::array{Summarise(source)}).classes;
   std::map<std::string, int32_t, std::less<>> indices;
   for (const std::string& name : classes_) indices.emplace(name, indices.size());

@@ -45,8 +45,12 @@ class Assigner {
     if (options_.settled && !by_name_) TakeCategoriesByPosition();
     TakeTheRest();
     if (options_.settled && !by_name_) FitPositions();
-    if (!options_.settled) KeepLoneInput();
-    if (!options_.settled) LookForLeaks();
+    if (options_.feature_spec.task->forecasts()) {
+      PutSeriesFirst();
+    } else if (!options_.settled) {
+      KeepLoneInput();
+      LookForLeaks();
+    }
     if (roles_.numbers.empty() && roles_.categories.empty())
       throw InputError(table_.path(), " has no column of numbers to learn from");
     Describe();
@@ -175,6 +179,10 @@ class Assigner {
                        spare.size() == JobsNumbers() + options_.feature_spec.categories.size();
     roles_.label = ChooseLabel(survey_, spare, options_, others_, complete);
     for (const size_t i : roles_.label.columns) {
+      if (options_.feature_spec.task->forecasts()) {
+        TakeSeries(i);
+        continue;
+      }
       const bool was_taken = taken_[i];
       taken_[i] = true;
       if (was_taken) {
@@ -185,6 +193,22 @@ class Assigner {
     if (others_ == OtherLabels::kCertain && !options_.label_from.empty()) {
       for (const size_t i : std::exchange(roles_.label.columns, {})) SetAside(i, "another label");
     }
+  }
+
+  // What is forecast is an input too.
+  void TakeSeries(size_t i) {
+    if (survey_[i].is_text() || std::ranges::count(roles_.label.columns, i) > 1)
+      throw InputError(table_.path(), ": ", table_.Title(i),
+                       " is no numbers to forecast, or is named twice");
+    if (!taken_[i]) TakeNumbers(i);
+    // A meter's readings only rise.
+    if (roles_.clock && roles_.clock->Has(i)) roles_.clock.reset();
+  }
+
+  void PutSeriesFirst() {
+    const std::vector<size_t>& series = roles_.label.columns;
+    std::erase_if(roles_.numbers, [&](size_t i) { return std::ranges::count(series, i) > 0; });
+    roles_.numbers.insert(roles_.numbers.begin(), series.begin(), series.end());
   }
 
   void SetAside(size_t i, const char* reason) {

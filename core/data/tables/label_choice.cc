@@ -24,7 +24,7 @@ class LabelChooser {
     const std::string& text = options_.label_column;
     if (!options_.feature_spec.task->is_supervised() && options_.settled && !survey_.Find(text))
       return {};
-    if (kind_ != LabelKind::kNumbers || survey_.Find(text))
+    if ((kind_ != LabelKind::kNumbers && kind_ != LabelKind::kClassSet) || survey_.Find(text))
       return {survey_.Require(text, "--label-column")};
     std::vector<size_t> columns;
     for (const std::string& name : Split(text, ','))
@@ -34,9 +34,7 @@ class LabelChooser {
 
   std::vector<size_t> AsInJob() const {
     std::vector<size_t> columns;
-    for (const std::string& name : kind_ == LabelKind::kNumbers
-                                       ? options_.feature_spec.targets
-                                       : std::vector{options_.usual_label_column}) {
+    for (const std::string& name : JobsNames()) {
       const std::optional<size_t> column = survey_.Find(name);
       if (name.empty() || !column || (!IsSpare(*column) && survey_.NameOf(*column) != name))
         return {};
@@ -51,6 +49,8 @@ class LabelChooser {
       const std::string name = Lowercase(survey_.NameOf(i));
       if (kind_ == LabelKind::kNumbers)
         return IsOneOf(name, {"label", "target"}) && !survey_[i].is_text();
+      if (kind_ == LabelKind::kClassSet)
+        return IsOneOf(name, {"label", "labels", "tags", "classes", "categories"});
       if (kind_ == LabelKind::kClass) return IsUsualLabelName(name) && name != "y";
       return (IsOneOf(name, {"label", "labels", "class", "target"}) ||
               HasWord(name, {"anomaly", "anomalous", "outlier"})) &&
@@ -58,7 +58,7 @@ class LabelChooser {
     });
     const std::optional<size_t> y = survey_.Find("y");
     if (!found.empty() || !y || !IsSpare(*y) || survey_.Find("z") ||
-        kind_ == LabelKind::kNormalOrNot)
+        kind_ == LabelKind::kNormalOrNot || kind_ == LabelKind::kClassSet)
       return found;
     const bool is_axis = survey_.Find("x") && *y != spare_.back();
     if (!is_axis && (kind_ == LabelKind::kNumbers || CouldBeClasses(*y))) found.push_back(*y);
@@ -82,7 +82,25 @@ class LabelChooser {
     return Spare([&](size_t i) { return usual(i) || (Tells(i) && CouldBeClasses(i)); });
   }
 
+  // The last columns, if there are several that have only ones and zeros.
+  std::vector<size_t> LastFlags() const {
+    auto first = spare_.end();
+    while (first != spare_.begin() && survey_[first[-1]].has_only_flags()) --first;
+    return {spare_.end() - first > 1 ? first : spare_.end(), spare_.end()};
+  }
+
+  // A series that stands alone.
+  std::vector<size_t> OnlyNumbers() const {
+    const std::vector<size_t> found = Spare([&](size_t i) { return !survey_[i].is_text(); });
+    return found.size() == 1 ? found : std::vector<size_t>();
+  }
+
   [[noreturn]] void Ask(std::vector<size_t> likely) const {
+    if (kind_ == LabelKind::kClassSet) {
+      throw InputError(survey_.table().path(),
+                       ": give --label-column, with a column of lists such as 'cat;dog', or with a "
+                       "column of 1 and 0 for each class, as in cat,dog");
+    }
     if (kind_ == LabelKind::kNumbers && likely.empty()) {
       likely = Spare([&](size_t i) { return !survey_[i].is_text(); });
       if (likely.size() > 2) likely = {likely.front(), likely.back()};
@@ -102,6 +120,14 @@ class LabelChooser {
   }
 
  private:
+  std::vector<std::string> JobsNames() const {
+    const std::string& usual = options_.usual_label_column;
+    if (kind_ == LabelKind::kNumbers) return options_.feature_spec.targets;
+    if (kind_ != LabelKind::kClassSet || survey_.Find(usual)) return {usual};
+    return usual.empty() && !survey_.table().header().empty() ? options_.classes
+                                                              : Split(usual, ',');
+  }
+
   template <typename Test>
   std::vector<size_t> Spare(const Test& test) const {
     std::vector<size_t> found;
@@ -141,11 +167,20 @@ LabelChoice ChooseLabel(const Survey& survey, const std::vector<size_t>& spare,
   const Task& task = *options.feature_spec.task;
   const bool needed = options.needs_labels && others == OtherLabels::kNone;
   if (!options.label_column.empty()) return {chooser.Given()};
-  if (complete && !needed) return {};
+  if (complete && !needed && !task.forecasts()) return {};
   std::vector<size_t> found = chooser.AsInJob();
   if (!found.empty()) return {found, ", as in the job"};
   found = chooser.ByName();
   if (found.size() == 1) return {found, ", by its name"};
+  if (task.forecasts()) {
+    // The job's own come first, so they need no names.
+    if (options.settled && survey.table().header().empty()) return {};
+    found = chooser.OnlyNumbers();
+    if (found.empty()) chooser.Ask({});
+    return {found, ", as it is the only series"};
+  }
+  if (task.has_class_sets() && needed && !(found = chooser.LastFlags()).empty())
+    return {found, ", as the last columns of 1 and 0; --label-column chooses others"};
   const bool by_name = !options.columns.empty() && !survey.table().header().empty();
   if ((by_name && !options.needs_labels) || others == OtherLabels::kCertain) return {};
   if (found.empty() && by_name && spare.size() == 1) found = spare;

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "core/base/text.h"
+#include "core/data/class_sets.h"
 #include "core/data/tables/cells.h"
 
 namespace niti {
@@ -24,6 +25,28 @@ std::optional<std::string> ClassOfCell(const std::string& cell, const ReadOption
   if (!number) return cell;
   if (std::string word = Lowercase(cell); word == "true" || word == "false") return word;
   return ClassOfNumber(*number);
+}
+
+std::string ClassSetIn(const Table& table, const Record& record, std::span<const size_t> columns) {
+  if (columns.size() == 1) {
+    const std::string& list = record.cells[columns[0]];
+    return list.empty() ? kNoClasses : list;
+  }
+  std::string label;
+  for (size_t i = 0; i < columns.size(); ++i) {
+    const std::string cell = Lowercase(record.cells[columns[i]]);
+    const std::optional<double> number = CellNumber(cell);
+    const bool is_present = number == 1 || IsOneOf(cell, {"yes", "y", "x"});
+    if (!is_present && number != 0 && !IsOneOf(cell, {"", "no", "n"})) {
+      if (IsMissingNumber(cell)) return "";
+      throw InputError(table.path(), ", row ", record.line, ": ", table.Title(columns[i]), " has '",
+                       Printable(cell), "' in place of 1 or 0; check --label-column");
+    }
+    AddToClassSet(
+        {table.header().empty() ? std::to_string(i) : table.header()[columns[i]], is_present},
+        label);
+  }
+  return label;
 }
 
 RowDecoder::RowDecoder(const std::vector<Category>& categories, const ReadOptions& options)
@@ -83,6 +106,9 @@ Sample RowDecoder::Decode(const Table& table, const ColumnRoles& roles, const Re
     const Cell cell{table, record, column};
     if (options_.feature_spec.task->has_numeric_labels()) {
       if (options_.needs_labels) targets_.push_back(NumberIn(cell));
+    } else if (options_.feature_spec.task->has_class_sets()) {
+      if (options_.needs_labels && column == roles.label.columns.front())
+        label_ = ClassSetIn(table, record, roles.label.columns);
     } else if (const std::optional<std::string> label = ClassOfCell(cell.text(), options_)) {
       label_ = *label;
     } else {

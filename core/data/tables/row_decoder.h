@@ -15,6 +15,10 @@ namespace niti {
 // if the label is missing, unless the job has a class of that name.
 std::optional<std::string> ClassOfCell(const std::string& cell, const ReadOptions& options);
 
+// The label of a row whose classes are a list in one column, or a yes or a no in each of several.
+// It is empty if one of those is unknown. Throws InputError.
+std::string ClassSetIn(const Table& table, const Record& record, std::span<const size_t> columns);
+
 // Turns records into samples, and counts what they lack.
 class RowDecoder {
  public:

@@ -64,6 +64,10 @@ struct Profile {
   std::set<double> levels;  // its numbers, up to one more than kFewValues
   TimeProfile time;
 
+  bool has_only_flags() const {
+    return numbers > 0 && texts == 0 && fractions == 0 && least >= 0 && most <= 1;
+  }
+
   // Its words and whole numbers, up to one more than kMostCountedValues. In a wide table, numbers
   // are counted only at either end.
   std::unordered_set<std::string> values;

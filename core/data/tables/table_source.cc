@@ -46,7 +46,9 @@ class TableSource : public Source {
   TableSource(TableSet& tables, const ReadOptions& options)
       : options_(ForRows(options, tables.names().root)) {
     const FileSet& files = tables.names();
-    const FileLabels named = LabelFiles(files, options, FileKind::kTables);
+    const FileLabels named = options.feature_spec.task->forecasts()
+                                 ? FileLabels()
+                                 : LabelFiles(files, options, FileKind::kTables);
     AddParts(tables, named);
     if (files.paths.size() > 1) layout_.path = files.root;
     tables.Describe(layout_);
@@ -183,6 +185,13 @@ class TableSource : public Source {
       (options_.feature_spec.task->has_numeric_labels()
            ? layout_.feature_spec.targets.emplace_back()
            : layout_.label_column) = name_of(column);
+    }
+    if (options_.feature_spec.task->has_class_sets() && roles.label.columns.size() > 1) {
+      // With a header, the classes are the columns' names.
+      layout_.label_column.clear();
+      for (size_t i = 0; i < roles.label.columns.size() && table.header().empty(); ++i)
+        layout_.label_column += (i == 0 ? "" : ",") + name_of(roles.label.columns[i]);
+      if (layout_.label_column.size() > kMaxNameBytes) layout_.label_column.clear();
     }
     if (roles.clock && roles.has_names)
       layout_.feature_spec.clock_column = name_of(roles.clock->parts.back().column);

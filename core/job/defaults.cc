@@ -53,10 +53,19 @@ int LayersBeforeLastStage(ModelSpec spec) {
   return frozen;
 }
 
-Settings FineTuningDefaults(const ModelSpec& spec, const TaskDefaults& of_task) {
+// Under a head, the whole backbone stays as it is.
+int FrozenLayers(const ModelSpec& spec, const Task& task) {
+  if (!task.head()) return LayersBeforeLastStage(spec);
+  int imported = 0;
+  ForEachLayer(spec.layers,
+               [&](const LayerSpec& layer) { imported += layer.scales.empty() ? 0 : 1; });
+  return imported;
+}
+
+Settings FineTuningDefaults(const ModelSpec& spec, const Task& task, const TaskDefaults& of_task) {
   return {{"batch", "32"},     {"rate", of_task.fine_tuning_rate},
           {"final-rate", "0"}, {"weight-decay", "0"},
-          {"rounds", "10"},    {"freeze", std::to_string(LayersBeforeLastStage(spec))}};
+          {"rounds", "10"},    {"freeze", std::to_string(FrozenLayers(spec, task))}};
 }
 
 // By their shape alone, which is all that a fleet knows. Smaller images suit `mlp`, and go faster.
@@ -71,6 +80,10 @@ bool ArePhotos(const Schema& schema) {
 void AddModel(const Schema& schema, const TaskDefaults& of_task, Settings& given) {
   const bool photos = of_task.model == "mlp" && ArePhotos(schema);
   given["model"] = photos ? kPhotoModel : of_task.model;
+  if (ArePhotos(schema) && schema.task().with_backbone() != nullptr)
+    LogWarning(
+        "an autoencoder seldom finds the faults in photos; give a pretrained network with --init "
+        "NETWORK.onnx");
   if (!photos) return;
   // A shift keeps a photo's class, but would move a position that is a regression's target.
   if (schema.task().has_classes())
@@ -119,7 +132,8 @@ void AddRates(const JobKind& kind, const InitFile& init, const TaskDefaults& of_
   if (adaptive) given.emplace("rate", (of_model.contains("rate") ? of_model : rates).at("rate"));
   if (asked.privacy.is_noisy()) AddPrivateDefaults(given);
   if (asked.recipe.paper) return;
-  if (kind.fine_tunes) return given.merge(FineTuningDefaults(init.spec, of_task));
+  if (kind.fine_tunes)
+    return given.merge(FineTuningDefaults(init.spec, kind.schema.task(), of_task));
   if (of_task.rates_override_built_in_models && IsBuiltInModel(kind.model)) given.merge(rates);
   given.merge(of_model);
   given.merge(rates);
@@ -187,6 +201,9 @@ Chosen ChooseByKind(Settings given, bool is_fleet, const InitFile& init, const S
                      is_imported && !IsFromScratch(asked),
                      IsFromScratch(asked)};
   if (tuned && kind.from_scratch && MeansAdam(given)) given.emplace("optimiser", "adaptive");
+  if (tuned && !given.contains("optimiser") &&
+      (IsBuiltInModel(model) || model.empty() || !ImpliesOptimiser(ModelDefaults(model))))
+    given.merge(Settings(of_task.optimiser));
   const Settings of_model = tuned && !kind.fine_tunes ? ModelDefaultsFor(given, model) : Settings();
   // What a model of the user's own says stands, like what is given.
   const Settings own = IsBuiltInModel(model) ? Settings() : of_model;
@@ -208,8 +225,8 @@ Chosen ChooseByKind(Settings given, bool is_fleet, const InitFile& init, const S
       HasEvenClasses(summaries))
     open.keys.emplace_back("adjust-logits");
   if (!is_fleet && !given.contains("epochs")) open.keys.emplace_back("epochs");
-  if (is_fleet && (model == "mlp" || kind.from_scratch) && !given.contains("local-epochs") &&
-      !given.contains("local-steps"))
+  if (is_fleet && (model == "mlp" || kind.from_scratch || of_task.steps > 0) &&
+      !given.contains("local-epochs") && !given.contains("local-steps"))
     open.keys.emplace_back("local-epochs");
   return {std::move(given), std::move(open)};
 }
@@ -254,8 +271,11 @@ Job ChooseByAmount(const OpenChoices& open, const Job& job, const Model& model,
   };
   const bool even = amount.evenness() > 900'000;
   const int64_t independent = std::max<int64_t>(amount.samples() * open.independence / kMillion, 1);
-  const int64_t decay =
-      dense ? std::clamp(kPrior / independent, kLeastDecay, kMostDecay) : job.recipe.weight_decay;
+  // Each of several classes has a loss of its own for the decay to stand against.
+  const int64_t losses =
+      schema.task().has_class_sets() ? std::min<int64_t>(std::ssize(schema.classes), 10) : 1;
+  const int64_t decay = dense ? std::clamp(losses * kPrior / independent, kLeastDecay, kMostDecay)
+                              : job.recipe.weight_decay;
   const bool has_several = amount.evenness() * std::ssize(schema.classes) > 5 * kMillion / 2;
   const bool is_cheap = dense || (IsFromScratch(job) && schema.shape.pixels() == 1);
   const int64_t own_steps =
@@ -273,6 +293,13 @@ Job ChooseByAmount(const OpenChoices& open, const Job& job, const Model& model,
       {"epochs", dense || job.init.empty() || IsFromScratch(job)
                      ? passes(is_cheap ? kDenseSteps : kSteps, 10, 200)
                      : passes(kFineTuningSteps, schema.imported ? 5 : 10, 50)}});
+  const TaskDefaults of_task = schema.task().Defaults(SampleKindOf(schema.feature_spec));
+  if (const int64_t wanted = schema.imported ? of_task.fine_tuning_steps : of_task.steps;
+      wanted > 0) {
+    all["epochs"] = passes(wanted, 5, 500);
+    // Each worker takes about a quarter of the steps that training alone would.
+    all["local-epochs"] = passes(wanted / 4 / std::max<int64_t>(job.rounds, 1), 1, 30);
+  }
   Settings chosen;
   for (const std::string& key : open.keys) {
     if (all.contains(key)) chosen[key] = all.at(key);

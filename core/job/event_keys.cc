@@ -11,7 +11,9 @@ std::span<const EventKey> EventKeys() {
        [](EventOptions& options, const std::string& text) {
          options.smoothing = ParseFixed(text, 1, 1, 1000);
        }},
-      {"min-confidence", "X", "The mean probability at which an event begins [0.8]",
+      {"min-confidence", "X",
+       "From which an event begins [0.8], a box is kept [0.3] or one of several classes is named "
+       "[0.5]",
        [](EventOptions& options, const std::string& text) {
          options.min_confidence = ParseFixed(text, kMillion, 1, kMillion);
        }},

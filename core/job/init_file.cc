@@ -5,6 +5,7 @@
 
 #include "core/base/error.h"
 #include "core/base/files.h"
+#include "core/job/map_head.h"
 #include "core/model/model_spec.h"
 #include "core/model/onnx/import.h"
 #include "core/model/onnx_export/recovery.h"
@@ -13,6 +14,43 @@
 #include "core/ops/operators.h"
 
 namespace niti {
+
+namespace {
+
+bool MayBeBackbone(const Schema& schema) {
+  return schema.feature_spec.window == 0 && std::min(schema.shape.height, schema.shape.width) > 1 &&
+         (schema.shape.channels == 1 || schema.shape.channels == 3);
+}
+
+// A backbone comes with its own last layers, whatever they are for.
+FloatModel ReadNetwork(const std::string& bytes, const Job& job, bool has_task) {
+  const Task& task = *job.feature_spec.task;
+  const auto read = [&](const Task* asked) {
+    return ReadOnnx(bytes, job.init, {job.input_shape, job.mean, job.deviation, asked});
+  };
+  if (task.head()) return read(nullptr);
+  // A classifier's last layer is then replaced.
+  if (task.has_class_sets()) return read(&DefaultTask());
+  try {
+    return read(has_task || !job.classes.empty() ? &task : nullptr);
+  } catch (const InputError&) {
+    if (task.with_backbone() == nullptr) throw;
+    FloatModel network = read(nullptr);
+    if (!MayBeBackbone(network.schema) || !network.schema.task().has_classes()) throw;
+    return network;
+  }
+}
+
+// The task whose head the model is to get. Null if it needs none.
+const Task* TaskOfHead(const Model& model, const Job& job) {
+  const Task* task = job.feature_spec.task;
+  if (&model.schema.task() == task) return nullptr;
+  if (task->with_backbone() != nullptr && model.schema.imported && MayBeBackbone(model.schema))
+    task = task->with_backbone();
+  return task->head() && &model.schema.task() != task ? task : nullptr;
+}
+
+}  // namespace
 
 ModelSpec ModelSpecOf(const Job& job) {
   ModelSpec spec = LoadModelSpec(job.model);
@@ -42,10 +80,7 @@ InitFile::InitFile(const Job& job, bool has_task, const Quantiser& quantiser) {
     if (earlier) {
       from_onnx = false;
     } else if (from_onnx) {
-      const FloatModel network =
-          ReadOnnx(bytes, job.init,
-                   {job.input_shape, job.mean, job.deviation,
-                    has_task || !job.classes.empty() ? job.feature_spec.task : nullptr});
+      const FloatModel network = ReadNetwork(bytes, job, has_task);
       earlier = quantiser ? quantiser(network) : Quantise(network, job.init);
     } else if (const Safetensors file = DecodeSafetensors(bytes, job.init); IsNitiModel(file)) {
       earlier = DecodeModel(file, job.init);
@@ -58,6 +93,8 @@ InitFile::InitFile(const Job& job, bool has_task, const Quantiser& quantiser) {
       return;
     }
   }
+  if (const Task* task = earlier ? TaskOfHead(*earlier, job) : nullptr)
+    earlier = WithMapHead(*earlier, *task, job);
   const bool named = job.model != Job().model;
   if (!earlier || named) spec = ModelSpecOf(job);
   if (earlier) {

@@ -63,11 +63,13 @@ void CheckJob(const Job& job) {
   }
   if (!job.feature_spec.task->has_classes() &&
       (job.target_accuracy > 0 || recipe.adjust_logits > 0 || job.balanced ||
-       !job.classes.empty())) {
+       (!job.classes.empty() && !job.feature_spec.task->names_classes()))) {
     throw InputError(
         "'target-accuracy', 'adjust-logits', 'class-weights' and 'classes' are for --task ",
         UsualTaskFor(LabelKind::kClass).name());
   }
+  if (job.feature_spec.task->head() && recipe.paper)
+    throw InputError("--task ", job.feature_spec.task->name(), " needs the tuned recipe");
   if (!job.rules.label_pattern.empty() && !job.label_from.empty())
     throw InputError("give 'label-pattern' or 'label-from', not both");
   if (job.mean.empty() != job.deviation.empty())
@@ -178,6 +180,8 @@ Job ResumeJob(const Settings& stored, const Settings& given, const std::string& 
     const JobKey& key = KeyNamed(name);
     Job changed = before;
     Apply(key, value, changed);
+    if (name == "task" && changed.feature_spec.task->with_backbone() == before.feature_spec.task)
+      continue;
     if (!key.may_change && key.get(changed) != key.get(before)) {
       throw InputError(
           where, " holds a job with ", name, " = '", key.get(before), "', not '", Printable(value),

@@ -341,11 +341,16 @@ class KeyTable {
 
   void AddFeatureSpecKeys() {
     const size_t first = keys_.size();
-    Fixed("task", kWorkers, "Predict a class or numbers, or find the unusual", TaskChoice());
+    Fixed("task", kWorkers, "What the model is for", TaskChoice());
     Fixed("window", kWorkers, "Rows of a log in a sample; for sound, frames of 20 ms",
           Number(NITI_FIELD(feature_spec.window), 1, 0, kMaxRowsInWindow));
     Fixed("stride", kWorkers, "Rows or frames from one window to the next",
           Number(NITI_FIELD(feature_spec.stride), 1, 0, kMaxRowsInWindow));
+    Fixed("horizon", kWorkers, "Rows to forecast; 0 is 24",
+          Number(NITI_FIELD(feature_spec.horizon), 1, 0, kMaxRowsInWindow));
+    Fixed("season", kWorkers,
+          "Rows after which a series repeats, for a forecast's baseline; 0 goes by the clock",
+          Number(NITI_FIELD(feature_spec.season), 1, 0, kMaxRowsInWindow));
     Fixed("series-column", kWorkers,
           "The column that names each row's recording; no window crosses two",
           Text("NAME|INDEX", NITI_FIELD(feature_spec.series_column)));

@@ -3,10 +3,31 @@
 #include <algorithm>
 
 #include "core/base/text.h"
+#include "core/data/class_sets.h"
 #include "core/data/file_names.h"
 #include "core/job/values.h"
 
 namespace niti {
+
+namespace {
+
+// A sample with several classes goes by the one that fewest samples have. One with none is of a
+// class of its own.
+std::vector<int32_t> RarestClasses(const std::vector<std::vector<int32_t>>& sets, size_t classes,
+                                   int64_t samples) {
+  std::vector<int64_t> counts(classes);
+  for (const std::vector<int32_t>& set : sets) {
+    for (const int32_t label : set) ++counts[label];
+  }
+  std::vector<int32_t> labels(samples, static_cast<int32_t>(classes));
+  for (size_t n = 0; n < sets.size(); ++n) {
+    if (!sets[n].empty())
+      labels[n] = std::ranges::min(sets[n], {}, [&](int32_t label) { return counts[label]; });
+  }
+  return labels;
+}
+
+}  // namespace
 
 Partitioner::Partitioner(const std::string& partition) : by_folder_(partition == "folder") {
   const size_t colon = std::min(partition.find(':'), partition.size());
@@ -35,6 +56,12 @@ ReadOptions Partitioner::Reading(ReadOptions options) const {
 }
 
 void Partitioner::Observe(const Sample& sample, const Layout& layout) {
+  if (layout.feature_spec.task->has_class_sets() && rule_.kind != PartitionRule::Kind::kIid) {
+    std::vector<int32_t>& own = class_sets_.emplace_back();
+    for (const auto& [name, is_present] : MembersOf(sample.label)) {
+      if (is_present) own.push_back(numbers_.emplace(name, numbers_.size()).first->second);
+    }
+  }
   if (!is_by_owner()) return;
   const std::string owner =
       by_folder_ ? TopFolderOf(std::string(sample.file), layout.path) : std::string(sample.owner);
@@ -46,6 +73,12 @@ void Partitioner::Observe(const Sample& sample, const Layout& layout) {
 
 std::vector<std::vector<uint32_t>> Partitioner::Split(const Dataset& data, const Task& task,
                                                       int64_t parts, uint64_t seed) const {
+  // With no classes, dirichlet still makes the shares uneven.
+  if (task.has_class_sets() || task.head() || task.forecasts()) {
+    Dataset grouped = data;
+    grouped.labels = RarestClasses(class_sets_, numbers_.size(), std::ssize(data.labels));
+    if (!is_by_owner()) return Partition(grouped, static_cast<int>(parts), rule_, seed);
+  }
   if (!task.has_classes() && rule_.kind != PartitionRule::Kind::kIid)
     throw InputError(
         "this task has no classes to partition by; give --partition iid, folder or column:NAME");

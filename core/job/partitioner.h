@@ -35,6 +35,8 @@ class Partitioner {
 
  private:
   PartitionRule rule_;
+  std::map<std::string, int32_t> numbers_;        // of the classes in those sets
+  std::vector<std::vector<int32_t>> class_sets_;  // each sample's, if the task has them
   bool by_folder_ = false;
   std::string column_;
   std::map<std::string, std::vector<uint32_t>> samples_;  // by owner

@@ -11,12 +11,14 @@
 #include "core/data/summarise.h"
 #include "core/job/defaults.h"
 #include "core/job/from_scratch.h"
+#include "core/job/map_head.h"
 #include "core/job/values.h"
 #include "core/model/model_spec.h"
 #include "core/model/quantise.h"
 #include "core/model/stored_numerics.h"
 #include "core/model/target_scaling.h"
 #include "core/model/torch_import.h"
+#include "core/nn/unit_variance.h"
 
 namespace niti {
 namespace {
@@ -78,7 +80,10 @@ StartingPoint::StartingPoint(Settings given, const Quantiser& quantiser)
       job_(ParseJob(given_)),
       init_(job_, given_.contains("task"), quantiser) {
   if (given_.contains("model")) ModelDefaults(job_.model);
-  CheckGivenSchema(job_.classes, job_.columns, job_.mean, job_.deviation);
+  // One class is enough to find, or not to find.
+  const bool may_have_one = job_.feature_spec.task->has_class_sets() && job_.classes.size() == 1;
+  CheckGivenSchema(may_have_one ? std::vector<std::string>() : job_.classes, job_.columns,
+                   job_.mean, job_.deviation);
   // Release 0.2 cannot open a job that has this setting, so it is kept only where it matters.
   if (!HasNamedLayers(init_.spec)) {
     given_.erase("numerics");
@@ -86,7 +91,9 @@ StartingPoint::StartingPoint(Settings given, const Quantiser& quantiser)
   }
   const bool guesses_task = init_.from_onnx && !given_.contains("task");
   if (init_.earlier && init_.earlier->schema.feature_spec.task != &DefaultTask()) {
-    given_.emplace("task", init_.earlier->schema.task().name());
+    const Task& own = init_.earlier->schema.task();
+    if (&own == job_.feature_spec.task->with_backbone()) given_.erase("task");
+    given_.emplace("task", own.name());
     job_ = ParseJob(given_);
   }
   // Workers read before they have the model, and these settings would make them look for windows.
@@ -100,6 +107,11 @@ StartingPoint::StartingPoint(Settings given, const Quantiser& quantiser)
             " gives one number, so it is taken for a regressor; if that is a logit, give --task ",
             DefaultTask().name());
   }
+  if (const int horizon = job_.feature_spec.horizon;
+      init_.earlier && horizon > 0 && init_.earlier->schema.task().forecasts() &&
+      horizon != init_.earlier->schema.feature_spec.horizon)
+    throw InputError(job_.init, " forecasts ", init_.earlier->schema.feature_spec.horizon,
+                     " rows; leave --horizon or --init out");
   from_scratch_ = StartsFromScratch(job_, given_, init_);
   CheckTask();
 }
@@ -107,7 +119,18 @@ StartingPoint::StartingPoint(Settings given, const Quantiser& quantiser)
 // Another task needs a new last layer.
 void StartingPoint::CheckTask() const {
   const Task& task = *job_.feature_spec.task;
+  if (task.objective().closed_form() != nullptr && (!init_.earlier || from_scratch_))
+    throw InputError("--task ", task.name(),
+                     " needs a pretrained network for photos as --init, with its own weights");
   if (init_.earlier && &init_.earlier->schema.task() == &task) return;
+  if (init_.earlier && (task.forecasts() || init_.earlier->schema.task().forecasts() ||
+                        init_.earlier->schema.task().head())) {
+    throw InputError(job_.init, " is for --task ", init_.earlier->schema.task().name(),
+                     ", and cannot start --task ", task.name(), "; leave --task or --init out");
+  }
+  if (!init_.torch_bytes.empty() && task.head())
+    throw InputError(job_.init,
+                     " has only weights; export its network as ONNX, to take it as a backbone");
   if (task.has_array_labels()) {
     throw InputError("--task ", task.name(),
                      " is for a network as its ONNX file has it; give that file as --init");
@@ -136,7 +159,8 @@ ReadOptions StartingPoint::Reading(const ReadOptions& own) const {
     feature_spec.task = job_.feature_spec.task;
     if (!job_.feature_spec.normal.empty()) feature_spec.normal = job_.feature_spec.normal;
     if (!KeepsTask() || HasImportedTargets(*init_.earlier)) feature_spec.targets.clear();
-    if (!KeepsTask() || HasUnnamedClasses(*init_.earlier)) options.classes.clear();
+    if (!KeepsTask() || HasUnnamedClasses(*init_.earlier) || options.classes == UnknownClasses())
+      options.classes.clear();
     if (feature_spec.window == 0) {
       feature_spec.window = job_.feature_spec.window;
       feature_spec.stride = job_.feature_spec.stride;
@@ -144,7 +168,7 @@ ReadOptions StartingPoint::Reading(const ReadOptions& own) const {
     }
   }
   if (!job_.classes.empty()) options.classes = job_.classes;
-  options.centre_crop = init_.pretrained && !from_scratch_;
+  options.centre_crop = init_.pretrained && !from_scratch_ && !job_.feature_spec.task->head();
   if (init_.pretrained && job_.input_shape) options.shape = job_.input_shape;
   return options;
 }
@@ -159,7 +183,8 @@ bool StartingPoint::NeedsData() const {
   if (init_.earlier) {
     return !HasScaling() || !KeepsTask() || job_.feature_spec.window > 0 ||
            HasImportedTargets(*init_.earlier) ||
-           (job_.classes.empty() && HasUnnamedClasses(*init_.earlier));
+           (job_.classes.empty() && (HasUnnamedClasses(*init_.earlier) ||
+                                     init_.earlier->schema.classes == UnknownClasses()));
   }
   return job_.classes.empty() || job_.mean.empty() || (!job_.input_shape && job_.columns.empty()) ||
          !job_.feature_spec.is_plain() || !job_.category_columns.empty();
@@ -265,9 +290,11 @@ void StartingPoint::Continue(const Model& earlier, Start& start) const {
     // The earlier task, or the last layer, may be all that needed its numerics.
     spec.numerics = {};
     if (job_.legacy_numerics) UseLegacyNumerics(spec);
-    LogInfo("the last layer starts anew, for other ", same_task ? "classes" : "outputs",
-            " than those of ", job_.init, ": ",
-            ListOf(classes.empty() ? model.schema.feature_spec.targets : classes));
+    if (earlier.schema.classes != UnknownClasses()) {
+      LogInfo("the last layer starts anew, for other ", same_task ? "classes" : "outputs",
+              " than those of ", job_.init, ": ",
+              ListOf(classes.empty() ? model.schema.feature_spec.targets : classes));
+    }
   } else if (job_.classes.empty() && classes != earlier.schema.classes) {
     LogWarning("the outputs of ", job_.init, " are taken to mean ", ListOf(classes),
                ", in that order; if they do not, give --classes");
@@ -330,9 +357,11 @@ Start StartingPoint::Build(std::span<const Summary> summaries, bool is_fleet,
   } else if (earlier) {
     Continue(*earlier, start);
   } else {
-    model.architecture =
-        FitTo(model.schema, start.job.model == job_.model ? init_.spec : ModelSpecOf(start.job));
-    model.weights = InitialWeights(model.architecture, job_.recipe, job_.seed);
+    const ModelSpec spec = start.job.model == job_.model ? init_.spec : ModelSpecOf(start.job);
+    model.architecture = FitTo(model.schema, WithMapHead(spec, model.schema));
+    model.weights = model.schema.task().head()
+                        ? UnitVarianceWeights(model.architecture, job_.recipe, job_.seed)
+                        : InitialWeights(model.architecture, job_.recipe, job_.seed);
   }
   bool kept_last = init_.earlier && HasUnnamedClasses(model);
   if (!init_.torch_bytes.empty())
@@ -371,7 +400,11 @@ Model StartingPoint::ConvertForQueue(Settings& settings) const {
     model.extras[kUnscaledKey] = "true";
     return model;
   }
-  Model model = Convert();
+  // A classifier gets its new last layer once there is data.
+  const bool needs_last_layer = init_.earlier && !is_unscaled &&
+                                init_.earlier->schema.task().has_classes() &&
+                                job_.feature_spec.task->has_class_sets();
+  Model model = needs_last_layer ? *init_.earlier : Convert();
   // The model has them, joined to the graph's own scaling. From scratch, only given ones are kept.
   for (const char* key : {"mean", "deviation"}) settings.erase(key);
   if (from_scratch_ && !job_.mean.empty()) {

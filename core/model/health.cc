@@ -2,6 +2,8 @@
 
 #include <fmt/core.h>
 
+#include <algorithm>
+
 namespace niti {
 namespace {
 
@@ -18,12 +20,25 @@ constexpr double kOverfitGap = 0.25;
 }  // namespace
 
 std::optional<double> Merit(const Metrics& metrics) {
-  if (metrics.contains("accuracy")) return metrics.at("accuracy");
+  for (const char* key : {"accuracy", "f1", "map50", "mean_iou"}) {
+    if (metrics.contains(key)) return metrics.at(key);
+  }
   if (metrics.contains("rmse")) return 1 - metrics.at("loss");
   return std::nullopt;
 }
 
 std::string UselessWarning(const Metrics& metrics) {
+  if (metrics.contains("last_value_rmse")) {
+    return metrics.at("rmse") < std::min(metrics.at("last_value_rmse"), metrics.at("seasonal_rmse"))
+               ? ""
+               : "the forecast is no better than one of its baselines; give more rows, or a window "
+                 "that holds a whole season";
+  }
+  for (const char* key : {"f1", "map50"}) {
+    if (metrics.contains(key) && metrics.at(key) < 0.02)
+      return "the model finds next to nothing; check how the labels are read with 'niti inspect', "
+             "or train longer";
+  }
   if (metrics.contains("rmse") && metrics.at("loss") > 0.98)
     return "the model is no better than always giving the mean; check the target, or train longer";
   if (!metrics.contains("commonest_share")) return "";
@@ -52,7 +67,7 @@ std::string Decline::Warning(const char* unit) const {
   return fmt::format(
       "{} has {} to {}, from {} after {} {}; look for labels that have changed, or start anew with "
       "a lower rate",
-      title, last_.contains("accuracy") ? "fallen" : "risen", now, Headline(best_).second, unit,
+      title, last_.contains("rmse") ? "risen" : "fallen", now, Headline(best_).second, unit,
       best_period_);
 }
 

@@ -24,6 +24,7 @@ std::string TakeMetadata(std::map<std::string, std::string>& metadata, const std
 OutputSpec OutputSpecOf(const Model& model) {
   OutputSpec spec = model.schema.output_spec();
   spec.threshold = model.threshold;
+  spec.output = model.architecture.output_shape();
   return spec;
 }
 

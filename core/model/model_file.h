@@ -27,7 +27,7 @@ struct Model {
   ActivationRanges ranges;                    // may be empty; they hold only for these weights
 };
 
-// The schema's, with the threshold. It is a view of the model.
+// The schema's, with the threshold and the output's shape. It is a view of the model.
 OutputSpec OutputSpecOf(const Model& model);
 
 inline FixedScales FixedScalesOf(const Model& model) {

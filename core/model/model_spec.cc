@@ -192,7 +192,8 @@ LayerSpec ParseLayer(const Json& table, int depth) {
                   .inputs = ParseInputs(table),
                   .source = Words(table, "source"),
                   .options = ParseOptions(table, op)};
-  if (Takes(op, "filters"))
+  // A convolution of one pixel may leave its filters to the task.
+  if (Takes(op, "filters") && (table.contains("filters") || table.value("kernel", Json()) != 1))
     layer.outputs = WholeNumber(table.value("filters", Json()), "filters", 1, kMaxFan);
   if (Takes(op, "kernel")) layer.window = ParseWindow(table, !op.has_weights, layer.options);
   if (const Json units = table.value("units", Json());

@@ -251,6 +251,10 @@ FloatModel WithHead(const Task& task, std::vector<GraphOutput> outputs, bool cha
     case LabelKind::kNormalOrNot:
       model = head.Reconstruction(InputFlowOf(builder.input(), channels_last));
       break;
+    case LabelKind::kClassSet:
+    case LabelKind::kBoxes:
+    case LabelKind::kMask:
+      throw InputError("no graph is imported as --task ", task.name(), " without data");
     case LabelKind::kArrays:
       model = head.Arrays(true);
       break;

@@ -36,6 +36,7 @@ v1::JobOffer MakeOffer(const std::string& job_id, const Job& job, const std::str
     }
   }
   if (FormatVersionOf(model) > 2) features.insert(kFeatureSpecFeature);
+  if (const char* feature = job.feature_spec.task->feature()) features.insert(feature);
   // Release 0.2 has this key, but only for sound.
   if (job.rules.rate != 0) features.insert(kReadingFeature);
   std::string binding;
@@ -81,6 +82,7 @@ v1::GetJobRequest JobRequest() {
   for (const JobKey& key : JobKeys()) add(key.feature);
   add(kSignatureFeature);
   add(kDeepFeature);
+  add(kMoreTasksFeature);
   for (const Operator* op : Operators()) {
     if (op->feature != nullptr) add(op->feature);
     for (const Option& option : op->options) {

@@ -13,6 +13,9 @@ const COLUMNS = [
   { key: "updates", title: "Updates", format: count },
   { key: "accuracy", title: "Accuracy", format: percent },
   { key: "rmse", title: "RMSE", format: figure },
+  { key: "f1", title: "F1", format: figure },
+  { key: "map50", title: "mAP50", format: figure },
+  { key: "mean_iou", title: "Mean IoU", format: figure },
   { key: "loss", title: "Mean score", format: figure },
   { key: "last_seen_seconds", title: "Last seen", format: (seconds) => `${duration(seconds)} ago` },
   { key: "missed", title: "Last missed" },
@@ -45,7 +48,7 @@ function render() {
   const unused = ({ key }) =>
     (key === "loss" && view.metric !== key) ||
     (key.startsWith("samples") && view.masked) ||
-    (["relay", "accuracy", "rmse", "loss"].includes(key) && !view.workers.some((worker) => worker[key]));
+    (["relay", "accuracy", "rmse", "f1", "map50", "mean_iou", "loss"].includes(key) && !view.workers.some((worker) => worker[key]));
   for (const column of COLUMNS) {
     column.header.hidden = unused(column);
     const order = view.direction > 0 ? "ascending" : "descending";

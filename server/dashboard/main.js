@@ -51,6 +51,9 @@ function drawScore(status) {
   put("accuracy-title", title);
   put("accuracy", format(status[key]));
   const notes = [`on ${seen.history.some((row) => "loss" in row) ? "test" : "held-out"} data`];
+  if ("last_value_rmse" in status) {
+    notes.push(`last value ${figure(status.last_value_rmse)}`, `seasonal ${figure(status.seasonal_rmse)}`);
+  }
   if (status.imbalance >= 2) notes.push(`balanced ${percent(status.balanced_accuracy)}`);
   if ("mae" in status) notes.push(`MAE ${figure(status.mae)}`);
   if ("loss" in status && key !== "loss") notes.push(`loss ${status.loss.toFixed(3)}`);

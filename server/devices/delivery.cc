@@ -12,7 +12,7 @@ constexpr double kFarHigherError = 1.5;
 
 // By which two models compare. An anomaly model's loss is on a scale of its own.
 const char* CommonKey(const Metrics& first, const Metrics& second) {
-  for (const char* key : {"accuracy", "rmse", "auc"}) {
+  for (const char* key : {"accuracy", "rmse", "auc", "f1", "map50", "mean_iou"}) {
     if (first.contains(key) && second.contains(key)) return key;
   }
   return nullptr;

@@ -1,6 +1,7 @@
 # What the commands do, as functions. The command line and libniti are their callers.
-niti_library(niti_calls UNITY SOURCES export.cc import.cc inference.cc optimiser_trial.cc train.cc
-  LINKS niti_calibration niti_export niti_job)
+niti_library(niti_calls UNITY SOURCES export.cc import.cc inference.cc optimiser_trial.cc
+  pictures.cc train.cc
+  LINKS niti_calibration niti_export niti_job niti_pictures)
 niti_library(niti_fleet_calls UNITY COLD
   SOURCES relay.cc serve.cc simulate.cc simulated_fleet.cc submit.cc work.cc
   LINKS niti_client niti_server)

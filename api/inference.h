@@ -52,6 +52,10 @@ class Inference {
   void Follow(int descriptor, const ReadOptions& reading, const PcmOptions& pcm,
               const Visit& visit);
 
+  // Visits the answer for one sample of a source with this layout.
+  void Predict(const Sample& sample, const Layout& layout,
+               const std::function<void(const Decoded&)>& visit);
+
  private:
   EvaluationReport Report(const Source& labelled);
 

@@ -26,6 +26,7 @@ class EvalCommand {
  public:
   void Add(Command& command) {
     flags_.Add(command, "test", "Labelled data");
+    flags_.pictures.shows_labels = true;
     command.Text("normal", "LABEL", flags_.reading.feature_spec.normal,
                  "The label of samples that are no anomaly [the model's]");
   }
@@ -35,6 +36,7 @@ class EvalCommand {
     const auto source = inference.Open(flags_.data, flags_.reading);
     const EvaluationReport result = inference.Evaluate(*source);
     LogLayout(source->layout(), result.samples);
+    flags_.Draw(*source, inference);
     if (!result.warning.empty()) LogWarning(result.warning);
     if (const std::string warning = UselessWarning(result.metrics); !warning.empty())
       LogWarning(warning);

@@ -1,6 +1,7 @@
 #include <algorithm>
 #include <filesystem>
 
+#include "api/pictures.h"
 #include "cli/commands.h"
 #include "cli/description.h"
 #include "cli/flags.h"
@@ -29,7 +30,7 @@ const char* RangesText(const ActivationRanges& ranges) {
 void InspectModel(const Model& model, bool as_json) {
   const Schema& schema = model.schema;
   const Architecture& architecture = model.architecture;
-  const std::vector<OutputTensor> tensors = OutputTensorsOf(schema.task(), schema.output_spec());
+  const std::vector<OutputTensor> tensors = OutputTensorsOf(schema.task(), OutputSpecOf(model));
   if (as_json) {
     nlohmann::json outputs;
     for (const OutputTensor& tensor : tensors)
@@ -75,11 +76,13 @@ class InspectCommand {
     command.Text("job", "FILE", job_, "Read the data as this TOML file of settings says");
     command.Text("write-job", "FILE", written_job_,
                  "Write how the data is read to a new TOML file, to edit");
+    command.Path("pictures", pictures_.folder,
+                 "Draw some photos or forecasts with their labels, into this folder");
     AddJsonFlag(command, json_);
     AddReadFlags(command, reading_, true);
     AddFeatureSpecFlags(command, reading_,
-                        {"task", "window", "stride", "categories", "sample-rate", "normal",
-                         "columns", "hold-out", "reading-rules"});
+                        {"task", "window", "stride", "horizon", "season", "categories",
+                         "sample-rate", "normal", "columns", "hold-out", "reading-rules"});
     AddShapeFlag(command, reading_);
   }
 
@@ -90,7 +93,8 @@ class InspectCommand {
     if (!written_job_.empty() && std::filesystem::exists(written_job_))
       throw InputError(written_job_, " exists already; name a new file");
     reading_ = WithJobFile(reading_, job_);
-    reading_.needs_labels = !unlabelled_;
+    reading_.needs_labels = pictures_.shows_labels = !unlabelled_;
+    pictures_.Check(path_);
     auto source = OpenData({path_}, reading_, DataSplit::kMain);
     const Summary summary = Summarise(*source);
     const Schema schema = AgreeSchema(std::array{summary});
@@ -100,11 +104,13 @@ class InspectCommand {
     if (summary.feature_spec.categories != schema.feature_spec.categories)
       source = Reopened(*source, schema);
     const Layout& layout = source->layout();
-    const std::string sha256 =
-        DataSha256(LoadDataset(*source, schema, {.labelled = schema.Outputs() > 0}));
+    const std::string sha256 = DataSha256(LoadDataset(
+        *source, schema,
+        {.labelled = schema.Outputs() > 0 && !(unlabelled_ && schema.task().has_class_sets())}));
     for (const std::string& warning : layout.warnings) {
       if (std::ranges::count(warnings, warning) == 0) warnings.push_back(warning);
     }
+    if (!pictures_.folder.empty()) DrawPictures(*source, schema, nullptr, pictures_);
     if (!written_job_.empty()) WriteFile(written_job_, JobFileOf(layout.description, reading_));
     reading_.labels_file.clear();
     const auto test = OpenData({path_}, OptionsFor(schema, reading_), DataSplit::kTest);
@@ -155,6 +161,7 @@ class InspectCommand {
   std::string path_;
   std::string job_;
   std::string written_job_;
+  PictureOptions pictures_;
   bool unlabelled_ = false;
   bool json_ = false;
   ReadOptions reading_;

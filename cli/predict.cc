@@ -1,6 +1,7 @@
 #include <fmt/core.h>
 #include <unistd.h>
 
+#include <cmath>
 #include <iostream>
 #include <map>
 #include <optional>
@@ -28,12 +29,11 @@ std::string CsvCell(std::string text) {
   return quoted + '"';
 }
 
-// One answer, by column.
-std::vector<PredictedField> FieldsOf(const Answer& answer, const Model& model) {
-  std::vector<PredictedField> fields = {{"file", std::string(answer.file)}, {"row", answer.row}};
-  for (PredictedField& field : model.schema.task().Fields(answer.decoded, OutputSpecOf(model)))
-    fields.push_back(std::move(field));
-  if (model.schema.feature_spec.sample_rate > 0) fields.push_back({"seconds", answer.seconds});
+// One of an answer's rows, with where it is from.
+std::vector<PredictedField> WithPlace(std::vector<PredictedField> fields, const Answer& answer,
+                                      const Schema& schema) {
+  fields.insert(fields.begin(), {{"file", std::string(answer.file)}, {"row", answer.row}});
+  if (schema.feature_spec.sample_rate > 0) fields.push_back({"seconds", answer.seconds});
   return fields;
 }
 
@@ -42,6 +42,7 @@ std::string CellOf(const PredictedField& field) {
   if (const auto* flag = std::get_if<bool>(&field.value)) return *flag ? "1" : "0";
   if (const auto* whole = std::get_if<int64_t>(&field.value)) return std::to_string(*whole);
   const double number = std::get<double>(field.value);
+  if (std::isnan(number) && field.name != "seconds") return "";
   return field.decimals < 0 ? fmt::format("{:.9g}", number)
                             : fmt::format("{:.{}f}", number, field.decimals);
 }
@@ -112,6 +113,8 @@ class PredictCommand {
     const Schema& schema = inference.model().schema;
     if (pcm_.are_given() && (flags_.data.path != "-" || schema.feature_spec.sample_rate == 0))
       throw InputError("the --pcm flags are for a model of sound, with --data -");
+    OutputSpec spec = OutputSpecOf(inference.model());
+    spec.min_confidence = flags_.pictures.min_confidence = TakeMinConfidence(events_, schema);
     std::optional<EventFilter> events;
     if (events_.are_wanted) {
       int& stride = flags_.reading.feature_spec.stride;
@@ -119,15 +122,18 @@ class PredictCommand {
       events.emplace(events_, schema, stride);
     }
     const auto write = [&](const Answer& answer) {
-      std::vector<PredictedField> fields = FieldsOf(answer, inference.model());
-      WriteHeader(fields);
-      if (!events || events->Rewrite(answer, fields)) Write(fields);
+      for (std::vector<PredictedField>& row : schema.task().Rows(answer.decoded, spec)) {
+        std::vector<PredictedField> fields = WithPlace(std::move(row), answer, schema);
+        WriteHeader(fields);
+        if (!events || events->Rewrite(answer, fields)) Write(fields);
+      }
       if (!raw_.empty()) arrays.Add(answer.decoded);
     };
     if (flags_.data.path == "-") {
       inference.Follow(STDIN_FILENO, flags_.reading, pcm_, write);
     } else {
       const auto source = inference.Open(flags_.data, flags_.reading);
+      flags_.Draw(*source, inference);
       LogLayout(source->layout(), inference.Predict(*source, write));
     }
     if (!raw_.empty()) {

@@ -39,7 +39,8 @@ std::vector<Variation> Variations(bool is_fleet) {
       {"for sound", "--sample-rate", {{.window = 32, .sample_rate = 16'000}}}};
   for (const Task* task : Tasks()) {
     // A task with arrays of labels is only for an imported network, whose defaults then apply.
-    if (task != &DefaultTask() && !task->has_array_labels())
+    if (task != &DefaultTask() && !task->has_array_labels() &&
+        task->objective().closed_form() == nullptr)
       all.push_back({Concat("with --task ", task->name()), "--task", {{{{"task", task->name()}}}}});
   }
   all.push_back({"with --optimiser adaptive", "--optimiser", {{{{"optimiser", "adaptive"}}}}});

@@ -1,11 +1,19 @@
 #include "core/model/event_options.h"
 
 #include <algorithm>
+#include <utility>
 
 #include "core/base/error.h"
 #include "core/base/text.h"
 
 namespace niti {
+
+int64_t TakeMinConfidence(EventOptions& options, const Schema& schema) {
+  const int64_t usual = schema.task().usual_confidence();
+  if (usual == 0 || options.min_confidence == 0) return usual;
+  options.are_wanted = options.smoothing > 0 || !options.background.empty();
+  return std::exchange(options.min_confidence, 0);
+}
 
 int StrideFor(const EventOptions& options, const Schema& schema, int given) {
   const FeatureSpec& spec = schema.feature_spec;
@@ -15,7 +23,8 @@ int StrideFor(const EventOptions& options, const Schema& schema, int given) {
 
 EventSettings::EventSettings(const EventOptions& options, const Schema& schema, int stride)
     : smoothing_(static_cast<int>(options.smoothing)),
-      min_confidence_(static_cast<int32_t>(options.min_confidence)),
+      min_confidence_(options.min_confidence > 0 ? static_cast<int32_t>(options.min_confidence)
+                                                 : 800'000),
       is_background_(schema.classes.size()) {
   constexpr int kMostSmoothed = 100;
   const int window = schema.feature_spec.window;

@@ -13,10 +13,14 @@ namespace niti {
 // How a user wants a classifier's windows smoothed into events.
 struct EventOptions {
   bool are_wanted = false;
-  int64_t smoothing = 0;             // if 0, the windows within about a third of one
-  int64_t min_confidence = 800'000;  // in millionths
+  int64_t smoothing = 0;       // if 0, the windows within about a third of one
+  int64_t min_confidence = 0;  // in millionths; 0 for the usual one
   std::vector<std::string> background;
 };
+
+// The confidence from which a model with this schema names a class or a box. Such a model has no
+// events, so this takes `min-confidence` out of the options.
+int64_t TakeMinConfidence(EventOptions& options, const Schema& schema);
 
 // `given`, or if that is 0, the model's own stride. Events take a finer one, so that some window
 // has each of them near its middle.

@@ -10,6 +10,7 @@
 #include "core/base/log.h"
 #include "core/data/load.h"
 #include "core/job/event_keys.h"
+#include "core/job/values.h"
 #include "core/task/graph_outputs.h"
 #include "core/task/scorer.h"
 #include "core/task/scores.h"
@@ -66,7 +67,7 @@ std::string LoadedModel::Describe() const {
     if (!category.column.empty()) columns.push_back(category.column);
   }
   std::vector<nlohmann::json> raw;
-  for (const OutputTensor& tensor : OutputTensorsOf(schema.task(), schema.output_spec())) {
+  for (const OutputTensor& tensor : OutputTensorsOf(schema.task(), OutputSpecOf(model_))) {
     raw.push_back({{"name", tensor.name},
                    {"shape", tensor.dims},
                    {"is_sigmoid", tensor.ending == FinalFunction::kSigmoid}});
@@ -84,6 +85,10 @@ std::string LoadedModel::Describe() const {
        {"deviation", schema.deviation},
        {"has_arrays", schema.task().has_array_labels()},
        {"has_classes", schema.task().has_classes()},
+       {"has_class_sets", schema.task().label_kind() == LabelKind::kClassSet},
+       {"has_boxes", schema.task().label_kind() == LabelKind::kBoxes},
+       {"has_masks", schema.task().label_kind() == LabelKind::kMask},
+       {"horizon", schema.feature_spec.horizon},
        {"has_threshold", schema.task().objective().has_threshold()},
        {"classes", schema.classes},
        {"columns", columns},
@@ -116,9 +121,12 @@ std::string LoadedModel::Save(const std::string& path, const DataPlace& calibrat
 
 std::vector<double> LoadedModel::Predict(const DataPlace& data, Wanted wanted, Settings keywords,
                                          const std::stop_token& stop) {
+  OutputSpec spec = OutputSpecOf(model_);
+  if (const auto given =
+          spec.min_confidence > 0 ? keywords.extract("min-confidence") : Settings::node_type())
+    spec.min_confidence = ParseFixed(given.mapped(), kMillion, 1, kMillion);
   ReadOptions reading = ReadingOf(std::move(keywords), stop);
   reading.needs_labels = false;
-  const OutputSpec spec = OutputSpecOf(model_);
   std::vector<OutputTensor> tensors;
   if (wanted == Wanted::kRaw) tensors = OutputTensorsOf(model_.schema.task(), spec);
   std::vector<double> numbers;

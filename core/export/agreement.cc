@@ -89,7 +89,7 @@ std::optional<int> AnswerOf(const Model& model, const Batch& batch, const BatchO
     if (model.schema.task().has_classes()) answer = Predicted(decoded.logits);
     if (objective.has_threshold()) answer = decoded.score > model.threshold ? 1 : 0;
   };
-  objective.Decode(batch, outputs, take, nullptr);
+  if (!model.schema.task().has_class_sets()) objective.Decode(batch, outputs, take, nullptr);
   return answer;
 }
 
@@ -112,7 +112,8 @@ OutputAgreement MeasureAgreement(Backend& backend, const Model& model, const Mod
   for (uint32_t n = 0; n < data.size(); ++n) {
     data.Gather(std::array{n}, batch);
     const BatchOutputs expected = own(batch);
-    const BatchOutputs found = other(batch);
+    BatchOutputs found = other(batch);
+    found.shape = expected.shape;
     if (const std::optional<int> answer = AnswerOf(model, batch, expected)) {
       const int other_answer = AnswerOf(model, batch, found).value_or(0);
       same += answer == other_answer ? 1 : 0;

@@ -39,7 +39,7 @@ int64_t MostLiveValues(const Architecture& architecture) {
 std::vector<std::string> StepsOfAnyCaller(const Schema& schema) {
   std::vector<std::string> steps;
   if (IsImage(schema)) {
-    steps.push_back(Concat(schema.imported ? "crop and resize" : "resize", " a photo to ",
+    steps.push_back(Concat(schema.crops_photos() ? "crop and resize" : "resize", " a photo to ",
                            schema.shape.height, " rows of ", schema.shape.width, " pixels",
                            schema.shape.channels == 3 ? ", each red, green and blue" : ""));
   }
@@ -81,6 +81,12 @@ Exported SingleFile(const Model& model, std::string bytes, int activation_bytes)
   }
   if (!spec.categories.empty())
     steps.emplace_back("give a 1 or a 0 for each value of each category, after the numbers");
+  if (spec.has_calendar)
+    steps.emplace_back(
+        "end the last row with its calendar, as docs/forecasting.md specifies, and the others with "
+        "six zeros");
+  std::ranges::copy(model.schema.task().DecodingSteps(OutputSpecOf(model)),
+                    std::back_inserter(steps));
   return exported;
 }
 

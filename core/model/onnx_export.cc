@@ -29,8 +29,9 @@ class GraphWriter final : private OnnxHead {
                                      : Sizes{shape.height, shape.width, shape.channels});
     // Runtimes are slow to scale a tensor whose last size is 1.
     const bool is_grey = !is_flat && shape.channels == 1;
-    std::string x = ScaledInput(
-        is_grey ? nodes_.Reshape("input", {-1, 1, shape.height, shape.width}) : "input");
+    const std::string raw = model_.schema.task().forecasts() ? LessLastValues() : "input";
+    std::string x =
+        ScaledInput(is_grey ? nodes_.Reshape(raw, {-1, 1, shape.height, shape.width}) : raw);
     if (!is_flat && !is_grey) x = nodes_.Transpose(x, {0, 3, 1, 2});
     outputs_ = WriteLayers(model_, scales_ ? &*scales_ : nullptr, x, nodes_);
     model_.schema.task().WriteOnnxHead(OutputSpecOf(model_), *this);
@@ -41,6 +42,7 @@ class GraphWriter final : private OnnxHead {
 
   std::string outputs() const override { return outputs_; }
   std::string inputs() const override { return inputs_; }
+  std::string last_values() override { return LastValues(model_.architecture.outputs()); }
   std::string Floats(std::span<const double> values) override { return nodes_.Floats(values); }
   std::string Scalar(double value) override { return nodes_.Scalar(value); }
 
@@ -65,6 +67,24 @@ class GraphWriter final : private OnnxHead {
     }
     nodes_.Reshape(values, Batched(tensor.dims));
     nodes_.AddOutput(tensor.name, tensor.dims);
+  }
+
+  // Those of a forecast's series, over and over.
+  std::string LastValues(int64_t count) {
+    const Schema& schema = model_.schema;
+    Sizes places(count);
+    for (int64_t i = 0; i < count; ++i)
+      places[i] =
+          schema.shape.size() - schema.shape.channels + i % std::ssize(schema.feature_spec.targets);
+    return nodes_.Pick(nodes_.Reshape("input", {-1, schema.shape.size()}), 1, places);
+  }
+
+  std::string LessLastValues() {
+    const int64_t series = std::ssize(model_.schema.feature_spec.targets);
+    const int64_t channels = model_.schema.shape.channels;
+    const std::string row =
+        Node("Pad", {LastValues(series), nodes_.Ints({0, 0, 0, channels - series})});
+    return Node("Sub", {"input", nodes_.Reshape(row, {-1, 1, 1, channels})});
   }
 
   static Sizes Batched(Sizes sizes) {

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import _core
+from ._boxes import padded
 from ._datasets import arrays_of, is_dataset, is_tensor, numpy_of
 
 if TYPE_CHECKING:
@@ -77,7 +78,7 @@ def data_of(x: Any, y: Any, name: str, keywords: dict[str, Any]) -> _core.Data:
         return _table_of(x, y, name)
     array = array_of(x, name)
     if array.dtype.kind in "biuf":
-        labels = [] if y is None else [_lent(_column_of(array_of(y, "y")))]
+        labels = [] if y is None else [_lent(_column_of(array_of(padded(y), "y")))]
         return _core.Data(name, False, [_lent(array)], labels, [])
     if array.ndim != 2:
         raise _core.InputError(f"{name} holds {array.dtype}, and is not rows of a table")

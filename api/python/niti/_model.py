@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from . import _core
+from ._boxes import boxes_in
 from ._data import NO_DATA, Labels, Samples, array_of, data_of, is_frame, is_path, unpacked
 from ._keywords import as_flags
 from ._running import Record, pass_log_on, reword, run
@@ -68,6 +69,10 @@ class Model:
         self._outputs = facts["outputs"]
         self._has_classes = facts["has_classes"]
         self._has_arrays = facts["has_arrays"]
+        self._has_class_sets = facts["has_class_sets"]
+        self._has_boxes = facts["has_boxes"]
+        self._has_masks = facts["has_masks"]
+        self._horizon = facts["horizon"]
         self._raw_shapes = {tensor["name"]: tensor["shape"] for tensor in facts["tensors"]}
         self._ends_in_sigmoid = facts["tensors"][0]["is_sigmoid"]
         self._takes_channels_last = facts["channels_last"]
@@ -103,19 +108,33 @@ class Model:
     def predict(self, x: Samples, **reading: Any) -> NDArray[Any]:
         """For each sample or window: its class, its targets, or whether it is an anomaly.
 
-        A network that gives arrays, such as maps, answers with its first: see `predict_raw`.
+        With several classes, a sample has a truth value for each. A detector gives a record array
+        of boxes for each photo, a segmenter each pixel's class, and a forecast its rows. A network
+        that gives arrays, such as maps, answers with its first: see `predict_raw`.
         """
+        if self._has_class_sets:
+            least: float = reading.pop("min_confidence", None) or 0.5
+            return self.predict_proba(x, **reading) >= least
         if self._has_arrays:
             return next(iter(self.predict_raw(x, **reading).values()))
         numbers = self._numbers(x, _core.Wanted.ANSWERS, reading)
         if self._has_classes:
             return self.classes[numbers.astype(np.intp)]
+        if self._has_masks:
+            return self.classes[numbers.astype(np.intp).reshape(-1, *self.input_shape[:2])]
+        if self._has_boxes:
+            return boxes_in(numbers, self.classes)
+        if self._horizon:
+            series = [len(self.targets)] if len(self.targets) > 1 else []
+            return numbers.reshape(-1, self._horizon, *series)
         if self.threshold is not None:
             return numbers > self.threshold
         return numbers if self._outputs == 1 else numbers.reshape(-1, self._outputs)
 
     def predict_proba(self, x: Samples, **reading: Any) -> NDArray[np.float64]:
         """A row for each sample, with a column for each of `classes`."""
+        if self._has_class_sets:
+            return self._numbers(x, _core.Wanted.ANSWERS, reading).reshape(-1, len(self.classes))
         self._require("classify")
         return self._numbers(x, _core.Wanted.PROBABILITIES, reading).reshape(-1, len(self.classes))
 
@@ -128,7 +147,8 @@ class Model:
 
     def anomaly_score(self, x: Samples, **reading: Any) -> NDArray[np.float64]:
         """How unusual each sample is, to compare with `threshold`."""
-        self._require("anomaly")
+        if self.threshold is None:
+            self._require("anomaly")
         return self._numbers(x, _core.Wanted.ANSWERS, reading)
 
     def evaluate(self, x: Samples, y: Labels = None, **reading: Any) -> Record:

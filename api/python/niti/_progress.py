@@ -6,7 +6,7 @@ import time
 from typing import Any, TextIO
 
 _BAR = 20
-_SHOWN = ("accuracy", "rmse", "auc", "loss")
+_SHOWN = ("accuracy", "rmse", "auc", "f1", "map50", "mean_iou", "loss")
 
 
 def in_notebook() -> bool:

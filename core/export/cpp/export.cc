@@ -11,6 +11,7 @@
 #include "core/base/error.h"
 #include "core/base/text.h"
 #include "core/data/encoder.h"
+#include "core/device/calendar.h"
 #include "core/device/sound_front_end.h"
 #include "core/dsp/log_mel.h"
 #include "core/export/cpp/folder.h"
@@ -28,6 +29,7 @@ constexpr int kRuntimeCodeBytes = 3500;
 constexpr int kDoubleCodeBytes = 3000;
 constexpr int kFunctionCodeBytes = 600;
 constexpr int kSoundCodeBytes = 3000;
+constexpr int kMapCodeBytes = 2000;
 
 class CppWriter {
  public:
@@ -36,6 +38,7 @@ class CppWriter {
         schema_(model.schema),
         spec_(schema_.feature_spec),
         options_(options),
+        min_confidence_(TakeMinConfidence(options_.events, schema_)),
         plan_(PlanForDevice(model)),
         arena_bytes_(plan_.memory.arena_bytes) {}
 
@@ -96,12 +99,19 @@ class CppWriter {
                         schema_.imported ? "true" : "false", ", ", kInputExponent, "};"));
     Set("height", shape.height);
     Set("width", shape.width);
-    Set("channels", shape.channels);
-    Set("input_size", shape.size());
-    Set("row_size", schema_.RowSize());
+    // The calendar has a call of its own.
+    const int calendar = If("calendar", spec_.has_calendar) ? kCalendarInputs : 0;
+    Set("channels", shape.channels - calendar);
+    Set("input_size", shape.pixels() * (shape.channels - calendar));
+    Set("row_size", schema_.RowSize() - calendar);
+    if (If("forecast", schema_.task().forecasts())) {
+      Set("series", spec_.targets.size());
+      Set("horizon", spec_.horizon);
+    }
     If("image", IsImage(schema_));
-    const std::vector<std::string> names = InputNames(schema_.columns, spec_);
+    std::vector<std::string> names = InputNames(schema_.columns, spec_);
     if (If("columns", std::ssize(names) == schema_.RowSize())) {
+      names.resize(names.size() - calendar);
       source_.Texts("kInputNames", names);
       SetBlock("inputs", names);
     }
@@ -182,22 +192,39 @@ class CppWriter {
     Set("output_size", outputs);
     if (!If("accumulators", plan_.graph[plan_.output].type.dtype == DataType::kInt32))
       state_bytes_ += 4 * outputs;
+    if (If("names", task.names_classes())) source_.Texts("kClassNames", schema_.classes);
+    Set("class_count", schema_.classes.size());
+    Set("min_confidence",
+        std::max<int64_t>(min_confidence_, task.has_annotations() ? kLeastConfidence : 0));
+    if (If("map", task.head().has_value())) WriteMap();
     if (If("classes", task.has_classes())) {
-      source_.Texts("kClassNames", schema_.classes);
       state_bytes_ += outputs;
+    } else if (task.has_class_sets()) {
+      If("class_set", task.label_kind() == LabelKind::kClassSet);
     } else if (If("score", task.objective().has_threshold())) {
       Set("threshold", model_.threshold);
       Set("is_compressed", schema_.imported ? "false" : "true");
     } else if (If("targets", task.has_numeric_labels())) {
       If("own_targets", schema_.signature.outputs.empty());
       source_.Texts("kTargetNames", spec_.targets);
-      source_.Doubles("kTargetMeans", schema_.target_mean);
+      if (!task.forecasts()) source_.Doubles("kTargetMeans", schema_.target_mean);
       source_.Doubles("kTargetDeviations", schema_.target_deviation);
       Set("value_count", outputs);
     } else {
       WriteTensors();
     }
     If("values", fields_.values.contains("value_count"));
+  }
+
+  void WriteMap() {
+    const Shape map = model_.architecture.output_shape();
+    Set("map_height", map.height);
+    Set("map_width", map.width);
+    Set("map_channels", map.channels);
+    code_bytes_ += kMapCodeBytes;
+    If("mask", schema_.task().label_kind() == LabelKind::kMask);
+    if (If("boxes", schema_.task().label_kind() == LabelKind::kBoxes))
+      state_bytes_ += kMostFoundBoxes * sizeof(Box);
   }
 
   void WriteTensors() {
@@ -251,7 +278,8 @@ class CppWriter {
   const Model& model_;
   const Schema& schema_;
   const FeatureSpec& spec_;
-  const DeviceOptions& options_;
+  DeviceOptions options_;
+  int64_t min_confidence_;
   DevicePlan plan_;
   ConstantSource source_;
   TemplateFields fields_;
@@ -284,7 +312,9 @@ void CheckDeviceOptions(const DeviceOptions& options, const Schema& schema) {
                      " Hz has too little in common with the model's ", spec.sample_rate,
                      " Hz to be resampled on a device; give the nearest multiple of 100 Hz");
   }
-  if (options.events.are_wanted) EventSettings(options.events, schema, 1);
+  EventOptions events = options.events;
+  TakeMinConfidence(events, schema);
+  if (events.are_wanted) EventSettings(events, schema, 1);
 }
 
 Exported ExportCpp(const Model& model, const DeviceOptions& options) {

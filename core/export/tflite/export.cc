@@ -11,6 +11,7 @@
 #include "core/base/text.h"
 #include "core/export/tflite/layers.h"
 #include "core/model/onnx_export.h"
+#include "core/task/graph_outputs.h"
 
 namespace niti {
 namespace tflite_export {
@@ -76,6 +77,9 @@ class ModelWriter {
         ScaleInOwnUnits(range.low, range.high, standard.scale, means, deviations);
     const bool takes_bytes = IsImage(schema_) && MayBeBytes(range, means, deviations);
     if (takes_bytes) own = Int8Scale{1, INT8_MIN};
+    if (schema_.task().forecasts())
+      steps_.push_back(Concat("subtract the last row's value from each row of the first ",
+                              Counted(std::ssize(schema_.target_mean), "column")));
     // A score compares the outputs with the standardised input, which the caller then needs anyway.
     if (!own || schema_.compressed || schema_.task().reconstructs_input()) {
       steps_.push_back(Concat(
@@ -97,16 +101,27 @@ class ModelWriter {
 
   void WriteOutputs(const std::vector<int>& heads) {
     const Task& task = schema_.task();
-    if (task.has_array_labels()) {
-      for (const OutputTensor& tensor : schema_.signature.outputs) WriteTensor(heads, tensor);
+    if (task.has_array_labels() || task.head()) {
+      for (const OutputTensor& tensor : OutputTensorsOf(task, OutputSpecOf(model_)))
+        WriteTensor(heads, tensor);
       return;
     }
     std::vector<int64_t> all(model_.architecture.output_shape().size());
     std::iota(all.begin(), all.end(), 0);
     int output = Elements(heads, all);
-    if (task.has_numeric_labels()) output = InOwnUnits(output);
+    if (task.forecasts()) {
+      steps_.emplace_back(
+          "take each output y, a row of the series at a time, as its last value + y * "
+          "target_deviation");
+      constants_["target_deviation"] = schema_.target_deviation;
+    } else if (task.has_numeric_labels()) {
+      output = InOwnUnits(output);
+    }
     graph_.AddOutput(output, task.output_name());
     if (task.has_classes()) graph_.AddOutput(Softmax(output), "probabilities");
+    if (task.has_class_sets())
+      graph_.AddOutput(graph_.Add(kLogistic, {output}, graph_.DimsOf(output), kProbabilityScale),
+                       "probabilities");
     if (!task.objective().has_threshold()) return;
     steps_.push_back(Concat("find the score, which is the mean of (", task.output_name(),
                             " - z)^2, and compare it with the threshold"));

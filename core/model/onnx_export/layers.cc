@@ -220,7 +220,9 @@ std::string WriteLayers(const Model& model, const Int8Scales* scales, const std:
                      writer.is_flat(), scale_of(i)});
   }
   const Flow& last = flows.back();
-  return last.is_flat ? last.name : nodes.Node("Flatten", {last.name});
+  if (last.is_flat) return last.name;
+  const bool is_map = layers.back().output.pixels() > 1;
+  return nodes.Node("Flatten", {is_map ? nodes.Transpose(last.name, {0, 2, 3, 1}) : last.name});
 }
 
 }  // namespace niti::onnx_export

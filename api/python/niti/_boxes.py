@@ -1,0 +1,31 @@
+"""Boxes, as users have them and as niti does."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+_NUMBERS = ("confidence", "left", "top", "right", "bottom")
+
+
+def padded(y: Any) -> Any:
+    """A list with each photo's own number of boxes becomes one array. Any other y stays."""
+    if not isinstance(y, list) or not all(isinstance(own, list | np.ndarray) for own in y):
+        return y
+    if len({len(own) for own in y}) < 2 or any(len(own) and np.shape(own)[1:] != (5,) for own in y):
+        return y
+    boxes = np.full((len(y), max(map(len, y)), 5), -1.0)
+    for row, own in zip(boxes, y, strict=True):
+        row[: len(own)] = np.reshape(own, (-1, 5))
+    return boxes
+
+
+def boxes_in(numbers: NDArray[np.float64], classes: NDArray[Any]) -> NDArray[np.object_]:
+    """Each photo has its count, and then each box its class and its numbers."""
+    photos = []
+    while len(numbers):
+        rows, numbers = np.split(numbers[1:], [6 * int(numbers[0])])
+        labels, *columns = rows.reshape(-1, 6).T
+        fields = [classes[labels.astype(np.intp)], *columns]
+        photos.append(np.rec.fromarrays(fields, names=("label", *_NUMBERS)))
+    return np.fromiter(photos, object, len(photos))

@@ -1,5 +1,6 @@
 """The docs' commands work as typed, and their lists are complete."""
 
+import contextlib
 import os
 import re
 import sys
@@ -8,6 +9,8 @@ import pytest
 from graphs import photos, pretrained
 from harness import BUILD, ROOT, fetch, free_port, niti, run
 from made_up import PUMP, pump, write
+from scenes import METER, backbone, meter, parts_line, put, scene, scenes, tag_table
+from task_cases import case_of
 
 PAGES = [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]
 
@@ -97,6 +100,39 @@ def test_the_recipes(fleet):
     assert "warning" not in fleet.processes[0].log
 
 
+def test_the_recipes_for_boxes_masks_and_faults(fleet):
+    backbone()
+    scenes("shelves", train=range(24))
+    scenes("cells", "masks", train=range(2), val=[900])
+    parts_line("parts")
+    put("new-photos/a.png", scene(3)[0])
+    said = as_typed(
+        fleet,
+        [
+            "export NITI_EPOCHS=60\n",
+            *shell_blocks("docs/photos.md")[:2],
+            "unset NITI_EPOCHS\n",
+            shell_blocks("docs/photos.md")[2],
+        ],
+    )
+    assert re.search(r"^new-photos/a.png,1,(disc|square),", said, re.M)
+    assert re.search(r"^parts/test/blot/501.png,1,[\d.]+,1$", said, re.M)
+    for folder in ("labels", "compared", "found", "segmented", "heat"):
+        assert os.listdir(folder)
+
+
+def test_the_recipes_for_forecasts_and_several_classes(fleet):
+    write("meter.csv", METER, meter(1500))
+    tag_table("rooms.csv", 600, 1)
+    recipe = [block for block in shell_blocks("docs/models.md") if "multilabel" in block]
+    said = as_typed(fleet, [*shell_blocks("docs/forecasting.md"), *recipe])
+    coming = re.search(r"^meter.csv,1501,(.*)", said, re.M)[1].split(",")
+    assert [float(value) for value in coming] == pytest.approx(
+        [row[2] for row in meter(24, 1500)], abs=3
+    )
+    assert re.search(r"^rooms.csv,\d+,cold;wet,", said, re.M)
+
+
 def test_the_example_model_and_job(data, folder):
     for page, name in (("models", "model.toml"), ("commands", "job.toml")):
         (folder / name).write_text(
@@ -129,6 +165,17 @@ def test_every_setting_and_metric_is_documented(parts, fleet):
         )
         fleet.worker(servers[-1].address, 0, data="pump.csv")
         servers[-1].reaches(1)
+    for task in ("detect", "segment", "forecast", "multilabel"):
+        os.mkdir(task)
+        with contextlib.chdir(task):
+            case = case_of(task)
+            servers.append(
+                fleet.aggregator(
+                    test=case.test, rounds=1, local_steps=1, keep_serving=True, **case.flags
+                )
+            )
+            fleet.worker(servers[-1].address, 0, data=case.shares[0])
+            servers[-1].reaches(1)
     metrics = set(re.findall(r"# TYPE (\w+)", "".join(fetch(s.url + "/metrics") for s in servers)))
     assert metrics == set(
         re.findall(r"`((?:niti|process)_\w+)", (ROOT / "docs/monitoring.md").read_text())

@@ -2,10 +2,13 @@
 
 import os
 import re
+import subprocess
 from pathlib import Path
 
+import numpy as np
 import pytest
-from harness import ROOT, run
+from harness import ROOT, niti, result, run
+from scenes import NAMES, scene, scenes
 from small_models import KINDS, LAYERS, recording, sound_model, tones, trained, with_operators
 from test_docs import as_typed, shell_blocks
 
@@ -74,3 +77,56 @@ def test_the_recipe_from_recordings_to_firmware(fleet):
     said = as_typed(fleet, shell_blocks("docs/firmware.md"))
     assert re.findall(r"^stdin,\d+,(\w+),", said, re.M) == ["yes", "no", "yes"]
     assert said.splitlines()[-3:] == ["yes", "no", "yes"]
+
+
+def test_the_small_detector_finds_the_same_boxes_in_256_kb():
+    niti("train", task="detect", data=scenes("set", train=range(16), val=[]), epochs=60, out="m")
+    x = np.array([scene(n)[0].resize((128, 128)) for n in range(900, 904)])
+    np.savez("x.npz", x=x)
+    report = result("export", weights="m", out="out/")
+    Path("main.c").write_text(
+        """#include "board.h"
+        #include "model.h"
+        int main(void) {
+          static uint8_t photo[MODEL_INPUT_SIZE];
+          while (board_read(photo, sizeof photo) > 0) {
+            const int count = model_predict_bytes(photo)->count;
+            for (int i = 0; i < count; ++i) {
+              const model_box box = model_box_at(i);
+              board_write(&box, sizeof box);
+            }
+          }
+          const int32_t stack[6] = {(int32_t)board_stack_bytes()};
+          board_write(stack, sizeof stack);
+          return 0;
+        }"""
+    )
+    make = [
+        "make",
+        "-s",
+        "-C",
+        "out",
+        "-f",
+        MAKEFILE,
+        "MODEL=.",
+        "MAIN=../main.c",
+        "RAM=256000",
+        "run",
+    ]
+    done = subprocess.run(make, input=x.tobytes(), capture_output=True, check=True)
+    *boxes, (stack, *_) = np.frombuffer(done.stdout, np.int32).reshape(-1, 6)
+    rows = [
+        row for row in result("predict", weights="m", data="x.npz")["predictions"] if row["class"]
+    ]
+    edges = ("left", "top", "right", "bottom")
+    expected = [
+        [
+            NAMES.index(row["class"]),
+            round(row["confidence"] * 1e6),
+            *(row[edge] * 512 for edge in edges),
+        ]
+        for row in rows
+    ]
+    assert len(expected) > 1 and np.array_equal(boxes, expected)
+    assert report["ram_bytes"] == pytest.approx(sizes()[1] - x[0].nbytes + stack, abs=2000)
+    assert sizes()[1] + stack < 256_000

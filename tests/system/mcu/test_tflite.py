@@ -11,6 +11,7 @@ from graphs import Graph
 from harness import niti, refusal, result
 from made_up import HOUSE, houses, write
 from small_models import KINDS, LAYERS, error, finished, trained, with_operators
+from task_cases import case_of
 
 from bench.tflite_runtimes import Tflite, operators_off_the_npu
 
@@ -136,3 +137,20 @@ def test_black_and_white_photos_go_in_as_their_bytes_and_dark_ones_say_otherwise
         (given,) = Tflite(report).litert.get_input_details()
         is_warned = any("not for bytes" in step for step in report["caller_must"])
         assert (given["quantization"] == (1, -128)) == (name == "bright") != is_warned
+
+
+@pytest.mark.parametrize("task", ["detect", "segment", "anomaly", "multilabel"])
+def test_the_newer_tasks_run_in_both_runtimes(task):
+    case = case_of(task)
+    niti(
+        "train",
+        data=case.shares[2],
+        out="m",
+        **case.flags | ({} if task == "anomaly" else {"epochs": 20}),
+    )
+    np.savez("x.npz", x=case.x)
+    niti("predict", weights="m", data="x.npz", raw="raw.npz")
+    ((name, own),) = np.load("raw.npz").items()
+    report = result("export", weights="m", calibrate="x.npz", out="m.tflite")
+    for micro in (False, True):
+        assert error(Tflite(report, micro=micro)(case.x)[name].reshape(own.shape), own) < 0.3

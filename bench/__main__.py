@@ -24,6 +24,7 @@ from bench import (
     scale,
     speed,
     tables,
+    tasks,
     torch_accuracy,
     traffic,
 )
@@ -36,14 +37,14 @@ parser.add_argument(
     "names",
     nargs="*",
     help=f"by default {', '.join(USUAL)}; or devices, exports, export-speed, noise, "
-    + "personal, readers, release, scratch, traffic or accuracy. "
+    + "personal, readers, release, scratch, tasks, traffic or accuracy. "
     + "; ".join(f"{group} is {', '.join(parts)}" for group, parts in GROUPS.items()),
 )
 parser.add_argument(
     "--data",
     type=Path,
     metavar="FOLDER",
-    help="the public data for `devices`, `exports`, `noise`, `scratch` and `speed`",
+    help="the public data for `devices`, `exports`, `noise`, `scratch`, `speed` and `tasks`",
 )
 parser.add_argument(
     "--table", action="append", default=[], metavar="'PATH [FLAGS]'", help="one more for `tables`"
@@ -52,7 +53,7 @@ parser.add_argument(
     "--seed",
     type=int,
     default=1,
-    help="the first of the seeds for `accuracy`, `exports`, `personal` and `scratch`",
+    help="the first of the seeds for `accuracy`, `exports`, `personal`, `scratch` and `tasks`",
 )
 given = parser.parse_args()
 lines = [os.path.join(os.getcwd(), line) for line in given.table]
@@ -76,6 +77,7 @@ benchmarks: dict[str, Callable[[], None]] = {
     "fleets": lambda: fleets.accuracies(given.seed),
     "floats": lambda: torch_accuracy.compare(given.seed),
     "scratch": lambda: from_scratch.main(data, given.seed),
+    "tasks": lambda: tasks.main(data, range(given.seed, given.seed + 3)),
     "readers": readers.main,
     "devices": lambda: devices.main(data),
     # Its runtimes are installed only when it is asked for.
@@ -85,8 +87,8 @@ benchmarks: dict[str, Callable[[], None]] = {
 names = [part for name in given.names or USUAL for part in GROUPS.get(name, [name])]
 if unknown := set(names) - set(benchmarks):
     parser.error(f"unknown benchmark {unknown.pop()}")
-if {"devices", "exports", "noise", "scratch"} & set(names) and not data:
-    parser.error("devices, exports, noise and scratch need --data")
+if {"devices", "exports", "noise", "scratch", "tasks"} & set(names) and not data:
+    parser.error("devices, exports, noise, scratch and tasks need --data")
 for name in names:
     with tempfile.TemporaryDirectory() as folder:
         os.chdir(folder)

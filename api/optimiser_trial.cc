@@ -38,9 +38,10 @@ Job ChooseByTrial(const OpenChoices& open, const Job& job, const Model& model, c
   const bool is_open = std::erase(rest.keys, "optimiser") > 0;
   Job usual = ChooseByAmount(open, job, model, amount);
   // A long run is not worth making three times.
-  if (!is_open || !model.schema.task().has_numeric_labels() ||
-      model.architecture.model().name != "mlp" || usual.epochs == 0 ||
-      usual.epochs * data.size() > kLargestTrial)
+  const Task& task = model.schema.task();
+  const bool is_in_doubt =
+      task.forecasts() || (task.has_numeric_labels() && model.architecture.model().name == "mlp");
+  if (!is_open || !is_in_doubt || usual.epochs == 0 || usual.epochs * data.size() > kLargestTrial)
     return usual;
   const HeldOut split = HoldOut(data, kTrialSplit, SeedKey(job.seed).With(Purpose::kSplit, 1));
   if (split.training.size() == 0 || split.validation.size() == 0) return usual;

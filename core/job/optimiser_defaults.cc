@@ -21,6 +21,8 @@ bool HasNewerOperator(ModelSpec spec) {
 bool AdaptiveWins(const JobKind& kind) {
   if (kind.fine_tunes || kind.from_scratch) return kind.from_scratch;
   const Task& task = kind.schema.task();
+  // It fits a regular series far better and a noisy one far worse, which only a trial can tell.
+  if (task.forecasts()) return !kind.is_fleet && IsBuiltInModel(kind.model);
   if (kind.model == "mlp") {
     return kind.schema.feature_spec.window == 0 &&
            (task.has_numeric_labels() || (task.has_classes() && !kind.is_fleet));

@@ -6,6 +6,8 @@
 #include "core/base/files.h"
 #include "core/base/log.h"
 #include "core/base/text.h"
+#include "core/data/annotations/annotated_source.h"
+#include "core/data/folder.h"
 #include "core/pictures/drawings.h"
 
 namespace niti {
@@ -110,14 +112,16 @@ void PictureOptions::Check(const std::string& data) const {
   if (folder.empty()) return;
   if (data == "-") throw InputError("pictures are drawn from files, and not from standard input");
   std::error_code missing;
-  const bool is_folder = fs::is_directory(data, missing);
-  const fs::path inner = fs::relative(
-      fs::absolute(folder), is_folder ? fs::path(data) : fs::absolute(data).parent_path(), missing);
-  if (!inner.empty() &&
-      (is_folder ? *inner.begin() != ".." : inner == "." && data.ends_with(".png")))
+  const fs::path inner = fs::relative(fs::absolute(folder), data, missing);
+  if (fs::is_directory(data, missing) && !inner.empty() && *inner.begin() != "..")
     throw InputError("pictures in ", folder,
                      " would become part of the data; give a folder elsewhere");
-  CheckWritable(fs::path(folder) / "picture.png");
+  const fs::path mark = fs::path(folder) / kPicturesMark;
+  CheckWritable(mark);
+  for (const fs::directory_entry& entry : fs::directory_iterator(folder)) {
+    if (!fs::exists(mark) && entry.is_regular_file() && FormatOf(entry.path()) == Format::kImage)
+      throw InputError(folder, " has images that niti did not draw; give a folder of its own");
+  }
 }
 
 void DrawPictures(const Source& source, const Schema& schema, Inference* model,
@@ -130,6 +134,7 @@ void DrawPictures(const Source& source, const Schema& schema, Inference* model,
   int64_t total = 0;
   if (plots || model == nullptr) source.ForEach([&](const Sample& /*sample*/) { ++total; });
   const int64_t most = plots ? kMostPlots : kMostInspected;
+  WriteFile(std::filesystem::path(options.folder) / kPicturesMark, "");
   const PictureWriter writer(source.layout(), schema, model, options);
   int64_t seen = 0;
   int64_t drawn = 0;

@@ -15,6 +15,8 @@ namespace niti {
 struct NamedBox {
   std::string name;
   std::array<double, 4> edges{};
+
+  bool operator==(const NamedBox&) const = default;
 };
 
 // Where the classes are in a photo. They are numbered by their order in the label.

@@ -174,13 +174,15 @@ Canvas PlotOf(const Sample& sample, const Schema& schema, std::span<const double
     plot.Text(bottom - 8, 0, fmt::format("{:.4g}", low), kWhite);
     const std::array<Colour, 3> colours = {ColourOfClass(0), ColourOfClass(1),
                                            Colour{185, 185, 185}};
-    const std::array<std::string, 3> titles = {spec.targets[i], forecast.empty() ? "" : "forecast",
-                                               "a season before"};
+    const std::array<std::string, 3> titles = {
+        spec.targets[i], forecast.empty() ? "" : "the forecast", "a season before"};
     int left = kMargin;
     for (int k = 0; k < 3; ++k) left += 8 + plot.Text(i * kHeight + 4, left, titles[k], colours[k]);
     for (const int k : {2, 0, 1}) {
-      for (int row = 1; row < spec.window + spec.horizon; ++row)
+      for (int row = 1; row < spec.window + spec.horizon; ++row) {
+        if (std::isnan(lines[k][row - 1] + lines[k][row])) continue;
         plot.Line(y(lines[k][row - 1]), x(row - 1), y(lines[k][row]), x(row), colours[k]);
+      }
     }
   }
   return plot;

@@ -35,7 +35,8 @@ void Decode(std::string_view bytes) {
   if (bytes.starts_with('<')) return check(ReadVoc(path).In({8, 9, 3}, path, tally));
   if (!bytes.starts_with('{')) {
     const std::vector<std::string> names = ReadClassNames(path);
-    if (names.empty()) check(ReadYolo(path, names));
+    if (names.empty())
+      check(ReadYolo(path, std::vector<std::string>(bytes.size() % 3, "a"), bytes.size() % 5 == 0));
     return;
   }
   for (const CocoPhoto& photo : ReadCoco(path)) check(photo.boxes.In({8, 9, 3}, path, tally));

@@ -42,6 +42,7 @@ def test_a_part_of_a_set_finds_its_labels():
     shutil.make_archive("packed", "zip", "yolo")
     for path in (
         "yolo/images/train",
+        scenes("robo", "roboflow", **FEW) + "/train/images",
         "yolo/data.yaml",
         "packed.zip",
         "coco/annotations/instances_train2017.json",
@@ -51,6 +52,26 @@ def test_a_part_of_a_set_finds_its_labels():
         read("coco/train2017", labels="coco/annotations/instances_train2017.json")["data_sha256"]
         == whole
     )
+
+
+def test_a_split_finds_the_names_above_it_and_a_yaml_names_the_splits():
+    scenes("set", "roboflow", **FEW)
+    assert list(read("set/val")["classes"]) == NAMES
+    Path("set/train").rename("set/monday")
+    Path("set/val").rename("set/tuesday")
+    put("set/data.yaml", "train: ../monday/images\nval: [tuesday/images/]\nnames: [disc, square]\n")
+    found = read("set/data.yaml", pictures="set/seen")
+    assert (found["samples"], found["test_samples"], read("set")["samples"]) == (8, 4, 8)
+    assert "did not draw" in refusal(
+        "inspect", "set/monday", task="detect", pictures="set/tuesday/images"
+    )
+
+
+def test_two_files_of_other_boxes_for_one_photo_are_refused():
+    put("a/1.png", scene(1)[0])
+    put("a/all.json", json.dumps(coco_of([1])))
+    put("a/none.json", json.dumps(coco_of([1]) | {"annotations": []}))
+    assert "choose one with --labels" in refusal("inspect", "a", task="detect")
 
 
 def test_a_polygon_is_its_box_and_a_confidence_is_passed_over():
@@ -63,7 +84,10 @@ def test_a_polygon_is_its_box_and_a_confidence_is_passed_over():
     ):
         put("a/1.txt", line)
         hashes.add(read("a")["data_sha256"])
-    assert len(hashes) == 1
+    put("a/1.txt", "0 0.5 0.375 0.5 0.25 0.4 0.4 2")
+    assert "if it has keypoints" in refusal("inspect", "a", task="detect")
+    put("a/data.yaml", "kpt_shape: [1, 3]\nnames: [a]\n")
+    assert hashes == {read("a")["data_sha256"]}
 
 
 def test_boxes_are_mended_or_left_out_and_counted():

@@ -7,6 +7,7 @@
 
 #include "core/base/text.h"
 #include "core/data/annotations/photo_set.h"
+#include "core/data/class_sets.h"
 #include "core/data/images/image.h"
 #include "core/data/stream.h"
 
@@ -14,6 +15,7 @@ namespace niti {
 namespace {
 
 constexpr Shape kUsualShape{128, 128, 3};
+constexpr size_t kMostUnnamedLevels = 32;  // in one mask
 
 class AnnotatedSource : public Source {
  public:
@@ -84,7 +86,7 @@ class AnnotatedSource : public Source {
     } else if (Lowercase(place).ends_with(".xml")) {
       boxes = ReadVoc(place).In(shape, place, tally);
     } else if (photo.has_labels()) {
-      boxes = ReadYolo(place, set_.names);
+      boxes = ReadYolo(place, set_.names, set_.has_keypoints);
     }
     return Annotation::OfBoxes(boxes, place, tally);
   }
@@ -99,6 +101,10 @@ class AnnotatedSource : public Source {
       throw InputError(photo.labels,
                        " is a JPEG file, which blurs a mask's values; save masks as PNG");
     std::optional<Image> indices = ReadPaletteIndices(photo.labels);
+    // A palette of all the greys in order is only a way to store a grey mask.
+    if (indices && std::ranges::count(indices->pixels, kVoid) > 0 &&
+        ValuesOf(*indices) == ValuesOf(ReadImage(photo.labels, false)))
+      indices.reset();
     const bool has_palette = indices.has_value();
     const Image mask =
         indices ? std::move(*indices) : ReadImage(photo.labels, false, options_.rules);
@@ -111,7 +117,16 @@ class AnnotatedSource : public Source {
       if (!fits) return std::nullopt;
     }
     const auto name_of = [&](uint32_t value) { return NameOf(value, has_palette, photo.labels); };
-    return Annotation::OfMask(ValuesOf(mask), mask.shape, layout_.shape, name_of, photo.labels);
+    Annotation annotation =
+        Annotation::OfMask(ValuesOf(mask), mask.shape, layout_.shape, name_of, photo.labels);
+    if (!has_palette && set_.names.empty() &&
+        MembersOf(annotation.label).size() > kMostUnnamedLevels) {
+      throw InputError(
+          photo.labels, " has over ", kMostUnnamedLevels,
+          " levels, so its edges may have been smoothed; resize masks by their nearest pixel, "
+          "or name every level in classes.txt");
+    }
+    return annotation;
   }
 
   static constexpr uint32_t kColour = 1 << 24;
@@ -155,6 +170,8 @@ std::optional<PhotoSplit> ChooseSplit(const PhotoSet& set, bool test) {
     };
     if (std::ranges::any_of(set.photos, counts)) found.push_back(split);
   }
+  if (found == std::vector{PhotoSplit::kTest, PhotoSplit::kValidation})
+    std::swap(found[0], found[1]);
   const size_t place = test ? 1 : 0;
   return place < found.size() ? std::optional(found[place]) : std::nullopt;
 }
@@ -171,9 +188,11 @@ std::unique_ptr<Source> OpenAnnotatedPhotos(const std::string& path, const ReadO
   if (set.photos.empty()) throw InputError(path, " holds no photos");
   if (options.needs_labels && std::ranges::none_of(set.photos, &LabelledPhoto::has_labels)) {
     throw InputError(
-        path, options.feature_spec.task->label_kind() == LabelKind::kMask
-                  ? " has no masks; put each in a folder called masks, under its photo's name"
-                  : " has no boxes for its photos, in YOLO's, COCO's or Pascal VOC's format");
+        path,
+        options.feature_spec.task->label_kind() == LabelKind::kMask
+            ? " has no masks; put each in a folder called masks, under its photo's name"
+            : " has no boxes for its photos, in YOLO's, COCO's or Pascal VOC's format; if none "
+              "shows an object, say so with an empty .txt file of labels for one of them");
   }
   const std::optional<PhotoSplit> split = ChooseSplit(set, test);
   if (!split && test) return nullptr;
@@ -186,12 +205,13 @@ std::unique_ptr<Source> OpenAnnotatedPhotos(const std::string& path, const ReadO
                  photo.path);
   }
   // All that is not held out gets an answer.
-  if (test || options.needs_labels)
-    std::erase_if(set.photos, [&](const LabelledPhoto& photo) { return photo.split != split; });
-  else
-    std::erase_if(set.photos, [&](const LabelledPhoto& photo) { return photo.split == held; });
+  std::erase_if(set.photos, [&](const LabelledPhoto& photo) {
+    return test || options.needs_labels ? photo.split != split : photo.split == held;
+  });
   auto source = std::make_unique<AnnotatedSource>(path, std::move(set), options);
   if (options.needs_labels) unused.Note(*source);
+  if (test && !options.needs_labels)
+    source->Note("only its test split; name a folder within it for other photos");
   return source;
 }
 

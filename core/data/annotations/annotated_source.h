@@ -8,6 +8,9 @@
 
 namespace niti {
 
+// A file of this name marks a folder of pictures that niti drew, which are no data.
+inline constexpr const char* kPicturesMark = ".niti-pictures";
+
 // Whether the file stands for a set of labelled photos, as a data.yaml or COCO's JSON does.
 bool NamesPhotos(const std::string& path);
 

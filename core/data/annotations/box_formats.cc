@@ -54,12 +54,17 @@ std::vector<std::string> YamlItems(std::string_view list) {
   return items;
 }
 
-// `names` is a list or a mapping from numbers, either in brackets or a line to each.
-std::vector<std::string> YamlNames(const std::vector<std::string>& lines) {
-  auto line =
-      std::ranges::find_if(lines, [](const std::string& own) { return own.starts_with("names:"); });
+}  // namespace
+
+// A list or a mapping is either in brackets, or has a line for each item.
+std::vector<std::string> ReadYamlList(const std::string& path, const std::string& key) {
+  const std::vector<std::string> lines = ReadLines(path);
+  auto line = std::ranges::find_if(
+      lines, [&](const std::string& own) { return own.starts_with(key + ":"); });
   if (line == lines.end()) return {};
-  std::string flow(Trim(line->substr(6)));
+  std::string flow(Trim(line->substr(key.size() + 1)));
+  if (flow.starts_with('#')) flow.clear();
+  if (!flow.empty() && flow.find_first_of("[{") != 0) return {YamlText(flow)};
   std::vector<std::string> items;
   for (++line; line != lines.end() && (line->empty() || line->find_first_of(" \t-#]") == 0);
        ++line) {
@@ -85,9 +90,8 @@ std::vector<std::string> YamlNames(const std::vector<std::string>& lines) {
   return names;
 }
 
-}  // namespace
-
-std::vector<NamedBox> ReadYolo(const std::string& path, const std::vector<std::string>& names) {
+std::vector<NamedBox> ReadYolo(const std::string& path, const std::vector<std::string>& names,
+                               bool has_keypoints) {
   std::vector<NamedBox> boxes;
   int64_t count = 0;
   for (const std::string& line : ReadLines(path)) {
@@ -103,9 +107,12 @@ std::vector<NamedBox> ReadYolo(const std::string& path, const std::vector<std::s
     if (numbers.size() < 5 || !number || numbers[0] < 0 ||
         std::ranges::any_of(numbers, [](double own) { return std::isnan(own); }))
       refuse("is not a class's number, and then a box's centre and size");
-    const std::span<const double> place = std::span(numbers).subspan(1);
+    const std::span<const double> place =
+        std::span(numbers).subspan(1, has_keypoints ? 4 : numbers.size() - 1);
     if (std::ranges::max(place.first(4)) > 4)
       refuse("is in pixels, where YOLO has shares of the photo, from 0 to 1");
+    if (place.size() > 5 && std::ranges::max(place) >= 2)
+      refuse("is no polygon; if it has keypoints, give their kpt_shape in data.yaml");
     const auto index = static_cast<size_t>(std::min<double>(numbers[0], kMaxClasses));
     const bool has_name = index < names.size() && !names[index].empty();
     if (!has_name && !names.empty()) refuse("has a class that the list of names lacks");
@@ -115,8 +122,8 @@ std::vector<NamedBox> ReadYolo(const std::string& path, const std::vector<std::s
 }
 
 std::vector<std::string> ReadClassNames(const std::string& path) {
+  if (path.ends_with(".yaml") || path.ends_with(".yml")) return ReadYamlList(path, "names");
   std::vector<std::string> lines = ReadLines(path);
-  if (path.ends_with(".yaml") || path.ends_with(".yml")) return YamlNames(lines);
   for (std::string& line : lines) line = Trim(line);
   while (!lines.empty() && lines.back().empty()) lines.pop_back();
   return lines;
@@ -125,6 +132,10 @@ std::vector<std::string> ReadClassNames(const std::string& path) {
 std::vector<NamedBox> PixelBoxes::In(const Shape& photo, std::string_view place,
                                      Tally& tally) const {
   const bool is_stated = width > 0 && height > 0;
+  if (width != height && width == photo.height && height == photo.width) {
+    throw InputError(place, " is labelled on its side, as when a tool ignores EXIF's orientation; ",
+                     "remove that from the photo, or label it upright");
+  }
   if (is_stated && (width != photo.width || height != photo.height))
     tally.Add("photos whose boxes are scaled, since their labels state another size", place);
   std::vector<NamedBox> shares = boxes;

@@ -11,7 +11,11 @@ namespace niti {
 
 // A line for each box: a class's number, and then the centre and the size, or else the corners of a
 // polygon, as shares of the photo. A number with no name among `names` is its own name.
-std::vector<NamedBox> ReadYolo(const std::string& path, const std::vector<std::string>& names);
+std::vector<NamedBox> ReadYolo(const std::string& path, const std::vector<std::string>& names,
+                               bool has_keypoints = false);
+
+// The value of a key at the top of a YAML file: one text, a list, or a mapping from numbers.
+std::vector<std::string> ReadYamlList(const std::string& path, const std::string& key);
 
 // The classes' names in a data.yaml, or in a file that has one on each line.
 std::vector<std::string> ReadClassNames(const std::string& path);

@@ -6,6 +6,7 @@
 #include <set>
 
 #include "core/base/text.h"
+#include "core/data/annotations/annotated_source.h"
 #include "core/data/annotations/text_lines.h"
 #include "core/data/folder.h"
 #include "core/data/images/masks.h"
@@ -20,26 +21,37 @@ bool IsPhotoFolder(const std::string& name) {
   return IsOneOf(Lowercase(name), {"images", "image", "imgs", "img", "jpegimages", "photos"});
 }
 
-// COCO's end in a year.
-std::optional<PhotoSplit> SplitNamed(std::string name) {
-  name.erase(name.find_last_not_of("0123456789") + 1);
+// The names of COCO's splits end in one.
+std::string WithoutYear(const std::string& name) {
+  return name.substr(0, name.find_last_not_of("0123456789") + 1);
+}
+
+std::optional<PhotoSplit> SplitNamed(const std::string& given) {
+  const std::string name = WithoutYear(given);
   if (IsTrainName(name)) return PhotoSplit::kTraining;
   if (IsTestName(name)) return PhotoSplit::kTest;
   return IsValidationName(name) ? std::optional(PhotoSplit::kValidation) : std::nullopt;
 }
 
-// The labels of images/ or of images/train/ lie beside that.
-FilePath FolderWithLabels(const FilePath& folder) {
+// The labels of images/ or of images/train/ lie beside that. A split's folder may have its labels,
+// or its classes' names, above it.
+FilePath FolderWithLabels(FilePath folder) {
+  const auto name_of = [](const FilePath& path) {
+    return (std::filesystem::absolute(path) / ".").lexically_normal().parent_path().filename();
+  };
   for (const char* up : {".", ".."}) {
-    const FilePath own =
-        (std::filesystem::absolute(folder) / up / ".").lexically_normal().parent_path();
-    if (IsPhotoFolder(own.filename())) return (folder / up / "..").lexically_normal();
+    if (!IsPhotoFolder(name_of(folder / up))) continue;
+    folder = (folder / up / "..").lexically_normal();
+    break;
   }
-  const bool is_beside =
-      SplitNamed(
-          std::filesystem::absolute(folder / ".").lexically_normal().parent_path().filename()) &&
-      IsFolder(folder / "../annotations");
-  return is_beside ? (folder / "..").lexically_normal() : folder;
+  const auto is_above = [&](const char* name) {
+    return std::filesystem::exists(folder / ".." / name);
+  };
+  const bool is_split =
+      SplitNamed(name_of(folder)) &&
+      std::ranges::any_of(std::array{"annotations", "data.yaml", "dataset.yaml", "classes.txt"},
+                          is_above);
+  return is_split ? (folder / "..").lexically_normal() : folder;
 }
 
 // The innermost folder that names one decides.
@@ -78,6 +90,7 @@ class Pairing {
     for (size_t i = 0; i < set.photos.size(); ++i) by_stem_[KeyOf(set.photos[i].path)].push_back(i);
     for (LabelledPhoto& photo : set.photos)
       photo.split = SplitOfFolders(Inner(photo.path)).value_or(photo.split);
+    if (set.names_file.ends_with("ml")) ReadYaml();
     ReadLists();
     if (!has_masks_) ReadCocoFiles();
     PairFiles();
@@ -105,11 +118,14 @@ class Pairing {
     const std::string extension = FilePath(name).extension();
     if (file.format == Format::kImage) {
       // Pascal VOC's other masks number the objects.
-      if (inner.string().find("SegmentationObject") != std::string::npos) return;
-      const bool in_masks = std::ranges::any_of(
-          WordsOf(has_masks_ ? inner.string() : inner.parent_path().string()), IsMaskWord);
-      const bool is_mask =
-          in_masks && (has_masks_ || HasWord(inner.string(), {"masks", "segmentation"}));
+      if (inner.string().find("SegmentationObject") != std::string::npos ||
+          std::filesystem::exists(FilePath(file.path).parent_path() / kPicturesMark))
+        return;
+      const auto holds_masks = [](const FilePath& part) {
+        return IsOneOf(part.string(), {"masks", "SegmentationClass"});
+      };
+      const bool is_mask = has_masks_ ? std::ranges::any_of(WordsOf(inner.string()), IsMaskWord)
+                                      : std::ranges::any_of(inner, holds_masks);
       if (is_mask && has_masks_) labels_.push_back(file.path);
       const bool is_inside =
           !photos.empty() && *FilePath(file.path)
@@ -123,7 +139,7 @@ class Pairing {
                IsOneOf(extension, {".names", ".yaml", ".yml"})) {
       TakeNames(file.path);
     } else if (extension == ".txt" &&
-               IsOneOf(StemOf(name), {"train", "trainval", "val", "valid", "test"})) {
+               IsOneOf(WithoutYear(StemOf(name)), {"train", "trainval", "val", "valid", "test"})) {
       lists_.push_back(file.path);
     } else if (extension == ".json" && chooses_coco_) {
       coco_.push_back(file.path);
@@ -140,6 +156,23 @@ class Pairing {
       throw InputError(set_.names_file, " and ", path, " name the classes differently; remove one");
     set_.names = std::move(names);
     set_.names_file = path;
+  }
+
+  // A data.yaml may give its splits any folders.
+  void ReadYaml() {
+    for (const auto& [key, split] : {std::pair("test", PhotoSplit::kTest),
+                                     {"val", PhotoSplit::kValidation},
+                                     {"train", PhotoSplit::kTraining}}) {
+      for (std::string folder : ReadYamlList(set_.names_file, key)) {
+        folder.erase(0, folder.find_first_not_of("./"));
+        folder.erase(folder.find_last_not_of('/') + 1);
+        for (LabelledPhoto& photo : set_.photos) {
+          if (("/" + Inner(photo.path).string()).find("/" + folder + "/") != std::string::npos)
+            photo.split = split;
+        }
+      }
+    }
+    set_.has_keypoints = !ReadYamlList(set_.names_file, "kpt_shape").empty();
   }
 
   // Of the photos with a name like this one's, the one whose folders have most in common with it.
@@ -211,6 +244,10 @@ class Pairing {
         if (photo == nullptr) {
           if (has_all_photos_) set_.strays.Add("images that are listed but not found", path);
           continue;
+        }
+        if (photo->coco && photo->coco->boxes.boxes != own.boxes.boxes && options_.needs_labels) {
+          throw InputError(photo->path, " has other boxes in ", photo->labels, " than in ", path,
+                           "; choose one with --labels");
         }
         photo->labels = path;
         photo->coco = std::move(own);

@@ -28,6 +28,7 @@ struct PhotoSet {
   std::vector<LabelledPhoto> photos;
   std::vector<std::string> names;  // of the classes, if a file lists them
   std::string names_file;
+  bool has_keypoints = false;  // after each of YOLO's boxes
   Tally strays;
 };
 

@@ -20,7 +20,9 @@ std::vector<SetMember> MembersOf(std::string_view label) {
     }
     return members;
   }
-  // Python writes a list as ['cat', 'dog'].
+  // Python writes a list as ['cat', 'dog'], and Label Studio puts that in {"choices": ...}.
+  if (label.starts_with('{') && label.ends_with("]}") && label.find('[') != std::string_view::npos)
+    label = label.substr(label.find('['), label.size() - 1 - label.find('['));
   const bool is_python = label.starts_with('[') && label.ends_with(']');
   std::string list(is_python ? label.substr(1, label.size() - 2) : label);
   std::ranges::replace_if(list, [](char c) { return c == ',' || c == '|'; }, ';');

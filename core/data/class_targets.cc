@@ -20,7 +20,11 @@ std::vector<int32_t> ClassTargets::ClassesOf(const Sample& sample) {
   std::vector<int32_t> classes;
   for (const auto& [name, is_present] : MembersOf(sample.label)) {
     std::optional<int32_t> found = finder_.Find(name);
-    if (!found) found = by_number(name);
+    if (!found && (found = by_number(name)) && is_present) {
+      unknown_.Add(Concat("classes that have only numbers, which are taken to count ",
+                          ListOf(schema_.classes), " from 0"),
+                   PlaceOf(sample));
+    }
     if (!found && is_present) {
       unknown_.Add(Concat("samples whose class '", Printable(name),
                           "' is passed over, since the job lacks it"),

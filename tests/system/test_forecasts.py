@@ -73,6 +73,14 @@ def test_a_gap_or_a_missing_value_is_never_forecast():
     assert result("inspect", gap, label_column="load", **FLAGS)["samples"] == 2 * 47
 
 
+def test_interleaved_series_are_warned_of():
+    rows = [[row[0], shop, row[2] + 9 * n] for row in meter(200) for n, shop in enumerate("abc")]
+    flags = FLAGS | {"label_column": "load"}
+    write("a.csv", ["time", "kind", "load"], rows)
+    assert "give --series-column" in result("inspect", "a.csv", **flags)["warnings"][0]
+    assert result("inspect", "a.csv", series_column="kind", **flags)["samples"] == 3 * 147
+
+
 def test_a_bare_series_and_a_pipe():
     write("a.csv", None, [[row[2]] for row in meter(1500)])
     ended = result("train", data="a.csv", season=24, out="m", **FLAGS)

@@ -11,13 +11,13 @@ from small_models import recording
 
 def test_f1_is_that_of_the_predictions():
     tag_table("train.csv", 1500, 1)
-    niti("train", task="multilabel", data="train.csv", epochs=20, out="m")
+    niti("train", task="multilabel", data="train.csv", out="m")
     scored = result("eval", weights="m", test=tag_table("test.csv", 400, 2))
     x, y = tagged(400, 2)
     rows = predictions("m", write("new.csv", [*"abcd"], x))
     found = [[tag in row["classes"].split(";") for tag in TAGS] for row in rows]
     assert (
-        scored["f1"] == pytest.approx(f1_score(y, found, average="micro")) and scored["f1"] > 0.95
+        scored["f1"] == pytest.approx(f1_score(y, found, average="micro")) and scored["f1"] > 0.98
     )
     assert scored["macro_f1"] == pytest.approx(f1_score(y, found, average="macro"))
     sure = predictions("m", "new.csv", min_confidence=0.99)

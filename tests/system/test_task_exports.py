@@ -99,6 +99,8 @@ def test_boxes_and_masks_from_arrays():
         > 0.8
     )
     assert all((own.right <= 48).all() for own in found)
+    empty = niti.train(x[:4], [np.zeros((0, 5))] * 4, task="detect", classes=NAMES, epochs=1)
+    assert not any(len(own) for own in empty.predict(x[:4]))
     small = np.array(masks)[:, ::2, ::2] * 100
     segmenter = niti.train(x, small, task="segment", crop=2, epochs=30)
     assert (segmenter.predict(x) == small).mean() > 0.95

@@ -9,12 +9,17 @@ _NUMBERS = ("confidence", "left", "top", "right", "bottom")
 
 
 def padded(y: Any) -> Any:
-    """A list with each photo's own number of boxes becomes one array. Any other y stays."""
+    """Lists of each sample's own boxes or class names get one shape. Any other y stays."""
     if not isinstance(y, list) or not all(isinstance(own, list | np.ndarray) for own in y):
         return y
-    if len({len(own) for own in y}) < 2 or any(len(own) and np.shape(own)[1:] != (5,) for own in y):
+    names = [name for own in y for name in own]
+    if names and all(isinstance(name, str) for name in names) and {len(own) for own in y} != {1}:
+        return [";".join(own) for own in y]
+    if not y or any(len(own) and np.shape(own)[1:] != (5,) for own in y):
         return y
-    boxes = np.full((len(y), max(map(len, y)), 5), -1.0)
+    if not names and all(np.ndim(own) < 2 for own in y):
+        return y
+    boxes = np.full((len(y), max(1, *map(len, y)), 5), -1.0)
     for row, own in zip(boxes, y, strict=True):
         row[: len(own)] = np.reshape(own, (-1, 5))
     return boxes

@@ -83,7 +83,10 @@ class ForecastSource : public Source {
     std::deque<Pending> waiting;
     std::map<int64_t, int64_t> counts;  // of each recording's windows
     int64_t given = 0;
+    int64_t repeats = 0;  // above 0 if a third of the windows end at the time of the one before
+    double last_time = NAN;
     windows_->ForEach([&](const Sample& window) {
+      repeats += window.time == std::exchange(last_time, window.time) ? 2 : -1;
       if (!waiting.empty() && waiting.back().sample.recording != window.recording) waiting.clear();
       // A forecast is not scored on a value that was filled in.
       if (window.targets.empty()) waiting.clear();
@@ -105,6 +108,10 @@ class ForecastSource : public Source {
       waiting.pop_front();
       ++given;
     });
+    if (repeats > 0 && spec.series_column.empty())
+      Warn(
+          "many rows have the time of the one before; if they are of several series, give "
+          "--series-column");
     if (needs_labels_ && given == 0) {
       throw InputError(layout_.path, " has no unbroken run of ", spec.window + spec.horizon,
                        " rows, for a window and its horizon; give more rows, or a shorter --window "

@@ -30,7 +30,8 @@ std::optional<std::string> ClassOfCell(const std::string& cell, const ReadOption
 std::string ClassSetIn(const Table& table, const Record& record, std::span<const size_t> columns) {
   if (columns.size() == 1) {
     const std::string& list = record.cells[columns[0]];
-    return list.empty() ? kNoClasses : list;
+    if (list.empty() || Lowercase(list) == "none") return kNoClasses;
+    return IsMissingWord(list) ? "" : list;
   }
   std::string label;
   for (size_t i = 0; i < columns.size(); ++i) {

@@ -104,7 +104,7 @@ class CppWriter {
     Set("channels", shape.channels - calendar);
     Set("input_size", shape.pixels() * (shape.channels - calendar));
     Set("row_size", schema_.RowSize() - calendar);
-    if (If("forecast", schema_.task().forecasts())) {
+    if (If("forecasts", schema_.task().forecasts())) {
       Set("series", spec_.targets.size());
       Set("horizon", spec_.horizon);
     }

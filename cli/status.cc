@@ -24,10 +24,14 @@ namespace {
 constexpr int kShownWorkers = 20;
 constexpr size_t kLongestText = 600;
 
-// The heading for the metric that workers measure as they train. Release 0.1 names no task.
-std::string ScoreHeading(const v1::FleetStatus& status) {
+// The metric that workers measure as they train. Release 0.1 names no task.
+std::string ScoreKey(const v1::FleetStatus& status) {
   const Task* task = FindTask(status.task());
-  std::string key = (task != nullptr ? *task : DefaultTask()).headlines().back().key;
+  return (task != nullptr ? *task : DefaultTask()).headlines().back().key;
+}
+
+std::string ScoreHeading(const v1::FleetStatus& status) {
+  std::string key = ScoreKey(status);
   for (char& c : key) c = static_cast<char>(std::toupper(c));
   return key;
 }
@@ -39,7 +43,9 @@ void PrintWorkers(const v1::FleetStatus& status) {
   const bool hidden = status.secure_aggregation();
   for (const v1::WorkerStatus& worker : status.workers()) {
     if (rows.size() > kShownWorkers) break;
-    const Metrics metrics = MetricsIn(worker, "");
+    Metrics metrics = MetricsIn(worker, "");
+    if (const auto headed = metrics.find(ScoreKey(status)); headed != metrics.end())
+      metrics = Metrics{*headed};
     rows.push_back({Printable(worker.id()), Printable(worker.state()), Printable(worker.backend()),
                     Printable(worker.missed()), hidden ? "-" : Concat(worker.samples()),
                     Concat(worker.updates()),

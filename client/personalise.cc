@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "core/base/digest.h"
+#include "core/model/health.h"
 
 namespace niti {
 namespace {
@@ -18,8 +19,9 @@ constexpr int64_t kMostPersonalSteps = 2000;
 // A model that only gives up on the device's rare classes is no better.
 bool Personal::IsBetter() const {
   if (after.empty() || after.at("loss") >= before.at("loss")) return false;
-  return !after.contains("accuracy") ||
-         (after.at("accuracy") > before.at("accuracy") &&
+  if (!model.schema.task().names_classes()) return true;
+  return Merit(after) > Merit(before) &&
+         (!after.contains("balanced_accuracy") ||
           after.at("balanced_accuracy") >= before.at("balanced_accuracy"));
 }
 

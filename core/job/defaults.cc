@@ -200,6 +200,8 @@ Chosen ChooseByKind(Settings given, bool is_fleet, const InitFile& init, const S
                      is_fleet,
                      is_imported && !IsFromScratch(asked),
                      IsFromScratch(asked)};
+  if (schema.task().objective().closed_form() != nullptr)
+    given.emplace("freeze", std::to_string(FrozenLayers(init.spec, schema.task())));
   if (tuned && kind.from_scratch && MeansAdam(given)) given.emplace("optimiser", "adaptive");
   if (tuned && !given.contains("optimiser") &&
       (IsBuiltInModel(model) || model.empty() || !ImpliesOptimiser(ModelDefaults(model))))
@@ -283,8 +285,9 @@ Job ChooseByAmount(const OpenChoices& open, const Job& job, const Model& model,
           ? kScratchOwnSteps
           : std::clamp(kDenseRoundSteps / amount.holders(), kLeastOwnSteps, kMostOwnSteps);
   // Of SGD's own settings, only the decay follows the amount.
-  Settings all =
-      AdaptiveChoices(open, job, model, !dense || AdaptiveSuitsTable(schema, amount, independent));
+  Settings all = AdaptiveChoices(
+      open, job, model,
+      dense ? AdaptiveSuitsTable(schema, amount, independent) : !schema.task().forecasts());
   all.merge(Settings{
       {"weight-decay", FormatFixed(even ? decay : decay * amount.evenness() / kMillion, kMillion)},
       {"adjust-logits", !even && has_several ? "0.5" : "0"},

@@ -62,12 +62,12 @@ void CheckJob(const Job& job) {
         "'over-select'");
   }
   if (!job.feature_spec.task->has_classes() &&
-      (job.target_accuracy > 0 || recipe.adjust_logits > 0 || job.balanced ||
-       (!job.classes.empty() && !job.feature_spec.task->names_classes()))) {
-    throw InputError(
-        "'target-accuracy', 'adjust-logits', 'class-weights' and 'classes' are for --task ",
-        UsualTaskFor(LabelKind::kClass).name());
+      (job.target_accuracy > 0 || recipe.adjust_logits > 0 || job.balanced)) {
+    throw InputError("'target-accuracy', 'adjust-logits' and 'class-weights' are for --task ",
+                     UsualTaskFor(LabelKind::kClass).name());
   }
+  if (!job.classes.empty() && !job.feature_spec.task->names_classes())
+    throw InputError("--task ", job.feature_spec.task->name(), " has no 'classes'");
   if (job.feature_spec.task->head() && recipe.paper)
     throw InputError("--task ", job.feature_spec.task->name(), " needs the tuned recipe");
   if (!job.rules.label_pattern.empty() && !job.label_from.empty())

@@ -157,7 +157,7 @@ def test_a_users_own_model_and_its_mistakes():
 
 def test_models_and_bench_report_sizes():
     listed = {model["name"]: model["parameters"] for model in result("models")["models"]}
-    assert len(listed) == 18 and listed["lenet5"] == 44190
+    assert len(listed) == 20 and listed["lenet5"] == 44190
     assert (
         sum(layer["parameters"] for layer in result("models", "resnet")["layers"])
         == listed["resnet"]

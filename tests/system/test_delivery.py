@@ -9,6 +9,7 @@ from harness import FASHION, SETTLED, blobs, eventually, niti, refusal, result
 from hub import Hub, hash_of
 from made_up import HOUSE, PUMP, houses, pump, write
 from safetensors import safe_open
+from scenes import TAGS, tag_table, tagged
 
 pytestmark = pytest.mark.usefixtures("parts")
 
@@ -121,6 +122,13 @@ def test_other_tasks_keep_the_model_with_the_lower_loss(fleet, task):
     (verdict,) = personalised(fleet, ["own.csv"], None, task=task, rounds=1, **SETTLED | label)
     assert verdict["kept"] and verdict["after"]["loss"] < verdict["before"]["loss"]
     assert hash_of("own-0") != hash_of("global")
+
+
+def test_a_device_that_has_seen_no_class_keeps_the_model_that_finds_them(fleet):
+    write("quiet.csv", [*"abcd", *TAGS], [[*row, 0, 0, 0] for row in tagged(400, 1)[0]])
+    shares = [tag_table("busy.csv", 1200, 2), "quiet.csv"]
+    _, quiet = personalised(fleet, shares, None, task="multilabel", rounds=5)
+    assert quiet["after"]["loss"] < quiet["before"]["loss"] and not quiet["kept"]
 
 
 def test_a_restart_does_not_personalise_again(fleet):

@@ -16,6 +16,7 @@ from harness import NITI, blobs, eventually, free_port, niti, refusal, result
 from hub import Hub
 from made_up import GESTURES, HOUSE, PUMP, houses, motion, pump, tone, write
 from safetensors import safe_open
+from scenes import METER, meter, scenes, tag_table
 
 FROM_DATA = "chosen from the data"
 
@@ -147,6 +148,10 @@ def files(folder):
     np.savez("images.npz", **blobs(24, 1, (8, 8, 1), 3))
     np.savez("many.npz", **blobs(600, 1))
     photos("photos", 9, 1)
+    write("meter.csv", METER, meter(160))
+    tag_table("tags.csv", 48, 1)
+    scenes("boxes", "yolo", range(6), [])
+    scenes("masks", "masks", range(6), [])
     pretrained()
     for n, (pitch, gesture) in enumerate([*zip(("low", "high"), GESTURES, strict=True)] * 3):
         write(f"logs/{gesture}/{n}.csv", ["time", "x", "y"], motion(gesture, 40, n))
@@ -162,6 +167,16 @@ JOBS = {
     "for sound": {"data": "sounds", "epochs": 1},
     "with --task regress": {"data": "house.csv", "task": "regress", "label_column": "price"},
     "with --task anomaly": {"data": "pump.csv", "task": "anomaly"},
+    "with --task multilabel": {"data": "tags.csv", "task": "multilabel"},
+    "with --task forecast": {
+        "data": "meter.csv",
+        "task": "forecast",
+        "label_column": "total",
+        "horizon": 2,
+        "epochs": 1,
+    },
+    "with --task detect": {"data": "boxes", "task": "detect", "epochs": 1},
+    "with --task segment": {"data": "masks", "task": "segment", "epochs": 1},
     "with --optimiser adaptive": {"data": "pump.csv", "optimiser": "adaptive"},
     "with --recipe paper": {"data": "pump.csv", "recipe": "paper"},
     "with --class-weights balanced": {"data": "pump.csv", "class_weights": "balanced"},

@@ -270,7 +270,7 @@ def test_what_a_network_of_maps_cannot_do_is_refused(data):
     np.savez("classes.npz", x=x, y=np.arange(len(x)) % 2)
     assert "does not fit the model's" in refusal("eval", weights="m", test="classes.npz")
     assert "no one last layer" in refusal("train", init="m", data="classes.npz", task="classify")
-    assert "are for --task classify" in refusal("train", init="m", data="x.npz", classes="a,b")
+    assert "has no 'classes'" in refusal("train", init="m", data="x.npz", classes="a,b")
     np.savez("turned.npz", x=x, y=np.zeros((len(x), 3, 8, 6)))
     assert "is [N, 3, 8, 6], which does not fit" in refusal("train", init="m", data="turned.npz")
     np.savez("huge.npz", x=x, y=np.full((len(x), 8, 3, 6), 1e5))

@@ -3,7 +3,7 @@
 import shutil
 
 import pytest
-from harness import eventually, fetch, result
+from harness import eventually, fetch, niti, refusal, result
 from hub import Hub, hash_of
 from task_cases import TASKS, case_of
 
@@ -41,6 +41,24 @@ def test_a_fleet_fits_the_gaussian_that_one_machine_does(fleet, flags):
     assert ended["threshold"] == alone["threshold"]
 
 
+@pytest.mark.parametrize("flags", [{"aggregation": "median"}, {"async_buffer": 2}], ids=str)
+def test_a_gaussian_needs_the_sums_of_all_the_workers(flags):
+    assert "sums of all the workers" in refusal("aggregator", **case_of("anomaly").flags | flags)
+
+
+def test_status_shows_the_metric_that_its_column_names(fleet):
+    case = case_of("segment")
+    aggregator = fleet.aggregator(
+        test=case.test, rounds=1, local_steps=1, keep_serving=True, **case.flags
+    )
+    fleet.worker(aggregator.address, 0, data=case.shares[0], stay=True)
+    aggregator.reaches(1)
+    (worker,) = result("status", aggregator=aggregator.address)["workers"]
+    table = niti("status", aggregator=aggregator.address).stdout
+    heading, row = (line.split() for line in table[table.index("WORKER") :].splitlines()[:2])
+    assert float(row[heading.index("LOSS")]) == pytest.approx(worker["loss"], abs=0.001)
+
+
 @pytest.mark.parametrize("task", TASKS)
 def test_a_queued_job_with_no_data_is_scored_and_deployed(fleet, task):
     case = case_of(task)
@@ -63,10 +81,11 @@ def test_a_queued_job_with_no_data_is_scored_and_deployed(fleet, task):
         lambda: hash_of("device-0") == ended["model_sha256"] and hash_of("device-2"),
         "the deployment",
     )
+    scored = hub.submit(evaluate=True, wait=True, **{"from": 1})
     if task == "anomaly":
+        assert len(scored["device_scores"]) == 3
         return
     assert f"niti_{case.key}" in fetch(hub.process.url + "/metrics") and case.key in ended
-    scored = hub.submit(evaluate=True, wait=True, **{"from": 1})
     own = result("eval", weights="device-0", test=case.shares[0])[case.key]
     # A fleet has only a histogram of the boxes' confidences.
     assert scored["device_scores"][0][case.key] == pytest.approx(

@@ -130,7 +130,7 @@ def test_the_recipes_for_forecasts_and_several_classes(fleet):
     assert [float(value) for value in coming] == pytest.approx(
         [row[2] for row in meter(24, 1500)], abs=3
     )
-    assert re.search(r"^rooms.csv,\d+,cold;wet,", said, re.M)
+    assert re.search(r'^rooms.csv,\d+,"cold;wet",', said, re.M)
 
 
 def test_the_example_model_and_job(data, folder):

@@ -19,7 +19,7 @@ constexpr int64_t kMostPersonalSteps = 2000;
 // A model that only gives up on the device's rare classes is no better.
 bool Personal::IsBetter() const {
   if (after.empty() || after.at("loss") >= before.at("loss")) return false;
-  if (!model.schema.task().names_classes()) return true;
+  if (!Merit(after)) return true;
   return Merit(after) > Merit(before) &&
          (!after.contains("balanced_accuracy") ||
           after.at("balanced_accuracy") >= before.at("balanced_accuracy"));

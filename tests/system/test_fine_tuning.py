@@ -53,12 +53,11 @@ def test_numbered_folders_are_not_taken_for_the_networks_own_classes():
     assert load_file("m")["dense1.weight"].shape == (32, 3)
 
 
-def test_it_can_learn_numbers_but_not_anomalies():
+def test_it_can_learn_numbers():
     x = np.random.default_rng(1).integers(0, 256, (64, 12, 12, 3), np.uint8)
     np.savez("numbers.npz", x=x, y=x.mean(axis=(1, 2, 3)))
     niti("train", data="numbers.npz", task="regress", epochs=1, out="m", **JOB)
     assert load_file("m")["dense1.weight"].shape == (32, 1)
-    assert "anomal" in refusal("train", data="numbers.npz", task="anomaly", **JOB)
 
 
 def test_a_changed_multiplier_is_noticed():

@@ -81,7 +81,7 @@ Job JobOn(SampleJob sample, bool is_fleet, bool much_data) {
   schema.feature_spec.sample_rate = sample.sample_rate;
   Summary test_data;
   const bool has_classes = schema.task().has_classes();
-  for (int n = 0; n < 10 && has_classes; ++n)
+  for (int n = 0; n < 10 && (has_classes || schema.task().has_class_sets()); ++n)
     test_data.classes[schema.classes.emplace_back(Concat(n))] = 100;
 
   const Chosen chosen = ChooseByKind(sample.given, is_fleet, init, schema, std::array{test_data});
@@ -100,9 +100,7 @@ Settings DefaultsOf(const SampleJob& sample, bool is_fleet) {
   Settings defaults;
   for (const JobKey& key : JobKeys()) {
     const bool is_unused = small.recipe.paper && key.help.ends_with("(tuned)");
-    if (is_unused || sample.given.contains(key.name) || key.name == "init" ||
-        key.value_name == "BOOL")
-      continue;
+    if (is_unused || sample.given.contains(key.name) || key.name == "init") continue;
     defaults[key.name] = key.get(small) == key.get(large) ? key.get(small) : kFromData;
   }
   return defaults;
@@ -139,7 +137,7 @@ Settings Described(bool is_fleet) {
     std::vector<std::string>& parts = clauses[name];
     if (!flags[name].empty())
       parts.push_back(fmt::format("{} may change it", fmt::join(flags[name], " or ")));
-    if (!parts.empty() || !IsOneOf(value, {"", "0"})) parts.insert(parts.begin(), value);
+    if (!parts.empty() || !IsOneOf(value, {"", "0", "false"})) parts.insert(parts.begin(), value);
     described[name] = fmt::format("{}", fmt::join(parts, "; "));
   }
   return described;

@@ -149,6 +149,7 @@ def files(folder):
     np.savez("many.npz", **blobs(600, 1))
     photos("photos", 9, 1)
     write("meter.csv", METER, meter(160))
+    write("long.csv", METER, meter(640))
     tag_table("tags.csv", 48, 1)
     scenes("boxes", "yolo", range(6), [])
     scenes("masks", "masks", range(6), [])
@@ -173,6 +174,7 @@ JOBS = {
         "task": "forecast",
         "label_column": "total",
         "horizon": 2,
+        "optimiser": "sgd",  # which a trial would choose otherwise
         "epochs": 1,
     },
     "with --task detect": {"data": "boxes", "task": "detect", "epochs": 1},
@@ -188,6 +190,7 @@ TRAIN_JOBS = JOBS | {
     "with no test data and enough samples": {"data": "many.npz", "epochs": 1},
 }
 FLEET_JOBS = JOBS | {
+    "with --task forecast": JOBS["with --task forecast"] | {"data": "long.csv"},
     "with --async-buffer": {"data": "pump.csv", "async_buffer": 2},
     "with --privacy-epsilon": {"data": "pump.csv", "privacy_epsilon": 8},
 }

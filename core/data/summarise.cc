@@ -149,7 +149,7 @@ void LeaveOutSpikes(const Source& source, const SpikeFinder& of_inputs,
 // A forecast is of changes, so no change is its zero. Other columns have far more weights than they
 // have news, and a smaller scale holds those back until the data insists.
 void ScaleForForecast(Schema& schema) {
-  constexpr double kOtherScale = 4;
+  constexpr double kOtherScale = 8;
   std::ranges::fill(schema.target_mean, 0);
   for (size_t c = schema.target_mean.size(); c < schema.deviation.size(); ++c)
     schema.deviation[c] *= kOtherScale;

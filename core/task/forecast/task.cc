@@ -74,7 +74,7 @@ class Forecast final : public Task {
 
   TaskDefaults Defaults(SampleKind /*samples*/) const override {
     TaskDefaults defaults{.model = "forecaster", .fine_tuning_rate = "0.005"};
-    defaults.rates = {{"rate", "0.03"}, {"final-rate", "0"}, {"weight-decay", "0.015"}};
+    defaults.rates = {{"rate", "0.03"}, {"final-rate", "0"}, {"weight-decay", "0.03"}};
     defaults.rates_override_built_in_models = true;
     defaults.steps = 2500;
     return defaults;

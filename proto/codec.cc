@@ -108,6 +108,15 @@ std::vector<v1::UpdatePart> EncodeSums(std::span<const int64_t> sums) {
   return chunks;
 }
 
+std::vector<v1::UpdatePart> EncodeSums(const UpdateAccumulator& accumulator) {
+  std::vector<v1::UpdatePart> chunks;
+  for (int64_t first = 0; first < accumulator.size(); first += kSumsPerChunk) {
+    const int64_t count = std::min<int64_t>(kSumsPerChunk, accumulator.size() - first);
+    chunks.push_back(std::move(EncodeSums(accumulator.Sums(first, count)).front()));
+  }
+  return chunks;
+}
+
 std::vector<int64_t> DecodeSums(std::span<const v1::UpdatePart> chunks, int64_t count) {
   CheckChunkCount(chunks, count, kSumsPerChunk);
   std::vector<int64_t> sums(count);

@@ -8,6 +8,7 @@
 #include <vector>
 
 #include "core/data/schema.h"
+#include "core/federation/update_accumulator.h"
 #include "core/nn/weights.h"
 #include "core/runtime/operands.h"
 #include "niti/v1/federation.pb.h"
@@ -29,6 +30,7 @@ std::vector<v1::UpdatePart> EncodeCodes(std::span<const int8_t> codes);
 std::vector<int8_t> DecodeCodes(std::span<const v1::UpdatePart> chunks, int64_t count);
 
 std::vector<v1::UpdatePart> EncodeSums(std::span<const int64_t> sums);
+std::vector<v1::UpdatePart> EncodeSums(const UpdateAccumulator& accumulator);
 std::vector<int64_t> DecodeSums(std::span<const v1::UpdatePart> chunks, int64_t count);
 
 v1::Manifest ManifestOf(const Weights& weights, const Sharding& sharding = {});

@@ -8,6 +8,12 @@ namespace {
 
 constexpr int64_t kWhole = 1 << 16;
 
+// A state at rest is empty.
+template <typename Values>
+int64_t At(const Values& values, size_t index) {
+  return values.empty() ? 0 : values[index];
+}
+
 // The share of the momentum that a round can bear, out of kWhole.
 int64_t BearableShare(std::span<const int32_t> change, std::span<const int32_t> velocity,
                       std::span<const int8_t> weights, int64_t momentum) {
@@ -18,9 +24,10 @@ int64_t BearableShare(std::span<const int32_t> change, std::span<const int32_t> 
   int64_t after = 0;
   int64_t size = 1;
   for (size_t i = 0; i < weights.size(); ++i) {
-    const int64_t next = coarse(velocity[i] * momentum / kWhole + change[i]);
-    along += coarse(change[i]) * coarse(velocity[i]);
-    before += coarse(velocity[i]) * coarse(velocity[i]);
+    const int64_t last = At(velocity, i);
+    const int64_t next = coarse(last * momentum / kWhole + change[i]);
+    along += coarse(change[i]) * coarse(last);
+    before += coarse(last) * coarse(last);
     after += next * next;
     size += int64_t{256} * weights[i] * weights[i];
   }
@@ -31,26 +38,27 @@ int64_t BearableShare(std::span<const int32_t> change, std::span<const int32_t> 
 
 }  // namespace
 
-void ApplyRound(std::span<const int32_t> change, const MergeRules& rules, OptimiserState& state,
-                std::span<int8_t> weights) {
+// The next velocity takes the change's memory.
+OptimiserState ApplyRound(std::vector<int32_t> change, const MergeRules& rules,
+                          const OptimiserState& state, std::span<int8_t> weights) {
   constexpr int64_t kMaxVelocity = 1 << 30;
   int64_t momentum = rules.momentum * kWhole / kMillion;
   const int64_t rate = rules.server_rate * kWhole / kMillion;
-  state.velocity.resize(weights.size());
-  state.carry.resize(weights.size());
   const int64_t share =
       rules.damped ? BearableShare(change, state.velocity, weights, momentum) : kWhole;
   momentum = momentum * share / kWhole;
+  std::vector<int16_t> carry(weights.size());
   for (size_t i = 0; i < weights.size(); ++i) {
     const int64_t velocity =
-        Clamp(state.velocity[i] * momentum / kWhole + change[i], -kMaxVelocity, kMaxVelocity);
+        Clamp(At(state.velocity, i) * momentum / kWhole + change[i], -kMaxVelocity, kMaxVelocity);
     const int64_t moved =
-        state.carry[i] + (change[i] + velocity * momentum / kWhole) * rate / kWhole;
+        At(state.carry, i) + (change[i] + velocity * momentum / kWhole) * rate / kWhole;
     const int64_t whole = (moved + kWhole / 2) >> 16;
-    state.velocity[i] = static_cast<int32_t>(velocity * share / kWhole);
-    state.carry[i] = static_cast<int16_t>(moved - whole * kWhole);
+    change[i] = static_cast<int32_t>(velocity * share / kWhole);
+    carry[i] = static_cast<int16_t>(moved - whole * kWhole);
     weights[i] = SaturateToInt8(static_cast<int32_t>(weights[i] + whole));
   }
+  return {std::move(change), std::move(carry)};
 }
 
 }  // namespace niti

@@ -17,14 +17,15 @@ struct OptimiserState {
   bool operator==(const OptimiserState&) const = default;
 };
 
-// Takes a step of Nesterov momentum along a round's change. The whole part goes onto the weights,
-// and the fraction is carried to the next round. An empty state starts at rest.
+// Takes a step of Nesterov momentum along a round's change, and returns the next state. The whole
+// part goes onto the weights, and the fraction is carried to the next round. An empty state starts
+// at rest.
 //
 // Damped momentum stops when the workers turn back (O'Donoghue and Candes, "Adaptive Restart for
 // Accelerated Gradient Schemes", 2015). It also fades as the velocity grows from an eighth of the
 // weights' size to a quarter, since so long a move says little of what lies beyond it.
-void ApplyRound(std::span<const int32_t> change, const MergeRules& rules, OptimiserState& state,
-                std::span<int8_t> weights);
+[[nodiscard]] OptimiserState ApplyRound(std::vector<int32_t> change, const MergeRules& rules,
+                                        const OptimiserState& state, std::span<int8_t> weights);
 
 }  // namespace niti
 

@@ -1,11 +1,31 @@
 #include "core/federation/update.h"
 
 #include <algorithm>
+#include <cstring>
 
 #include "core/arith/rounding.h"
 #include "core/base/error.h"
 
 namespace niti {
+namespace {
+
+// Eight at a time. The magnitude of a code has no bit but its lowest four.
+bool AreCodes(std::span<const int8_t> values) {
+  constexpr uint64_t kOnes = 0x0101'0101'0101'0101;
+  uint64_t bits = 0;
+  const auto add = [&](const int8_t* from, size_t count) {
+    uint64_t word = 0;
+    std::memcpy(&word, from, count);
+    const uint64_t negative = word >> 7 & kOnes;
+    bits |= (word ^ negative * 0xFF) + negative;
+  };
+  size_t at = 0;
+  for (; at + 8 <= values.size(); at += 8) add(&values[at], 8);
+  if (at < values.size()) add(&values[at], values.size() - at);
+  return (bits & ~(kMaxCode * kOnes)) == 0;
+}
+
+}  // namespace
 
 UpdateLayout::UpdateLayout(const Architecture& architecture, int frozen) {
   const auto trainable =
@@ -47,10 +67,7 @@ void CheckUpdate(const UpdateLayout& layout, const Update& update) {
                           [](int32_t shift) { return shift < 0 || shift > kMaxShift; })) {
     throw InputError("a shift is outside [0, ", kMaxShift, "]");
   }
-  if (std::ranges::any_of(update.codes,
-                          [](int8_t code) { return code < -kMaxCode || code > kMaxCode; })) {
-    throw InputError("a code is outside [-15, 15]");
-  }
+  if (!AreCodes(update.codes)) throw InputError("a code is outside [-15, 15]");
 }
 
 std::string PackCodes(std::span<const int8_t> codes) {

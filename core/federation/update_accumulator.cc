@@ -11,6 +11,7 @@ namespace niti {
 namespace {
 
 constexpr int64_t kWholeFactor = 1 << 16;
+constexpr int64_t kHighUnit = int64_t{1} << 32;
 constexpr int kMeanShift = 16 - kSumFractionBits;
 
 int32_t Term(int8_t code, int shift, int64_t factor) {
@@ -52,16 +53,45 @@ bool UpdateAccumulator::Add(Update update, int64_t samples, int64_t staleness) {
     kept_.push_back({std::move(update), factor});
     return clip < kWholeFactor;
   }
-  sums_.resize(layout_.size);
+  MakeRoom(weight * Term(kMaxCode, std::ranges::max(update.shifts), factor));
+  const int8_t* codes = update.codes.data();
+  int32_t* low = low_.data();
   int64_t i = 0;
   for (size_t tensor = 0; tensor < layout_.sizes.size(); ++tensor) {
-    std::array<int64_t, 2 * kMaxCode + 1> terms{};
+    std::array<int64_t, 2 * kMaxCode + 1> table{};
+    int64_t* terms = &table[kMaxCode];
     for (int8_t code = -kMaxCode; code <= kMaxCode; ++code)
-      terms[code + kMaxCode] = weight * Term(code, update.shifts[tensor], factor);
-    for (const int64_t end = i + layout_.sizes[tensor]; i < end; ++i)
-      sums_[i] += terms[update.codes[i] + kMaxCode];
+      terms[code] = weight * Term(code, update.shifts[tensor], factor);
+    const int64_t end = i + layout_.sizes[tensor];
+    if (high_.empty()) {
+#pragma GCC unroll 4
+      for (; i < end; ++i) low[i] += static_cast<int32_t>(terms[codes[i]]);
+    }
+    for (; i < end; ++i) AddAt(i, terms[codes[i]]);
   }
   return clip < kWholeFactor;
+}
+
+void UpdateAccumulator::MakeRoom(int64_t growth) {
+  bound_ += growth;
+  low_.resize(layout_.size);
+  if (bound_ > INT32_MAX) high_.resize(layout_.size);
+}
+
+int64_t UpdateAccumulator::SumAt(int64_t index) const {
+  return low_[index] + (high_.empty() ? 0 : high_[index] * kHighUnit);
+}
+
+void UpdateAccumulator::AddAt(int64_t index, int64_t term) {
+  const int64_t sum = SumAt(index) + term;
+  low_[index] = static_cast<int32_t>(sum);
+  if (!high_.empty()) high_[index] = static_cast<int32_t>((sum - low_[index]) >> 32);
+}
+
+std::vector<int64_t> UpdateAccumulator::Sums(int64_t first, int64_t count) const {
+  std::vector<int64_t> sums(count);
+  for (int64_t i = 0; i < count; ++i) sums[i] = SumAt(first + i);
+  return sums;
 }
 
 void CheckSums(const UpdateLayout& layout, std::span<const int64_t> sums, int64_t weight) {
@@ -74,8 +104,10 @@ void CheckSums(const UpdateLayout& layout, std::span<const int64_t> sums, int64_
 }
 
 void UpdateAccumulator::Merge(std::span<const int64_t> sums, int64_t weight) {
-  sums_.resize(layout_.size);
-  for (size_t i = 0; i < sums.size(); ++i) sums_[i] += sums[i];
+  int64_t largest = 0;
+  for (const int64_t sum : sums) largest = std::max(largest, std::abs(sum));
+  MakeRoom(largest);
+  for (int64_t i = 0; i < std::ssize(sums); ++i) AddAt(i, sums[i]);
   weight_ += weight;
 }
 
@@ -104,15 +136,17 @@ std::vector<int32_t> UpdateAccumulator::MiddleMean() const {
   return result;
 }
 
-std::vector<int32_t> UpdateAccumulator::Result() const {
-  if (!kept_.empty()) return MiddleMean();
-  std::vector<int32_t> result(sums_.size());
-  for (size_t i = 0; i < sums_.size(); ++i) result[i] = Quotient(sums_[i], weight_);
+std::vector<int32_t> UpdateAccumulator::TakeResult() {
+  for (int64_t i = 0; i < size(); ++i) low_[i] = Quotient(SumAt(i), weight_);
+  std::vector<int32_t> result = kept_.empty() ? std::move(low_) : MiddleMean();
+  Clear();
   return result;
 }
 
 void UpdateAccumulator::Clear() {
-  sums_ = std::vector<int64_t>();
+  low_ = std::vector<int32_t>();
+  high_ = std::vector<int32_t>();
+  bound_ = 0;
   kept_.clear();
   weight_ = 0;
 }

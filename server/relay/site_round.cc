@@ -44,7 +44,7 @@ void SiteRound::Seal() {
   const Residues masked = std::exchange(masked_, {});
   header_.mutable_masked_counts()->Assign(masked.counts.begin(), masked.counts.end());
   std::vector<v1::UpdatePart> chunks = masked.values.empty()
-                                           ? EncodeSums(accumulator_.sums())
+                                           ? EncodeSums(accumulator_)
                                            : EncodeResidues(masked.values, header_.step().bits());
   sealed_.push_back(std::make_shared<EncodedUpdate>(
       EncodedUpdate{std::exchange(header_, {}), std::move(chunks)}));

@@ -347,7 +347,7 @@ void RootJob::Begin(Aim aim) {
 // has reached the target, or has used up the job's patience, the round's updates are dropped.
 void RootJob::CloseRound() {
   phase_ = Phase::kClosing;
-  const RoundResult round_result = protocol_->TakeResult();
+  RoundResult round_result = protocol_->TakeResult();
   JobState next = state_;
   if (round_result.masks) next.masks = round_result.masks;
   if (aim_ == Aim::kCensus) return Choose(std::move(next), round_result.amount);
@@ -385,7 +385,7 @@ void RootJob::CloseRound() {
       aim_ == Aim::kEvaluation || ReachedTarget(before) ||
       (is_judged && IsOutOfPatience(config_.job, next.rounds, next.best.record.round()));
   if (next.evaluated) return CommitRound(std::move(next), std::move(records));
-  std::tie(next, records.emplace_back()) = Apply(round_result, next, config_);
+  std::tie(next, records.emplace_back()) = Apply(std::move(round_result), next, config_);
   if (!setup_.evaluates) return CommitRound(std::move(next), std::move(records));
   Start({BackgroundTask::Kind::kEvaluate, next},
         [this, next, records](const BackgroundTaskDone& done) mutable {

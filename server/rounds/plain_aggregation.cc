@@ -47,10 +47,8 @@ bool PlainAggregation::Add(Delivered delivered) {
   return AddToAccumulator(delivered, staleness, accumulator_);
 }
 
-// The sums are used up, so that they and the next state are never in memory together.
 RoundResult PlainAggregation::TakeResult() {
-  round_result_.change = accumulator_.Result();
-  accumulator_.Clear();
+  round_result_.change = accumulator_.TakeResult();
   return std::exchange(round_result_, {});
 }
 

@@ -8,16 +8,15 @@
 
 namespace niti {
 
-std::pair<JobState, v1::RoundRecord> Apply(const RoundResult& round_result, JobState state,
+std::pair<JobState, v1::RoundRecord> Apply(RoundResult round_result, JobState state,
                                            const JobConfig& config) {
   if (!round_result.change.empty()) {
     auto weights = std::make_shared<Weights>(*state.weights);
-    auto optimiser = std::make_shared<OptimiserState>(*state.optimiser);
-    ApplyRound(round_result.change, config.job.merge, *optimiser,
-               std::span(weights->values).subspan(config.layout.offset));
+    state.optimiser = std::make_shared<OptimiserState>(
+        ApplyRound(std::move(round_result.change), config.job.merge, *state.optimiser,
+                   std::span(weights->values).subspan(config.layout.offset)));
     SolveLastLayer(config.model.architecture, round_result.training, *weights);
     state.weights = std::move(weights);
-    state.optimiser = std::move(optimiser);
   }
   state.ranges.clear();
   state.totals.set_updates(state.totals.updates() + round_result.updates);

@@ -32,7 +32,7 @@ struct RoundResult {
 };
 
 // The state after a round of training, and its record, both without the time that it took.
-std::pair<JobState, v1::RoundRecord> Apply(const RoundResult& round_result, JobState state,
+std::pair<JobState, v1::RoundRecord> Apply(RoundResult round_result, JobState state,
                                            const JobConfig& config);
 
 // The record of a job that only scores. Of the `awaited`, those that gave no scores are listed too.

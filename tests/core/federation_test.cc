@@ -57,7 +57,7 @@ TEST(UpdateAccumulator, GivesTheWeightedMeanWithCappedClaims) {
   UpdateAccumulator accumulator(LayoutOf({2}), {.max_samples = 3});
   accumulator.Add({{1, -2}, {2}}, 1'000'000);
   accumulator.Add({{0, 3}, {0}}, 1);
-  EXPECT_THAT(accumulator.Result(), ElementsAre(3 << 16, -21 * (1 << 14)));
+  EXPECT_THAT(accumulator.TakeResult(), ElementsAre(3 << 16, -21 * (1 << 14)));
 }
 
 TEST(UpdateAccumulator, DependsOnNeitherOrderNorGrouping) {
@@ -68,20 +68,51 @@ TEST(UpdateAccumulator, DependsOnNeitherOrderNorGrouping) {
   UpdateAccumulator relay(layout, {});
   for (const uint32_t n : Permutation(12, SeedKey(1)))
     (n % 3 == 0 ? root : relay).Add(RandomUpdate(100, static_cast<int>(n)), 100 + n);
-  root.Merge(relay.sums(), relay.weight());
-  EXPECT_EQ(root.Result(), flat.Result());
+  root.Merge(relay.Sums(0, 100), relay.weight());
+  EXPECT_EQ(root.TakeResult(), flat.TakeResult());
   EXPECT_THAT([&] { CheckSums(layout, std::vector<int64_t>(100, kMaxTerm + 1), 1); },
               Fails<InputError>("larger than its workers could make it"));
-  EXPECT_NO_THROW(CheckSums(layout, relay.sums(), relay.weight()));
+  EXPECT_NO_THROW(CheckSums(layout, relay.Sums(0, 100), relay.weight()));
+}
+
+TEST(UpdateAccumulator, KeepsSumsThatOutgrowAnInt32) {
+  const MergeRules rules{.clip = 0};
+  UpdateAccumulator accumulator(LayoutOf({3}), rules);
+  std::vector<int64_t> wanted(3);
+  for (int n = 0; n < 40; ++n) {
+    const Update update{{15, -15, static_cast<int8_t>(n % 7 - 3)}, {kMaxShift}};
+    accumulator.Add(update, 50'000);
+    for (int i = 0; i < 3; ++i)
+      wanted[i] += rules.WeightOf(50'000) * update.codes[i] * (kMaxTerm / kMaxCode);
+    ASSERT_EQ(accumulator.Sums(0, 3), wanted);
+  }
+  ASSERT_GT(wanted[0], int64_t{1} << 33);
+  UpdateAccumulator root(LayoutOf({3}), rules);
+  root.Merge(wanted, accumulator.weight());
+  EXPECT_THAT(root.TakeResult(), ElementsAre(480 << 16, -(480 << 16), -(4 << 16)));
+}
+
+TEST(Update, IsRefusedForAnyValueThatIsNoCodeAtAnyPlace) {
+  for (int value = -128; value < 128; ++value) {
+    for (size_t place = 0; place < 11; ++place) {
+      Update update{std::vector<int8_t>(11, -kMaxCode), {0}};
+      update.codes[place] = static_cast<int8_t>(value);
+      const auto check = [&] { CheckUpdate(LayoutOf({11}), update); };
+      if (std::abs(value) <= kMaxCode) {
+        ASSERT_NO_THROW(check());
+      } else {
+        ASSERT_THAT(check, Fails<InputError>("a code is outside"));
+      }
+    }
+  }
 }
 
 TEST(UpdateAccumulator, ClipsLargeUpdatesAndDiscountsStaleOnes) {
   UpdateAccumulator accumulator(LayoutOf({2}), {.clip = 15 * kMillion});
   EXPECT_TRUE(accumulator.Add({{15, -15}, {5}}, 1));
-  EXPECT_THAT(accumulator.Result(), ElementsAre(15 << 16, -(15 << 16)));
-  accumulator.Clear();
+  EXPECT_THAT(accumulator.TakeResult(), ElementsAre(15 << 16, -(15 << 16)));
   EXPECT_FALSE(accumulator.Add({{8, -2}, {0}}, 1, 3));
-  EXPECT_THAT(accumulator.Result(), ElementsAre(4 << 16, -(1 << 16)));
+  EXPECT_THAT(accumulator.TakeResult(), ElementsAre(4 << 16, -(1 << 16)));
 }
 
 TEST(UpdateAccumulator, RobustMeansIgnoreOutliersWhateverTheyClaim) {
@@ -89,7 +120,7 @@ TEST(UpdateAccumulator, RobustMeansIgnoreOutliersWhateverTheyClaim) {
     UpdateAccumulator accumulator(LayoutOf({1}), {.aggregation = aggregation, .clip = 0});
     for (const int8_t code : {1, 2, 6, 7}) accumulator.Add({{code}, {0}}, 1);
     accumulator.Add({{-15}, {5}}, 100'000);
-    return accumulator.Result()[0] / 65536.0;
+    return accumulator.TakeResult()[0] / 65536.0;
   };
   EXPECT_EQ(result(Aggregation::kMedian), 2);
   EXPECT_EQ(result(Aggregation::kTrimmedMean), 3);
@@ -101,7 +132,7 @@ TEST(Optimiser, FollowsNesterovAndCarriesFractions) {
   double exact = 0;
   double velocity = 0;
   for (int round = 0; round < 100; ++round) {
-    ApplyRound(std::array{-(1 << 12), 1 << 20}, {.momentum = 750'000}, state, weights);
+    state = ApplyRound({-(1 << 12), 1 << 20}, {.momentum = 750'000}, state, weights);
     velocity = 0.75 * velocity - 1.0 / 16;
     exact += -1.0 / 16 + 0.75 * velocity;
     ASSERT_NEAR(weights[0] + state.carry[0] / 65536.0, exact, 0.01);
@@ -154,7 +185,7 @@ TEST(DampedMomentum, CarriesShortStepsOnAndStopsAfterALongOneOrATurn) {
     OptimiserState state;
     std::vector<int8_t> weights = {60, -80};  // of size 100
     for (const int32_t change : changes)
-      ApplyRound(std::array{change << 16, 0}, {.damped = true}, state, weights);
+      state = ApplyRound({change << 16, 0}, {.damped = true}, state, weights);
     return weights[0] - 60;
   };
   EXPECT_EQ(moves({5}), 9);

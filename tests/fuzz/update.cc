@@ -89,7 +89,7 @@ void Decode(std::string_view bytes) {
   }
   OptimiserState state;
   std::vector<int8_t> weights(kCodes);
-  ApplyRound(accumulator.Result(), rules, state, weights);
+  state = ApplyRound(accumulator.TakeResult(), rules, state, weights);
 }
 
 }  // namespace niti

@@ -84,7 +84,7 @@ uint64_t Fleet(Backend& backend, const Architecture& architecture, int64_t rate,
       trainer.Train(local, data.Subset(parts[n]), period);
       accumulator.Add(EncodeUpdate(layout, global, local, period.key), std::ssize(parts[n]));
     }
-    ApplyRound(accumulator.Result(), rules, optimiser, global.values);
+    optimiser = ApplyRound(accumulator.TakeResult(), rules, optimiser, global.values);
   }
   return HashOf(global);
 }

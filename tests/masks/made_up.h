@@ -47,8 +47,8 @@ inline Weights WithoutMasks(const JobState& state, const JobConfig& config, cons
   }
   Weights weights = *state.weights;
   OptimiserState optimiser = *state.optimiser;
-  ApplyRound(config.sum_code().Decode(sum, parameters, std::ssize(ids)).change, config.job.merge,
-             optimiser, weights.values);
+  optimiser = ApplyRound(config.sum_code().Decode(sum, parameters, std::ssize(ids)).change,
+                         config.job.merge, optimiser, weights.values);
   return weights;
 }
 

@@ -95,7 +95,7 @@ void Oracle::CheckRound(const JobState& next) {
   if (taken_.empty()) return;
   Weights weights = *stored_.weights;
   OptimiserState optimiser = *stored_.optimiser;
-  ApplyRound(accumulator.Result(), job_.merge, optimiser, weights.values);
+  optimiser = ApplyRound(accumulator.TakeResult(), job_.merge, optimiser, weights.values);
   EXPECT_TRUE(weights == *next.weights && optimiser == *next.optimiser)
       << "round " << next.rounds << " is not the sum of its updates";
 }

@@ -110,10 +110,9 @@ TEST(Divisor, DividesExactly) {
   }
 }
 
-TEST_F(CudaTest, AStepNeitherAllocatesNorPlansNorWaits) {
-  const auto backend = Open();
-  const Architecture architecture = EveryLayerArchitecture();
-  Trainer trainer(*backend, architecture, {.batch = 4});
+// A copy to the host would be a wait.
+void ExpectStepsOnlyLaunch(Backend& backend, const Architecture& architecture) {
+  Trainer trainer(backend, architecture, {.batch = 4});
   Weights weights = InitialWeights(architecture, {}, 1);
   const stand_in::Controls before = TheControls();
   int steps = 0;
@@ -124,6 +123,16 @@ TEST_F(CudaTest, AStepNeitherAllocatesNorPlansNorWaits) {
     return ++steps > 0;
   });
   EXPECT_EQ(steps, 4);
+}
+
+TEST_F(CudaTest, AStepNeitherAllocatesNorPlansNorWaits) {
+  ExpectStepsOnlyLaunch(*Open(), EveryLayerArchitecture());
+  ExpectStepsOnlyLaunch(*Open(), GatedArchitecture());
+}
+
+TEST_F(CudaTest, FusesThePixelwiseOperations) {
+  for (const Op op : {Op::kResample, Op::kProduct, Op::kInterleave, Op::kLayerNorm})
+    EXPECT_TRUE(Open()->Supports({.op = op, .shape = {2, 2, 8}, .fuses_requantize = true}));
 }
 
 TEST_F(CudaTest, UploadsLargerThanTheRingArriveWhole) {

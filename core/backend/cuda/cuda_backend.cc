@@ -16,11 +16,31 @@ void Truncate(Context& context, const ExactValues& values, int64_t count, const 
   Launch(context.device, 1, count, TruncateTotals{values, range, exponent, other_exponent, output});
 }
 
-template <typename Operation>
-void StorePixelwise(const Device& device, const Operation& operation, const Accumulators& output) {
-  InRuns<4>(output.shape.channels, [&](auto width) {
-    Store(device, PixelwiseValues<Operation, width>{operation, output.shape.width}, output);
+// Stores the values, or requantizes them at once if the node is fused.
+template <template <int> typename Values, typename... Parts>
+void Produce(Context& context, const KernelCall& call, const Parts&... parts) {
+  if (call.node.fuses_requantize) return Requantize(context, Values<4>{parts...}, EpilogueOf(call));
+  InRuns<4>(call.node.shape.channels, [&](auto width) {
+    Store(context.device, Values<width>{parts...}, call.accumulators());
   });
+}
+
+template <typename Operation>
+struct PixelsOf {
+  template <int kRun>
+  using Values = PixelwiseValues<Operation, kRun>;
+};
+
+template <typename Operation>
+void ProducePixels(Context& context, const KernelCall& call, const Operation& operation) {
+  Produce<PixelsOf<Operation>::template Values>(context, call, operation,
+                                                Divisor(call.node.shape.width));
+}
+
+// These are never requantized.
+void ProducePixels(Context& context, const KernelCall& call, const SummedPixels& operation) {
+  const Accumulators output = call.accumulators();
+  Store(context.device, PixelwiseValues<SummedPixels, 4>{operation, output.shape.width}, output);
 }
 
 class CudaBackend : public Backend {
@@ -51,7 +71,8 @@ class CudaBackend : public Backend {
     if (IsConv(node.op)) return true;
     if (!node.fuses_requantize) return MethodOf(node.op) != nullptr;
     const bool is_pointwise = node.op == Op::kAdd || node.op == Op::kMultiply ||
-                              node.op == Op::kElementwise || node.op == Op::kElementwiseBackward;
+                              node.op == Op::kElementwise || node.op == Op::kElementwiseBackward ||
+                              (IsPixelwise(node.op) && node.op != Op::kPixelSums);
     return is_pointwise && node.shape.channels % 4 == 0 && !node.fuses_pool;
   }
 
@@ -117,26 +138,18 @@ class CudaBackend : public Backend {
     }
   }
 
-  // Stores the values, or requantizes them at once if the node is fused.
-  template <template <int> typename Values, typename... Parts>
-  void Produce(const KernelCall& call, const Parts&... parts) {
-    if (call.node.fuses_requantize)
-      return cuda::Requantize(context_, Values<4>{parts...}, EpilogueOf(call));
-    InRuns<4>(call.node.shape.channels,
-              [&](auto width) { Store(device_, Values<width>{parts...}, call.accumulators()); });
-  }
-
   void Add(const KernelCall& call) {
-    Produce<AddedValues>(call, call.input(), call.tensor(Slot::kOther));
+    Produce<AddedValues>(context_, call, call.input(), call.tensor(Slot::kOther));
   }
   void Multiply(const KernelCall& call) {
-    Produce<MultipliedValues>(call, call.input(), call.multipliers());
+    Produce<MultipliedValues>(context_, call, call.input(), call.multipliers());
   }
-  void Elementwise(const KernelCall& call) { Produce<ElementwiseValues>(call, call.elementwise()); }
+  void Elementwise(const KernelCall& call) {
+    Produce<ElementwiseValues>(context_, call, call.elementwise());
+  }
 
   void Pixelwise(const KernelCall& call) {
-    const Accumulators output = call.accumulators();
-    WithPixelwise(call, [&](const auto& operation) { StorePixelwise(device_, operation, output); });
+    WithPixelwise(call, [&](const auto& operation) { ProducePixels(context_, call, operation); });
   }
 
   // In either direction.

@@ -133,7 +133,7 @@ ExportReport Export(const Model& model, FileFormat format, const ExportOptions& 
   std::unique_ptr<Backend> backend;
   if (!data.place.empty()) {
     backend = ChoosePredictionBackend(data.backend, architecture, LogWarning<std::string>);
-    samples = LoadSpreadSamples(data.place, data.reading, model.schema,
+    samples = LoadSpreadSamples(data.place, data.reading.On(data.backend.threads), model.schema,
                                 std::max(CalibrationSampleLimit(architecture), kLeastLimit));
   }
   if (backend && format != FileFormat::kOnnx) {

@@ -42,8 +42,8 @@ ImportResult Import(const ImportOptions& options) {
   const auto calibrate = [&](const FloatModel& network) {
     // Converting then says what is missing.
     if (network.schema.mean.empty()) return Quantise(network, path);
-    Calibrated calibrated =
-        Calibrate(network, path, options.calibration, options.reading, options.backend);
+    Calibrated calibrated = Calibrate(network, path, options.calibration,
+                                      options.reading.On(options.backend.threads), options.backend);
     result.calibration = calibrated.report;
     return std::move(calibrated.model);
   };

@@ -21,7 +21,8 @@ Inference::Inference(Model model, const BackendOptions& backend)
 }
 
 std::unique_ptr<Source> Inference::Open(const DataPlace& data, const ReadOptions& reading) const {
-  return OpenData(data, OptionsFor(model_.schema, reading), DataSplit::kTestOrMain);
+  return OpenData(data, OptionsFor(model_.schema, reading.On(backend_options_.threads)),
+                  DataSplit::kTestOrMain);
 }
 
 EvaluationReport Inference::Evaluate(const Source& labelled) {

@@ -42,7 +42,8 @@ void FitToFleet(SimulateOptions& options, const ReadOptions& reading) {
 // One for each owner, which takes a reading of its own, since the job must know before it starts.
 int64_t UsualWorkers(const SimulateOptions& options, Partitioner partitioner) {
   if (!partitioner.is_by_owner()) return 10;
-  const ReadOptions reading = ParseJob(options.job.settings).Reading(options.job.reading);
+  const ReadOptions reading =
+      ParseJob(options.job.settings).Reading(options.job.reading.On(options.job.backend.threads));
   const auto source = OpenData(options.data, partitioner.Reading(reading), DataSplit::kMain);
   source->ForEach([&](const Sample& sample) { partitioner.Observe(sample, source->layout()); });
   return std::max<int64_t>(partitioner.owners(), 1);
@@ -101,7 +102,7 @@ Simulation Simulate(SimulateOptions options, const std::stop_token& stop) {
   if (options.workers == 0) options.workers = UsualWorkers(options, partitioner);
   if (const int64_t files = 2 * options.workers + 200; RaiseFileLimit() < files)
     throw InputError(options.workers, " workers need ", files, " open files; raise 'ulimit -n'");
-  const ReadOptions reading = options.job.reading;
+  const ReadOptions reading = options.job.reading.On(options.job.backend.threads);
   FitToFleet(options, reading);
   Simulation simulation{.tested = !options.job.test.empty(),
                         .server = StartAggregator(options.job, options.serving)};

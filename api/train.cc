@@ -73,7 +73,8 @@ class TrainingRun {
  private:
   Model& model() { return state_.model; }
 
-  ReadOptions Reading() { return OptionsFor(model().schema, job_.Reading(options_.reading)); }
+  ReadOptions Given() const { return options_.reading.On(options_.backend.threads); }
+  ReadOptions Reading() { return OptionsFor(model().schema, job_.Reading(Given())); }
 
   // Settles the job and its model, and returns the training data.
   std::unique_ptr<Source> StartOrResume() {
@@ -92,7 +93,7 @@ class TrainingRun {
       throw InputError("'evaluate' is for a fleet; 'niti eval' scores a model on this machine");
     CheckPatience(options_.settings);
     const StartingPoint start(options_.settings);
-    ReadOptions reading = start.Reading(options_.reading);
+    ReadOptions reading = start.Reading(Given());
     reading.labels_only = start.HasScaling();
     auto source = OpenData(options_.data, reading, DataSplit::kMain);
     const Summary summary = Summarise(*source);
@@ -103,7 +104,7 @@ class TrainingRun {
     if (summary.feature_spec.categories != model().schema.feature_spec.categories)
       return OpenData(options_.data, Reading(), DataSplit::kMain);
     if (!reading.labels_only) return source;
-    return OpenData(options_.data, start.Reading(options_.reading), DataSplit::kMain);
+    return OpenData(options_.data, start.Reading(Given()), DataSplit::kMain);
   }
 
   void LoadTest() {

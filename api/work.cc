@@ -28,7 +28,8 @@ nlohmann::json ReportOf(const Worker& worker, const TrainerPool& pool) {
 
 std::optional<nlohmann::json> Work(const WorkOptions& options, const std::stop_token& stop) {
   const EnrolOptions& joining = options.joining;
-  PlacedSupply data(options.data, options.reading, AllowedColumns(options.allowed_columns));
+  PlacedSupply data(options.data, options.reading.On(options.backend.threads),
+                    AllowedColumns(options.allowed_columns));
   CheckTags(options.tags);
   TrainerPool pool(options.backend, 1);
   if (!joining.token.empty() && !Enrol(joining, stop)) {

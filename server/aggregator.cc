@@ -95,7 +95,7 @@ JobState Resumed(JobState state, const AggregatorOptions& options, const Opening
 
 std::vector<Summary> OwnSummaries(const AggregatorOptions& options, const Job& job,
                                   const StartingPoint& start) {
-  const ReadOptions reading = start.Reading(options.reading);
+  const ReadOptions reading = start.Reading(options.reading.On(options.backend.threads));
   std::vector<Summary> summaries;
   if (!options.test.empty())
     summaries.push_back(Summarise(*OpenData(options.test, reading, DataSplit::kTestOrMain)));
@@ -168,8 +168,10 @@ std::shared_ptr<MetricsLog> OpenMetrics(const std::string& folder, const JobStat
 
 std::shared_ptr<Evaluator> EvaluatorFor(const AggregatorOptions& options, const Job& job,
                                         const Model& model) {
-  const auto test = OpenData(options.test, OptionsFor(model.schema, job.Reading(options.reading)),
-                             DataSplit::kTestOrMain);
+  const auto test =
+      OpenData(options.test,
+               OptionsFor(model.schema, job.Reading(options.reading.On(options.backend.threads))),
+               DataSplit::kTestOrMain);
   return std::make_shared<Evaluator>(*test, model, job.recipe.freeze, options.backend);
 }
 

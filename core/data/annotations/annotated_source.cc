@@ -9,6 +9,7 @@
 #include "core/data/annotations/photo_set.h"
 #include "core/data/class_sets.h"
 #include "core/data/images/image.h"
+#include "core/data/read_ahead.h"
 #include "core/data/stream.h"
 
 namespace niti {
@@ -46,24 +47,29 @@ class AnnotatedSource : public Source {
   }
 
   void ForEach(const Visit& visit) const override {
-    std::vector<double> values(options_.labels_only ? 0 : layout_.shape.size());
     Tally mended;
     Tally empty;
-    for (const LabelledPhoto& photo : set_.photos) {
-      const Image image = ReadImage(photo.path, options_.labels_only, options_.rules);
-      Sample sample{.values = values, .file = photo.path, .photo = image.shape};
+    const auto deliver = [&](const LabelledPhoto& photo, Sample sample) {
       std::optional<Annotation> annotation;
       if (options_.needs_labels) {
-        annotation =
-            has_masks() ? MaskOf(photo, image.shape, mended) : BoxesOf(photo, image.shape, mended);
-        if (!annotation) continue;
+        annotation = has_masks() ? MaskOf(photo, sample.photo, mended)
+                                 : BoxesOf(photo, sample.photo, mended);
+        if (!annotation) return;
         annotation->Label(sample);
         if (!photo.has_labels())
           empty.Add("photos with no file of labels, which are taken to show nothing", photo.path);
       }
-      if (!options_.labels_only) Resample(image, layout_.shape, values);
       visit(sample);
-    }
+    };
+    ReadAhead(set_.photos.size(), options_.threads, [&](size_t index) -> Delivery {
+      const LabelledPhoto& photo = set_.photos[index];
+      const Image image = ReadImage(photo.path, options_.labels_only, options_.rules);
+      std::vector<double> values(options_.labels_only ? 0 : layout_.shape.size());
+      if (!options_.labels_only) Resample(image, layout_.shape, values);
+      return [&deliver, &photo, shape = image.shape, values = std::move(values)] {
+        deliver(photo, {.values = values, .file = photo.path, .photo = shape});
+      };
+    });
     mended.Warn(*this);
     empty.Note(*this);
   }

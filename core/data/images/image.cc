@@ -264,19 +264,36 @@ void Resample(const Image& image, const Shape& shape, std::span<double> values) 
     return;
   }
   const auto area = static_cast<double>(from.pixels());
-  for (int64_t pixel = 0; pixel < shape.pixels(); ++pixel) {
-    std::array<int64_t, 3> sums{};
-    ForEachCovered(pixel / shape.width, from.height, shape.height, [&](int64_t y, int64_t rows) {
-      ForEachCovered(pixel % shape.width, from.width, shape.width, [&](int64_t x, int64_t columns) {
-        const uint8_t* old = &image.pixels[(y * from.width + x) * from.channels];
-        for (int c = 0; c < 3; ++c) sums[c] += rows * columns * old[from.channels == 1 ? 0 : c];
-      });
+  std::vector<std::vector<std::pair<int64_t, int64_t>>> covered(shape.width);
+  for (int x = 0; x < shape.width; ++x) {
+    ForEachCovered(x, from.width, shape.width, [&](int64_t old, int64_t columns) {
+      covered[x].emplace_back(old * from.channels, columns);
     });
-    if (shape.channels == 1) {
-      values[pixel] =
-          static_cast<double>(299 * sums[0] + 587 * sums[1] + 114 * sums[2]) / (1000 * area);
-    } else {
-      for (int c = 0; c < 3; ++c) values[pixel * 3 + c] = static_cast<double>(sums[c]) / area;
+  }
+  // The old lines under a new one are summed first. A double holds every such sum exactly.
+  std::vector<double> line(int64_t{from.width} * from.channels);
+  const int next = from.channels == 1 ? 0 : 1;
+  double* to = values.data();
+  for (int y = 0; y < shape.height; ++y) {
+    std::ranges::fill(line, 0);
+    ForEachCovered(y, from.height, shape.height, [&](int64_t old, int64_t rows) {
+      const uint8_t* pixels = &image.pixels[old * line.size()];
+      std::ranges::transform(line, std::span(pixels, line.size()), line.begin(),
+                             [share = static_cast<double>(rows)](double sum, uint8_t pixel) {
+                               return sum + share * pixel;
+                             });
+    });
+    for (const auto& olds : covered) {
+      std::array<double, 3> sums{};
+      for (const auto& [first, columns] : olds) {
+        for (int64_t c = 0; c < 3; ++c)
+          sums[c] += static_cast<double>(columns) * line[first + c * next];
+      }
+      if (shape.channels == 1) {
+        *to++ = (299 * sums[0] + 587 * sums[1] + 114 * sums[2]) / (1000 * area);
+      } else {
+        for (const double sum : sums) *to++ = sum / area;
+      }
     }
   }
 }

@@ -7,6 +7,7 @@
 #include "core/base/error.h"
 #include "core/base/text.h"
 #include "core/data/images/image.h"
+#include "core/data/read_ahead.h"
 
 namespace niti {
 namespace {
@@ -20,6 +21,7 @@ class ImageSource : public Source {
   ImageSource(const FileSet& files, const ReadOptions& options)
       : crops_(options.centre_crop),
         decodes_(!options.labels_only),
+        threads_(options.threads),
         rules_(options.rules),
         files_(files),
         labels_(LabelFiles(files, options, FileKind::kImages)) {
@@ -34,18 +36,21 @@ class ImageSource : public Source {
   }
 
   void ForEach(const Visit& visit) const override {
-    std::vector<double> values(decodes_ ? layout_.shape.size() : 0);
-    for (size_t file = 0; file < files_.paths.size(); ++file) {
-      Sample sample{.values = values, .file = files_.paths[file]};
+    ReadAhead(files_.paths.size(), decodes_ ? threads_ : 1, [&](size_t file) -> Delivery {
+      std::vector<double> values(decodes_ ? layout_.shape.size() : 0);
+      Sample sample{.file = files_.paths[file]};
       if (decodes_) {
         Image image = ReadImage(files_.paths[file], false, rules_);
         sample.photo = image.shape;
         if (crops_) image = CentreOf(std::move(image), layout_.shape);
         Resample(image, layout_.shape, values);
       }
-      labels_.Label(file, sample);
-      visit(sample);
-    }
+      return [&, file, sample, values = std::move(values)]() mutable {
+        sample.values = values;
+        labels_.Label(file, sample);
+        visit(sample);
+      };
+    });
   }
 
  private:
@@ -74,6 +79,7 @@ class ImageSource : public Source {
 
   bool crops_;
   bool decodes_;
+  int threads_;
   ReadingRules rules_;
   FileSet files_;
   FileLabels labels_;

@@ -8,6 +8,7 @@
 #include <memory>
 #include <numeric>
 
+#include "core/base/mutex.h"
 #include "core/data/recordings/impulse_sound.h"
 #include "core/data/stream.h"
 
@@ -17,7 +18,10 @@ namespace {
 class SoundFile {
  public:
   explicit SoundFile(const std::string& path)
-      : path_(path), archived_(ArchivedBytes(path)), file_(Open(), sf_close) {
+      : path_(path), archived_(ArchivedBytes(path)), file_(nullptr, sf_close) {
+    static Mutex opening;  // guards no data: libsndfile keeps the cause of a failure in a global
+    const MutexLock lock(opening);
+    file_.reset(Open());
     if (!file_) Refuse(sf_strerror(nullptr));
     if (info_.samplerate < kLeastRate || info_.samplerate > kMostRate)
       Refuse(Concat("its rate is not from ", kLeastRate, " to ", kMostRate, " Hz"));

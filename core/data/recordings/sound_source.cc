@@ -5,6 +5,7 @@
 #include <algorithm>
 
 #include "core/base/text.h"
+#include "core/data/read_ahead.h"
 #include "core/data/recordings/sound.h"
 
 namespace niti {
@@ -15,7 +16,9 @@ constexpr int kLongestSoundWindow = 60 * kFramesPerSecond;
 class SoundSource : public Source {
  public:
   SoundSource(const FileSet& files, const ReadOptions& options)
-      : files_(files), labels_(LabelFiles(files, options, FileKind::kSounds)) {
+      : threads_(options.threads),
+        files_(files),
+        labels_(LabelFiles(files, options, FileKind::kSounds)) {
     layout_ = {.path = files.root, .format = "sound", .feature_spec = options.feature_spec};
     FeatureSpec& feature_spec = layout_.feature_spec;
     if (options.settled && feature_spec.sample_rate == 0)
@@ -46,24 +49,50 @@ class SoundSource : public Source {
 
   void ForEach(const Visit& visit) const override {
     std::vector<std::string> empty;
-    for (size_t file = 0; file < files_.paths.size(); ++file) {
+    ReadAhead(files_.paths.size(), threads_, [&](size_t file) -> Delivery {
       const std::string& path = files_.paths[file];
-      bool heard = false;
-      SoundCutter cutter(ReadSoundInfo(path).rate, layout_.feature_spec, [&](Sample& sample) {
-        heard = true;
-        sample.file = path;
-        sample.recording = static_cast<int64_t>(file);
-        labels_.Label(file, sample);
-        visit(sample);
-      });
-      ReadSound(path, [&](std::span<const int32_t> levels) { cutter.Add(levels, false); });
-      cutter.Add({}, true);
-      if (!heard) empty.push_back(path);
-    }
+      return [&, file, windows = WindowsOf(path)] {
+        bool heard = false;
+        windows([&](Sample& sample) {
+          heard = true;
+          sample.file = files_.paths[file];
+          sample.recording = static_cast<int64_t>(file);
+          labels_.Label(file, sample);
+          visit(sample);
+        });
+        if (!heard) empty.push_back(files_.paths[file]);
+      };
+    });
     if (!empty.empty()) Note("left out, with no sound in them: " + ListOf(empty, 3));
   }
 
  private:
+  using Windows = std::function<void(const std::function<void(Sample&)>& visit)>;
+
+  // A clip is decoded at once. A long recording is decoded as its windows are visited.
+  Windows WindowsOf(const std::string& path) const {
+    constexpr double kMostHeldValues = 1 << 20;
+    const FeatureSpec& spec = layout_.feature_spec;
+    const SoundInfo info = ReadSoundInfo(path);
+    Windows decode = [&path, &spec, info](const std::function<void(Sample&)>& visit) {
+      SoundCutter cutter(info.rate, spec, visit);
+      ReadSound(path, [&](std::span<const int32_t> levels) { cutter.Add(levels, false); });
+      cutter.Add({}, true);
+    };
+    const double frames = static_cast<double>(info.length) * kFramesPerSecond / info.rate;
+    if (frames / spec.stride * spec.window * kBands > kMostHeldValues) return decode;
+    std::vector<std::pair<Sample, std::vector<double>>> held;
+    decode([&](const Sample& sample) {
+      held.emplace_back(sample, std::vector(sample.values.begin(), sample.values.end()));
+    });
+    return [held = std::move(held)](const std::function<void(Sample&)>& visit) mutable {
+      for (auto& [sample, values] : held) {
+        sample.values = values;
+        visit(sample);
+      }
+    };
+  }
+
   // A window holds nineteen clips in twenty whole. Longer sounds are not clips, and are cut up.
   void Choose(FeatureSpec& feature_spec) const {
     std::vector<int64_t> lengths;
@@ -85,6 +114,7 @@ class SoundSource : public Source {
     }
   }
 
+  int threads_;
   FileSet files_;
   FileLabels labels_;
 };

@@ -439,6 +439,12 @@ Start StartingPoint::ForEvaluation() const {
   }
   // A worker sets buffers aside for a batch, whether or not it trains.
   start.job = Changed(job_, {{"rounds", "1"}, {"batch", "8"}, {"async-buffer", "0"}});
+  if (const Architecture& architecture = start.model.architecture;
+      architecture.objective().closed_form() != nullptr) {
+    const auto layers = std::ranges::count_if(
+        architecture.layers(), [](const LayerInfo& layer) { return layer.weights >= 0; });
+    start.job = Changed(start.job, {{"freeze", Concat(layers - 1)}});
+  }
   start.spent = ClaimOf(job_, init_.earlier);
   return start;
 }

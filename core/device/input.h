@@ -21,11 +21,10 @@ constexpr double PowerOfTwo(int exponent) {
 // Rounds a value in units, with halves away from zero. NaN is 0. Compressing is the reverse of
 // Expanded.
 NITI_INLINE constexpr int8_t InputOf(double units, bool compresses) {
-  double size = units < 0 ? -units : units;
+  double size = __builtin_fabs(units);
   if (compresses && size > 64) size = 128 - 4096 / size;
-  // NOLINTNEXTLINE(bugprone-incorrect-roundings): the size is not negative
-  const int rounded = size >= 0 ? static_cast<int>(Min(size, 127.0) + 0.5) : 0;
-  return static_cast<int8_t>(units < 0 ? -rounded : rounded);
+  const double rounded = size >= 0 ? Min(size, 127.0) + 0.5 : 0;
+  return static_cast<int8_t>(__builtin_copysign(rounded, units));
 }
 
 // The least at which this many deviations are within 128 units, so that at most the last unit

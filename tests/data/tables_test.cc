@@ -2,6 +2,7 @@
 #include "core/data/tables/cells.h"
 #include "core/data/tables/delimited.h"
 #include "core/data/tables/json_fields.h"
+#include "core/data/tables/table.h"
 #include "tests/data/file_fixture.h"
 
 namespace niti {
@@ -33,6 +34,44 @@ class Tables : public FileFixture {
 TEST_F(Tables, QuotesHoldDelimitersLineEndsAndQuotes) {
   EXPECT_THAT(Delimited("\"a,b\", \"say \"\"hi\"\"\",\"x\ny\"\n5\" nail, c ,\n"),
               ElementsAre(Strings{"a,b", "say \"hi\"", "x\ny"}, Strings{"5\" nail", "c", ""}));
+}
+
+TEST_F(Tables, NumbersAreTheSameWhetherOrNotTheReaderHasSeenThem) {
+  std::string text =
+      "-,.,-.,1.,.5,-0,1e5,+1,nan,-inf,1e999,1.2.3,1-,--1, 7,0x10,1:,99999999.9999999\r\n";
+  for (uint32_t i = 0; i < 40'000; ++i) {
+    const RandomKey key = SeedKey(i);
+    std::string cell;
+    for (uint32_t k = 0; k <= key.Below(0, 19); ++k)
+      cell += static_cast<char>('0' + key.Below(k + 9, 10));
+    if (i % 5 > 0) cell.insert(key.Below(1, cell.size() + 1), ".");
+    text += Concat(i % 2 == 0 ? "-" : "", cell, i % 7 == 6 ? "\n" : ",");
+  }
+  const auto reader = ReadDelimited(TextOf(text), {}, false);
+  int64_t seen = 0;
+  for (Record record; reader->Next(record);) {
+    for (size_t i = 0; i < record.cells.size(); ++i) {
+      ASSERT_EQ(CellNumber(record, i), CellNumber(record.cells[i])) << record.cells[i];
+      seen += record.IsPlainNumber(i) ? 1 : 0;
+    }
+  }
+  EXPECT_GT(seen, 39'000);
+}
+
+TEST_F(Tables, ChosenRowsAreCountedAsAllRowsAre) {
+  std::string text = "x,y\n";
+  for (int i = 0; i < 600; ++i) {
+    text += i % 7 == 0 ? Concat(i, ",\"a\nb\"\n") : Concat(i, ",5\r\n");
+    if (i % 11 == 0) text += i % 2 == 0 ? "x,y\n" : "\n# a remark\n";
+  }
+  int wanted = 3;
+  Table(Write("a.csv", text), {})
+      .ForChosenRows([](int64_t row) { return row % 10 == 3; },
+                     [&](const Record& record) {
+                       EXPECT_EQ(record.cells[0], Concat(wanted));
+                       wanted += 10;
+                     });
+  EXPECT_EQ(wanted, 603);
 }
 
 TEST_F(Tables, EveryLineEndEndsARowAndBlankRowsAreSkipped) {

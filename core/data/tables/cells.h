@@ -8,10 +8,16 @@
 #include <string_view>
 
 // What the text of one cell stands for.
+#include "core/data/tables/records.h"
+
 namespace niti {
 
 // A number, with a decimal point or comma. True and false count as 1 and 0.
 std::optional<double> CellNumber(std::string_view cell);
+
+inline std::optional<double> CellNumber(const Record& record, size_t column) {
+  return record.IsPlainNumber(column) ? record.numbers[column] : CellNumber(record.cells[column]);
+}
 
 // The cell, with a point in place of the comma if it is a number.
 std::string WithDecimalPoint(const std::string& cell);

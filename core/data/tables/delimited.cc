@@ -1,9 +1,11 @@
 #include "core/data/tables/delimited.h"
 
 #include <algorithm>
+#include <cstring>
 
 #include "core/base/error.h"
 #include "core/base/text.h"
+#include "core/data/tables/decimals.h"
 
 namespace niti {
 namespace {
@@ -22,20 +24,22 @@ class DelimitedReader : public RecordReader {
     for (record.after_blank = false; text_->Peek() != kEnd; record.after_blank = true) {
       record.line = text_->line();
       record.left_open = false;
-      SkipSpaces();
-      size_t count = 0;
-      for (bool more = true; more; ++count) {
-        if (count == kMaxCells) Refuse(record, Concat(" has more than ", kMaxCells, " cells"));
-        if (count == record.cells.size()) record.cells.emplace_back();
-        more = ReadCell(record.cells[count], record);
-        Tidy(record.cells[count]);
-      }
+      const std::string_view line = PlainLine();
+      const size_t count = line.empty() ? ReadCells(record) : SplitLine(line, record);
       record.cells.resize(count);
       if (has_row_ends_ && record.cells.back().ends_with(';')) record.cells.back().pop_back();
       if (count > 1 && IsOneOf(record.cells[0], {"#group", "#datatype", "#default"})) continue;
       if (!std::ranges::all_of(record.cells, &std::string::empty)) return true;
     }
     return false;
+  }
+
+  bool SkipNumbers() override {
+    const std::string_view line = PlainLine();
+    if (line.empty() || !IsDigit(line[line.size() > 1 && line[0] == '-' ? 1 : 0])) return false;
+    text_->Skip(line.size());
+    text_->Get();
+    return true;
   }
 
  private:
@@ -60,6 +64,56 @@ class DelimitedReader : public RecordReader {
       if (c == kEnd || cell.size() > kMaxCellBytes) Refuse(record, ": a quote is never closed");
       cell += static_cast<char>(c == '"' ? text_->Get() : c);
     }
+  }
+
+  // The next line, if it is all in the buffer and its cells are just what its delimiters part.
+  std::string_view PlainLine() const {
+    const std::string_view rest = text_->buffered();
+    std::string_view line = rest.substr(0, rest.find('\n'));
+    if (delimiter_ == ' ' || line.size() + kNumberSlack >= rest.size() || line.size() >= kMaxCells)
+      return {};
+    if (line.ends_with('\r')) line.remove_suffix(1);
+    const auto has = [&](char c) { return line.find(c) != std::string_view::npos; };
+    return has('"') || has('\r') || has(kDosEndOfFile) ? std::string_view() : line;
+  }
+
+  // These two return the number of cells.
+
+  size_t SplitLine(std::string_view line, Record& record) {
+    const char* const end = std::to_address(line.end());
+    size_t count = 0;
+    for (const char* first = line.data(); first <= end; ++count) {
+      const auto* last = static_cast<const char*>(std::memchr(first, delimiter_, end - first));
+      if (last == nullptr) last = end;
+      if (count == record.cells.size()) record.cells.emplace_back();
+      if (count == record.numbers.size()) record.numbers.emplace_back();
+      std::string& cell = record.cells[count];
+      cell.clear();
+      // A copy of one size has no branch, which the cells' lengths would make hard to predict.
+      const auto length = static_cast<size_t>(last - first);
+      length < kNumberSlack ? cell.append(first, kNumberSlack - 1).erase(length)
+                            : cell.append(first, length);
+      record.numbers[count] = PlainNumber(first, last);
+      if (std::isnan(record.numbers[count])) Tidy(cell);
+      first = last + 1;
+    }
+    text_->Skip(line.size());
+    text_->Get();
+    record.ended = true;
+    return count;
+  }
+
+  size_t ReadCells(Record& record) {
+    SkipSpaces();
+    record.numbers.clear();
+    size_t count = 0;
+    for (bool more = true; more; ++count) {
+      if (count == kMaxCells) Refuse(record, Concat(" has more than ", kMaxCells, " cells"));
+      if (count == record.cells.size()) record.cells.emplace_back();
+      more = ReadCell(record.cells[count], record);
+      Tidy(record.cells[count]);
+    }
+    return count;
   }
 
   // Returns whether the record has more cells.

@@ -92,17 +92,18 @@ std::vector<Leak> FindLeaks(const Survey& survey, const std::vector<size_t>& inp
   for (const size_t i : inputs) suspects.push_back({i, has_classes(i) && has_classes(label)});
   // Every row of a small table, and evenly spread rows of a large one.
   const int64_t step = survey.rows() / 20'000 + 1;
-  int64_t row = 0;
-  survey.table().ForEachRow([&](const Record& record) {
+  const auto chooses = [step](int64_t row) { return RandomKey{}.Below(row, step) == 0; };
+  survey.table().ForChosenRows(chooses, [&](const Record& record) {
     const std::string& answer = record.cells[label];
-    if (RandomKey{}.Below(row++, step) != 0 || IsMissingWord(answer)) return;
+    if (IsMissingWord(answer)) return;
     const std::optional<double> target = CellNumber(answer);
     for (Suspect& suspect : suspects) {
       const std::string& cell = record.cells[suspect.column];
       if (suspect.has_classes) {
         suspect.to_label.Add(cell, answer);
         suspect.from_label.Add(answer, cell);
-      } else if (const std::optional<double> number = target ? CellNumber(cell) : std::nullopt) {
+      } else if (const std::optional<double> number =
+                     target ? CellNumber(record, suspect.column) : std::nullopt) {
         suspect.correlation.Add(*number, target.value_or(0));
       }
     }

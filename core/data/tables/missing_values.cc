@@ -26,7 +26,7 @@ MissingValues::MissingValues(const std::vector<std::string>& declared,
 void MissingValues::Blank(Record& record) const {
   for (size_t i = 0; i < record.cells.size() && !markers_.empty(); ++i) {
     std::string& cell = record.cells[i];
-    const std::optional<double> number = CellNumber(cell);
+    const std::optional<double> number = CellNumber(record, i);
     const auto matches = [&](const Marker& marker) {
       return marker.column.value_or(i) == i &&
              (number ? number == marker.number : cell == marker.text);

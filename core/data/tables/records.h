@@ -1,6 +1,7 @@
 #ifndef NITI_CORE_DATA_TABLES_RECORDS_H_
 #define NITI_CORE_DATA_TABLES_RECORDS_H_
 
+#include <cmath>
 #include <cstdint>
 #include <set>
 #include <string>
@@ -18,6 +19,13 @@ struct Record {
   bool ended = true;         // false for a last line that has no line end
   bool left_open = false;    // such a line stops inside a quote or a bracket
   bool after_blank = false;  // a blank line comes before it
+  // The cells that the reader has already seen to be plain decimals, and NaN for others. It may be
+  // empty. Read it through CellNumber.
+  std::vector<double> numbers;
+
+  bool IsPlainNumber(size_t column) const {
+    return column < numbers.size() && !std::isnan(numbers[column]) && !cells[column].empty();
+  }
 };
 
 // What a table's format says of it, beyond its columns' names.
@@ -36,6 +44,9 @@ class RecordReader {
 
   // Reads the next record that is not blank. False at the end.
   virtual bool Next(Record& record) = 0;
+
+  // Goes past the next record, if it is quick to see that it is one line that starts with a number.
+  virtual bool SkipNumbers() { return false; }
 
   // Whether some text was not UTF-8, and was taken for Windows-1252.
   virtual bool guessed_encoding() const { return false; }

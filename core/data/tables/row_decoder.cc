@@ -94,8 +94,10 @@ Sample RowDecoder::Decode(const Table& table, const ColumnRoles& roles, const Re
   values_.resize(roles.numbers.size());
   values_.resize(values_.size() + indicators_, 0);
   for (size_t i = 0; i < roles.numbers.size(); ++i) {
-    values_[i] = NumberIn({table, record, roles.numbers[i]});
-    if (std::isnan(values_[i])) ++missing_[table.Title(roles.numbers[i])];
+    const size_t column = roles.numbers[i];
+    values_[i] =
+        record.IsPlainNumber(column) ? record.numbers[column] : NumberIn({table, record, column});
+    if (std::isnan(values_[i])) ++missing_[table.Title(column)];
   }
   for (size_t i = 0; i < roles.words.size(); ++i) {
     if (const std::optional<size_t> column = roles.words[i])

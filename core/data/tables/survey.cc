@@ -19,10 +19,12 @@ bool HasThousands(std::string_view cell) {
 }
 
 void CountStep(double value, Profile& profile) {
-  profile.rises += value > profile.last ? 1 : 0;
-  profile.falls += value < profile.last ? 1 : 0;
+  // Nothing here may branch on the step's sign, which is a toss-up.
+  const double step = std::isnan(profile.last) ? 0 : value - profile.last;
+  profile.rises += static_cast<int>(step > 0);
+  profile.falls += static_cast<int>(step < 0);
   profile.steps_of_one += value == profile.last + 1 ? 1 : 0;
-  profile.risen += value > profile.last ? value - profile.last : 0;
+  profile.risen += (step + std::abs(step)) / 2;
   profile.last = value;
   profile.least = std::min(profile.least, value);
   profile.most = std::max(profile.most, value);
@@ -43,19 +45,28 @@ std::string WithPlainSpaces(const std::string& cell) {
   return Replaced(Replaced(cell, "\xC2\xA0", " "), "\xE2\x80\xAF", " ");
 }
 
-void Count(const std::string& cell, int64_t line, bool counts_numbers, const ReadingRules& rules,
+// Returns whether it counts among the column's values.
+bool CountNumber(double number, bool counts_numbers, Profile& profile) {
+  const bool whole =
+      std::abs(number) >= 0x1p52 || number == static_cast<double>(static_cast<int64_t>(number));
+  ++profile.numbers;
+  profile.fractions += whole ? 0 : 1;
+  CountStep(number, profile);
+  profile.highest.Add(number);
+  profile.lowest.Add(-number);
+  if (counts_numbers && profile.levels.size() <= kFewValues) profile.levels.insert(number);
+  return whole && counts_numbers;
+}
+
+void Count(const Record& record, size_t column, bool counts_numbers, const ReadingRules& rules,
            Profile& profile) {
+  const std::string& cell = record.cells[column];
   bool is_value = false;
-  if (const std::optional<double> number = CellNumber(cell)) {
-    const bool whole = *number == std::floor(*number);
-    ++profile.numbers;
-    profile.fractions += whole ? 0 : 1;
-    CountStep(*number, profile);
-    CountMark(cell, *number, line, profile);
-    profile.highest.Add(*number);
-    profile.lowest.Add(-*number);
-    if (counts_numbers && profile.levels.size() <= kFewValues) profile.levels.insert(*number);
-    is_value = whole && counts_numbers;
+  if (profile.has_decimal_point && record.IsPlainNumber(column)) {
+    is_value = CountNumber(record.numbers[column], counts_numbers, profile);
+  } else if (const std::optional<double> number = CellNumber(record, column)) {
+    is_value = CountNumber(*number, counts_numbers, profile);
+    CountMark(cell, *number, record.line, profile);
   } else if (IsMissingNumber(cell)) {
     profile.missing_markers += cell.empty() ? 0 : 1;
     is_value = !IsMissingWord(cell);
@@ -120,9 +131,8 @@ Survey::Survey(const Table& table, const ReadOptions& options)
   findings_ = table.ForEachRow([&](const Record& record) {
     ++rows_;
     for (size_t i = 0; i < width; ++i) {
-      Count(record.cells[i], record.line,
-            width <= kWidestStudiedTable || i < 8 || i + 8 >= width || i == y, options.rules,
-            profiles_[i]);
+      Count(record, i, width <= kWidestStudiedTable || i < 8 || i + 8 >= width || i == y,
+            options.rules, profiles_[i]);
     }
   });
 }

@@ -232,6 +232,28 @@ bool Table::IsRow(Record& record) const {
 
 Table::Findings Table::ForEachRow(const std::function<void(const Record&)>& visit,
                                   const std::function<void(const InputError&)>& skip) const {
+  return Walk(visit, skip, nullptr);
+}
+
+void Table::ForChosenRows(const std::function<bool(int64_t)>& chooses,
+                          const std::function<void(const Record&)>& visit) const {
+  // A header may come again, and one that starts like a number would then pass for a row.
+  const bool may_skip =
+      !growing_ && (header_cells_.empty() || header_cells_[0].find_first_of("-.0123456789") != 0);
+  int64_t row = 0;
+  Walk(
+      [&](const Record& record) {
+        if (chooses(row++)) visit(record);
+      },
+      nullptr,
+      [&](RecordReader& reader) {
+        while (may_skip && !chooses(row) && reader.SkipNumbers()) ++row;
+      });
+}
+
+Table::Findings Table::Walk(const std::function<void(const Record&)>& visit,
+                            const std::function<void(const InputError&)>& skip,
+                            const std::function<void(RecordReader&)>& between) const {
   const std::unique_ptr<RecordReader> reader = read_();
   LastLine last_line(width_);
   const MissingValues missing(missing_values_, header_, width_);
@@ -257,6 +279,7 @@ Table::Findings Table::ForEachRow(const std::function<void(const Record&)>& visi
       missing.Blank(record);
       visit(record);
       broken = false;
+      if (between) between(*reader);
     } catch (const InputError& error) {
       if (!skip) throw;
       skip(error);

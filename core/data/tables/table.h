@@ -55,6 +55,10 @@ class Table {
   Findings ForEachRow(const std::function<void(const Record&)>& visit,
                       const std::function<void(const InputError&)>& skip = nullptr) const;
 
+  // The same for the rows whose index is chosen, once ForEachRow has found no fault.
+  void ForChosenRows(const std::function<bool(int64_t)>& chooses,
+                     const std::function<void(const Record&)>& visit) const;
+
  private:
   using TextOpener = std::function<std::unique_ptr<TextReader>()>;
 
@@ -64,6 +68,10 @@ class Table {
   std::vector<Record> FirstRecords() const;
   void TakeHeader(const std::vector<Record>& records, const ReadOptions& options);
   bool IsRow(Record& record) const;
+  // `between` has the reader after each row that is visited.
+  Findings Walk(const std::function<void(const Record&)>& visit,
+                const std::function<void(const InputError&)>& skip,
+                const std::function<void(RecordReader&)>& between) const;
 
   std::string path_;
   std::string format_;

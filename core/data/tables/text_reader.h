@@ -35,6 +35,11 @@ class TextReader {
     return '\n';
   }
 
+  // The next characters, as many as have been read from the stream.
+  std::string_view buffered() const { return std::string_view(buffer_).substr(at_); }
+  // Goes past some of those, none of which ends a line.
+  void Skip(size_t count) { at_ += count; }
+
   // Reads the rest of the line as UTF-8, and returns whether it has a line end.
   bool ReadLine(std::string& text);
 

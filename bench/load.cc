@@ -10,7 +10,7 @@
 
 #include "core/model/model_file.h"
 #include "net/backoff.h"
-#include "net/replica.h"
+#include "net/uplink.h"
 #include "proto/codec.h"
 
 namespace niti {
@@ -47,15 +47,14 @@ class Load {
 
  private:
   struct Member {
-    Member(const Load& load, int number)
-        : uplink(load.endpoint_, load.stop_), replica(load.architecture_) {
+    Member(const Load& load, int number) : uplink(load.endpoint_, load.stop_) {
       join.set_offer_digest(load.offer_.digest());
       join.add_workers()->set_id(Concat("load-", number));
       join.mutable_workers(0)->set_samples(100);
     }
 
     Uplink uplink;
-    Replica replica;
+    v1::Manifest held;
     v1::JoinRequest join;
     bool joined = false;
     bool finished = false;
@@ -68,13 +67,29 @@ class Load {
       const v1::Work work = member.uplink.GetWork({});
       member.finished = work.kind() == v1::Work::FINISHED;
       if (member.finished) member.uplink.Leave();
-      if (work.kind() != v1::Work::TRAIN) return;
-      member.replica.Sync(member.uplink, work.model());
-      const v1::UpdateHeader header = Header(member.join.workers(0), work.round());
-      sent_ += member.uplink.SendUpdate(header, chunks_).duplicate() ? 0 : 1;
+      const bool trains = work.kind() == v1::Work::TRAIN;
+      if (!trains && work.kind() != v1::Work::EVALUATE) return;
+      Download(work.model(), member);
+      v1::UpdateHeader header = Header(member.join.workers(0), work.round());
+      if (trains) {
+        sent_ += member.uplink.SendUpdate(header, chunks_).duplicate() ? 0 : 1;
+      } else {
+        header.set_evaluation(true);
+        header.clear_shifts();
+        member.uplink.SendUpdate(header, {});
+      }
     } catch (const CallError& error) {
       member.joined = member.joined && error.code() != grpc::NOT_FOUND;
     }
+  }
+
+  // It unpacks nothing, since that would take the aggregator's cores.
+  static void Download(const v1::Manifest& model, Member& member) {
+    for (int i = 0; i < model.shards_size(); ++i) {
+      const std::string held = i < member.held.shards_size() ? member.held.shards(i) : "";
+      if (held != model.shards(i)) member.uplink.FetchShard(model.shards(i), held);
+    }
+    member.held = model;
   }
 
   v1::UpdateHeader Header(const v1::WorkerInfo& worker, int64_t round) const {

@@ -7,7 +7,6 @@
 #include <cstdlib>
 #include <numeric>
 
-#include "core/backend/cpu/cpu_backend.h"
 #include "core/backend/registry.h"
 #include "core/graph/sample_convolution.h"
 
@@ -68,31 +67,11 @@ void OneDnnGemm(benchmark::State& state) {
 }
 BENCHMARK(OneDnnGemm)->Apply(ModelShapes);
 
-// One thread's int8 peak: the inner loop alone, on operands that stay in the first-level cache.
 void Peak(benchmark::State& state) {
-  const std::vector<cpu::InstructionSet> sets = cpu::InstructionSets();
-  const auto best = std::ranges::find(sets, true, &cpu::InstructionSet::usable);
-  if (best == sets.end()) return state.SkipWithError("this CPU has no vector back end");
-  const cpu::Kernels& kernels = *best->kernels;
-  constexpr int kRows = 120;
-  const int groups = 4096 / kernels.panel;
   const auto backend = Fastest();
-  const Buffer a = backend->Allocate(64);
-  const Buffer b = backend->Allocate(4 * 4096);
-  const Buffer c = backend->Allocate(4 * kernels.panel);
-  const std::vector<int32_t> rows(kRows);
-  const std::vector<int32_t> places(groups);
-  const cpu::Gemm gemm{.a = static_cast<int8_t*>(a.get()),
-                       .a_rows = rows.data(),
-                       .a_groups = places.data(),
-                       .b = static_cast<int8_t*>(b.get()),
-                       .b_stride = 4 * kernels.panel,
-                       .c = static_cast<int32_t*>(c.get()),
-                       .c_rows = rows.data(),
-                       .rows = kRows,
-                       .columns = kernels.panel,
-                       .groups = groups};
-  Measure(state, kRows * 4 * 4096, [&] { kernels.multiply(gemm); });
+  const std::function<int64_t()> work = backend->PeakWork();
+  if (!work) return state.SkipWithError("this back end has no peak to measure");
+  Measure(state, work(), work);
 }
 BENCHMARK(Peak);
 

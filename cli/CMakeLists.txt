@@ -5,8 +5,8 @@ add_executable(niti
   aggregator.cc backup.cc bench.cc calibrate.cc certs.cc convolution_bench.cc devices.cc doctor.cc
   eval.cc description.cc exhaustion.cc export.cc export_report.cc flags.cc
   hosting.cc import.cc inspect.cc job_table.cc jobs.cc main.cc
-  models.cc output.cc partition.cc predict.cc relay.cc shown_defaults.cc signals.cc simulate.cc
-  sizing_flags.cc status.cc submit.cc train.cc worker.cc)
+  models.cc output.cc partition.cc predict.cc profiler.cc relay.cc shown_defaults.cc signals.cc
+  simulate.cc sizing_flags.cc status.cc submit.cc train.cc worker.cc)
 niti_unity(niti)
 target_link_libraries(niti PRIVATE niti_calls niti_command niti_fleet_calls)
 if(NITI_SANITIZE)

@@ -4,6 +4,7 @@
 #include "cli/convolution_bench.h"
 #include "cli/flags.h"
 #include "cli/output.h"
+#include "cli/profiler.h"
 #include "cli/sizing_flags.h"
 #include "core/base/log.h"
 #include "core/base/resources.h"
@@ -40,6 +41,7 @@ class BenchCommand {
                  "A model file, whose network is timed in its place");
     command.Switch("predict", predicts_,
                    "Time predictions of one sample instead of training steps");
+    command.Switch("profile", profiles_, "Show each node's kernel, time and share of the peak");
     command.Parsed("recipe", "tuned|paper", "The recipe [tuned]", [this](const std::string& text) {
       recipe_ = ParseJob({{"recipe", text}}).recipe;
     });
@@ -58,6 +60,7 @@ class BenchCommand {
   }
 
   void Run() {
+    if (convolutions_ && profiles_) throw InputError("give --convolutions or --profile, not both");
     std::optional<Model> file;
     if (!weights_path_.empty()) file = ReadModel(weights_path_);
     const auto named = [&] { return file ? file->architecture : sizing_.Fit(model_); };
@@ -70,21 +73,26 @@ class BenchCommand {
     const FixedScales fixed = file ? FixedScalesOf(*file) : FixedScales();
     Weights weights = file ? std::move(file->weights) : InitialWeights(architecture, recipe_, 1);
     if (predicts_) recipe_.batch = 1;
-    const double step = predicts_ ? MedianPrediction(*backend, architecture, weights, fixed)
-                                  : MedianStep(*backend, architecture, weights);
+    Profiler profiler(*backend);
+    Backend& timed = profiles_ ? profiler : *backend;
+    const double step = predicts_ ? MedianPrediction(timed, architecture, weights, fixed)
+                                  : MedianStep(timed, architecture, weights);
     const double rate = recipe_.batch / step;
     const double gops =
         rate * static_cast<double>(OperationsPerSample(architecture, predicts_)) / 1e9;
+    nlohmann::json result = profiles_ ? profiler.Report(architecture) : nlohmann::json::object();
     if (json_) {
-      return PrintJson({{"model", architecture.model().name},
-                        {"parameters", architecture.parameters()},
-                        {"backend", backend->name()},
-                        {"batch", recipe_.batch},
-                        {"seconds_per_step", step},
-                        {"samples_per_second", rate},
-                        {"gops", gops},
-                        {"peak_bytes", PeakMemory()}});
+      result.update({{"model", architecture.model().name},
+                     {"parameters", architecture.parameters()},
+                     {"backend", backend->name()},
+                     {"batch", recipe_.batch},
+                     {"seconds_per_step", step},
+                     {"samples_per_second", rate},
+                     {"gops", gops},
+                     {"peak_bytes", PeakMemory()}});
+      return PrintJson(result);
     }
+    if (profiles_) PrintProfile(result);
     PrintLine(fmt::format(
         "{} on {}, batch {}: {:.2f} ms a step, {:.0f} samples/s, {:.0f} GOP/s, {} at most",
         architecture.model().name, backend->name(), recipe_.batch, 1000 * step, rate, gops,
@@ -131,6 +139,7 @@ class BenchCommand {
 
   std::string weights_path_;
   bool predicts_ = false;
+  bool profiles_ = false;
   std::string model_ = "vgg7";
   Recipe recipe_;
   SizingFlags sizing_;

@@ -49,8 +49,14 @@ class Backend {
   // What has become slower than it should be since the last call, for the log.
   virtual std::vector<std::string> TakeWarnings() { return {}; }
 
-  // For `niti bench` alone: a convolution's three passes in a float library of the same device, if
-  // there is one.
+  // These three are for `niti bench` alone.
+
+  // The method that it has for a node that it supports.
+  virtual std::string KernelName(const Node& /*node*/) const { return name(); }
+  // Work that multiplies int8 values as fast as all its threads can, and says how many it has.
+  // Null if it has no such thing.
+  virtual std::function<int64_t()> PeakWork() { return nullptr; }
+  // A convolution's three passes in a float library of the same device, if there is one.
   virtual std::vector<std::function<void()>> FloatBaseline(const ConvPlan& /*plan*/,
                                                            FloatFormat /*format*/) {
     return {};

@@ -3,6 +3,7 @@
 import json
 import os
 import pty
+import re
 import signal
 import subprocess
 from pathlib import Path
@@ -167,6 +168,17 @@ def test_models_and_bench_report_sizes():
         row["input"]
         for row in result("bench", convolutions=True, batch=1, largest=14)["convolutions"]
     ] == [14]
+
+
+def test_a_profile_accounts_for_every_product():
+    flags = {"model": "mobilenetv2", "input_shape": "32x32x3", "batch": 2, "seconds": 0}
+    found = result("bench", profile=True, **flags)
+    counted = found["gops"] * 1e9 * found["seconds_per_step"]
+    assert sum(node["operations"] for node in found["nodes"]) == pytest.approx(counted)
+    assert all(node["seconds"] > 0 for node in found["nodes"])
+    shown = niti("bench", profile=True, predict=True, backend="reference", **flags).stdout
+    assert re.search(r"^conv1 +conv +portable +16x16x32 +[\d.]+ +[\d.]+%", shown, re.M)
+    assert "not both" in refusal("bench", profile=True, convolutions=True)
 
 
 def test_bench_reports_its_own_memory_and_not_its_parents():

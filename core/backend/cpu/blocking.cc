@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cstdlib>
+#include <cstring>
 
 #include "core/backend/cpu/tiling.h"
 #include "core/runtime/ranges.h"
@@ -34,6 +35,7 @@ int SamplesPerTask(int64_t rows_per_sample, int max_batch, int threads) {
 void MultiplyInBlocks(const Kernels& kernels, Gemm gemm) {
   constexpr int kBlockBytes = 24 * 1024;
   const int groups = gemm.groups;
+  if (int64_t{groups} * kernels.panel * kGroup <= kBlockBytes) return kernels.multiply(gemm);
   const int most = kBlockBytes / (RoundUp(gemm.columns, kernels.lanes) * kGroup);
   const int block = CeilDiv(groups, CeilDiv(groups, most));
   for (int first = 0; first < groups; first += block) {
@@ -64,6 +66,35 @@ ConvShape Turned(const ConvShape& shape) {
           {w.height, w.width, 1, 1, w.height - 1 - w.pad_y, w.width - 1 - w.pad_x, -w.extra_y,
            -w.extra_x},
           shape.input.channels};
+}
+
+const int8_t* StageLines(const Kernels& kernels, const Staging& staging, const int8_t* samples,
+                         const Block& lines, int8_t* to) {
+  const auto& [shape, padding, offset] = staging;
+  const Shape padded = padding.Padded(shape);
+  const int64_t line = int64_t{shape.width} * shape.channels;
+  if (!padding.is_padded() && offset == 0) return samples + lines.line * line;
+  const auto copy = [&](const int8_t* from, int8_t* place, int64_t count) {
+    if (staging.offset == 0) {
+      std::memcpy(place, from, count);
+    } else {
+      kernels.add_offset(from, staging.offset, place, count);
+    }
+  };
+  if (!padding.is_padded()) {
+    copy(samples + lines.line * line, to, int64_t{lines.samples} * lines.lines * line);
+    return to;
+  }
+  const int64_t padded_line = int64_t{padded.width} * shape.channels;
+  std::memset(to, offset, int64_t{lines.samples} * lines.lines * padded_line);
+  const int first = lines.line - padding.pad_y;
+  for (int64_t n = 0; n < lines.samples; ++n, samples += shape.size()) {
+    for (int y = std::max(first, 0); y < std::min(first + lines.lines, shape.height); ++y) {
+      copy(samples + y * line,
+           to + (n * lines.lines + y - first) * padded_line + padding.pad_x * shape.channels, line);
+    }
+  }
+  return to;
 }
 
 Cut CutOfConv(const Shape& output, int64_t depth, int max_batch, const Context& context) {

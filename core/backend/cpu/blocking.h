@@ -64,6 +64,17 @@ void MultiplyInBlocks(const Kernels& kernels, Gemm gemm);
 // Whether Winograd's method applies, and saves more products than its transforms cost.
 bool PrefersWinograd(const ConvPlan& plan, const Kernels& kernels);
 
+// How samples are laid out as operand A: within their padding, and with an offset added.
+struct Staging {
+  Shape shape;
+  Window padding;
+  int offset = 0;
+};
+
+// Some lines of the padded samples as A needs them: in the samples themselves, or copied to `to`.
+const int8_t* StageLines(const Kernels& kernels, const Staging& staging, const int8_t* samples,
+                         const Block& lines, int8_t* to);
+
 // The blocks of a product with `depth` terms in each sum.
 Cut CutOfConv(const Shape& output, int64_t depth, int max_batch, const Context& context);
 

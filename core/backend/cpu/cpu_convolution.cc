@@ -1,5 +1,7 @@
 #include "core/backend/cpu/cpu_convolution.h"
 
+#include <array>
+
 #include "core/backend/cpu/conv_forward.h"
 #include "core/backend/cpu/conv_input_gradient.h"
 #include "core/backend/cpu/conv_weight_gradient.h"
@@ -29,30 +31,54 @@ bool TurnsWell(const ConvShape& shape) {
          8 * shape.input.pixels() <= 9 * shape.output().pixels();
 }
 
+enum class Method : uint8_t { kDepthwise, kGrouped, kWinograd, kTaps, kGemm, kScatter };
+
+Method MethodOf(const ConvPlan& plan, Direction direction, const Kernels& kernels) {
+  const ConvShape& shape = plan.shape;
+  if (IsDepthwise(shape)) return Method::kDepthwise;
+  if (shape.groups > 1) return Method::kGrouped;
+  if (PrefersWinograd(plan, kernels)) return Method::kWinograd;
+  // Without VNNI, x86 has a cheaper way with signed gradients, which pays in all but thin products.
+  const bool scatters = direction == Direction::kBackward && kernels.unsigned_limit == 128 &&
+                        shape.fan_out() > 4 * kernels.lanes;
+  if (scatters) return Method::kScatter;
+  if (TapConv::Suits(shape, direction, kernels)) return Method::kTaps;
+  return direction == Direction::kForward || TurnsWell(shape) ? Method::kGemm : Method::kScatter;
+}
+
+Method WeightGradientMethodOf(const ConvPlan& plan, const Kernels& kernels) {
+  if (IsDepthwise(plan.shape) && DepthwiseWeightGradient::Suits(plan.shape))
+    return Method::kDepthwise;
+  return PrefersWinograd(plan, kernels) ? Method::kWinograd : Method::kGemm;
+}
+
+Direction DirectionOf(const Node& node) {
+  return node.op == Op::kConv ? Direction::kForward : Direction::kBackward;
+}
+
 std::unique_ptr<ConvProducer> PlanConv(Context& context, const ConvPlan& plan,
                                        Direction direction) {
-  const ConvShape& shape = plan.shape;
-  if (IsDepthwise(shape)) return std::make_unique<DepthwiseConv>(context, plan, direction);
-  if (shape.groups > 1) return std::make_unique<GroupedConv>(context, plan, direction);
-  if (PrefersWinograd(plan, context.kernels))
-    return std::make_unique<WinogradConv>(context, plan, direction);
-  // Without VNNI, x86 has a cheaper way with signed gradients, which pays in all but thin products.
-  const bool scatters = direction == Direction::kBackward &&
-                        context.kernels.unsigned_limit == 128 &&
-                        shape.fan_out() > 4 * context.kernels.lanes;
-  if (!scatters && TapConv::Suits(shape, direction, context.kernels))
-    return std::make_unique<TapConv>(context, plan, direction);
-  if (direction == Direction::kForward || (!scatters && TurnsWell(shape)))
-    return std::make_unique<ConvForward>(context, plan, direction);
+  switch (MethodOf(plan, direction, context.kernels)) {
+    case Method::kDepthwise:
+      return std::make_unique<DepthwiseConv>(context, plan, direction);
+    case Method::kGrouped:
+      return std::make_unique<GroupedConv>(context, plan, direction);
+    case Method::kWinograd:
+      return std::make_unique<WinogradConv>(context, plan, direction);
+    case Method::kTaps:
+      return std::make_unique<TapConv>(context, plan, direction);
+    case Method::kGemm:
+      return std::make_unique<ConvForward>(context, plan, direction);
+    case Method::kScatter:
+      break;
+  }
   return std::make_unique<ConvInputGradient>(context, plan);
 }
 
 std::unique_ptr<WeightGradientKernel> PlanWeightGradient(Context& context, const ConvPlan& plan) {
-  if (IsDepthwise(plan.shape) && DepthwiseWeightGradient::Suits(plan.shape))
-    return std::make_unique<DepthwiseWeightGradient>(context, plan);
-  if (plan.shape.groups > 1) return std::make_unique<GroupedWeightGradient>(context, plan);
-  if (PrefersWinograd(plan, context.kernels))
-    return std::make_unique<WinogradWeightGradient>(context, plan);
+  const Method method = WeightGradientMethodOf(plan, context.kernels);
+  if (method == Method::kDepthwise) return std::make_unique<DepthwiseWeightGradient>(context, plan);
+  if (method == Method::kWinograd) return std::make_unique<WinogradWeightGradient>(context, plan);
   return std::make_unique<ConvWeightGradient>(context, plan);
 }
 
@@ -60,7 +86,7 @@ std::unique_ptr<WeightGradientKernel> PlanWeightGradient(Context& context, const
 
 Kernel PrepareConv(Context& context, EpilogueRunner& epilogues, const Node& node) {
   const ConvPlan& plan = node.attributes.conv;
-  const Direction direction = node.op == Op::kConv ? Direction::kForward : Direction::kBackward;
+  const Direction direction = DirectionOf(node);
   const std::shared_ptr<ConvProducer> usual = PlanConv(context, plan, direction);
   // Winograd's method pays only from some batch on, and a prediction may be of one sample.
   std::shared_ptr<ConvProducer> of_few;
@@ -84,6 +110,14 @@ Kernel PrepareWeightGradient(Context& context, const Node& node) {
   return [kernel](const KernelCall& call) {
     kernel->Run(call.conv_input(), call.tensor(Slot::kOther), call.gradient());
   };
+}
+
+const char* ConvKernelName(const Node& node, const Kernels& kernels) {
+  constexpr std::array kNames = {"depthwise", "grouped", "winograd", "taps", "gemm", "scatter"};
+  const ConvPlan& plan = node.attributes.conv;
+  return kNames[static_cast<int>(node.op == Op::kWeightGradient
+                                     ? WeightGradientMethodOf(plan, kernels)
+                                     : MethodOf(plan, DirectionOf(node), kernels))];
 }
 
 }  // namespace niti::cpu

@@ -13,6 +13,9 @@ Kernel PrepareConv(Context& context, EpilogueRunner& epilogues, const Node& node
 
 Kernel PrepareWeightGradient(Context& context, const Node& node);
 
+// The method that either of those chooses.
+const char* ConvKernelName(const Node& node, const Kernels& kernels);
+
 }  // namespace niti::cpu
 
 #endif  // NITI_CORE_BACKEND_CPU_CPU_CONVOLUTION_H_

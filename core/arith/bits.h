@@ -69,9 +69,8 @@ NITI_INLINE constexpr int8_t SaturateToInt8(int32_t value) {
 // The largest integer whose square is at most `value`.
 NITI_INLINE constexpr uint64_t FloorSqrt(uint64_t value) {
   uint64_t root = 0;
-  for (uint64_t bit = uint64_t{1} << 31; bit != 0; bit >>= 1) {
-    if ((root + bit) * (root + bit) <= value) root += bit;
-  }
+  for (uint64_t bit = uint64_t{1} << (Max(BitWidth(value), 1) - 1) / 2; bit != 0; bit >>= 1)
+    root += (root + bit) * (root + bit) <= value ? bit : 0;
   return root;
 }
 

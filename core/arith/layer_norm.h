@@ -52,28 +52,50 @@ NITI_INLINE constexpr PixelSums SumPixel(const int8_t* values, const int8_t* gra
 
 class PixelNorm {
  public:
+  static constexpr int kInverseShift = 27;
+  static constexpr int kMeanBits = 10;
+  static constexpr int kSlopeShift = kMeanBits + 20 - kNormGradientBits;
+
+  // What the backward pass has in common for all the channels.
+  struct Slope {
+    int64_t along;   // mean(g * y), with kMeanBits fraction bits
+    int64_t mean;    // of g, likewise
+    int64_t factor;  // 1 / deviation, with 20
+  };
+
   NITI_INLINE constexpr PixelNorm(const PixelSums& sums, int channels)
       : sums_(sums), channels_(channels), inverse_((int64_t{1} << 53) / sums.spread) {}
 
+  NITI_INLINE constexpr int64_t inverse() const { return inverse_; }
+
   NITI_INLINE constexpr int32_t Normalised(int32_t value) const {
-    return static_cast<int32_t>((channels_ * value - sums_.sum) * inverse_ >> 27);
+    return static_cast<int32_t>((channels_ * value - sums_.sum) * inverse_ >> kInverseShift);
   }
 
-  // (g - mean(g) - y * mean(g * y)) / deviation, where y is the normalised value. A deviation
-  // counts as at least a quarter of a unit, since rounding alone gives more than that.
+  // A deviation counts as at least a quarter of a unit, since rounding alone gives more than that.
+  NITI_INLINE constexpr Slope SlopeOf() const {
+    return {(channels_ * sums_.product_sum - int64_t{sums_.sum} * sums_.gradient_sum) *
+                (64 << kMeanBits) / (channels_ * sums_.spread),
+            int64_t{sums_.gradient_sum} * (1 << kMeanBits) / channels_,
+            Min<int64_t>((channels_ << 26) / sums_.spread, 4 << 20)};
+  }
+
+  // False if Backward cannot reach its clamp. No y is above 256, or above 255 / deviation.
+  NITI_INLINE constexpr bool MaySaturate(const Slope& slope) const {
+    const int64_t most_y = slope.factor < (1 << 20) ? (slope.factor >> 12) + 2 : 260;
+    const int64_t most = (256 << kMeanBits) + most_y * static_cast<int64_t>(Magnitude(slope.along));
+    return most * slope.factor >> kSlopeShift >= INT32_MAX;
+  }
+
+  // (g - mean(g) - y * mean(g * y)) / deviation, where y is the normalised value.
   NITI_INLINE constexpr void Backward(const int8_t* values, const int8_t* gradients, int count,
                                       int32_t* to) const {
-    constexpr int kBits = 10;
-    const int64_t along =
-        (channels_ * sums_.product_sum - int64_t{sums_.sum} * sums_.gradient_sum) * (64 << kBits) /
-        (channels_ * sums_.spread);
-    const int64_t mean = int64_t{sums_.gradient_sum} * (1 << kBits) / channels_;
-    const int64_t factor = Min<int64_t>((channels_ << 26) / sums_.spread, 4 << 20);
+    const Slope slope = SlopeOf();
     for (int c = 0; c < count; ++c) {
-      const int64_t rest = int64_t{gradients[c]} * (1 << kBits) - mean -
-                           (Normalised(values[c]) * along >> kNormalisedBits);
+      const int64_t rest = int64_t{gradients[c]} * (1 << kMeanBits) - slope.mean -
+                           (Normalised(values[c]) * slope.along >> kNormalisedBits);
       to[c] = static_cast<int32_t>(
-          Clamp<int64_t>(rest * factor >> (kBits + 20 - kNormGradientBits), -INT32_MAX, INT32_MAX));
+          Clamp<int64_t>(rest * slope.factor >> kSlopeShift, -INT32_MAX, INT32_MAX));
     }
   }
 

@@ -42,6 +42,30 @@ struct Emulated : Layout {
   static Vector Load(const void* from) { return LoadFirst(from, kLanes); }
   static void Store(void* to, const Vector& value) { StoreFirst(to, kLanes, value); }
 
+  static Vector Widen(const int8_t* from) {
+    Vector vector;
+    for (int i = 0; i < kLanes; ++i) vector[i] = static_cast<uint32_t>(int32_t{from[i]});
+    return vector;
+  }
+
+  static Vector Lookup(const int32_t* table, Vector indices) {
+    for (uint32_t& index : indices) index = table[static_cast<int32_t>(index)];
+    return indices;
+  }
+
+  static cpu::Bytes Pick(const int8_t* from, const int8_t* places) {
+    cpu::Bytes picked{};
+    for (int i = 0; i < 16; ++i) picked[i] = places[i] < 0 ? int8_t{0} : from[places[i]];
+    return picked;
+  }
+
+  template <int kShift>
+  static Vector MultiplyShift(Vector a, const Vector& b, int64_t nudge) {
+    for (int i = 0; i < kLanes; ++i)
+      a[i] = (int64_t{static_cast<int32_t>(a[i])} * static_cast<int32_t>(b[i]) + nudge) >> kShift;
+    return a;
+  }
+
   static void StoreBytes(int8_t* to, const Vector (&vectors)[4], int8_t floor) {
     for (const Vector& vector : vectors) {
       for (const uint32_t value : vector)

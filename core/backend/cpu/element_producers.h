@@ -2,6 +2,9 @@
 #define NITI_CORE_BACKEND_CPU_ELEMENT_PRODUCERS_H_
 
 #include <algorithm>
+#include <array>
+#include <numeric>
+#include <span>
 
 #include "core/backend/cpu/producer.h"
 #include "core/runtime/pixelwise.h"
@@ -58,13 +61,20 @@ class MultiplyProducer : public ElementProducer {
  public:
   MultiplyProducer(const Context& context, const Tensor& input, const Multipliers& factors,
                    const Accumulators& output)
-      : ElementProducer(context, output), input_(input), factors_(factors) {}
+      : ElementProducer(context, output), input_(input), factors_(factors), period_(channels()) {
+    const int64_t pixels = std::ssize(tiled_) / channels() / kernels().lanes * kernels().lanes;
+    if (factors.multipliers == nullptr || pixels == 0) return;
+    period_ *= pixels;
+    for (int64_t at = 0; at < period_; at += channels())
+      std::copy_n(factors.multipliers, channels(), &tiled_[at]);
+    factors_.multipliers = tiled_.data();
+  }
 
   int Exponent(int n) const override { return input_.exponents[n] - kMultiplierBits; }
 
   void Fill(const Block& block, int32_t* to, int /*thread*/) const override {
     ForEachSample(block, to, [&](int, Stretch stretch, int32_t* accumulators) {
-      kernels().multiply_bytes(input_.data + stretch.first, factors_, accumulators, channels(),
+      kernels().multiply_bytes(input_.data + stretch.first, factors_, accumulators, period_,
                                stretch);
     });
   }
@@ -72,6 +82,8 @@ class MultiplyProducer : public ElementProducer {
  private:
   Tensor input_;
   Multipliers factors_;
+  int64_t period_;
+  std::array<int32_t, 512> tiled_{};  // few channels are repeated, to fill whole vectors
 };
 
 class GlobalPoolBackwardProducer : public ElementProducer {
@@ -123,7 +135,13 @@ class ElementwiseProducer : public ElementProducer {
  public:
   ElementwiseProducer(const Context& context, const ElementwiseOperands& operands,
                       const Accumulators& output)
-      : ElementProducer(context, output), operands_(operands) {}
+      : ElementProducer(context, output), operands_(operands) {
+    const Tensor& input = operands.input.tensor;
+    const std::span exponents(input.exponents, input.batch);
+    if (operands.input.words == nullptr && output.size() >= 4 * kBytes &&
+        std::ranges::count(exponents, exponents[0]) == input.batch)
+      Tabulate();
+  }
 
   int Exponent(int n) const override {
     int exponent = 0;
@@ -134,12 +152,33 @@ class ElementwiseProducer : public ElementProducer {
 
   void Fill(const Block& block, int32_t* to, int /*thread*/) const override {
     ForEachSample(block, to, [&](int n, Stretch stretch, int32_t* accumulators) {
-      kernels().elementwise(operands_, n, stretch, accumulators);
+      if (!has_table_) return kernels().elementwise(operands_, n, stretch, accumulators);
+      const int8_t* gradients = operands_.output_gradient.data;
+      kernels().look_up(&table_[kBytes / 2], operands_.input.tensor.data + stretch.first,
+                        gradients == nullptr ? nullptr : gradients + stretch.first, accumulators,
+                        stretch.count);
     });
   }
 
  private:
+  static constexpr int64_t kBytes = 256;
+
+  // With one exponent, an int8 input has few values.
+  void Tabulate() {
+    std::array<int8_t, kBytes> every{};
+    std::array<int8_t, kBytes> ones{};
+    std::iota(every.begin(), every.end(), int8_t{INT8_MIN});
+    ones.fill(1);
+    ElementwiseOperands all = operands_;
+    all.input.tensor.data = every.data();
+    if (all.output_gradient.data != nullptr) all.output_gradient.data = ones.data();
+    kernels().elementwise(all, 0, {0, kBytes}, table_.data());
+    has_table_ = true;
+  }
+
   ElementwiseOperands operands_;
+  bool has_table_ = false;
+  std::array<int32_t, kBytes> table_{};
 };
 
 // Any operation of core/runtime/pixelwise.h.
@@ -153,7 +192,8 @@ class PixelwiseProducer : public ElementProducer {
 
   void Fill(const Block& block, int32_t* to, int /*thread*/) const override {
     ForEachSample(block, to, [&](int n, Stretch, int32_t* accumulators) {
-      FillLines(operation_, shape(), n, block.line, block.lines, accumulators);
+      kernels().pixels.For(operation_)(operation_,
+                                       {shape(), n, block.line, block.lines, accumulators});
     });
   }
 

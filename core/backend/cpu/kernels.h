@@ -4,7 +4,7 @@
 #include <cstdint>
 
 #include "core/arith/update.h"
-#include "core/backend/cpu/grouped_kernels.h"
+#include "core/backend/cpu/pixel_kernels.h"
 #include "core/backend/cpu/winograd_kernels.h"
 #include "core/runtime/operands.h"
 
@@ -12,6 +12,8 @@ namespace niti::cpu {
 
 // Kernels multiply four neighbouring bytes at a time and sum them into one int32 lane.
 inline constexpr int kGroup = 4;
+// See outliers.h.
+inline constexpr int kClampingOffset = 64;
 
 // C (+)= A x B for one panel of columns. A is never copied into a matrix: group g of row r is the
 // four bytes at a + a_rows[r] + a_groups[g], which is what makes the convolutions implicit.
@@ -63,7 +65,7 @@ struct ChannelSums {
   int64_t to_step = 0;
 };
 
-// Weaves four byte matrices into one of groups: to[row][column][i] = from[i][row][column] ^ flip.
+// Weaves four byte matrices into one of groups: to[row][column][i] = from[i][row][column].
 struct Weave {
   const int8_t* from[kGroup] = {};
   int64_t from_stride = 0;
@@ -71,7 +73,7 @@ struct Weave {
   int64_t to_stride = 0;
   int64_t rows = 1;
   int64_t columns = 0;
-  int8_t flip = 0;
+  int offset = 0;  // as add_offset adds it: 0, kClampingOffset or 128
 };
 
 // A stretch of a tensor. `first` is its first element's index, which names its random bits.
@@ -94,7 +96,7 @@ struct Tiled {
   int64_t period = 0;
 };
 
-// All that takes sums to int8 when no range has to be found. The rows have the period of a Tiled.
+// All that takes sums to int8 once the shifts are known. The rows have the period of a Tiled.
 struct FixedEpilogue {
   const int32_t* bias = nullptr;
   const int32_t* multipliers = nullptr;  // may be null, and the offsets are then unused
@@ -120,7 +122,7 @@ struct Kernels {
   int unsigned_limit;
   bool has_signed;
   const WinogradKernels* winograd;  // null where bytes multiply faster than int16
-  GroupedKernels grouped;
+  PixelKernels pixels;
 
   void (*multiply)(const Gemm& gemm);
   void (*multiply_channels)(const ChannelGemm& gemm);
@@ -133,18 +135,24 @@ struct Kernels {
   void (*add_offset)(const int8_t* from, int offset, int8_t* to, int64_t count);
   // The index of the first value beyond +-limit, or `count`.
   int64_t (*find_beyond)(const int8_t* values, int limit, int64_t count);
+  // to += factor * from.
+  void (*add_multiple)(const int8_t* from, int32_t factor, int32_t* to, int64_t count);
   uint32_t (*range)(const int32_t* values, int64_t count);
   // Align, of each value.
   void (*align_bytes)(const int8_t* from, int shift, int32_t* to, int64_t count);
   void (*align)(const int32_t* from, int shift, int32_t* to, int64_t count);
   // Adds the bias first, if it has values.
   Extremes (*measure)(int32_t* sums, int64_t count, Tiled bias);
+  // Of more than two periods of sums, writes the least at each place in the period, and then the
+  // most.
+  void (*bounds)(const int32_t* sums, int64_t count, int64_t period, int32_t* to);
   // Adds to `sums`.
   void (*sum_rows)(const int8_t* values, int64_t rows, int columns, int32_t* sums);
   // Without multipliers it only clamps. The offsets have their period.
   Extremes (*scale)(int32_t* sums, int64_t count, ScalePlan plan, Tiled multipliers,
                     const int32_t* offsets);
-  void (*multiply_bytes)(const int8_t* from, Multipliers factors, int32_t* to, int channels,
+  // The multipliers, if there are any, have this period.
+  void (*multiply_bytes)(const int8_t* from, Multipliers factors, int32_t* to, int64_t period,
                          Stretch stretch);
   // Accumulators above the ceiling count as that.
   void (*requantize)(const int32_t* from, int32_t ceiling, int shift,
@@ -160,10 +168,12 @@ struct Kernels {
   // The stretch is within the sample.
   void (*elementwise)(const ElementwiseOperands& operands, int sample, Stretch stretch,
                       int32_t* to);
-  // These two may write up to 16 bytes past their outputs. `sums` is scratch for `to`'s elements.
+  // to = table[from] * factors. The table has an entry for -128 to 127, and `factors` may be null.
+  void (*look_up)(const int32_t* table, const int8_t* from, const int8_t* factors, int32_t* to,
+                  int64_t count);
+  // These two may write up to 16 bytes past their outputs.
   void (*pool)(const int8_t* from, PoolShape shape, int8_t* to, uint8_t* indices);
-  void (*pool_backward)(const int8_t* from, const uint8_t* indices, PoolShape shape, int16_t* sums,
-                        int8_t* to);
+  void (*pool_backward)(const int8_t* from, const uint8_t* indices, PoolShape shape, int8_t* to);
   // Adds to `sums`. Of more than one row, values have at most 30 bits.
   void (*sum_columns)(const int32_t* values, int64_t rows, int columns, int64_t* sums);
   // Returns the new range.

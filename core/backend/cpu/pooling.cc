@@ -19,7 +19,7 @@ void ForEachLine(const Shape& shape, const Window& window, const Copy& copy) {
 void ReserveForPooling(Context& context, const Shape& unpooled, const Window& window) {
   const Shape padded = window.Padded(unpooled);
   const int64_t size = padded.size();
-  context.ReserveLocal(padded == unpooled ? size : 2 * size, CeilDiv<int64_t>(size, 2),
+  context.ReserveLocal(padded == unpooled ? size : 2 * size, CeilDiv<int64_t>(size, 4),
                        CeilDiv<int64_t>(size, 4));
 }
 
@@ -55,7 +55,7 @@ void PoolBackwardSample(const Context& context, int thread, const Tensor& output
   context.kernels.pool_backward(
       gradients, pooling.indices + n * pooled,
       {pooling.window.Padded(output.shape), output_gradient.shape, pooling.window},
-      local.sums.get<int16_t>(), local.bytes.get());
+      local.bytes.get());
   ForEachLine(output.shape, pooling.window, [&](int64_t to, int64_t from, int64_t size) {
     std::memcpy(output.sample(n) + to, local.bytes.get() + from, size);
   });

@@ -4,9 +4,9 @@
 #include "core/backend/cpu/isa/channelwise.h"
 #include "core/backend/cpu/isa/elementwise.h"
 #include "core/backend/cpu/isa/functions.h"
-#include "core/backend/cpu/isa/grouped.h"
 #include "core/backend/cpu/isa/multiply.h"
 #include "core/backend/cpu/isa/normaliser.h"
+#include "core/backend/cpu/isa/pixel_loops.h"
 #include "core/backend/cpu/isa/pooler.h"
 #include "core/backend/cpu/isa/requantize.h"
 #include "core/backend/cpu/isa/weave.h"
@@ -18,41 +18,45 @@ namespace niti::cpu {
 template <typename Isa>
 constexpr Kernels MakeKernels(const WinogradKernels* winograd = nullptr) {
   using Loops = Elementwise<Isa>;
-  return {
-      .lanes = Isa::kLanes,
-      .panel = Isa::kLanes * Isa::kVectors,
-      .unsigned_limit = Isa::kUnsignedLimit,
-      .has_signed = Isa::kHasSigned,
-      .winograd = winograd,
-      .grouped = {Grouped<Isa>::Forward, Grouped<Isa>::InputGradient, Grouped<Isa>::WeightGradient},
-      .multiply = Multiply<Isa>,
-      .multiply_channels = Channelwise<Isa>::Multiply,
-      .sum_channels = Channelwise<Isa>::Sum,
-      .weave = Weaver<Isa>::Run,
-      .turn = Weaver<Isa>::Turn,
-      .add_offset = Loops::AddOffset,
-      .find_beyond = Loops::FindBeyond,
-      .range = Loops::Range,
-      .align_bytes = Loops::template AlignAll<int8_t>,
-      .align = Loops::template AlignAll<int32_t>,
-      .measure = Requantizer<Isa>::Measure,
-      .sum_rows = Loops::SumRows,
-      .scale = Requantizer<Isa>::Scale,
-      .multiply_bytes = Loops::Multiply,
-      .requantize = Requantizer<Isa>::Requantize,
-      .finish = Requantizer<Isa>::Finish,
-      .relu_backward = Loops::ReluBackward,
-      .relu6_backward = Loops::Relu6Backward,
-      .dropout = Loops::Dropout,
-      .add = Loops::Add,
-      .elementwise = FunctionLoops<Isa>::Run,
-      .pool = Pooler<Isa>::Pool,
-      .pool_backward = Pooler<Isa>::MaxPoolBackward,
-      .sum_columns = Loops::SumColumns,
-      .subtract_row = Loops::SubtractRow,
-      .sum_squares = Normaliser<Isa>::SumSquares,
-      .normalise = Normaliser<Isa>::Normalise,
-      .update = Loops::Update};
+  using Pixels = PixelLoops<Isa>;
+  return {.lanes = Isa::kLanes,
+          .panel = Isa::kLanes * Isa::kVectors,
+          .unsigned_limit = Isa::kUnsignedLimit,
+          .has_signed = Isa::kHasSigned,
+          .winograd = winograd,
+          .pixels = {Pixels::Resample, Pixels::Product, Pixels::Interleave, Pixels::Sum,
+                     Pixels::Normalise, Pixels::Pick},
+          .multiply = Multiply<Isa>,
+          .multiply_channels = Channelwise<Isa>::Multiply,
+          .sum_channels = Channelwise<Isa>::Sum,
+          .weave = Weaver<Isa>::Run,
+          .turn = Weaver<Isa>::Turn,
+          .add_offset = Loops::AddOffset,
+          .find_beyond = Loops::FindBeyond,
+          .add_multiple = Loops::AddMultiple,
+          .range = Loops::Range,
+          .align_bytes = Loops::template AlignAll<int8_t>,
+          .align = Loops::template AlignAll<int32_t>,
+          .measure = Requantizer<Isa>::Measure,
+          .bounds = Requantizer<Isa>::Bounds,
+          .sum_rows = Loops::SumRows,
+          .scale = Requantizer<Isa>::Scale,
+          .multiply_bytes = Loops::Multiply,
+          .requantize = Requantizer<Isa>::Requantize,
+          .finish = Requantizer<Isa>::Finish,
+          .relu_backward = Loops::ReluBackward,
+          .relu6_backward = Loops::Relu6Backward,
+          .dropout = Loops::Dropout,
+          .add = Loops::Add,
+          .elementwise = FunctionLoops<Isa>::Run,
+          .look_up = FunctionLoops<Isa>::LookUp,
+          .pool = Pooler<Isa>::Pool,
+          .pool_backward = Pooler<Isa>::MaxPoolBackward,
+          .sum_columns = Loops::SumColumns,
+          .subtract_row = Loops::SubtractRow,
+          .sum_squares = Normaliser<Isa>::SumSquares,
+          .normalise = Normaliser<Isa>::Normalise,
+          .update = Loops::Update};
 }
 
 }  // namespace niti::cpu

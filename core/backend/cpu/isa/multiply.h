@@ -10,6 +10,7 @@
 //   Splat, Load, Store, LoadFirst, StoreFirst, Add, Subtract,
 //   Dot<is_signed>(sums, a, b), which adds each lane's four products to `sums`,
 //   and optionally DotPairs, which takes two groups of two rows at a time.
+// It also has StoreBytes, Pick (see BytePick), and the Widen, Lookup and MultiplyShift of lanes.h.
 
 namespace niti::cpu {
 

@@ -3,6 +3,7 @@
 
 #include <cstdint>
 
+#include "core/backend/cpu/isa/lanes.h"
 #include "core/backend/cpu/kernels.h"
 
 // Pooling on 16-byte vectors, which both architectures have. The template parameter
@@ -12,7 +13,7 @@ namespace niti::cpu {
 
 template <typename Isa>
 struct Pooler {
-  using Bytes = int8_t __attribute__((vector_size(16)));
+  using Shorts = VectorOf<int16_t, 16>;
 
   NITI_INLINE static Bytes Load(const void* from) {
     Bytes bytes;
@@ -83,7 +84,7 @@ struct Pooler {
   }
 
   static void MaxPoolBackward(const int8_t* __restrict from, const uint8_t* __restrict indices,
-                              PoolShape s, int16_t* __restrict sums, int8_t* __restrict to) {
+                              PoolShape s, int8_t* __restrict to) {
     const Window w = s.window;
     if (w.height == w.stride_y && w.width == w.stride_x && s.input.height % w.height == 0 &&
         s.input.width % w.width == 0) {
@@ -92,23 +93,50 @@ struct Pooler {
       pool_backward(from, indices, s, to);
       return;
     }
-    const int64_t channels = s.input.channels;
-    const int64_t size = channels * s.input.height * s.input.width;
-    __builtin_memset(sums, 0, size * sizeof *sums);
-    for (int y = 0; y < s.output.height; ++y) {
-      for (int x = 0; x < s.output.width; ++x, from += channels, indices += channels) {
-        for (int place = 0; place < w.height * w.width; ++place) {
-          const int pixel =
-              (y * w.stride_y + place / w.width) * s.input.width + x * w.stride_x + place % w.width;
-          int16_t* sum = sums + pixel * channels;
-          for (int64_t c = 0; c < channels; ++c) {
-            sum[c] = static_cast<int16_t>(sum[c] + (from[c] & (indices[c] == place ? -1 : 0)));
+    Covering rows;
+    for (int y = 0; y < s.input.height; ++y) {
+      rows.MoveTo(y, w.height, w.stride_y, s.output.height);
+      Covering columns;
+      for (int x = 0; x < s.input.width; ++x, to += s.input.channels) {
+        columns.MoveTo(x, w.width, w.stride_x, s.output.width);
+        for (int64_t c = 0; c < s.input.channels; c += 16) {
+          // The even channels and the odd ones are summed apart, as int16.
+          Shorts even{};
+          Shorts odd{};
+          for (int row = rows.first; row < rows.end; ++row) {
+            for (int column = columns.first; column < columns.end; ++column) {
+              const int64_t at = (int64_t{row} * s.output.width + column) * s.input.channels + c;
+              const auto place =
+                  static_cast<int8_t>((y - row * w.stride_y) * w.width + x - column * w.stride_x);
+              const auto won =
+                  __builtin_bit_cast(Shorts, Load(from + at) & (Load(indices + at) == place));
+              even += ((won & 0xFF) ^ 0x80) - 0x80;
+              odd += won >> 8;
+            }
           }
+          Store(to + c, (Saturated(even) & 0xFF) | Saturated(odd) * 256);
         }
       }
     }
-    for (int64_t i = 0; i < size; ++i) to[i] = SaturateToInt8(sums[i]);
   }
+
+  NITI_INLINE static Shorts Saturated(const Shorts& sums) {
+    const Shorts top = Shorts{} + 127;
+    const Shorts below = sums < top ? sums : top;
+    return below > -top ? below : -top;
+  }
+
+  // The windows along one axis that cover a place.
+  struct Covering {
+    // From the place before.
+    NITI_INLINE void MoveTo(int place, int size, int stride, int count) {
+      if (end < count && end * stride == place) ++end;
+      if (first < end && first * stride + size == place) ++first;
+    }
+
+    int first = 0;
+    int end = 0;
+  };
 };
 
 }  // namespace niti::cpu

@@ -6,6 +6,7 @@
 #include <cstdint>
 
 #include "core/arith/bits.h"
+#include "core/backend/cpu/isa/lanes.h"
 
 namespace niti::cpu {
 
@@ -33,12 +34,33 @@ struct Vector256 {
     _mm256_maskstore_epi32(to, First(count), value);
   }
 
+  NITI_INLINE static Vector Widen(const int8_t* from) {
+    return _mm256_cvtepi8_epi32(_mm_loadu_si64(from));
+  }
+  NITI_INLINE static Vector Lookup(const int32_t* table, Vector indices) {
+    return _mm256_i32gather_epi32(table, indices, 4);
+  }
+  NITI_INLINE static Bytes Pick(const int8_t* from, const int8_t* places) {
+    return __builtin_bit_cast(
+        Bytes, _mm_shuffle_epi8(_mm_loadu_si128(reinterpret_cast<const __m128i*>(from)),
+                                _mm_loadu_si128(reinterpret_cast<const __m128i*>(places))));
+  }
+  template <int kShift>
+  NITI_INLINE static Vector MultiplyShift(Vector a, Vector b, int64_t nudge) {
+    const Vector nudges = _mm256_set1_epi64x(nudge);
+    const Vector even = _mm256_add_epi64(_mm256_mul_epi32(a, b), nudges);
+    const Vector odd = _mm256_add_epi64(
+        _mm256_mul_epi32(_mm256_shuffle_epi32(a, 0xF5), _mm256_shuffle_epi32(b, 0xF5)), nudges);
+    return _mm256_blend_epi32(_mm256_srli_epi64(even, kShift), _mm256_slli_epi64(odd, 32 - kShift),
+                              0xAA);
+  }
+
   // Stores four vectors as bytes, from `floor` to 127.
   NITI_INLINE static void StoreBytes(int8_t* to, const Vector (&v)[4], int8_t floor) {
     const Vector bytes =
         _mm256_packs_epi16(_mm256_packs_epi32(v[0], v[1]), _mm256_packs_epi32(v[2], v[3]));
     const Vector order = _mm256_setr_epi32(0, 4, 1, 5, 2, 6, 3, 7);
-    Store(to, _mm256_max_epi8(_mm256_permutevar8x32_epi32(bytes, order), _mm256_set1_epi8(floor)));
+    Store(to, _mm256_permutevar8x32_epi32(_mm256_max_epi8(bytes, _mm256_set1_epi8(floor)), order));
   }
 };
 

@@ -6,6 +6,7 @@
 #include <cstdint>
 
 #include "core/arith/bits.h"
+#include "core/backend/cpu/isa/lanes.h"
 
 namespace niti::cpu {
 
@@ -24,6 +25,27 @@ struct Vector512 {
   }
   NITI_INLINE static void StoreFirst(int32_t* to, int count, Vector value) {
     _mm512_mask_storeu_epi32(to, (1U << count) - 1, value);
+  }
+
+  // These have masks only because GCC 12 warns of an undefined value in the forms without.
+  NITI_INLINE static Vector Widen(const int8_t* from) {
+    return _mm512_maskz_cvtepi8_epi32(0xFFFF,
+                                      _mm_loadu_si128(reinterpret_cast<const __m128i*>(from)));
+  }
+  NITI_INLINE static Vector Lookup(const int32_t* table, Vector indices) {
+    return _mm512_mask_i32gather_epi32(Splat(0), 0xFFFF, indices, table, 4);
+  }
+  NITI_INLINE static Bytes Pick(const int8_t* from, const int8_t* places) {
+    return __builtin_bit_cast(
+        Bytes, _mm_shuffle_epi8(_mm_loadu_si128(reinterpret_cast<const __m128i*>(from)),
+                                _mm_loadu_si128(reinterpret_cast<const __m128i*>(places))));
+  }
+  template <int kShift>
+  NITI_INLINE static Vector MultiplyShift(Vector a, Vector b, int64_t nudge) {
+    const Vector even = _mm512_maskz_mul_epi32(0xFF, a, b) + nudge;
+    const Vector odd = _mm512_maskz_mul_epi32(0xFF, a >> 32, b >> 32) + nudge;
+    return _mm512_mask_blend_epi32(0xAAAA, even >> kShift,
+                                   _mm512_maskz_slli_epi64(0xFF, odd, 32 - kShift));
   }
 
   // Stores four vectors as bytes, from `floor` to 127.

@@ -6,6 +6,7 @@
 #include <cstdint>
 
 #include "core/arith/bits.h"
+#include "core/backend/cpu/isa/lanes.h"
 
 namespace niti::cpu {
 
@@ -31,6 +32,24 @@ struct VectorNeon {
     to[0] = value[0];
     if (count > 1) to[1] = value[1];
     if (count > 2) to[2] = value[2];
+  }
+
+  NITI_INLINE static Vector Widen(const int8_t* from) {
+    return vmovl_s16(vget_low_s16(vmovl_s8(vld1_s8(from))));
+  }
+  NITI_INLINE static Vector Lookup(const int32_t* table, Vector indices) {
+    return Vector{table[indices[0]], table[indices[1]], table[indices[2]], table[indices[3]]};
+  }
+  NITI_INLINE static Bytes Pick(const int8_t* from, const int8_t* places) {
+    const int8x8x2_t table = {{vld1_s8(from), vld1_s8(from + 8)}};
+    return __builtin_bit_cast(
+        Bytes, vcombine_s8(vtbl2_s8(table, vld1_s8(places)), vtbl2_s8(table, vld1_s8(places + 8))));
+  }
+  template <int kShift>
+  NITI_INLINE static Vector MultiplyShift(Vector a, Vector b, int64_t nudge) {
+    const int64x2_t nudges = vdupq_n_s64(nudge);
+    return vcombine_s32(vshrn_n_s64(vmlal_s32(nudges, vget_low_s32(a), vget_low_s32(b)), kShift),
+                        vshrn_n_s64(vmlal_s32(nudges, vget_high_s32(a), vget_high_s32(b)), kShift));
   }
 
   // Stores four vectors as bytes, from `floor` to 127.

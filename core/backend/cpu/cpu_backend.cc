@@ -6,9 +6,11 @@
 #include <numeric>
 
 #include "core/backend/cpu/context.h"
+#include "core/backend/cpu/copies.h"
 #include "core/backend/cpu/cpu_convolution.h"
 #include "core/backend/cpu/element_producers.h"
 #include "core/backend/cpu/normalise.h"
+#include "core/backend/cpu/peak.h"
 #include "core/backend/cpu/pooling.h"
 #include "core/runtime/portable.h"
 #include "core/runtime/ranges.h"
@@ -39,7 +41,17 @@ class CpuBackend : public ReferenceBackend {
     if (node.op == Op::kWeightGradient) return PrepareWeightGradient(context_, node);
     if (node.op == Op::kNormalise) return std::bind_front(NormaliseGradient, std::ref(context_));
     if (IsConv(node.op)) return PrepareConv(context_, epilogues_, node);
+    if (OnlyCopies(node)) return PrepareCopy(context_);
     return std::bind_front(MethodOf(node.op), this);
+  }
+
+  std::string KernelName(const Node& node) const override {
+    if (IsConv(node.op)) return ConvKernelName(node, kernels_);
+    return OnlyCopies(node) ? "copy" : "vector";
+  }
+
+  std::function<int64_t()> PeakWork() override {
+    return std::bind_front(MultiplyAtPeak, std::ref(context_));
   }
 
  private:

@@ -59,9 +59,15 @@ struct RandomKey {
   // The same for a uint32, or for a vector of them.
   template <typename Words>
   NITI_INLINE constexpr Words BitsOf(const Words& index) const {
-    Words x = index + static_cast<uint32_t>(state);
-    x = (x ^ (x >> 16)) * 0x7FEB352DU;
-    x ^= static_cast<uint32_t>(state >> 32);
+    const Words x = index + static_cast<uint32_t>(state);
+    return Mixed((x ^ (x >> 16)) * kFirstFactor);
+  }
+
+  // The second half of that.
+  static constexpr uint32_t kFirstFactor = 0x7FEB352DU;
+  template <typename Words>
+  NITI_INLINE constexpr Words Mixed(const Words& product) const {
+    Words x = product ^ static_cast<uint32_t>(state >> 32);
     x = (x ^ (x >> 15)) * 0x846CA68BU;
     return x ^ (x >> 16);
   }

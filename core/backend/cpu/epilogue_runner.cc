@@ -24,8 +24,13 @@ Extremes Clamped(Extremes extremes, const ScalePlan& plan) {
   return {std::max(extremes.low, plan.low), std::min(extremes.high, plan.high)};
 }
 
-// Takes a stretch of the output back through the epilogue's clamp. In training, a batch has one
-// exponent.
+// The plan of a batch whose range needs this shift before its multipliers.
+ScalePlan PlanAt(const Scaling* scaling, int exponent, int before) {
+  return PlanScale(scaling == nullptr ? Scaling() : *scaling, exponent, 0, 1U << (15 + before));
+}
+
+}  // namespace
+
 void ReluBackward(const Kernels& kernels, const Epilogue& epilogue, Stretch stretch) {
   if (epilogue.relu_backward == Activation::kNone) return;
   int8_t* gradients = epilogue.output.data + stretch.first;
@@ -35,13 +40,6 @@ void ReluBackward(const Kernels& kernels, const Epilogue& epilogue, Stretch stre
   kernels.relu6_backward(gradients, epilogue.relu_output.data + stretch.first, six, gradients,
                          stretch.count);
 }
-
-// The plan of a batch whose range needs this shift before its multipliers.
-ScalePlan PlanAt(const Scaling* scaling, int exponent, int before) {
-  return PlanScale(scaling == nullptr ? Scaling() : *scaling, exponent, 0, 1U << (15 + before));
-}
-
-}  // namespace
 
 void EpilogueRunner::Begin(Cut cut, const Accumulators& accumulators, const Parameter* bias,
                            const Scaling* scaling, int vectors) {
@@ -59,6 +57,7 @@ void EpilogueRunner::Begin(Cut cut, const Accumulators& accumulators, const Para
   plans_.resize(accumulators.batch);
   period_ =
       std::min(std::lcm<int64_t>(shape_.channels, vectors * context_.kernels.lanes), shape_.size());
+  has_bounds_ = false;
   bias_ = bias;
   scaling_ = scaling;
   for (int thread = 0; thread < threads; ++thread) {
@@ -124,16 +123,42 @@ const int32_t* EpilogueRunner::OffsetRow(const ScalePlan& plan, int thread) {
   });
 }
 
-Extremes EpilogueRunner::Measure(int32_t* accumulators, int64_t count, int exponent, int thread) {
-  if (bias_ == nullptr) return context_.kernels.measure(accumulators, count, {});
-  return context_.kernels.measure(accumulators, count, {BiasRow(exponent, thread), period_});
+std::span<int32_t> EpilogueRunner::StandIn(int64_t part, int32_t* sums, int64_t count) {
+  if (!has_bounds_) return {sums, sums + count};
+  int32_t* bounds = bounds_.get<int32_t>() + 2 * period_ * part;
+  return {bounds, bounds + std::min(count, 2 * period_)};
 }
 
-Extremes EpilogueRunner::Scaled(int32_t* accumulators, int64_t count, const ScalePlan& plan,
-                                int thread) {
-  if (multipliers_.empty()) return context_.kernels.scale(accumulators, count, plan, {}, nullptr);
-  return context_.kernels.scale(accumulators, count, plan, {multipliers_.data(), period_},
-                                OffsetRow(plan, thread));
+Extremes EpilogueRunner::Measure(int64_t part, int32_t* sums, int64_t count, int exponent,
+                                 int thread) {
+  const std::span<int32_t> values = StandIn(part, sums, count);
+  if (std::ssize(values) < count) {
+    context_.kernels.bounds(sums, count, period_, values.data());
+  } else if (has_bounds_) {
+    std::copy_n(sums, count, values.data());
+  }
+  return context_.kernels.measure(
+      values.data(), std::ssize(values),
+      bias_ == nullptr ? Tiled() : Tiled{BiasRow(exponent, thread), period_});
+}
+
+Extremes EpilogueRunner::Scaled(std::span<int32_t> values, const ScalePlan& plan, int thread) {
+  const Kernels& kernels = context_.kernels;
+  if (multipliers_.empty())
+    return kernels.scale(values.data(), std::ssize(values), plan, {}, nullptr);
+  return kernels.scale(values.data(), std::ssize(values), plan, {multipliers_.data(), period_},
+                       OffsetRow(plan, thread));
+}
+
+void EpilogueRunner::Finish(const int32_t* sums, int64_t count, int exponent, FixedEpilogue fixed,
+                            int8_t* to, int thread) {
+  fixed.bias = BiasRow(exponent, thread);
+  fixed.period = period_;
+  if (!multipliers_.empty()) {
+    fixed.multipliers = multipliers_.data();
+    fixed.offsets = OffsetRow(fixed.plan, thread);
+  }
+  context_.kernels.finish(sums, count, fixed, to);
 }
 
 template <typename Body>
@@ -154,8 +179,10 @@ void EpilogueRunner::Fill(const Producer& producer, const Pass& pass) {
     block.sample += pass.first;
     producer.Fill(block, to, thread);
     for (int n = block.sample; n < block.sample + block.samples; ++n, to += shape_.size()) {
-      parts_[n * bands_ + index % bands_].extremes =
-          Measure(to, block.lines * line, producer.Exponent(n), std::max(thread, 0));
+      const int64_t place = int64_t{n} * bands_ + index % bands_;
+      Part& part = parts_[place];
+      part.exponent = producer.Exponent(n);
+      part.extremes = Measure(place, to, block.lines * line, part.exponent, std::max(thread, 0));
     }
   };
   ForBlocks(pass, fill);
@@ -183,8 +210,9 @@ void EpilogueRunner::ScaleStored(const Pass& pass, bool in_place) {
   }
   if (in_place || !multipliers_.empty()) {
     ForParts(pass, [&](int n, Part& part, Stretch stretch, int thread) {
-      part.extremes =
-          Scaled(accumulators.sample(n) + stretch.first, stretch.count, plans[n], thread);
+      part.extremes = Scaled(
+          StandIn(&part - parts_.data(), accumulators.sample(n) + stretch.first, stretch.count),
+          plans[n], thread);
     });
   } else {
     ForParts({accumulators, pass.first, 0}, [&](int n, Part& part, Stretch, int) {
@@ -198,26 +226,32 @@ void EpilogueRunner::RequantizeStored(const Pass& pass, const Epilogue& epilogue
   const Accumulators& accumulators = pass.accumulators;
   const Tensor& output = epilogue.output;
   const uint32_t batch_range = BatchRange(accumulators);
-  const auto requantize = [&](int n, Stretch stretch, int8_t* to) {
+  const auto requantize = [&](int n, Stretch stretch, int8_t* to, int thread) {
     const int sample = pass.first + n;
     const int shift = RequantizationShift(epilogue.requantization, accumulators.exponents[n],
                                           accumulators.ranges[n], batch_range);
     if (stretch.first == 0) output.exponents[sample] = accumulators.exponents[n] + shift;
+    if (has_bounds_) {
+      return Finish(accumulators.sample(n) + stretch.first, stretch.count,
+                    parts_[int64_t{sample} * bands_].exponent,
+                    {.plan = plans_[sample], .shift = shift, .relu = epilogue.requantization.relu},
+                    to, thread);
+    }
     context_.kernels.requantize(accumulators.sample(n) + stretch.first,
                                 scaling_ == nullptr ? INT32_MAX : plans_[sample].high, shift,
                                 epilogue.requantization, to,
                                 {sample * shape_.size() + stretch.first, stretch.count});
   };
   if (epilogue.pooling == nullptr) {
-    return ForParts(pass, [&](int n, Part&, Stretch stretch, int) {
+    return ForParts(pass, [&](int n, Part&, Stretch stretch, int thread) {
       const int64_t first = (pass.first + n) * shape_.size() + stretch.first;
-      requantize(n, stretch, output.data + first);
+      requantize(n, stretch, output.data + first, thread);
       ReluBackward(context_.kernels, epilogue, {first, stretch.count});
     });
   }
   const auto pool = [&](int n, int thread) {
     int8_t* unpooled = context_.local[thread].bytes.get();
-    requantize(n, {0, shape_.size()}, unpooled);
+    requantize(n, {0, shape_.size()}, unpooled, thread);
     PoolSample(context_, thread, unpooled, shape_, *epilogue.pooling, output, pass.first + n);
   };
   if (pass.thread == kEveryThread) return context_.ForSamples(accumulators.batch, shape_, pool);
@@ -233,15 +267,22 @@ void EpilogueRunner::StreamBlock(const Producer& producer, const Epilogue& epilo
   auto* accumulators = context_.local[thread].block.get<int32_t>();
   producer.Fill(block, accumulators, thread);
   const int exponent = producer.Exponent(0);
-  Extremes extremes = Measure(accumulators, stretch.count, exponent, thread);
+  Extremes extremes = Measure(thread, accumulators, stretch.count, exponent, thread);
   Part& part = parts_[index];
   part.before = multipliers_.empty() ? 0 : Raise(before_, ShiftToFit(extremes.range(), 16));
   const ScalePlan plan = PlanAt(scaling_, exponent, part.before);
-  extremes = multipliers_.empty() ? Clamped(extremes, plan)
-                                  : Scaled(accumulators, stretch.count, plan, thread);
+  extremes = multipliers_.empty()
+                 ? Clamped(extremes, plan)
+                 : Scaled(StandIn(thread, accumulators, stretch.count), plan, thread);
   part.shift = Raise(shifts_[part.before], ShiftToFit(extremes.range(), 7));
-  context_.kernels.requantize(accumulators, plan.high, part.shift, epilogue.requantization,
-                              epilogue.output.data + stretch.first, stretch);
+  int8_t* to = epilogue.output.data + stretch.first;
+  if (has_bounds_) {
+    Finish(accumulators, stretch.count, exponent,
+           {.plan = plan, .shift = part.shift, .relu = epilogue.requantization.relu}, to, thread);
+  } else {
+    context_.kernels.requantize(accumulators, plan.high, part.shift, epilogue.requantization, to,
+                                stretch);
+  }
   ReluBackward(context_.kernels, epilogue, stretch);
 }
 
@@ -271,18 +312,12 @@ void EpilogueRunner::RunFixed(const Producer& producer, const Epilogue& epilogue
     auto* sums = context_.local[thread].block.get<int32_t>();
     producer.Fill(block, sums, sharing);
     for (int n = block.sample; n < block.sample + block.samples; ++n, sums += shape_.size()) {
-      FixedEpilogue fixed{.bias = BiasRow(producer.Exponent(n), thread),
-                          .period = period_,
-                          .plan = PlanAt(scaling_, producer.Exponent(n), 0),
+      FixedEpilogue fixed{.plan = PlanAt(scaling_, producer.Exponent(n), 0),
                           .relu = epilogue.requantization.relu};
       fixed.shift = RequantizationShift(epilogue.requantization, fixed.plan.exponent, 0, 0);
-      if (!multipliers_.empty()) {
-        fixed.multipliers = multipliers_.data();
-        fixed.offsets = OffsetRow(fixed.plan, thread);
-      }
       if (block.line == 0) epilogue.output.exponents[n] = fixed.plan.exponent + fixed.shift;
-      context_.kernels.finish(sums, block.lines * line, fixed,
-                              unpooled.output.data + n * shape_.size() + block.line * line);
+      Finish(sums, block.lines * line, producer.Exponent(n), fixed,
+             unpooled.output.data + n * shape_.size() + block.line * line, thread);
     }
   });
   PoolBlocks(unpooled, epilogue);
@@ -322,9 +357,16 @@ void EpilogueRunner::RunFused(const Producer& producer, const Parameter* bias,
   const int threads = context_.pool.size();
   const bool is_fixed = epilogue.requantization.fixed_exponent != kNoFixedExponent &&
                         (epilogue.scaling == nullptr || !epilogue.scaling->searches());
-  Begin(producer.cut(), accumulators, bias, epilogue.scaling, is_fixed ? 4 : 2);
+  const bool has_bounds =
+      epilogue.scaling != nullptr && epilogue.scaling->multipliers != nullptr &&
+      epilogue.requantization.rounding == Rounding::kNearest &&
+      4 * std::lcm<int64_t>(accumulators.shape.channels, 4 * context_.kernels.lanes) <=
+          accumulators.shape.size();
+  Begin(producer.cut(), accumulators, bias, epilogue.scaling, is_fixed || has_bounds ? 4 : 2);
   if (epilogue.pooling != nullptr) ReserveForPooling(context_, shape_, epilogue.pooling->window);
   if (is_fixed) return RunFixed(producer, epilogue);
+  has_bounds_ = has_bounds;
+  if (has_bounds) bounds_.Reserve(8 * period_ * std::max<int64_t>(std::ssize(parts_), threads));
   const auto store = [&](const Pass& pass) {
     Fill(producer, pass);
     if (scaling_ != nullptr) ScaleStored(pass, false);

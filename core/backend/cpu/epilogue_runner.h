@@ -3,12 +3,17 @@
 
 #include <array>
 #include <atomic>
+#include <span>
 #include <vector>
 
 #include "core/backend/cpu/producer.h"
 #include "core/backend/epilogue.h"
 
 namespace niti::cpu {
+
+// Takes a stretch of the output back through the epilogue's clamp. In training, a batch has one
+// exponent.
+void ReluBackward(const Kernels& kernels, const Epilogue& epilogue, Stretch stretch);
 
 // Takes an operation's accumulators to int8, with as few trips to memory as it can.
 //
@@ -17,6 +22,10 @@ namespace niti::cpu {
 // instead: each block is requantized at once, by the shift that the largest sum so far needs, and
 // the few blocks that came before a larger one are made again. With fixed scales there is nothing
 // to wait for, and each block is finished in one pass.
+//
+// A bias and a multiplier keep the order of a channel's sums. So where those round to nearest, only
+// each channel's bounds are scaled to find the shifts, and the sums are then finished in one pass
+// too.
 class EpilogueRunner {
  public:
   explicit EpilogueRunner(Context& context)
@@ -40,6 +49,7 @@ class EpilogueRunner {
   // What is known of a band of a sample, or of a streamed block.
   struct Part {
     Extremes extremes;
+    int exponent = 0;  // of its sums
     int before = 0;
     int shift = 0;
   };
@@ -68,8 +78,13 @@ class EpilogueRunner {
   const int32_t* RowOf(Row& row, int shift, const Value& value) const;
   const int32_t* BiasRow(int exponent, int thread);
   const int32_t* OffsetRow(const ScalePlan& plan, int thread);
-  Extremes Measure(int32_t* accumulators, int64_t count, int exponent, int thread);
-  Extremes Scaled(int32_t* accumulators, int64_t count, const ScalePlan& plan, int thread);
+  // What stands for a part's sums until the shifts are known: themselves, or their bounds.
+  std::span<int32_t> StandIn(int64_t part, int32_t* sums, int64_t count);
+  Extremes Measure(int64_t part, int32_t* sums, int64_t count, int exponent, int thread);
+  Extremes Scaled(std::span<int32_t> values, const ScalePlan& plan, int thread);
+  // `fixed` comes without its rows, and the sums have this exponent.
+  void Finish(const int32_t* sums, int64_t count, int exponent, FixedEpilogue fixed, int8_t* to,
+              int thread);
 
   void Fill(const Producer& producer, const Pass& pass);
   void FindRanges(const Pass& pass);
@@ -91,6 +106,8 @@ class EpilogueRunner {
   Cut cut_;
   int bands_ = 1;
   int64_t period_ = 0;
+  bool has_bounds_ = false;
+  Scratch bounds_;  // two periods for each part
   const Parameter* bias_ = nullptr;
   const Scaling* scaling_ = nullptr;
   std::vector<int32_t> multipliers_;

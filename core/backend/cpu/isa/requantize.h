@@ -3,6 +3,7 @@
 
 #include <cstdint>
 
+#include "core/backend/cpu/isa/lanes.h"
 #include "core/backend/cpu/kernels.h"
 
 // The way from sums to int8, in whole vectors. It is core/arith's arithmetic, with the sign folded
@@ -11,7 +12,7 @@
 namespace niti::cpu {
 
 template <typename Isa>
-class Requantizer {
+class Requantizer : Lanes<Isa> {
  public:
   static Extremes Measure(int32_t* sums, int64_t count, Tiled bias) {
     if (bias.values == nullptr) {
@@ -24,6 +25,16 @@ class Requantizer {
         sums, count, bias.period,
         [=](const Ints& sum, int64_t i) NITI_INLINED { return sum + Load(values + i); },
         [=](int32_t sum, int64_t i) { return sum + values[i]; });
+  }
+
+  static void Bounds(const int32_t* sums, int64_t count, int64_t period, int32_t* to) {
+    const int64_t rows = count / period;
+    for (int64_t i = 0; i < period; i += kPacked) BoundLanes(sums + i, rows, period, to + i);
+    sums += rows * period;
+    for (int64_t i = 0; i < count % period; ++i) {
+      to[i] = Min(to[i], sums[i]);
+      to[period + i] = Max(to[period + i], sums[i]);
+    }
   }
 
   static Extremes Scale(int32_t* sums, int64_t count, ScalePlan plan, Tiled multipliers,
@@ -92,19 +103,32 @@ class Requantizer {
   }
 
  private:
-  static constexpr int kLanes = Isa::kLanes;
-  // NOLINTBEGIN(modernize-use-using): GCC drops a size that depends on a template from an alias
-  typedef int32_t Ints __attribute__((vector_size(4 * kLanes)));
-  typedef uint32_t Words __attribute__((vector_size(4 * kLanes)));
-  // NOLINTEND(modernize-use-using)
+  using L = Lanes<Isa>;
+  using L::kLanes, L::Least, L::Load, L::Most, L::Store;
+  using Ints = typename L::Ints;
+  using Words = typename L::Words;
+  static constexpr int kPacked = 4 * kLanes;  // sums in a vector of bytes
 
-  NITI_INLINE static Ints Load(const int32_t* from) {
-    Ints values;
-    __builtin_memcpy(&values, from, sizeof values);
-    return values;
+  NITI_INLINE static void BoundLanes(const int32_t* sums, int64_t rows, int64_t period,
+                                     int32_t* to) {
+    Ints lows[4];
+    Ints highs[4];
+#pragma GCC unroll 4
+    for (int i = 0; i < 4; ++i) lows[i] = highs[i] = Load(sums + i * kLanes);
+    while (--rows > 0) {
+      sums += period;
+#pragma GCC unroll 4
+      for (int i = 0; i < 4; ++i) {
+        lows[i] = Least(lows[i], Load(sums + i * kLanes));
+        highs[i] = Most(highs[i], Load(sums + i * kLanes));
+      }
+    }
+#pragma GCC unroll 4
+    for (int i = 0; i < 4; ++i) {
+      Store(to + i * kLanes, lows[i]);
+      Store(to + period + i * kLanes, highs[i]);
+    }
   }
-  NITI_INLINE static Ints Least(const Ints& a, const Ints& b) { return a < b ? a : b; }
-  NITI_INLINE static Ints Most(const Ints& a, const Ints& b) { return a > b ? a : b; }
 
   // Takes each sum, with its place in the period, through `many` or `one`.
   template <bool kStores, typename Many, typename One>
@@ -165,13 +189,13 @@ class Requantizer {
     NITI_INLINE explicit Nearest(int bits)
         : shift(Ints{} + bits),
           half(Ints{} + static_cast<int32_t>(1U << bits >> 1)),
-          rounds(Ints{} + (bits > 0 ? -1 : 0)) {}
+          zero(Ints{} + (bits > 0 ? 0 : INT32_MIN)) {}
 
-    NITI_INLINE Ints Nudged(const Ints& sum) const { return sum + half + ((sum >> 31) & rounds); }
+    NITI_INLINE Ints Nudged(const Ints& sum) const { return sum + half + (zero > sum); }
 
     Ints shift;
     Ints half;
-    Ints rounds;
+    Ints zero;  // sums below it get one less
   };
 
   // `many` and `one` scale sums, given their place in the period.
@@ -179,6 +203,14 @@ class Requantizer {
   NITI_INLINE static void FinishWith(const int32_t* sums, int64_t count,
                                      const FixedEpilogue& epilogue, int8_t* to, const Many& many,
                                      const One& one) {
+    epilogue.relu ? FinishAs<true>(sums, count, epilogue, to, many, one)
+                  : FinishAs<false>(sums, count, epilogue, to, many, one);
+  }
+
+  template <bool kRelu, typename Many, typename One>
+  NITI_INLINE static void FinishAs(const int32_t* sums, int64_t count,
+                                   const FixedEpilogue& epilogue, int8_t* to, const Many& many,
+                                   const One& one) {
     const ScalePlan& plan = epilogue.plan;
     const int32_t* bias = epilogue.bias;
     const int shift = epilogue.shift;
@@ -188,16 +220,15 @@ class Requantizer {
     for (; count > 0; count -= epilogue.period, sums += epilogue.period, to += epilogue.period) {
       const int64_t run = Min(epilogue.period, count);
       int64_t i = 0;
-      Pack(sums, shift, epilogue.relu, to, shift <= 24 ? run : 0,
-           [&](const Ints& sum) NITI_INLINED {
-             const Ints scaled = many(sum + Load(bias + i), i);
-             i += kLanes;
-             return last.Nudged(Least(scaled, top));
-           });
+      Pack(sums, shift, kRelu, to, shift <= 24 ? run : 0, [&](const Ints& sum) NITI_INLINED {
+        const Ints scaled = many(sum + Load(bias + i), i);
+        i += kLanes;
+        return kRelu ? Least(scaled, top) + last.half : last.Nudged(Least(scaled, top));
+      });
       for (; i < run; ++i) {
         const int32_t scaled = Clamp(one(sums[i] + bias[i], i), plan.low, plan.high);
         to[i] = static_cast<int8_t>(
-            Clamp(RoundingShift(scaled, shift, Rounding::kNearest), epilogue.relu ? 0 : -127, 127));
+            Clamp(RoundingShift(scaled, shift, Rounding::kNearest), kRelu ? 0 : -127, 127));
       }
     }
   }
@@ -217,17 +248,48 @@ class Requantizer {
       return Pack(from, shift, relu, to, stretch.count,
                   [&](const Ints& sum) NITI_INLINED { return sum + half + (sum >> 31); });
     }
-    uint32_t first[kLanes];
-    for (int i = 0; i < kLanes; ++i) first[i] = static_cast<uint32_t>(stretch.first + i);
-    Words index = __builtin_bit_cast(Words, first);
-    const auto stochastic = [&](const Ints& sum) NITI_INLINED {
-      const Ints bits = __builtin_bit_cast(Ints, requantization.key.BitsOf(index));
-      index += kLanes;
-      return sum + ((bits ^ (sum >> 31)) & mask);
-    };
-    if (!relu) return Pack(from, shift, relu, to, stretch.count, stochastic);
-    return Pack(from, shift, relu, to, stretch.count,
-                [&](const Ints& sum) NITI_INLINED { return stochastic(Least(sum, top)); });
+    const auto nudged = [&](const Ints& sum, const Words& bits)
+                            NITI_INLINED { return sum + ((L::Wrapped(bits) ^ (sum < 0)) & mask); };
+    if (!relu) return PackAtRandom(from, shift, requantization, to, stretch, nudged);
+    return PackAtRandom(from, shift, requantization, to, stretch,
+                        [&](const Ints& sum, const Words& bits)
+                            NITI_INLINED { return nudged(Least(sum, top), bits); });
+  }
+
+  // The hash of an index starts with (x ^ x >> 16) * factor. In an aligned run, the exclusive or
+  // only puts the run in another order, so that product is the run's own plus one for each lane.
+  template <typename Nudged>
+  NITI_INLINE static int64_t PackAtRandom(const int32_t* from, int shift,
+                                          const Requantization& requantization, int8_t* to,
+                                          Stretch stretch, const Nudged& nudged) {
+    if (stretch.count < kPacked) return 0;
+    const RandomKey key = requantization.key;
+    const bool relu = requantization.relu;
+    Words lanes{};
+    for (int i = 0; i < kLanes; ++i) lanes[i] = i;
+    for (int end = 0; end < 2; ++end) {
+      const int64_t at = end * (stretch.count - kPacked);
+      Words index = lanes + static_cast<uint32_t>(stretch.first + at - kLanes);
+      Pack(from + at, shift, relu, to + at, kPacked,
+           [&](const Ints& sum) NITI_INLINED { return nudged(sum, key.BitsOf(index += kLanes)); });
+    }
+    const auto start = static_cast<uint32_t>(stretch.first + key.state);
+    for (int64_t at = -start % kPacked; at + kPacked <= stretch.count;) {
+      auto x = static_cast<uint32_t>(start + at);
+      const uint32_t high = x >> 16;
+      Words own[4];
+      for (uint32_t i = 0; i < 4; ++i)
+        own[i] = ((lanes + i * kLanes) ^ (high % kPacked)) * RandomKey::kFirstFactor;
+      const int64_t last = Min<int64_t>(stretch.count, at + 0x10000 - (x & 0xFFFF)) - kPacked;
+      for (; at <= last; at += kPacked, x += kPacked) {
+        const Words common = Words{} + ((x ^ high) & -uint32_t{kPacked}) * RandomKey::kFirstFactor;
+        int i = 0;
+        Pack(from + at, shift, relu, to + at, kPacked, [&](const Ints& sum) NITI_INLINED {
+          return nudged(sum, key.Mixed(common + own[i++]));
+        });
+      }
+    }
+    return stretch.count;
   }
 
   template <Rounding kRounding>

@@ -40,11 +40,21 @@ inline ConvPlan RandomGroupedPlan(uint64_t seed) {
   return plan;
 }
 
+// As in a real network, all but a few of the input's values are within half of the largest.
+inline void GiveInputLongTails(Graph& graph, uint64_t seed) {
+  auto& bytes = graph[graph.nodes[0][Slot::kInput]].bytes;
+  for (uint32_t i = 0; i < bytes.size(); ++i) {
+    if (SeedKey(seed).Below(i, 700) > 0)
+      bytes[i] = static_cast<char>(static_cast<int8_t>(bytes[i]) / 2);
+  }
+}
+
 inline void ExpectProductsMatch(Backend& backend, const ConvPlan& plan, uint64_t seed, int batch) {
   ReferenceBackend reference;
   for (const Op op : {Op::kConv, Op::kConvBackward, Op::kWeightGradient}) {
     if (op == Op::kWeightGradient && !plan.trains) continue;
-    const Graph graph = SampleConvolutionGraph(plan, op, seed, seed % 2 == 1);
+    Graph graph = SampleConvolutionGraph(plan, op, seed, seed % 2 == 1);
+    if (seed % 5 >= 3) GiveInputLongTails(graph, seed);
     EXPECT_TRUE(RunIsolated(backend, graph, {batch}) == RunIsolated(reference, graph, {batch}))
         << "op " << static_cast<int>(op) << ", seed " << seed << ", input "
         << ToString(plan.shape.input);
@@ -204,9 +214,9 @@ inline void ExpectEpiloguesMatch(Backend& backend, uint32_t count) {
   }
 }
 
-// Deep layers on small images, whose padding is skipped, and images of many bands.
+// Deep layers on small images, whose padding is skipped, images of many bands, and wide groups.
 inline void ExpectShapedConvolutionsMatch(Backend& backend) {
-  const std::array<ConvPlan, 8> plans = {
+  const std::array<ConvPlan, 12> plans = {
       {{{{5, 4, 132}, {3, 3, 1, 1, 1, 1}, 136}, 5},
        {{{7, 6, 128}, {3, 3, 2, 2, 1, 1}, 128}, 3, true},
        {{{5, 5, 72}, {1, 1, 2, 2}, 128}, 2},
@@ -214,10 +224,13 @@ inline void ExpectShapedConvolutionsMatch(Backend& backend) {
        {{{61, 50, 3}, {7, 7, 2, 2, 3, 3}, 24}, 2},
        {{{41, 32, 16}, {3, 3, 1, 1, 0, 1, 2, 0}, 16}, 1},
        {{{45, 37, 24}, {3, 3, 2, 2, 0, 0, 1, 1}, 24, 24}, 5, true},
-       {{{45, 37, 24}, {7, 5, 1, 1, 3, 2}, 24, 24}, 1}}};
+       {{{45, 37, 24}, {7, 5, 1, 1, 3, 2}, 24, 24}, 1},
+       {{{30, 31, 24}, {}, 44}, 5},
+       {{{9, 8, 48}, {3, 3, 1, 1, 1, 1}, 48, 6}, 5, true},
+       {{{9, 8, 64}, {3, 3, 2, 2, 1, 1}, 64, 4}, 3},
+       {{{5, 5, 144}, {3, 3, 2, 1, 1, 1}, 160, 2}, 2}}};
   for (const ConvPlan& plan : plans) {
-    ExpectProductsMatch(backend, plan, 0, plan.max_batch);
-    ExpectProductsMatch(backend, plan, 1, plan.max_batch);
+    for (const int seed : {0, 1, 3}) ExpectProductsMatch(backend, plan, seed, plan.max_batch);
   }
 }
 
@@ -231,6 +244,21 @@ inline void ExpectHugeGradientsAreCentred(Backend& backend) {
   const Result centred = RunIsolated(backend, graph, {}).at(gradient.index);
   EXPECT_EQ(centred.values, (std::vector{1'431'655'764, 2, -715'827'882, -2, -715'827'882, 0}));
   EXPECT_EQ(centred.exponents, std::vector{-2});
+}
+
+// The operators that copy, join and normalise, on more channels and pixels than one task takes.
+inline Architecture WideArchitecture() {
+  return {{.name = "wide",
+           .layers = {{.op = &ops::kConv, .outputs = 300, .name = "wide"},
+                      {.op = &ops::kSlice, .name = "most", .options = {{"channels", {7, 290}}}},
+                      {.op = &ops::kLayerNorm, .name = "normed"},
+                      {.op = &ops::kConcat, .inputs = {"normed", "wide", "most"}},
+                      {.op = &ops::kShuffle},
+                      {.op = &ops::kMaxPool, .window = {3, 3, 2, 2, 1, 1}},
+                      {.op = &ops::kGlobalPool},
+                      {.op = &ops::kDense}}},
+          {13, 11, 3},
+          5};
 }
 
 inline void ExpectTrainingMatches(Backend& backend) {

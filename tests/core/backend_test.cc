@@ -51,6 +51,11 @@ TEST_P(EveryBackend, PackedWeightsFollowALoad) {
   }
 }
 
+TEST_P(EveryBackend, WideLayersMatch) {
+  ReferenceBackend reference;
+  EXPECT_TRUE(TrainsAlike(*backend_, reference, WideArchitecture(), {.batch = 3}, 2));
+}
+
 TEST_P(EveryBackend, SumsPastInt32Match) { ExpectHugeSumsMatch(*backend_); }
 
 TEST_P(EveryBackend, TrainingMatches) {

@@ -42,6 +42,7 @@ struct Context {
     Scratch sums;
     Scratch rows;
     Scratch block;  // sums on their way to int8
+    std::vector<int64_t> outliers;
   };
 
   Context(const Kernels& isa, int threads) : kernels(isa), pool(threads), local(threads) {}

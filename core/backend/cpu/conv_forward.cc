@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <cstring>
 
+#include "core/backend/cpu/outliers.h"
+
 namespace niti::cpu {
 
 ConvForward::ConvForward(Context& context, const ConvPlan& plan, Direction direction)
@@ -11,10 +13,12 @@ ConvForward::ConvForward(Context& context, const ConvPlan& plan, Direction direc
       fold_(ChooseFold(direction == Direction::kForward ? plan.shape : Turned(plan.shape),
                        context.kernels, kGroup)),
       signs_(direction == Direction::kForward && plan.non_negative_input, context.kernels),
+      may_clamp_(signs_.is_signed && GainsByClamping(context.kernels)),
       panels_(context, fold_.shape),
       folded_weights_(fold_.pixels > 1 ? fold_.shape.weights() : 0) {
   const ConvShape& own = fold_.original;
-  if (direction == Direction::kBackward && (fold_.pixels > 1 || own.input.channels % kGroup != 0))
+  if (direction == Direction::kBackward &&
+      (may_clamp_ || fold_.pixels > 1 || own.input.channels % kGroup != 0))
     turned_weights_.resize(own.weights());
   cut_ = CutOfConv(own.output(), own.fan_in(), plan.max_batch, context);
   const Window& window = fold_.shape.window;
@@ -60,58 +64,66 @@ void ConvForward::Pack(const int8_t* weights) {
   panels_.Pack(weights, packed());
 }
 
-const int8_t* ConvForward::Stage(const Block& block, int thread) const {
-  const Shape in = fold_.shape.input;
-  const Shape padded = fold_.shape.padded();
+const int8_t* ConvForward::Stage(const Block& block, int offset, int thread) const {
   const Window& window = fold_.shape.window;
+  const int lines = block.samples > 1 ? fold_.shape.padded().height
+                                      : (block.lines - 1) * window.stride_y + window.height;
+  return StageLines(kernels(), {fold_.shape.input, window, offset}, input().sample(block.sample),
+                    {0, block.samples, block.line * window.stride_y, lines},
+                    context().local[thread].bytes.get());
+}
+
+bool ConvForward::Clamps(const Block& block, std::vector<int64_t>& outliers) const {
+  const auto& [in, window, filters, groups] = fold_.original;
+  const int top = block.line * window.stride_y - window.pad_y;
+  const int64_t first = std::clamp(top, 0, in.height);
+  const int64_t end =
+      std::clamp(top + (block.lines - 1) * window.stride_y + window.height, 0, in.height);
   const int64_t line = int64_t{in.width} * in.channels;
-  const int8_t* samples = input().sample(block.sample);
-  const int top = block.line * window.stride_y;
-  if (padded == in && signs_.offset == 0) return samples + top * line;
-  const int lines =
-      block.samples > 1 ? padded.height : (block.lines - 1) * window.stride_y + window.height;
-  int8_t* const staged = context().local[thread].bytes.get();
-  const auto copy = [&](const int8_t* from, int8_t* to, int64_t count) {
-    if (signs_.offset == 0) {
-      std::memcpy(to, from, count);
-    } else {
-      kernels().add_offset(from, signs_.offset, to, count);
-    }
-  };
-  if (padded == in) {
-    copy(samples + top * line, staged, block.samples * lines * line);
-    return staged;
-  }
-  const int64_t padded_line = int64_t{padded.width} * in.channels;
-  std::memset(staged, signs_.offset, block.samples * lines * padded_line);
-  const int first = top - window.pad_y;
-  for (int n = 0; n < block.samples; ++n, samples += in.size()) {
-    for (int y = std::max(first, 0); y < std::min(first + lines, in.height); ++y) {
-      copy(samples + y * line,
-           staged + (n * lines + y - first) * padded_line + window.pad_x * in.channels, line);
-    }
-  }
-  return staged;
+  const int64_t count = (block.samples - 1) * in.size() + (end - first) * line;
+  outliers.clear();
+  return ListOutliers(kernels(), input().sample(block.sample), {first * line, count}, count,
+                      outliers);
+}
+
+void ConvForward::AddLosses(const Block& block, const std::vector<int64_t>& outliers,
+                            int32_t* to) const {
+  const ConvShape& shape = fold_.original;
+  const int8_t* rows = turned_weights_.empty() ? weights() : turned_weights_.data();
+  const int64_t width = shape.output().width;
+  ForEachLoss(shape, input().sample(block.sample), outliers,
+              [&](int64_t row, int64_t pixel, int lost) {
+                pixel -= block.line * width;
+                if (pixel >= 0 && pixel < width * block.lines * block.samples)
+                  kernels().add_multiple(rows + row * shape.filters, lost,
+                                         to + pixel * shape.filters, shape.filters);
+              });
 }
 
 void ConvForward::Fill(const Block& block, int32_t* to, int thread) const {
-  const int8_t* a = Stage(block, std::max(thread, 0));
   const int rows = block.samples * block.lines * fold_.shape.output().width;
+  std::vector<int64_t>& outliers = context().local[std::max(thread, 0)].outliers;
+  // An offset costs as much as one more row.
+  const bool clamps = may_clamp_ && rows >= 4 && Clamps(block, outliers);
+  const Signs signs = clamps ? signs_.Clamped() : signs_;
+  const int8_t* a = Stage(block, signs.offset, std::max(thread, 0));
   const int most = RoundUp(CeilDiv(rows, CeilDiv(rows, kRowBlock)), 24);
   for (int row = 0; row < rows; row += most) {
+    const Gemm all{.a = a,
+                   .a_rows = &a_rows_[row],
+                   .a_groups = a_groups_.data(),
+                   .a_signed = signs.is_signed,
+                   .a_offset = signs.offset,
+                   .c_rows = &c_rows_[row],
+                   .rows = std::min(most, rows - row),
+                   .groups = static_cast<int>(a_groups_.size())};
     ForPanels(context(), panels_.count(), thread, [&](int panel) {
-      Gemm gemm{.a = a,
-                .a_rows = &a_rows_[row],
-                .a_groups = a_groups_.data(),
-                .a_signed = signs_.is_signed,
-                .a_offset = signs_.offset,
-                .c_rows = &c_rows_[row],
-                .rows = std::min(most, rows - row),
-                .groups = static_cast<int>(a_groups_.size())};
+      Gemm gemm = all;
       gemm.c = to + panels_.Choose(packed(), panel, 0, gemm);
       MultiplyInBlocks(kernels(), gemm);
     });
   }
+  if (clamps) AddLosses(block, outliers, to);
 }
 
 }  // namespace niti::cpu

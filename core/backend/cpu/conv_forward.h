@@ -21,11 +21,15 @@ class ConvForward : public ConvProducer {
  private:
   void Pack(const int8_t* weights) override;
   // The block's input as A needs it: itself, or a padded and offset copy.
-  const int8_t* Stage(const Block& block, int thread) const;
+  const int8_t* Stage(const Block& block, int offset, int thread) const;
+  // Whether the block's input has few enough outliers, which it lists.
+  bool Clamps(const Block& block, std::vector<int64_t>& outliers) const;
+  void AddLosses(const Block& block, const std::vector<int64_t>& outliers, int32_t* to) const;
 
   Direction direction_;
   Fold fold_;
   Signs signs_;
+  bool may_clamp_;
   WeightPanels panels_;
   std::vector<int32_t> a_rows_;
   std::vector<int32_t> a_groups_;

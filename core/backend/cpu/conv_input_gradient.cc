@@ -3,14 +3,14 @@
 #include <algorithm>
 #include <cstring>
 
+#include "core/backend/cpu/outliers.h"
+
 namespace niti::cpu {
 namespace {
 
-constexpr int kClampingOffset = 64;
-
 int GradientOffset(const Kernels& kernels) {
   if (kernels.unsigned_limit == 255) return 128;
-  return kernels.unsigned_limit == 2 * kClampingOffset ? kClampingOffset : 0;
+  return GainsByClamping(kernels) ? kClampingOffset : 0;
 }
 
 }  // namespace

@@ -1,7 +1,10 @@
 #include "core/backend/cpu/conv_weight_gradient.h"
 
 #include <algorithm>
+#include <atomic>
 #include <cstring>
+
+#include "core/backend/cpu/outliers.h"
 
 namespace niti::cpu {
 namespace {
@@ -20,11 +23,13 @@ int64_t PixelBytes(int channels) {
 
 ConvWeightGradient::ConvWeightGradient(Context& context, const ConvPlan& plan)
     : context_(context),
-      fold_(ChooseFold(plan.shape, context.kernels, 1)),
-      signs_(plan.non_negative_input, context.kernels),
+      fold_(plan.shape.groups > 1 ? Fold{plan.shape, plan.shape}
+                                  : ChooseFold(plan.shape, context.kernels, 1)),
+      usual_signs_(plan.non_negative_input, context.kernels),
+      signs_(usual_signs_),
       pixel_bytes_(PixelBytes(plan.shape.input.channels)),
       quad_bytes_(plan.shape.padded().pixels() * pixel_bytes_),
-      panels_(CeilDiv(fold_.shape.filters, context.kernels.panel)),
+      panels_(plan.shape.groups * CeilDiv(fold_.shape.group_filters(), context.kernels.panel)),
       zeros_(std::max(plan.shape.input.size(), plan.shape.output().size())) {
   const ConvShape& shape = fold_.shape;
   const Shape padded = shape.padded();
@@ -33,9 +38,10 @@ ConvWeightGradient::ConvWeightGradient(Context& context, const ConvPlan& plan)
   const int64_t chunks = CeilDiv(quads * (quad_bytes_ + out.size() * kGroup), kChunkBytes);
   quads_per_chunk_ = CeilDiv(quads, chunks);
   for (int64_t row = 0; row < shape.fan_in(); ++row) {
-    const int64_t tap = row / padded.channels;
+    const int64_t tap = row / shape.group_inputs();
     const int64_t pixel = tap / shape.window.width * padded.width + tap % shape.window.width;
-    a_rows_.push_back(static_cast<int32_t>(pixel * pixel_bytes_ + row % padded.channels * kGroup));
+    a_rows_.push_back(
+        static_cast<int32_t>(pixel * pixel_bytes_ + row % shape.group_inputs() * kGroup));
     output_rows_.push_back(static_cast<int32_t>(row * shape.filters));
   }
   for (int64_t i = 0; i < quads_per_chunk_ * out.pixels(); ++i) {
@@ -56,7 +62,7 @@ ConvWeightGradient::ConvWeightGradient(Context& context, const ConvPlan& plan)
 
   panel_bytes_ =
       std::ssize(a_groups_) * PanelStride(std::min(shape.filters, context.kernels.panel));
-  context.packed.Reserve(panel_bytes_ * panels_);
+  context.packed.Reserve(panel_bytes_ * (shape.groups > 1 ? 1 : panels_));
   context.staged.Reserve(quads_per_chunk_ * quad_bytes_);
   context.ReserveLocal(0, int64_t{rows_per_block_} * context.kernels.panel);
   if (direct_) {
@@ -68,6 +74,7 @@ ConvWeightGradient::ConvWeightGradient(Context& context, const ConvPlan& plan)
 }
 
 int64_t ConvWeightGradient::PanelStride(int columns) const {
+  if (fold_.shape.groups > 1) return PixelBytes(fold_.shape.filters);
   // A lone panel is left dense, which lets a whole sample be woven in one run.
   return int64_t{panels_ == 1 ? columns : RoundUp(columns, context_.kernels.lanes)} * kGroup;
 }
@@ -95,12 +102,13 @@ void ConvWeightGradient::Stage(const Tensor& input, const Tensor& output_gradien
                 .to_stride = pixel_bytes_,
                 .rows = int64_t{lines} * in.width,
                 .columns = in.channels,
-                .flip = static_cast<int8_t>(signs_.offset)});
+                .offset = signs_.offset});
   }
   const int64_t pixels = shape.output().pixels();
-  for (int panel = 0; panel < panels_; ++panel) {
-    const int column = panel * kernels.panel;
-    const int columns = std::min(kernels.panel, shape.filters - column);
+  const int width = shape.groups > 1 ? shape.filters : kernels.panel;
+  for (int panel = 0; panel * width < shape.filters; ++panel) {
+    const int column = panel * width;
+    const int columns = std::min(width, shape.filters - column);
     const int64_t stride = PanelStride(columns);
     weave_from(output_gradient, column,
                {.from_stride = shape.filters,
@@ -111,17 +119,26 @@ void ConvWeightGradient::Stage(const Tensor& input, const Tensor& output_gradien
   }
 }
 
-Gemm ConvWeightGradient::ProductOf(int64_t block, Stretch stretch) const {
-  const int64_t row = block / panels_ * rows_per_block_;
+int ConvWeightGradient::FirstFilter(int64_t block) const {
+  const int each = panels_ / fold_.shape.groups;
   const auto panel = static_cast<int>(block % panels_);
-  const int width = context_.kernels.panel;
-  const int columns = std::min(width, fold_.shape.filters - panel * width);
-  return {.a = context_.staged.get(),
+  return panel / each * fold_.shape.group_filters() + panel % each * context_.kernels.panel;
+}
+
+Gemm ConvWeightGradient::ProductOf(int64_t block, Stretch stretch) const {
+  const ConvShape& shape = fold_.shape;
+  const int64_t row = block / panels_ * rows_per_block_;
+  const int filter = FirstFilter(block);
+  const int group = filter / shape.group_filters();
+  const int columns =
+      std::min(context_.kernels.panel, (group + 1) * shape.group_filters() - filter);
+  const int64_t panel = shape.groups > 1 ? filter * kGroup : block % panels_ * panel_bytes_;
+  return {.a = context_.staged.get() + int64_t{group} * shape.group_inputs() * kGroup,
           .a_rows = &a_rows_[row],
           .a_groups = &a_groups_[stretch.first],
           .a_signed = signs_.is_signed,
           .a_offset = signs_.offset,
-          .b = context_.packed.get() + panel * panel_bytes_ + stretch.first * PanelStride(columns),
+          .b = context_.packed.get() + panel + stretch.first * PanelStride(columns),
           .b_stride = PanelStride(columns),
           .c_rows = &output_rows_[row],
           .rows = static_cast<int>(std::min<int64_t>(rows_per_block_, std::ssize(a_rows_) - row)),
@@ -132,7 +149,7 @@ Gemm ConvWeightGradient::ProductOf(int64_t block, Stretch stretch) const {
 void ConvWeightGradient::AddToTotals(int64_t block, Stretch stretch, int64_t* totals,
                                      int thread) const {
   constexpr int64_t kMaxGroups = kMaxInt32Terms / kGroup;
-  totals += block % panels_ * context_.kernels.panel;
+  totals += FirstFilter(block);
   for (int64_t done = 0; done < stretch.count; done += kMaxGroups) {
     Gemm gemm =
         ProductOf(block, {stretch.first + done, std::min(kMaxGroups, stretch.count - done)});
@@ -147,7 +164,37 @@ void ConvWeightGradient::AddToTotals(int64_t block, Stretch stretch, int64_t* to
   }
 }
 
-void ConvWeightGradient::FinishTotals(int exponent, const Gradient& output) {
+bool ConvWeightGradient::Clamps(const Tensor& input) {
+  const auto clear = [&] {
+    for (Context::PerThread& local : context_.local) local.outliers.clear();
+  };
+  clear();
+  if (!usual_signs_.is_signed || !GainsByClamping(context_.kernels) || fold_.shape.groups > 1)
+    return false;
+  std::atomic<bool> are_few = true;
+  // One thread adds all the losses, so it can bear fewer of them.
+  const int64_t share = input.size() / context_.pool.size() / context_.pool.size();
+  context_.ForPieces(input.size(), kRangePiece, [&](int64_t first, int64_t count, int thread) {
+    if (!ListOutliers(context_.kernels, input.data, {first, count}, share,
+                      context_.local[thread].outliers))
+      are_few = false;
+  });
+  if (!are_few) clear();
+  return are_few;
+}
+
+template <typename Add>
+void ConvWeightGradient::ForLosses(const Tensor& input, const Tensor& output_gradient,
+                                   const Add& add) const {
+  const ConvShape& shape = fold_.original;
+  for (const Context::PerThread& local : context_.local) {
+    ForEachLoss(shape, input.data, local.outliers, [&](int64_t row, int64_t pixel, int lost) {
+      add(row * shape.filters, output_gradient.data + pixel * shape.filters, lost);
+    });
+  }
+}
+
+std::span<int64_t> ConvWeightGradient::Unfolded() {
   std::span<int64_t> totals =
       Gathered(context_.totals.get<int64_t>(), fold_.shape.weights(), splits_);
   if (fold_.pixels > 1) {
@@ -158,13 +205,14 @@ void ConvWeightGradient::FinishTotals(int exponent, const Gradient& output) {
     });
     totals = unfolded_;
   }
-  FinishGradient(totals, exponent, output);
+  return totals;
 }
 
 void ConvWeightGradient::Run(const Tensor& input, const Tensor& output_gradient,
                              const Gradient& output) {
   const int64_t size = fold_.shape.weights();
   auto* totals = context_.totals.get<int64_t>();
+  signs_ = Clamps(input) ? usual_signs_.Clamped() : usual_signs_;
   if (!direct_) std::fill_n(totals, splits_ * size, 0);
   for (int64_t first = 0; first < input.batch; first += quads_per_chunk_ * kGroup) {
     const int64_t quads = std::min(quads_per_chunk_, CeilDiv<int64_t>(input.batch - first, kGroup));
@@ -184,17 +232,24 @@ void ConvWeightGradient::Run(const Tensor& input, const Tensor& output_gradient,
         return;
       }
       Gemm gemm = ProductOf(block, stretch);
-      gemm.c = output.data + block % panels_ * context_.kernels.panel;
+      gemm.c = output.data + FirstFilter(block);
       gemm.accumulate = first > 0;
       MultiplyInBlocks(context_.kernels, gemm);
     });
   }
 
   const int exponent = input.exponents[0] + output_gradient.exponents[0];
+  const int filters = fold_.original.filters;
   if (!direct_) {
-    FinishTotals(exponent, output);
-    return;
+    const std::span<int64_t> all = Unfolded();
+    ForLosses(input, output_gradient, [&](int64_t first, const int8_t* gradients, int lost) {
+      for (int i = 0; i < filters; ++i) all[first + i] += int64_t{lost} * gradients[i];
+    });
+    return FinishGradient(all, exponent, output);
   }
+  ForLosses(input, output_gradient, [&](int64_t first, const int8_t* gradients, int lost) {
+    context_.kernels.add_multiple(gradients, lost, output.data + first, filters);
+  });
   context_.ForPieces(size, kRangePiece, [&](int64_t first, int64_t count, int /*thread*/) {
     ranges_[first / kRangePiece] = context_.kernels.range(output.data + first, count);
   });

@@ -12,7 +12,7 @@ namespace niti::cpu {
 // The weight gradient. It sums over pixels and samples, which are not neighbours in memory, so
 // four samples at a time (a quad) are woven together: a group is then one value of each of them,
 // whatever the stride and padding. A's rows are the places in the window; B is the woven output
-// gradient.
+// gradient. In groups, each has panels of its own, and B is one matrix for them all.
 class ConvWeightGradient : public WeightGradientKernel {
  public:
   ConvWeightGradient(Context& context, const ConvPlan& plan);
@@ -21,15 +21,22 @@ class ConvWeightGradient : public WeightGradientKernel {
  private:
   // Weaves the quad that starts at sample `first` into place `quad` of the chunk.
   void Stage(const Tensor& input, const Tensor& output_gradient, int64_t first, int64_t quad) const;
+  int FirstFilter(int64_t block) const;
   // The product of one block of rows and one panel, over the groups in `stretch`, without its C.
   Gemm ProductOf(int64_t block, Stretch stretch) const;
   void AddToTotals(int64_t block, Stretch stretch, int64_t* totals, int thread) const;
-  void FinishTotals(int exponent, const Gradient& output);
+  // Whether the input has few enough outliers, which it lists. It leaves none listed if not.
+  bool Clamps(const Tensor& input);
+  // Calls add(index of a row of weights, the gradients to add to it, their factor).
+  template <typename Add>
+  void ForLosses(const Tensor& input, const Tensor& output_gradient, const Add& add) const;
+  std::span<int64_t> Unfolded();
   int64_t PanelStride(int columns) const;
 
   Context& context_;
   Fold fold_;
-  Signs signs_;
+  Signs usual_signs_;
+  Signs signs_;  // of the run in progress
   int64_t pixel_bytes_;
   int64_t quad_bytes_;
   int64_t quads_per_chunk_ = 0;

@@ -76,7 +76,7 @@ void DepthwiseConv::WeaveLines(const int8_t* sample, int first, int8_t* to) cons
   for (int index = 0; index < weaves_; ++index) {
     Weave weave{.to = to + index * line_bytes_ + int64_t{left_} * from_.channels * kGroup,
                 .columns = line,
-                .flip = static_cast<int8_t>(signs_.offset)};
+                .offset = signs_.offset};
     for (int i = 0; i < kGroup; ++i) {
       const int y = first + index * kGroup + i;
       weave.from[i] = y >= 0 && y < from_.height ? sample + y * line : zeros_.data();

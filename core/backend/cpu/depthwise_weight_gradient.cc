@@ -22,10 +22,10 @@ DepthwiseWeightGradient::DepthwiseWeightGradient(Context& context, const ConvPla
   context.totals.Reserve(8 * shape_.weights() * context.pool.size());
 }
 
-void DepthwiseWeightGradient::WeaveLine(const Tensor& tensor, int first, int y, int flip,
+void DepthwiseWeightGradient::WeaveLine(const Tensor& tensor, int first, int y, int offset,
                                         int8_t* to) const {
   const int64_t line = int64_t{tensor.shape.width} * tensor.shape.channels;
-  Weave weave{.to = to, .columns = line, .flip = static_cast<int8_t>(flip)};
+  Weave weave{.to = to, .columns = line, .offset = offset};
   for (int i = 0; i < kGroup; ++i) {
     const bool inside = first + i < tensor.batch && y >= 0 && y < tensor.shape.height;
     weave.from[i] = inside ? tensor.sample(first + i) + y * line : zeros_.data();

@@ -23,7 +23,7 @@ class DepthwiseWeightGradient : public WeightGradientKernel {
 
  private:
   // Weaves a line of the quad that starts at sample `first`. Outside the image it is zero.
-  void WeaveLine(const Tensor& tensor, int first, int y, int flip, int8_t* to) const;
+  void WeaveLine(const Tensor& tensor, int first, int y, int offset, int8_t* to) const;
   void SumBand(const Tensor& input, const Tensor& output_gradient, const Block& block,
                int thread) const;
 

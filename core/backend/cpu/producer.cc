@@ -19,6 +19,7 @@ Cut CutOf(const Shape& output, int max_batch, int threads, int64_t least_pixels)
 
 void ConvProducer::Begin(const Tensor& input, const Parameter& weights) {
   input_ = input;
+  weights_ = weights.data;
   weight_exponent_ = weights.exponent;
   const bool is_packed = std::exchange(version_, weights.version) == weights.version;
   if (!keeps_ || weights.version == 0 || !is_packed) Pack(weights.data);

@@ -72,6 +72,7 @@ class ConvProducer : public Producer {
   Context& context() const { return context_; }
   const Kernels& kernels() const { return context_.kernels; }
   const Tensor& input() const { return input_; }
+  const int8_t* weights() const { return weights_; }
 
  private:
   Context& context_;
@@ -79,6 +80,7 @@ class ConvProducer : public Producer {
   Scratch kept_;
   int64_t version_ = 0;
   Tensor input_;
+  const int8_t* weights_ = nullptr;
   int weight_exponent_ = 0;
 };
 
@@ -87,6 +89,14 @@ struct Signs {
   Signs(bool non_negative, const Kernels& kernels)
       : is_signed(!non_negative && kernels.has_signed),
         offset(non_negative || is_signed ? 0 : 128) {}
+
+  // See outliers.h.
+  Signs Clamped() const {
+    Signs clamped = *this;
+    clamped.is_signed = false;
+    clamped.offset = kClampingOffset;
+    return clamped;
+  }
 
   bool is_signed;
   int offset;

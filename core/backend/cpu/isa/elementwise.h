@@ -3,6 +3,7 @@
 
 #include <cstdint>
 
+#include "core/backend/cpu/isa/lanes.h"
 #include "core/backend/cpu/kernels.h"
 
 // Loops over core/arith that the compiler vectorises. The template parameter only keeps each
@@ -12,6 +13,9 @@ namespace niti::cpu {
 
 template <typename Isa>
 struct Elementwise {
+  using L = Lanes<Isa>;
+  using Ints = typename L::Ints;
+
   static void AddOffset(const int8_t* __restrict from, int offset, int8_t* __restrict to,
                         int64_t count) {
     const auto high = static_cast<int8_t>(Min(offset, 127));
@@ -21,16 +25,42 @@ struct Elementwise {
   }
 
   static int64_t FindBeyond(const int8_t* values, int limit, int64_t count) {
-    constexpr int kBlock = 256;
-    const auto beyond = [limit](int8_t value) { return static_cast<uint8_t>(value + limit); };
+    constexpr int kBytes = 4 * Isa::kLanes;
+    using Unsigned = VectorOf<uint8_t, kBytes>;
+    using Longs = VectorOf<uint64_t, kBytes>;
+    const auto raised = [=](int64_t at) NITI_INLINED {
+      Unsigned bytes;
+      __builtin_memcpy(&bytes, values + at, kBytes);
+      return bytes + static_cast<uint8_t>(limit);
+    };
+    const auto most = [](const Unsigned& a, const Unsigned& b)
+                          NITI_INLINED { return a > b ? a : b; };
+    const auto excess = [=](const Unsigned& bytes) NITI_INLINED {
+      const Unsigned top = Unsigned{} + static_cast<uint8_t>(2 * limit);
+      return __builtin_bit_cast(Longs, most(bytes, top) - top);
+    };
     int64_t at = 0;
-    for (; at + kBlock <= count; at += kBlock) {
-      uint8_t largest = 0;
-      for (int i = 0; i < kBlock; ++i) largest = Max(largest, beyond(values[at + i]));
-      if (largest > 2 * limit) break;
+    for (; at + 4 * kBytes <= count; at += 4 * kBytes) {
+      const Longs found = excess(most(most(raised(at), raised(at + kBytes)),
+                                      most(raised(at + 2 * kBytes), raised(at + 3 * kBytes))));
+      uint64_t any = 0;
+      for (int i = 0; i < kBytes / 8; ++i) any |= found[i];
+      if (any != 0) break;
     }
-    while (at < count && beyond(values[at]) <= 2 * limit) ++at;
+    for (; at + kBytes <= count; at += kBytes) {
+      const Longs found = excess(raised(at));
+      for (int i = 0; i < kBytes / 8; ++i) {
+        if (found[i] != 0) return at + 8 * i + __builtin_ctzll(found[i]) / 8;
+      }
+    }
+    while (at < count && values[at] >= -limit && values[at] <= limit) ++at;
     return at;
+  }
+
+  static void AddMultiple(const int8_t* from, int32_t factor, int32_t* to, int64_t count) {
+    L::Map(to, to, count, [=](const Ints& sums, int64_t i) NITI_INLINED {
+      return L::Wrapped(L::Wrapping(sums) + L::Wrapping(L::Load(from + i) * factor));
+    });
   }
 
   static uint32_t Range(const int32_t* values, int64_t count) {
@@ -66,10 +96,12 @@ struct Elementwise {
   }
 
   static void Multiply(const int8_t* __restrict from, Multipliers factors, int32_t* __restrict to,
-                       int channels, Stretch stretch) {
+                       int64_t period, Stretch stretch) {
     if (const int32_t* __restrict multipliers = factors.multipliers) {
-      for (int64_t at = 0; at < stretch.count; at += channels) {
-        for (int c = 0; c < channels; ++c) to[at + c] = from[at + c] * multipliers[c];
+      for (int64_t at = 0; at < stretch.count; at += period) {
+        L::Map(multipliers, to + at, Min(period, stretch.count - at),
+               [=](const Ints& own, int64_t i)
+                   NITI_INLINED { return L::Load(from + at + i) * own; });
       }
       return;
     }
@@ -104,7 +136,9 @@ struct Elementwise {
   static void Add(const int8_t* __restrict a, int a_shift, const int8_t* __restrict b, int b_shift,
                   int32_t* __restrict to, int64_t count) {
     if (a_shift >= 0 && b_shift >= 0) {
-      for (int64_t i = 0; i < count; ++i) to[i] = (a[i] << a_shift) + (b[i] << b_shift);
+      L::Fill(to, count, to + count, [=](int64_t i) NITI_INLINED {
+        return L::Load(a + i) * (1 << a_shift) + L::Load(b + i) * (1 << b_shift);
+      });
     } else {
       for (int64_t i = 0; i < count; ++i) to[i] = Align(a[i], a_shift) + Align(b[i], b_shift);
     }

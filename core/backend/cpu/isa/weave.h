@@ -4,6 +4,7 @@
 #include <cstdint>
 #include <utility>
 
+#include "core/backend/cpu/isa/lanes.h"
 #include "core/backend/cpu/kernels.h"
 
 // Moving bytes into groups, and groups into panels, on vectors of kBytes. Rows that are shorter go
@@ -14,6 +15,9 @@ namespace niti::cpu {
 template <typename Isa, int kBytes = 4 * Isa::kLanes>
 class Weaver {
  public:
+  using Bytes = VectorOf<int8_t, kBytes>;
+  using Unsigned = VectorOf<uint8_t, kBytes>;
+
   static void Run(const Weave& request) {
     Weave w = request;
     if (w.from_stride == w.columns && w.to_stride == w.columns * kGroup) {
@@ -21,6 +25,20 @@ class Weaver {
       w.rows = 1;
     }
     if (w.columns < kBytes) return RunShort(w);
+    const auto offset = static_cast<int8_t>(w.offset);
+    if (offset != kClampingOffset)
+      return RunWith(w, [offset](const Bytes& bytes) NITI_INLINED { return bytes ^ offset; });
+    RunWith(w, [](const Bytes& bytes) NITI_INLINED {
+      const Bytes top = Bytes{} + int8_t{kClampingOffset};
+      const Bytes below = bytes < top ? bytes : top;
+      const Bytes within = below > -top ? below : -top;
+      return __builtin_bit_cast(Bytes,
+                                __builtin_bit_cast(Unsigned, within) + uint8_t{kClampingOffset});
+    });
+  }
+
+  template <typename Offset>
+  NITI_INLINE static void RunWith(const Weave& w, const Offset& offset) {
     for (int64_t row = 0; row < w.rows; ++row) {
       const int64_t at = row * w.from_stride;
       int8_t* to = w.to + row * w.to_stride;
@@ -28,7 +46,7 @@ class Weaver {
         const int64_t i = Min(next, w.columns - kBytes);  // the last vector overlaps the one before
         Bytes from[kGroup];
 #pragma GCC unroll 4
-        for (int j = 0; j < kGroup; ++j) from[j] = Dealt(Load(w.from[j] + at + i) ^ w.flip);
+        for (int j = 0; j < kGroup; ++j) from[j] = Dealt(offset(Load(w.from[j] + at + i)));
         StoreZipped<2>(to + i * kGroup, kBytes, Zip<1, 0>(from[0], from[1]),
                        Zip<1, 0>(from[2], from[3]));
         StoreZipped<2>(to + i * kGroup + 2 * kBytes, kBytes, Zip<1, 1>(from[0], from[1]),
@@ -62,9 +80,6 @@ class Weaver {
                          kGroup);
     }
   }
-
-  // NOLINTNEXTLINE(modernize-use-using): GCC drops a size that depends on a template from an alias
-  typedef int8_t Bytes __attribute__((vector_size(kBytes)));
 
   // 16 bytes from each of several places.
   NITI_INLINE static Bytes Gather(const int8_t* from, int64_t stride) {
@@ -118,10 +133,13 @@ class Weaver {
     if constexpr (kBytes > 16) {
       Weaver<Isa, kBytes / 2>::Run(w);
     } else {
+      const int8_t top = w.offset == kClampingOffset ? kClampingOffset : 127;
       for (int64_t row = 0; row < w.rows; ++row) {
         for (int64_t i = 0; i < w.columns * kGroup; ++i) {
           w.to[row * w.to_stride + i] =
-              static_cast<int8_t>(w.from[i % kGroup][row * w.from_stride + i / kGroup] ^ w.flip);
+              static_cast<int8_t>(Clamp(w.from[i % kGroup][row * w.from_stride + i / kGroup],
+                                        static_cast<int8_t>(-top), top) +
+                                  w.offset);
         }
       }
     }

@@ -84,5 +84,6 @@ class Predicted:
             if "value" in rows[0]:
                 same = np.array([row["value"] for row in rows]) == answers.rest[:, 0]
             return same
-        same = (answers.outputs.astype(raw.dtype) == raw).all(1) & (answers.rest == own).all(1)
-        return same
+        return np.asarray(
+            (answers.outputs.astype(raw.dtype) == raw).all(1) & (answers.rest == own).all(1)
+        )

@@ -19,7 +19,7 @@ std::unique_ptr<Backend> Fastest() {
 }
 
 template <typename Work>
-void Measure(benchmark::State& state, int64_t products, Work work) {
+void Measure(benchmark::State& state, int64_t products, const Work& work) {
   work();
   while (state.KeepRunning()) work();
   state.counters["ops"] = {2.0 * static_cast<double>(products),

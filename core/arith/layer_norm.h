@@ -81,7 +81,7 @@ class PixelNorm {
   }
 
   // False if Backward cannot reach its clamp. No y is above 256, or above 255 / deviation.
-  NITI_INLINE constexpr bool MaySaturate(const Slope& slope) const {
+  NITI_INLINE static constexpr bool MaySaturate(const Slope& slope) {
     const int64_t most_y = slope.factor < (1 << 20) ? (slope.factor >> 12) + 2 : 260;
     const int64_t most = (256 << kMeanBits) + most_y * static_cast<int64_t>(Magnitude(slope.along));
     return most * slope.factor >> kSlopeShift >= INT32_MAX;

@@ -19,8 +19,9 @@ std::vector<int32_t> ClassTargets::ClassesOf(const Sample& sample) {
   };
   std::vector<int32_t> classes;
   for (const auto& [name, is_present] : MembersOf(sample.label)) {
-    std::optional<int32_t> found = finder_.Find(name);
-    if (!found && (found = by_number(name)) && is_present) {
+    const std::optional<int32_t> named = finder_.Find(name);
+    const std::optional<int32_t> found = named ? named : by_number(name);
+    if (!named && found && is_present) {
       unknown_.Add(Concat("classes that have only numbers, which are taken to count ",
                           ListOf(schema_.classes), " from 0"),
                    PlaceOf(sample));

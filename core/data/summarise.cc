@@ -122,6 +122,19 @@ bool Trains(const Sample& sample, const FeatureSpec& feature_spec) {
          IsNormalLabel(sample.label, feature_spec);
 }
 
+void CountClasses(const Sample& sample, Summary& summary) {
+  const Task& task = *summary.feature_spec.task;
+  if (!sample.label.empty() && task.has_classes()) ++summary.classes[std::string(sample.label)];
+  if (task.has_class_sets()) {
+    for (const auto& [name, is_present] : MembersOf(sample.label))
+      summary.classes[name] += is_present ? 1 : 0;
+  }
+  if (std::ssize(summary.classes) > kMaxClasses) {
+    throw InputError(PlaceOf(sample), ": there are more than ", kMaxClasses,
+                     " classes; check which column or array is the label");
+  }
+}
+
 // A target keeps its spikes, since an error that left them out would be a false one.
 void LeaveOutSpikes(const Source& source, const SpikeFinder& of_inputs,
                     const SpikeFinder& of_targets, Summary& summary) {
@@ -209,15 +222,7 @@ Summary Summarise(const Source& source) {
     ++summary.samples;
     has_values = !sample.values.empty();
     with_labels += labelled || !sample.targets.empty() ? 1 : 0;
-    if (labelled && feature_spec.task->has_classes()) ++summary.classes[std::string(sample.label)];
-    if (feature_spec.task->has_class_sets()) {
-      for (const auto& [name, is_present] : MembersOf(sample.label))
-        summary.classes[name] += is_present ? 1 : 0;
-    }
-    if (std::ssize(summary.classes) > kMaxClasses) {
-      throw InputError(PlaceOf(sample), ": there are more than ", kMaxClasses,
-                       " classes; check which column or array is the label");
-    }
+    CountClasses(sample, summary);
   });
   if (summary.samples == 0) throw InputError(layout.path, " has no samples");
   if (with_labels > 0 && layout.may_lack && feature_spec.task->is_supervised())

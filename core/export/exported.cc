@@ -81,10 +81,11 @@ Exported SingleFile(const Model& model, std::string bytes, int activation_bytes)
   }
   if (!spec.categories.empty())
     steps.emplace_back("give a 1 or a 0 for each value of each category, after the numbers");
-  if (spec.has_calendar)
+  if (spec.has_calendar) {
     steps.emplace_back(
         "end the last row with its calendar, as docs/forecasting.md specifies, and the others with "
         "six zeros");
+  }
   std::ranges::copy(model.schema.task().DecodingSteps(OutputSpecOf(model)),
                     std::back_inserter(steps));
   return exported;

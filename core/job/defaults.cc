@@ -80,10 +80,11 @@ bool ArePhotos(const Schema& schema) {
 void AddModel(const Schema& schema, const TaskDefaults& of_task, Settings& given) {
   const bool photos = of_task.model == "mlp" && ArePhotos(schema);
   given["model"] = photos ? kPhotoModel : of_task.model;
-  if (ArePhotos(schema) && schema.task().with_backbone() != nullptr)
+  if (ArePhotos(schema) && schema.task().with_backbone() != nullptr) {
     LogWarning(
         "an autoencoder seldom finds the faults in photos; give a pretrained network with --init "
         "NETWORK.onnx");
+  }
   if (!photos) return;
   // A shift keeps a photo's class, but would move a position that is a regression's target.
   if (schema.task().has_classes())

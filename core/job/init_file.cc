@@ -93,8 +93,9 @@ InitFile::InitFile(const Job& job, bool has_task, const Quantiser& quantiser) {
       return;
     }
   }
-  if (const Task* task = earlier ? TaskOfHead(*earlier, job) : nullptr)
-    earlier = WithMapHead(*earlier, *task, job);
+  if (earlier) {
+    if (const Task* task = TaskOfHead(*earlier, job)) earlier = WithMapHead(*earlier, *task, job);
+  }
   const bool named = job.model != Job().model;
   if (!earlier || named) spec = ModelSpecOf(job);
   if (earlier) {

@@ -123,10 +123,11 @@ void StartingPoint::CheckTask() const {
     throw InputError("--task ", task.name(),
                      " needs a pretrained network for photos as --init, with its own weights");
   if (task.objective().closed_form() != nullptr &&
-      (job_.merge.aggregation != Aggregation::kMean || job_.round.buffer > 0))
+      (job_.merge.aggregation != Aggregation::kMean || job_.round.buffer > 0)) {
     throw InputError(
         "this task is solved from the sums of all the workers; leave --aggregation and "
         "--async-buffer out");
+  }
   if (init_.earlier && &init_.earlier->schema.task() == &task) return;
   if (init_.earlier && (task.forecasts() || init_.earlier->schema.task().forecasts() ||
                         init_.earlier->schema.task().head())) {

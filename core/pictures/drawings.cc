@@ -109,10 +109,11 @@ void DrawLabels(const Sample& sample, const Schema& schema, Canvas& photo) {
     if (const int label = classes[box.label]; label >= 0)
       DrawBox(box, label, schema.classes[label], photo);
   }
-  if (!sample.mask.empty())
+  if (!sample.mask.empty()) {
     DrawMask(
         sample.mask, schema.output_spec(),
         [&](uint8_t own) { return own == kVoid ? -1 : classes[own]; }, photo);
+  }
   int left = 0;
   for (const int label : classes) {
     if (label >= 0 && !schema.task().has_annotations())
@@ -122,10 +123,10 @@ void DrawLabels(const Sample& sample, const Schema& schema, Canvas& photo) {
 
 void DrawAnswer(const Decoded& decoded, const Task& task, const OutputSpec& spec, Canvas& photo) {
   // The surest lie on top.
-  for (auto box = decoded.boxes.rbegin(); box != decoded.boxes.rend(); ++box) {
-    if (box->confidence >= spec.min_confidence)
-      DrawBox(*box, box->label, Concat(spec.classes[box->label], " ", box->confidence / 10'000),
-              photo);
+  for (size_t i = decoded.boxes.size(); i-- > 0;) {
+    const auto& box = decoded.boxes[i];
+    if (box.confidence >= spec.min_confidence)
+      DrawBox(box, box.label, Concat(spec.classes[box.label], " ", box.confidence / 10'000), photo);
   }
   if (!decoded.mask.empty())
     DrawMask(decoded.mask, spec, [](uint8_t label) { return int{label}; }, photo);

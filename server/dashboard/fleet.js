@@ -48,7 +48,8 @@ function render() {
   const unused = ({ key }) =>
     (key === "loss" && view.metric !== key) ||
     (key.startsWith("samples") && view.masked) ||
-    (["relay", "accuracy", "rmse", "f1", "map50", "mean_iou", "loss"].includes(key) && !view.workers.some((worker) => worker[key]));
+    (["relay", "accuracy", "rmse", "f1", "map50", "mean_iou", "loss"].includes(key) &&
+      !view.workers.some((worker) => worker[key]));
   for (const column of COLUMNS) {
     column.header.hidden = unused(column);
     const order = view.direction > 0 ? "ascending" : "descending";

@@ -49,14 +49,21 @@ def test_a_gaussian_needs_the_sums_of_all_the_workers(flags):
 def test_status_shows_the_metric_that_its_column_names(fleet):
     case = case_of("segment")
     aggregator = fleet.aggregator(
-        test=case.test, rounds=1, local_steps=1, keep_serving=True, **case.flags
+        test=case.test,
+        rounds=2,
+        local_steps=1,
+        validation_split=0.3,
+        keep_serving=True,
+        **case.flags,
     )
     fleet.worker(aggregator.address, 0, data=case.shares[0], stay=True)
-    aggregator.reaches(1)
+    aggregator.says("still serving")
     (worker,) = result("status", aggregator=aggregator.address)["workers"]
     table = niti("status", aggregator=aggregator.address).stdout
-    heading, row = (line.split() for line in table[table.index("WORKER") :].splitlines()[:2])
-    assert float(row[heading.index("LOSS")]) == pytest.approx(worker["loss"], abs=0.001)
+    heading, row = table[table.index("WORKER") :].splitlines()[:2]
+    assert float(row[: heading.index("LOSS") + len("LOSS")].split()[-1]) == pytest.approx(
+        worker["loss"], abs=0.001
+    )
 
 
 @pytest.mark.parametrize("task", TASKS)

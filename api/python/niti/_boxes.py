@@ -32,5 +32,8 @@ def boxes_in(numbers: NDArray[np.float64], classes: NDArray[Any]) -> NDArray[np.
         rows, numbers = np.split(numbers[1:], [6 * int(numbers[0])])
         labels, *columns = rows.reshape(-1, 6).T
         fields = [classes[labels.astype(np.intp)], *columns]
-        photos.append(np.rec.fromarrays(fields, names=("label", *_NUMBERS)))
+        kinds = [
+            (name, field.dtype) for name, field in zip(("label", *_NUMBERS), fields, strict=True)
+        ]
+        photos.append(np.rec.fromarrays(fields, kinds))
     return np.fromiter(photos, object, len(photos))

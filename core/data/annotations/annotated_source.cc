@@ -205,10 +205,11 @@ std::unique_ptr<Source> OpenAnnotatedPhotos(const std::string& path, const ReadO
   const std::optional<PhotoSplit> held = ChooseSplit(set, true);
   Tally unused;
   for (const LabelledPhoto& photo : set.photos) {
-    if (!test && photo.split != split && photo.split != held)
+    if (!test && photo.split != split && photo.split != held) {
       unused.Add(photo.split == PhotoSplit::kUnlisted ? "photos left out, which no list has"
                                                       : "photos left out, of a third split",
                  photo.path);
+    }
   }
   // All that is not held out gets an answer.
   std::erase_if(set.photos, [&](const LabelledPhoto& photo) {

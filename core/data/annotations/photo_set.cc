@@ -224,8 +224,8 @@ class Pairing {
         listed, [](const auto& own) { return own.second == PhotoSplit::kTraining; });
     for (LabelledPhoto& photo : set_.photos) {
       const bool is_unlisted = lists_training && photo.split == PhotoSplit::kTraining;
-      photo.split = listed.contains(&photo) ? listed[&photo]
-                                            : (is_unlisted ? PhotoSplit::kUnlisted : photo.split);
+      if (is_unlisted) photo.split = PhotoSplit::kUnlisted;
+      if (listed.contains(&photo)) photo.split = listed[&photo];
     }
   }
 

@@ -108,10 +108,11 @@ class ForecastSource : public Source {
       waiting.pop_front();
       ++given;
     });
-    if (repeats > 0 && spec.series_column.empty())
+    if (repeats > 0 && spec.series_column.empty()) {
       Warn(
           "many rows have the time of the one before; if they are of several series, give "
           "--series-column");
+    }
     if (needs_labels_ && given == 0) {
       throw InputError(layout_.path, " has no unbroken run of ", spec.window + spec.horizon,
                        " rows, for a window and its horizon; give more rows, or a shorter --window "

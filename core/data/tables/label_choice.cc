@@ -179,8 +179,11 @@ LabelChoice ChooseLabel(const Survey& survey, const std::vector<size_t>& spare,
     if (found.empty()) chooser.Ask({});
     return {found, ", as it is the only series"};
   }
-  if (task.has_class_sets() && needed && !(found = chooser.LastFlags()).empty())
-    return {found, ", as the last columns of 1 and 0; --label-column chooses others"};
+  if (task.has_class_sets() && needed) {
+    found = chooser.LastFlags();
+    if (!found.empty())
+      return {found, ", as the last columns of 1 and 0; --label-column chooses others"};
+  }
   const bool by_name = !options.columns.empty() && !survey.table().header().empty();
   if ((by_name && !options.needs_labels) || others == OtherLabels::kCertain) return {};
   if (found.empty() && by_name && spare.size() == 1) found = spare;

@@ -33,11 +33,11 @@ constexpr int kMapCodeBytes = 2000;
 
 class CppWriter {
  public:
-  CppWriter(const Model& model, const DeviceOptions& options)
+  CppWriter(const Model& model, DeviceOptions options)
       : model_(model),
         schema_(model.schema),
         spec_(schema_.feature_spec),
-        options_(options),
+        options_(std::move(options)),
         min_confidence_(TakeMinConfidence(options_.events, schema_)),
         plan_(PlanForDevice(model)),
         arena_bytes_(plan_.memory.arena_bytes) {}

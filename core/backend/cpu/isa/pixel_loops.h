@@ -105,7 +105,7 @@ class PixelLoops : Lanes<Isa> {
       }
       const int8_t* gradients = op.output_gradient.data + pixel * channels;
       const PixelNorm::Slope slope = norm.SlopeOf();
-      if (norm.MaySaturate(slope)) {
+      if (PixelNorm::MaySaturate(slope)) {
         norm.Backward(values, gradients, channels, to);
         continue;
       }

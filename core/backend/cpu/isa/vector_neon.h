@@ -40,10 +40,10 @@ struct VectorNeon {
   NITI_INLINE static Vector Lookup(const int32_t* table, Vector indices) {
     return Vector{table[indices[0]], table[indices[1]], table[indices[2]], table[indices[3]]};
   }
-  NITI_INLINE static Bytes Pick(const int8_t* from, const int8_t* places) {
+  NITI_INLINE static cpu::Bytes Pick(const int8_t* from, const int8_t* places) {
     const int8x8x2_t table = {{vld1_s8(from), vld1_s8(from + 8)}};
-    return __builtin_bit_cast(
-        Bytes, vcombine_s8(vtbl2_s8(table, vld1_s8(places)), vtbl2_s8(table, vld1_s8(places + 8))));
+    return __builtin_bit_cast(cpu::Bytes, vcombine_s8(vtbl2_s8(table, vld1_s8(places)),
+                                                      vtbl2_s8(table, vld1_s8(places + 8))));
   }
   template <int kShift>
   NITI_INLINE static Vector MultiplyShift(Vector a, Vector b, int64_t nudge) {

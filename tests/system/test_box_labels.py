@@ -122,6 +122,11 @@ def test_boxes_are_mended_or_left_out_and_counted():
         ("1.xml", "<annotations/>", "1.xml is XML, but not Pascal VOC's"),
         ("1.xml", "<annotation><object>", "1.xml"),
         ("a.json", json.dumps(coco_of([1]) | {"images": [{"id": 1}]}), "a.json is not whole"),
+        (
+            "a.json",
+            json.dumps(coco_of([1]) | {"categories": [{"id": 7, "name": " "}]}),
+            "has no name for category 7",
+        ),
         ("a.json", "{}", "has no boxes for its photos"),
     ],
 )
@@ -130,6 +135,13 @@ def test_bad_labels_are_refused_by_name(name, text, cause):
     put("a/classes.txt", "disc\nsquare")
     put(f"a/{name}", text)
     assert cause in refusal("inspect", "a", task="detect")
+
+
+def test_a_comment_is_no_name():
+    put("a/1.png", scene(1)[0])
+    put("a/1.txt", "0 0.5 0.5 0.1 0.1")
+    put("a/data.yaml", "names:\n  0: # round\n  1: square\n")
+    assert "the list of names lacks" in refusal("inspect", "a", task="detect")
 
 
 def test_a_class_that_the_model_lacks_is_counted():

@@ -29,6 +29,7 @@ std::array<double, 4> YoloEdges(std::span<const double> numbers) {
 // A scalar of YAML, without its quotes or its comment.
 std::string YamlText(std::string_view text) {
   text = Trim(text);
+  if (text.starts_with('#')) return "";
   if (text.find_first_of("'\"") != 0) return std::string(Trim(text.substr(0, text.find(" #"))));
   return std::string(text.substr(1, text.rfind(text[0]) - 1));
 }
@@ -181,8 +182,12 @@ std::vector<CocoPhoto> ReadCoco(const std::string& path) {
   if (!json.is_object() || !json.contains("images") || !json.contains("annotations")) return {};
   try {
     std::map<nlohmann::json, std::string> names;
-    for (const nlohmann::json& category : json.at("categories"))
-      names[category.at("id")] = Trim(category.at("name").get<std::string>());
+    for (const nlohmann::json& category : json.at("categories")) {
+      const std::string name(Trim(category.at("name").get<std::string>()));
+      if (name.empty())
+        throw InputError(path, " has no name for category ", Printable(category.at("id").dump()));
+      names[category.at("id")] = name;
+    }
     std::vector<CocoPhoto> photos;
     std::map<nlohmann::json, size_t> places;
     for (const nlohmann::json& image : json["images"]) {

@@ -10,14 +10,15 @@
 namespace niti {
 
 std::vector<std::string> Examples() {
-  return {
-      "0 0.5 0.5 0.25 1e-1\n1 0.1 0.1 0.9 0.2 0.5 0.7\n", "nc: 2\nnames: ['a, b', \"c\"]\n",
-      "names:\n  0: a # b\n  3: 'c'\n  - d\n",
-      ("<annotation><size><width>9</width><height>8</height></size><object><name>a</name><bndbox>"
-       "<xmin>1</xmin><ymin>2</ymin><xmax>30</xmax><ymax>4.5</ymax></bndbox></object></"
-       "annotation>"),
-      (R"({"images": [{"id": 1, "file_name": "a", "width": 9, "height": 8}], "categories": [{"id": 2, )"
-       R"("name": "b"}], "annotations": [{"image_id": 1, "category_id": 2, "iscrowd": 0, "bbox": [1, 2, 3, 4]}]})")};
+  const std::string voc =
+      "<annotation><size><width>9</width><height>8</height></size><object><name>a</name><bndbox>"
+      "<xmin>1</xmin><ymin>2</ymin><xmax>30</xmax><ymax>4.5</ymax></bndbox></object></annotation>";
+  const std::string coco =
+      R"({"images": [{"id": 1, "file_name": "a", "width": 9, "height": 8}],)"
+      R"("categories": [{"id": 2, "name": "b"}],)"
+      R"("annotations": [{"image_id": 1, "category_id": 2, "iscrowd": 0, "bbox": [1, 2, 3, 4]}]})";
+  return {"0 0.5 0.5 0.25 1e-1\n1 0.1 0.1 0.9 0.2 0.5 0.7\n", "nc: 2\nnames: ['a, b', \"c\"]\n",
+          "names:\n  0: a # b\n  3: 'c'\n  - d\n", voc, coco};
 }
 
 void Decode(std::string_view bytes) {

@@ -147,11 +147,11 @@ Model WithMapHead(const Model& backbone, const Task& task, const Job& job) {
   const Schema& own = backbone.schema;
   if (own.feature_spec.window > 0 || (own.shape.channels != 1 && own.shape.channels != 3))
     throw InputError(job.init, " takes ", ToString(own.shape), ", which is no photo");
-  schema = {.shape = job.input_shape.value_or(own.shape),
-            .mean = own.mean,
-            .deviation = own.deviation,
-            .imported = own.imported,
-            .compressed = own.compressed};
+  schema.shape = job.input_shape.value_or(own.shape);
+  schema.mean = own.mean;
+  schema.deviation = own.deviation;
+  schema.imported = own.imported;
+  schema.compressed = own.compressed;
   schema.feature_spec.task = &task;
   schema.signature.input_order = own.signature.input_order;
   schema.rules = own.rules;

@@ -5,17 +5,17 @@ import statistics
 import sys
 import time
 from importlib.metadata import version
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import onnxruntime
 import torch
-from onnxruntime import quantization
 
 from bench import own_networks
 from bench.common import ROOT, SHAPES, machine, niti, publish
 from bench.networks import network
-from bench.onnx_peer import Samples
+from bench.onnx_peer import quantise
 
 SECONDS = 4  # for each ratio
 # ImageNet's, which differ by channel.
@@ -46,14 +46,7 @@ def write_all(net: torch.nn.Module, shape: tuple[int, ...]) -> None:
             external_data=False,
             verbose=False,
         )
-        quantization.quant_pre_process("theirs.onnx", "prepared.onnx", skip_symbolic_shape=True)
-        quantization.quantize_static(
-            "prepared.onnx",
-            "theirs.int8.onnx",
-            Samples((1, *shape)),
-            per_channel=True,
-            activation_type=quantization.QuantType.QUInt8,
-        )
+    quantise(Path("theirs.onnx"), (1, *shape))
     np.savez("x.npz", x=np.random.default_rng(1).uniform(0, 255, (32, *shape[1:], shape[0])))
     scaling = SCALING if shape[0] == 3 else ("--mean", 128, "--deviation", 64)
     niti("import", "theirs.onnx", *scaling, "--out", "model")

@@ -24,12 +24,27 @@ class Samples(quantization.CalibrationDataReader):  # type: ignore[misc]
         return self.left.pop() if self.left else None
 
 
+def quantise(path: Path, shape: tuple[int, ...]) -> Path:
+    """Writes the int8 form beside it. That has unsigned values, as x86 likes."""
+    prepared, quantised = (path.with_suffix(f".{kind}.onnx") for kind in ("prepared", "int8"))
+    with contextlib.redirect_stdout(sys.stderr):
+        quantization.quant_pre_process(path, prepared, skip_symbolic_shape=True)
+        quantization.quantize_static(
+            prepared,
+            quantised,
+            Samples(shape),
+            per_channel=True,
+            activation_type=quantization.QuantType.QUInt8,
+        )
+    return quantised
+
+
 @functools.lru_cache(1)
 def predictors(model: str, path: Path, threads: int) -> list[Callable[[], object]]:
-    """Writes the float network to `path`. Its int8 form has unsigned values, as x86 likes."""
+    """Writes the float network to `path`."""
     height, width, channels = SHAPES[model]
     shape = (1, channels, height, width)
-    prepared, quantised = (path.with_suffix(f".{kind}.onnx") for kind in ("prepared", "int8"))
+    quantised = path.with_suffix(".int8.onnx")
     if not path.exists():
         net = network(ROOT / f"models/{model}.toml", shape[1:], 1000 if channels == 3 else 10)
         with contextlib.redirect_stdout(sys.stderr):
@@ -42,14 +57,7 @@ def predictors(model: str, path: Path, threads: int) -> list[Callable[[], object
                 external_data=False,
                 verbose=False,
             )
-            quantization.quant_pre_process(path, prepared, skip_symbolic_shape=True)
-            quantization.quantize_static(
-                prepared,
-                quantised,
-                Samples(shape),
-                per_channel=True,
-                activation_type=quantization.QuantType.QUInt8,
-            )
+        quantise(path, shape)
     onnxruntime.disable_telemetry_events()
     options = onnxruntime.SessionOptions()
     options.intra_op_num_threads = threads

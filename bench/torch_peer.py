@@ -17,11 +17,11 @@ from bench.networks import network
 from bench.onnx_peer import predictors
 
 
-def median_seconds(work: Callable[[], object]) -> float:
+def median_seconds(work: Callable[[], object], seconds: float = 0.5) -> float:
     """After a call to warm up: one timing of long work, or the median of many of short work."""
     work()
     times: list[float] = []
-    while sum(times) < 0.5:
+    while sum(times) < seconds:
         start = time.perf_counter()
         work()
         times.append(time.perf_counter() - start)

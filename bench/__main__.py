@@ -8,6 +8,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from bench import (
+    aggregator,
     devices,
     export_speed,
     fleets,
@@ -27,24 +28,30 @@ from bench import (
     tasks,
     torch_accuracy,
     traffic,
+    whole_jobs,
+    zoo_speed,
 )
 
 USUAL = ["speed", "loop", "flower", "scale", "masks", "months", "inventory", "python"]
-GROUPS = {"speed": ["steps", "networks"], "accuracy": ["tables", "hard", "fleets", "floats"]}
+GROUPS = {
+    "speed": ["steps", "networks"],
+    "zoo": ["zoo-steps", "zoo-predictions"],
+    "accuracy": ["tables", "hard", "fleets", "floats"],
+}
 
 parser = argparse.ArgumentParser(prog="./run bench", description=__doc__)
 parser.add_argument(
     "names",
     nargs="*",
-    help=f"by default {', '.join(USUAL)}; or devices, exports, export-speed, noise, "
-    + "personal, readers, release, scratch, tasks, traffic or accuracy. "
+    help=f"by default {', '.join(USUAL)}; or aggregator, devices, exports, export-speed, jobs, "
+    + "noise, personal, readers, release, scratch, tasks, traffic, zoo or accuracy. "
     + "; ".join(f"{group} is {', '.join(parts)}" for group, parts in GROUPS.items()),
 )
 parser.add_argument(
     "--data",
     type=Path,
     metavar="FOLDER",
-    help="the public data for `devices`, `exports`, `noise`, `scratch`, `speed` and `tasks`",
+    help="the public data for `devices`, `exports`, `jobs`, `noise`, `scratch` and `tasks`",
 )
 parser.add_argument(
     "--table", action="append", default=[], metavar="'PATH [FLAGS]'", help="one more for `tables`"
@@ -60,7 +67,11 @@ lines = [os.path.join(os.getcwd(), line) for line in given.table]
 data = given.data and given.data.resolve()
 benchmarks: dict[str, Callable[[], None]] = {
     "steps": speed.main,
-    "networks": lambda: real_networks.main(data),
+    "networks": real_networks.main,
+    "zoo-steps": zoo_speed.time_steps,
+    "zoo-predictions": zoo_speed.time_predictions,
+    "jobs": lambda: whole_jobs.main(data),
+    "aggregator": aggregator.main,
     "release": release.main,
     "traffic": traffic.main,
     "loop": fleets.beside_a_loop,
@@ -87,8 +98,8 @@ benchmarks: dict[str, Callable[[], None]] = {
 names = [part for name in given.names or USUAL for part in GROUPS.get(name, [name])]
 if unknown := set(names) - set(benchmarks):
     parser.error(f"unknown benchmark {unknown.pop()}")
-if {"devices", "exports", "noise", "scratch", "tasks"} & set(names) and not data:
-    parser.error("devices, exports, noise, scratch and tasks need --data")
+if {"devices", "exports", "jobs", "noise", "scratch", "tasks"} & set(names) and not data:
+    parser.error("devices, exports, jobs, noise, scratch and tasks need --data")
 for name in names:
     with tempfile.TemporaryDirectory() as folder:
         os.chdir(folder)

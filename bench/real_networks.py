@@ -1,14 +1,10 @@
 """Networks that people use, beside PyTorch and ONNX Runtime. Ours and the peer's take turns."""
 
-import re
 import statistics
-import subprocess
-import sys
-import time
 from pathlib import Path
 from typing import Any
 
-from bench.common import BIN, ROOT, machine, niti, output, publish
+from bench.common import machine, niti, publish
 from bench.peer import (
     THREADS,
     TURNS,
@@ -55,20 +51,6 @@ def prediction_turns(peer: Peer, model: str, threads: int) -> tuple[list[Any], l
     return [(min(both), ours) for both, ours in turns], [(both[0], ours) for both, ours in turns]
 
 
-def fine_tuning(data: Path, threads: int) -> list[str]:
-    network, photos = data / "mobilenetv2.onnx", data / "flowers"
-    job = ["--init", network, "--mean", 127.5, "--deviation", 127.5, "--input-shape", "160x160x3"]
-    line = [BIN / "niti", "train", "--data", photos, *job, "--threads", threads, "--out", "tuned"]
-    start = time.perf_counter()
-    done = subprocess.run(list(map(str, line)), capture_output=True, text=True, check=True)
-    ours = time.perf_counter() - start
-    frozen, epochs = (re.findall(rf"--{key} (\d+)", done.stderr)[0] for key in ("freeze", "epochs"))
-    peer = [sys.executable, ROOT / "bench/torch_fine_tuning.py", network, photos]
-    theirs, accuracy = map(float, output(*peer, frozen, epochs, threads).split())
-    own = re.findall(r"accuracy +([\d.]+)%", done.stdout)[0]
-    return [f"{theirs / ours:.2f}x", f"{ours:.1f} s; {own}% right, against {accuracy:.2%}"]
-
-
 def memory() -> list[str]:
     with pytorch() as fresh:
         idle, theirs = fresh("memory", 2, model="mobilenetv2", batch=32)
@@ -79,7 +61,7 @@ def memory() -> list[str]:
     ]
 
 
-def main(data: Path | None) -> None:
+def main() -> None:
     rows: dict[str, list[str]] = {}
     one_peak = max(kernel_rates(1, "Peak")["Peak"][0] for _ in range(3))
     with pytorch() as peer:
@@ -95,8 +77,6 @@ def main(data: Path | None) -> None:
             for name, turns in found.items():
                 rows.setdefault(name, []).extend(cells(turns, threads * one_peak))
         facts = peer("facts")
-    if data:
-        rows["Fine-tuning on `flowers`"] = [cell for n in THREADS for cell in fine_tuning(data, n)]
     rows["Peak memory for `mobilenetv2`, batch 32"] = ["", "", *memory()]
     publish(
         "performance.md",

@@ -17,10 +17,17 @@ JOB = """--input-shape 28x28 --classes 0,1,2,3,4,5,6,7,8,9 --mean 0 --deviation 
 HTTP = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 
 
-def aggregator(workers: int, rounds: int, port: int, http: int, model: str = "lenet5") -> Any:
+def aggregator(
+    workers: int,
+    rounds: int,
+    port: int,
+    http: int,
+    model: str = "lenet5",
+    program: Path = BIN / "niti",
+) -> Any:
     job = f"{JOB} --model {model} --min-workers {workers} --rounds {rounds}"
     places = f"--state {tempfile.mkdtemp(dir='.')} --listen {port} --http {http}"
-    return started("aggregator", BIN / "niti", "aggregator", *job.split(), *places.split())
+    return started("aggregator", program, "aggregator", *job.split(), *places.split())
 
 
 def fetch(http: int, page: str) -> Any:

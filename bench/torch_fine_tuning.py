@@ -62,9 +62,8 @@ def features(folder: Path, backbone: list[Any], values: dict[str, Any], threads:
     return x, torch.from_numpy(labels)
 
 
-def main(network: str, photos: Path, frozen: int, epochs: int, threads: int) -> None:
-    torch.set_num_threads(threads)
-    start = time.perf_counter()
+def backbone_of(network: str) -> tuple[list[Any], dict[str, Any]]:
+    """Its nodes up to the global pool, and its tensors by name."""
     graph = onnx.load(network).graph
     values = {
         item.name: torch.tensor(onnx.numpy_helper.to_array(item)) for item in graph.initializer
@@ -77,7 +76,13 @@ def main(network: str, photos: Path, frozen: int, epochs: int, threads: int) -> 
         for i, node in enumerate(graph.node)
         if node.op_type in ("ReduceMean", "GlobalAveragePool")
     )
-    nodes = list(graph.node)[:end]
+    return list(graph.node)[:end], values
+
+
+def main(network: str, photos: Path, frozen: int, epochs: int, threads: int) -> None:
+    torch.set_num_threads(threads)
+    start = time.perf_counter()
+    nodes, values = backbone_of(network)
     cut = [i for i, node in enumerate(nodes) if node.op_type == "Conv"][frozen]
     (x, y), (test_x, test_y) = (
         features(photos / name, nodes[:cut], values, threads) for name in ("train", "test")

@@ -172,4 +172,7 @@ def test_only_todays_workers_measure_ranges(fleet, older, masked):
     assert ("ranges is held back by 'worker-3'" in root.log) == masked
     niti("export", weights="m", out="m.tflite", status=2 if masked else 0)
     niti("calibrate", weights="m", data="blobs", out="fixed")
-    assert result("eval", weights="fixed", test="blobs", program=OLD)["accuracy"] > 0.9
+    # The release knows no fixed scales, so it scores the model as if it had none.
+    theirs = result("eval", weights="fixed", test="blobs", program=OLD)
+    ours = result("eval", weights="m", test="blobs")
+    assert (theirs["accuracy"], theirs["loss"]) == (ours["accuracy"], ours["loss"])

@@ -75,7 +75,7 @@ def reading(float_format: str | None) -> list[str]:
 
     turns = [turn() for _ in range(3)]
     ratio = statistics.median(theirs / ours for theirs, ours in turns)
-    return [f"{ratio:.2f}x", f"{statistics.median(ours for _, ours in turns):.2f} s", "", ""]
+    return ["", "", f"{ratio:.2f}x", f"{statistics.median(ours for _, ours in turns):.2f} s"]
 
 
 def main(data: Path) -> None:

@@ -1,6 +1,8 @@
 #include "core/data/row_order.h"
 
 #include <algorithm>
+#include <array>
+#include <bitset>
 #include <cmath>
 #include <map>
 #include <numeric>
@@ -27,31 +29,30 @@ Following CountFollowing(const Dataset& data, const RowsByClass& classes, int ch
   constexpr int64_t kMostTests = 4000;
   constexpr int64_t kMostLag = 16;  // several devices may write to one log in turn
   const int64_t step = data.size() / kMostTests + 1;
-  Following counts;
-  for (int c = 0; c < channels; ++c) {
-    bool varies = false;
-    bool follows = false;
-    for (int64_t lag = 1; lag <= kMostLag && !follows; ++lag) {
-      int64_t tests = 0;
-      int64_t lead = 0;  // how many more were nearer than were further
-      for (const auto& [label, rows] : classes) {
-        for (int64_t i = lag; i < std::ssize(rows); i += step) {
-          const auto gap = [&, &own = rows](int64_t other) {
-            return std::abs(data.sample(own[i])[c] - data.sample(own[other])[c]);
-          };
-          const int nearer =
-              gap(RandomKey{}.With(lag).Below(rows[i], std::ssize(rows))) - gap(i - lag);
-          tests += nearer != 0 ? 1 : 0;
-          lead += std::clamp(nearer, -1, 1);
+  std::bitset<kMostSurveyedChannels> varies;
+  std::bitset<kMostSurveyedChannels> follows;
+  for (int64_t lag = 1; lag <= kMostLag; ++lag) {
+    std::array<int64_t, kMostSurveyedChannels> tests{};
+    std::array<int64_t, kMostSurveyedChannels> lead{};  // how many more were nearer than further
+    for (const auto& [label, rows] : classes) {
+      for (int64_t i = lag; i < std::ssize(rows); i += step) {
+        const int8_t* own = data.sample(rows[i]);
+        const int8_t* before = data.sample(rows[i - lag]);
+        const int8_t* any =
+            data.sample(rows[RandomKey{}.With(lag).Below(rows[i], std::ssize(rows))]);
+        for (int c = 0; c < channels; ++c) {
+          const int nearer = std::abs(own[c] - any[c]) - std::abs(own[c] - before[c]);
+          tests[c] += static_cast<int>(nearer != 0);
+          lead[c] += static_cast<int>(nearer > 0) - static_cast<int>(nearer < 0);
         }
       }
-      varies = varies || tests > 0;
-      follows = 5 * lead > tests && lead * lead > 16 * tests;
     }
-    counts.varying += varies ? 1 : 0;
-    counts.following += follows ? 1 : 0;
+    for (int c = 0; c < channels; ++c) {
+      if (tests[c] > 0) varies.set(c);
+      if (5 * lead[c] > tests[c] && lead[c] * lead[c] > 16 * tests[c]) follows.set(c);
+    }
   }
-  return counts;
+  return {static_cast<int>(varies.count()), static_cast<int>(follows.count())};
 }
 
 // Whether in some input, the classes' means differ by more than twice the deviation within them.

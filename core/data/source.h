@@ -50,7 +50,7 @@ struct ReadOptions {
   bool labels_only = false;  // where it saves time, samples may come without their values
   bool growing = false;      // a logger may be writing: what it has not finished is left for later
   std::stop_token stop;      // ends a reading with a RunError
-  int threads = 0;           // that decode photos and sound; 0 is every core
+  int threads = 0;           // that decode photos, sound and rows; 0 is every core
   ReadingRules rules;
 
   ReadOptions On(int thread_count) const {

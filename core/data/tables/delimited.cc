@@ -2,10 +2,12 @@
 
 #include <algorithm>
 #include <cstring>
+#include <utility>
 
 #include "core/base/error.h"
 #include "core/base/text.h"
 #include "core/data/tables/decimals.h"
+#include "core/data/tables/line_blocks.h"
 
 namespace niti {
 namespace {
@@ -21,7 +23,8 @@ class DelimitedReader : public RecordReader {
   bool guessed_encoding() const override { return guessed_encoding_; }
 
   bool Next(Record& record) override {
-    for (record.after_blank = false; text_->Peek() != kEnd; record.after_blank = true) {
+    for (record.after_blank = std::exchange(after_blank_, false); text_->Peek() != kEnd;
+         record.after_blank = true) {
       record.line = text_->line();
       record.left_open = false;
       const std::string_view line = PlainLine();
@@ -32,6 +35,15 @@ class DelimitedReader : public RecordReader {
       if (!std::ranges::all_of(record.cells, &std::string::empty)) return true;
     }
     return false;
+  }
+
+  void ReadMany(int threads, const std::function<void(Record&)>& visit) override {
+    const auto make_reader = [this](std::unique_ptr<TextReader> block) {
+      return ReadDelimited(std::move(block), {delimiter_, has_row_ends_}, growing_);
+    };
+    const BlocksRead read = ReadLineBlocks(*text_, threads, make_reader, visit);
+    guessed_encoding_ = guessed_encoding_ || read.guessed_encoding;
+    after_blank_ = read.end_blank;
   }
 
   bool SkipNumbers() override {
@@ -67,11 +79,12 @@ class DelimitedReader : public RecordReader {
   }
 
   // The next line, if it is all in the buffer and its cells are just what its delimiters part.
-  std::string_view PlainLine() const {
+  std::string_view PlainLine() {
     const std::string_view rest = text_->buffered();
+    if (delimiter_ == ' ' || has_bare_returns_) return {};
     std::string_view line = rest.substr(0, rest.find('\n'));
-    if (delimiter_ == ' ' || line.size() + kNumberSlack >= rest.size() || line.size() >= kMaxCells)
-      return {};
+    has_bare_returns_ = line.size() == rest.size() && std::ranges::count(line, '\r') > 1;
+    if (line.size() + kNumberSlack >= rest.size() || line.size() >= kMaxCells) return {};
     if (line.ends_with('\r')) line.remove_suffix(1);
     const auto has = [&](char c) { return line.find(c) != std::string_view::npos; };
     return has('"') || has('\r') || has(kDosEndOfFile) ? std::string_view() : line;
@@ -80,27 +93,26 @@ class DelimitedReader : public RecordReader {
   // These two return the number of cells.
 
   size_t SplitLine(std::string_view line, Record& record) {
-    const char* const end = std::to_address(line.end());
-    size_t count = 0;
-    for (const char* first = line.data(); first <= end; ++count) {
-      const auto* last = static_cast<const char*>(std::memchr(first, delimiter_, end - first));
-      if (last == nullptr) last = end;
-      if (count == record.cells.size()) record.cells.emplace_back();
-      if (count == record.numbers.size()) record.numbers.emplace_back();
-      std::string& cell = record.cells[count];
+    FindEnds(line, delimiter_, ends_);
+    record.cells.resize(ends_.size());
+    record.numbers.resize(ends_.size());
+    // In two loops, the processor overlaps more of the cells.
+    for (size_t i = 0, first = 0; i < ends_.size(); first = ends_[i++] + 1)
+      record.numbers[i] = PlainNumber(line.data() + first, line.data() + ends_[i]);
+    for (size_t i = 0, first = 0; i < ends_.size(); first = ends_[i++] + 1) {
+      std::string& cell = record.cells[i];
+      const char* const text = line.data() + first;
+      const size_t length = ends_[i] - first;
       cell.clear();
       // A copy of one size has no branch, which the cells' lengths would make hard to predict.
-      const auto length = static_cast<size_t>(last - first);
-      length < kNumberSlack ? cell.append(first, kNumberSlack - 1).erase(length)
-                            : cell.append(first, length);
-      record.numbers[count] = PlainNumber(first, last);
-      if (std::isnan(record.numbers[count])) Tidy(cell);
-      first = last + 1;
+      length < kNumberSlack ? cell.append(text, kNumberSlack - 1).erase(length)
+                            : cell.append(text, length);
+      if (std::isnan(record.numbers[i])) Tidy(cell);
     }
     text_->Skip(line.size());
     text_->Get();
     record.ended = true;
-    return count;
+    return ends_.size();
   }
 
   size_t ReadCells(Record& record) {
@@ -151,10 +163,13 @@ class DelimitedReader : public RecordReader {
   }
 
   std::unique_ptr<TextReader> text_;
+  std::vector<uint32_t> ends_;
   char delimiter_;
   bool has_row_ends_;
   bool growing_;
   bool guessed_encoding_ = false;
+  bool has_bare_returns_ = false;  // to end its lines, so a search for '\n' would be in vain
+  bool after_blank_ = false;       // ReadMany has gone past blank lines
 };
 
 }  // namespace

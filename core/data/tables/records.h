@@ -3,6 +3,7 @@
 
 #include <cmath>
 #include <cstdint>
+#include <functional>
 #include <set>
 #include <string>
 #include <vector>
@@ -44,6 +45,10 @@ class RecordReader {
 
   // Reads the next record that is not blank. False at the end.
   virtual bool Next(Record& record) = 0;
+
+  // Visits as many of the next records as it can read on several threads, which may be none. The
+  // visits are on this thread, and in order.
+  virtual void ReadMany(int /*threads*/, const std::function<void(Record&)>& /*visit*/) {}
 
   // Goes past the next record, if it is quick to see that it is one line that starts with a number.
   virtual bool SkipNumbers() { return false; }

@@ -45,6 +45,7 @@ bool SemicolonsEndRows(const std::vector<Record>& records) {
 Table::Table(const std::string& path, const ReadOptions& options)
     : path_(path),
       growing_(options.growing),
+      threads_(options.threads),
       stop_(options.stop),
       missing_values_(options.rules.missing_values) {
   if (LooksLikeCbor(HeadOf(path, 16))) {
@@ -61,6 +62,7 @@ Table::Table(const std::string& path, const ReadOptions& options)
 Table::Table(std::string name, const Opener& open, const ReadOptions& options)
     : path_(std::move(name)),
       growing_(options.growing),
+      threads_(options.threads),
       stop_(options.stop),
       missing_values_(options.rules.missing_values) {
   FrameText(open, options);
@@ -72,6 +74,7 @@ Table::Table(std::string name, std::vector<std::string> header, size_t width, Ro
       format_(std::move(format)),
       growing_(false),
       has_comments_(false),
+      threads_(options.threads),
       stop_(options.stop),
       read_(std::move(read)),
       width_(width),
@@ -258,28 +261,34 @@ Table::Findings Table::Walk(const std::function<void(const Record&)>& visit,
   LastLine last_line(width_);
   const MissingValues missing(missing_values_, header_, width_);
   bool broken = false;
-  for (Record record;;) {
+  std::string unfinished;
+  const auto take = [&](Record& record) {
     CheckNotStopped(stop_);
+    const bool restarts = record.cells == header_cells_;
+    record.after_blank = record.after_blank || broken;
+    broken = record.after_blank || restarts;
+    if (!IsRow(record)) return;
+    if (const std::string lack = growing_ && !record.ended ? last_line.Lack(record) : "";
+        !lack.empty()) {
+      unfinished = Concat(path_, ", row ", record.line, " ", lack, " and no line end yet");
+      return;
+    }
+    if (record.cells.size() != width_) {
+      throw InputError(path_, ", row ", record.line, " has ", record.cells.size(),
+                       " cells, but the other rows have ", width_);
+    }
+    if (growing_) last_line.Follows(record);
+    missing.Blank(record);
+    visit(record);
+    broken = false;
+    if (between) between(*reader);
+  };
+  if (!skip && !between) reader->ReadMany(threads_, take);
+  for (Record record;;) {
     try {
-      if (!reader->Next(record)) return {reader->guessed_encoding()};
-      const bool restarts = record.cells == header_cells_;
-      record.after_blank = record.after_blank || broken;
-      broken = record.after_blank || restarts;
-      if (!IsRow(record)) continue;
-      if (const std::string lack = growing_ && !record.ended ? last_line.Lack(record) : "";
-          !lack.empty()) {
-        return {reader->guessed_encoding(),
-                Concat(path_, ", row ", record.line, " ", lack, " and no line end yet")};
-      }
-      if (record.cells.size() != width_) {
-        throw InputError(path_, ", row ", record.line, " has ", record.cells.size(),
-                         " cells, but the other rows have ", width_);
-      }
-      if (growing_) last_line.Follows(record);
-      missing.Blank(record);
-      visit(record);
-      broken = false;
-      if (between) between(*reader);
+      if (!unfinished.empty() || !reader->Next(record))
+        return {reader->guessed_encoding(), unfinished};
+      take(record);
     } catch (const InputError& error) {
       if (!skip) throw;
       skip(error);

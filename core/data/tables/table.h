@@ -77,6 +77,7 @@ class Table {
   std::string format_;
   bool growing_;
   bool has_comments_ = true;
+  int threads_;
   std::stop_token stop_;
   Rows read_;
   char delimiter_ = ',';

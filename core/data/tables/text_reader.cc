@@ -1,6 +1,7 @@
 #include "core/data/tables/text_reader.h"
 
 #include <algorithm>
+#include <utility>
 
 #include "core/base/error.h"
 #include "core/data/source.h"
@@ -23,15 +24,22 @@ TextReader::TextReader(std::unique_ptr<ByteStream> stream, const std::string& en
   if (Peek() != kEnd && buffer_.starts_with("\xEF\xBB\xBF")) at_ = 3;
 }
 
+bool TextReader::Extend(size_t count) {
+  if (!stream_) return false;
+  const size_t kept = buffer_.size() - at_;
+  std::shift_left(buffer_.begin(), buffer_.end(), static_cast<ptrdiff_t>(std::exchange(at_, 0)));
+  buffer_.resize(kept + count);
+  count = stream_->Read(std::span(buffer_).subspan(kept));
+  buffer_.resize(kept + count);
+  bytes_ += static_cast<int64_t>(count);
+  if (bytes_ > kMaxDataBytes) throw InputError(name(), " is larger than the limit of 1 TiB");
+  if (recoder_ && count > 0) buffer_.replace(kept, count, recoder_->Convert(buffer_.substr(kept)));
+  return count > 0;
+}
+
 int TextReader::Refill() {
   while (at_ == buffer_.size()) {
-    at_ = 0;
-    buffer_.resize(1 << 16);
-    buffer_.resize(stream_->Read(buffer_));
-    if (buffer_.empty()) return kEnd;
-    bytes_ += std::ssize(buffer_);
-    if (bytes_ > kMaxDataBytes) throw InputError(name(), " is larger than the limit of 1 TiB");
-    if (recoder_) buffer_ = recoder_->Convert(buffer_);
+    if (!Extend(1 << 16)) return kEnd;
   }
   return static_cast<unsigned char>(buffer_[at_]);
 }

@@ -19,7 +19,10 @@ class TextReader {
   // `encoding` is iconv's name for it. If it is empty, bytes come out as they are.
   TextReader(std::unique_ptr<ByteStream> stream, const std::string& encoding);
 
-  const std::string& name() const { return stream_->name(); }
+  // A part of another reader's text. It has no name.
+  explicit TextReader(std::string_view text) : buffer_(text) {}
+
+  std::string name() const { return stream_ ? stream_->name() : ""; }
   int64_t line() const { return line_; }
 
   int Peek() { return at_ < buffer_.size() ? static_cast<unsigned char>(buffer_[at_]) : Refill(); }
@@ -37,8 +40,13 @@ class TextReader {
 
   // The next characters, as many as have been read from the stream.
   std::string_view buffered() const { return std::string_view(buffer_).substr(at_); }
-  // Goes past some of those, none of which ends a line.
-  void Skip(size_t count) { at_ += count; }
+  // Goes past some of those, which end that many lines.
+  void Skip(size_t count, int64_t lines = 0) {
+    at_ += count;
+    line_ += lines;
+  }
+  // Buffers up to this many more bytes. False if the stream has none.
+  bool Extend(size_t count);
 
   // Reads the rest of the line as UTF-8, and returns whether it has a line end.
   bool ReadLine(std::string& text);

@@ -99,6 +99,16 @@ void Database::Run(const char* sql, std::initializer_list<Value> values,
   Check(code);
 }
 
+void Database::FillBlob(const char* table, const char* column, int64_t rowid,
+                        std::string_view bytes) {
+  sqlite3_blob* blob = nullptr;
+  Check(sqlite3_blob_open(handle_.get(), "main", table, column, rowid, 1, &blob));
+  const int written =
+      sqlite3_blob_write(blob, std::to_address(bytes.begin()), static_cast<int>(bytes.size()), 0);
+  const int closed = sqlite3_blob_close(blob);
+  Check(written == SQLITE_OK ? closed : written);
+}
+
 int64_t Database::Integer(const char* sql) {
   int64_t value = 0;
   Run(sql, {}, [&](const Row& row) { value = row.Integer(0); });

@@ -40,6 +40,9 @@ class Database {
   void Run(const char* sql, std::initializer_list<Value> values = {},
            const std::function<void(const Row&)>& visit = {});
 
+  // Writes over a zeroblob of the same size. SQLite would copy a blob that is bound to a statement.
+  void FillBlob(const char* table, const char* column, int64_t rowid, std::string_view bytes);
+
   // The first column of the first row.
   int64_t Integer(const char* sql);
 

@@ -61,8 +61,9 @@ void KeepVersions(Database& database, const JobState& state, const VersionRules&
   const std::string_view trained = BytesOf(state.weights->values).substr(state.frozen);
   const std::string_view exponents = BytesOf(state.weights->exponents);
   if (database.Integer("SELECT max(round) FROM merits") < state.rounds) {
-    database.Run("INSERT INTO versions VALUES (?, ?, ?, ?)",
-                 {state.rounds, Sha256({trained, exponents}), exponents, trained});
+    database.Run("INSERT INTO versions VALUES (?, ?, ?, zeroblob(?))",
+                 {state.rounds, Sha256({trained, exponents}), exponents, std::ssize(trained)});
+    database.FillBlob("versions", "weights", state.rounds, trained);
     database.Run("INSERT INTO merits VALUES (?, NULL, ?)", {state.rounds, state.threshold});
     // Workers score a model, and so set its threshold, in the round after its own.
     database.Run("UPDATE merits SET threshold = ? WHERE round = ?",

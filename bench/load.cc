@@ -36,16 +36,16 @@ class Load {
     std::list<Member> members;
     for (int n = first; n < count; n += stride) members.emplace_back(*this, n);
     while (!members.empty() && !stop_.stop_requested()) {
-      const int64_t before = sent_;
       members.remove_if([&](const Member& member) { return member.finished; });
       for (Member& member : members) Step(member);
-      if (sent_ == before) SleepFor(std::chrono::milliseconds(1), stop_);
     }
   }
 
   int64_t sent() const { return sent_; }
 
  private:
+  static constexpr std::chrono::milliseconds kTurn{50};
+
   struct Member {
     Member(const Load& load, int number) : uplink(load.endpoint_, load.stop_) {
       join.set_offer_digest(load.offer_.digest());
@@ -62,9 +62,13 @@ class Load {
 
   void Step(Member& member) {
     try {
-      if (!member.joined) member.uplink.Join(member.join);
-      member.joined = true;
-      const v1::Work work = member.uplink.GetWork({});
+      if (!member.joined) {
+        member.uplink.Join(member.join);
+        member.joined = true;
+        return;
+      }
+      // Like a worker, it waits at the server. Its turn is short, since others may have work.
+      const v1::Work work = member.uplink.GetWork(kTurn);
       member.finished = work.kind() == v1::Work::FINISHED;
       if (member.finished) member.uplink.Leave();
       const bool trains = work.kind() == v1::Work::TRAIN;
@@ -80,6 +84,7 @@ class Load {
       }
     } catch (const CallError& error) {
       member.joined = member.joined && error.code() != grpc::NOT_FOUND;
+      SleepFor(std::chrono::milliseconds(1), stop_);
     }
   }
 

@@ -16,8 +16,6 @@ namespace niti {
 class Pace {
  public:
   static constexpr int64_t kLeast = 2 << 10;
-  // If a fast link falls to 128 kbit/s, such a piece still arrives within the usual worker timeout.
-  static constexpr int64_t kMost = 128 << 10;
 
   int64_t Next(std::chrono::nanoseconds heartbeat) {
     const auto aim = std::min<std::chrono::nanoseconds>(heartbeat / 2, kLongestAim);
@@ -33,7 +31,7 @@ class Pace {
     // After a cut it grows gently, so that most of what a short-lived connection carries arrives.
     const int64_t most = wary_ > 0 ? bytes_ + bytes_ / 8 : 4 * bytes_;
     wary_ = std::max(wary_ - 1, 0);
-    bytes_ = std::clamp(fitting, kLeast, std::min(most, kMost));
+    bytes_ = std::clamp(fitting, kLeast, std::min(most, kMaxPieceBytes));
   }
 
   // A call that fails at once was not too long.

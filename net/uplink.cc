@@ -125,16 +125,38 @@ v1::JoinReply Uplink::Join(v1::JoinRequest request, const std::stop_token& also_
   reply.set_heartbeat_ms(std::clamp<int64_t>(reply.heartbeat_ms(), 50, 60'000));
   heartbeat_ = std::chrono::milliseconds(reply.heartbeat_ms());
   takes_pieces_ = reply.takes_pieces();
+  opening_bytes_ = kMaxOpeningBytes;
   return reply;
 }
 
 v1::Work Uplink::GetWork(std::chrono::milliseconds wait, v1::GetWorkRequest request) {
   request.set_session(session_);
   request.set_wait_ms(wait.count());
-  return Call(&Stub::GetWork, request, wait + kCallPatience);
+  // After a failure no shard is asked for, since the link may no longer carry one in a piece.
+  request.set_held_sha256(std::exchange(fetched_, ""));
+  request.set_shard_limit(down_.Next(heartbeat()));
+  v1::Work work = Call(&Stub::GetWork, request, wait + kCallPatience);
+  opening_bytes_ = std::max(work.opening_bytes(), kMaxOpeningBytes);
+  if (work.has_last_shard() && !work.model().shards().empty()) {
+    enclosed_ = {*work.model().shards().rbegin(), request.held_sha256(),
+                 std::move(*work.mutable_last_shard())};
+  } else {
+    fetched_ = request.held_sha256();
+  }
+  work.clear_last_shard();
+  return work;
 }
 
 v1::Shard Uplink::FetchShard(const std::string& sha256, const std::string& held_sha256) {
+  const bool has_come =
+      enclosed_ && enclosed_->sha256 == sha256 && enclosed_->held_sha256 == held_sha256;
+  v1::Shard shard = has_come ? std::move(enclosed_->shard) : DownloadShard(sha256, held_sha256);
+  if (has_come) enclosed_.reset();
+  fetched_ = sha256;
+  return shard;
+}
+
+v1::Shard Uplink::DownloadShard(const std::string& sha256, const std::string& held_sha256) {
   v1::FetchShardRequest request;
   request.set_session(session_);
   request.set_sha256(sha256);
@@ -152,6 +174,17 @@ v1::Shard Uplink::FetchShard(const std::string& sha256, const std::string& held_
   }
 }
 
+// The call may wait for a slot, so its time says nothing of the link.
+v1::PieceReply Uplink::OpenUpload(v1::UpdatePiece piece, const v1::UpdateHeader& header,
+                                  const std::string& body) {
+  *piece.mutable_header() = header;
+  const int64_t room = kMaxListBytes - static_cast<int64_t>(piece.ByteSizeLong());
+  // A second try opens with less, in case the link no longer carries so much in a piece.
+  const int64_t allowed = opening_bytes_.exchange(kMaxOpeningBytes);
+  if (std::ssize(body) <= std::min({up_.Next(heartbeat()), allowed, room})) piece.set_bytes(body);
+  return Call(&Stub::SendPiece, piece, kLargePatience);
+}
+
 v1::UpdateReply Uplink::SendUpdate(const v1::UpdateHeader& header,
                                    std::span<const v1::UpdatePart> chunks) {
   if (!takes_pieces_) return StreamUpdate(header, chunks);
@@ -161,11 +194,7 @@ v1::UpdateReply Uplink::SendUpdate(const v1::UpdateHeader& header,
   piece.set_session(session_);
   piece.set_sha256(Sha256({body}));
   piece.set_size(size);
-  *piece.mutable_header() = header;
-  if (size <= std::min(up_.Next(heartbeat()), kMaxOpeningBytes)) piece.set_bytes(body);
-  // The first call may wait for a slot, and says nothing of the link.
-  v1::PieceReply reply = Call(&Stub::SendPiece, piece, kLargePatience);
-  piece.clear_header();
+  v1::PieceReply reply = OpenUpload(piece, header, body);
   while (reply.received() != size) {
     if (reply.received() < 0 || reply.received() > size)
       throw CallError(grpc::DATA_LOSS, "the server has more of an update than there is");

@@ -4,6 +4,7 @@
 #include <atomic>
 #include <chrono>
 #include <memory>
+#include <optional>
 #include <span>
 #include <stop_token>
 
@@ -71,6 +72,13 @@ class Uplink {
  private:
   using Stub = v1::Federation::Stub;
 
+  // A shard that has come with the work.
+  struct Enclosed {
+    std::string sha256;
+    std::string held_sha256;
+    v1::Shard shard;
+  };
+
   template <typename Request, typename Reply>
   using Method = grpc::Status (Stub::*)(grpc::ClientContext*, const Request&, Reply*);
 
@@ -80,6 +88,9 @@ class Uplink {
   template <typename Request, typename Reply>
   Reply Call(Method<Request, Reply> method, const Request& request,
              std::chrono::milliseconds patience, const std::stop_token& also_stop = {});
+  v1::Shard DownloadShard(const std::string& sha256, const std::string& held_sha256);
+  v1::PieceReply OpenUpload(v1::UpdatePiece piece, const v1::UpdateHeader& header,
+                            const std::string& body);
   std::shared_ptr<Stub> Connection();
   void Check(const grpc::Status& status, bool may_lack = false);
 
@@ -88,6 +99,7 @@ class Uplink {
   const std::string session_;
   std::atomic<std::chrono::milliseconds> heartbeat_ = std::chrono::milliseconds(5000);
   std::atomic<bool> takes_pieces_ = false;
+  std::atomic<int64_t> opening_bytes_ = kMaxOpeningBytes;
   std::atomic<bool> answered_ = false;
   std::atomic<int64_t> progress_ = 0;
 
@@ -100,6 +112,8 @@ class Uplink {
   Pace down_;
   Pieces offer_;
   Pieces shard_;
+  std::string fetched_;  // the hash of the last shard, unless an Enclosed one has taken it
+  std::optional<Enclosed> enclosed_;
   Pieces model_{kMaxModelFileBytes};
 };
 

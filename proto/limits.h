@@ -16,7 +16,10 @@ inline constexpr int64_t kMaxListBytes = kMaxMessageBytes - 4096;
 inline constexpr int64_t kShardBytes = 1 << 20;
 inline constexpr int64_t kCodesPerChunk = 1 << 20;
 inline constexpr int64_t kSumsPerChunk = 1 << 18;
-inline constexpr int64_t kMaxOpeningBytes = 16 << 10;  // of a piece that has a header
+// Of a piece that has a header, unless Work allows more.
+inline constexpr int64_t kMaxOpeningBytes = 16 << 10;
+// If a fast link falls to 128 kbit/s, such a piece still arrives within the usual worker timeout.
+inline constexpr int64_t kMaxPieceBytes = 128 << 10;
 inline constexpr size_t kMaxIdBytes = 64;
 inline constexpr size_t kMaxReasonBytes = 300;  // for sitting a job out
 inline constexpr int64_t kMaxModelFileBytes = int64_t{1} << 30;

@@ -1,6 +1,7 @@
 #ifndef NITI_SERVER_FRONT_ROSTER_H_
 #define NITI_SERVER_FRONT_ROSTER_H_
 
+#include <algorithm>
 #include <cstdint>
 #include <map>
 #include <set>
@@ -9,6 +10,7 @@
 
 #include "niti/v1/federation.pb.h"
 #include "proto/devices.h"
+#include "proto/limits.h"
 #include "server/front/shard_cache.h"
 #include "server/rounds/events.h"
 
@@ -67,6 +69,10 @@ class Roster {
   // Gone workers are forgotten, the oldest first, to keep within `capacity`.
   explicit Roster(int64_t capacity) : capacity_(capacity) {}
 
+  // What each caller may send or be sent unasked, if all of them do so at once.
+  int64_t SpareBytes() const {
+    return std::min(kMaxPieceBytes, (64 << 20) / std::max<int64_t>(std::ssize(sessions_), 1));
+  }
   int64_t capacity() const { return capacity_; }
 
   // A relay needs room only for its session: it is told which of its workers there is none for.

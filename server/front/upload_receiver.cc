@@ -87,8 +87,11 @@ void UploadReceiver::Open(Upload upload, const Session& session, int64_t now) {
 void UploadReceiver::Take(CallId call, const Session& session, v1::UpdatePiece piece, int64_t now) {
   if (piece.has_header()) {
     if (piece.sha256().size() != 32 || piece.offset() != 0 ||
-        std::ssize(piece.bytes()) > kMaxOpeningBytes)
+        std::ssize(piece.bytes()) > kMaxPieceBytes)
       throw CallError(grpc::INVALID_ARGUMENT, "the first piece of an update is malformed");
+    // The fleet may have grown since the sender was told what to send. It will send these again.
+    if (std::ssize(piece.bytes()) > std::max(kMaxOpeningBytes, roster_.SpareBytes()))
+      piece.clear_bytes();
     piece.mutable_header()->set_session(piece.session());
     return Open({.header = std::move(*piece.mutable_header()),
                  .sha256 = piece.sha256(),

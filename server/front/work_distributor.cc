@@ -1,5 +1,6 @@
 #include "server/front/work_distributor.h"
 
+#include <algorithm>
 #include <set>
 #include <vector>
 
@@ -48,6 +49,21 @@ void WorkDistributor::ListAsked(Session& session, const v1::GetWorkRequest& requ
   if (bytes > kMaxOpeningBytes) session.AllowTransfer(bytes, now);
 }
 
+void WorkDistributor::AddLastShard(const Session& session, const v1::GetWorkRequest& request,
+                                   v1::Work& work) {
+  const auto& hashes = work.model().shards();
+  if (request.held_sha256().empty() || hashes.empty() ||
+      std::ranges::count(hashes, request.held_sha256()) > 0)
+    return;
+  const v1::Shard* shard = shards_.Find(*hashes.rbegin(), request.held_sha256(), session.models);
+  // It takes no room that a relay's lists need.
+  const int64_t room = kMaxListBytes / 2 - static_cast<int64_t>(work.ByteSizeLong());
+  if (shard != nullptr && shard->difference() &&
+      std::ssize(shard->deflated()) <=
+          std::min({request.shard_limit(), roster_.SpareBytes(), room}))
+    *work.mutable_last_shard() = *shard;
+}
+
 // A session that has ended or lost its id is told to wait, and learns why from its next call.
 std::optional<v1::Work> WorkDistributor::NewsFor(const v1::GetWorkRequest& request, int64_t now) {
   const std::string& token = request.session();
@@ -65,6 +81,8 @@ std::optional<v1::Work> WorkDistributor::NewsFor(const v1::GetWorkRequest& reque
     *work.mutable_model() = shards_.manifest();
     work.set_waiting_for(job_.WaitingFor("", now));
     work.set_edition(session->edition);
+    work.set_opening_bytes(roster_.SpareBytes());
+    AddLastShard(*session, request, work);
   }
   if (session->relay.empty()) {
     work.clear_workers();

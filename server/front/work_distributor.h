@@ -42,6 +42,7 @@ class WorkDistributor {
 
   std::optional<v1::Work> NewsFor(const v1::GetWorkRequest& request, int64_t now);
   void ListAsked(Session& session, const v1::GetWorkRequest& request, v1::Work& work, int64_t now);
+  void AddLastShard(const Session& session, const v1::GetWorkRequest& request, v1::Work& work);
   v1::Work Wait(const std::string& token, int64_t now);
 
   const JobLogic& job_;

@@ -231,6 +231,80 @@ TEST_F(Protocol, ADownloadResumesAtTheShardAndThenTakesDifferences) {
   EXPECT_TRUE(replica.weights() == a_.Download());
 }
 
+// One worker of a model that has one shard.
+class SmallModel : public testing::Test {
+ protected:
+  SmallModel() {
+    a_.uplink.Join(a_.join);
+    replica_.Sync(a_.uplink, a_.Work().model());
+  }
+
+  v1::Manifest NextModel(int64_t round) {
+    a_.Send(round, 1);
+    return a_.Work().model();
+  }
+
+  void JoinOthers(int count) {
+    v1::JoinRequest join = a_.join;
+    for (int n = 0; n < count; ++n) {
+      join.set_session(RandomBytes(16));
+      join.mutable_workers(0)->set_id(Concat("other", n));
+      grpc::ClientContext context;
+      v1::JoinReply reply;
+      ASSERT_TRUE(stub_->Join(&context, join, &reply).ok());
+    }
+  }
+
+  std::unique_ptr<Server> server_ =
+      StartDataless({{"min-workers", "1"}, {"input-shape", "1000"}, {"worker-timeout", "600"}},
+                    {.workers = 5000});
+  std::unique_ptr<v1::Federation::Stub> stub_ =
+      v1::Federation::NewStub(OpenChannel({server_->address()}));
+  Puppet a_{server_->address(), "a"};
+  Replica replica_{a_.architecture};
+};
+
+TEST_F(SmallModel, ItsChangeComesWithTheWork) {
+  Weights expected = replica_.weights();
+  for (int8_t& value : expected.values) value += 2;
+  replica_.Sync(a_.uplink, NextModel(1));
+  const v1::Manifest manifest = NextModel(2);
+  server_.reset();
+  replica_.Sync(a_.uplink, manifest);
+  EXPECT_TRUE(replica_.weights() == expected);
+}
+
+TEST_F(SmallModel, AChangeThatWasNotTakenDoesNotStandInForALaterOne) {
+  Weights expected = replica_.weights();
+  for (int8_t& value : expected.values) value += 2;
+  NextModel(1);
+  replica_.Sync(a_.uplink, NextModel(2));
+  EXPECT_TRUE(replica_.weights() == expected);
+}
+
+TEST_F(SmallModel, ALargeFleetSendsLessWithAHeader) {
+  a_.join.set_session(std::string(16, 's'));
+  a_.join.mutable_workers(0)->set_instance(RandomInstance());
+  grpc::ClientContext joining;
+  v1::JoinReply joined;
+  ASSERT_TRUE(stub_->Join(&joining, a_.join, &joined).ok());
+  const auto received = [&](char name) {
+    v1::UpdatePiece piece;
+    piece.set_session(a_.join.session());
+    piece.set_sha256(std::string(32, name));
+    piece.set_size(70'001);
+    piece.set_bytes(std::string(70'000, name));
+    *piece.mutable_header() = a_.Header(1);
+    grpc::ClientContext context;
+    v1::PieceReply reply;
+    EXPECT_EQ(stub_->SendPiece(&context, piece, &reply).error_message(), "");
+    return reply.received();
+  };
+  EXPECT_EQ(received('a'), 70'000);
+  JoinOthers(1000);
+  EXPECT_EQ(received('b'), 0);
+}
+
 TEST_F(Protocol, ServesHealthAndReflection) {
   const auto answer = [&](const std::string& method, const std::string& bytes) {
     grpc::GenericStub stub(OpenChannel({server_->address()}));

@@ -1,3 +1,4 @@
+#include "core/base/text.h"
 #include "core/data/tables/arff.h"
 #include "core/data/tables/cells.h"
 #include "core/data/tables/delimited.h"
@@ -72,6 +73,44 @@ TEST_F(Tables, ChosenRowsAreCountedAsAllRowsAre) {
                        wanted += 10;
                      });
   EXPECT_EQ(wanted, 603);
+}
+
+TEST_F(Tables, RowsThatAreReadOnManyThreadsAreThoseReadOneByOne) {
+  const auto text_of = [](const Record& record) {
+    return Concat(record.line, record.after_blank ? " after blank " : " ", ListOf(record.cells));
+  };
+  const std::string lines(100'000, '\n');
+  // The last two reach from one block into the next.
+  for (const std::string& odd :
+       {std::string("caf\xE9,1\n"), lines, Concat("1,\"", lines, "\"\n")}) {
+    std::string text;
+    for (int i = 0; i < 60'000; ++i) {
+      text += Concat(i, i % 5 == 0 ? ",\"a,b\"" : ",-1.5", i % 3 == 0 ? "\r\n" : "\n");
+      if (i % 2 == 0) text += "\n";
+      if (i == 40'000) text += odd;
+    }
+    Strings expected;
+    const auto one_by_one = ReadDelimited(TextOf(text), {}, false);
+    for (Record record; one_by_one->Next(record);) expected.push_back(text_of(record));
+    for (const int threads : {1, 3}) {
+      Strings found;
+      const auto reader = ReadDelimited(TextOf(text), {}, false);
+      reader->ReadMany(threads, [&](const Record& record) { found.push_back(text_of(record)); });
+      EXPECT_GT(found.size(), 35'000);
+      for (Record record; reader->Next(record);) found.push_back(text_of(record));
+      EXPECT_TRUE(found == expected);
+      EXPECT_EQ(reader->guessed_encoding(), odd.starts_with("caf"));
+    }
+  }
+}
+
+TEST_F(Tables, TheFirstFaultOfALongTableIsNamedByItsRow) {
+  for (const char* fault : {"1,2,3", "1,\"2"}) {
+    std::string text = "x,y\n";
+    for (int row = 2; row < 90'000; ++row) text += row == 70'000 ? Concat(fault, "\n") : "1,2\n";
+    const Table table(Write("a.csv", text + "1\n"), {.threads = 3});
+    EXPECT_THAT([&] { table.ForEachRow([](const Record&) {}); }, Fails<InputError>("row 70000"));
+  }
 }
 
 TEST_F(Tables, EveryLineEndEndsARowAndBlankRowsAreSkipped) {

@@ -82,12 +82,19 @@ std::optional<Fusion> RequantizeWithReader(const Users& users, const Node& node)
   return Fusion{fused, {relu}};
 }
 
-std::optional<Fusion> ProducerWithEpilogue(const Users& users, const Node& node) {
+// A function that reads the accumulators has been fused with its own requantizing by now.
+template <Op kLast>
+std::optional<Fusion> ProducerWith(const Users& users, const Node& node) {
   const std::vector<const Node*> rest = users.After(node, Slot::kAccumulators);
   const bool scales = rest.size() == 2 && rest.front()->op == Op::kScale;
-  if (rest.size() != (scales ? 2 : 1) || rest.back()->op != Op::kRequantize) return std::nullopt;
+  if (rest.size() != (scales ? 2 : 1) || rest.back()->op != kLast) return std::nullopt;
   const Node& last = *rest.back();
   Node fused = node;
+  if constexpr (kLast == Op::kElementwise) {
+    if (node.op == kLast || !last.fuses_requantize || last.fuses_scale) return std::nullopt;
+    fused.fuses_function = true;
+    fused.attributes.elementwise = last.attributes.elementwise;
+  }
   fused.fuses_scale = scales;
   fused.fuses_requantize = true;
   fused.fuses_pool = last.fuses_pool;
@@ -107,7 +114,8 @@ std::optional<Fusion> ProducerWithEpilogue(const Users& users, const Node& node)
 // A fused node runs where its first part did. That is never too early, since the other parts read
 // only that one's result, constants, and what the forward pass has left.
 void Fuse(Graph& graph, const std::function<bool(const Node&)>& supports) {
-  for (const auto rule : {PoolBackwardWithRelu, RequantizeWithReader, ProducerWithEpilogue}) {
+  for (const auto rule : {PoolBackwardWithRelu, RequantizeWithReader, ProducerWith<Op::kRequantize>,
+                          ProducerWith<Op::kElementwise>}) {
     const Users users(graph);
     std::vector<bool> is_absorbed(graph.nodes.size());
     std::vector<Node> nodes;

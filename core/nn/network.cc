@@ -24,7 +24,7 @@ Graph WithinLimits(Graph graph, const std::string& model) {
 
 // On a back end that fuses all that can be.
 int64_t ArenaBytes(Graph graph) {
-  Fuse(graph, [](const Node&) { return true; });
+  Fuse(graph, [](const Node& node) { return !node.fuses_function; });
   return PlanMemory(graph).arena_bytes;
 }
 

@@ -109,8 +109,8 @@ struct Attributes {
 enum class Phase : uint8_t { kForward, kBackward };
 
 // One operation, or several that are fused. An operation that gives accumulators may go on to scale
-// and requantize them. Requantizing may go on to a max-pool or to ReLU's backward pass, and so may
-// a max-pool's backward pass to ReLU's.
+// them, take them through an element-wise function, and requantize them. Requantizing may go on to
+// a max-pool or to ReLU's backward pass, and so may a max-pool's backward pass to ReLU's.
 struct Node {
   Op op = Op::kConv;
   Attributes attributes;
@@ -119,6 +119,7 @@ struct Node {
   Phase phase = Phase::kForward;
   int layer = -1;  // of the network that it comes from
   bool fuses_scale = false;
+  bool fuses_function = false;
   bool fuses_requantize = false;
   bool fuses_pool = false;
   bool fuses_relu_backward = false;

@@ -62,6 +62,16 @@ TEST(Fusion, KeepsAccumulatorsThatTheHostReads) {
   EXPECT_THAT(OpsOf(graph), ElementsAre(Op::kConv, Op::kConv, Op::kConv, Op::kRequantize));
 }
 
+TEST(Fusion, JoinsAFunctionUnlessTheBackwardPassReadsItsInput) {
+  const Architecture architecture = SmallCnn(ops::ElementwiseOperators().front());
+  const auto functions = [](Graph graph) {
+    Fuse(graph, Anything);
+    return std::ranges::count_if(graph.nodes, &Node::fuses_function);
+  };
+  EXPECT_EQ(functions(PredictionGraph(architecture, Whole(architecture), 2).graph), 2);
+  EXPECT_EQ(functions(Training(architecture)), 0);
+}
+
 TEST(Fusion, JoinsOnlyWhatTheBackEndSupports) {
   Graph graph = Training(SmallCnn(ops::kRelu));
   const std::vector<Op> unfused = OpsOf(graph);

@@ -6,11 +6,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from graphs import Graph
 from harness import SETTLED, blobs, niti, refusal, result
 from hub import Hub
 from safetensors import safe_open
 from safetensors.numpy import load_file, save_file
-from small_models import KINDS, error, trained
+from small_models import KINDS, Trained, error, trained
 
 
 def metadata(path):
@@ -51,6 +52,26 @@ def test_fixed_scales_give_nearly_the_same_answers_and_the_same_bits_on_every_ba
     np.savez("few.npz", x=model.x[:9])
     for flags in (("--backend", "reference"), ("--threads", 1), ("--threads", 3)):
         assert np.array_equal(fixed.predicted("few.npz", *flags).raw, after.raw[:9])
+
+
+def test_threads_share_one_sample_by_lines_or_filters_to_the_same_bits():
+    g = Graph(3, 45, 12)
+    x = g.Relu(g.conv("x", 48, 3, 3, 3, pads=[1] * 4))
+    x = g.HardSwish(g.conv(x, 96, 8, 3, 3, pads=[1] * 4, strides=[2, 1], group=6))
+    x = g.conv(x, 205, 96, 3, 3, strides=[4, 4])
+    x = g.conv(g.Mul(x, g.Sigmoid(x)), 331, 205, 1, 1)
+    x = g.Tanh(g.conv(x, 150, 331, 1, 1))
+    g.gemm(g.Flatten(g.MaxPool(x, kernel_shape=[2, 2])), 150 * 5 * 2)
+    samples = np.random.default_rng(1).normal(size=(9, 45, 12, 3)).astype(np.float32)
+    np.savez("x.npz", x=samples)
+    niti("import", g.save(), mean=0, deviation=1, out="m")
+    fixed = Trained("m", samples).calibrated()
+    expected = fixed.predicted("x.npz", "--backend", "reference").raw
+    assert len(np.unique(expected)) > 50
+    for count, threads in ((1, 1), (1, 2), (1, 5), (2, 5), (9, 2)):
+        np.savez("few.npz", x=samples[:count])
+        found = fixed.predicted("few.npz", "--threads", threads).raw
+        assert np.array_equal(found, expected[:count])
 
 
 def test_a_fixed_scale_is_the_same_for_any_sample_and_saturates():

@@ -103,7 +103,8 @@ Cut CutOfConv(const Shape& output, int64_t depth, int max_batch, const Context& 
   const bool heavy = depth * output.channels > 24 * 1024;
   Cut cut = CutOf(output, max_batch, threads, heavy ? 192 : 24);
   cut.is_cheap = depth <= 12 * context.kernels.lanes;
-  cut.shares = heavy && output.channels >= threads * context.kernels.panel;
+  cut.shares =
+      heavy && output.pixels() < 48 * threads && output.channels >= threads * context.kernels.panel;
   return cut;
 }
 

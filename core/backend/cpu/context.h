@@ -37,7 +37,7 @@ class Scratch {
 
 // What the operations of one CPU back end share.
 struct Context {
-  struct PerThread {
+  struct alignas(kApart) PerThread {
     Scratch bytes;
     Scratch sums;
     Scratch rows;

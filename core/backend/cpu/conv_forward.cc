@@ -21,6 +21,7 @@ ConvForward::ConvForward(Context& context, const ConvPlan& plan, Direction direc
       (may_clamp_ || fold_.pixels > 1 || own.input.channels % kGroup != 0))
     turned_weights_.resize(own.weights());
   cut_ = CutOfConv(own.output(), own.fan_in(), plan.max_batch, context);
+  if (fold_.pixels == 1) cut_.channels = context.kernels.panel;
   const Window& window = fold_.shape.window;
   const Shape padded = fold_.shape.padded();
   const Shape out = fold_.shape.output();
@@ -91,12 +92,13 @@ void ConvForward::AddLosses(const Block& block, const std::vector<int64_t>& outl
   const ConvShape& shape = fold_.original;
   const int8_t* rows = turned_weights_.empty() ? weights() : turned_weights_.data();
   const int64_t width = shape.output().width;
+  const int filters = block.channels > 0 ? block.channels : shape.filters;
   ForEachLoss(shape, input().sample(block.sample), outliers,
               [&](int64_t row, int64_t pixel, int lost) {
                 pixel -= block.line * width;
                 if (pixel >= 0 && pixel < width * block.lines * block.samples)
-                  kernels().add_multiple(rows + row * shape.filters, lost,
-                                         to + pixel * shape.filters, shape.filters);
+                  kernels().add_multiple(rows + row * shape.filters + block.channel, lost,
+                                         to + pixel * shape.filters + block.channel, filters);
               });
 }
 
@@ -108,6 +110,8 @@ void ConvForward::Fill(const Block& block, int32_t* to, int thread) const {
   const Signs signs = clamps ? signs_.Clamped() : signs_;
   const int8_t* a = Stage(block, signs.offset, std::max(thread, 0));
   const int most = RoundUp(CeilDiv(rows, CeilDiv(rows, kRowBlock)), 24);
+  const int first = block.channel / kernels().panel;
+  const int count = block.channels > 0 ? CeilDiv(block.channels, kernels().panel) : panels_.count();
   for (int row = 0; row < rows; row += most) {
     const Gemm all{.a = a,
                    .a_rows = &a_rows_[row],
@@ -117,9 +121,9 @@ void ConvForward::Fill(const Block& block, int32_t* to, int thread) const {
                    .c_rows = &c_rows_[row],
                    .rows = std::min(most, rows - row),
                    .groups = static_cast<int>(a_groups_.size())};
-    ForPanels(context(), panels_.count(), thread, [&](int panel) {
+    ForPanels(context(), count, thread, [&](int index) {
       Gemm gemm = all;
-      gemm.c = to + panels_.Choose(packed(), panel, 0, gemm);
+      gemm.c = to + panels_.Choose(packed(), first + index, 0, gemm);
       MultiplyInBlocks(kernels(), gemm);
     });
   }

@@ -32,8 +32,12 @@ class CpuBackend : public ReferenceBackend {
 
   std::string name() const override { return name_; }
 
-  // Every kernel takes whatever is fused with its node.
+  // Every kernel takes whatever is fused with its node, but a function only with fixed scales.
   bool Supports(const Node& node) const override {
+    const Attributes& attributes = node.attributes;
+    if (node.fuses_function && (attributes.requantize.fixed_exponent == kNoFixedExponent ||
+                                (node[Slot::kMultipliers] && attributes.scale.bound.products == 0)))
+      return false;
     return IsConv(node.op) || node.op == Op::kNormalise || MethodOf(node.op) != nullptr;
   }
 

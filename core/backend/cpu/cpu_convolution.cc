@@ -8,6 +8,7 @@
 #include "core/backend/cpu/depthwise_conv.h"
 #include "core/backend/cpu/depthwise_weight_gradient.h"
 #include "core/backend/cpu/grouped_convolution.h"
+#include "core/backend/cpu/outliers.h"
 #include "core/backend/cpu/tap_conv.h"
 #include "core/backend/cpu/winograd_conv.h"
 #include "core/backend/cpu/winograd_weight_gradient.h"
@@ -38,9 +39,10 @@ Method MethodOf(const ConvPlan& plan, Direction direction, const Kernels& kernel
   if (IsDepthwise(shape)) return Method::kDepthwise;
   if (shape.groups > 1) return Method::kGrouped;
   if (PrefersWinograd(plan, kernels)) return Method::kWinograd;
-  // Without VNNI, x86 has a cheaper way with signed gradients, which pays in all but thin products.
-  const bool scatters = direction == Direction::kBackward && kernels.unsigned_limit == 128 &&
-                        shape.fan_out() > 4 * kernels.lanes;
+  // Without VNNI, x86 has a cheaper way with signed gradients. It adds to memory for each place of
+  // the window, which few filters do not pay for.
+  const bool scatters = direction == Direction::kBackward && GainsByClamping(kernels) &&
+                        (shape.window.places() == 1 || shape.filters > 4 * kernels.lanes);
   if (scatters) return Method::kScatter;
   if (TapConv::Suits(shape, direction, kernels)) return Method::kTaps;
   return direction == Direction::kForward || TurnsWell(shape) ? Method::kGemm : Method::kScatter;

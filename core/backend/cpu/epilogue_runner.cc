@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <numeric>
 
+#include "core/backend/cpu/fixed_finisher.h"
 #include "core/backend/cpu/pooling.h"
 #include "core/runtime/ranges.h"
 
@@ -57,12 +58,12 @@ void EpilogueRunner::Begin(Cut cut, const Accumulators& accumulators, const Para
   plans_.resize(accumulators.batch);
   period_ =
       std::min(std::lcm<int64_t>(shape_.channels, vectors * context_.kernels.lanes), shape_.size());
+  ++operation_;
   has_bounds_ = false;
   bias_ = bias;
   scaling_ = scaling;
   for (int thread = 0; thread < threads; ++thread) {
     for (Row* row : {&biases_[thread], &offsets_[thread]}) {
-      row->is_current = false;
       if (std::ssize(row->values) < period_) row->values.resize(period_);
     }
   }
@@ -98,8 +99,8 @@ void EpilogueRunner::ForParts(const Pass& pass, const Body& body) {
 template <typename Value>
 const int32_t* EpilogueRunner::RowOf(Row& row, int shift, const Value& value) const {
   int32_t* values = row.values.data();
-  if (row.is_current && row.shift == shift) return values;
-  row.is_current = true;
+  if (row.operation == operation_ && row.shift == shift) return values;
+  row.operation = operation_;
   row.shift = shift;
   const int channels = shape_.channels;
   value(values, channels);
@@ -150,15 +151,14 @@ Extremes EpilogueRunner::Scaled(std::span<int32_t> values, const ScalePlan& plan
                        OffsetRow(plan, thread));
 }
 
-void EpilogueRunner::Finish(const int32_t* sums, int64_t count, int exponent, FixedEpilogue fixed,
-                            int8_t* to, int thread) {
+FixedEpilogue EpilogueRunner::WithRows(FixedEpilogue fixed, int exponent, int thread) {
   fixed.bias = BiasRow(exponent, thread);
   fixed.period = period_;
   if (!multipliers_.empty()) {
     fixed.multipliers = multipliers_.data();
     fixed.offsets = OffsetRow(fixed.plan, thread);
   }
-  context_.kernels.finish(sums, count, fixed, to);
+  return fixed;
 }
 
 template <typename Body>
@@ -232,10 +232,11 @@ void EpilogueRunner::RequantizeStored(const Pass& pass, const Epilogue& epilogue
                                           accumulators.ranges[n], batch_range);
     if (stretch.first == 0) output.exponents[sample] = accumulators.exponents[n] + shift;
     if (has_bounds_) {
-      return Finish(accumulators.sample(n) + stretch.first, stretch.count,
-                    parts_[int64_t{sample} * bands_].exponent,
-                    {.plan = plans_[sample], .shift = shift, .relu = epilogue.requantization.relu},
-                    to, thread);
+      const FixedEpilogue fixed =
+          WithRows({.plan = plans_[sample], .shift = shift, .relu = epilogue.requantization.relu},
+                   parts_[int64_t{sample} * bands_].exponent, thread);
+      return context_.kernels.finish(accumulators.sample(n) + stretch.first, stretch.count, fixed,
+                                     to);
     }
     context_.kernels.requantize(accumulators.sample(n) + stretch.first,
                                 scaling_ == nullptr ? INT32_MAX : plans_[sample].high, shift,
@@ -277,8 +278,9 @@ void EpilogueRunner::StreamBlock(const Producer& producer, const Epilogue& epilo
   part.shift = Raise(shifts_[part.before], ShiftToFit(extremes.range(), 7));
   int8_t* to = epilogue.output.data + stretch.first;
   if (has_bounds_) {
-    Finish(accumulators, stretch.count, exponent,
-           {.plan = plan, .shift = part.shift, .relu = epilogue.requantization.relu}, to, thread);
+    const FixedEpilogue fixed{
+        .plan = plan, .shift = part.shift, .relu = epilogue.requantization.relu};
+    context_.kernels.finish(accumulators, stretch.count, WithRows(fixed, exponent, thread), to);
   } else {
     context_.kernels.requantize(accumulators, plan.high, part.shift, epilogue.requantization, to,
                                 stretch);
@@ -303,23 +305,46 @@ void EpilogueRunner::PoolBlocks(const Epilogue& unpooled, const Epilogue& epilog
   });
 }
 
-void EpilogueRunner::RunFixed(const Producer& producer, const Epilogue& epilogue) {
+void EpilogueRunner::RunFixed(const Producer& producer, const Elementwise* function,
+                              const Epilogue& epilogue) {
   const Epilogue unpooled = BeginBlocks(epilogue);
+  const int batch = epilogue.accumulators.batch;
   const int64_t line = int64_t{shape_.width} * shape_.channels;
-  ForBlocks({epilogue.accumulators}, [&](int64_t index, int sharing) {
-    const Block block = BlockAt(index, epilogue.accumulators.batch);
+  const auto run = [&](const Block& block, int sharing) {
     const int thread = std::max(sharing, 0);
     auto* sums = context_.local[thread].block.get<int32_t>();
     producer.Fill(block, sums, sharing);
     for (int n = block.sample; n < block.sample + block.samples; ++n, sums += shape_.size()) {
-      FixedEpilogue fixed{.plan = PlanAt(scaling_, producer.Exponent(n), 0),
-                          .relu = epilogue.requantization.relu};
-      fixed.shift = RequantizationShift(epilogue.requantization, fixed.plan.exponent, 0, 0);
-      if (block.line == 0) epilogue.output.exponents[n] = fixed.plan.exponent + fixed.shift;
-      Finish(sums, block.lines * line, producer.Exponent(n), fixed,
-             unpooled.output.data + n * shape_.size() + block.line * line, thread);
+      const int exponent = producer.Exponent(n);
+      const FixedFinisher finisher(
+          context_.kernels, WithRows({.plan = PlanAt(scaling_, exponent, 0)}, exponent, thread),
+          function, epilogue.requantization);
+      if (block.line == 0 && block.channel == 0) epilogue.output.exponents[n] = finisher.exponent();
+      int8_t* to = unpooled.output.data + n * shape_.size() + block.line * line;
+      if (block.channels == 0) finisher.Finish(sums, block.lines * line, 0, to);
+      for (int64_t at = block.channel; block.channels > 0 && at < block.lines * line;
+           at += shape_.channels)
+        finisher.Finish(sums + at, block.channels, block.channel, to + at);
     }
-  });
+  };
+  const auto blocks = static_cast<int>(Blocks(batch));
+  if (cut_.shares && cut_.channels > 0 && blocks < context_.pool.size()) {
+    const int steps = CeilDiv(shape_.channels, cut_.channels);
+    const int parts = std::min(CeilDiv(context_.pool.size(), blocks), steps);
+    context_.pool.For(int64_t{blocks} * parts, [&](int64_t task, int thread) {
+      const auto start = [&](int part) {
+        return (steps * part + parts / 2) / parts * cut_.channels;
+      };
+      const auto part = static_cast<int>(task % parts);
+      Block block = BlockAt(task / parts, batch);
+      block.channel = start(part);
+      block.channels = std::min(start(part + 1), shape_.channels) - block.channel;
+      run(block, thread);
+    });
+  } else {
+    ForBlocks({epilogue.accumulators},
+              [&](int64_t index, int sharing) { run(BlockAt(index, batch), sharing); });
+  }
   PoolBlocks(unpooled, epilogue);
 }
 
@@ -346,13 +371,14 @@ void EpilogueRunner::Stream(const Producer& producer, const Epilogue& epilogue) 
 void EpilogueRunner::Run(const Producer& producer, const KernelCall& call) {
   const Parameter own = call.bias();
   const Parameter* bias = own.data == nullptr ? nullptr : &own;
-  if (call.node.fuses_requantize) return RunFused(producer, bias, EpilogueOf(call));
+  const Elementwise* function = call.node.fuses_function ? &call.attributes().elementwise : nullptr;
+  if (call.node.fuses_requantize) return RunFused(producer, bias, function, EpilogueOf(call));
   Begin(producer.cut(), call.accumulators(), bias, nullptr);
   Fill(producer, {call.accumulators()});
 }
 
 void EpilogueRunner::RunFused(const Producer& producer, const Parameter* bias,
-                              const Epilogue& epilogue) {
+                              const Elementwise* function, const Epilogue& epilogue) {
   const Accumulators& accumulators = epilogue.accumulators;
   const int threads = context_.pool.size();
   const bool is_fixed = epilogue.requantization.fixed_exponent != kNoFixedExponent &&
@@ -364,7 +390,7 @@ void EpilogueRunner::RunFused(const Producer& producer, const Parameter* bias,
           accumulators.shape.size();
   Begin(producer.cut(), accumulators, bias, epilogue.scaling, is_fixed || has_bounds ? 4 : 2);
   if (epilogue.pooling != nullptr) ReserveForPooling(context_, shape_, epilogue.pooling->window);
-  if (is_fixed) return RunFixed(producer, epilogue);
+  if (is_fixed) return RunFixed(producer, function, epilogue);
   has_bounds_ = has_bounds;
   if (has_bounds) bounds_.Reserve(8 * period_ * std::max<int64_t>(std::ssize(parts_), threads));
   const auto store = [&](const Pass& pass) {

@@ -55,10 +55,10 @@ class EpilogueRunner {
   };
 
   // A value for each channel, as one thread last worked it out, and from which shift.
-  struct Row {
+  struct alignas(kApart) Row {
     std::vector<int32_t> values;
     int shift = 0;
-    bool is_current = false;
+    int64_t operation = 0;
   };
 
   // The kernels take this many `vectors` of sums at a time.
@@ -82,9 +82,8 @@ class EpilogueRunner {
   std::span<int32_t> StandIn(int64_t part, int32_t* sums, int64_t count);
   Extremes Measure(int64_t part, int32_t* sums, int64_t count, int exponent, int thread);
   Extremes Scaled(std::span<int32_t> values, const ScalePlan& plan, int thread);
-  // `fixed` comes without its rows, and the sums have this exponent.
-  void Finish(const int32_t* sums, int64_t count, int exponent, FixedEpilogue fixed, int8_t* to,
-              int thread);
+  // Gives it its rows, for sums that have this exponent.
+  FixedEpilogue WithRows(FixedEpilogue fixed, int exponent, int thread);
 
   void Fill(const Producer& producer, const Pass& pass);
   void FindRanges(const Pass& pass);
@@ -92,16 +91,19 @@ class EpilogueRunner {
   void ScaleStored(const Pass& pass, bool in_place);
   void RequantizeStored(const Pass& pass, const Epilogue& epilogue);
 
-  void RunFused(const Producer& producer, const Parameter* bias, const Epilogue& epilogue);
+  // There may be a `function` between the scaling and the requantizing, if the scales are fixed.
+  void RunFused(const Producer& producer, const Parameter* bias, const Elementwise* function,
+                const Epilogue& epilogue);
   // For sums that are never stored. Returns the epilogue with a place for its unpooled output.
   Epilogue BeginBlocks(const Epilogue& epilogue);
   void PoolBlocks(const Epilogue& unpooled, const Epilogue& epilogue);
-  void RunFixed(const Producer& producer, const Epilogue& epilogue);
+  void RunFixed(const Producer& producer, const Elementwise* function, const Epilogue& epilogue);
   void Stream(const Producer& producer, const Epilogue& epilogue);
   void StreamBlock(const Producer& producer, const Epilogue& epilogue, int64_t index, int thread);
 
   Context& context_;
   // Of the operation in progress.
+  int64_t operation_ = 0;  // counts them
   Shape shape_;
   Cut cut_;
   int bands_ = 1;

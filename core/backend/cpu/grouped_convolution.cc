@@ -50,6 +50,7 @@ GroupedConv::GroupedConv(Context& context, const ConvPlan& plan, Direction direc
   cut_ = {.samples = SamplesPerTask(4 * rows, plan.max_batch, context.pool.size()),
           .lines = to_.height,
           .shares = true};
+  if (forward_) cut_ = CutOf(to_, plan.max_batch, context.pool.size(), 48);
   for (int y = 0; y < (forward_ ? 1 : std::min(shape_.window.stride_y, to_.height)); ++y) {
     for (int x = 0; x < (forward_ ? 1 : std::min(shape_.window.stride_x, to_.width)); ++x)
       AddPhase(y, x);
@@ -155,9 +156,12 @@ void GroupedConv::Pack(const int8_t* weights) {
 }
 
 const int8_t* GroupedConv::Stage(const Block& block, int thread) const {
-  const Shape padded = padding_.Padded(from_);
+  const int lines = block.lines == to_.height
+                        ? padding_.Padded(from_).height
+                        : (block.lines - 1) * padding_.stride_y + padding_.height;
   return StageLines(kernels(), {from_, padding_, signs_.offset}, input().sample(block.sample),
-                    {0, block.samples, 0, padded.height}, context().local[thread].bytes.get());
+                    {0, block.samples, block.line * padding_.stride_y, lines},
+                    context().local[thread].bytes.get());
 }
 
 void GroupedConv::Fill(const Block& block, int32_t* to, int thread) const {
@@ -171,7 +175,7 @@ void GroupedConv::Fill(const Block& block, int32_t* to, int thread) const {
                 .a_signed = signs_.is_signed,
                 .a_offset = signs_.offset,
                 .c_rows = phase.c_rows.data(),
-                .rows = block.samples * phase.pixels,
+                .rows = block.samples * (forward_ ? block.lines * to_.width : phase.pixels),
                 .groups = static_cast<int>(phase.a_groups.size())};
       gemm.c = to + bundle * columns_ + Choose(panel, phase.first_group, gemm);
       MultiplyInBlocks(kernels(), gemm);

@@ -159,6 +159,8 @@ struct Kernels {
                      const Requantization& requantization, int8_t* to, Stretch stretch);
   // Rounds to nearest.
   void (*finish)(const int32_t* sums, int64_t count, FixedEpilogue epilogue, int8_t* to);
+  // The same, up to the last shift.
+  void (*scale_fixed)(int32_t* sums, int64_t count, FixedEpilogue epilogue);
   void (*relu_backward)(const int8_t* from, const int8_t* relu_output, int8_t* to, int64_t count);
   void (*relu6_backward)(const int8_t* from, const int8_t* relu_output, int32_t six, int8_t* to,
                          int64_t count);

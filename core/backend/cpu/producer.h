@@ -19,6 +19,9 @@ struct Block {
   int samples = 1;
   int line = 0;
   int lines = 0;
+  // Only these channels are filled, each in its usual place. 0 is all of them.
+  int channel = 0;
+  int channels = 0;
 };
 
 // The largest block that an operation takes.
@@ -29,6 +32,8 @@ struct Cut {
   bool is_cheap = false;
   // Whether it would rather share one block among the threads than have a smaller one each.
   bool shares = false;
+  // If above 0, a block may be of the channels from one multiple of this to another.
+  int channels = 0;
 };
 
 // Blocks of about kBlockSums, and of at least so many pixels where the batch has them.

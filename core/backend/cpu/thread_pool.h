@@ -11,6 +11,9 @@
 
 namespace niti {
 
+// What two threads write is this many bytes apart, since a core fetches cache lines in pairs.
+inline constexpr size_t kApart = 128;
+
 // Persistent threads for parallel loops. Each thread starts on its own share of the tasks, which
 // keeps a sample in one core's cache from layer to layer, and then helps the others. Between loops
 // a thread polls for a fraction of a millisecond and then sleeps.
@@ -37,7 +40,7 @@ class ThreadPool {
   }
 
  private:
-  struct alignas(64) Share {
+  struct alignas(kApart) Share {
     std::atomic<int64_t> next = 0;
     int64_t end = 0;
   };
@@ -48,13 +51,13 @@ class ThreadPool {
   void Serve(int thread);
 
   std::vector<Share> shares_;
-  const void* body_ = nullptr;
+  alignas(kApart) const void* body_ = nullptr;
   void (*call_)(const void*, int64_t, int) = nullptr;
   std::atomic<uint64_t> generation_ = 0;
   std::atomic<bool> open_ = false;
   std::atomic<bool> stopping_ = false;
-  std::atomic<int> helping_ = 0;
   std::atomic<int> sleeping_ = 0;
+  alignas(kApart) std::atomic<int> helping_ = 0;
   Mutex mutex_;  // guards no data: it keeps a wake-up from being lost
   CondVar wake_;
   std::vector<std::thread> threads_;

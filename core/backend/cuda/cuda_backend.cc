@@ -68,6 +68,7 @@ class CudaBackend : public Backend {
   }
 
   bool Supports(const Node& node) const override {
+    if (node.fuses_function) return false;
     if (IsConv(node.op)) return true;
     if (!node.fuses_requantize) return MethodOf(node.op) != nullptr;
     const bool is_pointwise = node.op == Op::kAdd || node.op == Op::kMultiply ||

@@ -25,7 +25,8 @@ class FpgaBackend : public ReferenceBackend {
   // The card has one exponent and one range for a batch, and can only requantize its results.
   bool Supports(const Node& node) const override {
     const Attributes& attributes = node.attributes;
-    if (node.fuses_scale || node.fuses_pool || node.fuses_relu_backward) return false;
+    if (node.fuses_scale || node.fuses_function || node.fuses_pool || node.fuses_relu_backward)
+      return false;
     if (IsConv(node.op)) {
       const ConvShape& shape = attributes.conv.shape;
       return attributes.conv.trains && shape.padded().pixels() == 1 && shape.groups == 1;

@@ -28,37 +28,6 @@ void RemoveUnreadNodes(Graph& graph, ValueId output) {
   graph.nodes.assign(kept.rbegin(), kept.rend());
 }
 
-// A function that acts on a layer's accumulators joins that layer's node, so they are never stored.
-// Returns which nodes have a function.
-std::vector<bool> JoinFunctions(Graph& graph) {
-  std::vector<Node> nodes;
-  std::vector<bool> has_function;
-  for (const Node& node : graph.nodes) {
-    const bool is_function = node.op == Op::kElementwise;
-    const bool joins = is_function && node.fuses_requantize &&
-                       graph[node[Slot::kInput]].type.dtype == DataType::kInt32;
-    if (!joins) {
-      nodes.push_back(node);
-      has_function.push_back(is_function);
-      continue;
-    }
-    if (const Node scale = nodes.back(); scale.op == Op::kScale) {
-      nodes.pop_back();
-      has_function.pop_back();
-      nodes.back().fuses_scale = true;
-      nodes.back().attributes.scale = scale.attributes.scale;
-      for (const Slot slot : {Slot::kMultipliers, Slot::kOffsets}) nodes.back()[slot] = scale[slot];
-    }
-    Node& joined = nodes.back();
-    joined.fuses_requantize = has_function.back() = true;
-    joined.attributes.elementwise = node.attributes.elementwise;
-    joined.attributes.requantize = node.attributes.requantize;
-    joined[Slot::kOutput] = node[Slot::kOutput];
-  }
-  graph.nodes = std::move(nodes);
-  return has_function;
-}
-
 DeviceKernel DeviceKernelOf(const Node& node) {
   constexpr const char* kConvolution = "core/runtime/streamed/convolution.h";
   constexpr const char* kElements = "core/runtime/streamed/elements.h";
@@ -117,12 +86,11 @@ DevicePlan PlanForDevice(const Model& model) {
                   .output = values.accumulators ? values.accumulators : values.output};
   RemoveUnreadNodes(graph, plan.output);
   Fuse(graph, [](const Node& node) { return !node.fuses_pool && !node.fuses_relu_backward; });
-  const std::vector<bool> has_function = JoinFunctions(graph);
   for (Node& node : graph.nodes) {
     node[Slot::kIndices] = {};
     if (node.fuses_requantize) node[Slot::kAccumulators] = {};
     plan.kernels.push_back(DeviceKernelOf(node));
-    plan.kernels.back().applies_function = has_function[plan.kernels.size() - 1];
+    plan.kernels.back().applies_function = node.op == Op::kElementwise || node.fuses_function;
   }
   // A score compares the outputs with the input.
   graph[plan.input].lifetime =

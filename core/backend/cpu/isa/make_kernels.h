@@ -44,6 +44,7 @@ constexpr Kernels MakeKernels(const WinogradKernels* winograd = nullptr) {
           .multiply_bytes = Loops::Multiply,
           .requantize = Requantizer<Isa>::Requantize,
           .finish = Requantizer<Isa>::Finish,
+          .scale_fixed = Requantizer<Isa>::ScaleFixed,
           .relu_backward = Loops::ReluBackward,
           .relu6_backward = Loops::Relu6Backward,
           .dropout = Loops::Dropout,

@@ -83,23 +83,26 @@ class Requantizer : Lanes<Isa> {
 
   // Each vector of sums is loaded once, and stays in registers until it is bytes.
   static void Finish(const int32_t* sums, int64_t count, FixedEpilogue epilogue, int8_t* to) {
+    WithScaling(epilogue, [&](const auto& many, const auto& one) NITI_INLINED {
+      epilogue.relu ? FinishAs<true>(sums, count, epilogue, to, many, one)
+                    : FinishAs<false>(sums, count, epilogue, to, many, one);
+    });
+  }
+
+  static void ScaleFixed(int32_t* sums, int64_t count, FixedEpilogue epilogue) {
     const ScalePlan& plan = epilogue.plan;
-    if (epilogue.multipliers == nullptr) {
-      return FinishWith(
-          sums, count, epilogue, to, [](const Ints& sum, int64_t) NITI_INLINED { return sum; },
-          [](int32_t sum, int64_t) { return sum; });
-    }
-    const int32_t* factors = epilogue.multipliers;
-    const int32_t* offsets = epilogue.offsets;
-    const Ints after = Ints{} + plan.after;
-    const Nearest before(plan.before);
-    FinishWith(
-        sums, count, epilogue, to,
-        [=](const Ints& sum, int64_t i) NITI_INLINED {
-          return ((before.Nudged(sum) >> before.shift) * Load(factors + i) >> after) +
-                 Load(offsets + i);
-        },
-        [=](int32_t sum, int64_t i) { return ScaleSum(plan, sum, factors[i]) + offsets[i]; });
+    const int32_t* bias = epilogue.bias;
+    WithScaling(epilogue, [&](const auto& many, const auto& one) NITI_INLINED {
+      for (; count > 0; count -= epilogue.period, sums += epilogue.period) {
+        const int64_t run = Min(epilogue.period, count);
+        int64_t i = 0;
+        for (; i + kLanes <= run; i += kLanes) {
+          const Ints scaled = many(Load(sums + i) + Load(bias + i), i);
+          Store(sums + i, Least(Most(scaled, Ints{} + plan.low), Ints{} + plan.high));
+        }
+        for (; i < run; ++i) sums[i] = Clamp(one(sums[i] + bias[i], i), plan.low, plan.high);
+      }
+    });
   }
 
  private:
@@ -198,13 +201,24 @@ class Requantizer : Lanes<Isa> {
     Ints zero;  // sums below it get one less
   };
 
-  // `many` and `one` scale sums, given their place in the period.
-  template <typename Many, typename One>
-  NITI_INLINE static void FinishWith(const int32_t* sums, int64_t count,
-                                     const FixedEpilogue& epilogue, int8_t* to, const Many& many,
-                                     const One& one) {
-    epilogue.relu ? FinishAs<true>(sums, count, epilogue, to, many, one)
-                  : FinishAs<false>(sums, count, epilogue, to, many, one);
+  // Calls body(many, one), which scale a vector of sums or a sum, given their place in the period.
+  template <typename Body>
+  NITI_INLINE static void WithScaling(const FixedEpilogue& epilogue, const Body& body) {
+    if (epilogue.multipliers == nullptr) {
+      return body([](const Ints& sum, int64_t) NITI_INLINED { return sum; },
+                  [](int32_t sum, int64_t) { return sum; });
+    }
+    const ScalePlan& plan = epilogue.plan;
+    const int32_t* factors = epilogue.multipliers;
+    const int32_t* offsets = epilogue.offsets;
+    const Ints after = Ints{} + plan.after;
+    const Nearest before(plan.before);
+    body(
+        [=](const Ints& sum, int64_t i) NITI_INLINED {
+          return ((before.Nudged(sum) >> before.shift) * Load(factors + i) >> after) +
+                 Load(offsets + i);
+        },
+        [=](int32_t sum, int64_t i) { return ScaleSum(plan, sum, factors[i]) + offsets[i]; });
   }
 
   template <bool kRelu, typename Many, typename One>
@@ -220,11 +234,16 @@ class Requantizer : Lanes<Isa> {
     for (; count > 0; count -= epilogue.period, sums += epilogue.period, to += epilogue.period) {
       const int64_t run = Min(epilogue.period, count);
       int64_t i = 0;
-      Pack(sums, shift, kRelu, to, shift <= 24 ? run : 0, [&](const Ints& sum) NITI_INLINED {
+      const auto nudged = [&](const Ints& sum) NITI_INLINED {
         const Ints scaled = many(sum + Load(bias + i), i);
         i += kLanes;
         return kRelu ? Least(scaled, top) + last.half : last.Nudged(Least(scaled, top));
-      });
+      };
+      // The last vector goes back over some of the one before.
+      while (shift <= 24 && run >= kPacked && i < run) {
+        i = Min(i, run - kPacked);
+        Pack(sums + i, shift, kRelu, to + i, run - i, nudged);
+      }
       for (; i < run; ++i) {
         const int32_t scaled = Clamp(one(sums[i] + bias[i], i), plan.low, plan.high);
         to[i] = static_cast<int8_t>(

@@ -6,12 +6,12 @@
 #include <cstdint>
 
 #include "core/arith/bits.h"
-#include "core/backend/cpu/isa/lanes.h"
+#include "core/backend/cpu/isa/ssse3.h"
 
 namespace niti::cpu {
 
 // What the instruction sets with 256-bit vectors share.
-struct Vector256 {
+struct Vector256 : Ssse3 {
   using Vector = __m256i;
   static constexpr int kLanes = 8;
 
@@ -30,8 +30,18 @@ struct Vector256 {
   NITI_INLINE static Vector LoadFirst(const int32_t* from, int count) {
     return _mm256_maskload_epi32(from, First(count));
   }
+  // A masked store takes some 18 cycles on AMD's Zen 3. The count is below kLanes.
   NITI_INLINE static void StoreFirst(int32_t* to, int count, Vector value) {
-    _mm256_maskstore_epi32(to, First(count), value);
+    __m128i half = _mm256_castsi256_si128(value);
+    if ((count & 4) != 0) {
+      _mm_storeu_si128(reinterpret_cast<__m128i*>(to), half);
+      half = _mm256_extracti128_si256(value, 1);
+    }
+    if ((count & 2) != 0) {
+      _mm_storeu_si64(to + (count & 4), half);
+      half = _mm_unpackhi_epi64(half, half);
+    }
+    if ((count & 1) != 0) to[count - 1] = _mm_cvtsi128_si32(half);
   }
 
   NITI_INLINE static Vector Widen(const int8_t* from) {
@@ -39,11 +49,6 @@ struct Vector256 {
   }
   NITI_INLINE static Vector Lookup(const int32_t* table, Vector indices) {
     return _mm256_i32gather_epi32(table, indices, 4);
-  }
-  NITI_INLINE static Bytes Pick(const int8_t* from, const int8_t* places) {
-    return __builtin_bit_cast(
-        Bytes, _mm_shuffle_epi8(_mm_loadu_si128(reinterpret_cast<const __m128i*>(from)),
-                                _mm_loadu_si128(reinterpret_cast<const __m128i*>(places))));
   }
   template <int kShift>
   NITI_INLINE static Vector MultiplyShift(Vector a, Vector b, int64_t nudge) {

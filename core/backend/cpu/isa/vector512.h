@@ -6,12 +6,12 @@
 #include <cstdint>
 
 #include "core/arith/bits.h"
-#include "core/backend/cpu/isa/lanes.h"
+#include "core/backend/cpu/isa/ssse3.h"
 
 namespace niti::cpu {
 
 // What the instruction sets with 512-bit vectors share.
-struct Vector512 {
+struct Vector512 : Ssse3 {
   using Vector = __m512i;
   static constexpr int kLanes = 16;
 
@@ -34,11 +34,6 @@ struct Vector512 {
   }
   NITI_INLINE static Vector Lookup(const int32_t* table, Vector indices) {
     return _mm512_mask_i32gather_epi32(Splat(0), 0xFFFF, indices, table, 4);
-  }
-  NITI_INLINE static Bytes Pick(const int8_t* from, const int8_t* places) {
-    return __builtin_bit_cast(
-        Bytes, _mm_shuffle_epi8(_mm_loadu_si128(reinterpret_cast<const __m128i*>(from)),
-                                _mm_loadu_si128(reinterpret_cast<const __m128i*>(places))));
   }
   template <int kShift>
   NITI_INLINE static Vector MultiplyShift(Vector a, Vector b, int64_t nudge) {

@@ -1,6 +1,8 @@
-// Counts the bytes and the launches of one training step on the stand-in, and prints them as JSON.
+// Counts the bytes, launches and waits of one training step on the stand-in, and prints them as
+// JSON.
 
 #include <iostream>
+#include <utility>
 
 #include "core/backend/modules.h"
 #include "core/data/schema.h"
@@ -44,17 +46,19 @@ int main(int argc, char** argv) {
     niti::Trainer trainer(*backend, architecture, recipe);
     niti::Weights weights = niti::InitialWeights(architecture, recipe, 1);
     const niti::Dataset data = niti::SyntheticData(architecture, recipe.batch, 1);
-    const auto launches_of = [&](int64_t steps) {
-      const int64_t before = TheControls().launches;
+    const auto counts_of = [&](int64_t steps) {
+      const niti::stand_in::Controls before = TheControls();
       trainer.Train(weights, data,
                     {.key = niti::SeedKey(1), .index = 1, .count = 2, .steps = steps});
-      return TheControls().launches - before;
+      return std::pair(TheControls().launches - before.launches,
+                       TheControls().waits - before.waits);
     };
-    launches_of(0);
-    const int64_t around = launches_of(0);
+    counts_of(0);
+    const auto around = counts_of(0);
     TheTraffic().counts = true;
-    const int64_t launches = launches_of(1) - around;
-    std::cout << R"({"bytes": )" << TheTraffic().bytes << R"(, "launches": )" << launches << "}\n";
+    const auto [launches, waits] = counts_of(1);
+    std::cout << R"({"bytes": )" << TheTraffic().bytes << R"(, "launches": )"
+              << launches - around.first << R"(, "waits": )" << waits - around.second << "}\n";
     return 0;
   } catch (const std::exception& error) {
     std::cerr << error.what() << '\n';

@@ -214,9 +214,10 @@ inline void ExpectEpiloguesMatch(Backend& backend, uint32_t count) {
   }
 }
 
-// Deep layers on small images, whose padding is skipped, images of many bands, and wide groups.
+// Deep layers on small images, whose padding is skipped, images of many bands, dilations, and wide
+// groups.
 inline void ExpectShapedConvolutionsMatch(Backend& backend) {
-  const std::array<ConvPlan, 12> plans = {
+  const std::array<ConvPlan, 16> plans = {
       {{{{5, 4, 132}, {3, 3, 1, 1, 1, 1}, 136}, 5},
        {{{7, 6, 128}, {3, 3, 2, 2, 1, 1}, 128}, 3, true},
        {{{5, 5, 72}, {1, 1, 2, 2}, 128}, 2},
@@ -225,6 +226,10 @@ inline void ExpectShapedConvolutionsMatch(Backend& backend) {
        {{{41, 32, 16}, {3, 3, 1, 1, 0, 1, 2, 0}, 16}, 1},
        {{{45, 37, 24}, {3, 3, 2, 2, 0, 0, 1, 1}, 24, 24}, 5, true},
        {{{45, 37, 24}, {7, 5, 1, 1, 3, 2}, 24, 24}, 1},
+       {{{45, 37, 20}, {5, 5, 1, 1, 4, 4, 0, 0, 2, 2}, 20, 20}, 5, true},
+       {{{29, 90, 7}, {3, 2, 1, 1, 0, 7, 1, -7, 3, 5}, 7, 7}, 2},
+       {{{4, 3, 32}, {3, 3, 1, 1, 6, 6, 0, 0, 6, 6}, 32, 32}, 1},
+       {{{1, 50, 12}, {1, 9, 1, 1, 0, 32, 0, -32, 1, 4}, 12, 12}, 3},
        {{{30, 31, 24}, {}, 44}, 5},
        {{{9, 8, 48}, {3, 3, 1, 1, 1, 1}, 48, 6}, 5, true},
        {{{9, 8, 64}, {3, 3, 2, 2, 1, 1}, 64, 4}, 3},

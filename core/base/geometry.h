@@ -39,7 +39,11 @@ struct Window {
   int pad_x = 0;
   int extra_y = 0;  // how much more there is below, and on the right; may be negative
   int extra_x = 0;
+  // How far apart its places are. Only a depthwise convolution with no stride has them above 1.
+  int dilation_y = 1;
+  int dilation_x = 1;
 
+  constexpr bool is_dilated() const { return dilation_y > 1 || dilation_x > 1; }
   constexpr int places() const { return height * width; }
   constexpr bool is_symmetric() const { return extra_y == 0 && extra_x == 0; }
   constexpr bool is_padded() const { return pad_y != 0 || pad_x != 0 || !is_symmetric(); }
@@ -50,15 +54,15 @@ struct Window {
 
   constexpr Shape Output(const Shape& input, int channels) const {
     const Shape padded = Padded(input);
-    return {(padded.height - height) / stride_y + 1, (padded.width - width) / stride_x + 1,
-            channels};
+    return {(padded.height - (height - 1) * dilation_y - 1) / stride_y + 1,
+            (padded.width - (width - 1) * dilation_x - 1) / stride_x + 1, channels};
   }
 
   // The input pixel at a row-major place in an output pixel's window, or -1 in the padding.
   constexpr int64_t Source(const Shape& input, const Shape& output, int64_t pixel,
                            int place) const {
-    const int64_t y = pixel / output.width * stride_y + place / width - pad_y;
-    const int64_t x = pixel % output.width * stride_x + place % width - pad_x;
+    const int64_t y = pixel / output.width * stride_y + int64_t{place / width} * dilation_y - pad_y;
+    const int64_t x = pixel % output.width * stride_x + int64_t{place % width} * dilation_x - pad_x;
     return y < 0 || y >= input.height || x < 0 || x >= input.width ? -1 : y * input.width + x;
   }
 };

@@ -16,7 +16,8 @@ ValueId Convolve(LayerBuilder& builder, ValueId input);
 Gradients ConvolveBackward(LayerBuilder& builder, ValueId output_gradient);
 
 // A dilated or transposed convolution is a plain one, over copies of its input's values and zeros.
-// So it runs on every back end's tuned kernels.
+// So it runs on every back end's tuned kernels. Only the depthwise kernels take a dilation
+// themselves, where there is no stride, and such a layer is not spread.
 
 inline constexpr Option kDilationOption{.key = "dilation",
                                         .kind = Option::Kind::kPair,

@@ -54,10 +54,20 @@ struct SpreadAxis {
   int64_t outputs = 0;
 };
 
+// A depthwise layer has one product for each copy, so the copies would be most of its time. The
+// limits are those of the CPU's depthwise kernels.
+bool IsDilatedInPlace(const LayerSpec& spec, const Shape& input) {
+  const Shape padded = spec.window.Padded(input);
+  return spec.groups > 1 && spec.groups == input.channels && spec.groups == spec.outputs &&
+         spec.window.stride_y == 1 && spec.window.stride_x == 1 && spec.window.height <= 64 &&
+         padded.width <= 1 << 15 && padded.size() <= kMaxSampleSize;
+}
+
 }  // namespace
 
 bool IsSpread(const LayerInfo& layer) {
-  return layer.op == &kConvTranspose || layer.options.contains(kDilationOption.key);
+  return layer.op == &kConvTranspose ||
+         (layer.options.contains(kDilationOption.key) && !layer.conv.window.is_dilated());
 }
 
 ConvShape InferSpread(ShapeInference& inference) {
@@ -70,6 +80,12 @@ ConvShape InferSpread(ShapeInference& inference) {
     inference.Refuse(layer.op == &kConvTranspose ? "its padding leaves nothing"
                                                  : "its dilated window is larger");
   inference.SetOutput({y.outputs, x.outputs, spec.outputs});
+  if (Window window = spec.window;
+      layer.op != &kConvTranspose && IsDilatedInPlace(spec, layer.input)) {
+    window.dilation_y = static_cast<int>(y.dilation);
+    window.dilation_x = static_cast<int>(x.dilation);
+    if (window.is_dilated()) return {layer.input, window, spec.outputs, spec.groups};
+  }
   if (y.Length() * x.Length() > kMaxSpreadSize / layer.input.channels)
     inference.Refuse(
         Concat("its windows would hold more than ", kMaxSpreadSize, " values per sample"));

@@ -91,6 +91,7 @@ def together(samples):
 class Window:
     def __init__(self, layer, shape):
         self.sides = np.broadcast_to(layer["kernel"], 2)
+        self.apart = layer.get("dilation", 1)
         self.stride, self.shape = layer.get("stride", 1), shape
         self.top, self.left, bottom, right = np.broadcast_to(layer.get("padding", 0), 4)
         self.pads = [(0, 0), (self.top, bottom), (self.left, right), (0, 0)]
@@ -98,10 +99,10 @@ class Window:
     def views(self, padded):
         """One for each place in the window."""
         step = self.stride
-        down, across = (padded.shape[1:3] - self.sides) // step * step + 1
+        down, across = (padded.shape[1:3] - (self.sides - 1) * self.apart - 1) // step * step + 1
         return [
             padded[:, i : i + down : step, j : j + across : step]
-            for i, j in np.ndindex(*self.sides)
+            for i, j in np.array(list(np.ndindex(*self.sides))) * self.apart
         ]
 
     def gather(self, x, fill=0):

@@ -163,7 +163,10 @@ class Trainer(specification.Trainer):
 
     def conv(self, layer, x, s, shape=None):
         transposed = layer["type"] == "convtranspose"
-        if not transposed and "dilation" not in layer:
+        in_place = (
+            1 == layer.get("stride", 1) < layer.get("groups", 1) == layer["filters"] == x.shape[3]
+        )
+        if not transposed and (in_place or "dilation" not in layer):
             return super().conv(layer, x, s, shape)
         k, d, p = layer["kernel"], layer.get("dilation", 1), layer.get("padding", 0)
         stride, reach, maps = layer.get("stride", 1), (k - 1) * d, []
@@ -174,7 +177,8 @@ class Trainer(specification.Trainer):
             places = (places if d > 1 else np.arange(m + k - 1)) - lead
             maps.append(picking(np.where(places % gap == 0, places // gap, -1), n))
         spread, gathered = self.resample(layer, x, s, *maps, 1)
-        y, backward = super().conv(layer | {"stride": k if d > 1 else 1, "padding": 0}, *spread)
+        plain = {"stride": k if d > 1 else 1, "padding": 0, "dilation": 1}
+        y, backward = super().conv(layer | plain, *spread)
         return y, lambda *e: gathered(*backward(*e))
 
     convtranspose = conv

@@ -11,11 +11,12 @@ int FloorDiv(int value, int divisor) { return value / divisor - (value % divisor
 }  // namespace
 
 int DepthwiseConv::Axis::First(int result) const {
-  return forward ? result * stride - pad : FloorDiv(result + pad - size, stride) + 1;
+  return forward ? result * stride - pad
+                 : FloorDiv(result + pad - (size - 1) * dilation - 1, stride) + 1;
 }
 
 int DepthwiseConv::Axis::Last(int result) const {
-  return forward ? First(result) + size - 1 : (result + pad) / stride;
+  return forward ? First(result) + (size - 1) * dilation : (result + pad) / stride;
 }
 
 DepthwiseConv::DepthwiseConv(Context& context, const ConvPlan& plan, Direction direction)
@@ -23,9 +24,9 @@ DepthwiseConv::DepthwiseConv(Context& context, const ConvPlan& plan, Direction d
       from_(direction == Direction::kForward ? plan.shape.input : plan.shape.output()),
       to_(direction == Direction::kForward ? plan.shape.output() : plan.shape.input),
       down_{direction == Direction::kForward, plan.shape.window.height, plan.shape.window.stride_y,
-            plan.shape.window.pad_y},
+            plan.shape.window.pad_y, plan.shape.window.dilation_y},
       across_{down_.forward, plan.shape.window.width, plan.shape.window.stride_x,
-              plan.shape.window.pad_x},
+              plan.shape.window.pad_x, plan.shape.window.dilation_x},
       signs_(down_.forward && plan.non_negative_input, context.kernels),
       weaves_(CeilDiv(down_.forward ? down_.size : CeilDiv(down_.size, down_.stride), kGroup)),
       least_row_(down_.forward ? down_.size - kGroup * weaves_ : down_.size - down_.stride),
@@ -33,12 +34,13 @@ DepthwiseConv::DepthwiseConv(Context& context, const ConvPlan& plan, Direction d
       left_(std::max(0, -across_.First(0))),
       zeros_(int64_t{from_.width} * from_.channels) {
   cut_ = CutOf(to_, plan.max_batch, context.pool.size());
-  cut_.lines = std::min(RoundUp(cut_.lines, 2), to_.height);
+  cut_.lines = std::min(RoundUp(cut_.lines, 2 * down_.dilation), to_.height);
   cut_.is_cheap = plan.shape.window.places() <= 25;
   const int every = across_.forward ? 1 : across_.stride;
   for (int first = 0; first < std::min(every, to_.width); ++first) {
     Phase& phase = phases_.emplace_back(first, CeilDiv(to_.width - first, every));
-    for (int source = across_.First(first); source <= across_.Last(first); ++source) {
+    for (int source = across_.First(first); source <= across_.Last(first);
+         source += across_.dilation) {
       phase.sources.push_back(left_ + source);
       phase.places.push_back(across_.Place(first, source));
     }
@@ -62,7 +64,7 @@ void DepthwiseConv::Pack(const int8_t* weights) {
       Weave weave{.to = packed() + WeightsAt(pattern, index % weaves_, x), .columns = channels};
       for (int i = 0; i < kGroup; ++i) {
         const int line = index % weaves_ * kGroup + i;
-        const int row = least_row_ + pattern + down_.Place(0, line) - down_.Place(0, 0);
+        const int row = least_row_ + pattern + (down_.forward ? line : -line * down_.stride);
         const bool inside = row >= 0 && row < down_.size;
         weave.from[i] = inside ? weights + (row * across_.size + x) * channels : zeros_.data();
       }
@@ -78,7 +80,7 @@ void DepthwiseConv::WeaveLines(const int8_t* sample, int first, int8_t* to) cons
                 .columns = line,
                 .offset = signs_.offset};
     for (int i = 0; i < kGroup; ++i) {
-      const int y = first + index * kGroup + i;
+      const int y = first + (index * kGroup + i) * down_.dilation;
       weave.from[i] = y >= 0 && y < from_.height ? sample + y * line : zeros_.data();
     }
     kernels().weave(weave);
@@ -113,15 +115,18 @@ void DepthwiseConv::Fill(const Block& block, int32_t* to, int thread) const {
     std::memset(woven + at, signs_.offset, left);
     std::memset(woven + at + right, signs_.offset, line_bytes_ - right);
   }
-  for (int n = block.sample; n < block.sample + block.samples; ++n) {
-    int first = 0;
-    for (int y = block.line; y < block.line + block.lines;
-         ++y, to += int64_t{to_.width} * to_.channels) {
-      if (y == block.line || down_.Last(y) >= first + weaves_ * kGroup) {
-        first = down_.First(y);
-        WeaveLines(input().sample(n), first, woven);
+  const int64_t line = int64_t{to_.width} * to_.channels;
+  const int apart = down_.dilation;
+  for (int n = block.sample; n < block.sample + block.samples; ++n, to += block.lines * line) {
+    for (int start = block.line; start < block.line + std::min(apart, block.lines); ++start) {
+      for (int y = start, first = 0; y < block.line + block.lines; y += apart) {
+        if (y == start || down_.Last(y) >= first + weaves_ * kGroup * apart) {
+          first = down_.First(y);
+          WeaveLines(input().sample(n), first, woven);
+        }
+        MultiplyLine(down_.Place(y, first) - least_row_, woven, to + (y - block.line) * line,
+                     thread);
       }
-      MultiplyLine(down_.Place(y, first) - least_row_, woven, to, thread);
     }
   }
 }

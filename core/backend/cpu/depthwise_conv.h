@@ -11,7 +11,8 @@ namespace niti::cpu {
 // The forward product or the input gradient of a depthwise convolution. Four lines of the source
 // are woven into groups, so that one instruction multiplies a column of the window in each channel.
 // A weave serves every line of the result whose window it covers, each with the weights moved to
-// other places in their groups.
+// other places in their groups. With dilation, a weave's lines and those it serves are that far
+// apart.
 class DepthwiseConv : public ConvProducer {
  public:
   DepthwiseConv(Context& context, const ConvPlan& plan, Direction direction);
@@ -25,10 +26,11 @@ class DepthwiseConv : public ConvProducer {
     int size;
     int stride;
     int pad;
+    int dilation;
 
     // The window's place for a result and a source, which may be outside it.
     int Place(int result, int source) const {
-      return forward ? source + pad - result * stride : result + pad - source * stride;
+      return (forward ? source + pad - result * stride : result + pad - source * stride) / dilation;
     }
     int First(int result) const;
     int Last(int result) const;

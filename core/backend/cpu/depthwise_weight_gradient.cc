@@ -44,23 +44,28 @@ void DepthwiseWeightGradient::SumBand(const Tensor& input, const Tensor& output_
   auto* const sums = local.sums.get<int32_t>();
   std::memset(ring, signs_.offset, window.height * line_bytes_);
   std::fill_n(sums, window.places() * row_, 0);
-  for (int y = block.line, next = 0; y < block.line + block.lines; ++y) {
-    const int top = y * window.stride_y;
-    for (int row = 0; row < window.height; ++row) {
-      int8_t* line = ring + (top + row) % window.height * line_bytes_;
-      if (top + row >= next)
-        WeaveLine(input, block.sample, top + row - window.pad_y, signs_.offset,
-                  line + window.pad_x * pixel);
-      for (int x = 0; x < window.width; ++x) taps[row * window.width + x] = line + x * pixel;
+  // With dilation, the lines that far apart share their inputs, and `top` counts in such steps.
+  const int apart = window.dilation_y;
+  for (int start = block.line; start < block.line + std::min(apart, block.lines); ++start) {
+    for (int y = start, next = 0; y < block.line + block.lines; y += apart) {
+      const int top = y * window.stride_y / apart;
+      for (int row = 0; row < window.height; ++row) {
+        int8_t* line = ring + (top + row) % window.height * line_bytes_;
+        if (top + row >= next)
+          WeaveLine(input, block.sample, y * window.stride_y + row * apart - window.pad_y,
+                    signs_.offset, line + window.pad_x * pixel);
+        for (int x = 0; x < window.width; ++x)
+          taps[row * window.width + x] = line + x * pixel * window.dilation_x;
+      }
+      next = top + window.height;
+      WeaveLine(output_gradient, block.sample, y, 0, gradients);
+      context_.kernels.sum_channels(
+          {{taps, window.places(), window.stride_x * pixel, signs_.is_signed, signs_.offset,
+            output_gradient.shape.width, shape_.filters},
+           gradients,
+           sums,
+           row_});
     }
-    next = top + window.height;
-    WeaveLine(output_gradient, block.sample, y, 0, gradients);
-    context_.kernels.sum_channels(
-        {{taps, window.places(), window.stride_x * pixel, signs_.is_signed, signs_.offset,
-          output_gradient.shape.width, shape_.filters},
-         gradients,
-         sums,
-         row_});
   }
   for (int64_t place = 0; place < window.places(); ++place) {
     context_.kernels.sum_columns(

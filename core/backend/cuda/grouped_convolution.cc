@@ -26,7 +26,11 @@ struct GroupedValues : ConvTerms {
       const int8_t* w = weights + int64_t{tap} * depth.value() * slide.output.channels;
       AddTap(sample + int64_t{pixel} * from.channels, w, spot.channel, sums);
     };
-    backward ? slide.ForEachCover(spot.pixel, add) : slide.ForEachSource(spot.pixel, add);
+    if (slide.window.is_dilated()) {
+      slide.ForEachDilated(spot.pixel, backward, add);
+    } else {
+      backward ? slide.ForEachCover(spot.pixel, add) : slide.ForEachSource(spot.pixel, add);
+    }
     AddBias(spot, sums);
     return sums;
   }
@@ -74,10 +78,12 @@ struct GroupedWeightGradient {
     Run<int64_t, kWidth> sums{};
     const int first = static_cast<int>(band) * lines;
     for (int line = first; line < Min(first + lines, slide.output.height); ++line) {
-      const int y = line * window.stride_y + static_cast<int>(tap_y) - window.pad_y;
+      const int y =
+          line * window.stride_y + static_cast<int>(tap_y) * window.dilation_y - window.pad_y;
       if (y < 0 || y >= slide.input.height) continue;
       for (int column = 0; column < slide.output.width; ++column) {
-        const int x = column * window.stride_x + static_cast<int>(tap_x) - window.pad_x;
+        const int x =
+            column * window.stride_x + static_cast<int>(tap_x) * window.dilation_x - window.pad_x;
         if (x < 0 || x >= slide.input.width) continue;
         const auto a = LoadRun<kWidth>(inputs + (y * slide.input.width + x) * slide.input.channels);
         const auto e =

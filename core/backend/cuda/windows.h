@@ -48,6 +48,24 @@ struct Slide {
     }
   }
 
+  // Either of those, for a dilated window.
+  template <typename Visit>
+  __device__ __forceinline__ void ForEachDilated(uint32_t pixel, bool covers,
+                                                 const Visit& visit) const {
+    const Divisor::Result own = (covers ? input_width : output_width).Of(pixel);
+    const Shape& other = covers ? output : input;
+    const int sign = covers ? -1 : 1;
+    for (int row = 0; row < window.height; ++row) {
+      const int y =
+          static_cast<int>(own.quotient) + sign * (row * window.dilation_y - window.pad_y);
+      for (int column = 0; y >= 0 && y < other.height && column < window.width; ++column) {
+        const int x =
+            static_cast<int>(own.remainder) + sign * (column * window.dilation_x - window.pad_x);
+        if (x >= 0 && x < other.width) visit(y * other.width + x, row * window.width + column);
+      }
+    }
+  }
+
   Window window;
   Shape input;
   Shape output;

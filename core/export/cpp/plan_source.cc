@@ -21,8 +21,9 @@ std::string SourceOf(const Shape& shape) {
 }
 
 std::string SourceOf(const Window& w) {
-  return fmt::format("{{{}, {}, {}, {}, {}, {}, {}, {}}}", w.height, w.width, w.stride_y,
-                     w.stride_x, w.pad_y, w.pad_x, w.extra_y, w.extra_x);
+  return fmt::format("{{{}, {}, {}, {}, {}, {}, {}, {}, {}, {}}}", w.height, w.width, w.stride_y,
+                     w.stride_x, w.pad_y, w.pad_x, w.extra_y, w.extra_x, w.dilation_y,
+                     w.dilation_x);
 }
 
 // The members that prediction reads, each with its value. C++17 has no designated initialisers.

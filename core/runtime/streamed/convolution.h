@@ -101,13 +101,16 @@ struct DepthwiseConvolution : ConvOperands {
 
   void Fill(const ChannelRun& run, int32_t* __restrict to) const {
     FillBias(run, to);
-    const Span rows = Rows(run.y);
-    const Span columns = Columns(run.x);
+    const Window& window = shape.window;
+    const int top = Rows(run.y).start;
+    const int left = Columns(run.x).start;
     const int channels = shape.filters;
     const int count = run.count;
-    for (int y = rows.first; y < rows.end; ++y) {
-      for (int x = columns.first; x < columns.end; ++x) {
-        const int pixel = (rows.start + y) * shape.input.width + columns.start + x;
+    for (int y = 0, line = top; y < window.height; ++y, line += window.dilation_y) {
+      if (line < 0 || line >= shape.input.height) continue;
+      for (int x = 0, column = left; x < window.width; ++x, column += window.dilation_x) {
+        if (column < 0 || column >= shape.input.width) continue;
+        const int pixel = line * shape.input.width + column;
         const int8_t* from = input.data + pixel * channels + run.first;
         const int8_t* row = weights.data + (y * shape.window.width + x) * channels + run.first;
         for (int i = 0; i < count; ++i) to[i] += from[i] * row[i];

@@ -87,19 +87,19 @@ bool ConvForward::Clamps(const Block& block, std::vector<int64_t>& outliers) con
                       outliers);
 }
 
-void ConvForward::AddLosses(const Block& block, const std::vector<int64_t>& outliers,
-                            int32_t* to) const {
+void ConvForward::AddExcesses(const Block& block, const std::vector<int64_t>& outliers,
+                              int32_t* to) const {
   const ConvShape& shape = fold_.original;
   const int8_t* rows = turned_weights_.empty() ? weights() : turned_weights_.data();
   const int64_t width = shape.output().width;
   const int filters = block.channels > 0 ? block.channels : shape.filters;
-  ForEachLoss(shape, input().sample(block.sample), outliers,
-              [&](int64_t row, int64_t pixel, int lost) {
-                pixel -= block.line * width;
-                if (pixel >= 0 && pixel < width * block.lines * block.samples)
-                  kernels().add_multiple(rows + row * shape.filters + block.channel, lost,
-                                         to + pixel * shape.filters + block.channel, filters);
-              });
+  ForEachExcess(shape, input().sample(block.sample), outliers,
+                [&](int64_t row, int64_t pixel, int excess) {
+                  pixel -= block.line * width;
+                  if (pixel >= 0 && pixel < width * block.lines * block.samples)
+                    kernels().add_multiple(rows + row * shape.filters + block.channel, excess,
+                                           to + pixel * shape.filters + block.channel, filters);
+                });
 }
 
 void ConvForward::Fill(const Block& block, int32_t* to, int thread) const {
@@ -127,7 +127,7 @@ void ConvForward::Fill(const Block& block, int32_t* to, int thread) const {
       MultiplyInBlocks(kernels(), gemm);
     });
   }
-  if (clamps) AddLosses(block, outliers, to);
+  if (clamps) AddExcesses(block, outliers, to);
 }
 
 }  // namespace niti::cpu

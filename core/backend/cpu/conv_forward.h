@@ -24,7 +24,7 @@ class ConvForward : public ConvProducer {
   const int8_t* Stage(const Block& block, int offset, int thread) const;
   // Whether the block's input has few enough outliers, which it lists.
   bool Clamps(const Block& block, std::vector<int64_t>& outliers) const;
-  void AddLosses(const Block& block, const std::vector<int64_t>& outliers, int32_t* to) const;
+  void AddExcesses(const Block& block, const std::vector<int64_t>& outliers, int32_t* to) const;
 
   Direction direction_;
   Fold fold_;

@@ -184,12 +184,12 @@ bool ConvWeightGradient::Clamps(const Tensor& input) {
 }
 
 template <typename Add>
-void ConvWeightGradient::ForLosses(const Tensor& input, const Tensor& output_gradient,
-                                   const Add& add) const {
+void ConvWeightGradient::ForExcesses(const Tensor& input, const Tensor& output_gradient,
+                                     const Add& add) const {
   const ConvShape& shape = fold_.original;
   for (const Context::PerThread& local : context_.local) {
-    ForEachLoss(shape, input.data, local.outliers, [&](int64_t row, int64_t pixel, int lost) {
-      add(row * shape.filters, output_gradient.data + pixel * shape.filters, lost);
+    ForEachExcess(shape, input.data, local.outliers, [&](int64_t row, int64_t pixel, int excess) {
+      add(row * shape.filters, output_gradient.data + pixel * shape.filters, excess);
     });
   }
 }
@@ -242,13 +242,13 @@ void ConvWeightGradient::Run(const Tensor& input, const Tensor& output_gradient,
   const int filters = fold_.original.filters;
   if (!direct_) {
     const std::span<int64_t> all = Unfolded();
-    ForLosses(input, output_gradient, [&](int64_t first, const int8_t* gradients, int lost) {
-      for (int i = 0; i < filters; ++i) all[first + i] += int64_t{lost} * gradients[i];
+    ForExcesses(input, output_gradient, [&](int64_t first, const int8_t* gradients, int excess) {
+      for (int i = 0; i < filters; ++i) all[first + i] += int64_t{excess} * gradients[i];
     });
     return FinishGradient(all, exponent, output);
   }
-  ForLosses(input, output_gradient, [&](int64_t first, const int8_t* gradients, int lost) {
-    context_.kernels.add_multiple(gradients, lost, output.data + first, filters);
+  ForExcesses(input, output_gradient, [&](int64_t first, const int8_t* gradients, int excess) {
+    context_.kernels.add_multiple(gradients, excess, output.data + first, filters);
   });
   context_.ForPieces(size, kRangePiece, [&](int64_t first, int64_t count, int /*thread*/) {
     ranges_[first / kRangePiece] = context_.kernels.range(output.data + first, count);

@@ -29,7 +29,7 @@ class ConvWeightGradient : public WeightGradientKernel {
   bool Clamps(const Tensor& input);
   // Calls add(index of a row of weights, the gradients to add to it, their factor).
   template <typename Add>
-  void ForLosses(const Tensor& input, const Tensor& output_gradient, const Add& add) const;
+  void ForExcesses(const Tensor& input, const Tensor& output_gradient, const Add& add) const;
   std::span<int64_t> Unfolded();
   int64_t PanelStride(int columns) const;
 

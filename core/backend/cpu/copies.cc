@@ -170,7 +170,7 @@ class Copier {
 }  // namespace
 
 // Only LayerBuilder::Narrow gives these a fixed shift.
-bool OnlyCopies(const Node& node) {
+bool IsCopy(const Node& node) {
   return (node.op == Op::kResample || node.op == Op::kInterleave) && node.fuses_requantize &&
          node.attributes.requantize.fixed_shift >= 0 && !node.fuses_pool;
 }

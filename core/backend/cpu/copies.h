@@ -7,7 +7,7 @@ namespace niti::cpu {
 
 // Whether a node only moves int8 values, as slices, shuffles and a concat's gradient do. Such a
 // node needs no accumulators.
-bool OnlyCopies(const Node& node);
+bool IsCopy(const Node& node);
 
 Kernel PrepareCopy(Context& context);
 

@@ -45,13 +45,13 @@ class CpuBackend : public ReferenceBackend {
     if (node.op == Op::kWeightGradient) return PrepareWeightGradient(context_, node);
     if (node.op == Op::kNormalise) return std::bind_front(NormaliseGradient, std::ref(context_));
     if (IsConv(node.op)) return PrepareConv(context_, epilogues_, node);
-    if (OnlyCopies(node)) return PrepareCopy(context_);
+    if (IsCopy(node)) return PrepareCopy(context_);
     return std::bind_front(MethodOf(node.op), this);
   }
 
   std::string KernelName(const Node& node) const override {
     if (IsConv(node.op)) return ConvKernelName(node, kernels_);
-    return OnlyCopies(node) ? "copy" : "vector";
+    return IsCopy(node) ? "copy" : "vector";
   }
 
   std::function<int64_t()> PeakWork() override {

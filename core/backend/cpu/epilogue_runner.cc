@@ -124,7 +124,7 @@ const int32_t* EpilogueRunner::OffsetRow(const ScalePlan& plan, int thread) {
   });
 }
 
-std::span<int32_t> EpilogueRunner::StandIn(int64_t part, int32_t* sums, int64_t count) {
+std::span<int32_t> EpilogueRunner::SumsOrBounds(int64_t part, int32_t* sums, int64_t count) {
   if (!has_bounds_) return {sums, sums + count};
   int32_t* bounds = bounds_.get<int32_t>() + 2 * period_ * part;
   return {bounds, bounds + std::min(count, 2 * period_)};
@@ -132,7 +132,7 @@ std::span<int32_t> EpilogueRunner::StandIn(int64_t part, int32_t* sums, int64_t 
 
 Extremes EpilogueRunner::Measure(int64_t part, int32_t* sums, int64_t count, int exponent,
                                  int thread) {
-  const std::span<int32_t> values = StandIn(part, sums, count);
+  const std::span<int32_t> values = SumsOrBounds(part, sums, count);
   if (std::ssize(values) < count) {
     context_.kernels.bounds(sums, count, period_, values.data());
   } else if (has_bounds_) {
@@ -210,9 +210,9 @@ void EpilogueRunner::ScaleStored(const Pass& pass, bool in_place) {
   }
   if (in_place || !multipliers_.empty()) {
     ForParts(pass, [&](int n, Part& part, Stretch stretch, int thread) {
-      part.extremes = Scaled(
-          StandIn(&part - parts_.data(), accumulators.sample(n) + stretch.first, stretch.count),
-          plans[n], thread);
+      part.extremes = Scaled(SumsOrBounds(&part - parts_.data(),
+                                          accumulators.sample(n) + stretch.first, stretch.count),
+                             plans[n], thread);
     });
   } else {
     ForParts({accumulators, pass.first, 0}, [&](int n, Part& part, Stretch, int) {
@@ -274,7 +274,7 @@ void EpilogueRunner::StreamBlock(const Producer& producer, const Epilogue& epilo
   const ScalePlan plan = PlanAt(scaling_, exponent, part.before);
   extremes = multipliers_.empty()
                  ? Clamped(extremes, plan)
-                 : Scaled(StandIn(thread, accumulators, stretch.count), plan, thread);
+                 : Scaled(SumsOrBounds(thread, accumulators, stretch.count), plan, thread);
   part.shift = Raise(shifts_[part.before], ShiftToFit(extremes.range(), 7));
   int8_t* to = epilogue.output.data + stretch.first;
   if (has_bounds_) {

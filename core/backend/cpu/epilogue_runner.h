@@ -79,7 +79,7 @@ class EpilogueRunner {
   const int32_t* BiasRow(int exponent, int thread);
   const int32_t* OffsetRow(const ScalePlan& plan, int thread);
   // What stands for a part's sums until the shifts are known: themselves, or their bounds.
-  std::span<int32_t> StandIn(int64_t part, int32_t* sums, int64_t count);
+  std::span<int32_t> SumsOrBounds(int64_t part, int32_t* sums, int64_t count);
   Extremes Measure(int64_t part, int32_t* sums, int64_t count, int exponent, int thread);
   Extremes Scaled(std::span<int32_t> values, const ScalePlan& plan, int thread);
   // Gives it its rows, for sums that have this exponent.

@@ -9,7 +9,7 @@
 
 // Without VNNI, x86 multiplies signed bytes at little over half the speed of those in [0, 128]. A
 // tensor is scaled by its largest value, so few of its values are beyond +-64. Products therefore
-// take the values clamped and offset by 64, and then add what those few have lost.
+// take the values clamped and offset by 64, and then add the excess of those few.
 
 namespace niti::cpu {
 
@@ -22,21 +22,21 @@ inline bool GainsByClamping(const Kernels& kernels) {
 bool ListOutliers(const Kernels& kernels, const int8_t* values, Stretch stretch, int64_t size,
                   std::vector<int64_t>& places);
 
-// Calls visit(row of the weights, output pixel, what it has lost) for each product that an outlier
+// Calls visit(row of the weights, output pixel, its excess) for each product that an outlier
 // of a batch is in. The pixel counts from the start of the batch.
 template <typename Visit>
-void ForEachLoss(const ConvShape& shape, const int8_t* values, const std::vector<int64_t>& places,
-                 const Visit& visit) {
+void ForEachExcess(const ConvShape& shape, const int8_t* values, const std::vector<int64_t>& places,
+                   const Visit& visit) {
   const auto& [in, window, filters, groups] = shape;
   const Shape out = shape.output();
   const bool is_pointwise =
       window.places() == 1 && !window.is_padded() && out.pixels() == in.pixels();
   for (const int64_t place : places) {
-    const int lost = values[place] + (values[place] < 0 ? kClampingOffset : -kClampingOffset);
+    const int excess = values[place] + (values[place] < 0 ? kClampingOffset : -kClampingOffset);
     const int64_t pixel = place / in.channels;
     const int64_t channel = place % in.channels;
     if (is_pointwise) {
-      visit(channel, pixel, lost);
+      visit(channel, pixel, excess);
       continue;
     }
     const int y = static_cast<int>(pixel / in.width % in.height) + window.pad_y;
@@ -47,7 +47,7 @@ void ForEachLoss(const ConvShape& shape, const int8_t* values, const std::vector
       for (int column = Min(x / window.stride_x, out.width - 1);
            column >= 0 && x - column * window.stride_x < window.width; --column) {
         const int tap = (y - row * window.stride_y) * window.width + x - column * window.stride_x;
-        visit(int64_t{tap} * in.channels + channel, line * out.width + column, lost);
+        visit(int64_t{tap} * in.channels + channel, line * out.width + column, excess);
       }
     }
   }

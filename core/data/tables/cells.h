@@ -7,9 +7,9 @@
 #include <string>
 #include <string_view>
 
-// What the text of one cell stands for.
 #include "core/data/tables/records.h"
 
+// What the text of one cell stands for.
 namespace niti {
 
 // A number, with a decimal point or comma. True and false count as 1 and 0.

@@ -4,6 +4,7 @@
 #include <cstring>
 
 #include "core/backend/cpu/outliers.h"
+#include "core/runtime/plan.h"
 
 namespace niti::cpu {
 
@@ -19,7 +20,7 @@ ConvForward::ConvForward(Context& context, const ConvPlan& plan, Direction direc
   const ConvShape& own = fold_.original;
   if (direction == Direction::kBackward &&
       (may_clamp_ || fold_.pixels > 1 || own.input.channels % kGroup != 0))
-    turned_weights_.resize(own.weights());
+    turned_weights_.resize(own.weights() + kBufferSlack);
   cut_ = CutOfConv(own.output(), own.fan_in(), plan.max_batch, context);
   if (fold_.pixels == 1) cut_.channels = context.kernels.panel;
   const Window& window = fold_.shape.window;

@@ -51,6 +51,7 @@ class CpuBackend : public ReferenceBackend {
 
   std::string KernelName(const Node& node) const override {
     if (IsConv(node.op)) return ConvKernelName(node, kernels_);
+    if (node.op == Op::kPixelSums) return "loops";
     return IsCopy(node) ? "copy" : "vector";
   }
 

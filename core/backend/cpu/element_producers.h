@@ -8,6 +8,7 @@
 
 #include "core/backend/cpu/producer.h"
 #include "core/runtime/pixelwise.h"
+#include "core/runtime/plan.h"
 
 // The nodes besides convolutions that give accumulators.
 
@@ -165,9 +166,9 @@ class ElementwiseProducer : public ElementProducer {
 
   // With one exponent, an int8 input has few values.
   void Tabulate() {
-    std::array<int8_t, kBytes> every{};
-    std::array<int8_t, kBytes> ones{};
-    std::iota(every.begin(), every.end(), int8_t{INT8_MIN});
+    std::array<int8_t, kBytes + kBufferSlack> every{};
+    std::array<int8_t, kBytes + kBufferSlack> ones{};
+    std::iota(every.begin(), every.begin() + kBytes, int8_t{INT8_MIN});
     ones.fill(1);
     ElementwiseOperands all = operands_;
     all.input.tensor.data = every.data();

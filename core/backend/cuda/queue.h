@@ -27,7 +27,7 @@ inline Mutex capture_mutex;  // guards no data: it orders calls to the driver
 
 // A kernel with its one argument, or else a call that queues work of a library's.
 struct Task {
-  static constexpr size_t kMostBytes = 512;
+  static constexpr size_t kMostBytes = 576;
 
   const void* kernel = nullptr;
   dim3 grid;

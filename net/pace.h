@@ -19,9 +19,12 @@ class Pace {
 
   int64_t Next(std::chrono::nanoseconds heartbeat) {
     const auto aim = std::min<std::chrono::nanoseconds>(heartbeat / 2, kLongestAim);
-    if (std::exchange(aim_, aim) > aim) bytes_ = std::min(bytes_, kMaxOpeningBytes);
+    if (std::exchange(aim_, aim) > aim) Doubt();
     return bytes_;
   }
+
+  // Goes back to no more than it started with.
+  void Doubt() { bytes_ = std::min(bytes_, kMaxOpeningBytes); }
 
   // Learns from a piece of `size` that arrived in `time`.
   void Took(int64_t size, std::chrono::nanoseconds time) {

@@ -62,6 +62,7 @@ void Uplink::Check(const grpc::Status& status, bool may_lack) {
     code = grpc::INVALID_ARGUMENT;
     message = "a message is over the limit of 4 MiB; a very wide table needs fewer --columns";
   }
+  if (code == grpc::NOT_FOUND) was_lost_ = true;
   // The next call dials afresh. A channel that has failed would add a backoff of its own to ours.
   if (code == grpc::UNAVAILABLE || code == grpc::DEADLINE_EXCEEDED) {
     const MutexLock lock(mutex_);
@@ -132,6 +133,12 @@ v1::JoinReply Uplink::Join(v1::JoinRequest request, const std::stop_token& also_
 v1::Work Uplink::GetWork(std::chrono::milliseconds wait, v1::GetWorkRequest request) {
   request.set_session(session_);
   request.set_wait_ms(wait.count());
+  // A link that has slowed may be why the session ended, and only pieces measure it again.
+  if (was_lost_.exchange(false)) {
+    up_.Doubt();
+    down_.Doubt();
+    fetched_.clear();
+  }
   // After a failure no shard is asked for, since the link may no longer carry one in a piece.
   request.set_held_sha256(std::exchange(fetched_, ""));
   request.set_shard_limit(down_.Next(heartbeat()));

@@ -100,6 +100,7 @@ class Uplink {
   std::atomic<std::chrono::milliseconds> heartbeat_ = std::chrono::milliseconds(5000);
   std::atomic<bool> takes_pieces_ = false;
   std::atomic<int64_t> opening_bytes_ = kMaxOpeningBytes;
+  std::atomic<bool> was_lost_ = false;
   std::atomic<bool> answered_ = false;
   std::atomic<int64_t> progress_ = 0;
 

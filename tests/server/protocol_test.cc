@@ -282,6 +282,27 @@ TEST_F(SmallModel, AChangeThatWasNotTakenDoesNotStandInForALaterOne) {
   EXPECT_TRUE(replica_.weights() == expected);
 }
 
+TEST_F(SmallModel, PiecesMeasureTheLinkAtFirstAndAfterALostSession) {
+  std::vector<int8_t> codes(a_.architecture.parameters());
+  for (uint32_t i = 0; i < codes.size(); ++i)
+    codes[i] = static_cast<int8_t>(SeedKey(1).Below(i, 4));
+  const auto pieces_of = [&](int64_t round) {
+    const int64_t start = a_.uplink.progress();
+    replica_.Sync(a_.uplink, a_.Work().model());
+    const int64_t down = a_.uplink.progress() - start;
+    a_.uplink.SendUpdate(a_.Header(round), EncodeCodes(codes));
+    return std::pair(down, a_.uplink.progress() - start - down);
+  };
+  using testing::Gt;
+  using testing::Pair;
+  EXPECT_THAT(pieces_of(1), Pair(0, Gt(0)));
+  EXPECT_THAT(pieces_of(2), Pair(0, 0));
+  a_.uplink.Leave();
+  EXPECT_THAT([&] { a_.Work(); }, Refused(grpc::NOT_FOUND, "join again"));
+  a_.uplink.Join(a_.join);
+  EXPECT_THAT(pieces_of(3), Pair(Gt(0), Gt(0)));
+}
+
 TEST_F(SmallModel, ALargeFleetSendsLessWithAHeader) {
   a_.join.set_session(std::string(16, 's'));
   a_.join.mutable_workers(0)->set_instance(RandomInstance());

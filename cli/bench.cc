@@ -39,8 +39,9 @@ class BenchCommand {
     command.Text("model", "NAME|FILE", model_, "The model whose training steps are timed");
     command.Text("weights", "FILE", weights_path_,
                  "A model file, whose network is timed in its place");
-    command.Switch("predict", predicts_,
-                   "Time predictions of one sample instead of training steps");
+    command.Switch(
+        "predict", predicts_,
+        "Time predictions of one sample, whatever --batch is, instead of training steps");
     command.Switch("profile", profiles_, "Show each node's kernel, time and share of the peak");
     command.Parsed("recipe", "tuned|paper", "The recipe [tuned]", [this](const std::string& text) {
       recipe_ = ParseJob({{"recipe", text}}).recipe;
@@ -62,7 +63,11 @@ class BenchCommand {
   void Run() {
     if (convolutions_ && profiles_) throw InputError("give --convolutions or --profile, not both");
     std::optional<Model> file;
+    if (weights_path_.ends_with(".onnx"))
+      throw InputError(weights_path_, " is ONNX; make a model file of it with 'niti import' first");
     if (!weights_path_.empty()) file = ReadModel(weights_path_);
+    if (file && sizing_.describes_data())
+      LogWarning("--input-shape and --class-count are not used, since a model file has its own");
     const auto named = [&] { return file ? file->architecture : sizing_.Fit(model_); };
     const Architecture architecture = convolutions_ ? EveryLayerArchitecture() : named();
     recipe_.batch = sizing_.batch();

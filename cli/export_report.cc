@@ -14,12 +14,12 @@ namespace niti {
 namespace {
 
 std::string AgreementText(const OutputAgreement& agreement) {
-  return Concat(
-      agreement.same_answers
-          ? Percent(*agreement.same_answers) + " of the answers are the model's; "
-          : "",
-      fmt::format("the outputs differ by {:.1f}% of their spread, on ", 100 * agreement.error),
-      Counted(agreement.samples, "sample"), agreement.is_simulated ? " (simulated)" : "");
+  return Concat(agreement.same_answers
+                    ? Percent(*agreement.same_answers) + " of the answers are the model's; "
+                    : "",
+                fmt::format("the outputs differ by {:.1f}% of their standard deviation, on ",
+                            100 * agreement.error),
+                Counted(agreement.samples, "sample"), agreement.is_simulated ? " (simulated)" : "");
 }
 
 void PrintReport(const ExportReport& report) {

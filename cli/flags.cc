@@ -57,13 +57,16 @@ void JobFlags::AddKey(Command& command, const JobKey& key) {
 
 Settings JobFlags::Given() const { return OverJobFile(flags_, file_); }
 
+void AddThreadsFlag(Command& command, int& threads) {
+  command.Parsed(
+      "threads", "N", "Threads to compute on [every core]",
+      [&](const std::string& text) { threads = static_cast<int>(ParseFixed(text, 1, 1, 1024)); });
+}
+
 void AddBackendFlags(Command& command, BackendOptions& options) {
   command.Group("Speed (these never change a result)");
   command.Text("backend", "NAME", options.name, "A back end that 'niti doctor' lists");
-  command.Parsed("threads", "N", "Threads to compute on [every core]",
-                 [&](const std::string& text) {
-                   options.threads = static_cast<int>(ParseFixed(text, 1, 1, 1024));
-                 });
+  AddThreadsFlag(command, options.threads);
   command.Parsed("gpu", "N", "The GPU that the cuda back end uses [0]",
                  [&](const std::string& text) {
                    options.gpu = static_cast<int>(ParseFixed(text, 1, 0, 1024));

@@ -31,6 +31,7 @@ class JobFlags {
   Settings flags_;
 };
 
+void AddThreadsFlag(Command& command, int& threads);
 void AddBackendFlags(Command& command, BackendOptions& options);
 
 // How this machine's files are read. `with_columns` is for commands that have no job settings.

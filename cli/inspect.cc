@@ -84,6 +84,7 @@ class InspectCommand {
                         {"task", "window", "stride", "horizon", "season", "categories",
                          "sample-rate", "normal", "columns", "hold-out", "reading-rules"});
     AddShapeFlag(command, reading_);
+    AddThreadsFlag(command, reading_.threads);
   }
 
   void Run() {

@@ -32,6 +32,7 @@ class PartitionCommand {
     AddReadFlags(command, reading_, true);
     AddFeatureSpecFlags(command, reading_, {"task", "categories"});
     AddShapeFlag(command, reading_);
+    AddThreadsFlag(command, reading_.threads);
   }
 
   void Run() {

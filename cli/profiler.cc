@@ -7,6 +7,7 @@
 #include <map>
 
 #include "cli/output.h"
+#include "core/base/text.h"
 #include "core/base/time.h"
 
 namespace niti {
@@ -84,9 +85,10 @@ nlohmann::json Profiler::Report(const Architecture& architecture) {
     const ConvShape& conv = node.attributes.conv.shape;
     report["nodes"].push_back(
         {{"layer", node.layer < 0 ? "" : architecture.layers()[node.layer].name},
-         {"operation", kOperationNames[static_cast<int>(node.op)]},
+         {"operation", Concat(kOperationNames[static_cast<int>(node.op)],
+                              node.fuses_function ? " + function" : "")},
          {"kernel", inner_.Supports(node) ? inner_.KernelName(node) : "portable"},
-         {"shape", ToString(node.shape)},
+         {"shape", node.shape.size() > 1 ? ToString(node.shape) : ""},
          {"seconds", seconds[seconds.size() / 2]},
          {"operations",
           IsConv(node.op) ? 2 * conv.weights() * conv.output().pixels() * batch : 0}});
@@ -99,7 +101,7 @@ void PrintProfile(const nlohmann::json& report) {
   double all = 0;
   for (const nlohmann::json& node : report["nodes"]) all += node["seconds"].get<double>();
   const auto row = [&](std::vector<std::string> cells, const Cost& cost) {
-    cells.push_back(fmt::format("{:.3f}", 1000 * cost.seconds));
+    cells.push_back(fmt::format("{:.4f}", 1000 * cost.seconds));
     cells.push_back(fmt::format("{:.1f}%", 100 * cost.seconds / all));
     cells.push_back(peak > 0 && cost.operations > 0
                         ? fmt::format("{:.0f}%", cost.operations / cost.seconds / 1e7 / peak)
@@ -107,7 +109,7 @@ void PrintProfile(const nlohmann::json& report) {
     return cells;
   };
   std::vector<std::vector<std::string>> rows = {
-      {"LAYER", "OPERATION", "KERNEL", "SHAPE", "MS", "OF STEP", "OF PEAK"}};
+      {"LAYER", "OPERATION", "KERNEL", "SHAPE", "MS", "SHARE", "OF PEAK"}};
   std::map<std::vector<std::string>, Cost> totals;
   for (const nlohmann::json& node : report["nodes"]) {
     const Cost cost{node["seconds"], node["operations"]};
@@ -119,7 +121,7 @@ void PrintProfile(const nlohmann::json& report) {
   PrintLine("");
   std::vector<std::pair<std::vector<std::string>, Cost>> sorted(totals.begin(), totals.end());
   std::ranges::sort(sorted, std::greater(), [](const auto& total) { return total.second.seconds; });
-  rows = {{"OPERATION", "KERNEL", "MS", "OF STEP", "OF PEAK"}};
+  rows = {{"OPERATION", "KERNEL", "MS", "SHARE", "OF PEAK"}};
   for (const auto& [names, cost] : sorted) rows.push_back(row(names, cost));
   PrintTable(rows, 2);
   PrintLine(peak > 0 ? fmt::format("\nthe peak is {:.0f} GOP/s", peak) : "");

@@ -14,6 +14,8 @@ class SizingFlags {
 
   int batch() const { return static_cast<int>(batch_); }
 
+  bool describes_data() const { return input_.shape || classes_ > 0; }
+
   // Without flags, each built-in model gets the data that it is known for.
   Architecture Fit(const std::string& model) const;
 

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from graphs import photos
 from harness import blobs, niti, refusal, result
 from PIL import Image
 
@@ -209,3 +210,8 @@ def test_data_over_the_memory_budget_is_mapped_from_a_cache(folder):
     assert "NITI_CACHE_DIR" in refusal(
         "inspect", "big.npz", env=small | {"NITI_CACHE_DIR": "/absent"}, status=1
     )
+
+
+def test_photos_give_the_same_samples_on_any_number_of_threads():
+    photos("photos", 60, 1)
+    assert tensors("photos", threads=1) == tensors("photos", threads=5)

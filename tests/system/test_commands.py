@@ -179,6 +179,7 @@ def test_a_profile_accounts_for_every_product():
     shown = niti("bench", profile=True, predict=True, backend="reference", **flags).stdout
     assert re.search(r"^conv1 +conv +portable +16x16x32 +[\d.]+ +[\d.]+%", shown, re.M)
     assert "not both" in refusal("bench", profile=True, convolutions=True)
+    assert "'niti import' first" in refusal("bench", weights="net.onnx")
 
 
 def test_bench_reports_its_own_memory_and_not_its_parents():

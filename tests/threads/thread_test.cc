@@ -4,8 +4,12 @@
 
 #include "client/trainer_pool.h"
 #include "core/backend/cpu/thread_pool.h"
+#include "core/base/files.h"
+#include "core/base/text.h"
+#include "core/data/tables/table.h"
 #include "core/nn/self_test.h"
 #include "server/front/event_loop.h"
+#include "tests/scratch_folder.h"
 
 namespace niti {
 namespace {
@@ -22,6 +26,18 @@ TEST(Threads, ThePoolRunsEveryTaskOnce) {
 TEST(Threads, FourTrainLikeOne) {
   EXPECT_TRUE(TrainsAlike(*MakeBackend({.threads = 4}), *MakeBackend({.threads = 1}),
                           EveryLayerArchitecture(), {.batch = 64, .crop = 2}, 5));
+}
+
+TEST(Threads, FourReadALongTableInOrder) {
+  std::string text;
+  for (int row = 1; row <= 50'000; ++row) text += Concat(row, ",0.5\n");
+  const ScratchFolder folder;
+  WriteFile(folder.path() / "rows.csv", text);
+  int64_t rows = 0;
+  Table(folder.path() / "rows.csv", {.threads = 4}).ForEachRow([&](const Record& record) {
+    ASSERT_EQ(record.cells[0], Concat(++rows));
+  });
+  EXPECT_EQ(rows, 50'000);
 }
 
 TEST(Threads, WorkersShareTrainersWithoutMixingTheirWork) {

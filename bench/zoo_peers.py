@@ -4,7 +4,7 @@ import contextlib
 import functools
 import os
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +12,7 @@ import numpy as np
 import onnxruntime
 import torch
 from ai_edge_litert.interpreter import Interpreter
+from onnx import TensorProto, helper
 from torch import nn
 from torch.nn import functional
 
@@ -20,6 +21,7 @@ from bench.onnx_peer import quantise
 from bench.zoo import ZOO
 
 Work = Callable[[], object]
+onnxruntime.disable_telemetry_events()
 
 
 def settled(name: str) -> Any:
@@ -113,18 +115,31 @@ def write_network(name: str) -> None:
     niti("calibrate", "--weights", "model", "--data", "x.npz", "--out", "fixed")
 
 
+@contextlib.contextmanager
+def unless_refused(name: str) -> Iterator[None]:
+    try:
+        yield
+    except (RuntimeError, ValueError) as error:
+        print(f"{name} lacks a peer: {str(error).strip()[-300:]}", flush=True)
+
+
 def write_for_runtimes(name: str) -> list[Path]:
-    """Returns the files for the peers. One that a converter refuses is left out."""
+    """Returns the files for the peers. One that a converter or a runtime refuses is left out."""
     files = [Path("net.onnx"), quantise(Path("net.onnx"), (1, *ZOO[name].shape))]
-    with contextlib.suppress(RuntimeError):
-        files.append(Path(niti("export", "--weights", "fixed", "--out", "int8.tflite")["out"]))
+
+    def add(file: Path) -> None:
+        predictor(file, 1)()
+        files.append(file)
+
+    with unless_refused(name):
+        add(Path(niti("export", "--weights", "fixed", "--out", "int8.tflite")["out"]))
     converter = ROOT / "build/onnx2tf/bin/onnx2tf"
     # It would download this file.
     np.save(
         "calibration_image_sample_data_20x128x128x3_float32.npy",
         np.ones((20, 128, 128, 3), np.float32),
     )
-    with contextlib.suppress(RuntimeError):
+    with unless_refused(name):
         output(
             converter,
             "-i",
@@ -134,8 +149,17 @@ def write_for_runtimes(name: str) -> list[Path]:
             "-n",
             env={"PATH": f"{converter.parent}:{os.environ['PATH']}"},
         )
-        files.append(Path("net_float32.tflite"))
+        add(Path("net_float32.tflite"))
     return files
+
+
+def write_empty() -> Path:
+    """A network that does nothing, whose time is that of calling ONNX Runtime from Python."""
+    x, y = (helper.make_tensor_value_info(name, TensorProto.FLOAT, [1]) for name in "xy")
+    graph = helper.make_graph([helper.make_node("Identity", ["x"], ["y"])], "empty", [x], [y])
+    model = helper.make_model(graph, opset_imports=[helper.make_opsetid("", 17)], ir_version=10)
+    Path("empty.onnx").write_bytes(model.SerializeToString())
+    return Path("empty.onnx")
 
 
 def predictor(file: Path, threads: int) -> Work:
@@ -145,7 +169,6 @@ def predictor(file: Path, threads: int) -> Work:
         (given,) = runner.get_input_details()
         runner.set_tensor(given["index"], np.ones(given["shape"], given["dtype"]))
         return functools.partial(runner.invoke)
-    onnxruntime.disable_telemetry_events()
     options = onnxruntime.SessionOptions()
     options.intra_op_num_threads = threads
     session = onnxruntime.InferenceSession(file, options)

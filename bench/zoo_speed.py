@@ -5,6 +5,7 @@ import statistics
 import tempfile
 from collections.abc import Callable
 from importlib.metadata import version
+from pathlib import Path
 
 import torch
 
@@ -51,18 +52,17 @@ def steps(name: str) -> Row:
 def predictions(name: str) -> Row:
     files = zoo_peers.write_for_runtimes(name)
 
+    calling = median_seconds(zoo_peers.predictor(zoo_peers.write_empty(), 1), SECONDS)
+
+    # A runtime's threads end with it, and so cannot spin while another runs.
+    def seconds(file: Path, threads: int) -> float:
+        whole = median_seconds(zoo_peers.predictor(file, threads), SECONDS)
+        return whole - calling * (file.suffix == ".onnx")
+
     def at(threads: int) -> tuple[float, str]:
-        # A runtime's threads end with it, and so cannot spin while another runs.
-        best = min(
-            files, key=lambda file: median_seconds(zoo_peers.predictor(file, threads), SECONDS)
-        )
-        return ratio(
-            lambda: median_seconds(zoo_peers.predictor(best, threads), SECONDS),
-            threads,
-            "--weights",
-            "fixed",
-            "--predict",
-        ), TITLES[best.name]
+        best = min(files, key=lambda file: seconds(file, threads))
+        flags = ("--weights", "fixed", "--predict")
+        return ratio(lambda: seconds(best, threads), threads, *flags), TITLES[best.name]
 
     found = [at(threads) for threads in THREADS]
     lacking = f" (of {len(files)})" * (len(files) < len(TITLES))

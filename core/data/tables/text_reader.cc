@@ -1,6 +1,7 @@
 #include "core/data/tables/text_reader.h"
 
 #include <algorithm>
+#include <cstring>
 #include <utility>
 
 #include "core/base/error.h"
@@ -27,7 +28,7 @@ TextReader::TextReader(std::unique_ptr<ByteStream> stream, const std::string& en
 bool TextReader::Extend(size_t count) {
   if (!stream_) return false;
   const size_t kept = buffer_.size() - at_;
-  std::shift_left(buffer_.begin(), buffer_.end(), static_cast<ptrdiff_t>(std::exchange(at_, 0)));
+  std::memmove(buffer_.data(), &buffer_[std::exchange(at_, 0)], kept);
   buffer_.resize(kept + count);
   count = stream_->Read(std::span(buffer_).subspan(kept));
   buffer_.resize(kept + count);

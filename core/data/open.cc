@@ -1,6 +1,7 @@
 #include "core/data/open.h"
 
 #include <algorithm>
+#include <chrono>
 #include <filesystem>
 #include <set>
 #include <utility>
@@ -321,8 +322,14 @@ uint64_t DataFingerprint(const std::string& path) {
         .With(fs::last_write_time(file, error).time_since_epoch().count())
         .state;
   };
-  // SQLite writes new rows to a file beside the database.
-  uint64_t sum = stamp(path) + stamp(path + "-wal");
+  // SQLite writes new rows to a log beside the database. Readers see them only once that is synced,
+  // which changes no file's size or time. So a log counts as changed again when it has settled.
+  constexpr std::chrono::seconds kSettlingTime(5);
+  const fs::path log = path + "-wal";
+  const bool is_fresh =
+      fs::file_size(log, error) > 0 && !error &&
+      fs::last_write_time(log, error) + kSettlingTime > std::chrono::file_clock::now();
+  uint64_t sum = stamp(path) + stamp(log) + (is_fresh ? 1 : 0);
   for (fs::recursive_directory_iterator entry(path, error);
        entry != fs::recursive_directory_iterator(); entry.increment(error)) {
     sum += stamp(entry->path());

@@ -63,8 +63,6 @@ class BenchCommand {
   void Run() {
     if (convolutions_ && profiles_) throw InputError("give --convolutions or --profile, not both");
     std::optional<Model> file;
-    if (weights_path_.ends_with(".onnx"))
-      throw InputError(weights_path_, " is ONNX; make a model file of it with 'niti import' first");
     if (!weights_path_.empty()) file = ReadModel(weights_path_);
     if (file && sizing_.describes_data())
       LogWarning("--input-shape and --class-count are not used, since a model file has its own");

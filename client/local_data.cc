@@ -77,7 +77,7 @@ void LocalData::Describe(v1::WorkerInfo& info) const {
   } else {
     info.set_samples(samples_.training.size());
     info.set_evenness(EvennessOf(samples_.training, schema_));
-    info.set_classes(ClassBits(samples_.training, schema_.classes.size()));
+    info.set_classes(ClassBits(samples_.training.ClassCounts(schema_.classes.size())));
     info.clear_summary();
   }
   if (!job_.privacy.is_masked()) return;

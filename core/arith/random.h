@@ -2,7 +2,9 @@
 #define NITI_CORE_ARITH_RANDOM_H_
 
 #include <cstdint>
+#if __has_include(<string_view>)
 #include <string_view>
+#endif
 
 #include "core/arith/bits.h"
 
@@ -47,11 +49,13 @@ struct RandomKey {
     return With(static_cast<uint64_t>(purpose)).With(part);
   }
 
+#if __has_include(<string_view>)  // a microcontroller may have no C++ library
   constexpr RandomKey WithText(std::string_view text) const {
     RandomKey key = With(text.size());
     for (const char c : text) key = key.With(static_cast<uint8_t>(c));
     return key;
   }
+#endif
 
   // 32 bits for an element. Only 32-bit operations, so that it vectorises.
   NITI_INLINE constexpr uint32_t Bits(uint32_t index) const { return BitsOf(index); }

@@ -2,22 +2,19 @@
 #define NITI_CORE_FEDERATION_CLASS_BITS_H_
 
 #include <cstdint>
+#include <span>
 #include <string>
-
-#include "core/nn/dataset.h"
 
 namespace niti {
 
 inline constexpr size_t kMostClassBytes = 32;
 
-// A bit for each class, from the lowest, that is set if the data has it. Empty if they do not fit,
-// or if a sample has no one class.
-inline std::string ClassBits(const Dataset& data, size_t classes) {
-  std::string bits((classes + 7) / 8, '\0');
-  if (bits.empty() || bits.size() > kMostClassBytes) return "";
-  if (std::ranges::count(data.labels, -1) > 0) return "";
-  for (const int32_t label : data.labels)
-    bits[label / 8] = static_cast<char>(bits[label / 8] | 1 << label % 8);
+// A bit for each class, from the lowest, that is set if it has samples. Empty if they do not fit.
+inline std::string ClassBits(std::span<const int64_t> class_counts) {
+  std::string bits((class_counts.size() + 7) / 8, '\0');
+  if (bits.size() > kMostClassBytes) return "";
+  for (size_t i = 0; i < class_counts.size(); ++i)
+    bits[i / 8] = static_cast<char>(bits[i / 8] | (class_counts[i] > 0 ? 1 : 0) << i % 8);
   return bits;
 }
 

@@ -3,7 +3,6 @@
 #include <algorithm>
 #include <cstring>
 
-#include "core/arith/rounding.h"
 #include "core/base/error.h"
 
 namespace niti {
@@ -38,21 +37,11 @@ UpdateLayout::UpdateLayout(const Architecture& architecture, int frozen) {
 Update EncodeUpdate(const UpdateLayout& layout, const Weights& before, const Weights& after,
                     RandomKey key) {
   Update update{std::vector<int8_t>(layout.size), {}};
-  const auto change = [&](int64_t i) {
-    return after.values[layout.offset + i] - before.values[layout.offset + i];
-  };
   int64_t first = 0;
   for (const int64_t size : layout.sizes) {
-    uint32_t largest = 0;
-    for (int64_t i = 0; i < size; ++i) largest = Max(largest, Magnitude(change(first + i)));
-    int shift = 0;
-    while (largest > uint32_t{kMaxCode} << shift) ++shift;
-    const RandomKey tensor_key = key.With(Purpose::kEncode, update.shifts.size());
-    for (int64_t i = 0; i < size; ++i) {
-      update.codes[first + i] = static_cast<int8_t>(
-          RoundingShift(change(first + i), shift, Rounding::kStochastic, tensor_key.Bits(i)));
-    }
-    update.shifts.push_back(shift);
+    const int64_t at = layout.offset + first;
+    update.shifts.push_back(EncodeChange(&before.values[at], &after.values[at], size, key,
+                                         std::ssize(update.shifts), &update.codes[first]));
     first += size;
   }
   return update;
@@ -71,20 +60,13 @@ void CheckUpdate(const UpdateLayout& layout, const Update& update) {
 }
 
 std::string PackCodes(std::span<const int8_t> codes) {
-  std::string bytes;
-  bytes.reserve(CeilDiv<size_t>(5 * codes.size(), 8));
-  uint32_t pending = 0;
-  int bits = 0;
-  for (const int8_t code : codes) {
-    pending |= static_cast<uint32_t>(code + kMaxCode) << bits;
-    for (bits += 5; bits >= 8; bits -= 8, pending >>= 8) bytes += static_cast<char>(pending);
-  }
-  if (bits > 0) bytes += static_cast<char>(pending);
+  std::string bytes(PackedSize(codes.size()), '\0');
+  PackCodes(codes.data(), codes.size(), bytes.data());
   return bytes;
 }
 
 void UnpackCodes(std::string_view bytes, std::span<int8_t> codes) {
-  if (bytes.size() != CeilDiv<size_t>(5 * codes.size(), 8))
+  if (bytes.size() != PackedSize(codes.size()))
     throw InputError(bytes.size(), " bytes do not hold ", codes.size(), " packed codes");
   uint32_t pending = 0;
   int bits = 0;

@@ -7,14 +7,11 @@
 #include <string_view>
 #include <vector>
 
-#include "core/arith/random.h"
+#include "core/arith/codes.h"
 #include "core/nn/architecture.h"
 #include "core/nn/weights.h"
 
 namespace niti {
-
-inline constexpr int kMaxCode = 15;
-inline constexpr int kMaxShift = 5;  // enough for the largest change, 254
 
 // The tensors that train. They are the model's last, and frozen ones never travel.
 struct UpdateLayout {
@@ -39,7 +36,6 @@ Update EncodeUpdate(const UpdateLayout& layout, const Weights& before, const Wei
 // Throws InputError unless the update fits the layout and all of it is in range.
 void CheckUpdate(const UpdateLayout& layout, const Update& update);
 
-// Five bits a code, as code + 15, the lowest bit first.
 std::string PackCodes(std::span<const int8_t> codes);
 
 // Throws InputError unless there are just enough bytes.

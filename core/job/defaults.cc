@@ -251,15 +251,16 @@ Amount Amount::InAll(int64_t holders, int64_t samples, int64_t evenness) {
   return amount;
 }
 
-int64_t EvennessOf(const Dataset& data, const Schema& schema) {
-  if (!schema.task().has_classes() || data.size() == 0) return kMillion;
-  std::vector<int64_t> counts(schema.classes.size());
-  for (const int32_t label : data.labels) ++counts[label];
+int64_t EvennessOf(std::span<const int64_t> class_counts) {
   // The chance that two samples are of one class.
   double alike = 0;
-  for (const int64_t count : counts) alike += static_cast<double>(count * (count - 1));
-  alike /= static_cast<double>(std::max<int64_t>(data.size() * (data.size() - 1), 1));
-  return std::llround(kMillion / std::max(1.0, alike * static_cast<double>(counts.size())));
+  int64_t samples = 0;
+  for (const int64_t count : class_counts) {
+    alike += static_cast<double>(count * (count - 1));
+    samples += count;
+  }
+  alike /= static_cast<double>(std::max<int64_t>(samples * (samples - 1), 1));
+  return std::llround(kMillion / std::max(1.0, alike * static_cast<double>(class_counts.size())));
 }
 
 Job ChooseByAmount(const OpenChoices& open, const Job& job, const Model& model,

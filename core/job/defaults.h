@@ -57,7 +57,10 @@ class Amount {
 
 // In millionths: how many equal classes the data's are worth, over how many there are. That is
 // Simpson's index. It is a million for data with no classes.
-int64_t EvennessOf(const Dataset& data, const Schema& schema);
+int64_t EvennessOf(std::span<const int64_t> class_counts);
+inline int64_t EvennessOf(const Dataset& data, const Schema& schema) {
+  return EvennessOf(data.ClassCounts(schema.task().has_classes() ? schema.classes.size() : 0));
+}
 
 // The job with its open settings chosen. If the amount is not known they stay as release 0.1 had
 // them, so its workers see nothing new.

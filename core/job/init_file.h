@@ -30,6 +30,8 @@ struct InitFile {
   // Unless the job's task is one that the user gave, an ONNX file's outputs decide its own. Throws
   // InputError.
   explicit InitFile(const Job& job, bool has_task = false, const Quantiser& quantiser = nullptr);
+  explicit InitFile(const Model& model)
+      : spec(model.architecture.model()), earlier(model), pretrained(IsPretrained(spec)) {}
 
   ModelSpec spec;
   std::optional<Model> earlier;  // a niti model, or one from ONNX

@@ -12,18 +12,6 @@ bool Augments(const Recipe& recipe) { return recipe.crop > 0 || recipe.flip || r
 
 }  // namespace
 
-void CopyMoved(const int8_t* from, const Shape& shape, int dy, int dx, bool flip, int8_t* to) {
-  const int64_t channels = shape.channels;
-  for (int y = 0; y < shape.height; ++y) {
-    const int8_t* line = from + channels * shape.width * Clamp(y + dy, 0, shape.height - 1);
-    for (int x = 0; x < shape.width; ++x) {
-      const int8_t* pixel =
-          line + channels * Clamp((flip ? shape.width - 1 - x : x) + dx, 0, shape.width - 1);
-      for (int64_t c = 0; c < channels; ++c) *to++ = pixel[c];
-    }
-  }
-}
-
 BatchLoader::BatchLoader(const Dataset& data, const Objective& objective, const Recipe& recipe,
                          RandomKey key, int64_t steps)
     : data_(data), objective_(objective), recipe_(recipe), key_(key) {
@@ -49,17 +37,10 @@ void BatchLoader::Assemble(int64_t step, Batch& batch) {
   if (!Augments(recipe_)) return;
   batch.rows.clear();
   const int64_t size = data_.shape.size();
-  const RandomKey key = key_.With(Purpose::kAugment, step);
-  const uint32_t time_axis = data_.shape.height > 1 ? 0 : 1;
+  const AugmentationLimits limits{recipe_.crop, recipe_.shift, recipe_.flip};
   for (uint32_t n = 0; n < count; ++n) {
-    const auto offset = [&](uint32_t axis) {
-      const int most = recipe_.crop + (axis == time_axis ? recipe_.shift : 0);
-      return static_cast<int>(key.Below(3 * n + axis, 2 * most + 1)) - most;
-    };
-    const Augmentation move{offset(0), offset(1), recipe_.flip && key.Below(3 * n + 2, 2) == 1,
-                            data_.shape};
-    CopyMoved(data_.sample(order_[first + n]), data_.shape, move.dy, move.dx, move.flip,
-              &batch.values[n * size]);
+    const Augmentation move = limits.Draw(data_.shape, key_, step, n);
+    CopyMoved(data_.sample(order_[first + n]), move, &batch.values[n * size]);
     objective_.Augment(move, batch.targets.shape, batch.targets.of(n));
   }
 }

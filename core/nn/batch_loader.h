@@ -44,9 +44,6 @@ class BatchLoader {
   std::thread thread_;
 };
 
-// Copies an image moved by (dy, dx), its edges repeated, and then mirrored if `flip`.
-void CopyMoved(const int8_t* from, const Shape& shape, int dy, int dx, bool flip, int8_t* to);
-
 }  // namespace niti
 
 #endif  // NITI_CORE_NN_BATCH_LOADER_H_

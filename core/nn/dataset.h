@@ -48,6 +48,16 @@ struct Dataset {
 
   int exponent(int64_t n) const { return exponents ? (*exponents)[rows[n]] : kInputExponent; }
 
+  // The samples in each class. Empty if a sample has no one class.
+  std::vector<int64_t> ClassCounts(size_t classes) const {
+    std::vector<int64_t> counts(classes);
+    for (const int32_t label : labels) {
+      if (static_cast<size_t>(label) >= classes) return {};
+      ++counts[label];
+    }
+    return counts;
+  }
+
   // Makes a batch of these samples.
   void Gather(std::span<const uint32_t> samples, Batch& batch) const {
     batch.values.clear();

@@ -4,20 +4,13 @@
 #include <cstdint>
 #include <vector>
 
-#include "core/arith/rounding.h"
-#include "core/arith/update.h"
+#include "core/arith/schedule.h"
 
 namespace niti {
 
 enum class Initialisation : uint8_t { kUniform, kNormal };
 
 enum class Optimiser : uint8_t { kSgd, kAdaptive };
-
-// The paper's m_u, from an epoch or round (counted from 0) onward.
-struct UpdateBits {
-  int from = 0;
-  int bits = 4;
-};
 
 // How a network trains. The defaults are the tuned recipe.
 struct Recipe {
@@ -45,22 +38,7 @@ struct Recipe {
 // The paper's best settings.
 Recipe PaperRecipe();
 
-// A step's place in a run that is made of equal periods: epochs alone, rounds in a fleet.
-struct Position {
-  int64_t period = 0;
-  int64_t periods = 1;
-  int64_t step = 0;
-  int64_t steps = 1;
-};
-
-// The learning rate in millionths.
-int64_t RateAt(const Recipe& recipe, const Position& position);
-
-// The update of one step at a share of the rate, without its key.
-UpdateRule RuleAt(const Recipe& recipe, const Position& position, int64_t share = kMillion);
-
-// The share of the way, with 16 fraction bits, that FedProx pulls a weight back in one step.
-int32_t ProximalShareAt(const Recipe& recipe, const Position& position);
+RateSchedule ScheduleOf(const Recipe& recipe, int64_t period);
 
 }  // namespace niti
 

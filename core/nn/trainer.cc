@@ -4,27 +4,23 @@
 #include <array>
 #include <numeric>
 
+#include "core/arith/codes.h"
 #include "core/base/error.h"
 
 namespace niti {
 namespace {
 
-// How many bits rarer each class is than the commonest, counting one more sample in each.
 std::vector<int32_t> Penalties(const Dataset& data, int classes, int64_t strength) {
-  std::vector<uint64_t> counts(classes, 1);
-  for (const int32_t label : data.labels) ++counts[label];
-  const int64_t most = Log2(std::ranges::max(counts));
+  const std::vector<int64_t> counts = data.ClassCounts(classes);
+  const int64_t commonest = std::ranges::max(counts);
   std::vector<int32_t> penalties(classes);
-  for (int i = 0; i < classes; ++i)
-    penalties[i] = static_cast<int32_t>((most - Log2(counts[i])) * strength / kMillion);
+  for (int i = 0; i < classes; ++i) penalties[i] = PenaltyOf(counts[i], commonest, strength);
   return penalties;
 }
 
-// Carries start at random, which makes every rounding unbiased.
 std::vector<uint8_t> FirstCarries(RandomKey key, size_t tensor, int64_t size) {
-  const RandomKey own = key.With(Purpose::kCarry, tensor);
   std::vector<uint8_t> carries(size);
-  for (uint32_t i = 0; i < carries.size(); ++i) carries[i] = static_cast<uint8_t>(own.Bits(i));
+  WriteFirstCarries(key, tensor, size, carries.data());
   return carries;
 }
 
@@ -86,11 +82,12 @@ void Trainer::TakeStep(const Dataset& data, const Batch& batch, const Position& 
   CompiledGraph& compiled = network_.compiled();
   const Batch& features = backbone_->Features(data, batch);
   if (values.labels) compiled.Write(values.labels, batch.labels);
+  const RateSchedule schedule = ScheduleOf(recipe_, position.period);
   network_.Forward(AlignExponents(features) ? aligned_ : features,
                    {.key = key,
-                    .rule = RuleAt(recipe_, position),
-                    .pretrained_rule = RuleAt(recipe_, position, recipe_.pretrained_rate),
-                    .proximal_share = ProximalShareAt(recipe_, position)});
+                    .rule = schedule.RuleAt(position),
+                    .pretrained_rule = schedule.RuleAt(position, recipe_.pretrained_rate),
+                    .proximal_share = schedule.ProximalShareAt(position)});
   if (const HostLoss* loss = network_.architecture().objective().host_loss()) {
     const OutputGradient gradient =
         loss->Gradient(batch, network_.ReadOutputs(), key.With(Purpose::kLoss), metric_sums_);
@@ -158,7 +155,7 @@ std::vector<int32_t> Trainer::FineChange(const Weights& before, const Weights& a
     const std::vector<uint8_t> last =
         parameter.carries ? network_.compiled().Read<uint8_t>(parameter.carries) : first;
     for (int64_t i = 0, at = tensors[tensor].offset; i < size; ++i, ++at)
-      change.push_back((after.values[at] - before.values[at]) * 256 + last[i] - first[i]);
+      change.push_back(FineChangeOf(before.values[at], after.values[at], first[i], last[i]));
   }
   return change;
 }

@@ -16,8 +16,13 @@ void RunPlan(const Plan& plan, Phase phase, const StepState& step, void* arena) 
     if (planned.node.phase != phase) continue;
     KernelCall call{planned.node, step, {}, planned.kernel_state};
     for (int slot = 0; slot < kSlots; ++slot) {
-      if (const ValueId id = planned.node.operands[slot])
-        call.operands[slot] = OperandIn(arena, plan.values[id.index]);
+      const ValueId id = planned.node.operands[slot];
+      if (!id) continue;
+      const bool is_weights = id.index < plan.weight_count;
+      Operand& operand = call.operands[slot];
+      operand =
+          OperandIn(is_weights ? const_cast<void*>(plan.weights) : arena, plan.values[id.index]);
+      if (is_weights) operand.fixed_exponent = *operand.exponents;
     }
     planned.kernel(call);
   }

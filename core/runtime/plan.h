@@ -36,6 +36,10 @@ struct Plan {
   const PlannedNode* nodes = nullptr;
   int node_count = 0;
   const PlannedValue* values = nullptr;
+  // So many of the first values have their places in `weights`, and not in the arena. Each has its
+  // fixed exponent there too. A plan can then run on any copy of them.
+  int weight_count = 0;
+  const void* weights = nullptr;
 };
 
 Operand OperandIn(void* arena, const PlannedValue& value);

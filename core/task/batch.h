@@ -8,6 +8,7 @@
 
 #include "core/arith/boxes.h"
 #include "core/base/shape.h"
+#include "core/runtime/augmentation.h"
 
 namespace niti {
 
@@ -72,15 +73,6 @@ struct BatchOutputs {
   OutputMap map(int64_t n) const {
     return {of(n).data(), exponents[n], shape.height, shape.width, shape.channels};
   }
-};
-
-// How augmentation moved a sample: pixel (y, x) came from (y + dy, x + dx), with the edges
-// repeated, and then the image was mirrored if `flip`.
-struct Augmentation {
-  int dy = 0;
-  int dx = 0;
-  bool flip = false;
-  Shape input;
 };
 
 }  // namespace niti

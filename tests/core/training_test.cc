@@ -189,7 +189,7 @@ TEST(Batches, APassHasEverySampleOnceAndAShortLastBatch) {
 TEST(Batches, CropsRepeatTheEdgeAndFlipsMirror) {
   const std::array<int8_t, 6> image = {1, 2, 3, 4, 5, 6};
   std::array<int8_t, 6> moved{};
-  CopyMoved(image.data(), {2, 3, 1}, 1, -1, true, moved.data());
+  CopyMoved(image.data(), {1, -1, true, {2, 3, 1}}, moved.data());
   EXPECT_THAT(moved, testing::ElementsAre(5, 4, 4, 5, 4, 4));
 }
 

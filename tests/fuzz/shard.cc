@@ -20,7 +20,8 @@ void Decode(std::string_view bytes) {
   const std::string message(bytes.substr(1));
   if (v1::JobOffer offer; bytes[0] == 'J' && offer.ParseFromString(message)) {
     const Job job = JobOf(offer);
-    RuleAt(job.recipe, {job.rounds - 1, job.rounds, 0, job.StepsFor(kMaxSamples)});
+    ScheduleOf(job.recipe, job.rounds - 1)
+        .RuleAt({job.rounds - 1, job.rounds, 0, job.StepsFor(kMaxSamples)});
     if (SettingsOf(ParseJob(SettingsOf(job))) != SettingsOf(job)) std::abort();
   } else if (v1::Shard shard; shard.ParseFromString(message)) {
     std::vector<int8_t> held(500, 1);

@@ -24,7 +24,7 @@ from bench.common import (
     watch,
 )
 
-WORKERS, ROUNDS = 10, 15
+WORKERS, ROUNDS = 10, 10
 Figures = dict[str, float]
 
 

@@ -19,7 +19,8 @@ inline constexpr int kMaxShift = 5;  // enough for the largest change, 254
 constexpr int EncodeChange(const int8_t* before, const int8_t* after, uint32_t size, RandomKey key,
                            int tensor, int8_t* codes) {
   uint32_t largest = 0;
-  for (uint32_t i = 0; i < size; ++i) largest = Max(largest, Magnitude(after[i] - before[i]));
+  for (uint32_t i = 0; i < size; ++i)
+    largest = Max(largest, Magnitude(int32_t{after[i] - before[i]}));
   int shift = 0;
   while (largest > uint32_t{kMaxCode} << shift) ++shift;
   const RandomKey own = key.With(Purpose::kEncode, tensor);

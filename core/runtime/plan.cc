@@ -2,6 +2,24 @@
 
 namespace niti {
 
+namespace {
+
+void RunNode(const Plan& plan, const PlannedNode& planned, const StepState& step, void* arena) {
+  KernelCall call{planned.node, step, {}, planned.kernel_state};
+  for (int slot = 0; slot < kSlots; ++slot) {
+    const ValueId id = planned.node.operands[slot];
+    if (!id) continue;
+    const bool is_weights = id.index < plan.weight_count;
+    Operand& operand = call.operands[slot];
+    operand =
+        OperandIn(is_weights ? const_cast<void*>(plan.weights) : arena, plan.values[id.index]);
+    if (is_weights) operand.fixed_exponent = *operand.exponents;
+  }
+  planned.kernel(call);
+}
+
+}  // namespace
+
 Operand OperandIn(void* arena, const PlannedValue& value) {
   char* const base = static_cast<char*>(arena);
   void* const data =
@@ -12,19 +30,13 @@ Operand OperandIn(void* arena, const PlannedValue& value) {
 
 void RunPlan(const Plan& plan, Phase phase, const StepState& step, void* arena) {
   for (int i = 0; i < plan.node_count; ++i) {
-    const PlannedNode& planned = plan.nodes[i];
-    if (planned.node.phase != phase) continue;
-    KernelCall call{planned.node, step, {}, planned.kernel_state};
-    for (int slot = 0; slot < kSlots; ++slot) {
-      const ValueId id = planned.node.operands[slot];
-      if (!id) continue;
-      const bool is_weights = id.index < plan.weight_count;
-      Operand& operand = call.operands[slot];
-      operand =
-          OperandIn(is_weights ? const_cast<void*>(plan.weights) : arena, plan.values[id.index]);
-      if (is_weights) operand.fixed_exponent = *operand.exponents;
+    if (plan.make_node != nullptr) {
+      PlannedNode made;
+      plan.make_node(i, made);
+      if (made.node.phase == phase) RunNode(plan, made, step, arena);
+    } else if (plan.nodes[i].node.phase == phase) {
+      RunNode(plan, plan.nodes[i], step, arena);
     }
-    planned.kernel(call);
   }
 }
 

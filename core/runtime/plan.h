@@ -40,6 +40,9 @@ struct Plan {
   // fixed exponent there too. A plan can then run on any copy of them.
   int weight_count = 0;
   const void* weights = nullptr;
+  // In place of `nodes`: sets what one has besides the defaults. As code, that takes far less
+  // flash.
+  void (*make_node)(int index, PlannedNode& node) = nullptr;
 };
 
 Operand OperandIn(void* arena, const PlannedValue& value);

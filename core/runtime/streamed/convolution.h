@@ -3,11 +3,14 @@
 
 #include <cstdint>
 
-#include "core/runtime/call.h"
+#include "core/runtime/streamed/panel.h"
+#include "core/runtime/streamed/stream.h"
+
+// The convolutions that read their weights where they are.
 
 namespace niti::streamed {
 
-// What both kinds of convolution have.
+// What they all have.
 struct ConvOperands {
   // The places of a window, along one axis, that are not in the padding.
   struct Span {
@@ -21,6 +24,11 @@ struct ConvOperands {
   }
 
   int Exponent(int sample) const { return input.exponents[sample] + weights.exponent; }
+
+  const int8_t* PixelAt(int sample, int y, int x) const {
+    const Shape& own = shape.input;
+    return input.data + ((sample * own.height + y) * own.width + x) * own.channels;
+  }
 
   Span Rows(int y) const {
     const int start = y * shape.window.stride_y - shape.window.pad_y;
@@ -43,6 +51,7 @@ struct ConvOperands {
   Parameter bias;
 };
 
+// For weights that are used too seldom to pack, as a dense layer's are in prediction.
 struct Convolution : ConvOperands {
   // So many filters' sums fit the registers of a Cortex-M.
   static constexpr int kTile = 8;
@@ -53,15 +62,13 @@ struct Convolution : ConvOperands {
     FillBias(run, to);
     const Span rows = Rows(run.y);
     const Span columns = Columns(run.x);
-    const int channels = shape.input.channels;
     const int depth = shape.group_inputs();
     const int share = shape.group_filters();
     // With one group, a row of the window is one stretch of the input and of the weights.
     const int places = shape.groups == 1 ? columns.end - columns.first : 1;
     for (int y = rows.first; y < rows.end; ++y) {
       for (int x = columns.first; x < columns.end; x += places) {
-        const int pixel = (rows.start + y) * shape.input.width + columns.start + x;
-        const int8_t* from = input.data + pixel * channels;
+        const int8_t* from = PixelAt(run.sample, rows.start + y, columns.start + x);
         const int8_t* row = weights.data + (y * shape.window.width + x) * depth * shape.filters;
         for (int done = 0; done < run.count;) {
           const int filter = run.first + done;
@@ -104,16 +111,40 @@ struct DepthwiseConvolution : ConvOperands {
     const Window& window = shape.window;
     const int top = Rows(run.y).start;
     const int left = Columns(run.x).start;
-    const int channels = shape.filters;
-    const int count = run.count;
     for (int y = 0, line = top; y < window.height; ++y, line += window.dilation_y) {
       if (line < 0 || line >= shape.input.height) continue;
       for (int x = 0, column = left; x < window.width; ++x, column += window.dilation_x) {
         if (column < 0 || column >= shape.input.width) continue;
-        const int pixel = line * shape.input.width + column;
-        const int8_t* from = input.data + pixel * channels + run.first;
-        const int8_t* row = weights.data + (y * shape.window.width + x) * channels + run.first;
-        for (int i = 0; i < count; ++i) to[i] += from[i] * row[i];
+        isa::AddEachProduct(PixelAt(run.sample, line, column) + run.first,
+                            weights.data + (y * window.width + x) * shape.filters + run.first,
+                            run.count, to);
+      }
+    }
+  }
+};
+
+struct DepthwiseBackward : ConvOperands {
+  static DepthwiseBackward Of(const KernelCall& call) { return {From(call)}; }
+
+  // Along one axis: the window that has a pixel this far from the first window's place, or -1.
+  static int WindowAt(int distance, int stride, int windows) {
+    return distance >= 0 && distance % stride == 0 && distance / stride < windows
+               ? distance / stride
+               : -1;
+  }
+
+  void Fill(const ChannelRun& run, int32_t* to) const {
+    FillBias(run, to);
+    const Window& w = shape.window;
+    for (int y = 0; y < w.height; ++y) {
+      const int line = WindowAt(run.y + w.pad_y - y * w.dilation_y, w.stride_y, input.shape.height);
+      for (int x = 0; line >= 0 && x < w.width; ++x) {
+        const int column =
+            WindowAt(run.x + w.pad_x - x * w.dilation_x, w.stride_x, input.shape.width);
+        if (column < 0) continue;
+        isa::AddEachProduct(
+            input.data + IndexOf({run.sample, line, column, run.first, run.count}, input.shape),
+            weights.data + (y * w.width + x) * shape.filters + run.first, run.count, to);
       }
     }
   }

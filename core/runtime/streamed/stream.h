@@ -5,11 +5,13 @@
 
 #include "core/runtime/call.h"
 
-// The streamed kernels predict one sample in as little memory as they can, for microcontrollers.
-// An operation makes a few accumulators at a time, on the stack, and they go straight to int8.
-// An operation is a struct like those of pixelwise.h.
+// The streamed kernels work in as little memory as they can, for microcontrollers. An operation
+// makes a few accumulators at a time, on the stack, and they go straight to int8. An operation is a
+// struct like those of pixelwise.h. A batch is one sample, or else all of it has one exponent.
 
 namespace niti::streamed {
+
+inline constexpr int kLongestRun = 32;
 
 // An element-wise function that acts on a node's accumulators once they are scaled. It is the
 // kernel's state, and its arguments are the node's.
@@ -31,26 +33,48 @@ inline constexpr Function kFunction = {
 
 // An operation, with its type hidden so that all share one copy of the code that follows them.
 struct Source {
-  const void* operation;
-  void (*fill)(const void* operation, const ChannelRun& run, int32_t* to);
+  void* operation;
+  // Makes the run that has this number, in room for kLongestRun. A run may be empty.
+  ChannelRun (*fill)(void* operation, const Shape& shape, int number, int32_t* to);
   int exponent;
+  int runs;
+  // The runs are made in so many sweeps, each of which is spread over them all. The first then
+  // finds about the largest values, and few runs are made twice.
+  int sweeps;
 };
 
-// Stores the accumulators if the node does not requantize.
+inline constexpr int kMostSweeps = 7;
+
+// Stores the accumulators if the node has no int8 output.
 void Stream(const Source& source, const KernelCall& call);
+
+// The runs of a batch, in the order of its values.
+ChannelRun RunAt(const Shape& shape, int number);
+inline int RunCount(const Shape& shape, int batch) {
+  return batch * shape.height * shape.width * CeilDiv(shape.channels, kLongestRun);
+}
+
+// That of a run's first value in its batch.
+inline int IndexOf(const ChannelRun& run, const Shape& shape) {
+  return ((run.sample * shape.height + run.y) * shape.width + run.x) * shape.channels + run.first;
+}
 
 template <typename Operation>
 void Run(const KernelCall& call) {
-  const Operation operation = Operation::Of(call);
-  const auto fill = [](const void* own, const ChannelRun& run, int32_t* to) {
+  Operation operation = Operation::Of(call);
+  const auto fill = [](void* own, const Shape& shape, int number, int32_t* to) {
+    const ChannelRun run = RunAt(shape, number);
     static_cast<const Operation*>(own)->Fill(run, to);
+    return run;
   };
-  Stream({&operation, fill, operation.Exponent(0)}, call);
+  const int runs = RunCount(call.node.shape, call.step.batch);
+  Stream({&operation, fill, operation.Exponent(0), runs, kMostSweeps}, call);
 }
 
-// These two have no accumulators. The pool keeps no indices.
+// These have no accumulators. The pool keeps indices only if its node has them.
 void MaxPool(const KernelCall& call);
-void Relu(const KernelCall& call);
+void MaxPoolBackward(const KernelCall& call);
+void ReluBackward(const KernelCall& call);
 
 }  // namespace niti::streamed
 

@@ -7,11 +7,16 @@
 
 namespace niti {
 
-FrozenBackbone::FrozenBackbone(Backend& backend, const Architecture& architecture, int frozen)
-    : rest_(Whole(architecture)) {
-  if (architecture.KeptApart(frozen) == 0) return;
+Part PartAfterBackbone(const Architecture& architecture, int frozen) {
+  Part rest = Whole(architecture);
+  if (architecture.KeptApart(frozen) == 0) return rest;
   const int trains = architecture.tensors()[architecture.FirstTrainable(frozen)].layer;
-  rest_.first = LastCutBefore(architecture.layers(), trains) + 1;
+  rest.first = LastCutBefore(architecture.layers(), trains) + 1;
+  return rest;
+}
+
+FrozenBackbone::FrozenBackbone(Backend& backend, const Architecture& architecture, int frozen)
+    : rest_(PartAfterBackbone(architecture, frozen)) {
   if (rest_.first == 0) return;
   size_ = architecture.layers()[rest_.first - 1].output.size();
   network_ = std::make_unique<Network>(

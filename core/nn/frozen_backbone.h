@@ -8,6 +8,8 @@
 
 namespace niti {
 
+Part PartAfterBackbone(const Architecture& architecture, int frozen);
+
 // The frozen layers at the start of a network. They run as in prediction, so their output for a
 // sample never changes, and is kept in the data's cache. It is empty if the numerics has none.
 class FrozenBackbone {

@@ -13,6 +13,7 @@
 #include "core/data/folder.h"
 #include "core/export/cpp/write_folder.h"
 #include "core/export/tflite/export.h"
+#include "core/job/defaults.h"
 #include "core/model/calibration/samples.h"
 #include "core/model/onnx_export.h"
 #include "core/nn/choose_backend.h"
@@ -101,6 +102,27 @@ void WarnOfLoss(const OutputAgreement& agreement) {
     LogWarning("the result is far from the model; score it before you rely on it");
 }
 
+// What the settings leave open is as in a job that starts from the model.
+DeviceTraining TrainingFor(const Model& model, const Settings& settings) {
+  Settings given;
+  for (const JobKey& key : JobKeys()) {
+    if (IsAboutTraining(key) && settings.contains(key.name))
+      given[key.name] = settings.at(key.name);
+  }
+  Settings of_job = given;
+  of_job["init"] = "the model";
+  const Job job = ParseJob(ChooseByKind(of_job, true, InitFile(model), model.schema, {}).settings);
+  const Settings all = SettingsOf(job);
+  for (const char* key : {"batch", "freeze"}) given[key] = all.at(key);
+  given["optimiser"] = job.recipe.optimiser == Optimiser::kAdaptive ? "adaptive" : "sgd";
+  std::string file = "# For --job: the settings that this firmware was exported with.\n";
+  for (const auto& [key, value] : given)
+    file += Concat(key, " = ", nlohmann::json(value).dump(), "\n");
+  if (model.ranges.are_fixed)
+    LogWarning("fixed scales do not outlast training, so this export predicts without them");
+  return {job.recipe, job.seed, file};
+}
+
 }  // namespace
 
 FileFormat ExportOptions::Check() const {
@@ -109,6 +131,8 @@ FileFormat ExportOptions::Check() const {
   if (chosen != FileFormat::kCpp) {
     if (std::error_code missing; !format && std::filesystem::is_directory(out, missing))
       throw InputError(out, " is a folder; name a file, or end the name in a slash for C++");
+    if (trainable)
+      throw InputError("only the format cpp can train; end the name of --out in a slash");
     CheckOutsideData(out, calibration.place.path);
     // Only a warning, since a variable such as NITI_STRIDE may be set for other commands.
     if (!device.are_usual())
@@ -118,6 +142,9 @@ FileFormat ExportOptions::Check() const {
                  out.substr(0, out.find_last_not_of('/') + 1), missing)) {
     throw InputError("the format cpp is a folder, and ", out, " is a file");
   }
+  if (trainable && !calibration.place.empty())
+    throw InputError(
+        "fixed scales do not outlast training; give --trainable or --calibrate, not both");
   return chosen;
 }
 
@@ -152,7 +179,9 @@ ExportReport Export(const Model& model, FileFormat format, const ExportOptions& 
                          : ", or have a fleet measure them with 'niti submit --evaluate'");
   }
   if (backend || options.fixes_scales) converted.ranges.are_fixed = true;
-  report.exported = Converted(converted, format, options.device);
+  DeviceOptions device = options.device;
+  if (options.trainable) device.training = TrainingFor(model, options.settings);
+  report.exported = Converted(converted, format, device);
   if (backend) {
     report.agreement = MeasureAgreement(*backend, model, converted, format, samples);
     WarnOfLoss(*report.agreement);
@@ -173,6 +202,13 @@ nlohmann::json ToJson(const ExportReport& report) {
                          {"multiply_adds", report.multiply_adds},
                          {"caller_must", report.exported.caller_steps},
                          {"constants", report.exported.constants}};
+  if (const std::optional<TrainingSizes>& sizes = report.exported.training) {
+    json.update({{"batch", sizes->batch},
+                 {"freeze", sizes->freeze},
+                 {"trainable_parameters", sizes->weights},
+                 {"arena_bytes", sizes->arena_bytes},
+                 {"slot_bytes", sizes->slot_bytes}});
+  }
   if (const std::optional<OutputAgreement>& agreement = report.agreement) {
     json.update({{"samples", agreement->samples}, {"output_error", agreement->error}});
     if (agreement->same_answers) json["agreement"] = *agreement->same_answers;

@@ -9,6 +9,7 @@
 #include "core/data/open.h"
 #include "core/export/agreement.h"
 #include "core/export/cpp/export.h"
+#include "core/job/job.h"
 
 namespace niti {
 
@@ -25,11 +26,18 @@ struct ExportOptions {
   // It gives the int8 formats their ranges, and fixes the scales of niti's own.
   CalibrationData calibration;
   bool fixes_scales = false;  // even with no data, by the ranges that the model has
-  DeviceOptions device;
+  DeviceOptions device;       // without its `training`, which these two decide
+  bool trainable = false;
+  Settings settings;  // of the job that it is to train for
 
   // Throws InputError unless the export could be written. Called before the model is fetched.
   FileFormat Check() const;
 };
+
+// Whether it is one of the job's settings that an export which trains takes.
+inline bool IsAboutTraining(const JobKey& key) {
+  return key.group == KeyGroup::kTraining && key.reach == Reach::kWorkers;
+}
 
 struct ExportReport {
   FileFormat format;

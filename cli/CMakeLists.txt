@@ -3,7 +3,7 @@ target_compile_definitions(niti_command PRIVATE NITI_VERSION="${PROJECT_VERSION}
 
 add_executable(niti
   aggregator.cc backup.cc bench.cc calibrate.cc certs.cc convolution_bench.cc devices.cc doctor.cc
-  eval.cc description.cc exhaustion.cc export.cc export_report.cc flags.cc
+  encode.cc eval.cc description.cc exhaustion.cc export.cc export_report.cc flags.cc
   hosting.cc import.cc inspect.cc job_table.cc jobs.cc main.cc
   models.cc output.cc partition.cc predict.cc profiler.cc relay.cc shown_defaults.cc signals.cc
   simulate.cc sizing_flags.cc status.cc submit.cc train.cc worker.cc)

@@ -13,6 +13,7 @@ void AddCalibrate(Command& root);
 void AddCerts(Command& root);
 void AddDevices(Command& root);
 void AddDoctor(Command& root);
+void AddEncode(Command& root);
 void AddEval(Command& root);
 void AddExport(Command& root);
 void AddImport(Command& root);

@@ -41,6 +41,10 @@ class ExportCommand {
     command.Number("pcm-rate", device.pcm_rate, kLeastPcmRate, kMostPcmRate,
                    "Samples a second from the microphone [the model's]");
     AddEventFlags(command, device.events);
+    command.Group(
+        "For cpp that trains (these default to the job's, or to those that suit the model)");
+    command.Switch("trainable", options_.trainable, "Add training, on a board alone or in a fleet");
+    job_flags_.AddSome(command, IsAboutTraining);
     AddReadFlags(command, calibration.reading, true);
     AddBackendFlags(command, calibration.backend);
   }
@@ -56,6 +60,10 @@ class ExportCommand {
     CheckDistinct(options_.out, options_.calibration.place.path);
     options_.device.stride = static_cast<int>(stride_);
     const FileFormat format = options_.Check();
+    options_.settings = job_flags_.Given();
+    // Only a warning, since a variable such as NITI_BATCH may be set for other commands.
+    if (!options_.trainable && !options_.settings.empty())
+      LogWarning("only an export with --trainable takes a job's settings");
     Model model = Read();
     ExportAndReport(std::move(model), format, options_, json_ ? result_ : nlohmann::json());
   }
@@ -70,6 +78,7 @@ class ExportCommand {
     CheckNotOfAnotherJob(folder);
     const JobState stored = JobDatabase::Read(folder, version_);
     Tell(stored.job_id, stored.rounds);
+    options_.settings.insert(stored.settings.begin(), stored.settings.end());
     return ModelOf(stored, folder);
   }
 
@@ -93,6 +102,7 @@ class ExportCommand {
     const v1::ModelFile file =
         Explained(uplink.endpoint(), [&] { return uplink.FetchModel(request); });
     Tell(file.job_id(), file.round());
+    options_.settings.insert(file.settings().begin(), file.settings().end());
     const std::string source = "the aggregator's model";
     return DecodeModel(DecodeSafetensors(file.bytes(), source), source);
   }
@@ -108,6 +118,7 @@ class ExportCommand {
   std::string job_;
   VersionChoice version_;
   ExportOptions options_;
+  JobFlags job_flags_;
   int64_t stride_ = 0;
   bool json_ = false;
   nlohmann::json result_ = nlohmann::json::object();

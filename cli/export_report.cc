@@ -34,6 +34,12 @@ void PrintReport(const ExportReport& report) {
                        is_cpp ? ", with the stack" : " for activations, and the runtime's own")},
         {"multiply-adds", Concat(report.multiply_adds, " for a sample")}};
   }
+  if (const std::optional<TrainingSizes>& sizes = exported.training) {
+    rows.push_back({"training", Concat(Counted(sizes->weights, "weight"), ", with --batch ",
+                                       sizes->batch, " --freeze ", sizes->freeze)});
+    rows.push_back({"arena", FormatBytes(sizes->arena_bytes) + " of that RAM"});
+    rows.push_back({"storage", Concat("two slots of ", FormatBytes(sizes->slot_bytes))});
+  }
   if (report.agreement) rows.push_back({"agreement", AgreementText(*report.agreement)});
   if (const auto flagged = report.agreement.value_or(OutputAgreement()).flagged) {
     rows.push_back({"flagged", Concat(Counted((*flagged)[1], "sample"), ", where the model flags ",

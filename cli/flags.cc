@@ -47,6 +47,13 @@ void JobFlags::AddLive(Command& command) {
   }
 }
 
+void JobFlags::AddSome(Command& command, bool (*wanted)(const JobKey&)) {
+  command.Text("job", "FILE", file_, "A TOML file of settings, whose keys are the flags below");
+  for (const JobKey& key : JobKeys()) {
+    if (wanted(key)) AddKey(command, key);
+  }
+}
+
 void JobFlags::AddKey(Command& command, const JobKey& key) {
   command.Parsed(key.name, key.value_name, key.help, [this, &key](const std::string& text) {
     Job checked;

@@ -22,6 +22,8 @@ class JobFlags {
   void Add(Command& command, std::initializer_list<KeyGroup> groups);
   // Only those that may change while a job runs.
   void AddLive(Command& command);
+  // Only those that `wanted` accepts, with no heading of their own.
+  void AddSome(Command& command, bool (*wanted)(const JobKey&));
   Settings Given() const;
 
  private:

@@ -16,8 +16,8 @@ int main(int argc, char** argv) {
           niti::AddWorker,  niti::AddRelay,    niti::AddSubmit,    niti::AddJobs,
           niti::AddStatus,  niti::AddDevices,  niti::AddBackup,    niti::AddEval,
           niti::AddPredict, niti::AddImport,   niti::AddCalibrate, niti::AddExport,
-          niti::AddInspect, niti::AddModels,   niti::AddBench,     niti::AddDoctor,
-          niti::AddCerts}) {
+          niti::AddEncode,  niti::AddInspect,  niti::AddModels,    niti::AddBench,
+          niti::AddDoctor,  niti::AddCerts}) {
       add(root);
     }
   });

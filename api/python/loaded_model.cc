@@ -112,6 +112,8 @@ std::string LoadedModel::Save(const std::string& path, const DataPlace& calibrat
     given.Take(key.name, device.events,
                [&](const std::string& text) { return key.Set(device.events, text); });
   }
+  given.Take("trainable", options.trainable, ParseSwitch);
+  if (options.trainable) options.settings = given.TakeJob({KeyGroup::kTraining});
   options.calibration = {calibration, given.TakeReading({"label-column", "ignore-columns"}),
                          backend_};
   options.calibration.reading.stop = stop;

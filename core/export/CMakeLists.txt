@@ -7,7 +7,8 @@ niti_embed(niti_export cpp_templates.inc ${templates})
 
 # What an exported folder of C++ may need of this tree.
 set(patterns arith/*.h arith/elementwise/*.h base/geometry.h device/*.h dsp/mel_frame.* dsp/sine.h
-  runtime/*.h runtime/plan.cc runtime/kernels/requantize.cc runtime/streamed/*)
+  firmware/*.h firmware/*.cc runtime/*.h runtime/plan.cc runtime/kernels/*.cc runtime/streamed/*.h
+  runtime/streamed/*.cc runtime/streamed/isa/*.h)
 list(TRANSFORM patterns PREPEND ${PROJECT_SOURCE_DIR}/core/)
 file(GLOB runtime CONFIGURE_DEPENDS ${patterns})
 niti_embed(niti_export cpp_runtime.inc WHOLE_PATHS ${runtime} ${PROJECT_SOURCE_DIR}/LICENSE)

@@ -3,12 +3,22 @@
 
 #include <cstdint>
 #include <map>
+#include <optional>
 #include <string>
 #include <vector>
 
 #include "core/model/model_file.h"
 
 namespace niti {
+
+// Of exported C++ that trains.
+struct TrainingSizes {
+  int batch = 0;
+  int freeze = 0;
+  int64_t weights = 0;  // that train
+  int64_t arena_bytes = 0;
+  int64_t slot_bytes = 0;
+};
 
 // A model in another format, before it is written.
 struct Exported {
@@ -19,6 +29,7 @@ struct Exported {
   std::vector<std::string> caller_steps;
   // The numbers that those steps need, by name.
   std::map<std::string, std::vector<double>> constants;
+  std::optional<TrainingSizes> training;
 };
 
 // One file for a runtime that holds activations of this many bytes each. Its RAM is the most of

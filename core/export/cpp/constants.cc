@@ -6,6 +6,7 @@
 #include <utility>
 #include <vector>
 
+#include "core/base/digest.h"
 #include "core/base/error.h"
 #include "core/base/text.h"
 
@@ -33,9 +34,15 @@ std::string StringLiteral(const std::string& text) {
 
 }  // namespace
 
+std::pair<std::string, bool> ConstantSource::NameFor(const std::string& contents) {
+  const auto [entry, is_new] = numbers_.emplace(Sha256({contents}), numbers_.size());
+  return {Concat("kConstant", entry->second), is_new};
+}
+
 // A compiler takes a string far faster than a list of numbers.
-void ConstantSource::Bytes(const std::string& name, std::string_view bytes) {
+void ConstantSource::Bytes(const std::string& name, std::string_view bytes, int alignment) {
   constexpr size_t kInLine = 24;
+  if (alignment > 1) text_ += Concat("alignas(", alignment, ") ");
   text_ += Concat("constexpr char ", name, "[] =");
   for (size_t at = 0; at == 0 || at < bytes.size(); at += kInLine) {
     text_ += "\n  \"";

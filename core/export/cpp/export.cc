@@ -17,6 +17,7 @@
 #include "core/export/cpp/folder.h"
 #include "core/export/cpp/plan_source.h"
 #include "core/export/cpp/write_folder.h"
+#include "core/firmware/slots.h"
 #include "core/nn/dataset.h"
 #include "core/task/graph_outputs.h"
 
@@ -24,12 +25,14 @@ namespace niti {
 namespace {
 
 // Measured on a Cortex-M4, with GCC's -O2.
-constexpr int kStackBytes = 1024;
+constexpr int kStackBytes = 1800;
 constexpr int kRuntimeCodeBytes = 3500;
 constexpr int kDoubleCodeBytes = 3000;
 constexpr int kFunctionCodeBytes = 600;
 constexpr int kSoundCodeBytes = 3000;
 constexpr int kMapCodeBytes = 2000;
+constexpr int kTrainerCodeBytes = 17000;
+constexpr int kTrainerBytes = 1500;  // of variables, and of more stack
 
 class CppWriter {
  public:
@@ -38,13 +41,15 @@ class CppWriter {
         schema_(model.schema),
         spec_(schema_.feature_spec),
         options_(std::move(options)),
-        min_confidence_(TakeMinConfidence(options_.events, schema_)),
-        plan_(PlanForDevice(model)),
-        arena_bytes_(plan_.memory.arena_bytes) {}
+        min_confidence_(TakeMinConfidence(options_.events, schema_)) {}
 
   Exported Write() && {
     exported_.caller_steps = StepsOfAnyCaller(schema_);
-    WriteNetwork();
+    if (If("trainable", options_.training.has_value())) {
+      WriteTraining(*options_.training);
+    } else {
+      WriteNetwork();
+    }
     WriteInput();
     if (spec_.window > 0) WriteWindow();
     if (spec_.sample_rate > 0) WriteSound();
@@ -73,21 +78,56 @@ class CppWriter {
     Set(key, block);
   }
 
-  void WriteNetwork() {
-    WritePlan(plan_, model_.architecture, source_);
-    std::set<std::string> sources = {"core/runtime/plan.cc", "core/runtime/streamed/stream.cc"};
-    std::set<std::string> counted;
-    for (size_t i = 0; i < plan_.kernels.size(); ++i) {
-      const DeviceKernel& kernel = plan_.kernels[i];
-      sources.insert(kernel.source);
-      if (counted.insert(kernel.name).second) code_bytes_ += kernel.code_bytes;
-      if (kernel.applies_function &&
-          counted.insert(Concat(plan_.graph.nodes[i].attributes.elementwise.function)).second)
+  void AddKernels(const DevicePlan& plan) {
+    for (size_t i = 0; i < plan.kernels.size(); ++i) {
+      const DeviceKernel& kernel = plan.kernels[i];
+      sources_.insert(kernel.sources.begin(), kernel.sources.end());
+      if (counted_.insert(kernel.name).second) code_bytes_ += kernel.code_bytes;
+      if (AppliesFunction(plan.nodes[i]) &&
+          counted_.insert(Concat(plan.nodes[i].attributes.elementwise.function)).second)
         code_bytes_ += kFunctionCodeBytes;
     }
-    std::string includes;
-    for (const std::string& path : sources) includes += Concat("\n#include \"", path, "\"");
-    Set("kernels", includes.substr(1));
+  }
+
+  void WritePrediction(const DevicePlan& plan, int input, int output) {
+    WritePlan("Prediction", plan, model_.architecture, source_);
+    AddKernels(plan);
+    Set("input_value", input);
+    Set("output_value", output);
+    If("accumulators", plan.values[output].type.dtype == DataType::kInt32);
+  }
+
+  void WriteNetwork() {
+    auto [graph, values] =
+        DevicePredictionGraph(model_, FixedScalesOf(model_), model_.architecture.tensors().size());
+    DevicePlanner planner(std::move(graph), model_.architecture, sizeof(int32_t));
+    arena_bytes_ = planner.ArenaBytes();
+    const DevicePlan plan = std::move(planner).Finish(0, arena_bytes_);
+    WritePrediction(plan, plan.NumberOf(values.input), plan.NumberOf(OutputOf(values)));
+  }
+
+  void WriteTraining(const DeviceTraining& training) {
+    const TrainingPlan plan = PlanTraining(model_, training.recipe);
+    const firmware::Program& program = plan.program;
+    WritePrediction(plan.prediction, program.predicted.input, program.predicted.output);
+    WriteProgram(plan, model_.architecture, training.recipe, training.seed, source_);
+    AddKernels(plan.training);
+    for (const char* name : {"firmware", "learner", "losses", "personaliser", "slots"})
+      sources_.insert(Concat("core/firmware/", name, ".cc"));
+    arena_bytes_ = plan.arena_bytes;
+    shared_start_ = plan.shared_start;
+    state_bytes_ += kTrainerBytes;
+    code_bytes_ += kTrainerCodeBytes;
+    exported_.training = {.batch = training.recipe.batch,
+                          .freeze = training.recipe.freeze,
+                          .weights = program.layout.values,
+                          .slot_bytes = firmware::Slots::BytesOfEach(program.layout)};
+    exported_.files["job.toml"] = training.job_file;
+    Set("batch", training.recipe.batch);
+    Set("slot_bytes", exported_.training->slot_bytes);
+    Set("sample_values", schema_.shape.size());
+    Set("sample_targets", model_.architecture.target_shape().size());
+    If("regression", program.loss == firmware::Loss::kRegression);
   }
 
   void WriteInput() {
@@ -165,7 +205,8 @@ class CppWriter {
     If("sound", true);
     Set("pcm_rate", from);
     // The network is idle while a frame is transformed.
-    arena_bytes_ = std::max(arena_bytes_, size * int64_t{sizeof(Complex)});
+    arena_bytes_ = std::max(arena_bytes_, shared_start_ + size * int64_t{sizeof(Complex)});
+    Set("shared_start", shared_start_);
     state_bytes_ += 4 * (size + resampler.held());
     code_bytes_ += kSoundCodeBytes;
     if (!If("band_steps", !schema_.imported && schema_.shape.channels == 1)) return;
@@ -190,8 +231,7 @@ class CppWriter {
     const Task& task = schema_.task();
     const int64_t outputs = model_.architecture.output_shape().size();
     Set("output_size", outputs);
-    if (!If("accumulators", plan_.graph[plan_.output].type.dtype == DataType::kInt32))
-      state_bytes_ += 4 * outputs;
+    if (!fields_.conditions.contains("accumulators")) state_bytes_ += 4 * outputs;
     if (If("names", task.names_classes())) source_.Texts("kClassNames", schema_.classes);
     Set("class_count", schema_.classes.size());
     Set("min_confidence",
@@ -262,6 +302,14 @@ class CppWriter {
     Set("ram", FormatBytes(exported_.ram_bytes));
     Set("multiply_adds", MultiplyAdds(model_.architecture));
     SetBlock("steps", exported_.caller_steps);
+    std::string includes;
+    for (const std::string& path : sources_) includes += Concat("\n#include \"", path, "\"");
+    Set("kernels", includes.substr(1));
+    if (exported_.training) {
+      exported_.training->arena_bytes = arena_bytes_;
+      Set("training_declarations", FilledTemplate("training.h.in", fields_));
+      Set("training_definitions", FilledTemplate("training.cc.in", fields_));
+    }
     std::map<std::string, std::string>& files = exported_.files;
     for (const char* file :
          {"model.h", "model.cc", "example.cc", "CMakeLists.txt", "library.properties", "README.md"})
@@ -280,11 +328,13 @@ class CppWriter {
   const FeatureSpec& spec_;
   DeviceOptions options_;
   int64_t min_confidence_;
-  DevicePlan plan_;
+  std::set<std::string> sources_ = {"core/runtime/plan.cc", "core/runtime/streamed/stream.cc"};
+  std::set<std::string> counted_;  // the kernels and functions that `code_bytes_` has
   ConstantSource source_;
   TemplateFields fields_;
   Exported exported_;
-  int64_t arena_bytes_;
+  int64_t arena_bytes_ = 0;
+  int64_t shared_start_ = 0;  // of the part of the arena that is free between calls
   int64_t state_bytes_ = 128;
   int64_t code_bytes_ = kRuntimeCodeBytes + kDoubleCodeBytes;
 };

@@ -1,6 +1,7 @@
 #ifndef NITI_CORE_EXPORT_CPP_EXPORT_H_
 #define NITI_CORE_EXPORT_CPP_EXPORT_H_
 
+#include <optional>
 #include <string>
 
 #include "core/export/exported.h"
@@ -10,6 +11,13 @@ namespace niti {
 
 inline constexpr int kLeastPcmRate = 4000;
 inline constexpr int kMostPcmRate = 192'000;
+
+// How exported C++ trains.
+struct DeviceTraining {
+  Recipe recipe;
+  int64_t seed = 1;
+  std::string job_file;  // the settings of a job that suits it, as TOML
+};
 
 // What is settled when a model is exported as C++.
 struct DeviceOptions {
@@ -21,6 +29,7 @@ struct DeviceOptions {
   int stride = 0;        // if 0, as StrideFor chooses
   int64_t pcm_rate = 0;  // of the device's sound; if 0, the rate at which the model analyses it
   EventOptions events;
+  std::optional<DeviceTraining> training;
 };
 
 // The first line of an exported folder's model.h.

@@ -73,7 +73,10 @@ void AddOwnSource(const std::string& path, std::map<std::string, std::string>& f
   std::string root;
   for (auto depth = std::ranges::count(path, '/'); depth > 0; --depth) root += "../";
   const std::string_view text = OwnSourceText(path);
-  files[path] = Replaced(text, kOwnInclude, Concat("#include \"", root, "core/"));
+  std::string& copy = files[path] =
+      Replaced(text, kOwnInclude, Concat("#include \"", root, "core/"));
+  // Some toolchains for microcontrollers have no C++ library.
+  copy = Replaced(Replaced(copy, "<cstdint>", "<stdint.h>"), "<cstddef>", "<stddef.h>");
   AddIncludedSources(text, files);
 }
 

@@ -66,7 +66,7 @@ bool Work(const WorkerSettings& settings, const Demands& demands, const std::str
     options.give_up = std::chrono::seconds(settings.give_up_seconds);
     options.demands = demands;
     options.ledger_folder = ledger_folder.empty() ? Ledger::UsualFolder() : ledger_folder;
-    return Worker(options, supply, pool, stop).Run();
+    return LocalWorker(options, supply, pool, stop).worker.Run();
   });
 }
 

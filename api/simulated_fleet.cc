@@ -96,7 +96,7 @@ void SimulatedFleet::RunWorker(const Address& aggregator, const FleetFaults& fau
     options.ledger_folder = ledger_folder_;
     options.quiet = true;
     options.fault_injector = &fault_injector;
-    Worker(options, supply, pool_, stop_.get_token()).Run();
+    LocalWorker(options, supply, pool_, stop_.get_token()).worker.Run();
   } catch (...) {
     const MutexLock lock(mutex_);
     if (!failure_) failure_ = std::current_exception();

@@ -6,36 +6,17 @@
 #include "proto/devices.h"
 
 namespace niti {
-namespace {
 
-nlohmann::json ReportOf(const Worker& worker, const TrainerPool& pool) {
-  const WorkerStats& stats = worker.stats();
-  nlohmann::json result = {
-      {"backend", pool.backend_name()},
-      {"updates", stats.updates.load()},
-      {"bytes_up", stats.bytes_up.load()},
-      {"bytes_down", stats.bytes_down.load()},
-      {"samples_per_second", 1000 * static_cast<double>(stats.samples) /
-                                 static_cast<double>(std::max<int64_t>(stats.training_ms, 1))}};
-  if (const std::optional<Personal>& personal = worker.keeper().personal()) {
-    result["personalised"] = {
-        {"kept", personal->IsBetter()}, {"before", personal->before}, {"after", personal->after}};
-  }
-  return result;
+nlohmann::json ReportOf(const WorkerStats& stats, const std::string& backend) {
+  return {{"backend", backend},
+          {"updates", stats.updates.load()},
+          {"bytes_up", stats.bytes_up.load()},
+          {"bytes_down", stats.bytes_down.load()},
+          {"samples_per_second", 1000 * static_cast<double>(stats.samples) /
+                                     static_cast<double>(std::max<int64_t>(stats.training_ms, 1))}};
 }
 
-}  // namespace
-
-std::optional<nlohmann::json> Work(const WorkOptions& options, const std::stop_token& stop) {
-  const EnrolOptions& joining = options.joining;
-  PlacedSupply data(options.data, options.reading.On(options.backend.threads),
-                    AllowedColumns(options.allowed_columns));
-  CheckTags(options.tags);
-  TrainerPool pool(options.backend, 1);
-  if (!joining.token.empty() && !Enrol(joining, stop)) {
-    LogInfo("stopped");
-    return std::nullopt;
-  }
+WorkerOptions WorkerOptionsOf(const WorkOptions& options, const EnrolOptions& joining) {
   const std::string& ledger = options.ledger_folder;
   WorkerOptions own;
   own.aggregator = {joining.aggregator.address, Credentials(joining.files),
@@ -50,18 +31,39 @@ std::optional<nlohmann::json> Work(const WorkOptions& options, const std::stop_t
   own.keeping.hides_rows = options.demands.is_private();
   own.tags = options.tags;
   own.enrolment = joining;
-  Worker worker(std::move(own), data, pool, stop);
+  return own;
+}
+
+std::optional<nlohmann::json> Work(const WorkOptions& options, const std::stop_token& stop) {
+  const EnrolOptions& joining = options.joining;
+  PlacedSupply data(options.data, options.reading.On(options.backend.threads),
+                    AllowedColumns(options.allowed_columns));
+  CheckTags(options.tags);
+  TrainerPool pool(options.backend, 1);
+  if (!joining.token.empty() && !Enrol(joining, stop)) {
+    LogInfo("stopped");
+    return std::nullopt;
+  }
+  const WorkerOptions own = WorkerOptionsOf(options, joining);
+  LocalWorker local(own, data, pool, stop);
   std::optional<HttpServer> pages;
   if (options.http) {
-    pages.emplace(*options.http, [&](const std::string& path) { return worker.Page(path); });
+    pages.emplace(*options.http, [&](const std::string& path) {
+      return WorkerPage(path, local.stats, pool.backend_name(), own.aggregator.tls);
+    });
     LogInfo("metrics at http://", ToString(pages->address()), "/metrics");
   }
-  const bool finished = worker.Run();
-  LogInfo(
-      finished ? "the job is finished" : "stopped",
-      finished && worker.stats().samples == 0 ? ", and this worker trained nothing for it" : "");
-  if (finished && !worker.keeper().refusal().empty()) throw RunError(worker.keeper().refusal());
-  return ReportOf(worker, pool);
+  const bool finished = local.worker.Run();
+  LogInfo(finished ? "the job is finished" : "stopped",
+          finished && local.stats.samples == 0 ? ", and this worker trained nothing for it" : "");
+  if (const std::string& refusal = local.worker.keeper().refusal(); finished && !refusal.empty())
+    throw RunError(refusal);
+  nlohmann::json result = ReportOf(local.stats, pool.backend_name());
+  if (const std::optional<Personal>& personal = local.place.personal()) {
+    result["personalised"] = {
+        {"kept", personal->IsBetter()}, {"before", personal->before}, {"after", personal->after}};
+  }
+  return result;
 }
 
 }  // namespace niti

@@ -26,6 +26,11 @@ struct WorkOptions {
   std::optional<Address> http;  // for /metrics
 };
 
+// For a worker that has its certificate, if it needs one.
+WorkerOptions WorkerOptionsOf(const WorkOptions& options, const EnrolOptions& joining);
+
+nlohmann::json ReportOf(const WorkerStats& stats, const std::string& backend);
+
 // Runs a worker until its job is finished, or until `stop`. Returns what it did, or nothing if it
 // was stopped before it had a certificate. Throws InputError or RunError.
 std::optional<nlohmann::json> Work(const WorkOptions& options, const std::stop_token& stop);

@@ -1,21 +1,24 @@
 #include "client/job_session.h"
 
+#include <algorithm>
 #include <utility>
 
 #include "client/data_errors.h"
 #include "core/base/text.h"
+#include "core/federation/class_bits.h"
+#include "core/job/defaults.h"
 #include "net/backoff.h"
 
 namespace niti {
 
-JobSession::JobSession(const WorkerOptions& options, const std::string& id, DataSupply& supply,
+JobSession::JobSession(const WorkerOptions& options, const std::string& id, Learner& learner,
                        Uplink& uplink, WorkerStats& stats, Reporter report)
     : options_(options),
       uplink_(uplink),
       stats_(stats),
       report_(std::move(report)),
       local_(JoblessWorker(id)),
-      data_(supply, id) {
+      learner_(learner) {
   v1::WorkerInfo& info = *join_.add_workers();
   info.set_id(id);
   info.set_instance(RandomInstance());
@@ -37,7 +40,7 @@ void JobSession::Take(LocalJob job, const std::stop_token& stop) {
   if (!local_.offer.model().empty())
     local_.model = ModelFromDescription(local_.offer.model(), "the aggregator's model");
   try {
-    data_.ReadFor(local_.offer, local_.job, local_.model.schema, stop);
+    learner_.ReadFor(local_, stop);
   } catch (const InputError& error) {
     throw AsIneligible(error, local_);
   }
@@ -45,7 +48,7 @@ void JobSession::Take(LocalJob job, const std::stop_token& stop) {
 
 void JobSession::Forget() {
   local_ = JoblessWorker(local_.worker);
-  data_.Forget();
+  learner_.Forget();
   work_.reset();
   updates_before_ = stats_.updates;
 }
@@ -54,12 +57,27 @@ void JobSession::Leave() {
   if (stats_.joined.exchange(false)) uplink_.Leave();
 }
 
+// All that the learner says, but for what a masked job hides.
+void JobSession::Describe(v1::WorkerInfo& info) const {
+  const bool has_model = !local_.offer.model().empty();
+  const SampleCounts counts = learner_.counts();
+  learner_.Describe(info);
+  info.set_samples(counts.training);
+  if (has_model) info.set_evenness(EvennessOf(counts.classes));
+  info.set_classes(ClassBits(counts.classes));
+  if (!local_.job.privacy.is_masked()) return;
+  info.set_samples(has_model ? 1 : std::min<int64_t>(info.samples(), 1));
+  info.clear_evenness();
+  info.clear_classes();
+  info.clear_warning();
+}
+
 void JobSession::Join() {
   join_.set_offer_digest(local_.offer.digest());
   v1::WorkerInfo& info = *join_.mutable_workers(0);
   *info.mutable_device() = report_();
   info.set_backend(info.device().backend());
-  data_.Describe(info);
+  Describe(info);
   const v1::JoinReply reply = uplink_.Join(join_);
   stats_.joined = true;
   if (reply.replaced()) {
@@ -102,10 +120,10 @@ bool JobSession::AskForWork() {
 // The server hears of a new summary, warning or report at once. An update carries its own sample
 // count.
 void JobSession::Refresh() {
-  data_.Refresh();
+  learner_.Refresh();
   v1::JoinRequest join = join_;
   v1::WorkerInfo& info = *join.mutable_workers(0);
-  data_.Describe(info);
+  Describe(info);
   *info.mutable_device() = report_();
   const v1::WorkerInfo& told = join_.workers(0);
   if (info.warning() == told.warning() &&

@@ -7,7 +7,7 @@
 #include <stop_token>
 #include <string>
 
-#include "client/local_data.h"
+#include "client/learner.h"
 #include "client/local_job.h"
 #include "client/worker_options.h"
 #include "client/worker_stats.h"
@@ -22,11 +22,11 @@ class JobSession {
   using Reporter = std::function<v1::DeviceReport()>;
 
   // All that it refers to must outlive it. `report` describes the device as it is at each call.
-  JobSession(const WorkerOptions& options, const std::string& id, DataSupply& supply,
-             Uplink& uplink, WorkerStats& stats, Reporter report);
+  JobSession(const WorkerOptions& options, const std::string& id, Learner& learner, Uplink& uplink,
+             WorkerStats& stats, Reporter report);
 
   const LocalJob& job() const { return local_; }
-  LocalData& data() { return data_; }
+  Learner& learner() { return learner_; }
   // As the server last heard it.
   const v1::JoinRequest& join_request() const { return join_; }
 
@@ -58,12 +58,14 @@ class JobSession {
   const std::string& failure() const { return failure_; }
 
  private:
+  void Describe(v1::WorkerInfo& info) const;
+
   const WorkerOptions& options_;
   Uplink& uplink_;
   WorkerStats& stats_;
   Reporter report_;
   LocalJob local_;
-  LocalData data_;
+  Learner& learner_;
   v1::JoinRequest join_;
   std::optional<v1::Work> work_;
   bool only_settings_changed_ = false;  // before its first round

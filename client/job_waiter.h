@@ -4,7 +4,7 @@
 #include <string>
 
 #include "client/ineligible.h"
-#include "client/local_data.h"
+#include "client/learner.h"
 #include "client/worker_options.h"
 #include "client/worker_stats.h"
 #include "net/standby.h"
@@ -21,7 +21,7 @@ class JobWaiter {
 
   // Whether there is a job to try. After a no, the next call waits a few seconds for news. Throws
   // CallError.
-  bool Poll(const v1::DeviceReport& device, LocalData& data);
+  bool Poll(const v1::DeviceReport& device, Learner& learner);
   // As Poll last heard.
   const v1::Notice& notice() const { return standby_.notice(); }
 
@@ -30,7 +30,7 @@ class JobWaiter {
   void SitOut(const Ineligible& error);
 
  private:
-  bool MayBeEligibleAgain(LocalData& data) const;
+  bool MayBeEligibleAgain(Learner& learner) const;
 
   const WorkerOptions& options_;
   WorkerStats& stats_;

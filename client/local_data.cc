@@ -3,10 +3,9 @@
 #include <utility>
 
 #include "client/data_errors.h"
+#include "client/engine_turn.h"
 #include "core/base/log.h"
 #include "core/base/time.h"
-#include "core/federation/class_bits.h"
-#include "core/job/defaults.h"
 #include "proto/codec.h"
 
 namespace niti {
@@ -29,12 +28,12 @@ void LocalData::Read() {
   warning_ = std::move(supplied.warning);
 }
 
-void LocalData::ReadFor(const v1::JobOffer& offer, const Job& job, const Schema& schema,
-                        const std::stop_token& stop) {
+void LocalData::ReadFor(const LocalJob& local, const std::stop_token& stop) {
+  const v1::JobOffer& offer = local.offer;
   if (std::exchange(read_for_, offer.job_id() + offer.model()) == read_for_) return;
   has_model_ = !offer.model().empty();
-  job_ = job;
-  schema_ = schema;
+  job_ = local.job;
+  schema_ = local.model.schema;
   summary_ = {};
   samples_ = {};
   // A file that is bad, and different a moment later, was being written.
@@ -43,7 +42,7 @@ void LocalData::ReadFor(const v1::JobOffer& offer, const Job& job, const Schema&
       return Read();
     } catch (const InputError& error) {
       // The job chooses the label and the classes, so staying away would answer its question.
-      if (has_model_ && job.privacy.is_masked() && !IsAboutColumns(error)) {
+      if (has_model_ && job_.privacy.is_masked() && !IsAboutColumns(error)) {
         complaint_ = error.what();
         return LogWarning(complaint_, "; so that this stays private, worker '", worker_,
                           "' takes part with a change of zero");
@@ -68,23 +67,29 @@ void LocalData::Refresh() {
   }
 }
 
+void LocalData::Prepare(const LocalJob& local, const std::stop_token& stop) {
+  TakeTurn(local, stop);
+}
+
+SampleCounts LocalData::counts() const {
+  if (!has_model_) return {.training = summary_.samples};
+  const size_t classes = schema_.task().has_classes() ? schema_.classes.size() : 0;
+  return {samples_.training.size(), samples_.validation.size(), supply_.left_out(),
+          samples_.training.ClassCounts(classes)};
+}
+
 void LocalData::Describe(v1::WorkerInfo& info) const {
   info.set_warning(warning_);
-  if (!has_model_) {
-    info.set_samples(summary_.samples);
-    info.clear_classes();
-    *info.mutable_summary() = EncodeSummary(summary_);
-  } else {
-    info.set_samples(samples_.training.size());
-    info.set_evenness(EvennessOf(samples_.training, schema_));
-    info.set_classes(ClassBits(samples_.training.ClassCounts(schema_.classes.size())));
+  if (has_model_) {
     info.clear_summary();
+  } else {
+    *info.mutable_summary() = EncodeSummary(summary_);
   }
-  if (!job_.privacy.is_masked()) return;
-  info.set_samples(has_model_ ? 1 : std::min<int64_t>(info.samples(), 1));
-  info.clear_evenness();
-  info.clear_classes();
-  info.clear_warning();
+}
+
+std::unique_ptr<Turn> LocalData::TakeTurn(const LocalJob& local, const std::stop_token& stop) {
+  auto engine = pool_.Take(local.offer.digest(), local.model.architecture, local.job.recipe, stop);
+  return engine ? TurnOn(std::move(engine), local, samples_, stop) : nullptr;
 }
 
 }  // namespace niti

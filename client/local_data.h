@@ -5,47 +5,45 @@
 #include <string>
 
 #include "client/data_supply.h"
+#include "client/learner.h"
+#include "client/trainer_pool.h"
 #include "core/federation/partition.h"
 #include "niti/v1/federation.pb.h"
 
 namespace niti {
 
-// A worker's data as one job reads it, kept up to date. Once it has been read, nothing that happens
-// to the files takes it away. Not thread-safe.
-class LocalData {
+// Data on this machine as one job reads it, kept up to date. Once it has been read, nothing that
+// happens to the files takes it away.
+class LocalData : public Learner {
  public:
-  // The supply must outlive it.
-  LocalData(DataSupply& supply, std::string worker) : supply_(supply), worker_(std::move(worker)) {}
+  // The supply and the pool must outlive it.
+  LocalData(DataSupply& supply, TrainerPool& pool, std::string worker)
+      : supply_(supply), pool_(pool), worker_(std::move(worker)) {}
 
-  // Reads the samples, or while the offer has no model their summary, unless it has them already.
-  // Throws InputError if they do not fit the job. In a masked job, only their columns must fit, and
-  // there may then be no samples.
-  void ReadFor(const v1::JobOffer& offer, const Job& job, const Schema& schema,
-               const std::stop_token& stop);
+  // In a masked job, only the columns must fit, and there may then be no samples.
+  void ReadFor(const LocalJob& local, const std::stop_token& stop) override;
+  void Prepare(const LocalJob& local, const std::stop_token& stop) override;
 
-  // Reads again if there is a change. If that fails, what it had stays, with a warning.
-  void Refresh();
+  // If reading fails, what it had stays, with a warning.
+  void Refresh() override;
 
-  // Lets go of the samples, so that any job reads them anew.
-  void Forget() {
+  void Forget() override {
     read_for_.clear();
     samples_ = {};
   }
+  void MarkStale() override { stale_ = true; }
+  bool HasChanged() override { return supply_.HasChanged(); }
 
-  // Somebody else has read from the supply, so a change may have gone unseen.
-  void MarkStale() { stale_ = true; }
-
-  bool HasChanged() { return supply_.HasChanged(); }
-  const HeldOut& samples() const { return samples_; }
-  int64_t left_out() const { return supply_.left_out(); }
-
-  // Sets the sample count, the summary and the warning, but for what a masked job hides.
-  void Describe(v1::WorkerInfo& info) const;
+  SampleCounts counts() const override;
+  void Describe(v1::WorkerInfo& info) const override;
+  std::string backend_name() const override { return pool_.backend_name(); }
+  std::unique_ptr<Turn> TakeTurn(const LocalJob& local, const std::stop_token& stop) override;
 
  private:
   void Read();
 
   DataSupply& supply_;
+  TrainerPool& pool_;
   std::string worker_;
   std::string read_for_;  // the job's id and its model
   bool has_model_ = false;

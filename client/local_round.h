@@ -5,10 +5,7 @@
 #include <stop_token>
 #include <string>
 
-#include "client/local_job.h"
-#include "client/trainer_pool.h"
-#include "core/federation/partition.h"
-#include "core/federation/update.h"
+#include "client/learner.h"
 #include "core/privacy/sum_code.h"
 
 namespace niti {
@@ -25,9 +22,8 @@ int64_t PaddingSteps(const Job& job, int64_t used, int64_t left_out);
 
 // Scores the global model on the held-out share and, if the work says so, trains on the rest. The
 // update is a pure function of the job, the model, the worker's id and its data. Nothing on `stop`.
-std::optional<LocalResult> RunLocalRound(const LocalJob& local, const HeldOut& data,
-                                         int64_t left_out, const v1::Work& work,
-                                         const Weights& global, TrainerPool& pool,
+std::optional<LocalResult> RunLocalRound(const LocalJob& local, Learner& learner,
+                                         const v1::Work& work, const Weights& global,
                                          const std::stop_token& stop);
 
 }  // namespace niti

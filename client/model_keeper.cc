@@ -1,59 +1,18 @@
 #include "client/model_keeper.h"
 
-#include <filesystem>
+#include <utility>
 
-#include "client/data_errors.h"
-#include "client/model_files.h"
-#include "core/base/digest.h"
-#include "core/base/files.h"
 #include "core/base/log.h"
 #include "core/base/text.h"
-#include "core/model/file_format.h"
 #include "proto/devices.h"
 
 namespace niti {
-namespace {
 
-constexpr const char* kPersonalKey = "personalised_from";
-
-Model ModelIn(const std::string& bytes, const std::string& source) {
-  return DecodeModel(DecodeSafetensors(bytes, source), source);
-}
-
-// The SHA-256 of the server's file that this one is, or that it was tuned from. Empty if it must be
-// fetched again, since it is not as the options would have it.
-std::string OriginOf(const KeepingOptions& options) {
-  if (!std::filesystem::is_regular_file(options.out)) return "";
-  try {
-    const std::string bytes = ReadFile(options.out);
-    if (!options.personalises) return Sha256({bytes});
-    return FromHex(ModelIn(bytes, options.out).extras[kPersonalKey]).value_or("");
-  } catch (const InputError&) {
-    return "";
-  }
-}
-
-std::string Verdict(const Personal& personal) {
-  if (personal.after.empty()) return "there is too little data to judge a personalised model";
-  return Concat("on held-out data, the personalised model has ", FullText(personal.after),
-                ", and the fleet's ", FullText(personal.before), "; keeping the ",
-                personal.IsBetter() ? "personalised one" : "fleet's",
-                personal.threshold_of_global ? ", with a threshold from this device's data" : "");
-}
-
-}  // namespace
-
-ModelKeeper::ModelKeeper(KeepingOptions options, std::string worker, DataSupply& data,
-                         TrainerPool& pool)
-    : options_(std::move(options)), worker_(std::move(worker)), data_(data), pool_(pool) {
-  if (options_.out.empty()) {
-    if (options_.personalises) throw InputError("--personalise needs --out, to write the model to");
-    return;
-  }
-  CheckModelPath(options_.out);
-  held_sha256_ = OriginOf(options_);
-  stamp_ = ReadStamp(options_.out);
-  file_ = FileWatch(options_.out);
+ModelKeeper::ModelKeeper(std::string worker, ModelPlace& place)
+    : worker_(std::move(worker)), place_(place), name_(place.name()) {
+  if (name_.empty()) return;
+  held_sha256_ = place.Origin();
+  stamp_ = place.Stamp();
 }
 
 bool ModelKeeper::Lacks(const v1::Notice& notice) const {
@@ -62,16 +21,15 @@ bool ModelKeeper::Lacks(const v1::Notice& notice) const {
 }
 
 void ModelKeeper::Describe(v1::DeviceReport& device) const {
-  device.set_keeps_model(!options_.out.empty());
+  device.set_keeps_model(!name_.empty());
   if (stamp_.deployment() > 0) *device.mutable_model() = stamp_;
-  device.set_problem(problem_.empty() && stamp_.deployment() > 0 && file_.HasChanged()
-                         ? "its --out file has been changed or removed; deploy the model again"
-                         : problem_);
+  const std::string alteration = place_.Alteration();
+  device.set_problem(problem_.empty() && stamp_.deployment() > 0 ? alteration : problem_);
 }
 
 void ModelKeeper::Take(v1::ModelFile file) {
   if (std::exchange(withheld_, file.withheld()) != withheld_ && !withheld_.empty())
-    LogWarning("no new model comes to ", options_.out, ": ", Printable(withheld_, 400));
+    LogWarning("no new model comes to ", name_, ": ", Printable(withheld_, 400));
   if (file.sha256().empty() || !Supersedes(file.stamp(), stamp_)) return;
   if (file.size() > 0) {
     held_sha256_ = file.sha256();
@@ -88,9 +46,10 @@ void ModelKeeper::Take(v1::ModelFile file) {
 }
 
 void ModelKeeper::Fetch(Uplink& uplink, const v1::DeviceReport& device, int64_t newest_deployment) {
-  if (options_.out.empty()) return;
-  // Its owner may have moved the file on purpose, so it comes again only with a new deployment.
-  if (!fetched_ && newest_deployment != asked_after_ && file_.HasChanged()) held_sha256_.clear();
+  if (name_.empty()) return;
+  // Its owner may have moved the model on purpose, so it comes again only with a new deployment.
+  if (!fetched_ && newest_deployment != asked_after_ && !place_.Alteration().empty())
+    held_sha256_.clear();
   v1::ModelRequest request;
   request.set_held_sha256(held_sha256_);
   request.set_id(worker_);
@@ -101,7 +60,7 @@ void ModelKeeper::Fetch(Uplink& uplink, const v1::DeviceReport& device, int64_t 
   } catch (const CallError& error) {
     if (error.code() != grpc::UNIMPLEMENTED && error.code() != grpc::FAILED_PRECONDITION) throw;
     const std::string refusal =
-        Concat("no model can be had for ", options_.out, ": ",
+        Concat("no model can be had for ", name_, ": ",
                error.code() == grpc::UNIMPLEMENTED ? "the aggregator or a relay needs an upgrade"
                                                    : error.what());
     if (std::exchange(refusal_, refusal) != refusal) LogWarning(refusal);
@@ -109,92 +68,22 @@ void ModelKeeper::Fetch(Uplink& uplink, const v1::DeviceReport& device, int64_t 
   asked_after_ = newest_deployment;
 }
 
-ModelKeeper::Reading ModelKeeper::DataFor(const Model& model, const Job& job) {
-  try {
-    return {data_.Load(job, model.schema).data};
-  } catch (const InputError& error) {
-    Log(LogLevel::kDebug, error.what());
-    return {std::nullopt, options_.hides_rows && !IsAboutColumns(error)};
-  }
-}
-
-bool ModelKeeper::HoldsFittingModel() {
-  try {
-    const Model held = ReadModel(options_.out);
-    Job job;
-    job.feature_spec = held.schema.feature_spec;
-    return DataFor(held, job).fits;
-  } catch (const InputError&) {
-    return false;
-  }
-}
-
-// Returns false if nothing is to be written.
-bool ModelKeeper::Choose(v1::ModelFile& file, bool is_known_to_fit, const std::stop_token& stop) {
-  const Model global = ModelIn(file.bytes(), "the aggregator's model");
-  if (!options_.personalises && (is_known_to_fit || !std::filesystem::exists(options_.out)))
-    return true;
-  const Job job = ParseJob({file.settings().begin(), file.settings().end()});
-  const auto [data, fits] = DataFor(global, job);
-  if (!fits && !is_known_to_fit && HoldsFittingModel()) {
-    LogWarning(options_.out,
-               " stays as it is: this device's data fits it, and not the model of job ",
-               Printable(file.job_id()));
-    return false;
-  }
-  if (!options_.personalises) return true;
-  if (!data)
-    LogWarning("the model cannot be personalised, since this device's data does not fit it");
-  personal_ = data ? Personalise(global, job, *data, worker_, pool_, stop) : std::nullopt;
-  if (!personal_) return true;
-  LogInfo(Verdict(*personal_));
-  const std::optional<int64_t> threshold = personal_->threshold_of_global;
-  if (threshold && !personal_->IsBetter()) {
-    personal_->model.weights = global.weights;
-    personal_->model.ranges = global.ranges;
-    personal_->model.threshold = *threshold;
-  }
-  personal_->model.extras[kPersonalKey] = Hex(file.sha256());
-  if (personal_->IsBetter() || threshold) file.set_bytes(EncodeModel(personal_->model));
-  personal_->model = Model();
-  return true;
-}
-
 void ModelKeeper::Install(const std::string& trained_job, const std::stop_token& stop) {
   if (!fetched_) return;
   v1::ModelFile& file = *fetched_;
-  try {
-    chosen_ = chosen_ || Choose(file, file.job_id() == trained_job, stop);
-  } catch (const InputError& error) {
-    LogWarning(options_.out, " stays as it is: ", error.what());
+  if (!chosen_) {
+    problem_ = place_.Choose(file, file.job_id() == trained_job, stop);
+    chosen_ = problem_.empty();
   }
-  problem_ = chosen_ ? "it cannot write its --out file; its own log says why"
-                     : "its data does not fit the deployed model, so it keeps the one that it has";
   if (chosen_) {
-    Write(file);
+    problem_ = place_.failed_write();
+    place_.Write(file);
+    stamp_ = file.stamp();
     problem_.clear();
   } else if (!file.stamp().fleet().empty()) {
-    held_sha256_ = OriginOf(options_);  // the next deployment may offer it again
+    held_sha256_ = place_.Origin();  // the next deployment may offer it again
   }
   fetched_.reset();
-}
-
-// Nothing changes until the model is on the disk. Then the stamp goes first: after a crash between
-// the two, no earlier deployment is taken.
-void ModelKeeper::Write(const v1::ModelFile& file) {
-  const std::string& out = options_.out;
-  if (file.bytes().empty()) {
-    WriteStamp(out, file.stamp());
-  } else {
-    WriteFile(out, file.bytes(), false, [&] {
-      WriteStamp(out, file.stamp());
-      if (OriginOf({out}) != file.sha256() && OriginOf({out, true}) != file.sha256())
-        KeepPrevious(out);
-    });
-    LogInfo("wrote the model of job ", Printable(file.job_id()), " to ", out);
-  }
-  stamp_ = file.stamp();
-  file_ = FileWatch(out);
 }
 
 }  // namespace niti

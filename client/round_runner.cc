@@ -12,12 +12,11 @@
 
 namespace niti {
 
-RoundRunner::RoundRunner(const WorkerOptions& options, JobSession& session, TrainerPool& pool,
-                         Uplink& uplink, WorkerStats& stats, std::stop_token stop)
+RoundRunner::RoundRunner(const WorkerOptions& options, JobSession& session, Uplink& uplink,
+                         WorkerStats& stats, std::stop_token stop)
     : options_(options),
       session_(session),
       local_(session.job()),
-      pool_(pool),
       uplink_(uplink),
       stats_(stats),
       stop_(std::move(stop)),
@@ -37,8 +36,7 @@ void RoundRunner::Prepare(bool is_same_model) {
     replica_ = Replica(local_.model.architecture, local_.job.recipe.freeze,
                        ShardFolder(options_.shard_folder));
   }
-  // Buffers are set aside now, so that a device that is too small never holds a round up.
-  pool_.Take(local_.offer.digest(), local_.model.architecture, local_.job.recipe, stop_);
+  session_.learner().Prepare(local_, stop_);
 }
 
 void RoundRunner::Forget() {
@@ -95,9 +93,8 @@ bool RoundRunner::Compute(const v1::Work& work, const std::stop_token& abandon) 
   stats_.bytes_down += replica_.TakeTraffic();
   if (masked) masker_.CheckUpload(local_, work, replica_.weights());
   session_.Refresh();
-  const LocalData& data = session_.data();
-  std::optional<LocalResult> result = RunLocalRound(local_, data.samples(), data.left_out(), work,
-                                                    replica_.weights(), pool_, abandon);
+  std::optional<LocalResult> result =
+      RunLocalRound(local_, session_.learner(), work, replica_.weights(), abandon);
   if (!result ||
       (options_.fault_injector != nullptr && !options_.fault_injector->Alter(*result, abandon)))
     return false;
@@ -106,8 +103,7 @@ bool RoundRunner::Compute(const v1::Work& work, const std::stop_token& abandon) 
   stats_.training_ms += kept_.own.training_ms();
   if (masked) {
     // Masking can cost as much as training, so a simulation's workers take turns at it too.
-    const auto turn =
-        pool_.Take(local_.offer.digest(), local_.model.architecture, local_.job.recipe, abandon);
+    const auto turn = session_.learner().TakeTurn(local_, abandon);
     if (turn)
       kept_.encoded = masker_.Upload(local_, work, replica_.weights(), result->round_values);
     return turn != nullptr;

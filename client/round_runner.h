@@ -6,7 +6,6 @@
 
 #include "client/job_session.h"
 #include "client/masking/masker.h"
-#include "client/trainer_pool.h"
 #include "client/worker_options.h"
 #include "client/worker_stats.h"
 #include "net/replica.h"
@@ -21,8 +20,8 @@ namespace niti {
 class RoundRunner {
  public:
   // All that it refers to must outlive it.
-  RoundRunner(const WorkerOptions& options, JobSession& session, TrainerPool& pool, Uplink& uplink,
-              WorkerStats& stats, std::stop_token stop);
+  RoundRunner(const WorkerOptions& options, JobSession& session, Uplink& uplink, WorkerStats& stats,
+              std::stop_token stop);
 
   // Throws InputError unless the job gives the privacy that this worker demands.
   void CheckPrivacy(const LocalJob& job);
@@ -48,7 +47,6 @@ class RoundRunner {
   const WorkerOptions& options_;
   JobSession& session_;
   const LocalJob& local_;  // the session's
-  TrainerPool& pool_;
   Uplink& uplink_;
   WorkerStats& stats_;
   std::stop_token stop_;

@@ -12,7 +12,6 @@
 #include "proto/offer.h"
 
 namespace niti {
-namespace {
 
 std::string IdOf(const WorkerOptions& options) {
   const Credentials& tls = options.aggregator.tls;
@@ -26,22 +25,18 @@ std::string IdOf(const WorkerOptions& options) {
   return id;
 }
 
-}  // namespace
-
-Worker::Worker(WorkerOptions options, DataSupply& data, TrainerPool& pool, std::stop_token stop)
+Worker::Worker(WorkerOptions options, Learner& learner, ModelPlace& place, WorkerStats& stats,
+               std::stop_token stop)
     : options_(std::move(options)),
-      pool_(pool),
+      learner_(learner),
       stop_(std::move(stop)),
+      stats_(stats),
       uplink_(options_.aggregator, stop_),
-      session_(options_, IdOf(options_), data, uplink_, stats_, [this] { return Report(); }),
-      rounds_(options_, session_, pool, uplink_, stats_, stop_),
+      session_(options_, IdOf(options_), learner, uplink_, stats_, [this] { return Report(); }),
+      rounds_(options_, session_, uplink_, stats_, stop_),
       waiter_(options_, id(), uplink_, stats_),
-      keeper_(options_.keeping, id(), data, pool) {
+      keeper_(id(), place) {
   CheckTags(options_.tags);
-}
-
-std::optional<HttpPage> Worker::Page(const std::string& path) const {
-  return WorkerPage(path, stats_, pool_.backend_name(), options_.aggregator.tls);
 }
 
 bool Worker::Run() {
@@ -114,7 +109,7 @@ bool Worker::RunJob(Backoff& backoff) {
 // Returns whether to ask for the offer now. If not, it has waited a little.
 bool Worker::FindJob() {
   is_between_jobs_ = true;
-  const bool has_job = !options_.stays || waiter_.Poll(Report(), session_.data());
+  const bool has_job = !options_.stays || waiter_.Poll(Report(), learner_);
   if (!options_.stays || keeper_.Lacks(waiter_.notice()))
     keeper_.Fetch(uplink_, Report(), waiter_.notice().newest_deployment());
   if (keeper_.has_fetched()) InstallModel();
@@ -152,7 +147,7 @@ void Worker::SitOut(const Ineligible& error) {
   waiter_.SitOut(error);
   if (std::exchange(complaint_, error.what()) == complaint_) return;
   Log(error.reason() == kForOtherDevices ? LogLevel::kInfo : LogLevel::kWarning,
-      "sitting this job out: " + complaint_);
+      options_.log_prefix + "sitting this job out: " + complaint_);
 }
 
 void Worker::ForgetJob() {
@@ -175,7 +170,7 @@ void Worker::TakeDeployment() {
   const Heartbeats heartbeats(uplink_);
   if (is_behind) keeper_.Fetch(uplink_, Report(), session_.newest_deployment());
   if (!keeper_.has_fetched()) return;
-  if (is_behind) session_.data().MarkStale();
+  if (is_behind) learner_.MarkStale();
   TryToInstall("", false);
   session_.Refresh();
 }
@@ -184,7 +179,7 @@ v1::DeviceReport Worker::Report() const {
   v1::DeviceReport report;
   report.mutable_tags()->Assign(options_.tags.begin(), options_.tags.end());
   report.set_version(NITI_VERSION);
-  report.set_backend(pool_.backend_name());
+  report.set_backend(learner_.backend_name());
   if (const auto tls = options_.aggregator.tls.Current())
     report.set_certificate_expires_at(tls->own.until);
   keeper_.Describe(report);

@@ -1,13 +1,14 @@
 #ifndef NITI_CLIENT_WORKER_H_
 #define NITI_CLIENT_WORKER_H_
 
-#include <optional>
 #include <stop_token>
 #include <string>
+#include <utility>
 
 #include "client/ineligible.h"
 #include "client/job_session.h"
 #include "client/job_waiter.h"
+#include "client/local_data.h"
 #include "client/model_keeper.h"
 #include "client/round_runner.h"
 #include "client/worker_options.h"
@@ -17,12 +18,17 @@
 
 namespace niti {
 
+// The id that these options give a worker. Throws InputError.
+std::string IdOf(const WorkerOptions& options);
+
 // Dials an aggregator or a relay and trains for it, through any number of outages. It decides what
 // comes next and what follows each error, and its parts do the rest: JobWaiter finds a job,
 // JobSession joins it, RoundRunner does its rounds, and ModelKeeper installs deployed models.
 class Worker {
  public:
-  Worker(WorkerOptions options, DataSupply& data, TrainerPool& pool, std::stop_token stop);
+  // All that it refers to must outlive it.
+  Worker(WorkerOptions options, Learner& learner, ModelPlace& place, WorkerStats& stats,
+         std::stop_token stop);
 
   // Returns true when the job is finished, or false on `stop`. Throws InputError if the worker
   // cannot take part, and RunError if it is replaced or gives up, or the job fails. One that stays
@@ -30,12 +36,7 @@ class Worker {
   bool Run();
 
   const std::string& id() const { return session_.job().worker; }
-  const WorkerStats& stats() const { return stats_; }
-
   const ModelKeeper& keeper() const { return keeper_; }
-
-  // /metrics and /readyz. Thread-safe.
-  std::optional<HttpPage> Page(const std::string& path) const;
 
  private:
   bool RunJob(Backoff& backoff);
@@ -51,9 +52,9 @@ class Worker {
   v1::DeviceReport Report() const;
 
   const WorkerOptions options_;
-  TrainerPool& pool_;
+  Learner& learner_;
   std::stop_token stop_;
-  WorkerStats stats_;
+  WorkerStats& stats_;
   Uplink uplink_;
   JobSession session_;
   RoundRunner rounds_;
@@ -61,6 +62,21 @@ class Worker {
   ModelKeeper keeper_;
   bool is_between_jobs_ = false;  // its calls are about no job
   std::string complaint_;         // the last that it logged between jobs
+};
+
+// A worker for data on this machine, with all its parts.
+struct LocalWorker {
+  // The supply and the pool must outlive it.
+  LocalWorker(const WorkerOptions& options, DataSupply& supply, TrainerPool& pool,
+              std::stop_token stop)
+      : data(supply, pool, IdOf(options)),
+        place(options.keeping, IdOf(options), supply, pool),
+        worker(options, data, place, stats, std::move(stop)) {}
+
+  WorkerStats stats;
+  LocalData data;
+  FilePlace place;
+  Worker worker;
 };
 
 }  // namespace niti

@@ -6,9 +6,9 @@
 #include <string>
 #include <vector>
 
+#include "client/file_place.h"
 #include "client/local_round.h"
 #include "client/masking/demands.h"
-#include "client/model_keeper.h"
 #include "core/base/log.h"
 #include "net/channel.h"
 #include "net/enrolment.h"
@@ -37,12 +37,13 @@ struct WorkerOptions {
   bool stays = false;         // for the next job, and through one that it cannot take part in
   KeepingOptions keeping;
   bool quiet = false;
+  std::string log_prefix;                   // tells apart the workers of one process
   FaultInjector* fault_injector = nullptr;  // must outlive the worker
 };
 
 // Logs a worker's progress, which a quiet worker shows only for debugging.
 inline void LogProgress(const WorkerOptions& options, const std::string& message) {
-  Log(options.quiet ? LogLevel::kDebug : LogLevel::kInfo, message);
+  Log(options.quiet ? LogLevel::kDebug : LogLevel::kInfo, options.log_prefix + message);
 }
 
 }  // namespace niti

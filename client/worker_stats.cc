@@ -1,8 +1,22 @@
 #include "client/worker_stats.h"
 
+#include <algorithm>
+
 #include "net/metric_page.h"
 
 namespace niti {
+
+void WorkerStats::Add(const WorkerStats& other) {
+  joined = joined || other.joined;
+  standing_by = standing_by || other.standing_by;
+  round = std::max(round.load(), other.round.load());
+  updates += other.updates;
+  refused += other.refused;
+  samples += other.samples;
+  training_ms += other.training_ms;
+  bytes_up += other.bytes_up;
+  bytes_down += other.bytes_down;
+}
 
 std::optional<HttpPage> WorkerPage(const std::string& path, const WorkerStats& stats,
                                    const std::string& backend, const Credentials& tls) {

@@ -13,6 +13,9 @@ namespace niti {
 
 // Counts that any thread may read.
 struct WorkerStats {
+  // Makes these the counts of both workers.
+  void Add(const WorkerStats& other);
+
   std::atomic<bool> joined = false;
   std::atomic<bool> standing_by = false;
   std::atomic<int64_t> round = 0;

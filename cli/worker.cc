@@ -1,4 +1,4 @@
-#include "api/work.h"
+#include "api/gateway.h"
 #include "cli/commands.h"
 #include "cli/flags.h"
 #include "cli/output.h"
@@ -12,8 +12,8 @@ namespace {
 class WorkerCommand {
  public:
   void Add(Command& command) {
-    command.Required("data", "PATH", options_.data.path,
-                     "This device's data, which is read again when it changes");
+    command.Path("data", options_.data.path,
+                 "This device's data, which is read again when it changes (required, or --board)");
     command.Text("id", "NAME", id_,
                  "A name that no other worker has [the certificate's, or the host's]");
     command.Parsed(
@@ -32,6 +32,7 @@ class WorkerCommand {
     command.Parsed("http", "HOST:PORT|off", "Where /metrics is [off]",
                    [this](const std::string& text) { options_.http = ParseHttp(text); });
     AddJsonFlag(command, json_);
+    AddBoards(command);
     AddDemands(command);
     AddReadFlags(command, options_.reading, true);
     AddBackendFlags(command, options_.backend);
@@ -41,11 +42,31 @@ class WorkerCommand {
     const std::stop_token stop = StopOnSignals();
     CheckDistinct(options_.keeping.out, options_.data.path);
     options_.joining = endpoint_.Enrolling(token_, id_);
-    const std::optional<nlohmann::json> result = Work(options_, stop);
+    if (options_.data.path.empty() && boards_.places.empty())
+      throw InputError("--data is required, or else --board");
+    const std::optional<nlohmann::json> result =
+        boards_.places.empty() ? Work(options_, stop) : RunGateway(options_, boards_, stop);
     if (json_ && result) PrintJson(*result);
   }
 
  private:
+  void AddBoards(Command& command) {
+    command.Group("As the gateway of microcontrollers");
+    command.Parsed(
+        "board", "PORT|tcp:HOST:PORT", "A board that holds data and trains; may be repeated",
+        [this](const std::string& text) {
+          boards_.places = ParseList(text);
+          if (boards_.places.empty()) throw InputError("name a serial port, or tcp:HOST:PORT");
+        },
+        true);
+    command.Number("baud", boards_.baud, 300, 100'000'000, "The speed of the serial ports");
+    command.Parsed("board-timeout", "SECONDS", "The silence after which a board is away [30]",
+                   [this](const std::string& text) {
+                     boards_.timeout =
+                         std::chrono::milliseconds(ParseFixed(text, 1000, 300, INT32_MAX));
+                   });
+  }
+
   void AddDemands(Command& command) {
     command.Group("Privacy (a job that offers less is refused)");
     command.Switch("require-secure-aggregation", options_.demands.masks,
@@ -79,6 +100,7 @@ class WorkerCommand {
   }
 
   WorkOptions options_;
+  BoardOptions boards_;
   std::string token_;
   std::string id_;
   EndpointFlags endpoint_;

@@ -1,5 +1,6 @@
+niti_library(niti_golden_cases SOURCES golden/cases.cc LINKS niti_dsp niti_federation)
 add_executable(niti_golden golden/golden.cc)
-target_link_libraries(niti_golden PRIVATE niti_dsp niti_federation)
+target_link_libraries(niti_golden PRIVATE niti_golden_cases)
 add_test(NAME golden COMMAND niti_golden)
 if(NITI_FPGA_SIDE)
   add_subdirectory(fpga)
@@ -56,6 +57,12 @@ niti_test(niti_schedule_test
           schedules/scenario_test.cc schedules/schedule.cc schedules/schedule_test.cc
   LINKS niti_masking niti_server_logic)
 target_compile_options(niti_schedule_test PRIVATE -O2)
+
+niti_test(niti_firmware_test SOURCES firmware/link_test.cc firmware/training_test.cc
+  LINKS niti_board niti_firmware)
+add_executable(niti_golden_on_board golden/on_board.cc)
+target_compile_options(niti_golden_on_board PRIVATE -O0)
+target_link_libraries(niti_golden_on_board PRIVATE niti_board niti_golden_cases)
 
 niti_test(niti_masks_test
   SOURCES masks/phases_test.cc masks/primitives_test.cc masks/rounds_test.cc

@@ -1,6 +1,6 @@
 # Each target writes its own valid examples into an empty corpus folder, to mutate from.
 add_custom_target(niti_fuzzers)
-foreach(name IN ITEMS update shard model onnx data labels)
+foreach(name IN ITEMS update shard model onnx data labels board)
   add_executable(niti_fuzz_${name} ${name}.cc)
   target_link_libraries(niti_fuzz_${name} PRIVATE niti_model)
   target_link_options(niti_fuzz_${name} PRIVATE -fsanitize=fuzzer)
@@ -8,3 +8,4 @@ foreach(name IN ITEMS update shard model onnx data labels)
 endforeach()
 target_link_libraries(niti_fuzz_update PRIVATE niti_proto)
 target_link_libraries(niti_fuzz_shard PRIVATE niti_proto)
+target_link_libraries(niti_fuzz_board PRIVATE niti_board niti_firmware)

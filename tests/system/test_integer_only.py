@@ -44,7 +44,16 @@ def test_the_compiler_forbids_floats_in_the_core():
         if "-mgeneral-regs-only" in entry["command"]:
             included = re.findall(r'#include "(/.+\.cc)"', Path(entry["file"]).read_text())
             forbidden |= {Path(name) for name in [entry["file"], *included]}
-    folders = ["dsp", "nn", "ops", "graph", "runtime", "federation", "backend/reference"]
+    folders = [
+        "dsp",
+        "nn",
+        "ops",
+        "graph",
+        "runtime",
+        "firmware",
+        "federation",
+        "backend/reference",
+    ]
     sources = {source for name in folders for source in (ROOT / "core" / name).rglob("*.cc")}
     sources |= set((ROOT / "core/privacy").glob("*.cc")) - {ROOT / "core/privacy/accountant.cc"}
     assert len(sources) > 10 and sources <= forbidden
@@ -63,7 +72,7 @@ def needs_when_built_bare(*sources):
 
 def test_the_runtime_needs_no_heap_threads_exceptions_or_floats():
     allowed = {"memset", "memcpy"}
-    sources = sorted((ROOT / "core/runtime").rglob("*.cc"))
+    sources = sorted([*(ROOT / "core/runtime").rglob("*.cc"), *ROOT.glob("core/firmware/*.cc")])
     assert len(sources) > 5 and needs_when_built_bare(*sources) <= allowed
     assert "RunPlan" in run("nm", "bare.o").stdout
     for control in (

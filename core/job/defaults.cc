@@ -98,7 +98,11 @@ void AddModel(const Schema& schema, const TaskDefaults& of_task, Settings& given
 std::string ModelOfDefaults(const Settings& given, const InitFile& init,
                             const FeatureSpec& feature_spec) {
   if (given.contains("model")) return given.at("model");
-  return !feature_spec.is_plain() && IsBuiltInModel(init.spec.name) ? init.spec.name : "";
+  // The first models' defaults are for learning from nothing. The later, deeper ones diverge at the
+  // general rate.
+  const bool is_later = !init.pretrained && OldestNumerics(init.spec) > kNumericsV1;
+  return (is_later || !feature_spec.is_plain()) && IsBuiltInModel(init.spec.name) ? init.spec.name
+                                                                                  : "";
 }
 
 bool HasEvenClasses(std::span<const Summary> summaries) {

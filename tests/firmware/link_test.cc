@@ -105,8 +105,10 @@ TEST_F(BoardTest, SaysHelloAsReleasedFirmwareDoes) {
   const std::string hello = Framed(1, 5, "");
   EXPECT_EQ(Hex(hello), "c001050000927a339fc0");
   simulated_.Write(hello);
-  EXPECT_EQ(Hex(simulated_.Read({})), "c08105000001000000706f727461626c6500000000103ed94e2871ff19cc3005ab6da0d95fe3b0c442"
-"98fc1c140800000000000000010001010000000073696d756c61746564" + std::string(2 * 55, '0') + "c63761d7c0");
+  EXPECT_EQ(Hex(simulated_.Read({})),
+            "c08105000001000000706f727461626c6500000000103ed94e2871ff19cc3005ab6da0d95fe3b0c442"
+            "98fc1c140800000000000000010001010000000073696d756c61746564" +
+                std::string(2 * 55, '0') + "c63761d7c0");
 }
 
 TEST_F(BoardTest, NoiseAndResetsCostNoBit) {
@@ -114,7 +116,9 @@ TEST_F(BoardTest, NoiseAndResetsCostNoBit) {
   ASSERT_THAT(wanted, testing::Contains(testing::Ne(0)));
   std::mt19937 random(1);
   int spoilt = 0;
+  int frames = 0;
   simulated_.spoil = [&](std::string bytes) {
+    frames += bytes.empty() ? 0 : 1;
     for (size_t i = 0; i < bytes.size(); ++i) {
       if (random() % 400 != 0) continue;
       bytes.replace(i, random() % 2, random() % 3, static_cast<char>(random()));
@@ -122,11 +126,13 @@ TEST_F(BoardTest, NoiseAndResetsCostNoBit) {
     }
     return bytes;
   };
-  for (int first = 1; first < 70; first += 2) {
-    int polls = 0;
+  for (int first = 1; first < 120; first += 4) {
+    int cuts = frames = 0;
     simulated_.Reset();
     simulated_.before_poll = [&] {
-      if (++polls == first || polls == 2 * first) throw PowerCut();
+      if (cuts == 2 || frames < first * (cuts + 1)) return;
+      ++cuts;
+      throw PowerCut();
     };
     EXPECT_EQ(Codes(), wanted) << first;
   }

@@ -42,22 +42,23 @@ static uintptr_t open_file(const char* ending, uintptr_t mode) {
 
 static unsigned char* slot_start(int slot) { return free_storage + slot * MODEL_SLOT_BYTES; }
 
+static void save(const unsigned char* from, size_t count) {
+  request(SEEK, flash_file, (uintptr_t)(from - slot_start(0)), 0);
+  request(WRITE, flash_file, (uintptr_t)from, count);
+}
+
 static void load_files(void) {
   request(COMMAND_LINE, (uintptr_t)name, sizeof name, 0);
   flash_file = open_file(".flash", TO_UPDATE);
   if (flash_file == NO_FILE) flash_file = open_file(".flash", TO_CREATE);
   request(READ, flash_file, (uintptr_t)slot_start(0), 2 * MODEL_SLOT_BYTES);
+  save(slot_start(0), 2 * MODEL_SLOT_BYTES);
   const uintptr_t samples = open_file(".samples", TO_READ);
   if (samples == NO_FILE) return;
   sample_bytes = request(LENGTH, samples, 0, 0);
   if (sample_bytes > (size_t)(storage_end - slot_start(2)))
     board_fail("the samples do not fit the emulated board's 16 MB of flash\n");
   request(READ, samples, (uintptr_t)slot_start(2), sample_bytes);
-}
-
-static void save(const unsigned char* from, size_t count) {
-  request(SEEK, flash_file, (uintptr_t)(from - slot_start(0)), 0);
-  request(WRITE, flash_file, (uintptr_t)from, count);
 }
 
 const char* board_name(void) { return name; }

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from bench import (
     aggregator,
+    boards,
     devices,
     export_speed,
     fleets,
@@ -33,8 +34,19 @@ from bench import (
 )
 
 USUAL = ["speed", "loop", "flower", "scale", "masks", "months", "inventory", "python"]
+NEED_DATA = [
+    "board-jobs",
+    "devices",
+    "exports",
+    "instructions",
+    "jobs",
+    "noise",
+    "scratch",
+    "tasks",
+]
 GROUPS = {
     "speed": ["steps", "networks"],
+    "boards": ["instructions", "board-jobs"],
     "zoo": ["zoo-steps", "zoo-predictions"],
     "accuracy": ["tables", "hard", "fleets", "floats"],
 }
@@ -44,14 +56,14 @@ parser.add_argument(
     "names",
     nargs="*",
     help=f"by default {', '.join(USUAL)}; or aggregator, devices, exports, export-speed, jobs, "
-    + "noise, personal, readers, release, scratch, tasks, traffic, zoo or accuracy. "
+    + "noise, personal, readers, release, scratch, tasks, traffic, boards, zoo or accuracy. "
     + "; ".join(f"{group} is {', '.join(parts)}" for group, parts in GROUPS.items()),
 )
 parser.add_argument(
     "--data",
     type=Path,
     metavar="FOLDER",
-    help="the public data for `devices`, `exports`, `jobs`, `noise`, `scratch` and `tasks`",
+    help=f"the public data, for {', '.join(NEED_DATA)}",
 )
 parser.add_argument(
     "--table", action="append", default=[], metavar="'PATH [FLAGS]'", help="one more for `tables`"
@@ -60,7 +72,7 @@ parser.add_argument(
     "--seed",
     type=int,
     default=1,
-    help="the first of the seeds for `accuracy`, `exports`, `personal`, `scratch` and `tasks`",
+    help="the first of the seeds for accuracy, boards, exports, personal, scratch and tasks",
 )
 given = parser.parse_args()
 lines = [os.path.join(os.getcwd(), line) for line in given.table]
@@ -90,6 +102,8 @@ benchmarks: dict[str, Callable[[], None]] = {
     "scratch": lambda: from_scratch.main(data, given.seed),
     "tasks": lambda: tasks.main(data, range(given.seed, given.seed + 3)),
     "readers": readers.main,
+    "instructions": lambda: boards.count_instructions(data),
+    "board-jobs": lambda: boards.compare_jobs(data, range(given.seed, given.seed + 3)),
     "devices": lambda: devices.main(data),
     # Its runtimes are installed only when it is asked for.
     "exports": lambda: importlib.import_module("bench.exports").main(data, given.seed),
@@ -98,8 +112,8 @@ benchmarks: dict[str, Callable[[], None]] = {
 names = [part for name in given.names or USUAL for part in GROUPS.get(name, [name])]
 if unknown := set(names) - set(benchmarks):
     parser.error(f"unknown benchmark {unknown.pop()}")
-if {"devices", "exports", "jobs", "noise", "scratch", "tasks"} & set(names) and not data:
-    parser.error("devices, exports, jobs, noise, scratch and tasks need --data")
+if (lacking := set(NEED_DATA) & set(names)) and not data:
+    parser.error(f"{lacking.pop()} needs --data")
 for name in names:
     with tempfile.TemporaryDirectory() as folder:
         os.chdir(folder)

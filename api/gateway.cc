@@ -9,7 +9,7 @@
 #include <utility>
 
 #include "client/board/board_learner.h"
-#include "client/board/board_place.h"
+#include "client/board/board_storage.h"
 #include "core/base/log.h"
 #include "core/base/text.h"
 #include "core/base/time.h"
@@ -167,7 +167,7 @@ class Gateway {
 
   void Serve(Attachment& attachment, Board& board) {
     BoardLearner learner(board);
-    BoardPlace place(board, attachment.id);
+    BoardStorage storage(board, attachment.id);
     attachment.backend = learner.backend_name();
     attachment.complaint.clear();
     LogInfo(attachment.id, ": the board at ", attachment.place, " has ",
@@ -180,7 +180,7 @@ class Gateway {
     WorkerOptions own = WorkerOptionsOf(options_, joining);
     own.log_prefix = attachment.id + ": ";
     // Boards that are away have missed the job.
-    if (Worker(std::move(own), learner, place, attachment.stats, stop_).Run())
+    if (Worker(std::move(own), learner, storage, attachment.stats, stop_).Run())
       waiting_.request_stop();
   }
 

@@ -59,7 +59,7 @@ std::optional<nlohmann::json> Work(const WorkOptions& options, const std::stop_t
   if (const std::string& refusal = local.worker.keeper().refusal(); finished && !refusal.empty())
     throw RunError(refusal);
   nlohmann::json result = ReportOf(local.stats, pool.backend_name());
-  if (const std::optional<Personal>& personal = local.place.personal()) {
+  if (const std::optional<Personal>& personal = local.storage.personal()) {
     result["personalised"] = {
         {"kept", personal->IsBetter()}, {"before", personal->before}, {"after", personal->after}};
   }

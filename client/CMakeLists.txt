@@ -5,7 +5,7 @@ niti_library(niti_masking UNITY
   LINKS niti_proto)
 
 niti_library(niti_client UNITY COLD
-  SOURCES allowed_columns.cc data_errors.cc data_supply.cc engine_turn.cc file_place.cc
+  SOURCES allowed_columns.cc data_errors.cc data_supply.cc engine_turn.cc file_storage.cc
           job_session.cc job_waiter.cc
           local_data.cc local_round.cc masking/key_signer.cc model_files.cc model_keeper.cc
           personalise.cc round_runner.cc trainer_pool.cc worker.cc worker_stats.cc

@@ -8,11 +8,11 @@
 
 namespace niti {
 
-ModelKeeper::ModelKeeper(std::string worker, ModelPlace& place)
-    : worker_(std::move(worker)), place_(place), name_(place.name()) {
+ModelKeeper::ModelKeeper(std::string worker, ModelStorage& storage)
+    : worker_(std::move(worker)), storage_(storage), name_(storage.name()) {
   if (name_.empty()) return;
-  held_sha256_ = place.Origin();
-  stamp_ = place.Stamp();
+  held_sha256_ = storage.Origin();
+  stamp_ = storage.Stamp();
 }
 
 bool ModelKeeper::Lacks(const v1::Notice& notice) const {
@@ -23,7 +23,7 @@ bool ModelKeeper::Lacks(const v1::Notice& notice) const {
 void ModelKeeper::Describe(v1::DeviceReport& device) const {
   device.set_keeps_model(!name_.empty());
   if (stamp_.deployment() > 0) *device.mutable_model() = stamp_;
-  const std::string alteration = place_.Alteration();
+  const std::string alteration = storage_.Alteration();
   device.set_problem(problem_.empty() && stamp_.deployment() > 0 ? alteration : problem_);
 }
 
@@ -48,7 +48,7 @@ void ModelKeeper::Take(v1::ModelFile file) {
 void ModelKeeper::Fetch(Uplink& uplink, const v1::DeviceReport& device, int64_t newest_deployment) {
   if (name_.empty()) return;
   // Its owner may have moved the model on purpose, so it comes again only with a new deployment.
-  if (!fetched_ && newest_deployment != asked_after_ && !place_.Alteration().empty())
+  if (!fetched_ && newest_deployment != asked_after_ && !storage_.Alteration().empty())
     held_sha256_.clear();
   v1::ModelRequest request;
   request.set_held_sha256(held_sha256_);
@@ -72,16 +72,16 @@ void ModelKeeper::Install(const std::string& trained_job, const std::stop_token&
   if (!fetched_) return;
   v1::ModelFile& file = *fetched_;
   if (!chosen_) {
-    problem_ = place_.Choose(file, file.job_id() == trained_job, stop);
+    problem_ = storage_.Choose(file, file.job_id() == trained_job, stop);
     chosen_ = problem_.empty();
   }
   if (chosen_) {
-    problem_ = place_.failed_write();
-    place_.Write(file);
+    problem_ = storage_.failed_write();
+    storage_.Write(file);
     stamp_ = file.stamp();
     problem_.clear();
   } else if (!file.stamp().fleet().empty()) {
-    held_sha256_ = place_.Origin();  // the next deployment may offer it again
+    held_sha256_ = storage_.Origin();  // the next deployment may offer it again
   }
   fetched_.reset();
 }

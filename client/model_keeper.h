@@ -5,16 +5,16 @@
 #include <stop_token>
 #include <string>
 
-#include "client/model_place.h"
+#include "client/model_storage.h"
 #include "net/uplink.h"
 
 namespace niti {
 
-// Fetches the model that is deployed to the device, and puts it in its place. Not thread-safe.
+// Fetches the model that is deployed to the device, and puts it in its storage. Not thread-safe.
 class ModelKeeper {
  public:
-  // The place must outlive it.
-  ModelKeeper(std::string worker, ModelPlace& place);
+  // The storage must outlive it.
+  ModelKeeper(std::string worker, ModelStorage& storage);
 
   // Whether there has been a deployment since it last asked, of which this is the sequence.
   bool IsBehind(int64_t newest_deployment) const {
@@ -42,10 +42,10 @@ class ModelKeeper {
   void Take(v1::ModelFile file);
 
   std::string worker_;
-  ModelPlace& place_;
-  std::string name_;         // of the place
+  ModelStorage& storage_;
+  std::string name_;         // of the storage
   std::string held_sha256_;  // of the server's file that it last had
-  v1::ModelStamp stamp_;     // of the model in the place
+  v1::ModelStamp stamp_;     // of the model in the storage
   int64_t asked_after_ = 0;
   std::optional<v1::ModelFile> fetched_;  // without bytes if only the stamp is new
   bool chosen_ = false;                   // what is fetched has become what is to be written

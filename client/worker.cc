@@ -25,7 +25,7 @@ std::string IdOf(const WorkerOptions& options) {
   return id;
 }
 
-Worker::Worker(WorkerOptions options, Learner& learner, ModelPlace& place, WorkerStats& stats,
+Worker::Worker(WorkerOptions options, Learner& learner, ModelStorage& storage, WorkerStats& stats,
                std::stop_token stop)
     : options_(std::move(options)),
       learner_(learner),
@@ -35,7 +35,7 @@ Worker::Worker(WorkerOptions options, Learner& learner, ModelPlace& place, Worke
       session_(options_, IdOf(options_), learner, uplink_, stats_, [this] { return Report(); }),
       rounds_(options_, session_, uplink_, stats_, stop_),
       waiter_(options_, id(), uplink_, stats_),
-      keeper_(id(), place) {
+      keeper_(id(), storage) {
   CheckTags(options_.tags);
 }
 

@@ -27,7 +27,7 @@ std::string IdOf(const WorkerOptions& options);
 class Worker {
  public:
   // All that it refers to must outlive it.
-  Worker(WorkerOptions options, Learner& learner, ModelPlace& place, WorkerStats& stats,
+  Worker(WorkerOptions options, Learner& learner, ModelStorage& storage, WorkerStats& stats,
          std::stop_token stop);
 
   // Returns true when the job is finished, or false on `stop`. Throws InputError if the worker
@@ -70,12 +70,12 @@ struct LocalWorker {
   LocalWorker(const WorkerOptions& options, DataSupply& supply, TrainerPool& pool,
               std::stop_token stop)
       : data(supply, pool, IdOf(options)),
-        place(options.keeping, IdOf(options), supply, pool),
-        worker(options, data, place, stats, std::move(stop)) {}
+        storage(options.keeping, IdOf(options), supply, pool),
+        worker(options, data, storage, stats, std::move(stop)) {}
 
   WorkerStats stats;
   LocalData data;
-  FilePlace place;
+  FileStorage storage;
   Worker worker;
 };
 

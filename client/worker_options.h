@@ -6,7 +6,7 @@
 #include <string>
 #include <vector>
 
-#include "client/file_place.h"
+#include "client/file_storage.h"
 #include "client/local_round.h"
 #include "client/masking/demands.h"
 #include "core/base/log.h"

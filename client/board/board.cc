@@ -58,9 +58,9 @@ Board::Board(Line& line, std::chrono::milliseconds patience, std::stop_token sto
                      firmware::kProtocolVersion, "; upgrade niti");
   }
   identity_ = MessageIn<firmware::Identity>(hello);
-  const auto note = MessageIn<firmware::Note>(link_.Ask(Request::kRecall));
-  note_.assign(note.bytes, std::min<size_t>(note.size, sizeof note.bytes));
-  note_crc_ = CrcOf(BodyOf(note));
+  const auto metadata = MessageIn<firmware::Metadata>(link_.Ask(Request::kReadMetadata));
+  metadata_.assign(metadata.bytes, std::min<size_t>(metadata.size, sizeof metadata.bytes));
+  metadata_crc_ = CrcOf(BodyOf(metadata));
 }
 
 std::string Board::name() const {
@@ -79,7 +79,8 @@ Status Board::StatusIn(const std::string& reply) const {
 
 Status Board::Check() {
   const Status status = StatusIn(link_.Ask(Request::kStatus));
-  if (status.note != note_crc_) throw BoardLost("it has lost the model that was deployed to it");
+  if (status.metadata != metadata_crc_)
+    throw BoardLost("it has lost the model that was deployed to it");
   return status;
 }
 
@@ -105,10 +106,10 @@ std::string Board::Read(uint64_t ticket, int offset, int count) {
   std::string bytes;
   while (std::ssize(bytes) < count) {
     const auto done = static_cast<uint32_t>(bytes.size());
-    const firmware::Stretch stretch{ticket, offset + done,
-                                    std::min<uint32_t>(link_.piece_bytes(), count - done)};
-    const auto reply = link_.Try(Request::kRead, BodyOf(stretch));
-    if (reply && reply->size() != stretch.count) throw ResultLost();
+    const firmware::ReadRequest read{ticket, offset + done,
+                                     std::min<uint32_t>(link_.piece_bytes(), count - done)};
+    const auto reply = link_.Try(Request::kRead, BodyOf(read));
+    if (reply && reply->size() != read.count) throw ResultLost();
     bytes += reply.value_or("");
   }
   return bytes;
@@ -145,18 +146,18 @@ std::optional<Status> Board::Do(firmware::Work work, const std::string& image,
   return std::nullopt;
 }
 
-void Board::Deploy(const std::string& image, const std::string& note) {
-  firmware::Deployment deployment{NameOfImage(image), {static_cast<uint32_t>(note.size())}};
-  if (note.size() > sizeof deployment.note.bytes)
+void Board::Deploy(const std::string& image, const std::string& metadata) {
+  firmware::Deployment deployment{NameOfImage(image), {static_cast<uint32_t>(metadata.size())}};
+  if (metadata.size() > sizeof deployment.metadata.bytes)
     throw RunError("the deployment's stamp is too long for a board");
-  note.copy(deployment.note.bytes, note.size());
-  const uint32_t crc = CrcOf(BodyOf(deployment.note));
+  metadata.copy(deployment.metadata.bytes, metadata.size());
+  const uint32_t crc = CrcOf(BodyOf(deployment.metadata));
   // A reset just before the request, or while the record is written, looks like a failure too.
   for (int tries = 0; tries < 2 * kMostFailedWrites; ++tries) {
     if (!image.empty()) Load(image, {});
-    if (StatusIn(link_.Ask(Request::kDeploy, BodyOf(deployment))).note != crc) continue;
-    note_ = note;
-    note_crc_ = crc;
+    if (StatusIn(link_.Ask(Request::kDeploy, BodyOf(deployment))).metadata != crc) continue;
+    metadata_ = metadata;
+    metadata_crc_ = crc;
     return;
   }
   throw RunError(kBadSlots);

@@ -37,9 +37,9 @@ class Board {
                                      const std::stop_token& abandon);
 
   // What was stored with its model. Empty if it has the built-in one.
-  const std::string& note() const { return note_; }
-  // An empty image changes only the note.
-  void Deploy(const std::string& image, const std::string& note);
+  const std::string& metadata() const { return metadata_; }
+  // An empty image changes only the metadata.
+  void Deploy(const std::string& image, const std::string& metadata);
 
   // How often a reset has made it start some work again.
   int restarts() const { return restarts_; }
@@ -51,8 +51,8 @@ class Board {
 
   Link link_;
   firmware::Identity identity_{};
-  std::string note_;
-  uint32_t note_crc_ = 0;
+  std::string metadata_;
+  uint32_t metadata_crc_ = 0;
   int restarts_ = 0;
 };
 

@@ -2,7 +2,7 @@
 
 #include <utility>
 
-#include "client/board/board_fit.h"
+#include "client/board/mismatch.h"
 #include "client/ineligible.h"
 #include "core/base/log.h"
 #include "core/base/text.h"
@@ -10,11 +10,12 @@
 namespace niti {
 namespace {
 
-void RefuseUnlessEmpty(const std::string& misfit) {
-  if (misfit.empty()) return;
-  throw Ineligible(misfit, misfit +
-                               "; start the job with --init and the exported model, and with --job "
-                               "and the export's job.toml, or else export again");
+void RefuseUnlessEmpty(const std::string& mismatch) {
+  if (mismatch.empty()) return;
+  throw Ineligible(mismatch,
+                   mismatch +
+                       "; start the job with --init and the exported model, and with --job "
+                       "and the export's job.toml, or else export again");
 }
 
 class BoardTurn : public Turn {
@@ -47,7 +48,7 @@ class BoardTurn : public Turn {
 
  private:
   void CheckFrozen(const Weights& weights) const {
-    RefuseUnlessEmpty(MisfitOfWeights(board_.build(), local_.model.architecture, weights));
+    RefuseUnlessEmpty(MismatchOfWeights(board_.build(), local_.model.architecture, weights));
   }
 
   Board& board_;
@@ -69,8 +70,8 @@ void BoardLearner::ReadFor(const LocalJob& local, const std::stop_token& /*stop*
                      "has its own; start the job with --init and the exported model, and with no "
                      "settings about the data");
   }
-  RefuseUnlessEmpty(MisfitOfModel(board_.build(), local.model));
-  RefuseUnlessEmpty(MisfitOfJob(board_.build(), job));
+  RefuseUnlessEmpty(MismatchOfModel(board_.build(), local.model));
+  RefuseUnlessEmpty(MismatchOfJob(board_.build(), job));
   architecture_ = local.model.architecture;
   tasks_.emplace(board_, architecture_, job.validation_split,
                  SeedKey(job.seed).With(Purpose::kSplit).WithText(local.worker));

@@ -17,27 +17,27 @@ void CopyText(const char* text, char (&to)[kSize]) {
 void Firmware::Start(const Context& context) {
   context_ = context;
   slots_ = Slots(context);
-  learner_ = Learner(context);
+  runner_ = WorkRunner(context);
   personaliser_ = {};
 }
 
 bool Firmware::Poll() {
   if (context_.port == nullptr) return false;
   const bool has_more = Listen();
-  if (learner_.state() == State::kBusy) {
-    learner_.Step();
+  if (runner_.state() == State::kBusy) {
+    runner_.Step();
   } else if (personaliser_.outcome() == Outcome::kUnderWay) {
-    personaliser_.Continue(context_, learner_, slots_);
+    personaliser_.Continue(context_, runner_, slots_);
   }
-  return has_more || learner_.state() == State::kBusy ||
+  return has_more || runner_.state() == State::kBusy ||
          personaliser_.outcome() == Outcome::kUnderWay;
 }
 
 bool Firmware::Personalise(const OwnRecipe& recipe, int epochs, int32_t held_share) {
   if (context_.port == nullptr || context_.port->Slot(0) == nullptr ||
-      learner_.state() == State::kBusy || personaliser_.outcome() == Outcome::kUnderWay)
+      runner_.state() == State::kBusy || personaliser_.outcome() == Outcome::kUnderWay)
     return false;
-  personaliser_.Begin(context_, recipe, epochs, held_share, learner_, slots_);
+  personaliser_.Begin(context_, recipe, epochs, held_share, runner_, slots_);
   return true;
 }
 
@@ -67,16 +67,16 @@ void Firmware::Answer(const Frame& request) {
       const Identity identity = OwnIdentity();
       return reply(&identity, sizeof identity);
     }
-    case Request::kRecall:
-      return reply(&slots_.note(), sizeof(Note));
+    case Request::kReadMetadata:
+      return reply(&slots_.metadata(), sizeof(Metadata));
     case Request::kRead: {
       const uint32_t end = context_.layout().end();
-      Stretch stretch{};
-      const bool has = request.Read(stretch) && stretch.ticket == learner_.work().ticket &&
-                       stretch.ticket != 0 && learner_.state() == State::kDone &&
-                       stretch.count <= kLongestPiece && stretch.offset <= end &&
-                       stretch.count <= end - stretch.offset;
-      return has ? reply(context_.arena + stretch.offset, stretch.count) : reply(nullptr, 0);
+      ReadRequest read{};
+      const bool has = request.Read(read) && read.ticket == runner_.work().ticket &&
+                       read.ticket != 0 && runner_.state() == State::kDone &&
+                       read.count <= kLongestPiece && read.offset <= end &&
+                       read.count <= end - read.offset;
+      return has ? reply(context_.arena + read.offset, read.count) : reply(nullptr, 0);
     }
     default: {
       if (context_.port->Slot(0) != nullptr) Obey(request);
@@ -90,31 +90,31 @@ void Firmware::Obey(const Frame& request) {
   const Request kind{request.kind};
   if (Piece piece{}; kind == Request::kWrite && request.Read(piece)) {
     // The gateway's last work may be reading the image that this replaces.
-    if (piece.image != slots_.incoming() && learner_.work().ticket != 0) DropWork();
+    if (piece.image != slots_.incoming() && runner_.work().ticket != 0) DropWork();
     slots_.Receive(piece, static_cast<const char*>(request.body) + sizeof piece,
                    request.size - sizeof piece);
   } else if (Work work{}; kind == Request::kStart && request.Read(work)) {
     const void* image = slots_.Find(work.image);
-    if (work.ticket == 0 || work.ticket == learner_.work().ticket ||
+    if (work.ticket == 0 || work.ticket == runner_.work().ticket ||
         (image == nullptr && work.task != Task::kCount))
       return;
     DropWork();
-    learner_.Begin(work, image);
+    runner_.Begin(work, image);
   } else if (Deployment deployment{}; kind == Request::kDeploy && request.Read(deployment)) {
-    const Note& note = deployment.note;
+    const Metadata& metadata = deployment.metadata;
     if (deployment.image != 0 && slots_.Find(deployment.image) != nullptr) {
       DropWork();
-      slots_.Commit(note);
-    } else if (deployment.image == 0 && Crc32(&note, sizeof note) != OwnStatus().note) {
+      slots_.Commit(metadata);
+    } else if (deployment.image == 0 && Crc32(&metadata, sizeof metadata) != OwnStatus().metadata) {
       DropWork();
-      slots_.Keep(slots_.image_or_built_in(), note);
+      slots_.Keep(slots_.image_or_built_in(), metadata);
     }
   }
 }
 
 void Firmware::DropWork() {
   personaliser_.Interrupt();
-  learner_.Drop();
+  runner_.Drop();
 }
 
 void Firmware::Send(const Frame& frame) const {
@@ -139,14 +139,14 @@ Identity Firmware::OwnIdentity() const {
 
 Status Firmware::OwnStatus() const {
   const Identity identity = OwnIdentity();
-  return {learner_.work().ticket,
+  return {runner_.work().ticket,
           slots_.incoming(),
           slots_.received(),
           Crc32(&identity, sizeof identity),
-          Crc32(&slots_.note(), sizeof(Note)),
+          Crc32(&slots_.metadata(), sizeof(Metadata)),
           context_.port->SampleCount(),
-          learner_.state(),
-          learner_.held_out()};
+          runner_.state(),
+          runner_.held_out()};
 }
 
 }  // namespace niti::firmware

@@ -37,7 +37,7 @@ class Firmware {
   Context context_{};
   FrameReader reader_;
   Slots slots_;
-  Learner learner_;
+  WorkRunner runner_;
   Personaliser personaliser_;
 };
 

@@ -16,13 +16,13 @@ inline constexpr uint32_t kProtocolVersion = 1;
 
 // With its body, and that of its reply.
 enum class Request : uint8_t {
-  kHello = 1,  // -> Identity
-  kStatus,     // -> Status
-  kWrite,      // Piece, and then its bytes -> Status
-  kStart,      // Work -> Status
-  kRead,       // Stretch -> its bytes, or none if that work is not done
-  kDeploy,     // Deployment -> Status
-  kRecall,     // -> Note
+  kHello = 1,     // -> Identity
+  kStatus,        // -> Status
+  kWrite,         // Piece, and then its bytes -> Status
+  kStart,         // Work -> Status
+  kRead,          // ReadRequest -> its bytes, or none if that work is not done
+  kDeploy,        // Deployment -> Status
+  kReadMetadata,  // -> Metadata
 };
 inline constexpr uint8_t kReply = 0x80;      // is added to a request's kind
 inline constexpr uint8_t kDamaged = kReply;  // answers a frame that could not be read
@@ -115,21 +115,21 @@ struct Work {
 };
 
 // Of the arena's start.
-struct Stretch {
+struct ReadRequest {
   uint64_t ticket;
   uint32_t offset;
   uint32_t count;
 };
 
 // What the gateway wants remembered of a deployed model.
-struct Note {
+struct Metadata {
   uint32_t size;
   char bytes[244];
 };
 
 struct Deployment {
-  uint64_t image;  // 0 keeps the weights, and changes only the note
-  Note note;
+  uint64_t image;  // 0 keeps the weights, and changes only the metadata
+  Metadata metadata;
 };
 
 enum class State : uint32_t {
@@ -147,7 +147,7 @@ struct Status {
   uint64_t image;     // the incoming one
   uint32_t received;  // of that; it falls to 0 if what was stored has the wrong CRC
   uint32_t identity;  // its CRC
-  uint32_t note;      // its CRC
+  uint32_t metadata;  // its CRC
   uint32_t samples;   // that the board has now
   State state;
   uint32_t held_out;  // of the work's samples; or with kBadSample, which one

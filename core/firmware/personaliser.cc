@@ -3,8 +3,8 @@
 namespace niti::firmware {
 
 void Personaliser::Begin(const Context& context, const OwnRecipe& recipe, int epochs,
-                         int32_t held_share, Learner& learner, const Slots& slots) {
-  constexpr uint32_t kFewestJudges = 10;
+                         int32_t held_share, WorkRunner& runner, const Slots& slots) {
+  constexpr uint32_t kFewestHeldOut = 10;
   *this = {};
   recipe_ = &recipe;
   Work work = recipe.work;
@@ -13,44 +13,46 @@ void Personaliser::Begin(const Context& context, const OwnRecipe& recipe, int ep
   work.split_key = SeedKey(recipe.seed).With(Purpose::kSplit).state;
   work.held_share = held_share;
   work.periods = epochs;
-  learner.Begin(work, slots.image_or_built_in());
+  runner.Begin(work, slots.image_or_built_in());
   const bool has_too_few =
-      learner.state() == State::kBusy &&
-      (work.samples == 0 || (held_share > 0 && learner.held_out() < kFewestJudges));
+      runner.state() == State::kBusy &&
+      (work.samples == 0 || (held_share > 0 && runner.held_out() < kFewestHeldOut));
   outcome_ = has_too_few ? Outcome::kTooFewSamples : Outcome::kUnderWay;
-  if (has_too_few) learner.Drop();
+  if (has_too_few) runner.Drop();
 }
 
 // With the key that `niti train` has, whose worker's id is empty.
-void Personaliser::BeginEpoch(int64_t epoch, Work work, const void* image, Learner& learner) const {
+void Personaliser::BeginEpoch(int64_t epoch, Work work, const void* image,
+                              WorkRunner& runner) const {
   work.task = Task::kTrain;
   work.period = epoch;
   work.key = SeedKey(recipe_->seed).With(Purpose::kWorker, epoch).With(0).state;
-  work.steps = CeilDiv<int64_t>(work.samples - learner.held_out(), work.batch);
+  work.steps = CeilDiv<int64_t>(work.samples - runner.held_out(), work.batch);
   work.update_bits = UpdateBitsIn(*recipe_, epoch);
-  learner.Begin(work, image);
+  runner.Begin(work, image);
 }
 
-void Personaliser::Continue(const Context& context, Learner& learner, Slots& slots) {
-  Work work = learner.work();
-  if (learner.state() != State::kDone) {
-    outcome_ = learner.state() == State::kBadSample ? Outcome::kBadSample : Outcome::kInterrupted;
+void Personaliser::Continue(const Context& context, WorkRunner& runner, Slots& slots) {
+  Work work = runner.work();
+  if (runner.state() != State::kDone) {
+    outcome_ = runner.state() == State::kBadSample ? Outcome::kBadSample : Outcome::kInterrupted;
   } else if (!has_trained_) {
     before_ = context.score();
     has_trained_ = true;
-    BeginEpoch(0, work, slots.image_or_built_in(), learner);
+    BeginEpoch(0, work, slots.image_or_built_in(), runner);
   } else if (work.task == Task::kTrain && work.period + 1 < work.periods) {
-    BeginEpoch(work.period + 1, work, context.image(), learner);
+    BeginEpoch(work.period + 1, work, context.image(), runner);
   } else if (work.task == Task::kTrain) {
     work.task = Task::kScoreHeldOut;
-    learner.Begin(work, context.image());
+    runner.Begin(work, context.image());
   } else {
     after_ = context.score();
     if (after_.samples > 0 && (after_.loss >= before_.loss || after_.correct < before_.correct)) {
       outcome_ = Outcome::kNoBetter;
     } else {
-      // The note stays, so a gateway leaves this model until another is deployed.
-      outcome_ = slots.Keep(context.image(), slots.note()) ? Outcome::kKept : Outcome::kNotStored;
+      // The metadata stays, so a gateway leaves this model until another is deployed.
+      outcome_ =
+          slots.Keep(context.image(), slots.metadata()) ? Outcome::kKept : Outcome::kNotStored;
     }
   }
 }

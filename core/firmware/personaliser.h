@@ -4,8 +4,8 @@
 #include <cstdint>
 
 #include "core/arith/schedule.h"
-#include "core/firmware/learner.h"
 #include "core/firmware/slots.h"
+#include "core/firmware/work_runner.h"
 
 namespace niti::firmware {
 
@@ -37,9 +37,9 @@ enum class Outcome : uint8_t {
 class Personaliser {
  public:
   void Begin(const Context& context, const OwnRecipe& recipe, int epochs, int32_t held_share,
-             Learner& learner, const Slots& slots);
-  // Goes on, once the learner is no longer busy.
-  void Continue(const Context& context, Learner& learner, Slots& slots);
+             WorkRunner& runner, const Slots& slots);
+  // Goes on, once the runner is no longer busy.
+  void Continue(const Context& context, WorkRunner& runner, Slots& slots);
   void Interrupt() {
     if (outcome_ == Outcome::kUnderWay) outcome_ = Outcome::kInterrupted;
   }
@@ -50,7 +50,7 @@ class Personaliser {
   const Score& after() const { return after_; }
 
  private:
-  void BeginEpoch(int64_t epoch, Work work, const void* image, Learner& learner) const;
+  void BeginEpoch(int64_t epoch, Work work, const void* image, WorkRunner& runner) const;
 
   const OwnRecipe* recipe_ = nullptr;
   Outcome outcome_ = Outcome::kNone;

@@ -29,9 +29,9 @@ const Slots::Record* Slots::RecordIn(int slot) const {
   return record->crc == CrcOf(slot, *record) ? record : nullptr;
 }
 
-const Note& Slots::note() const {
-  static constexpr Note kNone{};
-  return record_ == nullptr ? kNone : record_->note;
+const Metadata& Slots::metadata() const {
+  static constexpr Metadata kNone{};
+  return record_ == nullptr ? kNone : record_->metadata;
 }
 
 void Slots::Receive(const Piece& piece, const void* bytes, size_t count) {
@@ -50,8 +50,8 @@ const void* Slots::Find(uint64_t image) const {
   return image == incoming_ && is_whole ? context_.port->Slot(spare_) : nullptr;
 }
 
-bool Slots::Commit(const Note& note) {
-  Record record{record_ == nullptr ? 1 : record_->sequence + 1, note, 0};
+bool Slots::Commit(const Metadata& metadata) {
+  Record record{record_ == nullptr ? 1 : record_->sequence + 1, metadata, 0};
   record.crc = CrcOf(spare_, record);
   context_.port->Write(spare_, context_.layout().image_bytes(), &record, sizeof record);
   incoming_ = received_ = 0;
@@ -62,7 +62,7 @@ bool Slots::Commit(const Note& note) {
   return true;
 }
 
-bool Slots::Keep(const void* image, const Note& note) {
+bool Slots::Keep(const void* image, const Metadata& metadata) {
   const uint32_t size = context_.layout().image_bytes();
   incoming_ = received_ = 0;
   for (Piece piece{1, Crc32(image, size), 0}; piece.offset < size; piece.offset += kWriteUnit) {
@@ -71,7 +71,7 @@ bool Slots::Keep(const void* image, const Note& note) {
     __builtin_memcpy(unit, static_cast<const char*>(image) + piece.offset, kWriteUnit);
     Receive(piece, unit, kWriteUnit);
   }
-  return received_ == size && Commit(note);
+  return received_ == size && Commit(metadata);
 }
 
 }  // namespace niti::firmware

@@ -15,7 +15,7 @@ class Slots {
  public:
   struct Record {
     uint32_t sequence;  // the later slot has the higher
-    Note note;
+    Metadata metadata;
     uint32_t crc;
   };
   static_assert(sizeof(Record) % kWriteUnit == 0);
@@ -34,7 +34,7 @@ class Slots {
   const void* image_or_built_in() const {
     return record_ == nullptr ? context_.program->built_in : image();
   }
-  const Note& note() const;
+  const Metadata& metadata() const;
 
   void Receive(const Piece& piece, const void* bytes, size_t count);
   uint64_t incoming() const { return incoming_; }
@@ -44,8 +44,8 @@ class Slots {
 
   // These make the spare's image, or a copy of another, the one to predict with. They return false
   // if the storage did not keep what was written.
-  bool Commit(const Note& note);
-  bool Keep(const void* image, const Note& note);
+  bool Commit(const Metadata& metadata);
+  bool Keep(const void* image, const Metadata& metadata);
 
  private:
   uint32_t CrcOf(int slot, const Record& record) const;

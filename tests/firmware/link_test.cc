@@ -5,8 +5,8 @@
 
 #include <random>
 
-#include "client/board/board_fit.h"
 #include "client/board/board_tasks.h"
+#include "client/board/mismatch.h"
 #include "client/ineligible.h"
 #include "core/base/digest.h"
 #include "core/base/files.h"
@@ -160,7 +160,7 @@ TEST_F(BoardTest, APowerCutAtAnyByteLeavesTheOldModelOrTheNew) {
   Connect().Deploy(ImageOfSeed(3), "old");
   const auto slots = simulated_.slots;
   const auto all = static_cast<int>(2 * slots[0].size());
-  std::set<std::string> notes;
+  std::set<std::string> seen;
   for (int cut = all + 1; cut > 0; cut -= cut > all - 300 ? 1 : 61) {
     simulated_.slots = slots;
     simulated_.Reset();
@@ -174,20 +174,20 @@ TEST_F(BoardTest, APowerCutAtAnyByteLeavesTheOldModelOrTheNew) {
     } catch (const BoardLost&) {
       simulated_.Reset();
     }
-    const std::string note = Connect().note();
-    EXPECT_EQ(simulated_.Image(), ImageOfSeed(note == "new" ? 4 : 3)) << cut;
-    notes.insert(note);
+    const std::string metadata = Connect().metadata();
+    EXPECT_EQ(simulated_.Image(), ImageOfSeed(metadata == "new" ? 4 : 3)) << cut;
+    seen.insert(metadata);
   }
-  EXPECT_THAT(notes, testing::ElementsAre("new", "old"));
+  EXPECT_THAT(seen, testing::ElementsAre("new", "old"));
 }
 
-TEST_F(BoardTest, TrainingLeavesTheDeployedModelAndANewNoteKeepsIt) {
+TEST_F(BoardTest, TrainingLeavesTheDeployedModelAndNewMetadataKeepsIt) {
   Connect().Deploy(ImageOfSeed(2), "first");
   Codes();
   Connect().Deploy("", "second");
   simulated_.Reset();
   EXPECT_EQ(simulated_.Image(), ImageOfSeed(2));
-  EXPECT_EQ(Connect().note(), "second");
+  EXPECT_EQ(Connect().metadata(), "second");
 }
 
 TEST_F(BoardTest, WornFlashIsAnErrorAndNoWrongBit) {
@@ -233,24 +233,25 @@ TEST_F(BoardTest, TheGatewaysWorkComesBeforePersonalising) {
   EXPECT_EQ(simulated_.chip.personaliser().outcome(), Outcome::kInterrupted);
 }
 
-TEST_F(BoardTest, EachMisfitHasItsReason) {
+TEST_F(BoardTest, EachMismatchHasItsReason) {
   const firmware::Build build = BuildOf(model_, {.batch = 8, .freeze = 1});
   Job job;
   job.recipe = {.batch = 4, .rate = 7, .freeze = 1};
-  EXPECT_EQ(MisfitOfJob(build, job), "");
+  EXPECT_EQ(MismatchOfJob(build, job), "");
   job.recipe = {.optimiser = Optimiser::kAdaptive, .batch = 9};
-  EXPECT_EQ(MisfitOfJob(build, job),
+  EXPECT_EQ(MismatchOfJob(build, job),
             "its firmware was built for --optimiser sgd --batch 8 --freeze 1");
 
   Model other = model_;
   other.weights.values.back() ^= 1;
-  EXPECT_EQ(MisfitOfModel(build, other) + MisfitOfWeights(build, architecture_, other.weights), "");
+  EXPECT_EQ(MismatchOfModel(build, other) + MismatchOfWeights(build, architecture_, other.weights),
+            "");
   other.weights.values.front() ^= 1;
-  EXPECT_THAT(MisfitOfWeights(build, architecture_, other.weights), HasSubstr("frozen weights"));
+  EXPECT_THAT(MismatchOfWeights(build, architecture_, other.weights), HasSubstr("frozen weights"));
   other.architecture = {{.layers = {{.op = &ops::kDense}}}, {1, 1, 40}, 3};
-  EXPECT_THAT(MisfitOfModel(build, other), HasSubstr("another network"));
+  EXPECT_THAT(MismatchOfModel(build, other), HasSubstr("another network"));
   std::swap(other.schema.classes[0], other.schema.classes[1]);
-  EXPECT_THAT(MisfitOfModel(build, other), HasSubstr("labels"));
+  EXPECT_THAT(MismatchOfModel(build, other), HasSubstr("labels"));
 }
 
 }  // namespace

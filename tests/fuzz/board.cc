@@ -4,8 +4,8 @@
 
 #include <utility>
 
-#include "client/board/board_fit.h"
 #include "client/board/board_tasks.h"
+#include "client/board/mismatch.h"
 #include "core/nn/self_test.h"
 #include "core/ops/operators.h"
 #include "tests/firmware/made_up_model.h"
@@ -91,8 +91,8 @@ class ScriptedLine : public Line {
 void Converse(Line& line) {
   const Model& model = SmallModel();
   Board board(line, std::chrono::minutes(1), {});
-  MisfitOfJob(board.build(), {});
-  if (!MisfitOfModel(board.build(), model).empty()) return;
+  MismatchOfJob(board.build(), {});
+  if (!MismatchOfModel(board.build(), model).empty()) return;
   BoardTasks tasks(board, model.architecture, 400'000, {});
   tasks.Count();
   tasks.Score(model.weights, true, {});

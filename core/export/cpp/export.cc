@@ -112,7 +112,7 @@ class CppWriter {
     WritePrediction(plan.prediction, program.predicted.input, program.predicted.output);
     WriteProgram(plan, model_.architecture, training.recipe, training.seed, source_);
     AddKernels(plan.training);
-    for (const char* name : {"firmware", "learner", "losses", "personaliser", "slots"})
+    for (const char* name : {"firmware", "losses", "personaliser", "slots", "work_runner"})
       sources_.insert(Concat("core/firmware/", name, ".cc"));
     arena_bytes_ = plan.arena_bytes;
     shared_start_ = plan.shared_start;

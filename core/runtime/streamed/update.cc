@@ -13,17 +13,17 @@ class TiledGradient {
         add_(add),
         tiling_(kind, call.attributes().conv.shape),
         scratch_(call.data<int8_t>(Slot::kAccumulators)),
-        spreads_(call.data<FilterSpread>(Slot::kAccumulators)),
+        statistics_(call.data<FilterStatistics>(Slot::kAccumulators)),
         places_((call[Slot::kAccumulators].type->shape.channels - tiling_.ScratchBytes(0)) /
                 tiling_.tile_bytes()),
         scaling_(call.scaling()),
         exponent_(*call[Slot::kOther].exponents +
                   (kind == GradientKind::kBias ? 0 : *call[Slot::kInput].exponents)) {
-    for (int f = 0; f < tiling_.filters; ++f) spreads_[f] = {0, INT32_MAX, -INT32_MAX};
+    for (int f = 0; f < tiling_.filters; ++f) statistics_[f] = {0, INT32_MAX, -INT32_MAX};
     for (int number = 0; number < tiling_.tiles(); ++number) Measure(TileAt(number, true));
     for (int f = 0; f < tiling_.filters; ++f)
-      spreads_[f].total =
-          kind == GradientKind::kCentredWeights ? spreads_[f].total / tiling_.rows : 0;
+      statistics_[f].total =
+          kind == GradientKind::kCentredWeights ? statistics_[f].total / tiling_.rows : 0;
     plan_ = PlanScale({}, exponent_, 0, 0);
     range_ = RangeWith({});
     plan_ = PlanScale(scaling_, exponent_, range_, range_);
@@ -63,31 +63,31 @@ class TiledGradient {
         reinterpret_cast<int32_t*>(scratch_ + tiling_.ScratchBytes(Min(number, places_ - 1)))};
     if (!makes) return tile;
     __builtin_memset(tile.sums, 0, tiling_.tile_bytes());
-    add_(call_, tile, scratch_ + tiling_.spread_bytes());
+    add_(call_, tile, scratch_ + tiling_.statistics_bytes());
     return tile;
   }
 
   void Measure(const Tile& tile) {
     for (int f = 0; f < tile.filters; ++f) {
-      FilterSpread spread = spreads_[tile.first_filter + f];
+      FilterStatistics own = statistics_[tile.first_filter + f];
       for (int row = 0; row < tile.rows; ++row) {
         const int32_t sum = tile.sums[row * tile.pitch + f];
-        spread = {spread.total + sum, Min(spread.least, sum), Max(spread.most, sum)};
+        own = {own.total + sum, Min(own.least, sum), Max(own.most, sum)};
       }
-      spreads_[tile.first_filter + f] = spread;
+      statistics_[tile.first_filter + f] = own;
     }
   }
 
   // After the first pass, a filter's total is what centring takes away.
   int32_t Centred(int32_t sum, int filter) const {
-    return sum - static_cast<int32_t>(spreads_[filter].total);
+    return sum - static_cast<int32_t>(statistics_[filter].total);
   }
 
   // Centring and scaling keep the order of a filter's values, so its extremes stay so.
   [[gnu::noinline]] uint32_t RangeWith(const Scaling& scaling) const {
     uint32_t range = 0;
     for (int f = 0; f < tiling_.filters; ++f) {
-      const int32_t extremes[] = {spreads_[f].least, spreads_[f].most};
+      const int32_t extremes[] = {statistics_[f].least, statistics_[f].most};
       for (const int32_t sum : extremes)
         range |= Magnitude(ScaleValue(scaling, plan_, Centred(sum, f), f));
     }
@@ -105,7 +105,7 @@ class TiledGradient {
   AddToTile add_;
   Tiling tiling_;
   int8_t* scratch_;
-  FilterSpread* spreads_;
+  FilterStatistics* statistics_;
   int places_;  // for tiles
   Scaling scaling_;
   int exponent_;

@@ -18,14 +18,14 @@ inline constexpr int64_t kMostGradientTerms = kMaxInt32Terms / 2;
 enum class GradientKind : uint8_t { kWeights, kCentredWeights, kDepthwise, kBias };
 
 // What the first pass over a gradient finds of one filter.
-struct FilterSpread {
+struct FilterStatistics {
   int64_t total;
   int32_t least;
   int32_t most;
 };
 
-// How a gradient is cut into tiles, and how the scratch memory is shared out: a FilterSpread for
-// each filter, what the tiles are made with, and then as many tiles as fit.
+// How a gradient is cut into tiles, and how the scratch memory is shared out: a FilterStatistics
+// for each filter, what the tiles are made with, and then as many tiles as fit.
 struct Tiling {
   constexpr Tiling(GradientKind kind, const ConvShape& shape)
       : multiplies(kind == GradientKind::kWeights || kind == GradientKind::kCentredWeights),
@@ -39,9 +39,11 @@ struct Tiling {
     return CeilDiv(rows, height) * CeilDiv(span, pitch) * (filters / span);
   }
   constexpr int tile_bytes() const { return 4 * height * pitch; }
-  constexpr int spread_bytes() const { return filters * static_cast<int>(sizeof(FilterSpread)); }
+  constexpr int statistics_bytes() const {
+    return filters * static_cast<int>(sizeof(FilterStatistics));
+  }
   constexpr int ScratchBytes(int kept_tiles) const {
-    return spread_bytes() + (multiplies ? WeightGradientScratchBytes(height, pitch) : 0) +
+    return statistics_bytes() + (multiplies ? WeightGradientScratchBytes(height, pitch) : 0) +
            kept_tiles * tile_bytes();
   }
 

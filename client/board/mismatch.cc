@@ -1,4 +1,4 @@
-#include "client/board/board_fit.h"
+#include "client/board/mismatch.h"
 
 #include <algorithm>
 
@@ -6,7 +6,7 @@
 
 namespace niti {
 
-std::string MisfitOfModel(const firmware::Build& build, const Model& model) {
+std::string MismatchOfModel(const firmware::Build& build, const Model& model) {
   const Architecture& architecture = model.architecture;
   if (build.inputs != InputsHash(model.schema))
     return "its firmware was built for other inputs, scaling or labels";
@@ -18,14 +18,14 @@ std::string MisfitOfModel(const firmware::Build& build, const Model& model) {
   return "";
 }
 
-std::string MisfitOfWeights(const firmware::Build& build, const Architecture& architecture,
-                            const Weights& weights) {
+std::string MismatchOfWeights(const firmware::Build& build, const Architecture& architecture,
+                              const Weights& weights) {
   return build.frozen == FrozenHash(architecture, weights, build.freeze)
              ? ""
              : "its firmware was built with other frozen weights";
 }
 
-std::string MisfitOfJob(const firmware::Build& build, const Job& job) {
+std::string MismatchOfJob(const firmware::Build& build, const Job& job) {
   if (job.evaluates) return "";
   Job built = job;
   built.recipe = WithBuild(job.recipe, build);

@@ -1,5 +1,5 @@
-#ifndef NITI_CORE_FIRMWARE_LEARNER_H_
-#define NITI_CORE_FIRMWARE_LEARNER_H_
+#ifndef NITI_CORE_FIRMWARE_WORK_RUNNER_H_
+#define NITI_CORE_FIRMWARE_WORK_RUNNER_H_
 
 #include <cstdint>
 
@@ -11,16 +11,16 @@ namespace niti::firmware {
 
 // Does one Work, in steps, to the same bits as Trainer and Predictor. Between two steps, the
 // prediction plan may run.
-class Learner {
+class WorkRunner {
  public:
-  constexpr Learner() = default;
-  explicit Learner(const Context& context) : context_(context) {}
+  constexpr WorkRunner() = default;
+  explicit WorkRunner(const Context& context) : context_(context) {}
 
   // Drops any other work. The image must stay as it is until this is done; it may be the arena's.
   void Begin(const Work& work, const void* image);
   // Trains on one batch or scores one sample. The state must be kBusy.
   void Step();
-  void Drop() { *this = Learner(context_); }
+  void Drop() { *this = WorkRunner(context_); }
 
   State state() const { return state_; }
   const Work& work() const { return work_; }
@@ -36,7 +36,7 @@ class Learner {
   int GatherBatch();
   bool TakeLoss(int batch, RandomKey key);
   void TrainNext();
-  void PullBack(RandomKey key, int32_t share) const;
+  void TakeProximalStep(RandomKey key, int32_t share) const;
   void WriteCodes() const;
 
   Context context_{};
@@ -50,4 +50,4 @@ class Learner {
 
 }  // namespace niti::firmware
 
-#endif  // NITI_CORE_FIRMWARE_LEARNER_H_
+#endif  // NITI_CORE_FIRMWARE_WORK_RUNNER_H_

@@ -1,5 +1,5 @@
-#ifndef NITI_CLIENT_FILE_PLACE_H_
-#define NITI_CLIENT_FILE_PLACE_H_
+#ifndef NITI_CLIENT_FILE_STORAGE_H_
+#define NITI_CLIENT_FILE_STORAGE_H_
 
 #include <optional>
 #include <stop_token>
@@ -7,7 +7,7 @@
 
 #include "client/data_supply.h"
 #include "client/model_files.h"
-#include "client/model_place.h"
+#include "client/model_storage.h"
 #include "client/personalise.h"
 
 namespace niti {
@@ -19,10 +19,10 @@ struct KeepingOptions {
 };
 
 // A worker's --out.
-class FilePlace : public ModelPlace {
+class FileStorage : public ModelStorage {
  public:
   // The supply and the pool must outlive it. Throws InputError if the file cannot be written.
-  FilePlace(KeepingOptions options, std::string worker, DataSupply& data, TrainerPool& pool);
+  FileStorage(KeepingOptions options, std::string worker, DataSupply& data, TrainerPool& pool);
 
   std::string name() const override { return options_.out; }
   std::string Origin() override;
@@ -59,4 +59,4 @@ class FilePlace : public ModelPlace {
 
 }  // namespace niti
 
-#endif  // NITI_CLIENT_FILE_PLACE_H_
+#endif  // NITI_CLIENT_FILE_STORAGE_H_

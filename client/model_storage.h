@@ -1,5 +1,5 @@
-#ifndef NITI_CLIENT_MODEL_PLACE_H_
-#define NITI_CLIENT_MODEL_PLACE_H_
+#ifndef NITI_CLIENT_MODEL_STORAGE_H_
+#define NITI_CLIENT_MODEL_STORAGE_H_
 
 #include <stop_token>
 #include <string>
@@ -11,9 +11,9 @@ namespace niti {
 
 // Where a device keeps the model that is deployed to it: in a file, or on a board. What it says of
 // a problem goes to the server, so that is a fixed phrase.
-class ModelPlace {
+class ModelStorage {
  public:
-  virtual ~ModelPlace() = default;
+  virtual ~ModelStorage() = default;
 
   // For the log. Empty if it keeps no model.
   virtual std::string name() const = 0;
@@ -34,4 +34,4 @@ class ModelPlace {
 
 }  // namespace niti
 
-#endif  // NITI_CLIENT_MODEL_PLACE_H_
+#endif  // NITI_CLIENT_MODEL_STORAGE_H_

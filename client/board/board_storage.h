@@ -1,20 +1,20 @@
-#ifndef NITI_CLIENT_BOARD_BOARD_PLACE_H_
-#define NITI_CLIENT_BOARD_BOARD_PLACE_H_
+#ifndef NITI_CLIENT_BOARD_BOARD_STORAGE_H_
+#define NITI_CLIENT_BOARD_BOARD_STORAGE_H_
 
 #include <string>
 #include <utility>
 
 #include "client/board/board.h"
-#include "client/model_place.h"
+#include "client/model_storage.h"
 
 namespace niti {
 
-// A board's storage. Its note is the SHA-256 of the server's file, and then the stamp. Its calls
-// may throw BoardLost.
-class BoardPlace : public ModelPlace {
+// A board's storage. Its metadata is the SHA-256 of the server's file, and then the stamp. Its
+// calls may throw BoardLost.
+class BoardStorage : public ModelStorage {
  public:
   // The board must outlive it.
-  BoardPlace(Board& board, std::string id) : board_(board), id_(std::move(id)) {}
+  BoardStorage(Board& board, std::string id) : board_(board), id_(std::move(id)) {}
 
   std::string name() const override { return "board " + id_; }
   std::string Origin() override;
@@ -36,4 +36,4 @@ class BoardPlace : public ModelPlace {
 
 }  // namespace niti
 
-#endif  // NITI_CLIENT_BOARD_BOARD_PLACE_H_
+#endif  // NITI_CLIENT_BOARD_BOARD_STORAGE_H_

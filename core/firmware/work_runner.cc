@@ -1,4 +1,4 @@
-#include "core/firmware/learner.h"
+#include "core/firmware/work_runner.h"
 
 #include "core/arith/codes.h"
 #include "core/arith/schedule.h"
@@ -49,7 +49,7 @@ void AlignExponents(const Operand& input, int batch) {
 
 }  // namespace
 
-void Learner::Begin(const Work& work, const void* image) {
+void WorkRunner::Begin(const Work& work, const void* image) {
   Drop();
   work_ = work;
   image_ = static_cast<const int8_t*>(image);
@@ -64,7 +64,7 @@ void Learner::Begin(const Work& work, const void* image) {
 }
 
 // Sets the state if it cannot.
-bool Learner::TakeSample(uint32_t index, Sample& sample) {
+bool WorkRunner::TakeSample(uint32_t index, Sample& sample) {
   if (index >= context_.port->SampleCount()) {
     state_ = State::kFewerSamples;
     return false;
@@ -77,7 +77,7 @@ bool Learner::TakeSample(uint32_t index, Sample& sample) {
 }
 
 // Parts the samples, checks them, and counts those that train in each class.
-bool Learner::Count() {
+bool WorkRunner::Count() {
   if (work_.samples > context_.port->SampleCount()) {
     state_ = State::kFewerSamples;
     return false;
@@ -97,7 +97,7 @@ bool Learner::Count() {
   return true;
 }
 
-void Learner::BeginTraining() {
+void WorkRunner::BeginTraining() {
   const Program& program = *context_.program;
   const Layout& layout = program.layout;
   if (image_ != context_.image()) __builtin_memcpy(context_.image(), image_, layout.image_bytes());
@@ -117,7 +117,7 @@ void Learner::BeginTraining() {
   }
 }
 
-void Learner::Step() {
+void WorkRunner::Step() {
   if (!Trains(work_)) return ScoreNext();
   TrainNext();
   if (state_ != State::kBusy || ++step_ < work_.steps) return;
@@ -125,7 +125,7 @@ void Learner::Step() {
   state_ = State::kDone;
 }
 
-void Learner::ScoreNext() {
+void WorkRunner::ScoreNext() {
   const Program& program = *context_.program;
   while (step_ < work_.samples && split_.IsHeld(step_) != (work_.task == Task::kScoreHeldOut))
     ++step_;
@@ -142,14 +142,14 @@ void Learner::ScoreNext() {
   ScorePrediction(context_, sample);
 }
 
-Augmentation Learner::MoveOf(int n) const {
+Augmentation WorkRunner::MoveOf(int n) const {
   const Shape& shape = context_.Predicted(context_.program->predicted.input).type->shape;
   return AugmentationLimits{work_.crop, work_.shift, work_.flip != 0}.Draw(shape, {work_.key},
                                                                            step_, n);
 }
 
 // Takes the step's samples through any frozen backbone. Returns how many, or 0 if one is amiss.
-int Learner::GatherBatch() {
+int WorkRunner::GatherBatch() {
   const Program& program = *context_.program;
   const uint32_t training = work_.samples - held_out_;
   const int64_t per_pass = CeilDiv<int64_t>(training, work_.batch);
@@ -186,7 +186,7 @@ int Learner::GatherBatch() {
 }
 
 // For the losses that are not in the plan.
-bool Learner::TakeLoss(int batch, RandomKey key) {
+bool WorkRunner::TakeLoss(int batch, RandomKey key) {
   const Operand sums = context_.Trained(context_.program->trained.accumulators);
   for (int n = 0; n < batch; ++n) {
     Sample sample;
@@ -199,7 +199,7 @@ bool Learner::TakeLoss(int batch, RandomKey key) {
   return true;
 }
 
-void Learner::TrainNext() {
+void WorkRunner::TrainNext() {
   const Program& program = *context_.program;
   const RateSchedule schedule = ScheduleFor(work_, program.build);
   const Position position{work_.period, work_.periods, step_, work_.steps};
@@ -213,11 +213,11 @@ void Learner::TrainNext() {
   RunPlan(plan, Phase::kForward, step, context_.arena);
   if (program.loss != Loss::kCrossEntropy && !TakeLoss(step.batch, step.key)) return;
   RunPlan(plan, Phase::kBackward, step, context_.arena);
-  if (work_.proximal > 0) PullBack(step.key, schedule.ProximalShareAt(position));
+  if (work_.proximal > 0) TakeProximalStep(step.key, schedule.ProximalShareAt(position));
 }
 
 // Op::kProximalStep, with the image that the work started from as its anchor.
-void Learner::PullBack(RandomKey key, int32_t share) const {
+void WorkRunner::TakeProximalStep(RandomKey key, int32_t share) const {
   for (int t = 0; t < context_.layout().tensors; ++t) {
     const TensorPlace& tensor = context_.program->tensors[t];
     const RandomKey own = key.With(Purpose::kProximal, tensor.number);
@@ -228,7 +228,7 @@ void Learner::PullBack(RandomKey key, int32_t share) const {
   }
 }
 
-void Learner::WriteCodes() const {
+void WorkRunner::WriteCodes() const {
   const Layout& layout = context_.layout();
   int8_t* const values = context_.image() + layout.values_in_image();
   for (int t = 0; t < layout.tensors; ++t) {

@@ -1,4 +1,4 @@
-#include "client/file_place.h"
+#include "client/file_storage.h"
 
 #include <filesystem>
 
@@ -41,8 +41,8 @@ std::string Verdict(const Personal& personal) {
 
 }  // namespace
 
-FilePlace::FilePlace(KeepingOptions options, std::string worker, DataSupply& data,
-                     TrainerPool& pool)
+FileStorage::FileStorage(KeepingOptions options, std::string worker, DataSupply& data,
+                         TrainerPool& pool)
     : options_(std::move(options)), worker_(std::move(worker)), data_(data), pool_(pool) {
   if (options_.out.empty()) {
     if (options_.personalises) throw InputError("--personalise needs --out, to write the model to");
@@ -52,14 +52,14 @@ FilePlace::FilePlace(KeepingOptions options, std::string worker, DataSupply& dat
   file_ = FileWatch(options_.out);
 }
 
-std::string FilePlace::Origin() { return OriginOf(options_); }
+std::string FileStorage::Origin() { return OriginOf(options_); }
 
-std::string FilePlace::Alteration() {
+std::string FileStorage::Alteration() {
   return file_.HasChanged() ? "its --out file has been changed or removed; deploy the model again"
                             : "";
 }
 
-FilePlace::Reading FilePlace::DataFor(const Model& model, const Job& job) {
+FileStorage::Reading FileStorage::DataFor(const Model& model, const Job& job) {
   try {
     return {data_.Load(job, model.schema).data};
   } catch (const InputError& error) {
@@ -68,7 +68,7 @@ FilePlace::Reading FilePlace::DataFor(const Model& model, const Job& job) {
   }
 }
 
-bool FilePlace::HoldsFittingModel() {
+bool FileStorage::HoldsFittingModel() {
   try {
     const Model held = ReadModel(options_.out);
     Job job;
@@ -80,7 +80,7 @@ bool FilePlace::HoldsFittingModel() {
 }
 
 // Returns false if nothing is to be written.
-bool FilePlace::Prepare(v1::ModelFile& file, bool is_known_to_fit, const std::stop_token& stop) {
+bool FileStorage::Prepare(v1::ModelFile& file, bool is_known_to_fit, const std::stop_token& stop) {
   const Model global = ModelIn(file.bytes(), "the aggregator's model");
   if (!options_.personalises && (is_known_to_fit || !std::filesystem::exists(options_.out)))
     return true;
@@ -110,8 +110,8 @@ bool FilePlace::Prepare(v1::ModelFile& file, bool is_known_to_fit, const std::st
   return true;
 }
 
-std::string FilePlace::Choose(v1::ModelFile& file, bool is_known_to_fit,
-                              const std::stop_token& stop) {
+std::string FileStorage::Choose(v1::ModelFile& file, bool is_known_to_fit,
+                                const std::stop_token& stop) {
   try {
     if (Prepare(file, is_known_to_fit, stop)) return "";
   } catch (const InputError& error) {
@@ -122,7 +122,7 @@ std::string FilePlace::Choose(v1::ModelFile& file, bool is_known_to_fit,
 
 // Nothing changes until the model is on the disk. Then the stamp goes first: after a crash between
 // the two, no earlier deployment is taken.
-void FilePlace::Write(const v1::ModelFile& file) {
+void FileStorage::Write(const v1::ModelFile& file) {
   const std::string& out = options_.out;
   if (file.bytes().empty()) {
     WriteStamp(out, file.stamp());

@@ -102,6 +102,25 @@ void WarnOfLoss(const OutputAgreement& agreement) {
     LogWarning("the result is far from the model; score it before you rely on it");
 }
 
+// What was not given is left for a fleet to choose, unless the firmware fixes it.
+std::string JobFileFor(const Model& model, const Job& job, const Settings& given) {
+  std::string fixed = "# For --job: the settings of a job that this firmware can join.\n";
+  std::string open = "\n# Personalising also uses these. A job may choose others.\n";
+  for (const JobKey& key : JobKeys()) {
+    if (!IsAboutTraining(key)) continue;
+    const std::string line = Concat(key.name, " = ", nlohmann::json(key.get(job)).dump(), "\n");
+    if (given.contains(key.name) || IsOneOf(key.name, {"batch", "freeze", "optimiser"})) {
+      fixed += line;
+    } else {
+      open += "# " + line;
+    }
+  }
+  // An imported network's numbered classes would otherwise be taken anew from the workers' data.
+  if (const Schema& schema = model.schema; schema.imported && !schema.classes.empty())
+    fixed += Concat("classes = ", nlohmann::json(schema.classes).dump(), "\n");
+  return fixed + open;
+}
+
 // What the settings leave open is as in a job that starts from the model.
 DeviceTraining TrainingFor(const Model& model, const Settings& settings) {
   Settings given;
@@ -112,15 +131,9 @@ DeviceTraining TrainingFor(const Model& model, const Settings& settings) {
   Settings of_job = given;
   of_job["init"] = "the model";
   const Job job = ParseJob(ChooseByKind(of_job, true, InitFile(model), model.schema, {}).settings);
-  const Settings all = SettingsOf(job);
-  for (const char* key : {"batch", "freeze"}) given[key] = all.at(key);
-  given["optimiser"] = job.recipe.optimiser == Optimiser::kAdaptive ? "adaptive" : "sgd";
-  std::string file = "# For --job: the settings that this firmware was exported with.\n";
-  for (const auto& [key, value] : given)
-    file += Concat(key, " = ", nlohmann::json(value).dump(), "\n");
   if (model.ranges.are_fixed)
     LogWarning("fixed scales do not outlast training, so this export predicts without them");
-  return {job.recipe, job.seed, file};
+  return {job.recipe, job.seed, JobFileFor(model, job, given)};
 }
 
 }  // namespace

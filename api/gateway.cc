@@ -38,6 +38,9 @@ void CheckGateway(const WorkOptions& options, const BoardOptions& boards) {
         "each board has its own certificate; give --tls FOLDER, in which each has a "
         "folder of its name");
   }
+  if (std::error_code missing; !tls.folder.empty() && options.joining.token.empty() &&
+                               !std::filesystem::is_directory(tls.folder, missing))
+    throw InputError("--tls ", tls.folder, " is no folder; give --enrol to fill a new one");
   for (const std::string& place : boards.places) {
     if (std::ranges::count(boards.places, place) > 1)
       throw InputError("--board ", Printable(place), " is given twice");
@@ -64,7 +67,8 @@ struct Attachment {
   WorkerStats stats;
   std::string id;
   std::string backend;
-  std::string complaint;  // the last that was logged
+  std::string complaint;      // the last that was logged
+  bool has_finished = false;  // its job, and so has any model that was deployed
   std::exception_ptr failure;
 };
 
@@ -88,9 +92,15 @@ class Gateway {
     }
     nlohmann::json reports = nlohmann::json::array();
     for (const Attachment& attachment : attachments_) {
-      if (attachment.failure) std::rethrow_exception(attachment.failure);
+      // A gateway that is told to stop has logged its failures long since.
+      if (attachment.failure && !stop_.stop_requested()) std::rethrow_exception(attachment.failure);
+      if (!attachment.has_finished && !stop_.stop_requested())
+        LogWarning("the board at ", attachment.place,
+                   " was away at the job's end, and lacks its model");
       reports.push_back(ReportOf(attachment.stats, attachment.backend));
-      reports.back().update({{"board", attachment.place}, {"id", attachment.id}});
+      reports.back().update({{"board", attachment.place},
+                             {"id", attachment.id},
+                             {"finished", attachment.has_finished}});
     }
     LogInfo(stop_.stop_requested() ? "stopped" : "the job is finished");
     return {{"boards", reports}};
@@ -111,15 +121,24 @@ class Gateway {
         attachment.line->Close();
         const milliseconds limit = options_.joining.give_up;
         if (limit.count() > 0 && away.elapsed() > limit)
-          throw RunError("gave up on the board at ", attachment.place, ": ", attachment.complaint);
+          throw RunError("gave up waiting for it: ", attachment.complaint);
         SleepFor(milliseconds(500), waiting_.get_token());
       }
+    } catch (const InputError& error) {
+      Fail<InputError>(attachment, error.what());
     } catch (const std::exception& error) {
-      attachment.failure = std::current_exception();
-      if (attachments_.size() > 1)
-        LogWarning("the board at ", attachment.place, " takes no more part: ", error.what());
+      Fail<RunError>(attachment, error.what());
     }
     attachment.line->Close();
+  }
+
+  template <typename Error>
+  void Fail(Attachment& attachment, const std::string& why) const {
+    const std::string message =
+        Concat("the board ", attachment.id, attachment.id.empty() ? "" : " ", "at ",
+               attachment.place, " takes no more part: ", why);
+    attachment.failure = std::make_exception_ptr(Error(message));
+    if (attachments_.size() > 1) LogWarning(message);
   }
 
   // Returns false if it is to be tried again. `away` runs from when the board was last served.
@@ -179,9 +198,12 @@ class Gateway {
     if (!joining.token.empty() && !Enrol(joining, stop_)) return;
     WorkerOptions own = WorkerOptionsOf(options_, joining);
     own.log_prefix = attachment.id + ": ";
+    Worker worker(std::move(own), learner, storage, attachment.stats, stop_);
+    attachment.has_finished = worker.Run();
+    if (!attachment.has_finished) return;
     // Boards that are away have missed the job.
-    if (Worker(std::move(own), learner, storage, attachment.stats, stop_).Run())
-      waiting_.request_stop();
+    waiting_.request_stop();
+    if (!worker.keeper().refusal().empty()) throw RunError(worker.keeper().refusal());
   }
 
   const WorkOptions& options_;

@@ -60,10 +60,10 @@ class ExportCommand {
     CheckDistinct(options_.out, options_.calibration.place.path);
     options_.device.stride = static_cast<int>(stride_);
     const FileFormat format = options_.Check();
-    options_.settings = job_flags_.Given();
+    if (options_.trainable) options_.settings = job_flags_.Given();
     // Only a warning, since a variable such as NITI_BATCH may be set for other commands.
-    if (!options_.trainable && !options_.settings.empty())
-      LogWarning("only an export with --trainable takes a job's settings");
+    if (!options_.trainable && !job_flags_.empty())
+      LogWarning("this export does not train; only one with --trainable takes a job's settings");
     Model model = Read();
     ExportAndReport(std::move(model), format, options_, json_ ? result_ : nlohmann::json());
   }

@@ -24,6 +24,7 @@ class JobFlags {
   void AddLive(Command& command);
   // Only those that `wanted` accepts, with no heading of their own.
   void AddSome(Command& command, bool (*wanted)(const JobKey&));
+  bool empty() const { return file_.empty() && flags_.empty(); }
   Settings Given() const;
 
  private:

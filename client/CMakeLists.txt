@@ -14,4 +14,4 @@ target_compile_definitions(niti_client PRIVATE NITI_VERSION="${PROJECT_VERSION}"
 
 # The gateway's side of a microcontroller.
 file(GLOB board CONFIGURE_DEPENDS board/*.cc)
-niti_library(niti_board UNITY COLD SOURCES ${board} LINKS niti_client niti_export)
+niti_library(niti_board UNITY COLD SOURCES ${board} LINKS niti_export niti_net)

@@ -108,6 +108,7 @@ bool JobSession::AskForWork() {
       work_ = std::move(work);
       break;
     case v1::Work::WAIT:
+      learner_.CheckPresence();
       // The job may be waiting for other data than this worker had.
       if (local_.offer.model().empty()) Refresh();
       break;

@@ -59,6 +59,8 @@ class Learner {
   // Somebody else has read the data, so a change may have gone unseen.
   virtual void MarkStale() = 0;
   virtual bool HasChanged() = 0;
+  // Called while there is no work. It throws if what computes has gone.
+  virtual void CheckPresence() {}
 
   virtual SampleCounts counts() const = 0;
   // Sets what the counts do not say: any summary, and any warning.

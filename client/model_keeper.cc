@@ -23,8 +23,8 @@ bool ModelKeeper::Lacks(const v1::Notice& notice) const {
 void ModelKeeper::Describe(v1::DeviceReport& device) const {
   device.set_keeps_model(!name_.empty());
   if (stamp_.deployment() > 0) *device.mutable_model() = stamp_;
-  const std::string alteration = storage_.Alteration();
-  device.set_problem(problem_.empty() && stamp_.deployment() > 0 ? alteration : problem_);
+  device.set_problem(problem_.empty() && stamp_.deployment() > 0 ? storage_.Alteration()
+                                                                 : problem_);
 }
 
 void ModelKeeper::Take(v1::ModelFile file) {

@@ -109,6 +109,7 @@ bool Worker::RunJob(Backoff& backoff) {
 // Returns whether to ask for the offer now. If not, it has waited a little.
 bool Worker::FindJob() {
   is_between_jobs_ = true;
+  learner_.CheckPresence();
   const bool has_job = !options_.stays || waiter_.Poll(Report(), learner_);
   if (!options_.stays || keeper_.Lacks(waiter_.notice()))
     keeper_.Fetch(uplink_, Report(), waiter_.notice().newest_deployment());

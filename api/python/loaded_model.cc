@@ -113,7 +113,9 @@ std::string LoadedModel::Save(const std::string& path, const DataPlace& calibrat
                [&](const std::string& text) { return key.Set(device.events, text); });
   }
   given.Take("trainable", options.trainable, ParseSwitch);
-  if (options.trainable) options.settings = given.TakeJob({KeyGroup::kTraining});
+  options.settings = given.TakeJob({KeyGroup::kTraining});
+  if (!options.trainable && !options.settings.empty())
+    throw InputError("--", options.settings.begin()->first, " is for an export with --trainable");
   options.calibration = {calibration, given.TakeReading({"label-column", "ignore-columns"}),
                          backend_};
   options.calibration.reading.stop = stop;

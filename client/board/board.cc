@@ -5,8 +5,11 @@
 #include <type_traits>
 #include <utility>
 
+#include "client/ineligible.h"
 #include "core/base/digest.h"
 #include "core/base/error.h"
+#include "core/base/log.h"
+#include "core/base/text.h"
 #include "core/base/time.h"
 
 namespace niti {
@@ -17,6 +20,7 @@ using firmware::State;
 using firmware::Status;
 
 constexpr int kMostFailedWrites = 3;
+constexpr int kMostRestarts = 20;
 constexpr const char* kNoSlots = "the board takes no weights; its firmware must give it two slots";
 constexpr const char* kBadSlots = "the board's slots do not keep what is written to them";
 
@@ -50,7 +54,7 @@ uint64_t NameOfImage(const std::string& image) {
 }  // namespace
 
 Board::Board(Line& line, std::chrono::milliseconds patience, std::stop_token stop)
-    : link_(line, patience, std::move(stop)) {
+    : line_(line), link_(line, patience, std::move(stop)) {
   const std::string hello = link_.Ask(Request::kHello);
   if (const auto version = MessageIn<uint32_t>(hello.substr(0, 4));
       version != firmware::kProtocolVersion) {
@@ -84,6 +88,18 @@ Status Board::Check() {
   return status;
 }
 
+// Each costs an erase, so a board that always resets must not be kept at it.
+void Board::CountRestart(const std::stop_token& abandon) {
+  if (++restarts_ > kMostRestarts) {
+    throw Ineligible(
+        "it resets whenever it works",
+        Concat("the board has reset ", kMostRestarts,
+               " times over one piece of work; check its watchdog, its stack and its power"));
+  }
+  LogWarning(Printable(name()), ": the board has reset, so its work starts again");
+  SleepFor(restarts_ * line_.TimeFor(firmware::kLongestBody), abandon);
+}
+
 // Each piece follows what the board last said that it has.
 bool Board::Load(const std::string& image, const std::stop_token& abandon) {
   firmware::Piece piece{NameOfImage(image), CrcOf(image), 0};
@@ -96,6 +112,7 @@ bool Board::Load(const std::string& image, const std::stop_token& abandon) {
     if (!reply) continue;
     status = StatusIn(*reply);
     if (status.image != piece.image && piece.offset == 0) throw RunError(kNoSlots);
+    if (status.image != piece.image) CountRestart(abandon);
     if (status.image == piece.image && status.received == 0 && ++failures == kMostFailedWrites)
       throw RunError(kBadSlots);
   }
@@ -115,35 +132,44 @@ std::string Board::Read(uint64_t ticket, int offset, int count) {
   return bytes;
 }
 
+// Nothing if the board has reset, or on `abandon`.
+std::optional<Status> Board::Try(firmware::Work work,
+                                 const std::function<void(const Reader&)>& take,
+                                 const std::stop_token& abandon) {
+  using std::chrono::microseconds;
+  constexpr microseconds kLongestPause(250'000);
+  work.ticket = NumberIn(RandomBytes(8));
+  Status status = StatusIn(link_.Ask(Request::kStart, BodyOf(work)));
+  if (status.ticket != work.ticket && work.image == 0) throw RunError(kNoSlots);
+  for (microseconds pause(1000); status.ticket == work.ticket && status.state == State::kBusy;
+       pause = std::min(pause * 5 / 4, kLongestPause)) {
+    if (!SleepFor(pause, abandon)) return std::nullopt;
+    status = Check();
+  }
+  if (status.ticket != work.ticket) return std::nullopt;
+  try {
+    if (status.state == State::kDone)
+      take([&](int offset, int count) { return Read(work.ticket, offset, count); });
+    return status;
+  } catch (const ResultLost&) {
+    if (Check().ticket == work.ticket) throw BoardLost("it will not give its result");
+    return std::nullopt;
+  }
+}
+
 std::optional<Status> Board::Do(firmware::Work work, const std::string& image,
                                 const std::function<void(const Reader&)>& take,
                                 const std::stop_token& abandon) {
-  using std::chrono::microseconds;
-  constexpr microseconds kLongestPause(250'000);
   work.image = NameOfImage(image);
-  for (; image.empty() || Load(image, abandon); ++restarts_) {
-    work.ticket = NumberIn(RandomBytes(8));
-    Status status = StatusIn(link_.Ask(Request::kStart, BodyOf(work)));
-    if (status.ticket != work.ticket && image.empty()) throw RunError(kNoSlots);
-    for (microseconds pause(1000); status.ticket == work.ticket && status.state == State::kBusy;
-         pause = std::min(pause * 5 / 4, kLongestPause)) {
-      if (!SleepFor(pause, abandon)) {
-        // Counting no samples takes the place of the work, which would only cost power.
-        link_.Ask(Request::kStart, BodyOf(firmware::Work{.ticket = work.ticket ^ 2}));
-        return std::nullopt;
-      }
-      status = Check();
-    }
-    if (status.ticket != work.ticket) continue;
-    try {
-      if (status.state == State::kDone)
-        take([&](int offset, int count) { return Read(work.ticket, offset, count); });
-      return status;
-    } catch (const ResultLost&) {
-      if (Check().ticket == work.ticket) throw BoardLost("it will not give its result");
-    }
+  restarts_ = 0;
+  std::optional<Status> status;
+  while (image.empty() || Load(image, abandon)) {
+    status = Try(work, take, abandon);
+    if (status || abandon.stop_requested()) break;
+    CountRestart(abandon);
   }
-  return std::nullopt;
+  link_.Ask(Request::kRelease);
+  return status;
 }
 
 void Board::Deploy(const std::string& image, const std::string& metadata) {
@@ -152,6 +178,7 @@ void Board::Deploy(const std::string& image, const std::string& metadata) {
     throw RunError("the deployment's stamp is too long for a board");
   metadata.copy(deployment.metadata.bytes, metadata.size());
   const uint32_t crc = CrcOf(BodyOf(deployment.metadata));
+  restarts_ = 0;
   // A reset just before the request, or while the record is written, looks like a failure too.
   for (int tries = 0; tries < 2 * kMostFailedWrites; ++tries) {
     if (!image.empty()) Load(image, {});

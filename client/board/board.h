@@ -12,8 +12,8 @@
 namespace niti {
 
 // A microcontroller, from when it says what it is until it is lost. Its calls go on through noise
-// and resets, and otherwise throw BoardLost. One whose storage fails throws RunError. Not
-// thread-safe.
+// and resets, and otherwise throw BoardLost. One whose storage fails throws RunError, and one that
+// always resets Ineligible. Not thread-safe.
 class Board {
  public:
   // Reads so many bytes of the board's arena, from an offset.
@@ -41,19 +41,21 @@ class Board {
   // An empty image changes only the metadata.
   void Deploy(const std::string& image, const std::string& metadata);
 
-  // How often a reset has made it start some work again.
-  int restarts() const { return restarts_; }
-
  private:
   firmware::Status StatusIn(const std::string& reply) const;
   bool Load(const std::string& image, const std::stop_token& abandon);
+  std::optional<firmware::Status> Try(firmware::Work work,
+                                      const std::function<void(const Reader&)>& take,
+                                      const std::stop_token& abandon);
+  void CountRestart(const std::stop_token& abandon);
   std::string Read(uint64_t ticket, int offset, int count);
 
+  Line& line_;
   Link link_;
   firmware::Identity identity_{};
   std::string metadata_;
   uint32_t metadata_crc_ = 0;
-  int restarts_ = 0;
+  int restarts_ = 0;  // in this call
 };
 
 }  // namespace niti

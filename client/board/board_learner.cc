@@ -35,15 +35,11 @@ class BoardTurn : public Turn {
   Trained Train(const Weights& weights, const Period& period) override {
     CheckFrozen(weights);
     const Job& job = local_.job;
-    const int before = board_.restarts();
-    std::optional<Trained> trained =
-        tasks_.Train(weights, job.recipe, period, job.privacy.is_masked(), stop_);
-    if (const int restarts = board_.restarts() - before; restarts > 0)
-      LogWarning(local_.worker, ": ", Counted(restarts, "reset"), " made the board train again");
-    return std::move(trained).value_or(Trained());
+    return tasks_.Train(weights, job.recipe, period, job.privacy.is_masked(), stop_)
+        .value_or(Trained());
   }
 
-  // A board leaves no samples out, so it has none to make up for.
+  // A board cannot train on blank samples.
   void Idle(const Weights& /*weights*/, const Period& /*period*/) override {}
 
  private:
@@ -73,6 +69,7 @@ void BoardLearner::ReadFor(const LocalJob& local, const std::stop_token& /*stop*
   RefuseUnlessEmpty(MismatchOfModel(board_.build(), local.model));
   RefuseUnlessEmpty(MismatchOfJob(board_.build(), job));
   architecture_ = local.model.architecture;
+  is_masked_ = job.privacy.is_masked();
   tasks_.emplace(board_, architecture_, job.validation_split,
                  SeedKey(job.seed).With(Purpose::kSplit).WithText(local.worker));
   Refresh();
@@ -80,11 +77,20 @@ void BoardLearner::ReadFor(const LocalJob& local, const std::stop_token& /*stop*
 
 void BoardLearner::Refresh() {
   if (!tasks_) return;
-  counts_ = tasks_->Count();
-  if (counts_.training > 0) return;
-  throw Ineligible("it has no samples",
-                   "the board has no samples, or its file of them was encoded for another model",
-                   Ineligible::Until::kDataChanges);
+  try {
+    counts_ = {};
+    counts_ = tasks_->Count();
+    if (counts_.training > 0) return complaint_.clear();
+    throw Ineligible("it has no samples",
+                     "the board has no samples, or its file of them was encoded for another model",
+                     Ineligible::Until::kDataChanges);
+  } catch (const Ineligible& error) {
+    // Under masks, taking part must not depend on the samples.
+    if (!is_masked_) throw;
+    if (std::exchange(complaint_, error.what()) == complaint_) return;
+    LogWarning(Printable(board_.name()), ": ", complaint_,
+               "; so that this stays private, it takes part with a change of zero");
+  }
 }
 
 std::unique_ptr<Turn> BoardLearner::TakeTurn(const LocalJob& local, const std::stop_token& stop) {

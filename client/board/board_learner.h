@@ -20,6 +20,7 @@ class BoardLearner : public Learner {
   void Refresh() override;
   void Forget() override { tasks_.reset(); }
   void MarkStale() override {}
+  void CheckPresence() override { board_.Check(); }
   bool HasChanged() override {
     return board_.Check().samples != counts_.training + counts_.held_out;
   }
@@ -35,6 +36,8 @@ class BoardLearner : public Learner {
   Architecture architecture_;  // the job's
   std::optional<BoardTasks> tasks_;
   SampleCounts counts_;
+  bool is_masked_ = false;
+  std::string complaint_;  // the last that was logged
 };
 
 }  // namespace niti

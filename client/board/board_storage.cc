@@ -22,11 +22,6 @@ v1::ModelStamp BoardStorage::Stamp() {
   return stamp;
 }
 
-std::string BoardStorage::Alteration() {
-  board_.Check();
-  return "";
-}
-
 std::string BoardStorage::Choose(v1::ModelFile& file, bool /*is_known_to_fit*/,
                                  const std::stop_token& /*stop*/) {
   const std::string source = "the aggregator's model";

@@ -20,7 +20,7 @@ class BoardStorage : public ModelStorage {
   std::string Origin() override;
   v1::ModelStamp Stamp() override;
   // A board whose model has changed is lost, and is then met anew.
-  std::string Alteration() override;
+  std::string Alteration() override { return ""; }
   // Makes the file's bytes an image.
   std::string Choose(v1::ModelFile& file, bool is_known_to_fit,
                      const std::stop_token& stop) override;

@@ -90,12 +90,12 @@ std::optional<MetricSums> BoardTasks::Score(const Weights& weights, bool on_held
 
 std::optional<Trained> BoardTasks::Train(const Weights& weights, const Recipe& recipe,
                                          const Period& period, bool finely,
-                                         const std::stop_token& abandon, Weights* after) {
+                                         const std::stop_token& abandon) {
   Trained trained;
   const auto take = [&](const Board::Reader& read) {
     trained.score = ReadSums(read, architecture_, true);
     if (finely) {
-      trained.fine_change = ReadFineChange(read, weights, period.key, after);
+      trained.fine_change = ReadFineChange(read, weights, period.key);
     } else {
       trained.update = ReadCodes(read);
     }
@@ -121,7 +121,7 @@ Update BoardTasks::ReadCodes(const Board::Reader& read) const {
 }
 
 std::vector<int32_t> BoardTasks::ReadFineChange(const Board::Reader& read, const Weights& before,
-                                                RandomKey key, Weights* after) const {
+                                                RandomKey key) const {
   const auto values =
       ReadNumbers<int8_t>(read, layout_.image() + layout_.values_in_image(), layout_.values);
   if (std::ranges::count(values, INT8_MIN) > 0) throw BoardLost("its weights are out of range");
@@ -135,7 +135,6 @@ std::vector<int32_t> BoardTasks::ReadFineChange(const Board::Reader& read, const
   std::vector<int32_t> change(layout_.values);
   for (size_t i = 0; i < change.size(); ++i)
     change[i] = FineChangeOf(before.values[start + i], values[i], first[i], last[i]);
-  if (after != nullptr) std::ranges::copy(values, after->values.begin() + start);
   return change;
 }
 

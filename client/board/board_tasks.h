@@ -22,10 +22,9 @@ class BoardTasks {
   std::optional<MetricSums> Score(const Weights& weights, bool on_held_out,
                                   const std::stop_token& abandon);
 
-  // With `finely`, it gives the fine change in place of the update, and `after` if not null.
+  // With `finely`, it gives the fine change in place of the update.
   std::optional<Trained> Train(const Weights& weights, const Recipe& recipe, const Period& period,
-                               bool finely, const std::stop_token& abandon,
-                               Weights* after = nullptr);
+                               bool finely, const std::stop_token& abandon);
 
  private:
   std::optional<firmware::Status> Do(firmware::Work work, firmware::Task task,
@@ -34,7 +33,7 @@ class BoardTasks {
                                      const std::stop_token& abandon);
   Update ReadCodes(const Board::Reader& read) const;
   std::vector<int32_t> ReadFineChange(const Board::Reader& read, const Weights& before,
-                                      RandomKey key, Weights* after) const;
+                                      RandomKey key) const;
 
   Board& board_;
   const Architecture& architecture_;

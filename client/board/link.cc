@@ -61,33 +61,38 @@ std::string Link::Ask(firmware::Request kind, std::string_view body) {
 std::optional<std::string> Link::Await(uint8_t kind, Clock::time_point until) {
   using Found = firmware::FrameReader::Found;
   constexpr milliseconds kLongestRead(100);
+  // What is damaged may be only the board's own message, with the reply still coming behind it. So
+  // the wait then ends once the line is quiet.
+  const milliseconds quiet = milliseconds(2) + line_.TimeFor(firmware::kLongestBody);
+  bool has_damage = false;
   std::optional<std::string> reply;
-  while (!reply && Clock::now() < until) {
+  for (Clock::time_point end = until; !reply && Clock::now() < end;) {
     if (stop_.stop_requested()) throw BoardLost("the gateway is stopping");
-    const auto left = std::chrono::ceil<milliseconds>(until - Clock::now());
-    for (const char byte : line_.Read(std::clamp(left, milliseconds(1), kLongestRead))) {
-      has_noise_ = true;
+    const auto left = std::chrono::ceil<milliseconds>(end - Clock::now());
+    const std::string bytes = line_.Read(std::clamp(left, milliseconds(1), kLongestRead));
+    for (const char byte : bytes) {
       const Found found = reader_.Add(static_cast<uint8_t>(byte));
       if (found == Found::kNothing) continue;
       const firmware::Frame frame = reader_.frame();
       if (found == Found::kDamage || frame.kind == firmware::kDamaged) {
-        // It may have been only a boot message, with the reply right behind it.
-        until = std::min(until,
-                         Clock::now() + milliseconds(2) + line_.TimeFor(sizeof(firmware::Status)));
-        silences_ = 0;
+        has_damage = true;
       } else if (frame.kind == kind && frame.sequence == sequence_) {
         reply.emplace(static_cast<const char*>(frame.body), frame.size);
       }
     }
+    has_noise_ = has_noise_ || !bytes.empty();
+    if (has_damage && !bytes.empty()) end = std::min(until, Clock::now() + quiet);
   }
+  if (has_damage) silences_ = 0;
   return reply;
 }
 
 std::string Link::WhySilent() const {
   if (!line_.trouble().empty()) return line_.trouble();
   return has_noise_
-             ? "bytes come, but no reply; check --baud, and that the firmware calls "
-               "model_poll"
+             ? "bytes come, but no reply; check any --baud, that the firmware calls model_poll, "
+               "and "
+               "that it writes nothing of its own during that call"
              : "it does not answer; if one step takes longer than --board-timeout, raise that";
 }
 

@@ -19,6 +19,7 @@ void Firmware::Start(const Context& context) {
   slots_ = Slots(context);
   runner_ = WorkRunner(context);
   personaliser_ = {};
+  is_serving_ = false;
 }
 
 bool Firmware::Poll() {
@@ -34,8 +35,8 @@ bool Firmware::Poll() {
 }
 
 bool Firmware::Personalise(const OwnRecipe& recipe, int epochs, int32_t held_share) {
-  if (context_.port == nullptr || context_.port->Slot(0) == nullptr ||
-      runner_.state() == State::kBusy || personaliser_.outcome() == Outcome::kUnderWay)
+  if (context_.port == nullptr || context_.port->Slot(0) == nullptr || is_serving_ ||
+      personaliser_.outcome() == Outcome::kUnderWay)
     return false;
   personaliser_.Begin(context_, recipe, epochs, held_share, runner_, slots_);
   return true;
@@ -89,8 +90,9 @@ void Firmware::Answer(const Frame& request) {
 void Firmware::Obey(const Frame& request) {
   const Request kind{request.kind};
   if (Piece piece{}; kind == Request::kWrite && request.Read(piece)) {
-    // The gateway's last work may be reading the image that this replaces.
-    if (piece.image != slots_.incoming() && runner_.work().ticket != 0) DropWork();
+    // Any work may be reading the image that this replaces, and would slow the transfer.
+    DropWork();
+    is_serving_ = true;
     slots_.Receive(piece, static_cast<const char*>(request.body) + sizeof piece,
                    request.size - sizeof piece);
   } else if (Work work{}; kind == Request::kStart && request.Read(work)) {
@@ -99,9 +101,14 @@ void Firmware::Obey(const Frame& request) {
         (image == nullptr && work.task != Task::kCount))
       return;
     DropWork();
+    is_serving_ = true;
     runner_.Begin(work, image);
+  } else if (kind == Request::kRelease) {
+    if (is_serving_) DropWork();
+    is_serving_ = false;
   } else if (Deployment deployment{}; kind == Request::kDeploy && request.Read(deployment)) {
     const Metadata& metadata = deployment.metadata;
+    is_serving_ = false;
     if (deployment.image != 0 && slots_.Find(deployment.image) != nullptr) {
       DropWork();
       slots_.Commit(metadata);

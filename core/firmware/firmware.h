@@ -39,6 +39,7 @@ class Firmware {
   Slots slots_;
   WorkRunner runner_;
   Personaliser personaliser_;
+  bool is_serving_ = false;  // the gateway has a transfer, some work or a result under way
 };
 
 }  // namespace niti::firmware

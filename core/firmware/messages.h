@@ -23,6 +23,7 @@ enum class Request : uint8_t {
   kRead,          // ReadRequest -> its bytes, or none if that work is not done
   kDeploy,        // Deployment -> Status
   kReadMetadata,  // -> Metadata
+  kRelease,       // drops any work, and lets the board personalise again -> Status
 };
 inline constexpr uint8_t kReply = 0x80;      // is added to a request's kind
 inline constexpr uint8_t kDamaged = kReply;  // answers a frame that could not be read

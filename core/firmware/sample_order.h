@@ -6,7 +6,8 @@
 #include "core/arith/random.h"
 
 // Which samples a board takes, and in which order. A list would need memory for each sample, so
-// these go through the random bits again for each one. That costs little beside training on it.
+// these go through the random bits again for each one. So a sample costs a hash for each that
+// the board has, which matters only to a tiny model with many thousands.
 
 namespace niti::firmware {
 

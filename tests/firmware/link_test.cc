@@ -4,6 +4,8 @@
 #include <zlib.h>
 
 #include <random>
+#include <set>
+#include <thread>
 
 #include "client/board/board_tasks.h"
 #include "client/board/mismatch.h"
@@ -31,11 +33,9 @@ class BoardTest : public testing::Test {
     Board board = Connect();
     BoardTasks tasks(board, architecture_, 0, {});
     tasks.Count();
-    auto codes = tasks.Train(model_.weights, recipe_, {SeedKey(1), 0, 2, 6}, false, {})
-                     .value_or(Trained())
-                     .update.codes;
-    restarts_ += board.restarts();
-    return codes;
+    return tasks.Train(model_.weights, recipe_, {SeedKey(1), 0, 2, 6}, false, {})
+        .value_or(Trained())
+        .update.codes;
   }
 
   std::string ImageOfSeed(uint64_t seed) const {
@@ -59,7 +59,6 @@ class BoardTest : public testing::Test {
   const Model model_ = MadeUpModel(architecture_, InitialWeights(architecture_, recipe_, 1));
   SimulatedBoard simulated_{model_, recipe_, SyntheticData(architecture_, 60, 1)};
   firmware::OwnRecipe own_{};
-  int restarts_ = 0;
 };
 
 std::string Framed(uint8_t kind, uint32_t sequence, std::string_view body) {
@@ -137,7 +136,70 @@ TEST_F(BoardTest, NoiseAndResetsCostNoBit) {
     EXPECT_EQ(Codes(), wanted) << first;
   }
   EXPECT_GT(spoilt, 20);
-  EXPECT_GT(restarts_, 0);
+}
+
+// Whichever frame it is, and so in loading, training and reading alike.
+TEST_F(BoardTest, AResetAfterAnyFrameCostsNoBit) {
+  const std::vector<int8_t> wanted = Codes();
+  int left = 0;
+  simulated_.spoil = [&](std::string bytes) {
+    const bool is_request = !bytes.empty() && static_cast<uint8_t>(bytes[1]) < firmware::kReply;
+    if (is_request && --left == 0) simulated_.Reset();
+    return bytes;
+  };
+  for (int frame = 1; left <= 0; ++frame) {
+    left = frame;
+    simulated_.Reset();
+    EXPECT_EQ(Codes(), wanted) << frame;
+  }
+}
+
+TEST_F(BoardTest, ABoardThatAlwaysResetsIsGivenUp) {
+  size_t stored = 0;
+  simulated_.store = [&](uint8_t byte) { return ++stored, byte; };
+  simulated_.spoil = [&](std::string bytes) {
+    const bool asks_status =
+        bytes.size() > 1 && firmware::Request(bytes[1]) == firmware::Request::kStatus;
+    if (asks_status && simulated_.chip.Poll()) simulated_.Reset();
+    return bytes;
+  };
+  EXPECT_THAT([&] { Codes(); }, ThrowsMessage<Ineligible>(HasSubstr("check its watchdog")));
+  EXPECT_LT(stored, 2 * 22 * simulated_.slots[0].size());
+}
+
+TEST_F(BoardTest, TheBoardsOwnMessagesCostNoRequest) {
+  int requests = 0;
+  std::string held_back;
+  const auto count = [&](const std::string& bytes) {
+    const bool is_request = bytes.size() > 1 && static_cast<uint8_t>(bytes[1]) < firmware::kReply;
+    requests += is_request ? 1 : 0;
+    return is_request;
+  };
+  simulated_.hurries = true;
+  simulated_.spoil = [&](std::string bytes) { return count(bytes), bytes; };
+  Codes();
+  const int usual = std::exchange(requests, 0);
+  simulated_.Reset();
+  simulated_.byte_time = std::chrono::microseconds(400);
+  simulated_.spoil = [&](const std::string& bytes) {
+    if (count(bytes)) return bytes;
+    if (!bytes.empty()) held_back += "a line of the board's log\n" + bytes;
+    std::string some = held_back.substr(0, 16);
+    held_back.erase(0, 16);
+    std::this_thread::sleep_for(std::chrono::milliseconds(2));
+    return some;
+  };
+  Codes();
+  EXPECT_LT(requests, usual * 3 / 2);
+}
+
+TEST_F(BoardTest, PersonalisingWheneverIdleHoldsNoRoundUp) {
+  const std::vector<int8_t> wanted = Codes();
+  own_ = {WorkOf(recipe_, {}), 1, recipe_.update_bits.data(), 1};
+  simulated_.Reset();
+  simulated_.hurries = true;
+  simulated_.before_poll = [&] { simulated_.chip.Personalise(own_, 1, 0); };
+  EXPECT_EQ(Codes(), wanted);
 }
 
 TEST_F(BoardTest, ALoadResumesWhereItWasCut) {
@@ -193,6 +255,7 @@ TEST_F(BoardTest, TrainingLeavesTheDeployedModelAndNewMetadataKeepsIt) {
 TEST_F(BoardTest, WornFlashIsAnErrorAndNoWrongBit) {
   simulated_.store = [](uint8_t byte) { return static_cast<uint8_t>(byte & 0xFE); };
   EXPECT_THAT([&] { Codes(); }, ThrowsMessage<RunError>(HasSubstr("slots do not keep")));
+  simulated_.Reset();
   EXPECT_EQ(Personalise(1, 0), Outcome::kNotStored);
   EXPECT_EQ(simulated_.chip.image(), nullptr);
 }

@@ -62,7 +62,9 @@ class SimulatedBoard final : public firmware::Port, public Line {
   }
   void Close() override {}
   std::string trouble() const override { return ""; }
-  std::chrono::milliseconds TimeFor(size_t /*bytes*/) const override { return {}; }
+  std::chrono::milliseconds TimeFor(size_t bytes) const override {
+    return std::chrono::ceil<std::chrono::milliseconds>(byte_time * bytes);
+  }
 
   const char* Name() override { return "simulated"; }
   uint32_t SampleCount() override { return data.size(); }
@@ -92,7 +94,8 @@ class SimulatedBoard final : public firmware::Port, public Line {
   Dataset data;
   std::array<std::vector<uint8_t>, 2> slots;
   firmware::Firmware chip;
-  bool hurries = false;  // it then finishes all its work at each read
+  std::chrono::microseconds byte_time{};  // that the line claims
+  bool hurries = false;                   // it then finishes all its work at each read
   // What goes wrong. The last two may throw PowerCut.
   std::function<std::string(std::string)> spoil = std::identity();
   std::function<uint8_t(uint8_t)> store = std::identity();

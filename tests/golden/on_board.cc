@@ -77,21 +77,32 @@ class OnBoard : public GoldenTrainer {
   }
 
   void Train(Weights& weights, const Dataset& data, const Period& period) override {
-    Run(Weights(weights), data, period, &weights);
+    const std::vector<int32_t> change = Run(weights, data, period, true).fine_change;
+    const int64_t start = std::ssize(weights.values) - std::ssize(change);
+    const std::vector<TensorInfo>& tensors = model_.architecture.tensors();
+    for (size_t t = model_.architecture.FirstTrainable(recipe_.freeze); t < tensors.size(); ++t) {
+      std::vector<uint8_t> carries(tensors[t].size);
+      WriteFirstCarries(period.key, t, carries.size(), carries.data());
+      for (int64_t at = tensors[t].offset; const uint8_t carry : carries) {
+        weights.values[at] =
+            static_cast<int8_t>(weights.values[at] + ((change[at - start] + carry) >> 8));
+        ++at;
+      }
+    }
   }
 
   Update TrainUpdate(const Weights& global, const Dataset& data, const Period& period) override {
-    return Run(global, data, period, nullptr).update;
+    return Run(global, data, period, false).update;
   }
 
  private:
-  Trained Run(const Weights& weights, const Dataset& data, const Period& period, Weights* after) {
+  Trained Run(const Weights& weights, const Dataset& data, const Period& period, bool finely) {
     WriteFile("board.samples", EncodeSampleFile(data, model_.schema));
     CommandLine line(command_);
     Board board(line, std::chrono::minutes(5), {});
     BoardTasks tasks(board, model_.architecture, 0, {});
     tasks.Count();
-    return tasks.Train(weights, recipe_, period, after != nullptr, {}, after).value_or(Trained());
+    return tasks.Train(weights, recipe_, period, finely, {}).value_or(Trained());
   }
 
   std::string command_;

@@ -9,8 +9,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 from boards import Cable, encode, fleet_result, holds, on_host
-from harness import blobs, eventually, metric, niti, refusal, result
+from harness import SAFE_TIMEOUT, blobs, eventually, metric, niti, refusal, result
 from hub import Hub
+from scenes import backbone
 
 SCORES = ("model_sha256", "accuracy", "loss")
 
@@ -131,7 +132,43 @@ def test_one_board_that_cannot_take_part_does_not_stop_the_others(fleet, program
         gateway = fleet.niti("worker", aggregator=aggregator.address, board=places)
         assert aggregator.ends()["rounds"] == 3
         gateway.ends(2)
-    assert "error: the board has no samples, or its file of them was encoded for" in gateway.log
+    assert (
+        f"error: the board worker-1 at {bad.place} takes no more part: the board has no s"
+        in gateway.log
+    )
+
+
+def test_a_board_that_dies_while_it_waits_for_a_round_leaves(fleet, program):
+    flags = {"init": "start", "job": "model/job.toml", "worker_timeout": SAFE_TIMEOUT}
+    aggregator = fleet.aggregator(min_workers=2, **flags)
+    with Cable("worker-0", program) as cable:
+        gateway = fleet.niti(
+            "worker", aggregator=aggregator.address, board=cable.place, board_timeout=1
+        )
+        gateway.says("joined job")
+        cable.powered = False
+        gateway.says("waiting for the board")
+        aggregator.says("worker 'worker-0' left")
+
+
+def test_under_masks_a_board_with_no_samples_takes_part(fleet, program):
+    os.remove("worker-1.samples")
+    with Cable("worker-0", program) as first, Cable("worker-1", program) as second:
+        ended, report = fleet_result(fleet, [first, second], secure_aggregation=True, rounds=1)
+    assert ended["rounds"] == 1 and [board["updates"] for board in report["boards"]] == [1, 1]
+
+
+def test_a_board_fine_tunes_an_imported_network_with_numbered_classes(fleet):
+    os.mkdir("parts")
+    for n in range(4):
+        np.savez(f"parts/{n}.npz", **blobs(20, n, (48, 48, 3), 3))
+    niti("train", data="parts/3.npz", epochs=1, out="start", **backbone())
+    niti("export", weights="start", trainable=True, batch=4, out="model/")
+    encode("worker-0", "parts/0.npz")
+    wanted, _ = fleet_result(fleet, [], rounds=2)
+    with Cable("worker-0", [on_host("model")]) as cable:
+        ended, _ = fleet_result(fleet, [cable], rounds=2)
+    assert [ended[key] for key in SCORES] == [wanted[key] for key in SCORES]
 
 
 def test_two_boards_may_not_share_a_name(fleet, program):
@@ -141,8 +178,8 @@ def test_two_boards_may_not_share_a_name(fleet, program):
 
 def test_a_name_from_firmware_is_no_path(fleet, program):
     with Cable("../outside", program) as cable:
-        said = refusal("worker", aggregator="127.0.0.1:1", board=cable.place, tls="boards")
-    assert said.startswith("the board's name, '../outside', must have only")
+        said = refusal("worker", aggregator="127.0.0.1:1", board=cable.place, tls=".")
+    assert "the board's name, '../outside', must have only" in said
 
 
 @pytest.mark.parametrize(
@@ -157,6 +194,7 @@ def test_a_name_from_firmware_is_no_path(fleet, program):
         ({"board": "/dev/null", "data": "."}, "a board has its own samples"),
         ({"board": "/dev/null", "out": "m"}, "a board keeps its own model"),
         ({"board": "/dev/null,/dev/zero", "id": "x"}, "--id is for one board"),
+        ({"board": "/dev/null", "tls": "nope"}, "is no folder"),
         ({"board": "/dev/null", "enrol": "token"}, "give --tls FOLDER"),
     ],
 )
@@ -167,4 +205,6 @@ def test_wrong_flags(flags, said):
 def test_a_gateway_gives_up_when_asked_to():
     flags = {"board": "/dev/null", "board_timeout": 0.3, "give_up_after": 0.1}
     said = refusal("worker", aggregator="127.0.0.1:1", status=1, **flags)
-    assert said == "gave up on the board at /dev/null: it is not a serial port"
+    assert said.endswith(
+        "/dev/null takes no more part: gave up waiting for it: it is not a serial port"
+    )

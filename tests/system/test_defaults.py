@@ -225,3 +225,13 @@ def test_a_released_worker_holds_the_adaptive_optimiser_back(fleet, with_release
     aggregator.says("samples on 2 workers")
     assert ("held back by old" in aggregator.log.replace("'", "")) == with_released_worker
     assert ("optimiser" in chosen(aggregator.log)) != with_released_worker
+
+
+def test_a_job_from_a_deep_built_in_models_file_takes_that_models_rate():
+    np.savez("few.npz", **blobs(16, 1, (16, 16, 2)))
+    for model, flags in (
+        ("resnet8", "--batch 32 --rate 0.5 "),
+        ("lenet5", "--batch 64 --rate 0.15 "),
+    ):
+        niti("train", data="few.npz", model=model, epochs=1, out="start")
+        assert flags in niti("train", data="few.npz", init="start", epochs=1, out="tuned").stderr

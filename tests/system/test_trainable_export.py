@@ -102,6 +102,7 @@ def test_what_cannot_train_is_refused(data):
     assert "not both" in refusal("export", calibrate=data, **usual)
     assert "freeze" in refusal("export", freeze=9, **usual)
     assert "takes a job's settings" in niti("export", weights="start", batch=8, out="plain/").stderr
+    niti("export", weights="start", out="copy", env={"NITI_JOB": "for-another-command.toml"})
     tag_table("rooms.csv", 100, 1)
     start("rooms.csv", task="multilabel")
     assert "trains only for the tasks" in refusal("export", **usual)

@@ -113,16 +113,11 @@ def test_risc_v_firmware_has_no_heap_or_floats():
     assert Firmware(Path("model"), "rv32").build().forbidden() == []
 
 
-PORTS = {port: str(free_port()) for port in ("7801", "7802")}
-
-
-def with_free_ports(block):
-    return re.sub("|".join(PORTS), lambda port: PORTS[port[0]], block)
-
-
 @LONG
 def test_the_recipe_for_a_fleet_of_boards(fleet):
     os.symlink(ROOT / "examples", "examples")
-    said = as_typed(fleet, [with_free_ports(b) for b in shell_blocks("docs/microcontrollers.md")])
+    script = "".join(shell_blocks("docs/microcontrollers.md"))
+    ports = {port: str(free_port()) for port in ("7801", "7802")}
+    said = as_typed(fleet, [re.sub("|".join(ports), lambda port: ports[port[0]], script)])
     on_boards, on_linux = (line.split()[0] for line in said.splitlines()[-2:])
     assert on_boards == on_linux and len(on_linux) == 64

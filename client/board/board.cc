@@ -38,7 +38,7 @@ template <typename Message>
 Message MessageIn(std::string_view body) {
   Message message{};
   if (body.size() != sizeof message) throw BoardLost("its reply has the wrong length");
-  std::memcpy(&message, body.data(), sizeof message);
+  body.copy(reinterpret_cast<char*>(&message), sizeof message);
   return message;
 }
 

@@ -82,6 +82,7 @@ struct Piece {
   uint32_t offset;
 };
 
+// NOLINTNEXTLINE(performance-enum-size): it fills a word of a message
 enum class Task : uint32_t {
   kCount,          // leaves the training samples of each class as the details
   kScoreHeldOut,   // leaves the Score and its details
@@ -133,6 +134,7 @@ struct Deployment {
   Metadata metadata;
 };
 
+// NOLINTNEXTLINE(performance-enum-size): it fills a word of a message
 enum class State : uint32_t {
   kIdle,
   kBusy,

@@ -176,7 +176,7 @@ TEST_F(BoardTest, TheBoardsOwnMessagesCostNoRequest) {
     return is_request;
   };
   simulated_.hurries = true;
-  simulated_.spoil = [&](std::string bytes) { return count(bytes), bytes; };
+  simulated_.spoil = [&](const std::string& bytes) { return count(bytes), bytes; };
   Codes();
   const int usual = std::exchange(requests, 0);
   simulated_.Reset();

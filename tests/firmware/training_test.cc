@@ -19,7 +19,7 @@
 namespace niti {
 namespace {
 
-auto Parts(MetricSums sums) {
+auto Parts(const MetricSums& sums) {
   return std::tuple(sums.samples, sums.correct, sums.loss, sums.details);
 }
 
@@ -162,9 +162,9 @@ TEST(Firmware, RefusesAGradientThatCouldOverflow) {
 
 TEST(Firmware, FindsEachPlaceOfAPermutationWithoutTheList) {
   for (const uint32_t count : {1, 2, 3, 50, 1000}) {
-    std::vector<uint32_t> found;
+    std::vector<uint32_t> found(count);
     for (uint32_t place = 0; place < count; ++place)
-      found.push_back(firmware::PermutedAt(place, count, SeedKey(count)));
+      found[place] = firmware::PermutedAt(place, count, SeedKey(count));
     EXPECT_EQ(found, Permutation(count, SeedKey(count)));
   }
 }

@@ -45,7 +45,8 @@ class CppWriter {
 
   Exported Write() && {
     exported_.caller_steps = StepsOfAnyCaller(schema_);
-    if (If("trainable", options_.training.has_value())) {
+    If("trainable", options_.training.has_value());
+    if (options_.training) {
       WriteTraining(*options_.training);
     } else {
       WriteNetwork();

@@ -1,6 +1,7 @@
 #ifndef NITI_SERVER_STORE_JOB_DATABASE_H_
 #define NITI_SERVER_STORE_JOB_DATABASE_H_
 
+#include <functional>
 #include <optional>
 #include <span>
 #include <string>
@@ -27,6 +28,9 @@ class JobDatabase {
   std::vector<v1::RoundRecord> History(int64_t most);
   JobState Version(const VersionChoice& choice);
   int64_t BestRound(const JobState& state);
+
+  // All that `body` does to the rows takes effect, or none of it.
+  void Transaction(const std::function<void(JobTables&)>& body);
 
  private:
   const VersionRules versions_;

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 #include <cstring>
+#include <utility>
 
 #include "core/base/digest.h"
 #include "core/base/error.h"
@@ -14,16 +15,12 @@
 namespace niti {
 namespace {
 
-// A store of release 0.1 has no such table until it is next written.
-bool HasVersions(Database& database) {
-  return database.Integer("SELECT count(*) FROM sqlite_master WHERE name = 'versions'") > 0;
-}
+using Ratings = std::map<int64_t, JobTables::Rating>;
 
-// In billionths.
-std::optional<int64_t> MeritOfRound(Database& database, int64_t round) {
+std::optional<int64_t> MeritOfRound(JobTables& tables, int64_t round) {
   v1::RoundRecord record;
-  database.Run("SELECT record FROM rounds WHERE round = ?", {round}, [&](const Database::Row& row) {
-    if (!record.ParseFromString(std::string(row.Bytes(0)))) record.Clear();
+  tables.ReadRounds({round}, [&](int64_t, std::string_view bytes) {
+    if (!record.ParseFromString(std::string(bytes))) record.Clear();
   });
   const Metrics metrics = ScoresOf(record);
   if (metrics.empty()) return std::nullopt;
@@ -32,16 +29,18 @@ std::optional<int64_t> MeritOfRound(Database& database, int64_t round) {
   return std::llround(std::max(merit, -1e9) * 1e9);
 }
 
-int64_t BestKept(Database& database) {
-  return database.Integer(
-      "SELECT round FROM merits WHERE merit NOT NULL ORDER BY merit DESC, round DESC LIMIT 1");
+int64_t BestKept(const Ratings& ratings) {
+  int64_t best = 0;
+  for (const auto& [round, rating] : ratings) {
+    if (rating.merit && (best == 0 || rating.merit >= ratings.at(best).merit)) best = round;
+  }
+  return best;
 }
 
-std::string KeptRounds(Database& database, int64_t newest) {
+std::string KeptRounds(const Ratings& ratings, int64_t newest) {
   std::vector<std::string> rounds;
-  if (HasVersions(database)) {
-    database.Run("SELECT round FROM merits WHERE round < ? ORDER BY round", {newest},
-                 [&](const Database::Row& row) { rounds.push_back(Concat(row.Integer(0))); });
+  for (const auto& [round, rating] : ratings) {
+    if (round < newest) rounds.push_back(Concat(round));
   }
   rounds.push_back(Concat(newest));
   return ListOf(rounds, 20);
@@ -49,47 +48,40 @@ std::string KeptRounds(Database& database, int64_t newest) {
 
 }  // namespace
 
-// What changes is in a table of its own, since SQLite rewrites a whole row.
-void KeepVersions(Database& database, const JobState& state, const VersionRules& rules) {
-  if (state.rounds == 0 || (rules.last == 0 && !HasVersions(database))) return;
-  database.Run(
-      "CREATE TABLE IF NOT EXISTS versions (round INTEGER PRIMARY KEY, sha256 BLOB, "
-      "exponents BLOB, weights BLOB)");
-  database.Run(
-      "CREATE TABLE IF NOT EXISTS merits (round INTEGER PRIMARY KEY, merit INTEGER, "
-      "threshold INTEGER)");
+void KeepVersions(JobTables& tables, const JobState& state, const VersionRules& rules) {
+  if (state.rounds == 0) return;
+  Ratings ratings = tables.Ratings();
   const std::string_view trained = BytesOf(state.weights->values).substr(state.frozen);
   const std::string_view exponents = BytesOf(state.weights->exponents);
-  if (database.Integer("SELECT max(round) FROM merits") < state.rounds) {
-    database.Run("INSERT INTO versions VALUES (?, ?, ?, zeroblob(?))",
-                 {state.rounds, Sha256({trained, exponents}), exponents, std::ssize(trained)});
-    database.FillBlob("versions", "weights", state.rounds, trained);
-    database.Run("INSERT INTO merits VALUES (?, NULL, ?)", {state.rounds, state.threshold});
-    // Workers score a model, and so set its threshold, in the round after its own.
-    database.Run("UPDATE merits SET threshold = ? WHERE round = ?",
-                 {state.threshold, state.rounds - 1});
+  const bool is_new = rules.last > 0 && (ratings.empty() || ratings.rbegin()->first < state.rounds);
+  if (is_new) {
+    tables.AddVersion(state.rounds, {trained, exponents, Sha256({trained, exponents})});
+    ratings[state.rounds] = {};
   }
-  database.Run("UPDATE merits SET threshold = ? WHERE round = ?", {state.threshold, state.rounds});
   for (const int64_t round : {state.rounds - 1, state.rounds}) {
-    if (const std::optional<int64_t> merit = MeritOfRound(database, round))
-      database.Run("UPDATE merits SET merit = ? WHERE round = ?", {*merit, round});
+    if (!ratings.contains(round)) continue;
+    JobTables::Rating rating = ratings.at(round);
+    // Workers score a model, and so set its threshold, in the round after its own.
+    if (is_new || round == state.rounds) rating.threshold = state.threshold;
+    if (const std::optional<int64_t> merit = MeritOfRound(tables, round)) rating.merit = merit;
+    if (std::exchange(ratings.at(round), rating) != rating) tables.Rate(round, rating);
   }
   const int64_t fitting = rules.bytes / std::max<int64_t>(std::ssize(trained), 1) - 1;
   const int64_t last = std::min(rules.last, std::max<int64_t>(fitting, 1));
-  const int64_t best = last == 0 ? 0 : BestKept(database);
-  for (const char* sql : {"DELETE FROM versions WHERE round <= ? AND round != ?",
-                          "DELETE FROM merits WHERE round <= ? AND round != ?"})
-    database.Run(sql, {state.rounds - last, best});
+  const int64_t best = last == 0 ? 0 : BestKept(ratings);
+  for (const auto& [round, rating] : ratings) {
+    if (round <= state.rounds - last && round != best) tables.EraseVersion(round);
+  }
 }
 
-int64_t BestRound(Database& database, const JobState& newest) {
+int64_t BestRound(JobTables& tables, const JobState& newest) {
   if (newest.best.record.round() > 0) return newest.best.record.round();
-  if (const int64_t best = HasVersions(database) ? BestKept(database) : 0; best > 0) return best;
-  return MeritOfRound(database, newest.rounds) ? newest.rounds : 0;
+  if (const int64_t best = BestKept(tables.Ratings()); best > 0) return best;
+  return MeritOfRound(tables, newest.rounds) ? newest.rounds : 0;
 }
 
-JobState WithVersion(Database& database, JobState newest, const VersionChoice& choice) {
-  const int64_t round = choice.best ? BestRound(database, newest) : choice.round;
+JobState WithVersion(JobTables& tables, JobState newest, const VersionChoice& choice) {
+  const int64_t round = choice.best ? BestRound(tables, newest) : choice.round;
   if (choice.best && round == 0) {
     throw InputError("no model of job ", newest.job_id,
                      " has a score, so none is the best; scores come from --test or "
@@ -101,28 +93,23 @@ JobState WithVersion(Database& database, JobState newest, const VersionChoice& c
   if (is_best) newest.rounds = wanted;
   if (wanted == newest.rounds) return newest;
   const auto weights = std::make_shared<Weights>(*newest.weights);
-  const auto take = [&](const Database::Row& row) {
-    const std::string_view trained = row.Bytes(0);
-    const std::string_view exponents = row.Bytes(1);
-    if (Sha256({trained, exponents}) != row.Bytes(2) ||
+  const Ratings ratings = tables.Ratings();
+  const auto take = [&](const JobTables::Version& version) {
+    const auto& [trained, exponents, sha256] = version;
+    if (Sha256({trained, exponents}) != sha256 ||
         std::ssize(trained) != std::ssize(weights->values) - newest.frozen ||
         exponents.size() != BytesOf(weights->exponents).size())
-      database.ThrowDamaged(Concat("the checksum of round ", round, " does not match"));
+      tables.ThrowDamaged(Concat("the checksum of round ", round, " does not match"));
     std::ranges::copy(trained, weights->values.begin() + newest.frozen);
     std::memcpy(weights->exponents.data(), exponents.data(), exponents.size());
     newest.weights = weights;
-    newest.threshold = row.Integer(3);
+    newest.threshold = ratings.at(round).threshold;
     newest.ranges.clear();
   };
-  if (HasVersions(database)) {
-    database.Run(
-        "SELECT weights, exponents, sha256, threshold FROM versions JOIN merits USING (round) "
-        "WHERE round = ?",
-        {round}, take);
-  }
+  if (ratings.contains(round)) tables.ReadVersion(round, take);
   if (newest.weights != weights) {
     throw InputError("job ", newest.job_id, " has no model of round ", round, ", only of ",
-                     KeptRounds(database, newest.rounds), " (see --keep-models)");
+                     KeptRounds(ratings, newest.rounds), " (see --keep-models)");
   }
   newest.rounds = round;
   return newest;

@@ -5,8 +5,8 @@
 #include <cstdint>
 #include <optional>
 
-#include "server/store/database.h"
 #include "server/store/job_state.h"
+#include "server/store/job_tables.h"
 #include "server/store/store.h"
 
 namespace niti {
@@ -19,14 +19,14 @@ struct VersionRules {
 
 // Adds the state's model, takes the scores from the stored records, and drops what the rules do not
 // keep. It is part of a commit.
-void KeepVersions(Database& database, const JobState& state, const VersionRules& rules);
+void KeepVersions(JobTables& tables, const JobState& state, const VersionRules& rules);
 
 // The round of the model that `patience` has chosen, or else of that with the best score, the later
 // of equals. 0 if none has a score.
-int64_t BestRound(Database& database, const JobState& newest);
+int64_t BestRound(JobTables& tables, const JobState& newest);
 
 // The state with the chosen model in place of its own. Throws InputError if that is not kept.
-JobState WithVersion(Database& database, JobState newest, const VersionChoice& choice);
+JobState WithVersion(JobTables& tables, JobState newest, const VersionChoice& choice);
 
 }  // namespace niti
 

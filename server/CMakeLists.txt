@@ -24,7 +24,7 @@ niti_library(niti_server UNITY COLD
           jobs/job_reports.cc jobs/root_admin_service.cc jobs/submission.cc
           relay/relay_admin_service.cc relay/relay_uplink.cc store/archive.cc store/backup.cc
           store/database.cc store/job_database.cc store/queue_database.cc store/sqlite_store.cc
-          store/sqlite_tables.cc store/stored_job.cc store/versions.cc
+          store/sqlite_tables.cc store/state_folder.cc store/stored_job.cc store/versions.cc
   LINKS niti_net niti_server_logic gRPC::grpc++_reflection SQLite::SQLite3
         PkgConfig::formats)
 

@@ -11,7 +11,7 @@
 #include "core/base/log.h"
 #include "core/base/text.h"
 #include "server/jobs/submission.h"
-#include "server/store/sqlite_store.h"
+#include "server/store/state_folder.h"
 
 namespace niti {
 namespace {

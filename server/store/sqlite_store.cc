@@ -5,23 +5,10 @@
 #include <filesystem>
 #include <utility>
 
-#include "core/base/file_lock.h"
-#include "core/base/log.h"
 #include "server/store/job_index.h"
 
 namespace niti {
 namespace {
-
-std::shared_ptr<void> LockStateFolder(const std::string& folder) {
-  if (folder.empty()) return nullptr;
-  try {
-    if (auto lock = LockFile(folder + "/lock", IfLocked::kGiveUp)) return lock;
-  } catch (const InputError& error) {
-    throw InputError("cannot keep state in ", folder, ": ", error.what(),
-                     "; choose another --state");
-  }
-  throw RunError("another aggregator is using ", folder, "; stop it, or choose another --state");
-}
 
 // The folder of the queue, or empty for one in memory. A new queue would forget the jobs there.
 std::string QueueFolder(const std::string& state, bool has_queue) {
@@ -39,28 +26,7 @@ std::string QueueFolder(const std::string& state, bool has_queue) {
   return has_queue ? state : "";
 }
 
-// In whole blocks, as a disk counts them. A folder takes one.
-int64_t BytesOfFile(const std::filesystem::path& path) {
-  constexpr int64_t kBlock = 4096;
-  std::error_code no_file;
-  const auto size = static_cast<int64_t>(std::filesystem::file_size(path, no_file));
-  return no_file ? kBlock : (size + kBlock - 1) / kBlock * kBlock;
-}
-
-int64_t BytesIn(const std::string& folder) {
-  int64_t bytes = 0;
-  std::error_code error;
-  for (std::filesystem::recursive_directory_iterator entry(folder, error), end;
-       !error && entry != end; entry.increment(error))
-    bytes += BytesOfFile(entry->path());
-  return bytes;
-}
-
 }  // namespace
-
-std::string FolderOfJob(const std::string& state, const v1::QueueEntry& entry) {
-  return entry.own() || state.empty() ? state : Concat(state, "/jobs/", entry.summary().number());
-}
 
 std::string FindFolderOfJob(const std::string& state, const std::string& job) {
   if (!std::filesystem::exists(QueueDatabase::PathIn(state))) {
@@ -203,23 +169,13 @@ void SqliteStore::DropJob(int64_t job, Fence fence) {
     open_.reset();
     open_job_ = 0;
   }
-  std::error_code error;
-  std::filesystem::remove_all(FolderOf(job), error);
-  if (error) LogWarning("cannot remove ", FolderOf(job), ": ", error.message());
+  RemoveFolderOfJob(FolderOf(job));
 }
 
 int64_t SqliteStore::BytesOfJob(int64_t job) {
   return job == own_job_ || state_.empty() ? 0 : BytesIn(FolderOf(job));
 }
 
-// Whatever else a user keeps in the folder is no reason to remove a model.
-int64_t SqliteStore::BytesInAll() {
-  if (state_.empty()) return 0;
-  int64_t bytes = BytesIn(state_ + "/jobs");
-  for (const char* name : {"state.db", "state.db-wal", "model.safetensors", "queue.db", "audit.log",
-                           "audit.log.1", "refused.log", "refused.log.1"})
-    bytes += BytesOfFile(std::filesystem::path(state_) / name);
-  return bytes;
-}
+int64_t SqliteStore::BytesInAll() { return BytesOfStateFolder(state_); }
 
 }  // namespace niti

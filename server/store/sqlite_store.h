@@ -8,14 +8,12 @@
 #include "core/base/mutex.h"
 #include "server/store/job_database.h"
 #include "server/store/queue_database.h"
+#include "server/store/state_folder.h"
 #include "server/store/store.h"
 
 namespace niti {
 
-// Where a job's state.db is in a state folder. Empty if the state is in memory.
-std::string FolderOfJob(const std::string& state, const v1::QueueEntry& entry);
-
-// The same by a job's name, or with none of the job that began last. The state may be in use, or
+// A job's folder by its name, or with none of the job that began last. The state may be in use, or
 // read-only. Throws InputError unless the job has a model.
 std::string FindFolderOfJob(const std::string& state, const std::string& job);
 

@@ -170,9 +170,10 @@ Model DecodeModel(const Safetensors& file, const std::string& source) {
 }
 
 Model ReadModel(const std::string& path) {
-  if (path.ends_with(".onnx"))
-    throw InputError(path, " is ONNX; make a model file of it with 'niti import' first");
   const std::string bytes = ReadFile(path);
+  // A model file may have any name.
+  if (path.ends_with(".onnx") && !LooksLikeSafetensors(bytes))
+    throw InputError(path, " is ONNX; make a model file of it with 'niti import' first");
   return DecodeModel(DecodeSafetensors(bytes, path), path);
 }
 

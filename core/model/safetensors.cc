@@ -11,8 +11,10 @@
 
 namespace niti {
 
+bool LooksLikeSafetensors(std::string_view bytes) { return bytes.size() >= 10 && bytes[8] == '{'; }
+
 Safetensors DecodeSafetensors(std::string_view bytes, const std::string& source) {
-  if (bytes.size() < 10 || bytes[8] != '{') {
+  if (!LooksLikeSafetensors(bytes)) {
     throw InputError(
         source, " is not a safetensors file",
         bytes.starts_with("PK") ? "; save PyTorch weights with safetensors.torch.save_file" : "");

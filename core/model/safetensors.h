@@ -26,6 +26,8 @@ Safetensors DecodeSafetensors(std::string_view bytes, const std::string& source)
 
 std::string EncodeSafetensors(const Safetensors& file);
 
+bool LooksLikeSafetensors(std::string_view bytes);
+
 }  // namespace niti
 
 #endif  // NITI_CORE_MODEL_SAFETENSORS_H_

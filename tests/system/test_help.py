@@ -68,6 +68,7 @@ def test_every_example_runs(fleet):
                 start(line).ends()
 
     finish("train", "", "simulate", "partition", "eval", "predict", "import", "inspect", "models")
+    finish("encode")
     finish("calibrate", "bench", "certs init", "certs issue", "certs token", "certs revoke")
     Path("certs").rename("earlier-certs")
     finish("certs")
@@ -272,4 +273,4 @@ def test_every_command_takes_the_usual_names_and_the_shell_completes_them():
         assert ("--batch" in flags) == ("--batch-size" in flags)
         assert ("--lr" in flags) == ("also --lr or --learning-rate" in help_of(*command))
         with_batch |= set(command) if "--batch" in flags else set()
-    assert with_batch == {"train", "simulate", "aggregator", "submit", "models", "bench"}
+    assert with_batch == {"train", "simulate", "aggregator", "submit", "models", "bench", "export"}

@@ -61,7 +61,7 @@ bool Work(const WorkerSettings& settings, const Demands& demands, const std::str
     ApplicationSupply supply(data);
     TrainerPool pool({settings.hardware.backend, settings.hardware.threads}, 1);
     WorkerOptions options;
-    options.aggregator = {ParseAddress(settings.aggregator), Credentials({settings.tls_folder})};
+    options.aggregator = ParseEndpoint(settings.aggregator, Credentials({settings.tls_folder}));
     options.id = settings.id;
     options.give_up = std::chrono::seconds(settings.give_up_seconds);
     options.demands = demands;

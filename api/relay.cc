@@ -26,8 +26,10 @@ class Relay {
         server_(options_.serving) {}
 
   bool Run() {
-    if (ToString(server_.address()) == ToString(options_.upstream.address))
-      throw InputError("a relay cannot be its own --aggregator");
+    for (const Address& upstream : AddressesOf(options_.upstream)) {
+      if (ToString(server_.address()) == ToString(upstream))
+        throw InputError("a relay cannot be its own --aggregator");
+    }
     admin_service_ = std::make_shared<RelayAdminService>(options_.name, options_.upstream, stop());
     server_.Serve(NewJob(), admin_service_);
     std::jthread notices;

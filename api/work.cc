@@ -19,8 +19,8 @@ nlohmann::json ReportOf(const WorkerStats& stats, const std::string& backend) {
 WorkerOptions WorkerOptionsOf(const WorkOptions& options, const EnrolOptions& joining) {
   const std::string& ledger = options.ledger_folder;
   WorkerOptions own;
-  own.aggregator = {joining.aggregator.address, Credentials(joining.files),
-                    joining.aggregator.proxy};
+  own.aggregator = joining.aggregator;
+  own.aggregator.tls = Credentials(joining.files);
   own.id = joining.name;
   own.give_up = joining.give_up;
   own.shard_folder = ShardFolder::UsualPath();

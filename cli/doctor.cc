@@ -77,7 +77,7 @@ class DoctorCommand {
         if (uplink.StandBy({}).digest().empty()) return std::string("no job");
         return "job " + Printable(uplink.GetJob().job_id());
       });
-      Note("aggregator", Concat(ToString(uplink.endpoint().address), " answers, with ", job));
+      Note("aggregator", Concat(ToString(uplink.endpoint()), " answers, with ", job));
       result_["reachable"] = true;
     } catch (const std::runtime_error&) {
       failure_ = std::current_exception();

@@ -31,7 +31,7 @@ void Backoff::Succeeded() {
 }
 
 void Backoff::Connected() {
-  if (explained_) LogInfo("reached the aggregator at ", ToString(uplink_.endpoint().address));
+  if (explained_) LogInfo("reached the aggregator at ", ToString(uplink_.endpoint()));
   explained_.reset();
   failing_ = {};
   ever_connected_ = true;
@@ -56,7 +56,7 @@ void Backoff::Explain(const CallError& error) {
     LogWarning(diagnosis.message, "; still trying");
     explained_.emplace();
   } else if (failures_ == 0) {
-    LogInfo("waiting for the aggregator at ", ToString(uplink_.endpoint().address));
+    LogInfo("waiting for the aggregator at ", ToString(uplink_.endpoint()));
   }
 }
 

@@ -7,8 +7,12 @@
 #include <grpcpp/security/credentials.h>
 
 #include <cstdlib>
+#include <random>
+#include <utility>
 
 #include "core/base/log.h"
+#include "core/base/text.h"
+#include "core/base/time.h"
 #include "net/authority.h"
 #include "proto/limits.h"
 
@@ -21,10 +25,11 @@ constexpr int kPingMs = 30'000;
 constexpr int kPingTimeoutMs = 60'000;
 constexpr int kLeastPingMs = 5'000;
 
+// A caller with a standby to turn to leaves a silent server sooner.
 template <typename Set>
-void SetKeepAlive(Set set) {
-  set(GRPC_ARG_KEEPALIVE_TIME_MS, kPingMs);
-  set(GRPC_ARG_KEEPALIVE_TIMEOUT_MS, kPingTimeoutMs);
+void SetKeepAlive(Set set, bool has_standby = false) {
+  set(GRPC_ARG_KEEPALIVE_TIME_MS, has_standby ? kLeastPingMs : kPingMs);
+  set(GRPC_ARG_KEEPALIVE_TIMEOUT_MS, has_standby ? kLeastPingMs : kPingTimeoutMs);
   set(GRPC_ARG_KEEPALIVE_PERMIT_WITHOUT_CALLS, 1);
   set(GRPC_ARG_HTTP2_MAX_PINGS_WITHOUT_DATA, 0);
   set(GRPC_ARG_ENABLE_CHANNELZ, 0);
@@ -55,19 +60,70 @@ std::shared_ptr<grpc::ChannelCredentials> CredentialsFor(const Endpoint& endpoin
              : grpc::InsecureChannelCredentials();
 }
 
-}  // namespace
-
-std::shared_ptr<grpc::Channel> OpenChannel(const Endpoint& endpoint) {
+std::shared_ptr<grpc::Channel> ChannelTo(const Address& address, const Endpoint& endpoint) {
   grpc::ChannelArguments arguments;
-  SetKeepAlive([&](const char* name, int value) { arguments.SetInt(name, value); });
+  SetKeepAlive([&](const char* name, int value) { arguments.SetInt(name, value); },
+               !endpoint.standbys.empty());
   arguments.SetMaxReceiveMessageSize(kMaxMessageBytes);
   arguments.SetInt(GRPC_ARG_USE_LOCAL_SUBCHANNEL_POOL, 1);
   arguments.SetInt(GRPC_ARG_ENABLE_RETRIES, 0);
   arguments.SetInt(GRPC_ARG_SERVICE_CONFIG_DISABLE_RESOLUTION, 1);
   arguments.SetInt(GRPC_ARG_ENABLE_HTTP_PROXY, endpoint.proxy.empty() ? 0 : 1);
   if (!endpoint.proxy.empty()) arguments.SetString(GRPC_ARG_HTTP_PROXY, endpoint.proxy);
-  return grpc::CreateCustomChannel("dns:///" + ToString(endpoint.address), CredentialsFor(endpoint),
+  return grpc::CreateCustomChannel("dns:///" + ToString(address), CredentialsFor(endpoint),
                                    arguments);
+}
+
+}  // namespace
+
+Endpoint ParseEndpoint(const std::string& addresses, Credentials tls, std::string proxy) {
+  Endpoint endpoint{{}, std::move(tls), std::move(proxy)};
+  for (size_t start = 0, end = 0; end != std::string::npos; start = end + 1) {
+    end = addresses.find(',', start);
+    const std::string one = addresses.substr(start, end - start);
+    if (one.empty() && !addresses.empty())
+      throw InputError("'", Printable(addresses, 200),
+                       "' has a comma too many; write HOST:PORT,HOST:PORT");
+    (start == 0 ? endpoint.address : endpoint.standbys.emplace_back()) = ParseAddress(one);
+  }
+  return endpoint;
+}
+
+std::vector<Address> AddressesOf(const Endpoint& endpoint) {
+  std::vector<Address> all = endpoint.standbys;
+  all.insert(all.begin(), endpoint.address);
+  return all;
+}
+
+std::string ToString(const Endpoint& endpoint) {
+  std::string text = ToString(endpoint.address);
+  for (const Address& standby : endpoint.standbys) text += " or " + ToString(standby);
+  return text;
+}
+
+// All are dialled at once, since one that is frozen or cut off neither answers nor refuses. If none
+// has answered in time, chance picks one, so that no silent address is tried for ever.
+std::shared_ptr<grpc::Channel> OpenChannel(const Endpoint& endpoint,
+                                           std::chrono::milliseconds patience,
+                                           const std::stop_token& stop) {
+  if (endpoint.standbys.empty()) return ChannelTo(endpoint.address, endpoint);
+  std::vector<std::shared_ptr<grpc::Channel>> channels;
+  for (const Address& address : AddressesOf(endpoint))
+    channels.push_back(ChannelTo(address, endpoint));
+  const Stopwatch clock;
+  for (size_t turn = 0; clock.elapsed() < patience && !stop.stop_requested(); ++turn) {
+    const auto channel = channels.begin() + static_cast<ptrdiff_t>(turn % channels.size());
+    const grpc_connectivity_state state = (*channel)->GetState(true);
+    const bool has_failed = state == GRPC_CHANNEL_TRANSIENT_FAILURE;
+    if (state == GRPC_CHANNEL_READY || (has_failed && channels.size() == 1)) return *channel;
+    if (has_failed) {
+      channels.erase(channel);
+    } else {
+      (*channel)->WaitForStateChange(
+          state, std::chrono::system_clock::now() + std::chrono::milliseconds(20));
+    }
+  }
+  return channels[std::random_device()() % channels.size()];
 }
 
 void ConfigureServer(grpc::ServerBuilder& builder) {

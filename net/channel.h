@@ -4,9 +4,12 @@
 #include <grpcpp/channel.h>
 #include <grpcpp/server_builder.h>
 
+#include <chrono>
 #include <memory>
 #include <optional>
+#include <stop_token>
 #include <string>
+#include <vector>
 
 #include "net/address.h"
 #include "net/credentials.h"
@@ -23,10 +26,22 @@ struct Endpoint {
   // For TLS without a certificate of our own: the authority to trust, in PEM. If that is empty,
   // anybody may answer.
   std::optional<std::string> stranger_trusts;
+
+  // Other addresses to try. Of an aggregator and its standbys, only the active one listens.
+  std::vector<Address> standbys;
 };
 
-// A channel with a connection of its own, and the TLS files of this moment.
-std::shared_ptr<grpc::Channel> OpenChannel(const Endpoint& endpoint);
+// Reads one address, or several between commas. Throws InputError.
+Endpoint ParseEndpoint(const std::string& addresses, Credentials tls = {}, std::string proxy = "");
+
+std::vector<Address> AddressesOf(const Endpoint& endpoint);
+std::string ToString(const Endpoint& endpoint);
+
+// A channel with a connection of its own, and the TLS files of this moment. Of several
+// addresses it takes the first to answer, and waits up to `patience` for that.
+std::shared_ptr<grpc::Channel> OpenChannel(const Endpoint& endpoint,
+                                           std::chrono::milliseconds patience = {},
+                                           const std::stop_token& stop = {});
 
 void ConfigureServer(grpc::ServerBuilder& builder);
 

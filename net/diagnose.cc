@@ -8,6 +8,7 @@
 #include <array>
 #include <cerrno>
 #include <cstring>
+#include <utility>
 
 #include "core/base/error.h"
 #include "core/base/files.h"
@@ -112,9 +113,9 @@ Diagnosis Handshake(const std::string& host, const Tls* tls, int connection) {
 }
 
 // An empty message if nothing is found.
-Diagnosis Probe(const Endpoint& endpoint) {
+Diagnosis Probe(const Address& address, const Endpoint& endpoint) {
   if (!endpoint.proxy.empty()) return {};
-  const auto targets = Resolve(endpoint.address);
+  const auto targets = Resolve(address);
   if (!targets) return {Cause::kOutage, "its host name does not resolve; check --aggregator"};
   const int connection = Dial(targets.get());
   if (connection < 0)
@@ -122,7 +123,7 @@ Diagnosis Probe(const Endpoint& endpoint) {
   const std::shared_ptr<const Tls> tls = endpoint.stranger_trusts
                                              ? std::make_shared<Tls>(Tls{*endpoint.stranger_trusts})
                                              : endpoint.tls.Current();
-  Diagnosis diagnosis = Handshake(endpoint.address.host, tls.get(), connection);
+  Diagnosis diagnosis = Handshake(address.host, tls.get(), connection);
   ERR_clear_error();
   close(connection);
   return diagnosis;
@@ -136,7 +137,7 @@ void Diagnosis::Throw() const {
 }
 
 Diagnosis Diagnose(const Endpoint& endpoint, const CallError& error) {
-  const std::string where = ToString(endpoint.address);
+  const std::string where = ToString(endpoint);
   if (error.code() == grpc::ALREADY_EXISTS) return {Cause::kReplaced, error.what()};
   if (error.code() == grpc::RESOURCE_EXHAUSTED)
     return {Cause::kOutage, Concat("the aggregator is busy: ", error.what())};
@@ -149,10 +150,16 @@ Diagnosis Diagnose(const Endpoint& endpoint, const CallError& error) {
     return {BlamesDates(error.what()) ? Cause::kDates : Cause::kRefused,
             Concat(where, " refused: ", error.what())};
   }
-  Diagnosis diagnosis = Probe(endpoint);
-  diagnosis.message = Concat("cannot reach the aggregator at ", where, ": ",
-                             diagnosis.message.empty() ? error.what() : diagnosis.message);
-  return diagnosis;
+  // A standby refuses connections, so what is wrong at another address matters more.
+  Diagnosis all{Cause::kOutage, "cannot reach the aggregator"};
+  const char* joint = " at ";
+  for (const Address& address : AddressesOf(endpoint)) {
+    const Diagnosis one = Probe(address, endpoint);
+    if (all.cause == Cause::kOutage) all.cause = one.cause;
+    all.message += Concat(std::exchange(joint, "; nor at "), ToString(address), ": ",
+                          one.message.empty() ? error.what() : one.message);
+  }
+  return all;
 }
 
 }  // namespace niti

@@ -109,7 +109,7 @@ bool Enrol(const EnrolOptions& options, const std::stop_token& stop) {
   Tls tls{.key = ReadFile(key_path)};
   request.set_public_key(PublicPem(ParseKey(tls.key, key_path).get()));
 
-  const std::string where = ToString(options.aggregator.address);
+  const std::string where = ToString(options.aggregator);
   const v1::CertificateReply claimed = Insist(options, "", &Uplink::GetAuthority, stop);
   if (stop.stop_requested()) return false;
   tls.ca = Pinned(claimed.certificate(), "the authority of " + where, token);

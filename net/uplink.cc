@@ -17,6 +17,7 @@ namespace {
 constexpr std::chrono::minutes kCallPatience(2);
 constexpr std::chrono::minutes kLargePatience(10);  // for a message of up to 4 MiB
 constexpr std::chrono::seconds kOperatorPatience(15);
+constexpr std::chrono::seconds kDialPatience(3);  // for one of several addresses to answer
 
 // How gRPC reports an answer that is HTTP but not gRPC.
 constexpr std::string_view kHttpStatus = "Received http2 header with status: ";
@@ -32,10 +33,11 @@ bool IsLaterCall() {
 Uplink::Uplink(Endpoint endpoint, std::stop_token stop)
     : endpoint_(std::move(endpoint)), stop_(std::move(stop)), session_(RandomBytes(16)) {}
 
-std::shared_ptr<Uplink::Stub> Uplink::Connection() {
+std::shared_ptr<Uplink::Stub> Uplink::Connection(std::chrono::milliseconds patience,
+                                                 const std::stop_token& stop) {
   const MutexLock lock(mutex_);
   if (std::exchange(dialled_with_, endpoint_.tls.Current()) != dialled_with_ || !stub_)
-    stub_ = v1::Federation::NewStub(OpenChannel(endpoint_));
+    stub_ = v1::Federation::NewStub(OpenChannel(endpoint_, patience, stop));
   return stub_;
 }
 
@@ -79,7 +81,8 @@ Reply Uplink::Call(Method<Request, Reply> method, const Request& request,
   const std::stop_callback on_stop(stop_, [&] { context.TryCancel(); });
   const std::stop_callback on_also_stop(also_stop, [&] { context.TryCancel(); });
   Reply reply;
-  Check((Connection().get()->*method)(&context, request, &reply), IsLaterCall<Request>());
+  Check((Connection(kDialPatience, stop_).get()->*method)(&context, request, &reply),
+        IsLaterCall<Request>());
   return reply;
 }
 
@@ -221,7 +224,7 @@ v1::UpdateReply Uplink::StreamUpdate(const v1::UpdateHeader& header,
                        kLargePatience * (1 + std::ssize(chunks)));
   const std::stop_callback on_stop(stop_, [&] { context.TryCancel(); });
   v1::UpdateReply reply;
-  const std::shared_ptr<Stub> stub = Connection();
+  const std::shared_ptr<Stub> stub = Connection(kDialPatience, stop_);
   const auto writer = stub->SendUpdate(&context, &reply);
   v1::UpdatePart first;
   *first.mutable_header() = header;
@@ -350,7 +353,7 @@ void Uplink::Leave() {
   grpc::ClientContext context;
   context.set_deadline(std::chrono::system_clock::now() + std::chrono::seconds(1));
   v1::HeartbeatReply reply;
-  Connection()->Heartbeat(&context, request, &reply);
+  Connection(std::chrono::milliseconds(500), {})->Heartbeat(&context, request, &reply);
 }
 
 }  // namespace niti

@@ -91,7 +91,7 @@ class Uplink {
   v1::Shard DownloadShard(const std::string& sha256, const std::string& held_sha256);
   v1::PieceReply OpenUpload(v1::UpdatePiece piece, const v1::UpdateHeader& header,
                             const std::string& body);
-  std::shared_ptr<Stub> Connection();
+  std::shared_ptr<Stub> Connection(std::chrono::milliseconds patience, const std::stop_token& stop);
   void Check(const grpc::Status& status, bool may_lack = false);
 
   const Endpoint endpoint_;

@@ -54,7 +54,7 @@ EnrolOptions TakeJoining(Keywords& given) {
   joining.name = given.Text("id");
   joining.files = {given.Text("tls"), given.Text("tls-ca"), given.Text("tls-cert"),
                    given.Text("tls-key"), given.Text("tls-crl")};
-  joining.aggregator = {ParseAddress(given.Text("aggregator")), {}, given.Text("proxy")};
+  joining.aggregator = ParseEndpoint(given.Text("aggregator"), {}, given.Text("proxy"));
   given.Number("give-up-after", joining.give_up, 0, INT32_MAX, 1000);
   return joining;
 }

@@ -31,7 +31,8 @@ find_package(spdlog CONFIG REQUIRED)
 find_package(tomlplusplus CONFIG REQUIRED)
 pkg_check_modules(formats REQUIRED IMPORTED_TARGET libpng libjpeg libtiff-4>=4.5 libwebp libexif
   libzip sndfile)
-# Only its headers are used.
+# Only the headers of these two are needed to build.
+find_path(LIBPQ_HEADERS libpq-fe.h PATH_SUFFIXES postgresql REQUIRED)
 find_file(FLATBUFFERS_HEADER flatbuffers/flatbuffers.h REQUIRED)
 find_library(ONNX_PROTO_LIBRARY onnx_proto REQUIRED)
 find_file(CHART_JS NAMES chart.min.js chart.umd.js PATHS /usr/share/javascript/chart.js

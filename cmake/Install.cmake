@@ -32,6 +32,7 @@ set(CPACK_DEBIAN_PACKAGE_SECTION science)
 set(CPACK_DEBIAN_MAIN_PACKAGE_NAME niti)
 # Without CUDA there is one component, and CPack then reads only the general settings.
 set(CPACK_DEBIAN_PACKAGE_DEPENDS passwd)
+set(CPACK_DEBIAN_MAIN_PACKAGE_SUGGESTS libpq5)
 set(CPACK_DEBIAN_PACKAGE_SHLIBDEPS ON)
 set(scripts ${PROJECT_SOURCE_DIR}/deploy/debian/postinst ${PROJECT_SOURCE_DIR}/deploy/debian/prerm)
 if(TARGET niti_cuda)

@@ -21,7 +21,7 @@ RUN ./run package deb
 FROM nvidia/cuda:${CUDA}-runtime-ubuntu24.04 AS cuda
 COPY --from=build-cuda /src/build/packages/*.deb /packages/
 COPY docker/install.sh docker/healthcheck.sh /usr/local/lib/niti/
-RUN /usr/local/lib/niti/install.sh /packages/*.deb
+RUN /usr/local/lib/niti/install.sh /packages/*.deb libpq5
 USER 7700
 WORKDIR /var/lib/niti
 ENV NITI_HTTP=0.0.0.0:7701
@@ -31,7 +31,7 @@ ENTRYPOINT ["niti"]
 FROM debian:12-slim AS cpu
 COPY --from=build /src/build/packages/niti_*.deb /packages/
 COPY docker/install.sh docker/healthcheck.sh /usr/local/lib/niti/
-RUN /usr/local/lib/niti/install.sh /packages/*.deb
+RUN /usr/local/lib/niti/install.sh /packages/*.deb libpq5
 USER 7700
 WORKDIR /var/lib/niti
 ENV NITI_HTTP=0.0.0.0:7701

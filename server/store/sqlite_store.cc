@@ -74,7 +74,7 @@ Fence SqliteStore::AcquireLease() {
   return fence_ = queue_.AcquireLease();
 }
 
-void SqliteStore::CheckFence(Fence fence) const {
+void SqliteStore::CheckFence(Fence fence) {
   if (fence == 0 || fence != fence_) throw LeaseLost();
 }
 

@@ -27,6 +27,7 @@ class SqliteStore : public Store {
   SqliteStore(std::string state, bool has_queue, const VersionRules& versions);
 
   Fence AcquireLease() override;
+  void CheckFence(Fence fence) override;
   Records LoadRecords() override;
   std::vector<v1::DeviceRecord> LoadDevices() override;
   std::optional<std::string> LoadFile(const std::string& name) override;
@@ -46,7 +47,6 @@ class SqliteStore : public Store {
 
  private:
   void AdoptOwnJob();
-  void CheckFence(Fence fence) const;
   std::string FolderOf(int64_t job) const;
   // Null if the job has no file.
   std::shared_ptr<JobDatabase> Reader(int64_t job);

@@ -16,10 +16,10 @@ namespace niti {
 // Names one holding of a store's lease. Each is higher than all before it.
 using Fence = int64_t;
 
-// The writer has been replaced, and nothing was written.
+// The writer has been replaced, or may be at any moment, and can write no more.
 class LeaseLost : public RunError {
  public:
-  LeaseLost() : RunError("another aggregator has taken this one's state over") {}
+  LeaseLost() : RunError("this aggregator has lost the lease of its store") {}
 };
 
 class DamagedStore : public InputError {
@@ -45,6 +45,8 @@ class Store {
 
   // Makes the caller the only writer.
   virtual Fence AcquireLease() = 0;
+  // Throws LeaseLost if the caller is no longer that. It is for steps that write nothing.
+  virtual void CheckFence(Fence fence) = 0;
 
   virtual Records LoadRecords() = 0;
   virtual std::vector<v1::DeviceRecord> LoadDevices() = 0;

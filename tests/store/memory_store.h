@@ -16,6 +16,9 @@ class MemoryStore : public Store {
   void FailNextWrite(Fault fault) { fault_ = fault; }
 
   Fence AcquireLease() override { return ++fence_; }
+  void CheckFence(Fence fence) override {
+    if (fence != fence_) throw LeaseLost();
+  }
   Records LoadRecords() override { return records_; }
 
   std::vector<v1::DeviceRecord> LoadDevices() override {
@@ -98,7 +101,7 @@ class MemoryStore : public Store {
 
   template <typename Body>
   void Writing(Fence fence, const Body& write) {
-    if (fence != fence_) throw LeaseLost();
+    CheckFence(fence);
     const Fault fault = std::exchange(fault_, Fault::kNone);
     if (fault == Fault::kBeforeWriting) throw RunError("the disk is full");
     write();

@@ -4,7 +4,7 @@ niti_library(niti_calls UNITY SOURCES export.cc import.cc inference.cc optimiser
   LINKS niti_calibration niti_export niti_job niti_pictures)
 niti_library(niti_fleet_calls UNITY COLD
   SOURCES gateway.cc relay.cc serve.cc simulate.cc simulated_fleet.cc submit.cc work.cc
-  LINKS niti_board niti_client niti_server)
+  LINKS niti_board niti_client niti_postgres niti_server)
 
 # libniti, which shows nothing but include/niti/niti.h.
 add_library(niti_api SHARED application_data.cc niti.cc)

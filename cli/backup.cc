@@ -7,6 +7,7 @@
 #include "cli/output.h"
 #include "core/base/log.h"
 #include "core/base/text.h"
+#include "server/store/postgres/backup.h"
 
 namespace niti {
 namespace {
@@ -27,6 +28,7 @@ class BackupCommand {
  public:
   void Add(Command& command) {
     command.Text("state", "FOLDER", state_, "An aggregator's state, which may be in use");
+    AddStoreFlag(command, store_, "The aggregator's database, if it has one");
     command.Text("authority", "FOLDER", authority_,
                  "The certificate authority to save with it [the aggregator's, if it has one]");
     command.Required("out", "FILE", out_, "The backup to write");
@@ -35,7 +37,9 @@ class BackupCommand {
 
   void Run() {
     for (const char* name : {"/state.db", "/queue.db"}) CheckDistinct(out_, state_ + name);
-    const BackupContents contents = Backup(state_, authority_, out_);
+    const BackupContents contents = store_.empty()
+                                        ? Backup(state_, authority_, out_)
+                                        : postgres::Backup(store_, state_, authority_, out_);
     PrintContents(contents, "wrote " + out_, json_);
     if (!contents.authority.empty())
       LogInfo(out_, " holds the authority's key, which can admit anyone to the fleet");
@@ -43,6 +47,7 @@ class BackupCommand {
 
  private:
   std::string state_ = "niti-state";
+  std::string store_;
   std::string authority_;
   std::string out_;
   bool json_ = false;
@@ -53,21 +58,26 @@ class RestoreCommand {
   void Add(Command& command) {
     command.Positional("file", file_, "From 'niti backup'");
     command.Text("state", "FOLDER", state_, "A new or empty folder for the aggregator's state");
+    AddStoreFlag(command, store_, "A new database to restore the jobs into");
     command.Text("authority", "FOLDER", authority_,
                  "Where the certificate authority goes [certs, in the state folder]");
     AddJsonFlag(command, json_);
   }
 
   void Run() {
-    const BackupContents contents = Restore(file_, state_, authority_);
-    PrintContents(contents, "restored " + state_, json_);
+    const BackupContents contents = store_.empty()
+                                        ? Restore(file_, state_, authority_)
+                                        : postgres::Restore(file_, store_, state_, authority_);
+    PrintContents(contents, "restored " + (store_.empty() ? state_ : store_), json_);
     LogInfo("start the aggregator with its usual flags, and --state ", state_,
+            store_.empty() ? "" : " --store " + store_,
             contents.authority.empty() ? "" : Concat(" --tls ", contents.authority, "/aggregator"));
   }
 
  private:
   std::string file_;
   std::string state_ = "niti-state";
+  std::string store_;
   std::string authority_;
   bool json_ = false;
 };

@@ -148,7 +148,8 @@ void AddTlsFlags(Command& command, TlsPaths& paths) {
 
 void EndpointFlags::Add(Command& command, const std::string& usual) {
   address_ = usual;
-  command.Text("aggregator", "HOST:PORT", address_, "The aggregator, or a relay");
+  command.Text("aggregator", "HOST:PORT", address_,
+               "The aggregator, or a relay; standbys may follow, after commas");
   command.Text("proxy", "URL", proxy_,
                "Dial through this HTTP proxy; proxy variables are not used");
   AddTlsFlags(command, tls_);
@@ -161,11 +162,18 @@ void EndpointFlags::AddGiveUp(Command& command) {
                  });
 }
 
-Endpoint EndpointFlags::Get() const { return {ParseAddress(address_), Credentials(tls_), proxy_}; }
+Endpoint EndpointFlags::Get() const { return ParseEndpoint(address_, Credentials(tls_), proxy_); }
 
 EnrolOptions EndpointFlags::Enrolling(const std::string& token, const std::string& name) const {
-  const Endpoint aggregator{ParseAddress(address_), {}, proxy_};
-  return {token, name, tls_, aggregator, give_up_};
+  return {token, name, tls_, ParseEndpoint(address_, {}, proxy_), give_up_};
+}
+
+// An empty value, as from a variable that is not set, must not start a second fleet on the disk.
+void AddStoreFlag(Command& command, std::string& url, const std::string& help) {
+  command.Parsed("store", "postgresql://...", help, [&url](const std::string& text) {
+    if (text.empty()) throw InputError("it is empty");
+    url = text;
+  });
 }
 
 std::optional<Address> ParseHttp(const std::string& text) {

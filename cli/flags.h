@@ -72,6 +72,8 @@ class EndpointFlags {
 // The value of --http: an address, or "off".
 std::optional<Address> ParseHttp(const std::string& text);
 
+void AddStoreFlag(Command& command, std::string& url, const std::string& help);
+
 // Where an aggregator or a relay listens, and its limits.
 void AddServerFlags(Command& command, ServerOptions& options);
 

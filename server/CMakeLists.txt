@@ -28,6 +28,13 @@ niti_library(niti_server UNITY COLD
   LINKS niti_net niti_server_logic gRPC::grpc++_reflection SQLite::SQLite3
         PkgConfig::formats)
 
+niti_library(niti_postgres UNITY COLD
+  SOURCES store/postgres/backup.cc store/postgres/connection.cc store/postgres/fleet_tables.cc
+          store/postgres/lease.cc store/postgres/libpq.cc store/postgres/postgres_store.cc
+          store/postgres/schema.cc store/postgres/tables_of_job.cc
+  LINKS niti_server ${CMAKE_DL_LIBS})
+target_include_directories(niti_postgres SYSTEM PRIVATE ${LIBPQ_HEADERS})
+
 configure_file(${CHART_JS} chart.js COPYONLY)
 file(GLOB dashboard CONFIGURE_DEPENDS dashboard/*)
 niti_embed(niti_server dashboard_files.inc ${dashboard} ${CMAKE_CURRENT_BINARY_DIR}/chart.js)

@@ -30,20 +30,6 @@ using Members = std::map<std::string, fs::path>;
 constexpr int kBackupVersion = 1;
 constexpr const char* kManifest = "niti-backup.json";
 
-// Only its owner may enter it, and it goes with the result.
-std::shared_ptr<void> Scratch(const fs::path& folder) {
-  std::error_code error;
-  fs::remove_all(folder, error);
-  fs::create_directories(folder, error);
-  if (!error) fs::permissions(folder, fs::perms::owner_all, error);
-  if (error)
-    throw InputError("cannot write in ", folder.parent_path().string(), ": ", error.message());
-  return {nullptr, [folder](void*) {
-            std::error_code ignored;
-            fs::remove_all(folder, ignored);
-          }};
-}
-
 class Snapshot {
  public:
   explicit Snapshot(fs::path scratch) : scratch_(std::move(scratch)) {}
@@ -121,8 +107,7 @@ std::optional<Records> AddState(const fs::path& state, Snapshot& snapshot) {
       LogWarning("the backup lacks the models of job ", number, ": ", error.what());
     }
   }
-  for (const char* name : {"audit.log", "audit.log.1", "refused.log", "refused.log.1"})
-    snapshot.AddFileIfThere(state / name, Concat("state/", name));
+  for (const char* name : kAuditLogs) snapshot.AddFileIfThere(state / name, Concat("state/", name));
   return records;
 }
 
@@ -172,12 +157,29 @@ void MoveContents(const fs::path& from, const fs::path& to, const std::string& l
 
 }  // namespace
 
+fs::path ScratchNameFor(const std::string& out, const char* purpose) {
+  return Concat(fs::absolute(out).string(), ".", getpid(), ".", purpose);
+}
+
+std::shared_ptr<void> Scratch(const fs::path& folder) {
+  std::error_code error;
+  fs::remove_all(folder, error);
+  fs::create_directories(folder, error);
+  if (!error) fs::permissions(folder, fs::perms::owner_all, error);
+  if (error)
+    throw InputError("cannot write in ", folder.parent_path().string(), ": ", error.message());
+  return {nullptr, [folder](void*) {
+            std::error_code ignored;
+            fs::remove_all(folder, ignored);
+          }};
+}
+
 BackupContents Backup(const std::string& state, std::string authority, const std::string& out) {
   if (!fs::exists(QueueDatabase::PathIn(state)) && !fs::exists(state + "/state.db"))
     throw InputError(state, " is no aggregator's state folder; check --state");
   CheckWritable(out);
   if (fs::exists(out) && !fs::is_regular_file(out)) throw InputError("--out must be a plain file");
-  const fs::path scratch = Concat(fs::absolute(out).string(), ".", getpid(), ".parts");
+  const fs::path scratch = ScratchNameFor(out, "parts");
   const std::shared_ptr<void> cleaning = Scratch(scratch);
   Snapshot snapshot(scratch);
   std::optional<Records> records;

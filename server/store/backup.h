@@ -1,12 +1,24 @@
 #ifndef NITI_SERVER_STORE_BACKUP_H_
 #define NITI_SERVER_STORE_BACKUP_H_
 
+#include <array>
 #include <cstdint>
+#include <filesystem>
+#include <memory>
 #include <string>
 
 namespace niti {
 
 // Backups of a state folder and its authority: see docs/formats.md. Throws InputError or RunError.
+
+inline constexpr std::array kAuditLogs = {"audit.log", "audit.log.1", "refused.log",
+                                          "refused.log.1"};
+
+// Beside the file that is being made, and this process's alone.
+std::filesystem::path ScratchNameFor(const std::string& out, const char* purpose);
+
+// Makes a folder that only its owner may enter, and that goes with the result.
+std::shared_ptr<void> Scratch(const std::filesystem::path& folder);
 
 struct BackupContents {
   int64_t jobs = 0;

@@ -170,4 +170,17 @@ JobState ReadVersion(JobTables& tables, const VersionChoice& choice) {
   return WithVersion(tables, std::move(newest), choice);
 }
 
+void CopyJob(JobTables& from, JobTables& to) {
+  to.SetFormat(from.Format());
+  for (const char* part : {"model", "frozen", "job", "totals", "masks", "weights", "exponents",
+                           "velocity", "carry", "best", "spare", "sha256"})
+    PutPart(to, part, GetPart<std::string>(from, part));
+  from.ReadRounds({0, from.LastRound()},
+                  [&](int64_t round, std::string_view record) { to.PutRound(round, record); });
+  for (const auto& [round, rating] : from.Ratings()) {
+    from.ReadVersion(round, [&](const JobTables::Version& kept) { to.AddVersion(round, kept); });
+    to.Rate(round, rating);
+  }
+}
+
 }  // namespace niti

@@ -23,6 +23,9 @@ std::vector<v1::RoundRecord> ReadHistory(JobTables& tables, int64_t most);
 
 JobState ReadVersion(JobTables& tables, const VersionChoice& choice);
 
+// Row for row, into tables that hold no job.
+void CopyJob(JobTables& from, JobTables& to);
+
 }  // namespace niti
 
 #endif  // NITI_SERVER_STORE_STORED_JOB_H_

@@ -10,6 +10,7 @@
 #include "core/base/log.h"
 #include "core/base/time.h"
 #include "server/jobs/root_admin_service.h"
+#include "server/store/postgres/postgres_store.h"
 
 namespace niti {
 
@@ -34,14 +35,22 @@ void WarnOfRevocations(const Credentials& tls, const Registrar& registrar) {
   }
 }
 
+// What a standby has when it takes over.
+struct Takeover {
+  std::shared_ptr<PostgresStore> store;
+  std::unique_ptr<HttpServer> pages;  // they answer probes until the job is open
+};
+
 std::shared_ptr<JobHost> Host(const AggregatorOptions& job, const ServerOptions& serving,
-                              Server& server) {
+                              Server& server, Takeover takeover = {}) {
   auto registrar = std::make_unique<Registrar>(job.authority, serving.tls);
   WarnOfRevocations(serving.tls, *registrar);
   const int64_t most = serving.front.workers;
-  const auto host =
-      std::make_shared<JobHost>(job, most, std::make_shared<Fleet>(job, most, registrar->folder()));
-  server.Serve(host->First(),
+  const auto host = std::make_shared<JobHost>(
+      job, most, std::make_shared<Fleet>(job, takeover.store, most, registrar->folder()));
+  ServedJob first = host->First();
+  takeover.pages.reset();
+  server.Serve(std::move(first),
                std::make_shared<RootAdminService>(host, std::move(registrar), job.state));
   return host;
 }
@@ -95,20 +104,10 @@ std::optional<bool> WaitOrRecover(Server& server, JobHost& host, const std::stop
   }
 }
 
-}  // namespace
-
-std::unique_ptr<Server> StartAggregator(const AggregatorOptions& job,
-                                        const ServerOptions& serving) {
-  auto server = std::make_unique<Server>(ServingFor(serving, job));
-  Host(job, serving, *server);
-  return server;
-}
-
-void RunAggregator(const AggregatorOptions& job, const ServerOptions& serving,
-                   const std::function<void(Server&, const AggregatorOptions&)>& on_end,
-                   const std::stop_token& stop) {
+void Lead(const AggregatorOptions& job, const ServerOptions& serving, Takeover takeover,
+          const OnJobEnd& on_end, const std::stop_token& stop) {
   Server server(ServingFor(serving, job));
-  const std::shared_ptr<JobHost> host = Host(job, serving, server);
+  const std::shared_ptr<JobHost> host = Host(job, serving, server, std::move(takeover));
   DeviceRegistry& devices = host->fleet().devices;
   const std::jthread inventory(
       [&](const std::stop_token& done) { KeepInventory(server.dispatcher(), devices, done); });
@@ -132,6 +131,64 @@ void RunAggregator(const AggregatorOptions& job, const ServerOptions& serving,
     if (const std::exception_ptr failure = server.dispatcher().failure())
       std::rethrow_exception(failure);
     // Jobs differ in size, and the heap would otherwise stay as large as the largest made it.
+    malloc_trim(0);
+  }
+}
+
+std::optional<HttpPage> PageOfStandby(const std::string& path) {
+  if (path == "/readyz") return Readiness(false);
+  if (path == "/metrics") return HttpPage();
+  return HttpPage{.body = "This aggregator is standing by.\n", .status = 503};
+}
+
+// Stands by, and then leads. True if that ended because the lease was lost. A standby does not
+// listen for workers, so that they, and any proxy, turn to the other addresses at once.
+bool ServeOneTerm(const AggregatorOptions& job, ServerOptions& serving, bool is_first,
+                  const OnJobEnd& on_end, const std::stop_token& stop) {
+  const auto store = std::make_shared<PostgresStore>(
+      job.store, job.state, std::chrono::seconds(job.lease_seconds), VersionRulesOf(job));
+  Takeover takeover{store, StartHttp(serving, PageOfStandby)};
+  if (takeover.pages && is_first) {
+    serving.http = takeover.pages->address();  // a port that was picked stays
+    LogInfo("readiness at http://", ToString(*serving.http), "/readyz");
+  }
+  if (!store->lease().Await(!is_first, stop)) return false;
+  LogInfo("this aggregator has the lease of ", job.store);
+  const std::stop_token lost = store->lease().lost();
+  const std::stop_source done;
+  const std::stop_callback on_stop(stop, [&] { done.request_stop(); });
+  const std::stop_callback on_loss(lost, [&] { done.request_stop(); });
+  const auto report = [&](Server& server, const AggregatorOptions& ended) {
+    if (!lost.stop_requested()) on_end(server, ended);
+  };
+  try {
+    Lead(job, serving, std::move(takeover), report, done.get_token());
+  } catch (const LeaseLost&) {
+    return true;
+  }
+  return lost.stop_requested();
+}
+
+}  // namespace
+
+std::unique_ptr<Server> StartAggregator(const AggregatorOptions& job,
+                                        const ServerOptions& serving) {
+  auto server = std::make_unique<Server>(ServingFor(serving, job));
+  Host(job, serving, *server);
+  return server;
+}
+
+void RunAggregator(const AggregatorOptions& job, const ServerOptions& serving,
+                   const OnJobEnd& on_end, const std::stop_token& stop) {
+  if (job.store.empty()) return Lead(job, serving, {}, on_end, stop);
+  // A standby's mistakes should show now, and not on the day that it is needed.
+  Server{ServingFor(serving, job)};
+  Registrar{job.authority, serving.tls};
+  CheckTestIsThere(job.test.path);
+  ServerOptions settled = serving;
+  for (bool is_first = true; ServeOneTerm(job, settled, is_first, on_end, stop); is_first = false) {
+    if (stop.stop_requested()) return;
+    LogWarning("this aggregator has lost the lease, so it serves no workers until it has it again");
     malloc_trim(0);
   }
 }

@@ -15,11 +15,13 @@ namespace niti {
 // Starts or resumes a job, and serves it until the result is destroyed.
 std::unique_ptr<Server> StartAggregator(const AggregatorOptions& job, const ServerOptions& serving);
 
+using OnJobEnd = std::function<void(Server&, const AggregatorOptions&)>;
+
 // Serves the job, and if it `takes_jobs` those that follow, until `stop`. `on_end` hears of each
-// that ends or is interrupted, with that job's own options.
+// that ends or is interrupted, with that job's own options. With a `store`, it stands by whenever
+// it lacks the lease.
 void RunAggregator(const AggregatorOptions& job, const ServerOptions& serving,
-                   const std::function<void(Server&, const AggregatorOptions&)>& on_end,
-                   const std::stop_token& stop);
+                   const OnJobEnd& on_end, const std::stop_token& stop);
 
 }  // namespace niti
 

@@ -18,6 +18,10 @@ class AggregatorCommand {
     command.Group("TLS");
     command.Text("authority", "FOLDER", job_.authority,
                  "The authority whose tokens enrol devices [the folder above --tls, if it is one]");
+    command.Group("With a standby");
+    AddStoreFlag(command, job_.store, "Keep the jobs in this database, which a standby may share");
+    command.Number("lease", job_.lease_seconds, 2, 3600,
+                   "Seconds of silence from the active aggregator before a standby takes over");
   }
 
   void Run() {

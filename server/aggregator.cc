@@ -53,15 +53,15 @@ JobState Resumed(JobState state, const AggregatorOptions& options, const Opening
     if (std::erase(state.open.keys, name == "local-steps" ? "local-epochs" : name) > 0)
       state.settings[name] = value;
   }
-  const Job job = ResumeJob(state.settings, options.settings, options.state);
+  const Job job = ResumeJob(state.settings, options.settings, options.place());
   CheckPatience(SettingsOf(job));
   if (job.rounds < state.rounds) {
-    throw InputError(options.state, " holds a job that has done ", state.rounds,
+    throw InputError(options.place(), " holds a job that has done ", state.rounds,
                      " rounds, more than --rounds ", job.rounds);
   }
   if (job.rounds == state.rounds && state.masks->has_frozen() &&
       !state.masks->frozen().evaluation()) {
-    throw InputError(options.state, " holds a job that is unmasking round ", state.rounds + 1,
+    throw InputError(options.place(), " holds a job that is unmasking round ", state.rounds + 1,
                      ", beyond --rounds ", job.rounds);
   }
   // A job of an earlier release keeps that release's rules.
@@ -74,7 +74,7 @@ JobState Resumed(JobState state, const AggregatorOptions& options, const Opening
     return state;
   }
   state.settings = SettingsOf(job);
-  LogInfo("resuming job ", state.job_id, " from ", options.state, " after round ", state.rounds,
+  LogInfo("resuming job ", state.job_id, " from ", options.place(), " after round ", state.rounds,
           " of ", job.rounds);
   const bool stopped_early =
       state.evaluated && IsOutOfPatience(job, state.rounds, state.best.record.round());
@@ -84,11 +84,13 @@ JobState Resumed(JobState state, const AggregatorOptions& options, const Opening
   if (stopped_early && !opening.submitted) {
     LogWarning(
         "this job has run out of patience, so nothing will be trained; raise --patience to go on, "
-        "or give another --state to start a new job");
+        "or give another ",
+        options.place_flag(), " to start a new job");
   } else if (job.rounds == state.rounds && !opening.submitted) {
     LogWarning(
         "this job has done all its rounds, so nothing will be trained; raise --rounds to go "
-        "on, or give another --state to start a new job");
+        "on, or give another ",
+        options.place_flag(), " to start a new job");
   }
   return state;
 }
@@ -203,7 +205,7 @@ OpenedJob OpenRootJob(const AggregatorOptions& options, const Opening& opening, 
   const JobState state = setup.state;
   const std::shared_ptr<Evaluator> evaluator =
       setup.evaluates
-          ? EvaluatorFor(options, ParseJob(state.settings), ModelOf(state, options.state))
+          ? EvaluatorFor(options, ParseJob(state.settings), ModelOf(state, options.place()))
           : nullptr;
   if (state.rounds > 0) setup.history = store.History(number, kChartedRounds);
   if (evaluator && !setup.history.empty()) {
@@ -229,7 +231,11 @@ OpenedJob OpenRootJob(const AggregatorOptions& options, const Opening& opening, 
     }
     if (background_task.kind == BackgroundTask::Kind::kExport)
       WriteModel(out, ModelOf(background_task.state, out));
-    if (background_task.kind == BackgroundTask::Kind::kCompute) background_task.compute();
+    if (background_task.kind == BackgroundTask::Kind::kCompute) {
+      // An aggregator that has been replaced must not unmask a sum.
+      store.CheckFence(fence);
+      background_task.compute();
+    }
     return {};
   };
   ServedJob served{std::move(logic), perform,

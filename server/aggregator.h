@@ -21,6 +21,7 @@ struct AggregatorOptions {
   Settings settings;        // only those that the user gave
   Settings defaults;        // for a new job, in place of the usual ones
   std::string state;        // empty keeps the state in memory
+  std::string store;        // a PostgreSQL URL; empty keeps the jobs in `state`
   std::string out;          // where the final model goes; may be empty
   std::string metrics;      // the folder for each round's scores; may be empty
   DataPlace test;           // may be empty
@@ -30,6 +31,7 @@ struct AggregatorOptions {
   std::string deliver;      // for its own job, and for those that do not say; empty is the usual
   int64_t keep_models = 5;
   int64_t disk_megabytes = 1024;
+  int64_t lease_seconds = 6;  // with a `store`
   ReadOptions reading;
   // More data to take the classes from, and the scaling too if there is no test data.
   std::function<std::vector<Summary>(const ReadOptions&)> summarise_fleet;
@@ -37,6 +39,10 @@ struct AggregatorOptions {
   bool quiet = false;  // its workers are the caller's own, and need no greeting
   // Called on the event loop after each round.
   std::function<void(const v1::RoundRecord&, int64_t planned)> on_round;
+
+  // Where the jobs are kept, and the flag that says so, for messages.
+  const std::string& place() const { return store.empty() ? state : store; }
+  const char* place_flag() const { return store.empty() ? "--state" : "--store"; }
 };
 
 struct Opening {

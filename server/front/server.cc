@@ -34,6 +34,17 @@ const Address& Permitted(const ServerOptions& options) {
 
 }  // namespace
 
+std::unique_ptr<HttpServer> StartHttp(const ServerOptions& options,
+                                      const HttpServer::Handler& pages) {
+  if (!options.http) return nullptr;
+  try {
+    return std::make_unique<HttpServer>(*options.http, pages);
+  } catch (const RunError&) {
+    if (!options.any_http_port) throw;
+    return std::make_unique<HttpServer>(Address{options.http->host, 0}, pages);
+  }
+}
+
 Server::Server(ServerOptions options)
     : options_(std::move(options)),
       listener_(Permitted(options_)),
@@ -43,7 +54,9 @@ void Server::Serve(ServedJob job, std::shared_ptr<AdminService> admin_service) {
   admin_service_ = std::move(admin_service);
   dispatcher_ = std::make_unique<Dispatcher>(std::move(job), options_.front, std::move(gatekeeper_),
                                              options_.tls);
-  StartHttp();
+  http_ = StartHttp(options_, [this](const std::string& path) {
+    return PageOf(path, *dispatcher_, *admin_service_);
+  });
   service_ = std::make_unique<Service>(*dispatcher_, *admin_service_);
   grpc::EnableDefaultHealthCheckService(true);
   grpc::reflection::InitProtoReflectionServerBuilderPlugin();
@@ -67,19 +80,6 @@ void Server::Serve(ServedJob job, std::shared_ptr<AdminService> admin_service) {
   });
   LogInfo("listening on ", ToString(address()));
   if (http_) LogInfo("dashboard at http://", ToString(http_->address()), "/");
-}
-
-void Server::StartHttp() {
-  if (!options_.http) return;
-  const auto pages = [this](const std::string& path) {
-    return PageOf(path, *dispatcher_, *admin_service_);
-  };
-  try {
-    http_ = std::make_unique<HttpServer>(*options_.http, pages);
-  } catch (const RunError&) {
-    if (!options_.any_http_port) throw;
-    http_ = std::make_unique<HttpServer>(Address{options_.http->host, 0}, pages);
-  }
 }
 
 bool Server::Wait(const std::stop_token& stop) {

@@ -27,6 +27,10 @@ struct ServerOptions {
   std::vector<std::string> revocation_files;  // besides the one among the TLS files
 };
 
+// Null if the options ask for no pages.
+std::unique_ptr<HttpServer> StartHttp(const ServerOptions& options,
+                                      const HttpServer::Handler& pages);
+
 // Puts a job on the network: gRPC with health and reflection, and the web pages.
 class Server {
  public:
@@ -53,8 +57,6 @@ class Server {
     std::shared_ptr<grpc::ServerCredentials> credentials;
     std::unique_ptr<grpc::experimental::ExternalConnectionAcceptor> acceptor;
   };
-
-  void StartHttp();
 
   ServerOptions options_;
   Listener listener_;

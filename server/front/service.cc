@@ -5,6 +5,7 @@
 
 #include "core/base/log.h"
 #include "core/base/text.h"
+#include "server/store/store.h"
 
 namespace niti {
 
@@ -81,6 +82,8 @@ Service::Reactor* Service::Visit(Context* context, Needs needs,
       return grpc::Status::OK;
     } catch (const CallError& refusal) {
       return {refusal.code(), refusal.what()};
+    } catch (const LeaseLost& error) {
+      return {grpc::UNAVAILABLE, error.what()};
     } catch (const InputError& error) {
       return {grpc::INVALID_ARGUMENT, error.what()};
     } catch (const std::exception& failure) {

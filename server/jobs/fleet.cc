@@ -4,6 +4,7 @@
 #include <filesystem>
 #include <memory>
 #include <ranges>
+#include <utility>
 
 #include "core/base/digest.h"
 #include "server/store/sqlite_store.h"
@@ -23,19 +24,26 @@ std::string NewFleetId(const Records& records) {
 
 }  // namespace
 
-Fleet::Fleet(const AggregatorOptions& options, int64_t max_workers, const std::string& authority)
+VersionRules VersionRulesOf(const AggregatorOptions& options) {
+  return {options.keep_models, options.disk_megabytes * kMillion / 4};
+}
+
+Fleet::Fleet(const AggregatorOptions& options, std::shared_ptr<Store> store, int64_t max_workers,
+             const std::string& authority)
     : takes_jobs(options.takes_jobs && !options.state.empty()),
       budget(options.disk_megabytes * kMillion),
-      catalog(std::make_shared<SqliteStore>(options.state, takes_jobs,
-                                            VersionRules{options.keep_models, budget / 4})),
+      catalog(store ? std::move(store)
+                    : std::make_shared<SqliteStore>(options.state, takes_jobs,
+                                                    VersionRulesOf(options))),
       devices(catalog, std::max<int64_t>(kDevicesForEachWorker * max_workers, 1000)),
       deployer(catalog, devices) {
   catalog.Update([&](const Records& records) {
     if (!takes_jobs &&
         !std::ranges::all_of(records.jobs | std::views::values, &v1::QueueEntry::own)) {
-      throw InputError(options.state,
+      throw InputError(options.place(),
                        " holds submitted jobs; go on with 'niti aggregator --keep-serving', or "
-                       "choose another --state");
+                       "choose another ",
+                       options.place_flag());
     }
     v1::FleetRecord fleet = records.fleet;
     if (takes_jobs && fleet.id().empty()) fleet.set_id(NewFleetId(records));

@@ -2,20 +2,26 @@
 #define NITI_SERVER_JOBS_FLEET_H_
 
 #include <cstdint>
+#include <memory>
 #include <string>
 
 #include "server/aggregator.h"
 #include "server/devices/device_registry.h"
 #include "server/jobs/deployer.h"
 #include "server/store/catalog.h"
+#include "server/store/versions.h"
 
 namespace niti {
 
+VersionRules VersionRulesOf(const AggregatorOptions& options);
+
 // What an aggregator keeps from one job to the next. Each part is thread-safe.
 struct Fleet {
-  // Takes the options' state folder for this process alone. `authority` is the folder that backups
-  // should hold too, if there is one. Throws InputError or RunError.
-  Fleet(const AggregatorOptions& options, int64_t max_workers, const std::string& authority);
+  // Takes the store's lease. With no store, it opens the one in the options' state folder.
+  // `authority` is the folder that backups should hold too, if there is one. Throws InputError or
+  // RunError.
+  Fleet(const AggregatorOptions& options, std::shared_ptr<Store> store, int64_t max_workers,
+        const std::string& authority);
 
   const bool takes_jobs;  // from `niti submit`
   const int64_t budget;   // of the disk, in bytes

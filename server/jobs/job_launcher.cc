@@ -20,13 +20,12 @@ bool IsLive(const Settings::value_type& setting) {
   return std::ranges::count(kLiveKeys, setting.first) > 0;
 }
 
-// Data that is away for now is no fault of any job's.
+}  // namespace
+
 void CheckTestIsThere(const std::string& test) {
   if (!test.empty() && access(test.c_str(), R_OK) != 0)
     throw InputError("cannot read ", test, ": ", SystemError(), "; check --test");
 }
-
-}  // namespace
 
 bool JobLauncher::HasOwnJob() const {
   return !fleet_.takes_jobs || !std::ranges::all_of(options_.settings, IsLive);

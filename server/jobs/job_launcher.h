@@ -13,6 +13,9 @@
 
 namespace niti {
 
+// Throws InputError unless it can be read. Data that is away for now is no fault of any job's.
+void CheckTestIsThere(const std::string& test);
+
 // A job that is open, and pinned in the queue until the caller unpins it.
 struct LaunchedJob {
   std::shared_ptr<ActiveJob> active;

@@ -50,7 +50,7 @@ niti_test(niti_server_test
   LINKS niti_client niti_fleet_calls)
 niti_test(niti_store_test
   SOURCES schedules/mask_auditor.cc schedules/oracle.cc store/decisions_test.cc store/store_test.cc
-  LINKS niti_server)
+  LINKS niti_postgres niti_server)
 niti_test(niti_schedule_test
   SOURCES schedules/actors.cc schedules/fleet_schedule.cc schedules/mask_auditor.cc
           schedules/masked_site.cc schedules/network.cc schedules/oracle.cc

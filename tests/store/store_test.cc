@@ -3,8 +3,11 @@
 #include <sys/resource.h>
 
 #include <csignal>
+#include <cstdlib>
 
+#include "server/aggregator.h"
 #include "server/store/catalog.h"
+#include "server/store/postgres/postgres_store.h"
 #include "server/store/sqlite_store.h"
 #include "tests/errors.h"
 #include "tests/schedules/oracle.h"
@@ -54,6 +57,35 @@ class InSqlite : public Subject {
   std::optional<SqliteStore> store_;
 };
 
+// tests/system/test_postgres.py starts a server, and names it in this variable.
+const char* DatabaseUrl() { return std::getenv("TEST_DATABASE_URL"); }
+
+class InPostgres : public Subject {
+ public:
+  InPostgres() { admin_.Script("DROP SCHEMA public CASCADE; CREATE SCHEMA public"); }
+  Store& Reopen() override {
+    store_.reset();
+    return store_.emplace(DatabaseUrl(), folder_.path(), std::chrono::minutes(1),
+                          VersionRules{.last = 100});
+  }
+  void Break() override {
+    admin_.Script(
+        "ALTER TABLE niti_files ADD CHECK (length(bytes) < 200000);"
+        "ALTER TABLE niti_parts ADD CHECK (length(bytes) < 200000)");
+  }
+
+ private:
+  postgres::Connection admin_{DatabaseUrl(), "test"};
+  ScratchFolder folder_;
+  std::optional<PostgresStore> store_;
+};
+
+std::vector<std::string> KindsOfStore() {
+  std::vector<std::string> kinds = {"memory", "sqlite"};
+  if (DatabaseUrl() != nullptr) kinds.emplace_back("postgres");
+  return kinds;
+}
+
 v1::QueueEntry QueuedJob(int64_t number) {
   v1::QueueEntry entry;
   entry.mutable_summary()->set_number(number);
@@ -75,6 +107,7 @@ class StoreContract : public testing::TestWithParam<std::string> {
  protected:
   StoreContract() {
     if (GetParam() == "sqlite") subject_ = std::make_unique<InSqlite>();
+    if (GetParam() == "postgres") subject_ = std::make_unique<InPostgres>();
     Restart();
   }
 
@@ -181,6 +214,27 @@ TEST_P(StoreContract, AWriterThatHasBeenReplacedChangesNothing) {
   EXPECT_EQ(store_->LoadVersion(1, {}).rounds, 1);
 }
 
+TEST_P(StoreContract, AnAggregatorThatHasBeenReplacedUnmasksNothing) {
+  Catalog catalog({store_, [](Store*) {}});
+  const OpenedJob job = OpenRootJob({}, {.max_workers = 10, .number = 1}, catalog);
+  int unmasked = 0;
+  const BackgroundTask task{.kind = BackgroundTask::Kind::kCompute, .compute = [&] { ++unmasked; }};
+  job.served.perform(task);
+  store_->AcquireLease();
+  EXPECT_THROW(job.served.perform(task), LeaseLost);
+  EXPECT_EQ(unmasked, 1);
+}
+
+// A store may repeat a commit whose answer was lost.
+TEST_P(StoreContract, TheSameCommitTwiceIsOneCommit) {
+  Train(1, {0.9, 0.5});
+  const v1::RoundRecord last = store_->History(1, 10).back();
+  store_->Commit(1, fence_, After(2), {&last, 1});
+  EXPECT_EQ(store_->History(1, 10).size(), 2);
+  EXPECT_EQ(store_->LoadVersion(1, {}).weights->values[0], 2);
+  EXPECT_EQ(store_->LoadVersion(1, {.best = true}).weights->values[0], 1);
+}
+
 TEST_P(StoreContract, JobsKeepTheirOwnRoundsAndVersions) {
   Train(1, {0.5, 0.9, 0.9, 0.6, 0.7});
   Train(2, {0.1});
@@ -206,7 +260,7 @@ TEST_P(StoreContract, ADroppedJobGivesItsRoomBack) {
   EXPECT_TRUE(store_->HoldsJob(1) && !store_->HoldsJob(2));
 }
 
-INSTANTIATE_TEST_SUITE_P(Each, StoreContract, testing::Values("memory", "sqlite"),
+INSTANTIATE_TEST_SUITE_P(Each, StoreContract, testing::ValuesIn(KindsOfStore()),
                          [](const auto& info) { return info.param; });
 
 TEST(Catalog, ShowsNoChangeBeforeItIsStoredAndDecidesOnWhatIsAfterAFailure) {

@@ -3,6 +3,7 @@ import sys
 
 import numpy as np
 import pytest
+from database import PASSWORD, Database, installation
 from harness import BUILD, ROOT, Fleet, blobs, niti
 
 sys.path[:0] = [str(BUILD / "python"), str(ROOT)]
@@ -39,3 +40,20 @@ def fleet(folder):
     started = Fleet()
     yield started
     started.close()
+
+
+@pytest.fixture(scope="session")
+def postgresql():
+    with installation() as home:
+        yield home
+
+
+@pytest.fixture
+def database(fleet, postgresql, monkeypatch):
+    for name in [name for name in os.environ if name.startswith("PG")]:
+        monkeypatch.delenv(name)
+    monkeypatch.setenv("PGPASSWORD", PASSWORD)
+    server = Database(fleet, postgresql)
+    yield server
+    server.close()
+    assert not [process for process in fleet.processes if PASSWORD in process.log]

@@ -3,7 +3,7 @@ niti_library(niti_calls UNITY SOURCES export.cc import.cc inference.cc optimiser
   pictures.cc train.cc
   LINKS niti_calibration niti_export niti_job niti_pictures)
 niti_library(niti_fleet_calls UNITY COLD
-  SOURCES gateway.cc relay.cc serve.cc simulate.cc simulated_fleet.cc submit.cc work.cc
+  SOURCES gateway.cc relay.cc serve.cc simulate.cc simulated_fleet.cc slice.cc submit.cc work.cc
   LINKS niti_board niti_client niti_postgres niti_server)
 
 # libniti, which shows nothing but include/niti/niti.h.

@@ -1,9 +1,14 @@
 #include "api/simulate.h"
 
+#include <unistd.h>
+
 #include <algorithm>
+#include <exception>
+#include <functional>
 #include <utility>
 #include <vector>
 
+#include "core/base/files.h"
 #include "core/base/log.h"
 #include "core/data/load.h"
 #include "core/data/open.h"
@@ -78,20 +83,68 @@ std::vector<Dataset> LoadShares(const std::vector<DataPlace>& shares, const Read
 }
 
 std::vector<Dataset> PartitionData(const SimulateOptions& options, const ReadOptions& reading,
-                                   Partitioner partitioner, const JobConfig& config) {
-  const Schema& schema = config.model.schema;
+                                   Partitioner partitioner, const Job& job, const Schema& schema,
+                                   const Slice& slice) {
   const auto source =
-      OpenData(options.data, partitioner.Reading(OptionsFor(schema, config.job.Reading(reading))),
+      OpenData(options.data, partitioner.Reading(OptionsFor(schema, job.Reading(reading))),
                DataSplit::kMain);
   const Dataset data = LoadDataset(*source, schema, {.observe = [&](const Sample& sample) {
     partitioner.Observe(sample, source->layout());
   }});
   LogLayout(source->layout(), data.size());
+  const auto all = partitioner.Split(data, schema.task(), options.workers, job.seed);
   std::vector<Dataset> parts;
-  for (const std::vector<uint32_t>& part :
-       partitioner.Split(data, schema.task(), options.workers, config.job.seed))
-    parts.push_back(data.Subset(part));
+  for (const int64_t n : slice.Of(options.workers)) parts.push_back(data.Subset(all[n]));
   return parts;
+}
+
+// A slice learns from its first worker how to read the data, and reads it once for them all.
+class PartsOfSlice {
+ public:
+  PartsOfSlice(const SimulateOptions& options, Slice slice)
+      : options_(options), partitioner_(options.partition), slice_(slice) {}
+
+  const Dataset& Part(int64_t n, const Job& job, const Schema& schema) {
+    const MutexLock lock(mutex_);
+    if (!std::exchange(has_tried_, true)) {
+      seed_ = job.seed;
+      schema_ = schema;
+      try {
+        parts_ = PartitionData(options_, options_.job.reading.On(options_.job.backend.threads),
+                               partitioner_, job, schema, slice_);
+      } catch (...) {
+        failure_ = std::current_exception();
+      }
+    }
+    if (failure_) std::rethrow_exception(failure_);
+    if (job.seed != seed_ || schema != schema_)
+      throw RunError("the aggregator has gone on to another job; a slice serves only one");
+    return parts_[n / slice_.count];
+  }
+
+ private:
+  const SimulateOptions& options_;
+  const Partitioner partitioner_;
+  const Slice slice_;
+  Mutex mutex_;
+  bool has_tried_ NITI_GUARDED_BY(mutex_) = false;
+  decltype(Job::seed) seed_ NITI_GUARDED_BY(mutex_) = 0;
+  Schema schema_ NITI_GUARDED_BY(mutex_);
+  std::vector<Dataset> parts_ NITI_GUARDED_BY(mutex_);
+  std::exception_ptr failure_ NITI_GUARDED_BY(mutex_);
+};
+
+void RaiseFileLimitFor(int64_t workers, int64_t files_each) {
+  if (const int64_t files = files_each * workers + 200; RaiseFileLimit() < files)
+    throw InputError(workers, " workers need ", files, " open files; raise 'ulimit -n'");
+}
+
+FleetPlan PlanOf(const SimulateOptions& options, Endpoint aggregator) {
+  return {.aggregator = std::move(aggregator),
+          .workers = options.workers,
+          .faults = options.faults,
+          .backend = options.job.backend,
+          .ledger_folder = options.job.state.empty() ? "" : options.job.state + "/ledgers"};
 }
 
 }  // namespace
@@ -100,8 +153,7 @@ Simulation Simulate(SimulateOptions options, const std::stop_token& stop) {
   const Partitioner partitioner(options.partition);
   if (!options.shares.empty()) options.workers = std::ssize(options.shares);
   if (options.workers == 0) options.workers = UsualWorkers(options, partitioner);
-  if (const int64_t files = 2 * options.workers + 200; RaiseFileLimit() < files)
-    throw InputError(options.workers, " workers need ", files, " open files; raise 'ulimit -n'");
+  RaiseFileLimitFor(options.workers, 2);
   const ReadOptions reading = options.job.reading.On(options.job.backend.threads);
   FitToFleet(options, reading);
   Simulation simulation{.tested = !options.job.test.empty(),
@@ -109,11 +161,13 @@ Simulation Simulate(SimulateOptions options, const std::stop_token& stop) {
   Server& server = *simulation.server;
   const JobConfig config = server.dispatcher().config();
   CheckWorkersAreEnough(options, config);
-  SimulatedFleet fleet(server.address(),
-                       options.shares.empty() ? PartitionData(options, reading, partitioner, config)
-                                              : LoadShares(options.shares, reading, config),
-                       options.faults, options.job.backend,
-                       options.job.state.empty() ? "" : options.job.state + "/ledgers", stop);
+  const std::vector<Dataset> parts =
+      options.shares.empty()
+          ? PartitionData(options, reading, partitioner, config.job, config.model.schema, {})
+          : LoadShares(options.shares, reading, config);
+  FleetPlan plan = PlanOf(options, {server.address()});
+  plan.part = [&](int64_t n, const Job&, const Schema&) -> const Dataset& { return parts[n]; };
+  SimulatedFleet fleet(std::move(plan), stop);
   LogInfo("simulating ", options.workers, " workers (",
           options.shares.empty() ? options.partition : "their own shares", ") on ",
           fleet.backend_name());
@@ -123,6 +177,29 @@ Simulation Simulate(SimulateOptions options, const std::stop_token& stop) {
   fleet.Check();
   simulation.backend = fleet.backend_name();
   return simulation;
+}
+
+SimulatedSlice SimulateSlice(const SimulateOptions& options, const Endpoint& aggregator,
+                             Slice slice, const std::stop_token& stop) {
+  if (options.workers == 0) throw InputError("give --workers, the number of them in all slices");
+  if (options.workers < slice.count)
+    throw InputError(slice.count, " slices are more than --workers ", options.workers);
+  const int64_t own = std::ssize(slice.Of(options.workers));
+  RaiseFileLimitFor(own, std::ssize(AddressesOf(aggregator)));
+  if (access(options.data.path.c_str(), R_OK) != 0)
+    throw InputError("cannot read ", options.data.path, ": ", SystemError(), "; check --data");
+  PartsOfSlice parts(options, slice);
+  FleetPlan plan = PlanOf(options, aggregator);
+  plan.slice = slice;
+  plan.part = std::bind_front(&PartsOfSlice::Part, &parts);
+  SimulatedFleet fleet(std::move(plan), stop);
+  LogInfo("simulating ", own, " of ", options.workers, " workers (", options.partition, ") on ",
+          fleet.backend_name(), ", as slice ", slice.index, "/", slice.count, ", for ",
+          ToString(aggregator));
+  fleet.Wait();
+  fleet.Check();
+  if (stop.stop_requested()) throw RunError("the simulation was interrupted");
+  return {own, fleet.backend_name()};
 }
 
 }  // namespace niti

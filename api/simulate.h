@@ -37,6 +37,16 @@ inline Settings SimulationTimeouts() {
 // Runs a real aggregator and real workers over loopback. Throws InputError or RunError.
 Simulation Simulate(SimulateOptions options, const std::stop_token& stop);
 
+struct SimulatedSlice {
+  int64_t workers = 0;
+  std::string backend;
+};
+
+// Runs one slice of the workers for an aggregator that is elsewhere, until its job ends. The job's
+// settings are that aggregator's. Throws InputError or RunError.
+SimulatedSlice SimulateSlice(const SimulateOptions& options, const Endpoint& aggregator,
+                             Slice slice, const std::stop_token& stop);
+
 }  // namespace niti
 
 #endif  // NITI_API_SIMULATE_H_

@@ -10,18 +10,21 @@
 namespace niti {
 namespace {
 
-// Data that has been read already, under a schema that the aggregator has.
-class LoadedSupply : public DataSupply {
+class PlannedSupply : public DataSupply {
  public:
-  explicit LoadedSupply(const Dataset& data) : data_(data) {}
+  PlannedSupply(const FleetPlan& plan, int64_t n) : plan_(plan), n_(n) {}
 
   Summary Summarise(const Job& /*job*/) override {
-    throw RunError("the simulated aggregator has no schema");
+    throw InputError(
+        "simulated workers do not agree on classes and scaling; give the aggregator --test");
   }
-  Supplied Load(const Job& /*job*/, const Schema& /*schema*/) override { return {data_}; }
+  Supplied Load(const Job& job, const Schema& schema) override {
+    return {plan_.part(n_, job, schema)};
+  }
 
  private:
-  const Dataset& data_;
+  const FleetPlan& plan_;
+  int64_t n_;
 };
 
 class Misbehaviour : public FaultInjector {
@@ -69,31 +72,28 @@ TrainerPool PoolFor(BackendOptions backend, int workers) {
 
 }  // namespace
 
-SimulatedFleet::SimulatedFleet(const Address& aggregator, std::vector<Dataset> parts,
-                               const FleetFaults& faults, const BackendOptions& backend,
-                               std::string ledger_folder, const std::stop_token& stop)
-    : pool_(PoolFor(backend, static_cast<int>(parts.size()))),
-      parts_(std::move(parts)),
-      ledger_folder_(std::move(ledger_folder)),
+SimulatedFleet::SimulatedFleet(FleetPlan plan, const std::stop_token& stop)
+    : plan_(std::move(plan)),
+      pool_(PoolFor(plan_.backend, static_cast<int>(plan_.slice.Of(plan_.workers).size()))),
       on_stop_(stop, [this] { stop_.request_stop(); }) {
-  const int64_t count = std::ssize(parts_);
+  const std::vector<int64_t> numbers = plan_.slice.Of(plan_.workers);
   try {
-    for (int64_t n = 0; n < count; ++n)
-      threads_.emplace_back([=, this] { RunWorker(aggregator, faults, n); });
+    for (const int64_t n : numbers) threads_.emplace_back([n, this] { RunWorker(n); });
   } catch (const std::system_error& error) {
     stop_.request_stop();
-    throw RunError("cannot start ", count, " workers: ", error.what(), "; choose fewer --workers");
+    throw RunError("cannot start ", numbers.size(), " workers: ", error.what(),
+                   "; choose fewer --workers");
   }
 }
 
-void SimulatedFleet::RunWorker(const Address& aggregator, const FleetFaults& faults, int64_t n) {
+void SimulatedFleet::RunWorker(int64_t n) {
   try {
-    LoadedSupply supply(parts_[n]);
-    Misbehaviour fault_injector(faults, n, std::ssize(parts_));
+    PlannedSupply supply(plan_, n);
+    Misbehaviour fault_injector(plan_.faults, n, plan_.workers);
     WorkerOptions options;
-    options.aggregator.address = aggregator;
+    options.aggregator = plan_.aggregator;
     options.id = Concat("worker-", n);
-    options.ledger_folder = ledger_folder_;
+    options.ledger_folder = plan_.ledger_folder;
     options.quiet = true;
     options.fault_injector = &fault_injector;
     LocalWorker(options, supply, pool_, stop_.get_token()).worker.Run();
@@ -102,6 +102,10 @@ void SimulatedFleet::RunWorker(const Address& aggregator, const FleetFaults& fau
     if (!failure_) failure_ = std::current_exception();
     stop_.request_stop();
   }
+}
+
+void SimulatedFleet::Wait() {
+  for (std::jthread& thread : threads_) thread.join();
 }
 
 void SimulatedFleet::Check() {

@@ -3,11 +3,13 @@
 
 #include <chrono>
 #include <exception>
+#include <functional>
 #include <memory>
 #include <stop_token>
 #include <thread>
 #include <vector>
 
+#include "api/slice.h"
 #include "client/worker.h"
 #include "core/base/mutex.h"
 
@@ -21,13 +23,22 @@ struct FleetFaults {
   Portion hostile;  // they send the opposite of their update, at the largest size
 };
 
+struct FleetPlan {
+  Endpoint aggregator;
+  int64_t workers = 0;  // in all slices
+  Slice slice;
+  FleetFaults faults;
+  BackendOptions backend;
+  std::string ledger_folder;
+  // Worker n's data. Any of the workers' threads may call it.
+  std::function<const Dataset&(int64_t n, const Job&, const Schema&)> part;
+};
+
 // Real workers in one process, each with a thread and a connection of its own. They share the
 // data's memory and a pool of trainers. Worker n has the id "worker-n".
 class SimulatedFleet {
  public:
-  SimulatedFleet(const Address& aggregator, std::vector<Dataset> parts, const FleetFaults& faults,
-                 const BackendOptions& backend, std::string ledger_folder,
-                 const std::stop_token& stop);
+  SimulatedFleet(FleetPlan plan, const std::stop_token& stop);
   SimulatedFleet(const SimulatedFleet&) = delete;
   SimulatedFleet& operator=(const SimulatedFleet&) = delete;
   ~SimulatedFleet() { stop_.request_stop(); }
@@ -37,15 +48,17 @@ class SimulatedFleet {
   // Requested when the caller's is, or when a worker fails.
   std::stop_token stop_token() const { return stop_.get_token(); }
 
+  // Until every worker has ended.
+  void Wait();
+
   // Throws the first worker's failure, if there was one.
   void Check();
 
  private:
-  void RunWorker(const Address& aggregator, const FleetFaults& faults, int64_t n);
+  void RunWorker(int64_t n);
 
+  const FleetPlan plan_;
   TrainerPool pool_;
-  std::vector<Dataset> parts_;
-  std::string ledger_folder_;
   std::stop_source stop_;
   std::stop_callback<std::function<void()>> on_stop_;
   Mutex mutex_;

@@ -190,6 +190,12 @@ Command Command::Subcommand(const std::string& name, const std::string& help) {
   return Command(child);
 }
 
+std::function<bool()> Command::WasTyped(const std::string& name) const {
+  return [app = &app_, option = app_.get_option("--" + name)] {
+    return std::ranges::count(app->parse_order(), option) > 0;
+  };
+}
+
 void Command::Parsed(const std::string& name, const std::string& value_name,
                      const std::string& help, const std::function<void(const std::string&)>& take,
                      bool repeats) {

@@ -44,6 +44,9 @@ class Command {
   // Sets the default that --help shows for a flag. `describe` is called only for --help.
   void ShowDefault(const std::string& name, std::function<std::string()> describe);
 
+  // For Run to call: whether this flag was on the command line, and not only in a variable.
+  std::function<bool()> WasTyped(const std::string& name) const;
+
   // The heading in --help for the flags that follow.
   void Group(std::string heading) { group_ = std::move(heading); }
 

@@ -22,6 +22,11 @@ class Hosting {
   void Prepare();
 
   bool keeps_serving() const { return keep_serving_; }
+  bool prints_json() const { return json_; }
+  // Before Prepare: whether any flag says what the job is, or what becomes of its model.
+  bool describes_job() const {
+    return !settings_.empty() || !job_.test.empty() || !job_.out.empty() || !job_.metrics.empty();
+  }
 
   // Prints the result of the job that is served, whose model is in `out`.
   void Report(Server& server, const std::string& out, bool tested,

@@ -3,6 +3,8 @@
 #include "cli/commands.h"
 #include "cli/hosting.h"
 #include "cli/signals.h"
+#include "core/base/log.h"
+#include "core/base/text.h"
 #include "core/job/partitioner.h"
 #include "core/job/values.h"
 
@@ -35,10 +37,19 @@ class SimulateCommand {
     command.Parsed(
         "hostile", "N|SHARE", "Workers that send negated updates of the largest size",
         [this](const std::string& text) { options_.faults.hostile = ParsePortion(text); });
+    command.Group("On many machines");
+    command.Text("aggregator", "HOST:PORT", aggregator_,
+                 "Run only workers, for this aggregator or relay, which has the job");
+    names_aggregator_ = command.WasTyped("aggregator");
+    command.Parsed("slice", "I/N",
+                   "Run every Nth of --workers from number I on [all, or as Slurm says]",
+                   [this](const std::string& text) { slice_ = ParseSlice(text); });
   }
 
   void Run() {
     const std::stop_token stop = StopOnSignals();
+    // NITI_AGGREGATOR alone may be set for other commands.
+    if (slice_ || names_aggregator_()) return RunSlice(stop);
     hosting_.Prepare();
     CheckDistinct(options_.job.out, options_.data.path);
     const Simulation simulation = Simulate(options_, stop);
@@ -49,6 +60,22 @@ class SimulateCommand {
   }
 
  private:
+  void RunSlice(const std::stop_token& stop) {
+    if (aggregator_.empty()) throw InputError("a slice needs the address of an --aggregator");
+    if (hosting_.describes_job())
+      LogWarning(
+          "the job is the aggregator's, so its settings, --test, --out and --metrics have no "
+          "effect here");
+    const SimulatedSlice done = SimulateSlice(options_, ParseEndpoint(aggregator_),
+                                              slice_ ? *slice_ : ParseSlice(""), stop);
+    if (hosting_.prints_json())
+      return PrintJson({{"workers", done.workers}, {"backend", done.backend}});
+    PrintLine("the job has ended; this slice ran " + Counted(done.workers, "worker"));
+  }
+
+  std::string aggregator_;
+  std::function<bool()> names_aggregator_;
+  std::optional<Slice> slice_;
   SimulateOptions options_;
   Hosting hosting_{options_.job, options_.serving};
 };

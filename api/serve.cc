@@ -143,7 +143,7 @@ std::optional<HttpPage> PageOfStandby(const std::string& path) {
 
 // Stands by, and then leads. True if that ended because the lease was lost. A standby does not
 // listen for workers, so that they, and any proxy, turn to the other addresses at once.
-bool ServeOneTerm(const AggregatorOptions& job, ServerOptions& serving, bool is_first,
+bool ServeOneTerm(AggregatorOptions job, ServerOptions& serving, bool is_first,
                   const OnJobEnd& on_end, const std::stop_token& stop) {
   const auto store = std::make_shared<PostgresStore>(
       job.store, job.state, std::chrono::seconds(job.lease_seconds), VersionRulesOf(job));
@@ -153,6 +153,7 @@ bool ServeOneTerm(const AggregatorOptions& job, ServerOptions& serving, bool is_
     LogInfo("readiness at http://", ToString(*serving.http), "/readyz");
   }
   if (!store->lease().Await(!is_first, stop)) return false;
+  job.takes_over = !is_first || store->lease().has_stood_by();
   LogInfo("this aggregator has the lease of ", job.store);
   const std::stop_token lost = store->lease().lost();
   const std::stop_source done;

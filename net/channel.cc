@@ -25,6 +25,9 @@ constexpr int kPingMs = 30'000;
 constexpr int kPingTimeoutMs = 60'000;
 constexpr int kLeastPingMs = 5'000;
 
+constexpr std::chrono::milliseconds kGlance(20);  // at each of several addresses in turn
+constexpr std::chrono::seconds kRedial(1);
+
 // A caller with a standby to turn to leaves a silent server sooner.
 template <typename Set>
 void SetKeepAlive(Set set, bool has_standby = false) {
@@ -101,29 +104,34 @@ std::string ToString(const Endpoint& endpoint) {
   return text;
 }
 
-// All are dialled at once, since one that is frozen or cut off neither answers nor refuses. If none
+// All are dialled at once, since one that is frozen or cut off neither answers nor refuses. While
+// any is silent, those that refuse are dialled again, as they may be about to take over. If none
 // has answered in time, chance picks one, so that no silent address is tried for ever.
 std::shared_ptr<grpc::Channel> OpenChannel(const Endpoint& endpoint,
                                            std::chrono::milliseconds patience,
                                            const std::stop_token& stop) {
   if (endpoint.standbys.empty()) return ChannelTo(endpoint.address, endpoint);
-  std::vector<std::shared_ptr<grpc::Channel>> channels;
-  for (const Address& address : AddressesOf(endpoint))
-    channels.push_back(ChannelTo(address, endpoint));
-  const Stopwatch clock;
-  for (size_t turn = 0; clock.elapsed() < patience && !stop.stop_requested(); ++turn) {
-    const auto channel = channels.begin() + static_cast<ptrdiff_t>(turn % channels.size());
-    const grpc_connectivity_state state = (*channel)->GetState(true);
-    const bool has_failed = state == GRPC_CHANNEL_TRANSIENT_FAILURE;
-    if (state == GRPC_CHANNEL_READY || (has_failed && channels.size() == 1)) return *channel;
-    if (has_failed) {
-      channels.erase(channel);
-    } else {
-      (*channel)->WaitForStateChange(
-          state, std::chrono::system_clock::now() + std::chrono::milliseconds(20));
+  const std::vector<Address> addresses = AddressesOf(endpoint);
+  std::vector<std::shared_ptr<grpc::Channel>> channels(addresses.size());
+  std::vector<Stopwatch> dialled(addresses.size());
+  for (const Stopwatch clock;;) {
+    std::vector<std::shared_ptr<grpc::Channel>> silent;
+    for (size_t n = 0; n < channels.size(); ++n) {
+      if (!channels[n]) channels[n] = ChannelTo(addresses[n], endpoint);
+      const grpc_connectivity_state state = channels[n]->GetState(true);
+      if (state == GRPC_CHANNEL_READY) return channels[n];
+      if (state != GRPC_CHANNEL_TRANSIENT_FAILURE) {
+        silent.push_back(channels[n]);
+        channels[n]->WaitForStateChange(state, std::chrono::system_clock::now() + kGlance);
+      } else if (dialled[n].elapsed() > kRedial) {
+        dialled[n] = {};
+        channels[n] = ChannelTo(addresses[n], endpoint);
+      }
     }
+    if (silent.empty()) return channels.front();
+    if (clock.elapsed() > patience || stop.stop_requested())
+      return silent[std::random_device()() % silent.size()];
   }
-  return channels[std::random_device()() % channels.size()];
 }
 
 void ConfigureServer(grpc::ServerBuilder& builder) {

@@ -17,7 +17,7 @@ namespace {
 constexpr std::chrono::minutes kCallPatience(2);
 constexpr std::chrono::minutes kLargePatience(10);  // for a message of up to 4 MiB
 constexpr std::chrono::seconds kOperatorPatience(15);
-constexpr std::chrono::seconds kDialPatience(3);  // for one of several addresses to answer
+constexpr std::chrono::seconds kDialPatience(10);  // for one of several addresses to answer
 
 // How gRPC reports an answer that is HTTP but not gRPC.
 constexpr std::string_view kHttpStatus = "Received http2 header with status: ";

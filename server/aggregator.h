@@ -29,6 +29,7 @@ struct AggregatorOptions {
   bool takes_jobs = false;  // it outlives its job, and runs those that are submitted
   bool shares_out = false;  // and their models go to `out` too, and not to their own folders
   std::string deliver;      // for its own job, and for those that do not say; empty is the usual
+  bool takes_over = false;  // from an aggregator that had the lease, and at nobody's command
   int64_t keep_models = 5;
   int64_t disk_megabytes = 1024;
   int64_t lease_seconds = 6;  // with a `store`

@@ -135,6 +135,8 @@ Service::Reactor* Service::Control(Context* context, const v1::ControlRequest* r
     admin_loop_.Post([=, this] {
       try {
         admin_service_.PauseQueue(requester, request->action() == v1::ControlRequest::PAUSE);
+      } catch (const LeaseLost& error) {
+        return reactor->Finish({grpc::UNAVAILABLE, error.what()});
       } catch (const std::runtime_error& failure) {
         return reactor->Finish({grpc::FAILED_PRECONDITION, failure.what()});
       }

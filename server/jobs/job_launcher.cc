@@ -51,14 +51,18 @@ void JobLauncher::CheckIdleOptions() const {
 }
 
 // A worker that was away at a job's end comes back to hear of it. The command line's job goes on
-// after a stop, as in release 0.1, unless others wait behind it.
+// after a stop, as in release 0.1, unless others wait behind it, or nobody has asked for this
+// start.
 std::optional<LaunchedJob> JobLauncher::Reopen(const v1::QueueEntry& entry) {
   using enum JobStatus;
   const JobStatus status = JobStatusOf(entry);
   const int64_t number = entry.summary().number();
   const std::shared_ptr<const Records> records = fleet_.catalog.records();
-  const bool resumes = entry.own() && !JobScheduler(*records).HasQueued();
-  if (status == kFailed && !resumes) return std::nullopt;
+  const bool resumes = entry.own() && !JobScheduler(*records).HasQueued() && !options_.takes_over;
+  if (status == kFailed && !resumes) {
+    if (!fleet_.takes_jobs) throw RunError("the job has failed: ", entry.summary().problem());
+    return std::nullopt;
+  }
   const bool has_work = status == kRunning;
   if (const std::string obstacle = JobScheduler(*records).ObstacleTo(number);
       has_work && !obstacle.empty()) {

@@ -57,8 +57,9 @@ class InSqlite : public Subject {
   std::optional<SqliteStore> store_;
 };
 
-// tests/system/test_postgres.py starts a server, and names it in this variable.
-const char* DatabaseUrl() { return std::getenv("TEST_DATABASE_URL"); }
+// tests/system/test_postgres.py starts a server, and names it in this variable. Each test empties
+// it.
+const char* DatabaseUrl() { return std::getenv("STORE_CONTRACT_SCRATCH_URL"); }
 
 class InPostgres : public Subject {
  public:

@@ -70,19 +70,29 @@ class Database:
         self.crash()
         shutil.rmtree(self.cluster)
 
-    def sql(self, statement):
-        """The first value of the result, as text."""
+    @contextlib.contextmanager
+    def session(self):
+        """Gives a function that runs SQL, and returns the result's first value as text."""
         pq = ctypes.CDLL("libpq.so.5")
         pq.PQconnectdb.restype = pq.PQexec.restype = ctypes.c_void_p
         pq.PQgetvalue.restype = pq.PQerrorMessage.restype = ctypes.c_char_p
         connection = ctypes.c_void_p(pq.PQconnectdb(f"{self.url}?password={PASSWORD}".encode()))
-        answer = ctypes.c_void_p(pq.PQexec(connection, statement.encode()))
-        error = pq.PQerrorMessage(connection)
-        value = pq.PQgetvalue(answer, 0, 0).decode() if pq.PQntuples(answer) else None
-        pq.PQclear(answer)
-        pq.PQfinish(connection)
-        assert not error, error
-        return value
+
+        def sql(statement):
+            answer = ctypes.c_void_p(pq.PQexec(connection, statement.encode()))
+            assert not pq.PQerrorMessage(connection)
+            value = pq.PQgetvalue(answer, 0, 0).decode() if pq.PQntuples(answer) else None
+            pq.PQclear(answer)
+            return value
+
+        try:
+            yield sql
+        finally:
+            pq.PQfinish(connection)
+
+    def sql(self, statement):
+        with self.session() as sql:
+            return sql(statement)
 
     def rounds_pass(self, count=2):
         def done():

@@ -20,7 +20,7 @@ def test_the_contract_of_a_store(database):
         done = run(
             BUILD / "bin/niti_store_test",
             f"--gtest_filter=*StoreContract*/{kind}",
-            env={"TEST_DATABASE_URL": database.url},
+            env={"STORE_CONTRACT_SCRATCH_URL": database.url},
         )
         return int(re.search(r"PASSED  \] (\d+)", done.stdout)[1])
 
@@ -122,11 +122,9 @@ def test_a_damaged_row_is_never_trained_on_or_backed_up(fleet, database):
         "UPDATE niti_parts SET bytes = set_bit(bytes, 0, 1 - get_bit(bytes, 0)) "
         "WHERE name = 'weights'"
     )
-    for command, flags in [
-        ("aggregator", {"listen": "127.0.0.1:0", "http": "off"}),
-        ("backup", {"out": "b.zip"}),
-    ]:
-        assert f"{database.url} is damaged" in refusal(command, store=database.url, **flags)
+    said = refusal("aggregator", store=database.url, listen="127.0.0.1:0", http="off")
+    assert f"{database.url} is damaged" in said
+    assert "lacks the models of job 1" in niti("backup", store=database.url, out="b.zip").stderr
 
 
 @pytest.mark.parametrize(

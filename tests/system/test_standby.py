@@ -91,6 +91,28 @@ def test_an_aggregator_waits_for_its_database_and_says_so(fleet, database):
     aggregator.ends()
 
 
+def test_a_holder_that_froze_within_a_write_does_not_keep_the_standby_out(fleet, database):
+    pair = Pair(fleet, [database.url] * 2)
+    with database.session() as sql:
+        sql("SELECT set_config('application_name', holder, false) FROM niti_lease")
+        sql("BEGIN; SELECT fence FROM niti_lease FOR KEY SHARE")
+        pair.processes[0].kill()
+        pair.processes[1].says("listening on")
+
+
+def test_a_stopped_job_goes_on_when_it_is_started_again_but_not_at_a_takeover(fleet, database):
+    job = {"store": database.url, "rounds": 10**6}
+    first = fleet.aggregator(state="first", **job)
+    fleet.worker(first.address, 0)
+    second = fleet.aggregator(state="second", **job)
+    second.says("standing by")
+    database.rounds_pass()
+    niti("stop", aggregator=first.address)
+    assert first.ends()["rounds"] == second.ends()["rounds"]
+    fleet.worker(fleet.aggregator(state="first", **job).address, 0)
+    database.rounds_pass()
+
+
 def test_a_standbys_mistakes_show_at_once(fleet, database):
     active = fleet.aggregator(store=database.url, keep_serving=True)
     usual = {"store": database.url, "state": "other", "http": "off", "listen": "127.0.0.1:0"}

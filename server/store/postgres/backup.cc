@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "core/base/files.h"
+#include "core/base/log.h"
 #include "server/store/job_index.h"
 #include "server/store/postgres/fleet_tables.h"
 #include "server/store/postgres/schema.h"
@@ -73,7 +74,7 @@ std::vector<std::string> CopyFromFolder(const std::string& state, Connection& co
 
 void CopyToFolder(const std::string& url, const std::string& state) {
   Connection connection(url, "niti backup");
-  connection.Script("BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY");
+  connection.BeginReading();
   if (!HasTables(connection)) throw InputError(url, " holds no fleet; check --store");
   const Changes all =
       Everything(ReadRecords(connection), ReadDevices(connection),
@@ -82,7 +83,13 @@ void CopyToFolder(const std::string& url, const std::string& state) {
   for (const v1::QueueEntry& entry : all.jobs) {
     TablesOfJob from(connection, entry.summary().number());
     if (from.Format() == 0) continue;
-    ReadJob(from);  // so that damage is reported of the database, and not of its copy
+    try {
+      ReadJob(from);
+    } catch (const DamagedStore& damage) {
+      if (!HasEnded(entry)) throw;
+      LogWarning(damage.what());
+      continue;
+    }
     const std::string folder = FolderOfJob(state, entry);
     std::filesystem::create_directories(folder);
     JobDatabase(folder, {}).Transaction([&](JobTables& to) { CopyJob(from, to); });
@@ -109,11 +116,16 @@ BackupContents Restore(const std::string& backup, const std::string& url, const 
                        const std::string& authority) {
   CheckUrl(url);
   Connection connection(url, "niti restore");
-  connection.Script("BEGIN ISOLATION LEVEL READ COMMITTED");
+  connection.BeginWriting();
   HoldUnused(connection);
   BackupContents contents = niti::Restore(backup, state, authority);
-  const std::vector<std::string> folders = CopyFromFolder(state, connection);
-  connection.Script("COMMIT");
+  std::vector<std::string> folders;
+  try {
+    folders = CopyFromFolder(state, connection);
+    connection.Script("COMMIT");
+  } catch (const RunError& error) {
+    throw RunError(error.what(), "; remove ", state, " before you try again");
+  }
   std::filesystem::remove(QueueDatabase::PathIn(state));
   for (const std::string& folder : folders) std::filesystem::remove(folder + "/state.db");
   return contents;

@@ -21,8 +21,12 @@ constexpr Oid kBigint = 20;
 constexpr int kBinary = 1;
 
 // The SQLSTATEs, or their classes, of what passes: a lost connection, a conflict, a server that
-// stops or starts, a replica not yet promoted, and a lock that was not had in time.
-constexpr std::array<std::string_view, 5> kPassing = {"08", "40", "57P", "25006", "55P03"};
+// stops or starts, a replica not yet promoted, and the timeouts of a lock and of a transaction.
+constexpr std::array<std::string_view, 6> kPassing = {"08", "40", "57P", "25006", "55P03", "25P03"};
+
+// A connection that fails has no SQLSTATE. In another language, these count as refusals.
+constexpr std::array<std::string_view, 3> kPassingWords = {"too many", "connection slots",
+                                                           "read-only"};
 
 std::string FirstLine(const char* message) {
   const std::string_view text = message != nullptr ? message : "";
@@ -91,10 +95,13 @@ Connection::Connection(const std::string& url, const std::string& name,
     const PGPing ping = pq.PQpingParams(keys.data(), values.data(), 1);
     if (ping == PQPING_REJECT || ping == PQPING_NO_RESPONSE) ThrowAway();
     // It may have come up just now.
-    if (!connect()) throw Refused(url_, ": ", FirstLine(pq.PQerrorMessage(handle_.get())));
+    if (!connect()) ThrowRefusal();
   }
   pq.PQsetNoticeProcessor(handle_.get(), [](void*, const char*) {}, nullptr);
   pq.PQsetnonblocking(handle_.get(), 1);
+  // The server too must find a dead link, since it keeps that connection's locks until then.
+  Script(
+      "SET tcp_keepalives_idle = 5; SET tcp_keepalives_interval = 2; SET tcp_user_timeout = 20000");
 }
 
 void Connection::Run(const char* sql, std::initializer_list<Value> values,
@@ -131,6 +138,15 @@ void Connection::Script(const char* sql) {
   Receive(Libpq::Get().PQsendQuery(handle_.get(), sql), {});
 }
 
+void Connection::BeginWriting() {
+  Script(
+      "BEGIN ISOLATION LEVEL READ COMMITTED; SET LOCAL lock_timeout = '10s'; "
+      "SELECT set_config('synchronous_commit', 'on', true) "
+      "WHERE current_setting('synchronous_commit') = 'off'");
+}
+
+void Connection::BeginReading() { Script("BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY"); }
+
 void Connection::Receive(int sent, const std::function<void(const Row&)>& visit) {
   const Libpq& pq = Libpq::Get();
   if (sent == 0) ThrowAway();
@@ -159,6 +175,19 @@ void Connection::Wait(bool to_write) {
 
 void Connection::ThrowAway() const {
   throw Away(url_, ": ", FirstLine(Libpq::Get().PQerrorMessage(handle_.get())));
+}
+
+// The message has a line for each host that was tried, and any hints after it.
+void Connection::ThrowRefusal() const {
+  const std::string all = Libpq::Get().PQerrorMessage(handle_.get());
+  const std::string message = Concat(
+      url_, ": ",
+      Printable(Replaced(Replaced(all.substr(0, all.rfind('\n')), "\t", ""), "\n", "; "), 800));
+  if (std::ranges::any_of(kPassingWords, [&](std::string_view word) {
+        return all.find(word) != std::string::npos;
+      }))
+    throw Away(message);
+  throw Refused(message);
 }
 
 void Connection::ThrowFailure(const pg_result* result) const {

@@ -65,12 +65,18 @@ class Connection {
   // Runs any number of statements that have no parameters.
   void Script(const char* sql);
 
+  // Begins a transaction whose commit is durable, even where that is not the default.
+  void BeginWriting();
+  // Begins one that sees the database at one moment.
+  void BeginReading();
+
   [[noreturn]] void ThrowDamaged(const std::string& cause) const;
 
  private:
   void Receive(int sent, const std::function<void(const Row&)>& visit);
   void Wait(bool to_write);
   [[noreturn]] void ThrowAway() const;
+  [[noreturn]] void ThrowRefusal() const;
   [[noreturn]] void ThrowFailure(const pg_result* result) const;
 
   std::string url_;

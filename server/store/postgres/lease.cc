@@ -39,11 +39,14 @@ Lease::~Lease() {
 }
 
 // A holder that froze within a transaction would keep its lock for ever, so its connections are
-// ended. The fence is the row's key: changing it waits for writers, and a renewal does not.
+// ended, as is one that freezes in here. The fence is the row's key: changing it waits for writers,
+// and a renewal does not.
 std::optional<Fence> Lease::Take(Connection& connection) {
   if (lost_.stop_requested()) throw LeaseLost();
   const Stopwatch since_renewal;
-  connection.Script("BEGIN ISOLATION LEVEL READ COMMITTED; SET LOCAL lock_timeout = '1s'");
+  connection.BeginWriting();
+  connection.Script(
+      "SET LOCAL lock_timeout = '1s'; SET LOCAL idle_in_transaction_session_timeout = '2s'");
   CreateTablesIfMissing(connection);
   connection.Script(
       "SELECT pg_terminate_backend(pid) FROM pg_stat_activity, niti_lease "
@@ -71,14 +74,14 @@ bool Lease::Await(bool has_connected, const std::stop_token& stop) {
     try {
       if (!connection) connection.emplace(url_, name_, [&] { return stop.stop_requested(); });
       if (Take(*connection)) return true;
-      has_connected = true;
+      has_stood_by_ = true;
       std::string holder;
       connection->Run("SELECT holder FROM niti_lease", {},
                       [&](const Connection::Row& row) { holder = Printable(row.Bytes(0), 100); });
       if (std::exchange(said, holder) != holder)
         LogInfo("standing by, since '", holder, "' has the lease of ", url_);
     } catch (const Away& error) {
-      if (!has_connected && dynamic_cast<const Refused*>(&error) != nullptr)
+      if (!has_connected && !has_stood_by_ && dynamic_cast<const Refused*>(&error) != nullptr)
         throw InputError(error.what());
       connection.reset();
       if (std::exchange(said, error.what()) != error.what() && !stop.stop_requested())

@@ -15,7 +15,7 @@ namespace niti::postgres {
 
 // The right to be the active aggregator of a database. It is one row, which runs out by the
 // database's clock unless a thread here renews it. Safety rests on the fence alone, not on clocks.
-// Once lost, it stays lost. Take and Await belong to one thread, and the rest is thread-safe.
+// Once lost, it stays lost. One thread takes it, and any may ask for `name` and `lost`.
 class Lease {
  public:
   Lease(std::string url, std::chrono::milliseconds length);
@@ -34,6 +34,9 @@ class Lease {
   // False on `stop`. Unless `has_connected`, throws InputError if the database refuses this role.
   bool Await(bool has_connected, const std::stop_token& stop);
 
+  // Whether Await has found it in other hands.
+  bool has_stood_by() const { return has_stood_by_; }
+
   // Another has taken it, or it could not be renewed in time.
   std::stop_token lost() const { return lost_.get_token(); }
 
@@ -46,6 +49,7 @@ class Lease {
   const std::string url_;
   const std::chrono::milliseconds length_;
   const std::string name_;
+  bool has_stood_by_ = false;
   std::stop_source lost_;
   std::jthread renewing_;
 };

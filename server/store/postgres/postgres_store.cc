@@ -13,7 +13,8 @@ namespace niti {
 namespace {
 
 constexpr std::chrono::milliseconds kRetryWait(200);
-constexpr int kSilentTries = 50;  // the lease speaks first of a database that is away for all
+constexpr std::chrono::seconds kSilence(
+    10);  // the lease speaks first of a database that is away for all
 
 std::shared_ptr<void> LockBesideDatabase(const std::string& url, const std::string& state) {
   postgres::CheckUrl(url);
@@ -39,7 +40,8 @@ PostgresStore::PostgresStore(const std::string& url, std::string state,
 
 void PostgresStore::WithConnection(const std::function<void(Connection&)>& body) {
   const std::stop_token lost = lease_.lost();
-  for (int tries = 1; !lost.stop_requested(); ++tries) {
+  bool has_warned = false;
+  for (const Stopwatch clock; !lost.stop_requested();) {
     std::unique_ptr<Connection> connection;
     if (const MutexLock lock(mutex_); !idle_.empty()) {
       connection = std::move(idle_.back());
@@ -55,7 +57,8 @@ void PostgresStore::WithConnection(const std::function<void(Connection&)>& body)
       idle_.push_back(std::move(connection));
       return;
     } catch (const postgres::Away& error) {
-      if (tries == kSilentTries) LogWarning("waiting for the database: ", error.what());
+      if (clock.elapsed() > kSilence && !std::exchange(has_warned, true))
+        LogWarning("waiting for the database: ", error.what());
       connection.reset();
       SleepFor(kRetryWait, lost);
     }
@@ -63,32 +66,26 @@ void PostgresStore::WithConnection(const std::function<void(Connection&)>& body)
   throw LeaseLost();
 }
 
-void PostgresStore::Transaction(const char* begin, const std::function<void(Connection&)>& body) {
+// A try that was given up may still be running in the server. The lock puts writes in a row, so it
+// cannot land on top of a later one.
+void PostgresStore::Writing(Fence fence, const std::function<void(Connection&)>& body) {
   WithConnection([&](Connection& connection) {
-    connection.Script(begin);
+    connection.BeginWriting();
+    postgres::Lease::CheckFence(connection, fence);
+    connection.Script("SELECT pg_advisory_xact_lock('niti_lease'::regclass::oid::bigint)");
     body(connection);
     connection.Script("COMMIT");
   });
 }
 
-// A try that was given up may still be running in the server. The lock puts writes in a row, so it
-// cannot land on top of a later one. And a write is durable even where that is not the default.
-void PostgresStore::Writing(Fence fence, const std::function<void(Connection&)>& body) {
-  Transaction(
-      "BEGIN ISOLATION LEVEL READ COMMITTED; SELECT set_config('synchronous_commit', 'on', true) "
-      "WHERE current_setting('synchronous_commit') = 'off'",
-      [&](Connection& connection) {
-        postgres::Lease::CheckFence(connection, fence);
-        connection.Script("SELECT pg_advisory_xact_lock('niti_lease'::regclass::oid::bigint)");
-        body(connection);
-      });
-}
-
 template <typename Body>
 auto PostgresStore::Reading(const Body& body) {
   std::invoke_result_t<Body, Connection&> result{};
-  Transaction("BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY",
-              [&](Connection& connection) { result = body(connection); });
+  WithConnection([&](Connection& connection) {
+    connection.BeginReading();
+    result = body(connection);
+    connection.Script("COMMIT");
+  });
   return result;
 }
 

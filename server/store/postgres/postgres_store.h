@@ -48,7 +48,6 @@ class PostgresStore : public Store {
   using Connection = postgres::Connection;
 
   // Each runs `body` in a transaction, and again if it is not known whether that took effect.
-  void Transaction(const char* begin, const std::function<void(Connection&)>& body);
   void Writing(Fence fence, const std::function<void(Connection&)>& body);
   template <typename Body>
   auto Reading(const Body& body);

@@ -9,10 +9,6 @@
 #include "core/base/files.h"
 #include "core/firmware/sample_file.h"
 #include "core/model/stored_numerics.h"
-#include "core/task/anomaly/objective.h"
-#include "core/task/classify/objective.h"
-#include "core/task/forecast/objective.h"
-#include "core/task/regress/objective.h"
 
 namespace niti {
 namespace {
@@ -26,13 +22,8 @@ uint64_t ShortHash(std::initializer_list<std::string_view> parts) {
 }  // namespace
 
 firmware::Loss LossOf(const Architecture& architecture) {
-  using enum firmware::Loss;
-  const Objective* own = &architecture.objective();
-  if (own == &ClassifyObjective()) return kCrossEntropy;
-  if (own == &RegressObjective()) return kRegression;
-  if (own == &ForecastObjective()) return kForecast;
-  if (own == &AnomalyObjective()) return kCompressedReconstruction;
-  if (own == &UncompressedAnomalyObjective()) return kReconstruction;
+  if (const std::optional<firmware::Loss> loss = architecture.objective().board_loss())
+    return *loss;
   throw InputError(
       "a microcontroller trains only for the tasks classify, regress and forecast, and for anomaly "
       "with an autoencoder");

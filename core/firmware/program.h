@@ -4,6 +4,7 @@
 #include <cstddef>
 #include <cstdint>
 
+#include "core/firmware/loss_kind.h"
 #include "core/firmware/messages.h"
 #include "core/runtime/plan.h"
 
@@ -11,14 +12,6 @@
 // exceptions or floats. This is all that it is given: constants, an arena, and a board's functions.
 
 namespace niti::firmware {
-
-enum class Loss : uint8_t {
-  kCrossEntropy,
-  kRegression,
-  kForecast,
-  kReconstruction,
-  kCompressedReconstruction,
-};
 
 // A tensor that trains.
 struct TensorPlace {

@@ -10,6 +10,7 @@
 
 #include "core/arith/loss.h"
 #include "core/arith/random.h"
+#include "core/firmware/loss_kind.h"
 #include "core/task/batch.h"
 
 // The integer half of a task, which is all that training and prediction need. It knows nothing of
@@ -105,6 +106,9 @@ class Objective {
 
   // Null for softmax cross-entropy against the batch's labels, which the back end computes.
   virtual const HostLoss* host_loss() const = 0;
+
+  // The same loss on a microcontroller. Nothing if a board cannot train for this.
+  virtual std::optional<firmware::Loss> board_loss() const { return std::nullopt; }
 
   // Null unless the last layer is solved for. Its sums then take the place of training's details.
   virtual const ClosedForm* closed_form() const { return nullptr; }

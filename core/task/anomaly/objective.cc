@@ -13,6 +13,11 @@ class Reconstruction final : public Thresholded<ResidualObjective> {
  public:
   explicit constexpr Reconstruction(bool compressed) : compressed_(compressed) {}
 
+  std::optional<firmware::Loss> board_loss() const override {
+    return compressed_ ? firmware::Loss::kCompressedReconstruction
+                       : firmware::Loss::kReconstruction;
+  }
+
   void Decode(const Batch& batch, const BatchOutputs& outputs, const Visit& visit,
               MetricSums* metric_sums) const override {
     const std::vector<int32_t> residuals = Residuals(batch, outputs, metric_sums);

@@ -20,6 +20,10 @@ class Classification final : public Objective {
   const char* outputs_noun() const override { return "classes"; }
   const HostLoss* host_loss() const override { return nullptr; }
 
+  std::optional<firmware::Loss> board_loss() const override {
+    return firmware::Loss::kCrossEntropy;
+  }
+
   void Decode(const Batch& batch, const BatchOutputs& outputs, const Visit& visit,
               MetricSums* metric_sums) const override {
     std::vector<int8_t> values(outputs.sample_size());

@@ -11,6 +11,8 @@ class LaterRows final : public ResidualObjective {
  public:
   Shape TargetShape(const Shape& /*input*/, int outputs) const override { return {1, 2, outputs}; }
 
+  std::optional<firmware::Loss> board_loss() const override { return firmware::Loss::kForecast; }
+
   void Decode(const Batch& batch, const BatchOutputs& outputs, const Visit& visit,
               MetricSums* metric_sums) const override {
     if (metric_sums != nullptr) Residuals(batch, outputs, metric_sums);

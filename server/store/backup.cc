@@ -91,9 +91,13 @@ std::optional<Records> AddState(const fs::path& state, Snapshot& snapshot) {
   for (const auto& [number, entry] : records.jobs) {
     const fs::path folder = FolderOfJob(state, entry);
     const bool is_needed = HasBegun(entry) || !HasEnded(entry);
-    if (!is_needed || entry.summary().dropped() ||
-        (IsQueued(entry) && !fs::exists(folder / "state.db")))
+    if (!is_needed || entry.summary().dropped()) continue;
+    if (IsQueued(entry) && !fs::exists(folder / "state.db")) {
+      // A queue of version 1 has a waiting job's files in its folder only.
+      for (const std::string& name : {TomlFileOf(number), InitFileOf(number)})
+        snapshot.AddFileIfThere(state / name, "state/" + name);
       continue;
+    }
     try {
       AddJob(folder, entry.own() ? "state/" : Concat("state/jobs/", number, "/"), snapshot);
     } catch (const std::runtime_error& error) {
@@ -175,6 +179,7 @@ std::shared_ptr<void> Scratch(const fs::path& folder) {
 }
 
 BackupContents Backup(const std::string& state, std::string authority, const std::string& out) {
+  CheckHasNoDatabase(state, "give --store too");
   if (!fs::exists(QueueDatabase::PathIn(state)) && !fs::exists(state + "/state.db"))
     throw InputError(state, " is no aggregator's state folder; check --state");
   CheckWritable(out);

@@ -4,10 +4,14 @@
 
 #include "core/base/error.h"
 #include "core/base/file_lock.h"
+#include "core/base/files.h"
 #include "core/base/log.h"
+#include "core/base/text.h"
 
 namespace niti {
 namespace {
+
+constexpr const char* kDatabaseMark = "/store.url";
 
 // In whole blocks, as a disk counts them. A folder takes one.
 int64_t BytesOfFile(const std::filesystem::path& path) {
@@ -28,6 +32,17 @@ std::shared_ptr<void> LockStateFolder(const std::string& folder) {
                      "; choose another --state");
   }
   throw RunError("another aggregator is using ", folder, "; stop it, or choose another --state");
+}
+
+void MarkDatabase(const std::string& state, const std::string& url) {
+  WriteFile(state + kDatabaseMark, url);
+}
+
+void CheckHasNoDatabase(const std::string& state, const char* advice) {
+  std::error_code unreadable;
+  if (state.empty() || !std::filesystem::exists(state + kDatabaseMark, unreadable)) return;
+  throw InputError("the jobs of ", state, " are in ",
+                   Printable(ReadFile(state + kDatabaseMark), 200), "; ", advice);
 }
 
 std::string FolderOfJob(const std::string& state, const v1::QueueEntry& entry) {

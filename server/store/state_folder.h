@@ -13,6 +13,11 @@ namespace niti {
 // Keeps other processes out while the result lives. Throws InputError or RunError.
 std::shared_ptr<void> LockStateFolder(const std::string& folder);
 
+// Notes that the folder's jobs are in a database, so that a forgotten --store is noticed.
+void MarkDatabase(const std::string& state, const std::string& url);
+// Throws InputError, with this advice, if the folder has that mark.
+void CheckHasNoDatabase(const std::string& state, const char* advice);
+
 std::string FolderOfJob(const std::string& state, const v1::QueueEntry& entry);
 
 // A failure is only logged.

@@ -169,6 +169,13 @@ def test_a_released_state_is_saved_and_restored(fixture):
     assert old == new
 
 
+def test_a_released_queue_is_saved_with_the_files_of_its_waiting_jobs():
+    shutil.copytree(ROOT / "tests/fixtures/queue-1/state", "state")
+    niti("backup", state="state", out="backup.zip")
+    niti("restore", "backup.zip", state="new")
+    assert Path("new/jobs/3/model.toml").read_text() == Path("state/jobs/3/model.toml").read_text()
+
+
 def test_a_bad_backup_or_a_folder_in_use_is_refused_and_nothing_is_lost():
     niti("simulate", data="blobs", rounds=1, state="state")
     niti("backup", state="state", out="backup.zip")

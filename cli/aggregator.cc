@@ -21,7 +21,7 @@ class AggregatorCommand {
     command.Group("With a standby");
     AddStoreFlag(command, job_.store, "Keep the jobs in this database, which a standby may share");
     command.Number("lease", job_.lease_seconds, 2, 3600,
-                   "Seconds of silence from the active aggregator before a standby takes over");
+                   "With --store: seconds of silence, from 2 to 3600, before a standby takes over");
   }
 
   void Run() {

@@ -13,6 +13,7 @@ namespace {
 // The folder of the queue, or empty for one in memory. A new queue would forget the jobs there.
 std::string QueueFolder(const std::string& state, bool has_queue) {
   if (state.empty()) return "";
+  CheckHasNoDatabase(state, "give --store, or choose another --state");
   const std::string path = QueueDatabase::PathIn(state);
   std::error_code missing;
   if (std::filesystem::file_size(path, missing) > 0 && !missing) return state;
@@ -29,6 +30,7 @@ std::string QueueFolder(const std::string& state, bool has_queue) {
 }  // namespace
 
 std::string FindFolderOfJob(const std::string& state, const std::string& job) {
+  CheckHasNoDatabase(state, "give --aggregator in place of --state");
   if (!std::filesystem::exists(QueueDatabase::PathIn(state))) {
     if (job.empty() || job == "1" || job == "last") return state;
     throw InputError(state, " holds one job at most; leave --from out");

@@ -100,13 +100,19 @@ def test_a_job_without_a_queue_moves_too_and_outlives_a_mistyped_flag(fleet, dat
 def test_nothing_is_written_over(fleet, database):
     assert "holds no fleet" in refusal("backup", store=database.url, out="backup.zip")
     hub = Hub(fleet, store=database.url)
-    hub.submit(rounds=1)
     niti("backup", store=database.url, out="backup.zip")
     again = {"store": database.url, "state": "new"}
     assert "an aggregator is using" in refusal("restore", "backup.zip", status=1, **again)
+    hub.submit(rounds=1)
+    assert "holds a fleet, and was left" in refusal("restore", "backup.zip", **again)
     hub.process.signal(signal.SIGTERM)
     hub.process.ends()
-    assert "holds a fleet, and was left" in refusal("restore", "backup.zip", **again)
+    for command, flags in [
+        ("aggregator", SERVING),
+        ("backup", {"out": "b.zip"}),
+        ("export", {"out": "m"}),
+    ]:
+        assert f"are in {database.url}" in refusal(command, state="state", **flags)
     niti("restore", "backup.zip", state="new")
     assert "holds a fleet of its own" in refusal("aggregator", **again | SERVING)
     database.sql("UPDATE niti_lease SET version = 2")

@@ -100,6 +100,13 @@ def test_a_holder_that_froze_within_a_write_does_not_keep_the_standby_out(fleet,
         pair.processes[1].says("listening on")
 
 
+def test_a_command_that_meets_a_frozen_aggregator_waits_for_the_standby(fleet, database):
+    pair = Pair(fleet, [database.url] * 2, lease=3)
+    pair.processes[1].says("standing by")
+    pair.processes[0].signal(signal.SIGSTOP)
+    assert result("jobs", aggregator=pair.both)["jobs"] == []
+
+
 def test_a_stopped_job_goes_on_when_it_is_started_again_but_not_at_a_takeover(fleet, database):
     job = {"store": database.url, "rounds": 10**6}
     first = fleet.aggregator(state="first", **job)

@@ -40,14 +40,14 @@ Changes Everything(const Records& records, std::vector<v1::DeviceRecord> devices
 // No aggregator can take the lease until this transaction ends.
 void HoldUnused(Connection& connection) {
   CreateTablesIfMissing(connection);
-  if (connection.Integer("UPDATE niti_lease SET fence = fence + 1 "
-                         "WHERE expires < clock_timestamp() RETURNING fence") == 0)
-    throw RunError("an aggregator is using ", connection.url(), "; stop it first");
+  const Fence fence = connection.Integer(
+      "UPDATE niti_lease SET fence = fence + 1 WHERE expires < clock_timestamp() RETURNING fence");
   if (connection.Integer("SELECT (SELECT count(*) FROM niti_records WHERE kind != 'fleet') + "
                          "(SELECT count(*) FROM niti_states)") > 0) {
     throw InputError(connection.url(),
                      " holds a fleet, and was left as it is; restore into a new database");
   }
+  if (fence == 0) throw RunError("an aggregator is using ", connection.url(), "; stop it first");
 }
 
 // Returns the folders of the jobs.
@@ -126,6 +126,7 @@ BackupContents Restore(const std::string& backup, const std::string& url, const 
   } catch (const RunError& error) {
     throw RunError(error.what(), "; remove ", state, " before you try again");
   }
+  MarkDatabase(state, url);
   std::filesystem::remove(QueueDatabase::PathIn(state));
   for (const std::string& folder : folders) std::filesystem::remove(folder + "/state.db");
   return contents;

@@ -93,6 +93,7 @@ Fence PostgresStore::AcquireLease() {
   std::optional<Fence> fence;
   WithConnection([&](Connection& connection) { fence = lease_.Take(connection); });
   if (!fence) throw LeaseLost();
+  MarkDatabase(state_, url_);
   return *fence;
 }
 

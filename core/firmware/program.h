@@ -4,7 +4,7 @@
 #include <cstddef>
 #include <cstdint>
 
-#include "core/firmware/loss_kind.h"
+#include "core/arith/board_loss.h"
 #include "core/firmware/messages.h"
 #include "core/runtime/plan.h"
 

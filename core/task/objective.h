@@ -8,9 +8,9 @@
 #include <span>
 #include <vector>
 
+#include "core/arith/board_loss.h"
 #include "core/arith/loss.h"
 #include "core/arith/random.h"
-#include "core/firmware/loss_kind.h"
 #include "core/task/batch.h"
 
 // The integer half of a task, which is all that training and prediction need. It knows nothing of

@@ -1,5 +1,5 @@
-#ifndef NITI_CORE_FIRMWARE_LOSS_KIND_H_
-#define NITI_CORE_FIRMWARE_LOSS_KIND_H_
+#ifndef NITI_CORE_ARITH_BOARD_LOSS_H_
+#define NITI_CORE_ARITH_BOARD_LOSS_H_
 
 #include <cstdint>
 
@@ -16,4 +16,4 @@ enum class Loss : uint8_t {
 
 }  // namespace niti::firmware
 
-#endif  // NITI_CORE_FIRMWARE_LOSS_KIND_H_
+#endif  // NITI_CORE_ARITH_BOARD_LOSS_H_

@@ -135,6 +135,13 @@ void Lead(const AggregatorOptions& job, const ServerOptions& serving, Takeover t
   }
 }
 
+// A standby's mistakes should show now, and not on the day that it is needed.
+void CheckAsIfServing(const AggregatorOptions& job, const ServerOptions& serving) {
+  const Server server(ServingFor(serving, job));
+  const Registrar registrar(job.authority, serving.tls);
+  CheckTestIsThere(job.test.path);
+}
+
 std::optional<HttpPage> PageOfStandby(const std::string& path) {
   if (path == "/readyz") return Readiness(false);
   if (path == "/metrics") return HttpPage();
@@ -182,10 +189,7 @@ std::unique_ptr<Server> StartAggregator(const AggregatorOptions& job,
 void RunAggregator(const AggregatorOptions& job, const ServerOptions& serving,
                    const OnJobEnd& on_end, const std::stop_token& stop) {
   if (job.store.empty()) return Lead(job, serving, {}, on_end, stop);
-  // A standby's mistakes should show now, and not on the day that it is needed.
-  Server{ServingFor(serving, job)};
-  Registrar{job.authority, serving.tls};
-  CheckTestIsThere(job.test.path);
+  CheckAsIfServing(job, serving);
   ServerOptions settled = serving;
   for (bool is_first = true; ServeOneTerm(job, settled, is_first, on_end, stop); is_first = false) {
     if (stop.stop_requested()) return;

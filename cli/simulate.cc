@@ -62,10 +62,11 @@ class SimulateCommand {
  private:
   void RunSlice(const std::stop_token& stop) {
     if (aggregator_.empty()) throw InputError("a slice needs the address of an --aggregator");
-    if (hosting_.describes_job())
+    if (hosting_.describes_job()) {
       LogWarning(
           "the job is the aggregator's, so its settings, --test, --out and --metrics have no "
           "effect here");
+    }
     const SimulatedSlice done = SimulateSlice(options_, ParseEndpoint(aggregator_),
                                               slice_ ? *slice_ : ParseSlice(""), stop);
     if (hosting_.prints_json())

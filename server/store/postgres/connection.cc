@@ -45,8 +45,11 @@ bool NamesPassword(const PQconninfoOption* option) {
 
 // libpq's own complaints quote the URL, and it takes a password with a slash for a port.
 void CheckUrl(const std::string& url) {
-  const InputError malformed("--store must be like postgresql://USER@HOST:PORT/DATABASE");
-  if (!url.starts_with("postgresql://") && !url.starts_with("postgres://")) throw malformed;
+  const char* malformed =
+      "--store must be like postgresql://USER@HOST:PORT/DATABASE, with only libpq's settings after "
+      "a '?'";
+  if (!url.starts_with("postgresql://") && !url.starts_with("postgres://"))
+    throw InputError(malformed);
   const Libpq& pq = Libpq::Get();
   const std::unique_ptr<PQconninfoOption, void (*)(PQconninfoOption*)> options(
       pq.PQconninfoParse(url.c_str(), nullptr), pq.PQconninfoFree);
@@ -57,7 +60,7 @@ void CheckUrl(const std::string& url) {
         "--store must not hold a password, which others could see; put it in ~/.pgpass, in the "
         "file that PGPASSFILE names, or in PGPASSWORD");
   }
-  if (!options) throw malformed;
+  if (!options) throw InputError(malformed);
 }
 
 bool Connection::Row::IsNull(int column) const {

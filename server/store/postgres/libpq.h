@@ -19,6 +19,7 @@ class Libpq {
   void* library_;
 
  public:
+// NOLINTNEXTLINE(bugprone-macro-parentheses): the argument names a member
 #define NITI_LIBPQ(name) decltype(&::name) name = reinterpret_cast<decltype(&::name)>(Find(#name))
   NITI_LIBPQ(PQclear);
   NITI_LIBPQ(PQconnectdbParams);

@@ -30,9 +30,9 @@ std::shared_ptr<void> LockBesideDatabase(const std::string& url, const std::stri
 
 }  // namespace
 
-PostgresStore::PostgresStore(const std::string& url, std::string state,
-                             std::chrono::milliseconds lease, const VersionRules& versions)
-    : url_(url),
+PostgresStore::PostgresStore(std::string url, std::string state, std::chrono::milliseconds lease,
+                             const VersionRules& versions)
+    : url_(std::move(url)),
       state_(std::move(state)),
       versions_(versions),
       folder_lock_(LockBesideDatabase(url_, state_)),

@@ -19,7 +19,7 @@ class PostgresStore : public Store {
  public:
   // The folder `state` is for this aggregator's own files, such as its audit log. Nothing is asked
   // of the database yet. Throws InputError or RunError.
-  PostgresStore(const std::string& url, std::string state, std::chrono::milliseconds lease,
+  PostgresStore(std::string url, std::string state, std::chrono::milliseconds lease,
                 const VersionRules& versions);
 
   postgres::Lease& lease() { return lease_; }

@@ -179,6 +179,7 @@ def test_a_profile_accounts_for_every_product():
     shown = niti("bench", profile=True, predict=True, backend="reference", **flags).stdout
     assert re.search(r"^conv1 +conv +portable +16x16x32 +[\d.]+ +[\d.]+%", shown, re.M)
     assert "not both" in refusal("bench", profile=True, convolutions=True)
+    Path("net.onnx").write_bytes(b"\x08\x09\x12\x07pytorch")
     assert "'niti import' first" in refusal("bench", weights="net.onnx")
 
 

@@ -80,7 +80,9 @@ std::shared_ptr<grpc::Channel> ChannelTo(const Address& address, const Endpoint&
 }  // namespace
 
 Endpoint ParseEndpoint(const std::string& addresses, Credentials tls, std::string proxy) {
-  Endpoint endpoint{{}, std::move(tls), std::move(proxy)};
+  Endpoint endpoint;
+  endpoint.tls = std::move(tls);
+  endpoint.proxy = std::move(proxy);
   for (size_t start = 0, end = 0; end != std::string::npos; start = end + 1) {
     end = addresses.find(',', start);
     const std::string one = addresses.substr(start, end - start);

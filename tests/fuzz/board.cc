@@ -91,7 +91,7 @@ class ScriptedLine : public Line {
 void Converse(Line& line) {
   const Model& model = SmallModel();
   Board board(line, std::chrono::minutes(1), {});
-  MismatchOfJob(board.build(), {});
+  MismatchOfJob(board.build(), Job());
   if (!MismatchOfModel(board.build(), model).empty()) return;
   BoardTasks tasks(board, model.architecture, 400'000, {});
   tasks.Count();

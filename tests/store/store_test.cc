@@ -217,9 +217,14 @@ TEST_P(StoreContract, AWriterThatHasBeenReplacedChangesNothing) {
 
 TEST_P(StoreContract, AnAggregatorThatHasBeenReplacedUnmasksNothing) {
   Catalog catalog({store_, [](Store*) {}});
-  const OpenedJob job = OpenRootJob({}, {.max_workers = 10, .number = 1}, catalog);
+  Opening opening;
+  opening.max_workers = 10;
+  opening.number = 1;
+  const OpenedJob job = OpenRootJob(AggregatorOptions(), opening, catalog);
   int unmasked = 0;
-  const BackgroundTask task{.kind = BackgroundTask::Kind::kCompute, .compute = [&] { ++unmasked; }};
+  BackgroundTask task;
+  task.kind = BackgroundTask::Kind::kCompute;
+  task.compute = [&] { ++unmasked; };
   job.served.perform(task);
   store_->AcquireLease();
   EXPECT_THROW(job.served.perform(task), LeaseLost);

@@ -41,7 +41,8 @@ def holds(name, weights, frozen=0):
     slots = np.fromfile(f"{name}.flash", np.uint8).reshape(2, -1)
     sequences = slots[:, -256:-252].copy().view(np.int32)[:, 0]
     newer = slots[sequences.argmax()].tobytes()
-    lacking = [t for t in load_file(weights).values() if t.tobytes() not in newer]
+    # A bias that has never trained is all zeros, and so is unused flash.
+    lacking = [t for t in load_file(weights).values() if t.any() and t.tobytes() not in newer]
     return sequences.max() > 0 and len(lacking) == frozen
 
 

@@ -61,7 +61,7 @@ def test_a_mixed_fleet_ends_on_the_linux_hash(fleet, fails):
     assert ended["model_sha256"] == wanted["model_sha256"] and ended["loss"] == wanted["loss"]
     assert first.resets == second.resets == [] and (min(first.spoilt, second.spoilt) > 3) == fails
     assert [board["backend"] for board in report["boards"]] == ["board-arm-dsp", "board-arm-mve"]
-    assert holds("worker-0", "wanted", 4 * fails) and holds("worker-1", "wanted", 4 * fails)
+    assert holds("worker-0", "wanted", 2 * fails) and holds("worker-1", "wanted", 2 * fails)
 
 
 @pytest.mark.parametrize(

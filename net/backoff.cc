@@ -44,7 +44,7 @@ void Backoff::Explain(const CallError& error) {
   const bool late = give_up_.count() > 0 && failing_.elapsed() >= give_up_;
   const bool lasting = ever_connected_ ? failures_ >= 2 : failing_.elapsed() >= kStartingTime;
   const bool due = explained_ ? explained_->elapsed() > std::chrono::minutes(1) : lasting;
-  if (ever_connected_ && !due && !late && !error.is_final()) return;
+  if (ever_connected_ && !(due && speaks()) && !late && !error.is_final()) return;
 
   const Diagnosis diagnosis = Diagnose(uplink_.endpoint(), error);
   // A fleet that has been running must outlive a mistake at the aggregator.
@@ -52,6 +52,7 @@ void Backoff::Explain(const CallError& error) {
       (diagnosis.cause == Cause::kSetUp && !ever_connected_))
     diagnosis.Throw();
   if (late) throw RunError(diagnosis.message);
+  if (!speaks()) return;
   if (due || (diagnosis.cause == Cause::kDates && !explained_)) {
     LogWarning(diagnosis.message, "; still trying");
     explained_.emplace();

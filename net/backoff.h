@@ -33,6 +33,8 @@ class Backoff {
 
  private:
   void Explain(const CallError& error);
+  // An outage is the same for every slot, and is told once.
+  bool speaks() const { return uplink_.slot() == 0; }
 
   const Uplink& uplink_;
   std::chrono::milliseconds give_up_;

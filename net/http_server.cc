@@ -39,6 +39,7 @@ HttpServer::HttpServer(Address address, Handler handler)
       [handler = std::move(handler)](const httplib::Request& request, httplib::Response& response) {
         const HttpPage page = PageFor(request, handler);
         response.status = page.status;
+        if (!page.location.empty()) response.set_header("Location", page.location);
         response.set_content(page.body, page.type);
         return httplib::Server::HandlerResponse::Handled;
       });

@@ -21,6 +21,7 @@ struct HttpPage {
   std::string body;
   std::string type = "text/plain; charset=utf-8";
   int status = 200;
+  std::string location;  // of a redirect
 };
 
 // A read-only web server. It answers /healthz itself.

@@ -2,6 +2,7 @@
 
 #include <prometheus/text_serializer.h>
 
+#include <algorithm>
 #include <cmath>
 #include <fstream>
 
@@ -9,9 +10,9 @@ namespace niti {
 
 prometheus::ClientMetric& MetricPage::Add(const std::string& name, const char* help,
                                           prometheus::MetricType type, const Labels& labels) {
-  if (families_.empty() || families_.back().name != name)
-    families_.push_back({name, help, type, {}});
-  prometheus::ClientMetric& metric = families_.back().metric.emplace_back();
+  auto family = std::ranges::find(families_, name, &prometheus::MetricFamily::name);
+  if (family == families_.end()) family = families_.insert(family, {name, help, type, {}});
+  prometheus::ClientMetric& metric = family->metric.emplace_back();
   for (const auto& [label, value] : labels) metric.label.push_back({label, value});
   return metric;
 }

@@ -42,7 +42,6 @@ class MetricPage {
   HttpPage Finish();
 
  private:
-  // The series of one name must be added one after another.
   prometheus::ClientMetric& Add(const std::string& name, const char* help,
                                 prometheus::MetricType type, const Labels& labels);
 

@@ -19,6 +19,9 @@ constexpr std::chrono::minutes kLargePatience(10);  // for a message of up to 4 
 constexpr std::chrono::seconds kOperatorPatience(15);
 constexpr std::chrono::seconds kDialPatience(10);  // for one of several addresses to answer
 
+// A server that has been restarted with fewer slots may get them back.
+constexpr std::chrono::seconds kMissingSlotWait(5);
+
 // How gRPC reports an answer that is HTTP but not gRPC.
 constexpr std::string_view kHttpStatus = "Received http2 header with status: ";
 
@@ -30,21 +33,22 @@ bool IsLaterCall() {
 
 }  // namespace
 
-Uplink::Uplink(Endpoint endpoint, std::stop_token stop)
-    : endpoint_(std::move(endpoint)), stop_(std::move(stop)), session_(RandomBytes(16)) {}
+Uplink::Uplink(std::shared_ptr<Connection> connection, std::stop_token stop,
+               std::optional<int> slot)
+    : connection_(std::move(connection)),
+      slot_(slot),
+      stop_(std::move(stop)),
+      session_(RandomBytes(16)) {}
 
-std::shared_ptr<Uplink::Stub> Uplink::Connection(std::chrono::milliseconds patience,
-                                                 const std::stop_token& stop) {
-  const MutexLock lock(mutex_);
-  if (std::exchange(dialled_with_, endpoint_.tls.Current()) != dialled_with_ || !stub_)
-    stub_ = v1::Federation::NewStub(OpenChannel(endpoint_, patience, stop));
-  return stub_;
+void Uplink::Begin(grpc::ClientContext& context, std::chrono::milliseconds patience) const {
+  context.set_deadline(std::chrono::system_clock::now() + patience);
+  if (slot_) context.AddMetadata(kSlotMetadata, Concat(*slot_));
 }
 
 // niti never says UNAUTHENTICATED, nor UNIMPLEMENTED but of a call that it `may_lack`. Where it has
 // answered before, those come from something in between, and so does a bare HTTP status: both are
 // outages.
-void Uplink::Check(const grpc::Status& status, bool may_lack) {
+void Uplink::Check(const grpc::Status& status, const std::shared_ptr<Stub>& stub, bool may_lack) {
   if (status.ok()) {
     answered_ = true;
     return;
@@ -65,11 +69,7 @@ void Uplink::Check(const grpc::Status& status, bool may_lack) {
     message = "a message is over the limit of 4 MiB; a very wide table needs fewer --columns";
   }
   if (code == grpc::NOT_FOUND) was_lost_ = true;
-  // The next call dials afresh. A channel that has failed would add a backoff of its own to ours.
-  if (code == grpc::UNAVAILABLE || code == grpc::DEADLINE_EXCEEDED) {
-    const MutexLock lock(mutex_);
-    stub_.reset();
-  }
+  if (code == grpc::UNAVAILABLE || code == grpc::DEADLINE_EXCEEDED) connection_->Drop(stub);
   throw CallError(code, message);
 }
 
@@ -77,12 +77,13 @@ template <typename Request, typename Reply>
 Reply Uplink::Call(Method<Request, Reply> method, const Request& request,
                    std::chrono::milliseconds patience, const std::stop_token& also_stop) {
   grpc::ClientContext context;
-  context.set_deadline(std::chrono::system_clock::now() + patience);
+  Begin(context, patience);
   const std::stop_callback on_stop(stop_, [&] { context.TryCancel(); });
   const std::stop_callback on_also_stop(also_stop, [&] { context.TryCancel(); });
   Reply reply;
-  Check((Connection(kDialPatience, stop_).get()->*method)(&context, request, &reply),
-        IsLaterCall<Request>());
+  const std::shared_ptr<Stub> stub = connection_->Get(kDialPatience, stop_);
+  Check((stub.get()->*method)(&context, request, &reply), stub, IsLaterCall<Request>());
+  if constexpr (requires { reply.slots(); }) slots_ = std::clamp(reply.slots(), 1, kMaxSlots);
   return reply;
 }
 
@@ -220,11 +221,10 @@ v1::UpdateReply Uplink::SendUpdate(const v1::UpdateHeader& header,
 v1::UpdateReply Uplink::StreamUpdate(const v1::UpdateHeader& header,
                                      std::span<const v1::UpdatePart> chunks) {
   grpc::ClientContext context;
-  context.set_deadline(std::chrono::system_clock::now() +
-                       kLargePatience * (1 + std::ssize(chunks)));
+  Begin(context, kLargePatience * (1 + std::ssize(chunks)));
   const std::stop_callback on_stop(stop_, [&] { context.TryCancel(); });
   v1::UpdateReply reply;
-  const std::shared_ptr<Stub> stub = Connection(kDialPatience, stop_);
+  const std::shared_ptr<Stub> stub = connection_->Get(kDialPatience, stop_);
   const auto writer = stub->SendUpdate(&context, &reply);
   v1::UpdatePart first;
   *first.mutable_header() = header;
@@ -235,7 +235,7 @@ v1::UpdateReply Uplink::StreamUpdate(const v1::UpdateHeader& header,
   open = open && context.GetServerInitialMetadata().contains("niti-proceed");
   for (const v1::UpdatePart& chunk : chunks) open = open && writer->Write(chunk);
   if (open) writer->WritesDone();
-  Check(writer->Finish());
+  Check(writer->Finish(), stub);
   return reply;
 }
 
@@ -245,25 +245,37 @@ v1::HeartbeatReply Uplink::Heartbeat(v1::HeartbeatRequest request,
   return Call(&Stub::Heartbeat, request, kCallPatience, also_stop);
 }
 
-v1::FleetStatus Uplink::GetStatus() {
-  return Call(&Stub::GetStatus, v1::GetStatusRequest(), kOperatorPatience);
+v1::FleetStatus Uplink::GetStatus(const std::string& job) {
+  v1::GetStatusRequest request;
+  request.set_job(job);
+  return Call(&Stub::GetStatus, request, kOperatorPatience);
 }
 
 // The answer waits for a commit, and that for the one before it.
-v1::FleetStatus Uplink::Control(v1::ControlRequest::Action action, const Settings& changes) {
+v1::FleetStatus Uplink::Control(v1::ControlRequest::Action action, const Settings& changes,
+                                const std::string& job) {
   v1::ControlRequest request;
+  request.set_job(job);
   request.set_action(action);
   request.mutable_settings()->insert(changes.begin(), changes.end());
   return Call(&Stub::Control, request, kCallPatience);
 }
 
 v1::Notice Uplink::StandBy(const v1::StandByRequest& request) {
+  v1::Notice notice;
+  bool lacks_call = false;
   try {
-    return Call(&Stub::StandBy, request, kCallPatience);
+    notice = Call(&Stub::StandBy, request, kCallPatience);
   } catch (const CallError& error) {
     if (error.code() != grpc::UNIMPLEMENTED) throw;
+    lacks_call = true;
+    slots_ = 1;
   }
-  v1::Notice notice;
+  if (slot() >= slots()) {
+    SleepFor(kMissingSlotWait, stop_);
+    return {};
+  }
+  if (!lacks_call) return notice;
   notice.set_digest(JobDigest({}));
   if (notice.digest() != request.seen().digest()) return notice;
   SleepFor(std::chrono::seconds(2), stop_);
@@ -351,9 +363,9 @@ void Uplink::Leave() {
   request.set_session(session_);
   request.set_leaving(true);
   grpc::ClientContext context;
-  context.set_deadline(std::chrono::system_clock::now() + std::chrono::seconds(1));
+  Begin(context, std::chrono::seconds(1));
   v1::HeartbeatReply reply;
-  Connection(std::chrono::milliseconds(500), {})->Heartbeat(&context, request, &reply);
+  connection_->Get(std::chrono::milliseconds(500), {})->Heartbeat(&context, request, &reply);
 }
 
 }  // namespace niti

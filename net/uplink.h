@@ -8,12 +8,10 @@
 #include <span>
 #include <stop_token>
 
-#include "core/base/mutex.h"
 #include "core/job/job.h"
-#include "net/channel.h"
+#include "net/connection.h"
 #include "net/pace.h"
 #include "net/pieces.h"
-#include "niti/v1/federation.grpc.pb.h"
 #include "proto/call_error.h"
 
 namespace niti {
@@ -22,9 +20,16 @@ namespace niti {
 // calls but Leave fail once `stop` is requested. Thread-safe, but for one transfer at a time.
 class Uplink {
  public:
-  Uplink(Endpoint endpoint, std::stop_token stop);
+  // With a `slot`, its calls are for the job there, and otherwise for the server's first job.
+  Uplink(Endpoint endpoint, std::stop_token stop, std::optional<int> slot = std::nullopt)
+      : Uplink(std::make_shared<Connection>(std::move(endpoint)), std::move(stop), slot) {}
+  Uplink(std::shared_ptr<Connection> connection, std::stop_token stop, std::optional<int> slot);
 
-  const Endpoint& endpoint() const { return endpoint_; }
+  const Endpoint& endpoint() const { return connection_->endpoint(); }
+  int slot() const { return slot_.value_or(0); }
+
+  // How many jobs the server can run at once, as it last said.
+  int slots() const { return slots_; }
 
   // As the last Join was told.
   std::chrono::milliseconds heartbeat() const { return heartbeat_; }
@@ -36,10 +41,12 @@ class Uplink {
   v1::JoinReply Join(v1::JoinRequest request, const std::stop_token& also_stop = {});
   v1::Work GetWork(std::chrono::milliseconds wait, v1::GetWorkRequest request = {});
   v1::HeartbeatReply Heartbeat(v1::HeartbeatRequest request, const std::stop_token& also_stop = {});
-  v1::FleetStatus GetStatus();
-  v1::FleetStatus Control(v1::ControlRequest::Action action, const Settings& changes = {});
+  v1::FleetStatus GetStatus(const std::string& job = "");
+  v1::FleetStatus Control(v1::ControlRequest::Action action, const Settings& changes = {},
+                          const std::string& job = "");
 
-  // Of a released server, which lacks the call, the notice has only the digest.
+  // Of a released server, which lacks the call, the notice has only the digest. Of a slot that
+  // the server lacks, it is empty, and comes after a few seconds.
   v1::Notice StandBy(const v1::StandByRequest& request);
 
   // A released server answers these with UNIMPLEMENTED.
@@ -91,10 +98,11 @@ class Uplink {
   v1::Shard DownloadShard(const std::string& sha256, const std::string& held_sha256);
   v1::PieceReply OpenUpload(v1::UpdatePiece piece, const v1::UpdateHeader& header,
                             const std::string& body);
-  std::shared_ptr<Stub> Connection(std::chrono::milliseconds patience, const std::stop_token& stop);
-  void Check(const grpc::Status& status, bool may_lack = false);
+  void Begin(grpc::ClientContext& context, std::chrono::milliseconds patience) const;
+  void Check(const grpc::Status& status, const std::shared_ptr<Stub>& stub, bool may_lack = false);
 
-  const Endpoint endpoint_;
+  const std::shared_ptr<Connection> connection_;
+  const std::optional<int> slot_;
   const std::stop_token stop_;
   const std::string session_;
   std::atomic<std::chrono::milliseconds> heartbeat_ = std::chrono::milliseconds(5000);
@@ -104,9 +112,7 @@ class Uplink {
   std::atomic<bool> answered_ = false;
   std::atomic<int64_t> progress_ = 0;
 
-  Mutex mutex_;
-  std::shared_ptr<Stub> stub_ NITI_GUARDED_BY(mutex_);
-  std::shared_ptr<const Tls> dialled_with_ NITI_GUARDED_BY(mutex_);
+  std::atomic<int> slots_ = 1;
 
   // These belong to the thread that transfers.
   Pace up_;

@@ -27,13 +27,23 @@ nlohmann::json ValueToJson(const google::protobuf::Message& message, const Field
   }
 }
 
+nlohmann::json ItemToJson(const google::protobuf::Message& message, const Field* field, int i) {
+  const google::protobuf::Reflection& reflection = *message.GetReflection();
+  switch (field->cpp_type()) {
+    case Field::CPPTYPE_INT64:
+      return reflection.GetRepeatedInt64(message, field, i);
+    case Field::CPPTYPE_STRING:
+      return reflection.GetRepeatedString(message, field, i);
+    default:
+      return MessageToJson(reflection.GetRepeatedMessage(message, field, i));
+  }
+}
+
 nlohmann::json ListToJson(const google::protobuf::Message& message, const Field* field) {
   const google::protobuf::Reflection& reflection = *message.GetReflection();
   nlohmann::json list = field->is_map() ? nlohmann::json::object() : nlohmann::json::array();
   for (int i = 0; i < reflection.FieldSize(message, field); ++i) {
-    nlohmann::json item = field->cpp_type() == Field::CPPTYPE_STRING
-                              ? nlohmann::json(reflection.GetRepeatedString(message, field, i))
-                              : MessageToJson(reflection.GetRepeatedMessage(message, field, i));
+    nlohmann::json item = ItemToJson(message, field, i);
     if (field->is_map()) {
       list[item.value("key", "")] = item.value("value", int64_t{0});
     } else {

@@ -8,6 +8,8 @@
 namespace niti {
 
 inline constexpr uint32_t kProtocolVersion = 1;
+inline constexpr const char* kSlotMetadata = "niti-slot";
+inline constexpr int kMaxSlots = 16;
 inline constexpr int kMaxMessageBytes = 4 << 20;
 
 // The most that a list may take in a message, which leaves room for the other fields.

@@ -159,7 +159,7 @@ Simulation Simulate(SimulateOptions options, const std::stop_token& stop) {
   Simulation simulation{.tested = !options.job.test.empty(),
                         .server = StartAggregator(options.job, options.serving)};
   Server& server = *simulation.server;
-  const JobConfig config = server.dispatcher().config();
+  const JobConfig config = server.dispatcher().slot(0).config();
   CheckWorkersAreEnough(options, config);
   const std::vector<Dataset> parts =
       options.shares.empty()

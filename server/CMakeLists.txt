@@ -2,7 +2,8 @@ niti_library(niti_rounds INTEGER_ONLY SOURCES rounds/round_machine.cc)
 
 # All that a server decides. It has no I/O, threads or clock, so that tests can run any schedule.
 niti_library(niti_server_logic UNITY
-  SOURCES devices/delivery.cc devices/deployments.cc devices/inventory.cc front/admission.cc
+  SOURCES devices/delivery.cc devices/deployments.cc devices/inventory.cc
+          devices/sightings.cc front/admission.cc
           front/start_blocker.cc front/fleet_status.cc front/front.cc front/roster.cc
           front/shard_cache.cc front/standby_list.cc front/update_checks.cc front/upload_receiver.cc
           front/upload_slots.cc front/work_distributor.cc jobs/disk_budget.cc jobs/job_scheduler.cc
@@ -19,9 +20,10 @@ niti_library(niti_server_logic UNITY
 niti_library(niti_server UNITY COLD
   SOURCES aggregator.cc devices/device_registry.cc enrolment/registrar.cc evaluator.cc
           front/device_pages.cc front/dispatcher.cc front/event_loop.cc front/gatekeeper.cc
-          front/listener.cc front/pages.cc front/server.cc front/service.cc jobs/active_job.cc
+          front/job_slot.cc front/listener.cc front/metrics_page.cc front/pages.cc
+          front/server.cc front/service.cc jobs/active_job.cc
           jobs/deployer.cc jobs/fleet.cc jobs/job_host.cc jobs/job_launcher.cc jobs/job_queue.cc
-          jobs/job_reports.cc jobs/root_admin_service.cc jobs/submission.cc
+          jobs/job_reports.cc jobs/root_admin_service.cc jobs/slot_runner.cc jobs/submission.cc
           relay/relay_admin_service.cc relay/relay_uplink.cc store/archive.cc store/backup.cc
           store/database.cc store/job_database.cc store/queue_database.cc store/sqlite_store.cc
           store/sqlite_tables.cc store/state_folder.cc store/stored_job.cc store/versions.cc

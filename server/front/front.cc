@@ -90,6 +90,12 @@ Output Front::Tick(int64_t now) {
   return Settle();
 }
 
+Output Front::WakeStandby(int64_t now) {
+  now_ = now;
+  standby_.AnswerAll();
+  return Settle();
+}
+
 Output Front::Close(int64_t now) {
   now_ = now;
   Shut();

@@ -45,6 +45,8 @@ class Front {
   Output Apply(Effects effects, int64_t now);
   // Call this many times a second.
   Output Tick(int64_t now);
+  // Answers those who stand by, whether or not the job has changed.
+  Output WakeStandby(int64_t now);
   // Answers every open call, and refuses new ones. A background task that is under way may still
   // finish.
   Output Close(int64_t now);

@@ -51,9 +51,15 @@ Server::Server(ServerOptions options)
       gatekeeper_(options_.tls, options_.revocation_files) {}
 
 void Server::Serve(ServedJob job, std::shared_ptr<AdminService> admin_service) {
+  std::vector<ServedJob> jobs;
+  jobs.push_back(std::move(job));
+  Serve(std::move(jobs), std::move(admin_service));
+}
+
+void Server::Serve(std::vector<ServedJob> jobs, std::shared_ptr<AdminService> admin_service) {
   admin_service_ = std::move(admin_service);
-  dispatcher_ = std::make_unique<Dispatcher>(std::move(job), options_.front, std::move(gatekeeper_),
-                                             options_.tls);
+  dispatcher_ = std::make_unique<Dispatcher>(std::move(jobs), options_.front,
+                                             std::move(gatekeeper_), options_.tls);
   http_ = StartHttp(options_, [this](const std::string& path) {
     return PageOf(path, *dispatcher_, *admin_service_);
   });
@@ -80,17 +86,6 @@ void Server::Serve(ServedJob job, std::shared_ptr<AdminService> admin_service) {
   });
   LogInfo("listening on ", ToString(address()));
   if (http_) LogInfo("dashboard at http://", ToString(http_->address()), "/");
-}
-
-bool Server::Wait(const std::stop_token& stop) {
-  const std::stop_source woken;
-  const std::stop_callback on_stop(stop, [&] { woken.request_stop(); });
-  const std::stop_callback on_end(dispatcher_->ended(), [&] { woken.request_stop(); });
-  SleepUntilStopped(woken.get_token());
-  const bool ended = dispatcher_->ended().stop_requested();
-  if (!ended) dispatcher_->Close();
-  if (const std::exception_ptr failure = dispatcher_->failure()) std::rethrow_exception(failure);
-  return ended;
 }
 
 Server::~Server() {

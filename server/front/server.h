@@ -41,16 +41,16 @@ class Server {
   ~Server();
 
   // Starts to answer calls, and logs where. Everything below needs this first.
+  void Serve(std::vector<ServedJob> jobs, std::shared_ptr<AdminService> admin_service);
   void Serve(ServedJob job,
              std::shared_ptr<AdminService> admin_service = std::make_shared<AdminService>());
 
   const Address& address() const { return listener_.address(); }
   Dispatcher& dispatcher() { return *dispatcher_; }
-  v1::FleetStatus Status() { return dispatcher_->Status(false); }
 
-  // Returns true when the job is over and the workers are told. On `stop` it closes, and returns
-  // false. Throws what made the job fail.
-  bool Wait(const std::stop_token& stop);
+  // For a server with one slot. See JobSlot.
+  v1::FleetStatus Status() { return dispatcher_->slot(0).Status(); }
+  bool Wait(const std::stop_token& stop) { return dispatcher_->slot(0).Wait(stop); }
 
  private:
   struct Door {

@@ -22,7 +22,7 @@ class Service::UploadReactor : public grpc::ServerReadReactor<v1::UpdatePart> {
     dispatcher_.Post([this, received] {
       reading_ = false;
       if (ending_) return Finish(*ending_);
-      dispatcher_.Dispatch(call_, context_->auth_context().get(),
+      dispatcher_.Dispatch(call_, OriginOf(*context_),
                            received ? Request(std::move(part_)) : StreamEnd(),
                            [this](Response response) { Respond(response); });
     });
@@ -57,6 +57,15 @@ class Service::UploadReactor : public grpc::ServerReadReactor<v1::UpdatePart> {
 grpc::ServerReadReactor<v1::UpdatePart>* Service::SendUpdate(Context* context,
                                                              v1::UpdateReply* reply) {
   return new UploadReactor(dispatcher_, context, reply);
+}
+
+Dispatcher::Origin Service::OriginOf(const Context& context) {
+  Dispatcher::Origin origin;
+  origin.caller = context.auth_context();
+  const auto& metadata = context.client_metadata();
+  if (const auto slot = metadata.find(kSlotMetadata); slot != metadata.end())
+    origin.slot = ParseInteger({slot->second.data(), slot->second.size()}).value_or(-1);
+  return origin;
 }
 
 Requester Service::RequesterOf(const Context& context, Needs needs) {
@@ -130,7 +139,7 @@ Service::Reactor* Service::Control(Context* context, const v1::ControlRequest* r
         admin_service_.RecordCommand(requester, command, job_id, refusal);
       });
     };
-    if (!is_known || !IsAboutPausing(request->action()))
+    if (!is_known || !IsAboutPausing(request->action()) || !request->job().empty())
       return AnswerOn(reactor, context, request, reply, record);
     admin_loop_.Post([=, this] {
       try {
@@ -155,7 +164,7 @@ Service::Reactor* Service::StandBy(Context* context, const v1::StandByRequest* r
 Service::Reactor* Service::FetchModel(Context* context, const v1::ModelRequest* request,
                                       v1::ModelFile* reply) {
   return Visit(context, Needs::kCertificate, [=, this](const Requester& requester) {
-    const std::shared_ptr<void> hold = dispatcher_.HoldOpen();
+    const std::shared_ptr<void> hold = dispatcher_.slot(0).HoldOpen();
     *reply = admin_service_.FetchModel(requester, *request);
   });
 }

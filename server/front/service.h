@@ -85,7 +85,7 @@ class Service : public v1::Federation::CallbackService {
   void AnswerOn(Reactor* reactor, Context* context, const In* request, Out* reply,
                 const std::function<void(const grpc::Status&)>& then) {
     dispatcher_.Post([=, this] {
-      dispatcher_.Dispatch(dispatcher_.NewCall(), context->auth_context().get(), *request,
+      dispatcher_.Dispatch(dispatcher_.NewCall(), OriginOf(*context), *request,
                            [=](Response response) {
                              const grpc::Status status = StatusOf(response, reply);
                              if (then) then(status);
@@ -95,6 +95,8 @@ class Service : public v1::Federation::CallbackService {
   }
 
   Reactor* Visit(Context* context, Needs needs, const std::function<void(const Requester&)>& serve);
+  static Dispatcher::Origin OriginOf(const Context& context);
+
   // On the event loop. Throws CallError.
   Requester RequesterOf(const Context& context, Needs needs);
 

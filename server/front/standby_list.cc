@@ -49,7 +49,7 @@ void StandbyList::StandBy(const Call& call, const v1::StandByRequest& request, i
   Wake();
   for (const IdleWorker& worker : request.bystanders())
     Admit(worker, request.seen().digest() == seen_.digest(), call.peer, now);
-  if (request.has_seen() && IsSameJob(request.seen(), seen_)) {
+  if (request.has_seen() && !request.at_once() && IsSameJob(request.seen(), seen_)) {
     waiters_.emplace(now + kStandbyWaitMs, call.id);
   } else {
     output_.replies.push_back({call.id, seen_});
@@ -60,6 +60,10 @@ void StandbyList::Wake() {
   v1::Notice notice = Notice();
   if (IsSameJob(notice, seen_)) return;
   seen_ = std::move(notice);
+  AnswerAll();
+}
+
+void StandbyList::AnswerAll() {
   for (const auto& [until, call] : std::exchange(waiters_, {}))
     output_.replies.push_back({call, seen_});
 }

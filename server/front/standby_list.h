@@ -33,6 +33,7 @@ class StandbyList {
 
   // Answers every call that waits, if the job has changed.
   void Wake();
+  void AnswerAll();
   // Answers those that have waited until this time, and forgets workers that are silent by then.
   void Dismiss(int64_t time);
 

@@ -71,10 +71,20 @@ const v1::QueueEntry* JobIndex::FindByKey(const std::string& key) const {
 }
 
 const v1::QueueEntry* JobIndex::LastBegun() const {
-  for (const auto& [number, entry] : std::views::reverse(records_.jobs)) {
-    if (HasBegun(entry)) return &entry;
+  const v1::QueueEntry* last = nullptr;
+  for (const auto& [number, entry] : records_.jobs) {
+    if (HasBegun(entry) && (last == nullptr || entry.began() >= last->began())) last = &entry;
   }
-  return nullptr;
+  return last;
+}
+
+std::vector<const v1::QueueEntry*> JobIndex::Running() const {
+  std::vector<const v1::QueueEntry*> running;
+  for (const auto& [number, entry] : records_.jobs) {
+    if (JobStatusOf(entry) == JobStatus::kRunning) running.push_back(&entry);
+  }
+  std::ranges::stable_sort(running, {}, &v1::QueueEntry::began);
+  return running;
 }
 
 }  // namespace niti

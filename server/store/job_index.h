@@ -3,6 +3,7 @@
 
 #include <cstdint>
 #include <string>
+#include <vector>
 
 #include "server/store/records.h"
 
@@ -42,6 +43,9 @@ class JobIndex {
   // These two are null if there is none.
   const v1::QueueEntry* FindByKey(const std::string& key) const;
   const v1::QueueEntry* LastBegun() const;
+
+  // In the order in which they began.
+  std::vector<const v1::QueueEntry*> Running() const;
 
  protected:
   const Records& records_;

@@ -101,33 +101,34 @@ void SqliteStore::Write(Fence fence, const Changes& changes) {
   queue_.Write(changes);
   for (const v1::QueueEntry& entry : changes.jobs) {
     if (entry.own()) own_job_ = entry.summary().number();
+    const MutexLock open_lock(open_mutex_);
+    running_.erase(entry.summary().number());
+    if (JobStatusOf(entry) == JobStatus::kRunning) running_.insert(entry.summary().number());
   }
   if (std::ranges::count(changes.erased_jobs, own_job_.load()) > 0) own_job_ = 0;
 }
 
 std::string SqliteStore::FolderOf(int64_t job) const {
-  v1::QueueEntry entry;
-  entry.set_own(job == own_job_);
-  entry.mutable_summary()->set_number(job);
-  return FolderOfJob(state_, entry);
+  return job == own_job_ ? state_ : FolderOfJob(state_, job);
 }
 
 std::shared_ptr<JobDatabase> SqliteStore::Reader(int64_t job) {
   const MutexLock lock(open_mutex_);
-  if (job == open_job_) return open_;
+  if (const auto open = open_.find(job); open != open_.end()) return open->second;
   if (state_.empty() || !std::filesystem::exists(FolderOf(job) + "/state.db")) return nullptr;
   return std::make_shared<JobDatabase>(FolderOf(job), versions_);
 }
 
 std::shared_ptr<JobDatabase> SqliteStore::Writer(int64_t job) {
   const MutexLock lock(open_mutex_);
-  if (job == open_job_) return open_;
+  if (const auto open = open_.find(job); open != open_.end()) return open->second;
   std::error_code error;
   if (!state_.empty()) std::filesystem::create_directories(FolderOf(job), error);
   if (error) throw RunError("cannot make ", FolderOf(job), ": ", error.message());
-  open_ = std::make_shared<JobDatabase>(FolderOf(job), versions_);
-  open_job_ = job;
-  return open_;
+  const auto database = std::make_shared<JobDatabase>(FolderOf(job), versions_);
+  const std::set<int64_t>& running = running_;
+  std::erase_if(open_, [&](const auto& open) { return !running.contains(open.first); });
+  return open_[job] = database;
 }
 
 bool SqliteStore::HoldsJob(int64_t job) {
@@ -167,10 +168,7 @@ void SqliteStore::DropJob(int64_t job, Fence fence) {
   CheckFence(fence);
   if (job == own_job_ || state_.empty()) return;
   const MutexLock lock(open_mutex_);
-  if (job == open_job_) {
-    open_.reset();
-    open_job_ = 0;
-  }
+  open_.erase(job);
   RemoveFolderOfJob(FolderOf(job));
 }
 

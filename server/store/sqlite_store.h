@@ -2,7 +2,9 @@
 #define NITI_SERVER_STORE_SQLITE_STORE_H_
 
 #include <atomic>
+#include <map>
 #include <memory>
+#include <set>
 #include <string>
 
 #include "core/base/mutex.h"
@@ -61,10 +63,10 @@ class SqliteStore : public Store {
   Mutex queue_mutex_;
   QueueDatabase queue_ NITI_GUARDED_BY(queue_mutex_);
 
-  // The job that committed last stays open.
+  // The running jobs stay open, and so does the one that committed last.
   Mutex open_mutex_;
-  int64_t open_job_ NITI_GUARDED_BY(open_mutex_) = 0;
-  std::shared_ptr<JobDatabase> open_ NITI_GUARDED_BY(open_mutex_);
+  std::set<int64_t> running_ NITI_GUARDED_BY(open_mutex_);
+  std::map<int64_t, std::shared_ptr<JobDatabase>> open_ NITI_GUARDED_BY(open_mutex_);
 };
 
 }  // namespace niti

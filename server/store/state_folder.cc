@@ -46,7 +46,11 @@ void CheckHasNoDatabase(const std::string& state, const char* advice) {
 }
 
 std::string FolderOfJob(const std::string& state, const v1::QueueEntry& entry) {
-  return entry.own() || state.empty() ? state : Concat(state, "/jobs/", entry.summary().number());
+  return entry.own() ? state : FolderOfJob(state, entry.summary().number());
+}
+
+std::string FolderOfJob(const std::string& state, int64_t submitted) {
+  return state.empty() ? state : Concat(state, "/jobs/", submitted);
 }
 
 void RemoveFolderOfJob(const std::string& folder) {

@@ -19,6 +19,7 @@ void MarkDatabase(const std::string& state, const std::string& url);
 void CheckHasNoDatabase(const std::string& state, const char* advice);
 
 std::string FolderOfJob(const std::string& state, const v1::QueueEntry& entry);
+std::string FolderOfJob(const std::string& state, int64_t submitted);
 
 // A failure is only logged.
 void RemoveFolderOfJob(const std::string& folder);

@@ -13,8 +13,8 @@ namespace niti {
 namespace {
 
 constexpr std::chrono::milliseconds kRetryWait(200);
-constexpr std::chrono::seconds kSilence(
-    10);  // the lease speaks first of a database that is away for all
+// The lease speaks first of a database that is away for all.
+constexpr std::chrono::seconds kSilence(10);
 
 std::shared_ptr<void> LockBesideDatabase(const std::string& url, const std::string& state) {
   postgres::CheckUrl(url);
@@ -156,20 +156,14 @@ int64_t PostgresStore::BestRound(int64_t job, const JobState& state) {
   });
 }
 
-std::string PostgresStore::FolderOf(int64_t job) const {
-  v1::QueueEntry entry;
-  entry.mutable_summary()->set_number(job);
-  return FolderOfJob(state_, entry);
-}
-
 void PostgresStore::DropJob(int64_t job, Fence fence) {
   Writing(fence,
           [&](Connection& connection) { postgres::TablesOfJob(connection, job).EraseAll(); });
-  RemoveFolderOfJob(FolderOf(job));
+  RemoveFolderOfJob(FolderOfJob(state_, job));
 }
 
 int64_t PostgresStore::BytesOfJob(int64_t job) {
-  return BytesIn(FolderOf(job)) +
+  return BytesIn(FolderOfJob(state_, job)) +
          Reading([&](Connection& connection) { return BytesOfJobs(connection, job, job); });
 }
 

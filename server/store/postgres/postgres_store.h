@@ -53,7 +53,6 @@ class PostgresStore : public Store {
   auto Reading(const Body& body);
 
   void WithConnection(const std::function<void(Connection&)>& body);
-  std::string FolderOf(int64_t job) const;
 
   const std::string url_;
   const std::string state_;

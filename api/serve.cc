@@ -18,6 +18,9 @@ namespace {
 
 ServerOptions ServingFor(ServerOptions serving, const AggregatorOptions& job) {
   serving.front.has_queue = job.takes_jobs && !job.state.empty();
+  if (job.max_jobs > 1 && !serving.front.has_queue)
+    throw InputError(
+        "--max-jobs needs --keep-serving and a --state folder, to take submitted jobs");
   if (!job.authority.empty()) serving.revocation_files.push_back(job.authority + "/crl.pem");
   return serving;
 }
@@ -48,7 +51,7 @@ std::shared_ptr<JobHost> Host(const AggregatorOptions& job, const ServerOptions&
   const int64_t most = serving.front.workers;
   const auto host = std::make_shared<JobHost>(
       job, most, std::make_shared<Fleet>(job, takeover.store, most, registrar->folder()));
-  ServedJob first = host->First();
+  std::vector<ServedJob> first = host->First();
   takeover.pages.reset();
   server.Serve(std::move(first),
                std::make_shared<RootAdminService>(host, std::move(registrar), job.state));
@@ -67,43 +70,6 @@ void KeepInventory(Dispatcher& dispatcher, DeviceRegistry& devices, const std::s
   devices.Sync(dispatcher.ObservedDevices(), true);
 }
 
-// Watches the served job until `done`, and fails it once it has been blocked in the same way for
-// its timeout.
-void Supervise(Dispatcher& dispatcher, ActiveJob& job, const std::stop_token& done) {
-  std::optional<StartBlocker> seen;
-  Stopwatch since;
-  while (SleepFor(std::chrono::milliseconds(250), done)) {
-    if (dispatcher.Status(false).state() == "training") job.NoteOpenRound();
-    const std::optional<StartBlocker> blocker = dispatcher.blocker();
-    if (std::exchange(seen, blocker) != blocker) {
-      since = {};
-      job.NoteBlocker(blocker ? blocker->reason : "");
-    }
-    if (!blocker || since.elapsed() < std::chrono::milliseconds(blocker->timeout_ms)) continue;
-    if (!job.FailBlocked(*blocker)) continue;
-    dispatcher.Command(v1::ControlRequest::STOP, blocker->reason);
-    return;
-  }
-}
-
-// Whether the job ended before `stop`. Nothing if it failed, and the server goes on without it.
-std::optional<bool> WaitOrRecover(Server& server, JobHost& host, const std::stop_token& stop) {
-  try {
-    const std::stop_source done;
-    const std::stop_callback on_stop(stop, [&] { done.request_stop(); });
-    const std::stop_callback on_end(server.dispatcher().ended(), [&] { done.request_stop(); });
-    if (host.fleet().takes_jobs) Supervise(server.dispatcher(), *host.active(), done.get_token());
-    const bool ended = server.Wait(stop);
-    if (!ended) host.active()->NoteCleanExit();
-    return server.Status().failure().empty() ? std::optional(ended) : std::nullopt;
-  } catch (const std::exception& error) {
-    std::optional<ServedJob> idle = host.FailServed(error);
-    if (!idle) throw;
-    server.dispatcher().Recover(std::move(*idle));
-    return std::nullopt;
-  }
-}
-
 void Lead(const AggregatorOptions& job, const ServerOptions& serving, Takeover takeover,
           const OnJobEnd& on_end, const std::stop_token& stop) {
   Server server(ServingFor(serving, job));
@@ -111,28 +77,10 @@ void Lead(const AggregatorOptions& job, const ServerOptions& serving, Takeover t
   DeviceRegistry& devices = host->fleet().devices;
   const std::jthread inventory(
       [&](const std::stop_token& done) { KeepInventory(server.dispatcher(), devices, done); });
-  if (const v1::FleetStatus status = server.Status(); status.state() == "idle")
+  if (const v1::FleetStatus status = server.dispatcher().Find("")->Status();
+      status.state() == "idle")
     LogInfo(status.waiting_for());
-  while (true) {
-    if (server.Status().state() != "idle") {
-      if (const std::optional<bool> ended = WaitOrRecover(server, *host, stop)) {
-        on_end(server, host->active()->options());
-        if (!*ended || !job.takes_jobs) return;
-      } else if (!host->fleet().takes_jobs) {
-        throw RunError("the job has failed: ", server.Status().failure());
-      }
-    }
-    std::optional<ServedJob> next = host->Next(stop);
-    if (!next) return;
-    devices.Sync(server.dispatcher().ObservedDevices());
-    server.dispatcher().Replace(std::move(*next));
-    if (host->IsServedDespitePause()) server.dispatcher().Command(v1::ControlRequest::PAUSE);
-    // A failure between two jobs is the fault of neither.
-    if (const std::exception_ptr failure = server.dispatcher().failure())
-      std::rethrow_exception(failure);
-    // Jobs differ in size, and the heap would otherwise stay as large as the largest made it.
-    malloc_trim(0);
-  }
+  RunSlots(server.dispatcher(), *host, on_end, stop);
 }
 
 // A standby's mistakes should show now, and not on the day that it is needed.
@@ -166,8 +114,8 @@ bool ServeOneTerm(AggregatorOptions job, ServerOptions& serving, bool is_first,
   const std::stop_source done;
   const std::stop_callback on_stop(stop, [&] { done.request_stop(); });
   const std::stop_callback on_loss(lost, [&] { done.request_stop(); });
-  const auto report = [&](Server& server, const AggregatorOptions& ended) {
-    if (!lost.stop_requested()) on_end(server, ended);
+  const auto report = [&](const v1::FleetStatus& status, const AggregatorOptions& ended) {
+    if (!lost.stop_requested()) on_end(status, ended);
   };
   try {
     Lead(job, serving, std::move(takeover), report, done.get_token());

@@ -1,13 +1,13 @@
 #ifndef NITI_API_SERVE_H_
 #define NITI_API_SERVE_H_
 
-#include <functional>
 #include <memory>
 #include <stop_token>
 #include <string>
 
 #include "server/aggregator.h"
 #include "server/front/server.h"
+#include "server/jobs/slot_runner.h"
 
 // The aggregator, as functions. They throw InputError or RunError.
 namespace niti {
@@ -15,11 +15,8 @@ namespace niti {
 // Starts or resumes a job, and serves it until the result is destroyed.
 std::unique_ptr<Server> StartAggregator(const AggregatorOptions& job, const ServerOptions& serving);
 
-using OnJobEnd = std::function<void(Server&, const AggregatorOptions&)>;
-
-// Serves the job, and if it `takes_jobs` those that follow, until `stop`. `on_end` hears of each
-// that ends or is interrupted, with that job's own options. With a `store`, it stands by whenever
-// it lacks the lease.
+// Serves the job, and if it `takes_jobs` those that are submitted, until `stop`. With a `store`, it
+// stands by whenever it lacks the lease.
 void RunAggregator(const AggregatorOptions& job, const ServerOptions& serving,
                    const OnJobEnd& on_end, const std::stop_token& stop);
 

@@ -13,6 +13,8 @@ class AggregatorCommand {
     serving_.any_http_port = true;
     AddDeliverFlag(command, job_.deliver,
                    "When a job's model goes to the devices, unless 'submit' says [safe]");
+    command.Number("max-jobs", job_.max_jobs, 1, kMaxSlots,
+                   "With --keep-serving: how many jobs may run at once, up to 16");
     hosting_.Add(command);
     AddTlsFlags(command, tls_);
     command.Group("TLS");
@@ -29,8 +31,8 @@ class AggregatorCommand {
     hosting_.Prepare();
     serving_.tls = Credentials(tls_);
     job_.takes_jobs = hosting_.keeps_serving();
-    const auto report = [&](Server& server, const AggregatorOptions& job) {
-      hosting_.Report(server, job.out, !job.test.empty());
+    const auto report = [&](const v1::FleetStatus& status, const AggregatorOptions& job) {
+      hosting_.Report(status, job.out, !job.test.empty());
     };
     RunAggregator(job_, serving_, report, stop);
   }

@@ -62,6 +62,10 @@ void Hosting::Add(Command& command) {
   AddBackendFlags(command, job_.backend);
 }
 
+std::string Hosting::PrefixOf(int64_t job) const {
+  return job_.max_jobs > 1 ? Concat("job ", job, ": ") : "";
+}
+
 void Hosting::Prepare() {
   job_.settings = settings_.Given();
   job_.shares_out = !job_.out.empty();
@@ -70,26 +74,30 @@ void Hosting::Prepare() {
   CheckDistinct(job_.out, job_.test.path);
   CheckDistinct(job_.out, job_.state + "/state.db");
   if (job_.shares_out) CheckModelPath(job_.out);
-  job_.on_round = [this](const v1::RoundRecord& record, int64_t planned) {
+  job_.on_round = [this](const v1::RoundRecord& record, int64_t planned, int64_t job) {
+    // One bar cannot show several jobs.
+    if (job_.max_jobs > 1) return LogInfo(PrefixOf(job), RoundText(record, planned));
     progress_->Show(static_cast<double>(record.round()) / static_cast<double>(planned),
                     RoundText(record, planned), true);
   };
 }
 
-void Hosting::Report(Server& server, const std::string& out, bool tested, nlohmann::json result) {
+void Hosting::Report(const v1::FleetStatus& status, const std::string& out, bool tested,
+                     nlohmann::json result) {
   progress_.emplace();
-  const v1::FleetStatus status = server.Status();
+  const std::string prefix = PrefixOf(status.job_number());
   const bool over = status.state() == "finished" || status.state() == "stopped";
   if (!over) {
-    LogInfo("interrupted after round ", status.rounds(),
+    LogInfo(prefix, "interrupted after round ", status.rounds(),
             job_.state.empty() ? "" : "; run the same command to resume");
   }
   if (json_) {
     result.update(ResultOf(status));
+    if (!prefix.empty()) result["job_number"] = status.job_number();
     if (over && !status.evaluation()) result["out"] = out;
     PrintJson(result);
   } else if (over && status.evaluation()) {
-    PrintLine(FullText(MetricsIn(status, "")) + " on the workers' data");
+    PrintLine(prefix + FullText(MetricsIn(status, "")) + " on the workers' data");
     std::cout.flush();
   } else if (over) {
     const Task& task = ParseTask(status.task());
@@ -107,10 +115,11 @@ void Hosting::Report(Server& server, const std::string& out, bool tested, nlohma
         {"model", status.parameters() > 0 ? out : "none"}};
     if (status.secure_aggregation())
       rows.insert(rows.begin() + 1, {"privacy", PrivacyText(status)});
+    if (!prefix.empty()) rows.insert(rows.begin(), {"job", Concat(status.job_number())});
     PrintTable(rows, 2);
     std::cout.flush();
   }
-  if (over && !status.warning().empty()) LogWarning(status.warning());
+  if (over && !status.warning().empty()) LogWarning(prefix, status.warning());
   if (keep_serving_ && over)
     LogInfo("still serving", job_.takes_jobs ? ", for any next job" : "", "; press Ctrl-C to exit");
 }

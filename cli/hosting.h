@@ -28,11 +28,13 @@ class Hosting {
     return !settings_.empty() || !job_.test.empty() || !job_.out.empty() || !job_.metrics.empty();
   }
 
-  // Prints the result of the job that is served, whose model is in `out`.
-  void Report(Server& server, const std::string& out, bool tested,
+  // Prints the result of the job with this status, whose model is in `out`.
+  void Report(const v1::FleetStatus& status, const std::string& out, bool tested,
               nlohmann::json result = nlohmann::json::object());
 
  private:
+  std::string PrefixOf(int64_t job) const;
+
   AggregatorOptions& job_;
   ServerOptions& serving_;
   JobFlags settings_;

@@ -53,7 +53,7 @@ class SimulateCommand {
     hosting_.Prepare();
     CheckDistinct(options_.job.out, options_.data.path);
     const Simulation simulation = Simulate(options_, stop);
-    hosting_.Report(*simulation.server, options_.job.out, simulation.tested,
+    hosting_.Report(simulation.server->Status(), options_.job.out, simulation.tested,
                     {{"backend", simulation.backend}});
     if (hosting_.keeps_serving()) SleepUntilStopped(stop);
     if (!simulation.finished) throw RunError("the simulation was interrupted");

@@ -17,6 +17,7 @@
 #include "net/uplink.h"
 #include "proto/json.h"
 #include "proto/metrics.h"
+#include "server/front/calls.h"
 
 namespace niti {
 namespace {
@@ -90,6 +91,15 @@ void PrintStatus(const v1::FleetStatus& status) {
     const std::string title = Headline(metrics).first;
     rows.push_back({title, FullText(metrics).substr(title.size() + 1)});
   }
+  std::vector<std::string> others;
+  for (const int64_t number : status.running_jobs()) {
+    if (number != status.job_number()) others.push_back(Concat(number));
+  }
+  if (!others.empty() && status.max_jobs() > 1) {
+    rows.push_back(
+        {"also running", Concat(others.size() == 1 ? "job " : "jobs ", ListOf(others, kMaxSlots),
+                                "; see 'niti status ", others[0], "'")});
+  }
   if (!status.failure().empty())
     rows.push_back({"failed", Printable(status.failure(), kLongestText)});
   if (status.devices_offline() > 0) {
@@ -117,6 +127,12 @@ template <v1::ControlRequest::Action kAction>
 class StatusCommand {
  public:
   void Add(Command& command) {
+    const bool is_for_all = IsAboutPausing(kAction);
+    command.Positional("number", job_,
+                       is_for_all
+                           ? "Only this running job [all of them, and the queue]"
+                           : "The running job, if there are several [the one that began first]",
+                       false);
     endpoint_.Add(command);
     AddJsonFlag(command, json_);
     if (kReadsOnly) command.Switch("watch", watch_, "Report every second, until the job is over");
@@ -131,13 +147,18 @@ class StatusCommand {
     bool answered = false;
     for (bool again = true; again; again = watch_ && SleepFor(std::chrono::seconds(1), stop)) {
       try {
+        if (!job_.empty() && !answered && uplink.GetStatus(job_).max_jobs() == 0)
+          throw InputError("the aggregator needs an upgrade to tell jobs apart; name no job");
         const v1::FleetStatus status =
-            kReadsOnly ? uplink.GetStatus() : uplink.Control(kAction, changes_.Given());
+            kReadsOnly ? uplink.GetStatus(job_) : uplink.Control(kAction, changes_.Given(), job_);
+        // The job that is watched stays the same, although another may become the first.
+        if (status.max_jobs() > 1) job_ = status.job_id();
         answered = true;
         Show(status);
         if (status.state() == "finished" || status.state() == "stopped") return;
       } catch (const CallError& error) {
         if (stop.stop_requested()) return;
+        if (answered && error.code() == grpc::INVALID_ARGUMENT) return LogInfo("the job is over");
         if (!answered || error.is_final()) Diagnose(uplink.endpoint(), error).Throw();
         LogInfo("the aggregator has gone: its job is over, or it was stopped");
         return;
@@ -155,6 +176,7 @@ class StatusCommand {
     PrintStatus(status);
   }
 
+  std::string job_;
   EndpointFlags endpoint_;
   JobFlags changes_;
   bool json_ = false;

@@ -20,6 +20,7 @@
 #include "proto/metrics.h"
 #include "server/devices/delivery.h"
 #include "server/evaluator.h"
+#include "server/root/fenced_task.h"
 
 namespace niti {
 namespace {
@@ -216,7 +217,7 @@ OpenedJob OpenRootJob(const AggregatorOptions& options, const Opening& opening, 
   auto logic = std::make_unique<RootJob>(std::move(setup));
   const Fence fence = catalog.fence();
   store.Commit(number, fence, state, {});
-  if (is_new && !state.model.empty()) LogInfo(Introduction(logic->config()));
+  if (is_new && !state.model.empty()) LogInfo(opening.log_prefix, Introduction(logic->config()));
   SayPrivacy(logic->config());
 
   const auto perform = [&store, number, fence, evaluator, metrics, out = options.out](
@@ -225,17 +226,11 @@ OpenedJob OpenRootJob(const AggregatorOptions& options, const Opening& opening, 
       return {evaluator->EvaluateModel(*background_task.state.weights)};
     if (background_task.kind == BackgroundTask::Kind::kMeasureRanges)
       return {.ranges = evaluator->RangesOf(*background_task.state.weights)};
-    if (background_task.kind == BackgroundTask::Kind::kCommit) {
-      store.Commit(number, fence, background_task.state, background_task.records);
-      if (metrics) metrics->Add(RowsOf(background_task.records));
-    }
+    PerformFenced(background_task, store, number, fence);
+    if (background_task.kind == BackgroundTask::Kind::kCommit && metrics)
+      metrics->Add(RowsOf(background_task.records));
     if (background_task.kind == BackgroundTask::Kind::kExport)
       WriteModel(out, ModelOf(background_task.state, out));
-    if (background_task.kind == BackgroundTask::Kind::kCompute) {
-      // An aggregator that has been replaced must not unmask a sum.
-      store.CheckFence(fence);
-      background_task.compute();
-    }
     return {};
   };
   ServedJob served{std::move(logic), perform,

@@ -30,6 +30,7 @@ struct AggregatorOptions {
   bool shares_out = false;  // and their models go to `out` too, and not to their own folders
   std::string deliver;      // for its own job, and for those that do not say; empty is the usual
   bool takes_over = false;  // from an aggregator that had the lease, and at nobody's command
+  int64_t max_jobs = 1;     // that run at once, if it `takes_jobs`
   int64_t keep_models = 5;
   int64_t disk_megabytes = 1024;
   int64_t lease_seconds = 6;  // with a `store`
@@ -39,7 +40,7 @@ struct AggregatorOptions {
   BackendOptions backend;
   bool quiet = false;  // its workers are the caller's own, and need no greeting
   // Called on the event loop after each round.
-  std::function<void(const v1::RoundRecord&, int64_t planned)> on_round;
+  std::function<void(const v1::RoundRecord&, int64_t planned, int64_t job)> on_round;
 
   // Where the jobs are kept, and the flag that says so, for messages.
   const std::string& place() const { return store.empty() ? state : store; }
@@ -55,6 +56,7 @@ struct Opening {
   bool submitted = false;
   std::string job_id;
   Settings files;  // where its `model` and its `init` are now
+  std::string log_prefix;
   std::string devices;
   std::set<std::string> online;    // of those
   std::set<std::string> outdated;  // see RootSetup

@@ -116,7 +116,7 @@ std::string SimulateWith(const DataPlace& data, std::vector<DataPlace> shares,
   given.Take("http", options.serving.http, HttpAddress);
   given.CheckAllTaken();
   options.job.reading.stop = watch.stop_token();
-  options.job.on_round = [&](const v1::RoundRecord& record, int64_t planned) {
+  options.job.on_round = [&](const v1::RoundRecord& record, int64_t planned, int64_t /*job*/) {
     watch.SetShare(static_cast<double>(record.round()) / static_cast<double>(planned));
     watch.AddRecord(DumpJson(MessageToJson(record)));
   };

@@ -28,7 +28,10 @@ JobState ActiveJob::state() const {
 
 BackgroundTaskDone ActiveJob::Perform(const BackgroundTask& task, const Executor& execute) {
   using enum BackgroundTask::Kind;
-  if (task.kind == kExport && queue_.IsCancelled(number_)) return {};
+  if (task.kind == kExport) {
+    const MutexLock lock(fleet_.ending);
+    return queue_.IsCancelled(number_) ? BackgroundTaskDone() : execute(task);
+  }
   if (task.kind == kFinish || task.kind == kStop) RecordEnd(task);
   BackgroundTaskDone done = execute(task);
   if (task.kind == kCommit) NoteCommit(task.state);
@@ -43,6 +46,7 @@ void ActiveJob::NoteCommit(const JobState& state) {
 }
 
 void ActiveJob::RecordEnd(const BackgroundTask& task) {
+  const MutexLock lock(fleet_.ending);
   const JobState& state = task.state;
   const v1::QueueEntry entry = queue_.At(number_);
   const v1::JobSummary& before = entry.summary();
@@ -74,12 +78,13 @@ bool ActiveJob::FailWith(const std::exception& error) {
     NoteCleanExit();
     return false;
   }
-  return state().rounds == 0 && !queue_.At(number_).own() && queue_.Fail(number_, FailureOf(error));
+  const bool may_fail = fleet_.slots > 1 || (state().rounds == 0 && !queue_.At(number_).own());
+  return may_fail && queue_.Fail(number_, FailureOf(error));
 }
 
 bool ActiveJob::FailBlocked(const StartBlocker& blocker) {
   if ((blocker.transient || queue_.At(number_).own()) &&
-      !JobScheduler(*fleet_.catalog.records()).HoldsOthersUp(number_))
+      !JobScheduler(*fleet_.catalog.records()).IsCrowded(fleet_.slots))
     return false;
   return queue_.Fail(number_, blocker.reason);
 }

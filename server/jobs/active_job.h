@@ -35,8 +35,9 @@ class ActiveJob {
   void Cancel() { cancelled_.request_stop(); }
   std::stop_token cancelled() const { return cancelled_.get_token(); }
 
-  // Records the job as failed, and returns whether it did. It does not if the job was not submitted
-  // or has rounds to lose, or if the error is the machine's and would fail every job.
+  // Records the job as failed, and returns whether it did. It does not if the error is the
+  // machine's, and would fail every job. Where no other job can be running, neither does it if the
+  // job was not submitted or has rounds to lose.
   bool FailWith(const std::exception& error);
   // The same for a job that cannot start. The command line's job, and one whose problem is
   // transient, fail only if they keep another job waiting.

@@ -7,7 +7,7 @@
 #include "server/store/catalog.h"
 
 // A state folder's disk budget. A quarter is for the files of jobs that wait, and a quarter for the
-// running job's earlier models. Jobs that have ended go to keep the whole within a half.
+// running jobs' earlier models. Jobs that have ended go to keep the whole within a half.
 namespace niti {
 
 // Removes the oldest jobs' models, and in the end their entries. It spares those `in_use`, the

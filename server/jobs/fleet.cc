@@ -25,12 +25,13 @@ std::string NewFleetId(const Records& records) {
 }  // namespace
 
 VersionRules VersionRulesOf(const AggregatorOptions& options) {
-  return {options.keep_models, options.disk_megabytes * kMillion / 4};
+  return {options.keep_models, options.disk_megabytes * kMillion / 4 / options.max_jobs};
 }
 
 Fleet::Fleet(const AggregatorOptions& options, std::shared_ptr<Store> store, int64_t max_workers,
              const std::string& authority)
     : takes_jobs(options.takes_jobs && !options.state.empty()),
+      slots(static_cast<int>(options.max_jobs)),
       budget(options.disk_megabytes * kMillion),
       catalog(store ? std::move(store)
                     : std::make_shared<SqliteStore>(options.state, takes_jobs,

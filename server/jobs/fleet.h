@@ -24,10 +24,14 @@ struct Fleet {
         const std::string& authority);
 
   const bool takes_jobs;  // from `niti submit`
+  const int slots;        // for jobs that run at once
   const int64_t budget;   // of the disk, in bytes
   Catalog catalog;
   DeviceRegistry devices;
   Deployer deployer;
+  // Jobs end one at a time. Each is so compared with what the last deployed, and they may share a
+  // model file.
+  Mutex ending;
 };
 
 }  // namespace niti

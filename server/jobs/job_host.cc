@@ -21,79 +21,135 @@ JobHost::JobHost(AggregatorOptions options, int64_t max_workers, std::shared_ptr
       fleet_(std::move(fleet)),
       catalog_(fleet_->catalog),
       queue_(catalog_, fleet_->budget),
-      launcher_(options_, max_workers, *fleet_, queue_) {}
+      launcher_(options_, max_workers, *fleet_, queue_),
+      active_(fleet_->slots) {}
 
-ServedJob JobHost::First() {
+std::vector<ServedJob> JobHost::First() {
   const std::shared_ptr<const Records> records = catalog_.records();
   const v1::QueueEntry* last = JobScheduler(*records).LastBegun();
   if (std::ranges::none_of(records->jobs | std::views::values, &v1::QueueEntry::own)) {
     if (launcher_.HasOwnJob()) queue_.EnqueueOwn();
-  } else if (last != nullptr && !last->own()) {
+  } else if (last != nullptr && !last->own() &&
+             std::ranges::none_of(JobScheduler(*records).Running(), &v1::QueueEntry::own)) {
     LogInfo("the command line's job is not started again, since others have followed it");
   }
   launcher_.CheckOptions();
-  if (std::optional<LaunchedJob> job = last != nullptr ? launcher_.Reopen(*last) : std::nullopt)
-    return Activate(std::move(*job));
-  if (std::optional<LaunchedJob> job = launcher_.BeginQueued()) return Activate(std::move(*job));
+  std::vector<ServedJob> served(fleet_->slots);
+  const std::vector<const v1::QueueEntry*> kept = JobScheduler(*records).ToReopen(fleet_->slots);
+  for (int slot = 0; slot < fleet_->slots; ++slot) {
+    std::optional<LaunchedJob> job =
+        kept[slot] != nullptr ? launcher_.Reopen(*kept[slot], slot) : std::nullopt;
+    if (job) served[slot] = Activate(slot, std::move(*job));
+  }
+  bool is_idle = true;
+  for (int slot = 0; slot < fleet_->slots; ++slot) {
+    if (!served[slot].logic) served[slot] = Launch(slot).value_or(Idle());
+    is_idle = is_idle && active(slot) == nullptr;
+    const MutexLock lock(mutex_);
+    if (active_[slot] == nullptr) free_.insert(slot);
+  }
+  if (!is_idle) return served;
   launcher_.CheckIdleOptions();
-  ServedJob idle = Idle();
   // Release 0.1 ran a job of the usual settings here, and its users still get that.
   if (records->jobs.empty()) {
-    idle.on_demand = [this] {
+    served[0].on_demand = [this] {
       demanded_ = true;
       catalog_.Wake();
     };
   }
-  return idle;
+  return served;
 }
 
-std::optional<ServedJob> JobHost::Next(const std::stop_token& stop) {
-  while (true) {
-    const bool is_unused = active() == nullptr;
-    const auto has_next = [](const Records& now) { return JobScheduler(now).Next() != nullptr; };
-    const auto ready = [&](const Records& now) {
-      return has_next(now) || (demanded_ && is_unused);
-    };
-    if (!catalog_.Await(ready, stop)) return std::nullopt;
-    if (is_unused && demanded_ && !has_next(*catalog_.records())) {
-      LogInfo("a caller without --stay wants a job, so one of the usual settings begins");
-      queue_.EnqueueOwn();
-    }
-    if (std::optional<LaunchedJob> job = launcher_.BeginQueued()) return Activate(std::move(*job));
+std::vector<const v1::QueueEntry*> JobHost::Displaced(const Records& records) const {
+  std::vector<const v1::QueueEntry*> jobs = JobScheduler(records).Running();
+  std::erase_if(jobs,
+                [&](const auto* job) { return FindActive(job->summary().number()) != nullptr; });
+  return jobs;
+}
+
+bool JobHost::HasJobFor(int slot, const Records& records) const {
+  if (const MutexLock lock(mutex_); *free_.begin() != slot) return false;
+  return JobScheduler(records).Next() != nullptr || !Displaced(records).empty() ||
+         (demanded_ && records.jobs.empty());
+}
+
+std::optional<ServedJob> JobHost::Launch(int slot) {
+  const MutexLock lock(launching_);
+  const std::shared_ptr<const Records> records = catalog_.records();
+  if (demanded_ && records->jobs.empty()) {
+    LogInfo("a caller without --stay wants a job, so one of the usual settings begins");
+    queue_.EnqueueOwn();
   }
+  const std::vector<const v1::QueueEntry*> displaced = Displaced(*records);
+  std::optional<LaunchedJob> job =
+      displaced.empty() ? launcher_.BeginQueued(slot) : launcher_.Reopen(*displaced[0], slot);
+  if (!job) return std::nullopt;
+  return Activate(slot, std::move(*job));
 }
 
-ServedJob JobHost::Activate(LaunchedJob job) {
+std::optional<ServedJob> JobHost::Next(int slot, const std::stop_token& stop) {
+  {
+    const MutexLock lock(mutex_);
+    free_.insert(slot);
+  }
+  while (catalog_.Await([&](const Records& now) { return HasJobFor(slot, now); }, stop)) {
+    if (std::optional<ServedJob> job = Launch(slot)) return job;
+  }
+  return std::nullopt;
+}
+
+ServedJob JobHost::Activate(int slot, LaunchedJob job) {
   std::shared_ptr<ActiveJob> previous;
   {
     const MutexLock lock(mutex_);
-    previous = std::exchange(active_, job.active);
+    previous = std::exchange(active_[slot], job.active);
+    free_.erase(slot);
   }
+  catalog_.Wake();
   if (previous) queue_.Unpin(previous->number());
   // A Cancel that came while the job was being opened found no active job to stop.
   if (job.goes_on && queue_.IsCancelled(job.active->number())) job.active->Cancel();
   return std::move(job.served);
 }
 
-std::shared_ptr<ActiveJob> JobHost::active() const {
+std::shared_ptr<ActiveJob> JobHost::active(int slot) const {
   const MutexLock lock(mutex_);
-  return active_;
+  return active_[slot];
 }
 
-std::optional<ServedJob> JobHost::FailServed(const std::exception& error) const {
-  const std::shared_ptr<ActiveJob> job = active();
+std::shared_ptr<ActiveJob> JobHost::FindActive(int64_t number) const {
+  const MutexLock lock(mutex_);
+  for (const std::shared_ptr<ActiveJob>& job : active_) {
+    if (job != nullptr && job->number() == number) return job;
+  }
+  return nullptr;
+}
+
+std::optional<ServedJob> JobHost::FailServed(int slot, const std::exception& error) const {
+  const std::shared_ptr<ActiveJob> job = active(slot);
   if (job == nullptr || !job->FailWith(error)) return std::nullopt;
   return Idle();
 }
 
-bool JobHost::IsServedDespitePause() const {
-  return catalog_.records()->fleet.paused() && !queue_.At(active()->number()).own();
+bool JobHost::IsServedDespitePause(int slot) const {
+  return catalog_.records()->fleet.paused() && !queue_.At(active(slot)->number()).own();
+}
+
+void JobHost::Pause(bool paused) {
+  catalog_.Update([&](const Records& records) { return JobScheduler(records).Pause(paused); });
+  if (Displaced(*catalog_.records()).empty()) return;
+  const MutexLock lock(launching_);
+  const std::shared_ptr<const Records> records = catalog_.records();
+  for (const v1::QueueEntry* job : Displaced(*records)) {
+    std::optional<JobState> state = catalog_.store().LoadJob(job->summary().number());
+    if (state && std::exchange(state->paused, paused) != paused)
+      catalog_.store().Commit(job->summary().number(), catalog_.fence(), *state, {});
+  }
 }
 
 v1::JobSummary JobHost::Cancel(const std::string& job) {
   v1::JobSummary summary = queue_.Cancel(job);
-  const std::shared_ptr<ActiveJob> running = active();
-  if (running != nullptr && running->number() == summary.number()) running->Cancel();
+  if (const std::shared_ptr<ActiveJob> running = FindActive(summary.number())) running->Cancel();
   if (!launcher_.is_opening()) queue_.Prune();
   return summary;
 }

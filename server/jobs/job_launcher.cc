@@ -53,7 +53,7 @@ void JobLauncher::CheckIdleOptions() const {
 // A worker that was away at a job's end comes back to hear of it. The command line's job goes on
 // after a stop, as in release 0.1, unless others wait behind it, or nobody has asked for this
 // start.
-std::optional<LaunchedJob> JobLauncher::Reopen(const v1::QueueEntry& entry) {
+std::optional<LaunchedJob> JobLauncher::Reopen(const v1::QueueEntry& entry, int slot) {
   using enum JobStatus;
   const JobStatus status = JobStatusOf(entry);
   const int64_t number = entry.summary().number();
@@ -76,8 +76,9 @@ std::optional<LaunchedJob> JobLauncher::Reopen(const v1::QueueEntry& entry) {
                        "; restore it from a backup");
     }
     if (status == kCancelled || (status == kStopped && !resumes))
-      return Open(entry, Ending::kStopped);
-    return Open(entry, status == kFinished && !entry.own() ? Ending::kFinished : Ending::kNone);
+      return Open(entry, Ending::kStopped, slot);
+    return Open(entry, status == kFinished && !entry.own() ? Ending::kFinished : Ending::kNone,
+                slot);
   } catch (const InputError& error) {
     const bool is_damaged = dynamic_cast<const DamagedStore*>(&error) != nullptr;
     if (entry.own() && (has_work || !is_damaged || !fleet_.takes_jobs)) throw;
@@ -89,7 +90,7 @@ std::optional<LaunchedJob> JobLauncher::Reopen(const v1::QueueEntry& entry) {
   }
 }
 
-std::optional<LaunchedJob> JobLauncher::BeginQueued() {
+std::optional<LaunchedJob> JobLauncher::BeginQueued(int slot) {
   while (true) {
     const std::shared_ptr<const Records> records = fleet_.catalog.records();
     const v1::QueueEntry* entry = JobScheduler(*records).Next();
@@ -102,7 +103,7 @@ std::optional<LaunchedJob> JobLauncher::BeginQueued() {
       continue;
     }
     try {
-      return Open(*entry, Ending::kNone);
+      return Open(*entry, Ending::kNone, slot);
     } catch (const std::exception& error) {
       if (entry->own()) queue_.Erase(number);
       if (entry->own() || !IsJobsFault(error)) throw;
@@ -136,6 +137,7 @@ OpenedJob JobLauncher::OpenCounted(const v1::QueueEntry& entry, const Aggregator
   const int64_t number = entry.summary().number();
   Opening opening{max_workers_, number, ending, !entry.own()};
   opening.job_id = IdOfSubmitted(entry);
+  opening.log_prefix = LogPrefixOf(number);
   opening.devices = entry.summary().devices();
   opening.online = fleet_.devices.Ids(DeviceSelector(opening.devices), false);
   const v1::DeviceList known = fleet_.devices.List(DeviceSelector(opening.devices));
@@ -156,7 +158,11 @@ OpenedJob JobLauncher::OpenCounted(const v1::QueueEntry& entry, const Aggregator
   return opened;
 }
 
-LaunchedJob JobLauncher::Open(const v1::QueueEntry& entry, Ending ending) {
+std::string JobLauncher::LogPrefixOf(int64_t number) const {
+  return fleet_.slots > 1 ? Concat("job ", number, ": ") : "";
+}
+
+LaunchedJob JobLauncher::Open(const v1::QueueEntry& entry, Ending ending, int slot) {
   const int64_t number = entry.summary().number();
   const AggregatorOptions options = OptionsOf(entry);
   if (!entry.own() && IsQueued(entry)) LogInfo("job ", number, " begins");
@@ -167,7 +173,7 @@ LaunchedJob JobLauncher::Open(const v1::QueueEntry& entry, Ending ending) {
   is_opening_ = true;
   try {
     opened = OpenCounted(entry, options, ending);
-    queue_.Start(number, opened.state, job.goes_on);
+    queue_.Start(number, opened.state, job.goes_on, slot);
   } catch (...) {
     is_opening_ = false;
     queue_.Unpin(number);
@@ -178,6 +184,9 @@ LaunchedJob JobLauncher::Open(const v1::QueueEntry& entry, Ending ending) {
   job.active = std::make_shared<ActiveJob>(number, options, opened.state, fleet_, queue_);
   job.served = std::move(opened.served);
   job.served.cancelled = job.active->cancelled();
+  job.served.number = number;
+  job.served.began = queue_.At(number).began();
+  job.served.log_prefix = LogPrefixOf(number);
   job.served.is_last = !options_.takes_jobs;
   job.served.perform = [active = job.active, execute = std::move(job.served.perform)](
                            const BackgroundTask& task) { return active->Perform(task, execute); };

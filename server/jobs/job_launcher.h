@@ -39,15 +39,16 @@ class JobLauncher {
   void CheckIdleOptions() const;
 
   // Opens a job that had begun before a restart. Nothing if it has failed, then or now.
-  std::optional<LaunchedJob> Reopen(const v1::QueueEntry& entry);
+  std::optional<LaunchedJob> Reopen(const v1::QueueEntry& entry, int slot);
   // Opens the first queued job that can be opened. Nothing if there is none.
-  std::optional<LaunchedJob> BeginQueued();
+  std::optional<LaunchedJob> BeginQueued(int slot);
 
   bool is_opening() const { return is_opening_; }
 
  private:
   AggregatorOptions OptionsOf(const v1::QueueEntry& entry) const;
-  LaunchedJob Open(const v1::QueueEntry& entry, Ending ending);
+  LaunchedJob Open(const v1::QueueEntry& entry, Ending ending, int slot);
+  std::string LogPrefixOf(int64_t number) const;
   OpenedJob OpenCounted(const v1::QueueEntry& entry, const AggregatorOptions& options,
                         Ending ending);
 

@@ -61,9 +61,9 @@ void JobQueue::Erase(int64_t number) {
   });
 }
 
-void JobQueue::Start(int64_t number, const JobState& state, bool goes_on) {
+void JobQueue::Start(int64_t number, const JobState& state, bool goes_on, int slot) {
   catalog_.Update([&](const Records& records) {
-    Changes changes = JobScheduler(records).Start(number, state.job_id, goes_on);
+    Changes changes = JobScheduler(records).Start(number, state.job_id, goes_on, slot);
     v1::JobSummary& summary = *changes.jobs[0].mutable_summary();
     if (changes.jobs[0].own()) summary.set_deliver(state.deliver);
     DescribeProgress(state, catalog_.store(), summary);

@@ -38,7 +38,7 @@ class JobQueue {
   void CountTries(int64_t number, int64_t more);
 
   // The job has been opened with this state. The command line's job runs again if it `goes_on`.
-  void Start(int64_t number, const JobState& state, bool goes_on);
+  void Start(int64_t number, const JobState& state, bool goes_on, int slot);
   // Returns the changes that it has stored, which are none if the job had failed already.
   Changes End(int64_t number, const JobState& state, JobOutcome outcome);
   // Returns false if the job had ended already.

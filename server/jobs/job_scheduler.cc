@@ -35,7 +35,8 @@ std::string IdOfSubmitted(const v1::QueueEntry& entry) {
 
 const v1::QueueEntry* JobScheduler::Next() const {
   for (const auto& [number, entry] : records_.jobs) {
-    if (IsQueued(entry) && (entry.own() || !records_.fleet.paused())) return &entry;
+    if (IsQueued(entry) && (entry.own() || !records_.fleet.paused()) && AwaitedBy(entry) == 0)
+      return &entry;
   }
   return nullptr;
 }
@@ -48,10 +49,32 @@ bool JobScheduler::HasQueued() const {
   return std::ranges::any_of(records_.jobs, [](const auto& job) { return IsQueued(job.second); });
 }
 
-bool JobScheduler::HoldsOthersUp(int64_t number) const {
-  return std::ranges::any_of(records_.jobs, [&](const auto& other) {
-    return IsQueued(other.second) && other.second.summary().from() < number;
+int64_t JobScheduler::AwaitedBy(const v1::QueueEntry& entry) const {
+  const auto source = records_.jobs.find(entry.summary().from());
+  return source == records_.jobs.end() || HasEnded(source->second) ? 0 : source->first;
+}
+
+bool JobScheduler::IsCrowded(int64_t slots) const {
+  return std::ssize(Running()) >= slots && std::ranges::any_of(records_.jobs, [&](const auto& job) {
+           return IsQueued(job.second) && AwaitedBy(job.second) == 0 &&
+                  ObstacleTo(job.first).empty();
+         });
+}
+
+// A worker has a job's data and its keys with that job's slot.
+std::vector<const v1::QueueEntry*> JobScheduler::ToReopen(int slots) const {
+  std::vector<const v1::QueueEntry*> placed(slots);
+  std::vector<const v1::QueueEntry*> running = Running();
+  if (running.empty()) placed[0] = LastBegun();
+  if (std::ssize(running) > slots) running.resize(slots);
+  std::erase_if(running, [&](const v1::QueueEntry* entry) {
+    const int own = entry->slot();
+    if (own < 0 || own >= slots || placed[own] != nullptr) return false;
+    placed[own] = entry;
+    return true;
   });
+  for (const v1::QueueEntry* entry : running) *std::ranges::find(placed, nullptr) = entry;
+  return placed;
 }
 
 // A model that an operator has withdrawn must not reach the devices through a job that was queued
@@ -90,8 +113,12 @@ Changes JobScheduler::CountTries(int64_t number, int64_t more) const {
   return Storing(std::move(entry));
 }
 
-Changes JobScheduler::Start(int64_t number, const std::string& job_id, bool goes_on) const {
+Changes JobScheduler::Start(int64_t number, const std::string& job_id, bool goes_on,
+                            int slot) const {
   v1::QueueEntry entry = At(number);
+  const v1::QueueEntry* last = LastBegun();
+  if (!HasBegun(entry)) entry.set_began(last == nullptr ? 1 : last->began() + 1);
+  entry.set_slot(slot);
   if (IsQueued(entry) || (entry.own() && goes_on && JobStatusOf(entry) != JobStatus::kCancelled)) {
     SetStatus(entry, JobStatus::kRunning);
     entry.mutable_summary()->clear_problem();

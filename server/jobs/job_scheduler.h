@@ -32,13 +32,18 @@ class JobScheduler : public JobIndex {
   using JobIndex::JobIndex;
 
   // The job to begin when there is room for one, or null. A pause holds back all but the command
-  // line's.
+  // line's, and a job waits for the end of the one that it starts from.
   const v1::QueueEntry* Next() const;
 
   int64_t NextNumber() const;
   bool HasQueued() const;
-  // Whether a job waits that could run without this one.
-  bool HoldsOthersUp(int64_t number) const;
+  // The running job that this one is to start from, or the queued one. 0 if it waits for none.
+  int64_t AwaitedBy(const v1::QueueEntry& entry) const;
+  // Whether a job waits only because so many are running.
+  bool IsCrowded(int64_t slots) const;
+  // What each slot opens after a restart, or null: the running jobs, in their own slots where that
+  // can be. With none, the job that began last, although it is over.
+  std::vector<const v1::QueueEntry*> ToReopen(int slots) const;
   // Why the job must fail in place of being opened. Empty if it need not.
   std::string ObstacleTo(int64_t number) const;
 
@@ -47,7 +52,7 @@ class JobScheduler : public JobIndex {
   // Counts a time that the aggregator may not live through, or takes one back; with 0, all of them.
   Changes CountTries(int64_t number, int64_t more) const;
   // The job has been opened. The command line's runs again if it `goes_on`.
-  Changes Start(int64_t number, const std::string& job_id, bool goes_on) const;
+  Changes Start(int64_t number, const std::string& job_id, bool goes_on, int slot = 0) const;
   Changes End(int64_t number, JobOutcome outcome, int64_t now) const;
   Changes Fail(int64_t number, const std::string& problem, int64_t now) const;
   Changes Cancel(const std::string& job, int64_t now) const;

@@ -67,12 +67,11 @@ JobState RootAdminService::Read(const v1::ModelRequest& request) {
   using Request = v1::ModelRequest;
   const std::shared_ptr<const Records> records = fleet_.catalog.records();
   const JobScheduler scheduler(*records);
-  const std::shared_ptr<ActiveJob> active = host_->active();
-  const int64_t served = active != nullptr ? active->number() : 0;
-  if (request.job().empty() && served == 0) throw InputError("there is no job, and so no model");
-  const v1::QueueEntry& entry = request.job().empty()
-                                    ? scheduler.At(served)
-                                    : scheduler.Find(request.job(), JobScheduler::Last::kTraining);
+  const v1::QueueEntry* last = scheduler.LastBegun();
+  if (request.job().empty() && last == nullptr)
+    throw InputError("there is no job, and so no model");
+  const v1::QueueEntry& entry =
+      request.job().empty() ? *last : scheduler.Find(request.job(), JobScheduler::Last::kTraining);
   CheckHasModel(entry);
   if (!HasBegun(entry)) throw InputError("job ", entry.summary().number(), " has not begun");
   return fleet_.catalog.store().LoadVersion(
@@ -133,9 +132,13 @@ v1::JobList RootAdminService::List(const std::string& job) {
   v1::JobList list;
   const auto add = [&](const v1::QueueEntry& entry) {
     v1::JobSummary& summary = *list.add_jobs() = entry.summary();
-    const std::shared_ptr<ActiveJob> active = host_->active();
-    if (active != nullptr && active->number() == summary.number() && summary.state() == "running")
-      active->Describe(summary);
+    if (JobStatusOf(entry) == JobStatus::kRunning) {
+      if (const auto active = host_->FindActive(summary.number())) {
+        active->Describe(summary);
+      } else if (std::ssize(JobScheduler(*records).Running()) > fleet_.slots) {
+        summary.set_waiting_for("it goes on when --max-jobs has room for it");
+      }
+    }
     if (IsQueued(entry) && records->fleet.paused()) summary.set_waiting_for(kQueueIsPaused);
   };
   if (job.empty()) {
@@ -193,9 +196,7 @@ v1::Deployment RootAdminService::Deploy(const Requester& requester,
 }
 
 void RootAdminService::PauseQueue(const Requester& requester, bool paused) {
-  if (!fleet_.takes_jobs || !IsOperator(requester.peer)) return;
-  fleet_.catalog.Update(
-      [&](const Records& records) { return JobScheduler(records).Pause(paused); });
+  if (fleet_.takes_jobs && IsOperator(requester.peer)) host_->Pause(paused);
 }
 
 v1::JobSummary RootAdminService::Cancel(const Requester& requester,
@@ -248,6 +249,7 @@ void RootAdminService::CompleteStatus(v1::FleetStatus& status) {
     status.set_waiting_for(kQueueIsPaused);
   DeviceSelector devices;
   for (const auto& [number, entry] : records->jobs) {
+    if (JobStatusOf(entry) == JobStatus::kRunning) status.add_running_jobs(number);
     if (!HasBegun(entry) || entry.summary().job_id() != status.job_id()) continue;
     status.set_job_number(number);
     devices = DeviceSelector(entry.summary().devices());

@@ -1,9 +1,9 @@
 #include "api/relay.h"
 
 #include <future>
-#include <thread>
 
 #include "core/base/log.h"
+#include "core/base/thread_group.h"
 #include "net/backoff.h"
 #include "net/standby.h"
 #include "proto/codec.h"
@@ -18,67 +18,51 @@ std::shared_ptr<void> StopsOnExit(const std::stop_source& source) {
   return {nullptr, [source](void*) { source.request_stop(); }};
 }
 
-class Relay {
+std::pair<ServedJob, RelayJob*> NewRelayJob(const RelayOptions& options) {
+  auto job = std::make_unique<RelayJob>(options.name);
+  if (options.stays) job->ExpectNoStragglers();
+  std::pair<ServedJob, RelayJob*> made;
+  made.second = job.get();
+  made.first.logic = std::move(job);
+  made.first.is_last = !options.stays;
+  return made;
+}
+
+ServedJob IdleRelay(const std::string& why = "the relay waits for a job") {
+  ServedJob idle;
+  idle.logic = std::make_unique<NoJob>("relay", why);
+  return idle;
+}
+
+// Relays the jobs of one of the aggregator's slots, or without --stay its first job.
+class RelaySlot {
  public:
-  Relay(RelayOptions options, const std::stop_token& stop)
-      : options_(std::move(options)),
-        on_stop_(stop, [this] { leaving_.request_stop(); }),
-        server_(options_.serving) {}
+  // All that it refers to must outlive it.
+  RelaySlot(const RelayOptions& options, JobSlot& server, int number, std::stop_token stop)
+      : options_(options), server_(server), number_(number), stop_(std::move(stop)) {}
 
-  bool Run() {
-    for (const Address& upstream : AddressesOf(options_.upstream)) {
-      if (ToString(server_.address()) == ToString(upstream))
-        throw InputError("a relay cannot be its own --aggregator");
-    }
-    admin_service_ = std::make_shared<RelayAdminService>(options_.name, options_.upstream, stop());
-    server_.Serve(NewJob(), admin_service_);
-    std::jthread notices;
-    std::jthread revocations;
-    const std::shared_ptr<void> on_exit = StopsOnExit(leaving_);
-    if (options_.upstream.tls.enabled())
-      revocations =
-          std::jthread([&] { admin_service_->PassRevocations(server_.dispatcher(), stop()); });
-    if (!options_.stays) return RelayOneJob();
-    notices = std::jthread([&] { admin_service_->PassNotices(server_.dispatcher(), stop()); });
-    Stay();
-    return false;
-  }
-
- private:
-  std::stop_token stop() const { return leaving_.get_token(); }
-
-  ServedJob NewJob() {
-    auto job = std::make_unique<RelayJob>(options_.name);
-    job_ = job.get();
-    if (options_.stays) job->ExpectNoStragglers();
-    return {.logic = std::move(job), .is_last = !options_.stays};
-  }
-
-  void Idle(const std::string& why) {
-    job_ = nullptr;
-    server_.dispatcher().Replace({std::make_unique<NoJob>("relay", why)});
-  }
-
-  // Whichever of the two sides ends first stops the other.
-  bool RelayOneJob() {
+  // Whichever of the two sides ends first stops the other. Returns whether the job is finished.
+  bool RelayOneJob(RelayJob& job) {
     const std::stop_source ending;
-    const std::stop_callback on_stop(stop(), [&] { ending.request_stop(); });
+    const std::stop_callback on_stop(stop_, [&] { ending.request_stop(); });
     std::future<bool> serving = std::async(std::launch::async, [&] {
       const auto on_exit = StopsOnExit(ending);
       return server_.Wait(ending.get_token());
     });
     const auto on_failure = StopsOnExit(ending);
-    RunRelayUplink(*job_, server_.dispatcher(), options_.upstream, options_.give_up,
-                   ending.get_token());
+    Uplink uplink(options_.upstream, ending.get_token(),
+                  options_.stays ? std::optional(number_) : std::nullopt);
+    if (!RunRelayUplink(job, server_, uplink, options_.stays, options_.give_up, ending.get_token()))
+      ending.request_stop();
     return serving.get();
   }
 
   // A finished job stays on offer until the next, for the workers that were away.
-  void Stay() {
-    Uplink uplink(options_.upstream, stop());
-    Backoff backoff(uplink, options_.give_up, stop());
+  void Stay(RelayAdminService& admin_service) {
+    Uplink uplink(options_.upstream, stop_, number_);
+    Backoff backoff(uplink, options_.give_up, stop_);
     Standby standby(uplink, {options_.name, Role::kRelay});
-    for (bool is_first = true; !stop().stop_requested();) {
+    for (bool is_first = true; !stop_.stop_requested();) {
       bool has_job = false;
       try {
         has_job = standby.Ask();
@@ -87,34 +71,91 @@ class Relay {
         backoff.Failed(error);
         continue;
       }
-      if (std::exchange(is_first, false) && !has_job) {
+      if (std::exchange(is_first, false) && !has_job && number_ == 0) {
         LogInfo("waiting for a job");
-        Idle("the relay waits for a job");
+        server_.Replace(IdleRelay());
       }
-      if (has_job) TakePart(standby);
+      if (has_job) TakePart(standby, admin_service);
     }
   }
 
-  void TakePart(Standby& standby) {
-    server_.dispatcher().Replace(NewJob());
+ private:
+  void TakePart(Standby& standby, RelayAdminService& admin_service) {
+    auto [served, job] = NewRelayJob(options_);
+    server_.Replace(std::move(served));
+    // A job that a failed slot does not take is destroyed at once.
+    if (const auto failure = server_.failure()) std::rethrow_exception(failure);
     try {
-      if (RelayOneJob()) LogInfo("the job is finished; waiting for the next");
+      if (RelayOneJob(*job)) {
+        LogInfo("the job is finished; waiting for the next");
+      } else if (!stop_.stop_requested()) {
+        server_.Replace(IdleRelay());
+      }
       standby.Finished();
     } catch (const InputError& error) {
-      if (const auto failure = server_.dispatcher().failure()) std::rethrow_exception(failure);
+      if (const auto failure = server_.failure()) std::rethrow_exception(failure);
       LogWarning("sitting this job out: ", error.what());
       standby.SitOut(error.what());
-      admin_service_->SitOut(standby.notice().digest(), error.what());
-      Idle(Concat("the relay sits a job out: ", error.what()));
+      admin_service.SitOut(number_, standby.notice().digest(), error.what());
+      server_.Replace(IdleRelay(Concat("the relay sits a job out: ", error.what())));
     }
+  }
+
+  const RelayOptions& options_;
+  JobSlot& server_;
+  const int number_;
+  const std::stop_token stop_;
+};
+
+// A relay that stays has as many slots as its aggregator.
+class Relay {
+ public:
+  Relay(RelayOptions options, const std::stop_token& stop)
+      : options_(std::move(options)), server_(options_.serving), threads_(stop) {}
+
+  bool Run() {
+    for (const Address& upstream : AddressesOf(options_.upstream)) {
+      if (ToString(server_.address()) == ToString(upstream))
+        throw InputError("a relay cannot be its own --aggregator");
+    }
+    admin_service_ = std::make_shared<RelayAdminService>(options_.name, options_.upstream, stop());
+    auto [served, job] = NewRelayJob(options_);
+    server_.Serve(std::move(served), admin_service_);
+    if (options_.upstream.tls.enabled())
+      threads_.Add([this] { admin_service_->PassRevocations(server_.dispatcher(), stop()); });
+    bool is_finished = false;
+    threads_.RunAndStop([&, first = job] {
+      JobSlot& slot = server_.dispatcher().slot(0);
+      if (options_.stays) return Stay(slot, 0);
+      is_finished = RelaySlot(options_, slot, 0, stop()).RelayOneJob(*first);
+    });
+    return is_finished;
+  }
+
+ private:
+  std::stop_token stop() const { return threads_.token(); }
+
+  void Stay(JobSlot& slot, int number) {
+    threads_.Add([this, &slot, number] {
+      admin_service_->PassNotices(
+          slot, number, [this](const v1::Notice& notice) { Follow(notice); }, stop());
+    });
+    RelaySlot(options_, slot, number, stop()).Stay(*admin_service_);
+  }
+
+  void Follow(const v1::Notice& notice) {
+    for (; slots_ < std::min(notice.slots(), kMaxSlots); ++slots_) {
+      JobSlot& slot = server_.dispatcher().AddSlot(IdleRelay());
+      threads_.Add([this, &slot, number = slots_] { Stay(slot, number); });
+    }
+    server_.dispatcher().FollowFirst(notice.first_slot());
   }
 
   RelayOptions options_;
-  std::stop_source leaving_;
-  std::stop_callback<std::function<void()>> on_stop_;
   Server server_;
   std::shared_ptr<RelayAdminService> admin_service_;
-  RelayJob* job_ = nullptr;  // the server's
+  int slots_ = 1;  // it belongs to the thread that follows the notices
+  ThreadGroup threads_;
 };
 
 }  // namespace

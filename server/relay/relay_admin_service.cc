@@ -26,15 +26,18 @@ auto Forwarded(Call call) {
 
 // The job's own calls explain any failure. With more idle workers than a message holds, those that
 // have a reason go first.
-void RelayAdminService::PassNotices(Dispatcher& server, const std::stop_token& stop) {
+void RelayAdminService::PassNotices(JobSlot& server, int slot,
+                                    const std::function<void(const v1::Notice&)>& on_notice,
+                                    const std::stop_token& stop) {
+  Uplink uplink(uplink_.endpoint(), stop, slot);
   v1::StandByRequest request;
   do {
     std::vector<IdleWorker> idle = server.IdleWorkers();
     // A reason holds only for the job that it was given for.
     if (server.config().offer.digest() != request.seen().digest()) {
       const MutexLock lock(mutex_);
-      for (IdleWorker& one : idle)
-        one.set_reason(sat_out_ == request.seen().digest() ? reason_ : "");
+      const auto& [digest, reason] = sat_out_[slot];
+      for (IdleWorker& one : idle) one.set_reason(digest == request.seen().digest() ? reason : "");
     }
     std::ranges::stable_partition(idle, [](const auto& one) { return !one.reason().empty(); });
     request.clear_bystanders();
@@ -45,7 +48,9 @@ void RelayAdminService::PassNotices(Dispatcher& server, const std::stop_token& s
       if (room >= 0) *request.add_bystanders() = std::move(one);
     }
     try {
-      *request.mutable_seen() = uplink_.StandBy(request);
+      *request.mutable_seen() = uplink.StandBy(request);
+      if (slot > 0) continue;
+      on_notice(request.seen());
       const MutexLock lock(mutex_);
       notice_ = request.seen();
     } catch (const CallError&) {
@@ -55,10 +60,10 @@ void RelayAdminService::PassNotices(Dispatcher& server, const std::stop_token& s
   } while (!stop.stop_requested());
 }
 
-void RelayAdminService::SitOut(const std::string& digest, const std::string& reason) {
+void RelayAdminService::SitOut(int slot, const std::string& digest, const std::string& reason) {
   const MutexLock lock(mutex_);
-  sat_out_ = digest;
-  reason_ = Printable("its relay cannot serve the job: " + reason, kMaxReasonBytes);
+  sat_out_[slot] = {digest,
+                    Printable("its relay cannot serve the job: " + reason, kMaxReasonBytes)};
 }
 
 void RelayAdminService::PassRevocations(Dispatcher& server, const std::stop_token& stop) {

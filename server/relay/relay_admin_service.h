@@ -2,6 +2,8 @@
 #define NITI_SERVER_RELAY_RELAY_ADMIN_SERVICE_H_
 
 #include <deque>
+#include <functional>
+#include <map>
 #include <memory>
 #include <stop_token>
 #include <string>
@@ -21,12 +23,16 @@ class RelayAdminService : public AdminService {
   RelayAdminService(std::string name, const Endpoint& upstream, const std::stop_token& stop)
       : name_(std::move(name)), uplink_(upstream, stop) {}
 
-  // Tells the aggregator of the site's idle workers, and keeps its notice, until `stop`.
-  void PassNotices(Dispatcher& server, const std::stop_token& stop);
+  // Tells the aggregator of the idle workers in one of the server's slots, until `stop`.
+  // Slot 0 also keeps the aggregator's notices, and gives each to `on_notice`.
+  void PassNotices(JobSlot& server, int slot,
+                   const std::function<void(const v1::Notice&)>& on_notice,
+                   const std::stop_token& stop);
+
   // Keeps the server told of the revocations that the aggregator knows, until `stop`.
   void PassRevocations(Dispatcher& server, const std::stop_token& stop);
   // The relay cannot serve the offer with this digest, so its workers sit that job out too.
-  void SitOut(const std::string& digest, const std::string& reason);
+  void SitOut(int slot, const std::string& digest, const std::string& reason);
 
   v1::ModelFile FetchModel(const Requester& requester, const v1::ModelRequest& request) override;
   v1::CertificateReply Enrol(const Requester& requester, const v1::EnrolRequest& request) override;
@@ -44,8 +50,8 @@ class RelayAdminService : public AdminService {
 
   Mutex mutex_;
   v1::Notice notice_ NITI_GUARDED_BY(mutex_);
-  std::string sat_out_ NITI_GUARDED_BY(mutex_);
-  std::string reason_ NITI_GUARDED_BY(mutex_);
+  std::map<int, std::pair<std::string, std::string>> sat_out_  // by slot: the digest, and why
+      NITI_GUARDED_BY(mutex_);
 };
 
 }  // namespace niti

@@ -68,11 +68,18 @@ class UpstreamCaller {
   bool finished_ = false;
 };
 
+bool HasNoJob(Uplink& uplink) {
+  try {
+    return uplink.StandBy({}).digest().empty();
+  } catch (const CallError&) {
+    return false;
+  }
+}
+
 }  // namespace
 
-void RunRelayUplink(RelayJob& relay, Dispatcher& server, const Endpoint& upstream,
+bool RunRelayUplink(RelayJob& relay, JobSlot& server, Uplink& uplink, bool stays,
                     std::chrono::milliseconds give_up, const std::stop_token& stop) {
-  Uplink uplink(upstream, stop);
   UpstreamCaller caller(uplink, stop);
   Backoff backoff(uplink, give_up, stop);
   while (!stop.stop_requested()) {
@@ -88,11 +95,13 @@ void RunRelayUplink(RelayJob& relay, Dispatcher& server, const Endpoint& upstrea
       server.Step([&](int64_t now) { return relay.Conclude(std::move(outcome), now); });
     } catch (const CallError& error) {
       if (caller.finished()) break;
+      if (stays && std::holds_alternative<AskJob>(upstream_call) && HasNoJob(uplink)) return false;
       server.Step([&](int64_t now) { return relay.Conclude(error, now); });
       backoff.Failed(error);
     }
   }
   uplink.Leave();
+  return true;
 }
 
 }  // namespace niti

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "client/slot_workers.h"
 #include "core/base/log.h"
 #include "proto/devices.h"
 
@@ -36,8 +37,8 @@ WorkerOptions WorkerOptionsOf(const WorkOptions& options, const EnrolOptions& jo
 
 std::optional<nlohmann::json> Work(const WorkOptions& options, const std::stop_token& stop) {
   const EnrolOptions& joining = options.joining;
-  PlacedSupply data(options.data, options.reading.On(options.backend.threads),
-                    AllowedColumns(options.allowed_columns));
+  const PlacedSupply data(options.data, options.reading.On(options.backend.threads),
+                          AllowedColumns(options.allowed_columns));
   CheckTags(options.tags);
   TrainerPool pool(options.backend, 1);
   if (!joining.token.empty() && !Enrol(joining, stop)) {
@@ -45,20 +46,25 @@ std::optional<nlohmann::json> Work(const WorkOptions& options, const std::stop_t
     return std::nullopt;
   }
   const WorkerOptions own = WorkerOptionsOf(options, joining);
-  LocalWorker local(own, data, pool, stop);
+  SlotWorkers workers(own, [&] { return std::make_unique<PlacedSupply>(data); }, pool, stop);
+  const LocalWorker& local = workers.first();
   std::optional<HttpServer> pages;
   if (options.http) {
     pages.emplace(*options.http, [&](const std::string& path) {
-      return WorkerPage(path, local.stats, pool.backend_name(), own.aggregator.tls);
+      WorkerStats stats;
+      workers.AddStats(stats);
+      return WorkerPage(path, stats, pool.backend_name(), own.aggregator.tls);
     });
     LogInfo("metrics at http://", ToString(pages->address()), "/metrics");
   }
-  const bool finished = local.worker.Run();
+  const bool finished = workers.Run();
+  WorkerStats stats;
+  workers.AddStats(stats);
   LogInfo(finished ? "the job is finished" : "stopped",
-          finished && local.stats.samples == 0 ? ", and this worker trained nothing for it" : "");
+          finished && stats.samples == 0 ? ", and this worker trained nothing for it" : "");
   if (const std::string& refusal = local.worker.keeper().refusal(); finished && !refusal.empty())
     throw RunError(refusal);
-  nlohmann::json result = ReportOf(local.stats, pool.backend_name());
+  nlohmann::json result = ReportOf(stats, pool.backend_name());
   if (const std::optional<Personal>& personal = local.storage.personal()) {
     result["personalised"] = {
         {"kept", personal->IsBetter()}, {"before", personal->before}, {"after", personal->after}};

@@ -8,7 +8,8 @@ niti_library(niti_client UNITY COLD
   SOURCES allowed_columns.cc data_errors.cc data_supply.cc engine_turn.cc file_storage.cc
           job_session.cc job_waiter.cc
           local_data.cc local_round.cc masking/key_signer.cc model_files.cc model_keeper.cc
-          personalise.cc round_runner.cc trainer_pool.cc worker.cc worker_stats.cc
+          personalise.cc round_runner.cc slot_workers.cc trainer_pool.cc turn_queue.cc worker.cc
+          worker_stats.cc
   LINKS niti_masking niti_net)
 target_compile_definitions(niti_client PRIVATE NITI_VERSION="${PROJECT_VERSION}")
 

@@ -5,7 +5,9 @@ namespace niti {
 bool JobWaiter::Poll(const v1::DeviceReport& device, Learner& learner) {
   bool has_job = standby_.Ask(device);
   if (standby_.is_sitting_out() && MayBeEligibleAgain(learner)) has_job = standby_.Reconsider();
-  if (!has_job && !stats_.standing_by && !standby_.is_sitting_out())
+  // Once its lines name their jobs, it may be at work in another slot.
+  if (!has_job && !stats_.standing_by && !standby_.is_sitting_out() && options_.slot == 0 &&
+      (options_.device == nullptr || options_.log_prefix.empty()))
     LogProgress(options_, "waiting for a job");
   stats_.standing_by = !has_job;
   return has_job;

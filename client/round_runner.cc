@@ -5,6 +5,7 @@
 #include <utility>
 
 #include "client/masking/key_signer.h"
+#include "client/shared_device.h"
 #include "core/base/text.h"
 #include "net/heartbeats.h"
 #include "proto/codec.h"
@@ -92,6 +93,16 @@ bool RoundRunner::Compute(const v1::Work& work, const std::stop_token& abandon) 
   replica_.Sync(uplink_, work.model());
   stats_.bytes_down += replica_.TakeTraffic();
   if (masked) masker_.CheckUpload(local_, work, replica_.weights());
+  std::shared_ptr<void> device;
+  if (options_.device != nullptr) {
+    device = options_.device->turns().Take(abandon);
+    if (!device && !stop_.stop_requested()) {
+      LogWarning(options_.log_prefix, "round ", work.round(),
+                 " ended while this device trained for other jobs; if rounds should wait for it, "
+                 "raise the job's --round-timeout");
+    }
+    if (!device) return false;
+  }
   session_.Refresh();
   std::optional<LocalResult> result =
       RunLocalRound(local_, session_.learner(), work, replica_.weights(), abandon);

@@ -4,6 +4,7 @@
 #include <thread>
 #include <utility>
 
+#include "client/shared_device.h"
 #include "core/base/log.h"
 #include "core/base/text.h"
 #include "net/enrolment.h"
@@ -31,7 +32,9 @@ Worker::Worker(WorkerOptions options, Learner& learner, ModelStorage& storage, W
       learner_(learner),
       stop_(std::move(stop)),
       stats_(stats),
-      uplink_(options_.aggregator, stop_),
+      uplink_(options_.device != nullptr
+                  ? Uplink(options_.device->connection(), stop_, options_.slot)
+                  : Uplink(options_.aggregator, stop_)),
       session_(options_, IdOf(options_), learner, uplink_, stats_, [this] { return Report(); }),
       rounds_(options_, session_, uplink_, stats_, stop_),
       waiter_(options_, id(), uplink_, stats_),
@@ -42,7 +45,8 @@ Worker::Worker(WorkerOptions options, Learner& learner, ModelStorage& storage, W
 bool Worker::Run() {
   // However the worker ends, it says so, and no round waits for it.
   const std::shared_ptr<void> goodbye(nullptr, [this](void*) { session_.Leave(); });
-  const std::jthread renewing = KeepRenewed(options_.aggregator, options_.enrolment);
+  const std::jthread renewing =
+      options_.slot == 0 ? KeepRenewed(options_.aggregator, options_.enrolment) : std::jthread();
   Backoff backoff(uplink_, options_.give_up, stop_);
   while (true) {
     try {
@@ -83,6 +87,7 @@ bool Worker::RunJob(Backoff& backoff) {
         keeper_.Fetch(uplink_, Report(), session_.newest_deployment());
         return true;
       }
+      NoteSlots();
       TakeDeployment();
       if (const v1::Work* work = session_.work()) rounds_.Run(*work);
       session_.DropWork();
@@ -111,6 +116,7 @@ bool Worker::FindJob() {
   is_between_jobs_ = true;
   learner_.CheckPresence();
   const bool has_job = !options_.stays || waiter_.Poll(Report(), learner_);
+  NoteSlots();
   if (!options_.stays || keeper_.Lacks(waiter_.notice()))
     keeper_.Fetch(uplink_, Report(), waiter_.notice().newest_deployment());
   if (keeper_.has_fetched()) InstallModel();
@@ -118,7 +124,13 @@ bool Worker::FindJob() {
   return has_job;
 }
 
+void Worker::NoteSlots() const {
+  if (options_.device != nullptr && options_.slot == 0) options_.device->NoteSlots(uplink_.slots());
+}
+
 void Worker::TakeOffer(const v1::JobOffer& offer) {
+  if (options_.device != nullptr && uplink_.slots() > 1)
+    options_.log_prefix = Concat("job ", Printable(offer.job_id()), ": ");
   if (session_.Holds(offer)) return;
   if (!DeviceSelector(offer.devices()).Selects(id(), Report())) throw Ineligible(kForOtherDevices);
   LocalJob job = JoblessWorker(id());
@@ -177,6 +189,7 @@ void Worker::TakeDeployment() {
 }
 
 v1::DeviceReport Worker::Report() const {
+  if (options_.slot > 0) return options_.device->report();
   v1::DeviceReport report;
   report.mutable_tags()->Assign(options_.tags.begin(), options_.tags.end());
   report.set_version(NITI_VERSION);
@@ -184,6 +197,7 @@ v1::DeviceReport Worker::Report() const {
   if (const auto tls = options_.aggregator.tls.Current())
     report.set_certificate_expires_at(tls->own.until);
   keeper_.Describe(report);
+  if (options_.device != nullptr) options_.device->set_report(report);
   return report;
 }
 

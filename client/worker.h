@@ -41,6 +41,7 @@ class Worker {
  private:
   bool RunJob(Backoff& backoff);
   bool FindJob();
+  void NoteSlots() const;
   void TakeOffer(const v1::JobOffer& offer);
   void EndJob();
   void SitOut(const Ineligible& error);
@@ -51,7 +52,7 @@ class Worker {
   void TakeDeployment();
   v1::DeviceReport Report() const;
 
-  const WorkerOptions options_;
+  WorkerOptions options_;  // its parts see the log's prefix change
   Learner& learner_;
   std::stop_token stop_;
   WorkerStats& stats_;

@@ -15,6 +15,8 @@
 
 namespace niti {
 
+class SharedDevice;
+
 // Lets a simulation make a worker misbehave. Called on the worker's thread.
 class FaultInjector {
  public:
@@ -39,6 +41,10 @@ struct WorkerOptions {
   bool quiet = false;
   std::string log_prefix;                   // tells apart the workers of one process
   FaultInjector* fault_injector = nullptr;  // must outlive the worker
+  // With a device, which must outlive it too, it serves the jobs of one of the server's slots. With
+  // none it serves the server's first job.
+  SharedDevice* device = nullptr;
+  int slot = 0;
 };
 
 // Logs a worker's progress, which a quiet worker shows only for debugging.

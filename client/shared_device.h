@@ -1,0 +1,45 @@
+#ifndef NITI_CLIENT_SHARED_DEVICE_H_
+#define NITI_CLIENT_SHARED_DEVICE_H_
+
+#include <functional>
+#include <memory>
+
+#include "client/turn_queue.h"
+#include "core/base/mutex.h"
+#include "net/connection.h"
+
+namespace niti {
+
+// What the workers of one device share, when each serves one of the server's slots. Thread-safe.
+class SharedDevice {
+ public:
+  // `on_slots` hears how many the server has, again and again, on the thread of slot 0.
+  SharedDevice(Endpoint server, std::function<void(int)> on_slots)
+      : connection_(std::make_shared<Connection>(std::move(server))),
+        on_slots_(std::move(on_slots)) {}
+
+  const std::shared_ptr<Connection>& connection() const { return connection_; }
+  TurnQueue& turns() { return turns_; }
+  void NoteSlots(int slots) const { on_slots_(slots); }
+
+  // The worker of slot 0 keeps the device's model, so the others repeat its report.
+  void set_report(v1::DeviceReport report) {
+    const MutexLock lock(mutex_);
+    report_ = std::move(report);
+  }
+  v1::DeviceReport report() const {
+    const MutexLock lock(mutex_);
+    return report_;
+  }
+
+ private:
+  const std::shared_ptr<Connection> connection_;
+  const std::function<void(int)> on_slots_;
+  TurnQueue turns_;
+  mutable Mutex mutex_;
+  v1::DeviceReport report_ NITI_GUARDED_BY(mutex_);
+};
+
+}  // namespace niti
+
+#endif  // NITI_CLIENT_SHARED_DEVICE_H_

@@ -1,0 +1,42 @@
+#include "client/slot_workers.h"
+
+namespace niti {
+
+SlotWorkers::SlotWorkers(WorkerOptions options, NewSupply new_supply, TrainerPool& pool,
+                         const std::stop_token& stop)
+    : options_(std::move(options)),
+      new_supply_(std::move(new_supply)),
+      pool_(pool),
+      device_(options_.aggregator, [this](int slots) { Cover(slots); }),
+      threads_(stop),
+      first_(&AddMember(0)) {}
+
+LocalWorker& SlotWorkers::AddMember(int slot) {
+  WorkerOptions options = options_;
+  if (options.stays) options.device = &device_;
+  options.slot = slot;
+  if (slot > 0) options.keeping = KeepingOptions();
+  Member member;
+  member.supply = new_supply_();
+  member.local = std::make_unique<LocalWorker>(options, *member.supply, pool_, threads_.token());
+  const MutexLock lock(mutex_);
+  return *members_.emplace_back(std::move(member)).local;
+}
+
+void SlotWorkers::Cover(int slots) {
+  for (; covered_ < slots; ++covered_)
+    threads_.Add([&local = AddMember(covered_)] { local.worker.Run(); });
+}
+
+bool SlotWorkers::Run() {
+  bool is_finished = false;
+  threads_.RunAndStop([&] { is_finished = first_->worker.Run(); });
+  return is_finished;
+}
+
+void SlotWorkers::AddStats(WorkerStats& total) const {
+  const MutexLock lock(mutex_);
+  for (const Member& member : members_) total.Add(member.local->stats);
+}
+
+}  // namespace niti

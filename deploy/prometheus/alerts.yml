@@ -17,6 +17,8 @@ groups:
         expr: >
           niti_last_commit_age_seconds > 1800
           and on (instance) niti_job_state{state=~"waiting|training|stalled"} == 1
+          or on (instance) (niti_running_job_last_commit_age_seconds > 1800
+          and on (instance, number) niti_running_job_state{state=~"waiting|training|stalled"})
         labels: {severity: warning}
         annotations:
           summary: No round has been committed for half an hour. `niti status` says why.
@@ -25,6 +27,7 @@ groups:
         expr: >
           sum by (instance) (niti_job_state{state=~"waiting|stalled"}
           and on (job, instance) niti_info{role="aggregator"}) > 0
+          or count by (instance) (niti_running_job_state{state=~"waiting|stalled"})
         for: 5m
         labels: {severity: warning}
         annotations:

@@ -90,6 +90,28 @@ tests:
           - exp_labels: {severity: warning, instance: a}
             exp_annotations: {summary: Accuracy is over five points below its best of the last hour.}
 
+  - name: a job that is not the first is watched too
+    interval: 1m
+    input_series:
+      - {series: 'niti_running_job_state{instance="a", number="1", state="training"}', values: 1x40}
+      - {series: 'niti_running_job_last_commit_age_seconds{instance="a", number="1"}', values: 5x40}
+      - {series: 'niti_running_job_state{instance="a", number="2", state="waiting"}', values: 1x40}
+      - {series: 'niti_running_job_last_commit_age_seconds{instance="a", number="2"}', values: 0+60x40}
+      - {series: 'niti_running_job_state{instance="a", number="3", state="paused"}', values: 1x40}
+      - {series: 'niti_running_job_last_commit_age_seconds{instance="a", number="3"}', values: 0+60x40}
+    alert_rule_test:
+      - alertname: NitiStalled
+        eval_time: 32m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: a, number: "2"}
+            exp_annotations:
+              summary: No round has been committed for half an hour. `niti status` says why.
+      - alertname: NitiBelowQuorum
+        eval_time: 6m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: a}
+            exp_annotations: {summary: Too few workers are there to start or finish a round.}
+
   - name: an aggregator's pod that vanishes is missed
     interval: 1m
     input_series:

@@ -9,6 +9,8 @@ scrape_configs:
   - job_name: niti-aggregator
     static_configs:
       - targets: ["aggregator:7701"]
+    dns_sd_configs:
+      - {names: [standby], type: A, port: 7701}
   - job_name: niti-worker
     dns_sd_configs:
       - {names: [worker], type: A, port: 7701}

@@ -95,3 +95,20 @@ export function drawJobs(jobs, status) {
   byId("jobs-chart").closest("section").hidden = !view.jobs.some((job) => job.curve.length);
   drawCurves(compared);
 }
+
+// Each running job has this page under jobs/NUMBER/. The links are relative, as a proxy may add a prefix.
+export function drawJobLinks(status) {
+  const nav = byId("job-links");
+  const shown = [status.job_number, ...status.running_jobs].join();
+  if (nav.dataset.shown === shown) return;
+  nav.dataset.shown = shown;
+  const root = /\/jobs\/[^/]+\/[^/]*$/.test(location.pathname) ? "../../" : "./";
+  const link = (text, href) => Object.assign(element("a", text), { href });
+  const links = status.running_jobs.map((number) => {
+    const one = link(`job ${number}`, `${root}jobs/${number}/`);
+    if (number === status.job_number) one.setAttribute("aria-current", "page");
+    return one;
+  });
+  nav.replaceChildren(...(root === "./" ? [] : [link("first job", root)]), ...links);
+  nav.hidden = status.max_jobs < 2;
+}

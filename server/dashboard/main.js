@@ -3,7 +3,7 @@
 import { drawCharts } from "./charts.js";
 import { drawDevices } from "./devices.js";
 import { drawFleet } from "./fleet.js";
-import { drawJobs } from "./jobs.js";
+import { drawJobLinks, drawJobs } from "./jobs.js";
 import { byId, bytes, count, duration, element, figure, headline, percent } from "./format.js";
 
 const SATURATION_LIMIT = 0.05;
@@ -98,6 +98,7 @@ function draw(status) {
   showState(status.state, reason && `${reason[0].toUpperCase()}${reason.slice(1)}.`);
   document.body.classList.toggle("relay", status.role === "relay");
   document.body.classList.toggle("idle", status.state === "idle");
+  drawJobLinks(status);
   drawWarnings(status);
   drawTiles(status);
   const most = Math.max(status.float32_bytes, status.bytes_up, status.bytes_down, 1);
@@ -117,14 +118,16 @@ function draw(status) {
 
 async function get(path) {
   const response = await fetch(path, { signal: AbortSignal.timeout(8000) });
-  if (!response.ok) throw new Error(response.statusText);
+  if (!response.ok) throw new Error(response.statusText, { cause: response.status });
   return response.json();
 }
 
-function showOffline() {
+function showOffline(error) {
   const ago = duration((Date.now() - seen.at) / 1000);
   const last = seen.status;
-  if (last && ["finished", "stopped"].includes(last.state)) {
+  if (error.cause === 404) {
+    showState("over", "This job is over, and another has taken its place. This is its last report.");
+  } else if (last && ["finished", "stopped"].includes(last.state)) {
     showState(last.state, "The job is over and the server has exited. This is its last report.");
   } else {
     showState("offline", `This page lost the server ${ago} ago, and is trying again. What you see may be out of date.`);
@@ -146,7 +149,7 @@ async function refresh() {
       drawDevices(await get("api/devices"), hasQueue);
     }
   } catch (error) {
-    showOffline();
+    showOffline(error);
     return;
   }
   if (version !== seen.version) drawCharts(history, status);

@@ -6,6 +6,7 @@
 
 #include "core/base/log.h"
 #include "server/jobs/disk_budget.h"
+#include "server/root/fenced_task.h"
 
 namespace niti {
 namespace {
@@ -18,7 +19,7 @@ int64_t SubmittedAt(const v1::QueueEntry& entry) { return std::stoll(entry.key()
 
 // A masked round costs more than all the rest of a schedule, so not every one has them.
 FleetSchedule::FleetSchedule(uint64_t seed, EventCounts& counts)
-    : dice_(seed), counts_(counts), has_masks_(dice_.OneIn(3)) {
+    : dice_(seed), counts_(counts), has_masks_(dice_.OneIn(3)), slots_(dice_.OneIn(2) ? 1 : 3) {
   ConfigureLog(LogLevel::kError, false);
   std::vector<std::string> ids;
   for (int n = 0; n < kDevices; ++n) {
@@ -35,7 +36,49 @@ FleetSchedule::FleetSchedule(uint64_t seed, EventCounts& counts)
 
 void FleetSchedule::Restart() {
   store_->FailNextWrite(MemoryStore::Fault::kNone);
-  catalog_ = std::make_unique<Catalog>(store_);
+  catalog_ = std::make_shared<Catalog>(store_);
+  const JobScheduler scheduler(*catalog_->records());
+  const std::vector<const v1::QueueEntry*> placed = scheduler.ToReopen(slots_);
+  for (const v1::QueueEntry* running : scheduler.Running())
+    EXPECT_EQ(placed.at(running->slot()), running);
+}
+
+void FleetSchedule::TakeOver() {
+  old_leader_ = catalog_;
+  Restart();
+  ++counts_["takeovers"];
+}
+
+// It does what it would have done next, by the records that it remembers.
+void FleetSchedule::WakeOldLeader() {
+  const auto contents = [&] {
+    const Records records = store_->LoadRecords();
+    std::string all = Concat(store_->BytesInAll(), " ", records.deployments.size());
+    for (const auto& [number, entry] : records.jobs) all += entry.SerializeAsString();
+    return all;
+  };
+  const std::string before = contents();
+  const std::shared_ptr<Catalog> leader = std::exchange(catalog_, old_leader_);
+  const std::shared_ptr<void> back(nullptr, [&](void*) { catalog_ = leader; });
+  try {
+    dice_.OneIn(4) ? Submit("", false, "") : Advance();
+  } catch (const LeaseLost&) {
+    ++counts_["writes of an old leader"];
+  }
+  EXPECT_EQ(contents(), before);
+}
+
+// The leader may freeze before any step, and wake when another has gone on with the same job.
+void FleetSchedule::Perform(const BackgroundTask& task, int64_t job, Fence fence) {
+  const bool is_leader = catalog_ != old_leader_ && fence == catalog_->fence();
+  const bool is_replaced = is_leader && !is_calm_ && dice_.OneIn(12);
+  if (is_replaced) {
+    TakeOver();
+    if (dice_.OneIn(2)) Advance();
+    if (task.kind == BackgroundTask::Kind::kCompute) ++counts_["sums that an old leader held"];
+  }
+  PerformFenced(task, *store_, job, fence);
+  EXPECT_TRUE(is_leader && !is_replaced) << "an old leader has committed, or unmasked a sum";
 }
 
 std::string FleetSchedule::SomeJob() {
@@ -72,9 +115,8 @@ Rollout FleetSchedule::RolloutOf(const v1::QueueEntry& entry, const std::string&
 // Returns whether the job's one round is over.
 bool FleetSchedule::Train(const v1::QueueEntry& entry) {
   const int64_t number = entry.summary().number();
-  const auto commit = [&](const JobState& state) {
-    store_->Commit(number, catalog_->fence(), state, {});
-  };
+  const Fence fence = catalog_->fence();
+  const auto commit = [&](const JobState& state) { store_->Commit(number, fence, state, {}); };
   std::optional<JobState> state = store_->LoadJob(number);
   if (entry.summary().seed() == 0 || is_calm_) {
     commit({});
@@ -87,7 +129,8 @@ bool FleetSchedule::Train(const v1::QueueEntry& entry) {
     if (device.is_on) present.insert(device.id);
   }
   if (std::ssize(present) < kLeastCohort) return false;
-  const MaskedSite::Result result = site_->Run(*state, present, commit);
+  const MaskedSite::Result result = site_->Run(
+      *state, present, [&](const BackgroundTask& task) { Perform(task, number, fence); });
   if (result == MaskedSite::Result::kUnmasked) ++counts_["unmasked sums"];
   return result != MaskedSite::Result::kInterrupted;
 }
@@ -95,22 +138,31 @@ bool FleetSchedule::Train(const v1::QueueEntry& entry) {
 void FleetSchedule::Advance() {
   const std::shared_ptr<const Records> records = catalog_->records();
   const JobScheduler scheduler(*records);
-  if (const v1::QueueEntry* last = scheduler.LastBegun(); last != nullptr && !HasEnded(*last)) {
-    if (!Train(*last)) return;
-    JobOutcome outcome;
-    outcome.model_sha256 = last->key();
-    if (is_calm_ || !dice_.OneIn(6))
-      outcome.rollout = RolloutOf(*last, last->summary().devices(), false);
-    Update([&](const JobScheduler& now) {
-      Changes changes = now.End(last->summary().number(), outcome, now_);
-      if (!changes.empty()) changes.jobs[0].mutable_summary()->set_rounds(1);
-      return changes;
-    });
-    ++counts_["finished jobs"];
-    return EnforceDiskBudget(*catalog_, 4 * MemoryStore::kJobBytes, {});
-  }
+  const std::vector<const v1::QueueEntry*> running = scheduler.Running();
+  if (std::ssize(running) < slots_ && scheduler.Next() != nullptr) return Begin();
+  if (running.size() > 1) ++counts_["jobs side by side"];
+  if (running.empty()) return;
+  const v1::QueueEntry* job = running[dice_.Below(std::ssize(running))];
+  if (!Train(*job)) return;
+  JobOutcome outcome;
+  outcome.model_sha256 = job->key();
+  if (is_calm_ || !dice_.OneIn(6))
+    outcome.rollout = RolloutOf(*job, job->summary().devices(), false);
+  Update([&](const JobScheduler& now) {
+    Changes changes = now.End(job->summary().number(), outcome, now_);
+    if (!changes.empty()) changes.jobs[0].mutable_summary()->set_rounds(1);
+    return changes;
+  });
+  ++counts_["finished jobs"];
+  EnforceDiskBudget(*catalog_, 4 * MemoryStore::kJobBytes, {});
+}
+
+void FleetSchedule::Begin() {
+  const std::shared_ptr<const Records> records = catalog_->records();
+  const JobScheduler scheduler(*records);
+  int slot = 0;
+  while (std::ranges::count(scheduler.Running(), slot, &v1::QueueEntry::slot) > 0) ++slot;
   const v1::QueueEntry* next = scheduler.Next();
-  if (next == nullptr) return;
   EXPECT_FALSE(records->fleet.paused());
   const int64_t number = next->summary().number();
   const std::string obstacle = scheduler.ObstacleTo(number);
@@ -120,7 +172,7 @@ void FleetSchedule::Advance() {
   }
   if (!obstacle.empty()) ++counts_["jobs that fell with their source"];
   Update([&](const JobScheduler& now) {
-    return obstacle.empty() ? now.Start(number, IdOfSubmitted(*next), true)
+    return obstacle.empty() ? now.Start(number, IdOfSubmitted(*next), true, slot)
                             : now.Fail(number, obstacle, now_);
   });
 }
@@ -158,7 +210,8 @@ void FleetSchedule::Poll(Device& device) {
   const Truth& before = truths_.at(held.file_sha256());
   const Truth& after = truths_.at(wanted->file_sha256());
   if (after.job_submitted >= before.job_submitted) return;
-  EXPECT_TRUE(after.is_manual && after.made > before.made)
+  // Of jobs that run side by side, the one that ends last is deployed last.
+  EXPECT_TRUE((after.is_manual || slots_ > 1) && after.made > before.made)
       << device.id << " went back to an older model, and nobody had rolled it back";
   ++counts_["rollbacks"];
 }
@@ -166,7 +219,7 @@ void FleetSchedule::Poll(Device& device) {
 void FleetSchedule::CheckStore() const {
   const Records records = store_->LoadRecords();
   EXPECT_LE(std::ranges::count(records.jobs | std::views::values, JobStatus::kRunning, JobStatusOf),
-            1);
+            slots_);
   const Deployments deployments(records);
   for (const auto& [number, record] : records.deployments) {
     const bool is_active = deployments.IsActive(number);
@@ -186,6 +239,8 @@ void FleetSchedule::Act() {
   const auto comes = [&](int64_t chance) {
     return std::exchange(roll, roll - chance) >= 0 && roll < 0;
   };
+  if (old_leader_ != nullptr && dice_.OneIn(12)) WakeOldLeader();
+  if (dice_.OneIn(40)) TakeOver();
   if (comes(12))
     Submit(SomeDevices(), has_masks_ && dice_.OneIn(2), dice_.OneIn(3) ? SomeJob() : "");
   if (comes(27)) Advance();
@@ -197,6 +252,7 @@ void FleetSchedule::Act() {
   if (comes(4)) backups_.push_back(*store_);
   if (comes(3) && !backups_.empty()) {
     store_ = std::make_shared<MemoryStore>(backups_[dice_.Below(std::ssize(backups_))]);
+    old_leader_ = nullptr;
     Restart();
     ++counts_["restores"];
   }
@@ -210,6 +266,8 @@ void FleetSchedule::Disturb() {
     Act();
   } catch (const InputError&) {
     ++counts_["refused requests"];
+  } catch (const LeaseLost&) {
+    ++counts_["writes of an old leader"];
   } catch (const RunError&) {
     ++counts_["failed writes"];
     if (dice_.OneIn(2)) Restart();
@@ -223,13 +281,16 @@ void FleetSchedule::ExpectProgress() {
   Restart();
   is_calm_ = true;
   Update([](const JobScheduler& scheduler) { return scheduler.Pause(false); });
-  ++now_;
+  const auto drain = [&] {
+    for (size_t turn = 0; turn < 2 * catalog_->records()->jobs.size(); ++turn) {
+      ++now_;
+      Advance();
+    }
+  };
+  if (slots_ > 1) drain();
+  const int64_t newest = ++now_;
   Submit("", false, "");
-  const int64_t newest = now_;
-  for (size_t turn = 0; turn < 2 * catalog_->records()->jobs.size(); ++turn) {
-    ++now_;
-    Advance();
-  }
+  drain();
   CheckStore();
   for (Device& device : devices_) {
     Poll(device);

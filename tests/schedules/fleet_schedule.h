@@ -14,9 +14,9 @@
 
 namespace niti {
 
-// A fleet's life from job to job, drawn from a seed: the queue, deployments, failed writes, backups
-// and restores, and devices that are switched off. The scheduler, the catalog, the deployments, the
-// disk budget and the masks are the real ones.
+// A fleet's life from job to job, drawn from a seed: the queue, jobs side by side, deployments,
+// failed writes, takeovers, backups and restores, and devices that are switched off. The scheduler,
+// the catalog, the fence, the deployments, the disk budget and the masks are the real ones.
 class FleetSchedule {
  public:
   FleetSchedule(uint64_t seed, EventCounts& counts);
@@ -49,6 +49,10 @@ class FleetSchedule {
   void Act();
   void Submit(const std::string& devices, bool is_masked, const std::string& from);
   void Advance();
+  void Begin();
+  void TakeOver();
+  void WakeOldLeader();
+  void Perform(const BackgroundTask& task, int64_t job, Fence fence);
   bool Train(const v1::QueueEntry& entry);
   Rollout RolloutOf(const v1::QueueEntry& entry, const std::string& devices, bool is_manual);
   void Deploy();
@@ -63,8 +67,10 @@ class FleetSchedule {
   int64_t now_ = 1'000'000;
   bool is_calm_ = false;
   const bool has_masks_;
+  const int slots_;
   std::shared_ptr<MemoryStore> store_ = std::make_shared<MemoryStore>();
-  std::unique_ptr<Catalog> catalog_;
+  std::shared_ptr<Catalog> catalog_;
+  std::shared_ptr<Catalog> old_leader_;  // on the same store, if there has been a takeover
   std::vector<MemoryStore> backups_;
   std::vector<Device> devices_;
   std::unique_ptr<MaskedSite> site_;

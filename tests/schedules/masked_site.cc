@@ -76,7 +76,7 @@ void MaskedSite::Audit(int64_t seed, const v1::FrozenSum& frozen) {
 }
 
 MaskedSite::Result MaskedSite::Run(JobState state, const std::set<std::string>& present,
-                                   const std::function<void(const JobState&)>& store) {
+                                   const std::function<void(const BackgroundTask&)>& perform) {
   const Job job = ParseJob(state.settings);
   const JobConfig config(MakeOffer(state.job_id, job, state.model), job);
   SecureAggregation root(config, state, SeededEntropy(dice_.Below(INT32_MAX)));
@@ -88,11 +88,19 @@ MaskedSite::Result MaskedSite::Run(JobState state, const std::set<std::string>& 
     const AggregationProtocol::Turn next = root.Advance(1000 * turn, report);
     if (next.complete)
       return root.TakeResult().change.empty() ? Result::kSkipped : Result::kUnmasked;
-    if (next.store) state.masks = next.store;
-    if (next.store) store(state);
-    if (next.compute) {
-      next.compute();
-      Audit(job.seed, state.masks->frozen());
+    BackgroundTask task;
+    if (next.store) {
+      state.masks = next.store;
+      task.kind = BackgroundTask::Kind::kCommit;
+      task.state = state;
+      perform(task);
+    } else if (next.compute) {
+      task.kind = BackgroundTask::Kind::kCompute;
+      task.compute = [&] {
+        next.compute();
+        Audit(job.seed, state.masks->frozen());
+      };
+      perform(task);
     }
     for (Device& device : devices_) {
       if (!present.contains(device.id) || !root.HasWork(device.id)) continue;

@@ -26,9 +26,10 @@ class MaskedSite {
   // A job of one round. Those with one seed ask for the same updates.
   static JobState NewJob(const std::string& job_id, int64_t seed);
 
-  // One life of the root, with dropouts. It starts from the state, and `store` gets each next one.
+  // One life of the root, with dropouts. It starts from the state, and `perform` does its commits
+  // and its unmasking.
   Result Run(JobState state, const std::set<std::string>& present,
-             const std::function<void(const JobState&)>& store);
+             const std::function<void(const BackgroundTask&)>& perform);
 
   int64_t refusals() const { return refusals_; }
   int64_t repeats() const { return repeats_; }

@@ -63,7 +63,8 @@ TEST(Schedules, TenThousandFleetsKeepTheirModelsAndTheirMasks) {
                100,
                {"finished jobs", "jobs that fell with their source", "restores", "rollbacks",
                 "devices that were ahead", "failed writes", "unmasked sums", "replays refused",
-                "updates unmasked again among the same workers"});
+                "updates unmasked again among the same workers", "jobs side by side", "takeovers",
+                "writes of an old leader", "sums that an old leader held"});
 }
 
 }  // namespace

@@ -164,6 +164,7 @@ bool RunRelay(RelayOptions options, const std::stop_token& stop) {
   const Credentials& tls = options.serving.tls = options.upstream.tls;
   if (options.name.empty()) options.name = tls.enabled() ? tls.identity().name : HostName();
   CheckId(options.name);
+  if (options.stays) options.serving.most_slots = kMaxSlots;
   return Relay(std::move(options), stop).Run();
 }
 

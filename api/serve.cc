@@ -21,6 +21,7 @@ ServerOptions ServingFor(ServerOptions serving, const AggregatorOptions& job) {
   if (job.max_jobs > 1 && !serving.front.has_queue)
     throw InputError(
         "--max-jobs needs --keep-serving and a --state folder, to take submitted jobs");
+  serving.most_slots = static_cast<int>(job.max_jobs);
   if (!job.authority.empty()) serving.revocation_files.push_back(job.authority + "/crl.pem");
   return serving;
 }

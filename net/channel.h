@@ -43,7 +43,12 @@ std::shared_ptr<grpc::Channel> OpenChannel(const Endpoint& endpoint,
                                            std::chrono::milliseconds patience = {},
                                            const std::stop_token& stop = {});
 
-void ConfigureServer(grpc::ServerBuilder& builder);
+// A session may have a call and a heartbeat open at once. A server lets a connection carry the
+// sessions of all its slots, and at least this many.
+inline constexpr int kCallsOfSession = 2;
+inline constexpr int kLeastSessions = 4;
+
+void ConfigureServer(grpc::ServerBuilder& builder, int slots);
 
 // Settings for a whole process. gRPC's messages go to our debug log, since we explain failures.
 void SetUpGrpc();

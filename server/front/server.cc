@@ -67,7 +67,7 @@ void Server::Serve(std::vector<ServedJob> jobs, std::shared_ptr<AdminService> ad
   grpc::EnableDefaultHealthCheckService(true);
   grpc::reflection::InitProtoReflectionServerBuilderPlugin();
   grpc::ServerBuilder builder;
-  ConfigureServer(builder);
+  ConfigureServer(builder, options_.most_slots);
   builder.RegisterService(service_.get());
   for (Door* door : {&members_, &strangers_}) {
     door->credentials = ServerCredentials(options_.tls, door == &strangers_);

@@ -23,6 +23,7 @@ struct ServerOptions {
   Credentials tls;
   bool insecure = false;
   int64_t max_connections = 20'100;
+  int most_slots = 1;  // that it may come to have
   FrontOptions front;
   std::vector<std::string> revocation_files;  // besides the one among the TLS files
 };

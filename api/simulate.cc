@@ -134,14 +134,21 @@ class PartsOfSlice {
   std::exception_ptr failure_ NITI_GUARDED_BY(mutex_);
 };
 
-void RaiseFileLimitFor(int64_t workers, int64_t files_each) {
-  if (const int64_t files = files_each * workers + 200; RaiseFileLimit() < files)
-    throw InputError(workers, " workers need ", files, " open files; raise 'ulimit -n'");
+// Each worker has a connection of its own, as a device does, unless there are too few files.
+int64_t SharingFor(int64_t workers, int64_t files_each) {
+  const int64_t limit = RaiseFileLimit();
+  const auto files = [&](int64_t sharing) { return files_each * (workers / sharing + 1) + 200; };
+  for (int64_t sharing = 1; sharing <= kLeastSessions; ++sharing) {
+    if (files(sharing) <= limit) return sharing;
+  }
+  throw InputError(workers, " workers need ", files(kLeastSessions),
+                   " open files; raise 'ulimit -n'");
 }
 
-FleetPlan PlanOf(const SimulateOptions& options, Endpoint aggregator) {
+FleetPlan PlanOf(const SimulateOptions& options, Endpoint aggregator, int64_t sharing) {
   return {.aggregator = std::move(aggregator),
           .workers = options.workers,
+          .sharing = sharing,
           .faults = options.faults,
           .backend = options.job.backend,
           .ledger_folder = options.job.state.empty() ? "" : options.job.state + "/ledgers"};
@@ -153,7 +160,7 @@ Simulation Simulate(SimulateOptions options, const std::stop_token& stop) {
   const Partitioner partitioner(options.partition);
   if (!options.shares.empty()) options.workers = std::ssize(options.shares);
   if (options.workers == 0) options.workers = UsualWorkers(options, partitioner);
-  RaiseFileLimitFor(options.workers, 2);
+  const int64_t sharing = SharingFor(options.workers, 2);
   const ReadOptions reading = options.job.reading.On(options.job.backend.threads);
   FitToFleet(options, reading);
   Simulation simulation{.tested = !options.job.test.empty(),
@@ -165,7 +172,7 @@ Simulation Simulate(SimulateOptions options, const std::stop_token& stop) {
       options.shares.empty()
           ? PartitionData(options, reading, partitioner, config.job, config.model.schema, {})
           : LoadShares(options.shares, reading, config);
-  FleetPlan plan = PlanOf(options, {server.address()});
+  FleetPlan plan = PlanOf(options, {server.address()}, sharing);
   plan.part = [&](int64_t n, const Job&, const Schema&) -> const Dataset& { return parts[n]; };
   SimulatedFleet fleet(std::move(plan), stop);
   LogInfo("simulating ", options.workers, " workers (",
@@ -185,11 +192,11 @@ SimulatedSlice SimulateSlice(const SimulateOptions& options, const Endpoint& agg
   if (options.workers < slice.count)
     throw InputError(slice.count, " slices are more than --workers ", options.workers);
   const int64_t own = std::ssize(slice.Of(options.workers));
-  RaiseFileLimitFor(own, std::ssize(AddressesOf(aggregator)));
+  const int64_t sharing = SharingFor(own, std::ssize(AddressesOf(aggregator)));
   if (access(options.data.path.c_str(), R_OK) != 0)
     throw InputError("cannot read ", options.data.path, ": ", SystemError(), "; check --data");
   PartsOfSlice parts(options, slice);
-  FleetPlan plan = PlanOf(options, aggregator);
+  FleetPlan plan = PlanOf(options, aggregator, sharing);
   plan.slice = slice;
   plan.part = std::bind_front(&PartsOfSlice::Part, &parts);
   SimulatedFleet fleet(std::move(plan), stop);

@@ -78,7 +78,12 @@ SimulatedFleet::SimulatedFleet(FleetPlan plan, const std::stop_token& stop)
       on_stop_(stop, [this] { stop_.request_stop(); }) {
   const std::vector<int64_t> numbers = plan_.slice.Of(plan_.workers);
   try {
-    for (const int64_t n : numbers) threads_.emplace_back([n, this] { RunWorker(n); });
+    std::shared_ptr<Connection> connection;
+    for (const int64_t n : numbers) {
+      if (std::ssize(threads_) % plan_.sharing == 0)
+        connection = std::make_shared<Connection>(plan_.aggregator);
+      threads_.emplace_back([n, connection, this] { RunWorker(n, connection); });
+    }
   } catch (const std::system_error& error) {
     stop_.request_stop();
     throw RunError("cannot start ", numbers.size(), " workers: ", error.what(),
@@ -86,7 +91,7 @@ SimulatedFleet::SimulatedFleet(FleetPlan plan, const std::stop_token& stop)
   }
 }
 
-void SimulatedFleet::RunWorker(int64_t n) {
+void SimulatedFleet::RunWorker(int64_t n, const std::shared_ptr<Connection>& connection) {
   try {
     PlannedSupply supply(plan_, n);
     Misbehaviour fault_injector(plan_.faults, n, plan_.workers);
@@ -95,6 +100,8 @@ void SimulatedFleet::RunWorker(int64_t n) {
     options.id = Concat("worker-", n);
     options.ledger_folder = plan_.ledger_folder;
     options.quiet = true;
+    options.connection = connection;
+    options.places = &places_;
     options.fault_injector = &fault_injector;
     LocalWorker(options, supply, pool_, stop_.get_token()).worker.Run();
   } catch (...) {

@@ -10,8 +10,10 @@
 #include <vector>
 
 #include "api/slice.h"
+#include "client/round_places.h"
 #include "client/worker.h"
 #include "core/base/mutex.h"
+#include "net/connection.h"
 
 namespace niti {
 
@@ -27,6 +29,7 @@ struct FleetPlan {
   Endpoint aggregator;
   int64_t workers = 0;  // in all slices
   Slice slice;
+  int64_t sharing = 1;  // how many workers have one connection
   FleetFaults faults;
   BackendOptions backend;
   std::string ledger_folder;
@@ -34,7 +37,7 @@ struct FleetPlan {
   std::function<const Dataset&(int64_t n, const Job&, const Schema&)> part;
 };
 
-// Real workers in one process, each with a thread and a connection of its own. They share the
+// Real workers in one process, each with a thread of its own. They share the
 // data's memory and a pool of trainers. Worker n has the id "worker-n".
 class SimulatedFleet {
  public:
@@ -55,10 +58,11 @@ class SimulatedFleet {
   void Check();
 
  private:
-  void RunWorker(int64_t n);
+  void RunWorker(int64_t n, const std::shared_ptr<Connection>& connection);
 
   const FleetPlan plan_;
   TrainerPool pool_;
+  RoundPlaces places_{1000};
   std::stop_source stop_;
   std::stop_callback<std::function<void()>> on_stop_;
   Mutex mutex_;

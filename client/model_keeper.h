@@ -30,6 +30,7 @@ class ModelKeeper {
   // Sets what the report says of the model.
   void Describe(v1::DeviceReport& device) const;
 
+  bool keeps_model() const { return !name_.empty(); }
   bool has_fetched() const { return fetched_.has_value(); }
   // Why the server would not send one, if it last would not.
   const std::string& refusal() const { return refusal_; }

@@ -5,6 +5,7 @@
 #include <utility>
 
 #include "client/masking/key_signer.h"
+#include "client/round_places.h"
 #include "client/shared_device.h"
 #include "core/base/text.h"
 #include "net/heartbeats.h"
@@ -51,6 +52,10 @@ void RoundRunner::Run(const v1::Work& work) {
   stats_.round = work.round();
   if (options_.fault_injector != nullptr && options_.fault_injector->Declines(local_, work))
     return Decline(work);
+  // Without a place, it asks for the work again, which also shows that it is alive.
+  const std::shared_ptr<void> place =
+      options_.places != nullptr ? options_.places->Take(uplink_.heartbeat()) : nullptr;
+  if (options_.places != nullptr && !place) return;
   const std::stop_source abandon;
   const std::stop_callback on_stop(stop_, [&] { abandon.request_stop(); });
   const Heartbeats heartbeats(uplink_,

@@ -2,11 +2,10 @@
 #define NITI_CLIENT_SHARED_DEVICE_H_
 
 #include <functional>
-#include <memory>
 
 #include "client/turn_queue.h"
 #include "core/base/mutex.h"
-#include "net/connection.h"
+#include "niti/v1/devices.pb.h"
 
 namespace niti {
 
@@ -14,11 +13,8 @@ namespace niti {
 class SharedDevice {
  public:
   // `on_slots` hears how many the server has, again and again, on the thread of slot 0.
-  SharedDevice(Endpoint server, std::function<void(int)> on_slots)
-      : connection_(std::make_shared<Connection>(std::move(server))),
-        on_slots_(std::move(on_slots)) {}
+  explicit SharedDevice(std::function<void(int)> on_slots) : on_slots_(std::move(on_slots)) {}
 
-  const std::shared_ptr<Connection>& connection() const { return connection_; }
   TurnQueue& turns() { return turns_; }
   void NoteSlots(int slots) const { on_slots_(slots); }
 
@@ -33,7 +29,6 @@ class SharedDevice {
   }
 
  private:
-  const std::shared_ptr<Connection> connection_;
   const std::function<void(int)> on_slots_;
   TurnQueue turns_;
   mutable Mutex mutex_;

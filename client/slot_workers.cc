@@ -7,7 +7,8 @@ SlotWorkers::SlotWorkers(WorkerOptions options, NewSupply new_supply, TrainerPoo
     : options_(std::move(options)),
       new_supply_(std::move(new_supply)),
       pool_(pool),
-      device_(options_.aggregator, [this](int slots) { Cover(slots); }),
+      connection_(std::make_shared<Connection>(options_.aggregator)),
+      device_([this](int slots) { Cover(slots); }),
       threads_(stop),
       first_(&AddMember(0)) {}
 
@@ -15,6 +16,7 @@ LocalWorker& SlotWorkers::AddMember(int slot) {
   WorkerOptions options = options_;
   if (options.stays) options.device = &device_;
   options.slot = slot;
+  options.connection = connection_;
   if (slot > 0) options.keeping = KeepingOptions();
   Member member;
   member.supply = new_supply_();

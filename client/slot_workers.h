@@ -42,6 +42,7 @@ class SlotWorkers {
   const WorkerOptions options_;
   const NewSupply new_supply_;
   TrainerPool& pool_;
+  const std::shared_ptr<Connection> connection_;
   SharedDevice device_;
   mutable Mutex mutex_;
   std::list<Member> members_ NITI_GUARDED_BY(mutex_);

@@ -32,9 +32,9 @@ Worker::Worker(WorkerOptions options, Learner& learner, ModelStorage& storage, W
       learner_(learner),
       stop_(std::move(stop)),
       stats_(stats),
-      uplink_(options_.device != nullptr
-                  ? Uplink(options_.device->connection(), stop_, options_.slot)
-                  : Uplink(options_.aggregator, stop_)),
+      uplink_(options_.connection ? options_.connection
+                                  : std::make_shared<Connection>(options_.aggregator),
+              stop_, options_.device != nullptr ? std::optional(options_.slot) : std::nullopt),
       session_(options_, IdOf(options_), learner, uplink_, stats_, [this] { return Report(); }),
       rounds_(options_, session_, uplink_, stats_, stop_),
       waiter_(options_, id(), uplink_, stats_),
@@ -82,6 +82,7 @@ bool Worker::RunJob(Backoff& backoff) {
         backoff.Connected();
       }
       if (session_.work() == nullptr && !session_.AskForWork()) {
+        if (!keeper_.keeps_model()) return true;
         // The session keeps a server that has no other job from going before its model is here.
         const Heartbeats heartbeats(uplink_);
         keeper_.Fetch(uplink_, Report(), session_.newest_deployment());

@@ -2,6 +2,7 @@
 #define NITI_CLIENT_WORKER_OPTIONS_H_
 
 #include <chrono>
+#include <memory>
 #include <stop_token>
 #include <string>
 #include <vector>
@@ -11,10 +12,12 @@
 #include "client/masking/demands.h"
 #include "core/base/log.h"
 #include "net/channel.h"
+#include "net/connection.h"
 #include "net/enrolment.h"
 
 namespace niti {
 
+class RoundPlaces;
 class SharedDevice;
 
 // Lets a simulation make a worker misbehave. Called on the worker's thread.
@@ -29,7 +32,8 @@ class FaultInjector {
 
 struct WorkerOptions {
   Endpoint aggregator;
-  std::string id;  // by default the certificate's name, or else the host's
+  std::shared_ptr<Connection> connection;  // to it, if the worker shares one
+  std::string id;                          // by default the certificate's name, or else the host's
   std::vector<std::string> tags;
   EnrolOptions enrolment;  // with a token, it enrols again if its certificate expires
   std::chrono::milliseconds give_up{0};
@@ -41,6 +45,7 @@ struct WorkerOptions {
   bool quiet = false;
   std::string log_prefix;                   // tells apart the workers of one process
   FaultInjector* fault_injector = nullptr;  // must outlive the worker
+  RoundPlaces* places = nullptr;            // and so must this
   // With a device, which must outlive it too, it serves the jobs of one of the server's slots. With
   // none it serves the server's first job.
   SharedDevice* device = nullptr;

@@ -1,9 +1,11 @@
 """`simulate --aggregator`, which runs a share of the workers for a real aggregator."""
 
+import json
 import re
 
+import numpy as np
 import pytest
-from harness import niti, refusal, result
+from harness import NITI, SETTLED, blobs, niti, refusal, result, run, words
 
 SHARED = {"data": "blobs", "workers": 7, "partition": "dirichlet:0.5"}
 NOWHERE = SHARED | {"aggregator": "127.0.0.1:1"}
@@ -76,4 +78,20 @@ def test_the_variable_alone_leaves_a_simulation_whole():
     assert (
         result("simulate", rounds=1, env={"NITI_AGGREGATOR": "127.0.0.1:1"}, **SHARED)["rounds"]
         == 1
+    )
+
+
+def test_more_workers_than_open_files_share_connections_and_give_the_same_model():
+    np.savez("many.npz", **blobs(2400, 1))
+    job = {"data": "many.npz", "workers": 1200, "rounds": 2} | SETTLED
+
+    def within(files, status):
+        line = words("prlimit", f"--nofile={files}", NITI, "simulate", json=True, **job)
+        return run(*line, status=status)
+
+    assert "raise 'ulimit -n'" in within(700, 2).stderr
+    shared = json.loads(within(1024, 0).stdout)
+    assert (shared["updates"], shared["model_sha256"]) == (
+        2400,
+        result("simulate", **job)["model_sha256"],
     )

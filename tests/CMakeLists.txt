@@ -29,7 +29,8 @@ function(niti_test name)
 endfunction()
 
 niti_test(niti_thread_test
-  SOURCES threads/thread_test.cc ../client/trainer_pool.cc ../server/front/event_loop.cc
+  SOURCES threads/thread_test.cc ../client/trainer_pool.cc ../client/turn_queue.cc
+          ../server/front/event_loop.cc
   LINKS niti_data)
 if(NITI_SANITIZE MATCHES thread)
   return()

@@ -3,6 +3,7 @@
 #include "proto/devices.h"
 #include "server/devices/delivery.h"
 #include "server/devices/inventory.h"
+#include "server/devices/sightings.h"
 #include "server/jobs/job_scheduler.h"
 #include "tests/errors.h"
 
@@ -124,6 +125,52 @@ TEST_F(Scheduling, OnlyAJobThatWasQueuedInIgnoranceFallsWithItsSource) {
   EXPECT_EQ(scheduler_.ObstacleTo(3), "");
   Finish(1, "model");
   EXPECT_TRUE(records_.deployments.empty());
+}
+
+TEST_F(Scheduling, AJobPassesOneThatWaitsForItsSourceAndThenComesBeforeIt) {
+  Submit();
+  scheduler_.Start(1, "one", true, 0).ApplyTo(records_);
+  Submit("1");
+  EXPECT_EQ(scheduler_.Next(), nullptr);
+  EXPECT_FALSE(scheduler_.IsCrowded(1));
+  Submit();
+  EXPECT_EQ(scheduler_.Next(), &scheduler_.At(3));
+  EXPECT_TRUE(scheduler_.IsCrowded(1));
+  EXPECT_FALSE(scheduler_.IsCrowded(2));
+  scheduler_.Start(3, "three", true, 1).ApplyTo(records_);
+  Finish(1, "model");
+  scheduler_.Start(2, "two", true, 0).ApplyTo(records_);
+
+  const v1::QueueEntry* two = &scheduler_.At(2);
+  const v1::QueueEntry* three = &scheduler_.At(3);
+  EXPECT_THAT(scheduler_.Running(), testing::ElementsAre(three, two));
+  EXPECT_THAT(scheduler_.ToReopen(3), testing::ElementsAre(two, three, nullptr));
+  EXPECT_THAT(scheduler_.ToReopen(1), testing::ElementsAre(three));
+  Finish(2, "model");
+  EXPECT_THAT(scheduler_.ToReopen(2), testing::ElementsAre(nullptr, three));
+  Finish(3, "model");
+  EXPECT_THAT(scheduler_.ToReopen(2), testing::ElementsAre(two, nullptr));
+}
+
+TEST(Sightings, ADeviceHasItsBusiestStateInAJobThatIsNotOverAndItsNewestModel) {
+  const auto seen = [](const char* state, int64_t sequence) {
+    v1::DeviceRecord device;
+    device.set_id("pi");
+    device.set_state(state);
+    device.mutable_report()->mutable_model()->set_sequence(sequence);
+    return std::vector{device};
+  };
+  std::vector<Sightings> slots(3);
+  slots[0].devices = seen("standby", 7);
+  slots[1].devices = seen("training", 6);
+  slots[2].devices = seen("sitting-out", 6);
+  ASSERT_EQ(CombineSightings(slots).size(), 1);
+  EXPECT_EQ(CombineSightings(slots)[0].state(), "training");
+  EXPECT_EQ(CombineSightings(slots)[0].report().model().sequence(), 7);
+  slots[1].devices = seen("offline", 6);
+  EXPECT_EQ(CombineSightings(slots)[0].state(), "sitting-out");
+  slots[2].is_current = false;
+  EXPECT_EQ(CombineSightings(slots)[0].state(), "standby");
 }
 
 TEST_F(Scheduling, AJobThatEndsAgainWithTheSameModelDeploysNothing) {

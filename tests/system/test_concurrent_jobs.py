@@ -199,6 +199,15 @@ def test_running_jobs_outlive_kills_a_restore_and_another_limit(fleet, hub):
     assert [hub.ended(n)["model_sha256"] for n in (1, 2, 3)] == [undisturbed(**j) for j in jobs]
 
 
+def test_the_most_jobs_all_get_their_turns_through_a_relay(fleet):
+    hub = Hub(fleet, max_jobs=16, min_workers=2)
+    hub.workers([0])
+    hub.workers([1], fleet.relay(hub.address, stay=True).address)
+    for _ in range(16):
+        hub.submit(**ENDLESS)
+    eventually(lambda: min(job["rounds"] for job in hub.jobs()) >= 20, "rounds of every job")
+
+
 def test_a_worker_without_stay_serves_the_first_job(fleet, hub):
     for rounds in (3, 4):
         hub.submit(rounds=rounds)

@@ -229,3 +229,22 @@ def test_devices_and_deployments_are_listed_as_text(parts, fleet, page):
     expect(rows).to_have_count(1)
     expect(rows).to_contain_text([MARKUP])
     assert page.locator("img, b").count() == 0 and page.errors == []
+
+
+def test_each_running_job_has_a_view_of_its_own(parts, fleet, page):
+    hub = Hub(fleet, max_jobs=2)
+    hub.workers([0])
+    hub.submit(rounds=10**6, local_steps=200)
+    hub.submit(rounds=7, min_workers=2)
+    page.goto(hub.process.url)
+    expect(page.locator("#job")).to_contain_text("job 1")
+    page.get_by_role("link", name="job 2").click()
+    expect(page.locator("#rounds")).to_have_text("0 / 7")
+    expect(page.locator("#notice")).to_contain_text("1 of 2")
+    page.get_by_role("link", name="job 1").click()
+    expect(page.locator("#job")).to_contain_text("job 1")
+    eventually(lambda: last_round(page) > 0)
+    assert page.errors == []
+    niti("stop", 1, **hub.operator)
+    hub.submit(rounds=7, min_workers=2)
+    expect(page.locator("#notice")).to_contain_text("This job is over")

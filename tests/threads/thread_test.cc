@@ -2,10 +2,15 @@
 
 #include <gmock/gmock.h>
 
+#include <utility>
+
 #include "client/trainer_pool.h"
+#include "client/turn_queue.h"
 #include "core/backend/cpu/thread_pool.h"
 #include "core/base/files.h"
 #include "core/base/text.h"
+#include "core/base/thread_group.h"
+#include "core/base/time.h"
 #include "core/data/tables/table.h"
 #include "core/nn/self_test.h"
 #include "server/front/event_loop.h"
@@ -79,6 +84,34 @@ TEST(Threads, TheEventLoopRunsCallsOneAtATimeAndHidesItsOwnStalls) {
     return loop.now();
   });
   EXPECT_LT(loop.Call([&] { return after; }) - before, 1000);
+}
+
+TEST(TurnQueue, GivesOneTurnAtATimeInTheOrderOfAsking) {
+  TurnQueue turns;
+  std::vector<int> order;  // only the holder of the turn touches it
+  const std::stop_source gives_up;
+  std::shared_ptr<void> turn = turns.Take({});
+  std::vector<std::jthread> jobs;
+  for (int job = 0; job < 4; ++job) {
+    jobs.emplace_back([&, job] {
+      if (const auto own = turns.Take(job == 1 ? gives_up.get_token() : std::stop_token()))
+        order.push_back(job);
+    });
+    while (std::cmp_less(turns.size(), job + 2)) std::this_thread::yield();
+  }
+  gives_up.request_stop();
+  jobs[1].join();
+  EXPECT_TRUE(order.empty());
+  turn = nullptr;
+  turn = turns.Take({});
+  EXPECT_EQ(order, (std::vector{0, 2, 3}));
+}
+
+TEST(ThreadGroup, AFailureStopsEveryTaskAndIsThrown) {
+  ThreadGroup group({});
+  group.Add([&] { SleepUntilStopped(group.token()); });
+  group.Add([&] { group.Add([] { throw RunError("broken"); }); });
+  EXPECT_THROW(group.RunAndStop([&] { SleepUntilStopped(group.token()); }), RunError);
 }
 
 }  // namespace

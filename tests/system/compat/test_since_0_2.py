@@ -39,6 +39,26 @@ def test_enrolled_devices_serve_a_queue_with_masks_and_get_its_models(fleet, roo
         assert old.items() <= new.items()
 
 
+def test_released_workers_and_relays_get_concurrent_jobs_one_after_another(fleet):
+    hub = Hub(fleet, max_jobs=3, min_workers=4)
+    jobs = [{"rounds": rounds} | SETTLED for rounds in (3, 4, 5)]
+    hub.workers([0], program=OLD)
+    hub.workers([1], fleet.relay(hub.address, program=OLD, stay=True, id="old").address)
+    hub.workers([2], fleet.relay(hub.address, stay=True, id="new").address, program=OLD)
+    hub.workers([3])
+    for job in jobs:
+        hub.submit(program=OLD, **job)
+    assert [hub.ended(n)["model_sha256"] for n in (1, 2, 3)] == [released_hash(**j) for j in jobs]
+    hub.reaches_devices(hub.jobs()[2], *[f"device-{n}.safetensors" for n in range(4)])
+
+
+def test_a_released_aggregator_is_not_asked_to_stop_a_job_by_its_number(fleet):
+    hub = Hub(fleet, program=OLD)
+    hub.submit()
+    assert "needs an upgrade" in refusal("stop", 2, **hub.operator)
+    assert hub.jobs()[0]["state"] == "running"
+
+
 def test_released_devices_are_listed_chosen_and_rolled_back(fleet):
     hub = Hub(fleet)
     hub.workers([0], program=OLD)

@@ -49,11 +49,16 @@ def postgresql():
 
 
 @pytest.fixture
-def database(fleet, postgresql, monkeypatch):
+def host_of_database():
+    return "127.0.0.1"
+
+
+@pytest.fixture
+def database(fleet, postgresql, host_of_database, monkeypatch):
     for name in [name for name in os.environ if name.startswith("PG")]:
         monkeypatch.delenv(name)
     monkeypatch.setenv("PGPASSWORD", PASSWORD)
-    server = Database(fleet, postgresql)
+    server = Database(fleet, postgresql, host_of_database)
     yield server
     server.close()
     assert not [process for process in fleet.processes if PASSWORD in process.log]

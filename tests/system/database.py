@@ -15,8 +15,11 @@ from pathlib import Path
 from harness import TOOLS, eventually, free_port, run
 
 PASSWORD = "tiger-lily-42"
-# The server will not run as root.
-AS_OWNER = {"user": "nobody", "cwd": "/"} if os.geteuid() == 0 else {}
+# The server will not run as root. In the user namespace of `./run soak` there is nobody else, so a
+# second namespace gives that same user another number.
+IS_ALONE = Path("/proc/self/uid_map").read_text().split()[2:] == ["1"]
+DISGUISE = ["unshare", "--map-user=65534", "--map-group=65534"] if IS_ALONE else []
+AS_OWNER = {"user": "nobody", "cwd": "/"} if os.geteuid() == 0 and not IS_ALONE else {}
 
 
 @contextlib.contextmanager
@@ -32,30 +35,34 @@ def installation():
         if AS_OWNER:
             run("chown", "-R", "nobody", home)
         run(
+            *DISGUISE,
             *(next(home.glob("lib/postgresql/*/bin/initdb")), "--no-sync", "--no-locale"),
             *("--username=niti", "--auth=scram-sha-256", "--pwfile", home / "password"),
             home / "template",
             **AS_OWNER,
         )
+        with (home / "template/pg_hba.conf").open("a") as rules:
+            rules.write("host all niti 10.0.0.0/8 scram-sha-256\n")
         yield home
 
 
 class Database:
-    def __init__(self, fleet, home):
-        self.fleet, self.home, self.port = fleet, home, free_port()
+    def __init__(self, fleet, home, host):
+        self.fleet, self.home, self.host, self.port = fleet, home, host, free_port()
         self.url = self.url_at(self.port)
         self.cluster = home / f"cluster-{self.port}"
         run("cp", "-a", home / "template", self.cluster)
         self.start()
 
     @staticmethod
-    def url_at(port):
-        return f"postgresql://niti@127.0.0.1:{port}/postgres"
+    def url_at(port, host="127.0.0.1"):
+        return f"postgresql://niti@{host}:{port}/postgres"
 
     def start(self):
         self.process = self.fleet.start(
+            *DISGUISE,
             next(self.home.glob("lib/postgresql/*/bin/postgres")),
-            *("-D", self.cluster, "-h", "127.0.0.1", "-p", self.port, "-k", ""),
+            *("-D", self.cluster, "-h", self.host, "-p", self.port, "-k", ""),
             *("-c", "shared_buffers=16MB", "-c", "dynamic_shared_memory_type=mmap"),
             **AS_OWNER,
         )

@@ -1,50 +1,14 @@
 """Two aggregators on one database, of which one is active."""
 
-import itertools
-import os
-import random
-import re
 import signal
-import time
 import urllib.error
 
 import pytest
 from database import Cable
-from harness import SETTLED, eventually, fetch, free_port, niti, refusal, result, undisturbed
+from failover import JOB, Pair, run_through_faults
+from harness import fetch, free_port, niti, refusal, result, undisturbed
 
 pytestmark = pytest.mark.usefixtures("parts")
-JOB = {"rounds": 100} | SETTLED
-
-
-class Pair:
-    def __init__(self, fleet, urls, **flags):
-        self.fleet, self.urls, self.flags = fleet, urls, flags
-        self.addresses = [f"127.0.0.1:{free_port()}" for _ in urls]
-        self.both = ",".join(self.addresses)
-        self.processes = [None, None]
-        self.start(0).says("listening on")
-        self.start(1)
-
-    def start(self, n):
-        self.processes[n] = self.fleet.aggregator(
-            store=self.urls[n],
-            state=f"state-{n}",
-            listen=self.addresses[n],
-            keep_serving=True,
-            min_workers=4,
-            **self.flags,
-        )
-        return self.processes[n]
-
-    def is_active(self, n):
-        return re.findall("listening on|has lost the lease", self.processes[n].log)[-1:] == [
-            "listening on"
-        ]
-
-    def settles(self):
-        """The number of the active one, once it is the only one."""
-        eventually(lambda: self.is_active(0) != self.is_active(1), "one active aggregator")
-        return int(self.is_active(1))
 
 
 def test_a_standby_is_alive_but_not_ready_and_takes_over_at_once_from_one_that_exits(
@@ -132,66 +96,11 @@ def test_a_standbys_mistakes_show_at_once(fleet, database):
 
 
 def test_faults_do_not_change_a_queues_models(fleet, database):
-    """Set FAULTS for a longer run. With -s it prints the seconds until each takeover."""
-
-    def kill(n):
-        pair.processes[n].kill()
-        yield
-        pair.start(n)
-
-    def freeze(n):
-        pair.processes[n].signal(signal.SIGSTOP)
-        yield
-        pair.processes[n].signal(signal.SIGCONT)
-
     def partition(n):
         cables[n].whole.clear()
         yield
         cables[n].whole.set()
 
-    def restart_database(_):
-        database.crash()
-        database.start()
-        yield
-
-    count = int(os.environ.get("FAULTS", "4"))
-    faults = list(
-        itertools.islice(itertools.cycle([kill, freeze, partition, restart_database]), count)
-    )
-    chance = random.Random(count)
-    chance.shuffle(faults)
-    jobs = [
-        JOB | {"batch": 32 + n} | ({"secure_aggregation": True, "seed": 1} if n % 2 else {})
-        for n in range(count)
-    ]
-
-    def rounds():
-        return int(database.sql("SELECT count(*) FROM niti_rounds"))
-
     with Cable(database) as one, Cable(database) as other:
         cables = [one, other]
-        pair = Pair(fleet, [one.url, other.url])
-        for job in jobs:
-            niti("submit", aggregator=pair.both, **job)
-        fleet.workers(pair.both, [0, 1], stay=True)
-        fleet.workers(fleet.relay(pair.both, stay=True).address, [2, 3], stay=True)
-        for n, fault in enumerate(faults):
-            due = n * JOB["rounds"] + chance.randrange(1, JOB["rounds"] // 2)
-            eventually(lambda due=due: rounds() >= due, "the time for a fault")
-            active = pair.settles()
-            began, steps = time.monotonic(), fault(active)
-            next(steps)
-            if fault is not restart_database:
-                eventually(lambda n=active: pair.is_active(1 - n), "the takeover")
-            serves, due = time.monotonic() - began, min(rounds() + 2, count * JOB["rounds"])
-            eventually(lambda due=due: rounds() >= due, "more rounds")
-            trains = time.monotonic() - began
-            print(f"\n{fault.__name__}: serves {serves:.1f} s, trains {trains:.1f} s")
-            next(steps, None)
-
-        def hashes():
-            pair.settles()
-            return [job["model_sha256"] for job in result("jobs", aggregator=pair.both)["jobs"]]
-
-        eventually(lambda: all(hashes()), "the end")
-        assert hashes() == [undisturbed(**job) for job in jobs]
+        run_through_faults(Pair(fleet, [one.url, other.url], max_jobs=2), database, partition, 4)

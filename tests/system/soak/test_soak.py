@@ -1,7 +1,5 @@
 """Real links and waits, with the default timeouts, in the network that `./run soak` makes."""
 
-import os
-import re
 import time
 
 import pytest
@@ -13,46 +11,21 @@ from harness import (
     metric,
     niti,
     result,
-    run,
     undisturbed,
     words,
 )
 from link import Link
+from wire import Wire
 
-HUB, DEVICE = "10.9.0.1", "10.9.0.2"
 VGG7 = {"model": "vgg7", "batch": 8, "local_steps": 2, "rounds": 1, "test": "parts/1.npz"}
 MINUTE = 60
 
 
-class Wire:
-    """A device's network namespace, joined to this one at 128 kbit/s each way."""
-
-    def __init__(self, fleet):
-        holder = fleet.start("unshare", "--net", "sleep", 60 * MINUTE).child.pid
-        eventually(
-            lambda: os.readlink(f"/proc/{holder}/ns/net") != os.readlink("/proc/self/ns/net")
-        )
-        self.there = ["nsenter", "--net", "--target", holder]
-        run(*f"ip link add hub type veth peer name device netns {holder}".split())
-        for place, name, address in (([], "hub", HUB), (self.there, "device", DEVICE)):
-            run(*place, *f"ip address add {address}/24 dev {name}".split())
-            run(*place, *f"ip link set {name} up".split())
-            run(
-                *place, *f"tc qdisc add dev {name} root tbf rate 128kbit burst 3k limit 16k".split()
-            )
-
-    def bytes_up(self):
-        return int(
-            re.search(
-                r"Sent (\d+)", run(*self.there, "tc", "-s", "qdisc", "show", "dev", "device").stdout
-            )[1]
-        )
-
-
 @pytest.fixture
 def wire(fleet):
-    yield Wire(fleet)
-    run("ip", "link", "delete", "hub")
+    with Wire(fleet) as slow:
+        slow.shape("tbf rate 128kbit burst 3k limit 16k")
+        yield slow
 
 
 @pytest.mark.parametrize("lifetime", [None, 20], ids=["steady", "cut"])
@@ -60,7 +33,7 @@ def test_a_vgg7_round_over_a_slow_link(fleet, wire, lifetime):
     niti("partition", data=FASHION, parts=1000, out="parts")
     job = VGG7 | {"classes": ",".join("0123456789")}
     aggregator = fleet.aggregator(**job)
-    with Link(aggregator.address, lifetime=lifetime, host=HUB) as link:
+    with Link(aggregator.address, lifetime=lifetime, host=wire.near) as link:
         line = words(
             "worker", aggregator=link.address, data="parts/0.npz", id="worker-0", json=True
         )

@@ -3,8 +3,9 @@
 #   docker buildx build -f docker/Dockerfile --target cpu --platform linux/amd64,linux/arm64 -t niti .
 #   docker build -f docker/Dockerfile --target cuda -t niti:cuda .
 #
-# The `demo` target adds Fashion-MNIST and the scripts of compose.yaml. For a driver that is too old
-# for CUDA 13, add --build-arg CUDA=12.6.3.
+# The `demo` target adds Fashion-MNIST and the scripts of compose.yaml, and `database` is that
+# file's PostgreSQL. For a driver that is too old for CUDA 13,
+# add --build-arg CUDA=12.6.3.
 
 ARG CUDA=13.0.1
 
@@ -39,9 +40,16 @@ EXPOSE 7700 7701
 HEALTHCHECK --interval=10s --start-period=60s CMD ["/usr/local/lib/niti/healthcheck.sh"]
 ENTRYPOINT ["niti"]
 
+FROM debian:12-slim AS database
+COPY docker/install.sh docker/database.sh /usr/local/lib/niti/
+RUN /usr/local/lib/niti/install.sh postgresql && install -d -o 7700 -g 7700 /password
+USER 7700
+STOPSIGNAL SIGINT
+ENTRYPOINT ["/usr/local/lib/niti/database.sh", "/var/lib/niti/cluster", "/password"]
+
 FROM cpu AS demo
 USER 0
 COPY docker/prepare-fleet.sh docker/claim-share.sh /usr/local/lib/niti/
 RUN /usr/local/lib/niti/install.sh dataset-fashion-mnist \
-    && install -d -o 7700 -g 7700 /authority /identity /shares
+    && install -d -o 7700 -g 7700 /authority /identity /shares /password
 USER 7700

@@ -5,6 +5,7 @@
 #   docker compose -f docker/compose.yaml run --rm operator certs revoke worker-3 --dir /authority
 #
 # The dashboard is on http://127.0.0.1:7701, Grafana on port 3000 and Prometheus on port 9090.
+# For PostgreSQL and a standby, add `--env-file docker/postgres.env` to each command.
 name: niti
 
 x-niti: &niti
@@ -24,7 +25,7 @@ services:
     volumes: ["authority:/authority", "identity:/identity", "shares:/shares"]
     healthcheck: {disable: true}
 
-  aggregator:
+  aggregator: &aggregator
     <<: *niti
     command: [aggregator, --keep-serving]
     environment:
@@ -35,18 +36,35 @@ services:
       NITI_STATE: /var/lib/niti
       NITI_TLS: /identity
       NITI_LISTEN: "0.0.0.0:7700"
-    volumes: ["state:/var/lib/niti", "identity:/identity:ro", "shares:/shares:ro"]
+      NITI_STORE: "${STORE:-}"
+      PGPASSFILE: /password/pgpass
+    volumes: ["state:/var/lib/niti", "identity:/identity:ro", "shares:/shares:ro", "password:/password:ro"]
     ports: ["127.0.0.1:${DASHBOARD_PORT:-7701}:7701"]
     restart: unless-stopped
     depends_on:
       init: {condition: service_completed_successfully}
+
+  standby:
+    <<: *aggregator
+    profiles: [postgres]
+    volumes: ["standby:/var/lib/niti", "identity:/identity:ro", "shares:/shares:ro", "password:/password:ro"]
+    ports: ["127.0.0.1:${STANDBY_PORT:-7702}:7701"]
+
+  database:
+    <<: *niti
+    profiles: [postgres]
+    image: niti-database
+    pull_policy: build
+    build: {context: .., dockerfile: docker/Dockerfile, target: database}
+    volumes: ["database:/var/lib/niti", "password:/password"]
+    restart: unless-stopped
 
   worker:
     <<: *niti
     entrypoint: [/usr/local/lib/niti/claim-share.sh]
     command: [/shares, --stay, --out, /var/lib/niti/model.safetensors]
     environment:
-      NITI_AGGREGATOR: "aggregator:7700"
+      NITI_AGGREGATOR: "${AGGREGATORS:-aggregator:7700}"
       NITI_THREADS: "1"
     volumes: ["shares:/shares:ro", /var/lib/niti]  # the second is its own
     deploy:
@@ -59,7 +77,7 @@ services:
     <<: *niti
     profiles: [operator]
     environment:
-      NITI_AGGREGATOR: "aggregator:7700"
+      NITI_AGGREGATOR: "${AGGREGATORS:-aggregator:7700}"
       NITI_TLS: /authority/operator
     volumes: ["authority:/authority", "identity:/identity"]
     healthcheck: {disable: true}
@@ -86,4 +104,4 @@ services:
     ports: ["127.0.0.1:3000:3000"]
     restart: unless-stopped
 
-volumes: {authority: {}, identity: {}, shares: {}, state: {}, series: {}}
+volumes: {authority: {}, identity: {}, shares: {}, state: {}, standby: {}, database: {}, password: {}, series: {}}

@@ -6,7 +6,7 @@
 set -eu
 data=$1 count=$2 authority=$3 identity=$4 shares=$5
 
-[ -e "$authority/ca-key.pem" ] || niti certs init --dir "$authority" --host aggregator
+[ -e "$authority/ca-key.pem" ] || niti certs init --dir "$authority" --host aggregator --host standby
 cp -R "$authority/aggregator/." "$identity"
 # `certs revoke` rewrites the list in each folder of the authority's, and so in this copy too.
 ln -sfn "$(realpath "$identity")" "$authority/.identity"

@@ -41,10 +41,10 @@ def test_the_files_match_their_schemas():
     )
     run(BIN / "hadolint", ROOT / "docker/Dockerfile")
     manifests = [path for path in KUBERNETES.glob("*/*.yaml") if path.name != "kustomization.yaml"]
-    assert run(BIN / "kubernetes-validate", "--strict", *manifests).stdout.count("INFO") == 6
+    assert run(BIN / "kubernetes-validate", "--strict", *manifests).stdout.count("INFO") == 9
     for path in KUBERNETES.glob("*/kustomization.yaml"):
         listed = yaml.safe_load(path.read_text())
-        names = listed["resources"] + [patch["path"] for patch in listed.get("patches", [])]
+        names = listed["resources"] + [p["path"] for p in listed.get("patches", []) if "path" in p]
         assert all((path.parent / name).exists() for name in names)
     services = yaml.safe_load(COMPOSE.read_text())["services"].values()
     assert all(
@@ -65,7 +65,11 @@ def test_the_compose_files_own_commands_finish_a_job(fleet, folder):
         "0.0.0.0:7700": address,
         "aggregator:7700": address,
     }
-    text = re.sub(r"\$\{(\w+):-\w+\}", lambda match: variables[match[1]], COMPOSE.read_text())
+    text = re.sub(
+        r"\$\{(\w+):-([^}]*)\}",
+        lambda match: variables.get(match[1], match[2]),
+        COMPOSE.read_text(),
+    )
     services = yaml.safe_load(localised(text, places))["services"]
 
     def start(name, **env):
@@ -148,6 +152,17 @@ def test_the_kubernetes_pods_own_commands_finish_a_job(parts, fleet, folder):
     put_in_secret("node-0", renew=True)
     workers[0].says("took up new TLS files")
     assert sorted(path.name for path in Path("tls-0").iterdir()) == ["ca.pem", "own.pem"]
+
+
+def test_the_indexed_jobs_own_command_takes_its_share_of_the_workers(data, fleet):
+    folder = KUBERNETES / "simulation"
+    job = yaml.safe_load((folder / "slices.yaml").read_text())["spec"]
+    aggregator = fleet.aggregator(job=folder / "job.toml", model="mlp", rounds=2, test=data)
+    places = {"aggregator:7700": aggregator.address, "/usr/share/datasets/fashion-mnist": data}
+    line = [localised(word, places) for word in job["template"]["spec"]["containers"][0]["args"]]
+    for index in range(min(job["completions"], job["parallelism"])):
+        fleet.start("niti", *line, env=ON_PATH | {"JOB_COMPLETION_INDEX": str(index)})
+    assert aggregator.ends()["updates"] == 200
 
 
 def test_no_pod_mounts_a_file_that_would_never_be_updated():

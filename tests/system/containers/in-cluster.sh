@@ -3,8 +3,8 @@
 #
 # usage: in-cluster.sh PROJECT DATA.npz
 set -Eeuo pipefail
-manifests=$1/deploy/kubernetes
-trap 'kubectl -n niti get pods >&2; kubectl -n niti logs -l app --prefix --tail 8 >&2' ERR
+# shellcheck source=tests/system/containers/steps.sh
+source "$(dirname "$0")/steps.sh"
 
 operator() { timeout 120 kubectl -n niti exec aggregator-0 -- niti "$@" --tls /tls; }
 ready() {
@@ -14,23 +14,8 @@ ready() {
 }
 
 deploy() {
-  install -m 644 "$1" /srv/niti/data/train.npz
-  kubectl apply -f - <<END
-apiVersion: v1
-kind: PersistentVolume
-metadata: {name: state}
-spec:
-  capacity: {storage: 2Gi}
-  accessModes: [ReadWriteOnce]
-  local: {path: /srv/volume}
-  nodeAffinity:
-    required: {nodeSelectorTerms: [{matchExpressions: [{key: niti/worker, operator: Exists}]}]}
-END
-  kubectl label node node-a niti/worker=cpu
-  kubectl create namespace niti
-  kubectl -n niti create secret generic aggregator-tls --from-file certs/aggregator
-  kubectl -n niti create secret generic relay-tls --from-file certs/relay
-  kubectl -n niti create secret generic worker-tls --from-file nodes
+  add_volumes 1
+  prepare "$1"
   kubectl apply -k "$manifests/gpu" --dry-run=server --validate=strict
   kubectl apply -k "$manifests/base" --validate=strict
   ready

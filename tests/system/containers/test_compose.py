@@ -15,7 +15,8 @@ SHARES = 4
 class Compose:
     """A project of its own, without the two services whose images would have to be pulled."""
 
-    def __init__(self, **variables):
+    def __init__(self, *flags, **variables):
+        self.flags = flags
         port = free_port()
         self.url = f"http://127.0.0.1:{port}"
         self.name = f"niti-test-{os.getpid()}"
@@ -26,7 +27,7 @@ class Compose:
         )
 
     def __call__(self, *line):
-        project = ["-f", ROOT / "docker/compose.yaml", "-p", self.name]
+        project = ["-f", ROOT / "docker/compose.yaml", "-p", self.name, *self.flags]
         return run(*self.program, *project, *line, env=self.env).stdout
 
     def up(self, *flags):
@@ -59,8 +60,8 @@ class Compose:
 def compose():
     started = []
 
-    def start(**variables):
-        started.append(Compose(**variables))
+    def start(*flags, **variables):
+        started.append(Compose(*flags, **variables))
         return started[-1]
 
     yield start
@@ -120,3 +121,21 @@ def test_a_second_job_needs_no_new_container_and_reaches_each_one(compose):
     eventually(lambda: {held(worker) for worker in workers} == {job["model_sha256"]}, "the model")
     restarts = run("docker", "inspect", "--format", "{{.RestartCount}}", *workers).stdout
     assert restarts.split() == ["0"] * SHARES
+
+
+def test_with_postgresql_a_standby_takes_over_and_the_database_may_restart(compose):
+    port = free_port()
+    profile = ["--env-file", ROOT / "docker/postgres.env"]
+    fleet = compose(*profile, SHARES=SHARES, MIN_WORKERS=SHARES, ROUNDS=100_000, STANDBY_PORT=port)
+    fleet.up("database")
+    fleet.goes_on()
+    before = fleet.status()
+    fleet.up("standby")
+    eventually(lambda: "standing by" in fleet("logs", "standby"))
+    fleet("kill", "--signal", "SIGKILL", "aggregator")
+    fleet.url = f"http://127.0.0.1:{port}"
+    fleet.goes_on()
+    fleet("restart", "database")
+    fleet.goes_on()
+    (job,) = fleet.operator("jobs")["jobs"]
+    assert job["job_id"] == before["job_id"] and job["rounds"] > before["rounds"]

@@ -8,13 +8,17 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from harness import ROOT, blobs, run
+from database import PASSWORD, installation
+from harness import FASHION, ROOT, blobs, run
 
 HERE = Path(__file__).parent
 PROGRAMS = ["containerd", "ctr", "runc", "etcd", "coredns", "ip", "kubectl", "kubelet"] + [
     f"kube-{part}" for part in ("apiserver", "controller-manager", "scheduler", "proxy")
 ]
 LACKING = [program for program in PROGRAMS if not shutil.which(program)]
+pytestmark = pytest.mark.skipif(
+    os.geteuid() != 0 or bool(LACKING), reason=f"it needs root, and lacks {LACKING}"
+)
 
 
 def certs(*line):
@@ -33,15 +37,15 @@ def no_cgroups_left(folder):
                 group.rmdir()
 
 
-@pytest.mark.skipif(
-    os.geteuid() != 0 or bool(LACKING), reason=f"it needs root, and lacks {LACKING}"
-)
-def test_the_pods_train_three_jobs_through_the_loss_of_the_aggregator():
-    run("docker", "tag", "niti", "niti:0.3.0")
+@pytest.fixture(autouse=True)
+def images_and_secrets(folder):
+    images = ["niti:0.3.0", "niti-demo:0.3.0"]
+    for image in images:
+        run("docker", "tag", image.split(":")[0], image)
     draft = run("docker", "create", "--entrypoint=sleep", "niti", "infinity").stdout.strip()
     run("docker", "commit", draft, "niti-pause")
     run("docker", "rm", draft)
-    run("docker", "save", "--output", "images.tar", "niti:0.3.0", "niti-pause")
+    run("docker", "save", "--output", "images.tar", *images, "niti-pause")
     run("docker", "rmi", "niti-pause")
 
     certs("init", "--host", "aggregator")
@@ -54,9 +58,28 @@ def test_the_pods_train_three_jobs_through_the_loss_of_the_aggregator():
     )
     np.savez("data.npz", **blobs(800, 1))
 
-    said = run(HERE / "cluster.sh", "images.tar", HERE / "in-cluster.sh", ROOT, "data.npz").stdout
-    listed, restarts = said.splitlines()
+
+def in_cluster(script, *more):
+    line = [HERE / "cluster.sh", "images.tar", HERE / script, ROOT, "data.npz", *more]
+    return run(*line).stdout.splitlines()
+
+
+def test_the_pods_train_three_jobs_through_the_loss_of_the_aggregator():
+    listed, restarts = in_cluster("in-cluster.sh")
     jobs = json.loads(listed)["jobs"]
     assert [(job["state"], job["rounds"]) for job in jobs] == [("finished", n) for n in (100, 5, 3)]
     assert jobs[-1]["accuracy"] > 0.9
     assert restarts.split() == ["0"] * 4
+
+
+def test_a_fleet_and_a_simulation_lose_their_active_pod_and_keep_their_models():
+    with installation() as home:
+        fleet, slices = (
+            json.loads(line)["jobs"][-1] for line in in_cluster("with-standby.sh", home, PASSWORD)
+        )
+    assert (fleet["state"], fleet["rounds"]) == ("finished", 200) and fleet["accuracy"] > 0.9
+    job = ROOT / "deploy/kubernetes/simulation/job.toml"
+    line = f"--data {FASHION} --workers 100 --partition dirichlet:0.5 --job /job.toml --json"
+    place = ["--rm", "--network=none", "--volume", f"{job}:/job.toml:ro"]
+    whole = run("docker", "run", *place, "niti-demo", "simulate", *line.split()).stdout
+    assert slices["model_sha256"] == json.loads(whole)["model_sha256"]

@@ -24,7 +24,9 @@ from bench import (
     real_networks,
     release,
     scale,
+    slices,
     speed,
+    stores,
     tables,
     tasks,
     torch_accuracy,
@@ -56,7 +58,8 @@ parser.add_argument(
     "names",
     nargs="*",
     help=f"by default {', '.join(USUAL)}; or aggregator, devices, exports, export-speed, jobs, "
-    + "noise, personal, readers, release, scratch, tasks, traffic, boards, zoo or accuracy. "
+    + "noise, personal, readers, release, scratch, slices, stores, tasks, traffic, boards, "
+    + "zoo or accuracy. "
     + "; ".join(f"{group} is {', '.join(parts)}" for group, parts in GROUPS.items()),
 )
 parser.add_argument(
@@ -89,6 +92,8 @@ benchmarks: dict[str, Callable[[], None]] = {
     "loop": fleets.beside_a_loop,
     "flower": flower.main,
     "scale": scale.main,
+    "slices": slices.main,
+    "stores": stores.main,
     "masks": privacy.masks,
     "months": jobs.months,
     "inventory": inventory.main,

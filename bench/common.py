@@ -73,19 +73,26 @@ def last_json(name: str) -> Any:
     return json.loads(Path(f"{name}.log").read_text().splitlines()[-1])
 
 
-def watch(children: Sequence[subprocess.Popen[bytes]], *fields: str) -> list[int]:
-    """Waits for the children, and returns the most that any showed of these /proc fields."""
-    most = [0] * len(fields)
-    while running := [child for child in children if child.poll() is None]:
+def peaks(children: Sequence[subprocess.Popen[bytes]], *fields: str) -> list[list[int]]:
+    """Waits for the children, and returns the most that each showed of these /proc fields."""
+    most = {child: [0] * len(fields) for child in children}
+    while True:
+        running = [child for child in children if child.poll() is None]
+        if failed := [child for child in children if child.returncode]:
+            raise RuntimeError(f"{failed[0].args!r} failed")
+        if not running:
+            return list(most.values())
         for child in running:
             status = Path(f"/proc/{child.pid}/status").read_text()
             for i, field in enumerate(fields):
                 if found := re.search(rf"{field}:\s+(\d+)( kB)?", status):
-                    most[i] = max(most[i], int(found[1]) * (1024 if found[2] else 1))
+                    most[child][i] = max(most[child][i], int(found[1]) * (1024 if found[2] else 1))
         time.sleep(0.1)
-    if any(child.returncode for child in children):
-        raise RuntimeError(f"{children[0].args!r} failed")
-    return most
+
+
+def watch(children: Sequence[subprocess.Popen[bytes]], *fields: str) -> list[int]:
+    """The same, but the most that any of them showed."""
+    return [max(column) for column in zip(*peaks(children, *fields), strict=True)]
 
 
 def free_port() -> int:

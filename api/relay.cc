@@ -94,11 +94,18 @@ class RelaySlot {
       standby.Finished();
     } catch (const InputError& error) {
       if (const auto failure = server_.failure()) std::rethrow_exception(failure);
-      LogWarning("sitting this job out: ", error.what());
-      standby.SitOut(error.what());
-      admin_service.SitOut(number_, standby.notice().digest(), error.what());
-      server_.Replace(IdleRelay(Concat("the relay sits a job out: ", error.what())));
+      SitOut(error.what(), standby, admin_service);
+    } catch (const std::exception& error) {
+      if (!IsOutOfMemory(error)) throw;
+      SitOut("the relay has too little memory for it", standby, admin_service);
     }
+  }
+
+  void SitOut(const std::string& reason, Standby& standby, RelayAdminService& admin_service) {
+    server_.Recover(IdleRelay("the relay sits a job out: " + reason));
+    LogWarning("sitting this job out: ", reason);
+    standby.SitOut(reason);
+    admin_service.SitOut(number_, standby.notice().digest(), reason);
   }
 
   const RelayOptions& options_;
@@ -164,6 +171,7 @@ bool RunRelay(RelayOptions options, const std::stop_token& stop) {
   const Credentials& tls = options.serving.tls = options.upstream.tls;
   if (options.name.empty()) options.name = tls.enabled() ? tls.identity().name : HostName();
   CheckId(options.name);
+  options.serving.front.is_relay = true;
   if (options.stays) options.serving.most_slots = kMaxSlots;
   return Relay(std::move(options), stop).Run();
 }

@@ -79,14 +79,21 @@ bool ActiveJob::FailWith(const std::exception& error) {
     return false;
   }
   const bool may_fail = fleet_.slots > 1 || (state().rounds == 0 && !queue_.At(number_).own());
-  return may_fail && queue_.Fail(number_, FailureOf(error));
+  if (!may_fail) return false;
+  queue_.NoteProgress(number_, state());
+  return queue_.Fail(number_, FailureOf(error));
 }
 
 bool ActiveJob::FailBlocked(const StartBlocker& blocker) {
   if ((blocker.transient || queue_.At(number_).own()) &&
-      !JobScheduler(*fleet_.catalog.records()).IsCrowded(fleet_.slots))
+      !JobScheduler(*fleet_.catalog.records()).HoldsOthersUp(number_, fleet_.slots))
     return false;
   return queue_.Fail(number_, blocker.reason);
+}
+
+int64_t ActiveJob::OnlineDevices() const {
+  const DeviceSelector devices(queue_.At(number_).summary().devices());
+  return std::ssize(fleet_.devices.Ids(devices, false));
 }
 
 void ActiveJob::NoteBlocker(std::string reason) {
@@ -117,6 +124,8 @@ void ActiveJob::Describe(v1::JobSummary& summary) const {
     const MutexLock lock(mutex_);
     summary.set_waiting_for(waiting_for_);
   }
+  if (fleet_.slots > 1 && state().paused)
+    summary.set_waiting_for(Concat("it is paused; 'niti resume ", number_, "' goes on"));
   DescribeProgress(state(), fleet_.catalog.store(), summary);
 }
 

@@ -42,6 +42,9 @@ class ActiveJob {
   // The same for a job that cannot start. The command line's job, and one whose problem is
   // transient, fail only if they keep another job waiting.
   bool FailBlocked(const StartBlocker& blocker);
+  // How many of those that it is for.
+  int64_t OnlineDevices() const;
+
   // For the list of jobs. Empty once nothing blocks this one.
   void NoteBlocker(std::string reason);
 

@@ -65,9 +65,20 @@ void JobQueue::Start(int64_t number, const JobState& state, bool goes_on, int sl
   catalog_.Update([&](const Records& records) {
     Changes changes = JobScheduler(records).Start(number, state.job_id, goes_on, slot);
     v1::JobSummary& summary = *changes.jobs[0].mutable_summary();
+    changes.jobs[0].set_noisy(ParseJob(state.settings).privacy.is_noisy());
     if (changes.jobs[0].own()) summary.set_deliver(state.deliver);
     DescribeProgress(state, catalog_.store(), summary);
     if (!state.model.empty()) changes.erased_files = {TomlFileOf(number), InitFileOf(number)};
+    return changes;
+  });
+}
+
+void JobQueue::NoteProgress(int64_t number, const JobState& state) {
+  catalog_.Update([&](const Records& records) {
+    Changes changes;
+    if (const v1::QueueEntry& entry = JobScheduler(records).At(number); !HasEnded(entry))
+      DescribeProgress(state, catalog_.store(),
+                       *changes.jobs.emplace_back(entry).mutable_summary());
     return changes;
   });
 }

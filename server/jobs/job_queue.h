@@ -39,6 +39,8 @@ class JobQueue {
 
   // The job has been opened with this state. The command line's job runs again if it `goes_on`.
   void Start(int64_t number, const JobState& state, bool goes_on, int slot);
+  // Brings the summary of a job that is not over up to this state.
+  void NoteProgress(int64_t number, const JobState& state);
   // Returns the changes that it has stored, which are none if the job had failed already.
   Changes End(int64_t number, const JobState& state, JobOutcome outcome);
   // Returns false if the job had ended already.

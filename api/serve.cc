@@ -9,6 +9,7 @@
 
 #include "core/base/log.h"
 #include "core/base/time.h"
+#include "net/metric_page.h"
 #include "server/jobs/root_admin_service.h"
 #include "server/store/postgres/postgres_store.h"
 
@@ -91,10 +92,16 @@ void CheckAsIfServing(const AggregatorOptions& job, const ServerOptions& serving
   CheckTestIsThere(job.test.path);
 }
 
-std::optional<HttpPage> PageOfStandby(const std::string& path) {
+std::optional<HttpPage> PageOfStandby(const std::string& path, const Credentials& tls) {
   if (path == "/readyz") return Readiness(false);
-  if (path == "/metrics") return HttpPage();
-  return HttpPage{.body = "This aggregator is standing by.\n", .status = 503};
+  if (path != "/metrics") {
+    return HttpPage{.body = "This aggregator is standing by, or waiting for its database.\n",
+                    .status = 503};
+  }
+  MetricPage page;
+  page.Gauge("niti_info", "Always 1.", 1, {{"role", "standby"}, {"model", ""}});
+  page.Expiries(tls);
+  return page.Finish();
 }
 
 // Stands by, and then leads. True if that ended because the lease was lost. A standby does not
@@ -103,7 +110,9 @@ bool ServeOneTerm(AggregatorOptions job, ServerOptions& serving, bool is_first,
                   const OnJobEnd& on_end, const std::stop_token& stop) {
   const auto store = std::make_shared<PostgresStore>(
       job.store, job.state, std::chrono::seconds(job.lease_seconds), VersionRulesOf(job));
-  Takeover takeover{store, StartHttp(serving, PageOfStandby)};
+  Takeover takeover{store, StartHttp(serving, [tls = serving.tls](const std::string& path) {
+                      return PageOfStandby(path, tls);
+                    })};
   if (takeover.pages && is_first) {
     serving.http = takeover.pages->address();  // a port that was picked stays
     LogInfo("readiness at http://", ToString(*serving.http), "/readyz");

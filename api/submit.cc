@@ -121,7 +121,8 @@ v1::JobSummary AwaitEnd(const Endpoint& aggregator, v1::JobSummary job,
   std::string waiting_for;
   const auto settled = [&](const v1::JobSummary& seen) {
     if (std::exchange(waiting_for, seen.waiting_for()) != waiting_for && !waiting_for.empty())
-      LogWarning("job ", seen.number(), " cannot start: ", Printable(waiting_for, 600));
+      LogWarning("job ", seen.number(), seen.rounds() > 0 ? " cannot go on: " : " cannot start: ",
+                 Printable(waiting_for, 600));
     if (std::exchange(rounds, seen.rounds()) != seen.rounds()) on_news(seen);
     return !IsOneOf(seen.state(), {"queued", "running"});
   };

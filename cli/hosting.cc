@@ -62,10 +62,6 @@ void Hosting::Add(Command& command) {
   AddBackendFlags(command, job_.backend);
 }
 
-std::string Hosting::PrefixOf(int64_t job) const {
-  return job_.max_jobs > 1 ? Concat("job ", job, ": ") : "";
-}
-
 void Hosting::Prepare() {
   job_.settings = settings_.Given();
   job_.shares_out = !job_.out.empty();
@@ -76,7 +72,7 @@ void Hosting::Prepare() {
   if (job_.shares_out) CheckModelPath(job_.out);
   job_.on_round = [this](const v1::RoundRecord& record, int64_t planned, int64_t job) {
     // One bar cannot show several jobs.
-    if (job_.max_jobs > 1) return LogInfo(PrefixOf(job), RoundText(record, planned));
+    if (job_.max_jobs > 1) return LogInfo(job_.LogPrefixOf(job), RoundText(record, planned));
     progress_->Show(static_cast<double>(record.round()) / static_cast<double>(planned),
                     RoundText(record, planned), true);
   };
@@ -85,7 +81,7 @@ void Hosting::Prepare() {
 void Hosting::Report(const v1::FleetStatus& status, const std::string& out, bool tested,
                      nlohmann::json result) {
   progress_.emplace();
-  const std::string prefix = PrefixOf(status.job_number());
+  const std::string prefix = job_.LogPrefixOf(status.job_number());
   const bool over = status.state() == "finished" || status.state() == "stopped";
   if (!over) {
     LogInfo(prefix, "interrupted after round ", status.rounds(),

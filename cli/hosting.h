@@ -33,8 +33,6 @@ class Hosting {
               nlohmann::json result = nlohmann::json::object());
 
  private:
-  std::string PrefixOf(int64_t job) const;
-
   AggregatorOptions& job_;
   ServerOptions& serving_;
   JobFlags settings_;

@@ -61,12 +61,16 @@ void PrintJobs(const v1::JobList& list) {
       PrintLine(Concat("job ", job.number(), " failed: ", Printable(job.problem(), 600)));
     if (!job.withheld().empty() && job.deliver() != "never") {
       PrintLine(Concat("job ", job.number(), " is withheld, as ", Printable(job.withheld(), 600),
-                       "; 'niti deploy --from ", job.number(), "' sends it all the same"));
+                       "; 'niti deploy --from ", job.number(),
+                       job.devices().empty() ? "'" : "', with the job's --devices,",
+                       " sends it all the same"));
     }
     if (!job.devices().empty())
       PrintLine(Concat("job ", job.number(), " is for ", Printable(job.devices(), 200)));
     if (!job.waiting_for().empty())
-      PrintLine(Concat("job ", job.number(), " cannot start: ", Printable(job.waiting_for(), 600)));
+      PrintLine(Concat("job ", job.number(),
+                       job.rounds() > 0 ? " cannot go on: " : " cannot start: ",
+                       Printable(job.waiting_for(), 600)));
   }
 }
 

@@ -7,7 +7,9 @@
 #include <grpcpp/security/credentials.h>
 
 #include <cstdlib>
+#include <future>
 #include <random>
+#include <thread>
 #include <utility>
 
 #include "core/base/log.h"
@@ -77,6 +79,52 @@ std::shared_ptr<grpc::Channel> ChannelTo(const Address& address, const Endpoint&
                                    arguments);
 }
 
+// One address of a list, as it is being dialled. gRPC looks names up one at a time, so a lost
+// machine's name that takes long to fail would hold up the rest. It gets only those that resolve.
+class Dial {
+ public:
+  Dial(Address address, const Endpoint& endpoint)
+      : address_(std::move(address)), endpoint_(endpoint) {
+    Begin();
+  }
+
+  // Null while its name has not resolved.
+  const std::shared_ptr<grpc::Channel>& channel() const { return channel_; }
+
+  // Waits a moment for news. An address that has failed is dialled again after a while.
+  grpc_connectivity_state Glance() {
+    if (lookup_.valid()) {
+      if (lookup_.wait_for(kGlance) != std::future_status::ready) return GRPC_CHANNEL_CONNECTING;
+      if (lookup_.get()) channel_ = ChannelTo(address_, endpoint_);
+    }
+    const auto state = channel_ ? channel_->GetState(true) : GRPC_CHANNEL_TRANSIENT_FAILURE;
+    if (state == GRPC_CHANNEL_TRANSIENT_FAILURE) {
+      if (since_.elapsed() > kRedial) Begin();
+    } else if (state != GRPC_CHANNEL_READY) {
+      channel_->WaitForStateChange(state, std::chrono::system_clock::now() + kGlance);
+    }
+    return state;
+  }
+
+ private:
+  void Begin() {
+    since_ = {};
+    if (channel_ || IsIpAddress(address_.host) || !endpoint_.proxy.empty()) {
+      channel_ = ChannelTo(address_, endpoint_);
+      return;
+    }
+    std::packaged_task<bool()> lookup([address = address_] { return Resolve(address) != nullptr; });
+    lookup_ = lookup.get_future();
+    std::thread(std::move(lookup)).detach();  // nothing can cut a lookup short
+  }
+
+  Address address_;
+  const Endpoint& endpoint_;
+  std::future<bool> lookup_;
+  std::shared_ptr<grpc::Channel> channel_;
+  Stopwatch since_;
+};
+
 }  // namespace
 
 Endpoint ParseEndpoint(const std::string& addresses, Credentials tls, std::string proxy) {
@@ -113,26 +161,22 @@ std::shared_ptr<grpc::Channel> OpenChannel(const Endpoint& endpoint,
                                            std::chrono::milliseconds patience,
                                            const std::stop_token& stop) {
   if (endpoint.standbys.empty()) return ChannelTo(endpoint.address, endpoint);
-  const std::vector<Address> addresses = AddressesOf(endpoint);
-  std::vector<std::shared_ptr<grpc::Channel>> channels(addresses.size());
-  std::vector<Stopwatch> dialled(addresses.size());
+  std::vector<Dial> dials;
+  for (const Address& address : AddressesOf(endpoint)) dials.emplace_back(address, endpoint);
   for (const Stopwatch clock;;) {
     std::vector<std::shared_ptr<grpc::Channel>> silent;
-    for (size_t n = 0; n < channels.size(); ++n) {
-      if (!channels[n]) channels[n] = ChannelTo(addresses[n], endpoint);
-      const grpc_connectivity_state state = channels[n]->GetState(true);
-      if (state == GRPC_CHANNEL_READY) return channels[n];
-      if (state != GRPC_CHANNEL_TRANSIENT_FAILURE) {
-        silent.push_back(channels[n]);
-        channels[n]->WaitForStateChange(state, std::chrono::system_clock::now() + kGlance);
-      } else if (dialled[n].elapsed() > kRedial) {
-        dialled[n] = {};
-        channels[n] = ChannelTo(addresses[n], endpoint);
-      }
+    std::vector<std::shared_ptr<grpc::Channel>> refusing;
+    bool is_waiting = false;
+    for (Dial& dial : dials) {
+      const grpc_connectivity_state state = dial.Glance();
+      if (state == GRPC_CHANNEL_READY) return dial.channel();
+      const bool has_failed = state == GRPC_CHANNEL_TRANSIENT_FAILURE;
+      is_waiting = is_waiting || !has_failed;
+      if (dial.channel()) (has_failed ? refusing : silent).push_back(dial.channel());
     }
-    if (silent.empty()) return channels.front();
-    if (clock.elapsed() > patience || stop.stop_requested())
-      return silent[std::random_device()() % silent.size()];
+    if (is_waiting && clock.elapsed() <= patience && !stop.stop_requested()) continue;
+    if (!silent.empty()) return silent[std::random_device()() % silent.size()];
+    return refusing.empty() ? ChannelTo(endpoint.address, endpoint) : refusing.front();
   }
 }
 

@@ -56,7 +56,7 @@ void RevocationWatch::Refresh() {
     try {
       Load(path, file);
       LogInfo("read the revocations in ", path);
-    } catch (const InputError& error) {
+    } catch (const std::exception& error) {
       LogWarning(error.what(), "; the earlier revocations stay in force");
     }
   }

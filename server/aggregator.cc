@@ -75,8 +75,8 @@ JobState Resumed(JobState state, const AggregatorOptions& options, const Opening
     return state;
   }
   state.settings = SettingsOf(job);
-  LogInfo("resuming job ", state.job_id, " from ", options.place(), " after round ", state.rounds,
-          " of ", job.rounds);
+  LogInfo(options.LogPrefixOf(opening.number), "resuming job ", state.job_id, " from ",
+          options.place(), " after round ", state.rounds, " of ", job.rounds);
   const bool stopped_early =
       state.evaluated && IsOutOfPatience(job, state.rounds, state.best.record.round());
   if (job.patience == 0 || (state.rounds < job.rounds && !stopped_early))
@@ -110,7 +110,8 @@ std::vector<Summary> OwnSummaries(const AggregatorOptions& options, const Job& j
 }
 
 // Builds the first model from what is known so far, or else leaves that to the workers' summaries.
-void Begin(const AggregatorOptions& options, const Job& job, RootSetup& setup) {
+void Begin(const AggregatorOptions& options, const Job& job, const std::string& prefix,
+           RootSetup& setup) {
   const auto start = std::make_shared<StartingPoint>(setup.state.settings);
   setup.state.settings = start->given();
   if (job.evaluates) {
@@ -126,7 +127,7 @@ void Begin(const AggregatorOptions& options, const Job& job, RootSetup& setup) {
           "--test data to take them from; or give --classes, --mean, --deviation, and --columns or "
           "--input-shape");
     }
-    LogInfo("with no --test data, the classes and the scaling are agreed from the first ",
+    LogInfo(prefix, "with no --test data, the classes and the scaling are agreed from the first ",
             job.round.min_workers, " workers");
     setup.build = [start](std::span<const Summary> agreed) { return start->Build(agreed, true); };
     return;
@@ -134,16 +135,16 @@ void Begin(const AggregatorOptions& options, const Job& job, RootSetup& setup) {
   setup.state = Begun(std::move(setup.state), start->Build(summaries, true));
 }
 
-void SayPrivacy(const JobConfig& config) {
+void SayPrivacy(const JobConfig& config, const std::string& prefix) {
   const PrivacyRules& rules = config.job.privacy;
   if (!rules.is_noisy()) return;
-  LogInfo("an epsilon of ", PrivacyFigure(rules.budget.epsilon), " at a delta of ",
+  LogInfo(prefix, "an epsilon of ", PrivacyFigure(rules.budget.epsilon), " at a delta of ",
           PrivacyFigure(rules.budget.delta), " covers ",
           Counted(ReleasesWithin(rules.budget, rules.noise.multiplier), "round"),
           " with --privacy-noise ", FormatFixed(rules.noise.multiplier, 1000));
   if (const std::string warning = SmallFleetWarning(config.job, config.layout.size);
       !warning.empty())
-    LogWarning(warning);
+    LogWarning(prefix, warning);
 }
 
 MetricRows RowsOf(std::span<const v1::RoundRecord> records) {
@@ -201,7 +202,7 @@ OpenedJob OpenRootJob(const AggregatorOptions& options, const Opening& opening, 
   if (job.target_accuracy > 0 && !setup.evaluates && job.validation_split == 0)
     throw InputError("--target-accuracy needs --test or --validation-split");
   const bool is_new = setup.state.model.empty();
-  if (is_new) Begin(options, job, setup);
+  if (is_new) Begin(options, job, options.LogPrefixOf(number), setup);
 
   const JobState state = setup.state;
   const std::shared_ptr<Evaluator> evaluator =
@@ -217,8 +218,9 @@ OpenedJob OpenRootJob(const AggregatorOptions& options, const Opening& opening, 
   auto logic = std::make_unique<RootJob>(std::move(setup));
   const Fence fence = catalog.fence();
   store.Commit(number, fence, state, {});
-  if (is_new && !state.model.empty()) LogInfo(opening.log_prefix, Introduction(logic->config()));
-  SayPrivacy(logic->config());
+  if (is_new && !state.model.empty())
+    LogInfo(options.LogPrefixOf(number), Introduction(logic->config()));
+  SayPrivacy(logic->config(), options.LogPrefixOf(number));
 
   const auto perform = [&store, number, fence, evaluator, metrics, out = options.out](
                            const BackgroundTask& background_task) -> BackgroundTaskDone {

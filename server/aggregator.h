@@ -42,6 +42,11 @@ struct AggregatorOptions {
   // Called on the event loop after each round.
   std::function<void(const v1::RoundRecord&, int64_t planned, int64_t job)> on_round;
 
+  // What starts a job's lines in the log.
+  std::string LogPrefixOf(int64_t job) const {
+    return max_jobs > 1 ? Concat("job ", job, ": ") : "";
+  }
+
   // Where the jobs are kept, and the flag that says so, for messages.
   const std::string& place() const { return store.empty() ? state : store; }
   const char* place_flag() const { return store.empty() ? "--state" : "--store"; }
@@ -56,7 +61,6 @@ struct Opening {
   bool submitted = false;
   std::string job_id;
   Settings files;  // where its `model` and its `init` are now
-  std::string log_prefix;
   std::string devices;
   std::set<std::string> online;    // of those
   std::set<std::string> outdated;  // see RootSetup

@@ -5,7 +5,7 @@ groups:
       # A target that is discovered, as a pod is, may vanish and never be seen down.
       - alert: NitiAggregatorDown
         expr: >
-          (up == 0 and on (job, instance) max_over_time(niti_info{role="aggregator"}[7d]))
+          (up == 0 and on (job, instance) max_over_time(niti_info{role=~"aggregator|standby"}[7d]))
           or on () absent(niti_info{role="aggregator"})
         for: 2m
         labels: {severity: critical}

@@ -23,6 +23,12 @@ std::string JobNamedIn(const Call& call) {
   return question == nullptr ? "" : question->job();
 }
 
+// A pause that names no job is, and so is its end.
+bool IsForAllJobs(const Call& call) {
+  const auto* command = std::get_if<v1::ControlRequest>(&call.request);
+  return command != nullptr && IsAboutPausing(command->action()) && command->job().empty();
+}
+
 }  // namespace
 
 Dispatcher::Dispatcher(std::vector<ServedJob> jobs, const FrontOptions& options,
@@ -95,7 +101,9 @@ JobSlot* Dispatcher::Named(const std::string& job) {
   for (const auto& slot : slots_) {
     if (!slot->has_job()) continue;
     const ServedJob& served = slot->job();
-    const bool is_later = found == nullptr || served.number > found->job().number;
+    const bool is_later =
+        found == nullptr || std::pair(slot->is_running(), served.number) >
+                                std::pair(found->is_running(), found->job().number);
     if (job == served.logic->config().offer.job_id() ||
         (served.number > 0 && (job == "last" ? is_later : job == Concat(served.number))))
       found = slot.get();
@@ -123,8 +131,10 @@ JobSlot& Dispatcher::SlotFor(const Call& call, std::optional<int64_t> slot) {
   if (slot) return *slots_[*slot];
   const std::string job = JobNamedIn(call);
   if (JobSlot* named = Named(job)) return *named;
-  throw CallError(grpc::INVALID_ARGUMENT, "no job '", Printable(job),
-                  "' is running; 'niti jobs' lists them all");
+  throw CallError(grpc::INVALID_ARGUMENT, "no job '", Printable(job), "' is running here now; ",
+                  options_.is_relay
+                      ? "a relay knows a job only by its id"
+                      : "'niti jobs' lists them, and 'niti cancel' withdraws one that waits");
 }
 
 void Dispatcher::Dispatch(CallId call, const Origin& origin, Request request,
@@ -146,18 +156,18 @@ void Dispatcher::Dispatch(CallId call, const Origin& origin, Request request,
     return respond(std::move(notice));
   }
   if (standby != nullptr && origin.slot && !IsCurrent(standby->seen())) standby->set_at_once(true);
-  PauseOthers(whole, *slot);
+  if (slots_.size() > 1 && IsForAllJobs(whole)) return TellAll(whole, *slot, respond);
   slot->Handle(std::move(whole), respond);
 }
 
-// A pause that names no job is for all of them, and so is its end.
-void Dispatcher::PauseOthers(const Call& call, const JobSlot& answering) {
-  const auto* command = std::get_if<v1::ControlRequest>(&call.request);
-  if (command == nullptr || !IsAboutPausing(command->action()) || !command->job().empty() ||
-      !IsOperator(call.peer))
-    return;
+// The slot that answers hears last, so that every job has stored the command by then.
+void Dispatcher::TellAll(const Call& call, JobSlot& answering, const JobSlot::Respond& respond) {
+  const std::shared_ptr<void> others(nullptr, [this, call, &answering, respond](void*) {
+    Post([call, &answering, respond] { answering.Handle(call, respond); });
+  });
   for (const auto& slot : slots_) {
-    if (slot.get() != &answering && slot->is_running()) slot->Obey({0, command->action()});
+    if (slot.get() != &answering && slot->is_running())
+      slot->Handle({NewCall(), call.peer, call.request}, [others](const Response&) {});
   }
 }
 

@@ -69,7 +69,7 @@ class Dispatcher : JobSlot::Owner {
   std::unique_ptr<JobSlot> NewSlot(ServedJob job);
   void Tick();
   void WakeStandby();
-  void PauseOthers(const Call& call, const JobSlot& answering);
+  void TellAll(const Call& call, JobSlot& answering, const JobSlot::Respond& respond);
   int announced_slots() const;
   bool IsCurrent(const v1::Notice& notice) const;
   JobSlot& First();

@@ -22,6 +22,7 @@ struct FrontOptions {
   int64_t uploads = 0;  // 0 is as many as fit 256 MiB, from 2 to 256
   bool lingers = true;  // at the job's end, for workers that have yet to hear of it
   int64_t shard_bytes = kShardBytes;
+  bool is_relay = false;
   bool has_queue = false;  // which can be paused while no job runs
 };
 

@@ -63,11 +63,8 @@ void JobSlot::Recover(ServedJob job) {
 }
 
 void JobSlot::Command(v1::ControlRequest::Action action, const std::string& failure) {
-  loop_.Call([&] { Obey({0, action, {}, failure}); });
-}
-
-void JobSlot::Obey(const Commanded& command) {
-  Guarded([&] { return front_->Handle(command, now()); });
+  const Commanded command{0, action, {}, failure};
+  loop_.Call([&] { Guarded([&] { return front_->Handle(command, now()); }); });
 }
 
 void JobSlot::WakeStandby() {

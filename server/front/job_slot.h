@@ -92,7 +92,6 @@ class JobSlot {
   bool IsOpen(CallId call) const { return open_.contains(call); }
   // `respond` stays in force until it gets a response other than Proceed.
   void Handle(Call call, const Respond& respond);
-  void Obey(const Commanded& command);
   // Answers those who stand by, so that they ask again.
   void WakeStandby();
   std::vector<v1::DeviceRecord> ObservedDevices() const;

@@ -4,6 +4,8 @@
 #include <map>
 
 #include "proto/json.h"
+#include "server/front/device_pages.h"
+#include "server/front/metrics_page.h"
 
 namespace niti {
 namespace {
@@ -11,8 +13,6 @@ namespace {
 std::optional<HttpPage> DashboardFile(const std::string& name) {
   static const auto* const files = new std::map<std::string, std::string_view>{
 #include "dashboard_files.inc"
-#include "server/front/device_pages.h"
-#include "server/front/metrics_page.h"
   };
   const std::map<std::string, std::string> types = {
       {".html", "text/html"}, {".css", "text/css"}, {".js", "text/javascript"}};

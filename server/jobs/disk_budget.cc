@@ -17,14 +17,16 @@ constexpr int64_t kMostRemembered = 1000;
 
 std::set<int64_t> Spared(const Records& records, std::set<int64_t> spared) {
   int64_t last_trained = 0;
+  std::pair<int64_t, int64_t> last_ended;  // its time and its number
   for (const auto& [number, entry] : records.jobs) {
     const v1::JobSummary& job = entry.summary();
     if (entry.own() || !HasEnded(entry)) spared.insert(number);
     if (IsQueued(entry)) spared.insert(job.from());
-    if (JobStatusOf(entry) <= JobStatus::kStopped && job.rounds() > 0 && !job.evaluation())
-      last_trained = number;
+    if (IsWithdrawn(entry) || job.rounds() == 0 || job.evaluation()) continue;
+    last_trained = number;
+    last_ended = std::max(last_ended, {job.ended_at(), number});
   }
-  spared.insert(last_trained);
+  spared.insert({last_trained, last_ended.second});
   const Deployments deployments(records);
   std::set<int64_t> on_all_devices;
   for (const auto& [number, record] : std::views::reverse(records.deployments)) {

@@ -29,8 +29,8 @@ struct Fleet {
   Catalog catalog;
   DeviceRegistry devices;
   Deployer deployer;
-  // Jobs end one at a time. Each is so compared with what the last deployed, and they may share a
-  // model file.
+  // Jobs end one at a time, so that each model is compared with the one that was deployed last, and
+  // so that two never write one model file at once.
   Mutex ending;
 };
 

@@ -48,6 +48,11 @@ std::vector<ServedJob> JobHost::First() {
     const MutexLock lock(mutex_);
     if (active_[slot] == nullptr) free_.insert(slot);
   }
+  const std::shared_ptr<const Records> opened = catalog_.records();
+  for (const v1::QueueEntry* job : WithoutSlot(*opened)) {
+    if (const std::optional<JobState> state = catalog_.store().LoadJob(job->summary().number()))
+      queue_.NoteProgress(job->summary().number(), *state);
+  }
   if (!is_idle) return served;
   launcher_.CheckIdleOptions();
   // Release 0.1 ran a job of the usual settings here, and its users still get that.
@@ -60,7 +65,7 @@ std::vector<ServedJob> JobHost::First() {
   return served;
 }
 
-std::vector<const v1::QueueEntry*> JobHost::Displaced(const Records& records) const {
+std::vector<const v1::QueueEntry*> JobHost::WithoutSlot(const Records& records) const {
   std::vector<const v1::QueueEntry*> jobs = JobScheduler(records).Running();
   std::erase_if(jobs,
                 [&](const auto* job) { return FindActive(job->summary().number()) != nullptr; });
@@ -69,20 +74,33 @@ std::vector<const v1::QueueEntry*> JobHost::Displaced(const Records& records) co
 
 bool JobHost::HasJobFor(int slot, const Records& records) const {
   if (const MutexLock lock(mutex_); *free_.begin() != slot) return false;
-  return JobScheduler(records).Next() != nullptr || !Displaced(records).empty() ||
+  return JobScheduler(records).Next() != nullptr || !WithoutSlot(records).empty() ||
          (demanded_ && records.jobs.empty());
+}
+
+// No caller can make the aggregator exit, so if that job cannot begin, it goes on waiting.
+ServedJob JobHost::LaunchOnDemand(int slot) {
+  demanded_ = false;
+  LogInfo("a caller without --stay wants a job, so one of the usual settings begins");
+  queue_.EnqueueOwn();
+  try {
+    if (std::optional<LaunchedJob> job = launcher_.BeginQueued(slot))
+      return Activate(slot, std::move(*job));
+  } catch (const InputError& error) {
+    LogWarning("that job cannot begin, so submit one: ", error.what());
+  }
+  return Idle();
 }
 
 std::optional<ServedJob> JobHost::Launch(int slot) {
   const MutexLock lock(launching_);
   const std::shared_ptr<const Records> records = catalog_.records();
   if (demanded_ && records->jobs.empty()) {
-    LogInfo("a caller without --stay wants a job, so one of the usual settings begins");
-    queue_.EnqueueOwn();
+    return LaunchOnDemand(slot);
   }
-  const std::vector<const v1::QueueEntry*> displaced = Displaced(*records);
+  const std::vector<const v1::QueueEntry*> waiting = WithoutSlot(*records);
   std::optional<LaunchedJob> job =
-      displaced.empty() ? launcher_.BeginQueued(slot) : launcher_.Reopen(*displaced[0], slot);
+      waiting.empty() ? launcher_.BeginQueued(slot) : launcher_.Reopen(*waiting[0], slot);
   if (!job) return std::nullopt;
   return Activate(slot, std::move(*job));
 }
@@ -132,15 +150,16 @@ std::optional<ServedJob> JobHost::FailServed(int slot, const std::exception& err
 }
 
 bool JobHost::IsServedDespitePause(int slot) const {
-  return catalog_.records()->fleet.paused() && !queue_.At(active(slot)->number()).own();
+  const std::shared_ptr<ActiveJob> job = active(slot);
+  return job != nullptr && catalog_.records()->fleet.paused() && !queue_.At(job->number()).own();
 }
 
 void JobHost::Pause(bool paused) {
   catalog_.Update([&](const Records& records) { return JobScheduler(records).Pause(paused); });
-  if (Displaced(*catalog_.records()).empty()) return;
+  if (WithoutSlot(*catalog_.records()).empty()) return;
   const MutexLock lock(launching_);
   const std::shared_ptr<const Records> records = catalog_.records();
-  for (const v1::QueueEntry* job : Displaced(*records)) {
+  for (const v1::QueueEntry* job : WithoutSlot(*records)) {
     std::optional<JobState> state = catalog_.store().LoadJob(job->summary().number());
     if (state && std::exchange(state->paused, paused) != paused)
       catalog_.store().Commit(job->summary().number(), catalog_.fence(), *state, {});

@@ -53,9 +53,10 @@ class JobHost {
 
  private:
   // The jobs that were running at a restart with fewer slots.
-  std::vector<const v1::QueueEntry*> Displaced(const Records& records) const;
+  std::vector<const v1::QueueEntry*> WithoutSlot(const Records& records) const;
   bool HasJobFor(int slot, const Records& records) const;
   std::optional<ServedJob> Launch(int slot);
+  ServedJob LaunchOnDemand(int slot);
   ServedJob Activate(int slot, LaunchedJob job);
 
   const AggregatorOptions options_;

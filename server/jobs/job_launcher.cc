@@ -137,7 +137,6 @@ OpenedJob JobLauncher::OpenCounted(const v1::QueueEntry& entry, const Aggregator
   const int64_t number = entry.summary().number();
   Opening opening{max_workers_, number, ending, !entry.own()};
   opening.job_id = IdOfSubmitted(entry);
-  opening.log_prefix = LogPrefixOf(number);
   opening.devices = entry.summary().devices();
   opening.online = fleet_.devices.Ids(DeviceSelector(opening.devices), false);
   const v1::DeviceList known = fleet_.devices.List(DeviceSelector(opening.devices));
@@ -156,10 +155,6 @@ OpenedJob JobLauncher::OpenCounted(const v1::QueueEntry& entry, const Aggregator
   if (ending == Ending::kNone) queue_.CountTries(number, -1);
   if (failure) std::rethrow_exception(failure);
   return opened;
-}
-
-std::string JobLauncher::LogPrefixOf(int64_t number) const {
-  return fleet_.slots > 1 ? Concat("job ", number, ": ") : "";
 }
 
 LaunchedJob JobLauncher::Open(const v1::QueueEntry& entry, Ending ending, int slot) {
@@ -186,7 +181,7 @@ LaunchedJob JobLauncher::Open(const v1::QueueEntry& entry, Ending ending, int sl
   job.served.cancelled = job.active->cancelled();
   job.served.number = number;
   job.served.began = queue_.At(number).began();
-  job.served.log_prefix = LogPrefixOf(number);
+  job.served.log_prefix = options.LogPrefixOf(number);
   job.served.is_last = !options_.takes_jobs;
   job.served.perform = [active = job.active, execute = std::move(job.served.perform)](
                            const BackgroundTask& task) { return active->Perform(task, execute); };

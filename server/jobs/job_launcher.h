@@ -48,7 +48,6 @@ class JobLauncher {
  private:
   AggregatorOptions OptionsOf(const v1::QueueEntry& entry) const;
   LaunchedJob Open(const v1::QueueEntry& entry, Ending ending, int slot);
-  std::string LogPrefixOf(int64_t number) const;
   OpenedJob OpenCounted(const v1::QueueEntry& entry, const AggregatorOptions& options,
                         Ending ending);
 

@@ -35,8 +35,7 @@ std::string IdOfSubmitted(const v1::QueueEntry& entry) {
 
 const v1::QueueEntry* JobScheduler::Next() const {
   for (const auto& [number, entry] : records_.jobs) {
-    if (IsQueued(entry) && (entry.own() || !records_.fleet.paused()) && AwaitedBy(entry) == 0)
-      return &entry;
+    if (NeedsOnlyASlot(entry) && (entry.own() || !records_.fleet.paused())) return &entry;
   }
   return nullptr;
 }
@@ -49,16 +48,32 @@ bool JobScheduler::HasQueued() const {
   return std::ranges::any_of(records_.jobs, [](const auto& job) { return IsQueued(job.second); });
 }
 
-int64_t JobScheduler::AwaitedBy(const v1::QueueEntry& entry) const {
+bool JobScheduler::AwaitsItsSource(const v1::QueueEntry& entry) const {
   const auto source = records_.jobs.find(entry.summary().from());
-  return source == records_.jobs.end() || HasEnded(source->second) ? 0 : source->first;
+  return IsQueued(entry) && source != records_.jobs.end() && !HasEnded(source->second);
 }
 
-bool JobScheduler::IsCrowded(int64_t slots) const {
-  return std::ssize(Running()) >= slots && std::ranges::any_of(records_.jobs, [&](const auto& job) {
-           return IsQueued(job.second) && AwaitedBy(job.second) == 0 &&
-                  ObstacleTo(job.first).empty();
-         });
+bool JobScheduler::AwaitsNoisyJob(const v1::QueueEntry& entry) const {
+  const auto& settings = entry.submission().settings();
+  const auto epsilon = settings.find("privacy-epsilon");
+  return IsQueued(entry) && epsilon != settings.end() && epsilon->second != "0" &&
+         std::ranges::any_of(Running(), &v1::QueueEntry::noisy);
+}
+
+bool JobScheduler::NeedsOnlyASlot(const v1::QueueEntry& entry) const {
+  return IsQueued(entry) && !AwaitsItsSource(entry) && !AwaitsNoisyJob(entry);
+}
+
+bool JobScheduler::HoldsOthersUp(int64_t number, int64_t slots) const {
+  const std::vector<const v1::QueueEntry*> running = Running();
+  // Some devices serve only the first job.
+  if (running.size() > 1 && running[0] == &At(number)) return true;
+  const bool is_full = std::ssize(running) >= slots;
+  return std::ranges::any_of(records_.jobs, [&](const auto& job) {
+    const v1::QueueEntry& other = job.second;
+    return IsQueued(other) && !AwaitsItsSource(other) && ObstacleTo(job.first).empty() &&
+           (AwaitsNoisyJob(other) ? At(number).noisy() : is_full);
+  });
 }
 
 // A worker has a job's data and its keys with that job's slot.

@@ -32,15 +32,18 @@ class JobScheduler : public JobIndex {
   using JobIndex::JobIndex;
 
   // The job to begin when there is room for one, or null. A pause holds back all but the command
-  // line's, and a job waits for the end of the one that it starts from.
+  // line's, and others go ahead of a job that waits for one of the two reasons below.
   const v1::QueueEntry* Next() const;
 
   int64_t NextNumber() const;
   bool HasQueued() const;
-  // The running job that this one is to start from, or the queued one. 0 if it waits for none.
-  int64_t AwaitedBy(const v1::QueueEntry& entry) const;
-  // Whether a job waits only because so many are running.
-  bool IsCrowded(int64_t slots) const;
+  // Whether a queued job is to start from one that has not ended.
+  bool AwaitsItsSource(const v1::QueueEntry& entry) const;
+  // Whether a queued job has differential privacy, as has one that is running. A device admits such
+  // a job if its budget covers all of it. Two at once could use that up with neither finished.
+  bool AwaitsNoisyJob(const v1::QueueEntry& entry) const;
+  // Whether another job may be waiting for this running one to end, and does not need its model.
+  bool HoldsOthersUp(int64_t number, int64_t slots) const;
   // What each slot opens after a restart, or null: the running jobs, in their own slots where that
   // can be. With none, the job that began last, although it is over.
   std::vector<const v1::QueueEntry*> ToReopen(int slots) const;
@@ -57,6 +60,9 @@ class JobScheduler : public JobIndex {
   Changes Fail(int64_t number, const std::string& problem, int64_t now) const;
   Changes Cancel(const std::string& job, int64_t now) const;
   Changes Pause(bool paused) const;
+
+ private:
+  bool NeedsOnlyASlot(const v1::QueueEntry& entry) const;
 };
 
 }  // namespace niti

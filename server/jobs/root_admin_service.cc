@@ -139,6 +139,8 @@ v1::JobList RootAdminService::List(const std::string& job) {
         summary.set_waiting_for("it goes on when --max-jobs has room for it");
       }
     }
+    if (fleet_.slots > 1 && JobScheduler(*records).AwaitsNoisyJob(entry))
+      summary.set_waiting_for("jobs with differential privacy run one at a time");
     if (IsQueued(entry) && records->fleet.paused()) summary.set_waiting_for(kQueueIsPaused);
   };
   if (job.empty()) {
@@ -241,6 +243,26 @@ void RootAdminService::Complete(v1::Notice& notice) {
   notice.set_enrols(registrar_->IsOpen());
 }
 
+// What only jobs that run side by side wait for.
+void RootAdminService::ExplainWait(const Records& records, const DeviceSelector& devices,
+                                   v1::FleetStatus& status) const {
+  if (status.state() == "paused" && !status.queue_paused()) {
+    status.set_waiting_for(Replaced(status.waiting_for(), "'niti resume'",
+                                    Concat("'niti resume ", status.job_number(), "'")));
+  }
+  const std::vector<const v1::QueueEntry*> running = JobScheduler(records).Running();
+  if (status.state() != "waiting" || status.waiting_for().empty() || running.empty() ||
+      running[0]->summary().number() == status.job_number())
+    return;
+  int64_t unheard = std::ssize(fleet_.devices.Ids(devices, false));
+  for (const auto& [state, count] : status.workers_by_state())
+    unheard -= IsOneOf(state, {"lost", "left", "unselected"}) ? 0 : count;
+  if (unheard <= 0) return;
+  status.set_waiting_for(Concat(status.waiting_for(), "; ", Counted(unheard, "device"),
+                                " may serve only the first job, which is job ",
+                                running[0]->summary().number()));
+}
+
 void RootAdminService::CompleteStatus(v1::FleetStatus& status) {
   constexpr int kMostNamed = 20;
   const std::shared_ptr<const Records> records = fleet_.catalog.records();
@@ -255,6 +277,7 @@ void RootAdminService::CompleteStatus(v1::FleetStatus& status) {
     devices = DeviceSelector(entry.summary().devices());
     if (JobStatusOf(entry) == JobStatus::kFailed) status.set_failure(entry.summary().problem());
   }
+  if (fleet_.slots > 1) ExplainWait(*records, devices, status);
   const std::set<std::string> offline = fleet_.devices.Ids(devices, true);
   status.set_devices_offline(std::ssize(offline));
   for (const std::string& id : offline | std::views::take(kMostNamed)) status.add_offline(id);

@@ -50,6 +50,8 @@ class RootAdminService : public AdminService {
 
   // All the jobs, unless one is named.
   v1::JobList List(const std::string& job);
+  void ExplainWait(const Records& records, const DeviceSelector& devices,
+                   v1::FleetStatus& status) const;
   JobState Read(const v1::ModelRequest& request);
 
   std::shared_ptr<JobHost> host_;

@@ -12,12 +12,15 @@ namespace {
 
 // Watches the served job until `done`, and fails it once it has been blocked in the same way for
 // its timeout.
-void Supervise(JobSlot& slot, ActiveJob& job, const std::stop_token& done) {
+void Supervise(Dispatcher& dispatcher, JobSlot& slot, ActiveJob& job, const std::stop_token& done) {
   std::optional<StartBlocker> seen;
   Stopwatch since;
   while (SleepFor(std::chrono::milliseconds(250), done)) {
     if (slot.Status().state() == "training") job.NoteOpenRound();
-    const std::optional<StartBlocker> blocker = slot.blocker();
+    std::optional<StartBlocker> blocker = slot.blocker();
+    // Some devices try a job only once it is the first.
+    if (blocker && dispatcher.Find("") != &slot && blocker->workers < job.OnlineDevices())
+      blocker.reset();
     if (std::exchange(seen, blocker) != blocker) {
       since = {};
       job.NoteBlocker(blocker ? blocker->reason : "");
@@ -30,13 +33,15 @@ void Supervise(JobSlot& slot, ActiveJob& job, const std::stop_token& done) {
 }
 
 // Whether the job ended before `stop`. Nothing if it failed, and the slot goes on without it.
-std::optional<bool> WaitOrRecover(JobSlot& slot, int number, JobHost& host,
+std::optional<bool> WaitOrRecover(Dispatcher& dispatcher, int number, JobHost& host,
                                   const std::stop_token& stop) {
+  JobSlot& slot = dispatcher.slot(number);
   try {
     const std::stop_source done;
     const std::stop_callback on_stop(stop, [&] { done.request_stop(); });
     const std::stop_callback on_end(slot.ended(), [&] { done.request_stop(); });
-    if (host.fleet().takes_jobs) Supervise(slot, *host.active(number), done.get_token());
+    if (host.fleet().takes_jobs)
+      Supervise(dispatcher, slot, *host.active(number), done.get_token());
     const bool ended = slot.Wait(stop);
     if (!ended) host.active(number)->NoteCleanExit();
     return slot.Status().failure().empty() ? std::optional(ended) : std::nullopt;
@@ -53,7 +58,7 @@ void RunSlot(Dispatcher& dispatcher, int number, JobHost& host, const OnJobEnd& 
   JobSlot& slot = dispatcher.slot(number);
   while (true) {
     if (slot.Status().state() != "idle") {
-      if (const std::optional<bool> ended = WaitOrRecover(slot, number, host, stop)) {
+      if (const std::optional<bool> ended = WaitOrRecover(dispatcher, number, host, stop)) {
         v1::FleetStatus status = slot.Status();
         status.set_job_number(host.active(number)->number());
         on_end(status, host.active(number)->options());

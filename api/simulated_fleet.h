@@ -10,9 +10,9 @@
 #include <vector>
 
 #include "api/slice.h"
-#include "client/round_places.h"
 #include "client/worker.h"
 #include "core/base/mutex.h"
+#include "core/base/semaphore.h"
 #include "net/connection.h"
 
 namespace niti {
@@ -62,7 +62,7 @@ class SimulatedFleet {
 
   const FleetPlan plan_;
   TrainerPool pool_;
-  RoundPlaces places_{1000};
+  Semaphore places_{1000};
   std::stop_source stop_;
   std::stop_callback<std::function<void()>> on_stop_;
   Mutex mutex_;

@@ -5,8 +5,8 @@
 #include <utility>
 
 #include "client/masking/key_signer.h"
-#include "client/round_places.h"
 #include "client/shared_device.h"
+#include "core/base/semaphore.h"
 #include "core/base/text.h"
 #include "net/heartbeats.h"
 #include "proto/codec.h"
@@ -38,7 +38,9 @@ void RoundRunner::Prepare(bool is_same_model) {
     replica_ = Replica(local_.model.architecture, local_.job.recipe.freeze,
                        ShardFolder(options_.shard_folder));
   }
-  session_.learner().Prepare(local_, stop_);
+  // It must not wait for another job's round before it joins, or this job may go on without it.
+  if (options_.device == nullptr || options_.device->turns().size() == 0)
+    session_.learner().Prepare(local_, stop_);
 }
 
 void RoundRunner::Forget() {
@@ -103,8 +105,8 @@ bool RoundRunner::Compute(const v1::Work& work, const std::stop_token& abandon) 
     device = options_.device->turns().Take(abandon);
     if (!device && !stop_.stop_requested()) {
       LogWarning(options_.log_prefix, "round ", work.round(),
-                 " ended while this device trained for other jobs; if rounds should wait for it, "
-                 "raise the job's --round-timeout");
+                 " ended while this device trained for other jobs; if that was by its "
+                 "--round-timeout, raise it");
     }
     if (!device) return false;
   }

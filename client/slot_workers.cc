@@ -21,24 +21,20 @@ LocalWorker& SlotWorkers::AddMember(int slot) {
   Member member;
   member.supply = new_supply_();
   member.local = std::make_unique<LocalWorker>(options, *member.supply, pool_, threads_.token());
-  const MutexLock lock(mutex_);
+  device_.AddStats(member.local->stats);
   return *members_.emplace_back(std::move(member)).local;
 }
 
 void SlotWorkers::Cover(int slots) {
-  for (; covered_ < slots; ++covered_)
-    threads_.Add([&local = AddMember(covered_)] { local.worker.Run(); });
+  pool_.ExpectJobs(slots);
+  for (auto slot = static_cast<int>(members_.size()); slot < slots; ++slot)
+    threads_.Add([&local = AddMember(slot)] { local.worker.Run(); });
 }
 
 bool SlotWorkers::Run() {
   bool is_finished = false;
   threads_.RunAndStop([&] { is_finished = first_->worker.Run(); });
   return is_finished;
-}
-
-void SlotWorkers::AddStats(WorkerStats& total) const {
-  const MutexLock lock(mutex_);
-  for (const Member& member : members_) total.Add(member.local->stats);
 }
 
 }  // namespace niti

@@ -28,7 +28,7 @@ class SlotWorkers {
   const LocalWorker& first() const { return *first_; }
 
   // Adds the counts of all. Thread-safe.
-  void AddStats(WorkerStats& total) const;
+  void AddStats(WorkerStats& total) const { device_.SumStats(total); }
 
  private:
   struct Member {
@@ -44,9 +44,7 @@ class SlotWorkers {
   TrainerPool& pool_;
   const std::shared_ptr<Connection> connection_;
   SharedDevice device_;
-  mutable Mutex mutex_;
-  std::list<Member> members_ NITI_GUARDED_BY(mutex_);
-  int covered_ = 1;  // it belongs to the first worker's thread
+  std::list<Member> members_;  // it belongs to the first worker's thread
   ThreadGroup threads_;
   LocalWorker* first_;
 };

@@ -5,10 +5,10 @@
 
 namespace niti {
 
-Engine::Engine(const BackendOptions& options, std::string job, const Architecture& architecture,
+Engine::Engine(std::shared_ptr<Backend> backend, std::string job, const Architecture& architecture,
                const Recipe& recipe)
     : job_(std::move(job)),
-      backend_(ChooseBackend(options, architecture, recipe, LogWarning<std::string>)),
+      backend_(std::move(backend)),
       trainer_(*backend_, architecture, recipe) {}
 
 void Engine::LogWarnings() { ReportWarnings(*backend_, LogWarning<std::string>); }
@@ -25,6 +25,25 @@ TrainerPool::TrainerPool(BackendOptions options, int size)
 std::string TrainerPool::backend_name() const {
   const MutexLock lock(mutex_);
   return backend_name_;
+}
+
+void TrainerPool::ExpectJobs(int jobs) {
+  const MutexLock lock(mutex_);
+  jobs_ = jobs;
+}
+
+// Frees the last engine, and returns the job's spare back end, if it has one.
+std::shared_ptr<Backend> TrainerPool::Swap(std::unique_ptr<Engine> last, const std::string& job) {
+  const MutexLock lock(mutex_);
+  std::shared_ptr<Backend> found;
+  std::erase_if(spare_, [&](const auto& spare) {
+    if (spare.first == job) found = spare.second;
+    return spare.first == job;
+  });
+  if (last) spare_.emplace_back(last->job(), last->shared_backend());
+  last.reset();
+  while (std::ssize(spare_) >= jobs_) spare_.pop_front();
+  return found;
 }
 
 std::shared_ptr<Engine> TrainerPool::Take(const std::string& job, const Architecture& architecture,
@@ -44,8 +63,9 @@ std::shared_ptr<Engine> TrainerPool::Take(const std::string& job, const Architec
     returned_.NotifyOne();
   });
   if (!*slot || (*slot)->job() != job) {
-    *slot = nullptr;
-    *slot = std::make_unique<Engine>(options_, job, architecture, recipe);
+    std::shared_ptr<Backend> backend = Swap(std::move(*slot), job);
+    if (!backend) backend = ChooseBackend(options_, architecture, recipe, LogWarning<std::string>);
+    *slot = std::make_unique<Engine>(std::move(backend), job, architecture, recipe);
     const MutexLock guard(mutex_);
     backend_name_ = (*slot)->backend_name();
   }

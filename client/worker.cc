@@ -7,6 +7,7 @@
 #include "client/shared_device.h"
 #include "core/base/log.h"
 #include "core/base/text.h"
+#include "core/base/time.h"
 #include "net/enrolment.h"
 #include "net/heartbeats.h"
 #include "proto/devices.h"
@@ -95,6 +96,12 @@ bool Worker::RunJob(Backoff& backoff) {
       backoff.Succeeded();
     } catch (const CallError& error) {
       const grpc::StatusCode code = error.code();
+      // Two processes with one id may each win a slot. The one that wins the lowest stays.
+      if (code == grpc::ALREADY_EXISTS && options_.slot > 0 &&
+          options_.device->IsJoinedBelow(options_.slot)) {
+        SleepFor(std::chrono::seconds(1), stop_);
+        continue;
+      }
       if (code == grpc::NOT_FOUND || code == grpc::UNAVAILABLE)
         stats_.joined = stats_.standing_by = false;
       if (code == grpc::NOT_FOUND) knows_offer = false;

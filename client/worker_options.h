@@ -17,7 +17,7 @@
 
 namespace niti {
 
-class RoundPlaces;
+class Semaphore;
 class SharedDevice;
 
 // Lets a simulation make a worker misbehave. Called on the worker's thread.
@@ -45,7 +45,9 @@ struct WorkerOptions {
   bool quiet = false;
   std::string log_prefix;                   // tells apart the workers of one process
   FaultInjector* fault_injector = nullptr;  // must outlive the worker
-  RoundPlaces* places = nullptr;            // and so must this
+  // Limits how many workers are within a round at once, since each of those needs a second thread
+  // for its heartbeats. It must outlive the worker too.
+  Semaphore* places = nullptr;
   // With a device, which must outlive it too, it serves the jobs of one of the server's slots. With
   // none it serves the server's first job.
   SharedDevice* device = nullptr;

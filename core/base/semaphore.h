@@ -1,5 +1,5 @@
-#ifndef NITI_CLIENT_ROUND_PLACES_H_
-#define NITI_CLIENT_ROUND_PLACES_H_
+#ifndef NITI_CORE_BASE_SEMAPHORE_H_
+#define NITI_CORE_BASE_SEMAPHORE_H_
 
 #include <chrono>
 #include <memory>
@@ -8,11 +8,10 @@
 
 namespace niti {
 
-// Limits how many of a process's workers are within a round at once, since each of those needs a
-// second thread for its heartbeats. Thread-safe.
-class RoundPlaces {
+// A counting semaphore, for threads. GCC 12's own can miss a wake-up.
+class Semaphore {
  public:
-  explicit RoundPlaces(int count) : free_(count) {}
+  explicit Semaphore(int count) : free_(count) {}
 
   // The place is held as long as the result. Null if none has come free in this time.
   std::shared_ptr<void> Take(std::chrono::milliseconds patience) {
@@ -36,4 +35,4 @@ class RoundPlaces {
 
 }  // namespace niti
 
-#endif  // NITI_CLIENT_ROUND_PLACES_H_
+#endif  // NITI_CORE_BASE_SEMAPHORE_H_

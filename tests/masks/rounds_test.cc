@@ -218,6 +218,30 @@ TEST_F(MaskedRounds, ARootFromABackupDoesNotUnmaskARoundAgain) {
   EXPECT_THAT(report_.notes.back().second, HasSubstr("from a backup"));
 }
 
+// Each job has a guard of its own on the device, and they share only the ledger.
+TEST_F(MaskedRounds, OfTwoJobsAtOnceWithOneSeedNeitherUnmasksAnUpdateWithoutSomeWorker) {
+  Start(3);
+  const std::set<std::string> ids = {"worker-0", "worker-1", "worker-2"};
+  std::array jobs = {devices_[0].local, devices_[0].local};
+  jobs[1].offer.set_job_id("another");
+  std::array<v1::Work, 2> works = {WorkFor(devices_[0]), WorkFor(devices_[0])};
+  works[1].mutable_step()->set_attempt(works[0].step().attempt() + 1);
+  for (const bool drops_before_the_second_upload : {false, true}) {
+    UploadLog log;
+    std::array guards = {ReplayGuard(log), ReplayGuard(log)};
+    const auto upload = [&](int n) { guards[n].RecordUpload(jobs[n], works[n], {3, 3}, ids); };
+    guards[1].Check(jobs[1], works[1], {3, 3}, ids);
+    upload(0);
+    if (drops_before_the_second_upload) {
+      guards[0].RecordDropouts(works[0]);
+      EXPECT_THROW(upload(1), SecAggRefusal);
+      continue;
+    }
+    upload(1);
+    for (const int n : {0, 1}) EXPECT_THROW(guards[n].RecordDropouts(works[n]), SecAggRefusal);
+  }
+}
+
 TEST_F(MaskedRounds, AFalseShareSpoilsNoModel) {
   Start(4);
   Run(Step::NONE, 0, Step::UNMASK);

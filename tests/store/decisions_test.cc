@@ -132,11 +132,11 @@ TEST_F(Scheduling, AJobPassesOneThatWaitsForItsSourceAndThenComesBeforeIt) {
   scheduler_.Start(1, "one", true, 0).ApplyTo(records_);
   Submit("1");
   EXPECT_EQ(scheduler_.Next(), nullptr);
-  EXPECT_FALSE(scheduler_.IsCrowded(1));
+  EXPECT_FALSE(scheduler_.HoldsOthersUp(1, 1));
   Submit();
   EXPECT_EQ(scheduler_.Next(), &scheduler_.At(3));
-  EXPECT_TRUE(scheduler_.IsCrowded(1));
-  EXPECT_FALSE(scheduler_.IsCrowded(2));
+  EXPECT_TRUE(scheduler_.HoldsOthersUp(1, 1));
+  EXPECT_FALSE(scheduler_.HoldsOthersUp(1, 2));
   scheduler_.Start(3, "three", true, 1).ApplyTo(records_);
   Finish(1, "model");
   scheduler_.Start(2, "two", true, 0).ApplyTo(records_);

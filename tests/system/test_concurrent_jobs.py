@@ -1,6 +1,7 @@
 """Jobs that run side by side, with --max-jobs."""
 
 import json
+import re
 import resource
 import signal
 import urllib.error
@@ -25,6 +26,7 @@ from hub import Hub
 pytestmark = pytest.mark.usefixtures("parts")
 ENDLESS = {"rounds": 1_000_000} | SETTLED
 MASKED = {"secure_aggregation": True, "seed": 1}
+limits_memory = pytest.mark.skipif(BUILD.name != "build", reason="a sanitizer needs more memory")
 
 
 @pytest.fixture
@@ -70,7 +72,7 @@ def test_jobs_on_overlapping_devices_each_have_the_hash_that_they_have_alone(fle
     assert wanted[0] == undisturbed(**jobs[0]) and len(set(wanted)) == 3
 
 
-def test_jobs_share_a_device_a_round_at_a_time(fleet):
+def test_each_job_gets_its_share_of_a_devices_rounds(fleet):
     hub = Hub(fleet, max_jobs=3)
     for steps in (2000, 2500, 3000):
         hub.submit(rounds=1_000_000, weight_decay=0.01, local_steps=steps)
@@ -95,16 +97,18 @@ def test_commands_are_for_the_job_that_they_name_and_otherwise_as_with_one(hub):
     assert status(hub, "last")["job_number"] == 3
     for missing in (4, 9, "x"):
         assert "is running" in refusal("stop", missing, **hub.operator)
+    assert "empty" in refusal("stop", "", **hub.operator)
 
     niti("pause", 2, **hub.operator)
     goes_on(hub, 1, 3)
     assert status(hub, 2)["state"] == "paused" and not status(hub)["queue_paused"]
+    assert "'niti resume 2'" in hub.jobs()[1]["waiting_for"]
     niti("set", 3, min_workers=5, **hub.operator)
     eventually(lambda: "4 of 5" in status(hub, 3)["waiting_for"])
     goes_on(hub, 1)
 
     niti("pause", **hub.operator)
-    eventually(lambda: {status(hub, n)["state"] for n in (1, 2, 3)} == {"paused"})
+    assert {status(hub, n)["state"] for n in (1, 2, 3)} == {"paused"}
     niti("stop", **hub.operator)
     eventually(lambda: status(hub)["job_number"] == 2)
     assert states(hub) == ["stopped", "running", "running", "queued"]
@@ -133,23 +137,78 @@ def test_each_job_has_its_own_metrics_and_pages(hub):
 
 
 def test_jobs_that_fail_leave_the_others_alone(fleet):
-    hub = Hub(fleet, max_jobs=2, min_workers=4, test=None, worker_timeout=4)
+    hub = Hub(fleet, max_jobs=2, min_workers=4, test=None, worker_timeout=4, keep_models=10_000)
+
+    def model_of(number, done):
+        chosen = {"from": number, "round": done}
+        return result("export", out="/dev/null", **hub.operator | chosen)["model_sha256"]
+
     hub.workers()
-    long = {"rounds": 300, "validation_split": 0.1} | SETTLED
-    hub.submit(**long)
+    slow = {"rounds": 10**6, "local_steps": 200, "weight_decay": 0.01}
+    for job in (slow, {"model": "lenet5"}, slow):
+        hub.submit(**job)
+    goes_on(hub, 3, 1)
+    assert states(hub) == ["running", "failed", "running"]
+    done = hub.jobs()[0]["rounds"]
+    niti("cancel", 1, **hub.operator)
+    eventually(lambda: hub.jobs()[2]["rounds"] >= done)
+    assert model_of(1, done) == model_of(3, done)
+
+
+def test_a_first_job_that_cannot_start_fails_once_another_runs(fleet):
+    hub = Hub(fleet, max_jobs=3, test=None, worker_timeout=1)
+    hub.workers([0])
+    hub.submit(label_column="missing", model="lenet5")
+    eventually(lambda: hub.jobs()[0]["waiting_for"])
+    hub.submit(**ENDLESS)
+    eventually(lambda: states(hub) == ["failed", "running"])
+
+
+def starve(process, megabytes):
+    """Leaves it this much more memory than it has."""
+    held = re.search(r"VmData:\s+(\d+)", Path(f"/proc/{process.child.pid}/status").read_text())
+    limit = (int(held[1]) << 10) + (megabytes << 20)
+    resource.prlimit(process.child.pid, resource.RLIMIT_DATA, (limit, resource.RLIM_INFINITY))
+
+
+@pytest.fixture
+def wide():
+    """A job of 20 million weights."""
+    Path("wide.toml").write_text('layers = [{type = "dense", units = 2000}, {type = "dense"}]')
+    np.savez("wide.npz", **blobs(40, 1, (10_000,)))
+    return {"model": "wide.toml", "rounds": 1000} | SETTLED
+
+
+@limits_memory
+def test_a_job_that_fails_in_a_later_round_keeps_its_rounds(fleet, wide):
+    hub = Hub(fleet, test=None, max_jobs=2)
+    hub.workers([0], data="wide.npz")
+    hub.submit(**wide)
     goes_on(hub, 1)
     niti("pause", 1, **hub.operator)
-    hub.submit(model="lenet5")
-    hub.submit(**ENDLESS)
-    goes_on(hub, 3)
+    eventually(lambda: status(hub)["expected"] == 0)
+    starve(hub.process, 10)
     niti("resume", 1, **hub.operator)
-    niti("cancel", 3, **hub.operator)
-    hub.ended(1)
-    assert states(hub) == ["finished", "failed", "cancelled"]
-    assert hub.submit(wait=True, **long)["model_sha256"] == hub.jobs()[0]["model_sha256"]
+    eventually(lambda: "too little memory" in hub.jobs()[0]["problem"])
+    resource.prlimit(hub.process.child.pid, resource.RLIMIT_DATA, (resource.RLIM_INFINITY,) * 2)
+    kept = result("export", out="kept.safetensors", **hub.operator | {"from": 1})
+    assert kept["round"] == hub.jobs()[0]["rounds"] >= 2
 
 
-@pytest.mark.skipif(BUILD.name != "build", reason="a sanitizer needs more memory than this")
+@limits_memory
+def test_a_relay_sits_out_a_job_that_it_has_no_memory_for_and_serves_the_others(fleet, wide):
+    hub = Hub(fleet, test=None, max_jobs=2)
+    relay = fleet.relay(hub.address, stay=True)
+    hub.workers([0], relay.address, data="wide.npz")
+    hub.submit(**ENDLESS)
+    goes_on(hub, 1)
+    starve(relay, 100)
+    hub.submit(**wide)
+    relay.says("sitting this job out: .*too little memory")
+    goes_on(hub, 1)
+
+
+@limits_memory
 def test_a_job_that_outgrows_the_aggregator_does_not_cost_another_its_workers(fleet):
     Path("wide.toml").write_text('layers = [{type = "dense", units = 50000}, {type = "dense"}]')
     np.savez("wide.npz", **blobs(40, 1, (10_000,)))
@@ -193,7 +252,7 @@ def test_running_jobs_outlive_kills_a_restore_and_another_limit(fleet, hub):
     hub.restart()
     niti("resume", **hub.operator)
     goes_on(hub, 1)
-    assert "--max-jobs" in hub.jobs()[2]["waiting_for"]
+    assert "--max-jobs" in hub.jobs()[2]["waiting_for"] and hub.jobs()[2]["rounds"] >= 2
     hub.flags["max_jobs"] = 2
     hub.restart()
     assert [hub.ended(n)["model_sha256"] for n in (1, 2, 3)] == [undisturbed(**j) for j in jobs]
@@ -206,6 +265,42 @@ def test_the_most_jobs_all_get_their_turns_through_a_relay(fleet):
     for _ in range(16):
         hub.submit(**ENDLESS)
     eventually(lambda: min(job["rounds"] for job in hub.jobs()) >= 20, "rounds of every job")
+
+
+def test_a_device_joins_a_job_while_it_trains_for_another(fleet):
+    hub = Hub(fleet, max_jobs=2)
+    hub.workers([0])
+    hub.submit(rounds=1, local_steps=10**9, weight_decay=0.01)
+    eventually(lambda: status(hub)["workers_by_state"]["training"] == 1)
+    hub.submit(rounds=1)
+    eventually(lambda: status(hub, 2)["workers_by_state"]["training"] == 1)
+    assert [job["rounds"] for job in hub.jobs()] == [0, 0]
+    niti("cancel", 1, **hub.operator)
+    assert hub.ended(2)["state"] == "finished"
+
+
+def test_two_noisy_jobs_do_not_use_up_a_budget_that_covers_only_one(fleet):
+    hub = Hub(fleet, max_jobs=3, min_workers=4, worker_timeout=4)
+    for _ in range(2):
+        hub.submit(rounds=6, privacy_epsilon=8)
+    assert hub.submit(rounds=1, secure_aggregation=True)["number"] == 3
+    eventually(lambda: states(hub) == ["running", "queued", "running"])
+    assert "one at a time" in hub.jobs()[1]["waiting_for"]
+    hub.workers(max_epsilon=10)
+    assert hub.ended(1)["rounds"] == 6
+    eventually(lambda: "max-epsilon" in hub.jobs()[1]["waiting_for"])
+    assert hub.jobs()[1]["rounds"] == 0
+
+
+def test_of_two_workers_that_start_at_once_with_one_id_just_one_stays(fleet):
+    hub = Hub(fleet, max_jobs=4, min_workers=50, worker_timeout=4)
+    for _ in range(4):
+        hub.submit(**ENDLESS)
+    pairs = [hub.workers([n, n]) for n in range(4)]
+    for pair in pairs:
+        eventually(lambda pair=pair: any(one.child.poll() is not None for one in pair))
+    eventually(lambda: all(status(hub, n)["workers_by_state"]["idle"] == 4 for n in (1, 2, 3, 4)))
+    assert [sum(one.child.poll() is None for one in pair) for pair in pairs] == [1] * 4
 
 
 def test_a_worker_without_stay_serves_the_first_job(fleet, hub):

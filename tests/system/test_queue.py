@@ -380,3 +380,11 @@ def test_the_disk_stays_within_its_budget_and_the_newest_models_stay(fleet):
     assert json.loads(hub.process.out.read_text().splitlines()[0])["out"].startswith(
         "state/jobs/1/"
     )
+
+
+def test_an_idle_aggregator_outlives_a_job_of_the_usual_settings_that_cannot_begin(fleet):
+    Path("two.csv").write_text("a,state,fault\n" + "1,on,no\n2,off,yes\n" * 20)
+    hub = Hub(fleet, test="two.csv")
+    fleet.worker(hub.address, 0, data="two.csv")
+    hub.process.says("cannot begin, so submit one")
+    assert hub.submit(label_column="state", rounds=1, wait=True)["state"] == "finished"

@@ -6,7 +6,7 @@ import urllib.error
 import pytest
 from database import Cable
 from failover import JOB, Pair, run_through_faults
-from harness import fetch, free_port, niti, refusal, result, undisturbed
+from harness import ROOT, fetch, free_port, niti, refusal, result, run, undisturbed
 
 pytestmark = pytest.mark.usefixtures("parts")
 
@@ -19,6 +19,7 @@ def test_a_standby_is_alive_but_not_ready_and_takes_over_at_once_from_one_that_e
     first, second = pair.processes
     second.says("standing by")
     assert fetch(second.url + "/healthz")
+    assert 'role="standby"' in fetch(second.url + "/metrics")
     with pytest.raises(urllib.error.HTTPError, match="503"):
         fetch(second.url + "/readyz")
     assert "cannot reach" in refusal("status", aggregator=pair.addresses[1], status=1)
@@ -69,6 +70,13 @@ def test_a_command_that_meets_a_frozen_aggregator_waits_for_the_standby(fleet, d
     pair.processes[1].says("standing by")
     pair.processes[0].signal(signal.SIGSTOP)
     assert result("jobs", aggregator=pair.both)["jobs"] == []
+
+
+def test_a_name_that_is_slow_to_fail_does_not_hide_the_other_address(fleet, folder):
+    run("cc", "-shared", "-fPIC", ROOT / "tests/system/slow_lookups.c", "-o", "slow.so")
+    port = fleet.aggregator(keep_serving=True).address.split(":")[1]
+    env = {"LD_PRELOAD": str(folder / "slow.so"), "ASAN_OPTIONS": "verify_asan_link_order=0"}
+    assert result("jobs", aggregator=f"lost.invalid:{port},localhost:{port}", env=env)["jobs"] == []
 
 
 def test_a_stopped_job_goes_on_when_it_is_started_again_but_not_at_a_takeover(fleet, database):

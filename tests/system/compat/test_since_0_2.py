@@ -2,10 +2,12 @@
 
 import shutil
 import sys
+import time
 from pathlib import Path
 
+import numpy as np
 import pytest
-from harness import BUILD, NITI, SETTLED, eventually, niti, refusal, result, run
+from harness import BUILD, NITI, SETTLED, blobs, eventually, niti, refusal, result, run
 from hub import Hub
 from made_up import HOUSE, PUMP, houses, pump, write
 from named_layers import write_model
@@ -50,6 +52,21 @@ def test_released_workers_and_relays_get_concurrent_jobs_one_after_another(fleet
         hub.submit(program=OLD, **job)
     assert [hub.ended(n)["model_sha256"] for n in (1, 2, 3)] == [released_hash(**j) for j in jobs]
     hub.reaches_devices(hub.jobs()[2], *[f"device-{n}.safetensors" for n in range(4)])
+
+
+def test_a_job_that_only_a_released_worker_can_do_waits_until_it_is_the_first(fleet):
+    hub = Hub(fleet, max_jobs=2, worker_timeout=1)
+    np.savez("other.npz", **blobs(40, 1, (7,)))
+    hub.workers([0], program=OLD)
+    hub.workers([1], data="other.npz")
+    hub.knows(2)
+    hub.submit(rounds=10**6)
+    for _ in range(2):
+        hub.submit(rounds=1)
+    eventually(lambda: "only the first job" in result("status", 2, **hub.operator)["waiting_for"])
+    time.sleep(3)  # three times as long as a job that is blocked lasts
+    niti("stop", **hub.operator)
+    assert hub.ended(3)["state"] == hub.jobs()[1]["state"] == "finished"
 
 
 def test_a_released_aggregator_is_not_asked_to_stop_a_job_by_its_number(fleet):

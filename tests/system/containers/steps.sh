@@ -1,6 +1,9 @@
 # shellcheck shell=bash disable=SC2034
 # What the scripts in the cluster share. Their first argument is the project.
-manifests=$1/deploy/kubernetes
+manifests=manifests
+cp -r "$1/deploy/kubernetes" $manifests
+# All the pods must fit one node, however small.
+sed -i -E 's/requests: \{cpu: [^,]+,/requests: {cpu: 5m,/' $manifests/*/*.yaml
 space=niti
 trap 'kubectl -n $space get pods >&2; kubectl -n $space logs -l app --prefix --tail 8 >&2' ERR
 

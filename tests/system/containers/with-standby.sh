@@ -58,10 +58,9 @@ simulation() {
   kubectl delete -k "$manifests/standby" --wait=false
   kubectl create namespace "$space"
   name_database template1
-  cp -r "$manifests" manifests
-  sed -i 's|\[../base|[../standby|' manifests/simulation/kustomization.yaml
   kubectl apply -k "$manifests/simulation" --dry-run=server --validate=strict
-  kubectl apply -k manifests/simulation --validate=strict
+  sed -i 's|\[../base|[../standby|' "$manifests/simulation/kustomization.yaml"
+  kubectl apply -k "$manifests/simulation" --validate=strict
   lose_active_pod
   kubectl -n "$space" wait job slices --for condition=Complete --timeout 120s
 }

@@ -32,6 +32,7 @@ services:
       NITI_MODEL: lenet5
       NITI_ROUNDS: "${ROUNDS:-200}"
       NITI_MIN_WORKERS: "${MIN_WORKERS:-2}"
+      NITI_MAX_JOBS: "${MAX_JOBS:-1}"
       NITI_TEST: /shares/test.npz
       NITI_STATE: /var/lib/niti
       NITI_TLS: /identity

@@ -5,13 +5,14 @@ kind: Kustomization
 namespace: niti-simulation
 resources: [../base, slices.yaml, policy.yaml]
 images:
-  - {name: niti, newName: niti-demo, newTag: 0.3.0}
+  - {name: niti-demo, newName: niti-demo, newTag: 0.3.0}
 configMapGenerator:
   - {name: job, namespace: niti, behavior: replace, files: [job.toml]}
 patches:
   # Simulated workers have no certificates.
   - target: {kind: StatefulSet, name: aggregator}
     patch: |
+      - {op: replace, path: /spec/template/spec/containers/0/image, value: niti-demo}
       - op: replace
         path: /spec/template/spec/containers/0/args
         value: [aggregator, --job=/job/job.toml, --test=/usr/share/datasets/fashion-mnist, --state=/var/lib/niti, --insecure, "--listen=0.0.0.0:7700", --keep-serving, --log-format=json]

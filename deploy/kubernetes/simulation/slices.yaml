@@ -16,7 +16,7 @@ spec:
       securityContext: {runAsNonRoot: true, runAsUser: 7700, seccompProfile: {type: RuntimeDefault}}
       containers:
         - name: slice
-          image: niti
+          image: niti-demo
           args: [simulate, "--aggregator=aggregator:7700", --slice=4, --workers=100, --data=/usr/share/datasets/fashion-mnist, "--partition=dirichlet:0.5", --threads=1, --log-format=json]
           env:
             - {name: NITI_LEDGER, value: /var/tmp/ledger}

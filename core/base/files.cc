@@ -46,6 +46,15 @@ bool WriteDraft(const std::string& draft, std::string_view contents, mode_t mode
   return written;
 }
 
+// Such as /dev/stdout, which is a link to a link to whatever the shell has opened.
+bool NamesDescriptor(const std::filesystem::path& path) {
+  std::error_code error;
+  const auto is_listed = [&](const std::filesystem::path& one) {
+    return std::filesystem::equivalent(one.parent_path(), "/proc/self/fd", error);
+  };
+  return is_listed(path) || is_listed(std::filesystem::read_symlink(path, error));
+}
+
 // Those of processes that have gone.
 void RemoveDrafts(const std::filesystem::path& path) {
   const std::string prefix = path.filename().string() + ".";
@@ -98,8 +107,9 @@ void WriteFile(const std::filesystem::path& path, std::string_view contents, boo
   std::error_code ignored;
   std::filesystem::create_directories(FolderOf(path), ignored);
   // A device or a pipe, such as /dev/null, must be written to and not replaced.
-  if (std::filesystem::is_other(path, ignored)) {
-    const int file = open(path.c_str(), O_WRONLY | O_CLOEXEC);
+  if (const bool is_open = NamesDescriptor(path);
+      is_open || std::filesystem::is_other(path, ignored)) {
+    const int file = open(path.c_str(), O_WRONLY | O_CLOEXEC | (is_open ? O_APPEND : 0));
     const bool written = Fill(file, contents, false);
     CloseKeepingError(file);
     if (!written) throw RunError("cannot write ", path.string(), ": ", SystemError());
@@ -124,7 +134,7 @@ void WriteFile(const std::filesystem::path& path, std::string_view contents, boo
 
 void CheckWritable(const std::filesystem::path& path) {
   std::error_code error;
-  if (std::filesystem::is_other(path, error)) return;
+  if (NamesDescriptor(path) || std::filesystem::is_other(path, error)) return;
   if (!path.has_filename() || std::filesystem::is_directory(path, error)) {
     throw InputError("cannot write ", path.string(), ": it is a folder; name a file");
   }

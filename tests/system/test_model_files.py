@@ -9,7 +9,7 @@ import numpy as np
 import onnx
 import onnxruntime
 import pytest
-from harness import ROOT, blobs, niti, refusal, result
+from harness import NITI, ROOT, blobs, niti, refusal, result, run
 from numpy.lib.stride_tricks import sliding_window_view
 from safetensors import safe_open
 from safetensors.numpy import load_file, save_file
@@ -249,3 +249,13 @@ def test_a_masked_store_of_version_4_resumes_with_its_ledgers(folder):
     assert (resumed["model_sha256"], resumed["updates"]) == (expected["store_at_6"], 18)
     ledger = json.loads(Path("state/ledgers/ledger-worker-0.json").read_text())
     assert [job["unmasked_turn"] for job in ledger["jobs"].values()] == ["13"]
+
+
+@pytest.mark.parametrize("name", ["link", "/dev/fd/1"])
+def test_a_model_goes_to_the_file_that_standard_output_has_been_sent_to(data, name):
+    niti("train", data=data, epochs=1, out="m.safetensors")
+    niti("export", weights="m.safetensors", out="wanted.safetensors")
+    Path("link").symlink_to("/proc/self/fd/1")
+    run("sh", "-c", f'"$0" export --weights m.safetensors --out {name} >got', NITI)
+    assert Path("got").read_bytes() == Path("wanted.safetensors").read_bytes()
+    assert Path("link").is_symlink()

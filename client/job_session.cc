@@ -53,8 +53,8 @@ void JobSession::Forget() {
   updates_before_ = stats_.updates;
 }
 
-void JobSession::Leave() {
-  if (stats_.joined.exchange(false)) uplink_.Leave();
+void JobSession::Leave(std::chrono::seconds patience) {
+  if (stats_.joined.exchange(false)) uplink_.Leave(patience);
 }
 
 // All that the learner says, but for what a masked job hides.

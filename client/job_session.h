@@ -41,7 +41,7 @@ class JobSession {
 
   void Join();
   // Does nothing unless it has joined. Never throws.
-  void Leave();
+  void Leave(std::chrono::seconds patience = std::chrono::seconds(1));
   // Reads any new data, and tells the server if that or the device has changed.
   void Refresh();
 

@@ -151,7 +151,8 @@ void Worker::TakeOffer(const v1::JobOffer& offer) {
 }
 
 void Worker::EndJob() {
-  session_.Leave();
+  // The whole fleet says goodbye at once, and the server waits for any that it does not hear.
+  session_.Leave(std::chrono::seconds(30));
   waiter_.Finished();
   complaint_.clear();
   const std::string& failure = session_.failure();

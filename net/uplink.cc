@@ -358,12 +358,14 @@ v1::CertificateReply Uplink::Renew(const std::string& certificate) {
   return Call(&Stub::Renew, request, 2 * kOperatorPatience);
 }
 
-void Uplink::Leave() {
+void Uplink::Leave(std::chrono::seconds patience) {
   v1::HeartbeatRequest request;
   request.set_session(session_);
   request.set_leaving(true);
   grpc::ClientContext context;
-  Begin(context, std::chrono::seconds(1));
+  const bool waits = patience > std::chrono::seconds(1) && !stop_.stop_requested();
+  Begin(context, waits ? patience : std::chrono::seconds(1));
+  const std::stop_callback on_stop(waits ? stop_ : std::stop_token(), [&] { context.TryCancel(); });
   v1::HeartbeatReply reply;
   connection_->Get(std::chrono::milliseconds(500), {})->Heartbeat(&context, request, &reply);
 }

@@ -73,8 +73,8 @@ class Uplink {
   v1::UpdateReply StreamUpdate(const v1::UpdateHeader& header,
                                std::span<const v1::UpdatePart> chunks);
 
-  // Ends the session if the server can be told within a second.
-  void Leave();
+  // Ends the session if the server can be told in this time. After `stop`, that is a second.
+  void Leave(std::chrono::seconds patience = std::chrono::seconds(1));
 
  private:
   using Stub = v1::Federation::Stub;

@@ -5,6 +5,7 @@ import os
 import re
 import shutil
 import statistics
+import subprocess
 import tempfile
 import time
 from collections.abc import Callable, Iterator
@@ -51,18 +52,25 @@ def postgresql() -> Iterator[list[str]]:
                 server.wait()
 
 
-def serving(store: list[str], port: int, *job: object) -> list[object]:
-    state = ["--state", tempfile.mkdtemp(dir=".")]
-    return [BIN / "niti", "aggregator", *job, *store, *state, "--listen", port]
+@contextlib.contextmanager
+def serving(store: list[str], job: str) -> Iterator[tuple[subprocess.Popen[bytes], int, int]]:
+    """An aggregator that is ready, with its port and that of its pages."""
+    port, http = free_port(), free_port()
+    places = ["--state", tempfile.mkdtemp(dir="."), "--listen", port, "--http", http]
+    with started("aggregator", BIN / "niti", "aggregator", *job.split(), *store, *places) as server:
+        while "dashboard at" not in Path("aggregator.log").read_text():
+            if server.poll() is not None:
+                raise RuntimeError(Path("aggregator.log").read_text())
+            time.sleep(0.01)
+        yield server, port, http
 
 
 def demo(store: list[str]) -> float:
-    port, began = free_port(), time.monotonic()
-    job = f"--model lenet5 --test {FASHION} --rounds 30 --min-workers 10 --http off --json"
-    fleet = f"--data {FASHION} --workers 10 --partition dirichlet:0.5 --aggregator 127.0.0.1:{port}"
-    with started("aggregator", *serving(store, port, *job.split())) as server:
-        wait_for_port(port)
-        output(BIN / "niti", "simulate", *fleet.split())
+    began = time.monotonic()
+    job = f"--model lenet5 --test {FASHION} --rounds 30 --min-workers 10 --json"
+    fleet = f"--data {FASHION} --workers 10 --partition dirichlet:0.5"
+    with serving(store, job) as (server, port, _):
+        output(BIN / "niti", "simulate", *fleet.split(), "--aggregator", f"127.0.0.1:{port}")
         watch([server])
     if last_json("aggregator")["rounds"] != 30:
         raise RuntimeError("the demo did not finish")
@@ -71,8 +79,7 @@ def demo(store: list[str]) -> float:
 
 def commit(store: list[str]) -> float:
     """The mean milliseconds of a commit of vgg7, as the aggregator's own histogram has them."""
-    port, http = free_port(), free_port()
-    job = JOB.replace("28x28", "32x32x3") + f" --model vgg7 --rounds 1000 --http {http}"
+    job = JOB.replace("28x28", "32x32x3") + " --model vgg7 --rounds 1000"
 
     def totals(rounds: int) -> list[float]:
         while fetch(http, "status")["rounds"] < rounds:
@@ -81,10 +88,8 @@ def commit(store: list[str]) -> float:
             page = reply.read().decode()
         return [float(n) for n in re.findall(r"commit_duration_seconds_(?:count|sum) (\S+)", page)]
 
-    with started("aggregator", *serving(store, port, *job.split())):
-        wait_for_port(port)
-        with started("load", BIN / "niti_load", port, 1):
-            (first_count, first_sum), (count, total) = totals(1), totals(21)
+    with serving(store, job) as (_, port, http), started("load", BIN / "niti_load", port, 1):
+        (first_count, first_sum), (count, total) = totals(1), totals(21)
     return 1000 * (total - first_sum) / (count - first_count)
 
 

@@ -67,10 +67,11 @@ void PrintJobs(const v1::JobList& list) {
     }
     if (!job.devices().empty())
       PrintLine(Concat("job ", job.number(), " is for ", Printable(job.devices(), 200)));
-    if (!job.waiting_for().empty())
+    if (!job.waiting_for().empty()) {
       PrintLine(Concat("job ", job.number(),
                        job.rounds() > 0 ? " cannot go on: " : " cannot start: ",
                        Printable(job.waiting_for(), 600)));
+    }
   }
 }
 

@@ -95,28 +95,33 @@ bool Worker::RunJob(Backoff& backoff) {
       session_.DropWork();
       backoff.Succeeded();
     } catch (const CallError& error) {
-      const grpc::StatusCode code = error.code();
-      // Two processes with one id may each win a slot. The one that wins the lowest stays.
-      if (code == grpc::ALREADY_EXISTS && options_.slot > 0 &&
-          options_.device->IsJoinedBelow(options_.slot)) {
-        SleepFor(std::chrono::seconds(1), stop_);
-        continue;
-      }
-      if (code == grpc::NOT_FOUND || code == grpc::UNAVAILABLE)
-        stats_.joined = stats_.standing_by = false;
-      if (code == grpc::NOT_FOUND) knows_offer = false;
-      if (code == grpc::ABORTED || code == grpc::DATA_LOSS) session_.DropWork();
-      try {
-        backoff.Failed(error);
-      } catch (const InputError& refusal) {
-        // These are the server's own words.
-        throw Ineligible(error.what(), refusal.what(),
-                         code == grpc::INVALID_ARGUMENT ? Ineligible::Until::kDataChanges
-                                                        : Ineligible::Until::kNever);
-      }
+      if (error.code() == grpc::NOT_FOUND) knows_offer = false;
+      Recover(error, backoff);
     }
   }
   return false;
+}
+
+// Returns when the worker should go on.
+void Worker::Recover(const CallError& error, Backoff& backoff) {
+  const grpc::StatusCode code = error.code();
+  // Two processes with one id may each win a slot. The one that wins the lowest stays.
+  if (code == grpc::ALREADY_EXISTS && options_.slot > 0 &&
+      options_.device->IsJoinedBelow(options_.slot)) {
+    SleepFor(std::chrono::seconds(1), stop_);
+    return;
+  }
+  if (code == grpc::NOT_FOUND || code == grpc::UNAVAILABLE)
+    stats_.joined = stats_.standing_by = false;
+  if (code == grpc::ABORTED || code == grpc::DATA_LOSS) session_.DropWork();
+  try {
+    backoff.Failed(error);
+  } catch (const InputError& refusal) {
+    // These are the server's own words.
+    throw Ineligible(error.what(), refusal.what(),
+                     code == grpc::INVALID_ARGUMENT ? Ineligible::Until::kDataChanges
+                                                    : Ineligible::Until::kNever);
+  }
 }
 
 // Returns whether to ask for the offer now. If not, it has waited a little.

@@ -40,6 +40,7 @@ class Worker {
 
  private:
   bool RunJob(Backoff& backoff);
+  void Recover(const CallError& error, Backoff& backoff);
   bool FindJob();
   void NoteSlots() const;
   void TakeOffer(const v1::JobOffer& offer);

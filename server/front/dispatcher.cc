@@ -201,6 +201,7 @@ void Dispatcher::Complete(Response& response) const {
 std::vector<v1::DeviceRecord> Dispatcher::ObservedDevices() {
   return CombineSightings(loop_.Call([&] {
     std::vector<Sightings> all;
+    all.reserve(slots_.size());
     for (const auto& slot : slots_)
       all.push_back({slot->ObservedDevices(), slot->is_running() || slot.get() == &First()});
     return all;

@@ -31,7 +31,7 @@ struct Fleet {
   Deployer deployer;
   // Jobs end one at a time, so that each model is compared with the one that was deployed last, and
   // so that two never write one model file at once.
-  Mutex ending;
+  Mutex ending;  // guards no data: it puts those steps in a row
 };
 
 }  // namespace niti

@@ -63,7 +63,7 @@ class JobHost {
   const std::shared_ptr<Fleet> fleet_;
   Catalog& catalog_;
   JobQueue queue_;
-  Mutex launching_;
+  Mutex launching_;  // guards no data: jobs are opened one at a time
   JobLauncher launcher_;
   std::atomic<bool> demanded_ = false;  // somebody wants the command line's job, not spelt out
 

@@ -63,7 +63,7 @@ auto RootAdminService::AsOperator(const Requester& requester, const char* action
   }
 }
 
-JobState RootAdminService::Read(const v1::ModelRequest& request) {
+JobState RootAdminService::Read(const v1::ModelRequest& request) const {
   using Request = v1::ModelRequest;
   const std::shared_ptr<const Records> records = fleet_.catalog.records();
   const JobScheduler scheduler(*records);

@@ -52,7 +52,7 @@ class RootAdminService : public AdminService {
   v1::JobList List(const std::string& job);
   void ExplainWait(const Records& records, const DeviceSelector& devices,
                    v1::FleetStatus& status) const;
-  JobState Read(const v1::ModelRequest& request);
+  JobState Read(const v1::ModelRequest& request) const;
 
   std::shared_ptr<JobHost> host_;
   Fleet& fleet_;

@@ -83,7 +83,7 @@ void RunSlot(Dispatcher& dispatcher, int number, JobHost& host, const OnJobEnd& 
 
 void RunSlots(Dispatcher& dispatcher, JobHost& host, const OnJobEnd& on_end,
               const std::stop_token& stop) {
-  Mutex reporting;
+  Mutex reporting;  // guards no data: reports must not be interleaved
   const OnJobEnd report = [&](const v1::FleetStatus& status, const AggregatorOptions& options) {
     const MutexLock lock(reporting);
     on_end(status, options);

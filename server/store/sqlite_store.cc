@@ -126,8 +126,8 @@ std::shared_ptr<JobDatabase> SqliteStore::Writer(int64_t job) {
   if (!state_.empty()) std::filesystem::create_directories(FolderOf(job), error);
   if (error) throw RunError("cannot make ", FolderOf(job), ": ", error.message());
   const auto database = std::make_shared<JobDatabase>(FolderOf(job), versions_);
-  const std::set<int64_t>& running = running_;
-  std::erase_if(open_, [&](const auto& open) { return !running.contains(open.first); });
+  for (auto open = open_.begin(); open != open_.end();)
+    open = running_.contains(open->first) ? std::next(open) : open_.erase(open);
   return open_[job] = database;
 }
 

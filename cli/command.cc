@@ -277,9 +277,12 @@ void Command::Switch(const std::string& name, bool& value, const std::string& he
 
 void Command::Positional(const std::string& name, std::string& value, const std::string& help,
                          bool required) {
-  // An unset variable in a script must not turn a command for one job into one for another.
+  app_.add_option(name, value, help)->required(required)->option_text(" ");
+}
+
+void Command::Target(const std::string& name, std::string& value, const std::string& help) {
   const auto is_given = [](const std::string& text) { return text.empty() ? "it is empty" : ""; };
-  app_.add_option(name, value, help)->required(required)->option_text(" ")->check(is_given);
+  app_.add_option(name, value, help)->option_text(" ")->check(is_given);
 }
 
 void Command::OnRun(std::function<void()> run) {

@@ -34,6 +34,9 @@ class Command {
   void Switch(const std::string& name, bool& value, const std::string& help);
   void Positional(const std::string& name, std::string& value, const std::string& help,
                   bool required = true);
+  // A positional that may be left out, but not be empty. An unset variable in a script must not
+  // turn a command for one thing into one for another.
+  void Target(const std::string& name, std::string& value, const std::string& help);
 
   // A flag whose text goes to `take`, which throws InputError if it is bad. A value name of "BOOL"
   // makes the value optional. If it `repeats`, its values are joined by commas; otherwise the last

@@ -128,11 +128,9 @@ class StatusCommand {
  public:
   void Add(Command& command) {
     const bool is_for_all = IsAboutPausing(kAction);
-    command.Positional("number", job_,
-                       is_for_all
-                           ? "Only this running job [all of them, and the queue]"
-                           : "The running job, if there are several [the one that began first]",
-                       false);
+    command.Target("number", job_,
+                   is_for_all ? "Only this running job [all of them, and the queue]"
+                              : "The running job, if there are several [the one that began first]");
     endpoint_.Add(command);
     AddJsonFlag(command, json_);
     if (kReadsOnly) command.Switch("watch", watch_, "Report every second, until the job is over");

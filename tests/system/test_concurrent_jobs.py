@@ -98,6 +98,7 @@ def test_commands_are_for_the_job_that_they_name_and_otherwise_as_with_one(hub):
     for missing in (4, 9, "x"):
         assert "is running" in refusal("stop", missing, **hub.operator)
     assert "empty" in refusal("stop", "", **hub.operator)
+    assert len(result("jobs", "", **hub.operator)["jobs"]) == 4
 
     niti("pause", 2, **hub.operator)
     goes_on(hub, 1, 3)
